@@ -1,0 +1,49 @@
+"""What symgen raises and warns."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+
+class SymgenError(Exception):
+    """The base of every error that symgen raises on purpose."""
+
+
+class ModelError(SymgenError):
+    """A system, objective, grid or argument is malformed."""
+
+
+class NotInvariantError(SymgenError):
+    """The problem does not have the symmetry that was claimed for it."""
+
+
+class FrameError(SymgenError):
+    """No moving frame could be derived, or the given one is wrong."""
+
+
+class NotAGroupError(FrameError, NotInvariantError):
+    """The maps break the group law, which both a frame and invariance rest on."""
+
+
+class CompileError(SymgenError):
+    """A kernel could not be built."""
+
+
+class SymgenWarning(UserWarning):
+    """A result needs a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a SymgenWarning that points at the user's line."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SymgenWarning, stacklevel=level)
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ModelError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -1,0 +1,1 @@
+"""From SymPy to an expression graph, and the passes over that graph."""

@@ -1,0 +1,1 @@
+"""Plain, immutable and validated descriptions of a problem."""

@@ -1,0 +1,132 @@
+"""The values that controls and disturbances may take."""
+
+import math
+from collections.abc import Iterable, Mapping, Sized
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from ..errors import ModelError
+from .expressions import Rewrite, as_list, as_mapping, as_scalar, as_variables, is_variable, names
+from .numbers import as_count, as_float, check_memory
+
+# A value is a float, or an expression in the system's parameters.
+Value = float | sp.Expr
+
+
+def _as_value(value: Any, what: str) -> Value:
+    if isinstance(value, sp.Basic) and not value.is_number:
+        return as_scalar(value, what)
+    return as_float(value, what)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Every value from `lo` to `hi`, in `pieces` equal pieces.
+
+    The certified scheme covers each piece. The other schemes try the ends of the pieces.
+    """
+
+    lo: Value
+    hi: Value
+    pieces: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lo", _as_value(self.lo, "the lower end of an Interval"))
+        object.__setattr__(self, "hi", _as_value(self.hi, "the upper end of an Interval"))
+        object.__setattr__(self, "pieces", as_count(self.pieces, "the pieces of an Interval", 1))
+        if sp.S(self.hi - self.lo).is_negative:
+            raise ModelError(f"an Interval needs lo <= hi, but has {self.lo} and {self.hi}")
+
+
+@dataclass(frozen=True)
+class InFrame:
+    """Input values that are meant in the moving frame, and so turn with the state."""
+
+    values: Mapping[Any, Any]
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Joint values of some inputs. If `continuous`, also everything between adjacent rows."""
+
+    symbols: tuple[sp.Expr, ...]
+    rows: tuple[tuple[Value, ...], ...]
+    continuous: bool = False
+
+
+@dataclass(frozen=True)
+class InputSet:
+    """The product of its factors. With no factors it has one element, the empty row."""
+
+    factors: tuple[Factor, ...] = ()
+    in_frame: bool = False
+
+    @property
+    def symbols(self) -> tuple[sp.Expr, ...]:
+        return tuple(symbol for factor in self.factors for symbol in factor.symbols)
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(factor.rows) for factor in self.factors)
+
+    @property
+    def formulas(self) -> list[sp.Expr]:
+        values = (value for factor in self.factors for row in factor.rows for value in row)
+        return [value for value in values if not isinstance(value, float)]
+
+    def rewritten(self, rewrite: Rewrite) -> "InputSet":
+        def row_of(row: tuple[Value, ...]) -> tuple[Value, ...]:
+            return tuple(value if isinstance(value, float) else rewrite(value) for value in row)
+
+        factors = (
+            replace(f, symbols=tuple(map(rewrite, f.symbols)), rows=tuple(map(row_of, f.rows)))
+            for f in self.factors
+        )
+        return replace(self, factors=tuple(factors))
+
+
+def as_input_set(given: Any, what: str) -> InputSet:
+    if isinstance(given, InputSet):
+        return given
+    in_frame = isinstance(given, InFrame)
+    mapping = as_mapping(given.values if in_frame else given, what)
+    factors = tuple(_as_factor(key, values, what) for key, values in mapping.items())
+    inputs = InputSet(factors, in_frame)
+    as_variables(inputs.symbols, what)
+    return inputs
+
+
+def _as_factor(key: Any, values: Any, what: str) -> Factor:
+    symbols = as_variables([key] if isinstance(key, str) else key, f"the keys of {what}")
+    what = f"the values of {names(symbols)}"
+    if isinstance(values, sp.Interval):
+        raise ModelError(f"{what} are a SymPy Interval; write symgen.Interval(lo, hi, pieces)")
+    if isinstance(values, InFrame):
+        raise ModelError(f"InFrame goes around the whole dict, not around {what}")
+    if isinstance(values, Interval):
+        if len(symbols) != 1:
+            raise ModelError(f"an Interval is for one symbol, not for {names(symbols)}")
+        _check_count(values.pieces, what)
+        lo, hi, n = values.lo, values.hi, values.pieces
+        ends = [lo, *((lo * (n - i) + hi * i) / n for i in range(1, n)), hi]
+        return Factor(symbols, tuple((end,) for end in ends), continuous=True)
+    if isinstance(values, Sized) and getattr(values, "ndim", 1):
+        _check_count(len(values) * len(symbols), what)
+    is_row = isinstance(values, sp.MatrixBase) and values.shape == (1, len(symbols))
+    rows = []
+    for entry in values.tolist() if is_row else as_list(values, what):
+        joint = isinstance(entry, Iterable | sp.MatrixBase) and not isinstance(entry, str)
+        row = as_list(entry, what) if joint else [entry]
+        if len(row) != len(symbols):
+            unit = "one number" if is_variable(key) else f"{len(symbols)} numbers"
+            raise ModelError(f"each of {what} must be {unit}, and {entry!r} is not")
+        rows.append(tuple(_as_value(value, f"each of {what}") for value in row))
+    if not rows:
+        raise ModelError(f"the input set of {names(symbols)} is empty")
+    return Factor(symbols, tuple(rows))
+
+
+def _check_count(count: int, what: str) -> None:
+    check_memory(100 * count, f"listing {what} ({count:,} numbers)", "Use fewer values.")

@@ -1,0 +1,134 @@
+"""What the controller wants.
+
+A set is a SymPy Boolean, or a scalar h that stands for {h <= 0}. It may use the system's time, or
+be a list X_0..X_N with one set for each step.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError
+from .expressions import Rewrite, as_formula, as_list, as_scalar
+from .numbers import as_float
+
+Tube = sp.Basic | tuple[sp.Basic, ...]
+
+
+def _as_tube(given: Any, what: str) -> Tube:
+    is_matrix = isinstance(given, sp.MatrixBase) and given.shape != (1, 1)
+    if not (is_matrix or isinstance(given, list | tuple | np.ndarray | sp.Tuple)):
+        return as_formula(given, what)
+    sets = as_list(given, what)
+    if not sets:
+        raise ModelError(f"{what} is an empty list; it needs one set for each step 0..N")
+    return tuple(as_formula(entry, f"{what} at step {k}") for k, entry in enumerate(sets))
+
+
+class Objective:
+    """The base of Stay, Avoid, Reach and Minimize."""
+
+    def formulas(self) -> dict[str, sp.Basic]:
+        """Each set or cost under the name that messages and reports call it by."""
+        found = {}
+        for name, part in vars(self).items():
+            if isinstance(part, sp.Basic):
+                found[_TITLES[name]] = part
+            elif name in _TITLES and part is not None:
+                found |= {f"{_TITLES[name]} at step {k}": entry for k, entry in enumerate(part)}
+        return found
+
+    @property
+    def horizon(self) -> int | None:
+        """The horizon that a list of sets fixes."""
+        tubes = [part for name, part in vars(self).items() if name in _TITLES]
+        lengths = sorted({len(tube) for tube in tubes if isinstance(tube, tuple)})
+        if len(lengths) > 1:
+            raise ModelError(f"the lists of sets have different lengths: {lengths}")
+        return lengths[0] - 1 if lengths else None
+
+    def rewritten(self, rewrite: Rewrite) -> "Objective":
+        def rewritten_part(name: str, part: Any) -> Any:
+            if name not in _TITLES or part is None:
+                return part
+            return tuple(map(rewrite, part)) if isinstance(part, tuple) else rewrite(part)
+
+        return type(self)(**{name: rewritten_part(name, part) for name, part in vars(self).items()})
+
+
+_TITLES = {
+    "set": "the set",
+    "final": "the final set",
+    "target": "the target",
+    "avoid": "the set to avoid",
+    "stage": "the stage cost",
+    "terminal": "the terminal cost",
+    "discount": "the discount",
+}
+
+
+@dataclass(frozen=True)
+class Stay(Objective):
+    """Be in `set` at every step. If `final` is given, it takes the place of `set` at step N."""
+
+    set: Tube
+    final: sp.Basic | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "set", _as_tube(self.set, "the set"))
+        if self.final is not None:
+            if isinstance(self.set, tuple):
+                raise ModelError("a list of sets ends with the final set; leave final= out")
+            object.__setattr__(self, "final", as_formula(self.final, "the final set"))
+
+
+@dataclass(frozen=True)
+class Avoid(Objective):
+    """Be outside `set` at every step."""
+
+    set: Tube
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "set", _as_tube(self.set, "the set"))
+
+
+@dataclass(frozen=True)
+class Reach(Objective):
+    """Enter `target` within the horizon, without being in `avoid` up to and at that step."""
+
+    target: Tube
+    avoid: Tube | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "target", _as_tube(self.target, "the target"))
+        if self.avoid is not None:
+            object.__setattr__(self, "avoid", _as_tube(self.avoid, "the set to avoid"))
+
+
+@dataclass(frozen=True)
+class Minimize(Objective):
+    """Minimize the sum of discount^k stage(x_k, u_k, w_k), plus discount^N terminal(x_N).
+
+    The disturbance does its worst, or is random with `probabilities`: one for each of its values,
+    in the order of `itertools.product`.
+    """
+
+    stage: sp.Expr = 0
+    terminal: sp.Expr = 0
+    discount: sp.Expr = 1
+    probabilities: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("stage", "terminal", "discount"):
+            object.__setattr__(self, name, as_scalar(getattr(self, name), _TITLES[name]))
+        if self.discount.is_number and not 0 <= self.discount <= 1:
+            raise ModelError(f"the discount must be between 0 and 1, not {self.discount}")
+        if self.probabilities is not None:
+            given = as_list(self.probabilities, "probabilities")
+            weights = tuple(as_float(weight, "each of the probabilities") for weight in given)
+            if not weights or min(weights) < 0 or abs(math.fsum(weights) - 1) > 1e-6:
+                raise ModelError(f"probabilities must be at least 0 and sum to 1, unlike {given}")
+            object.__setattr__(self, "probabilities", weights)

@@ -1,0 +1,144 @@
+"""The parts of a problem, checked against each other and put in real, exact form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from ..errors import FrameError, ModelError
+from .action import GroupAction, as_group_element
+from .expressions import (
+    RealForm,
+    as_assignments,
+    as_variables,
+    check_bound,
+    check_namesakes,
+    names,
+    variables,
+)
+from .objectives import Minimize, Objective
+from .system import System
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """Everything that a moving frame depends on."""
+
+    action: GroupAction
+    state: tuple[sp.Symbol, ...]
+    angles: tuple[sp.Symbol, ...]
+    cross_section: Mapping[sp.Symbol, sp.Expr] | None
+    gamma: tuple[sp.Expr, ...] | None
+
+    @property
+    def moved_inputs(self) -> tuple[sp.Symbol, ...]:
+        maps = self.action.maps
+        return tuple(u for u in maps if u not in self.state and maps[u] != u)
+
+
+@dataclass(frozen=True)
+class Statement:
+    system: System
+    objective: Objective
+    symmetry: Symmetry | None
+
+
+def state_symmetry(
+    action: Any, state: Any, cross_section: Any, angles: Any, gamma: Any
+) -> tuple[Symmetry, RealForm]:
+    _check_type(action, GroupAction, "the action")
+    state = as_variables(state, "the state")
+    real = RealForm([*state, *action.maps, *action.parameters])
+    angles = as_variables(() if angles is None else angles, "angles")
+    check_bound(angles, state, "angles", "states")
+    return _symmetry(action, state, cross_section, angles, gamma, real), real
+
+
+def state_problem(
+    system: Any, objective: Any, action: Any, cross_section: Any, gamma: Any
+) -> tuple[Statement, RealForm]:
+    _check_type(system, System, "the system")
+    if not isinstance(objective, Objective):
+        raise ModelError(f"the objective must be Stay, Avoid, Reach or Minimize, not {objective!r}")
+    _check_objective(system, objective)
+    symmetry = None
+    if action is None:
+        if cross_section is not None or gamma is not None:
+            raise ModelError("cross_section= and gamma= need a symmetry=")
+        real = RealForm(system.symbols)
+    else:
+        _check_type(action, GroupAction, "the symmetry")
+        _check_roles(system, action)
+        real = RealForm([*system.symbols, *action.parameters])
+        if system.time in variables(action.maps.values()):
+            # The orbits at step 0 serve for all steps, if the invariance check agrees.
+            action = action.rewritten(lambda part: part.xreplace({system.time: sp.S.Zero}))
+        symmetry = _symmetry(action, system.state, cross_section, system.angles, gamma, real)
+    return Statement(system.rewritten(real), objective.rewritten(real), symmetry), real
+
+
+def _check_type(value: Any, kind: type, what: str) -> None:
+    if not isinstance(value, kind):
+        raise ModelError(f"{what} must be a {kind.__name__}, not {value!r}")
+
+
+def _check_objective(system: System, objective: Objective) -> None:
+    for title, formula in objective.formulas().items():
+        known, allowed = system.state + system.constants, "states, parameters and the time"
+        if title == "the stage cost":
+            known, allowed = system.symbols, f"inputs, {allowed}"
+        elif title == "the discount":
+            known, allowed = tuple(system.parameters), "parameters"
+        check_bound([formula], known, title, allowed)
+    if isinstance(objective, Minimize) and objective.probabilities is not None:
+        given, needed = len(objective.probabilities), system.disturbances.size
+        if given != needed:
+            raise ModelError(f"there are {given} probabilities for {needed} disturbance values")
+
+
+def _check_roles(system: System, action: GroupAction) -> None:
+    check_namesakes([*system.symbols, *action.parameters])
+    if shared := [symbol for symbol in action.parameters if symbol in system.symbols]:
+        raise ModelError(f"{names(shared)} is a parameter of the group and a symbol of the system")
+    movable = system.state + system.inputs
+    check_bound(action.maps, movable, "the group action", "states, controls and disturbances")
+    for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
+        for symbol in inputs.symbols:
+            known, allowed = inputs.symbols + action.parameters, f"{kind} and group parameters"
+            check_bound([action.image(symbol)], known, f"the image of {symbol}", allowed)
+
+
+def _symmetry(
+    action: GroupAction,
+    state: tuple[sp.Expr, ...],
+    cross_section: Any,
+    angles: tuple[sp.Expr, ...],
+    gamma: Any,
+    real: RealForm,
+) -> Symmetry:
+    group = action.parameters
+    if shared := [symbol for symbol in group if symbol in state]:
+        raise ModelError(f"{names(shared)} is a parameter of the group and a state")
+    for symbol, image in action.maps.items():
+        kind = state if symbol in state else tuple(u for u in real.real if u not in state)
+        allowed = f"{'states' if symbol in state else 'inputs'} and the group's parameters"
+        check_bound([image], kind + group, f"the image of {symbol}", allowed)
+    section = None
+    if cross_section is not None:
+        given = as_assignments(cross_section, "cross_section")
+        check_bound(given, state, "cross_section", "states")
+        check_bound(given.values(), (), "cross_section", "numbers as its values")
+        if len(given) != len(group):
+            raise FrameError(
+                f"the cross-section fixes {len(given)} states, but must fix {len(group)}: one for "
+                f"each of the group's parameters {names(group)}"
+            )
+        section = {real(symbol): real(given[symbol]) for symbol in state if symbol in given}
+    if gamma is not None:
+        element = as_group_element(gamma, group, "gamma")
+        check_bound(element, state, "gamma", "states")
+        gamma = tuple(map(real, element))
+    return Symmetry(
+        action.rewritten(real), tuple(map(real, state)), tuple(map(real, angles)), section, gamma
+    )

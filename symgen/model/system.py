@@ -1,0 +1,171 @@
+"""Discrete-time control systems."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from ..errors import ModelError, check_choice
+from .expressions import (
+    Rewrite,
+    as_assignments,
+    as_mapping,
+    as_scalar,
+    as_variables,
+    check_bound,
+    names,
+)
+from .inputs import InputSet, as_input_set
+from .numbers import as_float, check_memory
+
+T = TypeVar("T", bound=Any)
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class System:
+    """x_{k+1} = f(x_k, u_k, w_k).
+
+    `dynamics` maps each state to its next value, and its order is the order of the state.
+    `controls` and `disturbances` map a symbol, or a tuple of symbols, to its values.
+    `parameters` holds the defaults of values that can be changed at each solve.
+    `angles` are the states that count modulo 2 pi, and `time` is the symbol of the step index.
+    """
+
+    equations: Mapping[sp.Expr, sp.Expr]  # next values, or rates if there is a method
+    controls: InputSet
+    disturbances: InputSet
+    parameters: Mapping[sp.Expr, float]
+    angles: tuple[sp.Expr, ...]
+    time: sp.Expr | None
+    dt: sp.Expr | None
+    method: str | None
+
+    def __init__(
+        self,
+        dynamics: Mapping[Any, Any],
+        controls: Any = None,
+        disturbances: Any = None,
+        parameters: Mapping[Any, Any] | None = None,
+        angles: Any = (),
+        time: Any = None,
+    ) -> None:
+        defaults = as_mapping(parameters, "parameters")
+        as_variables(list(defaults), "the keys of parameters")
+        times = () if time is None else as_variables([time], "time")
+        vars(self).update(
+            equations=as_assignments(dynamics, "the dynamics"),
+            controls=as_input_set(controls, "controls"),
+            disturbances=as_input_set(disturbances, "disturbances"),
+            parameters={key: as_float(value, f"parameter {key}") for key, value in defaults.items()},
+            angles=as_variables(() if angles is None else angles, "angles"),
+            time=times[0] if times else None,
+            dt=None,
+            method=None,
+        )
+        self._validate()
+
+    @classmethod
+    def from_ode(
+        cls,
+        rates: Mapping[Any, Any],
+        dt: Any,
+        controls: Any = None,
+        disturbances: Any = None,
+        parameters: Mapping[Any, Any] | None = None,
+        angles: Any = (),
+        time: Any = None,
+        method: str = "rk4",
+    ) -> "System":
+        """One step of length `dt` of dx/dt = rates. Inputs and the step index are held over it."""
+        check_choice("method", method, ("euler", "rk4"))
+        system = cls(rates, controls, disturbances, parameters, angles, time)
+        step = as_scalar(dt, "dt")
+        check_bound([step], system.constants, "dt", "parameters and the time")
+        if step.subs(dict(system.parameters)).is_nonpositive:
+            raise ModelError(f"dt must be positive, not {dt}")
+        vars(system).update(dt=step, method=method)
+        return system
+
+    @property
+    def state(self) -> tuple[sp.Expr, ...]:
+        return tuple(self.equations)
+
+    @property
+    def inputs(self) -> tuple[sp.Expr, ...]:
+        return self.controls.symbols + self.disturbances.symbols
+
+    @property
+    def constants(self) -> tuple[sp.Expr, ...]:
+        """What stays the same over one step of a sweep: the parameters and the time."""
+        return (*self.parameters, *([] if self.time is None else [self.time]))
+
+    @property
+    def symbols(self) -> tuple[sp.Expr, ...]:
+        return self.state + self.inputs + self.constants
+
+    @cached_property
+    def dynamics(self) -> Mapping[sp.Expr, sp.Expr]:
+        """Each state's next value. For an ODE this writes the stages out."""
+
+        def equations_at(x: Sequence[sp.Expr]) -> list[sp.Expr]:
+            point = dict(zip(self.state, x, strict=True))
+            return [equation.xreplace(point) for equation in self.equations.values()]
+
+        following = self.advance(self.state, equations_at, self.dt)
+        return dict(zip(self.state, following, strict=True))
+
+    def advance(
+        self, x: Sequence[T], equations_at: Callable[[Sequence[T]], list[T]], dt: T | None
+    ) -> list[T]:
+        """The next state in any arithmetic, so that a graph can share the stages of an ODE."""
+        k1 = equations_at(x)
+        if dt is None:
+            return k1
+
+        def along(rate: Sequence[T], length: T) -> list[T]:
+            return [xi + length * ri for xi, ri in zip(x, rate, strict=True)]
+
+        if self.method == "euler":
+            return along(k1, dt)
+        k2 = equations_at(along(k1, dt / 2))
+        k3 = equations_at(along(k2, dt / 2))
+        k4 = equations_at(along(k3, dt))
+        stages = zip(k1, k2, k3, k4, strict=True)
+        mean = [a if a == b == c == d else (a + d + 2 * (b + c)) / 6 for a, b, c, d in stages]
+        return along(mean, dt)
+
+    def rewritten(self, rewrite: Rewrite) -> "System":
+        system = System(
+            {rewrite(key): rewrite(value) for key, value in self.equations.items()},
+            self.controls.rewritten(rewrite),
+            self.disturbances.rewritten(rewrite),
+            {rewrite(key): value for key, value in self.parameters.items()},
+            [rewrite(angle) for angle in self.angles],
+            None if self.time is None else rewrite(self.time),
+        )
+        vars(system).update(dt=None if self.dt is None else rewrite(self.dt), method=self.method)
+        return system
+
+    def _validate(self) -> None:
+        if not self.equations:
+            raise ModelError("the dynamics are empty: a system needs at least one state")
+        for symbol in self.symbols:
+            if self.symbols.count(symbol) > 1:
+                raise ModelError(
+                    f"{symbol} has two roles: it can be only one of a state, a control, "
+                    "a disturbance, a parameter and the time"
+                )
+        allowed = "states (the keys of the dynamics), controls, disturbances, parameters and time"
+        for key, equation in self.equations.items():
+            check_bound([equation], self.symbols, f"the equation of {key}", allowed)
+        check_bound(self.angles, self.state, "angles", "states")
+        formulas = self.controls.formulas + self.disturbances.formulas
+        check_bound(formulas, self.parameters, "an input set", "parameters")
+        pairs = self.controls.size * self.disturbances.size
+        check_memory(
+            32 * pairs * len(self.inputs),
+            f"the product of the input sets of {names(self.inputs)} ({pairs:,} combinations)",
+            "Use fewer values.",
+        )

@@ -1,0 +1,46 @@
+"""What is known about each statement that the reduction rests on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+PROVED, CHECKED, REFUTED = "proved", "checked numerically", "refuted"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`verdict` is "proved", "checked numerically" or "refuted"."""
+
+    subject: str
+    verdict: str
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.verdict}" + (f" ({self.detail})" if self.detail else "")
+
+
+@dataclass(frozen=True)
+class Invariance(Sequence[Claim]):
+    """The claims of one problem.
+
+    `exact` is False where a vector field is invariant but its numerical steps need not be.
+    """
+
+    claims: tuple[Claim, ...] = ()
+    exact: bool = True
+
+    @property
+    def proved(self) -> bool:
+        return all(claim.verdict == PROVED for claim in self.claims)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.claims[index]
+
+    def __iter__(self) -> Iterator[Claim]:
+        return iter(self.claims)
+
+    def __len__(self) -> int:
+        return len(self.claims)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.claims)) or "no symmetry, so nothing to prove"

@@ -1,0 +1,197 @@
+"""The paper's definition 2: the dynamics, the input sets and the objective are invariant."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import sympy as sp
+from sympy.logic.inference import satisfiable
+
+from ..errors import NotInvariantError
+from ..model.expressions import exact_number, names
+from ..model.inputs import InputSet
+from ..model.objectives import Minimize, Objective
+from ..model.system import System
+from .algebra import Algebra, without_turns
+from .claims import CHECKED, PROVED, REFUTED, Claim, Invariance
+from .counterexample import Comparison, Sample, Search
+from .deadline import within
+from .family import Family
+from .group_law import LieGroup
+from .numeric import evaluate, format_point
+
+PROOF_SECONDS = 10
+SEARCH_SECONDS = 15
+SIMPLIFY_SECONDS = 3
+
+
+def check_invariance(system: System, objective: Objective, group: LieGroup) -> Invariance:
+    family = group.family
+    claims = [group.law]
+    for claim in _claims(system, objective, family):
+        claims.append(claim)
+        if claim.verdict == REFUTED:
+            raise NotInvariantError(
+                f"the problem is not invariant under the group. Refuted for {claim.subject}: "
+                f"{claim.detail}"
+            )
+    slopes = sp.Matrix([family.images[x] for x in system.state]).jacobian(system.state)
+    # Runge-Kutta steps commute with affine maps only.
+    return Invariance(tuple(claims), exact=system.method is None or not slopes.has(*system.state))
+
+
+def _claims(system: System, objective: Objective, family: Family) -> Iterator[Claim]:
+    for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
+        if any(u in family.images for u in inputs.symbols):
+            yield _input_claim(kind, inputs, family)
+    drift = within(PROOF_SECONDS, lambda: _galilean_drift(system, family)) or {}
+    note = "up to the drift of a moving observer" if drift else ""
+    for x, comparison in _dynamics(system, family, drift).items():
+        subject = f"the {'dynamics' if system.method is None else 'rate'} of {x}"
+        yield _decide(subject, comparison, family, note)
+    for subject, formula in objective.formulas().items():
+        if subject != "the discount":
+            if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
+                formula = formula <= 0
+            comparison = Comparison(formula.xreplace(family.images), formula, family.parameters)
+            yield _decide(subject, comparison, family)
+
+
+def _dynamics(
+    system: System, family: Family, drift: Mapping[sp.Symbol, sp.Expr]
+) -> dict[sp.Symbol, Comparison]:
+    """f(phi(x), chi(u), psi(w)) against phi(f(x, u, w)), or against D phi f for a vector field."""
+    comparisons = {}
+    for x, equation in system.equations.items():
+        image = family.images[x]
+        if system.method is None:
+            expected = image.xreplace(dict(system.equations))
+        else:
+            expected = sp.Add(*(image.diff(y) * rate for y, rate in system.equations.items()))
+        expected += sp.Add(*(image.diff(t) * rate for t, rate in drift.items()))
+        is_angle = x in system.angles and system.method is None
+        moved = equation.xreplace(family.images)
+        comparisons[x] = Comparison(moved, expected, family.parameters, is_angle)
+    return comparisons
+
+
+def _galilean_drift(system: System, family: Family) -> dict[sp.Symbol, sp.Expr]:
+    """What one step adds to the group's translations, if that is a shear of them.
+
+    An observer who moves at speed b has shifted by b dt one step later. So f o phi_(a, b) is
+    phi_(a + b dt, b) o f: orbits still go to orbits, which is all that the reduction needs.
+    """
+    shifts = family.translations()
+    if len(shifts) < 2:
+        return {}
+    shifted, algebra = family.restricted(shifts), Algebra()
+    sides = _dynamics(system, shifted, {}).values()
+    residual = sp.Matrix([algebra.normal(side.moved - side.still) for side in sides])
+    if residual.is_zero_matrix or residual.has(*system.state, *system.inputs):
+        return {}
+    directions = sp.Matrix([shifted.images[x] for x in system.state]).jacobian(shifts)
+    if directions.rank() < len(shifts):
+        return {}
+    rates = ((directions.T * directions).inv() * directions.T * residual).expand()
+    shear = rates.jacobian(shifts)
+    is_shear = not shear.has(*shifts) and (shear ** len(shifts)).expand().is_zero_matrix
+    return dict(zip(shifts, rates, strict=True)) if is_shear else {}
+
+
+def _input_claim(kind: str, inputs: InputSet, family: Family) -> Claim:
+    subject = f"the set of {kind}"
+    if inputs.in_frame:
+        return Claim(subject, PROVED, "its values are given in the moving frame")
+    # A connected group cannot permute finitely many values, so it has to fix each of them.
+    algebra = Algebra()
+    for u in (u for u in inputs.symbols if u in family.images):
+        motions = [family.images[u] - u]
+        for factor in (f for f in inputs.factors if any(motions[0].has(v) for v in f.symbols)):
+            rows = (
+                [exact_number(sp.Float(v)) if isinstance(v, float) else v for v in row]
+                for row in factor.rows
+            )
+            points = [dict(zip(factor.symbols, row, strict=True)) for row in rows]
+            motions = list({motion.xreplace(point) for motion in motions for point in points})
+        if not all(map(algebra.is_zero, motions)):
+            return Claim(
+                subject,
+                REFUTED,
+                f"the group moves {u}, and the listed values of {names(inputs.symbols)} are not "
+                f"closed under it. If they are meant in the moving frame, write "
+                f"{kind}=InFrame({{...}})",
+            )
+    return Claim(subject, PROVED)
+
+
+def _decide(subject: str, comparison: Comparison, family: Family, note: str = "") -> Claim:
+    search = Search(comparison)
+    point = within(SEARCH_SECONDS, search.nearby)
+    if point is None:
+        if within(PROOF_SECONDS, lambda: _prove(comparison)):
+            return Claim(subject, PROVED, note)
+        point = within(SEARCH_SECONDS, search.everywhere)
+    if point is not None:
+        return Claim(subject, REFUTED, _refutation(comparison, family, point))
+    if within(SIMPLIFY_SECONDS, lambda: _simplifies(comparison)):
+        return Claim(subject, PROVED, note)
+    if search.agreements < 10:
+        raise NotInvariantError(
+            f"the invariance of {subject} could be neither proved nor checked: it is undefined at "
+            "nearly every point that was tried"
+        )
+    return Claim(subject, CHECKED, f"at {search.agreements} points")
+
+
+def _prove(comparison: Comparison) -> bool:
+    moved, still, algebra = comparison.moved, comparison.still, Algebra()
+    with suppress(ZeroDivisionError):
+        if not isinstance(still, sp.Expr):
+            differ = sp.Xor(algebra.condition(moved), algebra.condition(still))
+            return not satisfiable(differ & algebra.exclusions())
+        if not comparison.modulo_turns:
+            return algebra.is_zero(moved - still)
+        gap = algebra.normal(without_turns(moved - still))
+        return algebra.is_zero(sp.sin(gap)) and algebra.is_zero(sp.cos(gap) - 1)
+    return False
+
+
+def _simplifies(comparison: Comparison) -> bool:
+    moved, still = comparison.moved, comparison.still
+    # simplify has many ways to fail, and each of them just means that there is no proof.
+    with suppress(Exception):
+        if isinstance(still, sp.Expr):
+            return bool(sp.simplify(moved - still) == 0)
+        return bool(sp.simplify(moved) == sp.simplify(still))
+    return False
+
+
+def _refutation(comparison: Comparison, family: Family, point: Sample) -> str:
+    moved, still = comparison.moved, comparison.still
+    element = evaluate(family.original.values(), point) or []
+    where = {x: value for x, value in point.items() if x not in family.parameters}
+    where |= dict(zip(family.original, element, strict=False))
+    if isinstance(still, sp.Expr):
+        size = f"is {float(comparison.gap(point)):.6g} at {format_point(where)}"
+        return f"the residual {_residual(moved - still, family)} {size}"
+    inside = evaluate([still], point) == [True]
+    text = f"the group moves a point {'out of' if inside else 'into'} it at {format_point(where)}"
+    for part in sorted(still.atoms(sp.Rel), key=sp.default_sort_key):
+        gap = part.lhs - part.rhs
+        if len(set(evaluate([part, part.xreplace(family.images)], point) or [])) == 2:
+            residual = _residual(gap.xreplace(family.images) - gap, family)
+            return f"{text}. Its part {part} has the residual {residual}"
+    return text
+
+
+def _residual(residual: sp.Expr, family: Family) -> str:
+    """The residual, tidied if that is quick, in the user's parameters."""
+    with suppress(ZeroDivisionError):
+        if not residual.has(sp.Piecewise):
+            residual = within(2, lambda: Algebra().tidy(residual)) or residual
+    own = {}
+    for t, (g, value) in zip(family.parameters, family.original.items(), strict=True):
+        identity, slope = value.subs(t, 0), value.diff(t).subs(t, 0)
+        is_scale = value.has(sp.exp(slope / identity * t)) if identity != 0 else False
+        own[t] = sp.log(g / identity) * identity / slope if is_scale else (g - identity) / slope
+    text = str(residual.xreplace(own))
+    return text if len(text) <= 400 else text[:400] + " ..."

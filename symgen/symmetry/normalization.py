@@ -1,0 +1,129 @@
+"""The normalization equations, solved one coordinate at a time.
+
+Each move uses a family of group elements that keeps the earlier coordinates at their constants, as
+Givens rotations do. The kernel runs these moves rather than the closed form of rho: a move stays
+right where its angle is undetermined, and the closed form is 0/0 there.
+"""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from .algebra import Algebra
+from .equations import Equations, Root
+from .family import Family
+from .group_law import LieGroup
+from .section import Section
+
+
+@dataclass(frozen=True)
+class Move:
+    """The member of `family` that `root` picks. It sets the coordinates in `reaches`."""
+
+    family: Family
+    root: Root
+    starts: Section
+    reaches: Section
+
+
+def normalizing_moves(group: LieGroup, section: Section) -> Iterator[list[Move]]:
+    """Sequences of moves that take any state to the section, the simplest first."""
+
+    def extend(moves: list[Move]) -> Iterator[list[Move]]:
+        fixed = moves[-1].reaches if moves else {}
+        if len(fixed) == len(section):
+            yield moves
+            return
+        pending = [x for x in section if x not in fixed]
+        # A rotation to a nonzero value exists only for long vectors, so it is the last resort.
+        local = []
+        for family, count in _families(group, fixed):
+            movable = [x for x in pending if family.images[x] != x or fixed]
+            for coordinates in itertools.combinations(movable, count):
+                target = {**fixed, **{x: section[x] for x in coordinates}}
+                move = _solve_move(family, fixed, target)
+                if move and move.root.requires and any(target[x] != 0 for x in coordinates):
+                    local.append(move)
+                elif move:
+                    yield from extend([*moves, move])
+        for move in sorted(local, key=lambda move: bool(move.root.branches)):
+            yield from extend([*moves, move])
+
+    return extend([])
+
+
+def _families(group: LieGroup, fixed: Section) -> Iterator[tuple[Family, int]]:
+    """Families to try next, each with the number of new coordinates that it is to fix."""
+    whole = group.family
+    shifts = whole.translations()
+    others = [t for t in whole.parameters if t not in shifts]
+    if shifts and not fixed:
+        yield whole.restricted(shifts), len(shifts)
+        return
+    for size in range(1, len(whole.parameters) - len(fixed) + 1):
+        for chosen in itertools.combinations(others, size):
+            yield whole.restricted([*shifts, *chosen]), size
+        if size == 1:
+            yield from ((flow, 1) for flow in _stabilizer_flows(group, fixed))
+    if fixed:
+        yield whole, len(whole.parameters) - len(fixed)
+
+
+def _solve_move(family: Family, fixed: Section, target: Section) -> Move | None:
+    residuals = [family.images[x].xreplace(fixed) - value for x, value in target.items()]
+    root = Equations(residuals, family.parameters, target, Algebra(family.images)).solve()
+    # A second angle would be 0/0 wherever the first one is undetermined.
+    if root is None or sum(value.has(sp.atan2) for value in root.values.values()) > 1:
+        return None
+    return Move(family, root, fixed, target)
+
+
+def _stabilizer_flows(group: LieGroup, fixed: Section) -> Iterator[Family]:
+    """One-parameter subgroups that keep the fixed coordinates, if no parameter alone does so."""
+    coordinates = list(group.family.images)
+    rows = [sp.zeros(1, group.generators.cols)]
+    for x in fixed:
+        rates = group.generators[coordinates.index(x), :].xreplace(fixed)
+        terms = [coefficients(rate, coordinates) for rate in rates]
+        shapes = dict.fromkeys(shape for term in terms for shape in term)
+        rows += [sp.Matrix([[term.get(shape, 0) for term in terms]]) for shape in shapes]
+    for weights in sp.Matrix.vstack(*rows).nullspace():
+        field = dict(zip(coordinates, (group.generators * weights).expand(), strict=True))
+        if flow := _flow(field):
+            yield flow
+
+
+def _flow(field: Mapping[sp.Symbol, sp.Expr]) -> Family | None:
+    """The field's flow, if each coordinate's Lie series is that of a shear, rotation or scaling."""
+    t = sp.Symbol("<flow>", real=True)
+
+    def rate(f: sp.Expr) -> sp.Expr:
+        return sp.expand(sum(f.diff(x) * speed for x, speed in field.items()))
+
+    images, frequency = {}, sp.S.One
+    for x, first in field.items():
+        second = rate(first)
+        third = rate(second)
+        if third == 0:
+            images[x] = x + first * t + second * t**2 / 2
+            continue
+        if not (square := sp.cancel(third / first)).is_number:
+            return None
+        k = frequency = sp.sqrt(abs(square))
+        if (growth := sp.cancel(second / first)).is_number:
+            images[x] = x + first * (sp.exp(growth * t) - 1) / growth
+        else:
+            cos, sin = (sp.cos, sp.sin) if square < 0 else (sp.cosh, sp.sinh)
+            images[x] = x + first * sin(k * t) / k + second * (cos(k * t) - 1) / square
+    return Family((t,), {x: f.xreplace({t: t / frequency}).expand() for x, f in images.items()}, {})
+
+
+def coefficients(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
+    """The expression as {function of the symbols: its coefficient}."""
+    found: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand(expression)):
+        size, shape = term.as_independent(*symbols, as_Add=False)
+        found[shape] = found.get(shape, 0) + size
+    return {shape: size for shape, size in found.items() if size != 0}

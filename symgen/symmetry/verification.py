@@ -1,0 +1,75 @@
+"""The identities that make a frame, checked at random points in high precision."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from ..model.statement import Symmetry
+from .family import Family
+from .numeric import Point, Sampler, context, evaluate, format_point, wrapped
+from .steps import Step
+
+if TYPE_CHECKING:
+    from .frame import Frame
+
+POINTS = 10
+
+
+def find_flaw(frame: "Frame", symmetry: Symmetry, family: Family) -> str | None:
+    """What is wrong with the frame and where, or None."""
+    state, action, sampler = frame.state, symmetry.action, Sampler()
+    free = dict(zip(frame.free, frame.rho, strict=True))
+    normal_form = {x: frame.cross_section.get(x, free.get(x)) for x in state}
+    gamma = dict(zip(action.parameters, frame.gamma, strict=True))
+    phi = {x: action.image(x) for x in state}
+    moves = {x: family.images[x] for x in state}
+
+    def agree(first: Point | None, second: Point) -> bool:
+        if first is None:
+            return False
+        gaps = {x: first[x] - second[x] for x in state}
+        gaps |= {x: wrapped(gaps[x]) for x in symmetry.angles}
+        return all(abs(gaps[x]) < 1e-15 * (1 + abs(second[x])) for x in state)
+
+    checked = 0
+    for trial in range(2000):
+        point = sampler.point(state, (1, 3, 10)[trial % 3])
+        if evaluate([frame.domain], point) != [True]:
+            continue
+        normal, element = _apply(normal_form, point), _apply(gamma, point)
+        if normal is None or element is None:
+            continue
+        turned = {x: point[x] + 2 * context(40).pi * (x in symmetry.angles) for x in state}
+        moved = _apply(moves, turned | sampler.point(family.parameters, (2, 0.3)[trial % 2]))
+        where = f"at {format_point(point)}"
+        if not agree(_apply(phi, point | element), normal):
+            return f"it does not move the state onto the cross-section {where}"
+        if moved is not None and not agree(_apply(normal_form, moved), normal):
+            return f"rho is not invariant {where}; an angle needs atan2, and must be in angles="
+        if not agree(_apply(normal_form, normal), normal):
+            return f"rho is undefined or wrong on the cross-section, for the state {where}"
+        if not agree(_run(frame.steps, point), normal):
+            return f"it cannot be evaluated {where}"
+        if evaluate([bound >= 0 for bound in frame.bounds], normal) != [True] * len(frame.bounds):
+            return f"rho leaves the reduced domain {where}"
+        checked += 1
+        if checked == POINTS:
+            return None
+    return "it is undefined at nearly every state"
+
+
+def _apply(formulas: Mapping[sp.Symbol, sp.Expr], point: Point) -> dict[sp.Symbol, Any] | None:
+    values = evaluate(formulas.values(), point)
+    return None if values is None else dict(zip(formulas, values, strict=True))
+
+
+def _run(steps: Sequence[Step], start: Point) -> Point | None:
+    point: dict[sp.Symbol, Any] | None = dict(start)
+    for step in steps:
+        for parameter, formula in step.values.items():
+            if point is None or (value := _apply({parameter: formula}, point)) is None:
+                return None
+            point |= value
+        point = point and _apply({x: step.images[x] for x in start}, point)
+    return point
