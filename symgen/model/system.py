@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -129,11 +130,12 @@ class System:
 
         if self.method == "euler":
             return along(k1, dt)
-        k2 = equations_at(along(k1, dt / 2))
-        k3 = equations_at(along(k2, dt / 2))
+        half, sixth = Fraction(1, 2) * dt, Fraction(1, 6)
+        k2 = equations_at(along(k1, half))
+        k3 = equations_at(along(k2, half))
         k4 = equations_at(along(k3, dt))
         stages = zip(k1, k2, k3, k4, strict=True)
-        mean = [a if a == b == c == d else (a + d + 2 * (b + c)) / 6 for a, b, c, d in stages]
+        mean = [a if a == b == c == d else sixth * (a + d + 2 * (b + c)) for a, b, c, d in stages]
         return along(mean, dt)
 
     def rewritten(self, rewrite: Rewrite) -> "System":

@@ -1,0 +1,80 @@
+"""The user's cache of built kernels and symbolic results.
+
+A file's name holds its key and the digest of its own content, so a damaged one is never used.
+"""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import filelock
+import platformdirs
+
+from .errors import warn
+from .files import atomically
+
+SECTIONS = ("kernels", "derivations")
+
+
+def cache_folder() -> Path:
+    given = os.environ.get("SYMGEN_CACHE_DIR")
+    return Path(given).expanduser().absolute() if given else platformdirs.user_cache_path("symgen")
+
+
+def digest(*parts: str | bytes) -> str:
+    total = hashlib.sha256()
+    for part in parts:
+        total.update(hashlib.sha256(part.encode(errors="replace") if isinstance(part, str) else part).digest())
+    return total.hexdigest()[:24]
+
+
+def find(folder: Path, key: str, suffix: str) -> Path | None:
+    for path in folder.glob(f"{key}_*{suffix}"):
+        with suppress(OSError):
+            if path.name == f"{key}_{digest(path.read_bytes())}{suffix}":
+                return path
+            path.unlink()
+    return None
+
+
+def put(folder: Path, key: str, suffix: str, content: bytes) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{key}_{digest(content)}{suffix}"
+    with atomically(path) as temporary:
+        temporary.write_bytes(content)
+    return path
+
+
+def fetch_file(section: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
+    """The cached file. Of several processes that miss it, one makes it and the others wait."""
+    folder, make = cache_folder() / section, cache(make)
+    try:
+        if path := find(folder, key, suffix):
+            return path
+        folder.mkdir(parents=True, exist_ok=True)
+        # The system releases this lock if its holder is killed.
+        with filelock.FileLock(folder / f"{key}.lock"):
+            return find(folder, key, suffix) or put(folder, key, suffix, make())
+    except OSError as error:
+        warn(
+            f"the cache {folder} cannot be written ({error.strerror}), so kernels are built anew "
+            "in each run. Set SYMGEN_CACHE_DIR to a folder that you can write to"
+        )
+        return put(_spare_folder(), key, suffix, make())
+
+
+@cache
+def _spare_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="symgen-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def cached_files() -> list[Path]:
+    return [path for section in SECTIONS for path in (cache_folder() / section).glob("*")]

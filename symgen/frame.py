@@ -1,0 +1,78 @@
+"""Moving frames, in the user's own symbols."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from .model.action import GroupAction
+from .model.expressions import RealForm
+from .model.statement import Symmetry, state_symmetry
+from .report.latex import frame_latex, notebook_latex
+from .report.sections import frame_sections
+from .symmetry.frame import Frame, derive_frame, group_of
+
+
+class MovingFrame:
+    """The paper's gamma, rho and rho_bar_inv, as SymPy columns.
+
+    `gamma` and `rho` are in the state, and hold where `domain` does. `rho` has an entry for each
+    state that `cross_section` leaves free. `rho_bar_inv` and `reduced_domain` are in
+    `reduced_state`.
+    """
+
+    def __init__(self, frame: Frame, symmetry: Symmetry | None, real: RealForm) -> None:
+        self._frame, self._symmetry = frame, symmetry
+        self._reduced = _reduced_symbols(frame, real)
+        lift = dict(zip(frame.free, self._reduced, strict=True))
+        self.state: tuple[sp.Expr, ...] = tuple(map(real.back, frame.state))
+        self.reduced_state: tuple[sp.Expr, ...] = tuple(map(real.back, self._reduced))
+        self.cross_section = {real.back(x): value for x, value in frame.cross_section.items()}
+        self.gamma = real.back(_column(frame.gamma))
+        self.rho = real.back(_column(frame.rho))
+        self.rho_bar_inv = real.back(_column(frame.state).xreplace({**frame.cross_section, **lift}))
+        self.domain = real.back(frame.domain)
+        self.reduced_domain = real.back(sp.And(*(b.xreplace(lift) >= 0 for b in frame.bounds)))
+
+    def latex(self) -> str:
+        """The frame and its invariants as displayed equations, for a document with amsmath."""
+        return frame_latex(frame_sections(self._frame, self._symmetry, self._reduced))
+
+    def _repr_latex_(self) -> str:
+        return notebook_latex(frame_sections(self._frame, self._symmetry, self._reduced))
+
+    def __str__(self) -> str:
+        section = ", ".join(f"{x} = {value}" for x, value in self.cross_section.items())
+        lines = [f"{z} = {value}" for z, value in zip(self.reduced_state, self.rho, strict=True)]
+        return "\n  ".join([f"invariants on the cross-section {section or '(none)'}:", *lines])
+
+    __repr__ = __str__
+
+
+def moving_frame(
+    action: GroupAction,
+    state: Any,
+    cross_section: Mapping[Any, Any] | None = None,
+    angles: Any = (),
+    gamma: Any = None,
+) -> MovingFrame:
+    """Solve the normalization equations of the action on `state`.
+
+    `cross_section` is `{state symbol: constant}`, and is chosen if it is not given. `angles` are the
+    states that count modulo 2 pi. A `gamma` given by hand is verified.
+    """
+    symmetry, real = state_symmetry(action, state, cross_section, angles, gamma)
+    return MovingFrame(derive_frame(symmetry, group_of(symmetry)), symmetry, real)
+
+
+def _column(entries: tuple[sp.Expr, ...]) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix(len(entries), 1, entries)
+
+
+def _reduced_symbols(frame: Frame, real: RealForm) -> tuple[sp.Symbol, ...]:
+    if not frame.cross_section:
+        return frame.state
+    taken, stem = {symbol.name for symbol in real.original}, "xbar"
+    while any(f"{stem}_{i + 1}" in taken for i in range(len(frame.free))):
+        stem += "bar"
+    return tuple(sp.Symbol(f"{stem}_{i + 1}", real=True) for i in range(len(frame.free)))

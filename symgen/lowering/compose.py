@@ -1,0 +1,182 @@
+"""rho o f o rho_bar_inv and the objective on the cross-section, as a Program."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sympy as sp
+
+from ..model.inputs import InputSet
+from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
+from ..model.statement import Statement
+from ..model.system import System
+from ..symmetry.claims import CHECKED, Invariance
+from ..symmetry.frame import Frame
+from .distinct import with_distinct_rows
+from .graph import ONE, UNDEFINED, Node, apply, var
+from .margins import EVERYWHERE, Region, region
+from .program import Inputs, Program
+from .translate import Translator
+
+Bindings = dict[sp.Basic, Node]
+
+
+def lower(
+    statement: Statement, frame: Frame, invariance: Invariance, reduced: Sequence[sp.Symbol]
+) -> Program:
+    system, objective = statement.system, statement.objective
+    controls, disturbances = system.controls.symbols, system.disturbances.symbols
+    state = _bind("x", system.state)
+    inputs = _bind("u", controls) | _bind("w", disturbances)
+    constants = _bind("p", system.parameters) | _bind("k", [] if system.time is None else [system.time])
+    section = {x: Translator({})(value) for x, value in frame.cross_section.items()}
+    lifted = {x: (section | _bind("z", frame.free))[x] for x in system.state}
+
+    normal, turned_back = _run_frame(frame, state | inputs)
+    landed, _ = _run_frame(frame, _step(system, lifted, inputs | constants) | inputs)
+    bounds = [*frame.bounds, *(x if x.is_nonnegative else -x for x in frame.free if _has_sign(x))]
+    checks = dict(_checks(system, objective))
+    graphs: dict[str, Any] = {
+        "step": _step(system, state, inputs | constants).values(),
+        "reduce": [normal[x] for x in frame.free],
+        "lift": lifted.values(),
+        "successor": [landed[x] for x in frame.free],
+        "frame_control": [normal[u] for u in controls],
+        "world_control": [turned_back[u] for u in controls],
+        "world_disturbance": [turned_back[w] for w in disturbances],
+        "bounds": map(Translator(lifted), bounds),
+        "checks": map(Translator(constants), checks.values()),
+    } | _objective(objective, Translator(lifted | inputs | constants, "set"))
+    names = dict(zip(frame.free, reduced, strict=True))
+    program = Program(
+        objective={Reach: "reach", Minimize: "minimize"}.get(type(objective), "stay"),
+        state=_names(system.state),
+        reduced=_names(reduced),
+        free=_names(frame.free),
+        angles=tuple(x in system.angles for x in frame.free),
+        controls=_inputs(system.controls, Translator(constants)),
+        disturbances=_inputs(system.disturbances, Translator(constants)),
+        parameters=_names(system.parameters),
+        defaults=tuple(system.parameters.values()),
+        graphs={name: tuple(nodes) for name, nodes in graphs.items()},
+        bounds=tuple(f"{bound.xreplace(names)} >= 0" for bound in bounds),
+        checks=tuple(checks),
+        probabilities=getattr(objective, "probabilities", None),
+        horizon=objective.horizon,
+        uncertifiable=_uncertifiable(objective, invariance),
+    )
+    return with_distinct_rows(program)
+
+
+def _bind(kind: str, symbols: Any) -> Bindings:
+    return {symbol: var(kind, index) for index, symbol in enumerate(symbols)}
+
+
+def _names(symbols: Any) -> tuple[str, ...]:
+    return tuple(symbol.name for symbol in symbols)
+
+
+def _has_sign(symbol: sp.Symbol) -> bool:
+    return bool(symbol.is_nonnegative or symbol.is_nonpositive)
+
+
+def _step(system: System, start: Bindings, others: Bindings) -> Bindings:
+    def equations_at(x: Sequence[Node]) -> list[Node]:
+        translate = Translator(dict(zip(system.state, x, strict=True)) | others)
+        return [translate(equation) for equation in system.equations.values()]
+
+    dt = None if system.dt is None else Translator(others)(system.dt)
+    following = system.advance(list(start.values()), equations_at, dt)
+    return dict(zip(system.state, following, strict=True))
+
+
+def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
+    """`start` moved by gamma, and its inputs moved by the inverse of gamma."""
+    point, elements, inside = start, [], ONE
+    for step in frame.steps:
+        element: Bindings = {}
+        for parameter, value in step.values.items():
+            element[parameter] = Translator(point | element, "frame")(value)
+        translate = Translator(point | element, "frame")
+        for needed in step.requires:
+            if not needed.is_nonnegative:
+                holds = apply("le", 0, translate(needed))
+                inside = holds if inside is ONE else apply("min", inside, holds)
+        point = point | {x: translate(image) for x, image in step.images.items()}
+        elements.append(element)
+    back = start
+    for step, element in zip(reversed(frame.steps), reversed(elements), strict=True):
+        translate = Translator(back | element, "frame")
+        back = back | {u: translate(image) for u, image in step.undo.items()}
+    return point | {x: apply("select", inside, point[x], UNDEFINED) for x in frame.free}, back
+
+
+def _objective(objective: Objective, translate: Translator) -> dict[str, Sequence[Node]]:
+    if isinstance(objective, Minimize):
+        parts = (objective.stage, objective.terminal, objective.discount)
+        return {"cost": [translate(part) for part in parts]}
+    if isinstance(objective, Reach):
+        avoid = objective.avoid
+        allowed = EVERYWHERE if avoid is None else _tube(avoid, translate, complement=True)
+        regions = {"allowed": allowed, "goal": _tube(objective.target, translate)}
+    else:
+        assert isinstance(objective, Stay | Avoid)
+        allowed = _tube(objective.set, translate, complement=isinstance(objective, Avoid))
+        final = getattr(objective, "final", None)
+        regions = {"allowed": allowed, "final": allowed if final is None else region(final, translate)}
+    return {name: (found.truth, found.margin) for name, found in regions.items()}
+
+
+def _tube(tube: Tube, translate: Translator, complement: bool = False) -> Region:
+    if not isinstance(tube, tuple):
+        return region(tube, translate, complement)
+    regions = [region(formula, translate, complement) for formula in tube]
+    result = regions[-1]
+    for k in reversed(range(len(regions) - 1)):
+        if regions[k] != regions[k + 1]:
+            early = apply("le", var("k"), k)
+            result = Region(
+                apply("select", early, regions[k].truth, result.truth),
+                apply("select", early, regions[k].margin, result.margin),
+            )
+    return result
+
+
+def _inputs(inputs: InputSet, translate: Translator) -> Inputs:
+    factors = tuple(
+        tuple(tuple(v if isinstance(v, float) else translate(v) for v in row) for row in f.rows)
+        for f in inputs.factors
+    )
+    return Inputs(_names(inputs.symbols), factors, tuple(f.continuous for f in inputs.factors))
+
+
+def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basic]]:
+    """What the simplifications and proofs have assumed of the parameters."""
+    for p in system.parameters:
+        for fact, relation in (
+            ("positive", sp.Gt),
+            ("negative", sp.Lt),
+            ("nonnegative", sp.Ge),
+            ("nonpositive", sp.Le),
+        ):
+            if getattr(p, f"is_{fact}"):
+                yield f"{p} was declared {fact}", relation(p, 0, evaluate=False)
+        if p.is_integer:
+            yield f"{p} was declared an integer", sp.Le(p, sp.floor(p, evaluate=False), evaluate=False)
+    if system.dt is not None and system.time not in system.dt.free_symbols:
+        yield f"dt = {system.dt} must be positive", system.dt > 0
+    if isinstance(objective, Minimize):
+        discount = objective.discount
+        yield f"the discount {discount} must be between 0 and 1", (discount >= 0) & (discount <= 1)
+
+
+def _uncertifiable(objective: Objective, invariance: Invariance) -> str:
+    if isinstance(objective, Minimize):
+        return "it decides sets (Stay, Avoid and Reach), not costs"
+    if unproved := [claim.subject for claim in invariance if claim.verdict == CHECKED]:
+        return f"it needs a proved invariance, and {', '.join(unproved)} was only {CHECKED}"
+    if not invariance.exact:
+        return (
+            "it needs a proved invariance of the step itself, and the steps of from_ode keep only "
+            "a symmetry that is affine in the state"
+        )
+    return ""

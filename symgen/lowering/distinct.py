@@ -1,0 +1,30 @@
+"""Pass: drop input values that act exactly as an earlier one does, such as steering at rest."""
+
+import itertools
+from dataclasses import replace
+from fractions import Fraction
+
+from .graph import Node, const, substitute, var, walk
+from .program import Inputs, Program
+
+# Node visits that the pass may spend: about a second.
+BUDGET = 300_000
+
+
+def with_distinct_rows(program: Program) -> Program:
+    effects = program.graphs["successor"] + program.graphs.get("cost", ())
+    disturbances = program.disturbances
+    if program.probabilities is None:
+        disturbances = _distinct(disturbances, "w", effects)
+    return replace(program, controls=_distinct(program.controls, "u", effects), disturbances=disturbances)
+
+
+def _distinct(inputs: Inputs, kind: str, effects: tuple[Node, ...]) -> Inputs:
+    if inputs.size * len(walk(effects)) > BUDGET:
+        return inputs
+    first: dict[tuple[Node, ...], int] = {}
+    for index, parts in enumerate(itertools.product(*inputs.factors)):
+        row = (v if isinstance(v, Node) else const(Fraction(v)) for part in parts for v in part)
+        values = {var(kind, column): value for column, value in enumerate(row)}
+        first.setdefault(substitute(effects, values), index)
+    return replace(inputs, distinct=tuple(first.values())) if len(first) < inputs.size else inputs

@@ -1,0 +1,53 @@
+"""Pass: place each operation in the outermost loop where its arguments are known."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .graph import Node, walk
+
+# The operations that one line of the kernel may hold.
+LINE = 5
+
+
+class Stage(NamedTuple):
+    """Inside `depth` loops over axes, and once for each pair of inputs if `paired`."""
+
+    depth: int
+    paired: bool
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`named` nodes get a line of their own, in order. The `kept` ones are read by a later stage."""
+
+    stages: dict[Node, Stage]
+    named: list[Node]
+    kept: list[Node]
+
+
+def hoist(roots: Sequence[Node], order: Sequence[int]) -> Schedule:
+    depths = {("z", axis): position + 1 for position, axis in enumerate(order)}
+    depths |= {(kind, 0): len(order) for kind in ("node", "own")}
+    nodes = walk(roots)
+    stages = {
+        node: Stage(max((depths.get(v, 0) for v in node.uses), default=0), node.depends_on("u", "w"))
+        for node in nodes
+    }
+    leaving = {a for node in nodes for a in node.args if stages[a] != stages[node]} | set(roots)
+    kept = [node for node in nodes if node in leaving and node.args]
+    return Schedule(stages, name_shared(nodes, set(kept)), kept)
+
+
+def name_shared(nodes: Sequence[Node], forced: set[Node]) -> list[Node]:
+    """The nodes that get a variable: those forced, used twice, or too long to write in place."""
+    users = Counter(a for node in nodes for a in node.args)
+    length: dict[Node, int] = {}
+    named = []
+    for node in nodes:
+        length[node] = bool(node.args) + sum(length.get(a, 0) for a in node.args)
+        if node.args and (node in forced or users[node] > 1 or 2 * length[node] > LINE):
+            named.append(node)
+            length[node] = 0
+    return named

@@ -1,0 +1,57 @@
+"""One step of each scheme, in the one form that the kernel computes:
+
+    V_k = finish(max(floor, min(ceiling, min_u max_w (cost + discount V_{k+1}(successor)))))
+
+The variable "own" is V_{k+1} at the node itself, "best" is the argument of finish, and "cap" keeps
+a sum of 0/1 costs finite at a fixed point. Axis i starts at ("lo", i) and has ("scale", i) cells
+in a unit of length. The operation "against" makes an undefined set count against the controller.
+"""
+
+from dataclasses import dataclass
+
+from .affine import collect_linear
+from .graph import ONE, ZERO, Node, apply, make, var
+from .layout import Layout
+from .program import Program
+
+
+@dataclass(frozen=True)
+class Recursion:
+    terminal: Node
+    positions: list[Node]  # the successor, in cells from the grid's corner, in memory order
+    floor: Node | None = None
+    ceiling: Node | None = None
+    cost: Node = ZERO
+    discount: Node = ONE
+    finish: Node = var("best")  # noqa: RUF009
+
+
+def recursion(program: Program, scheme: str, layout: Layout) -> Recursion:
+    graphs = program.graphs
+    cells = [(graphs["successor"][i] - var("lo", i)) * var("scale", i) for i in layout.order]
+    positions = collect_linear(cells, ("z", layout.order[-1]))
+    if program.objective == "minimize":
+        stage, terminal, discount = graphs["cost"]
+        return Recursion(_against(terminal), positions, cost=stage, discount=discount)
+
+    def penalty(name: str) -> Node:
+        truth, margin = graphs[name]
+        value = 1 - truth if scheme == "nearest" else margin
+        return value if truth.op == "const" and value.op == "const" else _against(value)
+
+    # If the winning set only shrinks or only grows, the last value bounds the new one. That saves
+    # evaluating the set, and lets the search over inputs stop sooner.
+    own = var("own") if program.is_monotone else None
+    allowed = penalty("allowed")
+    if program.objective == "reach":
+        goal = penalty("goal")
+        return Recursion(apply("max", allowed, goal), positions, allowed, own or goal)
+    if scheme == "nearest":
+        total = apply("min", allowed + var("best"), var("cap"))
+        return Recursion(penalty("final"), positions, ZERO, finish=total)
+    return Recursion(penalty("final"), positions, own or allowed)
+
+
+def _against(value: Node) -> Node:
+    # It counts nodes, so it must not be hoisted out of the loop over them.
+    return make("against", (var("node"), value))

@@ -1,0 +1,53 @@
+"""Symbols' names in TeX. A name is text: whatever it holds, it cannot act as TeX code."""
+
+import re
+import unicodedata
+
+from sympy import Symbol, latex
+from sympy.printing.latex import greek_letters_set
+
+_GREEK = greek_letters_set - {"omicron"}
+_LETTERS = _GREEK | {"varepsilon", "vartheta", "varphi", "varrho", "ell"} | {
+    *("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
+}
+_ACCENTS = ("dot", "ddot", "bar", "hat", "tilde", "vec", "mathbf", "mathrm")
+_WORD = r"[A-Za-z0-9]+"
+_PLAIN = re.compile(rf"[A-Za-z][A-Za-z0-9]*(_{_WORD})*")
+_ATOM = rf"(?:\\(?:{'|'.join(sorted(_LETTERS))})|{_WORD})"
+_BASE = rf"(?:{_ATOM}|\\(?:{'|'.join(_ACCENTS)})(?:\{{{_ATOM}\}}| {_ATOM}))"
+_SCRIPT = rf"(?:\{{{_BASE}(?:, ?{_BASE})*\}}|{_ATOM})"
+_TYPED = re.compile(rf"{_BASE}(?:_{_SCRIPT})?(?:\^{_SCRIPT})?'*")
+
+
+def tex_name(name: str) -> str:
+    if derivative := re.fullmatch(r"Derivative\((.+)\(\w+\), \w+\)", name):
+        return rf"\dot{{{tex_name(derivative[1])}}}"
+    if function := re.fullmatch(r"(.+)\((\w+)\)", name):
+        return f"{tex_name(function[1])}({tex_name(function[2])})"
+    spelled = _spelled(name[0]) + name[1:] if name[1:2] in "_0123456789" and name else name
+    if _PLAIN.fullmatch(spelled):
+        return latex(Symbol(spelled))
+    if _TYPED.fullmatch(name) and not re.search(r"\^.*'", name):
+        return name
+    return rf"\mathrm{{{''.join(map(_escaped, name))}}}"
+
+
+def _spelled(character: str) -> str:
+    """A Greek letter's TeX name without its backslash, and any other character as it is."""
+    match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
+    if match is None:
+        return character
+    word = match[2].lower().replace("lamda", "lambda")
+    word = word.capitalize() if match[1] == "CAPITAL" else word
+    return word if word in _LETTERS else character
+
+
+def _escaped(character: str) -> str:
+    if character.isascii() and (character.isalnum() or character in "+-*/=<>()[],.;:!?|"):
+        return character
+    if character in "_{}#$%&":
+        return "\\" + character
+    if (word := _spelled(character)) != character:
+        return f"\\{word} "
+    known = {"\\": r"\backslash ", "'": r"{}^{\prime}{}", '"': r"{}^{\prime\prime}{}", "^": r"\wedge "}
+    return r"\;" if character.isspace() else known.get(character, f"[U{ord(character):04X}]")

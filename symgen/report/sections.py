@@ -1,0 +1,158 @@
+"""What the report says, before it is set in type."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from ..model.inputs import InputSet
+from ..model.objectives import Avoid, Minimize, Reach
+from ..model.statement import Statement, Symmetry
+from ..symmetry.claims import Invariance
+from ..symmetry.frame import Frame
+from ..symmetry.reduction import on_section, reduced_dynamics, reduced_rates
+from .typeset import tex
+
+Equation = tuple[str, sp.Basic]
+
+
+@dataclass
+class Section:
+    """`text` is TeX. Each of `claims` is a subject and a verdict, in TeX too."""
+
+    title: str
+    text: str
+    equations: list[Equation] = field(default_factory=list)
+    claims: list[tuple[str, str]] = field(default_factory=list)
+
+
+def _listed(symbols: Iterable[sp.Basic]) -> str:
+    """As separate formulas, so that a line can break between them."""
+    return ", ".join(f"${tex(symbol)}$" for symbol in symbols)
+
+
+def _numbered(name: str, formulas: Iterable[sp.Basic]) -> list[Equation]:
+    return [(f"{name % (i + 1)} &=", formula) for i, formula in enumerate(formulas)]
+
+
+def _equal(symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic], form: str = "%s &=") -> list[Equation]:
+    return [(form % tex(x), f) for x, f in zip(symbols, formulas, strict=True)]
+
+
+def frame_sections(frame: Frame, symmetry: Symmetry | None, reduced: Sequence[sp.Symbol]) -> list[Section]:
+    if symmetry is None:
+        return [Section("Moving frame", r"There is no symmetry, so $\rho(x) = x$.")]
+    section = _listed(sp.Eq(x, value, evaluate=False) for x, value in frame.cross_section.items())
+    lift = [on_section(x, frame, reduced) for x in frame.state]
+    bounds = sp.And(*(on_section(bound, frame, reduced) >= 0 for bound in frame.bounds))
+    domains = [(r"x &:", frame.domain), (r"\bar{x} &:", bounds)]
+    domains = [(left, condition) for left, condition in domains if condition != sp.true]
+    return [
+        Section(
+            "Moving frame",
+            rf"The values of {_listed(symmetry.action.parameters)} that take $x$ to the "
+            f"cross-section {section} are",
+            _numbered(r"\gamma_{%d}(x)", frame.gamma),
+        ),
+        Section(
+            "Invariants",
+            r"The reduced state $\bar{x} = \rho(x)$ is",
+            [(rf"{tex(z)} = \rho_{{{i + 1}}}(x) &=", f) for i, (z, f) in enumerate(zip(reduced, frame.rho, strict=True))],
+        ),
+        Section(
+            "Inverse",
+            rf"On the cross-section, $\bar{{\rho}}^{{-1}}(\bar{{x}})$ = ({_listed(lift)}).",
+        ),
+        Section("Domain", "The frame holds where" if domains else "The frame holds everywhere.", domains),
+    ]
+
+
+def problem_sections(
+    statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol], invariance: Invariance
+) -> list[Section]:
+    system, symmetry = statement.system, statement.symmetry
+    form = r"\dot{%s} &=" if system.method else "{%s}^{+} &="
+    sections = [Section("System", _system_text(statement), _equal(system.state, system.equations.values(), form))]
+    if symmetry is None:
+        return [*sections, _objective(statement, frame, reduced)]
+    action = symmetry.action
+    rates = (reduced_rates if system.method else reduced_dynamics)(system, frame, reduced)
+    turned = " The inputs are those in the moving frame." * bool(symmetry.moved_inputs)
+    return [
+        *sections,
+        Section(
+            "Group action",
+            f"The group has the parameters {_listed(action.parameters)}, and acts by",
+            _equal(action.maps, action.maps.values(), r"%s &\mapsto"),
+        ),
+        Section(
+            "Normalization equations",
+            "The moving frame solves, for the group's parameters,",
+            _equal(frame.cross_section.values(), map(action.image, frame.cross_section)),
+        ),
+        *frame_sections(frame, symmetry, reduced),
+        Section("Reduced dynamics", f"The invariants evolve as follows.{turned}", _equal(reduced, rates, form)),
+        _objective(statement, frame, reduced),
+        Section("Invariance", "The reduction rests on these claims.", claims=_claims(statement, invariance)),
+    ]
+
+
+def _system_text(statement: Statement) -> str:
+    system = statement.system
+    sentences = [f"The state $x$ is ({_listed(system.state)})."]
+    sentences += _inputs("control", system.controls) + _inputs("disturbance", system.disturbances)
+    if system.parameters:
+        values = ", ".join(f"${tex(p)} = {_number(value)}$" for p, value in system.parameters.items())
+        sentences.append(f"The parameters default to {values}.")
+    if system.method:
+        method = {"euler": "Euler's method", "rk4": "the classical Runge--Kutta method"}[system.method]
+        sentences.append(f"One step of length ${tex(system.dt)}$ is taken by {method}.")
+    return " ".join(sentences)
+
+
+def _number(value: float | sp.Expr) -> str:
+    return tex(sp.Float(value, 4)).removesuffix(".0") if isinstance(value, float) else tex(value)
+
+
+def _inputs(kind: str, inputs: InputSet) -> list[str]:
+    parts = []
+    for factor in inputs.factors:
+        numbers = [f"${_number(row[0])}$" for row in factor.rows[:7]]
+        if factor.continuous:
+            values = f"from {numbers[0]} to ${_number(factor.rows[-1][0])}$"
+        elif len(factor.symbols) == 1 and len(factor.rows) < 7:
+            values = rf"in \{{{', '.join(numbers)}\}}"
+        else:
+            values = f"with {len(factor.rows)} listed values"
+        parts.append(f"{_listed(factor.symbols)} {values}")
+    where = ", given in the moving frame" * inputs.in_frame
+    return [f"The {kind} is {' and '.join(parts)}{where}."] if parts else []
+
+
+def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol]) -> Section:
+    objective = statement.objective
+    aim = {
+        Avoid: "stay out of the set",
+        Reach: "enter the target",
+        Minimize: "minimize the total cost",
+    }.get(type(objective), "stay in the set")
+    equations = []
+    for name, formula in objective.formulas().items():
+        formula = on_section(formula, frame, reduced)
+        if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
+            formula = sp.Le(formula, 0, evaluate=False)
+        label = name.removeprefix("the ").replace("set to avoid", "avoid").replace(" at step", "")
+        equations.append((rf"\text{{{label}}} &{'=' if isinstance(objective, Minimize) else ':'}", formula))
+    return Section("Objective", f"The controller is to {aim}, where", equations)
+
+
+def _claims(statement: Statement, invariance: Invariance) -> list[tuple[str, str]]:
+    states = {str(x): f"${tex(x)}$" for x in statement.system.state}
+    rows = []
+    for claim in invariance:
+        subject = claim.subject
+        for prefix in ("the dynamics of ", "the rate of "):
+            if subject.startswith(prefix):
+                subject = prefix + states[subject.removeprefix(prefix)]
+        rows.append((subject, claim.verdict + f" ({claim.detail})" * bool(claim.detail)))
+    return rows

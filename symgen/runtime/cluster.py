@@ -1,0 +1,157 @@
+"""Layers computed by Dask workers. Dask schedules the blocks, and recomputes any that are lost."""
+
+import math
+import operator
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, SymgenError
+from ..model.numbers import as_count
+from .blocks import Region, box_shape, compute, cut, footprint, region_shape, tile
+from .diagnostics import Summary, combine
+from .job import Job
+from .layers import write_layer
+from .mesh import WORD, Box, Mesh
+
+try:
+    import distributed
+except ImportError as error:
+    raise SymgenError("client= needs Dask: install symgen with its `dask` extra") from error
+
+LARGEST_BLOCK = 2**27
+# Results up to this size are copied to the client, and so outlive the cluster.
+SMALL_RESULT = 2**25
+
+
+def check_client(client: Any) -> None:
+    if not isinstance(client, distributed.Client):
+        raise ModelError(f"client must be a dask.distributed.Client, not {client!r}")
+
+
+class RemoteLayer:
+    """Blocks that stay on the workers. If the client asks, they stream into a temporary file."""
+
+    def __init__(self, mesh: Mesh, boxes: list[Box], blocks: list[Any]) -> None:
+        self.mesh, self.boxes, self.blocks = mesh, boxes, blocks
+        self.copy: np.ndarray | None = None
+
+    def pieces(self) -> Iterator[tuple[Box, np.ndarray]]:
+        for box, block in zip(self.boxes, self.blocks, strict=True):
+            if block.client.status != "running":
+                raise SymgenError(
+                    "this solution's layers were on a cluster that is now closed. Use or save it "
+                    "while the client is open, or solve with store="
+                )
+            yield box, block.result()[0]
+
+    def fetch(self) -> np.ndarray:
+        if self.copy is None:
+            mesh = self.mesh
+            with tempfile.TemporaryFile() as file:
+                write_layer(file, mesh, self)
+                start = file.seek(0, 2) - mesh.nbytes
+                self.copy = np.asarray(np.memmap(file, mesh.dtype, "r", start, mesh.shape))
+        return self.copy
+
+
+class Cluster:
+    stack: np.ndarray | None = None
+
+    def __init__(self, job: Job, client: Any, blocks: Any, advance: Callable[[float], Any]) -> None:
+        check_client(client)
+        client.wait_for_workers(1)
+        self.job, self.client, self.advance = job, client, advance
+        self.packed = pickle.dumps(job)
+        self.extents = _given_extents(job.mesh, blocks) if blocks is not None else self._extents()
+        self.boxes = tile(job.mesh, self.extents)
+        self.footprints: list[dict[int, Region]] = []
+
+    def _extents(self) -> tuple[int, ...]:
+        limits = self.client.run_on_scheduler(
+            lambda dask_scheduler: [(w.nthreads, w.memory_limit) for w in dask_scheduler.workers.values()]
+        )
+        # A task holds its block several times over: old and new, with the parts of its neighbours.
+        size = min([LARGEST_BLOCK, *(memory // (32 * n) for n, memory in limits if memory)])
+        threads = sum(n for n, _ in limits)
+        return even_extents(self.job.mesh, threads * -(-self.job.mesh.nbytes // (size * threads)))
+
+    def _homes(self) -> list[dict[str, Any]]:
+        """Neighbouring blocks prefer one worker, so that most of what they read is already there."""
+        seats = [w for w, threads in sorted(self.client.nthreads().items()) for _ in range(threads)]
+        count = len(self.boxes)
+        if not seats:
+            return [{"pure": False}] * count
+        return [
+            {"workers": [seats[i * len(seats) // count]], "allow_other_workers": True, "pure": False}
+            for i in range(count)
+        ]
+
+    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[RemoteLayer, Summary]:
+        submit, homes = self.client.submit, self._homes()
+        if previous is not None and (watch or not self.footprints):
+            places = zip(self.boxes, homes, strict=True)
+            asked = [submit(footprint, self.packed, box, k, self.extents, **home) for box, home in places]
+            self.footprints = self._gather(asked)
+        blocks = []
+        for number, box in enumerate(self.boxes):
+            needs = {}
+            if previous is not None:
+                needs = self.footprints[number] | {number: tuple(slice(0, n) for n in box_shape(box))}
+            sources = [
+                previous.blocks[i]
+                if homes[i] == homes[number] or region_shape(region) == box_shape(self.boxes[i])
+                else submit(cut, previous.blocks[i], region, **homes[i])
+                for i, region in needs.items()
+            ]
+            regions = [(self.boxes[i], region) for i, region in needs.items()]
+            blocks.append(submit(compute, self.packed, box, k, watch, regions, *sources, **homes[number]))
+            del sources
+        summaries = [submit(operator.getitem, b, 1, **home) for b, home in zip(blocks, homes, strict=True)]
+        summary = combine(self._gather(summaries))
+        self.advance(1)
+        return RemoteLayer(self.job.mesh, self.boxes, blocks), summary
+
+    def _gather(self, futures: list[Any]) -> list[Any]:
+        try:
+            return self.client.gather(futures)
+        except distributed.KilledWorker as error:
+            raise SymgenError(
+                "workers keep dying on one block, most likely for want of memory. Give smaller "
+                "blocks= or more memory"
+            ) from error
+
+    def adopt(self, layer: np.ndarray) -> RemoteLayer:
+        # As tasks rather than scattered data, so that Dask can send a lost block again.
+        places = zip(self.boxes, self._homes(), strict=True)
+        blocks = [self.client.submit(tuple, [np.array(layer[box]), None], **home) for box, home in places]
+        return RemoteLayer(self.job.mesh, self.boxes, blocks)
+
+    def settle(self, layers: dict[int, Any]) -> dict[int, Any]:
+        small = len(layers) * self.job.mesh.nbytes <= SMALL_RESULT
+        return {j: np.array(layer.fetch()) for j, layer in layers.items()} if small else layers
+
+    def close(self) -> None:
+        """The client is the user's to close."""
+
+
+def even_extents(mesh: Mesh, count: int) -> tuple[int, ...]:
+    """The size of a block, such that there are about `count` of them, cut along the outer axes."""
+    extents = []
+    for size in mesh.shape:
+        extents.append(math.ceil(size / min(size, count)))
+        count = math.ceil(count / size)
+    return tuple(extents)
+
+
+def _given_extents(mesh: Mesh, blocks: Any) -> tuple[int, ...]:
+    if not isinstance(blocks, tuple | list) or len(blocks) != len(mesh.shape):
+        raise ModelError(f"blocks must give a block's nodes along each of the {len(mesh.shape)} axes")
+    nodes = [as_count(blocks[i], "each entry of blocks", 1) for i in mesh.order]
+    whole = [n >= mesh.grid.shape[i] for n, i in zip(nodes, mesh.order, strict=True)]
+    if mesh.certified:
+        nodes[-1] = math.ceil(nodes[-1] / WORD)
+    return tuple(size if all_ else min(n, size) for n, size, all_ in zip(nodes, mesh.shape, whole, strict=True))

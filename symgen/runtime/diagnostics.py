@@ -1,0 +1,188 @@
+"""What a sweep noticed, and what the user has to be told about it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..lowering.interpret import interpret
+from .job import Job, describe_axis
+from .mesh import TURN, Box
+
+# What was seen on a face of the grid. Face 2 a is the low side of memory axis a, 2 a + 1 the high.
+WINS, LOSES = 1, 2
+BOTH = WINS | LOSES
+
+
+@dataclass
+class Summary:
+    """The kernel's reports on one layer, or on a part of it."""
+
+    reports: list[dict[str, Any]]
+    faces: list[int]
+
+    def total(self, name: str) -> int:
+        return sum(report[name] for report in self.reports)
+
+    def greatest(self, name: str) -> float:
+        return max(report[name] for report in self.reports)
+
+
+def combine(parts: Iterable[Summary]) -> Summary:
+    parts = list(parts)
+    faces = np.bitwise_or.reduce([part.faces for part in parts]).tolist()
+    return Summary([report for part in parts for report in part.reports], faces)
+
+
+def face_signs(job: Job, values: np.ndarray, box: Box) -> list[int]:
+    """For each face of the grid, who wins on the part of it that lies in the box."""
+    mesh = job.mesh
+    signs = [0] * (2 * len(box))
+    for a, i in enumerate(mesh.order if _clamps_a_set(job) else ()):
+        for side, touches in enumerate((box[a].start == 0, box[a].stop == mesh.shape[a])):
+            if touches and not job.grid.axes[i].is_periodic:
+                face = values[(*[slice(None)] * a, -side)]
+                least, greatest = face.min(), face.max()
+                # A margin of zero is the boundary lying on the face itself.
+                loses = greatest > 0 or (greatest == 0 and job.engine.scheme == "linear")
+                # The margin of sp.true is all but infinite, and has no boundary.
+                signs[2 * a + side] = int(WINS * (-1e29 < least <= 0) + LOSES * loses)
+    return signs
+
+
+def _clamps_a_set(job: Job) -> bool:
+    return job.outside == "clamp" and job.program.objective != "minimize" and not job.engine.certified
+
+
+@dataclass
+class Findings:
+    """Plain data, so that a store can keep it for a solve that is resumed."""
+
+    undefined: int = 0
+    undefined_at: list[float] = field(default_factory=list)
+    crossed: list[int] = field(default_factory=list)
+    first_faces: list[int] = field(default_factory=list)
+    faces: list[int] = field(default_factory=list)
+    has_boundary: bool = False
+    change: float = 0
+
+    def add(self, job: Job, summary: Summary, k: int, terminal: bool) -> None:
+        _raise_if_invalid(job, summary, k, terminal)
+        if (count := summary.total("undefined")) > self.undefined:
+            index = min(report["undefined_at"] for report in summary.reports if report["undefined"])
+            self.undefined, self.undefined_at = count, job.mesh.node(index)
+        if self.undefined and job.program.objective == "minimize":
+            raise ModelError(f"the terminal cost is undefined at {_node(job, self.undefined_at)}")
+        sides = [
+            2 * a + side
+            for report in summary.reports
+            for side, name in enumerate(("below", "above"))
+            for a, crossed in enumerate(report[name])
+            if crossed
+        ]
+        self.crossed = sorted({*self.crossed, *sides})
+        flips = summary.total("flips")
+        self.has_boundary |= flips > 0 and not (terminal and flips == math.prod(job.mesh.shape))
+        self.change = summary.greatest("change")
+        if terminal:
+            self.first_faces = self.faces = summary.faces
+        elif job.horizon is None:
+            # On the way to a fixed point, only where the boundary ends up matters.
+            pairs = zip(self.first_faces, summary.faces, strict=True)
+            self.faces = [last | (first if first != BOTH else 0) for first, last in pairs]
+        else:
+            self.faces = [seen | new for seen, new in zip(self.faces, summary.faces, strict=True)]
+
+    def warnings(self, job: Job) -> Iterator[str]:
+        if self.undefined:
+            yield (
+                f"a set's formula is undefined at {self.undefined} node{'s' * (self.undefined > 1)}, "
+                f"such as {_node(job, self.undefined_at)}; there it counts against the controller"
+            )
+        reached = [f for f in self.crossed if self.faces[f] == BOTH or not self.has_boundary]
+        if reached and _clamps_a_set(job):
+            edges = ", ".join(
+                f"the {('lower', 'upper')[f % 2]} side of "
+                + describe_axis(job.program, job.mesh.order[f // 2])
+                for f in reached
+            )
+            cause = "the set's boundary reaches" if self.has_boundary else "it holds no boundary of the set, up to"
+            yield (
+                f"the grid may be too small: {cause} {edges}, and successors cross there. Widen the "
+                "grid, or say what lies beyond it with outside='safe' or 'unsafe'"
+            )
+
+
+def _node(job: Job, z: list[float]) -> str:
+    return _assignments(job.program.reduced, z)
+
+
+def _assignments(names: Iterable[str], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in zip(names, values, strict=True))
+
+
+def _raise_if_invalid(job: Job, summary: Summary, k: int, terminal: bool) -> None:
+    program = job.program
+    for report in summary.reports:
+        if report["invalid"]:
+            z = job.mesh.node(report["invalid_at"])
+            u, w = divmod(report["invalid_pair"], len(job.disturbances))
+            point = {"z": z, "u": job.controls[u], "w": job.disturbances[w], "p": job.parameters}
+            inputs = program.controls.names + program.disturbances.names
+            where = _assignments(program.reduced + inputs, [*z, *point["u"], *point["w"]])
+            where += f", step {k}" * program.depends_on_time
+            raise ModelError(f"{_fault(job, point | {'k': [k]})} at {where}")
+    if not terminal and not math.isfinite(summary.greatest("size")):
+        raise ModelError(f"the values overflow {job.engine.dtype}; scale the costs or use float64")
+
+
+def _fault(job: Job, point: dict[str, Any]) -> str:
+    graphs = job.program.graphs
+    point = {kind: np.array(values, float) for kind, values in point.items()}
+    point["x"] = np.array(interpret(graphs["lift"], point))
+    for name, value in zip(job.program.state, interpret(graphs["step"], point), strict=True):
+        if not math.isfinite(value):
+            return f"the dynamics of {name} give {'NaN' if math.isnan(value) else 'infinity'}"
+    if not np.isfinite(interpret(graphs["successor"], point)).all():
+        return "the successor leaves the domain of the moving frame (frame.domain), and is NaN,"
+    if not np.isfinite(interpret(graphs.get("cost", ())[:1], point)).all():
+        return "the stage cost is NaN or infinite"
+    return f"the dynamics or the cost give NaN or infinity in {job.engine.dtype} (try float64)"
+
+
+def grid_warnings(job: Job) -> Iterator[str]:
+    """What is suspect about the grid before anything is solved."""
+    for index, axis in enumerate(job.grid):
+        name = describe_axis(job.program, index)
+        if not job.engine.certified and job.mesh.rounding(index) > 0.2:
+            yield (
+                f"{job.engine.dtype} can hardly tell the nodes of {name} apart; use "
+                "dtype='float64', or shift the coordinate toward zero"
+            )
+        if job.program.angles[index] and axis.hi - axis.lo > TURN - 1e-6 and _has_seam(job, index):
+            yield (
+                f"{name} is an angle, but a formula is not periodic in it and jumps where the axis "
+                f"closes. It is read for angles from {axis.lo:g} to {axis.hi:g}; if that is not "
+                "meant, write it with sin and cos, or move the axis"
+            )
+
+
+def _has_seam(job: Job, index: int) -> bool:
+    graphs, axis = job.program.graphs, job.grid.axes[index]
+    formulas = [graphs[name][0] for name in ("allowed", "goal", "final") if name in graphs]
+    formulas = [f for f in (*formulas, *graphs.get("cost", ())) if ("z", index) in f.uses]
+    if not formulas:
+        return False
+    random = np.random.default_rng(0)
+    z = [random.uniform(other.lo, other.hi, 500) for other in job.grid]
+    z[index] = z[index] + np.array([[0], [-TURN], [TURN], [0], [0]])
+    z[index][3:] = [[axis.lo + 1e-9], [axis.hi - 1e-9]]
+    point = {"z": z, "u": job.controls[-1], "w": job.disturbances[-1], "k": np.zeros(1)}
+    for values in interpret(formulas, point | {"p": np.array(job.parameters)}):
+        differs = ~np.isclose(values[[0, 0, 3]], values[[1, 2, 4]], atol=1e-6, equal_nan=True)
+        if differs[:2].any() and differs[2].any():
+            return True
+    return False

@@ -1,0 +1,126 @@
+"""The backward recursion: which layers to compute, which to keep, and when to stop."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..errors import SymgenError
+from .diagnostics import Findings, Summary, grid_warnings
+from .job import Job
+from .layers import Layer, Result
+from .local import Threads
+from .store import Progress, Store, open_store
+
+
+class Backend(Protocol):
+    stack: np.ndarray | None
+
+    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[Layer, Summary]:
+        """J_k from J_{k+1}, or the terminal layer if `previous` is None."""
+
+    def adopt(self, layer: np.ndarray) -> Layer:
+        """A stored layer, made ready to be `previous`."""
+
+    def settle(self, layers: dict[int, Layer]) -> dict[int, Layer]:
+        """The finished layers, where they are to stay."""
+
+    def close(self) -> None: ...
+
+
+def run(
+    job: Job,
+    threads: int,
+    progress: bool | None = False,
+    store: Any = None,
+    client: Any = None,
+    blocks: Any = None,
+) -> Result:
+    with ExitStack() as stack:
+        advance = stack.enter_context(_progress_bar(job, progress))
+        backend: Backend
+        if client is None:
+            backend = Threads(job, threads, store is not None, advance)
+        else:
+            from .cluster import Cluster
+
+            backend = Cluster(job, client, blocks, advance)
+        stack.enter_context(closing(backend))
+        disk = None if store is None else stack.enter_context(open_store(store, job))
+        return _iterate(job, backend, disk, advance)
+
+
+def _iterate(job: Job, backend: Backend, store: Store | None, advance: Callable[[float], Any]) -> Result:
+    state = Progress() if store is None else store.progress
+    layers: dict[int, Layer] = {} if store is None else store.layers()
+    previous = older = None
+    if store is not None and layers and not state.finished:
+        previous = backend.adopt(store.read(state.steps))
+        advance(state.steps + 1)
+    can_skip = job.engine.certified and not job.program.depends_on_time
+    while not state.finished:
+        to_go = state.steps + 1
+        k = 0 if job.horizon is None else job.horizon - to_go
+        # Unless the problem depends on the time, all steps have the successors of the first.
+        watch = to_go == 1 or job.program.depends_on_time
+        layer, summary = backend.layer(k, previous, older, watch)
+        previous, older = layer, previous if can_skip else None
+        state = _record(job, state, summary, k)
+        layers = {j: layers[j] for j in state.kept if j in layers}
+        layers[to_go] = layer if store is None else store.commit(layer, state)
+    if store is None:
+        layers = backend.settle(layers)
+    return Result(layers, state.steps, state.converged, _warnings(job, state), backend.stack)
+
+
+def _record(job: Job, state: Progress, summary: Summary, k: int) -> Progress:
+    """The state after one more layer."""
+    to_go, flips = state.steps + 1, summary.total("flips")
+    findings = Findings(**vars(state.findings))
+    findings.add(job, summary, k, terminal=to_go == 0)
+    if job.horizon is not None:
+        kept = state.kept if job.keep == "all" else state.kept[-1:]
+        return Progress(to_go, [*kept, to_go], to_go == job.horizon, None, findings)
+    # Only the layers in which the winning set grew can steer a Reach policy toward the target.
+    steers = job.program.objective == "reach" and job.keep == "all"
+    kept = [j for j in state.kept if steers and (j != state.steps or state.grew)]
+    is_set = job.program.objective != "minimize"
+    still = findings.change <= job.tolerance * summary.greatest("size") and not (is_set and flips)
+    converged = to_go > 0 and still
+    finished = converged or to_go == job.max_steps
+    return Progress(to_go, [*kept, to_go], finished, converged, findings, to_go == 0 or flips > 0)
+
+
+def _warnings(job: Job, state: Progress) -> list[str]:
+    messages = [*grid_warnings(job), *state.findings.warnings(job)]
+    if state.converged is False:
+        text = f"the iteration did not converge in max_steps={job.max_steps} steps"
+        if job.engine.certified:
+            raise SymgenError(f"{text}, so nothing is proved for all time. Raise max_steps")
+        messages.append(
+            f"{text} (the last one changed a value by {state.findings.change:.3g}), so the result "
+            "holds for that horizon only. Raise max_steps or tolerance"
+        )
+    return messages
+
+
+@contextmanager
+def _progress_bar(job: Job, wanted: bool | None) -> Iterator[Callable[[float], Any]]:
+    if not (wanted or (wanted is None and sys.stderr is not None and sys.stderr.isatty())):
+        yield lambda layers: None
+        return
+    from tqdm import tqdm
+
+    total = None if job.horizon is None else job.horizon + 1
+    shape = "{percentage:3.0f}% |{bar}| {elapsed}<{remaining}" if total else "{n:.0f} steps, {elapsed}"
+    lock = threading.Lock()
+    with tqdm(total=total, bar_format=f"solving {shape}", delay=0 if wanted else 1) as bar:
+
+        def advance(layers: float) -> None:
+            with lock:
+                bar.update(layers if total is None else min(layers, total - bar.n))
+
+        yield advance

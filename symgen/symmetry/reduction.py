@@ -1,0 +1,45 @@
+"""The reduced problem in closed form, for people to read. The kernel does not use it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from ..model.system import System
+from .algebra import Algebra
+from .deadline import within
+from .frame import Frame
+
+SECONDS = 2
+
+
+def on_section(formula: sp.Basic, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Basic:
+    """The formula at rho_bar_inv(reduced)."""
+    return formula.xreplace({**frame.cross_section, **dict(zip(frame.free, reduced, strict=True))})
+
+
+def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """rho o f o rho_bar_inv. The stages of an ODE are left as they are: expanding them swells them."""
+    following = {x: on_section(f, frame, reduced) for x, f in system.dynamics.items()}
+    composed = [invariant.xreplace(following) for invariant in frame.rho]
+    return composed if system.method == "rk4" else [shortest(f, frame, reduced) for f in composed]
+
+
+def reduced_rates(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """The rates of change of the invariants, for a system that is given as an ODE."""
+    rates = (sum(rho.diff(x) * rate for x, rate in system.equations.items()) for rho in frame.rho)
+    return [shortest(on_section(sp.S(rate), frame, reduced), frame, reduced) for rate in rates]
+
+
+def shortest(formula: sp.Expr, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Expr:
+    def tidied() -> sp.Expr:
+        algebra = Algebra(reduced)
+        for bound in frame.bounds:
+            algebra.assume_nonnegative(on_section(bound, frame, reduced))
+        with suppress(ZeroDivisionError):
+            return min(formula, algebra.tidy(formula), key=sp.count_ops)
+        return formula
+
+    found = None if formula.has(Relational, sp.Heaviside) else within(SECONDS, tidied)
+    return formula if found is None else found

@@ -1,0 +1,203 @@
+# The sweep over cells, and its part of the queries. The problem itself is in the generated
+# functions, which keep what they hoist in `r` and, for each pair of inputs, in a row of `table`.
+
+cdef extern from "cells.h" nogil:
+    enum: WORD, REGISTERS, WON, UNDECIDED, LOST
+
+    ctypedef struct Interval:
+        double lo, hi
+
+    Interval span(double, double), point(double), i_pi()
+    Interval i_neg(Interval), i_square(Interval), i_sqrt(Interval), i_abs(Interval)
+    Interval i_floor(Interval), i_positive(Interval), i_mid(Interval)
+    Interval i_exp(Interval), i_log(Interval), i_erf(Interval), i_erfc(Interval)
+    Interval i_sin(Interval), i_cos(Interval), i_tan(Interval), i_asin(Interval), i_acos(Interval)
+    Interval i_sinh(Interval), i_cosh(Interval), i_tanh(Interval)
+    Interval i_asinh(Interval), i_acosh(Interval), i_atanh(Interval)
+    Interval i_add(Interval, Interval), i_sub(Interval, Interval), i_mul(Interval, Interval)
+    Interval i_div(Interval, Interval), i_pow(Interval, Interval), i_meet(Interval, Interval)
+    Interval i_min(Interval, Interval), i_max(Interval, Interval)
+    Interval i_lt(Interval, Interval), i_le(Interval, Interval)
+    Interval i_atan2(Interval, Interval), i_angle(Interval, Interval)
+    Interval i_unit_cos(Interval, Interval), i_unit_sin(Interval, Interval)
+    Interval i_select(Interval, Interval, Interval)
+
+    Interval cells_from(const Axis *, Py_ssize_t first, Py_ssize_t stop)
+    uint64_t bit_of(int verdict)
+    bint all_are(const Setup *, const void *layer, const Interval *box, int verdict)
+    bint has_changed(const Setup *, const Task *, const Interval *box)
+    void mark_box(const Setup *, const Task *, const Interval *box)
+    int verdict_on(const Setup *, const void *layer, const Interval *box, int *beyond)
+    double read_point(const Setup *, const void *layer, const double *z, int *beyond)
+    bint cell_around(const Setup *, const double *z, Interval *box)
+
+
+cdef struct Proof:
+    const Setup *setup
+    const void *layer
+    double k
+    Py_ssize_t pairs, first_control, first_reply
+    Interval *table
+    Interval z[AXES]
+    Interval r[REGISTERS]
+
+
+cdef bint begin_proof(Proof *s, const Setup *setup, const void *layer, double k, Py_ssize_t pairs) noexcept nogil:
+    cdef Py_ssize_t pair, inputs = CONTROLS + DISTURBANCES
+    s.setup, s.layer, s.k, s.pairs, s.first_control, s.first_reply = setup, layer, k, pairs, 0, 0
+    s.table = <Interval *> malloc((pairs * SLOTS + 1) * sizeof(Interval))
+    for pair in range(pairs if s.table else 0):
+        memcpy(s.table + pair * SLOTS, setup.boxes + 2 * pair * inputs, inputs * sizeof(Interval))
+    return s.table != NULL
+
+
+cdef inline bint lands(Proof *s, Py_ssize_t pair, int verdict) noexcept nogil:
+    cdef Interval box[AXES]
+    enclose(s, s.table + pair * SLOTS, box)
+    return all_are(s.setup, s.layer, box, verdict)
+
+
+cdef Py_ssize_t winning_control(Proof *s, Game game) noexcept nogil:
+    """A control that takes the whole cell into won cells, whatever the disturbance; or -1."""
+    cdef Py_ssize_t i, u, w
+    for i in range(game.controls):
+        u = (s.first_control + i) % game.controls
+        for w in range(game.disturbances):
+            if not lands(s, game.first + u * game.disturbances + w, WON):
+                break
+        else:
+            s.first_control = u
+            return u
+    return -1
+
+
+cdef bint always_loses(Proof *s, Game game) noexcept nogil:
+    cdef Py_ssize_t i, u, w
+    for u in range(game.controls):
+        for i in range(game.disturbances):
+            w = (s.first_reply + i) % game.disturbances
+            if lands(s, game.first + u * game.disturbances + w, LOST):
+                s.first_reply = w
+                break
+        else:
+            return False
+    return True
+
+
+cdef int decide(Proof *s, bint final) noexcept nogil:
+    cdef Interval allowed, goal
+    enclose_sets(s, final, &allowed, &goal)
+    if allowed.hi <= 0:
+        return LOST
+    if allowed.lo > 0 and (goal.lo > 0 or (not final and winning_control(s, s.setup.to_win) >= 0)):
+        return WON
+    if goal.hi <= 0 and (final or always_loses(s, s.setup.to_lose)):
+        return LOST
+    return UNDECIDED
+
+
+cdef bint must_visit(Proof *s, const Task *task) noexcept nogil:
+    """Whether the successors of a whole word of cells have changed since the last step."""
+    cdef Interval box[AXES]
+    cdef Py_ssize_t pair
+    for pair in range(s.pairs):
+        enclose_loosely(s, s.table + pair * SLOTS, box)
+        if has_changed(s.setup, task, box):
+            return True
+    return False
+
+
+cdef uint64_t sweep_word(Proof *s, const Task *task, Py_ssize_t word, bint final) noexcept nogil:
+    cdef const Axis *axis = &s.setup.axes[AXES - 1]
+    cdef Interval box[AXES]
+    cdef Py_ssize_t cell, pair
+    cdef uint64_t verdicts = 0
+    for cell in range(word * WORD, min((word + 1) * WORD, axis.cells)):
+        s.z[axis.coordinate] = cells_from(axis, cell, cell + 1)
+        enter(s, AXES)
+        if task.marks:
+            for pair in range(s.pairs):
+                enclose(s, s.table + pair * SLOTS, box)
+                mark_box(s.setup, task, box)
+        else:
+            verdicts |= bit_of(decide(s, final)) << (cell - word * WORD)
+    return verdicts
+
+
+cdef bint sweep_cells(const Setup *setup, const Task *task, Report *report, bint final) noexcept nogil:
+    cdef const Axis *inner = &setup.axes[AXES - 1]
+    cdef const uint64_t *previous = <const uint64_t *> task.previous
+    cdef Proof s
+    cdef Py_ssize_t index[AXES]
+    cdef Py_ssize_t last[AXES]
+    cdef Py_ssize_t a, at, out_at, word, depth = 0
+    cdef uint64_t verdicts
+    if not begin_proof(&s, setup, task.previous, task.k, 0 if final else setup.pairs):
+        return False
+    for a in range(AXES):
+        index[a], last[a] = task.start[a], task.stop[a] - 1
+    enter(&s, 0)
+    while True:
+        at, out_at = 0, -task.start[AXES - 1]
+        for a in range(AXES - 1):
+            at += index[a] * setup.axes[a].stride
+            out_at += (index[a] - task.start[a]) * task.out_stride[a]
+            if a >= depth:
+                s.z[setup.axes[a].coordinate] = cells_from(&setup.axes[a], index[a], index[a] + 1)
+                enter(&s, a + 1)
+        for word in range(task.start[AXES - 1], task.stop[AXES - 1]):
+            if task.older:
+                s.z[inner.coordinate] = cells_from(inner, word * WORD, (word + 1) * WORD)
+                enter(&s, AXES)
+            if task.older and not must_visit(&s, task):
+                verdicts = previous[at + word]
+            else:
+                verdicts = sweep_word(&s, task, word, final)
+                report.visited += min(WORD, inner.cells - word * WORD)
+            if task.out:
+                (<uint64_t *> task.out)[out_at + word] = verdicts
+                report.flips += previous != NULL and verdicts != previous[at + word]
+        if not next_index(index, task.start, last, AXES - 1):
+            break
+        depth = AXES - 2
+        while index[depth] == task.start[depth]:
+            depth -= 1
+    free(s.table)
+    return True
+
+
+cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+    return sweep_cells(setup, task, report, True)
+
+
+cdef bint sweep(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+    return sweep_cells(setup, task, report, False)
+
+
+cdef double value_at(Query *q, const double *x) noexcept nogil:
+    cdef Interval box[AXES]
+    enclose_reduced(x, box)
+    return verdict_on(q.setup, q.layer, box, &q.beyond)
+
+
+cdef Py_ssize_t repeat_proof(Query *q, Game game, const double *u) noexcept nogil:
+    """The sweep's search for a control, on the cell of q.z; among `u` alone, if it is given."""
+    cdef Proof s
+    cdef Py_ssize_t pair, i, found = -1
+    if cell_around(q.setup, q.z, s.z) and begin_proof(&s, q.setup, q.layer, q.k, game.controls * game.disturbances):
+        for pair in range(s.pairs if u else 0):
+            for i in range(CONTROLS):
+                s.table[pair * SLOTS + i] = point(u[i])
+        for i in range(AXES + 1):
+            enter(&s, i)
+        found = winning_control(&s, game)
+        free(s.table)
+    return found
+
+
+cdef Py_ssize_t proven_control(Query *q) noexcept nogil:
+    return repeat_proof(q, q.setup.to_win, NULL)
+
+
+cdef bint wins_with(Query *q, const double *u, double margin) noexcept nogil:
+    return repeat_proof(q, Game(0, 1, q.setup.to_win.disturbances), u) == 0

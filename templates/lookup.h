@@ -1,0 +1,212 @@
+/* The last layer's value at a vector of successors.
+ *
+ * Every path blends the same numbers in the same order, so the result does not depend on which one
+ * is taken, and so not on how the grid is split among threads or machines.
+ */
+#pragma once
+#include "sweep.h"
+
+#define ROWS (1 << (FREE_AXES - 1))
+#define CORNERS (1 << PLANE_AXES)
+
+/* The position within the axis's own turn, and exactly on a node if only rounding kept it off. */
+INLINE vec settle(const Ruler *r, vec position) {
+    if (r->wraps) position -= r->period * v_floor((position - r->turn) * r->frequency);
+    vec node = v_round(position);
+    return choose(below(v_abs(position - node), r->slack), node, position);
+}
+
+/* NaN becomes 0, so that no position reads out of bounds. */
+INLINE vec clamp(const Ruler *r, vec position) { return lesser(greater(position, splat(0)), r->last); }
+INLINE vec cell_of(const Ruler *r, vec clamped) {
+    return LINEAR ? lesser(v_floor(clamped), r->last_cell) : v_round(clamped);
+}
+
+RARE void report_invalid(Sweep *s, ptrdiff_t pair, unsigned lanes) {
+    if (s->report->invalid) return;
+    s->report->invalid = 1, s->report->invalid_pair = pair;
+    locate_lane(s, lanes, s->report->invalid_at);
+}
+
+INLINE void watch_cost(Sweep *s, ptrdiff_t pair, vec cost) {
+    if (s->watch && bits(is_finite(cost)) != ALL_LANES) report_invalid(s, pair, ~bits(is_finite(cost)));
+}
+
+INLINE void watch_position(Sweep *s, ptrdiff_t pair, int axis, vec position) {
+    watch_cost(s, pair, position);
+    Range *range = s->ranges + (s->task->marks ? pair * AXES : 0) + axis;
+    range->lo = lesser(position, range->lo), range->hi = greater(position, range->hi);
+}
+
+static void note_crossing(Sweep *s, int axis, real lo, real hi) {
+    if (s->rulers[axis].periodic) return;
+    s->report->below[axis] |= lo < 0;
+    s->report->above[axis] |= hi > s->setup->axes[axis].cells;
+}
+
+/* Report the ranges that one pair's successors (or all pairs') have covered, and start afresh. */
+RARE void flush_ranges(Sweep *s, ptrdiff_t pair) {
+    ptrdiff_t first[AXES], last[AXES];
+    for (int a = 0; a < PLANE_AXES; a++) last[a] = (first[a] = s->planes[pair].cell[a]) + LINEAR;
+    for (int a = PLANE_AXES; a < AXES; a++) {
+        const Ruler *r = s->rulers + a;
+        Range *range = s->ranges + pair * AXES + a;
+        real lo = least_lane(range->lo), hi = greatest_lane(range->hi);
+        *range = (Range){splat(INFINITY), splat(-INFINITY)};
+        if (lo > hi) return;
+        note_crossing(s, a, lo, hi);
+        first[a] = cell_of(r, clamp(r, splat(lo)))[0];
+        last[a] = (ptrdiff_t)cell_of(r, clamp(r, splat(hi)))[0] + LINEAR;
+    }
+    if (s->task->marks) mark(s->setup, s->task, first, last);
+}
+
+INLINE void leave_row(Sweep *s) {
+    if (s->task->marks) for (ptrdiff_t pair = 0; pair < s->pairs; pair++) flush_ranges(s, pair);
+}
+
+static void end(Sweep *s) {
+    if (s->watch) flush_ranges(s, 0);
+    s->report->change = greatest_lane(s->change), s->report->size = greatest_lane(s->size);
+    free(s->memory);
+}
+
+/* Blend 2^axes corners down to one. Bit b of a corner's number is its side along axis b. */
+INLINE vec fold(vec *corners, const vec *weights, int axes) {
+    UNROLLED for (int b = axes - 1; b >= 0; b--)
+        UNROLLED for (int c = 0; c < 1 << b; c++) corners[c] = lerp(corners[c], corners[c + (1 << b)], weights[b]);
+    return corners[0];
+}
+
+static void blend_plane(const Sweep *s, const Plane *plane, real *to) {
+    vec weights[PLANE_AXES + 1], corners[CORNERS];
+    for (int a = 0; a < PLANE_AXES; a++) weights[a] = splat(plane->weight[a]);
+    const real *from = plane->values;
+    for (ptrdiff_t i = 0, last = s->plane_size - LANES; i < last + LANES; i += LANES) {
+        ptrdiff_t at = i < last ? i : last;
+        UNROLLED for (int c = 0; c < CORNERS; c++) corners[c] = load(from + s->plane_offset[c] + at);
+        store(to + at, fold(corners, weights, PLANE_AXES));
+    }
+}
+
+INLINE void aim(Sweep *s, ptrdiff_t block, int axis, vec position) {
+    store(s->plane_positions + (block * PLANE_AXES + axis) * LANES, settle(s->rulers + axis, position));
+}
+
+/* Find each pair's plane, and blend those that lie between two layers of nodes, each one once. */
+static void enter_plane(Sweep *s) {
+    int blends = 0, owners[32];
+    for (int a = PLANE_AXES; a < AXES; a++) s->index[a] = s->task->start[a];
+    for (ptrdiff_t pair = 0; pair < s->pairs; pair++) {
+        Plane *plane = memset(s->planes + pair, 0, sizeof(Plane));
+        plane->blended = 1;
+        for (int a = 0; a < PLANE_AXES; a++) {
+            const Ruler *r = s->rulers + a;
+            real position = s->plane_positions[(pair / LANES * PLANE_AXES + a) * LANES + pair % LANES];
+            vec clamped = clamp(r, splat(position));
+            plane->cell[a] = cell_of(r, clamped)[0];
+            plane->offset += plane->cell[a] * s->setup->axes[a].stride;
+            plane->weight[a] = LINEAR ? clamped[0] - plane->cell[a] : 0;
+            plane->blended &= plane->weight[a] == 0;
+            plane->beyond |= !r->periodic && clamped[0] != position;
+            if (s->watch) watch_cost(s, pair, splat(position)), note_crossing(s, a, position, position);
+        }
+        if (!s->task->previous) continue;
+        plane->values = (const real *)s->task->previous + plane->offset;
+        for (int i = 0; i < blends && i < 32 && !plane->blended; i++) {
+            const Plane *other = s->planes + owners[i];
+            if (other->offset == plane->offset && !memcmp(other->weight, plane->weight, sizeof plane->weight))
+                plane->values = other->values, plane->blended = 1;
+        }
+        if (!plane->blended && blends < s->blend_capacity && s->plane_size >= LANES) {
+            real *to = s->blends + blends * s->plane_size;
+            blend_plane(s, plane, to);
+            plane->values = to, plane->blended = 1;
+            owners[blends++ % 32] = pair;
+        }
+    }
+}
+
+/* Interpolate within a plane, from windows that start at `base` or else from the offsets `at`. */
+INLINE vec interpolate(
+    const Sweep *s, const Plane *plane, const int unblended, const vec *t,
+    const int windowed, ptrdiff_t base, ints lanes, const ptrdiff_t *at
+) {
+    vec rows[ROWS], weights[PLANE_AXES + 1];
+    UNROLLED for (int a = 0; a < unblended; a++) weights[a] = splat(plane->weight[a]);
+    _Pragma("GCC unroll 4") for (int r = 0; r < ROWS; r++) {
+        vec lows[CORNERS], highs[CORNERS];
+        _Pragma("GCC unroll 2") for (int c = 0; c < 1 << unblended; c++) {
+            const real *from = plane->values + (r ? s->row_offset[r] : 0) + (c ? s->plane_offset[c] : 0);
+            if (windowed) lows[c] = load(from + base), highs[c] = load(from + base + 1);
+            else gather_pairs(from, at, lows + c, highs + c);
+        }
+        vec low = fold(lows, weights, unblended), high = fold(highs, weights, unblended);
+#if WINDOWS
+        if (windowed) low = pick_from(low, lanes), high = pick_from(high, lanes);
+#endif
+        rows[r] = lerp(low, high, t[FREE_AXES - 1]);
+    }
+    return fold(rows, t, FREE_AXES - 1);
+}
+
+/* Where successors of adjacent nodes are adjacent, load windows; where they scatter, gather. */
+INLINE vec read_plane(const Sweep *s, const Plane *plane, const int unblended, const vec *cells, const vec *t) {
+    ptrdiff_t at[LANES];
+    ints offsets = to_ints(cells[FREE_AXES - 1]);
+    if (__builtin_expect(s->compact, 1)) {
+        UNROLLED for (int b = 0; b < FREE_AXES - 1; b++) offsets += to_ints(cells[b]) * s->rulers[PLANE_AXES + b].stride;
+#if WINDOWS && LINEAR
+        ints base = pick_ints(offsets, (ints){0});
+        if (base[0] <= s->window_limit && bits(within(offsets - base, LANES)) == ALL_LANES)
+            return interpolate(s, plane, unblended, t, 1, base[0], offsets - base, NULL);
+        ints before;
+        EACH_LANE before[lane] = lane ? lane - 1 : 0;
+        unsigned breaks = ~bits(within(offsets - pick_ints(offsets, before), 2)) & ALL_LANES;
+        if (s->window_limit >= 0 && __builtin_popcount(breaks) <= LANES / 4) {
+            vec value = splat(0);
+            for (unsigned starts = breaks | 1; starts; starts &= starts - 1) {
+                int32_t start = pick_ints(offsets, (ints){0} + __builtin_ctz(starts))[0];
+                if (start > s->window_limit) start = s->window_limit;
+                vec part = interpolate(s, plane, unblended, t, 1, start, offsets - start, NULL);
+                value = choose(within(offsets - start, LANES), part, value);
+            }
+            return value;
+        }
+#endif
+        EACH_LANE at[lane] = offsets[lane];
+    } else {
+        EACH_LANE {
+            at[lane] = 0;
+            for (int b = 0; b < FREE_AXES; b++) at[lane] += (ptrdiff_t)cells[b][lane] * s->setup->axes[PLANE_AXES + b].stride;
+        }
+    }
+    return LINEAR ? interpolate(s, plane, unblended, t, 0, 0, offsets, at) : gather(plane->values, at);
+}
+
+/* `positions` are the successors along the axes that span a plane, in cells. */
+INLINE vec lookup(Sweep *s, ptrdiff_t pair, const vec *positions) {
+    const Plane *plane = s->planes + pair;
+    vec settled[FREE_AXES], clamped[FREE_AXES], cells[FREE_AXES], t[FREE_AXES];
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) {
+        const Ruler *r = s->rulers + PLANE_AXES + b;
+        settled[b] = settle(r, positions[b]);
+        clamped[b] = clamp(r, settled[b]);
+        cells[b] = cell_of(r, clamped[b]);
+        t[b] = clamped[b] - cells[b];
+    }
+    if (s->watch) {
+        UNROLLED for (int b = 0; b < FREE_AXES; b++) watch_position(s, pair, PLANE_AXES + b, settled[b]);
+        if (!s->task->previous) return splat(0);
+    }
+    vec value = !PLANE_AXES || !LINEAR || plane->blended ? read_plane(s, plane, 0, cells, t)
+                                                         : read_plane(s, plane, PLANE_AXES, cells, t);
+    if (s->outside == CLAMP) return value;
+    vec gap = splat(plane->beyond);
+    UNROLLED for (int b = 0; b < FREE_AXES; b++)
+        if (!s->rulers[PLANE_AXES + b].periodic) gap += v_abs(settled[b] - clamped[b]);
+    /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
+    vec size = lesser(v_abs(value), splat(s->setup->diameter));
+    vec stated = s->outside == UNSAFE ? greater(size, splat(s->setup->unit)) : LINEAR ? -size : splat(0);
+    return choose(below(splat(0), gap), stated, value);
+}

@@ -1,0 +1,49 @@
+# What the sweep over nodes is written in, and its part of the queries.
+
+cdef extern from "lookup.h" nogil:
+    # Cython takes a vector for a number, and so leaves its arithmetic to the C compiler.
+    ctypedef float vec
+    ctypedef float real
+    enum: LANES
+
+    ctypedef struct Sweep:
+        vec own
+        Py_ssize_t blocks, first_control
+        Py_ssize_t *replies
+
+    vec splat(double), lesser(vec, vec), greater(vec, vec)
+    vec v_square(vec), v_sqrt(vec), v_abs(vec), v_floor(vec), v_positive(vec)
+    vec v_exp(vec), v_log(vec), v_erf(vec), v_erfc(vec)
+    vec v_sin(vec), v_cos(vec), v_tan(vec), v_asin(vec), v_acos(vec)
+    vec v_sinh(vec), v_cosh(vec), v_tanh(vec), v_asinh(vec), v_acosh(vec), v_atanh(vec)
+    vec v_min(vec, vec), v_max(vec, vec), v_pow(vec, vec), v_lt(vec, vec), v_le(vec, vec)
+    vec v_atan2(vec, vec), v_angle(vec, vec), v_unit_cos(vec, vec), v_unit_sin(vec, vec)
+    vec v_select(vec, vec, vec), v_madd(vec, vec, vec)
+
+    bint begin(Sweep *, const Setup *, const Task *, Report *)
+    void end(Sweep *)
+    real *row_of(Sweep *, Py_ssize_t pair)
+    vec get(const real *row, int slot), pick(const real *row, int slot)
+    void put(real *row, int slot, vec)
+    vec enter_axis(Sweep *, int axis, Py_ssize_t index), enter_lanes(Sweep *, Py_ssize_t vector)
+    void aim(Sweep *, Py_ssize_t block, int axis, vec position), enter_plane(Sweep *)
+    Py_ssize_t enter_row(Sweep *), following(Py_ssize_t i, Py_ssize_t count)
+    void leave_row(Sweep *), leave_lanes(Sweep *, Py_ssize_t vector, vec value)
+    vec against(Sweep *, vec penalty), lookup(Sweep *, Py_ssize_t pair, const vec *positions)
+    void watch_cost(Sweep *, Py_ssize_t pair, vec cost)
+    bint is_settled(Sweep *, vec best, vec floor), is_refuted(Sweep *, vec worst, vec best, vec floor)
+
+cdef extern from "point_lookup.h" nogil:
+    double read_point(const Setup *, const void *layer, const double *z, int *beyond)
+
+
+cdef double value_at(Query *q, const double *x) noexcept nogil:
+    return read_point(q.setup, q.layer, q.z, &q.beyond)
+
+
+cdef Py_ssize_t proven_control(Query *q) noexcept nogil:
+    return -1
+
+
+cdef bint wins_with(Query *q, const double *u, double margin) noexcept nogil:
+    return outcome(q, u, INFINITY) <= -margin

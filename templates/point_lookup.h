@@ -1,0 +1,32 @@
+/* A layer's value at one point, by the same rules as lookup.h, in double precision. */
+#pragma once
+#include "simd.h"
+#include "task.h"
+
+static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond) {
+    double t[AXES], corners[1 << AXES];
+    ptrdiff_t offsets[1 << AXES], count = 1;
+    offsets[0] = *beyond = 0;
+    for (int a = 0; a < AXES; a++) {
+        const Axis *axis = setup->axes + a;
+        double position = (z[axis->coordinate] - axis->lo) * axis->scale;
+        double period = axis->periodic ? axis->cells : axis->period * axis->scale;
+        if (period) position -= period * floor((position - (axis->cells - period) / 2) / period);
+        if (fabs(position - rint(position)) < axis->slack) position = rint(position);
+        double clamped = position > 0 ? position < axis->cells ? position : axis->cells : 0;
+        ptrdiff_t cell = LINEAR ? clamped < axis->cells ? clamped : axis->cells - 1 : rint(clamped);
+        *beyond |= !axis->periodic && clamped != position;
+        t[a] = clamped - cell;
+        for (ptrdiff_t c = 0; c < count; c++) {
+            offsets[c] += cell * axis->stride;
+            if (LINEAR) offsets[c + count] = offsets[c] + axis->stride;
+        }
+        count <<= LINEAR;
+    }
+    for (ptrdiff_t c = 0; c < count; c++) corners[c] = ((const real *)layer)[offsets[c]];
+    for (int a = AXES - 1; (count >>= 1); a--)
+        for (ptrdiff_t c = 0; c < count; c++) corners[c] = (1 - t[a]) * corners[c] + t[a] * corners[c + count];
+    if (!*beyond || setup->outside == CLAMP) return corners[0];
+    double size = fmin(fabs(corners[0]), setup->diameter);
+    return setup->outside == UNSAFE ? fmax(size, setup->unit) : LINEAR ? -size : 0;
+}

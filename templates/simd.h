@@ -1,0 +1,172 @@
+/* Vectors of LANES numbers, for AVX-512, for AVX2, and portably for any other processor.
+ *
+ * Arithmetic comes from the vector extensions of GCC and Clang. Only masks, rounding and
+ * permutations need each instruction set's own intrinsics.
+ */
+#pragma once
+#include <float.h>
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define RARE static __attribute__((noinline, unused))
+#define UNROLLED _Pragma("GCC unroll 8")
+
+#if DOUBLE
+typedef double real;
+typedef int64_t word;
+#define REAL_BYTES 8
+#define BY_PRECISION(single, twice) twice
+#else
+typedef float real;
+typedef int32_t word;
+#define REAL_BYTES 4
+#define BY_PRECISION(single, twice) single
+#endif
+
+#if defined(SYMGEN_AVX512)
+#define VECTOR_BYTES 64
+#define X86(name) BY_PRECISION(_mm512_##name##_ps, _mm512_##name##_pd)
+#elif defined(SYMGEN_AVX2)
+#define VECTOR_BYTES 32
+#define X86(name) BY_PRECISION(_mm256_##name##_ps, _mm256_##name##_pd)
+#else
+#define VECTOR_BYTES 16
+#endif
+#ifdef X86
+#include <immintrin.h>
+#endif
+
+#define LANES (VECTOR_BYTES / REAL_BYTES)
+#define ALL_LANES ((1u << LANES) - 1)
+#define EACH_LANE for (int lane = 0; lane < LANES; lane++)
+
+typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
+typedef word words __attribute__((vector_size(VECTOR_BYTES)));
+typedef int32_t ints __attribute__((vector_size(4 * LANES)));
+
+INLINE vec splat(real x) { return x - (vec){0}; }
+INLINE vec load(const real *from) { vec v; memcpy(&v, from, sizeof v); return v; }
+INLINE void store(real *to, vec v) { memcpy(to, &v, sizeof v); }
+INLINE ints to_ints(vec v) { return __builtin_convertvector(v, ints); }
+INLINE vec from_ints(ints i) { return __builtin_convertvector(i, vec); }
+INLINE vec sign_bit(vec v) { return (vec)((words)v & (words)splat(-0.0)); }
+INLINE vec flip(vec v, vec sign) { return (vec)((words)v ^ (words)sign); }
+INLINE vec v_abs(vec v) { return (vec)((words)v & ~(words)splat(-0.0)); }
+
+/* Comparisons are false for NaN. `lesser` and `greater` give their second argument for NaN. */
+#if defined(SYMGEN_AVX512)
+typedef BY_PRECISION(__mmask16, __mmask8) mask;
+#define COMPARE BY_PRECISION(_mm512_cmp_ps_mask, _mm512_cmp_pd_mask)
+INLINE mask below(vec a, vec b) { return COMPARE(a, b, _CMP_LT_OQ); }
+INLINE mask at_most(vec a, vec b) { return COMPARE(a, b, _CMP_LE_OQ); }
+INLINE mask equal(vec a, vec b) { return COMPARE(a, b, _CMP_EQ_OQ); }
+INLINE unsigned bits(mask m) { return m; }
+INLINE vec choose(mask m, vec a, vec b) { return X86(mask_blend)(m, b, a); }
+INLINE vec v_floor(vec v) { return X86(roundscale)(v, _MM_FROUND_FLOOR | _MM_FROUND_NO_EXC); }
+INLINE vec v_round(vec v) { return X86(roundscale)(v, _MM_FROUND_NO_EXC); }
+INLINE vec load_some(const real *from, unsigned live) { return X86(maskz_loadu)(live, from); }
+INLINE void store_some(real *to, vec v, unsigned live) { X86(mask_storeu)(to, live, v); }
+#else
+typedef words mask;
+INLINE mask below(vec a, vec b) { return (mask)(a < b); }
+INLINE mask at_most(vec a, vec b) { return (mask)(a <= b); }
+INLINE mask equal(vec a, vec b) { return (mask)(a == b); }
+INLINE vec load_some(const real *from, unsigned live) {
+    if (live == ALL_LANES) return load(from);
+    vec v = {0};
+    EACH_LANE if (live >> lane & 1) v[lane] = from[lane];
+    return v;
+}
+INLINE void store_some(real *to, vec v, unsigned live) {
+    if (live == ALL_LANES) store(to, v);
+    else EACH_LANE if (live >> lane & 1) to[lane] = v[lane];
+}
+#endif
+
+#if defined(SYMGEN_AVX2)
+INLINE unsigned bits(mask m) { return X86(movemask)((vec)m); }
+INLINE vec choose(mask m, vec a, vec b) { return X86(blendv)(b, a, (vec)m); }
+INLINE vec v_floor(vec v) { return X86(floor)(v); }
+INLINE vec v_round(vec v) { return X86(round)(v, _MM_FROUND_NO_EXC); }
+#endif
+
+#ifdef X86
+INLINE vec madd(vec a, vec b, vec c) { return X86(fmadd)(a, b, c); }
+INLINE vec lesser(vec a, vec b) { return X86(min)(a, b); }
+INLINE vec greater(vec a, vec b) { return X86(max)(a, b); }
+INLINE vec v_sqrt(vec v) { return X86(sqrt)(v); }
+#else
+INLINE unsigned bits(mask m) { unsigned b = 0; EACH_LANE b |= m[lane] & 1 << lane; return b; }
+INLINE vec choose(mask m, vec a, vec b) { return (vec)((m & (words)a) | (~m & (words)b)); }
+INLINE vec madd(vec a, vec b, vec c) { return a * b + c; }
+INLINE vec lesser(vec a, vec b) { return choose(below(a, b), a, b); }
+INLINE vec greater(vec a, vec b) { return choose(below(b, a), a, b); }
+INLINE vec v_sqrt(vec v) { EACH_LANE v[lane] = BY_PRECISION(sqrtf, sqrt)(v[lane]); return v; }
+INLINE vec v_round(vec v) {
+    vec whole = splat(1 / BY_PRECISION(FLT_EPSILON, DBL_EPSILON)), size = v_abs(v);
+    return choose(below(size, whole), flip(size + whole - whole, sign_bit(v)), v);
+}
+INLINE vec v_floor(vec v) { vec r = v_round(v); return choose(below(v, r), r - 1, r); }
+#endif
+
+INLINE mask is_number(vec v) { return equal(v, v); }
+INLINE mask is_finite(vec v) { return below(v_abs(v), splat(INFINITY)); }
+INLINE real least_lane(vec v) { real x = v[0]; EACH_LANE x = v[lane] < x ? v[lane] : x; return x; }
+INLINE real greatest_lane(vec v) { return -least_lane(-v); }
+
+/* Exact at both ends, and monotone in a and b even after rounding. */
+INLINE vec lerp(vec a, vec b, vec t) {
+#ifdef X86
+    return madd(t, b, X86(fnmadd)(t, a, a));
+#else
+    return (1 - t) * a + t * b;
+#endif
+}
+
+/* A window is LANES adjacent numbers, from which each lane picks one. */
+#if defined(SYMGEN_AVX512) && DOUBLE
+#define WINDOWS 1
+INLINE vec pick_from(vec window, ints i) { return _mm512_permutexvar_pd(_mm512_cvtepi32_epi64((__m256i)i), window); }
+INLINE mask within(ints i, int n) { return _mm256_cmplt_epu32_mask((__m256i)i, _mm256_set1_epi32(n)); }
+INLINE ints pick_ints(ints v, ints i) { return (ints)_mm256_permutevar8x32_epi32((__m256i)v, (__m256i)i); }
+#elif defined(SYMGEN_AVX512)
+#define WINDOWS 1
+INLINE vec pick_from(vec window, ints i) { return _mm512_permutexvar_ps((__m512i)i, window); }
+INLINE mask within(ints i, int n) { return _mm512_cmplt_epu32_mask((__m512i)i, _mm512_set1_epi32(n)); }
+INLINE ints pick_ints(ints v, ints i) { return (ints)pick_from((vec)v, i); }
+#elif defined(SYMGEN_AVX2) && !DOUBLE
+#define WINDOWS 1
+INLINE vec pick_from(vec window, ints i) { return _mm256_permutevar8x32_ps(window, (__m256i)i); }
+INLINE mask within(ints i, int n) { return (i & -n) == 0; } /* n is a power of two */
+INLINE ints pick_ints(ints v, ints i) { return (ints)pick_from((vec)v, i); }
+#else
+#define WINDOWS 0
+#endif
+
+INLINE vec gather(const real *from, const ptrdiff_t *at) {
+    vec v;
+    _Pragma("GCC unroll 16") EACH_LANE v[lane] = from[at[lane]];
+    return v;
+}
+
+/* from[at] and from[at + 1]. One load for both is quicker than the processor's own gathers. */
+INLINE void gather_pairs(const real *from, const ptrdiff_t *at, vec *low, vec *high) {
+#if defined(X86) && !DOUBLE
+#define TWO(a, b) _mm_loadh_pi(_mm_castsi128_ps(_mm_loadu_si64(from + at[a])), (const __m64 *)(from + at[b]))
+#define FOUR(a) _mm256_set_m128(TWO(a + 4, a + 5), TWO(a, a + 1))
+#if defined(SYMGEN_AVX512)
+#define HALF(a) _mm512_insertf32x8(_mm512_castps256_ps512(FOUR(a)), FOUR(a + 8), 1)
+#else
+#define HALF FOUR
+#endif
+    vec first = HALF(0), second = HALF(2);
+    *low = X86(shuffle)(first, second, 0x88);
+    *high = X86(shuffle)(first, second, 0xDD);
+#else
+    *low = gather(from, at);
+    *high = gather(from + 1, at);
+#endif
+}

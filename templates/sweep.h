@@ -1,0 +1,184 @@
+/* The state of a sweep over nodes: where it is, its table of hoisted values, and its results. */
+#pragma once
+#include <stdlib.h>
+#include "task.h"
+#include "vector_math.h"
+
+#define LAST (AXES - 1)
+#define FREE_AXES (AXES - PLANE_AXES)
+#define BLEND_BYTES (8 << 20)
+
+typedef struct { vec lo, hi; } Range;
+
+typedef struct {
+    vec last, last_cell, slack, period, frequency, turn;
+    ints stride;
+    int wraps, periodic;
+} Ruler;
+
+/* Where one pair of inputs takes the current plane. */
+typedef struct {
+    const real *values;
+    ptrdiff_t offset, cell[PLANE_AXES + 1];
+    real weight[PLANE_AXES + 1];
+    int blended, beyond;
+} Plane;
+
+typedef struct {
+    Ruler rulers[AXES];
+    vec own, change, size;
+    const Setup *setup;
+    const Task *task;
+    Report *report;
+    ptrdiff_t index[AXES], at, out_at, pairs, blocks, plane_size, window_limit;
+    ptrdiff_t row_offset[1 << (FREE_AXES - 1)], plane_offset[1 << PLANE_AXES];
+    unsigned live, undefined, settled;
+    int watch, outside, compact, blend_capacity;
+    real *coordinates, *table, *plane_positions, *blends;
+    Plane *planes;
+    Range *ranges;
+    ptrdiff_t first_control, *replies;
+    void *memory;
+} Sweep;
+
+static void *carve(char **memory, size_t bytes) {
+    void *piece = *memory;
+    *memory += (bytes + 63) / 64 * 64;
+    return piece;
+}
+
+/* The table has a row for each block of LANES pairs, and in it a vector for each of SLOTS values. */
+INLINE real *row_of(Sweep *s, size_t pair) { return s->table + pair / LANES * SLOTS * LANES + pair % LANES; }
+INLINE vec get(const real *row, int slot) { return load(row + slot * LANES); }
+INLINE void put(real *row, int slot, vec v) { store(row + slot * LANES, v); }
+INLINE vec pick(const real *row, int slot) { return splat(row[slot * LANES]); }
+
+static void set_rulers(Sweep *s) {
+    const Axis *axes = s->setup->axes;
+    for (int a = 0; a < AXES; a++) {
+        const Axis *axis = axes + a;
+        double period = axis->periodic ? axis->cells : axis->period * axis->scale;
+        s->rulers[a] = (Ruler){
+            splat(axis->cells), splat(axis->cells - 1), splat(axis->slack), splat(period),
+            splat(period ? 1 / period : 0), splat((axis->cells - period) / 2),
+            (ints){0} + (int32_t)axis->stride, period != 0, axis->periodic};
+    }
+    for (int c = 0; c < 1 << (FREE_AXES - 1); c++)
+        for (int b = 0; b < FREE_AXES - 1; b++) s->row_offset[c] += (c >> b & 1) * axes[PLANE_AXES + b].stride;
+    for (int c = 0; c < 1 << PLANE_AXES; c++)
+        for (int b = 0; b < PLANE_AXES; b++) s->plane_offset[c] += (c >> b & 1) * axes[b].stride;
+    s->plane_size = axes[PLANE_AXES].stride * axes[PLANE_AXES].size;
+    s->window_limit = s->plane_size - s->row_offset[(1 << (FREE_AXES - 1)) - 1] - LANES - 1;
+    s->compact = s->plane_size <= INT32_MAX;
+}
+
+/* Returns 0 if there is no memory. */
+static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report) {
+    memset(s, 0, sizeof *s);
+    s->setup = setup, s->task = task, s->report = report;
+    s->watch = task->watch, s->outside = setup->outside;
+    s->settled = task->watch ? ~0u : ALL_LANES;
+    s->pairs = setup->controls * setup->disturbances;
+    s->blocks = (s->pairs + LANES - 1) / LANES;
+    set_rulers(s);
+
+    /* Blending a plane pays only if most of it is then read. */
+    ptrdiff_t part = 1, length = task->stop[LAST] - task->start[LAST];
+    for (int a = PLANE_AXES; a < AXES; a++) part *= task->stop[a] - task->start[a];
+    if (LINEAR && PLANE_AXES && FREE_AXES > 1 && task->previous && 2 * part >= s->plane_size)
+        s->blend_capacity = BLEND_BYTES / (s->plane_size * sizeof(real));
+    if (s->blend_capacity > s->pairs) s->blend_capacity = s->pairs;
+
+    ptrdiff_t ranges = (task->marks ? s->pairs : 1) * AXES;
+    size_t sizes[] = {
+        (length + LANES) * sizeof(real), s->blocks * SLOTS * sizeof(vec),
+        s->blocks * PLANE_AXES * sizeof(vec), s->blend_capacity * s->plane_size * sizeof(real),
+        s->pairs * sizeof(Plane), ranges * sizeof(Range), setup->controls * sizeof(ptrdiff_t)};
+    size_t total = 64;
+    for (int i = 0; i < 7; i++) total += sizes[i] + 64;
+    if (!(s->memory = malloc(total))) return 0;
+    char *memory = (char *)s->memory + (-(uintptr_t)s->memory & 63);
+    s->coordinates = carve(&memory, sizes[0]), s->table = carve(&memory, sizes[1]);
+    s->plane_positions = carve(&memory, sizes[2]), s->blends = carve(&memory, sizes[3]);
+    s->planes = carve(&memory, sizes[4]), s->ranges = carve(&memory, sizes[5]);
+    s->replies = memset(carve(&memory, sizes[6]), 0, sizes[6]);
+
+    /* Spare lanes repeat the last node and the last pair. */
+    for (ptrdiff_t i = 0; i < length + LANES; i++)
+        s->coordinates[i] = setup->axes[LAST].edges[task->start[LAST] + (i < length ? i : length - 1)];
+    for (ptrdiff_t i = 0; i < s->blocks * LANES; i++) {
+        ptrdiff_t pair = i < s->pairs ? i : s->pairs - 1;
+        const double *u = setup->control_values + pair / setup->disturbances * CONTROLS;
+        const double *w = setup->disturbance_values + pair % setup->disturbances * DISTURBANCES;
+        for (int j = 0; j < CONTROLS + DISTURBANCES; j++) row_of(s, i)[j * LANES] = j < CONTROLS ? u[j] : w[j - CONTROLS];
+    }
+    for (ptrdiff_t i = 0; i < ranges; i++) s->ranges[i] = (Range){splat(INFINITY), splat(-INFINITY)};
+    return 1;
+}
+
+INLINE vec enter_axis(Sweep *s, int axis, ptrdiff_t index) {
+    s->index[axis] = index;
+    return splat(s->setup->axes[axis].edges[index]);
+}
+
+/* Returns the number of vectors in the row. */
+INLINE ptrdiff_t enter_row(Sweep *s) {
+    const Task *task = s->task;
+    s->at = task->start[LAST], s->out_at = 0;
+    for (int a = 0; a < LAST; a++) {
+        s->at += s->index[a] * s->setup->axes[a].stride;
+        s->out_at += (s->index[a] - task->start[a]) * task->out_stride[a];
+    }
+    return (task->stop[LAST] - task->start[LAST] + LANES - 1) / LANES;
+}
+
+INLINE vec enter_lanes(Sweep *s, ptrdiff_t vector) {
+    const Task *task = s->task;
+    s->index[LAST] = task->start[LAST] + vector * LANES;
+    ptrdiff_t left = task->stop[LAST] - s->index[LAST];
+    s->live = left < LANES ? (1u << left) - 1 : ALL_LANES;
+    if (task->previous) s->own = load_some((const real *)task->previous + s->at + vector * LANES, s->live);
+    return load(s->coordinates + vector * LANES);
+}
+
+INLINE void locate_lane(const Sweep *s, unsigned lanes, ptrdiff_t *index) {
+    memcpy(index, s->index, sizeof s->index);
+    index[LAST] += __builtin_ctz(lanes);
+}
+
+INLINE vec against(Sweep *s, vec penalty) {
+    mask defined = is_finite(penalty);
+    s->undefined |= ~bits(defined) & s->live;
+    return choose(defined, penalty, splat(s->setup->unit));
+}
+
+RARE void count_undefined(Sweep *s) {
+    unsigned lanes = s->undefined;
+    s->undefined = 0;
+    /* The last node of a periodic axis repeats its first. */
+    for (int a = 0; a < AXES; a++) {
+        ptrdiff_t left = s->setup->axes[a].cells - s->index[a];
+        if (s->rulers[a].periodic && left < (a == LAST ? LANES : 1)) lanes &= (1u << left) - 1;
+    }
+    if (lanes && !s->report->undefined) locate_lane(s, lanes, s->report->undefined_at);
+    s->report->undefined += __builtin_popcount(lanes);
+}
+
+INLINE void leave_lanes(Sweep *s, ptrdiff_t vector, vec value) {
+    if (s->undefined) count_undefined(s);
+    if (!s->task->out) return;
+    value += splat(0); /* no negative zero, whose presence would depend on the search's order */
+    store_some((real *)s->task->out + s->out_at + vector * LANES, value, s->live);
+    if (s->live != ALL_LANES) value = load_some((real *)&(vec[]){value}, s->live);
+    s->change = greater(s->change, v_abs(value - s->own));
+    s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
+    s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));
+}
+
+/* The search over inputs stops where going on cannot change any lane's value. */
+INLINE int all_lanes(const Sweep *s, mask m) { return ((bits(m) | ~s->live) & ALL_LANES) == s->settled; }
+INLINE int is_settled(const Sweep *s, vec best, vec floor) { return all_lanes(s, at_most(best, floor)); }
+INLINE int is_refuted(const Sweep *s, vec worst, vec best, vec floor) {
+    return all_lanes(s, at_most(best, greater(worst, floor)));
+}
+INLINE ptrdiff_t following(ptrdiff_t i, ptrdiff_t count) { return i + 1 == count ? 0 : i + 1; }
