@@ -1,0 +1,91 @@
+"""An interactive page with a slider over the step k, with Plotly."""
+
+import html
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import SymgenError
+from ..files import atomically
+from ..runtime.solution import Solution
+from .view import COMPUTED, UNDECIDED, View
+
+try:
+    import plotly.graph_objects as go
+except ImportError as error:
+    raise SymgenError("this page needs Plotly: install symgen with its `plot` extra") from error
+
+MOST_STEPS = 41
+
+
+def write(solution: Solution, path: Any, axes: Any, at: Any) -> None:
+    view = View(solution, axes, at, 2 if solution._job.program.objective == "minimize" else 3)
+    count = len(solution.values)
+    steps = np.unique(np.linspace(0, count - 1, min(count, MOST_STEPS)).round().astype(int)).tolist()
+    frames = [go.Frame(data=_traces(view, k), name=str(k)) for k in steps]
+    jump = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
+    stops = [{"method": "animate", "label": str(k), "args": [[str(k)], jump]} for k in steps]
+    extents = [solution.grid.axes[i] for i in view.shown]
+    scene = {
+        f"{letter}axis": {"title": _label(view, axis), "range": [extent.lo, extent.hi]}
+        for letter, axis, extent in zip("xyz", view.shown, extents, strict=False)
+    }
+    held = (f"{_label(view, i)} = {view.mesh.coordinates(i)[n]:.3g}" for i, n in view.held_at().items())
+    figure = go.Figure(frames[0].data, frames=frames)
+    figure.update_layout(
+        {"scene": scene | {"aspectmode": "cube", "uirevision": 1}} if len(view.shown) == 3 else scene,
+        template="plotly_white",
+        title=", ".join(held),
+        sliders=[{"steps": stops, "currentvalue": {"prefix": "k = "}, "pad": {"t": 40}}],
+    )
+    try:
+        with atomically(Path(path).expanduser()) as temporary:
+            figure.write_html(temporary, include_plotlyjs=True, auto_play=False)
+    except OSError as error:
+        raise SymgenError(f"the page cannot be written to {path}: {error.strerror}") from error
+
+
+def _label(view: View, axis: int) -> str:
+    reduced, free = view.program.reduced[axis], view.program.free[axis]
+    # Plotly reads tags, and takes text between dollar signs for TeX.
+    name = reduced if reduced == free else f"{reduced} ({free} in the frame)"
+    return html.escape(name, quote=False).replace("$", "&#36;")
+
+
+def _traces(view: View, k: int) -> list[Any]:
+    if len(view.shown) == 3:
+        from .isosurface import surfaces
+
+        return [
+            go.Mesh3d(
+                **dict(zip("xyz", vertices.T.astype(np.float32), strict=True)),
+                **dict(zip("ijk", faces.T, strict=True)),
+                name=name,
+                color=colour,
+                opacity=opacity,
+                showlegend=True,
+            )
+            for name, colour, opacity, vertices, faces in surfaces(view, k)
+        ]
+    values = view.values(k, view.held_at()).astype(np.float32)
+    place = dict(zip("xy", view.coordinates, strict=False))
+    if len(view.shown) == 1:
+        return [go.Scatter(**place, y=values)]
+    if not view.is_set:
+        return [go.Heatmap(**place, z=values.T, colorscale="Viridis")]
+    classes = values if view.mesh.certified else 2 * (values > 0)
+    names = ["won", "undecided" if view.mesh.certified else "", "lost"]
+    middle = UNDECIDED if view.mesh.certified else "white"
+    return [
+        go.Heatmap(
+            **place,
+            z=classes.T.astype(np.int8),
+            customdata=values.T,
+            hovertemplate="%{x}, %{y}: %{customdata}<extra></extra>",
+            zmin=0,
+            zmax=2,
+            colorscale=["#dcebdc", middle, COMPUTED],
+            colorbar={"tickvals": [0, 1, 2], "ticktext": names},
+        )
+    ]

@@ -1,0 +1,91 @@
+"""Slices of a value function, with Matplotlib."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ..runtime.solution import Solution
+from .view import COMPUTED, GIVEN, UNDECIDED, View, finish, new_figure
+
+WON, LOST = "#dcebdc", "#e59a94"
+PANELS = 4
+
+
+def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
+    view = View(solution, axes, at, 2)
+    places = [view.held_at()]
+    if view.loose:
+        axis, size = view.loose[0], view.mesh.value_shape[view.loose[0]]
+        shift = 0 if solution.grid.axes[axis].is_periodic else 0.5
+        nodes = dict.fromkeys(int((i + shift) * size / PANELS) for i in range(PANELS))
+        places = [view.held_at({axis: node}) for node in nodes]
+    slices = [view.values(k, held) for held in places]
+    rows, columns = (2, 2) if len(places) > 2 else (1, len(places))
+    figure = new_figure(path, (6.4, 4.8) if len(places) == 1 else (9, 3.3 * rows))
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for panel, held, values in zip(panels, places, slices, strict=False):
+        panel.set_title(view.caption(held), fontsize="medium")
+        panel.set_xlabel(view.label(view.shown[0]))
+        if len(view.shown) == 1:
+            _curve(panel, view, values, k)
+        elif view.is_set:
+            _sets(panel, view, values, view.terminal(held))
+        else:
+            limits = {"vmin": np.min(slices), "vmax": np.max(slices)}
+            image = panel.pcolormesh(*view.coordinates, values.T, rasterized=True, **limits)
+        if len(view.shown) == 2:
+            panel.set_ylabel(view.label(view.shown[1]))
+        panel.label_outer()
+    if view.is_set:
+        title = "at the fixed point" if solution.horizon is None else f"from step {k} of {solution.horizon}"
+        figure.legend(handles=_legend(view), loc="outside upper center", ncols=4, frameon=False, title=title)
+    elif len(view.shown) == 2:
+        figure.colorbar(image, ax=list(panels), label=f"$J_{{{k}}}$")
+    return finish(figure, path)
+
+
+def _curve(panel: Any, view: View, values: np.ndarray, k: int) -> None:
+    (x,) = view.coordinates
+    panel.plot(x, values, color="black")
+    panel.set_ylabel(f"$J_{{{k}}}$")
+    if view.is_set:
+        colours = _colours(view)
+        classes = values if view.mesh.certified else values > 0
+        for number, colour in enumerate(colours):
+            height = panel.get_xaxis_transform()
+            panel.fill_between(x, 0, 1, classes == number, color=colour, transform=height, lw=0)
+
+
+def _colours(view: View) -> list[str]:
+    return [WON, UNDECIDED, LOST] if view.mesh.certified else [WON, LOST]
+
+
+def _sets(panel: Any, view: View, values: np.ndarray, given: np.ndarray | None) -> None:
+    x, y = view.coordinates
+    margin = view.margin(values).T
+    if view.mesh.certified:
+        palette = ListedColormap(_colours(view))
+        panel.pcolormesh(x, y, values.T, cmap=palette, vmin=0, vmax=2, rasterized=True)
+    else:
+        panel.contourf(x, y, margin, [-np.inf, 0, np.inf], colors=_colours(view))
+        _outline(panel, view, margin, COMPUTED)
+    if given is not None:
+        _outline(panel, view, given.T, GIVEN)
+
+
+def _outline(panel: Any, view: View, margin: np.ndarray, colour: str) -> None:
+    if margin.min() < 0 < margin.max():
+        panel.contour(*view.coordinates, margin, [0], colors=colour, linewidths=1.3)
+
+
+def _legend(view: View) -> list[Any]:
+    names = ["the controller wins", "loses"]
+    if view.mesh.certified:
+        names = ["proved won", "undecided", "proved lost"]
+    handles: list[Any] = [Patch(color=c, label=n) for c, n in zip(_colours(view), names, strict=True)]
+    if len(view.solution.values) > 1 and len(view.shown) == 2:
+        handles.append(Line2D([], [], color=GIVEN, label="boundary at the last step"))
+    return handles

@@ -1,0 +1,30 @@
+"""The paper's figure in three dimensions, with Matplotlib."""
+
+from typing import Any
+
+from matplotlib.patches import Patch
+
+from ..errors import ModelError
+from ..runtime.solution import Solution
+from .isosurface import surfaces
+from .view import View, finish, new_figure
+
+
+def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
+    view = View(solution, axes, at, 3)
+    if len(view.shown) < 3 or not view.is_set:
+        raise ModelError("plot_3d draws sets over three axes; use plot for this solution")
+    found = list(surfaces(view, k))
+    figure = new_figure(path, (7, 6))
+    panel = figure.add_subplot(projection="3d", computed_zorder=False)
+    for _, colour, opacity, vertices, faces in found:
+        if len(faces):
+            panel.plot_trisurf(*vertices.T, triangles=faces, color=colour, alpha=opacity, lw=0, antialiased=False)
+    for letter, axis in zip("xyz", view.shown, strict=True):
+        extent = solution.grid.axes[axis]
+        panel.set(**{f"{letter}label": view.label(axis), f"{letter}lim": (extent.lo, extent.hi)})
+    panel.set_box_aspect(None, zoom=0.9)
+    panel.set_title(view.caption(view.held_at()))
+    handles = [Patch(color=s.colour, alpha=s.opacity, label=s.name) for s in found]
+    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    return finish(figure, path)

@@ -1,0 +1,115 @@
+"""Which part of a solution a picture shows."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, SymgenError
+from ..model.expressions import as_list, is_variable
+from ..model.numbers import as_count, as_float
+from ..runtime.solution import Solution
+from .names import tex_name
+
+# The given set is blue and the computed one red, as in the paper.
+GIVEN, COMPUTED, UNDECIDED = "#2b62a8", "#d1493f", "#f0c24b"
+
+
+class View:
+    """The `shown` axes of a solution. Each other axis is held at a node, or is `loose`."""
+
+    def __init__(self, solution: Solution, axes: Any, at: Any, count: int) -> None:
+        self.solution, self.program, self.mesh = solution, solution._job.program, solution._job.mesh
+        if not isinstance(at, Mapping | None):
+            raise ModelError(f"at must be a dict from coordinates to values, not {at!r}")
+        self.held = {self._axis(key): self._nearest(self._axis(key), value) for key, value in (at or {}).items()}
+        rest = [i for i in range(len(solution.grid)) if i not in self.held]
+        if axes is None:
+            self.shown = rest[:count]
+        else:
+            given = [axes] if is_variable(axes) or isinstance(axes, int | str) else as_list(axes, "axes")
+            self.shown = [self._axis(key) for key in given]
+        if not 1 <= len(self.shown) <= count or len(set(self.shown) & set(rest)) != len(self.shown):
+            raise ModelError(f"a picture needs 1 to {count} different axes that are not fixed by at=")
+        self.loose = [i for i in rest if i not in self.shown]
+        self.is_set = self.program.objective != "minimize"
+
+    def _axis(self, key: Any) -> int:
+        program = self.program
+        if isinstance(key, int | np.integer) and 0 <= key < len(program.reduced):
+            return int(key)
+        for names in (program.reduced, program.free):
+            if str(key) in names:
+                return names.index(str(key))
+        raise ModelError(f"{key} is not a coordinate of the grid, which has {', '.join(program.reduced)}")
+
+    def _nearest(self, index: int, value: Any) -> int:
+        axis, value = self.solution.grid.axes[index], as_float(value, "each value of at=")
+        gaps = self.mesh.coordinates(index) - value
+        if axis.is_periodic:
+            span = axis.hi - axis.lo
+            gaps = (gaps + span / 2) % span - span / 2
+        elif not axis.lo <= value <= axis.hi:
+            raise ModelError(f"at= puts {self.program.reduced[index]} = {value:g} beyond the grid")
+        return int(np.argmin(abs(gaps)))
+
+    @property
+    def coordinates(self) -> list[np.ndarray]:
+        return [self.mesh.coordinates(i) for i in self.shown]
+
+    def held_at(self, chosen: Mapping[int, int] | None = None) -> dict[int, int]:
+        """The node of each axis that is not shown; the middle one if nothing says otherwise."""
+        middles = {i: self.mesh.value_shape[i] // 2 for i in self.loose}
+        return dict(sorted((middles | self.held | dict(chosen or {})).items()))
+
+    def values(self, k: int, held: Mapping[int, int]) -> np.ndarray:
+        layers = self.solution.values
+        if as_count(k, "the step k", 0) >= len(layers):
+            raise ModelError(f"the solution holds the steps 0 to {len(layers) - 1}, not k = {k}")
+        part = layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.solution.grid)))]
+        return np.array(part, float).transpose(np.argsort(np.argsort(self.shown)))
+
+    def margin(self, values: np.ndarray) -> np.ndarray:
+        """The values shifted so that the winning set ends where they cross zero."""
+        return values if self.solution.scheme == "linear" else np.minimum(values, 1) - 0.5
+
+    def terminal(self, held: Mapping[int, int]) -> np.ndarray | None:
+        """The margin of the given set, if the solution has kept its last layer."""
+        last = len(self.solution.values) - 1
+        return self.margin(self.values(last, held)) if last and self.is_set else None
+
+    def label(self, axis: int) -> str:
+        reduced, free = (tex_name(names[axis]) for names in (self.program.reduced, self.program.free))
+        return f"${reduced}$" if reduced == free else f"${reduced}$  (${free}$ in the frame)"
+
+    def caption(self, held: Mapping[int, int]) -> str:
+        names, at = self.program.reduced, self.mesh.coordinates
+        return ",  ".join(f"${tex_name(names[i])}$ = {at(i)[node]:.3g}" for i, node in held.items())
+
+    @property
+    def set_names(self) -> Sequence[str]:
+        """What to call the given and the computed set. For Stay, their losing sides are drawn."""
+        if self.program.objective == "reach":
+            return "target", "can reach the target"
+        return "lost at the last step", "lost"
+
+
+def new_figure(path: Any, size: tuple[float, float]) -> Any:
+    """A figure for a file, or one that pyplot knows and so can show."""
+    if path is not None:
+        from matplotlib.figure import Figure
+
+        return Figure(figsize=size, layout="constrained")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def finish(figure: Any, path: Any) -> Any:
+    if path is not None:
+        try:
+            figure.savefig(Path(path).expanduser(), dpi=120)
+        except (OSError, ValueError) as error:
+            raise SymgenError(f"the picture cannot be written to {path}: {error}") from error
+    return figure
