@@ -11,7 +11,7 @@
 
 /* The position within the axis's own turn, and exactly on a node if only rounding kept it off. */
 INLINE vec settle(const Ruler *r, vec position) {
-    if (r->wraps) position -= r->period * v_floor((position - r->turn) * r->frequency);
+    if (__builtin_expect(r->wraps, 0)) position -= r->period * v_floor((position - r->turn) * r->frequency);
     vec node = v_round(position);
     return choose(below(v_abs(position - node), r->slack), node, position);
 }
@@ -28,12 +28,12 @@ RARE void report_invalid(Sweep *s, ptrdiff_t pair, unsigned lanes) {
     locate_lane(s, lanes, s->report->invalid_at);
 }
 
-INLINE void watch_cost(Sweep *s, ptrdiff_t pair, vec cost) {
-    if (s->watch && bits(is_finite(cost)) != ALL_LANES) report_invalid(s, pair, ~bits(is_finite(cost)));
+INLINE void watch_finite(Sweep *s, ptrdiff_t pair, vec v) {
+    if (bits(is_finite(v)) != ALL_LANES) report_invalid(s, pair, ~bits(is_finite(v)));
 }
 
 INLINE void watch_position(Sweep *s, ptrdiff_t pair, int axis, vec position) {
-    watch_cost(s, pair, position);
+    watch_finite(s, pair, position);
     Range *range = s->ranges + (s->task->marks ? pair * AXES : 0) + axis;
     range->lo = lesser(position, range->lo), range->hi = greater(position, range->hi);
 }
@@ -109,7 +109,7 @@ static void enter_plane(Sweep *s) {
             plane->weight[a] = LINEAR ? clamped[0] - plane->cell[a] : 0;
             plane->blended &= plane->weight[a] == 0;
             plane->beyond |= !r->periodic && clamped[0] != position;
-            if (s->watch) watch_cost(s, pair, splat(position)), note_crossing(s, a, position, position);
+            if (s->watch) watch_finite(s, pair, splat(position)), note_crossing(s, a, position, position);
         }
         if (!s->task->previous) continue;
         plane->values = (const real *)s->task->previous + plane->offset;
@@ -151,62 +151,83 @@ INLINE vec interpolate(
 }
 
 /* Where successors of adjacent nodes are adjacent, load windows; where they scatter, gather. */
-INLINE vec read_plane(const Sweep *s, const Plane *plane, const int unblended, const vec *cells, const vec *t) {
+INLINE vec read_plane(const Sweep *s, const Plane *plane, const int unblended, const Landing *landing) {
+    const vec *t = landing->t;
+    ints offsets = landing->offsets;
     ptrdiff_t at[LANES];
-    ints offsets = to_ints(cells[FREE_AXES - 1]);
     if (__builtin_expect(s->compact, 1)) {
-        UNROLLED for (int b = 0; b < FREE_AXES - 1; b++) offsets += to_ints(cells[b]) * s->rulers[PLANE_AXES + b].stride;
 #if WINDOWS && LINEAR
-        ints base = pick_ints(offsets, (ints){0});
-        if (base[0] <= s->window_limit && bits(within(offsets - base, LANES)) == ALL_LANES)
-            return interpolate(s, plane, unblended, t, 1, base[0], offsets - base, NULL);
+        int32_t base = landing->offsets[0];
+        if (__builtin_expect(base <= s->window_limit && bits(within(offsets - base, LANES)) == ALL_LANES, 1))
+            return interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
         ints before;
         EACH_LANE before[lane] = lane ? lane - 1 : 0;
         unsigned breaks = ~bits(within(offsets - pick_ints(offsets, before), 2)) & ALL_LANES;
         if (s->window_limit >= 0 && __builtin_popcount(breaks) <= LANES / 4) {
             vec value = splat(0);
             for (unsigned starts = breaks | 1; starts; starts &= starts - 1) {
-                int32_t start = pick_ints(offsets, (ints){0} + __builtin_ctz(starts))[0];
-                if (start > s->window_limit) start = s->window_limit;
-                vec part = interpolate(s, plane, unblended, t, 1, start, offsets - start, NULL);
-                value = choose(within(offsets - start, LANES), part, value);
+                base = landing->offsets[__builtin_ctz(starts)];
+                if (base > s->window_limit) base = s->window_limit;
+                vec part = interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
+                value = choose(within(offsets - base, LANES), part, value);
             }
             return value;
         }
 #endif
-        EACH_LANE at[lane] = offsets[lane];
+        _Pragma("GCC unroll 16") EACH_LANE at[lane] = landing->offsets[lane];
     } else {
         EACH_LANE {
             at[lane] = 0;
-            for (int b = 0; b < FREE_AXES; b++) at[lane] += (ptrdiff_t)cells[b][lane] * s->setup->axes[PLANE_AXES + b].stride;
+            for (int b = 0; b < FREE_AXES; b++)
+                at[lane] += (ptrdiff_t)landing->cells[b][lane] * s->setup->axes[PLANE_AXES + b].stride;
         }
     }
     return LINEAR ? interpolate(s, plane, unblended, t, 0, 0, offsets, at) : gather(plane->values, at);
 }
 
-/* `positions` are the successors along the axes that span a plane, in cells. */
-INLINE vec lookup(Sweep *s, ptrdiff_t pair, const vec *positions) {
-    const Plane *plane = s->planes + pair;
-    vec settled[FREE_AXES], clamped[FREE_AXES], cells[FREE_AXES], t[FREE_AXES];
+RARE vec read_between_planes(const Sweep *s, const Plane *plane, const Landing *landing) {
+    return read_plane(s, plane, PLANE_AXES, landing);
+}
+
+INLINE real *queued_row(Sweep *s, int i) { return row_of(s, s->batch[i].pair); }
+
+/* `positions` are the successors of the batch's pair i along the axes that span a plane, in cells. */
+INLINE void land(Sweep *s, int i, const vec *positions, vec cost) {
+    Landing *landing = s->batch + i;
+    vec settled[FREE_AXES], clamped[FREE_AXES], cells[FREE_AXES];
+    unsigned_ints offsets = {0};
     UNROLLED for (int b = 0; b < FREE_AXES; b++) {
         const Ruler *r = s->rulers + PLANE_AXES + b;
         settled[b] = settle(r, positions[b]);
         clamped[b] = clamp(r, settled[b]);
         cells[b] = cell_of(r, clamped[b]);
-        t[b] = clamped[b] - cells[b];
+        landing->t[b] = clamped[b] - cells[b];
+        offsets += (unsigned_ints)to_ints(cells[b]) * (b == FREE_AXES - 1 ? (unsigned_ints){0} + 1 : r->stride);
     }
-    if (s->watch) {
-        UNROLLED for (int b = 0; b < FREE_AXES; b++) watch_position(s, pair, PLANE_AXES + b, settled[b]);
-        if (!s->task->previous) return splat(0);
+    landing->offsets = (ints)offsets;
+    if (COSTS) landing->cost = cost;
+    if (__builtin_expect(s->plain, 1)) return;
+    landing->gap = splat(s->planes[landing->pair].beyond);
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) {
+        if (!s->compact) landing->cells[b] = cells[b];
+        if (!s->rulers[PLANE_AXES + b].periodic) landing->gap += v_abs(settled[b] - clamped[b]);
+        if (s->watch) watch_position(s, landing->pair, PLANE_AXES + b, settled[b]);
     }
-    vec value = !PLANE_AXES || !LINEAR || plane->blended ? read_plane(s, plane, 0, cells, t)
-                                                         : read_plane(s, plane, PLANE_AXES, cells, t);
-    if (s->outside == CLAMP) return value;
-    vec gap = splat(plane->beyond);
-    UNROLLED for (int b = 0; b < FREE_AXES; b++)
-        if (!s->rulers[PLANE_AXES + b].periodic) gap += v_abs(settled[b] - clamped[b]);
-    /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
-    vec size = lesser(v_abs(value), splat(s->setup->diameter));
-    vec stated = s->outside == UNSAFE ? greater(size, splat(s->setup->unit)) : LINEAR ? -size : splat(0);
-    return choose(below(splat(0), gap), stated, value);
+    if (COSTS && s->watch) watch_finite(s, landing->pair, cost);
+}
+
+INLINE void read_batch(Sweep *s, int count) {
+    if (!s->task->previous) return;
+    for (Landing *landing = s->batch; landing < s->batch + count; landing++) {
+        const Plane *plane = s->planes + landing->pair;
+        vec value = !PLANE_AXES || !LINEAR || plane->blended ? read_plane(s, plane, 0, landing)
+                                                             : read_between_planes(s, plane, landing);
+        if (!COSTS && s->outside != CLAMP) {
+            /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
+            vec size = lesser(v_abs(value), s->diameter);
+            vec stated = s->outside == UNSAFE ? greater(size, s->unit) : LINEAR ? -size : splat(0);
+            value = choose(below(splat(0), landing->gap), stated, value);
+        }
+        landing->value = COSTS ? madd(s->discount, value, landing->cost) : value;
+    }
 }

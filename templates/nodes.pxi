@@ -1,15 +1,14 @@
 # What the sweep over nodes is written in, and its part of the queries.
 
-cdef extern from "lookup.h" nogil:
+cdef extern from "search.h" nogil:
     # Cython takes a vector for a number, and so leaves its arithmetic to the C compiler.
     ctypedef float vec
     ctypedef float real
     enum: LANES
 
     ctypedef struct Sweep:
-        vec own
-        Py_ssize_t blocks, first_control
-        Py_ssize_t *replies
+        vec own, best, floor, discount
+        Py_ssize_t blocks
 
     vec splat(double), lesser(vec, vec), greater(vec, vec)
     vec v_square(vec), v_sqrt(vec), v_abs(vec), v_floor(vec), v_positive(vec)
@@ -23,15 +22,16 @@ cdef extern from "lookup.h" nogil:
     bint begin(Sweep *, const Setup *, const Task *, Report *)
     void end(Sweep *)
     real *row_of(Sweep *, Py_ssize_t pair)
+    real *queued_row(Sweep *, int i)
     vec get(const real *row, int slot), pick(const real *row, int slot)
     void put(real *row, int slot, vec)
     vec enter_axis(Sweep *, int axis, Py_ssize_t index), enter_lanes(Sweep *, Py_ssize_t vector)
     void aim(Sweep *, Py_ssize_t block, int axis, vec position), enter_plane(Sweep *)
-    Py_ssize_t enter_row(Sweep *), following(Py_ssize_t i, Py_ssize_t count)
+    Py_ssize_t enter_row(Sweep *)
     void leave_row(Sweep *), leave_lanes(Sweep *, Py_ssize_t vector, vec value)
-    vec against(Sweep *, vec penalty), lookup(Sweep *, Py_ssize_t pair, const vec *positions)
-    void watch_cost(Sweep *, Py_ssize_t pair, vec cost)
-    bint is_settled(Sweep *, vec best, vec floor), is_refuted(Sweep *, vec worst, vec best, vec floor)
+    vec against(Sweep *, vec penalty)
+    int begin_search(Sweep *, vec floor, vec ceiling), continue_search(Sweep *, int count)
+    void land(Sweep *, int i, const vec *positions, vec cost)
 
 cdef extern from "point_lookup.h" nogil:
     double read_point(const Setup *, const void *layer, const double *z, int *beyond)

@@ -46,6 +46,7 @@ typedef int32_t word;
 typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
 typedef word words __attribute__((vector_size(VECTOR_BYTES)));
 typedef int32_t ints __attribute__((vector_size(4 * LANES)));
+typedef uint32_t unsigned_ints __attribute__((vector_size(4 * LANES)));
 
 INLINE vec splat(real x) { return x - (vec){0}; }
 INLINE vec load(const real *from) { vec v; memcpy(&v, from, sizeof v); return v; }

@@ -6,13 +6,14 @@
 
 #define LAST (AXES - 1)
 #define FREE_AXES (AXES - PLANE_AXES)
+#define BATCH 16
 #define BLEND_BYTES (8 << 20)
 
 typedef struct { vec lo, hi; } Range;
 
 typedef struct {
     vec last, last_cell, slack, period, frequency, turn;
-    ints stride;
+    unsigned_ints stride;
     int wraps, periodic;
 } Ruler;
 
@@ -24,20 +25,31 @@ typedef struct {
     int blended, beyond;
 } Plane;
 
+/* Where one pair of inputs takes the current nodes, and then the value there. */
+typedef struct {
+    vec t[FREE_AXES], cells[FREE_AXES], gap, cost, value;
+    ints offsets;
+    ptrdiff_t pair;
+} Landing;
+
+typedef struct { vec worst; ptrdiff_t control; } Survivor;
+
 typedef struct {
     Ruler rulers[AXES];
-    vec own, change, size;
+    Landing batch[BATCH];
+    Survivor surviving[BATCH];
+    vec own, change, size, floor, best, worst, discount, unit, diameter;
     const Setup *setup;
     const Task *task;
     Report *report;
     ptrdiff_t index[AXES], at, out_at, pairs, blocks, plane_size, window_limit;
     ptrdiff_t row_offset[1 << (FREE_AXES - 1)], plane_offset[1 << PLANE_AXES];
-    unsigned live, undefined, settled;
-    int watch, outside, compact, blend_capacity;
+    unsigned live, dead, undefined, settled;
+    int watch, outside, compact, plain, blend_capacity;
     real *coordinates, *table, *plane_positions, *blends;
     Plane *planes;
     Range *ranges;
-    ptrdiff_t first_control, *replies;
+    ptrdiff_t controls, disturbances, first_control, *replies, opening, control, tried, probed, survivors;
     void *memory;
 } Sweep;
 
@@ -61,7 +73,7 @@ static void set_rulers(Sweep *s) {
         s->rulers[a] = (Ruler){
             splat(axis->cells), splat(axis->cells - 1), splat(axis->slack), splat(period),
             splat(period ? 1 / period : 0), splat((axis->cells - period) / 2),
-            (ints){0} + (int32_t)axis->stride, period != 0, axis->periodic};
+            (unsigned_ints){0} + (uint32_t)axis->stride, period != 0, axis->periodic};
     }
     for (int c = 0; c < 1 << (FREE_AXES - 1); c++)
         for (int b = 0; b < FREE_AXES - 1; b++) s->row_offset[c] += (c >> b & 1) * axes[PLANE_AXES + b].stride;
@@ -78,9 +90,12 @@ static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report)
     s->setup = setup, s->task = task, s->report = report;
     s->watch = task->watch, s->outside = setup->outside;
     s->settled = task->watch ? ~0u : ALL_LANES;
-    s->pairs = setup->controls * setup->disturbances;
+    s->controls = setup->controls, s->disturbances = setup->disturbances;
+    s->pairs = s->controls * s->disturbances;
     s->blocks = (s->pairs + LANES - 1) / LANES;
     set_rulers(s);
+    s->plain = s->compact && !s->watch && s->outside == CLAMP;
+    s->unit = splat(setup->unit), s->diameter = splat(setup->diameter);
 
     /* Blending a plane pays only if most of it is then read. */
     ptrdiff_t part = 1, length = task->stop[LAST] - task->start[LAST];
@@ -137,6 +152,7 @@ INLINE vec enter_lanes(Sweep *s, ptrdiff_t vector) {
     s->index[LAST] = task->start[LAST] + vector * LANES;
     ptrdiff_t left = task->stop[LAST] - s->index[LAST];
     s->live = left < LANES ? (1u << left) - 1 : ALL_LANES;
+    s->dead = ALL_LANES & ~s->live;
     if (task->previous) s->own = load_some((const real *)task->previous + s->at + vector * LANES, s->live);
     return load(s->coordinates + vector * LANES);
 }
@@ -149,7 +165,7 @@ INLINE void locate_lane(const Sweep *s, unsigned lanes, ptrdiff_t *index) {
 INLINE vec against(Sweep *s, vec penalty) {
     mask defined = is_finite(penalty);
     s->undefined |= ~bits(defined) & s->live;
-    return choose(defined, penalty, splat(s->setup->unit));
+    return choose(defined, penalty, s->unit);
 }
 
 RARE void count_undefined(Sweep *s) {
@@ -174,11 +190,3 @@ INLINE void leave_lanes(Sweep *s, ptrdiff_t vector, vec value) {
     s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
     s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));
 }
-
-/* The search over inputs stops where going on cannot change any lane's value. */
-INLINE int all_lanes(const Sweep *s, mask m) { return ((bits(m) | ~s->live) & ALL_LANES) == s->settled; }
-INLINE int is_settled(const Sweep *s, vec best, vec floor) { return all_lanes(s, at_most(best, floor)); }
-INLINE int is_refuted(const Sweep *s, vec worst, vec best, vec floor) {
-    return all_lanes(s, at_most(best, greater(worst, floor)));
-}
-INLINE ptrdiff_t following(ptrdiff_t i, ptrdiff_t count) { return i + 1 == count ? 0 : i + 1; }

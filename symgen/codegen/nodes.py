@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from ..lowering.graph import ONE, ZERO, Node, walk
+from ..lowering.graph import Node, walk
 from ..lowering.hoist import Stage, hoist
 from ..lowering.layout import Layout
 from ..lowering.program import Program
@@ -86,8 +86,9 @@ class Nest:
             "Py_ssize_t": ["vector", *(f"i{depth}" for depth in range(self.axes - 1))],
         }
         if self.looks_up:
-            groups["Py_ssize_t"] += ["block", "pair", "u", "w", "_", "_w"]
-            groups["vec"] += ["best", "worst", "least"]
+            groups["Py_ssize_t"] += ["block"]
+            groups["vec"] += ["best"]
+            groups["int"] = ["i", "count"]
         lines = [
             f"cdef {kind} {line.rstrip(',')}"
             for kind, names in groups.items()
@@ -113,12 +114,9 @@ def node_context(program: Program, scheme: str, layout: Layout) -> dict[str, Any
         f"position[{axis}] = {sweep.text(position, innermost)}"
         for axis, position in enumerate(step.positions[planes:])
     ]
-    outcome = "lookup(&s, pair, position)"
-    if step.discount is not ONE:
-        outcome = f"{sweep.text(step.discount, innermost)} * {outcome}"
-    if step.cost is not ZERO:
-        landing.append(f"watch_cost(&s, pair, {sweep.text(step.cost, innermost)})")
-        outcome = f"{sweep.text(step.cost, innermost)} + {outcome}"
+    landing.append(f"land(&s, i, position, {sweep.text(step.cost, innermost)})")
+    costs = program.objective == "minimize"
+    sweep.constants += [f"s.discount = {sweep.text(step.discount, lanes)}"] * costs
     return {
         "family": "nodes",
         "order": layout.order,
@@ -126,13 +124,17 @@ def node_context(program: Program, scheme: str, layout: Layout) -> dict[str, Any
         "sweep": sweep,
         "terminal": terminal,
         "landing": landing,
-        "outcome": outcome,
-        "expectation": program.probabilities is not None,
         "floor": sweep.text(step.floor, lanes) if step.floor else "splat(-INFINITY)",
         "ceiling": sweep.text(step.ceiling, lanes) if step.ceiling else "splat(INFINITY)",
         "finish": sweep.text(step.finish, lanes),
         "last": terminal.text(step.terminal, lanes),
-        "sizes": {"PLANE_AXES": planes, "LINEAR": int(scheme == "linear"), "SLOTS": sweep.slot_count},
+        "sizes": {
+            "PLANE_AXES": planes,
+            "SLOTS": sweep.slot_count,
+            "LINEAR": int(scheme == "linear"),
+            "COSTS": int(costs),
+            "EXPECTATION": int(program.probabilities is not None),
+        },
         "functions": [],
     }
 

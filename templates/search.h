@@ -1,0 +1,96 @@
+/* min_u max_w for one vector of nodes, as an alpha-beta search that asks for batches of pairs.
+ *
+ * A lookup is a long chain of dependent instructions, and only a batch keeps the processor busy.
+ * Neighbouring nodes tend to share their best control and the reply that refutes each other one.
+ * So the search tries every disturbance on the last best control, then just the last reply on each
+ * other control, and looks further only at those that survive. It stops only where going on cannot
+ * change any lane, so the order has no effect on the result.
+ */
+#pragma once
+#include "lookup.h"
+
+#define REPLIES_AT_ONCE 4
+
+INLINE int all_lanes(const Sweep *s, mask m) { return (bits(m) | s->dead) == s->settled; }
+INLINE int is_refuted(const Sweep *s, vec worst) { return all_lanes(s, at_most(s->best, greater(worst, s->floor))); }
+INLINE ptrdiff_t around(ptrdiff_t i, ptrdiff_t count) { return i < count ? i : i - count; }
+INLINE ptrdiff_t fewer(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
+
+/* More disturbances for the control that is being looked at. */
+INLINE int queue_replies(Sweep *s, ptrdiff_t most) {
+    ptrdiff_t nw = s->disturbances, count = fewer(most, nw - s->tried), u = s->control;
+    for (int i = 0; i < count; i++) s->batch[i].pair = u * nw + around(s->replies[u] + s->tried + i, nw);
+    s->tried += count;
+    return count;
+}
+
+INLINE int queue_next_control(Sweep *s) {
+    ptrdiff_t nu = s->controls, nw = s->disturbances;
+    if (all_lanes(s, at_most(s->best, s->floor))) return 0;
+    while (s->survivors) {
+        const Survivor *survivor = s->surviving + --s->survivors;
+        if (is_refuted(s, survivor->worst)) continue;
+        s->control = survivor->control, s->worst = survivor->worst, s->tried = 1;
+        return queue_replies(s, REPLIES_AT_ONCE);
+    }
+    ptrdiff_t count = fewer(BATCH, nu - s->probed);
+    for (int i = 0; i < count; i++) {
+        ptrdiff_t u = s->surviving[i].control = around(s->opening + s->probed + i, nu);
+        s->batch[i].pair = u * nw + s->replies[u];
+    }
+    s->probed += count, s->control = -1;
+    return count;
+}
+
+/* These two return the number of pairs whose successors are wanted next, or 0 when `best` is final. */
+INLINE int begin_search(Sweep *s, vec floor, vec ceiling) {
+    s->floor = floor, s->best = ceiling, s->worst = splat(EXPECTATION ? 0 : -INFINITY);
+    s->control = s->opening = s->first_control;
+    s->probed = 1, s->tried = s->survivors = 0;
+    return all_lanes(s, at_most(ceiling, floor)) ? 0 : queue_replies(s, BATCH);
+}
+
+INLINE int weigh_batch(Sweep *s, int count) {
+    for (int i = 0; i < count; i++)
+        s->worst = madd(splat(s->setup->probabilities[s->tried - count + i]), s->batch[i].value, s->worst);
+    if (s->tried == s->disturbances) {
+        s->best = lesser(s->best, s->worst);
+        if (++s->control == s->controls) return 0;
+        s->worst = splat(0), s->tried = 0;
+    }
+    return queue_replies(s, BATCH);
+}
+
+INLINE int continue_search(Sweep *s, int count) {
+    const Landing *batch = s->batch;
+    read_batch(s, count);
+    if (EXPECTATION) return weigh_batch(s, count);
+    if (s->control < 0 && s->disturbances == 1) {
+        vec best = s->best;
+        for (int i = 0; i < count; i++) {
+            if (bits(below(batch[i].value, best))) s->first_control = batch[i].pair;
+            best = lesser(best, batch[i].value);
+        }
+        s->best = best;
+    } else if (s->control < 0) {
+        ptrdiff_t survivors = 0;
+        for (int i = 0; i < count; i++) {
+            s->surviving[survivors] = (Survivor){batch[i].value, s->surviving[i].control};
+            survivors += !is_refuted(s, batch[i].value);
+        }
+        s->survivors = survivors;
+    } else {
+        vec worst = s->worst;
+        for (int i = 0; i < count; i++) {
+            worst = greater(worst, batch[i].value);
+            if (s->control != s->opening && is_refuted(s, worst)) {
+                s->replies[s->control] = batch[i].pair - s->control * s->disturbances;
+                return queue_next_control(s);
+            }
+        }
+        s->worst = worst;
+        if (s->tried < s->disturbances) return queue_replies(s, REPLIES_AT_ONCE);
+        s->best = lesser(s->best, worst), s->first_control = s->control;
+    }
+    return queue_next_control(s);
+}
