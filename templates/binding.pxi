@@ -1,5 +1,24 @@
 # The kernel as Python sees it. The caller owns every array, and has checked its type and shape.
 
+cdef extern from "crew.h" nogil:
+    ctypedef bint (*Work)(const Setup *, const Task *, Report *) noexcept nogil
+    ctypedef struct pthread_t:
+        pass
+
+    ctypedef struct Shift:
+        const Setup *setup
+        Work work
+        Task *tasks
+        Report *reports
+        Py_ssize_t count
+        pthread_t *threads
+
+    void hire(Shift *, Py_ssize_t helpers), dismiss(Shift *), issue(Shift *)
+    bint take_task(Shift *), finish(Shift *)
+    double share_done(Shift *)
+    Report combined_report(const Shift *)
+
+
 cdef void *address(array) except? NULL:
     cdef Py_buffer view
     if array is None:
@@ -36,31 +55,6 @@ cdef class Kernel:
         (setup.pairs, setup.to_win.controls, setup.to_win.disturbances,
          setup.to_lose.first, setup.to_lose.controls, setup.to_lose.disturbances) = given["games"]
 
-    def sweep(self, bint final, box, double k, previous, older, out, bint watch, marks, block):
-        """Fill `out`, a view of one box of the new layer, and report on it."""
-        cdef Task task
-        cdef Report report
-        cdef Py_buffer view
-        cdef bint done
-        cdef int a
-        memset(&task, 0, sizeof(task))
-        memset(&report, 0, sizeof(report))
-        task.k, task.watch, task.marks = k, watch, <unsigned char *> address(marks)
-        task.previous, task.older = address(previous), address(older)
-        for a in range(AXES):
-            task.start[a], task.stop[a], task.block[a] = box[a].start, box[a].stop, block[a]
-        if out is not None:
-            PyObject_GetBuffer(out, &view, PyBUF_STRIDES)
-            task.out = view.buf
-            for a in range(AXES):
-                task.out_stride[a] = view.strides[a] // view.itemsize
-            PyBuffer_Release(&view)
-        with nogil:
-            done = terminal(&self.setup, &task, &report) if final else sweep(&self.setup, &task, &report)
-        if not done:
-            raise MemoryError("no memory for the table of input pairs")
-        return report
-
     def ask(self, int question, layer, double k, states, given, Py_ssize_t inputs, double margin, out, Py_ssize_t width):
         """Answer for each row of `states`. Returns the faults, and the row that ended the batch."""
         cdef const double *x = <const double *> address(states)
@@ -78,3 +72,74 @@ cdef class Kernel:
                 if q.faults & ~BEYOND:
                     break
         return q.faults, i
+
+
+@cython.final
+cdef class Crew:
+    """Sweeps `boxes`, which tile one box of the layer in order, on `threads` threads."""
+
+    cdef Shift shift
+    cdef Kernel kernel
+
+    def __init__(self, Kernel kernel, list boxes, Py_ssize_t threads):
+        cdef Shift *shift = &self.shift
+        cdef Py_ssize_t i, a
+        self.kernel = kernel
+        shift.setup, shift.count = &kernel.setup, len(boxes)
+        shift.tasks = <Task *> calloc(shift.count, sizeof(Task))
+        shift.reports = <Report *> calloc(shift.count, sizeof(Report))
+        shift.threads = <pthread_t *> calloc(shift.count, sizeof(pthread_t))
+        if not (shift.tasks and shift.reports and shift.threads):
+            raise MemoryError()
+        for i in range(shift.count):
+            for a in range(AXES):
+                shift.tasks[i].start[a], shift.tasks[i].stop[a] = boxes[i][a].start, boxes[i][a].stop
+        hire(shift, min(threads, shift.count) - 1)
+
+    def close(self):
+        dismiss(&self.shift)
+
+    def __dealloc__(self):
+        dismiss(&self.shift)
+        free(self.shift.tasks)
+        free(self.shift.reports)
+        free(self.shift.threads)
+
+    def sweep(self, double k, previous, older, out, bint watch, tell=None, marks=None, block=None):
+        """Fill `out` with J_k on the box, and report on it. With no `previous`, it is the last layer.
+
+        With `marks` and no `out`, only record what is read of each block of `previous`.
+        """
+        cdef Shift *shift = &self.shift
+        cdef Task common = shift.tasks[0]
+        cdef Task *task
+        cdef Py_ssize_t i, a, offset, stride = 1, size = 0 if out is None else out.itemsize
+        cdef bint busy = True
+        common.k, common.watch, common.marks = k, watch, <unsigned char *> address(marks)
+        common.previous, common.older, common.out = address(previous), address(older), address(out)
+        for a in range(AXES - 1, -1, -1):
+            common.out_stride[a], common.block[a] = stride, block[a] if block else 0
+            stride *= shift.tasks[shift.count - 1].stop[a] - common.start[a]
+        for i in range(shift.count):
+            task, offset = &shift.tasks[i], 0
+            for a in range(AXES):
+                offset += (task.start[a] - common.start[a]) * common.out_stride[a]
+                task.out_stride[a], task.block[a] = common.out_stride[a], common.block[a]
+            task.k, task.watch, task.marks = k, watch, common.marks
+            task.previous, task.older = common.previous, common.older
+            task.out = <char *> common.out + offset * size if size else NULL
+        shift.work = terminal if previous is None and marks is None else sweep
+        issue(shift)
+        try:
+            while busy:
+                with nogil:
+                    busy = take_task(shift)
+                PyErr_CheckSignals()
+                if tell is not None:
+                    tell(share_done(shift))
+        finally:
+            with nogil:
+                busy = finish(shift)
+        if not busy:
+            raise MemoryError("no memory for the table of input pairs")
+        return combined_report(shift)

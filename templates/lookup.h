@@ -40,8 +40,7 @@ INLINE void watch_position(Sweep *s, ptrdiff_t pair, int axis, vec position) {
 
 static void note_crossing(Sweep *s, int axis, real lo, real hi) {
     if (s->rulers[axis].periodic) return;
-    s->report->below[axis] |= lo < 0;
-    s->report->above[axis] |= hi > s->setup->axes[axis].cells;
+    s->report->crossed |= ((lo < 0) | (hi > s->setup->axes[axis].cells) << 1) << 2 * axis;
 }
 
 /* Report the ranges that one pair's successors (or all pairs') have covered, and start afresh. */
@@ -62,11 +61,12 @@ RARE void flush_ranges(Sweep *s, ptrdiff_t pair) {
 }
 
 INLINE void leave_row(Sweep *s) {
+    if (!COSTS && s->task->out) note_faces(s);
     if (s->task->marks) for (ptrdiff_t pair = 0; pair < s->pairs; pair++) flush_ranges(s, pair);
 }
 
 static void end(Sweep *s) {
-    if (s->watch) flush_ranges(s, 0);
+    if (s->task->watch) flush_ranges(s, 0);
     s->report->change = greatest_lane(s->change), s->report->size = greatest_lane(s->size);
     free(s->memory);
 }
@@ -109,7 +109,7 @@ static void enter_plane(Sweep *s) {
             plane->weight[a] = LINEAR ? clamped[0] - plane->cell[a] : 0;
             plane->blended &= plane->weight[a] == 0;
             plane->beyond |= !r->periodic && clamped[0] != position;
-            if (s->watch) watch_finite(s, pair, splat(position)), note_crossing(s, a, position, position);
+            if (s->task->watch) watch_finite(s, pair, splat(position)), note_crossing(s, a, position, position);
         }
         if (!s->task->previous) continue;
         plane->values = (const real *)s->task->previous + plane->offset;

@@ -45,7 +45,7 @@ typedef struct {
     ptrdiff_t index[AXES], at, out_at, pairs, blocks, plane_size, window_limit;
     ptrdiff_t row_offset[1 << (FREE_AXES - 1)], plane_offset[1 << PLANE_AXES];
     unsigned live, dead, undefined, settled;
-    int watch, outside, compact, plain, blend_capacity;
+    int watch, affine_axes, outside, compact, plain, blend_capacity;
     real *coordinates, *table, *plane_positions, *blends;
     Plane *planes;
     Range *ranges;
@@ -84,17 +84,33 @@ static void set_rulers(Sweep *s) {
     s->compact = s->plane_size <= INT32_MAX;
 }
 
+/* While watching, the search never stops early. */
+INLINE void set_watch(Sweep *s, int watch) {
+    s->watch = watch, s->settled = watch ? ~0u : ALL_LANES;
+    s->plain = s->compact && !watch && s->outside == CLAMP;
+}
+
+/* Along an axis in which the successors are affine, their extremes lie at its ends. */
+static int may_be_extreme(const Sweep *s) {
+    for (int a = 0; a < AXES; a++) {
+        int inside = s->index[a] > s->task->start[a] && s->index[a] + (a == LAST ? LANES : 1) < s->task->stop[a];
+        if (inside && s->affine_axes >> a & 1) return 0;
+    }
+    return 1;
+}
+
 /* Returns 0 if there is no memory. */
 static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report) {
     memset(s, 0, sizeof *s);
     s->setup = setup, s->task = task, s->report = report;
-    s->watch = task->watch, s->outside = setup->outside;
-    s->settled = task->watch ? ~0u : ALL_LANES;
+    s->outside = setup->outside;
     s->controls = setup->controls, s->disturbances = setup->disturbances;
     s->pairs = s->controls * s->disturbances;
     s->blocks = (s->pairs + LANES - 1) / LANES;
     set_rulers(s);
-    s->plain = s->compact && !s->watch && s->outside == CLAMP;
+    set_watch(s, task->watch);
+    s->affine_axes = task->marks ? 0 : AFFINE_AXES;
+    for (int a = 0; a < AXES; a++) s->affine_axes *= s->rulers[a].periodic || !s->rulers[a].wraps;
     s->unit = splat(setup->unit), s->diameter = splat(setup->diameter);
 
     /* Blending a plane pays only if most of it is then read. */
@@ -152,6 +168,7 @@ INLINE vec enter_lanes(Sweep *s, ptrdiff_t vector) {
     s->index[LAST] = task->start[LAST] + vector * LANES;
     ptrdiff_t left = task->stop[LAST] - s->index[LAST];
     s->live = left < LANES ? (1u << left) - 1 : ALL_LANES;
+    if (task->watch) set_watch(s, may_be_extreme(s));
     s->dead = ALL_LANES & ~s->live;
     if (task->previous) s->own = load_some((const real *)task->previous + s->at + vector * LANES, s->live);
     return load(s->coordinates + vector * LANES);
@@ -180,12 +197,34 @@ RARE void count_undefined(Sweep *s) {
     s->report->undefined += __builtin_popcount(lanes);
 }
 
+INLINE void note_face(Report *report, unsigned faces, real value) {
+    /* The margin of sp.true is all but infinite, and has no boundary. */
+    report->wins |= value <= 0 && value > -1e29 ? faces : 0;
+    /* A margin of zero is the boundary lying on the face itself. */
+    report->loses |= value > 0 || (LINEAR && value == 0) ? faces : 0;
+}
+
+/* Who wins on the faces of the grid that the finished row touches. */
+INLINE void note_faces(Sweep *s) {
+    const Task *task = s->task;
+    const real *row = (const real *)task->out + s->out_at;
+    ptrdiff_t length = task->stop[LAST] - task->start[LAST];
+    unsigned faces = 0;
+    for (int a = 0; a < LAST; a++)
+        if (!s->rulers[a].periodic) faces |= ((s->index[a] == 0) | (s->index[a] == s->setup->axes[a].cells) << 1) << 2 * a;
+    for (ptrdiff_t i = 0; faces && i < length; i++) note_face(s->report, faces, row[i]);
+    if (task->start[LAST] == 0) note_face(s->report, 1 << 2 * LAST, row[0]);
+    if (task->stop[LAST] == s->setup->axes[LAST].size) note_face(s->report, 2 << 2 * LAST, row[length - 1]);
+}
+
 INLINE void leave_lanes(Sweep *s, ptrdiff_t vector, vec value) {
     if (s->undefined) count_undefined(s);
     if (!s->task->out) return;
     value += splat(0); /* no negative zero, whose presence would depend on the search's order */
     store_some((real *)s->task->out + s->out_at + vector * LANES, value, s->live);
-    if (s->live != ALL_LANES) value = load_some((real *)&(vec[]){value}, s->live);
+    vec lanes;
+    EACH_LANE lanes[lane] = lane;
+    value = choose(below(lanes, splat(__builtin_popcount(s->live))), value, splat(0));
     s->change = greater(s->change, v_abs(value - s->own));
     s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
     s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));

@@ -50,7 +50,8 @@ typedef struct {
     ptrdiff_t undefined, undefined_at[AXES];
     int invalid;
     ptrdiff_t invalid_at[AXES], invalid_pair;
-    int below[AXES], above[AXES];
+    /* Bit 2 a is the low face of axis a, and bit 2 a + 1 the high one. */
+    unsigned crossed, wins, loses;
     ptrdiff_t flips, visited;
     double change, size;
 } Report;

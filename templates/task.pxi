@@ -2,12 +2,13 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
     INFINITY, M_PI, acos, acosh, asin, asinh, atanh, cos, cosh, erf, erfc, exp, floor, isfinite,
     log, sin, sinh, sqrt, tan, tanh,
 )
 from libc.stdint cimport uint64_t
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 cdef extern from "scalar_math.h" nogil:
@@ -60,8 +61,7 @@ cdef extern from "task.h" nogil:
         Py_ssize_t undefined_at[AXES]
         Py_ssize_t invalid_at[AXES]
         int invalid
-        int below[AXES]
-        int above[AXES]
+        unsigned crossed, wins, loses
         double change, size
 
     bint next_index(Py_ssize_t *index, const Py_ssize_t *first, const Py_ssize_t *last, int axes)

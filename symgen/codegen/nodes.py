@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from ..lowering.affine import is_affine
 from ..lowering.graph import Node, walk
 from ..lowering.hoist import Stage, hoist
 from ..lowering.layout import Layout
@@ -117,6 +118,8 @@ def node_context(program: Program, scheme: str, layout: Layout) -> dict[str, Any
     landing.append(f"land(&s, i, position, {sweep.text(step.cost, innermost)})")
     costs = program.objective == "minimize"
     sweep.constants += [f"s.discount = {sweep.text(step.discount, lanes)}"] * costs
+    watched = [*program.graphs["successor"], step.cost]
+    affine = [depth for depth, i in enumerate(layout.order) if is_affine(watched, ("z", i))]
     return {
         "family": "nodes",
         "order": layout.order,
@@ -132,6 +135,7 @@ def node_context(program: Program, scheme: str, layout: Layout) -> dict[str, Any
             "PLANE_AXES": planes,
             "SLOTS": sweep.slot_count,
             "LINEAR": int(scheme == "linear"),
+            "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(costs),
             "EXPECTATION": int(program.probabilities is not None),
         },

@@ -12,10 +12,20 @@ Form = dict[Node, Node]
 
 
 def collect_linear(roots: Sequence[Node], lanes: Variable) -> list[Node]:
+    forms = _forms(roots, lanes)
+    return [_rebuild(forms[root]) for root in roots]
+
+
+def is_affine(roots: Sequence[Node], variable: Variable) -> bool:
+    forms = _forms(roots, variable)
+    return all(term is ONE or term.op == "var" for root in roots for term in forms[root])
+
+
+def _forms(roots: Sequence[Node], lanes: Variable) -> dict[Node, Form]:
     forms: dict[Node, Form] = {}
     for node in walk(roots):
         forms[node] = _form(node, [forms[a] for a in node.args], lanes)
-    return [_rebuild(forms[root]) for root in roots]
+    return forms
 
 
 def _form(node: Node, parts: list[Form], lanes: Variable) -> Form:

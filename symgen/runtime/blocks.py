@@ -12,14 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from .diagnostics import Summary, face_signs
 from .job import Job
-from .local import sweep_box
 from .mesh import Box, Mesh
 
 # For each axis, the indices within one block: a slice, or a list where they have gaps.
 Region = tuple[slice | list[int], ...]
-Block = tuple[np.ndarray, Summary | None]
+Block = tuple[np.ndarray, dict[str, Any] | None]  # the values and the kernel's report
 
 # Python names this flag only from 3.13 on.
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
@@ -47,12 +45,16 @@ def _job(packed: bytes) -> Job:
     return pickle.loads(packed)
 
 
+def _crew(job: Job, box: Box) -> Any:
+    return job.engine.module.Crew(job.kernel, [box], 1)
+
+
 def footprint(packed: bytes, box: Box, k: int, extents: Sequence[int]) -> dict[int, Region]:
     """What the box's successors read of each block, found by the kernel's own arithmetic."""
     job = _job(packed)
     count = math.prod(-(-size // e) for size, e in zip(job.mesh.shape, extents, strict=True))
     marks = np.zeros((count, sum(extents)), np.uint8)
-    job.kernel.sweep(False, box, k, None, None, None, True, marks, extents)
+    _crew(job, box).sweep(k, None, None, None, True, marks=marks, block=extents)
     regions = {}
     for number in np.flatnonzero(marks.any(axis=1)).tolist():
         flags = np.split(marks[number], np.cumsum(extents)[:-1])
@@ -84,8 +86,7 @@ def compute(
         assert previous is not None
         is_cut = values.shape == region_shape(region)
         previous[home][_index(region)] = values if is_cut else values[_index(region)]
-    report = sweep_box(job, box, k, previous, None, out, watch)
-    return out, Summary([report], face_signs(job, out, box))
+    return out, _crew(job, box).sweep(k, previous, None, out, watch)
 
 
 def _sparse_layer(mesh: Mesh, box: Box) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 import operator
 import pickle
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import ModelError, SymgenError
 from ..model.numbers import as_count
 from .blocks import Region, box_shape, compute, cut, footprint, region_shape, tile
-from .diagnostics import Summary, combine
+from .diagnostics import Summary
 from .job import Job
 from .layers import write_layer
 from .mesh import WORD, Box, Mesh
@@ -61,10 +61,10 @@ class RemoteLayer:
 class Cluster:
     stack: np.ndarray | None = None
 
-    def __init__(self, job: Job, client: Any, blocks: Any, advance: Callable[[float], Any]) -> None:
+    def __init__(self, job: Job, client: Any, blocks: Any) -> None:
         check_client(client)
         client.wait_for_workers(1)
-        self.job, self.client, self.advance = job, client, advance
+        self.job, self.client = job, client
         self.packed = pickle.dumps(job)
         self.extents = _given_extents(job.mesh, blocks) if blocks is not None else self._extents()
         self.boxes = tile(job.mesh, self.extents)
@@ -110,10 +110,8 @@ class Cluster:
             regions = [(self.boxes[i], region) for i, region in needs.items()]
             blocks.append(submit(compute, self.packed, box, k, watch, regions, *sources, **homes[number]))
             del sources
-        summaries = [submit(operator.getitem, b, 1, **home) for b, home in zip(blocks, homes, strict=True)]
-        summary = combine(self._gather(summaries))
-        self.advance(1)
-        return RemoteLayer(self.job.mesh, self.boxes, blocks), summary
+        reports = [submit(operator.getitem, b, 1, **home) for b, home in zip(blocks, homes, strict=True)]
+        return RemoteLayer(self.job.mesh, self.boxes, blocks), Summary(self._gather(reports))
 
     def _gather(self, futures: list[Any]) -> list[Any]:
         try:

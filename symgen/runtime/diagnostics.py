@@ -1,8 +1,10 @@
 """What a sweep noticed, and what the user has to be told about it."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,14 @@ import numpy as np
 from ..errors import ModelError
 from ..lowering.interpret import interpret
 from .job import Job, describe_axis
-from .mesh import TURN, Box
-
-# What was seen on a face of the grid. Face 2 a is the low side of memory axis a, 2 a + 1 the high.
-WINS, LOSES = 1, 2
-BOTH = WINS | LOSES
+from .mesh import TURN
 
 
-@dataclass
+@dataclass(frozen=True)
 class Summary:
-    """The kernel's reports on one layer, or on a part of it."""
+    """The kernel's reports on the parts of one layer."""
 
     reports: list[dict[str, Any]]
-    faces: list[int]
 
     def total(self, name: str) -> int:
         return sum(report[name] for report in self.reports)
@@ -30,27 +27,8 @@ class Summary:
     def greatest(self, name: str) -> float:
         return max(report[name] for report in self.reports)
 
-
-def combine(parts: Iterable[Summary]) -> Summary:
-    parts = list(parts)
-    faces = np.bitwise_or.reduce([part.faces for part in parts]).tolist()
-    return Summary([report for part in parts for report in part.reports], faces)
-
-
-def face_signs(job: Job, values: np.ndarray, box: Box) -> list[int]:
-    """For each face of the grid, who wins on the part of it that lies in the box."""
-    mesh = job.mesh
-    signs = [0] * (2 * len(box))
-    for a, i in enumerate(mesh.order if _clamps_a_set(job) else ()):
-        for side, touches in enumerate((box[a].start == 0, box[a].stop == mesh.shape[a])):
-            if touches and not job.grid.axes[i].is_periodic:
-                face = values[(*[slice(None)] * a, -side)]
-                least, greatest = face.min(), face.max()
-                # A margin of zero is the boundary lying on the face itself.
-                loses = greatest > 0 or (greatest == 0 and job.engine.scheme == "linear")
-                # The margin of sp.true is all but infinite, and has no boundary.
-                signs[2 * a + side] = int(WINS * (-1e29 < least <= 0) + LOSES * loses)
-    return signs
+    def faces(self, name: str) -> int:
+        return reduce(operator.or_, (report[name] for report in self.reports))
 
 
 def _clamps_a_set(job: Job) -> bool:
@@ -63,9 +41,11 @@ class Findings:
 
     undefined: int = 0
     undefined_at: list[float] = field(default_factory=list)
-    crossed: list[int] = field(default_factory=list)
-    first_faces: list[int] = field(default_factory=list)
-    faces: list[int] = field(default_factory=list)
+    # Sets of faces: bit 2 a is the low side of memory axis a, and bit 2 a + 1 the high side.
+    crossed: int = 0
+    wins: int = 0
+    loses: int = 0
+    reached: int = 0
     has_boundary: bool = False
     change: float = 0
 
@@ -76,25 +56,18 @@ class Findings:
             self.undefined, self.undefined_at = count, job.mesh.node(index)
         if self.undefined and job.program.objective == "minimize":
             raise ModelError(f"the terminal cost is undefined at {_node(job, self.undefined_at)}")
-        sides = [
-            2 * a + side
-            for report in summary.reports
-            for side, name in enumerate(("below", "above"))
-            for a, crossed in enumerate(report[name])
-            if crossed
-        ]
-        self.crossed = sorted({*self.crossed, *sides})
+        self.crossed |= summary.faces("crossed")
         flips = summary.total("flips")
         self.has_boundary |= flips > 0 and not (terminal and flips == math.prod(job.mesh.shape))
         self.change = summary.greatest("change")
-        if terminal:
-            self.first_faces = self.faces = summary.faces
-        elif job.horizon is None:
-            # On the way to a fixed point, only where the boundary ends up matters.
-            pairs = zip(self.first_faces, summary.faces, strict=True)
-            self.faces = [last | (first if first != BOTH else 0) for first, last in pairs]
-        else:
-            self.faces = [seen | new for seen, new in zip(self.faces, summary.faces, strict=True)]
+        wins, loses = summary.faces("wins"), summary.faces("loses")
+        if job.horizon is not None:
+            self.wins, self.loses = self.wins | wins, self.loses | loses
+        elif terminal:
+            # On the way to a fixed point, what matters is where the boundary ends up, and whether
+            # it has passed over a whole face.
+            self.wins, self.loses = wins & ~loses, loses & ~wins
+        self.reached = (self.wins | wins) & (self.loses | loses)
 
     def warnings(self, job: Job) -> Iterator[str]:
         if self.undefined:
@@ -102,12 +75,13 @@ class Findings:
                 f"a set's formula is undefined at {self.undefined} node{'s' * (self.undefined > 1)}, "
                 f"such as {_node(job, self.undefined_at)}; there it counts against the controller"
             )
-        reached = [f for f in self.crossed if self.faces[f] == BOTH or not self.has_boundary]
+        reached = self.crossed & self.reached if self.has_boundary else self.crossed
         if reached and _clamps_a_set(job):
             edges = ", ".join(
                 f"the {('lower', 'upper')[f % 2]} side of "
                 + describe_axis(job.program, job.mesh.order[f // 2])
-                for f in reached
+                for f in range(2 * len(job.grid))
+                if reached >> f & 1
             )
             cause = "the set's boundary reaches" if self.has_boundary else "it holds no boundary of the set, up to"
             yield (

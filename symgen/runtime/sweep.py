@@ -1,14 +1,12 @@
 """The backward recursion: which layers to compute, which to keep, and when to stop."""
 
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..errors import SymgenError
+from .bar import Bar
 from .diagnostics import Findings, Summary, grid_warnings
 from .job import Job
 from .layers import Layer, Result
@@ -40,37 +38,38 @@ def run(
     blocks: Any = None,
 ) -> Result:
     with ExitStack() as stack:
-        advance = stack.enter_context(_progress_bar(job, progress))
+        bar = stack.enter_context(closing(Bar(job.horizon, progress)))
         backend: Backend
         if client is None:
-            backend = Threads(job, threads, store is not None, advance)
+            backend = Threads(job, threads, store is not None, bar.show)
         else:
             from .cluster import Cluster
 
-            backend = Cluster(job, client, blocks, advance)
+            backend = Cluster(job, client, blocks)
         stack.enter_context(closing(backend))
         disk = None if store is None else stack.enter_context(open_store(store, job))
-        return _iterate(job, backend, disk, advance)
+        return _iterate(job, backend, disk, bar)
 
 
-def _iterate(job: Job, backend: Backend, store: Store | None, advance: Callable[[float], Any]) -> Result:
+def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Result:
     state = Progress() if store is None else store.progress
     layers: dict[int, Layer] = {} if store is None else store.layers()
     previous = older = None
     if store is not None and layers and not state.finished:
         previous = backend.adopt(store.read(state.steps))
-        advance(state.steps + 1)
     can_skip = job.engine.certified and not job.program.depends_on_time
     while not state.finished:
         to_go = state.steps + 1
         k = 0 if job.horizon is None else job.horizon - to_go
         # Unless the problem depends on the time, all steps have the successors of the first.
         watch = to_go == 1 or job.program.depends_on_time
+        bar.begin_layer(to_go)
         layer, summary = backend.layer(k, previous, older, watch)
         previous, older = layer, previous if can_skip else None
         state = _record(job, state, summary, k)
         layers = {j: layers[j] for j in state.kept if j in layers}
         layers[to_go] = layer if store is None else store.commit(layer, state)
+    bar.begin_layer(state.steps + 1)
     if store is None:
         layers = backend.settle(layers)
     return Result(layers, state.steps, state.converged, _warnings(job, state), backend.stack)
@@ -105,22 +104,3 @@ def _warnings(job: Job, state: Progress) -> list[str]:
             "holds for that horizon only. Raise max_steps or tolerance"
         )
     return messages
-
-
-@contextmanager
-def _progress_bar(job: Job, wanted: bool | None) -> Iterator[Callable[[float], Any]]:
-    if not (wanted or (wanted is None and sys.stderr is not None and sys.stderr.isatty())):
-        yield lambda layers: None
-        return
-    from tqdm import tqdm
-
-    total = None if job.horizon is None else job.horizon + 1
-    shape = "{percentage:3.0f}% |{bar}| {elapsed}<{remaining}" if total else "{n:.0f} steps, {elapsed}"
-    lock = threading.Lock()
-    with tqdm(total=total, bar_format=f"solving {shape}", delay=0 if wanted else 1) as bar:
-
-        def advance(layers: float) -> None:
-            with lock:
-                bar.update(layers if total is None else min(layers, total - bar.n))
-
-        yield advance
