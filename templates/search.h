@@ -10,6 +10,8 @@
 #include "lookup.h"
 
 #define REPLIES_AT_ONCE 4
+/* A small game's first two rounds make one batch. */
+#define ONE_OPENING (!EXPECTATION && CONTROL_ROWS + DISTURBANCE_ROWS <= 9)
 
 INLINE int all_lanes(const Sweep *s, mask m) { return (bits(m) | s->dead) == s->settled; }
 INLINE int is_refuted(const Sweep *s, vec worst) { return all_lanes(s, at_most(s->best, greater(worst, s->floor))); }
@@ -18,14 +20,37 @@ INLINE ptrdiff_t fewer(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 
 /* More disturbances for the control that is being looked at. */
 INLINE int queue_replies(Sweep *s, ptrdiff_t most) {
-    ptrdiff_t nw = s->disturbances, count = fewer(most, nw - s->tried), u = s->control;
+    ptrdiff_t nw = DISTURBANCE_ROWS, count = fewer(most, nw - s->tried), u = s->control;
     for (int i = 0; i < count; i++) s->batch[i].pair = u * nw + around(s->replies[u] + s->tried + i, nw);
     s->tried += count;
     return count;
 }
 
+/* The last reply to each of `count` more controls, placed in the batch from `first` on. */
+INLINE int queue_probes(Sweep *s, int first, int count) {
+    for (int i = 0; i < count; i++) {
+        ptrdiff_t u = around(s->opening + s->probed + i, CONTROL_ROWS);
+        s->batch[first + i].pair = u * DISTURBANCE_ROWS + s->replies[u];
+    }
+    s->probed += count;
+    return count;
+}
+
+INLINE void judge_probes(Sweep *s, const Landing *probes, int count) {
+    ptrdiff_t survivors = 0;
+    for (int i = 0; i < count; i++) {
+        ptrdiff_t u = (size_t)probes[i].pair / DISTURBANCE_ROWS;
+        if (DISTURBANCE_ROWS == 1) {
+            s->first_control = bits(below(probes[i].value, s->best)) ? u : s->first_control;
+            s->best = lesser(s->best, probes[i].value);
+        } else if (!is_refuted(s, probes[i].value)) {
+            s->surviving[survivors++] = (Survivor){probes[i].value, u};
+        }
+    }
+    s->survivors = survivors;
+}
+
 INLINE int queue_next_control(Sweep *s) {
-    ptrdiff_t nu = s->controls, nw = s->disturbances;
     if (all_lanes(s, at_most(s->best, s->floor))) return 0;
     while (s->survivors) {
         const Survivor *survivor = s->surviving + --s->survivors;
@@ -33,13 +58,8 @@ INLINE int queue_next_control(Sweep *s) {
         s->control = survivor->control, s->worst = survivor->worst, s->tried = 1;
         return queue_replies(s, REPLIES_AT_ONCE);
     }
-    ptrdiff_t count = fewer(BATCH, nu - s->probed);
-    for (int i = 0; i < count; i++) {
-        ptrdiff_t u = s->surviving[i].control = around(s->opening + s->probed + i, nu);
-        s->batch[i].pair = u * nw + s->replies[u];
-    }
-    s->probed += count, s->control = -1;
-    return count;
+    s->control = -1;
+    return queue_probes(s, 0, fewer(BATCH, CONTROL_ROWS - s->probed));
 }
 
 /* These two return the number of pairs whose successors are wanted next, or 0 when `best` is final. */
@@ -47,15 +67,17 @@ INLINE int begin_search(Sweep *s, vec floor, vec ceiling) {
     s->floor = floor, s->best = ceiling, s->worst = splat(EXPECTATION ? 0 : -INFINITY);
     s->control = s->opening = s->first_control;
     s->probed = 1, s->tried = s->survivors = 0;
-    return all_lanes(s, at_most(ceiling, floor)) ? 0 : queue_replies(s, BATCH);
+    if (all_lanes(s, at_most(ceiling, floor))) return 0;
+    int replies = queue_replies(s, BATCH);
+    return ONE_OPENING ? replies + queue_probes(s, DISTURBANCE_ROWS, CONTROL_ROWS - 1) : replies;
 }
 
 INLINE int weigh_batch(Sweep *s, int count) {
     for (int i = 0; i < count; i++)
         s->worst = madd(splat(s->setup->probabilities[s->tried - count + i]), s->batch[i].value, s->worst);
-    if (s->tried == s->disturbances) {
+    if (s->tried == DISTURBANCE_ROWS) {
         s->best = lesser(s->best, s->worst);
-        if (++s->control == s->controls) return 0;
+        if (++s->control == CONTROL_ROWS) return 0;
         s->worst = splat(0), s->tried = 0;
     }
     return queue_replies(s, BATCH);
@@ -65,31 +87,24 @@ INLINE int continue_search(Sweep *s, int count) {
     const Landing *batch = s->batch;
     read_batch(s, count);
     if (EXPECTATION) return weigh_batch(s, count);
-    if (s->control < 0 && s->disturbances == 1) {
-        vec best = s->best;
-        for (int i = 0; i < count; i++) {
-            if (bits(below(batch[i].value, best))) s->first_control = batch[i].pair;
-            best = lesser(best, batch[i].value);
-        }
-        s->best = best;
+    if (ONE_OPENING && s->control == s->opening) {
+        vec worst = batch[0].value;
+        for (int i = 1; i < DISTURBANCE_ROWS; i++) worst = greater(worst, batch[i].value);
+        s->best = lesser(s->best, worst);
+        judge_probes(s, batch + DISTURBANCE_ROWS, CONTROL_ROWS - 1);
     } else if (s->control < 0) {
-        ptrdiff_t survivors = 0;
-        for (int i = 0; i < count; i++) {
-            s->surviving[survivors] = (Survivor){batch[i].value, s->surviving[i].control};
-            survivors += !is_refuted(s, batch[i].value);
-        }
-        s->survivors = survivors;
+        judge_probes(s, batch, count);
     } else {
         vec worst = s->worst;
         for (int i = 0; i < count; i++) {
             worst = greater(worst, batch[i].value);
             if (s->control != s->opening && is_refuted(s, worst)) {
-                s->replies[s->control] = batch[i].pair - s->control * s->disturbances;
+                s->replies[s->control] = batch[i].pair - s->control * DISTURBANCE_ROWS;
                 return queue_next_control(s);
             }
         }
         s->worst = worst;
-        if (s->tried < s->disturbances) return queue_replies(s, REPLIES_AT_ONCE);
+        if (s->tried < DISTURBANCE_ROWS) return queue_replies(s, REPLIES_AT_ONCE);
         s->best = lesser(s->best, worst), s->first_control = s->control;
     }
     return queue_next_control(s);

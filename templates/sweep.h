@@ -49,7 +49,7 @@ typedef struct {
     real *coordinates, *table, *plane_positions, *blends;
     Plane *planes;
     Range *ranges;
-    ptrdiff_t controls, disturbances, first_control, *replies, opening, control, tried, probed, survivors;
+    ptrdiff_t first_control, *replies, opening, control, tried, probed, survivors;
     void *memory;
 } Sweep;
 
@@ -104,8 +104,7 @@ static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report)
     memset(s, 0, sizeof *s);
     s->setup = setup, s->task = task, s->report = report;
     s->outside = setup->outside;
-    s->controls = setup->controls, s->disturbances = setup->disturbances;
-    s->pairs = s->controls * s->disturbances;
+    s->pairs = (ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS;
     s->blocks = (s->pairs + LANES - 1) / LANES;
     set_rulers(s);
     set_watch(s, task->watch);

@@ -133,6 +133,8 @@ def node_context(program: Program, scheme: str, layout: Layout) -> dict[str, Any
         "last": terminal.text(step.terminal, lanes),
         "sizes": {
             "PLANE_AXES": planes,
+            "CONTROL_ROWS": program.controls.count,
+            "DISTURBANCE_ROWS": program.disturbances.count,
             "SLOTS": sweep.slot_count,
             "LINEAR": int(scheme == "linear"),
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),

@@ -28,6 +28,11 @@ class Inputs:
     def size(self) -> int:
         return math.prod(map(len, self.factors))
 
+    @property
+    def count(self) -> int:
+        """The rows that a kernel tries."""
+        return self.size if self.distinct is None else len(self.distinct)
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
