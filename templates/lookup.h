@@ -151,7 +151,8 @@ INLINE vec interpolate(
 }
 
 /* Where successors of adjacent nodes are adjacent, load windows; where they scatter, gather. */
-INLINE vec read_plane(const Sweep *s, const Plane *plane, const int unblended, const Landing *landing) {
+INLINE vec read_plane(const Sweep *s, const Plane *plane, const int unblended, int i) {
+    const Landing *landing = s->batch + i;
     const vec *t = landing->t;
     ints offsets = landing->offsets;
     ptrdiff_t at[LANES];
@@ -160,9 +161,7 @@ INLINE vec read_plane(const Sweep *s, const Plane *plane, const int unblended, c
         int32_t base = landing->offsets[0];
         if (__builtin_expect(base <= s->window_limit && bits(within(offsets - base, LANES)) == ALL_LANES, 1))
             return interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
-        ints before;
-        EACH_LANE before[lane] = lane ? lane - 1 : 0;
-        unsigned breaks = ~bits(within(offsets - pick_ints(offsets, before), 2)) & ALL_LANES;
+        unsigned breaks = ~bits(within(offsets - pick_ints(offsets, lane_numbers(1)), 2)) & ALL_LANES;
         if (s->window_limit >= 0 && __builtin_popcount(breaks) <= LANES / 4) {
             vec value = splat(0);
             for (unsigned starts = breaks | 1; starts; starts &= starts - 1) {
@@ -179,17 +178,17 @@ INLINE vec read_plane(const Sweep *s, const Plane *plane, const int unblended, c
         EACH_LANE {
             at[lane] = 0;
             for (int b = 0; b < FREE_AXES; b++)
-                at[lane] += (ptrdiff_t)landing->cells[b][lane] * s->setup->axes[PLANE_AXES + b].stride;
+                at[lane] += (ptrdiff_t)s->cells[i][b][lane] * s->setup->axes[PLANE_AXES + b].stride;
         }
     }
     return LINEAR ? interpolate(s, plane, unblended, t, 0, 0, offsets, at) : gather(plane->values, at);
 }
 
-RARE vec read_between_planes(const Sweep *s, const Plane *plane, const Landing *landing) {
-    return read_plane(s, plane, PLANE_AXES, landing);
+RARE vec read_between_planes(const Sweep *s, const Plane *plane, int i) {
+    return read_plane(s, plane, PLANE_AXES, i);
 }
 
-INLINE real *queued_row(Sweep *s, int i) { return row_of(s, s->batch[i].pair); }
+INLINE real *queued_row(Sweep *s, int i) { return row_of(s, s->queue[i]); }
 
 /* `positions` are the successors of the batch's pair i along the axes that span a plane, in cells. */
 INLINE void land(Sweep *s, int i, const vec *positions, vec cost) {
@@ -205,29 +204,30 @@ INLINE void land(Sweep *s, int i, const vec *positions, vec cost) {
         offsets += (unsigned_ints)to_ints(cells[b]) * (b == FREE_AXES - 1 ? (unsigned_ints){0} + 1 : r->stride);
     }
     landing->offsets = (ints)offsets;
-    if (COSTS) landing->cost = cost;
+    if (COSTS) landing->value = cost;
     if (__builtin_expect(s->plain, 1)) return;
-    landing->gap = splat(s->planes[landing->pair].beyond);
+    s->gaps[i] = splat(s->planes[s->queue[i]].beyond);
     UNROLLED for (int b = 0; b < FREE_AXES; b++) {
-        if (!s->compact) landing->cells[b] = cells[b];
-        if (!s->rulers[PLANE_AXES + b].periodic) landing->gap += v_abs(settled[b] - clamped[b]);
-        if (s->watch) watch_position(s, landing->pair, PLANE_AXES + b, settled[b]);
+        if (!s->compact) s->cells[i][b] = cells[b];
+        if (!s->rulers[PLANE_AXES + b].periodic) s->gaps[i] += v_abs(settled[b] - clamped[b]);
+        if (s->watch) watch_position(s, s->queue[i], PLANE_AXES + b, settled[b]);
     }
-    if (COSTS && s->watch) watch_finite(s, landing->pair, cost);
+    if (COSTS && s->watch) watch_finite(s, s->queue[i], cost);
 }
 
 INLINE void read_batch(Sweep *s, int count) {
     if (!s->task->previous) return;
-    for (Landing *landing = s->batch; landing < s->batch + count; landing++) {
-        const Plane *plane = s->planes + landing->pair;
-        vec value = !PLANE_AXES || !LINEAR || plane->blended ? read_plane(s, plane, 0, landing)
-                                                             : read_between_planes(s, plane, landing);
+    for (int i = 0; i < count; i++) {
+        Landing *landing = s->batch + i;
+        const Plane *plane = s->planes + s->queue[i];
+        vec value = !PLANE_AXES || !LINEAR || plane->blended ? read_plane(s, plane, 0, i)
+                                                             : read_between_planes(s, plane, i);
         if (!COSTS && s->outside != CLAMP) {
             /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
             vec size = lesser(v_abs(value), s->diameter);
             vec stated = s->outside == UNSAFE ? greater(size, s->unit) : LINEAR ? -size : splat(0);
-            value = choose(below(splat(0), landing->gap), stated, value);
+            value = choose(below(splat(0), s->gaps[i]), stated, value);
         }
-        landing->value = COSTS ? madd(s->discount, value, landing->cost) : value;
+        landing->value = COSTS ? madd(s->discount, value, landing->value) : value;
     }
 }

@@ -21,7 +21,7 @@ INLINE ptrdiff_t fewer(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 /* More disturbances for the control that is being looked at. */
 INLINE int queue_replies(Sweep *s, ptrdiff_t most) {
     ptrdiff_t nw = DISTURBANCE_ROWS, count = fewer(most, nw - s->tried), u = s->control;
-    for (int i = 0; i < count; i++) s->batch[i].pair = u * nw + around(s->replies[u] + s->tried + i, nw);
+    for (int i = 0; i < count; i++) s->queue[i] = u * nw + around(s->replies[u] + s->tried + i, nw);
     s->tried += count;
     return count;
 }
@@ -30,16 +30,17 @@ INLINE int queue_replies(Sweep *s, ptrdiff_t most) {
 INLINE int queue_probes(Sweep *s, int first, int count) {
     for (int i = 0; i < count; i++) {
         ptrdiff_t u = around(s->opening + s->probed + i, CONTROL_ROWS);
-        s->batch[first + i].pair = u * DISTURBANCE_ROWS + s->replies[u];
+        s->queue[first + i] = u * DISTURBANCE_ROWS + s->replies[u];
     }
     s->probed += count;
     return count;
 }
 
-INLINE void judge_probes(Sweep *s, const Landing *probes, int count) {
+INLINE void judge_probes(Sweep *s, int first, int count) {
+    const Landing *probes = s->batch + first;
     ptrdiff_t survivors = 0;
     for (int i = 0; i < count; i++) {
-        ptrdiff_t u = (size_t)probes[i].pair / DISTURBANCE_ROWS;
+        ptrdiff_t u = (size_t)s->queue[first + i] / DISTURBANCE_ROWS;
         if (DISTURBANCE_ROWS == 1) {
             s->first_control = bits(below(probes[i].value, s->best)) ? u : s->first_control;
             s->best = lesser(s->best, probes[i].value);
@@ -91,15 +92,15 @@ INLINE int continue_search(Sweep *s, int count) {
         vec worst = batch[0].value;
         for (int i = 1; i < DISTURBANCE_ROWS; i++) worst = greater(worst, batch[i].value);
         s->best = lesser(s->best, worst);
-        judge_probes(s, batch + DISTURBANCE_ROWS, CONTROL_ROWS - 1);
+        judge_probes(s, DISTURBANCE_ROWS, CONTROL_ROWS - 1);
     } else if (s->control < 0) {
-        judge_probes(s, batch, count);
+        judge_probes(s, 0, count);
     } else {
         vec worst = s->worst;
         for (int i = 0; i < count; i++) {
             worst = greater(worst, batch[i].value);
             if (s->control != s->opening && is_refuted(s, worst)) {
-                s->replies[s->control] = batch[i].pair - s->control * DISTURBANCE_ROWS;
+                s->replies[s->control] = s->queue[i] - s->control * DISTURBANCE_ROWS;
                 return queue_next_control(s);
             }
         }

@@ -53,6 +53,13 @@ INLINE vec load(const real *from) { vec v; memcpy(&v, from, sizeof v); return v;
 INLINE void store(real *to, vec v) { memcpy(to, &v, sizeof v); }
 INLINE ints to_ints(vec v) { return __builtin_convertvector(v, ints); }
 INLINE vec from_ints(ints i) { return __builtin_convertvector(i, vec); }
+/* 0, 1, 2, ..., or with `lag` 1 the lane before each: 0, 0, 1, ... */
+INLINE ints lane_numbers(int lag) {
+    static const int32_t numbers[] = {0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    ints v;
+    memcpy(&v, numbers + 1 - lag, sizeof v);
+    return v;
+}
 INLINE vec sign_bit(vec v) { return (vec)((words)v & (words)splat(-0.0)); }
 INLINE vec flip(vec v, vec sign) { return (vec)((words)v ^ (words)sign); }
 INLINE vec v_abs(vec v) { return (vec)((words)v & ~(words)splat(-0.0)); }

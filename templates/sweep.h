@@ -27,17 +27,14 @@ typedef struct {
 
 /* Where one pair of inputs takes the current nodes, and then the value there. */
 typedef struct {
-    vec t[FREE_AXES], cells[FREE_AXES], gap, cost, value;
+    vec t[FREE_AXES], value;
     ints offsets;
-    ptrdiff_t pair;
 } Landing;
 
 typedef struct { vec worst; ptrdiff_t control; } Survivor;
 
 typedef struct {
     Ruler rulers[AXES];
-    Landing batch[BATCH];
-    Survivor surviving[BATCH];
     vec own, change, size, floor, best, worst, discount, unit, diameter;
     const Setup *setup;
     const Task *task;
@@ -51,6 +48,10 @@ typedef struct {
     Range *ranges;
     ptrdiff_t first_control, *replies, opening, control, tried, probed, survivors;
     void *memory;
+    ptrdiff_t queue[BATCH];
+    Landing batch[BATCH];
+    Survivor surviving[BATCH];
+    vec gaps[BATCH], cells[BATCH][FREE_AXES];
 } Sweep;
 
 static void *carve(char **memory, size_t bytes) {
@@ -221,9 +222,7 @@ INLINE void leave_lanes(Sweep *s, ptrdiff_t vector, vec value) {
     if (!s->task->out) return;
     value += splat(0); /* no negative zero, whose presence would depend on the search's order */
     store_some((real *)s->task->out + s->out_at + vector * LANES, value, s->live);
-    vec lanes;
-    EACH_LANE lanes[lane] = lane;
-    value = choose(below(lanes, splat(__builtin_popcount(s->live))), value, splat(0));
+    value = choose(below(from_ints(lane_numbers(0)), splat(__builtin_popcount(s->live))), value, splat(0));
     s->change = greater(s->change, v_abs(value - s->own));
     s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
     s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));
