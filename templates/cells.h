@@ -131,10 +131,17 @@ static inline int has_changed(const Setup *setup, const Task *task, const Interv
     return !cover.empty && !is_clear(setup, task->previous, task->older, bit_of(WON) | bit_of(LOST), &cover);
 }
 
-static void mark_box(const Setup *setup, const Task *task, const Interval *box) {
+static inline int all_parts_win(const Setup *setup, const void *layer, const Interval *box) {
     Cover cover;
-    find_cover(setup, box, &cover);
-    if (cover.unknown || cover.empty) return;
+    find_wide_cover(setup, box, &cover);
+    return covered_by(setup, layer, &cover, WON);
+}
+
+/* Returns 0 if the box is unknown, and so says nothing of the boxes within it. */
+static int mark_box(const Setup *setup, const Task *task, const Interval *box) {
+    Cover cover;
+    find_wide_cover(setup, box, &cover);
+    if (cover.unknown || cover.empty) return !cover.unknown;
     /* A range that wraps around is two ranges; bit a of `sides` picks one along axis a. */
     for (int sides = 0; sides < 1 << AXES; sides++) {
         ptrdiff_t first[AXES], last[AXES];
@@ -149,6 +156,7 @@ static void mark_box(const Setup *setup, const Task *task, const Interval *box) 
         first[LAST] /= WORD, last[LAST] /= WORD;
         if (exists) mark(setup, task, first, last);
     }
+    return 1;
 }
 
 static int verdict_on(const Setup *setup, const void *layer, const Interval *box, int *beyond) {

@@ -26,7 +26,8 @@ cdef extern from "cells.h" nogil:
     uint64_t bit_of(int verdict)
     bint all_are(const Setup *, const void *layer, const Interval *box, int verdict)
     bint has_changed(const Setup *, const Task *, const Interval *box)
-    void mark_box(const Setup *, const Task *, const Interval *box)
+    bint all_parts_win(const Setup *, const void *layer, const Interval *box)
+    bint mark_box(const Setup *, const Task *, const Interval *box)
     int verdict_on(const Setup *, const void *layer, const Interval *box, int *beyond)
     double read_point(const Setup *, const void *layer, const double *z, int *beyond)
     bint cell_around(const Setup *, const double *z, Interval *box)
@@ -107,31 +108,63 @@ cdef bint must_visit(Proof *s, const Task *task) noexcept nogil:
     return False
 
 
-cdef uint64_t sweep_word(Proof *s, const Task *task, Py_ssize_t word, bint final) noexcept nogil:
-    cdef const Axis *axis = &s.setup.axes[AXES - 1]
+cdef bint wins_as_one(Proof *s, bint final) noexcept nogil:
+    """Whether the first control wins for a whole word of cells, as it does far from the boundary."""
+    cdef Game game = s.setup.to_win
+    cdef Interval allowed, goal
     cdef Interval box[AXES]
-    cdef Py_ssize_t cell, pair
+    cdef Py_ssize_t w
+    enclose_sets(s, final, &allowed, &goal)
+    if final or not allowed.lo > 0:
+        return allowed.lo > 0 and goal.lo > 0
+    for w in range(game.disturbances):
+        enclose_loosely(s, s.table + w * SLOTS, box)
+        if not all_parts_win(s.setup, s.layer, box):
+            return False
+    return True
+
+
+cdef inline Py_ssize_t enter_cells(Proof *s, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    """Take cells along the last axis as the box, and return how many there are."""
+    cdef const Axis *axis = &s.setup.axes[AXES - 1]
+    s.z[axis.coordinate] = cells_from(axis, first, first + count)
+    enter(s, AXES)
+    return min(count, axis.cells - first)
+
+
+cdef void mark_cells(Proof *s, const Task *task, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    cdef Interval box[AXES]
+    cdef Py_ssize_t i
+    cdef bint known = True
+    count = enter_cells(s, first, count)
+    for i in range(s.pairs):
+        enclose_loosely(s, s.table + i * SLOTS, box)
+        known &= mark_box(s.setup, task, box)
+    for i in range(0 if known or count == 1 else count):
+        mark_cells(s, task, first + i, 1)
+
+
+cdef uint64_t sweep_word(Proof *s, const Task *task, Report *report, Py_ssize_t word, uint64_t last, bint final) noexcept nogil:
+    cdef Py_ssize_t i, count = enter_cells(s, word * WORD, WORD)
     cdef uint64_t verdicts = 0
-    for cell in range(word * WORD, min((word + 1) * WORD, axis.cells)):
-        s.z[axis.coordinate] = cells_from(axis, cell, cell + 1)
-        enter(s, AXES)
-        if task.marks:
-            for pair in range(s.pairs):
-                enclose(s, s.table + pair * SLOTS, box)
-                mark_box(s.setup, task, box)
-        else:
-            verdicts |= bit_of(decide(s, final)) << (cell - word * WORD)
+    if wins_as_one(s, final):
+        return (bit_of(WON) << count) - 1
+    if task.older and not must_visit(s, task):
+        return last
+    for i in range(count):
+        enter_cells(s, word * WORD + i, 1)
+        verdicts |= bit_of(decide(s, final)) << i
+    report.visited += count
     return verdicts
 
 
 cdef bint sweep_cells(const Setup *setup, const Task *task, Report *report, bint final) noexcept nogil:
-    cdef const Axis *inner = &setup.axes[AXES - 1]
     cdef const uint64_t *previous = <const uint64_t *> task.previous
     cdef Proof s
     cdef Py_ssize_t index[AXES]
     cdef Py_ssize_t last[AXES]
     cdef Py_ssize_t a, at, out_at, word, depth = 0
-    cdef uint64_t verdicts
+    cdef uint64_t before, verdicts
     if not begin_proof(&s, setup, task.previous, task.k, 0 if final else setup.pairs):
         return False
     for a in range(AXES):
@@ -146,17 +179,13 @@ cdef bint sweep_cells(const Setup *setup, const Task *task, Report *report, bint
                 s.z[setup.axes[a].coordinate] = cells_from(&setup.axes[a], index[a], index[a] + 1)
                 enter(&s, a + 1)
         for word in range(task.start[AXES - 1], task.stop[AXES - 1]):
-            if task.older:
-                s.z[inner.coordinate] = cells_from(inner, word * WORD, (word + 1) * WORD)
-                enter(&s, AXES)
-            if task.older and not must_visit(&s, task):
-                verdicts = previous[at + word]
-            else:
-                verdicts = sweep_word(&s, task, word, final)
-                report.visited += min(WORD, inner.cells - word * WORD)
-            if task.out:
-                (<uint64_t *> task.out)[out_at + word] = verdicts
-                report.flips += previous != NULL and verdicts != previous[at + word]
+            if task.marks:
+                mark_cells(&s, task, word * WORD, WORD)
+                continue
+            before = previous[at + word] if previous else 0
+            verdicts = sweep_word(&s, task, report, word, before, final)
+            (<uint64_t *> task.out)[out_at + word] = verdicts
+            report.flips += verdicts != before
         if not next_index(index, task.start, last, AXES - 1):
             break
         depth = AXES - 2
