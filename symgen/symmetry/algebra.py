@@ -79,10 +79,22 @@ class Algebra:
 
     def tidy(self, expression: sp.Expr) -> sp.Expr:
         """The normal form as one would print it."""
-        numerator, denominator = self._quotient(expression)
-        factored = self._factored(numerator) / self._factored(denominator)
-        expanded = self._decode(numerator) / self._factored(denominator)
-        return factored if sp.count_ops(factored) < sp.count_ops(expanded) else expanded
+        quotient = self._quotient(expression)
+        forms = []
+        for numerator, denominator in filter(None, (quotient, self._rationalized(*quotient))):
+            below = self._factored(denominator)
+            forms += [self._decode(numerator) / below, self._factored(numerator) / below]
+        return min(forms, key=sp.count_ops)
+
+    def _rationalized(self, numerator: PolyElement, denominator: PolyElement) -> Quotient | None:
+        """The quotient with a denominator a + b sqrt(c) multiplied out, if it has one."""
+        above, below = numerator.as_expr(), denominator.as_expr()
+        for root in denominator.ring.symbols:
+            if self._meanings.get(root, root).is_Pow and below.has(root):
+                conjugate = below.xreplace({root: -root})
+                above, below = (self._quotient(part * conjugate)[0].as_expr() for part in (above, below))
+                return self._quotient(above / below) if below != 0 else None
+        return None
 
     def direction(self, y: sp.Expr, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The vector (y, x) times what clears its nonnegative denominators."""

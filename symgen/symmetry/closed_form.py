@@ -40,7 +40,8 @@ def closed_form(
         if move is moves[0] and all(image.is_polynomial() for image in point.values()):
             for x in (x for x in state if point[x].is_Add):
                 name = sp.Dummy(x.name, real=True)
-                differences[name], point[x] = point[x], name
+                offset, difference = point[x].as_independent(*state)
+                differences[name], point[x] = difference, name + offset
     gamma = _read_parameters(family, moves, elements, algebra)
     if gamma is None:
         return None

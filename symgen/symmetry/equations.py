@@ -62,6 +62,7 @@ class Equations:
         self, rules: Sequence[Callable[[], Iterator[Root]]], consistent: bool
     ) -> Root | None:
         total = Root()
+        first: dict[sp.Symbol, sp.Expr] = {}
         while True:
             remaining = []
             for residual in self.residuals:
@@ -73,20 +74,25 @@ class Equations:
                 return None
             self.residuals = sorted((r for r in remaining if r != 1), key=sp.count_ops)
             if not self.residuals:
-                total.values = dict.fromkeys(self.unknowns, sp.S.Zero) | total.values
+                total.values = dict.fromkeys(self.unknowns, sp.S.Zero) | first | total.values
                 return total
             root = next((root for rule in rules for root in rule()), None)
             if root is None:
                 return None
+            # A value that is complete can stand as its symbol in the equations that remain.
+            complete = consistent and not sp.Tuple(*root.values.values()).has(*self.unknowns)
+            if complete:
+                first |= root.values
             total = Root(
-                root.values | total.values,
+                total.values if complete else root.values | total.values,
                 root.requires + total.requires,
                 root.branches + total.branches,
             )
             for needed in root.requires:
                 self.algebra.assume_nonnegative(needed)
             self.unknowns = [t for t in self.unknowns if t not in root.values]
-            self.residuals = [residual.xreplace(root.values) for residual in self.residuals]
+            if not complete:
+                self.residuals = [residual.xreplace(root.values) for residual in self.residuals]
 
     def _pairs(self) -> Iterator[tuple[sp.Expr, sp.Symbol]]:
         return ((e, t) for e in self.residuals for t in self.unknowns if e.has(t))
@@ -173,7 +179,10 @@ class Equations:
             if top.is_positive:
                 yield Root({t: -sp.log(bottom / top) / (m - n)}, [bottom])
             else:
-                yield Root({t: sp.log(top / bottom) / (m - n)}, [top / bottom])
+                # Of the two regions where the quotient is positive, take the section's own.
+                sign = self.algebra.leading_sign(top.xreplace(self.section))
+                value = (sp.log(sign * top) - sp.log(sign * bottom)) / (m - n)
+                yield Root({t: value}, [sign * top, sign * bottom], [sign * top.xreplace(self.section)])
 
     def _quadratic(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
         """a t^2 + b t + c = 0, in the form that stays regular as c goes to zero."""
@@ -184,8 +193,11 @@ class Equations:
                 value = -2 * c / (b + sign * sp.sqrt(b**2 - 4 * a * c))
                 yield Root({t: self.algebra.tidy(value)}, branches=[branch])
 
+    def _has_linear_unknown(self, equation: sp.Expr) -> bool:
+        return any(equation.has(t) and not equation.diff(t).has(t) for t in self.unknowns)
+
     def _polar(self) -> Iterator[Root]:
-        """K cos t = p and K sin t = q, or the same with cosh and sinh, where K(identity) > 0."""
+        """K cos t = p and K sin t = q, or the same with cosh and sinh, where K >= 0."""
         sides = []
         for equation in self.residuals:
             known, unknown = sp.expand(equation).as_independent(*self.unknowns, as_Add=True)
@@ -197,8 +209,9 @@ class Equations:
         for (first, p), (second, q) in itertools.permutations(sides, 2):
             for t, (cos, sin, sign) in itertools.product(self.unknowns, _ROTATIONS):
                 size = first / cos(t)
-                if size == second / sin(t) and not size.has(t) and size.xreplace(identity) == 1:
+                if size == second / sin(t) and not size.has(t) and size.xreplace(identity) in (0, 1):
                     length = sp.sqrt(p**2 + sign * q**2) if size != 1 else size
-                    kept = [e for e in self.residuals if not e.has(sin(t), cos(t))]
+                    # The other equations in angles alone say nothing new.
+                    kept = [e for e in self.residuals if not e.has(t) or self._has_linear_unknown(e)]
                     self.residuals = [*kept, size - length]
                     yield Root({t: sp.atan2(q, p) if sign > 0 else sp.asinh(q / length)})

@@ -48,7 +48,7 @@ def standard_family(action: GroupAction, coordinates: Sequence[sp.Symbol]) -> Fa
 def _exponential_form(expression: sp.Expr) -> sp.Expr:
     return expression.replace(
         lambda part: part.is_Pow and part.base.is_positive and not part.exp.is_number,
-        lambda part: sp.exp(part.exp * sp.log(part.base)),
+        lambda part: sp.exp(part.exp * sp.expand_log(sp.log(part.base))),
     )
 
 

@@ -20,7 +20,8 @@ from .steps import Step, given_step, move_step
 from .verification import find_flaw
 
 SECTION_SECONDS = 20
-SEARCH_SECONDS = 40
+SEARCH_SECONDS = 30
+GLOBAL_SECONDS = 4
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,16 @@ def _format(section: Section) -> str:
 
 
 def _search(symmetry: Symmetry, group: LieGroup) -> Frame | None:
-    sections = itertools.islice(candidate_sections(group, symmetry.state), 24)
+    def is_global(section: Section) -> bool:
+        moves = next(normalizing_moves(group, section), None)
+        return moves is not None and all(move.is_global for move in moves)
+
+    def first_global() -> Section | None:
+        return next(filter(is_global, itertools.islice(candidate_sections(group, symmetry.state), 4)), None)
+
+    preferred = within(GLOBAL_SECONDS, first_global)
+    others = (s for s in itertools.islice(candidate_sections(group, symmetry.state), 24) if s != preferred)
+    sections = itertools.chain([preferred] if preferred else [], others)
     return next(filter(None, (_frame_on(symmetry, group, section) for section in sections)), None)
 
 
@@ -159,7 +169,7 @@ def _domain(positive: Sequence[sp.Expr], rho: Sequence[sp.Expr]) -> sp.Basic:
         conditions += [root.base > 0 for root in roots]
         conditions.append(sp.Mul(*(f for f in factors if f not in roots)) > 0)
     for power in sorted(sp.Tuple(*rho).atoms(sp.Pow), key=sp.default_sort_key):
-        if (power.base > 0) not in conditions and not power.base.is_number:
+        if not {power.base > 0, -power.base > 0} & set(conditions) and not power.base.is_number:
             if not power.exp.is_integer and (power.exp < 0 or not power.base.is_nonnegative):
                 conditions.append(power.base > 0)
             elif power.exp.is_negative:

@@ -7,7 +7,7 @@ right where its angle is undetermined, and the closed form is 0/0 there.
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -15,6 +15,7 @@ from .algebra import Algebra
 from .equations import Equations, Root
 from .family import Family
 from .group_law import LieGroup
+from .numeric import Sampler
 from .section import Section
 
 
@@ -26,6 +27,7 @@ class Move:
     root: Root
     starts: Section
     reaches: Section
+    is_global: bool = True  # whether it exists for almost every state
 
 
 def normalizing_moves(group: LieGroup, section: Section) -> Iterator[list[Move]]:
@@ -37,21 +39,31 @@ def normalizing_moves(group: LieGroup, section: Section) -> Iterator[list[Move]]
             yield moves
             return
         pending = [x for x in section if x not in fixed]
-        # A rotation to a nonzero value exists only for long vectors, so it is the last resort.
+        known = sp.And(*(b.xreplace(fixed) >= 0 for move in moves for b in move.root.branches))
+        # Moves that exist only for some states, such as a rotation to a nonzero value, come last.
         local = []
         for family, count in _families(group, fixed):
             movable = [x for x in pending if family.images[x] != x or fixed]
-            for coordinates in itertools.combinations(movable, count):
-                target = {**fixed, **{x: section[x] for x in coordinates}}
-                move = _solve_move(family, fixed, target)
-                if move and move.root.requires and any(target[x] != 0 for x in coordinates):
-                    local.append(move)
-                elif move:
-                    yield from extend([*moves, move])
-        for move in sorted(local, key=lambda move: bool(move.root.branches)):
+            choices = itertools.combinations(movable, count)
+            targets = [{**fixed, **{x: section[x] for x in chosen}} for chosen in choices]
+            for target in sorted(targets, key=lambda target: -_keepers(group.family, target)):
+                if move := _solve_move(family, fixed, target):
+                    values = move.root.closed_form()
+                    needs = sp.And(*(sp.Ge(h.xreplace(values), 0) for h in move.root.requires))
+                    if (share := Sampler().share(needs, known)) < 1:
+                        local.append((share, replace(move, is_global=False)))
+                    else:
+                        yield from extend([*moves, move])
+        for _, move in sorted(local, key=lambda pair: -round(4 * pair[0])):
             yield from extend([*moves, move])
 
     return extend([])
+
+
+def _keepers(family: Family, fixed: Section) -> int:
+    """How many of the parameters, each on its own, leave the fixed coordinates as they are."""
+    alone = (family.restricted([t]).images for t in family.parameters)
+    return sum(all(images[x].xreplace(fixed) == c for x, c in fixed.items()) for images in alone)
 
 
 def _families(group: LieGroup, fixed: Section) -> Iterator[tuple[Family, int]]:

@@ -123,6 +123,13 @@ class Sampler:
                 break
         return found
 
+    def share(self, condition: sp.Basic, given: sp.Basic = sp.true) -> float:
+        """How often the condition holds, among random points where `given` does."""
+        symbols = ordered_symbols([condition, given])
+        points = [self.point(symbols) for _ in range(60 if symbols else 1)]
+        held = [evaluate([condition], p, 15) == [True] for p in points if evaluate([given], p, 15) == [True]]
+        return sum(held) / max(len(held), 1)
+
     def generic_rank(self, matrix: sp.Matrix) -> int:
         return max(map(rank, self.matrices(matrix, 2)), default=0)
 

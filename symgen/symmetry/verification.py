@@ -13,7 +13,7 @@ from .steps import Step
 if TYPE_CHECKING:
     from .frame import Frame
 
-POINTS = 10
+POINTS, DIGITS = 10, 80
 
 
 def find_flaw(frame: "Frame", symmetry: Symmetry, family: Family) -> str | None:
@@ -40,12 +40,13 @@ def find_flaw(frame: "Frame", symmetry: Symmetry, family: Family) -> str | None:
         normal, element = _apply(normal_form, point), _apply(gamma, point)
         if normal is None or element is None:
             continue
-        turned = {x: point[x] + 2 * context(40).pi * (x in symmetry.angles) for x in state}
-        moved = _apply(moves, turned | sampler.point(family.parameters, (2, 0.3)[trial % 2]))
+        turned = {x: point[x] + 2 * context(DIGITS).pi * (x in symmetry.angles) for x in state}
+        elements = (sampler.point(family.parameters, size) for size in (0.3, 2, 6))
+        orbit = filter(None, (_apply(moves, turned | element) for element in elements))
         where = f"at {format_point(point)}"
         if not agree(_apply(phi, point | element), normal):
             return f"it does not move the state onto the cross-section {where}"
-        if moved is not None and not agree(_apply(normal_form, moved), normal):
+        if not all(agree(_apply(normal_form, moved), normal) for moved in orbit):
             return f"rho is not invariant {where}; an angle needs atan2, and must be in angles="
         if not agree(_apply(normal_form, normal), normal):
             return f"rho is undefined or wrong on the cross-section, for the state {where}"
@@ -60,7 +61,7 @@ def find_flaw(frame: "Frame", symmetry: Symmetry, family: Family) -> str | None:
 
 
 def _apply(formulas: Mapping[sp.Symbol, sp.Expr], point: Point) -> dict[sp.Symbol, Any] | None:
-    values = evaluate(formulas.values(), point)
+    values = evaluate(formulas.values(), point, DIGITS)
     return None if values is None else dict(zip(formulas, values, strict=True))
 
 
