@@ -97,7 +97,7 @@ def _solve_flags(parser: Any) -> None:
     flags.add_argument("--axis", type=_axis, action="append", metavar="LO:HI:N[:periodic]", help="one for each coordinate, such as 0:2pi:50:periodic")
     flags.add_argument("--nodes", type=int, nargs="+", metavar="N", help="other sizes for the model's grid")
     flags.add_argument("--horizon", type=_horizon, default=argparse.SUPPRESS, help="a number of steps, or inf for the fixed point")
-    flags.add_argument("-p", "--parameter", type=_assignment, action="append", default=[], metavar="NAME=VALUE", help="set a parameter")
+    flags.add_argument("--parameter", type=_assignment, action="append", default=[], metavar="NAME=VALUE", help="set a parameter")
     _kernel_flags(flags)
     flags.add_argument("--outside", choices=OUTSIDE, help="what lies beyond the grid (default: clamp)")
     flags.add_argument("--keep", choices=("all", "first"), help="the layers to keep (default: all)")

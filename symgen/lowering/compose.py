@@ -12,7 +12,7 @@ from ..model.system import System
 from ..symmetry.claims import CHECKED, Invariance
 from ..symmetry.frame import Frame
 from .distinct import with_distinct_rows
-from .graph import ONE, UNDEFINED, Node, apply, var
+from .graph import UNDEFINED, Node, apply, var
 from .margins import EVERYWHERE, Region, region
 from .program import Inputs, Program
 from .translate import Translator
@@ -91,23 +91,24 @@ def _step(system: System, start: Bindings, others: Bindings) -> Bindings:
 
 def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
     """`start` moved by gamma, and its inputs moved by the inverse of gamma."""
-    point, elements, inside = start, [], ONE
+    point, elements = start, []
+    # A state that was declared positive has been simplified as such.
+    needs = [start[x] if x.is_nonnegative else -start[x] for x in frame.cross_section if _has_sign(x)]
     for step in frame.steps:
         element: Bindings = {}
         for parameter, value in step.values.items():
             element[parameter] = Translator(point | element, "frame")(value)
         translate = Translator(point | element, "frame")
-        for needed in step.requires:
-            if not needed.is_nonnegative:
-                holds = apply("le", 0, translate(needed))
-                inside = holds if inside is ONE else apply("min", inside, holds)
+        needs += map(translate, step.requires)
         point = point | {x: translate(image) for x, image in step.images.items()}
         elements.append(element)
     back = start
     for step, element in zip(reversed(frame.steps), reversed(elements), strict=True):
         translate = Translator(back | element, "frame")
         back = back | {u: translate(image) for u, image in step.undo.items()}
-    return point | {x: apply("select", inside, point[x], UNDEFINED) for x in frame.free}, back
+    for needed in dict.fromkeys(needs):
+        point = point | {x: apply("select", apply("le", 0, needed), point[x], UNDEFINED) for x in frame.free}
+    return point, back
 
 
 def _objective(objective: Objective, translate: Translator) -> dict[str, Sequence[Node]]:

@@ -1,5 +1,6 @@
 """What the report says, before it is set in type."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ import sympy as sp
 from ..model.inputs import InputSet
 from ..model.objectives import Avoid, Minimize, Reach
 from ..model.statement import Statement, Symmetry
+from ..model.system import System
 from ..symmetry.claims import Invariance
 from ..symmetry.frame import Frame
 from ..symmetry.reduction import on_section, reduced_dynamics, reduced_rates
@@ -35,8 +37,19 @@ def _numbered(name: str, formulas: Iterable[sp.Basic]) -> list[Equation]:
     return [(f"{name % (i + 1)} &=", formula) for i, formula in enumerate(formulas)]
 
 
-def _equal(symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic], form: str = "%s &=") -> list[Equation]:
-    return [(form % tex(x), f) for x, f in zip(symbols, formulas, strict=True)]
+def _equal(symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic], relation: str = "=") -> list[Equation]:
+    return [(f"{tex(x)} &{relation}", f) for x, f in zip(symbols, formulas, strict=True)]
+
+
+def _evolution(system: System, symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic]) -> list[Equation]:
+    def left(name: str) -> str:
+        if system.method is None:
+            return f"{{{name}}}^{{+}}"
+        # The dot goes over the letter, not over its subscript.
+        letter = re.match(r"\\?[A-Za-z]+(\{\\?[A-Za-z]+\})?(?=_|$)", name)
+        return rf"\dot{{{letter[0]}}}{name[letter.end() :]}" if letter else rf"\tfrac{{d}}{{dt}} {name}"
+
+    return [(f"{left(tex(x))} &=", f) for x, f in zip(symbols, formulas, strict=True)]
 
 
 def frame_sections(frame: Frame, symmetry: Symmetry | None, reduced: Sequence[sp.Symbol]) -> list[Section]:
@@ -71,8 +84,7 @@ def problem_sections(
     statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol], invariance: Invariance
 ) -> list[Section]:
     system, symmetry = statement.system, statement.symmetry
-    form = r"\dot{%s} &=" if system.method else "{%s}^{+} &="
-    sections = [Section("System", _system_text(statement), _equal(system.state, system.equations.values(), form))]
+    sections = [Section("System", _system_text(statement), _evolution(system, system.state, system.equations.values()))]
     if symmetry is None:
         return [*sections, _objective(statement, frame, reduced)]
     action = symmetry.action
@@ -83,7 +95,7 @@ def problem_sections(
         Section(
             "Group action",
             f"The group has the parameters {_listed(action.parameters)}, and acts by",
-            _equal(action.maps, action.maps.values(), r"%s &\mapsto"),
+            _equal(action.maps, action.maps.values(), r"\mapsto"),
         ),
         Section(
             "Normalization equations",
@@ -91,7 +103,7 @@ def problem_sections(
             _equal(frame.cross_section.values(), map(action.image, frame.cross_section)),
         ),
         *frame_sections(frame, symmetry, reduced),
-        Section("Reduced dynamics", f"The invariants evolve as follows.{turned}", _equal(reduced, rates, form)),
+        Section("Reduced dynamics", f"The invariants evolve as follows.{turned}", _evolution(system, reduced, rates)),
         _objective(statement, frame, reduced),
         Section("Invariance", "The reduction rests on these claims.", claims=_claims(statement, invariance)),
     ]

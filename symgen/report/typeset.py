@@ -85,7 +85,9 @@ class Typesetter:
     """Sets groups of equations. The names that it gives to parts are unique within a report."""
 
     def __init__(self, taken: set[str]) -> None:
-        self._names = (s for s in sp.numbered_symbols("q_", start=1) if s.name not in taken and s.name.replace("_", "") not in taken)
+        stems = (*"qhmnd", "kappa", "zeta")
+        stem = next((s for s in stems if not any(name.startswith(s) for name in taken)), "aux")
+        self._names = (s for s in sp.numbered_symbols(f"{stem}_", start=1) if s.name not in taken)
         self._named: dict[sp.Basic, sp.Symbol] = {}
         self._pending: list[tuple[str, sp.Basic]] = []
 

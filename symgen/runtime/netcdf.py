@@ -1,10 +1,12 @@
 """Solutions as NetCDF-4 files."""
 
+import io
 import json
 import re
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import h5netcdf
 import numpy as np
@@ -37,6 +39,34 @@ def _text(text: str) -> np.bytes_:
     return np.bytes_(text.encode(errors="replace"))
 
 
+class _Sink(io.FileIO):
+    """Holds a failed write back until the file is closed: HDF5 crashes when it meets one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self.error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error
+            return 0
+
+    def __exit__(self, *failure: Any) -> None:
+        self.close()
+        if self.error is not None:
+            raise self.error
+
+
 def save(path: Path, job: Job, result: Result) -> None:
     mesh, names = job.mesh, _dimension_names(job)
     kept = sorted(result.layers, reverse=True)
@@ -44,7 +74,7 @@ def save(path: Path, job: Job, result: Result) -> None:
     problem = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     meaning = "0 won, 1 undecided, 2 lost" if mesh.certified else "J_k; for sets, <= 0 is won"
     try:
-        with atomically(path) as temporary, h5netcdf.File(temporary, "w") as file:
+        with atomically(path) as temporary, _Sink(temporary, "w+") as sink, h5netcdf.File(sink, "w") as file:
             file.attrs["format_version"] = np.int32(FORMAT_VERSION)
             texts = {"source": "symgen", "scheme": job.engine.scheme, "outside": job.outside}
             file.attrs.update({name: _text(text) for name, text in texts.items()})

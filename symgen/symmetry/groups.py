@@ -94,7 +94,7 @@ def _rigid(
     headings: Any = (),
 ) -> GroupAction:
     size = rotation.rows
-    pairs = [(x, x + parameters[-1]) for x in as_variables(headings, "headings")]
+    pairs: list[tuple[sp.Expr, sp.Expr]] = []
     for given, offset, what in ((points, shift, "point"), (vectors, [0] * size, "vector")):
         entries = as_list(given, f"{what}s")
         for entry in [entries] if entries and all(map(is_variable, entries)) else entries:
@@ -102,5 +102,6 @@ def _rigid(
             if len(symbols) != size:
                 raise ModelError(f"a {what} of this group has {size} coordinates, unlike {entry}")
             pairs += zip(symbols, rotation * sp.Matrix(symbols) + sp.Matrix(offset), strict=True)
+    pairs += [(x, x + parameters[-1]) for x in as_variables(headings, "headings")]
     as_variables([x for x, _ in pairs], "the points, vectors and headings")
     return GroupAction(parameters, dict(pairs), [0] * len(parameters))

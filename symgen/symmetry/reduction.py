@@ -38,7 +38,7 @@ def shortest(formula: sp.Expr, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp
         for bound in frame.bounds:
             algebra.assume_nonnegative(on_section(bound, frame, reduced))
         with suppress(ZeroDivisionError):
-            return min(formula, algebra.tidy(formula), key=sp.count_ops)
+            return min(formula, algebra.tidy(formula), key=lambda form: len(str(form)))
         return formula
 
     found = None if formula.has(Relational, sp.Heaviside) else within(SECONDS, tidied)

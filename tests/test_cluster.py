@@ -1,0 +1,118 @@
+"""Real worker processes, on loopback."""
+
+import os
+import signal
+from contextlib import contextmanager
+
+import dubins
+import numpy as np
+import pytest
+import sympy as sp
+from distributed import Client, LocalCluster
+from support import LINE, a, resized, small_grid, u, walker, x, y
+from test_objectives import reach
+
+import symgen as sg
+from symgen.runtime import cluster, store, sweep
+
+pytestmark = [small_grid, pytest.mark.xdist_group("cluster")]
+
+
+@contextmanager
+def workers(count, **options):
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=count, **settings, **options) as local, Client(local) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with workers(2) as client:
+        yield client
+
+
+@pytest.mark.parametrize("blocks", [None, (40, 40, 3), (13, 40, 40), (20, 17, 11)])
+@pytest.mark.parametrize("scheme", ["nearest", "linear", "certified"])
+def test_values_are_identical_to_the_local_ones(client, scheme, blocks):
+    solver, grid = dubins.problem.compile(scheme), resized(dubins.grid, 33, 40, 24)
+    options = {"parameters": {"L": 0.1}, "outside": "safe"}
+    found = solver.solve(grid, 3, client=client, blocks=blocks, **options)
+    assert np.asarray(found.values).tobytes() == np.asarray(solver.solve(grid, 3, **options).values).tobytes()
+
+
+def jumper():
+    k = sp.Symbol("k")
+    system = sg.System({x: -x + u * k, y: y + a * u}, {u: [-1, 1]}, parameters={a: 2}, angles=[y], time=k)
+    return sg.Problem(system, sg.Minimize(sp.sin(y) * u, x**2 + sp.cos(y)))
+
+
+def test_far_jumps_fixed_points_and_warnings(client):
+    ring = sg.Grid(sg.Axis(-4, 4, 41), sg.Axis.periodic(0, 2 * sp.pi, 30))
+    for problem, grid, horizon, blocks in ((jumper(), ring, 3, (7, 8)), (reach(), LINE, None, (4,))):
+        found = problem.solve(grid, horizon, client=client, blocks=blocks)
+        np.testing.assert_array_equal(found.values, problem.solve(grid, horizon).values)
+    with pytest.warns(sg.SymgenWarning, match="lower side"):
+        walker().solve(LINE, 2, parameters={"b": 10}, client=client)
+
+
+def test_only_the_planes_that_are_read_are_asked_for(client):
+    job = dubins.problem.solve(resized(dubins.grid, 20, 20, 99), 0)._job
+    backend = cluster.Cluster(job, client, (20, 20, 25))
+    backend.layer(0, backend.layer(1, None, None, False)[0], None, True)
+    # The heading changes by at most 0.085, which is 1.3 cells.
+    planes = {block: region[0] for block, region in backend.footprints[0].items()}
+    assert planes == {0: slice(0, 25), 1: slice(0, 2), 3: slice(22, 25)}
+
+
+def test_layers_stay_on_the_workers_until_they_are_asked_for(game, monkeypatch):
+    monkeypatch.setattr(cluster, "SMALL_RESULT", 0)
+    with workers(1) as own:
+        solution = dubins.problem.solve(dubins.grid, 10, client=own)
+        np.testing.assert_array_equal(solution.values[2], game.values[2])
+    with pytest.raises(sg.SymgenError, match="now closed"):
+        solution.values[3]
+
+
+def test_a_store_is_written_and_resumed_through_the_client(client, game, tmp_path, monkeypatch):
+    commit = store.Store.commit
+
+    def until_four(self, layer, progress):
+        if progress.steps == 4:
+            raise KeyboardInterrupt
+        return commit(self, layer, progress)
+
+    options = {"client": client, "store": tmp_path, "blocks": (30, 20, 50)}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(store.Store, "commit", until_four)
+        dubins.problem.solve(dubins.grid, 10, **options)
+    np.testing.assert_array_equal(dubins.problem.solve(dubins.grid, 10, **options).values, game.values)
+
+
+def test_a_sweep_on_the_client(client):
+    solver, values = walker().compile(), [{"b": 4}, {"b": 7}]
+    for there, here in zip(solver.sweep(LINE, 2, values, client=client), solver.sweep(LINE, 2, values), strict=True):
+        np.testing.assert_array_equal(there.values, here.values)
+
+
+def test_a_worker_that_is_killed_is_made_up_for(game, monkeypatch):
+    record, killed = sweep._record, []
+    with workers(2) as own:
+        victim = next(iter(own.run(os.getpid).values()))
+
+        def kill_half_way(job, state, *rest):
+            if state.steps == 4:
+                killed.append(os.kill(victim, signal.SIGKILL))
+            return record(job, state, *rest)
+
+        monkeypatch.setattr(sweep, "_record", kill_half_way)
+        solution = dubins.problem.solve(dubins.grid, 10, client=own, blocks=(51, 51, 9))
+    assert killed
+    np.testing.assert_array_equal(solution.values, game.values)
+
+
+def test_a_layer_larger_than_a_workers_memory():
+    grid, limit = resized(dubins.grid, 402, 401, 700), 400_000_000
+    expected = dubins.problem.solve(grid, 1).values[0]
+    assert expected.nbytes > limit
+    with workers(3, memory_limit=limit) as own:
+        assert np.array_equal(dubins.problem.solve(grid, 1, client=own).values[0], expected)

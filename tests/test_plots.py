@@ -1,0 +1,97 @@
+import os
+import re
+
+import dubins
+import mri
+import numpy as np
+import pytest
+from matplotlib import image, pyplot
+from matplotlib.colors import to_rgb
+from support import LINE, beyond_grid, resized, run, tool, walker
+
+import symgen as sg
+from symgen.report import slices
+from symgen.report.isosurface import surfaces
+from symgen.report.view import UNDECIDED, View
+
+
+def share_of(colour, path):
+    return np.mean(abs(image.imread(path)[..., :3] - to_rgb(colour)).max(axis=-1) < 0.01)
+
+
+def test_slices_show_the_set_under_the_symbols_names(game, tmp_path):
+    figure = game.plot(tmp_path / "first.png", at={dubins.th2: np.pi})
+    (panel,) = figure.axes
+    assert r"\bar{x}_{1}" in panel.get_xlabel() and "y_{2}" in panel.get_ylabel()
+    lost = share_of(slices.LOST, tmp_path / "first.png")
+    drawn = lost / (lost + share_of(slices.WON, tmp_path / "first.png"))
+    assert drawn == pytest.approx(np.mean(game.values[0][..., 25] > 0), abs=0.02)
+    assert len(game.plot().axes) == 4
+    pyplot.close("all")
+
+
+def test_each_kind_of_solution_is_drawn(tmp_path):
+    certified = dubins.problem.solve(resized(dubins.grid, 61), 3, scheme="certified", outside="safe")
+    certified.plot(tmp_path / "certified.png", axes=[2, "z_2"])
+    assert all(share_of(c, tmp_path / "certified.png") > 0.001 for c in (slices.WON, slices.LOST, UNDECIDED))
+    assert len(certified.plot_3d(tmp_path / "3d.png").axes[0].collections) == 3
+    line = walker().solve(LINE, 2)
+    np.testing.assert_array_equal(line.plot(tmp_path / "line.svg").axes[0].lines[0].get_ydata(), line.values[0])
+    cost = mri.problem.solve(mri.grid, 1)
+    assert cost.plot(tmp_path / "cost.pdf", axes=[2, 3]).axes[-1].get_ylabel() == "$J_{0}$"
+    for solution in (certified, line, cost):
+        solution.plot_html(tmp_path / "page.html")
+        assert "Plotly.addFrames" in (tmp_path / "page.html").read_text()
+
+
+def test_the_surfaces_lie_on_the_boundaries(game):
+    given, computed = surfaces(View(game, None, None, 3), 0)
+    assert given.opacity == 1 > computed.opacity
+    for k, surface in ((10, given), (0, computed)):
+        inner = surface.vertices[(surface.vertices[:, 2] > 0.1) & (surface.vertices[:, 2] < 6)]
+        assert abs(game.value(np.pad(inner, ((0, 0), (3, 0))), k)).max() < 0.005
+
+
+@beyond_grid
+def test_rollouts_are_drawn_in_the_original_plane(game, tmp_path):
+    rollout = game.rollout([3, 4, 1, 3.5, 4.9, 4])
+    points = [(dubins.z, dubins.y), (dubins.z2, dubins.y2)]
+    lines = game.plot_rollout(rollout, points, tmp_path / "rollout.png").axes[0].lines
+    np.testing.assert_array_equal(lines[2].get_xydata(), rollout.states[:, 3:5])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"k": 11}, "steps 0 to 10"), ({"axes": ["q"]}, "not a coordinate"), ({"axes": [0, 0]}, "different"), ({"at": {0: 9}}, "beyond")],
+)
+def test_a_bad_view_is_refused(game, options, message):
+    with pytest.raises(sg.ModelError, match=message):
+        game.plot(**options)
+
+
+DRAG_THE_SLIDER = """<script>
+window.addEventListener("load", () => setTimeout(async () => {
+  const plot = document.querySelector(".js-plotly-plot"), size = () => plot.data[1].x.length ?? plot.data[1].x.bdata.length;
+  const before = size(), steps = plot.layout.sliders[0].steps;
+  await Plotly.animate(plot, ...steps[steps.length - 1].args);
+  document.title = `steps ${steps.length} shrinks ${size() < before} drawn ${plot.querySelectorAll("canvas").length > 0}`;
+}, 500));
+</script></body>"""
+
+
+def test_the_page_works_offline_in_chromium(game, tmp_path):
+    page = tmp_path / "page.html"
+    game.plot_html(page)
+    assert not re.search(r"<script[^>]* src=", page.read_text())
+    head, _, tail = page.read_text().rpartition("</body>")
+    page.write_text(head + DRAG_THE_SLIDER + tail)
+    quiet = ("quic", "background-networking", "component-update", "sync")
+    document = run(
+        tool("chromium", "chromium-browser", "google-chrome"),
+        *("--headless", "--no-first-run", "--enable-unsafe-swiftshader", *(f"--disable-{name}" for name in quiet)),
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *("--virtual-time-budget=20000", "--dump-dom", page.as_uri()),
+        timeout=300,
+    )
+    assert "<title>steps 11 shrinks true drawn true</title>" in document

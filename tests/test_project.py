@@ -1,0 +1,83 @@
+"""The examples, the notebook, the docs, the generated sources and the wheel."""
+
+import os
+import re
+import runpy
+import shutil
+import sys
+import zipfile
+
+import nbclient
+import nbformat
+import pytest
+from support import ROOT, run
+
+PRINTS = {
+    "air3d": "safe: True",
+    "dubins": r"\rho_{3}(x) &= \theta_{2} - \theta",
+    "formation": "can be reached: True",
+    "galilean": "safe: True filtered u = 2: [-2.]",
+    "mri": "information gathered",
+    "pursuit_2d": "gets away: True",
+    "pursuit_3d": "gets away: True",
+    "solvency": "stays solvent: True",
+    "three_cars": "oncoming cars: True",
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_an_example_runs(path, tmp_path):
+    assert PRINTS[path.stem] in run(sys.executable, "-W", "error::UserWarning:__main__", path, cwd=tmp_path)
+
+
+def test_the_notebook_runs_and_renders(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    nbclient.NotebookClient(notebook, timeout=300).execute(cwd=tmp_path, env=environment)
+    kinds = [kind for cell in notebook.cells for out in cell.get("outputs", []) for kind in out.get("data", {})]
+    assert kinds.count("text/latex") == 2 and "image/png" in kinds
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.stem)
+def test_the_code_in_the_docs_runs_and_the_links_lead_somewhere(page, tmp_path):
+    text = page.read_text()
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    # Blocks marked `py` need a cluster, and are only parsed.
+    for block in re.findall(r"```py\n(.*?)```", text, re.DOTALL):
+        compile(block, page.name, "exec")
+    if code := "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)):
+        printed = run(sys.executable, "-W", "error::UserWarning:__main__", "-c", code, cwd=tmp_path)
+        for promised in re.findall(r"print\(.*\)  # (.*)", code):
+            assert promised in printed.splitlines()
+
+
+def test_the_generated_sources_are_current():
+    expected = runpy.run_path(str(ROOT / "generated" / "update.py"))["sources"]()
+    found = {path.name: path.read_text() for path in (ROOT / "generated").iterdir() if path.suffix in (".pyx", ".tex")}
+    stale = [name for name in expected | found if expected.get(name) != found.get(name)]
+    assert not stale, "run `python generated/update.py`"
+
+
+def test_imports_point_one_way():
+    order = ["model", "symmetry", "lowering", "codegen", "runtime", "report"]
+    for level, package in enumerate(order):
+        for path in (ROOT / "symgen" / package).glob("*.py"):
+            imported = set(re.findall(r"from \.\.(\w+)", path.read_text()))
+            assert imported <= {*order[:level], "errors", "files", "resources"}, path
+
+
+def test_the_wheel_runs_the_example_outside_the_checkout(tmp_path):
+    copy = tmp_path / "copy"
+    for name in ("symgen", "templates"):
+        shutil.copytree(ROOT / name, copy / name)
+    for name in ("pyproject.toml", "setup.py", "README.md"):
+        shutil.copy(ROOT / name, copy)
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, copy)
+    (wheel,) = tmp_path.glob("*.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    shipped = {path.name for path in (tmp_path / "site" / "symgen" / "templates").iterdir()}
+    assert shipped == {path.name for path in (ROOT / "templates").iterdir()}
+    code = f"import runpy, symgen.resources as r; print(r.TEMPLATES); runpy.run_path({str(ROOT / 'examples' / 'dubins.py')!r}, run_name='__main__')"
+    printed = run(sys.executable, "-c", code, cwd=tmp_path / "site")
+    assert str(tmp_path / "site") in printed and "wrote dubins.png" in printed
