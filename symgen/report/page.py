@@ -17,6 +17,7 @@ except ImportError as error:
     raise SymgenError("this page needs Plotly: install symgen with its `plot` extra") from error
 
 MOST_STEPS = 41
+CAMERA = {"eye": {"x": 1.1, "y": -1.8, "z": 0.9}}
 
 
 def write(solution: Solution, path: Any, axes: Any, at: Any) -> None:
@@ -34,9 +35,10 @@ def write(solution: Solution, path: Any, axes: Any, at: Any) -> None:
     held = (f"{_label(view, i)} = {view.mesh.coordinates(i)[n]:.3g}" for i, n in view.held_at().items())
     figure = go.Figure(frames[0].data, frames=frames)
     figure.update_layout(
-        {"scene": scene | {"aspectmode": "cube", "uirevision": 1}} if len(view.shown) == 3 else scene,
+        {"scene": scene | {"aspectmode": "cube", "uirevision": 1, "camera": CAMERA}} if len(view.shown) == 3 else scene,
         template="plotly_white",
         title=", ".join(held),
+        margin={"l": 40, "r": 20, "t": 50, "b": 20},
         sliders=[{"steps": stops, "currentvalue": {"prefix": "k = "}, "pad": {"t": 40}}],
     )
     try:
@@ -49,7 +51,7 @@ def write(solution: Solution, path: Any, axes: Any, at: Any) -> None:
 def _label(view: View, axis: int) -> str:
     reduced, free = view.program.reduced[axis], view.program.free[axis]
     # Plotly reads tags, and takes text between dollar signs for TeX.
-    name = reduced if reduced == free else f"{reduced} ({free} in the frame)"
+    name = reduced if reduced == free else f"{reduced} ({free})"
     return html.escape(name, quote=False).replace("$", "&#36;")
 
 

@@ -41,5 +41,7 @@ def shortest(formula: sp.Expr, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp
             return min(formula, algebra.tidy(formula), key=lambda form: len(str(form)))
         return formula
 
-    found = None if formula.has(Relational, sp.Heaviside) else within(SECONDS, tidied)
+    # Clearing the denominators of long decimals would fill the formula with huge integers.
+    decimals = any(number.q > 10**6 for number in formula.atoms(sp.Rational))
+    found = None if decimals or formula.has(Relational, sp.Heaviside) else within(SECONDS, tidied)
     return formula if found is None else found

@@ -1,0 +1,38 @@
+"""Runs symgen and its peers side by side, checks that they agree, and prints Markdown tables.
+
+    python benchmarks/run.py [part ...]
+"""
+
+import argparse
+import os
+import sys
+import warnings
+
+from measure import EXAMPLES, THREADS
+
+import symgen as sg
+
+
+def main() -> None:
+    os.environ["NUMBA_NUM_THREADS"] = str(THREADS)
+    sys.path.insert(0, str(EXAMPLES))
+    import scaling
+    import versus
+
+    everything = (
+        *(versus.paper, versus.examples, versus.hj, versus.accuracy, versus.certified),
+        *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
+    )
+    parts = {part.__name__: part for part in everything}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(parts)}")
+    chosen = parser.parse_args().parts
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", sg.SymgenWarning)
+    for name in chosen or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
