@@ -37,7 +37,9 @@ def in_new_process(code: str, folder: str | None = None, **environment: str) -> 
     """The whole process's time, and what it printed."""
     environment = os.environ | {"PYTHONPATH": str(EXAMPLES)} | environment
     start = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=folder, text=True)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], env=environment, cwd=folder, text=True
+    )
     return time.perf_counter() - start, printed
 
 

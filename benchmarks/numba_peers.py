@@ -47,7 +47,9 @@ def mix(a: float, b: float, t: float) -> float:
 
 @inline
 def read2(v: Array, a: tuple, b: tuple) -> float:
-    return mix(mix(v[a[0], b[0]], v[a[0], b[1]], b[2]), mix(v[a[1], b[0]], v[a[1], b[1]], b[2]), a[2])
+    return mix(
+        mix(v[a[0], b[0]], v[a[0], b[1]], b[2]), mix(v[a[1], b[0]], v[a[1], b[1]], b[2]), a[2]
+    )
 
 
 @inline
@@ -65,9 +67,13 @@ def read3(v: Array, a: tuple, b: tuple, c: tuple) -> float:
 def read_flat(v: Array, at: int, across: tuple, down: tuple, along: tuple, steps: tuple) -> float:
     """Trilinear, in a flat array, from the corner `at`."""
     row, plane, one = steps
-    a = mix(mix(v[at], v[at + one], along[2]), mix(v[at + row], v[at + row + one], along[2]), down[2])
+    a = mix(
+        mix(v[at], v[at + one], along[2]), mix(v[at + row], v[at + row + one], along[2]), down[2]
+    )
     at += plane
-    b = mix(mix(v[at], v[at + one], along[2]), mix(v[at + row], v[at + row + one], along[2]), down[2])
+    b = mix(
+        mix(v[at], v[at + one], along[2]), mix(v[at + row], v[at + row + one], along[2]), down[2]
+    )
     return mix(a, b, across[2])
 
 
@@ -100,7 +106,9 @@ def vehicles(last: Array, out: Array, h: Array, axes: Array, moves: Array, reach
                     for w in range(nw):
                         a, b = x + dx[u, w], y + dy[u, w]
                         a, b = cos[u, w] * a + sin[u, w] * b, cos[u, w] * b - sin[u, w] * a
-                        value = read3(last, turned[u * nw + w], locate(axes[1], a), locate(axes[2], b))
+                        value = read3(
+                            last, turned[u * nw + w], locate(axes[1], a), locate(axes[2], b)
+                        )
                         if reach.size and (beyond(axes[1], a) or beyond(axes[2], b)):
                             value = max(abs(value), unit)
                         worst = max(worst, value)
@@ -118,7 +126,10 @@ def galilean(last: Array, out: Array, h: Array, axes: Array, pushes: Array, dt: 
                 worst = -1e30
                 for w in range(pushes.shape[1]):
                     change = pushes[u, w] * dt
-                    a, b = locate(axes[0], gap + (speed + change / 2) * dt), locate(axes[1], speed + change)
+                    a, b = (
+                        locate(axes[0], gap + (speed + change / 2) * dt),
+                        locate(axes[1], speed + change),
+                    )
                     worst = max(worst, read2(last, a, b))
                 best = min(best, worst)
             out[i, j] = max(h[i, j], best)
@@ -134,9 +145,14 @@ def solvency(last: Array, out: Array, h: Array, axes: Array, sales: Array, marke
             for sold in sales:
                 worst = -1e30
                 for w in range(len(markets)):
-                    a, b = markets[w, 0] * (1 - sold) * stock, markets[w, 1] * (cash + 0.98 * sold * stock)
+                    a, b = (
+                        markets[w, 0] * (1 - sold) * stock,
+                        markets[w, 1] * (cash + 0.98 * sold * stock),
+                    )
                     value = read2(last, locate(axes[0], a), locate(axes[1], b))
-                    worst = max(worst, -abs(value) if beyond(axes[0], a) or beyond(axes[1], b) else value)
+                    worst = max(
+                        worst, -abs(value) if beyond(axes[0], a) or beyond(axes[1], b) else value
+                    )
                 best = min(best, worst)
             out[i, j] = max(h[i, j], best)
 
@@ -159,7 +175,10 @@ def pursuit_2d(last: Array, out: Array, h: Array, axes: Array, us: Array, ws: Ar
                     radius, worst = locate(axes[0], r), -1e30
                     for w in range(len(ws)):
                         a, b = x + ws[w, 0], y + ws[w, 1]
-                        along, across = locate(axes[1], cos * a + sin * b), locate(axes[2], cos * b - sin * a)
+                        along, across = (
+                            locate(axes[1], cos * a + sin * b),
+                            locate(axes[2], cos * b - sin * a),
+                        )
                         worst = max(worst, read3(last, radius, along, across))
                     best = min(best, worst)
                 out[i, j, k] = max(h[i, j, k], best)
@@ -181,17 +200,26 @@ def pursuit_3d(last: Array, out: Array, h: Array, axes: Array, us: Array, ws: Ar
                 for u in range(len(us)):
                     worst = -1e30
                     for w in range(len(ws)):
-                        a, b, c = x + ws[w, 3] - us[u, 0], y + ws[w, 4] - us[u, 1], ws[w, 5] - us[u, 2]
+                        a, b, c = (
+                            x + ws[w, 3] - us[u, 0],
+                            y + ws[w, 4] - us[u, 1],
+                            ws[w, 5] - us[u, 2],
+                        )
                         along = a * lines[u, w, 0] + b * lines[u, w, 1] + c * lines[u, w, 2]
                         across = math.sqrt(max(a * a + b * b + c * c - along * along, 0.0))
                         radius = locate(axes[0], lines[u, w, 3])
-                        worst = max(worst, read3(last, radius, locate(axes[1], along), locate(axes[2], across)))
+                        worst = max(
+                            worst,
+                            read3(last, radius, locate(axes[1], along), locate(axes[2], across)),
+                        )
                     best = min(best, worst)
                 out[i, j, k] = max(h[i, j, k], best)
 
 
 @parallel
-def mri(last: Array, out: Array, h: Array, axes: Array, pulses: Array, e1: float, e2: float) -> None:
+def mri(
+    last: Array, out: Array, h: Array, axes: Array, pulses: Array, e1: float, e2: float
+) -> None:
     n, flat = out.shape, last.ravel()
     steps = np.uint64(n[4]), np.uint64(n[3] * n[4]), np.uint64(1)
     cube, columns = np.uint64(n[2] * n[3] * n[4]), np.uint64(n[1])
@@ -213,16 +241,31 @@ def mri(last: Array, out: Array, h: Array, axes: Array, pulses: Array, e1: float
                         c = locate(axes[2], turn[0, 0] * qx + turn[0, 1] * qy + turn[0, 2] * qz)
                         d = locate(axes[3], turn[1, 0] * qx + turn[1, 1] * qy + turn[1, 2] * qz)
                         e = locate(axes[4], turn[2, 0] * qx + turn[2, 1] * qy + turn[2, 2] * qz - 1)
-                        at = (a[0] * columns + b[0]) * cube + c[0] * steps[1] + d[0] * steps[0] + e[0]
-                        low = mix(read_flat(flat, at, c, d, e, steps), read_flat(flat, at + cube, c, d, e, steps), b[2])
+                        at = (
+                            (a[0] * columns + b[0]) * cube
+                            + c[0] * steps[1]
+                            + d[0] * steps[0]
+                            + e[0]
+                        )
+                        low = mix(
+                            read_flat(flat, at, c, d, e, steps),
+                            read_flat(flat, at + cube, c, d, e, steps),
+                            b[2],
+                        )
                         at += columns * cube
-                        high = mix(read_flat(flat, at, c, d, e, steps), read_flat(flat, at + cube, c, d, e, steps), b[2])
+                        high = mix(
+                            read_flat(flat, at, c, d, e, steps),
+                            read_flat(flat, at + cube, c, d, e, steps),
+                            b[2],
+                        )
                         best[x, y, z] = min(best[x, y, z], mix(low, high, a[2]))
         out[i, j] = h[i, j] + best
 
 
 @parallel
-def three_cars(last: Array, out: Array, h: Array, axes: Array, ahead: float, other: float, dt: float) -> None:
+def three_cars(
+    last: Array, out: Array, h: Array, axes: Array, ahead: float, other: float, dt: float
+) -> None:
     """The axes are the two headings, then (x, y) of each other car."""
     n, flat = out.shape, last.ravel()
     steps = np.uint64(n[5]), np.uint64(n[4] * n[5]), np.uint64(1)
@@ -236,7 +279,10 @@ def three_cars(last: Array, out: Array, h: Array, axes: Array, ahead: float, oth
         for turn in (-dt, 0.0, dt):
             cos, sin = math.cos(turn), math.sin(turn)
             headings = [
-                (locate_periodic(axes[0], first + a - turn), locate_periodic(axes[1], second + b - turn))
+                (
+                    locate_periodic(axes[0], first + a - turn),
+                    locate_periodic(axes[1], second + b - turn),
+                )
                 for a in (-dt, dt)
                 for b in (-dt, dt)
             ]
@@ -252,7 +298,10 @@ def three_cars(last: Array, out: Array, h: Array, axes: Array, ahead: float, oth
                         for row, p in ((a[0], 1 - a[2]), (a[1], a[2])):
                             for column, q in ((b[0], 1 - b[2]), (b[1], b[2])):
                                 at = (row * columns + column) * plane + corner
-                                low, high = read_flat(flat, at, d, e, f, steps), read_flat(flat, at + line, d, e, f, steps)
+                                low, high = (
+                                    read_flat(flat, at, d, e, f, steps),
+                                    read_flat(flat, at + line, d, e, f, steps),
+                                )
                                 value += p * q * mix(low, high, c[2])
                         worst = max(worst, value)
                     best[x1, y1, x2, y2] = min(best[x1, y1, x2, y2], worst)

@@ -15,7 +15,13 @@ NOTHING = np.zeros((0, 0, 0))
 
 
 def _stepping(
-    step: Any, grid: sg.Grid, order: Sequence[int], last: np.ndarray, h: np.ndarray, steps: int, *data: Any
+    step: Any,
+    grid: sg.Grid,
+    order: Sequence[int],
+    last: np.ndarray,
+    h: np.ndarray,
+    steps: int,
+    *data: Any,
 ) -> Peer:
     axes = np.array([(a.lo, 1 / a.spacing, a.n) for a in grid])[list(order)]
     last, h = (np.ascontiguousarray(layer.transpose(order), float) for layer in (last, h))
@@ -41,7 +47,9 @@ def dubins_moves(distinct: bool) -> np.ndarray:
 
 
 def numba_dubins(grid: sg.Grid, h: np.ndarray, steps: int, distinct: bool) -> Peer:
-    return _stepping(numba_peers.vehicles, grid, (2, 0, 1), h, h, steps, dubins_moves(distinct), NOTHING)
+    return _stepping(
+        numba_peers.vehicles, grid, (2, 0, 1), h, h, steps, dubins_moves(distinct), NOTHING
+    )
 
 
 def numba_example(name: str, example: ModuleType, h: np.ndarray, steps: int) -> Peer:
@@ -49,7 +57,10 @@ def numba_example(name: str, example: ModuleType, h: np.ndarray, steps: int) -> 
     grid, order, last, data = example.grid, range(h.ndim), h, ()
     step = getattr(numba_peers, name, numba_peers.vehicles)
     if name == "air3d":
-        arcs = [(0.5 * np.sinc(t / np.pi), 0.25 * t * np.sinc(t / 2 / np.pi) ** 2, t) for t in (-0.1, 0, 0.1)]
+        arcs = [
+            (0.5 * np.sinc(t / np.pi), 0.25 * t * np.sinc(t / 2 / np.pi) ** 2, t)
+            for t in (-0.1, 0, 0.1)
+        ]
         order, data = (2, 0, 1), (_moves(arcs, arcs, first_controls=True), NOTHING)
     elif name == "formation":
         arcs = [(0.2 * v, 0, 0.2 * v * kappa) for v in (0.5, 1) for kappa in (-1, 0, 1)]
@@ -80,7 +91,9 @@ def jax_dubins(grid: sg.Grid, h: np.ndarray, steps: int) -> Peer:
     import jax.numpy as jnp
     from jax.scipy.ndimage import map_coordinates
 
-    x, y, heading = jnp.meshgrid(*(jnp.asarray(axis.nodes) for axis in grid), indexing="ij", sparse=True)
+    x, y, heading = jnp.meshgrid(
+        *(jnp.asarray(axis.nodes) for axis in grid), indexing="ij", sparse=True
+    )
 
     def outcome(closed: Any, move: Sequence[float]) -> Any:
         a, b = x + move[3] * jnp.cos(heading) - move[0], y + move[3] * jnp.sin(heading)
@@ -92,7 +105,9 @@ def jax_dubins(grid: sg.Grid, h: np.ndarray, steps: int) -> Peer:
     @jax.jit
     def step(last: Any, margin: Any) -> Any:
         closed = jnp.concatenate([last, last[..., :1]], axis=-1)
-        worst = [jnp.stack([outcome(closed, move) for move in row]).max(0) for row in dubins_moves(True)]
+        worst = [
+            jnp.stack([outcome(closed, move) for move in row]).max(0) for row in dubins_moves(True)
+        ]
         return jnp.maximum(margin, jnp.stack(worst).min(0))
 
     def solve() -> np.ndarray:
@@ -109,10 +124,14 @@ def hj_air3d(grid: sg.Grid, accuracy: str) -> Peer:
     import hj_reachability as hj
 
     box = hj.sets.Box(*(np.array([getattr(axis, end) for axis in grid]) for end in ("lo", "hi")))
-    lattice = hj.Grid.from_lattice_parameters_and_boundary_conditions(box, grid.shape, periodic_dims=2)
+    lattice = hj.Grid.from_lattice_parameters_and_boundary_conditions(
+        box, grid.shape, periodic_dims=2
+    )
     margin = np.linalg.norm(lattice.states[..., :2], axis=-1) - 5
     settings = hj.SolverSettings.with_accuracy(
         accuracy, hamiltonian_postprocessor=hj.solver.backwards_reachable_tube
     )
     model = hj.systems.Air3d()
-    return lambda: -np.asarray(hj.step(settings, model, lattice, 0.0, margin, -2.8, progress_bar=False))
+    return lambda: (
+        -np.asarray(hj.step(settings, model, lattice, 0.0, margin, -2.8, progress_bar=False))
+    )

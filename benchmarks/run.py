@@ -1,6 +1,6 @@
 """Runs symgen and its peers side by side, checks that they agree, and prints Markdown tables.
 
-    python benchmarks/run.py [part ...]
+python benchmarks/run.py [part ...]
 """
 
 import argparse

@@ -15,7 +15,13 @@ import symgen as sg
 
 
 def timing_table() -> None:
-    table("The paper's timing table: nearest node, float64, N = 1", "nodes along each axis", "5", "11", "51")
+    table(
+        "The paper's timing table: nearest node, float64, N = 1",
+        "nodes along each axis",
+        "5",
+        "11",
+        "51",
+    )
     position, _, heading = dubins.grid
     pose = (position, position, heading)
     baseline = sg.Problem(dubins.system, sg.Avoid(dubins.seen))
@@ -26,7 +32,9 @@ def timing_table() -> None:
         solver, cells = problem.compile("nearest", "float64"), []
         for nodes in (5, 11, 51):
             try:
-                times, _ = side_by_side(partial(solver.solve, resized(axes, nodes), 1, threads=THREADS))
+                times, _ = side_by_side(
+                    partial(solver.solve, resized(axes, nodes), 1, threads=THREADS)
+                )
                 cells.append(seconds(times[0]))
             except sg.ModelError as refusal:
                 cells.append("refused: needs " + str(refusal).split("needs ")[1].split(" of")[0])
@@ -39,7 +47,8 @@ import resource, sys, dubins, symgen as sg
 from dataclasses import replace
 dubins.problem.solve(sg.Grid(*(replace(a, n=401) for a in dubins.grid)), 10, keep="first")
 status = open("/proc/self/status").read() if sys.platform == "linux" else ""
-print(1024 * int(status.split("VmHWM:")[1].split()[0]) if status else resource.getrusage(0).ru_maxrss)
+peak = status.partition("VmHWM:")[2].split()
+print(1024 * int(peak[0]) if peak else resource.getrusage(0).ru_maxrss)
 """
 
 
@@ -50,19 +59,39 @@ def size() -> None:
     small, large = (time / (10 * n**3) for time, (n, _) in zip(times[:2], runs, strict=False))
     peak, layer = int(in_new_process(_PEAK, PYTHONWARNINGS="ignore")[1]), 4 * 401**3
     table("Size, threads and memory on the paper's game", "quantity", "value")
-    row("time for a node and step, 101^3 and 401^3", f"{1e9 * small:.1f} ns and {1e9 * large:.1f} ns ({large / small:.2f}x)")
+    row(
+        "time for a node and step, 101^3 and 401^3",
+        f"{1e9 * small:.1f} ns and {1e9 * large:.1f} ns ({large / small:.2f}x)",
+    )
     row("two threads against one, 201^3", f"{times[2] / times[3]:.2f}x")
-    row('peak memory of the process, 401^3, keep="first"', f"{peak / 1e6:.0f} MB (a layer is {layer / 1e6:.0f} MB)")
+    row(
+        'peak memory of the process, 401^3, keep="first"',
+        f"{peak / 1e6:.0f} MB (a layer is {layer / 1e6:.0f} MB)",
+    )
 
 
 def start_up() -> None:
-    table("Whole process: import, derive, generate and compile", "example", "empty cache", "warm cache")
-    programs = {path.stem: f"import {path.stem}; {path.stem}.problem.compile()" for path in sorted(EXAMPLES.glob("*.py"))}
-    programs["dubins, and solve"] = "from dubins import *; problem.frame.latex(); problem.solve(grid, 10)"
-    programs["dubins, solve and draw"] = "import runpy; runpy.run_module('dubins', run_name='__main__')"
+    table(
+        "Whole process: import, derive, generate and compile",
+        "example",
+        "empty cache",
+        "warm cache",
+    )
+    programs = {
+        path.stem: f"import {path.stem}; {path.stem}.problem.compile()"
+        for path in sorted(EXAMPLES.glob("*.py"))
+    }
+    programs["dubins, and solve"] = (
+        "from dubins import *; problem.frame.latex(); problem.solve(grid, 10)"
+    )
+    programs["dubins, solve and draw"] = (
+        "import runpy; runpy.run_module('dubins', run_name='__main__')"
+    )
     for name, code in programs.items():
         with tempfile.TemporaryDirectory() as folder:
-            cold, *warm = (in_new_process(code, folder, SYMGEN_CACHE_DIR=folder)[0] for _ in range(4))
+            cold, *warm = (
+                in_new_process(code, folder, SYMGEN_CACHE_DIR=folder)[0] for _ in range(4)
+            )
         row(name, f"{cold:.1f} s", f"{np.median(warm):.1f} s")
 
 
@@ -75,8 +104,14 @@ def queries() -> None:
     ):
         example = importlib.import_module(name)
         solution = example.problem.solve(example.grid, 2)
-        time = np.median(timeit.repeat(partial(solution.control, np.array(state, float)), number=2000))
-        row(name, example.system.controls.size * example.system.disturbances.size, f"{time * 500:.1f} us")
+        time = np.median(
+            timeit.repeat(partial(solution.control, np.array(state, float)), number=2000)
+        )
+        row(
+            name,
+            example.system.controls.size * example.system.disturbances.size,
+            f"{time * 500:.1f} us",
+        )
 
 
 def dask() -> None:
@@ -87,24 +122,48 @@ def dask() -> None:
 
     grid, solver = resized(dubins.grid, 301), dubins.problem.compile()
     solve = partial(solver.solve, grid, 10, keep="first")
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as client:
 
         def sent() -> int:
-            return sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
+            return sum(
+                client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values()
+            )
 
         solver.solve(resized(grid, 9), 1, client=client)
         before = sent()
-        times, (local, remote) = side_by_side(partial(solve, threads=2), partial(solve, client=client))
+        times, (local, remote) = side_by_side(
+            partial(solve, threads=2), partial(solve, client=client)
+        )
         moved = (sent() - before) / (5 * 10)
         assert np.array_equal(local.values[0], remote.values[0])
-    table("Dask at 301^3, N = 10", "two local threads", "two one-thread workers", "ratio", "moved in a step")
+    table(
+        "Dask at 301^3, N = 10",
+        "two local threads",
+        "two one-thread workers",
+        "ratio",
+        "moved in a step",
+    )
     row(*map(seconds, times), f"{times[1] / times[0]:.2f}x", f"{moved / 1e6:.1f} MB")
 
     job, step = local._job, times[0] / 10
-    table("An estimate for more machines, each of two cores on 1 GB/s", "machines", "moved in a step", "estimated step")
+    table(
+        "An estimate for more machines, each of two cores on 1 GB/s",
+        "machines",
+        "moved in a step",
+        "estimated step",
+    )
     for machines in (2, 10, 100):
         extents = even_extents(job.mesh, machines)
         boxes = tile(job.mesh, extents)
         reads = (footprint(pickle.dumps(job), box, 0, extents) for box in boxes)
-        fetched = [4 * sum(math.prod(region_shape(r)) for j, r in read.items() if j != i) for i, read in enumerate(reads)]
-        row(machines, f"{sum(fetched) / 1e6:.0f} MB", seconds(step / len(boxes) + max(fetched) / 1e9))
+        fetched = [
+            4 * sum(math.prod(region_shape(r)) for j, r in read.items() if j != i)
+            for i, read in enumerate(reads)
+        ]
+        row(
+            machines,
+            f"{sum(fetched) / 1e6:.0f} MB",
+            seconds(step / len(boxes) + max(fetched) / 1e9),
+        )

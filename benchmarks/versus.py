@@ -23,7 +23,9 @@ def check_agreement(ours: np.ndarray, theirs: np.ndarray) -> None:
     assert share < 1e-3, f"the solvers disagree at {share:.2%} of the nodes"
 
 
-def first_layer(solver: sg.Solver, grid: sg.Grid, horizon: int | None, **options: object) -> np.ndarray:
+def first_layer(
+    solver: sg.Solver, grid: sg.Grid, horizon: int | None, **options: object
+) -> np.ndarray:
     return solver.solve(grid, horizon, **options | {"threads": THREADS, "keep": "first"}).values[0]
 
 
@@ -53,10 +55,23 @@ def paper() -> None:
 
 
 def examples() -> None:
-    table("The other examples", "example", "grid", "steps", "symgen", "Numba", "ratio", "Numba's compile")
+    table(
+        "The other examples",
+        "example",
+        "grid",
+        "steps",
+        "symgen",
+        "Numba",
+        "ratio",
+        "Numba's compile",
+    )
     for name in sorted(path.stem for path in EXAMPLES.glob("*.py") if path.stem != "dubins"):
         example = importlib.import_module(name)
-        solver, grid, options = example.problem.compile(), example.grid, getattr(example, "options", {})
+        solver, grid, options = (
+            example.problem.compile(),
+            example.grid,
+            getattr(example, "options", {}),
+        )
         steps = solver.solve(grid, example.horizon, **options).steps
         h = first_layer(solver, grid, 0)
         compile_time = timed(peers.numba_example(name, example, h, 1))
@@ -65,7 +80,14 @@ def examples() -> None:
         times, results = side_by_side(ours, peers.numba_example(name, example, h, steps), rounds=3)
         check_agreement(*results)
         shape, compiling = " x ".join(map(str, grid.shape)), f"{compile_time:.1f} s"
-        row(name, shape, steps, *map(seconds, times), f"{times[1] / times[0]:.1f}x", compiling if compile_time > 0.5 else "shared")
+        row(
+            name,
+            shape,
+            steps,
+            *map(seconds, times),
+            f"{times[1] / times[0]:.1f}x",
+            compiling if compile_time > 0.5 else "shared",
+        )
 
 
 def reference(name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -80,9 +102,13 @@ def hj() -> None:
     cells = [(z - axis.lo) / axis.spacing for z, axis in zip(states.T[3:], air3d.grid, strict=True)]
     peer = peers.hj_air3d(air3d.grid, "high")
     peer()
-    times, results = side_by_side(partial(first_layer, air3d.problem.compile(), air3d.grid, 28), peer)
+    times, results = side_by_side(
+        partial(first_layer, air3d.problem.compile(), air3d.grid, 28), peer
+    )
     table("Air3d on 51 x 40 x 50", "solver", "time", "ratio", "wrong of 20,000")
-    for name, time, values in zip(("symgen", 'hj_reachability, "high"'), times, results, strict=True):
+    for name, time, values in zip(
+        ("symgen", 'hj_reachability, "high"'), times, results, strict=True
+    ):
         closed = np.concatenate([values, values[..., :1]], axis=-1)
         wrong = np.sum((map_coordinates(closed, cells, order=1, mode="nearest") <= 0) != safe)
         row(name, seconds(time), f"{time / times[0]:.0f}x", wrong)
@@ -90,11 +116,23 @@ def hj() -> None:
 
 def accuracy() -> None:
     states, safe = reference("dubins_exact")
-    table("The paper's game against its game tree, 4,000 states", "nodes", "nearest: wrong", "linear: wrong", "certified: wrong", "certified: undecided")
+    table(
+        "The paper's game against its game tree, 4,000 states",
+        "nodes",
+        "nearest: wrong",
+        "linear: wrong",
+        "certified: wrong",
+        "certified: undecided",
+    )
     for nodes in (51, 101, 201, 401):
-        grid = sg.Grid(*resized(dubins.grid, nodes).axes[:2], *resized(dubins.grid, nodes - 1).axes[2:])
+        grid = sg.Grid(
+            *resized(dubins.grid, nodes).axes[:2], *resized(dubins.grid, nodes - 1).axes[2:]
+        )
         solve = partial(dubins.problem.solve, grid, 10, keep="first", threads=THREADS)
-        wrong = [np.sum(solve(scheme=scheme).contains(states) != safe) for scheme in ("nearest", "linear")]
+        wrong = [
+            np.sum(solve(scheme=scheme).contains(states) != safe)
+            for scheme in ("nearest", "linear")
+        ]
         proof = solve(scheme="certified", outside="safe")
         won, lost = proof.contains(states), proof.excludes(states)
         row(f"{nodes}^3", *wrong, np.sum(won & ~safe | lost & safe), f"{np.mean(~won & ~lost):.1%}")
@@ -106,5 +144,10 @@ def certified() -> None:
     peers.numba_dubins(grid, h, 1, False)()
     ours = partial(solver.solve, grid, 10, outside="safe", threads=THREADS)
     times, _ = side_by_side(ours, peers.numba_dubins(grid, h, 10, False), rounds=1)
-    table("Proof against estimate, 201^3, N = 10", "symgen, certified", "Numba, 36 pairs, uncertified", "ratio")
+    table(
+        "Proof against estimate, 201^3, N = 10",
+        "symgen, certified",
+        "Numba, 36 pairs, uncertified",
+        "ratio",
+    )
     row(*map(seconds, times), f"{times[1] / times[0]:.1f}x")

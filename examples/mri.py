@@ -1,6 +1,6 @@
 """Flip angles that make an MRI signal most sensitive to T1: six states on five axes.
 
-The problem is from Maidens, Barrau, Bonnabel and Arcak, "Symmetry reduction for dynamic programming".
+From Maidens, Barrau, Bonnabel and Arcak, "Symmetry reduction for dynamic programming".
 """
 
 import warnings

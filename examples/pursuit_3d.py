@@ -1,4 +1,4 @@
-"""An evader and two pursuers in space. SE(3) leaves the shape of their triangle: nine states on three axes."""
+"""An evader and two pursuers in space. SE(3) leaves the shape of their triangle."""
 
 import warnings
 

@@ -8,7 +8,11 @@ debt, stock, cash = sp.symbols("d s c", nonnegative=True)
 sold, gain, interest = sp.symbols("u w r")
 
 system = sg.System(
-    {debt: (1 + interest) * debt, stock: (1 + gain) * (1 - sold) * stock, cash: cash + 0.98 * sold * stock},
+    {
+        debt: (1 + interest) * debt,
+        stock: (1 + gain) * (1 - sold) * stock,
+        cash: cash + 0.98 * sold * stock,
+    },
     controls={sold: [0, 0.05, 0.1, 0.15, 0.2]},
     disturbances={gain: [-0.08, 0, 0.08], interest: [0, 0.01]},
 )

@@ -1,4 +1,4 @@
-"""Writes each example's kernel and report into this folder, so that a change to symgen shows as a diff."""
+"""Writes each example's kernel and report here, so that a change to symgen shows as a diff."""
 
 import runpy
 from pathlib import Path

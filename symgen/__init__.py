@@ -1,5 +1,6 @@
 """Symmetry-reduced reachability and optimal control, compiled from SymPy."""
 
+from . import groups
 from .errors import (
     CompileError,
     FrameError,
@@ -17,7 +18,6 @@ from .model.system import System
 from .problem import Problem
 from .runtime.solution import Rollout
 from .solver import Solution, Solver, load
-from .symmetry import groups
 
 __all__ = [
     "Avoid",

@@ -30,7 +30,11 @@ def cache_folder() -> Path:
 def digest(*parts: str | bytes) -> str:
     total = hashlib.sha256()
     for part in parts:
-        total.update(hashlib.sha256(part.encode(errors="replace") if isinstance(part, str) else part).digest())
+        total.update(
+            hashlib.sha256(
+                part.encode(errors="replace") if isinstance(part, str) else part
+            ).digest()
+        )
     return total.hexdigest()[:24]
 
 

@@ -30,7 +30,11 @@ from .runtime.local import default_threads
 from .runtime.mesh import LOST
 from .solver import Solution, Solver, load
 
-_OPTIONS = {"scheme", "dtype", *inspect.signature(Solver.solve).parameters} - {"self", "grid", "horizon"}
+_OPTIONS = {"scheme", "dtype", *inspect.signature(Solver.solve).parameters} - {
+    "self",
+    "grid",
+    "horizon",
+}
 
 
 def derive(arguments: Namespace) -> None:
@@ -51,11 +55,15 @@ def check(arguments: Namespace) -> None:
 def generate(arguments: Namespace) -> None:
     model = read_model(arguments.model)
     options = _options(model, arguments)
-    solver = Solver(model["problem"]._program, options.get("scheme", "linear"), options.get("dtype", "float32"))
+    solver = Solver(
+        model["problem"]._program, options.get("scheme", "linear"), options.get("dtype", "float32")
+    )
     name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
     folder, engine = arguments.output or Path(name), solver._engine
     export(engine.program, solver.source, engine.scheme, engine.dtype, folder, name)
-    print(f"wrote {folder}; install it with `pip install {folder.absolute()}`, then `import {name}`")
+    print(
+        f"wrote {folder}; install it with `pip install {folder.absolute()}`, then `import {name}`"
+    )
 
 
 def solve(arguments: Namespace) -> None:
@@ -67,7 +75,10 @@ def solve(arguments: Namespace) -> None:
     if solution._job.program.objective == "minimize":
         print(f"J_0 runs from {values.min():.6g} to {values.max():.6g}")
     elif solution.scheme == "certified":
-        print(f"of the cells, {np.mean(values <= 0):.1%} are proved won and {np.mean(values == LOST):.1%} lost")
+        print(
+            f"of the cells, {np.mean(values <= 0):.1%} are proved won "
+            f"and {np.mean(values == LOST):.1%} lost"
+        )
     else:
         print(f"the controller wins from {np.mean(values <= 0):.1%} of the nodes")
     if output:
@@ -121,7 +132,9 @@ def doctor(arguments: Namespace) -> None:
     x = sp.Symbol("x")
     solution = Problem(System({x: x / 2}), Minimize(terminal=x)).solve(Grid(Axis(0, 8, 9)), 2)
     if solution.value([8]) != 2:
-        raise CompileError("a test kernel was built but computes a wrong value; check CC and CFLAGS")
+        raise CompileError(
+            "a test kernel was built but computes a wrong value; check CC and CFLAGS"
+        )
     print("test kernel  builds and runs")
 
 
@@ -142,7 +155,11 @@ def _options(model: dict[str, Any], arguments: Namespace) -> dict[str, Any]:
     options = model.get("options", {})
     if not isinstance(options, dict) or not set(options) <= _OPTIONS:
         raise ModelError(f"`options` must be a dict with keys among {', '.join(sorted(_OPTIONS))}")
-    return options | {key: value for key, value in vars(arguments).items() if key in _OPTIONS and value is not None}
+    return options | {
+        key: value
+        for key, value in vars(arguments).items()
+        if key in _OPTIONS and value is not None
+    }
 
 
 def _solved(arguments: Namespace) -> Solution:
@@ -158,7 +175,9 @@ def _solved(arguments: Namespace) -> Solution:
         grid = Grid(*(replace(axis, n=nodes[i % len(nodes)]) for i, axis in enumerate(grid)))
     if "horizon" not in vars(arguments) and "horizon" not in model:
         raise ModelError(f"give --horizon, or define `horizon` in {arguments.model}")
-    return model["problem"].solve(grid, vars(arguments).get("horizon", model.get("horizon")), **options)
+    return model["problem"].solve(
+        grid, vars(arguments).get("horizon", model.get("horizon")), **options
+    )
 
 
 def _pdf(text: str) -> bytes:
@@ -166,8 +185,16 @@ def _pdf(text: str) -> bytes:
         raise SymgenError("a PDF needs pdflatex; install TeX, or write a .tex file")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "report.tex").write_text(text)
-        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
-        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        command = [
+            "pdflatex",
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            "-no-shell-escape",
+            "report.tex",
+        ]
+        result = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, errors="replace"
+        )
         if result.returncode:
             raise SymgenError(f"pdflatex failed:\n{result.stdout[-1000:]}")
         return Path(folder, "report.pdf").read_bytes()

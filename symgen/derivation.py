@@ -11,7 +11,8 @@ from .errors import warn
 from .model.statement import Statement
 from .resources import PACKAGE
 from .symmetry.claims import CHECKED, Invariance
-from .symmetry.frame import Frame, derive_frame, group_of, trivial_frame
+from .symmetry.derive import derive_frame, group_of
+from .symmetry.frame import Frame, trivial_frame
 from .symmetry.invariance import check_invariance
 
 
@@ -43,7 +44,10 @@ def _key(statement: Statement) -> str:
     action = symmetry.action
     parts = [
         [list(system.equations.items()), system.symbols, system.angles, system.method],
-        [(i.in_frame, [(f.symbols, f.rows) for f in i.factors]) for i in (system.controls, system.disturbances)],
+        [
+            (i.in_frame, [(f.symbols, f.rows) for f in i.factors])
+            for i in (system.controls, system.disturbances)
+        ],
         [type(statement.objective).__name__, list(statement.objective.formulas().items())],
         [action.parameters, list(action.maps.items()), action.identity],
         [list((symmetry.cross_section or {}).items()), symmetry.gamma],

@@ -10,7 +10,8 @@ from .model.expressions import RealForm
 from .model.statement import Symmetry, state_symmetry
 from .report.latex import frame_latex, notebook_latex
 from .report.sections import frame_sections
-from .symmetry.frame import Frame, derive_frame, group_of
+from .symmetry.derive import derive_frame, group_of
+from .symmetry.frame import Frame
 
 
 class MovingFrame:
@@ -35,7 +36,7 @@ class MovingFrame:
         self.reduced_domain = real.back(sp.And(*(b.xreplace(lift) >= 0 for b in frame.bounds)))
 
     def latex(self) -> str:
-        """The frame and its invariants as displayed equations, for a document with amsmath."""
+        """The frame and its invariants as displayed equations. They need amsmath."""
         return frame_latex(frame_sections(self._frame, self._symmetry, self._reduced))
 
     def _repr_latex_(self) -> str:
@@ -65,8 +66,8 @@ def moving_frame(
     return MovingFrame(derive_frame(symmetry, group_of(symmetry)), symmetry, real)
 
 
-def _column(entries: tuple[sp.Expr, ...]) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix(len(entries), 1, entries)
+def _column(entries: tuple[sp.Expr, ...]) -> sp.Matrix:
+    return sp.Matrix(len(entries), 1, entries)
 
 
 def _reduced_symbols(frame: Frame, real: RealForm) -> tuple[sp.Symbol, ...]:

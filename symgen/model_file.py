@@ -12,7 +12,7 @@ from .problem import Problem
 
 
 def read_model(path: Path) -> dict[str, Any]:
-    """The file's variables. `problem` is among them, and so may be `grid`, `horizon` and `options`."""
+    """The file's variables: `problem`, and perhaps `grid`, `horizon` and `options`."""
     if not path.is_file():
         raise ModelError(f"there is no model file {path}")
     with path.open("rb") as file:

@@ -43,10 +43,10 @@ class Problem:
         self._statement, self._real = statement, real
 
     @cached_property
-    def reduced_dynamics(self) -> sp.ImmutableMatrix:
+    def reduced_dynamics(self) -> sp.Matrix:
         """rho(f(rho_bar_inv(reduced_state), u, w)), with the inputs in the moving frame."""
         following = reduced_dynamics(self._statement.system, self.frame._frame, self.frame._reduced)
-        return self._real.back(sp.ImmutableMatrix(following))
+        return self._real.back(sp.Matrix(following))
 
     def compile(self, scheme: str = "linear", dtype: Any = "float32") -> Solver:
         """Build the kernel. `scheme` is "nearest", "linear" or "certified"."""
@@ -67,7 +67,7 @@ class Problem:
         return Solver(self._program, scheme, dtype).solve(grid, horizon, **options)
 
     def latex(self, document: bool = False) -> str:
-        """The whole derivation: a fragment for a document with amsmath, or a document of its own."""
+        """The whole derivation: a fragment that needs amsmath, or a document of its own."""
         return problem_latex(self._sections, document)
 
     def _repr_latex_(self) -> str:

@@ -25,7 +25,9 @@ class Solution(solution.Solution):
 
         netcdf.save(Path(path).expanduser(), self._job, self._result)
 
-    def plot(self, path: PathLike | None = None, *, k: int = 0, axes: Any = None, at: Any = None) -> Any:
+    def plot(
+        self, path: PathLike | None = None, *, k: int = 0, axes: Any = None, at: Any = None
+    ) -> Any:
         """Draw slices of J_k, and return the Matplotlib figure. With a `path`, also save it there.
 
         `axes` are the two coordinates to draw, and `at` fixes others, as `{coordinate: value}`.
@@ -35,7 +37,9 @@ class Solution(solution.Solution):
 
         return slices.draw(self, path, k, axes, at)
 
-    def plot_3d(self, path: PathLike | None = None, *, k: int = 0, axes: Any = None, at: Any = None) -> Any:
+    def plot_3d(
+        self, path: PathLike | None = None, *, k: int = 0, axes: Any = None, at: Any = None
+    ) -> Any:
         """Draw the paper's figure: the given set solid, and the computed one transparent."""
         from .report import surfaces
 
@@ -47,8 +51,10 @@ class Solution(solution.Solution):
 
         page.write(self, path, axes, at)
 
-    def plot_rollout(self, rollout: solution.Rollout, points: Any, path: PathLike | None = None) -> Any:
-        """Draw a rollout in the original plane. `points` lists pairs of states, as [(z, y), ...]."""
+    def plot_rollout(
+        self, rollout: solution.Rollout, points: Any, path: PathLike | None = None
+    ) -> Any:
+        """Draw a rollout in the original plane. `points` are pairs of states: [(z, y), ...]."""
         from .report import paths
 
         return paths.draw(self, rollout, points, path)

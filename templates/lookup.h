@@ -54,15 +54,20 @@ RARE void flush_ranges(Sweep *s, ptrdiff_t pair) {
         *range = (Range){splat(INFINITY), splat(-INFINITY)};
         if (lo > hi) return;
         note_crossing(s, a, lo, hi);
-        first[a] = cell_of(r, clamp(r, splat(lo)))[0];
-        last[a] = (ptrdiff_t)cell_of(r, clamp(r, splat(hi)))[0] + LINEAR;
+        /* Rounding can take a node between two extremes a little beyond them. */
+        real room = s->affine_axes ? 0.25 : 0;
+        first[a] = cell_of(r, clamp(r, splat(lo - room)))[0];
+        last[a] = (ptrdiff_t)cell_of(r, clamp(r, splat(hi + room)))[0] + LINEAR;
     }
     if (s->task->marks) mark(s->setup, s->task, first, last);
 }
 
 INLINE void leave_row(Sweep *s) {
     if (!COSTS && s->task->out) note_faces(s);
-    if (s->task->marks) for (ptrdiff_t pair = 0; pair < s->pairs; pair++) flush_ranges(s, pair);
+    if (!s->task->marks) return;
+    for (int a = PLANE_AXES; a < LAST; a++)
+        if (s->affine_axes >> a & 1 && s->index[a] + 1 < s->task->stop[a]) return;
+    for (ptrdiff_t pair = 0; pair < s->pairs; pair++) flush_ranges(s, pair);
 }
 
 static void end(Sweep *s) {

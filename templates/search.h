@@ -68,7 +68,7 @@ INLINE int begin_search(Sweep *s, vec floor, vec ceiling) {
     s->floor = floor, s->best = ceiling, s->worst = splat(EXPECTATION ? 0 : -INFINITY);
     s->control = s->opening = s->first_control;
     s->probed = 1, s->tried = s->survivors = 0;
-    if (all_lanes(s, at_most(ceiling, floor))) return 0;
+    if (all_lanes(s, at_most(ceiling, floor)) || !(s->watch || s->task->out)) return 0;
     int replies = queue_replies(s, BATCH);
     return ONE_OPENING ? replies + queue_probes(s, DISTURBANCE_ROWS, CONTROL_ROWS - 1) : replies;
 }

@@ -109,8 +109,10 @@ static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report)
     s->blocks = (s->pairs + LANES - 1) / LANES;
     set_rulers(s);
     set_watch(s, task->watch);
-    s->affine_axes = task->marks ? 0 : AFFINE_AXES;
-    for (int a = 0; a < AXES; a++) s->affine_axes *= s->rulers[a].periodic || !s->rulers[a].wraps;
+    /* A position that wraps is not affine. That matters for marks, and where it can leave the grid. */
+    s->affine_axes = task->marks ? AFFINE_AXES >> PLANE_AXES << PLANE_AXES : AFFINE_AXES;
+    for (int a = PLANE_AXES; a < AXES; a++)
+        if (s->rulers[a].wraps && (task->marks || !s->rulers[a].periodic)) s->affine_axes = 0;
     s->unit = splat(setup->unit), s->diameter = splat(setup->diameter);
 
     /* Blending a plane pays only if most of it is then read. */

@@ -28,7 +28,9 @@ def read(values, grid, point, scheme):
     return total
 
 
-def backward(grid, step, controls, disturbances, horizon, last, combine, scheme="linear", worst=None):
+def backward(
+    grid, step, controls, disturbances, horizon, last, combine, scheme="linear", worst=None
+):
     """[J_0, ..., J_N], where J_k = combine(z, k, min_u worst_w (cost + J_{k+1}(successor))).
 
     step(z, u, w, k) gives the successor and the cost.
@@ -47,7 +49,7 @@ def backward(grid, step, controls, disturbances, horizon, last, combine, scheme=
 
 
 def game_tree(states, step, controls, disturbances, depth, allowed, goal=None):
-    """Whether the controller wins from each row of `states`. With a `goal`, it has to be reached."""
+    """Whether the controller wins from each row of `states`. A `goal` has to be reached."""
     inside = allowed(states)
     if depth == 0:
         return inside if goal is None else inside & goal(states)
@@ -57,6 +59,8 @@ def game_tree(states, step, controls, disturbances, depth, allowed, goal=None):
         for w in disturbances:
             if len(standing):
                 following = step(states[standing], u, w)
-                standing = standing[game_tree(following, step, controls, disturbances, depth - 1, allowed, goal)]
+                standing = standing[
+                    game_tree(following, step, controls, disturbances, depth - 1, allowed, goal)
+                ]
         wins[standing] = True
     return inside & wins

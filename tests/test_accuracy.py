@@ -19,7 +19,12 @@ import symgen as sg
 
 def test_every_node_equals_the_authors_result():
     old = dubins.system
-    dynamics = {s: f.replace(lambda e: e in (sp.sin(dubins.s), sp.sin(dubins.s2)), lambda e: sp.tan(*e.args)) for s, f in old.dynamics.items()}
+    dynamics = {
+        s: f.replace(
+            lambda e: e in (sp.sin(dubins.s), sp.sin(dubins.s2)), lambda e: sp.tan(*e.args)
+        )
+        for s, f in old.dynamics.items()
+    }
     theirs = sg.System(dynamics, old.disturbances, old.controls, old.parameters, old.angles)
     problem = sg.Problem(theirs, sg.Avoid(dubins.seen), dubins.se2)
     values = problem.solve(dubins.grid, 10, scheme="nearest", dtype="float64").values
@@ -73,12 +78,21 @@ def test_the_discriminating_kernel_of_two_double_integrators():
     clear = abs(margin) > 0.05
     np.testing.assert_array_equal(solution.values[0][clear] <= 0, margin[clear] <= 0)
     with pytest.warns(sg.SymgenWarning, match="did not converge in max_steps=3"):
-        assert galilean.problem.solve(resized(galilean.grid, 40), None, max_steps=3, outside="unsafe").converged is False
+        assert (
+            galilean.problem.solve(
+                resized(galilean.grid, 40), None, max_steps=3, outside="unsafe"
+            ).converged
+            is False
+        )
 
 
 def test_a_noisy_linear_quadratic_problem_follows_its_riccati_recursion():
     A, B, discount, noise = np.array([[0.9, 0.2], [0, 0.8]]), np.array([[0], [0.3]]), 0.9, 0.1
-    system = sg.System({x: 0.9 * x + 0.2 * y, y: 0.8 * y + 0.3 * u + w}, {u: np.linspace(-2, 2, 81)}, {w: [-noise, 0, noise]})
+    system = sg.System(
+        {x: 0.9 * x + 0.2 * y, y: 0.8 * y + 0.3 * u + w},
+        {u: np.linspace(-2, 2, 81)},
+        {w: [-noise, 0, noise]},
+    )
     cost = sg.Minimize(x**2 + y**2 + u**2 / 2, 2 * x**2, discount, probabilities=[0.25, 0.5, 0.25])
     solver = sg.Problem(system, cost).compile(dtype="float64")
     grid = sg.Grid(*[sg.Axis(-2, 2, 161)] * 2)
@@ -105,7 +119,12 @@ def test_rotation_agrees_with_the_unreduced_problem_also_at_the_origin():
     states = np.random.default_rng(0).uniform(-0.6, 0.6, (500, 4))
     states[:50, :2] = 0
     p, q, speed, turn = sp.symbols("p q speed turn")
-    dynamics = {x: speed * x - turn * y + p / 4, y: turn * x + speed * y + q / 4, p: 0.9 * p - 0.2 * x, q: 0.9 * q - 0.2 * y}
+    dynamics = {
+        x: speed * x - turn * y + p / 4,
+        y: turn * x + speed * y + q / 4,
+        p: 0.9 * p - 0.2 * x,
+        q: 0.9 * q - 0.2 * y,
+    }
     system = sg.System(dynamics, {speed: [0, 0.9], turn: [0, 0.3]})
     cost = sg.Minimize(terminal=(x - p) ** 2 + (y - q) ** 2 + p**2 + q**2 + x * q - y * p)
     reduced = sg.Problem(system, cost, sg.groups.so2([(x, y), (p, q)])).compile()
@@ -114,7 +133,9 @@ def test_rotation_agrees_with_the_unreduced_problem_also_at_the_origin():
     for nodes in (9, 17, 33):
         side = sg.Axis(-1, 1, nodes)
         small = reduced.solve(sg.Grid(sg.Axis(0, 1, nodes), side, side), 2)
-        errors.append(abs(small.value(states) - full.solve(sg.Grid(*[side] * 4), 2).value(states)).max())
+        errors.append(
+            abs(small.value(states) - full.solve(sg.Grid(*[side] * 4), 2).value(states)).max()
+        )
     assert_converges(errors, 0.01)
 
 
@@ -155,7 +176,9 @@ def test_rigid_motions_of_space_agree_with_the_game_tree():
     states = random.normal(0, 0.4, (3000, 9)) + np.tile(random.normal(0, 9, (3000, 3)), 3)
     chases = list(itertools.product(pursuit_3d.chases[:2], pursuit_3d.chases))
     safe = reference.game_tree(states, step, pursuit_3d.evasions, chases, 3, free)
-    solutions = [pursuit_3d.problem.solve(resized(pursuit_3d.grid, n, 2 * n + 1, n), 3) for n in (11, 81)]
+    solutions = [
+        pursuit_3d.problem.solve(resized(pursuit_3d.grid, n, 2 * n + 1, n), 3) for n in (11, 81)
+    ]
     assert_converges([np.mean(s.contains(states) != safe) for s in solutions], 0.005)
     assert 0.2 < safe.mean() < 0.8
     # On a line, and where points coincide, the frame is undetermined but the value is not.
@@ -172,10 +195,18 @@ def test_rotated_inputs_agree_with_the_game_tree():
         return (points + radial * [complex(*move) for move in moves]).view(float)
 
     def allowed(states):
-        return (np.hypot(*states[:, :2].T) <= 2) & (np.hypot(*(states[:, 2:] - states[:, :2]).T) > 0.4)
+        return (np.hypot(*states[:, :2].T) <= 2) & (
+            np.hypot(*(states[:, 2:] - states[:, :2]).T) > 0.4
+        )
 
     random = np.random.default_rng(0)
-    states = np.tile(random.uniform(-1.4, 1.4, (2000, 2)), 2) + np.pad(random.normal(0, 0.4, (2000, 2)), ((0, 0), (2, 0)))
-    safe = reference.game_tree(states, step, pursuit_2d.compass(0.1), pursuit_2d.compass(0.12), 3, allowed)
-    solutions = [pursuit_2d.problem.solve(resized(pursuit_2d.grid, n, 3 * n, 3 * n), 3) for n in (12, 67)]
+    states = np.tile(random.uniform(-1.4, 1.4, (2000, 2)), 2) + np.pad(
+        random.normal(0, 0.4, (2000, 2)), ((0, 0), (2, 0))
+    )
+    safe = reference.game_tree(
+        states, step, pursuit_2d.compass(0.1), pursuit_2d.compass(0.12), 3, allowed
+    )
+    solutions = [
+        pursuit_2d.problem.solve(resized(pursuit_2d.grid, n, 3 * n, 3 * n), 3) for n in (12, 67)
+    ]
     assert_converges([np.mean(s.contains(states) != safe) for s in solutions], 0.01)

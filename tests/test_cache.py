@@ -23,7 +23,9 @@ print(problem.solve(sg.Grid(sg.Axis(-5, 5, 11)), 2).value([1, 4]))
 def logging_compiler(tmp_path):
     """A compiler that notes each source that it is given."""
     script = tmp_path / "cc"
-    script.write_text(f'#!/bin/sh\ncase "$*" in *" kernel.c "*) echo >> "{tmp_path}/log";; esac\nexec cc "$@"\n')
+    script.write_text(
+        f'#!/bin/sh\ncase "$*" in *" kernel.c "*) echo >> "{tmp_path}/log";; esac\nexec cc "$@"\n'
+    )
     script.chmod(0o755)
     (tmp_path / "log").touch()
     return script, lambda: len((tmp_path / "log").read_text())
@@ -74,7 +76,11 @@ def test_the_key_covers_flags_compiler_and_processor(monkeypatch, logging_compil
 
 @pytest.mark.parametrize(
     ("name", "value", "message"),
-    [("CC", "no-such-compiler", "apt install"), ("SYMGEN_SIMD", "mmx", "runs only"), ("CFLAGS", "--nonsense", "did not build")],
+    [
+        ("CC", "no-such-compiler", "apt install"),
+        ("SYMGEN_SIMD", "mmx", "runs only"),
+        ("CFLAGS", "--nonsense", "did not build"),
+    ],
 )
 def test_a_broken_toolchain_is_explained(name, value, message, monkeypatch):
     monkeypatch.setenv(name, value)

@@ -17,17 +17,25 @@ def assert_sound(solution, states, wins, least_decided):
     assert np.mean(won | lost) >= least_decided
 
 
-@pytest.mark.parametrize(("nodes", "least_decided"), [(2, 0), (7, 0), (33, 0.3), (101, 0.8), (201, 0.9)])
+@pytest.mark.parametrize(
+    ("nodes", "least_decided"), [(2, 0), (7, 0), (33, 0.3), (101, 0.8), (201, 0.9)]
+)
 def test_no_wrong_verdict_on_the_exact_game(nodes, least_decided):
-    solution = dubins.problem.solve(resized(dubins.grid, nodes), 10, scheme="certified", outside="safe")
+    solution = dubins.problem.solve(
+        resized(dubins.grid, nodes), 10, scheme="certified", outside="safe"
+    )
     assert solution.outside == "safe"
     assert_sound(solution, *reference_table("dubins_exact"), least_decided)
 
 
 def test_rollouts_from_certified_states_never_leave_the_tube():
-    solution = dubins.problem.solve(resized(dubins.grid, 81), 10, scheme="certified", outside="safe")
+    solution = dubins.problem.solve(
+        resized(dubins.grid, 81), 10, scheme="certified", outside="safe"
+    )
     random = np.random.default_rng(0)
-    states = at_random_poses(random.uniform([0, -0.4, 0], [1.2, 0.4, 2 * np.pi], (20_000, 3)), random)
+    states = at_random_poses(
+        random.uniform([0, -0.4, 0], [1.2, 0.4, 2 * np.pi], (20_000, 3)), random
+    )
     states = states[solution.contains(states)][:10_000]
     assert len(states) == 10_000
     seen = sp.lambdify(dubins.system.state, dubins.seen)
@@ -51,14 +59,21 @@ def random_map(x, y, u, w, c, f):
 
 @pytest.mark.parametrize("reach", [False, True])
 def test_no_wrong_verdict_on_random_systems(reach):
-    system = sg.System(dict(zip((x, y), random_map(x, y, u, w, c, sp), strict=True)), {u: [-1, 0, 1]}, {w: [-1, 1]}, dict.fromkeys(c, 0))
+    system = sg.System(
+        dict(zip((x, y), random_map(x, y, u, w, c, sp), strict=True)),
+        {u: [-1, 0, 1]},
+        {w: [-1, 1]},
+        dict.fromkeys(c, 0),
+    )
     hole, target = sp.sqrt(x + 1.9) * (y - 1) >= c[7], x**2 + x * y + y**2 < 0.3
     objective = sg.Reach(target, hole) if reach else sg.Stay(~hole & (x**2 + y**2 <= 2))
     solver = sg.Problem(system, objective).compile("certified")
 
     def allowed(z):
         with np.errstate(invalid="ignore"):
-            return (np.sqrt(z[:, 0] + 1.9) * (z[:, 1] - 1) < values[7]) & (reach | ((z**2).sum(1) <= 2))
+            return (np.sqrt(z[:, 0] + 1.9) * (z[:, 1] - 1) < values[7]) & (
+                reach | ((z**2).sum(1) <= 2)
+            )
 
     def goal(z):
         return z[:, 0] ** 2 + z[:, 0] * z[:, 1] + z[:, 1] ** 2 < 0.3
@@ -72,24 +87,41 @@ def test_no_wrong_verdict_on_random_systems(reach):
         grid = sg.Grid(*(sg.Axis(-2, 2, int(n)) for n in random.integers(60, 140, 2)))
         states = random.uniform(-2, 2, (4000, 2))
         states[:500, 0] = random.choice(grid.axes[0].nodes, 500)
-        wins = reference.game_tree(states, step, [-1, 0, 1], [-1, 1], 3, allowed, goal if reach else None)
+        wins = reference.game_tree(
+            states, step, [-1, 0, 1], [-1, 1], 3, allowed, goal if reach else None
+        )
         assert_sound(solver.solve(grid, 3, dict(zip(c, values, strict=True))), states, wins, 0.3)
 
 
 def test_periodic_wrapping_and_a_singular_point():
     """A point and a heading in the plane, seen from the origin: the steps cross both."""
     theta = sp.Symbol("theta")
-    system = sg.System({x: x + sp.cos(theta) / 4, y: y + sp.sin(theta) / 4, theta: theta + u + w}, {u: [-1, 1]}, {w: [0, 7]}, angles=[theta])
-    problem = sg.Problem(system, sg.Stay(x**2 + y**2 <= 0.5), sg.groups.so2([(x, y)], headings=[theta]), {y: 0})
+    system = sg.System(
+        {x: x + sp.cos(theta) / 4, y: y + sp.sin(theta) / 4, theta: theta + u + w},
+        {u: [-1, 1]},
+        {w: [0, 7]},
+        angles=[theta],
+    )
+    problem = sg.Problem(
+        system, sg.Stay(x**2 + y**2 <= 0.5), sg.groups.so2([(x, y)], headings=[theta]), {y: 0}
+    )
     states = np.random.default_rng(0).normal(0, [0.4, 0.4, 9], (5000, 3))
     states[:100, :2] = 0
 
     def step(z, u, w):
         return z + np.c_[np.cos(z[:, 2]) / 4, np.sin(z[:, 2]) / 4, np.full(len(z), u + w)]
 
-    wins = reference.game_tree(states, step, [-1, 1], [0, 7], 3, lambda z: (z[:, :2] ** 2).sum(1) <= 0.5)
-    for turn, least in ((sg.Axis.periodic(1, 1 + 2 * sp.pi, 150), 0.8), (sg.Axis(-sp.pi, sp.pi, 97), 0.8), (sg.Axis(-3, 9, 90), 0.4)):
-        solution = problem.solve(sg.Grid(sg.Axis(0, 1, 100), turn), 3, scheme="certified", outside="unsafe")
+    wins = reference.game_tree(
+        states, step, [-1, 1], [0, 7], 3, lambda z: (z[:, :2] ** 2).sum(1) <= 0.5
+    )
+    for turn, least in (
+        (sg.Axis.periodic(1, 1 + 2 * sp.pi, 150), 0.8),
+        (sg.Axis(-sp.pi, sp.pi, 97), 0.8),
+        (sg.Axis(-3, 9, 90), 0.4),
+    ):
+        solution = problem.solve(
+            sg.Grid(sg.Axis(0, 1, 100), turn), 3, scheme="certified", outside="unsafe"
+        )
         assert_sound(solution, states, wins, least)
 
 
@@ -113,7 +145,9 @@ def test_beyond_the_grid_nothing_is_known_unless_it_is_stated():
 
 def test_the_mean_value_form_sees_a_contraction_and_a_fixed_point_is_a_proof():
     problem = sg.Problem(sg.System({x: x - x * (1 - x**2) * 0.9}), sg.Stay(sp.Abs(x) <= 2))
-    solution = problem.solve(sg.Grid(sg.Axis(-3, 3, 61)), None, scheme="certified", outside="unsafe")
+    solution = problem.solve(
+        sg.Grid(sg.Axis(-3, 3, 61)), None, scheme="certified", outside="unsafe"
+    )
     assert solution.converged
     assert solution.contains(np.linspace(-0.85, 0.85, 30)[:, None]).all()
     assert solution.excludes([[1.25], [-1.6]]).all()
@@ -123,7 +157,11 @@ def test_the_mean_value_form_sees_a_contraction_and_a_fixed_point_is_a_proof():
 
 def test_settled_cells_are_not_visited_again_and_a_cell_takes_two_bits(monkeypatch):
     visited, record = [], sweep._record
-    monkeypatch.setattr(sweep, "_record", lambda *given: visited.append(given[2].total("visited")) or record(*given))
-    solution = dubins.problem.solve(resized(dubins.grid, 65, 65, 16), 40, scheme="certified", outside="safe")
+    monkeypatch.setattr(
+        sweep, "_record", lambda *given: visited.append(given[2].total("visited")) or record(*given)
+    )
+    solution = dubins.problem.solve(
+        resized(dubins.grid, 65, 65, 16), 40, scheme="certified", outside="safe"
+    )
     assert visited[-1] == 0 < visited[1]
     assert solution._result.layer(0).nbytes * 8 == 2 * solution.values[0].size

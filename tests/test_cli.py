@@ -36,9 +36,29 @@ def test_a_command_prints(arguments, expected, capsys):
 
 
 def test_solve_then_plot_and_report(tmp_path):
-    assert main(["solve", GAME, "--nodes", "21", "--horizon", "3", "--parameter", "L=2", "--outside", "safe"]) == 0
+    assert (
+        main(
+            [
+                "solve",
+                GAME,
+                "--nodes",
+                "21",
+                "--horizon",
+                "3",
+                "--parameter",
+                "L=2",
+                "--outside",
+                "safe",
+            ]
+        )
+        == 0
+    )
     solution = sg.load("dubins.nc")
-    assert (solution.grid.shape, solution.horizon, solution.parameters) == ((21, 21, 21), 3, {"L": 2})
+    assert (solution.grid.shape, solution.horizon, solution.parameters) == (
+        (21, 21, 21),
+        3,
+        {"L": 2},
+    )
     assert main(["plot", "dubins.nc", "--at", "theta_2=pi", "-k", "1"]) == 0
     assert (tmp_path / "dubins.png").read_bytes().startswith(b"\x89PNG")
     axes = ["--axis", "-0.1:1.5:9", "--axis", "-.5:.5:9", "--axis", "-pi:pi:8:periodic"]
@@ -76,7 +96,9 @@ def test_a_model_as_windows_saves_it(tmp_path, capsys):
     assert "save it as UTF-8" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("arguments", [[], ["solve", GAME, "--axis", "1:0:5"], ["solve", GAME, "--horizon", "x"]])
+@pytest.mark.parametrize(
+    "arguments", [[], ["solve", GAME, "--axis", "1:0:5"], ["solve", GAME, "--horizon", "x"]]
+)
 def test_bad_arguments_give_status_2(arguments):
     with pytest.raises(SystemExit, match="2"):
         main(arguments)
@@ -92,7 +114,17 @@ def test_clearing_the_cache_spares_other_files(tmp_path, monkeypatch):
 
 def test_a_generated_package_builds_with_pip_and_runs_without_sympy(game, tmp_path):
     assert main(["generate", GAME, "-o", "my solver"]) == 0
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", "site", "./my solver")
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        "site",
+        "./my solver",
+    )
     code = """
 import sys
 sys.modules["sympy"] = sys.modules["symgen"] = sys.modules["Cython"] = None
@@ -101,4 +133,6 @@ from dubins_solver import Axis, Grid, solve
 solution = solve(Grid(Axis(-0.1, 1.5, 51), Axis(-0.5, 0.5, 51), Axis.periodic(0, 2 * pi, 50)), 10)
 print(solution.value([0, 0, 0, 0.7, 0.1, 3]))
 """
-    assert float(run(sys.executable, "-c", code, cwd=tmp_path / "site")) == game.value([0, 0, 0, 0.7, 0.1, 3])
+    assert float(run(sys.executable, "-c", code, cwd=tmp_path / "site")) == game.value(
+        [0, 0, 0, 0.7, 0.1, 3]
+    )

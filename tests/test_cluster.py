@@ -37,18 +37,26 @@ def test_values_are_identical_to_the_local_ones(client, scheme, blocks):
     solver, grid = dubins.problem.compile(scheme), resized(dubins.grid, 33, 40, 24)
     options = {"parameters": {"L": 0.1}, "outside": "safe"}
     found = solver.solve(grid, 3, client=client, blocks=blocks, **options)
-    assert np.asarray(found.values).tobytes() == np.asarray(solver.solve(grid, 3, **options).values).tobytes()
+    assert (
+        np.asarray(found.values).tobytes()
+        == np.asarray(solver.solve(grid, 3, **options).values).tobytes()
+    )
 
 
 def jumper():
     k = sp.Symbol("k")
-    system = sg.System({x: -x + u * k, y: y + a * u}, {u: [-1, 1]}, parameters={a: 2}, angles=[y], time=k)
+    system = sg.System(
+        {x: -x + u * k, y: y + a * u}, {u: [-1, 1]}, parameters={a: 2}, angles=[y], time=k
+    )
     return sg.Problem(system, sg.Minimize(sp.sin(y) * u, x**2 + sp.cos(y)))
 
 
 def test_far_jumps_fixed_points_and_warnings(client):
     ring = sg.Grid(sg.Axis(-4, 4, 41), sg.Axis.periodic(0, 2 * sp.pi, 30))
-    for problem, grid, horizon, blocks in ((jumper(), ring, 3, (7, 8)), (reach(), LINE, None, (4,))):
+    for problem, grid, horizon, blocks in (
+        (jumper(), ring, 3, (7, 8)),
+        (reach(), LINE, None, (4,)),
+    ):
         found = problem.solve(grid, horizon, client=client, blocks=blocks)
         np.testing.assert_array_equal(found.values, problem.solve(grid, horizon).values)
     with pytest.warns(sg.SymgenWarning, match="lower side"):
@@ -85,12 +93,21 @@ def test_a_store_is_written_and_resumed_through_the_client(client, game, tmp_pat
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(store.Store, "commit", until_four)
         dubins.problem.solve(dubins.grid, 10, **options)
-    np.testing.assert_array_equal(dubins.problem.solve(dubins.grid, 10, **options).values, game.values)
+    np.testing.assert_array_equal(
+        dubins.problem.solve(dubins.grid, 10, **options).values, game.values
+    )
+
+
+def test_a_grid_beyond_the_whole_cluster_is_refused(client):
+    with pytest.raises(sg.ModelError, match="needs 8 PB"):
+        dubins.problem.solve(resized(dubins.grid, 100_000), 1, client=client)
 
 
 def test_a_sweep_on_the_client(client):
     solver, values = walker().compile(), [{"b": 4}, {"b": 7}]
-    for there, here in zip(solver.sweep(LINE, 2, values, client=client), solver.sweep(LINE, 2, values), strict=True):
+    for there, here in zip(
+        solver.sweep(LINE, 2, values, client=client), solver.sweep(LINE, 2, values), strict=True
+    ):
         np.testing.assert_array_equal(there.values, here.values)
 
 

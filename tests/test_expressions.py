@@ -22,11 +22,23 @@ TOTAL = [
     sp.floor(y) + sp.ceiling(x) + sp.frac(y),
     sp.Max(sp.Abs(x - sp.Max(y, 1)), sp.Min(x, y, -1) + 2, y),
     sp.Piecewise((sp.sqrt(x), x > 0), (y, sp.Xor(y < 0, x < -1)), (sp.log(1 - x), True)),
-    x**3 - (y - 9) ** -3 + x**2.0 + sp.Abs(x) ** sp.Rational(1, 3) + 2**y + (x / 4) ** 31 + sp.cos(y) ** 71,
+    x**3
+    - (y - 9) ** -3
+    + x**2.0
+    + sp.Abs(x) ** sp.Rational(1, 3)
+    + 2**y
+    + (x / 4) ** 31
+    + sp.cos(y) ** 71,
     sp.sin(64 * x * y) + sp.cos(4096 * y) + sp.tan(y) + sp.sin(2**21 * x),
     sp.atan2(y + 0.125, x) + sp.atan(x * y) + sp.acot(y) + sp.asin(x / 3) + sp.acos(y / 4),
     sp.exp(-40 * x**2) + sp.log(1 + sp.exp(8 * y)) + sp.tanh(x * y / 8) + sp.tanh(9 * y),
-    sp.sinh(x) - sp.cosh(y) + sp.asinh(x) + sp.acosh(y**2 + 1) + sp.atanh(x / 4) + sp.erf(y) + sp.erfc(x),
+    sp.sinh(x)
+    - sp.cosh(y)
+    + sp.asinh(x)
+    + sp.acosh(y**2 + 1)
+    + sp.atanh(x / 4)
+    + sp.erf(y)
+    + sp.erfc(x),
 ]
 PARTIAL = [
     sp.Piecewise((x, x > 1), (y, y < 0)),
@@ -75,7 +87,8 @@ def sympy_values(formula):
 
 
 @pytest.mark.parametrize(
-    ("path", "dtype"), [(available_paths()[0], "float64"), *((p, "float32") for p in available_paths())]
+    ("path", "dtype"),
+    [(available_paths()[0], "float64"), *((p, "float32") for p in available_paths())],
 )
 def test_vector_code(path, dtype, monkeypatch):
     monkeypatch.setenv("SYMGEN_SIMD", path)
@@ -91,9 +104,13 @@ def test_vector_code(path, dtype, monkeypatch):
             warnings.simplefilter("always")
             found = solver.solve(GRID, 0, parameters={which: i}).values[0]
         undefined = np.isnan(expected)
-        np.testing.assert_allclose(found[~undefined], expected[~undefined], tolerance, tolerance, err_msg=str(formula))
+        np.testing.assert_allclose(
+            found[~undefined], expected[~undefined], tolerance, tolerance, err_msg=str(formula)
+        )
         assert (found[undefined] > 0).all()
-        assert [f"undefined at {undefined.sum()} node" in str(w.message) for w in caught] == [True] * int(undefined.any())
+        assert [f"undefined at {undefined.sum()} node" in str(w.message) for w in caught] == [
+            True
+        ] * int(undefined.any())
 
 
 def test_scalar_code():
@@ -103,16 +120,38 @@ def test_scalar_code():
     states = np.stack(np.meshgrid(*(axis.nodes for axis in GRID), indexing="ij"), axis=-1)
     for i, formula in enumerate(formulas):
         following = solver.solve(GRID, 1, parameters={which: i}).rollout(states).states[..., 1, 0]
-        np.testing.assert_allclose(following, sympy_values(formula), 1e-13, 1e-13, err_msg=str(formula))
+        np.testing.assert_allclose(
+            following, sympy_values(formula), 1e-13, 1e-13, err_msg=str(formula)
+        )
 
 
-NAMES = ["I", "E", "in", "lambda", "gamma", "x_{1}", r"\theta", "θ_2", "it's", 'a"b', "a\nb", "*/", "p", "</b>$%", "名"]
+NAMES = [
+    "I",
+    "E",
+    "in",
+    "lambda",
+    "gamma",
+    "x_{1}",
+    r"\theta",
+    "θ_2",
+    "it's",
+    'a"b',
+    "a\nb",
+    "*/",
+    "p",
+    "</b>$%",
+    "名",
+]
 
 
 def awkward_problem():
     first, second, third, *constants = map(sp.Symbol, NAMES)
     system = sg.System(
-        {constants[-2]: constants[-2] + sum(constants[:-2]) * u, constants[-1]: constants[-1], first: first},
+        {
+            constants[-2]: constants[-2] + sum(constants[:-2]) * u,
+            constants[-1]: constants[-1],
+            first: first,
+        },
         {u: [-1, 1], second: [0]},
         {third: [0]},
         dict.fromkeys(constants[:-2], 0.1),

@@ -6,7 +6,16 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray
-from support import DATA, LINE, at_random_poses, beyond_grid, output_of, small_grid, start_python, walker
+from support import (
+    DATA,
+    LINE,
+    at_random_poses,
+    beyond_grid,
+    output_of,
+    small_grid,
+    start_python,
+    walker,
+)
 from test_objectives import reach
 
 import symgen as sg
@@ -30,8 +39,9 @@ def test_a_loaded_solution_answers_as_the_first_one(game, saved):
 
 
 def test_loading_needs_no_model_file(game, saved):
-    code = f"import symgen; print(symgen.load({str(saved)!r}).control([0, 0, 0, 0.9, 0.1, 1]).tolist())"
-    assert json.loads(output_of(start_python(code))) == game.control([0, 0, 0, 0.9, 0.1, 1]).tolist()
+    state = [0, 0, 0, 0.9, 0.1, 1]
+    code = f"import symgen; print(symgen.load({str(saved)!r}).control({state}).tolist())"
+    assert json.loads(output_of(start_python(code))) == game.control(state).tolist()
 
 
 def test_other_programs_open_the_file(game, saved):
@@ -60,14 +70,18 @@ def test_each_kind_of_solution_comes_back_whole(problem, horizon, options, tmp_p
     loaded, states = sg.load(tmp_path / "any.nc"), np.linspace(-11, 11, 50)[:, None]
     np.testing.assert_array_equal(loaded.values, solution.values)
     np.testing.assert_array_equal(loaded.value(states), solution.value(states))
-    assert (loaded.outside, loaded.converged, loaded.steps) == (solution.outside, solution.converged, solution.steps)
+    assert (loaded.outside, loaded.converged, loaded.steps) == (
+        solution.outside,
+        solution.converged,
+        solution.steps,
+    )
     if horizon != 0:
         np.testing.assert_array_equal(loaded.control(states), solution.control(states))
 
 
 @pytest.mark.parametrize("name", ["version_1.nc", "version_1_certified.nc", "version_1.store"])
 def test_version_1_opens(name):
-    """Two walkers, x + u and y + w with |u| <= 1 and |w| <= 2, who must stay within 6 for 3 steps."""
+    """Two walkers, x + u and y + w with |u| <= 1 and |w| <= 2, stay within 6 for 3 steps."""
     solution = sg.load(DATA / name)
     assert solution.contains([[10, 11.5], [-7, -8.5], [0, 4.5]]).tolist() == [True, True, False]
     assert solution.excludes([0, 7.5])
@@ -79,7 +93,14 @@ def test_a_damaged_or_foreign_file_is_refused(saved, tmp_path):
     flipped = bytearray(whole)
     flipped[len(whole) // 2] ^= 0xFF
     xarray.Dataset({"value": ("x", [1.0])}).to_netcdf(tmp_path / "foreign.nc")
-    for content in (b"", b"x,y\n1,2\n", whole[:300], whole[:-1000], flipped, (tmp_path / "foreign.nc").read_bytes()):
+    for content in (
+        b"",
+        b"x,y\n1,2\n",
+        whole[:300],
+        whole[:-1000],
+        flipped,
+        (tmp_path / "foreign.nc").read_bytes(),
+    ):
         broken.write_bytes(content)
         with pytest.raises(sg.SymgenError, match="cut off, damaged or not a symgen solution"):
             sg.load(broken)
@@ -92,7 +113,15 @@ def test_a_damaged_or_foreign_file_is_refused(saved, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "node", [["system", 0], ["var", "x); abort(", 0], ["var", "p", 99], ["var", "z", "0"], ["const", "1); abort(", 1], ["add", 0]]
+    "node",
+    [
+        ["system", 0],
+        ["var", "x); abort(", 0],
+        ["var", "p", 99],
+        ["var", "z", "0"],
+        ["const", "1); abort(", 1],
+        ["add", 0],
+    ],
 )
 def test_no_text_of_a_file_reaches_the_kernel(node):
     data = json.loads(walker()._program.text)

@@ -23,7 +23,9 @@ def on_points(matrix, count, shift=(), shift_first=False):
     size = matrix.rows
     offset = sp.Matrix(shift or [0] * size)
     points = [sp.Matrix(x[i * size : (i + 1) * size]) for i in range(count)]
-    return [e for p in points for e in (matrix * (p + offset) if shift_first else matrix * p + offset)]
+    return [
+        e for p in points for e in (matrix * (p + offset) if shift_first else matrix * p + offset)
+    ]
 
 
 def frame_of(images, section=None, **options):
@@ -44,7 +46,9 @@ def check_identities(frame, action):
         points = [p for p in generator.normal(size=(300, len(state))) if in_domain(p)][:30]
     assert len(points) >= 10
     for point in points:
-        element = np.array(action.identity, float) + generator.uniform(-0.9, 0.9, len(action.parameters))
+        element = np.array(action.identity, float) + generator.uniform(
+            -0.9, 0.9, len(action.parameters)
+        )
         normal = lift(rho(point))
         assert phi(point, gamma(point)) == pytest.approx(normal, abs=1e-7)
         assert rho(phi(point, element)) == pytest.approx(rho(point), abs=1e-7)
@@ -58,7 +62,9 @@ EULER = Rz(g[0]) * Ry(g[1]) * Rx(g[2])
 BOOST = sp.Matrix([[sp.cosh(g[0]), sp.sinh(g[0])], [sp.sinh(g[0]), sp.cosh(g[0])]])
 ACTIONS = {
     "galilean": [x[0] + g[0], x[1] + g[1], x[2] + g[0], x[3] + g[1]],
-    "heisenberg": [e for p, q, r in (x[:3], x[3:6]) for e in (p + g[0], q + g[1], r + g[2] + g[0] * q)],
+    "heisenberg": [
+        e for p, q, r in (x[:3], x[3:6]) for e in (p + g[0], q + g[1], r + g[2] + g[0] * q)
+    ],
     "scaling": [sp.exp(g[0]) * x[0], sp.exp(2 * g[0]) * x[1], sp.exp(-g[0]) * x[2]],
     "scale factor": [g[0] * x[0], g[0] ** 2 * x[1], x[2] / g[0]],
     "affine line": [g[0] * point + g[1] for point in x[:3]],
@@ -84,9 +90,22 @@ def test_a_frame_is_found(name):
 @pytest.mark.parametrize("seed", range(16))
 def test_a_frame_is_found_after_a_random_change_of_coordinates(seed):
     draw = random.Random(seed)
-    images = ACTIONS[["rotation", "rigid plane", "boost", "heisenberg", "scale factor", "space", "similarity", "galilean"][seed % 8]]
+    images = ACTIONS[
+        [
+            "rotation",
+            "rigid plane",
+            "boost",
+            "heisenberg",
+            "scale factor",
+            "space",
+            "similarity",
+            "galilean",
+        ][seed % 8]
+    ]
     state = sp.Matrix(x[: len(images)])
-    change = sp.diag(*(draw.choice([-2, -1, 1, 3]) for _ in images))[draw.sample(range(len(images)), len(images)), :]
+    change = sp.diag(*(draw.choice([-2, -1, 1, 3]) for _ in images))[
+        draw.sample(range(len(images)), len(images)), :
+    ]
     if len(images) == 4:
         for _ in range(2):
             i, j = draw.sample(range(4), 2)
@@ -173,7 +192,9 @@ def test_the_time_limit_works_off_the_main_thread_and_when_nested():
             sp.expand((x[0] + x[1] + random.random()) ** 6)
 
     results = []
-    worker = threading.Thread(target=lambda: results.append(within(0.2, lambda: [within(600, forever)])))
+    worker = threading.Thread(
+        target=lambda: results.append(within(0.2, lambda: [within(600, forever)]))
+    )
     worker.start()
     worker.join(120)
     assert results == [None]

@@ -44,7 +44,23 @@ EXACT = {
     "erfc": lambda x: mp.erfc(max(-30, min(x, 30))),
     "tanh": lambda x: mp.tanh(max(-99, min(x, 99))),
 }
-EDGES = [0.0, 5e-324, 1e-310, 1e-160, 0.1, 0.5, 1 - 2**-53, 1.0, 2.0, 3.0, math.pi / 2, math.pi, 700.0, 1e16, 1e300]
+EDGES = [
+    0.0,
+    5e-324,
+    1e-310,
+    1e-160,
+    0.1,
+    0.5,
+    1 - 2**-53,
+    1.0,
+    2.0,
+    3.0,
+    math.pi / 2,
+    math.pi,
+    700.0,
+    1e16,
+    1e300,
+]
 
 
 class Interval(ctypes.Structure):
@@ -59,16 +75,31 @@ def library(tmp_path_factory):
         arguments = ", ".join(f"x[{i}]" for i in range(count))
         lines.append(f"Interval try_{name}(Interval *x) {{ return i_{name}({arguments}); }}")
     (folder / "all.c").write_text("\n".join(lines))
-    run(tool("cc"), *compiler_flags(), "-shared", "-fPIC", "-I", ROOT / "templates", folder / "all.c", "-o", folder / "all.so", "-lm")
+    run(
+        tool("cc"),
+        *compiler_flags(),
+        "-shared",
+        "-fPIC",
+        "-I",
+        ROOT / "templates",
+        folder / "all.c",
+        "-o",
+        folder / "all.so",
+        "-lm",
+    )
     return ctypes.CDLL(str(folder / "all.so"))
 
 
 def random_interval(draw):
     def number():
-        return draw.choice([-1, 1]) * draw.choice([draw.choice(EDGES), draw.random(), draw.expovariate(0.2)])
+        return draw.choice([-1, 1]) * draw.choice(
+            [draw.choice(EDGES), draw.random(), draw.expovariate(0.2)]
+        )
 
     first = number()
-    return sorted([first, draw.choice([first, number(), first + draw.random() / 8, math.nextafter(first, 9)])])
+    return sorted(
+        [first, draw.choice([first, number(), first + draw.random() / 8, math.nextafter(first, 9)])]
+    )
 
 
 @pytest.mark.parametrize("name", ARITY)
@@ -83,7 +114,14 @@ def test_enclosure(library, name):
         if math.isnan(result.lo):
             continue
         known += 1
-        inner = [[lo, hi, *(p for p in (draw.uniform(lo, hi), 0, math.pi / 2, -math.pi) if lo <= p <= hi)] for lo, hi in boxes]
+        inner = [
+            [
+                lo,
+                hi,
+                *(p for p in (draw.uniform(lo, hi), 0, math.pi / 2, -math.pi) if lo <= p <= hi),
+            ]
+            for lo, hi in boxes
+        ]
         for point in itertools.product(*inner):
             with mp.workprec(precision):
                 assert result.lo <= exact(*map(mp.mpf, point)) <= result.hi, (boxes, point)
@@ -91,7 +129,12 @@ def test_enclosure(library, name):
 
 
 def test_exact_results_are_not_widened(library):
-    for name, arguments, expected in (("add", (1, 2), 3), ("mul", (0.1, 1), 0.1), ("sqrt", (9,), 3), ("cos", (0,), 1)):
+    for name, arguments, expected in (
+        ("add", (1, 2), 3),
+        ("mul", (0.1, 1), 0.1),
+        ("sqrt", (9,), 3),
+        ("cos", (0,), 1),
+    ):
         operation = getattr(library, f"try_{name}")
         operation.restype = Interval
         result = operation((Interval * 3)(*(Interval(a, a) for a in arguments)))

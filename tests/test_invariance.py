@@ -78,7 +78,9 @@ def test_an_invariant_set_is_proved(region):
 
 
 def test_angles_count_modulo_a_turn():
-    wrapped = {x: sp.Mod(f, 2 * sp.pi) - f for x, f in dubins.system.dynamics.items() if x in (th, th2)}
+    wrapped = {
+        x: sp.Mod(f, 2 * sp.pi) - f for x, f in dubins.system.dynamics.items() if x in (th, th2)
+    }
     assert sg.Problem(with_dynamics(wrapped), wall, se2).invariance.proved
 
 
@@ -122,26 +124,40 @@ def test_moved_inputs_must_be_given_in_the_frame():
 
 def test_a_galilean_boost_is_a_symmetry_unless_there_is_drag():
     def problem(drag, lag):
-        system = sg.System({z: z + y / 2, y: (1 - drag) * y + u, z2: z2 + y2 / 2, y2: (1 - drag) * y2}, {u: [0, 1]}, time=k)
+        system = sg.System(
+            {z: z + y / 2, y: (1 - drag) * y + u, z2: z2 + y2 / 2, y2: (1 - drag) * y2},
+            {u: [0, 1]},
+            time=k,
+        )
         boost = sg.GroupAction([a, b], {z: z + a + lag, y: y + b, z2: z2 + a + lag, y2: y2 + b})
         return sg.Problem(system, sg.Stay(z < z2), boost)
 
     for lag in (0, b * k / 2):
         reduced = problem(0, lag)
         gap, speed = reduced.frame.reduced_state
-        assert (reduced.reduced_dynamics - sp.Matrix([gap + speed / 2, speed - u])).expand().is_zero_matrix
+        assert (
+            (reduced.reduced_dynamics - sp.Matrix([gap + speed / 2, speed - u]))
+            .expand()
+            .is_zero_matrix
+        )
     with pytest.raises(sg.NotInvariantError):
         problem(0.1, 0)
 
 
 def test_maps_that_are_no_group_are_not_a_symmetry():
     with pytest.raises(sg.NotInvariantError, match="group law"):
-        sg.Problem(sg.System({z: z, y: y}), sg.Stay(True), sg.GroupAction([a], {z: z + a, y: y + a**2}))
+        sg.Problem(
+            sg.System({z: z, y: y}), sg.Stay(True), sg.GroupAction([a], {z: z + a, y: y + a**2})
+        )
 
 
 def test_a_vector_field_is_checked_in_place_of_its_steps():
     curved = sg.GroupAction([a], {z: z + a, y: y + (z + a) ** 3 - z**3})
-    problem = sg.Problem(sg.System.from_ode({z: 1, y: 3 * z**2 + u}, 0.1, {u: [0, 1]}, method="euler"), sg.Stay(y < z**3), curved)
+    problem = sg.Problem(
+        sg.System.from_ode({z: 1, y: 3 * z**2 + u}, 0.1, {u: [0, 1]}, method="euler"),
+        sg.Stay(y < z**3),
+        curved,
+    )
     assert "the rate of y: proved" in str(problem.invariance)
     with pytest.raises(sg.ModelError, match="affine"):
         problem.compile("certified")

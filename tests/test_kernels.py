@@ -20,7 +20,9 @@ pytestmark = small_grid
 
 def smooth_map(z, u, w, f):
     """Any number of axes, coupled in a ring, with calls left in the innermost loop."""
-    return [0.9 * z[i] + 0.3 * f.sin(z[i - 1] + u) + 0.13 * w * f.cos(i + z[i]) for i in range(len(z))]
+    return [
+        0.9 * z[i] + 0.3 * f.sin(z[i - 1] + u) + 0.13 * w * f.cos(i + z[i]) for i in range(len(z))
+    ]
 
 
 def bowl(z):
@@ -37,17 +39,26 @@ def stay_in(margin, grid, step, controls, disturbances, horizon, scheme):
     def costless(z, u, w, k):
         return step(z, u, w), 0
 
-    return reference.backward(grid, costless, controls, disturbances, horizon, stage, combine, scheme)
+    return reference.backward(
+        grid, costless, controls, disturbances, horizon, stage, combine, scheme
+    )
 
 
 @pytest.mark.parametrize(
     ("axes", "nodes", "scheme", "dtype"),
-    [(1, 70, "linear", "float64"), (2, 37, "nearest", "float64"), (4, 7, "linear", "float32"), (8, 3, "linear", "float32")],
+    [
+        (1, 70, "linear", "float64"),
+        (2, 37, "nearest", "float64"),
+        (4, 7, "linear", "float32"),
+        (8, 3, "linear", "float32"),
+    ],
 )
 def test_any_number_of_axes(axes, nodes, scheme, dtype):
     z = sp.symbols(f"z:{axes}")
     inputs = [-0.7, 0.1, 0.9], [-1, 0.5]
-    system = sg.System(dict(zip(z, smooth_map(z, u, w, sp), strict=True)), {u: inputs[0]}, {w: inputs[1]})
+    system = sg.System(
+        dict(zip(z, smooth_map(z, u, w, sp), strict=True)), {u: inputs[0]}, {w: inputs[1]}
+    )
     grid = sg.Grid(*(sg.Axis(-1.03, 1.2 + i / 7, nodes + i % 2) for i in range(axes)))
     found = sg.Problem(system, sg.Stay(bowl(z))).solve(grid, 3, scheme=scheme, dtype=dtype).values
     expected = stay_in(bowl, grid, lambda z, u, w: smooth_map(z, u, w, np), *inputs, 3, scheme)
@@ -73,11 +84,20 @@ def test_each_vector_path(path, dtype, monkeypatch):
     monkeypatch.setenv("SYMGEN_SIMD", path)
     solver = round_game().compile(dtype=dtype)
     moves = list(itertools.product([0, 0.05], [-1, 0, 1]))
-    for nodes, length in itertools.product([(9, 37, 6), (2, 2, 2), (30, 16, 5), (3, 17, 3)], [1, 0.2, 0.02]):
+    for nodes, length in itertools.product(
+        [(9, 37, 6), (2, 2, 2), (30, 16, 5), (3, 17, 3)], [1, 0.2, 0.02]
+    ):
         grid = resized(dubins.grid, *nodes)
         expected = stay_in(
             lambda z: 0.3 - np.hypot(z[0], z[1]) + z[0] / 3,
-            *(grid, lambda z, u, w, length=length: relative_step(z, u, w, length), moves, moves, 3, "linear"),
+            *(
+                grid,
+                lambda z, u, w, length=length: relative_step(z, u, w, length),
+                moves,
+                moves,
+                3,
+                "linear",
+            ),
         )
         found = solver.solve(grid, 3, parameters={"L": length}).values
         np.testing.assert_allclose(found, expected, atol=1e-5 if dtype == "float32" else 1e-12)
@@ -92,7 +112,9 @@ def test_results_do_not_depend_on_the_threads():
 
 def test_a_large_game_is_searched_to_the_same_values():
     inputs = np.linspace(-1, 1, 37), np.linspace(-1, 1, 21)
-    system = sg.System({x: x + 0.3 * sp.sin(3 * u + x) + 0.2 * sp.cos(5 * w * u)}, {u: inputs[0]}, {w: inputs[1]})
+    system = sg.System(
+        {x: x + 0.3 * sp.sin(3 * u + x) + 0.2 * sp.cos(5 * w * u)}, {u: inputs[0]}, {w: inputs[1]}
+    )
     grid = sg.Grid(sg.Axis(-2, 2, 90))
 
     def step(z, u, w):
@@ -121,7 +143,9 @@ def test_new_parameters_grids_and_horizons_need_no_compile(monkeypatch):
     for limit, horizon, nodes in ((6, 2, 21), (8, 5, 41)):
         solution = solver.solve(resized(LINE, nodes), horizon, parameters={"b": limit})
         states = np.arange(-10, 11)
-        np.testing.assert_array_equal(solution.contains(states[:, None]), abs(states) <= limit - horizon)
+        np.testing.assert_array_equal(
+            solution.contains(states[:, None]), abs(states) <= limit - horizon
+        )
 
 
 def test_inputs_with_equal_successors_are_dropped_and_trigonometry_is_hoisted():
@@ -133,14 +157,20 @@ def test_inputs_with_equal_successors_are_dropped_and_trigonometry_is_hoisted():
 
 @beyond_grid
 def test_wild_successors_and_queries_stay_in_bounds():
-    system = sg.System({x: x + a * u, y: y / a + sp.sqrt(a * x + 50)}, {u: [-1, 1]}, parameters={a: 1}, angles=[y])
+    system = sg.System(
+        {x: x + a * u, y: y / a + sp.sqrt(a * x + 50)}, {u: [-1, 1]}, parameters={a: 1}, angles=[y]
+    )
     solver = sg.Problem(system, sg.Stay(x**2 + sp.cos(y) - 1)).compile()
     grid = sg.Grid(sg.Axis(0, 3, 5), sg.Axis.periodic(0, 2 * sp.pi, 19))
     for scale in (1e30, 1e-30):
         solution = solver.solve(grid, 2, parameters={a: scale})
         assert np.isfinite(solution.values).all()
         assert np.isfinite(solution.value([[1e300, -1e300], [-1e19, 1e19]])).all()
-    for scale, fault in ((-100, "dynamics of y give NaN at x = 0.75"), (0, "y give"), (1e39, "try float64")):
+    for scale, fault in (
+        (-100, "dynamics of y give NaN at x = 0.75"),
+        (0, "y give"),
+        (1e39, "try float64"),
+    ):
         with pytest.raises(sg.ModelError, match=fault):
             solver.solve(grid, 2, parameters={a: scale})
 
@@ -157,4 +187,6 @@ def test_under_address_sanitizer():
     }
     chosen = "wild or 2-37 or 4-7 or (vector_path and float32) or periodic_wrapping"
     files = [ROOT / "tests" / name for name in ("test_kernels.py", "test_certified.py")]
-    assert " passed" in run(sys.executable, "-m", "pytest", "-q", "-k", chosen, *files, env=environment)
+    assert " passed" in run(
+        sys.executable, "-m", "pytest", "-q", "-k", chosen, *files, env=environment
+    )

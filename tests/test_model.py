@@ -51,7 +51,10 @@ MISTAKES = {
     "group action uses y": lambda: sg.Problem(sg.System({x: x}), sg.Stay(True), SHIFT),
     "need a symmetry": lambda: sg.Problem(STILL, sg.Stay(True), cross_section={x: 0}),
     "1 axes, but needs 3": lambda: dubins.problem.solve(LINE, 1),
-    "must span 2 pi": lambda: dubins.problem.solve([*dubins.grid.axes[:2], sg.Axis.periodic(0, 360, 9)], 1),
+    "must span 2 pi": lambda: dubins.problem.solve(
+        [*dubins.grid.axes[:2], sg.Axis.periodic(0, 360, 9)], 1
+    ),
+    "float32 allows": lambda: walker().solve(sg.Grid(sg.Axis(0, 1, 2**24 + 4)), 1),
     "scheme must be": lambda: walker().compile("cubic"),
     "dtype must be": lambda: walker().compile(dtype="int8"),
     "horizon must be": lambda: walker().solve(LINE, -1),
@@ -83,8 +86,8 @@ def test_the_full_game_on_51_nodes_is_refused_before_any_compile(monkeypatch):
 
 @pytest.mark.parametrize(
     "values",
-    [(-1, 0, 1), range(-1, 2), np.arange(-1, 2), np.array([[-1.0], [0], [1]]), sp.Matrix([-1, 0, 1]),
-     [sp.Integer(-1), sp.Float(0), sp.cos(0)], {1, 0, -1}, sg.Interval(-1, 1, 2)],
+    [(-1, 0, 1), range(-1, 2), np.arange(-1, 2), np.array([[-1.0], [0], [1]]),
+     sp.Matrix([-1, 0, 1]), [sp.Integer(-1), sp.Float(0), sp.cos(0)], {1, 0, -1}, sg.Interval(-1, 1, 2)],
 )  # fmt: skip
 def test_forms_of_an_input_set(values):
     (factor,) = sg.System({x: x + u}, {u: values}).controls.factors

@@ -48,11 +48,21 @@ def test_reach_with_avoid(scheme):
     forever = solver.solve(LINE, None)
     assert winners(forever) == list(range(-10, 4))
     assert (forever.rollout(np.arange(-10, 4)[:, None], steps=7).states == 0).any(axis=1).all()
-    assert winners(solver.solve(sg.Grid(sg.Axis(-10, 10, 21)), None, outside="safe")) == [*range(-10, 4), *range(5, 11)]
+    assert winners(solver.solve(sg.Grid(sg.Axis(-10, 10, 21)), None, outside="safe")) == [
+        *range(-10, 4),
+        *range(5, 11),
+    ]
 
 
 def test_a_worst_case_cost_that_depends_on_inputs_step_and_parameters():
-    system = sg.System({x: 0.8 * x + u * sp.cos(y), y: y + w}, {u: [-a, 0, a]}, {w: [-0.3, 0.1]}, {a: 1, b: 1}, [y], k)
+    system = sg.System(
+        {x: 0.8 * x + u * sp.cos(y), y: y + w},
+        {u: [-a, 0, a]},
+        {w: [-0.3, 0.1]},
+        {a: 1, b: 1},
+        [y],
+        k,
+    )
     cost = sg.Minimize((x - k / 4) ** 2 + u * w, sp.sin(y) * x, discount=b)
     grid = sg.Grid(sg.Axis(-2, 2, 31), sg.Axis.periodic(-sp.pi, sp.pi, 20))
     solution = sg.Problem(system, cost).solve(grid, 4, dtype="float64", parameters={a: 0.4, b: 0.5})
@@ -61,7 +71,13 @@ def test_a_worst_case_cost_that_depends_on_inputs_step_and_parameters():
         return (0.8 * z[0] + u * np.cos(z[1]), z[1] + w), ((z[0] - k / 4) ** 2 + u * w) / 0.5
 
     expected = reference.backward(
-        grid, step, [-0.4, 0, 0.4], [-0.3, 0.1], 4, lambda z: np.sin(z[1]) * z[0], lambda z, k, best: 0.5 * best
+        grid,
+        step,
+        [-0.4, 0, 0.4],
+        [-0.3, 0.1],
+        4,
+        lambda z: np.sin(z[1]) * z[0],
+        lambda z, k, best: 0.5 * best,
     )
     np.testing.assert_allclose(solution.values, expected, atol=1e-12)
     with pytest.raises(sg.ModelError, match="for Minimize"):
@@ -109,13 +125,17 @@ def test_undefined_nodes_count_against_the_controller_with_one_warning():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         solution = problem.solve(sg.Grid(*LINE, sg.Axis.periodic(0, 2 * sp.pi, 4)), 3)
-    assert ["undefined at 12 nodes, such as x = -10, y = 0" in str(w.message) for w in caught] == [True]
+    assert ["undefined at 12 nodes, such as x = -10, y = 0" in str(w.message) for w in caught] == [
+        True
+    ]
     assert WHOLE[solution.values[0][:, 0] > 0].tolist() == [-10, -9, 0, 1, 2, 3]
 
 
 @beyond_grid
 def test_an_angle_is_read_in_any_turn_and_a_seam_is_warned_of():
-    problem = sg.Problem(sg.System({x: x + u}, {u: [-0.1, 0.1]}, angles=[x]), sg.Stay(sp.Abs(x) <= 1))
+    problem = sg.Problem(
+        sg.System({x: x + u}, {u: [-0.1, 0.1]}, angles=[x]), sg.Stay(sp.Abs(x) <= 1)
+    )
     for axis in (sg.Axis.periodic(-sp.pi, sp.pi, 64), sg.Axis(-2, 2, 41)):
         solution = problem.solve(sg.Grid(axis), 2)
         assert solution.contains([[0.5 + 2 * np.pi * turn] for turn in (-9, 0, 1, 1000)]).all()

@@ -31,12 +31,19 @@ def test_slices_show_the_set_under_the_symbols_names(game, tmp_path):
 
 
 def test_each_kind_of_solution_is_drawn(tmp_path):
-    certified = dubins.problem.solve(resized(dubins.grid, 61), 3, scheme="certified", outside="safe")
+    certified = dubins.problem.solve(
+        resized(dubins.grid, 61), 3, scheme="certified", outside="safe"
+    )
     certified.plot(tmp_path / "certified.png", axes=[2, "z_2"])
-    assert all(share_of(c, tmp_path / "certified.png") > 0.001 for c in (slices.WON, slices.LOST, UNDECIDED))
+    assert all(
+        share_of(c, tmp_path / "certified.png") > 0.001
+        for c in (slices.WON, slices.LOST, UNDECIDED)
+    )
     assert len(certified.plot_3d(tmp_path / "3d.png").axes[0].collections) == 3
     line = walker().solve(LINE, 2)
-    np.testing.assert_array_equal(line.plot(tmp_path / "line.svg").axes[0].lines[0].get_ydata(), line.values[0])
+    np.testing.assert_array_equal(
+        line.plot(tmp_path / "line.svg").axes[0].lines[0].get_ydata(), line.values[0]
+    )
     cost = mri.problem.solve(mri.grid, 1)
     assert cost.plot(tmp_path / "cost.pdf", axes=[2, 3]).axes[-1].get_ylabel() == "$J_{0}$"
     for solution in (certified, line, cost):
@@ -62,7 +69,12 @@ def test_rollouts_are_drawn_in_the_original_plane(game, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"k": 11}, "steps 0 to 10"), ({"axes": ["q"]}, "not a coordinate"), ({"axes": [0, 0]}, "different"), ({"at": {0: 9}}, "beyond")],
+    [
+        ({"k": 11}, "steps 0 to 10"),
+        ({"axes": ["q"]}, "not a coordinate"),
+        ({"axes": [0, 0]}, "different"),
+        ({"at": {0: 9}}, "beyond"),
+    ],
 )
 def test_a_bad_view_is_refused(game, options, message):
     with pytest.raises(sg.ModelError, match=message):
@@ -71,10 +83,12 @@ def test_a_bad_view_is_refused(game, options, message):
 
 DRAG_THE_SLIDER = """<script>
 window.addEventListener("load", () => setTimeout(async () => {
-  const plot = document.querySelector(".js-plotly-plot"), size = () => plot.data[1].x.length ?? plot.data[1].x.bdata.length;
+  const plot = document.querySelector(".js-plotly-plot");
+  const size = () => plot.data[1].x.length ?? plot.data[1].x.bdata.length;
   const before = size(), steps = plot.layout.sliders[0].steps;
   await Plotly.animate(plot, ...steps[steps.length - 1].args);
-  document.title = `steps ${steps.length} shrinks ${size() < before} drawn ${plot.querySelectorAll("canvas").length > 0}`;
+  const drawn = plot.querySelectorAll("canvas").length > 0;
+  document.title = `steps ${steps.length} shrinks ${size() < before} drawn ${drawn}`;
 }, 500));
 </script></body>"""
 
@@ -88,7 +102,12 @@ def test_the_page_works_offline_in_chromium(game, tmp_path):
     quiet = ("quic", "background-networking", "component-update", "sync")
     document = run(
         tool("chromium", "chromium-browser", "google-chrome"),
-        *("--headless", "--no-first-run", "--enable-unsafe-swiftshader", *(f"--disable-{name}" for name in quiet)),
+        *(
+            "--headless",
+            "--no-first-run",
+            "--enable-unsafe-swiftshader",
+            *(f"--disable-{name}" for name in quiet),
+        ),
         *(["--no-sandbox"] if os.geteuid() == 0 else []),
         f"--user-data-dir={tmp_path / 'profile'}",
         *("--virtual-time-budget=20000", "--dump-dom", page.as_uri()),

@@ -13,11 +13,15 @@ pytestmark = beyond_grid
 
 
 def well_inside(solution, count, random):
-    """Nodes at least two cells inside the safe set, and near enough to its boundary to be a test."""
+    """Nodes at least two cells inside the safe set, and yet near its boundary."""
     modes = ["wrap" if axis.is_periodic else "nearest" for axis in solution.grid]
-    deep, deeper = (ndimage.minimum_filter(solution.values[0] <= 0, size, mode=modes) for size in (5, 9))
+    deep, deeper = (
+        ndimage.minimum_filter(solution.values[0] <= 0, size, mode=modes) for size in (5, 9)
+    )
     indices = random.choice(np.argwhere(deep & ~deeper), count)
-    return np.stack([axis.nodes[i] for axis, i in zip(solution.grid, indices.T, strict=True)], axis=1)
+    return np.stack(
+        [axis.nodes[i] for axis, i in zip(solution.grid, indices.T, strict=True)], axis=1
+    )
 
 
 def holds(condition, system, states):
@@ -32,8 +36,12 @@ def test_the_evader_stays_unseen(game, opponent):
     assert rollout.states.shape == (1000, 11, 6)
     assert not holds(dubins.seen, dubins.system, rollout.states).any()
     step = sp.lambdify(dubins.system.symbols, list(dubins.system.dynamics.values()))
-    inputs = np.concatenate([rollout.states[:, :-1], rollout.controls, rollout.disturbances], axis=-1)
-    np.testing.assert_allclose(np.stack(step(*np.moveaxis(inputs, -1, 0), 1), -1), rollout.states[:, 1:])
+    inputs = np.concatenate(
+        [rollout.states[:, :-1], rollout.controls, rollout.disturbances], axis=-1
+    )
+    np.testing.assert_allclose(
+        np.stack(step(*np.moveaxis(inputs, -1, 0), 1), -1), rollout.states[:, 1:]
+    )
 
 
 def test_the_worst_disturbance_wins_where_the_evader_is_lost(game):
@@ -63,7 +71,9 @@ def test_a_conjugated_input_gives_the_same_value_at_any_phase():
     turn = np.array(sp.rot_ccw_axis3(1.1), float)
     turned = (start.reshape(2, 3) @ turn.T).ravel()
     pulse = solution.control(start).reshape(3, 3)
-    np.testing.assert_allclose(solution.control(turned).reshape(3, 3), turn @ pulse @ turn.T, atol=1e-12)
+    np.testing.assert_allclose(
+        solution.control(turned).reshape(3, 3), turn @ pulse @ turn.T, atol=1e-12
+    )
     gathered = (solution.rollout(turned).states[:, 3:5] ** 2).sum()
     assert -gathered == pytest.approx(solution.value(turned), rel=0.2)
 
@@ -89,7 +99,13 @@ def test_forms_of_a_query(game):
     states[..., 3:] = np.random.default_rng(0).integers([0, 0, -9], [2, 1, 9], (3, 4, 3))
     expected = [[game.value(list(state)) for state in row] for row in states]
     spaced = np.repeat(states, 2, axis=-1)[..., ::2]
-    for form in (states.astype(int), np.asfortranarray(states), spaced, states.astype("f4"), states.tolist()):
+    for form in (
+        states.astype(int),
+        np.asfortranarray(states),
+        spaced,
+        states.astype("f4"),
+        states.tolist(),
+    ):
         np.testing.assert_array_equal(game.value(form), expected)
     assert game.value(sp.Matrix([0, 0, 0, 1, 0, sp.pi])) == game.value((0, 0, 0, 1, 0, np.pi))
     assert game.control(states).shape == game.disturbance(states, [0, 0]).shape == (3, 4, 2)
@@ -118,7 +134,9 @@ def test_a_bad_query_is_refused(game, ask, message):
 
 def test_keeping_the_first_layer_answers_the_first_step_alone(game):
     first = dubins.problem.solve(dubins.grid, 10, keep="first")
-    states = at_random_poses(well_inside(game, 50, np.random.default_rng(0)), np.random.default_rng(1))
+    states = at_random_poses(
+        well_inside(game, 50, np.random.default_rng(0)), np.random.default_rng(1)
+    )
     np.testing.assert_array_equal(first.values, game.values[:1])
     np.testing.assert_array_equal(first.control(states), game.control(states))
     with pytest.raises(sg.ModelError, match="keep='first'"):

@@ -25,20 +25,31 @@ PRINTS = {
 }
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
 def test_an_example_runs(path, tmp_path):
-    assert PRINTS[path.stem] in run(sys.executable, "-W", "error::UserWarning:__main__", path, cwd=tmp_path)
+    assert PRINTS[path.stem] in run(
+        sys.executable, "-W", "error::UserWarning:__main__", path, cwd=tmp_path
+    )
 
 
 def test_the_notebook_runs_and_renders(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     nbclient.NotebookClient(notebook, timeout=300).execute(cwd=tmp_path, env=environment)
-    kinds = [kind for cell in notebook.cells for out in cell.get("outputs", []) for kind in out.get("data", {})]
+    kinds = [
+        kind
+        for cell in notebook.cells
+        for out in cell.get("outputs", [])
+        for kind in out.get("data", {})
+    ]
     assert kinds.count("text/latex") == 2 and "image/png" in kinds
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.stem
+)
 def test_the_code_in_the_docs_runs_and_the_links_lead_somewhere(page, tmp_path):
     text = page.read_text()
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
@@ -54,7 +65,11 @@ def test_the_code_in_the_docs_runs_and_the_links_lead_somewhere(page, tmp_path):
 
 def test_the_generated_sources_are_current():
     expected = runpy.run_path(str(ROOT / "generated" / "update.py"))["sources"]()
-    found = {path.name: path.read_text() for path in (ROOT / "generated").iterdir() if path.suffix in (".pyx", ".tex")}
+    found = {
+        path.name: path.read_text()
+        for path in (ROOT / "generated").iterdir()
+        if path.suffix in (".pyx", ".tex")
+    }
     stale = [name for name in expected | found if expected.get(name) != found.get(name)]
     assert not stale, "run `python generated/update.py`"
 
@@ -73,11 +88,25 @@ def test_the_wheel_runs_the_example_outside_the_checkout(tmp_path):
         shutil.copytree(ROOT / name, copy / name)
     for name in ("pyproject.toml", "setup.py", "README.md"):
         shutil.copy(ROOT / name, copy)
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, copy)
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "wheel",
+        "--no-deps",
+        "--no-build-isolation",
+        "-w",
+        tmp_path,
+        copy,
+    )
     (wheel,) = tmp_path.glob("*.whl")
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     shipped = {path.name for path in (tmp_path / "site" / "symgen" / "templates").iterdir()}
     assert shipped == {path.name for path in (ROOT / "templates").iterdir()}
-    code = f"import runpy, symgen.resources as r; print(r.TEMPLATES); runpy.run_path({str(ROOT / 'examples' / 'dubins.py')!r}, run_name='__main__')"
+    code = f"""
+import runpy, symgen.resources
+print(symgen.resources.TEMPLATES)
+runpy.run_path({str(ROOT / "examples" / "dubins.py")!r}, run_name="__main__")
+"""
     printed = run(sys.executable, "-c", code, cwd=tmp_path / "site")
     assert str(tmp_path / "site") in printed and "wrote dubins.png" in printed

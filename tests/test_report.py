@@ -1,4 +1,5 @@
 import importlib
+import itertools
 import re
 
 import dubins
@@ -15,12 +16,14 @@ EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
 
 def long_problem():
     x = sp.symbols("x:12")
-    wide = sum(sp.sin(i * a) / (1 + b**2) for i, (a, b) in enumerate(zip(x, x[1:], strict=False), 1))
+    wide = sum(sp.sin(i * a) / (1 + b**2) for i, (a, b) in enumerate(itertools.pairwise(x), 1))
     dynamics = {s: s for s in x} | {
         x[0]: sp.sqrt(1 + wide**2) * sp.Max(*(s**3 + s for s in x)) / (2 + sp.cos(wide)),
         x[1]: sp.Piecewise((wide, wide > 1), (sp.prod(1 + s for s in x), True)),
     }
-    return sg.Problem(sg.System(dynamics), sg.Stay([sp.Or(*((s > 1) & (wide < s) for s in x)), wide]))
+    return sg.Problem(
+        sg.System(dynamics), sg.Stay([sp.Or(*((s > 1) & (wide < s) for s in x)), wide])
+    )
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, "awkward", "long"])
@@ -28,7 +31,14 @@ def test_pdflatex_builds_the_report_with_no_line_too_long(name, tmp_path):
     made = {"awkward": awkward_problem, "long": long_problem}.get(name)
     problem = made() if made else importlib.import_module(name).problem
     (tmp_path / "report.tex").write_text(problem.latex(document=True))
-    log = run(tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "report.tex", cwd=tmp_path, errors="replace")
+    log = run(
+        tool("pdflatex"),
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "report.tex",
+        cwd=tmp_path,
+        errors="replace",
+    )
     assert "Output written" in log
     assert "Overfull" not in log
 

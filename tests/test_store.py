@@ -32,7 +32,11 @@ def test_a_store_holds_the_layers_and_opens_lazily(game, tmp_path):
 def test_a_killed_solve_resumes(tmp_path, monkeypatch):
     grid, folder = resized(dubins.grid, 83), tmp_path / "store"
     solver = dubins.problem.compile()
-    code = f"from dubins import *; from support import resized; problem.solve(resized(grid, 83), 150, outside='safe', keep='first', store={str(folder)!r})"
+    code = f"""
+from dubins import *
+from support import resized
+problem.solve(resized(grid, 83), 150, outside="safe", keep="first", store={str(folder)!r})
+"""
     process = start_python(code)
     while not any(folder.glob("to_go_00001*")):
         assert process.poll() is None, process.communicate()
@@ -51,7 +55,9 @@ def test_a_killed_solve_resumes(tmp_path, monkeypatch):
 
 
 @small_grid
-@pytest.mark.parametrize(("problem", "horizon", "scheme"), [(walker, 5, "certified"), (reach, None, "linear")])
+@pytest.mark.parametrize(
+    ("problem", "horizon", "scheme"), [(walker, 5, "certified"), (reach, None, "linear")]
+)
 def test_a_full_disk_loses_no_finished_layer(problem, horizon, scheme, tmp_path, monkeypatch):
     solver, write = problem().compile(scheme), store.write_layer
     written = []

@@ -26,8 +26,8 @@ def load_kernel(source: str) -> ModuleType:
             _loaded[key] = _load(library)
         except ImportError as error:
             raise CompileError(
-                f"the kernel was built but cannot be loaded: {error}. If its folder forbids running "
-                "code, set SYMGEN_CACHE_DIR to another one"
+                f"the kernel was built but cannot be loaded: {error}. If its folder forbids "
+                "running code, set SYMGEN_CACHE_DIR to another one"
             ) from error
     return _loaded[key]
 

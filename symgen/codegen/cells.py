@@ -9,7 +9,11 @@ from ..lowering.layout import Layout
 from ..lowering.program import Program
 from .printer import Function, expression, interval_literal, straight_line
 
-_LOCALS = ["cdef const double *p = s.setup.parameter_boxes", "cdef Interval *z = s.z", "cdef Interval *r = s.r"]
+_LOCALS = [
+    "cdef const double *p = s.setup.parameter_boxes",
+    "cdef Interval *z = s.z",
+    "cdef Interval *r = s.r",
+]
 
 
 def cell_context(program: Program, layout: Layout) -> dict[str, Any]:
@@ -49,7 +53,9 @@ def cell_context(program: Program, layout: Layout) -> dict[str, Any]:
             counts[paired] += 1
 
     def boxed(nodes: Any, lookup: Any = place) -> list[str]:
-        return straight_line({f"box[{i}]": node for i, node in enumerate(nodes)}, "Interval", lookup)
+        return straight_line(
+            {f"box[{i}]": node for i, node in enumerate(nodes)}, "Interval", lookup
+        )
 
     stage, final = ([place(node) for node in pair] for pair in (sets[:2], sets[2:]))
     choices = [

@@ -21,7 +21,11 @@ _RUNTIME = (
 
 
 def export(program: Program, source: str, scheme: str, dtype: str, folder: Path, name: str) -> None:
-    if not re.fullmatch(r"[A-Za-z](\w*[A-Za-z0-9])?", name, re.ASCII) or keyword.iskeyword(name) or name in ("src", "symgen"):
+    if (
+        not re.fullmatch(r"[A-Za-z](\w*[A-Za-z0-9])?", name, re.ASCII)
+        or keyword.iskeyword(name)
+        or name in ("src", "symgen")
+    ):
         raise ModelError(f"{name!r} cannot be the name of a Python package; choose another")
     package = folder / name
     if folder.is_file() or (any(folder.glob("*")) and not (package / "program.json").exists()):

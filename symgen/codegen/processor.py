@@ -30,7 +30,15 @@ def vector_path() -> str:
 def compiler_flags() -> list[str]:
     # Fast math would lose NaN, and fused operations would break the interval bounds and let
     # x*x - y*y be negative for x = y. These come last, so that they win over CFLAGS.
-    flags = ["-O2", "-g0", "-w", "-pthread", "-fno-fast-math", "-fno-math-errno", "-ffp-contract=off"]
+    flags = [
+        "-O2",
+        "-g0",
+        "-w",
+        "-pthread",
+        "-fno-fast-math",
+        "-fno-math-errno",
+        "-ffp-contract=off",
+    ]
     path = vector_path()
     features = [f"-m{feature.lower().replace('fma3', 'fma')}" for feature in PATHS[path]]
     return [*flags, f"-DSYMGEN_{path.upper()}", *features]

@@ -31,10 +31,14 @@ class Toolchain:
 def find_toolchain() -> Toolchain:
     named = os.environ.get("CC")
     # Python may have been built with a compiler that this machine does not have.
-    candidates = [named] if named else [sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"]
+    candidates = (
+        [named] if named else [sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"]
+    )
     compiler = next((c for c in candidates if shutil.which(shlex.split(c)[0])), None)
     if compiler is None:
-        raise CompileError(f"symgen needs a C compiler, and {candidates[0]!r} was not found. {_INSTALL}")
+        raise CompileError(
+            f"symgen needs a C compiler, and {candidates[0]!r} was not found. {_INSTALL}"
+        )
     answer = subprocess.run([*shlex.split(compiler), "--version"], capture_output=True, text=True)
     if answer.returncode:
         raise CompileError(f"the C compiler {compiler!r} does not run. {_INSTALL}")

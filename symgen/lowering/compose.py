@@ -27,7 +27,9 @@ def lower(
     controls, disturbances = system.controls.symbols, system.disturbances.symbols
     state = _bind("x", system.state)
     inputs = _bind("u", controls) | _bind("w", disturbances)
-    constants = _bind("p", system.parameters) | _bind("k", [] if system.time is None else [system.time])
+    constants = _bind("p", system.parameters) | _bind(
+        "k", [] if system.time is None else [system.time]
+    )
     section = {x: Translator({})(value) for x, value in frame.cross_section.items()}
     lifted = {x: (section | _bind("z", frame.free))[x] for x in system.state}
 
@@ -93,7 +95,9 @@ def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
     """`start` moved by gamma, and its inputs moved by the inverse of gamma."""
     point, elements = start, []
     # A state that was declared positive has been simplified as such.
-    needs = [start[x] if x.is_nonnegative else -start[x] for x in frame.cross_section if _has_sign(x)]
+    needs = [
+        start[x] if x.is_nonnegative else -start[x] for x in frame.cross_section if _has_sign(x)
+    ]
     for step in frame.steps:
         element: Bindings = {}
         for parameter, value in step.values.items():
@@ -107,7 +111,9 @@ def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
         translate = Translator(back | element, "frame")
         back = back | {u: translate(image) for u, image in step.undo.items()}
     for needed in dict.fromkeys(needs):
-        point = point | {x: apply("select", apply("le", 0, needed), point[x], UNDEFINED) for x in frame.free}
+        point = point | {
+            x: apply("select", apply("le", 0, needed), point[x], UNDEFINED) for x in frame.free
+        }
     return point, back
 
 
@@ -123,7 +129,10 @@ def _objective(objective: Objective, translate: Translator) -> dict[str, Sequenc
         assert isinstance(objective, Stay | Avoid)
         allowed = _tube(objective.set, translate, complement=isinstance(objective, Avoid))
         final = getattr(objective, "final", None)
-        regions = {"allowed": allowed, "final": allowed if final is None else region(final, translate)}
+        regions = {
+            "allowed": allowed,
+            "final": allowed if final is None else region(final, translate),
+        }
     return {name: (found.truth, found.margin) for name, found in regions.items()}
 
 
@@ -162,7 +171,10 @@ def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basi
             if getattr(p, f"is_{fact}"):
                 yield f"{p} was declared {fact}", relation(p, 0, evaluate=False)
         if p.is_integer:
-            yield f"{p} was declared an integer", sp.Le(p, sp.floor(p, evaluate=False), evaluate=False)
+            yield (
+                f"{p} was declared an integer",
+                sp.Le(p, sp.floor(p, evaluate=False), evaluate=False),
+            )
     if system.dt is not None and system.time not in system.dt.free_symbols:
         yield f"dt = {system.dt} must be positive", system.dt > 0
     if isinstance(objective, Minimize):

@@ -16,7 +16,9 @@ def with_distinct_rows(program: Program) -> Program:
     disturbances = program.disturbances
     if program.probabilities is None:
         disturbances = _distinct(disturbances, "w", effects)
-    return replace(program, controls=_distinct(program.controls, "u", effects), disturbances=disturbances)
+    return replace(
+        program, controls=_distinct(program.controls, "u", effects), disturbances=disturbances
+    )
 
 
 def _distinct(inputs: Inputs, kind: str, effects: tuple[Node, ...]) -> Inputs:

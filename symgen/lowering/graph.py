@@ -99,7 +99,15 @@ _EXACT: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs", "lt", "le")},
     **{"min": min, "max": max, "floor": math.floor, "square": lambda x: x * x},
 }
-_AT_ZERO = {"sin": ZERO, "tan": ZERO, "sinh": ZERO, "sqrt": ZERO, "cos": ONE, "cosh": ONE, "exp": ONE}
+_AT_ZERO = {
+    "sin": ZERO,
+    "tan": ZERO,
+    "sinh": ZERO,
+    "sqrt": ZERO,
+    "cos": ONE,
+    "cosh": ONE,
+    "exp": ONE,
+}
 
 
 def apply(op: str, *operands: Operand) -> Node:

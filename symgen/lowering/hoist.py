@@ -20,7 +20,7 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """`named` nodes get a line of their own, in order. The `kept` ones are read by a later stage."""
+    """`named` nodes get a line of their own, in order. A later stage reads the `kept` ones."""
 
     stages: dict[Node, Stage]
     named: list[Node]
@@ -32,7 +32,9 @@ def hoist(roots: Sequence[Node], order: Sequence[int]) -> Schedule:
     depths |= {(kind, 0): len(order) for kind in ("node", "own")}
     nodes = walk(roots)
     stages = {
-        node: Stage(max((depths.get(v, 0) for v in node.uses), default=0), node.depends_on("u", "w"))
+        node: Stage(
+            max((depths.get(v, 0) for v in node.uses), default=0), node.depends_on("u", "w")
+        )
         for node in nodes
     }
     leaving = {a for node in nodes for a in node.args if stages[a] != stages[node]} | set(roots)

@@ -38,7 +38,9 @@ def region(formula: sp.Basic, translate: Translator, complement: bool = False) -
     if complement:
         truth, margin = 1 - truth, -margin
     # On the boundary itself the set decides, by being open or closed.
-    return Region(truth, apply("select", truth, apply("min", margin, 0), apply("max", margin, TINY)))
+    return Region(
+        truth, apply("select", truth, apply("min", margin, 0), apply("max", margin, TINY))
+    )
 
 
 def _margin(condition: sp.Basic, translate: Translator) -> Node:

@@ -81,7 +81,9 @@ class Program:
         sets = (self.controls, self.disturbances)
         values = (v for inputs in sets for factor in inputs.factors for row in factor for v in row)
         roots = [node for nodes in self.graphs.values() for node in nodes]
-        number = {n: i for i, n in enumerate(walk(roots + [v for v in values if isinstance(v, Node)]))}
+        number = {
+            n: i for i, n in enumerate(walk(roots + [v for v in values if isinstance(v, Node)]))
+        }
 
         def plain(item: Any) -> Any:
             if isinstance(item, Node):
@@ -140,7 +142,9 @@ def _parse(data: dict[str, Any]) -> Program:
         controls=inputs(data["controls"]),
         disturbances=inputs(data["disturbances"]),
         defaults=tuple(map(float, data["defaults"])),
-        graphs={key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()},
+        graphs={
+            key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()
+        },
         probabilities=data["probabilities"] and tuple(map(float, data["probabilities"])),
         horizon=None if data["horizon"] is None else _integer(data["horizon"]),
         uncertifiable=str(data["uncertifiable"]),
@@ -162,12 +166,12 @@ def _check_shapes(program: Program) -> None:
     nu, nw = len(program.controls.names), len(program.disturbances.names)
     counts = {"x": n, "z": d, "span": d, "u": nu, "w": nw, "p": len(program.parameters), "k": 1}
     on_grid = ("z", "span", "p", "k")
-    objective = {
+    objectives: dict[str, dict[str, tuple[int, tuple[str, ...]]]] = {
         "stay": {"allowed": (2, on_grid), "final": (2, on_grid)},
         "reach": {"allowed": (2, on_grid), "goal": (2, on_grid)},
         "minimize": {"cost": (3, ("z", "u", "w", "p", "k"))},
-    }[program.objective]
-    signatures = objective | {
+    }
+    signatures = objectives[program.objective] | {
         "step": (n, ("x", "u", "w", "p", "k")),
         "reduce": (d, ("x",)),
         "lift": (n, ("z",)),
@@ -191,6 +195,9 @@ def _check_shapes(program: Program) -> None:
         widths = [{len(row) for row in rows} for rows in inputs.factors]
         fits.append(all(len(width) == 1 for width in widths))
         fits.append(sum(map(sum, widths)) == len(inputs.names))
-        fits.append(inputs.distinct is None or 0 <= min(inputs.distinct) <= max(inputs.distinct) < inputs.size)
+        fits.append(
+            inputs.distinct is None
+            or 0 <= min(inputs.distinct) <= max(inputs.distinct) < inputs.size
+        )
     if not all(fits):
         raise ValueError("the program's parts do not fit together")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -12,7 +12,7 @@ from .expressions import Rewrite, as_list, as_mapping, as_scalar, as_variables, 
 from .numbers import as_count, as_float, check_memory
 
 # A value is a float, or an expression in the system's parameters.
-Value = float | sp.Expr
+Value: TypeAlias = float | sp.Expr
 
 
 def _as_value(value: Any, what: str) -> Value:
@@ -112,7 +112,7 @@ def _as_factor(key: Any, values: Any, what: str) -> Factor:
         lo, hi, n = values.lo, values.hi, values.pieces
         ends = [lo, *((lo * (n - i) + hi * i) / n for i in range(1, n)), hi]
         return Factor(symbols, tuple((end,) for end in ends), continuous=True)
-    if isinstance(values, Sized) and getattr(values, "ndim", 1):
+    if isinstance(values, Sized) and getattr(values, "shape", None) != ():
         _check_count(len(values) * len(symbols), what)
     is_row = isinstance(values, sp.MatrixBase) and values.shape == (1, len(symbols))
     rows = []

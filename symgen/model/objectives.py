@@ -6,7 +6,7 @@ be a list X_0..X_N with one set for each step.
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -15,7 +15,7 @@ from ..errors import ModelError
 from .expressions import Rewrite, as_formula, as_list, as_scalar
 from .numbers import as_float
 
-Tube = sp.Basic | tuple[sp.Basic, ...]
+Tube: TypeAlias = sp.Basic | tuple[sp.Basic, ...]
 
 
 def _as_tube(given: Any, what: str) -> Tube:

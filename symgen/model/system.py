@@ -59,7 +59,9 @@ class System:
             equations=as_assignments(dynamics, "the dynamics"),
             controls=as_input_set(controls, "controls"),
             disturbances=as_input_set(disturbances, "disturbances"),
-            parameters={key: as_float(value, f"parameter {key}") for key, value in defaults.items()},
+            parameters={
+                key: as_float(value, f"parameter {key}") for key, value in defaults.items()
+            },
             angles=as_variables(() if angles is None else angles, "angles"),
             time=times[0] if times else None,
             dt=None,

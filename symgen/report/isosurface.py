@@ -11,7 +11,9 @@ from .view import COMPUTED, GIVEN, UNDECIDED, View
 try:
     from skimage.measure import marching_cubes
 except ImportError as error:
-    raise SymgenError("this picture needs scikit-image: install symgen with its `plot` extra") from error
+    raise SymgenError(
+        "this picture needs scikit-image: install symgen with its `plot` extra"
+    ) from error
 
 # More nodes than this along an axis are thinned out, to keep the pictures light.
 RESOLUTION = 64

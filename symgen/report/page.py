@@ -17,25 +17,35 @@ except ImportError as error:
     raise SymgenError("this page needs Plotly: install symgen with its `plot` extra") from error
 
 MOST_STEPS = 41
-CAMERA = {"eye": {"x": 1.1, "y": -1.8, "z": 0.9}}
+CAMERA = {"eye": {"x": 1.1, "y": -1.8, "z": 0.8}, "center": {"z": -0.2}}
 
 
 def write(solution: Solution, path: Any, axes: Any, at: Any) -> None:
     view = View(solution, axes, at, 2 if solution._job.program.objective == "minimize" else 3)
     count = len(solution.values)
-    steps = np.unique(np.linspace(0, count - 1, min(count, MOST_STEPS)).round().astype(int)).tolist()
+    steps = np.unique(
+        np.linspace(0, count - 1, min(count, MOST_STEPS)).round().astype(int)
+    ).tolist()
     frames = [go.Frame(data=_traces(view, k), name=str(k)) for k in steps]
-    jump = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
+    jump = {
+        "mode": "immediate",
+        "frame": {"duration": 0, "redraw": True},
+        "transition": {"duration": 0},
+    }
     stops = [{"method": "animate", "label": str(k), "args": [[str(k)], jump]} for k in steps]
     extents = [solution.grid.axes[i] for i in view.shown]
     scene = {
         f"{letter}axis": {"title": _label(view, axis), "range": [extent.lo, extent.hi]}
         for letter, axis, extent in zip("xyz", view.shown, extents, strict=False)
     }
-    held = (f"{_label(view, i)} = {view.mesh.coordinates(i)[n]:.3g}" for i, n in view.held_at().items())
+    held = (
+        f"{_label(view, i)} = {view.mesh.coordinates(i)[n]:.3g}" for i, n in view.held_at().items()
+    )
     figure = go.Figure(frames[0].data, frames=frames)
     figure.update_layout(
-        {"scene": scene | {"aspectmode": "cube", "uirevision": 1, "camera": CAMERA}} if len(view.shown) == 3 else scene,
+        {"scene": scene | {"aspectmode": "cube", "uirevision": 1, "camera": CAMERA}}
+        if len(view.shown) == 3
+        else scene,
         template="plotly_white",
         title=", ".join(held),
         margin={"l": 40, "r": 20, "t": 50, "b": 20},

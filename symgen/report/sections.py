@@ -37,22 +37,32 @@ def _numbered(name: str, formulas: Iterable[sp.Basic]) -> list[Equation]:
     return [(f"{name % (i + 1)} &=", formula) for i, formula in enumerate(formulas)]
 
 
-def _equal(symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic], relation: str = "=") -> list[Equation]:
+def _equal(
+    symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic], relation: str = "="
+) -> list[Equation]:
     return [(f"{tex(x)} &{relation}", f) for x, f in zip(symbols, formulas, strict=True)]
 
 
-def _evolution(system: System, symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic]) -> list[Equation]:
+def _evolution(
+    system: System, symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic]
+) -> list[Equation]:
     def left(name: str) -> str:
         if system.method is None:
             return f"{{{name}}}^{{+}}"
         # The dot goes over the letter, not over its subscript.
         letter = re.match(r"\\?[A-Za-z]+(\{\\?[A-Za-z]+\})?(?=_|$)", name)
-        return rf"\dot{{{letter[0]}}}{name[letter.end() :]}" if letter else rf"\tfrac{{d}}{{dt}} {name}"
+        return (
+            rf"\dot{{{letter[0]}}}{name[letter.end() :]}"
+            if letter
+            else rf"\tfrac{{d}}{{dt}} {name}"
+        )
 
     return [(f"{left(tex(x))} &=", f) for x, f in zip(symbols, formulas, strict=True)]
 
 
-def frame_sections(frame: Frame, symmetry: Symmetry | None, reduced: Sequence[sp.Symbol]) -> list[Section]:
+def frame_sections(
+    frame: Frame, symmetry: Symmetry | None, reduced: Sequence[sp.Symbol]
+) -> list[Section]:
     if symmetry is None:
         return [Section("Moving frame", r"There is no symmetry, so $\rho(x) = x$.")]
     section = _listed(sp.Eq(x, value, evaluate=False) for x, value in frame.cross_section.items())
@@ -70,13 +80,18 @@ def frame_sections(frame: Frame, symmetry: Symmetry | None, reduced: Sequence[sp
         Section(
             "Invariants",
             r"The reduced state $\bar{x} = \rho(x)$ is",
-            [(rf"{tex(z)} = \rho_{{{i + 1}}}(x) &=", f) for i, (z, f) in enumerate(zip(reduced, frame.rho, strict=True))],
+            [
+                (rf"{tex(z)} = \rho_{{{i + 1}}}(x) &=", f)
+                for i, (z, f) in enumerate(zip(reduced, frame.rho, strict=True))
+            ],
         ),
         Section(
             "Inverse",
             rf"On the cross-section, $\bar{{\rho}}^{{-1}}(\bar{{x}})$ = ({_listed(lift)}).",
         ),
-        Section("Domain", "The frame holds where" if domains else "The frame holds everywhere.", domains),
+        Section(
+            "Domain", "The frame holds where" if domains else "The frame holds everywhere.", domains
+        ),
     ]
 
 
@@ -84,7 +99,13 @@ def problem_sections(
     statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol], invariance: Invariance
 ) -> list[Section]:
     system, symmetry = statement.system, statement.symmetry
-    sections = [Section("System", _system_text(statement), _evolution(system, system.state, system.equations.values()))]
+    sections = [
+        Section(
+            "System",
+            _system_text(statement),
+            _evolution(system, system.state, system.equations.values()),
+        )
+    ]
     if symmetry is None:
         return [*sections, _objective(statement, frame, reduced)]
     action = symmetry.action
@@ -103,9 +124,17 @@ def problem_sections(
             _equal(frame.cross_section.values(), map(action.image, frame.cross_section)),
         ),
         *frame_sections(frame, symmetry, reduced),
-        Section("Reduced dynamics", f"The invariants evolve as follows.{turned}", _evolution(system, reduced, rates)),
+        Section(
+            "Reduced dynamics",
+            f"The invariants evolve as follows.{turned}",
+            _evolution(system, reduced, rates),
+        ),
         _objective(statement, frame, reduced),
-        Section("Invariance", "The reduction rests on these claims.", claims=_claims(statement, invariance)),
+        Section(
+            "Invariance",
+            "The reduction rests on these claims.",
+            claims=_claims(statement, invariance),
+        ),
     ]
 
 
@@ -114,10 +143,14 @@ def _system_text(statement: Statement) -> str:
     sentences = [f"The state $x$ is ({_listed(system.state)})."]
     sentences += _inputs("control", system.controls) + _inputs("disturbance", system.disturbances)
     if system.parameters:
-        values = ", ".join(f"${tex(p)} = {_number(value)}$" for p, value in system.parameters.items())
+        values = ", ".join(
+            f"${tex(p)} = {_number(value)}$" for p, value in system.parameters.items()
+        )
         sentences.append(f"The parameters default to {values}.")
     if system.method:
-        method = {"euler": "Euler's method", "rk4": "the classical Runge--Kutta method"}[system.method]
+        method = {"euler": "Euler's method", "rk4": "the classical Runge--Kutta method"}[
+            system.method
+        ]
         sentences.append(f"One step of length ${tex(system.dt)}$ is taken by {method}.")
     return " ".join(sentences)
 
@@ -154,7 +187,9 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
         if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
             formula = sp.Le(formula, 0, evaluate=False)
         label = name.removeprefix("the ").replace("set to avoid", "avoid").replace(" at step", "")
-        equations.append((rf"\text{{{label}}} &{'=' if isinstance(objective, Minimize) else ':'}", formula))
+        equations.append(
+            (rf"\text{{{label}}} &{'=' if isinstance(objective, Minimize) else ':'}", formula)
+        )
     return Section("Objective", f"The controller is to {aim}, where", equations)
 
 

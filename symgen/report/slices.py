@@ -24,7 +24,11 @@ def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
         places = [view.held_at({axis: node}) for node in nodes]
     slices = [view.values(k, held) for held in places]
     rows, columns = (2, 2) if len(places) > 2 else (1, len(places))
-    figure = new_figure(path, (6.4, 4.8) if len(places) == 1 else (9, 3.3 * rows))
+    width, height = (7.2, 5) if len(places) == 1 else (9, 1.5 + 2.6 * rows)
+    # Fixed margins, in inches: an automatic layout takes longer than the solve.
+    figure = new_figure(path, (width, height), layout="none")
+    top = 1 - (0.95 if view.is_set else 0.4) / height
+    figure.subplots_adjust(0.85 / width, 0.6 / height, 1 - 0.25 / width, top, wspace=0.07)
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for panel, held, values in zip(panels, places, slices, strict=False):
         panel.set_title(view.caption(held), fontsize="medium")
@@ -40,8 +44,14 @@ def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
             panel.set_ylabel(view.label(view.shown[1]))
         panel.label_outer()
     if view.is_set:
-        title = "at the fixed point" if solution.horizon is None else f"from step {k} of {solution.horizon}"
-        figure.legend(handles=_legend(view), loc="outside upper center", ncols=4, frameon=False, title=title)
+        title = (
+            "at the fixed point"
+            if solution.horizon is None
+            else f"from step {k} of {solution.horizon}"
+        )
+        figure.legend(
+            handles=_legend(view), loc="upper center", ncols=4, frameon=False, title=title
+        )
     elif len(view.shown) == 2:
         figure.colorbar(image, ax=list(panels), label=f"$J_{{{k}}}$")
     return finish(figure, path)
@@ -85,7 +95,9 @@ def _legend(view: View) -> list[Any]:
     names = ["the controller wins", "loses"]
     if view.mesh.certified:
         names = ["proved won", "undecided", "proved lost"]
-    handles: list[Any] = [Patch(color=c, label=n) for c, n in zip(_colours(view), names, strict=True)]
+    handles: list[Any] = [
+        Patch(color=c, label=n) for c, n in zip(_colours(view), names, strict=True)
+    ]
     if len(view.solution.values) > 1 and len(view.shown) == 2:
         handles.append(Line2D([], [], color=GIVEN, label="boundary at the last step"))
     return handles

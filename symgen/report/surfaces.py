@@ -21,7 +21,14 @@ def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
         # The near and the far side of a surface add up.
         alpha = opacity if opacity == 1 else 0.6 * opacity
         if len(faces):
-            panel.plot_trisurf(*vertices.T, triangles=faces, color=colour, alpha=alpha, lw=0, antialiased=opacity < 1)
+            panel.plot_trisurf(
+                *vertices.T,
+                triangles=faces,
+                color=colour,
+                alpha=alpha,
+                lw=0,
+                antialiased=opacity < 1,
+            )
     for letter, axis in zip("xyz", view.shown, strict=True):
         extent = solution.grid.axes[axis]
         panel.set(**{f"{letter}label": view.label(axis), f"{letter}lim": (extent.lo, extent.hi)})

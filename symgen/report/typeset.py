@@ -27,10 +27,14 @@ class _Printer(LatexPrinter):
         negative = term.could_extract_minus_sign()
         size = -term if negative else term
         text = self._print(size)
-        return ("- " if negative else "+ ") + (rf"\left({text}\right)" if self._needs_add_brackets(size) or size.is_Add else text)
+        return ("- " if negative else "+ ") + (
+            rf"\left({text}\right)" if self._needs_add_brackets(size) or size.is_Add else text
+        )
 
     def _print_Rational(self, number: sp.Rational) -> str:
-        return super()._print_Rational(number) if number.q <= 360 else self._print(sp.Float(number, 6))
+        return (
+            super()._print_Rational(number) if number.q <= 360 else self._print(sp.Float(number, 6))
+        )
 
     def _print_Mul(self, product: sp.Mul) -> str:
         size, rest = product.as_coeff_Mul()
@@ -120,7 +124,12 @@ class Typesetter:
                 args[i] = short
             self._done[formula] = fitted
         fitted = self._done[formula]
-        if top or self._users[formula] < 2 or not isinstance(formula, sp.Expr) or _length(tex(fitted)) < 24:
+        if (
+            top
+            or self._users[formula] < 2
+            or not isinstance(formula, sp.Expr)
+            or _length(tex(fitted)) < 24
+        ):
             return fitted
         return self._named.setdefault(formula, self._name(fitted))
 
@@ -128,7 +137,7 @@ class Typesetter:
         if isinstance(part, ExprCondPair):
             return ExprCondPair(*(self._name(a) if a.args else a for a in part.args))
         if part.is_Pow and part.exp.is_negative:
-            base = part.base ** -part.exp
+            base = part.base**-part.exp
             return 1 / self._name(base) if base.args else part
         if part not in self._named:
             self._named[part] = next(self._names)
@@ -147,7 +156,10 @@ class Typesetter:
             if lines[-1] and _length(lines[-1] + piece) > WIDTH:
                 lines.append("")
             lines[-1] += f" {piece}"
-        return [f"{left} {lines[0].strip().removeprefix('+ ')}", *(rf"&\quad {{}}{line}" for line in lines[1:])]
+        return [
+            f"{left} {lines[0].strip().removeprefix('+ ')}",
+            *(rf"&\quad {{}}{line}" for line in lines[1:]),
+        ]
 
 
 def _pieces(formula: sp.Basic) -> list[str]:
@@ -156,7 +168,9 @@ def _pieces(formula: sp.Basic) -> list[str]:
         return [_Printer()._term(term) for term in terms_of(formula)]
     if isinstance(formula, sp.And | sp.Or):
         sign = r"\wedge" if isinstance(formula, sp.And) else r"\vee"
-        parts = [rf"\left({tex(a)}\right)" if a.is_Boolean and a.args else tex(a) for a in formula.args]
+        parts = [
+            rf"\left({tex(a)}\right)" if a.is_Boolean and a.args else tex(a) for a in formula.args
+        ]
         return [parts[0], *(rf"\;{sign}\; {part}" for part in parts[1:])]
     return [tex(formula)]
 

@@ -23,15 +23,24 @@ class View:
         self.solution, self.program, self.mesh = solution, solution._job.program, solution._job.mesh
         if not isinstance(at, Mapping | None):
             raise ModelError(f"at must be a dict from coordinates to values, not {at!r}")
-        self.held = {self._axis(key): self._nearest(self._axis(key), value) for key, value in (at or {}).items()}
+        self.held = {
+            self._axis(key): self._nearest(self._axis(key), value)
+            for key, value in (at or {}).items()
+        }
         rest = [i for i in range(len(solution.grid)) if i not in self.held]
         if axes is None:
             self.shown = rest[:count]
         else:
-            given = [axes] if is_variable(axes) or isinstance(axes, int | str) else as_list(axes, "axes")
+            given = (
+                [axes]
+                if is_variable(axes) or isinstance(axes, int | str)
+                else as_list(axes, "axes")
+            )
             self.shown = [self._axis(key) for key in given]
         if not 1 <= len(self.shown) <= count or len(set(self.shown) & set(rest)) != len(self.shown):
-            raise ModelError(f"a picture needs 1 to {count} different axes that are not fixed by at=")
+            raise ModelError(
+                f"a picture needs 1 to {count} different axes that are not fixed by at="
+            )
         self.loose = [i for i in rest if i not in self.shown]
         self.is_set = self.program.objective != "minimize"
 
@@ -42,7 +51,9 @@ class View:
         for names in (program.reduced, program.free):
             if str(key) in names:
                 return names.index(str(key))
-        raise ModelError(f"{key} is not a coordinate of the grid, which has {', '.join(program.reduced)}")
+        raise ModelError(
+            f"{key} is not a coordinate of the grid, which has {', '.join(program.reduced)}"
+        )
 
     def _nearest(self, index: int, value: Any) -> int:
         axis, value = self.solution.grid.axes[index], as_float(value, "each value of at=")
@@ -67,7 +78,9 @@ class View:
         layers = self.solution.values
         if as_count(k, "the step k", 0) >= len(layers):
             raise ModelError(f"the solution holds the steps 0 to {len(layers) - 1}, not k = {k}")
-        part = layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.solution.grid)))]
+        part = layers[int(k)][
+            tuple(held.get(i, slice(None)) for i in range(len(self.solution.grid)))
+        ]
         return np.array(part, float).transpose(np.argsort(np.argsort(self.shown)))
 
     def margin(self, values: np.ndarray) -> np.ndarray:
@@ -80,7 +93,9 @@ class View:
         return self.margin(self.values(last, held)) if last and self.is_set else None
 
     def label(self, axis: int) -> str:
-        reduced, free = (tex_name(names[axis]) for names in (self.program.reduced, self.program.free))
+        reduced, free = (
+            tex_name(names[axis]) for names in (self.program.reduced, self.program.free)
+        )
         return f"${reduced}$" if reduced == free else f"${reduced}$  (${free}$ in the frame)"
 
     def caption(self, held: Mapping[int, int]) -> str:
@@ -95,15 +110,15 @@ class View:
         return "lost at the last step", "lost"
 
 
-def new_figure(path: Any, size: tuple[float, float]) -> Any:
+def new_figure(path: Any, size: tuple[float, float], layout: Any = "constrained") -> Any:
     """A figure for a file, or one that pyplot knows and so can show."""
     if path is not None:
         from matplotlib.figure import Figure
 
-        return Figure(figsize=size, layout="constrained")
+        return Figure(figsize=size, layout=layout)
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained")
+    return pyplot.figure(figsize=size, layout=layout)
 
 
 def finish(figure: Any, path: Any) -> Any:

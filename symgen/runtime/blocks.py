@@ -76,9 +76,14 @@ def cut(block: Block, region: Region) -> Block:
 
 
 def compute(
-    packed: bytes, box: Box, k: int, watch: bool, places: Sequence[tuple[Box, Region]], *sources: Block
+    packed: bytes,
+    box: Box,
+    k: int,
+    watch: bool,
+    places: Sequence[tuple[Box, Region]],
+    *sources: Block,
 ) -> Block:
-    """One block of J_k. Each source is the block of J_{k+1} at its place, or just the region read."""
+    """One block of J_k. A source is a block of J_{k+1}, or just the region that is read of it."""
     job = _job(packed)
     out = np.empty(box_shape(box), job.mesh.dtype)
     previous = _sparse_layer(job.mesh, box) if sources else None

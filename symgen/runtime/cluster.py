@@ -3,14 +3,15 @@
 import math
 import operator
 import pickle
+import shutil
 import tempfile
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import ModelError, SymgenError
-from ..model.numbers import as_count
+from ..model.numbers import as_count, available_memory, format_bytes
 from .blocks import Region, box_shape, compute, cut, footprint, region_shape, tile
 from .diagnostics import Summary
 from .job import Job
@@ -30,6 +31,19 @@ SMALL_RESULT = 2**25
 def check_client(client: Any) -> None:
     if not isinstance(client, distributed.Client):
         raise ModelError(f"client must be a dask.distributed.Client, not {client!r}")
+
+
+class _Worker(NamedTuple):
+    threads: int
+    memory: int
+    disk: int
+
+
+def _resources(dask_worker: Any) -> _Worker:
+    memory = dask_worker.memory_manager.memory_limit or available_memory()
+    return _Worker(
+        dask_worker.state.nthreads, memory, shutil.disk_usage(dask_worker.local_directory).free
+    )
 
 
 class RemoteLayer:
@@ -66,27 +80,37 @@ class Cluster:
         client.wait_for_workers(1)
         self.job, self.client = job, client
         self.packed = pickle.dumps(job)
-        self.extents = _given_extents(job.mesh, blocks) if blocks is not None else self._extents()
+        workers = list(client.run(_resources).values())
+        self._check_room(workers)
+        self.extents = (
+            _fitting_extents(job.mesh, workers)
+            if blocks is None
+            else _given_extents(job.mesh, blocks)
+        )
         self.boxes = tile(job.mesh, self.extents)
         self.footprints: list[dict[int, Region]] = []
 
-    def _extents(self) -> tuple[int, ...]:
-        limits = self.client.run_on_scheduler(
-            lambda dask_scheduler: [(w.nthreads, w.memory_limit) for w in dask_scheduler.workers.values()]
-        )
-        # A task holds its block several times over: old and new, with the parts of its neighbours.
-        size = min([LARGEST_BLOCK, *(memory // (32 * n) for n, memory in limits if memory)])
-        threads = sum(n for n, _ in limits)
-        return even_extents(self.job.mesh, threads * -(-self.job.mesh.nbytes // (size * threads)))
+    def _check_room(self, workers: list[_Worker]) -> None:
+        needed, room = 2 * self.job.mesh.nbytes, sum(w.memory + w.disk for w in workers)
+        if needed > room:
+            raise ModelError(
+                f"a solve on this grid needs {format_bytes(needed)} for two layers, and the "
+                f"workers have {format_bytes(room)} of memory and disk in all. Use fewer nodes "
+                "or more workers"
+            )
 
     def _homes(self) -> list[dict[str, Any]]:
-        """Neighbouring blocks prefer one worker, so that most of what they read is already there."""
+        """Neighbouring blocks prefer one worker, so that most of what they read is at hand."""
         seats = [w for w, threads in sorted(self.client.nthreads().items()) for _ in range(threads)]
         count = len(self.boxes)
         if not seats:
             return [{"pure": False}] * count
         return [
-            {"workers": [seats[i * len(seats) // count]], "allow_other_workers": True, "pure": False}
+            {
+                "workers": [seats[i * len(seats) // count]],
+                "allow_other_workers": True,
+                "pure": False,
+            }
             for i in range(count)
         ]
 
@@ -94,13 +118,17 @@ class Cluster:
         submit, homes = self.client.submit, self._homes()
         if previous is not None and (watch or not self.footprints):
             places = zip(self.boxes, homes, strict=True)
-            asked = [submit(footprint, self.packed, box, k, self.extents, **home) for box, home in places]
+            asked = [
+                submit(footprint, self.packed, box, k, self.extents, **home) for box, home in places
+            ]
             self.footprints = self._gather(asked)
         blocks = []
         for number, box in enumerate(self.boxes):
             needs = {}
             if previous is not None:
-                needs = self.footprints[number] | {number: tuple(slice(0, n) for n in box_shape(box))}
+                needs = self.footprints[number] | {
+                    number: tuple(slice(0, n) for n in box_shape(box))
+                }
             sources = [
                 previous.blocks[i]
                 if homes[i] == homes[number] or region_shape(region) == box_shape(self.boxes[i])
@@ -108,9 +136,13 @@ class Cluster:
                 for i, region in needs.items()
             ]
             regions = [(self.boxes[i], region) for i, region in needs.items()]
-            blocks.append(submit(compute, self.packed, box, k, watch, regions, *sources, **homes[number]))
+            blocks.append(
+                submit(compute, self.packed, box, k, watch, regions, *sources, **homes[number])
+            )
             del sources
-        reports = [submit(operator.getitem, b, 1, **home) for b, home in zip(blocks, homes, strict=True)]
+        reports = [
+            submit(operator.getitem, b, 1, **home) for b, home in zip(blocks, homes, strict=True)
+        ]
         return RemoteLayer(self.job.mesh, self.boxes, blocks), Summary(self._gather(reports))
 
     def _gather(self, futures: list[Any]) -> list[Any]:
@@ -125,7 +157,9 @@ class Cluster:
     def adopt(self, layer: np.ndarray) -> RemoteLayer:
         # As tasks rather than scattered data, so that Dask can send a lost block again.
         places = zip(self.boxes, self._homes(), strict=True)
-        blocks = [self.client.submit(tuple, [np.array(layer[box]), None], **home) for box, home in places]
+        blocks = [
+            self.client.submit(tuple, [np.array(layer[box]), None], **home) for box, home in places
+        ]
         return RemoteLayer(self.job.mesh, self.boxes, blocks)
 
     def settle(self, layers: dict[int, Any]) -> dict[int, Any]:
@@ -145,11 +179,23 @@ def even_extents(mesh: Mesh, count: int) -> tuple[int, ...]:
     return tuple(extents)
 
 
+def _fitting_extents(mesh: Mesh, workers: list[_Worker]) -> tuple[int, ...]:
+    # A task holds its block several times over: old and new, with the parts of its neighbours.
+    size = min(LARGEST_BLOCK, *(w.memory // (32 * w.threads) for w in workers))
+    threads = sum(w.threads for w in workers)
+    return even_extents(mesh, threads * math.ceil(mesh.nbytes / (size * threads)))
+
+
 def _given_extents(mesh: Mesh, blocks: Any) -> tuple[int, ...]:
     if not isinstance(blocks, tuple | list) or len(blocks) != len(mesh.shape):
-        raise ModelError(f"blocks must give a block's nodes along each of the {len(mesh.shape)} axes")
+        raise ModelError(
+            f"blocks must give a block's nodes along each of the {len(mesh.shape)} axes"
+        )
     nodes = [as_count(blocks[i], "each entry of blocks", 1) for i in mesh.order]
     whole = [n >= mesh.grid.shape[i] for n, i in zip(nodes, mesh.order, strict=True)]
     if mesh.certified:
         nodes[-1] = math.ceil(nodes[-1] / WORD)
-    return tuple(size if all_ else min(n, size) for n, size, all_ in zip(nodes, mesh.shape, whole, strict=True))
+    return tuple(
+        size if all_ else min(n, size)
+        for n, size, all_ in zip(nodes, mesh.shape, whole, strict=True)
+    )

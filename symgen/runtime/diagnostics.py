@@ -12,7 +12,6 @@ import numpy as np
 from ..errors import ModelError
 from ..lowering.interpret import interpret
 from .job import Job, describe_axis
-from .mesh import TURN
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,9 @@ class Summary:
 
 
 def _clamps_a_set(job: Job) -> bool:
-    return job.outside == "clamp" and job.program.objective != "minimize" and not job.engine.certified
+    return (
+        job.outside == "clamp" and job.program.objective != "minimize" and not job.engine.certified
+    )
 
 
 @dataclass
@@ -71,9 +72,10 @@ class Findings:
 
     def warnings(self, job: Job) -> Iterator[str]:
         if self.undefined:
+            nodes = f"{self.undefined} node{'s' * (self.undefined > 1)}"
             yield (
-                f"a set's formula is undefined at {self.undefined} node{'s' * (self.undefined > 1)}, "
-                f"such as {_node(job, self.undefined_at)}; there it counts against the controller"
+                f"a set's formula is undefined at {nodes}, such as {_node(job, self.undefined_at)}"
+                "; there it counts against the controller"
             )
         reached = self.crossed & self.reached if self.has_boundary else self.crossed
         if reached and _clamps_a_set(job):
@@ -83,10 +85,14 @@ class Findings:
                 for f in range(2 * len(job.grid))
                 if reached >> f & 1
             )
-            cause = "the set's boundary reaches" if self.has_boundary else "it holds no boundary of the set, up to"
+            cause = (
+                "the set's boundary reaches"
+                if self.has_boundary
+                else "it holds no boundary of the set, up to"
+            )
             yield (
-                f"the grid may be too small: {cause} {edges}, and successors cross there. Widen the "
-                "grid, or say what lies beyond it with outside='safe' or 'unsafe'"
+                f"the grid may be too small: {cause} {edges}, and successors cross there. "
+                "Widen the grid, or say what lies beyond it with outside='safe' or 'unsafe'"
             )
 
 
@@ -125,38 +131,3 @@ def _fault(job: Job, point: dict[str, Any]) -> str:
     if not np.isfinite(interpret(graphs.get("cost", ())[:1], point)).all():
         return "the stage cost is NaN or infinite"
     return f"the dynamics or the cost give NaN or infinity in {job.engine.dtype} (try float64)"
-
-
-def grid_warnings(job: Job) -> Iterator[str]:
-    """What is suspect about the grid before anything is solved."""
-    for index, axis in enumerate(job.grid):
-        name = describe_axis(job.program, index)
-        if not job.engine.certified and job.mesh.rounding(index) > 0.2:
-            yield (
-                f"{job.engine.dtype} can hardly tell the nodes of {name} apart; use "
-                "dtype='float64', or shift the coordinate toward zero"
-            )
-        if job.program.angles[index] and axis.hi - axis.lo > TURN - 1e-6 and _has_seam(job, index):
-            yield (
-                f"{name} is an angle, but a formula is not periodic in it and jumps where the axis "
-                f"closes. It is read for angles from {axis.lo:g} to {axis.hi:g}; if that is not "
-                "meant, write it with sin and cos, or move the axis"
-            )
-
-
-def _has_seam(job: Job, index: int) -> bool:
-    graphs, axis = job.program.graphs, job.grid.axes[index]
-    formulas = [graphs[name][0] for name in ("allowed", "goal", "final") if name in graphs]
-    formulas = [f for f in (*formulas, *graphs.get("cost", ())) if ("z", index) in f.uses]
-    if not formulas:
-        return False
-    random = np.random.default_rng(0)
-    z = [random.uniform(other.lo, other.hi, 500) for other in job.grid]
-    z[index] = z[index] + np.array([[0], [-TURN], [TURN], [0], [0]])
-    z[index][3:] = [[axis.lo + 1e-9], [axis.hi - 1e-9]]
-    point = {"z": z, "u": job.controls[-1], "w": job.disturbances[-1], "k": np.zeros(1)}
-    for values in interpret(formulas, point | {"p": np.array(job.parameters)}):
-        differs = ~np.isclose(values[[0, 0, 3]], values[[1, 2, 4]], atol=1e-6, equal_nan=True)
-        if differs[:2].any() and differs[2].any():
-            return True
-    return False

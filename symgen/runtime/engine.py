@@ -32,7 +32,9 @@ class Engine:
         if self.certified and self.program.uncertifiable:
             raise ModelError(f"the certified scheme cannot be used: {self.program.uncertifiable}")
         if not 1 <= (axes := len(self.program.reduced)) <= MAX_AXES:
-            raise ModelError(f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}")
+            raise ModelError(
+                f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}"
+            )
 
     @property
     def certified(self) -> bool:

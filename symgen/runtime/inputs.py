@@ -60,7 +60,9 @@ def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
 
 def _factors(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarray]:
     def number(value: float | Node) -> float:
-        return interpret([value], {"p": np.array(parameters)})[0] if isinstance(value, Node) else value
+        return (
+            interpret([value], {"p": np.array(parameters)})[0] if isinstance(value, Node) else value
+        )
 
     tables = [np.array([list(map(number, row)) for row in rows], float) for rows in inputs.factors]
     if not all(np.isfinite(table).all() for table in tables):

@@ -13,7 +13,7 @@ from ..lowering.graph import walk
 from ..lowering.interpret import interpret
 from ..lowering.program import Program
 from ..model.grid import Axis, Grid
-from ..model.numbers import as_count, as_float, check_memory
+from ..model.numbers import as_count, as_float, check_memory, format_bytes
 from . import inputs
 from .engine import Engine
 from .mesh import TURN, Mesh
@@ -39,7 +39,9 @@ class Job:
     @cached_property
     def mesh(self) -> Mesh:
         engine = self.engine
-        return Mesh(self.grid, engine.layout.order, self.program.angles, engine.dtype, engine.certified)
+        return Mesh(
+            self.grid, engine.layout.order, self.program.angles, engine.dtype, engine.certified
+        )
 
     @cached_property
     def controls(self) -> np.ndarray:
@@ -53,7 +55,8 @@ class Job:
     def kernel(self) -> Any:
         program, engine = self.program, self.engine
         parameters = np.array(self.parameters, float)
-        boxes, games = None, (0,) * 6
+        boxes = None
+        games: tuple[int, ...] = (0,) * 6
         if engine.certified:
             boxes, games = inputs.games(program.controls, program.disturbances, self.parameters)
         unit, diameter, cap = 1.0, 1.0, math.inf if self.horizon is not None else 1.0
@@ -93,7 +96,9 @@ _PLAIN = ("horizon", "outside", "keep", "tolerance", "max_steps")
 def restore_job(engine: Engine, settings: Mapping[str, Any]) -> Job:
     grid = Grid(*(Axis(lo, hi, n, is_periodic=bool(p)) for lo, hi, n, p in settings["grid"]))
     parameters = dict(zip(engine.program.parameters, settings["parameters"], strict=True))
-    return make_job(engine, grid, parameters=parameters, **{name: settings[name] for name in _PLAIN})
+    return make_job(
+        engine, grid, parameters=parameters, **{name: settings[name] for name in _PLAIN}
+    )
 
 
 def make_job(
@@ -124,6 +129,13 @@ def make_job(
         float(tolerance),
         as_count(max_steps, "max_steps", 1),
     )
+    for index, axis in enumerate(job.grid):
+        # The kernel counts the nodes of one axis in its own floats, and in 32-bit integers.
+        if axis.n > (most := 2**23 if engine.dtype == "float32" else 2**30):
+            raise ModelError(
+                f"{describe_axis(program, index)} has {axis.n:,} nodes, and {engine.dtype} allows "
+                f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"
+            )
     pairs = program.controls.size * program.disturbances.size
     if pairs > 10_000:
         size = pairs * (128 + 8 * len(walk(program.graphs["successor"])))
@@ -142,7 +154,9 @@ def _checked_horizon(program: Program, horizon: Any) -> int | None:
     if horizon is None and program.depends_on_time:
         raise ModelError("horizon=None asks for a fixed point, but the problem depends on the time")
     if horizon is None and program.objective == "stay" and not program.is_monotone:
-        raise ModelError("horizon=None has no last step for final= to apply to; use Reach or a horizon")
+        raise ModelError(
+            "horizon=None has no last step for final= to apply to; use Reach or a horizon"
+        )
     return horizon
 
 

@@ -70,6 +70,11 @@ class LazyValues(np.lib.mixins.NDArrayOperatorsMixin, Sequence[np.ndarray]):
         layer = self._result.layer(self._result.steps - range(len(self))[k])
         return self._mesh.values(layer)[tuple(rest)]
 
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
+
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.stack(list(self)).astype(dtype or self.dtype, copy=False)
 

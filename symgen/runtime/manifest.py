@@ -28,7 +28,9 @@ def check_version(version: Any) -> None:
 
 def read_manifest(manifest: Mapping[str, Any], build: Callable[[Engine], ModuleType]) -> Job:
     check_version(manifest["format_version"])
-    engine = Engine(parse_program(manifest["problem"]), manifest["scheme"], manifest["dtype"], build)
+    engine = Engine(
+        parse_program(manifest["problem"]), manifest["scheme"], manifest["dtype"], build
+    )
     return restore_job(engine, manifest)
 
 
@@ -37,7 +39,15 @@ def reading(path: Path) -> Iterator[None]:
     """Turns each way in which a file can be unreadable into one clear error."""
     try:
         yield
-    except (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, ModelError) as error:
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        EOFError,
+        RuntimeError,
+        ModelError,
+    ) as error:
         raise SymgenError(
             f"{path} cannot be read: it is cut off, damaged or not a symgen solution ({error})"
         ) from error

@@ -71,7 +71,7 @@ class Mesh:
             layers = UNDECIDED - won + lost
         extra = layers.ndim - len(self.order)
         layers = layers.transpose(*range(extra), *(extra + np.argsort(self.order)))
-        values = layers[(..., *map(slice, self.value_shape))]
+        values = layers[(slice(None),) * extra + tuple(map(slice, self.value_shape))]
         values.flags.writeable = False
         return values
 

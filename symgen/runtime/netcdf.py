@@ -74,7 +74,11 @@ def save(path: Path, job: Job, result: Result) -> None:
     problem = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     meaning = "0 won, 1 undecided, 2 lost" if mesh.certified else "J_k; for sets, <= 0 is won"
     try:
-        with atomically(path) as temporary, _Sink(temporary, "w+") as sink, h5netcdf.File(sink, "w") as file:
+        with (
+            atomically(path) as temporary,
+            _Sink(temporary, "w+") as sink,
+            h5netcdf.File(sink, "w") as file,
+        ):
             file.attrs["format_version"] = np.int32(FORMAT_VERSION)
             texts = {"source": "symgen", "scheme": job.engine.scheme, "outside": job.outside}
             file.attrs.update({name: _text(text) for name, text in texts.items()})

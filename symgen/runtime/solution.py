@@ -11,13 +11,16 @@ import numpy as np
 from ..errors import ModelError, warn
 from ..model.grid import Grid
 from ..model.numbers import as_count, as_float
+from .batches import as_rows, spread, together
 from .inputs import all_rows
 from .job import Job
 from .layers import LazyValues, Result
 from .mesh import LOST
 
 # These two follow queries.pxi.
-Question = IntEnum("Question", "REDUCE VALUE CONTROL DISTURBANCE FILTER STEP TURN_DISTURBANCE", start=0)
+Question = IntEnum(
+    "Question", "REDUCE VALUE CONTROL DISTURBANCE FILTER STEP TURN_DISTURBANCE", start=0
+)
 BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP = 1, 2, 4, 8
 
 _FAULTS = {
@@ -137,15 +140,17 @@ class Solution:
         if steps is None:
             steps = 100 if self.horizon is None else self.horizon
         steps = as_count(steps, "steps", 0)
-        x = _as_rows(x0, program.state, "a state")
+        x = as_rows(x0, program.state, "a state")
         batch, nu, nw = x.shape[:-1], len(program.controls.names), len(program.disturbances.names)
         opponent = self._opponent(disturbance, steps, seed)
         states = np.empty((*batch, steps + 1, x.shape[-1]))
         inputs = np.empty((*batch, steps, nu + nw))
         states[..., 0, :] = x
         for k in range(steps):
-            u = _spread(self._as_controls((control or self.control)(x, k)), batch)
-            w = _spread(_as_rows(opponent(x, u, k), program.disturbances.names, "a disturbance"), batch)
+            u = spread(self._as_controls((control or self.control)(x, k)), batch)
+            w = spread(
+                as_rows(opponent(x, u, k), program.disturbances.names, "a disturbance"), batch
+            )
             inputs[..., k, :] = both = np.concatenate([u, w], axis=-1)
             states[..., k + 1, :] = x = self._ask(Question.STEP, None, k, x, x.shape[-1], both)
         return Rollout(states, inputs[..., :nu], inputs[..., nu:])
@@ -158,7 +163,9 @@ class Solution:
             return self.disturbance
         if isinstance(given, str):
             if given != "random":
-                raise ModelError(f"disturbance must be 'worst', 'random', a function or an array, not {given!r}")
+                raise ModelError(
+                    f"disturbance must be 'worst', 'random', a function or an array, not {given!r}"
+                )
             random, rows = np.random.default_rng(seed), all_rows(inputs, self._job.parameters)
             weights = self._job.program.probabilities
             chances = None if weights is None else np.array(weights) / sum(weights)
@@ -168,17 +175,19 @@ class Solution:
                 return self._ask(Question.TURN_DISTURBANCE, None, k, x, w.shape[-1], w)
 
             return draw
-        table = _as_rows(given, inputs.names, "a disturbance", bare=True)
+        table = as_rows(given, inputs.names, "a disturbance", bare=True)
         if table.ndim > 1 and table.shape[-2] != steps:
             raise ModelError(f"there are {table.shape[-2]} disturbances for {steps} steps")
         return lambda x, u, k: table[..., k, :] if table.ndim > 1 else table
 
     def _as_controls(self, u: Any) -> np.ndarray:
-        return _as_rows(u, self._job.program.controls.names, "a control")
+        return as_rows(u, self._job.program.controls.names, "a control")
 
     def _need_sets(self, name: str) -> None:
         if self._job.program.objective == "minimize":
-            raise ModelError(f"{name} is for Stay, Avoid and Reach; for Minimize, ask for the value")
+            raise ModelError(
+                f"{name} is for Stay, Avoid and Reach; for Minimize, ask for the value"
+            )
 
     def _to_go(self, k: Any) -> int:
         job = self._job
@@ -206,9 +215,9 @@ class Solution:
         # the layer before the first one in which the state wins.
         if self._job.keep == "first":
             raise ModelError("the policy of Reach with horizon=None needs keep='all'")
-        x = _as_rows(x, self._job.program.state, "a state")
+        x = as_rows(x, self._job.program.state, "a state")
         if u is not None:
-            x, u = _together(x, u)
+            x, u = together(x, u)
         kept = sorted(self._result.layers)
         aim = np.full(x.shape[:-1], kept[-1])
         for earlier, later in reversed(list(zip([0, *kept], kept, strict=False))):
@@ -219,7 +228,9 @@ class Solution:
         out = np.empty((*aim.shape, width))
         for layer in np.unique(aim):
             rows = aim == layer
-            out[rows] = self._ask(question, layer, k, x[rows], width, None if u is None else u[rows], margin)
+            out[rows] = self._ask(
+                question, layer, k, x[rows], width, None if u is None else u[rows], margin
+            )
         return out
 
     def _ask(
@@ -233,19 +244,23 @@ class Solution:
         margin: float = 0.0,
     ) -> np.ndarray:
         names = self._job.program.state
-        x = _as_rows(x, names, "a state")
+        x = as_rows(x, names, "a state")
         if given is not None:
-            x, given = _together(x, given)
+            x, given = together(x, given)
         rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
         layer = None if to_go is None else self._result.layer(to_go)
         count = 0 if given is None else given.shape[-1]
-        faults, row = self._job.kernel.ask(question, layer, k, rows, given, count, margin, out, width)
+        faults, row = self._job.kernel.ask(
+            question, layer, k, rows, given, count, margin, out, width
+        )
         if faults > BEYOND:
             cause = next(text for fault, text in _FAULTS.items() if faults & fault)
             raise ModelError(f"{cause} at the state {rows[row].tolist()}")
         if faults and not self._has_warned:
             self._has_warned = True
-            rule = "undecided" if self._job.engine.certified else "given the value at the grid's edge"
+            rule = (
+                "undecided" if self._job.engine.certified else "given the value at the grid's edge"
+            )
             rule = rule if self.outside == "clamp" else f"taken to be {self.outside}"
             warn(f"a state lies beyond the grid; by outside={self.outside!r} it is {rule}")
         return out
@@ -253,42 +268,6 @@ class Solution:
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))
         return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}>"
-
-
-def _as_rows(given: Any, names: tuple[str, ...], what: str, bare: bool = False) -> np.ndarray:
-    """An array (..., len(names)). With `bare`, a flat list is a column if there is one name."""
-    try:
-        rows = np.asarray(given)
-        if rows.dtype.kind not in "fiubO":
-            raise TypeError
-        rows = np.asarray(rows, np.float64, order="C")
-    except (TypeError, ValueError):
-        raise ModelError(f"{what} must be an array of real numbers, not {given!r}") from None
-    if rows.shape == (len(names), 1) and len(names) > 1:
-        rows = rows[:, 0]
-    if len(names) == 1 and (rows.ndim == 0 or (bare and rows.ndim == 1 and rows.size > 1)):
-        rows = rows[..., np.newaxis]
-    if rows.shape[-1:] != (len(names),):
-        raise ModelError(
-            f"{what} has {len(names)} numbers ({', '.join(names)}) along the last axis, but this "
-            f"array has the shape {rows.shape}"
-        )
-    return rows
-
-
-def _spread(rows: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
-    if rows.shape[:-1] == batch:
-        return rows
-    try:
-        return np.broadcast_to(rows, (*batch, rows.shape[-1])).copy()
-    except ValueError:
-        raise ModelError(f"inputs of shape {rows.shape} do not fit states of shape {batch}") from None
-
-
-def _together(x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One state with many inputs, or many states with one input, as equally many of both."""
-    batch = (u if x.ndim == 1 else x).shape[:-1]
-    return _spread(x, batch), _spread(u, batch)
 
 
 def _plain(answer: Any) -> Any:

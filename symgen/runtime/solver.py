@@ -82,7 +82,9 @@ class Solver(Generic[S]):
                 parameters = [dict(zip(parameters, row, strict=True)) for row in rows]
             parameters = list(parameters)
         except TypeError:
-            raise ModelError("a sweep takes a list of dicts, or a dict of lists of values") from None
+            raise ModelError(
+                "a sweep takes a list of dicts, or a dict of lists of values"
+            ) from None
         jobs = [
             make_job(self._engine, grid, horizon, values, outside, keep, tolerance, max_steps)
             for values in parameters

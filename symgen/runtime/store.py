@@ -1,8 +1,8 @@
 """A folder of layers on disk, from which a solve resumes.
 
-    problem.json        what is being solved; written once
-    progress.json       which layers are complete; replaced after each of them
-    to_go_000003.npy    the layer with three steps to go, as it lies in memory
+problem.json        what is being solved; written once
+progress.json       which layers are complete; replaced after each of them
+to_go_000003.npy    the layer with three steps to go, as it lies in memory
 """
 
 import json
@@ -61,7 +61,10 @@ class Store:
         written = replace(mesh, order=self.order)
         with reading(self.path(to_go)):
             layer = np.asarray(np.load(self.path(to_go), mmap_mode="r", allow_pickle=False))
-            if (layer.shape, layer.dtype) != (written.shape, written.dtype) or not layer.flags.c_contiguous:
+            if (layer.shape, layer.dtype) != (
+                written.shape,
+                written.dtype,
+            ) or not layer.flags.c_contiguous:
                 raise ValueError("it has the wrong shape")
         return layer if written == mesh else mesh.layer(written.values(layer))
 
@@ -138,8 +141,12 @@ def _check_match(folder: Path, manifest: dict[str, Any]) -> None:
                 f"the store {folder} was made by a solve with another {', '.join(different)}, and "
                 "was left untouched. Give store= another folder"
             )
-    elif folder.is_file() or any(p.name != ".lock" and p.suffix != PARTIAL for p in folder.glob("*")):
-        raise SymgenError(f"{folder} is not a symgen store and not an empty folder; it was left untouched")
+    elif folder.is_file() or any(
+        p.name != ".lock" and p.suffix != PARTIAL for p in folder.glob("*")
+    ):
+        raise SymgenError(
+            f"{folder} is not a symgen store and not an empty folder; it was left untouched"
+        )
 
 
 def load_store(folder: Path, build: Callable[[Engine], ModuleType]) -> tuple[Job, Result]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import SymgenError
 from .bar import Bar
-from .diagnostics import Findings, Summary, grid_warnings
+from .diagnostics import Findings, Summary
+from .grid_warnings import grid_warnings
 from .job import Job
 from .layers import Layer, Result
 from .local import Threads
@@ -67,7 +68,8 @@ def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Resul
         layer, summary = backend.layer(k, previous, older, watch)
         previous, older = layer, previous if can_skip else None
         state = _record(job, state, summary, k)
-        layers = {j: layers[j] for j in state.kept if j in layers}
+        if len(layers) >= len(state.kept):
+            layers = {j: layers[j] for j in state.kept if j in layers}
         layers[to_go] = layer if store is None else store.commit(layer, state)
     bar.begin_layer(state.steps + 1)
     if store is None:

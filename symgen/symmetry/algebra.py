@@ -92,7 +92,9 @@ class Algebra:
         for root in denominator.ring.symbols:
             if self._meanings.get(root, root).is_Pow and below.has(root):
                 conjugate = below.xreplace({root: -root})
-                above, below = (self._quotient(part * conjugate)[0].as_expr() for part in (above, below))
+                above, below = (
+                    self._quotient(part * conjugate)[0].as_expr() for part in (above, below)
+                )
                 return self._quotient(above / below) if below != 0 else None
         return None
 
@@ -368,5 +370,3 @@ class Algebra:
         content, factors = polynomial.factor_list()
         parts = (as_squares(f.as_expr()).xreplace(self._meanings) ** power for f, power in factors)
         return sp.Mul(sp.QQ.to_sympy(content), *parts)
-
-

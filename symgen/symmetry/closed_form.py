@@ -13,7 +13,7 @@ from .normalization import Move, coefficients
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """`normal` is the image of each state on the section. All of `positive` are > 0 in the domain."""
+    """`normal` is each state's image on the section. In the domain, all of `positive` are."""
 
     gamma: tuple[sp.Expr, ...]
     normal: Mapping[sp.Symbol, sp.Expr]
@@ -36,7 +36,9 @@ def closed_form(
         element = {t: _substitute(value, point, algebra) for t, value in values.items()}
         elements.append(element)
         images = {x: move.family.images[x].xreplace(point | element) for x in state}
-        point = {x: move.reaches[x] if x in move.reaches else algebra.tidy(images[x]) for x in state}
+        point = {
+            x: move.reaches[x] if x in move.reaches else algebra.tidy(images[x]) for x in state
+        }
         if move is moves[0] and all(image.is_polynomial() for image in point.values()):
             for x in (x for x in state if point[x].is_Add):
                 name = sp.Dummy(x.name, real=True)
@@ -114,7 +116,9 @@ def _match_coefficients(
     terms = [coefficients(left, unknowns) for left in equations]
     shapes = sorted({s for term in terms for s in term} - {sp.S.One}, key=sp.default_sort_key)
     table = sp.Matrix([[term.get(shape, 0) for shape in shapes] for term in terms])
-    rights = sp.Matrix([r - t.get(sp.S.One, 0) for r, t in zip(equations.values(), terms, strict=True)])
+    rights = sp.Matrix(
+        [r - t.get(sp.S.One, 0) for r, t in zip(equations.values(), terms, strict=True)]
+    )
     rows = list(table.T.rref()[1])
     reduced = table[rows, :].row_join(sp.eye(len(rows))).rref()[0]
     lefts, mixing = reduced[:, : len(shapes)] * sp.Matrix(shapes), reduced[:, len(shapes) :]
@@ -131,12 +135,14 @@ def _paired_coefficients(
     left: sp.Expr, right: sp.Expr, coordinates: Sequence[sp.Symbol], algebra: Algebra
 ) -> list[tuple[sp.Expr, sp.Expr]]:
     """Pairs of quantities that are equal if left = right at all points."""
-    pairs = []
+    pairs: list[tuple[sp.Expr, sp.Expr]] = []
     for _ in range(3):
         sides = [coefficients(algebra.normal(side), coordinates) for side in (left, right)]
         shapes = list(dict.fromkeys([*sides[0], *sides[1]]))
         if all(shape.free_symbols <= set(coordinates) for shape in shapes):
-            return pairs + [(sides[0].get(s, sp.S.Zero), sides[1].get(s, sp.S.Zero)) for s in shapes]
+            return pairs + [
+                (sides[0].get(s, sp.S.Zero), sides[1].get(s, sp.S.Zero)) for s in shapes
+            ]
         # The parameters do not separate from the point: compare Taylor coefficients instead.
         origin = dict.fromkeys(coordinates, sp.S.Zero)
         pair = left.xreplace(origin), right.xreplace(origin)

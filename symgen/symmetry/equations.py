@@ -182,7 +182,9 @@ class Equations:
                 # Of the two regions where the quotient is positive, take the section's own.
                 sign = self.algebra.leading_sign(top.xreplace(self.section))
                 value = (sp.log(sign * top) - sp.log(sign * bottom)) / (m - n)
-                yield Root({t: value}, [sign * top, sign * bottom], [sign * top.xreplace(self.section)])
+                yield Root(
+                    {t: value}, [sign * top, sign * bottom], [sign * top.xreplace(self.section)]
+                )
 
     def _quadratic(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
         """a t^2 + b t + c = 0, in the form that stays regular as c goes to zero."""
@@ -209,9 +211,15 @@ class Equations:
         for (first, p), (second, q) in itertools.permutations(sides, 2):
             for t, (cos, sin, sign) in itertools.product(self.unknowns, _ROTATIONS):
                 size = first / cos(t)
-                if size == second / sin(t) and not size.has(t) and size.xreplace(identity) in (0, 1):
+                if (
+                    size == second / sin(t)
+                    and not size.has(t)
+                    and size.xreplace(identity) in (0, 1)
+                ):
                     length = sp.sqrt(p**2 + sign * q**2) if size != 1 else size
                     # The other equations in angles alone say nothing new.
-                    kept = [e for e in self.residuals if not e.has(t) or self._has_linear_unknown(e)]
+                    kept = [
+                        e for e in self.residuals if not e.has(t) or self._has_linear_unknown(e)
+                    ]
                     self.residuals = [*kept, size - length]
                     yield Root({t: sp.atan2(q, p) if sign > 0 else sp.asinh(q / length)})

@@ -70,4 +70,6 @@ def _frequency(images: Iterable[sp.Expr], g: sp.Symbol, value: sp.Expr, t: sp.Sy
         return sp.S.One
     least = min(rates)
     ratios = [rate / least for rate in rates]
-    return least / sp.ilcm(1, *(r.q for r in ratios)) if all(r.is_Rational for r in ratios) else least
+    return (
+        least / sp.ilcm(1, *(r.q for r in ratios)) if all(r.is_Rational for r in ratios) else least
+    )

@@ -88,7 +88,9 @@ def _span(family: Family, velocities: sp.Matrix, jacobian: sp.Matrix) -> sp.Matr
     fields: dict[tuple[int, sp.Expr], dict[tuple[int, sp.Expr], sp.Expr]] = {}
     for column in range(pulled.cols):
         below = [sp.factor(sp.denom(entry)) for entry in pulled[:, column]]
-        common = sp.lcm_list([part.as_independent(*family.images, as_Add=False)[0] for part in below])
+        common = sp.lcm_list(
+            [part.as_independent(*family.images, as_Add=False)[0] for part in below]
+        )
         for row, entry in enumerate(pulled[:, column]):
             above, denominator = sp.fraction(algebra.normal(entry * common))
             for term in sp.Add.make_args(sp.expand(above)) if above != 0 else ():

@@ -15,8 +15,6 @@ from ..errors import ModelError
 from ..model.action import GroupAction
 from ..model.expressions import as_list, as_scalar, as_variables, is_variable
 
-__all__ = ["product", "scaling", "se2", "se3", "so2", "so3", "translations"]
-
 
 def translations(points: Any) -> GroupAction:
     """One shift for each coordinate of the points. A plain list of symbols are points on a line."""

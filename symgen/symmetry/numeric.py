@@ -127,7 +127,11 @@ class Sampler:
         """How often the condition holds, among random points where `given` does."""
         symbols = ordered_symbols([condition, given])
         points = [self.point(symbols) for _ in range(60 if symbols else 1)]
-        held = [evaluate([condition], p, 15) == [True] for p in points if evaluate([given], p, 15) == [True]]
+        held = [
+            evaluate([condition], p, 15) == [True]
+            for p in points
+            if evaluate([given], p, 15) == [True]
+        ]
         return sum(held) / max(len(held), 1)
 
     def generic_rank(self, matrix: sp.Matrix) -> int:

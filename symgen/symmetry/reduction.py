@@ -11,7 +11,7 @@ from .algebra import Algebra
 from .deadline import within
 from .frame import Frame
 
-SECONDS = 2
+SECONDS = 5
 
 
 def on_section(formula: sp.Basic, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Basic:
@@ -20,7 +20,7 @@ def on_section(formula: sp.Basic, frame: Frame, reduced: Sequence[sp.Symbol]) ->
 
 
 def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """rho o f o rho_bar_inv. The stages of an ODE are left as they are: expanding them swells them."""
+    """rho o f o rho_bar_inv. Runge-Kutta stages are not tidied, which would swell them."""
     following = {x: on_section(f, frame, reduced) for x, f in system.dynamics.items()}
     composed = [invariant.xreplace(following) for invariant in frame.rho]
     return composed if system.method == "rk4" else [shortest(f, frame, reduced) for f in composed]

@@ -45,8 +45,10 @@ def candidate_sections(group: LieGroup, state: Sequence[sp.Symbol]) -> Iterator[
             yield {x: section[x] for x in state if x in section}
             return
         rates = _rates(group, state, section)
-        options = [(x, sp.Integer(c)) for x in rates for c in (0, 1) if not (x.is_nonzero and c == 0)]
-        for x, value in sorted(options, key=lambda o: _preference(state, *o, rates[o[0]])):
+        options = [
+            (x, sp.Integer(c)) for x in rates for c in (0, 1) if not (x.is_nonzero and c == 0)
+        ]
+        for x, value in sorted(options, key=lambda o: _preference(state, o[0], o[1], rates[o[0]])):
             longer = {**section, x: -value if x.is_nonpositive else value}
             if (key := frozenset(longer.items())) not in seen and is_transversal(group, longer):
                 seen.add(key)

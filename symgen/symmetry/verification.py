@@ -1,22 +1,20 @@
 """The identities that make a frame, checked at random points in high precision."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from ..model.statement import Symmetry
 from .family import Family
+from .frame import Frame
 from .numeric import Point, Sampler, context, evaluate, format_point, wrapped
 from .steps import Step
-
-if TYPE_CHECKING:
-    from .frame import Frame
 
 POINTS, DIGITS = 10, 80
 
 
-def find_flaw(frame: "Frame", symmetry: Symmetry, family: Family) -> str | None:
+def find_flaw(frame: Frame, symmetry: Symmetry, family: Family) -> str | None:
     """What is wrong with the frame and where, or None."""
     state, action, sampler = frame.state, symmetry.action, Sampler()
     free = dict(zip(frame.free, frame.rho, strict=True))
