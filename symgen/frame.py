@@ -59,8 +59,8 @@ def moving_frame(
 ) -> MovingFrame:
     """Solve the normalization equations of the action on `state`.
 
-    `cross_section` is `{state symbol: constant}`, and is chosen if it is not given. `angles` are the
-    states that count modulo 2 pi. A `gamma` given by hand is verified.
+    `cross_section` is `{state symbol: constant}`, and is chosen if it is not given. `angles` are
+    the states that count modulo 2 pi. A `gamma` given by hand is verified.
     """
     symmetry, real = state_symmetry(action, state, cross_section, angles, gamma)
     return MovingFrame(derive_frame(symmetry, group_of(symmetry)), symmetry, real)

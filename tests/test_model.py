@@ -86,9 +86,17 @@ def test_the_full_game_on_51_nodes_is_refused_before_any_compile(monkeypatch):
 
 @pytest.mark.parametrize(
     "values",
-    [(-1, 0, 1), range(-1, 2), np.arange(-1, 2), np.array([[-1.0], [0], [1]]),
-     sp.Matrix([-1, 0, 1]), [sp.Integer(-1), sp.Float(0), sp.cos(0)], {1, 0, -1}, sg.Interval(-1, 1, 2)],
-)  # fmt: skip
+    [
+        (-1, 0, 1),
+        range(-1, 2),
+        np.arange(-1, 2),
+        np.array([[-1.0], [0], [1]]),
+        sp.Matrix([-1, 0, 1]),
+        [sp.Integer(-1), sp.Float(0), sp.cos(0)],
+        {1, 0, -1},
+        sg.Interval(-1, 1, 2),
+    ],
+)
 def test_forms_of_an_input_set(values):
     (factor,) = sg.System({x: x + u}, {u: values}).controls.factors
     assert factor.rows == ((-1.0,), (0.0,), (1.0,))
