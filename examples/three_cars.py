@@ -47,7 +47,7 @@ if __name__ == "__main__":
     # The grid's edges stand for a car too far away to matter, which clamping gets right.
     warnings.filterwarnings("ignore", "the grid may be too small")
     nodes = int(sys.argv[1]) if sys.argv[1:] else 15
-    with Client(dashboard_address=None) as client:
+    with Client(dashboard_address="127.0.0.1:0") as client:
         store = f"three_cars_{nodes}.store"
         solution = problem.solve(grid_of(nodes), horizon, client=client, store=store, **options)
     print("safe between two oncoming cars:", solution.contains([0, 0, 0, 4, 2, 3.14, 4, -2, 3.14]))

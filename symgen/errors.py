@@ -1,5 +1,6 @@
 """What symgen raises and warns."""
 
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -36,7 +37,7 @@ class SymgenWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a SymgenWarning that points at the user's line."""
-    package = str(Path(__file__).parent)
+    package = str(Path(__file__).parent) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

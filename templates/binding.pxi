@@ -13,8 +13,11 @@ cdef extern from "crew.h" nogil:
         Py_ssize_t count
         pthread_t *threads
 
-    void hire(Shift *, Py_ssize_t helpers), dismiss(Shift *), issue(Shift *)
-    bint take_task(Shift *), finish(Shift *)
+    void hire(Shift *, Py_ssize_t helpers)
+    void dismiss(Shift *)
+    void issue(Shift *)
+    bint take_task(Shift *)
+    bint finish(Shift *)
     double share_done(Shift *)
     Report combined_report(const Shift *)
 

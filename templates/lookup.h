@@ -9,17 +9,18 @@
 #define ROWS (1 << (FREE_AXES - 1))
 #define CORNERS (1 << PLANE_AXES)
 
-/* The position within the axis's own turn, and exactly on a node if only rounding kept it off. */
-INLINE vec settle(const Ruler *r, vec position) {
-    if (__builtin_expect(r->wraps, 0)) position -= r->period * v_floor((position - r->turn) * r->frequency);
-    vec node = v_round(position);
-    return choose(below(v_abs(position - node), r->slack), node, position);
+INLINE vec wrap(const Ruler *r, vec position) {
+    return r->wraps ? position - r->period * v_floor((position - r->turn) * r->frequency) : position;
 }
 
-/* NaN becomes 0, so that no position reads out of bounds. */
+/* Into the last cell at most. NaN becomes 0, so that no position reads out of bounds. */
 INLINE vec clamp(const Ruler *r, vec position) { return lesser(greater(position, splat(0)), r->last); }
-INLINE vec cell_of(const Ruler *r, vec clamped) {
-    return LINEAR ? lesser(v_floor(clamped), r->last_cell) : v_round(clamped);
+INLINE vec cell_of(vec clamped) { return LINEAR ? v_floor(clamped) : v_round(clamped); }
+
+/* The weight of the cell's upper node: exactly 0 or 1 if only rounding kept the position off a node. */
+INLINE vec weight_at(const Ruler *r, vec clamped) {
+    vec t = fraction(clamped);
+    return choose(at_most(r->slack, t), choose(below(r->nearly_one, t), splat(1), t), splat(0));
 }
 
 RARE void report_invalid(Sweep *s, ptrdiff_t pair, unsigned lanes) {
@@ -39,8 +40,9 @@ INLINE void watch_position(Sweep *s, ptrdiff_t pair, int axis, vec position) {
 }
 
 static void note_crossing(Sweep *s, int axis, real lo, real hi) {
-    if (s->rulers[axis].periodic) return;
-    s->report->crossed |= ((lo < 0) | (hi > s->setup->axes[axis].cells) << 1) << 2 * axis;
+    const Ruler *r = s->rulers + axis;
+    if (r->periodic) return;
+    s->report->crossed |= ((lo < -r->slack[0]) | (hi > r->beyond[0]) << 1) << 2 * axis;
 }
 
 /* Report the ranges that one pair's successors (or all pairs') have covered, and start afresh. */
@@ -56,8 +58,8 @@ RARE void flush_ranges(Sweep *s, ptrdiff_t pair) {
         note_crossing(s, a, lo, hi);
         /* Rounding can take a node between two extremes a little beyond them. */
         real room = s->affine_axes ? 0.25 : 0;
-        first[a] = cell_of(r, clamp(r, splat(lo - room)))[0];
-        last[a] = (ptrdiff_t)cell_of(r, clamp(r, splat(hi + room)))[0] + LINEAR;
+        first[a] = cell_of(clamp(r, splat(lo - room)))[0];
+        last[a] = (ptrdiff_t)cell_of(clamp(r, splat(hi + room)))[0] + LINEAR;
     }
     if (s->task->marks) mark(s->setup, s->task, first, last);
 }
@@ -95,7 +97,7 @@ static void blend_plane(const Sweep *s, const Plane *plane, real *to) {
 }
 
 INLINE void aim(Sweep *s, ptrdiff_t block, int axis, vec position) {
-    store(s->plane_positions + (block * PLANE_AXES + axis) * LANES, settle(s->rulers + axis, position));
+    store(s->plane_positions + (block * PLANE_AXES + axis) * LANES, wrap(s->rulers + axis, position));
 }
 
 /* Find each pair's plane, and blend those that lie between two layers of nodes, each one once. */
@@ -104,20 +106,22 @@ static void enter_plane(Sweep *s) {
     for (int a = PLANE_AXES; a < AXES; a++) s->index[a] = s->task->start[a];
     for (ptrdiff_t pair = 0; pair < s->pairs; pair++) {
         Plane *plane = memset(s->planes + pair, 0, sizeof(Plane));
+        ptrdiff_t on_nodes = 0;
         plane->blended = 1;
         for (int a = 0; a < PLANE_AXES; a++) {
             const Ruler *r = s->rulers + a;
             real position = s->plane_positions[(pair / LANES * PLANE_AXES + a) * LANES + pair % LANES];
             vec clamped = clamp(r, splat(position));
-            plane->cell[a] = cell_of(r, clamped)[0];
+            plane->cell[a] = cell_of(clamped)[0];
+            plane->weight[a] = LINEAR ? weight_at(r, clamped)[0] : 0;
             plane->offset += plane->cell[a] * s->setup->axes[a].stride;
-            plane->weight[a] = LINEAR ? clamped[0] - plane->cell[a] : 0;
-            plane->blended &= plane->weight[a] == 0;
-            plane->beyond |= !r->periodic && clamped[0] != position;
+            on_nodes += plane->weight[a] == 1 ? s->setup->axes[a].stride : 0;
+            plane->blended &= plane->weight[a] == 0 || plane->weight[a] == 1;
+            plane->beyond |= !r->periodic && (position < -r->slack[0] || position > r->beyond[0]);
             if (s->task->watch) watch_finite(s, pair, splat(position)), note_crossing(s, a, position, position);
         }
         if (!s->task->previous) continue;
-        plane->values = (const real *)s->task->previous + plane->offset;
+        plane->values = (const real *)s->task->previous + plane->offset + (plane->blended ? on_nodes : 0);
         for (int i = 0; i < blends && i < 32 && !plane->blended; i++) {
             const Plane *other = s->planes + owners[i];
             if (other->offset == plane->offset && !memcmp(other->weight, plane->weight, sizeof plane->weight))
@@ -198,26 +202,29 @@ INLINE real *queued_row(Sweep *s, int i) { return row_of(s, s->queue[i]); }
 /* `positions` are the successors of the batch's pair i along the axes that span a plane, in cells. */
 INLINE void land(Sweep *s, int i, const vec *positions, vec cost) {
     Landing *landing = s->batch + i;
-    vec settled[FREE_AXES], clamped[FREE_AXES], cells[FREE_AXES];
+    vec placed[FREE_AXES];
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) placed[b] = positions[b];
+    if (COSTS) landing->value = cost;
+    if (__builtin_expect(!s->plain, 0)) {
+        s->gaps[i] = splat(s->planes[s->queue[i]].beyond);
+        UNROLLED for (int b = 0; b < FREE_AXES; b++) {
+            const Ruler *r = s->rulers + PLANE_AXES + b;
+            placed[b] = wrap(r, placed[b]);
+            if (!r->periodic) s->gaps[i] += v_abs(placed[b] - lesser(greater(placed[b], -r->slack), r->beyond));
+            if (s->watch) watch_position(s, s->queue[i], PLANE_AXES + b, placed[b]);
+            if (!s->compact) s->cells[i][b] = cell_of(clamp(r, placed[b]));
+        }
+        if (COSTS && s->watch) watch_finite(s, s->queue[i], cost);
+    }
     unsigned_ints offsets = {0};
     UNROLLED for (int b = 0; b < FREE_AXES; b++) {
         const Ruler *r = s->rulers + PLANE_AXES + b;
-        settled[b] = settle(r, positions[b]);
-        clamped[b] = clamp(r, settled[b]);
-        cells[b] = cell_of(r, clamped[b]);
-        landing->t[b] = clamped[b] - cells[b];
-        offsets += (unsigned_ints)to_ints(cells[b]) * (b == FREE_AXES - 1 ? (unsigned_ints){0} + 1 : r->stride);
+        vec clamped = clamp(r, placed[b]);
+        unsigned_ints cells = (unsigned_ints)to_ints(LINEAR ? clamped : cell_of(clamped));
+        if (LINEAR) landing->t[b] = weight_at(r, clamped);
+        offsets += b == FREE_AXES - 1 ? cells : cells * r->stride;
     }
     landing->offsets = (ints)offsets;
-    if (COSTS) landing->value = cost;
-    if (__builtin_expect(s->plain, 1)) return;
-    s->gaps[i] = splat(s->planes[s->queue[i]].beyond);
-    UNROLLED for (int b = 0; b < FREE_AXES; b++) {
-        if (!s->compact) s->cells[i][b] = cells[b];
-        if (!s->rulers[PLANE_AXES + b].periodic) s->gaps[i] += v_abs(settled[b] - clamped[b]);
-        if (s->watch) watch_position(s, s->queue[i], PLANE_AXES + b, settled[b]);
-    }
-    if (COSTS && s->watch) watch_finite(s, s->queue[i], cost);
 }
 
 INLINE void read_batch(Sweep *s, int count) {
@@ -225,9 +232,9 @@ INLINE void read_batch(Sweep *s, int count) {
     for (int i = 0; i < count; i++) {
         Landing *landing = s->batch + i;
         const Plane *plane = s->planes + s->queue[i];
-        vec value = !PLANE_AXES || !LINEAR || plane->blended ? read_plane(s, plane, 0, i)
-                                                             : read_between_planes(s, plane, i);
-        if (!COSTS && s->outside != CLAMP) {
+        vec value = __builtin_expect(!PLANE_AXES || !LINEAR || plane->blended, 1)
+            ? read_plane(s, plane, 0, i) : read_between_planes(s, plane, i);
+        if (__builtin_expect(!COSTS && s->outside != CLAMP, 0)) {
             /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
             vec size = lesser(v_abs(value), s->diameter);
             vec stated = s->outside == UNSAFE ? greater(size, s->unit) : LINEAR ? -size : splat(0);

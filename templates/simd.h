@@ -75,6 +75,7 @@ INLINE unsigned bits(mask m) { return m; }
 INLINE vec choose(mask m, vec a, vec b) { return X86(mask_blend)(m, b, a); }
 INLINE vec v_floor(vec v) { return X86(roundscale)(v, _MM_FROUND_FLOOR | _MM_FROUND_NO_EXC); }
 INLINE vec v_round(vec v) { return X86(roundscale)(v, _MM_FROUND_NO_EXC); }
+INLINE vec fraction(vec v) { return X86(reduce)(v, _MM_FROUND_FLOOR | _MM_FROUND_NO_EXC); }
 INLINE vec load_some(const real *from, unsigned live) { return X86(maskz_loadu)(live, from); }
 INLINE void store_some(real *to, vec v, unsigned live) { X86(mask_storeu)(to, live, v); }
 #else
@@ -118,6 +119,10 @@ INLINE vec v_round(vec v) {
     return choose(below(size, whole), flip(size + whole - whole, sign_bit(v)), v);
 }
 INLINE vec v_floor(vec v) { vec r = v_round(v); return choose(below(v, r), r - 1, r); }
+#endif
+
+#ifndef SYMGEN_AVX512
+INLINE vec fraction(vec v) { return v - from_ints(to_ints(v)); } /* for 0 <= v < 2^31 */
 #endif
 
 INLINE mask is_number(vec v) { return equal(v, v); }

@@ -6,13 +6,14 @@
 
 #define LAST (AXES - 1)
 #define FREE_AXES (AXES - PLANE_AXES)
+#define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
 #define BATCH 16
 #define BLEND_BYTES (8 << 20)
 
 typedef struct { vec lo, hi; } Range;
 
 typedef struct {
-    vec last, last_cell, slack, period, frequency, turn;
+    vec last, nearly_one, slack, beyond, period, frequency, turn;
     unsigned_ints stride;
     int wraps, periodic;
 } Ruler;
@@ -39,10 +40,10 @@ typedef struct {
     const Setup *setup;
     const Task *task;
     Report *report;
-    ptrdiff_t index[AXES], at, out_at, pairs, blocks, plane_size, window_limit;
+    ptrdiff_t index[AXES], ats[AXES], out_ats[AXES], at, out_at, pairs, blocks, plane_size, window_limit;
     ptrdiff_t row_offset[1 << (FREE_AXES - 1)], plane_offset[1 << PLANE_AXES];
     unsigned live, dead, undefined, settled;
-    int watch, affine_axes, outside, compact, plain, blend_capacity;
+    int watch, wraps, affine_axes, outside, compact, plain, blend_capacity;
     real *coordinates, *table, *plane_positions, *blends;
     Plane *planes;
     Range *ranges;
@@ -61,7 +62,9 @@ static void *carve(char **memory, size_t bytes) {
 }
 
 /* The table has a row for each block of LANES pairs, and in it a vector for each of SLOTS values. */
-INLINE real *row_of(Sweep *s, size_t pair) { return s->table + pair / LANES * SLOTS * LANES + pair % LANES; }
+INLINE real *row_of(Sweep *s, size_t pair) {
+    return s->table + (PAIRS <= LANES ? pair : pair / LANES * SLOTS * LANES + pair % LANES);
+}
 INLINE vec get(const real *row, int slot) { return load(row + slot * LANES); }
 INLINE void put(real *row, int slot, vec v) { store(row + slot * LANES, v); }
 INLINE vec pick(const real *row, int slot) { return splat(row[slot * LANES]); }
@@ -71,8 +74,11 @@ static void set_rulers(Sweep *s) {
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = axes + a;
         double period = axis->periodic ? axis->cells : axis->period * axis->scale;
+        real last = LINEAR ? BY_PRECISION(nextafterf, nextafter)(axis->cells, 0) : axis->cells;
+        double slack = fmax(axis->slack, 1.5 * (axis->cells - last));
+        s->wraps |= period && a >= PLANE_AXES;
         s->rulers[a] = (Ruler){
-            splat(axis->cells), splat(axis->cells - 1), splat(axis->slack), splat(period),
+            splat(last), splat(1 - slack), splat(slack), splat(axis->cells + slack), splat(period),
             splat(period ? 1 / period : 0), splat((axis->cells - period) / 2),
             (unsigned_ints){0} + (uint32_t)axis->stride, period != 0, axis->periodic};
     }
@@ -88,7 +94,7 @@ static void set_rulers(Sweep *s) {
 /* While watching, the search never stops early. */
 INLINE void set_watch(Sweep *s, int watch) {
     s->watch = watch, s->settled = watch ? ~0u : ALL_LANES;
-    s->plain = s->compact && !watch && s->outside == CLAMP;
+    s->plain = s->compact && !watch && !s->wraps && s->outside == CLAMP;
 }
 
 /* Along an axis in which the successors are affine, their extremes lie at its ends. */
@@ -105,7 +111,7 @@ static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report)
     memset(s, 0, sizeof *s);
     s->setup = setup, s->task = task, s->report = report;
     s->outside = setup->outside;
-    s->pairs = (ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS;
+    s->pairs = PAIRS;
     s->blocks = (s->pairs + LANES - 1) / LANES;
     set_rulers(s);
     set_watch(s, task->watch);
@@ -151,17 +157,15 @@ static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report)
 
 INLINE vec enter_axis(Sweep *s, int axis, ptrdiff_t index) {
     s->index[axis] = index;
+    s->ats[axis + 1] = s->ats[axis] + index * s->setup->axes[axis].stride;
+    s->out_ats[axis + 1] = s->out_ats[axis] + (index - s->task->start[axis]) * s->task->out_stride[axis];
     return splat(s->setup->axes[axis].edges[index]);
 }
 
 /* Returns the number of vectors in the row. */
 INLINE ptrdiff_t enter_row(Sweep *s) {
     const Task *task = s->task;
-    s->at = task->start[LAST], s->out_at = 0;
-    for (int a = 0; a < LAST; a++) {
-        s->at += s->index[a] * s->setup->axes[a].stride;
-        s->out_at += (s->index[a] - task->start[a]) * task->out_stride[a];
-    }
+    s->at = s->ats[LAST] + task->start[LAST], s->out_at = s->out_ats[LAST];
     return (task->stop[LAST] - task->start[LAST] + LANES - 1) / LANES;
 }
 

@@ -12,12 +12,20 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 cdef extern from "scalar_math.h" nogil:
-    double s_square(double), s_abs(double), s_positive(double)
-    double s_min(double, double), s_max(double, double), s_pow(double, double)
-    double s_lt(double, double), s_le(double, double)
-    double s_atan2(double, double), s_angle(double, double)
-    double s_unit_cos(double, double), s_unit_sin(double, double)
-    double s_select(double, double, double), s_madd(double, double, double)
+    double s_square(double)
+    double s_abs(double)
+    double s_positive(double)
+    double s_min(double, double)
+    double s_max(double, double)
+    double s_pow(double, double)
+    double s_lt(double, double)
+    double s_le(double, double)
+    double s_atan2(double, double)
+    double s_angle(double, double)
+    double s_unit_cos(double, double)
+    double s_unit_sin(double, double)
+    double s_select(double, double, double)
+    double s_madd(double, double, double)
 
 cdef extern from "task.h" nogil:
     enum: AXES, STATES, CONTROLS, DISTURBANCES, SLOTS

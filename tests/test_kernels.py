@@ -156,6 +156,7 @@ def test_inputs_with_equal_successors_are_dropped_and_trigonometry_is_hoisted():
 
 
 @beyond_grid
+@pytest.mark.filterwarnings("ignore:.*not periodic")
 def test_wild_successors_and_queries_stay_in_bounds():
     system = sg.System(
         {x: x + a * u, y: y / a + sp.sqrt(a * x + 50)}, {u: [-1, 1]}, parameters={a: 1}, angles=[y]

@@ -44,6 +44,7 @@ MISTAKES = {
     "1 to 8 axes": lambda: sg.Grid(*[sg.Axis(0, 1, 2)] * 9),
     "the set uses u": lambda: sg.Problem(sg.System({x: u}, {u: [1]}), sg.Stay(u > 0)),
     "must be Stay, Avoid": lambda: sg.Problem(STILL, x > 0),
+    r"Write sp\.Eq": lambda: sg.Avoid(x == 0),
     "sum to 1": lambda: sg.Minimize(probabilities=[0.5, 0.6]),
     "2 probabilities for 1": lambda: sg.Problem(STILL, sg.Minimize(probabilities=[0.5, 0.5])),
     "between 0 and 1": lambda: sg.Minimize(discount=2),

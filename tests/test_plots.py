@@ -1,13 +1,11 @@
-import os
-import re
-
 import dubins
 import mri
 import numpy as np
 import pytest
 from matplotlib import image, pyplot
 from matplotlib.colors import to_rgb
-from support import LINE, beyond_grid, resized, run, tool, walker
+from playwright.sync_api import sync_playwright
+from support import LINE, beyond_grid, resized, tool, walker
 
 import symgen as sg
 from symgen.report import slices
@@ -81,36 +79,23 @@ def test_a_bad_view_is_refused(game, options, message):
         game.plot(**options)
 
 
-DRAG_THE_SLIDER = """<script>
-window.addEventListener("load", () => setTimeout(async () => {
-  const plot = document.querySelector(".js-plotly-plot");
-  const size = () => plot.data[1].x.length ?? plot.data[1].x.bdata.length;
-  const before = size(), steps = plot.layout.sliders[0].steps;
-  await Plotly.animate(plot, ...steps[steps.length - 1].args);
-  const drawn = plot.querySelectorAll("canvas").length > 0;
-  document.title = `steps ${steps.length} shrinks ${size() < before} drawn ${drawn}`;
-}, 500));
-</script></body>"""
-
-
 def test_the_page_works_offline_in_chromium(game, tmp_path):
-    page = tmp_path / "page.html"
-    game.plot_html(page)
-    assert not re.search(r"<script[^>]* src=", page.read_text())
-    head, _, tail = page.read_text().rpartition("</body>")
-    page.write_text(head + DRAG_THE_SLIDER + tail)
-    quiet = ("quic", "background-networking", "component-update", "sync")
-    document = run(
-        tool("chromium", "chromium-browser", "google-chrome"),
-        *(
-            "--headless",
-            "--no-first-run",
-            "--enable-unsafe-swiftshader",
-            *(f"--disable-{name}" for name in quiet),
-        ),
-        *(["--no-sandbox"] if os.geteuid() == 0 else []),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *("--virtual-time-budget=20000", "--dump-dom", page.as_uri()),
-        timeout=300,
-    )
-    assert "<title>steps 11 shrinks true drawn true</title>" in document
+    game.plot_html(tmp_path / "page.html")
+    chromium = tool("chromium", "chromium-browser", "google-chrome")
+    vertices = "document.querySelector('.js-plotly-plot')._fullData[1].x.length"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-quic", "--enable-unsafe-swiftshader"]
+        )
+        page, trouble = browser.new_page(offline=True), []
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("requestfailed", lambda request: trouble.append(request.url))
+        page.goto((tmp_path / "page.html").as_uri())
+        rail = page.wait_for_selector(".slider-rail-touch-rect").bounding_box()
+        first = page.evaluate(vertices)
+        page.mouse.click(rail["x"] + rail["width"] - 3, rail["y"] + 8)
+        page.wait_for_function(f"{vertices} < {first}")
+        assert page.get_by_text("k = 10").count() == 1
+        assert page.locator("canvas").count() > 0
+        assert trouble == []

@@ -34,6 +34,8 @@ def compiler_flags() -> list[str]:
         "-O2",
         "-g0",
         "-w",
+        "-fno-wrapv",
+        "-fpeel-loops",
         "-pthread",
         "-fno-fast-math",
         "-fno-math-errno",

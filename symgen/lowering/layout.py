@@ -20,6 +20,11 @@ class Layout:
     planes: int
 
 
+def weight(node: Node) -> int:
+    """About how many simple instructions the operation takes."""
+    return 1 if node.op in _CHEAP else 12
+
+
 def choose_layout(successor: Sequence[Node]) -> Layout:
     axes = range(len(successor))
     needs = [{index for kind, index in node.uses if kind == "z"} for node in successor]
@@ -28,7 +33,7 @@ def choose_layout(successor: Sequence[Node]) -> Layout:
     def work(axis: int) -> int:
         """The operations that are left in the innermost loop if the lanes run along `axis`."""
         inner = (n for n in nodes if n.args and ("z", axis) in n.uses and n.depends_on("u", "w"))
-        return sum(1 if node.op in _CHEAP else 12 for node in inner)
+        return sum(map(weight, inner))
 
     def layout_along(inner: int) -> Layout:
         closed = {axis for axis in axes if axis != inner}

@@ -18,14 +18,23 @@ from .numbers import as_float
 Tube: TypeAlias = sp.Basic | tuple[sp.Basic, ...]
 
 
+def _as_set(given: Any, what: str) -> sp.Basic:
+    if given is False:
+        raise ModelError(
+            f"{what} is Python's False, which is what == gives on SymPy expressions. Write "
+            "sp.Eq(a, b), or sp.false for the empty set"
+        )
+    return as_formula(given, what)
+
+
 def _as_tube(given: Any, what: str) -> Tube:
     is_matrix = isinstance(given, sp.MatrixBase) and given.shape != (1, 1)
     if not (is_matrix or isinstance(given, list | tuple | np.ndarray | sp.Tuple)):
-        return as_formula(given, what)
+        return _as_set(given, what)
     sets = as_list(given, what)
     if not sets:
         raise ModelError(f"{what} is an empty list; it needs one set for each step 0..N")
-    return tuple(as_formula(entry, f"{what} at step {k}") for k, entry in enumerate(sets))
+    return tuple(_as_set(entry, f"{what} at step {k}") for k, entry in enumerate(sets))
 
 
 class Objective:
@@ -82,7 +91,7 @@ class Stay(Objective):
         if self.final is not None:
             if isinstance(self.set, tuple):
                 raise ModelError("a list of sets ends with the final set; leave final= out")
-            object.__setattr__(self, "final", as_formula(self.final, "the final set"))
+            object.__setattr__(self, "final", _as_set(self.final, "the final set"))
 
 
 @dataclass(frozen=True)

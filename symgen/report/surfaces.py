@@ -32,6 +32,7 @@ def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
     for letter, axis in zip("xyz", view.shown, strict=True):
         extent = solution.grid.axes[axis]
         panel.set(**{f"{letter}label": view.label(axis), f"{letter}lim": (extent.lo, extent.hi)})
+    panel.xaxis.labelpad = panel.yaxis.labelpad = 12
     panel.set_box_aspect(None, zoom=0.9)
     panel.set_title(view.caption(view.held_at()))
     handles = [Patch(color=s.colour, alpha=s.opacity, label=s.name) for s in found]

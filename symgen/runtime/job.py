@@ -130,8 +130,8 @@ def make_job(
         as_count(max_steps, "max_steps", 1),
     )
     for index, axis in enumerate(job.grid):
-        # The kernel counts the nodes of one axis in its own floats, and in 32-bit integers.
-        if axis.n > (most := 2**23 if engine.dtype == "float32" else 2**30):
+        # The kernel counts the nodes of one axis in its own floats, with bits to spare.
+        if axis.n > (most := 2**20 if engine.dtype == "float32" else 2**30):
             raise ModelError(
                 f"{describe_axis(program, index)} has {axis.n:,} nodes, and {engine.dtype} allows "
                 f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"

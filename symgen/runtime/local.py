@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..lowering.graph import walk
+from ..lowering.layout import weight
 from ..model.numbers import check_memory
 from .diagnostics import Summary
 from .job import Job
@@ -36,7 +37,10 @@ class Threads:
         if horizon is not None and not (on_disk or mesh.certified):
             self.stack = np.empty((count, *mesh.shape), mesh.dtype)
         pairs = len(job.controls) * len(job.disturbances)
-        operations = len(walk(job.program.graphs["successor"])) + 2 ** len(mesh.shape)
+        graphs = job.program.graphs
+        nodes = walk(graphs["successor"] + graphs.get("cost", ()))
+        along_lanes = (n for n in nodes if n.args and ("z", mesh.order[-1]) in n.uses)
+        operations = 30 + 2 ** len(mesh.shape) + 4 * sum(map(weight, along_lanes))
         work = math.prod(mesh.shape) * pairs * operations * (16 * WORD if mesh.certified else 1)
         pieces = min(work // LEAST_WORK, 16 * threads if threads > 1 else 1)
         self.boxes = split(mesh.whole, max(pieces, work // MOST_WORK))

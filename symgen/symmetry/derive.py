@@ -155,7 +155,8 @@ def _domain(positive: Sequence[sp.Expr], rho: Sequence[sp.Expr]) -> sp.Basic:
         factors = sp.Mul.make_args(quantity)
         roots = [f for f in factors if f.is_Pow and not f.exp.is_integer]
         conditions += [root.base > 0 for root in roots]
-        conditions.append(sp.Mul(*(f for f in factors if f not in roots)) > 0)
+        above, below = sp.fraction(sp.Mul(*(f for f in factors if f not in roots)))
+        conditions.append(above * below > 0)
     for power in sorted(sp.Tuple(*rho).atoms(sp.Pow), key=sp.default_sort_key):
         if not {power.base > 0, -power.base > 0} & set(conditions) and not power.base.is_number:
             if not power.exp.is_integer and (power.exp < 0 or not power.base.is_nonnegative):
