@@ -23,6 +23,8 @@ def side_by_side(*contestants: Callable[[], Any], rounds: int = 5) -> tuple[list
     for _ in range(rounds):
         for i, contestant in enumerate(contestants):
             results[i] = None
+            # The last contestant's idle threads spin for a while, and would slow this one.
+            time.sleep(0.05)
             start = time.perf_counter()
             results[i] = contestant()
             times[i].append(time.perf_counter() - start)

@@ -74,8 +74,8 @@ def examples() -> None:
         )
         steps = solver.solve(grid, example.horizon, **options).steps
         h = first_layer(solver, grid, 0)
-        compile_time = timed(peers.numba_example(name, example, h, 1))
-        compile_time -= timed(peers.numba_example(name, example, h, 1))
+        first, second = (timed(peers.numba_example(name, example, h, 1)) for _ in range(2))
+        compile_time = first - second
         ours = partial(first_layer, solver, grid, example.horizon, **options)
         times, results = side_by_side(ours, peers.numba_example(name, example, h, steps), rounds=3)
         check_agreement(*results)

@@ -19,6 +19,8 @@ from .problem import Problem
 from .runtime.solution import Rollout
 from .solver import Solution, Solver, load
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Avoid",
     "Axis",

@@ -6,11 +6,10 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from . import commands
+from . import __version__, commands
 from .errors import ModelError, SymgenError
 from .model.grid import Axis
 from .runtime.engine import DTYPES, SCHEMES
@@ -47,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"symgen {version('symgen')}")
+    parser.add_argument("--version", action="version", version=f"symgen {__version__}")
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(

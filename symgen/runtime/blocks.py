@@ -66,7 +66,8 @@ def footprint(packed: bytes, box: Box, k: int, extents: Sequence[int]) -> dict[i
 
 
 def _index(region: Region) -> Any:
-    if all(isinstance(part, slice) for part in region):
+    # With one list among slices, NumPy still copies whole rows at a time.
+    if sum(isinstance(part, list) for part in region) <= 1:
         return region
     return np.ix_(*(range(r.start, r.stop) if isinstance(r, slice) else r for r in region))
 
