@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -14,25 +15,28 @@ import symgen as sg
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 THREADS = 2
+TURN = 0.2  # seconds
 
 
 def side_by_side(*contestants: Callable[[], Any], rounds: int = 5) -> tuple[list[float], list[Any]]:
-    """Each one's median time and its result. They take turns, so that noise meets them alike."""
+    """Each one's median time and its result.
+
+    They take turns, so that noise meets them alike. A quick one repeats for the length of a turn,
+    since its first call competes with the last contestant's idle threads, which spin for a while.
+    """
     times: list[list[float]] = [[] for _ in contestants]
     results = [None] * len(contestants)
     for _ in range(rounds):
         for i, contestant in enumerate(contestants):
-            results[i] = None
-            # The last contestant's idle threads spin for a while, and would slow this one.
-            time.sleep(0.05)
-            start = time.perf_counter()
-            results[i] = contestant()
-            times[i].append(time.perf_counter() - start)
+            end = time.perf_counter() + TURN
+            while (start := time.perf_counter()) < end:
+                results[i] = contestant()
+                times[i].append(time.perf_counter() - start)
     return [statistics.median(own) for own in times], results
 
 
 def timed(work: Callable[[], Any]) -> float:
-    return side_by_side(work, rounds=1)[0][0]
+    return timeit.timeit(work, number=1)
 
 
 def in_new_process(code: str, folder: str | None = None, **environment: str) -> tuple[float, str]:
