@@ -43,6 +43,12 @@ def test_values_are_identical_to_the_local_ones(client, scheme, blocks):
     )
 
 
+def test_large_slabs_that_are_read_in_place_give_identical_values(client):
+    solver, grid = dubins.problem.compile(), resized(dubins.grid, 210)
+    found, expected = (solver.solve(grid, 3, client=where).values for where in (client, None))
+    assert all(np.array_equal(found[k], expected[k]) for k in range(4))
+
+
 def jumper():
     k = sp.Symbol("k")
     system = sg.System(

@@ -19,6 +19,8 @@ from .mesh import Box, Mesh
 Region = tuple[slice | list[int], ...]
 Block = tuple[np.ndarray, dict[str, Any] | None]  # the values and the kernel's report
 
+IN_PLACE = 2**22  # nodes
+
 # Python names this flag only from 3.13 on.
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
 
@@ -86,13 +88,37 @@ def compute(
 ) -> Block:
     """One block of J_k. A source is a block of J_{k+1}, or just the region that is read of it."""
     job = _job(packed)
-    out = np.empty(box_shape(box), job.mesh.dtype)
-    previous = _sparse_layer(job.mesh, box) if sources else None
-    for (home, region), (values, _) in zip(places, sources, strict=True):
-        assert previous is not None
-        is_cut = values.shape == region_shape(region)
-        previous[home][_index(region)] = values if is_cut else values[_index(region)]
+    mesh, previous = job.mesh, None
+    # A large slab is computed in place in a sparse layer, so that the next step need not copy it.
+    in_place = _is_slab(mesh, box) and math.prod(box_shape(box)) >= IN_PLACE and mesh.nbytes < 2**36
+    out = _sparse_layer(mesh, box)[box] if in_place else np.empty(box_shape(box), mesh.dtype)
+    parts = [
+        (home, region, block[0]) for (home, region), block in zip(places, sources, strict=True)
+    ]
+    # What is laid around the block stays for as long as the block does, so it must be little.
+    halo = sum(math.prod(region_shape(region)) for home, region, _ in parts if home != box)
+    for home, _, values in parts:
+        if (
+            home == box
+            and 4 * halo <= values.size
+            and isinstance(getattr(values.base, "base", None), _Pages)
+        ):
+            previous = values.base
+    if parts and previous is None:
+        previous = _sparse_layer(mesh, box)
+    for home, region, values in parts:
+        if previous is not None and values.base is not previous:
+            is_cut = values.shape == region_shape(region)
+            previous[home][_index(region)] = values if is_cut else values[_index(region)]
     return out, _crew(job, box).sweep(k, previous, None, out, watch)
+
+
+class _Pages(mmap.mmap):
+    """The memory of a sparse layer."""
+
+
+def _is_slab(mesh: Mesh, box: Box) -> bool:
+    return box[1:] == mesh.whole[1:]
 
 
 def _sparse_layer(mesh: Mesh, box: Box) -> np.ndarray:
@@ -100,8 +126,7 @@ def _sparse_layer(mesh: Mesh, box: Box) -> np.ndarray:
 
     With it the kernel needs no notion of blocks or halos, however far its successors jump.
     """
-    memory = mmap.mmap(-1, mesh.nbytes, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE)
-    dense = box[1:] == mesh.whole[1:]
+    memory = _Pages(-1, mesh.nbytes, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE)
     with suppress(AttributeError, OSError):
-        memory.madvise(mmap.MADV_HUGEPAGE if dense else mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(memory, mesh.dtype).reshape(mesh.shape)
+        memory.madvise(mmap.MADV_HUGEPAGE if _is_slab(mesh, box) else mmap.MADV_NOHUGEPAGE)
+    return np.ndarray(mesh.shape, mesh.dtype, memory)
