@@ -33,11 +33,7 @@ def tile(mesh: Mesh, extents: Sequence[int]) -> list[Box]:
     return list(itertools.product(*cuts))
 
 
-def box_shape(box: Box) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in box)
-
-
-def region_shape(region: Region) -> tuple[int, ...]:
+def region_shape(region: Region | Box) -> tuple[int, ...]:
     return tuple(r.stop - r.start if isinstance(r, slice) else len(r) for r in region)
 
 
@@ -88,29 +84,28 @@ def compute(
 ) -> Block:
     """One block of J_k. A source is a block of J_{k+1}, or just the region that is read of it."""
     job = _job(packed)
-    mesh, previous = job.mesh, None
+    mesh, shape = job.mesh, region_shape(box)
     # A large slab is computed in place in a sparse layer, so that the next step need not copy it.
-    in_place = _is_slab(mesh, box) and math.prod(box_shape(box)) >= IN_PLACE and mesh.nbytes < 2**36
-    out = _sparse_layer(mesh, box)[box] if in_place else np.empty(box_shape(box), mesh.dtype)
-    parts = [
-        (home, region, block[0]) for (home, region), block in zip(places, sources, strict=True)
-    ]
-    # What is laid around the block stays for as long as the block does, so it must be little.
-    halo = sum(math.prod(region_shape(region)) for home, region, _ in parts if home != box)
-    for home, _, values in parts:
-        if (
-            home == box
-            and 4 * halo <= values.size
-            and isinstance(getattr(values.base, "base", None), _Pages)
-        ):
-            previous = values.base
-    if parts and previous is None:
-        previous = _sparse_layer(mesh, box)
-    for home, region, values in parts:
-        if previous is not None and values.base is not previous:
-            is_cut = values.shape == region_shape(region)
-            previous[home][_index(region)] = values if is_cut else values[_index(region)]
+    in_place = _is_slab(mesh, box) and math.prod(shape) >= IN_PLACE and mesh.nbytes < 2**36
+    out = _sparse_layer(mesh, box)[box] if in_place else np.empty(shape, mesh.dtype)
+    parts = [(*place, values) for place, (values, _) in zip(places, sources, strict=True)]
+    previous = _assemble(mesh, box, parts) if parts else None
     return out, _crew(job, box).sweep(k, previous, None, out, watch)
+
+
+def _assemble(mesh: Mesh, box: Box, parts: Sequence[tuple[Box, Region, np.ndarray]]) -> np.ndarray:
+    """A sparse layer with each part in its place. One of the parts is the box's own block."""
+    own = next(values for home, _, values in parts if home == box)
+    halo = sum(math.prod(region_shape(region)) for home, region, _ in parts if home != box)
+    layer: Any = own.base
+    # What is laid around the block stays for as long as the block does, so it must be little.
+    if not (isinstance(getattr(layer, "base", None), _Pages) and 4 * halo <= own.size):
+        layer = _sparse_layer(mesh, box)
+    for home, region, values in parts:
+        if values.base is not layer:
+            is_cut = values.shape == region_shape(region)
+            layer[home][_index(region)] = values if is_cut else values[_index(region)]
+    return layer
 
 
 class _Pages(mmap.mmap):

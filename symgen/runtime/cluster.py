@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import ModelError, SymgenError
 from ..model.numbers import as_count, available_memory, format_bytes
-from .blocks import Region, box_shape, compute, cut, footprint, region_shape, tile
+from .blocks import Region, compute, cut, footprint, region_shape, tile
 from .diagnostics import Summary
 from .job import Job
 from .layers import write_layer
@@ -127,11 +127,11 @@ class Cluster:
             needs = {}
             if previous is not None:
                 needs = self.footprints[number] | {
-                    number: tuple(slice(0, n) for n in box_shape(box))
+                    number: tuple(slice(0, n) for n in region_shape(box))
                 }
             sources = [
                 previous.blocks[i]
-                if homes[i] == homes[number] or region_shape(region) == box_shape(self.boxes[i])
+                if homes[i] == homes[number] or region_shape(region) == region_shape(self.boxes[i])
                 else submit(cut, previous.blocks[i], region, **homes[i])
                 for i, region in needs.items()
             ]
