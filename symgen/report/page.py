@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import SymgenError
 from ..files import atomically
 from ..runtime.solution import Solution
-from .view import COMPUTED, UNDECIDED, View
+from .view import COMPUTED, UNDECIDED, WON, View
 
 try:
     import plotly.graph_objects as go
@@ -97,7 +97,7 @@ def _traces(view: View, k: int) -> list[Any]:
             hovertemplate="%{x}, %{y}: %{customdata}<extra></extra>",
             zmin=0,
             zmax=2,
-            colorscale=["#dcebdc", middle, COMPUTED],
+            colorscale=[WON, middle, COMPUTED],
             colorbar={"tickvals": [0, 1, 2], "ticktext": names},
         )
     ]

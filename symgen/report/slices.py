@@ -8,9 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..runtime.solution import Solution
-from .view import COMPUTED, GIVEN, UNDECIDED, View, finish, new_figure
+from .view import COMPUTED, GIVEN, LOST, UNDECIDED, WON, View, finish, new_figure
 
-WON, LOST = "#dcebdc", "#e59a94"
 PANELS = 4
 
 

@@ -14,6 +14,7 @@ from .names import tex_name
 
 # The given set is blue and the computed one red, as in the paper.
 GIVEN, COMPUTED, UNDECIDED = "#2b62a8", "#d1493f", "#f0c24b"
+WON, LOST = "#dcebdc", "#e59a94"
 
 
 class View:
