@@ -20,6 +20,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 3
+    #define REACH 0
     #define STATES 6
     #define CONTROLS 1
     #define DISTURBANCES 1
@@ -138,41 +139,48 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t2, t3, t4, t12
-    cdef vec z2, z0, z1, t0, t1, t5, t6, t7, t8, t9, t10, t11, t13, t14, t15, t16, t17, t18
-    cdef vec t19, t20, t21
+    cdef double t10, t11, t12, t17, t25
+    cdef vec z2, z0, z1, t0, t1, t2, t3, t4, t5, t6, t7, t8, t9, t13, t14, t15, t16, t18
+    cdef vec t19, t20, t21, t22, t23, t24, t26, t27, t28
     cdef Py_ssize_t vector, i0, i1
     if not begin(&s, setup, task, report):
         return False
-    t2 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
-    t3 = 0.5 * sqrt(t2)
-    t4 = -t3
-    t12 = 1.0 / sqrt(2.0)
+    t10 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    t11 = 0.5 * sqrt(t10)
+    t12 = -t11
+    t17 = 1.0 / sqrt(2.0)
+    t25 = -setup.shapes[0].sink
     for i0 in range(task.start[0], task.stop[0]):
         z2 = enter_axis(&s, 0, i0)
         for i1 in range(task.start[1], task.stop[1]):
             z0 = enter_axis(&s, 1, i1)
             t0 = v_square(z0)
-            t5 = splat(2.0) * z0
-            t6 = v_square(t5)
+            t3 = splat(2.0) * z0
+            t4 = v_abs(t3) * v_abs(z0)
+            t5 = v_abs(t0) + t4
+            t13 = v_square(t3)
             for vector in range(enter_row(&s)):
                 z1 = enter_lanes(&s, vector)
-                t1 = t0 + v_square(z1)
-                t7 = splat(2.0) * z1
-                t8 = v_sqrt(t6 + v_square(t7))
-                t9 = t1 - splat(25.0)
-                t10 = splat(2.0) * t9
-                t11 = v_positive(t8)
-                t13 = v_select(t11, t5 / t8, splat(t12))
-                t14 = v_select(t11, t7 / t8, splat(t12))
-                t15 = t13 * (splat(2.0) * t13) + t14 * (splat(2.0) * t14)
-                t16 = v_square(t8) - t10 * t15
-                t17 = t8 + v_sqrt(v_abs(t16))
-                t18 = v_select(v_positive(t17), t10 / t17, t9)
-                t19 = -v_max(splat(t4), v_min(t18, splat(t3)))
-                t20 = v_select(splat(1.0) - v_le(t1, splat(25.0)), v_min(t19, splat(0.0)), v_max(t19, splat(1e-30)))
-                t21 = against(&s, t20)
-                leave_lanes(&s, vector, t21)
+                t1 = v_square(z1)
+                t2 = t0 + t1 - splat(25.0)
+                t6 = splat(2.0) * z1
+                t7 = v_abs(t6) * v_abs(z1)
+                t8 = t5 + (v_abs(t1) + t7)
+                t9 = v_le(t2, splat(1.1920928955078125e-07) * (t8 + splat(25.0)))
+                t14 = v_sqrt(t13 + v_square(t6))
+                t15 = splat(2.0) * t2
+                t16 = v_positive(t14)
+                t18 = v_select(t16, t3 / t14, splat(t17))
+                t19 = v_select(t16, t6 / t14, splat(t17))
+                t20 = t18 * (splat(2.0) * t18) + t19 * (splat(2.0) * t19)
+                t21 = v_square(t14) - t15 * t20
+                t22 = t14 + v_sqrt(v_abs(t21))
+                t23 = v_select(v_positive(t22), t15 / t22, t2)
+                t24 = splat(setup.shapes[0].gain) * v_max(splat(t12), v_min(t23, splat(t11)))
+                t26 = -(t24 + v_select(t9, splat(t25), splat(setup.shapes[0].lift)))
+                t27 = v_select(splat(1.0) - t9, v_min(t26, splat(0.0)), v_max(t26, splat(1e-30)))
+                t28 = against(&s, 1, t27)
+                leave_lanes(&s, vector, t28)
             leave_row(&s)
     end(&s)
     return True
@@ -218,6 +226,18 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = t2 - t0
     out[3] = 0.0
     out[4] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_square(z[0])
+    cdef double t1 = s_square(z[1])
+    cdef double t2 = s_abs(2.0 * z[0]) * s_abs(z[0])
+    cdef double t3 = s_abs(2.0 * z[1]) * s_abs(z[1])
+    cdef double t4 = s_abs(t0) + t2 + (s_abs(t1) + t3)
+    cdef double t5 = s_le(t0 + t1 - 25.0, 1.7763568394002505e-15 * (t4 + 25.0))
+    out[0] = 1.0 - t5
+    out[1] = 1.0 - t5
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

@@ -22,6 +22,7 @@ cdef extern from *:
     """
     #define DOUBLE 1
     #define AXES 3
+    #define REACH 0
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -172,6 +173,16 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = t8 + z[2] - t0
     out[3] = 0.0
     out[4] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_square(z[1]) + s_square(z[0])
+    cdef double t1 = sqrt(t0)
+    cdef double t2 = 0.25 * sqrt(2.0) + 0.25 * sqrt(6.0)
+    cdef double t3 = s_min(s_le(t1, 0.5), s_le(t2, z[0] / t1))
+    out[0] = 1.0 - t3
+    out[1] = 1.0 - t3
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

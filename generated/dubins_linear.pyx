@@ -22,6 +22,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 3
+    #define REACH 0
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -121,82 +122,86 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t2, t3, t6, t7, t8, t20
-    cdef vec z2, z0, z1, t0, t1, t4, t5, t9, t10, t11, t12, t13, t14, t15, t16, t17, t18
-    cdef vec t19, t21, t22, t23, t24, t25, t26, t27, t28, t29, t30, t31, t32, t33, t34, t35
-    cdef vec t36, t37, t38, t39, t40, t41, t42, t43, t44, t45, t46, t47, t48, t49, t50, t51
-    cdef vec t52, t53, t54, t55, t56, t57, t58, t59, t60
+    cdef double t3, t4, t7, t8, t9, t21, t34, t35
+    cdef vec z2, z0, z1, t0, t1, t2, t5, t6, t10, t11, t12, t13, t14, t15, t16, t17, t18
+    cdef vec t19, t20, t22, t23, t24, t25, t26, t27, t28, t29, t30, t31, t32, t33, t36, t37
+    cdef vec t38, t39, t40, t41, t42, t43, t44, t45, t46, t47, t48, t49, t50, t51, t52, t53
+    cdef vec t54, t55, t56, t57, t58, t59, t60, t61, t62, t63, t64
     cdef Py_ssize_t vector, i0, i1
     if not begin(&s, setup, task, report):
         return False
-    t2 = sqrt(2.0)
-    t3 = 0.25 * t2 + 0.25 * sqrt(6.0)
-    t6 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
-    t7 = 0.5 * sqrt(t6)
-    t8 = -t7
-    t20 = 1.0 / t2
+    t3 = sqrt(2.0)
+    t4 = 0.25 * t3 + 0.25 * sqrt(6.0)
+    t7 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    t8 = 0.5 * sqrt(t7)
+    t9 = -t8
+    t21 = 1.0 / t3
+    t34 = -setup.shapes[0].sink
+    t35 = -setup.shapes[1].sink
     for i0 in range(task.start[0], task.stop[0]):
         z2 = enter_axis(&s, 0, i0)
         for i1 in range(task.start[1], task.stop[1]):
             z0 = enter_axis(&s, 1, i1)
             t0 = v_square(z0)
-            t9 = splat(2.0) * z0
+            t10 = splat(2.0) * z0
             for vector in range(enter_row(&s)):
                 z1 = enter_lanes(&s, vector)
                 t1 = v_sqrt(v_square(z1) + t0)
-                t4 = z0 / t1
-                t5 = v_min(v_le(t1, splat(0.5)), v_le(splat(t3), t4))
-                t10 = splat(2.0) * t1
-                t11 = splat(1.0) / t10
-                t12 = t9 * t11
-                t13 = splat(2.0) * z1
-                t14 = t13 * t11
-                t15 = v_square(t12) + v_square(t14)
-                t16 = v_sqrt(t15)
-                t17 = t1 - splat(0.5)
-                t18 = splat(2.0) * t17
-                t19 = v_positive(t16)
-                t21 = v_select(t19, t12 / t16, splat(t20))
-                t22 = v_select(t19, t14 / t16, splat(t20))
-                t23 = t22 * t13 + t21 * t9
-                t24 = t11 * (splat(2.0) * (t23 * t11))
-                t25 = -t24 / t10
-                t26 = splat(2.0) * t21 * t11 + t9 * t25
-                t27 = splat(2.0) * t22 * t11 + t13 * t25
-                t28 = t21 * t26 + t22 * t27
-                t29 = v_square(t16) - t18 * t28
-                t30 = t16 + v_sqrt(v_abs(t29))
-                t31 = v_select(v_positive(t30), t18 / t30, t17)
-                t32 = (splat(1.0) - t4 * t12) / t1
-                t33 = -(t4 * t14) / t1
-                t34 = v_square(t32) + v_square(t33)
-                t35 = v_sqrt(t34)
-                t36 = t4 - splat(t3)
-                t37 = splat(2.0) * t36
-                t38 = v_positive(t35)
-                t39 = v_select(t38, t32 / t35, splat(t20))
-                t40 = v_select(t38, t33 / t35, splat(t20))
-                t41 = t40 * t13 + t39 * t9
-                t42 = t41 * t11
-                t43 = (t39 - t4 * t42) / t1
-                t44 = -(t11 * (splat(2.0) * t42))
-                t45 = t44 / t10
-                t46 = splat(2.0) * t39 * t11 + t9 * t45
-                t47 = t43 * t12 + t4 * t46
-                t48 = -t47 - t32 * t42
-                t49 = splat(2.0) * t40 * t11 + t13 * t45
-                t50 = t43 * t14 + t4 * t49
-                t51 = -t50 - t33 * t42
-                t52 = t39 * (t48 / t1) + t40 * (t51 / t1)
-                t53 = v_square(t35) - t37 * t52
-                t54 = t35 + v_sqrt(v_abs(t53))
-                t55 = v_select(v_positive(t54), t37 / t54, t36)
-                t56 = -v_max(splat(t8), v_min(t55, splat(t7)))
-                t57 = v_max(v_max(splat(t8), v_min(t31, splat(t7))), t56)
-                t58 = -t57
-                t59 = v_select(splat(1.0) - t5, v_min(t58, splat(0.0)), v_max(t58, splat(1e-30)))
-                t60 = against(&s, t59)
-                leave_lanes(&s, vector, t60)
+                t2 = v_le(t1, splat(0.5))
+                t5 = z0 / t1
+                t6 = v_le(splat(t4), t5)
+                t11 = splat(2.0) * t1
+                t12 = splat(1.0) / t11
+                t13 = t10 * t12
+                t14 = splat(2.0) * z1
+                t15 = t14 * t12
+                t16 = v_square(t13) + v_square(t15)
+                t17 = v_sqrt(t16)
+                t18 = t1 - splat(0.5)
+                t19 = splat(2.0) * t18
+                t20 = v_positive(t17)
+                t22 = v_select(t20, t13 / t17, splat(t21))
+                t23 = v_select(t20, t15 / t17, splat(t21))
+                t24 = t23 * t14 + t22 * t10
+                t25 = t12 * (splat(2.0) * (t24 * t12))
+                t26 = -t25 / t11
+                t27 = splat(2.0) * t22 * t12 + t10 * t26
+                t28 = splat(2.0) * t23 * t12 + t14 * t26
+                t29 = t22 * t27 + t23 * t28
+                t30 = v_square(t17) - t19 * t29
+                t31 = t17 + v_sqrt(v_abs(t30))
+                t32 = v_select(v_positive(t31), t19 / t31, t18)
+                t33 = splat(setup.shapes[0].gain) * v_max(splat(t9), v_min(t32, splat(t8)))
+                t36 = (splat(1.0) - t5 * t13) / t1
+                t37 = -(t5 * t15) / t1
+                t38 = v_square(t36) + v_square(t37)
+                t39 = v_sqrt(t38)
+                t40 = t5 - splat(t4)
+                t41 = splat(2.0) * t40
+                t42 = v_positive(t39)
+                t43 = v_select(t42, t36 / t39, splat(t21))
+                t44 = v_select(t42, t37 / t39, splat(t21))
+                t45 = t44 * t14 + t43 * t10
+                t46 = t45 * t12
+                t47 = (t43 - t5 * t46) / t1
+                t48 = -(t12 * (splat(2.0) * t46))
+                t49 = t48 / t11
+                t50 = splat(2.0) * t43 * t12 + t10 * t49
+                t51 = t47 * t13 + t5 * t50
+                t52 = -t51 - t36 * t46
+                t53 = splat(2.0) * t44 * t12 + t14 * t49
+                t54 = t47 * t15 + t5 * t53
+                t55 = -t54 - t37 * t46
+                t56 = t43 * (t52 / t1) + t44 * (t55 / t1)
+                t57 = v_square(t39) - t41 * t56
+                t58 = t39 + v_sqrt(v_abs(t57))
+                t59 = v_select(v_positive(t58), t41 / t58, t40)
+                t60 = splat(setup.shapes[1].gain) * v_max(splat(t9), v_min(t59, splat(t8)))
+                t61 = v_max(t33 + v_select(t2, splat(t34), splat(setup.shapes[0].lift)), v_select(t6, splat(t35), splat(setup.shapes[1].lift)) - t60)
+                t62 = -t61
+                t63 = v_select(splat(1.0) - v_min(t2, t6), v_min(t62, splat(0.0)), v_max(t62, splat(1e-30)))
+                t64 = against(&s, 1, t63)
+                leave_lanes(&s, vector, t64)
             leave_row(&s)
     end(&s)
     return True
@@ -231,6 +236,16 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = t8 + z[2] - t0
     out[3] = 0.0
     out[4] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_square(z[1]) + s_square(z[0])
+    cdef double t1 = sqrt(t0)
+    cdef double t2 = 0.25 * sqrt(2.0) + 0.25 * sqrt(6.0)
+    cdef double t3 = s_min(s_le(t1, 0.5), s_le(t2, z[0] / t1))
+    out[0] = 1.0 - t3
+    out[1] = 1.0 - t3
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

@@ -21,6 +21,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 3
+    #define REACH 1
     #define STATES 6
     #define CONTROLS 4
     #define DISTURBANCES 0
@@ -45,20 +46,21 @@ cdef bint sweep(const Setup *setup, const Task *task, Report *report) noexcept n
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t24, t25, t26, t34
+    cdef double t32, t33, t34, t39, t47
     cdef vec z2, z0, z1, t0, t1, t2, t3, t4, t5, t6, t7, t8, t9, t10, t11, t12, t13, t14
-    cdef vec t15, t16, t17, t18, t19, t20, t21, t22, t23, t27, t28, t29, t30, t31, t32, t33
-    cdef vec t35, t36, t37, t38, t39, t40, t41, t42, t43, best
+    cdef vec t15, t16, t17, t18, t19, t20, t21, t22, t23, t24, t25, t26, t27, t28, t29, t30
+    cdef vec t31, t35, t36, t37, t38, t40, t41, t42, t43, t44, t45, t46, t48, t49, t50, best
     cdef Py_ssize_t vector, i0, i1, block
     cdef int i, count
     cdef real *row
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    t24 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
-    t25 = 0.5 * sqrt(t24)
-    t26 = -t25
-    t34 = 1.0 / sqrt(2.0)
+    t32 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    t33 = 0.5 * sqrt(t32)
+    t34 = -t33
+    t39 = 1.0 / sqrt(2.0)
+    t47 = -setup.shapes[0].sink
     for block in range(s.blocks):
         row = row_of(&s, block * LANES)
         t0 = splat(0.2) * (get(row, 3) * get(row, 2))
@@ -96,8 +98,10 @@ cdef bint sweep(const Setup *setup, const Task *task, Report *report) noexcept n
         for i1 in range(task.start[1], task.stop[1]):
             z0 = enter_axis(&s, 1, i1)
             t22 = v_square(z0)
-            t27 = splat(2.0) * z0
-            t28 = v_square(t27)
+            t25 = splat(2.0) * z0
+            t26 = v_abs(t25) * v_abs(z0)
+            t27 = v_abs(t22) + t26
+            t35 = v_square(t25)
             for block in range(s.blocks):
                 row = row_of(&s, block * LANES)
                 t10 = z0 + get(row, 10) - get(row, 11)
@@ -109,22 +113,26 @@ cdef bint sweep(const Setup *setup, const Task *task, Report *report) noexcept n
                 put(row, 16, t20)
             for vector in range(enter_row(&s)):
                 z1 = enter_lanes(&s, vector)
-                t23 = t22 + v_square(z1)
-                t29 = splat(2.0) * z1
-                t30 = v_sqrt(t28 + v_square(t29))
-                t31 = t23 - splat(0.25)
-                t32 = splat(2.0) * t31
-                t33 = v_positive(t30)
-                t35 = v_select(t33, t27 / t30, splat(t34))
-                t36 = v_select(t33, t29 / t30, splat(t34))
-                t37 = t35 * (splat(2.0) * t35) + t36 * (splat(2.0) * t36)
-                t38 = v_square(t30) - t32 * t37
-                t39 = t30 + v_sqrt(v_abs(t38))
-                t40 = v_select(v_positive(t39), t32 / t39, t31)
-                t41 = -v_max(splat(t26), v_min(t40, splat(t25)))
-                t42 = v_select(splat(1.0) - v_le(t23, splat(0.25)), v_min(t41, splat(0.0)), v_max(t41, splat(1e-30)))
-                t43 = against(&s, t42)
-                count = begin_search(&s, t43, s.own)
+                t23 = v_square(z1)
+                t24 = t22 + t23 - splat(0.25)
+                t28 = splat(2.0) * z1
+                t29 = v_abs(t28) * v_abs(z1)
+                t30 = t27 + (v_abs(t23) + t29)
+                t31 = v_le(t24, splat(1.1920928955078125e-07) * (t30 + splat(0.25)))
+                t36 = v_sqrt(t35 + v_square(t28))
+                t37 = splat(2.0) * t24
+                t38 = v_positive(t36)
+                t40 = v_select(t38, t25 / t36, splat(t39))
+                t41 = v_select(t38, t28 / t36, splat(t39))
+                t42 = t40 * (splat(2.0) * t40) + t41 * (splat(2.0) * t41)
+                t43 = v_square(t36) - t37 * t42
+                t44 = t36 + v_sqrt(v_abs(t43))
+                t45 = v_select(v_positive(t44), t37 / t44, t24)
+                t46 = splat(setup.shapes[0].gain) * v_max(splat(t34), v_min(t45, splat(t33)))
+                t48 = -(t46 + v_select(t31, splat(t47), splat(setup.shapes[0].lift)))
+                t49 = v_select(splat(1.0) - t31, v_min(t48, splat(0.0)), v_max(t48, splat(1e-30)))
+                t50 = against(&s, 0, t49)
+                count = begin_search(&s, t50, s.own)
                 while count:
                     for i in range(count):
                         row = queued_row(&s, i)
@@ -146,72 +154,88 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t2, t3, t4, t12, t25, t26, t31
-    cdef vec z2, z0, z1, t0, t1, t5, t6, t7, t8, t9, t10, t11, t13, t14, t15, t16, t17, t18
-    cdef vec t19, t20, t21, t22, t23, t24, t27, t28, t29, t30, t32, t33, t34, t35, t36, t37
-    cdef vec t38, t39, t40, t41, t42, t43, t44, t45, t46, t47, t48, t49, t50, t51
+    cdef double t11, t12, t13, t18, t26, t38, t39, t40, t45, t63
+    cdef vec z2, z0, z1, t0, t1, t2, t3, t4, t5, t6, t7, t8, t9, t10, t14, t15, t16, t17
+    cdef vec t19, t20, t21, t22, t23, t24, t25, t27, t28, t29, t30, t31, t32, t33, t34, t35
+    cdef vec t36, t37, t41, t42, t43, t44, t46, t47, t48, t49, t50, t51, t52, t53, t54, t55
+    cdef vec t56, t57, t58, t59, t60, t61, t62, t64, t65, t66
     cdef Py_ssize_t vector, i0, i1
     if not begin(&s, setup, task, report):
         return False
-    t2 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
-    t3 = 0.5 * sqrt(t2)
-    t4 = -t3
-    t12 = 1.0 / sqrt(2.0)
-    t25 = 0.5 * sqrt(s_square(setup.axes[0].span))
-    t26 = -t25
-    t31 = 1.0 / sqrt(1.0)
+    t11 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    t12 = 0.5 * sqrt(t11)
+    t13 = -t12
+    t18 = 1.0 / sqrt(2.0)
+    t26 = -setup.shapes[0].sink
+    t38 = -setup.shapes[1].sink
+    t39 = 0.5 * sqrt(s_square(setup.axes[0].span))
+    t40 = -t39
+    t45 = 1.0 / sqrt(1.0)
+    t63 = -setup.shapes[2].sink
     for i0 in range(task.start[0], task.stop[0]):
         z2 = enter_axis(&s, 0, i0)
-        t21 = v_cos(z2)
-        t22 = v_le(splat(0.955336489125606), t21)
-        t27 = v_sin(z2)
-        t28 = v_sqrt(v_square(t27))
-        t29 = t21 - splat(0.955336489125606)
-        t30 = splat(2.0) * t29
-        t32 = v_select(v_positive(t28), -t27 / t28, splat(t31))
-        t33 = t30 * (t32 * (t32 * t21))
-        t34 = v_abs(v_square(t28) + t33)
-        t35 = t28 + v_sqrt(t34)
-        t36 = v_select(v_positive(t35), t30 / t35, t29)
-        t37 = -v_max(splat(t26), v_min(t36, splat(t25)))
+        t29 = v_cos(z2)
+        t30 = v_le(splat(0.955336489125606), t29)
+        t41 = v_sin(z2)
+        t42 = v_sqrt(v_square(t41))
+        t43 = t29 - splat(0.955336489125606)
+        t44 = splat(2.0) * t43
+        t46 = v_select(v_positive(t42), -t41 / t42, splat(t45))
+        t47 = t44 * (t46 * (t46 * t29))
+        t48 = v_abs(v_square(t42) + t47)
+        t49 = t42 + v_sqrt(t48)
+        t50 = v_select(v_positive(t49), t44 / t49, t43)
+        t51 = splat(setup.shapes[1].gain) * v_max(splat(t40), v_min(t50, splat(t39)))
+        t52 = v_select(t30, splat(t38), splat(setup.shapes[1].lift)) - t51
         for i1 in range(task.start[1], task.stop[1]):
             z0 = enter_axis(&s, 1, i1)
             t0 = v_square(z0)
-            t5 = splat(2.0) * z0
-            t6 = v_square(t5)
+            t3 = splat(2.0) * z0
+            t4 = v_abs(t3) * v_abs(z0)
+            t5 = v_abs(t0) + t4
+            t14 = v_square(t3)
             for vector in range(enter_row(&s)):
                 z1 = enter_lanes(&s, vector)
-                t1 = t0 + v_square(z1)
-                t7 = splat(2.0) * z1
-                t8 = v_sqrt(t6 + v_square(t7))
-                t9 = t1 - splat(0.25)
-                t10 = splat(2.0) * t9
-                t11 = v_positive(t8)
-                t13 = v_select(t11, t5 / t8, splat(t12))
-                t14 = v_select(t11, t7 / t8, splat(t12))
-                t15 = t13 * (splat(2.0) * t13) + t14 * (splat(2.0) * t14)
-                t16 = v_square(t8) - t10 * t15
-                t17 = t8 + v_sqrt(v_abs(t16))
-                t18 = v_select(v_positive(t17), t10 / t17, t9)
-                t19 = -v_max(splat(t4), v_min(t18, splat(t3)))
-                t20 = v_select(splat(1.0) - v_le(t1, splat(0.25)), v_min(t19, splat(0.0)), v_max(t19, splat(1e-30)))
-                t23 = splat(-1.0) + z1
-                t24 = t0 + v_square(t23)
-                t38 = splat(2.0) * t23
-                t39 = v_sqrt(t6 + v_square(t38))
-                t40 = t24 - splat(0.09)
-                t41 = splat(2.0) * t40
-                t42 = v_positive(t39)
-                t43 = v_select(t42, t5 / t39, splat(t12))
-                t44 = v_select(t42, t38 / t39, splat(t12))
-                t45 = t43 * (splat(2.0) * t43) + t44 * (splat(2.0) * t44)
-                t46 = v_square(t39) - t41 * t45
-                t47 = t39 + v_sqrt(v_abs(t46))
-                t48 = v_select(v_positive(t47), t41 / t47, t40)
-                t49 = v_max(t37, v_max(splat(t4), v_min(t48, splat(t3))))
-                t50 = v_select(v_min(t22, v_le(t24, splat(0.09))), v_min(t49, splat(0.0)), v_max(t49, splat(1e-30)))
-                t51 = v_max(against(&s, t20), against(&s, t50))
-                leave_lanes(&s, vector, t51)
+                t1 = v_square(z1)
+                t2 = t0 + t1 - splat(0.25)
+                t6 = splat(2.0) * z1
+                t7 = v_abs(z1)
+                t8 = v_abs(t1) + v_abs(t6) * t7
+                t9 = splat(1.1920928955078125e-07) * (t5 + t8 + splat(0.25))
+                t10 = v_le(t2, t9)
+                t15 = v_sqrt(t14 + v_square(t6))
+                t16 = splat(2.0) * t2
+                t17 = v_positive(t15)
+                t19 = v_select(t17, t3 / t15, splat(t18))
+                t20 = v_select(t17, t6 / t15, splat(t18))
+                t21 = t19 * (splat(2.0) * t19) + t20 * (splat(2.0) * t20)
+                t22 = v_square(t15) - t16 * t21
+                t23 = t15 + v_sqrt(v_abs(t22))
+                t24 = v_select(v_positive(t23), t16 / t23, t2)
+                t25 = splat(setup.shapes[0].gain) * v_max(splat(t13), v_min(t24, splat(t12)))
+                t27 = -(t25 + v_select(t10, splat(t26), splat(setup.shapes[0].lift)))
+                t28 = v_select(splat(1.0) - t10, v_min(t27, splat(0.0)), v_max(t27, splat(1e-30)))
+                t31 = splat(-1.0) + z1
+                t32 = v_square(t31)
+                t33 = t0 + t32 - splat(0.09)
+                t34 = splat(2.0) * t31
+                t35 = v_abs(t34) * (splat(1.0) + t7)
+                t36 = t5 + (v_abs(t32) + t35)
+                t37 = v_le(t33, splat(1.1920928955078125e-07) * (t36 + splat(0.09)))
+                t53 = v_sqrt(t14 + v_square(t34))
+                t54 = splat(2.0) * t33
+                t55 = v_positive(t53)
+                t56 = v_select(t55, t3 / t53, splat(t18))
+                t57 = v_select(t55, t34 / t53, splat(t18))
+                t58 = t56 * (splat(2.0) * t56) + t57 * (splat(2.0) * t57)
+                t59 = v_square(t53) - t54 * t58
+                t60 = t53 + v_sqrt(v_abs(t59))
+                t61 = v_select(v_positive(t60), t54 / t60, t33)
+                t62 = splat(setup.shapes[2].gain) * v_max(splat(t13), v_min(t61, splat(t12)))
+                t64 = v_max(t52, t62 + v_select(t37, splat(t63), splat(setup.shapes[2].lift)))
+                t65 = v_select(v_min(t30, t37), v_min(t64, splat(0.0)), v_max(t64, splat(1e-30)))
+                t66 = v_max(against(&s, 0, t28), against(&s, 1, t65))
+                leave_lanes(&s, vector, t66)
             leave_row(&s)
     end(&s)
     return True
@@ -247,6 +271,26 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = t9 - t0
     out[3] = 0.0
     out[4] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_square(z[0])
+    cdef double t1 = s_square(z[1])
+    cdef double t2 = s_abs(2.0 * z[0]) * s_abs(z[0])
+    cdef double t3 = s_abs(t0) + t2
+    cdef double t4 = s_abs(z[1])
+    cdef double t5 = s_abs(2.0 * z[1]) * t4
+    cdef double t6 = t3 + (s_abs(t1) + t5)
+    cdef double t7 = s_le(t0 + t1 - 0.25, 1.7763568394002505e-15 * (t6 + 0.25))
+    cdef double t8 = -1.0 + z[1]
+    cdef double t9 = s_square(t8)
+    cdef double t10 = s_abs(2.0 * t8) * (1.0 + t4)
+    cdef double t11 = t3 + (s_abs(t9) + t10)
+    cdef double t12 = s_le(t0 + t9 - 0.09, 1.7763568394002505e-15 * (t11 + 0.09))
+    cdef double t13 = s_min(s_le(0.955336489125606, cos(z[2])), t12)
+    out[0] = 1.0 - t7
+    out[1] = t13
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

@@ -16,6 +16,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 2
+    #define REACH 0
     #define STATES 4
     #define CONTROLS 1
     #define DISTURBANCES 1
@@ -95,25 +96,29 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t1, t2
-    cdef vec z1, z0, t0, t3, t4, t5, t6, t7, t8
+    cdef double t2, t3, t4, t9
+    cdef vec z1, z0, t0, t1, t5, t6, t7, t8, t10, t11, t12
     cdef Py_ssize_t vector, i0
     if not begin(&s, setup, task, report):
         return False
-    t1 = sqrt(1.0)
-    t2 = s_positive(t1)
+    t2 = -setup.shapes[0].sink
+    t3 = sqrt(1.0)
+    t4 = s_positive(t3)
+    t9 = -setup.shapes[1].sink
     for i0 in range(task.start[0], task.stop[0]):
         z1 = enter_axis(&s, 0, i0)
         for vector in range(enter_row(&s)):
             z0 = enter_lanes(&s, vector)
-            t0 = v_min(v_le(splat(1.0), z0), v_le(z0, splat(5.0)))
-            t3 = z0 - splat(1.0)
-            t4 = -v_select(splat(t2), t3 / splat(t1), t3)
-            t5 = z0 - splat(5.0)
-            t6 = v_max(t4, v_select(splat(t2), t5 / splat(t1), t5))
-            t7 = v_select(t0, v_min(t6, splat(0.0)), v_max(t6, splat(1e-30)))
-            t8 = against(&s, t7)
-            leave_lanes(&s, vector, t8)
+            t0 = v_le(splat(1.0), z0)
+            t1 = v_le(z0, splat(5.0))
+            t5 = z0 - splat(1.0)
+            t6 = splat(setup.shapes[0].gain) * v_select(splat(t4), t5 / splat(t3), t5)
+            t7 = z0 - splat(5.0)
+            t8 = splat(setup.shapes[1].gain) * v_select(splat(t4), t7 / splat(t3), t7)
+            t10 = v_max(v_select(t0, splat(t2), splat(setup.shapes[0].lift)) - t6, t8 + v_select(t1, splat(t9), splat(setup.shapes[1].lift)))
+            t11 = v_select(v_min(t0, t1), v_min(t10, splat(0.0)), v_max(t10, splat(1e-30)))
+            t12 = against(&s, 1, t11)
+            leave_lanes(&s, vector, t12)
         leave_row(&s)
     end(&s)
     return True
@@ -138,6 +143,13 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[1] = t0 - t3
     out[2] = 0.0
     out[3] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_min(s_le(1.0, z[0]), s_le(z[0], 5.0))
+    out[0] = t0
+    out[1] = t0
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

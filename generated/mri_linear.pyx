@@ -28,6 +28,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 5
+    #define REACH 0
     #define STATES 6
     #define CONTROLS 9
     #define DISTURBANCES 0
@@ -194,7 +195,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
                     t0 = -v_square(z2)
                     for vector in range(enter_row(&s)):
                         z3 = enter_lanes(&s, vector)
-                        t1 = against(&s, t0 - v_square(z3))
+                        t1 = against(&s, 1, t0 - v_square(z3))
                         leave_lanes(&s, vector, t1)
                     leave_row(&s)
     end(&s)
@@ -249,6 +250,12 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[4] = t22 + t8 * z[3]
     out[5] = t23
     out[6] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    out[0] = 1.0
+    out[1] = 1.0
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

@@ -19,6 +19,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 3
+    #define REACH 0
     #define STATES 4
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -112,65 +113,80 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t5, t6, t7, t12, t19, t20, t21, t30
-    cdef vec z0, z1, z2, t0, t1, t2, t3, t4, t8, t9, t10, t11, t13, t14, t15, t16, t17, t18
-    cdef vec t22, t23, t24, t25, t26, t27, t28, t29, t31, t32, t33, t34, t35, t36, t37, t38
-    cdef vec t39, t40, t41, t42, t43, t44
+    cdef double t18, t19, t20, t23, t30, t32, t33, t34, t41, t54
+    cdef vec z0, z1, z2, t0, t1, t2, t3, t4, t5, t6, t7, t8, t9, t10, t11, t12, t13, t14
+    cdef vec t15, t16, t17, t21, t22, t24, t25, t26, t27, t28, t29, t31, t35, t36, t37, t38
+    cdef vec t39, t40, t42, t43, t44, t45, t46, t47, t48, t49, t50, t51, t52, t53, t55, t56
+    cdef vec t57, t58
     cdef Py_ssize_t vector, i0, i1
     if not begin(&s, setup, task, report):
         return False
-    t5 = s_square(setup.axes[0].span)
-    t6 = 0.5 * sqrt(t5)
-    t7 = -t6
-    t12 = 1.0 / sqrt(1.0)
-    t19 = t5 + s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
-    t20 = 0.5 * sqrt(t19)
-    t21 = -t20
-    t30 = 1.0 / sqrt(3.0)
+    t18 = s_square(setup.axes[0].span)
+    t19 = 0.5 * sqrt(t18)
+    t20 = -t19
+    t23 = 1.0 / sqrt(1.0)
+    t30 = -setup.shapes[0].sink
+    t32 = t18 + s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    t33 = 0.5 * sqrt(t32)
+    t34 = -t33
+    t41 = 1.0 / sqrt(3.0)
+    t54 = -setup.shapes[1].sink
     for i0 in range(task.start[0], task.stop[0]):
         z0 = enter_axis(&s, 0, i0)
         t0 = v_square(z0)
-        t1 = v_le(t0, splat(4.0))
-        t8 = splat(2.0) * z0
-        t9 = v_sqrt(v_square(t8))
-        t10 = t0 - splat(4.0)
-        t11 = splat(2.0) * t10
-        t13 = v_select(v_positive(t9), t8 / t9, splat(t12))
-        t14 = t11 * (t13 * (splat(2.0) * t13))
-        t15 = v_abs(v_square(t9) - t14)
-        t16 = t9 + v_sqrt(t15)
-        t17 = v_select(v_positive(t16), t11 / t16, t10)
-        t18 = v_max(splat(t7), v_min(t17, splat(t6)))
+        t1 = t0 - splat(4.0)
+        t2 = splat(2.0) * z0
+        t3 = v_abs(z0)
+        t4 = v_abs(t0) + v_abs(t2) * t3
+        t5 = v_le(t1, splat(1.1920928955078125e-07) * (t4 + splat(4.0)))
+        t21 = v_sqrt(v_square(t2))
+        t22 = splat(2.0) * t1
+        t24 = v_select(v_positive(t21), t2 / t21, splat(t23))
+        t25 = t22 * (t24 * (splat(2.0) * t24))
+        t26 = v_abs(v_square(t21) - t25)
+        t27 = t21 + v_sqrt(t26)
+        t28 = v_select(v_positive(t27), t22 / t27, t1)
+        t29 = splat(setup.shapes[0].gain) * v_max(splat(t20), v_min(t28, splat(t19)))
+        t31 = t29 + v_select(t5, splat(t30), splat(setup.shapes[0].lift))
         for i1 in range(task.start[1], task.stop[1]):
             z1 = enter_axis(&s, 1, i1)
-            t2 = z1 - z0
-            t3 = v_square(t2)
-            t22 = splat(2.0) * t2
-            t23 = v_square(t22)
-            t24 = t23 + t23
-            t32 = -t22
+            t7 = z1 - z0
+            t8 = v_square(t7)
+            t12 = splat(2.0) * t7
+            t13 = v_abs(t12) * (v_abs(z1) + t3)
+            t14 = v_abs(t8) + t13
+            t35 = v_square(t12)
+            t36 = t35 + t35
+            t43 = -t12
             for vector in range(enter_row(&s)):
                 z2 = enter_lanes(&s, vector)
-                t4 = v_square(z2) + t3
-                t25 = splat(2.0) * z2
-                t26 = v_sqrt(t24 + v_square(t25))
-                t27 = t4 - splat(0.16)
-                t28 = splat(2.0) * t27
-                t29 = v_positive(t26)
-                t31 = v_select(t29, t22 / t26, splat(t30))
-                t33 = v_select(t29, t32 / t26, splat(t30))
-                t34 = splat(2.0) * (t31 - t33)
-                t35 = t31 * t34 - t33 * t34
-                t36 = v_select(t29, t25 / t26, splat(t30))
-                t37 = t35 + t36 * (splat(2.0) * t36)
-                t38 = v_square(t26) - t28 * t37
-                t39 = t26 + v_sqrt(v_abs(t38))
-                t40 = v_select(v_positive(t39), t28 / t39, t27)
-                t41 = -v_max(splat(t21), v_min(t40, splat(t20)))
-                t42 = v_max(t18, t41)
-                t43 = v_select(v_min(t1, v_lt(splat(0.16), t4)), v_min(t42, splat(0.0)), v_max(t42, splat(1e-30)))
-                t44 = against(&s, t43)
-                leave_lanes(&s, vector, t44)
+                t6 = v_square(z2)
+                t9 = t6 + t8
+                t10 = splat(2.0) * z2
+                t11 = v_abs(t10) * v_abs(z2)
+                t15 = v_abs(t6) + t11 + t14
+                t16 = -(splat(1.1920928955078125e-07) * (splat(0.16) + t15))
+                t17 = v_min(t5, v_lt(splat(0.16) - t9, t16))
+                t37 = v_sqrt(t36 + v_square(t10))
+                t38 = t9 - splat(0.16)
+                t39 = splat(2.0) * t38
+                t40 = v_positive(t37)
+                t42 = v_select(t40, t12 / t37, splat(t41))
+                t44 = v_select(t40, t43 / t37, splat(t41))
+                t45 = splat(2.0) * (t42 - t44)
+                t46 = t42 * t45 - t44 * t45
+                t47 = v_select(t40, t10 / t37, splat(t41))
+                t48 = t46 + t47 * (splat(2.0) * t47)
+                t49 = v_square(t37) - t39 * t48
+                t50 = t37 + v_sqrt(v_abs(t49))
+                t51 = v_select(v_positive(t50), t39 / t50, t38)
+                t52 = splat(setup.shapes[1].gain) * v_max(splat(t34), v_min(t51, splat(t33)))
+                t53 = v_le(t38, splat(1.1920928955078125e-07) * (t15 + splat(0.16)))
+                t55 = -(t52 + v_select(t53, splat(t54), splat(setup.shapes[1].lift)))
+                t56 = v_max(t31, t55)
+                t57 = v_select(t17, v_min(t56, splat(0.0)), v_max(t56, splat(1e-30)))
+                t58 = against(&s, 1, t57)
+                leave_lanes(&s, vector, t58)
             leave_row(&s)
     end(&s)
     return True
@@ -203,6 +219,25 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = t7
     out[3] = 0.0
     out[4] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_square(z[0])
+    cdef double t1 = s_abs(z[0])
+    cdef double t2 = s_abs(2.0 * z[0]) * t1
+    cdef double t3 = s_abs(t0) + t2 + 4.0
+    cdef double t4 = s_le(t0 - 4.0, 1.7763568394002505e-15 * t3)
+    cdef double t5 = s_square(z[2])
+    cdef double t6 = z[1] - z[0]
+    cdef double t7 = s_square(t6)
+    cdef double t8 = s_abs(2.0 * z[2]) * s_abs(z[2])
+    cdef double t9 = s_abs(2.0 * t6) * (s_abs(z[1]) + t1)
+    cdef double t10 = s_abs(t5) + t8 + (s_abs(t7) + t9)
+    cdef double t11 = -(1.7763568394002505e-15 * (0.16 + t10))
+    cdef double t12 = s_lt(0.16 - (t5 + t7), t11)
+    out[0] = s_min(t4, t12)
+    out[1] = s_min(t4, t12)
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

@@ -29,6 +29,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 3
+    #define REACH 0
     #define STATES 9
     #define CONTROLS 3
     #define DISTURBANCES 6
@@ -145,59 +146,69 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t5, t6, t11, t18, t19, t20, t28
-    cdef vec z0, z1, z2, t0, t1, t2, t3, t4, t7, t8, t9, t10, t12, t13, t14, t15, t16, t17
-    cdef vec t21, t22, t23, t24, t25, t26, t27, t29, t30, t31, t32, t33, t34, t35, t36, t37
-    cdef vec t38
+    cdef double t16, t17, t20, t27, t29, t30, t31, t36, t44
+    cdef vec z0, z1, z2, t0, t1, t2, t3, t4, t5, t6, t7, t8, t9, t10, t11, t12, t13, t14
+    cdef vec t15, t18, t19, t21, t22, t23, t24, t25, t26, t28, t32, t33, t34, t35, t37, t38
+    cdef vec t39, t40, t41, t42, t43, t45, t46, t47, t48
     cdef Py_ssize_t vector, i0, i1
     if not begin(&s, setup, task, report):
         return False
-    t5 = 0.5 * sqrt(s_square(setup.axes[0].span))
-    t6 = -t5
-    t11 = 1.0 / sqrt(1.0)
-    t18 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
-    t19 = 0.5 * sqrt(t18)
-    t20 = -t19
-    t28 = 1.0 / sqrt(2.0)
+    t16 = 0.5 * sqrt(s_square(setup.axes[0].span))
+    t17 = -t16
+    t20 = 1.0 / sqrt(1.0)
+    t27 = -setup.shapes[0].sink
+    t29 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    t30 = 0.5 * sqrt(t29)
+    t31 = -t30
+    t36 = 1.0 / sqrt(2.0)
+    t44 = -setup.shapes[1].sink
     for i0 in range(task.start[0], task.stop[0]):
         z0 = enter_axis(&s, 0, i0)
         t0 = v_square(z0)
-        t1 = v_le(t0, splat(0.25))
-        t7 = splat(2.0) * z0
-        t8 = v_sqrt(v_square(t7))
-        t9 = t0 - splat(0.25)
-        t10 = splat(2.0) * t9
-        t12 = v_select(v_positive(t8), t7 / t8, splat(t11))
-        t13 = t10 * (t12 * (splat(2.0) * t12))
-        t14 = v_abs(v_square(t8) - t13)
-        t15 = t8 + v_sqrt(t14)
-        t16 = v_select(v_positive(t15), t10 / t15, t9)
-        t17 = v_max(splat(t6), v_min(t16, splat(t5)))
+        t1 = t0 - splat(0.25)
+        t2 = splat(2.0) * z0
+        t3 = v_abs(t2) * v_abs(z0)
+        t4 = v_abs(t0) + t3 + splat(0.25)
+        t5 = v_le(t1, splat(1.1920928955078125e-07) * t4)
+        t18 = v_sqrt(v_square(t2))
+        t19 = splat(2.0) * t1
+        t21 = v_select(v_positive(t18), t2 / t18, splat(t20))
+        t22 = t19 * (t21 * (splat(2.0) * t21))
+        t23 = v_abs(v_square(t18) - t22)
+        t24 = t18 + v_sqrt(t23)
+        t25 = v_select(v_positive(t24), t19 / t24, t1)
+        t26 = splat(setup.shapes[0].gain) * v_max(splat(t17), v_min(t25, splat(t16)))
+        t28 = t26 + v_select(t5, splat(t27), splat(setup.shapes[0].lift))
         for i1 in range(task.start[1], task.stop[1]):
             z1 = enter_axis(&s, 1, i1)
-            t2 = v_square(z1)
-            t21 = splat(2.0) * z1
-            t22 = v_square(t21)
+            t6 = v_square(z1)
+            t9 = splat(2.0) * z1
+            t10 = v_abs(t9) * v_abs(z1)
+            t11 = v_abs(t6) + t10
+            t32 = v_square(t9)
             for vector in range(enter_row(&s)):
                 z2 = enter_lanes(&s, vector)
-                t3 = t2 + v_square(z2)
-                t4 = splat(1.0) - v_max(t1, v_le(t3, splat(0.25)))
-                t23 = splat(2.0) * z2
-                t24 = v_sqrt(t22 + v_square(t23))
-                t25 = t3 - splat(0.25)
-                t26 = splat(2.0) * t25
-                t27 = v_positive(t24)
-                t29 = v_select(t27, t21 / t24, splat(t28))
-                t30 = v_select(t27, t23 / t24, splat(t28))
-                t31 = t29 * (splat(2.0) * t29) + t30 * (splat(2.0) * t30)
-                t32 = v_square(t24) - t26 * t31
-                t33 = t24 + v_sqrt(v_abs(t32))
-                t34 = v_select(v_positive(t33), t26 / t33, t25)
-                t35 = v_min(t17, v_max(splat(t20), v_min(t34, splat(t19))))
-                t36 = -t35
-                t37 = v_select(t4, v_min(t36, splat(0.0)), v_max(t36, splat(1e-30)))
-                t38 = against(&s, t37)
-                leave_lanes(&s, vector, t38)
+                t7 = v_square(z2)
+                t8 = t6 + t7 - splat(0.25)
+                t12 = splat(2.0) * z2
+                t13 = v_abs(t12) * v_abs(z2)
+                t14 = t11 + (v_abs(t7) + t13)
+                t15 = v_le(t8, splat(1.1920928955078125e-07) * (t14 + splat(0.25)))
+                t33 = v_sqrt(t32 + v_square(t12))
+                t34 = splat(2.0) * t8
+                t35 = v_positive(t33)
+                t37 = v_select(t35, t9 / t33, splat(t36))
+                t38 = v_select(t35, t12 / t33, splat(t36))
+                t39 = t37 * (splat(2.0) * t37) + t38 * (splat(2.0) * t38)
+                t40 = v_square(t33) - t34 * t39
+                t41 = t33 + v_sqrt(v_abs(t40))
+                t42 = v_select(v_positive(t41), t34 / t41, t8)
+                t43 = splat(setup.shapes[1].gain) * v_max(splat(t31), v_min(t42, splat(t30)))
+                t45 = v_min(t28, t43 + v_select(t15, splat(t44), splat(setup.shapes[1].lift)))
+                t46 = -t45
+                t47 = v_select(splat(1.0) - v_max(t5, t15), v_min(t46, splat(0.0)), v_max(t46, splat(1e-30)))
+                t48 = against(&s, 1, t47)
+                leave_lanes(&s, vector, t48)
             leave_row(&s)
     end(&s)
     return True
@@ -255,6 +266,22 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = sqrt(t18)
     out[3] = 0.0
     out[4] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_square(z[0])
+    cdef double t1 = s_abs(2.0 * z[0]) * s_abs(z[0])
+    cdef double t2 = s_abs(t0) + t1 + 0.25
+    cdef double t3 = s_le(t0 - 0.25, 1.7763568394002505e-15 * t2)
+    cdef double t4 = s_square(z[1])
+    cdef double t5 = s_square(z[2])
+    cdef double t6 = s_abs(2.0 * z[1]) * s_abs(z[1])
+    cdef double t7 = s_abs(2.0 * z[2]) * s_abs(z[2])
+    cdef double t8 = s_abs(t4) + t6 + (s_abs(t5) + t7)
+    cdef double t9 = s_le(t4 + t5 - 0.25, 1.7763568394002505e-15 * (t8 + 0.25))
+    out[0] = 1.0 - s_max(t3, t9)
+    out[1] = 1.0 - s_max(t3, t9)
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

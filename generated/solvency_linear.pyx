@@ -16,6 +16,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 2
+    #define REACH 0
     #define STATES 3
     #define CONTROLS 1
     #define DISTURBANCES 2
@@ -40,36 +41,38 @@ cdef bint sweep(const Setup *setup, const Task *task, Report *report) noexcept n
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t3, t9
-    cdef vec z0, z1, t0, t1, t2, t4, t5, t6, t7, t8, t10, best
+    cdef double t5, t11
+    cdef vec z0, z1, t0, t1, t2, t3, t4, t6, t7, t8, t9, t10, t12, best
     cdef Py_ssize_t vector, i0, block
     cdef int i, count
     cdef real *row
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    t3 = 0.0 / 0.0
-    t9 = -(setup.axes[1].scale * setup.axes[1].lo)
+    t5 = 0.0 / 0.0
+    t11 = -(setup.axes[1].scale * setup.axes[1].lo)
     for block in range(s.blocks):
         row = row_of(&s, block * LANES)
         t0 = splat(1.0) + get(row, 2)
         put(row, 3, t0)
-        t1 = v_le(splat(0.0), t0)
-        put(row, 4, t1)
-        t2 = (splat(1.0) + get(row, 1)) * (splat(1.0) - get(row, 0))
-        put(row, 5, t2)
-        t6 = splat(0.98) * get(row, 0)
-        put(row, 7, t6)
+        t1 = -t0
+        t2 = splat(1.1920928955078125e-07) * (splat(1.0) + v_abs(get(row, 2)))
+        t3 = v_min(v_le(t1, t2), v_lt(t1, -t2))
+        put(row, 4, t3)
+        t4 = (splat(1.0) + get(row, 1)) * (splat(1.0) - get(row, 0))
+        put(row, 5, t4)
+        t8 = splat(0.98) * get(row, 0)
+        put(row, 7, t8)
     for i0 in range(task.start[0], task.stop[0]):
         z0 = enter_axis(&s, 0, i0)
         for block in range(s.blocks):
             row = row_of(&s, block * LANES)
-            t4 = v_select(get(row, 4), get(row, 5) * z0 / get(row, 3), splat(t3))
-            t5 = (t4 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
-            put(row, 6, t5)
-            t7 = get(row, 7) * z0
-            put(row, 8, t7)
-            aim(&s, block, 0, t5)
+            t6 = v_select(get(row, 4), get(row, 5) * z0 / get(row, 3), splat(t5))
+            t7 = (t6 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
+            put(row, 6, t7)
+            t9 = get(row, 7) * z0
+            put(row, 8, t9)
+            aim(&s, block, 0, t7)
         enter_plane(&s)
         for vector in range(enter_row(&s)):
             z1 = enter_lanes(&s, vector)
@@ -77,9 +80,9 @@ cdef bint sweep(const Setup *setup, const Task *task, Report *report) noexcept n
             while count:
                 for i in range(count):
                     row = queued_row(&s, i)
-                    t8 = v_select(pick(row, 4), (z1 + pick(row, 8)) / pick(row, 3), splat(t3))
-                    t10 = v_madd(splat(setup.axes[1].scale), t8, splat(t9))
-                    position[0] = t10
+                    t10 = v_select(pick(row, 4), (z1 + pick(row, 8)) / pick(row, 3), splat(t5))
+                    t12 = v_madd(splat(setup.axes[1].scale), t10, splat(t11))
+                    position[0] = t12
                     land(&s, i, position, splat(0.0))
                 count = continue_search(&s, count)
             best = greater(s.best, s.floor)
@@ -94,23 +97,28 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t1, t2
-    cdef vec z0, z1, t0, t3, t4, t5, t6
+    cdef double t4, t5, t6
+    cdef vec z0, z1, t0, t1, t2, t3, t7, t8, t9, t10, t11
     cdef Py_ssize_t vector, i0
     if not begin(&s, setup, task, report):
         return False
-    t1 = sqrt(2.0)
-    t2 = s_positive(t1)
+    t4 = -setup.shapes[0].sink
+    t5 = sqrt(2.0)
+    t6 = s_positive(t5)
     for i0 in range(task.start[0], task.stop[0]):
         z0 = enter_axis(&s, 0, i0)
+        t1 = v_abs(z0)
         for vector in range(enter_row(&s)):
             z1 = enter_lanes(&s, vector)
             t0 = z1 + z0
-            t3 = t0 - splat(1.0)
-            t4 = -v_select(splat(t2), t3 / splat(t1), t3)
-            t5 = v_select(v_le(splat(1.0), t0), v_min(t4, splat(0.0)), v_max(t4, splat(1e-30)))
-            t6 = against(&s, t5)
-            leave_lanes(&s, vector, t6)
+            t2 = splat(1.0) + (v_abs(z1) + t1)
+            t3 = v_le(splat(1.0) - t0, splat(1.1920928955078125e-07) * t2)
+            t7 = t0 - splat(1.0)
+            t8 = splat(setup.shapes[0].gain) * v_select(splat(t6), t7 / splat(t5), t7)
+            t9 = v_select(t3, splat(t4), splat(setup.shapes[0].lift)) - t8
+            t10 = v_select(t3, v_min(t9, splat(0.0)), v_max(t9, splat(1e-30)))
+            t11 = against(&s, 1, t10)
+            leave_lanes(&s, vector, t11)
         leave_row(&s)
     end(&s)
     return True
@@ -118,7 +126,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
 
 cdef inline void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
-    cdef double t0 = s_le(0.0, x[0])
+    cdef double t0 = s_min(s_le(0.0, x[0]), s_lt(0.0, x[0]))
     cdef double t1 = 0.0 / 0.0
     out[0] = s_select(t0, x[1] / x[0], t1)
     out[1] = s_select(t0, x[2] / x[0], t1)
@@ -127,15 +135,25 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
 cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, stage cost and discount."""
     cdef double t0 = 1.0 + w[1]
-    cdef double t1 = s_le(0.0, t0)
-    cdef double t2 = (1.0 + w[0]) * (1.0 - u[0])
-    cdef double t3 = 0.0 / 0.0
-    cdef double t4 = s_select(t1, t2 * z[0] / t0, t3)
-    cdef double t5 = z[1] + 0.98 * u[0] * z[0]
-    out[0] = t4
-    out[1] = s_select(t1, t5 / t0, t3)
+    cdef double t1 = -t0
+    cdef double t2 = 1.7763568394002505e-15 * (1.0 + s_abs(w[1]))
+    cdef double t3 = s_min(s_le(t1, t2), s_lt(t1, -t2))
+    cdef double t4 = (1.0 + w[0]) * (1.0 - u[0])
+    cdef double t5 = 0.0 / 0.0
+    cdef double t6 = s_select(t3, t4 * z[0] / t0, t5)
+    cdef double t7 = z[1] + 0.98 * u[0] * z[0]
+    out[0] = t6
+    out[1] = s_select(t3, t7 / t0, t5)
     out[2] = 0.0
     out[3] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_abs(z[1]) + s_abs(z[0])
+    cdef double t1 = s_le(1.0 - (z[1] + z[0]), 1.7763568394002505e-15 * (1.0 + t0))
+    out[0] = t1
+    out[1] = t1
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

@@ -26,6 +26,7 @@ cdef extern from *:
     """
     #define DOUBLE 0
     #define AXES 6
+    #define REACH 0
     #define STATES 9
     #define CONTROLS 1
     #define DISTURBANCES 2
@@ -148,70 +149,83 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     cdef Sweep s
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double t6, t7, t8, t16, t24, t25, t26
-    cdef vec z0, z1, z2, z5, z3, z4, t0, t1, t2, t3, t4, t5, t9, t10, t11, t12, t13, t14
-    cdef vec t15, t17, t18, t19, t20, t21, t22, t23, t27, t28, t29, t30, t31, t32, t33, t34
-    cdef vec t35, t36, t37, t38, t39, t40, t41, t42, t43
+    cdef double t20, t21, t22, t27, t35, t37, t38, t39, t51
+    cdef vec z0, z1, z2, z5, z3, z4, t0, t1, t2, t3, t4, t5, t6, t7, t8, t9, t10, t11, t12
+    cdef vec t13, t14, t15, t16, t17, t18, t19, t23, t24, t25, t26, t28, t29, t30, t31, t32
+    cdef vec t33, t34, t36, t40, t41, t42, t43, t44, t45, t46, t47, t48, t49, t50, t52, t53
+    cdef vec t54, t55
     cdef Py_ssize_t vector, i0, i1, i2, i3, i4
     if not begin(&s, setup, task, report):
         return False
-    t6 = s_square(setup.axes[0].span) + s_square(setup.axes[1].span)
-    t7 = 0.5 * sqrt(t6)
-    t8 = -t7
-    t16 = 1.0 / sqrt(2.0)
-    t24 = s_square(setup.axes[4].span) + s_square(setup.axes[5].span)
-    t25 = 0.5 * sqrt(t24)
-    t26 = -t25
+    t20 = s_square(setup.axes[0].span) + s_square(setup.axes[1].span)
+    t21 = 0.5 * sqrt(t20)
+    t22 = -t21
+    t27 = 1.0 / sqrt(2.0)
+    t35 = -setup.shapes[0].sink
+    t37 = s_square(setup.axes[4].span) + s_square(setup.axes[5].span)
+    t38 = 0.5 * sqrt(t37)
+    t39 = -t38
+    t51 = -setup.shapes[1].sink
     for i0 in range(task.start[0], task.stop[0]):
         z0 = enter_axis(&s, 0, i0)
         t0 = v_square(z0)
-        t9 = splat(2.0) * z0
-        t10 = v_square(t9)
+        t3 = splat(2.0) * z0
+        t4 = v_abs(t3) * v_abs(z0)
+        t5 = v_abs(t0) + t4
+        t23 = v_square(t3)
         for i1 in range(task.start[1], task.stop[1]):
             z1 = enter_axis(&s, 1, i1)
-            t1 = t0 + v_square(z1)
-            t2 = v_le(t1, splat(1.0))
-            t11 = splat(2.0) * z1
-            t12 = v_sqrt(t10 + v_square(t11))
-            t13 = t1 - splat(1.0)
-            t14 = splat(2.0) * t13
-            t15 = v_positive(t12)
-            t17 = v_select(t15, t9 / t12, splat(t16))
-            t18 = v_select(t15, t11 / t12, splat(t16))
-            t19 = t17 * (splat(2.0) * t17) + t18 * (splat(2.0) * t18)
-            t20 = v_square(t12) - t14 * t19
-            t21 = t12 + v_sqrt(v_abs(t20))
-            t22 = v_select(v_positive(t21), t14 / t21, t13)
-            t23 = v_max(splat(t8), v_min(t22, splat(t7)))
+            t1 = v_square(z1)
+            t2 = t0 + t1 - splat(1.0)
+            t6 = splat(2.0) * z1
+            t7 = v_abs(t6) * v_abs(z1)
+            t8 = t5 + (v_abs(t1) + t7)
+            t9 = v_le(t2, splat(1.1920928955078125e-07) * (t8 + splat(1.0)))
+            t24 = v_sqrt(t23 + v_square(t6))
+            t25 = splat(2.0) * t2
+            t26 = v_positive(t24)
+            t28 = v_select(t26, t3 / t24, splat(t27))
+            t29 = v_select(t26, t6 / t24, splat(t27))
+            t30 = t28 * (splat(2.0) * t28) + t29 * (splat(2.0) * t29)
+            t31 = v_square(t24) - t25 * t30
+            t32 = t24 + v_sqrt(v_abs(t31))
+            t33 = v_select(v_positive(t32), t25 / t32, t2)
+            t34 = splat(setup.shapes[0].gain) * v_max(splat(t22), v_min(t33, splat(t21)))
+            t36 = t34 + v_select(t9, splat(t35), splat(setup.shapes[0].lift))
             for i2 in range(task.start[2], task.stop[2]):
                 z2 = enter_axis(&s, 2, i2)
                 for i3 in range(task.start[3], task.stop[3]):
                     z5 = enter_axis(&s, 3, i3)
                     for i4 in range(task.start[4], task.stop[4]):
                         z3 = enter_axis(&s, 4, i4)
-                        t3 = v_square(z3)
-                        t27 = splat(2.0) * z3
-                        t28 = v_square(t27)
+                        t10 = v_square(z3)
+                        t13 = splat(2.0) * z3
+                        t14 = v_abs(t13) * v_abs(z3)
+                        t15 = v_abs(t10) + t14
+                        t40 = v_square(t13)
                         for vector in range(enter_row(&s)):
                             z4 = enter_lanes(&s, vector)
-                            t4 = t3 + v_square(z4)
-                            t5 = splat(1.0) - v_max(t2, v_le(t4, splat(1.0)))
-                            t29 = splat(2.0) * z4
-                            t30 = v_sqrt(t28 + v_square(t29))
-                            t31 = t4 - splat(1.0)
-                            t32 = splat(2.0) * t31
-                            t33 = v_positive(t30)
-                            t34 = v_select(t33, t27 / t30, splat(t16))
-                            t35 = v_select(t33, t29 / t30, splat(t16))
-                            t36 = t34 * (splat(2.0) * t34) + t35 * (splat(2.0) * t35)
-                            t37 = v_square(t30) - t32 * t36
-                            t38 = t30 + v_sqrt(v_abs(t37))
-                            t39 = v_select(v_positive(t38), t32 / t38, t31)
-                            t40 = v_min(t23, v_max(splat(t26), v_min(t39, splat(t25))))
-                            t41 = -t40
-                            t42 = v_select(t5, v_min(t41, splat(0.0)), v_max(t41, splat(1e-30)))
-                            t43 = against(&s, t42)
-                            leave_lanes(&s, vector, t43)
+                            t11 = v_square(z4)
+                            t12 = t10 + t11 - splat(1.0)
+                            t16 = splat(2.0) * z4
+                            t17 = v_abs(t16) * v_abs(z4)
+                            t18 = t15 + (v_abs(t11) + t17)
+                            t19 = v_le(t12, splat(1.1920928955078125e-07) * (t18 + splat(1.0)))
+                            t41 = v_sqrt(t40 + v_square(t16))
+                            t42 = splat(2.0) * t12
+                            t43 = v_positive(t41)
+                            t44 = v_select(t43, t13 / t41, splat(t27))
+                            t45 = v_select(t43, t16 / t41, splat(t27))
+                            t46 = t44 * (splat(2.0) * t44) + t45 * (splat(2.0) * t45)
+                            t47 = v_square(t41) - t42 * t46
+                            t48 = t41 + v_sqrt(v_abs(t47))
+                            t49 = v_select(v_positive(t48), t42 / t48, t12)
+                            t50 = splat(setup.shapes[1].gain) * v_max(splat(t39), v_min(t49, splat(t38)))
+                            t52 = v_min(t36, t50 + v_select(t19, splat(t51), splat(setup.shapes[1].lift)))
+                            t53 = -t52
+                            t54 = v_select(splat(1.0) - v_max(t9, t19), v_min(t53, splat(0.0)), v_max(t53, splat(1e-30)))
+                            t55 = against(&s, 1, t54)
+                            leave_lanes(&s, vector, t55)
                         leave_row(&s)
     end(&s)
     return True
@@ -262,6 +276,24 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[5] = t14
     out[6] = 0.0
     out[7] = 1.0
+
+
+cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Where to stay, and what to reach or where to end."""
+    cdef double t0 = s_square(z[0])
+    cdef double t1 = s_square(z[1])
+    cdef double t2 = s_abs(2.0 * z[0]) * s_abs(z[0])
+    cdef double t3 = s_abs(2.0 * z[1]) * s_abs(z[1])
+    cdef double t4 = s_abs(t0) + t2 + (s_abs(t1) + t3)
+    cdef double t5 = s_le(t0 + t1 - 1.0, 1.7763568394002505e-15 * (t4 + 1.0))
+    cdef double t6 = s_square(z[3])
+    cdef double t7 = s_square(z[4])
+    cdef double t8 = s_abs(2.0 * z[3]) * s_abs(z[3])
+    cdef double t9 = s_abs(2.0 * z[4]) * s_abs(z[4])
+    cdef double t10 = s_abs(t6) + t8 + (s_abs(t7) + t9)
+    cdef double t11 = s_le(t6 + t7 - 1.0, 1.7763568394002505e-15 * (t10 + 1.0))
+    out[0] = 1.0 - s_max(t5, t11)
+    out[1] = 1.0 - s_max(t5, t11)
 
 
 cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:

@@ -28,13 +28,12 @@ def derive(statement: Statement) -> tuple[Frame, Invariance]:
     group = group_of(symmetry)
     invariance = check_invariance(statement.system, statement.objective, group)
     frame = derive_frame(symmetry, group)
-    if invariance.proved:
+    if subjects := ", ".join(claim.subject for claim in invariance if claim.verdict == CHECKED):
+        warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
+    elif invariance.proved:
         # A proof that only ran out of time must get another chance, so only successes are kept.
         with suppress(OSError):
             cache.put(folder, key, ".pickle", pickle.dumps((frame, invariance)))
-    else:
-        subjects = ", ".join(claim.subject for claim in invariance if claim.verdict == CHECKED)
-        warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
     return frame, invariance
 
 
@@ -43,7 +42,7 @@ def _key(statement: Statement) -> str:
     assert symmetry is not None
     action = symmetry.action
     parts = [
-        [list(system.equations.items()), system.symbols, system.angles, system.method],
+        [list(system.equations.items()), system.symbols, system.angles, system.method, system.dt],
         [
             (i.in_frame, [(f.symbols, f.rows) for f in i.factors])
             for i in (system.controls, system.disturbances)

@@ -47,6 +47,11 @@ cdef class Kernel:
             (axis.coordinate, axis.periodic, axis.lo, axis.scale, axis.span, axis.period,
              axis.slack, axis.cells, axis.size, axis.stride, edges) = given["axes"][a]
             axis.edges = <const double *> address(edges)
+            axis.margin_stride = given["margin_strides"][a]
+            memcpy(axis.walls, address(given["walls"][axis.coordinate]), sizeof(axis.walls))
+        setup.shapes = <const Shape *> address(given["shapes"])
+        setup.margin_size, setup.has_walls, setup.is_shaped = given["shaping"]
+        setup.least, setup.most = given["scales"]
         setup.parameters = <const double *> address(given["parameters"])
         setup.control_values = <const double *> address(given["controls"])
         setup.disturbance_values = <const double *> address(given["disturbances"])
@@ -58,14 +63,14 @@ cdef class Kernel:
         (setup.pairs, setup.to_win.controls, setup.to_win.disturbances,
          setup.to_lose.first, setup.to_lose.controls, setup.to_lose.disturbances) = given["games"]
 
-    def ask(self, int question, layer, double k, states, given, Py_ssize_t inputs, double margin, out, Py_ssize_t width):
+    def ask(self, int question, layer, bint is_last, double k, states, given, Py_ssize_t inputs, double margin, out, Py_ssize_t width):
         """Answer for each row of `states`. Returns the faults, and the row that ended the batch."""
         cdef const double *x = <const double *> address(states)
         cdef const double *u = <const double *> address(given)
         cdef double *answers = <double *> address(out)
         cdef Py_ssize_t i = 0, count = len(states)
         cdef Query q
-        q.setup, q.layer, q.k, q.faults = &self.setup, address(layer), k, 0
+        q.setup, q.layer, q.is_last, q.k, q.faults = &self.setup, address(layer), is_last, k, 0
         with nogil:
             for i in range(count):
                 if all_finite(u + i * inputs, inputs):
@@ -108,7 +113,7 @@ cdef class Crew:
         free(self.shift.reports)
         free(self.shift.threads)
 
-    def sweep(self, double k, previous, older, out, bint watch, tell=None, marks=None, block=None):
+    def sweep(self, double k, previous, older, out, bint watch, margins=None, tell=None, marks=None, block=None):
         """Fill `out` with J_k on the box, and report on it. With no `previous`, it is the last layer.
 
         With `marks` and no `out`, only record what is read of each block of `previous`.
@@ -120,6 +125,7 @@ cdef class Crew:
         cdef bint busy = True
         common.k, common.watch, common.marks = k, watch, <unsigned char *> address(marks)
         common.previous, common.older, common.out = address(previous), address(older), address(out)
+        common.margins = address(margins)
         for a in range(AXES - 1, -1, -1):
             common.out_stride[a], common.block[a] = stride, block[a] if block else 0
             stride *= shift.tasks[shift.count - 1].stop[a] - common.start[a]
@@ -129,7 +135,7 @@ cdef class Crew:
                 offset += (task.start[a] - common.start[a]) * common.out_stride[a]
                 task.out_stride[a], task.block[a] = common.out_stride[a], common.block[a]
             task.k, task.watch, task.marks = k, watch, common.marks
-            task.previous, task.older = common.previous, common.older
+            task.previous, task.older, task.margins = common.previous, common.older, common.margins
             task.out = <char *> common.out + offset * size if size else NULL
         shift.work = terminal if previous is None and marks is None else sweep
         issue(shift)

@@ -17,6 +17,7 @@ enum { WON, UNDECIDED, LOST };
 typedef struct {
     ptrdiff_t first[AXES], last[AXES];
     int unknown, beyond, empty;
+    unsigned on_edges; /* the axes along which the box is one edge, and so in the cell below too */
 } Cover;
 
 static inline Interval cells_from(const Axis *axis, ptrdiff_t first, ptrdiff_t stop) {
@@ -65,15 +66,17 @@ static void cover_beyond(const Axis *axis, Interval x, Cover *cover, int a) {
 
 /* `box` is in the order of the reduced coordinates. */
 static inline void find_cover(const Setup *setup, const Interval *box, Cover *cover) {
-    cover->unknown = cover->beyond = cover->empty = 0;
+    cover->unknown = cover->beyond = cover->empty = cover->on_edges = 0;
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = setup->axes + a;
         Interval x = box[axis->coordinate];
         if ((cover->unknown = is_unknown(x))) return;
-        if (x.lo >= axis->edges[0] && x.hi <= axis->edges[axis->cells])
+        /* The far end of a periodic axis is its first node, where the formulas may differ. */
+        double end = axis->edges[axis->cells];
+        if (x.lo >= axis->edges[0] && (axis->periodic ? x.hi < end : x.hi <= end))
             cover->first[a] = cell_at(axis, x.lo, 1), cover->last[a] = cell_at(axis, x.hi, 0);
         else cover_beyond(axis, x, cover, a);
-        if (cover->last[a] < cover->first[a]) cover->last[a] = cover->first[a];
+        if (cover->last[a] < cover->first[a]) cover->last[a] = cover->first[a], cover->on_edges |= 1u << a;
     }
 }
 
@@ -159,11 +162,25 @@ static int mark_box(const Setup *setup, const Task *task, const Interval *box) {
     return 1;
 }
 
+/* Every query locates a state so: its box has a cover, and one more for each choice of the edges that
+ * it lies on. A closed cell's verdict holds on its edges, so any one of these covers speaks for it.
+ * Returns 0 if `choice` is not one of them. */
+static int choose_cover(const Cover *found, unsigned choice, Cover *cover) {
+    *cover = *found;
+    for (int a = 0; a < AXES; a++) cover->first[a] -= choice >> a & 1, cover->last[a] -= choice >> a & 1;
+    return !(choice & ~found->on_edges);
+}
+
 static int verdict_on(const Setup *setup, const void *layer, const Interval *box, int *beyond) {
-    Cover cover;
-    find_cover(setup, box, &cover);
-    *beyond = cover.empty;
-    return covered_by(setup, layer, &cover, WON) ? WON : covered_by(setup, layer, &cover, LOST) ? LOST : UNDECIDED;
+    Cover found, cover;
+    find_cover(setup, box, &found);
+    *beyond = found.empty;
+    for (unsigned choice = 0; choice <= found.on_edges; choice++) {
+        if (!choose_cover(&found, choice, &cover)) continue;
+        if (covered_by(setup, layer, &cover, WON)) return WON;
+        if (covered_by(setup, layer, &cover, LOST)) return LOST;
+    }
+    return UNDECIDED;
 }
 
 static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond) {
@@ -172,16 +189,27 @@ static double read_point(const Setup *setup, const void *layer, const double *z,
     return verdict_on(setup, layer, box, beyond);
 }
 
-/* The cell that holds z. Returns 0 if there is none. */
-static int cell_around(const Setup *setup, const double *z, Interval *box) {
+/* The nth region on which a control may be proved for the state in `box`. First come the cells that
+ * hold it. If rounding leaves it astride an edge, the box itself is first, and then each cell that it
+ * touches. Returns 1 for a region, 0 to skip this n, and -1 when there are no more. */
+static int region_around(const Setup *setup, const Interval *box, unsigned n, Interval *region) {
     Cover cover;
-    for (int a = 0; a < AXES; a++) box[a] = point(z[a]);
     find_cover(setup, box, &cover);
-    if (cover.unknown || cover.beyond) return 0;
+    if (cover.unknown || cover.beyond) return -1;
+    unsigned astride = 0;
+    for (int a = 0; a < AXES; a++) astride |= (unsigned)(cover.last[a] > cover.first[a]) << a;
+    unsigned choices = astride | cover.on_edges, choice = n - (astride != 0);
+    int itself = astride && !n;
+    if (!itself && choice & ~choices) return choice > choices ? -1 : 0;
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = setup->axes + a;
-        ptrdiff_t cell = on_grid(axis, cover.first[a]);
-        box[axis->coordinate] = cells_from(axis, cell, cell + 1);
+        int other = !itself && choice >> a & 1;
+        ptrdiff_t index = !other ? cover.first[a] : astride >> a & 1 ? cover.last[a] : cover.first[a] - 1;
+        ptrdiff_t cell = on_grid(axis, index);
+        Interval x = box[axis->coordinate];
+        if (!itself) x = cells_from(axis, cell, cell + 1);
+        else if (axis->period) x = i_sub(x, i_mul(point(rint((x.lo - axis->edges[cell]) / axis->period)), turn_of(axis)));
+        region[axis->coordinate] = x;
     }
     return 1;
 }

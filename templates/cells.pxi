@@ -56,7 +56,7 @@ cdef extern from "cells.h" nogil:
     bint mark_box(const Setup *, const Task *, const Interval *box)
     int verdict_on(const Setup *, const void *layer, const Interval *box, int *beyond)
     double read_point(const Setup *, const void *layer, const double *z, int *beyond)
-    bint cell_around(const Setup *, const double *z, Interval *box)
+    int region_around(const Setup *, const Interval *box, unsigned n, Interval *region)
 
 
 cdef struct Proof:
@@ -229,24 +229,33 @@ cdef bint sweep(const Setup *setup, const Task *task, Report *report) noexcept n
     return sweep_cells(setup, task, report, False)
 
 
-cdef double value_at(Query *q, const double *x) noexcept nogil:
+cdef double value_at(Query *q) noexcept nogil:
     cdef Interval box[AXES]
-    enclose_reduced(x, box)
+    enclose_reduced(q.x, box)
     return verdict_on(q.setup, q.layer, box, &q.beyond)
 
 
 cdef Py_ssize_t repeat_proof(Query *q, Game game, const double *u) noexcept nogil:
-    """The sweep's search for a control, on the cell of q.z; among `u` alone, if it is given."""
+    """The sweep's search for a control, around the state; among `u` alone, if it is given."""
     cdef Proof s
+    cdef Interval box[AXES]
     cdef Py_ssize_t pair, i, found = -1
-    if cell_around(q.setup, q.z, s.z) and begin_proof(&s, q.setup, q.layer, q.k, game.controls * game.disturbances):
-        for pair in range(s.pairs if u else 0):
-            for i in range(CONTROLS):
-                s.table[pair * SLOTS + i] = point(u[i])
-        for i in range(AXES + 1):
-            enter(&s, i)
-        found = winning_control(&s, game)
-        free(s.table)
+    cdef int exists = 0
+    cdef unsigned n = 0
+    if not begin_proof(&s, q.setup, q.layer, q.k, game.controls * game.disturbances):
+        return -1
+    for pair in range(s.pairs if u else 0):
+        for i in range(CONTROLS):
+            s.table[pair * SLOTS + i] = point(u[i])
+    enclose_reduced(q.x, box)
+    while found < 0 and exists >= 0:
+        exists = region_around(q.setup, box, n, s.z)
+        n += 1
+        if exists > 0:
+            for i in range(AXES + 1):
+                enter(&s, i)
+            found = winning_control(&s, game)
+    free(s.table)
     return found
 
 

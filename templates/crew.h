@@ -77,6 +77,7 @@ static Report combined_report(const Shift *shift) {
         if (!all.undefined) memcpy(all.undefined_at, part->undefined_at, sizeof all.undefined_at);
         if (!all.invalid) memcpy(all.invalid_at, part->invalid_at, sizeof all.invalid_at), all.invalid_pair = part->invalid_pair;
         all.undefined += part->undefined, all.flips += part->flips, all.visited += part->visited;
+        all.won += part->won, all.barred += part->barred;
         all.invalid |= part->invalid, all.crossed |= part->crossed, all.wins |= part->wins, all.loses |= part->loses;
         if (part->change > all.change) all.change = part->change;
         if (part->size > all.size) all.size = part->size;

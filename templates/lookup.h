@@ -15,6 +15,9 @@ INLINE vec wrap(const Ruler *r, vec position) {
 
 /* Into the last cell at most. NaN becomes 0, so that no position reads out of bounds. */
 INLINE vec clamp(const Ruler *r, vec position) { return lesser(greater(position, splat(0)), r->last); }
+INLINE vec past_edge(const Ruler *r, vec position) {
+    return r->periodic ? splat(0) : position - lesser(greater(position, -r->slack), r->beyond);
+}
 INLINE vec cell_of(vec clamped) { return LINEAR ? v_floor(clamped) : v_round(clamped); }
 
 /* The weight of the cell's upper node: exactly 0 or 1 if only rounding kept the position off a node. */
@@ -117,7 +120,8 @@ static void enter_plane(Sweep *s) {
             plane->offset += plane->cell[a] * s->setup->axes[a].stride;
             on_nodes += plane->weight[a] == 1 ? s->setup->axes[a].stride : 0;
             plane->blended &= plane->weight[a] == 0 || plane->weight[a] == 1;
-            plane->beyond |= !r->periodic && (position < -r->slack[0] || position > r->beyond[0]);
+            plane->past[a] = past_edge(r, splat(position))[0];
+            plane->beyond |= plane->past[a] != 0;
             if (s->task->watch) watch_finite(s, pair, splat(position)), note_crossing(s, a, position, position);
         }
         if (!s->task->previous) continue;
@@ -210,7 +214,7 @@ INLINE void land(Sweep *s, int i, const vec *positions, vec cost) {
         UNROLLED for (int b = 0; b < FREE_AXES; b++) {
             const Ruler *r = s->rulers + PLANE_AXES + b;
             placed[b] = wrap(r, placed[b]);
-            if (!r->periodic) s->gaps[i] += v_abs(placed[b] - lesser(greater(placed[b], -r->slack), r->beyond));
+            s->gaps[i] += v_abs(s->past[i][b] = past_edge(r, placed[b]));
             if (s->watch) watch_position(s, s->queue[i], PLANE_AXES + b, placed[b]);
             if (!s->compact) s->cells[i][b] = cell_of(clamp(r, placed[b]));
         }
@@ -227,6 +231,29 @@ INLINE void land(Sweep *s, int i, const vec *positions, vec cost) {
     landing->offsets = (ints)offsets;
 }
 
+RARE vec behind_walls(const Sweep *s, int i, vec edge, vec value) {
+    double past[AXES];
+    for (int a = 0; a < PLANE_AXES; a++) past[a] = s->planes[s->queue[i]].past[a];
+    for (unsigned lanes = bits(below(splat(0), s->gaps[i])); lanes; lanes &= lanes - 1) {
+        int lane = __builtin_ctz(lanes);
+        for (int b = 0; b < FREE_AXES; b++) past[PLANE_AXES + b] = s->past[i][b][lane];
+        value[lane] = past_walls(s->setup, past, edge[lane], value[lane]);
+    }
+    return value;
+}
+
+/* `edge` was read at the clamped successors. */
+INLINE vec beyond_grid(const Sweep *s, int i, vec edge) {
+    mask beyond = below(splat(0), s->gaps[i]);
+    vec value = edge;
+    if (s->outside != CLAMP) {
+        /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
+        vec size = lesser(v_abs(edge), s->diameter);
+        value = choose(beyond, s->outside == UNSAFE ? greater(size, s->unit) : LINEAR ? -size : splat(0), edge);
+    }
+    return s->setup->has_walls && bits(beyond) ? behind_walls(s, i, edge, value) : value;
+}
+
 INLINE void read_batch(Sweep *s, int count) {
     if (!s->task->previous) return;
     for (int i = 0; i < count; i++) {
@@ -234,12 +261,7 @@ INLINE void read_batch(Sweep *s, int count) {
         const Plane *plane = s->planes + s->queue[i];
         vec value = __builtin_expect(!PLANE_AXES || !LINEAR || plane->blended, 1)
             ? read_plane(s, plane, 0, i) : read_between_planes(s, plane, i);
-        if (__builtin_expect(!COSTS && s->outside != CLAMP, 0)) {
-            /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
-            vec size = lesser(v_abs(value), s->diameter);
-            vec stated = s->outside == UNSAFE ? greater(size, s->unit) : LINEAR ? -size : splat(0);
-            value = choose(below(splat(0), s->gaps[i]), stated, value);
-        }
+        if (__builtin_expect(!COSTS && !s->plain, 0)) value = beyond_grid(s, i, value);
         landing->value = COSTS ? madd(s->discount, value, landing->value) : value;
     }
 }

@@ -59,7 +59,7 @@ cdef extern from "search.h" nogil:
     Py_ssize_t enter_row(Sweep *)
     void leave_row(Sweep *)
     void leave_lanes(Sweep *, Py_ssize_t vector, vec value)
-    vec against(Sweep *, vec penalty)
+    vec against(Sweep *, int set, vec penalty)
     int begin_search(Sweep *, vec floor, vec ceiling)
     int continue_search(Sweep *, int count)
     void land(Sweep *, int i, const vec *positions, vec cost)
@@ -68,8 +68,8 @@ cdef extern from "point_lookup.h" nogil:
     double read_point(const Setup *, const void *layer, const double *z, int *beyond)
 
 
-cdef double value_at(Query *q, const double *x) noexcept nogil:
-    return read_point(q.setup, q.layer, q.z, &q.beyond)
+cdef double value_at(Query *q) noexcept nogil:
+    return read_state(q, q.z, q.k, &q.beyond)
 
 
 cdef Py_ssize_t proven_control(Query *q) noexcept nogil:

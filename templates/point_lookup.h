@@ -4,7 +4,7 @@
 #include "task.h"
 
 static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond) {
-    double t[AXES], corners[1 << AXES];
+    double t[AXES], past[AXES], corners[1 << AXES];
     ptrdiff_t offsets[1 << AXES], count = 1;
     offsets[0] = *beyond = 0;
     for (int a = 0; a < AXES; a++) {
@@ -15,7 +15,8 @@ static double read_point(const Setup *setup, const void *layer, const double *z,
         if (fabs(position - rint(position)) < axis->slack) position = rint(position);
         double clamped = position > 0 ? position < axis->cells ? position : axis->cells : 0;
         ptrdiff_t cell = LINEAR ? clamped < axis->cells ? clamped : axis->cells - 1 : rint(clamped);
-        *beyond |= !axis->periodic && clamped != position;
+        past[a] = axis->periodic ? 0 : position - clamped;
+        *beyond |= past[a] != 0;
         t[a] = clamped - cell;
         for (ptrdiff_t c = 0; c < count; c++) {
             offsets[c] += cell * axis->stride;
@@ -26,7 +27,8 @@ static double read_point(const Setup *setup, const void *layer, const double *z,
     for (ptrdiff_t c = 0; c < count; c++) corners[c] = ((const real *)layer)[offsets[c]];
     for (int a = AXES - 1; (count >>= 1); a--)
         for (ptrdiff_t c = 0; c < count; c++) corners[c] = (1 - t[a]) * corners[c] + t[a] * corners[c + count];
-    if (!*beyond || setup->outside == CLAMP) return corners[0];
+    if (!*beyond) return corners[0];
     double size = fmin(fabs(corners[0]), setup->diameter);
-    return setup->outside == UNSAFE ? fmax(size, setup->unit) : LINEAR ? -size : 0;
+    double stated = setup->outside == UNSAFE ? fmax(size, setup->unit) : LINEAR ? -size : 0;
+    return past_walls(setup, past, corners[0], setup->outside == CLAMP ? corners[0] : stated);
 }

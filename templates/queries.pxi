@@ -10,7 +10,9 @@ cdef enum:
 cdef struct Query:
     const Setup *setup
     const void *layer
+    bint is_last  # whether the layer is the terminal one
     double k
+    const double *x
     double z[AXES]
     int beyond, faults
     Py_ssize_t worst_disturbance
@@ -24,24 +26,43 @@ cdef inline bint all_finite(const double *values, int count) noexcept nogil:
     return True
 
 
-cdef bint enter_state(Query *q, const double *x) noexcept nogil:
-    """Set q.z to rho(x), with each angle in the turn that the grid has."""
+cdef void into_turn(const Setup *setup, double *z) noexcept nogil:
+    """Put each angle in the turn that the grid has."""
     cdef const Axis *axis
     cdef int a
+    for a in range(AXES):
+        axis = &setup.axes[a]
+        if axis.period:
+            z[axis.coordinate] -= axis.period * floor(
+                (z[axis.coordinate] - axis.lo - (axis.span - axis.period) / 2) / axis.period
+            )
+
+
+cdef bint enter_state(Query *q, const double *x) noexcept nogil:
+    """Set q.z to rho(x)."""
     if not all_finite(x, STATES):
         q.faults |= NOT_FINITE
         return False
+    q.x = x
     reduce(x, q.z)
     if not all_finite(q.z, AXES):
         q.faults |= OFF_DOMAIN
         return False
-    for a in range(AXES):
-        axis = &q.setup.axes[a]
-        if axis.period:
-            q.z[axis.coordinate] -= axis.period * floor(
-                (q.z[axis.coordinate] - axis.lo - (axis.span - axis.period) / 2) / axis.period
-            )
+    into_turn(q.setup, q.z)
     return True
+
+
+cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogil:
+    """The layer's value at z. Where margins were shaped, the sets have the last word on its sign."""
+    cdef double truth[2]
+    cdef double value = read_point(q.setup, q.layer, z, beyond)
+    if not q.setup.is_shaped or beyond[0]:
+        return value
+    into_turn(q.setup, z)
+    truths(z, q.setup.parameters, k, truth)
+    if (q.is_last and not truth[1] > 0) or ((REACH or not q.is_last) and not truth[0] > 0):
+        return fmax(value, 1e-30)
+    return fmin(value, 0) if (REACH or q.is_last) and truth[1] > 0 else value
 
 
 cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
@@ -56,7 +77,7 @@ cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
         if not all_finite(following, AXES + 1):
             q.faults |= UNDEFINED_STEP
             return INFINITY
-        value = following[AXES] + following[AXES + 1] * read_point(setup, q.layer, following, &beyond)
+        value = following[AXES] + following[AXES + 1] * read_state(q, following, q.k + 1, &beyond)
         if value > worst:
             worst, q.worst_disturbance = value, w
         if setup.probabilities:
@@ -79,7 +100,7 @@ cdef void best_control(Query *q, const double *x, double *out) noexcept nogil:
 
 
 cdef enum:
-    REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE
+    REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE, FRAME_CONTROL
 
 
 cdef void answer(Query *q, int question, const double *x, const double *given, double margin, double *out) noexcept nogil:
@@ -98,7 +119,10 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
     if question == TURN_DISTURBANCE:
         world_disturbance(x, given, out)
         return
-    value = value_at(q, x)
+    if question == FRAME_CONTROL:
+        frame_control(x, given, out)
+        return
+    value = value_at(q)
     q.faults |= BEYOND if q.beyond else 0
     if question == VALUE:
         out[0] = value

@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
     const real *values;
     ptrdiff_t offset, cell[PLANE_AXES + 1];
-    real weight[PLANE_AXES + 1];
+    real weight[PLANE_AXES + 1], past[PLANE_AXES + 1];
     int blended, beyond;
 } Plane;
 
@@ -36,7 +36,7 @@ typedef struct { vec worst; ptrdiff_t control; } Survivor;
 
 typedef struct {
     Ruler rulers[AXES];
-    vec own, change, size, floor, best, worst, discount, unit, diameter;
+    vec own, change, size, floor, best, worst, discount, unit, diameter, least, most;
     const Setup *setup;
     const Task *task;
     Report *report;
@@ -52,7 +52,7 @@ typedef struct {
     ptrdiff_t queue[BATCH];
     Landing batch[BATCH];
     Survivor surviving[BATCH];
-    vec gaps[BATCH], cells[BATCH][FREE_AXES];
+    vec gaps[BATCH], past[BATCH][FREE_AXES], cells[BATCH][FREE_AXES];
 } Sweep;
 
 static void *carve(char **memory, size_t bytes) {
@@ -94,7 +94,7 @@ static void set_rulers(Sweep *s) {
 /* While watching, the search never stops early. */
 INLINE void set_watch(Sweep *s, int watch) {
     s->watch = watch, s->settled = watch ? ~0u : ALL_LANES;
-    s->plain = s->compact && !watch && !s->wraps && s->outside == CLAMP;
+    s->plain = s->compact && !watch && !s->wraps && s->outside == CLAMP && !s->setup->has_walls;
 }
 
 /* Along an axis in which the successors are affine, their extremes lie at its ends. */
@@ -120,6 +120,7 @@ static int begin(Sweep *s, const Setup *setup, const Task *task, Report *report)
     for (int a = PLANE_AXES; a < AXES; a++)
         if (s->rulers[a].wraps && (task->marks || !s->rulers[a].periodic)) s->affine_axes = 0;
     s->unit = splat(setup->unit), s->diameter = splat(setup->diameter);
+    s->least = splat(setup->least), s->most = splat(setup->most);
 
     /* Blending a plane pays only if most of it is then read. */
     ptrdiff_t part = 1, length = task->stop[LAST] - task->start[LAST];
@@ -185,8 +186,15 @@ INLINE void locate_lane(const Sweep *s, unsigned lanes, ptrdiff_t *index) {
     index[LAST] += __builtin_ctz(lanes);
 }
 
-INLINE vec against(Sweep *s, vec penalty) {
+RARE vec tabled_margin(const Sweep *s, int set) {
+    const real *from = (const real *)s->task->margins + set * s->setup->margin_size;
+    for (int a = 0; a < AXES; a++) from += s->index[a] * s->setup->axes[a].margin_stride;
+    return s->setup->axes[LAST].margin_stride ? load_some(from, s->live) : splat(*from);
+}
+
+INLINE vec against(Sweep *s, int set, vec penalty) {
     mask defined = is_finite(penalty);
+    if (s->task->margins) penalty = tabled_margin(s, set);
     s->undefined |= ~bits(defined) & s->live;
     return choose(defined, penalty, s->unit);
 }
@@ -223,13 +231,21 @@ INLINE void note_faces(Sweep *s) {
     if (task->stop[LAST] == s->setup->axes[LAST].size) note_face(s->report, 2 << 2 * LAST, row[length - 1]);
 }
 
+/* On the way to a fixed point. Spare lanes hold 0. */
+INLINE void judge_change(Sweep *s, vec value) {
+    vec scale = lesser(greater(greater(v_abs(value), v_abs(s->own)), s->least), s->most);
+    s->change = greater(s->change, v_abs(value - s->own) / scale);
+    s->report->won += __builtin_popcount(bits(at_most(value, splat(0))) & s->live);
+    s->report->barred += __builtin_popcount(bits(below(splat(0), s->floor)) & s->live);
+}
+
 INLINE void leave_lanes(Sweep *s, ptrdiff_t vector, vec value) {
     if (s->undefined) count_undefined(s);
     if (!s->task->out) return;
     value += splat(0); /* no negative zero, whose presence would depend on the search's order */
     store_some((real *)s->task->out + s->out_at + vector * LANES, value, s->live);
     value = choose(below(from_ints(lane_numbers(0)), splat(__builtin_popcount(s->live))), value, splat(0));
-    s->change = greater(s->change, v_abs(value - s->own));
+    if (s->setup->most) judge_change(s, value);
     s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
     s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));
 }

@@ -5,7 +5,7 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBuffer_Release,
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
     INFINITY, M_PI, acos, acosh, asin, asinh, atanh, cos, cosh, erf, erfc, exp, floor, isfinite,
-    log, sin, sinh, sqrt, tan, tanh,
+    fmax, fmin, log, sin, sinh, sqrt, tan, tanh,
 )
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free, malloc
@@ -28,13 +28,20 @@ cdef extern from "scalar_math.h" nogil:
     double s_madd(double, double, double)
 
 cdef extern from "task.h" nogil:
-    enum: AXES, STATES, CONTROLS, DISTURBANCES, SLOTS
+    enum: AXES, STATES, CONTROLS, DISTURBANCES, SLOTS, REACH
+
+    ctypedef struct Wall:
+        double level, slope
+
+    ctypedef struct Shape:
+        double gain, sink, lift
 
     ctypedef struct Axis:
         int coordinate, periodic
         double lo, scale, span, period, slack
-        Py_ssize_t cells, size, stride
+        Py_ssize_t cells, size, stride, margin_stride
         const double *edges
+        Wall walls[2][2]
 
     ctypedef struct Game:
         Py_ssize_t first, controls, disturbances
@@ -47,9 +54,10 @@ cdef extern from "task.h" nogil:
         const double *probabilities
         const double *boxes
         const double *parameter_boxes
-        Py_ssize_t controls, disturbances, pairs
-        int outside
-        double unit, diameter, cap
+        const Shape *shapes
+        Py_ssize_t controls, disturbances, pairs, margin_size
+        int outside, has_walls, is_shaped
+        double unit, diameter, cap, least, most
         Game to_win, to_lose
 
     ctypedef struct Task:
@@ -61,11 +69,12 @@ cdef extern from "task.h" nogil:
         const void *previous
         const void *older
         void *out
+        const void *margins
         int watch
         unsigned char *marks
 
     ctypedef struct Report:
-        Py_ssize_t undefined, invalid_pair, flips, visited
+        Py_ssize_t undefined, invalid_pair, flips, visited, won, barred
         Py_ssize_t undefined_at[AXES]
         Py_ssize_t invalid_at[AXES]
         int invalid

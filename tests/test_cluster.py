@@ -10,6 +10,7 @@ import pytest
 import sympy as sp
 from distributed import Client, LocalCluster
 from support import LINE, a, resized, small_grid, u, walker, x, y
+from test_margins import PLANE, two_boxes
 from test_objectives import reach
 
 import symgen as sg
@@ -139,3 +140,10 @@ def test_a_layer_larger_than_a_workers_memory():
     assert expected.nbytes > limit
     with workers(3, memory_limit=limit) as own:
         assert np.array_equal(dubins.problem.solve(grid, 1, client=own).values[0], expected)
+
+
+def test_a_table_of_distances_reaches_the_workers(client):
+    options = {"parameters": {"a": 0, "b": 0}, "outside": "safe"}
+    local = two_boxes().solve(PLANE, 4, **options)
+    spread = two_boxes().solve(PLANE, 4, client=client, blocks=(40, 30), **options)
+    np.testing.assert_array_equal(spread.values, local.values)

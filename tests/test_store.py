@@ -1,11 +1,13 @@
 import errno
+import json
+import shutil
 import signal
 import time
 
 import dubins
 import numpy as np
 import pytest
-from support import LINE, resized, small_grid, start_python, walker
+from support import DATA, LINE, resized, small_grid, start_python, u, w, walker, x, y
 from test_objectives import reach
 
 import symgen as sg
@@ -126,3 +128,20 @@ def test_the_progress_bar_is_silent_off_a_terminal(capsys):
     assert capsys.readouterr().err == ""
     walker().solve(LINE, 3, progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+def test_a_store_of_version_1_resumes(tmp_path):
+    folder = shutil.copytree(DATA / "version_1.store", tmp_path / "store")
+    progress = json.loads((folder / "progress.json").read_text())
+    (folder / "progress.json").write_text(
+        json.dumps(progress | {"steps": 1, "kept": [0, 1], "finished": False})
+    )
+
+    def walkers(limit):
+        system = sg.System({x: x + u, y: y + w}, {u: [-1, 0, 1]}, {w: [-2, 0, 2]})
+        return sg.Problem(system, sg.Stay(abs(y - x) <= limit), sg.groups.translations([x, y]))
+
+    with pytest.raises(sg.SymgenError, match="another problem"):
+        walkers(5).solve(LINE, 3, store=folder)
+    resumed = walkers(6).solve(LINE, 3, store=folder)
+    np.testing.assert_array_equal(resumed.values, sg.load(DATA / "version_1.store").values)

@@ -3,10 +3,11 @@
 from typing import Any
 
 from ..lowering.enclosure import tighten, tighten_comparisons
-from ..lowering.graph import ONE, ZERO, Node
+from ..lowering.graph import ONE, UNDEFINED, ZERO, Node, apply, holds
 from ..lowering.hoist import Stage, hoist
 from ..lowering.layout import Layout
 from ..lowering.program import Program
+from ..model.facts import SIGNS
 from .printer import Function, expression, interval_literal, straight_line
 
 _LOCALS = [
@@ -16,10 +17,19 @@ _LOCALS = [
 ]
 
 
+def _within_signs(program: Program, successor: list[Node]) -> list[Node]:
+    """Undefined where a state may lose its declared sign, as the formulas then say nothing."""
+    for fact in program.facts:
+        if fact.kind == "x" and fact.fact in SIGNS and not fact.is_kept:
+            is_kept = holds(fact.fact, program.following[fact.index])
+            successor = [apply("select", is_kept, successor[0], UNDEFINED), *successor[1:]]
+    return successor
+
+
 def cell_context(program: Program, layout: Layout) -> dict[str, Any]:
     graphs, axes = program.graphs, len(layout.order)
-    loose = graphs["successor"]
-    tight = [tighten(node) for node in loose]
+    tight = _within_signs(program, [tighten(node) for node in graphs["successor"]])
+    loose = _within_signs(program, list(graphs["successor"]))
     allowed = graphs["allowed"][0]
     if program.objective == "reach":
         sets = tighten_comparisons([allowed, graphs["goal"][0]] * 2)

@@ -13,17 +13,18 @@ from .printer import Function, scalar_leaf, straight_line
 
 def emit(program: Program, scheme: str, dtype: str, layout: Layout) -> str:
     if scheme == "certified":
-        context = cell_context(program, layout)
+        context = cell_context(program.settled(None), layout)
     else:
-        context = node_context(program, scheme, layout)
+        context = node_context(program.settled(dtype), scheme, layout)
     context["sizes"] = {
         "DOUBLE": int(dtype == "float64"),
         "AXES": len(program.reduced),
+        "REACH": int(program.objective == "reach"),
         "STATES": len(program.state),
         "CONTROLS": len(program.controls.names),
         "DISTURBANCES": len(program.disturbances.names),
     } | context["sizes"]
-    context["functions"] += _point_functions(program)
+    context["functions"] += _point_functions(program.settled("float64"))
     title = f"objective {program.objective}, scheme {scheme}, {dtype}"
     return render("kernel.pyx.j2", title=title, legend=_legend(program), **context)
 
@@ -55,9 +56,11 @@ def _point_functions(program: Program) -> list[Function]:
         return Function(signature, purpose, straight_line(targets, "double", scalar_leaf))
 
     landing = (*graphs["successor"], stage, discount)
+    truths = [truth for truth, _ in program.sets.values()] or [ONE, ONE]
     return [
         function("reduce", "x", "rho(x)."),
         function("successor", "zuwpk", "The reduced dynamics, stage cost and discount.", landing),
+        function("truths", "zpk", "Where to stay, and what to reach or where to end.", truths),
         function("step", "xuwpk", "The dynamics in the original coordinates."),
         function("frame_control", "xu", "The control as the moving frame sees it."),
         function("world_control", "xu", "The control turned back from the moving frame."),

@@ -14,8 +14,11 @@ from .build import write_sources
 _RUNTIME = (
     "errors.py",
     "files.py",
-    *(f"model/{name}.py" for name in ("__init__", "grid", "numbers")),
-    *(f"lowering/{name}.py" for name in ("__init__", "graph", "interpret", "layout", "program")),
+    *(f"model/{name}.py" for name in ("__init__", "facts", "grid", "numbers")),
+    *(
+        f"lowering/{name}.py"
+        for name in ("__init__", "graph", "interpret", "layout", "program", "derivative", "ties")
+    ),
     "runtime/*.py",
 )
 

@@ -8,7 +8,7 @@ from ..lowering.affine import is_affine
 from ..lowering.graph import Node, walk
 from ..lowering.hoist import Stage, hoist
 from ..lowering.layout import Layout
-from ..lowering.program import Program
+from ..lowering.program import SHAPES, Program
 from ..lowering.recursion import recursion
 from .printer import expression, scalar_leaf
 
@@ -61,6 +61,8 @@ class Nest:
         kind, index = node.value if node.op == "var" else (None, 0)
         if kind in ("lo", "scale", "span"):
             return f"setup.axes[{self.order.index(index)}].{kind}"
+        if kind in SHAPES:
+            return f"setup.shapes[{index}].{kind}"
         return "setup.cap" if kind == "cap" else self.names.get(node) or scalar_leaf(node)
 
     def _vector(self, node: Node, stage: Stage) -> str | None:

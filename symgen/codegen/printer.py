@@ -56,7 +56,7 @@ def expression(node: Node, kind: str, lookup: Lookup) -> str:
 
     def operation(part: Node) -> str:
         if part.op == "against":
-            return f"against(&s, {operand(part.args[1])})"
+            return f"against(&s, {part.value}, {operand(part.args[1])})"
         if kind != "Interval" and part.op == "neg":
             return f"-{operand(part.args[0], 3)}"
         if kind != "Interval" and part.op in _INFIX:

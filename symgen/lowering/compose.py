@@ -1,19 +1,22 @@
 """rho o f o rho_bar_inv and the objective on the cross-section, as a Program."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import sympy as sp
 
+from ..model.facts import declared
 from ..model.inputs import InputSet
 from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
 from ..model.statement import Statement
 from ..model.system import System
-from ..symmetry.claims import CHECKED, Invariance
+from ..symmetry.claims import Invariance
 from ..symmetry.frame import Frame
+from . import trust
 from .distinct import with_distinct_rows
-from .graph import UNDEFINED, Node, apply, var
-from .margins import EVERYWHERE, Region, region
+from .graph import ONE, UNDEFINED, Node, apply, holds, var
+from .margins import EVERYWHERE, Region, Regions
 from .program import Inputs, Program
 from .translate import Translator
 
@@ -64,7 +67,9 @@ def lower(
         checks=tuple(checks),
         probabilities=getattr(objective, "probabilities", None),
         horizon=objective.horizon,
-        uncertifiable=_uncertifiable(objective, invariance),
+        uncertifiable=trust.uncertifiable(statement, invariance),
+        facts=trust.facts(statement),
+        doubts=tuple(trust.doubts(statement, invariance)),
     )
     return with_distinct_rows(program)
 
@@ -95,25 +100,21 @@ def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
     """`start` moved by gamma, and its inputs moved by the inverse of gamma."""
     point, elements = start, []
     # A state that was declared positive has been simplified as such.
-    needs = [
-        start[x] if x.is_nonnegative else -start[x] for x in frame.cross_section if _has_sign(x)
-    ]
+    needs = [holds(declared(x)[0], start[x]) for x in frame.cross_section if _has_sign(x)]
     for step in frame.steps:
         element: Bindings = {}
         for parameter, value in step.values.items():
             element[parameter] = Translator(point | element, "frame")(value)
         translate = Translator(point | element, "frame")
-        needs += map(translate, step.requires)
+        needs += [holds(fact, translate(quantity)) for quantity, fact in step.requires]
         point = point | {x: translate(image) for x, image in step.images.items()}
         elements.append(element)
     back = start
     for step, element in zip(reversed(frame.steps), reversed(elements), strict=True):
         translate = Translator(back | element, "frame")
         back = back | {u: translate(image) for u, image in step.undo.items()}
-    for needed in dict.fromkeys(needs):
-        point = point | {
-            x: apply("select", apply("le", 0, needed), point[x], UNDEFINED) for x in frame.free
-        }
+    within = reduce(partial(apply, "min"), dict.fromkeys(needs)) if needs else ONE
+    point = point | {x: apply("select", within, point[x], UNDEFINED) for x in frame.free}
     return point, back
 
 
@@ -121,25 +122,25 @@ def _objective(objective: Objective, translate: Translator) -> dict[str, Sequenc
     if isinstance(objective, Minimize):
         parts = (objective.stage, objective.terminal, objective.discount)
         return {"cost": [translate(part) for part in parts]}
+    region = Regions(translate)
     if isinstance(objective, Reach):
         avoid = objective.avoid
-        allowed = EVERYWHERE if avoid is None else _tube(avoid, translate, complement=True)
-        regions = {"allowed": allowed, "goal": _tube(objective.target, translate)}
+        allowed = EVERYWHERE if avoid is None else _tube(avoid, region, complement=True)
+        regions = {"allowed": allowed, "goal": _tube(objective.target, region)}
     else:
         assert isinstance(objective, Stay | Avoid)
-        allowed = _tube(objective.set, translate, complement=isinstance(objective, Avoid))
+        allowed = _tube(objective.set, region, complement=isinstance(objective, Avoid))
         final = getattr(objective, "final", None)
-        regions = {
-            "allowed": allowed,
-            "final": allowed if final is None else region(final, translate),
-        }
-    return {name: (found.truth, found.margin) for name, found in regions.items()}
+        regions = {"allowed": allowed, "final": allowed if final is None else region(final)}
+    gaps = [node for found in region.comparisons for node in (found.truth, found.margin)]
+    sets = {name: (found.truth, found.margin) for name, found in regions.items()}
+    return {**sets, "comparisons": gaps}
 
 
-def _tube(tube: Tube, translate: Translator, complement: bool = False) -> Region:
+def _tube(tube: Tube, region: Regions, complement: bool = False) -> Region:
     if not isinstance(tube, tuple):
-        return region(tube, translate, complement)
-    regions = [region(formula, translate, complement) for formula in tube]
+        return region(tube, complement)
+    regions = [region(formula, complement) for formula in tube]
     result = regions[-1]
     for k in reversed(range(len(regions) - 1)):
         if regions[k] != regions[k + 1]:
@@ -180,16 +181,3 @@ def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basi
     if isinstance(objective, Minimize):
         discount = objective.discount
         yield f"the discount {discount} must be between 0 and 1", (discount >= 0) & (discount <= 1)
-
-
-def _uncertifiable(objective: Objective, invariance: Invariance) -> str:
-    if isinstance(objective, Minimize):
-        return "it decides sets (Stay, Avoid and Reach), not costs"
-    if unproved := [claim.subject for claim in invariance if claim.verdict == CHECKED]:
-        return f"it needs a proved invariance, and {', '.join(unproved)} was only {CHECKED}"
-    if not invariance.exact:
-        return (
-            "it needs a proved invariance of the step itself, and the steps of from_ode keep only "
-            "a symmetry that is affine in the state"
-        )
-    return ""

@@ -162,6 +162,18 @@ def _fold_product(a: Node, b: Node) -> Node | None:
     return apply("square", a) if a is b else None
 
 
+def holds(fact: str, x: Node) -> Node:
+    """The truth of a fact about x's sign. It is undefined unless x is finite."""
+    return {
+        "positive": apply("lt", 0, x),
+        "negative": apply("lt", x, 0),
+        "nonnegative": apply("le", 0, x),
+        "nonpositive": apply("le", x, 0),
+        "nonzero": apply("lt", 0, apply("abs", x)),
+        "finite": apply("le", 0, apply("abs", x)),
+    }[fact]
+
+
 def walk(roots: Iterable[Node]) -> list[Node]:
     """Every node under the roots once, arguments before their users."""
     order: dict[Node, None] = {}

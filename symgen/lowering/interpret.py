@@ -10,7 +10,14 @@ from .graph import Node, walk
 
 
 def _compare(relation: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda a, b: np.where(np.isfinite(a - b), relation(a, b), np.nan)
+    # Zero times the gap is NaN where that is not finite.
+    return lambda a, b: relation(a, b) + 0 * (a - b)
+
+
+def _select(condition: Any, a: Any, b: Any) -> Any:
+    if np.ndim(condition) == 0 and condition == condition:
+        return a if condition > 0 else b
+    return np.where(condition > 0, a, b) + 0 * condition
 
 
 def _angle(y: Any, x: Any) -> Any:
@@ -29,7 +36,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "lt": _compare(np.less),
     "le": _compare(np.less_equal),
-    "select": lambda c, a, b: np.where(np.isnan(c), np.nan, np.where(c > 0, a, b)),
+    "select": _select,
     "positive": lambda a: 1.0 * (np.isfinite(a) & (a > 0)),
     "erf": np.vectorize(math.erf),
     "erfc": np.vectorize(math.erfc),
@@ -40,14 +47,18 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def interpret(roots: Iterable[Node], variables: Mapping[str, Any]) -> list[Any]:
-    """The roots' values, where variable (kind, i) is `variables[kind][i]`."""
+def interpret(
+    roots: Iterable[Node], variables: Mapping[str, Any], given: Mapping[Node, Any] | None = None
+) -> list[Any]:
+    """The roots' values, where variable (kind, i) is `variables[kind][i]`, unless `given`."""
     roots = list(roots)
-    values: dict[Node, Any] = {}
+    values: dict[Node, Any] = dict(given or {})
     with np.errstate(all="ignore"):
         for node in walk(roots):
+            if node in values:
+                continue
             if node.op == "const":
-                values[node] = float(node.value)
+                values[node] = np.float64(node.value)
             elif node.op == "var":
                 values[node] = variables[node.value[0]][node.value[1]]
             else:

@@ -1,6 +1,8 @@
 """Signed margins of sets: at most 0 inside, above 0 outside, and close to a distance.
 
-The variable ("span", i) is the length of grid axis i.
+The variable ("span", i) is the length of grid axis i. Comparison i enters a margin times
+("gain", i), less ("sink", i) where it holds and plus ("lift", i) where it does not. A solve leaves
+these at 1, 0 and 0 unless the margin would be too flat on its grid.
 """
 
 from dataclasses import dataclass
@@ -27,33 +29,53 @@ class Region:
 EVERYWHERE = Region(ONE, -FAR)
 
 
-def region(formula: sp.Basic, translate: Translator, complement: bool = False) -> Region:
-    if isinstance(formula, sp.Expr):
-        margin = translate(formula)
-        truth = apply("le", margin, 0)
-        if not complement:
-            return Region(truth, margin)
-    else:
-        truth, margin = translate(formula), _margin(formula.to_nnf(simplify=False), translate)
-    if complement:
-        truth, margin = 1 - truth, -margin
-    # On the boundary itself the set decides, by being open or closed.
-    return Region(
-        truth, apply("select", truth, apply("min", margin, 0), apply("max", margin, TINY))
-    )
+class Regions:
+    """Makes regions, and numbers the closed comparisons that they are made of."""
 
+    def __init__(self, translate: Translator) -> None:
+        self._translate = translate
+        self.comparisons: list[Region] = []
 
-def _margin(condition: sp.Basic, translate: Translator) -> Node:
-    truth = translate(condition)
-    if truth.depends_on("z"):
-        if isinstance(condition, sp.And | sp.Or):
-            combine = partial(apply, "max" if isinstance(condition, sp.And) else "min")
-            return reduce(combine, (_margin(part, translate) for part in condition.args))
-        if isinstance(condition, Relational):
-            gap = _distance(translate(condition.lhs) - translate(condition.rhs))
-            size = apply("abs", gap)
-            return {"==": size, "!=": -size, ">": -gap, ">=": -gap}.get(condition.rel_op, gap)
-    return apply("select", truth, -FAR, FAR)
+    def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
+        if isinstance(formula, sp.Expr):
+            truth, margin = apply("le", self._translate(formula), 0), self._scalar(formula)
+        else:
+            truth, margin = self._translate(formula), self._boolean(formula.to_nnf(simplify=False))
+        if complement:
+            truth, margin = 1 - truth, -margin
+        # On the boundary itself the set decides, by being open or closed.
+        return Region(
+            truth, apply("select", truth, apply("min", margin, 0), apply("max", margin, TINY))
+        )
+
+    def _scalar(self, h: sp.Expr) -> Node:
+        if isinstance(h, sp.Min | sp.Max):
+            combine = partial(apply, "max" if isinstance(h, sp.Max) else "min")
+            return reduce(combine, map(self._scalar, h.args))
+        margin = self._translate(h)
+        return self._shaped(apply("le", margin, 0), margin)
+
+    def _boolean(self, condition: sp.Basic) -> Node:
+        truth = self._translate(condition)
+        if truth.depends_on("z"):
+            if isinstance(condition, sp.And | sp.Or):
+                combine = partial(apply, "max" if isinstance(condition, sp.And) else "min")
+                return reduce(combine, map(self._boolean, condition.args))
+            if isinstance(condition, Relational):
+                if condition.rel_op in ("<", ">", "!="):
+                    return -self._boolean(condition.negated)
+                gap = _distance(self._translate(condition.lhs) - self._translate(condition.rhs))
+                gap = {"==": apply("abs", gap), ">=": -gap, "<=": gap}[condition.rel_op]
+                return self._shaped(truth, gap)
+        return apply("select", truth, -FAR, FAR)
+
+    def _shaped(self, truth: Node, gap: Node) -> Node:
+        if not gap.depends_on("z"):
+            return gap
+        if (comparison := Region(truth, gap)) not in self.comparisons:
+            self.comparisons.append(comparison)
+        i = self.comparisons.index(comparison)
+        return var("gain", i) * gap + apply("select", truth, -var("sink", i), var("lift", i))
 
 
 def _distance(h: Node) -> Node:

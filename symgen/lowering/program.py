@@ -3,12 +3,17 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from .graph import ARITY, Node, const, make, var, walk
+from ..model.facts import FACTS
+from .graph import ARITY, Node, const, make, substitute, var, walk
+from .ties import settle_ties
+
+# The variables by which a solve shapes each comparison's part in a margin.
+SHAPES = ("gain", "sink", "lift")
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,18 @@ class Inputs:
         return self.size if self.distinct is None else len(self.distinct)
 
 
+@dataclass(frozen=True)
+class Fact:
+    """The variable (`kind`, `index`) was declared `fact`. The dynamics are known to keep it so if
+    `is_kept`."""
+
+    kind: str
+    index: int
+    name: str
+    fact: str
+    is_kept: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """`graphs` holds these functions; u and w are in the moving frame unless said otherwise.
@@ -44,6 +61,7 @@ class Program:
     frame_control        the original control u, seen from the frame at x
     world_control, world_disturbance    u and w turned back to the original coordinates
     allowed, goal, final (truth, margin) of z: where to stay, what to reach, where to end
+    comparisons          (truth, gap) of each comparison in their margins, one after the other
     cost                 (stage, terminal, discount)
     bounds, checks       z and the parameters are admissible where bounds >= 0 and checks hold
     """
@@ -63,6 +81,8 @@ class Program:
     probabilities: tuple[float, ...] | None
     horizon: int | None
     uncertifiable: str  # why the certified scheme does not apply, if it does not
+    facts: tuple[Fact, ...]
+    doubts: tuple[str, ...]  # each is a warning, and rules the certified scheme out
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -74,6 +94,32 @@ class Program:
         if self.objective == "minimize" or self.depends_on_time:
             return False
         return self.objective == "reach" or self.graphs["final"] == self.graphs["allowed"]
+
+    @cached_property
+    def following(self) -> tuple[Node, ...]:
+        """f(rho_bar_inv(z), u, w): the successor before the frame takes it back."""
+        lifted = {var("x", i): node for i, node in enumerate(self.graphs["lift"])}
+        return substitute(self.graphs["step"], lifted)
+
+    @property
+    def sets(self) -> dict[str, tuple[Node, ...]]:
+        """(truth, margin) of where to stay, and then of what to reach or where to end."""
+        return {key: self.graphs[key] for key in ("allowed", "goal", "final") if key in self.graphs}
+
+    @property
+    def comparisons(self) -> list[tuple[Node, Node]]:
+        parts = self.graphs.get("comparisons", ())
+        return list(zip(parts[::2], parts[1::2], strict=False))
+
+    def settled(self, precision: str | None) -> "Program":
+        """The program with ties in its comparisons settled, as kernels and probes evaluate it."""
+        if precision not in self._settled:
+            self._settled[precision] = replace(self, graphs=settle_ties(self.graphs, precision))
+        return self._settled[precision]
+
+    @cached_property
+    def _settled(self) -> dict[str | None, "Program"]:
+        return {}
 
     @cached_property
     def text(self) -> str:
@@ -135,6 +181,9 @@ def _parse(data: dict[str, Any]) -> Program:
         distinct = item["distinct"] and tuple(map(_integer, item["distinct"]))
         return Inputs(tuple(map(str, item["names"])), factors, tuple(item["continuous"]), distinct)
 
+    graphs = {key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()}
+    if "allowed" in graphs:
+        graphs.setdefault("comparisons", ())  # format version 1 has none
     texts = ("state", "reduced", "free", "parameters", "bounds", "checks")
     program = Program(
         objective=data["objective"],
@@ -142,12 +191,12 @@ def _parse(data: dict[str, Any]) -> Program:
         controls=inputs(data["controls"]),
         disturbances=inputs(data["disturbances"]),
         defaults=tuple(map(float, data["defaults"])),
-        graphs={
-            key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()
-        },
+        graphs=graphs,
         probabilities=data["probabilities"] and tuple(map(float, data["probabilities"])),
         horizon=None if data["horizon"] is None else _integer(data["horizon"]),
         uncertifiable=str(data["uncertifiable"]),
+        facts=tuple(Fact(**fact) for fact in data.get("facts", ())),
+        doubts=tuple(map(str, data.get("doubts", ()))),
         **{key: tuple(map(str, data[key])) for key in texts},
     )
     _check_shapes(program)
@@ -165,10 +214,13 @@ def _check_shapes(program: Program) -> None:
     n, d = len(program.state), len(program.reduced)
     nu, nw = len(program.controls.names), len(program.disturbances.names)
     counts = {"x": n, "z": d, "span": d, "u": nu, "w": nw, "p": len(program.parameters), "k": 1}
+    compared = len(program.comparisons)
+    counts |= dict.fromkeys(SHAPES, compared)
     on_grid = ("z", "span", "p", "k")
+    pair, comparisons = (2, on_grid + SHAPES), (2 * compared, on_grid)
     objectives: dict[str, dict[str, tuple[int, tuple[str, ...]]]] = {
-        "stay": {"allowed": (2, on_grid), "final": (2, on_grid)},
-        "reach": {"allowed": (2, on_grid), "goal": (2, on_grid)},
+        "stay": {"allowed": pair, "final": pair, "comparisons": comparisons},
+        "reach": {"allowed": pair, "goal": pair, "comparisons": comparisons},
         "minimize": {"cost": (3, ("z", "u", "w", "p", "k"))},
     }
     signatures = objectives[program.objective] | {
@@ -187,6 +239,7 @@ def _check_shapes(program: Program) -> None:
         len(program.defaults) == counts["p"] and len(program.angles) == len(program.free) == d,
         program.probabilities is None or len(program.probabilities) == program.disturbances.size,
     ]
+    fits += [f.fact in FACTS and 0 <= _integer(f.index) < counts[f.kind] for f in program.facts]
     for name, (size, kinds) in signatures.items():
         uses = [use for node in program.graphs[name] for use in node.uses]
         fits.append(len(program.graphs[name]) == size)

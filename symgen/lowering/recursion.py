@@ -4,7 +4,8 @@
 
 The variable "own" is V_{k+1} at the node itself, "best" is the argument of finish, and "cap" keeps
 a sum of 0/1 costs finite at a fixed point. Axis i starts at ("lo", i) and has ("scale", i) cells
-in a unit of length. The operation "against" makes an undefined set count against the controller.
+in a unit of length. The operation "against" makes an undefined set count against the controller,
+and reads the margin from a table where the solve has made one.
 """
 
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ def recursion(program: Program, scheme: str, layout: Layout) -> Recursion:
     def penalty(name: str) -> Node:
         truth, margin = graphs[name]
         value = 1 - truth if scheme == "nearest" else margin
-        return value if truth.op == "const" and value.op == "const" else _against(value)
+        return value if truth.op == "const" and value.op == "const" else _against(value, name)
 
     # If the winning set only shrinks or only grows, the last value bounds the new one. That saves
     # evaluating the set, and lets the search over inputs stop sooner.
@@ -52,6 +53,6 @@ def recursion(program: Program, scheme: str, layout: Layout) -> Recursion:
     return Recursion(penalty("final"), positions, own or allowed)
 
 
-def _against(value: Node) -> Node:
+def _against(value: Node, name: str = "") -> Node:
     # It counts nodes, so it must not be hoisted out of the loop over them.
-    return make("against", (var("node"), value))
+    return make("against", (var("node"), value), int(name != "allowed"))

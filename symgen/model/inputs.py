@@ -26,16 +26,19 @@ class Interval:
     """Every value from `lo` to `hi`, in `pieces` equal pieces.
 
     The certified scheme covers each piece. The other schemes try the ends of the pieces.
+    Without `pieces`, their number is chosen from how the input enters the problem.
     """
 
     lo: Value
     hi: Value
-    pieces: int = 1
+    pieces: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lo", _as_value(self.lo, "the lower end of an Interval"))
         object.__setattr__(self, "hi", _as_value(self.hi, "the upper end of an Interval"))
-        object.__setattr__(self, "pieces", as_count(self.pieces, "the pieces of an Interval", 1))
+        if self.pieces is not None:
+            pieces = as_count(self.pieces, "the pieces of an Interval", 1)
+            object.__setattr__(self, "pieces", pieces)
         if sp.S(self.hi - self.lo).is_negative:
             raise ModelError(f"an Interval needs lo <= hi, but has {self.lo} and {self.hi}")
 
@@ -49,11 +52,21 @@ class InFrame:
 
 @dataclass(frozen=True)
 class Factor:
-    """Joint values of some inputs. If `continuous`, also everything between adjacent rows."""
+    """Joint values of some inputs. If `continuous`, also everything between adjacent rows.
+
+    `is_chosen` says that the number of rows is symgen's to choose.
+    """
 
     symbols: tuple[sp.Expr, ...]
     rows: tuple[tuple[Value, ...], ...]
     continuous: bool = False
+    is_chosen: bool = False
+
+    def divided(self, pieces: int) -> "Factor":
+        """The same interval in equal pieces."""
+        (lo,), (hi,) = self.rows[0], self.rows[-1]
+        inner = ((lo * (pieces - i) + hi * i) / pieces for i in range(1, pieces))
+        return replace(self, rows=tuple((end,) for end in (lo, *inner, hi)))
 
 
 @dataclass(frozen=True)
@@ -108,10 +121,9 @@ def _as_factor(key: Any, values: Any, what: str) -> Factor:
     if isinstance(values, Interval):
         if len(symbols) != 1:
             raise ModelError(f"an Interval is for one symbol, not for {names(symbols)}")
-        _check_count(values.pieces, what)
-        lo, hi, n = values.lo, values.hi, values.pieces
-        ends = [lo, *((lo * (n - i) + hi * i) / n for i in range(1, n)), hi]
-        return Factor(symbols, tuple((end,) for end in ends), continuous=True)
+        _check_count(values.pieces or 1, what)
+        whole = Factor(symbols, ((values.lo,), (values.hi,)), True, values.pieces is None)
+        return whole.divided(values.pieces or 1)
     if isinstance(values, Sized) and getattr(values, "shape", None) != ():
         _check_count(len(values) * len(symbols), what)
     is_row = isinstance(values, sp.MatrixBase) and values.shape == (1, len(symbols))

@@ -17,7 +17,9 @@ from .expressions import (
     names,
     variables,
 )
+from .facts import declared
 from .objectives import Minimize, Objective
+from .pieces import with_pieces
 from .system import System
 
 
@@ -42,6 +44,7 @@ class Statement:
     system: System
     objective: Objective
     symmetry: Symmetry | None
+    facts: tuple[tuple[sp.Symbol, str], ...]  # what the symbols were declared to be
 
 
 def state_symmetry(
@@ -75,7 +78,9 @@ def state_problem(
             # The orbits at step 0 serve for all steps, if the invariance check agrees.
             action = action.rewritten(lambda part: part.xreplace({system.time: sp.S.Zero}))
         symmetry = _symmetry(action, system.state, cross_section, system.angles, gamma, real)
-    return Statement(system.rewritten(real), objective.rewritten(real), symmetry), real
+    facts = tuple((real(symbol), fact) for symbol in system.symbols for fact in declared(symbol))
+    system, objective = system.rewritten(real), objective.rewritten(real)
+    return Statement(with_pieces(system, objective), objective, symmetry, facts), real
 
 
 def _check_type(value: Any, kind: type, what: str) -> None:

@@ -1,5 +1,6 @@
 """Discrete-time control systems."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -118,6 +119,12 @@ class System:
 
         following = self.advance(self.state, equations_at, self.dt)
         return dict(zip(self.state, following, strict=True))
+
+    def stepped(self) -> "System":
+        """The same system as a discrete-time map."""
+        system = copy.copy(self)
+        vars(system).update(equations=self.dynamics, dt=None, method=None)
+        return system
 
     def advance(
         self, x: Sequence[T], equations_at: Callable[[Sequence[T]], list[T]], dt: T | None

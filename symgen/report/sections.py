@@ -164,7 +164,10 @@ def _inputs(kind: str, inputs: InputSet) -> list[str]:
     for factor in inputs.factors:
         numbers = [f"${_number(row[0])}$" for row in factor.rows[:7]]
         if factor.continuous:
-            values = f"from {numbers[0]} to ${_number(factor.rows[-1][0])}$"
+            pieces = len(factor.rows) - 1
+            values = f"from {numbers[0]} to ${_number(factor.rows[-1][0])}$ "
+            values += "(tried at its ends" if pieces == 1 else f"(in {pieces} pieces"
+            values += ", as chosen from how it enters)" if factor.is_chosen else ")"
         elif len(factor.symbols) == 1 and len(factor.rows) < 7:
             values = rf"in \{{{', '.join(numbers)}\}}"
         else:
@@ -198,7 +201,7 @@ def _claims(statement: Statement, invariance: Invariance) -> list[tuple[str, str
     rows = []
     for claim in invariance:
         subject = claim.subject
-        for prefix in ("the dynamics of ", "the rate of "):
+        for prefix in ("the dynamics of ", "the rate of ", "the step of "):
             if subject.startswith(prefix):
                 subject = prefix + states[subject.removeprefix(prefix)]
         rows.append((subject, claim.verdict + f" ({claim.detail})" * bool(claim.detail)))

@@ -90,7 +90,7 @@ def compute(
     out = _sparse_layer(mesh, box)[box] if in_place else np.empty(shape, mesh.dtype)
     parts = [(*place, values) for place, (values, _) in zip(places, sources, strict=True)]
     previous = _assemble(mesh, box, parts) if parts else None
-    return out, _crew(job, box).sweep(k, previous, None, out, watch)
+    return out, _crew(job, box).sweep(k, previous, None, out, watch, job.margin_tables(k))
 
 
 def _assemble(mesh: Mesh, box: Box, parts: Sequence[tuple[Box, Region, np.ndarray]]) -> np.ndarray:

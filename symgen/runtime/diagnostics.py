@@ -48,7 +48,8 @@ class Findings:
     loses: int = 0
     reached: int = 0
     has_boundary: bool = False
-    change: float = 0
+    change: float = 0  # the largest of the last step, each relative to its node's own size
+    first_change: float = 0
 
     def add(self, job: Job, summary: Summary, k: int, terminal: bool) -> None:
         _raise_if_invalid(job, summary, k, terminal)
@@ -60,7 +61,8 @@ class Findings:
         self.crossed |= summary.faces("crossed")
         flips = summary.total("flips")
         self.has_boundary |= flips > 0 and not (terminal and flips == math.prod(job.mesh.shape))
-        self.change = summary.greatest("change")
+        self.change = 0 if terminal else summary.greatest("change")
+        self.first_change = self.first_change or self.change
         wins, loses = summary.faces("wins"), summary.faces("loses")
         if job.horizon is not None:
             self.wins, self.loses = self.wins | wins, self.loses | loses
@@ -120,7 +122,7 @@ def _raise_if_invalid(job: Job, summary: Summary, k: int, terminal: bool) -> Non
 
 
 def _fault(job: Job, point: dict[str, Any]) -> str:
-    graphs = job.program.graphs
+    graphs = job.probe.graphs
     point = {kind: np.array(values, float) for kind, values in point.items()}
     point["x"] = np.array(interpret(graphs["lift"], point))
     for name, value in zip(job.program.state, interpret(graphs["step"], point), strict=True):

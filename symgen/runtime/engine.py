@@ -29,8 +29,9 @@ class Engine:
     def __post_init__(self) -> None:
         check_choice("scheme", self.scheme, SCHEMES)
         check_choice("dtype", self.dtype, DTYPES)
-        if self.certified and self.program.uncertifiable:
-            raise ModelError(f"the certified scheme cannot be used: {self.program.uncertifiable}")
+        for reason in filter(None, (self.program.uncertifiable, *self.program.doubts)):
+            if self.certified:
+                raise ModelError(f"the certified scheme cannot be used: {reason}")
         if not 1 <= (axes := len(self.program.reduced)) <= MAX_AXES:
             raise ModelError(
                 f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}"

@@ -1,57 +1,76 @@
-"""What is suspect about a grid, whatever the solve finds on it."""
+"""What is suspect about a problem on its grid, whatever the solve finds."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from ..lowering.interpret import interpret
-from ..lowering.program import Program
-from ..model.grid import Grid
-from .inputs import distinct_rows
+from .declared import broken_by_steps, broken_by_values
 from .job import Job, describe_axis
 from .mesh import TURN
+from .probe import Probe
+from .seams import misses_a_part
 
-SAMPLES = 500
+
+def grid_warnings(job: Job) -> tuple[str, ...]:
+    roundings = tuple(job.mesh.rounding(i) for i in range(len(job.grid)))
+    return _warnings(job.probe, job.engine.scheme, job.engine.dtype, roundings)
 
 
-def grid_warnings(job: Job) -> Iterator[str]:
-    program = job.program
-    for index, axis in enumerate(job.grid):
-        name = describe_axis(program, index)
-        if not job.engine.certified and job.mesh.rounding(index) > 0.2:
+@lru_cache(maxsize=32)
+def _warnings(
+    probe: Probe, scheme: str, dtype: str, roundings: tuple[float, ...]
+) -> tuple[str, ...]:
+    found = [*probe.program.doubts, *broken_by_values(probe), *broken_by_steps(probe)]
+    for index, rounding in enumerate(roundings):
+        if scheme != "certified":
+            found += _lost_steps(probe, index, rounding, scheme, dtype)
+        found += _seam(probe, index)
+    return tuple(found)
+
+
+def _lost_steps(
+    probe: Probe, index: int, rounding: float, scheme: str, dtype: str
+) -> Iterator[str]:
+    name = describe_axis(probe.program, index)
+    remedy = "use dtype='float64', or " * (dtype != "float64") + "shift the coordinate toward zero"
+    steps = math.inf if probe.horizon is None else probe.horizon
+    if rounding > 0.2:
+        yield f"{dtype} can hardly tell the nodes of {name} apart; {remedy}"
+        return
+    if scheme != "nearest" and steps * rounding < 0.5:
+        return
+    moves = abs(probe.moves.by[index])
+    moving = moves > probe.noise[index]
+    if not moving.any():
+        return
+    if scheme == "nearest" and (most := moves[moving].max()) < 0.5 < most * steps:
+        yield (
+            f"no step along {name} is half a cell long, so the nearest node never changes and the "
+            "state seems to stand still. Use scheme='linear', a longer step or more nodes"
+        )
+    pairs = probe.moves.point["pair"]
+    groups = pairs % 32
+    for group in np.unique(groups[moving]):
+        usual = np.median(moves[moving & (groups == group)])
+        if usual < 10 * rounding and steps * min(usual, rounding) > 0.5:
             yield (
-                f"{job.engine.dtype} can hardly tell the nodes of {name} apart; use "
-                "dtype='float64', or shift the coordinate toward zero"
+                f"a step along {name} is {usual:.2g} of a cell, which the rounding of {dtype} "
+                f"distorts or loses; {remedy}, or take longer steps"
             )
-        closes = program.angles[index] and axis.hi - axis.lo > TURN - 1e-6
-        if closes and _has_seam(program, job.grid, job.parameters, index):
-            yield (
-                f"{name} is an angle, but a formula is not periodic in it and jumps where the axis "
-                f"closes. It is read for angles from {axis.lo:g} to {axis.hi:g}; if that is not "
-                "meant, write it with sin and cos, or move the axis"
-            )
+            return
 
 
-@lru_cache(maxsize=16)
-def _has_seam(program: Program, grid: Grid, parameters: tuple[float, ...], index: int) -> bool:
-    graphs, axis, random = program.graphs, grid.axes[index], np.random.default_rng(0)
-    # Five copies of each sample: as it is, a turn back, a turn on, and at both ends of the axis.
-    z = [random.uniform(other.lo, other.hi, SAMPLES) for other in grid]
-    z[index] = z[index] + np.array([[0], [-TURN], [TURN], [0], [0]])
-    z[index][3:] = [[axis.lo + 1e-9], [axis.hi - 1e-9]]
-    u, w = (
-        random.choice(distinct_rows(inputs, parameters), SAMPLES).T
-        for inputs in (program.controls, program.disturbances)
-    )
-    point = {"z": z, "u": u, "w": w, "k": np.zeros(1), "p": np.array(parameters)}
-    sets = [graphs[name][0] for name in ("allowed", "goal", "final") if name in graphs]
-    formulas = [*graphs["successor"], *sets, *graphs.get("cost", ())]
-    for i, values in enumerate(interpret(formulas, point)):
-        values = np.broadcast_to(values, (5, SAMPLES))
-        if i < len(grid) and program.angles[i]:
-            values = np.exp(1j * values)
-        differs = ~np.isclose(values[[0, 0, 3]], values[[1, 2, 4]], atol=1e-6, equal_nan=True)
-        if differs[:2].any() and differs[2].any():
-            return True
-    return False
+def _seam(probe: Probe, index: int) -> Iterator[str]:
+    axis, is_angle = probe.grid.axes[index], probe.program.angles[index]
+    if (is_angle or axis.is_periodic) and misses_a_part(probe, index):
+        name, period = probe.program.free[index], TURN if is_angle else axis.hi - axis.lo
+        start = (axis.lo + axis.hi - period) / 2
+        angle = f"{name} - c" if is_angle else f"2*pi*({name} - c)/{period:g}"
+        yield (
+            f"{describe_axis(probe.program, index)} goes around a circle, but a formula is not "
+            f"periodic in it. It is read only from {start:g} to {start + period:g}, and what it "
+            f"says beyond is lost. Write it with sin and cos, as in cos({angle}) >= cos(w) for "
+            "the sector within w of c, or move the axis"
+        )

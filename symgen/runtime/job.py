@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,17 @@ from ..errors import ModelError, check_choice
 from ..lowering.graph import walk
 from ..lowering.interpret import interpret
 from ..lowering.program import Program
+from ..model.facts import FACTS
 from ..model.grid import Axis, Grid
 from ..model.numbers import as_count, as_float, check_memory, format_bytes
 from . import inputs
+from .convergence import change_scales
+from .declared import broken_by_values
+from .distances import Distances
 from .engine import Engine
+from .margins import Margins, fitted_margins, plain_margins
 from .mesh import TURN, Mesh
+from .probe import Probe
 
 OUTSIDE = ("clamp", "safe", "unsafe")
 
@@ -52,6 +58,22 @@ class Job:
         return inputs.distinct_rows(self.program.disturbances, self.parameters)
 
     @cached_property
+    def probe(self) -> Probe:
+        return _shared(Probe(self.program, self.grid, self.parameters, self.horizon))
+
+    @cached_property
+    def margins(self) -> Margins:
+        interpolates = self.engine.scheme == "linear" and self.program.sets
+        return (fitted_margins if interpolates else plain_margins)(self.probe)
+
+    def margin_tables(self, k: int) -> np.ndarray | None:
+        """The tables that take the place of the sets' margins at step k, in memory order."""
+        if (distances := self.margins.distances) is None:
+            return None
+        varies = any(truth.depends_on("k") for truth, _ in self.program.sets.values())
+        return _tables(distances, k if varies else 0, self.mesh.order, self.engine.dtype)
+
+    @cached_property
     def kernel(self) -> Any:
         program, engine = self.program, self.engine
         parameters = np.array(self.parameters, float)
@@ -63,6 +85,13 @@ class Job:
         if engine.scheme == "linear":
             unit = min(axis.spacing for axis in self.grid)
             diameter = math.hypot(*(axis.hi - axis.lo for axis in self.grid))
+        margins, scales = self.margins, (0.0, 0.0)
+        if self.horizon is None and not engine.certified:
+            scales = change_scales(self.probe, engine.scheme, engine.dtype, self.tolerance)
+        sizes = [
+            1 if margins.distances is None else margins.distances.shape[i] for i in self.mesh.order
+        ]
+        strides = [math.prod(sizes[a + 1 :]) * (size > 1) for a, size in enumerate(sizes)]
         return engine.module.Kernel(
             {
                 "axes": self.mesh.axis_records(),
@@ -72,6 +101,11 @@ class Job:
                 "disturbances": self.disturbances,
                 "probabilities": program.probabilities and np.array(program.probabilities),
                 "rules": (OUTSIDE.index(self.outside), unit, diameter, cap),
+                "shapes": margins.shapes,
+                "walls": margins.walls,
+                "margin_strides": strides,
+                "shaping": (math.prod(sizes), margins.walls.any(), margins.is_shaped),
+                "scales": scales,
                 "boxes": boxes,
                 "games": games,
             }
@@ -88,6 +122,17 @@ class Job:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, tuple(getattr(self, field.name) for field in fields(self))
+
+
+@lru_cache(maxsize=32)
+def _shared(probe: Probe) -> Probe:
+    """An earlier probe that is equal, with what it has found."""
+    return probe
+
+
+@lru_cache(maxsize=2)
+def _tables(distances: Distances, k: int, order: tuple[int, ...], dtype: str) -> np.ndarray:
+    return np.ascontiguousarray(distances.tables(k).transpose(0, *(i + 1 for i in order)), dtype)
 
 
 _PLAIN = ("horizon", "outside", "keep", "tolerance", "max_steps")
@@ -140,6 +185,8 @@ def make_job(
     if pairs > 10_000:
         size = pairs * (128 + 8 * len(walk(program.graphs["successor"])))
         check_memory(size, f"the table of {pairs:,} pairs of inputs", "Use fewer input values.")
+    for doubt in broken_by_values(job.probe) if engine.certified else ():
+        raise ModelError(f"the certified scheme cannot be used: {doubt}")
     return job
 
 
@@ -174,6 +221,11 @@ def _checked_parameters(program: Program, given: Any) -> tuple[float, ...]:
     for check, held in zip(program.checks, holds, strict=True):
         if held != 1:
             raise ModelError(f"{check}, but the parameters are {values}")
+    for fact in program.facts:
+        if fact.kind == "p" and not FACTS[fact.fact](values[fact.name]):
+            raise ModelError(
+                f"{fact.name} was declared {fact.fact}, but the parameters are {values}"
+            )
     return tuple(values.values())
 
 

@@ -66,7 +66,8 @@ class Threads:
             out = np.empty(mesh.shape, mesh.dtype)
         else:
             out = self.stack[k % len(self.stack)]
-        return out, Summary([self.crew.sweep(k, previous, older, out, watch, self.tell)])
+        margins = self.job.margin_tables(k)
+        return out, Summary([self.crew.sweep(k, previous, older, out, watch, margins, self.tell)])
 
     def adopt(self, layer: np.ndarray) -> np.ndarray:
         return layer

@@ -7,11 +7,11 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import ModelError, SymgenError
-from ..lowering.program import parse_program
+from ..lowering.program import Program, parse_program
 from .engine import Engine
 from .job import Job, restore_job
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_manifest(job: Job) -> dict[str, Any]:
@@ -19,11 +19,31 @@ def write_manifest(job: Job) -> dict[str, Any]:
 
 
 def check_version(version: Any) -> None:
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise SymgenError(
             f"the solution has format version {version}, and this symgen reads up to version "
             f"{FORMAT_VERSION}. Upgrade symgen"
         )
+
+
+def differences(found: Mapping[str, Any], job: Job) -> list[str]:
+    """The entries in which a manifest describes another solve than `job`."""
+    check_version(found["format_version"])
+    wanted = write_manifest(job)
+    different = [key for key in wanted if key != "format_version" and found[key] != wanted[key]]
+    if "problem" in different and found["format_version"] == 1:
+        # Version 1 wrote margins in another form, which has the same values unless they are fitted.
+        same = _meaning(parse_program(found["problem"])) == _meaning(job.program)
+        different.remove("problem")
+        different += ["problem"] if not same else ["margin"] * (not job.margins.is_plain)
+    return different
+
+
+def _meaning(program: Program) -> list[Any]:
+    graphs = [program.graphs.get(name) for name in ("step", "lift", "cost")]
+    truths = [(name, truth) for name, (truth, _) in program.sets.items()]
+    inputs = [(i.names, i.factors, i.continuous) for i in (program.controls, program.disturbances)]
+    return [graphs, truths, inputs, program.state, program.parameters, program.probabilities]
 
 
 def read_manifest(manifest: Mapping[str, Any], build: Callable[[Engine], ModuleType]) -> Job:

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError, warn
+from ..model.facts import FACTS
 from ..model.grid import Grid
 from ..model.numbers import as_count, as_float
 from .batches import as_rows, spread, together
+from .control_range import ControlRange
+from .declared import broken
 from .inputs import all_rows
 from .job import Job
 from .layers import LazyValues, Result
@@ -19,7 +22,9 @@ from .mesh import LOST
 
 # These two follow queries.pxi.
 Question = IntEnum(
-    "Question", "REDUCE VALUE CONTROL DISTURBANCE FILTER STEP TURN_DISTURBANCE", start=0
+    "Question",
+    "REDUCE VALUE CONTROL DISTURBANCE FILTER STEP TURN_DISTURBANCE FRAME_CONTROL",
+    start=0,
 )
 BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP = 1, 2, 4, 8
 
@@ -45,6 +50,7 @@ class Solution:
     def __init__(self, job: Job, result: Result) -> None:
         self._job, self._result = job, result
         self._has_warned = False
+        self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
 
     @property
     def grid(self) -> Grid:
@@ -117,10 +123,22 @@ class Solution:
         return self._look_ahead(Question.DISTURBANCE, k, x, width, self._as_controls(u))
 
     def filter(self, x: Any, u: Any, k: int = 0, margin: float = 0.0) -> np.ndarray:
-        """The control u if it keeps the value at or below -margin; if not, the best control."""
+        """The control u if it keeps the value at or below -margin; if not, the best control.
+
+        A control beyond the range of the declared ones is never kept.
+        """
         self._need_sets("filter")
-        u = self._as_controls(u)
-        return self._look_ahead(Question.FILTER, k, x, u.shape[-1], u, as_float(margin, "margin"))
+        x, u = together(as_rows(x, self._job.program.state, "a state"), self._as_controls(u))
+        width = u.shape[-1]
+        out = self._look_ahead(Question.FILTER, k, x, width, u, as_float(margin, "margin"))
+        beyond = ~self._controls.holds(self._ask(Question.FRAME_CONTROL, None, k, x, width, u))
+        if beyond.any():
+            out[beyond] = self.control(x[beyond], k)
+        return out
+
+    @cached_property
+    def _controls(self) -> ControlRange:
+        return ControlRange(self._job.program, self._job.parameters)
 
     def rollout(
         self,
@@ -251,11 +269,16 @@ class Solution:
         layer = None if to_go is None else self._result.layer(to_go)
         count = 0 if given is None else given.shape[-1]
         faults, row = self._job.kernel.ask(
-            question, layer, k, rows, given, count, margin, out, width
+            question, layer, to_go == 0, k, rows, given, count, margin, out, width
         )
         if faults > BEYOND:
             cause = next(text for fault, text in _FAULTS.items() if faults & fault)
             raise ModelError(f"{cause} at the state {rows[row].tolist()}")
+        for fact in self._unchecked if to_go is not None else ():
+            if not (holds := FACTS[fact.fact](rows[:, fact.index])).all():
+                self._unchecked = []
+                warn(broken(fact, f"is {rows[~holds, fact.index][0]:g} in a query"))
+                break
         if faults and not self._has_warned:
             self._has_warned = True
             rule = (

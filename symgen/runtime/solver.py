@@ -49,7 +49,7 @@ class Solver(Generic[S]):
         store       a folder that takes each finished layer, and from which a solve resumes
         client      a Dask client to solve on, in `blocks` of that many nodes along each axis
         tolerance, max_steps   a fixed point is reached when no node changes sides and no value
-                    changes by more than `tolerance` times the largest one
+                    changes by more than `tolerance` times its own size
         """
         job = make_job(self._engine, grid, horizon, parameters, outside, keep, tolerance, max_steps)
         if blocks is not None and client is None:

@@ -13,7 +13,6 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import filelock
 import numpy as np
@@ -24,7 +23,7 @@ from .diagnostics import Findings
 from .engine import Engine
 from .job import Job
 from .layers import Layer, Result, write_layer
-from .manifest import read_manifest, reading, write_manifest
+from .manifest import differences, read_manifest, reading, write_manifest
 from .mesh import Box
 
 
@@ -49,6 +48,13 @@ class Store:
         with reading(path):
             data = json.loads(path.read_text())
             return Progress(**data | {"findings": Findings(**data["findings"])})
+
+    def resumed(self) -> Progress:
+        """Where a solve goes on. A fixed point of format version 1 is judged again."""
+        state = self.progress
+        if state.converged and state.findings.change and not state.findings.first_change:
+            return replace(state, finished=False)
+        return state
 
     def path(self, to_go: int) -> Path:
         return self.folder / f"to_go_{to_go:06d}.npy"
@@ -110,7 +116,7 @@ def _writing(folder: Path) -> Iterator[None]:
 def open_store(path: str | os.PathLike[str], job: Job) -> Iterator[Store]:
     folder = Path(path).expanduser().absolute()
     manifest = write_manifest(job) | {"order": list(job.mesh.order)}
-    _check_match(folder, manifest)
+    _check_match(folder, job)
     lock = filelock.FileLock(folder / ".lock", timeout=0)
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -119,7 +125,7 @@ def open_store(path: str | os.PathLike[str], job: Job) -> Iterator[Store]:
         except filelock.Timeout:
             raise SymgenError(f"another solve is writing to the store {folder}") from None
     try:
-        _check_match(folder, manifest)
+        _check_match(folder, job)
         with _writing(folder):
             for leftover in folder.glob(f".*{PARTIAL}"):
                 leftover.unlink()
@@ -131,11 +137,12 @@ def open_store(path: str | os.PathLike[str], job: Job) -> Iterator[Store]:
         lock.release()
 
 
-def _check_match(folder: Path, manifest: dict[str, Any]) -> None:
+def _check_match(folder: Path, job: Job) -> None:
     if (path := folder / "problem.json").exists():
         with reading(path):
             found = json.loads(path.read_text())
-            different = [key for key in manifest if found[key] != manifest[key]]
+            different = differences(found, job)
+            different += ["order"] * (found["order"] != list(job.mesh.order) and not different)
         if different:
             raise SymgenError(
                 f"the store {folder} was made by a solve with another {', '.join(different)}, and "

@@ -1,5 +1,6 @@
 """The backward recursion: which layers to compute, which to keep, and when to stop."""
 
+import math
 from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..errors import SymgenError
 from .bar import Bar
+from .convergence import has_settled
 from .diagnostics import Findings, Summary
 from .grid_warnings import grid_warnings
 from .job import Job
@@ -53,7 +55,7 @@ def run(
 
 
 def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Result:
-    state = Progress() if store is None else store.progress
+    state = Progress() if store is None else store.resumed()
     layers: dict[int, Layer] = {} if store is None else store.layers()
     previous = older = None
     if store is not None and layers and not state.finished:
@@ -88,11 +90,24 @@ def _record(job: Job, state: Progress, summary: Summary, k: int) -> Progress:
     # Only the layers in which the winning set grew can steer a Reach policy toward the target.
     steers = job.program.objective == "reach" and job.keep == "all"
     kept = [j for j in state.kept if steers and (j != state.steps or state.grew)]
-    is_set = job.program.objective != "minimize"
-    still = findings.change <= job.tolerance * summary.greatest("size") and not (is_set and flips)
-    converged = to_go > 0 and still
-    finished = converged or to_go == job.max_steps
+    converged = to_go > 0 and _is_fixed(job, summary, findings)
+    finished = converged or to_go >= job.max_steps
     return Progress(to_go, [*kept, to_go], finished, converged, findings, to_go == 0 or flips > 0)
+
+
+def _is_fixed(job: Job, summary: Summary, findings: Findings) -> bool:
+    objective, can_flip = job.program.objective, True
+    if objective != "minimize":
+        if summary.total("flips") or job.engine.certified:
+            return not summary.total("flips")
+        nodes, won = math.prod(job.mesh.shape), summary.total("won")
+        # Stay only loses nodes, and Reach only wins them.
+        if won == (nodes if objective == "reach" else 0):
+            return True
+        can_flip = objective == "stay" or won + summary.total("barred") < nodes
+    return has_settled(
+        findings.change, findings.first_change, job.tolerance, job.engine.dtype, can_flip
+    )
 
 
 def _warnings(job: Job, state: Progress) -> list[str]:
@@ -101,8 +116,15 @@ def _warnings(job: Job, state: Progress) -> list[str]:
         text = f"the iteration did not converge in max_steps={job.max_steps} steps"
         if job.engine.certified:
             raise SymgenError(f"{text}, so nothing is proved for all time. Raise max_steps")
+        change = state.findings.change
+        if change > job.tolerance:
+            cause = f"changed a value by {change:.3g} of its size, with tolerance={job.tolerance:g}"
+        else:
+            cause = (
+                "still moved the set's boundary" if state.grew else "changed as much as the first"
+            )
         messages.append(
-            f"{text} (the last one changed a value by {state.findings.change:.3g}), so the result "
-            "holds for that horizon only. Raise max_steps or tolerance"
+            f"{text} (the last one {cause}), so the result holds for that horizon only. Raise "
+            "max_steps" + " or tolerance" * (change > job.tolerance)
         )
     return messages

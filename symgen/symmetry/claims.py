@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 PROVED, CHECKED, REFUTED = "proved", "checked numerically", "refuted"
+APPROXIMATE = "approximate"
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`verdict` is "proved", "checked numerically" or "refuted"."""
+    """`verdict` is "proved", "checked numerically", "approximate" or "refuted"."""
 
     subject: str
     verdict: str
@@ -21,13 +22,14 @@ class Claim:
 
 @dataclass(frozen=True)
 class Invariance(Sequence[Claim]):
-    """The claims of one problem.
-
-    `exact` is False where a vector field is invariant but its numerical steps need not be.
-    """
+    """The claims of one problem."""
 
     claims: tuple[Claim, ...] = ()
-    exact: bool = True
+
+    @property
+    def exact(self) -> bool:
+        """False where a vector field is invariant but its numerical steps are not."""
+        return all(claim.verdict != APPROXIMATE for claim in self.claims)
 
     @property
     def proved(self) -> bool:

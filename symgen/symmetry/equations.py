@@ -20,13 +20,15 @@ _ROTATIONS = ((sp.cos, sp.sin, 1), (sp.cosh, sp.sinh, -1))
 class Root:
     """Parameter values in the order of evaluation: each may use the ones before it.
 
-    They exist where all of `requires` are positive. `branches` are the quantities, on the
+    They exist where all of `requires` are positive, and `radicands` are not negative. One that is
+    in both may be zero: the two roots meet there. `branches` are the quantities, on the
     cross-section, that the choice among two roots has made nonnegative.
     """
 
     values: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     requires: list[sp.Expr] = field(default_factory=list)
     branches: list[sp.Expr] = field(default_factory=list)
+    radicands: list[sp.Expr] = field(default_factory=list)
 
     def closed_form(self) -> dict[sp.Symbol, sp.Expr]:
         closed: dict[sp.Symbol, sp.Expr] = {}
@@ -87,6 +89,7 @@ class Equations:
                 total.values if complete else root.values | total.values,
                 root.requires + total.requires,
                 root.branches + total.branches,
+                root.radicands + total.radicands,
             )
             for needed in root.requires:
                 self.algebra.assume_nonnegative(needed)
@@ -141,7 +144,7 @@ class Equations:
             else:
                 room = self.algebra.tidy(a**2 + b**2 - d**2)
                 value = sp.atan2(-d, sp.sqrt(room)) - sp.atan2(a, b)
-                yield Root({t: value}, [room], [branch])
+                yield Root({t: value}, [room], [branch], [room])
 
     def _hyperbolic(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
         """a cosh t + b sinh t = 0."""
@@ -192,8 +195,9 @@ class Equations:
         if polynomial is not None and polynomial.degree() == 2:
             a, b, c = polynomial.all_coeffs()
             for sign, branch in self._orientation(b):
-                value = -2 * c / (b + sign * sp.sqrt(b**2 - 4 * a * c))
-                yield Root({t: self.algebra.tidy(value)}, branches=[branch])
+                room = b**2 - 4 * a * c
+                value = self.algebra.tidy(-2 * c / (b + sign * sp.sqrt(room)))
+                yield Root({t: value}, [], [branch], [self.algebra.tidy(room)])
 
     def _has_linear_unknown(self, equation: sp.Expr) -> bool:
         return any(equation.has(t) and not equation.diff(t).has(t) for t in self.unknowns)

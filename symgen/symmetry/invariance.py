@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import sympy as sp
 from sympy.logic.inference import satisfiable
@@ -12,7 +13,7 @@ from ..model.inputs import InputSet
 from ..model.objectives import Minimize, Objective
 from ..model.system import System
 from .algebra import Algebra, without_turns
-from .claims import CHECKED, PROVED, REFUTED, Claim, Invariance
+from .claims import APPROXIMATE, CHECKED, PROVED, REFUTED, Claim, Invariance
 from .counterexample import Comparison, Sample, Search
 from .deadline import within
 from .family import Family
@@ -22,6 +23,9 @@ from .numeric import evaluate, format_point
 PROOF_SECONDS = 10
 SEARCH_SECONDS = 15
 SIMPLIFY_SECONDS = 3
+
+# What one step, or a unit of time, adds to each of the group's translations.
+Drift = Mapping[sp.Symbol, sp.Expr]
 
 
 def check_invariance(system: System, objective: Objective, group: LieGroup) -> Invariance:
@@ -34,20 +38,17 @@ def check_invariance(system: System, objective: Objective, group: LieGroup) -> I
                 f"the problem is not invariant under the group. Refuted for {claim.subject}: "
                 f"{claim.detail}"
             )
-    slopes = sp.Matrix([family.images[x] for x in system.state]).jacobian(system.state)
-    # Runge-Kutta steps commute with affine maps only.
-    return Invariance(tuple(claims), exact=system.method is None or not slopes.has(*system.state))
+    return Invariance(tuple(claims))
 
 
 def _claims(system: System, objective: Objective, family: Family) -> Iterator[Claim]:
     for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
         if any(u in family.images for u in inputs.symbols):
             yield _input_claim(kind, inputs, family)
-    drift = within(PROOF_SECONDS, lambda: _galilean_drift(system, family)) or {}
-    note = "up to the drift of a moving observer" if drift else ""
-    for x, comparison in _dynamics(system, family, drift).items():
-        subject = f"the {'dynamics' if system.method is None else 'rate'} of {x}"
-        yield _decide(subject, comparison, family, note)
+    drift = _drift(system, family)
+    yield from _motion_claims(system, family, drift, "rate" if system.method else "dynamics")
+    if system.method:
+        yield from _step_claims(system, family, drift)
     for subject, formula in objective.formulas().items():
         if subject != "the discount":
             if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
@@ -56,9 +57,51 @@ def _claims(system: System, objective: Objective, family: Family) -> Iterator[Cl
             yield _decide(subject, comparison, family)
 
 
-def _dynamics(
-    system: System, family: Family, drift: Mapping[sp.Symbol, sp.Expr]
-) -> dict[sp.Symbol, Comparison]:
+def _motion_claims(system: System, family: Family, drift: Drift, noun: str) -> Iterator[Claim]:
+    note = "up to the drift of a moving observer" if drift else ""
+    for x, comparison in _dynamics(system, family, drift).items():
+        yield _decide(f"the {noun} of {x}", comparison, family, note)
+
+
+def _step_claims(system: System, family: Family, drift: Drift) -> Iterator[Claim]:
+    """What is left to show of an ODE's step, once its vector field is invariant.
+
+    An affine map takes each stage of a step to the same stage of the moved step. A drift adds a
+    translation to each stage, which must leave the inputs alone, as they are held.
+    """
+    inputs = [family.images[u] for u in system.inputs if u in family.images]
+    algebra = Algebra()
+    drags_inputs = not all(algebra.is_zero(_along(image, drift)) for image in inputs)
+    slopes = sp.Matrix([family.images[x] for x in system.state]).jacobian(system.state)
+    is_affine = not slopes.has(*system.state)
+    if is_affine and (system.method == "euler" or not drags_inputs):
+        return
+    step = system.stepped()
+    if drags_inputs and system.method != "euler":
+        for claim in _motion_claims(step, family, _drift(step, family), "step"):
+            hint = (
+                ". An input is held over the step, while a moving observer sees it drift. Use an "
+                "input that the group leaves alone, such as an offset from the state"
+            )
+            yield replace(claim, detail=claim.detail + hint * (claim.verdict == REFUTED))
+        return
+
+    def commutes() -> bool:
+        sides = _dynamics(step, family, {}).values()
+        return not any(Search(side).nearby() for side in sides) and all(map(_prove, sides))
+
+    if within(PROOF_SECONDS, commutes):
+        yield Claim("the integrator's step", PROVED)
+    else:
+        detail = "the flow has the symmetry, and its steps only up to their own error"
+        yield Claim("the integrator's step", APPROXIMATE, detail)
+
+
+def _along(image: sp.Expr, drift: Drift) -> sp.Expr:
+    return sp.Add(*(image.diff(t) * rate for t, rate in drift.items()))
+
+
+def _dynamics(system: System, family: Family, drift: Drift) -> dict[sp.Symbol, Comparison]:
     """f(phi(x), chi(u), psi(w)) against phi(f(x, u, w)), or against D phi f for a vector field."""
     comparisons = {}
     for x, equation in system.equations.items():
@@ -67,21 +110,26 @@ def _dynamics(
             expected = image.xreplace(dict(system.equations))
         else:
             expected = sp.Add(*(image.diff(y) * rate for y, rate in system.equations.items()))
-        expected += sp.Add(*(image.diff(t) * rate for t, rate in drift.items()))
+        expected += _along(image, drift)
         is_angle = x in system.angles and system.method is None
         moved = equation.xreplace(family.images)
         comparisons[x] = Comparison(moved, expected, family.parameters, is_angle)
     return comparisons
 
 
-def _galilean_drift(system: System, family: Family) -> dict[sp.Symbol, sp.Expr]:
+def _drift(system: System, family: Family) -> Drift:
+    return within(PROOF_SECONDS, lambda: _galilean_drift(system, family)) or {}
+
+
+def _galilean_drift(system: System, family: Family) -> Drift:
     """What one step adds to the group's translations, if that is a shear of them.
 
     An observer who moves at speed b has shifted by b dt one step later. So f o phi_(a, b) is
     phi_(a + b dt, b) o f: orbits still go to orbits, which is all that the reduction needs.
     """
     shifts = family.translations()
-    if len(shifts) < 2:
+    # Only where the maps are linear in the shifts is a sum of shifts a member of the group.
+    if len(shifts) < 2 or sp.Matrix(list(family.images.values())).jacobian(shifts).has(*shifts):
         return {}
     shifted, algebra = family.restricted(shifts), Algebra()
     sides = _dynamics(system, shifted, {}).values()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..errors import FrameError
-from ..model.expressions import names
+from ..model.expressions import names, subexpressions
 from ..model.statement import Symmetry
 from .algebra import Algebra
 from .normalization import Move
@@ -17,13 +17,15 @@ Images = Mapping[sp.Symbol, sp.Expr]
 
 @dataclass(frozen=True)
 class Step:
-    """Assign `values` in order, check that none of `requires` is negative, then apply `images`.
+    """Assign `values` in order, check each of `requires`, then apply `images`.
 
+    A requirement is a quantity that is finite, and "positive", "nonnegative" or just "finite".
+    It is no SymPy relation, as SymPy would take a declared sign on trust.
     `images` moves states and inputs, and `undo` takes the inputs back.
     """
 
     values: Images
-    requires: tuple[sp.Expr, ...]
+    requires: tuple[tuple[sp.Expr, str], ...]
     images: Images
     undo: Images
 
@@ -41,7 +43,10 @@ def move_step(move: Move, state: Sequence[sp.Symbol]) -> Step:
             images[x] = closed
     inputs = {u: image for u, image in images.items() if u not in state}
     undo = _inverse(inputs, move.family.parameters)
-    return Step(move.root.values, tuple(move.root.requires), images | dict(move.reaches), undo)
+    radicands = move.root.radicands
+    requires = [(h, "positive") for h in move.root.requires if h not in radicands]
+    requires += [(h, "nonnegative") for h in radicands]
+    return Step(move.root.values, tuple(requires), images | dict(move.reaches), undo)
 
 
 def given_step(symmetry: Symmetry, section: Section, scales: Sequence[sp.Expr]) -> Step:
@@ -49,7 +54,19 @@ def given_step(symmetry: Symmetry, section: Section, scales: Sequence[sp.Expr]) 
     images = {x: action.image(x) for x in symmetry.state + symmetry.moved_inputs}
     undo = _inverse({u: images[u] for u in symmetry.moved_inputs}, action.parameters)
     values = dict(zip(action.parameters, symmetry.gamma or (), strict=True))
-    return Step(values, tuple(scales), images | dict(section), undo)
+    # rho may stay finite where gamma does not.
+    finite = [(g, "finite") for g, value in values.items() if _has_poles(value)]
+    return Step(
+        values, (*((scale, "positive") for scale in scales), *finite), images | dict(section), undo
+    )
+
+
+def _has_poles(value: sp.Expr) -> bool:
+    everywhere = (sp.Add, sp.Mul, sp.sin, sp.cos, sp.atan, sp.atan2, sp.Abs)
+    return not all(
+        part.is_Atom or isinstance(part, everywhere) or (part.is_Pow and part.is_polynomial())
+        for part in subexpressions([value])
+    )
 
 
 def _inverse(images: Images, parameters: Sequence[sp.Symbol]) -> Images:

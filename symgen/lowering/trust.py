@@ -1,0 +1,71 @@
+"""What a problem takes on trust: the symbols' declarations, and claims short of a proof."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from ..model.facts import SIGNS
+from ..model.objectives import Minimize
+from ..model.statement import Statement
+from ..model.system import System
+from ..symmetry.claims import CHECKED, Invariance
+from ..symmetry.family import standard_family
+from .program import Fact
+
+
+def facts(statement: Statement) -> tuple[Fact, ...]:
+    """The declarations that a solve can check."""
+    system, broken = statement.system, _broken_by_the_group(statement)
+    kinds = {
+        "x": system.state,
+        "u": system.controls.symbols,
+        "w": system.disturbances.symbols,
+        "p": tuple(system.parameters),
+        "k": (system.time,),
+    }
+    return tuple(
+        Fact(kind, symbols.index(symbol), symbol.name, fact, _is_kept(system, symbol, fact))
+        for symbol, fact in statement.facts
+        for kind, symbols in kinds.items()
+        if symbol in symbols and (symbol, fact) not in broken
+    )
+
+
+def _is_kept(system: System, symbol: sp.Symbol, fact: str) -> bool:
+    following = None if system.method else system.equations.get(symbol)
+    return following is not None and bool(getattr(following, f"is_{fact}"))
+
+
+def _broken_by_the_group(statement: Statement) -> list[tuple[sp.Symbol, str]]:
+    symmetry = statement.symmetry
+    maps = {} if symmetry is None else symmetry.action.maps
+    signed = [(x, fact) for x, fact in statement.facts if fact in SIGNS and x in maps]
+    if symmetry is None or not signed:
+        return []
+    images = standard_family(symmetry.action, list(maps)).images
+    declared = {x: sp.Dummy(real=True, **{fact: True}) for x, fact in signed}
+    return [(x, f) for x, f in signed if not getattr(images[x].xreplace(declared), f"is_{f}")]
+
+
+def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
+    """Why the reduced problem may not be the one that was meant."""
+    if not invariance.exact:
+        yield (
+            "the steps of from_ode keep only a symmetry that is affine in the state. The solution "
+            "holds for steps taken on the cross-section, and a rollout far from it may differ. Use "
+            "a smaller dt, or states on which the group acts affinely"
+        )
+    if broken := _broken_by_the_group(statement):
+        listed = ", ".join(f"{symbol} was declared {fact}" for symbol, fact in broken)
+        yield (
+            f"{listed}, which the group does not preserve, and SymPy may have simplified a formula "
+            "on that trust. Declare such a symbol with real=True alone"
+        )
+
+
+def uncertifiable(statement: Statement, invariance: Invariance) -> str:
+    if isinstance(statement.objective, Minimize):
+        return "it decides sets (Stay, Avoid and Reach), not costs"
+    if unproved := [claim.subject for claim in invariance if claim.verdict == CHECKED]:
+        return f"it needs a proved invariance, and {', '.join(unproved)} was only {CHECKED}"
+    return ""

@@ -1,0 +1,96 @@
+"""The number of pieces of an Interval that was given none."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from .expressions import subexpressions
+from .inputs import Factor
+from .objectives import Minimize, Objective
+from .system import System
+
+# A step of a map is not small, so even an affine input may matter between its ends.
+IN_A_MAP = 8
+CURVED, MOST = 16, 128
+# Chords through the ends of the pieces keep within this share of a formula's range.
+SAG = 0.01
+# Several chosen intervals together have at most about this many values.
+COMBINATIONS = 2000
+
+
+def with_pieces(system: System, objective: Objective) -> System:
+    formulas, opposing = list(system.equations.values()), system.disturbances.factors
+    if isinstance(objective, Minimize):
+        formulas.append(objective.stage)
+        if objective.probabilities is not None:
+            opposing = ()  # the probabilities are those of the ends
+    factors = [factor for factor in system.controls.factors + opposing if factor.is_chosen]
+    pieces = {factor: _pieces(factor, formulas, system) for factor in factors}
+    while math.prod(n + 1 for n in pieces.values()) > COMBINATIONS and max(pieces.values()) > 2:
+        # An input whose effect is curved has more to lose than one that is affine.
+        first = max(
+            pieces, key=lambda f: pieces[f] * (1 if _bends(f, formulas) else 3) * (pieces[f] > 2)
+        )
+        pieces[first] //= 2
+    system = copy.copy(system)
+    for kind in ("controls", "disturbances"):
+        inputs = getattr(system, kind)
+        divided = (f.divided(pieces[f]) if f in pieces else f for f in inputs.factors)
+        vars(system)[kind] = replace(inputs, factors=tuple(divided))
+    return system
+
+
+def _pieces(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
+    if curved := _bends(factor, formulas):
+        return _enough_chords(factor, curved, system)
+    # Over a short time, the best and the worst value of an affine input are at its ends.
+    return 1 if system.method else IN_A_MAP
+
+
+def _bends(factor: Factor, formulas: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The formulas that are not affine in the input."""
+    (symbol,) = factor.symbols
+    return [formula for formula in formulas if _degree(formula, symbol) > 1]
+
+
+def _degree(part: sp.Basic, symbol: sp.Symbol) -> float:
+    if part == symbol or not part.has(symbol):
+        return int(part == symbol)
+    if part.is_Add or part.is_Mul:
+        degrees = [_degree(argument, symbol) for argument in part.args]
+        return max(degrees) if part.is_Add else sum(degrees)
+    if part.is_Piecewise and not any(condition.has(symbol) for _, condition in part.args):
+        return max(_degree(branch, symbol) for branch, _ in part.args)
+    return math.inf
+
+
+def _enough_chords(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
+    (symbol,), random = factor.symbols, np.random.default_rng(0)
+    lo, hi = (float(sp.S(row[0]).xreplace(dict(system.parameters))) for row in factor.rows)
+    point = {other: random.normal(0, 1, (32, 1)) for other in system.symbols}
+    point |= {p: np.array(value) for p, value in system.parameters.items()}
+    # Prime, so that no wave in the input is in step with the samples.
+    fine = point[symbol] = np.linspace(lo, hi, 1010)
+    # Calls that hold the input are looked at too, in case these states hide their effect.
+    calls = [f for f in subexpressions(formulas) if isinstance(f, sp.Function) and f.has(symbol)]
+    curves = sp.lambdify(list(point), [*formulas, *calls], ["scipy", "numpy"], dummify=True)
+
+    def table(values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            parts = curves(*(point | {symbol: values}).values())
+        return np.vstack([np.broadcast_to(part, (32, len(values))) for part in parts]).real
+
+    exact, pieces = table(fine), CURVED
+    while pieces < MOST and lo < hi:
+        ends = np.linspace(lo, hi, pieces + 1)
+        chords = np.array([np.interp(fine, ends, row) for row in table(ends)])
+        with np.errstate(all="ignore"):
+            room = SAG * np.ptp(exact, axis=1) + 1e-12 * abs(exact).max(axis=1)
+            if not (abs(chords - exact).max(axis=1) > room).any():
+                break
+        pieces *= 2
+    return pieces

@@ -1,0 +1,57 @@
+"""When an iteration has reached its fixed point."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .probe import Probe
+
+# A cost that is this many typical stage costs or more is mostly an offset or a penalty.
+OFFSET = 1000
+
+
+@lru_cache(maxsize=32)
+def change_scales(probe: Probe, scheme: str, dtype: str, tolerance: float) -> tuple[float, float]:
+    """A node's change is measured against its own size, kept between these two.
+
+    Below the first, a value that dies away would never settle. Above the second, it could hide a
+    whole stage cost.
+    """
+    moves, tiny = probe.moves, 1e-30
+    if "cost" not in probe.graphs:
+        return (_least_slope(probe) if scheme == "linear" else 1.0), np.inf
+    stage, terminal = probe.at(probe.graphs["cost"][:2], moves.places, moves.point)
+    costs = np.r_[stage, terminal]
+    costs = costs[np.isfinite(costs) & (abs(costs) > tiny)]
+    if not len(costs):
+        return tiny, np.inf
+    least = abs(costs).min()
+    if costs.min() < 0 < costs.max():
+        # Where gains and costs cancel, a small value carries the rounding of large ones.
+        cancelled = min(np.median(costs[costs > 0]), np.median(-costs[costs < 0]))
+        least = max(least, cancelled * min(1, 8 * np.finfo(dtype).eps / max(tolerance, tiny)))
+    paid = abs(stage[abs(stage) > tiny])
+    return least, max(least, OFFSET * np.median(paid)) if len(paid) else np.inf
+
+
+def _least_slope(probe: Probe) -> float:
+    """About the least that a margin changes over a cell, along any axis that it depends on."""
+    moves, slopes = probe.moves, []
+    offsets = np.c_[np.zeros(len(probe.grid)), np.eye(len(probe.grid))][..., None]
+    gaps = [gap for _, gap in probe.comparisons]
+    for here, *beside in probe.at(gaps, moves.places[:, None] + offsets, moves.point):
+        for changes in abs(np.array(beside) - here):
+            if len(changes := changes[(changes > 0) & (changes < 1e29)]):
+                slopes.append(np.quantile(changes, 0.1))
+    return float(min(slopes, default=probe.spacing.min()))
+
+
+def has_settled(
+    change: float, first_change: float, tolerance: float, dtype: str, can_flip: bool
+) -> bool:
+    """`change` is the largest relative one of a step in which no node changed sides."""
+    if not can_flip:
+        return change <= max(tolerance, 1e-3)
+    is_rounding = change <= min(tolerance, 4 * float(np.finfo(dtype).eps))
+    # A steady drift, however slow, gets everywhere in the end.
+    return is_rounding or change <= min(tolerance, 0.9 * first_change)

@@ -1,0 +1,121 @@
+"""symgen against the whole game tree, on problems drawn from seeds.
+
+./run differential [COUNT [FIRST SEED]]
+"""
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from draws import Draw, orbiter
+
+STATES = 1500
+# The linear scheme is judged at states whose neighbours this many cells away have their verdict.
+CELLS = 2.5
+
+
+def faults(seed):
+    """What is wrong with symgen's answers to one draw, and a line on what was compared."""
+    draw = Draw(seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        problem, grid, x = draw.problem(), draw.grid(), draw.states(STATES)
+        truth = draw.game_value(x)
+        compare = _costs if draw.kind == "minimize" else _sets
+        found, line = compare(draw, problem, grid, x, truth)
+    # No sampled play goes past the grid, nor to the origin, where a bearing is undefined.
+    expected = ("the grid may be too small", "a set's formula is undefined")[
+        : 1 + (draw.family is orbiter)
+    ]
+    messages = [str(warning.message) for warning in caught]
+    found += [text for text in messages if not text.startswith(expected)]
+    found += ["the invariance is not proved"] * (not problem.invariance.proved)
+    return found, f"{draw}: {line}"
+
+
+def _costs(draw, problem, grid, x, truth):
+    solution = problem.solve(grid, draw.horizon, dtype=draw.dtype, threads=1)
+    error = abs(solution.value(x.T) - truth).max() / np.ptp(truth)
+    return [f"the cost is off by {error:.1%}"] * bool(error > 0.01), f"cost within {error:.1e}"
+
+
+def _sets(draw, problem, grid, x, truth):
+    wins, found = truth >= 0, []
+    proof = problem.solve(grid, draw.horizon, scheme="certified", threads=1)
+    won, lost = proof.contains(x.T), proof.excludes(x.T)
+    estimate = problem.solve(grid, draw.horizon, dtype=draw.dtype, threads=1)
+    clear, called = _is_clear(draw, grid, x, truth), estimate.contains(x.T)
+    for name, wrong in {
+        "false proofs of a win": won & ~wins,
+        "false proofs of a loss": lost & wins,
+        "proved wins that a rollout loses": _lost_in_play(draw, proof, x[:, won]),
+        "linear false wins": clear & called & ~wins,
+        "linear false losses": clear & ~called & wins,
+        "linear wins that a rollout loses": _lost_in_play(draw, estimate, x[:, clear & called]),
+    }.items():
+        found += [f"{wrong.sum()} {name}"] * bool(wrong.any())
+    return (
+        found,
+        f"{wins.mean():.0%} won, {np.mean(won | lost):.0%} proved, {clear.mean():.0%} clear",
+    )
+
+
+def _is_clear(draw, grid, x, truth):
+    """Whether the play keeps some cells from every boundary, or the verdict holds all around."""
+    model, z = draw.model, np.array(draw.invariants(np, x))
+    scales = [scale for scale, _ in draw.units] if model.units else [1] * len(grid)
+    cells = np.array(
+        [
+            a.spacing / s * (i not in model.modes)
+            for i, (a, s) in enumerate(zip(grid, scales, strict=True))
+        ]
+    )
+    clear = abs(truth) > CELLS * cells.max()
+    if not model.modes:
+        return clear
+    # A mode's set has no depth to measure.
+    clear[:] = True
+    for offset in np.linspace(-CELLS, CELLS, 21):
+        moved = (z + offset * cells[:, None]).clip(0)
+        clear &= (draw.game_value(draw.embedded(moved)) >= 0) == (truth >= 0)
+    return clear
+
+
+def _lost_in_play(draw, solution, starts):
+    """The policy on the twin's dynamics, against the worst disturbance and a random one."""
+    lost = np.zeros(starts.shape[1], bool)
+    listed = np.array(draw.model.disturbances)
+    for is_worst in (True, False):
+        x, won, alive = starts, np.zeros_like(lost), np.ones_like(lost)
+        for k in range(draw.horizon + 1):
+            allowed, goal = draw.depths(x, k)
+            alive &= allowed >= -1e-9
+            won |= alive & (goal >= -1e-9)
+            if k < draw.horizon:
+                u = solution.control(x.T, k)
+                w = listed[draw.random.integers(len(listed), size=len(u))]
+                x = draw.step(x, u.T, (solution.disturbance(x.T, u, k) if is_worst else w).T)
+        lost |= ~won
+    return lost
+
+
+def _attempt(seed):
+    try:
+        return faults(seed)
+    except Exception as error:
+        return [f"{type(error).__name__}: {error}"], str(Draw(seed))
+
+
+def main(count=200, first=0):
+    seeds, failed = range(first, first + count), 0
+    with ProcessPoolExecutor() as pool:
+        for seed, (found, line) in zip(seeds, pool.map(_attempt, seeds), strict=True):
+            print(f"{seed}: {line}", *(f"\n    FAULT: {fault}" for fault in found), flush=True)
+            failed += bool(found)
+    print(f"{count - failed} of {count} draws are clean")
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
