@@ -5,5 +5,5 @@ from setuptools import find_packages, setup
 setup(
     packages=[*find_packages(include=["symgen", "symgen.*"]), "symgen.templates"],
     package_dir={"symgen.templates": "templates"},
-    package_data={"symgen": ["py.typed"], "symgen.templates": ["*.h", "*.pxi", "*.j2"]},
+    package_data={"symgen": ["py.typed"], "symgen.templates": ["**/*.h", "**/*.pxi", "**/*.j2"]},
 )

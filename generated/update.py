@@ -3,7 +3,8 @@
 import runpy
 from pathlib import Path
 
-from symgen import Solver
+from symgen.kernels import kernel_source
+from symgen.problem import engine_of
 
 FOLDER = Path(__file__).parent
 
@@ -11,13 +12,15 @@ FOLDER = Path(__file__).parent
 def sources() -> dict[str, str]:
     found = {}
     for path in sorted((FOLDER.parent / "examples").glob("*.py")):
-        problem = runpy.run_path(str(path))["problem"]
-        found[f"{path.stem}.tex"] = problem.latex(document=True)
-        for scheme in ("linear", "certified") if path.stem == "dubins" else ("linear",):
-            found[f"{path.stem}_{scheme}.pyx"] = Solver(problem._program, scheme, "float32").source
+        model = runpy.run_path(str(path))
+        problem, scheme = model["problem"], model.get("options", {}).get("scheme", "linear")
+        found[f"{path.stem}/report.tex"] = problem.latex(document=True)
+        for name in [scheme, *["certified"] * (path.stem == "dubins")]:
+            found[f"{path.stem}/{name}.pyx"] = kernel_source(engine_of(problem, name))
     return found
 
 
 if __name__ == "__main__":
     for name, text in sources().items():
+        (FOLDER / name).parent.mkdir(exist_ok=True)
         (FOLDER / name).write_text(text)

@@ -1,6 +1,7 @@
 """Symmetry-reduced reachability and optimal control, compiled from SymPy."""
 
 from . import groups
+from .common.grid import Axis, Grid
 from .errors import (
     CompileError,
     FrameError,
@@ -11,13 +12,13 @@ from .errors import (
 )
 from .frame import MovingFrame, moving_frame
 from .model.action import GroupAction
-from .model.grid import Axis, Grid
 from .model.inputs import InFrame, Interval
 from .model.objectives import Avoid, Minimize, Reach, Stay
 from .model.system import System
 from .problem import Problem
-from .runtime.solution import Rollout
-from .solver import Solution, Solver, load
+from .runtime.queries import Rollout
+from .solution import Solution, load
+from .solver import Solver
 
 __version__ = "0.1.0"
 

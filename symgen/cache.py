@@ -16,8 +16,8 @@ from pathlib import Path
 import filelock
 import platformdirs
 
+from .common.files import atomically
 from .errors import warn
-from .files import atomically
 
 SECTIONS = ("kernels", "derivations")
 

@@ -7,12 +7,13 @@ from functools import cache as memoize
 import sympy as sp
 
 from . import cache
+from .common.stages import stage
 from .errors import warn
 from .model.statement import Statement
 from .resources import PACKAGE
+from .symmetry.cartan_frame import Frame, trivial_frame
 from .symmetry.claims import CHECKED, Invariance
 from .symmetry.derive import derive_frame, group_of
-from .symmetry.frame import Frame, trivial_frame
 from .symmetry.invariance import check_invariance
 
 
@@ -22,12 +23,18 @@ def derive(statement: Statement) -> tuple[Frame, Invariance]:
         return trivial_frame(statement.system.state), Invariance()
     folder, key = cache.cache_folder() / "derivations", _key(statement)
     # The cache is the user's own, and holds compiled code too, so pickle adds no risk here.
-    with suppress(OSError, pickle.UnpicklingError):
+    with (
+        stage("look for the frame and its proof in the cache"),
+        suppress(OSError, pickle.UnpicklingError),
+    ):
         if path := cache.find(folder, key, ".pickle"):
             return pickle.loads(path.read_bytes())
-    group = group_of(symmetry)
-    invariance = check_invariance(statement.system, statement.objective, group)
-    frame = derive_frame(symmetry, group)
+    with stage("check the group law"):
+        group = group_of(symmetry)
+    with stage("prove the invariance"):
+        invariance = check_invariance(statement.system, statement.objective, group)
+    with stage("derive the moving frame"):
+        frame = derive_frame(symmetry, group)
     if subjects := ", ".join(claim.subject for claim in invariance if claim.verdict == CHECKED):
         warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
     elif invariance.proved:

@@ -1,17 +1,15 @@
 """Moving frames, in the user's own symbols."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import sympy as sp
 
 from .model.action import GroupAction
 from .model.expressions import RealForm
+from .model.spellings import Assignments, GroupElement, Variables
 from .model.statement import Symmetry, state_symmetry
 from .report.latex import frame_latex, notebook_latex
 from .report.sections import frame_sections
+from .symmetry.cartan_frame import Frame
 from .symmetry.derive import derive_frame, group_of
-from .symmetry.frame import Frame
 
 
 class MovingFrame:
@@ -24,7 +22,7 @@ class MovingFrame:
 
     def __init__(self, frame: Frame, symmetry: Symmetry | None, real: RealForm) -> None:
         self._frame, self._symmetry = frame, symmetry
-        self._reduced = _reduced_symbols(frame, real)
+        self._reduced = reduced_symbols(frame, real)
         lift = dict(zip(frame.free, self._reduced, strict=True))
         self.state: tuple[sp.Expr, ...] = tuple(map(real.back, frame.state))
         self.reduced_state: tuple[sp.Expr, ...] = tuple(map(real.back, self._reduced))
@@ -52,15 +50,19 @@ class MovingFrame:
 
 def moving_frame(
     action: GroupAction,
-    state: Any,
-    cross_section: Mapping[Any, Any] | None = None,
-    angles: Any = (),
-    gamma: Any = None,
+    state: Variables,
+    cross_section: Assignments | None = None,
+    angles: Variables = (),
+    gamma: GroupElement | None = None,
 ) -> MovingFrame:
-    """Solve the normalization equations of the action on `state`.
+    """Solve the normalization equations of a group action.
 
-    `cross_section` is `{state symbol: constant}`, and is chosen if it is not given. `angles` are
-    the states that count modulo 2 pi. A `gamma` given by hand is verified.
+    Args:
+        action: The group and its maps.
+        state: The symbols that the frame is for, in order.
+        cross_section: `{state: constant}`. It is chosen if it is not given.
+        angles: The states that count modulo 2 pi.
+        gamma: A frame by hand, as formulas in the state. It is verified.
     """
     symmetry, real = state_symmetry(action, state, cross_section, angles, gamma)
     return MovingFrame(derive_frame(symmetry, group_of(symmetry)), symmetry, real)
@@ -70,7 +72,7 @@ def _column(entries: tuple[sp.Expr, ...]) -> sp.Matrix:
     return sp.Matrix(len(entries), 1, entries)
 
 
-def _reduced_symbols(frame: Frame, real: RealForm) -> tuple[sp.Symbol, ...]:
+def reduced_symbols(frame: Frame, real: RealForm) -> tuple[sp.Symbol, ...]:
     if not frame.cross_section:
         return frame.state
     taken, stem = {symbol.name for symbol in real.original}, "xbar"

@@ -1,5 +1,5 @@
 """Ready-made groups, applied to named points, vectors and headings."""
 
-from .symmetry.groups import product, scaling, se2, se3, so2, so3, translations
+from .symmetry.catalogue import product, scaling, se2, se3, so2, so3, translations
 
 __all__ = ["product", "scaling", "se2", "se3", "so2", "so3", "translations"]

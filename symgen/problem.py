@@ -1,22 +1,29 @@
 """The compiler's driver: model, symmetry, lowering, code generation, runtime."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
+from numpy.typing import DTypeLike
 
+from .common.grid import Grid
+from .common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
+from .common.stages import stage
 from .derivation import derive
-from .frame import MovingFrame
-from .lowering.compose import lower
+from .frame import MovingFrame, reduced_symbols
+from .kernels import build_kernel
+from .lowering.passes import lower
 from .model.action import GroupAction
-from .model.grid import Grid
 from .model.objectives import Objective
+from .model.spellings import Assignments, GroupElement
 from .model.statement import state_problem
 from .model.system import System
 from .report.latex import notebook_latex, problem_latex
 from .report.sections import Section, problem_sections
-from .solver import Solution, Solver
+from .runtime.base_solver import MAX_STEPS, TOLERANCE
+from .runtime.engine import Engine, make_engine
+from .solution import Solution
+from .solver import Solver
 from .symmetry.reduction import reduced_dynamics
 
 
@@ -24,7 +31,15 @@ class Problem:
     """A system, an objective and, if there is one, their symmetry.
 
     Making it proves the invariance and derives the moving frame, so it raises NotInvariantError or
-    FrameError if either fails. With no symmetry the problem is solved on the full grid.
+    FrameError if either fails.
+
+    Args:
+        system: The dynamics and the inputs.
+        objective: Stay, Avoid, Reach or Minimize.
+        symmetry: The group. Without one, the problem is solved on the full grid.
+        cross_section: `{state: constant}`, with one state for each of the group's parameters. It
+            is chosen if it is not given.
+        gamma: A moving frame by hand, as formulas in the state. It is verified.
     """
 
     def __init__(
@@ -32,42 +47,82 @@ class Problem:
         system: System,
         objective: Objective,
         symmetry: GroupAction | None = None,
-        cross_section: Mapping[Any, Any] | None = None,
-        gamma: Any = None,
+        cross_section: Assignments | None = None,
+        gamma: GroupElement | None = None,
     ) -> None:
         self.system, self.objective, self.symmetry = system, objective, symmetry
-        statement, real = state_problem(system, objective, symmetry, cross_section, gamma)
+        with stage("check the model"):
+            statement, real = state_problem(system, objective, symmetry, cross_section, gamma)
         frame, self.invariance = derive(statement)
+        reduced = reduced_symbols(frame, real)
         self.frame = MovingFrame(frame, statement.symmetry, real)
-        self._program = lower(statement, frame, self.invariance, self.frame._reduced)
-        self._statement, self._real = statement, real
+        with stage("lower to a graph"):
+            self._program = lower(statement, frame, self.invariance, reduced)
+        self._statement, self._real, self._frame, self._reduced = statement, real, frame, reduced
 
     @cached_property
     def reduced_dynamics(self) -> sp.Matrix:
         """rho(f(rho_bar_inv(reduced_state), u, w)), with the inputs in the moving frame."""
-        following = reduced_dynamics(self._statement.system, self.frame._frame, self.frame._reduced)
+        following = reduced_dynamics(self._statement.system, self._frame, self._reduced)
         return self._real.back(sp.Matrix(following))
 
-    def compile(self, scheme: str = "linear", dtype: Any = "float32") -> Solver:
-        """Build the kernel. `scheme` is "nearest", "linear" or "certified"."""
-        solver = Solver(self._program, scheme, dtype)
-        solver._build()
-        return solver
+    def compile(self, scheme: SchemeName = "linear", dtype: DTypeLike = "float32") -> Solver:
+        """Build the kernel, or take it from the cache.
+
+        Args:
+            scheme: How a value is read between nodes, or "certified" for proofs.
+            dtype: "float32" or "float64". The certified scheme always computes in doubles.
+        """
+        engine = engine_of(self, scheme, dtype)
+        _ = engine.module
+        return Solver(engine)
 
     def solve(
         self,
         grid: Grid,
         horizon: int | None,
         *,
-        scheme: str = "linear",
-        dtype: Any = "float32",
-        **options: Any,
+        scheme: SchemeName = "linear",
+        dtype: DTypeLike = "float32",
+        parameters: ParameterValues | None = None,
+        outside: OutsideRule = "clamp",
+        keep: Keep = "all",
+        threads: int | None = None,
+        progress: bool | None = None,
+        store: PathLike | None = None,
+        client: DaskClient | None = None,
+        blocks: Sequence[int] | None = None,
+        tolerance: float = TOLERANCE,
+        max_steps: int = MAX_STEPS,
     ) -> Solution:
-        """Compile and solve. `options` are those of `Solver.solve`."""
-        return Solver(self._program, scheme, dtype).solve(grid, horizon, **options)
+        """Compile and solve.
+
+        Args:
+            grid: One axis for each reduced coordinate, in the order of `frame.rho`.
+            horizon: The number of steps, or None for the fixed point.
+            scheme: How a value is read between nodes, or "certified" for proofs.
+            dtype: "float32" or "float64".
+            parameters: Values that replace the system's defaults, by symbol or by name.
+            outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
+            keep: "all" layers, or only those that answer k = 0 ("first").
+            threads: How many to use; all processors by default.
+            progress: Whether to show a bar; by default, for long work on a terminal.
+            store: A folder that takes each finished layer, and from which a solve resumes.
+            client: A Dask client to solve on.
+            blocks: With a client, a block's nodes along each axis.
+            tolerance: At a fixed point no node changes sides, and none changes by more than this
+                share of its own size.
+            max_steps: Where the search for a fixed point gives up.
+        """
+        return Solver(engine_of(self, scheme, dtype)).solve(
+            *(grid, horizon, parameters, outside, keep, threads, progress, store, client),
+            blocks=blocks,
+            tolerance=tolerance,
+            max_steps=max_steps,
+        )
 
     def latex(self, document: bool = False) -> str:
-        """The whole derivation: a fragment that needs amsmath, or a document of its own."""
+        """The whole derivation: a fragment that needs amsmath, or a `document` of its own."""
         return problem_latex(self._sections, document)
 
     def _repr_latex_(self) -> str:
@@ -75,10 +130,14 @@ class Problem:
 
     @cached_property
     def _sections(self) -> list[Section]:
-        frame = self.frame
-        return problem_sections(self._statement, frame._frame, frame._reduced, self.invariance)
+        return problem_sections(self._statement, self._frame, self._reduced, self.invariance)
 
     def __repr__(self) -> str:
         program = self._program
         name = type(self.objective).__name__
         return f"<Problem: {name}, {len(program.state)} states on {len(program.reduced)} axes>"
+
+
+def engine_of(problem: Problem, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
+    """The problem's engine, whose kernel is built when it is first needed."""
+    return make_engine(problem._program, scheme, dtype, build_kernel)

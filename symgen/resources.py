@@ -23,8 +23,3 @@ def _environment() -> jinja2.Environment:
 
 def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
-
-
-def support_files() -> list[Path]:
-    """The headers and Cython includes that every kernel is built with."""
-    return sorted(path for path in TEMPLATES.iterdir() if path.suffix in (".h", ".pxi"))

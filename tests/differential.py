@@ -8,7 +8,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from draws import Draw, orbiter
+from draws import Draw
 
 STATES = 1500
 # The linear scheme is judged at states whose neighbours this many cells away have their verdict.
@@ -24,12 +24,9 @@ def faults(seed):
         truth = draw.game_value(x)
         compare = _costs if draw.kind == "minimize" else _sets
         found, line = compare(draw, problem, grid, x, truth)
-    # No sampled play goes past the grid, nor to the origin, where a bearing is undefined.
-    expected = ("the grid may be too small", "a set's formula is undefined")[
-        : 1 + (draw.family is orbiter)
-    ]
+    # No sampled play goes past the grid.
     messages = [str(warning.message) for warning in caught]
-    found += [text for text in messages if not text.startswith(expected)]
+    found += [text for text in messages if not text.startswith("the grid may be too small")]
     found += ["the invariance is not proved"] * (not problem.invariance.proved)
     return found, f"{draw}: {line}"
 

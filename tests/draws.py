@@ -321,7 +321,9 @@ class Draw:
                 start = self.random.choice([-np.pi, 0, 1])
                 axes.append(sg.Axis.periodic(start, start + 2 * np.pi, nodes // 2))
             else:
-                lo, hi = (-8, 8) if lo < 0 else (0, 8)
+                lo, hi = (
+                    (-8, 8) if lo < 0 else (lo / 1000, 8)
+                )  # a bearing is undefined at the origin
                 lo, hi = (lo, hi) if nodes > 200 else (-4.8, 4.8)
                 axes.append(sg.Axis(lo * scale + offset, hi * scale + offset, nodes))
         return sg.Grid(*axes)

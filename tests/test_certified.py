@@ -6,7 +6,7 @@ import sympy as sp
 from support import LINE, at_random_poses, beyond_grid, k, reference_table, resized, u, w, x, y
 
 import symgen as sg
-from symgen.runtime import sweep
+from symgen.runtime import iteration
 
 pytestmark = beyond_grid
 
@@ -156,9 +156,11 @@ def test_the_mean_value_form_sees_a_contraction_and_a_fixed_point_is_a_proof():
 
 
 def test_settled_cells_are_not_visited_again_and_a_cell_takes_two_bits(monkeypatch):
-    visited, record = [], sweep._record
+    visited, record = [], iteration._record
     monkeypatch.setattr(
-        sweep, "_record", lambda *given: visited.append(given[2].total("visited")) or record(*given)
+        iteration,
+        "_record",
+        lambda *given: visited.append(given[2].total("visited")) or record(*given),
     )
     solution = dubins.problem.solve(
         resized(dubins.grid, 65, 65, 16), 40, scheme="certified", outside="safe"

@@ -4,7 +4,7 @@ import pytest
 from support import ROOT, run
 
 import symgen as sg
-from symgen.cli import main
+from symgen.cli.arguments import main
 
 GAME = str(ROOT / "examples" / "dubins.py")
 MODEL = """\

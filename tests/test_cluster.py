@@ -14,7 +14,9 @@ from test_margins import PLANE, two_boxes
 from test_objectives import reach
 
 import symgen as sg
-from symgen.runtime import cluster, store, sweep
+from symgen.runtime import iteration
+from symgen.runtime.backends import cluster
+from symgen.runtime.storage import store
 
 pytestmark = [small_grid, pytest.mark.xdist_group("cluster")]
 
@@ -119,7 +121,7 @@ def test_a_sweep_on_the_client(client):
 
 
 def test_a_worker_that_is_killed_is_made_up_for(game, monkeypatch):
-    record, killed = sweep._record, []
+    record, killed = iteration._record, []
     with workers(2) as own:
         victim = next(iter(own.run(os.getpid).values()))
 
@@ -128,7 +130,7 @@ def test_a_worker_that_is_killed_is_made_up_for(game, monkeypatch):
                 killed.append(os.kill(victim, signal.SIGKILL))
             return record(job, state, *rest)
 
-        monkeypatch.setattr(sweep, "_record", kill_half_way)
+        monkeypatch.setattr(iteration, "_record", kill_half_way)
         solution = dubins.problem.solve(dubins.grid, 10, client=own, blocks=(51, 51, 9))
     assert killed
     np.testing.assert_array_equal(solution.values, game.values)

@@ -19,7 +19,7 @@ from support import (
 from test_objectives import reach
 
 import symgen as sg
-from symgen.lowering.program import parse_program
+from symgen.ir.encoding import parse_program, program_text
 
 
 @pytest.fixture
@@ -121,10 +121,11 @@ def test_a_damaged_or_foreign_file_is_refused(saved, tmp_path):
         ["var", "z", "0"],
         ["const", "1); abort(", 1],
         ["add", 0],
+        ["mid", 0],
     ],
 )
 def test_no_text_of_a_file_reaches_the_kernel(node):
-    data = json.loads(walker()._program.text)
+    data = json.loads(program_text(walker()._program))
     data["nodes"].append(node)
     data["graphs"]["successor"] = [{"node": len(data["nodes"]) - 1}]
     with pytest.raises(ValueError):

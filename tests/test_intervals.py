@@ -7,10 +7,13 @@ import random
 
 import mpmath
 import pytest
-from support import ROOT, run, tool
+from support import run, tool
 
+from symgen.codegen.build import write_sources
 from symgen.codegen.processor import compiler_flags
-from symgen.lowering.graph import ARITY
+from symgen.ir.operations import OPERATIONS
+
+ARITY = {name: row.arity for name, row in OPERATIONS.items() if not row.is_internal}
 
 mp = mpmath.MPContext()
 mp.prec = 2300  # enough for the sum of any two doubles to be exact
@@ -70,6 +73,7 @@ class Interval(ctypes.Structure):
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
     folder = tmp_path_factory.mktemp("intervals")
+    write_sources("", folder)
     lines = ['#include "interval.h"']
     for name, count in ARITY.items():
         arguments = ", ".join(f"x[{i}]" for i in range(count))
@@ -80,8 +84,6 @@ def library(tmp_path_factory):
         *compiler_flags(),
         "-shared",
         "-fPIC",
-        "-I",
-        ROOT / "templates",
         folder / "all.c",
         "-o",
         folder / "all.so",

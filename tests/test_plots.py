@@ -8,9 +8,8 @@ from playwright.sync_api import sync_playwright
 from support import LINE, beyond_grid, resized, tool, walker
 
 import symgen as sg
-from symgen.report import slices
 from symgen.report.isosurface import surfaces
-from symgen.report.view import UNDECIDED, View
+from symgen.report.view import LOST, UNDECIDED, WON, View
 
 
 def share_of(colour, path):
@@ -21,8 +20,8 @@ def test_slices_show_the_set_under_the_symbols_names(game, tmp_path):
     figure = game.plot(tmp_path / "first.png", at={dubins.th2: np.pi})
     (panel,) = figure.axes
     assert r"\bar{x}_{1}" in panel.get_xlabel() and "y_{2}" in panel.get_ylabel()
-    lost = share_of(slices.LOST, tmp_path / "first.png")
-    drawn = lost / (lost + share_of(slices.WON, tmp_path / "first.png"))
+    lost = share_of(LOST, tmp_path / "first.png")
+    drawn = lost / (lost + share_of(WON, tmp_path / "first.png"))
     assert drawn == pytest.approx(np.mean(game.values[0][..., 25] > 0), abs=0.02)
     assert len(game.plot().axes) == 4
     pyplot.close("all")
@@ -33,10 +32,7 @@ def test_each_kind_of_solution_is_drawn(tmp_path):
         resized(dubins.grid, 61), 3, scheme="certified", outside="safe"
     )
     certified.plot(tmp_path / "certified.png", axes=[2, "z_2"])
-    assert all(
-        share_of(c, tmp_path / "certified.png") > 0.001
-        for c in (slices.WON, slices.LOST, UNDECIDED)
-    )
+    assert all(share_of(c, tmp_path / "certified.png") > 0.001 for c in (WON, LOST, UNDECIDED))
     assert len(certified.plot_3d(tmp_path / "3d.png").axes[0].collections) == 3
     line = walker().solve(LINE, 2)
     np.testing.assert_array_equal(
@@ -50,7 +46,7 @@ def test_each_kind_of_solution_is_drawn(tmp_path):
 
 
 def test_the_surfaces_lie_on_the_boundaries(game):
-    given, computed = surfaces(View(game, None, None, 3), 0)
+    given, computed = surfaces(View(game._job, game.values, None, None, 3), 0)
     assert given.opacity == 1 > computed.opacity
     for k, surface in ((10, given), (0, computed)):
         inner = surface.vertices[(surface.vertices[:, 2] > 0.1) & (surface.vertices[:, 2] < 6)]

@@ -78,6 +78,24 @@ def test_a_conjugated_input_gives_the_same_value_at_any_phase():
     assert -gathered == pytest.approx(solution.value(turned), rel=0.2)
 
 
+def test_the_mri_policy_gathers_more_than_any_constant_pulse():
+    """The pulses are played on the equations of the paper, written out here."""
+    relax, up = np.diag([mri.e2, mri.e2, mri.e1]), np.array([0, 0, 1])
+
+    def gathered(pulses):
+        m, q, total = np.array([0, 0.1, 0.9]), np.zeros(3), 0
+        for U in pulses:
+            m, q = U @ relax @ m + (1 - mri.e1) * up, U @ (relax @ q + m[2] * up) - up
+            total += q[0] ** 2 + q[1] ** 2
+        return total
+
+    rollout = mri.problem.solve(mri.grid, mri.horizon).rollout([0, 0.1, 0.9, 0, 0, 0])
+    played = gathered(rollout.controls.reshape(-1, 3, 3))
+    constant = max(gathered([np.reshape(pulse, (3, 3))] * mri.horizon) for pulse in mri.pulses)
+    assert played == pytest.approx((rollout.states[:, 3:5] ** 2).sum())
+    assert played > 1.2 * constant
+
+
 def test_the_filter_keeps_safe_controls_and_replaces_the_others():
     solution = walker().solve(LINE, 3)
     assert solution.filter([0], [1]).tolist() == [1]

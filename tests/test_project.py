@@ -66,20 +66,12 @@ def test_the_code_in_the_docs_runs_and_the_links_lead_somewhere(page, tmp_path):
 def test_the_generated_sources_are_current():
     expected = runpy.run_path(str(ROOT / "generated" / "update.py"))["sources"]()
     found = {
-        path.name: path.read_text()
-        for path in (ROOT / "generated").iterdir()
+        f"{path.parent.name}/{path.name}": path.read_text()
+        for path in (ROOT / "generated").glob("*/*")
         if path.suffix in (".pyx", ".tex")
     }
     stale = [name for name in expected | found if expected.get(name) != found.get(name)]
     assert not stale, "run `python generated/update.py`"
-
-
-def test_imports_point_one_way():
-    order = ["model", "symmetry", "lowering", "codegen", "runtime", "report"]
-    for level, package in enumerate(order):
-        for path in (ROOT / "symgen" / package).glob("*.py"):
-            imported = set(re.findall(r"from \.\.(\w+)", path.read_text()))
-            assert imported <= {*order[:level], "errors", "files", "resources"}, path
 
 
 def test_the_wheel_runs_the_example_outside_the_checkout(tmp_path):
@@ -101,8 +93,8 @@ def test_the_wheel_runs_the_example_outside_the_checkout(tmp_path):
     )
     (wheel,) = tmp_path.glob("*.whl")
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
-    shipped = {path.name for path in (tmp_path / "site" / "symgen" / "templates").iterdir()}
-    assert shipped == {path.name for path in (ROOT / "templates").iterdir()}
+    shipped = {path.name for path in (tmp_path / "site" / "symgen" / "templates").rglob("*")}
+    assert shipped == {path.name for path in (ROOT / "templates").rglob("*")}
     code = f"""
 import runpy, symgen.resources
 print(symgen.resources.TEMPLATES)

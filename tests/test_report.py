@@ -66,6 +66,17 @@ def test_the_reduced_dynamics_are_those_of_the_full_system():
 
 def test_a_name_cannot_act_as_tex():
     assert [tex_name(name) for name in (r"\theta", "x_{1}", "θ_2", "lambda", "x(t)")] == [
-        *(r"\theta", "x_{1}", r"\theta_{2}", r"\lambda", "x(t)")
+        *(r"\theta", "x_{1}", r"\theta_{2}", r"\lambda", "x")
     ]
     assert tex_name(r"\input{a}$") == r"\mathrm{\backslash input\{a\}\$}"
+
+
+def test_the_notation_of_mechanics():
+    t, speed = sp.symbols("t ydot")
+    x, y = (sp.Function(name)(t) for name in ("x", "y_1"))
+    system = sg.System.from_ode({x: x.diff(t), x.diff(t): -x, y: speed, speed: 0}, 0.1)
+    bent = sp.Piecewise((1, sp.Piecewise((x, y > 0), (2 * y, True)) > 1), (-1, True))
+    text = sg.Problem(system, sg.Stay(bent)).latex()
+    assert all(row in text for row in (r"\ddot{x} &= - x", r"\dot{y}_{1} &=", r"\ddot{y} &= 0"))
+    assert r"The state is $\mathbf{x}$ = ($x$, $\dot{x}$" in text
+    assert "(t)" not in text and "ITE" not in text

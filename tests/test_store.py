@@ -11,7 +11,8 @@ from support import DATA, LINE, resized, small_grid, start_python, u, w, walker,
 from test_objectives import reach
 
 import symgen as sg
-from symgen.runtime import store, sweep
+from symgen.runtime import iteration
+from symgen.runtime.storage import store
 
 
 def contents(folder):
@@ -48,8 +49,10 @@ problem.solve(resized(grid, 83), 150, outside="safe", keep="first", store={str(f
     with pytest.raises(sg.SymgenError, match="unfinished"):
         sg.load(folder)
     expected = solver.solve(grid, 150, outside="safe", keep="first")
-    steps, record = [], sweep._record
-    monkeypatch.setattr(sweep, "_record", lambda *given: steps.append(given[3]) or record(*given))
+    steps, record = [], iteration._record
+    monkeypatch.setattr(
+        iteration, "_record", lambda *given: steps.append(given[3]) or record(*given)
+    )
     resumed = solver.solve(grid, 150, outside="safe", keep="first", store=folder)
     np.testing.assert_array_equal(resumed.values, expected.values)
     assert 0 < len(steps) <= 141

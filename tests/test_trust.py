@@ -8,9 +8,10 @@ import sympy as sp
 from support import LINE, a, b, beyond_grid, k, small_grid, u, w, x, y
 
 import symgen as sg
-from symgen.lowering.interpret import interpret
+from symgen.ir.interpret import interpret
+from symgen.problem import engine_of
 from symgen.runtime.grid_warnings import grid_warnings
-from symgen.runtime.job import make_job
+from symgen.runtime.settings import make_job
 
 pytestmark = [small_grid, beyond_grid]
 z, v = sp.symbols("z v")
@@ -18,7 +19,7 @@ z, v = sp.symbols("z v")
 
 def warnings_of(problem, grid, horizon=5, scheme="linear", dtype="float32"):
     """Those that a solve would give before its first step, which need no kernel."""
-    engine = sg.Solver(problem._program, scheme, dtype)._engine
+    engine = engine_of(problem, scheme, dtype)
     return " ".join(grid_warnings(make_job(engine, grid, horizon, None, "clamp", "all", 0, 1)))
 
 

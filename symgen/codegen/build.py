@@ -2,7 +2,6 @@
 
 import importlib.util
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,8 +9,10 @@ from pathlib import Path
 from types import ModuleType
 
 from .. import cache
+from ..common.stages import stage
 from ..errors import CompileError
-from ..resources import render, support_files
+from ..resources import render
+from .support import support_files
 from .toolchain import Toolchain, find_toolchain
 
 _loaded: dict[str, ModuleType] = {}
@@ -19,7 +20,7 @@ _loaded: dict[str, ModuleType] = {}
 
 def load_kernel(source: str) -> ModuleType:
     toolchain = find_toolchain()
-    key = cache.digest(source, repr(toolchain), *(path.read_text() for path in support_files()))
+    key = cache.digest(source, repr(toolchain), *support_files().values())
     if key not in _loaded:
         library = cache.fetch_file("kernels", key, ".so", lambda: _build(source, toolchain))
         try:
@@ -35,15 +36,18 @@ def load_kernel(source: str) -> ModuleType:
 def write_sources(source: str, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "kernel.pyx").write_text(source)
-    for path in support_files():
-        shutil.copyfile(path, folder / path.name)
+    for name, text in support_files().items():
+        (folder / name).write_text(text)
 
 
+@stage("compile the kernel")
 def _build(source: str, toolchain: Toolchain) -> bytes:
     with tempfile.TemporaryDirectory(prefix="symgen-") as name:
         folder = Path(name)
         write_sources(source, folder)
-        (folder / "setup.py").write_text(render("setup.py.j2", package=None, flags=toolchain.flags))
+        (folder / "setup.py").write_text(
+            render("package/setup.py.j2", package=None, flags=toolchain.flags)
+        )
         # Linking with fast math would make the whole process flush tiny numbers to zero.
         environment = os.environ | {
             name: " ".join(flag for flag in os.environ[name].split(" ") if flag not in _FAST_MATH)

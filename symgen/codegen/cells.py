@@ -1,13 +1,15 @@
-"""The text of the interval functions that the certified sweep calls."""
+"""The text of the interval functions that the loops over cells call."""
 
 from typing import Any
 
-from ..lowering.enclosure import tighten, tighten_comparisons
-from ..lowering.graph import ONE, UNDEFINED, ZERO, Node, apply, holds
-from ..lowering.hoist import Stage, hoist
-from ..lowering.layout import Layout
-from ..lowering.program import Program
-from ..model.facts import SIGNS
+from ..ir.graph import Node
+from ..ir.layout import Layout
+from ..ir.operations import INTERVAL
+from ..ir.program import Program
+from ..ir.schemes import Scheme
+from ..lowering.hoist import Stage
+from ..lowering.passes import plan_cells
+from .identifiers import Identifiers
 from .printer import Function, expression, interval_literal, straight_line
 
 _LOCALS = [
@@ -17,57 +19,44 @@ _LOCALS = [
 ]
 
 
-def _within_signs(program: Program, successor: list[Node]) -> list[Node]:
-    """Undefined where a state may lose its declared sign, as the formulas then say nothing."""
-    for fact in program.facts:
-        if fact.kind == "x" and fact.fact in SIGNS and not fact.is_kept:
-            is_kept = holds(fact.fact, program.following[fact.index])
-            successor = [apply("select", is_kept, successor[0], UNDEFINED), *successor[1:]]
-    return successor
-
-
-def cell_context(program: Program, layout: Layout) -> dict[str, Any]:
-    graphs, axes = program.graphs, len(layout.order)
-    tight = _within_signs(program, [tighten(node) for node in graphs["successor"]])
-    loose = _within_signs(program, list(graphs["successor"]))
-    allowed = graphs["allowed"][0]
-    if program.objective == "reach":
-        sets = tighten_comparisons([allowed, graphs["goal"][0]] * 2)
-    else:
-        sets = tighten_comparisons([allowed, ZERO, graphs["final"][0], ONE])
-    schedule = hoist([*tight, *loose, *sets], layout.order)
-    controls = len(program.controls.names)
-    counts = {False: 0, True: controls + len(program.disturbances.names)}
+def cell_context(
+    program: Program, scheme: Scheme, dtype: str, layout: Layout, identifiers: Identifiers
+) -> dict[str, Any]:
+    plan, axes = plan_cells(program, layout), len(layout.order)
+    schedule, variables = plan.schedule, identifiers.variables
+    # What is hoisted goes in the table if it depends on the inputs, and otherwise in a register.
+    slots = [f"SLOT_{name.upper()}" for (kind, _), name in variables.items() if kind in ("u", "w")]
+    registers: list[str] = []
     places: dict[Node, str] = {}
 
     def place(node: Node) -> str | None:
         if node.op != "var":
             return places.get(node) if node.args else interval_literal(node)
         kind, i = node.value
+        if kind in ("u", "w"):
+            return f"row[SLOT_{variables[node.value].upper()}]"
         return {
             "x": f"point(x[{i}])",
             "z": f"z[{i}]",
-            "u": f"row[{i}]",
-            "w": f"row[{controls + i}]",
             "k": "point(s.k)",
             "p": f"span(p[{2 * i}], p[{2 * i + 1}])",
         }[kind]
 
     stages: list[tuple[list[str], list[str]]] = [([], []) for _ in range(axes + 1)]
-    for node in schedule.named:
+    hoisted = [node for node in schedule.named if schedule.stages[node] != Stage(axes, True)]
+    for node, name in identifiers.of(hoisted).items():
         depth, paired = schedule.stages[node]
-        if (depth, paired) != Stage(axes, True):
-            target = f"{'row' if paired else 'r'}[{counts[paired]}]"
-            stages[depth][paired].append(f"{target} = {expression(node, 'Interval', place)}")
-            places[node] = target
-            counts[paired] += 1
+        index = f"{'SLOT' if paired else 'KEPT'}_{name.upper()}"
+        (slots if paired else registers).append(index)
+        target = f"{'row' if paired else 'r'}[{index}]"
+        stages[depth][paired].append(f"{target} = {expression(node, INTERVAL, place)}")
+        places[node] = target
 
     def boxed(nodes: Any, lookup: Any = place) -> list[str]:
-        return straight_line(
-            {f"box[{i}]": node for i, node in enumerate(nodes)}, "Interval", lookup
-        )
+        outputs = {f"box[{i}]": node for i, node in enumerate(nodes)}
+        return straight_line(outputs, INTERVAL, lookup, identifiers)
 
-    stage, final = ([place(node) for node in pair] for pair in (sets[:2], sets[2:]))
+    stage, final = ([place(node) for node in pair] for pair in (plan.sets[:2], plan.sets[2:]))
     choices = [
         f"{name}[0] = {last} if final else {during}"
         for name, during, last in zip(("allowed", "goal"), stage, final, strict=True)
@@ -76,12 +65,12 @@ def cell_context(program: Program, layout: Layout) -> dict[str, Any]:
         Function(
             "enclose(Proof *s, const Interval *row, Interval *box)",
             "Bound the cell's successors under one pair of inputs.",
-            _LOCALS + boxed(tight),
+            _LOCALS + boxed(plan.tight),
         ),
         Function(
             "enclose_loosely(Proof *s, const Interval *row, Interval *box)",
             "The same without the mean value form, so that a larger cell has a larger box.",
-            _LOCALS + boxed(loose),
+            _LOCALS + boxed(plan.loose),
         ),
         Function(
             "enclose_sets(Proof *s, bint final, Interval *allowed, Interval *goal)",
@@ -91,8 +80,15 @@ def cell_context(program: Program, layout: Layout) -> dict[str, Any]:
         Function(
             "enclose_reduced(const double *x, Interval *box)",
             "Bound rho(x).",
-            boxed(graphs["reduce"], lambda node: None if node.args else place(node)),
+            boxed(plan.reduce, lambda node: None if node.args else place(node)),
         ),
     ]
-    sizes = {"SLOTS": counts[True], "REGISTERS": counts[False] + 1}
-    return {"family": "cells", "stages": stages, "sizes": sizes, "functions": functions}
+    stages_of = [stage for node, stage in schedule.stages.items() if node.args]
+    return {
+        "stages": stages,
+        "slots": slots,
+        "registers": registers,
+        "counts": [stages_of.count(Stage(axes, paired)) for paired in (False, True)],
+        "sizes": {"SLOTS": len(slots), "REGISTERS": len(registers) + 1},
+        "functions": functions,
+    }

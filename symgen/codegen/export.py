@@ -6,21 +6,13 @@ import shutil
 from pathlib import Path
 
 from ..errors import ModelError
-from ..lowering.program import Program
+from ..ir.encoding import program_text
+from ..ir.program import Program
 from ..resources import PACKAGE, render
 from .build import write_sources
 
 # The runtime and all that it imports. Their imports are relative, so a copy works under any name.
-_RUNTIME = (
-    "errors.py",
-    "files.py",
-    *(f"model/{name}.py" for name in ("__init__", "facts", "grid", "numbers")),
-    *(
-        f"lowering/{name}.py"
-        for name in ("__init__", "graph", "interpret", "layout", "program", "derivative", "ties")
-    ),
-    "runtime/*.py",
-)
+_RUNTIME = ("errors.py", "common/*.py", "ir/*.py", "runtime/**/*.py")
 
 
 def export(program: Program, source: str, scheme: str, dtype: str, folder: Path, name: str) -> None:
@@ -34,12 +26,14 @@ def export(program: Program, source: str, scheme: str, dtype: str, folder: Path,
     if folder.is_file() or (any(folder.glob("*")) and not (package / "program.json").exists()):
         raise ModelError(f"{folder} exists and was not generated for {name}; it was left untouched")
     package.mkdir(parents=True, exist_ok=True)
-    (package / "program.json").write_text(program.text)
+    (package / "program.json").write_text(program_text(program))
     write_sources(source, folder / "src")
     for path in (path for pattern in _RUNTIME for path in PACKAGE.glob(pattern)):
         target = package / path.relative_to(PACKAGE)
-        target.parent.mkdir(exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, target)
     shutil.copyfile(PACKAGE / "codegen" / "processor.py", folder / "processor.py")
     for target in (folder / "setup.py", folder / "pyproject.toml", package / "__init__.py"):
-        target.write_text(render(f"{target.name}.j2", package=name, scheme=scheme, dtype=dtype))
+        target.write_text(
+            render(f"package/{target.name}.j2", package=name, scheme=scheme, dtype=dtype)
+        )

@@ -1,58 +1,70 @@
-"""The text of the sweep over nodes, for the schemes "nearest" and "linear"."""
+"""The text of the loops over nodes, for the schemes of that family."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from ..ir.graph import Node
+from ..ir.layout import Layout
+from ..ir.operations import DOUBLE, VECTOR
+from ..ir.program import SHAPES, Program
+from ..ir.schemes import Scheme
 from ..lowering.affine import is_affine
-from ..lowering.graph import Node, walk
-from ..lowering.hoist import Stage, hoist
-from ..lowering.layout import Layout
-from ..lowering.program import SHAPES, Program
-from ..lowering.recursion import recursion
+from ..lowering.hoist import Schedule, Stage
+from ..lowering.passes import plan_nodes
+from .identifiers import Identifiers
 from .printer import expression, scalar_leaf
 
 CONSTANT = Stage(0, False)
 
 
+@dataclass
+class Loop:
+    """What runs inside some of the loops over axes: once, and then for each pair of inputs."""
+
+    coordinate: str  # of the next axis in
+    steady: list[str] = field(default_factory=list)
+    paired: list[str] = field(default_factory=list)
+
+
 class Nest:
-    """The lines of one loop nest, by their stage.
+    """The lines of one loop nest.
 
     Constants are computed in double precision. What depends on the inputs is computed for LANES
     pairs at a time and kept in a table, from which the innermost loop picks one pair's values.
     """
 
-    def __init__(self, roots: Sequence[Node], layout: Layout, program: Program) -> None:
-        self.order, self.axes = layout.order, len(layout.order)
-        self.schedule = schedule = hoist(roots, layout.order)
-        self.innermost = Stage(self.axes, True)
-        self.names = {node: f"t{i}" for i, node in enumerate(schedule.named)}
-        self.controls = len(program.controls.names)
-        inputs = self.controls + len(program.disturbances.names)
-        tabled = (n for n in schedule.kept if schedule.stages[n].paired)
-        tabled = (n for n in tabled if schedule.stages[n] != self.innermost)
-        self.slots = {node: inputs + i for i, node in enumerate(tabled)}
-        self.slot_count = inputs + len(self.slots)
-        self.looks_up = False
-        self.aims: list[str] = []
+    def __init__(
+        self,
+        schedule: Schedule,
+        layout: Layout,
+        identifiers: Identifiers,
+        roles: Mapping[Node, str],
+    ) -> None:
+        self.order, self.schedule, self.variables = layout.order, schedule, identifiers.variables
+        self.innermost = Stage(len(layout.order), True)
+        self.names = identifiers.of(schedule.named, roles)
+        tabled = (node for node in schedule.kept if schedule.stages[node].paired)
+        self.tabled = [node for node in tabled if schedule.stages[node] != self.innermost]
         self.constants: list[str] = []
-        self.steady: list[list[str]] = [[] for _ in range(self.axes + 1)]
-        self.paired: list[list[str]] = [[] for _ in range(self.axes + 1)]
+        self.loops = [Loop(self.variables["z", axis]) for axis in layout.order] + [Loop("")]
         for node, name in self.names.items():
             self._emit(node, name)
 
     def _emit(self, node: Node, name: str) -> None:
         stage = self.schedule.stages[node]
         if stage == CONSTANT:
-            self.constants.append(f"{name} = {expression(node, 'double', self._scalar)}")
+            self.constants.append(f"{name} = {expression(node, DOUBLE, self._scalar)}")
             return
-        lines = (self.paired if stage.paired else self.steady)[stage.depth]
+        loop = self.loops[stage.depth]
+        lines = loop.paired if stage.paired else loop.steady
         lines.append(f"{name} = {self._operation(node, stage)}")
-        if node in self.slots:
-            lines.append(f"put(row, {self.slots[node]}, {name})")
+        if node in self.tabled:
+            lines.append(f"put(row, {_slot(name)}, {name})")
 
     def _operation(self, node: Node, stage: Stage) -> str:
-        return expression(node, "vec", lambda part: self._vector(part, stage))
+        return expression(node, VECTOR, lambda part: self._vector(part, stage))
 
     def text(self, node: Node, stage: Stage) -> str:
         return self._vector(node, stage) or self._operation(node, stage)
@@ -62,90 +74,97 @@ class Nest:
         if kind in ("lo", "scale", "span"):
             return f"setup.axes[{self.order.index(index)}].{kind}"
         if kind in SHAPES:
-            return f"setup.shapes[{index}].{kind}"
+            return f"setup.{kind}[{index}]"
         return "setup.cap" if kind == "cap" else self.names.get(node) or scalar_leaf(node)
 
     def _vector(self, node: Node, stage: Stage) -> str | None:
-        kind, index = node.value if node.op == "var" else (None, 0)
+        kind = node.value[0] if node.op == "var" else None
         read = "pick" if stage == self.innermost else "get"
         if kind in ("u", "w"):
-            return f"{read}(row, {index + self.controls * (kind == 'w')})"
+            return f"{read}(row, {_slot(self.variables[node.value])})"
         if kind in ("z", "own", "best"):
-            return {"z": f"z{index}", "own": "s.own", "best": "best"}[kind]
+            return self.variables.get(node.value) or {"own": "s.own", "best": "best"}[kind]
         if not node.args or self.schedule.stages.get(node) == CONSTANT:
             return f"splat({self._scalar(node)})"
-        if node in self.slots:
-            same = self.schedule.stages[node] == stage
-            return self.names[node] if same else f"{read}(row, {self.slots[node]})"
+        if node in self.tabled and self.schedule.stages[node] != stage:
+            return f"{read}(row, {_slot(self.names[node])})"
         return self.names.get(node)
+
+    @property
+    def slots(self) -> list[str]:
+        """The columns of the table: the inputs, and then what is hoisted."""
+        inputs = [name for (kind, _), name in self.variables.items() if kind in ("u", "w")]
+        return [_slot(name) for name in inputs + [self.names[node] for node in self.tabled]]
 
     @property
     def declarations(self) -> list[str]:
         stages = self.schedule.stages
         groups = {
             "double": [name for node, name in self.names.items() if stages[node] == CONSTANT],
-            "vec": [f"z{axis}" for axis in self.order]
+            "vec": [loop.coordinate for loop in self.loops[:-1]]
             + [name for node, name in self.names.items() if stages[node] != CONSTANT],
-            "Py_ssize_t": ["vector", *(f"i{depth}" for depth in range(self.axes - 1))],
+            "Py_ssize_t": ["vector", *(f"i{depth}" for depth in range(len(self.order) - 1))],
         }
-        if self.looks_up:
-            groups["Py_ssize_t"] += ["block"]
-            groups["vec"] += ["best"]
-            groups["int"] = ["i", "count"]
-        lines = [
+        return [
             f"cdef {kind} {line.rstrip(',')}"
             for kind, names in groups.items()
             for line in textwrap.wrap(", ".join(names), 80)
         ]
-        return lines + ["cdef real *row", "cdef vec position[AXES]"] * self.looks_up
+
+    def operations(self, stage: Stage) -> int:
+        return sum(bool(node.args) for node, own in self.schedule.stages.items() if own == stage)
 
 
-def node_context(program: Program, scheme: str, layout: Layout) -> dict[str, Any]:
-    step = recursion(program, scheme, layout)
-    bounds = [bound for bound in (step.floor, step.ceiling) if bound is not None]
-    # `finish` uses the search's result, so only its other parts can be computed before the search.
-    parts = [a for node in _using_best(step.finish) for a in node.args if not a.depends_on("best")]
-    sweep = Nest([*step.positions, step.cost, step.discount, *bounds, *parts], layout, program)
-    terminal = Nest([step.terminal], layout, program)
-    planes, lanes, innermost = layout.planes, Stage(sweep.axes, False), sweep.innermost
-    sweep.looks_up = True
-    sweep.aims = [
-        f"aim(&s, block, {axis}, {sweep.text(position, Stage(planes, True))})"
+def _slot(name: str) -> str:
+    return f"SLOT_{name.upper()}"
+
+
+def node_context(
+    program: Program, scheme: Scheme, dtype: str, layout: Layout, identifiers: Identifiers
+) -> dict[str, Any]:
+    plan = plan_nodes(program, scheme, dtype, layout)
+    step, planes = plan.step, layout.planes
+    roles = {
+        position: f"position_{identifiers.variables['z', axis]}"
+        for axis, position in zip(layout.order, step.positions, strict=True)
+    }
+    roles |= {step.cost: "stage_cost", step.terminal: "last_value"}
+    roles |= {
+        node: name for node, name in ((step.floor, "allowed"), (step.ceiling, "goal")) if node
+    }
+    backup, terminal = (Nest(s, layout, identifiers, roles) for s in (plan.backup, plan.terminal))
+    lanes, innermost = Stage(len(layout.order), False), backup.innermost
+    backup.loops[planes].paired += [
+        f"place_plane(&s, block, {axis}, {backup.text(position, Stage(planes, True))})"
         for axis, position in enumerate(step.positions[:planes])
     ]
-    landing = [
-        f"position[{axis}] = {sweep.text(position, innermost)}"
+    backup.loops[-1].paired += [
+        f"position[{axis}] = {backup.text(position, innermost)}"
         for axis, position in enumerate(step.positions[planes:])
     ]
-    landing.append(f"land(&s, i, position, {sweep.text(step.cost, innermost)})")
     costs = program.objective == "minimize"
-    sweep.constants += [f"s.discount = {sweep.text(step.discount, lanes)}"] * costs
-    watched = [*program.graphs["successor"], step.cost]
+    backup.constants += [f"s.discount = {backup.text(step.discount, lanes)}"] * costs
+    watched = [*program.settled(dtype).graphs["successor"], step.cost]
     affine = [depth for depth, i in enumerate(layout.order) if is_affine(watched, ("z", i))]
     return {
-        "family": "nodes",
-        "order": layout.order,
         "planes": planes,
-        "sweep": sweep,
+        "backup": backup,
         "terminal": terminal,
-        "landing": landing,
-        "floor": sweep.text(step.floor, lanes) if step.floor else "splat(-INFINITY)",
-        "ceiling": sweep.text(step.ceiling, lanes) if step.ceiling else "splat(INFINITY)",
-        "finish": sweep.text(step.finish, lanes),
+        "cost": backup.text(step.cost, innermost),
+        "floor": backup.text(step.floor, lanes) if step.floor else "splat(-INFINITY)",
+        "ceiling": backup.text(step.ceiling, lanes) if step.ceiling else "splat(INFINITY)",
+        "finish": backup.text(step.finish, lanes),
         "last": terminal.text(step.terminal, lanes),
+        "counts": (backup.operations(lanes), backup.operations(innermost)),
         "sizes": {
             "PLANE_AXES": planes,
             "CONTROL_ROWS": program.controls.count,
             "DISTURBANCE_ROWS": program.disturbances.count,
-            "SLOTS": sweep.slot_count,
-            "LINEAR": int(scheme == "linear"),
+            "SLOTS": len(backup.slots),
+            "STENCIL": scheme.stencil,
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(costs),
             "EXPECTATION": int(program.probabilities is not None),
         },
         "functions": [],
     }
-
-
-def _using_best(root: Node) -> list[Node]:
-    return [node for node in walk([root]) if node.depends_on("best")]

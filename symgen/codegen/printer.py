@@ -6,13 +6,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..errors import ModelError
-from ..lowering.graph import Node, walk
+from ..ir.graph import Node, walk
+from ..ir.operations import DOUBLE, INTERVAL, OPERATIONS, VECTOR, Operation
 from ..lowering.hoist import name_shared
+from .identifiers import Identifiers
 
-_INFIX = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "div": ("/", 2)}
-_LIBM = frozenset(
-    "sqrt floor exp log erf erfc sin cos tan asin acos sinh cosh tanh asinh acosh atanh".split()  # noqa: SIM905
-)
+_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2}
 
 # The text of a node that needs no computing where it is used, or None.
 Lookup = Callable[[Node], str | None]
@@ -44,35 +43,47 @@ def interval_literal(node: Node) -> str:
     return f"span({math.nextafter(nearest, -math.inf)!r}, {math.nextafter(nearest, math.inf)!r})"
 
 
+def function_name(operation: Operation, kind: str) -> str:
+    prefix = {VECTOR: "v_", INTERVAL: "i_", DOUBLE: "" if operation.in_libm else "s_"}[kind]
+    return prefix + operation.name
+
+
+def is_called(operation: Operation, kind: str) -> bool:
+    """Whether the operation is a function for this kind of number, and not one of C's operators."""
+    is_operator = operation.infix or operation.name in ("neg", "pi")
+    return kind in operation.kinds and (kind == INTERVAL or not is_operator)
+
+
 def expression(node: Node, kind: str, lookup: Lookup) -> str:
-    """The operation at `node`, written for `kind`: "double", "vec" or "Interval"."""
+    """The operation at `node`, written for one kind of number."""
 
     def operand(part: Node, binding: int = 0) -> str:
         if (text := lookup(part)) is not None:
             return text
-        text = operation(part)
-        loose = part.op in _INFIX and _INFIX[part.op][1] < binding and kind != "Interval"
-        return f"({text})" if loose else text
+        sign = OPERATIONS[part.op].infix
+        is_loose = sign and _BINDING[sign] < binding and kind != INTERVAL
+        return f"({written(part)})" if is_loose else written(part)
 
-    def operation(part: Node) -> str:
-        if part.op == "against":
-            return f"against(&s, {part.value}, {operand(part.args[1])})"
-        if kind != "Interval" and part.op == "neg":
+    def written(part: Node) -> str:
+        operation = OPERATIONS[part.op]
+        if part.op == "penalty":
+            return f"penalty(&s, {part.value}, {operand(part.args[1])})"
+        if is_called(operation, kind):
+            return f"{function_name(operation, kind)}({', '.join(map(operand, part.args))})"
+        if not (sign := operation.infix):
             return f"-{operand(part.args[0], 3)}"
-        if kind != "Interval" and part.op in _INFIX:
-            sign, binding = _INFIX[part.op]
-            # Floating point is not associative, so the right operand keeps its brackets.
-            return f"{operand(part.args[0], binding)} {sign} {operand(part.args[1], binding + 1)}"
-        prefix = {"vec": "v_", "Interval": "i_", "double": "" if part.op in _LIBM else "s_"}[kind]
-        return f"{prefix}{part.op}({', '.join(map(operand, part.args))})"
+        # Floating point is not associative, so the right operand keeps its brackets.
+        left, right = (operand(a, _BINDING[sign] + side) for side, a in enumerate(part.args))
+        return f"{left} {sign} {right}"
 
-    return operation(node)
+    return written(node)
 
 
-def straight_line(outputs: Mapping[str, Node], kind: str, lookup: Lookup) -> list[str]:
+def straight_line(
+    outputs: Mapping[str, Node], kind: str, lookup: Lookup, identifiers: Identifiers
+) -> list[str]:
     """The body of a function that assigns each output."""
-    needed = _needed(list(outputs.values()), lookup)
-    names = {node: f"t{i}" for i, node in enumerate(name_shared(needed, set()))}
+    names = identifiers.of(name_shared(_needed(list(outputs.values()), lookup), set()))
 
     def find(node: Node) -> str | None:
         return lookup(node) or names.get(node)

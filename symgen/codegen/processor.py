@@ -33,9 +33,10 @@ def compiler_flags() -> list[str]:
     flags = [
         "-O2",
         "-g0",
-        "-w",
+        "-Wall",
         "-fno-wrapv",
         "-fpeel-loops",
+        "-Wno-ignored-optimization-argument",  # Clang peels loops unasked
         "-pthread",
         "-fno-fast-math",
         "-fno-math-errno",

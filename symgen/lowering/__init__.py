@@ -1,1 +1,1 @@
-"""From SymPy to an expression graph, and the passes over that graph."""
+"""From a statement to a program, and from that to a kernel's plan. See passes.py."""

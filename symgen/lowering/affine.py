@@ -5,7 +5,7 @@ c (y + a) + s b becomes madd(c, y, c a + s b): one instruction is left in the in
 
 from collections.abc import Sequence
 
-from .graph import ONE, ZERO, Node, Variable, make, walk
+from ..ir.graph import ONE, ZERO, Node, Variable, make, walk
 
 # Coefficients by the node that they multiply. The constant term multiplies ONE.
 Form = dict[Node, Node]

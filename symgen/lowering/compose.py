@@ -6,24 +6,23 @@ from typing import Any
 
 import sympy as sp
 
-from ..model.facts import declared
+from ..common.facts import declared
+from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var
+from ..ir.program import Inputs, Program
 from ..model.inputs import InputSet
 from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
 from ..model.statement import Statement
 from ..model.system import System
+from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import Invariance
-from ..symmetry.frame import Frame
 from . import trust
-from .distinct import with_distinct_rows
-from .graph import ONE, UNDEFINED, Node, apply, holds, var
 from .margins import EVERYWHERE, Region, Regions
-from .program import Inputs, Program
 from .translate import Translator
 
 Bindings = dict[sp.Basic, Node]
 
 
-def lower(
+def compose(
     statement: Statement, frame: Frame, invariance: Invariance, reduced: Sequence[sp.Symbol]
 ) -> Program:
     system, objective = statement.system, statement.objective
@@ -52,7 +51,7 @@ def lower(
         "checks": map(Translator(constants), checks.values()),
     } | _objective(objective, Translator(lifted | inputs | constants, "set"))
     names = dict(zip(frame.free, reduced, strict=True))
-    program = Program(
+    return Program(
         objective={Reach: "reach", Minimize: "minimize"}.get(type(objective), "stay"),
         state=_names(system.state),
         reduced=_names(reduced),
@@ -71,7 +70,6 @@ def lower(
         facts=trust.facts(statement),
         doubts=tuple(trust.doubts(statement, invariance)),
     )
-    return with_distinct_rows(program)
 
 
 def _bind(kind: str, symbols: Any) -> Bindings:

@@ -4,8 +4,8 @@ import itertools
 from dataclasses import replace
 from fractions import Fraction
 
-from .graph import Node, const, substitute, var, walk
-from .program import Inputs, Program
+from ..ir.graph import Node, const, substitute, var, walk
+from ..ir.program import Inputs, Program
 
 # Node visits that the pass may spend: about a second.
 BUDGET = 300_000

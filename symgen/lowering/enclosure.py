@@ -7,13 +7,15 @@ Plain interval arithmetic overestimates where a variable occurs twice. There f(Z
 from collections import Counter
 from collections.abc import Sequence
 
-from .derivative import NOT_SMOOTH, derivative
-from .graph import ONE, Node, apply, make, substitute, walk
+from ..common.facts import SIGNS
+from ..ir.derivative import derivative
+from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, make, substitute, walk
+from ..ir.program import Program
 
 
 def tighten(node: Node) -> Node:
     moving = [part for part in walk([node]) if part.depends_on("z")]
-    if any(part.op in NOT_SMOOTH for part in moving):
+    if not all(part.is_smooth for part in moving):
         return node
     paths = Counter({node: 1})
     for part in reversed(moving):
@@ -36,3 +38,12 @@ def tighten_comparisons(truths: Sequence[Node]) -> tuple[Node, ...]:
             if (bound := tighten(gap)) is not gap:
                 tighter[part] = apply(part.op, bound, 0)
     return substitute(truths, tighter)
+
+
+def within_signs(program: Program, successor: list[Node]) -> list[Node]:
+    """Undefined where a state may lose its declared sign, as the formulas then say nothing."""
+    for fact in program.facts:
+        if fact.kind == "x" and fact.fact in SIGNS and not fact.is_kept:
+            is_kept = holds(fact.fact, program.following[fact.index])
+            successor = [apply("select", is_kept, successor[0], UNDEFINED), *successor[1:]]
+    return successor

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .graph import Node, walk
+from ..ir.graph import Node, walk
 
 # The operations that one line of the kernel may hold.
 LINE = 5

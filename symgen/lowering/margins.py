@@ -12,8 +12,8 @@ from functools import partial, reduce
 import sympy as sp
 from sympy.core.relational import Relational
 
-from .derivative import derivative
-from .graph import ONE, ZERO, Node, apply, const, var
+from ..ir.derivative import derivative
+from ..ir.graph import ONE, ZERO, Node, apply, const, var
 from .translate import Translator
 
 # Both fit in float32, with room for sums.

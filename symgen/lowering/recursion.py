@@ -4,16 +4,16 @@
 
 The variable "own" is V_{k+1} at the node itself, "best" is the argument of finish, and "cap" keeps
 a sum of 0/1 costs finite at a fixed point. Axis i starts at ("lo", i) and has ("scale", i) cells
-in a unit of length. The operation "against" makes an undefined set count against the controller,
+in a unit of length. The operation "penalty" makes an undefined set count against the controller,
 and reads the margin from a table where the solve has made one.
 """
 
 from dataclasses import dataclass
 
-from .affine import collect_linear
-from .graph import ONE, ZERO, Node, apply, make, var
-from .layout import Layout
-from .program import Program
+from ..ir.graph import ONE, ZERO, Node, apply, make, var
+from ..ir.layout import Layout
+from ..ir.program import Program
+from ..ir.schemes import Scheme
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,17 @@ class Recursion:
     finish: Node = var("best")  # noqa: RUF009
 
 
-def recursion(program: Program, scheme: str, layout: Layout) -> Recursion:
+def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     graphs = program.graphs
-    cells = [(graphs["successor"][i] - var("lo", i)) * var("scale", i) for i in layout.order]
-    positions = collect_linear(cells, ("z", layout.order[-1]))
+    positions = [(graphs["successor"][i] - var("lo", i)) * var("scale", i) for i in layout.order]
     if program.objective == "minimize":
         stage, terminal, discount = graphs["cost"]
-        return Recursion(_against(terminal), positions, cost=stage, discount=discount)
+        return Recursion(_penalty(terminal), positions, cost=stage, discount=discount)
 
     def penalty(name: str) -> Node:
         truth, margin = graphs[name]
-        value = 1 - truth if scheme == "nearest" else margin
-        return value if truth.op == "const" and value.op == "const" else _against(value, name)
+        value = margin if scheme.interpolates else 1 - truth
+        return value if truth.op == "const" and value.op == "const" else _penalty(value, name)
 
     # If the winning set only shrinks or only grows, the last value bounds the new one. That saves
     # evaluating the set, and lets the search over inputs stop sooner.
@@ -47,12 +46,12 @@ def recursion(program: Program, scheme: str, layout: Layout) -> Recursion:
     if program.objective == "reach":
         goal = penalty("goal")
         return Recursion(apply("max", allowed, goal), positions, allowed, own or goal)
-    if scheme == "nearest":
+    if not scheme.interpolates:
         total = apply("min", allowed + var("best"), var("cap"))
         return Recursion(penalty("final"), positions, ZERO, finish=total)
     return Recursion(penalty("final"), positions, own or allowed)
 
 
-def _against(value: Node, name: str = "") -> Node:
+def _penalty(value: Node, name: str = "") -> Node:
     # It counts nodes, so it must not be hoisted out of the loop over them.
-    return make("against", (var("node"), value), int(name != "allowed"))
+    return make("penalty", (var("node"), value), int(name != "allowed"))

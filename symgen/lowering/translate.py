@@ -7,7 +7,8 @@ from functools import partial, reduce
 import sympy as sp
 
 from ..errors import ModelError
-from .graph import ARITY, ONE, PI, UNDEFINED, ZERO, Node, apply, const
+from ..ir.graph import ONE, PI, UNDEFINED, ZERO, Node, apply, const
+from ..ir.operations import OPERATIONS
 
 
 def _chain(op: str) -> Callable[..., Node]:
@@ -23,12 +24,11 @@ def _arccot(x: Node) -> Node:
 
 
 _FUNCTIONS: dict[str, Callable[..., Node]] = {
-    **{name: partial(apply, name) for name in ARITY},
+    **{name: partial(apply, row.name) for row in OPERATIONS.values() for name in row.sympy},
     **dict.fromkeys(("Min", "And"), _chain("min")),
     **dict.fromkeys(("Max", "Or"), _chain("max")),
     **dict.fromkeys(("re", "conjugate"), lambda x: x),
     "im": lambda x: x - x,
-    "Abs": partial(apply, "abs"),
     "atan": lambda x: apply("atan2", x, 1),
     "acot": _arccot,
     "cot": lambda x: apply("cos", x) / apply("sin", x),
@@ -63,7 +63,11 @@ def _guarded_atan2(y: Node, x: Node) -> Node:
 
 
 # At the origin atan2 is 0 in dynamics, as in C and NumPy, and undefined in a set, as in SymPy.
-_ATAN2 = {"dynamics": _FUNCTIONS["atan2"], "set": _guarded_atan2, "frame": _FUNCTIONS["angle"]}
+_ATAN2: dict[str, Callable[..., Node]] = {
+    "dynamics": _FUNCTIONS["atan2"],
+    "set": _guarded_atan2,
+    "frame": partial(apply, "angle"),
+}
 
 
 class Translator:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..model.facts import SIGNS
+from ..common.facts import SIGNS
+from ..ir.program import Fact
 from ..model.objectives import Minimize
 from ..model.statement import Statement
 from ..model.system import System
 from ..symmetry.claims import CHECKED, Invariance
 from ..symmetry.family import standard_family
-from .program import Fact
 
 
 def facts(statement: Statement) -> tuple[Fact, ...]:

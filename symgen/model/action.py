@@ -20,22 +20,26 @@ from .expressions import (
     names,
     variables,
 )
+from .spellings import Assignments, GroupElement, Variables
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class GroupAction:
     """The maps phi, chi and psi of a Lie group, in terms of the group's `parameters`.
 
-    `maps` sends state, control and disturbance symbols to their images. A symbol that is left
-    out stays fixed. `identity` lists the parameter values that move nothing, and is found if
-    it is not given.
+    Args:
+        parameters: The symbols that name one element of the group.
+        maps: The image of each state, control and disturbance. One that is left out stays fixed.
+        identity: The parameters' values that move nothing. It is found if it is not given.
     """
 
     parameters: tuple[sp.Expr, ...]
     maps: Mapping[sp.Expr, sp.Expr]
     _given_identity: tuple[sp.Expr, ...] | None
 
-    def __init__(self, parameters: Any, maps: Mapping[Any, Any], identity: Any = None) -> None:
+    def __init__(
+        self, parameters: Variables, maps: Assignments, identity: GroupElement | None = None
+    ) -> None:
         group = as_variables(parameters, "the group's parameters")
         images = as_assignments(maps, "the group action")
         used = variables(images.values())

@@ -12,14 +12,15 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from ..errors import ModelError
+from ..ir.operations import OPERATIONS
 
 Rewrite = Callable[[sp.Basic], sp.Basic]
 
 SUPPORTED = (
-    *(sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.erf, sp.erfc, sp.sinc),
-    *(sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.asin, sp.acos, sp.atan, sp.acot, sp.atan2),
-    *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch, sp.asinh, sp.acosh, sp.atanh),
-    *(sp.Abs, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max),
+    *(getattr(sp, name) for operation in OPERATIONS.values() for name in operation.sympy),
+    # lowering/translate.py writes the rest with those.
+    *(sp.Add, sp.Mul, sp.Pow, sp.sinc, sp.cot, sp.sec, sp.csc, sp.atan, sp.acot, sp.coth, sp.sech),
+    *(sp.csch, sp.sign, sp.Heaviside, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max),
     *(sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.re, sp.im, sp.conjugate),
     *(Relational, BooleanAtom, sp.And, sp.Or, sp.Not, sp.Xor, sp.Implies, sp.Equivalent, sp.ITE),
     *(sp.Rational, sp.Float, sp.NumberSymbol),

@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
+from ..common.numbers import as_count, as_float, check_memory
 from ..errors import ModelError
 from .expressions import Rewrite, as_list, as_mapping, as_scalar, as_variables, is_variable, names
-from .numbers import as_count, as_float, check_memory
+from .spellings import Formula, Variables
 
 # A value is a float, or an expression in the system's parameters.
 Value: TypeAlias = float | sp.Expr
@@ -43,11 +44,18 @@ class Interval:
             raise ModelError(f"an Interval needs lo <= hi, but has {self.lo} and {self.hi}")
 
 
+# By a symbol, its values; by a tuple of symbols, rows of joint values.
+Listed: TypeAlias = Mapping[Variables, Interval | Iterable[Formula] | Iterable[Iterable[Formula]]]
+
+
 @dataclass(frozen=True)
 class InFrame:
-    """Input values that are meant in the moving frame, and so turn with the state."""
+    """Input values that are meant in the moving frame, and so turn with the state.
 
-    values: Mapping[Any, Any]
+    `values` is the dict that would otherwise be given as the controls or the disturbances.
+    """
+
+    values: Listed
 
 
 @dataclass(frozen=True)
@@ -98,6 +106,9 @@ class InputSet:
             for f in self.factors
         )
         return replace(self, factors=tuple(factors))
+
+
+InputValues: TypeAlias = Listed | InFrame | InputSet
 
 
 def as_input_set(given: Any, what: str) -> InputSet:

@@ -6,14 +6,14 @@ be a list X_0..X_N with one set for each step.
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
+from ..common.numbers import as_float
 from ..errors import ModelError
 from .expressions import Rewrite, as_formula, as_list, as_scalar
-from .numbers import as_float
 
 Tube: TypeAlias = sp.Basic | tuple[sp.Basic, ...]
 
@@ -37,18 +37,32 @@ def _as_tube(given: Any, what: str) -> Tube:
     return tuple(_as_set(entry, f"{what} at step {k}") for k, entry in enumerate(sets))
 
 
+class Part(NamedTuple):
+    """One formula. `role` is its argument's name, and `step` its place in a list."""
+
+    role: str
+    formula: sp.Basic
+    step: int | None
+
+    @property
+    def title(self) -> str:
+        return _TITLES[self.role] + f" at step {self.step}" * (self.step is not None)
+
+
 class Objective:
     """The base of Stay, Avoid, Reach and Minimize."""
 
+    def parts(self) -> list[Part]:
+        return [
+            Part(role, formula, step if isinstance(given, tuple) else None)
+            for role, given in vars(self).items()
+            if role in _TITLES and given is not None
+            for step, formula in enumerate(given if isinstance(given, tuple) else [given])
+        ]
+
     def formulas(self) -> dict[str, sp.Basic]:
-        """Each set or cost under the name that messages and reports call it by."""
-        found = {}
-        for name, part in vars(self).items():
-            if isinstance(part, sp.Basic):
-                found[_TITLES[name]] = part
-            elif name in _TITLES and part is not None:
-                found |= {f"{_TITLES[name]} at step {k}": entry for k, entry in enumerate(part)}
-        return found
+        """Each set or cost under the name that messages call it by."""
+        return {part.title: part.formula for part in self.parts()}
 
     @property
     def horizon(self) -> int | None:
@@ -81,7 +95,12 @@ _TITLES = {
 
 @dataclass(frozen=True)
 class Stay(Objective):
-    """Be in `set` at every step. If `final` is given, it takes the place of `set` at step N."""
+    """Be in a set at every step.
+
+    Args:
+        set: A SymPy Boolean, a scalar h for {h <= 0}, or a list with one for each step 0..N.
+        final: A set that takes its place at step N.
+    """
 
     set: Tube
     final: sp.Basic | None = None
@@ -96,7 +115,11 @@ class Stay(Objective):
 
 @dataclass(frozen=True)
 class Avoid(Objective):
-    """Be outside `set` at every step."""
+    """Be outside a set at every step.
+
+    Args:
+        set: A SymPy Boolean, a scalar h for {h <= 0}, or a list with one for each step 0..N.
+    """
 
     set: Tube
 
@@ -106,7 +129,12 @@ class Avoid(Objective):
 
 @dataclass(frozen=True)
 class Reach(Objective):
-    """Enter `target` within the horizon, without being in `avoid` up to and at that step."""
+    """Enter a target within the horizon.
+
+    Args:
+        target: A SymPy Boolean, a scalar h for {h <= 0}, or a list with one for each step 0..N.
+        avoid: A set to keep out of, up to and at the step of arrival.
+    """
 
     target: Tube
     avoid: Tube | None = None
@@ -121,8 +149,12 @@ class Reach(Objective):
 class Minimize(Objective):
     """Minimize the sum of discount^k stage(x_k, u_k, w_k), plus discount^N terminal(x_N).
 
-    The disturbance does its worst, or is random with `probabilities`: one for each of its values,
-    in the order of `itertools.product`.
+    Args:
+        stage: The cost of one step, in states, inputs, parameters and the time.
+        terminal: The cost of the last state.
+        discount: From 0 to 1. It may use parameters.
+        probabilities: One for each value of the disturbance, in the order of `itertools.product`.
+            Without them the disturbance does its worst.
     """
 
     stage: sp.Expr = 0

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..common.facts import declared
 from ..errors import FrameError, ModelError
 from .action import GroupAction, as_group_element
 from .expressions import (
@@ -17,7 +18,6 @@ from .expressions import (
     names,
     variables,
 )
-from .facts import declared
 from .objectives import Minimize, Objective
 from .pieces import with_pieces
 from .system import System
@@ -89,13 +89,13 @@ def _check_type(value: Any, kind: type, what: str) -> None:
 
 
 def _check_objective(system: System, objective: Objective) -> None:
-    for title, formula in objective.formulas().items():
+    for part in objective.parts():
         known, allowed = system.state + system.constants, "states, parameters and the time"
-        if title == "the stage cost":
+        if part.role == "stage":
             known, allowed = system.symbols, f"inputs, {allowed}"
-        elif title == "the discount":
+        elif part.role == "discount":
             known, allowed = tuple(system.parameters), "parameters"
-        check_bound([formula], known, title, allowed)
+        check_bound([part.formula], known, part.title, allowed)
     if isinstance(objective, Minimize) and objective.probabilities is not None:
         given, needed = len(objective.probabilities), system.disturbances.size
         if given != needed:

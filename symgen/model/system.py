@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import sympy as sp
 
+from ..common.numbers import as_float, check_memory
 from ..errors import ModelError, check_choice
 from .expressions import (
     Rewrite,
@@ -19,8 +20,8 @@ from .expressions import (
     check_bound,
     names,
 )
-from .inputs import InputSet, as_input_set
-from .numbers import as_float, check_memory
+from .inputs import InputSet, InputValues, as_input_set
+from .spellings import Assignments, Formula, Variable, Variables
 
 T = TypeVar("T", bound=Any)
 
@@ -29,10 +30,14 @@ T = TypeVar("T", bound=Any)
 class System:
     """x_{k+1} = f(x_k, u_k, w_k).
 
-    `dynamics` maps each state to its next value, and its order is the order of the state.
-    `controls` and `disturbances` map a symbol, or a tuple of symbols, to its values.
-    `parameters` holds the defaults of values that can be changed at each solve.
-    `angles` are the states that count modulo 2 pi, and `time` is the symbol of the step index.
+    Args:
+        dynamics: Each state's next value. Its order is the order of the state.
+        controls: The values of each control, or of a tuple of them: a list or an Interval. In an
+            InFrame, they are meant in the moving frame.
+        disturbances: The same for the disturbances, which see the control.
+        parameters: The defaults of values that can be changed at each solve.
+        angles: The states that count modulo 2 pi.
+        time: The symbol of the step index k.
     """
 
     equations: Mapping[sp.Expr, sp.Expr]  # next values, or rates if there is a method
@@ -46,12 +51,12 @@ class System:
 
     def __init__(
         self,
-        dynamics: Mapping[Any, Any],
-        controls: Any = None,
-        disturbances: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
-        angles: Any = (),
-        time: Any = None,
+        dynamics: Assignments,
+        controls: InputValues | None = None,
+        disturbances: InputValues | None = None,
+        parameters: Mapping[Variable, float] | None = None,
+        angles: Variables = (),
+        time: Variable | None = None,
     ) -> None:
         defaults = as_mapping(parameters, "parameters")
         as_variables(list(defaults), "the keys of parameters")
@@ -73,16 +78,23 @@ class System:
     @classmethod
     def from_ode(
         cls,
-        rates: Mapping[Any, Any],
-        dt: Any,
-        controls: Any = None,
-        disturbances: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
-        angles: Any = (),
-        time: Any = None,
-        method: str = "rk4",
+        rates: Assignments,
+        dt: Formula,
+        controls: InputValues | None = None,
+        disturbances: InputValues | None = None,
+        parameters: Mapping[Variable, float] | None = None,
+        angles: Variables = (),
+        time: Variable | None = None,
+        method: Literal["rk4", "euler"] = "rk4",
     ) -> "System":
-        """One step of length `dt` of dx/dt = rates. Inputs and the step index are held over it."""
+        """One step of length `dt` of dx/dt = rates. Inputs and the step index are held over it.
+
+        Args:
+            rates: Each state's derivative. Its order is the order of the state.
+            dt: The length of a step. It may use parameters and the time.
+            controls: As for System, like `disturbances`, `parameters`, `angles` and `time`.
+            method: The integrator: classical Runge-Kutta, or Euler's.
+        """
         check_choice("method", method, ("euler", "rk4"))
         system = cls(rates, controls, disturbances, parameters, angles, time)
         step = as_scalar(dt, "dt")

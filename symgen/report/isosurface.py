@@ -35,7 +35,7 @@ def surfaces(view: View, k: int) -> Iterator[Surface]:
     if (terminal := view.terminal(held)) is not None:
         yield Surface(given, GIVEN, 1.0, *_boundary(view, side * terminal))
     values = view.values(k, held)
-    if view.mesh.certified:
+    if view.scheme.proves:
         proved, possible = (side * (values - level) for level in (1 - side / 2, 1 + side / 2))
         yield Surface(f"{computed} (proved)", COMPUTED, 0.35, *_boundary(view, proved))
         yield Surface("undecided", UNDECIDED, 0.2, *_boundary(view, possible))

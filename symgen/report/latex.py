@@ -15,11 +15,11 @@ def _set(sections: Sequence[Section]) -> list[dict[str, Any]]:
 
 
 def frame_latex(sections: Sequence[Section]) -> str:
-    return render("report.tex.j2", sections=_set(sections), titles=False, document=False)
+    return render("report/report.tex.j2", sections=_set(sections), titles=False, document=False)
 
 
 def problem_latex(sections: Sequence[Section], document: bool) -> str:
-    return render("report.tex.j2", sections=_set(sections), titles=True, document=document)
+    return render("report/report.tex.j2", sections=_set(sections), titles=True, document=document)
 
 
 def notebook_latex(sections: Sequence[Section]) -> str:

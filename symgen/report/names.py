@@ -35,11 +35,26 @@ _SCRIPT = rf"(?:\{{{_BASE}(?:, ?{_BASE})*\}}|{_ATOM})"
 _TYPED = re.compile(rf"{_BASE}(?:_{_SCRIPT})?(?:\^{_SCRIPT})?'*")
 
 
-def tex_name(name: str) -> str:
-    if derivative := re.fullmatch(r"Derivative\((.+)\(\w+\), \w+\)", name):
-        return rf"\dot{{{tex_name(derivative[1])}}}"
-    if function := re.fullmatch(r"(.+)\((\w+)\)", name):
-        return f"{tex_name(function[1])}({tex_name(function[2])})"
+def tex_name(name: str, dots: int = 0) -> str:
+    """The name, or its derivative of order `dots`. A function of time drops its argument."""
+    if derivative := re.fullmatch(r"Derivative\((.+\(\w+\)), (?:\w+|\(\w+, (\d+)\))\)", name):
+        return tex_name(derivative[1], dots + int(derivative[2] or 1))
+    if function := re.fullmatch(r"(.+)\(\w+\)", name):
+        return tex_name(function[1], dots)
+    text = _undotted(name)
+    if accent := re.match(r"\\(d+)ot\{([^{}]+)\}", text) if dots else None:
+        text, dots = accent[2] + text[accent.end() :], dots + len(accent[1])
+    if not dots:
+        return text
+    # The dots go over the letter, not over its subscript.
+    letter = re.match(r"\\?[A-Za-z]+(\{\\?[A-Za-z]+\})?(?=_|$)", text)
+    if letter and dots <= 3:
+        return rf"\{'d' * dots}ot{{{letter[0]}}}{text[letter.end() :]}"
+    power = f"^{{{dots}}}" * (dots > 1)
+    return rf"\tfrac{{d{power}}}{{dt{power}}} {text}"
+
+
+def _undotted(name: str) -> str:
     spelled = _spelled(name[0]) + name[1:] if name[1:2] in "_0123456789" and name else name
     if _PLAIN.fullmatch(spelled):
         return latex(Symbol(spelled))

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.files import atomically
 from ..errors import SymgenError
-from ..files import atomically
-from ..runtime.solution import Solution
-from .view import COMPUTED, UNDECIDED, WON, View
+from .view import COMPUTED, View
 
 try:
     import plotly.graph_objects as go
@@ -20,9 +19,8 @@ MOST_STEPS = 41
 CAMERA = {"eye": {"x": 1.1, "y": -1.8, "z": 0.8}, "center": {"z": -0.2}}
 
 
-def write(solution: Solution, path: Any, axes: Any, at: Any) -> None:
-    view = View(solution, axes, at, 2 if solution._job.program.objective == "minimize" else 3)
-    count = len(solution.values)
+def write(view: View, path: Any) -> None:
+    count = len(view.layers)
     steps = np.unique(
         np.linspace(0, count - 1, min(count, MOST_STEPS)).round().astype(int)
     ).tolist()
@@ -33,7 +31,7 @@ def write(solution: Solution, path: Any, axes: Any, at: Any) -> None:
         "transition": {"duration": 0},
     }
     stops = [{"method": "animate", "label": str(k), "args": [[str(k)], jump]} for k in steps]
-    extents = [solution.grid.axes[i] for i in view.shown]
+    extents = [view.grid.axes[i] for i in view.shown]
     scene = {
         f"{letter}axis": {"title": _label(view, axis), "range": [extent.lo, extent.hi]}
         for letter, axis, extent in zip("xyz", view.shown, extents, strict=False)
@@ -86,9 +84,7 @@ def _traces(view: View, k: int) -> list[Any]:
         return [go.Scatter(**place, y=values)]
     if not view.is_set:
         return [go.Heatmap(**place, z=values.T, colorscale="Viridis")]
-    classes = values if view.mesh.certified else 2 * (values > 0)
-    names = ["won", "undecided" if view.mesh.certified else "", "lost"]
-    middle = UNDECIDED if view.mesh.certified else "white"
+    classes, names = view.verdicts(values), view.scheme.verdicts
     return [
         go.Heatmap(
             **place,
@@ -96,8 +92,8 @@ def _traces(view: View, k: int) -> list[Any]:
             customdata=values.T,
             hovertemplate="%{x}, %{y}: %{customdata}<extra></extra>",
             zmin=0,
-            zmax=2,
-            colorscale=[WON, middle, COMPUTED],
-            colorbar={"tickvals": [0, 1, 2], "ticktext": names},
+            zmax=len(names) - 1,
+            colorscale=[*view.colours[:-1], COMPUTED],
+            colorbar={"tickvals": list(range(len(names))), "ticktext": names},
         )
     ]

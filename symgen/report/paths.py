@@ -4,13 +4,12 @@ from typing import Any
 
 from ..errors import ModelError
 from ..model.expressions import as_list
-from ..runtime.solution import Rollout, Solution
+from ..runtime.queries import Rollout
 from .names import tex_name
 from .view import finish, new_figure
 
 
-def draw(solution: Solution, rollout: Rollout, points: Any, path: Any) -> Any:
-    state = solution._job.program.state
+def draw(state: tuple[str, ...], rollout: Rollout, points: Any, path: Any) -> Any:
     entries = as_list(points, "points")
     if len(entries) == 2 and all(str(entry) in state for entry in entries):
         entries = [entries]

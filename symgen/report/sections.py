@@ -1,6 +1,5 @@
 """What the report says, before it is set in type."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -10,12 +9,15 @@ from ..model.inputs import InputSet
 from ..model.objectives import Avoid, Minimize, Reach
 from ..model.statement import Statement, Symmetry
 from ..model.system import System
+from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import Invariance
-from ..symmetry.frame import Frame
 from ..symmetry.reduction import on_section, reduced_dynamics, reduced_rates
+from .names import tex_name
 from .typeset import tex
 
 Equation = tuple[str, sp.Basic]
+
+_LABELS = {"final": "final set", "stage": "stage cost", "terminal": "terminal cost"}
 
 
 @dataclass
@@ -46,48 +48,49 @@ def _equal(
 def _evolution(
     system: System, symbols: Iterable[sp.Basic], formulas: Iterable[sp.Basic]
 ) -> list[Equation]:
-    def left(name: str) -> str:
-        if system.method is None:
-            return f"{{{name}}}^{{+}}"
-        # The dot goes over the letter, not over its subscript.
-        letter = re.match(r"\\?[A-Za-z]+(\{\\?[A-Za-z]+\})?(?=_|$)", name)
-        return (
-            rf"\dot{{{letter[0]}}}{name[letter.end() :]}"
-            if letter
-            else rf"\tfrac{{d}}{{dt}} {name}"
-        )
+    def left(symbol: sp.Basic) -> str:
+        return tex_name(symbol.name, dots=1) if system.method else f"{{{tex(symbol)}}}^{{+}}"
 
-    return [(f"{left(tex(x))} &=", f) for x, f in zip(symbols, formulas, strict=True)]
+    return [(f"{left(x)} &=", f) for x, f in zip(symbols, formulas, strict=True)]
+
+
+def _state_letter(symbols: Iterable[sp.Basic]) -> str:
+    """The whole state is x, and in bold if one of the symbols is."""
+    return r"\mathbf{x}" if "x" in map(tex, symbols) else "x"
 
 
 def frame_sections(
-    frame: Frame, symmetry: Symmetry | None, reduced: Sequence[sp.Symbol]
+    frame: Frame,
+    symmetry: Symmetry | None,
+    reduced: Sequence[sp.Symbol],
+    symbols: Iterable[sp.Basic] = (),
 ) -> list[Section]:
+    x = _state_letter([*frame.state, *symbols])
     if symmetry is None:
-        return [Section("Moving frame", r"There is no symmetry, so $\rho(x) = x$.")]
-    section = _listed(sp.Eq(x, value, evaluate=False) for x, value in frame.cross_section.items())
-    lift = [on_section(x, frame, reduced) for x in frame.state]
+        return [Section("Moving frame", rf"There is no symmetry, so $\rho({x}) = {x}$.")]
+    section = _listed(sp.Eq(y, value, evaluate=False) for y, value in frame.cross_section.items())
+    lift = [on_section(y, frame, reduced) for y in frame.state]
     bounds = sp.And(*(on_section(bound, frame, reduced) >= 0 for bound in frame.bounds))
-    domains = [(r"x &:", frame.domain), (r"\bar{x} &:", bounds)]
+    domains = [(f"{x} &:", frame.domain), (rf"\bar{{{x}}} &:", bounds)]
     domains = [(left, condition) for left, condition in domains if condition != sp.true]
     return [
         Section(
             "Moving frame",
-            rf"The values of {_listed(symmetry.action.parameters)} that take $x$ to the "
+            rf"The values of {_listed(symmetry.action.parameters)} that take ${x}$ to the "
             f"cross-section {section} are",
-            _numbered(r"\gamma_{%d}(x)", frame.gamma),
+            _numbered(rf"\gamma_{{%d}}({x})", frame.gamma),
         ),
         Section(
             "Invariants",
-            r"The reduced state $\bar{x} = \rho(x)$ is",
+            rf"The reduced state $\bar{{{x}}} = \rho({x})$ is",
             [
-                (rf"{tex(z)} = \rho_{{{i + 1}}}(x) &=", f)
+                (rf"{tex(z)} = \rho_{{{i + 1}}}({x}) &=", f)
                 for i, (z, f) in enumerate(zip(reduced, frame.rho, strict=True))
             ],
         ),
         Section(
             "Inverse",
-            rf"On the cross-section, $\bar{{\rho}}^{{-1}}(\bar{{x}})$ = ({_listed(lift)}).",
+            rf"On the cross-section, $\bar{{\rho}}^{{-1}}(\bar{{{x}}})$ = ({_listed(lift)}).",
         ),
         Section(
             "Domain", "The frame holds where" if domains else "The frame holds everywhere.", domains
@@ -123,7 +126,7 @@ def problem_sections(
             "The moving frame solves, for the group's parameters,",
             _equal(frame.cross_section.values(), map(action.image, frame.cross_section)),
         ),
-        *frame_sections(frame, symmetry, reduced),
+        *frame_sections(frame, symmetry, reduced, system.symbols),
         Section(
             "Reduced dynamics",
             f"The invariants evolve as follows.{turned}",
@@ -133,14 +136,14 @@ def problem_sections(
         Section(
             "Invariance",
             "The reduction rests on these claims.",
-            claims=_claims(statement, invariance),
+            claims=_claims(invariance),
         ),
     ]
 
 
 def _system_text(statement: Statement) -> str:
     system = statement.system
-    sentences = [f"The state $x$ is ({_listed(system.state)})."]
+    sentences = [f"The state is ${_state_letter(system.symbols)}$ = ({_listed(system.state)})."]
     sentences += _inputs("control", system.controls) + _inputs("disturbance", system.disturbances)
     if system.parameters:
         values = ", ".join(
@@ -185,24 +188,22 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
         Minimize: "minimize the total cost",
     }.get(type(objective), "stay in the set")
     equations = []
-    for name, formula in objective.formulas().items():
-        formula = on_section(formula, frame, reduced)
+    for part in objective.parts():
+        formula = on_section(part.formula, frame, reduced)
         if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
             formula = sp.Le(formula, 0, evaluate=False)
-        label = name.removeprefix("the ").replace("set to avoid", "avoid").replace(" at step", "")
+        label = _LABELS.get(part.role, part.role) + f" {part.step}" * (part.step is not None)
         equations.append(
             (rf"\text{{{label}}} &{'=' if isinstance(objective, Minimize) else ':'}", formula)
         )
     return Section("Objective", f"The controller is to {aim}, where", equations)
 
 
-def _claims(statement: Statement, invariance: Invariance) -> list[tuple[str, str]]:
-    states = {str(x): f"${tex(x)}$" for x in statement.system.state}
-    rows = []
-    for claim in invariance:
-        subject = claim.subject
-        for prefix in ("the dynamics of ", "the rate of ", "the step of "):
-            if subject.startswith(prefix):
-                subject = prefix + states[subject.removeprefix(prefix)]
-        rows.append((subject, claim.verdict + f" ({claim.detail})" * bool(claim.detail)))
-    return rows
+def _claims(invariance: Invariance) -> list[tuple[str, str]]:
+    return [
+        (
+            f"the {claim.about[0]} of ${tex(claim.about[1])}$" if claim.about else claim.subject,
+            claim.verdict + f" ({claim.detail})" * bool(claim.detail),
+        )
+        for claim in invariance
+    ]

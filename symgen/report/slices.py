@@ -7,18 +7,16 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..runtime.solution import Solution
-from .view import COMPUTED, GIVEN, LOST, UNDECIDED, WON, View, finish, new_figure
+from .view import COMPUTED, GIVEN, View, finish, new_figure
 
 PANELS = 4
 
 
-def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
-    view = View(solution, axes, at, 2)
+def draw(view: View, path: Any, k: int) -> Any:
     places = [view.held_at()]
     if view.loose:
         axis, size = view.loose[0], view.mesh.value_shape[view.loose[0]]
-        shift = 0 if solution.grid.axes[axis].is_periodic else 0.5
+        shift = 0 if view.grid.axes[axis].is_periodic else 0.5
         nodes = dict.fromkeys(int((i + shift) * size / PANELS) for i in range(PANELS))
         places = [view.held_at({axis: node}) for node in nodes]
     slices = [view.values(k, held) for held in places]
@@ -43,11 +41,7 @@ def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
             panel.set_ylabel(view.label(view.shown[1]))
         panel.label_outer()
     if view.is_set:
-        title = (
-            "at the fixed point"
-            if solution.horizon is None
-            else f"from step {k} of {solution.horizon}"
-        )
+        title = "at the fixed point" if view.horizon is None else f"from step {k} of {view.horizon}"
         figure.legend(
             handles=_legend(view), loc="upper center", ncols=4, frameon=False, title=title
         )
@@ -61,25 +55,20 @@ def _curve(panel: Any, view: View, values: np.ndarray, k: int) -> None:
     panel.plot(x, values, color="black")
     panel.set_ylabel(f"$J_{{{k}}}$")
     if view.is_set:
-        colours = _colours(view)
-        classes = values if view.mesh.certified else values > 0
-        for number, colour in enumerate(colours):
+        classes = view.verdicts(values)
+        for number, colour in enumerate(view.colours):
             height = panel.get_xaxis_transform()
             panel.fill_between(x, 0, 1, classes == number, color=colour, transform=height, lw=0)
-
-
-def _colours(view: View) -> list[str]:
-    return [WON, UNDECIDED, LOST] if view.mesh.certified else [WON, LOST]
 
 
 def _sets(panel: Any, view: View, values: np.ndarray, given: np.ndarray | None) -> None:
     x, y = view.coordinates
     margin = view.margin(values).T
-    if view.mesh.certified:
-        palette = ListedColormap(_colours(view))
+    if view.scheme.family == "cells":
+        palette = ListedColormap(view.colours)
         panel.pcolormesh(x, y, values.T, cmap=palette, vmin=0, vmax=2, rasterized=True)
     else:
-        panel.contourf(x, y, margin, [-np.inf, 0, np.inf], colors=_colours(view))
+        panel.contourf(x, y, margin, [-np.inf, 0, np.inf], colors=view.colours)
         _outline(panel, view, margin, COMPUTED)
     if given is not None:
         _outline(panel, view, given.T, GIVEN)
@@ -91,12 +80,8 @@ def _outline(panel: Any, view: View, margin: np.ndarray, colour: str) -> None:
 
 
 def _legend(view: View) -> list[Any]:
-    names = ["the controller wins", "loses"]
-    if view.mesh.certified:
-        names = ["proved won", "undecided", "proved lost"]
-    handles: list[Any] = [
-        Patch(color=c, label=n) for c, n in zip(_colours(view), names, strict=True)
-    ]
-    if len(view.solution.values) > 1 and len(view.shown) == 2:
+    names = view.scheme.verdicts
+    handles: list[Any] = [Patch(color=c, label=n) for c, n in zip(view.colours, names, strict=True)]
+    if len(view.layers) > 1 and len(view.shown) == 2:
         handles.append(Line2D([], [], color=GIVEN, label="boundary at the last step"))
     return handles

@@ -5,13 +5,11 @@ from typing import Any
 from matplotlib.patches import Patch
 
 from ..errors import ModelError
-from ..runtime.solution import Solution
 from .isosurface import surfaces
 from .view import View, finish, new_figure
 
 
-def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
-    view = View(solution, axes, at, 3)
+def draw(view: View, path: Any, k: int) -> Any:
     if len(view.shown) < 3 or not view.is_set:
         raise ModelError("plot_3d draws sets over three axes; use plot for this solution")
     found = list(surfaces(view, k))
@@ -30,7 +28,7 @@ def draw(solution: Solution, path: Any, k: int, axes: Any, at: Any) -> Any:
                 antialiased=opacity < 1,
             )
     for letter, axis in zip("xyz", view.shown, strict=True):
-        extent = solution.grid.axes[axis]
+        extent = view.grid.axes[axis]
         panel.set(**{f"{letter}label": view.label(axis), f"{letter}lim": (extent.lo, extent.hi)})
     panel.xaxis.labelpad = panel.yaxis.labelpad = 12
     panel.set_box_aspect(None, zoom=0.9)

@@ -97,6 +97,7 @@ class Typesetter:
 
     def rows(self, equations: Sequence[tuple[str, sp.Basic]]) -> list[str]:
         """The rows of an aligned environment. Each left side ends with `&` and its relation."""
+        equations = [(left, _without_ite(formula)) for left, formula in equations]
         formulas = [formula for _, formula in equations]
         parts = subexpressions(formulas)
         self._users = Counter(a for part in parts for a in part.args)
@@ -160,6 +161,11 @@ class Typesetter:
             f"{left} {lines[0].strip().removeprefix('+ ')}",
             *(rf"&\quad {{}}{line}" for line in lines[1:]),
         ]
+
+
+def _without_ite(formula: sp.Basic) -> sp.Basic:
+    """SymPy makes an if-then-else of a comparison with a Piecewise, and has no notation for it."""
+    return formula.replace(sp.ITE, lambda test, yes, no: (test & yes) | (~test & no))
 
 
 def _pieces(formula: sp.Basic) -> list[str]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..common.numbers import as_count, as_float
 from ..errors import ModelError, SymgenError
 from ..model.expressions import as_list, is_variable
-from ..model.numbers import as_count, as_float
-from ..runtime.solution import Solution
+from ..runtime.job import Job
 from .names import tex_name
 
 # The given set is blue and the computed one red, as in the paper.
@@ -20,15 +20,16 @@ WON, LOST = "#dcebdc", "#e59a94"
 class View:
     """The `shown` axes of a solution. Each other axis is held at a node, or is `loose`."""
 
-    def __init__(self, solution: Solution, axes: Any, at: Any, count: int) -> None:
-        self.solution, self.program, self.mesh = solution, solution._job.program, solution._job.mesh
+    def __init__(self, job: Job, layers: Any, axes: Any, at: Any, count: int) -> None:
+        self.program, self.mesh, self.scheme = job.program, job.mesh, job.scheme
+        self.grid, self.horizon, self.layers = job.grid, job.horizon, layers
         if not isinstance(at, Mapping | None):
             raise ModelError(f"at must be a dict from coordinates to values, not {at!r}")
         self.held = {
             self._axis(key): self._nearest(self._axis(key), value)
             for key, value in (at or {}).items()
         }
-        rest = [i for i in range(len(solution.grid)) if i not in self.held]
+        rest = [i for i in range(len(self.grid)) if i not in self.held]
         if axes is None:
             self.shown = rest[:count]
         else:
@@ -57,7 +58,7 @@ class View:
         )
 
     def _nearest(self, index: int, value: Any) -> int:
-        axis, value = self.solution.grid.axes[index], as_float(value, "each value of at=")
+        axis, value = self.grid.axes[index], as_float(value, "each value of at=")
         gaps = self.mesh.coordinates(index) - value
         if axis.is_periodic:
             span = axis.hi - axis.lo
@@ -76,21 +77,27 @@ class View:
         return dict(sorted((middles | self.held | dict(chosen or {})).items()))
 
     def values(self, k: int, held: Mapping[int, int]) -> np.ndarray:
-        layers = self.solution.values
+        layers = self.layers
         if as_count(k, "the step k", 0) >= len(layers):
             raise ModelError(f"the solution holds the steps 0 to {len(layers) - 1}, not k = {k}")
-        part = layers[int(k)][
-            tuple(held.get(i, slice(None)) for i in range(len(self.solution.grid)))
-        ]
+        part = layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.grid)))]
         return np.array(part, float).transpose(np.argsort(np.argsort(self.shown)))
 
     def margin(self, values: np.ndarray) -> np.ndarray:
         """The values shifted so that the winning set ends where they cross zero."""
-        return values if self.solution.scheme == "linear" else np.minimum(values, 1) - 0.5
+        return values if self.scheme.interpolates else np.minimum(values, 1) - self.scheme.levels[0]
+
+    def verdicts(self, values: np.ndarray) -> np.ndarray:
+        """For each value, the index of its class among the scheme's verdicts."""
+        return np.searchsorted(self.scheme.levels, values)
+
+    @property
+    def colours(self) -> list[str]:
+        return [WON, *[UNDECIDED] * (len(self.scheme.levels) - 1), LOST]
 
     def terminal(self, held: Mapping[int, int]) -> np.ndarray | None:
         """The margin of the given set, if the solution has kept its last layer."""
-        last = len(self.solution.values) - 1
+        last = len(self.layers) - 1
         return self.margin(self.values(last, held)) if last and self.is_set else None
 
     def label(self, axis: int) -> str:

@@ -1,1 +1,1 @@
-"""The backward sweep and what is done with its result. Nothing here needs SymPy."""
+"""The backward recursion and what is done with its result. Nothing here needs SymPy."""

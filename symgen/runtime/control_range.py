@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..lowering.program import Program
-from ..model.facts import FACTS
-from .inputs import all_rows
+from ..common.facts import FACTS
+from ..ir.input_tables import all_rows
+from ..ir.program import Program
 
 # As a share of the values' size. It lets through a listed value that was rounded to float32.
 ROOM = 1e-6

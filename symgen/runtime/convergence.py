@@ -4,14 +4,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from .probe import Probe
+from ..ir.schemes import Scheme
+from .probes.probe import Probe
 
 # A cost that is this many typical stage costs or more is mostly an offset or a penalty.
 OFFSET = 1000
 
 
 @lru_cache(maxsize=32)
-def change_scales(probe: Probe, scheme: str, dtype: str, tolerance: float) -> tuple[float, float]:
+def change_scales(
+    probe: Probe, scheme: Scheme, dtype: str, tolerance: float
+) -> tuple[float, float]:
     """A node's change is measured against its own size, kept between these two.
 
     Below the first, a value that dies away would never settle. Above the second, it could hide a
@@ -19,7 +22,7 @@ def change_scales(probe: Probe, scheme: str, dtype: str, tolerance: float) -> tu
     """
     moves, tiny = probe.moves, 1e-30
     if "cost" not in probe.graphs:
-        return (_least_slope(probe) if scheme == "linear" else 1.0), np.inf
+        return (_least_slope(probe) if scheme.interpolates else 1.0), np.inf
     stage, terminal = probe.at(probe.graphs["cost"][:2], moves.places, moves.point)
     costs = np.r_[stage, terminal]
     costs = costs[np.isfinite(costs) & (abs(costs) > tiny)]

@@ -1,4 +1,4 @@
-"""What a sweep noticed, and what the user has to be told about it."""
+"""What the backups noticed, and what the user has to be told about it."""
 
 import math
 import operator
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..lowering.interpret import interpret
-from .job import Job, describe_axis
+from ..ir.interpret import interpret
+from .job import Job
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,7 @@ class Summary:
 
 
 def _clamps_a_set(job: Job) -> bool:
-    return (
-        job.outside == "clamp" and job.program.objective != "minimize" and not job.engine.certified
-    )
+    return job.outside == "clamp" and job.program.objective != "minimize" and not job.scheme.proves
 
 
 @dataclass
@@ -83,7 +81,7 @@ class Findings:
         if reached and _clamps_a_set(job):
             edges = ", ".join(
                 f"the {('lower', 'upper')[f % 2]} side of "
-                + describe_axis(job.program, job.mesh.order[f // 2])
+                + job.program.describe_axis(job.mesh.order[f // 2])
                 for f in range(2 * len(job.grid))
                 if reached >> f & 1
             )

@@ -1,6 +1,7 @@
 """A program together with its kernel."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
@@ -8,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..common.grid import MAX_AXES
 from ..errors import ModelError, check_choice
-from ..lowering.layout import Layout, choose_layout
-from ..lowering.program import Program
-from ..model.grid import MAX_AXES
+from ..ir.layout import Layout, choose_layout
+from ..ir.program import Program
+from ..ir.schemes import Scheme, scheme_named
 
-SCHEMES = ("nearest", "linear", "certified")
 DTYPES = ("float32", "float64")
+
+Build = Callable[["Engine"], ModuleType]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,24 +25,9 @@ class Engine:
     """`build` gives the compiled kernel. It runs anew in each process that the engine reaches."""
 
     program: Program
-    scheme: str
+    scheme: Scheme
     dtype: str
-    build: Callable[["Engine"], ModuleType]
-
-    def __post_init__(self) -> None:
-        check_choice("scheme", self.scheme, SCHEMES)
-        check_choice("dtype", self.dtype, DTYPES)
-        for reason in filter(None, (self.program.uncertifiable, *self.program.doubts)):
-            if self.certified:
-                raise ModelError(f"the certified scheme cannot be used: {reason}")
-        if not 1 <= (axes := len(self.program.reduced)) <= MAX_AXES:
-            raise ModelError(
-                f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}"
-            )
-
-    @property
-    def certified(self) -> bool:
-        return self.scheme == "certified"
+    build: Build
 
     @cached_property
     def layout(self) -> Layout:
@@ -53,9 +41,12 @@ class Engine:
         return Engine, (self.program, self.scheme, self.dtype, self.build)
 
 
-def dtype_name(dtype: Any) -> Any:
-    """The name of a NumPy type; anything else as it is, for the engine to refuse."""
-    try:
-        return np.dtype(dtype).name
-    except TypeError:
-        return dtype
+def make_engine(program: Program, scheme: str, dtype: Any, build: Build) -> Engine:
+    chosen = scheme_named(scheme)
+    with suppress(TypeError):
+        dtype = np.dtype(dtype).name
+    check_choice("dtype", dtype, DTYPES)
+    chosen.check_program(program)
+    if not 1 <= (axes := len(program.reduced)) <= MAX_AXES:
+        raise ModelError(f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}")
+    return Engine(program, chosen, "float64" if chosen.proves else dtype, build)

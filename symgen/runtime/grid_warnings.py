@@ -6,46 +6,47 @@ from functools import lru_cache
 
 import numpy as np
 
-from .declared import broken_by_steps, broken_by_values
-from .job import Job, describe_axis
+from ..ir.schemes import Scheme
+from .job import Job
 from .mesh import TURN
-from .probe import Probe
-from .seams import misses_a_part
+from .probes.declared import broken_by_steps, broken_by_values
+from .probes.probe import Probe
+from .probes.seams import misses_a_part
 
 
 def grid_warnings(job: Job) -> tuple[str, ...]:
     roundings = tuple(job.mesh.rounding(i) for i in range(len(job.grid)))
-    return _warnings(job.probe, job.engine.scheme, job.engine.dtype, roundings)
+    return _warnings(job.probe, job.scheme, job.engine.dtype, roundings)
 
 
 @lru_cache(maxsize=32)
 def _warnings(
-    probe: Probe, scheme: str, dtype: str, roundings: tuple[float, ...]
+    probe: Probe, scheme: Scheme, dtype: str, roundings: tuple[float, ...]
 ) -> tuple[str, ...]:
     found = [*probe.program.doubts, *broken_by_values(probe), *broken_by_steps(probe)]
     for index, rounding in enumerate(roundings):
-        if scheme != "certified":
+        if not scheme.proves:
             found += _lost_steps(probe, index, rounding, scheme, dtype)
         found += _seam(probe, index)
     return tuple(found)
 
 
 def _lost_steps(
-    probe: Probe, index: int, rounding: float, scheme: str, dtype: str
+    probe: Probe, index: int, rounding: float, scheme: Scheme, dtype: str
 ) -> Iterator[str]:
-    name = describe_axis(probe.program, index)
+    name = probe.program.describe_axis(index)
     remedy = "use dtype='float64', or " * (dtype != "float64") + "shift the coordinate toward zero"
     steps = math.inf if probe.horizon is None else probe.horizon
     if rounding > 0.2:
         yield f"{dtype} can hardly tell the nodes of {name} apart; {remedy}"
         return
-    if scheme != "nearest" and steps * rounding < 0.5:
+    if scheme.interpolates and steps * rounding < 0.5:
         return
     moves = abs(probe.moves.by[index])
     moving = moves > probe.noise[index]
     if not moving.any():
         return
-    if scheme == "nearest" and (most := moves[moving].max()) < 0.5 < most * steps:
+    if not scheme.interpolates and (most := moves[moving].max()) < 0.5 < most * steps:
         yield (
             f"no step along {name} is half a cell long, so the nearest node never changes and the "
             "state seems to stand still. Use scheme='linear', a longer step or more nodes"
@@ -69,7 +70,7 @@ def _seam(probe: Probe, index: int) -> Iterator[str]:
         start = (axis.lo + axis.hi - period) / 2
         angle = f"{name} - c" if is_angle else f"2*pi*({name} - c)/{period:g}"
         yield (
-            f"{describe_axis(probe.program, index)} goes around a circle, but a formula is not "
+            f"{probe.program.describe_axis(index)} goes around a circle, but a formula is not "
             f"periodic in it. It is read only from {start:g} to {start + period:g}, and what it "
             f"says beyond is lost. Write it with sin and cos, as in cos({angle}) >= cos(w) for "
             "the sector within w of c, or move the axis"

@@ -1,42 +1,61 @@
-"""How a layer of a grid lies in memory.
-
-Axes are in the kernel's order. A layer of nodes repeats the first node of a periodic axis at its
-end, so that no cell wraps. A layer of cells packs the verdicts on 32 cells into one word.
-"""
+"""How a layer lies in memory, for each family of schemes. Axes are in the kernel's order."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..model.grid import Grid
+from ..common.grid import Axis, Grid
+from ..ir.interface import WORD, Verdict
 
 Box = tuple[slice, ...]
-WORD = 32
-WON, UNDECIDED, LOST = range(3)
 TURN = 2 * math.pi
 
 
 @dataclass(frozen=True)
-class Mesh:
+class Mesh(ABC):
     grid: Grid
     order: tuple[int, ...]
     angles: tuple[bool, ...]
     precision: str
-    certified: bool
 
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        cells = [self.grid.axes[i].cells for i in self.order]
-        if self.certified:
-            return (*cells[:-1], -(-cells[-1] // WORD))
-        return tuple(count + 1 for count in cells)
+    per_entry: ClassVar[int] = 1  # the values that share one entry, along the last axis
+    effort: ClassVar[int] = 1  # of an operation for one entry
+    history: ClassVar[int] = 1  # the finished layers that a step may read
 
     @property
-    def dtype(self) -> np.dtype:
-        return np.dtype("uint64" if self.certified else self.precision)
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def dtype(self) -> np.dtype: ...
+
+    @property
+    @abstractmethod
+    def value_dtype(self) -> np.dtype: ...
+
+    @abstractmethod
+    def coordinates(self, axis: int) -> np.ndarray:
+        """Where the values are along one of the grid's axes."""
+
+    @abstractmethod
+    def layer(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `values`."""
+
+    @abstractmethod
+    def _ends(self, axis: Axis, is_angle: bool) -> tuple[bool, np.ndarray]:
+        """Whether the kernel takes the axis as periodic, and its edges."""
+
+    def _unpacked(self, layers: np.ndarray) -> np.ndarray:
+        return layers
+
+    @property
+    def is_packed(self) -> bool:
+        return self.per_entry > 1
 
     @property
     def nbytes(self) -> int:
@@ -48,16 +67,7 @@ class Mesh:
 
     @property
     def value_shape(self) -> tuple[int, ...]:
-        return tuple(axis.cells if self.certified else axis.n for axis in self.grid)
-
-    @property
-    def value_dtype(self) -> np.dtype:
-        return np.dtype("int8" if self.certified else self.precision)
-
-    def coordinates(self, axis: int) -> np.ndarray:
-        """Where the values are along one of the grid's axes: at nodes, or at the cells' centres."""
-        edges = self.grid.axes[axis].edges
-        return (edges[1:] + edges[:-1]) / 2 if self.certified else edges[: self.grid.shape[axis]]
+        return self.grid.shape
 
     def node(self, index: list[int]) -> list[float]:
         """The reduced state at an index into a layer."""
@@ -65,51 +75,116 @@ class Mesh:
 
     def values(self, layers: np.ndarray) -> np.ndarray:
         """A layer, or a stack of them, with the grid's own shape and order of axes."""
-        if self.certified:
-            halves = layers.astype("<u8", copy=False).view("<u4")
-            won, lost = (_unpack(halves[..., half::2]) for half in range(2))
-            layers = UNDECIDED - won + lost
+        layers = self._unpacked(layers)
         extra = layers.ndim - len(self.order)
         layers = layers.transpose(*range(extra), *(extra + np.argsort(self.order)))
         values = layers[(slice(None),) * extra + tuple(map(slice, self.value_shape))]
         values.flags.writeable = False
         return values
 
-    def layer(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `values`."""
-        values = values.transpose(self.order)
-        if not self.certified:
-            ends = [(0, size - had) for size, had in zip(self.shape, values.shape, strict=True)]
-            return np.ascontiguousarray(np.pad(values, ends, mode="wrap"), self.dtype)
-        ends = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % WORD)]
-        values = np.pad(values, ends, constant_values=UNDECIDED)
-        return _pack(values == WON) | _pack(values == LOST) << np.uint64(WORD)
-
-    def axis_records(self) -> list[tuple[Any, ...]]:
-        """The fields of the kernel's struct Axis."""
-        records = []
-        for position, i in enumerate(self.order):
-            axis = self.grid.axes[i]
-            span, edges = axis.hi - axis.lo, axis.edges
-            period = TURN if self.angles[i] else span * axis.is_periodic
-            periodic = axis.is_periodic or (self.certified and abs(span - period) < 1e-12)
-            if periodic and not self.certified:
-                edges[-1] = edges[0]
-            elif periodic and self.angles[i]:
-                # The cells must cover the true 2 pi, which no float is.
-                edges[-1] = axis.lo + TURN + 4 * math.ulp(abs(axis.lo) + TURN)
-            stride = math.prod(self.shape[position + 1 :])
-            records.append(
-                (i, periodic, axis.lo, axis.cells / span, span, period, min(self.rounding(i), 0.01),
-                 axis.cells, self.shape[position], stride, edges)
-            )  # fmt: skip
-        return records
+    def axis_fields(self, position: int) -> dict[str, Any]:
+        """What the kernel's struct Axis is told of the layer."""
+        i = self.order[position]
+        axis = self.grid.axes[i]
+        span, (periodic, edges) = axis.hi - axis.lo, self._ends(axis, self.angles[i])
+        return {
+            "coordinate": i,
+            "periodic": periodic,
+            "lo": axis.lo,
+            "scale": axis.cells / span,
+            "span": span,
+            "period": TURN if self.angles[i] else span * axis.is_periodic,
+            "slack": min(self.rounding(i), 0.01),
+            "cells": axis.cells,
+            "size": self.shape[position],
+            "stride": math.prod(self.shape[position + 1 :]),
+            "edges": edges,
+        }
 
     def rounding(self, index: int) -> float:
         """How far, in cells, rounding can move a position along one of the grid's axes."""
         axis = self.grid.axes[index]
         reach = max(abs(axis.lo), abs(axis.hi), axis.hi - axis.lo)
         return float(np.finfo(self.precision).eps) * 4 * reach / axis.spacing
+
+
+class NodeMesh(Mesh):
+    """A value at each node. A periodic axis repeats its first node at the end, so no cell wraps."""
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.grid.axes[i].cells + 1 for i in self.order)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.precision)
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        return self.dtype
+
+    def coordinates(self, axis: int) -> np.ndarray:
+        return self.grid.axes[axis].nodes
+
+    def layer(self, values: np.ndarray) -> np.ndarray:
+        values = values.transpose(self.order)
+        ends = [(0, size - had) for size, had in zip(self.shape, values.shape, strict=True)]
+        return np.ascontiguousarray(np.pad(values, ends, mode="wrap"), self.dtype)
+
+    def _ends(self, axis: Axis, is_angle: bool) -> tuple[bool, np.ndarray]:
+        edges = axis.edges
+        if axis.is_periodic:
+            edges[-1] = edges[0]
+        return axis.is_periodic, edges
+
+
+class CellMesh(Mesh):
+    """A verdict on each cell. A 64-bit entry has WORD bits for "won", and then WORD for "lost"."""
+
+    per_entry, effort, history = WORD, 16 * WORD, 2
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        *outer, last = (self.grid.axes[i].cells for i in self.order)
+        return (*outer, -(-last // WORD))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype("uint64")
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        return np.dtype("int8")
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        return tuple(axis.cells for axis in self.grid)
+
+    def coordinates(self, axis: int) -> np.ndarray:
+        edges = self.grid.axes[axis].edges
+        return (edges[1:] + edges[:-1]) / 2
+
+    def _unpacked(self, layers: np.ndarray) -> np.ndarray:
+        halves = layers.astype("<u8", copy=False).view("<u4")
+        won, lost = (_unpack(halves[..., half::2]) for half in range(2))
+        return int(Verdict.UNDECIDED) - won + lost
+
+    def layer(self, values: np.ndarray) -> np.ndarray:
+        values = values.transpose(self.order)
+        ends = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % WORD)]
+        values = np.pad(values, ends, constant_values=Verdict.UNDECIDED)
+        return _pack(values == Verdict.WON) | _pack(values == Verdict.LOST) << np.uint64(WORD)
+
+    def _ends(self, axis: Axis, is_angle: bool) -> tuple[bool, np.ndarray]:
+        edges = axis.edges
+        periodic = axis.is_periodic or (is_angle and abs(axis.hi - axis.lo - TURN) < 1e-12)
+        if periodic and is_angle:
+            # The cells must cover the true 2 pi, which no float is.
+            edges[-1] = axis.lo + TURN + 4 * math.ulp(abs(axis.lo) + TURN)
+        return periodic, edges
+
+
+MESHES: dict[str, type[Mesh]] = {"nodes": NodeMesh, "cells": CellMesh}
 
 
 def _unpack(words: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What is known about each statement that the reduction rests on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 PROVED, CHECKED, REFUTED = "proved", "checked numerically", "refuted"
@@ -15,6 +15,8 @@ class Claim:
     subject: str
     verdict: str
     detail: str = ""
+    # For a report to set in type: which part of the motion it is about, and of which state.
+    about: tuple[str, Any] | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.subject}: {self.verdict}" + (f" ({self.detail})" if self.detail else "")

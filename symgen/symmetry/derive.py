@@ -10,10 +10,10 @@ from ..errors import FrameError
 from ..model.expressions import names
 from ..model.statement import Symmetry
 from .algebra import Algebra, without_turns
+from .cartan_frame import Frame
 from .closed_form import ClosedForm, closed_form
 from .deadline import within
 from .family import standard_family
-from .frame import Frame
 from .group_law import LieGroup, lie_group
 from .normalization import normalizing_moves
 from .section import Section, candidate_sections, check_free, is_transversal

@@ -49,18 +49,19 @@ def _claims(system: System, objective: Objective, family: Family) -> Iterator[Cl
     yield from _motion_claims(system, family, drift, "rate" if system.method else "dynamics")
     if system.method:
         yield from _step_claims(system, family, drift)
-    for subject, formula in objective.formulas().items():
-        if subject != "the discount":
+    for part in objective.parts():
+        if part.role != "discount":
+            formula = part.formula
             if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
                 formula = formula <= 0
             comparison = Comparison(formula.xreplace(family.images), formula, family.parameters)
-            yield _decide(subject, comparison, family)
+            yield _decide(part.title, comparison, family)
 
 
 def _motion_claims(system: System, family: Family, drift: Drift, noun: str) -> Iterator[Claim]:
     note = "up to the drift of a moving observer" if drift else ""
     for x, comparison in _dynamics(system, family, drift).items():
-        yield _decide(f"the {noun} of {x}", comparison, family, note)
+        yield replace(_decide(f"the {noun} of {x}", comparison, family, note), about=(noun, x))
 
 
 def _step_claims(system: System, family: Family, drift: Drift) -> Iterator[Claim]:

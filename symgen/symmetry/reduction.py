@@ -8,8 +8,8 @@ from sympy.core.relational import Relational
 
 from ..model.system import System
 from .algebra import Algebra
+from .cartan_frame import Frame
 from .deadline import within
-from .frame import Frame
 
 SECONDS = 5
 

@@ -6,8 +6,8 @@ from typing import Any
 import sympy as sp
 
 from ..model.statement import Symmetry
+from .cartan_frame import Frame
 from .family import Family
-from .frame import Frame
 from .numeric import Point, Sampler, context, evaluate, format_point, wrapped
 from .steps import Step
 

@@ -1,0 +1,5 @@
+"""The `symgen` command."""
+
+from .arguments import main
+
+__all__ = ["main"]

@@ -1,0 +1,213 @@
+"""The `symgen` command: its arguments, and how it ends."""
+
+import argparse
+import math
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..common.grid import Axis
+from ..errors import ModelError, SymgenError
+from ..ir.schemes import SCHEMES
+from ..runtime.engine import DTYPES
+from ..runtime.settings import OUTSIDE
+from . import commands
+
+_EPILOG = """\
+A model is a Python file that defines `problem = symgen.Problem(...)`. It may also define `grid`,
+`horizon` and `options` (a dict of arguments for solve), which flags override.
+
+exit status: 0 done, 1 refused or failed (the message says why), 2 bad arguments, 130 interrupted"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"warning: {message}", file=sys.stderr
+        )
+        try:
+            arguments.run(arguments)
+        except (SymgenError, OSError, MemoryError) as error:
+            print(f"symgen: error: {error}", file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            print("symgen: interrupted", file=sys.stderr)
+            return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="symgen",
+        description="Symmetry-reduced reachability and optimal control, compiled from SymPy.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"symgen {__version__}")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(
+        name: str,
+        run: Callable[..., None],
+        purpose: str,
+        takes: str = "a Python model file",
+        writes: str = "",
+    ) -> Any:
+        sub = choices.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
+        sub.set_defaults(run=run)
+        # So that -1:1:51 is read as a value, not as a flag.
+        sub._negative_number_matcher = re.compile(r"-(\.?\d|pi)")
+        if takes:
+            sub.add_argument("model", type=Path, help=takes)
+        if writes:
+            sub.add_argument("-o", "--output", type=Path, metavar="PATH", help=writes)
+        return sub
+
+    derive = command("derive", commands.derive, "print the moving frame and the invariants")
+    derive.add_argument("--latex", action="store_true", help="print them as LaTeX")
+
+    command("check", commands.check, "prove the invariance, and print each claim's verdict")
+
+    generate = command(
+        "generate",
+        commands.generate,
+        "write a pip package that solves the problem without SymPy",
+        writes="the folder (default: the package's name)",
+    )
+    generate.add_argument("--name", help="the package's name (default: MODEL_solver)")
+    _kernel_flags(generate)
+
+    _solve_flags(
+        command(
+            "solve",
+            commands.solve,
+            "solve, and save the solution",
+            writes="the NetCDF file (default: MODEL.nc)",
+        )
+    )
+
+    plot = command(
+        "plot",
+        commands.plot,
+        "draw a solution",
+        "a model file, a saved solution or a store",
+        "an image, or .html for an interactive page (default: MODEL.png)",
+    )
+    plot.add_argument("-k", type=int, default=0, help="the step to draw (default: 0)")
+    plot.add_argument("--3d", dest="three_d", action="store_true", help="draw surfaces, not slices")
+    plot.add_argument("--axes", nargs="+", metavar="NAME", help="the coordinates to draw")
+    plot.add_argument(
+        "--at",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="fix a coordinate",
+    )
+    _solve_flags(plot)
+
+    report = command(
+        "report",
+        commands.report,
+        "write the derivation as LaTeX",
+        writes="a .tex or .pdf file (default: MODEL.tex)",
+    )
+    report.add_argument(
+        "--fragment", action="store_true", help="leave out the preamble, to paste it"
+    )
+
+    cache = command("cache", commands.manage_cache, "show or clear the cache of kernels", takes="")
+    cache.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
+
+    command(
+        "doctor",
+        commands.doctor,
+        "test the compiler; show the vector path and the threads",
+        takes="",
+    )
+    return parser
+
+
+def _kernel_flags(parser: Any) -> None:
+    parser.add_argument("--scheme", choices=SCHEMES, help="default: linear")
+    parser.add_argument("--dtype", choices=DTYPES, help="default: float32")
+
+
+def _solve_flags(parser: Any) -> None:
+    flags = parser.add_argument_group("solving a model")
+    flags.add_argument(
+        "--axis",
+        type=_axis,
+        action="append",
+        metavar="LO:HI:N[:periodic]",
+        help="one for each coordinate, such as 0:2pi:50:periodic",
+    )
+    flags.add_argument(
+        "--nodes", type=int, nargs="+", metavar="N", help="other sizes for the model's grid"
+    )
+    flags.add_argument(
+        "--horizon",
+        type=_horizon,
+        default=argparse.SUPPRESS,
+        help="a number of steps, or inf for the fixed point",
+    )
+    flags.add_argument(
+        "--parameter",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="set a parameter",
+    )
+    _kernel_flags(flags)
+    flags.add_argument(
+        "--outside", choices=OUTSIDE, help="what lies beyond the grid (default: clamp)"
+    )
+    flags.add_argument("--keep", choices=("all", "first"), help="the layers to keep (default: all)")
+    flags.add_argument("--threads", type=int, metavar="N", help="default: all processors")
+    flags.add_argument(
+        "--store", type=Path, metavar="FOLDER", help="keep the layers on disk, and resume"
+    )
+
+
+def _number(text: str) -> float:
+    factor, pi, rest = text.partition("pi")
+    try:
+        if not pi or rest:
+            return float(text)
+        return float({"": "1", "-": "-1"}.get(factor, factor.rstrip("*"))) * math.pi
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, equals, value = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name, _number(value)
+
+
+def _axis(text: str) -> Axis:
+    parts = text.removesuffix(":periodic").split(":")
+    if len(parts) != 3:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LO:HI:N or LO:HI:N:periodic")
+    try:
+        lo, hi, n = map(_number, parts)
+        return Axis(lo, hi, n, is_periodic=text.endswith(":periodic"))  # type: ignore[arg-type]
+    except ModelError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _horizon(text: str) -> int | None:
+    if text.lower() in ("inf", "none"):
+        return None
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of steps, nor inf")
+    return int(text)

@@ -1,0 +1,188 @@
+"""What each subcommand of `symgen` does."""
+
+import inspect
+import platform
+import shutil
+import subprocess
+import tempfile
+import time
+from argparse import Namespace
+from dataclasses import replace
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from .. import cache
+from ..codegen.processor import available_paths, vector_path
+from ..codegen.toolchain import find_toolchain
+from ..common.grid import Axis, Grid
+from ..common.numbers import format_bytes
+from ..errors import CompileError, ModelError, SymgenError
+from ..kernels import write_package
+from ..model.objectives import Minimize
+from ..model.system import System
+from ..problem import Problem, engine_of
+from ..runtime.backends.local import default_threads
+from ..solution import Solution, load, summary
+from .model_file import read_model
+
+_OPTIONS = set(inspect.signature(Problem.solve).parameters) - {"self", "grid", "horizon"}
+
+
+def derive(arguments: Namespace) -> None:
+    frame = read_model(arguments.model)["problem"].frame
+    if arguments.latex:
+        print(frame.latex(), end="")
+        return
+    print(frame)
+    for name in ("gamma", "rho_bar_inv"):
+        print(f"{name} = {list(getattr(frame, name))}")
+    print(f"domain: {frame.domain}\nreduced domain: {frame.reduced_domain}")
+
+
+def check(arguments: Namespace) -> None:
+    print(read_model(arguments.model)["problem"].invariance)
+
+
+def generate(arguments: Namespace) -> None:
+    model = read_model(arguments.model)
+    options = _options(model, arguments)
+    engine = engine_of(
+        model["problem"], options.get("scheme", "linear"), options.get("dtype", "float32")
+    )
+    name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
+    folder = arguments.output or Path(name)
+    write_package(engine, folder, name)
+    print(
+        f"wrote {folder}; install it with `pip install {folder.absolute()}`, then `import {name}`"
+    )
+
+
+def solve(arguments: Namespace) -> None:
+    output = _output(arguments, ".nc") if arguments.output or not arguments.store else None
+    start = time.perf_counter()
+    solution = _solved(arguments)
+    print(f"{solution!r} in {time.perf_counter() - start:.2f} s")
+    print(summary(solution))
+    if output:
+        solution.save(output)
+        print(f"wrote {output}")
+
+
+def plot(arguments: Namespace) -> None:
+    output = _output(arguments, ".png")
+    solution = _solved(arguments) if arguments.model.suffix == ".py" else load(arguments.model)
+    axes = arguments.axes and [_coordinate(key) for key in arguments.axes]
+    view: dict[str, Any] = {
+        "axes": axes,
+        "at": {_coordinate(key): value for key, value in arguments.at},
+    }
+    if output.suffix == ".html":
+        solution.plot_html(output, **view)
+    else:
+        (solution.plot_3d if arguments.three_d else solution.plot)(output, k=arguments.k, **view)
+    print(f"wrote {output}")
+
+
+def report(arguments: Namespace) -> None:
+    output = _output(arguments, ".tex")
+    is_pdf = output.suffix == ".pdf"
+    text = read_model(arguments.model)["problem"].latex(document=is_pdf or not arguments.fragment)
+    output.write_bytes(_pdf(text) if is_pdf else text.encode())
+    print(f"wrote {output}")
+
+
+def manage_cache(arguments: Namespace) -> None:
+    files = cache.cached_files()
+    kernels = sum(path.suffix == ".so" for path in files)
+    size = format_bytes(sum(path.stat().st_size for path in files))
+    print(f"{cache.cache_folder()}: {kernels} kernels, {size}")
+    if arguments.action == "clear":
+        for path in files:
+            path.unlink(missing_ok=True)
+        print("cleared")
+
+
+def doctor(arguments: Namespace) -> None:
+    print(f"python       {platform.python_version()} on {platform.system()} {platform.machine()}")
+    print(f"threads      {default_threads()}")
+    print(f"cache        {cache.cache_folder()}")
+    for name in ("sympy", "cython", "plotly", "scikit-image", "distributed"):
+        try:
+            print(f"{name:12} {version(name)}")
+        except PackageNotFoundError:
+            print(f"{name:12} not installed (optional)")
+    toolchain = find_toolchain()
+    print(f"compiler     {toolchain.version}")
+    print(f"vector path  {vector_path()} (of {', '.join(available_paths())})")
+    x = sp.Symbol("x")
+    solution = Problem(System({x: x / 2}), Minimize(terminal=x)).solve(Grid(Axis(0, 8, 9)), 2)
+    if solution.value([8]) != 2:
+        raise CompileError(
+            "a test kernel was built but computes a wrong value; check CC and CFLAGS"
+        )
+    print("test kernel  builds and runs")
+
+
+def _output(arguments: Namespace, suffix: str) -> Path:
+    output: Path = arguments.output or Path(arguments.model.stem + suffix)
+    if output.resolve() == arguments.model.resolve():
+        raise ModelError(f"the output {output} would overwrite the input")
+    if not output.parent.is_dir():
+        raise ModelError(f"there is no folder {output.parent} to write {output.name} in")
+    return output
+
+
+def _coordinate(key: str) -> int | str:
+    return int(key) if key.isdecimal() else key
+
+
+def _options(model: dict[str, Any], arguments: Namespace) -> dict[str, Any]:
+    options = model.get("options", {})
+    if not isinstance(options, dict) or not set(options) <= _OPTIONS:
+        raise ModelError(f"`options` must be a dict with keys among {', '.join(sorted(_OPTIONS))}")
+    return options | {
+        key: value
+        for key, value in vars(arguments).items()
+        if key in _OPTIONS and value is not None
+    }
+
+
+def _solved(arguments: Namespace) -> Solution:
+    model = read_model(arguments.model)
+    options = _options(model, arguments)
+    options["parameters"] = dict(options.get("parameters") or {}) | dict(arguments.parameter)
+    grid = Grid(*arguments.axis) if arguments.axis else model.get("grid")
+    if not isinstance(grid, Grid):
+        raise ModelError(f"give --axis for each coordinate, or define `grid` in {arguments.model}")
+    if nodes := arguments.nodes:
+        if len(nodes) not in (1, len(grid)):
+            raise ModelError(f"--nodes takes one number, or one for each of the {len(grid)} axes")
+        grid = Grid(*(replace(axis, n=nodes[i % len(nodes)]) for i, axis in enumerate(grid)))
+    if "horizon" not in vars(arguments) and "horizon" not in model:
+        raise ModelError(f"give --horizon, or define `horizon` in {arguments.model}")
+    return model["problem"].solve(
+        grid, vars(arguments).get("horizon", model.get("horizon")), **options
+    )
+
+
+def _pdf(text: str) -> bytes:
+    if shutil.which("pdflatex") is None:
+        raise SymgenError("a PDF needs pdflatex; install TeX, or write a .tex file")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "report.tex").write_text(text)
+        command = [
+            "pdflatex",
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            "-no-shell-escape",
+            "report.tex",
+        ]
+        result = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, errors="replace"
+        )
+        if result.returncode:
+            raise SymgenError(f"pdflatex failed:\n{result.stdout[-1000:]}")
+        return Path(folder, "report.pdf").read_bytes()

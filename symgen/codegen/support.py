@@ -1,0 +1,32 @@
+"""The headers and Cython includes that every kernel is built with."""
+
+from functools import cache
+
+from ..ir import interface
+from ..ir.operations import DOUBLE, INTERVAL, OPERATIONS, VECTOR
+from ..resources import TEMPLATES, render
+from .printer import function_name, is_called
+
+
+@cache
+def support_files() -> dict[str, str]:
+    """Each one's text by its name. Those that repeat a table of the IR are rendered from it."""
+    rows = OPERATIONS.values()
+    declarations = {
+        kind: [
+            f"{kind} {function_name(row, kind)}({', '.join([kind] * row.arity)})"
+            for row in rows
+            if is_called(row, kind)
+        ]
+        for kind in (DOUBLE, VECTOR, INTERVAL)
+    }
+    files = {}
+    for path in sorted((TEMPLATES / "kernel").glob("*/*")):
+        if path.suffix in (".h", ".pxi"):
+            files[path.name] = path.read_text()
+        elif path.suffixes in ([".h", ".j2"], [".pxi", ".j2"]):
+            name = path.relative_to(TEMPLATES).as_posix()
+            files[path.stem] = render(
+                name, operations=rows, declarations=declarations, interface=interface
+            )
+    return files

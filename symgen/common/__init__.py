@@ -1,0 +1,1 @@
+"""What every layer uses: grids, numbers, files and the log. Nothing here needs SymPy."""

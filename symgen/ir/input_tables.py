@@ -1,0 +1,84 @@
+"""Input sets as the tables that a kernel reads."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ..errors import ModelError
+from .graph import Node
+from .interpret import interpret
+from .program import Inputs
+
+
+def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
+    return _product(_factors(inputs, parameters))
+
+
+def distinct_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
+    rows = all_rows(inputs, parameters)
+    return rows if inputs.distinct is None else rows[list(inputs.distinct)]
+
+
+def enclose(values: np.ndarray) -> np.ndarray:
+    """Intervals, along a new last axis, that hold each float and the decimal that it stands for."""
+    unique, where = np.unique(values, return_inverse=True)
+    exact = np.array([Fraction(repr(value)) == value for value in unique.tolist()], bool)
+    slack = np.where(exact, 0, abs(np.spacing(unique)))[where].reshape(values.shape)
+    return np.stack([values - slack, values + slack], axis=-1)
+
+
+def games(
+    controls: Inputs, disturbances: Inputs, parameters: Sequence[float]
+) -> tuple[np.ndarray, dict[str, int], dict[str, int]]:
+    """The intervals of each pair of inputs, and where in that table the two games are.
+
+    To prove a win, one listed control must beat every piece of the disturbances' intervals. To
+    prove a loss, every piece of the controls' intervals must be beaten by one listed disturbance.
+    """
+    u, w = (enclose(distinct_rows(inputs, parameters)) for inputs in (controls, disturbances))
+
+    def game(first: int, ours: np.ndarray, theirs: np.ndarray) -> dict[str, int]:
+        return {"first": first, "controls": len(ours), "disturbances": len(theirs)}
+
+    if not any(controls.continuous + disturbances.continuous):
+        return _product([u, w]), game(0, u, w), game(0, u, w)
+    all_u, all_w = (_pieces(inputs, parameters) for inputs in (controls, disturbances))
+    boxes = np.concatenate([_product([u, all_w]), _product([all_u, w])])
+    return boxes, game(0, u, all_w), game(len(u) * len(all_w), all_u, w)
+
+
+def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
+    if not any(inputs.continuous):
+        return enclose(distinct_rows(inputs, parameters))
+    tables = []
+    for table, continuous in zip(_factors(inputs, parameters), inputs.continuous, strict=True):
+        ends = enclose(table)
+        if continuous:
+            both = np.concatenate([ends[:-1], ends[1:]], axis=-1)
+            ends = np.stack([both.min(axis=-1), both.max(axis=-1)], axis=-1)
+        tables.append(ends)
+    return _product(tables)
+
+
+def _factors(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarray]:
+    def number(value: float | Node) -> float:
+        return (
+            interpret([value], {"p": np.array(parameters)})[0] if isinstance(value, Node) else value
+        )
+
+    tables = [np.array([list(map(number, row)) for row in rows], float) for rows in inputs.factors]
+    if not all(np.isfinite(table).all() for table in tables):
+        raise ModelError(f"with these parameters a value of {', '.join(inputs.names)} is undefined")
+    return tables
+
+
+def _product(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Every combination of the tables' rows, side by side, the last table changing fastest."""
+    if not tables:
+        return np.zeros((1, 0))
+    counts = [len(table) for table in tables]
+    indices = np.unravel_index(np.arange(math.prod(counts)), counts)
+    columns = [table[index] for table, index in zip(tables, indices, strict=True)]
+    return np.ascontiguousarray(np.concatenate(columns, axis=1))

@@ -1,0 +1,175 @@
+"""What a kernel is told and what it tells, stated once.
+
+The C header, Cython's declarations and Python's ctypes structures are all made from these tables,
+so the two sides meet by name. Axes are in memory order throughout.
+"""
+
+import ctypes
+from enum import IntEnum
+from functools import cache
+from typing import Any, NamedTuple
+
+WORD = 32  # the cells whose verdicts share one entry of a layer
+
+
+class Outside(IntEnum):
+    CLAMP, SAFE, UNSAFE = range(3)
+
+
+class Verdict(IntEnum):
+    WON, UNDECIDED, LOST = range(3)
+
+
+class Question(IntEnum):
+    REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE, FRAME_CONTROL = range(8)
+
+
+class Fault(IntEnum):
+    """Bits. Any but the first ends a batch of queries."""
+
+    BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP = 1, 2, 4, 8
+
+
+ENUMS = (Outside, Verdict, Question, Fault)
+
+
+class Field(NamedTuple):
+    type: str  # in C
+    name: str
+    comment: str = ""
+    length: str = ""  # of an array: a number, or AXES
+
+
+class Struct(NamedTuple):
+    comment: str
+    fields: list[Field]
+
+
+DOUBLES, INDEX = "const double *", "ptrdiff_t"
+
+STRUCTS = {
+    "Wall": Struct(
+        "A set's boundary that lies along a face of the grid.",
+        [
+            Field("double", "level", "the margin on the face"),
+            Field("double", "slope", "its change for each cell beyond; 0 if there is no wall"),
+        ],
+    ),
+    "Face": Struct(
+        "One end of an axis.",
+        [
+            Field("Wall", "rises", "beyond it the controller loses"),
+            Field("Wall", "falls", "beyond it the controller wins"),
+        ],
+    ),
+    "Axis": Struct(
+        "One axis of a layer.",
+        [
+            Field("int", "coordinate", "which reduced coordinate it is"),
+            Field("int", "periodic"),
+            Field("double", "lo", "the first node"),
+            Field("double", "scale", "the cells in a unit of length"),
+            Field("double", "span"),
+            Field("double", "period", "the length of a turn, or 0; an angle has one on any axis"),
+            Field("double", "slack", "a position this near a node, in cells, is taken to be on it"),
+            Field(INDEX, "cells", "there is one more edge than cells, on a periodic axis too"),
+            Field(INDEX, "size", "of the layer along this axis"),
+            Field(INDEX, "stride"),
+            Field(INDEX, "margin_stride", "in a table of margins; 0 if the sets do not use it"),
+            Field(DOUBLES, "edges"),
+            Field("Face", "faces", "the lower and the upper one", "2"),
+        ],
+    ),
+    "Game": Struct(
+        "The pairs first + u disturbances + w of the table of boxes.",
+        [Field(INDEX, "first"), Field(INDEX, "controls"), Field(INDEX, "disturbances")],
+    ),
+    "Setup": Struct(
+        "All that stays the same over a solve.",
+        [
+            Field("Axis", "axes", length="AXES"),
+            Field(DOUBLES, "parameters"),
+            Field(DOUBLES, "control_values", "a row of CONTROLS numbers for each control"),
+            Field(DOUBLES, "disturbance_values"),
+            Field(DOUBLES, "probabilities", "of each disturbance, or NULL for the worst case"),
+            Field(INDEX, "controls", "the rows of control_values"),
+            Field(INDEX, "disturbances"),
+            Field("int", "outside"),
+            Field("double", "unit", "the size of a margin that is just on one side of zero"),
+            Field("double", "diameter", "and of one that is far on one side"),
+            Field("double", "cap", "the largest sum of 0/1 costs"),
+            Field("double", "least", "a node's change is measured against its own size, if that"),
+            Field("double", "most", "is between these two; most is 0 if no fixed point is sought"),
+            Field(DOUBLES, "gain", "for each comparison: see lowering/margins.py"),
+            Field(DOUBLES, "sink"),
+            Field(DOUBLES, "lift"),
+            Field(INDEX, "margin_size", "the entries in one table of margins"),
+            Field("int", "has_walls"),
+            Field("int", "is_shaped", "margins jump between nodes, so queries test the sets"),
+            Field(DOUBLES, "boxes", "for cells: the ends of each input, for each of the pairs"),
+            Field(DOUBLES, "parameter_boxes"),
+            Field(INDEX, "pairs"),
+            Field("Game", "to_win"),
+            Field("Game", "to_lose"),
+        ],
+    ),
+    "Task": Struct(
+        "One box of one layer, to be computed.",
+        [
+            Field(INDEX, "start", length="AXES"),
+            Field(INDEX, "stop", length="AXES"),
+            Field("double", "k"),
+            Field("const void *", "previous", "the layer of step k + 1, or NULL for the last one"),
+            Field("const void *", "older", "that of step k + 2, to skip what has not changed"),
+            Field("const void *", "margins", "two tables in place of the sets' own, or NULL"),
+            Field("void *", "out", "the box's first entry; without it only marks are filled"),
+            Field(INDEX, "out_stride", length="AXES"),
+            Field(INDEX, "entry_size", "in bytes"),
+            Field("int", "watch", "look at every successor, and report the bad ones"),
+            Field("unsigned char *", "marks", "what is read of each block of the previous layer"),
+            Field(INDEX, "block", "the size of those blocks", "AXES"),
+        ],
+    ),
+    "Report": Struct(
+        "What a task noticed. In a set of faces, bit 2 a + side is that side of axis a.",
+        [
+            Field(INDEX, "undefined", "the nodes where a set's formula is"),
+            Field(INDEX, "undefined_at", "the first of them", "AXES"),
+            Field("int", "invalid", "whether a successor or a cost is NaN or infinite"),
+            Field(INDEX, "invalid_at", length="AXES"),
+            Field(INDEX, "invalid_pair"),
+            Field("unsigned", "crossed", "the faces that successors cross"),
+            Field("unsigned", "wins", "those with a node that is won"),
+            Field("unsigned", "loses"),
+            Field(INDEX, "flips", "the nodes, or words of cells, that changed sides"),
+            Field(INDEX, "visited", "the cells that were decided one by one"),
+            Field(INDEX, "won", "toward a fixed point: the nodes that are won"),
+            Field(INDEX, "barred", "and those that no step could win"),
+            Field("double", "change", "the largest, relative to its node's own size"),
+            Field("double", "size", "of the largest value"),
+        ],
+    ),
+}
+
+_SCALARS = {
+    "int": ctypes.c_int,
+    "unsigned": ctypes.c_uint,
+    "double": ctypes.c_double,
+    INDEX: ctypes.c_ssize_t,
+}
+
+
+@cache
+def structure(name: str, axes: int) -> Any:
+    """The struct as a ctypes class, for a kernel with that many axes."""
+
+    def type_of(field: Field) -> Any:
+        if field.type in STRUCTS:
+            entry = structure(field.type, axes)
+        else:
+            entry = ctypes.c_void_p if field.type.endswith("*") else _SCALARS[field.type]
+        return entry * int(field.length.replace("AXES", str(axes))) if field.length else entry
+
+    # With no slots, a misspelt field would be a new attribute and no error.
+    fields = [(field.name, type_of(field)) for field in STRUCTS[name].fields]
+    return type(name, (ctypes.Structure,), {"__slots__": (), "_fields_": fields})

@@ -1,0 +1,122 @@
+"""A lowered problem: all that a kernel or a saved solution needs, and no SymPy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from .graph import Node, substitute, var
+from .ties import settle_ties
+
+# The variables by which a solve shapes each comparison's part in a margin.
+SHAPES = ("gain", "sink", "lift")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The product of `factors`, each a table of values that may depend on the parameters.
+
+    A factor that is `continuous` also holds everything between its rows. `distinct` lists the
+    product's rows that differ in their effect, or is None for all of them.
+    """
+
+    names: tuple[str, ...]
+    factors: tuple[tuple[tuple[float | Node, ...], ...], ...]
+    continuous: tuple[bool, ...]
+    distinct: tuple[int, ...] | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.factors))
+
+    @property
+    def count(self) -> int:
+        """The rows that a kernel tries."""
+        return self.size if self.distinct is None else len(self.distinct)
+
+
+@dataclass(frozen=True)
+class Fact:
+    """The variable (`kind`, `index`) was declared `fact`. The dynamics are known to keep it so if
+    `is_kept`."""
+
+    kind: str
+    index: int
+    name: str
+    fact: str
+    is_kept: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """`graphs` holds these functions; u and w are in the moving frame unless said otherwise.
+
+    step                 f(x, u, w), all in the original coordinates
+    reduce, lift         rho(x) and rho_bar_inv(z)
+    successor            rho(f(rho_bar_inv(z), u, w))
+    frame_control        the original control u, seen from the frame at x
+    world_control, world_disturbance    u and w turned back to the original coordinates
+    allowed, goal, final (truth, margin) of z: where to stay, what to reach, where to end
+    comparisons          (truth, gap) of each comparison in their margins, one after the other
+    cost                 (stage, terminal, discount)
+    bounds, checks       z and the parameters are admissible where bounds >= 0 and checks hold
+    """
+
+    objective: str  # "stay", "reach" or "minimize"
+    state: tuple[str, ...]
+    reduced: tuple[str, ...]
+    free: tuple[str, ...]  # the state that each reduced coordinate is, on the cross-section
+    angles: tuple[bool, ...]
+    controls: Inputs
+    disturbances: Inputs
+    parameters: tuple[str, ...]
+    defaults: tuple[float, ...]
+    graphs: Mapping[str, tuple[Node, ...]]
+    bounds: tuple[str, ...]
+    checks: tuple[str, ...]
+    probabilities: tuple[float, ...] | None
+    horizon: int | None
+    uncertifiable: str  # why the certified scheme does not apply, if it does not
+    facts: tuple[Fact, ...]
+    doubts: tuple[str, ...]  # each is a warning, and rules the certified scheme out
+
+    @cached_property
+    def depends_on_time(self) -> bool:
+        return any(node.depends_on("k") for nodes in self.graphs.values() for node in nodes)
+
+    @cached_property
+    def is_monotone(self) -> bool:
+        """Whether each step can only shrink (Stay) or only grow (Reach) the winning set."""
+        if self.objective == "minimize" or self.depends_on_time:
+            return False
+        return self.objective == "reach" or self.graphs["final"] == self.graphs["allowed"]
+
+    @cached_property
+    def following(self) -> tuple[Node, ...]:
+        """f(rho_bar_inv(z), u, w): the successor before the frame takes it back."""
+        lifted = {var("x", i): node for i, node in enumerate(self.graphs["lift"])}
+        return substitute(self.graphs["step"], lifted)
+
+    @property
+    def sets(self) -> dict[str, tuple[Node, ...]]:
+        """(truth, margin) of where to stay, and then of what to reach or where to end."""
+        return {key: self.graphs[key] for key in ("allowed", "goal", "final") if key in self.graphs}
+
+    @property
+    def comparisons(self) -> list[tuple[Node, Node]]:
+        parts = self.graphs.get("comparisons", ())
+        return list(zip(parts[::2], parts[1::2], strict=False))
+
+    def settled(self, precision: str | None) -> "Program":
+        """The program with ties in its comparisons settled, as kernels and probes evaluate it."""
+        if precision not in self._settled:
+            self._settled[precision] = replace(self, graphs=settle_ties(self.graphs, precision))
+        return self._settled[precision]
+
+    @cached_property
+    def _settled(self) -> dict[str | None, "Program"]:
+        return {}
+
+    def describe_axis(self, index: int) -> str:
+        reduced, free = self.reduced[index], self.free[index]
+        return f"axis {index} ({free if reduced == free else f'{reduced}, from {free}'})"

@@ -1,0 +1,71 @@
+"""Every pass, in the order in which it runs.
+
+`lower` makes the Program that is saved. The two plans take it on toward one family of kernels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from ..ir.graph import ONE, ZERO, Node, walk
+from ..ir.layout import Layout
+from ..ir.program import Program
+from ..ir.schemes import Scheme
+from ..model.statement import Statement
+from ..symmetry.cartan_frame import Frame
+from ..symmetry.claims import Invariance
+from .affine import collect_linear
+from .compose import compose
+from .distinct import with_distinct_rows
+from .enclosure import tighten, tighten_comparisons, within_signs
+from .hoist import Schedule, hoist
+from .recursion import Recursion, recursion
+
+
+def lower(
+    statement: Statement, frame: Frame, invariance: Invariance, reduced: Sequence[sp.Symbol]
+) -> Program:
+    program = compose(statement, frame, invariance, reduced)  # with translate, margins and trust
+    return with_distinct_rows(program)
+
+
+@dataclass(frozen=True)
+class NodePlan:
+    step: Recursion
+    backup: Schedule
+    terminal: Schedule
+
+
+def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> NodePlan:
+    program = program.settled(dtype)
+    step = recursion(program, scheme, layout)
+    step = replace(step, positions=collect_linear(step.positions, ("z", layout.order[-1])))
+    bounds = [bound for bound in (step.floor, step.ceiling) if bound is not None]
+    # `finish` uses the search's result, so only its other parts can be computed before the search.
+    late = [node for node in walk([step.finish]) if node.depends_on("best")]
+    early = [a for node in late for a in node.args if not a.depends_on("best")]
+    roots = [*step.positions, step.cost, step.discount, *bounds, *early]
+    return NodePlan(step, hoist(roots, layout.order), hoist([step.terminal], layout.order))
+
+
+@dataclass(frozen=True)
+class CellPlan:
+    """`sets` are the truths of where to stay and of the goal: before the last step, then at it."""
+
+    reduce: Sequence[Node]
+    tight: Sequence[Node]
+    loose: Sequence[Node]
+    sets: Sequence[Node]
+    schedule: Schedule
+
+
+def plan_cells(program: Program, layout: Layout) -> CellPlan:
+    program = program.settled(None)
+    successor, (allowed, other) = program.graphs["successor"], (t for t, _ in program.sets.values())
+    tight = within_signs(program, [tighten(node) for node in successor])
+    loose = within_signs(program, list(successor))
+    is_reach = program.objective == "reach"
+    sets = tighten_comparisons([allowed, other] * 2 if is_reach else [allowed, ZERO, other, ONE])
+    schedule = hoist([*tight, *loose, *sets], layout.order)
+    return CellPlan(program.graphs["reduce"], tight, loose, sets, schedule)

@@ -1,0 +1,82 @@
+"""Layers computed by the threads of this process."""
+
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...common.numbers import check_memory
+from ...ir.graph import walk
+from ..diagnostics import Summary
+from ..job import Job
+from ..kernel import Pool
+from ..layers import Layer
+from ..mesh import split
+
+# The operations in one task of a thread. Ctrl-C is seen between tasks.
+LEAST_WORK, MOST_WORK = 2**20, 2**30
+
+
+def default_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """Computes each layer in pieces, which the threads take as they become free."""
+
+    def __init__(self, job: Job, threads: int, on_disk: bool, tell: Callable[[float], Any]) -> None:
+        self.job, self.tell = job, tell
+        mesh, horizon = job.mesh, job.horizon
+        keeps_all = horizon is not None and job.keep == "all" and not on_disk
+        count = horizon + 1 if horizon is not None and keeps_all else 1 + mesh.history
+        self._check_room(count)
+        self.stack = None
+        if horizon is not None and not (on_disk or mesh.is_packed):
+            self.stack = np.empty((count, *mesh.shape), mesh.dtype)
+        pairs = len(job.controls) * len(job.disturbances)
+        graphs = job.program.graphs
+        nodes = walk(graphs["successor"] + graphs.get("cost", ()))
+        along_lanes = (n for n in nodes if n.args and ("z", mesh.order[-1]) in n.uses)
+        operations = 30 + 2 ** len(mesh.shape) + 4 * sum(node.cost for node in along_lanes)
+        work = math.prod(mesh.shape) * pairs * operations * mesh.effort
+        pieces = min(work // LEAST_WORK, 16 * threads if threads > 1 else 1)
+        self.boxes = split(mesh.whole, max(pieces, work // MOST_WORK))
+        self.threads = threads
+        self.pool: Any = None
+
+    def prepare(self) -> None:
+        self.pool = Pool(self.job.kernel, self.boxes, self.threads)
+
+    def _check_room(self, count: int) -> None:
+        shape = " x ".join(map(str, self.job.grid.shape))
+        check_memory(
+            count * self.job.mesh.nbytes,
+            f"a solve on {shape} nodes, with {count} layer{'s' * (count > 1)} at a time,",
+            "Use fewer nodes or a symmetry, keep='first' or store= to hold fewer layers, or "
+            "client= to spread each layer over several machines.",
+        )
+
+    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[np.ndarray, Summary]:
+        mesh = self.job.mesh
+        if self.stack is None:
+            self._check_room(1)
+            out = np.empty(mesh.shape, mesh.dtype)
+        else:
+            out = self.stack[k % len(self.stack)]
+        margins = self.job.margin_tables(k)
+        report = self.pool.backup(
+            k, out, previous=previous, older=older, margins=margins, watch=watch, tell=self.tell
+        )
+        return out, Summary([report])
+
+    def adopt(self, layer: np.ndarray) -> np.ndarray:
+        return layer
+
+    def settle(self, layers: dict[int, Layer]) -> dict[int, Layer]:
+        return layers
+
+    def close(self) -> None:
+        if self.pool is not None:
+            self.pool.close()

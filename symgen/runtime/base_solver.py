@@ -1,0 +1,122 @@
+"""A compiled problem, ready to be solved on any grid."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Generic, TypeVar
+
+from ..common.grid import Grid
+from ..common.numbers import as_count
+from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
+from ..errors import ModelError, warn
+from .backends.local import default_threads
+from .engine import Engine
+from .iteration import run
+from .job import Job
+from .layers import Result
+from .queries import BaseSolution
+from .settings import make_job
+
+S = TypeVar("S", bound=BaseSolution)
+TOLERANCE, MAX_STEPS = 1e-6, 10_000
+
+
+class BaseSolver(Generic[S]):
+    def __init__(self, engine: Engine, solution: type[S]) -> None:
+        self._engine, self._solution = engine, solution
+
+    def solve(
+        self,
+        grid: Grid,
+        horizon: int | None,
+        parameters: ParameterValues | None = None,
+        outside: OutsideRule = "clamp",
+        keep: Keep = "all",
+        threads: int | None = None,
+        progress: bool | None = None,
+        store: PathLike | None = None,
+        client: DaskClient | None = None,
+        *,
+        blocks: Sequence[int] | None = None,
+        tolerance: float = TOLERANCE,
+        max_steps: int = MAX_STEPS,
+    ) -> S:
+        """Run the recursion for `horizon` steps, or to its fixed point if `horizon` is None.
+
+        Args:
+            grid: One axis for each reduced coordinate, in the order of `frame.rho`.
+            horizon: The number of steps, or None for the fixed point.
+            parameters: Values that replace the system's defaults, by symbol or by name.
+            outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
+            keep: "all" layers, or only those that answer k = 0 ("first").
+            threads: How many to use; all processors by default.
+            progress: Whether to show a bar; by default, for long work on a terminal.
+            store: A folder that takes each finished layer, and from which a solve resumes.
+            client: A Dask client to solve on.
+            blocks: With a client, a block's nodes along each axis.
+            tolerance: At a fixed point no node changes sides, and none changes by more than this
+                share of its own size.
+            max_steps: Where the search for a fixed point gives up.
+        """
+        job = make_job(self._engine, grid, horizon, parameters, outside, keep, tolerance, max_steps)
+        if blocks is not None and client is None:
+            raise ModelError("blocks= splits the grid among the workers of a client=; give both")
+        if not isinstance(store, str | os.PathLike | None):
+            raise ModelError(f"store must be the path of a folder, not {store!r}")
+        return self._finish(job, run(job, _thread_count(threads), progress, store, client, blocks))
+
+    def sweep(
+        self,
+        grid: Grid,
+        horizon: int | None,
+        parameters: Iterable[ParameterValues] | Mapping[Any, Iterable[float]],
+        *,
+        outside: OutsideRule = "clamp",
+        keep: Keep = "all",
+        threads: int | None = None,
+        progress: bool | None = None,
+        client: DaskClient | None = None,
+        tolerance: float = TOLERANCE,
+        max_steps: int = MAX_STEPS,
+    ) -> list[S]:
+        """One solution for each dict in `parameters`, or each combination of `{symbol: values}`.
+
+        The other arguments are those of `solve`. With a client, each solve is one task on one
+        worker.
+        """
+        try:
+            if isinstance(parameters, Mapping):
+                rows = itertools.product(*parameters.values())
+                parameters = [dict(zip(parameters, row, strict=True)) for row in rows]
+            parameters = list(parameters)
+        except TypeError:
+            raise ModelError(
+                "a sweep takes a list of dicts, or a dict of lists of values"
+            ) from None
+        jobs = [
+            make_job(self._engine, grid, horizon, values, outside, keep, tolerance, max_steps)
+            for values in parameters
+        ]
+        if client is None:
+            results = [run(job, _thread_count(threads), progress) for job in jobs]
+        else:
+            from .backends.cluster import check_client
+
+            check_client(client)
+            results = client.gather([client.submit(_run_alone, job, pure=False) for job in jobs])
+        return [self._finish(job, result) for job, result in zip(jobs, results, strict=True)]
+
+    def _finish(self, job: Job, result: Result) -> S:
+        for message in result.warnings:
+            warn(message)
+        return self._solution(job, result)
+
+
+def _thread_count(threads: Any) -> int:
+    return default_threads() if threads is None else as_count(threads, "threads", 1)
+
+
+def _run_alone(job: Job) -> Result:
+    result = run(job, threads=1)
+    result.stack = None  # the layers are views of it, and would travel twice
+    return result

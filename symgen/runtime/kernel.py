@@ -1,0 +1,98 @@
+"""A compiled kernel, set up for one solve: its structs, its threads and its queries."""
+
+import ctypes
+import math
+import weakref
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..ir.interface import STRUCTS, structure
+from .mesh import Box
+
+
+class Kernel:
+    """`fields` are those of the struct Setup, with arrays in place of pointers."""
+
+    def __init__(self, module: ModuleType, fields: Mapping[str, Any]) -> None:
+        self.module, self.axes = module, len(fields["axes"])
+        self._arrays = fields  # they must live as long as the struct points at them
+        self._setup = _filled(structure("Setup", self.axes)(), fields)
+        self.address = ctypes.addressof(self._setup)
+        self.ask = partial(module.ask, self.address)
+
+
+def _filled(struct: Any, fields: Mapping[str, Any]) -> Any:
+    for name, value in fields.items():
+        if isinstance(value, Mapping):
+            _filled(getattr(struct, name), value)
+        elif isinstance(value, list):
+            for entry, given in zip(getattr(struct, name), value, strict=True):
+                _filled(entry, given)
+        else:
+            setattr(struct, name, _address(value) if isinstance(value, np.ndarray) else value)
+    return struct
+
+
+def _address(array: np.ndarray | None) -> int | None:
+    if array is None:
+        return None
+    assert array.flags.c_contiguous
+    return array.ctypes.data
+
+
+class Pool:
+    """Threads that compute `boxes`, which tile one box of a layer in order."""
+
+    def __init__(self, kernel: Kernel, boxes: Sequence[Box], threads: int) -> None:
+        self._kernel = kernel
+        ends = [[[part.start for part in box], [part.stop for part in box]] for box in boxes]
+        self._boxes = np.array(ends, np.intp)
+        start, stop = ends[0][0], ends[-1][1]
+        shape = np.subtract(stop, start).tolist()
+        self._task = structure("Task", kernel.axes)(
+            start=tuple(start),
+            stop=tuple(stop),
+            out_stride=tuple(math.prod(shape[a + 1 :]) for a in range(kernel.axes)),
+        )
+        self._report = structure("Report", kernel.axes)()
+        self._pool = kernel.module.open_pool(
+            kernel.address, _address(self._boxes), len(boxes), threads
+        )
+        if not self._pool:
+            raise MemoryError("no memory for the threads")
+        self.close = weakref.finalize(self, kernel.module.close_pool, self._pool)
+
+    def backup(
+        self,
+        k: int,
+        out: np.ndarray,
+        *,
+        previous: np.ndarray | None,
+        older: np.ndarray | None = None,
+        margins: np.ndarray | None,
+        watch: bool,
+        tell: Callable[[float], Any] | None = None,
+    ) -> dict[str, Any]:
+        """Fill `out` with J_k on the box, or with the last layer if there is no `previous`."""
+        task = self._task
+        task.k, task.watch, task.out, task.entry_size = k, watch, _address(out), out.itemsize
+        task.previous, task.older, task.margins = map(_address, (previous, older, margins))
+        return self._compute(tell)
+
+    def mark(self, k: int, marks: np.ndarray, block: Sequence[int]) -> None:
+        """Only record what a backup would read of each block of the previous layer."""
+        task = self._task
+        task.k, task.watch, task.marks, task.block = k, True, _address(marks), tuple(block)
+        self._compute(None)
+
+    def _compute(self, tell: Callable[[float], Any] | None) -> dict[str, Any]:
+        assert self.close.alive
+        task, report = map(ctypes.addressof, (self._task, self._report))
+        if not self._kernel.module.compute(self._pool, task, report, tell):
+            raise MemoryError("no memory for the table of input pairs")
+        found = ((field, getattr(self._report, field.name)) for field in STRUCTS["Report"].fields)
+        return {field.name: value[:] if field.length else value for field, value in found}

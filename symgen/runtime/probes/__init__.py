@@ -1,0 +1,1 @@
+"""What samples of a problem on its grid show, before any layer is computed."""

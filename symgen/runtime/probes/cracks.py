@@ -1,0 +1,130 @@
+"""Whether a margin is near zero where its set has no boundary, as between two boxes that touch.
+
+Newton's method takes samples to where the margin says that the boundary is, and the set is asked
+whether it is there.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...ir.graph import Node
+from .probe import Point, Probe, axes_of
+
+SAMPLES, ROUNDS = 768, 5
+# In cells: the step of a finite difference, a distance that counts as none, and the widest overlap
+# of two parts of a set that still leaves a crack.
+NUDGE, ARRIVED, OVERLAP = 1e-4, 1e-3, 6
+# The ratio of a margin's slopes along its boundary that interpolation cannot bear.
+LOPSIDED = 50
+OPPOSED = 0.995  # a cosine
+
+
+@dataclass(frozen=True)
+class Trace:
+    is_cracked: bool
+    slopes: np.ndarray  # on the boundary: the margin's change over a cell, for each axis and sample
+
+
+class _Samples:
+    """Places on the grid, each at a step of its own, and one set to ask about them."""
+
+    def __init__(self, probe: Probe, truth: Node, margin: Node, shapes: Point) -> None:
+        self.probe, self.truth, self.margin = probe, truth, margin
+        self.random = np.random.default_rng(0)
+        self.axes = np.array([i for i in axes_of(truth, margin) if i in probe.interpolated], int)
+        self.places = probe.anywhere(self.random, SAMPLES)
+        self.point = probe.point(self.random, SAMPLES) | shapes
+
+    def around(self, root: Node, which: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """The root at `offsets` (by axis, offset and sample) from some of the samples."""
+        places = np.repeat(self.places[:, None, which], offsets.shape[1], axis=1)
+        places[self.axes] += offsets
+        return self.probe.at([root], places, self.point | {"k": [self.point["k"][0][which]]})[0]
+
+    def slope(self, which: np.ndarray, offset: Any = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The margin and its gradient."""
+        nudges = NUDGE * np.eye(len(self.axes), len(self.axes) + 1, 1)[..., None]
+        values = self.around(self.margin, which, nudges + offset)
+        return values[0], (values[1:] - values[0]) / NUDGE
+
+    def gather(self, which: np.ndarray) -> None:
+        """Bring samples to within a few cells of the boundary, as a small set would get too few."""
+        here, gradient = self.slope(which)
+        steps = np.nan_to_num(-gradient * here / _length(gradient) ** 2, posinf=0, neginf=0)
+        moved = (
+            self.places[np.ix_(self.axes, which)] + steps + self.random.normal(0, 3, steps.shape)
+        )
+        self.places[np.ix_(self.axes, which)] = moved.clip(0, self.probe.cells[self.axes, None])
+
+    def is_valley(self, which: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """Whether the margin's slopes on the two sides are opposed, unlike those at a corner."""
+        first, second = (self.slope(which, way * across[:, None])[1] for way in (1, -1))
+        return (first * second).sum(axis=0) < -OPPOSED * _length(first) * _length(second)
+
+    def is_uniform(self, which: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        truths = self.around(self.truth, which, offsets)
+        return (truths == truths[0]).all(axis=0)
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt((vectors**2).sum(axis=0))
+
+
+@np.errstate(all="ignore")
+def trace(probe: Probe, truth: Node, margin: Node, shapes: Point) -> Trace:
+    samples = _Samples(probe, truth, margin, shapes)
+    places, axes = samples.places, samples.axes
+    samples.gather(np.arange(SAMPLES // 2))
+    going, slopes = np.arange(SAMPLES), np.zeros((len(axes), SAMPLES))
+    arrived, distances = np.zeros(SAMPLES, bool), np.full((ROUNDS, SAMPLES), np.nan)
+    for round_ in range(ROUNDS):
+        here, gradient = samples.slope(going)
+        length = _length(gradient)
+        if round_ == 0 and _has_plateau(here, length):
+            return Trace(True, places[:, :0])
+        # At a kink the new gradient is not to be trusted, so the last one measures arrival.
+        arrived[going] = abs(here) < ARRIVED * _length(slopes[:, going])
+        distances[round_, going] = abs(here) / length
+        goes = ~arrived[going] & (distances[round_, going] < 4 * probe.cells.sum())
+        going = going[goes]
+        slopes[:, going] = gradient[:, goes]
+        places[np.ix_(axes, going)] -= (gradient * here)[:, goes] / length[goes] ** 2
+        going = going[_is_inside(probe, places[:, going])]
+        if not len(going):
+            break
+    found = np.flatnonzero(arrived)
+    across = 20 * ARRIVED * slopes[:, found] / _length(slopes[:, found])
+    is_real = ~samples.is_uniform(found, np.stack([across, -across], axis=1))
+    cracks = (
+        samples.is_valley(found[~is_real], across[:, ~is_real]).sum() if not is_real.all() else 0
+    )
+    # Where two parts overlap a little, the samples bounce between their hidden sides.
+    last = distances[-1]
+    stuck = np.flatnonzero(~arrived & (last < OVERLAP) & (last > 0.98 * distances[-3]))
+    if len(stuck):
+        ways = samples.random.normal(size=(len(axes), 32, 1))
+        is_deep = samples.is_uniform(stuck, ways / _length(ways) * (2 + last[stuck]))
+        across = (1 + last[stuck]) * slopes[:, stuck] / _length(slopes[:, stuck])
+        cracks += (is_deep & samples.is_valley(stuck, across)).sum()
+    on_boundary = np.zeros((len(probe.grid), is_real.sum()))
+    on_boundary[axes] = slopes[:, found[is_real]]
+    return Trace(cracks >= 2, on_boundary)
+
+
+def _has_plateau(margins: np.ndarray, slopes: np.ndarray) -> bool:
+    sizes = abs(margins[abs(margins) < 1e29])
+    return len(sizes) > 0 and np.sum((slopes == 0) & (abs(margins) <= 1e-9 * sizes.max())) >= 3
+
+
+def _is_inside(probe: Probe, places: np.ndarray) -> np.ndarray:
+    return ((places > -0.5) & (places < probe.cells[:, None] + 0.5)).all(axis=0)
+
+
+def is_lopsided(probe: Probe, traces: list[Trace]) -> bool:
+    """Whether one part of the boundary is far steeper than another, measured across the grid."""
+    slopes = np.hstack([found.slopes for found in traces]) * probe.cells[:, None]
+    sizes = np.sort(_length(slopes))
+    tenth = len(sizes) // 10
+    return tenth > 2 and sizes[-tenth] > LOPSIDED * sizes[tenth]

@@ -1,0 +1,116 @@
+"""What a solve does to the sets' margins, so that none is zero over a region of its grid."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...ir.graph import Node, walk
+from ...ir.program import SHAPES
+from .cracks import is_lopsided, trace
+from .distances import Distances
+from .probe import Point, Probe, axes_of
+from .shapes import LOPSIDED, choose_shapes
+
+# A boundary within this many cells of a face of the grid is a wall along it.
+NEAR = 1.5
+ON_A_FACE = 128
+
+
+@dataclass(frozen=True)
+class Margins:
+    shapes: np.ndarray  # (gain, sink, lift) for each comparison
+    # (level, slope) by axis, side, and whether the margin "rises" or "falls" there
+    walls: dict[tuple[int, int, str], tuple[float, float]]
+    distances: Distances | None  # tables that take the place of the formulas
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.is_shaped or self.walls or (self.shapes[:, 0] != 1).any())
+
+    @property
+    def is_shaped(self) -> bool:
+        return self.distances is not None or bool(self.shapes[:, 1:].any())
+
+
+def plain_margins(probe: Probe) -> Margins:
+    shapes = np.tile([1.0, 0, 0], (len(probe.program.comparisons), 1))
+    return Margins(shapes, {}, None)
+
+
+@dataclass(frozen=True)
+class _Sets:
+    """A probe, compared by just what its sets depend on. A sweep mostly leaves that as it is."""
+
+    probe: Probe = field(compare=False)
+    key: tuple[Any, ...]
+
+
+@lru_cache(maxsize=32)
+def fitted_margins(probe: Probe) -> Margins:
+    uses = {use for pair in probe.program.sets.values() for node in pair for use in node.uses}
+    values = [value for i, value in enumerate(probe.parameters) if ("p", i) in uses]
+    shapes = choose_shapes(probe)
+    steps = probe.horizon if ("k", 0) in uses else 0
+    key = (probe.program, probe.grid, steps, tuple(probe.interpolated), *values)
+    return _fitted(_Sets(probe, key), tuple(map(tuple, shapes)))
+
+
+@lru_cache(maxsize=32)
+def _fitted(given: _Sets, rows: tuple[tuple[float, ...], ...]) -> Margins:
+    probe, shapes, distances = given.probe, np.reshape(rows, (-1, 3)), None
+    variables = dict(zip(SHAPES, shapes.T, strict=True))
+    sets = dict.fromkeys(probe.graphs[name] for name in probe.program.sets)
+    pairs = [(truth, margin) for truth, margin in sets if truth.depends_on("z")]
+    if pairs and probe.interpolated and not _is_simple(probe):
+        traces = [trace(probe, truth, margin, variables) for truth, margin in pairs]
+        if any(found.is_cracked for found in traces) or is_lopsided(probe, traces):
+            distances = Distances(probe)
+    walls = {}
+    for _, margin in pairs:
+        faces = [(i, side) for i in axes_of(margin) for side in (0, 1)]
+        faces = [(i, side) for i, side in faces if not probe.grid.axes[i].is_periodic]
+        for (i, side), found in zip(faces, _across(probe, margin, faces, variables), strict=True):
+            for way, (offset, slope) in _walls(found).items():
+                slope = slope if distances is None else np.sign(slope) * distances.lengths[i]
+                walls[i, side, way] = offset * slope, slope
+    return Margins(shapes, walls, distances)
+
+
+def _is_simple(probe: Probe) -> bool:
+    """One smooth comparison, on axes of like lengths, has a sound margin."""
+    truths = [truth for truth, _ in probe.program.comparisons]
+    if len(truths) != 1 or not all(part.is_smooth for part in walk(truths[0].args)):
+        return False
+    spans = (probe.cells * probe.spacing)[axes_of(*truths)]
+    return bool(spans.max() <= LOPSIDED * spans.min())
+
+
+def _across(probe: Probe, margin: Node, faces: list[tuple[int, int]], shapes: Point) -> np.ndarray:
+    """For each face, the margin at samples NEAR inside it, on it, and NEAR beyond it."""
+    random = np.random.default_rng(0)
+    places = np.tile(probe.anywhere(random, ON_A_FACE)[:, None, None], (1, len(faces), 3, 1))
+    for number, (axis, side) in enumerate(faces):
+        outward = np.array([[-NEAR], [0], [NEAR]]) * (1 if side else -1)
+        places[axis, number] = side * probe.cells[axis] + outward
+    return probe.at([margin], places, probe.point(random, ON_A_FACE) | shapes)[0]
+
+
+def _walls(margins: np.ndarray) -> dict[str, tuple[float, float]]:
+    """For each way: the cells from the boundary to the face, and the slope."""
+    walls = {}
+    inner, face, outer = margins
+    with np.errstate(invalid="ignore"):
+        is_finite = (abs(margins) < 1e29).all(axis=0)
+        ways = {"rises": (inner <= 0) & (outer > 0), "falls": (inner > 0) & (outer <= 0)}
+        for way, crosses in ways.items():
+            # Along a wall the margin is the same; where a boundary only meets the face, it is not.
+            levels, counts = np.unique(face[crosses & is_finite], return_counts=True)
+            if len(levels) and counts.max() >= 2:
+                level = levels[counts.argmax()]
+                along = crosses & is_finite & (face == level)
+                changes = np.r_[(outer - face)[along], (face - inner)[along]] / NEAR
+                slope = changes.min() if way == "falls" else changes.max()
+                walls[way] = (level / slope, slope)
+    return walls

@@ -1,0 +1,132 @@
+"""A problem's formulas at seeded samples of its grid, in double precision.
+
+Places are arrays with a row for each axis, in cells from the grid's corner.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...common.grid import Grid
+from ...ir.graph import Node
+from ...ir.input_tables import distinct_rows
+from ...ir.interpret import interpret
+from ...ir.program import Program
+
+SAMPLES = 1024
+
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Samples of one step: from the nodes at `places`, `by` so many cells."""
+
+    places: np.ndarray
+    point: Point
+    by: np.ndarray
+
+
+@dataclass(frozen=True)
+class Probe:
+    program: Program
+    grid: Grid
+    parameters: tuple[float, ...]
+    horizon: int | None
+
+    @property
+    def graphs(self) -> Mapping[str, tuple[Node, ...]]:
+        return self.program.settled("float64").graphs
+
+    @property
+    def comparisons(self) -> list[tuple[Node, Node]]:
+        return self.program.settled("float64").comparisons
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        return np.array([axis.cells for axis in self.grid])
+
+    @cached_property
+    def spacing(self) -> np.ndarray:
+        return np.array([axis.spacing for axis in self.grid])
+
+    def nodes(self, random: np.random.Generator, count: int = SAMPLES) -> np.ndarray:
+        return np.array([random.integers(0, axis.n, count) for axis in self.grid], float)
+
+    def anywhere(self, random: np.random.Generator, count: int = SAMPLES) -> np.ndarray:
+        """Between the nodes too, except along the axes where no step leaves them."""
+        places = self.nodes(random, count)
+        for i in self.interpolated:
+            places[i] = random.uniform(0, self.cells[i], count)
+        return places
+
+    def states(self, places: Any) -> list[Any]:
+        # Weighing the ends puts a node that should be 0 on it.
+        axes = zip(self.grid, places, strict=True)
+        found = [
+            (axis, (axis.lo * (axis.cells - i) + axis.hi * i) / axis.cells) for axis, i in axes
+        ]
+        return [np.where(abs(z) < 1e-12 * axis.spacing, 0, z) for axis, z in found]
+
+    def places(self, states: Iterable[Any]) -> np.ndarray:
+        axes = zip(self.grid, states, strict=True)
+        return np.array([(z - axis.lo) / axis.spacing for axis, z in axes])
+
+    def point(self, random: np.random.Generator, count: int = SAMPLES) -> Point:
+        """All variables but the state: random inputs and steps, and margins that are not shaped."""
+        program, ones = self.program, np.ones(len(self.comparisons))
+        u, w = (distinct_rows(i, self.parameters) for i in (program.controls, program.disturbances))
+        pair = random.integers(0, len(u) * len(w), count)
+        return {
+            "pair": pair,
+            "u": u[pair // len(w)].T,
+            "w": w[pair % len(w)].T,
+            "k": [random.integers(0, (self.horizon or 0) + 1, count).astype(float)],
+            "p": np.array(self.parameters),
+            "span": self.cells * self.spacing,
+            "gain": ones,
+            "sink": 0 * ones,
+            "lift": 0 * ones,
+        }
+
+    def at(self, roots: Iterable[Node], places: np.ndarray, point: Point) -> np.ndarray:
+        """The roots' values, with a row for each."""
+        values = interpret(roots, point | {"z": self.states(places)})
+        out = np.empty((len(values), *places.shape[1:]))
+        for row, value in zip(out, values, strict=True):
+            row[...] = value
+        return out
+
+    def successors(self, places: np.ndarray, point: Point) -> np.ndarray:
+        return self.places(self.at(self.graphs["successor"], places, point))
+
+    @cached_property
+    def moves(self) -> Moves:
+        random = np.random.default_rng(0)
+        places, point = self.nodes(random), self.point(random)
+        # Much happens at the ends of an axis, which even samples seldom meet.
+        for row, axis in zip(places, self.grid, strict=True):
+            at_end = random.random(SAMPLES) < 0.1
+            row[at_end] = random.choice([0, axis.n - 1], at_end.sum())
+        point["k"] = [np.minimum(point["k"][0], max((self.horizon or 0) - 1, 0))]
+        return Moves(places, point, self.successors(places, point) - places)
+
+    @cached_property
+    def interpolated(self) -> list[int]:
+        """The axes along which some step lands between nodes. The others hold modes or counts."""
+        with np.errstate(invalid="ignore"):
+            between = abs(self.moves.by - np.rint(self.moves.by)) > self.noise[:, None]
+        return np.flatnonzero(between.any(axis=1)).tolist()
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """For each axis, a distance in cells that is only the rounding of doubles."""
+        reach = np.array([max(abs(axis.lo), abs(axis.hi)) for axis in self.grid])
+        return 1e-10 + 1e-14 * reach / self.spacing
+
+
+def axes_of(*nodes: Node) -> list[int]:
+    return sorted({index for node in nodes for kind, index in node.uses if kind == "z"})

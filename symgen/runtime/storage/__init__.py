@@ -1,0 +1,1 @@
+"""Solutions on disk: NetCDF files, and stores from which a solve resumes."""

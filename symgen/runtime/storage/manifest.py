@@ -1,0 +1,88 @@
+"""The description of a solve that files and stores carry. Reading it runs none of its text."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...common.grid import Axis, Grid
+from ...errors import ModelError, SymgenError
+from ...ir.encoding import parse_program, program_text
+from ...ir.program import Program
+from ..engine import Build, make_engine
+from ..job import Job
+from ..settings import make_job
+
+FORMAT_VERSION = 2
+
+
+_PLAIN = ("horizon", "outside", "keep", "tolerance", "max_steps")
+
+
+def write_manifest(job: Job) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "problem": program_text(job.program),
+        "scheme": job.scheme.name,
+        "dtype": job.engine.dtype,
+        "grid": [[axis.lo, axis.hi, axis.n, axis.is_periodic] for axis in job.grid],
+        "parameters": list(job.parameters),
+    } | {name: getattr(job, name) for name in _PLAIN}
+
+
+def check_version(version: Any) -> None:
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise SymgenError(
+            f"the solution has format version {version}, and this symgen reads up to version "
+            f"{FORMAT_VERSION}. Upgrade symgen"
+        )
+
+
+def differences(found: Mapping[str, Any], job: Job) -> list[str]:
+    """The entries in which a manifest describes another solve than `job`."""
+    check_version(found["format_version"])
+    wanted = write_manifest(job)
+    different = [key for key in wanted if key != "format_version" and found[key] != wanted[key]]
+    if "problem" in different and found["format_version"] == 1:
+        # Version 1 wrote margins in another form, which has the same values unless they are fitted.
+        same = _meaning(parse_program(found["problem"])) == _meaning(job.program)
+        different.remove("problem")
+        different += ["problem"] if not same else ["margin"] * (not job.margins.is_plain)
+    return different
+
+
+def _meaning(program: Program) -> list[Any]:
+    graphs = [program.graphs.get(name) for name in ("step", "lift", "cost")]
+    truths = [(name, truth) for name, (truth, _) in program.sets.items()]
+    inputs = [(i.names, i.factors, i.continuous) for i in (program.controls, program.disturbances)]
+    return [graphs, truths, inputs, program.state, program.parameters, program.probabilities]
+
+
+def read_manifest(manifest: Mapping[str, Any], build: Build) -> Job:
+    check_version(manifest["format_version"])
+    program = parse_program(manifest["problem"])
+    return make_job(
+        make_engine(program, manifest["scheme"], manifest["dtype"], build),
+        Grid(*(Axis(lo, hi, n, is_periodic=bool(p)) for lo, hi, n, p in manifest["grid"])),
+        parameters=dict(zip(program.parameters, manifest["parameters"], strict=True)),
+        **{name: manifest[name] for name in _PLAIN},
+    )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns each way in which a file can be unreadable into one clear error."""
+    try:
+        yield
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        EOFError,
+        RuntimeError,
+        ModelError,
+    ) as error:
+        raise SymgenError(
+            f"{path} cannot be read: it is cut off, damaged or not a symgen solution ({error})"
+        ) from error

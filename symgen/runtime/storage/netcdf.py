@@ -1,0 +1,128 @@
+"""Solutions as NetCDF-4 files."""
+
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from ...common.files import atomically
+from ...common.numbers import check_memory
+from ...errors import SymgenError
+from ..engine import Build
+from ..job import Job
+from ..layers import Layer, Result
+from .manifest import FORMAT_VERSION, check_version, read_manifest, reading, write_manifest
+
+_RESERVED = ("k", "value", "problem", "problem_byte")
+
+
+def _dimension_names(job: Job) -> list[str]:
+    """Names that NetCDF and MATLAB both take."""
+    names: list[str] = []
+    for given in job.program.reduced:
+        name = re.sub(r"\W+", "_", given, flags=re.ASCII).strip("_")[:60]
+        name = name if name[:1].isalpha() else f"axis_{name or len(names)}"
+        while name in (*names, *_RESERVED):
+            name += "_"
+        names.append(name)
+    return names
+
+
+def _text(text: str) -> np.bytes_:
+    # Bytes become NetCDF's classic text attributes, which every reader knows.
+    return np.bytes_(text.encode(errors="replace"))
+
+
+class _Sink(io.FileIO):
+    """Holds a failed write back until the file is closed: HDF5 crashes when it meets one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self.error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error
+            return 0
+
+    def __exit__(self, *failure: Any) -> None:
+        self.close()
+        if self.error is not None:
+            raise self.error
+
+
+def save(path: Path, job: Job, result: Result) -> None:
+    mesh, names = job.mesh, _dimension_names(job)
+    kept = sorted(result.layers, reverse=True)
+    manifest = write_manifest(job) | {"steps": result.steps, "converged": result.converged}
+    problem = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
+    try:
+        with (
+            atomically(path) as temporary,
+            _Sink(temporary, "w+") as sink,
+            h5netcdf.File(sink, "w") as file,
+        ):
+            file.attrs["format_version"] = np.int32(FORMAT_VERSION)
+            texts = {"source": "symgen", "scheme": job.scheme.name, "outside": job.outside}
+            file.attrs.update({name: _text(text) for name, text in texts.items()})
+            file.dimensions = {"k": len(kept), "problem_byte": len(problem)} | dict(
+                zip(names, mesh.value_shape, strict=True)
+            )
+            steps = result.steps - np.array(kept, np.int32)
+            file.create_variable("k", ("k",), data=steps, fletcher32=True)
+            for i, name in enumerate(names):
+                axis = file.create_variable(name, (name,), data=mesh.coordinates(i))
+                axis.attrs["long_name"] = _text(job.program.free[i])
+            file.create_variable("problem", ("problem_byte",), data=problem, fletcher32=True)
+            value = file.create_variable(
+                "value",
+                ("k", *names),
+                mesh.value_dtype,
+                chunks=_chunk(mesh.value_shape),
+                fletcher32=True,
+                compression="gzip" if mesh.is_packed else None,
+            )
+            value.attrs["long_name"] = _text(job.scheme.meaning)
+            for row, to_go in enumerate(kept):
+                value[row] = mesh.values(result.layer(to_go))
+    except (OSError, RuntimeError) as error:
+        raise SymgenError(f"{path} cannot be written, and was left as it was: {error}") from error
+
+
+def _chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
+    room, sizes = 2**20, []
+    for size in reversed(shape):
+        sizes.append(min(size, room))
+        room //= sizes[-1]
+    return (1, *reversed(sizes))
+
+
+def load(path: Path, build: Build) -> tuple[Job, Result]:
+    with reading(path), h5netcdf.File(path, "r") as file:
+        check_version(int(file.attrs["format_version"]))
+        manifest = json.loads(file["problem"][...].tobytes())
+        job, steps = read_manifest(manifest, build), int(manifest["steps"])
+        mesh, value = job.mesh, file["value"]
+        ks = [int(k) for k in file["k"][...]]
+        if value.shape != (len(ks), *mesh.value_shape) or ks[0] != 0:
+            raise ValueError("its values do not fit its grid")
+        check_memory(len(ks) * mesh.nbytes, "loading it", "Open it with xarray instead.")
+        stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
+        for row in range(len(ks)):
+            stack[row] = mesh.layer(value[row])
+    layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
+    return job, Result(layers, steps, manifest["converged"], [], None if mesh.is_packed else stack)

@@ -1,0 +1,105 @@
+"""The runtime's solution, joined to the files and the pictures."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from .common.options import Coordinate, PathLike
+from .errors import SymgenError
+from .kernels import build_kernel
+from .model.spellings import Points
+from .report.view import View
+from .runtime.queries import BaseSolution, Rollout
+from .runtime.storage.store import load_store
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Axes: TypeAlias = Coordinate | Iterable[Coordinate] | None
+Fixed: TypeAlias = Mapping[Any, float] | None
+
+
+class Solution(BaseSolution):
+    __doc__ = BaseSolution.__doc__
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF-4 file that holds the values and the problem. `load` reads it."""
+        from .runtime.storage import netcdf
+
+        netcdf.save(Path(path).expanduser(), self._job, self._result)
+
+    def plot(
+        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+    ) -> "Figure":
+        """Draw slices of J_k, and return the Matplotlib figure.
+
+        Args:
+            path: Where to save it. Without one, pyplot can show it.
+            k: The step.
+            axes: The one or two coordinates to draw. A coordinate is an index, a reduced symbol,
+                or the state that it comes from.
+            at: `{coordinate: value}`, to fix others.
+        """
+        from .report import slices
+
+        return slices.draw(View(self._job, self.values, axes, at, 2), path, k)
+
+    def plot_3d(
+        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+    ) -> "Figure":
+        """Draw the given set solid, and the computed one transparent, over three `axes`.
+
+        The arguments are those of `plot`.
+        """
+        from .report import surfaces
+
+        return surfaces.draw(View(self._job, self.values, axes, at, 3), path, k)
+
+    def plot_html(self, path: PathLike, *, axes: Axes = None, at: Fixed = None) -> None:
+        """Write an interactive page with a slider over k, which needs no network.
+
+        The arguments are those of `plot`, with up to three `axes` for a set.
+        """
+        from .report import page
+
+        count = 3 if self._job.program.sets else 2
+        page.write(View(self._job, self.values, axes, at, count), path)
+
+    def plot_rollout(
+        self, rollout: Rollout, points: Points, path: PathLike | None = None
+    ) -> "Figure":
+        """Draw paths in the original plane.
+
+        Args:
+            rollout: From `rollout`.
+            points: Pairs of states, as in `[(x, y), (x2, y2)]`.
+            path: Where to save the figure.
+        """
+        from .report import paths
+
+        return paths.draw(self._job.program.state, rollout, points, path)
+
+
+def load(path: PathLike) -> Solution:
+    """Open a file from `Solution.save`, or (lazily) a folder from `solve(store=...)`."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise SymgenError(f"there is no file or folder {path}")
+    if path.is_dir():
+        return Solution(*load_store(path, build_kernel))
+    from .runtime.storage import netcdf
+
+    return Solution(*netcdf.load(path, build_kernel))
+
+
+def summary(solution: Solution) -> str:
+    """One line on J_0."""
+    job, values = solution._job, solution.values[0]
+    if not job.program.sets:
+        return f"J_0 runs from {values.min():.6g} to {values.max():.6g}"
+    won, lost = np.mean(values <= 0), np.mean(values > job.scheme.levels[-1])
+    if job.scheme.proves:
+        return f"of the cells, {won:.1%} are proved won and {lost:.1%} lost"
+    return f"the controller wins from {won:.1%} of the nodes"

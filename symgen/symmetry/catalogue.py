@@ -1,0 +1,128 @@
+"""Ready-made groups, applied to named points, vectors and headings.
+
+A point is moved by the whole group. A vector, such as a velocity or an input, is only rotated.
+A heading is an angle in the plane. For example:
+
+    se2(points=[(z, y), (z2, y2)], headings=[theta, theta2])
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from ..errors import ModelError
+from ..model.action import GroupAction
+from ..model.expressions import as_list, as_scalar, as_variables, is_variable
+from ..model.spellings import Formula, Points, Variable, Variables
+
+
+def translations(points: Points) -> GroupAction:
+    """One shift for each coordinate of the points. A plain list of symbols are points on a line."""
+    entries = [(p,) if is_variable(p) else p for p in as_list(points, "points")]
+    if not entries:
+        raise ModelError("translations need at least one point")
+    size = len(as_variables(entries[0], "a point"))
+    shift = _parameters("a", size)
+    return _rigid(shift, sp.eye(size), shift, entries, ())
+
+
+def so2(points: Points = (), vectors: Points = (), headings: Variables = ()) -> GroupAction:
+    """Rotations of the plane about the origin.
+
+    Args:
+        points: Pairs of states or inputs, which the whole group moves.
+        vectors: Pairs that only turn, such as velocities.
+        headings: Angles, to which the rotation adds.
+    """
+    (angle,) = _parameters("alpha", 1)
+    return _rigid([angle], _turn(angle, 0, 1, 2), [0, 0], points, vectors, headings)
+
+
+def se2(points: Points, vectors: Points = (), headings: Variables = ()) -> GroupAction:
+    """Rigid motions of the plane. The parameters are the shift, then the angle.
+
+    Args:
+        points: Pairs of states or inputs, which the whole group moves.
+        vectors: Pairs that only turn, such as velocities.
+        headings: Angles, to which the rotation adds.
+    """
+    shift, (angle,) = _parameters("a", 2), _parameters("alpha", 1)
+    return _rigid([*shift, angle], _turn(angle, 0, 1, 2), shift, points, vectors, headings)
+
+
+def so3(points: Points = (), vectors: Points = ()) -> GroupAction:
+    """Rotations of space about the origin, as Rz(alpha_1) Ry(alpha_2) Rx(alpha_3).
+
+    Args:
+        points: Triples of states or inputs, which the whole group moves.
+        vectors: Triples that only turn, such as velocities.
+    """
+    angles = _parameters("alpha", 3)
+    return _rigid(angles, _euler(angles), [0, 0, 0], points, vectors)
+
+
+def se3(points: Points, vectors: Points = ()) -> GroupAction:
+    """Rigid motions of space. The parameters are the shift, then the angles of `so3`.
+
+    Args:
+        points: Triples of states or inputs, which the whole group moves.
+        vectors: Triples that only turn, such as velocities.
+    """
+    shift, angles = _parameters("a", 3), _parameters("alpha", 3)
+    return _rigid([*shift, *angles], _euler(angles), shift, points, vectors)
+
+
+def scaling(weights: Mapping[Variable, Formula] | Variables) -> GroupAction:
+    """x -> exp(weight sigma) x, from `{x: weight}` or from a list of symbols of weight 1."""
+    if not isinstance(weights, Mapping):
+        weights = dict.fromkeys(as_variables(weights, "the symbols to scale"), 1)
+    (sigma,) = _parameters("sigma", 1)
+    maps = {x: sp.exp(as_scalar(w, f"the weight of {x}") * sigma) * x for x, w in weights.items()}
+    return GroupAction([sigma], maps, [0])
+
+
+def product(*actions: GroupAction) -> GroupAction:
+    """All the actions together, the last one applied first. They must again form a group."""
+    maps: dict[sp.Expr, sp.Expr] = {}
+    for action in reversed(actions):
+        if not isinstance(action, GroupAction):
+            raise ModelError(f"a product is made of group actions, not of {action!r}")
+        maps |= {x: image.xreplace(maps) for x, image in action.maps.items()}
+    parameters = [g for action in actions for g in action.parameters]
+    return GroupAction(parameters, maps, [e for action in actions for e in action.identity])
+
+
+def _parameters(name: str, count: int) -> list[sp.Dummy]:
+    # Dummies cannot clash with the user's symbols.
+    return [sp.Dummy(f"{name}_{i + 1}" if count > 1 else name, real=True) for i in range(count)]
+
+
+def _turn(angle: sp.Expr, i: int, j: int, size: int) -> sp.Matrix:
+    return sp.rot_givens(j, i, angle, dim=size)
+
+
+def _euler(angles: Sequence[sp.Expr]) -> sp.Matrix:
+    return _turn(angles[0], 0, 1, 3) * _turn(angles[1], 2, 0, 3) * _turn(angles[2], 1, 2, 3)
+
+
+def _rigid(
+    parameters: Sequence[sp.Dummy],
+    rotation: sp.Matrix,
+    shift: Sequence[Any],
+    points: Points,
+    vectors: Points,
+    headings: Variables = (),
+) -> GroupAction:
+    size = rotation.rows
+    pairs: list[tuple[sp.Expr, sp.Expr]] = []
+    for given, offset, what in ((points, shift, "point"), (vectors, [0] * size, "vector")):
+        entries = as_list(given, f"{what}s")
+        for entry in [entries] if entries and all(map(is_variable, entries)) else entries:
+            symbols = as_variables(entry, f"a {what}")
+            if len(symbols) != size:
+                raise ModelError(f"a {what} of this group has {size} coordinates, unlike {entry}")
+            pairs += zip(symbols, rotation * sp.Matrix(symbols) + sp.Matrix(offset), strict=True)
+    pairs += [(x, x + parameters[-1]) for x in as_variables(headings, "headings")]
+    as_variables([x for x, _ in pairs], "the points, vectors and headings")
+    return GroupAction(parameters, dict(pairs), [0] * len(parameters))

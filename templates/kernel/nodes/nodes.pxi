@@ -1,0 +1,42 @@
+# What the backup of nodes is written in, and its part of the queries.
+
+include "vector_math.pxi"
+
+cdef extern from "search.h" nogil:
+    ctypedef struct Backup:
+        vec own, best, floor, discount
+        Py_ssize_t blocks
+
+    bint begin(Backup *, const Setup *, const Task *, Report *)
+    void end(Backup *)
+    real *row_of(Backup *, Py_ssize_t pair)
+    real *queued_row(Backup *, int i)
+    vec get(const real *row, int slot)
+    vec pick(const real *row, int slot)
+    void put(real *row, int slot, vec)
+    vec enter_axis(Backup *, int axis, Py_ssize_t index)
+    vec enter_lanes(Backup *, Py_ssize_t vector)
+    void place_plane(Backup *, Py_ssize_t block, int axis, vec position)
+    void enter_plane(Backup *)
+    Py_ssize_t enter_row(Backup *)
+    void leave_row(Backup *)
+    void leave_lanes(Backup *, Py_ssize_t vector, vec value)
+    vec penalty(Backup *, int set, vec penalty)
+    int begin_search(Backup *, vec floor, vec ceiling)
+    int continue_search(Backup *, int count)
+    void land(Backup *, int i, const vec *positions, vec cost)
+
+cdef extern from "point_lookup.h" nogil:
+    double read_point(const Setup *, const void *layer, const double *z, int *beyond)
+
+
+cdef double value_at(Query *q) noexcept nogil:
+    return read_state(q, q.z, q.k, &q.beyond)
+
+
+cdef Py_ssize_t proven_control(Query *q) noexcept nogil:
+    return -1
+
+
+cdef bint wins_with(Query *q, const double *u, double margin) noexcept nogil:
+    return outcome(q, u, INFINITY) <= -margin

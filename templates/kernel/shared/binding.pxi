@@ -1,0 +1,72 @@
+# The kernel as symgen/runtime/kernel.py sees it. Structs come as their addresses. The caller owns
+# them and every array, and has checked each array's type and shape.
+
+cdef extern from "pool.h" nogil:
+    ctypedef bint (*Work)(const Setup *, const Task *, Report *) noexcept nogil
+    ctypedef struct Pool:
+        pass
+
+    Pool *new_pool(const Setup *, const ptrdiff_t *boxes, ptrdiff_t count, ptrdiff_t threads)
+    void free_pool(Pool *)
+    void issue(Pool *, Work, const Task *)
+    bint take_box(Pool *)
+    bint finish(Pool *)
+    double share_done(Pool *)
+    void combine_reports(const Pool *, Report *)
+
+
+cdef void *address(array) except? NULL:
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void *data = view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+def open_pool(size_t setup, size_t boxes, size_t count, size_t threads):
+    return <size_t> new_pool(<const Setup *> setup, <const ptrdiff_t *> boxes, count, threads)
+
+
+def close_pool(size_t pool):
+    free_pool(<Pool *> pool)
+
+
+def compute(size_t pool, size_t task, size_t report, tell):
+    """Do the task on the pool's boxes. Returns False if there was no memory."""
+    cdef Pool *threads = <Pool *> pool
+    cdef const Task *whole = <const Task *> task
+    cdef bint busy = True
+    issue(threads, backup if whole.previous or whole.marks else terminal, whole)
+    try:
+        while busy:
+            with nogil:
+                busy = take_box(threads)
+            PyErr_CheckSignals()
+            if tell is not None:
+                tell(share_done(threads))
+    finally:
+        with nogil:
+            busy = finish(threads)
+    combine_reports(threads, <Report *> report)
+    return busy
+
+
+def ask(size_t setup, size_t question, layer, bint is_last, double k, states, given, size_t inputs, double margin, out, size_t width):
+    """Answer for each row of `states`. Returns the faults, and the row that ended the batch."""
+    cdef const double *x = <const double *> address(states)
+    cdef const double *u = <const double *> address(given)
+    cdef double *answers = <double *> address(out)
+    cdef size_t i = 0, count = len(states)
+    cdef Query q
+    q.setup, q.layer, q.is_last, q.k, q.faults = <const Setup *> setup, address(layer), is_last, k, 0
+    with nogil:
+        for i in range(count):
+            if all_finite(u + i * inputs, inputs):
+                answer(&q, question, x + i * STATES, u + i * inputs, margin, answers + i * width)
+            else:
+                q.faults |= NOT_FINITE
+            if q.faults & ~BEYOND:
+                break
+    return q.faults, i

@@ -1,0 +1,61 @@
+/* What both families of kernels do with a task. */
+#pragma once
+#include <math.h>
+#include <string.h>
+#include "interface.h"
+
+#define LAST (AXES - 1)
+#define MAY_BE_UNUSED __attribute__((unused))
+
+/* Clamping would hide what lies behind a wall, so there the value goes on as the margin does.
+ * `edge` is the value at the face, and `past` how many cells beyond it each axis is. */
+static inline double past_walls(const Setup *setup, const double *past, double edge, double value) {
+    const double depth = 16; /* in cells; without a limit there would be no fixed point */
+    int has_risen = 0;
+    for (int a = 0; a < AXES; a++) {
+        const Face *face = setup->axes[a].faces + (past[a] > 0);
+        const Wall *rises = &face->rises, *falls = &face->falls;
+        double cells = fabs(past[a]);
+        if (!cells) continue;
+        if (rises->slope && edge >= rises->level - rises->slope / 64 && (edge > 0 || !falls->slope)) {
+            double risen = fmin(edge + rises->slope * cells, fmax(edge, rises->slope * depth));
+            value = fmax(value, risen), has_risen = 1;
+        } else if (falls->slope && edge <= falls->level - falls->slope / 64 && setup->outside != UNSAFE && !has_risen) {
+            value = fmin(value, fmax(edge + falls->slope * cells, fmin(edge, falls->slope * depth)));
+        }
+    }
+    return value;
+}
+
+/* Step `index` through the box from `first` to `last`, in its first `axes` axes. */
+static inline int next_index(ptrdiff_t *index, const ptrdiff_t *first, const ptrdiff_t *last, int axes) {
+    for (int a = axes - 1; a >= 0; a--) {
+        if (++index[a] <= last[a]) return 1;
+        index[a] = first[a];
+    }
+    return 0;
+}
+
+/* Record that the box is read. Each block of the layer has, for each axis, a flag for each index. */
+static MAY_BE_UNUSED void mark(
+    const Setup *setup, const Task *task, const ptrdiff_t *first, const ptrdiff_t *last
+) {
+    ptrdiff_t from[AXES], to[AXES], block[AXES], flags = 0;
+    for (int a = 0; a < AXES; a++) {
+        block[a] = from[a] = first[a] / task->block[a];
+        to[a] = last[a] / task->block[a];
+        flags += task->block[a];
+    }
+    do {
+        ptrdiff_t number = 0;
+        for (int a = 0; a < AXES; a++)
+            number = number * ((setup->axes[a].size - 1) / task->block[a] + 1) + block[a];
+        unsigned char *row = task->marks + number * flags;
+        for (int a = 0; a < AXES; row += task->block[a++]) {
+            ptrdiff_t lo = first[a] - block[a] * task->block[a], hi = last[a] - block[a] * task->block[a];
+            if (lo < 0) lo = 0;
+            if (hi >= task->block[a]) hi = task->block[a] - 1;
+            memset(row + lo, 1, hi - lo + 1);
+        }
+    } while (next_index(block, from, to, AXES));
+}
