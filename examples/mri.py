@@ -3,7 +3,6 @@
 From Maidens, Barrau, Bonnabel and Arcak, "Symmetry reduction for dynamic programming".
 """
 
-import warnings
 from math import cos, exp, pi, sin
 
 import sympy as sp
@@ -37,8 +36,6 @@ grid = sg.Grid(sg.Axis(0.01, 0.6, 6), sg.Axis(1 - 2 * e1, 1, 10), *[sg.Axis(-5, 
 horizon = 30
 
 if __name__ == "__main__":
-    # The best pulses take the state a little past the authors' grid.
-    warnings.filterwarnings("ignore", "a state lies beyond the grid")
     solution = problem.solve(grid, horizon)
     states = solution.rollout([0, 0.1, 0.9, 0, 0, 0]).states
     print(f"information gathered: {(states[:, 3:5] ** 2).sum():.1f}")

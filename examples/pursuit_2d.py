@@ -1,7 +1,5 @@
 """Pursuit in a round arena. Rotations act on both players' steps as well as on their positions."""
 
-import warnings
-
 import numpy as np
 import sympy as sp
 
@@ -29,8 +27,6 @@ grid = sg.Grid(sg.Axis(0, 2.2, 45), sg.Axis(-3.6, 3.6, 96), sg.Axis(-3.6, 3.6, 9
 horizon = 10
 
 if __name__ == "__main__":
-    # The grid's edges stand for a pursuer too far away to matter, which clamping gets right.
-    warnings.filterwarnings("ignore", "the grid may be too small")
     print(problem.frame)
     solution = problem.solve(grid, horizon)
     start = [1.0, 1.0, 0.3, 0.2]

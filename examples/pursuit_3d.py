@@ -1,7 +1,5 @@
 """An evader and two pursuers in space. SE(3) leaves the shape of their triangle."""
 
-import warnings
-
 import sympy as sp
 
 import symgen as sg
@@ -24,8 +22,6 @@ grid = sg.Grid(sg.Axis(0, 2, 48), sg.Axis(-2, 2, 96), sg.Axis(0, 2, 48))
 horizon = 6
 
 if __name__ == "__main__":
-    # The grid's edges stand for a pursuer too far away to matter, which clamping gets right.
-    warnings.filterwarnings("ignore", "the grid may be too small")
     print(problem.frame)
     solution = problem.solve(grid, horizon)
     start = [0, 0, 0, 1.0, 0.5, 0.2, -0.6, 0.3, 1.0]

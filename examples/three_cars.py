@@ -6,7 +6,6 @@ At 41 nodes a layer takes 3.3 GB. Run it again after an interruption, and it res
 """
 
 import sys
-import warnings
 
 import sympy as sp
 
@@ -44,8 +43,6 @@ options = {"keep": "first"}
 if __name__ == "__main__":
     from dask.distributed import Client
 
-    # The grid's edges stand for a car too far away to matter, which clamping gets right.
-    warnings.filterwarnings("ignore", "the grid may be too small")
     nodes = int(sys.argv[1]) if sys.argv[1:] else 15
     with Client(dashboard_address="127.0.0.1:0") as client:
         store = f"three_cars_{nodes}.store"

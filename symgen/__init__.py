@@ -16,6 +16,7 @@ from .model.inputs import InFrame, Interval
 from .model.objectives import Avoid, Minimize, Reach, Stay
 from .model.system import System
 from .problem import Problem
+from .runtime.audit.evidence import Audit
 from .runtime.queries import Rollout
 from .solution import Solution, load
 from .solver import Solver
@@ -23,6 +24,7 @@ from .solver import Solver
 __version__ = "0.1.0"
 
 __all__ = [
+    "Audit",
     "Avoid",
     "Axis",
     "CompileError",

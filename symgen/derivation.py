@@ -49,7 +49,8 @@ def _key(statement: Statement) -> str:
     assert symmetry is not None
     action = symmetry.action
     parts = [
-        [list(system.equations.items()), system.symbols, system.angles, system.method, system.dt],
+        [list(system.equations.items()), system.symbols, system.angles, system.method],
+        [system.dt, system.substeps],
         [
             (i.in_frame, [(f.symbols, f.rows) for f in i.factors])
             for i in (system.controls, system.disturbances)

@@ -70,7 +70,7 @@ class Problem:
         """Build the kernel, or take it from the cache.
 
         Args:
-            scheme: How a value is read between nodes, or "certified" for proofs.
+            scheme: "nearest", "linear" or "cubic" reads between nodes, or "certified" proofs.
             dtype: "float32" or "float64". The certified scheme always computes in doubles.
         """
         engine = engine_of(self, scheme, dtype)
@@ -94,13 +94,14 @@ class Problem:
         blocks: Sequence[int] | None = None,
         tolerance: float = TOLERANCE,
         max_steps: int = MAX_STEPS,
+        audit: bool = True,
     ) -> Solution:
         """Compile and solve.
 
         Args:
             grid: One axis for each reduced coordinate, in the order of `frame.rho`.
             horizon: The number of steps, or None for the fixed point.
-            scheme: How a value is read between nodes, or "certified" for proofs.
+            scheme: "nearest", "linear" or "cubic" reads between nodes, or "certified" proofs.
             dtype: "float32" or "float64".
             parameters: Values that replace the system's defaults, by symbol or by name.
             outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
@@ -113,12 +114,15 @@ class Problem:
             tolerance: At a fixed point no node changes sides, and none changes by more than this
                 share of its own size.
             max_steps: Where the search for a fixed point gives up.
+            audit: Whether to play the policy from a few states afterwards, and warn if it shows
+                an error of more than a cell or two.
         """
         return Solver(engine_of(self, scheme, dtype)).solve(
             *(grid, horizon, parameters, outside, keep, threads, progress, store, client),
             blocks=blocks,
             tolerance=tolerance,
             max_steps=max_steps,
+            audit=audit,
         )
 
     def latex(self, document: bool = False) -> str:

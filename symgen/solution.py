@@ -44,7 +44,7 @@ class Solution(BaseSolution):
         """
         from .report import slices
 
-        return slices.draw(View(self._job, self.values, axes, at, 2), path, k)
+        return slices.draw(View(self._job, self.values, axes, at, 2, k), path, k)
 
     def plot_3d(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -55,7 +55,7 @@ class Solution(BaseSolution):
         """
         from .report import surfaces
 
-        return surfaces.draw(View(self._job, self.values, axes, at, 3), path, k)
+        return surfaces.draw(View(self._job, self.values, axes, at, 3, k), path, k)
 
     def plot_html(self, path: PathLike, *, axes: Axes = None, at: Fixed = None) -> None:
         """Write an interactive page with a slider over k, which needs no network.

@@ -64,3 +64,50 @@ def game_tree(states, step, controls, disturbances, depth, allowed, goal=None):
                 ]
         wins[standing] = True
     return inside & wins
+
+
+def read_cubic(values, grid, point, first):
+    """Limited cubic interpolation along the axes `first`, and then along the others."""
+    places = []
+    for axis, coordinate in zip(grid, point, strict=True):
+        cells = axis.n - (not axis.is_periodic)
+        position = (coordinate - axis.lo) / (axis.hi - axis.lo) * cells
+        position = position % cells if axis.is_periodic else np.clip(position, 0, cells)
+        position = np.where(abs(position - np.rint(position)) < 1e-12, np.rint(position), position)
+        cell = np.minimum(np.floor(position), cells - 1).astype(int)
+        places.append((axis, cell, position - cell))
+
+    def along(axes, node, chosen):
+        corners = {
+            sides: node(chosen | dict(zip(axes, sides, strict=True)))
+            for sides in itertools.product((0, 1), repeat=len(axes))
+        }
+        shares = [{0: 1 - places[a][2], 1: places[a][2]} for a in axes]
+        total, least, most = 0, np.inf, -np.inf
+        for sides, value in corners.items():
+            weights = [share[side] for share, side in zip(shares, sides, strict=True)]
+            counts = np.prod(np.broadcast_arrays(1, *weights), axis=0)
+            total = total + (1 - len(axes)) * counts * value
+            least = np.minimum(least, np.where(counts > 0, value, np.inf))
+            most = np.maximum(most, np.where(counts > 0, value, -np.inf))
+            for i in (i for i, side in enumerate(sides) if side == 0):
+                line = np.prod(np.broadcast_arrays(1, *weights[:i], *weights[i + 1 :]), axis=0)
+                where = chosen | dict(zip(axes, sides, strict=True))
+                for side, weight in lagrange(*places[axes[i]]).items():
+                    total = total + line * weight * node(where | {axes[i]: side})
+        return np.clip(total, least, most)
+
+    def node(sides):
+        return values[tuple((cell + sides[a]) % axis.n for a, (axis, cell, _) in enumerate(places))]
+
+    rest = [a for a in range(len(places)) if a not in first]
+    return along(rest, lambda sides: along(list(first), node, sides), {})
+
+
+def lagrange(axis, cell, t):
+    """The weights of the nodes -1 to 2 from the cell, of those that the axis has."""
+    has = {s: axis.is_periodic | ((cell + s >= 0) & (cell + s < axis.n)) for s in range(-1, 3)}
+    return {
+        s: has[s] * np.prod([np.where(has[o], (t - o) / (s - o), 1) for o in has if o != s], axis=0)
+        for s in has
+    }

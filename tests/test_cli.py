@@ -35,7 +35,7 @@ def test_a_command_prints(arguments, expected, capsys):
     assert expected in capsys.readouterr().out
 
 
-def test_solve_then_plot_and_report(tmp_path):
+def test_solve_then_plot_and_report(tmp_path, capsys):
     assert (
         main(
             [
@@ -53,6 +53,7 @@ def test_solve_then_plot_and_report(tmp_path):
         )
         == 0
     )
+    assert "The policy was played from 1000 sampled states" in capsys.readouterr().out
     solution = sg.load("dubins.nc")
     assert (solution.grid.shape, solution.horizon, solution.parameters) == (
         (21, 21, 21),

@@ -35,10 +35,10 @@ def client():
 
 
 @pytest.mark.parametrize("blocks", [None, (40, 40, 3), (13, 40, 40), (20, 17, 11)])
-@pytest.mark.parametrize("scheme", ["nearest", "linear", "certified"])
+@pytest.mark.parametrize("scheme", ["nearest", "linear", "cubic", "certified"])
 def test_values_are_identical_to_the_local_ones(client, scheme, blocks):
     solver, grid = dubins.problem.compile(scheme), resized(dubins.grid, 33, 40, 24)
-    options = {"parameters": {"L": 0.1}, "outside": "safe"}
+    options = {"parameters": {"L": 0.1}, "outside": "safe", "audit": False}
     found = solver.solve(grid, 3, client=client, blocks=blocks, **options)
     assert (
         np.asarray(found.values).tobytes()
@@ -68,8 +68,18 @@ def test_far_jumps_fixed_points_and_warnings(client):
     ):
         found = problem.solve(grid, horizon, client=client, blocks=blocks)
         np.testing.assert_array_equal(found.values, problem.solve(grid, horizon).values)
-    with pytest.warns(sg.SymgenWarning, match="lower side"):
-        walker().solve(LINE, 2, parameters={"b": 10}, client=client)
+    with pytest.warns(sg.SymgenWarning, match="too small"):
+        walker().solve(LINE, 9, parameters={"b": 15}, client=client)
+
+
+@pytest.mark.parametrize("scheme", ["linear", "cubic"])
+def test_an_audit_fetches_only_the_nodes_that_it_reads(client, scheme, monkeypatch):
+    monkeypatch.setattr(cluster, "SMALL_RESULT", 0)
+    solver, grid = dubins.problem.compile(scheme), resized(dubins.grid, 15, 15, 12)
+    there, here = (solver.solve(grid, 4, client=where, audit=False) for where in (client, None))
+    assert len(here.audit().states) > 0
+    assert str(there.audit()) == str(here.audit())
+    assert all(layer.copy is None for layer in there._result.layers.values())
 
 
 def test_only_the_planes_that_are_read_are_asked_for(client):

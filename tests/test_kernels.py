@@ -186,8 +186,12 @@ def test_under_address_sanitizer():
         "LD_PRELOAD": library,
         "ASAN_OPTIONS": "detect_leaks=0",
     }
-    chosen = "wild or 2-37 or 4-7 or (vector_path and float32) or periodic_wrapping"
-    files = [ROOT / "tests" / name for name in ("test_kernels.py", "test_certified.py")]
+    chosen = (
+        "wild or 2-37 or 2-45 or (vector_path and float32 and not portable) or periodic_wrapping"
+    )
+    files = [
+        ROOT / "tests" / name for name in ("test_kernels.py", "test_certified.py", "test_cubic.py")
+    ]
     assert " passed" in run(
         sys.executable, "-m", "pytest", "-q", "-k", chosen, *files, env=environment
     )

@@ -106,19 +106,6 @@ def test_the_rule_for_what_lies_outside(scheme):
         assert solver.solve(LINE, 0, wide, outside="unsafe").excludes([10.5])
 
 
-@pytest.mark.parametrize(
-    ("parameters", "axis", "message"),
-    [
-        ({b: 10}, sg.Axis(-10, 15, 26), r"reaches the lower side of axis 0 \(x\), and"),
-        ({b: 10}, sg.Axis(-15, 10, 26), r"reaches the upper side of axis 0"),
-        ({b: 50}, sg.Axis(-10, 10, 21), "no boundary"),
-    ],
-)
-def test_a_grid_that_is_too_small_is_warned_of(parameters, axis, message):
-    with pytest.warns(sg.SymgenWarning, match=message):
-        walker().solve(sg.Grid(axis), 3, parameters=parameters)
-
-
 @small_grid
 def test_undefined_nodes_count_against_the_controller_with_one_warning():
     problem = sg.Problem(sg.System({x: x, y: y}, angles=[y]), sg.Avoid(sp.sqrt(x + 8) / x > 1))

@@ -1,7 +1,10 @@
+import re
+
 import dubins
 import mri
 import numpy as np
 import pytest
+import sympy as sp
 from matplotlib import image, pyplot
 from matplotlib.colors import to_rgb
 from playwright.sync_api import sync_playwright
@@ -95,3 +98,15 @@ def test_the_page_works_offline_in_chromium(game, tmp_path):
         assert page.get_by_text("k = 10").count() == 1
         assert page.locator("canvas").count() > 0
         assert trouble == []
+
+
+def test_the_default_slices_show_a_small_set_that_is_off_centre(tmp_path):
+    z = sp.symbols("z:4")
+    ball = sum((zi - c) ** 2 for zi, c in zip(z, (0, 0, 0.95, -0.6), strict=True)) <= 0.04
+    problem = sg.Problem(sg.System({zi: zi for zi in z}), sg.Stay(ball))
+    figure = problem.solve(sg.Grid(*[sg.Axis(-1, 1, 41)] * 4), 1).plot(tmp_path / "ball.png")
+    assert len(figure.axes) == 4
+    for panel in figure.axes:
+        third, fourth = map(float, re.findall(r"= (-?[\d.]+)", panel.get_title()))
+        assert np.hypot(third - 0.95, fourth + 0.6) <= 0.2001
+    assert share_of(WON, tmp_path / "ball.png") > 0.002

@@ -17,7 +17,7 @@ PRINTS = {
     "dubins": r"\rho_{3}(x) &= \theta_{2} - \theta",
     "formation": "can be reached: True",
     "galilean": "safe: True filtered u = 2: [-2.]",
-    "mri": "information gathered",
+    "mri": "information gathered: 12.",
     "pursuit_2d": "gets away: True",
     "pursuit_3d": "gets away: True",
     "solvency": "stays solvent: True",
@@ -32,6 +32,7 @@ def test_an_example_runs(path, tmp_path):
     assert PRINTS[path.stem] in run(
         sys.executable, "-W", "error::UserWarning:__main__", path, cwd=tmp_path
     )
+    assert "filterwarnings" not in path.read_text()
 
 
 def test_the_notebook_runs_and_renders(tmp_path):

@@ -91,6 +91,7 @@ def problem(objective):
 def test_kernels_build_with_no_warning(compiler, tmp_path, monkeypatch):
     engines = [
         engine_of(dubins.problem),
+        engine_of(dubins.problem, "cubic"),
         engine_of(problem(sg.Minimize((x - y) ** 2)), "nearest", "float64"),
         engine_of(problem(sg.Reach(x > y)), "certified"),
     ]

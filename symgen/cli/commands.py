@@ -5,6 +5,7 @@ import platform
 import shutil
 import subprocess
 import tempfile
+import textwrap
 import time
 from argparse import Namespace
 from dataclasses import replace
@@ -66,6 +67,7 @@ def solve(arguments: Namespace) -> None:
     solution = _solved(arguments)
     print(f"{solution!r} in {time.perf_counter() - start:.2f} s")
     print(summary(solution))
+    print(textwrap.fill(str(solution.audit()), 100))
     if output:
         solution.save(output)
         print(f"wrote {output}")

@@ -35,6 +35,9 @@ def cell_context(
         kind, i = node.value
         if kind in ("u", "w"):
             return f"row[SLOT_{variables[node.value].upper()}]"
+        if kind in ("turn", "period", "frequency"):
+            axis = f"s.setup.axes[{layout.order.index(i)}]"
+            return f"turn_of(&{axis})" if kind == "period" else f"point({axis}.{kind})"
         return {
             "x": f"point(x[{i}])",
             "z": f"z[{i}]",

@@ -1,17 +1,20 @@
 """The Cython source of a program's kernel."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from ..ir.graph import ONE, ZERO, Node
+from ..ir.graph import ONE, Node
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE
 from ..ir.program import Program
 from ..ir.schemes import Scheme
+from ..lowering.passes import plan_pair
+from ..lowering.substeps import looks_between
 from ..resources import render
 from .cells import cell_context
 from .identifiers import Identifiers
 from .nodes import node_context
-from .printer import Function, scalar_leaf, straight_line
+from .printer import Function, setup_leaf, straight_line
 
 _FAMILIES = {"nodes": node_context, "cells": cell_context}
 
@@ -23,11 +26,15 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> str:
         "DOUBLE": int(dtype == "float64"),
         "AXES": len(program.reduced),
         "REACH": int(program.objective == "reach"),
+        "SUBSTEPS": len(program.between) + 1,
+        "LOOKS_BETWEEN": int(looks_between(program)),
         "STATES": len(program.state),
         "CONTROLS": len(program.controls.names),
         "DISTURBANCES": len(program.disturbances.names),
     } | context["sizes"]
-    context["functions"] += _point_functions(program.settled("float64"), identifiers)
+    context["functions"] += _point_functions(
+        program.settled("float64"), scheme, layout, identifiers
+    )
     return render(
         "kernel/shared/kernel.pyx.j2",
         title=f"objective {program.objective}, scheme {scheme.name}, {dtype}",
@@ -46,26 +53,32 @@ def _legend(identifiers: Identifiers) -> list[str]:
     ]
 
 
-def _point_functions(program: Program, identifiers: Identifiers) -> list[Function]:
-    graphs = program.graphs
-    stage, _, discount = graphs.get("cost", (ZERO, ZERO, ONE))
+def _point_functions(
+    program: Program, scheme: Scheme, layout: Layout, identifiers: Identifiers
+) -> list[Function]:
+    graphs, leaf = program.graphs, partial(setup_leaf, order=layout.order)
+    types = {"setup": "const Setup *", "k": "double ", "share": "double "}
 
     def function(name: str, arguments: str, purpose: str, outputs: Sequence[Node] = ()) -> Function:
-        declared = ["double k" if a == "k" else f"const double *{a}" for a in arguments]
+        declared = [types.get(a, "const double *") + a for a in arguments.split()]
         targets = {f"out[{i}]": node for i, node in enumerate(outputs or graphs[name])}
         signature = f"{name}({', '.join(declared)}, double *out)"
-        return Function(
-            signature, purpose, straight_line(targets, DOUBLE, scalar_leaf, identifiers)
-        )
+        return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
-    landing = (*graphs["successor"], stage, discount)
-    truths = [truth for truth, _ in program.sets.values()] or [ONE, ONE]
+    truths = [truth for truth, _ in program.sets.values()] or [ONE, graphs["cost"][1]]
     return [
         function("reduce", "x", "rho(x)."),
-        function("successor", "zuwpk", "The reduced dynamics, stage cost and discount.", landing),
-        function("truths", "zpk", "Where to stay, and what to reach or where to end.", truths),
-        function("step", "xuwpk", "The dynamics in the original coordinates."),
-        function("frame_control", "xu", "The control as the moving frame sees it."),
-        function("world_control", "xu", "The control turned back from the moving frame."),
-        function("world_disturbance", "xw", "The disturbance turned back from the moving frame."),
+        function(
+            "successor",
+            "setup z u w p k",
+            "The reduced dynamics, the stage cost, the discount, the passage and the arrival.",
+            plan_pair(program, scheme),
+        ),
+        function(
+            "truths", "z p k", "Where to stay; the goal, or else the last set or cost.", truths
+        ),
+        function("substep", "x u w p k share", "The dynamics in the original coordinates."),
+        function("frame_control", "x u", "The control as the moving frame sees it."),
+        function("world_control", "x u", "The control turned back from the moving frame."),
+        function("world_disturbance", "x w", "The disturbance turned back from the moving frame."),
     ]

@@ -8,13 +8,13 @@ from typing import Any
 from ..ir.graph import Node
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE, VECTOR
-from ..ir.program import SHAPES, Program
+from ..ir.program import Program
 from ..ir.schemes import Scheme
 from ..lowering.affine import is_affine
 from ..lowering.hoist import Schedule, Stage
 from ..lowering.passes import plan_nodes
 from .identifiers import Identifiers
-from .printer import expression, scalar_leaf
+from .printer import expression, setup_leaf
 
 CONSTANT = Stage(0, False)
 
@@ -70,12 +70,7 @@ class Nest:
         return self._vector(node, stage) or self._operation(node, stage)
 
     def _scalar(self, node: Node) -> str | None:
-        kind, index = node.value if node.op == "var" else (None, 0)
-        if kind in ("lo", "scale", "span"):
-            return f"setup.axes[{self.order.index(index)}].{kind}"
-        if kind in SHAPES:
-            return f"setup.{kind}[{index}]"
-        return "setup.cap" if kind == "cap" else self.names.get(node) or scalar_leaf(node)
+        return self.names.get(node) or setup_leaf(node, self.order)
 
     def _vector(self, node: Node, stage: Stage) -> str | None:
         kind = node.value[0] if node.op == "var" else None
@@ -132,6 +127,7 @@ def node_context(
     roles |= {
         node: name for node, name in ((step.floor, "allowed"), (step.ceiling, "goal")) if node
     }
+    roles |= dict(zip(plan.between, ("passage", "arrival"), strict=False))
     backup, terminal = (Nest(s, layout, identifiers, roles) for s in (plan.backup, plan.terminal))
     lanes, innermost = Stage(len(layout.order), False), backup.innermost
     backup.loops[planes].paired += [
@@ -142,6 +138,9 @@ def node_context(
         f"position[{axis}] = {backup.text(position, innermost)}"
         for axis, position in enumerate(step.positions[planes:])
     ]
+    if plan.between:
+        passage, arrival = (backup.text(node, innermost) for node in plan.between)
+        backup.loops[-1].paired.append(f"pass_by(&s, i, {passage}, {arrival})")
     costs = program.objective == "minimize"
     backup.constants += [f"s.discount = {backup.text(step.discount, lanes)}"] * costs
     watched = [*program.settled(dtype).graphs["successor"], step.cost]

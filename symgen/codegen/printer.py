@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..errors import ModelError
 from ..ir.graph import Node, walk
 from ..ir.operations import DOUBLE, INTERVAL, OPERATIONS, VECTOR, Operation
+from ..ir.program import SHAPES
 from ..lowering.hoist import name_shared
 from .identifiers import Identifiers
 
@@ -105,4 +106,14 @@ def scalar_leaf(node: Node) -> str | None:
     if node.op != "var":
         return None if node.args else scalar_literal(node)
     kind, index = node.value
-    return "k" if kind == "k" else f"{kind}[{index}]"
+    return kind if kind in ("k", "share") else f"{kind}[{index}]"
+
+
+def setup_leaf(node: Node, order: Sequence[int]) -> str | None:
+    """A number or a variable, of which some are in the struct Setup."""
+    kind, index = node.value if node.op == "var" else (None, 0)
+    if kind in ("lo", "scale", "span", "turn", "period", "frequency"):
+        return f"setup.axes[{order.index(index)}].{kind}"
+    if kind in SHAPES:
+        return f"setup.{kind}[{index}]"
+    return f"setup.{kind}" if kind in ("cap", "unit") else scalar_leaf(node)

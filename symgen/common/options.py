@@ -4,7 +4,7 @@ import os
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal, Protocol, SupportsFloat, TypeAlias
 
-SchemeName: TypeAlias = Literal["nearest", "linear", "certified"]
+SchemeName: TypeAlias = Literal["nearest", "linear", "cubic", "certified"]
 OutsideRule: TypeAlias = Literal["clamp", "safe", "unsafe"]
 Keep: TypeAlias = Literal["all", "first"]
 PathLike: TypeAlias = str | os.PathLike[str]

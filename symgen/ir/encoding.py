@@ -69,8 +69,10 @@ def _parse(data: dict[str, Any]) -> Program:
         return Inputs(tuple(map(str, item["names"])), factors, tuple(item["continuous"]), distinct)
 
     graphs = {key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()}
+    # Format version 1 has none of these.
+    graphs = {"substep": graphs["step"], "between": ()} | graphs
     if "allowed" in graphs:
-        graphs.setdefault("comparisons", ())  # format version 1 has none
+        graphs.setdefault("comparisons", ())
     texts = ("state", "reduced", "free", "parameters", "bounds", "checks")
     program = Program(
         objective=data["objective"],
@@ -102,7 +104,7 @@ def _check_shapes(program: Program) -> None:
     nu, nw = len(program.controls.names), len(program.disturbances.names)
     counts = {"x": n, "z": d, "span": d, "u": nu, "w": nw, "p": len(program.parameters), "k": 1}
     compared = len(program.comparisons)
-    counts |= dict.fromkeys(SHAPES, compared)
+    counts |= dict.fromkeys(SHAPES, compared) | {"share": 1}
     on_grid = ("z", "span", "p", "k")
     pair, comparisons = (2, on_grid + SHAPES), (2 * compared, on_grid)
     objectives: dict[str, dict[str, tuple[int, tuple[str, ...]]]] = {
@@ -112,6 +114,8 @@ def _check_shapes(program: Program) -> None:
     }
     signatures = objectives[program.objective] | {
         "step": (n, ("x", "u", "w", "p", "k")),
+        "substep": (n, ("x", "u", "w", "p", "k", "share")),
+        "between": (d * len(program.between), ("z", "u", "w", "p", "k")),
         "reduce": (d, ("x",)),
         "lift": (n, ("z",)),
         "successor": (d, ("z", "u", "w", "p", "k")),

@@ -13,7 +13,7 @@ from .program import Inputs
 
 
 def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
-    return _product(_factors(inputs, parameters))
+    return _product(factor_tables(inputs, parameters))
 
 
 def distinct_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
@@ -53,7 +53,7 @@ def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
     if not any(inputs.continuous):
         return enclose(distinct_rows(inputs, parameters))
     tables = []
-    for table, continuous in zip(_factors(inputs, parameters), inputs.continuous, strict=True):
+    for table, continuous in zip(factor_tables(inputs, parameters), inputs.continuous, strict=True):
         ends = enclose(table)
         if continuous:
             both = np.concatenate([ends[:-1], ends[1:]], axis=-1)
@@ -62,7 +62,7 @@ def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
     return _product(tables)
 
 
-def _factors(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarray]:
+def factor_tables(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarray]:
     def number(value: float | Node) -> float:
         return (
             interpret([value], {"p": np.array(parameters)})[0] if isinstance(value, Node) else value

@@ -30,7 +30,13 @@ class Fault(IntEnum):
     BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP = 1, 2, 4, 8
 
 
-ENUMS = (Outside, Verdict, Question, Fault)
+class Steering(IntEnum):
+    """A play's layer: one for each step, always the first, or the soonest that wins."""
+
+    BY_STEP, STEADILY, SOONEST = range(3)
+
+
+ENUMS = (Outside, Verdict, Question, Fault, Steering)
 
 
 class Field(NamedTuple):
@@ -71,6 +77,8 @@ STRUCTS = {
             Field("double", "scale", "the cells in a unit of length"),
             Field("double", "span"),
             Field("double", "period", "the length of a turn, or 0; an angle has one on any axis"),
+            Field("double", "frequency", "its reciprocal, or 0"),
+            Field("double", "turn", "where the grid's own turn starts"),
             Field("double", "slack", "a position this near a node, in cells, is taken to be on it"),
             Field(INDEX, "cells", "there is one more edge than cells, on a periodic axis too"),
             Field(INDEX, "size", "of the layer along this axis"),
@@ -131,22 +139,56 @@ STRUCTS = {
         ],
     ),
     "Report": Struct(
-        "What a task noticed. In a set of faces, bit 2 a + side is that side of axis a.",
+        "What a task noticed.",
         [
             Field(INDEX, "undefined", "the nodes where a set's formula is"),
             Field(INDEX, "undefined_at", "the first of them", "AXES"),
             Field("int", "invalid", "whether a successor or a cost is NaN or infinite"),
             Field(INDEX, "invalid_at", length="AXES"),
             Field(INDEX, "invalid_pair"),
-            Field("unsigned", "crossed", "the faces that successors cross"),
-            Field("unsigned", "wins", "those with a node that is won"),
-            Field("unsigned", "loses"),
             Field(INDEX, "flips", "the nodes, or words of cells, that changed sides"),
             Field(INDEX, "visited", "the cells that were decided one by one"),
             Field(INDEX, "won", "toward a fixed point: the nodes that are won"),
             Field(INDEX, "barred", "and those that no step could win"),
             Field("double", "change", "the largest, relative to its node's own size"),
             Field("double", "size", "of the largest value"),
+        ],
+    ),
+    "Play": Struct(
+        "One sample of an audit, as it is played.",
+        [
+            Field("int", "promise", "the solution's verdict on its first state"),
+            Field("int", "result", "UNDECIDED while it goes on"),
+            Field("int", "is_void", "it was not played, or met an undefined step"),
+            Field("int", "face", "2 a + side of the face that it is farthest beyond, or -1"),
+            Field("int", "blamed_face", "that face when the promise first failed"),
+            Field("int", "has_turned", "whether the promise has failed"),
+            Field("int", "has_jumped", "it was lost between two steps"),
+            Field("int", "was_surprised", "it was lost from a state whose value was won"),
+            Field("int", "met_unlisted", "it met a disturbance that the solve did not try"),
+            Field("unsigned", "seed"),
+            Field(INDEX, "steps", "taken so far"),
+            Field(INDEX, "aim", "when steering by the soonest layer: the first that it wins in"),
+            Field("double", "value", "at its current state"),
+            Field("double", "weight", "the product of the discounts so far"),
+            Field("double", "gap", "the cost paid, less the first value"),
+            Field("double", "gap_beyond", "the part of that which arose beyond the grid"),
+        ],
+    ),
+    "Trial": Struct(
+        "Some steps of all the plays of an audit.",
+        [
+            Field("const void **", "layers"),
+            Field(INDEX, "layer_count"),
+            Field("int", "steering"),
+            Field(INDEX, "steps", "to take now"),
+            Field(INDEX, "most_steps", "of all plays together; those after that are void"),
+            Field(INDEX, "horizon", "or -1 at a fixed point"),
+            Field("int", "is_cost"),
+            Field(DOUBLES, "replies", "the listed disturbances, and then some between them"),
+            Field(INDEX, "reply_count"),
+            Field("double", "leeway", "by which each set errs on the side of the promise", "AXES"),
+            Field("double", "look_scale", "looks between steps in a unit of length, or 0", "AXES"),
         ],
     ),
 }

@@ -52,6 +52,8 @@ class Program:
     """`graphs` holds these functions; u and w are in the moving frame unless said otherwise.
 
     step                 f(x, u, w), all in the original coordinates
+    substep              the same over a "share" of one substep, if the system is an ODE
+    between              the reduced state after each substep but the last, one after the other
     reduce, lift         rho(x) and rho_bar_inv(z)
     successor            rho(f(rho_bar_inv(z), u, w))
     frame_control        the original control u, seen from the frame at x
@@ -101,6 +103,15 @@ class Program:
     def sets(self) -> dict[str, tuple[Node, ...]]:
         """(truth, margin) of where to stay, and then of what to reach or where to end."""
         return {key: self.graphs[key] for key in ("allowed", "goal", "final") if key in self.graphs}
+
+    @property
+    def between(self) -> list[tuple[Node, ...]]:
+        parts, axes = self.graphs["between"], len(self.reduced)
+        return [parts[start : start + axes] for start in range(0, len(parts), axes or 1)]
+
+    @property
+    def is_ode(self) -> bool:
+        return any(node.depends_on("share") for node in self.graphs["substep"])
 
     @property
     def comparisons(self) -> list[tuple[Node, Node]]:

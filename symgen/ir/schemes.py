@@ -20,11 +20,21 @@ class Scheme:
     levels: tuple[float, ...] = (0,)
     meaning: str = "J_k; for sets, <= 0 is won"
     past_edge: str = "given the value at the grid's edge"  # a state, under outside="clamp"
+    remedy: str = ""  # for its own error, beside more nodes
 
     @property
     def interpolates(self) -> bool:
         """If so a set is a signed margin, and otherwise 0 inside and 1 outside."""
         return self.stencil > 1
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether a larger layer never reads smaller."""
+        return self.stencil <= 2
+
+    def reads(self, axes: int) -> int:
+        """About how many entries of a layer one read takes."""
+        return 2**axes * (axes + 1 if self.stencil > 2 else 1)
 
     def check(self, *doubts: str) -> None:
         """Refuse a problem with any of these, if it would have to be proved."""
@@ -36,8 +46,9 @@ class Scheme:
 
 
 _ROWS = [
-    Scheme("nearest", levels=(0.5,)),
-    Scheme("linear", stencil=2),
+    Scheme("nearest", levels=(0.5,), remedy="scheme='linear', scheme='cubic'"),
+    Scheme("linear", stencil=2, remedy="scheme='cubic'"),
+    Scheme("cubic", stencil=4),
     Scheme(
         "certified",
         family="cells",

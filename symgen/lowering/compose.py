@@ -36,11 +36,14 @@ def compose(
     lifted = {x: (section | _bind("z", frame.free))[x] for x in system.state}
 
     normal, turned_back = _run_frame(frame, state | inputs)
-    landed, _ = _run_frame(frame, _step(system, lifted, inputs | constants) | inputs)
+    others = inputs | constants
+    *passed, landed = (_run_frame(frame, x | inputs)[0] for x in _path(system, lifted, others))
     bounds = [*frame.bounds, *(x if x.is_nonnegative else -x for x in frame.free if _has_sign(x))]
     checks = dict(_checks(system, objective))
     graphs: dict[str, Any] = {
-        "step": _step(system, state, inputs | constants).values(),
+        "step": _path(system, state, others)[-1].values(),
+        "substep": _path(system.one_substep(), state, others, var("share"))[-1].values(),
+        "between": [point[x] for point in passed for x in frame.free],
         "reduce": [normal[x] for x in frame.free],
         "lift": lifted.values(),
         "successor": [landed[x] for x in frame.free],
@@ -84,14 +87,16 @@ def _has_sign(symbol: sp.Symbol) -> bool:
     return bool(symbol.is_nonnegative or symbol.is_nonpositive)
 
 
-def _step(system: System, start: Bindings, others: Bindings) -> Bindings:
+def _path(system: System, start: Bindings, others: Bindings, share: Node = ONE) -> list[Bindings]:
+    """The state after each substep, over a `share` of the step's length."""
+
     def equations_at(x: Sequence[Node]) -> list[Node]:
         translate = Translator(dict(zip(system.state, x, strict=True)) | others)
         return [translate(equation) for equation in system.equations.values()]
 
-    dt = None if system.dt is None else Translator(others)(system.dt)
-    following = system.advance(list(start.values()), equations_at, dt)
-    return dict(zip(system.state, following, strict=True))
+    dt = None if system.dt is None else share * Translator(others)(system.dt)
+    path = system.path(list(start.values()), equations_at, dt)
+    return [dict(zip(system.state, x, strict=True)) for x in path]
 
 
 def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:

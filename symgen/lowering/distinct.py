@@ -12,7 +12,9 @@ BUDGET = 300_000
 
 
 def with_distinct_rows(program: Program) -> Program:
-    effects = program.graphs["successor"] + program.graphs.get("cost", ())
+    effects = (
+        program.graphs["successor"] + program.graphs["between"] + program.graphs.get("cost", ())
+    )
     disturbances = program.disturbances
     if program.probabilities is None:
         disturbances = _distinct(disturbances, "w", effects)

@@ -21,6 +21,7 @@ from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
 from .hoist import Schedule, hoist
 from .recursion import Recursion, recursion
+from .substeps import looks_between, penalties_between, truths_between
 
 
 def lower(
@@ -33,6 +34,7 @@ def lower(
 @dataclass(frozen=True)
 class NodePlan:
     step: Recursion
+    between: Sequence[Node]  # the passage and the arrival, if there are substeps
     backup: Schedule
     terminal: Schedule
 
@@ -45,13 +47,17 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     # `finish` uses the search's result, so only its other parts can be computed before the search.
     late = [node for node in walk([step.finish]) if node.depends_on("best")]
     early = [a for node in late for a in node.args if not a.depends_on("best")]
-    roots = [*step.positions, step.cost, step.discount, *bounds, *early]
-    return NodePlan(step, hoist(roots, layout.order), hoist([step.terminal], layout.order))
+    between = penalties_between(program, scheme) if looks_between(program) else ()
+    roots = [*step.positions, *between, step.cost, step.discount, *bounds, *early]
+    return NodePlan(step, between, hoist(roots, layout.order), hoist([step.terminal], layout.order))
 
 
 @dataclass(frozen=True)
 class CellPlan:
-    """`sets` are the truths of where to stay and of the goal: before the last step, then at it."""
+    """`sets` are the truths of where to stay and of the goal: before the last step, then at it.
+
+    With substeps, `tight` and `loose` have the passage and the arrival after the successor.
+    """
 
     reduce: Sequence[Node]
     tight: Sequence[Node]
@@ -65,7 +71,16 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
     successor, (allowed, other) = program.graphs["successor"], (t for t, _ in program.sets.values())
     tight = within_signs(program, [tighten(node) for node in successor])
     loose = within_signs(program, list(successor))
+    if looks_between(program):
+        between = truths_between(program)
+        tight, loose = [*tight, *tighten_comparisons(between)], [*loose, *between]
     is_reach = program.objective == "reach"
     sets = tighten_comparisons([allowed, other] * 2 if is_reach else [allowed, ZERO, other, ONE])
     schedule = hoist([*tight, *loose, *sets], layout.order)
     return CellPlan(program.graphs["reduce"], tight, loose, sets, schedule)
+
+
+def plan_pair(program: Program, scheme: Scheme) -> tuple[Node, ...]:
+    """What a query needs of one pair: successor, stage cost, discount, passage and arrival."""
+    stage, _, discount = program.graphs.get("cost", (ZERO, ZERO, ONE))
+    return *program.graphs["successor"], stage, discount, *penalties_between(program, scheme)

@@ -40,8 +40,9 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
         return value if truth.op == "const" and value.op == "const" else _penalty(value, name)
 
     # If the winning set only shrinks or only grows, the last value bounds the new one. That saves
-    # evaluating the set, and lets the search over inputs stop sooner.
-    own = var("own") if program.is_monotone else None
+    # evaluating the set, and lets the search over inputs stop sooner. A read that can overshoot
+    # would have its errors kept for good, so it does without.
+    own = var("own") if program.is_monotone and scheme.is_monotone else None
     allowed = penalty("allowed")
     if program.objective == "reach":
         goal = penalty("goal")

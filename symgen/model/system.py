@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import sympy as sp
 
-from ..common.numbers import as_float, check_memory
+from ..common.numbers import as_count, as_float, check_memory
 from ..errors import ModelError, check_choice
 from .expressions import (
     Rewrite,
@@ -24,6 +24,7 @@ from .inputs import InputSet, InputValues, as_input_set
 from .spellings import Assignments, Formula, Variable, Variables
 
 T = TypeVar("T", bound=Any)
+MOST_SUBSTEPS = 100
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -48,6 +49,7 @@ class System:
     time: sp.Expr | None
     dt: sp.Expr | None
     method: str | None
+    substeps: int
 
     def __init__(
         self,
@@ -72,6 +74,7 @@ class System:
             time=times[0] if times else None,
             dt=None,
             method=None,
+            substeps=1,
         )
         self._validate()
 
@@ -86,6 +89,7 @@ class System:
         angles: Variables = (),
         time: Variable | None = None,
         method: Literal["rk4", "euler"] = "rk4",
+        substeps: int = 1,
     ) -> "System":
         """One step of length `dt` of dx/dt = rates. Inputs and the step index are held over it.
 
@@ -94,6 +98,8 @@ class System:
             dt: The length of a step. It may use parameters and the time.
             controls: As for System, like `disturbances`, `parameters`, `angles` and `time`.
             method: The integrator: classical Runge-Kutta, or Euler's.
+            substeps: A step is this many steps of the integrator, with the inputs held. The sets
+                are tested after each, so that a step cannot jump a thin wall.
         """
         check_choice("method", method, ("euler", "rk4"))
         system = cls(rates, controls, disturbances, parameters, angles, time)
@@ -101,7 +107,11 @@ class System:
         check_bound([step], system.constants, "dt", "parameters and the time")
         if step.subs(dict(system.parameters)).is_nonpositive:
             raise ModelError(f"dt must be positive, not {dt}")
-        vars(system).update(dt=step, method=method)
+        if (count := as_count(substeps, "substeps", 1)) > MOST_SUBSTEPS:
+            raise ModelError(
+                f"substeps may be at most {MOST_SUBSTEPS}, as each is compiled; use a smaller dt"
+            )
+        vars(system).update(dt=step, method=method, substeps=count)
         return system
 
     @property
@@ -129,19 +139,35 @@ class System:
             point = dict(zip(self.state, x, strict=True))
             return [equation.xreplace(point) for equation in self.equations.values()]
 
-        following = self.advance(self.state, equations_at, self.dt)
+        following = self.path(self.state, equations_at, self.dt)[-1]
         return dict(zip(self.state, following, strict=True))
 
     def stepped(self) -> "System":
         """The same system as a discrete-time map."""
+        return self._with(equations=self.dynamics, dt=None, method=None, substeps=1)
+
+    def one_substep(self) -> "System":
+        return self if self.dt is None else self._with(dt=self.dt / self.substeps, substeps=1)
+
+    def _with(self, **changes: Any) -> "System":
         system = copy.copy(self)
-        vars(system).update(equations=self.dynamics, dt=None, method=None)
+        vars(system).pop("dynamics", None)
+        vars(system).update(changes)
         return system
+
+    def path(
+        self, x: Sequence[T], equations_at: Callable[[Sequence[T]], list[T]], dt: T | None
+    ) -> list[Sequence[T]]:
+        """The state after each substep, in any arithmetic, so that a graph can share the stages."""
+        length, states = None if dt is None else Fraction(1, self.substeps) * dt, [x]
+        for _ in range(self.substeps):
+            states.append(self.advance(states[-1], equations_at, length))
+        return states[1:]
 
     def advance(
         self, x: Sequence[T], equations_at: Callable[[Sequence[T]], list[T]], dt: T | None
     ) -> list[T]:
-        """The next state in any arithmetic, so that a graph can share the stages of an ODE."""
+        """One step of the map, or of the integrator."""
         k1 = equations_at(x)
         if dt is None:
             return k1
@@ -168,8 +194,8 @@ class System:
             [rewrite(angle) for angle in self.angles],
             None if self.time is None else rewrite(self.time),
         )
-        vars(system).update(dt=None if self.dt is None else rewrite(self.dt), method=self.method)
-        return system
+        dt = None if self.dt is None else rewrite(self.dt)
+        return system._with(dt=dt, method=self.method, substeps=self.substeps)
 
     def _validate(self) -> None:
         if not self.equations:

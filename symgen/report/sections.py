@@ -154,7 +154,8 @@ def _system_text(statement: Statement) -> str:
         method = {"euler": "Euler's method", "rk4": "the classical Runge--Kutta method"}[
             system.method
         ]
-        sentences.append(f"One step of length ${tex(system.dt)}$ is taken by {method}.")
+        parts = f", in {system.substeps} substeps" * (system.substeps > 1)
+        sentences.append(f"One step of length ${tex(system.dt)}$ is taken by {method}{parts}.")
     return " ".join(sentences)
 
 

@@ -9,16 +9,9 @@ from matplotlib.patches import Patch
 
 from .view import COMPUTED, GIVEN, View, finish, new_figure
 
-PANELS = 4
-
 
 def draw(view: View, path: Any, k: int) -> Any:
-    places = [view.held_at()]
-    if view.loose:
-        axis, size = view.loose[0], view.mesh.value_shape[view.loose[0]]
-        shift = 0 if view.grid.axes[axis].is_periodic else 0.5
-        nodes = dict.fromkeys(int((i + shift) * size / PANELS) for i in range(PANELS))
-        places = [view.held_at({axis: node}) for node in nodes]
+    places = [view.held_at({view.loose[0]: node}) for node in view.panels] or [view.held_at()]
     slices = [view.values(k, held) for held in places]
     rows, columns = (2, 2) if len(places) > 2 else (1, len(places))
     width, height = (7.2, 5) if len(places) == 1 else (9, 1.5 + 2.6 * rows)
@@ -27,6 +20,8 @@ def draw(view: View, path: Any, k: int) -> Any:
     top = 1 - (0.95 if view.is_set else 0.4) / height
     figure.subplots_adjust(0.85 / width, 0.6 / height, 1 - 0.25 / width, top, wspace=0.07)
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for spare in panels[len(places) :]:
+        spare.set_visible(False)
     for panel, held, values in zip(panels, places, slices, strict=False):
         panel.set_title(view.caption(held), fontsize="medium")
         panel.set_xlabel(view.label(view.shown[0]))

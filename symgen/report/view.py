@@ -10,6 +10,7 @@ from ..common.numbers import as_count, as_float
 from ..errors import ModelError, SymgenError
 from ..model.expressions import as_list, is_variable
 from ..runtime.job import Job
+from .framing import PANELS, Boundary
 from .names import tex_name
 
 # The given set is blue and the computed one red, as in the paper.
@@ -20,7 +21,7 @@ WON, LOST = "#dcebdc", "#e59a94"
 class View:
     """The `shown` axes of a solution. Each other axis is held at a node, or is `loose`."""
 
-    def __init__(self, job: Job, layers: Any, axes: Any, at: Any, count: int) -> None:
+    def __init__(self, job: Job, layers: Any, axes: Any, at: Any, count: int, k: int = 0) -> None:
         self.program, self.mesh, self.scheme = job.program, job.mesh, job.scheme
         self.grid, self.horizon, self.layers = job.grid, job.horizon, layers
         if not isinstance(at, Mapping | None):
@@ -30,8 +31,11 @@ class View:
             for key, value in (at or {}).items()
         }
         rest = [i for i in range(len(self.grid)) if i not in self.held]
+        self.is_set, boundary = bool(self.program.sets), None
+        if self.is_set and rest:
+            boundary = Boundary(self._slice(k, self.held), self.scheme.levels, rest)
         if axes is None:
-            self.shown = rest[:count]
+            self.shown = boundary.axes(count) if boundary else rest[:count]
         else:
             given = (
                 [axes]
@@ -44,7 +48,15 @@ class View:
                 f"a picture needs 1 to {count} different axes that are not fixed by at="
             )
         self.loose = [i for i in rest if i not in self.shown]
-        self.is_set = self.program.objective != "minimize"
+        # The nodes of the first loose axis that get a panel each, and where each loose one rests.
+        self.panels = self._spread(self.loose[0]) if self.loose else []
+        self._resting = {i: self.mesh.value_shape[i] // 2 for i in self.loose}
+        if boundary:
+            self.panels, self._resting = boundary.nodes(self.shown, self.panels)
+
+    def _spread(self, axis: int) -> list[int]:
+        shift, size = 0.5 * (not self.grid.axes[axis].is_periodic), self.mesh.value_shape[axis]
+        return list(dict.fromkeys(int((i + shift) * size / PANELS) for i in range(PANELS)))
 
     def _axis(self, key: Any) -> int:
         program = self.program
@@ -72,16 +84,16 @@ class View:
         return [self.mesh.coordinates(i) for i in self.shown]
 
     def held_at(self, chosen: Mapping[int, int] | None = None) -> dict[int, int]:
-        """The node of each axis that is not shown; the middle one if nothing says otherwise."""
-        middles = {i: self.mesh.value_shape[i] // 2 for i in self.loose}
-        return dict(sorted((middles | self.held | dict(chosen or {})).items()))
+        """The node of each axis that is not shown."""
+        return dict(sorted((self._resting | self.held | dict(chosen or {})).items()))
+
+    def _slice(self, k: int, held: Mapping[int, int]) -> np.ndarray:
+        if as_count(k, "the step k", 0) >= (count := len(self.layers)):
+            raise ModelError(f"the solution holds the steps 0 to {count - 1}, not k = {k}")
+        return self.layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.grid)))]
 
     def values(self, k: int, held: Mapping[int, int]) -> np.ndarray:
-        layers = self.layers
-        if as_count(k, "the step k", 0) >= len(layers):
-            raise ModelError(f"the solution holds the steps 0 to {len(layers) - 1}, not k = {k}")
-        part = layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.grid)))]
-        return np.array(part, float).transpose(np.argsort(np.argsort(self.shown)))
+        return np.array(self._slice(k, held), float).transpose(np.argsort(np.argsort(self.shown)))
 
     def margin(self, values: np.ndarray) -> np.ndarray:
         """The values shifted so that the winning set ends where they cross zero."""

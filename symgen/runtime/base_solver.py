@@ -8,7 +8,9 @@ from typing import Any, Generic, TypeVar
 from ..common.grid import Grid
 from ..common.numbers import as_count
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
+from ..common.stages import stage
 from ..errors import ModelError, warn
+from .audit.evidence import small_audit
 from .backends.local import default_threads
 from .engine import Engine
 from .iteration import run
@@ -40,6 +42,7 @@ class BaseSolver(Generic[S]):
         blocks: Sequence[int] | None = None,
         tolerance: float = TOLERANCE,
         max_steps: int = MAX_STEPS,
+        audit: bool = True,
     ) -> S:
         """Run the recursion for `horizon` steps, or to its fixed point if `horizon` is None.
 
@@ -57,13 +60,16 @@ class BaseSolver(Generic[S]):
             tolerance: At a fixed point no node changes sides, and none changes by more than this
                 share of its own size.
             max_steps: Where the search for a fixed point gives up.
+            audit: Whether to play the policy from a few states afterwards, and warn if it shows
+                an error of more than a cell or two.
         """
         job = make_job(self._engine, grid, horizon, parameters, outside, keep, tolerance, max_steps)
         if blocks is not None and client is None:
             raise ModelError("blocks= splits the grid among the workers of a client=; give both")
         if not isinstance(store, str | os.PathLike | None):
             raise ModelError(f"store must be the path of a folder, not {store!r}")
-        return self._finish(job, run(job, _thread_count(threads), progress, store, client, blocks))
+        result = run(job, _thread_count(threads), progress, store, client, blocks)
+        return self._finish(job, _audited(job, result, audit))
 
     def sweep(
         self,
@@ -78,6 +84,7 @@ class BaseSolver(Generic[S]):
         client: DaskClient | None = None,
         tolerance: float = TOLERANCE,
         max_steps: int = MAX_STEPS,
+        audit: bool = True,
     ) -> list[S]:
         """One solution for each dict in `parameters`, or each combination of `{symbol: values}`.
 
@@ -98,12 +105,16 @@ class BaseSolver(Generic[S]):
             for values in parameters
         ]
         if client is None:
-            results = [run(job, _thread_count(threads), progress) for job in jobs]
+            results = [
+                _audited(job, run(job, _thread_count(threads), progress), audit) for job in jobs
+            ]
         else:
             from .backends.cluster import check_client
 
             check_client(client)
-            results = client.gather([client.submit(_run_alone, job, pure=False) for job in jobs])
+            results = client.gather(
+                [client.submit(_run_alone, job, audit, pure=False) for job in jobs]
+            )
         return [self._finish(job, result) for job, result in zip(jobs, results, strict=True)]
 
     def _finish(self, job: Job, result: Result) -> S:
@@ -116,7 +127,14 @@ def _thread_count(threads: Any) -> int:
     return default_threads() if threads is None else as_count(threads, "threads", 1)
 
 
-def _run_alone(job: Job) -> Result:
-    result = run(job, threads=1)
+def _audited(job: Job, result: Result, wanted: bool) -> Result:
+    if wanted:
+        with stage("audit"):
+            result.warnings += small_audit(job, result)
+    return result
+
+
+def _run_alone(job: Job, audit: bool) -> Result:
+    result = _audited(job, run(job, threads=1), audit)
     result.stack = None  # the layers are views of it, and would travel twice
     return result

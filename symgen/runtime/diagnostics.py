@@ -1,10 +1,8 @@
 """What the backups noticed, and what the user has to be told about it."""
 
 import math
-import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -26,13 +24,6 @@ class Summary:
     def greatest(self, name: str) -> float:
         return max(report[name] for report in self.reports)
 
-    def faces(self, name: str) -> int:
-        return reduce(operator.or_, (report[name] for report in self.reports))
-
-
-def _clamps_a_set(job: Job) -> bool:
-    return job.outside == "clamp" and job.program.objective != "minimize" and not job.scheme.proves
-
 
 @dataclass
 class Findings:
@@ -40,12 +31,6 @@ class Findings:
 
     undefined: int = 0
     undefined_at: list[float] = field(default_factory=list)
-    # Sets of faces: bit 2 a is the low side of memory axis a, and bit 2 a + 1 the high side.
-    crossed: int = 0
-    wins: int = 0
-    loses: int = 0
-    reached: int = 0
-    has_boundary: bool = False
     change: float = 0  # the largest of the last step, each relative to its node's own size
     first_change: float = 0
 
@@ -56,19 +41,8 @@ class Findings:
             self.undefined, self.undefined_at = count, job.mesh.node(index)
         if self.undefined and job.program.objective == "minimize":
             raise ModelError(f"the terminal cost is undefined at {_node(job, self.undefined_at)}")
-        self.crossed |= summary.faces("crossed")
-        flips = summary.total("flips")
-        self.has_boundary |= flips > 0 and not (terminal and flips == math.prod(job.mesh.shape))
         self.change = 0 if terminal else summary.greatest("change")
         self.first_change = self.first_change or self.change
-        wins, loses = summary.faces("wins"), summary.faces("loses")
-        if job.horizon is not None:
-            self.wins, self.loses = self.wins | wins, self.loses | loses
-        elif terminal:
-            # On the way to a fixed point, what matters is where the boundary ends up, and whether
-            # it has passed over a whole face.
-            self.wins, self.loses = wins & ~loses, loses & ~wins
-        self.reached = (self.wins | wins) & (self.loses | loses)
 
     def warnings(self, job: Job) -> Iterator[str]:
         if self.undefined:
@@ -76,23 +50,6 @@ class Findings:
             yield (
                 f"a set's formula is undefined at {nodes}, such as {_node(job, self.undefined_at)}"
                 "; there it counts against the controller"
-            )
-        reached = self.crossed & self.reached if self.has_boundary else self.crossed
-        if reached and _clamps_a_set(job):
-            edges = ", ".join(
-                f"the {('lower', 'upper')[f % 2]} side of "
-                + job.program.describe_axis(job.mesh.order[f // 2])
-                for f in range(2 * len(job.grid))
-                if reached >> f & 1
-            )
-            cause = (
-                "the set's boundary reaches"
-                if self.has_boundary
-                else "it holds no boundary of the set, up to"
-            )
-            yield (
-                f"the grid may be too small: {cause} {edges}, and successors cross there. "
-                "Widen the grid, or say what lies beyond it with outside='safe' or 'unsafe'"
             )
 
 

@@ -11,7 +11,7 @@ from ..common.grid import Grid
 from ..common.stages import stage
 from ..ir import encoding  # noqa: F401  (it lets a program be pickled)
 from ..ir.input_tables import distinct_rows, enclose, games
-from ..ir.interface import Outside
+from ..ir.interface import Outside, Verdict
 from ..ir.program import SHAPES, Program
 from ..ir.schemes import Scheme
 from .convergence import change_scales
@@ -121,6 +121,7 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
 def _for_cells(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
     boxes, to_win, to_lose = games(job.program.controls, job.program.disturbances, job.parameters)
     return setup | {
+        "unit": Verdict.LOST,
         "parameter_boxes": enclose(setup["parameters"]),
         "boxes": boxes,
         "pairs": len(boxes),

@@ -24,6 +24,13 @@ class Kernel:
         self.address = ctypes.addressof(self._setup)
         self.ask = partial(module.ask, self.address)
 
+    def play(self, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray) -> None:
+        """Take some steps of each of `plays`. Both they and their states `x` are changed."""
+        struct = _filled(structure("Trial", self.axes)(), trial)
+        self.module.play(
+            self.address, ctypes.addressof(struct), _address(plays), _address(x), len(x)
+        )
+
 
 def _filled(struct: Any, fields: Mapping[str, Any]) -> Any:
     for name, value in fields.items():
@@ -42,6 +49,15 @@ def _address(array: np.ndarray | None) -> int | None:
         return None
     assert array.flags.c_contiguous
     return array.ctypes.data
+
+
+def layer_table(layers: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:
+    """The fields by which a Trial finds the layers. The caller keeps those alive."""
+    if isinstance(layers, np.ndarray):
+        pointers = layers.ctypes.data + layers.strides[0] * np.arange(len(layers))
+    else:
+        pointers = np.array([_address(layer) for layer in layers])
+    return {"layers": pointers.astype(np.uintp), "layer_count": len(layers)}
 
 
 class Pool:

@@ -1,7 +1,7 @@
 """The layers of a solve, wherever they are: in memory, on disk or on a cluster."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO, Protocol
 
@@ -16,6 +16,9 @@ class Distant(Protocol):
     def pieces(self) -> Iterator[tuple[Box, np.ndarray]]: ...
 
     def fetch(self) -> np.ndarray: ...
+
+    def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
+        """A layer that is right around the reduced states, and is not held on to."""
 
 
 Layer = np.ndarray | Distant

@@ -87,13 +87,16 @@ class Mesh(ABC):
         i = self.order[position]
         axis = self.grid.axes[i]
         span, (periodic, edges) = axis.hi - axis.lo, self._ends(axis, self.angles[i])
+        period = TURN if self.angles[i] else span * axis.is_periodic
         return {
             "coordinate": i,
             "periodic": periodic,
             "lo": axis.lo,
             "scale": axis.cells / span,
             "span": span,
-            "period": TURN if self.angles[i] else span * axis.is_periodic,
+            "period": period,
+            "frequency": period and 1 / period,
+            "turn": axis.lo + (span - period) / 2,
             "slack": min(self.rounding(i), 0.01),
             "cells": axis.cells,
             "size": self.shape[position],

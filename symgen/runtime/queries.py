@@ -14,6 +14,7 @@ from ..common.numbers import as_count, as_float
 from ..errors import ModelError, warn
 from ..ir.input_tables import all_rows
 from ..ir.interface import Fault, Question
+from .audit.evidence import Audit, audit
 from .batches import as_rows, spread, together
 from .control_range import ControlRange
 from .job import Job
@@ -182,6 +183,16 @@ class BaseSolution:
             inputs[..., k, :] = both = np.concatenate([u, w], axis=-1)
             states[..., k + 1, :] = x = self._ask(Question.STEP, None, k, x, x.shape[-1], both)
         return Rollout(states, inputs[..., :nu], inputs[..., nu:])
+
+    def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
+        """Play the policy on the true dynamics, and compare what happens with what was promised.
+
+        Args:
+            samples: How many states to play from. They are spread evenly over the grid.
+            seed: For those states.
+        """
+        count = as_count(samples, "samples", 1)
+        return audit(self._job, self._result, count, as_count(seed, "seed", 0))
 
     def _opponent(self, given: Any, steps: int, seed: Any) -> Callable[[Any, Any, int], Any]:
         inputs = self._job.program.disturbances

@@ -75,10 +75,11 @@ def _step_claims(system: System, family: Family, drift: Drift) -> Iterator[Claim
     drags_inputs = not all(algebra.is_zero(_along(image, drift)) for image in inputs)
     slopes = sp.Matrix([family.images[x] for x in system.state]).jacobian(system.state)
     is_affine = not slopes.has(*system.state)
-    if is_affine and (system.method == "euler" or not drags_inputs):
+    has_stages = system.method != "euler" or system.substeps > 1
+    if is_affine and not (drags_inputs and has_stages):
         return
-    step = system.stepped()
-    if drags_inputs and system.method != "euler":
+    if drags_inputs and has_stages:
+        step = system.stepped()
         for claim in _motion_claims(step, family, _drift(step, family), "step"):
             hint = (
                 ". An input is held over the step, while a moving observer sees it drift. Use an "
@@ -88,7 +89,7 @@ def _step_claims(system: System, family: Family, drift: Drift) -> Iterator[Claim
         return
 
     def commutes() -> bool:
-        sides = _dynamics(step, family, {}).values()
+        sides = _dynamics(system.one_substep().stepped(), family, {}).values()
         return not any(Search(side).nearby() for side in sides) and all(map(_prove, sides))
 
     if within(PROOF_SECONDS, commutes):

@@ -23,7 +23,8 @@ def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol])
     """rho o f o rho_bar_inv. Runge-Kutta stages are not tidied, which would swell them."""
     following = {x: on_section(f, frame, reduced) for x, f in system.dynamics.items()}
     composed = [invariant.xreplace(following) for invariant in frame.rho]
-    return composed if system.method == "rk4" else [shortest(f, frame, reduced) for f in composed]
+    has_stages = system.method == "rk4" or system.substeps > 1
+    return composed if has_stages else [shortest(f, frame, reduced) for f in composed]
 
 
 def reduced_rates(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:

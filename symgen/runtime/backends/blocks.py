@@ -71,6 +71,10 @@ def cut(block: Block, region: Region) -> Block:
     return block[0][_index(region)].copy(), None
 
 
+def pick(block: Block, index: tuple[np.ndarray, ...]) -> np.ndarray:
+    return block[0][index]
+
+
 def compute(
     packed: bytes,
     box: Box,
@@ -84,7 +88,7 @@ def compute(
     mesh, shape = job.mesh, region_shape(box)
     # A large slab is computed in place in a sparse layer, so that the next step need not copy it.
     in_place = _is_slab(mesh, box) and math.prod(shape) >= IN_PLACE and mesh.nbytes < 2**36
-    out = _sparse_layer(mesh, box)[box] if in_place else np.empty(shape, mesh.dtype)
+    out = sparse_layer(mesh, box)[box] if in_place else np.empty(shape, mesh.dtype)
     parts = [(*place, values) for place, (values, _) in zip(places, sources, strict=True)]
     previous = _assemble(mesh, box, parts) if parts else None
     pool, margins = Pool(job.kernel, [box], 1), job.margin_tables(k)
@@ -98,7 +102,7 @@ def _assemble(mesh: Mesh, box: Box, parts: Sequence[tuple[Box, Region, np.ndarra
     layer: Any = own.base
     # What is laid around the block stays for as long as the block does, so it must be little.
     if not (isinstance(getattr(layer, "base", None), _Pages) and 4 * halo <= own.size):
-        layer = _sparse_layer(mesh, box)
+        layer = sparse_layer(mesh, box)
     for home, region, values in parts:
         if values.base is not layer:
             is_cut = values.shape == region_shape(region)
@@ -114,12 +118,12 @@ def _is_slab(mesh: Mesh, box: Box) -> bool:
     return box[1:] == mesh.whole[1:]
 
 
-def _sparse_layer(mesh: Mesh, box: Box) -> np.ndarray:
+def sparse_layer(mesh: Mesh, box: Box | None = None) -> np.ndarray:
     """A whole layer's addresses, of which only the pages that are written take memory.
 
     With it the kernel needs no notion of blocks or halos, however far its successors jump.
     """
     memory = _Pages(-1, mesh.nbytes, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE)
     with suppress(AttributeError, OSError):
-        memory.madvise(mmap.MADV_HUGEPAGE if _is_slab(mesh, box) else mmap.MADV_NOHUGEPAGE)
+        memory.madvise(mmap.MADV_HUGEPAGE if box and _is_slab(mesh, box) else mmap.MADV_NOHUGEPAGE)
     return np.ndarray(mesh.shape, mesh.dtype, memory)

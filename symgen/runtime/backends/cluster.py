@@ -4,8 +4,6 @@ import math
 import operator
 import pickle
 import shutil
-import tempfile
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +12,9 @@ from ...common.numbers import as_count, available_memory, format_bytes
 from ...errors import ModelError, SymgenError
 from ..diagnostics import Summary
 from ..job import Job
-from ..layers import write_layer
-from ..mesh import Box, Mesh
+from ..mesh import Mesh
 from .blocks import Region, compute, cut, footprint, region_shape, tile
+from .remote_layer import RemoteLayer
 
 try:
     import distributed
@@ -44,32 +42,6 @@ def _resources(dask_worker: Any) -> _Worker:
     return _Worker(
         dask_worker.state.nthreads, memory, shutil.disk_usage(dask_worker.local_directory).free
     )
-
-
-class RemoteLayer:
-    """Blocks that stay on the workers. If the client asks, they stream into a temporary file."""
-
-    def __init__(self, mesh: Mesh, boxes: list[Box], blocks: list[Any]) -> None:
-        self.mesh, self.boxes, self.blocks = mesh, boxes, blocks
-        self.copy: np.ndarray | None = None
-
-    def pieces(self) -> Iterator[tuple[Box, np.ndarray]]:
-        for box, block in zip(self.boxes, self.blocks, strict=True):
-            if block.client.status != "running":
-                raise SymgenError(
-                    "this solution's layers were on a cluster that is now closed. Use or save it "
-                    "while the client is open, or solve with store="
-                )
-            yield box, block.result()[0]
-
-    def fetch(self) -> np.ndarray:
-        if self.copy is None:
-            mesh = self.mesh
-            with tempfile.TemporaryFile() as file:
-                write_layer(file, mesh, self)
-                start = file.seek(0, 2) - mesh.nbytes
-                self.copy = np.asarray(np.memmap(file, mesh.dtype, "r", start, mesh.shape))
-        return self.copy
 
 
 class Cluster:
@@ -146,7 +118,7 @@ class Cluster:
         reports = [
             submit(operator.getitem, b, 1, **home) for b, home in zip(blocks, homes, strict=True)
         ]
-        return RemoteLayer(self.job.mesh, self.boxes, blocks), Summary(self._gather(reports))
+        return RemoteLayer(self.job, self.boxes, blocks), Summary(self._gather(reports))
 
     def _gather(self, futures: list[Any]) -> list[Any]:
         try:
@@ -163,7 +135,7 @@ class Cluster:
         blocks = [
             self.client.submit(tuple, [np.array(layer[box]), None], **home) for box, home in places
         ]
-        return RemoteLayer(self.job.mesh, self.boxes, blocks)
+        return RemoteLayer(self.job, self.boxes, blocks)
 
     def settle(self, layers: dict[int, Any]) -> dict[int, Any]:
         small = len(layers) * self.job.mesh.nbytes <= SMALL_RESULT

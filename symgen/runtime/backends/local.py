@@ -39,7 +39,9 @@ class Threads:
         graphs = job.program.graphs
         nodes = walk(graphs["successor"] + graphs.get("cost", ()))
         along_lanes = (n for n in nodes if n.args and ("z", mesh.order[-1]) in n.uses)
-        operations = 30 + 2 ** len(mesh.shape) + 4 * sum(node.cost for node in along_lanes)
+        operations = (
+            30 + job.scheme.reads(len(mesh.shape)) + 4 * sum(node.cost for node in along_lanes)
+        )
         work = math.prod(mesh.shape) * pairs * operations * mesh.effort
         pieces = min(work // LEAST_WORK, 16 * threads if threads > 1 else 1)
         self.boxes = split(mesh.whole, max(pieces, work // MOST_WORK))

@@ -52,7 +52,7 @@ def differences(found: Mapping[str, Any], job: Job) -> list[str]:
 
 
 def _meaning(program: Program) -> list[Any]:
-    graphs = [program.graphs.get(name) for name in ("step", "lift", "cost")]
+    graphs = [program.graphs.get(name) for name in ("step", "between", "lift", "cost")]
     truths = [(name, truth) for name, (truth, _) in program.sets.items()]
     inputs = [(i.names, i.factors, i.continuous) for i in (program.controls, program.disturbances)]
     return [graphs, truths, inputs, program.state, program.parameters, program.probabilities]

@@ -7,7 +7,7 @@ to_go_000003.npy    the layer with three steps to go, as it lies in memory
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -46,7 +46,9 @@ class Store:
             return Progress()
         with reading(path):
             data = json.loads(path.read_text())
-            return Progress(**data | {"findings": Findings(**data["findings"])})
+            # Format version 1 has more findings, on the grid's faces.
+            found = {key: v for key, v in data["findings"].items() if key in vars(Findings())}
+            return Progress(**data | {"findings": Findings(**found)})
 
     def resumed(self) -> Progress:
         """Where a solve goes on. A fixed point of format version 1 is judged again."""
@@ -93,6 +95,9 @@ class StoredLayer:
 
     def pieces(self) -> Iterator[tuple[Box, np.ndarray]]:
         yield self.store.job.mesh.whole, self.fetch()
+
+    def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
+        return self.store.read(self.to_go)
 
     def fetch(self) -> np.ndarray:
         if self._mapped is None:

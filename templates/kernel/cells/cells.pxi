@@ -7,6 +7,7 @@ cdef extern from "cells.h" nogil:
     enum: REGISTERS
 
     Interval cells_from(const Axis *, Py_ssize_t first, Py_ssize_t stop)
+    Interval turn_of(const Axis *)
     uint64_t bit_of(int verdict)
     bint all_are(const Setup *, const void *layer, const Interval *box, int verdict)
     bint has_changed(const Setup *, const Task *, const Interval *box)
@@ -37,8 +38,13 @@ cdef bint begin_proof(Proof *s, const Setup *setup, const void *layer, double k,
 
 
 cdef inline bint lands(Proof *s, Py_ssize_t pair, int verdict) noexcept nogil:
-    cdef Interval box[AXES]
+    cdef Interval box[AXES + 2]  # the successor, the passage and the arrival
     enclose(s, s.table + pair * SLOTS, box)
+    if LOOKS_BETWEEN:
+        if box[AXES + 1].lo > 0 or (box[AXES].hi <= 0 and box[AXES + 1].hi <= 0):
+            return verdict == (WON if box[AXES + 1].lo > 0 else LOST)
+        if not (box[AXES].lo > 0 if verdict == WON else box[AXES + 1].hi <= 0):
+            return False
     return all_are(s.setup, s.layer, box, verdict)
 
 
@@ -83,7 +89,7 @@ cdef int decide(Proof *s, bint final) noexcept nogil:
 
 cdef bint must_visit(Proof *s, const Task *task) noexcept nogil:
     """Whether the successors of a whole word of cells have changed since the last step."""
-    cdef Interval box[AXES]
+    cdef Interval box[AXES + 2]
     cdef Py_ssize_t pair
     for pair in range(s.pairs):
         enclose_loosely(s, s.table + pair * SLOTS, box)
@@ -96,14 +102,14 @@ cdef bint wins_as_one(Proof *s, bint final) noexcept nogil:
     """Whether the first control wins for a whole word of cells, as it does far from the boundary."""
     cdef Game game = s.setup.to_win
     cdef Interval allowed, goal
-    cdef Interval box[AXES]
+    cdef Interval box[AXES + 2]
     cdef Py_ssize_t w
     enclose_sets(s, final, &allowed, &goal)
     if final or not allowed.lo > 0:
         return allowed.lo > 0 and goal.lo > 0
     for w in range(game.disturbances):
         enclose_loosely(s, s.table + w * SLOTS, box)
-        if not all_parts_win(s.setup, s.layer, box):
+        if (LOOKS_BETWEEN and not box[AXES].lo > 0) or not all_parts_win(s.setup, s.layer, box):
             return False
     return True
 
@@ -117,7 +123,7 @@ cdef inline Py_ssize_t enter_cells(Proof *s, Py_ssize_t first, Py_ssize_t count)
 
 
 cdef void mark_cells(Proof *s, const Task *task, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-    cdef Interval box[AXES]
+    cdef Interval box[AXES + 2]
     cdef Py_ssize_t i
     cdef bint known = True
     count = enter_cells(s, first, count)

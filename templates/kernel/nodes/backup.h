@@ -4,14 +4,14 @@
  */
 #pragma once
 #include <stdlib.h>
-#include "task.h"
+#include "stencil.h"
 #include "vector_math.h"
 
 #define INTERPOLATES (STENCIL > 1)
 #define FREE_AXES (AXES - PLANE_AXES)
 #define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
 #define BATCH 16
-#define BLEND_BYTES (8 << 20)
+#define BLEND_BYTES ((STENCIL == 4 ? 128 : 8) << 20)
 
 typedef struct { vec lo, hi; } Range;
 
@@ -34,6 +34,9 @@ typedef struct {
     real past[PLANE_AXES + 1]; /* how far beyond the grid, if `beyond` */
     int blended;               /* `values` is the plane itself, and not the corner of its cell */
     int beyond;
+    int is_padded;             /* it has `reach` numbers to spare on both sides */
+    Term *terms;               /* for a cubic blend */
+    Terms sum;
 } Plane;
 
 /* Where one pair of inputs takes the current nodes, and then the value there. */
@@ -67,6 +70,8 @@ typedef struct {
     ptrdiff_t pairs, blocks;  /* of inputs; a block is LANES pairs */
     ptrdiff_t plane_size;
     ptrdiff_t window_limit;   /* the last offset at which windows lie within the plane */
+    ptrdiff_t reach;          /* how much farther the windows of a cubic read go */
+    ptrdiff_t blend_size;     /* a plane, and the room around it */
     ptrdiff_t row_offset[1 << (FREE_AXES - 1)]; /* from a cell's corner to each of its rows */
     ptrdiff_t plane_offset[1 << PLANE_AXES];    /* and to each of its planes */
     unsigned live, dead;      /* the lanes that hold a node, and the spare ones */
@@ -85,7 +90,8 @@ typedef struct {
     real *plane_positions;    /* each pair's successor along the plane axes */
     real *blends;
     Plane *planes;            /* for each pair */
-    Range *ranges;            /* of the watched positions, by axis; with marks, by pair too */
+    Term *terms;              /* those of all planes */
+    Range *ranges;            /* with marks: of the watched positions, by pair and axis */
 
     ptrdiff_t first_control;  /* the best one at the last nodes, which is tried first */
     ptrdiff_t *replies;       /* for each control, the disturbance that last refuted it */
@@ -99,6 +105,7 @@ typedef struct {
     ptrdiff_t queue[BATCH];   /* the pairs whose successors are wanted next */
     Landing batch[BATCH];
     Survivor surviving[BATCH];
+    vec passages[LOOKS_BETWEEN ? BATCH : 1], arrivals[LOOKS_BETWEEN ? BATCH : 1]; /* see pass_by */
     /* Unless plain: how far beyond the grid in all and along each axis, and each cell's index. */
     vec gaps[BATCH], past[BATCH][FREE_AXES], cells[BATCH][FREE_AXES];
 } Backup;
@@ -138,6 +145,8 @@ static void set_rulers(Backup *s) {
         for (int b = 0; b < PLANE_AXES; b++) s->plane_offset[c] += (c >> b & 1) * axes[b].stride;
     s->plane_size = axes[PLANE_AXES].stride * axes[PLANE_AXES].size;
     s->window_limit = s->plane_size - s->row_offset[(1 << (FREE_AXES - 1)) - 1] - LANES - 1;
+    s->reach = STENCIL == 4 ? axes[PLANE_AXES].stride : 0;
+    s->blend_size = s->plane_size + (STENCIL == 4 ? 2 * s->reach + LANES : 0);
     s->compact = s->plane_size <= INT32_MAX;
 }
 
@@ -165,33 +174,34 @@ static int begin(Backup *s, const Setup *setup, const Task *task, Report *report
     s->blocks = (s->pairs + LANES - 1) / LANES;
     set_rulers(s);
     set_watch(s, task->watch);
-    /* A position that wraps is not affine. That matters for marks, and where it can leave the grid. */
+    /* A position that wraps is not affine. That matters only for marks. */
     s->affine_axes = task->marks ? AFFINE_AXES >> PLANE_AXES << PLANE_AXES : AFFINE_AXES;
     for (int a = PLANE_AXES; a < AXES; a++)
-        if (s->rulers[a].wraps && (task->marks || !s->rulers[a].periodic)) s->affine_axes = 0;
+        if (s->rulers[a].wraps && task->marks) s->affine_axes = 0;
     s->unit = splat(setup->unit), s->diameter = splat(setup->diameter);
     s->least = splat(setup->least), s->most = splat(setup->most);
 
     /* Blending a plane pays only if most of it is then read. */
     ptrdiff_t part = 1, length = task->stop[LAST] - task->start[LAST];
     for (int a = PLANE_AXES; a < AXES; a++) part *= task->stop[a] - task->start[a];
-    if (INTERPOLATES && PLANE_AXES && FREE_AXES > 1 && task->previous && 2 * part >= s->plane_size)
-        s->blend_capacity = BLEND_BYTES / (s->plane_size * sizeof(real));
+    if (INTERPOLATES && PLANE_AXES && (FREE_AXES > 1 || STENCIL == 4) && task->previous && 2 * part >= s->plane_size)
+        s->blend_capacity = BLEND_BYTES / (s->blend_size * sizeof(real));
     if (s->blend_capacity > s->pairs) s->blend_capacity = s->pairs;
 
-    ptrdiff_t ranges = (task->marks ? s->pairs : 1) * AXES;
+    ptrdiff_t ranges = task->marks ? s->pairs * AXES : 0;
     size_t sizes[] = {
         (length + LANES) * sizeof(real), s->blocks * SLOTS * sizeof(vec),
-        s->blocks * PLANE_AXES * sizeof(vec), s->blend_capacity * s->plane_size * sizeof(real),
-        s->pairs * sizeof(Plane), ranges * sizeof(Range), setup->controls * sizeof(ptrdiff_t)};
+        s->blocks * PLANE_AXES * sizeof(vec), s->blend_capacity * s->blend_size * sizeof(real),
+        s->pairs * sizeof(Plane), ranges * sizeof(Range), setup->controls * sizeof(ptrdiff_t),
+        STENCIL == 4 ? s->pairs * TERMS(PLANE_AXES) * sizeof(Term) : 0};
     size_t total = 64;
-    for (int i = 0; i < 7; i++) total += sizes[i] + 64;
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) total += sizes[i] + 64;
     if (!(s->memory = malloc(total))) return 0;
     char *memory = (char *)s->memory + (-(uintptr_t)s->memory & 63);
     s->coordinates = carve(&memory, sizes[0]), s->table = carve(&memory, sizes[1]);
     s->plane_positions = carve(&memory, sizes[2]), s->blends = carve(&memory, sizes[3]);
     s->planes = carve(&memory, sizes[4]), s->ranges = carve(&memory, sizes[5]);
-    s->replies = memset(carve(&memory, sizes[6]), 0, sizes[6]);
+    s->replies = memset(carve(&memory, sizes[6]), 0, sizes[6]), s->terms = carve(&memory, sizes[7]);
 
     /* Spare lanes repeat the last node and the last pair. */
     for (ptrdiff_t i = 0; i < length + LANES; i++)
@@ -259,26 +269,6 @@ RARE void count_undefined(Backup *s) {
     }
     if (lanes && !s->report->undefined) locate_lane(s, lanes, s->report->undefined_at);
     s->report->undefined += __builtin_popcount(lanes);
-}
-
-INLINE void note_face(Report *report, unsigned faces, real value) {
-    /* The margin of sp.true is all but infinite, and has no boundary. */
-    report->wins |= value <= 0 && value > -1e29 ? faces : 0;
-    /* A margin of zero is the boundary lying on the face itself. */
-    report->loses |= value > 0 || (INTERPOLATES && value == 0) ? faces : 0;
-}
-
-/* Who wins on the faces of the grid that the finished row touches. */
-INLINE void note_faces(Backup *s) {
-    const Task *task = s->task;
-    const real *row = (const real *)task->out + s->out_at;
-    ptrdiff_t length = task->stop[LAST] - task->start[LAST];
-    unsigned faces = 0;
-    for (int a = 0; a < LAST; a++)
-        if (!s->rulers[a].periodic) faces |= ((s->index[a] == 0) | (s->index[a] == s->setup->axes[a].cells) << 1) << 2 * a;
-    for (ptrdiff_t i = 0; faces && i < length; i++) note_face(s->report, faces, row[i]);
-    if (task->start[LAST] == 0) note_face(s->report, 1 << 2 * LAST, row[0]);
-    if (task->stop[LAST] == s->setup->axes[LAST].size) note_face(s->report, 2 << 2 * LAST, row[length - 1]);
 }
 
 /* On the way to a fixed point. Spare lanes hold 0. */

@@ -24,6 +24,7 @@ cdef extern from "search.h" nogil:
     vec penalty(Backup *, int set, vec penalty)
     int begin_search(Backup *, vec floor, vec ceiling)
     int continue_search(Backup *, int count)
+    void pass_by(Backup *, int i, vec passage, vec arrival)
     void land(Backup *, int i, const vec *positions, vec cost)
 
 cdef extern from "point_lookup.h" nogil:

@@ -70,3 +70,17 @@ def ask(size_t setup, size_t question, layer, bint is_last, double k, states, gi
             if q.faults & ~BEYOND:
                 break
     return q.faults, i
+
+
+def play(size_t setup, size_t trial, size_t plays, size_t states, size_t count):
+    """Take the trial's steps for each play, whose row of `states` moves along."""
+    cdef const Trial *rules = <const Trial *> trial
+    cdef Play *each = <Play *> plays
+    cdef ptrdiff_t taken = 0
+    cdef size_t i
+    for i in range(count):
+        each[i].is_void |= taken > rules.most_steps
+        with nogil:
+            go_on(<const Setup *> setup, rules, each + i, <double *> states + i * STATES)
+        taken += each[i].steps
+        PyErr_CheckSignals()

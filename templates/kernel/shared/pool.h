@@ -100,7 +100,7 @@ static void combine_reports(const Pool *pool, Report *all) {
         if (!all->invalid) memcpy(all->invalid_at, part->invalid_at, sizeof all->invalid_at), all->invalid_pair = part->invalid_pair;
         all->undefined += part->undefined, all->flips += part->flips, all->visited += part->visited;
         all->won += part->won, all->barred += part->barred;
-        all->invalid |= part->invalid, all->crossed |= part->crossed, all->wins |= part->wins, all->loses |= part->loses;
+        all->invalid |= part->invalid;
         if (part->change > all->change) all->change = part->change;
         if (part->size > all->size) all->size = part->size;
     }

@@ -9,6 +9,7 @@ cdef struct Query:
     double z[AXES]
     int beyond, faults
     Py_ssize_t worst_disturbance
+    double discount
 
 
 cdef inline bint all_finite(const double *values, int count) noexcept nogil:
@@ -26,9 +27,7 @@ cdef void into_turn(const Setup *setup, double *z) noexcept nogil:
     for a in range(AXES):
         axis = &setup.axes[a]
         if axis.period:
-            z[axis.coordinate] -= axis.period * floor(
-                (z[axis.coordinate] - axis.lo - (axis.span - axis.period) / 2) / axis.period
-            )
+            z[axis.coordinate] -= axis.period * floor((z[axis.coordinate] - axis.turn) / axis.period)
 
 
 cdef bint enter_state(Query *q, const double *x) noexcept nogil:
@@ -58,19 +57,27 @@ cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogi
     return fmin(value, 0) if (REACH or q.is_last) and truth[1] > 0 else value
 
 
+cdef double pair_value(Query *q, const double *u, const double *w) noexcept nogil:
+    cdef double following[AXES + 4]  # the successor, stage cost, discount, passage and arrival
+    cdef double value
+    cdef int beyond
+    successor(q.setup, q.z, u, w, q.setup.parameters, q.k, following)
+    if not all_finite(following, AXES + 1):
+        q.faults |= UNDEFINED_STEP
+        return INFINITY
+    value, q.discount = read_state(q, following, q.k + 1, &beyond), following[AXES + 1]
+    if LOOKS_BETWEEN:
+        value = fmin(following[AXES + 3], fmax(following[AXES + 2], value))
+    return following[AXES] + q.discount * value
+
+
 cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
     """The control's worst or expected result. The search may stop once that reaches `enough`."""
     cdef const Setup *setup = q.setup
-    cdef double following[AXES + 2]  # the successor, the stage cost and the discount
     cdef double value, worst = -INFINITY, mean = 0
     cdef Py_ssize_t w
-    cdef int beyond
     for w in range(setup.disturbances):
-        successor(q.z, u, setup.disturbance_values + w * DISTURBANCES, setup.parameters, q.k, following)
-        if not all_finite(following, AXES + 1):
-            q.faults |= UNDEFINED_STEP
-            return INFINITY
-        value = following[AXES] + following[AXES + 1] * read_state(q, following, q.k + 1, &beyond)
+        value = pair_value(q, u, setup.disturbance_values + w * DISTURBANCES)
         if value > worst:
             worst, q.worst_disturbance = value, w
         if setup.probabilities:
@@ -80,7 +87,8 @@ cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
     return mean if setup.probabilities else worst
 
 
-cdef void best_control(Query *q, const double *x, double *out) noexcept nogil:
+cdef const double *best_control(Query *q) noexcept nogil:
+    """In the moving frame."""
     cdef Py_ssize_t u, choice = proven_control(q)
     cdef double value, best = INFINITY
     if choice < 0:
@@ -89,7 +97,15 @@ cdef void best_control(Query *q, const double *x, double *out) noexcept nogil:
             value = outcome(q, q.setup.control_values + u * CONTROLS, best)
             if value < best:
                 best, choice = value, u
-    world_control(x, q.setup.control_values + choice * CONTROLS, out)
+    return q.setup.control_values + choice * CONTROLS
+
+
+cdef void step(Query *q, const double *x, const double *u, const double *w, double *out) noexcept nogil:
+    cdef double start[STATES]
+    cdef int j
+    for j in range(SUBSTEPS):
+        memcpy(start, out if j else x, sizeof(start))
+        substep(start, u, w, q.setup.parameters, q.k, 1, out)
 
 
 cdef void answer(Query *q, int question, const double *x, const double *given, double margin, double *out) noexcept nogil:
@@ -97,7 +113,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
     cdef double u[CONTROLS + 1]
     cdef double value
     if question == STEP:
-        step(x, given, given + CONTROLS, setup.parameters, q.k, out)
+        step(q, x, given, given + CONTROLS, out)
         q.faults |= 0 if all_finite(out, STATES) else UNDEFINED_STEP
         return
     if not enter_state(q, x):
@@ -116,7 +132,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
     if question == VALUE:
         out[0] = value
     elif question == CONTROL:
-        best_control(q, x, out)
+        world_control(x, best_control(q), out)
     else:
         frame_control(x, given, u)
         if question == DISTURBANCE:
@@ -126,4 +142,4 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
         elif wins_with(q, u, margin):
             memcpy(out, given, CONTROLS * sizeof(double))
         else:
-            best_control(q, x, out)
+            world_control(x, best_control(q), out)

@@ -1,0 +1,1 @@
+"""A solution tested against its own equations, by playing its policy from sampled states."""

@@ -1,0 +1,82 @@
+"""Clear errors in words: how large they are, a state that shows one, and the remedy."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...ir.interface import Verdict
+from ..job import Job
+from .plays import Player
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`plays` from `states`. Some are `wrong`, and of those some are so beyond doubt: `clear`."""
+
+    player: Player
+    states: np.ndarray
+    values: np.ndarray
+    plays: np.ndarray
+    wrong: np.ndarray
+    clear: np.ndarray
+
+
+def complaints(found: Evidence) -> list[str]:
+    """One for each cause."""
+    causes = defaultdict(list)
+    for i in np.flatnonzero(found.clear):
+        causes[_cause(found.player.job, found.plays[i])].append(i)
+    return [
+        f"{cause}: {_example(found, np.array(plays))}. {remedy}"
+        for (cause, remedy), plays in sorted(causes.items(), key=lambda item: -len(item[1]))
+    ]
+
+
+def _cause(job: Job, play: np.void) -> tuple[str, str]:
+    if play["has_jumped"]:
+        more = "more substeps=" if job.program.between else "substeps="
+        return (
+            "a step jumps over a part of the set, which is tested only between steps",
+            f"Give from_ode {more}, so that one moves less than the set is thick",
+        )
+    is_outside = bool(job.program.sets) or 2 * abs(play["gap_beyond"]) > abs(play["gap"])
+    if play["blamed_face"] >= 0 and is_outside and job.outside == "clamp":
+        position, side = divmod(int(play["blamed_face"]), 2)
+        axis = job.program.describe_axis(job.mesh.order[position])
+        face = f"{('lower', 'upper')[side]} side of {axis}"
+        state = ", or say what lies beyond it with outside='safe' or 'unsafe'" * bool(
+            job.program.sets
+        )
+        return f"the grid may be too small on the {face}", f"Widen that side{state}"
+    if play["met_unlisted"] and (play["promise"] == Verdict.WON or play["gap"] > 0):
+        return (
+            "a disturbance between the listed values of its Interval does better than they do",
+            "Give the Interval more pieces",
+        )
+    steps = max(job.mesh.rounding(i) for i in range(len(job.grid))) * play["steps"]
+    remedies = [job.scheme.remedy, "dtype='float64'" * bool(steps > 1), "more nodes"]
+    *others, last = filter(None, remedies)
+    listed = ", ".join(others) + " or " * bool(others) + last
+    return "the error of reading between nodes has added up", f"Use {listed}"
+
+
+def _example(found: Evidence, which: np.ndarray) -> str:
+    plays, names = found.plays, found.player.job.program.state
+    played = plays["is_void"] == 0
+    if found.player.job.program.sets:
+        # A false win is the worse fault.
+        i = which[np.argmin(plays["promise"][which])]
+        called = played & (plays["promise"] == plays["promise"][i])
+        verdict, result = (Verdict(plays[key][i]).name.lower() for key in ("promise", "result"))
+        failed = called[which].sum()
+        size = f"of {called.sum()} sampled states called {verdict}, {failed} are {result} in play"
+    else:
+        i = which[np.argmax(abs(plays["gap"][which]))]
+        value = found.values[i]
+        size = (
+            f"of {played.sum()} sampled states, {len(which)} have a value far from the cost paid: "
+            f"{value:.4g} against {value + plays['gap'][i]:.4g}"
+        )
+    state = ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, found.states[i], strict=True))
+    return f"{size}, as at {state}"

@@ -1,0 +1,163 @@
+"""The policy, played by the kernel on the layers that a solution has kept."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...ir.input_tables import distinct_rows, factor_tables
+from ...ir.interface import Question, Steering, Verdict, structure
+from ...ir.interpret import interpret
+from ..job import Job
+from ..kernel import layer_table
+from ..layers import Result
+from ..probes.probe import Probe, axes_of
+
+# Between two listed values of an Interval, a play tries this many more, and at most so many in all.
+BETWEEN, MOST_REPLIES = 3, 64
+FEWEST = 16  # plays, where waiting for each layer takes longer than they do
+
+
+class Player:
+    """Where the layers of the policy were not kept, it steers by the nearest that was.
+
+    Such a policy is weaker than the solution's own, so `is_true` says which of the two it is.
+    """
+
+    def __init__(self, job: Job, result: Result) -> None:
+        self.job, self.result = job, result
+        if job.horizon is not None:
+            self.steps, self.is_true = job.horizon, job.keep == "all" or job.horizon <= 1
+            self.steering = Steering.BY_STEP if self.is_true else Steering.STEADILY
+        else:
+            # Whatever happens at a fixed point has happened within the steps that led to it.
+            self.steps = 2 * result.steps + 10 if result.converged else result.steps
+            is_reach = job.program.objective == "reach"
+            at_hand = all(isinstance(layer, np.ndarray) for layer in result.layers.values())
+            by_soonest = is_reach and job.keep == "all" and at_hand
+            self.steering = Steering.SOONEST if by_soonest else Steering.STEADILY
+            self.is_true = bool(result.converged) and (by_soonest or not is_reach)
+        self.replies = (
+            _replies(job.probe) if job.program.probabilities is None else job.disturbances
+        )
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """J_0 at the states."""
+        rows, out = x.reshape(-1, x.shape[-1]), np.full(x.shape[:-1], np.nan)
+        layer, is_last = self._layer(self.result.steps, rows, False), self.result.steps == 0
+        self.job.kernel.ask(Question.VALUE, layer, is_last, 0, rows, None, 0, 0, out, 1)
+        return out
+
+    def verdicts(self, values: np.ndarray) -> np.ndarray:
+        is_lost = values > self.job.scheme.levels[-1]
+        return np.where(
+            values <= 0, Verdict.WON, np.where(is_lost, Verdict.LOST, Verdict.UNDECIDED)
+        )
+
+    def play(
+        self, states: np.ndarray, values: np.ndarray, leeway: float = 0, most_steps: int = 2**60
+    ) -> np.ndarray:
+        """A struct Play for each state. Sets err on the side of the promise by `leeway` cells.
+
+        No play starts once `most_steps` have been taken in all. With 0, no step is taken.
+        """
+        job, x = self.job, states.copy()
+        plays = np.zeros(len(x), _play_type())
+        plays["promise"] = self.verdicts(values) if job.program.sets else Verdict.UNDECIDED
+        plays["result"], plays["value"], plays["weight"] = Verdict.UNDECIDED, values, 1
+        plays["face"] = plays["blamed_face"] = -1
+        plays["seed"] = np.arange(len(x), dtype=np.uint32) * np.uint32(2654435761)
+        smooth = job.probe.interpolated
+        trial = self._trial | {
+            "leeway": tuple(
+                leeway * job.grid.axes[i].spacing * (i in smooth) for i in job.mesh.order
+            )
+        }
+        takes_steps = most_steps > 0 and self.steps > 0
+        for layers, count in self._stretches(x, plays, most_steps) if takes_steps else [([], 0)]:
+            most = most_steps if count == self.steps else 2**60
+            stretch = {"steps": count, "most_steps": most} | layer_table(layers)
+            job.kernel.play(trial | stretch, plays, x)
+        if job.horizon is None and job.program.sets and takes_steps:
+            end = Verdict.LOST if job.program.objective == "reach" else Verdict.WON
+            plays["result"][plays["result"] == Verdict.UNDECIDED] = end
+        return plays
+
+    @cached_property
+    def _trial(self) -> dict[str, Any]:
+        job, program = self.job, self.job.program
+        watched = axes_of(*program.sets["allowed"][:1]) if program.sets and program.is_ode else []
+        return {
+            "steering": self.steering,
+            "horizon": -1 if job.horizon is None else job.horizon,
+            "is_cost": not program.sets,
+            "replies": self.replies,
+            "reply_count": len(self.replies),
+            "look_scale": tuple((i in watched) / job.grid.axes[i].spacing for i in job.mesh.order),
+        }
+
+    def _stretches(
+        self, x: np.ndarray, plays: np.ndarray, most_steps: int
+    ) -> Iterator[tuple[list[np.ndarray] | np.ndarray, int]]:
+        """Layers, and the steps to take with them. Those not in memory come one at a time."""
+        result = self.result
+        if self.steering == Steering.BY_STEP and result.stack is not None:
+            yield result.stack[1:], self.steps
+            return
+        kept = sorted(result.layers)
+        if self.steering == Steering.BY_STEP:
+            wanted = kept[-2::-1]
+        else:
+            wanted = (
+                kept
+                if self.steering == Steering.SOONEST
+                else [kept[-1] - (self.job.horizon is not None)]
+            )
+        if all(isinstance(result.layers[to_go], np.ndarray) for to_go in wanted):
+            yield [result.layer(to_go) for to_go in wanted], self.steps
+            return
+        plays["is_void"][max(FEWEST, most_steps // self.steps) :] = True
+        for k in range(self.steps):
+            if not (
+                going := (plays["result"] == Verdict.UNDECIDED) & (plays["is_void"] == 0)
+            ).any():
+                return
+            yield [self._layer(wanted[k % len(wanted)], x[going], True, k)], 1
+
+    def _layer(self, to_go: int, x: np.ndarray, ahead: bool, k: int = 0) -> np.ndarray:
+        """The layer, at least around the states or else around their successors."""
+
+        def points() -> np.ndarray:
+            job, graphs = self.job, self.job.probe.graphs
+            z = np.broadcast_arrays(x[:, 0], *interpret(graphs["reduce"], {"x": x.T}))[1:]
+            if ahead:
+                point = {"z": z, "p": np.array(job.parameters), "k": [float(k)]}
+                point |= {"u": job.controls.T[..., None, None], "w": self.replies.T[..., None]}
+                z = np.broadcast_arrays(x[:, 0], *interpret(graphs["successor"], point))[1:]
+            return np.reshape(z, (len(job.grid), -1))
+
+        layer = self.result.layers[to_go]
+        return layer if isinstance(layer, np.ndarray) else layer.near(points)
+
+
+@lru_cache(maxsize=1)
+def _play_type() -> np.dtype:
+    return np.dtype(structure("Play", 1))
+
+
+@lru_cache(maxsize=8)
+def _replies(probe: Probe) -> np.ndarray:
+    inputs = probe.program.disturbances
+    listed = distinct_rows(inputs, probe.parameters)
+    if not any(inputs.continuous):
+        return listed
+    factors = []
+    for rows, continuous in zip(
+        factor_tables(inputs, probe.parameters), inputs.continuous, strict=True
+    ):
+        count = (len(rows) - 1) * (BETWEEN + 1) + 1
+        factors.append(np.linspace(rows[0], rows[-1], count) if continuous else rows)
+    random = np.random.default_rng(0)
+    more = np.hstack([rows[random.integers(len(rows), size=4 * MOST_REPLIES)] for rows in factors])
+    return np.vstack([listed, random.permutation(np.unique(more, axis=0))[:MOST_REPLIES]])

@@ -1,0 +1,69 @@
+"""The states from which an audit plays, and how many of them a solve can afford."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ...common.facts import FACTS
+from ...ir.graph import walk
+from ...ir.interpret import interpret
+from ...ir.program import Program
+from ..job import Job
+from ..probes.probe import Probe
+
+# An error this near the boundary, in cells, is expected of a grid.
+NEAR = 2
+# The audit after a solve plays for about this share of the solve's work, or for so many
+# nanoseconds. Work is counted and not timed, so that the same solve always gives the same warnings.
+SHARE, LEAST_TIME = 0.05, 0.8e6
+
+
+@dataclass(frozen=True)
+class Samples:
+    states: np.ndarray  # (count, states), on the cross-section
+    around: np.ndarray  # (count, neighbours, states), NEAR cells away from each
+
+
+@lru_cache(maxsize=8)
+def draw_samples(probe: Probe, count: int, seed: int, favours_edges: bool) -> Samples:
+    random = np.random.default_rng(seed)
+    places = probe.anywhere(random, count)
+    for i in probe.interpolated if favours_edges else ():
+        if not probe.grid.axes[i].is_periodic:
+            near = np.flatnonzero(random.random(count) < 0.3 / len(probe.grid))
+            places[i, near] = (random.uniform(-0.1, 0.1, len(near)) * probe.cells[i]) % probe.cells[
+                i
+            ]
+    ways = NEAR * np.eye(len(probe.grid))[:, probe.interpolated]
+    around = places[:, None] + np.c_[np.zeros(len(ways)), ways, -ways][..., None]
+    for row, axis in zip(around, probe.grid, strict=True):
+        row[...] = row if axis.is_periodic else row.clip(0, axis.cells)
+    x = probe.at(probe.graphs["lift"], around, {})
+    reduced = np.broadcast_arrays(x[0], *interpret(probe.graphs["reduce"], {"x": x}))
+    bounds = probe.at(probe.graphs["bounds"], around, {})
+    is_state = np.asarray(np.isfinite(reduced).all(axis=0) & (bounds >= 0).all(axis=0))
+    for fact in (fact for fact in probe.program.facts if fact.kind == "x"):
+        is_state &= FACTS[fact.fact](x[fact.index])
+    x = np.where(is_state, x, x[:, :1]).T[is_state[0]]
+    return Samples(np.ascontiguousarray(x[:, 0]), np.ascontiguousarray(x[:, 1:]))
+
+
+def affordable_steps(job: Job, steps_solved: int, replies: int) -> int:
+    """The steps of all plays together that keep the audit small beside the solve."""
+    controls, nodes = len(job.controls), math.prod(job.mesh.value_shape)
+    pairs, reads = controls * len(job.disturbances), job.scheme.reads(len(job.grid))
+    effort = 8 if job.scheme.proves else 1
+    solve = steps_solved * (12_000 + effort * nodes * (1 + pairs * (0.2 + reads / 64)))
+    pair = 20 + _operations(job.program) + 2.5 * reads
+    tried = effort * 0.6 * pairs * (controls > 1) + replies * (replies > 1)
+    return int(max(SHARE * solve, LEAST_TIME) / (40 + pair * (tried + 1.5 + job.program.is_ode)))
+
+
+@lru_cache(maxsize=32)
+def _operations(program: Program) -> int:
+    """Those of one pair of inputs at one state."""
+    sets = sum(node.cost for node in walk(margin for _, margin in program.sets.values()))
+    own = walk(program.graphs["successor"] + program.graphs.get("cost", ()))
+    return sum(node.cost for node in own) + sets * len(program.between)

@@ -1,0 +1,109 @@
+/* Positions along an axis, in cells, and what a watching backup notes of them. */
+#pragma once
+#include "backup.h"
+
+INLINE vec wrap(const Ruler *r, vec position) {
+    return r->wraps ? position - r->period * v_floor((position - r->turn) * r->frequency) : position;
+}
+
+/* Into the last cell at most. NaN becomes 0, so that no position reads out of bounds. */
+INLINE vec clamp(const Ruler *r, vec position) { return lesser(greater(position, splat(0)), r->last); }
+INLINE vec past_edge(const Ruler *r, vec position) {
+    return r->periodic ? splat(0) : position - lesser(greater(position, -r->slack), r->beyond);
+}
+INLINE vec cell_of(vec clamped) { return INTERPOLATES ? v_floor(clamped) : v_round(clamped); }
+
+/* The weight of the cell's upper node: exactly 0 or 1 if only rounding kept the position off a node. */
+INLINE vec weight_at(const Ruler *r, vec clamped) {
+    vec t = fraction(clamped);
+    return choose(at_most(r->slack, t), choose(below(r->nearly_one, t), splat(1), t), splat(0));
+}
+
+RARE void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
+    if (s->report->invalid) return;
+    s->report->invalid = 1, s->report->invalid_pair = pair;
+    locate_lane(s, lanes, s->report->invalid_at);
+}
+
+INLINE void watch_finite(Backup *s, ptrdiff_t pair, vec v) {
+    if (bits(is_finite(v)) != ALL_LANES) report_invalid(s, pair, ~bits(is_finite(v)));
+}
+
+INLINE void watch_position(Backup *s, ptrdiff_t pair, int axis, vec position) {
+    watch_finite(s, pair, position);
+    if (!s->task->marks) return;
+    Range *range = s->ranges + pair * AXES + axis;
+    range->lo = lesser(position, range->lo), range->hi = greater(position, range->hi);
+}
+
+/* Mark the nodes that a read takes from any of the cells `first` to `last`. */
+static void mark_stencils(const Backup *s, const ptrdiff_t *first, const ptrdiff_t *last) {
+    ptrdiff_t piece[AXES] = {0}, none[AXES] = {0}, pieces[AXES], from[AXES], to[AXES];
+    for (int a = 0; a < AXES; a++) {
+        const Axis *axis = s->setup->axes + a;
+        pieces[a] = STENCIL == 4 && axis->periodic && (first[a] == 0 || last[a] == axis->cells - 1) ? 2 : 0;
+    }
+    /* Across the seam of a periodic axis, a wide stencil takes the second node or the last but one. */
+    do {
+        for (int a = 0; a < AXES; a++) {
+            ptrdiff_t cells = s->setup->axes[a].cells, lo = first[a] - (STENCIL == 4), hi = last[a] + STENCIL / 2;
+            from[a] = piece[a] == 1 ? 1 : piece[a] ? cells - 1 : lo < 0 ? 0 : lo;
+            to[a] = piece[a] ? from[a] : hi > cells ? cells : hi;
+        }
+        mark(s->setup, s->task, from, to);
+    } while (next_index(piece, none, pieces, AXES));
+}
+
+/* Mark the ranges that one pair's successors have covered, and start afresh. */
+RARE void flush_ranges(Backup *s, ptrdiff_t pair) {
+    ptrdiff_t first[AXES], last[AXES];
+    for (int a = 0; a < PLANE_AXES; a++) last[a] = first[a] = s->planes[pair].cell[a];
+    for (int a = PLANE_AXES; a < AXES; a++) {
+        const Ruler *r = s->rulers + a;
+        Range *range = s->ranges + pair * AXES + a;
+        real lo = least_lane(range->lo), hi = greatest_lane(range->hi);
+        *range = (Range){splat(INFINITY), splat(-INFINITY)};
+        if (lo > hi) return;
+        /* Rounding can take a node between two extremes a little beyond them. */
+        real room = s->affine_axes ? 0.25 : 0;
+        first[a] = cell_of(clamp(r, splat(lo - room)))[0];
+        last[a] = cell_of(clamp(r, splat(hi + room)))[0];
+    }
+    mark_stencils(s, first, last);
+}
+
+INLINE void leave_row(Backup *s) {
+    if (!s->task->marks) return;
+    for (int a = PLANE_AXES; a < LAST; a++)
+        if (s->affine_axes >> a & 1 && s->index[a] + 1 < s->task->stop[a]) return;
+    for (ptrdiff_t pair = 0; pair < s->pairs; pair++) flush_ranges(s, pair);
+}
+
+#define ROWS (1 << (FREE_AXES - 1))
+
+/* Blend 2^axes corners down to one. Bit b of a corner's number is its side along axis b. */
+INLINE vec fold(vec *corners, const vec *weights, int axes) {
+    UNROLLED for (int b = axes - 1; b >= 0; b--)
+        UNROLLED for (int c = 0; c < 1 << b; c++) corners[c] = lerp(corners[c], corners[c + (1 << b)], weights[b]);
+    return corners[0];
+}
+
+/* The lanes at which a new window starts: those that are not next to the lane before. */
+#if WINDOWS
+INLINE unsigned window_starts(ints offsets) {
+    return (~bits(within(offsets - pick_ints(offsets, lane_numbers(1)), 2)) & ALL_LANES) | 1;
+}
+#endif
+
+/* Each lane's offset within its plane, for a gather. */
+INLINE void spread_offsets(const Backup *s, int i, ptrdiff_t *at) {
+    if (__builtin_expect(s->compact, 1)) {
+        _Pragma("GCC unroll 16") EACH_LANE at[lane] = s->batch[i].offsets[lane];
+        return;
+    }
+    EACH_LANE {
+        at[lane] = 0;
+        for (int b = 0; b < FREE_AXES; b++)
+            at[lane] += (ptrdiff_t)s->cells[i][b][lane] * s->setup->axes[PLANE_AXES + b].stride;
+    }
+}

@@ -1,0 +1,57 @@
+/* The cubic stencil at one point.
+ *
+ * To the multilinear value, each axis adds what four-point Lagrange interpolation along it adds to
+ * the linear one. That is of fourth order like the full tensor product, on (d + 1) 2^d nodes in place
+ * of 4^d. The sum is then kept within the range of the cell's corners, so no read makes a new extreme.
+ */
+#pragma once
+#include "simd.h"
+#include "task.h"
+
+#define TERMS(axes) (((axes) + 1) << (axes))
+
+/* The value is the sum of weight times node. The first `corners` of the terms are the cell's. */
+typedef struct { ptrdiff_t offset; double weight; } Term;
+typedef struct { int count, corners; } Terms;
+
+/* From the lower node of a cell to the node before it, and from its upper node to the one after. */
+static inline ptrdiff_t step_before(const Axis *axis, ptrdiff_t cell) {
+    return axis->stride * (cell > 0 ? -1 : axis->periodic ? axis->cells - 1 : 0);
+}
+static inline ptrdiff_t step_after(const Axis *axis, ptrdiff_t cell) {
+    return axis->stride * (cell < axis->cells - 1 ? 1 : axis->periodic ? 1 - axis->cells : 0);
+}
+
+/* The terms for a point `t` of the way through `cell`, along some axes. Offsets are from the cell. */
+static MAY_BE_UNUSED Terms cubic_terms(const Axis *axes, int count, const ptrdiff_t *cell, const double *t, Term *terms) {
+    double share[1 << AXES];
+    int moving[AXES], bits = 0, n = 1;
+    terms[0] = (Term){0, share[0] = 1};
+    for (int a = 0; a < count; a++) {
+        for (int c = 0; c < n && t[a] == 1; c++) terms[c].offset += axes[a].stride;
+        if (t[a] == 0 || t[a] == 1) continue;
+        for (int c = 0; c < n; c++) {
+            terms[c + n] = (Term){terms[c].offset + axes[a].stride, share[c + n] = share[c] * t[a]};
+            terms[c].weight = share[c] *= 1 - t[a];
+        }
+        moving[bits++] = a, n *= 2;
+    }
+    int corners = n;
+    for (int b = 0; b < bits; b++) {
+        int a = moving[b];
+        ptrdiff_t before = step_before(axes + a, cell[a]), after = step_after(axes + a, cell[a]);
+        /* The weights of the second differences at the cell's two ends. At an edge, one serves for both. */
+        double sag = -t[a] * (1 - t[a]) / 6, lower = sag * (2 - t[a]), upper = sag * (1 + t[a]);
+        if (!before) upper = after ? 3 * sag : 0, lower = 0;
+        else if (!after) lower = 3 * sag, upper = 0;
+        for (int lo = 0; lo < corners; lo++) {
+            int hi = lo | 1 << b;
+            if (hi == lo) continue;
+            double line = share[lo] + share[hi];
+            terms[lo].weight += line * (upper - 2 * lower), terms[hi].weight += line * (lower - 2 * upper);
+            terms[n++] = (Term){terms[lo].offset + before, line * lower};
+            terms[n++] = (Term){terms[hi].offset + after, line * upper};
+        }
+    }
+    return (Terms){n, corners};
+}

@@ -1,0 +1,206 @@
+# The audit's plays: the policy against the worst disturbance, on the true dynamics.
+
+cdef enum:
+    MOST_LOOKS = 24
+
+
+cdef inline double draw(Play *play) noexcept nogil:
+    """A number from 0 to 1, by a linear congruential generator."""
+    play.seed = play.seed * 1664525u + 1013904223u
+    return play.seed / 4294967296.0
+
+
+cdef bint holds(Query *q, const Trial *trial, const double *z, double k, int which, bint wanted) noexcept nogil:
+    """One of the two sets at z. Within the trial's leeway of it, the `wanted` answer is given."""
+    cdef double moved[AXES]
+    cdef double truth[2]
+    cdef int shift, a
+    for shift in range(2 * AXES + 1):
+        memcpy(moved, z, sizeof(moved))
+        if shift:
+            a = (shift - 1) // 2
+            if not trial.leeway[a]:
+                continue
+            moved[q.setup.axes[a].coordinate] += trial.leeway[a] * (1 if shift % 2 else -1)
+        into_turn(q.setup, moved)
+        truths(moved, q.setup.parameters, k, truth)
+        if (truth[which] > 0) == wanted:
+            return wanted
+    return not wanted
+
+
+cdef void judge(Query *q, const Trial *trial, Play *play, double k, bint is_last) noexcept nogil:
+    """End the play if the sets at q.z say so."""
+    cdef bint wanted = play.promise == WON
+    if not holds(q, trial, q.z, k, is_last and not REACH, wanted):
+        play.result = LOST
+    elif REACH and holds(q, trial, q.z, k, 1, wanted):
+        play.result = WON
+    elif is_last:
+        play.result = LOST if REACH else WON
+
+
+cdef bint meets_obstacle(
+    Query *q, const double *x, const double *u, const double *w, int looks, double phase, int a, double shift
+) noexcept nogil:
+    """Whether one substep leaves the allowed set on its way, if it is moved by `shift` along axis a."""
+    cdef double there[STATES]
+    cdef double z[AXES]
+    cdef double truth[2]
+    cdef int look
+    for look in range(looks):
+        substep(x, u, w, q.setup.parameters, q.k, (look + phase) / looks, there)
+        reduce(there, z)
+        z[q.setup.axes[a].coordinate] += shift
+        into_turn(q.setup, z)
+        truths(z, q.setup.parameters, q.k, truth)
+        if REACH and truth[0] > 0 and truth[1] > 0:
+            return False
+        if truth[0] <= 0:
+            return True
+    return False
+
+
+cdef bint jumps(
+    Query *q, const Trial *trial, Play *play, const double *x, const double *u, const double *w, const double *z
+) noexcept nogil:
+    """Whether the substep from x (at z) to q.z passes through where it may not be. To graze it by
+    less than a cell does not count."""
+    cdef double moved, farthest = 0
+    cdef const Axis *axis
+    cdef int a, way
+    for a in range(AXES):
+        axis = &q.setup.axes[a]
+        moved = q.z[axis.coordinate] - z[axis.coordinate]
+        farthest = fmax(farthest, fabs(moved - axis.period * rint(moved * axis.frequency)) * trial.look_scale[a])
+    # One look for each cell of the way, on average.
+    if not meets_obstacle(q, x, u, w, <int> fmin(farthest + draw(play), MOST_LOOKS), draw(play), 0, 0):
+        return False
+    for a in range(AXES):
+        axis = &q.setup.axes[a]
+        for way in range(-1, 2 if trial.look_scale[a] and q.z[axis.coordinate] != z[axis.coordinate] else -1, 2):
+            if not meets_obstacle(q, x, u, w, 8 * MOST_LOOKS, 0.5, a, way / axis.scale):
+                return False
+    return True
+
+
+cdef int face_beyond(Query *q) noexcept nogil:
+    cdef double position, farthest = 1e-6
+    cdef const Axis *axis
+    cdef int a, face = -1
+    for a in range(AXES):
+        axis = &q.setup.axes[a]
+        position = (q.z[axis.coordinate] - axis.lo) * axis.scale
+        if not axis.periodic and fmax(-position, position - axis.cells) > farthest:
+            farthest, face = fmax(-position, position - axis.cells), 2 * a + (position > 0)
+    return face
+
+
+cdef double read_here(Query *q, const void *layer, double k) noexcept nogil:
+    q.layer = layer
+    return read_state(q, q.z, k, &q.beyond)
+
+
+cdef const void *soonest_layer(Query *q, const Trial *trial, Play *play) noexcept nogil:
+    """The layer before the first in which the state wins, as the solution's own policy has it."""
+    q.is_last = False
+    while play.aim < trial.layer_count and read_here(q, trial.layers[play.aim], 0) > 0:
+        play.aim += 1
+    while play.aim > 0 and read_here(q, trial.layers[play.aim - 1], 0) <= 0:
+        play.aim -= 1
+    return trial.layers[play.aim - (play.aim > 0)]
+
+
+cdef double reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) noexcept nogil:
+    """Choose the disturbance, and return the control's worst or expected result."""
+    cdef double value, worst = -INFINITY, chance = draw(play)
+    cdef Py_ssize_t i, j, choice = 0, listed = q.setup.disturbances
+    if q.setup.probabilities:
+        while choice < listed - 1 and chance >= q.setup.probabilities[choice]:
+            chance -= q.setup.probabilities[choice]
+            choice += 1
+        worst = outcome(q, u, INFINITY)
+    elif trial.reply_count > 1 or trial.is_cost:
+        for i in range(trial.reply_count):
+            # Of equally bad ones, each listed one gets its turn.
+            j = (i + <Py_ssize_t> (chance * listed)) % listed if i < listed else i
+            value = pair_value(q, u, trial.replies + j * DISTURBANCES)
+            if value > worst:
+                worst, choice = value, j
+    play.met_unlisted |= choice >= listed
+    w[0] = trial.replies + choice * DISTURBANCES
+    return worst
+
+
+cdef void charge(Play *play, double gap) noexcept nogil:
+    play.gap += play.weight * gap
+    if play.face >= 0:
+        play.gap_beyond += play.weight * gap
+        play.blamed_face = play.face
+
+
+cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssize_t number) noexcept nogil:
+    """From the state x, which q has entered."""
+    cdef double u[CONTROLS + 1]
+    cdef double w[DISTURBANCES + 1]
+    cdef double start[STATES]
+    cdef double z[AXES]
+    cdef double truth[2]
+    cdef const double *control = q.setup.control_values
+    cdef const double *disturbance = NULL
+    cdef double expected, before = play.value
+    cdef int j, face = play.face
+    if trial.steering == SOONEST:
+        q.layer = soonest_layer(q, trial, play)
+    else:
+        q.layer = trial.layers[number if trial.steering == BY_STEP else 0]
+    q.k, q.is_last = play.steps, play.steps + 1 == trial.horizon and trial.steering == BY_STEP
+    if q.setup.controls > 1:
+        control = best_control(q)
+    expected = reply(q, trial, play, control, &disturbance)
+    world_control(x, control, u)
+    world_disturbance(x, disturbance, w)
+    play.steps += 1
+    for j in range(SUBSTEPS):
+        memcpy(start, x, sizeof(start))
+        memcpy(z, q.z, sizeof(z))
+        substep(start, u, w, q.setup.parameters, q.k, 1, x)
+        if not enter_state(q, x) or q.faults:
+            play.is_void = True
+            return
+        if play.promise == WON and jumps(q, trial, play, start, u, w, z):
+            play.result = LOST
+            play.has_jumped = holds(q, trial, q.z, q.k, 0, True)
+        elif LOOKS_BETWEEN and j < SUBSTEPS - 1:
+            judge(q, trial, play, q.k, False)
+        if play.result != UNDECIDED:
+            break
+    play.value = read_here(q, trial.layers[trial.layer_count - 1] if trial.steering == SOONEST else q.layer, play.steps)
+    if trial.is_cost:
+        charge(play, expected - before)
+        play.face, play.weight = face_beyond(q), play.weight * q.discount
+        if play.steps == trial.horizon:
+            truths(q.z, q.setup.parameters, play.steps, truth)
+            charge(play, truth[1] - play.value)
+        return
+    play.face = face_beyond(q)
+    if play.result == UNDECIDED and play.face >= 0 and q.setup.outside != CLAMP:
+        play.result = WON if play.value <= 0 else LOST  # as the user has stated
+    elif play.result == UNDECIDED:
+        judge(q, trial, play, play.steps, play.steps == trial.horizon)
+    play.was_surprised = play.result == LOST and before <= 0
+    if not play.has_turned and (play.result != UNDECIDED or (play.value <= 0) != (play.promise == WON)):
+        play.has_turned, play.blamed_face = True, face if face >= 0 else play.face
+
+
+cdef void go_on(const Setup *setup, const Trial *trial, Play *play, double *x) noexcept nogil:
+    cdef Query q
+    cdef Py_ssize_t number
+    q.setup, q.faults = setup, 0
+    play.is_void |= not enter_state(&q, x)
+    if not play.steps and not trial.is_cost and not play.is_void:
+        judge(&q, trial, play, 0, trial.horizon == 0)
+    for number in range(trial.steps):
+        if play.is_void or play.result != UNDECIDED:
+            break
+        take_step(&q, trial, play, x, number)

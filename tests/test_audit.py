@@ -1,0 +1,104 @@
+"""A solve warns of an error that its plays show, names the cause, and is otherwise silent."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+import sympy as sp
+from support import LINE, a, b, k, u, w, walker, x, y
+
+import symgen as sg
+
+
+def warning_of(solve):
+    with pytest.warns(sg.SymgenWarning) as caught:
+        solution = solve()
+    assert len(caught) == 1
+    return solution, str(caught[0].message)
+
+
+@pytest.mark.parametrize("options", [{}, {"keep": "first"}, {"store": True}, {"horizon": None}])
+def test_a_smeared_set_is_found_however_its_layers_are_kept(options, tmp_path):
+    problem = sg.Problem(sg.System.from_ode({x: y, y: -x}, 0.1), sg.Stay(abs(x) <= 1))
+    options = {"horizon": 400} | options | ({"store": tmp_path} if "store" in options else {})
+    solution, text = warning_of(
+        lambda: problem.solve(sg.Grid(*[sg.Axis(-2, 2, 41)] * 2), **options)
+    )
+    assert "scheme='cubic'" in text
+    state = list(map(float, re.findall(r"[xy] = (-?[\d.]+\d)", text)))
+    assert np.hypot(*state) < 1 and solution.excludes(state)
+    audit = solution.audit(2000)
+    lost = solution.values[0][:-1, :-1] > 0
+    assert audit.false_losses == pytest.approx(1 - (1 - np.pi / 16) / lost.mean(), abs=0.03)
+    assert audit.false_wins == 0 and (np.hypot(*audit.states.T) < 1.01).all()
+    assert solution.excludes(audit.states).all() and "cubic" in str(audit)
+
+
+@cache
+def tank():
+    system = sg.System({x: x + b * u}, {u: [0.1, 0.2]}, parameters={b: 1})
+    return sg.Problem(system, sg.Stay(abs(x) <= 1.5)).compile()
+
+
+@pytest.mark.parametrize(("way", "side"), [(1, "upper"), (-1.03, "lower")])
+@pytest.mark.parametrize("options", [{"horizon": None}, {"horizon": 30, "keep": "first"}])
+def test_clamping_that_misleads_is_found_on_its_side(way, side, options):
+    grid = sg.Grid(sg.Axis(-1, 1, 101))
+    solution, text = warning_of(lambda: tank().solve(grid, parameters={b: way}, **options))
+    assert text.startswith(f"the grid may be too small on the {side} side of axis 0 (x)")
+    assert solution.audit().false_wins == 1
+    tank().solve(grid, parameters={b: way}, audit=False, **options)
+    tank().solve(grid, parameters={b: way}, outside="safe", **options)
+
+
+def test_a_cost_that_profits_from_the_edge():
+    """A sale earns 1, and each unit that is owed at the end costs 100."""
+    problem = sg.Problem(sg.System({x: x - u}, {u: [0, 1]}), sg.Minimize(-u, 100 * sp.Max(0, -x)))
+    solution, text = warning_of(lambda: problem.solve(sg.Grid(sg.Axis(0, 5, 6)), 10))
+    assert text.startswith("the grid may be too small on the lower side")
+    assert solution.audit().cost_gap > 0.9 and solution.audit().false_wins is None
+    right = problem.solve(sg.Grid(sg.Axis(-20, 5, 26)), 10, audit=False).audit()
+    assert right.states.max() < -10
+
+
+def test_an_expected_cost_is_compared_without_the_noise_of_its_draws():
+    system = sg.System({x: sp.Max(-10, sp.Min(10, x + u + w))}, {u: [-1, 0, 1]}, {w: [-1, 2]})
+    problem = sg.Problem(system, sg.Minimize(x**2, discount=0.9, probabilities=[0.7, 0.3]))
+    for horizon in (20, None):
+        audit = problem.solve(LINE, horizon).audit()
+        assert audit.cost_gap < 1e-4 and not len(audit.states)
+
+
+def test_a_set_that_runs_past_the_edge_and_is_right_gives_no_warning():
+    problem = sg.Problem(sg.System.from_ode({x: -y, y: u}, 0.1, {u: [-3, 0, 3]}), sg.Stay(x >= 0))
+    solution = problem.solve(sg.Grid(sg.Axis(-5, 60, 131), sg.Axis(-5, 20, 101)), 80)
+    assert solution.contains([[39, 15], [36, 15]]).tolist() == [True, False]
+    assert "No error is larger" in str(solution.audit())
+    exact = walker().solve(LINE, 3).audit(seed=5)
+    assert (exact.false_wins, exact.false_losses, exact.states.shape) == (0, 0, (0, 1))
+
+
+@pytest.mark.parametrize("scheme", ["linear", "certified"])
+def test_a_wall_that_is_jumped_but_not_a_corner_that_is_grazed(scheme):
+    system = sg.System.from_ode({x: 1, y: u}, b, {u: [-0.01, 0.013]}, parameters={a: 9, b: 0.31})
+    solver = sg.Problem(system, sg.Avoid((x >= 1) & (x <= 1.1) & (abs(y) <= a))).compile(scheme)
+    grid = sg.Grid(sg.Axis(-1, 4, 251), sg.Axis(-1, 1, 41))
+    _, text = warning_of(lambda: solver.solve(grid, 5, outside="safe"))
+    assert "substeps" in text
+    solver.solve(grid, 15, {a: 0.5, b: 0.09}, outside="safe")
+
+
+def test_a_disturbance_between_the_listed_ones():
+    system = sg.System({x: x + sp.sin(w) + 0.001}, None, {w: sg.Interval(0, sp.pi, 1)})
+    problem = sg.Problem(system, sg.Stay(x <= 5))
+    assert "more pieces" in warning_of(lambda: problem.solve(sg.Grid(sg.Axis(-10, 10, 201)), 5))[1]
+
+
+def test_without_its_layers_a_policy_in_time_is_not_blamed():
+    system = sg.System({x: x + 0.45 * u}, {u: [-1, 0, 1]}, time=k)
+    problem = sg.Problem(system, sg.Stay(abs(x - 3 * sp.sin(k / 8)) <= 2))
+    grid = sg.Grid(sg.Axis(-10, 10, 201))
+    audit = problem.solve(grid, 40, keep="first").audit()
+    assert audit.false_wins == 0 and "not all at hand" in str(audit)
+    assert problem.solve(grid, 40).audit().false_wins == 0
