@@ -119,19 +119,48 @@ def jax_dubins(grid: sg.Grid, h: np.ndarray, steps: int) -> Peer:
     return solve
 
 
-def hj_air3d(grid: sg.Grid, accuracy: str) -> Peer:
-    """hj_reachability's own Air3d model, in its default float32."""
+def _hj(grid: sg.Grid, accuracy: str, model: Any, margin: Any, duration: float) -> Peer:
+    """In its default float32. Its values are positive where symgen's are negative."""
     import hj_reachability as hj
 
     box = hj.sets.Box(*(np.array([getattr(axis, end) for axis in grid]) for end in ("lo", "hi")))
+    periodic = tuple(i for i, axis in enumerate(grid) if axis.is_periodic)
     lattice = hj.Grid.from_lattice_parameters_and_boundary_conditions(
-        box, grid.shape, periodic_dims=2
+        box, grid.shape, periodic_dims=periodic
     )
-    margin = np.linalg.norm(lattice.states[..., :2], axis=-1) - 5
+    last = margin(lattice.states)
     settings = hj.SolverSettings.with_accuracy(
         accuracy, hamiltonian_postprocessor=hj.solver.backwards_reachable_tube
     )
-    model = hj.systems.Air3d()
     return lambda: (
-        -np.asarray(hj.step(settings, model, lattice, 0.0, margin, -2.8, progress_bar=False))
+        -np.asarray(hj.step(settings, model, lattice, 0.0, last, -duration, progress_bar=False))
     )
+
+
+def hj_air3d(grid: sg.Grid, accuracy: str) -> Peer:
+    """hj_reachability's own Air3d model."""
+    import hj_reachability as hj
+
+    return _hj(
+        grid, accuracy, hj.systems.Air3d(), lambda x: np.linalg.norm(x[..., :2], axis=-1) - 5, 2.8
+    )
+
+
+def hj_in_band(grid: sg.Grid, accuracy: str, spring: float, thrust: float, duration: float) -> Peer:
+    """p'' = thrust u - spring p, with |u| <= 1, is to keep |p| <= 1."""
+    import hj_reachability as hj
+    import jax.numpy as jnp
+
+    class Mass(hj.ControlAndDisturbanceAffineDynamics):
+        def open_loop_dynamics(self, state: Any, time: Any) -> Any:
+            return jnp.array([state[1], -spring * state[0]])
+
+        def control_jacobian(self, state: Any, time: Any) -> Any:
+            return jnp.array([[0.0], [thrust]])
+
+        def disturbance_jacobian(self, state: Any, time: Any) -> Any:
+            return jnp.zeros((2, 1))
+
+    unit = hj.sets.Box(-jnp.ones(1), jnp.ones(1))
+    model = Mass("max", "min", unit, unit)
+    return _hj(grid, accuracy, model, lambda x: 1 - abs(x[..., 0]), duration)

@@ -16,11 +16,14 @@ import symgen as sg
 def main() -> None:
     os.environ["NUMBA_NUM_THREADS"] = str(THREADS)
     sys.path.insert(0, str(EXAMPLES))
+    import frontier
+    import overheads
     import scaling
     import versus
 
     everything = (
-        *(versus.paper, versus.examples, versus.hj, versus.accuracy, versus.certified),
+        *(versus.paper, versus.examples, versus.accuracy, versus.certified),
+        *(frontier.frontier, overheads.cubic, overheads.audit),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
     )
     parts = {part.__name__: part for part in everything}

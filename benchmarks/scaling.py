@@ -33,7 +33,7 @@ def timing_table() -> None:
         for nodes in (5, 11, 51):
             try:
                 times, _ = side_by_side(
-                    partial(solver.solve, resized(axes, nodes), 1, threads=THREADS)
+                    partial(solver.solve, resized(axes, nodes), 1, threads=THREADS, audit=False)
                 )
                 cells.append(seconds(times[0]))
             except sg.ModelError as refusal:
@@ -53,7 +53,7 @@ print(1024 * int(peak[0]) if peak else resource.getrusage(0).ru_maxrss)
 
 
 def size() -> None:
-    solve = partial(dubins.problem.compile().solve, horizon=10, keep="first")
+    solve = partial(dubins.problem.compile().solve, horizon=10, keep="first", audit=False)
     runs = [(101, THREADS), (401, THREADS), (201, 1), (201, THREADS)]
     times, _ = side_by_side(*(partial(solve, resized(dubins.grid, n), threads=t) for n, t in runs))
     small, large = (time / (10 * n**3) for time, (n, _) in zip(times[:2], runs, strict=False))
@@ -121,7 +121,7 @@ def dask() -> None:
     from symgen.runtime.backends.cluster import even_extents
 
     grid, solver = resized(dubins.grid, 301), dubins.problem.compile()
-    solve = partial(solver.solve, grid, 10, keep="first")
+    solve = partial(solver.solve, grid, 10, keep="first", audit=False)
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as client:

@@ -5,7 +5,6 @@ import os
 from functools import partial
 from unittest import mock
 
-import air3d
 import dubins
 import numpy as np
 import peers
@@ -26,7 +25,8 @@ def check_agreement(ours: np.ndarray, theirs: np.ndarray) -> None:
 def first_layer(
     solver: sg.Solver, grid: sg.Grid, horizon: int | None, **options: object
 ) -> np.ndarray:
-    return solver.solve(grid, horizon, **options | {"threads": THREADS, "keep": "first"}).values[0]
+    bare = {"threads": THREADS, "keep": "first", "audit": False}
+    return solver.solve(grid, horizon, **options | bare).values[0]
 
 
 def paper() -> None:
@@ -70,7 +70,7 @@ def examples() -> None:
         solver, grid, options = (
             example.problem.compile(),
             example.grid,
-            getattr(example, "options", {}),
+            {key: v for key, v in getattr(example, "options", {}).items() if key != "scheme"},
         )
         steps = solver.solve(grid, example.horizon, **options).steps
         h = first_layer(solver, grid, 0)
@@ -95,25 +95,6 @@ def reference(name: str) -> tuple[np.ndarray, np.ndarray]:
         return np.pad(data["state"], ((0, 0), (3, 0))), data["safe"]
 
 
-def hj() -> None:
-    from scipy.ndimage import map_coordinates
-
-    states, safe = reference("air3d_reference")
-    cells = [(z - axis.lo) / axis.spacing for z, axis in zip(states.T[3:], air3d.grid, strict=True)]
-    peer = peers.hj_air3d(air3d.grid, "high")
-    peer()
-    times, results = side_by_side(
-        partial(first_layer, air3d.problem.compile(), air3d.grid, 28), peer
-    )
-    table("Air3d on 51 x 40 x 50", "solver", "time", "ratio", "wrong of 20,000")
-    for name, time, values in zip(
-        ("symgen", 'hj_reachability, "high"'), times, results, strict=True
-    ):
-        closed = np.concatenate([values, values[..., :1]], axis=-1)
-        wrong = np.sum((map_coordinates(closed, cells, order=1, mode="nearest") <= 0) != safe)
-        row(name, seconds(time), f"{time / times[0]:.0f}x", wrong)
-
-
 def accuracy() -> None:
     states, safe = reference("dubins_exact")
     table(
@@ -121,6 +102,7 @@ def accuracy() -> None:
         "nodes",
         "nearest: wrong",
         "linear: wrong",
+        "cubic: wrong",
         "certified: wrong",
         "certified: undecided",
     )
@@ -131,7 +113,7 @@ def accuracy() -> None:
         solve = partial(dubins.problem.solve, grid, 10, keep="first", threads=THREADS)
         wrong = [
             np.sum(solve(scheme=scheme).contains(states) != safe)
-            for scheme in ("nearest", "linear")
+            for scheme in ("nearest", "linear", "cubic")
         ]
         proof = solve(scheme="certified", outside="safe")
         won, lost = proof.contains(states), proof.excludes(states)
@@ -142,7 +124,7 @@ def certified() -> None:
     grid, solver = resized(dubins.grid, 201), dubins.problem.compile("certified")
     h = first_layer(dubins.problem.compile(), grid, 0)
     peers.numba_dubins(grid, h, 1, False)()
-    ours = partial(solver.solve, grid, 10, outside="safe", threads=THREADS)
+    ours = partial(solver.solve, grid, 10, outside="safe", threads=THREADS, audit=False)
     times, _ = side_by_side(ours, peers.numba_dubins(grid, h, 10, False), rounds=1)
     table(
         "Proof against estimate, 201^3, N = 10",

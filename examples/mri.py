@@ -32,10 +32,11 @@ about_z = sg.GroupAction([angle], {tuple(m): R * m, tuple(q): R * q, tuple(U): l
 
 signal = q[0] ** 2 + q[1] ** 2
 problem = sg.Problem(system, sg.Minimize(-signal, -signal), about_z, cross_section={m[0]: 0})
-grid = sg.Grid(sg.Axis(0.01, 0.6, 6), sg.Axis(1 - 2 * e1, 1, 10), *[sg.Axis(-5, 5, 15)] * 3)
+grid = sg.Grid(sg.Axis(0, 0.6, 6), sg.Axis(1 - 2 * e1, 1, 10), *[sg.Axis(-5, 5, 15)] * 3)
 horizon = 30
+options = {"scheme": "cubic"}  # on so few nodes, linear reads promise 60% more than they gather
 
 if __name__ == "__main__":
-    solution = problem.solve(grid, horizon)
-    states = solution.rollout([0, 0.1, 0.9, 0, 0, 0]).states
-    print(f"information gathered: {(states[:, 3:5] ** 2).sum():.1f}")
+    solution, start = problem.solve(grid, horizon, **options), [0, 0.1, 0.9, 0, 0, 0]
+    gathered = (solution.rollout(start).states[:, 3:5] ** 2).sum()
+    print(f"information promised: {-solution.value(start):.1f}, and gathered: {gathered:.1f}")

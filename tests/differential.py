@@ -11,8 +11,10 @@ import numpy as np
 from draws import Draw
 
 STATES = 1500
-# The linear scheme is judged at states whose neighbours this many cells away have their verdict.
+# An estimate is judged at states whose play keeps this many cells from every boundary.
 CELLS = 2.5
+# An audit would play from all over the grid, and so beyond it. No play here goes there.
+BARE = {"threads": 1, "audit": False}
 
 
 def faults(seed):
@@ -24,32 +26,30 @@ def faults(seed):
         truth = draw.game_value(x)
         compare = _costs if draw.kind == "minimize" else _sets
         found, line = compare(draw, problem, grid, x, truth)
-    # No sampled play goes past the grid.
-    messages = [str(warning.message) for warning in caught]
-    found += [text for text in messages if not text.startswith("the grid may be too small")]
+    found += [str(warning.message) for warning in caught]
     found += ["the invariance is not proved"] * (not problem.invariance.proved)
     return found, f"{draw}: {line}"
 
 
 def _costs(draw, problem, grid, x, truth):
-    solution = problem.solve(grid, draw.horizon, dtype=draw.dtype, threads=1)
+    solution = problem.solve(grid, draw.horizon, scheme=draw.scheme, dtype=draw.dtype, **BARE)
     error = abs(solution.value(x.T) - truth).max() / np.ptp(truth)
     return [f"the cost is off by {error:.1%}"] * bool(error > 0.01), f"cost within {error:.1e}"
 
 
 def _sets(draw, problem, grid, x, truth):
     wins, found = truth >= 0, []
-    proof = problem.solve(grid, draw.horizon, scheme="certified", threads=1)
+    proof = problem.solve(grid, draw.horizon, scheme="certified", **BARE)
     won, lost = proof.contains(x.T), proof.excludes(x.T)
-    estimate = problem.solve(grid, draw.horizon, dtype=draw.dtype, threads=1)
+    estimate = problem.solve(grid, draw.horizon, scheme=draw.scheme, dtype=draw.dtype, **BARE)
     clear, called = _is_clear(draw, grid, x, truth), estimate.contains(x.T)
     for name, wrong in {
         "false proofs of a win": won & ~wins,
         "false proofs of a loss": lost & wins,
         "proved wins that a rollout loses": _lost_in_play(draw, proof, x[:, won]),
-        "linear false wins": clear & called & ~wins,
-        "linear false losses": clear & ~called & wins,
-        "linear wins that a rollout loses": _lost_in_play(draw, estimate, x[:, clear & called]),
+        "estimated false wins": clear & called & ~wins,
+        "estimated false losses": clear & ~called & wins,
+        "estimated wins that a rollout loses": _lost_in_play(draw, estimate, x[:, clear & called]),
     }.items():
         found += [f"{wrong.sum()} {name}"] * bool(wrong.any())
     return (
@@ -92,7 +92,10 @@ def _lost_in_play(draw, solution, starts):
             if k < draw.horizon:
                 u = solution.control(x.T, k)
                 w = listed[draw.random.integers(len(listed), size=len(u))]
-                x = draw.step(x, u.T, (solution.disturbance(x.T, u, k) if is_worst else w).T)
+                w = solution.disturbance(x.T, u, k) if is_worst else w
+                x, passage, arrival = draw.step(x, u.T, w.T, k)
+                won |= alive & (arrival >= -1e-9)
+                alive &= passage >= -1e-9
         lost |= ~won
     return lost
 

@@ -258,9 +258,13 @@ class Draw:
         self.until = int(random.integers(1, 4)) if random.random() < 0.3 else None
         self.probabilities = [0.3, 0.7] if random.random() < 0.5 else None
         self.dtype = random.choice(["float32", "float64"])
+        more = np.random.default_rng([seed, 13])
+        self.scheme = str(more.choice(["linear", "cubic"]))
+        self.substeps = int(more.choice([1, 1, 2, 3])) if self.method else 1
 
     def __str__(self):
-        return f"{self.family.__name__}, {self.kind}, {self.method or 'map'}, {self.horizon} steps"
+        steps = f"{self.horizon} x {self.substeps} steps of {self.method or 'a map'}"
+        return f"{self.family.__name__}, {self.kind}, {steps}, {self.scheme}"
 
     def plain(self, x):
         return [(xi - offset) / scale for xi, (scale, offset) in zip(x, self.units, strict=True)]
@@ -292,7 +296,9 @@ class Draw:
         exact = [sp.nsimplify(rate, rational=True) for rate in self.rates(sp, x, u, w)]
         rates = dict(zip(x, exact, strict=True))
         if self.method:
-            system = sg.System.from_ode(rates, self.dt, method=str(self.method), **arguments)
+            system = sg.System.from_ode(
+                rates, self.dt, method=str(self.method), substeps=self.substeps, **arguments
+            )
         else:
             system = sg.System({xi: xi + rate / 4 for xi, rate in rates.items()}, **arguments)
         z = [sp.nsimplify(zi, rational=True) for zi in self.invariants(sp, x)]
@@ -342,11 +348,21 @@ class Draw:
         x = self.model.embed(z, self.random)
         return np.array([xi * s + o for xi, (s, o) in zip(x, self.units, strict=True)], float)
 
-    def step(self, x, u, w):
+    def step(self, x, u, w, k):
+        """The next state, the least depth on the way, and the best at which the goal is met."""
+        passage, arrival = np.inf, -np.inf
+        for _ in range(self.substeps - 1):
+            x = self.substep(x, u, w)
+            allowed, goal = self.depths(x, k)
+            passage = np.minimum(passage, allowed)
+            arrival = np.maximum(arrival, np.minimum(passage, goal))
+        return self.substep(x, u, w), passage, arrival
+
+    def substep(self, x, u, w):
         def rate(y):
             return np.array(np.broadcast_arrays(*self.rates(np, y, u, w), y[0]))[:-1]
 
-        dt, k1 = self.dt, rate(x)
+        dt, k1 = self.dt / self.substeps, rate(x)
         if self.method != "rk4":
             return x + dt * k1
         k2 = rate(x + dt / 2 * k1)
@@ -375,7 +391,13 @@ class Draw:
         table = []
         for u in model.controls:
             u = model.turn_back(x, u) if model.turn_back else u
-            table.append([self.game_value(self.step(x, u, w), k + 1) for w in model.disturbances])
+            table.append([])
+            for w in model.disturbances:
+                following, passage, arrival = self.step(x, u, w, k)
+                value = self.game_value(following, k + 1)
+                table[-1].append(
+                    value if is_cost else np.maximum(arrival, np.minimum(passage, value))
+                )
         if not is_cost:
             allowed, goal = self.depths(x, k)
             return np.minimum(allowed, np.maximum(goal, np.min(table, axis=1).max(axis=0)))

@@ -41,7 +41,7 @@ def test_each_kind_of_solution_is_drawn(tmp_path):
     np.testing.assert_array_equal(
         line.plot(tmp_path / "line.svg").axes[0].lines[0].get_ydata(), line.values[0]
     )
-    cost = mri.problem.solve(mri.grid, 1)
+    cost = mri.problem.solve(mri.grid, 1, audit=False)
     assert cost.plot(tmp_path / "cost.pdf", axes=[2, 3]).axes[-1].get_ylabel() == "$J_{0}$"
     for solution in (certified, line, cost):
         solution.plot_html(tmp_path / "page.html")

@@ -89,7 +89,7 @@ def test_the_mri_policy_gathers_more_than_any_constant_pulse():
             total += q[0] ** 2 + q[1] ** 2
         return total
 
-    rollout = mri.problem.solve(mri.grid, mri.horizon).rollout([0, 0.1, 0.9, 0, 0, 0])
+    rollout = mri.problem.solve(mri.grid, mri.horizon, audit=False).rollout([0, 0.1, 0.9, 0, 0, 0])
     played = gathered(rollout.controls.reshape(-1, 3, 3))
     constant = max(gathered([np.reshape(pulse, (3, 3))] * mri.horizon) for pulse in mri.pulses)
     assert played == pytest.approx((rollout.states[:, 3:5] ** 2).sum())

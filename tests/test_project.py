@@ -17,7 +17,7 @@ PRINTS = {
     "dubins": r"\rho_{3}(x) &= \theta_{2} - \theta",
     "formation": "can be reached: True",
     "galilean": "safe: True filtered u = 2: [-2.]",
-    "mri": "information gathered: 12.",
+    "mri": "promised: 14.7, and gathered: 14.",
     "pursuit_2d": "gets away: True",
     "pursuit_3d": "gets away: True",
     "solvency": "stays solvent: True",

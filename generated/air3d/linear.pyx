@@ -23,6 +23,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 3
     #define REACH 0
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 6
     #define CONTROLS 1
     #define DISTURBANCES 1
@@ -39,6 +41,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -216,8 +219,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double product_0 = 0.1 * u[0]
     cdef double cos_1 = cos(product_0)
     cdef double sum_2 = z[2] + 0.1 * w[0]
@@ -243,10 +246,12 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = sum_2 - product_0
     out[3] = 0.0
     out[4] = 1.0
+    out[5] = -1e+30
+    out[6] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -257,30 +262,36 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     out[1] = 1.0 - at_most_5
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
-    cdef double sum_0 = x[2] + 0.1 * u[0]
-    cdef double sum_1 = p[0] * cos(x[2]) + p[0] * cos(sum_0)
-    cdef double sum_2 = x[2] + 0.05 * u[0]
-    cdef double product_3 = p[0] * cos(sum_2)
-    cdef double sum_4 = sum_1 + 2.0 * (product_3 + product_3)
-    cdef double sum_5 = p[0] * sin(x[2]) + p[0] * sin(sum_0)
-    cdef double product_6 = p[0] * sin(sum_2)
-    cdef double sum_7 = sum_5 + 2.0 * (product_6 + product_6)
-    cdef double sum_8 = x[5] + 0.1 * w[0]
-    cdef double sum_9 = p[0] * cos(x[5]) + p[0] * cos(sum_8)
-    cdef double sum_10 = x[5] + 0.05 * w[0]
-    cdef double product_11 = p[0] * cos(sum_10)
-    cdef double sum_12 = sum_9 + 2.0 * (product_11 + product_11)
-    cdef double sum_13 = p[0] * sin(x[5]) + p[0] * sin(sum_8)
-    cdef double product_14 = p[0] * sin(sum_10)
-    cdef double sum_15 = sum_13 + 2.0 * (product_14 + product_14)
-    out[0] = x[0] + 0.016666666666666666 * sum_4
-    out[1] = x[1] + 0.016666666666666666 * sum_7
-    out[2] = sum_0
-    out[3] = x[3] + 0.016666666666666666 * sum_12
-    out[4] = x[4] + 0.016666666666666666 * sum_15
-    out[5] = sum_8
+    cdef double product_0 = 0.1 * share
+    cdef double sum_1 = x[2] + product_0 * u[0]
+    cdef double sum_2 = p[0] * cos(x[2]) + p[0] * cos(sum_1)
+    cdef double product_3 = 0.05 * share
+    cdef double sum_4 = x[2] + product_3 * u[0]
+    cdef double product_5 = p[0] * cos(sum_4)
+    cdef double sum_6 = sum_2 + 2.0 * (product_5 + product_5)
+    cdef double sum_7 = x[0] + product_0 * (0.16666666666666666 * sum_6)
+    cdef double sum_8 = p[0] * sin(x[2]) + p[0] * sin(sum_1)
+    cdef double product_9 = p[0] * sin(sum_4)
+    cdef double sum_10 = sum_8 + 2.0 * (product_9 + product_9)
+    cdef double sum_11 = x[1] + product_0 * (0.16666666666666666 * sum_10)
+    cdef double sum_12 = x[5] + product_0 * w[0]
+    cdef double sum_13 = p[0] * cos(x[5]) + p[0] * cos(sum_12)
+    cdef double sum_14 = x[5] + product_3 * w[0]
+    cdef double product_15 = p[0] * cos(sum_14)
+    cdef double sum_16 = sum_13 + 2.0 * (product_15 + product_15)
+    cdef double sum_17 = x[3] + product_0 * (0.16666666666666666 * sum_16)
+    cdef double sum_18 = p[0] * sin(x[5]) + p[0] * sin(sum_12)
+    cdef double product_19 = p[0] * sin(sum_14)
+    cdef double sum_20 = sum_18 + 2.0 * (product_19 + product_19)
+    cdef double sum_21 = x[4] + product_0 * (0.16666666666666666 * sum_20)
+    out[0] = sum_7
+    out[1] = sum_11
+    out[2] = sum_1
+    out[3] = sum_17
+    out[4] = sum_21
+    out[5] = sum_12
 
 
 cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:

@@ -25,6 +25,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 3
     #define REACH 0
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -41,6 +43,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -238,8 +241,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double ratio_0 = w[0] * sin(w[1]) / p[0]
     cdef double sin_1 = sin(ratio_0)
     cdef double sum_2 = z[1] + u[0] * sin(z[2])
@@ -254,10 +257,12 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = ratio_8 + z[2] - ratio_0
     out[3] = 0.0
     out[4] = 1.0
+    out[5] = -1e+30
+    out[6] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double sum_0 = s_square(z[1]) + s_square(z[0])
     cdef double sqrt_1 = sqrt(sum_0)
     cdef double sum_2 = 0.25 * sqrt(2.0) + 0.25 * sqrt(6.0)
@@ -266,7 +271,7 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     out[1] = 1.0 - min_3
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double sum_0 = x[0] + w[0] * cos(x[2])
     cdef double sum_1 = x[1] + w[0] * sin(x[2])

@@ -24,6 +24,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 3
     #define REACH 1
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 6
     #define CONTROLS 4
     #define DISTURBANCES 0
@@ -40,6 +42,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -277,8 +280,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double product_0 = 0.2 * (u[1] * u[0])
     cdef double cos_1 = cos(product_0)
     cdef double product_2 = 0.2 * (u[2] * cos(z[2]))
@@ -294,10 +297,12 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = sum_9 - product_0
     out[3] = 0.0
     out[4] = 1.0
+    out[5] = -1e+30
+    out[6] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -316,20 +321,21 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     out[1] = min_13
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
-    cdef double product_0 = 0.2 * (u[0] * cos(x[2]))
-    cdef double product_1 = 0.2 * (u[0] * sin(x[2]))
-    cdef double sum_2 = x[2] + 0.2 * (u[1] * u[0])
-    cdef double product_3 = 0.2 * (u[2] * cos(x[5]))
-    cdef double product_4 = 0.2 * (u[2] * sin(x[5]))
-    cdef double sum_5 = x[5] + 0.2 * (u[3] * u[2])
-    out[0] = x[0] + product_0
-    out[1] = x[1] + product_1
-    out[2] = sum_2
-    out[3] = x[3] + product_3
-    out[4] = x[4] + product_4
-    out[5] = sum_5
+    cdef double product_0 = 0.2 * share
+    cdef double product_1 = product_0 * (u[0] * cos(x[2]))
+    cdef double product_2 = product_0 * (u[0] * sin(x[2]))
+    cdef double sum_3 = x[2] + product_0 * (u[1] * u[0])
+    cdef double product_4 = product_0 * (u[2] * cos(x[5]))
+    cdef double product_5 = product_0 * (u[2] * sin(x[5]))
+    cdef double sum_6 = x[5] + product_0 * (u[3] * u[2])
+    out[0] = x[0] + product_1
+    out[1] = x[1] + product_2
+    out[2] = sum_3
+    out[3] = x[3] + product_4
+    out[4] = x[4] + product_5
+    out[5] = sum_6
 
 
 cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:

@@ -19,6 +19,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 2
     #define REACH 0
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 4
     #define CONTROLS 1
     #define DISTURBANCES 1
@@ -35,6 +37,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -142,8 +145,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[1] = x[3] - x[1]
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double sum_0 = z[1] + 0.1 * w[0]
     cdef double sum_1 = z[1] + 0.05 * w[0]
     cdef double sum_2 = z[1] + sum_0 + 2.0 * (sum_1 + sum_1)
@@ -155,27 +158,33 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[1] = sum_0 - product_3
     out[2] = 0.0
     out[3] = 1.0
+    out[4] = -1e+30
+    out[5] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double min_0 = s_min(s_le(1.0, z[0]), s_le(z[0], 5.0))
     out[0] = min_0
     out[1] = min_0
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
-    cdef double sum_0 = x[1] + (x[1] + 0.1 * u[0])
-    cdef double sum_1 = x[1] + 0.05 * u[0]
-    cdef double sum_2 = sum_0 + 2.0 * (sum_1 + sum_1)
-    cdef double sum_3 = x[3] + (x[3] + 0.1 * w[0])
-    cdef double sum_4 = x[3] + 0.05 * w[0]
-    cdef double sum_5 = sum_3 + 2.0 * (sum_4 + sum_4)
-    out[0] = x[0] + 0.016666666666666666 * sum_2
-    out[1] = x[1] + 0.1 * u[0]
-    out[2] = x[2] + 0.016666666666666666 * sum_5
-    out[3] = x[3] + 0.1 * w[0]
+    cdef double product_0 = 0.1 * share
+    cdef double sum_1 = x[1] + (x[1] + product_0 * u[0])
+    cdef double product_2 = 0.05 * share
+    cdef double sum_3 = x[1] + product_2 * u[0]
+    cdef double sum_4 = sum_1 + 2.0 * (sum_3 + sum_3)
+    cdef double sum_5 = x[0] + product_0 * (0.16666666666666666 * sum_4)
+    cdef double sum_6 = x[3] + (x[3] + product_0 * w[0])
+    cdef double sum_7 = x[3] + product_2 * w[0]
+    cdef double sum_8 = sum_6 + 2.0 * (sum_7 + sum_7)
+    cdef double sum_9 = x[2] + product_0 * (0.16666666666666666 * sum_8)
+    out[0] = sum_5
+    out[1] = x[1] + product_0 * u[0]
+    out[2] = sum_9
+    out[3] = x[3] + product_0 * w[0]
 
 
 cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:

@@ -22,6 +22,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 3
     #define REACH 0
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 4
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -38,6 +40,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -221,8 +224,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = difference_4
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double sum_0 = u[0] + z[0]
     cdef double sum_1 = s_square(u[1]) + s_square(sum_0)
     cdef double sum_2 = w[0] + z[1]
@@ -236,10 +239,12 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = difference_7
     out[3] = 0.0
     out[4] = 1.0
+    out[5] = -1e+30
+    out[6] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double square_z_x = s_square(z[0])
     cdef double abs_z_x = s_abs(z[0])
     cdef double product_2 = s_abs(2.0 * z[0]) * abs_z_x
@@ -257,7 +262,7 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     out[1] = s_min(at_most_4, below_12)
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]
     out[1] = u[1] + x[1]

@@ -32,6 +32,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 3
     #define REACH 0
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 9
     #define CONTROLS 3
     #define DISTURBANCES 6
@@ -48,6 +50,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -261,8 +264,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = sqrt(sum_18)
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double difference_0 = w[2] - u[2]
     cdef double difference_1 = w[1] - u[1]
     cdef double difference_2 = w[0] + z[0] - u[0]
@@ -287,10 +290,12 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[2] = sqrt(sum_18)
     out[3] = 0.0
     out[4] = 1.0
+    out[5] = -1e+30
+    out[6] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double square_z_p_1 = s_square(z[0])
     cdef double product_1 = s_abs(2.0 * z[0]) * s_abs(z[0])
     cdef double sum_2 = s_abs(square_z_p_1) + product_1 + 0.25
@@ -305,7 +310,7 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     out[1] = 1.0 - s_max(at_most_3, at_most_9)
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]
     out[1] = u[1] + x[1]

@@ -19,6 +19,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 2
     #define REACH 0
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 3
     #define CONTROLS 1
     #define DISTURBANCES 2
@@ -35,6 +37,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -144,8 +147,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[1] = s_select(min_0, x[2] / x[0], ratio_1)
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double sum_0 = 1.0 + w[1]
     cdef double minus_1 = -sum_0
     cdef double product_2 = 1.7763568394002505e-15 * (1.0 + s_abs(w[1]))
@@ -158,17 +161,19 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[1] = s_select(min_3, sum_7 / sum_0, ratio_5)
     out[2] = 0.0
     out[3] = 1.0
+    out[4] = -1e+30
+    out[5] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double sum_0 = s_abs(z[1]) + s_abs(z[0])
     cdef double at_most_1 = s_le(1.0 - (z[1] + z[0]), 1.7763568394002505e-15 * (1.0 + sum_0))
     out[0] = at_most_1
     out[1] = at_most_1
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = (1.0 + w[0]) * (1.0 - u[0])
     cdef double sum_1 = x[2] + 0.98 * u[0] * x[1]

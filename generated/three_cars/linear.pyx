@@ -29,6 +29,8 @@ cdef extern from *:
     #define DOUBLE 0
     #define AXES 6
     #define REACH 0
+    #define SUBSTEPS 1
+    #define LOOKS_BETWEEN 0
     #define STATES 9
     #define CONTROLS 1
     #define DISTURBANCES 2
@@ -45,6 +47,7 @@ cdef extern from *:
 include "interface.pxi"
 include "queries.pxi"
 include "nodes.pxi"
+include "plays.pxi"
 include "binding.pxi"
 
 
@@ -271,8 +274,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[5] = x[8] - x[2]
 
 
-cdef inline void successor(const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, stage cost and discount."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
     cdef double product_0 = 0.25 * u[0]
     cdef double cos_1 = cos(product_0)
     cdef double sum_2 = z[0] + 0.2 * cos(z[2])
@@ -296,10 +299,12 @@ cdef inline void successor(const double *z, const double *u, const double *w, co
     out[5] = difference_14
     out[6] = 0.0
     out[7] = 1.0
+    out[8] = -1e+30
+    out[9] = 1e+30
 
 
 cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay, and what to reach or where to end."""
+    """Where to stay; the goal, or else the last set or cost."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -316,23 +321,24 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     out[1] = 1.0 - s_max(at_most_5, at_most_11)
 
 
-cdef inline void step(const double *x, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
+cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
-    cdef double sum_0 = x[0] + 0.25 * cos(x[2])
-    cdef double sum_1 = x[1] + 0.25 * sin(x[2])
-    cdef double sum_2 = x[3] + 0.2 * cos(x[5])
-    cdef double sum_3 = x[4] + 0.2 * sin(x[5])
-    cdef double sum_4 = x[6] + 0.2 * cos(x[8])
-    cdef double sum_5 = x[7] + 0.2 * sin(x[8])
-    out[0] = sum_0
-    out[1] = sum_1
-    out[2] = x[2] + 0.25 * u[0]
-    out[3] = sum_2
-    out[4] = sum_3
-    out[5] = x[5] + 0.25 * w[0]
-    out[6] = sum_4
-    out[7] = sum_5
-    out[8] = x[8] + 0.25 * w[1]
+    cdef double product_0 = 0.25 * share
+    cdef double sum_1 = x[0] + product_0 * cos(x[2])
+    cdef double sum_2 = x[1] + product_0 * sin(x[2])
+    cdef double product_3 = product_0 * (0.8 * cos(x[5]))
+    cdef double product_4 = product_0 * (0.8 * sin(x[5]))
+    cdef double product_5 = product_0 * (0.8 * cos(x[8]))
+    cdef double product_6 = product_0 * (0.8 * sin(x[8]))
+    out[0] = sum_1
+    out[1] = sum_2
+    out[2] = x[2] + product_0 * u[0]
+    out[3] = x[3] + product_3
+    out[4] = x[4] + product_4
+    out[5] = x[5] + product_0 * w[0]
+    out[6] = x[6] + product_5
+    out[7] = x[7] + product_6
+    out[8] = x[8] + product_0 * w[1]
 
 
 cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:

@@ -68,15 +68,15 @@ def _example(found: Evidence, which: np.ndarray) -> str:
         # A false win is the worse fault.
         i = which[np.argmin(plays["promise"][which])]
         called = played & (plays["promise"] == plays["promise"][i])
-        verdict, result = (Verdict(plays[key][i]).name.lower() for key in ("promise", "result"))
+        verdict, verb = ("won", "loses") if plays["promise"][i] == Verdict.WON else ("lost", "wins")
         failed = called[which].sum()
-        size = f"of {called.sum()} sampled states called {verdict}, {failed} are {result} in play"
+        size = f"the policy {verb} from {failed} of {called.sum()} sampled states called {verdict}"
     else:
         i = which[np.argmax(abs(plays["gap"][which]))]
         value = found.values[i]
         size = (
-            f"of {played.sum()} sampled states, {len(which)} have a value far from the cost paid: "
-            f"{value:.4g} against {value + plays['gap'][i]:.4g}"
+            f"the value is far from the cost paid at {len(which)} of {played.sum()} sampled "
+            f"states: {value:.4g} against {value + plays['gap'][i]:.4g}"
         )
     state = ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, found.states[i], strict=True))
     return f"{size}, as at {state}"

@@ -52,12 +52,14 @@ def draw_samples(probe: Probe, count: int, seed: int, favours_edges: bool) -> Sa
 
 def affordable_steps(job: Job, steps_solved: int, replies: int) -> int:
     """The steps of all plays together that keep the audit small beside the solve."""
-    controls, nodes = len(job.controls), math.prod(job.mesh.value_shape)
-    pairs, reads = controls * len(job.disturbances), job.scheme.reads(len(job.grid))
-    effort = 8 if job.scheme.proves else 1
-    solve = steps_solved * (12_000 + effort * nodes * (1 + pairs * (0.2 + reads / 64)))
-    pair = 20 + _operations(job.program) + 2.5 * reads
-    tried = effort * 0.6 * pairs * (controls > 1) + replies * (replies > 1)
+    controls, disturbances = len(job.controls), len(job.disturbances)
+    nodes, reads = math.prod(job.mesh.value_shape), job.scheme.reads(len(job.grid))
+    effort = 12 if job.scheme.proves else 1
+    # In nanoseconds, on two cores. A backup prunes its search far more than one query can.
+    searched = controls + disturbances - 1
+    solve = steps_solved * (12_000 + effort * nodes * searched * (0.3 + reads / 24))
+    pair = 60 + _operations(job.program) + 2.5 * reads
+    tried = effort * (controls > 1) * controls * (1 + disturbances) / 2 + replies * (replies > 1)
     return int(max(SHARE * solve, LEAST_TIME) / (40 + pair * (tried + 1.5 + job.program.is_ode)))
 
 

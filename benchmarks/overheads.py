@@ -1,0 +1,71 @@
+"""What the cubic scheme and the audit add to a solve."""
+
+import importlib
+import logging
+import statistics
+from functools import partial
+
+import dubins
+import sympy as sp
+from measure import EXAMPLES, THREADS, resized, row, seconds, side_by_side, table
+
+import symgen as sg
+
+
+def cubic() -> None:
+    table("Cubic against linear reads", "problem", "grid", "linear", "cubic", "ratio")
+    for name in ("dubins", "air3d", "mri", "three_cars"):
+        example = importlib.import_module(name)
+        grid = resized(example.grid, 101) if example is dubins else example.grid
+        options = {"keep": "first", "threads": THREADS, "audit": False}
+        solvers = (example.problem.compile(scheme) for scheme in ("linear", "cubic"))
+        runs = [partial(solver.solve, grid, example.horizon, **options) for solver in solvers]
+        times, _ = side_by_side(*runs, rounds=7 if len(grid) == 3 else 1)
+        row(
+            name,
+            " x ".join(map(str, grid.shape)),
+            *map(seconds, times),
+            f"{times[1] / times[0]:.1f}x",
+        )
+
+
+class Stages(logging.Handler):
+    """The times that symgen logs, by stage."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.times: dict[str, list[float]] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        stage, time = record.args
+        self.times.setdefault(stage, []).append(time)
+
+
+def audit() -> None:
+    columns = ("problem", "solve", "audit", "share", "first checks on a grid")
+    table("The audit after a solve", *columns)
+    p, v = sp.symbols("p v")
+    oscillator = sg.Problem(sg.System.from_ode({p: v, v: -p}, 0.02), sg.Stay(abs(p) <= 1))
+    runs = {"oscillator": (oscillator, sg.Grid(*[sg.Axis(-2, 2, 51)] * 2), 1000, {})}
+    for path in sorted(EXAMPLES.glob("*.py")):
+        example = importlib.import_module(path.stem)
+        runs[path.stem] = (
+            example.problem,
+            example.grid,
+            example.horizon,
+            getattr(example, "options", {}),
+        )
+    runs["dubins, 101^3"] = (dubins.problem, resized(dubins.grid, 101), 10, {})
+    log = logging.getLogger("symgen")
+    log.setLevel(logging.INFO)
+    for name, (problem, grid, horizon, options) in runs.items():
+        options = dict(options)
+        solver, stages = problem.compile(options.pop("scheme", "linear")), Stages()
+        log.addHandler(stages)
+        side_by_side(partial(solver.solve, grid, horizon, threads=THREADS, **options), rounds=3)
+        log.removeHandler(stages)
+        audits, fits = stages.times["audit"], stages.times.get("fit the margins to the grid", [0])
+        solve, played = (statistics.median(t) for t in (stages.times["run the recursion"], audits))
+        first = fits[0] + max(audits[0] - played, 0)
+        row(name, seconds(solve), seconds(played), f"{played / solve:.0%}", seconds(first))
+    log.setLevel(logging.NOTSET)
