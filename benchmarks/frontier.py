@@ -17,7 +17,7 @@ from versus import reference
 import symgen as sg
 
 SETTINGS = ("low", "medium", "high", "very_high")
-PICTURE = EXAMPLES.parent / "docs" / "accuracy.png"
+PICTURE = EXAMPLES.parent / "docs" / "pictures" / "accuracy.png"
 
 
 @dataclass

@@ -21,7 +21,7 @@ def test_a_wind_from_any_direction_blows():
     problem = sg.Problem(system, sg.Stay(abs(x) <= 1))
     solution = problem.solve(sg.Grid(sg.Axis(-2, 2, 81)), 10)
     assert solution.value([0.3]) == pytest.approx(0.3 + 10 * 0.05 - 1, abs=1e-3)
-    assert "tried at its ends, as chosen" in problem.latex() and "in 16 pieces" in problem.latex()
+    assert "tried at its ends, as chosen" in problem.latex() and "in 32 pieces" in problem.latex()
 
 
 def test_pieces_follow_how_the_input_enters():

@@ -16,8 +16,9 @@ from .system import System
 # A step of a map is not small, so even an affine input may matter between its ends.
 IN_A_MAP = 8
 CURVED, MOST = 16, 128
-# Chords through the ends of the pieces keep within this share of a formula's range.
-SAG = 0.01
+# Chords through the ends of the pieces keep within this share of a formula's range. What a
+# disturbance loses by that is on the unsafe side.
+CONTROL_SAG, DISTURBANCE_SAG = 0.01, 0.003
 # Several chosen intervals together have at most about this many values.
 COMBINATIONS = 2000
 
@@ -85,11 +86,12 @@ def _enough_chords(factor: Factor, formulas: Sequence[sp.Expr], system: System) 
         return np.vstack([np.broadcast_to(part, (32, len(values))) for part in parts]).real
 
     exact, pieces = table(fine), CURVED
+    sag = CONTROL_SAG if symbol in system.controls.symbols else DISTURBANCE_SAG
     while pieces < MOST and lo < hi:
         ends = np.linspace(lo, hi, pieces + 1)
         chords = np.array([np.interp(fine, ends, row) for row in table(ends)])
         with np.errstate(all="ignore"):
-            room = SAG * np.ptp(exact, axis=1) + 1e-12 * abs(exact).max(axis=1)
+            room = sag * np.ptp(exact, axis=1) + 1e-12 * abs(exact).max(axis=1)
             if not (abs(chords - exact).max(axis=1) > room).any():
                 break
         pieces *= 2

@@ -55,6 +55,8 @@ def tex_name(name: str, dots: int = 0) -> str:
 
 
 def _undotted(name: str) -> str:
+    if (stem := name.rstrip("'")) != name and _PLAIN.fullmatch(stem):
+        return _undotted(stem) + name[len(stem) :]
     spelled = _spelled(name[0]) + name[1:] if name[1:2] in "_0123456789" and name else name
     if _PLAIN.fullmatch(spelled):
         return latex(Symbol(spelled))

@@ -103,8 +103,9 @@ cdef const double *best_control(Query *q) noexcept nogil:
 cdef void step(Query *q, const double *x, const double *u, const double *w, double *out) noexcept nogil:
     cdef double start[STATES]
     cdef int j
+    memcpy(out, x, sizeof(start))
     for j in range(SUBSTEPS):
-        memcpy(start, out if j else x, sizeof(start))
+        memcpy(start, out, sizeof(start))
         substep(start, u, w, q.setup.parameters, q.k, 1, out)
 
 
