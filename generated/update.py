@@ -21,6 +21,8 @@ def sources() -> dict[str, str]:
 
 
 if __name__ == "__main__":
+    for path in FOLDER.glob("*/*.pyx"):
+        path.unlink()
     for name, text in sources().items():
         (FOLDER / name).parent.mkdir(exist_ok=True)
         (FOLDER / name).write_text(text)

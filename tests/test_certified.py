@@ -132,7 +132,8 @@ def test_an_interval_of_disturbances_is_covered_and_not_just_sampled():
     solution = problem.solve(LINE, 1, scheme="certified")
     assert solution.contains([[-0.5], [3.5], [5.5]]).tolist() == [True, False, False]
     assert solution.excludes([[-0.5], [3.5], [5.5]]).tolist() == [False, False, True]
-    assert problem.solve(LINE, 1).contains([3.5])
+    with pytest.warns(sg.SymgenWarning, match="Give the Interval more pieces"):
+        assert problem.solve(LINE, 1).contains([3.5])
 
 
 def test_beyond_the_grid_nothing_is_known_unless_it_is_stated():

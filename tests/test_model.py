@@ -56,7 +56,7 @@ MISTAKES = {
         [*dubins.grid.axes[:2], sg.Axis.periodic(0, 360, 9)], 1
     ),
     "float32 allows": lambda: walker().solve(sg.Grid(sg.Axis(0, 1, 2**24 + 4)), 1),
-    "scheme must be": lambda: walker().compile("cubic"),
+    "scheme must be": lambda: walker().compile("quintic"),
     "dtype must be": lambda: walker().compile(dtype="int8"),
     "horizon must be": lambda: walker().solve(LINE, -1),
     "outside must be": lambda: walker().solve(LINE, 1, outside="wrap"),

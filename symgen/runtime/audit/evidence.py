@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...ir.interface import Verdict
+from ..convergence import change_scales
 from ..job import Job
 from ..layers import Result
 from .complaints import Evidence, complaints
@@ -126,7 +127,7 @@ def _gather(
     plays = player.play(states, values, most_steps=most_steps)
     if not player.job.program.sets:
         gaps = abs(plays["gap"]) * _counts(player, plays)
-        nearby = abs(around - values[:, None]).max(axis=1, initial=0)
+        nearby = abs(around - values[:, None]).max(axis=1, initial=0) + _unsettled(player)
         wrong = gaps > nearby + 1e-3 * abs(values) + 1e-6 * spread
         return Evidence(
             player, states, values, plays, wrong, wrong & (gaps > nearby + COST_SHARE * spread)
@@ -138,6 +139,15 @@ def _gather(
         plays[clear] = np.where(_counts(player, again), again, plays[clear])
         clear[clear] = _counts(player, again)
     return Evidence(player, states, values, plays, wrong, clear)
+
+
+def _unsettled(player: Player) -> float:
+    """About what the tolerance leaves of a cost that dies away toward a fixed point."""
+    job = player.job
+    if job.horizon is not None:
+        return 0.0
+    least, _ = change_scales(job.probe, job.scheme, job.engine.dtype, job.tolerance)
+    return player.result.steps * job.tolerance * least
 
 
 def _counts(player: Player, plays: np.ndarray) -> np.ndarray:
