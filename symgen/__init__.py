@@ -12,12 +12,13 @@ from .errors import (
 )
 from .frame import MovingFrame, moving_frame
 from .model.action import GroupAction
-from .model.inputs import InFrame, Interval
+from .model.inputs import Ball, InFrame, Interval
 from .model.objectives import Avoid, Minimize, Reach, Stay
 from .model.system import System
+from .model.table import Table
 from .problem import Problem
 from .runtime.audit.evidence import Audit
-from .runtime.queries import Rollout
+from .runtime.rollouts import Rollout
 from .solution import Solution, load
 from .solver import Solver
 
@@ -27,6 +28,7 @@ __all__ = [
     "Audit",
     "Avoid",
     "Axis",
+    "Ball",
     "CompileError",
     "FrameError",
     "Grid",
@@ -46,6 +48,7 @@ __all__ = [
     "SymgenError",
     "SymgenWarning",
     "System",
+    "Table",
     "groups",
     "load",
     "moving_frame",

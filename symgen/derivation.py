@@ -50,9 +50,10 @@ def _key(statement: Statement) -> str:
     action = symmetry.action
     parts = [
         [list(system.equations.items()), system.symbols, system.angles, system.method],
-        [system.dt, system.substeps],
+        [system.dt, system.substeps, system.admissible],
+        [table.data.periods for table in statement.tables],
         [
-            (i.in_frame, [(f.symbols, f.rows) for f in i.factors])
+            (i.in_frame, [(f.symbols, f.rows, f.radius) for f in i.factors])
             for i in (system.controls, system.disturbances)
         ],
         [type(statement.objective).__name__, list(statement.objective.formulas().items())],

@@ -20,4 +20,12 @@ def build_kernel(engine: Engine) -> ModuleType:
 
 
 def write_package(engine: Engine, folder: Path, name: str) -> None:
-    export(engine.program, kernel_source(engine), engine.scheme.name, engine.dtype, folder, name)
+    export(
+        engine.program,
+        engine.tables,
+        kernel_source(engine),
+        engine.scheme.name,
+        engine.dtype,
+        folder,
+        name,
+    )

@@ -75,7 +75,7 @@ class Problem:
         """
         engine = engine_of(self, scheme, dtype)
         _ = engine.module
-        return Solver(engine)
+        return Solver(engine, self.system.state)
 
     def solve(
         self,
@@ -99,12 +99,14 @@ class Problem:
         """Compile and solve.
 
         Args:
-            grid: One axis for each reduced coordinate, in the order of `frame.rho`.
+            grid: One axis for each reduced coordinate, in the order of `frame.rho` or by name.
             horizon: The number of steps, or None for the fixed point.
             scheme: "nearest", "linear" or "cubic" reads between nodes, or "certified" proofs.
             dtype: "float32" or "float64".
-            parameters: Values that replace the system's defaults, by symbol or by name.
+            parameters: Values that replace the system's defaults, by symbol or by name; and
+                new data, by Table.
             outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
+                Or `{state: rule}`, or `{state: (lower, upper)}`; the others then clamp.
             keep: "all" layers, or only those that answer k = 0 ("first").
             threads: How many to use; all processors by default.
             progress: Whether to show a bar; by default, for long work on a terminal.
@@ -117,7 +119,7 @@ class Problem:
             audit: Whether to play the policy from a few states afterwards, and warn if it shows
                 an error of more than a cell or two.
         """
-        return Solver(engine_of(self, scheme, dtype)).solve(
+        return Solver(engine_of(self, scheme, dtype), self.system.state).solve(
             *(grid, horizon, parameters, outside, keep, threads, progress, store, client),
             blocks=blocks,
             tolerance=tolerance,
@@ -144,4 +146,5 @@ class Problem:
 
 def engine_of(problem: Problem, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
     """The problem's engine, whose kernel is built when it is first needed."""
-    return make_engine(problem._program, scheme, dtype, build_kernel)
+    tables = tuple(table.data for table in problem._statement.tables)
+    return make_engine(problem._program, scheme, dtype, build_kernel, tables)

@@ -1,18 +1,23 @@
 """The runtime's solution, joined to the files and the pictures."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import sympy as sp
 
 from .common.options import Coordinate, PathLike
 from .errors import SymgenError
 from .kernels import build_kernel
-from .model.spellings import Points
+from .model.spellings import Formula, Points
 from .report.view import View
-from .runtime.queries import BaseSolution, Rollout
+from .runtime.job import Job
+from .runtime.layers import Result
+from .runtime.queries import BaseSolution
+from .runtime.rollouts import Rollout
 from .runtime.storage.store import load_store
+from .value_formula import value_formula
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +28,21 @@ Fixed: TypeAlias = Mapping[Any, float] | None
 
 class Solution(BaseSolution):
     __doc__ = BaseSolution.__doc__
+
+    def __init__(self, job: Job, result: Result, state: Sequence[sp.Expr] | None = None) -> None:
+        super().__init__(job, result)
+        self._state = state
+
+    def expression(self, k: int = 0, state: Iterable[Formula] | None = None) -> sp.Expr:
+        """J_k as a SymPy expression: a set, or a terminal cost, for the next problem.
+
+        Args:
+            k: The step.
+            state: What to write for each state. By default, the system's own symbols; for a loaded
+                solution, plain symbols with their names.
+        """
+        layer = self._result.layer(self._oracle.to_go(k))
+        return value_formula(self._job, layer, self._state if state is None else state)
 
     def save(self, path: PathLike) -> None:
         """Write a NetCDF-4 file that holds the values and the problem. `load` reads it."""
@@ -64,7 +84,7 @@ class Solution(BaseSolution):
         """
         from .report import page
 
-        count = 3 if self._job.program.sets else 2
+        count = 2 if self._job.program.is_cost else 3
         page.write(View(self._job, self.values, axes, at, count), path)
 
     def plot_rollout(
@@ -97,8 +117,15 @@ def load(path: PathLike) -> Solution:
 def summary(solution: Solution) -> str:
     """One line on J_0."""
     job, values = solution._job, solution.values[0]
-    if not job.program.sets:
-        return f"J_0 runs from {values.min():.6g} to {values.max():.6g}"
+    if job.program.is_cost:
+        finite = values[np.isfinite(values)]
+        if not finite.size:
+            return "no node is feasible"
+        share = f" on the {finite.size / values.size:.1%} of the nodes that are feasible"
+        return (
+            f"J_0 runs from {finite.min():.6g} to {finite.max():.6g}"
+            + share * job.program.is_guarded
+        )
     won, lost = np.mean(values <= 0), np.mean(values > job.scheme.levels[-1])
     if job.scheme.proves:
         return f"of the cells, {won:.1%} are proved won and {lost:.1%} lost"

@@ -1,5 +1,10 @@
 """A problem's compiled kernel."""
 
+from collections.abc import Sequence
+from functools import partial
+
+import sympy as sp
+
 from .kernels import kernel_source
 from .runtime.base_solver import BaseSolver
 from .runtime.engine import Engine
@@ -9,8 +14,8 @@ from .solution import Solution
 class Solver(BaseSolver[Solution]):
     """One kernel, from `Problem.compile`. New grids, horizons and parameters need no new one."""
 
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(engine, Solution)
+    def __init__(self, engine: Engine, state: Sequence[sp.Expr] | None = None) -> None:
+        super().__init__(engine, partial(Solution, state=state))
 
     @property
     def source(self) -> str:

@@ -13,7 +13,9 @@ from symgen.codegen.build import write_sources
 from symgen.codegen.processor import compiler_flags
 from symgen.ir.operations import OPERATIONS
 
-ARITY = {name: row.arity for name, row in OPERATIONS.items() if not row.is_internal}
+ARITY = {
+    name: row.arity for name, row in OPERATIONS.items() if not (row.is_internal or row.reads_table)
+}
 
 mp = mpmath.MPContext()
 mp.prec = 2300  # enough for the sum of any two doubles to be exact

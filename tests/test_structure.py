@@ -24,7 +24,17 @@ from symgen.problem import engine_of
 SOURCES = sorted((ROOT / "symgen").rglob("*.py"))
 LAYERS = [
     *("errors", "common", "resources", "cache", "ir", "model", "symmetry", "lowering", "codegen"),
-    *("runtime", "report", "groups", "derivation", "frame", "kernels", "solution", "solver"),
+    *(
+        "runtime",
+        "report",
+        "groups",
+        "derivation",
+        "frame",
+        "kernels",
+        "value_formula",
+        "solution",
+        "solver",
+    ),
     *("problem", "__init__", "cli", "__main__"),
 ]
 WITHOUT_SYMPY = {"errors", "common", "ir", "runtime"}

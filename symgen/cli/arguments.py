@@ -14,7 +14,7 @@ from ..common.grid import Axis
 from ..errors import ModelError, SymgenError
 from ..ir.schemes import SCHEMES
 from ..runtime.engine import DTYPES
-from ..runtime.settings import OUTSIDE
+from ..runtime.outside import OUTSIDE
 from . import commands
 
 _EPILOG = """\
@@ -196,9 +196,14 @@ def _assignment(text: str) -> tuple[str, float]:
 
 def _axis(text: str) -> Axis:
     parts = text.removesuffix(":periodic").split(":")
-    if len(parts) != 3:
-        raise argparse.ArgumentTypeError(f"{text!r} is not LO:HI:N or LO:HI:N:periodic")
+    is_listed = "," in text and ":" not in text
+    if len(parts) != 3 and not is_listed:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not LO:HI:N or LO:HI:N:periodic, nor A,B,..."
+        )
     try:
+        if is_listed:
+            return Axis.discrete([_number(value) for value in text.split(",")])
         lo, hi, n = map(_number, parts)
         return Axis(lo, hi, n, is_periodic=text.endswith(":periodic"))  # type: ignore[arg-type]
     except ModelError as error:

@@ -53,6 +53,8 @@ def generate(arguments: Namespace) -> None:
     engine = engine_of(
         model["problem"], options.get("scheme", "linear"), options.get("dtype", "float32")
     )
+    if engine.program.is_cost and options.get("outside", "clamp") != "clamp":
+        engine = engine.guarded
     name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
     folder = arguments.output or Path(name)
     write_package(engine, folder, name)
@@ -162,7 +164,9 @@ def _solved(arguments: Namespace) -> Solution:
     if nodes := arguments.nodes:
         if len(nodes) not in (1, len(grid)):
             raise ModelError(f"--nodes takes one number, or one for each of the {len(grid)} axes")
-        grid = Grid(*(replace(axis, n=nodes[i % len(nodes)]) for i, axis in enumerate(grid)))
+        counts = (nodes[i % len(nodes)] for i in range(len(grid)))
+        axes = [a if a.is_discrete else replace(a, n=n) for a, n in zip(grid, counts, strict=True)]
+        grid = Grid(dict(zip(grid.names, axes, strict=True)) if grid.names else axes)
     if "horizon" not in vars(arguments) and "horizon" not in model:
         raise ModelError(f"give --horizon, or define `horizon` in {arguments.model}")
     return model["problem"].solve(

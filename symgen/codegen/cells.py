@@ -42,6 +42,7 @@ def cell_context(
             "x": f"point(x[{i}])",
             "z": f"z[{i}]",
             "k": "point(s.k)",
+            "table": f"s.setup.tables + {i}",
             "p": f"span(p[{2 * i}], p[{2 * i + 1}])",
         }[kind]
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..ir.graph import ONE, Node
+from ..ir.graph import ONE, ZERO, Node
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE
 from ..ir.program import Program
 from ..ir.schemes import Scheme
+from ..lowering.passage import has_passage
 from ..lowering.passes import plan_pair
-from ..lowering.substeps import looks_between
 from ..resources import render
 from .cells import cell_context
 from .identifiers import Identifiers
@@ -27,7 +27,10 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> str:
         "AXES": len(program.reduced),
         "REACH": int(program.objective == "reach"),
         "SUBSTEPS": len(program.between) + 1,
-        "LOOKS_BETWEEN": int(looks_between(program)),
+        "HAS_PASSAGE": int(has_passage(program)),
+        "OFFERS": int("offered" in program.graphs),
+        "GUARDED": int(program.is_guarded),
+        "HAS_GOAL": int(program.has_goal),
         "STATES": len(program.state),
         "CONTROLS": len(program.controls.names),
         "DISTURBANCES": len(program.disturbances.names),
@@ -39,7 +42,8 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> str:
         "kernel/shared/kernel.pyx.j2",
         title=f"objective {program.objective}, scheme {scheme.name}, {dtype}",
         family=scheme.family,
-        legend=_legend(identifiers),
+        legend=_legend(identifiers)
+        + [f"tables[{i}] = {table.name!a}" for i, table in enumerate(program.tables)],
         **context,
     )
 
@@ -57,7 +61,7 @@ def _point_functions(
     program: Program, scheme: Scheme, layout: Layout, identifiers: Identifiers
 ) -> list[Function]:
     graphs, leaf = program.graphs, partial(setup_leaf, order=layout.order)
-    types = {"setup": "const Setup *", "k": "double ", "share": "double "}
+    types = {"setup": "const Setup *", "k": "double ", "share": "double ", "reply": "double "}
 
     def function(name: str, arguments: str, purpose: str, outputs: Sequence[Node] = ()) -> Function:
         declared = [types.get(a, "const double *") + a for a in arguments.split()]
@@ -65,19 +69,23 @@ def _point_functions(
         signature = f"{name}({', '.join(declared)}, double *out)"
         return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
-    truths = [truth for truth, _ in program.sets.values()] or [ONE, graphs["cost"][1]]
+    truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
+    truths += graphs.get("cost", ())[1:2]
     return [
         function("reduce", "x", "rho(x)."),
         function(
             "successor",
-            "setup z u w p k",
-            "The reduced dynamics, the stage cost, the discount, the passage and the arrival.",
+            "setup z u w reply p k",
+            "The reduced dynamics, and then the other fields of a Pair.",
             plan_pair(program, scheme),
         ),
         function(
-            "truths", "z p k", "Where to stay; the goal, or else the last set or cost.", truths
+            "truths",
+            "setup z p k",
+            "Whether z is in each set; of a cost, then its last one.",
+            truths,
         ),
-        function("substep", "x u w p k share", "The dynamics in the original coordinates."),
+        function("substep", "setup x u w p k share", "The dynamics in the original coordinates."),
         function("frame_control", "x u", "The control as the moving frame sees it."),
         function("world_control", "x u", "The control turned back from the moving frame."),
         function("world_disturbance", "x w", "The disturbance turned back from the moving frame."),

@@ -3,8 +3,10 @@
 import keyword
 import re
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
+from ..common.table_data import TableData, write_tables
 from ..errors import ModelError
 from ..ir.encoding import program_text
 from ..ir.program import Program
@@ -15,7 +17,15 @@ from .build import write_sources
 _RUNTIME = ("errors.py", "common/*.py", "ir/*.py", "runtime/**/*.py")
 
 
-def export(program: Program, source: str, scheme: str, dtype: str, folder: Path, name: str) -> None:
+def export(
+    program: Program,
+    tables: Sequence[TableData],
+    source: str,
+    scheme: str,
+    dtype: str,
+    folder: Path,
+    name: str,
+) -> None:
     if (
         not re.fullmatch(r"[A-Za-z](\w*[A-Za-z0-9])?", name, re.ASCII)
         or keyword.iskeyword(name)
@@ -27,6 +37,7 @@ def export(program: Program, source: str, scheme: str, dtype: str, folder: Path,
         raise ModelError(f"{folder} exists and was not generated for {name}; it was left untouched")
     package.mkdir(parents=True, exist_ok=True)
     (package / "program.json").write_text(program_text(program))
+    write_tables(package / "tables.npz", tables)
     write_sources(source, folder / "src")
     for path in (path for pattern in _RUNTIME for path in PACKAGE.glob(pattern)):
         target = package / path.relative_to(PACKAGE)

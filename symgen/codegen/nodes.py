@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..ir.graph import Node
+from ..ir.graph import Node, var
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE, VECTOR
 from ..ir.program import Program
@@ -77,6 +77,10 @@ class Nest:
         read = "pick" if stage == self.innermost else "get"
         if kind in ("u", "w"):
             return f"{read}(row, {_slot(self.variables[node.value])})"
+        if kind == "reply":
+            return f"{read}(row, SLOT_REPLY)"
+        if kind == "table":
+            return self._scalar(node)
         if kind in ("z", "own", "best"):
             return self.variables.get(node.value) or {"own": "s.own", "best": "best"}[kind]
         if not node.args or self.schedule.stages.get(node) == CONSTANT:
@@ -86,9 +90,14 @@ class Nest:
         return self.names.get(node)
 
     @property
+    def numbers_replies(self) -> bool:
+        return var("reply") in self.schedule.stages
+
+    @property
     def slots(self) -> list[str]:
-        """The columns of the table: the inputs, and then what is hoisted."""
+        """The columns of the table: the inputs, the reply's number, and then what is hoisted."""
         inputs = [name for (kind, _), name in self.variables.items() if kind in ("u", "w")]
+        inputs += ["reply"] * self.numbers_replies
         return [_slot(name) for name in inputs + [self.names[node] for node in self.tabled]]
 
     @property
@@ -127,7 +136,7 @@ def node_context(
     roles |= {
         node: name for node, name in ((step.floor, "allowed"), (step.ceiling, "goal")) if node
     }
-    roles |= dict(zip(plan.between, ("passage", "arrival"), strict=False))
+    roles |= dict(zip(plan.between, ("passage", "arrival", "offered"), strict=False))
     backup, terminal = (Nest(s, layout, identifiers, roles) for s in (plan.backup, plan.terminal))
     lanes, innermost = Stage(len(layout.order), False), backup.innermost
     backup.loops[planes].paired += [
@@ -139,12 +148,19 @@ def node_context(
         for axis, position in enumerate(step.positions[planes:])
     ]
     if plan.between:
-        passage, arrival = (backup.text(node, innermost) for node in plan.between)
-        backup.loops[-1].paired.append(f"pass_by(&s, i, {passage}, {arrival})")
-    costs = program.objective == "minimize"
-    backup.constants += [f"s.discount = {backup.text(step.discount, lanes)}"] * costs
-    watched = [*program.settled(dtype).graphs["successor"], step.cost]
-    affine = [depth for depth, i in enumerate(layout.order) if is_affine(watched, ("z", i))]
+        between = ", ".join(backup.text(node, innermost) for node in plan.between)
+        backup.loops[-1].paired.append(f"pass_by(&s, i, {between})")
+    varies = step.discount.depends_on("z", "u", "reply")
+    if varies:
+        backup.loops[-1].paired.append(f"s.discounts[i] = {backup.text(step.discount, innermost)}")
+    elif program.is_cost:
+        backup.constants.append(f"s.discounts[0] = {backup.text(step.discount, lanes)}")
+    if step.last_sets:
+        margins = ", ".join(terminal.text(node, lanes) for node in step.last_sets)
+        terminal.loops[-1].steady.append(f"end_at(&s, {margins})")
+    watched = [*program.settled(dtype).graphs["successor"], step.cost, *plan.between[2:]]
+    axes = enumerate(() if program.is_guarded else layout.order)
+    affine = [depth for depth, i in axes if is_affine(watched, ("z", i))]
     return {
         "planes": planes,
         "backup": backup,
@@ -162,7 +178,9 @@ def node_context(
             "SLOTS": len(backup.slots),
             "STENCIL": scheme.stencil,
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
-            "COSTS": int(costs),
+            "COSTS": int(program.is_cost),
+            "DISCOUNT_VARIES": int(varies),
+            "NUMBERS_REPLIES": int(backup.numbers_replies),
             "EXPECTATION": int(program.probabilities is not None),
         },
         "functions": [],

@@ -106,14 +106,16 @@ def scalar_leaf(node: Node) -> str | None:
     if node.op != "var":
         return None if node.args else scalar_literal(node)
     kind, index = node.value
-    return kind if kind in ("k", "share") else f"{kind}[{index}]"
+    if kind == "table":
+        return f"setup.tables + {index}"
+    return kind if kind in ("k", "share", "reply") else f"{kind}[{index}]"
 
 
 def setup_leaf(node: Node, order: Sequence[int]) -> str | None:
     """A number or a variable, of which some are in the struct Setup."""
     kind, index = node.value if node.op == "var" else (None, 0)
-    if kind in ("lo", "scale", "span", "turn", "period", "frequency"):
+    if kind in ("lo", "scale", "span", "turn", "period", "frequency", "extent"):
         return f"setup.axes[{order.index(index)}].{kind}"
     if kind in SHAPES:
         return f"setup.{kind}[{index}]"
-    return f"setup.{kind}" if kind in ("cap", "unit") else scalar_leaf(node)
+    return f"setup.{kind}" if kind in ("cap", "unit", "diameter", "horizon") else scalar_leaf(node)

@@ -3,7 +3,7 @@
 from functools import cache
 
 from ..ir import interface
-from ..ir.operations import DOUBLE, INTERVAL, OPERATIONS, VECTOR
+from ..ir.operations import DOUBLE, INTERVAL, OPERATIONS, VECTOR, Operation
 from ..resources import TEMPLATES, render
 from .printer import function_name, is_called
 
@@ -14,7 +14,7 @@ def support_files() -> dict[str, str]:
     rows = OPERATIONS.values()
     declarations = {
         kind: [
-            f"{kind} {function_name(row, kind)}({', '.join([kind] * row.arity)})"
+            f"{kind} {function_name(row, kind)}({', '.join(_arguments(row, kind))})"
             for row in rows
             if is_called(row, kind)
         ]
@@ -30,3 +30,8 @@ def support_files() -> dict[str, str]:
                 name, operations=rows, declarations=declarations, interface=interface
             )
     return files
+
+
+def _arguments(operation: Operation, kind: str) -> list[str]:
+    first = ["const Table *"] if operation.reads_table else []
+    return first + [kind] * (operation.arity - len(first))

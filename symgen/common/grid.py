@@ -1,7 +1,8 @@
 """Rectangular grids over the reduced state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -13,12 +14,16 @@ MAX_AXES = 8
 
 @dataclass(frozen=True)
 class Axis:
-    """`n` evenly spaced nodes from `lo` to `hi`, both ends included."""
+    """`n` evenly spaced nodes from `lo` to `hi`, both ends included.
+
+    `Axis.periodic` and `Axis.discrete` make the other kinds.
+    """
 
     lo: float
     hi: float
     n: int
     is_periodic: bool = field(default=False, kw_only=True)
+    values: tuple[float, ...] = field(default=(), kw_only=True)  # of a discrete axis
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lo", as_float(self.lo, "the lower end of an axis"))
@@ -26,11 +31,58 @@ class Axis:
         object.__setattr__(self, "n", as_count(self.n, "the number of nodes of an axis", 2))
         if not self.lo < self.hi:
             raise ModelError(f"an axis needs lo < hi, but has lo = {self.lo} and hi = {self.hi}")
+        if (values := self.values) and (
+            (values[0], values[-1], len(values)) != (self.lo, self.hi, self.n)
+            or self.is_periodic
+            or not (np.diff(values) > 0).all()
+        ):
+            raise ModelError("the values of an axis are given as Axis.discrete(values)")
 
     @classmethod
     def periodic(cls, lo: float, hi: float, n: int) -> "Axis":
         """`n` nodes around a circle: `hi` is the same point as `lo`, and is left out."""
         return cls(lo, hi, n, is_periodic=True)
+
+    @classmethod
+    def discrete(cls, values: Iterable[SupportsFloat]) -> "Axis":
+        """Modes or gears, in increasing order. Nothing is interpolated between them."""
+        if isinstance(values, str) or not np.iterable(values):
+            raise ModelError(f"a discrete axis takes a list of numbers, not {values!r}")
+        modes = sorted(as_float(value, "each value of a discrete axis") for value in values)
+        if len(set(modes)) < max(len(modes), 2):
+            raise ModelError(
+                f"a discrete axis needs two or more values that all differ, unlike {modes}. "
+                "Make a state with one value a parameter"
+            )
+        return cls(modes[0], modes[-1], len(modes), values=tuple(modes))
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.values)
+
+    @property
+    def tolerance(self) -> float:
+        """How near a value of a discrete axis a number must be to count as that value."""
+        reach = max(abs(self.lo), abs(self.hi))
+        return min(2e-6 * reach, 0.1 * float(np.diff(self.values).min()))
+
+    def place_of(self, z: Any) -> Any:
+        """In cells from the lower end."""
+        if not self.values:
+            return (z - self.lo) / self.spacing
+        within = np.clip(z, self.lo, self.hi)
+        return np.interp(within, self.values, np.arange(self.n)) + (z - within) / self.spacing
+
+    def state_at(self, place: Any) -> Any:
+        """The inverse of `place_of`."""
+        if self.values:
+            within = np.clip(place, 0, self.cells)
+            return (
+                np.interp(within, np.arange(self.n), self.values) + (place - within) * self.spacing
+            )
+        # Weighing the ends puts a node that should be 0 on it.
+        z = (self.lo * (self.cells - place) + self.hi * place) / self.cells
+        return np.where(abs(z) < 1e-12 * self.spacing, 0, z)
 
     @property
     def cells(self) -> int:
@@ -43,6 +95,8 @@ class Axis:
     @property
     def edges(self) -> np.ndarray:
         """The ends of the cells, from `lo` to `hi`."""
+        if self.values:
+            return np.array(self.values)
         # Extended precision puts a node that should be 0 or 0.3 on that very float.
         lo, hi = np.longdouble(repr(self.lo)), np.longdouble(repr(self.hi))
         index = np.arange(self.cells + 1, dtype=np.longdouble)
@@ -55,15 +109,35 @@ class Axis:
     def nodes(self) -> np.ndarray:
         return self.edges[: self.n]
 
+    def __repr__(self) -> str:
+        if self.values:
+            return f"Axis.discrete({list(self.values)})"
+        return f"Axis(lo={self.lo}, hi={self.hi}, n={self.n}, is_periodic={self.is_periodic})"
+
+
+def name_of(key: Any) -> str:
+    """The name by which a program knows a symbol."""
+    return key.name if getattr(key, "is_Symbol", False) else str(key)
+
 
 @dataclass(frozen=True, init=False)
 class Grid:
-    """One `Axis` for each reduced coordinate, in the order of `frame.rho`."""
+    """One `Axis` for each reduced coordinate.
+
+    Args:
+        axes: In the order of `frame.rho`. Or one dict, in any order, from the state or the reduced
+            symbol that each axis stands for.
+    """
 
     axes: tuple[Axis, ...]
+    names: tuple[str, ...] = field(repr=False)  # of the axes, if they were given by name
 
-    def __init__(self, *axes: Axis) -> None:
-        if len(axes) == 1 and isinstance(axes[0], list | tuple):
+    def __init__(self, *axes: Axis | Iterable[Axis] | Mapping[Any, Axis]) -> None:
+        named = axes[0] if len(axes) == 1 and isinstance(axes[0], Mapping) else None
+        object.__setattr__(self, "names", tuple(map(name_of, named or ())))
+        if named is not None:
+            axes = tuple(named.values())
+        elif len(axes) == 1 and isinstance(axes[0], list | tuple):
             axes = tuple(axes[0])
         for axis in axes:
             if not isinstance(axis, Axis):

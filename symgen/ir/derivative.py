@@ -16,7 +16,7 @@ def derivative(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[No
     return [rates.get(root, ZERO) for root in roots]
 
 
-def _rate(node: Node, da: Node, db: Node = ZERO, dc: Node = ZERO) -> Node:
+def _rate(node: Node, da: Node, db: Node = ZERO, dc: Node = ZERO, *more: Node) -> Node:
     a, b = (*node.args, ZERO)[:2]
     # A choice takes one rate alone, as the other may be undefined.
     match node.op:

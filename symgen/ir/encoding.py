@@ -11,7 +11,7 @@ from typing import Any
 from ..common.facts import FACTS
 from .graph import Node, const, make, var, walk
 from .operations import OPERATIONS
-from .program import SHAPES, Fact, Inputs, Program
+from .program import SHAPES, Fact, Inputs, Program, TableForm
 
 
 @lru_cache(maxsize=16)
@@ -66,7 +66,8 @@ def _parse(data: dict[str, Any]) -> Program:
     def inputs(item: dict[str, Any]) -> Inputs:
         factors = tuple(tuple(tuple(map(value, row)) for row in rows) for rows in item["factors"])
         distinct = item["distinct"] and tuple(map(_integer, item["distinct"]))
-        return Inputs(tuple(map(str, item["names"])), factors, tuple(item["continuous"]), distinct)
+        names, balls = tuple(map(str, item["names"])), tuple(map(_integer, item.get("balls", ())))
+        return Inputs(names, factors, tuple(item["continuous"]), distinct, balls)
 
     graphs = {key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()}
     # Format version 1 has none of these.
@@ -86,6 +87,11 @@ def _parse(data: dict[str, Any]) -> Program:
         uncertifiable=str(data["uncertifiable"]),
         facts=tuple(Fact(**fact) for fact in data.get("facts", ())),
         doubts=tuple(map(str, data.get("doubts", ()))),
+        tables=tuple(
+            TableForm(str(table["name"]), tuple(map(float, table["periods"])))
+            for table in data.get("tables", ())
+        ),
+        needs_horizon=bool(data.get("needs_horizon")),
         **{key: tuple(map(str, data[key])) for key in texts},
     )
     _check_shapes(program)
@@ -104,7 +110,7 @@ def _check_shapes(program: Program) -> None:
     nu, nw = len(program.controls.names), len(program.disturbances.names)
     counts = {"x": n, "z": d, "span": d, "u": nu, "w": nw, "p": len(program.parameters), "k": 1}
     compared = len(program.comparisons)
-    counts |= dict.fromkeys(SHAPES, compared) | {"share": 1}
+    counts |= dict.fromkeys(SHAPES, compared) | {"share": 1, "extent": d, "unit": 1, "diameter": 1}
     on_grid = ("z", "span", "p", "k")
     pair, comparisons = (2, on_grid + SHAPES), (2 * compared, on_grid)
     objectives: dict[str, dict[str, tuple[int, tuple[str, ...]]]] = {
@@ -112,7 +118,14 @@ def _check_shapes(program: Program) -> None:
         "reach": {"allowed": pair, "goal": pair, "comparisons": comparisons},
         "minimize": {"cost": (3, ("z", "u", "w", "p", "k"))},
     }
-    signatures = objectives[program.objective] | {
+    if program.is_guarded:
+        objectives["minimize"] |= objectives["stay"] | objectives["reach"]
+    optional = {
+        "offered": (2, ("z", "u", "w", "p", "k", "extent", "unit", "diameter")),
+        "chances": (len(program.probabilities or ()), ("z", "u", "p", "k")),
+    }
+    signatures = {name: optional[name] for name in optional if name in program.graphs}
+    signatures |= objectives[program.objective] | {
         "step": (n, ("x", "u", "w", "p", "k")),
         "substep": (n, ("x", "u", "w", "p", "k", "share")),
         "between": (d * len(program.between), ("z", "u", "w", "p", "k")),
@@ -132,10 +145,16 @@ def _check_shapes(program: Program) -> None:
     ]
     fits += [f.fact in FACTS and 0 <= _integer(f.index) < counts[f.kind] for f in program.facts]
     for name, (size, kinds) in signatures.items():
-        uses = [use for node in program.graphs[name] for use in node.uses]
+        uses = [use for node in program.graphs[name] for use in node.uses if use[0] != "table"]
         fits.append(len(program.graphs[name]) == size)
         fits += [kind in kinds and 0 <= index < counts[kind] for kind, index in uses]
+    for node in walk(node for nodes in program.graphs.values() for node in nodes):
+        tables = [a.value[1] for a in node.args if a.op == "var" and a.value[0] == "table"]
+        if tables or (node.args and OPERATIONS[node.op].reads_table):
+            fits.append(tables[0] >= 0 and node.args[0] is var("table", *tables))
+            fits.append(node.op == f"table{len(program.tables[tables[0]].periods)}")
     for inputs in (program.controls, program.disturbances):
+        fits += [len(inputs.factors[ball]) > 1 for ball in inputs.balls]
         widths = [{len(row) for row in rows} for rows in inputs.factors]
         fits.append(all(len(width) == 1 for width in widths))
         fits.append(sum(map(sum, widths)) == len(inputs.names))

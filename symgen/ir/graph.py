@@ -4,7 +4,7 @@ Equal nodes are one object, so common subexpressions are shared as they are buil
 exact. A truth value is 1, 0, or NaN for undefined, so `min` is "and" and `max` is "or".
 
 Variables are named by a kind and an index: x (state), z (reduced state), u, w, p (parameter),
-k (step), and the few that a pass introduces and documents.
+k (step), table, and the few that a pass introduces and documents.
 """
 
 import threading
@@ -89,6 +89,10 @@ def var(kind: str, index: int = 0) -> Node:
 
 ZERO, ONE, PI = const(0), const(1), make("pi")
 UNDEFINED = make("div", (ZERO, ZERO))
+# The largest and the least size of a margin. Both fit in float32, with room for sums.
+FAR, TINY = const(10**30), const(Fraction(1, 10**30))
+# Sets, as (truth, margin).
+EVERYWHERE, NOWHERE = (ONE, const(-(10**30))), (ZERO, FAR)
 
 
 def apply(op: str, *operands: Operand) -> Node:
@@ -96,7 +100,7 @@ def apply(op: str, *operands: Operand) -> Node:
     args = tuple(a if isinstance(a, Node) else const(a) for a in operands)
     if (exact := OPERATIONS[op].exact) and all(a.op == "const" for a in args):
         return const(exact(*(a.value for a in args)))
-    return _fold(op, *args) or make(op, args) if args else make(op)
+    return _fold(op, *args) or make(op, args) if 0 < len(args) <= 3 else make(op, args)
 
 
 def _fold(op: str, a: Node, b: Node = UNDEFINED, c: Node = UNDEFINED) -> Node | None:

@@ -11,6 +11,8 @@ from .graph import Node
 from .interpret import interpret
 from .program import Inputs
 
+BALL_BOXES = 200  # about how many cover a ball
+
 
 def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
     return _product(factor_tables(inputs, parameters))
@@ -42,7 +44,7 @@ def games(
     def game(first: int, ours: np.ndarray, theirs: np.ndarray) -> dict[str, int]:
         return {"first": first, "controls": len(ours), "disturbances": len(theirs)}
 
-    if not any(controls.continuous + disturbances.continuous):
+    if controls.is_finite and disturbances.is_finite:
         return _product([u, w]), game(0, u, w), game(0, u, w)
     all_u, all_w = (_pieces(inputs, parameters) for inputs in (controls, disturbances))
     boxes = np.concatenate([_product([u, all_w]), _product([all_u, w])])
@@ -50,16 +52,34 @@ def games(
 
 
 def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
-    if not any(inputs.continuous):
+    if inputs.is_finite:
         return enclose(distinct_rows(inputs, parameters))
     tables = []
-    for table, continuous in zip(factor_tables(inputs, parameters), inputs.continuous, strict=True):
-        ends = enclose(table)
-        if continuous:
+    for index, table in enumerate(factor_tables(inputs, parameters)):
+        ends = (
+            _around_ball(radius_of(table), table.shape[1])
+            if index in inputs.balls
+            else enclose(table)
+        )
+        if inputs.continuous[index]:
             both = np.concatenate([ends[:-1], ends[1:]], axis=-1)
             ends = np.stack([both.min(axis=-1), both.max(axis=-1)], axis=-1)
         tables.append(ends)
     return _product(tables)
+
+
+def radius_of(ball: np.ndarray) -> float:
+    return float(ball[1, 0])
+
+
+def _around_ball(radius: float, size: int) -> np.ndarray:
+    """Boxes that cover a ball: those of a lattice, each cut down to its own part of the ball."""
+    edges = np.linspace(-1, 1, 2 * max(1, round(BALL_BOXES ** (1 / size) / 2)) + 1)
+    boxes = _product([np.stack([edges[:-1], edges[1:]], axis=-1)[:, None]] * size)
+    nearest = abs(boxes).min(axis=-1) ** 2
+    room = 1 - nearest.sum(axis=-1, keepdims=True)
+    reach = np.sqrt(np.maximum(room + nearest, 0) + 1e-12)[..., None]
+    return (1 + 1e-12) * radius * boxes.clip(-reach, reach)[room[:, 0] > -1e-12]
 
 
 def factor_tables(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarray]:

@@ -9,11 +9,15 @@ from enum import IntEnum
 from functools import cache
 from typing import Any, NamedTuple
 
+from ..common.grid import MAX_AXES
+
 WORD = 32  # the cells whose verdicts share one entry of a layer
 
 
 class Outside(IntEnum):
-    CLAMP, SAFE, UNSAFE = range(3)
+    """Beyond several faces at once, the later rule holds. A grid whose faces differ is MIXED."""
+
+    CLAMP, SAFE, UNSAFE, MIXED = range(4)
 
 
 class Verdict(IntEnum):
@@ -22,12 +26,13 @@ class Verdict(IntEnum):
 
 class Question(IntEnum):
     REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE, FRAME_CONTROL = range(8)
+    TURN_CONTROL, WINS, SLOPES, CHANCES = range(8, 12)
 
 
 class Fault(IntEnum):
     """Bits. Any but the first ends a batch of queries."""
 
-    BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP = 1, 2, 4, 8
+    BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP, OFF_MODES = 1, 2, 4, 8, 16
 
 
 class Steering(IntEnum):
@@ -66,6 +71,7 @@ STRUCTS = {
         [
             Field("Wall", "rises", "beyond it the controller loses"),
             Field("Wall", "falls", "beyond it the controller wins"),
+            Field("int", "rule", "what lies beyond it"),
         ],
     ),
     "Axis": Struct(
@@ -73,6 +79,9 @@ STRUCTS = {
         [
             Field("int", "coordinate", "which reduced coordinate it is"),
             Field("int", "periodic"),
+            Field(INDEX, "modes", "if it is discrete: the number of its edges, its only values"),
+            Field("double", "tolerance", "a number this near one of those values is that value"),
+            Field("double", "extent", "its length if steps land between its nodes, and else 0"),
             Field("double", "lo", "the first node"),
             Field("double", "scale", "the cells in a unit of length"),
             Field("double", "span"),
@@ -88,6 +97,25 @@ STRUCTS = {
             Field("Face", "faces", "the lower and the upper one", "2"),
         ],
     ),
+    "TableAxis": Struct(
+        "One axis of a table of data.",
+        [
+            Field(DOUBLES, "nodes", "on a periodic axis, the last is the first again"),
+            Field("const void *", "rounded", "the same in the kernel's precision"),
+            Field(INDEX, "cells"),
+            Field(INDEX, "stride"),
+            Field("double", "scale", "the cells in a unit of length, or 0 if they are uneven"),
+            Field("double", "period", "or 0"),
+        ],
+    ),
+    "Table": Struct(
+        "Data that the formulas read.",
+        [
+            Field("TableAxis", "axes", length=str(MAX_AXES)),
+            Field(DOUBLES, "values"),
+            Field("const void *", "rounded"),
+        ],
+    ),
     "Game": Struct(
         "The pairs first + u disturbances + w of the table of boxes.",
         [Field(INDEX, "first"), Field(INDEX, "controls"), Field(INDEX, "disturbances")],
@@ -97,12 +125,19 @@ STRUCTS = {
         [
             Field("Axis", "axes", length="AXES"),
             Field(DOUBLES, "parameters"),
+            Field("const Table *", "tables"),
             Field(DOUBLES, "control_values", "a row of CONTROLS numbers for each control"),
             Field(DOUBLES, "disturbance_values"),
             Field(DOUBLES, "probabilities", "of each disturbance, or NULL for the worst case"),
             Field(INDEX, "controls", "the rows of control_values"),
             Field(INDEX, "disturbances"),
-            Field("int", "outside"),
+            Field("int", "outside", "the rule of all faces"),
+            Field("double", "horizon", "or a huge number at a fixed point"),
+            Field("int", "is_endless", "a guarded cost whose sum has no end and no discount"),
+            Field("double", "depth", "if its plays must arrive: the size of that margin; else 0"),
+            Field(
+                "double", "face_slope", "its margin's change for each cell toward an unsafe face"
+            ),
             Field("double", "unit", "the size of a margin that is just on one side of zero"),
             Field("double", "diameter", "and of one that is far on one side"),
             Field("double", "cap", "the largest sum of 0/1 costs"),
@@ -129,7 +164,7 @@ STRUCTS = {
             Field("double", "k"),
             Field("const void *", "previous", "the layer of step k + 1, or NULL for the last one"),
             Field("const void *", "older", "that of step k + 2, to skip what has not changed"),
-            Field("const void *", "margins", "two tables in place of the sets' own, or NULL"),
+            Field("const void *", "margins", "tables in place of the sets' own, or NULL"),
             Field("void *", "out", "the box's first entry; without it only marks are filled"),
             Field(INDEX, "out_stride", length="AXES"),
             Field(INDEX, "entry_size", "in bytes"),

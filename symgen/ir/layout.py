@@ -18,7 +18,7 @@ class Layout:
     planes: int
 
 
-def choose_layout(successor: Sequence[Node]) -> Layout:
+def choose_layout(successor: Sequence[Node], has_planes: bool = True) -> Layout:
     axes = range(len(successor))
     needs = [{index for kind, index in node.uses if kind == "z"} for node in successor]
     nodes = walk(successor)
@@ -29,7 +29,7 @@ def choose_layout(successor: Sequence[Node]) -> Layout:
         return sum(node.cost for node in inner)
 
     def layout_along(inner: int) -> Layout:
-        closed = {axis for axis in axes if axis != inner}
+        closed = {axis for axis in axes if axis != inner and has_planes}
         while leaking := {axis for axis in closed if not needs[axis] <= closed}:
             closed -= leaking
         middle = [axis for axis in axes if axis not in closed and axis != inner]

@@ -12,6 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.grid import MAX_AXES
+from ..common.table_data import TableData
+
 DOUBLE, VECTOR, INTERVAL = "double", "vec", "Interval"
 ENDLESS = math.inf
 
@@ -22,7 +25,7 @@ class Operation:
     arity: int
     evaluate: Callable[..., Any] | None = None  # on NumPy arrays
     # The slope along each argument, from the graph's `apply`, the result and the arguments.
-    # Without them the operation is constant wherever it is continuous.
+    # Without them it counts as constant, as it is between its jumps or as data are to a margin.
     slopes: Callable[..., tuple[Any, ...]] | None = None
     sympy: tuple[str, ...] = ()  # the SymPy functions that it stands for
     exact: Callable[..., Any] | None = None  # on Fractions, to fold constants
@@ -33,6 +36,7 @@ class Operation:
     by_lanes: bool = False  # the vector form calls libm for each lane
     monotone: tuple[float, float] | None = None  # its range; libm at the ends then bounds it
     is_smooth: bool = True  # if not, it may jump, and its slope does not bound its change
+    reads_table: bool = False  # its first argument is the variable ("table", i)
     cost: int = 12  # about how many simple instructions it takes
     # The kinds of number that it exists for. Only a pass may make one that lacks some.
     kinds: tuple[str, ...] = (DOUBLE, VECTOR, INTERVAL)
@@ -133,6 +137,8 @@ _ROWS = [
     # True for a finite number above 0, and false (never undefined) for all else.
     Operation("positive", 1, lambda x: 1.0 * (np.isfinite(x) & (x > 0))),
     _simple("select", 3, _select, is_smooth=False, noun="choice"),
+    *(Operation(f"table{d}", d + 1, TableData.at, noun="entry", is_smooth=False, reads_table=True,
+                cost=6 * d + 6 * 2**d) for d in range(1, MAX_AXES + 1)),
 
     Operation("madd", 3, noun="sum", kinds=(DOUBLE, VECTOR)),  # a b + c: see affine.py
     Operation("mid", 1, kinds=(INTERVAL,)),  # these two: see enclosure.py

@@ -1,11 +1,16 @@
 """A lowered problem: all that a kernel or a saved solution needs, and no SymPy."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
+from typing import Any
 
-from .graph import Node, substitute, var
+from ..common.grid import name_of
+from ..errors import ModelError
+from .graph import EVERYWHERE, NOWHERE, Node, substitute, var
 from .ties import settle_ties
 
 # The variables by which a solve shapes each comparison's part in a margin.
@@ -17,13 +22,25 @@ class Inputs:
     """The product of `factors`, each a table of values that may depend on the parameters.
 
     A factor that is `continuous` also holds everything between its rows. `distinct` lists the
-    product's rows that differ in their effect, or is None for all of them.
+    product's rows that differ in their effect, or is None for all of them. One of the `balls`
+    holds everything around its first row, as far as its second.
     """
 
     names: tuple[str, ...]
     factors: tuple[tuple[tuple[float | Node, ...], ...], ...]
     continuous: tuple[bool, ...]
     distinct: tuple[int, ...] | None = None
+    balls: tuple[int, ...] = ()
+
+    @property
+    def is_finite(self) -> bool:
+        return not (any(self.continuous) or self.balls)
+
+    @property
+    def columns(self) -> list[slice]:
+        """Of each factor, in a row of the product."""
+        ends = [0, *itertools.accumulate(len(rows[0]) for rows in self.factors)]
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
 
     @property
     def size(self) -> int:
@@ -47,6 +64,14 @@ class Fact:
     is_kept: bool
 
 
+@dataclass(frozen=True)
+class TableForm:
+    """What a program knows of a table. Its numbers are a solve's."""
+
+    name: str
+    periods: tuple[float, ...]  # of each axis, or 0
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """`graphs` holds these functions; u and w are in the moving frame unless said otherwise.
@@ -60,7 +85,9 @@ class Program:
     world_control, world_disturbance    u and w turned back to the original coordinates
     allowed, goal, final (truth, margin) of z: where to stay, what to reach, where to end
     comparisons          (truth, gap) of each comparison in their margins, one after the other
-    cost                 (stage, terminal, discount)
+    cost                 (stage, terminal, discount); with the three sets, it is `guarded` by them
+    offered              (truth, margin) of z, u and w: that the pair may be played, if not all may
+    chances              the probability of each disturbance, if those are formulas
     bounds, checks       z and the parameters are admissible where bounds >= 0 and checks hold
     """
 
@@ -81,6 +108,27 @@ class Program:
     uncertifiable: str  # why the certified scheme does not apply, if it does not
     facts: tuple[Fact, ...]
     doubts: tuple[str, ...]  # each is a warning, and rules the certified scheme out
+    tables: tuple[TableForm, ...] = ()
+    needs_horizon: bool = False  # a cost's final= has a last step to apply to
+
+    @property
+    def is_cost(self) -> bool:
+        return self.objective == "minimize"
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether it is a cost under constraints, whose layers hold a margin beside each cost."""
+        return self.is_cost and "allowed" in self.graphs
+
+    @cached_property
+    def guarded(self) -> "Program":
+        """The same cost, with constraints that hold everywhere if it has none."""
+        sets = {"allowed": EVERYWHERE, "goal": NOWHERE, "final": EVERYWHERE, "comparisons": ()}
+        return self if self.is_guarded else replace(self, graphs={**self.graphs, **sets})
+
+    @property
+    def has_goal(self) -> bool:
+        return self.graphs.get("goal", NOWHERE) != NOWHERE
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -89,7 +137,7 @@ class Program:
     @cached_property
     def is_monotone(self) -> bool:
         """Whether each step can only shrink (Stay) or only grow (Reach) the winning set."""
-        if self.objective == "minimize" or self.depends_on_time:
+        if self.is_cost or self.depends_on_time:
             return False
         return self.objective == "reach" or self.graphs["final"] == self.graphs["allowed"]
 
@@ -127,6 +175,16 @@ class Program:
     @cached_property
     def _settled(self) -> dict[str | None, "Program"]:
         return {}
+
+    def axis_of(self, key: Any) -> int:
+        """From its index, its reduced symbol, or the state that it comes from."""
+        if isinstance(key, Integral) and 0 <= int(key) < len(self.reduced):
+            return int(key)
+        for names in (self.reduced, self.free):
+            if name_of(key) in names:
+                return names.index(name_of(key))
+        axes = ", ".join(map(self.describe_axis, range(len(self.reduced))))
+        raise ModelError(f"{key} is not a coordinate of the grid, which has {axes}")
 
     def describe_axis(self, index: int) -> str:
         reduced, free = self.reduced[index], self.free[index]

@@ -16,7 +16,7 @@ ROUNDING = {"float32": Fraction(1, 2**23), "float64": Fraction(1, 2**49)}
 # What varies from node to node ties only through a little arithmetic on decimals.
 _ARITHMETIC = ("const", "var", "add", "sub", "mul", "div", "neg", "abs", "square", "min", "max")
 _SHORT = 16
-_PAIRS = ("allowed", "goal", "final", "comparisons")  # of a truth and a margin
+_PAIRS = ("allowed", "goal", "final", "offered", "comparisons")  # of a truth and a margin
 
 
 def settle_ties(

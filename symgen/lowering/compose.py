@@ -8,15 +8,15 @@ import sympy as sp
 
 from ..common.facts import declared
 from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var
-from ..ir.program import Inputs, Program
+from ..ir.program import Inputs, Program, TableForm
 from ..model.inputs import InputSet
-from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
+from ..model.objectives import Minimize, Objective, Reach
 from ..model.statement import Statement
 from ..model.system import System
 from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import Invariance
 from . import trust
-from .margins import EVERYWHERE, Region, Regions
+from .objective import objective_graphs
 from .translate import Translator
 
 Bindings = dict[sp.Basic, Node]
@@ -32,6 +32,7 @@ def compose(
     constants = _bind("p", system.parameters) | _bind(
         "k", [] if system.time is None else [system.time]
     )
+    constants |= _bind("table", statement.tables)
     section = {x: Translator({})(value) for x, value in frame.cross_section.items()}
     lifted = {x: (section | _bind("z", frame.free))[x] for x in system.state}
 
@@ -52,7 +53,7 @@ def compose(
         "world_disturbance": [turned_back[w] for w in disturbances],
         "bounds": map(Translator(lifted), bounds),
         "checks": map(Translator(constants), checks.values()),
-    } | _objective(objective, Translator(lifted | inputs | constants, "set"))
+    } | objective_graphs(system, objective, Translator(lifted | inputs | constants, "set"))
     names = dict(zip(frame.free, reduced, strict=True))
     return Program(
         objective={Reach: "reach", Minimize: "minimize"}.get(type(objective), "stay"),
@@ -67,12 +68,21 @@ def compose(
         graphs={name: tuple(nodes) for name, nodes in graphs.items()},
         bounds=tuple(f"{bound.xreplace(names)} >= 0" for bound in bounds),
         checks=tuple(checks),
-        probabilities=getattr(objective, "probabilities", None),
+        probabilities=_weights(objective),
         horizon=objective.horizon,
         uncertifiable=trust.uncertifiable(statement, invariance),
         facts=trust.facts(statement),
         doubts=tuple(trust.doubts(statement, invariance)),
+        tables=tuple(TableForm(table.label, table.data.periods) for table in statement.tables),
+        needs_horizon=isinstance(objective, Minimize)
+        and (objective.final is not None or objective.terminal.has(sp.oo)),
     )
+
+
+def _weights(objective: Objective) -> tuple[float, ...] | None:
+    """Of the disturbances. A probability that is a formula multiplies the weight 1."""
+    given = getattr(objective, "probabilities", None)
+    return given and tuple(chance if isinstance(chance, float) else 1.0 for chance in given)
 
 
 def _bind(kind: str, symbols: Any) -> Bindings:
@@ -121,46 +131,14 @@ def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
     return point, back
 
 
-def _objective(objective: Objective, translate: Translator) -> dict[str, Sequence[Node]]:
-    if isinstance(objective, Minimize):
-        parts = (objective.stage, objective.terminal, objective.discount)
-        return {"cost": [translate(part) for part in parts]}
-    region = Regions(translate)
-    if isinstance(objective, Reach):
-        avoid = objective.avoid
-        allowed = EVERYWHERE if avoid is None else _tube(avoid, region, complement=True)
-        regions = {"allowed": allowed, "goal": _tube(objective.target, region)}
-    else:
-        assert isinstance(objective, Stay | Avoid)
-        allowed = _tube(objective.set, region, complement=isinstance(objective, Avoid))
-        final = getattr(objective, "final", None)
-        regions = {"allowed": allowed, "final": allowed if final is None else region(final)}
-    gaps = [node for found in region.comparisons for node in (found.truth, found.margin)]
-    sets = {name: (found.truth, found.margin) for name, found in regions.items()}
-    return {**sets, "comparisons": gaps}
-
-
-def _tube(tube: Tube, region: Regions, complement: bool = False) -> Region:
-    if not isinstance(tube, tuple):
-        return region(tube, complement)
-    regions = [region(formula, complement) for formula in tube]
-    result = regions[-1]
-    for k in reversed(range(len(regions) - 1)):
-        if regions[k] != regions[k + 1]:
-            early = apply("le", var("k"), k)
-            result = Region(
-                apply("select", early, regions[k].truth, result.truth),
-                apply("select", early, regions[k].margin, result.margin),
-            )
-    return result
-
-
 def _inputs(inputs: InputSet, translate: Translator) -> Inputs:
     factors = tuple(
         tuple(tuple(v if isinstance(v, float) else translate(v) for v in row) for row in f.rows)
         for f in inputs.factors
     )
-    return Inputs(_names(inputs.symbols), factors, tuple(f.continuous for f in inputs.factors))
+    continuous = tuple(f.continuous for f in inputs.factors)
+    balls = tuple(i for i, f in enumerate(inputs.factors) if f.radius is not None)
+    return Inputs(_names(inputs.symbols), factors, continuous, None, balls)
 
 
 def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basic]]:
@@ -181,6 +159,11 @@ def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basi
             )
     if system.dt is not None and system.time not in system.dt.free_symbols:
         yield f"dt = {system.dt} must be positive", system.dt > 0
-    if isinstance(objective, Minimize):
+    for factor in system.controls.factors + system.disturbances.factors:
+        if isinstance(factor.radius, sp.Expr):
+            yield f"the radius {factor.radius} must not be negative", factor.radius >= 0
+    if isinstance(objective, Minimize) and objective.discount.free_symbols <= set(
+        system.parameters
+    ):
         discount = objective.discount
         yield f"the discount {discount} must be between 0 and 1", (discount >= 0) & (discount <= 1)

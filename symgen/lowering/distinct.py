@@ -12,9 +12,8 @@ BUDGET = 300_000
 
 
 def with_distinct_rows(program: Program) -> Program:
-    effects = (
-        program.graphs["successor"] + program.graphs["between"] + program.graphs.get("cost", ())
-    )
+    names = ("successor", "between", "cost", "offered", "chances")
+    effects = tuple(node for name in names for node in program.graphs.get(name, ()))
     disturbances = program.disturbances
     if program.probabilities is None:
         disturbances = _distinct(disturbances, "w", effects)

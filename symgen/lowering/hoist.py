@@ -33,7 +33,8 @@ def hoist(roots: Sequence[Node], order: Sequence[int]) -> Schedule:
     nodes = walk(roots)
     stages = {
         node: Stage(
-            max((depths.get(v, 0) for v in node.uses), default=0), node.depends_on("u", "w")
+            max((depths.get(v, 0) for v in node.uses), default=0),
+            node.depends_on("u", "w", "reply"),
         )
         for node in nodes
     }

@@ -5,28 +5,21 @@ The variable ("span", i) is the length of grid axis i. Comparison i enters a mar
 these at 1, 0 and 0 unless the margin would be too flat on its grid.
 """
 
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from ..ir.derivative import derivative
-from ..ir.graph import ONE, ZERO, Node, apply, const, var
+from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, const, var
 from .translate import Translator
 
-# Both fit in float32, with room for sums.
-FAR, TINY = const(10**30), const(Fraction(1, 10**30))
 
-
-@dataclass(frozen=True)
-class Region:
+class Region(NamedTuple):
     truth: Node
     margin: Node
-
-
-EVERYWHERE = Region(ONE, -FAR)
 
 
 class Regions:
@@ -101,6 +94,35 @@ def _distance(h: Node) -> Node:
     distance = apply("select", apply("positive", scale), 2 * h / scale, h)
     bound = const(Fraction(1, 2)) * _norm([var("span", i) for i in axes])
     return apply("max", -bound, apply("min", distance, bound))
+
+
+def barrier(formula: sp.Basic, translate: Translator) -> Region:
+    """A condition on a state and its inputs, with a margin that is never near zero.
+
+    Along each axis that is interpolated, and so has an ("extent", i), it is about the distance to
+    where the condition switches. So a value that it bounds crosses zero there, and not at a node.
+    """
+    condition = sp.Le(formula, 0, evaluate=False) if isinstance(formula, sp.Expr) else formula
+    truth = apply("positive", translate(condition))
+    unit, diameter = var("unit"), var("diameter")
+
+    def gap(part: sp.Basic) -> Node:
+        if isinstance(part, sp.And | sp.Or):
+            combine = partial(apply, "max" if isinstance(part, sp.And) else "min")
+            return reduce(combine, map(gap, part.args))
+        flat = apply("select", translate(part), -FAR, FAR)
+        if not isinstance(part, Relational) or part.rel_op in ("==", "!="):
+            return flat
+        h = translate(part.lts) - translate(part.gts)
+        axes = sorted(index for kind, index in h.uses if kind == "z")
+        slope = _norm([derivative([h], {var("z", i): var("extent", i)})[0] for i in axes])
+        return (
+            apply("select", apply("positive", slope), diameter * h / slope, flat) if axes else flat
+        )
+
+    size = apply("abs", gap(condition.to_nnf(simplify=False)))
+    size = apply("select", apply("positive", size + 1), size, FAR) + unit
+    return Region(truth, apply("select", truth, -size, apply("min", size, diameter)))
 
 
 def _norm(parts: list[Node]) -> Node:

@@ -20,8 +20,8 @@ from .compose import compose
 from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
 from .hoist import Schedule, hoist
-from .recursion import Recursion, recursion
-from .substeps import looks_between, penalties_between, truths_between
+from .passage import has_passage, offered, penalties_between, truths_between
+from .recursion import Recursion, recursion, step_cost
 
 
 def lower(
@@ -34,7 +34,7 @@ def lower(
 @dataclass(frozen=True)
 class NodePlan:
     step: Recursion
-    between: Sequence[Node]  # the passage and the arrival, if there are substeps
+    between: Sequence[Node]  # the passage, the arrival and whether the pair is offered; or none
     backup: Schedule
     terminal: Schedule
 
@@ -47,16 +47,23 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     # `finish` uses the search's result, so only its other parts can be computed before the search.
     late = [node for node in walk([step.finish]) if node.depends_on("best")]
     early = [a for node in late for a in node.args if not a.depends_on("best")]
-    between = penalties_between(program, scheme) if looks_between(program) else ()
+    between = (
+        (*penalties_between(program, scheme), offered(program)) if has_passage(program) else ()
+    )
     roots = [*step.positions, *between, step.cost, step.discount, *bounds, *early]
-    return NodePlan(step, between, hoist(roots, layout.order), hoist([step.terminal], layout.order))
+    return NodePlan(
+        step,
+        between,
+        hoist(roots, layout.order),
+        hoist([step.terminal, *step.last_sets], layout.order),
+    )
 
 
 @dataclass(frozen=True)
 class CellPlan:
     """`sets` are the truths of where to stay and of the goal: before the last step, then at it.
 
-    With substeps, `tight` and `loose` have the passage and the arrival after the successor.
+    If there are a passage and an arrival, `tight` and `loose` have them after the successor.
     """
 
     reduce: Sequence[Node]
@@ -71,7 +78,7 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
     successor, (allowed, other) = program.graphs["successor"], (t for t, _ in program.sets.values())
     tight = within_signs(program, [tighten(node) for node in successor])
     loose = within_signs(program, list(successor))
-    if looks_between(program):
+    if has_passage(program):
         between = truths_between(program)
         tight, loose = [*tight, *tighten_comparisons(between)], [*loose, *between]
     is_reach = program.objective == "reach"
@@ -81,6 +88,6 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
 
 
 def plan_pair(program: Program, scheme: Scheme) -> tuple[Node, ...]:
-    """What a query needs of one pair: successor, stage cost, discount, passage and arrival."""
-    stage, _, discount = program.graphs.get("cost", (ZERO, ZERO, ONE))
-    return *program.graphs["successor"], stage, discount, *penalties_between(program, scheme)
+    """What a query needs of one pair: its successor, and then the fields of queries.pxi's Pair."""
+    between = penalties_between(program, scheme)
+    return *program.graphs["successor"], *step_cost(program), *between, offered(program)

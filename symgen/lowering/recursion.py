@@ -5,15 +5,23 @@
 The variable "own" is V_{k+1} at the node itself, "best" is the argument of finish, and "cap" keeps
 a sum of 0/1 costs finite at a fixed point. Axis i starts at ("lo", i) and has ("scale", i) cells
 in a unit of length. The operation "penalty" makes an undefined set count against the controller,
-and reads the margin from a table where the solve has made one.
+and reads the margin from a table where the solve has made one. The variable "reply" is the
+number of a pair's disturbance.
+
+A guarded cost has that form twice over. Its margin has the floor and the ceiling, and its cost is
+the least among the controls that keep the margin at most 0: see guarded.h.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
-from ..ir.graph import ONE, ZERO, Node, apply, make, var
+from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, var
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.schemes import Scheme
+
+# By how much rounding may take a probability, their sum or a discount out of its range.
+SHARE_ROOM = Fraction(1, 10**5)
 
 
 @dataclass(frozen=True)
@@ -25,19 +33,34 @@ class Recursion:
     cost: Node = ZERO
     discount: Node = ONE
     finish: Node = var("best")  # noqa: RUF009
+    last_sets: tuple[Node, ...] = ()  # of a guarded cost: the margins that its last layer needs
 
 
 def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     graphs = program.graphs
     positions = [(graphs["successor"][i] - var("lo", i)) * var("scale", i) for i in layout.order]
-    if program.objective == "minimize":
-        stage, terminal, discount = graphs["cost"]
-        return Recursion(_penalty(terminal), positions, cost=stage, discount=discount)
 
     def penalty(name: str) -> Node:
         truth, margin = graphs[name]
         value = margin if scheme.interpolates else 1 - truth
-        return value if truth.op == "const" and value.op == "const" else _penalty(value, name)
+        is_constant = truth.op == "const" and value.op == "const"
+        return value if is_constant else _penalty(value, list(program.sets).index(name))
+
+    if program.is_cost:
+        stage, discount, chance = step_cost(program)
+        step = Recursion(
+            _penalty(graphs["cost"][1]), positions, None, None, chance * stage, chance * discount
+        )
+        if not program.is_guarded:
+            return step
+        allowed, goal, final = map(penalty, program.sets)
+        return replace(
+            step,
+            terminal=graphs["cost"][1],
+            floor=allowed,
+            ceiling=goal,
+            last_sets=(allowed, goal, final),
+        )
 
     # If the winning set only shrinks or only grows, the last value bounds the new one. That saves
     # evaluating the set, and lets the search over inputs stop sooner. A read that can overshoot
@@ -53,6 +76,21 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     return Recursion(penalty("final"), positions, own or allowed)
 
 
-def _penalty(value: Node, name: str = "") -> Node:
+def step_cost(program: Program) -> tuple[Node, Node, Node]:
+    """(stage, discount, chance) of a pair. The stage is undefined if another is out of range."""
+    stage, _, discount = program.graphs.get("cost", (ZERO, ZERO, ONE))
+    chances = program.graphs.get("chances", ())
+    chance = chances[-1] if chances else ONE
+    for number in reversed(range(len(chances) - 1)):
+        chance = apply("select", apply("le", var("reply"), number), chances[number], chance)
+    shares = [chance] * bool(chances) + [discount] * discount.depends_on("z", "u", "k", "table")
+    misses = [apply("abs", share - Fraction(1, 2)) - Fraction(1, 2) for share in shares]
+    misses += [apply("abs", sum(chances, ZERO) - 1)] * bool(chances)
+    for miss in misses:
+        stage = apply("select", apply("le", miss, SHARE_ROOM), stage, UNDEFINED)
+    return stage, discount, chance
+
+
+def _penalty(value: Node, table: int = 0) -> Node:
     # It counts nodes, so it must not be hoisted out of the loop over them.
-    return make("penalty", (var("node"), value), int(name != "allowed"))
+    return make("penalty", (var("node"), value), table)

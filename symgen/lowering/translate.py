@@ -9,6 +9,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..ir.graph import ONE, PI, UNDEFINED, ZERO, Node, apply, const
 from ..ir.operations import OPERATIONS
+from ..model.lookup import Lookup
 
 
 def _chain(op: str) -> Callable[..., Node]:
@@ -71,7 +72,7 @@ _ATAN2: dict[str, Callable[..., Node]] = {
 
 
 class Translator:
-    """Translates expressions whose symbols stand for the nodes in `bindings`."""
+    """Translates expressions whose symbols and tables stand for the nodes in `bindings`."""
 
     def __init__(self, bindings: Mapping[sp.Basic, Node], role: str = "dynamics") -> None:
         self._known = {sp.true: ONE, sp.false: ZERO, sp.pi: PI, sp.E: apply("exp", 1), **bindings}
@@ -96,6 +97,8 @@ class Translator:
             for branch, condition in reversed(part.args):
                 result = apply("select", self(condition), self(branch), result)
             return result
+        if isinstance(part, Lookup):
+            return apply(f"table{len(part.args)}", self._known[part.func], *map(self, part.args))
         if function := self._functions.get(type(part).__name__):
             return function(*map(self, part.args))
         raise ModelError(f"symgen cannot compile {part}: it is not a supported real function")

@@ -1,7 +1,7 @@
 """SymPy expressions from what people type: coerced, checked, and made exact and real."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -10,9 +10,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean, BooleanAtom
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..errors import ModelError
 from ..ir.operations import OPERATIONS
+from .lookup import Lookup, reader
+from .real_parts import without_i
 
 Rewrite = Callable[[sp.Basic], sp.Basic]
 
@@ -23,12 +26,17 @@ SUPPORTED = (
     *(sp.csch, sp.sign, sp.Heaviside, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max),
     *(sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.re, sp.im, sp.conjugate),
     *(Relational, BooleanAtom, sp.And, sp.Or, sp.Not, sp.Xor, sp.Implies, sp.Equivalent, sp.ITE),
-    *(sp.Rational, sp.Float, sp.NumberSymbol),
+    *(sp.Rational, sp.Float, sp.NumberSymbol, Lookup),
 )
 
 
 def is_variable(item: Any) -> bool:
-    """A symbol, a dynamic symbol such as x(t), or the derivative of one."""
+    """A symbol, a dynamic symbol such as x(t), the derivative of one, or an entry such as x[0]."""
+    if isinstance(item, sp.Indexed | MatrixElement):
+        base, *indices = item.args
+        return isinstance(base, sp.IndexedBase | sp.MatrixSymbol) and all(
+            i.is_Integer for i in indices
+        )
     if isinstance(item, sp.Derivative):
         item = item.expr
     if isinstance(item, AppliedUndef):
@@ -53,11 +61,30 @@ def variables(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
     return [part for part in subexpressions(expressions) if is_variable(part)]
 
 
+def readers(expressions: Iterable[sp.Basic]) -> list[type[Lookup]]:
+    """The functions by which the expressions read tables."""
+    parts = subexpressions(expressions)
+    return list(dict.fromkeys(part.func for part in parts if isinstance(part, Lookup)))
+
+
 def names(symbols: Iterable[sp.Basic]) -> str:
     return ", ".join(map(str, symbols))
 
 
+def _explicit(value: Any) -> Any:
+    return value.as_explicit() if isinstance(value, sp.MatrixExpr) else value
+
+
+def _entries(values: Any, what: str) -> list[Any]:
+    """A matrix gives its entries row by row, as `tuple(matrix)` does."""
+    values = _explicit(values)
+    if isinstance(values, sp.MatrixBase | sp.NDimArray):
+        return sp.flatten(values.tolist())
+    return as_list(values.ravel() if isinstance(values, np.ndarray) else values, what)
+
+
 def as_list(values: Any, what: str) -> list[Any]:
+    values = _explicit(values)
     if isinstance(values, sp.MatrixBase):
         return list(values) if 1 in values.shape else values.tolist()
     if isinstance(values, np.ndarray):
@@ -70,7 +97,7 @@ def as_list(values: Any, what: str) -> list[Any]:
 
 
 def as_variables(items: Any, what: str) -> tuple[sp.Expr, ...]:
-    found = [items] if is_variable(items) else as_list(items, what)
+    found = [items] if is_variable(items) else _entries(items, what)
     for index, item in enumerate(found):
         if not is_variable(item):
             raise ModelError(f"{what} must be SymPy symbols, and {item!r} is not one")
@@ -87,8 +114,9 @@ def as_mapping(mapping: Any, what: str) -> dict[Any, Any]:
     return dict(mapping.items())
 
 
-def as_formula(value: Any, what: str) -> sp.Basic:
+def as_formula(value: Any, what: str, may_be_infinite: bool = False) -> sp.Basic:
     """A scalar or a Boolean that is made of supported functions."""
+    value = _explicit(value)
     if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
         value = value[0]
     if isinstance(value, np.generic):
@@ -97,10 +125,16 @@ def as_formula(value: Any, what: str) -> sp.Basic:
         formula = sp.sympify(value, strict=True)
     except sp.SympifyError:
         formula = None
+    if type(value).__name__ == "Table":
+        raise ModelError(f"{what} is a Table itself; say where it is read, as in table(x, y)")
     if not isinstance(formula, sp.Expr | Boolean) or formula.is_Matrix:
         raise ModelError(f"{what} must be a SymPy expression or a number, not {value!r}")
     formula = formula.replace(lambda part: isinstance(part, Relational), _settle_infinite_bound)
+    if any(part == sp.I or isinstance(part, sp.arg) for part in subexpressions([formula])):
+        formula = without_i(formula, variables([formula]))
     for part in subexpressions([formula]):
+        if may_be_infinite and part == sp.oo:
+            continue
         if part.is_Atom and part.is_number and not (part.is_real and math.isfinite(part)):
             raise ModelError(f"{what} contains {part.n(3)}, which is not a finite real number")
         if not (is_variable(part) or isinstance(part, SUPPORTED)):
@@ -114,11 +148,31 @@ def _settle_infinite_bound(relation: Relational) -> Boolean:
     return relation
 
 
-def as_scalar(value: Any, what: str) -> sp.Expr:
-    formula = as_formula(value, what)
+def as_scalar(value: Any, what: str, may_be_infinite: bool = False) -> sp.Expr:
+    formula = as_formula(value, what, may_be_infinite)
     if not isinstance(formula, sp.Expr):
         raise ModelError(f"{what} must be a number or an expression, but is the Boolean {formula}")
     return formula
+
+
+def as_set(given: Any, what: str) -> sp.Basic:
+    """A Boolean, or a scalar h for {h <= 0}."""
+    if given is False:
+        raise ModelError(
+            f"{what} is Python's False, which is what == gives on SymPy expressions. Write "
+            "sp.Eq(a, b), or sp.false for the empty set"
+        )
+    check_not_data(given, what)
+    return as_formula(given, what)
+
+
+def check_not_data(given: Any, what: str) -> None:
+    is_array = isinstance(given, np.ndarray) and given.ndim and given.dtype != object
+    if is_array or (isinstance(given, list) and any(isinstance(row, list) for row in given)):
+        raise ModelError(
+            f"{what} is an array of numbers. Put data in a formula with Table(axes, values)(x, y), "
+            "or Table.from_occupancy(axes, occupied)(x, y) for a map"
+        )
 
 
 def as_assignments(mapping: Any, what: str) -> dict[sp.Expr, sp.Expr]:
@@ -127,7 +181,7 @@ def as_assignments(mapping: Any, what: str) -> dict[sp.Expr, sp.Expr]:
     values: list[Any] = []
     for key, value in as_mapping(mapping, what).items():
         group = as_variables([key] if isinstance(key, str) else key, f"the keys of {what}")
-        entries = [value] if is_variable(key) else as_list(value, f"the entry for {key} in {what}")
+        entries = [value] if is_variable(key) else _entries(value, f"the entry for {key} in {what}")
         if len(entries) != len(group):
             raise ModelError(f"{what} gives {len(entries)} expressions for {names(group)}")
         keys += group
@@ -169,9 +223,12 @@ def exact_number(value: sp.Float) -> sp.Expr:
 
 
 class RealForm:
-    """Turns the user's variables into real symbols and floats into exact numbers, and back."""
+    """Turns the user's variables into real symbols and floats into exact numbers, and back.
 
-    def __init__(self, symbols: Iterable[sp.Expr]) -> None:
+    It also gives a name to each of the `tables` that has none.
+    """
+
+    def __init__(self, symbols: Iterable[sp.Expr], tables: Sequence[type[Lookup]] = ()) -> None:
         self.real: dict[sp.Expr, sp.Symbol] = {}
         taken = set()
         for symbol in dict.fromkeys(symbols):
@@ -183,10 +240,34 @@ class RealForm:
             assumed = {fact: True for fact in facts if getattr(symbol, f"is_{fact}")}
             self.real[symbol] = sp.Symbol(name, real=True, **assumed)
         self.original = {real: symbol for symbol, real in self.real.items()}
+        labels = [table.label for table in tables]
+        if twice := [label for label in labels if label and labels.count(label) > 1]:
+            raise ModelError(f"two different tables are named {twice[0]}")
+        if shared := taken.intersection(labels):
+            raise ModelError(f"{min(shared)} is the name of a table and of a symbol")
+        spare = ["T"] * (labels.count("") == 1)
+        spare += [f"T_{i + 1}" for i in range(len(taken) + 2 * len(labels))]
+        unused = (name for name in spare if name not in (*taken, *labels))
+        self.tables = {table: reader(table.data, table.label or next(unused)) for table in tables}
 
     def __call__(self, expression: sp.Basic) -> sp.Basic:
         floats = {number: exact_number(number) for number in expression.atoms(sp.Float)}
-        return expression.xreplace(self.real | floats)
+        return _read_by(expression.xreplace(self.real | floats), self.tables)
 
     def back(self, expression: sp.Basic) -> sp.Basic:
-        return expression.xreplace(self.original)
+        given = {named: table for table, named in self.tables.items()}
+        return _read_by(expression.xreplace(self.original), given)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A function that was made for one table cannot be pickled, but a call of it can.
+        calls = [[f(*[0] * len(f.data.nodes)) for f in pair] for pair in self.tables.items()]
+        return vars(self) | {"tables": calls}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, tables={a.func: b.func for a, b in state["tables"]})
+
+
+def _read_by(expression: sp.Basic, tables: Mapping[type[Lookup], type[Lookup]]) -> sp.Basic:
+    for old, new in tables.items():
+        expression = expression if old is new else expression.replace(old, new)
+    return expression

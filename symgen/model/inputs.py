@@ -11,6 +11,7 @@ from ..common.numbers import as_count, as_float, check_memory
 from ..errors import ModelError
 from .expressions import Rewrite, as_list, as_mapping, as_scalar, as_variables, is_variable, names
 from .spellings import Formula, Variables
+from .spheres import directions, usual_count
 
 # A value is a float, or an expression in the system's parameters.
 Value: TypeAlias = float | sp.Expr
@@ -44,8 +45,32 @@ class Interval:
             raise ModelError(f"an Interval needs lo <= hi, but has {self.lo} and {self.hi}")
 
 
+@dataclass(frozen=True)
+class Ball:
+    """Every vector of at most this length. Rotations leave it as it is, so it needs no InFrame.
+
+    Args:
+        radius: It may use parameters.
+        points: How many directions are tried: by default 32 in the plane and 128 in space. So is
+            the centre, and so are shorter vectors if the best input may lie inside. The certified
+            scheme covers the whole ball.
+    """
+
+    radius: Value
+    points: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "radius", _as_value(self.radius, "the radius of a Ball"))
+        if self.points is not None:
+            object.__setattr__(self, "points", as_count(self.points, "the points of a Ball", 2))
+        if sp.S(self.radius).is_negative:
+            raise ModelError(f"the radius of a Ball must not be negative, but is {self.radius}")
+
+
 # By a symbol, its values; by a tuple of symbols, rows of joint values.
-Listed: TypeAlias = Mapping[Variables, Interval | Iterable[Formula] | Iterable[Iterable[Formula]]]
+Listed: TypeAlias = Mapping[
+    Variables, Interval | Ball | Iterable[Formula] | Iterable[Iterable[Formula]]
+]
 
 
 @dataclass(frozen=True)
@@ -62,13 +87,24 @@ class InFrame:
 class Factor:
     """Joint values of some inputs. If `continuous`, also everything between adjacent rows.
 
-    `is_chosen` says that the number of rows is symgen's to choose.
+    `is_chosen` says that the number of rows is symgen's to choose. A ball's rows are its centre and
+    then its spheres, from the outermost on.
     """
 
     symbols: tuple[sp.Expr, ...]
     rows: tuple[tuple[Value, ...], ...]
     continuous: bool = False
     is_chosen: bool = False
+    radius: Value | None = None  # if it is a ball
+
+    def filled(self, spheres: int) -> "Factor":
+        """The same ball with evenly spaced spheres inside its own."""
+        inner = (
+            tuple(value * i / spheres for value in row)
+            for i in range(spheres - 1, 0, -1)
+            for row in self.rows[1:]
+        )
+        return replace(self, rows=(*self.rows, *inner))
 
     def divided(self, pieces: int) -> "Factor":
         """The same interval in equal pieces."""
@@ -102,7 +138,12 @@ class InputSet:
             return tuple(value if isinstance(value, float) else rewrite(value) for value in row)
 
         factors = (
-            replace(f, symbols=tuple(map(rewrite, f.symbols)), rows=tuple(map(row_of, f.rows)))
+            replace(
+                f,
+                symbols=tuple(map(rewrite, f.symbols)),
+                rows=tuple(map(row_of, f.rows)),
+                radius=None if f.radius is None else row_of((f.radius,))[0],
+            )
             for f in self.factors
         )
         return replace(self, factors=tuple(factors))
@@ -129,6 +170,12 @@ def _as_factor(key: Any, values: Any, what: str) -> Factor:
         raise ModelError(f"{what} are a SymPy Interval; write symgen.Interval(lo, hi, pieces)")
     if isinstance(values, InFrame):
         raise ModelError(f"InFrame goes around the whole dict, not around {what}")
+    if isinstance(values, Ball):
+        count, radius = values.points or usual_count(len(symbols)), values.radius
+        _check_count(count * len(symbols), what)
+        exact = float if isinstance(radius, float) else sp.Rational
+        sphere = (tuple(radius * exact(x) for x in way) for way in directions(len(symbols), count))
+        return Factor(symbols, ((0.0,) * len(symbols), *sphere), radius=radius)
     if isinstance(values, Interval):
         if len(symbols) != 1:
             raise ModelError(f"an Interval is for one symbol, not for {names(symbols)}")

@@ -13,28 +13,21 @@ import sympy as sp
 
 from ..common.numbers import as_float
 from ..errors import ModelError
-from .expressions import Rewrite, as_formula, as_list, as_scalar
+from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
+from .infinite_costs import finite_part
 
 Tube: TypeAlias = sp.Basic | tuple[sp.Basic, ...]
 
 
-def _as_set(given: Any, what: str) -> sp.Basic:
-    if given is False:
-        raise ModelError(
-            f"{what} is Python's False, which is what == gives on SymPy expressions. Write "
-            "sp.Eq(a, b), or sp.false for the empty set"
-        )
-    return as_formula(given, what)
-
-
 def _as_tube(given: Any, what: str) -> Tube:
+    check_not_data(given, what)
     is_matrix = isinstance(given, sp.MatrixBase) and given.shape != (1, 1)
     if not (is_matrix or isinstance(given, list | tuple | np.ndarray | sp.Tuple)):
-        return _as_set(given, what)
+        return as_set(given, what)
     sets = as_list(given, what)
     if not sets:
         raise ModelError(f"{what} is an empty list; it needs one set for each step 0..N")
-    return tuple(_as_set(entry, f"{what} at step {k}") for k, entry in enumerate(sets))
+    return tuple(as_set(entry, f"{what} at step {k}") for k, entry in enumerate(sets))
 
 
 class Part(NamedTuple):
@@ -46,7 +39,13 @@ class Part(NamedTuple):
 
     @property
     def title(self) -> str:
+        if self.role == "probabilities":
+            return f"probability {self.step}"
         return _TITLES[self.role] + f" at step {self.step}" * (self.step is not None)
+
+    @property
+    def is_set(self) -> bool:
+        return self.role not in ("stage", "terminal", "discount", "probabilities")
 
 
 class Objective:
@@ -58,6 +57,7 @@ class Objective:
             for role, given in vars(self).items()
             if role in _TITLES and given is not None
             for step, formula in enumerate(given if isinstance(given, tuple) else [given])
+            if not isinstance(formula, float)
         ]
 
     def formulas(self) -> dict[str, sp.Basic]:
@@ -67,7 +67,9 @@ class Objective:
     @property
     def horizon(self) -> int | None:
         """The horizon that a list of sets fixes."""
-        tubes = [part for name, part in vars(self).items() if name in _TITLES]
+        tubes = [
+            part for name, part in vars(self).items() if name in _TITLES and name != "probabilities"
+        ]
         lengths = sorted({len(tube) for tube in tubes if isinstance(tube, tuple)})
         if len(lengths) > 1:
             raise ModelError(f"the lists of sets have different lengths: {lengths}")
@@ -75,9 +77,11 @@ class Objective:
 
     def rewritten(self, rewrite: Rewrite) -> "Objective":
         def rewritten_part(name: str, part: Any) -> Any:
-            if name not in _TITLES or part is None:
+            if name not in _TITLES or part is None or isinstance(part, float):
                 return part
-            return tuple(map(rewrite, part)) if isinstance(part, tuple) else rewrite(part)
+            if isinstance(part, tuple):
+                return tuple(rewritten_part(name, entry) for entry in part)
+            return rewrite(part)
 
         return type(self)(**{name: rewritten_part(name, part) for name, part in vars(self).items()})
 
@@ -90,6 +94,9 @@ _TITLES = {
     "stage": "the stage cost",
     "terminal": "the terminal cost",
     "discount": "the discount",
+    "probabilities": "the probabilities",
+    "within": "the constraint",
+    "until": "the stopping target",
 }
 
 
@@ -110,7 +117,7 @@ class Stay(Objective):
         if self.final is not None:
             if isinstance(self.set, tuple):
                 raise ModelError("a list of sets ends with the final set; leave final= out")
-            object.__setattr__(self, "final", _as_set(self.final, "the final set"))
+            object.__setattr__(self, "final", as_set(self.final, "the final set"))
 
 
 @dataclass(frozen=True)
@@ -151,25 +158,45 @@ class Minimize(Objective):
 
     Args:
         stage: The cost of one step, in states, inputs, parameters and the time.
-        terminal: The cost of the last state.
-        discount: From 0 to 1. It may use parameters.
+        terminal: The cost of the last state. Either cost may be `sp.oo` in a branch of a Piecewise.
+        discount: From 0 to 1. It may use states, controls, parameters and the time.
         probabilities: One for each value of the disturbance, in the order of `itertools.product`.
-            Without them the disturbance does its worst.
+            They may use what the discount may. Without them the disturbance does its worst.
+        within: A set, or a list of sets, to be in at every step. A state from which that cannot be
+            ensured has the value `inf`.
+        final: A set to be in as well at step N, unless the cost has stopped.
+        until: A target at which the cost stops, with no terminal cost.
     """
 
     stage: sp.Expr = 0
     terminal: sp.Expr = 0
     discount: sp.Expr = 1
-    probabilities: tuple[float, ...] | None = None
+    probabilities: tuple[float | sp.Expr, ...] | None = None
+    within: Tube | None = None
+    final: sp.Basic | None = None
+    until: Tube | None = None
 
     def __post_init__(self) -> None:
-        for name in ("stage", "terminal", "discount"):
-            object.__setattr__(self, name, as_scalar(getattr(self, name), _TITLES[name]))
+        for name in ("stage", "terminal"):
+            cost = as_scalar(getattr(self, name), _TITLES[name], may_be_infinite=True)
+            finite_part(cost, _TITLES[name])
+            object.__setattr__(self, name, cost)
+        object.__setattr__(self, "discount", as_scalar(self.discount, "the discount"))
         if self.discount.is_number and not 0 <= self.discount <= 1:
             raise ModelError(f"the discount must be between 0 and 1, not {self.discount}")
         if self.probabilities is not None:
-            given = as_list(self.probabilities, "probabilities")
-            weights = tuple(as_float(weight, "each of the probabilities") for weight in given)
-            if not weights or min(weights) < 0 or abs(math.fsum(weights) - 1) > 1e-6:
-                raise ModelError(f"probabilities must be at least 0 and sum to 1, unlike {given}")
-            object.__setattr__(self, "probabilities", weights)
+            object.__setattr__(self, "probabilities", _as_probabilities(self.probabilities))
+        for name, read in (("within", _as_tube), ("final", as_set), ("until", _as_tube)):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, read(given, _TITLES[name]))
+
+
+def _as_probabilities(given: Any) -> tuple[float | sp.Expr, ...]:
+    """All floats, or else all formulas, which a solve checks at each node."""
+    listed, what = as_list(given, "probabilities"), "each of the probabilities"
+    if any(isinstance(entry, sp.Basic) and not entry.is_number for entry in listed):
+        return tuple(as_scalar(entry, what) for entry in listed)
+    weights = tuple(as_float(weight, what) for weight in listed)
+    if not weights or min(weights) < 0 or abs(math.fsum(weights) - 1) > 1e-6:
+        raise ModelError(f"probabilities must be at least 0 and sum to 1, unlike {listed}")
+    return weights

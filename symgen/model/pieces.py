@@ -1,4 +1,4 @@
-"""The number of pieces of an Interval that was given none."""
+"""How finely an Interval that was given no pieces is tried, and the inside of a Ball."""
 
 import copy
 import math
@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from .expressions import subexpressions
+from .infinite_costs import finite_part
 from .inputs import Factor
 from .objectives import Minimize, Objective
 from .system import System
@@ -21,6 +22,8 @@ CURVED, MOST = 16, 128
 CONTROL_SAG, DISTURBANCE_SAG = 0.01, 0.003
 # Several chosen intervals together have at most about this many values.
 COMBINATIONS = 2000
+# The spheres of a Ball, where an Interval would have IN_A_MAP or CURVED pieces.
+SPHERES_IN_A_MAP, CURVED_SPHERES = 2, 8
 
 
 def with_pieces(system: System, objective: Objective) -> System:
@@ -29,7 +32,14 @@ def with_pieces(system: System, objective: Objective) -> System:
         formulas.append(objective.stage)
         if objective.probabilities is not None:
             opposing = ()  # the probabilities are those of the ends
+        formulas += [
+            p
+            for p in (objective.discount, *(objective.probabilities or ()))
+            if isinstance(p, sp.Expr)
+        ]
+        formulas = [finite_part(formula, "the stage cost")[0] for formula in formulas]
     factors = [factor for factor in system.controls.factors + opposing if factor.is_chosen]
+    balls = [factor for factor in system.controls.factors + opposing if factor.radius is not None]
     pieces = {factor: _pieces(factor, formulas, system) for factor in factors}
     while math.prod(n + 1 for n in pieces.values()) > COMBINATIONS and max(pieces.values()) > 2:
         # An input whose effect is curved has more to lose than one that is affine.
@@ -41,21 +51,29 @@ def with_pieces(system: System, objective: Objective) -> System:
     for kind in ("controls", "disturbances"):
         inputs = getattr(system, kind)
         divided = (f.divided(pieces[f]) if f in pieces else f for f in inputs.factors)
-        vars(system)[kind] = replace(inputs, factors=tuple(divided))
+        filled = (f.filled(_spheres(f, formulas, system)) if f in balls else f for f in divided)
+        vars(system)[kind] = replace(inputs, factors=tuple(filled))
     return system
 
 
 def _pieces(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
     if curved := _bends(factor, formulas):
         return _enough_chords(factor, curved, system)
+    if system.admissible.has(*factor.symbols):
+        return CURVED  # its ends may not be offered
     # Over a short time, the best and the worst value of an affine input are at its ends.
     return 1 if system.method else IN_A_MAP
 
 
+def _spheres(ball: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
+    if _bends(ball, formulas) or system.admissible.has(*ball.symbols):
+        return max(1, min(CURVED_SPHERES, COMBINATIONS // len(ball.rows)))
+    return 1 if system.method else SPHERES_IN_A_MAP
+
+
 def _bends(factor: Factor, formulas: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The formulas that are not affine in the input."""
-    (symbol,) = factor.symbols
-    return [formula for formula in formulas if _degree(formula, symbol) > 1]
+    return [f for f in formulas if any(_degree(f, symbol) > 1 for symbol in factor.symbols)]
 
 
 def _degree(part: sp.Basic, symbol: sp.Symbol) -> float:

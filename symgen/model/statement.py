@@ -16,8 +16,10 @@ from .expressions import (
     check_bound,
     check_namesakes,
     names,
+    readers,
     variables,
 )
+from .lookup import Lookup
 from .objectives import Minimize, Objective
 from .pieces import with_pieces
 from .system import System
@@ -46,6 +48,10 @@ class Statement:
     symmetry: Symmetry | None
     facts: tuple[tuple[sp.Symbol, str], ...]  # what the symbols were declared to be
 
+    @property
+    def tables(self) -> list[type[Lookup]]:
+        return readers([*self.system.formulas, *self.objective.formulas().values()])
+
 
 def state_symmetry(
     action: Any, state: Any, cross_section: Any, angles: Any, gamma: Any
@@ -65,15 +71,15 @@ def state_problem(
     if not isinstance(objective, Objective):
         raise ModelError(f"the objective must be Stay, Avoid, Reach or Minimize, not {objective!r}")
     _check_objective(system, objective)
-    symmetry = None
+    symmetry, tables = None, readers([*system.formulas, *objective.formulas().values()])
     if action is None:
         if cross_section is not None or gamma is not None:
             raise ModelError("cross_section= and gamma= need a symmetry=")
-        real = RealForm(system.symbols)
+        real = RealForm(system.symbols, tables)
     else:
         _check_type(action, GroupAction, "the symmetry")
         _check_roles(system, action)
-        real = RealForm([*system.symbols, *action.parameters])
+        real = RealForm([*system.symbols, *action.parameters], tables)
         if system.time in variables(action.maps.values()):
             # The orbits at step 0 serve for all steps, if the invariance check agrees.
             action = action.rewritten(lambda part: part.xreplace({system.time: sp.S.Zero}))
@@ -93,8 +99,8 @@ def _check_objective(system: System, objective: Objective) -> None:
         known, allowed = system.state + system.constants, "states, parameters and the time"
         if part.role == "stage":
             known, allowed = system.symbols, f"inputs, {allowed}"
-        elif part.role == "discount":
-            known, allowed = tuple(system.parameters), "parameters"
+        elif part.role in ("discount", "probabilities"):
+            known, allowed = known + system.controls.symbols, f"controls, {allowed}"
         check_bound([part.formula], known, part.title, allowed)
     if isinstance(objective, Minimize) and objective.probabilities is not None:
         given, needed = len(objective.probabilities), system.disturbances.size
@@ -123,6 +129,8 @@ def _symmetry(
     real: RealForm,
 ) -> Symmetry:
     group = action.parameters
+    if readers(action.maps.values()):
+        raise ModelError("a group action cannot read a Table")
     if shared := [symbol for symbol in group if symbol in state]:
         raise ModelError(f"{names(shared)} is a parameter of the group and a state")
     for symbol, image in action.maps.items():
@@ -143,6 +151,8 @@ def _symmetry(
     if gamma is not None:
         element = as_group_element(gamma, group, "gamma")
         check_bound(element, state, "gamma", "states")
+        if readers(element):
+            raise ModelError("gamma cannot read a Table")
         gamma = tuple(map(real, element))
     return Symmetry(
         action.rewritten(real), tuple(map(real, state)), tuple(map(real, angles)), section, gamma

@@ -16,9 +16,12 @@ from .expressions import (
     as_assignments,
     as_mapping,
     as_scalar,
+    as_set,
     as_variables,
     check_bound,
     names,
+    readers,
+    variables,
 )
 from .inputs import InputSet, InputValues, as_input_set
 from .spellings import Assignments, Formula, Variable, Variables
@@ -33,12 +36,14 @@ class System:
 
     Args:
         dynamics: Each state's next value. Its order is the order of the state.
-        controls: The values of each control, or of a tuple of them: a list or an Interval. In an
-            InFrame, they are meant in the moving frame.
+        controls: The values of each control, or of a tuple of them: a list, an Interval or a Ball.
+            In an InFrame, they are meant in the moving frame.
         disturbances: The same for the disturbances, which see the control.
         parameters: The defaults of values that can be changed at each solve.
         angles: The states that count modulo 2 pi.
         time: The symbol of the step index k.
+        admissible: A Boolean in states and inputs. A control is offered only where it holds for
+            every disturbance, and a state with no such control is lost.
     """
 
     equations: Mapping[sp.Expr, sp.Expr]  # next values, or rates if there is a method
@@ -50,6 +55,7 @@ class System:
     dt: sp.Expr | None
     method: str | None
     substeps: int
+    admissible: sp.Basic
 
     def __init__(
         self,
@@ -59,6 +65,7 @@ class System:
         parameters: Mapping[Variable, float] | None = None,
         angles: Variables = (),
         time: Variable | None = None,
+        admissible: sp.Basic | None = None,
     ) -> None:
         defaults = as_mapping(parameters, "parameters")
         as_variables(list(defaults), "the keys of parameters")
@@ -75,6 +82,7 @@ class System:
             dt=None,
             method=None,
             substeps=1,
+            admissible=sp.true if admissible is None else as_set(admissible, "admissible"),
         )
         self._validate()
 
@@ -90,19 +98,21 @@ class System:
         time: Variable | None = None,
         method: Literal["rk4", "euler"] = "rk4",
         substeps: int = 1,
+        admissible: sp.Basic | None = None,
     ) -> "System":
         """One step of length `dt` of dx/dt = rates. Inputs and the step index are held over it.
 
         Args:
             rates: Each state's derivative. Its order is the order of the state.
             dt: The length of a step. It may use parameters and the time.
-            controls: As for System, like `disturbances`, `parameters`, `angles` and `time`.
+            controls: As for System, like `disturbances`, `parameters`, `angles`, `time` and
+                `admissible`, which is tested at the start of a step.
             method: The integrator: classical Runge-Kutta, or Euler's.
             substeps: A step is this many steps of the integrator, with the inputs held. The sets
                 are tested after each, so that a step cannot jump a thin wall.
         """
         check_choice("method", method, ("euler", "rk4"))
-        system = cls(rates, controls, disturbances, parameters, angles, time)
+        system = cls(rates, controls, disturbances, parameters, angles, time, admissible)
         step = as_scalar(dt, "dt")
         check_bound([step], system.constants, "dt", "parameters and the time")
         if step.subs(dict(system.parameters)).is_nonpositive:
@@ -113,6 +123,21 @@ class System:
             )
         vars(system).update(dt=step, method=method, substeps=count)
         return system
+
+    def reversed(self) -> "System":
+        """The same ODE run backward. Reach then gives the states that its target leads to."""
+        if self.method is None:
+            raise ModelError("reversed() is for from_ode; a map need not have an inverse")
+        if self.time is not None and self.time in variables(self.formulas):
+            raise ModelError(
+                f"reversed() cannot know the step at which {self.time} starts; negate the rates "
+                f"and write N - 1 - {self.time} for it"
+            )
+        return self._with(equations={x: -rate for x, rate in self.equations.items()})
+
+    @property
+    def formulas(self) -> list[sp.Basic]:
+        return [*self.equations.values(), self.admissible, *([] if self.dt is None else [self.dt])]
 
     @property
     def state(self) -> tuple[sp.Expr, ...]:
@@ -193,6 +218,7 @@ class System:
             {rewrite(key): value for key, value in self.parameters.items()},
             [rewrite(angle) for angle in self.angles],
             None if self.time is None else rewrite(self.time),
+            rewrite(self.admissible),
         )
         dt = None if self.dt is None else rewrite(self.dt)
         return system._with(dt=dt, method=self.method, substeps=self.substeps)
@@ -209,9 +235,12 @@ class System:
         allowed = "states (the keys of the dynamics), controls, disturbances, parameters and time"
         for key, equation in self.equations.items():
             check_bound([equation], self.symbols, f"the equation of {key}", allowed)
+        check_bound([self.admissible], self.symbols, "admissible", allowed)
         check_bound(self.angles, self.state, "angles", "states")
         formulas = self.controls.formulas + self.disturbances.formulas
         check_bound(formulas, self.parameters, "an input set", "parameters")
+        if readers(formulas):
+            raise ModelError("an input set cannot read a Table; state such a limit as admissible=")
         pairs = self.controls.size * self.disturbances.size
         check_memory(
             32 * pairs * len(self.inputs),

@@ -24,11 +24,9 @@ class Boundary:
         own = tuple(self.free.index(axis) for axis in shown)
         return np.sum([(np.diff(self.classes, axis=a) != 0).sum(axis=own) for a in own], axis=0)
 
-    def axes(self, count: int) -> list[int]:
+    def axes(self, count: int, among: list[int]) -> list[int]:
         """The first axes, in order, over which any slice shows it."""
-        choices = [
-            list(axes) for axes in itertools.combinations(self.free, min(count, len(self.free)))
-        ]
+        choices = [list(axes) for axes in itertools.combinations(among, min(count, len(among)))]
         return next((axes for axes in choices if self.lengths(axes).any()), choices[0])
 
     def nodes(self, shown: list[int], panels: list[int]) -> tuple[list[int], dict[int, int]]:

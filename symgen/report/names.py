@@ -41,6 +41,8 @@ def tex_name(name: str, dots: int = 0) -> str:
         return tex_name(derivative[1], dots + int(derivative[2] or 1))
     if function := re.fullmatch(r"(.+)\(\w+\)", name):
         return tex_name(function[1], dots)
+    if entry := re.fullmatch(r"([A-Za-z]+)\[(\d+(?:, \d+)*)\]", name):
+        return f"{tex_name(entry[1], dots)}_{{{entry[2]}}}"
     text = _undotted(name)
     if accent := re.match(r"\\(d+)ot\{([^{}]+)\}", text) if dots else None:
         text, dots = accent[2] + text[accent.end() :], dots + len(accent[1])

@@ -17,7 +17,12 @@ from .typeset import tex
 
 Equation = tuple[str, sp.Basic]
 
-_LABELS = {"final": "final set", "stage": "stage cost", "terminal": "terminal cost"}
+_LABELS = {
+    "final": "final set",
+    "stage": "stage cost",
+    "terminal": "terminal cost",
+    "probabilities": "probability",
+}
 
 
 @dataclass
@@ -106,7 +111,9 @@ def problem_sections(
         Section(
             "System",
             _system_text(statement),
-            _evolution(system, system.state, system.equations.values()),
+            _evolution(system, system.state, system.equations.values())
+            + [(r"\text{admissible} &:", _as_set(system.admissible))]
+            * (system.admissible != sp.true),
         )
     ]
     if symmetry is None:
@@ -150,6 +157,10 @@ def _system_text(statement: Statement) -> str:
             f"${tex(p)} = {_number(value)}$" for p, value in system.parameters.items()
         )
         sentences.append(f"The parameters default to {values}.")
+    for table in statement.tables:
+        shape = r" \times ".join(map(str, table.data.shape))
+        name = tex(table(*[0] * len(table.data.nodes))).rpartition(r"\left(")[0]
+        sentences.append(f"The table ${name}$ has ${shape}$ entries.")
     if system.method:
         method = {"euler": "Euler's method", "rk4": "the classical Runge--Kutta method"}[
             system.method
@@ -167,7 +178,10 @@ def _inputs(kind: str, inputs: InputSet) -> list[str]:
     parts = []
     for factor in inputs.factors:
         numbers = [f"${_number(row[0])}$" for row in factor.rows[:7]]
-        if factor.continuous:
+        if factor.radius is not None:
+            values = f"in the ball of radius ${_number(factor.radius)}$ "
+            values += f"(tried at {len(factor.rows)} points)"
+        elif factor.continuous:
             pieces = len(factor.rows) - 1
             values = f"from {numbers[0]} to ${_number(factor.rows[-1][0])}$ "
             values += "(tried at its ends" if pieces == 1 else f"(in {pieces} pieces"
@@ -191,13 +205,14 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
     equations = []
     for part in objective.parts():
         formula = on_section(part.formula, frame, reduced)
-        if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
-            formula = sp.Le(formula, 0, evaluate=False)
         label = _LABELS.get(part.role, part.role) + f" {part.step}" * (part.step is not None)
-        equations.append(
-            (rf"\text{{{label}}} &{'=' if isinstance(objective, Minimize) else ':'}", formula)
-        )
+        sign, formula = (":", _as_set(formula)) if part.is_set else ("=", formula)
+        equations.append((rf"\text{{{label}}} &{sign}", formula))
     return Section("Objective", f"The controller is to {aim}, where", equations)
+
+
+def _as_set(formula: sp.Basic) -> sp.Basic:
+    return sp.Le(formula, 0, evaluate=False) if isinstance(formula, sp.Expr) else formula
 
 
 def _claims(invariance: Invariance) -> list[tuple[str, str]]:

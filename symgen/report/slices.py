@@ -30,7 +30,10 @@ def draw(view: View, path: Any, k: int) -> Any:
         elif view.is_set:
             _sets(panel, view, values, view.terminal(held))
         else:
-            limits = {"vmin": np.min(slices), "vmax": np.max(slices)}
+            finite = (
+                np.array(slices)[np.isfinite(slices)] if np.isfinite(slices).any() else np.zeros(1)
+            )
+            limits = {"vmin": finite.min(), "vmax": finite.max()}
             image = panel.pcolormesh(*view.coordinates, values.T, rasterized=True, **limits)
         if len(view.shown) == 2:
             panel.set_ylabel(view.label(view.shown[1]))
@@ -41,7 +44,8 @@ def draw(view: View, path: Any, k: int) -> Any:
             handles=_legend(view), loc="upper center", ncols=4, frameon=False, title=title
         )
     elif len(view.shown) == 2:
-        figure.colorbar(image, ax=list(panels), label=f"$J_{{{k}}}$")
+        blank = "  (white: infeasible)" * bool(np.isnan(slices).any())
+        figure.colorbar(image, ax=list(panels), label=f"$J_{{{k}}}${blank}")
     return finish(figure, path)
 
 

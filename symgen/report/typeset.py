@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import sympy as sp
 from sympy.core.function import Application
 from sympy.functions.elementary.piecewise import ExprCondPair
-from sympy.printing.latex import LatexPrinter
+from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 from ..model.expressions import subexpressions
+from ..model.lookup import Lookup
 from .names import tex_name
 
 # In characters of average width. A line of the report holds about 85.
@@ -19,6 +20,17 @@ WIDTH = 66
 class _Printer(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return tex_name(symbol.name)
+
+    def _print_Function(self, call: sp.Function, exp: str | None = None) -> str:
+        if not isinstance(call, Lookup):
+            return super()._print_Function(call, exp)
+        name = (
+            rf"\mathrm{{{call.label}}}"
+            if re.fullmatch("[a-z]{3,}", call.label) and call.label not in greek_letters_set
+            else tex_name(call.label)
+        )
+        text = rf"{name}\left({', '.join(map(self._print, call.args))}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
 
     def _print_Add(self, total: sp.Add, order: str | None = None) -> str:
         return _joined([self._term(term) for term in terms_of(total)])

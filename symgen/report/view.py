@@ -27,22 +27,24 @@ class View:
         if not isinstance(at, Mapping | None):
             raise ModelError(f"at must be a dict from coordinates to values, not {at!r}")
         self.held = {
-            self._axis(key): self._nearest(self._axis(key), value)
+            self.program.axis_of(key): self._nearest(self.program.axis_of(key), value)
             for key, value in (at or {}).items()
         }
         rest = [i for i in range(len(self.grid)) if i not in self.held]
-        self.is_set, boundary = bool(self.program.sets), None
+        self.is_set, boundary = not self.program.is_cost, None
         if self.is_set and rest:
             boundary = Boundary(self._slice(k, self.held), self.scheme.levels, rest)
         if axes is None:
-            self.shown = boundary.axes(count) if boundary else rest[:count]
+            # Modes are better shown side by side than along an axis.
+            smooth = [i for i in rest if not self.grid.axes[i].is_discrete] or rest
+            self.shown = boundary.axes(count, smooth) if boundary else smooth[:count]
         else:
             given = (
                 [axes]
                 if is_variable(axes) or isinstance(axes, int | str)
                 else as_list(axes, "axes")
             )
-            self.shown = [self._axis(key) for key in given]
+            self.shown = [self.program.axis_of(key) for key in given]
         if not 1 <= len(self.shown) <= count or len(set(self.shown) & set(rest)) != len(self.shown):
             raise ModelError(
                 f"a picture needs 1 to {count} different axes that are not fixed by at="
@@ -57,17 +59,6 @@ class View:
     def _spread(self, axis: int) -> list[int]:
         shift, size = 0.5 * (not self.grid.axes[axis].is_periodic), self.mesh.value_shape[axis]
         return list(dict.fromkeys(int((i + shift) * size / PANELS) for i in range(PANELS)))
-
-    def _axis(self, key: Any) -> int:
-        program = self.program
-        if isinstance(key, int | np.integer) and 0 <= key < len(program.reduced):
-            return int(key)
-        for names in (program.reduced, program.free):
-            if str(key) in names:
-                return names.index(str(key))
-        raise ModelError(
-            f"{key} is not a coordinate of the grid, which has {', '.join(program.reduced)}"
-        )
 
     def _nearest(self, index: int, value: Any) -> int:
         axis, value = self.grid.axes[index], as_float(value, "each value of at=")
@@ -93,7 +84,9 @@ class View:
         return self.layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.grid)))]
 
     def values(self, k: int, held: Mapping[int, int]) -> np.ndarray:
-        return np.array(self._slice(k, held), float).transpose(np.argsort(np.argsort(self.shown)))
+        """An infeasible node is NaN, which is left blank."""
+        values = np.array(self._slice(k, held), float).transpose(np.argsort(np.argsort(self.shown)))
+        return np.where(np.isinf(values), np.nan, values)
 
     def margin(self, values: np.ndarray) -> np.ndarray:
         """The values shifted so that the winning set ends where they cross zero."""

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from ..common.grid import Grid
@@ -24,7 +24,7 @@ TOLERANCE, MAX_STEPS = 1e-6, 10_000
 
 
 class BaseSolver(Generic[S]):
-    def __init__(self, engine: Engine, solution: type[S]) -> None:
+    def __init__(self, engine: Engine, solution: Callable[[Job, Result], S]) -> None:
         self._engine, self._solution = engine, solution
 
     def solve(
@@ -47,10 +47,12 @@ class BaseSolver(Generic[S]):
         """Run the recursion for `horizon` steps, or to its fixed point if `horizon` is None.
 
         Args:
-            grid: One axis for each reduced coordinate, in the order of `frame.rho`.
+            grid: One axis for each reduced coordinate, in the order of `frame.rho` or by name.
             horizon: The number of steps, or None for the fixed point.
-            parameters: Values that replace the system's defaults, by symbol or by name.
+            parameters: Values that replace the system's defaults, by symbol or by name; and
+                new data, by Table.
             outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
+                Or `{state: rule}`, or `{state: (lower, upper)}`; the others then clamp.
             keep: "all" layers, or only those that answer k = 0 ("first").
             threads: How many to use; all processors by default.
             progress: Whether to show a bar; by default, for long work on a terminal.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common.facts import FACTS
-from ..ir.input_tables import all_rows
+from ..ir.input_tables import all_rows, factor_tables, radius_of
 from ..ir.program import Program
 
 # As a share of the values' size. It lets through a listed value that was rounded to float32.
@@ -21,17 +21,36 @@ class ControlRange:
         self._lo = rows.min(axis=0) - ROOM * self._size
         self._hi = rows.max(axis=0) + ROOM * self._size
         self._facts = [fact for fact in program.facts if fact.kind == "u"]
-        self._joint, start = [], 0
-        for width in (len(factor[0]) for factor in program.controls.factors):
-            if width > 1:
-                columns = slice(start, start + width)
+        inputs, tables = program.controls, factor_tables(program.controls, parameters)
+        self.rows, self._joint = rows, []
+        self.balls = [(inputs.columns[i], radius_of(tables[i])) for i in inputs.balls]
+        # The columns that may take any value between the listed ones.
+        self.is_free = np.zeros(rows.shape[1], bool)
+        for i, columns in enumerate(inputs.columns):
+            self.is_free[columns] = inputs.continuous[i] or i in inputs.balls
+            if columns.stop - columns.start > 1 and i not in inputs.balls:
                 corners = np.unique((rows / self._size)[:, columns], axis=0)
                 self._joint.append((columns, np.c_[corners, np.ones(len(corners))].T))
-            start += width
+
+    def projected(self, controls: np.ndarray) -> np.ndarray:
+        """The nearest point of each Interval and Ball. The other columns are left as they are."""
+        nearest = np.where(
+            self.is_free, controls.clip(self.rows.min(axis=0), self.rows.max(axis=0)), controls
+        )
+        for columns, radius in self.balls:
+            length = np.linalg.norm(controls[..., columns], axis=-1, keepdims=True)
+            nearest[..., columns] = controls[..., columns] * (
+                radius / np.maximum(length, radius or 1)
+            )
+        return nearest
 
     def holds(self, controls: np.ndarray) -> np.ndarray:
         """`controls` are in the moving frame."""
-        within = np.asarray(((self._lo <= controls) & (controls <= self._hi)).all(axis=-1))
+        fits = (self._lo <= controls) & (controls <= self._hi)
+        for columns, radius in self.balls:
+            length = np.linalg.norm(controls[..., columns], axis=-1, keepdims=True)
+            fits[..., columns] = length <= (1 + ROOM) * radius
+        within = np.asarray(fits.all(axis=-1))
         for fact in self._facts:
             within &= FACTS[fact.fact](controls[..., fact.index])
         for columns, corners in self._joint:

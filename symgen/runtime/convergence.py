@@ -22,7 +22,7 @@ def change_scales(
     """
     moves, tiny = probe.moves, 1e-30
     if "cost" not in probe.graphs:
-        return (_least_slope(probe) if scheme.interpolates else 1.0), np.inf
+        return (least_slope(probe) if scheme.interpolates else 1.0), np.inf
     stage, terminal = probe.at(probe.graphs["cost"][:2], moves.places, moves.point)
     costs = np.r_[stage, terminal]
     costs = costs[np.isfinite(costs) & (abs(costs) > tiny)]
@@ -37,7 +37,8 @@ def change_scales(
     return least, max(least, OFFSET * np.median(paid)) if len(paid) else np.inf
 
 
-def _least_slope(probe: Probe) -> float:
+@lru_cache(maxsize=32)
+def least_slope(probe: Probe) -> float:
     """About the least that a margin changes over a cell, along any axis that it depends on."""
     moves, slopes = probe.moves, []
     offsets = np.c_[np.zeros(len(probe.grid)), np.eye(len(probe.grid))][..., None]

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import ModelError
 from ..ir.interpret import interpret
 from .job import Job
+from .probes.modes import is_off_modes, off_modes
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Findings:
         if (count := summary.total("undefined")) > self.undefined:
             index = min(report["undefined_at"] for report in summary.reports if report["undefined"])
             self.undefined, self.undefined_at = count, job.mesh.node(index)
-        if self.undefined and job.program.objective == "minimize":
+        if self.undefined and not job.program.sets:
             raise ModelError(f"the terminal cost is undefined at {_node(job, self.undefined_at)}")
         self.change = 0 if terminal else summary.greatest("change")
         self.first_change = self.first_change or self.change
@@ -66,25 +67,38 @@ def _raise_if_invalid(job: Job, summary: Summary, k: int, terminal: bool) -> Non
     for report in summary.reports:
         if report["invalid"]:
             z = job.mesh.node(report["invalid_at"])
+            if terminal:
+                raise ModelError(f"the terminal cost is undefined at {_node(job, z)}")
             u, w = divmod(report["invalid_pair"], len(job.disturbances))
-            point = {"z": z, "u": job.controls[u], "w": job.disturbances[w], "p": job.parameters}
+            point = {"z": z, "u": job.controls[u], "w": job.disturbances[w]}
             inputs = program.controls.names + program.disturbances.names
             where = _assignments(program.reduced + inputs, [*z, *point["u"], *point["w"]])
             where += f", step {k}" * program.depends_on_time
-            raise ModelError(f"{_fault(job, point | {'k': [k]})} at {where}")
+            cause, _, remedy = _fault(job, point | {"k": [k]}).partition(". ")
+            raise ModelError(f"{cause} at {where}" + f". {remedy}" * bool(remedy))
     if not terminal and not math.isfinite(summary.greatest("size")):
         raise ModelError(f"the values overflow {job.engine.dtype}; scale the costs or use float64")
 
 
 def _fault(job: Job, point: dict[str, Any]) -> str:
     graphs = job.probe.graphs
-    point = {kind: np.array(values, float) for kind, values in point.items()}
+    point = {kind: np.array(values, float) for kind, values in point.items()} | job.probe.constants
     point["x"] = np.array(interpret(graphs["lift"], point))
     for name, value in zip(job.program.state, interpret(graphs["step"], point), strict=True):
         if not math.isfinite(value):
             return f"the dynamics of {name} give {'NaN' if math.isnan(value) else 'infinity'}"
-    if not np.isfinite(interpret(graphs["successor"], point)).all():
+    if not np.isfinite(successor := interpret(graphs["successor"], point)).all():
         return "the successor leaves the domain of the moving frame (frame.domain), and is NaN,"
     if not np.isfinite(interpret(graphs.get("cost", ())[:1], point)).all():
         return "the stage cost is NaN or infinite"
+    for i, z in enumerate(successor):
+        if job.grid.axes[i].is_discrete and is_off_modes(job.probe, job.rules[i], i, z):
+            return off_modes(job.probe, i, z)
+    for discount in interpret(graphs.get("cost", ())[2:], point):
+        if not 0 <= discount <= 1:
+            return f"the discount must be between 0 and 1, but is {discount:g}"
+    chances = np.array(interpret(graphs.get("chances", ()), point))
+    if len(chances) and not (chances.min() > -1e-6 and abs(chances.sum() - 1) < 1e-6):
+        listed = ", ".join(f"{chance:g}" for chance in chances)
+        return f"probabilities must be at least 0 and sum to 1, but are {listed}"
     return f"the dynamics or the cost give NaN or infinity in {job.engine.dtype} (try float64)"

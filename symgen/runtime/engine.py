@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..common.grid import MAX_AXES
+from ..common.table_data import TableData
 from ..errors import ModelError, check_choice
 from ..ir.layout import Layout, choose_layout
 from ..ir.program import Program
@@ -28,20 +29,28 @@ class Engine:
     scheme: Scheme
     dtype: str
     build: Build
+    tables: tuple[TableData, ...]  # the data that a solve has unless it is given other
+
+    @cached_property
+    def guarded(self) -> "Engine":
+        """For a cost that the grid's faces constrain."""
+        return self if self.program.is_guarded else replace(self, program=self.program.guarded)
 
     @cached_property
     def layout(self) -> Layout:
-        return choose_layout(self.program.graphs["successor"])
+        return choose_layout(self.program.graphs["successor"], not self.program.is_guarded)
 
     @cached_property
     def module(self) -> ModuleType:
         return self.build(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Engine, (self.program, self.scheme, self.dtype, self.build)
+        return Engine, (self.program, self.scheme, self.dtype, self.build, self.tables)
 
 
-def make_engine(program: Program, scheme: str, dtype: Any, build: Build) -> Engine:
+def make_engine(
+    program: Program, scheme: str, dtype: Any, build: Build, tables: tuple[TableData, ...]
+) -> Engine:
     chosen = scheme_named(scheme)
     with suppress(TypeError):
         dtype = np.dtype(dtype).name
@@ -49,4 +58,4 @@ def make_engine(program: Program, scheme: str, dtype: Any, build: Build) -> Engi
     chosen.check_program(program)
     if not 1 <= (axes := len(program.reduced)) <= MAX_AXES:
         raise ModelError(f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}")
-    return Engine(program, chosen, "float64" if chosen.proves else dtype, build)
+    return Engine(program, chosen, "float64" if chosen.proves else dtype, build, tables)

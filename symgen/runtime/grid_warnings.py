@@ -25,7 +25,7 @@ def _warnings(
 ) -> tuple[str, ...]:
     found = [*probe.program.doubts, *broken_by_values(probe), *broken_by_steps(probe)]
     for index, rounding in enumerate(roundings):
-        if not scheme.proves:
+        if not (scheme.proves or probe.grid.axes[index].is_discrete):
             found += _lost_steps(probe, index, rounding, scheme, dtype)
         found += _seam(probe, index)
     return tuple(found)

@@ -103,7 +103,9 @@ def _record(job: Job, state: Progress, summary: Summary, k: int) -> Progress:
 
 def _is_fixed(job: Job, summary: Summary, findings: Findings) -> bool:
     objective, can_flip = job.program.objective, True
-    if objective != "minimize":
+    if job.program.is_guarded and summary.total("flips"):
+        return False
+    if not job.program.is_cost:
         if summary.total("flips") or job.scheme.proves:
             return not summary.total("flips")
         nodes, won = math.prod(job.mesh.shape), summary.total("won")

@@ -9,16 +9,19 @@ import numpy as np
 
 from ..common.grid import Grid
 from ..common.stages import stage
+from ..common.table_data import TableData
 from ..ir import encoding  # noqa: F401  (it lets a program be pickled)
 from ..ir.input_tables import distinct_rows, enclose, games
-from ..ir.interface import Outside, Verdict
+from ..ir.interface import Verdict
 from ..ir.program import SHAPES, Program
 from ..ir.schemes import Scheme
-from .convergence import change_scales
+from .convergence import change_scales, least_slope
 from .engine import Engine
-from .kernel import Kernel
-from .mesh import MESHES, Mesh
+from .kernel import Kernel, table_fields
+from .mesh import MESHES, GuardedMesh, Mesh
+from .outside import Rules, common_rule
 from .probes.distances import Distances
+from .probes.endless import Endless, endless
 from .probes.fitting import Margins, fitted_margins, plain_margins
 from .probes.probe import Probe
 
@@ -29,7 +32,8 @@ class Job:
     grid: Grid
     horizon: int | None
     parameters: tuple[float, ...]
-    outside: str
+    tables: tuple[TableData, ...]
+    rules: Rules
     keep: str
     tolerance: float
     max_steps: int
@@ -45,7 +49,8 @@ class Job:
     @cached_property
     def mesh(self) -> Mesh:
         order, dtype = self.engine.layout.order, self.engine.dtype
-        return MESHES[self.scheme.family](self.grid, order, self.program.angles, dtype)
+        kind = GuardedMesh if self.program.is_guarded else MESHES[self.scheme.family]
+        return kind(self.grid, order, self.program.angles, dtype)
 
     @cached_property
     def controls(self) -> np.ndarray:
@@ -57,7 +62,15 @@ class Job:
 
     @cached_property
     def probe(self) -> Probe:
-        return _shared(Probe(self.program, self.grid, self.parameters, self.horizon))
+        return _shared(Probe(self.program, self.grid, self.parameters, self.horizon, self.tables))
+
+    @cached_property
+    def face_slope(self) -> float:
+        return least_slope(self.probe) if self.scheme.interpolates else 1.0
+
+    @cached_property
+    def endless(self) -> Endless:
+        return endless(self.probe, self.face_slope) if self.program.is_guarded else Endless()
 
     @cached_property
     def margins(self) -> Margins:
@@ -76,15 +89,20 @@ class Job:
     @cached_property
     def kernel(self) -> Kernel:
         probabilities = self.program.probabilities
+        axes = [self.mesh.axis_fields(position) for position in range(len(self.grid))]
+        for axis in axes:
+            axis["faces"] = [{"rule": rule} for rule in self.rules[axis["coordinate"]]]
         common = {
-            "axes": [self.mesh.axis_fields(position) for position in range(len(self.grid))],
+            "axes": axes,
+            "tables": [table_fields(table, self.engine.dtype) for table in self.tables],
+            "horizon": 1e30 if self.horizon is None else self.horizon,
             "parameters": np.array(self.parameters, float),
             "control_values": self.controls,
             "disturbance_values": self.disturbances,
             "probabilities": probabilities and np.array(probabilities),
             "controls": len(self.controls),
             "disturbances": len(self.disturbances),
-            "outside": Outside[self.outside.upper()],
+            "outside": common_rule(self.rules),
         }
         own = {"nodes": _for_nodes, "cells": _for_cells}[self.scheme.family]
         return Kernel(self.engine.module, own(self, common))
@@ -98,9 +116,10 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
     sizes = [1 if margins.distances is None else margins.distances.shape[i] for i in order]
     for position, axis in enumerate(setup["axes"]):
         axis["margin_stride"] = math.prod(sizes[position + 1 :]) * (sizes[position] > 1)
+        if job.program.has_goal or job.program.is_guarded or "offered" in job.program.graphs:
+            axis["extent"] = axis["span"] * (order[position] in job.probe.interpolated)
     for (i, side, way), (level, slope) in margins.walls.items():
-        faces = setup["axes"][order.index(i)].setdefault("faces", [{}, {}])
-        faces[side][way] = {"level": level, "slope": slope}
+        setup["axes"][order.index(i)]["faces"][side][way] = {"level": level, "slope": slope}
     setup |= dict(zip(SHAPES, np.ascontiguousarray(margins.shapes.T), strict=True)) | {
         "margin_size": math.prod(sizes),
         "has_walls": bool(margins.walls),
@@ -112,6 +131,8 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
     if job.scheme.interpolates:
         setup["unit"] = min(axis.spacing for axis in job.grid)
         setup["diameter"] = math.hypot(*(axis.hi - axis.lo for axis in job.grid))
+    if job.program.is_guarded:
+        setup |= vars(job.endless) | {"face_slope": job.face_slope}
     if job.horizon is None:
         least, most = change_scales(job.probe, job.scheme, job.engine.dtype, job.tolerance)
         setup |= {"cap": 1, "least": least, "most": most}

@@ -4,12 +4,13 @@ import ctypes
 import math
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from ..common.table_data import TableData
 from ..ir.interface import STRUCTS, structure
 from .mesh import Box
 
@@ -20,7 +21,11 @@ class Kernel:
     def __init__(self, module: ModuleType, fields: Mapping[str, Any]) -> None:
         self.module, self.axes = module, len(fields["axes"])
         self._arrays = fields  # they must live as long as the struct points at them
-        self._setup = _filled(structure("Setup", self.axes)(), fields)
+        self._tables = (structure("Table", self.axes) * len(fields["tables"]))()
+        for struct, table in zip(self._tables, fields["tables"], strict=True):
+            _filled(struct, table)
+        tables = {"tables": ctypes.addressof(self._tables)}
+        self._setup = _filled(structure("Setup", self.axes)(), {**fields, **tables})
         self.address = ctypes.addressof(self._setup)
         self.ask = partial(module.ask, self.address)
 
@@ -37,7 +42,7 @@ def _filled(struct: Any, fields: Mapping[str, Any]) -> Any:
         if isinstance(value, Mapping):
             _filled(getattr(struct, name), value)
         elif isinstance(value, list):
-            for entry, given in zip(getattr(struct, name), value, strict=True):
+            for entry, given in zip(getattr(struct, name)[: len(value)], value, strict=True):
                 _filled(entry, given)
         else:
             setattr(struct, name, _address(value) if isinstance(value, np.ndarray) else value)
@@ -49,6 +54,26 @@ def _address(array: np.ndarray | None) -> int | None:
         return None
     assert array.flags.c_contiguous
     return array.ctypes.data
+
+
+@lru_cache(maxsize=4)
+def table_fields(table: TableData, dtype: str) -> dict[str, Any]:
+    """Those of the struct Table."""
+    axes = []
+    for a, (nodes, period) in enumerate(zip(table.nodes, table.periods, strict=True)):
+        scale = (len(nodes) - 1) / (nodes[-1] - nodes[0])
+        is_even = abs((nodes - nodes[0]) * scale - np.arange(len(nodes))).max() < 1e-11 * len(nodes)
+        axes.append(
+            {
+                "nodes": nodes,
+                "rounded": nodes.astype(dtype),
+                "cells": len(nodes) - 1,
+                "stride": math.prod(table.values.shape[a + 1 :]),
+                "scale": scale * is_even,
+                "period": period,
+            }
+        )
+    return {"axes": axes, "values": table.values, "rounded": table.values.astype(dtype, copy=False)}
 
 
 def layer_table(layers: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:

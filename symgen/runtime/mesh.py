@@ -44,7 +44,7 @@ class Mesh(ABC):
 
     @abstractmethod
     def layer(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `values`."""
+        """The inverse of `entries`."""
 
     @abstractmethod
     def _ends(self, axis: Axis, is_angle: bool) -> tuple[bool, np.ndarray]:
@@ -73,7 +73,14 @@ class Mesh(ABC):
         """The reduced state at an index into a layer."""
         return [float(axis.edges[index[self.order.index(i)]]) for i, axis in enumerate(self.grid)]
 
+    def cells(self, axis: Axis) -> int:
+        return axis.cells
+
     def values(self, layers: np.ndarray) -> np.ndarray:
+        """What users see of the `entries`."""
+        return self.entries(layers)
+
+    def entries(self, layers: np.ndarray) -> np.ndarray:
         """A layer, or a stack of them, with the grid's own shape and order of axes."""
         layers = self._unpacked(layers)
         extra = layers.ndim - len(self.order)
@@ -98,7 +105,9 @@ class Mesh(ABC):
             "frequency": period and 1 / period,
             "turn": axis.lo + (span - period) / 2,
             "slack": min(self.rounding(i), 0.01),
-            "cells": axis.cells,
+            "cells": self.cells(axis),
+            "modes": len(axis.values),
+            "tolerance": axis.tolerance if axis.is_discrete else 0,
             "size": self.shape[position],
             "stride": math.prod(self.shape[position + 1 :]),
             "edges": edges,
@@ -141,6 +150,24 @@ class NodeMesh(Mesh):
         return axis.is_periodic, edges
 
 
+class GuardedMesh(NodeMesh):
+    """A cost and a margin at each node, held as the two parts of a complex number."""
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(self.precision, np.complex64)
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        return np.dtype(self.precision)
+
+    def values(self, layers: np.ndarray) -> np.ndarray:
+        entries = self.entries(layers)
+        values = np.where(entries.imag <= 0, entries.real, np.inf)
+        values.flags.writeable = False
+        return values
+
+
 class CellMesh(Mesh):
     """A verdict on each cell. A 64-bit entry has WORD bits for "won", and then WORD for "lost"."""
 
@@ -148,7 +175,7 @@ class CellMesh(Mesh):
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        *outer, last = (self.grid.axes[i].cells for i in self.order)
+        *outer, last = (self.value_shape[i] for i in self.order)
         return (*outer, -(-last // WORD))
 
     @property
@@ -161,11 +188,14 @@ class CellMesh(Mesh):
 
     @property
     def value_shape(self) -> tuple[int, ...]:
-        return tuple(axis.cells for axis in self.grid)
+        return tuple(map(self.cells, self.grid))
+
+    def cells(self, axis: Axis) -> int:
+        return axis.n if axis.is_discrete else axis.cells
 
     def coordinates(self, axis: int) -> np.ndarray:
         edges = self.grid.axes[axis].edges
-        return (edges[1:] + edges[:-1]) / 2
+        return edges if self.grid.axes[axis].is_discrete else (edges[1:] + edges[:-1]) / 2
 
     def _unpacked(self, layers: np.ndarray) -> np.ndarray:
         halves = layers.astype("<u8", copy=False).view("<u4")

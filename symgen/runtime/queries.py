@@ -1,46 +1,28 @@
 """Values, sets and policies, asked in the original coordinates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.facts import FACTS
 from ..common.grid import Grid
 from ..common.numbers import as_count, as_float
-from ..errors import ModelError, warn
-from ..ir.input_tables import all_rows
-from ..ir.interface import Fault, Question
+from ..errors import ModelError
+from ..ir.derivative import derivative
+from ..ir.graph import ONE, var
+from ..ir.interface import Question
+from ..ir.interpret import interpret
 from .audit.evidence import Audit, audit
-from .batches import as_rows, spread, together
+from .batches import together
 from .control_range import ControlRange
 from .job import Job
 from .layers import LazyValues, Result
-from .probes.declared import broken
-
-Opponent: TypeAlias = (
-    Literal["worst", "random"] | Callable[[np.ndarray, np.ndarray, int], ArrayLike] | ArrayLike
-)
-
-_FAULTS = {
-    Fault.NOT_FINITE: "the query holds NaN or infinity",
-    Fault.OFF_DOMAIN: "the state is outside the domain of the moving frame (frame.domain)",
-    Fault.UNDEFINED_STEP: (
-        "the dynamics or the cost give NaN or infinity, or leave the frame's domain,"
-    ),
-}
-
-
-@dataclass(frozen=True)
-class Rollout:
-    """Arrays of shape (..., N + 1, states), (..., N, controls) and (..., N, disturbances)."""
-
-    states: np.ndarray
-    controls: np.ndarray
-    disturbances: np.ndarray
+from .nearest import nearest_safe
+from .oracle import Oracle
+from .outside import in_words
+from .rollouts import Opponent, Rollout, as_reply, roll_out
 
 
 class BaseSolution:
@@ -52,8 +34,7 @@ class BaseSolution:
 
     def __init__(self, job: Job, result: Result) -> None:
         self._job, self._result = job, result
-        self._has_warned = False
-        self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
+        self._oracle = Oracle(job, result)
 
     @property
     def grid(self) -> Grid:
@@ -68,9 +49,9 @@ class BaseSolution:
         return self._job.scheme.name
 
     @property
-    def outside(self) -> str:
+    def outside(self) -> str | dict[str, tuple[str, ...]]:
         """What was assumed beyond the grid."""
-        return self._job.outside
+        return in_words(self._job.program, self._job.rules)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -99,11 +80,38 @@ class BaseSolution:
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
         """rho(x): the state's coordinates on the grid."""
-        return self._ask(Question.REDUCE, None, 0, x, len(self.grid))
+        return self._oracle.ask(Question.REDUCE, None, 0, x, len(self.grid))
 
     def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        """J_k(x). For sets, a value of at most 0 means that the controller wins."""
-        return self._ask(Question.VALUE, self._to_go(k), k, x, 1)[..., 0][()]
+        """J_k(x). For sets, a value of at most 0 means that the controller wins.
+
+        A cost is `inf` where its constraints cannot be kept.
+        """
+        return self._oracle.ask(Question.VALUE, self._oracle.to_go(k), k, x, 1)[..., 0][()]
+
+    def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
+        """Of J_k, along the states. It is a central difference over one cell, and so continuous.
+
+        It is 0 along a discrete axis, and NaN where the value is `inf` or the frame has no slope.
+        """
+        if not self._job.scheme.interpolates:
+            raise ModelError(
+                f"the {self.scheme} scheme's value is a step function, with no gradient; "
+                "use 'linear' or 'cubic'"
+            )
+        x, rho = self._oracle.states(x), self._job.program.graphs["reduce"]
+        slopes = self._oracle.ask(Question.SLOPES, self._oracle.to_go(k), k, x, len(rho))
+        out, point = np.zeros(x.shape), {"x": np.moveaxis(x, -1, 0)}
+        for i in range(x.shape[-1]):
+            for j, rate in enumerate(interpret(derivative(rho, {var("x", i): ONE}), point)):
+                out[..., i] += slopes[..., j] * rate
+        if self._job.program.is_guarded:
+            out[np.isinf(self.value(x, k))] = np.nan
+        return out
+
+    def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
+        """For Reach: the least number of steps with which the controller wins, or `inf`."""
+        return self._oracle.least_steps(self._oracle.states(x), self.steps, "time_to_reach")[()]
 
     def contains(self, x: ArrayLike, k: int = 0) -> bool | np.ndarray:
         """Whether the controller wins from x. For the certified scheme, True is a proof."""
@@ -115,16 +123,28 @@ class BaseSolution:
         self._need_sets("excludes")
         return _plain(self.value(x, k) > self._job.scheme.levels[-1])
 
-    def control(self, x: ArrayLike, k: int = 0) -> np.ndarray:
-        """The best control, in the order in which the controls were declared."""
-        return self._look_ahead(Question.CONTROL, k, x, len(self._job.program.controls.names))
+    def control(self, x: ArrayLike, k: int = 0, soonest: bool = False) -> np.ndarray:
+        """The best control, in the order of declaration. It is NaN if none is admissible.
+
+        Args:
+            x: The state, or an array of them.
+            k: The step.
+            soonest: For Reach, take the quickest way in, and not the deepest by the horizon.
+        """
+        width = len(self._job.program.controls.names)
+        return self._oracle.look_ahead(Question.CONTROL, k, x, width, soonest=soonest)
 
     def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
         """The worst disturbance against the control u."""
-        width = len(self._job.program.disturbances.names)
-        return self._look_ahead(Question.DISTURBANCE, k, x, width, self._as_controls(u))
+        return self._worst(x, u, k)
 
-    def filter(self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0) -> np.ndarray:
+    def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
+        width, u = len(self._job.program.disturbances.names), self._oracle.controls(u)
+        return self._oracle.look_ahead(Question.DISTURBANCE, k, x, width, u, soonest=soonest)
+
+    def filter(
+        self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
+    ) -> np.ndarray:
         """The control u if it keeps the value at or below -margin; if not, the best control.
 
         Args:
@@ -132,15 +152,37 @@ class BaseSolution:
             u: The proposed control. One beyond the range of the declared ones is never kept.
             k: The step.
             margin: How far within the set the worst successor must be, in the value's units.
+            nearest: Replace u by the safe control that is nearest to it, if there is one. That
+                may lie between the listed values of an Interval or a Ball.
         """
         self._need_sets("filter")
-        x, u = together(as_rows(x, self._job.program.state, "a state"), self._as_controls(u))
-        width = u.shape[-1]
-        out = self._look_ahead(Question.FILTER, k, x, width, u, as_float(margin, "margin"))
-        beyond = ~self._controls.holds(self._ask(Question.FRAME_CONTROL, None, k, x, width, u))
-        if beyond.any():
+        x, u = together(self._oracle.states(x), self._oracle.controls(u))
+        width, margin = u.shape[-1], as_float(margin, "margin")
+        out = self._oracle.look_ahead(Question.FILTER, k, x, width, u, margin)
+        wanted = self._oracle.ask(Question.FRAME_CONTROL, None, k, x, width, u)
+        if (beyond := ~self._controls.holds(wanted)).any():
             out[beyond] = self.control(x[beyond], k)
+        if nearest and (changed := (out != u).any(axis=-1)).any():
+            out[changed] = self._nearest(x[changed], wanted[changed], out[changed], k, margin)
         return out
+
+    def _nearest(
+        self, x: np.ndarray, wanted: np.ndarray, best: np.ndarray, k: int, margin: float
+    ) -> np.ndarray:
+        def is_safe(u: np.ndarray) -> np.ndarray:
+            safe = np.isfinite(u).all(axis=-1)
+            rows = x[np.nonzero(safe)[0]]
+            safe[safe] = (
+                self._oracle.look_ahead(Question.WINS, k, rows, 1, u[safe], margin)[:, 0] > 0
+            )
+            return safe
+
+        u = nearest_safe(wanted, self._controls, is_safe)
+        found = np.isfinite(u).all(axis=-1)
+        best[found] = self._oracle.ask(
+            Question.TURN_CONTROL, None, k, x[found], u.shape[-1], u[found]
+        )
+        return best
 
     @cached_property
     def _controls(self) -> ControlRange:
@@ -154,6 +196,7 @@ class BaseSolution:
         control: Callable[[np.ndarray, int], ArrayLike] | None = None,
         steps: int | None = None,
         seed: int | np.random.Generator | None = None,
+        soonest: bool = False,
     ) -> Rollout:
         """Run the policy from x0, over the horizon (100 steps for a fixed point) or for `steps`.
 
@@ -164,25 +207,17 @@ class BaseSolution:
             control: A function (x, k) -> u that takes the place of the policy.
             steps: How many to take.
             seed: For a random disturbance.
+            soonest: For Reach, take the quickest way in.
         """
-        program = self._job.program
         if steps is None:
             steps = 100 if self.horizon is None else self.horizon
-        steps = as_count(steps, "steps", 0)
-        x = as_rows(x0, program.state, "a state")
-        batch, nu, nw = x.shape[:-1], len(program.controls.names), len(program.disturbances.names)
-        opponent = self._opponent(disturbance, steps, seed)
-        states = np.empty((*batch, steps + 1, x.shape[-1]))
-        inputs = np.empty((*batch, steps, nu + nw))
-        states[..., 0, :] = x
-        for k in range(steps):
-            u = spread(self._as_controls((control or self.control)(x, k)), batch)
-            w = spread(
-                as_rows(opponent(x, u, k), program.disturbances.names, "a disturbance"), batch
-            )
-            inputs[..., k, :] = both = np.concatenate([u, w], axis=-1)
-            states[..., k + 1, :] = x = self._ask(Question.STEP, None, k, x, x.shape[-1], both)
-        return Rollout(states, inputs[..., :nu], inputs[..., nu:])
+        steps, x = as_count(steps, "steps", 0), self._oracle.states(x0)
+        reply = as_reply(
+            self._oracle, disturbance, partial(self._worst, soonest=soonest), steps, seed
+        )
+        return roll_out(
+            self._oracle, x, control or partial(self.control, soonest=soonest), reply, steps
+        )
 
     def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
         """Play the policy on the true dynamics, and compare what happens with what was promised.
@@ -194,118 +229,11 @@ class BaseSolution:
         count = as_count(samples, "samples", 1)
         return audit(self._job, self._result, count, as_count(seed, "seed", 0))
 
-    def _opponent(self, given: Any, steps: int, seed: Any) -> Callable[[Any, Any, int], Any]:
-        inputs = self._job.program.disturbances
-        if callable(given):
-            return given
-        if given is None or (isinstance(given, str) and given == "worst"):
-            return self.disturbance
-        if isinstance(given, str):
-            if given != "random":
-                raise ModelError(
-                    f"disturbance must be 'worst', 'random', a function or an array, not {given!r}"
-                )
-            random, rows = np.random.default_rng(seed), all_rows(inputs, self._job.parameters)
-            weights = self._job.program.probabilities
-            chances = None if weights is None else np.array(weights) / sum(weights)
-
-            def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
-                w = rows[random.choice(len(rows), x.shape[:-1], p=chances)]
-                return self._ask(Question.TURN_DISTURBANCE, None, k, x, w.shape[-1], w)
-
-            return draw
-        table = as_rows(given, inputs.names, "a disturbance", bare=True)
-        if table.ndim > 1 and table.shape[-2] != steps:
-            raise ModelError(f"there are {table.shape[-2]} disturbances for {steps} steps")
-        return lambda x, u, k: table[..., k, :] if table.ndim > 1 else table
-
-    def _as_controls(self, u: Any) -> np.ndarray:
-        return as_rows(u, self._job.program.controls.names, "a control")
-
     def _need_sets(self, name: str) -> None:
-        if self._job.program.objective == "minimize":
+        if self._job.program.is_cost:
             raise ModelError(
                 f"{name} is for Stay, Avoid and Reach; for Minimize, ask for the value"
             )
-
-    def _to_go(self, k: Any) -> int:
-        job = self._job
-        if type(k) is not int or k < 0:
-            k = as_count(k, "the step k", 0)
-        if job.horizon is None:
-            return self._result.steps
-        if k > job.horizon:
-            raise ModelError(f"the step k = {k} is beyond the horizon {job.horizon}")
-        if k and job.keep == "first":
-            raise ModelError(f"keep='first' answers only k = 0, not k = {k}; solve with keep='all'")
-        return job.horizon - k
-
-    def _look_ahead(
-        self, question: Question, k: int, x: Any, width: int, u: Any = None, margin: float = 0.0
-    ) -> np.ndarray:
-        to_go = self._to_go(k)
-        if self.horizon is not None:
-            if to_go == 0:
-                raise ModelError(f"no input is chosen at the last step, k = {k}")
-            return self._ask(question, to_go - 1, k, x, width, u, margin)
-        if self._job.program.objective != "reach":
-            return self._ask(question, to_go, k, x, width, u, margin)
-        # At the fixed point, putting off the arrival for ever looks as good as arriving. So aim at
-        # the layer before the first one in which the state wins.
-        if self._job.keep == "first":
-            raise ModelError("the policy of Reach with horizon=None needs keep='all'")
-        x = as_rows(x, self._job.program.state, "a state")
-        if u is not None:
-            x, u = together(x, u)
-        kept = sorted(self._result.layers)
-        aim = np.full(x.shape[:-1], kept[-1])
-        for earlier, later in reversed(list(zip([0, *kept], kept, strict=False))):
-            wins = self._ask(Question.VALUE, later, k, x, 1)[..., 0] <= 0
-            if not wins.any():
-                break
-            aim[wins] = earlier
-        out = np.empty((*aim.shape, width))
-        for layer in np.unique(aim):
-            rows = aim == layer
-            out[rows] = self._ask(
-                question, layer, k, x[rows], width, None if u is None else u[rows], margin
-            )
-        return out
-
-    def _ask(
-        self,
-        question: Question,
-        to_go: int | None,
-        k: int,
-        x: Any,
-        width: int,
-        given: np.ndarray | None = None,
-        margin: float = 0.0,
-    ) -> np.ndarray:
-        names = self._job.program.state
-        x = as_rows(x, names, "a state")
-        if given is not None:
-            x, given = together(x, given)
-        rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
-        layer = None if to_go is None else self._result.layer(to_go)
-        count = 0 if given is None else given.shape[-1]
-        faults, row = self._job.kernel.ask(
-            question, layer, to_go == 0, k, rows, given, count, margin, out, width
-        )
-        if faults > Fault.BEYOND:
-            cause = next(text for fault, text in _FAULTS.items() if faults & fault)
-            raise ModelError(f"{cause} at the state {rows[row].tolist()}")
-        for fact in self._unchecked if to_go is not None else ():
-            if not (holds := FACTS[fact.fact](rows[:, fact.index])).all():
-                self._unchecked = []
-                warn(broken(fact, f"is {rows[~holds, fact.index][0]:g} in a query"))
-                break
-        if faults and not self._has_warned:
-            self._has_warned = True
-            clamps = self.outside == "clamp"
-            rule = self._job.scheme.past_edge if clamps else f"taken to be {self.outside}"
-            warn(f"a state lies beyond the grid; by outside={self.outside!r} it is {rule}")
-        return out
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))

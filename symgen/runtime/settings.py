@@ -1,11 +1,9 @@
 """The arguments of a solve, checked against the program."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..common.facts import FACTS
 from ..common.grid import Axis, Grid
 from ..common.numbers import as_count, as_float, check_memory, format_bytes
 from ..errors import ModelError, check_choice
@@ -16,9 +14,10 @@ from ..ir.program import Program
 from .engine import Engine
 from .job import Job
 from .mesh import TURN
+from .outside import as_rules, common_rule
+from .parameters import checked_parameters
 from .probes.declared import broken_by_values
-
-OUTSIDE = tuple(rule.name.lower() for rule in Outside)
+from .probes.modes import step_off_modes
 
 
 def make_job(
@@ -32,19 +31,19 @@ def make_job(
     max_steps: Any,
 ) -> Job:
     program = engine.program
-    outside = {"won": "safe", "lost": "unsafe"}.get(str(outside), outside)
-    check_choice("outside", outside, OUTSIDE)
+    grid = _checked_grid(program, grid)
+    rules = as_rules(program, grid, outside)
+    if program.is_cost and common_rule(rules) != Outside.CLAMP:
+        engine = engine.guarded
     check_choice("keep", keep, ("all", "first"))
-    if outside != "clamp" and program.objective == "minimize":
-        raise ModelError(f"outside={outside!r} is for sets; a cost is clamped at the grid's edge")
     if as_float(tolerance, "tolerance") < 0:
         raise ModelError(f"tolerance must not be negative, but is {tolerance}")
     job = Job(
         engine,
-        _checked_grid(program, grid),
+        grid,
         _checked_horizon(program, horizon),
-        _checked_parameters(program, parameters),
-        outside,
+        *checked_parameters(engine, parameters),
+        rules,
         keep,
         float(tolerance),
         as_count(max_steps, "max_steps", 1),
@@ -60,6 +59,9 @@ def make_job(
     if pairs > 10_000:
         size = pairs * (128 + 8 * len(walk(program.graphs["successor"])))
         check_memory(size, f"the table of {pairs:,} pairs of inputs", "Use fewer input values.")
+    has_modes = any(axis.is_discrete for axis in grid)
+    if has_modes and job.horizon != 0 and (fault := step_off_modes(job.probe, rules)):
+        raise ModelError(fault)
     if engine.scheme.proves:
         engine.scheme.check(*broken_by_values(job.probe))
     return job
@@ -79,42 +81,32 @@ def _checked_horizon(program: Program, horizon: Any) -> int | None:
         raise ModelError(
             "horizon=None has no last step for final= to apply to; use Reach or a horizon"
         )
+    if horizon is None and program.needs_horizon:
+        raise ModelError(
+            "horizon=None has no last step for final= or an infinite terminal cost to apply to; "
+            "use until= or a horizon"
+        )
     return horizon
-
-
-def _checked_parameters(program: Program, given: Any) -> tuple[float, ...]:
-    if given is not None and not isinstance(given, Mapping):
-        raise ModelError(f"parameters must be a dict from symbols to numbers, not {given!r}")
-    values = dict(zip(program.parameters, program.defaults, strict=True))
-    for key, value in (given or {}).items():
-        name = key.name if getattr(key, "is_Symbol", False) else str(key)
-        if name not in values:
-            known = ", ".join(values) or "none"
-            raise ModelError(f"{name} is not a parameter of the system (it has: {known})")
-        values[name] = as_float(value, f"parameter {name}")
-    holds = interpret(program.graphs["checks"], {"p": np.array(list(values.values()))})
-    for check, held in zip(program.checks, holds, strict=True):
-        if held != 1:
-            raise ModelError(f"{check}, but the parameters are {values}")
-    for fact in program.facts:
-        if fact.kind == "p" and not FACTS[fact.fact](values[fact.name]):
-            raise ModelError(
-                f"{fact.name} was declared {fact.fact}, but the parameters are {values}"
-            )
-    return tuple(values.values())
 
 
 def _checked_grid(program: Program, grid: Any) -> Grid:
     if not isinstance(grid, Grid):
         if not isinstance(grid, Axis | list | tuple):
             raise ModelError(f"the grid must be a Grid(Axis(lo, hi, n), ...), not {grid!r}")
-        grid = Grid(grid)  # type: ignore[arg-type]
+        grid = Grid(grid)
+    if grid.names:
+        grid = _in_order(program, grid)
     if len(grid) != len(program.reduced):
         raise ModelError(
             f"the grid has {len(grid)} axes, but needs {len(program.reduced)}: one for each of "
             f"{', '.join(program.reduced)}"
         )
     for index, axis in enumerate(grid):
+        if axis.is_discrete and program.angles[index]:
+            raise ModelError(
+                f"{program.describe_axis(index)} is an angle, and a discrete axis does not go "
+                "around. Use Axis.periodic, whose nodes a step may keep to"
+            )
         if axis.is_periodic and program.angles[index] and abs(axis.hi - axis.lo - TURN) > 1e-6:
             raise ModelError(
                 f"{program.describe_axis(index)} is an angle, so as a periodic axis it must span "
@@ -132,3 +124,12 @@ def _checked_grid(program: Program, grid: Any) -> Grid:
                     f"which leaves the reduced domain {text}"
                 )
     return grid
+
+
+def _in_order(program: Program, grid: Grid) -> Grid:
+    indices = [program.axis_of(name) for name in grid.names]
+    for index in range(len(program.reduced)):
+        if (count := indices.count(index)) != 1:
+            problem = "names more than once" if count else "has no entry for"
+            raise ModelError(f"the grid {problem} {program.describe_axis(index)}")
+    return Grid(*(grid.axes[indices.index(index)] for index in range(len(indices))))

@@ -13,6 +13,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.polys.rings import PolyElement, PolyRing
 
+from ..model.lookup import Lookup
 from .polynomials import as_squares, primitive, reduced, valuation
 
 Quotient = tuple[PolyElement, PolyElement]
@@ -182,9 +183,23 @@ class Algebra:
             return core * scale if isinstance(part, sp.Min | sp.Max) else core
         if isinstance(part, sp.Heaviside):
             return self._encode(part.rewrite(sp.Piecewise))
+        if isinstance(part, Lookup):
+            axes = zip(part.args, part.turns, strict=True)
+            return self._generator(part.func(*(self._argument(*axis) for axis in axes)))
         if part.is_Atom:
             return self._generator(part, positive=bool(part.is_positive))
         return self._generator(part.func(*map(self.normal, part.args), evaluate=False))
+
+    def _argument(self, x: sp.Expr, is_angle: bool) -> sp.Expr:
+        """Of a table. A bearing is known only by its direction."""
+        x = without_turns(x) if is_angle else x
+        if is_angle and x.has(sp.atan2):
+            return sp.atan2(
+                self.normal(sp.sin(x, evaluate=False)),
+                self.normal(sp.cos(x, evaluate=False)),
+                evaluate=False,
+            )
+        return self.normal(x)
 
     def _logarithm(self, scale: sp.Expr) -> sp.Expr:
         total = sp.expand_log(sp.log(scale.xreplace(self._meanings)))

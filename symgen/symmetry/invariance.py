@@ -1,6 +1,6 @@
 """The paper's definition 2: the dynamics, the input sets and the objective are invariant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,9 +8,11 @@ import sympy as sp
 from sympy.logic.inference import satisfiable
 
 from ..errors import NotInvariantError
-from ..model.expressions import exact_number, names
-from ..model.inputs import InputSet
-from ..model.objectives import Minimize, Objective
+from ..model.expressions import exact_number, names, subexpressions
+from ..model.infinite_costs import finite_part
+from ..model.inputs import Factor, InputSet
+from ..model.lookup import Lookup
+from ..model.objectives import Objective
 from ..model.system import System
 from .algebra import Algebra, without_turns
 from .claims import APPROXIMATE, CHECKED, PROVED, REFUTED, Claim, Invariance
@@ -45,17 +47,51 @@ def _claims(system: System, objective: Objective, family: Family) -> Iterator[Cl
     for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
         if any(u in family.images for u in inputs.symbols):
             yield _input_claim(kind, inputs, family)
+    yield from _table_claims([*system.formulas, *objective.formulas().values()], family)
     drift = _drift(system, family)
     yield from _motion_claims(system, family, drift, "rate" if system.method else "dynamics")
     if system.method:
         yield from _step_claims(system, family, drift)
+    for subject, formula in _invariants(system, objective):
+        comparison = Comparison(formula.xreplace(family.images), formula, family.parameters)
+        yield _decide(subject, comparison, family)
+
+
+def _invariants(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basic]]:
+    """The formulas whose value the group must leave as it is."""
+    if system.admissible != sp.true:
+        yield "the admissible inputs", _as_condition(system.admissible)
     for part in objective.parts():
-        if part.role != "discount":
-            formula = part.formula
-            if not isinstance(objective, Minimize) and isinstance(formula, sp.Expr):
-                formula = formula <= 0
-            comparison = Comparison(formula.xreplace(family.images), formula, family.parameters)
-            yield _decide(part.title, comparison, family)
+        if part.is_set:
+            yield part.title, _as_condition(part.formula)
+        elif part.role in ("stage", "terminal"):
+            cost, is_finite = finite_part(part.formula, part.title)
+            if is_finite != sp.true:
+                yield f"where {part.title} is finite", is_finite
+                cost = sp.Piecewise((cost, is_finite), (0, True))
+            yield part.title, cost
+        elif part.formula.has(*system.state, *system.inputs):
+            yield part.title, part.formula
+
+
+def _as_condition(formula: sp.Basic) -> sp.Basic:
+    return formula <= 0 if isinstance(formula, sp.Expr) else formula
+
+
+def _table_claims(formulas: Sequence[sp.Basic], family: Family) -> Iterator[Claim]:
+    """Data can be swapped, so a read is invariant only if each of its arguments is."""
+    reads = [part for part in subexpressions(formulas) if isinstance(part, Lookup)]
+    for table in dict.fromkeys(read.func for read in reads):
+        own = (zip(r.args, r.turns, strict=True) for r in reads if r.func is table)
+        subject = f"the arguments of the table {table.label}"
+        claims = [
+            _decide(
+                subject, Comparison(x.xreplace(family.images), x, family.parameters, turns), family
+            )
+            for x, turns in dict.fromkeys(axis for axes in own for axis in axes)
+        ]
+        weakest = min(claims, key=lambda claim: (REFUTED, CHECKED, PROVED).index(claim.verdict))
+        yield replace(weakest, about=("arguments", sp.Symbol(table.label)))
 
 
 def _motion_claims(system: System, family: Family, drift: Drift, noun: str) -> Iterator[Claim]:
@@ -153,7 +189,8 @@ def _input_claim(kind: str, inputs: InputSet, family: Family) -> Claim:
         return Claim(subject, PROVED, "its values are given in the moving frame")
     # A connected group cannot permute finitely many values, so it has to fix each of them.
     algebra = Algebra()
-    for u in (u for u in inputs.symbols if u in family.images):
+    turned = [u for f in inputs.factors if _is_turned(f, family, algebra) for u in f.symbols]
+    for u in (u for u in inputs.symbols if u in family.images and u not in turned):
         motions = [family.images[u] - u]
         for factor in (f for f in inputs.factors if any(motions[0].has(v) for v in f.symbols)):
             rows = (
@@ -171,6 +208,12 @@ def _input_claim(kind: str, inputs: InputSet, family: Family) -> Claim:
                 f"{kind}=InFrame({{...}})",
             )
     return Claim(subject, PROVED)
+
+
+def _is_turned(factor: Factor, family: Family, algebra: Algebra) -> bool:
+    """Whether it is a ball, and the group keeps the length of each of its vectors."""
+    squares = sp.Add(*(u**2 for u in factor.symbols))
+    return factor.radius is not None and algebra.is_zero(squares.xreplace(family.images) - squares)
 
 
 def _decide(subject: str, comparison: Comparison, family: Family, note: str = "") -> Claim:

@@ -10,6 +10,8 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from ..model.lookup import Lookup
+
 Point = Mapping[sp.Symbol, Any]
 
 _LOGIC: dict[str, Callable[..., Any]] = {
@@ -69,6 +71,8 @@ def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> li
             return mp.mpf(part.p) / part.q
         if part.is_Atom:
             value = part.n(digits) if part.is_real else mp.nan
+        elif isinstance(part, Lookup):
+            value = float(part.data.at(*(float(value_of(argument)) for argument in part.args)))
         elif name in _ARITHMETIC:
             value = _ARITHMETIC[name](*map(value_of, part.args))
         else:

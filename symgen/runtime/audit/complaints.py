@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...ir.interface import Verdict
+from ...ir.interface import Outside, Verdict
 from ..job import Job
 from .plays import Player
 
@@ -40,19 +40,23 @@ def _cause(job: Job, play: np.void) -> tuple[str, str]:
             "a step jumps over a part of the set, which is tested only between steps",
             f"Give from_ode {more}, so that one moves less than the set is thick",
         )
-    is_outside = bool(job.program.sets) or 2 * abs(play["gap_beyond"]) > abs(play["gap"])
-    if play["blamed_face"] >= 0 and is_outside and job.outside == "clamp":
-        position, side = divmod(int(play["blamed_face"]), 2)
+    is_lost = not job.program.is_cost or play["result"] == Verdict.LOST
+    is_outside = is_lost or 2 * abs(play["gap_beyond"]) > abs(play["gap"])
+    position, side = divmod(int(play["blamed_face"]), 2)
+    if position >= 0 and is_outside and job.rules[job.mesh.order[position]][side] == Outside.CLAMP:
         axis = job.program.describe_axis(job.mesh.order[position])
         face = f"{('lower', 'upper')[side]} side of {axis}"
-        state = ", or say what lies beyond it with outside='safe' or 'unsafe'" * bool(
-            job.program.sets
-        )
+        rules = "'unsafe'" if job.program.is_cost else "'safe' or 'unsafe'"
+        state = f", or say what lies beyond it with outside={rules}"
         return f"the grid may be too small on the {face}", f"Widen that side{state}"
     if play["met_unlisted"] and (play["promise"] == Verdict.WON or play["gap"] > 0):
+        inputs = job.program.disturbances
+        kinds = {"Interval": "pieces"} if any(inputs.continuous) else {}
+        kinds |= {"Ball": "points"} if inputs.balls else {}
         return (
-            "a disturbance between the listed values of its Interval does better than they do",
-            "Give the Interval more pieces",
+            f"a disturbance between the listed values of its {' or '.join(kinds)} does better "
+            "than they do",
+            "Give " + ", or ".join(f"the {kind} more {parts}" for kind, parts in kinds.items()),
         )
     steps = max(job.mesh.rounding(i) for i in range(len(job.grid))) * play["steps"]
     remedies = [job.scheme.remedy, "dtype='float64'" * bool(steps > 1), "more nodes"]
@@ -64,7 +68,14 @@ def _cause(job: Job, play: np.void) -> tuple[str, str]:
 def _example(found: Evidence, which: np.ndarray) -> str:
     plays, names = found.plays, found.player.job.program.state
     played = plays["is_void"] == 0
-    if found.player.job.program.sets:
+    is_cost, lost = found.player.job.program.is_cost, which[plays["result"][which] == Verdict.LOST]
+    if is_cost and len(lost):
+        i = lost[0]
+        fails = "breaks a constraint" + " or never stops" * bool(found.player.job.endless.depth)
+        size = (
+            f"the policy {fails} from {len(lost)} of {played.sum()} sampled states called feasible"
+        )
+    elif not is_cost:
         # A false win is the worse fault.
         i = which[np.argmin(plays["promise"][which])]
         called = played & (plays["promise"] == plays["promise"][i])

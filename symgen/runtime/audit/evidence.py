@@ -25,7 +25,8 @@ class Audit:
     """What happened when the policy was played from sampled states, on the true dynamics.
 
     Attributes:
-        false_wins: Of the states called won, the share whose play was lost. None for a cost.
+        false_wins: Of the states called won, the share whose play was lost. For a cost, the
+            share of those called feasible that broke a constraint; None if it has none.
         false_losses: Of those called lost, the share whose play was won. None for a cost.
         cost_gap: How far the cost paid is from the value, as a share of their size. None for a set.
         states: The counterexamples, in the original coordinates, with the clearest first.
@@ -48,7 +49,7 @@ def audit(job: Job, result: Result, count: int, seed: int) -> Audit:
     counts = found.plays["is_void"] == 0
     order = np.r_[np.flatnonzero(found.clear), np.flatnonzero(found.wrong & ~found.clear)]
     shares: list[float | None] = [None] * 3
-    if job.program.sets:
+    if not job.program.is_cost:
         parts = []
         for i, (verdict, verb) in enumerate(((Verdict.WON, "lost"), (Verdict.LOST, "won"))):
             called = counts & (found.plays["promise"] == verdict)
@@ -58,13 +59,20 @@ def audit(job: Job, result: Result, count: int, seed: int) -> Audit:
             )
         summary = "; ".join(parts)
     else:
+        is_lost = found.plays["result"] == Verdict.LOST
+        paid = counts & ~is_lost
         gaps, promised = (
-            (found.plays["gap"] * _counts(player, found.plays))[counts],
-            found.values[counts],
+            np.where(_pays(player, found.plays), found.plays["gap"], 0)[paid],
+            found.values[paid],
         )
         size = np.maximum(abs(promised), abs(promised + gaps)).sum()
         shares[2] = gap = float(abs(gaps).sum() / size) if size else 0.0
         summary = f"the cost paid differs from the value by {gap:.2%} of their size"
+        if job.program.is_guarded:
+            shares[0] = share = (
+                float(_fails(player, found.plays)[counts].mean()) if counts.any() else 0.0
+            )
+            summary = f"it was not feasible from {share:.1%} of them; from the others {summary}"
     sentences = [f"The policy was played from {counts.sum()} sampled states: {summary}."]
     sentences += [f"{text[0].upper()}{text[1:]}." for text in complaints(found)]
     if len(sentences) == 1:
@@ -88,12 +96,14 @@ def small_audit(job: Job, result: Result) -> list[str]:
     values, around = player.values(samples.states), np.zeros(samples.around.shape[:2])
     chosen = np.arange(len(values))
     if job.program.sets:
+        chosen = chosen[np.isfinite(values)]
         # Plays that are over before their first step show nothing.
-        results = player.play(samples.states, values, most_steps=0)["result"]
+        results = player.play(samples.states[chosen], values[chosen], most_steps=0)["result"]
         chosen = chosen[results == Verdict.UNDECIDED]
     around[chosen] = player.values(samples.around[chosen])
     if job.program.sets:
         chosen = chosen[_is_deep(player, values[chosen], around[chosen])]
+    if not job.program.is_cost:
         chosen = chosen[_most_telling_first(values[chosen], player.verdicts(values[chosen]))]
     return complaints(_gather(player, samples, values, around, chosen, steps))
 
@@ -120,24 +130,22 @@ def _gather(
     chosen: np.ndarray,
     most_steps: int = 2**60,
 ) -> Evidence:
-    spread = (
-        np.ptp(np.sort(values)[[len(values) // 10, -1 - len(values) // 10]]) if len(values) else 0
-    )
+    ranked = np.sort(values[np.isfinite(values)])
+    spread = np.ptp(ranked[[len(ranked) // 10, -1 - len(ranked) // 10]]) if len(ranked) else 0
     states, values, around = samples.states[chosen], values[chosen], around[chosen]
     plays = player.play(states, values, most_steps=most_steps)
-    if not player.job.program.sets:
-        gaps = abs(plays["gap"]) * _counts(player, plays)
-        nearby = abs(around - values[:, None]).max(axis=1, initial=0) + _unsettled(player)
-        wrong = gaps > nearby + 1e-3 * abs(values) + 1e-6 * spread
-        return Evidence(
-            player, states, values, plays, wrong, wrong & (gaps > nearby + COST_SHARE * spread)
-        )
-    wrong = _counts(player, plays)
+    wrong = _fails(player, plays)
     clear = wrong & _is_deep(player, values, around)
     if clear.any():
         again = player.play(states[clear], values[clear], LEEWAY, most_steps)
-        plays[clear] = np.where(_counts(player, again), again, plays[clear])
-        clear[clear] = _counts(player, again)
+        plays[clear] = np.where(_fails(player, again), again, plays[clear])
+        clear[clear] = _fails(player, again)
+    if player.job.program.is_cost:
+        gaps = np.where(_pays(player, plays), abs(plays["gap"]), 0)
+        with np.errstate(invalid="ignore"):
+            nearby = abs(around - values[:, None]).max(axis=1, initial=0) + _unsettled(player)
+        is_off = gaps > nearby + 1e-3 * abs(values) + 1e-6 * spread
+        wrong, clear = wrong | is_off, clear | (is_off & (gaps > nearby + COST_SHARE * spread))
     return Evidence(player, states, values, plays, wrong, clear)
 
 
@@ -150,16 +158,23 @@ def _unsettled(player: Player) -> float:
     return player.result.steps * job.tolerance * least
 
 
-def _counts(player: Player, plays: np.ndarray) -> np.ndarray:
-    """The plays that went against the solution, in a way that a weak policy cannot explain."""
+def _trusts(player: Player) -> tuple[bool, bool]:
+    """Whether the plays' controls, and their disturbances, are the solution's own."""
     job = player.job
-    trusts_control = player.is_true or len(job.controls) == 1
-    trusts_reply = player.is_true or len(job.disturbances) == 1
-    if not job.program.sets:
-        counts = np.where(plays["gap"] > 0, trusts_control, trusts_reply) & np.isfinite(
-            plays["gap"]
-        )
-        return counts & (plays["is_void"] == 0)
+    return player.is_true or len(job.controls) == 1, player.is_true or len(job.disturbances) == 1
+
+
+def _pays(player: Player, plays: np.ndarray) -> np.ndarray:
+    """The plays whose cost counts, as a weak policy cannot explain it."""
+    is_whole = (
+        np.isfinite(plays["gap"]) & (plays["is_void"] == 0) & (plays["result"] != Verdict.LOST)
+    )
+    return np.where(plays["gap"] > 0, *_trusts(player)) & is_whole
+
+
+def _fails(player: Player, plays: np.ndarray) -> np.ndarray:
+    """The plays that went against their verdict, in a way that a weak policy cannot explain."""
+    job, (trusts_control, trusts_reply) = player.job, _trusts(player)
     # One step from a state that the steering layer itself calls won needs no other layer.
     foreseen = job.program.is_monotone and job.program.objective == "stay"
     is_sudden = (plays["was_surprised"] != 0) & (foreseen | (plays["steps"] == 1))

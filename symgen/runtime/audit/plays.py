@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...ir.input_tables import distinct_rows, factor_tables
+from ...ir.input_tables import distinct_rows, factor_tables, radius_of
 from ...ir.interface import Question, Steering, Verdict, structure
 from ...ir.interpret import interpret
 from ..job import Job
@@ -50,6 +50,8 @@ class Player:
         return out
 
     def verdicts(self, values: np.ndarray) -> np.ndarray:
+        if self.job.program.is_cost:
+            return np.where(np.isfinite(values), Verdict.WON, Verdict.LOST)
         is_lost = values > self.job.scheme.levels[-1]
         return np.where(
             values <= 0, Verdict.WON, np.where(is_lost, Verdict.LOST, Verdict.UNDECIDED)
@@ -66,6 +68,7 @@ class Player:
         plays = np.zeros(len(x), _play_type())
         plays["promise"] = self.verdicts(values) if job.program.sets else Verdict.UNDECIDED
         plays["result"], plays["value"], plays["weight"] = Verdict.UNDECIDED, values, 1
+        plays["is_void"] = np.isinf(values)  # no policy is promised for an infeasible state
         plays["face"] = plays["blamed_face"] = -1
         plays["seed"] = np.arange(len(x), dtype=np.uint32) * np.uint32(2654435761)
         smooth = job.probe.interpolated
@@ -80,7 +83,8 @@ class Player:
             stretch = {"steps": count, "most_steps": most} | layer_table(layers)
             job.kernel.play(trial | stretch, plays, x)
         if job.horizon is None and job.program.sets and takes_steps:
-            end = Verdict.LOST if job.program.objective == "reach" else Verdict.WON
+            must_arrive = job.program.objective == "reach" or job.endless.depth
+            end = Verdict.LOST if must_arrive else Verdict.WON
             plays["result"][plays["result"] == Verdict.UNDECIDED] = end
         return plays
 
@@ -91,7 +95,7 @@ class Player:
         return {
             "steering": self.steering,
             "horizon": -1 if job.horizon is None else job.horizon,
-            "is_cost": not program.sets,
+            "is_cost": program.is_cost,
             "replies": self.replies,
             "reply_count": len(self.replies),
             "look_scale": tuple((i in watched) / job.grid.axes[i].spacing for i in job.mesh.order),
@@ -132,7 +136,7 @@ class Player:
             job, graphs = self.job, self.job.probe.graphs
             z = np.broadcast_arrays(x[:, 0], *interpret(graphs["reduce"], {"x": x.T}))[1:]
             if ahead:
-                point = {"z": z, "p": np.array(job.parameters), "k": [float(k)]}
+                point = job.probe.constants | {"z": z, "k": [float(k)]}
                 point |= {"u": job.controls.T[..., None, None], "w": self.replies.T[..., None]}
                 z = np.broadcast_arrays(x[:, 0], *interpret(graphs["successor"], point))[1:]
             return np.reshape(z, (len(job.grid), -1))
@@ -150,14 +154,15 @@ def _play_type() -> np.dtype:
 def _replies(probe: Probe) -> np.ndarray:
     inputs = probe.program.disturbances
     listed = distinct_rows(inputs, probe.parameters)
-    if not any(inputs.continuous):
+    if inputs.is_finite:
         return listed
-    factors = []
-    for rows, continuous in zip(
-        factor_tables(inputs, probe.parameters), inputs.continuous, strict=True
-    ):
-        count = (len(rows) - 1) * (BETWEEN + 1) + 1
-        factors.append(np.linspace(rows[0], rows[-1], count) if continuous else rows)
-    random = np.random.default_rng(0)
+    factors, random = [], np.random.default_rng(0)
+    for index, rows in enumerate(factor_tables(inputs, probe.parameters)):
+        if inputs.continuous[index]:
+            rows = np.linspace(rows[0], rows[-1], (len(rows) - 1) * (BETWEEN + 1) + 1)
+        elif index in inputs.balls:
+            ways = random.normal(size=(MOST_REPLIES, rows.shape[1]))
+            rows = radius_of(rows) * ways / np.linalg.norm(ways, axis=1, keepdims=True)
+        factors.append(rows)
     more = np.hstack([rows[random.integers(len(rows), size=4 * MOST_REPLIES)] for rows in factors])
     return np.vstack([listed, random.permutation(np.unique(more, axis=0))[:MOST_REPLIES]])

@@ -58,6 +58,7 @@ def affordable_steps(job: Job, steps_solved: int, replies: int) -> int:
     # In nanoseconds, on two cores. A backup prunes its search far more than one query can.
     searched = controls + disturbances - 1
     solve = steps_solved * (12_000 + effort * nodes * searched * (0.3 + reads / 24))
+    solve *= 1 + job.program.is_guarded
     pair = 60 + _operations(job.program) + 2.5 * reads
     tried = effort * (controls > 1) * controls * (1 + disturbances) / 2 + replies * (replies > 1)
     return int(max(SHARE * solve, LEAST_TIME) / (40 + pair * (tried + 1.5 + job.program.is_ode)))

@@ -22,6 +22,8 @@ except ImportError as error:
     raise SymgenError("client= needs Dask: install symgen with its `dask` extra") from error
 
 LARGEST_BLOCK = 2**27
+# A job whose tables make it larger than this is sent to each worker once, and not with each task.
+LARGE_JOB = 2**18
 # Results up to this size are copied to the client, and so outlive the cluster.
 SMALL_RESULT = 2**25
 
@@ -51,7 +53,9 @@ class Cluster:
         check_client(client)
         client.wait_for_workers(1)
         self.job, self.client = job, client
-        self.packed = pickle.dumps(job)
+        self.packed: Any = pickle.dumps(job)
+        if len(self.packed) > LARGE_JOB:
+            self.packed = client.scatter(self.packed, broadcast=True, hash=False)
         workers = list(client.run(_resources).values())
         self._check_room(workers)
         self.extents = (

@@ -58,11 +58,15 @@ class RemoteLayer:
         mesh, z = self.mesh, z[:, np.isfinite(z).all(axis=0)]
         # One node more on each side serves a cubic read, a proof around a cell, and rounding.
         ways = np.arange(-1, 3) if self.job.scheme.stencil != 2 else np.arange(2)
+        if self.job.program.is_guarded:
+            ways = np.arange(-3, 5)  # its policy looks two cells around
         flat = np.zeros((z.shape[1], 1), np.int64)
         for position, i in enumerate(mesh.order):
             axis, size = mesh.axis_fields(position), mesh.shape[position]
             turned = z[i] - axis["period"] * np.floor((z[i] - axis["turn"]) * axis["frequency"])
-            places = ((turned - axis["lo"]) * axis["scale"]).clip(0, axis["cells"] - 0.5)
+            places = (mesh.grid.axes[i].place_of(turned) + 0.1 * bool(axis["modes"])).clip(
+                0, axis["cells"] - 0.5
+            )
             nodes = places.astype(np.int64)[:, None] + ways
             if axis["periodic"]:
                 nodes = np.where((nodes < 0) | (nodes >= size), nodes % axis["cells"], nodes)

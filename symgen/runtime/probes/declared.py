@@ -39,8 +39,8 @@ def broken_by_values(probe: Probe) -> Iterator[str]:
 
 
 def _is_continuous(inputs: Inputs, column: int) -> bool:
-    widths = [len(rows[0]) for rows in inputs.factors]
-    return bool(np.repeat(inputs.continuous, widths)[column])
+    factor = next(i for i, columns in enumerate(inputs.columns) if column < columns.stop)
+    return inputs.continuous[factor] or factor in inputs.balls
 
 
 def broken_by_steps(probe: Probe) -> Iterator[str]:
@@ -55,14 +55,14 @@ def broken_by_steps(probe: Probe) -> Iterator[str]:
         # A sign is lost near zero, and perhaps only from between the nodes.
         near = (random.random(SAMPLES) < 0.3) & (axis.lo <= 0 <= axis.hi)
         offsets = random.choice([-1, 1], near.sum()) * np.exp(random.uniform(-5, 2, near.sum()))
-        row[near] = np.clip(offsets - axis.lo / axis.spacing, 0, axis.cells)
+        row[near] = (
+            row[near] if axis.is_discrete else np.clip(offsets + axis.place_of(0), 0, axis.cells)
+        )
     point["k"] = [np.minimum(point["k"][0], (probe.horizon or 1) - 1)]
     before = probe.at(probe.graphs["lift"], places, point)
     after = np.array(np.broadcast_arrays(*interpret(probe.graphs["step"], point | {"x": before})))
     goes_on = np.all([FACTS[fact.fact](before[fact.index]) for fact in facts], axis=0)
-    for name, side in (("allowed", 1), ("goal", 0)):
-        if name in probe.graphs:
-            goes_on &= probe.at(probe.graphs[name][:1], places, point)[0] == side
+    goes_on &= probe.goes_on(places, point)
     for fact in (fact for fact in facts if not fact.is_kept):
         start, end = before[fact.index], np.broadcast_to(after[fact.index], SAMPLES)
         if fact.fact in SIGNS:

@@ -51,7 +51,7 @@ class Distances:
         return [i for i in self.axes if i in self.probe.interpolated]
 
     def tables(self, k: int) -> np.ndarray:
-        """For each of the program's two sets, its margin at step k."""
+        """For each of the program's sets, its margin at step k."""
         size = math.prod(self.shape)
         check_memory(
             64 * size,
@@ -60,16 +60,17 @@ class Distances:
         )
         # A slit of no width is closed in an obstacle, and in a target.
         sets = {name: self.probe.graphs[name][0] for name in self.probe.program.sets}
-        allowed = self._table(sets.pop("allowed"), k, solid=False)
-        (other,) = sets.values()
-        is_same = other is self.probe.graphs["allowed"][0]
-        return np.stack([allowed, allowed if is_same else self._table(other, k, solid=True)])
+        made: dict[Node, np.ndarray] = {}
+        for name, truth in sets.items():
+            if truth not in made:
+                made[truth] = self._table(truth, k, solid=name != "allowed")
+        return np.stack([made[truth] for truth in sets.values()])
 
     def _table(self, truth: Node, k: int, solid: bool) -> np.ndarray:
         from scipy.spatial import KDTree
 
         def holds(places: np.ndarray) -> np.ndarray:
-            point = {"p": np.array(self.probe.parameters), "k": [float(k)]}
+            point = self.probe.constants | {"k": [float(k)]}
             parts = np.array_split(places, places.shape[1] // CHUNK + 1, axis=1)
             return np.concatenate([self.probe.at([truth], part, point)[0] > 0 for part in parts])
 

@@ -53,7 +53,7 @@ def fitted_margins(probe: Probe) -> Margins:
     values = [value for i, value in enumerate(probe.parameters) if ("p", i) in uses]
     shapes = choose_shapes(probe)
     steps = probe.horizon if ("k", 0) in uses else 0
-    key = (probe.program, probe.grid, steps, tuple(probe.interpolated), *values)
+    key = (probe.program, probe.grid, steps, tuple(probe.interpolated), *values, *probe.tables)
     return _fitted(_Sets(probe, key), tuple(map(tuple, shapes)))
 
 
@@ -69,8 +69,9 @@ def _fitted(given: _Sets, rows: tuple[tuple[float, ...], ...]) -> Margins:
             distances = Distances(probe)
     walls = {}
     for _, margin in pairs:
-        faces = [(i, side) for i in axes_of(margin) for side in (0, 1)]
-        faces = [(i, side) for i, side in faces if not probe.grid.axes[i].is_periodic]
+        axes = ((i, probe.grid.axes[i]) for i in axes_of(margin))
+        ends = (i for i, axis in axes if not (axis.is_periodic or axis.is_discrete))
+        faces = [(i, side) for i in ends for side in (0, 1)]
         for (i, side), found in zip(faces, _across(probe, margin, faces, variables), strict=True):
             for way, (offset, slope) in _walls(found).items():
                 slope = slope if distances is None else np.sign(slope) * distances.lengths[i]

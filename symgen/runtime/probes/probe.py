@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...common.grid import Grid
+from ...common.table_data import TableData
 from ...ir.graph import Node
 from ...ir.input_tables import distinct_rows
 from ...ir.interpret import interpret
@@ -36,6 +37,11 @@ class Probe:
     grid: Grid
     parameters: tuple[float, ...]
     horizon: int | None
+    tables: tuple[TableData, ...]
+
+    @cached_property
+    def constants(self) -> Point:
+        return {"p": np.array(self.parameters), "table": self.tables}
 
     @property
     def graphs(self) -> Mapping[str, tuple[Node, ...]]:
@@ -64,28 +70,22 @@ class Probe:
         return places
 
     def states(self, places: Any) -> list[Any]:
-        # Weighing the ends puts a node that should be 0 on it.
-        axes = zip(self.grid, places, strict=True)
-        found = [
-            (axis, (axis.lo * (axis.cells - i) + axis.hi * i) / axis.cells) for axis, i in axes
-        ]
-        return [np.where(abs(z) < 1e-12 * axis.spacing, 0, z) for axis, z in found]
+        return [axis.state_at(place) for axis, place in zip(self.grid, places, strict=True)]
 
     def places(self, states: Iterable[Any]) -> np.ndarray:
-        axes = zip(self.grid, states, strict=True)
-        return np.array([(z - axis.lo) / axis.spacing for axis, z in axes])
+        return np.array([axis.place_of(z) for axis, z in zip(self.grid, states, strict=True)])
 
     def point(self, random: np.random.Generator, count: int = SAMPLES) -> Point:
         """All variables but the state: random inputs and steps, and margins that are not shaped."""
         program, ones = self.program, np.ones(len(self.comparisons))
         u, w = (distinct_rows(i, self.parameters) for i in (program.controls, program.disturbances))
         pair = random.integers(0, len(u) * len(w), count)
-        return {
+        return self.constants | {
             "pair": pair,
+            "reply": [pair % len(w)],
             "u": u[pair // len(w)].T,
             "w": w[pair % len(w)].T,
             "k": [random.integers(0, (self.horizon or 0) + 1, count).astype(float)],
-            "p": np.array(self.parameters),
             "span": self.cells * self.spacing,
             "gain": ones,
             "sink": 0 * ones,
@@ -101,7 +101,21 @@ class Probe:
         return out
 
     def successors(self, places: np.ndarray, point: Point) -> np.ndarray:
-        return self.places(self.at(self.graphs["successor"], places, point))
+        """Where a pair is not offered, the state stays."""
+        after = self.places(self.at(self.graphs["successor"], places, point))
+        return np.where(self.is_offered(places, point), after, places)
+
+    def is_offered(self, places: np.ndarray, point: Point) -> Any:
+        truths = self.graphs.get("offered", ())[:1]
+        return self.at(truths, places, point)[0] > 0 if truths else True
+
+    def goes_on(self, places: np.ndarray, point: Point) -> np.ndarray:
+        """Where a step is taken: its pair is offered, and the sets have not ended the play."""
+        found = np.ones(places.shape[1:], bool) & self.is_offered(places, point)
+        for name, side in (("allowed", 1), ("goal", 0)):
+            if name in self.graphs:
+                found &= self.at(self.graphs[name][:1], places, point)[0] == side
+        return found
 
     @cached_property
     def moves(self) -> Moves:
@@ -119,7 +133,7 @@ class Probe:
         """The axes along which some step lands between nodes. The others hold modes or counts."""
         with np.errstate(invalid="ignore"):
             between = abs(self.moves.by - np.rint(self.moves.by)) > self.noise[:, None]
-        return np.flatnonzero(between.any(axis=1)).tolist()
+        return [i for i, axis in enumerate(self.grid) if between[i].any() and not axis.is_discrete]
 
     @cached_property
     def noise(self) -> np.ndarray:

@@ -28,7 +28,9 @@ def misses_a_part(probe: Probe, index: int) -> bool:
         for other, angle in zip(probe.grid, probe.program.angles, strict=True)
     ]
     formulas = [(node, periods[i]) for i, node in successors.items()]
-    formulas += [(node, 0.0) for node in (*sets, *probe.graphs.get("cost", ()))]
+    others = [node for name in ("cost", "chances") for node in probe.graphs.get(name, ())]
+    others += probe.graphs.get("offered", ())[:1]
+    formulas += [(node, 0.0) for node in (*sets, *others)]
     formulas = [(node, turn) for node, turn in dict.fromkeys(formulas) if ("z", index) in node.uses]
     suspects = _not_periodic(probe, index, period, formulas)
     if not suspects:

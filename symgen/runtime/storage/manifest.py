@@ -1,22 +1,25 @@
 """The description of a solve that files and stores carry. Reading it runs none of its text."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ...common.grid import Axis, Grid
+from ...common.table_data import TableData
 from ...errors import ModelError, SymgenError
 from ...ir.encoding import parse_program, program_text
 from ...ir.program import Program
 from ..engine import Build, make_engine
 from ..job import Job
+from ..outside import in_words
 from ..settings import make_job
 
 FORMAT_VERSION = 2
 
 
-_PLAIN = ("horizon", "outside", "keep", "tolerance", "max_steps")
+_PLAIN = ("horizon", "keep", "tolerance", "max_steps")
 
 
 def write_manifest(job: Job) -> dict[str, Any]:
@@ -25,8 +28,10 @@ def write_manifest(job: Job) -> dict[str, Any]:
         "problem": program_text(job.program),
         "scheme": job.scheme.name,
         "dtype": job.engine.dtype,
-        "grid": [[axis.lo, axis.hi, axis.n, axis.is_periodic] for axis in job.grid],
+        "grid": [[axis.lo, axis.hi, axis.n, axis.is_periodic, *axis.values] for axis in job.grid],
         "parameters": list(job.parameters),
+        "tables": [table.digest for table in job.tables],
+        "outside": json.loads(json.dumps(in_words(job.program, job.rules))),
     } | {name: getattr(job, name) for name in _PLAIN}
 
 
@@ -41,7 +46,7 @@ def check_version(version: Any) -> None:
 def differences(found: Mapping[str, Any], job: Job) -> list[str]:
     """The entries in which a manifest describes another solve than `job`."""
     check_version(found["format_version"])
-    wanted = write_manifest(job)
+    wanted, found = write_manifest(job), {"tables": [], **found}
     different = [key for key in wanted if key != "format_version" and found[key] != wanted[key]]
     if "problem" in different and found["format_version"] == 1:
         # Version 1 wrote margins in another form, which has the same values unless they are fitted.
@@ -52,18 +57,37 @@ def differences(found: Mapping[str, Any], job: Job) -> list[str]:
 
 
 def _meaning(program: Program) -> list[Any]:
-    graphs = [program.graphs.get(name) for name in ("step", "between", "lift", "cost")]
+    graphs = [
+        program.graphs.get(name)
+        for name in ("step", "between", "lift", "cost", "offered", "chances")
+    ]
     truths = [(name, truth) for name, (truth, _) in program.sets.items()]
-    inputs = [(i.names, i.factors, i.continuous) for i in (program.controls, program.disturbances)]
+    inputs = [
+        (i.names, i.factors, i.continuous, i.balls)
+        for i in (program.controls, program.disturbances)
+    ]
     return [graphs, truths, inputs, program.state, program.parameters, program.probabilities]
 
 
-def read_manifest(manifest: Mapping[str, Any], build: Build) -> Job:
+def read_manifest(
+    manifest: Mapping[str, Any],
+    build: Build,
+    read_tables: Callable[[Sequence[Sequence[float]]], tuple[TableData, ...]],
+) -> Job:
+    """`read_tables` gives the data, from the periods of each table's axes."""
     check_version(manifest["format_version"])
     program = parse_program(manifest["problem"])
+    tables = read_tables([table.periods for table in program.tables])
+    if [table.digest for table in tables] != manifest.get("tables", []):
+        raise ValueError("its tables are not those that it was solved with")
+    axes = (
+        Axis(lo, hi, n, is_periodic=bool(wraps), values=tuple(map(float, values)))
+        for lo, hi, n, wraps, *values in manifest["grid"]
+    )
     return make_job(
-        make_engine(program, manifest["scheme"], manifest["dtype"], build),
-        Grid(*(Axis(lo, hi, n, is_periodic=bool(p)) for lo, hi, n, p in manifest["grid"])),
+        make_engine(program, manifest["scheme"], manifest["dtype"], build, tables),
+        Grid(*axes),
+        outside=manifest["outside"],
         parameters=dict(zip(program.parameters, manifest["parameters"], strict=True)),
         **{name: manifest[name] for name in _PLAIN},
     )

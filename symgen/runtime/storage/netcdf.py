@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...common.files import atomically
 from ...common.numbers import check_memory
+from ...common.table_data import as_arrays, from_arrays
 from ...errors import SymgenError
 from ..engine import Build
 from ..job import Job
@@ -18,6 +20,8 @@ from ..layers import Layer, Result
 from .manifest import FORMAT_VERSION, check_version, read_manifest, reading, write_manifest
 
 _RESERVED = ("k", "value", "problem", "problem_byte")
+# A guarded cost's own two numbers, of which its value is made.
+_PARTS = ("finite_cost", "feasibility_margin")
 
 
 def _dimension_names(job: Job) -> list[str]:
@@ -26,7 +30,8 @@ def _dimension_names(job: Job) -> list[str]:
     for given in job.program.reduced:
         name = re.sub(r"\W+", "_", given, flags=re.ASCII).strip("_")[:60]
         name = name if name[:1].isalpha() else f"axis_{name or len(names)}"
-        while name in (*names, *_RESERVED):
+        taken = [*names, *_RESERVED, *as_arrays(job.tables), *_PARTS * job.program.is_guarded]
+        while name in taken:
             name += "_"
         names.append(name)
     return names
@@ -77,7 +82,11 @@ def save(path: Path, job: Job, result: Result) -> None:
             h5netcdf.File(sink, "w") as file,
         ):
             file.attrs["format_version"] = np.int32(FORMAT_VERSION)
-            texts = {"source": "symgen", "scheme": job.scheme.name, "outside": job.outside}
+            texts = {
+                "source": "symgen",
+                "scheme": job.scheme.name,
+                "outside": str(manifest["outside"]),
+            }
             file.attrs.update({name: _text(text) for name, text in texts.items()})
             file.dimensions = {"k": len(kept), "problem_byte": len(problem)} | dict(
                 zip(names, mesh.value_shape, strict=True)
@@ -88,19 +97,37 @@ def save(path: Path, job: Job, result: Result) -> None:
                 axis = file.create_variable(name, (name,), data=mesh.coordinates(i))
                 axis.attrs["long_name"] = _text(job.program.free[i])
             file.create_variable("problem", ("problem_byte",), data=problem, fletcher32=True)
-            value = file.create_variable(
-                "value",
-                ("k", *names),
-                mesh.value_dtype,
-                chunks=_chunk(mesh.value_shape),
-                fletcher32=True,
-                compression="gzip" if mesh.is_packed else None,
+            _write_tables(file, job)
+            value, *parts = (
+                file.create_variable(
+                    name,
+                    ("k", *names),
+                    mesh.value_dtype,
+                    chunks=_chunk(mesh.value_shape),
+                    fletcher32=True,
+                    compression="gzip" if mesh.is_packed else None,
+                )
+                for name in ("value", *_PARTS * job.program.is_guarded)
             )
             value.attrs["long_name"] = _text(job.scheme.meaning)
             for row, to_go in enumerate(kept):
-                value[row] = mesh.values(result.layer(to_go))
+                value[row] = mesh.values(layer := result.layer(to_go))
+                for variable, part in zip(parts, (np.real, np.imag), strict=False):
+                    variable[row] = part(mesh.entries(layer))
     except (OSError, RuntimeError) as error:
         raise SymgenError(f"{path} cannot be written, and was left as it was: {error}") from error
+
+
+def _write_tables(file: h5netcdf.File, job: Job) -> None:
+    arrays = as_arrays(job.tables)
+    for number, form in enumerate(job.program.tables):
+        name = f"table_{number}"
+        axes = [f"{name}_axis_{i}" for i in range(len(form.periods))]
+        for axis in axes:
+            file.dimensions[axis] = len(arrays[axis])
+            file.create_variable(axis, (axis,), data=arrays[axis])
+        table = file.create_variable(name, axes, data=arrays[name], fletcher32=True)
+        table.attrs["long_name"] = _text(form.name)
 
 
 def _chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -115,7 +142,10 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
     with reading(path), h5netcdf.File(path, "r") as file:
         check_version(int(file.attrs["format_version"]))
         manifest = json.loads(file["problem"][...].tobytes())
-        job, steps = read_manifest(manifest, build), int(manifest["steps"])
+        job, steps = (
+            read_manifest(manifest, build, partial(from_arrays, file.variables)),
+            int(manifest["steps"]),
+        )
         mesh, value = job.mesh, file["value"]
         ks = [int(k) for k in file["k"][...]]
         if value.shape != (len(ks), *mesh.value_shape) or ks[0] != 0:
@@ -123,6 +153,10 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
         check_memory(len(ks) * mesh.nbytes, "loading it", "Open it with xarray instead.")
         stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
         for row in range(len(ks)):
-            stack[row] = mesh.layer(value[row])
+            if job.program.is_guarded:
+                cost, margin = (file[name][row] for name in _PARTS)
+                stack[row] = mesh.layer(cost + 1j * margin)
+            else:
+                stack[row] = mesh.layer(value[row])
     layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
     return job, Result(layers, steps, manifest["converged"], [], None if mesh.is_packed else stack)

@@ -1,6 +1,7 @@
 """A folder of layers on disk, from which a solve resumes.
 
 problem.json        what is being solved; written once
+tables.npz          the data of its tables, if it has any
 progress.json       which layers are complete; replaced after each of them
 to_go_000003.npy    the layer with three steps to go, as it lies in memory
 """
@@ -10,13 +11,14 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import filelock
 import numpy as np
 
 from ...common.files import PARTIAL, atomically
+from ...common.table_data import read_tables, write_tables
 from ...errors import SymgenError
 from ..diagnostics import Findings
 from ..engine import Build
@@ -73,7 +75,7 @@ class Store:
                 written.dtype,
             ) or not layer.flags.c_contiguous:
                 raise ValueError("it has the wrong shape")
-        return layer if written == mesh else mesh.layer(written.values(layer))
+        return layer if written == mesh else mesh.layer(written.entries(layer))
 
     def commit(self, layer: Layer, progress: Progress) -> Layer:
         with _writing(self.folder):
@@ -136,6 +138,9 @@ def open_store(path: str | os.PathLike[str], job: Job) -> Iterator[Store]:
             if not (folder / "problem.json").exists():
                 with atomically(folder / "problem.json") as temporary:
                     temporary.write_text(json.dumps(manifest))
+            if job.tables and not (folder / "tables.npz").exists():
+                with atomically(folder / "tables.npz") as temporary:
+                    write_tables(temporary, job.tables)
         yield Store(folder, job, job.mesh.order)
     finally:
         lock.release()
@@ -163,7 +168,7 @@ def _check_match(folder: Path, job: Job) -> None:
 def load_store(folder: Path, build: Build) -> tuple[Job, Result]:
     with reading(folder):
         manifest = json.loads((folder / "problem.json").read_text())
-        job = read_manifest(manifest, build)
+        job = read_manifest(manifest, build, partial(read_tables, folder / "tables.npz"))
         store = Store(folder.absolute(), job, tuple(manifest["order"]))
     state = store.progress
     if not state.finished or (state.converged is False and job.scheme.proves):

@@ -5,17 +5,18 @@
  */
 #pragma once
 #include <stdint.h>
-#include "interval.h"
-#include "task.h"
+#include "table_intervals.h"
 
 /* The cells that a box lies in. On a periodic axis they may be numbered beyond the grid's. */
 typedef struct {
     ptrdiff_t first[AXES], last[AXES];
-    int unknown, beyond, empty;
+    int unknown;
+    unsigned beyond, empty; /* a bit for the rule of each face that it is partly beyond, and wholly */
     unsigned on_edges; /* the axes along which the box is one edge, and so in the cell below too */
 } Cover;
 
 static inline Interval cells_from(const Axis *axis, ptrdiff_t first, ptrdiff_t stop) {
+    if (axis->modes) return span(axis->edges[first], axis->edges[(stop < axis->modes ? stop : axis->modes) - 1]);
     return span(axis->edges[first], axis->edges[stop < axis->cells ? stop : axis->cells]);
 }
 
@@ -52,11 +53,24 @@ static void cover_beyond(const Axis *axis, Interval x, Cover *cover, int a) {
             x = i_sub(x, i_mul(point(rint((x.lo + x.hi - lo - hi) / 2 / axis->period)), turn_of(axis)));
             everywhere = (x.hi > hi && x.hi - axis->period >= lo - 1e-9) || (x.lo < lo && x.lo + axis->period <= hi + 1e-9);
         }
-        cover->beyond |= everywhere || x.lo < lo || x.hi > hi;
-        cover->empty |= !everywhere && (x.hi < lo || x.lo > hi);
+        unsigned below = 1u << axis->faces[0].rule, above = 1u << axis->faces[1].rule;
+        cover->beyond |= (everywhere || x.lo < lo) * below | (everywhere || x.hi > hi) * above;
+        cover->empty |= everywhere ? 0 : (x.hi < lo) * below | (x.lo > hi) * above;
+        /* An angle that is beyond one face may have come round to the other. */
+        if (axis->period && below != above && (x.lo < lo || x.hi > hi)) cover->beyond |= below | above, cover->empty = 0;
         cover->first[a] = cell_at(axis, x.lo, 1), cover->last[a] = cell_at(axis, x.hi, 0);
     }
     if (everywhere) cover->first[a] = 0, cover->last[a] = axis->cells - 1;
+}
+
+/* A cell of a discrete axis is one of its values. A box that ends between two may hold anything. */
+static MAY_BE_UNUSED void cover_modes(const Axis *axis, Interval x, Cover *cover, int a) {
+    double first = mode_of(axis, x.lo), last = mode_of(axis, x.hi);
+    unsigned below = 1u << axis->faces[0].rule, above = 1u << axis->faces[1].rule;
+    if ((cover->unknown = isnan(first + last))) return;
+    cover->beyond |= (first < 0) * below | (last == axis->modes) * above;
+    cover->empty |= (last < 0) * below | (first == axis->modes) * above;
+    cover->first[a] = lower(upper(first, 0), axis->modes - 1), cover->last[a] = lower(upper(last, 0), axis->modes - 1);
 }
 
 /* `box` is in the order of the reduced coordinates. */
@@ -66,6 +80,11 @@ static inline void find_cover(const Setup *setup, const Interval *box, Cover *co
         const Axis *axis = setup->axes + a;
         Interval x = box[axis->coordinate];
         if ((cover->unknown = is_unknown(x))) return;
+        if (axis->modes) {
+            cover_modes(axis, x, cover, a);
+            if (cover->unknown) return;
+            continue;
+        }
         /* The far end of a periodic axis is its first node, where the formulas may differ. */
         double end = axis->edges[axis->cells];
         if (x.lo >= axis->edges[0] && (axis->periodic ? x.hi < end : x.hi <= end))
@@ -111,8 +130,11 @@ static inline uint64_t bit_of(int verdict) {
 }
 
 static inline int covered_by(const Setup *setup, const uint64_t *layer, const Cover *cover, int verdict) {
-    if (cover->unknown || (cover->beyond && setup->outside != (verdict == WON ? SAFE : UNSAFE))) return 0;
-    return cover->empty || is_clear(setup, layer, NULL, bit_of(verdict), cover);
+    if (cover->unknown) return 0;
+    if (cover->empty >> UNSAFE & 1) return verdict == LOST;
+    if (cover->empty >> SAFE & 1) return verdict == WON && !(cover->beyond >> UNSAFE & 1);
+    if (cover->beyond & ~(1u << (verdict == WON ? SAFE : UNSAFE))) return 0;
+    return is_clear(setup, layer, NULL, bit_of(verdict), cover);
 }
 
 /* Whether every point of the box is known to have the verdict. */
@@ -169,7 +191,7 @@ static int choose_cover(const Cover *found, unsigned choice, Cover *cover) {
 static int verdict_on(const Setup *setup, const void *layer, const Interval *box, int *beyond) {
     Cover found, cover;
     find_cover(setup, box, &found);
-    *beyond = found.empty;
+    *beyond = found.empty != 0;
     for (unsigned choice = 0; choice <= found.on_edges; choice++) {
         if (!choose_cover(&found, choice, &cover)) continue;
         if (covered_by(setup, layer, &cover, WON)) return WON;
@@ -178,8 +200,9 @@ static int verdict_on(const Setup *setup, const void *layer, const Interval *box
     return UNDECIDED;
 }
 
-static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond) {
+static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond, double *margin) {
     Interval box[AXES];
+    *margin = 0;
     for (int a = 0; a < AXES; a++) box[a] = point(z[a]);
     return verdict_on(setup, layer, box, beyond);
 }

@@ -14,7 +14,7 @@ cdef extern from "cells.h" nogil:
     bint all_parts_win(const Setup *, const void *layer, const Interval *box)
     bint mark_box(const Setup *, const Task *, const Interval *box)
     int verdict_on(const Setup *, const void *layer, const Interval *box, int *beyond)
-    double read_point(const Setup *, const void *layer, const double *z, int *beyond)
+    double read_point(const Setup *, const void *layer, const double *z, int *beyond, double *margin)
     int region_around(const Setup *, const Interval *box, unsigned n, Interval *region)
 
 
@@ -40,7 +40,7 @@ cdef bint begin_proof(Proof *s, const Setup *setup, const void *layer, double k,
 cdef inline bint lands(Proof *s, Py_ssize_t pair, int verdict) noexcept nogil:
     cdef Interval box[AXES + 2]  # the successor, the passage and the arrival
     enclose(s, s.table + pair * SLOTS, box)
-    if LOOKS_BETWEEN:
+    if HAS_PASSAGE:
         if box[AXES + 1].lo > 0 or (box[AXES].hi <= 0 and box[AXES + 1].hi <= 0):
             return verdict == (WON if box[AXES + 1].lo > 0 else LOST)
         if not (box[AXES].lo > 0 if verdict == WON else box[AXES + 1].hi <= 0):
@@ -109,7 +109,7 @@ cdef bint wins_as_one(Proof *s, bint final) noexcept nogil:
         return allowed.lo > 0 and goal.lo > 0
     for w in range(game.disturbances):
         enclose_loosely(s, s.table + w * SLOTS, box)
-        if (LOOKS_BETWEEN and not box[AXES].lo > 0) or not all_parts_win(s.setup, s.layer, box):
+        if (HAS_PASSAGE and not box[AXES].lo > 0) or not all_parts_win(s.setup, s.layer, box):
             return False
     return True
 

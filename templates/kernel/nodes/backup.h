@@ -11,6 +11,7 @@
 #define FREE_AXES (AXES - PLANE_AXES)
 #define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
 #define BATCH 16
+#define ENTRY (1 + GUARDED) /* the numbers at a node: its value, and a guarded cost's margin */
 #define BLEND_BYTES ((STENCIL == 4 ? 128 : 8) << 20)
 
 typedef struct { vec lo, hi; } Range;
@@ -23,7 +24,8 @@ typedef struct {
     vec period, frequency; /* a turn, and its reciprocal */
     vec turn;              /* where the grid's own turn starts */
     unsigned_ints stride;
-    int wraps, periodic;   /* an angle wraps on any axis */
+    int wraps, periodic;   /* an angle wraps on any axis, and so does a discrete one: see wrap */
+    const Axis *discrete;  /* the axis, if it is */
 } Ruler;
 
 /* Where one pair of inputs takes the current plane. */
@@ -33,7 +35,7 @@ typedef struct {
     real weight[PLANE_AXES + 1];
     real past[PLANE_AXES + 1]; /* how far beyond the grid, if `beyond` */
     int blended;               /* `values` is the plane itself, and not the corner of its cell */
-    int beyond;
+    int beyond, is_undefined;
     int is_padded;             /* it has `reach` numbers to spare on both sides */
     Term *terms;               /* for a cubic blend */
     Terms sum;
@@ -49,6 +51,13 @@ typedef struct {
 /* A control that one reply did not refute. */
 typedef struct { vec worst; ptrdiff_t control; } Survivor;
 
+/* What a guarded cost keeps beside its values: see guarded.h. */
+typedef struct {
+    vec allowed, goal;
+    vec margin, safest_cost; /* the least margin of the controls so far, and that control's cost */
+    vec worst_margin;        /* of the control that is being looked at */
+} Guard;
+
 /* The order of the fields keeps what the innermost loop uses close together. */
 typedef struct {
     Ruler rulers[AXES];
@@ -57,7 +66,7 @@ typedef struct {
     vec floor;                /* the search need not look below this */
     vec best;                 /* the least worst case of the controls so far */
     vec worst;                /* that of the control that is being looked at */
-    vec discount;
+    vec discounts[DISCOUNT_VARIES ? BATCH : 1];
     vec unit, diameter, least, most; /* as in Setup */
     const Setup *setup;
     const Task *task;
@@ -76,6 +85,7 @@ typedef struct {
     ptrdiff_t plane_offset[1 << PLANE_AXES];    /* and to each of its planes */
     unsigned live, dead;      /* the lanes that hold a node, and the spare ones */
     unsigned undefined;       /* those where a set's formula is */
+    unsigned idle, unwatched; /* those whose successors do not count: for any pair, and for this one */
     unsigned settled;         /* the lanes that must agree to end a search; never met while watching */
     int watch;                /* whether every successor of these nodes is looked at */
     int wraps;                /* whether any free axis does */
@@ -105,7 +115,10 @@ typedef struct {
     ptrdiff_t queue[BATCH];   /* the pairs whose successors are wanted next */
     Landing batch[BATCH];
     Survivor surviving[BATCH];
-    vec passages[LOOKS_BETWEEN ? BATCH : 1], arrivals[LOOKS_BETWEEN ? BATCH : 1]; /* see pass_by */
+    vec passages[HAS_PASSAGE ? BATCH : 1], arrivals[HAS_PASSAGE ? BATCH : 1]; /* see pass_by */
+#if GUARDED
+    Guard guard;
+#endif
     /* Unless plain: how far beyond the grid in all and along each axis, and each cell's index. */
     vec gaps[BATCH], past[BATCH][FREE_AXES], cells[BATCH][FREE_AXES];
 } Backup;
@@ -131,13 +144,13 @@ static void set_rulers(Backup *s) {
         double period = axis->periodic ? axis->cells : axis->period * axis->scale;
         real last = INTERPOLATES ? BY_PRECISION(nextafterf, nextafter)(axis->cells, 0) : axis->cells;
         double slack = fmax(axis->slack, 1.5 * (axis->cells - last));
-        s->wraps |= period && a >= PLANE_AXES;
+        s->wraps |= (period || axis->modes) && a >= PLANE_AXES;
         s->rulers[a] = (Ruler){
             .last = splat(last), .slack = splat(slack), .nearly_one = splat(1 - slack),
             .beyond = splat(axis->cells + slack), .period = splat(period),
             .frequency = splat(period ? 1 / period : 0), .turn = splat((axis->cells - period) / 2),
             .stride = (unsigned_ints){0} + (uint32_t)axis->stride,
-            .wraps = period != 0, .periodic = axis->periodic};
+            .wraps = period || axis->modes, .periodic = axis->periodic, .discrete = axis->modes ? axis : NULL};
     }
     for (int c = 0; c < 1 << (FREE_AXES - 1); c++)
         for (int b = 0; b < FREE_AXES - 1; b++) s->row_offset[c] += (c >> b & 1) * axes[PLANE_AXES + b].stride;
@@ -178,6 +191,8 @@ static int begin(Backup *s, const Setup *setup, const Task *task, Report *report
     s->affine_axes = task->marks ? AFFINE_AXES >> PLANE_AXES << PLANE_AXES : AFFINE_AXES;
     for (int a = PLANE_AXES; a < AXES; a++)
         if (s->rulers[a].wraps && task->marks) s->affine_axes = 0;
+    for (int a = 0; a < AXES; a++)
+        if (s->rulers[a].discrete) s->affine_axes = 0;
     s->unit = splat(setup->unit), s->diameter = splat(setup->diameter);
     s->least = splat(setup->least), s->most = splat(setup->most);
 
@@ -211,6 +226,7 @@ static int begin(Backup *s, const Setup *setup, const Task *task, Report *report
         const double *u = setup->control_values + pair / setup->disturbances * CONTROLS;
         const double *w = setup->disturbance_values + pair % setup->disturbances * DISTURBANCES;
         for (int j = 0; j < CONTROLS + DISTURBANCES; j++) row_of(s, i)[j * LANES] = j < CONTROLS ? u[j] : w[j - CONTROLS];
+        if (NUMBERS_REPLIES) row_of(s, i)[(CONTROLS + DISTURBANCES) * LANES] = pair % setup->disturbances;
     }
     for (ptrdiff_t i = 0; i < ranges; i++) s->ranges[i] = (Range){splat(INFINITY), splat(-INFINITY)};
     return 1;
@@ -237,7 +253,7 @@ INLINE vec enter_lanes(Backup *s, ptrdiff_t vector) {
     s->live = left < LANES ? (1u << left) - 1 : ALL_LANES;
     if (task->watch) set_watch(s, may_be_extreme(s));
     s->dead = ALL_LANES & ~s->live;
-    if (task->previous) s->own = load_some((const real *)task->previous + s->at + vector * LANES, s->live);
+    if (task->previous && !GUARDED) s->own = load_some((const real *)task->previous + s->at + vector * LANES, s->live);
     return load(s->coordinates + vector * LANES);
 }
 
@@ -279,6 +295,7 @@ INLINE void judge_change(Backup *s, vec value) {
     s->report->barred += __builtin_popcount(bits(below(splat(0), s->floor)) & s->live);
 }
 
+#if !GUARDED
 INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
     if (s->undefined) count_undefined(s);
     if (!s->task->out) return;
@@ -289,3 +306,4 @@ INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
     s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
     s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));
 }
+#endif

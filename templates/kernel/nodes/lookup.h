@@ -4,7 +4,10 @@
  * is taken, and so not on how the grid is split among threads or machines.
  */
 #pragma once
-#if STENCIL == 4
+#include "beyond.h"
+#if GUARDED
+#include "read_guarded.h"
+#elif STENCIL == 4
 #include "read_cubic.h"
 #else
 #include "read_linear.h"
@@ -38,7 +41,8 @@ static void enter_plane(Backup *s) {
             plane->blended &= plane->weight[a] == 0 || plane->weight[a] == 1;
             plane->past[a] = past_edge(r, splat(position))[0];
             plane->beyond |= plane->past[a] != 0;
-            if (s->task->watch) watch_finite(s, pair, splat(position));
+            if (OFFERS) plane->is_undefined |= !isfinite(position);
+            else if (s->task->watch) watch_finite(s, pair, splat(position));
         }
         if (!s->task->previous) continue;
         plane->values = (const real *)s->task->previous + plane->offset + (plane->blended ? on_nodes : 0);
@@ -64,7 +68,7 @@ INLINE void land(Backup *s, int i, const vec *positions, vec cost) {
     Landing *landing = s->batch + i;
     vec placed[FREE_AXES];
     UNROLLED for (int b = 0; b < FREE_AXES; b++) placed[b] = positions[b];
-    if (COSTS) landing->value = cost;
+    if (COSTS) landing->value = GUARDED ? choose(is_finite(cost), cost, splat(0)) : cost;
     if (__builtin_expect(!s->plain, 0)) {
         s->gaps[i] = splat(s->planes[s->queue[i]].beyond);
         UNROLLED for (int b = 0; b < FREE_AXES; b++) {
@@ -75,6 +79,7 @@ INLINE void land(Backup *s, int i, const vec *positions, vec cost) {
             if (STENCIL < 4 && !s->compact) s->cells[i][b] = cell_of(clamp(r, placed[b]));
         }
         if (COSTS && s->watch) watch_finite(s, s->queue[i], cost);
+        if (OFFERS && s->watch && s->planes[s->queue[i]].is_undefined) watch_finite(s, s->queue[i], splat(NAN));
     }
     unsigned_ints offsets = {0};
     UNROLLED for (int b = 0; b < FREE_AXES; b++) {
@@ -82,45 +87,39 @@ INLINE void land(Backup *s, int i, const vec *positions, vec cost) {
         vec clamped = clamp(r, placed[b]);
         unsigned_ints cells = (unsigned_ints)to_ints(INTERPOLATES ? clamped : cell_of(clamped));
         if (INTERPOLATES) landing->t[b] = weight_at(r, clamped);
-        if (STENCIL == 4) s->cells[i][b] = cell_of(clamped);
+        if (STENCIL == 4 || GUARDED) s->cells[i][b] = cell_of(clamped);
         offsets += b == FREE_AXES - 1 ? cells : cells * r->stride;
     }
     landing->offsets = (ints)offsets;
 }
 
-/* The margins of keeping to the allowed set between the steps, and of meeting the goal there. */
-INLINE void pass_by(Backup *s, int i, vec passage, vec arrival) { s->passages[i] = passage, s->arrivals[i] = arrival; }
+/* See lowering/passage.py. It comes before the pair lands. */
+INLINE void pass_by(Backup *s, int i, vec passage, vec arrival, vec offered) {
+    s->passages[i] = passage, s->arrivals[i] = arrival;
+    if (OFFERS || GUARDED) s->unwatched = s->idle | bits(at_most(offered, splat(0)));
+}
 
-RARE vec behind_walls(const Backup *s, int i, vec edge, vec value) {
+RARE vec beyond_by_lanes(const Backup *s, int i, vec edge) {
     double past[AXES];
     for (int a = 0; a < PLANE_AXES; a++) past[a] = s->planes[s->queue[i]].past[a];
     for (unsigned lanes = bits(below(splat(0), s->gaps[i])); lanes; lanes &= lanes - 1) {
         int lane = __builtin_ctz(lanes);
         for (int b = 0; b < FREE_AXES; b++) past[PLANE_AXES + b] = s->past[i][b][lane];
-        value[lane] = past_walls(s->setup, past, edge[lane], value[lane]);
+        edge[lane] = (GUARDED ? margin_beyond : value_beyond)(s->setup, past, edge[lane]);
     }
-    return value;
+    return edge;
 }
 
-/* `edge` was read at the clamped successors. */
+/* `edge` was read at the clamped successors. One rule and no walls, as is usual, need no lanes. */
 INLINE vec beyond_grid(const Backup *s, int i, vec edge) {
     mask beyond = below(splat(0), s->gaps[i]);
-    vec value = edge;
-    if (s->outside != CLAMP) {
-        /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
-        vec size = lesser(v_abs(edge), s->diameter);
-        value = choose(beyond, s->outside == UNSAFE ? greater(size, s->unit) : INTERPOLATES ? -size : splat(0), edge);
-    }
-    return s->setup->has_walls && bits(beyond) ? behind_walls(s, i, edge, value) : value;
+    if (s->setup->has_walls || s->outside == MIXED || (GUARDED && s->outside != CLAMP))
+        return bits(beyond) ? beyond_by_lanes(s, i, edge) : edge;
+    if (s->outside == CLAMP) return edge;
+    vec size = lesser(v_abs(edge), s->diameter);
+    return choose(beyond, s->outside == UNSAFE ? greater(size, s->unit) : INTERPOLATES ? -size : splat(0), edge);
 }
 
-INLINE void read_batch(Backup *s, int count) {
-    if (!s->task->previous) return;
-    for (int i = 0; i < count; i++) {
-        Landing *landing = s->batch + i;
-        vec value = read_plane(s, s->planes + s->queue[i], i);
-        if (__builtin_expect(!COSTS && !s->plain, 0)) value = beyond_grid(s, i, value);
-        if (LOOKS_BETWEEN) value = lesser(s->arrivals[i], greater(s->passages[i], value));
-        landing->value = COSTS ? madd(s->discount, value, landing->value) : value;
-    }
+INLINE vec discounted(const Backup *s, int i, vec value) {
+    return madd(s->discounts[DISCOUNT_VARIES ? i : 0], value, s->batch[i].value);
 }

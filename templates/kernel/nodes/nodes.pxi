@@ -2,9 +2,10 @@
 
 include "vector_math.pxi"
 
-cdef extern from "search.h" nogil:
+cdef extern from "nodes.h" nogil:
     ctypedef struct Backup:
-        vec own, best, floor, discount
+        vec own, best, floor
+        vec discounts[1]
         Py_ssize_t blocks
 
     bint begin(Backup *, const Setup *, const Task *, Report *)
@@ -24,11 +25,12 @@ cdef extern from "search.h" nogil:
     vec penalty(Backup *, int set, vec penalty)
     int begin_search(Backup *, vec floor, vec ceiling)
     int continue_search(Backup *, int count)
-    void pass_by(Backup *, int i, vec passage, vec arrival)
+    void pass_by(Backup *, int i, vec passage, vec arrival, vec offered)
+    void end_at(Backup *, vec allowed, vec goal, vec final)
     void land(Backup *, int i, const vec *positions, vec cost)
 
 cdef extern from "point_lookup.h" nogil:
-    double read_point(const Setup *, const void *layer, const double *z, int *beyond)
+    double read_point(const Setup *, const void *layer, const double *z, int *beyond, double *margin)
 
 
 cdef double value_at(Query *q) noexcept nogil:

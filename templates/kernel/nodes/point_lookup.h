@@ -1,6 +1,6 @@
 /* A layer's value at one point, by the same rules as lookup.h, in double precision. */
 #pragma once
-#include "backup.h"
+#include "beyond.h"
 
 #if STENCIL == 4
 static double limited_sum(const Term *terms, Terms sum, const double *nodes) {
@@ -16,7 +16,7 @@ static double read_cell(const Axis *axes, const real *corner, const ptrdiff_t *c
     Terms planes = cubic_terms(axes, PLANE_AXES, cell, t, across);
     Terms sum = cubic_terms(axes + PLANE_AXES, FREE_AXES, cell + PLANE_AXES, t + PLANE_AXES, along);
     for (int c = 0; c < sum.count; c++) {
-        for (int p = 0; p < planes.count; p++) nodes[p] = corner[along[c].offset + across[p].offset];
+        for (int p = 0; p < planes.count; p++) nodes[p] = corner[ENTRY * (along[c].offset + across[p].offset)];
         plane[c] = limited_sum(across, planes, nodes);
     }
     return limited_sum(along, sum, plane);
@@ -28,20 +28,39 @@ static double read_cell(const Axis *axes, const real *corner, const ptrdiff_t *c
     offsets[0] = 0;
     for (int a = 0; a < AXES && INTERPOLATES; a++, count *= 2)
         for (ptrdiff_t c = 0; c < count; c++) offsets[c + count] = offsets[c] + axes[a].stride;
-    for (ptrdiff_t c = 0; c < count; c++) corners[c] = corner[offsets[c]];
+    for (ptrdiff_t c = 0; c < count; c++) corners[c] = corner[ENTRY * offsets[c]];
     for (int a = AXES - 1; (count >>= 1); a--)
         for (ptrdiff_t c = 0; c < count; c++) corners[c] = (1 - t[a]) * corners[c] + t[a] * corners[c + count];
     return corners[0];
 }
 #endif
 
-static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond) {
+/* The cost of an endless sum, which is not read from infeasible nodes: see read_guarded.h. */
+static double endless_cost(const Axis *axes, const real *corner, const ptrdiff_t *cell, const double *t) {
+    Term terms[TERMS(AXES)];
+    Terms sum = cubic_terms(axes, AXES, cell, t, terms);
+    double cost = 0, shares = 0;
+    int is_feasible = 1;
+    for (int c = 0; c < (STENCIL == 4 ? sum.count : sum.corners); c++)
+        is_feasible &= !terms[c].weight || corner[ENTRY * terms[c].offset + 1] <= 0;
+    if (is_feasible && STENCIL == 4) return read_cell(axes, corner, cell, t);
+    for (int c = 0; c < 1 << AXES; c++) {
+        const real *node = corner;
+        double share = 1;
+        for (int a = 0; a < AXES; a++) share *= c >> a & 1 ? t[a] : 1 - t[a], node += ENTRY * (c >> a & 1) * axes[a].stride;
+        if (node[1] <= 0) cost += share * node[0], shares += share;
+    }
+    return shares ? cost / shares : 0;
+}
+
+/* `beyond` gets 0 within the grid, and else 1 more than the rule. Only a guarded cost has a `margin`. */
+static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond, double *margin) {
     double t[AXES], past[AXES];
     ptrdiff_t cell[AXES], offset = 0;
-    *beyond = 0;
+    *beyond = 0, *margin = 0;
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = setup->axes + a;
-        double position = (z[axis->coordinate] - axis->lo) * axis->scale;
+        double position = axis->modes ? mode_of(axis, z[axis->coordinate]) : (z[axis->coordinate] - axis->lo) * axis->scale;
         double period = axis->periodic ? axis->cells : axis->period * axis->scale;
         if (period) position -= period * floor((position - (axis->cells - period) / 2) / period);
         if (fabs(position - rint(position)) < axis->slack) position = rint(position);
@@ -52,9 +71,12 @@ static double read_point(const Setup *setup, const void *layer, const double *z,
         t[a] = clamped - cell[a];
         offset += cell[a] * axis->stride;
     }
-    double value = read_cell(setup->axes, (const real *)layer + offset, cell, t);
+    const real *corner = (const real *)layer + ENTRY * offset;
+    int is_endless = GUARDED && INTERPOLATES && setup->is_endless;
+    double value = (is_endless ? endless_cost : read_cell)(setup->axes, corner, cell, t);
+    if (GUARDED) *margin = read_cell(setup->axes, corner + 1, cell, t);
     if (!*beyond) return value;
-    double size = fmin(fabs(value), setup->diameter);
-    double stated = setup->outside == UNSAFE ? fmax(size, setup->unit) : INTERPOLATES ? -size : 0;
-    return past_walls(setup, past, value, setup->outside == CLAMP ? value : stated);
+    *beyond += rule_beyond(setup, past);
+    if (GUARDED) *margin = margin_beyond(setup, past, *margin);
+    return GUARDED ? value : value_beyond(setup, past, value);
 }

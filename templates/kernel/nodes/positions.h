@@ -2,8 +2,22 @@
 #pragma once
 #include "backup.h"
 
+/* The values of a discrete axis need not be evenly spaced. This is mode_of for a vector. */
+RARE vec among_modes(const Axis *axis, vec position) {
+    vec index = splat(NAN), tolerance = splat(axis->tolerance * axis->scale);
+    if (axis->faces[0].rule != CLAMP) index = choose(below(position, splat(0)), splat(-1), index);
+    if (axis->faces[1].rule != CLAMP) index = choose(below(splat(axis->cells), position), splat(axis->modes), index);
+    for (ptrdiff_t i = 0; i < axis->modes; i++) {
+        vec off = position - (real)((axis->edges[i] - axis->lo) * axis->scale);
+        index = choose(at_most(v_abs(off), tolerance), splat(i), index);
+    }
+    return index;
+}
+
 INLINE vec wrap(const Ruler *r, vec position) {
-    return r->wraps ? position - r->period * v_floor((position - r->turn) * r->frequency) : position;
+    if (!r->wraps) return position;
+    if (r->discrete) return among_modes(r->discrete, position);
+    return position - r->period * v_floor((position - r->turn) * r->frequency);
 }
 
 /* Into the last cell at most. NaN becomes 0, so that no position reads out of bounds. */
@@ -26,12 +40,14 @@ RARE void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
 }
 
 INLINE void watch_finite(Backup *s, ptrdiff_t pair, vec v) {
-    if (bits(is_finite(v)) != ALL_LANES) report_invalid(s, pair, ~bits(is_finite(v)));
+    unsigned fine = bits(is_finite(v)) | (OFFERS || GUARDED ? s->unwatched : 0);
+    if (fine != ALL_LANES) report_invalid(s, pair, ~fine);
 }
 
 INLINE void watch_position(Backup *s, ptrdiff_t pair, int axis, vec position) {
     watch_finite(s, pair, position);
     if (!s->task->marks) return;
+    if (OFFERS || GUARDED) position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
     Range *range = s->ranges + pair * AXES + axis;
     range->lo = lesser(position, range->lo), range->hi = greater(position, range->hi);
 }

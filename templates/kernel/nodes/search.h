@@ -13,6 +13,16 @@
 /* A small game's first two rounds make one batch. */
 #define ONE_OPENING (!EXPECTATION && CONTROL_ROWS + DISTURBANCE_ROWS <= 9)
 
+INLINE void read_batch(Backup *s, int count) {
+    if (!s->task->previous) return;
+    for (int i = 0; i < count; i++) {
+        vec value = read_plane(s, s->planes + s->queue[i], i);
+        if (__builtin_expect(!COSTS && !s->plain, 0)) value = beyond_grid(s, i, value);
+        if (HAS_PASSAGE) value = lesser(s->arrivals[i], greater(value, s->passages[i]));
+        s->batch[i].value = COSTS ? discounted(s, i, value) : value;
+    }
+}
+
 INLINE int all_lanes(const Backup *s, mask m) { return (bits(m) | s->dead) == s->settled; }
 INLINE int is_refuted(const Backup *s, vec worst) { return all_lanes(s, at_most(s->best, greater(worst, s->floor))); }
 INLINE ptrdiff_t around(ptrdiff_t i, ptrdiff_t count) { return i < count ? i : i - count; }

@@ -53,18 +53,19 @@ def compute(size_t pool, size_t task, size_t report, tell):
     return busy
 
 
-def ask(size_t setup, size_t question, layer, bint is_last, double k, states, given, size_t inputs, double margin, out, size_t width):
+def ask(size_t setup, size_t question, layer, bint is_last, double k, states, given, size_t inputs, double level, out, size_t width):
     """Answer for each row of `states`. Returns the faults, and the row that ended the batch."""
     cdef const double *x = <const double *> address(states)
     cdef const double *u = <const double *> address(given)
     cdef double *answers = <double *> address(out)
     cdef size_t i = 0, count = len(states)
     cdef Query q
-    q.setup, q.layer, q.is_last, q.k, q.faults = <const Setup *> setup, address(layer), is_last, k, 0
+    q.setup, q.layer, q.is_last, q.k = <const Setup *> setup, address(layer), is_last, k
+    q.faults, q.is_wary = 0, False
     with nogil:
         for i in range(count):
             if all_finite(u + i * inputs, inputs):
-                answer(&q, question, x + i * STATES, u + i * inputs, margin, answers + i * width)
+                answer(&q, question, x + i * STATES, u + i * inputs, level, answers + i * width)
             else:
                 q.faults |= NOT_FINITE
             if q.faults & ~BEYOND:

@@ -11,9 +11,9 @@ cdef inline double draw(Play *play) noexcept nogil:
 
 
 cdef bint holds(Query *q, const Trial *trial, const double *z, double k, int which, bint wanted) noexcept nogil:
-    """One of the two sets at z. Within the trial's leeway of it, the `wanted` answer is given."""
+    """One of the sets at z. Within the trial's leeway of it, the `wanted` answer is given."""
     cdef double moved[AXES]
-    cdef double truth[2]
+    cdef double truth[4]
     cdef int shift, a
     for shift in range(2 * AXES + 1):
         memcpy(moved, z, sizeof(moved))
@@ -23,7 +23,7 @@ cdef bint holds(Query *q, const Trial *trial, const double *z, double k, int whi
                 continue
             moved[q.setup.axes[a].coordinate] += trial.leeway[a] * (1 if shift % 2 else -1)
         into_turn(q.setup, moved)
-        truths(moved, q.setup.parameters, k, truth)
+        truths(q.setup, moved, q.setup.parameters, k, truth)
         if (truth[which] > 0) == wanted:
             return wanted
     return not wanted
@@ -32,7 +32,14 @@ cdef bint holds(Query *q, const Trial *trial, const double *z, double k, int whi
 cdef void judge(Query *q, const Trial *trial, Play *play, double k, bint is_last) noexcept nogil:
     """End the play if the sets at q.z say so."""
     cdef bint wanted = play.promise == WON
-    if not holds(q, trial, q.z, k, is_last and not REACH, wanted):
+    if GUARDED:
+        if holds(q, trial, q.z, k, 0, True) and holds(q, trial, q.z, k, 1, True):
+            play.result = WON
+        elif not holds(q, trial, q.z, k, 2 * is_last, True):
+            play.result = LOST
+        elif is_last:
+            play.result = WON
+    elif not holds(q, trial, q.z, k, is_last and not REACH, wanted):
         play.result = LOST
     elif REACH and holds(q, trial, q.z, k, 1, wanted):
         play.result = WON
@@ -46,15 +53,15 @@ cdef bint meets_obstacle(
     """Whether one substep leaves the allowed set on its way, if it is moved by `shift` along axis a."""
     cdef double there[STATES]
     cdef double z[AXES]
-    cdef double truth[2]
+    cdef double truth[4]
     cdef int look
     for look in range(looks):
-        substep(x, u, w, q.setup.parameters, q.k, (look + phase) / looks, there)
+        substep(q.setup, x, u, w, q.setup.parameters, q.k, (look + phase) / looks, there)
         reduce(there, z)
         z[q.setup.axes[a].coordinate] += shift
         into_turn(q.setup, z)
-        truths(z, q.setup.parameters, q.k, truth)
-        if REACH and truth[0] > 0 and truth[1] > 0:
+        truths(q.setup, z, q.setup.parameters, q.k, truth)
+        if HAS_GOAL and truth[0] > 0 and truth[1] > 0:
             return False
         if truth[0] <= 0:
             return True
@@ -66,13 +73,12 @@ cdef bint jumps(
 ) noexcept nogil:
     """Whether the substep from x (at z) to q.z passes through where it may not be. To graze it by
     less than a cell does not count."""
-    cdef double moved, farthest = 0
+    cdef double farthest = 0
     cdef const Axis *axis
     cdef int a, way
     for a in range(AXES):
         axis = &q.setup.axes[a]
-        moved = q.z[axis.coordinate] - z[axis.coordinate]
-        farthest = fmax(farthest, fabs(moved - axis.period * rint(moved * axis.frequency)) * trial.look_scale[a])
+        farthest = fmax(farthest, cells_between(axis, z, q.z) / axis.scale * trial.look_scale[a])
     # One look for each cell of the way, on average.
     if not meets_obstacle(q, x, u, w, <int> fmin(farthest + draw(play), MOST_LOOKS), draw(play), 0, 0):
         return False
@@ -82,18 +88,6 @@ cdef bint jumps(
             if not meets_obstacle(q, x, u, w, 8 * MOST_LOOKS, 0.5, a, way / axis.scale):
                 return False
     return True
-
-
-cdef int face_beyond(Query *q) noexcept nogil:
-    cdef double position, farthest = 1e-6
-    cdef const Axis *axis
-    cdef int a, face = -1
-    for a in range(AXES):
-        axis = &q.setup.axes[a]
-        position = (q.z[axis.coordinate] - axis.lo) * axis.scale
-        if not axis.periodic and fmax(-position, position - axis.cells) > farthest:
-            farthest, face = fmax(-position, position - axis.cells), 2 * a + (position > 0)
-    return face
 
 
 cdef double read_here(Query *q, const void *layer, double k) noexcept nogil:
@@ -113,23 +107,26 @@ cdef const void *soonest_layer(Query *q, const Trial *trial, Play *play) noexcep
 
 cdef double reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) noexcept nogil:
     """Choose the disturbance, and return the control's worst or expected result."""
-    cdef double value, worst = -INFINITY, chance = draw(play)
+    cdef double value, result = -INFINITY, worst = -INFINITY, chance = draw(play)
     cdef Py_ssize_t i, j, choice = 0, listed = q.setup.disturbances
     if q.setup.probabilities:
-        while choice < listed - 1 and chance >= q.setup.probabilities[choice]:
-            chance -= q.setup.probabilities[choice]
-            choice += 1
-        worst = outcome(q, u, INFINITY)
+        result = 0
+        for i in range(listed):
+            value = pair_value(q, u, trial.replies + i * DISTURBANCES, i)
+            if q.setup.probabilities[i] * q.pair.chance > 0:
+                result += q.setup.probabilities[i] * q.pair.chance * value
+                choice = i if chance >= 0 else choice
+                chance -= q.setup.probabilities[i] * q.pair.chance
     elif trial.reply_count > 1 or trial.is_cost:
         for i in range(trial.reply_count):
             # Of equally bad ones, each listed one gets its turn.
             j = (i + <Py_ssize_t> (chance * listed)) % listed if i < listed else i
-            value = pair_value(q, u, trial.replies + j * DISTURBANCES)
-            if value > worst:
-                worst, choice = value, j
+            value = pair_value(q, u, trial.replies + j * DISTURBANCES, j)
+            if badness(q, value) > worst:
+                worst, result, choice = badness(q, value), value, j
     play.met_unlisted |= choice >= listed
     w[0] = trial.replies + choice * DISTURBANCES
-    return worst
+    return result
 
 
 cdef void charge(Play *play, double gap) noexcept nogil:
@@ -145,7 +142,7 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
     cdef double w[DISTURBANCES + 1]
     cdef double start[STATES]
     cdef double z[AXES]
-    cdef double truth[2]
+    cdef double truth[4]
     cdef const double *control = q.setup.control_values
     cdef const double *disturbance = NULL
     cdef double expected, before = play.value
@@ -155,8 +152,11 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
     else:
         q.layer = trial.layers[number if trial.steering == BY_STEP else 0]
     q.k, q.is_last = play.steps, play.steps + 1 == trial.horizon and trial.steering == BY_STEP
-    if q.setup.controls > 1:
-        control = best_control(q)
+    if q.setup.controls > 1 or OFFERS:
+        control = policy(q, play.value if GUARDED else play.aim if trial.steering == SOONEST else 0)
+    if not control:
+        play.result, play.is_void = LOST, q.faults != 0
+        return
     expected = reply(q, trial, play, control, &disturbance)
     world_control(x, control, u)
     world_disturbance(x, disturbance, w)
@@ -164,30 +164,36 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
     for j in range(SUBSTEPS):
         memcpy(start, x, sizeof(start))
         memcpy(z, q.z, sizeof(z))
-        substep(start, u, w, q.setup.parameters, q.k, 1, x)
+        substep(q.setup, start, u, w, q.setup.parameters, q.k, 1, x)
         if not enter_state(q, x) or q.faults:
             play.is_void = True
             return
         if play.promise == WON and jumps(q, trial, play, start, u, w, z):
             play.result = LOST
             play.has_jumped = holds(q, trial, q.z, q.k, 0, True)
-        elif LOOKS_BETWEEN and j < SUBSTEPS - 1:
+        elif HAS_PASSAGE and j < SUBSTEPS - 1:
             judge(q, trial, play, q.k, False)
         if play.result != UNDECIDED:
             break
     play.value = read_here(q, trial.layers[trial.layer_count - 1] if trial.steering == SOONEST else q.layer, play.steps)
     if trial.is_cost:
         charge(play, expected - before)
-        play.face, play.weight = face_beyond(q), play.weight * q.discount
-        if play.steps == trial.horizon:
-            truths(q.z, q.setup.parameters, play.steps, truth)
-            charge(play, truth[1] - play.value)
+        play.weight *= q.pair.discount
+    play.face = face_beyond(q.setup, q.z)
+    if trial.is_cost and play.steps == trial.horizon and play.result == UNDECIDED:
+        truths(q.setup, q.z, q.setup.parameters, play.steps, truth)
+        charge(play, 0 if truth[1] > 0 else truth[3] - play.value)
+    if trial.is_cost and not GUARDED:
         return
-    play.face = face_beyond(q)
-    if play.result == UNDECIDED and play.face >= 0 and q.setup.outside != CLAMP:
-        play.result = WON if play.value <= 0 else LOST  # as the user has stated
-    elif play.result == UNDECIDED:
+    if GUARDED and play.result == UNDECIDED:
         judge(q, trial, play, play.steps, play.steps == trial.horizon)
+    if play.result == UNDECIDED and play.face >= 0 and q.setup.axes[play.face // 2].faces[play.face % 2].rule != CLAMP:
+        play.result = WON if play.value <= 0 and not GUARDED else LOST  # as the user has stated
+    elif play.result == UNDECIDED and not GUARDED:
+        judge(q, trial, play, play.steps, play.steps == trial.horizon)
+    if GUARDED:
+        play.blamed_face = face if play.result == LOST else play.blamed_face
+        return
     play.was_surprised = play.result == LOST and before <= 0
     if not play.has_turned and (play.result != UNDECIDED or (play.value <= 0) != (play.promise == WON)):
         play.has_turned, play.blamed_face = True, face if face >= 0 else play.face
@@ -196,9 +202,9 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
 cdef void go_on(const Setup *setup, const Trial *trial, Play *play, double *x) noexcept nogil:
     cdef Query q
     cdef Py_ssize_t number
-    q.setup, q.faults = setup, 0
+    q.setup, q.faults, q.is_wary = setup, 0, False
     play.is_void |= not enter_state(&q, x)
-    if not play.steps and not trial.is_cost and not play.is_void:
+    if not play.steps and (GUARDED or not trial.is_cost) and not play.is_void:
         judge(&q, trial, play, 0, trial.horizon == 0)
     for number in range(trial.steps):
         if play.is_void or play.result != UNDECIDED:

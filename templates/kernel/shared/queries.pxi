@@ -1,4 +1,9 @@
-# The policy at one state: a look one step ahead, in the moving frame.
+# Values at one state, and one step ahead of it, in the moving frame.
+
+cdef struct Pair:
+    double z[AXES]  # the successor
+    double stage, discount, chance, passage, arrival, is_offered
+
 
 cdef struct Query:
     const Setup *setup
@@ -9,7 +14,9 @@ cdef struct Query:
     double z[AXES]
     int beyond, faults
     Py_ssize_t worst_disturbance
-    double discount
+    Pair pair  # the last one that was looked at
+    double margin  # of a guarded cost: that of the last value, which is feasible if this is at most 0
+    bint is_wary  # whether that margin allows for the error of its interpolation
 
 
 cdef inline bint all_finite(const double *values, int count) noexcept nogil:
@@ -44,103 +51,108 @@ cdef bint enter_state(Query *q, const double *x) noexcept nogil:
     return True
 
 
+cdef bint is_on_modes(const Setup *setup, const double *z) noexcept nogil:
+    cdef int a
+    for a in range(AXES):
+        if setup.axes[a].modes and not isfinite(mode_of(&setup.axes[a], z[setup.axes[a].coordinate])):
+            return False
+    return True
+
+
 cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogil:
     """The layer's value at z. Where margins were shaped, the sets have the last word on its sign."""
-    cdef double truth[2]
-    cdef double value = read_point(q.setup, q.layer, z, beyond)
-    if not q.setup.is_shaped or beyond[0]:
+    cdef double truth[4]
+    cdef double value = read_point(q.setup, q.layer, z, beyond, &q.margin)
+    if not GUARDED and (not q.setup.is_shaped or beyond[0]):
         return value
     into_turn(q.setup, z)
-    truths(z, q.setup.parameters, k, truth)
+    truths(q.setup, z, q.setup.parameters, k, truth)
+    if GUARDED:
+        if truth[0] > 0 and truth[1] > 0:
+            q.margin = fmin(q.margin, 0)
+            return 0
+        if not truth[2 if q.is_last else 0] > 0:
+            q.margin = fmax(q.margin, 1e-30)
+        elif q.is_last and beyond[0] != 1 + UNSAFE:
+            q.margin = fmin(q.margin, 0)
+        return value
     if (q.is_last and not truth[1] > 0) or ((REACH or not q.is_last) and not truth[0] > 0):
         return fmax(value, 1e-30)
     return fmin(value, 0) if (REACH or q.is_last) and truth[1] > 0 else value
 
 
-cdef double pair_value(Query *q, const double *u, const double *w) noexcept nogil:
-    cdef double following[AXES + 4]  # the successor, stage cost, discount, passage and arrival
+cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t reply) noexcept nogil:
+    """It is infinite for a pair that is not offered. `reply` is the number of w."""
+    cdef Pair *pair = &q.pair
     cdef double value
     cdef int beyond
-    successor(q.setup, q.z, u, w, q.setup.parameters, q.k, following)
-    if not all_finite(following, AXES + 1):
+    successor(q.setup, q.z, u, w, reply, q.setup.parameters, q.k, pair.z)
+    q.margin = INFINITY
+    if OFFERS and not pair.is_offered > 0:
+        return INFINITY
+    if not (all_finite(pair.z, AXES) and isfinite(pair.stage)):
         q.faults |= UNDEFINED_STEP
         return INFINITY
-    value, q.discount = read_state(q, following, q.k + 1, &beyond), following[AXES + 1]
-    if LOOKS_BETWEEN:
-        value = fmin(following[AXES + 3], fmax(following[AXES + 2], value))
-    return following[AXES] + q.discount * value
+    if not is_on_modes(q.setup, pair.z):
+        q.faults |= OFF_MODES
+        return INFINITY
+    value = read_state(q, pair.z, q.k + 1, &beyond)
+    if GUARDED:
+        if pair.arrival <= 0:
+            q.margin = -q.setup.depth if q.setup.depth else pair.arrival
+            return pair.stage
+        q.margin = fmax(pair.passage, q.margin + (doubt(q, pair.z) if q.is_wary else 0))
+    elif HAS_PASSAGE:
+        value = fmin(pair.arrival, fmax(pair.passage, value))
+    return pair.stage + pair.discount * value
+
+
+cdef inline double badness(Query *q, double value) noexcept nogil:
+    """Of the last pair. To break a constraint is worse than any cost."""
+    return 1e200 * (1 + q.margin) if GUARDED and q.margin > 0 else value
 
 
 cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
     """The control's worst or expected result. The search may stop once that reaches `enough`."""
     cdef const Setup *setup = q.setup
-    cdef double value, worst = -INFINITY, mean = 0
+    cdef double value, worst = -INFINITY, most = -INFINITY, mean = 0, margin = -INFINITY
     cdef Py_ssize_t w
     for w in range(setup.disturbances):
-        value = pair_value(q, u, setup.disturbance_values + w * DISTURBANCES)
-        if value > worst:
-            worst, q.worst_disturbance = value, w
+        value = pair_value(q, u, setup.disturbance_values + w * DISTURBANCES, w)
+        if value == INFINITY:
+            q.worst_disturbance = w
+            return value
+        if badness(q, value) > worst:
+            worst, q.worst_disturbance = badness(q, value), w
+        most = fmax(most, value)
+        if not setup.probabilities or setup.probabilities[w]:
+            margin = fmax(margin, q.margin)
         if setup.probabilities:
-            mean += setup.probabilities[w] * value
-        elif worst >= enough:
+            mean += setup.probabilities[w] * q.pair.chance * value
+        elif most >= enough:
             break
-    return mean if setup.probabilities else worst
+    q.margin = margin
+    return mean if setup.probabilities else most
 
 
-cdef const double *best_control(Query *q) noexcept nogil:
-    """In the moving frame."""
-    cdef Py_ssize_t u, choice = proven_control(q)
-    cdef double value, best = INFINITY
-    if choice < 0:
-        choice = 0
-        for u in range(q.setup.controls):
-            value = outcome(q, q.setup.control_values + u * CONTROLS, best)
-            if value < best:
-                best, choice = value, u
-    return q.setup.control_values + choice * CONTROLS
+cdef double read_beside(Query *q, const double *z, int a, double cells, double *margin) noexcept nogil:
+    """The layer, some cells from z along axis a."""
+    cdef double there[AXES]
+    cdef int beyond
+    memcpy(there, z, sizeof(there))
+    there[q.setup.axes[a].coordinate] += cells / q.setup.axes[a].scale
+    return read_point(q.setup, q.layer, there, &beyond, margin)
 
 
-cdef void step(Query *q, const double *x, const double *u, const double *w, double *out) noexcept nogil:
-    cdef double start[STATES]
-    cdef int j
-    memcpy(out, x, sizeof(start))
-    for j in range(SUBSTEPS):
-        memcpy(start, out, sizeof(start))
-        substep(start, u, w, q.setup.parameters, q.k, 1, out)
-
-
-cdef void answer(Query *q, int question, const double *x, const double *given, double margin, double *out) noexcept nogil:
-    cdef const Setup *setup = q.setup
-    cdef double u[CONTROLS + 1]
-    cdef double value
-    if question == STEP:
-        step(q, x, given, given + CONTROLS, out)
-        q.faults |= 0 if all_finite(out, STATES) else UNDEFINED_STEP
-        return
-    if not enter_state(q, x):
-        return
-    if question == REDUCE:
-        memcpy(out, q.z, sizeof(q.z))
-        return
-    if question == TURN_DISTURBANCE:
-        world_disturbance(x, given, out)
-        return
-    if question == FRAME_CONTROL:
-        frame_control(x, given, out)
-        return
-    value = value_at(q)
-    q.faults |= BEYOND if q.beyond else 0
-    if question == VALUE:
-        out[0] = value
-    elif question == CONTROL:
-        world_control(x, best_control(q), out)
-    else:
-        frame_control(x, given, u)
-        if question == DISTURBANCE:
-            q.worst_disturbance = 0
-            outcome(q, u, INFINITY)
-            world_disturbance(x, setup.disturbance_values + q.worst_disturbance * DISTURBANCES, out)
-        elif wins_with(q, u, margin):
-            memcpy(out, given, CONTROLS * sizeof(double))
-        else:
-            world_control(x, best_control(q), out)
+cdef double doubt(Query *q, const double *z) noexcept nogil:
+    """By how much a guarded cost's margin may be too small: up to half a cell, where it bends."""
+    cdef double here, below, above, bend = 0, slope = 0
+    cdef int a
+    read_beside(q, z, 0, 0, &here)
+    for a in range(0 if q.is_last else AXES):
+        if q.setup.axes[a].extent:
+            read_beside(q, z, a, -1, &below)
+            read_beside(q, z, a, 1, &above)
+            bend += fabs(below - 2 * here + above)
+            slope += fabs(above - below) / 2
+    return fmin(slope / 2, 16 * bend)

@@ -2,13 +2,31 @@
 #pragma once
 #include <math.h>
 #include <string.h>
-#include "interface.h"
+#include "table.h"
 
 #define LAST (AXES - 1)
 #define MAY_BE_UNUSED __attribute__((unused))
 
+/* `past` is how many cells beyond the grid a point is along each axis, and negative below it. */
+static inline int rule_beyond(const Setup *setup, const double *past) {
+    int rule = CLAMP;
+    for (int a = 0; a < AXES; a++) {
+        int own = setup->axes[a].faces[past[a] > 0].rule;
+        if (past[a] && own > rule) rule = own;
+    }
+    return rule;
+}
+
+/* The index of one of a discrete axis's values. Any other number is NaN, unless a rule covers it. */
+static MAY_BE_UNUSED double mode_of(const Axis *axis, double z) {
+    for (ptrdiff_t i = 0; i < axis->modes; i++)
+        if (fabs(z - axis->edges[i]) <= axis->tolerance) return i;
+    if (z < axis->edges[0] && axis->faces[0].rule != CLAMP) return -1;
+    return z > axis->edges[axis->modes - 1] && axis->faces[1].rule != CLAMP ? axis->modes : NAN;
+}
+
 /* Clamping would hide what lies behind a wall, so there the value goes on as the margin does.
- * `edge` is the value at the face, and `past` how many cells beyond it each axis is. */
+ * `edge` is the value at the face. */
 static inline double past_walls(const Setup *setup, const double *past, double edge, double value) {
     const double depth = 16; /* in cells; without a limit there would be no fixed point */
     int has_risen = 0;
@@ -20,7 +38,7 @@ static inline double past_walls(const Setup *setup, const double *past, double e
         if (rises->slope && edge >= rises->level - rises->slope / 64 && (edge > 0 || !falls->slope)) {
             double risen = fmin(edge + rises->slope * cells, fmax(edge, rises->slope * depth));
             value = fmax(value, risen), has_risen = 1;
-        } else if (falls->slope && edge <= falls->level - falls->slope / 64 && setup->outside != UNSAFE && !has_risen) {
+        } else if (falls->slope && edge <= falls->level - falls->slope / 64 && rule_beyond(setup, past) != UNSAFE && !has_risen) {
             value = fmin(value, fmax(edge + falls->slope * cells, fmin(edge, falls->slope * depth)));
         }
     }

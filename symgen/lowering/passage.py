@@ -1,24 +1,31 @@
-"""Pass: the sets, tested after each substep but the last.
+"""Pass: what a pair of inputs meets on its way to the next layer.
 
-A pair of inputs has a `passage`, that it keeps to the allowed set between the steps, and an
+It has a `passage`, that it is offered and keeps to the allowed set between the steps, and an
 `arrival`, that it meets the goal there and has kept to that set so far. Its value is then
 
     min(arrival, max(passage, V_{k+1}(successor))).
 
+A guarded cost also tests its sets at the successor itself, by the step k + 1 and the "horizon".
 On axis i the grid's own turn starts at ("turn", i), and has the ("period", i) and ("frequency", i).
 Both are 0 on an axis that does not wrap.
 """
 
 from collections.abc import Callable, Sequence
 
-from ..ir.graph import ONE, ZERO, Node, apply, substitute, var, walk
+from ..ir.graph import FAR, ONE, ZERO, Node, apply, substitute, var, walk
 from ..ir.program import Program
 from ..ir.schemes import Scheme
-from .margins import FAR
+from .recursion import step_cost
 
 
-def looks_between(program: Program) -> bool:
-    return bool(program.sets and program.between)
+def has_passage(program: Program) -> bool:
+    return (
+        bool(program.sets and program.between) or program.is_guarded or "offered" in program.graphs
+    )
+
+
+def offered(program: Program) -> Node:
+    return program.graphs.get("offered", (ONE,))[0]
 
 
 def truths_between(program: Program) -> tuple[Node, Node]:
@@ -27,7 +34,9 @@ def truths_between(program: Program) -> tuple[Node, Node]:
     for allowed, goal in _sets_between(program, lambda truth, margin: truth):
         passage = apply("min", passage, allowed)
         arrival = arrival if goal is None else apply("max", arrival, apply("min", passage, goal))
-    return passage, arrival
+    return apply("select", offered(program), passage, 0), apply(
+        "select", offered(program), arrival, 0
+    )
 
 
 def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
@@ -39,16 +48,36 @@ def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
         return apply("select", is_defined, value, var("unit")) if value.uses else value
 
     passage, arrival = -FAR, FAR
-    for allowed, goal in _sets_between(program, penalty):
+    if "offered" in program.graphs:
+        passage = penalty(*program.graphs["offered"])
+    if program.is_guarded and "chances" in program.graphs:
+        # What cannot happen breaks no constraint.
+        arrival = apply("select", apply("positive", step_cost(program)[2]), FAR, passage)
+    looks = _sets_between(program, penalty)
+    looks += [_at_successor(program, penalty)] if program.is_guarded else []
+    for allowed, goal in looks:
         passage = apply("max", passage, allowed)
         arrival = arrival if goal is None else apply("min", arrival, apply("max", passage, goal))
     return passage, arrival
 
 
+def _at_successor(program: Program, form: Callable[[Node, Node], Node]) -> tuple[Node, Node | None]:
+    """The next layer has the margins. Here they count only where it could miss their sign."""
+    later = {var("k"): var("k") + 1}
+    sets = substitute([form(*pair) for pair in program.sets.values()], later)
+    allowed, goal, final = _at(sets, program.graphs["successor"])
+    if final is not allowed:
+        last = apply("max", allowed, apply("min", goal, final)) if program.has_goal else final
+        allowed = apply("select", apply("le", var("horizon"), var("k") + 1), last, allowed)
+    broken = apply("select", apply("le", allowed, 0), -FAR, allowed)
+    return broken, goal if program.has_goal else None
+
+
 def _sets_between(
     program: Program, form: Callable[[Node, Node], Node]
 ) -> list[tuple[Node, Node | None]]:
-    sets = [form(*program.sets[name]) for name in ("allowed", "goal") if name in program.sets]
+    names = ["allowed", *["goal"] * program.has_goal] if program.sets else []
+    sets = [form(*program.sets[name]) for name in names]
     found = [_at(sets, z) for z in program.between if sets]
     return [(allowed, goal[0] if goal else None) for allowed, *goal in found]
 

@@ -1,0 +1,43 @@
+"""Costs that are infinite somewhere, which is a way to state a constraint."""
+
+import sympy as sp
+
+from ..errors import ModelError
+
+
+def finite_part(cost: sp.Expr, what: str) -> tuple[sp.Expr, sp.Basic]:
+    """A finite cost, and the condition under which it is the given one.
+
+    Elsewhere it goes on as its last finite branch does, so that it can be interpolated.
+    """
+    if not cost.has(sp.oo, -sp.oo):
+        return cost, sp.true
+    if cost == sp.oo:
+        return sp.S.Zero, sp.false
+    if cost.is_Piecewise:
+        return _branches(cost, what)
+    factor, rest = cost.as_independent(sp.Piecewise, as_Add=False)
+    if cost.is_Mul and factor.is_positive and factor.is_finite and factor != 1:
+        finite, holds = finite_part(rest, what)
+        return factor * finite, holds
+    if cost.is_Add or isinstance(cost, sp.Max):
+        parts, conditions = zip(*(finite_part(part, what) for part in cost.args), strict=True)
+        return cost.func(*parts), sp.And(*conditions)
+    raise ModelError(
+        f"{what} has an infinity in {cost}. Only +oo is allowed, as a branch of a Piecewise "
+        "that is added to the rest"
+    )
+
+
+def _branches(cost: sp.Piecewise, what: str) -> tuple[sp.Expr, sp.Basic]:
+    branches: list[tuple[sp.Expr, sp.Basic]] = []
+    holds = sp.true
+    for branch, condition in reversed(cost.args):
+        finite, own = finite_part(branch, what)
+        if own == sp.false:
+            holds = ~condition & holds
+            continue
+        holds = (condition | holds) if own == sp.true else sp.ITE(condition, own, holds)
+        is_total = cost.args[-1].cond == sp.true
+        branches.append((finite, True if is_total and not branches else condition))
+    return sp.Piecewise(*reversed(branches)) if branches else sp.S.Zero, holds

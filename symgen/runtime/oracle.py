@@ -1,0 +1,147 @@
+"""The kernel's answers for batches of states, each from the layer that its step needs."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common.facts import FACTS
+from ..common.numbers import as_count
+from ..errors import ModelError, warn
+from ..ir.interface import Fault, Outside, Question
+from .batches import as_rows, together
+from .job import Job
+from .layers import Result
+from .outside import OUTSIDE, common_rule, in_words
+from .probes.declared import broken
+
+_FAULTS = {
+    Fault.NOT_FINITE: "the query holds NaN or infinity",
+    Fault.OFF_DOMAIN: "the state is outside the domain of the moving frame (frame.domain)",
+    Fault.UNDEFINED_STEP: (
+        "the dynamics or the cost give NaN or infinity, or leave the frame's domain,"
+    ),
+    Fault.OFF_MODES: "the state or its successor is not at one of the values of a discrete axis,",
+}
+
+
+class Oracle:
+    def __init__(self, job: Job, result: Result) -> None:
+        self.job, self.result = job, result
+        self._has_warned = False
+        self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
+
+    def states(self, x: Any) -> np.ndarray:
+        return as_rows(x, self.job.program.state, "a state")
+
+    def controls(self, u: Any) -> np.ndarray:
+        return as_rows(u, self.job.program.controls.names, "a control")
+
+    def to_go(self, k: Any) -> int:
+        job = self.job
+        if type(k) is not int or k < 0:
+            k = as_count(k, "the step k", 0)
+        if job.horizon is None:
+            return self.result.steps
+        if k > job.horizon:
+            raise ModelError(f"the step k = {k} is beyond the horizon {job.horizon}")
+        if k and job.keep == "first":
+            raise ModelError(f"keep='first' answers only k = 0, not k = {k}; solve with keep='all'")
+        return job.horizon - k
+
+    def look_ahead(
+        self,
+        question: Question,
+        k: int,
+        x: Any,
+        width: int,
+        u: Any = None,
+        margin: float = 0.0,
+        soonest: bool = False,
+    ) -> np.ndarray:
+        job, to_go = self.job, self.to_go(k)
+        if job.horizon is not None and to_go == 0:
+            raise ModelError(f"no input is chosen at the last step, k = {k}")
+        # At the fixed point of Reach, putting off the arrival for ever looks as good as arriving.
+        if not (soonest or (job.horizon is None and job.program.objective == "reach")):
+            return self.ask(question, to_go - (job.horizon is not None), k, x, width, u, margin)
+        x = self.states(x)
+        if u is not None:
+            x, u = together(x, u)
+        if soonest and not width and question == Question.DISTURBANCE:
+            return np.empty((*x.shape[:-1], 0))
+        steps = self.least_steps(
+            x, to_go, "soonest=True" if soonest else "the policy of Reach with horizon=None"
+        )
+        kept, out = np.array(sorted(self.result.layers)), np.empty((*steps.shape, width))
+        for least in np.unique(steps):
+            # Aim at the layer before the first one in which the state wins.
+            first = min(least, to_go + (job.horizon is None))
+            aim = int(kept[kept < first].max(initial=0))
+            rows, level = steps == least, least if question == Question.CONTROL else margin
+            out[rows] = self.ask(
+                question, aim, k, x[rows], width, None if u is None else u[rows], level
+            )
+        return out
+
+    def least_steps(self, x: np.ndarray, most: int, purpose: str) -> np.ndarray:
+        """For Reach: the fewest steps to go, up to `most`, with which each state wins; or inf."""
+        job = self.job
+        if job.program.objective != "reach":
+            raise ModelError(f"{purpose} is for Reach")
+        if job.keep == "first":
+            raise ModelError(f"{purpose} needs keep='all'")
+        if job.program.depends_on_time:
+            raise ModelError(
+                f"{purpose} needs a problem that does not depend on the time, as the layers hold "
+                "just one deadline. Use Minimize(1, until=target)"
+            )
+        steps = np.full(x.shape[:-1], np.inf)
+        for to_go in sorted((j for j in self.result.layers if j <= most), reverse=True):
+            wins = self.ask(Question.VALUE, to_go, 0, x, 1)[..., 0] <= 0
+            if not wins.any():
+                break
+            steps[wins] = to_go
+        return steps
+
+    def ask(
+        self,
+        question: Question,
+        to_go: int | None,
+        k: int,
+        x: Any,
+        width: int,
+        given: np.ndarray | None = None,
+        level: float = 0.0,
+    ) -> np.ndarray:
+        names = self.job.program.state
+        x = as_rows(x, names, "a state")
+        if given is not None:
+            x, given = together(x, given)
+        rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
+        layer = None if to_go is None else self.result.layer(to_go)
+        count = 0 if given is None else given.shape[-1]
+        faults, row = self.job.kernel.ask(
+            question, layer, to_go == 0, k, rows, given, count, level, out, width
+        )
+        if faults > Fault.BEYOND:
+            cause = next(text for fault, text in _FAULTS.items() if faults & fault)
+            raise ModelError(f"{cause} at the state {rows[row].tolist()}")
+        for fact in self._unchecked if to_go is not None else ():
+            if not (holds := FACTS[fact.fact](rows[:, fact.index])).all():
+                self._unchecked = []
+                warn(broken(fact, f"is {rows[~holds, fact.index][0]:g} in a query"))
+                break
+        if faults and not self._has_warned:
+            self._has_warned = True
+            warn(_beyond(self.job))
+        return out
+
+
+def _beyond(job: Job) -> str:
+    rule = common_rule(job.rules)
+    if rule in (Outside.CLAMP, Outside.MIXED):
+        fate = job.scheme.past_edge + ", unless its side has a rule" * (rule == Outside.MIXED)
+    else:
+        fate = f"taken to be {OUTSIDE[rule]}"
+    rules = in_words(job.program, job.rules)
+    return f"a state lies beyond the grid; by outside={rules!r} it is {fate}"

@@ -1,0 +1,77 @@
+"""The parameters and the tables' data of one solve."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..common.facts import FACTS
+from ..common.grid import name_of
+from ..common.numbers import as_float
+from ..common.table_data import TableData
+from ..errors import ModelError
+from ..ir.interpret import interpret
+from .engine import Engine
+
+
+def checked_parameters(
+    engine: Engine, given: Any
+) -> tuple[tuple[float, ...], tuple[TableData, ...]]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(f"parameters must be a dict from symbols to numbers, not {given!r}")
+    program = engine.program
+    values = dict(zip(program.parameters, program.defaults, strict=True))
+    tables = {form.name: data for form, data in zip(program.tables, engine.tables, strict=True)}
+    for key, value in (given or {}).items():
+        name = _table_name(engine, key) if _data_of(key) else name_of(key)
+        if name in tables:
+            tables[name] = _swapped(tables[name], value, f"the table {name}")
+        elif name in values:
+            values[name] = as_float(value, f"parameter {name}")
+        else:
+            known = ", ".join([*values, *tables]) or "none"
+            raise ModelError(f"{name} is not a parameter of the system (it has: {known})")
+    point = {"p": np.array(list(values.values())), "table": list(tables.values())}
+    for check, held in zip(program.checks, interpret(program.graphs["checks"], point), strict=True):
+        if held != 1:
+            raise ModelError(f"{check}, but the parameters are {values}")
+    for fact in program.facts:
+        if fact.kind == "p" and not FACTS[fact.fact](values[fact.name]):
+            raise ModelError(
+                f"{fact.name} was declared {fact.fact}, but the parameters are {values}"
+            )
+    return tuple(values.values()), tuple(tables.values())
+
+
+def _data_of(table: Any) -> TableData | None:
+    """Of the model's Table, which the runtime cannot import."""
+    data = getattr(table, "_data", None)
+    return data if isinstance(data, TableData) else None
+
+
+def _table_name(engine: Engine, table: Any) -> str:
+    own, named = _data_of(table), list(zip(engine.program.tables, engine.tables, strict=True))
+    found = [form for form, data in named if data is own]
+    # In another process it is only an equal one.
+    found = found or [
+        form for form, data in named if data == own and table.name in (None, form.name)
+    ]
+    if len(found) != 1:
+        known = ", ".join(form.name for form, _ in named) or "none"
+        raise ModelError(f"{table!r} is not one of the problem's tables (it has: {known})")
+    return found[0].name
+
+
+def _swapped(old: TableData, given: Any, what: str) -> TableData:
+    if (new := _data_of(given)) is None:
+        if getattr(given, "dtype", None) == np.dtype(bool):
+            raise ModelError(
+                f"{what} takes numbers, and these are Booleans. For a new map, give "
+                "Table.from_occupancy(axes, occupied) as the value"
+            )
+        return old.with_values(given, what)
+    if new.periods != old.periods:
+        raise ModelError(
+            f"{what} can only be swapped for one with as many axes, and the same periodic ones"
+        )
+    return new

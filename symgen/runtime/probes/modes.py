@@ -1,0 +1,45 @@
+"""Whether steps keep to the values of the discrete axes."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...ir.interface import Outside
+from .probe import Probe
+
+SAMPLES = 20_000
+
+
+def is_off_modes(
+    probe: Probe, rules: tuple[Outside, Outside], index: int, z: np.ndarray
+) -> np.ndarray:
+    """Beyond an end that has a rule, a number need not be one of the values."""
+    axis = probe.grid.axes[index]
+    nearest = axis.nodes[np.rint(np.nan_to_num(axis.place_of(z))).clip(0, axis.cells).astype(int)]
+    is_ruled = np.where(z < axis.lo, rules[0], np.where(z > axis.hi, rules[1], Outside.CLAMP))
+    return (abs(z - nearest) > axis.tolerance) & (is_ruled == Outside.CLAMP)
+
+
+def off_modes(probe: Probe, index: int, z: float) -> str:
+    axis = probe.grid.axes[index]
+    listed = ", ".join(f"{value:g}" for value in axis.values[:8]) + ", ..." * (axis.n > 8)
+    return (
+        f"a step takes {probe.program.describe_axis(index)} to {z:.7g}, which is not one of its "
+        f"values ({listed}). Add that value, or rule the step out with admissible="
+    )
+
+
+@lru_cache(maxsize=32)
+def step_off_modes(probe: Probe, rules: tuple[tuple[Outside, Outside], ...]) -> str:
+    """One that sampled states show, between the nodes too, where no backup looks; or nothing."""
+    random = np.random.default_rng(0)
+    places, point = probe.anywhere(random, SAMPLES), probe.point(random, SAMPLES)
+    point["k"] = [np.minimum(point["k"][0], max((probe.horizon or 0) - 1, 0))]
+    after, goes_on = (
+        probe.at(probe.graphs["successor"], places, point),
+        probe.goes_on(places, point),
+    )
+    for i in (i for i, axis in enumerate(probe.grid) if axis.is_discrete):
+        if (wrong := goes_on & is_off_modes(probe, rules[i], i, after[i])).any():
+            return off_modes(probe, i, after[i][wrong][0])
+    return ""

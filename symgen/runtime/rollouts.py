@@ -1,0 +1,90 @@
+"""Plays of a policy against a disturbance, in the original coordinates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ModelError
+from ..ir.input_tables import all_rows
+from ..ir.interface import Question
+from .batches import as_rows, spread
+from .oracle import Oracle
+
+Reply: TypeAlias = Callable[[np.ndarray, np.ndarray, int], ArrayLike]
+Opponent: TypeAlias = Literal["worst", "random"] | Reply | ArrayLike
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """Arrays of shape (..., N + 1, states), (..., N, controls) and (..., N, disturbances).
+
+    A play that comes to a state with no admissible control is NaN from there on.
+    """
+
+    states: np.ndarray
+    controls: np.ndarray
+    disturbances: np.ndarray
+
+
+def roll_out(
+    oracle: Oracle,
+    x: np.ndarray,
+    control: Callable[[np.ndarray, int], ArrayLike],
+    reply: Reply,
+    steps: int,
+) -> Rollout:
+    program, batch = oracle.job.program, x.shape[:-1]
+    nu, nw = len(program.controls.names), len(program.disturbances.names)
+    states = np.full((*batch, steps + 1, x.shape[-1]), np.nan)
+    inputs = np.full((*batch, steps, nu + nw), np.nan)
+    states[..., 0, :] = x
+    goes_on = np.ones(batch, bool)
+    for k in range(steps):
+        u = spread(oracle.controls(control(x, k)), batch)
+        if "offered" in program.graphs:
+            goes_on &= ~np.isnan(u).any(axis=-1)
+        # A play that has ended stays where it is, and its numbers are not recorded.
+        u = np.where(goes_on[..., None], u, 0)
+        w = spread(as_rows(reply(x, u, k), program.disturbances.names, "a disturbance"), batch)
+        both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
+        x[goes_on] = oracle.ask(Question.STEP, None, k, x[goes_on], x.shape[-1], both)
+        inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
+    return Rollout(states, inputs[..., :nu], inputs[..., nu:])
+
+
+def as_reply(oracle: Oracle, given: Any, worst: Reply, steps: int, seed: Any) -> Reply:
+    if callable(given):
+        return given
+    if given is None or (isinstance(given, str) and given == "worst"):
+        return worst
+    if isinstance(given, str):
+        if given != "random":
+            raise ModelError(
+                f"disturbance must be 'worst', 'random', a function or an array, not {given!r}"
+            )
+        return _at_random(oracle, np.random.default_rng(seed))
+    table = as_rows(given, oracle.job.program.disturbances.names, "a disturbance", bare=True)
+    if table.ndim > 1 and table.shape[-2] != steps:
+        raise ModelError(f"there are {table.shape[-2]} disturbances for {steps} steps")
+    return lambda x, u, k: table[..., k, :] if table.ndim > 1 else table
+
+
+def _at_random(oracle: Oracle, random: np.random.Generator) -> Reply:
+    program = oracle.job.program
+    rows, weights = all_rows(program.disturbances, oracle.job.parameters), program.probabilities
+
+    def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
+        if "chances" in program.graphs:
+            sums = oracle.ask(Question.CHANCES, None, k, x, len(rows), u).cumsum(axis=-1)
+            numbers = (sums[..., :-1] <= random.random((*x.shape[:-1], 1)) * sums[..., -1:]).sum(
+                axis=-1
+            )
+        else:
+            chances = None if weights is None else np.array(weights) / sum(weights)
+            numbers = random.choice(len(rows), x.shape[:-1], p=chances)
+        return oracle.ask(Question.TURN_DISTURBANCE, None, k, x, rows.shape[-1], rows[numbers])
+
+    return draw

@@ -1,0 +1,114 @@
+/* The backup of a cost under hard constraints, by level-set dynamic programming (Elbert, Ebbesen
+ * and Guzzella, 2013).
+ *
+ * Each node has a margin, which is that of the game of keeping the constraints, and a cost. The cost
+ * is the least among the controls whose margin is at most 0. If there is none, it is that of the
+ * control with the least margin. So it stays finite across the boundary, and can be interpolated.
+ */
+#pragma once
+#include "lookup.h"
+
+INLINE int queue_pairs(Backup *s) {
+    int count = PAIRS - s->tried < BATCH ? PAIRS - s->tried : BATCH;
+    for (int i = 0; i < count; i++) s->queue[i] = s->tried++;
+    return count;
+}
+
+INLINE void begin_control(Backup *s) {
+    s->worst = splat(EXPECTATION ? 0 : -INFINITY), s->guard.worst_margin = splat(-INFINITY);
+}
+
+INLINE int begin_search(Backup *s, vec allowed, vec goal) {
+    Guard *guard = &s->guard;
+    guard->allowed = allowed, guard->goal = goal, guard->margin = s->best = splat(INFINITY);
+    guard->safest_cost = splat(0), s->floor = splat(-INFINITY), s->tried = 0;
+    s->idle = bits(below(splat(0), allowed)) | bits(at_most(goal, splat(0)));
+    begin_control(s);
+    return s->watch || s->task->out ? queue_pairs(s) : 0;
+}
+
+/* The cost and the margin of the batch's pair i. */
+INLINE Entry read_pair(Backup *s, int i) {
+    const Setup *setup = s->setup;
+    Entry next = read_entries(s, i);
+    /* The passage has tested the last step's sets, however thin, at the successor itself. */
+    if (s->task->k + 1 == setup->horizon) next.margin = lesser(next.margin, choose(at_most(s->passages[i], splat(0)), splat(0), next.margin));
+    if (!s->plain) next.margin = beyond_grid(s, i, next.margin);
+    mask arrives = at_most(s->arrivals[i], splat(0));
+    vec cost = discounted(s, i, choose(arrives, splat(0), next.cost));
+    vec margin = choose(arrives, setup->depth ? splat(-setup->depth) : s->arrivals[i], greater(next.margin, s->passages[i]));
+    return (Entry){choose(is_number(cost), cost, splat(0)), margin};
+}
+
+INLINE void end_control(Backup *s) {
+    Guard *guard = &s->guard;
+    s->best = choose(at_most(guard->worst_margin, splat(0)), lesser(s->best, s->worst), s->best);
+    vec of_equals = choose(equal(guard->worst_margin, guard->margin), lesser(s->worst, guard->safest_cost), guard->safest_cost);
+    guard->safest_cost = choose(below(guard->worst_margin, guard->margin), s->worst, of_equals);
+    guard->margin = lesser(guard->margin, guard->worst_margin);
+    begin_control(s);
+}
+
+INLINE int continue_search(Backup *s, int count) {
+    for (int i = 0; i < count && s->task->previous; i++) {
+        ptrdiff_t w = (size_t)s->queue[i] % DISTURBANCE_ROWS;
+        double chance = EXPECTATION ? s->setup->probabilities[w] : 1;
+        Entry pair = read_pair(s, i);
+        s->worst = EXPECTATION ? madd(splat(chance), pair.cost, s->worst) : greater(s->worst, pair.cost);
+        if (chance) s->guard.worst_margin = greater(s->guard.worst_margin, pair.margin);
+        if (w == DISTURBANCE_ROWS - 1) end_control(s);
+    }
+    if (s->tried == PAIRS) s->best = choose(at_most(s->guard.margin, splat(0)), s->best, s->guard.safest_cost);
+    return queue_pairs(s);
+}
+
+/* In place of a search, for the last layer. The final set is all that matters outside the goal. */
+INLINE void end_at(Backup *s, vec allowed, vec goal, vec final) {
+    mask has_stopped = at_most(greater(allowed, goal), splat(0));
+    s->guard.allowed = s->setup->depth ? allowed : choose(has_stopped, allowed, splat(-INFINITY));
+    s->guard.goal = s->setup->depth ? goal : greater(allowed, goal);
+    s->guard.margin = s->setup->depth ? splat(s->setup->depth) : final;
+}
+
+/* How near the nodes are to the faces beyond which all is infeasible. */
+RARE vec face_margin(const Backup *s) {
+    vec margin = splat(-INFINITY);
+    for (int a = 0; a < AXES * INTERPOLATES; a++) {
+        const Axis *axis = s->setup->axes + a;
+        vec index = splat(s->index[a]) + (a == LAST ? from_ints(lane_numbers(0)) : splat(0));
+        if (axis->extent && axis->faces[0].rule == UNSAFE) margin = greater(margin, -index);
+        if (axis->extent && axis->faces[1].rule == UNSAFE) margin = greater(margin, index - (real)axis->cells);
+    }
+    return margin * (real)s->setup->face_slope;
+}
+
+/* Toward a fixed point, both numbers must settle. The cost counts only where it is feasible. */
+RARE void judge_entries(Backup *s, const real *before, vec cost, vec margin) {
+    Entry old = {cost, margin};
+    EACH_LANE if (s->live >> lane & 1) old.cost[lane] = before[ENTRY * lane], old.margin[lane] = before[ENTRY * lane + 1];
+    vec scale = lesser(greater(greater(v_abs(cost), v_abs(old.cost)), s->least), s->most);
+    vec change = choose(at_most(margin, splat(0)), v_abs(cost - old.cost) / scale, splat(0));
+    scale = greater(greater(v_abs(margin), v_abs(old.margin)), splat(s->setup->face_slope));
+    s->change = greater(s->change, greater(change, v_abs(margin - old.margin) / scale));
+    s->report->flips += __builtin_popcount(bits(at_most(margin, splat(0))) ^ bits(at_most(old.margin, splat(0))));
+}
+
+INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec cost) {
+    const Guard *guard = &s->guard;
+    if (s->undefined) count_undefined(s);
+    if (!s->task->out) return;
+    mask has_stopped = at_most(guard->goal, splat(0));
+    vec stop = s->setup->depth ? choose(has_stopped, splat(-s->setup->depth), splat(INFINITY)) : guard->goal;
+    vec margin = lesser(stop, guard->margin);
+    if (s->outside != CLAMP) margin = greater(margin, choose(has_stopped, margin, face_margin(s)));
+    margin = greater(margin, guard->allowed) + 0;
+    mask feasible = at_most(margin, splat(0));
+    cost = choose(has_stopped, splat(0), cost);
+    cost = choose(feasible, cost, s->setup->is_endless ? splat(0) : choose(is_finite(cost), cost, splat(0))) + 0;
+    if (!s->task->previous && bits(is_finite(cost)) != ALL_LANES) report_invalid(s, -1, ~bits(is_finite(cost)));
+    real *to = (real *)s->task->out + ENTRY * (s->out_at + vector * LANES);
+    EACH_LANE if (s->live >> lane & 1) to[ENTRY * lane] = cost[lane], to[ENTRY * lane + 1] = margin[lane];
+    s->size = greater(s->size, choose(is_number(cost), v_abs(cost), splat(INFINITY)));
+    if (s->setup->most && s->task->previous)
+        judge_entries(s, (const real *)s->task->previous + ENTRY * (s->at + vector * LANES), cost, margin);
+}

@@ -1,0 +1,8 @@
+/* The parts of a backup of nodes that this problem and scheme need. */
+#pragma once
+#include "table_vectors.h"
+#if GUARDED
+#include "guarded.h"
+#else
+#include "search.h"
+#endif

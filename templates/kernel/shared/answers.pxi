@@ -1,0 +1,98 @@
+# Each of the questions in symgen/ir/interface.py, at one state in the original coordinates.
+
+cdef void step(Query *q, const double *x, const double *u, const double *w, double *out) noexcept nogil:
+    cdef double start[STATES]
+    cdef int j
+    memcpy(out, x, sizeof(start))
+    for j in range(SUBSTEPS):
+        memcpy(start, out, sizeof(start))
+        substep(q.setup, start, u, w, q.setup.parameters, q.k, 1, out)
+
+
+cdef void slopes(Query *q, double *out) noexcept nogil:
+    """The value's change over the cell around q.z, which is continuous. An edge cuts that cell."""
+    cdef const Axis *axis
+    cdef double position, down, up, margin, below, above, here = read_beside(q, q.z, 0, 0, &margin)
+    cdef int a
+    for a in range(AXES):
+        axis, down, up = &q.setup.axes[a], 0.5, 0.5
+        position = (q.z[axis.coordinate] - axis.lo) * axis.scale
+        if axis.modes:
+            out[axis.coordinate] = 0
+            continue
+        if not axis.periodic and not q.beyond:
+            down, up = fmax(fmin(down, position), 0), fmax(fmin(up, axis.cells - position), 0)
+        below = read_beside(q, q.z, a, -down, &margin)
+        if GUARDED and margin > 0 and up:
+            below, down = here, 0
+        above = read_beside(q, q.z, a, up, &margin)
+        if GUARDED and margin > 0 and down:
+            above, up = here, 0
+        out[axis.coordinate] = (above - below) * axis.scale / (down + up)
+
+
+cdef bint is_safe(Query *q, const double *u, double margin) noexcept nogil:
+    """A control that was not listed may lead nowhere. That is no fault, but it is not safe."""
+    cdef int faults = q.faults
+    cdef bint wins = wins_with(q, u, margin)
+    q.faults = faults
+    return wins
+
+
+cdef void tell_control(Query *q, const double *u, double *out) noexcept nogil:
+    cdef int i
+    if u:
+        world_control(q.x, u, out)
+    for i in range(0 if u else CONTROLS):
+        out[i] = NAN
+
+
+cdef void answer(Query *q, int question, const double *x, const double *given, double level, double *out) noexcept nogil:
+    """`level` is a filter's margin, or the least steps in which the state wins."""
+    cdef const Setup *setup = q.setup
+    cdef double u[CONTROLS + 1]
+    cdef double value
+    cdef Py_ssize_t w
+    if question == STEP:
+        step(q, x, given, given + CONTROLS, out)
+        q.faults |= 0 if all_finite(out, STATES) else UNDEFINED_STEP
+    elif not enter_state(q, x):
+        return
+    elif question == REDUCE:
+        memcpy(out, q.z, sizeof(q.z))
+    elif question == TURN_DISTURBANCE:
+        world_disturbance(x, given, out)
+    elif question == TURN_CONTROL:
+        world_control(x, given, out)
+    elif question == FRAME_CONTROL:
+        frame_control(x, given, out)
+    elif question == CHANCES:
+        frame_control(x, given, u)
+        for w in range(setup.disturbances):
+            successor(setup, q.z, u, setup.disturbance_values + w * DISTURBANCES, w, setup.parameters, q.k, q.pair.z)
+            out[w] = setup.probabilities[w] * q.pair.chance
+    elif not is_on_modes(setup, q.z):
+        q.faults |= OFF_MODES
+    else:
+        value = value_at(q)
+        value = INFINITY if GUARDED and q.margin > 0 else value
+        q.faults |= BEYOND if q.beyond else 0
+        if question == VALUE:
+            out[0] = value
+        elif question == SLOPES:
+            slopes(q, out)
+        elif question == CONTROL:
+            tell_control(q, policy(q, value if GUARDED else level), out)
+        elif question == WINS:
+            out[0] = is_safe(q, given, level)
+        elif question == DISTURBANCE:
+            frame_control(x, given, u)
+            q.worst_disturbance = 0
+            outcome(q, u, INFINITY)
+            world_disturbance(x, setup.disturbance_values + q.worst_disturbance * DISTURBANCES, out)
+        else:
+            frame_control(x, given, u)
+            if is_safe(q, u, level):
+                memcpy(out, given, CONTROLS * sizeof(double))
+            else:
+                tell_control(q, best_control(q), out)

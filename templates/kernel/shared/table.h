@@ -1,0 +1,61 @@
+/* A table of data at one point: multilinear, and constant past the ends. */
+#pragma once
+#include <float.h>
+#include <math.h>
+#include "interface.h"
+#include "table_calls.h"
+
+#define TABLE_AXES ((int)(sizeof ((Table *)0)->axes / sizeof(TableAxis)))
+
+/* Where a coordinate lies: a share `t` of the way through a cell. */
+typedef struct { ptrdiff_t cell; double t; } Spot;
+
+static inline Spot spot_of(const TableAxis *axis, double x) {
+    const double *nodes = axis->nodes;
+    ptrdiff_t cell = 0;
+    x = fmin(fmax(x, nodes[0]), nodes[axis->cells]);
+    if (axis->scale) {
+        cell = fmin((x - nodes[0]) * axis->scale, axis->cells - 1);
+        while (nodes[cell] > x) cell--;
+        while (cell < axis->cells - 1 && nodes[cell + 1] <= x) cell++;
+    } else {
+        for (ptrdiff_t count = axis->cells; count > 1; count -= count / 2)
+            cell += nodes[cell + count / 2] <= x ? count / 2 : 0;
+    }
+    /* Only a node itself has the weight 0 or 1, and so is read with no rounding. */
+    double t = (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]);
+    return (Spot){cell, x == nodes[cell] || x == nodes[cell + 1] ? t : fmin(fmax(t, DBL_MIN), 1 - DBL_EPSILON)};
+}
+
+/* `size` gets the largest of the entries that are blended, or 0 if just one is read. */
+static inline double blend_entries(const Table *table, int axes, const Spot *spots, double *size) {
+    double corners[1 << TABLE_AXES], weights[TABLE_AXES];
+    ptrdiff_t offsets[1 << TABLE_AXES], start = 0;
+    int count = 1, moving = 0;
+    offsets[0] = 0, *size = 0;
+    for (int a = 0; a < axes; a++) {
+        start += (spots[a].cell + (spots[a].t == 1)) * table->axes[a].stride;
+        if (spots[a].t == 0 || spots[a].t == 1) continue;
+        for (int c = 0; c < count; c++) offsets[c + count] = offsets[c] + table->axes[a].stride;
+        weights[moving++] = spots[a].t, count *= 2;
+    }
+    corners[0] = table->values[start];
+    for (int c = 0; c < count && moving; c++) *size = fmax(*size, fabs(corners[c] = table->values[start + offsets[c]]));
+    while ((count >>= 1) && moving--)
+        for (int c = 0; c < count; c++) corners[c] += weights[moving] * (corners[c + count] - corners[c]);
+    return corners[0];
+}
+
+static __attribute__((unused)) double s_read_table(const Table *table, int axes, const double *point) {
+    Spot spots[TABLE_AXES];
+    double size;
+    for (int a = 0; a < axes; a++) {
+        const TableAxis *axis = table->axes + a;
+        double x = point[a];
+        if (!isfinite(x)) return NAN;
+        spots[a] = spot_of(axis, axis->period ? x - axis->period * floor((x - axis->nodes[0]) / axis->period) : x);
+    }
+    return blend_entries(table, axes, spots, &size);
+}
+
+TABLE_CALLS(double, s_)
