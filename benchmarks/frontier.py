@@ -86,8 +86,8 @@ def frontier() -> None:
         for grid in case.grids:
             theirs = [case.peer(grid, setting) for setting in SETTINGS]
             ours = [partial(solver.solve, grid, case.steps, threads=THREADS) for solver in solvers]
-            for contestant in theirs:
-                contestant()  # compiles it
+            for contestant in (*ours, *theirs) if not points else theirs:
+                contestant()  # loads or compiles it
             times, results = side_by_side(*ours, *theirs, rounds=1 if len(grid) > 2 else 3)
             wrong = [np.sum(verdicts(found, grid, case.states) != case.safe) for found in results]
             cells = (
@@ -114,4 +114,5 @@ def _draw(panel: Any, title: str, names: list[str], points: np.ndarray) -> None:
         panel.plot(times[1], wrong[1], "o", color=colour, markersize=8)
     panel.set(title=title, xlabel="time in s", xscale="log")
     panel.set_yscale("symlog", linthresh=1)
+    panel.set_ylim(-0.2, 2 * points[:, 1].max())
     panel.grid(alpha=0.3)

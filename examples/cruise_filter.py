@@ -37,5 +37,6 @@ if __name__ == "__main__":
     }
     for name, control in filters.items():
         play = solution.rollout([50, 5], control=control)
-        jumps = (abs(np.diff(play.controls[:, 0])) > 1).sum()
-        print(f"{name} keeps a gap of {play.states[:, 0].min():.1f} m, with {jumps} jumps of u")
+        first = np.argmax(play.controls[:, 0] < throttle)
+        gaps = play.states[:, 0]
+        print(f"{name} steps in at {gaps[first]:.0f} m, and keeps {gaps.min():.1f} m")

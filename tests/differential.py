@@ -33,8 +33,30 @@ def faults(seed):
 
 def _costs(draw, problem, grid, x, truth):
     solution = problem.solve(grid, draw.horizon, scheme=draw.scheme, dtype=draw.dtype, **BARE)
-    error = abs(solution.value(x.T) - truth).max() / np.ptp(truth)
-    return [f"the cost is off by {error:.1%}"] * bool(error > 0.01), f"cost within {error:.1e}"
+    value, spread = solution.value(x.T), np.ptp(truth[np.isfinite(truth)])
+    # A constraint makes the cost jump, so it is held between those of tighter and looser ones.
+    lean = CELLS * _cells(draw, solution.grid).max()
+    least, most = (draw.game_value(x, lean=side * lean) for side in (-1, 1))
+    if draw.model.modes and draw.is_guarded:
+        least, most = _between_shifts(draw, solution.grid, x)
+    with np.errstate(invalid="ignore"):
+        error = np.fmax(np.fmax(least - value, value - most), 0).max() / spread
+    line = f"cost within {error:.1e}, {np.isinf(truth).mean():.0%} infeasible"
+    return [f"the cost is off by {error:.1%}"] * bool(error > 0.01), line
+
+
+def _between_shifts(draw, grid, x):
+    z, cells = np.array(draw.invariants(np, x)), _cells(draw, grid)[:, None]
+    shifts = np.linspace(-CELLS, CELLS, 21)
+    values = [draw.game_value(draw.embedded((z + shift * cells).clip(0))) for shift in shifts]
+    return np.min(values, axis=0), np.max(values, axis=0)
+
+
+def _cells(draw, grid):
+    """The length of a cell along each axis, in plain units. It is 0 between modes."""
+    model = draw.model
+    scales = [scale for scale, _ in draw.units] if model.units else [1] * len(grid)
+    return np.array([a.spacing / scales[i] * (i not in model.modes) for i, a in enumerate(grid)])
 
 
 def _sets(draw, problem, grid, x, truth):
@@ -42,7 +64,7 @@ def _sets(draw, problem, grid, x, truth):
     proof = problem.solve(grid, draw.horizon, scheme="certified", **BARE)
     won, lost = proof.contains(x.T), proof.excludes(x.T)
     estimate = problem.solve(grid, draw.horizon, scheme=draw.scheme, dtype=draw.dtype, **BARE)
-    clear, called = _is_clear(draw, grid, x, truth), estimate.contains(x.T)
+    clear, called = _is_clear(draw, estimate.grid, x, truth), estimate.contains(x.T)
     for name, wrong in {
         "false proofs of a win": won & ~wins,
         "false proofs of a loss": lost & wins,
@@ -60,23 +82,11 @@ def _sets(draw, problem, grid, x, truth):
 
 def _is_clear(draw, grid, x, truth):
     """Whether the play keeps some cells from every boundary, or the verdict holds all around."""
-    model, z = draw.model, np.array(draw.invariants(np, x))
-    scales = [scale for scale, _ in draw.units] if model.units else [1] * len(grid)
-    cells = np.array(
-        [
-            a.spacing / s * (i not in model.modes)
-            for i, (a, s) in enumerate(zip(grid, scales, strict=True))
-        ]
-    )
-    clear = abs(truth) > CELLS * cells.max()
-    if not model.modes:
-        return clear
+    if not draw.model.modes:
+        return abs(truth) > CELLS * _cells(draw, grid).max()
     # A mode's set has no depth to measure.
-    clear[:] = True
-    for offset in np.linspace(-CELLS, CELLS, 21):
-        moved = (z + offset * cells[:, None]).clip(0)
-        clear &= (draw.game_value(draw.embedded(moved)) >= 0) == (truth >= 0)
-    return clear
+    least, most = _between_shifts(draw, grid, x)
+    return (least >= 0) == (most >= 0)
 
 
 def _lost_in_play(draw, solution, starts):
@@ -91,6 +101,9 @@ def _lost_in_play(draw, solution, starts):
             won |= alive & (goal >= -1e-9)
             if k < draw.horizon:
                 u = solution.control(x.T, k)
+                if draw.level is not None:
+                    is_last = (u == draw.model.controls[-1]).all(axis=1)
+                    alive &= ~is_last | (draw.offer(x, draw.model.controls[-1]) >= -1e-9)
                 w = listed[draw.random.integers(len(listed), size=len(u))]
                 w = solution.disturbance(x.T, u, k) if is_worst else w
                 x, passage, arrival = draw.step(x, u.T, w.T, k)

@@ -6,6 +6,7 @@ A model is a function of a library `f`, which is SymPy for the problem and NumPy
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -261,17 +262,57 @@ class Draw:
         more = np.random.default_rng([seed, 13])
         self.scheme = str(more.choice(["linear", "cubic"]))
         self.substeps = int(more.choice([1, 1, 2, 3])) if self.method else 1
+        more = np.random.default_rng([seed, 14])
+        # A table adds to the last rate, and the last control is offered only above a level.
+        knots = np.cumsum(more.uniform(0.4, 1.2, 7)) - 2.8
+        self.table = (knots, more.uniform(-0.3, 0.3, 7)) if more.random() < 0.4 else None
+        self.level = decimal(more, 0, 1.5, 2) + 0.003 if more.random() < 0.4 else None
+        self.is_guarded = self.kind == "minimize" and more.random() < 0.6
+        self.by_name = more.random() < 0.5
+        self.has_ball = self.family is orbiter and bool(self.method) and self.level is None
+        if self.has_ball:
+            model.controls = [(0, 0), (0.5, 0), (0, 0.5), (-0.5, 0), (0, -0.5)]
+        if self.family in (gearbox, portfolio):
+            self.table = None  # a gear must stay whole, and a table does not scale
+        if model.turn_back:
+            self.level = None  # it would be a condition on the control in the frame
 
     def __str__(self):
         steps = f"{self.horizon} x {self.substeps} steps of {self.method or 'a map'}"
-        return f"{self.family.__name__}, {self.kind}, {steps}, {self.scheme}"
+        parts = {
+            "table": self.table,
+            "admissible": self.level,
+            "guarded": self.is_guarded,
+            "ball": self.has_ball,
+        }
+        used = [name for name, part in parts.items() if part]
+        return ", ".join([self.family.__name__, self.kind, steps, self.scheme, *used])
 
     def plain(self, x):
         return [(xi - offset) / scale for xi, (scale, offset) in zip(x, self.units, strict=True)]
 
     def rates(self, f, x, u, w):
         rates = self.model.rates(f, self.plain(x), u, w)
+        if self.table:
+            rates[-1] = rates[-1] + self.read_table(f, self.gauge(f, x))
         return [scale * rate for rate, (scale, _) in zip(rates, self.units, strict=True)]
+
+    def gauge(self, f, x):
+        """An invariant that is no angle."""
+        return self.invariants(f, x)[int(self.model.ranges[0] == TURN)]
+
+    def read_table(self, f, z):
+        return self._table(z) if f is sp else np.interp(z, *self.table)
+
+    @cached_property
+    def _table(self):
+        return sg.Table([self.table[0]], self.table[1])
+
+    def offer(self, x, u):
+        """How far within the states at which the control is offered."""
+        if self.level is None or tuple(u) != self.model.controls[-1]:
+            return np.inf
+        return self.gauge(np, x) - self.level
 
     def invariants(self, f, x):
         return self.model.invariants(f, self.plain(x))
@@ -293,6 +334,13 @@ class Draw:
             "angles": [x[i] for i in model.angles],
             "time": k,
         }
+        if self.has_ball:
+            arguments["controls"] = {u: sg.Ball(0.5, 4)}
+        if self.level is not None:
+            is_other = sp.Or(
+                *(sp.Abs(ui - last) > 0.01 for ui, last in zip(u, model.controls[-1], strict=True))
+            )
+            arguments["admissible"] = is_other | (self.gauge(sp, x) >= self.level)
         exact = [sp.nsimplify(rate, rational=True) for rate in self.rates(sp, x, u, w)]
         rates = dict(zip(x, exact, strict=True))
         if self.method:
@@ -305,13 +353,18 @@ class Draw:
         big, small, other = (box.written(z, random) for box in (self.big, self.small, self.other))
         if self.until:
             other &= 0.1 * k <= round(0.1 * self.until, 1)
+        constraints = {"within": ~other} if self.is_guarded else {}
         objective = {
             "avoid": lambda: sg.Avoid(small | other),
             "reach": lambda: sg.Reach(small, avoid=other),
             "stay": lambda: sg.Stay(big & ~other),
             "final": lambda: sg.Stay(~other, final=small),
             "minimize": lambda: sg.Minimize(
-                self.cost(sp, x) + w[0] ** 2, self.cost(sp, x), 0.9, self.probabilities
+                self.cost(sp, x) + w[0] ** 2,
+                self.cost(sp, x),
+                0.9,
+                self.probabilities,
+                **constraints,
             ),
         }[self.kind]()
         return sg.Problem(system, objective, **(model.group(x, u, w) if model.group else {}))
@@ -322,7 +375,10 @@ class Draw:
         for i, (lo, hi) in enumerate(self.model.ranges):
             scale, offset = self.units[i] if self.model.units else (1, 0)
             if i in self.model.modes:
-                axes.append(sg.Axis(lo, hi, len(self.model.modes[i])))
+                modes = self.model.modes[i]
+                axes.append(
+                    sg.Axis.discrete(modes) if self.by_name else sg.Axis(lo, hi, len(modes))
+                )
             elif (lo, hi) == TURN:
                 start = self.random.choice([-np.pi, 0, 1])
                 axes.append(sg.Axis.periodic(start, start + 2 * np.pi, nodes // 2))
@@ -332,6 +388,8 @@ class Draw:
                 )  # a bearing is undefined at the origin
                 lo, hi = (lo, hi) if nodes > 200 else (-4.8, 4.8)
                 axes.append(sg.Axis(lo * scale + offset, hi * scale + offset, nodes))
+        if self.by_name and self.model.group is None:
+            return sg.Grid({f"x{i}": axis for i, axis in reversed(list(enumerate(axes)))})
         return sg.Grid(*axes)
 
     # The twin. States are arrays with a row for each coordinate.
@@ -383,24 +441,35 @@ class Draw:
             free, np.inf if last else -np.inf
         )
 
-    def game_value(self, x, k=0):
-        """By the whole game tree. For sets it is the play's depth: at least 0 for a win."""
+    def game_value(self, x, k=0, lean=0):
+        """By the whole game tree. For sets it is the play's depth: at least 0 for a win.
+
+        For a cost, each constraint is made tighter by `lean`.
+        """
         model, is_cost = self.model, self.kind == "minimize"
+        broken = np.where(self.is_guarded & (self.depths(x, k)[0] < lean), np.inf, 0)
         if k == self.horizon:
-            return self.cost(np, x) if is_cost else np.minimum(*self.depths(x, k))
+            return self.cost(np, x) + broken if is_cost else np.minimum(*self.depths(x, k))
         table = []
-        for u in model.controls:
-            u = model.turn_back(x, u) if model.turn_back else u
+        for listed in model.controls:
+            u, offer = (
+                model.turn_back(x, listed) if model.turn_back else listed,
+                self.offer(x, listed),
+            )
             table.append([])
             for w in model.disturbances:
                 following, passage, arrival = self.step(x, u, w, k)
-                value = self.game_value(following, k + 1)
-                table[-1].append(
-                    value if is_cost else np.maximum(arrival, np.minimum(passage, value))
-                )
+                value = self.game_value(following, k + 1, lean)
+                if is_cost:
+                    value = np.where(
+                        (offer < lean) | (self.is_guarded & (passage < lean)), np.inf, value
+                    )
+                else:
+                    value = np.minimum(offer, np.maximum(arrival, np.minimum(passage, value)))
+                table[-1].append(value)
         if not is_cost:
             allowed, goal = self.depths(x, k)
             return np.minimum(allowed, np.maximum(goal, np.min(table, axis=1).max(axis=0)))
         table = 0.9 * np.array(table) + np.square(model.disturbances)
         worst = table.max(axis=1) if self.probabilities is None else self.probabilities @ table
-        return self.cost(np, x) + worst.min(axis=0)
+        return self.cost(np, x) + worst.min(axis=0) + broken

@@ -137,3 +137,26 @@ print(solution.value([0, 0, 0, 0.7, 0.1, 3]))
     assert float(run(sys.executable, "-c", code, cwd=tmp_path / "site")) == game.value(
         [0, 0, 0, 0.7, 0.1, 3]
     )
+
+
+def test_a_generated_package_has_its_tables_and_its_constraints(tmp_path):
+    (tmp_path / "toll.py").write_text(
+        """
+import sympy as sp
+import symgen as sg
+x, u = sp.symbols("x u")
+toll = sg.Table([0, 4], [0, 8], name="toll")
+problem = sg.Problem(sg.System({x: x + u}, {u: [1, 2]}), sg.Minimize(toll(x)))
+options = {"outside": "unsafe"}
+"""
+    )
+    assert main(["generate", "toll.py", "-o", "folder"]) == 0
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    run(*pip, "--target", "site", "./folder")
+    code = """
+from toll_solver import Axis, Grid, solve
+for data in ({}, {"toll": [1, 1]}):
+    print(solve(Grid({"x": Axis(0, 4, 5)}), 2, data, "unsafe").values[0].tolist())
+"""
+    printed = run(sys.executable, "-c", code, cwd=tmp_path / "site").splitlines()
+    assert printed == ["[2.0, 6.0, 10.0, inf, inf]", "[2.0, 2.0, 2.0, inf, inf]"]

@@ -159,3 +159,18 @@ def test_a_table_of_distances_reaches_the_workers(client):
     local = two_boxes().solve(PLANE, 4, **options)
     spread = two_boxes().solve(PLANE, 4, client=client, blocks=(40, 30), **options)
     np.testing.assert_array_equal(spread.values, local.values)
+
+
+def test_a_guarded_cost_with_a_large_table_and_modes(client, tmp_path):
+    nodes = np.linspace(-5, 5, 50_001)
+    drag = sg.Table([nodes], np.sin(nodes))
+    steps = {x: x + sp.sqrt(u * (x + 3)) / 4 - drag(x) * y / 5, y: u}
+    system = sg.System(steps, {u: [0, 1, 3]}, admissible=u * (x + 3) >= 0)
+    solver = sg.Problem(system, sg.Minimize(1 + u, until=x >= 3, within=x <= 3.5)).compile("cubic")
+    grid = sg.Grid(sg.Axis(-5, 5, 101), sg.Axis.discrete([0, 1, 3]))
+    options = {"outside": {x: ("unsafe", "clamp")}, "audit": False}
+    here = solver.solve(grid, None, **options)
+    there = solver.solve(grid, None, client=client, blocks=(13, 2), store=tmp_path, **options)
+    assert here.converged and 0.1 < np.isinf(here.values).mean() < 0.6
+    np.testing.assert_array_equal(sg.load(tmp_path).values, here.values)
+    assert there.control([1, 1]) == here.control([1, 1])

@@ -99,11 +99,12 @@ def problem(objective):
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_kernels_build_with_no_warning(compiler, tmp_path, monkeypatch):
+    table = sg.Table([0, 1], [0, 1])
     engines = [
         engine_of(dubins.problem),
         engine_of(dubins.problem, "cubic"),
-        engine_of(problem(sg.Minimize((x - y) ** 2)), "nearest", "float64"),
-        engine_of(problem(sg.Reach(x > y)), "certified"),
+        engine_of(problem(sg.Minimize(table(x - y), within=x > y)), "nearest", "float64"),
+        engine_of(problem(sg.Reach(table(x - y))), "certified"),
     ]
     include = sysconfig.get_path("include")
     for engine, path in zip(engines, itertools.cycle(available_paths())):

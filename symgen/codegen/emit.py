@@ -70,7 +70,7 @@ def _point_functions(
         return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
     truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
-    truths += graphs.get("cost", ())[1:2]
+    truths += graphs["cost"][1:2] if program.is_cost else [ZERO, ZERO]
     return [
         function("reduce", "x", "rho(x)."),
         function(

@@ -61,30 +61,6 @@ class Axis:
         return bool(self.values)
 
     @property
-    def tolerance(self) -> float:
-        """How near a value of a discrete axis a number must be to count as that value."""
-        reach = max(abs(self.lo), abs(self.hi))
-        return min(2e-6 * reach, 0.1 * float(np.diff(self.values).min()))
-
-    def place_of(self, z: Any) -> Any:
-        """In cells from the lower end."""
-        if not self.values:
-            return (z - self.lo) / self.spacing
-        within = np.clip(z, self.lo, self.hi)
-        return np.interp(within, self.values, np.arange(self.n)) + (z - within) / self.spacing
-
-    def state_at(self, place: Any) -> Any:
-        """The inverse of `place_of`."""
-        if self.values:
-            within = np.clip(place, 0, self.cells)
-            return (
-                np.interp(within, np.arange(self.n), self.values) + (place - within) * self.spacing
-            )
-        # Weighing the ends puts a node that should be 0 on it.
-        z = (self.lo * (self.cells - place) + self.hi * place) / self.cells
-        return np.where(abs(z) < 1e-12 * self.spacing, 0, z)
-
-    @property
     def cells(self) -> int:
         return self.n if self.is_periodic else self.n - 1
 

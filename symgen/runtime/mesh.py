@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..common.grid import Axis, Grid
+from ..common.places import mode_tolerance
 from ..ir.interface import WORD, Verdict
 
 Box = tuple[slice, ...]
@@ -107,7 +108,7 @@ class Mesh(ABC):
             "slack": min(self.rounding(i), 0.01),
             "cells": self.cells(axis),
             "modes": len(axis.values),
-            "tolerance": axis.tolerance if axis.is_discrete else 0,
+            "tolerance": mode_tolerance(axis) if axis.is_discrete else 0,
             "size": self.shape[position],
             "stride": math.prod(self.shape[position + 1 :]),
             "edges": edges,

@@ -95,13 +95,19 @@ class Oracle:
                 f"{purpose} needs a problem that does not depend on the time, as the layers hold "
                 "just one deadline. Use Minimize(1, until=target)"
             )
-        steps = np.full(x.shape[:-1], np.inf)
-        for to_go in sorted((j for j in self.result.layers if j <= most), reverse=True):
-            wins = self.ask(Question.VALUE, to_go, 0, x, 1)[..., 0] <= 0
-            if not wins.any():
-                break
-            steps[wins] = to_go
-        return steps
+        # More steps never hurt, so each state's first layer is found by bisection.
+        kept = sorted(j for j in self.result.layers if j <= most)
+        lo, hi = np.zeros(x.shape[:-1], int), np.full(x.shape[:-1], len(kept))
+        while (is_open := lo < hi).any():
+            middle = np.where(is_open, np.where(hi == len(kept), hi - 1, (lo + hi) // 2), -1)
+            for index in np.unique(middle[is_open]):
+                rows = middle == index
+                wins = self.ask(Question.VALUE, kept[index], 0, x[rows], 1)[..., 0] <= 0
+                lo[rows], hi[rows] = (
+                    np.where(wins, lo[rows], index + 1),
+                    np.where(wins, index, hi[rows]),
+                )
+        return np.asarray(np.array([*kept, np.inf])[hi])
 
     def ask(
         self,

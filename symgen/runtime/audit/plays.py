@@ -71,12 +71,10 @@ class Player:
         plays["is_void"] = np.isinf(values)  # no policy is promised for an infeasible state
         plays["face"] = plays["blamed_face"] = -1
         plays["seed"] = np.arange(len(x), dtype=np.uint32) * np.uint32(2654435761)
-        smooth = job.probe.interpolated
-        trial = self._trial | {
-            "leeway": tuple(
-                leeway * job.grid.axes[i].spacing * (i in smooth) for i in job.mesh.order
-            )
-        }
+        # Where steps keep to the nodes, only rounding can take a play across a boundary.
+        cells = [1 if i in job.probe.interpolated else 1e-6 for i in range(len(job.grid))]
+        lengths = (leeway * cells[i] * job.grid.axes[i].spacing for i in job.mesh.order)
+        trial = self._trial | {"leeway": tuple(lengths)}
         takes_steps = most_steps > 0 and self.steps > 0
         for layers, count in self._stretches(x, plays, most_steps) if takes_steps else [([], 0)]:
             most = most_steps if count == self.steps else 2**60

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common.places import place_of
 from ...errors import SymgenError
 from ..job import Job
 from ..layers import write_layer
@@ -64,7 +65,7 @@ class RemoteLayer:
         for position, i in enumerate(mesh.order):
             axis, size = mesh.axis_fields(position), mesh.shape[position]
             turned = z[i] - axis["period"] * np.floor((z[i] - axis["turn"]) * axis["frequency"])
-            places = (mesh.grid.axes[i].place_of(turned) + 0.1 * bool(axis["modes"])).clip(
+            places = (place_of(mesh.grid.axes[i], turned) + 0.1 * bool(axis["modes"])).clip(
                 0, axis["cells"] - 0.5
             )
             nodes = places.astype(np.int64)[:, None] + ways

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.facts import FACTS, SIGNS
+from ...common.places import place_of
 from ...ir.input_tables import all_rows
 from ...ir.interpret import interpret
 from ...ir.program import Fact, Inputs
@@ -56,7 +57,7 @@ def broken_by_steps(probe: Probe) -> Iterator[str]:
         near = (random.random(SAMPLES) < 0.3) & (axis.lo <= 0 <= axis.hi)
         offsets = random.choice([-1, 1], near.sum()) * np.exp(random.uniform(-5, 2, near.sum()))
         row[near] = (
-            row[near] if axis.is_discrete else np.clip(offsets + axis.place_of(0), 0, axis.cells)
+            row[near] if axis.is_discrete else np.clip(offsets + place_of(axis, 0), 0, axis.cells)
         )
     point["k"] = [np.minimum(point["k"][0], (probe.horizon or 1) - 1)]
     before = probe.at(probe.graphs["lift"], places, point)

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...common.places import mode_tolerance, place_of
 from ...ir.interface import Outside
 from .probe import Probe
 
@@ -15,9 +16,9 @@ def is_off_modes(
 ) -> np.ndarray:
     """Beyond an end that has a rule, a number need not be one of the values."""
     axis = probe.grid.axes[index]
-    nearest = axis.nodes[np.rint(np.nan_to_num(axis.place_of(z))).clip(0, axis.cells).astype(int)]
+    nearest = axis.nodes[np.rint(np.nan_to_num(place_of(axis, z))).clip(0, axis.cells).astype(int)]
     is_ruled = np.where(z < axis.lo, rules[0], np.where(z > axis.hi, rules[1], Outside.CLAMP))
-    return (abs(z - nearest) > axis.tolerance) & (is_ruled == Outside.CLAMP)
+    return (abs(z - nearest) > mode_tolerance(axis)) & (is_ruled == Outside.CLAMP)
 
 
 def off_modes(probe: Probe, index: int, z: float) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...common.grid import Grid
+from ...common.places import place_of, state_at
 from ...common.table_data import TableData
 from ...ir.graph import Node
 from ...ir.input_tables import distinct_rows
@@ -70,10 +71,10 @@ class Probe:
         return places
 
     def states(self, places: Any) -> list[Any]:
-        return [axis.state_at(place) for axis, place in zip(self.grid, places, strict=True)]
+        return [state_at(axis, place) for axis, place in zip(self.grid, places, strict=True)]
 
     def places(self, states: Iterable[Any]) -> np.ndarray:
-        return np.array([axis.place_of(z) for axis, z in zip(self.grid, states, strict=True)])
+        return np.array([place_of(axis, z) for axis, z in zip(self.grid, states, strict=True)])
 
     def point(self, random: np.random.Generator, count: int = SAMPLES) -> Point:
         """All variables but the state: random inputs and steps, and margins that are not shaped."""

@@ -51,11 +51,13 @@ typedef struct {
 /* A control that one reply did not refute. */
 typedef struct { vec worst; ptrdiff_t control; } Survivor;
 
-/* What a guarded cost keeps beside its values: see guarded.h. */
+/* What a control comes to under a guarded cost, against all disturbances. `stage` is a part of `cost`. */
+typedef struct { vec cost, stage, margin; } Prospect;
+
+/* See guarded.h. `current` is the control that is being looked at. */
 typedef struct {
     vec allowed, goal;
-    vec margin, safest_cost; /* the least margin of the controls so far, and that control's cost */
-    vec worst_margin;        /* of the control that is being looked at */
+    Prospect current, safest, cheapest;
 } Guard;
 
 /* The order of the fields keeps what the innermost loop uses close together. */

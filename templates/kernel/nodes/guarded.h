@@ -2,7 +2,7 @@
  * and Guzzella, 2013).
  *
  * Each node has a margin, which is that of the game of keeping the constraints, and a cost. The cost
- * is the least among the controls whose margin is at most 0. If there is none, it is that of the
+ * is the least among the controls whose margin is at most 0. If there is none, it rests on the
  * control with the least margin. So it stays finite across the boundary, and can be interpolated.
  */
 #pragma once
@@ -15,13 +15,15 @@ INLINE int queue_pairs(Backup *s) {
 }
 
 INLINE void begin_control(Backup *s) {
-    s->worst = splat(EXPECTATION ? 0 : -INFINITY), s->guard.worst_margin = splat(-INFINITY);
+    vec none = splat(EXPECTATION ? 0 : -INFINITY);
+    s->guard.current = (Prospect){none, none, splat(-INFINITY)};
 }
 
 INLINE int begin_search(Backup *s, vec allowed, vec goal) {
     Guard *guard = &s->guard;
-    guard->allowed = allowed, guard->goal = goal, guard->margin = s->best = splat(INFINITY);
-    guard->safest_cost = splat(0), s->floor = splat(-INFINITY), s->tried = 0;
+    guard->allowed = allowed, guard->goal = goal;
+    guard->safest = guard->cheapest = (Prospect){splat(INFINITY), splat(0), splat(INFINITY)};
+    s->best = splat(INFINITY), s->floor = splat(-INFINITY), s->tried = 0;
     s->idle = bits(below(splat(0), allowed)) | bits(at_most(goal, splat(0)));
     begin_control(s);
     return s->watch || s->task->out ? queue_pairs(s) : 0;
@@ -40,25 +42,42 @@ INLINE Entry read_pair(Backup *s, int i) {
     return (Entry){choose(is_number(cost), cost, splat(0)), margin};
 }
 
+INLINE Prospect choose_prospect(mask m, Prospect a, Prospect b) {
+    return (Prospect){choose(m, a.cost, b.cost), choose(m, a.stage, b.stage), choose(m, a.margin, b.margin)};
+}
+
 INLINE void end_control(Backup *s) {
     Guard *guard = &s->guard;
-    s->best = choose(at_most(guard->worst_margin, splat(0)), lesser(s->best, s->worst), s->best);
-    vec of_equals = choose(equal(guard->worst_margin, guard->margin), lesser(s->worst, guard->safest_cost), guard->safest_cost);
-    guard->safest_cost = choose(below(guard->worst_margin, guard->margin), s->worst, of_equals);
-    guard->margin = lesser(guard->margin, guard->worst_margin);
+    Prospect own = guard->current, safest = guard->safest;
+    s->best = choose(at_most(own.margin, splat(0)), lesser(s->best, own.cost), s->best);
+    mask is_safer = below(own.margin, safest.margin) | (equal(own.margin, safest.margin) & below(own.cost, safest.cost));
+    guard->safest = choose_prospect(is_safer, own, safest);
+    guard->cheapest = choose_prospect(below(own.cost, guard->cheapest.cost), own, guard->cheapest);
     begin_control(s);
 }
 
+/* The safest control's cost alone has a kink at the boundary, which interpolation turns into a gain
+ * at every step along it. So the margin that is lacking is paid for, at the price at which the
+ * cheapest control sells it. To charge more than one step's stage cost would be unstable. */
+INLINE vec infeasible_cost(const Guard *guard) {
+    Prospect safest = guard->safest, cheapest = guard->cheapest;
+    vec sold = cheapest.margin - safest.margin, price = lesser(safest.cost - cheapest.cost, safest.stage - cheapest.stage);
+    vec share = choose(below(splat(0), sold), lesser(safest.margin / sold, splat(1)), splat(0));
+    return madd(share, greater(price, splat(0)), safest.cost);
+}
+
 INLINE int continue_search(Backup *s, int count) {
+    Prospect *own = &s->guard.current;
     for (int i = 0; i < count && s->task->previous; i++) {
         ptrdiff_t w = (size_t)s->queue[i] % DISTURBANCE_ROWS;
         double chance = EXPECTATION ? s->setup->probabilities[w] : 1;
         Entry pair = read_pair(s, i);
-        s->worst = EXPECTATION ? madd(splat(chance), pair.cost, s->worst) : greater(s->worst, pair.cost);
-        if (chance) s->guard.worst_margin = greater(s->guard.worst_margin, pair.margin);
+        own->cost = EXPECTATION ? madd(splat(chance), pair.cost, own->cost) : greater(own->cost, pair.cost);
+        own->stage = EXPECTATION ? madd(splat(chance), s->batch[i].value, own->stage) : greater(own->stage, s->batch[i].value);
+        if (chance) own->margin = greater(own->margin, pair.margin);
         if (w == DISTURBANCE_ROWS - 1) end_control(s);
     }
-    if (s->tried == PAIRS) s->best = choose(at_most(s->guard.margin, splat(0)), s->best, s->guard.safest_cost);
+    if (s->tried == PAIRS) s->best = choose(at_most(s->guard.safest.margin, splat(0)), s->best, infeasible_cost(&s->guard));
     return queue_pairs(s);
 }
 
@@ -67,7 +86,7 @@ INLINE void end_at(Backup *s, vec allowed, vec goal, vec final) {
     mask has_stopped = at_most(greater(allowed, goal), splat(0));
     s->guard.allowed = s->setup->depth ? allowed : choose(has_stopped, allowed, splat(-INFINITY));
     s->guard.goal = s->setup->depth ? goal : greater(allowed, goal);
-    s->guard.margin = s->setup->depth ? splat(s->setup->depth) : final;
+    s->guard.safest.margin = s->setup->depth ? splat(s->setup->depth) : final;
 }
 
 /* How near the nodes are to the faces beyond which all is infeasible. */
@@ -99,7 +118,7 @@ INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec cost) {
     if (!s->task->out) return;
     mask has_stopped = at_most(guard->goal, splat(0));
     vec stop = s->setup->depth ? choose(has_stopped, splat(-s->setup->depth), splat(INFINITY)) : guard->goal;
-    vec margin = lesser(stop, guard->margin);
+    vec margin = lesser(stop, guard->safest.margin);
     if (s->outside != CLAMP) margin = greater(margin, choose(has_stopped, margin, face_margin(s)));
     margin = greater(margin, guard->allowed) + 0;
     mask feasible = at_most(margin, splat(0));

@@ -15,7 +15,8 @@ cdef void slopes(Query *q, double *out) noexcept nogil:
     cdef double position, down, up, margin, below, above, here = read_beside(q, q.z, 0, 0, &margin)
     cdef int a
     for a in range(AXES):
-        axis, down, up = &q.setup.axes[a], 0.5, 0.5
+        axis = &q.setup.axes[a]
+        down = up = 0.5
         position = (q.z[axis.coordinate] - axis.lo) * axis.scale
         if axis.modes:
             out[axis.coordinate] = 0
