@@ -12,6 +12,17 @@ import symgen as sg
 
 Peer = Callable[[], np.ndarray]
 NOTHING = np.zeros((0, 0, 0))
+# The examples that `numba_example` solves.
+IN_NUMBA = (
+    "air3d",
+    "formation",
+    "galilean",
+    "mri",
+    "pursuit_2d",
+    "pursuit_3d",
+    "solvency",
+    "three_cars",
+)
 
 
 def _stepping(

@@ -65,7 +65,7 @@ def examples() -> None:
         "ratio",
         "Numba's compile",
     )
-    for name in sorted(path.stem for path in EXAMPLES.glob("*.py") if path.stem != "dubins"):
+    for name in peers.IN_NUMBA:
         example = importlib.import_module(name)
         solver, grid, options = (
             example.problem.compile(),

@@ -187,11 +187,11 @@ def test_under_address_sanitizer():
         "ASAN_OPTIONS": "detect_leaks=0",
     }
     chosen = (
-        "wild or 2-37 or 2-45 or (vector_path and float32 and not portable) or periodic_wrapping"
+        "wild or 2-45 or (vector_path and float32 and avx512) or periodic_wrapping"
+        " or read_as_scipy or (plain_recursion and cubic)"
     )
-    files = [
-        ROOT / "tests" / name for name in ("test_kernels.py", "test_certified.py", "test_cubic.py")
-    ]
+    names = ("kernels", "certified", "cubic", "tables", "constraints")
+    files = [ROOT / "tests" / f"test_{name}.py" for name in names]
     assert " passed" in run(
         sys.executable, "-m", "pytest", "-q", "-k", chosen, *files, env=environment
     )

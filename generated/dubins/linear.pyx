@@ -26,7 +26,10 @@ cdef extern from *:
     #define AXES 3
     #define REACH 0
     #define SUBSTEPS 1
-    #define LOOKS_BETWEEN 0
+    #define HAS_PASSAGE 0
+    #define OFFERS 0
+    #define GUARDED 0
+    #define HAS_GOAL 0
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -37,11 +40,15 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
+    #define DISCOUNT_VARIES 0
+    #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
     """
 
 include "interface.pxi"
 include "queries.pxi"
+include "policy.pxi"
+include "answers.pxi"
 include "nodes.pxi"
 include "plays.pxi"
 include "binding.pxi"
@@ -241,8 +248,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, and then the other fields of a Pair."""
     cdef double ratio_0 = w[0] * sin(w[1]) / p[0]
     cdef double sin_1 = sin(ratio_0)
     cdef double sum_2 = z[1] + u[0] * sin(z[2])
@@ -257,21 +264,25 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[2] = ratio_8 + z[2] - ratio_0
     out[3] = 0.0
     out[4] = 1.0
-    out[5] = -1e+30
-    out[6] = 1e+30
+    out[5] = 1.0
+    out[6] = -1e+30
+    out[7] = 1e+30
+    out[8] = 1.0
 
 
-cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay; the goal, or else the last set or cost."""
+cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Whether z is in each set; of a cost, then its last one."""
     cdef double sum_0 = s_square(z[1]) + s_square(z[0])
     cdef double sqrt_1 = sqrt(sum_0)
     cdef double sum_2 = 0.25 * sqrt(2.0) + 0.25 * sqrt(6.0)
     cdef double min_3 = s_min(s_le(sqrt_1, 0.5), s_le(sum_2, z[0] / sqrt_1))
     out[0] = 1.0 - min_3
     out[1] = 1.0 - min_3
+    out[2] = 0.0
+    out[3] = 0.0
 
 
-cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double sum_0 = x[0] + w[0] * cos(x[2])
     cdef double sum_1 = x[1] + w[0] * sin(x[2])

@@ -25,7 +25,10 @@ cdef extern from *:
     #define AXES 3
     #define REACH 1
     #define SUBSTEPS 1
-    #define LOOKS_BETWEEN 0
+    #define HAS_PASSAGE 0
+    #define OFFERS 0
+    #define GUARDED 0
+    #define HAS_GOAL 1
     #define STATES 6
     #define CONTROLS 4
     #define DISTURBANCES 0
@@ -36,11 +39,15 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
+    #define DISCOUNT_VARIES 0
+    #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
     """
 
 include "interface.pxi"
 include "queries.pxi"
+include "policy.pxi"
+include "answers.pxi"
 include "nodes.pxi"
 include "plays.pxi"
 include "binding.pxi"
@@ -280,8 +287,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, and then the other fields of a Pair."""
     cdef double product_0 = 0.2 * (u[1] * u[0])
     cdef double cos_1 = cos(product_0)
     cdef double product_2 = 0.2 * (u[2] * cos(z[2]))
@@ -297,12 +304,14 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[2] = sum_9 - product_0
     out[3] = 0.0
     out[4] = 1.0
-    out[5] = -1e+30
-    out[6] = 1e+30
+    out[5] = 1.0
+    out[6] = -1e+30
+    out[7] = 1e+30
+    out[8] = 1.0
 
 
-cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay; the goal, or else the last set or cost."""
+cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -319,9 +328,11 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     cdef double min_13 = s_min(s_le(0.955336489125606, cos(z[2])), at_most_12)
     out[0] = 1.0 - at_most_7
     out[1] = min_13
+    out[2] = 0.0
+    out[3] = 0.0
 
 
-cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.2 * share
     cdef double product_1 = product_0 * (u[0] * cos(x[2]))

@@ -20,7 +20,10 @@ cdef extern from *:
     #define AXES 2
     #define REACH 0
     #define SUBSTEPS 1
-    #define LOOKS_BETWEEN 0
+    #define HAS_PASSAGE 0
+    #define OFFERS 0
+    #define GUARDED 0
+    #define HAS_GOAL 0
     #define STATES 4
     #define CONTROLS 1
     #define DISTURBANCES 1
@@ -31,11 +34,15 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b11
     #define COSTS 0
+    #define DISCOUNT_VARIES 0
+    #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
     """
 
 include "interface.pxi"
 include "queries.pxi"
+include "policy.pxi"
+include "answers.pxi"
 include "nodes.pxi"
 include "plays.pxi"
 include "binding.pxi"
@@ -145,8 +152,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[1] = x[3] - x[1]
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = z[1] + 0.1 * w[0]
     cdef double sum_1 = z[1] + 0.05 * w[0]
     cdef double sum_2 = z[1] + sum_0 + 2.0 * (sum_1 + sum_1)
@@ -158,18 +165,22 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[1] = sum_0 - product_3
     out[2] = 0.0
     out[3] = 1.0
-    out[4] = -1e+30
-    out[5] = 1e+30
+    out[4] = 1.0
+    out[5] = -1e+30
+    out[6] = 1e+30
+    out[7] = 1.0
 
 
-cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay; the goal, or else the last set or cost."""
+cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Whether z is in each set; of a cost, then its last one."""
     cdef double min_0 = s_min(s_le(1.0, z[0]), s_le(z[0], 5.0))
     out[0] = min_0
     out[1] = min_0
+    out[2] = 0.0
+    out[3] = 0.0
 
 
-cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.1 * share
     cdef double sum_1 = x[1] + (x[1] + product_0 * u[0])

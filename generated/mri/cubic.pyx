@@ -32,7 +32,10 @@ cdef extern from *:
     #define AXES 5
     #define REACH 0
     #define SUBSTEPS 1
-    #define LOOKS_BETWEEN 0
+    #define HAS_PASSAGE 0
+    #define OFFERS 0
+    #define GUARDED 0
+    #define HAS_GOAL 0
     #define STATES 6
     #define CONTROLS 9
     #define DISTURBANCES 0
@@ -43,11 +46,15 @@ cdef extern from *:
     #define STENCIL 4
     #define AFFINE_AXES 0b100
     #define COSTS 1
+    #define DISCOUNT_VARIES 0
+    #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
     """
 
 include "interface.pxi"
 include "queries.pxi"
+include "policy.pxi"
+include "answers.pxi"
 include "nodes.pxi"
 include "plays.pxi"
 include "binding.pxi"
@@ -85,7 +92,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    s.discount = splat(1.0)
+    s.discounts[0] = splat(1.0)
     for block in range(s.blocks):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.7451888170134805) * get(row, SLOT_U_U_13)
@@ -218,7 +225,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
                     minus_0 = -v_square(z_q_x)
                     for vector in range(enter_row(&s)):
                         z_q_y = enter_lanes(&s, vector)
-                        last_value = penalty(&s, 1, minus_0 - v_square(z_q_y))
+                        last_value = penalty(&s, 0, minus_0 - v_square(z_q_y))
                         leave_lanes(&s, vector, last_value)
                     leave_row(&s)
     end(&s)
@@ -240,8 +247,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[4] = x[5]
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, and then the other fields of a Pair."""
     cdef double product_0 = 0.7451888170134805 * u[2]
     cdef double product_1 = 0.10836802322189586 * u[1]
     cdef double sum_2 = product_0 * z[1] + product_1 * z[0]
@@ -273,18 +280,22 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[4] = sum_22 + product_8 * z[3]
     out[5] = difference_23
     out[6] = 1.0
-    out[7] = -1e+30
-    out[8] = 1e+30
+    out[7] = 1.0
+    out[8] = -1e+30
+    out[9] = 1e+30
+    out[10] = 1.0
 
 
-cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay; the goal, or else the last set or cost."""
+cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Whether z is in each set; of a cost, then its last one."""
     cdef double difference_0 = -s_square(z[2]) - s_square(z[3])
     out[0] = 1.0
-    out[1] = difference_0
+    out[1] = 0.0
+    out[2] = 1.0
+    out[3] = difference_0
 
 
-cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.7451888170134805 * u[2]
     cdef double product_1 = 0.10836802322189586 * u[0]

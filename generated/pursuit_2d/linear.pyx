@@ -23,7 +23,10 @@ cdef extern from *:
     #define AXES 3
     #define REACH 0
     #define SUBSTEPS 1
-    #define LOOKS_BETWEEN 0
+    #define HAS_PASSAGE 0
+    #define OFFERS 0
+    #define GUARDED 0
+    #define HAS_GOAL 0
     #define STATES 4
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -34,11 +37,15 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
+    #define DISCOUNT_VARIES 0
+    #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
     """
 
 include "interface.pxi"
 include "queries.pxi"
+include "policy.pxi"
+include "answers.pxi"
 include "nodes.pxi"
 include "plays.pxi"
 include "binding.pxi"
@@ -224,8 +231,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = difference_4
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = u[0] + z[0]
     cdef double sum_1 = s_square(u[1]) + s_square(sum_0)
     cdef double sum_2 = w[0] + z[1]
@@ -239,12 +246,14 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[2] = difference_7
     out[3] = 0.0
     out[4] = 1.0
-    out[5] = -1e+30
-    out[6] = 1e+30
+    out[5] = 1.0
+    out[6] = -1e+30
+    out[7] = 1e+30
+    out[8] = 1.0
 
 
-cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay; the goal, or else the last set or cost."""
+cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_x = s_square(z[0])
     cdef double abs_z_x = s_abs(z[0])
     cdef double product_2 = s_abs(2.0 * z[0]) * abs_z_x
@@ -260,9 +269,11 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     cdef double below_12 = s_lt(0.16 - (square_z_y_2 + square_7), minus_11)
     out[0] = s_min(at_most_4, below_12)
     out[1] = s_min(at_most_4, below_12)
+    out[2] = 0.0
+    out[3] = 0.0
 
 
-cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]
     out[1] = u[1] + x[1]

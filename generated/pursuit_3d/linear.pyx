@@ -33,7 +33,10 @@ cdef extern from *:
     #define AXES 3
     #define REACH 0
     #define SUBSTEPS 1
-    #define LOOKS_BETWEEN 0
+    #define HAS_PASSAGE 0
+    #define OFFERS 0
+    #define GUARDED 0
+    #define HAS_GOAL 0
     #define STATES 9
     #define CONTROLS 3
     #define DISTURBANCES 6
@@ -44,11 +47,15 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
+    #define DISCOUNT_VARIES 0
+    #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
     """
 
 include "interface.pxi"
 include "queries.pxi"
+include "policy.pxi"
+include "answers.pxi"
 include "nodes.pxi"
 include "plays.pxi"
 include "binding.pxi"
@@ -264,8 +271,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = sqrt(sum_18)
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, and then the other fields of a Pair."""
     cdef double difference_0 = w[2] - u[2]
     cdef double difference_1 = w[1] - u[1]
     cdef double difference_2 = w[0] + z[0] - u[0]
@@ -290,12 +297,14 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[2] = sqrt(sum_18)
     out[3] = 0.0
     out[4] = 1.0
-    out[5] = -1e+30
-    out[6] = 1e+30
+    out[5] = 1.0
+    out[6] = -1e+30
+    out[7] = 1e+30
+    out[8] = 1.0
 
 
-cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay; the goal, or else the last set or cost."""
+cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_p_1 = s_square(z[0])
     cdef double product_1 = s_abs(2.0 * z[0]) * s_abs(z[0])
     cdef double sum_2 = s_abs(square_z_p_1) + product_1 + 0.25
@@ -308,9 +317,11 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     cdef double at_most_9 = s_le(square_z_q_1 + square_z_q_2 - 0.25, 1.7763568394002505e-15 * (sum_8 + 0.25))
     out[0] = 1.0 - s_max(at_most_3, at_most_9)
     out[1] = 1.0 - s_max(at_most_3, at_most_9)
+    out[2] = 0.0
+    out[3] = 0.0
 
 
-cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]
     out[1] = u[1] + x[1]

@@ -30,7 +30,10 @@ cdef extern from *:
     #define AXES 6
     #define REACH 0
     #define SUBSTEPS 1
-    #define LOOKS_BETWEEN 0
+    #define HAS_PASSAGE 0
+    #define OFFERS 0
+    #define GUARDED 0
+    #define HAS_GOAL 0
     #define STATES 9
     #define CONTROLS 1
     #define DISTURBANCES 2
@@ -41,11 +44,15 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b110011
     #define COSTS 0
+    #define DISCOUNT_VARIES 0
+    #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
     """
 
 include "interface.pxi"
 include "queries.pxi"
+include "policy.pxi"
+include "answers.pxi"
 include "nodes.pxi"
 include "plays.pxi"
 include "binding.pxi"
@@ -274,8 +281,8 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[5] = x[8] - x[2]
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, the stage cost, the discount, the passage and the arrival."""
+cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The reduced dynamics, and then the other fields of a Pair."""
     cdef double product_0 = 0.25 * u[0]
     cdef double cos_1 = cos(product_0)
     cdef double sum_2 = z[0] + 0.2 * cos(z[2])
@@ -299,12 +306,14 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[5] = difference_14
     out[6] = 0.0
     out[7] = 1.0
-    out[8] = -1e+30
-    out[9] = 1e+30
+    out[8] = 1.0
+    out[9] = -1e+30
+    out[10] = 1e+30
+    out[11] = 1.0
 
 
-cdef inline void truths(const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Where to stay; the goal, or else the last set or cost."""
+cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -319,9 +328,11 @@ cdef inline void truths(const double *z, const double *p, double k, double *out)
     cdef double at_most_11 = s_le(square_z_x_3 + square_z_y_3 - 1.0, 1.7763568394002505e-15 * (sum_10 + 1.0))
     out[0] = 1.0 - s_max(at_most_5, at_most_11)
     out[1] = 1.0 - s_max(at_most_5, at_most_11)
+    out[2] = 0.0
+    out[3] = 0.0
 
 
-cdef inline void substep(const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.25 * share
     cdef double sum_1 = x[0] + product_0 * cos(x[2])

@@ -147,7 +147,7 @@ def _solve_flags(parser: Any) -> None:
         type=_axis,
         action="append",
         metavar="LO:HI:N[:periodic]",
-        help="one for each coordinate, such as 0:2pi:50:periodic",
+        help="one for each coordinate, such as 0:2pi:50:periodic, or 1,2,5 for modes",
     )
     flags.add_argument(
         "--nodes", type=int, nargs="+", metavar="N", help="other sizes for the model's grid"

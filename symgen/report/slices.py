@@ -13,7 +13,7 @@ from .view import COMPUTED, GIVEN, View, finish, new_figure
 def draw(view: View, path: Any, k: int) -> Any:
     places = [view.held_at({view.loose[0]: node}) for node in view.panels] or [view.held_at()]
     slices = [view.values(k, held) for held in places]
-    rows, columns = (2, 2) if len(places) > 2 else (1, len(places))
+    rows, columns = (2, 2) if len(places) > 3 else (1, len(places))
     width, height = (7.2, 5) if len(places) == 1 else (9, 1.5 + 2.6 * rows)
     # Fixed margins, in inches: an automatic layout takes longer than the solve.
     figure = new_figure(path, (width, height), layout="none")
