@@ -140,6 +140,7 @@ def test_rotation_agrees_with_the_unreduced_problem_also_at_the_origin():
 
 
 @small_grid
+@pytest.mark.slow
 def test_scaling_agrees_with_the_unreduced_problem():
     states = np.random.default_rng(0).uniform([0.9, 0.2, 0], [1.1, 1.2, 0.6], (2000, 3))
     full = sg.Problem(solvency.system, solvency.problem.objective).compile()
@@ -160,6 +161,7 @@ def unit(vectors):
 
 @small_grid
 @beyond_grid
+@pytest.mark.slow
 def test_rigid_motions_of_space_agree_with_the_game_tree():
     def step(states, evasion, chase):
         e, p, q = np.split(states, 3, axis=1)
@@ -188,6 +190,7 @@ def test_rigid_motions_of_space_agree_with_the_game_tree():
 
 
 @small_grid
+@pytest.mark.slow
 def test_rotated_inputs_agree_with_the_game_tree():
     def step(states, *moves):
         points = states[:, ::2] + 1j * states[:, 1::2]

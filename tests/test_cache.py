@@ -31,6 +31,7 @@ def logging_compiler(tmp_path):
     return script, lambda: len((tmp_path / "log").read_text())
 
 
+@pytest.mark.slow
 def test_a_killed_build_then_eight_at_once_then_a_damaged_entry(tmp_path, logging_compiler):
     compiler, builds = logging_compiler
     folder = tmp_path / "a cache"

@@ -146,6 +146,7 @@ def test_a_worker_that_is_killed_is_made_up_for(game, monkeypatch):
     np.testing.assert_array_equal(solution.values, game.values)
 
 
+@pytest.mark.slow
 def test_a_layer_larger_than_a_workers_memory():
     grid, limit = resized(dubins.grid, 402, 401, 700), 400_000_000
     expected = dubins.problem.solve(grid, 1).values[0]

@@ -125,6 +125,7 @@ def test_a_large_game_is_searched_to_the_same_values():
 
 
 @pytest.mark.parametrize("scheme", ["nearest", "linear"])
+@pytest.mark.slow
 def test_the_reduced_and_the_full_solution_are_equal(scheme):
     system = sg.System({x: x + u, y: y + w}, {u: [-1, 0, 1]}, {w: [-2, 0, 2]})
     apart = sg.Avoid(sp.Abs(y - x) - 1.5)
@@ -176,6 +177,7 @@ def test_wild_successors_and_queries_stay_in_bounds():
             solver.solve(grid, 2, parameters={a: scale})
 
 
+@pytest.mark.slow
 def test_under_address_sanitizer():
     library = run(tool("gcc"), "-print-file-name=libasan.so").strip()
     if not os.path.isabs(library):

@@ -30,7 +30,13 @@ PRINTS = {
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+    "path",
+    [
+        pytest.param(
+            path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in ("mri", "three_cars"))
+        )
+        for path in sorted((ROOT / "examples").glob("*.py"))
+    ],
 )
 def test_an_example_runs(path, tmp_path):
     assert PRINTS[path.stem] in run(

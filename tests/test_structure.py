@@ -97,7 +97,7 @@ def problem(objective):
     return sg.Problem(system, objective, sg.groups.translations([x, y]))
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize("compiler", ["gcc", pytest.param("clang", marks=pytest.mark.slow)])
 def test_kernels_build_with_no_warning(compiler, tmp_path, monkeypatch):
     table = sg.Table([0, 1], [0, 1])
     engines = [
