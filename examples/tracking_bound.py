@@ -1,4 +1,4 @@
-"""FaSTrack (Herbert and others, 2017): how closely a double integrator can follow a planner.
+"""FaSTrack: how closely a double integrator can follow a planner.
 
 The planner moves at any speed up to b, and the tracker accelerates by up to a. For each bound on
 the error, the kernel is the set from which that bound can be kept for ever. The least bound with

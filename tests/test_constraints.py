@@ -14,7 +14,7 @@ RANDOM = np.random.default_rng(0)
 
 
 def test_a_fishery_keeps_its_final_stock_at_the_known_cost(tmp_path):
-    """Sundstrom, Ambuhl and Guzzella (2010): fish at 500, and let the stock grow at the end."""
+    """The best is to fish at 500, where growth is fastest, and let the stock grow at the end."""
     rates = {x: 0.02 * (x - x**2 / 1000) - u * x / 1000}
     system = sg.System.from_ode(rates, 0.2, {u: sg.Interval(0, 10, 20)}, method="euler")
     problem = sg.Problem(system, sg.Minimize(-0.2 * u * x / 1000, final=x >= 750))
