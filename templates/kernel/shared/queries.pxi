@@ -101,7 +101,7 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
         if pair.arrival <= 0:
             q.margin = -q.setup.depth if q.setup.depth else pair.arrival
             return pair.stage
-        q.margin = fmax(pair.passage, q.margin + (doubt(q, pair.z) if q.is_wary else 0))
+        q.margin = max(pair.passage, q.margin + (doubt(q, pair.z) if q.is_wary else 0))
     elif HAS_PASSAGE:
         value = fmin(pair.arrival, fmax(pair.passage, value))
     return pair.stage + pair.discount * value
@@ -124,9 +124,9 @@ cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
             return value
         if badness(q, value) > worst:
             worst, q.worst_disturbance = badness(q, value), w
-        most = fmax(most, value)
+        most = max(most, value)  # fmax is a call, which is slow after wide vector code
         if not setup.probabilities or setup.probabilities[w]:
-            margin = fmax(margin, q.margin)
+            margin = max(margin, q.margin)
         if setup.probabilities:
             mean += setup.probabilities[w] * q.pair.chance * value
         elif most >= enough:
