@@ -2,68 +2,154 @@
 
 import pickle
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache as memoize
 
 import sympy as sp
 
 from . import cache
 from .common.stages import stage
-from .errors import warn
-from .model.statement import Statement
+from .errors import NotInvariantError, warn
+from .ir.reflection import Reflection
+from .model.mirror_maps import Mirror, as_text
+from .model.statement import Statement, Symmetry
 from .resources import PACKAGE
+from .symmetry.attitude_chart import charted
+from .symmetry.attitude_checks import check_attitudes, signed_attitudes
 from .symmetry.cartan_frame import Frame, trivial_frame
-from .symmetry.claims import CHECKED, Invariance
+from .symmetry.claims import CHECKED, PROVED, Claim, Invariance
+from .symmetry.deadline import in_time
 from .symmetry.derive import derive_frame, group_of
-from .symmetry.invariance import check_invariance
+from .symmetry.discovery.group_search import find_group
+from .symmetry.discovery.mirror_search import find_mirrors
+from .symmetry.invariance import group_claims, upheld
+from .symmetry.judge import Judge
+from .symmetry.mirror_claims import mirror_claims
+from .symmetry.reflections import Reducer
+from .symmetry.scales import value_factor, with_scale
 
 
-def derive(statement: Statement) -> tuple[Frame, Invariance]:
-    symmetry = statement.symmetry
-    if symmetry is None:
-        return trivial_frame(statement.system.state), Invariance()
-    folder, key = cache.cache_folder() / "derivations", _key(statement)
+@dataclass(frozen=True)
+class Derivation:
+    symmetry: Symmetry | None
+    frame: Frame
+    invariance: Invariance
+    verbs: tuple[str, ...] = ()  # for each parameter of a group that was searched for
+    mirrors: tuple[tuple[Mirror, Reflection | None], ...] = ()
+
+
+def derive(statement: Statement) -> Derivation:
+    system = statement.system
+    if not (
+        statement.symmetry or statement.seeks_group or statement.mirrors != () or system.attitudes
+    ):
+        return Derivation(None, trivial_frame(system.state), Invariance())
+    folder, key, found = cache.cache_folder() / "derivations", _key(statement), None
     # The cache is the user's own, and holds compiled code too, so pickle adds no risk here.
     with (
         stage("look for the frame and its proof in the cache"),
         suppress(OSError, pickle.UnpicklingError),
     ):
         if path := cache.find(folder, key, ".pickle"):
-            return pickle.loads(path.read_bytes())
+            found = pickle.loads(path.read_bytes())
+    if found is None:
+        found = in_time("the derivation", lambda: _with_mirrors(statement, _of_group(statement)))
+        # A proof that only ran out of time must get another chance.
+        if all(claim.verdict == PROVED or claim.is_rounding for claim in found.invariance):
+            with suppress(OSError):
+                cache.put(folder, key, ".pickle", pickle.dumps(found))
+    doubtful = (c for c in found.invariance if c.verdict == CHECKED and not c.is_rounding)
+    if subjects := ", ".join(claim.subject for claim in doubtful):
+        warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
+    return found
+
+
+def _of_group(statement: Statement) -> Derivation:
+    system, objective, symmetry = statement.system, statement.objective, statement.symmetry
+    check_attitudes(system)
+    signed = signed_attitudes(statement)
+    if statement.seeks_group:
+        with stage("search for the group"):
+            if found := find_group(statement, signed):
+                return Derivation(found.symmetry, found.frame, found.invariance, found.verbs)
+    if symmetry is None:
+        frame = trivial_frame(system.state)
+        for attitude in system.attitudes:
+            frame = charted(frame, attitude, attitude not in signed)
+        return Derivation(None, frame, Invariance())
     with stage("check the group law"):
         group = group_of(symmetry)
     with stage("prove the invariance"):
-        invariance = check_invariance(statement.system, statement.objective, group)
+        judge = Judge(system, group.family)
+        factor = value_factor(objective, judge)
+        claims = upheld(group_claims(objective, judge, factor))
     with stage("derive the moving frame"):
-        frame = derive_frame(symmetry, group)
-    if subjects := ", ".join(claim.subject for claim in invariance if claim.verdict == CHECKED):
-        warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
-    elif invariance.proved:
-        # A proof that only ran out of time must get another chance, so only successes are kept.
-        with suppress(OSError):
-            cache.put(folder, key, ".pickle", pickle.dumps((frame, invariance)))
-    return frame, invariance
+        frame = with_scale(derive_frame(symmetry, group, signed), factor or sp.S.One, group.family)
+    return Derivation(symmetry, frame, Invariance((group.law, *claims)))
+
+
+def _with_mirrors(statement: Statement, found: Derivation) -> Derivation:
+    if statement.mirrors == ():
+        return found
+    reducer, claims = Reducer(found.frame, statement.system), list(found.invariance)
+    mirrors: list[tuple[Mirror, Reflection | None]] = []
+    if statement.mirrors is None:
+        with stage("search for mirrors"):
+            mirrors += find_mirrors(statement, reducer)
+        claims += [Claim(f"mirror {i + 1}", PROVED) for i in range(len(mirrors))]
+    for number, mirror in enumerate(statement.mirrors or (), 1):
+        with stage("prove a mirror"):
+            claims.append(_mirror_claim(statement, mirror, reducer, number))
+        mirrors.append((mirror, reducer.reflection(mirror)))
+    return replace(found, invariance=Invariance(tuple(claims)), mirrors=tuple(mirrors))
+
+
+def _mirror_claim(statement: Statement, mirror: Mirror, reducer: Reducer, number: int) -> Claim:
+    name = f"the mirror {as_text(mirror)}"
+    claims = upheld(mirror_claims(mirror, statement.system, statement.objective, False), name)
+    weak = [claim for claim in claims if claim.verdict != PROVED]
+    if weak and statement.tables:
+        raise NotInvariantError(
+            f"{name} must be proved, as a Table's data can be swapped; {weak[0]}"
+        )
+    if not reducer.keeps_framed_inputs(mirror):
+        raise NotInvariantError(
+            f"the problem is not invariant under {name}: the values in its InFrame are others in "
+            "the frame of the mirrored state"
+        )
+    if not weak:
+        return Claim(f"mirror {number}", PROVED)
+    weakest = min(weak, key=lambda claim: claim.is_rounding)
+    return replace(weakest, subject=f"mirror {number}", about=None)
 
 
 def _key(statement: Statement) -> str:
     system, symmetry = statement.system, statement.symmetry
-    assert symmetry is not None
-    action = symmetry.action
+    objective = statement.objective
     parts = [
         [list(system.equations.items()), system.symbols, system.angles, system.method],
-        [system.dt, system.substeps, system.admissible],
+        [system.dt, system.substeps, system.admissible, system.attitudes],
+        [getattr(objective, "probabilities", None)],
+        # A search samples near the defaults.
+        [list(system.parameters.values())] * (statement.seeks_group or statement.mirrors is None),
         [table.data.periods for table in statement.tables],
         [
-            (i.in_frame, [(f.symbols, f.rows, f.radius) for f in i.factors])
+            (i.in_frame, [(f.symbols, f.rows, f.radius, f.continuous) for f in i.factors])
             for i in (system.controls, system.disturbances)
         ],
-        [type(statement.objective).__name__, list(statement.objective.formulas().items())],
-        [action.parameters, list(action.maps.items()), action.identity],
-        [list((symmetry.cross_section or {}).items()), symmetry.gamma],
+        [type(objective).__name__, list(objective.formulas().items())],
+        [statement.seeks_group, list((statement.cross_section or {}).items())],
+        statement.mirrors and [list(mirror.items()) for mirror in statement.mirrors],
     ]
+    if symmetry is not None:
+        action = symmetry.action
+        parts.append(
+            [action.parameters, list(action.maps.items()), action.identity, symmetry.gamma]
+        )
     return cache.digest(sp.srepr(parts, order="none"), sp.__version__, _code_digest())
 
 
 @memoize
 def _code_digest() -> str:
-    files = sorted([*PACKAGE.glob("model/*.py"), *PACKAGE.glob("symmetry/*.py")])
-    return cache.digest(*(path.read_bytes() for path in files))
+    files = sorted([*PACKAGE.glob("model/*.py"), *PACKAGE.glob("symmetry/**/*.py")])
+    return cache.digest(*(path.read_bytes() for path in [*files, PACKAGE / "derivation.py"]))

@@ -5,6 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 
 class SymgenError(Exception):
@@ -13,6 +14,14 @@ class SymgenError(Exception):
 
 class ModelError(SymgenError):
     """A system, objective, grid or argument is malformed."""
+
+
+class TooLargeError(ModelError):
+    """A solve is refused for its size. `grid` is the one that was asked for, if there is one."""
+
+    def __init__(self, message: str, grid: Any = None) -> None:
+        super().__init__(message)
+        self.grid = grid
 
 
 class NotInvariantError(SymgenError):

@@ -4,11 +4,12 @@ import sympy as sp
 
 from .model.action import GroupAction
 from .model.expressions import RealForm
-from .model.spellings import Assignments, GroupElement, Variables
+from .model.spellings import Assignments, Attitudes, GroupElement, Variables
 from .model.statement import Symmetry, state_symmetry
 from .report.latex import frame_latex, notebook_latex
 from .report.sections import frame_sections
 from .symmetry.cartan_frame import Frame
+from .symmetry.deadline import in_time
 from .symmetry.derive import derive_frame, group_of
 
 
@@ -16,8 +17,8 @@ class MovingFrame:
     """The paper's gamma, rho and rho_bar_inv, as SymPy columns.
 
     `gamma` and `rho` are in the state, and hold where `domain` does. `rho` has an entry for each
-    state that `cross_section` leaves free. `rho_bar_inv` and `reduced_domain` are in
-    `reduced_state`.
+    state that `cross_section` leaves free, and three for an attitude. `rho_bar_inv` and
+    `reduced_domain` are in `reduced_state`.
     """
 
     def __init__(self, frame: Frame, symmetry: Symmetry | None, real: RealForm) -> None:
@@ -29,7 +30,7 @@ class MovingFrame:
         self.cross_section = {real.back(x): value for x, value in frame.cross_section.items()}
         self.gamma = real.back(_column(frame.gamma))
         self.rho = real.back(_column(frame.rho))
-        self.rho_bar_inv = real.back(_column(frame.state).xreplace({**frame.cross_section, **lift}))
+        self.rho_bar_inv = real.back(_column(tuple(frame.lift.values())).xreplace(lift))
         self.domain = real.back(frame.domain)
         self.reduced_domain = real.back(sp.And(*(b.xreplace(lift) >= 0 for b in frame.bounds)))
 
@@ -43,7 +44,9 @@ class MovingFrame:
     def __str__(self) -> str:
         section = ", ".join(f"{x} = {value}" for x, value in self.cross_section.items())
         lines = [f"{z} = {value}" for z, value in zip(self.reduced_state, self.rho, strict=True)]
-        return "\n  ".join([f"invariants on the cross-section {section or '(none)'}:", *lines])
+        return "\n  ".join(
+            [f"invariants on the cross-section {section or '(none)'}:", *lines, *self._frame.notes]
+        )
 
     __repr__ = __str__
 
@@ -54,6 +57,7 @@ def moving_frame(
     cross_section: Assignments | None = None,
     angles: Variables = (),
     gamma: GroupElement | None = None,
+    attitudes: Attitudes = (),
 ) -> MovingFrame:
     """Solve the normalization equations of a group action.
 
@@ -63,9 +67,11 @@ def moving_frame(
         cross_section: `{state: constant}`. It is chosen if it is not given.
         angles: The states that count modulo 2 pi.
         gamma: A frame by hand, as formulas in the state. It is verified.
+        attitudes: The states that are unit quaternions or rotation matrices.
     """
-    symmetry, real = state_symmetry(action, state, cross_section, angles, gamma)
-    return MovingFrame(derive_frame(symmetry, group_of(symmetry)), symmetry, real)
+    symmetry, real = state_symmetry(action, state, cross_section, angles, gamma, attitudes)
+    frame = in_time("the moving frame", lambda: derive_frame(symmetry, group_of(symmetry)))
+    return MovingFrame(frame, symmetry, real)
 
 
 def _column(entries: tuple[sp.Expr, ...]) -> sp.Matrix:
@@ -73,7 +79,7 @@ def _column(entries: tuple[sp.Expr, ...]) -> sp.Matrix:
 
 
 def reduced_symbols(frame: Frame, real: RealForm) -> tuple[sp.Symbol, ...]:
-    if not frame.cross_section:
+    if frame.free == frame.state:
         return frame.state
     taken, stem = {symbol.name for symbol in real.original}, "xbar"
     while any(f"{stem}_{i + 1}" in taken for i in range(len(frame.free))):

@@ -1,11 +1,14 @@
 """The compiler's driver: model, symmetry, lowering, code generation, runtime."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
 import sympy as sp
 from numpy.typing import DTypeLike
 
+from .account import Account
 from .common.grid import Grid
 from .common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
 from .common.stages import stage
@@ -36,29 +39,46 @@ class Problem:
     Args:
         system: The dynamics and the inputs.
         objective: Stay, Avoid, Reach or Minimize.
-        symmetry: The group. Without one, the problem is solved on the full grid.
-        cross_section: `{state: constant}`, with one state for each of the group's parameters. It
-            is chosen if it is not given.
+        symmetry: The group, or "auto" to search for it. Without one, the problem is solved on the
+            full grid. Afterwards `problem.symmetry` is the GroupAction, or None.
+        cross_section: `{state: constant}`, with one state for each dimension of the group's
+            orbits. It is chosen if it is not given.
         gamma: A moving frame by hand, as formulas in the state. It is verified.
+        mirrors: Reflections and swaps, each as `{state or input: image}`; or "auto" to search for
+            them, which `symmetry="auto"` does too unless they are given. They save work and change
+            no result. Afterwards `problem.mirrors` lists them.
     """
 
     def __init__(
         self,
         system: System,
         objective: Objective,
-        symmetry: GroupAction | None = None,
+        symmetry: GroupAction | Literal["auto"] | None = None,
         cross_section: Assignments | None = None,
         gamma: GroupElement | None = None,
+        mirrors: Iterable[Assignments] | Literal["auto"] | None = None,
     ) -> None:
-        self.system, self.objective, self.symmetry = system, objective, symmetry
+        self.system, self.objective = system, objective
         with stage("check the model"):
-            statement, real = state_problem(system, objective, symmetry, cross_section, gamma)
-        frame, self.invariance = derive(statement)
-        reduced = reduced_symbols(frame, real)
+            statement, real = state_problem(
+                system, objective, symmetry, cross_section, gamma, mirrors
+            )
+        found = derive(statement)
+        statement, frame = replace(statement, symmetry=found.symmetry), found.frame
+        own = found.symmetry.action.rewritten(real.back) if found.symmetry and found.verbs else None
+        self.symmetry = symmetry if isinstance(symmetry, GroupAction) else own
+        self.mirrors = [
+            {real.back(x): real.back(f) for x, f in maps.items()} for maps, _ in found.mirrors
+        ]
+        self.invariance, reduced = found.invariance, reduced_symbols(frame, real)
         self.frame = MovingFrame(frame, statement.symmetry, real)
         with stage("lower to a graph"):
-            self._program = lower(statement, frame, self.invariance, reduced)
+            program = lower(statement, frame, self.invariance, reduced)
+        reflections = tuple(reflection for _, reflection in found.mirrors if reflection)
+        self._program = replace(program, mirrors=reflections, wants_mirrors=mirrors is not None)
         self._statement, self._real, self._frame, self._reduced = statement, real, frame, reduced
+        self._account = Account(statement, found)
+        self._account.announce()
 
     @cached_property
     def reduced_dynamics(self) -> sp.Matrix:
@@ -75,7 +95,7 @@ class Problem:
         """
         engine = engine_of(self, scheme, dtype)
         _ = engine.module
-        return Solver(engine, self.system.state)
+        return Solver(engine, self.system.state, self._account)
 
     def solve(
         self,
@@ -119,7 +139,7 @@ class Problem:
             audit: Whether to play the policy from a few states afterwards, and warn if it shows
                 an error of more than a cell or two.
         """
-        return Solver(engine_of(self, scheme, dtype), self.system.state).solve(
+        return Solver(engine_of(self, scheme, dtype), self.system.state, self._account).solve(
             *(grid, horizon, parameters, outside, keep, threads, progress, store, client),
             blocks=blocks,
             tolerance=tolerance,
@@ -136,15 +156,19 @@ class Problem:
 
     @cached_property
     def _sections(self) -> list[Section]:
-        return problem_sections(self._statement, self._frame, self._reduced, self.invariance)
+        return problem_sections(
+            self._statement, self._frame, self._reduced, self.invariance, self._account.mirrors
+        )
+
+    def __str__(self) -> str:
+        return str(self._account) if self._statement.seeks_group else repr(self)
 
     def __repr__(self) -> str:
-        program = self._program
-        name = type(self.objective).__name__
-        return f"<Problem: {name}, {len(program.state)} states on {len(program.reduced)} axes>"
+        return f"<Problem: {type(self.objective).__name__}, {self._account.headline}>"
 
 
 def engine_of(problem: Problem, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
     """The problem's engine, whose kernel is built when it is first needed."""
     tables = tuple(table.data for table in problem._statement.tables)
-    return make_engine(problem._program, scheme, dtype, build_kernel, tables)
+    with problem._account.advising():
+        return make_engine(problem._program, scheme, dtype, build_kernel, tables)

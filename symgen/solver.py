@@ -1,10 +1,13 @@
 """A problem's compiled kernel."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
+from typing import Any
 
 import sympy as sp
 
+from .account import Account
 from .kernels import kernel_source
 from .runtime.base_solver import BaseSolver
 from .runtime.engine import Engine
@@ -14,8 +17,11 @@ from .solution import Solution
 class Solver(BaseSolver[Solution]):
     """One kernel, from `Problem.compile`. New grids, horizons and parameters need no new one."""
 
-    def __init__(self, engine: Engine, state: Sequence[sp.Expr] | None = None) -> None:
-        super().__init__(engine, partial(Solution, state=state))
+    def __init__(
+        self, engine: Engine, state: Sequence[sp.Expr] | None = None, account: Account | None = None
+    ) -> None:
+        advising: Any = nullcontext if account is None else account.advising
+        super().__init__(engine, partial(Solution, state=state), advising)
 
     @property
     def source(self) -> str:

@@ -15,15 +15,27 @@ from .model.expressions import as_list, as_scalar
 from .model.table import Table
 from .runtime.job import Job
 from .symmetry.algebra import Algebra
-from .symmetry.deadline import within
+from .symmetry.work import SECOND, budgeted
 
-TIDY_SECONDS = 5
+TIDY_WORK = 5 * SECOND
 # At the corners of a cell that is not proved won. Being small, it takes little of the won ones.
 NOT_PROVED = 0.01
 
 
 def value_formula(job: Job, layer: np.ndarray, state: Any) -> sp.Expr:
-    z, entries = _invariants(job, state), job.mesh.entries(layer)
+    if job.program.is_numeric:
+        raise ModelError(
+            "expression() needs a moving frame in closed form, and this one is numerical"
+        )
+    *z, scale = _invariants(job, state)
+    value = _on_section(job, layer, z)
+    if scale == 1 or not value.is_Piecewise:
+        return scale * value
+    return sp.Piecewise(*((f if f == sp.oo else scale * f, holds) for f, holds in value.args))
+
+
+def _on_section(job: Job, layer: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
+    entries = job.mesh.entries(layer)
     lost = _beyond(job, z, Outside.UNSAFE)
     if job.program.is_guarded:
         cost, margin = (
@@ -42,20 +54,24 @@ def value_formula(job: Job, layer: np.ndarray, state: Any) -> sp.Expr:
 
 
 def _invariants(job: Job, given: Any) -> list[sp.Expr]:
-    """rho of the state, with each angle in the turn that its axis has."""
+    """rho of the state, with each angle in the turn that its axis has; then the value's scale."""
     names = job.program.state
     state = list(map(sp.Symbol, names)) if given is None else as_list(given, "state")
     if len(state) != len(names):
         raise ModelError(f"state needs one entry for each of {', '.join(names)}, not {len(state)}")
     real = [sp.Dummy(real=True) for _ in names]
-    rho = as_sympy(job.program.graphs["reduce"], {var("x", i): x for i, x in enumerate(real)})
+    symbols = {var("x", i): x for i, x in enumerate(real)}
+    symbols |= {var("p", i): sp.Float(value) for i, value in enumerate(job.parameters)}
+    *rho, scale = as_sympy(
+        [*job.program.graphs["reduce"], job.scheme.value_scale(job.program)], symbols
+    )
     own = {x: as_scalar(entry, "each entry of state") for x, entry in zip(real, state, strict=True)}
     z = [_tidied(invariant, real).xreplace(own) for invariant in rho]
     for i, axis in enumerate(job.grid):
         if job.program.angles[i] and not axis.is_periodic:
             start = (axis.lo + axis.hi) / 2 - sp.pi
             z[i] = sp.Mod(z[i] - start, 2 * sp.pi, evaluate=False) + start
-    return z
+    return [*z, scale.xreplace(own)]
 
 
 def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
@@ -64,7 +80,7 @@ def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
         return sp.Piecewise(*((_tidied(branch, symbols), holds) for branch, holds in formula.args))
     with suppress(ZeroDivisionError):
         if formula.has(sp.Pow) and not formula.has(sp.Piecewise):
-            return within(TIDY_SECONDS, lambda: Algebra(symbols).tidy(formula)) or formula
+            return budgeted(TIDY_WORK, lambda: Algebra(symbols).tidy(formula)) or formula
     return formula
 
 

@@ -151,16 +151,12 @@ def test_a_given_section_and_a_given_gamma_agree():
     assert by_hand.reduced_domain == by_section.reduced_domain
 
 
-SCREW = [*on_points(rotation(g[0]), 1), x[2] + g[0]]
 FAULTS = {
     "not a group action": lambda: frame_of([x[0] + g[0], x[1] + g[0] ** 2]),
     "leaves every point fixed": lambda: frame_of([x[0] + g[0], x[1] + 1]),
-    "not free.*orbits": lambda: frame_of(on_points(EULER, 1)),
     "not free.*redundant": lambda: frame_of([x[0] + g[0] + g[1], x[1]]),
     "not transversal.*Try cross_section": lambda: frame_of(ACTIONS["galilean"], {x[0]: 0, x[2]: 0}),
     "must fix 2": lambda: frame_of(ACTIONS["galilean"], {x[0]: 0}),
-    r"no closed form.*\{x3: 0\}.*gamma=": lambda: frame_of(SCREW, {x[1]: 0}),
-    "no closed form.*any": lambda: frame_of(on_points(sp.exp(g[0]) * rotation(g[0]), 2)),
     "makes 0 states constant": lambda: frame_of(ACTIONS["rotation"], gamma=[sp.atan2(x[1], x[0])]),
     "rho is not invariant": lambda: frame_of(ACTIONS["rotation"], gamma=[-sp.atan(x[1] / x[0])]),
     "onto the cross-section": lambda: frame_of(ACTIONS["rotation"], {x[1]: 0}, gamma=[x[0]]),

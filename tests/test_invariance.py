@@ -93,11 +93,13 @@ def test_what_is_only_checked_is_said_aloud_and_is_not_certified():
         problem.compile("certified")
 
 
-def test_a_cost_must_be_invariant_where_a_set_need_only_keep_its_sign():
+def test_a_cost_must_be_homogeneous_where_a_set_need_only_keep_its_sign():
     system, scaling = sg.System({z: 2 * z, y: y + z}), sg.groups.scaling([z, y])
-    assert sg.Problem(system, sg.Stay(y - z), scaling).invariance.proved
-    with pytest.raises(sg.NotInvariantError, match="stage cost"):
-        sg.Problem(system, sg.Minimize(y - z), scaling)
+    signed = sg.Problem(system, sg.Stay((y - z) * (1 + z**2)), scaling).invariance
+    assert signed.proved and "its sign alone" in str(signed)
+    for cost in (sg.Minimize(y - z**2), sg.Minimize(y - z, terminal=z**2), sg.Minimize(1, z)):
+        with pytest.raises(sg.NotInvariantError, match="(stage|terminal) cost"):
+            sg.Problem(system, cost, scaling)
 
 
 def test_invariance_must_hold_for_every_parameter_value_and_step():

@@ -29,6 +29,7 @@ LAYERS = [
         "report",
         "groups",
         "derivation",
+        "account",
         "frame",
         "kernels",
         "value_formula",

@@ -73,6 +73,8 @@ def _parser() -> argparse.ArgumentParser:
     derive = command("derive", commands.derive, "print the moving frame and the invariants")
     derive.add_argument("--latex", action="store_true", help="print them as LaTeX")
 
+    command("discover", commands.discover, "search for the symmetry; print it in words and as code")
+
     command("check", commands.check, "prove the invariance, and print each claim's verdict")
 
     generate = command(

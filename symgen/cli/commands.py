@@ -28,6 +28,7 @@ from ..problem import Problem, engine_of
 from ..runtime.backends.local import default_threads
 from ..solution import Solution, load, summary
 from .model_file import read_model
+from .symmetry_code import symmetry_code
 
 _OPTIONS = set(inspect.signature(Problem.solve).parameters) - {"self", "grid", "horizon"}
 
@@ -41,6 +42,14 @@ def derive(arguments: Namespace) -> None:
     for name in ("gamma", "rho_bar_inv"):
         print(f"{name} = {list(getattr(frame, name))}")
     print(f"domain: {frame.domain}\nreduced domain: {frame.reduced_domain}")
+
+
+def discover(arguments: Namespace) -> None:
+    given = read_model(arguments.model)["problem"]
+    problem = Problem(given.system, given.objective, "auto")
+    print(problem)
+    if code := symmetry_code(problem):
+        print(f"\n{code}")
 
 
 def check(arguments: Namespace) -> None:

@@ -74,6 +74,12 @@ def _point_functions(
     return [
         function("reduce", "x", "rho(x)."),
         function(
+            "value_scale",
+            "x p",
+            "The value at x over that at rho(x).",
+            [scheme.value_scale(program)],
+        ),
+        function(
             "successor",
             "setup z u w reply p k",
             "The reduced dynamics, and then the other fields of a Pair.",

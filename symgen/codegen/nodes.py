@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..ir.graph import Node, var
+from ..ir.graph import ONE, Node, var
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE, VECTOR
 from ..ir.program import Program
@@ -150,10 +150,10 @@ def node_context(
     if plan.between:
         between = ", ".join(backup.text(node, innermost) for node in plan.between)
         backup.loops[-1].paired.append(f"pass_by(&s, i, {between})")
-    varies = step.discount.depends_on("z", "u", "reply")
+    varies = step.discount.depends_on("z", "u", "w", "reply")
     if varies:
         backup.loops[-1].paired.append(f"s.discounts[i] = {backup.text(step.discount, innermost)}")
-    elif program.is_cost:
+    elif program.is_cost or step.discount is not ONE:
         backup.constants.append(f"s.discounts[0] = {backup.text(step.discount, lanes)}")
     if step.last_sets:
         margins = ", ".join(terminal.text(node, lanes) for node in step.last_sets)
@@ -179,6 +179,7 @@ def node_context(
             "STENCIL": scheme.stencil,
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(program.is_cost),
+            "SCALED_SETS": int(not program.is_cost and step.discount is not ONE),
             "DISCOUNT_VARIES": int(varies),
             "NUMBERS_REPLIES": int(backup.numbers_replies),
             "EXPECTATION": int(program.probabilities is not None),

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import ModelError
+from ..errors import ModelError, TooLargeError
 
 
 def as_float(value: Any, what: str) -> float:
@@ -44,10 +44,11 @@ def available_memory() -> int:
     return min(limits)
 
 
-def check_memory(size: int, what: str, advice: str) -> None:
+def check_memory(size: int, what: str, advice: str, grid: Any = None) -> None:
     # Looking the limit up takes as long as a small solve.
     if size > 2**26 and size > (limit := available_memory()):
-        raise ModelError(
+        message = (
             f"{what} needs {format_bytes(size)} of memory, "
             f"and {format_bytes(limit)} is available. {advice}"
         )
+        raise ModelError(message) if grid is None else TooLargeError(message, grid)

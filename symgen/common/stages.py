@@ -8,6 +8,10 @@ from contextlib import contextmanager
 _log = logging.getLogger(__name__.partition(".")[0])
 
 
+def tell(message: str) -> None:
+    _log.info("%s", message)
+
+
 @contextmanager
 def stage(name: str) -> Iterator[None]:
     start = time.perf_counter()

@@ -12,6 +12,7 @@ from ..common.facts import FACTS
 from .graph import Node, const, make, var, walk
 from .operations import OPERATIONS
 from .program import SHAPES, Fact, Inputs, Program, TableForm
+from .reflection import Reflection
 
 
 @lru_cache(maxsize=16)
@@ -92,10 +93,18 @@ def _parse(data: dict[str, Any]) -> Program:
             for table in data.get("tables", ())
         ),
         needs_horizon=bool(data.get("needs_horizon")),
+        is_numeric=bool(data.get("is_numeric")),
+        mirrors=tuple(map(_reflection, data.get("mirrors", ()))),
+        wants_mirrors=bool(data.get("wants_mirrors")),
         **{key: tuple(map(str, data[key])) for key in texts},
     )
     _check_shapes(program)
     return program
+
+
+def _reflection(item: dict[str, Any]) -> Reflection:
+    sources, signs = (tuple(map(_integer, item[key])) for key in ("sources", "signs"))
+    return Reflection(sources, signs, tuple(map(float, item["offsets"])), str(item["name"]))
 
 
 def _integer(item: Any) -> int:
@@ -123,6 +132,8 @@ def _check_shapes(program: Program) -> None:
     optional = {
         "offered": (2, ("z", "u", "w", "p", "k", "extent", "unit", "diameter")),
         "chances": (len(program.probabilities or ()), ("z", "u", "p", "k")),
+        "scale": (1, ("x", "p")),
+        "growth": (len(program.between) + 1, ("z", "u", "w", "p", "k")),
     }
     signatures = {name: optional[name] for name in optional if name in program.graphs}
     signatures |= objectives[program.objective] | {
@@ -144,6 +155,10 @@ def _check_shapes(program: Program) -> None:
         program.probabilities is None or len(program.probabilities) == program.disturbances.size,
     ]
     fits += [f.fact in FACTS and 0 <= _integer(f.index) < counts[f.kind] for f in program.facts]
+    fits.append(("scale" in program.graphs) == ("growth" in program.graphs))
+    for mirror in program.mirrors:
+        fits.append(sorted(mirror.sources) == list(range(d)) and set(mirror.signs) <= {-1, 1})
+        fits.append(len(mirror.signs) == len(mirror.offsets) == d)
     for name, (size, kinds) in signatures.items():
         uses = [use for node in program.graphs[name] for use in node.uses if use[0] != "table"]
         fits.append(len(program.graphs[name]) == size)

@@ -11,6 +11,7 @@ from typing import Any
 from ..common.grid import name_of
 from ..errors import ModelError
 from .graph import EVERYWHERE, NOWHERE, Node, substitute, var
+from .reflection import Reflection
 from .ties import settle_ties
 
 # The variables by which a solve shapes each comparison's part in a margin.
@@ -88,6 +89,8 @@ class Program:
     cost                 (stage, terminal, discount); with the three sets, it is `guarded` by them
     offered              (truth, margin) of z, u and w: that the pair may be played, if not all may
     chances              the probability of each disturbance, if those are formulas
+    scale                of x, if the group scales the value: that at x over that at rho(x)
+    growth               with it: the scale of the state after each substep, from z
     bounds, checks       z and the parameters are admissible where bounds >= 0 and checks hold
     """
 
@@ -110,6 +113,9 @@ class Program:
     doubts: tuple[str, ...]  # each is a warning, and rules the certified scheme out
     tables: tuple[TableForm, ...] = ()
     needs_horizon: bool = False  # a cost's final= has a last step to apply to
+    is_numeric: bool = False  # its frame is an iteration, which is too long to be a formula
+    mirrors: tuple[Reflection, ...] = ()
+    wants_mirrors: bool = False  # they were asked for, so a grid that they do not fit is warned of
 
     @property
     def is_cost(self) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import ModelError, check_choice
+from .graph import ONE, Node
 from .interface import Verdict
 from .program import Program
 
@@ -40,6 +41,11 @@ class Scheme:
         """Refuse a problem with any of these, if it would have to be proved."""
         for doubt in filter(None, doubts if self.proves else ()):
             raise ModelError(f"the {self.name} scheme cannot be used: {doubt}")
+
+    def value_scale(self, program: Program) -> Node:
+        """The value at x over that at rho(x). Counts and verdicts have no units."""
+        has_units = program.is_cost or self.interpolates
+        return program.graphs.get("scale", [ONE])[0] if has_units else ONE
 
     def check_program(self, program: Program) -> None:
         self.check(program.uncertifiable, *program.doubts)

@@ -15,6 +15,7 @@ from ..model.statement import Statement
 from ..model.system import System
 from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import Invariance
+from ..symmetry.scales import SCALE
 from . import trust
 from .objective import objective_graphs
 from .translate import Translator
@@ -33,12 +34,11 @@ def compose(
         "k", [] if system.time is None else [system.time]
     )
     constants |= _bind("table", statement.tables)
-    section = {x: Translator({})(value) for x, value in frame.cross_section.items()}
-    lifted = {x: (section | _bind("z", frame.free))[x] for x in system.state}
+    lifted = {x: Translator(_bind("z", frame.free))(f) for x, f in frame.lift.items()}
 
-    normal, turned_back = _run_frame(frame, state | inputs)
     others = inputs | constants
-    *passed, landed = (_run_frame(frame, x | inputs)[0] for x in _path(system, lifted, others))
+    normal, turned_back = _run_frame(frame, state | others)
+    *passed, landed = (_run_frame(frame, x | others)[0] for x in _path(system, lifted, others))
     bounds = [*frame.bounds, *(x if x.is_nonnegative else -x for x in frame.free if _has_sign(x))]
     checks = dict(_checks(system, objective))
     graphs: dict[str, Any] = {
@@ -51,16 +51,18 @@ def compose(
         "frame_control": [normal[u] for u in controls],
         "world_control": [turned_back[u] for u in controls],
         "world_disturbance": [turned_back[w] for w in disturbances],
-        "bounds": map(Translator(lifted), bounds),
+        "bounds": map(Translator(_bind("z", frame.free)), bounds),
         "checks": map(Translator(constants), checks.values()),
     } | objective_graphs(system, objective, Translator(lifted | inputs | constants, "set"))
+    if frame.scale != 1:
+        graphs |= {"scale": [normal[SCALE]], "growth": [x[SCALE] for x in (*passed, landed)]}
     names = dict(zip(frame.free, reduced, strict=True))
     return Program(
         objective={Reach: "reach", Minimize: "minimize"}.get(type(objective), "stay"),
         state=_names(system.state),
         reduced=_names(reduced),
         free=_names(frame.free),
-        angles=tuple(x in system.angles for x in frame.free),
+        angles=tuple(x in system.angles + frame.angles for x in frame.free),
         controls=_inputs(system.controls, Translator(constants)),
         disturbances=_inputs(system.disturbances, Translator(constants)),
         parameters=_names(system.parameters),
@@ -70,12 +72,13 @@ def compose(
         checks=tuple(checks),
         probabilities=_weights(objective),
         horizon=objective.horizon,
-        uncertifiable=trust.uncertifiable(statement, invariance),
+        uncertifiable=trust.uncertifiable(statement, frame, invariance),
         facts=trust.facts(statement),
         doubts=tuple(trust.doubts(statement, invariance)),
         tables=tuple(TableForm(table.label, table.data.periods) for table in statement.tables),
         needs_horizon=isinstance(objective, Minimize)
         and (objective.final is not None or objective.terminal.has(sp.oo)),
+        is_numeric=frame.is_numeric,
     )
 
 
@@ -113,7 +116,9 @@ def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
     """`start` moved by gamma, and its inputs moved by the inverse of gamma."""
     point, elements = start, []
     # A state that was declared positive has been simplified as such.
-    needs = [holds(declared(x)[0], start[x]) for x in frame.cross_section if _has_sign(x)]
+    needs = [
+        holds(declared(x)[0], start[x]) for x in frame.state if x not in frame.free and _has_sign(x)
+    ]
     for step in frame.steps:
         element: Bindings = {}
         for parameter, value in step.values.items():

@@ -12,7 +12,7 @@ BUDGET = 300_000
 
 
 def with_distinct_rows(program: Program) -> Program:
-    names = ("successor", "between", "cost", "offered", "chances")
+    names = ("successor", "between", "cost", "offered", "chances", "growth")
     effects = tuple(node for name in names for node in program.graphs.get(name, ()))
     disturbances = program.disturbances
     if program.probabilities is None:

@@ -14,6 +14,7 @@ from sympy.core.relational import Relational
 
 from ..ir.derivative import derivative
 from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, const, var
+from ..model.expressions import as_condition
 from .translate import Translator
 
 
@@ -102,7 +103,7 @@ def barrier(formula: sp.Basic, translate: Translator) -> Region:
     Along each axis that is interpolated, and so has an ("extent", i), it is about the distance to
     where the condition switches. So a value that it bounds crosses zero there, and not at a node.
     """
-    condition = sp.Le(formula, 0, evaluate=False) if isinstance(formula, sp.Expr) else formula
+    condition = as_condition(formula)
     truth = apply("positive", translate(condition))
     unit, diameter = var("unit"), var("diameter")
 

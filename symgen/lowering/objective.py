@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..ir.graph import EVERYWHERE, NOWHERE, Node, apply, var
+from ..model.expressions import as_condition
 from ..model.infinite_costs import finite_part
 from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
 from ..model.system import System
@@ -45,8 +46,7 @@ def _cost(
         graphs["chances"] = [translate(chance) for chance in objective.probabilities or ()]
     parts = sp.And.make_args(may_go_on)
     of_inputs = [part for part in parts if part.has(*system.inputs)]
-    offered = system.admissible
-    offered = sp.And(offered <= 0 if isinstance(offered, sp.Expr) else offered, *of_inputs)
+    offered = sp.And(as_condition(system.admissible), *of_inputs)
     sets = (objective.within, objective.final, objective.until)
     if sets == (None,) * 3 and sp.And(offered, may_go_on, may_end) == sp.true:
         return graphs, offered

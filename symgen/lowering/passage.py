@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from ..ir.graph import FAR, ONE, ZERO, Node, apply, substitute, var, walk
 from ..ir.program import Program
 from ..ir.schemes import Scheme
-from .recursion import step_cost
+from .recursion import growth, step_cost
 
 
 def has_passage(program: Program) -> bool:
@@ -52,8 +52,11 @@ def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
         passage = penalty(*program.graphs["offered"])
     if program.is_guarded and "chances" in program.graphs:
         # What cannot happen breaks no constraint.
-        arrival = apply("select", apply("positive", step_cost(program)[2]), FAR, passage)
+        arrival = apply("select", apply("positive", step_cost(program, scheme)[2]), FAR, passage)
     looks = _sets_between(program, penalty)
+    if not program.is_cost:
+        scaled = zip(growth(program, scheme), looks, strict=False)
+        looks = [(factor * allowed, goal and factor * goal) for factor, (allowed, goal) in scaled]
     looks += [_at_successor(program, penalty)] if program.is_guarded else []
     for allowed, goal in looks:
         passage = apply("max", passage, allowed)

@@ -90,4 +90,4 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
 def plan_pair(program: Program, scheme: Scheme) -> tuple[Node, ...]:
     """What a query needs of one pair: its successor, and then the fields of queries.pxi's Pair."""
     between = penalties_between(program, scheme)
-    return *program.graphs["successor"], *step_cost(program), *between, offered(program)
+    return *program.graphs["successor"], *step_cost(program, scheme), *between, offered(program)

@@ -12,6 +12,7 @@ A guarded cost has that form twice over. Its margin has the floor and the ceilin
 the least among the controls that keep the margin at most 0: see guarded.h.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -47,7 +48,7 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
         return value if is_constant else _penalty(value, list(program.sets).index(name))
 
     if program.is_cost:
-        stage, discount, chance = step_cost(program)
+        stage, discount, chance = step_cost(program, scheme)
         step = Recursion(
             _penalty(graphs["cost"][1]), positions, None, None, chance * stage, chance * discount
         )
@@ -66,17 +67,31 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     # evaluating the set, and lets the search over inputs stop sooner. A read that can overshoot
     # would have its errors kept for good, so it does without.
     own = var("own") if program.is_monotone and scheme.is_monotone else None
-    allowed = penalty("allowed")
+    allowed, discount = penalty("allowed"), growth(program, scheme)[-1]
     if program.objective == "reach":
         goal = penalty("goal")
-        return Recursion(apply("max", allowed, goal), positions, allowed, own or goal)
+        return Recursion(
+            apply("max", allowed, goal), positions, allowed, own or goal, discount=discount
+        )
     if not scheme.interpolates:
         total = apply("min", allowed + var("best"), var("cap"))
         return Recursion(penalty("final"), positions, ZERO, finish=total)
-    return Recursion(penalty("final"), positions, own or allowed)
+    return Recursion(penalty("final"), positions, own or allowed, discount=discount)
 
 
-def step_cost(program: Program) -> tuple[Node, Node, Node]:
+def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
+    """What the value after each substep is multiplied by, to be in the units of z.
+
+    Counts and verdicts have no units. At a fixed point, a set's worst margin would be infinite or
+    zero along a path that grows or shrinks, so there each margin stays in its own state's units.
+    """
+    if "growth" not in program.graphs or not (program.is_cost or scheme.interpolates):
+        return [ONE] * (len(program.between) + 1)
+    has_end = ONE if program.is_cost else apply("lt", var("horizon"), 10**29)
+    return [apply("select", has_end, factor, 1) for factor in program.graphs["growth"]]
+
+
+def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     """(stage, discount, chance) of a pair. The stage is undefined if another is out of range."""
     stage, _, discount = program.graphs.get("cost", (ZERO, ZERO, ONE))
     chances = program.graphs.get("chances", ())
@@ -88,7 +103,7 @@ def step_cost(program: Program) -> tuple[Node, Node, Node]:
     misses += [apply("abs", sum(chances, ZERO) - 1)] * bool(chances)
     for miss in misses:
         stage = apply("select", apply("le", miss, SHARE_ROOM), stage, UNDEFINED)
-    return stage, discount, chance
+    return stage, discount * growth(program, scheme)[-1], chance
 
 
 def _penalty(value: Node, table: int = 0) -> Node:

@@ -9,6 +9,7 @@ from ..ir.program import Fact
 from ..model.objectives import Minimize
 from ..model.statement import Statement
 from ..model.system import System
+from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import CHECKED, Invariance
 from ..symmetry.family import standard_family
 
@@ -63,9 +64,13 @@ def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
         )
 
 
-def uncertifiable(statement: Statement, invariance: Invariance) -> str:
+def uncertifiable(statement: Statement, frame: Frame, invariance: Invariance) -> str:
     if isinstance(statement.objective, Minimize):
         return "it decides sets (Stay, Avoid and Reach), not costs"
+    if frame.is_numeric:
+        return "it needs a moving frame in closed form, and this one is solved for numerically"
+    if statement.system.attitudes:
+        return "it does not bound how far an attitude drifts from being a true rotation"
     if unproved := [claim.subject for claim in invariance if claim.verdict == CHECKED]:
         return f"it needs a proved invariance, and {', '.join(unproved)} was only {CHECKED}"
     return ""

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from ..errors import ModelError, NotAGroupError
+from .attitudes import Attitude, as_attitudes
 from .expressions import (
     RealForm,
     Rewrite,
@@ -20,7 +21,7 @@ from .expressions import (
     names,
     variables,
 )
-from .spellings import Assignments, GroupElement, Variables
+from .spellings import Assignments, Attitudes, GroupElement, Variables
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -31,14 +32,20 @@ class GroupAction:
         parameters: The symbols that name one element of the group.
         maps: The image of each state, control and disturbance. One that is left out stays fixed.
         identity: The parameters' values that move nothing. It is found if it is not given.
+        attitudes: The states that are unit quaternions or rotation matrices, as for System.
     """
 
     parameters: tuple[sp.Expr, ...]
     maps: Mapping[sp.Expr, sp.Expr]
+    attitudes: tuple[Attitude, ...]
     _given_identity: tuple[sp.Expr, ...] | None
 
     def __init__(
-        self, parameters: Variables, maps: Assignments, identity: GroupElement | None = None
+        self,
+        parameters: Variables,
+        maps: Assignments,
+        identity: GroupElement | None = None,
+        attitudes: Attitudes = (),
     ) -> None:
         group = as_variables(parameters, "the group's parameters")
         images = as_assignments(maps, "the group action")
@@ -53,7 +60,9 @@ class GroupAction:
         given = None if identity is None else as_group_element(identity, group, "identity")
         if given and not all(value.is_number for value in given):
             raise ModelError(f"identity must be numbers, not {names(given)}")
-        vars(self).update(parameters=group, maps=images, _given_identity=given)
+        vars(self).update(
+            parameters=group, maps=images, attitudes=as_attitudes(attitudes), _given_identity=given
+        )
 
     @cached_property
     def identity(self) -> tuple[sp.Expr, ...]:
@@ -87,7 +96,8 @@ class GroupAction:
     def rewritten(self, rewrite: Rewrite) -> "GroupAction":
         maps = {rewrite(symbol): rewrite(image) for symbol, image in self.maps.items()}
         identity = self._given_identity and [rewrite(value) for value in self._given_identity]
-        return GroupAction([rewrite(symbol) for symbol in self.parameters], maps, identity)
+        attitudes = [list(map(rewrite, attitude)) for attitude in self.attitudes]
+        return GroupAction(list(map(rewrite, self.parameters)), maps, identity, attitudes)
 
 
 def as_group_element(given: Any, group: tuple[sp.Expr, ...], what: str) -> tuple[sp.Expr, ...]:

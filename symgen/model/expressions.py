@@ -166,6 +166,13 @@ def as_set(given: Any, what: str) -> sp.Basic:
     return as_formula(given, what)
 
 
+def as_condition(formula: sp.Basic) -> sp.Basic:
+    """A set as a Boolean."""
+    return (
+        sp.Le(formula, 0, evaluate=formula.is_number) if isinstance(formula, sp.Expr) else formula
+    )
+
+
 def check_not_data(given: Any, what: str) -> None:
     is_array = isinstance(given, np.ndarray) and given.ndim and given.dtype != object
     if is_array or (isinstance(given, list) and any(isinstance(row, list) for row in given)):

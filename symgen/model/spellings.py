@@ -14,3 +14,4 @@ Assignments: TypeAlias = Mapping[Variable | tuple[Variable, ...], Formula | Iter
 # One formula for each of a group's parameters.
 GroupElement: TypeAlias = Formula | Iterable[Formula] | Mapping[Variable, Formula]
 Points: TypeAlias = Iterable[Variables]
+Attitudes: TypeAlias = sp.Quaternion | Variables | Iterable[sp.Quaternion | Variables]

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from ..common.facts import declared
-from ..errors import FrameError, ModelError
+from ..errors import ModelError
 from .action import GroupAction, as_group_element
+from .attitudes import Attitude, as_attitudes, joined
 from .expressions import (
     RealForm,
     as_assignments,
@@ -20,6 +22,7 @@ from .expressions import (
     variables,
 )
 from .lookup import Lookup
+from .mirror_maps import Mirror, as_mirrors
 from .objectives import Minimize, Objective
 from .pieces import with_pieces
 from .system import System
@@ -32,8 +35,9 @@ class Symmetry:
     action: GroupAction
     state: tuple[sp.Symbol, ...]
     angles: tuple[sp.Symbol, ...]
-    cross_section: Mapping[sp.Symbol, sp.Expr] | None
-    gamma: tuple[sp.Expr, ...] | None
+    cross_section: Mapping[sp.Symbol, sp.Expr] | None = None
+    gamma: tuple[sp.Expr, ...] | None = None
+    attitudes: tuple[Attitude, ...] = ()
 
     @property
     def moved_inputs(self) -> tuple[sp.Symbol, ...]:
@@ -47,34 +51,43 @@ class Statement:
     objective: Objective
     symmetry: Symmetry | None
     facts: tuple[tuple[sp.Symbol, str], ...]  # what the symbols were declared to be
+    cross_section: Mapping[sp.Symbol, sp.Expr] | None = None
+    seeks_group: bool = False
+    mirrors: tuple[Mirror, ...] | None = ()  # None if they are to be searched for
 
-    @property
+    @cached_property
     def tables(self) -> list[type[Lookup]]:
         return readers([*self.system.formulas, *self.objective.formulas().values()])
 
 
 def state_symmetry(
-    action: Any, state: Any, cross_section: Any, angles: Any, gamma: Any
+    action: Any, state: Any, cross_section: Any, angles: Any, gamma: Any, attitudes: Any
 ) -> tuple[Symmetry, RealForm]:
     _check_type(action, GroupAction, "the action")
     state = as_variables(state, "the state")
     real = RealForm([*state, *action.maps, *action.parameters])
     angles = as_variables(() if angles is None else angles, "angles")
     check_bound(angles, state, "angles", "states")
-    return _symmetry(action, state, cross_section, angles, gamma, real), real
+    attitudes = as_attitudes(attitudes)
+    return _symmetry(action, state, cross_section, angles, gamma, attitudes, real), real
 
 
 def state_problem(
-    system: Any, objective: Any, action: Any, cross_section: Any, gamma: Any
+    system: Any, objective: Any, action: Any, cross_section: Any, gamma: Any, mirrors: Any
 ) -> tuple[Statement, RealForm]:
     _check_type(system, System, "the system")
     if not isinstance(objective, Objective):
         raise ModelError(f"the objective must be Stay, Avoid, Reach or Minimize, not {objective!r}")
     _check_objective(system, objective)
     symmetry, tables = None, readers([*system.formulas, *objective.formulas().values()])
-    if action is None:
-        if cross_section is not None or gamma is not None:
-            raise ModelError("cross_section= and gamma= need a symmetry=")
+    if seeks_group := isinstance(action, str):
+        if action != "auto":
+            raise ModelError(f"the symmetry must be a GroupAction or 'auto', not {action!r}")
+        if gamma is not None:
+            raise ModelError("gamma= is in a group's own parameters, so it cannot go with 'auto'")
+    elif action is None and (cross_section is not None or gamma is not None):
+        raise ModelError("cross_section= and gamma= need a symmetry=")
+    if action is None or seeks_group:
         real = RealForm(system.symbols, tables)
     else:
         _check_type(action, GroupAction, "the symmetry")
@@ -83,10 +96,20 @@ def state_problem(
         if system.time in variables(action.maps.values()):
             # The orbits at step 0 serve for all steps, if the invariance check agrees.
             action = action.rewritten(lambda part: part.xreplace({system.time: sp.S.Zero}))
-        symmetry = _symmetry(action, system.state, cross_section, system.angles, gamma, real)
+        symmetry = _symmetry(
+            action, system.state, cross_section, system.angles, gamma, system.attitudes, real
+        )
+        system = system.with_attitudes(joined(system.attitudes, action.attitudes))
     facts = tuple((real(symbol), fact) for symbol in system.symbols for fact in declared(symbol))
+    section = _section(cross_section, system.state, real)
+    if (mirrors is None and seeks_group) or (isinstance(mirrors, str) and mirrors == "auto"):
+        mirrors = None
+    else:
+        given = as_mirrors(() if mirrors is None else mirrors, system)
+        mirrors = tuple({real(x): real(image) for x, image in maps.items()} for maps in given)
     system, objective = system.rewritten(real), objective.rewritten(real)
-    return Statement(with_pieces(system, objective), objective, symmetry, facts), real
+    system = with_pieces(system, objective)
+    return Statement(system, objective, symmetry, facts, section, seeks_group, mirrors), real
 
 
 def _check_type(value: Any, kind: type, what: str) -> None:
@@ -126,9 +149,11 @@ def _symmetry(
     cross_section: Any,
     angles: tuple[sp.Expr, ...],
     gamma: Any,
+    attitudes: tuple[Attitude, ...],
     real: RealForm,
 ) -> Symmetry:
-    group = action.parameters
+    group, attitudes = action.parameters, joined(attitudes, action.attitudes)
+    check_bound(sp.flatten(attitudes), state, "attitudes", "states")
     if readers(action.maps.values()):
         raise ModelError("a group action cannot read a Table")
     if shared := [symbol for symbol in group if symbol in state]:
@@ -137,17 +162,7 @@ def _symmetry(
         kind = state if symbol in state else tuple(u for u in real.real if u not in state)
         allowed = f"{'states' if symbol in state else 'inputs'} and the group's parameters"
         check_bound([image], kind + group, f"the image of {symbol}", allowed)
-    section = None
-    if cross_section is not None:
-        given = as_assignments(cross_section, "cross_section")
-        check_bound(given, state, "cross_section", "states")
-        check_bound(given.values(), (), "cross_section", "numbers as its values")
-        if len(given) != len(group):
-            raise FrameError(
-                f"the cross-section fixes {len(given)} states, but must fix {len(group)}: one for "
-                f"each of the group's parameters {names(group)}"
-            )
-        section = {real(symbol): real(given[symbol]) for symbol in state if symbol in given}
+    section = _section(cross_section, state, real)
     if gamma is not None:
         element = as_group_element(gamma, group, "gamma")
         check_bound(element, state, "gamma", "states")
@@ -155,5 +170,21 @@ def _symmetry(
             raise ModelError("gamma cannot read a Table")
         gamma = tuple(map(real, element))
     return Symmetry(
-        action.rewritten(real), tuple(map(real, state)), tuple(map(real, angles)), section, gamma
+        action.rewritten(real),
+        tuple(map(real, state)),
+        tuple(map(real, angles)),
+        section,
+        gamma,
+        tuple(tuple(map(real, attitude)) for attitude in attitudes),
     )
+
+
+def _section(
+    cross_section: Any, state: tuple[sp.Expr, ...], real: RealForm
+) -> dict[sp.Symbol, sp.Expr] | None:
+    if cross_section is None:
+        return None
+    given = as_assignments(cross_section, "cross_section")
+    check_bound(given, state, "cross_section", "states")
+    check_bound(given.values(), (), "cross_section", "numbers as its values")
+    return {real(symbol): real(given[symbol]) for symbol in state if symbol in given}

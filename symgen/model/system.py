@@ -11,6 +11,7 @@ import sympy as sp
 
 from ..common.numbers import as_count, as_float, check_memory
 from ..errors import ModelError, check_choice
+from .attitudes import Attitude, as_attitudes
 from .expressions import (
     Rewrite,
     as_assignments,
@@ -24,7 +25,7 @@ from .expressions import (
     variables,
 )
 from .inputs import InputSet, InputValues, as_input_set
-from .spellings import Assignments, Formula, Variable, Variables
+from .spellings import Assignments, Attitudes, Formula, Variable, Variables
 
 T = TypeVar("T", bound=Any)
 MOST_SUBSTEPS = 100
@@ -44,6 +45,8 @@ class System:
         time: The symbol of the step index k.
         admissible: A Boolean in states and inputs. A control is offered only where it holds for
             every disturbance, and a state with no such control is lost.
+        attitudes: The states that are unit quaternions (the scalar part first) or rotation
+            matrices. Each takes three axes, or none if the moving frame fixes it.
     """
 
     equations: Mapping[sp.Expr, sp.Expr]  # next values, or rates if there is a method
@@ -56,6 +59,7 @@ class System:
     method: str | None
     substeps: int
     admissible: sp.Basic
+    attitudes: tuple[Attitude, ...]
 
     def __init__(
         self,
@@ -66,6 +70,7 @@ class System:
         angles: Variables = (),
         time: Variable | None = None,
         admissible: sp.Basic | None = None,
+        attitudes: Attitudes = (),
     ) -> None:
         defaults = as_mapping(parameters, "parameters")
         as_variables(list(defaults), "the keys of parameters")
@@ -83,6 +88,7 @@ class System:
             method=None,
             substeps=1,
             admissible=sp.true if admissible is None else as_set(admissible, "admissible"),
+            attitudes=as_attitudes(attitudes),
         )
         self._validate()
 
@@ -99,20 +105,21 @@ class System:
         method: Literal["rk4", "euler"] = "rk4",
         substeps: int = 1,
         admissible: sp.Basic | None = None,
+        attitudes: Attitudes = (),
     ) -> "System":
         """One step of length `dt` of dx/dt = rates. Inputs and the step index are held over it.
 
         Args:
             rates: Each state's derivative. Its order is the order of the state.
             dt: The length of a step. It may use parameters and the time.
-            controls: As for System, like `disturbances`, `parameters`, `angles`, `time` and
-                `admissible`, which is tested at the start of a step.
+            controls: As for System, like `disturbances`, `parameters`, `angles`, `time`,
+                `attitudes` and `admissible`, which is tested at the start of a step.
             method: The integrator: classical Runge-Kutta, or Euler's.
             substeps: A step is this many steps of the integrator, with the inputs held. The sets
                 are tested after each, so that a step cannot jump a thin wall.
         """
         check_choice("method", method, ("euler", "rk4"))
-        system = cls(rates, controls, disturbances, parameters, angles, time, admissible)
+        system = cls(rates, controls, disturbances, parameters, angles, time, admissible, attitudes)
         step = as_scalar(dt, "dt")
         check_bound([step], system.constants, "dt", "parameters and the time")
         if step.subs(dict(system.parameters)).is_nonpositive:
@@ -174,6 +181,9 @@ class System:
     def one_substep(self) -> "System":
         return self if self.dt is None else self._with(dt=self.dt / self.substeps, substeps=1)
 
+    def with_attitudes(self, attitudes: tuple[Attitude, ...]) -> "System":
+        return self._with(attitudes=attitudes)
+
     def _with(self, **changes: Any) -> "System":
         system = copy.copy(self)
         vars(system).pop("dynamics", None)
@@ -219,6 +229,7 @@ class System:
             [rewrite(angle) for angle in self.angles],
             None if self.time is None else rewrite(self.time),
             rewrite(self.admissible),
+            [list(map(rewrite, attitude)) for attitude in self.attitudes],
         )
         dt = None if self.dt is None else rewrite(self.dt)
         return system._with(dt=dt, method=self.method, substeps=self.substeps)
@@ -237,6 +248,9 @@ class System:
             check_bound([equation], self.symbols, f"the equation of {key}", allowed)
         check_bound([self.admissible], self.symbols, "admissible", allowed)
         check_bound(self.angles, self.state, "angles", "states")
+        check_bound(sp.flatten(self.attitudes), self.state, "attitudes", "states")
+        if both := [x for x in sp.flatten(self.attitudes) if x in self.angles]:
+            raise ModelError(f"{names(both)} is an angle and a part of an attitude")
         formulas = self.controls.formulas + self.disturbances.formulas
         check_bound(formulas, self.parameters, "an input set", "parameters")
         if readers(formulas):

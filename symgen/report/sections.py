@@ -1,11 +1,14 @@
 """What the report says, before it is set in type."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
 
+from ..model.expressions import as_condition
 from ..model.inputs import InputSet
+from ..model.mirror_maps import Mirror
 from ..model.objectives import Avoid, Minimize, Reach
 from ..model.statement import Statement, Symmetry
 from ..model.system import System
@@ -40,6 +43,10 @@ def _listed(symbols: Iterable[sp.Basic]) -> str:
     return ", ".join(f"${tex(symbol)}$" for symbol in symbols)
 
 
+def _plain(text: str) -> str:
+    return re.sub(r"[_^&%$#{}~\\]", lambda found: r"\_" if found[0] == "_" else "", text)
+
+
 def _numbered(name: str, formulas: Iterable[sp.Basic]) -> list[Equation]:
     return [(f"{name % (i + 1)} &=", formula) for i, formula in enumerate(formulas)]
 
@@ -71,20 +78,26 @@ def frame_sections(
     symbols: Iterable[sp.Basic] = (),
 ) -> list[Section]:
     x = _state_letter([*frame.state, *symbols])
-    if symmetry is None:
+    if frame.free == frame.state:
         return [Section("Moving frame", rf"There is no symmetry, so $\rho({x}) = {x}$.")]
     section = _listed(sp.Eq(y, value, evaluate=False) for y, value in frame.cross_section.items())
     lift = [on_section(y, frame, reduced) for y in frame.state]
     bounds = sp.And(*(on_section(bound, frame, reduced) >= 0 for bound in frame.bounds))
     domains = [(f"{x} &:", frame.domain), (rf"\bar{{{x}}} &:", bounds)]
     domains = [(left, condition) for left, condition in domains if condition != sp.true]
+    parameters = symmetry.action.parameters if symmetry else ()
+    moving = Section(
+        "Moving frame",
+        rf"The values of {_listed(parameters)} that take ${x}$ to the cross-section {section} are",
+        _numbered(rf"\gamma_{{%d}}({x})", frame.gamma),
+    )
+    scale = Section(
+        "Scale",
+        "The group multiplies the value by a factor, so that",
+        [(rf"V({x}) / \bar{{V}}(\rho({x})) &=", frame.scale)],
+    )
     return [
-        Section(
-            "Moving frame",
-            rf"The values of {_listed(symmetry.action.parameters)} that take ${x}$ to the "
-            f"cross-section {section} are",
-            _numbered(rf"\gamma_{{%d}}({x})", frame.gamma),
-        ),
+        *[moving] * bool(parameters),
         Section(
             "Invariants",
             rf"The reduced state $\bar{{{x}}} = \rho({x})$ is",
@@ -100,11 +113,17 @@ def frame_sections(
         Section(
             "Domain", "The frame holds where" if domains else "The frame holds everywhere.", domains
         ),
+        *[scale] * (frame.scale != 1),
+        *[Section("Remarks", _plain(" ".join(frame.notes)))] * bool(frame.notes),
     ]
 
 
 def problem_sections(
-    statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol], invariance: Invariance
+    statement: Statement,
+    frame: Frame,
+    reduced: Sequence[sp.Symbol],
+    invariance: Invariance,
+    mirrors: Sequence[Mirror],
 ) -> list[Section]:
     system, symmetry = statement.system, statement.symmetry
     sections = [
@@ -112,40 +131,47 @@ def problem_sections(
             "System",
             _system_text(statement),
             _evolution(system, system.state, system.equations.values())
-            + [(r"\text{admissible} &:", _as_set(system.admissible))]
+            + [(r"\text{admissible} &:", as_condition(system.admissible))]
             * (system.admissible != sp.true),
         )
     ]
-    if symmetry is None:
-        return [*sections, _objective(statement, frame, reduced)]
-    action = symmetry.action
+    if symmetry is not None:
+        action, section = symmetry.action, frame.cross_section
+        sections += [
+            Section(
+                "Group action",
+                f"The group has the parameters {_listed(action.parameters)}, and acts by",
+                _equal(action.maps, action.maps.values(), r"\mapsto"),
+            ),
+            Section(
+                "Normalization equations",
+                "The moving frame solves, for the group's parameters,",
+                _equal(section.values(), (h.xreplace(dict(action.maps)) for h in section)),
+            ),
+        ]
+    if frame.free != frame.state:
+        sections += frame_sections(frame, symmetry, reduced, system.symbols)
+        sections += _reduced_motion(statement, frame, reduced)
+    sections.append(_objective(statement, frame, reduced))
+    for number, mirror in enumerate(mirrors, 1):
+        maps = _equal(mirror, mirror.values(), r"\mapsto")
+        sections.append(Section(f"Mirror {number}", "The value is the same after", maps))
+    claims = Section(
+        "Invariance", "The reduction rests on these claims.", claims=_claims(invariance)
+    )
+    return sections + [claims] * bool(invariance)
+
+
+def _reduced_motion(
+    statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol]
+) -> list[Section]:
+    system, symmetry = statement.system, statement.symmetry
+    if frame.is_numeric:
+        return []
     rates = (reduced_rates if system.method else reduced_dynamics)(system, frame, reduced)
-    turned = " The inputs are those in the moving frame." * bool(symmetry.moved_inputs)
-    return [
-        *sections,
-        Section(
-            "Group action",
-            f"The group has the parameters {_listed(action.parameters)}, and acts by",
-            _equal(action.maps, action.maps.values(), r"\mapsto"),
-        ),
-        Section(
-            "Normalization equations",
-            "The moving frame solves, for the group's parameters,",
-            _equal(frame.cross_section.values(), map(action.image, frame.cross_section)),
-        ),
-        *frame_sections(frame, symmetry, reduced, system.symbols),
-        Section(
-            "Reduced dynamics",
-            f"The invariants evolve as follows.{turned}",
-            _evolution(system, reduced, rates),
-        ),
-        _objective(statement, frame, reduced),
-        Section(
-            "Invariance",
-            "The reduction rests on these claims.",
-            claims=_claims(invariance),
-        ),
-    ]
+    turned = " The inputs are those in the moving frame." * bool(symmetry and symmetry.moved_inputs)
+    text = f"The invariants evolve as follows.{turned}"
+    return [Section("Reduced dynamics", text, _evolution(system, reduced, rates))]
 
 
 def _system_text(statement: Statement) -> str:
@@ -206,19 +232,17 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
     for part in objective.parts():
         formula = on_section(part.formula, frame, reduced)
         label = _LABELS.get(part.role, part.role) + f" {part.step}" * (part.step is not None)
-        sign, formula = (":", _as_set(formula)) if part.is_set else ("=", formula)
+        sign, formula = (":", as_condition(formula)) if part.is_set else ("=", formula)
         equations.append((rf"\text{{{label}}} &{sign}", formula))
     return Section("Objective", f"The controller is to {aim}, where", equations)
-
-
-def _as_set(formula: sp.Basic) -> sp.Basic:
-    return sp.Le(formula, 0, evaluate=False) if isinstance(formula, sp.Expr) else formula
 
 
 def _claims(invariance: Invariance) -> list[tuple[str, str]]:
     return [
         (
-            f"the {claim.about[0]} of ${tex(claim.about[1])}$" if claim.about else claim.subject,
+            f"the {claim.about[0]} of ${tex(claim.about[1])}$"
+            if claim.about
+            else _plain(claim.subject),
             claim.verdict + f" ({claim.detail})" * bool(claim.detail),
         )
         for claim in invariance

@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Generic, TypeVar
 
 from ..common.grid import Grid
@@ -24,8 +25,14 @@ TOLERANCE, MAX_STEPS = 1e-6, 10_000
 
 
 class BaseSolver(Generic[S]):
-    def __init__(self, engine: Engine, solution: Callable[[Job, Result], S]) -> None:
-        self._engine, self._solution = engine, solution
+    def __init__(
+        self,
+        engine: Engine,
+        solution: Callable[[Job, Result], S],
+        advising: Callable[[], AbstractContextManager[Any]] = nullcontext,
+    ) -> None:
+        """`advising` may add to the error that refuses a solve."""
+        self._engine, self._solution, self._advising = engine, solution, advising
 
     def solve(
         self,
@@ -70,7 +77,8 @@ class BaseSolver(Generic[S]):
             raise ModelError("blocks= splits the grid among the workers of a client=; give both")
         if not isinstance(store, str | os.PathLike | None):
             raise ModelError(f"store must be the path of a folder, not {store!r}")
-        result = run(job, _thread_count(threads), progress, store, client, blocks)
+        with self._advising():
+            result = run(job, _thread_count(threads), progress, store, client, blocks)
         return self._finish(job, _audited(job, result, audit))
 
     def sweep(
@@ -107,9 +115,10 @@ class BaseSolver(Generic[S]):
             for values in parameters
         ]
         if client is None:
-            results = [
-                _audited(job, run(job, _thread_count(threads), progress), audit) for job in jobs
-            ]
+            with self._advising():
+                results = [
+                    _audited(job, run(job, _thread_count(threads), progress), audit) for job in jobs
+                ]
         else:
             from .backends.cluster import check_client
 

@@ -18,6 +18,7 @@ class Summary:
     """The kernel's reports on the parts of one layer."""
 
     reports: list[dict[str, Any]]
+    copied: int = 0  # the nodes that no report counts, as they are mirror images
 
     def total(self, name: str) -> int:
         return sum(report[name] for report in self.reports)
@@ -48,6 +49,7 @@ class Findings:
     def warnings(self, job: Job) -> Iterator[str]:
         if self.undefined:
             nodes = f"{self.undefined} node{'s' * (self.undefined > 1)}"
+            nodes += " (mirror images may not be counted)" * (len(job.node_maps) > 1)
             yield (
                 f"a set's formula is undefined at {nodes}, such as {_node(job, self.undefined_at)}"
                 "; there it counts against the controller"

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.grid import MAX_AXES
 from ..common.table_data import TableData
-from ..errors import ModelError, check_choice
+from ..errors import ModelError, TooLargeError, check_choice
 from ..ir.layout import Layout, choose_layout
 from ..ir.program import Program
 from ..ir.schemes import Scheme, scheme_named
@@ -57,5 +57,7 @@ def make_engine(
     check_choice("dtype", dtype, DTYPES)
     chosen.check_program(program)
     if not 1 <= (axes := len(program.reduced)) <= MAX_AXES:
-        raise ModelError(f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}")
+        raise (TooLargeError if axes else ModelError)(
+            f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}"
+        )
     return Engine(program, chosen, "float64" if chosen.proves else dtype, build, tables)

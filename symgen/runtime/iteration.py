@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..common.stages import stage
+from ..common.stages import stage, tell
 from ..errors import SymgenError
 from .backends.local import Threads
 from .bar import Bar
@@ -55,6 +55,8 @@ def run(
             backend = Cluster(job, client, blocks)
         stack.enter_context(closing(backend))
         disk = None if store is None else stack.enter_context(open_store(store, job))
+        for fault in job.mirror_faults:
+            tell(fault)
         backend.prepare()
         with stage("run the recursion"):
             return _iterate(job, backend, disk, bar)
@@ -108,7 +110,7 @@ def _is_fixed(job: Job, summary: Summary, findings: Findings) -> bool:
     if not job.program.is_cost:
         if summary.total("flips") or job.scheme.proves:
             return not summary.total("flips")
-        nodes, won = math.prod(job.mesh.shape), summary.total("won")
+        nodes, won = math.prod(job.mesh.shape) - summary.copied, summary.total("won")
         # Stay only loses nodes, and Reach only wins them.
         if won == (nodes if objective == "reach" else 0):
             return True
@@ -120,6 +122,7 @@ def _is_fixed(job: Job, summary: Summary, findings: Findings) -> bool:
 
 def _warnings(job: Job, state: Progress) -> list[str]:
     messages = [*grid_warnings(job), *state.findings.warnings(job)]
+    messages += job.mirror_faults * job.program.wants_mirrors
     if state.converged is False:
         text = f"the iteration did not converge in max_steps={job.max_steps} steps"
         if job.scheme.proves:

@@ -19,6 +19,7 @@ from .convergence import change_scales, least_slope
 from .engine import Engine
 from .kernel import Kernel, table_fields
 from .mesh import MESHES, GuardedMesh, Mesh
+from .mirrored import NodeMap, node_maps
 from .outside import Rules, common_rule
 from .probes.distances import Distances
 from .probes.endless import Endless, endless
@@ -63,6 +64,20 @@ class Job:
     @cached_property
     def probe(self) -> Probe:
         return _shared(Probe(self.program, self.grid, self.parameters, self.horizon, self.tables))
+
+    @cached_property
+    def _mirroring(self) -> tuple[list[NodeMap], list[str]]:
+        # The edges of cells are symmetric only up to rounding, which a proof cannot allow.
+        is_used = self.program.mirrors and not self.scheme.proves
+        return node_maps(self.probe, self.rules) if is_used else ([], [])
+
+    @property
+    def node_maps(self) -> tuple[NodeMap, ...]:
+        return tuple(self._mirroring[0])
+
+    @property
+    def mirror_faults(self) -> list[str]:
+        return self._mirroring[1]
 
     @cached_property
     def face_slope(self) -> float:

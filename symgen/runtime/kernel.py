@@ -86,13 +86,24 @@ def layer_table(layers: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:
 
 
 class Pool:
-    """Threads that compute `boxes`, which tile one box of a layer in order."""
+    """Threads that compute `boxes`, and then make the `copies`. Together they tile one box."""
 
-    def __init__(self, kernel: Kernel, boxes: Sequence[Box], threads: int) -> None:
-        self._kernel = kernel
-        ends = [[[part.start for part in box], [part.stop for part in box]] for box in boxes]
-        self._boxes = np.array(ends, np.intp)
-        start, stop = ends[0][0], ends[-1][1]
+    def __init__(
+        self,
+        kernel: Kernel,
+        boxes: Sequence[Box],
+        threads: int,
+        copies: Sequence[tuple[Box, np.ndarray]] = (),
+    ) -> None:
+        self._kernel, self._copies = kernel, copies
+        every = [*boxes, *(box for box, _ in copies)]
+        self._boxes = np.array(
+            [[[part.start for part in box], [part.stop for part in box]] for box in every], np.intp
+        )
+        self._sources = np.array(
+            [0] * len(boxes) + [_address(table) for _, table in copies], np.uintp
+        )
+        start, stop = self._boxes[:, 0].min(axis=0).tolist(), self._boxes[:, 1].max(axis=0).tolist()
         shape = np.subtract(stop, start).tolist()
         self._task = structure("Task", kernel.axes)(
             start=tuple(start),
@@ -101,7 +112,7 @@ class Pool:
         )
         self._report = structure("Report", kernel.axes)()
         self._pool = kernel.module.open_pool(
-            kernel.address, _address(self._boxes), len(boxes), threads
+            kernel.address, _address(self._boxes), _address(self._sources), len(every), threads
         )
         if not self._pool:
             raise MemoryError("no memory for the threads")

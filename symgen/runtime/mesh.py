@@ -231,6 +231,10 @@ def _pack(flags: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(packed).view("<u4").astype(np.uint64)
 
 
+def volume(box: Box) -> int:
+    return math.prod(part.stop - part.start for part in box)
+
+
 def split(box: Box, pieces: int) -> list[Box]:
     """At least `pieces` boxes of about equal size (or single entries), cut along the outer axes."""
     if pieces <= 1 or not box:

@@ -105,6 +105,11 @@ class BaseSolution:
         for i in range(x.shape[-1]):
             for j, rate in enumerate(interpret(derivative(rho, {var("x", i): ONE}), point)):
                 out[..., i] += slopes[..., j] * rate
+        if (scale := self._job.scheme.value_scale(self._job.program)) is not ONE:
+            point["p"], value = np.array(self._job.parameters), self.value(x, k)
+            for i in range(x.shape[-1]):
+                size, rate = interpret([scale, *derivative([scale], {var("x", i): ONE})], point)
+                out[..., i] = size * out[..., i] + np.where(np.isinf(value), 0, value) * rate / size
         if self._job.program.is_guarded:
             out[np.isinf(self.value(x, k))] = np.nan
         return out
@@ -237,7 +242,8 @@ class BaseSolution:
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))
-        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}>"
+        faults = "".join(f"; {fault}" for fault in self._job.mirror_faults)
+        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{faults}>"
 
 
 def _plain(answer: Any) -> Any:

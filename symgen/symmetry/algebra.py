@@ -6,7 +6,7 @@ form. Relations such as sin^2 = 1 - cos^2 are applied throughout. This is far qu
 `simplify`, and what it calls zero is zero wherever the expression is defined.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 
 import sympy as sp
@@ -14,9 +14,12 @@ from sympy.core.relational import Relational
 from sympy.polys.rings import PolyElement, PolyRing
 
 from ..model.lookup import Lookup
-from .polynomials import as_squares, primitive, reduced, valuation
+from .polynomials import as_squares, factor_list, primitive, reduced, valuation, weight
+from .work import spend
 
 Quotient = tuple[PolyElement, PolyElement]
+
+SMALL = 12  # the highest degree of a root that is a generator
 
 # Each function as a product of powers of (cos, sin), and whether those are hyperbolic.
 _TRIGONOMETRIC = {
@@ -29,6 +32,27 @@ _TRIGONOMETRIC = {
         functions, ((1, 0), (0, 1), (-1, 1), (1, -1), (-1, 0), (0, -1)), strict=True
     )
 }
+_ODD = (sp.atan, sp.asin, sp.asinh, sp.atanh, sp.erf, sp.sign)
+
+
+def _clip_by_abs(part: sp.Expr) -> sp.Expr | None:
+    """A saturation in a form that shows it to be odd about its middle."""
+    if isinstance(part, sp.Min | sp.Max) and len(part.args) == 2:
+        outer, inner = sorted(part.args, key=lambda argument: not argument.is_number)
+        if (
+            isinstance(inner, sp.Max if isinstance(part, sp.Min) else sp.Min)
+            and len(inner.args) == 2
+        ):
+            other, x = sorted(inner.args, key=lambda argument: not argument.is_number)
+            lo, hi = (other, outer) if isinstance(part, sp.Min) else (outer, other)
+            if lo.is_number and hi.is_number and lo < hi:
+                return (sp.Abs(x - lo) - sp.Abs(x - hi) + lo + hi) / 2
+    return None
+
+
+def without_positive_factors(h: sp.Expr) -> sp.Expr:
+    """What decides the sign of a product."""
+    return sp.Mul(*(factor for factor in sp.Mul.make_args(h) if not factor.is_positive))
 
 
 def without_turns(angle: sp.Expr) -> sp.Expr:
@@ -51,6 +75,11 @@ class Algebra:
         self._relations: dict[sp.Dummy, tuple[int, sp.Expr]] = {}  # generator^degree = value
         self._nonnegative: set[sp.Expr] = set()
         self._encoded: dict[sp.Expr, sp.Expr] = {}
+        self._stand_ins: dict[sp.Expr, sp.Dummy] = {}
+
+    def assume_unit(self, vector: Sequence[sp.Symbol]) -> None:
+        first, *rest = map(self._encode, vector)
+        self._relations[first] = (2, 1 - sum(entry**2 for entry in rest))
 
     def assume_nonnegative(self, expression: sp.Expr) -> None:
         numerator, denominator = self._quotient(expression)
@@ -75,7 +104,7 @@ class Algebra:
         numerator, _ = self._quotient(expression)
         if not numerator:
             return None
-        found = (factor for factor, _ in numerator.factor_list()[1])
+        found = (factor for factor, _ in factor_list(numerator)[1])
         return [self._decode(factor) for factor in found if not factor.as_expr().is_positive]
 
     def tidy(self, expression: sp.Expr) -> sp.Expr:
@@ -104,7 +133,7 @@ class Algebra:
         vector = [y, x]
         for index in range(2):
             scale = sp.S.One
-            for factor, power in self._quotient(vector[index])[1].factor_list()[1]:
+            for factor, power in factor_list(self._quotient(vector[index])[1])[1]:
                 if sign := self._sign(factor):
                     scale *= self._decode(sign * factor) ** power
             vector = [self.tidy(part * scale) for part in vector]
@@ -115,7 +144,8 @@ class Algebra:
         if not isinstance(condition, Relational):
             parts = condition.args
             return condition.func(*map(self.condition, parts)) if parts else condition
-        scale, (shape,) = self._common_scale([condition.lhs - condition.rhs], signed=True)
+        gap = without_positive_factors(condition.lhs - condition.rhs)
+        scale, (shape,) = self._common_scale([gap], signed=True)
         if shape.is_number:
             return condition.func(sp.sign(scale) * shape, 0)
         below, above = (self._proposition(shape, side) for side in "<>")
@@ -156,10 +186,11 @@ class Algebra:
             base, exponent = part.args
             if exponent.is_Integer:
                 return self._encode(base) ** exponent
-            if exponent.is_Rational:
+            if exponent.is_Rational and exponent.q <= SMALL:
                 return self._root(base, exponent.q) ** exponent.p
             if base.is_positive:
                 return self._exponential(exponent * sp.log(base))
+            return self._power(base, exponent)
         if part.func in _TRIGONOMETRIC:
             powers, hyperbolic = _TRIGONOMETRIC[part.func]
             cosine, sine = self._rotation(part.args[0], hyperbolic)
@@ -167,12 +198,67 @@ class Algebra:
         if isinstance(part, sp.exp):
             return self._exponential(part.args[0])
         if isinstance(part, sp.Abs):
-            return self._root(sp.Pow(part.args[0], 2, evaluate=False), 2)
+            return self._root(sp.Pow(self._unsigned(part.args[0]), 2, evaluate=False), 2)
         if part.is_Piecewise:
             return self._branches(part)
         return self._function(part)
 
+    def _unsigned(self, x: sp.Expr) -> sp.Expr:
+        """The size of a bearing is the same on both sides."""
+        if (
+            isinstance(x, sp.atan2)
+            and not self.is_zero(x.args[0])
+            and self.leading_sign(x.args[0]) < 0
+        ):
+            return sp.atan2(-x.args[0], x.args[1], evaluate=False)
+        return x
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        """With an exponent that is no short fraction. What scales the base comes out of it."""
+        scale, (shape,) = self._common_scale([base])
+        factor = self._exponential(exponent * sp.expand_log(sp.log(scale.xreplace(self._meanings))))
+        if shape == 1:
+            return factor
+        if exponent.is_Rational:
+            return factor * self._fractional(shape, exponent)
+        return factor * self._generator(sp.Pow(shape, self.normal(exponent), evaluate=False))
+
+    def _fractional(self, base: sp.Expr, exponent: sp.Rational) -> sp.Expr:
+        """A power of a stand-in, so that SymPy adds the exponents in a product. See `_settled`."""
+        if base not in self._stand_ins:
+            self._stand_ins[base] = sp.Dummy(positive=True)
+        return self._stand_ins[base] ** exponent
+
+    def _settled(self, encoded: sp.Expr) -> sp.Expr:
+        """With generators in place of the powers of stand-ins, once those are multiplied out."""
+        bases = {stand_in: base for base, stand_in in self._stand_ins.items()}
+        if not bases or bases.keys().isdisjoint(encoded.free_symbols):
+            return encoded
+
+        def settle(part: sp.Expr) -> sp.Expr:
+            stand_in, exponent = part.as_base_exp()
+            if stand_in not in bases:
+                return part.func(*map(settle, part.args)) if part.args else part
+            base = bases[stand_in]
+            if exponent.q <= SMALL:
+                return self._encode(base**exponent)
+            rest = base ** (exponent % 1)
+            return self._encode(base ** (exponent // 1)) * self._generator(
+                rest, bool(rest.is_positive)
+            )
+
+        above, below = (settle(sp.expand(part)) for part in encoded.as_numer_denom())
+        return above / below
+
     def _function(self, part: sp.Expr) -> sp.Expr:
+        if (clipped := _clip_by_abs(part)) is not None:
+            return self._encode(clipped)
+        if (
+            isinstance(part, _ODD)
+            and not self.is_zero(x := part.args[0])
+            and self.leading_sign(x) < 0
+        ):
+            return -self._function(part.func(-x, evaluate=False))
         if isinstance(part, sp.Min | sp.Max | sp.sign | sp.atan2 | sp.log):
             scale, shapes = self._common_scale(part.args)
             if isinstance(part, sp.log) and shapes == [1]:
@@ -243,10 +329,13 @@ class Algebra:
     def _exponential(self, exponent: sp.Expr) -> sp.Expr:
         product = sp.S.One
         for count, unit in self._terms(exponent):
+            if count.q > SMALL:
+                product *= self._fractional(sp.exp(unit), count)
+                continue
             if isinstance(unit, sp.log):
                 product *= self._encode(unit.args[0] ** count)
                 continue
-            if abs(count.p) > 12 or count.q > 12:
+            if abs(count.p) > 8 * SMALL:
                 count, unit = sp.sign(count), abs(count) * unit
             base = self._generator(sp.exp(unit), positive=True)
             product *= self._radical(base, count.q) ** count.p
@@ -258,7 +347,7 @@ class Algebra:
             return sp.S.Zero
         root, constant, rest = sp.S.One, sp.S.One, {1: numerator.ring.one, -1: numerator.ring.one}
         for polynomial, side in ((numerator, 1), (denominator, -1)):
-            content, factors = polynomial.factor_list()
+            content, factors = factor_list(polynomial)
             constant *= sp.QQ.to_sympy(content) ** side
             for factor, power in factors:
                 if sign := self._sign(factor):
@@ -319,7 +408,7 @@ class Algebra:
     # From a rational function of the generators to reduced polynomials, and back.
 
     def _quotient(self, expression: sp.Expr, cancel: bool = True) -> Quotient:
-        encoded = self._encode(expression)
+        encoded = self._settled(self._encode(expression))
         symbols = set(encoded.free_symbols)
         for generator in reversed(self._relations):
             if generator in symbols:
@@ -333,11 +422,13 @@ class Algebra:
         known: dict[sp.Expr, Quotient] = {}
 
         def times(a: PolyElement, b: PolyElement) -> PolyElement:
+            spend(60 + 4 * len(a) * len(b))
             return reduced(a * b, relations)
 
         def add(a: Quotient, b: Quotient) -> Quotient:
             if a[1] == b[1]:
                 return a[0] + b[0], a[1]
+            spend(weight(a[1]) + weight(b[1]))
             _, only_a, only_b = a[1].cofactors(b[1])
             return times(a[0], only_b) + times(b[0], only_a), times(a[1], only_b)
 
@@ -361,8 +452,10 @@ class Algebra:
             known[part] = result
             return result
 
+        spend(600)
         numerator, denominator = convert(encoded)
         if cancel:
+            spend((weight(numerator) + weight(denominator)) * (len(denominator) > 1))
             numerator, denominator = numerator.cancel(denominator)
         return numerator, denominator
 
@@ -382,6 +475,6 @@ class Algebra:
         return polynomial.as_expr().xreplace(self._meanings)
 
     def _factored(self, polynomial: PolyElement) -> sp.Expr:
-        content, factors = polynomial.factor_list()
+        content, factors = factor_list(polynomial)
         parts = (as_squares(f.as_expr()).xreplace(self._meanings) ** power for f, power in factors)
         return sp.Mul(sp.QQ.to_sympy(content), *parts)

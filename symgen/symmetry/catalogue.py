@@ -13,8 +13,9 @@ import sympy as sp
 
 from ..errors import ModelError
 from ..model.action import GroupAction
+from ..model.attitudes import Attitude, as_attitudes, joined
 from ..model.expressions import as_list, as_scalar, as_variables, is_variable
-from ..model.spellings import Formula, Points, Variable, Variables
+from ..model.spellings import Attitudes, Formula, Points, Variable, Variables
 
 
 def translations(points: Points) -> GroupAction:
@@ -51,26 +52,30 @@ def se2(points: Points, vectors: Points = (), headings: Variables = ()) -> Group
     return _rigid([*shift, angle], _turn(angle, 0, 1, 2), shift, points, vectors, headings)
 
 
-def so3(points: Points = (), vectors: Points = ()) -> GroupAction:
+def so3(points: Points = (), vectors: Points = (), attitudes: Attitudes = ()) -> GroupAction:
     """Rotations of space about the origin, as Rz(alpha_1) Ry(alpha_2) Rx(alpha_3).
 
     Args:
         points: Triples of states or inputs, which the whole group moves.
         vectors: Triples that only turn, such as velocities.
+        attitudes: Unit quaternions or rotation matrices, from a body's axes to the world's.
     """
     angles = _parameters("alpha", 3)
-    return _rigid(angles, _euler(angles), [0, 0, 0], points, vectors)
+    return _rigid(angles, _euler(angles), [0, 0, 0], points, vectors, (), as_attitudes(attitudes))
 
 
-def se3(points: Points, vectors: Points = ()) -> GroupAction:
+def se3(points: Points, vectors: Points = (), attitudes: Attitudes = ()) -> GroupAction:
     """Rigid motions of space. The parameters are the shift, then the angles of `so3`.
 
     Args:
         points: Triples of states or inputs, which the whole group moves.
         vectors: Triples that only turn, such as velocities.
+        attitudes: Unit quaternions or rotation matrices, from a body's axes to the world's.
     """
     shift, angles = _parameters("a", 3), _parameters("alpha", 3)
-    return _rigid([*shift, *angles], _euler(angles), shift, points, vectors)
+    return _rigid(
+        [*shift, *angles], _euler(angles), shift, points, vectors, (), as_attitudes(attitudes)
+    )
 
 
 def scaling(weights: Mapping[Variable, Formula] | Variables) -> GroupAction:
@@ -90,7 +95,8 @@ def product(*actions: GroupAction) -> GroupAction:
             raise ModelError(f"a product is made of group actions, not of {action!r}")
         maps |= {x: image.xreplace(maps) for x, image in action.maps.items()}
     parameters = [g for action in actions for g in action.parameters]
-    return GroupAction(parameters, maps, [e for action in actions for e in action.identity])
+    identity = [e for action in actions for e in action.identity]
+    return GroupAction(parameters, maps, identity, joined(*(a.attitudes for a in actions)))
 
 
 def _parameters(name: str, count: int) -> list[sp.Dummy]:
@@ -113,6 +119,7 @@ def _rigid(
     points: Points,
     vectors: Points,
     headings: Variables = (),
+    attitudes: Sequence[Attitude] = (),
 ) -> GroupAction:
     size = rotation.rows
     pairs: list[tuple[sp.Expr, sp.Expr]] = []
@@ -124,5 +131,12 @@ def _rigid(
                 raise ModelError(f"a {what} of this group has {size} coordinates, unlike {entry}")
             pairs += zip(symbols, rotation * sp.Matrix(symbols) + sp.Matrix(offset), strict=True)
     pairs += [(x, x + parameters[-1]) for x in as_variables(headings, "headings")]
-    as_variables([x for x, _ in pairs], "the points, vectors and headings")
-    return GroupAction(parameters, dict(pairs), [0] * len(parameters))
+    for attitude in attitudes:
+        if len(attitude) == 9:
+            turned = rotation * sp.Matrix(3, 3, attitude)
+        else:
+            turn = sp.Quaternion.from_euler(parameters[-3:], "ZYX")
+            turned = turn.product_matrix_left * sp.Matrix(attitude)
+        pairs += zip(attitude, turned, strict=True)
+    as_variables([x for x, _ in pairs], "the points, vectors, headings and attitudes")
+    return GroupAction(parameters, dict(pairs), [0] * len(parameters), attitudes)

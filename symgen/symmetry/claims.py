@@ -17,6 +17,9 @@ class Claim:
     detail: str = ""
     # For a report to set in type: which part of the motion it is about, and of which state.
     about: tuple[str, Any] | None = field(default=None, repr=False, compare=False)
+    # What a search for symmetries learns from: a counterexample, or that only rounding is at fault.
+    point: dict[Any, Any] | None = field(default=None, repr=False, compare=False)
+    is_rounding: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
         return f"{self.subject}: {self.verdict}" + (f" ({self.detail})" if self.detail else "")

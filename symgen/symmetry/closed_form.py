@@ -1,7 +1,7 @@
 """gamma, rho and their domain, from a sequence of moves."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,8 +11,7 @@ from .family import Family
 from .normalization import Move, coefficients
 
 
-@dataclass(frozen=True)
-class ClosedForm:
+class ClosedForm(NamedTuple):
     """`normal` is each state's image on the section. In the domain, all of `positive` are."""
 
     gamma: tuple[sp.Expr, ...]

@@ -6,8 +6,6 @@ comparison, a kink or a bump of the formula switches, alone and together, and lo
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,60 +13,52 @@ from sympy.core.relational import Relational
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from ..model.expressions import subexpressions
-from .numeric import Sampler, admissible, evaluate, ordered_symbols, wrapped
-
-Sample = dict[sp.Symbol, float]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The claim that `moved`, which depends on the group's `parameters`, equals `still`."""
-
-    moved: sp.Basic
-    still: sp.Basic
-    parameters: tuple[sp.Symbol, ...]
-    modulo_turns: bool = False
-
-    def gap(self, point: Sample) -> Any:
-        """How far the sides differ at the point: 0 if they agree, None if that is undefined."""
-        gaps = []
-        for digits in (50, 100):
-            sides = evaluate([self.moved, self.still], point, digits)
-            if sides is None:
-                return None
-            gap = sides[0] - sides[1]
-            gaps.append(wrapped(gap) if self.modulo_turns else gap)
-            if gaps[-1] == 0:
-                return 0
-        # Rounding changes with the precision, and a true difference does not.
-        return gaps[1] if abs(gaps[0] - gaps[1]) < 1e-6 * abs(gaps[1]) else 0
+from .comparison import Comparison
+from .numeric import Sampler, admissible, evaluate, ordered_symbols
+from .situations import Sample, Situations
 
 
 class Search:
-    def __init__(self, comparison: Comparison) -> None:
-        self.comparison = comparison
-        everything = ordered_symbols([comparison.moved, comparison.still])
-        self.symbols = [x for x in everything if x not in comparison.parameters]
+    """`residual` is the largest gap so far that the rounding of the coefficients explains."""
+
+    def __init__(self, comparison: Comparison, situations: Situations) -> None:
+        self.comparison, self.situations = comparison, situations
         self.sampler = Sampler()
-        self.agreements = 0
+        self.agreements, self.residual = 0, 0.0
+        # The condition itself must be invariant everywhere, and a set has no inputs.
+        self._needs_offer = isinstance(comparison.still, sp.Expr) and sp.Tuple(
+            comparison.moved, comparison.still
+        ).has(*situations.system.inputs)
 
     def nearby(self) -> Sample | None:
-        """A counterexample among a few random points."""
-        return self._first(self.sampler.point(self.symbols, scale) for scale in (1, 1, 0.3, 3) * 3)
+        """A counterexample among a few random points, with the parameters' defaults if one has."""
+        points = [self._draw(scale) for scale in (1, 1, 0.3, 3) * 3]
+        defaults = dict(self.situations.system.parameters)
+        points[:4] = (self.situations.with_inputs(p | defaults, self.sampler) for p in points[:4])
+        return self._first(iter(points))
 
     def everywhere(self) -> Sample | None:
         """A counterexample at any scale, or next to a switch."""
         scales = [10.0**power for power in (-6, -3, -2, -1, 0, 0, 0, 1, 2, 3, 4, 6, 9)] * 8
-        scattered = (self.sampler.point(self.symbols, scale) for scale in scales)
-        return self._first(itertools.chain(scattered, self._near_switches()))
+        return self._first(itertools.chain(map(self._draw, scales), self._near_switches()))
+
+    def _draw(self, scale: float) -> Sample:
+        for _ in range(20):
+            if self._is_offered(point := self.situations.draw(self.sampler, scale)):
+                break
+        return point
+
+    def _is_offered(self, point: Sample) -> bool:
+        return not self._needs_offer or self.situations.is_offered(point)
 
     def _first(self, points: Iterator[Sample]) -> Sample | None:
-        for point in points:
+        for point in filter(self._is_offered, points):
             size = self.sampler.random.choice((0.2, 1, 3))
             sample = point | self.sampler.point(self.comparison.parameters, size)
-            gap = self.comparison.gap(sample)
-            if gap:
-                return sample
+            if gap := self.comparison.gap(sample):
+                if not self.comparison.is_rounding(sample, gap):
+                    return sample
+                self.residual = max(self.residual, float(abs(gap)))
             self.agreements += gap is not None
         return None
 
@@ -79,15 +69,23 @@ class Search:
         groups += [_switches(part) for part in subexpressions([still]) if isinstance(part, sp.And)]
         for _ in range(40 if len(switches) > 1 else 0):
             groups.append(random.sample(switches, random.randint(2, min(len(switches), 6))))
+        free, time = self._free([still]), self.situations.system.time
         for group in groups * 2:
-            centre = self._project(group, self.sampler.point(self.symbols, random.choice((0.3, 2))))
+            centre = self._project(group, self._draw(random.choice((0.3, 2))))
             for radius in (1e-9, 1e-5, 1e-2, 0.1, 0.1, 1, 1, 10) * 2 + (0,):
-                yield {x: admissible(x, random.gauss(c, radius)) for x, c in centre.items()}
+                near = {x: admissible(x, random.gauss(centre[x], radius)) for x in free}
+                near |= {time: round(abs(near[time]))} if time in near else {}
+                yield self.situations.with_inputs(centre | near, self.sampler)
+
+    def _free(self, formulas: Sequence[sp.Basic]) -> list[sp.Symbol]:
+        fixed = self.situations.rigid | set(self.comparison.parameters)
+        return [x for x in ordered_symbols(formulas) if x not in fixed]
 
     def _project(self, switches: Sequence[sp.Expr], point: Sample) -> Sample:
         """Gauss-Newton steps towards the common zeros of the switches."""
-        free = ordered_symbols(switches)
-        for _ in range(40):
+        free = self._free(switches)
+        point = self.sampler.point(self.comparison.parameters) | point
+        for _ in range(40 if free else 0):
             steps = {x: 1e-7 * (1 + abs(point[x])) for x in free}
             probes = [point, *(point | {x: point[x] + steps[x]} for x in free)]
             values = [evaluate(switches, probe, 20) for probe in probes]

@@ -1,166 +1,200 @@
-"""Moving frames: derived from an action, or taken by hand, and verified either way."""
+"""Moving frames: the ways to find one, in the order in which they are tried."""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 
 import sympy as sp
 
 from ..errors import FrameError
+from ..model.action import GroupAction
+from ..model.attitudes import Attitude
 from ..model.expressions import names
 from ..model.statement import Symmetry
-from .algebra import Algebra, without_turns
+from .attitude_chart import charted
+from .attitude_frame import attitude_frame
+from .attitude_moves import spinors
 from .cartan_frame import Frame
-from .closed_form import ClosedForm, closed_form
-from .deadline import within
-from .family import standard_family
-from .group_law import LieGroup, lie_group
-from .normalization import normalizing_moves
-from .section import Section, candidate_sections, check_free, is_transversal
-from .steps import Step, given_step, move_step
-from .verification import find_flaw
+from .charts import adapted_chart, polar_chart
+from .closed_frames import closed_frames, frame_on
+from .family import Family, standard_family
+from .generators import as_images, as_matrices, product_of_flows
+from .given_frame import given_frame
+from .group_law import LieGroup, known_group, lie_group
+from .implicit import with_implicit_gamma
+from .lie_algebra import plain_basis
+from .newton import newton_frame
+from .section import Section, candidate_sections, is_transversal, orbit_dimension
+from .work import SECOND, budgeted
 
-SECTION_SECONDS = 20
-SEARCH_SECONDS = 30
-GLOBAL_SECONDS = 4
+SEARCH_WORK = 30 * SECOND
+
+
+def family_of(symmetry: Symmetry) -> Family:
+    return standard_family(symmetry.action, symmetry.state + symmetry.moved_inputs)
 
 
 def group_of(symmetry: Symmetry) -> LieGroup:
-    coordinates = symmetry.state + symmetry.moved_inputs
-    group = within(SEARCH_SECONDS, lambda: lie_group(standard_family(symmetry.action, coordinates)))
-    if group is None:
-        raise FrameError(f"the group law could not be checked in {SEARCH_SECONDS} s")
-    return group
+    return lie_group(family_of(symmetry))
 
 
-def derive_frame(symmetry: Symmetry, group: LieGroup) -> Frame:
-    check_free(group, symmetry.state)
+def derive_frame(symmetry: Symmetry, group: LieGroup, signed: Collection[Attitude] = ()) -> Frame:
+    """The `signed` attitudes are quaternions whose problem tells q from -q."""
+    return next(frames(symmetry, group, signed))
+
+
+def frames(
+    symmetry: Symmetry, group: LieGroup, signed: Collection[Attitude] = (), adapted: bool = False
+) -> Iterator[Frame]:
+    """At least one frame, the best first. With `adapted`, the states as such get no first try."""
+    if not orbit_dimension(group, symmetry.state):
+        raise FrameError(f"the group moves none of the states {names(symmetry.state)}")
+    generators = as_matrices(group.generators, list(group.family.images))
+    turned = [a for a in symmetry.attitudes if any(group.family.images[x] != x for x in a)]
+    if turned := sorted(turned, key=len) or list(spinors(generators or [], symmetry.state)):
+        yield _turning_frame(symmetry, group, turned[0], signed, adapted)
+        return
+    for frame in _plain_frames(symmetry, group, adapted):
+        for attitude in symmetry.attitudes:
+            frame = charted(frame, attitude, attitude not in signed)
+        yield frame
+
+
+def _turning_frame(
+    symmetry: Symmetry,
+    group: LieGroup,
+    first: Attitude,
+    signed: Collection[Attitude],
+    adapted: bool,
+) -> Frame:
+    def of_rest(rest: Symmetry) -> Frame:
+        return next(frames(rest, _known(rest), adapted=adapted))
+
+    frame = attitude_frame(symmetry, group, first, signed, of_rest)
+    if frame is None and (flows := _as_flows(symmetry, group)):
+        frame = attitude_frame(flows, _known(flows), first, signed, of_rest)
+        frame = frame and with_implicit_gamma(frame, symmetry)
+    if frame is None:
+        raise FrameError(
+            f"no frame was found for the attitude ({names(first)}). The group must turn all "
+            "attitudes alike, about every axis or about one of x, y and z"
+        )
+    return frame
+
+
+def _plain_frames(symmetry: Symmetry, group: LieGroup, adapted: bool) -> Iterator[Frame]:
+    section, dimension = symmetry.cross_section, orbit_dimension(group, symmetry.state)
+    if section is not None and len(section) != dimension:
+        raise FrameError(
+            f"the cross-section fixes {len(section)} states, but must fix {dimension}: one for "
+            "each dimension of the group's orbits"
+        )
     if symmetry.gamma is not None:
-        frame = within(SEARCH_SECONDS, lambda: _given_frame(symmetry, group))
-        if frame is None:
-            raise FrameError(f"the given gamma could not be verified in {SEARCH_SECONDS} s")
-        return frame
-    section = symmetry.cross_section
-    if section is None:
-        fault = "no closed form was found for the normalization equations of any cross-section"
-    elif not is_transversal(group, section):
+        yield given_frame(symmetry, group)
+    elif section is not None:
+        yield _on_given_section(symmetry, group, section)
+    else:
+        ways = [_in_the_states, _in_adapted_chart, _by_flows, _by_newton]
+        ways = [_in_plainest_chart, _in_polar_chart, _by_newton] if adapted else ways
+        found = (frame for way in ways for frame in _while_affordable(way(symmetry, group)))
+        if (first := next(found, None)) is None:
+            raise FrameError(
+                "no closed form was found for the normalization equations of any cross-section, "
+                "and Newton's method fails on them. Give the frame by hand with gamma="
+            )
+        yield from itertools.chain([first], found)
+
+
+def _while_affordable(found: Iterator[Frame]) -> Iterator[Frame]:
+    while frame := budgeted(SEARCH_WORK, lambda: next(found, None)):
+        yield frame
+
+
+def _on_given_section(symmetry: Symmetry, group: LieGroup, section: Section) -> Frame:
+    if not is_transversal(group, section):
         fault = (
             f"the cross-section {_format(section)} is not transversal to the orbits: the group "
             "cannot move these states to these values independently"
         )
-    elif frame := _frame_on(symmetry, group, section):
+    elif frame := frame_on(symmetry, group, section, set()) or newton_frame(
+        symmetry, group, [section]
+    ):
         return frame
     else:
-        fault = f"no closed form was found for a frame on the cross-section {_format(section)}"
-    frame = within(SEARCH_SECONDS, lambda: _search(symmetry, group))
-    if frame is None:
-        raise FrameError(f"{fault}. Give the frame by hand with gamma=")
-    if section is None:
-        return frame
-    raise FrameError(
-        f"{fault}. Try cross_section={_format(frame.cross_section)}, which has a closed form, "
-        "or give the frame by hand with gamma="
-    )
+        fault = (
+            f"no closed form was found for a frame on the cross-section {_format(section)}, and "
+            "Newton's method does not reach it"
+        )
+    if frame := next(_while_affordable(_in_the_states(symmetry, group)), None):
+        raise FrameError(
+            f"{fault}. Try cross_section={_format(frame.cross_section)}, which has a closed form, "
+            "or give the frame by hand with gamma="
+        )
+    raise FrameError(f"{fault}. Give the frame by hand with gamma=")
 
 
 def _format(section: Section) -> str:
     return "{" + ", ".join(f"{x}: {value}" for x, value in section.items()) + "}"
 
 
-def _search(symmetry: Symmetry, group: LieGroup) -> Frame | None:
-    def is_global(section: Section) -> bool:
-        moves = next(normalizing_moves(group, section), None)
-        return moves is not None and all(move.is_global for move in moves)
-
-    def first_global() -> Section | None:
-        return next(
-            filter(is_global, itertools.islice(candidate_sections(group, symmetry.state), 4)), None
-        )
-
-    preferred = within(GLOBAL_SECONDS, first_global)
-    others = (
-        s for s in itertools.islice(candidate_sections(group, symmetry.state), 24) if s != preferred
-    )
-    sections = itertools.chain([preferred] if preferred else [], others)
-    return next(filter(None, (_frame_on(symmetry, group, section) for section in sections)), None)
+def _known(symmetry: Symmetry) -> LieGroup:
+    return known_group(family_of(symmetry))
 
 
-def _frame_on(symmetry: Symmetry, group: LieGroup, section: Section) -> Frame | None:
-    def first_sound_frame() -> Frame | None:
-        for moves in itertools.islice(normalizing_moves(group, section), 12):
-            try:
-                form = closed_form(group.family, moves, symmetry.state)
-            except ZeroDivisionError:
-                continue
-            if form is not None:
-                bounds = [branch for move in moves for branch in move.root.branches]
-                steps = [move_step(move, symmetry.state) for move in moves]
-                frame = _assemble(symmetry.state, section, form, bounds, steps)
-                if find_flaw(frame, symmetry, group.family) is None:
-                    return frame
+def _in_the_states(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
+    yield from closed_frames(symmetry, group)
+
+
+def _in_adapted_chart(
+    symmetry: Symmetry,
+    group: LieGroup,
+    way: Callable[[Symmetry, LieGroup], Iterator[Frame]] = _in_the_states,
+    always: bool = False,
+) -> Iterator[Frame]:
+    generators = as_matrices(group.generators[: len(symmetry.state), :], symmetry.state)
+    if generators and (chart := adapted_chart(symmetry, generators, always)):
+        view = chart.view_of(symmetry)
+        yield from map(chart.pulled_back, way(view, _known(view)))
+    elif always:
+        yield from way(symmetry, group)
+
+
+def _in_plainest_chart(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
+    found = None
+    for found in itertools.islice(_in_adapted_chart(symmetry, group), 5):
+        yield found
+    if found is None:
+        yield from itertools.islice(_in_the_states(symmetry, group), 5)
+
+
+def _in_polar_chart(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
+    def on_circle(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
+        if chart := polar_chart(symmetry):
+            view = chart.view_of(symmetry)
+            yield from map(chart.pulled_back, closed_frames(view, _known(view)))
+
+    return _in_adapted_chart(symmetry, group, on_circle, always=True)
+
+
+def _as_flows(symmetry: Symmetry, group: LieGroup) -> Symmetry | None:
+    """An affine group in angles and logarithms, whatever its own parameters are."""
+    coordinates = list(group.family.images)
+    if not (generators := plain_basis(as_matrices(group.generators, coordinates) or [])):
         return None
-
-    return within(SECTION_SECONDS, first_sound_frame)
-
-
-def _given_frame(symmetry: Symmetry, group: LieGroup) -> Frame:
-    action, state, gamma = symmetry.action, symmetry.state, symmetry.gamma or ()
-    element = dict(zip(action.parameters, gamma, strict=True))
-    algebra = Algebra(state)
-    normal = {x: action.image(x).xreplace(element) for x in state}
-    normal = {
-        x: algebra.tidy(without_turns(f) if x in symmetry.angles else f) for x, f in normal.items()
-    }
-    section = symmetry.cross_section or _constant_states(normal)
-    if len(section) != len(gamma):
-        raise FrameError(
-            f"the given gamma makes {len(section)} states constant ({names(section) or 'none'}), "
-            f"but a moving frame must fix {len(gamma)}. Check its signs"
-        )
-    originals = group.family.original
-    scales = [element[g] for g in element if originals[g].is_positive]
-    logarithms = [call.args[0] for value in gamma for call in value.atoms(sp.log)]
-    radii = [x for x in state if x not in section and normal[x].is_nonnegative]
-    form = ClosedForm(gamma, normal, (*scales, *logarithms, *(normal[x] for x in radii)))
-    frame = _assemble(state, section, form, radii, [given_step(symmetry, section, scales)])
-    if flaw := find_flaw(frame, symmetry, group.family):
-        raise FrameError(f"the given gamma is not a moving frame: {flaw}")
-    return frame
+    parameters = sp.symbols(f"t:{len(generators)}", cls=sp.Dummy, real=True)
+    if (matrix := product_of_flows(generators, parameters)) is None:
+        return None
+    action = GroupAction(parameters, as_images(matrix, coordinates), [0] * len(parameters))
+    return replace(symmetry, action=action)
 
 
-def _constant_states(normal: Mapping[sp.Symbol, sp.Expr]) -> Section:
-    simplified = {x: within(2, partial(sp.simplify, f)) for x, f in normal.items()}
-    return {x: f for x, f in simplified.items() if f is not None and f.is_number}
+def _by_flows(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
+    if flows := _as_flows(symmetry, group):
+        for way in (_in_adapted_chart, _in_the_states):
+            yield from (with_implicit_gamma(f, symmetry) for f in way(flows, _known(flows)))
 
 
-def _assemble(
-    state: tuple[sp.Symbol, ...],
-    section: Section,
-    form: ClosedForm,
-    bounds: Sequence[sp.Expr],
-    steps: Sequence[Step],
-) -> Frame:
-    rho = tuple(form.normal[x] for x in state if x not in section)
-    on_section = (
-        sp.factor_terms(bound.xreplace(section)).as_content_primitive()[1] for bound in bounds
-    )
-    bounds = tuple(dict.fromkeys(bound for bound in on_section if not bound.is_number))
-    return Frame(state, section, form.gamma, rho, _domain(form.positive, rho), bounds, tuple(steps))
-
-
-def _domain(positive: Sequence[sp.Expr], rho: Sequence[sp.Expr]) -> sp.Basic:
-    conditions = []
-    for quantity in positive:
-        # A root is positive where its radicand is, and the radicand is real everywhere.
-        factors = sp.Mul.make_args(quantity)
-        roots = [f for f in factors if f.is_Pow and not f.exp.is_integer]
-        conditions += [root.base > 0 for root in roots]
-        above, below = sp.fraction(sp.Mul(*(f for f in factors if f not in roots)))
-        conditions.append(above * below > 0)
-    for power in sorted(sp.Tuple(*rho).atoms(sp.Pow), key=sp.default_sort_key):
-        if not {power.base > 0, -power.base > 0} & set(conditions) and not power.base.is_number:
-            if not power.exp.is_integer and (power.exp < 0 or not power.base.is_nonnegative):
-                conditions.append(power.base > 0)
-            elif power.exp.is_negative:
-                conditions.append(sp.Ne(power.base, 0))
-    return sp.And(*conditions)
+def _by_newton(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
+    sections = itertools.islice(candidate_sections(group, symmetry.state), 6)
+    if frame := newton_frame(symmetry, group, sections):
+        yield frame

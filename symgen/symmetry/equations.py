@@ -11,6 +11,7 @@ import sympy as sp
 
 from .algebra import Algebra
 from .numeric import Sampler
+from .work import spend
 
 _COSINE, _SINE = sp.Dummy("cosine", real=True), sp.Dummy("sine", real=True)
 _ROTATIONS = ((sp.cos, sp.sin, 1), (sp.cosh, sp.sinh, -1))
@@ -66,6 +67,7 @@ class Equations:
         total = Root()
         first: dict[sp.Symbol, sp.Expr] = {}
         while True:
+            spend(3000)
             remaining = []
             for residual in self.residuals:
                 if consistent and not residual.has(*self.unknowns):
@@ -114,6 +116,7 @@ class Equations:
             for block in itertools.combinations(linear, size):
                 rows: list[sp.Expr] = []
                 for equation in self.residuals:
+                    spend(400 * size * (len(rows) + 1))
                     slopes = sp.Matrix([*rows, equation]).jacobian(block)
                     if not slopes.has(*block) and Sampler().generic_rank(slopes) > len(rows):
                         rows.append(equation)
@@ -173,9 +176,12 @@ class Equations:
     def _exponential(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
         """a exp(m t) + b exp(n t) = 0."""
         base = sp.Dummy(positive=True)
-        polynomial = sp.expand(equation.xreplace({t: sp.log(base)})).as_poly(base)
-        if polynomial is not None and len(polynomial.terms()) == 2:
-            ((m,), a), ((n,), b) = polynomial.terms()
+        terms: dict[sp.Expr, sp.Expr] = {}
+        for term in sp.Add.make_args(sp.expand(equation.xreplace({t: sp.log(base)}))):
+            size, power = term.as_coeff_exponent(base)
+            terms[power] = terms.get(power, 0) + size
+        if len(terms) == 2 and not sp.Tuple(*terms.values()).has(base):
+            (m, a), (n, b) = sorted(terms.items(), reverse=True)
             top, bottom = self.algebra.tidy(-b / a).as_numer_denom()
             if top.is_number and top.is_negative:
                 top, bottom = -top, -bottom

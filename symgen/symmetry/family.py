@@ -8,6 +8,8 @@ import sympy as sp
 from ..model.action import GroupAction
 from .numeric import Sampler
 
+MOST_MULTIPLE = 24
+
 
 @dataclass(frozen=True)
 class Family:
@@ -22,6 +24,15 @@ class Family:
         free = tuple(free)
         rest = {t: sp.S.Zero for t in self.parameters if t not in free}
         return Family(free, {x: image.xreplace(rest) for x, image in self.images.items()}, {})
+
+    def in_original(self, formula: sp.Basic) -> sp.Basic:
+        """The formula in the user's parameters."""
+        own = {}
+        for t, (g, value) in zip(self.parameters, self.original.items(), strict=True):
+            identity, slope = value.subs(t, 0), value.diff(t).subs(t, 0)
+            is_scale = value.has(sp.exp(slope / identity * t)) if identity != 0 else False
+            own[t] = sp.log(g / identity) * identity / slope if is_scale else (g - identity) / slope
+        return formula.xreplace(own)
 
     def translations(self) -> tuple[sp.Symbol, ...]:
         """The parameters that shift all points alike, whatever the others are."""
@@ -70,6 +81,9 @@ def _frequency(images: Iterable[sp.Expr], g: sp.Symbol, value: sp.Expr, t: sp.Sy
         return sp.S.One
     least = min(rates)
     ratios = [rate / least for rate in rates]
-    return (
-        least / sp.ilcm(1, *(r.q for r in ratios)) if all(r.is_Rational for r in ratios) else least
-    )
+    if all(ratio.is_Rational for ratio in ratios):
+        parts = sp.ilcm(1, *(ratio.q for ratio in ratios))
+        if parts * max(ratios) <= MOST_MULTIPLE:
+            return least / parts
+    # Weights such as 1 and 0.333 would become exp(1000 t) and exp(333 t).
+    return sp.S.One if 1 in rates else max(rates)

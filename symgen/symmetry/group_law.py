@@ -13,11 +13,11 @@ import sympy as sp
 from ..errors import FrameError, NotAGroupError
 from .algebra import Algebra
 from .claims import CHECKED, PROVED, Claim
-from .deadline import within
 from .family import Family
 from .numeric import Sampler, evaluate, evaluate_matrix, format_point, rank
+from .work import SECOND, budgeted
 
-SECONDS = 10
+WORK = 10 * SECOND
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,17 @@ def lie_group(family: Family) -> LieGroup:
     velocities = images.jacobian(family.parameters)
     jacobian = images.jacobian(list(family.images))
     _check_dimension(family, velocities, jacobian)
-    basis = within(SECONDS, lambda: _span(family, velocities, jacobian))
+    basis = budgeted(WORK, lambda: _span(family, velocities, jacobian))
     if basis is not None and basis.cols == len(family.parameters):
         return LieGroup(family, basis, Claim("the group law", PROVED))
+    return known_group(family, CHECKED)
+
+
+def known_group(family: Family, verdict: str = PROVED) -> LieGroup:
+    """Of a family that is a group by its construction, with no parameter idle at the identity."""
+    velocities = sp.Matrix(list(family.images.values())).jacobian(family.parameters)
     at_identity = velocities.xreplace(dict.fromkeys(family.parameters, sp.S.Zero))
-    return LieGroup(family, at_identity, Claim("the group law", CHECKED))
+    return LieGroup(family, at_identity, Claim("the group law", verdict))
 
 
 def _check_dimension(family: Family, velocities: sp.Matrix, jacobian: sp.Matrix) -> None:

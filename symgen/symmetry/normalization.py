@@ -30,19 +30,31 @@ class Move:
     is_global: bool = True  # whether it exists for almost every state
 
 
-def normalizing_moves(group: LieGroup, section: Section) -> Iterator[list[Move]]:
-    """Sequences of moves that take any state to the section, the simplest first."""
+def normalizing_moves(
+    group: LieGroup, section: Section, dead_ends: set[frozenset[sp.Symbol]]
+) -> Iterator[list[Move]]:
+    """Sequences of moves that take any state to the section, the simplest first.
+
+    `dead_ends` gathers the sets of fixed coordinates from which no sequence goes on.
+    """
 
     def extend(moves: list[Move]) -> Iterator[list[Move]]:
         fixed = moves[-1].reaches if moves else {}
         if len(fixed) == len(section):
             yield moves
-            return
+        elif frozenset(fixed) not in dead_ends:
+            longer = None
+            for longer in onward(moves, fixed):
+                yield longer
+            if longer is None:
+                dead_ends.add(frozenset(fixed))
+
+    def onward(moves: list[Move], fixed: Section) -> Iterator[list[Move]]:
         pending = [x for x in section if x not in fixed]
         known = sp.And(*(b.xreplace(fixed) >= 0 for move in moves for b in move.root.branches))
         # Moves that exist only for some states, such as a rotation to a nonzero value, come last.
         local = []
-        for family, count in _families(group, fixed):
+        for family, count in _families(group, fixed, len(pending)):
             movable = [x for x in pending if family.images[x] != x or fixed]
             choices = itertools.combinations(movable, count)
             targets = [{**fixed, **{x: section[x] for x in chosen}} for chosen in choices]
@@ -66,7 +78,7 @@ def _keepers(family: Family, fixed: Section) -> int:
     return sum(all(images[x].xreplace(fixed) == c for x, c in fixed.items()) for images in alone)
 
 
-def _families(group: LieGroup, fixed: Section) -> Iterator[tuple[Family, int]]:
+def _families(group: LieGroup, fixed: Section, pending: int) -> Iterator[tuple[Family, int]]:
     """Families to try next, each with the number of new coordinates that it is to fix."""
     whole = group.family
     shifts = whole.translations()
@@ -74,13 +86,13 @@ def _families(group: LieGroup, fixed: Section) -> Iterator[tuple[Family, int]]:
     if shifts and not fixed:
         yield whole.restricted(shifts), len(shifts)
         return
-    for size in range(1, len(whole.parameters) - len(fixed) + 1):
+    for size in range(1, pending + 1):
         for chosen in itertools.combinations(others, size):
             yield whole.restricted([*shifts, *chosen]), size
         if size == 1:
             yield from ((flow, 1) for flow in _stabilizer_flows(group, fixed))
     if fixed:
-        yield whole, len(whole.parameters) - len(fixed)
+        yield whole, pending
 
 
 def _solve_move(family: Family, fixed: Section, target: Section) -> Move | None:

@@ -10,7 +10,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from ..model.attitudes import Attitude, spelt_as
 from ..model.lookup import Lookup
+from .work import spend
 
 Point = Mapping[sp.Symbol, Any]
 
@@ -89,6 +91,8 @@ def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> li
         return [value_of(formula) for formula in formulas]
     except (ValueError, ArithmeticError):
         return None
+    finally:
+        spend(10 * len(known))
 
 
 def evaluate_matrix(matrix: sp.Matrix, point: Point) -> np.ndarray | None:
@@ -115,6 +119,15 @@ class Sampler:
 
     def point(self, symbols: Iterable[sp.Symbol], scale: float = 1) -> dict[sp.Symbol, float]:
         return {x: admissible(x, self.random.gauss(0, scale)) for x in symbols}
+
+    def attitudes(self, attitudes: Iterable[Attitude]) -> dict[sp.Symbol, Any]:
+        """True ones, to more digits than are ever evaluated."""
+        mp = context(120)
+        point: dict[sp.Symbol, Any] = {}
+        for attitude in attitudes:
+            q = [mp.mpf(self.random.gauss(0, 1)) for _ in range(4)]
+            point |= spelt_as(attitude, [entry / mp.norm(q) for entry in q])
+        return point
 
     def matrices(self, matrix: sp.Matrix, count: int) -> list[np.ndarray]:
         """The matrix at up to `count` random points where it is defined."""

@@ -1,9 +1,12 @@
 """Small operations on SymPy's sparse polynomials."""
 
 import itertools
+from typing import Any
 
 import sympy as sp
 from sympy.polys.rings import PolyElement
+
+from .work import spend
 
 
 def reduced(polynomial: PolyElement, relations: list[tuple[int, int, PolyElement]]) -> PolyElement:
@@ -12,8 +15,19 @@ def reduced(polynomial: PolyElement, relations: list[tuple[int, int, PolyElement
     for index, degree, value in relations:
         while high := {term: c for term, c in polynomial.items() if term[index] >= degree}:
             lowered = {(*t[:index], t[index] - degree, *t[index + 1 :]): c for t, c in high.items()}
+            spend(4 * (len(polynomial) + len(high) * len(value)))
             polynomial = polynomial - ring.from_dict(high) + ring.from_dict(lowered) * value
     return polynomial
+
+
+def weight(polynomial: PolyElement) -> float:
+    """About the work of a greatest common divisor with it."""
+    return 10 * polynomial.ring.ngens * len(polynomial) ** 1.3
+
+
+def factor_list(polynomial: PolyElement) -> tuple[Any, list[tuple[PolyElement, int]]]:
+    spend(300 + 2 * polynomial.ring.ngens * weight(polynomial) * (len(polynomial) > 1))
+    return polynomial.factor_list()
 
 
 def primitive(polynomial: PolyElement) -> PolyElement:

@@ -16,7 +16,8 @@ SECONDS = 5
 
 def on_section(formula: sp.Basic, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Basic:
     """The formula at rho_bar_inv(reduced)."""
-    return formula.xreplace({**frame.cross_section, **dict(zip(frame.free, reduced, strict=True))})
+    named = dict(zip(frame.free, reduced, strict=True))
+    return formula.xreplace({x: f.xreplace(named) for x, f in frame.lift.items()} | named)
 
 
 def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
-from ..errors import FrameError
-from ..model.expressions import names
 from .group_law import LieGroup
 from .numeric import Sampler
 
@@ -17,14 +15,9 @@ def _generators(group: LieGroup, rows: Sequence[sp.Symbol]) -> sp.Matrix:
     return group.generators[[coordinates.index(x) for x in rows], :]
 
 
-def check_free(group: LieGroup, state: Sequence[sp.Symbol]) -> None:
-    found, needed = Sampler().generic_rank(_generators(group, state)), group.generators.cols
-    if found < needed:
-        raise FrameError(
-            f"the action is not free: the group has {needed} parameters, but its orbits in "
-            f"({names(state)}) have only {found} dimensions, so some motions leave every state "
-            "where it is. Use a smaller group, or add a state that those motions move"
-        )
+def orbit_dimension(group: LieGroup, state: Sequence[sp.Symbol]) -> int:
+    """It is less than the group's if some motions leave every state where it is."""
+    return Sampler().generic_rank(_generators(group, state))
 
 
 def is_transversal(group: LieGroup, section: Section) -> bool:
@@ -38,10 +31,10 @@ def candidate_sections(group: LieGroup, state: Sequence[sp.Symbol]) -> Iterator[
     States that the group shifts at a constant rate come first, as they give a global frame. Of two
     states that rotate into each other, the earlier one is left to be the radius.
     """
-    seen = set()
+    seen, dimension = set(), orbit_dimension(group, state)
 
     def extend(section: Section) -> Iterator[Section]:
-        if len(section) == group.generators.cols:
+        if len(section) == dimension:
             yield {x: section[x] for x in state if x in section}
             return
         rates = _rates(group, state, section)

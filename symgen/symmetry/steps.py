@@ -42,7 +42,7 @@ def move_step(move: Move, state: Sequence[sp.Symbol]) -> Step:
         if not (turns and (sp.denom(closed).free_symbols or closed.has(sp.atan2))):
             images[x] = closed
     inputs = {u: image for u, image in images.items() if u not in state}
-    undo = _inverse(inputs, move.family.parameters)
+    undo = inverse_maps(inputs, move.family.parameters)
     radicands = move.root.radicands
     requires = [(h, "positive") for h in move.root.requires if h not in radicands]
     requires += [(h, "nonnegative") for h in radicands]
@@ -52,7 +52,7 @@ def move_step(move: Move, state: Sequence[sp.Symbol]) -> Step:
 def given_step(symmetry: Symmetry, section: Section, scales: Sequence[sp.Expr]) -> Step:
     action = symmetry.action
     images = {x: action.image(x) for x in symmetry.state + symmetry.moved_inputs}
-    undo = _inverse({u: images[u] for u in symmetry.moved_inputs}, action.parameters)
+    undo = inverse_maps({u: images[u] for u in symmetry.moved_inputs}, action.parameters)
     values = dict(zip(action.parameters, symmetry.gamma or (), strict=True))
     # rho may stay finite where gamma does not.
     finite = [(g, "finite") for g, value in values.items() if _has_poles(value)]
@@ -69,7 +69,7 @@ def _has_poles(value: sp.Expr) -> bool:
     )
 
 
-def _inverse(images: Images, parameters: Sequence[sp.Symbol]) -> Images:
+def inverse_maps(images: Images, parameters: Sequence[sp.Symbol]) -> Images:
     algebra = Algebra(images)
 
     def undoes(inverse: Images) -> bool:

@@ -18,7 +18,7 @@ def find_flaw(frame: Frame, symmetry: Symmetry, family: Family) -> str | None:
     """What is wrong with the frame and where, or None."""
     state, action, sampler = frame.state, symmetry.action, Sampler()
     free = dict(zip(frame.free, frame.rho, strict=True))
-    normal_form = {x: frame.cross_section.get(x, free.get(x)) for x in state}
+    normal_form = {x: frame.lift[x].xreplace(free) for x in state}
     gamma = dict(zip(action.parameters, frame.gamma, strict=True))
     phi = {x: action.image(x) for x in state}
     moves = {x: family.images[x] for x in state}
@@ -48,7 +48,7 @@ def find_flaw(frame: Frame, symmetry: Symmetry, family: Family) -> str | None:
             return f"rho is not invariant {where}; an angle needs atan2, and must be in angles="
         if not agree(_apply(normal_form, normal), normal):
             return f"rho is undefined or wrong on the cross-section, for the state {where}"
-        if not agree(_run(frame.steps, point), normal):
+        if not agree(run_steps(frame.steps, point), normal):
             return f"it cannot be evaluated {where}"
         if evaluate([bound >= 0 for bound in frame.bounds], normal) != [True] * len(frame.bounds):
             return f"rho leaves the reduced domain {where}"
@@ -63,12 +63,22 @@ def _apply(formulas: Mapping[sp.Symbol, sp.Expr], point: Point) -> dict[sp.Symbo
     return None if values is None else dict(zip(formulas, values, strict=True))
 
 
-def _run(steps: Sequence[Step], start: Point) -> Point | None:
+def run_steps(steps: Sequence[Step], start: Point) -> Point | None:
+    """The point after the steps, or None outside their domain. It need not have the inputs."""
     point: dict[sp.Symbol, Any] | None = dict(start)
     for step in steps:
         for parameter, formula in step.values.items():
             if point is None or (value := _apply({parameter: formula}, point)) is None:
                 return None
             point |= value
-        point = point and _apply({x: step.images[x] for x in start}, point)
+        if point is None or not all(_holds(h, fact, point) for h, fact in step.requires):
+            return None
+        known = {x: f for x, f in step.images.items() if f.free_symbols <= point.keys()}
+        moved = _apply(known, point)
+        point = None if moved is None else point | moved
     return point
+
+
+def _holds(quantity: sp.Expr, fact: str, point: Point) -> bool:
+    (value,) = evaluate([quantity], point, DIGITS) or [None]
+    return value is not None and {"positive": value > 0, "nonnegative": value >= 0}.get(fact, True)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.numbers import as_count, available_memory, format_bytes
-from ...errors import ModelError, SymgenError
+from ...errors import ModelError, SymgenError, TooLargeError
 from ..diagnostics import Summary
 from ..job import Job
 from ..mesh import Mesh
@@ -72,10 +72,11 @@ class Cluster:
     def _check_room(self, workers: list[_Worker]) -> None:
         needed, room = 2 * self.job.mesh.nbytes, sum(w.memory + w.disk for w in workers)
         if needed > room:
-            raise ModelError(
+            raise TooLargeError(
                 f"a solve on this grid needs {format_bytes(needed)} for two layers, and the "
                 f"workers have {format_bytes(room)} of memory and disk in all. Use fewer nodes "
-                "or more workers"
+                "or more workers",
+                self.job.grid,
             )
 
     def _homes(self) -> list[dict[str, Any]]:

@@ -13,7 +13,8 @@ from ..diagnostics import Summary
 from ..job import Job
 from ..kernel import Pool
 from ..layers import Layer
-from ..mesh import split
+from ..mesh import Box, split, volume
+from .sharing import shared_boxes
 
 # The operations in one task of a thread. Ctrl-C is seen between tasks.
 LEAST_WORK, MOST_WORK = 2**20, 2**30
@@ -44,12 +45,19 @@ class Threads:
         )
         work = math.prod(mesh.shape) * pairs * operations * mesh.effort
         pieces = min(work // LEAST_WORK, 16 * threads if threads > 1 else 1)
-        self.boxes = split(mesh.whole, max(pieces, work // MOST_WORK))
+        boxes, copies = shared_boxes(mesh, job.node_maps) if job.node_maps else ([mesh.whole], [])
+        self.nodes, pieces = sum(map(volume, boxes)), max(pieces, work // MOST_WORK)
+
+        def parts(box: Box) -> list[Box]:
+            return split(box, round(pieces * volume(box) / self.nodes))
+
+        self.boxes = [part for box in boxes for part in parts(box)]
+        self.copies = [(part, offsets) for box, offsets in copies for part in parts(box)]
         self.threads = threads
         self.pool: Any = None
 
     def prepare(self) -> None:
-        self.pool = Pool(self.job.kernel, self.boxes, self.threads)
+        self.pool = Pool(self.job.kernel, self.boxes, self.threads, self.copies)
 
     def _check_room(self, count: int) -> None:
         shape = " x ".join(map(str, self.job.grid.shape))
@@ -58,6 +66,7 @@ class Threads:
             f"a solve on {shape} nodes, with {count} layer{'s' * (count > 1)} at a time,",
             "Use fewer nodes or a symmetry, keep='first' or store= to hold fewer layers, or "
             "client= to spread each layer over several machines.",
+            self.job.grid,
         )
 
     def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[np.ndarray, Summary]:
@@ -71,7 +80,7 @@ class Threads:
         report = self.pool.backup(
             k, out, previous=previous, older=older, margins=margins, watch=watch, tell=self.tell
         )
-        return out, Summary([report])
+        return out, Summary([report], math.prod(mesh.shape) - self.nodes)
 
     def adopt(self, layer: np.ndarray) -> np.ndarray:
         return layer

@@ -59,7 +59,7 @@ def differences(found: Mapping[str, Any], job: Job) -> list[str]:
 def _meaning(program: Program) -> list[Any]:
     graphs = [
         program.graphs.get(name)
-        for name in ("step", "between", "lift", "cost", "offered", "chances")
+        for name in ("step", "between", "lift", "cost", "offered", "chances", "scale")
     ]
     truths = [(name, truth) for name, (truth, _) in program.sets.items()]
     inputs = [

@@ -52,7 +52,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
     """`level` is a filter's margin, or the least steps in which the state wins."""
     cdef const Setup *setup = q.setup
     cdef double u[CONTROLS + 1]
-    cdef double value
+    cdef double value, scale
     cdef Py_ssize_t w
     if question == STEP:
         step(q, x, given, given + CONTROLS, out)
@@ -78,14 +78,15 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
         value = value_at(q)
         value = INFINITY if GUARDED and q.margin > 0 else value
         q.faults |= BEYOND if q.beyond else 0
+        value_scale(x, setup.parameters, &scale)
         if question == VALUE:
-            out[0] = value
+            out[0] = scale * value
         elif question == SLOPES:
             slopes(q, out)
         elif question == CONTROL:
             tell_control(q, policy(q, value if GUARDED else level), out)
         elif question == WINS:
-            out[0] = is_safe(q, given, level)
+            out[0] = is_safe(q, given, level / scale)
         elif question == DISTURBANCE:
             frame_control(x, given, u)
             q.worst_disturbance = 0
@@ -93,7 +94,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
             world_disturbance(x, setup.disturbance_values + q.worst_disturbance * DISTURBANCES, out)
         else:
             frame_control(x, given, u)
-            if is_safe(q, u, level):
+            if is_safe(q, u, level / scale):
                 memcpy(out, given, CONTROLS * sizeof(double))
             else:
                 tell_control(q, best_control(q), out)

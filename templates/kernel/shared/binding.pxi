@@ -6,7 +6,7 @@ cdef extern from "pool.h" nogil:
     ctypedef struct Pool:
         pass
 
-    Pool *new_pool(const Setup *, const ptrdiff_t *boxes, ptrdiff_t count, ptrdiff_t threads)
+    Pool *new_pool(const Setup *, const ptrdiff_t *boxes, const ptrdiff_t **sources, ptrdiff_t count, ptrdiff_t threads)
     void free_pool(Pool *)
     void issue(Pool *, Work, const Task *)
     bint take_box(Pool *)
@@ -25,8 +25,8 @@ cdef void *address(array) except? NULL:
     return data
 
 
-def open_pool(size_t setup, size_t boxes, size_t count, size_t threads):
-    return <size_t> new_pool(<const Setup *> setup, <const ptrdiff_t *> boxes, count, threads)
+def open_pool(size_t setup, size_t boxes, size_t sources, size_t count, size_t threads):
+    return <size_t> new_pool(<const Setup *> setup, <const ptrdiff_t *> boxes, <const ptrdiff_t **> sources, count, threads)
 
 
 def close_pool(size_t pool):

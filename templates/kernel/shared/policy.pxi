@@ -69,7 +69,7 @@ cdef int hold(Query *q, Course *course, Py_ssize_t u, double bound) noexcept nog
     cdef Pair pair
     successor(setup, course.z, control_row(q, u), setup.disturbance_values, 0, setup.parameters, q.k + course.steps, pair.z)
     course.cost += course.weight * (1 if REACH else pair.stage)
-    course.weight *= pair.discount
+    course.weight *= 1 if REACH else pair.discount
     course.steps += 1
     if not (pair.is_offered > 0 and course.cost < bound and course.steps <= fmin(PLAN_STEPS, setup.horizon - q.k)):
         return LOST

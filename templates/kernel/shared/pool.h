@@ -9,14 +9,15 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <time.h>
-#include "task.h"
+#include "mirror.h"
 
 typedef int (*Work)(const Setup *, const Task *, Report *);
 
 typedef struct {
     const Setup *setup;
     const ptrdiff_t *boxes; /* the start and the stop of each of `count` boxes, which tile `whole` */
-    ptrdiff_t count, helpers;
+    const ptrdiff_t **sources; /* of the last boxes, which are copies: see mirror.h. NULL for the others */
+    ptrdiff_t count, computed, helpers;
     Work work;
     Task whole;
     Report *reports;
@@ -45,7 +46,11 @@ static int take_box(Pool *pool) {
     }
     if (task.out) task.out = (char *)task.out + offset * task.entry_size;
     memset(pool->reports + i, 0, sizeof(Report));
-    if (!pool->work(pool->setup, &task, pool->reports + i)) pool->failed = 1;
+    if (pool->sources[i]) {
+        /* Tickets are taken in order, so all that a copy waits for is under way. */
+        for (long long idle = 0; pool->done < ticket - i + pool->computed; idle++) rest(idle);
+        copy_box(pool->setup, &task, pool->whole.out, pool->sources[i]);
+    } else if (!pool->work(pool->setup, &task, pool->reports + i)) pool->failed = 1;
     pool->done++;
     return 1;
 }
@@ -66,10 +71,11 @@ static void free_pool(Pool *pool) {
 }
 
 /* NULL if there is no memory. If the system gives fewer threads than asked for, work just takes longer. */
-static Pool *new_pool(const Setup *setup, const ptrdiff_t *boxes, ptrdiff_t count, ptrdiff_t threads) {
+static Pool *new_pool(const Setup *setup, const ptrdiff_t *boxes, const ptrdiff_t **sources, ptrdiff_t count, ptrdiff_t threads) {
     Pool *pool = calloc(1, sizeof(Pool));
     if (!pool) return NULL;
-    pool->setup = setup, pool->boxes = boxes, pool->count = count;
+    pool->setup = setup, pool->boxes = boxes, pool->sources = sources, pool->count = count;
+    while (pool->computed < count && !sources[pool->computed]) pool->computed++;
     pool->reports = calloc(count, sizeof(Report)), pool->threads = calloc(count, sizeof(pthread_t));
     if (!pool->reports || !pool->threads) return free_pool(pool), NULL;
     while (pool->helpers + 1 < (threads < count ? threads : count)) {

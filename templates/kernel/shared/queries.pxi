@@ -103,7 +103,7 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
             return pair.stage
         q.margin = max(pair.passage, q.margin + (doubt(q, pair.z) if q.is_wary else 0))
     elif HAS_PASSAGE:
-        value = fmin(pair.arrival, fmax(pair.passage, value))
+        return fmin(pair.arrival, fmax(pair.passage, pair.discount * value))
     return pair.stage + pair.discount * value
 
 

@@ -1,0 +1,72 @@
+"""States that are orientations in space: unit quaternions and rotation matrices."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import sympy as sp
+
+from ..errors import ModelError
+from .expressions import as_list, as_variables, is_variable, names
+
+# Four symbols with the scalar part first, or nine, row by row.
+Attitude: TypeAlias = tuple[sp.Expr, ...]
+
+
+def as_attitudes(given: Any) -> tuple[Attitude, ...]:
+    is_one = isinstance(given, sp.Quaternion | sp.MatrixBase | sp.MatrixExpr)
+    entries = [given] if is_one else as_list(() if given is None else given, "attitudes")
+    if entries and all(map(is_variable, entries)):
+        entries = [entries]
+    found = tuple(map(_as_attitude, entries))
+    as_variables([x for attitude in found for x in attitude], "attitudes")
+    return found
+
+
+def _as_attitude(given: Any) -> Attitude:
+    if isinstance(given, list | tuple) and all(isinstance(row, list | tuple) for row in given):
+        given = sp.flatten(given)
+    symbols = as_variables(given.args if isinstance(given, sp.Quaternion) else given, "an attitude")
+    if len(symbols) not in (4, 9):
+        raise ModelError(
+            "an attitude is a quaternion of 4 symbols, the scalar part first, or a 3 x 3 rotation "
+            f"matrix of them, unlike ({names(symbols)})"
+        )
+    return symbols
+
+
+def joined(*lists: Iterable[Attitude]) -> tuple[Attitude, ...]:
+    """Each attitude once. Two that share only some states are an error."""
+    return as_attitudes(list(dict.fromkeys(attitude for some in lists for attitude in some)))
+
+
+def rotation_entries(q: Sequence[Any]) -> list[Any]:
+    """The matrix of a unit quaternion, row by row, in any arithmetic."""
+    w, x, y, z = q
+    return [
+        *(w * w + x * x - y * y - z * z, 2 * (x * y - w * z), 2 * (x * z + w * y)),
+        *(2 * (x * y + w * z), w * w - x * x + y * y - z * z, 2 * (y * z - w * x)),
+        *(2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z),
+    ]
+
+
+def spelt_as(attitude: Attitude, q: Sequence[Any]) -> dict[sp.Expr, Any]:
+    """The attitude's entries at a unit quaternion."""
+    return dict(zip(attitude, q if len(attitude) == 4 else rotation_entries(q), strict=True))
+
+
+def products(attitude: Attitude) -> sp.Matrix:
+    """q q^T of its quaternion, which is linear in a rotation matrix."""
+    if len(attitude) == 4:
+        return sp.Matrix(attitude) * sp.Matrix(attitude).T
+    R = sp.Matrix(3, 3, attitude)
+    axis = sp.Matrix([R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1]])
+    rest = R + R.T + (1 - R.trace()) * sp.eye(3)
+    return sp.Matrix([[1 + R.trace(), *axis]]).col_join(axis.row_join(rest)) / 4
+
+
+def constraints(attitude: Attitude) -> list[sp.Expr]:
+    """What is zero for every true attitude."""
+    if len(attitude) == 4:
+        return [sum(q**2 for q in attitude) - 1]
+    R = sp.Matrix(3, 3, attitude)
+    return [*dict.fromkeys(R.T * R - sp.eye(3)), R.det() - 1]

@@ -1,0 +1,75 @@
+"""Two formulas that are claimed to be equal, and by how much they differ at a point."""
+
+import random
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from .numeric import Point, evaluate, wrapped
+
+# By how much of its size a coefficient from floating-point arithmetic may be off: some 100 ulps.
+ROUNDING = 2e-14
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The claim that `moved`, which depends on the group's `parameters`, equals `still`."""
+
+    moved: sp.Basic
+    still: sp.Basic
+    parameters: tuple[sp.Symbol, ...]
+    modulo_turns: bool = False
+
+    def where(self, values: dict[sp.Symbol, sp.Expr]) -> "Comparison":
+        return replace(self, moved=self.moved.xreplace(values), still=self.still.xreplace(values))
+
+    def gap(self, point: Point) -> Any:
+        """How far the sides differ at the point: 0 if they agree, None if that is undefined."""
+        gaps = []
+        for digits in (50, 100):
+            if (gap := self._difference(point, digits)) is None or gap == 0:
+                return gap
+            gaps.append(gap)
+        # Rounding changes with the precision, and a true difference does not.
+        return gaps[1] if abs(gaps[0] - gaps[1]) < 1e-6 * abs(gaps[1]) else 0
+
+    def _difference(self, point: Point, digits: int) -> Any:
+        if (sides := evaluate([self.moved, self.still], point, digits)) is None:
+            return None
+        return wrapped(sides[0] - sides[1]) if self.modulo_turns else sides[0] - sides[1]
+
+    def is_rounding(self, point: Point, gap: Any) -> bool:
+        """Whether the last digits of the coefficients can move the sides by as much as `gap`."""
+        draw, sides = random.Random(0), [self.moved, self.still]
+        exact = evaluate(sides, point) if self._doubts else None
+        for _ in range(8 if exact else 0):
+            values = evaluate(self._doubts, {}) or []
+            shaken = {
+                c: v + draw.gauss(0, self._doubts[c])
+                for c, v in zip(self._doubts, values, strict=True)
+            }
+            near = evaluate(sides, {**point, **shaken})
+            if (
+                near
+                and exact
+                and sum(abs(a - b) for a, b in zip(near, exact, strict=True)) >= abs(gap)
+            ):
+                return True
+        return False
+
+    @property
+    def has_rounding(self) -> bool:
+        return bool(self._doubts)
+
+    @cached_property
+    def _doubts(self) -> dict[sp.Rational, float]:
+        """How far each coefficient with all of a float's digits may be from what was meant."""
+        numbers = sorted(sp.Tuple(self.moved, self.still).atoms(sp.Rational))
+        long = [abs(float(c)) for c in numbers if abs(c.p) > 10**12 and c.q > 1]
+        if not long:
+            return {}
+        # An entry of a matrix has the rounding of the largest, and a tiny one may be all rounding.
+        largest = 1 if max(long) < ROUNDING else min(max(long), 1000)
+        return {c: ROUNDING * max(abs(float(c)), largest) for c in numbers if c.q > 10**9}

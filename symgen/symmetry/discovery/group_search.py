@@ -1,0 +1,138 @@
+"""The largest group that is found, proved, and has a frame that the dynamics stay within."""
+
+import itertools
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy as sp
+
+from ...errors import FrameError
+from ...model.attitudes import Attitude
+from ...model.statement import Statement, Symmetry
+from ..cartan_frame import Frame
+from ..claims import PROVED, Claim, Invariance
+from ..deadline import TimedOutError
+from ..derive import family_of, frames
+from ..group_law import LieGroup, known_group
+from ..invariance import group_claims
+from ..judge import Judge
+from ..lie_algebra import Motion, closure, motion_of, plain_basis
+from ..numeric import Sampler, rank
+from ..scales import value_factor, with_scale
+from .candidates import exact_generators
+from .demands import demands
+from .linear_conditions import Conditions
+from .staying import best_frame
+from .tidy_action import tidy_action
+
+ROUNDS = 4
+
+Basis = Sequence[sp.Matrix]
+
+
+@dataclass(frozen=True)
+class Found:
+    symmetry: Symmetry
+    verbs: tuple[str, ...]  # for each parameter
+    frame: Frame
+    invariance: Invariance
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The claims go as far as the first that is not proved."""
+
+    symmetry: Symmetry
+    verbs: tuple[str, ...]
+    group: LieGroup
+    factor: sp.Expr | None
+    claims: list[Claim]
+
+    @property
+    def is_proved(self) -> bool:
+        return self.claims[-1].verdict == PROVED
+
+
+def find_group(statement: Statement, signed: Collection[Attitude]) -> Found | None:
+    system = statement.system
+    conditions = Conditions(system, demands(system, statement.objective))
+    trials: dict[tuple[sp.ImmutableMatrix, ...], _Trial | None] = {}
+
+    def trial(basis: Basis) -> _Trial | None:
+        if (key := tuple(map(sp.ImmutableMatrix, basis))) not in trials:
+            trials[key] = _try(basis, statement)
+        return trials[key]
+
+    def is_proved(basis: Basis) -> bool:
+        return (own := trial(basis)) is not None and own.is_proved
+
+    for _ in range(ROUNDS):
+        basis = plain_basis(exact_generators(conditions))
+        chain = _subgroups(basis, statement, lambda _: True)
+        whole = trial(chain[-1]) if chain else None
+        if whole is None or (point := whole.claims[-1].point) is None:
+            break
+        conditions.add_draw(point, len(system.state) + 4, spread=1e-6)
+    if chain and not is_proved(chain[-1]):
+        chain = _subgroups(basis, statement, is_proved)
+    for best in (trial(basis) for basis in reversed(chain)):
+        if best is not None and best.is_proved and (frame := _frame(best, statement, signed)):
+            return Found(best.symmetry, best.verbs, frame, Invariance(tuple(best.claims)))
+    return None
+
+
+def _subgroups(basis: Basis, statement: Statement, accepts: Callable[[Basis], bool]) -> list[Basis]:
+    """Ever larger subalgebras. Each has larger orbits than the last, and leaves an axis."""
+    system, sampler = statement.system, Sampler()
+    point = sampler.point(system.state) | sampler.attitudes(system.attitudes)
+    x = np.array([*(point[y] for y in system.state), *[0] * len(system.inputs), 1], float)
+    size = len(system.state)
+    axes = size - sum(len(attitude) - 3 for attitude in system.attitudes)
+
+    def dimension(some: Basis) -> int:
+        return rank(np.array([(np.array(g, float) @ x)[:size] for g in some]))
+
+    def is_useful(generator: sp.Matrix) -> bool:
+        # To scale one state away would only cut the space in two.
+        moved = {i for i, _ in generator.todok() if i < size}
+        return (motion := motion_of(generator)) != Motion.OTHER and len(moved) > (
+            motion == Motion.SCALING
+        )
+
+    chain: list[Basis] = [[]]
+    # Twice, as a boost is a symmetry only together with the translation that it drifts along.
+    for generator in [generator for generator in basis if is_useful(generator)] * 2:
+        if dimension([*chain[-1], generator]) > dimension(chain[-1]):
+            larger = closure([*chain[-1], generator])
+            if dimension(larger) < axes and accepts(larger := plain_basis(larger)):
+                chain.append(larger)
+    return chain[1:]
+
+
+def _try(basis: Basis, statement: Statement) -> _Trial | None:
+    system, objective = statement.system, statement.objective
+    if (tidy := tidy_action(basis, system)) is None:
+        return None
+    symmetry = Symmetry(tidy[0], system.state, system.angles, attitudes=system.attitudes)
+    group = known_group(family_of(symmetry))
+    judge = Judge(system, group.family, is_strict=True)
+    factor, claims = value_factor(objective, judge), [group.law]
+    for claim in group_claims(objective, judge, factor):
+        claims.append(claim)
+        if claim.verdict != PROVED:
+            break
+    return _Trial(symmetry, tidy[1], group, factor, claims)
+
+
+def _frame(trial: _Trial, statement: Statement, signed: Collection[Attitude]) -> Frame | None:
+    section = statement.cross_section
+    symmetry, factor = replace(trial.symmetry, cross_section=section), trial.factor or sp.S.One
+    try:
+        found = itertools.islice(frames(symmetry, trial.group, signed, adapted=True), 8)
+        frame = next(found) if section else best_frame(found, statement.system)
+        return frame and with_scale(frame, factor, trial.group.family)
+    except FrameError as error:
+        if section or isinstance(error, TimedOutError):
+            raise
+        return None

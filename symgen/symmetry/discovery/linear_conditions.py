@@ -1,0 +1,156 @@
+"""The conditions on an affine generator v, which are linear in its coefficients, at random points.
+
+A map needs Df v = v o f, and an ODE needs DF v = Dv F. The unknown (y, x) is the slope of v's
+entry for y along x, and (y, 1) is its constant.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from ...model.expressions import names
+from ...model.system import System
+from ..numeric import Sampler, context, evaluate
+from ..situations import Sample, Situations, exact
+from .demands import Demand, with_free_branches
+from .null_space import ONE, Row
+
+DIGITS, NUDGE = 160, "1e-75"
+DRAWS = 3
+
+
+class MotionRow(NamedTuple):
+    """A row of the dynamics of `state`, and what 1 is in its units."""
+
+    row: Row
+    state: sp.Symbol
+    draw: int
+    unit: int
+
+
+class Conditions:
+    """A draw is one value for each parameter and the time. `rows` are by their term's name."""
+
+    def __init__(self, system: System, demands: Sequence[Demand]) -> None:
+        self.system, self.demands, self.sampler = system, demands, Sampler()
+        self.situations = Situations(system, system.inputs)
+        self.entries = list(_entries(system))
+        self._columns: dict[sp.Symbol, list[Any]] = defaultdict(list)
+        for y, x in self.entries:
+            self._columns[y].append(x)
+        formulas = [*system.equations.values(), *(demand.h for demand in demands)]
+        opened, self._coins = with_free_branches(formulas)
+        self._equations, self._scalars = opened[: len(system.state)], opened[len(system.state) :]
+        self.motions: list[MotionRow] = []
+        self.rows: dict[str, list[Row]] = defaultdict(list)
+        self.rates: dict[Hashable, None] = {}
+        self.draws = 0
+        self._add_sets()
+        size = max(map(len, self._columns.values()), default=0)
+        for _ in range(DRAWS):
+            point = self.situations.draw(self.sampler)
+            near = {
+                p: (value or 1) * (1 + 0.2 * self.sampler.random.random())
+                for p, value in system.parameters.items()
+            }
+            self.add_draw(point | {p: v for p, v in near.items() if not p.is_integer}, size + 8)
+
+    def add_draw(self, centre: Sample, count: int, spread: float | None = None) -> None:
+        """With the parameters of `centre`: at points anywhere, or within `spread` of it."""
+        system, missing = self.system, [count] * (len(self._equations) + len(self._scalars))
+        for trial in range(30 * count):
+            if not any(missing):
+                break
+            point = self.situations.draw(self.sampler, (1, 0.3, 3)[trial % 3])
+            if trial % 4 == 3:  # many formulas are real only for positive states
+                point |= {
+                    x: abs(point[x])
+                    for x in system.state
+                    if x not in self.situations.rigid and not x.is_nonpositive
+                }
+            if spread is not None:
+                loose = (x for x in system.state if x not in self.situations.rigid)
+                point = centre | {x: centre[x] + spread * point[x] for x in loose}
+            point |= {p: centre[p] for p in system.constants} | self.sampler.point(self._coins)
+            point = self.situations.with_inputs(point, self.sampler)
+            self._add_point({x: context(DIGITS).mpf(value) for x, value in point.items()}, missing)
+        self.draws += 1
+
+    def _add_point(self, point: Sample, missing: list[int]) -> None:
+        state, is_map = self.system.state, self.system.method is None
+        values = evaluate(self._equations, point, DIGITS) if any(missing[: len(state)]) else None
+        following = dict(zip(state, values or (), strict=False)) | {1: int(is_map)}
+        for i, (y, equation) in enumerate(
+            zip(state, self._equations, strict=True) if values else ()
+        ):
+            if (terms := self._along(equation, following[y], point)) is not None:
+                terms += [((y, x), -following[x]) for x in self._columns[y]]
+                row, unit = _row(terms)
+                self.motions.append(MotionRow(row, y, self.draws, unit))
+                missing[i] = max(missing[i] - 1, 0)
+        for i, (demand, h) in enumerate(zip(self.demands, self._scalars, strict=True), len(state)):
+            value = evaluate([h], point, DIGITS) if missing[i] else None
+            if value and (terms := self._along(h, value[0], point)) is not None:
+                if demand.rate is not None:
+                    self.rates[demand.rate, "rate", self.draws] = None
+                    terms.append(((demand.rate, "rate", self.draws), -value[0]))
+                self.rows[demand.source].append(_row(terms)[0])
+                missing[i] -= 1
+
+    def _along(
+        self, formula: sp.Expr, value: Any, point: Sample
+    ) -> list[tuple[Hashable, Any]] | None:
+        """The terms of v . grad(formula)."""
+        terms: list[tuple[Hashable, Any]] = []
+        nudge = context(DIGITS).mpf(NUDGE)
+        for y in (y for y in self._columns if y in formula.free_symbols):
+            if (beside := evaluate([formula], point | {y: point[y] + nudge}, DIGITS)) is None:
+                return None
+            slope = (beside[0] - value) / nudge
+            terms += [((y, x), slope * point.get(x, 1)) for x in self._columns[y]]
+        return terms
+
+    def _add_sets(self) -> None:
+        """A group may only turn a ball or scale a signed state, and must fix listed inputs."""
+        system = self.system
+        for factor in self.situations.factors:
+            own, source = factor.symbols, f"the set of values of {names(factor.symbols)}"
+            defaults = dict(system.parameters)
+            for y, x in self.entries:
+                if y in own and factor.radius is not None:
+                    self.rows[source].append(
+                        {(y, x): ONE, (x, y): ONE} if x in own else {(y, x): ONE}
+                    )
+                elif y in own and x not in own and x != 1:
+                    self.rows[source].append({(y, x): ONE})
+            for row in factor.rows[:50] if factor.radius is None else ():
+                values = dict(
+                    zip(own, evaluate(map(exact, row), defaults, DIGITS) or (), strict=False)
+                )
+                self.rows[source] += [
+                    _row([((y, x), values.get(x, 1)) for x in (*own, 1)])[0] for y in own
+                ]
+        for y, x in self.entries:
+            if x != y and (y.is_nonnegative or y.is_nonpositive):
+                self.rows[f"the declared sign of {y}"].append({(y, x): ONE})
+
+
+def _entries(system: System) -> Iterator[tuple[sp.Symbol, Any]]:
+    """The unknowns, slopes first. An angle can only be shifted, and an attitude only turned."""
+    homes: Mapping[sp.Symbol, Sequence[sp.Symbol]] = {x: a for a in system.attitudes for x in a}
+    plain = [x for x in system.state if x not in system.angles and x not in homes]
+    kinds = [plain, *system.attitudes, system.controls.symbols, system.disturbances.symbols]
+    for y in system.state + system.inputs:
+        own = next((kind for kind in kinds if y in kind and not y.is_integer), ())
+        yield from ((y, x) for x in own)
+    yield from ((y, 1) for y in system.state + system.inputs if y not in homes and not y.is_integer)
+
+
+def _row(terms: Sequence[tuple[Hashable, Any]]) -> tuple[Row, int]:
+    unit = ONE / context(DIGITS).mpf(max([abs(value) for _, value in terms], default=0) or 1)
+    row: dict[Hashable, int] = defaultdict(int)
+    for unknown, value in terms:
+        row[unknown] += int(value * unit)
+    return row, int(unit)

@@ -1,0 +1,90 @@
+"""What a search found, and what stood in its way, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from ...model.action import GroupAction
+from ...model.expressions import names
+from ...model.statement import Statement
+from .candidates import dimension
+from .demands import demands, short
+from .linear_conditions import Conditions
+from .null_space import NEARLY
+
+
+def _listed(items: Sequence[object]) -> str:
+    return f"{names(items[:-1])} and {items[-1]}" if len(items) > 1 else str(items[0])
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    return f"{number} {one if number == 1 else many or one + 's'}"
+
+
+def headline(statement: Statement, verbs: Sequence[str], axes: int) -> str:
+    state = statement.system.state
+    size = f"{counted(len(state), 'state')} on {counted(axes, 'axis', 'axes')}"
+    if statement.symmetry is None:
+        return f"no continuous symmetry: {size}"
+    moved = [x for x in state if x in statement.symmetry.action.maps]
+    whom = (
+        "the whole scene"
+        if len(moved) == len(state)
+        else _listed(moved) + " together" * (len(moved) > 1)
+    )
+    return f"{_listed(list(dict.fromkeys(verbs)))} {whom}: {size}"
+
+
+def motions(action: GroupAction, verbs: Sequence[str]) -> Iterator[str]:
+    for t, verb in zip(action.parameters, verbs, strict=True):
+        others = {s: sp.S.Zero for s in action.parameters if s != t}
+        moved = [x for x, image in action.maps.items() if image.xreplace(others) != x]
+        yield f"{t} is for {verb} {_listed(moved)}"
+
+
+def obstacles(statement: Statement, used: int) -> Iterator[str]:
+    """`used` is the dimension of the orbits of the group that was found."""
+    system = statement.system
+    wanted = demands(system, statement.objective)
+    conditions = Conditions(system, wanted)
+    found, nearly = dimension(conditions), dimension(conditions, tolerance=NEARLY)
+
+    def more(count: int) -> str:
+        return counted(
+            count,
+            "more symmetry" if used else "symmetry",
+            "more symmetries" if used else "symmetries",
+        )
+
+    if found > used:
+        yield (
+            f"Left out: {more(found - used)} that could not be proved, would leave no axis, or "
+            "has no frame that the dynamics stay in."
+        )
+    if nearly > found:
+        yield (
+            f"In the way of {more(nearly - found)}: only the last digits of some coefficients. "
+            "Write them as exact numbers, or give that group as symmetry=."
+        )
+    gains = {
+        source: dimension(conditions, [source]) - found for source in conditions.rows if source
+    }
+    for demand in (d for d in wanted if d.rate == "value" and d.h.is_Add and gains.get(d.source)):
+        own = {}
+        for term in demand.h.args[:12]:
+            rest = [replace(d, h=d.h - term) if d is demand else d for d in wanted]
+            own[f"the term {short(term)} in {demand.source}"] = (
+                dimension(Conditions(system, rest)) - found
+            )
+        if max(own.values()) > 0:
+            gains = {
+                source: gain for source, gain in gains.items() if source != demand.source
+            } | own
+    for source, gain in gains.items():
+        if gain > 0:
+            yield f"In the way of {more(gain)} of the dynamics: {source}."
+    sources = list(dict.fromkeys(demand.source for demand in wanted if demand.source))
+    is_unexplained = not any(gains.get(source, 1) > 0 for source in sources)
+    if is_unexplained and (gain := dimension(conditions, sources) - found) > 0:
+        yield f"In the way of {more(gain)} of the dynamics, together: {'; '.join(sources)}."

@@ -1,0 +1,114 @@
+"""That a mirror is its own inverse, and a symmetry of the dynamics, inputs and objective."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import sympy as sp
+
+from ..errors import ModelError
+from ..model.expressions import names
+from ..model.inputs import Factor, InputSet
+from ..model.mirror_maps import Mirror, as_text
+from ..model.objectives import Objective
+from ..model.system import System
+from .algebra import Algebra
+from .claims import PROVED, REFUTED, Claim
+from .comparison import Comparison
+from .family import Family
+from .invariance import formula_claims, weakest
+from .judge import Judge
+from .situations import exact
+
+
+def mirror_claims(
+    mirror: Mirror, system: System, objective: Objective, is_strict: bool
+) -> Iterator[Claim]:
+    images = {x: mirror.get(x, x) for x in system.state + system.inputs}
+    judge = Judge(system, Family((), images, {}), is_strict)
+    for x, image in mirror.items():
+        if judge.differs(Comparison(image.xreplace(images), x, (), x in system.angles)):
+            raise ModelError(
+                f"the mirror {as_text(mirror)} is not its own inverse: done twice, it takes {x} to "
+                f"{sp.expand(image.xreplace(images))}"
+            )
+    for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
+        if any(images[u] != u for u in inputs.symbols):
+            fault = next(
+                filter(None, (_fault(some, images) for some in _linked(inputs, images))), ""
+            )
+            yield Claim(f"the set of {kind}", REFUTED if fault else PROVED, fault)
+    if chances := getattr(objective, "probabilities", None):
+        order = row_order(system.disturbances.factors, images) or ()
+        sides = (
+            (exact(chances[j]).xreplace(images), exact(chances[i])) for i, j in enumerate(order)
+        )
+        yield weakest(judge.decide("the probabilities", Comparison(*pair, ())) for pair in sides)
+    yield from formula_claims(objective, judge, sp.S.One)
+
+
+def _linked(inputs: InputSet, images: Mirror) -> Iterator[list[Factor]]:
+    """The factors, in groups that the mirror does not mix."""
+    factors = inputs.factors
+
+    def mixes(i: int, j: int) -> int:
+        return int(any(images[u].has(*factors[j].symbols) for u in factors[i].symbols))
+
+    links = sp.Matrix(len(factors), len(factors), mixes)
+    for block in (links + links.T).connected_components():
+        if any(images[u] != u for i in block for u in factors[i].symbols):
+            yield [factors[i] for i in sorted(block)]
+
+
+def _fault(factors: Sequence[Factor], images: Mirror) -> str:
+    symbols = [u for factor in factors for u in factor.symbols]
+    if len({(factor.continuous, factor.radius is None) for factor in factors}) > 1:
+        return f"it mixes {names(symbols)}, whose sets are of different kinds"
+    if factors[0].radius is not None:
+        lengths = {
+            sp.Add(*(u**2 for u in f.symbols)): exact(f.radius)
+            for f in factors
+            if f.radius is not None
+        }
+        algebra = Algebra()
+        is_kept = all(
+            any(
+                algebra.is_zero(square.xreplace(images) - other) and radius == lengths[other]
+                for other in lengths
+            )
+            for square, radius in lengths.items()
+        )
+        return "" if is_kept else f"it does not map the ball of {names(symbols)} onto itself"
+    if factors[0].continuous and sp.Matrix([images[u] for u in symbols]).jacobian(symbols).has(
+        *symbols
+    ):
+        return f"it must be affine in {names(symbols)}, which range over an Interval"
+    if row_order(factors, images) is None:
+        return f"it takes a value of {names(symbols)} to one that is not listed"
+    return ""
+
+
+def row_order(factors: Sequence[Factor], images: Mirror) -> list[int] | None:
+    """Where the mirror takes each row of the factors' product, if it permutes them.
+
+    Listed floats count as equal up to their rounding, as those of `linspace` are.
+    """
+    from scipy.spatial import KDTree
+
+    symbols = [u for factor in factors for u in factor.symbols]
+    rows = [
+        tuple(itertools.chain(*parts)) for parts in itertools.product(*(f.rows for f in factors))
+    ]
+    if any(isinstance(value, sp.Expr) for row in rows for value in row):
+        listed = [tuple(sp.expand(exact(value)) for value in row) for row in rows]
+        points = (dict(zip(symbols, row, strict=True)) for row in listed)
+        moved = [tuple(sp.expand(images[u].xreplace(point)) for u in symbols) for point in points]
+        return list(map(listed.index, moved)) if set(moved) == set(listed) else None
+    if not symbols:
+        return [0]
+    table = np.array(rows)
+    columns = sp.lambdify(symbols, [images[u] for u in symbols], dummify=True)(*table.T)
+    gaps, order = KDTree(table).query(
+        np.nan_to_num(np.column_stack(np.broadcast_arrays(*columns)), nan=1e99)
+    )
+    return order.tolist() if gaps.max() <= 1e-14 * abs(table).max() else None

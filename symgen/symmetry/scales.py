@@ -1,0 +1,91 @@
+"""Values that the group multiplies by a factor: V(phi_g(x)) = factor(g) V(x).
+
+The value at x is then `scale`(x) = 1 / factor(gamma(x)) times the value on the cross-section.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from ..errors import FrameError
+from ..model.infinite_costs import finite_part
+from ..model.objectives import Minimize, Objective, Part
+from .algebra import Algebra
+from .cartan_frame import Frame
+from .family import Family
+from .implicit import Implicit
+from .judge import PROOF_WORK, Judge
+from .steps import Step
+from .work import budgeted
+
+SCALE = sp.Symbol("<scale>", positive=True)
+
+
+def valued_parts(objective: Objective) -> dict[Part, sp.Expr]:
+    """The formulas that the value is made of: the costs, or else the scalar sets."""
+    if not isinstance(objective, Minimize):
+        return {p: p.formula for p in objective.parts() if isinstance(p.formula, sp.Expr)}
+    found = {}
+    for part in (part for part in objective.parts() if part.role in ("stage", "terminal")):
+        cost, is_finite = finite_part(part.formula, part.title)
+        found[part] = sp.Piecewise((cost, is_finite), (0, True))
+    return found
+
+
+def value_factor(objective: Objective, judge: Judge) -> sp.Expr | None:
+    """What the group multiplies them all by. It is None if they have no common factor."""
+    formulas = [formula for formula in valued_parts(objective).values() if formula != 0]
+    changed = [formula for formula in formulas if judge.differs(judge.compare(formula))]
+    if not changed:
+        return sp.S.One
+    with suppress(ZeroDivisionError):
+        factor = budgeted(PROOF_WORK, lambda: _ratio(changed[0], judge))
+        if factor and not any(judge.differs(judge.compare(f, factor)) for f in formulas):
+            return factor
+    return None
+
+
+def _ratio(formula: sp.Expr, judge: Judge) -> sp.Expr | None:
+    family = judge.family
+    # Translations and rotations that are symmetries drop out, and are slow to cancel.
+    alone = ((t, family.restricted([t])) for t in family.parameters)
+    changing = [
+        t
+        for t, one in alone
+        if replace(judge, family=one).differs(replace(judge, family=one).compare(formula))
+    ]
+    for some in (family.restricted(changing), family):
+        ratio = Algebra().normal(formula.xreplace(some.images) / formula)
+        known = {*family.parameters, *judge.system.parameters}
+        if ratio.free_symbols <= known and not judge.differs(judge.compare(formula, ratio)):
+            return sp.powsimp(ratio) if changing else None
+    return None
+
+
+def with_scale(frame: Frame, factor: sp.Expr, family: Family) -> Frame:
+    """The frame with steps that also compute its scale, as the image of SCALE."""
+    if factor == 1:
+        return frame
+    element = dict(zip(family.original, frame.gamma, strict=True))
+    scale = sp.powsimp(sp.expand_power_exp(1 / family.in_original(factor).xreplace(element)))
+    steps, start = frame.steps, scale
+    if frame.is_numeric:
+        start, identity = sp.S.One, dict.fromkeys(family.parameters, sp.S.Zero)
+        steps = tuple(
+            replace(
+                step,
+                images={
+                    **step.images,
+                    SCALE: SCALE
+                    / factor.xreplace({t: v for t, v in identity.items() if t not in step.values}),
+                },
+            )
+            for step in steps
+        )
+    elif scale.has(Implicit):
+        raise FrameError(
+            "the group scales the value, and that needs gamma in closed form. Give the group's "
+            "rotations by angles, or as a product of ready-made groups"
+        )
+    return replace(frame, steps=(Step({}, (), {SCALE: start}, {}), *steps), scale=scale)
