@@ -23,7 +23,7 @@ def main() -> None:
 
     everything = (
         *(versus.paper, versus.examples, versus.accuracy, versus.certified),
-        *(frontier.frontier, overheads.cubic, overheads.audit),
+        *(frontier.frontier, overheads.cubic, overheads.audit, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
     )
     parts = {part.__name__: part for part in everything}

@@ -1,4 +1,4 @@
-"""symgen against itself: symmetry, size, threads, memory, start-up, queries and Dask."""
+"""symgen against itself: symmetry, mirrors, size, threads, memory, start-up, queries and Dask."""
 
 import importlib
 import math
@@ -167,3 +167,25 @@ def dask() -> None:
             f"{sum(fetched) / 1e6:.0f} MB",
             seconds(step / len(boxes) + max(fetched) / 1e9),
         )
+
+
+def mirrors() -> None:
+    import three_cars
+
+    table("With mirrors='auto'", "problem", "without", "with", "ratio", "largest difference")
+    for name, model, grid, options in (
+        ("the paper's game, 161^3", dubins, resized(dubins.grid, 161), {}),
+        ("three cars, 15^4 x 16^2", three_cars, three_cars.grid, three_cars.options),
+    ):
+        given = model.problem
+        problems = (
+            sg.Problem(given.system, given.objective, given.symmetry, mirrors=m)
+            for m in ([], "auto")
+        )
+        solves = (
+            partial(p.compile().solve, grid, model.horizon, threads=THREADS, **options)
+            for p in problems
+        )
+        (plain, mirrored), (first, second) = side_by_side(*solves, rounds=9)
+        gap = abs(first.values - second.values).max()
+        row(name, seconds(plain), seconds(mirrored), f"{plain / mirrored:.2f}", f"{gap:.0e}")

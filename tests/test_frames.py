@@ -1,4 +1,6 @@
+import pickle
 import random
+import sys
 import threading
 import time
 
@@ -8,6 +10,7 @@ import pytest
 import sympy as sp
 
 import symgen as sg
+from symgen.symmetry import deadline
 from symgen.symmetry.deadline import within
 
 x = sp.symbols("x1:10")
@@ -79,6 +82,13 @@ ACTIONS = {
     "space": on_points(EULER, 2),
     "space, zyz": on_points(Rz(g[0]) * Ry(g[1]) * Rz(g[2]), 2),
     "rigid space": on_points(EULER, 3, g[3:6]),
+    "a point in space": on_points(EULER, 1),
+    "two points in space": on_points(EULER, 2, g[3:6]),
+    "Gibbs vectors": [
+        e
+        for r, k in ((sp.Matrix(x[i : i + 3]), sp.Matrix(g[:3])) for i in (0, 3))
+        for e in (k + r + k.cross(r)) / (1 - k.dot(r))
+    ],
 }
 
 
@@ -201,3 +211,72 @@ def test_a_time_limit_that_was_met_raises_nothing_later():
     for _ in range(200):
         assert within(0.002, lambda: time.sleep(0.0018) or 7) in (7, None)
     time.sleep(0.05)
+
+
+def test_waiting_is_not_counted_and_a_debugger_keeps_its_hook(monkeypatch):
+    assert within(0.1, lambda: time.sleep(0.3) or 7) == 7
+    monkeypatch.setattr(deadline, "TRACING", 1)
+
+    def hook(frame, event, argument):
+        sum(range(1000))  # so that the time runs out in here
+        return hook
+
+    def forever():
+        while True:
+            pass
+
+    before = sys.gettrace()
+    sys.settrace(hook)
+    try:
+        assert within(0.05, forever) is None and sys.gettrace() is hook
+    finally:
+        sys.settrace(before)
+
+
+def test_a_time_out_is_called_one(monkeypatch):
+    monkeypatch.setattr(deadline, "LAST_RESORT_SECONDS", 0.01)
+    with pytest.raises(sg.FrameError, match="time-out") as error:
+        frame_of(ACTIONS["rigid space"])
+    assert "no closed form" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "name, fixed",
+    [("rotation", [1]), ("similarity", [0, 1, 2, 3]), ("boost", [1]), ("space", [1, 2, 5])],
+)
+def test_the_first_release_chose_the_same_section(name, fixed):
+    assert list(frame_of(ACTIONS[name])[0].cross_section) == [x[i] for i in fixed]
+
+
+def test_a_gamma_with_no_closed_form_is_evaluated_numerically():
+    spiral = on_points(sp.exp(g[0] / 3) * rotation(g[0]), 2)
+    frame = pickle.loads(pickle.dumps(frame_of(spiral)[0]))
+    assert "numerically" in str(frame) and "numerically" in frame.latex()
+    for z in (1 + 2j, -3 + 0.1j, 0.2 - 5j):
+        at = dict(zip(x, (z.real, z.imag, 1, 0), strict=False))
+        back = np.exp(-np.angle(z) * (1 / 3 + 1j))
+        assert list(frame.rho.subs(at).n()) == pytest.approx(
+            [(z * back).real, back.real, back.imag]
+        )
+
+
+@pytest.mark.filterwarnings("ignore:the grid may be too small")
+def test_a_kernel_solves_the_normalization_equations_of_a_spiral():
+    u, (first, second), spin = sp.Symbol("u"), x[:2], sp.exp(g[0] / 3) * rotation(g[0])
+    spiral = sg.GroupAction(g[:1], {x[:2]: spin * sp.Matrix(x[:2])})
+    system = sg.System({x[:2]: sp.Matrix([[1, -u], [u, 1]]) * sp.Matrix(x[:2])}, {u: [-0.3, 0.2]})
+    phase = 3 * sp.log(first**2 + second**2) / 2
+    cost = sg.Minimize(terminal=first * sp.cos(phase) + second * sp.sin(phase))
+    problem = sg.Problem(system, cost, spiral)
+    solution = problem.solve(sg.Grid(sg.Axis(0.05, 12, 6000)), 3)
+    points = np.exp(
+        np.random.default_rng(0).uniform(-0.5, 0.5, 40) + np.linspace(0, 2j * np.pi, 40)
+    )
+    points[0] = -1  # on the cross-section's far side
+    ends = points[:, None] * [(1 - 0.3j) ** k * (1 + 0.2j) ** (3 - k) for k in range(4)]
+    exact = (ends * np.exp(-3j * np.log(abs(ends)))).real.min(axis=1)
+    assert solution.value(np.c_[points.real, points.imag]) == pytest.approx(exact, abs=2e-3)
+    region = sg.Problem(system, sg.Stay(cost.terminal <= 0), spiral)
+    for refused in (lambda: region.compile("certified"), solution.expression):
+        with pytest.raises(sg.ModelError, match="numerical"):
+            refused()

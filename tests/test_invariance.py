@@ -1,9 +1,11 @@
 import re
 
 import dubins
+import numpy as np
 import pytest
 import sympy as sp
 from dubins import ahead, distance, se2, seen, th, th2, y, y2, z, z2
+from scipy.linalg import expm
 from support import LINE, a, b, k, u, w
 
 import symgen as sg
@@ -98,7 +100,7 @@ def test_a_cost_must_be_homogeneous_where_a_set_need_only_keep_its_sign():
     signed = sg.Problem(system, sg.Stay((y - z) * (1 + z**2)), scaling).invariance
     assert signed.proved and "its sign alone" in str(signed)
     for cost in (sg.Minimize(y - z**2), sg.Minimize(y - z, terminal=z**2), sg.Minimize(1, z)):
-        with pytest.raises(sg.NotInvariantError, match="(stage|terminal) cost"):
+        with pytest.raises(sg.NotInvariantError, match=r"(stage|terminal) cost"):
             sg.Problem(system, cost, scaling)
 
 
@@ -165,3 +167,46 @@ def test_a_vector_field_is_checked_in_place_of_its_steps():
         problem.compile("certified")
     with pytest.raises(sg.NotInvariantError, match="rate of y"):
         sg.Problem(sg.System.from_ode({z: 1, y: z}, 0.1), sg.Stay(True), curved)
+
+
+def consensus(flaw=0):
+    links = np.array([[0, 1.2, 0.9], [1.2, 0, 1.1], [0.9, 1.1, 0]])
+    step = expm(0.1 * (links - np.diag(links.sum(1))))
+    step[0, 1] += flaw
+    system = sg.System({(z, y, z2): step @ sp.Matrix([z, y, z2])})
+    return sg.Problem(system, sg.Stay(abs(z - z2) <= 1), sg.groups.translations([z, y, z2]))
+
+
+def test_a_symmetry_up_to_rounding_is_checked_with_its_residual():
+    problem = consensus()
+    sizes = re.findall(r"checked numerically .* residual of (\S+)\)", str(problem.invariance))
+    assert sizes and all(0 < float(size) < 1e-14 for size in sizes)
+    with pytest.raises(sg.ModelError, match="proved invariance"):
+        problem.compile("certified")
+    with pytest.raises(sg.NotInvariantError, match="dynamics of z"):
+        consensus(1e-11)
+
+
+def test_a_set_and_a_boost_may_have_rounding_too():
+    mixing, point = np.random.default_rng(3).normal(size=(2, 2)), sp.Matrix([z, y])
+    disc = sg.Stay(point.dot(np.linalg.inv(mixing) @ mixing @ point * np.e) <= 1)
+    disc = sg.Problem(sg.System({z: z / 2, y: y / 2}), disc, sg.groups.so2([(z, y)]))
+    assert "residual of" in disc.invariance[-1].detail
+    platoon = np.array([[0, 1, 0, 0], [-1.3, -0.7, 1.3, 0.7], [0, 0, 0, 1], [0.9, 0.4, -0.9, -0.4]])
+    system = sg.System({(z, y, z2, y2): expm(0.3 * platoon) @ sp.Matrix([z, y, z2, y2])})
+    boost = sg.GroupAction([a, b], {z: z + a, y: y + b, z2: z2 + a, y2: y2 + b})
+    assert len(sg.Problem(system, sg.Stay(z < z2), boost).frame.rho) == 2
+
+
+def test_only_inputs_that_can_occur_count():
+    shift = sg.groups.translations([z, y])
+
+    def problem(values, **more):
+        system = sg.System({z: z + (u**2 - 49) * y, y: y}, {u: values}, **more)
+        return sg.Problem(system, sg.Stay(z < y), shift)
+
+    assert problem([-7, 7]).invariance.proved
+    with pytest.raises(sg.NotInvariantError, match=r"u = 300\b"):
+        problem([7, 200, 300], admissible=sp.Ne(u, 200))
+    with pytest.raises(sg.NotInvariantError, match=r"u = 10\.\d"):
+        problem(sg.Interval(10, 11))

@@ -21,6 +21,8 @@ PRINTS = {
     "dubins": r"\rho_{3}(x) &= \theta_{2} - \theta",
     "formation": "can be reached: True",
     "galilean": "safe: True filtered u = 2: [-2.]",
+    "merton": "value: 0.725, and in closed form: 0.724",
+    "spacecraft": "from 75 degrees, and exactly: 77",
     "mri": "promised: 14.7, and gathered: 14.",
     "pursuit_2d": "gets away: True",
     "pursuit_3d": "gets away: True",

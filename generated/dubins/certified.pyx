@@ -187,6 +187,11 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
+cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+    """The value at x over that at rho(x)."""
+    out[0] = 1.0
+
+
 cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double ratio_0 = w[0] * sin(w[1]) / p[0]

@@ -47,6 +47,7 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
+    #define SCALED_SETS 0
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
@@ -269,6 +270,11 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[0] = sqrt(sum_5)
     out[1] = difference_15
     out[2] = sqrt(sum_18)
+
+
+cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+    """The value at x over that at rho(x)."""
+    out[0] = 1.0
 
 
 cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:

@@ -44,6 +44,7 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b110011
     #define COSTS 0
+    #define SCALED_SETS 0
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
@@ -279,6 +280,11 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[3] = sum_8
     out[4] = difference_9
     out[5] = x[8] - x[2]
+
+
+cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+    """The value at x over that at rho(x)."""
+    out[0] = 1.0
 
 
 cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:

@@ -34,6 +34,7 @@ cdef extern from *:
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
+    #define SCALED_SETS 0
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
@@ -298,6 +299,11 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[0] = x[0]
     out[1] = x[1]
     out[2] = x[2]
+
+
+cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+    """The value at x over that at rho(x)."""
+    out[0] = 1.0
 
 
 cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:

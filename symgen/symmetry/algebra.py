@@ -219,9 +219,13 @@ class Algebra:
         factor = self._exponential(exponent * sp.expand_log(sp.log(scale.xreplace(self._meanings))))
         if shape == 1:
             return factor
-        if exponent.is_Rational:
-            return factor * self._fractional(shape, exponent)
-        return factor * self._generator(sp.Pow(shape, self.normal(exponent), evaluate=False))
+        for count, unit in self._terms(exponent):
+            if unit == 1:
+                factor *= self._fractional(shape, count)
+                continue
+            count, unit = (count, unit) if count.is_Integer else (sp.sign(count), abs(count) * unit)
+            factor *= self._generator(sp.Pow(shape, unit, evaluate=False)) ** count
+        return factor
 
     def _fractional(self, base: sp.Expr, exponent: sp.Rational) -> sp.Expr:
         """A power of a stand-in, so that SymPy adds the exponents in a product. See `_settled`."""

@@ -30,7 +30,7 @@ def charted(frame: Frame, attitude: Attitude, is_even: bool, zero: int | None = 
     else:
         values, q = _quaternion(attitude)
         shown = [entry.xreplace(rho) for entry in products(attitude)[0, :]]
-        shown = [entry / sp.sqrt(shown[0]) for entry in shown]
+        shown = [sp.factor_terms(4 * entry) for entry in shown]
     is_signed = len(attitude) == 4 and zero is None and is_even
 
     def parameters(
@@ -42,7 +42,7 @@ def charted(frame: Frame, attitude: Attitude, is_even: bool, zero: int | None = 
     # An integrator lets the length drift from 1.
     length = sp.sqrt(sum(entry**2 for entry in q))
     step = Step(values, (), parameters(q, length, is_signed or len(attitude) == 9), {})
-    rho |= parameters(shown, sp.S.One, is_signed)
+    rho |= parameters(shown, sp.S.One if len(attitude) == 4 else 2 * sp.sqrt(shown[0]), is_signed)
     square = sum(axis**2 for axis in axes.values())
     lifted = spelt_as(attitude, [1 - square, *(2 * axes.get(i, sp.S.Zero) for i in (1, 2, 3))])
     degree = 1 if len(attitude) == 4 else 2

@@ -83,7 +83,7 @@ def _read_parameters(
     """The user's parameters of the product of the moves."""
     if len(moves) == 1 and set(elements[0]) == set(family.parameters):
         found = dict(elements[0])
-    else:
+    elif not (found := _shifts_and_one_more(family, moves, elements)):
         matched = _match_coefficients(family, moves, elements)
         if matched is None:
             return None
@@ -92,6 +92,23 @@ def _read_parameters(
         known = {m: _substitute(value, {}, algebra) for m, value in known.items() if m in needed}
         found = {t: _substitute(value, known, algebra) for t, value in values.items()}
     return [value.xreplace(found) for value in family.original.values()]
+
+
+def _shifts_and_one_more(
+    family: Family, moves: Sequence[Move], elements: Sequence[Mapping[sp.Symbol, sp.Expr]]
+) -> dict[sp.Symbol, sp.Expr]:
+    """If a heading gives the one other parameter, which matching would know only modulo a turn."""
+    shifts, first = family.translations(), moves[0].reaches
+    others = [t for t in family.parameters if t not in shifts]
+    if len(others) != 1 or len(moves) != 2 or len(first) != len(shifts):
+        return {}
+    turn = elements[1].get(others[0])
+    misses = sp.Matrix([family.images[x] - value for x, value in first.items()])
+    slopes = misses.jacobian(shifts)
+    if turn is None or not turn.is_polynomial() or slopes.free_symbols or slopes.det() == 0:
+        return {}
+    values = -slopes.inv() * misses.xreplace(dict.fromkeys(shifts, sp.S.Zero) | {others[0]: turn})
+    return dict(zip(shifts, values, strict=True)) | {others[0]: turn}
 
 
 def _match_coefficients(

@@ -4,6 +4,7 @@ On n coordinates the field A x + b is the matrix [[A, b], [0, 0]] of size n + 1.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
@@ -62,6 +63,11 @@ def translations_of(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
 
 def minimal_polynomial(matrix: sp.Matrix) -> tuple[sp.Poly, list[sp.Matrix]]:
     """And the matrix's powers below its degree."""
+    return _minimal_polynomial(sp.ImmutableMatrix(matrix))
+
+
+@lru_cache(maxsize=256)
+def _minimal_polynomial(matrix: sp.ImmutableMatrix) -> tuple[sp.Poly, list[sp.Matrix]]:
     powers = [sp.eye(matrix.rows)]
     while True:
         powers.append((powers[-1] * matrix).expand())

@@ -5,6 +5,8 @@ group just when all these fields, for all t, lie in one r-dimensional space (Lie
 That needs no formula for the product of two elements.
 """
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +17,7 @@ from .algebra import Algebra
 from .claims import CHECKED, PROVED, Claim
 from .family import Family
 from .numeric import Sampler, evaluate, evaluate_matrix, format_point, rank
-from .work import SECOND, budgeted
+from .work import SECOND, budgeted, spend
 
 WORK = 10 * SECOND
 
@@ -34,6 +36,8 @@ def lie_group(family: Family) -> LieGroup:
     velocities = images.jacobian(family.parameters)
     jacobian = images.jacobian(list(family.images))
     _check_dimension(family, velocities, jacobian)
+    if jacobian.has(*family.images) and budgeted(WORK / 2, lambda: _follows(family, velocities)):
+        return known_group(family)
     basis = budgeted(WORK, lambda: _span(family, velocities, jacobian))
     if basis is not None and basis.cols == len(family.parameters):
         return LieGroup(family, basis, Claim("the group law", PROVED))
@@ -82,15 +86,50 @@ def _closure_failure(family: Family, element: dict[sp.Symbol, float]) -> str:
     )
 
 
+def _follows(family: Family, velocities: sp.Matrix) -> bool:
+    """Whether the velocities are the generators at the image, mixed as they are at the origin.
+
+    This is the same theorem seen from the other end, and needs no inverse of a curved map.
+    """
+    algebra, origin = (
+        Algebra([*family.images, *family.parameters]),
+        dict.fromkeys(family.images, sp.S.Zero),
+    )
+    generators = known_group(family).generators
+    with suppress(ZeroDivisionError):
+        generators = generators.applyfunc(algebra.normal)
+        start = {x: algebra.normal(f.xreplace(origin)) for x, f in family.images.items()}
+        if not (at_origin := generators.xreplace(origin)).has(sp.nan, sp.zoo):
+            rows = list(at_origin.T.rref()[1])
+            if len(rows) == generators.cols:
+                there = generators[rows, :].xreplace(start).applyfunc(algebra.normal)
+                mixing = _solved(there, velocities[rows, :].xreplace(origin)).applyfunc(
+                    algebra.normal
+                )
+                return all(
+                    map(algebra.is_zero, generators.xreplace(family.images) * mixing - velocities)
+                )
+    return False
+
+
+def _solved(matrix: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
+    """By Cramer's rule. Fractions get names, as SymPy would take for ever to simplify them."""
+    has_fractions = any(part.exp < 0 for part in matrix.atoms(sp.Pow) if part.exp.is_number)
+    names = {entry: sp.Dummy() for entry in matrix if has_fractions and not entry.is_Atom}
+    named = matrix.applyfunc(lambda entry: names.get(entry, entry))
+    spend(300 * math.factorial(min(len(names), matrix.rows)) * matrix.rows**2)
+    inverse = named.adjugate("berkowitz") / named.det("berkowitz")
+    return inverse.xreplace({name: entry for entry, name in names.items()}) * right
+
+
 def _span(family: Family, velocities: sp.Matrix, jacobian: sp.Matrix) -> sp.Matrix | None:
     """A basis of the pulled-back fields, if each is a sum of (function of t) (field in x)."""
     algebra = Algebra([*family.images, *family.parameters])
     pulled = sp.zeros(*velocities.shape)
     for block in jacobian.connected_components():
-        square = jacobian[block, block]
-        solved = square.adjugate("berkowitz") * velocities[block, :] / square.det("berkowitz")
+        back = _solved(jacobian[block, block], velocities[block, :])
         for row, index in enumerate(block):
-            pulled[index, :] = solved[row, :].applyfunc(algebra.normal)
+            pulled[index, :] = back[row, :].applyfunc(algebra.normal)
     fields: dict[tuple[int, sp.Expr], dict[tuple[int, sp.Expr], sp.Expr]] = {}
     for column in range(pulled.cols):
         below = [sp.factor(sp.denom(entry)) for entry in pulled[:, column]]

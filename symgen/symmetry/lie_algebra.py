@@ -48,9 +48,13 @@ def plain_basis(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
     parts = [part for part in parts if len(independent([*shifts, *others, part])) == size]
     commutators = [bracket(a, b) for a, b in itertools.combinations(others[:7], 2)]
     commutators = [c for c in commutators if len(independent([*shifts, *others, c])) == size]
-    found = [_less(part, shifts) for part in [*parts, *commutators, *others]]
+    found = [
+        _less(part, shifts) for part in [*parts, *commutators, *_from_the_end(others), *others]
+    ]
     kinds = {id(generator): motion_of(generator) for generator in found}
-    found.sort(key=lambda generator: (kinds[id(generator)], len(generator.values())))
+    found.sort(
+        key=lambda generator: (kinds[id(generator)], _has_roots(generator), len(generator.values()))
+    )
     basis = independent([*shifts, *found])[len(shifts) :]
     turns = [generator for generator in basis if kinds[id(generator)] == Motion.ROTATION]
     rest = [generator for generator in basis if kinds[id(generator)] != Motion.ROTATION]
@@ -74,6 +78,19 @@ def _in_echelon(shifts: Sequence[sp.Matrix]) -> list[sp.Matrix]:
     rows = sp.Matrix.hstack(*(shift[:, -1] for shift in shifts)).T.rref()[0]
     blank = sp.zeros(rows.cols, rows.cols - 1)
     return [blank.row_join(rows[i, :].T) for i in range(rows.rows)]
+
+
+def _from_the_end(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
+    """The echelon basis by the last entries. Those of the inputs are often the plainest."""
+    if len(generators) < 2:
+        return []
+    table = stacked(generators)[::-1, :].T
+    weights = table.row_join(sp.eye(table.rows)).rref()[0][:, table.cols :]
+    return [combined(weights[i, :], generators) for i in range(weights.rows)]
+
+
+def _has_roots(generator: sp.Matrix) -> bool:
+    return any(root.has(sp.Pow) for root in eigenvalues(minimal_polynomial(generator)[0]) or ())
 
 
 def _less(generator: sp.Matrix, shifts: Sequence[sp.Matrix]) -> sp.Matrix:

@@ -14,6 +14,7 @@ import sympy as sp
 from ..model.statement import Symmetry
 from .algebra import Algebra
 from .cartan_frame import Frame, coordinate_frame
+from .family import Family
 from .group_law import LieGroup, known_group
 from .implicit import with_implicit_gamma
 from .numeric import Sampler
@@ -69,7 +70,8 @@ def _iteration(
     if (columns := next(regular, None)) is None:
         return None
     family = whole.restricted(whole.parameters[j] for j in columns)
-    algebra, slopes = Algebra(symmetry.state), slopes[:, columns]
+    rates = {t: _turning_rate(family, t) for t in family.parameters}
+    algebra, slopes = Algebra(symmetry.state), slopes[:, columns] * sp.diag(*rates.values()).inv()
     side = algebra.tidy(slopes.det("berkowitz").xreplace(section))
     sign = algebra.leading_sign(side)
     names = {entry: sp.Dummy(real=True) for entry in slopes if not entry.is_Atom}
@@ -88,10 +90,17 @@ def _iteration(
         (1 / determinant, determinant > 0),
         (0, True),
     )
-    values |= {t: gain * step for t, step in steps.items()}
-    values[bent[0]] += sp.Piecewise((0, (size > 0) | (determinant > 0)), (1, True))
+    values |= {t: gain * step / rates[t] for t, step in steps.items()}
+    values[bent[0]] += sp.Piecewise((0, (size > 0) | (determinant > 0)), (1 / rates[bent[0]], True))
     undo = inverse_maps({u: family.images[u] for u in symmetry.moved_inputs}, family.parameters)
     return Step(values, (), family.images, undo), sign * side
+
+
+def _turning_rate(family: Family, t: sp.Symbol) -> sp.Expr:
+    """Steps are measured in radians, so that none goes more than half way around."""
+    waves = sp.Tuple(*family.images.values()).atoms(sp.sin, sp.cos)
+    rates = (abs(wave.args[0].diff(t)) for wave in waves)
+    return max((rate for rate in rates if rate.is_number and rate != 0), default=sp.S.One)
 
 
 def _convergence(step: Step, symmetry: Symmetry, section: Section) -> tuple[int, float]:

@@ -7,6 +7,7 @@ right where its angle is undetermined, and the closed form is 0/0 there.
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -69,7 +70,18 @@ def normalizing_moves(
         for _, move in sorted(local, key=lambda pair: -round(4 * pair[0])):
             yield from extend([*moves, move])
 
-    return extend([])
+    return itertools.chain(_by_inverse(group.family, section), extend([]))
+
+
+def _by_inverse(family: Family, section: Section) -> Iterator[list[Move]]:
+    """Where some states are a copy of a curved group, as Rodrigues parameters are: t = -x."""
+    images = sp.Matrix([family.images[x] for x in section])
+    if len(section) == len(family.parameters) > 1 and images.jacobian(list(section)).has(*section):
+        values = {t: -x for t, x in zip(family.parameters, section, strict=True)}
+        misses = images.xreplace(values) - sp.Matrix(list(section.values()))
+        with suppress(ZeroDivisionError):
+            if all(map(Algebra().is_zero, misses)):
+                yield [Move(family, Root(values), {}, section)]
 
 
 def _keepers(family: Family, fixed: Section) -> int:

@@ -59,7 +59,7 @@ def _ratio(formula: sp.Expr, judge: Judge) -> sp.Expr | None:
         ratio = Algebra().normal(formula.xreplace(some.images) / formula)
         known = {*family.parameters, *judge.system.parameters}
         if ratio.free_symbols <= known and not judge.differs(judge.compare(formula, ratio)):
-            return sp.powsimp(ratio) if changing else None
+            return ratio if changing else None
     return None
 
 
@@ -68,7 +68,8 @@ def with_scale(frame: Frame, factor: sp.Expr, family: Family) -> Frame:
     if factor == 1:
         return frame
     element = dict(zip(family.original, frame.gamma, strict=True))
-    scale = sp.powsimp(sp.expand_power_exp(1 / family.in_original(factor).xreplace(element)))
+    scale = sp.expand_power_exp(1 / family.in_original(factor).xreplace(element))
+    scale = sp.powsimp(scale.replace(sp.exp, _as_power), combine="exp")
     steps, start = frame.steps, scale
     if frame.is_numeric:
         start, identity = sp.S.One, dict.fromkeys(family.parameters, sp.S.Zero)
@@ -89,3 +90,8 @@ def with_scale(frame: Frame, factor: sp.Expr, family: Family) -> Frame:
             "rotations by angles, or as a product of ready-made groups"
         )
     return replace(frame, steps=(Step({}, (), {SCALE: start}, {}), *steps), scale=scale)
+
+
+def _as_power(exponent: sp.Expr) -> sp.Expr:
+    logarithms = [factor for factor in sp.Mul.make_args(exponent) if isinstance(factor, sp.log)]
+    return logarithms[0].args[0] ** (exponent / logarithms[0]) if logarithms else sp.exp(exponent)

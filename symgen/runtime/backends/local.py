@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,9 +19,17 @@ from .sharing import shared_boxes
 # The operations in one task of a thread. Ctrl-C is seen between tasks.
 LEAST_WORK, MOST_WORK = 2**20, 2**30
 
+T = TypeVar("T")
+
 
 def default_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _apart(tasks: list[T], threads: int) -> list[T]:
+    """In an order that keeps the threads far apart. Two that touch one new page both clear it."""
+    stretch = -(-len(tasks) // threads)
+    return [task for start in range(stretch) for task in tasks[start::stretch]]
 
 
 class Threads:
@@ -51,8 +59,10 @@ class Threads:
         def parts(box: Box) -> list[Box]:
             return split(box, round(pieces * volume(box) / self.nodes))
 
-        self.boxes = [part for box in boxes for part in parts(box)]
-        self.copies = [(part, offsets) for box, offsets in copies for part in parts(box)]
+        self.boxes = _apart([part for box in boxes for part in parts(box)], threads)
+        self.copies = _apart(
+            [(part, table) for box, table in copies for part in parts(box)], threads
+        )
         self.threads = threads
         self.pool: Any = None
 

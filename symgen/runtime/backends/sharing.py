@@ -7,13 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..mesh import Box, Mesh
+from ..mesh import Box, Mesh, volume
 from ..mirrored import NodeMap
 
 # For each axis in turn and each index along it: its part of the offset of a node's source.
 Copy = tuple[Box, np.ndarray]
 
 MOST_TUPLES = 2**18
+CACHED = 2**13  # nodes that are worth a copy of their own
 LANES = 16  # a row of at most so many nodes takes no longer than half of it
 
 
@@ -31,15 +32,21 @@ def shared_boxes(mesh: Mesh, maps: tuple[NodeMap, ...]) -> tuple[list[Box], list
         least, labels = np.minimum(least, flat), np.where(flat < least, number, labels)
     offsets = [_offsets(mesh, image) for image in maps]
     boxes, copies = [], []
+
+    def widened(ranges: Box) -> Box:
+        own = dict(zip(axes, ranges, strict=True))
+        return tuple(own.get(i, whole) for i, whole in zip(mesh.order, mesh.whole, strict=True))
+
     for ranges, label in _runs(labels):
-        box = tuple(
-            dict(zip(axes, ranges, strict=True)).get(i, whole)
-            for i, whole in zip(mesh.order, mesh.whole, strict=True)
-        )
+        box = widened(ranges)
         if label < 0:
             boxes.append(box)
-        else:
+        elif maps[label].sources == maps[0].sources or volume(box) < CACHED * volume(ranges):
             copies.append((box, offsets[label]))
+        else:
+            # A transpose is quick only if it keeps within the cache.
+            singles = ([slice(j, j + 1) for j in range(r.start, r.stop)] for r in ranges)
+            copies += [(widened(one), offsets[label]) for one in itertools.product(*singles)]
     return boxes, copies
 
 
@@ -50,11 +57,14 @@ def _telling_axes(mesh: Mesh, maps: Sequence[NodeMap]) -> list[int]:
         n = mesh.grid.axes[i].n
         return image.sources[i] != i or (image.tables[i][:n] != np.arange(n)).any()
 
-    chosen: set[int] = set()
-    for i in mesh.order:
+    def orbit_of(i: int) -> set[int]:
         orbit = {i}
         while (larger := orbit | {image.sources[j] for image in maps for j in orbit}) != orbit:
             orbit = larger
+        return orbit
+
+    chosen: set[int] = set()
+    for orbit in sorted(map(orbit_of, mesh.order), key=lambda o: max(map(mesh.order.index, o))):
         untold = [image for image in maps if not any(moves(image, j) for j in chosen)]
         is_short = mesh.order[-1] in orbit and mesh.shape[-1] <= LANES
         fits = math.prod(sizes[j] for j in chosen | orbit) <= MOST_TUPLES

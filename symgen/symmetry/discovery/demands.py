@@ -50,7 +50,7 @@ def demands(system: System, objective: Objective) -> list[Demand]:
 def _of_set(formula: sp.Basic, title: str) -> Iterator[Demand]:
     if isinstance(formula, sp.Expr):
         h = without_positive_factors(formula)
-        yield Demand(h, h, title)
+        yield Demand(h, h, f"{short(formula)} in {title}")
     yield from _of_switches([formula], title)
 
 

@@ -20,6 +20,7 @@ from ..judge import Judge
 from ..lie_algebra import Motion, closure, motion_of, plain_basis
 from ..numeric import Sampler, rank
 from ..scales import value_factor, with_scale
+from ..situations import Situations
 from .candidates import exact_generators
 from .demands import demands
 from .linear_conditions import Conditions
@@ -128,9 +129,10 @@ def _try(basis: Basis, statement: Statement) -> _Trial | None:
 def _frame(trial: _Trial, statement: Statement, signed: Collection[Attitude]) -> Frame | None:
     section = statement.cross_section
     symmetry, factor = replace(trial.symmetry, cross_section=section), trial.factor or sp.S.One
+    situations = Situations(statement.system, symmetry.moved_inputs)
     try:
         found = itertools.islice(frames(symmetry, trial.group, signed, adapted=True), 8)
-        frame = next(found) if section else best_frame(found, statement.system)
+        frame = next(found) if section else best_frame(found, situations)
         return frame and with_scale(frame, factor, trial.group.family)
     except FrameError as error:
         if section or isinstance(error, TimedOutError):

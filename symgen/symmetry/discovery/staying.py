@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from ...model.system import System
 from ..cartan_frame import Frame
 from ..numeric import Sampler, evaluate
 from ..situations import Situations, stepped
@@ -13,28 +12,28 @@ from ..verification import run_steps
 SAMPLES = 60
 
 
-def best_frame(frames: Iterable[Frame], system: System) -> Frame | None:
+def best_frame(frames: Iterable[Frame], situations: Situations) -> Frame | None:
     """The first that no step leaves; or else one that positive states stay positive in."""
     for_positive = None
     for frame in frames:
         if for_positive and (frame.angles or frame.is_numeric):
             break
         is_global = Sampler().share(frame.domain) == 1 and not frame.is_numeric
-        if is_global or _is_kept(frame, system, False):
+        if is_global or _is_kept(frame, situations, False):
             return frame
-        for_positive = for_positive or (frame if _is_kept(frame, system, True) else None)
+        for_positive = for_positive or (frame if _is_kept(frame, situations, True) else None)
     return for_positive
 
 
-def _is_kept(frame: Frame, system: System, is_positive: bool) -> bool:
-    sampler, situations, kept = Sampler(), Situations(system), 0
+def _is_kept(frame: Frame, situations: Situations, is_positive: bool) -> bool:
+    sampler, system, kept = Sampler(), situations.system, 0
     for trial in range(SAMPLES):
-        z = sampler.point(frame.free, (0.1, 1, 100)[trial % 3])
+        z = sampler.point(frame.free, size := (0.1, 1, 100)[trial % 3])
         z = {y: abs(value) if is_positive else value for y, value in z.items()}
         lifted = evaluate(frame.lift.values(), z)
         if not lifted or evaluate([sp.And(*(b >= 0 for b in frame.bounds))], z) != [True]:
             continue
-        point = situations.draw(sampler) | dict(system.parameters)
+        point = situations.draw(sampler, size) | dict(system.parameters)
         point = situations.with_inputs(point | dict(zip(frame.lift, lifted, strict=True)), sampler)
         if situations.is_offered(point) and (following := stepped(system, point)):
             if not (landed := run_steps(frame.steps, following)):

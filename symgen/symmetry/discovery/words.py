@@ -59,12 +59,12 @@ def obstacles(statement: Statement, used: int) -> Iterator[str]:
 
     if found > used:
         yield (
-            f"Left out: {more(found - used)} that could not be proved, would leave no axis, or "
-            "has no frame that the dynamics stay in."
+            f"{more(found - used)} of the sampled equations went unused, for want of a proof, of "
+            "an axis to leave, or of a frame that the dynamics stay in."
         )
     if nearly > found:
         yield (
-            f"In the way of {more(nearly - found)}: only the last digits of some coefficients. "
+            f"Only the rounding of some coefficients stands in the way of {more(nearly - found)}. "
             "Write them as exact numbers, or give that group as symmetry=."
         )
     gains = {
@@ -83,8 +83,8 @@ def obstacles(statement: Statement, used: int) -> Iterator[str]:
             } | own
     for source, gain in gains.items():
         if gain > 0:
-            yield f"In the way of {more(gain)} of the dynamics: {source}."
+            yield f"{source} stands in the way of {more(gain)} of the dynamics."
     sources = list(dict.fromkeys(demand.source for demand in wanted if demand.source))
     is_unexplained = not any(gains.get(source, 1) > 0 for source in sources)
     if is_unexplained and (gain := dimension(conditions, sources) - found) > 0:
-        yield f"In the way of {more(gain)} of the dynamics, together: {'; '.join(sources)}."
+        yield f"{_listed(sources)} together stand in the way of {more(gain)} of the dynamics."
