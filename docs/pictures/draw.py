@@ -1,6 +1,7 @@
-"""Draws the pictures of the examples that the manual shows."""
+"""Draws the pictures of the examples that the manual shows, or of those that are named."""
 
 import runpy
+import sys
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
@@ -8,6 +9,8 @@ FOLDER = Path(__file__).parent
 
 def main() -> None:
     for path in sorted((FOLDER.parent.parent / "examples").glob("*.py")):
+        if sys.argv[1:] and path.stem not in sys.argv[1:]:
+            continue
         model = runpy.run_path(str(path))
         solution = model["problem"].solve(
             model["grid"], model["horizon"], **model.get("options", {})
