@@ -67,6 +67,7 @@ def charted(frame: Frame, attitude: Attitude, is_even: bool, zero: int | None = 
         steps=(*frame.steps, step),
         free=free,
         lift={**frame.lift, **{x: f / (1 + square) ** degree for x, f in lifted.items()}},
+        balls=(*frame.balls, 1 - square),
         notes=(*frame.notes, note),
     )
 

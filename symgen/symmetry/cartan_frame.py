@@ -25,6 +25,7 @@ class Frame:
     free: tuple[sp.Symbol, ...]
     lift: Mapping[sp.Symbol, sp.Expr]  # rho_bar_inv: each state, in the free coordinates
     angles: tuple[sp.Symbol, ...] = ()  # those of a chart
+    balls: tuple[sp.Expr, ...] = ()  # 1 - |z|^2 of each attitude; reports are for where it is >= 0
     notes: tuple[str, ...] = ()  # what a reader must know besides the formulas
     is_numeric: bool = False  # the steps are iterations
     scale: sp.Expr = sp.S.One  # the value at x is this times the value on the cross-section

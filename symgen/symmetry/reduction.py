@@ -9,9 +9,9 @@ from sympy.core.relational import Relational
 from ..model.system import System
 from .algebra import Algebra
 from .cartan_frame import Frame
-from .deadline import within
+from .work import SECOND, budgeted
 
-SECONDS = 5
+WORK = 5 * SECOND
 
 
 def on_section(formula: sp.Basic, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Basic:
@@ -30,14 +30,19 @@ def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol])
 
 def reduced_rates(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:
     """The rates of change of the invariants, for a system that is given as an ODE."""
-    rates = (sum(rho.diff(x) * rate for x, rate in system.equations.items()) for rho in frame.rho)
+    # Inside the unit ball, a quaternion needs no change of sign.
+    invariants = (
+        rho.replace(sp.Piecewise, lambda *cases: cases[-1][0]) if frame.balls else rho
+        for rho in frame.rho
+    )
+    rates = (sum(rho.diff(x) * rate for x, rate in system.equations.items()) for rho in invariants)
     return [shortest(on_section(sp.S(rate), frame, reduced), frame, reduced) for rate in rates]
 
 
 def shortest(formula: sp.Expr, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Expr:
     def tidied() -> sp.Expr:
         algebra = Algebra(reduced)
-        for bound in frame.bounds:
+        for bound in frame.bounds + frame.balls:
             algebra.assume_nonnegative(on_section(bound, frame, reduced))
         with suppress(ZeroDivisionError):
             return min(formula, algebra.tidy(formula), key=lambda form: len(str(form)))
@@ -45,5 +50,5 @@ def shortest(formula: sp.Expr, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp
 
     # Clearing the denominators of long decimals would fill the formula with huge integers.
     decimals = any(number.q > 10**6 for number in formula.atoms(sp.Rational))
-    found = None if decimals or formula.has(Relational, sp.Heaviside) else within(SECONDS, tidied)
+    found = None if decimals or formula.has(Relational, sp.Heaviside) else budgeted(WORK, tidied)
     return formula if found is None else found
