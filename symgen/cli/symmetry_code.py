@@ -9,7 +9,7 @@ from sympy.printing.str import StrPrinter
 from ..problem import Problem
 
 
-class _Printer(StrPrinter):
+class _CodePrinter(StrPrinter):
     def __init__(self, identifiers: Mapping[sp.Expr, str]) -> None:
         super().__init__()
         self._identifiers = identifiers
@@ -52,7 +52,7 @@ def symmetry_code(problem: Problem) -> str:
         if any(x in some for some in maps for x in symbols):
             listed = ", ".join(identifiers[x] for x in symbols) + "," * (len(symbols) == 1)
             lines.append(f"{listed} = problem.system.{kind}")
-    text = _Printer(identifiers).doprint
+    text = _CodePrinter(identifiers).doprint
     if action is not None:
         group = ", ".join(map(str, action.parameters))
         lines += [

@@ -1,10 +1,16 @@
-"""Kernels built with setuptools and Cython, cached, and loaded."""
+"""Kernels built with Cython and a C compiler, cached, and loaded.
+
+A kernel is its problem's formulas, linked with a shared part. That part is translated to C once on
+each machine, and compiled once for each set of sizes, beside the formulas.
+"""
 
 import importlib.util
-import os
-import subprocess
+import re
 import sys
 import tempfile
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -15,12 +21,17 @@ from ..resources import render
 from .support import support_files
 from .toolchain import Toolchain, find_toolchain
 
+SHARED_SIZES = (
+    *("DOUBLE", "AXES", "STATES", "CONTROLS", "DISTURBANCES", "SUBSTEPS", "STENCIL"),
+    *("REACH", "HAS_GOAL", "HAS_PASSAGE", "OFFERS", "GUARDED"),
+)
+
 _loaded: dict[str, ModuleType] = {}
 
 
 def load_kernel(source: str) -> ModuleType:
     toolchain = find_toolchain()
-    key = cache.digest(source, repr(toolchain), *support_files().values())
+    key = _key(source, repr(toolchain))
     if key not in _loaded:
         library = cache.fetch_file("kernels", key, ".so", lambda: _build(source, toolchain))
         try:
@@ -33,6 +44,10 @@ def load_kernel(source: str) -> ModuleType:
     return _loaded[key]
 
 
+def _key(*parts: str) -> str:
+    return cache.digest(*parts, *support_files().values())
+
+
 def write_sources(source: str, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "kernel.pyx").write_text(source)
@@ -40,38 +55,53 @@ def write_sources(source: str, folder: Path) -> None:
         (folder / name).write_text(text)
 
 
+@contextmanager
+def _workshop(source: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="symgen-") as name:
+        write_sources(source, Path(name))
+        yield Path(name)
+
+
 @stage("compile the kernel")
 def _build(source: str, toolchain: Toolchain) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="symgen-") as name:
-        folder = Path(name)
-        write_sources(source, folder)
-        (folder / "setup.py").write_text(
-            render("package/setup.py.j2", package=None, flags=toolchain.flags)
+    family = "cells" if 'include "shared_cells.pxi"' in source else "nodes"
+    sizes = dict(re.findall(r"^    #define (\w+) (\w+)$", source, re.MULTILINE))
+    with ThreadPoolExecutor(1) as beside, _workshop(source) as folder:
+        shared = beside.submit(_shared_object, family, sizes, toolchain)
+        (folder / f"shared_{family}.pxi").write_text("")
+        _translate(folder, toolchain, "formulas")
+        # Only its C functions are used, so the compiler may drop all that makes it a module.
+        toolchain.compile(
+            folder,
+            "kernel.c",
+            "-DPyMODINIT_FUNC=static __attribute__((unused)) PyObject *",
+            "-fvisibility=hidden",
         )
-        # Linking with fast math would make the whole process flush tiny numbers to zero.
-        environment = os.environ | {
-            name: " ".join(flag for flag in os.environ[name].split(" ") if flag not in _FAST_MATH)
-            for name in ("CFLAGS", "LDFLAGS")
-            if name in os.environ
-        }
-        result = subprocess.run(
-            [sys.executable, "setup.py", "build_ext", "--build-lib", "lib"],
-            cwd=folder,
-            env=environment | {"CC": toolchain.compiler},
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
-        built = list(folder.glob("lib/kernel*"))
-        if result.returncode or not built:
-            raise CompileError(
-                f"the kernel did not build with {toolchain.version}. Check CC and CFLAGS with "
-                f"`symgen doctor`. The build ended with:\n{result.stderr[-3000:]}"
-            )
-        return built[0].read_bytes()
+        return toolchain.link(folder, "kernel.o", str(shared.result()))
 
 
-_FAST_MATH = ("-Ofast", "-ffast-math", "-funsafe-math-optimizations")
+def _shared_object(family: str, sizes: Mapping[str, str], toolchain: Toolchain) -> Path:
+    source = render("kernel/shared/shared.pyx.j2", family=family)
+    defines = [f"-D{name}={sizes[name]}" for name in SHARED_SIZES if name in sizes]
+    # Only a cubic read depends on which axes span a plane.
+    defines.append(f"-DPLANE_AXES={sizes['PLANE_AXES'] if sizes.get('STENCIL') == '4' else 0}")
+
+    def translated() -> bytes:
+        with _workshop(source) as folder:
+            return _translate(folder, toolchain, "kernel").read_bytes()
+
+    def compiled() -> bytes:
+        text = cache.fetch_file("kernels", _key(source, *toolchain.environment), ".c", translated)
+        with _workshop(source) as folder:
+            (folder / "shared.c").write_bytes(text.read_bytes())
+            return toolchain.compile(folder, "shared.c", *defines).read_bytes()
+
+    return cache.fetch_file("kernels", _key(source, repr(toolchain), *defines), ".o", compiled)
+
+
+def _translate(folder: Path, toolchain: Toolchain, module: str) -> Path:
+    toolchain.run(folder, sys.executable, "-m", "cython", "--module-name", module, "kernel.pyx")
+    return folder / "kernel.c"
 
 
 def _load(library: Path) -> ModuleType:

@@ -93,6 +93,6 @@ def cell_context(
         "slots": slots,
         "registers": registers,
         "counts": [stages_of.count(Stage(axes, paired)) for paired in (False, True)],
-        "sizes": {"SLOTS": len(slots), "REGISTERS": len(registers) + 1},
+        "sizes": {},
         "functions": functions,
     }

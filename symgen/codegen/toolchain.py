@@ -18,6 +18,7 @@ _INSTALL = (
     "`sudo dnf install gcc python3-devel`; macOS: `xcode-select --install`; Windows: use WSL), "
     "or name GCC or Clang in the CC environment variable."
 )
+_FAST_MATH = ("-Ofast", "-ffast-math", "-funsafe-math-optimizations")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,46 @@ class Toolchain:
     version: str
     flags: tuple[str, ...]
     environment: tuple[str, ...]
+
+    def compile(self, folder: Path, source: str, *more: str) -> Path:
+        include = (f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude"))
+        flags = [*_given("CFLAGS", "CPPFLAGS"), "-DNDEBUG", "-fPIC", *include, *self.flags, *more]
+        built = folder / Path(source).with_suffix(".o")
+        self.run(folder, *shlex.split(self.compiler), *flags, "-c", source, "-o", built.name)
+        return built
+
+    def link(self, folder: Path, *objects: str) -> bytes:
+        is_mac = platform.system() == "Darwin"
+        # -Bsymbolic, as another library in the process may have a function called `reduce`.
+        shared = (
+            ["-bundle", "-undefined", "dynamic_lookup"] if is_mac else ["-shared", "-Wl,-Bsymbolic"]
+        )
+        linker = _given("LDSHARED") or [*shlex.split(self.compiler), *shared]
+        self.run(
+            folder,
+            *linker,
+            *_given("CFLAGS", "LDFLAGS"),
+            *objects,
+            "-pthread",
+            "-lm",
+            "-o",
+            "kernel.so",
+        )
+        return (folder / "kernel.so").read_bytes()
+
+    def run(self, folder: Path, *command: str) -> None:
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        if done.returncode:
+            raise CompileError(
+                f"the kernel did not build with {self.version}. Check CC and CFLAGS with "
+                f"`symgen doctor`. The build ended with:\n{done.stderr[-3000:]}"
+            )
+
+
+def _given(*names: str) -> list[str]:
+    # Linking with fast math would make the whole process flush tiny numbers to zero.
+    flags = (flag for name in names for flag in shlex.split(os.environ.get(name, "")))
+    return [flag for flag in flags if flag not in _FAST_MATH]
 
 
 def find_toolchain() -> Toolchain:

@@ -26,7 +26,7 @@ class Verdict(IntEnum):
 
 class Question(IntEnum):
     REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE, FRAME_CONTROL = range(8)
-    TURN_CONTROL, WINS, SLOPES, CHANCES = range(8, 12)
+    TURN_CONTROL, WINS, SLOPES, CHANCES, SEARCH = range(8, 13)
 
 
 class Fault(IntEnum):
@@ -169,6 +169,10 @@ STRUCTS = {
             Field(INDEX, "out_stride", length="AXES"),
             Field(INDEX, "entry_size", "in bytes"),
             Field("int", "watch", "look at every successor, and report the bad ones"),
+            Field("void *", "memo", "what a solve works out once, for all its steps; or NULL"),
+            Field(INDEX, "memo_size", "in bytes"),
+            Field("int", "is_recalled", "an earlier step has filled a memo of nodes"),
+            Field("int", "is_monotone", "the winning set only shrinks, or only grows"),
             Field("unsigned char *", "marks", "what is read of each block of the previous layer"),
             Field(INDEX, "block", "the size of those blocks", "AXES"),
         ],

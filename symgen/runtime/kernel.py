@@ -20,6 +20,7 @@ class Kernel:
 
     def __init__(self, module: ModuleType, fields: Mapping[str, Any]) -> None:
         self.module, self.axes = module, len(fields["axes"])
+        self.pairs = fields.get("pairs", fields["controls"] * fields["disturbances"])
         self._arrays = fields  # they must live as long as the struct points at them
         self._tables = (structure("Table", self.axes) * len(fields["tables"]))()
         for struct, table in zip(self._tables, fields["tables"], strict=True):
@@ -118,6 +119,11 @@ class Pool:
             raise MemoryError("no memory for the threads")
         self.close = weakref.finalize(self, kernel.module.close_pool, self._pool)
 
+    def remember(self, memo: np.ndarray, is_monotone: bool) -> None:
+        """Give the backups room for what is the same in all steps."""
+        self._memo, task = memo, self._task
+        task.memo, task.memo_size, task.is_monotone = _address(memo), memo.nbytes, is_monotone
+
     def backup(
         self,
         k: int,
@@ -133,7 +139,9 @@ class Pool:
         task = self._task
         task.k, task.watch, task.out, task.entry_size = k, watch, _address(out), out.itemsize
         task.previous, task.older, task.margins = map(_address, (previous, older, margins))
-        return self._compute(tell)
+        report = self._compute(tell)
+        task.is_recalled |= previous is not None
+        return report
 
     def mark(self, k: int, marks: np.ndarray, block: Sequence[int]) -> None:
         """Only record what a backup would read of each block of the previous layer."""

@@ -7,12 +7,15 @@ import numpy as np
 from ..common.facts import FACTS
 from ..common.numbers import as_count
 from ..errors import ModelError, warn
-from ..ir.interface import Fault, Outside, Question
+from ..ir.interface import Fault, Outside, Question, Verdict
 from .batches import as_rows, together
 from .job import Job
+from .kernel import layer_table
 from .layers import Result
 from .outside import OUTSIDE, common_rule, in_words
 from .probes.declared import broken
+
+MOST_DEPTH = 500  # a search goes down the C stack
 
 _FAULTS = {
     Fault.NOT_FINITE: "the query holds NaN or infinity",
@@ -82,6 +85,31 @@ class Oracle:
                 question, aim, k, x[rows], width, None if u is None else u[rows], level
             )
         return out
+
+    def search(self, x: np.ndarray, k: int, depth: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Each state's verdict; and its control if it took a search to win, or else NaN."""
+        job, to_go, depth = self.job, self.to_go(k), as_count(depth, "depth", 0)
+        if not job.scheme.proves:
+            raise ModelError("depth= searches for a proof, and is for scheme='certified'")
+        if depth > MOST_DEPTH:
+            raise ModelError(f"depth may be at most {MOST_DEPTH}, not {depth}")
+        steps = [to_go] * (depth + 1) if job.horizon is None else range(to_go, -1, -1)[: depth + 1]
+        if not set(steps) <= set(self.result.layers):
+            raise ModelError(f"depth={depth} reads later layers; solve with keep='all'")
+        found = np.full((*x.shape[:-1], 1 + len(job.program.controls.names)), np.nan)
+        found[..., :1] = self.ask(Question.VALUE, to_go, k, x, 1)
+        if (is_open := found[..., 0] == Verdict.UNDECIDED).any():
+            layers = {j: self.result.layer(j) for j in set(steps)}
+            table = layer_table([layers[j] for j in steps])["layers"]
+            rows, width = np.ascontiguousarray(x[is_open]), found.shape[-1]
+            out = np.empty((len(rows), width))
+            # One at a time, so that Ctrl-C is seen.
+            for row, answer in zip(rows[:, None], out, strict=True):
+                job.kernel.ask(
+                    Question.SEARCH, table, False, k, row, None, 0, len(steps) - 1, answer, width
+                )
+            found[is_open] = out
+        return found[..., 0], found[..., 1:]
 
     def least_steps(self, x: np.ndarray, most: int, purpose: str) -> np.ndarray:
         """For Reach: the fewest steps to go, up to `most`, with which each state wins; or inf."""

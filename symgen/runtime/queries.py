@@ -118,26 +118,44 @@ class BaseSolution:
         """For Reach: the least number of steps with which the controller wins, or `inf`."""
         return self._oracle.least_steps(self._oracle.states(x), self.steps, "time_to_reach")[()]
 
-    def contains(self, x: ArrayLike, k: int = 0) -> bool | np.ndarray:
-        """Whether the controller wins from x. For the certified scheme, True is a proof."""
+    def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+        """Whether the controller wins from x. For the certified scheme, True is a proof.
+
+        Args:
+            x: The state, or an array of them.
+            k: The step.
+            depth: If x's cell is undecided, search up to so many steps ahead from x itself.
+        """
         self._need_sets("contains")
-        return _plain(self.value(x, k) <= 0)
+        return _plain(self._verdict(x, k, depth) <= 0)
 
-    def excludes(self, x: ArrayLike, k: int = 0) -> bool | np.ndarray:
-        """Whether the controller loses from x. For the certified scheme, True is a proof."""
+    def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+        """Whether the controller loses from x. The arguments are those of `contains`."""
         self._need_sets("excludes")
-        return _plain(self.value(x, k) > self._job.scheme.levels[-1])
+        return _plain(self._verdict(x, k, depth) > self._job.scheme.levels[-1])
 
-    def control(self, x: ArrayLike, k: int = 0, soonest: bool = False) -> np.ndarray:
+    def _verdict(self, x: ArrayLike, k: int, depth: int) -> Any:
+        if not as_count(depth, "depth", 0):
+            return self.value(x, k)
+        return self._oracle.search(self._oracle.states(x), k, depth)[0]
+
+    def control(
+        self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
+    ) -> np.ndarray:
         """The best control, in the order of declaration. It is NaN if none is admissible.
 
         Args:
             x: The state, or an array of them.
             k: The step.
             soonest: For Reach, take the quickest way in, and not the deepest by the horizon.
+            depth: As for `contains`. If the search proves a win, this is its first control.
         """
         width = len(self._job.program.controls.names)
-        return self._oracle.look_ahead(Question.CONTROL, k, x, width, soonest=soonest)
+        usual = self._oracle.look_ahead(Question.CONTROL, k, x, width, soonest=soonest)
+        if not as_count(depth, "depth", 0):
+            return usual
+        _, proved = self._oracle.search(self._oracle.states(x), k, depth)
+        return np.where(np.isnan(proved), usual, proved)
 
     def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
         """The worst disturbance against the control u."""

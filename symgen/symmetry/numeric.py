@@ -74,7 +74,9 @@ def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> li
         if part.is_Atom:
             value = part.n(digits) if part.is_real else mp.nan
         elif isinstance(part, Lookup):
-            value = float(part.data.at(*(float(value_of(argument)) for argument in part.args)))
+            # Whole turns come off first, so that they leave no rounding in the floats.
+            axes = zip(map(value_of, part.args), part.turns, strict=True)
+            value = float(part.data.at(*(float(wrapped(x) if turns else x) for x, turns in axes)))
         elif name in _ARITHMETIC:
             value = _ARITHMETIC[name](*map(value_of, part.args))
         else:

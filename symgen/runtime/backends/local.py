@@ -14,6 +14,7 @@ from ..job import Job
 from ..kernel import Pool
 from ..layers import Layer
 from ..mesh import Box, split, volume
+from .memos import memo_for
 from .sharing import shared_boxes
 
 # The operations in one task of a thread. Ctrl-C is seen between tasks.
@@ -41,7 +42,7 @@ class Threads:
         keeps_all = horizon is not None and job.keep == "all" and not on_disk
         count = horizon + 1 if horizon is not None and keeps_all else 1 + mesh.history
         self._check_room(count)
-        self.stack = None
+        self.stack, self.reserved = None, count * mesh.nbytes
         if horizon is not None and not (on_disk or mesh.is_packed):
             self.stack = np.empty((count, *mesh.shape), mesh.dtype)
         pairs = len(job.controls) * len(job.disturbances)
@@ -68,6 +69,8 @@ class Threads:
 
     def prepare(self) -> None:
         self.pool = Pool(self.job.kernel, self.boxes, self.threads, self.copies)
+        if (memo := memo_for(self.job, self.reserved)) is not None:
+            self.pool.remember(memo, self.job.program.is_monotone)
 
     def _check_room(self, count: int) -> None:
         shape = " x ".join(map(str, self.job.grid.shape))

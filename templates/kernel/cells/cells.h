@@ -5,7 +5,7 @@
  */
 #pragma once
 #include <stdint.h>
-#include "table_intervals.h"
+#include "proof.h"
 
 /* The cells that a box lies in. On a periodic axis they may be numbered beyond the grid's. */
 typedef struct {
@@ -27,11 +27,6 @@ static inline ptrdiff_t cell_at(const Axis *axis, double x, int side) {
     while (i > 0 && (side ? edges[i] > x : edges[i] >= x)) i--;
     while (i < last && (side ? edges[i + 1] <= x : edges[i + 1] < x)) i++;
     return i;
-}
-
-static inline Interval turn_of(const Axis *axis) {
-    if (axis->period == 2 * M_PI) return i_add(i_pi(), i_pi());
-    return i_sub(point(axis->edges[axis->cells]), point(axis->edges[0]));
 }
 
 static ptrdiff_t wrapped_cell_at(const Axis *axis, double x, int side) {
@@ -129,19 +124,71 @@ static inline uint64_t bit_of(int verdict) {
     return verdict == WON ? 1 : verdict == LOST ? (uint64_t)1 << WORD : 0;
 }
 
-static inline int covered_by(const Setup *setup, const uint64_t *layer, const Cover *cover, int verdict) {
-    if (cover->unknown) return 0;
+enum { NEVER, ALWAYS, IF_COVERED };
+
+/* What the faces of the grid say of a verdict. */
+static inline int by_faces(const Cover *cover, int verdict) {
+    if (cover->unknown) return NEVER;
     if (cover->empty >> UNSAFE & 1) return verdict == LOST;
     if (cover->empty >> SAFE & 1) return verdict == WON && !(cover->beyond >> UNSAFE & 1);
-    if (cover->beyond & ~(1u << (verdict == WON ? SAFE : UNSAFE))) return 0;
-    return is_clear(setup, layer, NULL, bit_of(verdict), cover);
+    return cover->beyond & ~(1u << (verdict == WON ? SAFE : UNSAFE)) ? NEVER : IF_COVERED;
 }
 
-/* Whether every point of the box is known to have the verdict. */
-static inline int all_are(const Setup *setup, const void *layer, const Interval *box, int verdict) {
+/* And what a pair's passage and arrival do, which follow its successor in `box`. */
+static inline int by_passage(const Interval *box, int verdict) {
+    if (!HAS_PASSAGE) return IF_COVERED;
+    Interval passage = box[AXES], arrival = box[AXES + 1];
+    if (arrival.lo > 0 || (passage.hi <= 0 && arrival.hi <= 0)) return verdict == (arrival.lo > 0 ? WON : LOST);
+    return (verdict == WON ? passage.lo > 0 : arrival.hi <= 0) ? IF_COVERED : NEVER;
+}
+
+static inline int covered_by(const Setup *setup, const uint64_t *layer, const Cover *cover, int verdict) {
+    int outlook = by_faces(cover, verdict);
+    return outlook == IF_COVERED ? is_clear(setup, layer, NULL, bit_of(verdict), cover) : outlook;
+}
+
+/* Whether a pair of inputs is known to give the verdict. */
+static inline int leads_to(const Setup *setup, const void *layer, const Interval *box, int verdict) {
     Cover cover;
+    int outlook = by_passage(box, verdict);
+    if (outlook != IF_COVERED) return outlook;
     find_cover(setup, box, &cover);
     return covered_by(setup, layer, &cover, verdict);
+}
+
+/* Whether the box is unknown, or partly where a rule and not the dynamics decide. */
+static inline int is_ruled_beyond(const Setup *setup, const Interval *box) {
+    Cover cover;
+    find_cover(setup, box, &cover);
+    return cover.unknown || cover.beyond & ~(1u << CLAMP);
+}
+
+/* How well a box stands, for the order of a search: the won cells around it less the lost ones. */
+static MAY_BE_UNUSED int promise_of(const Setup *setup, const uint64_t *layer, const Interval *box) {
+    enum { RADIUS = AXES < 4 ? 4 : AXES == 4 ? 2 : 1 };
+    const Axis *axes = setup->axes;
+    ptrdiff_t index[AXES];
+    int promise = 0;
+    Cover cover;
+    find_cover(setup, box, &cover);
+    if (cover.unknown) return 0;
+    ptrdiff_t middle[AXES];
+    for (int a = 0; a < AXES; a++) {
+        middle[a] = (cover.first[a] + cover.last[a]) / 2;
+        index[a] = cover.first[a] = middle[a] - RADIUS, cover.last[a] = middle[a] + RADIUS;
+    }
+    ptrdiff_t first = upper(on_grid(axes + LAST, middle[LAST]) - RADIUS, 0), word = first / WORD;
+    ptrdiff_t next = word + 1 < axes[LAST].size;
+    do {
+        const uint64_t *row = layer + word;
+        for (int a = 0; a < LAST; a++)
+            row += axes[a].stride * (axes[a].periodic ? on_grid(axes + a, index[a]) : (ptrdiff_t)lower(upper(index[a], 0), axes[a].cells - 1));
+        for (int half = 0; half < 2 * WORD; half += WORD) {
+            uint64_t bits = ((uint32_t)(row[0] >> half) | next * row[next] >> half << WORD) >> first % WORD;
+            promise += (half ? -1 : 1) * __builtin_popcount(bits & ((2 << 2 * RADIUS) - 1));
+        }
+    } while (next_index(index, cover.first, cover.last, LAST));
+    return promise;
 }
 
 static inline int has_changed(const Setup *setup, const Task *task, const Interval *box) {

@@ -7,11 +7,8 @@
 #include "stencil.h"
 #include "vector_math.h"
 
-#define INTERPOLATES (STENCIL > 1)
-#define FREE_AXES (AXES - PLANE_AXES)
 #define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
 #define BATCH 16
-#define ENTRY (1 + GUARDED) /* the numbers at a node: its value, and a guarded cost's margin */
 #define BLEND_BYTES ((STENCIL == 4 ? 128 : 8) << 20)
 
 typedef struct { vec lo, hi; } Range;

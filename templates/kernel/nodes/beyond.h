@@ -1,6 +1,6 @@
 /* What lies beyond the grid, at one point. `edge` was read where that point is clamped. */
 #pragma once
-#include "backup.h"
+#include "stencil.h"
 
 /* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
 static MAY_BE_UNUSED double value_beyond(const Setup *setup, const double *past, double edge) {

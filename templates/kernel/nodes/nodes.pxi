@@ -1,4 +1,4 @@
-# What the backup of nodes is written in, and its part of the queries.
+# What the backup of nodes is written in.
 
 include "vector_math.pxi"
 
@@ -28,18 +28,3 @@ cdef extern from "nodes.h" nogil:
     void pass_by(Backup *, int i, vec passage, vec arrival, vec offered)
     void end_at(Backup *, vec allowed, vec goal, vec final)
     void land(Backup *, int i, const vec *positions, vec cost)
-
-cdef extern from "point_lookup.h" nogil:
-    double read_point(const Setup *, const void *layer, const double *z, int *beyond, double *margin)
-
-
-cdef double value_at(Query *q) noexcept nogil:
-    return read_state(q, q.z, q.k, &q.beyond)
-
-
-cdef Py_ssize_t proven_control(Query *q) noexcept nogil:
-    return -1
-
-
-cdef bint wins_with(Query *q, const double *u, double margin) noexcept nogil:
-    return outcome(q, u, INFINITY) <= -margin

@@ -7,24 +7,12 @@
 #include <float.h>
 #include <math.h>
 #include <stddef.h>
-#include <stdint.h>
 #include <string.h>
+#include "real.h"
 
 #define INLINE static inline __attribute__((always_inline))
 #define RARE static __attribute__((noinline, unused))
 #define UNROLLED _Pragma("GCC unroll 8")
-
-#if DOUBLE
-typedef double real;
-typedef int64_t word;
-#define REAL_BYTES 8
-#define BY_PRECISION(single, twice) twice
-#else
-typedef float real;
-typedef int32_t word;
-#define REAL_BYTES 4
-#define BY_PRECISION(single, twice) single
-#endif
 
 #if defined(SYMGEN_AVX512)
 #define VECTOR_BYTES 64

@@ -5,9 +5,12 @@
  * of 4^d. The sum is then kept within the range of the cell's corners, so no read makes a new extreme.
  */
 #pragma once
-#include "simd.h"
+#include "real.h"
 #include "task.h"
 
+#define INTERPOLATES (STENCIL > 1)
+#define FREE_AXES (AXES - PLANE_AXES)
+#define ENTRY (1 + GUARDED) /* the numbers at a node: its value, and a guarded cost's margin */
 #define TERMS(axes) (((axes) + 1) << (axes))
 
 /* The value is the sum of weight times node. The first `corners` of the terms are the cell's. */

@@ -49,7 +49,7 @@ cdef void tell_control(Query *q, const double *u, double *out) noexcept nogil:
 
 
 cdef void answer(Query *q, int question, const double *x, const double *given, double level, double *out) noexcept nogil:
-    """`level` is a filter's margin, or the least steps in which the state wins."""
+    """`level` is a filter's margin, the least steps in which the state wins, or a search's depth."""
     cdef const Setup *setup = q.setup
     cdef double u[CONTROLS + 1]
     cdef double value, scale
@@ -74,6 +74,8 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
             out[w] = setup.probabilities[w] * q.pair.chance
     elif not is_on_modes(setup, q.z):
         q.faults |= OFF_MODES
+    elif question == SEARCH:
+        search_ahead(q, <Py_ssize_t> level, out)
     else:
         value = value_at(q)
         value = INFINITY if GUARDED and q.margin > 0 else value

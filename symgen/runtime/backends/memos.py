@@ -1,0 +1,36 @@
+"""Room for what a solve works out once and reads in each later step."""
+
+import math
+
+import numpy as np
+
+from ...common.numbers import available_memory
+from ..job import Job
+
+MOST_BYTES = 2**30
+SHARE = 1 / 4  # of the memory that the layers leave
+FEWEST_STEPS = 3
+
+
+def memo_for(job: Job, reserved: int) -> np.ndarray | None:
+    """Only the pages that get written take memory. `reserved` bytes are still to go to layers."""
+    if job.program.depends_on_time or (job.horizon is not None and job.horizon < FEWEST_STEPS):
+        return None
+    if job.scheme.proves:
+        words = math.prod(job.mesh.shape)
+        pairs = job.kernel.pairs
+        start = 8 * (1 + words)
+        size = _affordable(start + words * (128 + 32 * pairs * (8 + 8 * len(job.grid))), reserved)
+        if size < 2 * start:
+            return None
+        memo = np.zeros(size // 8, np.intp)
+        memo[0] = start
+        return memo
+    return None
+
+
+def _affordable(size: int, reserved: int) -> int:
+    # Looking the limit up takes as long as a small solve.
+    if size + reserved <= 2**26:
+        return size
+    return min(size, MOST_BYTES, int(SHARE * (available_memory() - reserved)))
