@@ -36,3 +36,33 @@ def maze() -> SimpleNamespace:
     return SimpleNamespace(
         problem=sg.Problem(system, objective), grid=grid, horizon=None, options=options
     )
+
+
+def cart_pole() -> SimpleNamespace:
+    """It must stay up, and under a speed limit. Its dynamics cost far more than a read."""
+    x, v, theta, omega, force = sp.symbols("x v theta omega F")
+    sin, cos = sp.sin(theta), sp.cos(theta)
+    push = (force + 0.05 * omega**2 * sin) / 1.1
+    swing = (9.8 * sin - cos * push) / (0.5 * (4 / 3 - 0.1 * cos**2 / 1.1))
+    rates = {x: v, v: push - 0.05 * swing * cos / 1.1, theta: omega, omega: swing}
+    system = sg.System.from_ode(rates, 0.02, {force: [-10, -5, 0, 5, 10]})
+    upright = sg.Stay(sp.Max(abs(theta) - 0.6, abs(v) / 4 - 0.6))
+    problem = sg.Problem(system, upright, sg.groups.translations([x]))
+    grid = sg.Grid(sg.Axis(-3, 3, 61), sg.Axis(-0.8, 0.8, 61), sg.Axis(-5, 5, 61))
+    return SimpleNamespace(problem=problem, grid=grid, horizon=150, options={})
+
+
+def two_cars() -> SimpleNamespace:
+    """Each steers and changes its speed: eight states on five axes, with 36 pairs of inputs."""
+    cars = [sp.symbols(f"x_{i} y_{i} theta_{i} v_{i} omega_{i} a_{i}") for i in (1, 2)]
+    rates, inputs = {}, []
+    for x, y, theta, v, turn, push in cars:
+        rates |= {x: v * sp.cos(theta), y: v * sp.sin(theta), theta: turn, v: push}
+        inputs.append({turn: [-1, 0, 1], push: [-1, 1]})
+    headings, ((x1, y1), (x2, y2)) = [car[2] for car in cars], [car[:2] for car in cars]
+    system = sg.System.from_ode(rates, 0.1, *inputs, angles=headings, method="euler")
+    se2 = sg.groups.se2([(x1, y1), (x2, y2)], headings=headings)
+    problem = sg.Problem(system, sg.Avoid((x2 - x1) ** 2 + (y2 - y1) ** 2 <= 4), se2)
+    side, speed = sg.Axis(-8, 8, 41), sg.Axis(1, 4, 9)
+    grid = sg.Grid(speed, side, side, sg.Axis.periodic(0, 2 * np.pi, 24), speed)
+    return SimpleNamespace(problem=problem, grid=grid, horizon=15, options={})

@@ -90,6 +90,7 @@ def cell_context(
     stages_of = [stage for node, stage in schedule.stages.items() if node.args]
     return {
         "stages": stages,
+        "loops": [layout.order.index(i) for i in plan.loops],
         "slots": slots,
         "registers": registers,
         "counts": [stages_of.count(Stage(axes, paired)) for paired in (False, True)],

@@ -43,6 +43,16 @@ def hoist(roots: Sequence[Node], order: Sequence[int]) -> Schedule:
     return Schedule(stages, name_shared(nodes, set(kept)), kept)
 
 
+def cheapest_loops(roots: Sequence[Node], outer: Sequence[int], inner: int) -> list[int]:
+    """The outer axes, such that those on which the least work depends are nested deepest."""
+    hoisted = [node for node in walk(roots) if ("z", inner) not in node.uses]
+
+    def work(axis: int) -> int:
+        return sum(node.cost for node in hoisted if ("z", axis) in node.uses)
+
+    return sorted(outer, key=work, reverse=True)
+
+
 def name_shared(nodes: Sequence[Node], forced: set[Node]) -> list[Node]:
     """The nodes that get a variable: those forced, used twice, or too long to write in place."""
     users = Counter(a for node in nodes for a in node.args)

@@ -19,7 +19,7 @@ from .affine import collect_linear
 from .compose import compose
 from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
-from .hoist import Schedule, hoist
+from .hoist import Schedule, cheapest_loops, hoist
 from .passage import has_passage, offered, penalties_between, truths_between
 from .recursion import Recursion, recursion, step_cost
 
@@ -70,6 +70,7 @@ class CellPlan:
     tight: Sequence[Node]
     loose: Sequence[Node]
     sets: Sequence[Node]
+    loops: Sequence[int]  # the coordinates from the outermost loop on
     schedule: Schedule
 
 
@@ -83,8 +84,10 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
         tight, loose = [*tight, *tighten_comparisons(between)], [*loose, *between]
     is_reach = program.objective == "reach"
     sets = tighten_comparisons([allowed, other] * 2 if is_reach else [allowed, ZERO, other, ONE])
-    schedule = hoist([*tight, *loose, *sets], layout.order)
-    return CellPlan(program.graphs["reduce"], tight, loose, sets, schedule)
+    roots = [*tight, *loose, *sets]
+    loops = (*cheapest_loops(roots, layout.order[:-1], layout.order[-1]), layout.order[-1])
+    schedule = hoist(roots, loops)
+    return CellPlan(program.graphs["reduce"], tight, loose, sets, loops, schedule)
 
 
 def plan_pair(program: Program, scheme: Scheme) -> tuple[Node, ...]:

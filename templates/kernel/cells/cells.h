@@ -68,25 +68,26 @@ static MAY_BE_UNUSED void cover_modes(const Axis *axis, Interval x, Cover *cover
     cover->first[a] = lower(upper(first, 0), axis->modes - 1), cover->last[a] = lower(upper(last, 0), axis->modes - 1);
 }
 
+static inline void cover_axis(const Setup *setup, const Interval *box, Cover *cover, int a) {
+    const Axis *axis = setup->axes + a;
+    Interval x = box[axis->coordinate];
+    if (cover->unknown || (cover->unknown = is_unknown(x))) return;
+    if (axis->modes) {
+        cover_modes(axis, x, cover, a);
+        return;
+    }
+    /* The far end of a periodic axis is its first node, where the formulas may differ. */
+    double end = axis->edges[axis->cells];
+    if (x.lo >= axis->edges[0] && (axis->periodic ? x.hi < end : x.hi <= end))
+        cover->first[a] = cell_at(axis, x.lo, 1), cover->last[a] = cell_at(axis, x.hi, 0);
+    else cover_beyond(axis, x, cover, a);
+    if (cover->last[a] < cover->first[a]) cover->last[a] = cover->first[a], cover->on_edges |= 1u << a;
+}
+
 /* `box` is in the order of the reduced coordinates. */
 static inline void find_cover(const Setup *setup, const Interval *box, Cover *cover) {
     cover->unknown = cover->beyond = cover->empty = cover->on_edges = 0;
-    for (int a = 0; a < AXES; a++) {
-        const Axis *axis = setup->axes + a;
-        Interval x = box[axis->coordinate];
-        if ((cover->unknown = is_unknown(x))) return;
-        if (axis->modes) {
-            cover_modes(axis, x, cover, a);
-            if (cover->unknown) return;
-            continue;
-        }
-        /* The far end of a periodic axis is its first node, where the formulas may differ. */
-        double end = axis->edges[axis->cells];
-        if (x.lo >= axis->edges[0] && (axis->periodic ? x.hi < end : x.hi <= end))
-            cover->first[a] = cell_at(axis, x.lo, 1), cover->last[a] = cell_at(axis, x.hi, 0);
-        else cover_beyond(axis, x, cover, a);
-        if (cover->last[a] < cover->first[a]) cover->last[a] = cover->first[a], cover->on_edges |= 1u << a;
-    }
+    for (int a = 0; a < AXES; a++) cover_axis(setup, box, cover, a);
 }
 
 /* The cells of any box within the covered one, which may pick the other cell at an edge. */
@@ -96,7 +97,10 @@ static inline void find_wide_cover(const Setup *setup, const Interval *box, Cove
     find_cover(setup, wider, cover);
 }
 
+static inline ptrdiff_t least(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
+
 static inline ptrdiff_t on_grid(const Axis *axis, ptrdiff_t i) {
+    if ((size_t)i >= (size_t)axis->cells) i += i < 0 ? axis->cells : -axis->cells;
     return (size_t)i < (size_t)axis->cells ? i : (i % axis->cells + axis->cells) % axis->cells;
 }
 
@@ -104,19 +108,26 @@ static inline ptrdiff_t on_grid(const Axis *axis, ptrdiff_t i) {
 static inline int is_clear(
     const Setup *setup, const uint64_t *layer, const uint64_t *other, uint64_t halves, const Cover *cover
 ) {
-    const Axis *axes = setup->axes;
-    ptrdiff_t index[AXES];
-    memcpy(index, cover->first, sizeof index);
-    do {
-        ptrdiff_t row = 0;
-        for (int a = 0; a < LAST; a++) row += on_grid(axes + a, index[a]) * axes[a].stride;
-        for (ptrdiff_t i = cover->first[LAST], count; i <= cover->last[LAST]; i += count) {
-            size_t cell = on_grid(axes + LAST, i), at = row + cell / WORD;
-            count = lower(lower(WORD - cell % WORD, axes[LAST].cells - cell), cover->last[LAST] - i + 1);
-            uint64_t cells = (((uint64_t)1 << count) - 1) << cell % WORD;
-            if ((layer[at] ^ (other ? other[at] : ~(uint64_t)0)) & cells * halves) return 0;
-        }
-    } while (next_index(index, cover->first, cover->last, LAST));
+    enum { ACROSS = AXES > 1 ? LAST - 1 : 0 };
+    const Axis *axes = setup->axes, *across = axes + ACROSS;
+    ptrdiff_t index[AXES], rows = AXES > 1 ? cover->last[ACROSS] - cover->first[ACROSS] + 1 : 1;
+    ptrdiff_t start = AXES > 1 ? on_grid(across, cover->first[ACROSS]) : 0;
+    for (ptrdiff_t i = cover->first[LAST], count; i <= cover->last[LAST]; i += count) {
+        ptrdiff_t cell = on_grid(axes + LAST, i);
+        count = least(least(WORD - cell % WORD, axes[LAST].cells - cell), cover->last[LAST] - i + 1);
+        uint64_t cells = ((((uint64_t)1 << count) - 1) << cell % WORD) * halves;
+        memcpy(index, cover->first, sizeof index);
+        do {
+            ptrdiff_t base = cell / WORD;
+            uint64_t found = 0;
+            for (int a = 0; a < ACROSS; a++) base += on_grid(axes + a, index[a]) * axes[a].stride;
+            for (ptrdiff_t n = 0, j = start; n < rows; n++, j = j + 1 < across->cells ? j + 1 : 0) {
+                ptrdiff_t at = base + j * across->stride;
+                found |= layer[at] ^ (other ? other[at] : ~(uint64_t)0);
+            }
+            if (found & cells) return 0;
+        } while (next_index(index, cover->first, cover->last, ACROSS));
+    }
     return 1;
 }
 

@@ -7,7 +7,8 @@ cdef extern from "proof.h" nogil:
         const Setup *setup
         const void *layer
         double k
-        Py_ssize_t pairs, slots, first_control, first_reply
+        Py_ssize_t pairs, slots, registers, first_control, first_reply
+        int loops[AXES]
         Interval *table
         Interval *r
         Interval z[AXES]

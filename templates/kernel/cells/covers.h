@@ -50,8 +50,35 @@ static inline Run run_of(const Setup *setup, const Cover *cover, const Interval 
     return run;
 }
 
-/* Each pair has WORD places in `drafts`, of which it has used `counts`. */
-static void draft_runs(Proof *s, ptrdiff_t word, Word *head, Run *drafts, uint8_t *counts) {
+static inline int is_alike(const Run *a, const Run *b) {
+    int differs = (a->wins ^ b->wins) | (a->loses ^ b->loses) | b->is_alone;
+    for (int i = 0; i < AXES; i++) differs |= (a->first[i] ^ b->first[i]) | (a->more[i] ^ b->more[i]);
+    return !differs;
+}
+
+/* One pair's runs so far, and its last cell's box with that box's cover along the outer axes. */
+typedef struct {
+    Interval box[AXES];
+    Cover outer;
+    int count;
+    Run runs[WORD];
+} Draft;
+
+static inline void cover_anew(const Setup *setup, const Interval *box, Draft *draft, Cover *cover) {
+    int is_same = draft->count > 0;
+    for (int a = 0; a < LAST; a++) {
+        int i = setup->axes[a].coordinate;
+        is_same &= box[i].lo == draft->box[i].lo && box[i].hi == draft->box[i].hi;
+    }
+    if (!is_same) {
+        memcpy(draft->box, box, sizeof draft->box), memset(&draft->outer, 0, sizeof(Cover));
+        for (int a = 0; a < LAST; a++) cover_axis(setup, box, &draft->outer, a);
+    }
+    *cover = draft->outer;
+    cover_axis(setup, box, cover, LAST);
+}
+
+static void draft_runs(Proof *s, ptrdiff_t word, Word *head, Draft *drafts) {
     const Axis *axis = s->setup->axes + LAST;
     for (int i = 0; i < WORD && word * WORD + i < axis->cells; i++) {
         Interval allowed, goal, box[AXES + 2];
@@ -64,12 +91,11 @@ static void draft_runs(Proof *s, ptrdiff_t word, Word *head, Run *drafts, uint8_
         for (ptrdiff_t pair = 0; pair < s->pairs; pair++) {
             Cover cover;
             enclose(s, s->table + pair * s->slots, box);
-            find_cover(s->setup, box, &cover);
-            Run run = run_of(s->setup, &cover, box, i, &head->all), *runs = drafts + pair * WORD;
-            int n = counts[pair];
-            if (!n || run.is_alone || memcmp(run.first, runs[n - 1].first, sizeof run - sizeof run.cells))
-                runs[n] = run, n = ++counts[pair];
-            runs[n - 1].cells |= 1u << i;
+            Draft *draft = drafts + pair;
+            cover_anew(s->setup, box, draft, &cover);
+            Run run = run_of(s->setup, &cover, box, i, &head->all), *next = draft->runs + draft->count;
+            if (!draft->count || run.is_alone || !is_alike(&run, next - 1)) *next++ = run, draft->count++;
+            next[-1].cells |= 1u << i;
         }
     }
 }
@@ -78,14 +104,14 @@ static void draft_runs(Proof *s, ptrdiff_t word, Word *head, Run *drafts, uint8_
 static const Word *table_word(Proof *s, const Task *task, ptrdiff_t at, ptrdiff_t word) {
     ptrdiff_t *used = task->memo, total = 0, rows = 1;
     if (!used || __atomic_load_n(used, __ATOMIC_RELAXED) >= task->memo_size) return NULL;
-    Run *drafts = malloc(s->pairs * (WORD * sizeof(Run) + 1));
+    Draft *drafts = malloc(s->pairs * sizeof(Draft));
     if (!drafts) return NULL;
-    uint8_t *counts = memset(drafts + s->pairs * WORD, 0, s->pairs);
+    for (ptrdiff_t pair = 0; pair < s->pairs; pair++) drafts[pair].count = 0;
     Word head = {.all.empty = 1}, *tabled = NULL;
-    draft_runs(s, word, &head, drafts, counts);
+    draft_runs(s, word, &head, drafts);
     for (ptrdiff_t pair = 0; pair < s->pairs; pair++) {
         if (pair == s->setup->to_lose.first) head.to_lose = total;
-        total += counts[pair];
+        total += drafts[pair].count;
     }
     for (int a = 0; a < LAST; a++) rows *= head.all.last[a] - head.all.first[a] + 1;
     head.all.unknown = rows > 4 * total;
@@ -94,8 +120,8 @@ static const Word *table_word(Proof *s, const Task *task, ptrdiff_t at, ptrdiff_
         tabled = memcpy((char *)task->memo + start, &head, sizeof head);
         Run *to = tabled->runs;
         for (ptrdiff_t pair = 0; pair < s->pairs && total; pair++) {
-            memcpy(to, drafts + pair * WORD, counts[pair] * sizeof(Run));
-            to += counts[pair], to[-1].is_last = 1;
+            memcpy(to, drafts[pair].runs, drafts[pair].count * sizeof(Run));
+            to += drafts[pair].count, to[-1].is_last = 1;
         }
         used[1 + at] = start;
     }

@@ -9,12 +9,13 @@ typedef struct {
     const Setup *setup;
     const void *layer;
     double k;
-    ptrdiff_t pairs, slots, first_control, first_reply;
+    ptrdiff_t pairs, slots, registers, first_control, first_reply;
+    int loops[AXES]; /* the axes from the outermost loop on. The costly ones come first. */
     Interval *table, *r;
     Interval z[AXES];
 } Proof;
 
-void count_places(ptrdiff_t *slots, ptrdiff_t *registers);
+void describe(Proof *);
 void enter(Proof *, int depth);
 void enclose(Proof *, const Interval *row, Interval *box);
 void enclose_loosely(Proof *, const Interval *row, Interval *box);

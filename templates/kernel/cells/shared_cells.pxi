@@ -24,10 +24,10 @@ cdef extern from "covers.h" nogil:
 
 
 cdef bint begin_proof(Proof *s, const Setup *setup, const void *layer, double k, Py_ssize_t pairs) noexcept nogil:
-    cdef Py_ssize_t pair, registers, inputs = CONTROLS + DISTURBANCES
+    cdef Py_ssize_t pair, inputs = CONTROLS + DISTURBANCES
     s.setup, s.layer, s.k, s.pairs, s.first_control, s.first_reply = setup, layer, k, pairs, 0, 0
-    count_places(&s.slots, &registers)
-    s.table = <Interval *> malloc((pairs * s.slots + registers + 1) * sizeof(Interval))
+    describe(s)
+    s.table = <Interval *> malloc((pairs * s.slots + s.registers + 1) * sizeof(Interval))
     s.r = s.table + pairs * s.slots
     for pair in range(pairs if s.table else 0):
         memcpy(s.table + pair * s.slots, setup.boxes + 2 * pair * inputs, inputs * sizeof(Interval))
@@ -149,26 +149,29 @@ cdef bint decide_cells(const Setup *setup, const Task *task, Report *report, bin
     cdef const uint64_t *previous = <const uint64_t *> task.previous
     cdef Proof s
     cdef ptrdiff_t index[AXES]
+    cdef ptrdiff_t first[AXES]
     cdef ptrdiff_t last[AXES]
+    cdef const Axis *axis
     cdef Py_ssize_t a, at, out_at, word, depth = 0
     cdef uint64_t before, verdicts
     cdef const Word *tabled
     if not begin_proof(&s, setup, task.previous, task.k, 0 if final else setup.pairs):
         return False
     for a in range(AXES):
-        index[a], last[a] = task.start[a], task.stop[a] - 1
+        index[a], first[a], last[a] = task.start[s.loops[a]], task.start[s.loops[a]], task.stop[s.loops[a]] - 1
     enter(&s, 0)
     while True:
         at, out_at = 0, -task.start[AXES - 1]
         for a in range(AXES - 1):
-            at += index[a] * setup.axes[a].stride
-            out_at += (index[a] - task.start[a]) * task.out_stride[a]
+            at += index[a] * setup.axes[s.loops[a]].stride
+            out_at += (index[a] - first[a]) * task.out_stride[s.loops[a]]
         for word in range(task.start[AXES - 1], task.stop[AXES - 1]):
             before = previous[at + word] if previous else 0
             tabled = NULL if final else tabled_word(task, at + word)
             # The formulas are bounded only for the rows that need them.
             while not tabled and depth < AXES - 1:
-                s.z[setup.axes[depth].coordinate] = cells_from(&setup.axes[depth], index[depth], index[depth] + 1)
+                axis = &setup.axes[s.loops[depth]]
+                s.z[axis.coordinate] = cells_from(axis, index[depth], index[depth] + 1)
                 depth += 1
                 enter(&s, depth)
             if task.marks:
@@ -177,10 +180,10 @@ cdef bint decide_cells(const Setup *setup, const Task *task, Report *report, bin
             verdicts = decide_by_table(setup, task, tabled, before, report) if tabled else decide_word(&s, task, report, at, word, before, final)
             (<uint64_t *> task.out)[out_at + word] = verdicts
             report.flips += verdicts != before
-        if not next_index(index, task.start, last, AXES - 1):
+        if not next_index(index, first, last, AXES - 1):
             break
         a = AXES - 2
-        while index[a] == task.start[a]:
+        while index[a] == first[a]:
             a -= 1
         depth = min(depth, a)
     free(s.table)
