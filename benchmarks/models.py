@@ -66,3 +66,13 @@ def two_cars() -> SimpleNamespace:
     side, speed = sg.Axis(-8, 8, 41), sg.Axis(1, 4, 9)
     grid = sg.Grid(speed, side, side, sg.Axis.periodic(0, 2 * np.pi, 24), speed)
     return SimpleNamespace(problem=problem, grid=grid, horizon=15, options={})
+
+
+def pendulum() -> SimpleNamespace:
+    """A swing-up at least cost, by Runge-Kutta steps in which everything depends on both axes."""
+    theta, omega, torque = sp.symbols("theta omega tau")
+    rates = {theta: omega, omega: torque - 9.8 * sp.sin(theta) - 0.1 * omega}
+    system = sg.System.from_ode(rates, 0.05, {torque: np.linspace(-3, 3, 7)}, angles=[theta])
+    problem = sg.Problem(system, sg.Minimize(1 + sp.cos(theta) + omega**2 / 100 + torque**2 / 100))
+    grid = sg.Grid(sg.Axis.periodic(0, 2 * np.pi, 200), sg.Axis(-10, 10, 201))
+    return SimpleNamespace(problem=problem, grid=grid, horizon=200, options={})

@@ -1,7 +1,7 @@
 """The text of the loops over nodes, for the schemes of that family."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..ir.schemes import Scheme
 from ..lowering.affine import is_affine
 from ..lowering.hoist import Schedule, Stage
 from ..lowering.passes import plan_nodes
+from ..lowering.tabulate import Memo
 from .identifiers import Identifiers
 from .printer import expression, setup_leaf
 
@@ -41,6 +42,7 @@ class Nest:
         layout: Layout,
         identifiers: Identifiers,
         roles: Mapping[Node, str],
+        memo: Memo,
     ) -> None:
         self.order, self.schedule, self.variables = layout.order, schedule, identifiers.variables
         self.innermost = Stage(len(layout.order), True)
@@ -49,19 +51,35 @@ class Nest:
         self.tabled = [node for node in tabled if schedule.stages[node] != self.innermost]
         self.constants: list[str] = []
         self.loops = [Loop(self.variables["z", axis]) for axis in layout.order] + [Loop("")]
-        for node, name in self.names.items():
-            self._emit(node, name)
+        for stage in dict.fromkeys(schedule.stages[node] for node in self.names):
+            own = [node for node in self.names if schedule.stages[node] == stage]
+            self._emit(stage, own, memo)
 
-    def _emit(self, node: Node, name: str) -> None:
-        stage = self.schedule.stages[node]
+    def _emit(self, stage: Stage, nodes: list[Node], memo: Memo) -> None:
         if stage == CONSTANT:
-            self.constants.append(f"{name} = {expression(node, DOUBLE, self._scalar)}")
+            self.constants += [f"{self.names[n]} = {expression(n, DOUBLE, self._scalar)}" for n in nodes]
             return
         loop = self.loops[stage.depth]
         lines = loop.paired if stage.paired else loop.steady
-        lines.append(f"{name} = {self._operation(node, stage)}")
-        if node in self.tabled:
-            lines.append(f"put(row, {_slot(name)}, {name})")
+        saved = [node for node in nodes if node in memo.saved]
+        if stage != memo.stage:
+            lines += self._lines(node for node in nodes if node not in saved)
+            lines += _under("if s.computes:", self._lines(saved))
+            return
+        where = "i" if stage == self.innermost else "block"
+        places = {node: f"&s, {where}, {number}" for number, node in enumerate(memo.values)}
+        keeping = [f"remember({place}, {self.names[node]})" for node, place in places.items()]
+        lines += _under("if s.computes:", self._lines(saved) + keeping)
+        lines += _under("else:", self._lines(places, lambda node: f"recall({places[node]})"))
+        lines += self._lines(node for node in nodes if node not in saved)
+
+    def _lines(self, nodes: Iterable[Node], value: Callable[[Node], str] | None = None) -> list[str]:
+        lines = []
+        for node in nodes:
+            name, stage = self.names[node], self.schedule.stages[node]
+            lines.append(f"{name} = {value(node) if value else self._operation(node, stage)}")
+            lines += [f"put(row, {_slot(name)}, {name})"] * (node in self.tabled)
+        return lines
 
     def _operation(self, node: Node, stage: Stage) -> str:
         return expression(node, VECTOR, lambda part: self._vector(part, stage))
@@ -119,6 +137,10 @@ class Nest:
         return sum(bool(node.args) for node, own in self.schedule.stages.items() if own == stage)
 
 
+def _under(head: str, lines: list[str]) -> list[str]:
+    return [head, *(f"    {line}" for line in lines)] if lines else []
+
+
 def _slot(name: str) -> str:
     return f"SLOT_{name.upper()}"
 
@@ -137,7 +159,8 @@ def node_context(
         node: name for node, name in ((step.floor, "allowed"), (step.ceiling, "goal")) if node
     }
     roles |= dict(zip(plan.between, ("passage", "arrival", "offered"), strict=False))
-    backup, terminal = (Nest(s, layout, identifiers, roles) for s in (plan.backup, plan.terminal))
+    backup = Nest(plan.backup, layout, identifiers, roles, plan.memo)
+    terminal = Nest(plan.terminal, layout, identifiers, roles, Memo())
     lanes, innermost = Stage(len(layout.order), False), backup.innermost
     backup.loops[planes].paired += [
         f"place_plane(&s, block, {axis}, {backup.text(position, Stage(planes, True))})"
@@ -176,6 +199,8 @@ def node_context(
             "CONTROL_ROWS": program.controls.count,
             "DISTURBANCE_ROWS": program.disturbances.count,
             "SLOTS": len(backup.slots),
+            "MEMO_VALUES": len(plan.memo.values),
+            "MEMO_BY_NODE": int(plan.memo.stage == innermost),
             "STENCIL": scheme.stencil,
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(program.is_cost),

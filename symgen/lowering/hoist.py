@@ -27,17 +27,17 @@ class Schedule:
     kept: list[Node]
 
 
-def hoist(roots: Sequence[Node], order: Sequence[int]) -> Schedule:
+def stages_of(roots: Sequence[Node], order: Sequence[int]) -> dict[Node, Stage]:
     depths = {("z", axis): position + 1 for position, axis in enumerate(order)}
     depths |= {(kind, 0): len(order) for kind in ("node", "own")}
-    nodes = walk(roots)
-    stages = {
-        node: Stage(
-            max((depths.get(v, 0) for v in node.uses), default=0),
-            node.depends_on("u", "w", "reply"),
-        )
-        for node in nodes
+    return {
+        node: Stage(max((depths.get(v, 0) for v in node.uses), default=0), node.depends_on("u", "w", "reply"))
+        for node in walk(roots)
     }
+
+
+def hoist(roots: Sequence[Node], order: Sequence[int]) -> Schedule:
+    nodes, stages = walk(roots), stages_of(roots, order)
     leaving = {a for node in nodes for a in node.args if stages[a] != stages[node]} | set(roots)
     kept = [node for node in nodes if node in leaving and node.args]
     return Schedule(stages, name_shared(nodes, set(kept)), kept)

@@ -22,6 +22,7 @@ from .enclosure import tighten, tighten_comparisons, within_signs
 from .hoist import Schedule, cheapest_loops, hoist
 from .passage import has_passage, offered, penalties_between, truths_between
 from .recursion import Recursion, recursion, step_cost
+from .tabulate import Memo, tabulate
 
 
 def lower(
@@ -35,6 +36,7 @@ def lower(
 class NodePlan:
     step: Recursion
     between: Sequence[Node]  # the passage, the arrival and whether the pair is offered; or none
+    memo: Memo
     backup: Schedule
     terminal: Schedule
 
@@ -51,10 +53,12 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
         (*penalties_between(program, scheme), offered(program)) if has_passage(program) else ()
     )
     roots = [*step.positions, *between, step.cost, step.discount, *bounds, *early]
+    memo = tabulate(roots, layout.order)
     return NodePlan(
         step,
         between,
-        hoist(roots, layout.order),
+        memo,
+        hoist([*roots, *memo.values], layout.order),
         hoist([step.terminal, *step.last_sets], layout.order),
     )
 

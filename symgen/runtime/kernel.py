@@ -20,7 +20,6 @@ class Kernel:
 
     def __init__(self, module: ModuleType, fields: Mapping[str, Any]) -> None:
         self.module, self.axes = module, len(fields["axes"])
-        self.pairs = fields.get("pairs", fields["controls"] * fields["disturbances"])
         self._arrays = fields  # they must live as long as the struct points at them
         self._tables = (structure("Table", self.axes) * len(fields["tables"]))()
         for struct, table in zip(self._tables, fields["tables"], strict=True):

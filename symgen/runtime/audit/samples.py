@@ -57,7 +57,9 @@ def affordable_steps(job: Job, steps_solved: int, replies: int) -> int:
     effort = 12 if job.scheme.proves else 1
     # In nanoseconds, on two cores. A backup prunes its search far more than one query can.
     searched = controls + disturbances - 1
-    solve = steps_solved * (12_000 + effort * nodes * searched * (0.3 + reads / 24))
+    # After the first few steps, a proof only reads the covers that it has tabled.
+    work = effort * min(steps_solved, 10) if job.scheme.proves else steps_solved
+    solve = 12_000 * steps_solved + work * nodes * searched * (0.3 + reads / 24)
     solve *= 1 + job.program.is_guarded
     pair = 60 + _operations(job.program) + 2.5 * reads
     tried = effort * (controls > 1) * controls * (1 + disturbances) / 2 + replies * (replies > 1)

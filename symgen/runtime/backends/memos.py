@@ -14,19 +14,19 @@ FEWEST_STEPS = 3
 
 def memo_for(job: Job, reserved: int) -> np.ndarray | None:
     """Only the pages that get written take memory. `reserved` bytes are still to go to layers."""
-    if job.program.depends_on_time or (job.horizon is not None and job.horizon < FEWEST_STEPS):
+    wanted = job.kernel.module.memo_size(job.kernel.address)
+    if not wanted or (job.horizon is not None and job.horizon < FEWEST_STEPS):
         return None
-    if job.scheme.proves:
-        words = math.prod(job.mesh.shape)
-        pairs = job.kernel.pairs
-        start = 8 * (1 + words)
-        size = _affordable(start + words * (128 + 32 * pairs * (8 + 8 * len(job.grid))), reserved)
-        if size < 2 * start:
-            return None
-        memo = np.zeros(size // 8, np.intp)
-        memo[0] = start
-        return memo
-    return None
+    size = _affordable(wanted, reserved)
+    if not job.scheme.proves:
+        return np.empty(size, np.uint8) if size == wanted else None
+    # Words of cells are tabled for as long as there is room: see covers.h.
+    start = 8 * (1 + math.prod(job.mesh.shape))
+    if job.program.depends_on_time or size < 2 * start:
+        return None
+    memo = np.zeros(size // 8, np.intp)
+    memo[0] = start
+    return memo
 
 
 def _affordable(size: int, reserved: int) -> int:

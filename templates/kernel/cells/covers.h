@@ -25,6 +25,11 @@ typedef struct {
     Run runs[];
 } Word;
 
+ptrdiff_t memo_bytes(const Setup *setup) {
+    double words = setup->axes[0].size * setup->axes[0].stride;
+    return lower(8 + words * (16 + sizeof(Word) + setup->pairs * WORD * sizeof(Run)), 1e18);
+}
+
 static inline const Word *tabled_word(const Task *task, ptrdiff_t at) {
     ptrdiff_t start = task->memo ? ((const ptrdiff_t *)task->memo)[1 + at] : 0;
     return start ? (const Word *)((const char *)task->memo + start) : NULL;

@@ -9,6 +9,10 @@
 
 #define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
 #define BATCH 16
+#ifndef PATIENCE
+#define PATIENCE 2
+#endif
+#define PLACINGS 3
 #define BLEND_BYTES ((STENCIL == 4 ? 128 : 8) << 20)
 
 typedef struct { vec lo, hi; } Range;
@@ -33,6 +37,8 @@ typedef struct {
     real past[PLANE_AXES + 1]; /* how far beyond the grid, if `beyond` */
     int blended;               /* `values` is the plane itself, and not the corner of its cell */
     int beyond, is_undefined;
+    int reads;                 /* of it so far, while it was not blended */
+    ptrdiff_t twin;            /* the first pair that has the same plane */
     int is_padded;             /* it has `reach` numbers to spare on both sides */
     Term *terms;               /* for a cubic blend */
     Terms sum;
@@ -92,11 +98,13 @@ typedef struct {
     int outside;
     int compact;              /* whether offsets within a plane fit in 32 bits */
     int plain;                /* none of the above needs more than a clamped read */
+    int computes, fills;      /* the values of the memo, and the memo itself: see memo.h */
+    int blend_count, patience; /* the planes blended so far, and the reads of one that come first */
     int blend_capacity;       /* the planes that `blends` holds */
 
     real *coordinates;        /* of a row's nodes */
     real *table;              /* of pairs: see row_of */
-    real *plane_positions;    /* each pair's successor along the plane axes */
+    real *plane_positions;    /* each pair's successor along the plane axes: see place_plane */
     real *blends;
     Plane *planes;            /* for each pair */
     Term *terms;              /* those of all planes */
@@ -158,7 +166,7 @@ static void set_rulers(Backup *s) {
     s->plane_size = axes[PLANE_AXES].stride * axes[PLANE_AXES].size;
     s->window_limit = s->plane_size - s->row_offset[(1 << (FREE_AXES - 1)) - 1] - LANES - 1;
     s->reach = STENCIL == 4 ? axes[PLANE_AXES].stride : 0;
-    s->blend_size = s->plane_size + (STENCIL == 4 ? 2 * s->reach + LANES : 0);
+    s->blend_size = s->plane_size + 2 * s->reach + 2 * LANES - s->plane_size % LANES;
     s->compact = s->plane_size <= INT32_MAX;
 }
 
@@ -185,7 +193,9 @@ static int begin(Backup *s, const Setup *setup, const Task *task, Report *report
     s->pairs = PAIRS;
     s->blocks = (s->pairs + LANES - 1) / LANES;
     set_rulers(s);
-    set_watch(s, task->watch);
+    s->fills = MEMO_VALUES && task->memo && task->previous && !task->is_recalled;
+    s->computes = !(MEMO_VALUES && task->memo && task->is_recalled);
+    set_watch(s, task->watch || s->fills);
     /* A position that wraps is not affine. That matters only for marks. */
     s->affine_axes = task->marks ? AFFINE_AXES >> PLANE_AXES << PLANE_AXES : AFFINE_AXES;
     for (int a = PLANE_AXES; a < AXES; a++)
@@ -198,14 +208,15 @@ static int begin(Backup *s, const Setup *setup, const Task *task, Report *report
     /* Blending a plane pays only if most of it is then read. */
     ptrdiff_t part = 1, length = task->stop[LAST] - task->start[LAST];
     for (int a = PLANE_AXES; a < AXES; a++) part *= task->stop[a] - task->start[a];
-    if (INTERPOLATES && PLANE_AXES && (FREE_AXES > 1 || STENCIL == 4) && task->previous && 2 * part >= s->plane_size)
+    if (INTERPOLATES && PLANE_AXES && (FREE_AXES > 1 || PLANE_AXES > 1 || STENCIL == 4) && s->plane_size >= LANES && task->previous && 2 * part >= s->plane_size)
         s->blend_capacity = BLEND_BYTES / (s->blend_size * sizeof(real));
+    s->patience = s->plane_size / LANES >> (FREE_AXES + PATIENCE);
     if (s->blend_capacity > s->pairs) s->blend_capacity = s->pairs;
 
     ptrdiff_t ranges = task->marks ? s->pairs * AXES : 0;
     size_t sizes[] = {
         (length + LANES) * sizeof(real), s->blocks * SLOTS * sizeof(vec),
-        s->blocks * PLANE_AXES * sizeof(vec), s->blend_capacity * s->blend_size * sizeof(real),
+        s->blocks * PLANE_AXES * PLACINGS * sizeof(vec), s->blend_capacity * s->blend_size * sizeof(real),
         s->pairs * sizeof(Plane), ranges * sizeof(Range), setup->controls * sizeof(ptrdiff_t),
         STENCIL == 4 ? s->pairs * TERMS(PLANE_AXES) * sizeof(Term) : 0};
     size_t total = 64;
@@ -250,7 +261,7 @@ INLINE vec enter_lanes(Backup *s, ptrdiff_t vector) {
     s->index[LAST] = task->start[LAST] + vector * LANES;
     ptrdiff_t left = task->stop[LAST] - s->index[LAST];
     s->live = left < LANES ? (1u << left) - 1 : ALL_LANES;
-    if (task->watch) set_watch(s, may_be_extreme(s));
+    if (task->watch) set_watch(s, may_be_extreme(s) || (MEMO_BY_NODE && s->fills));
     s->dead = ALL_LANES & ~s->live;
     if (task->previous && !GUARDED) s->own = load_some((const real *)task->previous + s->at + vector * LANES, s->live);
     return load(s->coordinates + vector * LANES);

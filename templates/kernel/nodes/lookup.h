@@ -18,47 +18,62 @@ static void end(Backup *s) {
     free(s->memory);
 }
 
-INLINE void place_plane(Backup *s, ptrdiff_t block, int axis, vec position) {
-    store(s->plane_positions + (block * PLANE_AXES + axis) * LANES, wrap(s->rulers + axis, position));
+INLINE real *placing_of(const Backup *s, size_t pair, int axis) {
+    return s->plane_positions + (pair / LANES * PLANE_AXES + axis) * PLACINGS * LANES + pair % LANES;
 }
 
-/* Find each pair's plane, and blend those that lie between two layers of nodes, each one once. */
+/* For a block of pairs: the cells, the weights, and how far beyond the grid they are, or NaN. */
+INLINE void place_plane(Backup *s, ptrdiff_t block, int axis, vec position) {
+    const Ruler *r = s->rulers + axis;
+    real *to = placing_of(s, block * LANES, axis);
+    position = wrap(r, position);
+    vec clamped = clamp(r, position);
+    store(to, cell_of(clamped)), store(to + LANES, INTERPOLATES ? weight_at(r, clamped) : splat(0));
+    store(to + 2 * LANES, choose(is_finite(position), past_edge(r, position), splat(NAN)));
+}
+
+/* Find each pair's plane. */
 static void enter_plane(Backup *s) {
-    int blends = 0, owners[32];
+    enum { COMPARED = FREE_AXES > 1 ? 32 : 0 };
+    ptrdiff_t distinct = 0, owners[COMPARED + 1];
+    s->blend_count = 0;
     for (int a = PLANE_AXES; a < AXES; a++) s->index[a] = s->task->start[a];
-    for (ptrdiff_t pair = 0; pair < s->pairs; pair++) {
-        Plane *plane = memset(s->planes + pair, 0, sizeof(Plane));
-        ptrdiff_t on_nodes = 0;
-        plane->blended = 1;
-        for (int a = 0; a < PLANE_AXES; a++) {
-            const Ruler *r = s->rulers + a;
-            real position = s->plane_positions[(pair / LANES * PLANE_AXES + a) * LANES + pair % LANES];
-            vec clamped = clamp(r, splat(position));
-            plane->cell[a] = cell_of(clamped)[0];
-            plane->weight[a] = INTERPOLATES ? weight_at(r, clamped)[0] : 0;
-            plane->offset += plane->cell[a] * s->setup->axes[a].stride;
-            on_nodes += plane->weight[a] == 1 ? s->setup->axes[a].stride : 0;
-            plane->blended &= plane->weight[a] == 0 || plane->weight[a] == 1;
-            plane->past[a] = past_edge(r, splat(position))[0];
-            plane->beyond |= plane->past[a] != 0;
-            if (OFFERS) plane->is_undefined |= !isfinite(position);
-            else if (s->task->watch) watch_finite(s, pair, splat(position));
+    for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {
+        Plane *plane = s->planes + pair;
+        ptrdiff_t on_nodes = 0, offset = 0;
+        int is_whole = 1, beyond = 0, is_undefined = 0;
+        UNROLLED for (int a = 0; a < PLANE_AXES; a++) {
+            const real *placing = placing_of(s, pair, a);
+            real weight = plane->weight[a] = placing[LANES], past = plane->past[a] = placing[2 * LANES];
+            ptrdiff_t stride = s->setup->axes[a].stride;
+            offset += (plane->cell[a] = placing[0]) * stride, on_nodes += (weight == 1) * stride;
+            is_whole &= (weight == 0) | (weight == 1), beyond |= past != 0, is_undefined |= past != past;
         }
+        plane->offset = offset, plane->blended = is_whole, plane->beyond = beyond, plane->is_undefined = is_undefined;
+        plane->is_padded = plane->reads = 0, plane->twin = pair;
+        if (!OFFERS && is_undefined && s->task->watch) watch_finite(s, pair, splat(NAN));
         if (!s->task->previous) continue;
-        plane->values = (const real *)s->task->previous + plane->offset + (plane->blended ? on_nodes : 0);
-        for (int i = 0; i < blends && i < 32 && !plane->blended; i++) {
+        plane->values = (const real *)s->task->previous + offset + is_whole * on_nodes;
+        if (is_whole) continue;
+        weigh_plane(s, plane);
+        for (int i = 0; i < distinct; i++) {
             const Plane *other = s->planes + owners[i];
-            if (other->offset == plane->offset && !memcmp(other->weight, plane->weight, sizeof plane->weight))
-                plane->values = other->values, plane->blended = plane->is_padded = 1;
+            if (other->offset == offset && !memcmp(other->weight, plane->weight, PLANE_AXES * sizeof(real))) plane->twin = owners[i];
         }
-        if (!plane->blended) weigh_plane(s, plane);
-        if (!plane->blended && blends < s->blend_capacity && s->plane_size >= LANES) {
-            real *to = s->blends + blends * s->blend_size + s->reach;
-            blend_plane(s, plane, to);
-            plane->values = to, plane->blended = plane->is_padded = 1;
-            owners[blends++ % 32] = pair;
-        }
+        if (plane->twin == pair && distinct < COMPARED) owners[distinct++] = pair;
     }
+}
+
+/* A plane between two layers of nodes is blended once the search has read it a few times. */
+INLINE void blend_if_due(Backup *s, Plane *plane) {
+    Plane *first = s->planes + plane->twin;
+    if (!first->blended) {
+        if (s->blend_count == s->blend_capacity || first->reads++ < s->patience) return;
+        real *to = s->blends + s->blend_count++ * s->blend_size + s->reach;
+        blend_plane(s, first, to);
+        first->values = to, first->blended = first->is_padded = 1;
+    }
+    plane->values = first->values, plane->blended = plane->is_padded = 1;
 }
 
 INLINE real *queued_row(Backup *s, int i) { return row_of(s, s->queue[i]); }

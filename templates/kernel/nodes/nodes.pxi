@@ -7,6 +7,7 @@ cdef extern from "nodes.h" nogil:
         vec own, best, floor
         vec discounts[1]
         Py_ssize_t blocks
+        bint computes
 
     bint begin(Backup *, const Setup *, const Task *, Report *)
     void end(Backup *)
@@ -15,6 +16,8 @@ cdef extern from "nodes.h" nogil:
     vec get(const real *row, int slot)
     vec pick(const real *row, int slot)
     void put(real *row, int slot, vec)
+    void remember(Backup *, Py_ssize_t where, int value, vec)
+    vec recall(Backup *, Py_ssize_t where, int value)
     vec enter_axis(Backup *, int axis, Py_ssize_t index)
     vec enter_lanes(Backup *, Py_ssize_t vector)
     void place_plane(Backup *, Py_ssize_t block, int axis, vec position)

@@ -48,7 +48,7 @@ INLINE vec read_within(const Backup *s, const Plane *plane, const int unblended,
 #if WINDOWS && INTERPOLATES
     if (__builtin_expect(s->compact, 1)) {
         int32_t base = landing->offsets[0];
-        if (__builtin_expect(base <= s->window_limit && bits(within(offsets - base, LANES)) == ALL_LANES, 1))
+        if (__builtin_expect((base <= s->window_limit || plane->is_padded) && bits(within(offsets - base, LANES)) == ALL_LANES, 1))
             return interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
         unsigned starts = window_starts(offsets);
         if (s->window_limit >= 0 && __builtin_popcount(starts) <= LANES / 4 + 1) {

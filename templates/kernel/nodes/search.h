@@ -16,7 +16,9 @@
 INLINE void read_batch(Backup *s, int count) {
     if (!s->task->previous) return;
     for (int i = 0; i < count; i++) {
-        vec value = read_plane(s, s->planes + s->queue[i], i);
+        Plane *plane = s->planes + s->queue[i];
+        if (PLANE_AXES && INTERPOLATES && __builtin_expect(!plane->blended, 0)) blend_if_due(s, plane);
+        vec value = read_plane(s, plane, i);
         if (__builtin_expect(!COSTS && !s->plain, 0)) value = beyond_grid(s, i, value);
         if (SCALED_SETS) value = greater(lesser(s->discounts[DISCOUNT_VARIES ? i : 0] * value, splat(1e30)), splat(-1e30));
         if (HAS_PASSAGE) value = lesser(s->arrivals[i], greater(value, s->passages[i]));

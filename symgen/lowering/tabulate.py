@@ -1,0 +1,38 @@
+"""Pass: choose the values that the first step keeps in a memo, for the later steps to read.
+
+They are those of each pair of inputs that do not depend on the step: for each node if that is where
+the work is, or else for each row.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..ir.graph import Node, walk
+from .hoist import Stage, stages_of
+
+# The operations that one value must save. To read it takes about half as long as these.
+SAVING = 20
+
+
+@dataclass(frozen=True)
+class Memo:
+    """The `values` are all of one `stage`. With them at hand, the `saved` nodes are not needed."""
+
+    stage: Stage | None = None
+    values: tuple[Node, ...] = ()
+    saved: frozenset[Node] = frozenset()
+
+
+def tabulate(roots: Sequence[Node], order: Sequence[int]) -> Memo:
+    stages = stages_of(roots, order)
+    for stage in (Stage(depth, True) for depth in (len(order), len(order) - 1) if depth):
+        fixed = {node for node, own in stages.items() if own == stage and node.args and not node.depends_on("k")}
+        needed = set(roots)
+        for node in reversed(walk(roots)):
+            if node in needed and node not in fixed:
+                needed.update(node.args)
+        values = tuple(node for node in stages if node in fixed and node in needed)
+        saved = frozenset(node for node in stages if node.args and (node in fixed or node not in needed))
+        if values and sum(node.cost for node in saved if stages[node].depth == stage.depth) >= SAVING * len(values):
+            return Memo(stage, values, saved)
+    return Memo()

@@ -1,0 +1,46 @@
+/* The memo of a solve on nodes: what its first step has worked out for each pair of inputs.
+ *
+ * It has MEMO_VALUES numbers for each pair, and for each node or else each row. The step that fills
+ * it watches, and so meets every pair. See lowering/tabulate.py.
+ */
+#pragma once
+#include "backup.h"
+
+/* GCC cannot see that what is computed only if `computes` is used only then. */
+#if MEMO_VALUES && !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
+ptrdiff_t memo_bytes(const Setup *setup) {
+    ptrdiff_t nodes = setup->axes[0].size * setup->axes[0].stride;
+    return (MEMO_BY_NODE ? nodes : nodes / setup->axes[LAST].size) * PAIRS * MEMO_VALUES * sizeof(real);
+}
+
+/* `where` is the pair's place in the batch; or for a row, a block of pairs. */
+INLINE real *memo_place(const Backup *s, ptrdiff_t where, int value, unsigned *lanes) {
+    real *memo = s->task->memo;
+    if (MEMO_BY_NODE) {
+        *lanes = s->live;
+        memo += (s->ats[LAST] + s->index[LAST]) * PAIRS * MEMO_VALUES;
+        return memo + (s->queue[where] * MEMO_VALUES + value) * __builtin_popcount(s->live);
+    }
+    ptrdiff_t left = PAIRS - where * LANES;
+    *lanes = left < LANES ? (1u << left) - 1 : ALL_LANES;
+    return memo + (s->ats[LAST] / s->setup->axes[LAST].size * MEMO_VALUES + value) * PAIRS + where * LANES;
+}
+
+INLINE void remember(const Backup *s, ptrdiff_t where, int value, vec v) {
+    unsigned lanes;
+    if (!s->fills) return;
+    real *to = memo_place(s, where, value, &lanes);
+    store_some(to, v, lanes);
+}
+
+/* Spare lanes repeat the last node, as they do when it is computed. */
+INLINE vec recall(const Backup *s, ptrdiff_t where, int value) {
+    unsigned lanes;
+    const real *from = memo_place(s, where, value, &lanes);
+    if (lanes == ALL_LANES) return load(from);
+    int count = __builtin_popcount(lanes);
+    return choose(below(from_ints(lane_numbers(0)), splat(count)), load_some(from, lanes), splat(from[count - 1]));
+}
