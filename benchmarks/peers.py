@@ -1,99 +1,12 @@
-"""The peers, set up to solve the examples. Each is a function that returns J_0 on the grid."""
+"""The peers in JAX. Each is a function that returns J_0 on the grid."""
 
-import itertools
-from collections.abc import Callable, Sequence
-from types import ModuleType
+from collections.abc import Sequence
 from typing import Any
 
-import numba_peers
 import numpy as np
+from numba_tables import Peer, dubins_moves
 
 import symgen as sg
-
-Peer = Callable[[], np.ndarray]
-NOTHING = np.zeros((0, 0, 0))
-# The examples that `numba_example` solves.
-IN_NUMBA = (
-    "air3d",
-    "formation",
-    "galilean",
-    "mri",
-    "pursuit_2d",
-    "pursuit_3d",
-    "solvency",
-    "three_cars",
-)
-
-
-def _stepping(
-    step: Any,
-    grid: sg.Grid,
-    order: Sequence[int],
-    last: np.ndarray,
-    h: np.ndarray,
-    steps: int,
-    *data: Any,
-) -> Peer:
-    axes = np.array([(a.lo, 1 / a.spacing, a.n) for a in grid])[list(order)]
-    last, h = (np.ascontiguousarray(layer.transpose(order), float) for layer in (last, h))
-
-    def solve() -> np.ndarray:
-        old, new = last.copy(), np.empty_like(last)
-        for _ in range(steps):
-            step(old, new, h, axes, *data)
-            old, new = new, old
-        return old.transpose(np.argsort(order))
-
-    return solve
-
-
-def _moves(first: Sequence[Any], second: Sequence[Any], first_controls: bool) -> np.ndarray:
-    table = np.array([[(*a, *b) for b in second] for a in first])
-    return table if first_controls else np.ascontiguousarray(table.transpose(1, 0, 2))
-
-
-def dubins_moves(distinct: bool) -> np.ndarray:
-    steps = [(v, 0, v * np.sin(s)) for v in (0, 0.05) for s in (-1, 0, 1)][2 * distinct :]
-    return _moves(steps, steps, first_controls=False)
-
-
-def numba_dubins(grid: sg.Grid, h: np.ndarray, steps: int, distinct: bool) -> Peer:
-    return _stepping(
-        numba_peers.vehicles, grid, (2, 0, 1), h, h, steps, dubins_moves(distinct), NOTHING
-    )
-
-
-def numba_example(name: str, example: ModuleType, h: np.ndarray, steps: int) -> Peer:
-    """`h` is symgen's terminal layer, so that both start from the same margin."""
-    grid, order, last, data = example.grid, range(h.ndim), h, ()
-    step = getattr(numba_peers, name, numba_peers.vehicles)
-    if name == "air3d":
-        arcs = [
-            (0.5 * np.sinc(t / np.pi), 0.25 * t * np.sinc(t / 2 / np.pi) ** 2, t)
-            for t in (-0.1, 0, 0.1)
-        ]
-        order, data = (2, 0, 1), (_moves(arcs, arcs, first_controls=True), NOTHING)
-    elif name == "formation":
-        arcs = [(0.2 * v, 0, 0.2 * v * kappa) for v in (0.5, 1) for kappa in (-1, 0, 1)]
-        apart = sg.Problem(example.system, sg.Avoid(example.too_close), example.se2)
-        h, order = apart.solve(grid, 0).values[0], (2, 0, 1)
-        target = np.ascontiguousarray(last.transpose(order), float)
-        data = (_moves(arcs, arcs, first_controls=True).reshape(36, 1, 6), target)
-    elif name == "galilean":
-        data = (np.arange(-1.0, 2) - np.arange(-2.0, 3)[:, None], 0.1)
-    elif name == "solvency":
-        markets = [((1 + g) / (1 + r), 1 / (1 + r)) for g in (-0.08, 0, 0.08) for r in (0, 0.01)]
-        data = (np.linspace(0, 0.2, 5), np.array(markets))
-    elif name == "pursuit_2d":
-        data = (np.array(example.compass(0.1)), np.array(example.compass(0.12)))
-    elif name == "pursuit_3d":
-        chases = [(*a, *b) for a, b in itertools.product(example.chases[:2], example.chases)]
-        data = (np.array(example.evasions, float), np.array(chases, float))
-    elif name == "mri":
-        data = (np.reshape(example.pulses, (-1, 3, 3)), example.e1, example.e2)
-    elif name == "three_cars":
-        order, data = (2, 5, 0, 1, 3, 4), (0.25, 0.2, 0.25)
-    return _stepping(step, grid, order, last, h, steps, *data)
 
 
 def jax_dubins(grid: sg.Grid, h: np.ndarray, steps: int) -> Peer:
@@ -117,7 +30,7 @@ def jax_dubins(grid: sg.Grid, h: np.ndarray, steps: int) -> Peer:
     def step(last: Any, margin: Any) -> Any:
         closed = jnp.concatenate([last, last[..., :1]], axis=-1)
         worst = [
-            jnp.stack([outcome(closed, move) for move in row]).max(0) for row in dubins_moves(True)
+            jnp.stack([outcome(closed, move) for move in row]).max(0) for row in dubins_moves()
         ]
         return jnp.maximum(margin, jnp.stack(worst).min(0))
 

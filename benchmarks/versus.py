@@ -2,13 +2,16 @@
 
 import importlib
 import os
+from collections.abc import Iterable
 from functools import partial
 from unittest import mock
 
 import dubins
+import models
 import numpy as np
 import peers
 from measure import EXAMPLES, THREADS, resized, row, seconds, side_by_side, table, timed
+from numba_tables import PEERS, numba_solvers, yardstick_solver
 
 import symgen as sg
 from symgen.codegen.processor import available_paths
@@ -34,15 +37,14 @@ def paper() -> None:
     for path in available_paths():
         with mock.patch.dict(os.environ, SYMGEN_SIMD=path):
             solvers[path] = dubins.problem.compile()
-    peer_names = ("Numba, 36 pairs", "Numba, 16 pairs", "JAX")
-    table("The paper's game, linear scheme, N = 10", "nodes", "vector path", "symgen", *peer_names)
-    for nodes, rounds in ((51, 15), (101, 5), (201, 3)):
+    table(
+        "The paper's game, linear scheme, N = 10", "nodes", "vector path", "symgen", "Numba", "JAX"
+    )
+    for nodes, rounds in ((51, 9), (101, 5), (201, 3)):
         grid = resized(dubins.grid, nodes)
         h = first_layer(solvers["portable"], grid, 0)
-        others = [peers.numba_dubins(grid, h, 10, distinct) for distinct in (False, True)]
-        others += [peers.jax_dubins(grid, h, 10)] * (nodes < 200)
-        for peer in others if nodes < 200 else ():
-            peer()  # compiles it
+        others = [strongest(numba_solvers("dubins", dubins, grid, h, 10))]
+        others += [strongest([peers.jax_dubins(grid, h, 10)])] if nodes < 200 else []
         ours = [partial(first_layer, solver, grid, 10) for solver in solvers.values()]
         times, results = side_by_side(*ours, *others, rounds=rounds)
         for result in results[1:]:
@@ -50,44 +52,27 @@ def paper() -> None:
         theirs = times[len(ours) :]
         for path, time in zip(solvers, times, strict=False):
             ratios = [f"{other / time:.1f}x" for other in theirs]
-            row(f"{nodes}^3", path, seconds(time), *ratios, *["not run"] * (3 - len(theirs)))
-        row(f"{nodes}^3", "the peers' times", "", *map(seconds, theirs), *[""] * (3 - len(theirs)))
+            row(f"{nodes}^3", path, seconds(time), *ratios, *["not run"] * (2 - len(theirs)))
 
 
-def examples() -> None:
-    table(
-        "The other examples",
-        "example",
-        "grid",
-        "steps",
-        "symgen",
-        "Numba",
-        "ratio",
-        "Numba's compile",
-    )
-    for name in peers.IN_NUMBA:
-        example = importlib.import_module(name)
-        solver, grid, options = (
-            example.problem.compile(),
-            example.grid,
-            {key: v for key, v in getattr(example, "options", {}).items() if key != "scheme"},
-        )
-        steps = solver.solve(grid, example.horizon, **options).steps
-        h = first_layer(solver, grid, 0)
-        first, second = (timed(peers.numba_example(name, example, h, 1)) for _ in range(2))
-        compile_time = first - second
-        ours = partial(first_layer, solver, grid, example.horizon, **options)
-        times, results = side_by_side(ours, peers.numba_example(name, example, h, steps), rounds=3)
+def strongest(forms: list[peers.Peer]) -> peers.Peer:
+    """The quickest of a peer's forms, once each is compiled."""
+    return min(forms, key=lambda form: min(timed(form) for _ in range(1 + (len(forms) > 1))))
+
+
+def examples(names: Iterable[str] = tuple(PEERS)[1:]) -> None:
+    table("The other problems", "problem", "grid", "steps", "symgen", "Numba", "ratio")
+    for name in names:
+        model = getattr(models, name)() if hasattr(models, name) else importlib.import_module(name)
+        solver, grid = model.problem.compile(), model.grid
+        options = {key: v for key, v in getattr(model, "options", {}).items() if key != "scheme"}
+        steps = model.horizon or solver.solve(grid, None, **options).steps
+        peer = strongest(numba_solvers(name, model, grid, first_layer(solver, grid, 0), steps))
+        ours = partial(first_layer, solver, grid, model.horizon, **options)
+        times, results = side_by_side(ours, peer, rounds=3)
         check_agreement(*results)
-        shape, compiling = " x ".join(map(str, grid.shape)), f"{compile_time:.1f} s"
-        row(
-            name,
-            shape,
-            steps,
-            *map(seconds, times),
-            f"{times[1] / times[0]:.1f}x",
-            compiling if compile_time > 0.5 else "shared",
-        )
+        shape = " x ".join(map(str, grid.shape))
+        row(name, shape, steps, *map(seconds, times), f"{times[1] / times[0]:.1f}x")
 
 
 def reference(name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -121,15 +106,29 @@ def accuracy() -> None:
 
 
 def certified() -> None:
-    grid, solver = resized(dubins.grid, 201), dubins.problem.compile("certified")
-    h = first_layer(dubins.problem.compile(), grid, 0)
-    peers.numba_dubins(grid, h, 1, False)()
-    ours = partial(solver.solve, grid, 10, outside="safe", threads=THREADS, audit=False)
-    times, _ = side_by_side(ours, peers.numba_dubins(grid, h, 10, False), rounds=1)
-    table(
-        "Proof against estimate, 201^3, N = 10",
-        "symgen, certified",
-        "Numba, 36 pairs, uncertified",
-        "ratio",
+    grid, maze = resized(dubins.grid, 101), models.maze()
+    unit = strongest([yardstick_solver(grid, first_layer(dubins.problem.compile(), grid, 0))])
+    solve = partial(
+        maze.problem.compile("certified").solve, maze.grid, None, threads=1, **maze.options
     )
-    row(*map(seconds, times), f"{times[1] / times[0]:.1f}x")
+    game = partial(
+        dubins.problem.compile("certified").solve, horizon=10, outside="safe", threads=THREADS
+    )
+    (time, audited, yard, large), (solution, *_) = side_by_side(
+        partial(solve, audit=False), solve, unit, partial(game, resized(grid, 201), audit=False)
+    )
+    table("Certified sets", "quantity", "value")
+    row("the maze, on one thread", f"{seconds(time)}, and {seconds(audited)} with its audit")
+    row("its cells won", f"{np.sum(solution.values[0] == 0):,} of {solution.values[0].size:,}")
+    row("the yardstick", seconds(yard))
+    row("0.8 yardsticks over the maze's time", f"{0.8 * yard / time:.1f}x")
+    row("the paper's game, 201^3, N = 10", seconds(large))
+
+    (states, safe), proof = reference("dubins_exact"), game(grid)
+    table(
+        "Searching ahead at 101^3, 4,000 states", "depth", "undecided", "wrong", "time of contains"
+    )
+    for depth in (0, 3, 10):
+        (time,), (won,) = side_by_side(partial(proof.contains, states, depth=depth), rounds=1)
+        lost = proof.excludes(states, depth=depth)
+        row(depth, f"{np.mean(~won & ~lost):.2%}", np.sum(won & ~safe | lost & safe), seconds(time))

@@ -57,7 +57,9 @@ class Nest:
 
     def _emit(self, stage: Stage, nodes: list[Node], memo: Memo) -> None:
         if stage == CONSTANT:
-            self.constants += [f"{self.names[n]} = {expression(n, DOUBLE, self._scalar)}" for n in nodes]
+            self.constants += [
+                f"{self.names[n]} = {expression(n, DOUBLE, self._scalar)}" for n in nodes
+            ]
             return
         loop = self.loops[stage.depth]
         lines = loop.paired if stage.paired else loop.steady
@@ -73,7 +75,9 @@ class Nest:
         lines += _under("else:", self._lines(places, lambda node: f"recall({places[node]})"))
         lines += self._lines(node for node in nodes if node not in saved)
 
-    def _lines(self, nodes: Iterable[Node], value: Callable[[Node], str] | None = None) -> list[str]:
+    def _lines(
+        self, nodes: Iterable[Node], value: Callable[[Node], str] | None = None
+    ) -> list[str]:
         lines = []
         for node in nodes:
             name, stage = self.names[node], self.schedule.stages[node]
@@ -200,6 +204,7 @@ def node_context(
             "DISTURBANCE_ROWS": program.disturbances.count,
             "SLOTS": len(backup.slots),
             "MEMO_VALUES": len(plan.memo.values),
+            "MEMO_SAVING": plan.memo.saving,
             "MEMO_BY_NODE": int(plan.memo.stage == innermost),
             "STENCIL": scheme.stencil,
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),

@@ -31,7 +31,10 @@ def stages_of(roots: Sequence[Node], order: Sequence[int]) -> dict[Node, Stage]:
     depths = {("z", axis): position + 1 for position, axis in enumerate(order)}
     depths |= {(kind, 0): len(order) for kind in ("node", "own")}
     return {
-        node: Stage(max((depths.get(v, 0) for v in node.uses), default=0), node.depends_on("u", "w", "reply"))
+        node: Stage(
+            max((depths.get(v, 0) for v in node.uses), default=0),
+            node.depends_on("u", "w", "reply"),
+        )
         for node in walk(roots)
     }
 

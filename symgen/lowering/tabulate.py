@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from ..ir.graph import Node, walk
 from .hoist import Stage, stages_of
 
-# The operations that one value must save. To read it takes about half as long as these.
-SAVING = 20
+# The operations that one value must save for a memo to be written into the kernel. Each solve then
+# weighs it against its own grid and horizon, in memo.h.
+SAVING = 36
 
 
 @dataclass(frozen=True)
@@ -21,18 +22,26 @@ class Memo:
     stage: Stage | None = None
     values: tuple[Node, ...] = ()
     saved: frozenset[Node] = frozenset()
+    saving: int = 0  # in operations, for each value
 
 
 def tabulate(roots: Sequence[Node], order: Sequence[int]) -> Memo:
     stages = stages_of(roots, order)
     for stage in (Stage(depth, True) for depth in (len(order), len(order) - 1) if depth):
-        fixed = {node for node, own in stages.items() if own == stage and node.args and not node.depends_on("k")}
+        fixed = {
+            node
+            for node, own in stages.items()
+            if own == stage and node.args and not node.depends_on("k")
+        }
         needed = set(roots)
         for node in reversed(walk(roots)):
             if node in needed and node not in fixed:
                 needed.update(node.args)
         values = tuple(node for node in stages if node in fixed and node in needed)
-        saved = frozenset(node for node in stages if node.args and (node in fixed or node not in needed))
-        if values and sum(node.cost for node in saved if stages[node].depth == stage.depth) >= SAVING * len(values):
-            return Memo(stage, values, saved)
+        saved = frozenset(
+            node for node in stages if node.args and (node in fixed or node not in needed)
+        )
+        work = sum(node.cost for node in saved if stages[node].depth == stage.depth)
+        if values and work >= SAVING * len(values):
+            return Memo(stage, values, saved, work // len(values))
     return Memo()

@@ -9,13 +9,12 @@ from ..job import Job
 
 MOST_BYTES = 2**30
 SHARE = 1 / 4  # of the memory that the layers leave
-FEWEST_STEPS = 3
 
 
 def memo_for(job: Job, reserved: int) -> np.ndarray | None:
     """Only the pages that get written take memory. `reserved` bytes are still to go to layers."""
     wanted = job.kernel.module.memo_size(job.kernel.address)
-    if not wanted or (job.horizon is not None and job.horizon < FEWEST_STEPS):
+    if not wanted:
         return None
     size = _affordable(wanted, reserved)
     if not job.scheme.proves:

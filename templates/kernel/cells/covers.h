@@ -27,7 +27,7 @@ typedef struct {
 
 ptrdiff_t memo_bytes(const Setup *setup) {
     double words = setup->axes[0].size * setup->axes[0].stride;
-    return lower(8 + words * (16 + sizeof(Word) + setup->pairs * WORD * sizeof(Run)), 1e18);
+    return setup->horizon < 3 ? 0 : lower(8 + words * (16 + sizeof(Word) + setup->pairs * WORD * sizeof(Run)), 1e18);
 }
 
 static inline const Word *tabled_word(const Task *task, ptrdiff_t at) {

@@ -9,9 +9,6 @@
 
 #define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
 #define BATCH 16
-#ifndef PATIENCE
-#define PATIENCE 2
-#endif
 #define PLACINGS 3
 #define BLEND_BYTES ((STENCIL == 4 ? 128 : 8) << 20)
 
@@ -37,7 +34,6 @@ typedef struct {
     real past[PLANE_AXES + 1]; /* how far beyond the grid, if `beyond` */
     int blended;               /* `values` is the plane itself, and not the corner of its cell */
     int beyond, is_undefined;
-    int reads;                 /* of it so far, while it was not blended */
     ptrdiff_t twin;            /* the first pair that has the same plane */
     int is_padded;             /* it has `reach` numbers to spare on both sides */
     Term *terms;               /* for a cubic blend */
@@ -99,7 +95,7 @@ typedef struct {
     int compact;              /* whether offsets within a plane fit in 32 bits */
     int plain;                /* none of the above needs more than a clamped read */
     int computes, fills;      /* the values of the memo, and the memo itself: see memo.h */
-    int blend_count, patience; /* the planes blended so far, and the reads of one that come first */
+    int blend_count;          /* the planes that are in `blends` */
     int blend_capacity;       /* the planes that `blends` holds */
 
     real *coordinates;        /* of a row's nodes */
@@ -210,7 +206,6 @@ static int begin(Backup *s, const Setup *setup, const Task *task, Report *report
     for (int a = PLANE_AXES; a < AXES; a++) part *= task->stop[a] - task->start[a];
     if (INTERPOLATES && PLANE_AXES && (FREE_AXES > 1 || PLANE_AXES > 1 || STENCIL == 4) && s->plane_size >= LANES && task->previous && 2 * part >= s->plane_size)
         s->blend_capacity = BLEND_BYTES / (s->blend_size * sizeof(real));
-    s->patience = s->plane_size / LANES >> (FREE_AXES + PATIENCE);
     if (s->blend_capacity > s->pairs) s->blend_capacity = s->pairs;
 
     ptrdiff_t ranges = task->marks ? s->pairs * AXES : 0;

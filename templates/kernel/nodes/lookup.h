@@ -50,7 +50,7 @@ static void enter_plane(Backup *s) {
             is_whole &= (weight == 0) | (weight == 1), beyond |= past != 0, is_undefined |= past != past;
         }
         plane->offset = offset, plane->blended = is_whole, plane->beyond = beyond, plane->is_undefined = is_undefined;
-        plane->is_padded = plane->reads = 0, plane->twin = pair;
+        plane->is_padded = 0, plane->twin = pair;
         if (!OFFERS && is_undefined && s->task->watch) watch_finite(s, pair, splat(NAN));
         if (!s->task->previous) continue;
         plane->values = (const real *)s->task->previous + offset + is_whole * on_nodes;
@@ -64,11 +64,11 @@ static void enter_plane(Backup *s) {
     }
 }
 
-/* A plane between two layers of nodes is blended once the search has read it a few times. */
-INLINE void blend_if_due(Backup *s, Plane *plane) {
+/* A plane between two layers of nodes is blended when the search first reads it. */
+INLINE void blend_if_room(Backup *s, Plane *plane) {
     Plane *first = s->planes + plane->twin;
     if (!first->blended) {
-        if (s->blend_count == s->blend_capacity || first->reads++ < s->patience) return;
+        if (s->blend_count == s->blend_capacity) return;
         real *to = s->blends + s->blend_count++ * s->blend_size + s->reach;
         blend_plane(s, first, to);
         first->values = to, first->blended = first->is_padded = 1;

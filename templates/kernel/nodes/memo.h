@@ -11,9 +11,14 @@
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
 #endif
 
+/* It is 0 where a memo would not pay. */
 ptrdiff_t memo_bytes(const Setup *setup) {
     ptrdiff_t nodes = setup->axes[0].size * setup->axes[0].stride;
-    return (MEMO_BY_NODE ? nodes : nodes / setup->axes[LAST].size) * PAIRS * MEMO_VALUES * sizeof(real);
+    ptrdiff_t bytes = (MEMO_BY_NODE ? nodes : nodes / setup->axes[LAST].size) * PAIRS * MEMO_VALUES * sizeof(real);
+    /* In simple operations for each value. Later steps need only the pairs that their search meets. */
+    double reading = bytes < 8 << 20 ? 12 : 40, filling = 200 + MEMO_SAVING;
+    double share = !MEMO_BY_NODE || EXPECTATION || GUARDED ? 1 : (CONTROL_ROWS + DISTURBANCE_ROWS - 1.0) / PAIRS;
+    return (setup->horizon - 1) * share * (MEMO_SAVING - reading) > filling ? bytes : 0;
 }
 
 /* `where` is the pair's place in the batch; or for a row, a block of pairs. */

@@ -17,7 +17,7 @@ INLINE void read_batch(Backup *s, int count) {
     if (!s->task->previous) return;
     for (int i = 0; i < count; i++) {
         Plane *plane = s->planes + s->queue[i];
-        if (PLANE_AXES && INTERPOLATES && __builtin_expect(!plane->blended, 0)) blend_if_due(s, plane);
+        if (PLANE_AXES && INTERPOLATES && __builtin_expect(!plane->blended, 0)) blend_if_room(s, plane);
         vec value = read_plane(s, plane, i);
         if (__builtin_expect(!COSTS && !s->plain, 0)) value = beyond_grid(s, i, value);
         if (SCALED_SETS) value = greater(lesser(s->discounts[DISCOUNT_VARIES ? i : 0] * value, splat(1e30)), splat(-1e30));
