@@ -8,6 +8,7 @@ from functools import cache as memoize
 import sympy as sp
 
 from . import cache
+from .codegen.translator import warm_up
 from .common.stages import stage
 from .errors import NotInvariantError, warn
 from .ir.reflection import Reflection
@@ -53,6 +54,7 @@ def derive(statement: Statement) -> Derivation:
         if path := cache.find(folder, key, ".pickle"):
             found = pickle.loads(path.read_bytes())
     if found is None:
+        warm_up()  # a new model will need a new kernel
         found = in_time("the derivation", lambda: _with_mirrors(statement, _of_group(statement)))
         # A proof that only ran out of time must get another chance.
         if all(claim.verdict == PROVED or claim.is_rounding for claim in found.invariance):

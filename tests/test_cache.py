@@ -99,3 +99,12 @@ def test_a_forked_child_solves():
     expected = solved_value(200_001)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(solved_value, [200_001]).get(120) == expected
+
+
+def test_an_edit_compiles_only_its_own_formulas(tmp_path):
+    def counts(code):
+        output_of(start_python(code, SYMGEN_CACHE_DIR=tmp_path))
+        return [len(list(tmp_path.glob(f"kernels/*.{suffix}"))) for suffix in ("c", "o", "so")]
+
+    assert counts(SOLVE) == [1, 1, 1]
+    assert counts(SOLVE.replace("y - 1", "y - 2")) == [1, 1, 2]

@@ -35,6 +35,10 @@ cdef extern from *:
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 3
     #define SLOTS 17
+    #define SHIFTS 0
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
@@ -45,12 +49,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -61,7 +61,7 @@ cdef enum:
     SLOT_PRODUCT_34
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -160,7 +160,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -214,7 +214,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     cdef double cos_x_psi = cos(x[2])
     cdef double difference_1 = x[3] - x[0]
@@ -227,12 +227,12 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double product_0 = 0.1 * u[0]
     cdef double cos_1 = cos(product_0)
@@ -265,7 +265,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[8] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
@@ -279,7 +279,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.1 * share
     cdef double sum_1 = x[2] + product_0 * u[0]
@@ -311,16 +311,16 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[5] = sum_12
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     out[0] = w[0]

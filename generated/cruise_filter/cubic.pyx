@@ -27,7 +27,11 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 2
     #define DISTURBANCE_ROWS 1
-    #define SLOTS 5
+    #define SLOTS 6
+    #define SHIFTS 1
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 4
     #define AFFINE_AXES 0b11
     #define COSTS 0
@@ -38,20 +42,16 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
 cdef enum:
-    SLOT_U_U, SLOT_PRODUCT_0, SLOT_POSITION_Z_V, SLOT_PRODUCT_4, SLOT_PRODUCT_8
+    SLOT_U_U, SLOT_PRODUCT_0, SLOT_POSITION_Z_V, SLOT_PRODUCT_4, SLOT_PRODUCT_8, SLOT_PRODUCT_19
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -59,7 +59,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     cdef double minus_11, sqrt_12, positive_13
     cdef vec z_v, z_d, product_0, sum_1, position_z_v, minus_z_v, product_4, sum_5
     cdef vec product_6, product_7, product_8, position_z_d, at_most_10, difference_14
-    cdef vec product_15, difference_16, choice_17, allowed
+    cdef vec product_15, difference_16, choice_17, allowed, product_19
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
     cdef int i, count
@@ -90,7 +90,10 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
             product_7 = splat(0.008333333333333333) * (minus_z_v - sum_1 + product_6)
             product_8 = splat(setup.axes[1].scale) * (product_7 - splat(setup.axes[1].lo))
             put(row, SLOT_PRODUCT_8, product_8)
+            product_19 = product_7 * splat(setup.axes[1].scale)
+            put(row, SLOT_PRODUCT_19, product_19)
             place_plane(&s, block, 0, position_z_v)
+            shift_by(&s, block, product_19)
         enter_plane(&s)
         for vector in range(enter_row(&s)):
             z_d = enter_lanes(&s, vector)
@@ -115,7 +118,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -144,18 +147,18 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     out[0] = x[0]
     out[1] = x[1]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double difference_0 = -z[1] - (z[1] + 0.05 * u[0])
     cdef double sum_1 = z[1] + 0.025 * u[0]
@@ -171,7 +174,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[7] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     out[0] = s_le(2.0, z[0])
     out[1] = s_le(2.0, z[0])
@@ -179,7 +182,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.05 * share
     cdef double difference_1 = -x[1] - (x[1] + product_0 * u[0])
@@ -190,15 +193,15 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[1] = x[1] + product_0 * u[0]
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""

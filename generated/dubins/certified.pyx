@@ -33,17 +33,11 @@ cdef extern from *:
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2
-    #define SLOTS 25
-    #define REGISTERS 22
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "cells.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_cells.pxi"
 
 
 # The columns of the table of pairs.
@@ -64,8 +58,15 @@ cdef enum:
     KEPT_DIFFERENCE_41
 
 
-cdef void enter(Proof *s, int depth) noexcept nogil:
-    """Bound what depends on the first `depth` axes, for the cell s.z."""
+cdef public void describe(Proof *s) noexcept nogil:
+    s.slots, s.registers = 25, 21
+    s.loops[0] = 0
+    s.loops[1] = 1
+    s.loops[2] = 2
+
+
+cdef public void enter(Proof *s, int depth) noexcept nogil:
+    """Bound what depends on the axes of the first `depth` loops, for the cell s.z."""
     cdef const double *p = s.setup.parameter_boxes
     cdef Interval *z = s.z
     cdef Interval *r = s.r
@@ -74,7 +75,7 @@ cdef void enter(Proof *s, int depth) noexcept nogil:
     if depth == 0:
         r[KEPT_SUM_30] = i_add(i_mul(point(0.25), i_sqrt(point(2.0))), i_mul(point(0.25), i_sqrt(point(6.0))))
         for pair in range(s.pairs):
-            row = s.table + pair * SLOTS
+            row = s.table + pair * s.slots
             row[SLOT_RATIO_0] = i_div(i_mul(row[SLOT_W_V], i_sin(row[SLOT_W_S])), span(p[0], p[1]))
             row[SLOT_SIN_1] = i_sin(row[SLOT_RATIO_0])
             row[SLOT_COS_4] = i_cos(row[SLOT_RATIO_0])
@@ -87,7 +88,7 @@ cdef void enter(Proof *s, int depth) noexcept nogil:
         r[KEPT_COS_12] = i_cos(r[KEPT_MID_Z_THETA_2])
         r[KEPT_DIFFERENCE_19] = i_sub(z[2], r[KEPT_MID_Z_THETA_2])
         for pair in range(s.pairs):
-            row = s.table + pair * SLOTS
+            row = s.table + pair * s.slots
             row[SLOT_PRODUCT_3] = i_mul(row[SLOT_U_V_2], r[KEPT_SIN_Z_THETA_2])
             row[SLOT_PRODUCT_6] = i_mul(row[SLOT_U_V_2], r[KEPT_COS_Z_THETA_2])
             row[SLOT_PRODUCT_11] = i_mul(row[SLOT_U_V_2], r[KEPT_SIN_10])
@@ -106,7 +107,7 @@ cdef void enter(Proof *s, int depth) noexcept nogil:
         r[KEPT_PRODUCT_35] = i_mul(point(2.0), z[0])
         r[KEPT_DIFFERENCE_38] = i_sub(z[0], r[KEPT_MID_Z_Z_2])
         for pair in range(s.pairs):
-            row = s.table + pair * SLOTS
+            row = s.table + pair * s.slots
             row[SLOT_DIFFERENCE_7] = i_sub(i_add(z[0], row[SLOT_PRODUCT_6]), row[SLOT_W_V])
             row[SLOT_PRODUCT_8] = i_mul(row[SLOT_COS_4], row[SLOT_DIFFERENCE_7])
             row[SLOT_DIFFERENCE_14] = i_sub(i_add(z[0], row[SLOT_PRODUCT_13]), row[SLOT_W_V])
@@ -125,7 +126,7 @@ cdef void enter(Proof *s, int depth) noexcept nogil:
         r[KEPT_DIFFERENCE_41] = i_sub(point(1.0), i_min(i_le(r[KEPT_SQRT_29], point(0.5)), r[KEPT_AT_MOST_40]))
 
 
-cdef inline void enclose(Proof *s, const Interval *row, Interval *box) noexcept nogil:
+cdef public void enclose(Proof *s, const Interval *row, Interval *box) noexcept nogil:
     """Bound the cell's successors under one pair of inputs."""
     cdef const double *p = s.setup.parameter_boxes
     cdef Interval *z = s.z
@@ -141,7 +142,7 @@ cdef inline void enclose(Proof *s, const Interval *row, Interval *box) noexcept 
     box[2] = row[SLOT_DIFFERENCE_26]
 
 
-cdef inline void enclose_loosely(Proof *s, const Interval *row, Interval *box) noexcept nogil:
+cdef public void enclose_loosely(Proof *s, const Interval *row, Interval *box) noexcept nogil:
     """The same without the mean value form, so that a larger cell has a larger box."""
     cdef const double *p = s.setup.parameter_boxes
     cdef Interval *z = s.z
@@ -152,7 +153,7 @@ cdef inline void enclose_loosely(Proof *s, const Interval *row, Interval *box) n
     box[2] = row[SLOT_DIFFERENCE_26]
 
 
-cdef inline void enclose_sets(Proof *s, bint final, Interval *allowed, Interval *goal) noexcept nogil:
+cdef public void enclose_sets(Proof *s, bint final, Interval *allowed, Interval *goal) noexcept nogil:
     """Bound the truth of being in each set."""
     cdef const double *p = s.setup.parameter_boxes
     cdef Interval *z = s.z
@@ -161,7 +162,7 @@ cdef inline void enclose_sets(Proof *s, bint final, Interval *allowed, Interval 
     goal[0] = point(1.0) if final else point(0.0)
 
 
-cdef inline void enclose_reduced(const double *x, Interval *box) noexcept nogil:
+cdef public void enclose_reduced(const double *x, Interval *box) noexcept nogil:
     """Bound rho(x)."""
     cdef Interval sin_x_theta = i_sin(point(x[2]))
     cdef Interval difference_1 = i_sub(point(x[4]), point(x[1]))
@@ -174,7 +175,7 @@ cdef inline void enclose_reduced(const double *x, Interval *box) noexcept nogil:
     box[2] = i_sub(point(x[5]), point(x[2]))
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     cdef double sin_x_theta = sin(x[2])
     cdef double difference_1 = x[4] - x[1]
@@ -187,12 +188,12 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = x[5] - x[2]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double ratio_0 = w[0] * sin(w[1]) / p[0]
     cdef double sin_1 = sin(ratio_0)
@@ -214,7 +215,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[8] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double sum_0 = s_square(z[1]) + s_square(z[0])
     cdef double sqrt_1 = sqrt(sum_0)
@@ -226,7 +227,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double sum_0 = x[0] + w[0] * cos(x[2])
     cdef double sum_1 = x[1] + w[0] * sin(x[2])
@@ -242,19 +243,19 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[5] = ratio_5 + x[5]
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
     out[1] = u[1]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
     out[1] = u[1]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     out[0] = w[0]
     out[1] = w[1]

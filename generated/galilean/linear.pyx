@@ -30,7 +30,11 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 5
     #define DISTURBANCE_ROWS 3
-    #define SLOTS 8
+    #define SLOTS 9
+    #define SHIFTS 1
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 2
     #define AFFINE_AXES 0b11
     #define COSTS 0
@@ -41,27 +45,24 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
 cdef enum:
     SLOT_U_U, SLOT_W_W, SLOT_PRODUCT_0, SLOT_PRODUCT_2, SLOT_POSITION_Z_V_2, SLOT_PRODUCT_4
-    SLOT_PRODUCT_9, SLOT_PRODUCT_11
+    SLOT_PRODUCT_9, SLOT_PRODUCT_11, SLOT_PRODUCT_13
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_v_2, z_p_2, product_0, sum_1, product_2, position_z_v_2, product_4, sum_5
     cdef vec sum_6, product_7, sum_8, product_9, difference_10, product_11, position_z_p_2
+    cdef vec product_13
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
     cdef int i, count
@@ -91,10 +92,13 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
             put(row, SLOT_POSITION_Z_V_2, position_z_v_2)
             sum_5 = z_v_2 + get(row, SLOT_PRODUCT_4)
             sum_6 = z_v_2 + sum_1 + splat(2.0) * (sum_5 + sum_5)
-            difference_10 = splat(0.016666666666666666) * sum_6 - get(row, SLOT_PRODUCT_9) - splat(setup.axes[1].lo)
-            product_11 = splat(setup.axes[1].scale) * difference_10
+            difference_10 = splat(0.016666666666666666) * sum_6 - get(row, SLOT_PRODUCT_9)
+            product_11 = splat(setup.axes[1].scale) * (difference_10 - splat(setup.axes[1].lo))
             put(row, SLOT_PRODUCT_11, product_11)
+            product_13 = difference_10 * splat(setup.axes[1].scale)
+            put(row, SLOT_PRODUCT_13, product_13)
             place_plane(&s, block, 0, position_z_v_2)
+            shift_by(&s, block, product_13)
         enter_plane(&s)
         for vector in range(enter_row(&s)):
             z_p_2 = enter_lanes(&s, vector)
@@ -113,7 +117,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -147,18 +151,18 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     out[0] = x[2] - x[0]
     out[1] = x[3] - x[1]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = z[1] + 0.1 * w[0]
     cdef double sum_1 = z[1] + 0.05 * w[0]
@@ -177,7 +181,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[7] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double min_0 = s_min(s_le(1.0, z[0]), s_le(z[0], 5.0))
     out[0] = min_0
@@ -186,7 +190,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.1 * share
     cdef double sum_1 = x[1] + (x[1] + product_0 * u[0])
@@ -204,16 +208,16 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[3] = x[3] + product_0 * w[0]
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     out[0] = w[0]

@@ -29,6 +29,10 @@ cdef extern from *:
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
     #define SLOTS 8
+    #define SHIFTS 0
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
@@ -39,12 +43,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -53,7 +53,7 @@ cdef enum:
     SLOT_CHOICE_46, SLOT_CHOICE_49, SLOT_BELOW_51
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -171,7 +171,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -215,18 +215,18 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     out[0] = x[0]
     out[1] = x[1]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = u[0] - s_table1(setup.tables + 0, k) + 0.99 * z[0]
     cdef double min_1 = s_min(s_le(u[0], 0.0), s_le(0.0, u[0]))
@@ -279,7 +279,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[7] = s_positive(at_most_8)
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double min_0 = s_min(s_le(2.0, z[0]), s_le(z[0], 20.0))
     out[0] = min_0
@@ -288,22 +288,22 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double sum_0 = u[0] - s_table1(setup.tables + 0, k) + 0.99 * x[0]
     out[0] = sum_0
     out[1] = u[0]
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""

@@ -43,6 +43,10 @@ cdef extern from *:
     #define CONTROL_ROWS 128
     #define DISTURBANCE_ROWS 1
     #define SLOTS 37
+    #define SHIFTS 0
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 4
     #define AFFINE_AXES 0b100
     #define COSTS 1
@@ -53,12 +57,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -72,7 +72,7 @@ cdef enum:
     SLOT_PRODUCT_33, SLOT_PRODUCT_36, SLOT_PRODUCT_39, SLOT_PRODUCT_41
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -206,7 +206,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -233,7 +233,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     cdef double sum_0 = s_square(x[0]) + s_square(x[1])
     cdef double minus_x_m_x = -x[0]
@@ -248,12 +248,12 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[4] = x[5]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double product_0 = 0.7451888170134805 * u[2]
     cdef double product_1 = 0.10836802322189586 * u[1]
@@ -292,7 +292,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[10] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double difference_0 = -s_square(z[2]) - s_square(z[3])
     out[0] = 1.0
@@ -301,7 +301,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = difference_0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.7451888170134805 * u[2]
     cdef double product_1 = 0.10836802322189586 * u[0]
@@ -329,7 +329,7 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[5] = sum_17
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     cdef double minus_x_m_x = -x[0]
     cdef double unit_cos_1 = s_unit_cos(minus_x_m_x, x[1])
@@ -357,7 +357,7 @@ cdef inline void frame_control(const double *x, const double *u, double *out) no
     out[8] = u[8]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     cdef double minus_x_m_x = -x[0]
     cdef double unit_cos_1 = s_unit_cos(minus_x_m_x, x[1])
@@ -385,5 +385,5 @@ cdef inline void world_control(const double *x, const double *u, double *out) no
     out[8] = u[8]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""

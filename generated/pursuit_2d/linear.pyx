@@ -34,6 +34,10 @@ cdef extern from *:
     #define CONTROL_ROWS 8
     #define DISTURBANCE_ROWS 8
     #define SLOTS 14
+    #define SHIFTS 0
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
@@ -44,12 +48,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -59,7 +59,7 @@ cdef enum:
     SLOT_PRODUCT_12, SLOT_PRODUCT_13, SLOT_PRODUCT_15
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -132,7 +132,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -220,7 +220,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     cdef double sum_0 = s_square(x[0]) + s_square(x[1])
     cdef double unit_cos_1 = s_unit_cos(x[1], x[0])
@@ -232,12 +232,12 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = difference_4
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = u[0] + z[0]
     cdef double sum_1 = s_square(u[1]) + s_square(sum_0)
@@ -258,7 +258,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[8] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_x = s_square(z[0])
     cdef double abs_z_x = s_abs(z[0])
@@ -279,7 +279,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]
     out[1] = u[1] + x[1]
@@ -287,7 +287,7 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[3] = w[1] + x[3]
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     cdef double unit_cos_0 = s_unit_cos(x[1], x[0])
     cdef double unit_sin_1 = s_unit_sin(x[1], x[0])
@@ -297,7 +297,7 @@ cdef inline void frame_control(const double *x, const double *u, double *out) no
     out[1] = difference_3
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     cdef double unit_cos_0 = s_unit_cos(x[1], x[0])
     cdef double unit_sin_1 = s_unit_sin(x[1], x[0])
@@ -307,7 +307,7 @@ cdef inline void world_control(const double *x, const double *u, double *out) no
     out[1] = sum_3
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     cdef double unit_cos_0 = s_unit_cos(x[1], x[0])
     cdef double unit_sin_1 = s_unit_sin(x[1], x[0])

@@ -44,6 +44,10 @@ cdef extern from *:
     #define CONTROL_ROWS 5
     #define DISTURBANCE_ROWS 6
     #define SLOTS 27
+    #define SHIFTS 0
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
@@ -54,12 +58,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -71,7 +71,7 @@ cdef enum:
     SLOT_UNIT_SIN_18, SLOT_PRODUCT_19, SLOT_PRODUCT_21, SLOT_PRODUCT_24, SLOT_PRODUCT_26
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -169,7 +169,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -246,7 +246,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     cdef double difference_0 = x[5] - x[2]
     cdef double difference_1 = x[3] - x[0]
@@ -272,12 +272,12 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = sqrt(sum_18)
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double difference_0 = w[2] - u[2]
     cdef double difference_1 = w[1] - u[1]
@@ -309,7 +309,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[8] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_p_1 = s_square(z[0])
     cdef double product_1 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -327,7 +327,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]
     out[1] = u[1] + x[1]
@@ -340,7 +340,7 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[8] = w[5] + x[8]
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     cdef double difference_0 = x[4] - x[1]
     cdef double difference_1 = x[3] - x[0]
@@ -369,7 +369,7 @@ cdef inline void frame_control(const double *x, const double *u, double *out) no
     out[2] = difference_21
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     cdef double difference_0 = x[4] - x[1]
     cdef double difference_1 = x[3] - x[0]
@@ -398,7 +398,7 @@ cdef inline void world_control(const double *x, const double *u, double *out) no
     out[2] = difference_21
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     cdef double difference_0 = x[4] - x[1]
     cdef double difference_1 = x[3] - x[0]

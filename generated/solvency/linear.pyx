@@ -31,6 +31,10 @@ cdef extern from *:
     #define CONTROL_ROWS 5
     #define DISTURBANCE_ROWS 6
     #define SLOTS 9
+    #define SHIFTS 0
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
@@ -41,12 +45,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -55,7 +55,7 @@ cdef enum:
     SLOT_PRODUCT_8, SLOT_PRODUCT_9
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -114,7 +114,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -147,7 +147,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     cdef double min_0 = s_min(s_le(0.0, x[0]), s_lt(0.0, x[0]))
     cdef double ratio_1 = 0.0 / 0.0
@@ -155,12 +155,12 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[1] = s_select(min_0, x[2] / x[0], ratio_1)
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = 1.0 + w[1]
     cdef double minus_1 = -sum_0
@@ -180,7 +180,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[7] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double sum_0 = s_abs(z[1]) + s_abs(z[0])
     cdef double at_most_1 = s_le(1.0 - (z[1] + z[0]), 1.7763568394002505e-15 * (1.0 + sum_0))
@@ -190,7 +190,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = (1.0 + w[0]) * (1.0 - u[0])
     cdef double sum_1 = x[2] + 0.98 * u[0] * x[1]
@@ -199,17 +199,17 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[2] = sum_1
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     out[0] = w[0]
     out[1] = w[1]

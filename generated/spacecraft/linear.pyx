@@ -40,6 +40,10 @@ cdef extern from *:
     #define CONTROL_ROWS 65
     #define DISTURBANCE_ROWS 15
     #define SLOTS 16
+    #define SHIFTS 0
+    #define MEMO_VALUES 3
+    #define MEMO_SAVING 67
+    #define MEMO_BY_NODE 1
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
@@ -50,12 +54,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -65,7 +65,7 @@ cdef enum:
     SLOT_PRODUCT_27, SLOT_PRODUCT_29, SLOT_RATIO_33, SLOT_PRODUCT_34, SLOT_RATIO_38
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -93,84 +93,96 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     minus_58 = -(setup.axes[2].scale * setup.axes[2].lo)
     for block in range(s.blocks):
         row = row_of(&s, block * LANES)
-        product_0 = splat(0.25) * get(row, SLOT_U_OMEGA_1)
-        product_1 = splat(0.25) * get(row, SLOT_U_OMEGA_2)
-        sum_2 = splat(1.0) + v_square(product_0) + v_square(product_1)
-        product_3 = splat(0.25) * get(row, SLOT_U_OMEGA_3)
-        sqrt_4 = v_sqrt(sum_2 + v_square(product_3))
-        ratio_5 = splat(1.0) / sqrt_4
-        put(row, SLOT_RATIO_5, ratio_5)
-        product_14 = splat(0.5) * get(row, SLOT_W_NU_1)
-        put(row, SLOT_PRODUCT_14, product_14)
-        product_18 = splat(0.5) * get(row, SLOT_W_NU_3)
-        put(row, SLOT_PRODUCT_18, product_18)
-        product_22 = splat(-0.5) * get(row, SLOT_W_NU_2)
-        put(row, SLOT_PRODUCT_22, product_22)
-        ratio_26 = product_3 / sqrt_4
-        put(row, SLOT_RATIO_26, ratio_26)
-        product_27 = splat(0.5) * get(row, SLOT_W_NU_2)
-        put(row, SLOT_PRODUCT_27, product_27)
-        product_29 = splat(-0.5) * get(row, SLOT_W_NU_3)
-        put(row, SLOT_PRODUCT_29, product_29)
-        ratio_33 = product_0 / sqrt_4
-        put(row, SLOT_RATIO_33, ratio_33)
-        product_34 = splat(-0.5) * get(row, SLOT_W_NU_1)
-        put(row, SLOT_PRODUCT_34, product_34)
-        ratio_38 = product_1 / sqrt_4
-        put(row, SLOT_RATIO_38, ratio_38)
+        if s.computes:
+            product_0 = splat(0.25) * get(row, SLOT_U_OMEGA_1)
+            product_1 = splat(0.25) * get(row, SLOT_U_OMEGA_2)
+            sum_2 = splat(1.0) + v_square(product_0) + v_square(product_1)
+            product_3 = splat(0.25) * get(row, SLOT_U_OMEGA_3)
+            sqrt_4 = v_sqrt(sum_2 + v_square(product_3))
+            ratio_5 = splat(1.0) / sqrt_4
+            put(row, SLOT_RATIO_5, ratio_5)
+            product_14 = splat(0.5) * get(row, SLOT_W_NU_1)
+            put(row, SLOT_PRODUCT_14, product_14)
+            product_18 = splat(0.5) * get(row, SLOT_W_NU_3)
+            put(row, SLOT_PRODUCT_18, product_18)
+            product_22 = splat(-0.5) * get(row, SLOT_W_NU_2)
+            put(row, SLOT_PRODUCT_22, product_22)
+            ratio_26 = product_3 / sqrt_4
+            put(row, SLOT_RATIO_26, ratio_26)
+            product_27 = splat(0.5) * get(row, SLOT_W_NU_2)
+            put(row, SLOT_PRODUCT_27, product_27)
+            product_29 = splat(-0.5) * get(row, SLOT_W_NU_3)
+            put(row, SLOT_PRODUCT_29, product_29)
+            ratio_33 = product_0 / sqrt_4
+            put(row, SLOT_RATIO_33, ratio_33)
+            product_34 = splat(-0.5) * get(row, SLOT_W_NU_1)
+            put(row, SLOT_PRODUCT_34, product_34)
+            ratio_38 = product_1 / sqrt_4
+            put(row, SLOT_RATIO_38, ratio_38)
     enter_plane(&s)
     for i0 in range(task.start[0], task.stop[0]):
         z_q_1 = enter_axis(&s, 0, i0)
-        product_6 = splat(2.0) * z_q_1
-        square_z_q_1 = v_square(z_q_1)
-        sum_8 = splat(1.0) + square_z_q_1
-        difference_15 = splat(1.0) - square_z_q_1
+        if s.computes:
+            product_6 = splat(2.0) * z_q_1
+            square_z_q_1 = v_square(z_q_1)
+            sum_8 = splat(1.0) + square_z_q_1
+            difference_15 = splat(1.0) - square_z_q_1
         for i1 in range(task.start[1], task.stop[1]):
             z_q_2 = enter_axis(&s, 1, i1)
-            square_z_q_2 = v_square(z_q_2)
-            sum_10 = sum_8 + square_z_q_2
-            difference_16 = difference_15 - square_z_q_2
-            product_19 = splat(2.0) * z_q_2
+            if s.computes:
+                square_z_q_2 = v_square(z_q_2)
+                sum_10 = sum_8 + square_z_q_2
+                difference_16 = difference_15 - square_z_q_2
+                product_19 = splat(2.0) * z_q_2
             for vector in range(enter_row(&s)):
                 z_q_3 = enter_lanes(&s, vector)
-                square_z_q_3 = v_square(z_q_3)
-                sum_12 = sum_10 + square_z_q_3
-                ratio_13 = product_6 / sum_12
-                ratio_17 = (difference_16 - square_z_q_3) / sum_12
-                ratio_20 = product_19 / sum_12
-                ratio_23 = splat(2.0) * z_q_3 / sum_12
+                if s.computes:
+                    square_z_q_3 = v_square(z_q_3)
+                    sum_12 = sum_10 + square_z_q_3
+                    ratio_13 = product_6 / sum_12
+                    ratio_17 = (difference_16 - square_z_q_3) / sum_12
+                    ratio_20 = product_19 / sum_12
+                    ratio_23 = splat(2.0) * z_q_3 / sum_12
                 count = begin_search(&s, splat(-1e+30), s.own)
                 while count:
                     for i in range(count):
                         row = queued_row(&s, i)
-                        sum_21 = pick(row, SLOT_PRODUCT_14) * ratio_17 + pick(row, SLOT_PRODUCT_18) * ratio_20
-                        product_24 = splat(0.5) * (sum_21 + pick(row, SLOT_PRODUCT_22) * ratio_23)
-                        sum_25 = ratio_13 + product_24
-                        sum_28 = pick(row, SLOT_PRODUCT_14) * ratio_23 + pick(row, SLOT_PRODUCT_27) * ratio_17
-                        product_30 = splat(0.5) * (sum_28 + pick(row, SLOT_PRODUCT_29) * ratio_13)
-                        sum_31 = ratio_20 + product_30
-                        sum_32 = pick(row, SLOT_RATIO_5) * sum_25 + pick(row, SLOT_RATIO_26) * sum_31
-                        sum_35 = pick(row, SLOT_PRODUCT_34) * ratio_13 + pick(row, SLOT_PRODUCT_22) * ratio_20
-                        product_36 = splat(0.5) * (sum_35 + pick(row, SLOT_PRODUCT_29) * ratio_23)
-                        sum_37 = ratio_17 + product_36
-                        sum_39 = pick(row, SLOT_PRODUCT_27) * ratio_13 + pick(row, SLOT_PRODUCT_18) * ratio_17
-                        product_40 = splat(0.5) * (sum_39 + pick(row, SLOT_PRODUCT_34) * ratio_20)
-                        sum_41 = ratio_23 + product_40
-                        difference_42 = sum_32 - pick(row, SLOT_RATIO_33) * sum_37 - pick(row, SLOT_RATIO_38) * sum_41
-                        sum_43 = pick(row, SLOT_RATIO_5) * sum_37 + pick(row, SLOT_RATIO_33) * sum_25
-                        sum_44 = sum_43 + pick(row, SLOT_RATIO_38) * sum_31 + pick(row, SLOT_RATIO_26) * sum_41
-                        sum_45 = v_square(sum_44) + v_square(difference_42)
-                        sum_46 = pick(row, SLOT_RATIO_5) * sum_31 + pick(row, SLOT_RATIO_33) * sum_41
-                        difference_47 = sum_46 - pick(row, SLOT_RATIO_38) * sum_37 - pick(row, SLOT_RATIO_26) * sum_25
-                        sum_48 = pick(row, SLOT_RATIO_38) * sum_25 + pick(row, SLOT_RATIO_5) * sum_41
-                        difference_49 = sum_48 - pick(row, SLOT_RATIO_26) * sum_37 - pick(row, SLOT_RATIO_33) * sum_31
-                        sum_50 = sum_45 + v_square(difference_47) + v_square(difference_49)
-                        sqrt_51 = v_sqrt(sum_50)
-                        choice_52 = v_select(v_lt(sum_44, splat(0.0)), -sqrt_51, sqrt_51)
-                        sum_53 = sum_44 + choice_52
-                        position_z_q_1 = v_madd(splat(setup.axes[0].scale), difference_42 / sum_53, splat(minus_54))
-                        position_z_q_2 = v_madd(splat(setup.axes[1].scale), difference_47 / sum_53, splat(minus_56))
-                        position_z_q_3 = v_madd(splat(setup.axes[2].scale), difference_49 / sum_53, splat(minus_58))
+                        if s.computes:
+                            sum_21 = pick(row, SLOT_PRODUCT_14) * ratio_17 + pick(row, SLOT_PRODUCT_18) * ratio_20
+                            product_24 = splat(0.5) * (sum_21 + pick(row, SLOT_PRODUCT_22) * ratio_23)
+                            sum_25 = ratio_13 + product_24
+                            sum_28 = pick(row, SLOT_PRODUCT_14) * ratio_23 + pick(row, SLOT_PRODUCT_27) * ratio_17
+                            product_30 = splat(0.5) * (sum_28 + pick(row, SLOT_PRODUCT_29) * ratio_13)
+                            sum_31 = ratio_20 + product_30
+                            sum_32 = pick(row, SLOT_RATIO_5) * sum_25 + pick(row, SLOT_RATIO_26) * sum_31
+                            sum_35 = pick(row, SLOT_PRODUCT_34) * ratio_13 + pick(row, SLOT_PRODUCT_22) * ratio_20
+                            product_36 = splat(0.5) * (sum_35 + pick(row, SLOT_PRODUCT_29) * ratio_23)
+                            sum_37 = ratio_17 + product_36
+                            sum_39 = pick(row, SLOT_PRODUCT_27) * ratio_13 + pick(row, SLOT_PRODUCT_18) * ratio_17
+                            product_40 = splat(0.5) * (sum_39 + pick(row, SLOT_PRODUCT_34) * ratio_20)
+                            sum_41 = ratio_23 + product_40
+                            difference_42 = sum_32 - pick(row, SLOT_RATIO_33) * sum_37 - pick(row, SLOT_RATIO_38) * sum_41
+                            sum_43 = pick(row, SLOT_RATIO_5) * sum_37 + pick(row, SLOT_RATIO_33) * sum_25
+                            sum_44 = sum_43 + pick(row, SLOT_RATIO_38) * sum_31 + pick(row, SLOT_RATIO_26) * sum_41
+                            sum_45 = v_square(sum_44) + v_square(difference_42)
+                            sum_46 = pick(row, SLOT_RATIO_5) * sum_31 + pick(row, SLOT_RATIO_33) * sum_41
+                            difference_47 = sum_46 - pick(row, SLOT_RATIO_38) * sum_37 - pick(row, SLOT_RATIO_26) * sum_25
+                            sum_48 = pick(row, SLOT_RATIO_38) * sum_25 + pick(row, SLOT_RATIO_5) * sum_41
+                            difference_49 = sum_48 - pick(row, SLOT_RATIO_26) * sum_37 - pick(row, SLOT_RATIO_33) * sum_31
+                            sum_50 = sum_45 + v_square(difference_47) + v_square(difference_49)
+                            sqrt_51 = v_sqrt(sum_50)
+                            choice_52 = v_select(v_lt(sum_44, splat(0.0)), -sqrt_51, sqrt_51)
+                            sum_53 = sum_44 + choice_52
+                            position_z_q_1 = v_madd(splat(setup.axes[0].scale), difference_42 / sum_53, splat(minus_54))
+                            position_z_q_2 = v_madd(splat(setup.axes[1].scale), difference_47 / sum_53, splat(minus_56))
+                            position_z_q_3 = v_madd(splat(setup.axes[2].scale), difference_49 / sum_53, splat(minus_58))
+                            remember(&s, i, 0, position_z_q_1)
+                            remember(&s, i, 1, position_z_q_2)
+                            remember(&s, i, 2, position_z_q_3)
+                        else:
+                            position_z_q_1 = recall(&s, i, 0)
+                            position_z_q_2 = recall(&s, i, 1)
+                            position_z_q_3 = recall(&s, i, 2)
                         position[0] = position_z_q_1
                         position[1] = position_z_q_2
                         position[2] = position_z_q_3
@@ -183,7 +195,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -278,7 +290,7 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     cdef double sum_0 = s_square(x[0]) + s_square(x[1])
     cdef double sum_1 = sum_0 + s_square(x[2]) + s_square(x[3])
@@ -305,12 +317,12 @@ cdef inline void reduce(const double *x, double *out) noexcept nogil:
     out[2] = difference_15 / sum_19
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double product_0 = 0.25 * u[0]
     cdef double product_1 = 0.25 * u[1]
@@ -372,7 +384,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[8] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double square_z_q_1 = s_square(z[0])
     cdef double square_z_q_2 = s_square(z[1])
@@ -386,7 +398,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.5 * share
     cdef double product_1 = -0.5 * u[0]
@@ -427,21 +439,21 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[7] = x[7] + product_28
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
     out[1] = u[1]
     out[2] = u[2]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
     out[1] = u[1]
     out[2] = u[2]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     out[0] = w[0]
     out[1] = w[1]

@@ -30,7 +30,11 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 2
     #define DISTURBANCE_ROWS 2
-    #define SLOTS 7
+    #define SLOTS 8
+    #define SHIFTS 1
+    #define MEMO_VALUES 0
+    #define MEMO_SAVING 0
+    #define MEMO_BY_NODE 0
     #define STENCIL 4
     #define AFFINE_AXES 0b11
     #define COSTS 0
@@ -41,21 +45,17 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
 cdef enum:
     SLOT_U_U, SLOT_W_W, SLOT_PRODUCT_0, SLOT_POSITION_Z_V, SLOT_PRODUCT_3, SLOT_PRODUCT_6
-    SLOT_PRODUCT_8
+    SLOT_PRODUCT_8, SLOT_PRODUCT_26
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -64,7 +64,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     cdef vec z_v, z_x, product_0, sum_1, position_z_v, product_3, sum_4, sum_5, product_6
     cdef vec difference_7, product_8, position_z_x, abs_z_x, difference_11, at_most_13
     cdef vec square_16, sqrt_17, sqrt_18, sum_19, choice_20, product_21, sum_23, choice_24
-    cdef vec allowed
+    cdef vec allowed, product_26
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
     cdef int i, count
@@ -94,10 +94,13 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
             put(row, SLOT_POSITION_Z_V, position_z_v)
             sum_4 = z_v + get(row, SLOT_PRODUCT_3)
             sum_5 = z_v + sum_1 + splat(2.0) * (sum_4 + sum_4)
-            difference_7 = splat(0.0033333333333333335) * sum_5 - get(row, SLOT_PRODUCT_6) - splat(setup.axes[1].lo)
-            product_8 = splat(setup.axes[1].scale) * difference_7
+            difference_7 = splat(0.0033333333333333335) * sum_5 - get(row, SLOT_PRODUCT_6)
+            product_8 = splat(setup.axes[1].scale) * (difference_7 - splat(setup.axes[1].lo))
             put(row, SLOT_PRODUCT_8, product_8)
+            product_26 = difference_7 * splat(setup.axes[1].scale)
+            put(row, SLOT_PRODUCT_26, product_26)
             place_plane(&s, block, 0, position_z_v)
+            shift_by(&s, block, product_26)
         enter_plane(&s)
         for vector in range(enter_row(&s)):
             z_x = enter_lanes(&s, vector)
@@ -128,7 +131,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -165,18 +168,18 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     out[0] = x[0] - x[2]
     out[1] = x[1]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = z[1] + (z[1] + 0.02 * u[0])
     cdef double sum_1 = z[1] + 0.01 * u[0]
@@ -192,7 +195,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[7] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double abs_z_x = s_abs(z[0])
     cdef double product_1 = 1.7763568394002505e-15 * (abs_z_x + s_abs(p[0]))
@@ -202,7 +205,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.02 * share
     cdef double sum_1 = x[1] + (x[1] + product_0 * u[0])
@@ -214,16 +217,16 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[2] = x[2] + product_0 * w[0]
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
     out[0] = w[0]

@@ -31,6 +31,10 @@ cdef extern from *:
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
     #define SLOTS 13
+    #define SHIFTS 0
+    #define MEMO_VALUES 3
+    #define MEMO_SAVING 81
+    #define MEMO_BY_NODE 1
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
@@ -41,12 +45,8 @@ cdef extern from *:
     """
 
 include "interface.pxi"
-include "queries.pxi"
-include "policy.pxi"
-include "answers.pxi"
 include "nodes.pxi"
-include "plays.pxi"
-include "binding.pxi"
+include "shared_nodes.pxi"
 
 
 # The columns of the table of pairs.
@@ -56,7 +56,7 @@ cdef enum:
     SLOT_PRODUCT_38, SLOT_SUM_40, SLOT_SQUARE_48
 
 
-cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -102,7 +102,8 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     for i0 in range(task.start[0], task.stop[0]):
         z_theta = enter_axis(&s, 0, i0)
         cos_z_theta = v_cos(z_theta)
-        sin_z_theta = v_sin(z_theta)
+        if s.computes:
+            sin_z_theta = v_sin(z_theta)
         for block in range(s.blocks):
             row = row_of(&s, block * LANES)
             sum_1 = z_theta + get(row, SLOT_PRODUCT_0)
@@ -113,12 +114,13 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
             sum_7 = cos_z_theta + v_cos(sum_1) + splat(2.0) * (cos_6 + cos_6)
             product_8 = splat(0.016666666666666666) * sum_7
             put(row, SLOT_PRODUCT_8, product_8)
-            sin_12 = v_sin(sum_5)
-            sum_13 = sin_z_theta + v_sin(sum_1) + splat(2.0) * (sin_12 + sin_12)
-            product_14 = splat(0.016666666666666666) * sum_13
-            put(row, SLOT_PRODUCT_14, product_14)
-            product_15 = splat(setup.axes[2].scale) * (product_14 - splat(setup.axes[2].lo))
-            put(row, SLOT_PRODUCT_15, product_15)
+            if s.computes:
+                sin_12 = v_sin(sum_5)
+                sum_13 = sin_z_theta + v_sin(sum_1) + splat(2.0) * (sin_12 + sin_12)
+                product_14 = splat(0.016666666666666666) * sum_13
+                put(row, SLOT_PRODUCT_14, product_14)
+                product_15 = splat(setup.axes[2].scale) * (product_14 - splat(setup.axes[2].lo))
+                put(row, SLOT_PRODUCT_15, product_15)
         for i1 in range(task.start[1], task.stop[1]):
             z_x = enter_axis(&s, 1, i1)
             sum_72 = splat(-9.0) + z_x
@@ -132,19 +134,20 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
                 sum_9 = z_x + get(row, SLOT_PRODUCT_8)
                 position_z_x = (sum_9 - splat(setup.axes[1].lo)) * splat(setup.axes[1].scale)
                 put(row, SLOT_POSITION_Z_X, position_z_x)
-                floor_17 = v_floor((sum_9 - splat(setup.axes[1].turn)) * splat(setup.axes[1].frequency))
-                difference_18 = sum_9 - splat(setup.axes[1].period) * floor_17
-                put(row, SLOT_DIFFERENCE_18, difference_18)
-                sum_33 = splat(-9.0) + difference_18
-                square_34 = v_square(sum_33)
-                put(row, SLOT_SQUARE_34, square_34)
-                product_38 = splat(2.0) * sum_33
-                put(row, SLOT_PRODUCT_38, product_38)
-                product_39 = v_abs(product_38) * (splat(9.0) + v_abs(difference_18))
-                sum_40 = v_abs(square_34) + product_39
-                put(row, SLOT_SUM_40, sum_40)
-                square_48 = v_square(product_38)
-                put(row, SLOT_SQUARE_48, square_48)
+                if s.computes:
+                    floor_17 = v_floor((sum_9 - splat(setup.axes[1].turn)) * splat(setup.axes[1].frequency))
+                    difference_18 = sum_9 - splat(setup.axes[1].period) * floor_17
+                    put(row, SLOT_DIFFERENCE_18, difference_18)
+                    sum_33 = splat(-9.0) + difference_18
+                    square_34 = v_square(sum_33)
+                    put(row, SLOT_SQUARE_34, square_34)
+                    product_38 = splat(2.0) * sum_33
+                    put(row, SLOT_PRODUCT_38, product_38)
+                    product_39 = v_abs(product_38) * (splat(9.0) + v_abs(difference_18))
+                    sum_40 = v_abs(square_34) + product_39
+                    put(row, SLOT_SUM_40, sum_40)
+                    square_48 = v_square(product_38)
+                    put(row, SLOT_SQUARE_48, square_48)
             for vector in range(enter_row(&s)):
                 z_y = enter_lanes(&s, vector)
                 entry_65 = v_table2(setup.tables + 0, z_x, z_y)
@@ -178,40 +181,48 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
                 while count:
                     for i in range(count):
                         row = queued_row(&s, i)
-                        position_z_y = v_madd(splat(setup.axes[2].scale), z_y, pick(row, SLOT_PRODUCT_15))
-                        sum_19 = z_y + pick(row, SLOT_PRODUCT_14)
-                        floor_20 = v_floor((sum_19 - splat(setup.axes[2].turn)) * splat(setup.axes[2].frequency))
-                        difference_21 = sum_19 - splat(setup.axes[2].period) * floor_20
-                        entry_22 = v_table2(setup.tables + 0, pick(row, SLOT_DIFFERENCE_18), difference_21)
-                        at_most_23 = v_le(splat(0.2), entry_22)
-                        difference_26 = entry_22 - splat(0.2)
-                        product_27 = splat(setup.gain[0]) * v_select(splat(positive_25), difference_26 / splat(0.0), difference_26)
-                        difference_28 = v_select(at_most_23, splat(minus_24), splat(setup.lift[0])) - product_27
-                        choice_29 = v_select(at_most_23, v_min(difference_28, splat(0.0)), v_max(difference_28, splat(1e-30)))
-                        positive_30 = v_positive(v_abs(choice_29) + splat(1.0))
-                        choice_31 = v_select(positive_30, choice_29, splat(setup.unit))
-                        passage = v_max(splat(-1e+30), v_select(v_le(choice_31, splat(0.0)), splat(-1e+30), choice_31))
-                        sum_35 = splat(-5.0) + difference_21
-                        square_36 = v_square(sum_35)
-                        difference_37 = pick(row, SLOT_SQUARE_34) + square_36 - splat(0.09)
-                        product_41 = splat(2.0) * sum_35
-                        product_42 = v_abs(product_41) * (splat(5.0) + v_abs(difference_21))
-                        sum_43 = pick(row, SLOT_SUM_40) + (v_abs(square_36) + product_42)
-                        at_most_44 = v_le(difference_37, splat(1.1920928955078125e-07) * (sum_43 + splat(0.09)))
-                        sqrt_49 = v_sqrt(pick(row, SLOT_SQUARE_48) + v_square(product_41))
-                        product_50 = splat(2.0) * difference_37
-                        positive_51 = v_positive(sqrt_49)
-                        choice_53 = v_select(positive_51, pick(row, SLOT_PRODUCT_38) / sqrt_49, splat(ratio_52))
-                        choice_54 = v_select(positive_51, product_41 / sqrt_49, splat(ratio_52))
-                        sum_55 = choice_53 * (splat(2.0) * choice_53) + choice_54 * (splat(2.0) * choice_54)
-                        difference_56 = v_square(sqrt_49) - product_50 * sum_55
-                        sum_57 = sqrt_49 + v_sqrt(v_abs(difference_56))
-                        choice_58 = v_select(v_positive(sum_57), product_50 / sum_57, difference_37)
-                        product_59 = splat(setup.gain[1]) * v_max(splat(minus_47), v_min(choice_58, splat(product_46)))
-                        sum_61 = product_59 + v_select(at_most_44, splat(minus_60), splat(setup.lift[1]))
-                        choice_62 = v_select(at_most_44, v_min(sum_61, splat(0.0)), v_max(sum_61, splat(1e-30)))
-                        positive_63 = v_positive(v_abs(choice_62) + splat(1.0))
-                        arrival = v_min(splat(1e+30), v_max(passage, v_select(positive_63, choice_62, splat(setup.unit))))
+                        if s.computes:
+                            position_z_y = v_madd(splat(setup.axes[2].scale), z_y, pick(row, SLOT_PRODUCT_15))
+                            sum_19 = z_y + pick(row, SLOT_PRODUCT_14)
+                            floor_20 = v_floor((sum_19 - splat(setup.axes[2].turn)) * splat(setup.axes[2].frequency))
+                            difference_21 = sum_19 - splat(setup.axes[2].period) * floor_20
+                            entry_22 = v_table2(setup.tables + 0, pick(row, SLOT_DIFFERENCE_18), difference_21)
+                            at_most_23 = v_le(splat(0.2), entry_22)
+                            difference_26 = entry_22 - splat(0.2)
+                            product_27 = splat(setup.gain[0]) * v_select(splat(positive_25), difference_26 / splat(0.0), difference_26)
+                            difference_28 = v_select(at_most_23, splat(minus_24), splat(setup.lift[0])) - product_27
+                            choice_29 = v_select(at_most_23, v_min(difference_28, splat(0.0)), v_max(difference_28, splat(1e-30)))
+                            positive_30 = v_positive(v_abs(choice_29) + splat(1.0))
+                            choice_31 = v_select(positive_30, choice_29, splat(setup.unit))
+                            passage = v_max(splat(-1e+30), v_select(v_le(choice_31, splat(0.0)), splat(-1e+30), choice_31))
+                            sum_35 = splat(-5.0) + difference_21
+                            square_36 = v_square(sum_35)
+                            difference_37 = pick(row, SLOT_SQUARE_34) + square_36 - splat(0.09)
+                            product_41 = splat(2.0) * sum_35
+                            product_42 = v_abs(product_41) * (splat(5.0) + v_abs(difference_21))
+                            sum_43 = pick(row, SLOT_SUM_40) + (v_abs(square_36) + product_42)
+                            at_most_44 = v_le(difference_37, splat(1.1920928955078125e-07) * (sum_43 + splat(0.09)))
+                            sqrt_49 = v_sqrt(pick(row, SLOT_SQUARE_48) + v_square(product_41))
+                            product_50 = splat(2.0) * difference_37
+                            positive_51 = v_positive(sqrt_49)
+                            choice_53 = v_select(positive_51, pick(row, SLOT_PRODUCT_38) / sqrt_49, splat(ratio_52))
+                            choice_54 = v_select(positive_51, product_41 / sqrt_49, splat(ratio_52))
+                            sum_55 = choice_53 * (splat(2.0) * choice_53) + choice_54 * (splat(2.0) * choice_54)
+                            difference_56 = v_square(sqrt_49) - product_50 * sum_55
+                            sum_57 = sqrt_49 + v_sqrt(v_abs(difference_56))
+                            choice_58 = v_select(v_positive(sum_57), product_50 / sum_57, difference_37)
+                            product_59 = splat(setup.gain[1]) * v_max(splat(minus_47), v_min(choice_58, splat(product_46)))
+                            sum_61 = product_59 + v_select(at_most_44, splat(minus_60), splat(setup.lift[1]))
+                            choice_62 = v_select(at_most_44, v_min(sum_61, splat(0.0)), v_max(sum_61, splat(1e-30)))
+                            positive_63 = v_positive(v_abs(choice_62) + splat(1.0))
+                            arrival = v_min(splat(1e+30), v_max(passage, v_select(positive_63, choice_62, splat(setup.unit))))
+                            remember(&s, i, 0, position_z_y)
+                            remember(&s, i, 1, passage)
+                            remember(&s, i, 2, arrival)
+                        else:
+                            position_z_y = recall(&s, i, 0)
+                            passage = recall(&s, i, 1)
+                            arrival = recall(&s, i, 2)
                         position[0] = pick(row, SLOT_POSITION_Z_THETA)
                         position[1] = pick(row, SLOT_POSITION_Z_X)
                         position[2] = position_z_y
@@ -225,7 +236,7 @@ cdef bint backup(const Setup *setup, const Task *task, Report *report) noexcept 
     return True
 
 
-cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
+cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
     cdef const double *p = setup.parameters
@@ -294,19 +305,19 @@ cdef bint terminal(const Setup *setup, const Task *task, Report *report) noexcep
     return True
 
 
-cdef inline void reduce(const double *x, double *out) noexcept nogil:
+cdef public void reduce(const double *x, double *out) noexcept nogil:
     """rho(x)."""
     out[0] = x[0]
     out[1] = x[1]
     out[2] = x[2]
 
 
-cdef inline void value_scale(const double *x, const double *p, double *out) noexcept nogil:
+cdef public void value_scale(const double *x, const double *p, double *out) noexcept nogil:
     """The value at x over that at rho(x)."""
     out[0] = 1.0
 
 
-cdef inline void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
     """The reduced dynamics, and then the other fields of a Pair."""
     cdef double sum_0 = z[2] + 0.1 * u[0]
     cdef double sum_1 = cos(z[2]) + cos(sum_0)
@@ -371,7 +382,7 @@ cdef inline void successor(const Setup *setup, const double *z, const double *u,
     out[8] = 1.0
 
 
-cdef inline void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double sum_0 = -9.0 + z[0]
     cdef double square_1 = s_square(sum_0)
@@ -387,7 +398,7 @@ cdef inline void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
-cdef inline void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
+cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.1 * share
     cdef double sum_1 = x[2] + product_0 * u[0]
@@ -405,15 +416,15 @@ cdef inline void substep(const Setup *setup, const double *x, const double *u, c
     out[2] = sum_1
 
 
-cdef inline void frame_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void frame_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control as the moving frame sees it."""
     out[0] = u[0]
 
 
-cdef inline void world_control(const double *x, const double *u, double *out) noexcept nogil:
+cdef public void world_control(const double *x, const double *u, double *out) noexcept nogil:
     """The control turned back from the moving frame."""
     out[0] = u[0]
 
 
-cdef inline void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
+cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""

@@ -20,6 +20,7 @@ from ..errors import CompileError
 from ..resources import render
 from .support import support_files
 from .toolchain import Toolchain, find_toolchain
+from .translator import translated
 
 SHARED_SIZES = (
     *("DOUBLE", "AXES", "STATES", "CONTROLS", "DISTURBANCES", "SUBSTEPS", "STENCIL"),
@@ -75,6 +76,7 @@ def _build(source: str, toolchain: Toolchain) -> bytes:
             folder,
             "kernel.c",
             "-DPyMODINIT_FUNC=static __attribute__((unused)) PyObject *",
+            "-Wno-unused-function",
             "-fvisibility=hidden",
         )
         return toolchain.link(folder, "kernel.o", str(shared.result()))
@@ -86,12 +88,12 @@ def _shared_object(family: str, sizes: Mapping[str, str], toolchain: Toolchain) 
     # Only a cubic read depends on which axes span a plane.
     defines.append(f"-DPLANE_AXES={sizes['PLANE_AXES'] if sizes.get('STENCIL') == '4' else 0}")
 
-    def translated() -> bytes:
+    def in_c() -> bytes:
         with _workshop(source) as folder:
             return _translate(folder, toolchain, "kernel").read_bytes()
 
     def compiled() -> bytes:
-        text = cache.fetch_file("kernels", _key(source, *toolchain.environment), ".c", translated)
+        text = cache.fetch_file("kernels", _key(source, *toolchain.environment), ".c", in_c)
         with _workshop(source) as folder:
             (folder / "shared.c").write_bytes(text.read_bytes())
             return toolchain.compile(folder, "shared.c", *defines).read_bytes()
@@ -100,7 +102,8 @@ def _shared_object(family: str, sizes: Mapping[str, str], toolchain: Toolchain) 
 
 
 def _translate(folder: Path, toolchain: Toolchain, module: str) -> Path:
-    toolchain.run(folder, sys.executable, "-m", "cython", "--module-name", module, "kernel.pyx")
+    if not translated(folder / "kernel.pyx", module):
+        toolchain.run(folder, sys.executable, "-m", "cython", "--module-name", module, "kernel.pyx")
     return folder / "kernel.c"
 
 

@@ -170,6 +170,9 @@ def node_context(
         f"place_plane(&s, block, {axis}, {backup.text(position, Stage(planes, True))})"
         for axis, position in enumerate(step.positions[:planes])
     ]
+    if plan.shift:
+        cells = backup.text(plan.shift, Stage(planes, True))
+        backup.loops[planes].paired.append(f"shift_by(&s, block, {cells})")
     backup.loops[-1].paired += [
         f"position[{axis}] = {backup.text(position, innermost)}"
         for axis, position in enumerate(step.positions[planes:])
@@ -203,6 +206,7 @@ def node_context(
             "CONTROL_ROWS": program.controls.count,
             "DISTURBANCE_ROWS": program.disturbances.count,
             "SLOTS": len(backup.slots),
+            "SHIFTS": int(plan.shift is not None),
             "MEMO_VALUES": len(plan.memo.values),
             "MEMO_SAVING": plan.memo.saving,
             "MEMO_BY_NODE": int(plan.memo.stage == innermost),

@@ -169,6 +169,8 @@ STRUCTS = {
             Field(INDEX, "out_stride", length="AXES"),
             Field(INDEX, "entry_size", "in bytes"),
             Field("int", "watch", "look at every successor, and report the bad ones"),
+            Field("uint64_t *", "changed", "for each plane, where this step changes it; or NULL"),
+            Field("const uint64_t *", "changed_before", "the same of the last step, or NULL"),
             Field("void *", "memo", "what a solve works out once, for all its steps; or NULL"),
             Field(INDEX, "memo_size", "in bytes"),
             Field("int", "is_recalled", "an earlier step has filled a memo of nodes"),

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from ..ir.graph import ONE, ZERO, Node, walk
+from ..ir.derivative import derivative
+from ..ir.graph import ONE, ZERO, Node, substitute, var, walk
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.schemes import Scheme
 from ..model.statement import Statement
 from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import Invariance
-from .affine import collect_linear
+from .affine import collect_linear, is_affine
 from .compose import compose
 from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
@@ -36,6 +37,7 @@ def lower(
 class NodePlan:
     step: Recursion
     between: Sequence[Node]  # the passage, the arrival and whether the pair is offered; or none
+    shift: Node | None  # in cells, if planes are rows that are only shifted
     memo: Memo
     backup: Schedule
     terminal: Schedule
@@ -53,14 +55,27 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
         (*penalties_between(program, scheme), offered(program)) if has_passage(program) else ()
     )
     roots = [*step.positions, *between, step.cost, step.discount, *bounds, *early]
+    shift = _shift(program, layout)
+    roots += [shift] if shift else []
     memo = tabulate(roots, layout.order)
     return NodePlan(
         step,
         between,
+        shift,
         memo,
         hoist([*roots, *memo.values], layout.order),
         hoist([step.terminal, *step.last_sets], layout.order),
     )
+
+
+def _shift(program: Program, layout: Layout) -> Node | None:
+    i = layout.order[-1]
+    z, successor = var("z", i), program.graphs["successor"][i]
+    if not 0 < layout.planes == len(layout.order) - 1 or not is_affine([successor], z.value):
+        return None
+    if derivative([successor], {z: ONE})[0] is not ONE:
+        return None
+    return substitute([successor], {z: ZERO})[0] * var("scale", i)
 
 
 @dataclass(frozen=True)

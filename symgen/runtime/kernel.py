@@ -132,12 +132,14 @@ class Pool:
         older: np.ndarray | None = None,
         margins: np.ndarray | None,
         watch: bool,
+        changes: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
         tell: Callable[[float], Any] | None = None,
     ) -> dict[str, Any]:
         """Fill `out` with J_k on the box, or with the last layer if there is no `previous`."""
         task = self._task
         task.k, task.watch, task.out, task.entry_size = k, watch, _address(out), out.itemsize
         task.previous, task.older, task.margins = map(_address, (previous, older, margins))
+        task.changed_before, task.changed = map(_address, changes)
         report = self._compute(tell)
         task.is_recalled |= previous is not None
         return report

@@ -93,8 +93,6 @@ def row_order(factors: Sequence[Factor], images: Mirror) -> list[int] | None:
 
     Listed floats count as equal up to their rounding, as those of `linspace` are.
     """
-    from scipy.spatial import KDTree
-
     symbols = [u for factor in factors for u in factor.symbols]
     rows = [
         tuple(itertools.chain(*parts)) for parts in itertools.product(*(f.rows for f in factors))
@@ -108,7 +106,13 @@ def row_order(factors: Sequence[Factor], images: Mirror) -> list[int] | None:
         return [0]
     table = np.array(rows)
     columns = sp.lambdify(symbols, [images[u] for u in symbols], dummify=True)(*table.T)
-    gaps, order = KDTree(table).query(
-        np.nan_to_num(np.column_stack(np.broadcast_arrays(*columns)), nan=1e99)
-    )
-    return order.tolist() if gaps.max() <= 1e-14 * abs(table).max() else None
+    mirrored, room = np.column_stack(np.broadcast_arrays(*columns)), 1e-14 * abs(table).max()
+    # A row is known by the ranks of its entries, where those within `room` share one.
+    both = np.vstack([table, mirrored])
+    ranks = np.empty(both.shape, int)
+    for column, own in zip(both.T, ranks.T, strict=True):
+        order = np.argsort(column)
+        own[order] = np.r_[0, np.cumsum(~(np.diff(column[order]) <= room))]
+    keys = list(map(tuple, ranks.tolist()))
+    places, wanted = {key: i for i, key in enumerate(keys[: len(table)])}, keys[len(table) :]
+    return [places[key] for key in wanted] if sorted(wanted) == sorted(keys[: len(table)]) else None

@@ -15,7 +15,7 @@ from ..kernel import Pool
 from ..layers import Layer
 from ..mesh import Box, split, volume
 from .memos import memo_for
-from .sharing import shared_boxes
+from .sharing import Copy, shared_boxes
 
 # The operations in one task of a thread. Ctrl-C is seen between tasks.
 LEAST_WORK, MOST_WORK = 2**20, 2**30
@@ -31,6 +31,15 @@ def _apart(tasks: list[T], threads: int) -> list[T]:
     """In an order that keeps the threads far apart. Two that touch one new page both clear it."""
     stretch = -(-len(tasks) // threads)
     return [task for start in range(stretch) for task in tasks[start::stretch]]
+
+
+def _touched(job: Job, copies: list[Copy]) -> np.ndarray:
+    """A word of changes for each plane. Copies do not tell theirs, and so count as changed."""
+    planes = job.engine.layout.planes
+    words = np.zeros(job.mesh.shape[:planes], np.uint64)
+    for box, _ in copies:
+        words[box[:planes]] = ~np.uint64(0)
+    return words
 
 
 class Threads:
@@ -64,6 +73,10 @@ class Threads:
         self.copies = _apart(
             [(part, table) for box, table in copies for part in parts(box)], threads
         )
+        self.changed: np.ndarray | None = None
+        self.copied = (
+            None if job.scheme.proves or job.program.depends_on_time else _touched(job, copies)
+        )
         self.threads = threads
         self.pool: Any = None
 
@@ -90,8 +103,17 @@ class Threads:
         else:
             out = self.stack[k % len(self.stack)]
         margins = self.job.margin_tables(k)
+        before = self.changed
+        self.changed = None if previous is None or self.copied is None else self.copied.copy()
         report = self.pool.backup(
-            k, out, previous=previous, older=older, margins=margins, watch=watch, tell=self.tell
+            k,
+            out,
+            previous=previous,
+            older=older,
+            margins=margins,
+            watch=watch,
+            changes=(before, self.changed),
+            tell=self.tell,
         )
         return out, Summary([report], math.prod(mesh.shape) - self.nodes)
 

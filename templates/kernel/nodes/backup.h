@@ -68,6 +68,7 @@ typedef struct {
     vec best;                 /* the least worst case of the controls so far */
     vec worst;                /* that of the control that is being looked at */
     vec discounts[DISCOUNT_VARIES ? BATCH : 1];
+    vec farthest;             /* of the shifts of the current row: see changes.h */
     vec unit, diameter, least, most; /* as in Setup */
     const Setup *setup;
     const Task *task;
@@ -84,6 +85,9 @@ typedef struct {
     ptrdiff_t blend_size;     /* a plane, and the room around it */
     ptrdiff_t row_offset[1 << (FREE_AXES - 1)]; /* from a cell's corner to each of its rows */
     ptrdiff_t plane_offset[1 << PLANE_AXES];    /* and to each of its planes */
+    ptrdiff_t plane_number, plane_stride[PLANE_AXES + 1], corner_plane[1 << PLANE_AXES]; /* all in planes */
+    uint64_t unsettled, changes; /* the groups of the current plane that may change, and that have */
+    int group_bits;           /* a group has 2 to this many nodes */
     unsigned live, dead;      /* the lanes that hold a node, and the spare ones */
     unsigned undefined;       /* those where a set's formula is */
     unsigned idle, unwatched; /* those whose successors do not count: for any pair, and for this one */
@@ -160,6 +164,9 @@ static void set_rulers(Backup *s) {
     for (int c = 0; c < 1 << PLANE_AXES; c++)
         for (int b = 0; b < PLANE_AXES; b++) s->plane_offset[c] += (c >> b & 1) * axes[b].stride;
     s->plane_size = axes[PLANE_AXES].stride * axes[PLANE_AXES].size;
+    for (int a = 0; a < PLANE_AXES; a++) s->plane_stride[a] = axes[a].stride / s->plane_size;
+    for (int c = 0; c < 1 << PLANE_AXES; c++) s->corner_plane[c] = s->plane_offset[c] / s->plane_size;
+    for (s->group_bits = 3; (axes[LAST].size + LANES) >> s->group_bits >= 64;) s->group_bits++;
     s->window_limit = s->plane_size - s->row_offset[(1 << (FREE_AXES - 1)) - 1] - LANES - 1;
     s->reach = STENCIL == 4 ? axes[PLANE_AXES].stride : 0;
     s->blend_size = s->plane_size + 2 * s->reach + 2 * LANES - s->plane_size % LANES;
@@ -291,24 +298,3 @@ RARE void count_undefined(Backup *s) {
     if (lanes && !s->report->undefined) locate_lane(s, lanes, s->report->undefined_at);
     s->report->undefined += __builtin_popcount(lanes);
 }
-
-/* On the way to a fixed point. Spare lanes hold 0. */
-INLINE void judge_change(Backup *s, vec value) {
-    vec scale = lesser(greater(greater(v_abs(value), v_abs(s->own)), s->least), s->most);
-    s->change = greater(s->change, v_abs(value - s->own) / scale);
-    s->report->won += __builtin_popcount(bits(at_most(value, splat(0))) & s->live);
-    s->report->barred += __builtin_popcount(bits(below(splat(0), s->floor)) & s->live);
-}
-
-#if !GUARDED
-INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
-    if (s->undefined) count_undefined(s);
-    if (!s->task->out) return;
-    value += splat(0); /* no negative zero, whose presence would depend on the search's order */
-    store_some((real *)s->task->out + s->out_at + vector * LANES, value, s->live);
-    value = choose(below(from_ints(lane_numbers(0)), splat(__builtin_popcount(s->live))), value, splat(0));
-    if (s->setup->most) judge_change(s, value);
-    s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
-    s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));
-}
-#endif

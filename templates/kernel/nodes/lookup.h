@@ -36,7 +36,8 @@ INLINE void place_plane(Backup *s, ptrdiff_t block, int axis, vec position) {
 static void enter_plane(Backup *s) {
     enum { COMPARED = FREE_AXES > 1 ? 32 : 0 };
     ptrdiff_t distinct = 0, owners[COMPARED + 1];
-    s->blend_count = 0;
+    s->blend_count = s->plane_number = 0;
+    for (int a = 0; a < PLANE_AXES; a++) s->plane_number += s->index[a] * s->plane_stride[a];
     for (int a = PLANE_AXES; a < AXES; a++) s->index[a] = s->task->start[a];
     for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {
         Plane *plane = s->planes + pair;
@@ -62,6 +63,7 @@ static void enter_plane(Backup *s) {
         }
         if (plane->twin == pair && distinct < COMPARED) owners[distinct++] = pair;
     }
+    find_unsettled(s);
 }
 
 /* A plane between two layers of nodes is blended when the search first reads it. */

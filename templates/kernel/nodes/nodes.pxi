@@ -21,6 +21,7 @@ cdef extern from "nodes.h" nogil:
     vec enter_axis(Backup *, int axis, Py_ssize_t index)
     vec enter_lanes(Backup *, Py_ssize_t vector)
     void place_plane(Backup *, Py_ssize_t block, int axis, vec position)
+    void shift_by(Backup *, Py_ssize_t block, vec cells)
     void enter_plane(Backup *)
     Py_ssize_t enter_row(Backup *)
     void leave_row(Backup *)

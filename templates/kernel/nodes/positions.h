@@ -1,6 +1,6 @@
 /* Positions along an axis, in cells, and what a watching backup notes of them. */
 #pragma once
-#include "backup.h"
+#include "changes.h"
 
 /* The values of a discrete axis need not be evenly spaced. This is mode_of for a vector. */
 RARE vec among_modes(const Axis *axis, vec position) {
@@ -89,6 +89,7 @@ RARE void flush_ranges(Backup *s, ptrdiff_t pair) {
 }
 
 INLINE void leave_row(Backup *s) {
+    tell_changes(s);
     if (!s->task->marks) return;
     for (int a = PLANE_AXES; a < LAST; a++)
         if (s->affine_axes >> a & 1 && s->index[a] + 1 < s->task->stop[a]) return;

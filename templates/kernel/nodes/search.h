@@ -78,6 +78,7 @@ INLINE int queue_next_control(Backup *s) {
 
 /* These two return the number of pairs whose successors are wanted next, or 0 when `best` is final. */
 INLINE int begin_search(Backup *s, vec floor, vec ceiling) {
+    if (is_settled(s)) return s->floor = floor, s->best = s->own, 0;
     s->floor = floor, s->best = ceiling, s->worst = splat(EXPECTATION ? 0 : -INFINITY);
     s->control = s->opening = s->first_control;
     s->probed = 1, s->tried = s->survivors = 0;

@@ -1,0 +1,77 @@
+"""What a solve tables or skips changes no bit of its values."""
+
+import dubins
+import galilean
+import numpy as np
+import pytest
+import sympy as sp
+from support import k, resized, small_grid, u, w, x, y
+
+import symgen as sg
+from symgen.runtime.backends import local, memos
+
+pytestmark = small_grid
+z = sp.Symbol("z")
+
+
+def swing():
+    rates = {x: y, y: u - 9.8 * sp.sin(x) - y / 10}
+    system = sg.System.from_ode(rates, 0.05, {u: [-3, 0, 3]}, angles=[x], time=k)
+    problem = sg.Problem(system, sg.Minimize(sp.cos(x) + u**2 * k / 1000))
+    return problem, [sg.Axis.periodic(0, 2 * np.pi, 30), sg.Axis(-8, 8, 37)], 40, {}
+
+
+def pole():
+    rates = {
+        x: y,
+        y: sp.sin(x) - sp.cos(x) * (u + w) / (2 - sp.cos(x) ** 2),
+        z: u + w + y**2 * sp.sin(x),
+    }
+    system = sg.System.from_ode(rates, 0.1, {u: np.linspace(-2, 2, 7)}, {w: [-0.2, 0, 0.2]})
+    problem = sg.Problem(system, sg.Stay((abs(x) <= 0.6) & (abs(z) <= 2)), mirrors="auto")
+    return problem, [sg.Axis(-1, 1, 15), sg.Axis(-3, 3, 14), sg.Axis(-3, 3, 83)], 60, {}
+
+
+def following():
+    return galilean.problem, galilean.grid, None, galilean.options
+
+
+def game():
+    return (
+        dubins.problem,
+        resized(dubins.grid, 35, 70, 20),
+        8,
+        {"scheme": "certified", "outside": "safe"},
+    )
+
+
+def docking():
+    """Its last axis goes around, its two games differ, and it has sets between the steps."""
+    rates = {x: sp.cos(y) * u - x / 5, y: 1 + x * u + w}
+    inputs = {u: sg.Interval(-1, 1, 3)}, {w: sg.Interval(-0.1, 0.1, 2)}
+    system = sg.System.from_ode(rates, 0.4, *inputs, angles=[y], method="euler", substeps=2)
+    problem = sg.Problem(system, sg.Reach((x >= 0.8) & (sp.cos(y) >= 0.5), avoid=x <= -1))
+    grid = [sg.Axis(-1.5, 1.5, 60), sg.Axis.periodic(-1, 2 * np.pi - 1, 75)]
+    return problem, grid, None, {"scheme": "certified", "outside": "unsafe"}
+
+
+@pytest.mark.parametrize("case", [swing, pole, following, game, docking])
+def test_the_values_are_those_of_the_plain_recursion(case, monkeypatch):
+    problem, grid, horizon, options = case()
+    made = []
+
+    def values(threads):
+        return np.asarray(
+            problem.solve(grid, horizon, threads=threads, audit=False, **options).values
+        )
+
+    monkeypatch.setattr(local, "memo_for", lambda *a: made.append(memos.memo_for(*a)) or made[-1])
+    usual = values(1)
+    assert (made[0] is None) == (case is following) and len(np.unique(usual)) > 2
+    monkeypatch.setattr(local, "LEAST_WORK", 2**8)
+    assert (values(40) == usual).all()
+    monkeypatch.setattr(memos, "_affordable", lambda size, _: size // 30)
+    assert (values(2) == usual).all()
+    monkeypatch.setattr(local, "memo_for", lambda *_: None)
+    monkeypatch.setattr(local, "_touched", lambda *_: None)
+    assert (values(2) == usual).all()
