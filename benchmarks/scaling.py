@@ -3,6 +3,7 @@
 import importlib
 import math
 import pickle
+import re
 import tempfile
 import timeit
 from functools import partial
@@ -72,27 +73,30 @@ def size() -> None:
 
 def start_up() -> None:
     table(
-        "Whole process: import, derive, generate and compile",
-        "example",
+        "A whole process, to its first answer",
+        "model",
         "empty cache",
-        "warm cache",
+        "after an edit",
+        "warm",
+        "edit / warm",
     )
-    programs = {
-        path.stem: f"import {path.stem}; {path.stem}.problem.compile()"
-        for path in sorted(EXAMPLES.glob("*.py"))
-    }
-    programs["dubins, and solve"] = (
-        "from dubins import *; problem.frame.latex(); problem.solve(grid, 10)"
-    )
-    programs["dubins, solve and draw"] = (
-        "import runpy; runpy.run_module('dubins', run_name='__main__')"
-    )
-    for name, code in programs.items():
+    readme = re.findall(
+        r"```python\n(.*?)```", (EXAMPLES.parent / "README.md").read_text(), re.DOTALL
+    )[0]
+    solve = "problem.solve(grid, horizon, **globals().get('options', {}))"
+    programs = {"the README's": (readme, "<= 25")}
+    for name, number in (("dubins", "<= 0.5"), ("spacecraft", "rad(20")):
+        text = (EXAMPLES / f"{name}.py").read_text().partition("if __name__")[0]
+        programs[name] = (text + solve, number)
+    for name, (code, number) in programs.items():
         with tempfile.TemporaryDirectory() as folder:
-            cold, *warm = (
-                in_new_process(code, folder, SYMGEN_CACHE_DIR=folder)[0] for _ in range(4)
+            run = partial(
+                in_new_process, folder=folder, SYMGEN_CACHE_DIR=folder, PYTHONWARNINGS="ignore"
             )
-        row(name, f"{cold:.1f} s", f"{np.median(warm):.1f} s")
+            edits = [code.replace(number, f"{number} + {i} / 1000", 1) for i in range(1, 6)]
+            cold, rounds = run(code)[0], [[run(edit)[0] for _ in range(2)] for edit in edits]
+        edited, warm = np.median(rounds, axis=0)
+        row(name, *(f"{time:.1f} s" for time in (cold, edited, warm)), f"{edited / warm:.1f}")
 
 
 def queries() -> None:

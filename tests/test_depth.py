@@ -4,7 +4,7 @@ import dubins
 import numpy as np
 import pytest
 import sympy as sp
-from support import reference_table, resized, small_grid, u, w, x
+from support import beyond_grid, reference_table, resized, small_grid, u, w, x
 
 import symgen as sg
 
@@ -24,6 +24,7 @@ def test_a_search_decides_nearly_all_of_the_game_tree_and_none_wrongly(proof):
     assert shares[0] > shares[1] > 0.01 > shares[2]
 
 
+@beyond_grid
 def test_its_controls_keep_the_promise(proof):
     states = reference_table("dubins_exact")[0][:300]
     states = states[proof.contains(states, depth=10) & ~proof.contains(states)]

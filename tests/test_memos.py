@@ -33,7 +33,7 @@ def pole():
 
 
 def following():
-    return galilean.problem, galilean.grid, None, galilean.options
+    return galilean.problem, galilean.grid, None, {}
 
 
 def game():

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -55,7 +54,7 @@ class Statement:
     seeks_group: bool = False
     mirrors: tuple[Mirror, ...] | None = ()  # None if they are to be searched for
 
-    @cached_property
+    @property
     def tables(self) -> list[type[Lookup]]:
         return readers([*self.system.formulas, *self.objective.formulas().values()])
 

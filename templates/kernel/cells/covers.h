@@ -31,7 +31,7 @@ ptrdiff_t memo_bytes(const Setup *setup) {
 }
 
 static inline const Word *tabled_word(const Task *task, ptrdiff_t at) {
-    ptrdiff_t start = task->memo ? ((const ptrdiff_t *)task->memo)[1 + at] : 0;
+    ptrdiff_t start = task->memo && task->previous ? ((const ptrdiff_t *)task->memo)[1 + at] : 0;
     return start ? (const Word *)((const char *)task->memo + start) : NULL;
 }
 

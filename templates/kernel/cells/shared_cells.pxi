@@ -167,7 +167,7 @@ cdef bint decide_cells(const Setup *setup, const Task *task, Report *report, bin
             out_at += (index[a] - first[a]) * task.out_stride[s.loops[a]]
         for word in range(task.start[AXES - 1], task.stop[AXES - 1]):
             before = previous[at + word] if previous else 0
-            tabled = NULL if final else tabled_word(task, at + word)
+            tabled = tabled_word(task, at + word)
             # The formulas are bounded only for the rows that need them.
             while not tabled and depth < AXES - 1:
                 axis = &setup.axes[s.loops[depth]]
