@@ -11,6 +11,7 @@ from .common.grid import Grid
 from .common.stages import tell
 from .derivation import Derivation, derive
 from .errors import SymgenError, TooLargeError, warn
+from .model.attitudes import freedoms
 from .model.mirror_maps import Mirror, as_text
 from .model.statement import Statement
 from .symmetry.discovery.words import counted, headline, motions, obstacles
@@ -54,7 +55,7 @@ class Account:
         if frame.domain != sp.true:
             lines.append(f"The reduction holds where {frame.domain}.")
         lines += [*frame.notes, *(f"A mirror: {as_text(mirror)}." for mirror in self.mirrors)]
-        axes = len(system.state) - sum(len(attitude) - 3 for attitude in system.attitudes)
+        axes = freedoms(system.state, system.attitudes)
         return [*lines, *obstacles(self.statement, axes - len(frame.free))]
 
     def __str__(self) -> str:

@@ -15,7 +15,7 @@ from .ir.reflection import Reflection
 from .model.mirror_maps import Mirror, as_text
 from .model.statement import Statement, Symmetry
 from .resources import PACKAGE
-from .symmetry.attitude_chart import charted
+from .symmetry.attitude_chart import all_charted
 from .symmetry.attitude_checks import check_attitudes, signed_attitudes
 from .symmetry.cartan_frame import Frame, trivial_frame
 from .symmetry.claims import CHECKED, PROVED, Claim, Invariance
@@ -75,9 +75,7 @@ def _of_group(statement: Statement) -> Derivation:
             if found := find_group(statement, signed):
                 return Derivation(found.symmetry, found.frame, found.invariance, found.verbs)
     if symmetry is None:
-        frame = trivial_frame(system.state)
-        for attitude in system.attitudes:
-            frame = charted(frame, attitude, attitude not in signed)
+        frame = all_charted(trivial_frame(system.state), system.attitudes, signed)
         return Derivation(None, frame, Invariance())
     with stage("check the group law"):
         group = group_of(symmetry)

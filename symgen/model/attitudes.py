@@ -39,6 +39,11 @@ def joined(*lists: Iterable[Attitude]) -> tuple[Attitude, ...]:
     return as_attitudes(list(dict.fromkeys(attitude for some in lists for attitude in some)))
 
 
+def freedoms(state: Sequence[sp.Expr], attitudes: Iterable[Attitude]) -> int:
+    """The dimension of the state space: an attitude has three, however many its entries."""
+    return len(state) - sum(len(attitude) - 3 for attitude in attitudes)
+
+
 def rotation_entries(q: Sequence[Any]) -> list[Any]:
     """The matrix of a unit quaternion, row by row, in any arithmetic."""
     w, x, y, z = q

@@ -4,6 +4,7 @@ They are rational both ways, and the unit ball holds every attitude. A node outs
 true attitude too, so values can be interpolated across its surface.
 """
 
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import sympy as sp
@@ -13,6 +14,13 @@ from ..model.expressions import names
 from .cartan_frame import Frame
 from .charts import namesake
 from .steps import Step
+
+
+def all_charted(frame: Frame, attitudes: Iterable[Attitude], signed: Collection[Attitude]) -> Frame:
+    """The frame with three axes for each attitude. Those in `signed` tell q from -q."""
+    for attitude in attitudes:
+        frame = charted(frame, attitude, attitude not in signed)
+    return frame
 
 
 def charted(frame: Frame, attitude: Attitude, is_even: bool, zero: int | None = None) -> Frame:

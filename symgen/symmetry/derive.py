@@ -11,7 +11,7 @@ from ..model.action import GroupAction
 from ..model.attitudes import Attitude
 from ..model.expressions import names
 from ..model.statement import Symmetry
-from .attitude_chart import charted
+from .attitude_chart import all_charted
 from .attitude_frame import attitude_frame
 from .attitude_moves import spinors
 from .cartan_frame import Frame
@@ -55,9 +55,7 @@ def frames(
         yield _turning_frame(symmetry, group, turned[0], signed, adapted)
         return
     for frame in _plain_frames(symmetry, group, adapted):
-        for attitude in symmetry.attitudes:
-            frame = charted(frame, attitude, attitude not in signed)
-        yield frame
+        yield all_charted(frame, symmetry.attitudes, signed)
 
 
 def _turning_frame(

@@ -102,7 +102,7 @@ def _input_claim(kind: str, inputs: InputSet, family: Family) -> Claim:
         return Claim(subject, PROVED, "its values are given in the moving frame")
     # A connected group cannot permute finitely many values, so it has to fix each of them.
     algebra = Algebra()
-    turned = [u for f in inputs.factors if is_turned(f, family, algebra) for u in f.symbols]
+    turned = [u for f in inputs.factors if _is_turned(f, family, algebra) for u in f.symbols]
     for u in (u for u in inputs.symbols if u in family.images and u not in turned):
         motions = [family.images[u] - u]
         for factor in (f for f in inputs.factors if any(motions[0].has(v) for v in f.symbols)):
@@ -121,7 +121,7 @@ def _input_claim(kind: str, inputs: InputSet, family: Family) -> Claim:
     return Claim(subject, PROVED)
 
 
-def is_turned(factor: Factor, family: Family, algebra: Algebra) -> bool:
+def _is_turned(factor: Factor, family: Family, algebra: Algebra) -> bool:
     """Whether it is a ball, and the group keeps the length of each of its vectors."""
     squares = sp.Add(*(u**2 for u in factor.symbols))
     return factor.radius is not None and algebra.is_zero(squares.xreplace(family.images) - squares)

@@ -56,15 +56,18 @@ def _of_set(formula: sp.Basic, title: str) -> Iterator[Demand]:
 
 def _of_switches(formulas: Sequence[sp.Basic], title: str) -> Iterator[Demand]:
     """Slopes show nothing of where a formula jumps, or of data that can be swapped."""
+
+    def source(part: sp.Basic) -> str:
+        return title and f"{short(part)} in {title}"
+
     for part in subexpressions(formulas):
-        source = title and f"{short(part)} in {title}"
         if isinstance(part, Relational):
             h = without_positive_factors(part.lhs - part.rhs)
-            yield Demand(h, None if part.rel_op in ("==", "!=") else h, source)
+            yield Demand(h, None if part.rel_op in ("==", "!=") else h, source(part))
         elif isinstance(part, sp.sign | sp.Heaviside):
-            yield Demand(part.args[0], part.args[0], source)
+            yield Demand(part.args[0], part.args[0], source(part))
         elif isinstance(part, sp.floor | sp.ceiling | Lookup):
-            yield from (Demand(argument, None, source) for argument in part.args)
+            yield from (Demand(argument, None, source(part)) for argument in part.args)
 
 
 def short(term: sp.Basic) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ...errors import FrameError
-from ...model.attitudes import Attitude
+from ...model.attitudes import Attitude, freedoms
 from ...model.statement import Statement, Symmetry
 from ..cartan_frame import Frame
 from ..claims import PROVED, Claim, Invariance
@@ -89,7 +89,7 @@ def _subgroups(basis: Basis, statement: Statement, accepts: Callable[[Basis], bo
     point = sampler.point(system.state) | sampler.attitudes(system.attitudes)
     x = np.array([*(point[y] for y in system.state), *[0] * len(system.inputs), 1], float)
     size = len(system.state)
-    axes = size - sum(len(attitude) - 3 for attitude in system.attitudes)
+    axes = freedoms(system.state, system.attitudes)
 
     def dimension(some: Basis) -> int:
         return rank(np.array([(np.array(g, float) @ x)[:size] for g in some]))

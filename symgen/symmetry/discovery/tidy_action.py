@@ -31,7 +31,7 @@ def verb_of(generator: sp.Matrix, system: System) -> str:
         return "turning"
     moved = {x: x + speed for x, speed in speeds.items()}
     for x, equation in system.equations.items():
-        drift = equation.xreplace(moved) - equation - (0 if system.method else speeds.get(x, 0))
+        drift = equation.xreplace(moved) - equation
         if x not in speeds and drift.is_polynomial() and sp.expand(drift) != 0:
             return "boosting"
     return "moving"
