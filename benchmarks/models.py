@@ -1,6 +1,8 @@
 """Problems that are not among the examples."""
 
+import importlib
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -76,3 +78,13 @@ def pendulum() -> SimpleNamespace:
     problem = sg.Problem(system, sg.Minimize(1 + sp.cos(theta) + omega**2 / 100 + torque**2 / 100))
     grid = sg.Grid(sg.Axis.periodic(0, 2 * np.pi, 200), sg.Axis(-10, 10, 201))
     return SimpleNamespace(problem=problem, grid=grid, horizon=200, options={})
+
+
+def model_named(name: str) -> Any:
+    """One of these, or else an example."""
+    return globals()[name]() if name in globals() else importlib.import_module(name)
+
+
+def options_of(model: Any) -> dict[str, Any]:
+    """For its solve with the linear scheme."""
+    return {key: value for key, value in getattr(model, "options", {}).items() if key != "scheme"}

@@ -19,10 +19,11 @@ def main() -> None:
     import frontier
     import overheads
     import scaling
+    import shares
     import versus
 
     everything = (
-        *(versus.paper, versus.examples, versus.accuracy, versus.certified),
+        *(versus.paper, versus.examples, shares.shares, versus.accuracy, versus.certified),
         *(frontier.frontier, overheads.cubic, overheads.audit, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
     )

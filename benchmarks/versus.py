@@ -1,6 +1,5 @@
 """symgen against its peers. A ratio is the peer's time over symgen's."""
 
-import importlib
 import os
 from collections.abc import Iterable
 from functools import partial
@@ -63,9 +62,9 @@ def strongest(forms: list[peers.Peer]) -> peers.Peer:
 def examples(names: Iterable[str] = tuple(PEERS)[1:]) -> None:
     table("The other problems", "problem", "grid", "steps", "symgen", "Numba", "ratio")
     for name in names:
-        model = getattr(models, name)() if hasattr(models, name) else importlib.import_module(name)
+        model = models.model_named(name)
         solver, grid = model.problem.compile(), model.grid
-        options = {key: v for key, v in getattr(model, "options", {}).items() if key != "scheme"}
+        options = models.options_of(model)
         steps = model.horizon or solver.solve(grid, None, **options).steps
         peer = strongest(numba_solvers(name, model, grid, first_layer(solver, grid, 0), steps))
         ours = partial(first_layer, solver, grid, model.horizon, **options)

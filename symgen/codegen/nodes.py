@@ -1,7 +1,7 @@
 """The text of the loops over nodes, for the schemes of that family."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -137,6 +137,13 @@ class Nest:
             for line in textwrap.wrap(", ".join(names), 80)
         ]
 
+    def of_each_node(self, roots: Sequence[Node]) -> list[str]:
+        """The variables that change along the lanes, and that the innermost loop reads."""
+        stages, lanes = self.schedule.stages, Stage(len(self.order), False)
+        read = [a for node, own in stages.items() if own == self.innermost for a in node.args]
+        nodes = dict.fromkeys(node for node in [*read, *roots] if stages[node] == lanes)
+        return [self.text(node, self.innermost) for node in nodes]
+
     def operations(self, stage: Stage) -> int:
         return sum(bool(node.args) for node, own in self.schedule.stages.items() if own == stage)
 
@@ -170,19 +177,24 @@ def node_context(
         f"place_plane(&s, block, {axis}, {backup.text(position, Stage(planes, True))})"
         for axis, position in enumerate(step.positions[:planes])
     ]
+    carried, i = [], "0" if plan.shift else "i"
     if plan.shift:
         cells = backup.text(plan.shift, Stage(planes, True))
         backup.loops[planes].paired.append(f"shift_by(&s, block, {cells})")
-    backup.loops[-1].paired += [
-        f"position[{axis}] = {backup.text(position, innermost)}"
-        for axis, position in enumerate(step.positions[planes:])
-    ]
+        carried = backup.of_each_node([*plan.between, step.cost, step.discount])
+    else:
+        backup.loops[-1].paired += [
+            f"position[{axis}] = {backup.text(position, innermost)}"
+            for axis, position in enumerate(step.positions[planes:])
+        ]
     if plan.between:
         between = ", ".join(backup.text(node, innermost) for node in plan.between)
-        backup.loops[-1].paired.append(f"pass_by(&s, i, {between})")
+        backup.loops[-1].paired.append(f"pass_by(&s, {i}, {between})")
     varies = step.discount.depends_on("z", "u", "w", "reply")
     if varies:
-        backup.loops[-1].paired.append(f"s.discounts[i] = {backup.text(step.discount, innermost)}")
+        backup.loops[-1].paired.append(
+            f"s.discounts[{i}] = {backup.text(step.discount, innermost)}"
+        )
     elif program.is_cost or step.discount is not ONE:
         backup.constants.append(f"s.discounts[0] = {backup.text(step.discount, lanes)}")
     if step.last_sets:
@@ -195,6 +207,7 @@ def node_context(
         "planes": planes,
         "backup": backup,
         "terminal": terminal,
+        "carried": carried,
         "cost": backup.text(step.cost, innermost),
         "floor": backup.text(step.floor, lanes) if step.floor else "splat(-INFINITY)",
         "ceiling": backup.text(step.ceiling, lanes) if step.ceiling else "splat(INFINITY)",
@@ -207,6 +220,10 @@ def node_context(
             "DISTURBANCE_ROWS": program.disturbances.count,
             "SLOTS": len(backup.slots),
             "SHIFTS": int(plan.shift is not None),
+            "CARRIED": len(carried),
+            "LANDINGS": plan.landings.most,
+            "LANDING_INPUTS": bin(plan.landings.inputs),
+            "HAS_STEMS": int(plan.has_stems),
             "MEMO_VALUES": len(plan.memo.values),
             "MEMO_SAVING": plan.memo.saving,
             "MEMO_BY_NODE": int(plan.memo.stage == innermost),

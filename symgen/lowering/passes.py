@@ -21,6 +21,7 @@ from .compose import compose
 from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
 from .hoist import Schedule, cheapest_loops, hoist
+from .landings import Landings, shared_landings
 from .passage import has_passage, offered, penalties_between, truths_between
 from .recursion import Recursion, recursion, step_cost
 from .tabulate import Memo, tabulate
@@ -38,6 +39,8 @@ class NodePlan:
     step: Recursion
     between: Sequence[Node]  # the passage, the arrival and whether the pair is offered; or none
     shift: Node | None  # in cells, if planes are rows that are only shifted
+    landings: Landings
+    has_stems: bool  # the last plane axis moves no other one
     memo: Memo
     backup: Schedule
     terminal: Schedule
@@ -54,14 +57,19 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     between = (
         (*penalties_between(program, scheme), offered(program)) if has_passage(program) else ()
     )
-    roots = [*step.positions, *between, step.cost, step.discount, *bounds, *early]
-    shift = _shift(program, layout)
-    roots += [shift] if shift else []
-    memo = tabulate(roots, layout.order)
+    across, along = step.positions[: layout.planes], step.positions[layout.planes :]
+    shift = _shift(program, layout) if scheme.stencil == 2 else None
+    roots = [*across, *([shift] if shift else along), *between, step.cost, step.discount]
+    roots += [*bounds, *early]
+    memo = tabulate(roots, layout.order, by_node=not shift)
+    last = ("z", layout.order[layout.planes - 1])
+    has_stems = layout.planes > 1 and not any(last in node.uses for node in across[:-1])
     return NodePlan(
         step,
         between,
         shift,
+        Landings() if shift else shared_landings(program, along),
+        has_stems and scheme.stencil == 2 and not shift,
         memo,
         hoist([*roots, *memo.values], layout.order),
         hoist([step.terminal, *step.last_sets], layout.order),
@@ -73,7 +81,8 @@ def _shift(program: Program, layout: Layout) -> Node | None:
     z, successor = var("z", i), program.graphs["successor"][i]
     if not 0 < layout.planes == len(layout.order) - 1 or not is_affine([successor], z.value):
         return None
-    if derivative([successor], {z: ONE})[0] is not ONE:
+    # Where a pair is not offered its shift may be undefined, which only its nodes can tell.
+    if derivative([successor], {z: ONE})[0] is not ONE or "offered" in program.graphs:
         return None
     return substitute([successor], {z: ZERO})[0] * var("scale", i)
 

@@ -25,9 +25,10 @@ class Memo:
     saving: int = 0  # in operations, for each value
 
 
-def tabulate(roots: Sequence[Node], order: Sequence[int]) -> Memo:
+def tabulate(roots: Sequence[Node], order: Sequence[int], by_node: bool) -> Memo:
     stages = stages_of(roots, order)
-    for stage in (Stage(depth, True) for depth in (len(order), len(order) - 1) if depth):
+    depths = [len(order)] * by_node + [len(order) - 1]
+    for stage in (Stage(depth, True) for depth in depths if depth):
         fixed = {
             node
             for node, own in stages.items()

@@ -1,70 +1,73 @@
 /* What a step changes. A node keeps its value if nothing that it reads changed in the last one.
  *
- * Each plane has a word of changes. If the plane is one row, bit i stands for its ith group of nodes.
- * If that row is also only shifted, a change spreads no farther than the largest shift.
+ * Each plane has a word of changes. If the plane is a row that is only shifted, bit i stands for its
+ * ith group of nodes, and a change spreads no farther than the largest shift.
  */
 #pragma once
-#include "backup.h"
+#include "walk.h"
 
 #define SKIPS (PLANE_AXES && STENCIL == 2)
 #define ALL_GROUPS (~(uint64_t)0)
 
-INLINE void shift_by(Backup *s, ptrdiff_t block, vec cells) {
-    s->farthest = block ? greater(s->farthest, v_abs(cells)) : v_abs(cells);
-}
-
-/* Those of the current vector. */
-INLINE uint64_t groups_of(const Backup *s) {
-    if (!SHIFTS) return ALL_GROUPS;
-    return (uint64_t)1 << (s->index[LAST] >> s->group_bits) | (uint64_t)1 << ((s->index[LAST] + LANES - 1) >> s->group_bits);
+/* Those that hold the nodes `first` to `last` of a row. */
+INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {
+    return ALL_GROUPS << (first >> s->group_bits) & ALL_GROUPS >> (63 - (last >> s->group_bits));
 }
 
 INLINE void find_unsettled(Backup *s) {
     const uint64_t *changed = s->task->changed_before;
     s->unsettled = ALL_GROUPS;
     if (!SKIPS || !changed || s->task->watch || s->fills) return;
+    if (!SHIFTS && changed[s->plane_number]) return;
     uint64_t read = 0;
     for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {
-        ptrdiff_t number = 0;
-        UNROLLED for (int a = 0; a < PLANE_AXES; a++) number += s->planes[pair].cell[a] * s->plane_stride[a];
-        UNROLLED for (int c = 0; c < 1 << PLANE_AXES; c++) read |= changed[number + s->corner_plane[c]];
+        const uint64_t *corner = changed;
+        UNROLLED for (int a = 0; a < PLANE_AXES; a++) corner += (ptrdiff_t)*placing(s, pair, a, CELL) * s->plane_stride[a];
+        UNROLLED for (int c = 0; c < 1 << PLANE_AXES; c++) read |= corner[c ? s->corner_plane[c] : 0];
     }
-    real reach = SHIFTS && !s->wraps ? greatest_lane(s->farthest) + 2 : INFINITY;
-    if (read && !(reach < s->plane_size)) return;
-    for (ptrdiff_t spread = 0; read && spread < reach; spread += (ptrdiff_t)1 << s->group_bits) read |= read << 1 | read >> 1;
+    if (read && (!SHIFTS || s->wraps)) return;
+    for (vec spread = splat(-2); read && ~read && bits(below(spread, s->farthest)); spread += (real)(1 << s->group_bits))
+        read |= read << 1 | read >> 1;
     s->unsettled = read | changed[s->plane_number];
-}
-
-INLINE int is_settled(const Backup *s) { return SKIPS && !(s->unsettled & groups_of(s)); }
-
-INLINE void note_change(Backup *s, vec value) {
-    if (SKIPS && ~bits(equal(value, s->own)) & s->live) s->changes |= groups_of(s);
 }
 
 /* Other tasks may have other parts of the plane. */
 INLINE void tell_changes(Backup *s) {
-    if (SKIPS && s->changes && s->task->changed) __atomic_fetch_or(s->task->changed + s->plane_number, s->changes, __ATOMIC_RELAXED);
+    uint64_t *word = s->task->changed + s->plane_number;
+    if (SKIPS && s->changes && s->task->changed) {
+        if (FREE_AXES == 1 && s->length == s->plane_size) *word |= s->changes;
+        else if (s->changes & ~__atomic_load_n(word, __ATOMIC_RELAXED)) __atomic_fetch_or(word, s->changes, __ATOMIC_RELAXED);
+    }
     s->changes = 0;
 }
 
+INLINE void note_size(Backup *s, vec value) { s->size = greater_words(s->size, (words)v_abs(value)); }
+
 /* On the way to a fixed point. Spare lanes hold 0. */
-INLINE void judge_change(Backup *s, vec value) {
-    vec scale = lesser(greater(greater(v_abs(value), v_abs(s->own)), s->least), s->most);
-    s->change = greater(s->change, v_abs(value - s->own) / scale);
-    s->report->won += __builtin_popcount(bits(at_most(value, splat(0))) & s->live);
-    s->report->barred += __builtin_popcount(bits(below(splat(0), s->floor)) & s->live);
+INLINE void judge_change(Backup *s, vec value, vec own, vec floor, unsigned live) {
+    vec scale = lesser(greater(greater(v_abs(value), v_abs(own)), s->least), s->most);
+    unsigned won = bits(at_most(value, splat(0)));
+    s->change = greater(s->change, v_abs(value - own) / scale);
+    s->report->won += __builtin_popcount(won & live);
+    s->report->flips += __builtin_popcount(won ^ bits(at_most(own, splat(0))));
+    s->report->barred += __builtin_popcount(bits(below(splat(0), floor)) & live);
+}
+
+/* Returns the lanes that changed. */
+INLINE unsigned write_lanes(Backup *s, real *to, vec value, vec own, vec floor, unsigned live) {
+    value += splat(0); /* no negative zero, whose presence would depend on the search's order */
+    if (live == ALL_LANES) store(to, value);
+    else store_some(to, value, live), value = choose(first_lanes(live), value, splat(0));
+    note_size(s, value);
+    if (s->setup->most) judge_change(s, value, own, floor, live);
+    return bits(equal(value, own)) ^ ALL_LANES;
 }
 
 #if !GUARDED
 INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
     if (s->undefined) count_undefined(s);
     if (!s->task->out) return;
-    value += splat(0); /* no negative zero, whose presence would depend on the search's order */
-    note_change(s, value);
-    store_some((real *)s->task->out + s->out_at + vector * LANES, value, s->live);
-    value = choose(below(from_ints(lane_numbers(0)), splat(__builtin_popcount(s->live))), value, splat(0));
-    if (s->setup->most) judge_change(s, value);
-    s->size = greater(s->size, choose(is_number(value), v_abs(value), splat(INFINITY)));
-    s->report->flips += __builtin_popcount(bits(at_most(value, splat(0))) ^ bits(at_most(s->own, splat(0))));
+    unsigned changed = write_lanes(s, (real *)s->task->out + s->out_at + vector * LANES, value, s->own, s->floor, s->live);
+    if (SKIPS) s->changes |= changed;
 }
 #endif

@@ -8,12 +8,6 @@
 #pragma once
 #include "lookup.h"
 
-INLINE int queue_pairs(Backup *s) {
-    int count = PAIRS - s->tried < BATCH ? PAIRS - s->tried : BATCH;
-    for (int i = 0; i < count; i++) s->queue[i] = s->tried++;
-    return count;
-}
-
 INLINE void begin_control(Backup *s) {
     vec none = splat(EXPECTATION ? 0 : -INFINITY);
     s->guard.current = (Prospect){none, none, splat(-INFINITY)};
@@ -32,12 +26,14 @@ INLINE int begin_search(Backup *s, vec allowed, vec goal) {
 /* The cost and the margin of the batch's pair i. */
 INLINE Entry read_pair(Backup *s, int i) {
     const Setup *setup = s->setup;
-    Entry next = read_entries(s, i);
+    const Landing *landing = landing_at(s, i);
+    Entry next = read_entries(s, landing);
+    s->values[i] = choose(is_finite(s->values[i]), s->values[i], splat(0));
     /* The passage has tested the last step's sets, however thin, at the successor itself. */
     if (s->task->k + 1 == setup->horizon) next.margin = lesser(next.margin, choose(at_most(s->passages[i], splat(0)), splat(0), next.margin));
-    if (!s->plain) next.margin = beyond_grid(s, i, next.margin);
+    next.margin = by_the_rules(s, s->planes, landing, next.margin);
     mask arrives = at_most(s->arrivals[i], splat(0));
-    vec cost = discounted(s, i, choose(arrives, splat(0), next.cost));
+    vec cost = madd(discount_of(s, i), choose(arrives, splat(0), next.cost), s->values[i]);
     vec margin = choose(arrives, setup->depth ? splat(-setup->depth) : s->arrivals[i], greater(next.margin, s->passages[i]));
     return (Entry){choose(is_number(cost), cost, splat(0)), margin};
 }
@@ -73,7 +69,7 @@ INLINE int continue_search(Backup *s, int count) {
         double chance = EXPECTATION ? s->setup->probabilities[w] : 1;
         Entry pair = read_pair(s, i);
         own->cost = EXPECTATION ? madd(splat(chance), pair.cost, own->cost) : greater(own->cost, pair.cost);
-        own->stage = EXPECTATION ? madd(splat(chance), s->batch[i].value, own->stage) : greater(own->stage, s->batch[i].value);
+        own->stage = EXPECTATION ? madd(splat(chance), s->values[i], own->stage) : greater(own->stage, s->values[i]);
         if (chance) own->margin = greater(own->margin, pair.margin);
         if (w == DISTURBANCE_ROWS - 1) end_control(s);
     }
@@ -127,7 +123,7 @@ INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec cost) {
     if (!s->task->previous && bits(is_finite(cost)) != ALL_LANES) report_invalid(s, -1, ~bits(is_finite(cost)));
     real *to = (real *)s->task->out + ENTRY * (s->out_at + vector * LANES);
     EACH_LANE if (s->live >> lane & 1) to[ENTRY * lane] = cost[lane], to[ENTRY * lane + 1] = margin[lane];
-    s->size = greater(s->size, choose(is_number(cost), v_abs(cost), splat(INFINITY)));
+    note_size(s, cost);
     if (s->setup->most && s->task->previous)
         judge_entries(s, (const real *)s->task->previous + ENTRY * (s->at + vector * LANES), cost, margin);
 }

@@ -4,7 +4,7 @@
  * it watches, and so meets every pair. See lowering/tabulate.py.
  */
 #pragma once
-#include "backup.h"
+#include "walk.h"
 
 /* GCC cannot see that what is computed only if `computes` is used only then. */
 #if MEMO_VALUES && !defined(__clang__)
@@ -29,9 +29,9 @@ INLINE real *memo_place(const Backup *s, ptrdiff_t where, int value, unsigned *l
         memo += (s->ats[LAST] + s->index[LAST]) * PAIRS * MEMO_VALUES;
         return memo + (s->queue[where] * MEMO_VALUES + value) * __builtin_popcount(s->live);
     }
-    ptrdiff_t left = PAIRS - where * LANES;
+    ptrdiff_t left = BLOCKS > 1 ? PAIRS - where * LANES : PAIRS;
     *lanes = left < LANES ? (1u << left) - 1 : ALL_LANES;
-    return memo + (s->ats[LAST] / s->setup->axes[LAST].size * MEMO_VALUES + value) * PAIRS + where * LANES;
+    return memo + (s->rows[LAST] * MEMO_VALUES + value) * PAIRS + where * LANES;
 }
 
 INLINE void remember(const Backup *s, ptrdiff_t where, int value, vec v) {
@@ -46,6 +46,5 @@ INLINE vec recall(const Backup *s, ptrdiff_t where, int value) {
     unsigned lanes;
     const real *from = memo_place(s, where, value, &lanes);
     if (lanes == ALL_LANES) return load(from);
-    int count = __builtin_popcount(lanes);
-    return choose(below(from_ints(lane_numbers(0)), splat(count)), load_some(from, lanes), splat(from[count - 1]));
+    return choose(first_lanes(lanes), load_some(from, lanes), splat(from[__builtin_popcount(lanes) - 1]));
 }

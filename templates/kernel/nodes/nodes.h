@@ -4,6 +4,8 @@
 #include "table_vectors.h"
 #if GUARDED
 #include "guarded.h"
+#elif SHIFTS
+#include "rows.h"
 #else
 #include "search.h"
 #endif

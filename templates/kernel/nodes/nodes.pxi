@@ -6,7 +6,7 @@ cdef extern from "nodes.h" nogil:
     ctypedef struct Backup:
         vec own, best, floor
         vec discounts[1]
-        Py_ssize_t blocks
+        Py_ssize_t blocks, base, first, stop
         bint computes
 
     bint begin(Backup *, const Setup *, const Task *, Report *)
@@ -21,7 +21,6 @@ cdef extern from "nodes.h" nogil:
     vec enter_axis(Backup *, int axis, Py_ssize_t index)
     vec enter_lanes(Backup *, Py_ssize_t vector)
     void place_plane(Backup *, Py_ssize_t block, int axis, vec position)
-    void shift_by(Backup *, Py_ssize_t block, vec cells)
     void enter_plane(Backup *)
     Py_ssize_t enter_row(Backup *)
     void leave_row(Backup *)
@@ -32,3 +31,13 @@ cdef extern from "nodes.h" nogil:
     void pass_by(Backup *, int i, vec passage, vec arrival, vec offered)
     void end_at(Backup *, vec allowed, vec goal, vec final)
     void land(Backup *, int i, const vec *positions, vec cost)
+
+    # For rows that are only shifted.
+    void shift_by(Backup *, Py_ssize_t block, vec cells)
+    bint next_strip(Backup *)
+    void carry(Backup *, Py_ssize_t vector, int number, vec)
+    vec carried(Backup *, Py_ssize_t vector, int number)
+    void open_lanes(Backup *, Py_ssize_t vector, vec floor, vec ceiling)
+    bint next_pair(Backup *)
+    void meet(Backup *, Py_ssize_t vector, vec cost)
+    void leave_strip(Backup *)

@@ -28,10 +28,10 @@ INLINE vec past_edge(const Ruler *r, vec position) {
 INLINE vec cell_of(vec clamped) { return INTERPOLATES ? v_floor(clamped) : v_round(clamped); }
 
 /* The weight of the cell's upper node: exactly 0 or 1 if only rounding kept the position off a node. */
-INLINE vec weight_at(const Ruler *r, vec clamped) {
-    vec t = fraction(clamped);
+INLINE vec snapped(const Ruler *r, vec t) {
     return choose(at_most(r->slack, t), choose(below(r->nearly_one, t), splat(1), t), splat(0));
 }
+INLINE vec weight_at(const Ruler *r, vec clamped) { return snapped(r, fraction(clamped)); }
 
 RARE void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
     if (s->report->invalid) return;
@@ -73,7 +73,7 @@ static void mark_stencils(const Backup *s, const ptrdiff_t *first, const ptrdiff
 /* Mark the ranges that one pair's successors have covered, and start afresh. */
 RARE void flush_ranges(Backup *s, ptrdiff_t pair) {
     ptrdiff_t first[AXES], last[AXES];
-    for (int a = 0; a < PLANE_AXES; a++) last[a] = first[a] = s->planes[pair].cell[a];
+    for (int a = 0; a < PLANE_AXES; a++) last[a] = first[a] = *placing(s, pair, a, CELL);
     for (int a = PLANE_AXES; a < AXES; a++) {
         const Ruler *r = s->rulers + a;
         Range *range = s->ranges + pair * AXES + a;
@@ -90,10 +90,10 @@ RARE void flush_ranges(Backup *s, ptrdiff_t pair) {
 
 INLINE void leave_row(Backup *s) {
     tell_changes(s);
-    if (!s->task->marks) return;
+    if (__builtin_expect(!s->task->marks, 1)) return;
     for (int a = PLANE_AXES; a < LAST; a++)
         if (s->affine_axes >> a & 1 && s->index[a] + 1 < s->task->stop[a]) return;
-    for (ptrdiff_t pair = 0; pair < s->pairs; pair++) flush_ranges(s, pair);
+    for (ptrdiff_t pair = 0; pair < PAIRS; pair++) flush_ranges(s, pair);
 }
 
 #define ROWS (1 << (FREE_AXES - 1))
@@ -105,6 +105,12 @@ INLINE vec fold(vec *corners, const vec *weights, int axes) {
     return corners[0];
 }
 
+INLINE int same_weights(const real *a, const real *b, int count) {
+    int are_same = 1;
+    UNROLLED for (int i = 0; i < count; i++) are_same &= a[i] == b[i];
+    return are_same;
+}
+
 /* The lanes at which a new window starts: those that are not next to the lane before. */
 #if WINDOWS
 INLINE unsigned window_starts(ints offsets) {
@@ -112,15 +118,21 @@ INLINE unsigned window_starts(ints offsets) {
 }
 #endif
 
+RARE void far_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
+    EACH_LANE at[lane] = 0;
+    for (int b = 0; b < FREE_AXES; b++) {
+        vec cells = cell_of(clamp(s->rulers + PLANE_AXES + b, landing->placed[b]));
+        EACH_LANE at[lane] += (ptrdiff_t)cells[lane] * s->setup->axes[PLANE_AXES + b].stride;
+    }
+}
+
 /* Each lane's offset within its plane, for a gather. */
-INLINE void spread_offsets(const Backup *s, int i, ptrdiff_t *at) {
+INLINE void spread_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
     if (__builtin_expect(s->compact, 1)) {
-        _Pragma("GCC unroll 16") EACH_LANE at[lane] = s->batch[i].offsets[lane];
+        _Pragma("GCC unroll 16") EACH_LANE at[lane] = landing->offsets[lane];
         return;
     }
-    EACH_LANE {
-        at[lane] = 0;
-        for (int b = 0; b < FREE_AXES; b++)
-            at[lane] += (ptrdiff_t)s->cells[i][b][lane] * s->setup->axes[PLANE_AXES + b].stride;
-    }
+    ptrdiff_t far[LANES];
+    far_offsets(s, landing, far);
+    _Pragma("GCC unroll 16") EACH_LANE at[lane] = far[lane];
 }

@@ -112,11 +112,11 @@ INLINE vec interpolate(
 }
 
 /* Returns the lanes whose stencil crosses the seam of a periodic axis. */
-INLINE unsigned weigh_cells(const Backup *s, int i, Stencils *c) {
+INLINE unsigned weigh_cells(const Backup *s, const Landing *landing, Stencils *c) {
     unsigned at_seam = 0;
     UNROLLED for (int b = 0; b < FREE_AXES; b++) {
         const Ruler *r = s->rulers + PLANE_AXES + b;
-        vec t = s->batch[i].t[b], cell = s->cells[i][b], sag = (t - 1) * t * (real)(1.0 / 6);
+        vec t = landing->t[b], cell = landing->cells[b], sag = (t - 1) * t * (real)(1.0 / 6);
         mask first = equal(cell, splat(0)), last = below(r->last, cell + 1);
         c->lower[b] = sag * (2 - t), c->upper[b] = sag * (1 + t);
         if (r->periodic) {
@@ -129,27 +129,26 @@ INLINE unsigned weigh_cells(const Backup *s, int i, Stencils *c) {
     return at_seam;
 }
 
-RARE vec read_scattered(const Backup *s, const Plane *plane, int i) {
+RARE vec read_scattered(const Backup *s, const Plane *plane, const Landing *landing) {
     Stencils c;
-    weigh_cells(s, i, &c);
-    spread_offsets(s, i, c.at);
+    weigh_cells(s, landing, &c);
+    spread_offsets(s, landing, c.at);
     for (int b = 0; b < FREE_AXES; b++) {
         const Axis *axis = s->setup->axes + PLANE_AXES + b;
         EACH_LANE {
-            c.before[b][lane] = c.at[lane] + step_before(axis, s->cells[i][b][lane]);
-            c.after[b][lane] = c.at[lane] + step_after(axis, s->cells[i][b][lane]);
+            c.before[b][lane] = c.at[lane] + step_before(axis, landing->cells[b][lane]);
+            c.after[b][lane] = c.at[lane] + step_after(axis, landing->cells[b][lane]);
         }
     }
-    return interpolate(s, plane, &c, s->batch[i].t, 0, !PLANE_AXES || plane->blended);
+    return interpolate(s, plane, &c, landing->t, 0, !PLANE_AXES || plane->blended);
 }
 
 #if WINDOWS
 /* Returns 0 if the successors scatter, or if a window would leave the plane. */
-INLINE int read_windows(const Backup *s, const Plane *plane, int i, const int blended, vec *value) {
-    const Landing *landing = s->batch + i;
+INLINE int read_windows(const Backup *s, const Plane *plane, const Landing *landing, const int blended, vec *value) {
     ints offsets = landing->offsets;
     Stencils c;
-    if (weigh_cells(s, i, &c) || !s->compact) return 0;
+    if (weigh_cells(s, landing, &c) || !s->compact) return 0;
     unsigned starts = bits(within(offsets - landing->offsets[0], LANES)) == ALL_LANES ? 1 : window_starts(offsets);
     if (__builtin_popcount(starts) > LANES / 4 + 1) return 0;
     for (*value = splat(0); starts; starts &= starts - 1) {
@@ -160,17 +159,15 @@ INLINE int read_windows(const Backup *s, const Plane *plane, int i, const int bl
     }
     return 1;
 }
-
-RARE int read_between_planes(const Backup *s, const Plane *plane, int i, vec *value) {
-    return read_windows(s, plane, i, 0, value);
-}
 #endif
 
-INLINE vec read_plane(const Backup *s, const Plane *plane, int i) {
+INLINE vec read_within(const Backup *s, const Plane *plane, const int blended, const Landing *landing) {
 #if WINDOWS
     vec value;
-    if (!PLANE_AXES || plane->blended ? read_windows(s, plane, i, 1, &value) : read_between_planes(s, plane, i, &value))
-        return value;
+    if (read_windows(s, plane, landing, blended, &value)) return value;
 #endif
-    return read_scattered(s, plane, i);
+    return read_scattered(s, plane, landing);
 }
+
+RARE vec read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) { return read_within(s, plane, 0, landing); }
+INLINE vec read_plane(const Backup *s, const Plane *plane, const Landing *landing) { return read_within(s, plane, 1, landing); }

@@ -16,7 +16,7 @@ typedef struct { vec cost, margin; } Entry;
 
 INLINE Entry entries_at(const Backup *s, ptrdiff_t offset, const ptrdiff_t *at) {
     Entry entry;
-    gather_pairs((const real *)s->task->previous + ENTRY * offset, at, &entry.cost, &entry.margin);
+    gather_pairs(s->previous + ENTRY * offset, at, &entry.cost, &entry.margin);
     return entry;
 }
 
@@ -28,13 +28,13 @@ INLINE vec worst_of(vec so_far, vec weight, vec number) {
 #if STENCIL == 4
 /* Adds each axis's cubic term to the multilinear `sum`. Returns the largest margin that it read. */
 static vec add_bends(
-    const Backup *s, int i, const ptrdiff_t *at, const ptrdiff_t *offsets, const vec *shares, const Entry *corners, Entry *sum
+    const Backup *s, const Landing *landing, const ptrdiff_t *at, const ptrdiff_t *offsets, const vec *shares, const Entry *corners, Entry *sum
 ) {
     vec worst = splat(-INFINITY);
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = s->setup->axes + a;
         ptrdiff_t before[LANES], after[LANES];
-        vec t = s->batch[i].t[a], cell = s->cells[i][a], sag = (t - 1) * t * (real)(1.0 / 6);
+        vec t = landing->t[a], cell = landing->cells[a], sag = (t - 1) * t * (real)(1.0 / 6);
         vec lower = sag * (2 - t), upper = sag * (1 + t);
         EACH_LANE {
             before[lane] = at[lane] + ENTRY * step_before(axis, cell[lane]);
@@ -60,17 +60,17 @@ static vec add_bends(
 }
 #endif
 
-INLINE Entry read_entries(const Backup *s, int i) {
+INLINE Entry read_entries(const Backup *s, const Landing *landing) {
     ptrdiff_t at[LANES], offsets[CORNERS] = {0};
     vec shares[CORNERS] = {splat(1)}, feasible_cost = splat(0), feasible_share = splat(0);
     Entry corners[CORNERS], sum = {{0}, {0}}, least = {splat(-INFINITY), splat(-INFINITY)}, most = least;
-    spread_offsets(s, i, at);
+    spread_offsets(s, landing, at);
     EACH_LANE at[lane] *= ENTRY;
     if (!INTERPOLATES) return entries_at(s, 0, at);
     UNROLLED for (int a = 0; a < AXES * INTERPOLATES; a++) {
         for (int c = 0; c < 1 << a; c++) {
             offsets[c + (1 << a)] = offsets[c] + s->setup->axes[a].stride;
-            shares[c + (1 << a)] = shares[c] * s->batch[i].t[a], shares[c] *= 1 - s->batch[i].t[a];
+            shares[c + (1 << a)] = shares[c] * landing->t[a], shares[c] *= 1 - landing->t[a];
         }
     }
     _Pragma("GCC unroll 4") for (int c = 0; c < CORNERS; c++) {
@@ -85,7 +85,7 @@ INLINE Entry read_entries(const Backup *s, int i) {
     }
     vec worst = most.margin;
 #if STENCIL == 4
-    worst = greater(worst, add_bends(s, i, at, offsets, shares, corners, &sum));
+    worst = greater(worst, add_bends(s, landing, at, offsets, shares, corners, &sum));
     sum.cost = lesser(greater(sum.cost, -least.cost), most.cost);
     sum.margin = lesser(greater(sum.margin, -least.margin), most.margin);
 #endif

@@ -6,15 +6,60 @@
 
 INLINE void weigh_plane(const Backup *s, Plane *plane) {}
 
-static void blend_plane(const Backup *s, const Plane *plane, real *to) {
-    vec weights[PLANE_AXES + 1], corners[CORNERS];
-    for (int a = 0; a < PLANE_AXES; a++) weights[a] = splat(plane->weight[a]);
-    const real *from = plane->values;
-    for (ptrdiff_t i = 0, last = s->plane_size - LANES; i < last + LANES; i += LANES) {
-        ptrdiff_t at = i < last ? i : last;
-        UNROLLED for (int c = 0; c < CORNERS; c++) corners[c] = load(from + s->plane_offset[c] + at);
-        store(to + at, fold(corners, weights, PLANE_AXES));
+/* The first plane axis is blended first, so that a stem is a part of the whole. */
+INLINE void spread_weights(const real *weight, ptrdiff_t stride, vec *weights) {
+    UNROLLED for (int a = 0; a < PLANE_AXES; a++) weights[PLANE_AXES - 1 - a] = splat(weight[a * stride]);
+}
+
+/* Adjacent nodes of the planes around `from`, blended along the plane axes but the last `spared`. */
+INLINE vec mix_planes(const ptrdiff_t *offsets, const real *from, const vec *weights, const int spared, unsigned live) {
+    vec corners[CORNERS];
+    _Pragma("GCC unroll 32") for (int c = 0; c < CORNERS >> spared; c++) corners[c] = load_some(from + (c ? offsets[c << spared] : 0), live);
+    return fold(corners, weights + spared, PLANE_AXES - spared);
+}
+
+/* `to` has room for whole vectors. */
+INLINE void mix_run(const Backup *s, const real *from, ptrdiff_t count, const vec *weights, const int spared, real *to) {
+    ptrdiff_t offsets[CORNERS], i = 0;
+    memcpy(offsets, s->plane_offset, sizeof offsets);
+    for (; i + LANES <= count; i += LANES) store(to + i, mix_planes(offsets, from + i, weights, spared, ALL_LANES));
+    if (i < count) store(to + i, mix_planes(offsets, from + i, weights, spared, (ALL_LANES >> 1) & ((1u << (count - i)) - 1)));
+}
+
+#if HAS_STEMS
+/* Along the last plane axis, the successors on the others stay. Returns -1 if there is no room. */
+INLINE int stem_of(Backup *s, const Plane *plane, ptrdiff_t offset) {
+    for (int i = 0; i < s->stem_count; i++)
+        if (s->stems[i].offset == offset && same_weights(s->stems[i].weight, plane->weight, PLANE_AXES - 1)) return i;
+    if (s->stem_count == s->stem_capacity) return -1;
+    Stem *stem = s->stems + s->stem_count;
+    stem->offset = offset, memcpy(stem->weight, plane->weight, sizeof stem->weight);
+    for (int i = 0; i < STEM_PLANES; i++) stem->node[i] = -1;
+    return s->stem_count++;
+}
+
+INLINE int blend_from_stem(Backup *s, const Plane *plane, const vec *weights, real *to) {
+    ptrdiff_t size = s->plane_size, cell = plane->cell[PLANE_AXES - 1], offset = plane->offset - cell * size;
+    int stem = stem_of(s, plane, offset);
+    if (stem < 0) return 0;
+    real *ends[2];
+    _Pragma("GCC unroll 1") for (int side = 0; side < 2; side++) {
+        ptrdiff_t node = cell + side, slot = node & (STEM_PLANES - 1), *held = s->stems[stem].node + slot;
+        ends[side] = s->stem_planes + (stem * STEM_PLANES + slot) * s->blend_size;
+        if (*held != node) mix_run(s, s->previous + offset + node * size, size, weights, 1, ends[side]), *held = node;
     }
+    for (ptrdiff_t i = 0; i < size; i += LANES) store(to + i, lerp(load(ends[0] + i), load(ends[1] + i), weights[0]));
+    return 1;
+}
+#endif
+
+INLINE void blend_plane(Backup *s, const Plane *plane, real *to) {
+    vec weights[PLANE_AXES + 1];
+    spread_weights(plane->weight, 1, weights);
+#if HAS_STEMS
+    if (blend_from_stem(s, plane, weights, to)) return;
+#endif
+    mix_run(s, plane->values, s->plane_size, weights, 0, to);
 }
 
 /* Interpolate within a plane, from windows that start at `base` or else from the offsets `at`. */
@@ -23,7 +68,7 @@ INLINE vec interpolate(
     const int windowed, ptrdiff_t base, ints lanes, const ptrdiff_t *at
 ) {
     vec rows[ROWS], weights[PLANE_AXES + 1];
-    UNROLLED for (int a = 0; a < unblended; a++) weights[a] = splat(plane->weight[a]);
+    if (unblended) spread_weights(plane->weight, 1, weights);
     _Pragma("GCC unroll 4") for (int r = 0; r < ROWS; r++) {
         vec lows[CORNERS], highs[CORNERS];
         _Pragma("GCC unroll 2") for (int c = 0; c < 1 << unblended; c++) {
@@ -41,38 +86,34 @@ INLINE vec interpolate(
 }
 
 /* Where successors of adjacent nodes are adjacent, load windows; where they scatter, gather. */
-INLINE vec read_within(const Backup *s, const Plane *plane, const int unblended, int i) {
-    const Landing *landing = s->batch + i;
+INLINE vec read_within(const Backup *s, const Plane *plane, const int unblended, const Landing *landing) {
     const vec *t = landing->t;
     ints offsets = landing->offsets;
 #if WINDOWS && INTERPOLATES
-    if (__builtin_expect(s->compact, 1)) {
-        int32_t base = landing->offsets[0];
-        if (__builtin_expect((base <= s->window_limit || plane->is_padded) && bits(within(offsets - base, LANES)) == ALL_LANES, 1))
-            return interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
-        unsigned starts = window_starts(offsets);
-        if (s->window_limit >= 0 && __builtin_popcount(starts) <= LANES / 4 + 1) {
-            vec value = splat(0);
-            for (; starts; starts &= starts - 1) {
-                base = landing->offsets[__builtin_ctz(starts)];
-                if (base > s->window_limit) base = s->window_limit;
-                vec part = interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
-                value = choose(within(offsets - base, LANES), part, value);
-            }
-            return value;
+    int32_t base = fewer(landing->offsets[0], s->window_limit);
+    if (__builtin_expect(bits(within(offsets - base, LANES)) == ALL_LANES && s->window_limit >= 0, 1))
+        return interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
+    /* With narrow vectors a gather is quicker than a second window. */
+    unsigned starts = VECTOR_BYTES == 64 && s->window_limit >= 0 ? window_starts(offsets) : ALL_LANES;
+    if (__builtin_popcount(starts) <= LANES / 4 + 1) {
+        vec value = splat(0);
+        for (; starts; starts &= starts - 1) {
+            base = fewer(landing->offsets[__builtin_ctz(starts)], s->window_limit);
+            vec part = interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
+            value = choose(within(offsets - base, LANES), part, value);
         }
+        return value;
     }
 #endif
     ptrdiff_t at[LANES];
-    spread_offsets(s, i, at);
+    spread_offsets(s, landing, at);
     return INTERPOLATES ? interpolate(s, plane, unblended, t, 0, 0, offsets, at) : gather(plane->values, at);
 }
 
-RARE vec read_between_planes(const Backup *s, const Plane *plane, int i) {
-    return read_within(s, plane, PLANE_AXES, i);
+RARE vec read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) {
+    return read_within(s, plane, PLANE_AXES, landing);
 }
 
-INLINE vec read_plane(const Backup *s, const Plane *plane, int i) {
-    return __builtin_expect(!PLANE_AXES || !INTERPOLATES || plane->blended, 1)
-        ? read_within(s, plane, 0, i) : read_between_planes(s, plane, i);
+INLINE vec read_plane(const Backup *s, const Plane *plane, const Landing *landing) {
+    return read_within(s, plane, BLENDS || !INTERPOLATES ? 0 : PLANE_AXES, landing);
 }

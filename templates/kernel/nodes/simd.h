@@ -52,7 +52,8 @@ INLINE vec sign_bit(vec v) { return (vec)((words)v & (words)splat(-0.0)); }
 INLINE vec flip(vec v, vec sign) { return (vec)((words)v ^ (words)sign); }
 INLINE vec v_abs(vec v) { return (vec)((words)v & ~(words)splat(-0.0)); }
 
-/* Comparisons are false for NaN. `lesser` and `greater` give their second argument for NaN. */
+/* Comparisons are false for NaN. `lesser` and `greater` give their second argument for NaN.
+ * The `live` lanes of a vector are always its first ones. */
 #if defined(SYMGEN_AVX512)
 typedef BY_PRECISION(__mmask16, __mmask8) mask;
 #define COMPARE BY_PRECISION(_mm512_cmp_ps_mask, _mm512_cmp_pd_mask)
@@ -64,6 +65,8 @@ INLINE vec choose(mask m, vec a, vec b) { return X86(mask_blend)(m, b, a); }
 INLINE vec v_floor(vec v) { return X86(roundscale)(v, _MM_FROUND_FLOOR | _MM_FROUND_NO_EXC); }
 INLINE vec v_round(vec v) { return X86(roundscale)(v, _MM_FROUND_NO_EXC); }
 INLINE vec fraction(vec v) { return X86(reduce)(v, _MM_FROUND_FLOOR | _MM_FROUND_NO_EXC); }
+INLINE mask first_lanes(unsigned live) { return live; }
+INLINE words greater_words(words a, words b) { return (words)BY_PRECISION(_mm512_max_epi32, _mm512_max_epi64)((__m512i)a, (__m512i)b); }
 INLINE vec load_some(const real *from, unsigned live) { return X86(maskz_loadu)(live, from); }
 INLINE void store_some(real *to, vec v, unsigned live) { X86(mask_storeu)(to, live, v); }
 #else
@@ -71,15 +74,23 @@ typedef words mask;
 INLINE mask below(vec a, vec b) { return (mask)(a < b); }
 INLINE mask at_most(vec a, vec b) { return (mask)(a <= b); }
 INLINE mask equal(vec a, vec b) { return (mask)(a == b); }
+INLINE mask first_lanes(unsigned live) { return below(from_ints(lane_numbers(0)), splat(__builtin_ctz(~live))); }
+INLINE words greater_words(words a, words b) { return (a & (a > b)) | (b & ~(a > b)); }
 INLINE vec load_some(const real *from, unsigned live) {
     if (live == ALL_LANES) return load(from);
+#ifdef X86
+    return X86(maskload)(from, (__m256i)first_lanes(live));
+#else
     vec v = {0};
     EACH_LANE if (live >> lane & 1) v[lane] = from[lane];
     return v;
+#endif
 }
+/* A masked store would be slow on AMD's processors. */
 INLINE void store_some(real *to, vec v, unsigned live) {
-    if (live == ALL_LANES) store(to, v);
-    else EACH_LANE if (live >> lane & 1) to[lane] = v[lane];
+    const real *from = (const real *)&v;
+    UNROLLED for (int part = LANES, count = __builtin_ctz(~live); part; part /= 2)
+        if (count & part) memcpy(to, from, part * sizeof(real)), to += part, from += part;
 }
 #endif
 
