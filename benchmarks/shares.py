@@ -1,4 +1,4 @@
-"""Where a solve's time goes, by Linux's `perf`. The kernel is built with its line numbers for that."""
+"""Where a solve's time goes, by Linux's `perf`. The kernel is built with -g for that."""
 
 import os
 import re

@@ -103,10 +103,10 @@ def test_layers_stay_on_the_workers_until_they_are_asked_for(game, monkeypatch):
 def test_a_store_is_written_and_resumed_through_the_client(client, game, tmp_path, monkeypatch):
     commit = store.Store.commit
 
-    def until_four(self, layer, progress):
-        if progress.steps == 4:
+    def until_four(self, *given):
+        if self.progress.steps == 4:
             raise KeyboardInterrupt
-        return commit(self, layer, progress)
+        return commit(self, *given)
 
     options = {"client": client, "store": tmp_path, "blocks": (30, 20, 50)}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

@@ -36,7 +36,12 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 3
     #define SLOTS 17
     #define SHIFTS 0
+    #define CARRIED 0
+    #define LANDINGS 0
+    #define LANDING_INPUTS 0b0
+    #define HAS_STEMS 0
     #define MEMO_VALUES 0
+    #define MEMO_LANDS 0
     #define MEMO_SAVING 0
     #define MEMO_BY_NODE 0
     #define STENCIL 2
@@ -74,8 +79,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec product_31, product_32, difference_33, product_34, position_z_y_2
     cdef Py_ssize_t vector, i0, i1
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):

@@ -27,9 +27,14 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 2
     #define DISTURBANCE_ROWS 1
-    #define SLOTS 6
-    #define SHIFTS 1
+    #define SLOTS 5
+    #define SHIFTS 0
+    #define CARRIED 0
+    #define LANDINGS 0
+    #define LANDING_INPUTS 0b0
+    #define HAS_STEMS 0
     #define MEMO_VALUES 0
+    #define MEMO_LANDS 0
     #define MEMO_SAVING 0
     #define MEMO_BY_NODE 0
     #define STENCIL 4
@@ -48,7 +53,7 @@ include "shared_nodes.pxi"
 
 # The columns of the table of pairs.
 cdef enum:
-    SLOT_U_U, SLOT_PRODUCT_0, SLOT_POSITION_Z_V, SLOT_PRODUCT_4, SLOT_PRODUCT_8, SLOT_PRODUCT_19
+    SLOT_U_U, SLOT_PRODUCT_0, SLOT_POSITION_Z_V, SLOT_PRODUCT_4, SLOT_PRODUCT_8
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
@@ -59,11 +64,11 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef double minus_11, sqrt_12, positive_13
     cdef vec z_v, z_d, product_0, sum_1, position_z_v, minus_z_v, product_4, sum_5
     cdef vec product_6, product_7, product_8, position_z_d, at_most_10, difference_14
-    cdef vec product_15, difference_16, choice_17, allowed, product_19
+    cdef vec product_15, difference_16, choice_17, allowed
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -90,10 +95,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             product_7 = splat(0.008333333333333333) * (minus_z_v - sum_1 + product_6)
             product_8 = splat(setup.axes[1].scale) * (product_7 - splat(setup.axes[1].lo))
             put(row, SLOT_PRODUCT_8, product_8)
-            product_19 = product_7 * splat(setup.axes[1].scale)
-            put(row, SLOT_PRODUCT_19, product_19)
             place_plane(&s, block, 0, position_z_v)
-            shift_by(&s, block, product_19)
         enter_plane(&s)
         for vector in range(enter_row(&s)):
             z_d = enter_lanes(&s, vector)

@@ -12,7 +12,7 @@
 #   u[0] = 'u'
 #   w[0] = 'w'
 #
-# The innermost loops have 0 operations for each node, and 1 more for each pair of inputs.
+# The innermost loops have 0 operations for each node, and 0 more for each pair of inputs.
 
 cdef extern from *:
     """
@@ -30,9 +30,14 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 5
     #define DISTURBANCE_ROWS 3
-    #define SLOTS 9
+    #define SLOTS 8
     #define SHIFTS 1
+    #define CARRIED 0
+    #define LANDINGS 0
+    #define LANDING_INPUTS 0b0
+    #define HAS_STEMS 0
     #define MEMO_VALUES 0
+    #define MEMO_LANDS 0
     #define MEMO_SAVING 0
     #define MEMO_BY_NODE 0
     #define STENCIL 2
@@ -52,7 +57,7 @@ include "shared_nodes.pxi"
 # The columns of the table of pairs.
 cdef enum:
     SLOT_U_U, SLOT_W_W, SLOT_PRODUCT_0, SLOT_PRODUCT_2, SLOT_POSITION_Z_V_2, SLOT_PRODUCT_4
-    SLOT_PRODUCT_9, SLOT_PRODUCT_11, SLOT_PRODUCT_13
+    SLOT_PRODUCT_9, SLOT_PRODUCT_10
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
@@ -61,14 +66,10 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_v_2, z_p_2, product_0, sum_1, product_2, position_z_v_2, product_4, sum_5
-    cdef vec sum_6, product_7, sum_8, product_9, difference_10, product_11, position_z_p_2
-    cdef vec product_13
+    cdef vec sum_6, product_7, sum_8, product_9, product_10
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
-    cdef vec best
-    cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
     for block in range(s.blocks):
@@ -92,26 +93,21 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_POSITION_Z_V_2, position_z_v_2)
             sum_5 = z_v_2 + get(row, SLOT_PRODUCT_4)
             sum_6 = z_v_2 + sum_1 + splat(2.0) * (sum_5 + sum_5)
-            difference_10 = splat(0.016666666666666666) * sum_6 - get(row, SLOT_PRODUCT_9)
-            product_11 = splat(setup.axes[1].scale) * (difference_10 - splat(setup.axes[1].lo))
-            put(row, SLOT_PRODUCT_11, product_11)
-            product_13 = difference_10 * splat(setup.axes[1].scale)
-            put(row, SLOT_PRODUCT_13, product_13)
+            product_10 = (splat(0.016666666666666666) * sum_6 - get(row, SLOT_PRODUCT_9)) * splat(setup.axes[1].scale)
+            put(row, SLOT_PRODUCT_10, product_10)
             place_plane(&s, block, 0, position_z_v_2)
-            shift_by(&s, block, product_13)
+            shift_by(&s, block, product_10)
         enter_plane(&s)
-        for vector in range(enter_row(&s)):
-            z_p_2 = enter_lanes(&s, vector)
-            count = begin_search(&s, s.own, splat(INFINITY))
-            while count:
-                for i in range(count):
-                    row = queued_row(&s, i)
-                    position_z_p_2 = v_madd(splat(setup.axes[1].scale), z_p_2, pick(row, SLOT_PRODUCT_11))
-                    position[0] = position_z_p_2
-                    land(&s, i, position, splat(0.0))
-                count = continue_search(&s, count)
-            best = greater(s.best, s.floor)
-            leave_lanes(&s, vector, best)
+        enter_row(&s)
+        while next_strip(&s):
+            for vector in range(s.stop):
+                z_p_2 = enter_lanes(&s, s.base + vector)
+                open_lanes(&s, vector, s.own, splat(INFINITY))
+            while next_pair(&s):
+                row = queued_row(&s, 0)
+                for vector in range(s.first, s.stop):
+                    meet(&s, vector, splat(0.0))
+            leave_strip(&s)
         leave_row(&s)
     end(&s)
     return True

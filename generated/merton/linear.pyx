@@ -31,7 +31,12 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 2
     #define SLOTS 4
     #define SHIFTS 0
+    #define CARRIED 0
+    #define LANDINGS 0
+    #define LANDING_INPUTS 0b0
+    #define HAS_STEMS 0
     #define MEMO_VALUES 0
+    #define MEMO_LANDS 0
     #define MEMO_SAVING 0
     #define MEMO_BY_NODE 0
     #define STENCIL 2
@@ -62,8 +67,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec z_W, sum_0, ratio_1, product_2, position_z_W, stage_cost
     cdef Py_ssize_t vector
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):

@@ -32,9 +32,14 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 6
     #define SLOTS 9
     #define SHIFTS 0
+    #define CARRIED 0
+    #define LANDINGS 10
+    #define LANDING_INPUTS 0b101
+    #define HAS_STEMS 0
     #define MEMO_VALUES 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_LANDS 1
+    #define MEMO_SAVING 36
+    #define MEMO_BY_NODE 1
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
@@ -65,8 +70,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec product_8, product_9, choice_10, position_z_c
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -83,8 +88,9 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         put(row, SLOT_MIN_3, min_3)
         product_4 = (splat(1.0) + get(row, SLOT_W_W)) * (splat(1.0) - get(row, SLOT_U_U))
         put(row, SLOT_PRODUCT_4, product_4)
-        product_8 = splat(0.98) * get(row, SLOT_U_U)
-        put(row, SLOT_PRODUCT_8, product_8)
+        if s.computes:
+            product_8 = splat(0.98) * get(row, SLOT_U_U)
+            put(row, SLOT_PRODUCT_8, product_8)
     for i0 in range(task.start[0], task.stop[0]):
         z_s = enter_axis(&s, 0, i0)
         for block in range(s.blocks):
@@ -92,8 +98,9 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             choice_6 = v_select(get(row, SLOT_MIN_3), get(row, SLOT_PRODUCT_4) * z_s / get(row, SLOT_SUM_0), splat(ratio_5))
             position_z_s = (choice_6 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
             put(row, SLOT_POSITION_Z_S, position_z_s)
-            product_9 = get(row, SLOT_PRODUCT_8) * z_s
-            put(row, SLOT_PRODUCT_9, product_9)
+            if s.computes:
+                product_9 = get(row, SLOT_PRODUCT_8) * z_s
+                put(row, SLOT_PRODUCT_9, product_9)
             place_plane(&s, block, 0, position_z_s)
         enter_plane(&s)
         for vector in range(enter_row(&s)):
@@ -102,8 +109,9 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             while count:
                 for i in range(count):
                     row = queued_row(&s, i)
-                    choice_10 = v_select(pick(row, SLOT_MIN_3), (z_c + pick(row, SLOT_PRODUCT_9)) / pick(row, SLOT_SUM_0), splat(ratio_5))
-                    position_z_c = v_madd(splat(setup.axes[1].scale), choice_10, splat(minus_11))
+                    if s.computes:
+                        choice_10 = v_select(pick(row, SLOT_MIN_3), (z_c + pick(row, SLOT_PRODUCT_9)) / pick(row, SLOT_SUM_0), splat(ratio_5))
+                        position_z_c = v_madd(splat(setup.axes[1].scale), choice_10, splat(minus_11))
                     position[0] = position_z_c
                     land(&s, i, position, splat(0.0))
                 count = continue_search(&s, count)

@@ -41,8 +41,13 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 15
     #define SLOTS 16
     #define SHIFTS 0
-    #define MEMO_VALUES 3
-    #define MEMO_SAVING 67
+    #define CARRIED 0
+    #define LANDINGS 0
+    #define LANDING_INPUTS 0b0
+    #define HAS_STEMS 0
+    #define MEMO_VALUES 0
+    #define MEMO_LANDS 1
+    #define MEMO_SAVING 77
     #define MEMO_BY_NODE 1
     #define STENCIL 2
     #define AFFINE_AXES 0b0
@@ -82,8 +87,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec position_z_q_2, position_z_q_3
     cdef Py_ssize_t vector, i0, i1
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -176,13 +181,6 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                             position_z_q_1 = v_madd(splat(setup.axes[0].scale), difference_42 / sum_53, splat(minus_54))
                             position_z_q_2 = v_madd(splat(setup.axes[1].scale), difference_47 / sum_53, splat(minus_56))
                             position_z_q_3 = v_madd(splat(setup.axes[2].scale), difference_49 / sum_53, splat(minus_58))
-                            remember(&s, i, 0, position_z_q_1)
-                            remember(&s, i, 1, position_z_q_2)
-                            remember(&s, i, 2, position_z_q_3)
-                        else:
-                            position_z_q_1 = recall(&s, i, 0)
-                            position_z_q_2 = recall(&s, i, 1)
-                            position_z_q_3 = recall(&s, i, 2)
                         position[0] = position_z_q_1
                         position[1] = position_z_q_2
                         position[2] = position_z_q_3

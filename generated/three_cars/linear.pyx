@@ -42,7 +42,12 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 4
     #define SLOTS 18
     #define SHIFTS 0
+    #define CARRIED 0
+    #define LANDINGS 3
+    #define LANDING_INPUTS 0b1
+    #define HAS_STEMS 1
     #define MEMO_VALUES 0
+    #define MEMO_LANDS 0
     #define MEMO_SAVING 0
     #define MEMO_BY_NODE 0
     #define STENCIL 2
@@ -80,8 +85,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_26, product_27, position_z_y_3
     cdef Py_ssize_t vector, i0, i1, i2, i3, i4
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):

@@ -30,9 +30,14 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 2
     #define DISTURBANCE_ROWS 2
-    #define SLOTS 8
-    #define SHIFTS 1
+    #define SLOTS 7
+    #define SHIFTS 0
+    #define CARRIED 0
+    #define LANDINGS 0
+    #define LANDING_INPUTS 0b0
+    #define HAS_STEMS 0
     #define MEMO_VALUES 0
+    #define MEMO_LANDS 0
     #define MEMO_SAVING 0
     #define MEMO_BY_NODE 0
     #define STENCIL 4
@@ -52,7 +57,7 @@ include "shared_nodes.pxi"
 # The columns of the table of pairs.
 cdef enum:
     SLOT_U_U, SLOT_W_W, SLOT_PRODUCT_0, SLOT_POSITION_Z_V, SLOT_PRODUCT_3, SLOT_PRODUCT_6
-    SLOT_PRODUCT_8, SLOT_PRODUCT_26
+    SLOT_PRODUCT_8
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
@@ -64,11 +69,11 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec z_v, z_x, product_0, sum_1, position_z_v, product_3, sum_4, sum_5, product_6
     cdef vec difference_7, product_8, position_z_x, abs_z_x, difference_11, at_most_13
     cdef vec square_16, sqrt_17, sqrt_18, sum_19, choice_20, product_21, sum_23, choice_24
-    cdef vec allowed, product_26
+    cdef vec allowed
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -94,13 +99,10 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_POSITION_Z_V, position_z_v)
             sum_4 = z_v + get(row, SLOT_PRODUCT_3)
             sum_5 = z_v + sum_1 + splat(2.0) * (sum_4 + sum_4)
-            difference_7 = splat(0.0033333333333333335) * sum_5 - get(row, SLOT_PRODUCT_6)
-            product_8 = splat(setup.axes[1].scale) * (difference_7 - splat(setup.axes[1].lo))
+            difference_7 = splat(0.0033333333333333335) * sum_5 - get(row, SLOT_PRODUCT_6) - splat(setup.axes[1].lo)
+            product_8 = splat(setup.axes[1].scale) * difference_7
             put(row, SLOT_PRODUCT_8, product_8)
-            product_26 = difference_7 * splat(setup.axes[1].scale)
-            put(row, SLOT_PRODUCT_26, product_26)
             place_plane(&s, block, 0, position_z_v)
-            shift_by(&s, block, product_26)
         enter_plane(&s)
         for vector in range(enter_row(&s)):
             z_x = enter_lanes(&s, vector)

@@ -32,7 +32,12 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 1
     #define SLOTS 13
     #define SHIFTS 0
+    #define CARRIED 0
+    #define LANDINGS 0
+    #define LANDING_INPUTS 0b0
+    #define HAS_STEMS 0
     #define MEMO_VALUES 3
+    #define MEMO_LANDS 0
     #define MEMO_SAVING 81
     #define MEMO_BY_NODE 1
     #define STENCIL 2
@@ -78,8 +83,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec sum_95, choice_96, goal
     cdef Py_ssize_t vector, i0, i1
     cdef Py_ssize_t block
-    cdef int i, count
     cdef real *row
+    cdef int i, count
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):

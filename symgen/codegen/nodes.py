@@ -225,6 +225,7 @@ def node_context(
             "LANDING_INPUTS": bin(plan.landings.inputs),
             "HAS_STEMS": int(plan.has_stems),
             "MEMO_VALUES": len(plan.memo.values),
+            "MEMO_LANDS": int(plan.memo.lands),
             "MEMO_SAVING": plan.memo.saving,
             "MEMO_BY_NODE": int(plan.memo.stage == innermost),
             "STENCIL": scheme.stencil,

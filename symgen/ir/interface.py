@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ..common.grid import MAX_AXES
 
 WORD = 32  # the cells whose verdicts share one entry of a layer
+MOST_LANES = 16  # of a vector, on any processor
 
 
 class Outside(IntEnum):
@@ -124,6 +125,9 @@ STRUCTS = {
         "All that stays the same over a solve.",
         [
             Field("Axis", "axes", length="AXES"),
+            Field(
+                "const void *", "row", "the last axis's nodes as reals, and a vector of its last"
+            ),
             Field(DOUBLES, "parameters"),
             Field("const Table *", "tables"),
             Field(DOUBLES, "control_values", "a row of CONTROLS numbers for each control"),
@@ -189,8 +193,8 @@ STRUCTS = {
             Field(INDEX, "invalid_pair"),
             Field(INDEX, "flips", "the nodes, or words of cells, that changed sides"),
             Field(INDEX, "visited", "the cells that were decided one by one"),
-            Field(INDEX, "won", "toward a fixed point: the nodes that are won"),
-            Field(INDEX, "barred", "and those that no step could win"),
+            Field("int", "is_open", "toward a fixed point: a node is not yet on the growing side"),
+            Field("int", "can_flip", "and a later step could put it there"),
             Field("double", "change", "the largest, relative to its node's own size"),
             Field("double", "size", "of the largest value"),
         ],

@@ -1,7 +1,7 @@
 """Pass: find the pairs of inputs that take a node to the same place within its plane.
 
-Inputs often move only the plane axes, as an acceleration does in an Euler step. Pairs that differ in
-such inputs alone share their cells and weights.
+Inputs often move only the plane axes, as an acceleration does in an Euler step. Pairs that differ
+in such inputs alone share their cells and weights.
 """
 
 import itertools

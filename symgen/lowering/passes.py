@@ -61,7 +61,8 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     shift = _shift(program, layout) if scheme.stencil == 2 else None
     roots = [*across, *([shift] if shift else along), *between, step.cost, step.discount]
     roots += [*bounds, *early]
-    memo = tabulate(roots, layout.order, by_node=not shift)
+    is_plain = scheme.stencil == 2 and not program.is_guarded
+    memo = tabulate(roots, layout.order, not shift, along if is_plain else ())
     last = ("z", layout.order[layout.planes - 1])
     has_stems = layout.planes > 1 and not any(last in node.uses for node in across[:-1])
     return NodePlan(

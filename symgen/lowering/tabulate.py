@@ -13,6 +13,7 @@ from .hoist import Stage, stages_of
 # The operations that one value must save for a memo to be written into the kernel. Each solve then
 # weighs it against its own grid and horizon, in memo.h.
 SAVING = 36
+LANDING = 10  # the operations that find a cell and its weight along one axis
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,23 @@ class Memo:
     values: tuple[Node, ...] = ()
     saved: frozenset[Node] = frozenset()
     saving: int = 0  # in operations, for each value
+    lands: bool = False  # it also has the cells and weights of each node's successors
 
 
-def tabulate(roots: Sequence[Node], order: Sequence[int], by_node: bool) -> Memo:
+def tabulate(
+    roots: Sequence[Node], order: Sequence[int], by_node: bool, landing: Sequence[Node] = ()
+) -> Memo:
+    """In place of the positions of a `landing`, the kernel can keep its cells and weights."""
     stages = stages_of(roots, order)
-    depths = [len(order)] * by_node + [len(order) - 1]
-    for stage in (Stage(depth, True) for depth in depths if depth):
+    for depth in filter(None, [len(order)] * by_node + [len(order) - 1]):
+        stage = Stage(depth, True)
         fixed = {
             node
             for node, own in stages.items()
             if own == stage and node.args and not node.depends_on("k")
         }
-        needed = set(roots)
+        lands = bool(landing) and depth == len(order) and fixed.issuperset(landing)
+        needed = {root for root in roots if not (lands and root in landing)}
         for node in reversed(walk(roots)):
             if node in needed and node not in fixed:
                 needed.update(node.args)
@@ -42,7 +48,8 @@ def tabulate(roots: Sequence[Node], order: Sequence[int], by_node: bool) -> Memo
         saved = frozenset(
             node for node in stages if node.args and (node in fixed or node not in needed)
         )
-        work = sum(node.cost for node in saved if stages[node].depth == stage.depth)
-        if values and work >= SAVING * len(values):
-            return Memo(stage, values, saved, work // len(values))
+        work = sum(node.cost for node in saved if stages[node].depth == depth)
+        work, count = work + lands * LANDING * len(landing), len(values) + lands * len(landing)
+        if count and work >= SAVING * count:
+            return Memo(stage, values, saved, work // count, lands)
     return Memo()

@@ -20,6 +20,10 @@ class Bar:
                 delay=0 if wanted else 1,
             )
 
+    @property
+    def is_shown(self) -> bool:
+        return self._bar is not None
+
     def begin_layer(self, finished: int) -> None:
         self._layers = finished
         self.show(0)

@@ -1,8 +1,9 @@
 """What the backups noticed, and what the user has to be told about it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,22 @@ import numpy as np
 from ..errors import ModelError
 from ..ir.interpret import interpret
 from .job import Job
+from .kernel import Report
 from .probes.modes import is_off_modes, off_modes
 
 
-@dataclass(frozen=True)
-class Summary:
-    """The kernel's reports on the parts of one layer."""
-
-    reports: list[dict[str, Any]]
-    copied: int = 0  # the nodes that no report counts, as they are mirror images
-
-    def total(self, name: str) -> int:
-        return sum(report[name] for report in self.reports)
-
-    def greatest(self, name: str) -> float:
-        return max(report[name] for report in self.reports)
+def combined(reports: Sequence[Report]) -> Report:
+    """The report on a layer from those on its parts, as pool.h makes it."""
+    counts = ("undefined", "flips", "visited")
+    total = {
+        name: (sum if name in counts else max)(getattr(report, name) for report in reports)
+        for name in vars(reports[0])
+    }
+    total["undefined_at"] = min((r.undefined_at for r in reports if r.undefined), default=[])
+    first = next((report for report in reports if report.invalid), reports[0])
+    return SimpleNamespace(
+        **total | {"invalid_at": first.invalid_at, "invalid_pair": first.invalid_pair}
+    )
 
 
 @dataclass
@@ -36,14 +38,18 @@ class Findings:
     change: float = 0  # the largest of the last step, each relative to its node's own size
     first_change: float = 0
 
-    def add(self, job: Job, summary: Summary, k: int, terminal: bool) -> None:
-        _raise_if_invalid(job, summary, k, terminal)
-        if (count := summary.total("undefined")) > self.undefined:
-            index = min(report["undefined_at"] for report in summary.reports if report["undefined"])
-            self.undefined, self.undefined_at = count, job.mesh.node(index)
+    def add(self, job: Job, report: Report, k: int, terminal: bool) -> None:
+        if report.invalid:
+            raise _invalid(job, report, k, terminal)
+        if not terminal and not math.isfinite(report.size):
+            raise ModelError(
+                f"the values overflow {job.engine.dtype}; scale the costs or use float64"
+            )
+        if report.undefined > self.undefined:
+            self.undefined, self.undefined_at = report.undefined, job.mesh.node(report.undefined_at)
         if self.undefined and not job.program.sets:
             raise ModelError(f"the terminal cost is undefined at {_node(job, self.undefined_at)}")
-        self.change = 0 if terminal else summary.greatest("change")
+        self.change = 0 if terminal else report.change
         self.first_change = self.first_change or self.change
 
     def warnings(self, job: Job) -> Iterator[str]:
@@ -64,22 +70,17 @@ def _assignments(names: Iterable[str], values: Iterable[float]) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in zip(names, values, strict=True))
 
 
-def _raise_if_invalid(job: Job, summary: Summary, k: int, terminal: bool) -> None:
-    program = job.program
-    for report in summary.reports:
-        if report["invalid"]:
-            z = job.mesh.node(report["invalid_at"])
-            if terminal:
-                raise ModelError(f"the terminal cost is undefined at {_node(job, z)}")
-            u, w = divmod(report["invalid_pair"], len(job.disturbances))
-            point = {"z": z, "u": job.controls[u], "w": job.disturbances[w]}
-            inputs = program.controls.names + program.disturbances.names
-            where = _assignments(program.reduced + inputs, [*z, *point["u"], *point["w"]])
-            where += f", step {k}" * program.depends_on_time
-            cause, _, remedy = _fault(job, point | {"k": [k]}).partition(". ")
-            raise ModelError(f"{cause} at {where}" + f". {remedy}" * bool(remedy))
-    if not terminal and not math.isfinite(summary.greatest("size")):
-        raise ModelError(f"the values overflow {job.engine.dtype}; scale the costs or use float64")
+def _invalid(job: Job, report: Report, k: int, terminal: bool) -> ModelError:
+    program, z = job.program, job.mesh.node(report.invalid_at)
+    if terminal:
+        return ModelError(f"the terminal cost is undefined at {_node(job, z)}")
+    u, w = divmod(report.invalid_pair, len(job.disturbances))
+    point = {"z": z, "u": job.controls[u], "w": job.disturbances[w]}
+    inputs = program.controls.names + program.disturbances.names
+    where = _assignments(program.reduced + inputs, [*z, *point["u"], *point["w"]])
+    where += f", step {k}" * program.depends_on_time
+    cause, _, remedy = _fault(job, point | {"k": [k]}).partition(". ")
+    return ModelError(f"{cause} at {where}" + f". {remedy}" * bool(remedy))
 
 
 def _fault(job: Job, point: dict[str, Any]) -> str:

@@ -1,6 +1,5 @@
 """The backward recursion: which layers to compute, which to keep, and when to stop."""
 
-import math
 from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
@@ -11,9 +10,10 @@ from ..errors import SymgenError
 from .backends.local import Threads
 from .bar import Bar
 from .convergence import has_settled
-from .diagnostics import Findings, Summary
+from .diagnostics import Findings
 from .grid_warnings import grid_warnings
 from .job import Job
+from .kernel import Report
 from .layers import Layer, Result
 from .storage.store import Progress, Store, open_store
 
@@ -24,7 +24,7 @@ class Backend(Protocol):
     def prepare(self) -> None:
         """Build what the first layer needs, once it is known that the solve is to run."""
 
-    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[Layer, Summary]:
+    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[Layer, Report]:
         """J_k from J_{k+1}, or the terminal layer if `previous` is None."""
 
     def adopt(self, layer: np.ndarray) -> Layer:
@@ -48,7 +48,7 @@ def run(
         bar = stack.enter_context(closing(Bar(job.horizon, progress)))
         backend: Backend
         if client is None:
-            backend = Threads(job, threads, store is not None, bar.show)
+            backend = Threads(job, threads, store is not None, bar.show if bar.is_shown else None)
         else:
             from .backends.cluster import Cluster
 
@@ -68,53 +68,54 @@ def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Resul
     previous = older = None
     if store is not None and layers and not state.finished:
         previous = backend.adopt(store.read(state.steps))
-    can_skip = job.mesh.history > 1 and not job.program.depends_on_time
+    varies, horizon = job.program.depends_on_time, job.horizon
+    can_skip = job.mesh.history > 1 and not varies
     while not state.finished:
         to_go = state.steps + 1
-        k = 0 if job.horizon is None else job.horizon - to_go
-        # Unless the problem depends on the time, all steps have the successors of the first.
-        watch = to_go == 1 or job.program.depends_on_time
+        k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)
-        layer, summary = backend.layer(k, previous, older, watch)
+        # Unless the problem depends on the time, all steps have the successors of the first.
+        layer, report = backend.layer(k, previous, older, to_go == 1 or varies)
         previous, older = layer, previous if can_skip else None
-        state = _record(job, state, summary, k)
-        if len(layers) >= len(state.kept):
-            layers = {j: layers[j] for j in state.kept if j in layers}
-        layers[to_go] = layer if store is None else store.commit(layer, state)
+        dropped = _record(job, state, report, k)
+        for j in dropped:
+            del layers[j]
+        layers[to_go] = layer if store is None else store.commit(layer, dropped)
     bar.begin_layer(state.steps + 1)
     if store is None:
         layers = backend.settle(layers)
     return Result(layers, state.steps, state.converged, _warnings(job, state), backend.stack)
 
 
-def _record(job: Job, state: Progress, summary: Summary, k: int) -> Progress:
-    """The state after one more layer."""
-    to_go, flips = state.steps + 1, summary.total("flips")
-    findings = Findings(**vars(state.findings))
-    findings.add(job, summary, k, terminal=to_go == 0)
+def _record(job: Job, state: Progress, report: Report, k: int) -> list[int]:
+    """Take the state on by one layer. Returns the layers that are no longer kept."""
+    to_go, kept = state.steps + 1, state.kept
+    state.findings.add(job, report, k, terminal=to_go == 0)
     if job.horizon is not None:
-        kept = state.kept if job.keep == "all" else state.kept[-1:]
-        return Progress(to_go, [*kept, to_go], to_go == job.horizon, None, findings)
-    # Only the layers in which the winning set grew can steer a Reach policy toward the target.
-    steers = job.program.objective == "reach" and job.keep == "all"
-    kept = [j for j in state.kept if steers and (j != state.steps or state.grew)]
-    converged = to_go > 0 and _is_fixed(job, summary, findings)
-    finished = converged or to_go >= job.max_steps
-    return Progress(to_go, [*kept, to_go], finished, converged, findings, to_go == 0 or flips > 0)
+        dropped = [kept.pop(0)] if job.keep != "all" and len(kept) > 1 else []
+        state.finished = to_go == job.horizon
+    else:
+        # Only the layers in which the winning set grew can steer a Reach policy toward the target.
+        steers = job.program.objective == "reach" and job.keep == "all"
+        dropped = [kept.pop()] if kept and not (steers and state.grew) else []
+        state.converged = to_go > 0 and _is_fixed(job, report, state.findings)
+        state.finished = state.converged or to_go >= job.max_steps
+        state.grew = to_go == 0 or report.flips > 0
+    state.steps = to_go
+    kept.append(to_go)
+    return dropped
 
 
-def _is_fixed(job: Job, summary: Summary, findings: Findings) -> bool:
-    objective, can_flip = job.program.objective, True
-    if job.program.is_guarded and summary.total("flips"):
+def _is_fixed(job: Job, report: Report, findings: Findings) -> bool:
+    can_flip = True
+    if job.program.is_guarded and report.flips:
         return False
     if not job.program.is_cost:
-        if summary.total("flips") or job.scheme.proves:
-            return not summary.total("flips")
-        nodes, won = math.prod(job.mesh.shape) - summary.copied, summary.total("won")
-        # Stay only loses nodes, and Reach only wins them.
-        if won == (nodes if objective == "reach" else 0):
+        if report.flips or job.scheme.proves:
+            return not report.flips
+        if not report.is_open:
             return True
-        can_flip = objective == "stay" or won + summary.total("barred") < nodes
+        can_flip = bool(report.can_flip)
     return has_settled(
         findings.change, findings.first_change, job.tolerance, job.engine.dtype, can_flip
     )

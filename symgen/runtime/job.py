@@ -12,7 +12,7 @@ from ..common.stages import stage
 from ..common.table_data import TableData
 from ..ir import encoding  # noqa: F401  (it lets a program be pickled)
 from ..ir.input_tables import distinct_rows, enclose, games
-from ..ir.interface import Verdict
+from ..ir.interface import MOST_LANES, Verdict
 from ..ir.program import SHAPES, Program
 from ..ir.schemes import Scheme
 from .convergence import change_scales, least_slope
@@ -135,7 +135,9 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
             axis["extent"] = axis["span"] * (order[position] in job.probe.interpolated)
     for (i, side, way), (level, slope) in margins.walls.items():
         setup["axes"][order.index(i)]["faces"][side][way] = {"level": level, "slope": slope}
+    row = setup["axes"][-1]["edges"]
     setup |= dict(zip(SHAPES, np.ascontiguousarray(margins.shapes.T), strict=True)) | {
+        "row": np.r_[row, [row[-1]] * MOST_LANES].astype(job.engine.dtype),
         "margin_size": math.prod(sizes),
         "has_walls": bool(margins.walls),
         "is_shaped": margins.is_shaped,

@@ -5,7 +5,7 @@ import math
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ import numpy as np
 from ..common.table_data import TableData
 from ..ir.interface import STRUCTS, structure
 from .mesh import Box
+
+Report = Any  # the struct, or anything else with its fields
 
 
 class Kernel:
@@ -76,6 +78,12 @@ def table_fields(table: TableData, dtype: str) -> dict[str, Any]:
     return {"axes": axes, "values": table.values, "rounded": table.values.astype(dtype, copy=False)}
 
 
+def portable(report: Report) -> Report:
+    """One that can be pickled."""
+    found = ((field, getattr(report, field.name)) for field in STRUCTS["Report"].fields)
+    return SimpleNamespace(**{field.name: v[:] if field.length else v for field, v in found})
+
+
 def layer_table(layers: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:
     """The fields by which a Trial finds the layers. The caller keeps those alive."""
     if isinstance(layers, np.ndarray):
@@ -110,12 +118,13 @@ class Pool:
             stop=tuple(stop),
             out_stride=tuple(math.prod(shape[a + 1 :]) for a in range(kernel.axes)),
         )
-        self._report = structure("Report", kernel.axes)()
+        self._report = structure("Report", kernel.axes)
         self._pool = kernel.module.open_pool(
             kernel.address, _address(self._boxes), _address(self._sources), len(every), threads
         )
         if not self._pool:
             raise MemoryError("no memory for the threads")
+        self._run = partial(kernel.module.compute, self._pool, ctypes.addressof(self._task))
         self.close = weakref.finalize(self, kernel.module.close_pool, self._pool)
 
     def remember(self, memo: np.ndarray, is_monotone: bool) -> None:
@@ -134,13 +143,11 @@ class Pool:
         watch: bool,
         changes: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
         tell: Callable[[float], Any] | None = None,
-    ) -> dict[str, Any]:
+    ) -> Report:
         """Fill `out` with J_k on the box, or with the last layer if there is no `previous`."""
         task = self._task
-        task.k, task.watch, task.out, task.entry_size = k, watch, _address(out), out.itemsize
-        task.previous, task.older, task.margins = map(_address, (previous, older, margins))
-        task.changed_before, task.changed = map(_address, changes)
-        report = self._compute(tell)
+        task.k, task.watch, task.entry_size = k, watch, out.itemsize
+        report = self._compute(tell, out, previous, older, margins, *changes)
         task.is_recalled |= previous is not None
         return report
 
@@ -148,12 +155,11 @@ class Pool:
         """Only record what a backup would read of each block of the previous layer."""
         task = self._task
         task.k, task.watch, task.marks, task.block = k, True, _address(marks), tuple(block)
-        self._compute(None)
+        self._compute(*[None] * 7)
 
-    def _compute(self, tell: Callable[[float], Any] | None) -> dict[str, Any]:
+    def _compute(self, *arguments: Any) -> Report:
         assert self.close.alive
-        task, report = map(ctypes.addressof, (self._task, self._report))
-        if not self._kernel.module.compute(self._pool, task, report, tell):
+        report = self._report()
+        if not self._run(ctypes.addressof(report), *arguments):
             raise MemoryError("no memory for the table of input pairs")
-        found = ((field, getattr(self._report, field.name)) for field in STRUCTS["Report"].fields)
-        return {field.name: value[:] if field.length else value for field, value in found}
+        return report

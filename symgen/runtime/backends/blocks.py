@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from ..job import Job
-from ..kernel import Pool
+from ..kernel import Pool, Report, portable
 from ..mesh import Box, Mesh
 
 # For each axis, the indices within one block: a slice, or a list where they have gaps.
 Region = tuple[slice | list[int], ...]
-Block = tuple[np.ndarray, dict[str, Any] | None]  # the values and the kernel's report
+Block = tuple[np.ndarray, Report | None]  # the values and the kernel's report
 
 IN_PLACE = 2**22  # nodes
 
@@ -92,7 +92,7 @@ def compute(
     parts = [(*place, values) for place, (values, _) in zip(places, sources, strict=True)]
     previous = _assemble(mesh, box, parts) if parts else None
     pool, margins = Pool(job.kernel, [box], 1), job.margin_tables(k)
-    return out, pool.backup(k, out, previous=previous, margins=margins, watch=watch)
+    return out, portable(pool.backup(k, out, previous=previous, margins=margins, watch=watch))
 
 
 def _assemble(mesh: Mesh, box: Box, parts: Sequence[tuple[Box, Region, np.ndarray]]) -> np.ndarray:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ...common.numbers import as_count, available_memory, format_bytes
 from ...errors import ModelError, SymgenError, TooLargeError
-from ..diagnostics import Summary
+from ..diagnostics import combined
 from ..job import Job
+from ..kernel import Report
 from ..mesh import Mesh
 from .blocks import Region, compute, cut, footprint, region_shape, tile
 from .remote_layer import RemoteLayer
@@ -94,7 +95,7 @@ class Cluster:
             for i in range(count)
         ]
 
-    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[RemoteLayer, Summary]:
+    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[RemoteLayer, Report]:
         submit, homes = self.client.submit, self._homes()
         if previous is not None and (watch or not self.footprints):
             places = zip(self.boxes, homes, strict=True)
@@ -123,7 +124,7 @@ class Cluster:
         reports = [
             submit(operator.getitem, b, 1, **home) for b, home in zip(blocks, homes, strict=True)
         ]
-        return RemoteLayer(self.job, self.boxes, blocks), Summary(self._gather(reports))
+        return RemoteLayer(self.job, self.boxes, blocks), combined(self._gather(reports))
 
     def _gather(self, futures: list[Any]) -> list[Any]:
         try:

@@ -3,34 +3,25 @@
 import math
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ...common.numbers import check_memory
 from ...ir.graph import walk
-from ..diagnostics import Summary
 from ..job import Job
-from ..kernel import Pool
+from ..kernel import Pool, Report
 from ..layers import Layer
 from ..mesh import Box, split, volume
 from .memos import memo_for
 from .sharing import Copy, shared_boxes
 
 # The operations in one task of a thread. Ctrl-C is seen between tasks.
-LEAST_WORK, MOST_WORK = 2**20, 2**30
-
-T = TypeVar("T")
+LEAST_WORK, MOST_WORK = 2**21, 2**30
 
 
 def default_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _apart(tasks: list[T], threads: int) -> list[T]:
-    """In an order that keeps the threads far apart. Two that touch one new page both clear it."""
-    stretch = -(-len(tasks) // threads)
-    return [task for start in range(stretch) for task in tasks[start::stretch]]
 
 
 def _touched(job: Job, copies: list[Copy]) -> np.ndarray:
@@ -45,7 +36,9 @@ def _touched(job: Job, copies: list[Copy]) -> np.ndarray:
 class Threads:
     """Computes each layer in pieces, which the threads take as they become free."""
 
-    def __init__(self, job: Job, threads: int, on_disk: bool, tell: Callable[[float], Any]) -> None:
+    def __init__(
+        self, job: Job, threads: int, on_disk: bool, tell: Callable[[float], Any] | None
+    ) -> None:
         self.job, self.tell = job, tell
         mesh, horizon = job.mesh, job.horizon
         keeps_all = horizon is not None and job.keep == "all" and not on_disk
@@ -56,23 +49,21 @@ class Threads:
             self.stack = np.empty((count, *mesh.shape), mesh.dtype)
         pairs = len(job.controls) * len(job.disturbances)
         graphs = job.program.graphs
-        nodes = walk(graphs["successor"] + graphs.get("cost", ()))
-        along_lanes = (n for n in nodes if n.args and ("z", mesh.order[-1]) in n.uses)
+        formulas = walk(graphs["successor"] + graphs.get("cost", ()))
+        along_lanes = (n for n in formulas if n.args and ("z", mesh.order[-1]) in n.uses)
         operations = (
             30 + job.scheme.reads(len(mesh.shape)) + 4 * sum(node.cost for node in along_lanes)
         )
         work = math.prod(mesh.shape) * pairs * operations * mesh.effort
         pieces = min(work // LEAST_WORK, 16 * threads if threads > 1 else 1)
         boxes, copies = shared_boxes(mesh, job.node_maps) if job.node_maps else ([mesh.whole], [])
-        self.nodes, pieces = sum(map(volume, boxes)), max(pieces, work // MOST_WORK)
+        nodes, pieces = sum(map(volume, boxes)), max(pieces, work // MOST_WORK)
 
         def parts(box: Box) -> list[Box]:
-            return split(box, round(pieces * volume(box) / self.nodes))
+            return split(box, round(pieces * volume(box) / nodes))
 
-        self.boxes = _apart([part for box in boxes for part in parts(box)], threads)
-        self.copies = _apart(
-            [(part, table) for box, table in copies for part in parts(box)], threads
-        )
+        self.boxes = [part for box in boxes for part in parts(box)]
+        self.copies = [(part, table) for box, table in copies for part in parts(box)]
         self.changed: np.ndarray | None = None
         self.copied = (
             None if job.scheme.proves or job.program.depends_on_time else _touched(job, copies)
@@ -95,7 +86,7 @@ class Threads:
             self.job.grid,
         )
 
-    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[np.ndarray, Summary]:
+    def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[np.ndarray, Report]:
         mesh = self.job.mesh
         if self.stack is None:
             self._check_room(1)
@@ -105,7 +96,7 @@ class Threads:
         margins = self.job.margin_tables(k)
         before = self.changed
         self.changed = None if previous is None or self.copied is None else self.copied.copy()
-        report = self.pool.backup(
+        return out, self.pool.backup(
             k,
             out,
             previous=previous,
@@ -115,7 +106,6 @@ class Threads:
             changes=(before, self.changed),
             tell=self.tell,
         )
-        return out, Summary([report], math.prod(mesh.shape) - self.nodes)
 
     def adopt(self, layer: np.ndarray) -> np.ndarray:
         return layer

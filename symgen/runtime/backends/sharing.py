@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...ir.interface import MOST_LANES
 from ..mesh import Box, Mesh, volume
 from ..mirrored import NodeMap
 
@@ -15,7 +16,6 @@ Copy = tuple[Box, np.ndarray]
 
 MOST_TUPLES = 2**18
 CACHED = 2**13  # nodes that are worth a copy of their own
-LANES = 16  # a row of at most so many nodes takes no longer than half of it
 
 
 @lru_cache(maxsize=32)
@@ -66,7 +66,9 @@ def _telling_axes(mesh: Mesh, maps: Sequence[NodeMap]) -> list[int]:
     chosen: set[int] = set()
     for orbit in sorted(map(orbit_of, mesh.order), key=lambda o: max(map(mesh.order.index, o))):
         untold = [image for image in maps if not any(moves(image, j) for j in chosen)]
-        is_short = mesh.order[-1] in orbit and mesh.shape[-1] <= LANES
+        is_short = (
+            mesh.order[-1] in orbit and mesh.shape[-1] <= MOST_LANES
+        )  # half of such a row takes as long
         fits = math.prod(sizes[j] for j in chosen | orbit) <= MOST_TUPLES
         if fits and not is_short and any(moves(image, j) for image in untold for j in orbit):
             chosen |= orbit

@@ -28,7 +28,7 @@ from ..mesh import Box
 from .manifest import differences, read_manifest, reading, write_manifest
 
 
-@dataclass(frozen=True)
+@dataclass
 class Progress:
     steps: int = -1  # to go, of the last complete layer
     kept: list[int] = field(default_factory=list)
@@ -56,7 +56,7 @@ class Store:
         """Where a solve goes on. A fixed point of format version 1 is judged again."""
         state = self.progress
         if state.converged and state.findings.change and not state.findings.first_change:
-            return replace(state, finished=False)
+            state.finished = False
         return state
 
     def path(self, to_go: int) -> Path:
@@ -77,15 +77,16 @@ class Store:
                 raise ValueError("it has the wrong shape")
         return layer if written == mesh else mesh.layer(written.entries(layer))
 
-    def commit(self, layer: Layer, progress: Progress) -> Layer:
+    def commit(self, layer: Layer, dropped: list[int]) -> Layer:
+        """Write the layer with which `progress` has gone on."""
+        progress = self.progress
         with _writing(self.folder):
             with atomically(self.path(progress.steps)) as path, path.open("wb") as file:
                 write_layer(file, self.job.mesh, layer)
             with atomically(self.folder / "progress.json") as path:
                 path.write_text(json.dumps(asdict(progress)))
-            for to_go in set(self.progress.kept) - set(progress.kept):
+            for to_go in dropped:
                 self.path(to_go).unlink(missing_ok=True)
-        self.progress = progress
         return StoredLayer(self, progress.steps)
 
 

@@ -9,6 +9,7 @@
 #define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
 #define BLOCKS ((PAIRS + LANES - 1) / LANES)
 #define COLUMN (BLOCKS * LANES) /* the length of one in a table of pairs */
+#define HAS_MEMO (MEMO_VALUES || MEMO_LANDS)
 #define BATCH 16
 #define STRIP 16
 #define STEMS (HAS_STEMS ? PAIRS < 32 ? PAIRS : 32 : 0)
@@ -106,12 +107,16 @@ typedef struct {
     ptrdiff_t out_ats[AXES];  /* and in the task's output */
     ptrdiff_t rows[AXES];     /* and the rows in that, for a memo */
     ptrdiff_t at, out_at;     /* the same for the current row */
+    ptrdiff_t memo_at;        /* the pairs of the nodes before the current ones */
     ptrdiff_t length, vectors; /* of the task's part of a row */
-    ptrdiff_t base, first, stop; /* the vectors before the strip, and those of it that are at work */
+    ptrdiff_t base, width;    /* the vectors before the strip, and in it */
+    ptrdiff_t first, stop;    /* those of them that are at work */
+    ptrdiff_t last_stop;      /* of the row's vectors that may change */
     ptrdiff_t blocks;         /* a block is LANES pairs */
     ptrdiff_t visit;          /* counts the planes */
     ptrdiff_t plane_size;
     ptrdiff_t window_limit;   /* the last offset at which windows lie within the plane */
+    ptrdiff_t last_mix;       /* and at which the vectors of a blend lie within the layer */
     ptrdiff_t reach;          /* how much farther the windows of a cubic read go */
     ptrdiff_t blend_size;     /* a plane, and the room around it */
     ptrdiff_t row_offset[1 << (FREE_AXES - 1)]; /* from a cell's corner to each of its rows */
@@ -136,7 +141,6 @@ typedef struct {
     int blend_count, blend_capacity; /* the planes that are in `blends`, and that it holds */
     int stem_count, stem_capacity;
 
-    real *coordinates;        /* of a row's nodes */
     real *table;              /* of pairs: see row_of */
     real *placings;           /* each pair's successor along the plane axes, and its shift */
     real *blends, *stem_planes;

@@ -18,7 +18,7 @@ INLINE void find_unsettled(Backup *s) {
     const uint64_t *changed = s->task->changed_before;
     s->unsettled = ALL_GROUPS;
     if (!SKIPS || !changed || s->task->watch || s->fills) return;
-    if (!SHIFTS && changed[s->plane_number]) return;
+    if (changed[s->plane_number] && (!SHIFTS || s->vectors <= 2)) return;
     uint64_t read = 0;
     for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {
         const uint64_t *corner = changed;
@@ -26,7 +26,7 @@ INLINE void find_unsettled(Backup *s) {
         UNROLLED for (int c = 0; c < 1 << PLANE_AXES; c++) read |= corner[c ? s->corner_plane[c] : 0];
     }
     if (read && (!SHIFTS || s->wraps)) return;
-    for (vec spread = splat(-2); read && ~read && bits(below(spread, s->farthest)); spread += (real)(1 << s->group_bits))
+    for (vec spread = splat(-1); read && ~read && bits(at_most(spread, s->farthest)); spread += (real)(1 << s->group_bits))
         read |= read << 1 | read >> 1;
     s->unsettled = read | changed[s->plane_number];
 }
@@ -43,15 +43,18 @@ INLINE void tell_changes(Backup *s) {
 
 INLINE void note_size(Backup *s, vec value) { s->size = greater_words(s->size, (words)v_abs(value)); }
 
-/* On the way to a fixed point. Spare lanes hold 0. */
+/* On the way to a fixed point. Stay only loses nodes, and Reach only wins them. Spare lanes hold 0. */
 INLINE void judge_change(Backup *s, vec value, vec own, vec floor, unsigned live) {
+    unsigned won = bits(at_most(value, splat(0))), left = (REACH ? ~won : won) & live;
+    if (!s->report->can_flip && left) s->report->is_open = 1, s->report->can_flip = !REACH || left & bits(at_most(floor, splat(0)));
+    if (bits(equal(value, own)) == ALL_LANES) return;
     vec scale = lesser(greater(greater(v_abs(value), v_abs(own)), s->least), s->most);
-    unsigned won = bits(at_most(value, splat(0)));
     s->change = greater(s->change, v_abs(value - own) / scale);
-    s->report->won += __builtin_popcount(won & live);
     s->report->flips += __builtin_popcount(won ^ bits(at_most(own, splat(0))));
-    s->report->barred += __builtin_popcount(bits(below(splat(0), floor)) & live);
 }
+
+/* Whether the report needs nothing more of the nodes that keep their values. */
+INLINE int can_copy(const Backup *s) { return COSTS || !s->setup->most || s->report->can_flip; }
 
 /* Returns the lanes that changed. */
 INLINE unsigned write_lanes(Backup *s, real *to, vec value, vec own, vec floor, unsigned live) {

@@ -5,6 +5,7 @@
  */
 #pragma once
 #include "beyond.h"
+#include "memo.h"
 #include "planes.h"
 
 INLINE Landing *landing_at(Backup *s, int i) { return s->landings + (LANDINGS ? s->landing_of[s->queue[i]] : i); }
@@ -19,7 +20,8 @@ INLINE int queue_pairs(Backup *s) {
 }
 
 RARE void watch_landing(Backup *s, int i) {
-    for (int b = 0; b < FREE_AXES; b++) watch_position(s, s->queue[i], PLANE_AXES + b, landing_at(s, i)->placed[b]);
+    if (MEMO_LANDS && s->fills) remember_landing(s, i, landing_at(s, i));
+    for (int b = 0; b < FREE_AXES && (!MEMO_LANDS || s->computes); b++) watch_position(s, s->queue[i], PLANE_AXES + b, landing_at(s, i)->placed[b]);
     if (COSTS) watch_finite(s, s->queue[i], s->values[i]);
     if (OFFERS && plane_of(s, s->queue[i])->is_undefined) watch_finite(s, s->queue[i], splat(NAN));
 }
@@ -32,6 +34,11 @@ INLINE void land(Backup *s, int i, const vec *positions, vec cost) {
         unsigned bit = 1u << s->landing_of[s->queue[i]];
         if (s->landed & bit) return;
         s->landed |= s->watch ? 0 : bit;
+    }
+    if (MEMO_LANDS && !s->computes) {
+        recall_landing(s, i, landing);
+        if (__builtin_expect(s->watch, 0)) watch_landing(s, i);
+        return;
     }
     vec placed[FREE_AXES], clamped[FREE_AXES];
     UNROLLED for (int b = 0; b < FREE_AXES; b++) placed[b] = positions[b];

@@ -33,6 +33,12 @@ INLINE vec snapped(const Ruler *r, vec t) {
 }
 INLINE vec weight_at(const Ruler *r, vec clamped) { return snapped(r, fraction(clamped)); }
 
+INLINE void find_strays(const Backup *s, Landing *landing) {
+    unsigned stays = ALL_LANES;
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) stays &= bits(equal(landing->placed[b], clamp(s->rulers + PLANE_AXES + b, landing->placed[b])));
+    landing->strays = stays ^ ALL_LANES;
+}
+
 RARE void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
     if (s->report->invalid) return;
     s->report->invalid = 1, s->report->invalid_pair = pair;

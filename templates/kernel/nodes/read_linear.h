@@ -18,12 +18,24 @@ INLINE vec mix_planes(const ptrdiff_t *offsets, const real *from, const vec *wei
     return fold(corners, weights + spared, PLANE_AXES - spared);
 }
 
-/* `to` has room for whole vectors. */
+RARE void mix_to_the_end(const Backup *s, const real *from, ptrdiff_t count, const vec *weights, int spared, real *to) {
+    for (ptrdiff_t i = 0; i < count; i += LANES) {
+        unsigned live = ALL_LANES >> more(i + LANES - count, 0);
+        store(to + i, HAS_STEMS && spared ? mix_planes(s->plane_offset, from + i, weights, HAS_STEMS, live) : mix_planes(s->plane_offset, from + i, weights, 0, live));
+    }
+}
+
+/* `to` has room for whole vectors. They are also read whole, unless that would leave the layer. */
 INLINE void mix_run(const Backup *s, const real *from, ptrdiff_t count, const vec *weights, const int spared, real *to) {
     ptrdiff_t offsets[CORNERS], i = 0;
-    memcpy(offsets, s->plane_offset, sizeof offsets);
-    for (; i + LANES <= count; i += LANES) store(to + i, mix_planes(offsets, from + i, weights, spared, ALL_LANES));
-    if (i < count) store(to + i, mix_planes(offsets, from + i, weights, spared, (ALL_LANES >> 1) & ((1u << (count - i)) - 1)));
+    vec copies[PLANE_AXES + 1];
+    if (__builtin_expect(from + count > s->previous + s->last_mix, 0)) {
+        UNROLLED for (int a = 0; a < PLANE_AXES; a++) copies[a] = weights[a];
+        return mix_to_the_end(s, from, count, copies, spared, to);
+    }
+    _Pragma("GCC unroll 32") for (int c = 0; c < CORNERS; c++) offsets[c] = s->plane_offset[c];
+    do store(to + i, mix_planes(offsets, from + i, weights, spared, ALL_LANES));
+    while ((i += LANES) < count);
 }
 
 #if HAS_STEMS

@@ -8,6 +8,9 @@
 #include "agenda.h"
 #include "lookup.h"
 
+/* To leave out vectors, each pair must wait for the one before. That pays only in a game. */
+#define NARROWS (PRUNES && DISTURBANCE_ROWS > 1)
+
 /* For a block of pairs. A shift beyond the row's length reads the same as any other such. */
 INLINE void shift_by(Backup *s, ptrdiff_t block, vec cells) {
     const Ruler *r = s->rulers + LAST;
@@ -35,16 +38,28 @@ RARE void watch_shifts(Backup *s) {
     }
 }
 
-INLINE int next_strip(Backup *s) {
-    if (s->base < 0 && s->task->watch && !s->is_uneven) watch_shifts(s);
-    if (!s->previous && !s->is_uneven) return 0;
-    if (!s->unsettled && !s->setup->most) {
-        memcpy((real *)s->task->out + s->out_at, s->previous + s->at, s->length * sizeof(real));
-        return 0;
+/* The vectors from the first to the last one that may change are searched, and the others are copied. */
+INLINE void trim_row(Backup *s) {
+    ptrdiff_t start = s->task->start[LAST], lo = 0, hi = s->length;
+    s->last_stop = s->vectors, s->width = 0;
+    if (s->unsettled == ALL_GROUPS || !can_copy(s)) return;
+    if (s->unsettled) {
+        lo = more(((ptrdiff_t)__builtin_ctzll(s->unsettled) << s->group_bits) - start, 0);
+        hi = fewer(((ptrdiff_t)(64 - __builtin_clzll(s->unsettled)) << s->group_bits) - start, s->length);
     }
-    s->base += STRIP, s->first = 0, s->stop = fewer(s->vectors - s->base, STRIP);
+    s->base = (size_t)lo / LANES, s->last_stop = s->unsettled && lo < hi ? (size_t)(hi + LANES - 1) / LANES : 0;
+    if (s->base || s->last_stop < s->vectors) memcpy((real *)s->task->out + s->out_at, s->previous + s->at, s->length * sizeof(real));
+}
+
+INLINE int next_strip(Backup *s) {
+    if (s->stop < 0) {
+        if (s->task->watch && !s->is_uneven) watch_shifts(s);
+        if (!s->previous && !s->is_uneven) return 0;
+        trim_row(s);
+    }
+    s->base += s->width, s->stop = s->width = fewer(s->last_stop - s->base, STRIP);
     s->strip.open = 0, s->asked = -1;
-    return s->stop > 0;
+    return s->width > 0;
 }
 
 /* The values of each node that its pairs need. */
@@ -55,9 +70,9 @@ INLINE vec carried(const Backup *s, ptrdiff_t vector, int number) { return s->st
 INLINE unsigned set_best(Backup *s, ptrdiff_t vector, vec best) {
     Strip *strip = &s->strip;
     strip->best[vector] = best;
-    if (!PRUNES) return 1;
+    if (COSTS && !NARROWS) return 1;
     mask is_open = below(strip->floor[vector], best);
-    if (DISTURBANCE_ROWS > 1) strip->bar[vector] = choose(is_open, best, splat(-INFINITY));
+    if (NARROWS) strip->bar[vector] = choose(is_open, best, splat(-INFINITY));
     return bits(is_open) != 0;
 }
 
@@ -65,8 +80,7 @@ INLINE void open_lanes(Backup *s, ptrdiff_t vector, vec floor, vec ceiling) {
     if (s->undefined) count_undefined(s);
     s->strip.floor[vector] = floor;
     if (s->dead) ceiling = choose(first_lanes(s->live), ceiling, splat(-INFINITY));
-    if (s->unsettled & groups_of(s, s->index[LAST], s->index[LAST] + LANES - 1)) s->strip.open |= set_best(s, vector, ceiling) << vector;
-    else s->strip.best[vector] = s->own, s->strip.bar[vector] = splat(-INFINITY);
+    s->strip.open |= set_best(s, vector, ceiling) << vector;
 }
 
 /* The nodes `from` to `from` + `count` of the pair's row, where the row's ends go on beyond it. */
@@ -147,7 +161,7 @@ INLINE void end_control(Backup *s) {
 /* Returns 0 when the strip is done. `asked` is the control's place in the agenda. */
 INLINE int next_pair(Backup *s) {
     Strip *strip = &s->strip;
-    unsigned all = (1u << fewer(s->vectors - s->base, STRIP)) - 1, vectors = s->watch ? all : PRUNES ? strip->hopes : strip->open;
+    unsigned all = (1u << s->width) - 1, vectors = s->watch ? all : NARROWS ? strip->hopes : strip->open;
     ptrdiff_t pair = -1;
     if (s->asked < 0) {
         promote_winner(s);
@@ -155,9 +169,8 @@ INLINE int next_pair(Backup *s) {
     } else if (s->tried < DISTURBANCE_ROWS && vectors) {
         pair = next_reply(s->pairs[0]);
     } else {
-        if (DISTURBANCE_ROWS == 1) strip->open = PRUNES ? strip->open & strip->hopes : strip->open;
-        else if (vectors) end_control(s), s->winner = PRUNES ? s->asked : 0;
-        else if (s->asked) s->agenda[s->asked] = s->pairs[0];
+        if (DISTURBANCE_ROWS > 1 && vectors) end_control(s), s->winner = NARROWS ? s->asked : 0;
+        else if (NARROWS && s->asked) s->agenda[s->asked] = s->pairs[0];
         s->asked = s->asked ? s->asked + 1 : OPENING;
     }
     if (pair < 0) {
@@ -182,9 +195,7 @@ INLINE void meet(Backup *s, ptrdiff_t vector, vec cost) {
     else if (DISTURBANCE_ROWS > 1 && s->tried > 1) value = greater(strip->worst[vector], value);
     if (DISTURBANCE_ROWS > 1) strip->worst[vector] = value;
     else strip->best[vector] = value = lesser(strip->best[vector], value);
-    if (!PRUNES) return;
-    mask has_hope = DISTURBANCE_ROWS > 1 ? below(value, strip->bar[vector]) : below(strip->floor[vector], value);
-    strip->hopes |= (unsigned)(bits(has_hope) != 0) << vector;
+    if (NARROWS) strip->hopes |= (unsigned)(bits(below(value, strip->bar[vector])) != 0) << vector;
 }
 
 INLINE void leave_strip(Backup *s) {
@@ -192,11 +203,14 @@ INLINE void leave_strip(Backup *s) {
     if (!s->previous) return;
     const real *own = s->previous + s->at + s->base * LANES;
     real *out = (real *)s->task->out + s->out_at + s->base * LANES;
-    unsigned changed = 0;
-    for (ptrdiff_t vector = 0, stop = fewer(s->vectors - s->base, STRIP); vector < stop; vector++) {
+    unsigned changed[STRIP], vectors = 0;
+    for (ptrdiff_t vector = 0; vector < s->width; vector++) {
         unsigned live = live_lanes(s, s->base + vector);
         vec floor = strip->floor[vector], value = greater(strip->best[vector], floor);
-        changed |= (unsigned)!!write_lanes(s, out + vector * LANES, value, load_some(own + vector * LANES, live), floor, live) << vector;
+        unsigned lanes = write_lanes(s, out + vector * LANES, value, load_some(own + vector * LANES, live), floor, live);
+        changed[vector] = lanes, vectors |= (unsigned)!!lanes << vector;
     }
-    if (changed) work_on(s, changed), s->changes |= groups_of(s, node_of(s, s->first), node_of(s, s->stop) - 1);
+    if (!vectors) return;
+    int first = __builtin_ctz(vectors), last = 31 - __builtin_clz(vectors);
+    s->changes |= groups_of(s, node_of(s, first) + __builtin_ctz(changed[first]), node_of(s, last) + 31 - __builtin_clz(changed[last]));
 }

@@ -25,9 +25,10 @@ static void set_rulers(Backup *s) {
     for (int c = 0; c < 1 << PLANE_AXES; c++)
         for (int b = 0; b < PLANE_AXES; b++) s->plane_offset[c] += (c >> b & 1) * axes[PLANE_AXES - 1 - b].stride;
     s->plane_size = axes[PLANE_AXES].stride * axes[PLANE_AXES].size;
+    s->last_mix = axes[0].size * axes[0].stride - s->plane_offset[(1 << PLANE_AXES) - 1] - LANES;
     for (int a = 0; a < PLANE_AXES; a++) s->plane_stride[a] = axes[a].stride / s->plane_size;
     for (int c = 0; c < 1 << PLANE_AXES; c++) s->corner_plane[c] = s->plane_offset[c] / s->plane_size;
-    for (s->group_bits = 3; (axes[LAST].size + LANES) >> s->group_bits >= 64;) s->group_bits++;
+    for (s->group_bits = 0; (axes[LAST].size + LANES) >> s->group_bits >= 64;) s->group_bits++;
     s->window_limit = s->plane_size - s->row_offset[(1 << (FREE_AXES - 1)) - 1] - LANES - 1;
     s->reach = STENCIL == 4 ? axes[PLANE_AXES].stride : 0;
     s->blend_size = s->plane_size + 2 * s->reach + 2 * LANES - s->plane_size % LANES;
@@ -35,6 +36,8 @@ static void set_rulers(Backup *s) {
     s->compact = s->plane_size <= INT32_MAX;
     if (!s->compact) s->window_limit = -1;
 }
+
+INLINE int has_rules(const Setup *setup) { return (GUARDED || !COSTS) && (setup->outside != CLAMP || setup->has_walls); }
 
 /* While watching, the search never stops early. */
 INLINE void set_watch(Backup *s, int watch) {
@@ -67,7 +70,7 @@ static int allocate(Backup *s) {
         s->stem_capacity = fewer((room - s->blend_capacity) / STEM_PLANES, STEMS);
     }
     size_t blend = s->blend_size * sizeof(real), total = 64, sizes[] = {
-        (s->length + LANES) * sizeof(real), SLOTS * COLUMN * sizeof(real),
+        SLOTS * COLUMN * sizeof(real),
         (PLANE_AXES + SHIFTS) * PLACINGS * COLUMN * sizeof(real), s->blend_capacity * blend,
         s->stem_capacity * STEM_PLANES * blend, (PLANE_AXES ? PAIRS : 1) * sizeof(Plane),
         task->marks ? PAIRS * AXES * sizeof(Range) : 0, (CONTROL_ROWS + DISTURBANCE_ROWS) * sizeof(ptrdiff_t),
@@ -75,11 +78,11 @@ static int allocate(Backup *s) {
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) total += sizes[i] + 64;
     if (!(s->memory = malloc(total))) return 0;
     char *memory = (char *)s->memory + (-(uintptr_t)s->memory & 63);
-    s->coordinates = carve(&memory, sizes[0]), s->table = carve(&memory, sizes[1]);
-    s->placings = carve(&memory, sizes[2]), s->blends = carve(&memory, sizes[3]);
-    s->stem_planes = carve(&memory, sizes[4]), s->planes = memset(carve(&memory, sizes[5]), 0, sizes[5]);
-    s->ranges = carve(&memory, sizes[6]), s->agenda = carve(&memory, sizes[7]);
-    s->terms = carve(&memory, sizes[8]), s->landing_of = carve(&memory, sizes[9]);
+    s->table = carve(&memory, sizes[0]);
+    s->placings = carve(&memory, sizes[1]), s->blends = carve(&memory, sizes[2]);
+    s->stem_planes = carve(&memory, sizes[3]), s->planes = memset(carve(&memory, sizes[4]), 0, sizes[4]);
+    s->ranges = carve(&memory, sizes[5]), s->agenda = carve(&memory, sizes[6]);
+    s->terms = carve(&memory, sizes[7]), s->landing_of = carve(&memory, sizes[8]);
     return 1;
 }
 
@@ -99,12 +102,9 @@ static MAY_BE_UNUSED void share_landings(Backup *s) {
     }
 }
 
-/* Spare lanes repeat the last node and the last pair. */
+/* Spare lanes repeat the last pair. */
 static void fill_tables(Backup *s) {
     const Setup *setup = s->setup;
-    const double *edges = setup->axes[LAST].edges + s->task->start[LAST];
-    for (ptrdiff_t i = 0; i < s->length; i++) s->coordinates[i] = edges[i];
-    store(s->coordinates + s->length, splat(edges[s->length - 1]));
     for (ptrdiff_t i = 0; i < COLUMN; i++) {
         ptrdiff_t pair = fewer(i, PAIRS - 1);
         const double *u = setup->control_values + pair / DISTURBANCE_ROWS * CONTROLS;
@@ -122,12 +122,12 @@ static void fill_tables(Backup *s) {
 RARE int begin(Backup *s, const Setup *setup, const Task *task, Report *report) {
     memset(s, 0, offsetof(Backup, pairs));
     s->setup = setup, s->task = task, s->report = report, s->previous = task->previous;
-    s->outside = setup->outside, s->has_rules = (GUARDED || !COSTS) && (s->outside != CLAMP || setup->has_walls);
+    s->outside = setup->outside, s->has_rules = has_rules(setup);
     s->blocks = BLOCKS, s->length = task->stop[LAST] - task->start[LAST];
     s->vectors = (s->length + LANES - 1) / LANES, s->last_live = ALL_LANES >> (s->vectors * LANES - s->length);
     set_rulers(s);
-    s->fills = MEMO_VALUES && task->memo && task->previous && !task->is_recalled;
-    s->computes = !(MEMO_VALUES && task->memo && task->is_recalled);
+    s->fills = HAS_MEMO && task->memo && task->previous && !task->is_recalled;
+    s->computes = !(HAS_MEMO && task->memo && task->is_recalled);
     set_watch(s, (task->watch && (!SHIFTS || s->is_uneven || COSTS)) || (MEMO_BY_NODE && s->fills));
     /* A position that wraps is not affine. That matters only for marks. */
     s->affine_axes = task->marks ? AFFINE_AXES >> PLANE_AXES << PLANE_AXES : AFFINE_AXES;
@@ -153,14 +153,14 @@ INLINE vec enter_axis(Backup *s, int axis, ptrdiff_t index) {
     s->index[axis] = index;
     s->ats[axis + 1] = s->ats[axis] + index * s->setup->axes[axis].stride;
     s->out_ats[axis + 1] = s->out_ats[axis] + (index - s->task->start[axis]) * s->task->out_stride[axis];
-    if (MEMO_VALUES) s->rows[axis + 1] = s->rows[axis] * s->setup->axes[axis].size + index;
+    if (HAS_MEMO) s->rows[axis + 1] = s->rows[axis] * s->setup->axes[axis].size + index;
     return splat(s->setup->axes[axis].edges[index]);
 }
 
 /* Returns the number of vectors in the row. */
 INLINE ptrdiff_t enter_row(Backup *s) {
     s->at = s->ats[LAST] + s->task->start[LAST], s->out_at = s->out_ats[LAST];
-    s->base = -STRIP;
+    s->base = 0, s->stop = -1;
     return s->vectors;
 }
 
@@ -170,9 +170,10 @@ INLINE vec enter_lanes(Backup *s, ptrdiff_t vector) {
     s->index[LAST] = s->task->start[LAST] + vector * LANES;
     s->live = live_lanes(s, vector), s->dead = ALL_LANES ^ s->live;
     if (LANDINGS) s->landed = 0;
+    if (MEMO_BY_NODE) s->memo_at = (s->at + vector * LANES) * PAIRS;
     if (!SHIFTS && __builtin_expect(s->task->watch, 0)) set_watch(s, may_be_extreme(s) || (MEMO_BY_NODE && s->fills));
     if (s->previous && !GUARDED) s->own = load_some(s->previous + s->at + vector * LANES, s->live);
-    return load(s->coordinates + vector * LANES);
+    return load((const real *)s->setup->row + s->index[LAST]);
 }
 
 INLINE void locate_lane(const Backup *s, unsigned lanes, ptrdiff_t *index) {

@@ -9,7 +9,7 @@ cdef extern from "pool.h" nogil:
     Pool *new_pool(const Setup *, const ptrdiff_t *boxes, const ptrdiff_t **sources, ptrdiff_t count, ptrdiff_t threads)
     void free_pool(Pool *)
     void issue(Pool *, Work, const Task *)
-    bint take_box(Pool *)
+    bint take_box(Pool *, ptrdiff_t thread)
     bint finish(Pool *)
     double share_done(Pool *)
     void combine_reports(const Pool *, Report *)
@@ -37,16 +37,18 @@ def close_pool(size_t pool):
     free_pool(<Pool *> pool)
 
 
-def compute(size_t pool, size_t task, size_t report, tell):
+def compute(size_t pool, size_t task, size_t report, tell, out, previous, older, margins, changed_before, changed):
     """Do the task on the pool's boxes. Returns False if there was no memory."""
     cdef Pool *threads = <Pool *> pool
-    cdef const Task *whole = <const Task *> task
+    cdef Task *whole = <Task *> task
     cdef bint busy = True
+    whole.out, whole.previous, whole.older, whole.margins = address(out), address(previous), address(older), address(margins)
+    whole.changed_before, whole.changed = <uint64_t *> address(changed_before), <uint64_t *> address(changed)
     issue(threads, backup if whole.previous or whole.marks else terminal, whole)
     try:
         while busy:
             with nogil:
-                busy = take_box(threads)
+                busy = take_box(threads, 0)
             PyErr_CheckSignals()
             if tell is not None:
                 tell(share_done(threads))

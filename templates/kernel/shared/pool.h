@@ -13,61 +13,113 @@
 
 typedef int (*Work)(const Setup *, const Task *, Report *);
 
+typedef struct Pool Pool;
+
+/* One thread. It has looked at so many boxes of the round. */
 typedef struct {
+    _Alignas(128) Pool *pool;
+    ptrdiff_t number, looked;
+    long long round;
+    pthread_t thread;
+} Seat;
+
+struct Pool {
     const Setup *setup;
     const ptrdiff_t *boxes; /* the start and the stop of each of `count` boxes, which tile `whole` */
     const ptrdiff_t **sources; /* of the last boxes, which are copies: see mirror.h. NULL for the others */
-    ptrdiff_t count, computed, helpers;
+    ptrdiff_t count, computed, seated, helpers;
     Work work;
     Task whole;
     Report *reports;
-    pthread_t *threads;
-    /* Ticket t stands for box t % count. Tickets are never reused, so a late helper takes no stale one. */
-    atomic_llong issued, taken, done;
+    Seat *seats;            /* the caller's, and then the helpers' */
+    atomic_llong *taken;    /* the last round in which each box was, so a late helper takes no stale one */
+    atomic_llong round, done;
     atomic_int failed, is_closed;
-} Pool;
+};
 
 static void rest(long long idle) {
     if (idle < 2000) sched_yield();
     else nanosleep(&(struct timespec){0, idle < 4000 ? 100000 : 2000000}, NULL);
 }
 
+/* A thread has the same share of `count` boxes in every round, and so finds them in its cache. Then it
+ * helps with the others, from their far end. */
+static ptrdiff_t box_in_turn(const Seat *seat, ptrdiff_t turn, ptrdiff_t count) {
+    ptrdiff_t first = seat->number * count / seat->pool->seated, stop = (seat->number + 1) * count / seat->pool->seated;
+    return first + turn < stop ? first + turn : (stop + count - 1 - turn) % count;
+}
+
+static int claim(Pool *pool, ptrdiff_t box, long long round) {
+    long long last = round - 1;
+    return pool->taken[box] == last && atomic_compare_exchange_strong(pool->taken + box, &last, round);
+}
+
+/* Returns -1 if no box is waiting. */
+static ptrdiff_t next_box(Seat *seat) {
+    Pool *pool = seat->pool;
+    long long round = pool->round;
+    if (seat->round != round) seat->round = round, seat->looked = 0;
+    while (round && seat->looked < pool->count) {
+        ptrdiff_t turn = seat->looked++, computed = pool->computed;
+        ptrdiff_t box = turn < computed ? box_in_turn(seat, turn, computed) : computed + box_in_turn(seat, turn - computed, pool->count - computed);
+        if (claim(pool, box, round)) return box;
+    }
+    return -1;
+}
+
 /* Returns 0 if no box is waiting. */
-static int take_box(Pool *pool) {
-    long long ticket = pool->taken;
-    do {
-        if (ticket >= pool->issued) return 0;
-    } while (!atomic_compare_exchange_weak(&pool->taken, &ticket, ticket + 1));
-    ptrdiff_t i = ticket % pool->count, offset = 0;
+static int take_box(Pool *pool, ptrdiff_t thread) {
+    ptrdiff_t i = next_box(pool->seats + thread), offset = 0;
+    if (i < 0) return 0;
     Task task = pool->whole;
     for (int a = 0; a < AXES; a++) {
         task.start[a] = pool->boxes[2 * i * AXES + a], task.stop[a] = pool->boxes[(2 * i + 1) * AXES + a];
         offset += (task.start[a] - pool->whole.start[a]) * task.out_stride[a];
     }
     if (task.out) task.out = (char *)task.out + offset * task.entry_size;
-    memset(pool->reports + i, 0, sizeof(Report));
+    Report report = {0}; /* apart from the others while it is being written */
     if (pool->sources[i]) {
-        /* Tickets are taken in order, so all that a copy waits for is under way. */
-        for (long long idle = 0; pool->done < ticket - i + pool->computed; idle++) rest(idle);
+        /* Copies come last in every thread's turn, so all that one waits for is under way. */
+        for (long long idle = 0; pool->done < pool->computed; idle++) rest(idle);
         copy_box(pool->setup, &task, pool->whole.out, pool->sources[i]);
-    } else if (!pool->work(pool->setup, &task, pool->reports + i)) pool->failed = 1;
+    } else if (!pool->work(pool->setup, &task, &report)) pool->failed = 1;
+    pool->reports[i] = report;
     pool->done++;
     return 1;
 }
 
 static void *help(void *argument) {
-    Pool *pool = argument;
+    Seat *seat = argument;
+    Pool *pool = seat->pool;
     for (long long idle = 0; !pool->is_closed; idle++) {
-        if (take_box(pool)) idle = 0;
+        if (take_box(pool, seat->number)) idle = 0;
         else rest(idle);
     }
     return NULL;
 }
 
+/* Linux may start a thread on its parent's processor, and leave it there for as long as a small solve
+ * takes. So it starts on any other one, and is then free to move. */
+static int start_helper(Seat *seat) {
+#ifdef __GLIBC__
+    cpu_set_t allowed, others;
+    pthread_attr_t attributes;
+    int own = sched_getcpu();
+    if (own >= 0 && !sched_getaffinity(0, sizeof allowed, &allowed) && !pthread_attr_init(&attributes)) {
+        others = allowed;
+        CPU_CLR(own, &others);
+        int failed = pthread_attr_setaffinity_np(&attributes, sizeof others, &others) || pthread_create(&seat->thread, &attributes, help, seat);
+        pthread_attr_destroy(&attributes);
+        if (!failed) return pthread_setaffinity_np(seat->thread, sizeof allowed, &allowed), 1;
+    }
+#endif
+    return !pthread_create(&seat->thread, NULL, help, seat);
+}
+
 static void free_pool(Pool *pool) {
     pool->is_closed = 1;
-    while (pool->helpers) pthread_join(pool->threads[--pool->helpers], NULL);
-    free(pool->reports), free(pool->threads), free(pool);
+    while (pool->helpers) pthread_join(pool->seats[pool->helpers--].thread, NULL);
+    free(pool->reports), free(pool->seats), free((void *)pool->taken), free(pool);
 }
 
 /* NULL if there is no memory. If the system gives fewer threads than asked for, work just takes longer. */
@@ -76,26 +128,27 @@ static Pool *new_pool(const Setup *setup, const ptrdiff_t *boxes, const ptrdiff_
     if (!pool) return NULL;
     pool->setup = setup, pool->boxes = boxes, pool->sources = sources, pool->count = count;
     while (pool->computed < count && !sources[pool->computed]) pool->computed++;
-    pool->reports = calloc(count, sizeof(Report)), pool->threads = calloc(count, sizeof(pthread_t));
-    if (!pool->reports || !pool->threads) return free_pool(pool), NULL;
-    while (pool->helpers + 1 < (threads < count ? threads : count)) {
-        if (pthread_create(pool->threads + pool->helpers, NULL, help, pool)) break;
-        pool->helpers++;
-    }
+    pool->seated = threads < count ? threads : count;
+    pool->reports = calloc(count, sizeof(Report)), pool->taken = calloc(count, sizeof(atomic_llong));
+    if (posix_memalign((void **)&pool->seats, _Alignof(Seat), pool->seated * sizeof(Seat))) pool->seats = NULL;
+    if (!pool->reports || !pool->taken || !pool->seats) return free_pool(pool), NULL;
+    for (ptrdiff_t i = 0; i < pool->seated; i++) pool->seats[i] = (Seat){pool, i};
+    for (Seat *seat = pool->seats + 1; seat < pool->seats + pool->seated; seat++, pool->helpers++)
+        if (!start_helper(seat)) break;
     return pool;
 }
 
 static void issue(Pool *pool, Work work, const Task *whole) {
-    pool->work = work, pool->whole = *whole;
-    pool->issued += pool->count;
+    pool->work = work, pool->whole = *whole, pool->done = 0;
+    pool->round++;
 }
 
-static double share_done(Pool *pool) { return 1 - (double)(pool->issued - pool->done) / pool->count; }
+static double share_done(Pool *pool) { return (double)pool->done / pool->count; }
 
 /* Drop the boxes that are waiting, and wait for those under way. Returns 0 if one had no memory. */
 static int finish(Pool *pool) {
-    pool->done += pool->issued - atomic_exchange(&pool->taken, pool->issued);
-    for (long long idle = 0; pool->done < pool->issued; idle++) rest(idle);
+    while (next_box(pool->seats) >= 0) pool->done++;
+    for (long long idle = 0; pool->done < pool->count; idle++) rest(idle);
     return !pool->failed;
 }
 
@@ -105,7 +158,7 @@ static void combine_reports(const Pool *pool, Report *all) {
         if (!all->undefined) memcpy(all->undefined_at, part->undefined_at, sizeof all->undefined_at);
         if (!all->invalid) memcpy(all->invalid_at, part->invalid_at, sizeof all->invalid_at), all->invalid_pair = part->invalid_pair;
         all->undefined += part->undefined, all->flips += part->flips, all->visited += part->visited;
-        all->won += part->won, all->barred += part->barred;
+        all->is_open |= part->is_open, all->can_flip |= part->can_flip;
         all->invalid |= part->invalid;
         if (part->change > all->change) all->change = part->change;
         if (part->size > all->size) all->size = part->size;
