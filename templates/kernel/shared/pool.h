@@ -15,11 +15,13 @@ typedef int (*Work)(const Setup *, const Task *, Report *);
 
 typedef struct Pool Pool;
 
-/* One thread. It has looked at so many boxes of the round. */
+/* One thread. What it writes for each box lies apart from what the others read, as a cache line can
+ * take as long to pass between two processors as a small box takes to compute. */
 typedef struct {
     _Alignas(128) Pool *pool;
-    ptrdiff_t number, looked;
-    long long round;
+    ptrdiff_t number, looked, untold; /* in this round: the boxes that it has looked at, and done but not counted */
+    long long round, reported;
+    Report report;                    /* on its boxes of the round `reported` */
     pthread_t thread;
 } Seat;
 
@@ -30,11 +32,11 @@ struct Pool {
     ptrdiff_t count, computed, seated, helpers;
     Work work;
     Task whole;
-    Report *reports;
     Seat *seats;            /* the caller's, and then the helpers' */
     atomic_llong *taken;    /* the last round in which each box was, so a late helper takes no stale one */
-    atomic_llong round, done;
+    atomic_llong round;
     atomic_int failed, is_closed;
+    _Alignas(128) atomic_llong done;
 };
 
 static void rest(long long idle) {
@@ -67,9 +69,28 @@ static ptrdiff_t next_box(Seat *seat) {
     return -1;
 }
 
+static int comes_before(const ptrdiff_t *node, const ptrdiff_t *other) {
+    int a = 0;
+    while (a < LAST && node[a] == other[a]) a++;
+    return node[a] < other[a];
+}
+
+static void add_report(Report *all, const Report *part) {
+    if (part->undefined && (!all->undefined || comes_before(part->undefined_at, all->undefined_at)))
+        memcpy(all->undefined_at, part->undefined_at, sizeof all->undefined_at);
+    if (part->invalid && (!all->invalid || comes_before(part->invalid_at, all->invalid_at)))
+        memcpy(all->invalid_at, part->invalid_at, sizeof all->invalid_at), all->invalid_pair = part->invalid_pair;
+    all->undefined += part->undefined, all->flips += part->flips, all->visited += part->visited;
+    all->is_open |= part->is_open, all->can_flip |= part->can_flip, all->invalid |= part->invalid;
+    if (part->change > all->change) all->change = part->change;
+    if (part->size > all->size) all->size = part->size;
+}
+
 /* Returns 0 if no box is waiting. */
 static int take_box(Pool *pool, ptrdiff_t thread) {
-    ptrdiff_t i = next_box(pool->seats + thread), offset = 0;
+    Seat *seat = pool->seats + thread;
+    ptrdiff_t i = next_box(seat), offset = 0;
+    if ((i < 0 || pool->sources[i]) && seat->untold) pool->done += seat->untold, seat->untold = 0;
     if (i < 0) return 0;
     Task task = pool->whole;
     for (int a = 0; a < AXES; a++) {
@@ -77,14 +98,16 @@ static int take_box(Pool *pool, ptrdiff_t thread) {
         offset += (task.start[a] - pool->whole.start[a]) * task.out_stride[a];
     }
     if (task.out) task.out = (char *)task.out + offset * task.entry_size;
-    Report report = {0}; /* apart from the others while it is being written */
+    /* A task need not look for what its thread has already found. */
+    Report report = {.can_flip = seat->reported == seat->round && seat->report.can_flip};
     if (pool->sources[i]) {
         /* Copies come last in every thread's turn, so all that one waits for is under way. */
         for (long long idle = 0; pool->done < pool->computed; idle++) rest(idle);
         copy_box(pool->setup, &task, pool->whole.out, pool->sources[i]);
     } else if (!pool->work(pool->setup, &task, &report)) pool->failed = 1;
-    pool->reports[i] = report;
-    pool->done++;
+    if (seat->reported != seat->round) seat->reported = seat->round, seat->report = report;
+    else add_report(&seat->report, &report);
+    seat->untold++;
     return 1;
 }
 
@@ -119,19 +142,20 @@ static int start_helper(Seat *seat) {
 static void free_pool(Pool *pool) {
     pool->is_closed = 1;
     while (pool->helpers) pthread_join(pool->seats[pool->helpers--].thread, NULL);
-    free(pool->reports), free(pool->seats), free((void *)pool->taken), free(pool);
+    free(pool->seats), free((void *)pool->taken), free(pool);
 }
 
 /* NULL if there is no memory. If the system gives fewer threads than asked for, work just takes longer. */
 static Pool *new_pool(const Setup *setup, const ptrdiff_t *boxes, const ptrdiff_t **sources, ptrdiff_t count, ptrdiff_t threads) {
-    Pool *pool = calloc(1, sizeof(Pool));
-    if (!pool) return NULL;
+    Pool *pool;
+    if (posix_memalign((void **)&pool, _Alignof(Pool), sizeof(Pool))) return NULL;
+    memset(pool, 0, sizeof(Pool));
     pool->setup = setup, pool->boxes = boxes, pool->sources = sources, pool->count = count;
     while (pool->computed < count && !sources[pool->computed]) pool->computed++;
     pool->seated = threads < count ? threads : count;
-    pool->reports = calloc(count, sizeof(Report)), pool->taken = calloc(count, sizeof(atomic_llong));
+    pool->taken = calloc(count, sizeof(atomic_llong));
     if (posix_memalign((void **)&pool->seats, _Alignof(Seat), pool->seated * sizeof(Seat))) pool->seats = NULL;
-    if (!pool->reports || !pool->taken || !pool->seats) return free_pool(pool), NULL;
+    if (!pool->taken || !pool->seats) return free_pool(pool), NULL;
     for (ptrdiff_t i = 0; i < pool->seated; i++) pool->seats[i] = (Seat){pool, i};
     for (Seat *seat = pool->seats + 1; seat < pool->seats + pool->seated; seat++, pool->helpers++)
         if (!start_helper(seat)) break;
@@ -143,24 +167,19 @@ static void issue(Pool *pool, Work work, const Task *whole) {
     pool->round++;
 }
 
-static double share_done(Pool *pool) { return (double)pool->done / pool->count; }
+/* As far as the caller can tell from its own boxes. */
+static double share_done(Pool *pool) { return fmin((double)pool->seats->looked * (pool->helpers + 1) / pool->count, 1); }
 
 /* Drop the boxes that are waiting, and wait for those under way. Returns 0 if one had no memory. */
 static int finish(Pool *pool) {
-    while (next_box(pool->seats) >= 0) pool->done++;
+    while (next_box(pool->seats) >= 0) pool->seats->untold++;
+    if (pool->seats->untold) pool->done += pool->seats->untold, pool->seats->untold = 0;
     for (long long idle = 0; pool->done < pool->count; idle++) rest(idle);
     return !pool->failed;
 }
 
 static void combine_reports(const Pool *pool, Report *all) {
-    *all = pool->reports[0];
-    for (const Report *part = pool->reports + 1; part < pool->reports + pool->count; part++) {
-        if (!all->undefined) memcpy(all->undefined_at, part->undefined_at, sizeof all->undefined_at);
-        if (!all->invalid) memcpy(all->invalid_at, part->invalid_at, sizeof all->invalid_at), all->invalid_pair = part->invalid_pair;
-        all->undefined += part->undefined, all->flips += part->flips, all->visited += part->visited;
-        all->is_open |= part->is_open, all->can_flip |= part->can_flip;
-        all->invalid |= part->invalid;
-        if (part->change > all->change) all->change = part->change;
-        if (part->size > all->size) all->size = part->size;
-    }
+    memset(all, 0, sizeof *all);
+    for (const Seat *seat = pool->seats; seat <= pool->seats + pool->helpers; seat++)
+        if (seat->reported == pool->round) add_report(all, &seat->report);
 }
