@@ -13,7 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 
 _SERVER = """
-import json, select, sys
+import gc, json, select, sys
+gc.disable()
 import Cython.Compiler.Optimize, Cython.Compiler.ParseTreeTransforms, Cython.Compiler.Pipeline
 from Cython.Compiler.Main import CompilationOptions, compile_single
 
@@ -22,6 +23,7 @@ def translate(path, module):
 
 while select.select([sys.stdin], [], [], 300)[0] and (line := sys.stdin.readline()):
     print(translate(*json.loads(line)), flush=True)
+    gc.collect()
 """
 
 _lock = threading.Lock()

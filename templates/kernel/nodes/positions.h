@@ -39,7 +39,7 @@ INLINE void find_strays(const Backup *s, Landing *landing) {
     landing->strays = stays ^ ALL_LANES;
 }
 
-RARE void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
+COLD void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
     if (s->report->invalid) return;
     s->report->invalid = 1, s->report->invalid_pair = pair;
     locate_lane(s, lanes, s->report->invalid_at);
@@ -77,7 +77,7 @@ static void mark_stencils(const Backup *s, const ptrdiff_t *first, const ptrdiff
 }
 
 /* Mark the ranges that one pair's successors have covered, and start afresh. */
-RARE void flush_ranges(Backup *s, ptrdiff_t pair) {
+COLD void flush_ranges(Backup *s, ptrdiff_t pair) {
     ptrdiff_t first[AXES], last[AXES];
     for (int a = 0; a < PLANE_AXES; a++) last[a] = first[a] = *placing(s, pair, a, CELL);
     for (int a = PLANE_AXES; a < AXES; a++) {
@@ -124,7 +124,7 @@ INLINE unsigned window_starts(ints offsets) {
 }
 #endif
 
-RARE void far_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
+COLD void far_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
     EACH_LANE at[lane] = 0;
     for (int b = 0; b < FREE_AXES; b++) {
         vec cells = cell_of(clamp(s->rulers + PLANE_AXES + b, landing->placed[b]));

@@ -12,6 +12,7 @@
 
 #define INLINE static inline __attribute__((always_inline))
 #define RARE static __attribute__((noinline, unused))
+#define COLD RARE __attribute__((cold)) /* compiled for size, which is quicker */
 #define UNROLLED _Pragma("GCC unroll 8")
 
 #if defined(SYMGEN_AVX512)

@@ -7,7 +7,7 @@
 #include "simd.h"
 
 #define LANEWISE(name, function) \
-    RARE vec name(vec x) { EACH_LANE x[lane] = function(x[lane]); return x; }
+    COLD vec name(vec x) { EACH_LANE x[lane] = function(x[lane]); return x; }
 LANEWISE(libm_sin, sin) LANEWISE(libm_cos, cos) LANEWISE(libm_exp, exp) LANEWISE(libm_log, log)
 #include "by_lanes.h"
 
@@ -85,7 +85,7 @@ INLINE vec v_log(vec x) {
     return bits(normal) == ALL_LANES ? y : choose(normal, y, libm_log(x));
 }
 
-RARE vec libm_pow(vec x, vec y) {
+COLD vec libm_pow(vec x, vec y) {
     EACH_LANE x[lane] = isnan(x[lane]) || isnan(y[lane]) ? NAN : pow(x[lane], y[lane]);
     return x;
 }

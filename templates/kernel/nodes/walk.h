@@ -119,7 +119,7 @@ static void fill_tables(Backup *s) {
 }
 
 /* Returns 0 if there is no memory. */
-RARE int begin(Backup *s, const Setup *setup, const Task *task, Report *report) {
+COLD int begin(Backup *s, const Setup *setup, const Task *task, Report *report) {
     memset(s, 0, offsetof(Backup, pairs));
     s->setup = setup, s->task = task, s->report = report, s->previous = task->previous;
     s->outside = setup->outside, s->has_rules = has_rules(setup);
@@ -194,7 +194,7 @@ INLINE vec penalty(Backup *s, int set, vec formula) {
     return choose(defined, s->task->margins ? tabled_margin(s, set) : formula, s->unit);
 }
 
-RARE void count_undefined(Backup *s) {
+COLD void count_undefined(Backup *s) {
     unsigned lanes = s->undefined;
     s->undefined = 0;
     /* The last node of a periodic axis repeats its first. */

@@ -1,5 +1,10 @@
 # What every kernel has besides its formulas.
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
 include "queries.pxi"
 include "policy.pxi"
 include "answers.pxi"
