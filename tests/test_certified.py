@@ -161,7 +161,7 @@ def test_settled_cells_are_not_visited_again_and_a_cell_takes_two_bits(monkeypat
     monkeypatch.setattr(
         iteration,
         "_record",
-        lambda *given: visited.append(given[2].total("visited")) or record(*given),
+        lambda *given: visited.append(given[2].visited) or record(*given),
     )
     solution = dubins.problem.solve(
         resized(dubins.grid, 65, 65, 16), 40, scheme="certified", outside="safe"

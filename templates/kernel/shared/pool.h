@@ -86,11 +86,16 @@ static void add_report(Report *all, const Report *part) {
     if (part->size > all->size) all->size = part->size;
 }
 
+static void tell_done(Seat *seat) {
+    if (seat->untold) seat->pool->done += seat->untold;
+    seat->untold = 0;
+}
+
 /* Returns 0 if no box is waiting. */
 static int take_box(Pool *pool, ptrdiff_t thread) {
     Seat *seat = pool->seats + thread;
     ptrdiff_t i = next_box(seat), offset = 0;
-    if ((i < 0 || pool->sources[i]) && seat->untold) pool->done += seat->untold, seat->untold = 0;
+    if (i < 0 || pool->sources[i]) tell_done(seat);
     if (i < 0) return 0;
     Task task = pool->whole;
     for (int a = 0; a < AXES; a++) {
@@ -173,7 +178,7 @@ static double share_done(Pool *pool) { return fmin((double)pool->seats->looked *
 /* Drop the boxes that are waiting, and wait for those under way. Returns 0 if one had no memory. */
 static int finish(Pool *pool) {
     while (next_box(pool->seats) >= 0) pool->seats->untold++;
-    if (pool->seats->untold) pool->done += pool->seats->untold, pool->seats->untold = 0;
+    tell_done(pool->seats);
     for (long long idle = 0; pool->done < pool->count; idle++) rest(idle);
     return !pool->failed;
 }
