@@ -17,6 +17,7 @@ def main() -> None:
     os.environ["NUMBA_NUM_THREADS"] = str(THREADS)
     sys.path.insert(0, str(EXAMPLES))
     import frontier
+    import growth
     import overheads
     import scaling
     import shares
@@ -26,6 +27,7 @@ def main() -> None:
         *(versus.paper, versus.examples, shares.shares, versus.accuracy, versus.certified),
         *(frontier.frontier, overheads.cubic, overheads.audit, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
+        growth.growth,
     )
     parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

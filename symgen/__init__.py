@@ -1,26 +1,30 @@
 """Symmetry-reduced reachability and optimal control, compiled from SymPy."""
 
-from . import groups
-from .common.grid import Axis, Grid
-from .errors import (
-    CompileError,
-    FrameError,
-    ModelError,
-    NotInvariantError,
-    SymgenError,
-    SymgenWarning,
-)
-from .frame import MovingFrame, moving_frame
-from .model.action import GroupAction
-from .model.inputs import Ball, InFrame, Interval
-from .model.objectives import Avoid, Minimize, Reach, Stay
-from .model.system import System
-from .model.table import Table
-from .problem import Problem
-from .runtime.audit.evidence import Audit
-from .runtime.rollouts import Rollout
-from .solution import Solution, load
-from .solver import Solver
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import groups
+    from .common.grid import Axis, Grid
+    from .errors import (
+        CompileError,
+        FrameError,
+        ModelError,
+        NotInvariantError,
+        SymgenError,
+        SymgenWarning,
+    )
+    from .frame import MovingFrame, moving_frame
+    from .model.action import GroupAction
+    from .model.inputs import Ball, InFrame, Interval
+    from .model.objectives import Avoid, Minimize, Reach, Stay
+    from .model.system import System
+    from .model.table import Table
+    from .problem import Problem
+    from .runtime.audit.evidence import Audit
+    from .runtime.rollouts import Rollout
+    from .solution import Solution, load
+    from .solver import Solver
 
 __version__ = "0.1.0"
 
@@ -53,3 +57,28 @@ __all__ = [
     "load",
     "moving_frame",
 ]
+
+# SymPy takes most of a second to import, in which the command could not yet answer Ctrl-C.
+_HOMES = (
+    *("errors", "common.grid", "frame", "model.action", "model.inputs", "model.objectives"),
+    *("model.system", "model.table", "runtime.audit.evidence", "runtime.rollouts", "solution"),
+    *("solver", "problem"),
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in __all__ and name != "groups":
+            for home in _HOMES:
+                if name in vars(module := importlib.import_module(f".{home}", __name__)):
+                    return globals().setdefault(name, vars(module)[name])
+        if (
+            name.isidentifier()
+            and name[0] != "_"
+            and importlib.util.find_spec(f".{name}", __name__)
+        ):
+            return importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -13,10 +13,10 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-import filelock
 import platformdirs
 
 from .common.files import atomically
+from .common.locks import lock_on
 from .errors import warn
 
 SECTIONS = ("kernels", "derivations")
@@ -39,9 +39,10 @@ def digest(*parts: str | bytes) -> str:
 
 
 def find(folder: Path, key: str, suffix: str) -> Path | None:
-    for path in folder.glob(f"{key}_*{suffix}"):
+    """A sound file whose key starts with `key`."""
+    for path in sorted(folder.glob(f"{key}*_*{suffix}")):
         with suppress(OSError):
-            if path.name == f"{key}_{digest(path.read_bytes())}{suffix}":
+            if path.name.endswith(f"_{digest(path.read_bytes())}{suffix}"):
                 return path
             path.unlink()
     return None
@@ -62,8 +63,7 @@ def fetch_file(section: str, key: str, suffix: str, make: Callable[[], bytes]) -
         if path := find(folder, key, suffix):
             return path
         folder.mkdir(parents=True, exist_ok=True)
-        # The system releases this lock if its holder is killed.
-        with filelock.FileLock(folder / f"{key}.lock"):
+        with lock_on(folder / f"{key}.lock", waits=True):
             return find(folder, key, suffix) or put(folder, key, suffix, make())
     except OSError as error:
         warn(

@@ -12,6 +12,7 @@ from .codegen.translator import warm_up
 from .common.stages import stage
 from .errors import NotInvariantError, warn
 from .ir.reflection import Reflection
+from .model.expressions import bodies
 from .model.mirror_maps import Mirror, as_text
 from .model.statement import Statement, Symmetry
 from .resources import PACKAGE
@@ -130,6 +131,7 @@ def _key(statement: Statement) -> str:
         [list(system.equations.items()), system.symbols, system.angles, system.method],
         [system.dt, system.substeps, system.admissible, system.attitudes],
         [getattr(objective, "probabilities", None)],
+        bodies([*system.formulas, *objective.formulas().values()]),
         # A search samples near the defaults.
         [list(system.parameters.values())] * (statement.seeks_group or statement.mirrors is None),
         [table.data.periods for table in statement.tables],

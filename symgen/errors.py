@@ -1,6 +1,7 @@
 """What symgen raises and warns."""
 
 import os
+import reprlib
 import sys
 import warnings
 from pathlib import Path
@@ -40,6 +41,10 @@ class CompileError(SymgenError):
     """A kernel could not be built."""
 
 
+class DamagedError(SymgenError):
+    """A saved solution is not as it was written."""
+
+
 class SymgenWarning(UserWarning):
     """A result needs a second look."""
 
@@ -54,6 +59,16 @@ def warn(message: str) -> None:
     warnings.warn(message, SymgenWarning, stacklevel=level)
 
 
+def shown(value: object) -> str:
+    """Its repr, cut to fit in a message."""
+    short = reprlib.Repr()
+    short.maxlevel, short.maxstring, short.maxother = 3, 100, 200
+    text = short.repr(value)
+    return text if len(text) <= 300 else text[:300] + "..."
+
+
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise ModelError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+        raise ModelError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, not {shown(value)}"
+        )

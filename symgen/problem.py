@@ -18,6 +18,7 @@ from .kernels import build_kernel
 from .lowering.passes import lower
 from .model.action import GroupAction
 from .model.objectives import Objective
+from .model.shortening import written_out
 from .model.spellings import Assignments, GroupElement
 from .model.statement import state_problem
 from .model.system import System
@@ -84,7 +85,7 @@ class Problem:
     def reduced_dynamics(self) -> sp.Matrix:
         """rho(f(rho_bar_inv(reduced_state), u, w)), with the inputs in the moving frame."""
         following = reduced_dynamics(self._statement.system, self._frame, self._reduced)
-        return self._real.back(sp.Matrix(following))
+        return self._real.back(sp.Matrix([written_out(f, "reduced_dynamics") for f in following]))
 
     def compile(self, scheme: SchemeName = "linear", dtype: DTypeLike = "float32") -> Solver:
         """Build the kernel, or take it from the cache.

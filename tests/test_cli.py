@@ -1,7 +1,9 @@
+import os
+import platform
 import sys
 
 import pytest
-from support import ROOT, run
+from support import ROOT, run, tool
 
 import symgen as sg
 from symgen.cli.arguments import main
@@ -113,8 +115,14 @@ def test_clearing_the_cache_spares_other_files(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.rglob("*.*")] == ["model.py"]
 
 
-def test_a_generated_package_builds_with_pip_and_runs_without_sympy(game, tmp_path):
+def test_a_generated_package_builds_from_its_sdist_and_runs_without_sympy(game, tmp_path):
     assert main(["generate", GAME, "-o", "my solver"]) == 0
+    run(
+        sys.executable,
+        "-c",
+        "import setuptools.build_meta as m; m.build_sdist('..')",
+        cwd="my solver",
+    )
     run(
         sys.executable,
         "-m",
@@ -124,7 +132,8 @@ def test_a_generated_package_builds_with_pip_and_runs_without_sympy(game, tmp_pa
         "--no-build-isolation",
         "--target",
         "site",
-        "./my solver",
+        *tmp_path.glob("*.tar.gz"),
+        env=os.environ | {"CFLAGS": "-ffast-math -march=native"},
     )
     code = """
 import sys
@@ -132,11 +141,16 @@ sys.modules["sympy"] = sys.modules["symgen"] = sys.modules["Cython"] = None
 from math import pi
 from dubins_solver import Axis, Grid, solve
 solution = solve(Grid(Axis(-0.1, 1.5, 51), Axis(-0.5, 0.5, 51), Axis.periodic(0, 2 * pi, 50)), 10)
+assert float("1e-310") * float("1") > 0
 print(solution.value([0, 0, 0, 0.7, 0.1, 3]))
 """
-    assert float(run(sys.executable, "-c", code, cwd=tmp_path / "site")) == game.value(
-        [0, 0, 0, 0.7, 0.1, 3]
-    )
+    expected = game.value([0, 0, 0, 0.7, 0.1, 3])
+    assert float(run(sys.executable, "-c", code, cwd=tmp_path / "site")) == expected
+    if platform.machine() == "x86_64":
+        lesser = tool("qemu-x86_64"), "-cpu", "Nehalem", sys.executable
+        assert float(run(*lesser, "-c", code, cwd=tmp_path / "site")) == pytest.approx(
+            expected, abs=1e-5
+        )
 
 
 def test_a_generated_package_has_its_tables_and_its_constraints(tmp_path):

@@ -1,6 +1,7 @@
 """Real worker processes, on loopback."""
 
 import os
+import pickle
 import signal
 from contextlib import contextmanager
 
@@ -175,3 +176,11 @@ def test_a_guarded_cost_with_a_large_table_and_modes(client, tmp_path):
     assert here.converged and 0.1 < np.isinf(here.values).mean() < 0.6
     np.testing.assert_array_equal(sg.load(tmp_path).values, here.values)
     assert there.control([1, 1]) == here.control([1, 1])
+
+
+def test_a_pickle_holds_the_layers_that_were_on_the_workers(client, monkeypatch):
+    monkeypatch.setattr(cluster, "SMALL_RESULT", 0)
+    solution = walker().solve(resized(LINE, 300_001), 3, client=client)
+    data = pickle.dumps(solution)
+    assert len(data) < 1.01 * 4 * 4 * 300_001
+    assert pickle.loads(data).contains([[3], [4]]).tolist() == [True, False]

@@ -12,7 +12,7 @@ from test_objectives import reach
 
 import symgen as sg
 from symgen.runtime import iteration
-from symgen.runtime.storage import store
+from symgen.runtime.storage import layer_files
 
 
 def contents(folder):
@@ -64,7 +64,7 @@ problem.solve(resized(grid, 83), 150, outside="safe", keep="first", store={str(f
     ("problem", "horizon", "scheme"), [(walker, 5, "certified"), (reach, None, "linear")]
 )
 def test_a_full_disk_loses_no_finished_layer(problem, horizon, scheme, tmp_path, monkeypatch):
-    solver, write = problem().compile(scheme), store.write_layer
+    solver, write = problem().compile(scheme), layer_files.write_layer
     written = []
 
     def until_full(file, *layer):
@@ -74,7 +74,7 @@ def test_a_full_disk_loses_no_finished_layer(problem, horizon, scheme, tmp_path,
         written.append(write(file, *layer))
 
     with monkeypatch.context() as patch:
-        patch.setattr(store, "write_layer", until_full)
+        patch.setattr(layer_files, "write_layer", until_full)
         with pytest.raises(sg.SymgenError, match=r"No space left.*resume"):
             solver.solve(LINE, horizon, store=tmp_path)
     assert len(list(tmp_path.glob("*.npy"))) == 3 and not list(tmp_path.glob(".*.partial"))

@@ -19,13 +19,13 @@ from .. import cache
 from ..codegen.processor import available_paths, vector_path
 from ..codegen.toolchain import find_toolchain
 from ..common.grid import Axis, Grid
+from ..common.machine import default_threads
 from ..common.numbers import format_bytes
 from ..errors import CompileError, ModelError, SymgenError
 from ..kernels import write_package
 from ..model.objectives import Minimize
 from ..model.system import System
 from ..problem import Problem, engine_of
-from ..runtime.backends.local import default_threads
 from ..solution import Solution, load, summary
 from .model_file import read_model
 from .symmetry_code import symmetry_code

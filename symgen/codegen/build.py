@@ -19,7 +19,7 @@ from ..common.stages import stage
 from ..errors import CompileError
 from ..resources import render
 from .support import support_files
-from .toolchain import Toolchain, find_toolchain
+from .toolchain import Toolchain, find_target, find_toolchain
 from .translator import translated
 
 SHARED_SIZES = (
@@ -31,10 +31,19 @@ _loaded: dict[str, ModuleType] = {}
 
 
 def load_kernel(source: str) -> ModuleType:
-    toolchain = find_toolchain()
-    key = _key(source, repr(toolchain))
+    key = _key(source, repr(find_target()))
+    try:
+        toolchain = find_toolchain()
+    except CompileError:
+        # Any compiler's kernel will do, as on the nodes of a cluster that share a cache.
+        if (library := cache.find(cache.cache_folder() / "kernels", key, ".so")) is None:
+            raise
+    else:
+        key, library = key + cache.digest(toolchain.compiler, toolchain.version)[:8], None
     if key not in _loaded:
-        library = cache.fetch_file("kernels", key, ".so", lambda: _build(source, toolchain))
+        library = library or cache.fetch_file(
+            "kernels", key, ".so", lambda: _build(source, toolchain)
+        )
         try:
             _loaded[key] = _load(library)
         except ImportError as error:

@@ -43,8 +43,12 @@ def export(
         target = package / path.relative_to(PACKAGE)
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, target)
-    shutil.copyfile(PACKAGE / "codegen" / "processor.py", folder / "processor.py")
-    for target in (folder / "setup.py", folder / "pyproject.toml", package / "__init__.py"):
+    for home in (folder, package):  # for the build, and for the choice among its kernels
+        shutil.copyfile(PACKAGE / "codegen" / "processor.py", home / "processor.py")
+    for target in (
+        *(folder / own for own in ("setup.py", "pyproject.toml", "MANIFEST.in")),
+        package / "__init__.py",
+    ):
         target.write_text(
             render(f"package/{target.name}.j2", package=name, scheme=scheme, dtype=dtype)
         )

@@ -5,18 +5,32 @@ Generated packages take a copy of this file, so it imports nothing from symgen.
 
 import importlib
 import os
+import platform
+import re
+from collections.abc import Iterable
 
 PATHS = {
     "avx512": ("AVX512F", "AVX512DQ", "AVX512VL", "AVX512BW", "FMA3"),
     "avx2": ("AVX2", "FMA3"),
     "portable": (),
 }
+# To link with fast math would make the whole process flush tiny numbers to zero. These undo it
+# even where it comes from a wrapper around the compiler.
+LINKER_FLAGS = ("-O2", "-pthread", "-fno-fast-math", "-fno-unsafe-math-optimizations")
+_FAST_MATH = re.compile(
+    "-Ofast|-ffast-math|-funsafe-math-optimizations|-ffp-model=.*|-fsingle-precision-constant"
+    "|-mdaz-ftz|-mpc(32|64)|-mfpmath=.*"
+)
+
+
+def features() -> list[str]:
+    found = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
+    return [name for name, is_there in found.items() if is_there]
 
 
 def available_paths() -> list[str]:
     """The vector paths that this machine can run, the fastest first."""
-    features = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
-    return [path for path, needs in PATHS.items() if all(features.get(f) for f in needs)]
+    return [path for path, needs in PATHS.items() if set(needs) <= set(features())]
 
 
 def vector_path() -> str:
@@ -27,21 +41,33 @@ def vector_path() -> str:
     return chosen
 
 
-def compiler_flags() -> list[str]:
+def buildable_paths() -> list[str]:
+    """Those of any processor of this machine's kind."""
+    return list(PATHS) if platform.machine().lower() in ("x86_64", "amd64") else ["portable"]
+
+
+def compiler_flags(path: str | None = None) -> list[str]:
     # Fast math would lose NaN, and fused operations would break the interval bounds and let
     # x*x - y*y be negative for x = y. These come last, so that they win over CFLAGS.
     flags = [
-        "-O2",
+        *LINKER_FLAGS,
         "-g0",
         "-Wall",
         "-fno-wrapv",
         "-fpeel-loops",
         "-Wno-ignored-optimization-argument",  # Clang peels loops unasked
-        "-pthread",
-        "-fno-fast-math",
         "-fno-math-errno",
         "-ffp-contract=off",
     ]
-    path = vector_path()
-    features = [f"-m{feature.lower().replace('fma3', 'fma')}" for feature in PATHS[path]]
-    return [*flags, f"-DSYMGEN_{path.upper()}", *features]
+    path = path or vector_path()
+    own = [f"-m{feature.lower().replace('fma3', 'fma')}" for feature in PATHS[path]]
+    # A universal build on a Mac has an arm64 half too, which is left with the portable path.
+    half = ["-Xarch_x86_64"] * (platform.system() == "Darwin" and path != "portable")
+    return [
+        *flags,
+        *(word for flag in (f"-DSYMGEN_{path.upper()}", *own) for word in (*half, flag)),
+    ]
+
+
+def without_fast_math(flags: Iterable[str]) -> list[str]:
+    return [flag for flag in flags if not _FAST_MATH.fullmatch(flag)]

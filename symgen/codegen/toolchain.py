@@ -11,14 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ..errors import CompileError
-from .processor import compiler_flags
+from .processor import LINKER_FLAGS, compiler_flags, features, without_fast_math
 
 _INSTALL = (
     "Install one (Debian or Ubuntu: `sudo apt install build-essential python3-dev`; Fedora: "
     "`sudo dnf install gcc python3-devel`; macOS: `xcode-select --install`; Windows: use WSL), "
     "or name GCC or Clang in the CC environment variable."
 )
-_FAST_MATH = ("-Ofast", "-ffast-math", "-funsafe-math-optimizations")
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,15 @@ class Toolchain:
     flags: tuple[str, ...]
     environment: tuple[str, ...]
 
+    @property
+    def command(self) -> list[str]:
+        return without_fast_math(shlex.split(self.compiler))
+
     def compile(self, folder: Path, source: str, *more: str) -> Path:
         include = (f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude"))
         flags = [*_given("CFLAGS", "CPPFLAGS"), "-DNDEBUG", "-fPIC", *include, *self.flags, *more]
         built = folder / Path(source).with_suffix(".o")
-        self.run(folder, *shlex.split(self.compiler), *flags, "-c", source, "-o", built.name)
+        self.run(folder, *self.command, *flags, "-c", source, "-o", built.name)
         return built
 
     def link(self, folder: Path, *objects: str) -> bytes:
@@ -41,13 +44,13 @@ class Toolchain:
         shared = (
             ["-bundle", "-undefined", "dynamic_lookup"] if is_mac else ["-shared", "-Wl,-Bsymbolic"]
         )
-        linker = _given("LDSHARED") or [*shlex.split(self.compiler), *shared]
+        linker = _given("LDSHARED") or [*self.command, *shared]
         self.run(
             folder,
             *linker,
             *_given("CFLAGS", "LDFLAGS"),
             *objects,
-            "-pthread",
+            *LINKER_FLAGS,
             "-lm",
             "-o",
             "kernel.so",
@@ -64,9 +67,9 @@ class Toolchain:
 
 
 def _given(*names: str) -> list[str]:
-    # Linking with fast math would make the whole process flush tiny numbers to zero.
-    flags = (flag for name in names for flag in shlex.split(os.environ.get(name, "")))
-    return [flag for flag in flags if flag not in _FAST_MATH]
+    return without_fast_math(
+        flag for name in names for flag in shlex.split(os.environ.get(name, ""))
+    )
 
 
 def find_toolchain() -> Toolchain:
@@ -85,14 +88,19 @@ def find_toolchain() -> Toolchain:
         raise CompileError(f"the C compiler {compiler!r} does not run. {_INSTALL}")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
         raise CompileError(f"symgen needs a C compiler with Python's headers. {_INSTALL}")
+    return Toolchain(compiler, answer.stdout.partition("\n")[0], *find_target())
+
+
+def find_target() -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The flags and the environment: all that is known of a build without the compiler."""
     try:
         flags = tuple(compiler_flags())
     except ValueError as error:
         raise CompileError(str(error)) from None
-    environment = (
-        *(os.environ.get(name, "") for name in ("CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED")),
-        sysconfig.get_config_var("EXT_SUFFIX"),
-        platform.machine(),
-        version("cython"),
-    )
-    return Toolchain(compiler, answer.stdout.partition("\n")[0], flags, environment)
+    given = [
+        os.environ.get(name, "") for name in ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED")
+    ]
+    # The machines of a cluster may share one cache.
+    own = features() if any("=native" in text for text in given) else []
+    abi = sysconfig.get_config_var("EXT_SUFFIX")
+    return flags, (*given, *own, abi, platform.machine(), version("cython"))

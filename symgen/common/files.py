@@ -1,9 +1,12 @@
 """Files that appear whole or not at all."""
 
 import os
+import shutil
+import stat
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PARTIAL = ".partial"
@@ -14,9 +17,54 @@ def atomically(path: Path) -> Iterator[Path]:
     """A temporary path to write to, which takes the place of `path` if all goes well."""
     temporary = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
     try:
+        old = path.stat() if path.exists() else None
+        temporary.touch(0o600 if old else 0o666)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
+        if old:
+            _take_after(temporary, old)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _take_after(path: Path, old: os.stat_result) -> None:
+    """Only root may give a file away, and some file systems have neither owners nor modes."""
+    for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+        with suppress(OSError):
+            os.chown(path, *owner)
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(old.st_mode))
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[Path]:
+    """The same for a path that the user names. A link, a pipe or a device stays what it is."""
+    try:
+        old = path.stat()
+    except FileNotFoundError:
+        old = None
+    if old is None or (stat.S_ISREG(old.st_mode) and old.st_nlink == 1):
+        with atomically(path.resolve()) as temporary:
+            yield temporary
+        return
+    with tempfile.NamedTemporaryFile() as whole:
+        yield Path(whole.name)
+        with open(os.open(path, os.O_WRONLY), "wb") as file:
+            if is_regular := stat.S_ISREG(old.st_mode):
+                _reserve(file.fileno(), old.st_size, os.path.getsize(whole.name))
+            shutil.copyfileobj(whole, file)
+            if is_regular:
+                file.truncate()
+
+
+def _reserve(descriptor: int, size: int, wanted: int) -> None:
+    """So that a full disk shows before the old content is touched."""
+    try:
+        end = size
+        while end < wanted:
+            end += os.pwrite(descriptor, bytes(min(wanted - end, 2**20)), end)
+    except OSError:
+        os.ftruncate(descriptor, size)
+        raise

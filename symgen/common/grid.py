@@ -1,12 +1,15 @@
 """Rectangular grids over the reduced state."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any, SupportsFloat
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from .numbers import as_count, as_float
 
 MAX_AXES = 8
@@ -47,11 +50,11 @@ class Axis:
     def discrete(cls, values: Iterable[SupportsFloat]) -> "Axis":
         """Modes or gears, in increasing order. Nothing is interpolated between them."""
         if isinstance(values, str) or not np.iterable(values):
-            raise ModelError(f"a discrete axis takes a list of numbers, not {values!r}")
+            raise ModelError(f"a discrete axis takes a list of numbers, not {shown(values)}")
         modes = sorted(as_float(value, "each value of a discrete axis") for value in values)
         if len(set(modes)) < max(len(modes), 2):
             raise ModelError(
-                f"a discrete axis needs two or more values that all differ, unlike {modes}. "
+                f"a discrete axis needs two or more values that all differ, unlike {shown(modes)}. "
                 "Make a state with one value a parameter"
             )
         return cls(modes[0], modes[-1], len(modes), values=tuple(modes))
@@ -73,10 +76,7 @@ class Axis:
         """The ends of the cells, from `lo` to `hi`."""
         if self.values:
             return np.array(self.values)
-        # Extended precision puts a node that should be 0 or 0.3 on that very float.
-        lo, hi = np.longdouble(repr(self.lo)), np.longdouble(repr(self.hi))
-        index = np.arange(self.cells + 1, dtype=np.longdouble)
-        edges = ((lo * (self.cells - index) + hi * index) / self.cells).astype(float)
+        edges = _even_edges(self.lo, self.hi, self.cells).copy()
         edges[abs(edges) < 1e-12 * self.spacing] = 0
         edges[0], edges[-1] = self.lo, self.hi
         return edges
@@ -89,6 +89,18 @@ class Axis:
         if self.values:
             return f"Axis.discrete({list(self.values)})"
         return f"Axis(lo={self.lo}, hi={self.hi}, n={self.n}, is_periodic={self.is_periodic})"
+
+
+@lru_cache(maxsize=16)
+def _even_edges(lo: float, hi: float, cells: int) -> np.ndarray:
+    """Whole numbers and one division put a node that should be 0 or 0.3 on that very float."""
+    start = Fraction(repr(lo))
+    step = (Fraction(repr(hi)) - start) / cells
+    unit = math.lcm(start.denominator, step.denominator)
+    first, stride = int(start * unit), int(step * unit)
+    if max(abs(first) + stride * cells, unit) <= 2**53:
+        return (first + stride * np.arange(cells + 1)) / unit
+    return np.fromiter(((first + stride * i) / unit for i in range(cells + 1)), float, cells + 1)
 
 
 def name_of(key: Any) -> str:
@@ -117,7 +129,7 @@ class Grid:
             axes = tuple(axes[0])
         for axis in axes:
             if not isinstance(axis, Axis):
-                raise ModelError(f"a grid is made of Axis(lo, hi, n) objects, not of {axis!r}")
+                raise ModelError(f"a grid is made of Axis(lo, hi, n) objects, not of {shown(axis)}")
         if not 1 <= len(axes) <= MAX_AXES:
             raise ModelError(f"a grid has 1 to {MAX_AXES} axes, not {len(axes)}")
         object.__setattr__(self, "axes", axes)

@@ -1,8 +1,9 @@
 """A program as JSON, for files, generated packages and other processes."""
 
 import copyreg
+import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from fractions import Fraction
 from functools import lru_cache
@@ -35,6 +36,13 @@ def _describe(node: Node, number: Mapping[Node, int]) -> list[Any]:
     if node.op == "const":
         return ["const", node.value.numerator, node.value.denominator]
     return [node.op, *(node.value or (number[a] for a in node.args))]
+
+
+def graph_digest(roots: Iterable[Node]) -> str:
+    roots = list(roots)
+    number = {node: i for i, node in enumerate(walk(roots))}
+    text = json.dumps([[_describe(node, number) for node in number], [number[r] for r in roots]])
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def parse_program(text: str) -> Program:
@@ -93,6 +101,7 @@ def _parse(data: dict[str, Any]) -> Program:
             for table in data.get("tables", ())
         ),
         needs_horizon=bool(data.get("needs_horizon")),
+        listed=str(data.get("listed", "")),
         is_numeric=bool(data.get("is_numeric")),
         mirrors=tuple(map(_reflection, data.get("mirrors", ()))),
         wants_mirrors=bool(data.get("wants_mirrors")),

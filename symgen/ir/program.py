@@ -116,6 +116,7 @@ class Program:
     is_numeric: bool = False  # its frame is an iteration, which is too long to be a formula
     mirrors: tuple[Reflection, ...] = ()
     wants_mirrors: bool = False  # they were asked for, so a grid that they do not fit is warned of
+    listed: str = ""  # the digest of its lists of sets as they were given, if it has any
 
     @property
     def is_cost(self) -> bool:

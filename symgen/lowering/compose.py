@@ -7,17 +7,18 @@ from typing import Any
 import sympy as sp
 
 from ..common.facts import declared
-from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var
+from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var, walk
 from ..ir.program import Inputs, Program, TableForm
 from ..model.inputs import InputSet
 from ..model.objectives import Minimize, Objective, Reach
+from ..model.shortening import check_operations
 from ..model.statement import Statement
 from ..model.system import System
 from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import Invariance
 from ..symmetry.scales import SCALE
 from . import trust
-from .objective import objective_graphs
+from .objective import listed_digest, objective_graphs
 from .translate import Translator
 
 Bindings = dict[sp.Basic, Node]
@@ -54,6 +55,10 @@ def compose(
         "bounds": map(Translator(_bind("z", frame.free)), bounds),
         "checks": map(Translator(constants), checks.values()),
     } | objective_graphs(system, objective, Translator(lifted | inputs | constants, "set"))
+    own = (
+        node for name in ("successor", "cost", "allowed", "goal") for node in graphs.get(name, ())
+    )
+    check_operations(sum(bool(node.args) for node in walk(own)))
     if frame.scale != 1:
         graphs |= {"scale": [normal[SCALE]], "growth": [x[SCALE] for x in (*passed, landed)]}
     names = dict(zip(frame.free, reduced, strict=True))
@@ -79,6 +84,7 @@ def compose(
         needs_horizon=isinstance(objective, Minimize)
         and (objective.final is not None or objective.terminal.has(sp.oo)),
         is_numeric=frame.is_numeric,
+        listed=listed_digest(objective, Translator(lifted | constants, "set")),
     )
 
 

@@ -26,15 +26,17 @@ class Region(NamedTuple):
 class Regions:
     """Makes regions, and numbers the closed comparisons that they are made of."""
 
+    merges = True  # long lists of sets: see tubes.py
+
     def __init__(self, translate: Translator) -> None:
-        self._translate = translate
+        self.translate = translate
         self.comparisons: list[Region] = []
 
     def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
         if isinstance(formula, sp.Expr):
-            truth, margin = apply("le", self._translate(formula), 0), self._scalar(formula)
+            truth, margin = apply("le", self.translate(formula), 0), self._scalar(formula)
         else:
-            truth, margin = self._translate(formula), self._boolean(formula.to_nnf(simplify=False))
+            truth, margin = self.translate(formula), self._boolean(formula.to_nnf(simplify=False))
         if complement:
             truth, margin = 1 - truth, -margin
         # On the boundary itself the set decides, by being open or closed.
@@ -46,11 +48,11 @@ class Regions:
         if isinstance(h, sp.Min | sp.Max):
             combine = partial(apply, "max" if isinstance(h, sp.Max) else "min")
             return reduce(combine, map(self._scalar, h.args))
-        margin = self._translate(h)
+        margin = self.translate(h)
         return self._shaped(apply("le", margin, 0), margin)
 
     def _boolean(self, condition: sp.Basic) -> Node:
-        truth = self._translate(condition)
+        truth = self.translate(condition)
         if truth.depends_on("z"):
             if isinstance(condition, sp.And | sp.Or):
                 combine = partial(apply, "max" if isinstance(condition, sp.And) else "min")
@@ -58,7 +60,7 @@ class Regions:
             if isinstance(condition, Relational):
                 if condition.rel_op in ("<", ">", "!="):
                     return -self._boolean(condition.negated)
-                gap = _distance(self._translate(condition.lhs) - self._translate(condition.rhs))
+                gap = _distance(self.translate(condition.lhs) - self.translate(condition.rhs))
                 gap = {"==": apply("abs", gap), ">=": -gap, "<=": gap}[condition.rel_op]
                 return self._shaped(truth, gap)
         return apply("select", truth, -FAR, FAR)

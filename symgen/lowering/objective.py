@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..ir.graph import EVERYWHERE, NOWHERE, Node, apply, var
+from ..ir.encoding import graph_digest
+from ..ir.graph import EVERYWHERE, NOWHERE, ZERO, Node, apply
 from ..model.expressions import as_condition
 from ..model.infinite_costs import finite_part
 from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
 from ..model.system import System
 from .margins import Region, Regions, barrier
 from .translate import Translator
+from .tubes import by_step, merged
 
 Graphs = dict[str, Sequence[Node]]
 
@@ -21,18 +23,22 @@ def objective_graphs(system: System, objective: Objective, translate: Translator
     graphs: Graphs = {}
     if isinstance(objective, Minimize):
         graphs, offered = _cost(system, objective, translate, region)
-    elif isinstance(objective, Reach):
-        avoid = objective.avoid
-        graphs["allowed"] = EVERYWHERE if avoid is None else _tube(avoid, region, complement=True)
-        graphs["goal"] = _tube(objective.target, region)
     else:
-        assert isinstance(objective, Stay | Avoid)
-        allowed = _tube(objective.set, region, complement=isinstance(objective, Avoid))
-        final = getattr(objective, "final", None)
-        graphs = {"allowed": allowed, "final": allowed if final is None else region(final)}
+        graphs = _sets(objective, region)
     if "allowed" in graphs:
         graphs["comparisons"] = [node for found in region.comparisons for node in found]
     return graphs if offered == sp.true else graphs | {"offered": barrier(offered, translate)}
+
+
+def _sets(objective: Objective, region: Regions) -> Graphs:
+    if isinstance(objective, Reach):
+        avoid = objective.avoid
+        free = EVERYWHERE if avoid is None else _tube(avoid, region, complement=True)
+        return {"allowed": free, "goal": _tube(objective.target, region)}
+    assert isinstance(objective, Stay | Avoid)
+    allowed = _tube(objective.set, region, complement=isinstance(objective, Avoid))
+    final = getattr(objective, "final", None)
+    return {"allowed": allowed, "final": allowed if final is None else region(final)}
 
 
 def _cost(
@@ -75,13 +81,23 @@ def _either(a: Region, b: Region) -> Region:
 def _tube(tube: Tube, region: Regions, complement: bool = False) -> Region:
     if not isinstance(tube, tuple):
         return region(tube, complement)
-    regions = [region(formula, complement) for formula in tube]
-    result = regions[-1]
-    for k in reversed(range(len(regions) - 1)):
-        if regions[k] != regions[k + 1]:
-            early = apply("le", var("k"), k)
-            result = Region(
-                apply("select", early, regions[k].truth, result.truth),
-                apply("select", early, regions[k].margin, result.margin),
-            )
-    return result
+    sets = merged(tube, region.translate) if region.merges else tube
+    regions = {formula: region(formula, complement) for formula in dict.fromkeys(sets)}
+    truths, margins = zip(*map(regions.get, sets), strict=True)
+    return Region(by_step(dict(enumerate(truths))), by_step(dict(enumerate(margins))))
+
+
+class _Truths(Regions):
+    merges = False
+
+    def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
+        truth = self.translate(formula)
+        truth = apply("le", truth, 0) if isinstance(formula, sp.Expr) else truth
+        return Region(1 - truth if complement else truth, ZERO)
+
+
+def listed_digest(objective: Objective, translate: Translator) -> str:
+    """Of lists of sets before they are merged, as a store of format version 1 has them."""
+    if objective.horizon is None or isinstance(objective, Minimize):
+        return ""
+    return graph_digest(truth for truth, _ in _sets(objective, _Truths(translate)).values())

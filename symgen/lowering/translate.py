@@ -9,6 +9,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..ir.graph import ONE, PI, UNDEFINED, ZERO, Node, apply, const
 from ..ir.operations import OPERATIONS
+from ..model.abbreviations import Abbreviation
 from ..model.lookup import Lookup
 
 
@@ -77,11 +78,18 @@ class Translator:
     def __init__(self, bindings: Mapping[sp.Basic, Node], role: str = "dynamics") -> None:
         self._known = {sp.true: ONE, sp.false: ZERO, sp.pi: PI, sp.E: apply("exp", 1), **bindings}
         self._functions = _FUNCTIONS | {"atan2": _ATAN2[role]}
+        self._role, self._tables = role, {f: n for f, n in bindings.items() if isinstance(f, type)}
+        self._definitions: dict[object, Node] = {}
 
     def __call__(self, part: sp.Basic) -> Node:
         if part not in self._known:
             self._known[part] = self._translate(part)
         return self._known[part]
+
+    def symbol_for(self, node: Node) -> sp.Symbol:
+        """A new one. Its name fixes its place in a sum, so that each run writes the same kernel."""
+        self._known[symbol := sp.Symbol(f"<{len(self._known)}>", real=True)] = node
+        return symbol
 
     def _translate(self, part: sp.Basic) -> Node:
         if part.is_Rational:
@@ -99,9 +107,14 @@ class Translator:
             return result
         if isinstance(part, Lookup):
             return apply(f"table{len(part.args)}", self._known[part.func], *map(self, part.args))
+        if isinstance(part, Abbreviation):
+            return part.value([self(a) for a in part.args], self._body, self._definitions)
         if function := self._functions.get(type(part).__name__):
             return function(*map(self, part.args))
         raise ModelError(f"symgen cannot compile {part}: it is not a supported real function")
+
+    def _body(self, body: sp.Expr, point: Mapping[sp.Basic, Node]) -> Node:
+        return Translator({**self._tables, **point}, self._role)(body)
 
     def _product(self, factors: tuple[sp.Expr, ...]) -> Node:
         above, below = [], []

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -12,12 +12,14 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean, BooleanAtom
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from ..ir.operations import OPERATIONS
+from .abbreviations import Abbreviation, Glossary
 from .lookup import Lookup, reader
 from .real_parts import without_i
 
 Rewrite = Callable[[sp.Basic], sp.Basic]
+T = TypeVar("T")
 
 SUPPORTED = (
     *(getattr(sp, name) for operation in OPERATIONS.values() for name in operation.sympy),
@@ -26,7 +28,7 @@ SUPPORTED = (
     *(sp.csch, sp.sign, sp.Heaviside, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max),
     *(sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.re, sp.im, sp.conjugate),
     *(Relational, BooleanAtom, sp.And, sp.Or, sp.Not, sp.Xor, sp.Implies, sp.Equivalent, sp.ITE),
-    *(sp.Rational, sp.Float, sp.NumberSymbol, Lookup),
+    *(sp.Rational, sp.Float, sp.NumberSymbol, Lookup, Abbreviation),
 )
 
 
@@ -57,13 +59,59 @@ def subexpressions(expressions: Iterable[sp.Basic]) -> list[sp.Basic]:
     return list(seen)
 
 
+def from_the_leaves(
+    expressions: Iterable[sp.Basic], combine: Callable[[sp.Basic, list[T]], T]
+) -> dict[sp.Basic, T]:
+    """For each distinct part, what `combine` makes of it and of its arguments' results."""
+    found: dict[sp.Basic, T] = {}
+    stack = [(part, False) for part in list(expressions)[::-1]]
+    while stack:
+        part, is_ready = stack.pop()
+        if part not in found:
+            args = () if is_variable(part) else part.args
+            if is_ready:
+                found[part] = combine(part, [found[argument] for argument in args])
+            else:
+                stack += [(part, True), *((argument, False) for argument in args[::-1])]
+    return found
+
+
+def replaced(expression: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """Like xreplace, but it visits a shared part once, and `rule` may also replace functions."""
+
+    def rebuilt(part: sp.Basic, args: list[sp.Basic | None]) -> sp.Basic | None:
+        """None if it stays as it is."""
+        if part in rule:
+            return rule[part]
+        if part.func not in rule and all(new is None for new in args):
+            return None
+        pairs = zip(args, part.args, strict=True)
+        return rule.get(part.func, part.func)(*(old if new is None else new for new, old in pairs))
+
+    new = from_the_leaves([expression], rebuilt)[expression]
+    return expression if new is None else new
+
+
+def glossary_of(expressions: Iterable[sp.Basic]) -> Glossary | None:
+    return next(
+        (p.glossary for p in subexpressions(expressions) if isinstance(p, Abbreviation)), None
+    )
+
+
+def bodies(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
+    """What the abbreviations of the expressions' problem stand for."""
+    glossary = glossary_of(expressions)
+    return [own.body for own in glossary.definitions] if glossary else []
+
+
 def variables(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
     return [part for part in subexpressions(expressions) if is_variable(part)]
 
 
 def readers(expressions: Iterable[sp.Basic]) -> list[type[Lookup]]:
     """The functions by which the expressions read tables."""
-    parts = subexpressions(expressions)
+    expressions = list(expressions)
+    parts = subexpressions([*expressions, *bodies(expressions)])
     return list(dict.fromkeys(part.func for part in parts if isinstance(part, Lookup)))
 
 
@@ -92,7 +140,7 @@ def as_list(values: Any, what: str) -> list[Any]:
     if isinstance(values, set | frozenset):
         return sorted(values, key=sp.default_sort_key)
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
-        raise ModelError(f"{what} must be a list, not {values!r}")
+        raise ModelError(f"{what} must be a list, not {shown(values)}")
     return list(values)
 
 
@@ -100,7 +148,7 @@ def as_variables(items: Any, what: str) -> tuple[sp.Expr, ...]:
     found = [items] if is_variable(items) else _entries(items, what)
     for index, item in enumerate(found):
         if not is_variable(item):
-            raise ModelError(f"{what} must be SymPy symbols, and {item!r} is not one")
+            raise ModelError(f"{what} must be SymPy symbols, and {shown(item)} is not one")
         if item in found[:index]:
             raise ModelError(f"{item} appears twice in {what}")
     return tuple(found)
@@ -110,7 +158,7 @@ def as_mapping(mapping: Any, what: str) -> dict[Any, Any]:
     if mapping is None:
         return {}
     if not isinstance(mapping, Mapping | sp.Dict):
-        raise ModelError(f"{what} must be a dict with symbols as keys, not {mapping!r}")
+        raise ModelError(f"{what} must be a dict with symbols as keys, not {shown(mapping)}")
     return dict(mapping.items())
 
 
@@ -128,8 +176,11 @@ def as_formula(value: Any, what: str, may_be_infinite: bool = False) -> sp.Basic
     if type(value).__name__ == "Table":
         raise ModelError(f"{what} is a Table itself; say where it is read, as in table(x, y)")
     if not isinstance(formula, sp.Expr | Boolean) or formula.is_Matrix:
-        raise ModelError(f"{what} must be a SymPy expression or a number, not {value!r}")
-    formula = formula.replace(lambda part: isinstance(part, Relational), _settle_infinite_bound)
+        raise ModelError(f"{what} must be a SymPy expression or a number, not {shown(value)}")
+    relations = (part for part in subexpressions([formula]) if isinstance(part, Relational))
+    formula = replaced(
+        formula, {r: new for r in relations if (new := _settle_infinite_bound(r)) is not r}
+    )
     if any(part == sp.I or isinstance(part, sp.arg) for part in subexpressions([formula])):
         formula = without_i(formula, variables([formula]))
     for part in subexpressions([formula]):
@@ -259,11 +310,13 @@ class RealForm:
 
     def __call__(self, expression: sp.Basic) -> sp.Basic:
         floats = {number: exact_number(number) for number in expression.atoms(sp.Float)}
-        return _read_by(expression.xreplace(self.real | floats), self.tables)
+        return replaced(expression.xreplace(self.real | floats), self.tables)
 
     def back(self, expression: sp.Basic) -> sp.Basic:
         given = {named: table for table, named in self.tables.items()}
-        return _read_by(expression.xreplace(self.original), given)
+        if isinstance(expression, sp.MatrixBase):
+            return expression.applyfunc(self.back)
+        return replaced(expression, self.original | given)
 
     def __getstate__(self) -> dict[str, Any]:
         # A function that was made for one table cannot be pickled, but a call of it can.
@@ -272,9 +325,3 @@ class RealForm:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, tables={a.func: b.func for a, b in state["tables"]})
-
-
-def _read_by(expression: sp.Basic, tables: Mapping[type[Lookup], type[Lookup]]) -> sp.Basic:
-    for old, new in tables.items():
-        expression = expression if old is new else expression.replace(old, new)
-    return expression

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from ..errors import ModelError
+from .expressions import subexpressions
 
 
 def finite_part(cost: sp.Expr, what: str) -> tuple[sp.Expr, sp.Basic]:
@@ -10,7 +11,7 @@ def finite_part(cost: sp.Expr, what: str) -> tuple[sp.Expr, sp.Basic]:
 
     Elsewhere it goes on as its last finite branch does, so that it can be interpolated.
     """
-    if not cost.has(sp.oo, -sp.oo):
+    if {sp.oo, -sp.oo}.isdisjoint(subexpressions([cost])):
         return cost, sp.true
     if cost == sp.oo:
         return sp.S.Zero, sp.false

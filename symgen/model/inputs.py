@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
-from ..common.numbers import as_count, as_float, check_memory
-from ..errors import ModelError
+from ..common.machine import check_memory
+from ..common.numbers import as_count, as_float
+from ..errors import ModelError, shown
 from .expressions import Rewrite, as_list, as_mapping, as_scalar, as_variables, is_variable, names
 from .spellings import Formula, Variables
 from .spheres import directions, usual_count
@@ -191,7 +192,7 @@ def _as_factor(key: Any, values: Any, what: str) -> Factor:
         row = as_list(entry, what) if joint else [entry]
         if len(row) != len(symbols):
             unit = "one number" if is_variable(key) else f"{len(symbols)} numbers"
-            raise ModelError(f"each of {what} must be {unit}, and {entry!r} is not")
+            raise ModelError(f"each of {what} must be {unit}, and {shown(entry)} is not")
         rows.append(tuple(_as_value(value, f"each of {what}") for value in row))
     if not rows:
         raise ModelError(f"the input set of {names(symbols)} is empty")

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from .expressions import as_assignments, as_list, check_bound, readers
 from .system import System
 
@@ -14,7 +14,7 @@ Mirror: TypeAlias = Mapping[sp.Expr, sp.Expr]  # what is left out stays fixed
 
 def as_mirrors(given: Any, system: System) -> tuple[Mirror, ...]:
     if isinstance(given, str):
-        raise ModelError(f"mirrors must be 'auto' or a list of maps, not {given!r}")
+        raise ModelError(f"mirrors must be 'auto' or a list of maps, not {shown(given)}")
     listed = [given] if isinstance(given, Mapping) else as_list(given, "mirrors")
     mirrors = tuple(as_assignments(maps, "a mirror") for maps in listed)
     kinds = {

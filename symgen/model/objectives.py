@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..common.numbers import as_float
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
 from .infinite_costs import finite_part
 
@@ -198,5 +198,5 @@ def _as_probabilities(given: Any) -> tuple[float | sp.Expr, ...]:
         return tuple(as_scalar(entry, what) for entry in listed)
     weights = tuple(as_float(weight, what) for weight in listed)
     if not weights or min(weights) < 0 or abs(math.fsum(weights) - 1) > 1e-6:
-        raise ModelError(f"probabilities must be at least 0 and sum to 1, unlike {listed}")
+        raise ModelError(f"probabilities must be at least 0 and sum to 1, unlike {shown(listed)}")
     return weights

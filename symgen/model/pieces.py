@@ -2,13 +2,14 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from .expressions import subexpressions
+from .expressions import glossary_of, readers, subexpressions
 from .infinite_costs import finite_part
 from .inputs import Factor
 from .objectives import Minimize, Objective
@@ -87,6 +88,19 @@ def _degree(part: sp.Basic, symbol: sp.Symbol) -> float:
     return math.inf
 
 
+def _on_arrays(symbols: list[sp.Symbol], formulas: list[sp.Expr]) -> Callable[..., Any]:
+    modules = ["scipy", "numpy"]
+    if (glossary := glossary_of(formulas)) is None:
+        return sp.lambdify(symbols, formulas, modules, dummify=True)
+    plain = {x: sp.Symbol(f"x{i}", real=True) for i, x in enumerate(symbols)}
+    lines = [(own.symbol, own.body.xreplace(plain)) for own in glossary.definitions]
+    results = [glossary.with_symbols(formula).xreplace(plain) for formula in formulas]
+    tables = {table.__name__: table.data.at for table in readers(formulas)}
+    return sp.lambdify(
+        list(plain.values()), results, [tables, *modules], cse=lambda _: (lines, results)
+    )
+
+
 def _enough_chords(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
     (symbol,), random = factor.symbols, np.random.default_rng(0)
     lo, hi = (float(sp.S(row[0]).xreplace(dict(system.parameters))) for row in factor.rows)
@@ -96,7 +110,7 @@ def _enough_chords(factor: Factor, formulas: Sequence[sp.Expr], system: System) 
     fine = point[symbol] = np.linspace(lo, hi, 1010)
     # Calls that hold the input are looked at too, in case these states hide their effect.
     calls = [f for f in subexpressions(formulas) if isinstance(f, sp.Function) and f.has(symbol)]
-    curves = sp.lambdify(list(point), [*formulas, *calls], ["scipy", "numpy"], dummify=True)
+    curves = _on_arrays(list(point), [*formulas, *calls])
 
     def table(values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

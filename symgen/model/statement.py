@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from ..common.facts import declared
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from .action import GroupAction, as_group_element
 from .attitudes import Attitude, as_attitudes, joined
 from .expressions import (
@@ -24,6 +24,7 @@ from .lookup import Lookup
 from .mirror_maps import Mirror, as_mirrors
 from .objectives import Minimize, Objective
 from .pieces import with_pieces
+from .shortening import shortening
 from .system import System
 
 
@@ -76,12 +77,14 @@ def state_problem(
 ) -> tuple[Statement, RealForm]:
     _check_type(system, System, "the system")
     if not isinstance(objective, Objective):
-        raise ModelError(f"the objective must be Stay, Avoid, Reach or Minimize, not {objective!r}")
+        raise ModelError(
+            f"the objective must be Stay, Avoid, Reach or Minimize, not {shown(objective)}"
+        )
     _check_objective(system, objective)
     symmetry, tables = None, readers([*system.formulas, *objective.formulas().values()])
     if seeks_group := isinstance(action, str):
         if action != "auto":
-            raise ModelError(f"the symmetry must be a GroupAction or 'auto', not {action!r}")
+            raise ModelError(f"the symmetry must be a GroupAction or 'auto', not {shown(action)}")
         if gamma is not None:
             raise ModelError("gamma= is in a group's own parameters, so it cannot go with 'auto'")
     elif action is None and (cross_section is not None or gamma is not None):
@@ -106,14 +109,17 @@ def state_problem(
     else:
         given = as_mirrors(() if mirrors is None else mirrors, system)
         mirrors = tuple({real(x): real(image) for x, image in maps.items()} for maps in given)
-    system, objective = system.rewritten(real), objective.rewritten(real)
+    short = shortening(
+        [*system.equations.values(), system.admissible, *objective.formulas().values()], real
+    )
+    system, objective = system.rewritten(short), objective.rewritten(short)
     system = with_pieces(system, objective)
     return Statement(system, objective, symmetry, facts, section, seeks_group, mirrors), real
 
 
 def _check_type(value: Any, kind: type, what: str) -> None:
     if not isinstance(value, kind):
-        raise ModelError(f"{what} must be a {kind.__name__}, not {value!r}")
+        raise ModelError(f"{what} must be a {kind.__name__}, not {shown(value)}")
 
 
 def _check_objective(system: System, objective: Objective) -> None:

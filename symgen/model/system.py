@@ -9,7 +9,8 @@ from typing import Any, Literal, TypeVar
 
 import sympy as sp
 
-from ..common.numbers import as_count, as_float, check_memory
+from ..common.machine import check_memory
+from ..common.numbers import as_count, as_float
 from ..errors import ModelError, check_choice
 from .attitudes import Attitude, as_attitudes
 from .expressions import (
@@ -22,6 +23,7 @@ from .expressions import (
     check_bound,
     names,
     readers,
+    replaced,
     variables,
 )
 from .inputs import InputSet, InputValues, as_input_set
@@ -169,7 +171,7 @@ class System:
 
         def equations_at(x: Sequence[sp.Expr]) -> list[sp.Expr]:
             point = dict(zip(self.state, x, strict=True))
-            return [equation.xreplace(point) for equation in self.equations.values()]
+            return [replaced(equation, point) for equation in self.equations.values()]
 
         following = self.path(self.state, equations_at, self.dt)[-1]
         return dict(zip(self.state, following, strict=True))

@@ -91,3 +91,14 @@ def _escaped(character: str) -> str:
         "^": r"\wedge ",
     }
     return r"\;" if character.isspace() else known.get(character, f"[U{ord(character):04X}]")
+
+
+def plot_name(name: str) -> str:
+    """For Matplotlib, which knows only a part of TeX. Beyond that, the name is plain text."""
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(text := f"${tex_name(name)}$")
+    except ValueError:
+        return name.replace("$", r"\$")
+    return text

@@ -5,7 +5,7 @@ from typing import Any
 from ..errors import ModelError
 from ..model.expressions import as_list
 from ..runtime.queries import Rollout
-from .names import tex_name
+from .names import plot_name
 from .view import finish, new_figure
 
 
@@ -19,7 +19,7 @@ def draw(state: tuple[str, ...], rollout: Rollout, points: Any, path: Any) -> An
     runs = rollout.states.reshape(-1, *rollout.states.shape[-2:])
     figure = new_figure(path, (6.4, 4.8))
     panel = figure.add_subplot()
-    names = [[f"${tex_name(name)}$" for name in pair] for pair in pairs]
+    names = [[plot_name(name) for name in pair] for pair in pairs]
     for number, (pair, name) in enumerate(zip(pairs, names, strict=True)):
         x, y = (runs[..., state.index(coordinate)].T for coordinate in pair)
         lines = panel.plot(x, y, ".-", color=f"C{number}", markersize=4)

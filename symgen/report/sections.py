@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from ..model.expressions import as_condition
+from ..model.expressions import as_condition, glossary_of
 from ..model.inputs import InputSet
 from ..model.mirror_maps import Mirror
 from ..model.objectives import Avoid, Minimize, Reach
@@ -19,6 +19,8 @@ from .names import tex_name
 from .typeset import tex
 
 Equation = tuple[str, sp.Basic]
+
+MOST_DEFINITIONS = 60
 
 _LABELS = {
     "final": "final set",
@@ -135,6 +137,7 @@ def problem_sections(
             * (system.admissible != sp.true),
         )
     ]
+    sections += _abbreviations(statement)
     if symmetry is not None:
         action, section = symmetry.action, frame.cross_section
         sections += [
@@ -160,6 +163,20 @@ def problem_sections(
         "Invariance", "The reduction rests on these claims.", claims=_claims(invariance)
     )
     return sections + [claims] * bool(invariance)
+
+
+def _abbreviations(statement: Statement) -> list[Section]:
+    glossary = glossary_of([*statement.system.formulas, *statement.objective.formulas().values()])
+    if glossary is None:
+        return []
+    labels = {symbol: sp.Symbol(glossary.label(i)) for symbol, i in glossary.numbers.items()}
+    shown, count = glossary.definitions[:MOST_DEFINITIONS], len(labels)
+    text = "Long parts of the formulas have names, and are functions of the symbols in them."
+    text += f" These are the first {len(shown)} of {count}." * (count > len(shown))
+    equations = _equal(
+        [labels[own.symbol] for own in shown], [own.body.xreplace(labels) for own in shown]
+    )
+    return [Section("Abbreviations", text, equations)]
 
 
 def _reduced_motion(

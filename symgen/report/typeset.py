@@ -9,6 +9,7 @@ from sympy.core.function import Application
 from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 
+from ..model.abbreviations import Abbreviation
 from ..model.expressions import subexpressions
 from ..model.lookup import Lookup
 from .names import tex_name
@@ -22,13 +23,11 @@ class _Printer(LatexPrinter):
         return tex_name(symbol.name)
 
     def _print_Function(self, call: sp.Function, exp: str | None = None) -> str:
-        if not isinstance(call, Lookup):
+        if not isinstance(call, Lookup | Abbreviation):
             return super()._print_Function(call, exp)
-        name = (
-            rf"\mathrm{{{call.label}}}"
-            if re.fullmatch("[a-z]{3,}", call.label) and call.label not in greek_letters_set
-            else tex_name(call.label)
-        )
+        label = call.label if isinstance(call, Lookup) else call.glossary.label(call.number)
+        is_word = re.fullmatch("[a-z]{3,}", label) and label not in greek_letters_set
+        name = rf"\mathrm{{{label}}}" if is_word else tex_name(label)
         text = rf"{name}\left({', '.join(map(self._print, call.args))}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..common.numbers import as_count, as_float
-from ..errors import ModelError, SymgenError
+from ..errors import ModelError, SymgenError, shown
 from ..model.expressions import as_list, is_variable
 from ..runtime.job import Job
 from .framing import PANELS, Boundary
-from .names import tex_name
+from .names import plot_name
 
 # The given set is blue and the computed one red, as in the paper.
 GIVEN, COMPUTED, UNDECIDED = "#2b62a8", "#d1493f", "#f0c24b"
@@ -25,7 +25,7 @@ class View:
         self.program, self.mesh, self.scheme = job.program, job.mesh, job.scheme
         self.grid, self.horizon, self.layers = job.grid, job.horizon, layers
         if not isinstance(at, Mapping | None):
-            raise ModelError(f"at must be a dict from coordinates to values, not {at!r}")
+            raise ModelError(f"at must be a dict from coordinates to values, not {shown(at)}")
         self.held = {
             self.program.axis_of(key): self._nearest(self.program.axis_of(key), value)
             for key, value in (at or {}).items()
@@ -107,13 +107,13 @@ class View:
 
     def label(self, axis: int) -> str:
         reduced, free = (
-            tex_name(names[axis]) for names in (self.program.reduced, self.program.free)
+            plot_name(names[axis]) for names in (self.program.reduced, self.program.free)
         )
-        return f"${reduced}$" if reduced == free else f"${reduced}$  (${free}$ in the frame)"
+        return reduced if reduced == free else f"{reduced}  ({free} in the frame)"
 
     def caption(self, held: Mapping[int, int]) -> str:
         names, at = self.program.reduced, self.mesh.coordinates
-        return ",  ".join(f"${tex_name(names[i])}$ = {at(i)[node]:.3g}" for i, node in held.items())
+        return ",  ".join(f"{plot_name(names[i])} = {at(i)[node]:.3g}" for i, node in held.items())
 
     @property
     def set_names(self) -> Sequence[str]:

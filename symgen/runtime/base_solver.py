@@ -7,12 +7,12 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Generic, TypeVar
 
 from ..common.grid import Grid
+from ..common.machine import default_threads
 from ..common.numbers import as_count
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
 from ..common.stages import stage
-from ..errors import ModelError, warn
+from ..errors import ModelError, shown, warn
 from .audit.evidence import small_audit
-from .backends.local import default_threads
 from .engine import Engine
 from .iteration import run
 from .job import Job
@@ -76,7 +76,7 @@ class BaseSolver(Generic[S]):
         if blocks is not None and client is None:
             raise ModelError("blocks= splits the grid among the workers of a client=; give both")
         if not isinstance(store, str | os.PathLike | None):
-            raise ModelError(f"store must be the path of a folder, not {store!r}")
+            raise ModelError(f"store must be the path of a folder, not {shown(store)}")
         with self._advising():
             result = run(job, _thread_count(threads), progress, store, client, blocks)
         return self._finish(job, _audited(job, result, audit))
@@ -146,6 +146,4 @@ def _audited(job: Job, result: Result, wanted: bool) -> Result:
 
 
 def _run_alone(job: Job, audit: bool) -> Result:
-    result = _audited(job, run(job, threads=1), audit)
-    result.stack = None  # the layers are views of it, and would travel twice
-    return result
+    return _audited(job, run(job, threads=1), audit)

@@ -1,21 +1,19 @@
 """States and inputs as the contiguous arrays of doubles that the kernel reads."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, shown
 
 
 def as_rows(given: Any, names: tuple[str, ...], what: str, bare: bool = False) -> np.ndarray:
     """An array (..., len(names)). With `bare`, a flat list is a column if there is one name."""
-    try:
-        rows = np.asarray(given)
-        if rows.dtype.kind not in "fiubO":
-            raise TypeError
-        rows = np.asarray(rows, np.float64, order="C")
-    except (TypeError, ValueError):
-        raise ModelError(f"{what} must be an array of real numbers, not {given!r}") from None
+    if (rows := _as_reals(given)) is None:
+        raise ModelError(
+            f"{what} must be an array of real numbers, {_first_fault(given, len(names))}"
+        )
     if rows.shape == (len(names), 1) and len(names) > 1:
         rows = rows[:, 0]
     if len(names) == 1 and (rows.ndim == 0 or (bare and rows.ndim == 1 and rows.size > 1)):
@@ -26,6 +24,25 @@ def as_rows(given: Any, names: tuple[str, ...], what: str, bare: bool = False) -
             f"array has the shape {rows.shape}"
         )
     return rows
+
+
+def _as_reals(given: Any) -> np.ndarray | None:
+    with suppress(TypeError, ValueError, OverflowError):
+        if (rows := np.asarray(given)).dtype.kind in "fiubO":
+            return np.asarray(rows, np.float64, order="C")
+    return None
+
+
+def _first_fault(given: Any, width: int) -> str:
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+        shapes: list[tuple[int, ...]] = []
+        for i, entry in enumerate(given):
+            if (row := _as_reals(entry)) is None or row.shape[-1:] not in ((), (width,)):
+                return f"with {width} in each row, but entry {i} is {shown(entry)}"
+            shapes = shapes or [row.shape]
+            if row.shape != shapes[0]:
+                return f"but entry {i}, {shown(entry)}, has another shape than the first"
+    return f"not {shown(given)}"
 
 
 def spread(rows: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:

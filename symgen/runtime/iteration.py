@@ -15,7 +15,8 @@ from .grid_warnings import grid_warnings
 from .job import Job
 from .kernel import Report
 from .layers import Layer, Result
-from .storage.store import Progress, Store, open_store
+from .storage.progress import Progress
+from .storage.store import Store, open_store
 
 
 class Backend(Protocol):
@@ -67,7 +68,7 @@ def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Resul
     layers: dict[int, Layer] = {} if store is None else store.layers()
     previous = older = None
     if store is not None and layers and not state.finished:
-        previous = backend.adopt(store.read(state.steps))
+        previous = backend.adopt(store.files.read(state.steps))
     varies, horizon = job.program.depends_on_time, job.horizon
     can_skip = job.mesh.history > 1 and not varies
     while not state.finished:
@@ -92,12 +93,12 @@ def _record(job: Job, state: Progress, report: Report, k: int) -> list[int]:
     to_go, kept = state.steps + 1, state.kept
     state.findings.add(job, report, k, terminal=to_go == 0)
     if job.horizon is not None:
-        dropped = [kept.pop(0)] if job.keep != "all" and len(kept) > 1 else []
+        dropped = [kept.pop(0)] if job.keep != "all" and to_go > 1 else []
         state.finished = to_go == job.horizon
     else:
         # Only the layers in which the winning set grew can steer a Reach policy toward the target.
         steers = job.program.objective == "reach" and job.keep == "all"
-        dropped = [kept.pop()] if kept and not (steers and state.grew) else []
+        dropped = [kept.pop(-1)] if to_go and not (steers and state.grew) else []
         state.converged = to_go > 0 and _is_fixed(job, report, state.findings)
         state.finished = state.converged or to_go >= job.max_steps
         state.grew = to_go == 0 or report.flips > 0

@@ -1,12 +1,14 @@
 """The layers of a solve, wherever they are: in memory, on disk or on a cluster."""
 
 import io
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
+from ..common.machine import check_memory
 from .mesh import Box, Mesh
 
 
@@ -37,6 +39,23 @@ class Result:
     def layer(self, to_go: int) -> np.ndarray:
         layer = self.layers[to_go]
         return layer if isinstance(layer, np.ndarray) else layer.fetch()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Layers that are views of the stack go as their rows in it."""
+        layers: dict[int, Layer | int] = dict(self.layers)
+        if (stack := self.stack) is not None:
+            for to_go in layers:
+                layers[to_go] = (
+                    self.layer(to_go).ctypes.data - stack.ctypes.data
+                ) // stack.strides[0]
+        return _restored, (layers, self.steps, self.converged, self.warnings, stack)
+
+
+def _restored(layers: dict[int, Any], *rest: Any) -> Result:
+    result = Result(layers, *rest)
+    if result.stack is not None:
+        result.layers = {to_go: result.stack[row] for to_go, row in layers.items()}
+    return result
 
 
 def write_layer(file: BinaryIO, mesh: Mesh, layer: Layer) -> None:
@@ -79,7 +98,16 @@ class LazyValues(np.lib.mixins.NDArrayOperatorsMixin, Sequence[np.ndarray]):
         return getattr(np.asarray(self), name)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        return np.stack(list(self)).astype(dtype or self.dtype, copy=False)
+        dtype = np.dtype(dtype or self.dtype)
+        check_memory(
+            math.prod(self.shape) * dtype.itemsize,
+            "an array of all layers",
+            "Take values[k] one at a time.",
+        )
+        stack = np.empty(self.shape, dtype)
+        for k, layer in enumerate(self):
+            stack[k] = layer
+        return stack
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         arrays = (np.asarray(item) if isinstance(item, LazyValues) else item for item in inputs)

@@ -1,5 +1,7 @@
 """The kernel's answers for batches of states, each from the layer that its step needs."""
 
+from bisect import bisect_left, bisect_right
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,10 @@ class Oracle:
         self.job, self.result = job, result
         self._has_warned = False
         self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
+
+    @cached_property
+    def _kept(self) -> np.ndarray:
+        return np.array(sorted(self.result.layers))
 
     def states(self, x: Any) -> np.ndarray:
         return as_rows(x, self.job.program.state, "a state")
@@ -75,11 +81,11 @@ class Oracle:
         steps = self.least_steps(
             x, to_go, "soonest=True" if soonest else "the policy of Reach with horizon=None"
         )
-        kept, out = np.array(sorted(self.result.layers)), np.empty((*steps.shape, width))
+        kept, out = self._kept, np.empty((*steps.shape, width))
         for least in np.unique(steps):
             # Aim at the layer before the first one in which the state wins.
             first = min(least, to_go + (job.horizon is None))
-            aim = int(kept[kept < first].max(initial=0))
+            aim = int(kept[max(bisect_left(kept, first) - 1, 0)])
             rows, level = steps == least, least if question == Question.CONTROL else margin
             out[rows] = self.ask(
                 question, aim, k, x[rows], width, None if u is None else u[rows], level
@@ -94,7 +100,7 @@ class Oracle:
         if depth > MOST_DEPTH:
             raise ModelError(f"depth may be at most {MOST_DEPTH}, not {depth}")
         steps = [to_go] * (depth + 1) if job.horizon is None else range(to_go, -1, -1)[: depth + 1]
-        if not set(steps) <= set(self.result.layers):
+        if any(j not in self.result.layers for j in steps):
             raise ModelError(f"depth={depth} reads later layers; solve with keep='all'")
         found = np.full((*x.shape[:-1], 1 + len(job.program.controls.names)), np.nan)
         found[..., :1] = self.ask(Question.VALUE, to_go, k, x, 1)
@@ -124,18 +130,18 @@ class Oracle:
                 "just one deadline. Use Minimize(1, until=target)"
             )
         # More steps never hurt, so each state's first layer is found by bisection.
-        kept = sorted(j for j in self.result.layers if j <= most)
-        lo, hi = np.zeros(x.shape[:-1], int), np.full(x.shape[:-1], len(kept))
+        kept, count = self._kept, bisect_right(self._kept, most)
+        lo, hi = np.zeros(x.shape[:-1], int), np.full(x.shape[:-1], count)
         while (is_open := lo < hi).any():
-            middle = np.where(is_open, np.where(hi == len(kept), hi - 1, (lo + hi) // 2), -1)
+            middle = np.where(is_open, np.where(hi == count, hi - 1, (lo + hi) // 2), -1)
             for index in np.unique(middle[is_open]):
                 rows = middle == index
-                wins = self.ask(Question.VALUE, kept[index], 0, x[rows], 1)[..., 0] <= 0
+                wins = self.ask(Question.VALUE, int(kept[index]), 0, x[rows], 1)[..., 0] <= 0
                 lo[rows], hi[rows] = (
                     np.where(wins, lo[rows], index + 1),
                     np.where(wins, index, hi[rows]),
                 )
-        return np.asarray(np.array([*kept, np.inf])[hi])
+        return np.where(hi < count, kept[np.minimum(hi, count - 1)], np.inf)
 
     def ask(
         self,

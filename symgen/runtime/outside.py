@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from ..common.grid import Grid
-from ..errors import ModelError, check_choice
+from ..errors import ModelError, check_choice, shown
 from ..ir.interface import Outside
 from ..ir.program import Program
 
@@ -21,7 +21,9 @@ def as_rules(program: Program, grid: Grid, given: Any) -> Rules:
         name = program.describe_axis(index := program.axis_of(key))
         sides = sides if isinstance(sides, tuple | list) else (sides, sides)
         if len(sides) != 2:
-            raise ModelError(f"outside takes one rule or (lower, upper) for {name}, not {sides!r}")
+            raise ModelError(
+                f"outside takes one rule or (lower, upper) for {name}, not {shown(sides)}"
+            )
         if index in rules:
             raise ModelError(f"outside names {name} twice")
         rules[index] = _rule(program, sides[0]), _rule(program, sides[1])

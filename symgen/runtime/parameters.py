@@ -9,7 +9,7 @@ from ..common.facts import FACTS
 from ..common.grid import name_of
 from ..common.numbers import as_float
 from ..common.table_data import TableData
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from ..ir.interpret import interpret
 from .engine import Engine
 
@@ -18,7 +18,7 @@ def checked_parameters(
     engine: Engine, given: Any
 ) -> tuple[tuple[float, ...], tuple[TableData, ...]]:
     if given is not None and not isinstance(given, Mapping):
-        raise ModelError(f"parameters must be a dict from symbols to numbers, not {given!r}")
+        raise ModelError(f"parameters must be a dict from symbols to numbers, not {shown(given)}")
     program = engine.program
     values = dict(zip(program.parameters, program.defaults, strict=True))
     tables = {form.name: data for form, data in zip(program.tables, engine.tables, strict=True)}
@@ -58,7 +58,7 @@ def _table_name(engine: Engine, table: Any) -> str:
     ]
     if len(found) != 1:
         known = ", ".join(form.name for form, _ in named) or "none"
-        raise ModelError(f"{table!r} is not one of the problem's tables (it has: {known})")
+        raise ModelError(f"{shown(table)} is not one of the problem's tables (it has: {known})")
     return found[0].name
 
 

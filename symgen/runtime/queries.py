@@ -36,6 +36,13 @@ class BaseSolution:
         self._job, self._result = job, result
         self._oracle = Oracle(job, result)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What was worked out from the layers is left behind."""
+        return {k: v for k, v in vars(self).items() if k not in ("values", "_oracle", "_controls")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _oracle=Oracle(state["_job"], state["_result"]))
+
     @property
     def grid(self) -> Grid:
         return self._job.grid

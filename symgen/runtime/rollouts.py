@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from ..ir.input_tables import all_rows
 from ..ir.interface import Question
 from .batches import as_rows, spread
@@ -63,7 +63,7 @@ def as_reply(oracle: Oracle, given: Any, worst: Reply, steps: int, seed: Any) ->
     if isinstance(given, str):
         if given != "random":
             raise ModelError(
-                f"disturbance must be 'worst', 'random', a function or an array, not {given!r}"
+                f"disturbance must be 'worst', 'random', a function or an array, not {shown(given)}"
             )
         return _at_random(oracle, np.random.default_rng(seed))
     table = as_rows(given, oracle.job.program.disturbances.names, "a disturbance", bare=True)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..common.grid import Axis, Grid
-from ..common.numbers import as_count, as_float, check_memory, format_bytes
-from ..errors import ModelError, check_choice
+from ..common.machine import check_memory
+from ..common.numbers import as_count, as_float, format_bytes
+from ..errors import ModelError, check_choice, shown
 from ..ir.graph import walk
 from ..ir.interface import Outside
 from ..ir.interpret import interpret
@@ -92,7 +93,7 @@ def _checked_horizon(program: Program, horizon: Any) -> int | None:
 def _checked_grid(program: Program, grid: Any) -> Grid:
     if not isinstance(grid, Grid):
         if not isinstance(grid, Axis | list | tuple):
-            raise ModelError(f"the grid must be a Grid(Axis(lo, hi, n), ...), not {grid!r}")
+            raise ModelError(f"the grid must be a Grid(Axis(lo, hi, n), ...), not {shown(grid)}")
         grid = Grid(grid)
     if grid.names:
         grid = _in_order(program, grid)

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..errors import ModelError
+from ..errors import ModelError, shown
 from ..model.action import GroupAction
 from ..model.attitudes import Attitude, as_attitudes, joined
 from ..model.expressions import as_list, as_scalar, as_variables, is_variable
@@ -92,7 +92,7 @@ def product(*actions: GroupAction) -> GroupAction:
     maps: dict[sp.Expr, sp.Expr] = {}
     for action in reversed(actions):
         if not isinstance(action, GroupAction):
-            raise ModelError(f"a product is made of group actions, not of {action!r}")
+            raise ModelError(f"a product is made of group actions, not of {shown(action)}")
         maps |= {x: image.xreplace(maps) for x, image in action.maps.items()}
     parameters = [g for action in actions for g in action.parameters]
     identity = [e for action in actions for e in action.identity]

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..model.expressions import bodies
 from .numeric import Point, evaluate, wrapped
 
 # By how much of its size a coefficient from floating-point arithmetic may be off: some 100 ulps.
@@ -66,7 +67,8 @@ class Comparison:
     @cached_property
     def _doubts(self) -> dict[sp.Rational, float]:
         """How far each coefficient with all of a float's digits may be from what was meant."""
-        numbers = sorted(sp.Tuple(self.moved, self.still).atoms(sp.Rational))
+        sides = self.moved, self.still
+        numbers = sorted(sp.Tuple(*sides, *bodies(sides)).atoms(sp.Rational))
         long = [abs(float(c)) for c in numbers if abs(c.p) > 10**12 and c.q > 1]
         if not long:
             return {}

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..errors import NotInvariantError
 from ..model.attitudes import constraints
-from ..model.expressions import as_condition, names, subexpressions
+from ..model.expressions import as_condition, bodies, names, readers, subexpressions
 from ..model.infinite_costs import finite_part
 from ..model.inputs import Factor, InputSet
 from ..model.lookup import Lookup
@@ -40,8 +40,16 @@ def group_claims(objective: Objective, judge: Judge, factor: sp.Expr | None) -> 
     for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
         if any(u in family.images for u in inputs.symbols):
             yield _input_claim(kind, inputs, family)
-    yield from _table_claims([*system.formulas, *objective.formulas().values()], judge)
-    yield from formula_claims(objective, judge, factor)
+    formulas = [*system.formulas, *objective.formulas().values()]
+    yield from _table_claims(formulas, judge)
+    hidden = [table.label for table in readers(bodies(formulas))]
+    for claim in formula_claims(objective, judge, factor):
+        if hidden and claim.verdict == CHECKED:
+            detail = (
+                f"it is too long to be proved, and the table {hidden[0]} can be given other data"
+            )
+            claim = replace(claim, verdict=REFUTED, detail=detail)
+        yield claim
 
 
 def formula_claims(objective: Objective, judge: Judge, factor: sp.Expr | None) -> Iterator[Claim]:

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import NotInvariantError
+from ..model.expressions import glossary_of
 from ..model.system import System
 from .algebra import Algebra
 from .claims import CHECKED, PROVED, REFUTED, Claim
@@ -16,6 +17,7 @@ from .counterexample import Search
 from .deadline import within
 from .family import Family
 from .group_law import known_group
+from .lemmas import Lemmas
 from .numeric import Sampler, evaluate, format_point, rank
 from .proofs import prove, simplifies
 from .situations import Sample, Situations
@@ -50,9 +52,17 @@ class Judge:
         return Search(comparison, self.situations).nearby() is not None
 
     def proves(self, comparison: Comparison) -> bool:
-        return bool(
-            budgeted(PROOF_WORK, lambda: prove(comparison, self.situations, self._is_generated))
-        )
+        return bool(budgeted(PROOF_WORK, lambda: self._proves(self._by_lemmas(comparison))))
+
+    def _proves(self, comparison: Comparison) -> bool:
+        return prove(comparison, self.situations, self._is_generated)
+
+    def _by_lemmas(self, comparison: Comparison) -> Comparison:
+        if (glossary := glossary_of([comparison.moved, comparison.still])) is None:
+            return comparison
+        if "lemmas" not in vars(self):
+            vars(self)["lemmas"] = Lemmas(glossary, self.family, self.situations, self._proves)
+        return vars(self)["lemmas"].applied(comparison)
 
     @cached_property
     def _is_generated(self) -> bool:

@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from ..model.abbreviations import Abbreviation
 from ..model.attitudes import Attitude, spelt_as
 from ..model.lookup import Lookup
 from .work import spend
@@ -52,8 +53,14 @@ def context(digits: int) -> Any:
 def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> list[Any] | None:
     """The formulas' values at the point, or None if one of them is undefined or not real there."""
     mp = context(digits)
-    known: dict[sp.Basic, Any] = {symbol: mp.mpf(value) for symbol, value in point.items()}
+    known: dict[sp.Basic, Any] = {x: None if v is None else mp.mpf(v) for x, v in point.items()}
     known |= {sp.true: True, sp.false: False}
+    definitions: dict[Any, Any] = {}
+    shaken = {c: value for c, value in point.items() if c.is_number}
+
+    def value_of_body(body: sp.Expr, own: Point) -> Any:
+        """None if it is undefined, which does not matter in a branch that is not taken."""
+        return (evaluate([body], {**shaken, **own}, digits) or [None])[0]
 
     def value_of(part: sp.Basic) -> Any:
         if (value := known.get(part)) is None:
@@ -62,6 +69,12 @@ def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> li
 
     def compute(part: sp.Basic) -> Any:
         name = type(part).__name__
+        if isinstance(part, Abbreviation):
+            known[part] = part.value([value_of(a) for a in part.args], value_of_body, definitions)
+        if part in known:
+            if known[part] is None:
+                raise ValueError("undefined")
+            return known[part]
         if part.is_Piecewise:
             for branch, condition in part.args:
                 if value_of(condition):

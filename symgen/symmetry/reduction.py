@@ -6,6 +6,7 @@ from contextlib import suppress
 import sympy as sp
 from sympy.core.relational import Relational
 
+from ..model.expressions import replaced
 from ..model.system import System
 from .algebra import Algebra
 from .cartan_frame import Frame
@@ -17,7 +18,7 @@ WORK = 5 * SECOND
 def on_section(formula: sp.Basic, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Basic:
     """The formula at rho_bar_inv(reduced)."""
     named = dict(zip(frame.free, reduced, strict=True))
-    return formula.xreplace({x: f.xreplace(named) for x, f in frame.lift.items()} | named)
+    return replaced(formula, {x: f.xreplace(named) for x, f in frame.lift.items()} | named)
 
 
 def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:

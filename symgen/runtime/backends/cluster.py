@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.numbers import as_count, available_memory, format_bytes
-from ...errors import ModelError, SymgenError, TooLargeError
+from ...common.machine import available_memory
+from ...common.numbers import as_count, format_bytes
+from ...errors import ModelError, SymgenError, TooLargeError, shown
 from ..diagnostics import combined
 from ..job import Job
 from ..kernel import Report
@@ -31,7 +32,7 @@ SMALL_RESULT = 2**25
 
 def check_client(client: Any) -> None:
     if not isinstance(client, distributed.Client):
-        raise ModelError(f"client must be a dask.distributed.Client, not {client!r}")
+        raise ModelError(f"client must be a dask.distributed.Client, not {shown(client)}")
 
 
 class _Worker(NamedTuple):

@@ -1,13 +1,12 @@
 """Layers computed by the threads of this process."""
 
 import math
-import os
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...common.numbers import check_memory
+from ...common.machine import check_memory
 from ...ir.graph import walk
 from ..job import Job
 from ..kernel import Pool, Report
@@ -18,10 +17,6 @@ from .sharing import Copy, shared_boxes
 
 # The operations in one task of a thread. Ctrl-C is seen between tasks.
 LEAST_WORK, MOST_WORK = 2**21, 2**30
-
-
-def default_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _touched(job: Job, copies: list[Copy]) -> np.ndarray:

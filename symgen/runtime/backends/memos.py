@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...common.numbers import available_memory
+from ...common.machine import available_memory
 from ..job import Job
 
 MOST_BYTES = 2**30

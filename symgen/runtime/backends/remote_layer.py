@@ -10,6 +10,7 @@ from ...common.places import place_of
 from ...errors import SymgenError
 from ..job import Job
 from ..layers import write_layer
+from ..mapping import file_bytes
 from ..mesh import Box
 from .blocks import pick, sparse_layer
 
@@ -35,9 +36,12 @@ class RemoteLayer:
             mesh = self.mesh
             with tempfile.TemporaryFile() as file:
                 write_layer(file, mesh, self)
-                start = file.seek(0, 2) - mesh.nbytes
-                self.copy = np.asarray(np.memmap(file, mesh.dtype, "r", start, mesh.shape))
+                self.copy = file_bytes(file)[-mesh.nbytes :].view(mesh.dtype).reshape(mesh.shape)
         return self.copy
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle outlives the cluster, and so holds the values."""
+        return np.asarray, (self.fetch(),)
 
     def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
         """Only the entries that a read at the points takes are fetched."""
@@ -74,6 +78,6 @@ class RemoteLayer:
             if position == len(mesh.order) - 1:
                 nodes = nodes // mesh.per_entry
             flat = (size * flat[:, :, None] + nodes.clip(0, size - 1)[:, None]).reshape(
-                len(flat), -1
+                len(flat), flat.shape[1] * len(ways)
             )
         return np.array(np.unravel_index(np.unique(flat), mesh.shape))

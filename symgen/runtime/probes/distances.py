@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...common.numbers import check_memory
+from ...common.machine import check_memory
 from ...ir.graph import Node
 from .probe import Probe, axes_of
 from .shapes import LOPSIDED

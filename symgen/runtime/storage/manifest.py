@@ -1,5 +1,7 @@
 """The description of a solve that files and stores carry. Reading it runs none of its text."""
 
+import errno
+import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,8 +10,8 @@ from typing import Any
 
 from ...common.grid import Axis, Grid
 from ...common.table_data import TableData
-from ...errors import ModelError, SymgenError
-from ...ir.encoding import parse_program, program_text
+from ...errors import DamagedError, ModelError, SymgenError, TooLargeError
+from ...ir.encoding import graph_digest, parse_program, program_text
 from ...ir.program import Program
 from ..engine import Build, make_engine
 from ..job import Job
@@ -35,6 +37,14 @@ def write_manifest(job: Job) -> dict[str, Any]:
     } | {name: getattr(job, name) for name in _PLAIN}
 
 
+def identity_of(manifest: Mapping[str, Any]) -> bytes:
+    return hashlib.sha256(json.dumps(manifest, sort_keys=True).encode()).digest()
+
+
+def read_identity(folder: Path) -> bytes:
+    return identity_of(json.loads((folder / "problem.json").read_text()))
+
+
 def check_version(version: Any) -> None:
     if version not in range(1, FORMAT_VERSION + 1):
         raise SymgenError(
@@ -48,7 +58,9 @@ def differences(found: Mapping[str, Any], job: Job) -> list[str]:
     check_version(found["format_version"])
     wanted, found = write_manifest(job), {"tables": [], **found}
     different = [key for key in wanted if key != "format_version" and found[key] != wanted[key]]
-    if "problem" in different and found["format_version"] == 1:
+    if "problem" in different and _graph(found["problem"]) == _graph(wanted["problem"]):
+        different.remove("problem")
+    elif "problem" in different and found["format_version"] == 1:
         # Version 1 wrote margins in another form, which has the same values unless they are fitted.
         same = _meaning(parse_program(found["problem"])) == _meaning(job.program)
         different.remove("problem")
@@ -56,12 +68,16 @@ def differences(found: Mapping[str, Any], job: Job) -> list[str]:
     return different
 
 
+def _graph(text: str) -> dict[str, Any]:
+    return json.loads(text) | {"listed": None}
+
+
 def _meaning(program: Program) -> list[Any]:
     graphs = [
         program.graphs.get(name)
         for name in ("step", "between", "lift", "cost", "offered", "chances", "scale")
     ]
-    truths = [(name, truth) for name, (truth, _) in program.sets.items()]
+    truths = list(program.sets), program.listed or graph_digest(t for t, _ in program.sets.values())
     inputs = [
         (i.names, i.factors, i.continuous, i.balls)
         for i in (program.controls, program.disturbances)
@@ -105,8 +121,19 @@ def reading(path: Path) -> Iterator[None]:
         TypeError,
         EOFError,
         RuntimeError,
+        AttributeError,
+        ArithmeticError,
         ModelError,
     ) as error:
-        raise SymgenError(
+        if getattr(error, "errno", None) in (
+            errno.EMFILE,
+            errno.ENFILE,
+            errno.ENOMEM,
+            errno.EACCES,
+        ):
+            raise SymgenError(f"{path} cannot be read: {error}") from error
+        if isinstance(error, TooLargeError):
+            raise
+        raise DamagedError(
             f"{path} cannot be read: it is cut off, damaged or not a symgen solution ({error})"
         ) from error

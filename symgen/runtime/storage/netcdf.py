@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,15 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from ...common.files import atomically
-from ...common.numbers import check_memory
+from ...common.files import saving
+from ...common.machine import check_memory
 from ...common.table_data import as_arrays, from_arrays
 from ...errors import SymgenError
 from ..engine import Build
 from ..job import Job
 from ..layers import Layer, Result
 from .manifest import FORMAT_VERSION, check_version, read_manifest, reading, write_manifest
+from .progress import check_kept
 
 _RESERVED = ("k", "value", "problem", "problem_byte")
 # A guarded cost's own two numbers, of which its value is made.
@@ -37,9 +39,10 @@ def _dimension_names(job: Job) -> list[str]:
     return names
 
 
-def _text(text: str) -> np.bytes_:
-    # Bytes become NetCDF's classic text attributes, which every reader knows.
-    return np.bytes_(text.encode(errors="replace"))
+def _text(text: str) -> np.bytes_ | str:
+    # Bytes become NetCDF's classic text, which every reader knows, but not all take it for UTF-8.
+    encoded = text.encode(errors="replace")
+    return np.bytes_(encoded) if text.isascii() else encoded.decode()
 
 
 class _Sink(io.FileIO):
@@ -73,11 +76,15 @@ class _Sink(io.FileIO):
 def save(path: Path, job: Job, result: Result) -> None:
     mesh, names = job.mesh, _dimension_names(job)
     kept = sorted(result.layers, reverse=True)
-    manifest = write_manifest(job) | {"steps": result.steps, "converged": result.converged}
+    manifest = write_manifest(job) | {
+        "steps": result.steps,
+        "converged": result.converged,
+        "layers": len(kept),
+    }
     problem = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     try:
         with (
-            atomically(path) as temporary,
+            saving(path) as temporary,
             _Sink(temporary, "w+") as sink,
             h5netcdf.File(sink, "w") as file,
         ):
@@ -146,17 +153,58 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
             read_manifest(manifest, build, partial(from_arrays, file.variables)),
             int(manifest["steps"]),
         )
-        mesh, value = job.mesh, file["value"]
-        ks = [int(k) for k in file["k"][...]]
-        if value.shape != (len(ks), *mesh.value_shape) or ks[0] != 0:
-            raise ValueError("its values do not fit its grid")
-        check_memory(len(ks) * mesh.nbytes, "loading it", "Open it with xarray instead.")
+        mesh, names = job.mesh, _dimension_names(job)
+        listed = file["k"][...]
+        rows = np.argsort(listed)
+        ks = [int(k) for k in listed[rows]]
+        check_kept(job, steps, [steps - k for k in reversed(ks)])
+        if len(ks) != manifest.get("layers", len(ks)) or job.horizon not in (None, steps):
+            raise ValueError("it does not have the steps that were saved")
+        places = [_places(file, name, mesh.coordinates(i)) for i, name in enumerate(names)]
+        check_memory(len(ks) * mesh.nbytes, "loading it", "Open it with xarray instead.", job.grid)
         stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
-        for row in range(len(ks)):
-            if job.program.is_guarded:
-                cost, margin = (file[name][row] for name in _PARTS)
-                stack[row] = mesh.layer(cost + 1j * margin)
-            else:
-                stack[row] = mesh.layer(value[row])
+        variables = [file[name] for name in (_PARTS if job.program.is_guarded else ["value"])]
+        readers = [
+            _reader(variable, names, places, (len(ks), *mesh.value_shape)) for variable in variables
+        ]
+        for layer, row in zip(stack, rows.tolist(), strict=True):
+            values, *margin = (read(row) for read in readers)
+            layer[...] = mesh.layer(values + 1j * margin[0] if margin else values)
     layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
     return job, Result(layers, steps, manifest["converged"], [], None if mesh.is_packed else stack)
+
+
+def _places(file: h5netcdf.File, name: str, wanted: np.ndarray) -> np.ndarray | None:
+    """Where the file has each of an axis's coordinates, or None if it has them in their order."""
+    found = file[name][...]
+    places, room = np.argsort(found), 1e-3 * np.diff(wanted).min(initial=1)
+    if found.shape != wanted.shape or not (abs(found[places] - wanted) <= room).all():
+        raise ValueError(f"its coordinates along {name} are not those of the grid that was solved")
+    return None if (np.diff(places) == 1).all() else places
+
+
+def _reader(
+    variable: h5netcdf.Variable,
+    names: list[str],
+    places: list[np.ndarray | None],
+    shape: tuple[int, ...],
+) -> Callable[[int], np.ndarray]:
+    """One step's values, however another program has sorted or transposed them."""
+    dimensions = variable.dimensions
+    if dict(zip(dimensions, variable.shape, strict=True)) != dict(
+        zip(["k", *names], shape, strict=True)
+    ):
+        raise ValueError("its values do not fit its grid")
+    if {"scale_factor", "add_offset"} & set(variable.attrs):
+        raise ValueError("its values were packed by another program")
+    order = [[name for name in dimensions if name != "k"].index(name) for name in names]
+
+    def read(row: int) -> np.ndarray:
+        values = variable[
+            tuple(row if name == "k" else slice(None) for name in dimensions)
+        ].transpose(order)
+        for axis, own in enumerate(places):
+            values = values if own is None else values.take(own, axis)
+        return values
+
+    return read

@@ -3,109 +3,71 @@
 problem.json        what is being solved; written once
 tables.npz          the data of its tables, if it has any
 progress.json       which layers are complete; replaced after each of them
-to_go_000003.npy    the layer with three steps to go, as it lies in memory
+to_go_000003.npy    the layer with three steps to go, as it lies in memory, and its digest
 """
 
 import json
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property, partial
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-
-import filelock
-import numpy as np
+from typing import Any
 
 from ...common.files import PARTIAL, atomically
+from ...common.locks import lock_on
+from ...common.stages import tell
 from ...common.table_data import read_tables, write_tables
-from ...errors import SymgenError
-from ..diagnostics import Findings
+from ...errors import DamagedError, SymgenError
 from ..engine import Build
 from ..job import Job
-from ..layers import Layer, Result, write_layer
-from ..mesh import Box
-from .manifest import differences, read_manifest, reading, write_manifest
-
-
-@dataclass
-class Progress:
-    steps: int = -1  # to go, of the last complete layer
-    kept: list[int] = field(default_factory=list)
-    finished: bool = False
-    converged: bool | None = None
-    findings: Findings = field(default_factory=Findings)
-    grew: bool = False  # whether the last layer changed the winning set
+from ..layers import Layer, Result
+from .layer_files import LayerFiles, StoredLayer
+from .manifest import differences, identity_of, read_manifest, reading, write_manifest
+from .progress import Progress, Runs, parse_progress
 
 
 class Store:
-    def __init__(self, folder: Path, job: Job, order: tuple[int, ...]) -> None:
-        self.folder, self.job, self.order = folder, job, order
-
-    @cached_property
-    def progress(self) -> Progress:
-        if not (path := self.folder / "progress.json").exists():
-            return Progress()
-        with reading(path):
-            data = json.loads(path.read_text())
-            # Format version 1 has more findings, on the grid's faces.
-            found = {key: v for key, v in data["findings"].items() if key in vars(Findings())}
-            return Progress(**data | {"findings": Findings(**found)})
+    def __init__(self, folder: Path, job: Job, manifest: Mapping[str, Any]) -> None:
+        self.folder, self.job = folder, job
+        identity, is_sealed = identity_of(manifest), "digest" in manifest
+        if sorted(order := tuple(manifest["order"])) != sorted(job.mesh.order):
+            raise ValueError("its order of axes does not fit its grid")
+        self.files = LayerFiles(folder, job.mesh, order, identity, is_sealed)
+        self._seal = identity if is_sealed else None
+        self.progress = Progress()
+        if (path := folder / "progress.json").exists():
+            with reading(path):
+                self.progress = parse_progress(path.read_text(), self._seal, job)
 
     def resumed(self) -> Progress:
         """Where a solve goes on. A fixed point of format version 1 is judged again."""
         state = self.progress
         if state.converged and state.findings.change and not state.findings.first_change:
             state.finished = False
-        return state
-
-    def path(self, to_go: int) -> Path:
-        return self.folder / f"to_go_{to_go:06d}.npy"
+        for to_go in state.kept:
+            try:
+                self.files.read(to_go)
+            except DamagedError as error:
+                tell(f"{error}; it is computed again")
+                has_all = to_go and self.job.horizon is not None and self.job.keep == "all"
+                sound = Progress(to_go - 1, Runs([[0, to_go]]), findings=state.findings)
+                self.progress = sound if has_all else Progress()
+                break
+        return self.progress
 
     def layers(self) -> dict[int, Layer]:
-        return {to_go: StoredLayer(self, to_go) for to_go in self.progress.kept}
-
-    def read(self, to_go: int) -> np.ndarray:
-        mesh = self.job.mesh
-        written = replace(mesh, order=self.order)
-        with reading(self.path(to_go)):
-            layer = np.asarray(np.load(self.path(to_go), mmap_mode="r", allow_pickle=False))
-            if (layer.shape, layer.dtype) != (
-                written.shape,
-                written.dtype,
-            ) or not layer.flags.c_contiguous:
-                raise ValueError("it has the wrong shape")
-        return layer if written == mesh else mesh.layer(written.entries(layer))
+        return {to_go: StoredLayer(self.files, to_go) for to_go in self.progress.kept}
 
     def commit(self, layer: Layer, dropped: list[int]) -> Layer:
         """Write the layer with which `progress` has gone on."""
-        progress = self.progress
         with _writing(self.folder):
-            with atomically(self.path(progress.steps)) as path, path.open("wb") as file:
-                write_layer(file, self.job.mesh, layer)
+            self.files.write(self.progress.steps, layer)
             with atomically(self.folder / "progress.json") as path:
-                path.write_text(json.dumps(asdict(progress)))
+                path.write_text(self.progress.text(self._seal))
             for to_go in dropped:
-                self.path(to_go).unlink(missing_ok=True)
-        return StoredLayer(self, progress.steps)
-
-
-@dataclass
-class StoredLayer:
-    store: Store
-    to_go: int
-    _mapped: np.ndarray | None = None
-
-    def pieces(self) -> Iterator[tuple[Box, np.ndarray]]:
-        yield self.store.job.mesh.whole, self.fetch()
-
-    def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
-        return self.store.read(self.to_go)
-
-    def fetch(self) -> np.ndarray:
-        if self._mapped is None:
-            self._mapped = self.store.read(self.to_go)
-        return self._mapped
+                self.files.path(to_go).unlink(missing_ok=True)
+        return StoredLayer(self.files, self.progress.steps)
 
 
 @contextmanager
@@ -122,32 +84,40 @@ def _writing(folder: Path) -> Iterator[None]:
 @contextmanager
 def open_store(path: str | os.PathLike[str], job: Job) -> Iterator[Store]:
     folder = Path(path).expanduser().absolute()
-    manifest = write_manifest(job) | {"order": list(job.mesh.order)}
+    manifest = write_manifest(job) | {"order": list(job.mesh.order), "digest": "sha256"}
     _check_match(folder, job)
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
-    with _writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except filelock.Timeout:
-            raise SymgenError(f"another solve is writing to the store {folder}") from None
-    try:
-        _check_match(folder, job)
+    with ExitStack() as stack:
+        with _writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                stack.enter_context(lock_on(folder / ".lock", waits=False))
+            except TimeoutError:
+                raise SymgenError(f"another solve is writing to the store {folder}") from None
+        found = _check_match(folder, job)
         with _writing(folder):
             for leftover in folder.glob(f".*{PARTIAL}"):
-                leftover.unlink()
-            if not (folder / "problem.json").exists():
+                leftover.unlink(missing_ok=True)
+            if found is None:
                 with atomically(folder / "problem.json") as temporary:
                     temporary.write_text(json.dumps(manifest))
-            if job.tables and not (folder / "tables.npz").exists():
+            if job.tables and not _has_tables(folder, job):
                 with atomically(folder / "tables.npz") as temporary:
                     write_tables(temporary, job.tables)
-        yield Store(folder, job, job.mesh.order)
-    finally:
-        lock.release()
+        try:
+            store = Store(folder, job, found or manifest)
+        except DamagedError as error:
+            raise SymgenError(f"{error}. Delete that file to solve from the start") from error
+        yield store
 
 
-def _check_match(folder: Path, job: Job) -> None:
+def _has_tables(folder: Path, job: Job) -> bool:
+    with suppress(DamagedError), reading(path := folder / "tables.npz"):
+        return read_tables(path, [table.periods for table in job.tables]) == job.tables
+    return False
+
+
+def _check_match(folder: Path, job: Job) -> dict[str, Any] | None:
+    """The folder's manifest, if it has one."""
     if (path := folder / "problem.json").exists():
         with reading(path):
             found = json.loads(path.read_text())
@@ -158,19 +128,19 @@ def _check_match(folder: Path, job: Job) -> None:
                 f"the store {folder} was made by a solve with another {', '.join(different)}, and "
                 "was left untouched. Give store= another folder"
             )
-    elif folder.is_file() or any(
-        p.name != ".lock" and p.suffix != PARTIAL for p in folder.glob("*")
-    ):
+        return found
+    if folder.is_file() or any(p.name != ".lock" and p.suffix != PARTIAL for p in folder.glob("*")):
         raise SymgenError(
             f"{folder} is not a symgen store and not an empty folder; it was left untouched"
         )
+    return None
 
 
 def load_store(folder: Path, build: Build) -> tuple[Job, Result]:
     with reading(folder):
         manifest = json.loads((folder / "problem.json").read_text())
         job = read_manifest(manifest, build, partial(read_tables, folder / "tables.npz"))
-        store = Store(folder.absolute(), job, tuple(manifest["order"]))
+        store = Store(folder.absolute(), job, manifest)
     state = store.progress
     if not state.finished or (state.converged is False and job.scheme.proves):
         raise SymgenError(

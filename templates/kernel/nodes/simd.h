@@ -10,10 +10,19 @@
 #include <string.h>
 #include "real.h"
 
+#if !defined(__clang__) && __GNUC__ < 9
+#error "symgen needs GCC 9 or later, or Clang. Load a newer one, and name it in CC."
+#endif
+
 #define INLINE static inline __attribute__((always_inline))
 #define RARE static __attribute__((noinline, unused))
 #define COLD RARE __attribute__((cold)) /* compiled for size, which is quicker */
 #define UNROLLED _Pragma("GCC unroll 8")
+
+#ifndef __x86_64__ /* as in the arm64 half of a universal build */
+#undef SYMGEN_AVX512
+#undef SYMGEN_AVX2
+#endif
 
 #if defined(SYMGEN_AVX512)
 #define VECTOR_BYTES 64

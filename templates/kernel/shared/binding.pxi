@@ -59,6 +59,12 @@ def compute(size_t pool, size_t task, size_t report, tell, out, previous, older,
     return busy
 
 
+cdef double seconds() noexcept nogil:
+    cdef timespec now
+    clock_gettime(CLOCK_MONOTONIC, &now)
+    return now.tv_sec + 1e-9 * now.tv_nsec
+
+
 def ask(size_t setup, size_t question, layer, bint is_last, double k, states, given, size_t inputs, double level, out, size_t width):
     """Answer for each row of `states`. Returns the faults, and the row that ended the batch."""
     cdef const double *x = <const double *> address(states)
@@ -68,8 +74,13 @@ def ask(size_t setup, size_t question, layer, bint is_last, double k, states, gi
     cdef Query q
     q.setup, q.layer, q.is_last, q.k = <const Setup *> setup, address(layer), is_last, k
     q.faults, q.is_wary = 0, False
+    cdef double looked = seconds()
     with nogil:
         for i in range(count):
+            if i % 8 == 7 and seconds() > looked + 0.05:
+                with gil:
+                    PyErr_CheckSignals()
+                looked = seconds()
             if all_finite(u + i * inputs, inputs):
                 answer(&q, question, x + i * STATES, u + i * inputs, level, answers + i * width)
             else:

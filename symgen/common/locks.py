@@ -1,0 +1,25 @@
+"""Locks between processes. The system releases one if its holder is killed."""
+
+import fcntl
+import tempfile
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from .files import PARTIAL
+
+
+def lock_on(path: Path, waits: bool) -> AbstractContextManager[Any]:
+    """Raises TimeoutError if it is taken and we do not wait.
+
+    Where the file system has no locks, as on some NFS and Lustre mounts, we go without: each file
+    appears whole, so a race only repeats work. filelock would wait for ever, or leave a stale file.
+    """
+    with tempfile.TemporaryFile(dir=path.parent, prefix=".", suffix=PARTIAL) as trial:
+        try:
+            fcntl.flock(trial, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return nullcontext()
+    return filelock.FileLock(path, timeout=-1 if waits else 0)

@@ -1,0 +1,93 @@
+"""The memory and the processors that this process may use, under every limit that is set on it."""
+
+import math
+import os
+import re
+import resource
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import ModelError, TooLargeError
+from .numbers import format_bytes
+
+PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+
+# A limit's file, that of what is used, and the prefix of the totals in memory.stat.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ""),
+    ("memory.high", "memory.current", ""),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+)
+
+
+def _read(path: Path) -> str:
+    with suppress(OSError):
+        return path.read_text(errors="replace")
+    return ""
+
+
+def _entry(path: Path, name: str) -> int | None:
+    found = re.search(rf"^{name}:?\s+(\d+)( kB)?", _read(path), re.MULTILINE)
+    return int(found[1]) * (1024 if found[2] else 1) if found else None
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """No limit is written as "max" or -1, and left out."""
+    words = (word for name in names for word in _read(folder / name).split())
+    return [int(word) for word in words if word.isdecimal()]
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """This process's own, and all above it: SLURM and systemd set their limits on those."""
+    for line in _read(PROC / "self/cgroup").splitlines() or ["0::/"]:
+        _, controllers, own = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            top, path = CGROUPS / (controller if controllers else ""), Path(own.lstrip("/"))
+            yield from (top / part for part in (path, *path.parents))
+
+
+def _rooms() -> Iterator[tuple[int, str]]:
+    yield os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), ""
+    if (free := _entry(PROC / "meminfo", "MemAvailable")) is not None:
+        yield free, ""
+    for folder in _cgroups("memory"):
+        for limit, used, prefix in _MEMORY_FILES:
+            for size in _numbers(folder, limit):
+                # Cached files give way when the memory is needed.
+                kinds = (f"{prefix}{kind}_file" for kind in ("active", "inactive"))
+                cached = sum(_entry(folder / "memory.stat", kind) or 0 for kind in kinds)
+                taken = max(sum(_numbers(folder, used)) - cached, 0)
+                yield size - taken, " to this job or container"
+    for kind, used, flag in (
+        (resource.RLIMIT_AS, "VmSize", "v"),
+        (resource.RLIMIT_DATA, "VmData", "d"),
+    ):
+        if (size := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield size - (_entry(PROC / "self/status", used) or 0), f" under ulimit -{flag}"
+
+
+def available_memory() -> int:
+    return max(min(_rooms())[0], 0)
+
+
+def check_memory(size: int, what: str, advice: str, grid: Any = None) -> None:
+    # Looking the limit up takes as long as a small solve.
+    if size > 2**26 and size > (least := min(_rooms()))[0]:
+        message = (
+            f"{what} needs {format_bytes(size)} of memory, "
+            f"and {format_bytes(max(least[0], 0))} is available{least[1]}. {advice}"
+        )
+        raise ModelError(message) if grid is None else TooLargeError(message, grid)
+
+
+def default_threads() -> int:
+    counts = [
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    ]
+    for folder in _cgroups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            if len(quota := _numbers(folder, *names)) == 2:
+                counts.append(math.ceil(quota[0] / quota[1]))
+    return max(min(counts), 1)
