@@ -81,7 +81,7 @@ def substeps(count: int) -> Work:
 
 
 CASES = {
-    "steps": (horizon, 1000),
+    "steps": (horizon, 3000),
     "steps, with a store and a rollout": (stored, 300),
     "steps, saved and loaded": (saved, 300),
     "steps of a rollout with soonest=True": (soonest, 300),

@@ -129,7 +129,7 @@ class Problem:
             outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
                 Or `{state: rule}`, or `{state: (lower, upper)}`; the others then clamp.
             keep: "all" layers, or only those that answer k = 0 ("first").
-            threads: How many to use; all processors by default.
+            threads: How many to use; by default, all processors that the process may use.
             progress: Whether to show a bar; by default, for long work on a terminal.
             store: A folder that takes each finished layer, and from which a solve resumes.
             client: A Dask client to solve on.

@@ -147,7 +147,14 @@ print(solution.value([0, 0, 0, 0.7, 0.1, 3]))
     expected = game.value([0, 0, 0, 0.7, 0.1, 3])
     assert float(run(sys.executable, "-c", code, cwd=tmp_path / "site")) == expected
     if platform.machine() == "x86_64":
-        lesser = tool("qemu-x86_64"), "-cpu", "Nehalem", sys.executable
+        lesser = (
+            "env",
+            "OPENBLAS_CORETYPE=Nehalem",
+            tool("qemu-x86_64"),
+            "-cpu",
+            "Nehalem",
+            sys.executable,
+        )
         assert float(run(*lesser, "-c", code, cwd=tmp_path / "site")) == pytest.approx(
             expected, abs=1e-5
         )

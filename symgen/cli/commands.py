@@ -19,7 +19,7 @@ from .. import cache
 from ..codegen.processor import available_paths, vector_path
 from ..codegen.toolchain import find_toolchain
 from ..common.grid import Axis, Grid
-from ..common.machine import default_threads
+from ..common.machine import available_memory, default_threads
 from ..common.numbers import format_bytes
 from ..errors import CompileError, ModelError, SymgenError
 from ..kernels import write_package
@@ -121,6 +121,7 @@ def manage_cache(arguments: Namespace) -> None:
 def doctor(arguments: Namespace) -> None:
     print(f"python       {platform.python_version()} on {platform.system()} {platform.machine()}")
     print(f"threads      {default_threads()}")
+    print(f"memory       {format_bytes(available_memory())} available")
     print(f"cache        {cache.cache_folder()}")
     for name in ("sympy", "cython", "plotly", "scikit-image", "distributed"):
         try:

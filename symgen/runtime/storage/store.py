@@ -123,6 +123,11 @@ def _check_match(folder: Path, job: Job) -> dict[str, Any] | None:
             found = json.loads(path.read_text())
             different = differences(found, job)
             different += ["order"] * (found["order"] != list(job.mesh.order) and not different)
+        if different == ["margin"]:
+            raise SymgenError(
+                f"the store {folder} has format version 1, whose margins are wrong for this set on "
+                "this grid. It was left untouched, and still loads. Give store= another folder"
+            )
         if different:
             raise SymgenError(
                 f"the store {folder} was made by a solve with another {', '.join(different)}, and "
