@@ -1,15 +1,29 @@
-"""What the cubic scheme and the audit add to a solve."""
+"""What the cubic scheme and the audit add to a solve, and what skipping saves."""
 
 import importlib
 import logging
 import statistics
 from functools import partial
+from unittest import mock
 
 import dubins
+import models
 import sympy as sp
 from measure import EXAMPLES, THREADS, resized, row, seconds, side_by_side, table
 
 import symgen as sg
+
+
+def skipping() -> None:
+    table("Skipping by footprints", "problem", "steps", "with no footprints", "with them", "ratio")
+    for name, steps in (("balance", 300), ("pursuit_2d", 100), ("air3d", 200)):
+        model = models.model_named(name)
+        options = models.options_of(model) | {"keep": "first", "threads": THREADS, "audit": False}
+        solve = partial(model.problem.compile().solve, model.grid, steps, **options)
+        plain = mock.patch("symgen.runtime.backends.skipping.MOVING", 0)(solve)
+        times, (first, second) = side_by_side(plain, solve)
+        assert (first.values == second.values).all()
+        row(name, steps, *map(seconds, times), f"{times[0] / times[1]:.1f}x")
 
 
 def cubic() -> None:

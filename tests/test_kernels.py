@@ -190,9 +190,9 @@ def test_under_address_sanitizer():
     }
     chosen = (
         "wild or 2-45 or (vector_path and float32 and avx512) or periodic_wrapping"
-        " or read_as_scipy or (plain_recursion and cubic) or shortcuts"
+        " or read_as_scipy or (plain_recursion and cubic) or shortcuts or footprints"
     )
-    names = ("kernels", "certified", "cubic", "tables", "constraints", "shortcuts")
+    names = ("kernels", "certified", "cubic", "tables", "constraints", "shortcuts", "memos")
     files = [ROOT / "tests" / f"test_{name}.py" for name in names]
     assert " passed" in run(
         sys.executable, "-m", "pytest", "-q", "-k", chosen, *files, env=environment

@@ -17,7 +17,7 @@ from .probes.modes import is_off_modes, off_modes
 
 def combined(reports: Sequence[Report]) -> Report:
     """The report on a layer from those on its parts, as pool.h makes it."""
-    counts = ("undefined", "flips", "visited")
+    counts = ("undefined", "flips", "visited", "vectors", "moved")
     total = {
         name: (sum if name in counts else max)(getattr(report, name) for report in reports)
         for name in vars(reports[0])

@@ -132,6 +132,13 @@ class Pool:
         self._memo, task = memo, self._task
         task.memo, task.memo_size, task.is_monotone = _address(memo), memo.nbytes, is_monotone
 
+    def track(self, footprints: np.ndarray, before: np.ndarray | None, changed: np.ndarray) -> None:
+        """For the next backup: see footprints.h. The caller keeps the arrays alive."""
+        task = self._task
+        task.footprints, task.rows_before, task.rows_changed = map(
+            _address, (footprints, before, changed)
+        )
+
     def backup(
         self,
         k: int,

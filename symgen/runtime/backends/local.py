@@ -13,19 +13,11 @@ from ..kernel import Pool, Report
 from ..layers import Layer
 from ..mesh import Box, split, volume
 from .memos import memo_for
-from .sharing import Copy, shared_boxes
+from .sharing import shared_boxes
+from .skipping import Changes
 
 # The operations in one task of a thread. Ctrl-C is seen between tasks.
 LEAST_WORK, MOST_WORK = 2**21, 2**30
-
-
-def _touched(job: Job, copies: list[Copy]) -> np.ndarray:
-    """A word of changes for each plane. Copies do not tell theirs, and so count as changed."""
-    planes = job.engine.layout.planes
-    words = np.zeros(job.mesh.shape[:planes], np.uint64)
-    for box, _ in copies:
-        words[box[:planes]] = ~np.uint64(0)
-    return words
 
 
 class Threads:
@@ -59,10 +51,7 @@ class Threads:
 
         self.boxes = [part for box in boxes for part in parts(box)]
         self.copies = [(part, table) for box, table in copies for part in parts(box)]
-        self.changed: np.ndarray | None = None
-        self.copied = (
-            None if job.scheme.proves or job.program.depends_on_time else _touched(job, copies)
-        )
+        self.changes = Changes(job, self.boxes, copies, self.reserved)
         self.threads = threads
         self.pool: Any = None
 
@@ -89,18 +78,18 @@ class Threads:
         else:
             out = self.stack[k % len(self.stack)]
         margins = self.job.margin_tables(k)
-        before = self.changed
-        self.changed = None if previous is None or self.copied is None else self.copied.copy()
-        return out, self.pool.backup(
+        report = self.pool.backup(
             k,
             out,
             previous=previous,
             older=older,
             margins=margins,
             watch=watch,
-            changes=(before, self.changed),
+            changes=self.changes.of_planes(previous is None),
             tell=self.tell,
         )
+        self.changes.prepare(self.pool, report, k)
+        return out, report
 
     def adopt(self, layer: np.ndarray) -> np.ndarray:
         return layer

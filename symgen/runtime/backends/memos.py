@@ -16,7 +16,7 @@ def memo_for(job: Job, reserved: int) -> np.ndarray | None:
     wanted = job.kernel.module.memo_size(job.kernel.address)
     if not wanted:
         return None
-    size = _affordable(wanted, reserved)
+    size = affordable(wanted, reserved)
     if not job.scheme.proves:
         return np.empty(size, np.uint8) if size == wanted else None
     # Words of cells are tabled for as long as there is room: see covers.h.
@@ -28,7 +28,7 @@ def memo_for(job: Job, reserved: int) -> np.ndarray | None:
     return memo
 
 
-def _affordable(size: int, reserved: int) -> int:
+def affordable(size: int, reserved: int) -> int:
     # Looking the limit up takes as long as a small solve.
     if size + reserved <= 2**26:
         return size

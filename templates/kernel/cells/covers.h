@@ -214,3 +214,5 @@ static uint64_t decide_by_table(const Setup *setup, const Task *task, const Word
     if (!is_one_game) found |= play_game(setup, task->previous, setup->to_lose, word->runs + word->to_lose, to_lose);
     return settled | (found & ~(found << WORD));
 }
+
+ptrdiff_t footprint_bytes(const Setup *setup) { return 0; } /* the covers serve for that */

@@ -16,6 +16,7 @@
 #define STEM_PLANES 4
 #define TWINS 32 /* the blends that another pair may share */
 #define BLENDS (INTERPOLATES && PLANE_AXES && !SHIFTS && (FREE_AXES > 1 || PLANE_AXES > 1 || STENCIL == 4))
+#define FOOTPRINTS (STENCIL == 2 && FREE_AXES > 1 && !GUARDED)
 
 typedef struct { vec lo, hi; } Range;
 
@@ -59,6 +60,12 @@ typedef struct {
     vec placed[FREE_AXES];    /* and the positions */
     vec cells[STENCIL == 4 || GUARDED ? FREE_AXES : 1];
 } Landing;
+
+/* The nodes of a plane that a vector's pairs read: a box of rows, and the groups along them. */
+typedef struct {
+    uint64_t groups;
+    int32_t first[FREE_AXES - 1 + (FREE_AXES == 1)], last[FREE_AXES - 1 + (FREE_AXES == 1)];
+} Footprint;
 
 /* A control that one reply did not refute, by its place in the agenda. */
 typedef struct { vec worst; ptrdiff_t place; } Survivor;
@@ -123,6 +130,11 @@ typedef struct {
     ptrdiff_t plane_offset[1 << PLANE_AXES];    /* and to each of its planes, in the order of mix_planes */
     ptrdiff_t plane_number, plane_stride[PLANE_AXES + 1], corner_plane[1 << PLANE_AXES]; /* all in planes */
     uint64_t unsettled, changes; /* the groups of the current plane that may change, and that have */
+    uint64_t *rows_read;      /* for each row of a plane, the changes in all planes that this one reads */
+    const uint64_t *stirred;  /* those, or the layer's own; NULL unless vectors are skipped */
+    ptrdiff_t row_stride[FREE_AXES], plane_rows, moved;
+    int tracks;               /* it has footprints */
+    int surveys, meets_all;   /* it fills the footprints; and so, or for a memo, it watches every pair */
     int group_bits;           /* a group has 2 to this many nodes */
     unsigned live, dead;      /* the lanes that hold a node, and the spare ones */
     unsigned last_live;       /* those of a row's last vector */
@@ -164,6 +176,7 @@ typedef struct {
     Landing landings[LANDINGS > BATCH ? LANDINGS : BATCH];
     Survivor surviving[BATCH];
     vec passages[HAS_PASSAGE ? BATCH : 1], arrivals[HAS_PASSAGE ? BATCH : 1]; /* see pass_by */
+    Range reach_of[FREE_AXES];    /* in a survey: the current vector's positions */
     const Plane *blended[TWINS];
     Stem stems[STEMS + 1];
 #if GUARDED

@@ -17,7 +17,7 @@ INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {
 INLINE void find_unsettled(Backup *s) {
     const uint64_t *changed = s->task->changed_before;
     s->unsettled = ALL_GROUPS;
-    if (!SKIPS || !changed || s->task->watch || s->fills) return;
+    if (!SKIPS || !changed || s->task->watch || s->fills || s->surveys) return;
     if (changed[s->plane_number] && (!SHIFTS || s->vectors <= 2)) return;
     uint64_t read = 0;
     for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {
@@ -65,12 +65,3 @@ INLINE unsigned write_lanes(Backup *s, real *to, vec value, vec own, vec floor, 
     if (s->setup->most) judge_change(s, value, own, floor, live);
     return bits(equal(value, own)) ^ ALL_LANES;
 }
-
-#if !GUARDED
-INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
-    if (s->undefined) count_undefined(s);
-    if (!s->task->out) return;
-    unsigned changed = write_lanes(s, (real *)s->task->out + s->out_at + vector * LANES, value, s->own, s->floor, s->live);
-    if (SKIPS) s->changes |= changed;
-}
-#endif

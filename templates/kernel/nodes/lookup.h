@@ -22,6 +22,7 @@ INLINE int queue_pairs(Backup *s) {
 RARE void watch_landing(Backup *s, int i) {
     if (MEMO_LANDS && s->fills) remember_landing(s, i, landing_at(s, i));
     for (int b = 0; b < FREE_AXES && (!MEMO_LANDS || s->computes); b++) watch_position(s, s->queue[i], PLANE_AXES + b, landing_at(s, i)->placed[b]);
+    if (FOOTPRINTS && s->surveys) widen_footprint(s, landing_at(s, i)->placed);
     if (COSTS) watch_finite(s, s->queue[i], s->values[i]);
     if (OFFERS && plane_of(s, s->queue[i])->is_undefined) watch_finite(s, s->queue[i], splat(NAN));
 }

@@ -1,5 +1,6 @@
 /* Where each pair of inputs takes the current plane, and the blends of the planes that are read. */
 #pragma once
+#include "footprints.h"
 #if GUARDED
 #include "read_guarded.h"
 #elif STENCIL == 4
@@ -54,6 +55,7 @@ INLINE void enter_plane(Backup *s) {
         if (!OFFERS && s->planes[pair].is_undefined) watch_finite(s, pair, splat(NAN));
     }
     find_unsettled(s);
+    find_stirred(s);
 }
 
 /* A plane between layers of nodes is blended once, for all the pairs that have it. */

@@ -98,7 +98,7 @@ INLINE int judge_all(Backup *s, int count) {
 /* These two return the number of pairs whose successors are wanted next, or 0 when `best` is final. */
 INLINE int begin_search(Backup *s, vec floor, vec ceiling) {
     s->floor = floor, s->best = ceiling;
-    if (SKIPS && !s->unsettled) return s->best = s->own, 0;
+    if (stays(s)) return s->best = s->own, 0;
     if ((!COSTS && is_floored(s)) || !(s->previous || s->watch)) return 0;
     if (!PRUNES) return s->worst = splat(0), s->tried = 0, queue_pairs(s);
     promote_winner(s);

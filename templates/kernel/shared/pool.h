@@ -81,6 +81,7 @@ static void add_report(Report *all, const Report *part) {
     if (part->invalid && (!all->invalid || comes_before(part->invalid_at, all->invalid_at)))
         memcpy(all->invalid_at, part->invalid_at, sizeof all->invalid_at), all->invalid_pair = part->invalid_pair;
     all->undefined += part->undefined, all->flips += part->flips, all->visited += part->visited;
+    all->vectors += part->vectors, all->moved += part->moved;
     all->is_open |= part->is_open, all->can_flip |= part->can_flip, all->invalid |= part->invalid;
     if (part->change > all->change) all->change = part->change;
     if (part->size > all->size) all->size = part->size;
