@@ -55,7 +55,7 @@ INLINE void find_stirred(Backup *s) {
 RARE int is_stirred(const Backup *s) {
     const Footprint *print = footprint_of(s);
     const int inner = FREE_AXES > 1 ? FREE_AXES - 2 : 0;
-    ptrdiff_t index[AXES], first[AXES], last[AXES];
+    ptrdiff_t index[AXES] = {0}, first[AXES] = {0}, last[AXES] = {0};
     for (int b = 0; b < inner; b++) index[b] = first[b] = print->first[b], last[b] = print->last[b];
     do {
         const uint64_t *words = s->stirred;
