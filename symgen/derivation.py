@@ -131,7 +131,7 @@ def _key(statement: Statement) -> str:
         [list(system.equations.items()), system.symbols, system.angles, system.method],
         [system.dt, system.substeps, system.admissible, system.attitudes],
         [getattr(objective, "probabilities", None)],
-        bodies([*system.formulas, *objective.formulas().values()]),
+        bodies(statement.formulas),
         # A search samples near the defaults.
         [list(system.parameters.values())] * (statement.seeks_group or statement.mirrors is None),
         [table.data.periods for table in statement.tables],

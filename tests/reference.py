@@ -48,6 +48,19 @@ def backward(
     return np.array(layers)
 
 
+def stay_in(margin, grid, step, controls, disturbances, horizon, scheme="linear"):
+    def stage(z):
+        return margin(z) if scheme == "linear" else 1.0 * (margin(z) > 0)
+
+    def combine(z, k, best):
+        return np.maximum(stage(z), best) if scheme == "linear" else stage(z) + best
+
+    def costless(z, u, w, k):
+        return step(z, u, w), 0
+
+    return backward(grid, costless, controls, disturbances, horizon, stage, combine, scheme)
+
+
 def game_tree(states, step, controls, disturbances, depth, allowed, goal=None):
     """Whether the controller wins from each row of `states`. A `goal` has to be reached."""
     inside = allowed(states)

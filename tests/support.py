@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -65,6 +67,18 @@ def start_python(code, **environment):
         text=True,
         start_new_session=True,
     )
+
+
+def interrupted(code, first_line):
+    """What it prints after Ctrl-C, which comes soon after its first line."""
+    process = start_python(code)
+    try:
+        assert process.stdout.readline() == first_line
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
+        return process.communicate(timeout=60)
+    finally:
+        process.kill()
 
 
 def output_of(process):

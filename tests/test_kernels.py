@@ -8,8 +8,8 @@ from functools import cache
 import dubins
 import numpy as np
 import pytest
-import reference
 import sympy as sp
+from reference import stay_in
 from support import LINE, ROOT, a, beyond_grid, resized, run, small_grid, tool, u, w, walker, x, y
 
 import symgen as sg
@@ -27,21 +27,6 @@ def smooth_map(z, u, w, f):
 
 def bowl(z):
     return sum((zi - 0.11) ** 2 for zi in z) - 0.6
-
-
-def stay_in(margin, grid, step, controls, disturbances, horizon, scheme):
-    def stage(z):
-        return margin(z) if scheme == "linear" else 1.0 * (margin(z) > 0)
-
-    def combine(z, k, best):
-        return np.maximum(stage(z), best) if scheme == "linear" else stage(z) + best
-
-    def costless(z, u, w, k):
-        return step(z, u, w), 0
-
-    return reference.backward(
-        grid, costless, controls, disturbances, horizon, stage, combine, scheme
-    )
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,11 @@
 import errno
 import fcntl
 import os
-import signal
-import time
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import LINE, output_of, resized, start_python, walker
+from support import LINE, interrupted, output_of, resized, start_python, walker
 
 import symgen as sg
 from symgen import cache
@@ -106,14 +104,7 @@ try:
 except KeyboardInterrupt:
     print("stopped")
 """
-    process = start_python(code)
-    try:
-        assert process.stdout.readline() == "asking\n"
-        time.sleep(0.5)
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60)[0] == "stopped\n"
-    finally:
-        process.kill()
+    assert interrupted(code, "asking\n") == ("stopped\n", "")
 
 
 def test_ctrl_c_stops_the_command_while_it_imports():

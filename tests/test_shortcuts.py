@@ -36,16 +36,6 @@ def drifting(objective, slope=1, **more):
     return sg.Problem(system, objective)
 
 
-def staying(margin, step, grid, controls, disturbances, horizon):
-    def combine(z, k, best):
-        return np.maximum(margin(z), best)
-
-    def costless(z, u, w, k):
-        return step(z, u, w), 0
-
-    return reference.backward(grid, costless, controls, disturbances, horizon, margin, combine)
-
-
 @pytest.mark.parametrize(
     ("path", "dtype"), [*((path, "float32") for path in available_paths()), ("", "float64")]
 )
@@ -56,8 +46,8 @@ def test_shifted_rows_of_any_length(path, dtype, monkeypatch):
     assert size(solver, "SHIFTS")
     for nodes, threads in itertools.product((3, 16, 37, 600), (1, 40)):
         grid = sg.Grid(SIDE, sg.Axis.periodic(-1, 2 * np.pi - 1, nodes))
-        expected = staying(
-            lambda z: ridge(z, np), lambda *at: drift(*at, np), grid, CONTROLS, DISTURBANCES, 5
+        expected = reference.stay_in(
+            lambda z: ridge(z, np), grid, lambda *at: drift(*at, np), CONTROLS, DISTURBANCES, 5
         )
         found = solver.solve(grid, 5, threads=threads, audit=False).values
         np.testing.assert_allclose(found, expected, atol=2e-5 if dtype == "float32" else 1e-12)
@@ -112,8 +102,8 @@ def test_shared_landings_and_stems():
     assert size(solver, "LANDINGS") == 3 and size(solver, "HAS_STEMS")
     grid = sg.Grid(sg.Axis(0, 2, 4), sg.Axis(-2, 2, 11), SIDE, sg.Axis(-2, 2, 19))
     controls = list(itertools.product(*inputs[0].values()))
-    expected = staying(
-        lambda z: ridge(z[2:], np), lambda *at: convoy(*at, np), grid, controls, DISTURBANCES, 4
+    expected = reference.stay_in(
+        lambda z: ridge(z[2:], np), grid, lambda *at: convoy(*at, np), controls, DISTURBANCES, 4
     )
     np.testing.assert_allclose(solver.solve(grid, 4, audit=False).values, expected, atol=1e-5)
 
@@ -130,8 +120,8 @@ def test_tabled_cells_and_weights(monkeypatch):
     solver, made = sg.Problem(system, sg.Stay(ridge([x, y], sp))).compile(), []
     monkeypatch.setattr(local, "memo_for", lambda *a: made.append(memos.memo_for(*a)) or made[-1])
     grid = sg.Grid(sg.Axis(-1.1, 1.3, 21), sg.Axis(-2, 2, 19))
-    expected = staying(
-        lambda z: ridge(z, np), lambda *at: swirl(*at, np), grid, CONTROLS, DISTURBANCES, 30
+    expected = reference.stay_in(
+        lambda z: ridge(z, np), grid, lambda *at: swirl(*at, np), CONTROLS, DISTURBANCES, 30
     )
     np.testing.assert_allclose(solver.solve(grid, 30, audit=False).values, expected, atol=2e-5)
     tabled = solver.solve(grid, 30, outside="unsafe", audit=False).values

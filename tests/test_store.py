@@ -7,7 +7,7 @@ import time
 import dubins
 import numpy as np
 import pytest
-from support import DATA, LINE, resized, small_grid, start_python, u, w, walker, x, y
+from support import DATA, LINE, interrupted, resized, small_grid, start_python, u, w, walker, x, y
 from test_objectives import reach
 
 import symgen as sg
@@ -116,14 +116,7 @@ try:
 except KeyboardInterrupt:
     print("stopped")
 """
-    process = start_python(code)
-    try:
-        assert process.stdout.readline() == "solving\n"
-        time.sleep(0.5)
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60) == ("stopped\n", "")
-    finally:
-        process.kill()
+    assert interrupted(code, "solving\n") == ("stopped\n", "")
 
 
 def test_the_progress_bar_is_silent_off_a_terminal(capsys):

@@ -31,26 +31,19 @@ _loaded: dict[str, ModuleType] = {}
 
 
 def load_kernel(source: str) -> ModuleType:
-    key = _key(source, repr(find_target()))
     try:
         toolchain = find_toolchain()
     except CompileError:
         # Any compiler's kernel will do, as on the nodes of a cluster that share a cache.
+        key = _key(source, repr(find_target()))
         if (library := cache.find(cache.cache_folder() / "kernels", key, ".so")) is None:
             raise
-    else:
-        key, library = key + cache.digest(toolchain.compiler, toolchain.version)[:8], None
+        return _loaded.get(key) or _loaded.setdefault(key, _load(library))
+    key = _key(source, repr((toolchain.flags, toolchain.environment)))
+    key += cache.digest(toolchain.compiler, toolchain.version)[:8]
     if key not in _loaded:
-        library = library or cache.fetch_file(
-            "kernels", key, ".so", lambda: _build(source, toolchain)
-        )
-        try:
-            _loaded[key] = _load(library)
-        except ImportError as error:
-            raise CompileError(
-                f"the kernel was built but cannot be loaded: {error}. If its folder forbids "
-                "running code, set SYMGEN_CACHE_DIR to another one"
-            ) from error
+        library = cache.fetch_file("kernels", key, ".so", lambda: _build(source, toolchain))
+        _loaded[key] = _load(library)
     return _loaded[key]
 
 
@@ -120,6 +113,12 @@ def _load(library: Path) -> ModuleType:
     name = f"symgen_{library.stem}.kernel"
     spec = importlib.util.spec_from_file_location(name, library)
     assert spec is not None and spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    try:
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    except ImportError as error:
+        raise CompileError(
+            f"the kernel was built but cannot be loaded: {error}. If its folder forbids "
+            "running code, set SYMGEN_CACHE_DIR to another one"
+        ) from error
     return module

@@ -30,7 +30,8 @@ def features() -> list[str]:
 
 def available_paths() -> list[str]:
     """The vector paths that this machine can run, the fastest first."""
-    return [path for path, needs in PATHS.items() if set(needs) <= set(features())]
+    present = set(features())
+    return [path for path, needs in PATHS.items() if present.issuperset(needs)]
 
 
 def vector_path() -> str:

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..errors import ModelError, shown
 
 
@@ -21,6 +23,15 @@ def as_count(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or number != int(number) or number < least:
         raise ModelError(f"{what} must be a whole number of at least {least}, not {shown(value)}")
     return int(number)
+
+
+def as_reals(given: Any, copy: bool | None = None) -> np.ndarray | None:
+    """Contiguous doubles, or None if it is no rectangular array of real numbers."""
+    try:
+        array = np.asarray(given)
+        return np.array(array, float, order="C", copy=copy) if array.dtype.kind in "fiubO" else None
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def format_bytes(size: float) -> str:

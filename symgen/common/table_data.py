@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import ModelError
 from .grid import MAX_AXES, Axis, Grid
+from .numbers import as_reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +92,8 @@ def _nodes(axis: Any, what: str) -> np.ndarray:
 
 
 def _numbers(given: Any, what: str) -> np.ndarray:
-    try:
-        array = np.asarray(given)
-        if array.dtype.kind not in "fiubO":
-            raise TypeError
-        array = np.array(array, float, order="C")
-    except (TypeError, ValueError):
-        raise ModelError(f"{what} must be a rectangular array of real numbers") from None
+    if (array := as_reals(given, copy=True)) is None:
+        raise ModelError(f"{what} must be a rectangular array of real numbers")
     if np.ma.is_masked(given):
         array[given.mask] = np.nan
     if not (is_finite := abs(array) < 1e37).all():

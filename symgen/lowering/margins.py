@@ -32,13 +32,18 @@ class Regions:
         self.translate = translate
         self.comparisons: list[Region] = []
 
+    def truth(self, formula: sp.Basic, complement: bool) -> Node:
+        node = self.translate(formula)
+        inside = apply("le", node, 0) if isinstance(formula, sp.Expr) else node
+        return 1 - inside if complement else inside
+
     def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
+        truth = self.truth(formula, complement)
         if isinstance(formula, sp.Expr):
-            truth, margin = apply("le", self.translate(formula), 0), self._scalar(formula)
+            margin = self._scalar(formula)
         else:
-            truth, margin = self.translate(formula), self._boolean(formula.to_nnf(simplify=False))
-        if complement:
-            truth, margin = 1 - truth, -margin
+            margin = self._boolean(formula.to_nnf(simplify=False))
+        margin = -margin if complement else margin
         # On the boundary itself the set decides, by being open or closed.
         return Region(
             truth, apply("select", truth, apply("min", margin, 0), apply("max", margin, TINY))

@@ -91,9 +91,7 @@ class _Truths(Regions):
     merges = False
 
     def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
-        truth = self.translate(formula)
-        truth = apply("le", truth, 0) if isinstance(formula, sp.Expr) else truth
-        return Region(1 - truth if complement else truth, ZERO)
+        return Region(self.truth(formula, complement), ZERO)
 
 
 def listed_digest(objective: Objective, translate: Translator) -> str:

@@ -178,9 +178,8 @@ def as_formula(value: Any, what: str, may_be_infinite: bool = False) -> sp.Basic
     if not isinstance(formula, sp.Expr | Boolean) or formula.is_Matrix:
         raise ModelError(f"{what} must be a SymPy expression or a number, not {shown(value)}")
     relations = (part for part in subexpressions([formula]) if isinstance(part, Relational))
-    formula = replaced(
-        formula, {r: new for r in relations if (new := _settle_infinite_bound(r)) is not r}
-    )
+    if settled := {r: new for r in relations if (new := _settle_infinite_bound(r)) is not r}:
+        formula = replaced(formula, settled)
     if any(part == sp.I or isinstance(part, sp.arg) for part in subexpressions([formula])):
         formula = without_i(formula, variables([formula]))
     for part in subexpressions([formula]):
@@ -310,7 +309,7 @@ class RealForm:
 
     def __call__(self, expression: sp.Basic) -> sp.Basic:
         floats = {number: exact_number(number) for number in expression.atoms(sp.Float)}
-        return replaced(expression.xreplace(self.real | floats), self.tables)
+        return replaced(expression, self.real | floats | self.tables)
 
     def back(self, expression: sp.Basic) -> sp.Basic:
         given = {named: table for table, named in self.tables.items()}

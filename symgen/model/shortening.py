@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..errors import ModelError
 from .abbreviations import Abbreviation, Glossary
-from .expressions import RealForm, Rewrite, from_the_leaves, is_variable, replaced
+from .expressions import RealForm, Rewrite, from_the_leaves, replaced
 
 # Beyond these, SymPy is given abbreviations. A size counts a part each time that it is used.
 WRITTEN_SIZE, WRITTEN_DEPTH, REPEATS = 5000, 80, 8
@@ -82,7 +82,7 @@ def _namer(glossary: Glossary, real: RealForm) -> Callable[..., tuple[sp.Basic, 
         return sp.Add(*plain, *rest)
 
     def named(part: sp.Basic, parts: list[tuple[sp.Basic, _Shape]]) -> tuple[sp.Basic, _Shape]:
-        if not parts or is_variable(part):
+        if not parts:
             return real(part), _shape(part, [])
         new = real.tables.get(part.func, part.func)(*(formula for formula, _ in parts))
         shape = _shape(part, [own for _, own in parts])

@@ -56,8 +56,12 @@ class Statement:
     mirrors: tuple[Mirror, ...] | None = ()  # None if they are to be searched for
 
     @property
+    def formulas(self) -> list[sp.Basic]:
+        return [*self.system.formulas, *self.objective.formulas().values()]
+
+    @property
     def tables(self) -> list[type[Lookup]]:
-        return readers([*self.system.formulas, *self.objective.formulas().values()])
+        return readers(self.formulas)
 
 
 def state_symmetry(

@@ -166,7 +166,7 @@ def problem_sections(
 
 
 def _abbreviations(statement: Statement) -> list[Section]:
-    glossary = glossary_of([*statement.system.formulas, *statement.objective.formulas().values()])
+    glossary = glossary_of(statement.formulas)
     if glossary is None:
         return []
     labels = {symbol: sp.Symbol(glossary.label(i)) for symbol, i in glossary.numbers.items()}

@@ -1,16 +1,16 @@
 """States and inputs as the contiguous arrays of doubles that the kernel reads."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..common.numbers import as_reals
 from ..errors import ModelError, shown
 
 
 def as_rows(given: Any, names: tuple[str, ...], what: str, bare: bool = False) -> np.ndarray:
     """An array (..., len(names)). With `bare`, a flat list is a column if there is one name."""
-    if (rows := _as_reals(given)) is None:
+    if (rows := as_reals(given)) is None:
         raise ModelError(
             f"{what} must be an array of real numbers, {_first_fault(given, len(names))}"
         )
@@ -26,18 +26,11 @@ def as_rows(given: Any, names: tuple[str, ...], what: str, bare: bool = False) -
     return rows
 
 
-def _as_reals(given: Any) -> np.ndarray | None:
-    with suppress(TypeError, ValueError, OverflowError):
-        if (rows := np.asarray(given)).dtype.kind in "fiubO":
-            return np.asarray(rows, np.float64, order="C")
-    return None
-
-
 def _first_fault(given: Any, width: int) -> str:
     if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
         shapes: list[tuple[int, ...]] = []
         for i, entry in enumerate(given):
-            if (row := _as_reals(entry)) is None or row.shape[-1:] not in ((), (width,)):
+            if (row := as_reals(entry)) is None or row.shape[-1:] not in ((), (width,)):
                 return f"with {width} in each row, but entry {i} is {shown(entry)}"
             shapes = shapes or [row.shape]
             if row.shape != shapes[0]:

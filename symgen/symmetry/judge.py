@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import NotInvariantError
+from ..model.abbreviations import Glossary
 from ..model.expressions import glossary_of
 from ..model.system import System
 from .algebra import Algebra
@@ -60,9 +61,13 @@ class Judge:
     def _by_lemmas(self, comparison: Comparison) -> Comparison:
         if (glossary := glossary_of([comparison.moved, comparison.still])) is None:
             return comparison
-        if "lemmas" not in vars(self):
-            vars(self)["lemmas"] = Lemmas(glossary, self.family, self.situations, self._proves)
-        return vars(self)["lemmas"].applied(comparison)
+        if glossary not in self._lemmas:
+            self._lemmas[glossary] = Lemmas(glossary, self.family, self.situations, self._proves)
+        return self._lemmas[glossary].applied(comparison)
+
+    @cached_property
+    def _lemmas(self) -> dict[Glossary, Lemmas]:
+        return {}
 
     @cached_property
     def _is_generated(self) -> bool:

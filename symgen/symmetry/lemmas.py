@@ -27,12 +27,8 @@ class Lemmas:
         situations: Situations,
         proves: Callable[[Comparison], bool],
     ) -> None:
-        self.glossary, self.family, self.situations, self.proves = (
-            glossary,
-            family,
-            situations,
-            proves,
-        )
+        self.glossary, self.family = glossary, family
+        self.situations, self.proves = situations, proves
         self._moved: dict[sp.Symbol, sp.Expr] = {}
         self._still: dict[sp.Symbol, sp.Expr] = {}
         self._sums: dict[sp.Expr, sp.Dummy] = {}

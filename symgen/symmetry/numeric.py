@@ -56,10 +56,10 @@ def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> li
     known: dict[sp.Basic, Any] = {x: None if v is None else mp.mpf(v) for x, v in point.items()}
     known |= {sp.true: True, sp.false: False}
     definitions: dict[Any, Any] = {}
-    shaken = {c: value for c, value in point.items() if c.is_number}
 
     def value_of_body(body: sp.Expr, own: Point) -> Any:
         """None if it is undefined, which does not matter in a branch that is not taken."""
+        shaken = {c: value for c, value in point.items() if c.is_number}
         return (evaluate([body], {**shaken, **own}, digits) or [None])[0]
 
     def value_of(part: sp.Basic) -> Any:

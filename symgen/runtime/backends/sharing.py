@@ -66,9 +66,8 @@ def _telling_axes(mesh: Mesh, maps: Sequence[NodeMap]) -> list[int]:
     chosen: set[int] = set()
     for orbit in sorted(map(orbit_of, mesh.order), key=lambda o: max(map(mesh.order.index, o))):
         untold = [image for image in maps if not any(moves(image, j) for j in chosen)]
-        is_short = (
-            mesh.order[-1] in orbit and mesh.shape[-1] <= MOST_LANES
-        )  # half of such a row takes as long
+        # Half of a row that fits in one vector takes as long as all of it.
+        is_short = mesh.order[-1] in orbit and mesh.shape[-1] <= MOST_LANES
         fits = math.prod(sizes[j] for j in chosen | orbit) <= MOST_TUPLES
         if fits and not is_short and any(moves(image, j) for image in untold for j in orbit):
             chosen |= orbit

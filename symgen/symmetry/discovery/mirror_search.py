@@ -60,7 +60,6 @@ class _Guesses:
     def __init__(self, statement: Statement) -> None:
         self.system = system = statement.system
         self.movable = set(system.state + system.inputs)
-        formulas = [*system.formulas, *statement.objective.formulas().values()]
         costs = [f for f in valued_parts(statement.objective).values() if f.has(*self.movable)]
         sets = [part.formula for part in statement.objective.parts() if part.is_set]
         parts = subexpressions(
@@ -76,7 +75,7 @@ class _Guesses:
         self.values = [
             dict(zip(every, evaluate(every, p, 15) or (), strict=True)) for p in self.points
         ]
-        self.centres = _centres(formulas)
+        self.centres = _centres(statement.formulas)
         checks = [(f.free_symbols | {x}, self._equation(x)) for x, f in system.equations.items()]
         checks += [(f.free_symbols, self._among(f, [f], lambda v: v)) for f in costs]
         checks += [(h.free_symbols, self._among(h, gaps, abs)) for h in gaps]

@@ -112,7 +112,7 @@ typedef struct {
     ptrdiff_t index[AXES];    /* of the current vector's first node */
     ptrdiff_t ats[AXES];      /* the offset in a layer that the first a axes make up */
     ptrdiff_t out_ats[AXES];  /* and in the task's output */
-    ptrdiff_t rows[AXES];     /* and the rows in that, for a memo */
+    ptrdiff_t rows[AXES];     /* and the rows in that, for a memo and the footprints */
     ptrdiff_t at, out_at;     /* the same for the current row */
     ptrdiff_t memo_at;        /* the pairs of the nodes before the current ones */
     ptrdiff_t length, vectors; /* of the task's part of a row */
@@ -162,7 +162,7 @@ typedef struct {
     unsigned char *landing_of; /* for each pair, if landings are shared */
 
     const ptrdiff_t *queue;   /* the pairs whose successors are wanted next */
-    ptrdiff_t *agenda;        /* see search.h */
+    ptrdiff_t *agenda;        /* see agenda.h */
     ptrdiff_t asked;          /* how much of the agenda was queued */
     ptrdiff_t rival, winner;  /* the places in it of the control that is being looked at, and of the best */
     ptrdiff_t tried;          /* the disturbances that the control has met */
