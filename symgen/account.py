@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import sympy as sp
 
+from .common.concurrency import cached_property
 from .common.grid import Grid
 from .common.stages import tell
 from .derivation import Derivation, derive

@@ -3,21 +3,18 @@
 A file's name holds its key and the digest of its own content, so a damaged one is never used.
 """
 
-import atexit
 import hashlib
 import os
-import shutil
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
-from .common.files import atomically
+from .common.files import ScratchFolder, atomically
 from .common.locks import lock_on
-from .errors import warn
+from .errors import CompileError, warn
 
 SECTIONS = ("kernels", "derivations")
 
@@ -58,26 +55,40 @@ def put(folder: Path, key: str, suffix: str, content: bytes) -> Path:
 
 def fetch_file(section: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
     """The cached file. Of several processes that miss it, one makes it and the others wait."""
-    folder, make = cache_folder() / section, cache(make)
+
+    @cache
+    def content() -> bytes:
+        with building():  # so that its failure is not taken for the cache's
+            return make()
+
+    folder = cache_folder() / section
     try:
         if path := find(folder, key, suffix):
             return path
         folder.mkdir(parents=True, exist_ok=True)
         with lock_on(folder / f"{key}.lock", waits=True):
-            return find(folder, key, suffix) or put(folder, key, suffix, make())
+            return find(folder, key, suffix) or put(folder, key, suffix, content())
     except OSError as error:
         warn(
             f"the cache {folder} cannot be written ({error.strerror}), so kernels are built anew "
             "in each run. Set SYMGEN_CACHE_DIR to a folder that you can write to"
         )
-        return put(_spare_folder(), key, suffix, make())
+        with building():
+            return put(_spare_folder().path, key, suffix, content())
 
 
-@cache
-def _spare_folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="symgen-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+@contextmanager
+def building() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise CompileError(
+            f"the kernel did not build: {error}. Check CC, and that the folder for temporary files "
+            "(TMPDIR) can be written and has room"
+        ) from error
+
+
+_spare_folder = cache(ScratchFolder)
 
 
 def cached_files() -> list[Path]:

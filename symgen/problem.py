@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Literal
 
 import sympy as sp
 from numpy.typing import DTypeLike
 
 from .account import Account
+from .common.concurrency import cached_property
 from .common.grid import Grid
 from .common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
 from .common.stages import stage

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from .common.grid import Axis
+from .common.labels import by_name
 from .errors import ModelError
 from .ir.graph import var
 from .ir.interface import Outside, Verdict
@@ -56,7 +57,11 @@ def _on_section(job: Job, layer: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
 def _invariants(job: Job, given: Any) -> list[sp.Expr]:
     """rho of the state, with each angle in the turn that its axis has; then the value's scale."""
     names = job.program.state
-    state = list(map(sp.Symbol, names)) if given is None else as_list(given, "state")
+    state = (
+        list(map(sp.Symbol, names))
+        if given is None
+        else as_list(by_name(given, names, "state"), "state")
+    )
     if len(state) != len(names):
         raise ModelError(f"state needs one entry for each of {', '.join(names)}, not {len(state)}")
     real = [sp.Dummy(real=True) for _ in names]

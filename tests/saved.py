@@ -38,7 +38,12 @@ def long_axis():
 def scaled_fixed_point():
     system = sg.System({x: x / 2, y: y / 2 + u * x / 20}, {u: [-1, 1]})
     cost = sg.Minimize(x**2 + y**2, until=(y >= x) & (y <= 2 * x), within=y >= -2 * x)
-    return sg.Problem(system, cost, sg.groups.scaling([x, y])), sg.Grid(sg.Axis(-3, 3, 23)), None, {}
+    return (
+        sg.Problem(system, cost, sg.groups.scaling([x, y])),
+        sg.Grid(sg.Axis(-3, 3, 23)),
+        None,
+        {},
+    )
 
 
 SOLVES = [mirrored_game, certified, constrained_cost, long_axis, scaled_fixed_point]

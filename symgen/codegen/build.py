@@ -7,14 +7,14 @@ each machine, and compiled once for each set of sizes, beside the formulas.
 import importlib.util
 import re
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from types import ModuleType
 
 from .. import cache
+from ..common.concurrency import in_background
+from ..common.files import ScratchFolder
 from ..common.stages import stage
 from ..errors import CompileError
 from ..resources import render
@@ -32,7 +32,8 @@ _loaded: dict[str, ModuleType] = {}
 
 def load_kernel(source: str) -> ModuleType:
     try:
-        toolchain = find_toolchain()
+        with cache.building():
+            toolchain = find_toolchain()
     except CompileError:
         # Any compiler's kernel will do, as on the nodes of a cluster that share a cache.
         key = _key(source, repr(find_target()))
@@ -43,7 +44,7 @@ def load_kernel(source: str) -> ModuleType:
     key += cache.digest(toolchain.compiler, toolchain.version)[:8]
     if key not in _loaded:
         library = cache.fetch_file("kernels", key, ".so", lambda: _build(source, toolchain))
-        _loaded[key] = _load(library)
+        _loaded.setdefault(key, _load(library))
     return _loaded[key]
 
 
@@ -60,17 +61,17 @@ def write_sources(source: str, folder: Path) -> None:
 
 @contextmanager
 def _workshop(source: str) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="symgen-") as name:
-        write_sources(source, Path(name))
-        yield Path(name)
+    with closing(ScratchFolder()) as folder:
+        write_sources(source, folder.path)
+        yield folder.path
 
 
 @stage("compile the kernel")
 def _build(source: str, toolchain: Toolchain) -> bytes:
     family = "cells" if 'include "shared_cells.pxi"' in source else "nodes"
     sizes = dict(re.findall(r"^    #define (\w+) (\w+)$", source, re.MULTILINE))
-    with ThreadPoolExecutor(1) as beside, _workshop(source) as folder:
-        shared = beside.submit(_shared_object, family, sizes, toolchain)
+    with _workshop(source) as folder:
+        shared = in_background(lambda: _shared_object(family, sizes, toolchain))
         (folder / f"shared_{family}.pxi").write_text("")
         _translate(folder, toolchain, "formulas")
         # Only its C functions are used, so the compiler may drop all that makes it a module.

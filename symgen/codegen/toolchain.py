@@ -44,7 +44,7 @@ class Toolchain:
         shared = (
             ["-bundle", "-undefined", "dynamic_lookup"] if is_mac else ["-shared", "-Wl,-Bsymbolic"]
         )
-        linker = _given("LDSHARED") or [*self.command, *shared]
+        linker = _located(_given("LDSHARED")) or [*self.command, *shared]
         self.run(
             folder,
             *linker,
@@ -72,6 +72,11 @@ def _given(*names: str) -> list[str]:
     )
 
 
+def _located(command: list[str]) -> list[str]:
+    """A build runs in a folder of its own, from which a relative path leads nowhere."""
+    return [os.path.abspath(w) if os.sep in w and os.path.isfile(w) else w for w in command]
+
+
 def find_toolchain() -> Toolchain:
     named = os.environ.get("CC")
     # Python may have been built with a compiler that this machine does not have.
@@ -83,6 +88,7 @@ def find_toolchain() -> Toolchain:
         raise CompileError(
             f"symgen needs a C compiler, and {candidates[0]!r} was not found. {_INSTALL}"
         )
+    compiler = shlex.join(_located(shlex.split(compiler)))
     answer = subprocess.run([*shlex.split(compiler), "--version"], capture_output=True, text=True)
     if answer.returncode:
         raise CompileError(f"the C compiler {compiler!r} does not run. {_INSTALL}")

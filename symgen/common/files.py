@@ -5,9 +5,13 @@ import shutil
 import stat
 import tempfile
 import uuid
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+
+from .concurrency import in_this_process
 
 PARTIAL = ".partial"
 
@@ -68,3 +72,12 @@ def _reserve(descriptor: int, size: int, wanted: int) -> None:
     except OSError:
         os.ftruncate(descriptor, size)
         raise
+
+
+class ScratchFolder:
+    """Like tempfile's, which a forked child would delete as it exits."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="symgen-"))
+        remove = partial(shutil.rmtree, self.path, ignore_errors=True)
+        self.close = weakref.finalize(self, in_this_process(remove))

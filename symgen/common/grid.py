@@ -10,7 +10,8 @@ from typing import Any, SupportsFloat
 import numpy as np
 
 from ..errors import ModelError, shown
-from .numbers import as_count, as_float
+from .data import is_array, unlabelled
+from .numbers import as_count, as_float, name_of
 
 MAX_AXES = 8
 
@@ -49,6 +50,8 @@ class Axis:
     @classmethod
     def discrete(cls, values: Iterable[SupportsFloat]) -> "Axis":
         """Modes or gears, in increasing order. Nothing is interpolated between them."""
+        if is_array(values):
+            values = np.squeeze(unlabelled(values, "the values of a discrete axis"))
         if isinstance(values, str) or not np.iterable(values):
             raise ModelError(f"a discrete axis takes a list of numbers, not {shown(values)}")
         modes = sorted(as_float(value, "each value of a discrete axis") for value in values)
@@ -101,11 +104,6 @@ def _even_edges(lo: float, hi: float, cells: int) -> np.ndarray:
     if max(abs(first) + stride * cells, unit) <= 2**53:
         return (first + stride * np.arange(cells + 1)) / unit
     return np.fromiter(((first + stride * i) / unit for i in range(cells + 1)), float, cells + 1)
-
-
-def name_of(key: Any) -> str:
-    """The name by which a program knows a symbol."""
-    return key.name if getattr(key, "is_Symbol", False) else str(key)
 
 
 @dataclass(frozen=True, init=False)

@@ -8,9 +8,36 @@ import numpy as np
 from ..errors import ModelError, shown
 
 
+def name_of(key: Any) -> str:
+    """The name by which a program knows a symbol."""
+    return key.name if getattr(key, "is_Symbol", False) else str(key)
+
+
+def check_no_units(given: Any, what: str) -> None:
+    """Those of pint, Astropy or unyt. A NetCDF attribute called "units" is only a remark."""
+    kind = type(given)
+    if hasattr(kind, "iloc"):  # pandas has them in a column's dtype
+        holders = list(given.dtypes) if given.ndim > 1 else [given.dtype]
+        holders = [dtype for dtype in holders if hasattr(dtype, "units")]
+    elif hasattr(kind, "coords"):
+        holders = [given.data]
+    else:
+        holders = [] if hasattr(kind, "ncattrs") else [given]
+    for holder in holders:
+        unit = getattr(holder, "units", getattr(holder, "unit", None))
+        if unit is not None and str(unit) not in ("", "dimensionless"):
+            raise ModelError(
+                f"{what} must have no units, but has {unit}. Convert it to the units of the "
+                "equations, and give the plain numbers"
+            )
+
+
 def as_float(value: Any, what: str) -> float:
+    if type(value) not in (float, int):
+        check_no_units(value, what)
     try:
-        number = math.nan if isinstance(value, str | bytes) else float(value)
+        is_number = not (isinstance(value, str | bytes) or np.ma.is_masked(value))
+        number = float(value) if is_number else math.nan
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
@@ -23,15 +50,6 @@ def as_count(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or number != int(number) or number < least:
         raise ModelError(f"{what} must be a whole number of at least {least}, not {shown(value)}")
     return int(number)
-
-
-def as_reals(given: Any, copy: bool | None = None) -> np.ndarray | None:
-    """Contiguous doubles, or None if it is no rectangular array of real numbers."""
-    try:
-        array = np.asarray(given)
-        return np.array(array, float, order="C", copy=copy) if array.dtype.kind in "fiubO" else None
-    except (TypeError, ValueError, OverflowError):
-        return None
 
 
 def format_bytes(size: float) -> str:

@@ -4,16 +4,17 @@ import hashlib
 import itertools
 import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import ModelError
+from .concurrency import cached_property
+from .data import NETCDF_FILL, Dimension, Labelled, as_reals, dimensions_of, labelled
 from .grid import MAX_AXES, Axis, Grid
-from .numbers import as_reals
+from .labels import on_axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class TableData:
     nodes: tuple[np.ndarray, ...]
     periodic: tuple[bool, ...]
     values: np.ndarray
+    names: tuple[str | None, ...] = ()  # of the axes, if the data came with any
 
     @cached_property
     def digest(self) -> str:
@@ -37,6 +39,10 @@ class TableData:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TableData) and (self is other or self.digest == other.digest)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what was cached on it."""
+        return TableData, tuple(getattr(self, field.name) for field in fields(self))
+
     @property
     def periods(self) -> tuple[float, ...]:
         """Of each axis, or 0."""
@@ -49,7 +55,10 @@ class TableData:
         return tuple(n - wraps for n, wraps in zip(self.values.shape, self.periodic, strict=True))
 
     def with_values(self, values: Any, what: str) -> "TableData":
-        return _filled(self.nodes, self.periodic, values, what)
+        names = self.names or (None,) * len(self.nodes)
+        axes = zip(self.nodes, self.shape, names, strict=True)
+        given = [Labelled(nodes[:size], (Dimension(),), name) for nodes, size, name in axes]
+        return _filled(given, self.nodes, self.periodic, values, what)
 
     def at(self, *point: Any) -> Any:
         """Constant past the ends, and undefined where a coordinate is not finite."""
@@ -68,19 +77,38 @@ class TableData:
 
 
 def table_data(axes: Any, values: Any, what: str = "a table") -> TableData:
-    if isinstance(axes, Axis) or (np.iterable(axes) and all(map(np.isscalar, axes))):
-        axes = [axes]
+    is_one = isinstance(axes, Axis) or getattr(axes, "ndim", None) == 1
+    if is_one or (np.iterable(axes) and all(map(np.isscalar, axes))):
+        axes = list(axes) if is_one and getattr(axes, "dtype", None) == "O" else [axes]
     if not isinstance(axes, Grid | list | tuple | np.ndarray) or not 1 <= len(axes) <= MAX_AXES:
         raise ModelError(
             f"the axes of {what} must be a Grid, or a list of 1 to {MAX_AXES} increasing arrays"
         )
-    nodes = [_nodes(axis, f"axis {i} of {what}") for i, axis in enumerate(axes)]
+    given = [_labelled_axis(axis, f"axis {i} of {what}") for i, axis in enumerate(axes)]
+    for i, name in enumerate(getattr(axes, "names", ())):
+        given[i] = given[i]._replace(name=name)
+    if any(own.labels is not None and not own.is_numbering for own in dimensions_of(values)):
+        # The values know their places, so north may be at the top.
+        given = [_upright(axis) for axis in given]
+    nodes = [
+        axis.edges if isinstance(axis, Axis) else _nodes(own.values, f"axis {i} of {what}")
+        for i, (axis, own) in enumerate(zip(axes, given, strict=True))
+    ]
     periodic = tuple(isinstance(axis, Axis) and axis.is_periodic for axis in axes)
-    return _filled(nodes, periodic, values, what)
+    return _filled(given, nodes, periodic, values, what)
 
 
-def _nodes(axis: Any, what: str) -> np.ndarray:
-    nodes = axis.edges if isinstance(axis, Axis) else _numbers(axis, what)
+def _labelled_axis(axis: Any, what: str) -> Labelled:
+    found = labelled(axis.nodes if isinstance(axis, Axis) else axis, what)
+    return found._replace(values=_numbers(found.values, what))
+
+
+def _upright(axis: Labelled) -> Labelled:
+    falls = axis.values.ndim == 1 and (np.diff(axis.values) < 0).all()
+    return axis.taken(np.arange(len(axis.values))[::-1], 0) if falls else axis
+
+
+def _nodes(nodes: np.ndarray, what: str) -> np.ndarray:
     if nodes.ndim != 1 or len(nodes) < 2:
         raise ModelError(f"{what} must list two or more numbers, but has the shape {nodes.shape}")
     if len(wrong := np.flatnonzero(np.diff(nodes) <= 0)):
@@ -91,28 +119,33 @@ def _nodes(axis: Any, what: str) -> np.ndarray:
     return nodes
 
 
-def _numbers(given: Any, what: str) -> np.ndarray:
-    if (array := as_reals(given, copy=True)) is None:
+def _numbers(given: np.ndarray, what: str) -> np.ndarray:
+    if (array := as_reals(given, what, copy=True)) is None:
         raise ModelError(f"{what} must be a rectangular array of real numbers")
-    if np.ma.is_masked(given):
-        array[given.mask] = np.nan
-    if not (is_finite := abs(array) < 1e37).all():
+    if not (is_finite := (array > -NETCDF_FILL) & (array < NETCDF_FILL)).all():
         index = np.unravel_index(np.argmin(is_finite), array.shape)
         found = "NaN" if np.isnan(array[index]) else f"{array[index]:g}"
         raise ModelError(
             f"there is {found} at the index {list(map(int, index))} of {what}. Each entry must be "
-            "a finite number, below 1e37 in size"
+            "a finite number, below NetCDF's fill value of 9.97e36 in size"
         )
     return array
 
 
 def _filled(
-    nodes: Sequence[np.ndarray], periodic: tuple[bool, ...], given: Any, what: str
+    axes: Sequence[Labelled],
+    nodes: Sequence[np.ndarray],
+    periodic: tuple[bool, ...],
+    given: Any,
+    what: str,
 ) -> TableData:
-    values = _numbers(given, f"the values of {what}")
-    shape = tuple(len(axis) - wraps for axis, wraps in zip(nodes, periodic, strict=True))
-    if len(shape) == 1 and values.shape in ((*shape, 1), (1, *shape)):
-        values = values.ravel()
+    found = labelled(given, label := f"the values of {what}")
+    shape = tuple(len(axis.values) for axis in axes)
+    if len(shape) == 1 and found.values.shape in ((*shape, 1), (1, *shape)):
+        found = Labelled(found.values.ravel(), (found.dimensions[len(found.values) == 1],))
+    periods = [np.ptp(own) * wraps for own, wraps in zip(nodes, periodic, strict=True)]
+    found = on_axes(found, axes, periods, label)
+    values = _numbers(found.values, label)
     if values.shape != shape:
         hint = ". Transpose them: index 0 runs along axis 0" * (values.shape == shape[::-1])
         raise ModelError(
@@ -121,7 +154,8 @@ def _filled(
     if any(periodic):
         values = np.pad(values, [(0, int(wraps)) for wraps in periodic], mode="wrap")
     values.flags.writeable = False
-    return TableData(tuple(nodes), periodic, values)
+    names = (own.name or axis.name for own, axis in zip(found.dimensions, axes, strict=True))
+    return TableData(tuple(nodes), periodic, values, tuple(names))
 
 
 def as_arrays(tables: Sequence[TableData]) -> dict[str, np.ndarray]:
@@ -139,10 +173,16 @@ def from_arrays(
     """The inverse of `as_arrays`, for tables whose axes have these periods."""
     tables = []
     for number, own in enumerate(periods):
-        name = f"table_{number}"
-        nodes = [_nodes(arrays[f"{name}_axis_{i}"][...], name) for i in range(len(own))]
-        values = arrays[name][...][tuple(slice(-1 if period else None) for period in own)]
-        tables.append(_filled(nodes, tuple(map(bool, own)), values, name))
+        name, values = f"table_{number}", labelled(arrays[f"table_{number}"], "a table")
+        names = [f"{name}_axis_{i}" for i in range(len(own))]
+        # Another program may have sorted, rolled or transposed a file.
+        axes = [Labelled(np.sort(arrays[axis][...]), (Dimension(),), axis) for axis in names]
+        nodes = tuple(_nodes(_numbers(axis.values, name), name) for axis in axes)
+        entries = _numbers(on_axes(values, axes, [0] * len(own), name).values, name)
+        if entries.shape != tuple(map(len, nodes)):
+            raise ValueError(f"{name} does not fit its axes")
+        entries.flags.writeable = False
+        tables.append(TableData(nodes, tuple(map(bool, own)), entries))
     return tuple(tables)
 
 

@@ -7,12 +7,12 @@ Variables are named by a kind and an index: x (state), z (reduced state), u, w, 
 k (step), table, and the few that a pass introduces and documents.
 """
 
-import threading
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 from weakref import WeakValueDictionary
 
+from ..common.concurrency import Lock
 from .operations import OPERATIONS
 
 Variable = tuple[str, int]
@@ -65,7 +65,7 @@ class Node:
 Operand = Node | int | Fraction
 
 _nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
-_lock = threading.Lock()
+_lock = Lock()
 
 
 def make(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:

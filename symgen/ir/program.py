@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from numbers import Integral
 from typing import Any
 
-from ..common.grid import name_of
+from ..common.concurrency import cached_property
+from ..common.numbers import name_of
 from ..errors import ModelError
 from .graph import EVERYWHERE, NOWHERE, Node, substitute, var
 from .reflection import Reflection
@@ -126,6 +126,12 @@ class Program:
     def is_guarded(self) -> bool:
         """Whether it is a cost under constraints, whose layers hold a margin beside each cost."""
         return self.is_cost and "allowed" in self.graphs
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """Of the states, the inputs and the parameters."""
+        inputs = self.controls.names + self.disturbances.names
+        return frozenset(self.state + inputs + self.parameters)
 
     @cached_property
     def guarded(self) -> "Program":

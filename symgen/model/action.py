@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from ..common.concurrency import cached_property
 from ..errors import ModelError, NotAGroupError
 from .attitudes import Attitude, as_attitudes
 from .expressions import (
@@ -18,6 +18,7 @@ from .expressions import (
     as_scalar,
     as_variables,
     check_namesakes,
+    in_order_of,
     names,
     variables,
 )
@@ -106,6 +107,7 @@ def as_group_element(given: Any, group: tuple[sp.Expr, ...], what: str) -> tuple
         if set(given) != set(group):
             raise ModelError(f"{what} must have the keys {names(group)}, not {names(given)}")
         given = [given[symbol] for symbol in group]
+    given = in_order_of(group, given, what)
     values = [given] if isinstance(given, int | float | sp.Expr) else as_list(given, what)
     if isinstance(given, sp.MatrixBase):
         values = list(given)

@@ -12,6 +12,9 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean, BooleanAtom
 from sympy.matrices.expressions.matexpr import MatrixElement
 
+from ..common.data import is_array, unlabelled
+from ..common.labels import by_name
+from ..common.numbers import name_of
 from ..errors import ModelError, shown
 from ..ir.operations import OPERATIONS
 from .abbreviations import Abbreviation, Glossary
@@ -119,20 +122,22 @@ def names(symbols: Iterable[sp.Basic]) -> str:
     return ", ".join(map(str, symbols))
 
 
-def _explicit(value: Any) -> Any:
-    return value.as_explicit() if isinstance(value, sp.MatrixExpr) else value
+def _explicit(value: Any, what: str) -> Any:
+    if isinstance(value, sp.MatrixExpr):
+        return value.as_explicit()
+    return value if isinstance(value, list | tuple | sp.Basic) else unlabelled(value, what)
 
 
 def _entries(values: Any, what: str) -> list[Any]:
     """A matrix gives its entries row by row, as `tuple(matrix)` does."""
-    values = _explicit(values)
+    values = _explicit(values, what)
     if isinstance(values, sp.MatrixBase | sp.NDimArray):
         return sp.flatten(values.tolist())
     return as_list(values.ravel() if isinstance(values, np.ndarray) else values, what)
 
 
 def as_list(values: Any, what: str) -> list[Any]:
-    values = _explicit(values)
+    values = _explicit(values, what)
     if isinstance(values, sp.MatrixBase):
         return list(values) if 1 in values.shape else values.tolist()
     if isinstance(values, np.ndarray):
@@ -142,6 +147,11 @@ def as_list(values: Any, what: str) -> list[Any]:
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise ModelError(f"{what} must be a list, not {shown(values)}")
     return list(values)
+
+
+def in_order_of(symbols: Iterable[Any], given: Any, what: str) -> Any:
+    """Data that are labelled by the symbols, with those along their last axis."""
+    return by_name(given, [name_of(symbol) for symbol in symbols], what)
 
 
 def as_variables(items: Any, what: str) -> tuple[sp.Expr, ...]:
@@ -157,17 +167,18 @@ def as_variables(items: Any, what: str) -> tuple[sp.Expr, ...]:
 def as_mapping(mapping: Any, what: str) -> dict[Any, Any]:
     if mapping is None:
         return {}
-    if not isinstance(mapping, Mapping | sp.Dict):
+    is_series = hasattr(mapping, "iloc") and mapping.ndim == 1
+    if not (is_series or isinstance(mapping, Mapping | sp.Dict)):
         raise ModelError(f"{what} must be a dict with symbols as keys, not {shown(mapping)}")
     return dict(mapping.items())
 
 
 def as_formula(value: Any, what: str, may_be_infinite: bool = False) -> sp.Basic:
     """A scalar or a Boolean that is made of supported functions."""
-    value = _explicit(value)
+    value = _explicit(value, what)
     if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
         value = value[0]
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
         value = value.item()
     try:
         formula = sp.sympify(value, strict=True)
@@ -224,8 +235,8 @@ def as_condition(formula: sp.Basic) -> sp.Basic:
 
 
 def check_not_data(given: Any, what: str) -> None:
-    is_array = isinstance(given, np.ndarray) and given.ndim and given.dtype != object
-    if is_array or (isinstance(given, list) and any(isinstance(row, list) for row in given)):
+    is_data = is_array(given) and np.ndim(given) and np.asarray(given).dtype != object
+    if is_data or (isinstance(given, list) and any(isinstance(row, list) for row in given)):
         raise ModelError(
             f"{what} is an array of numbers. Put data in a formula with Table(axes, values)(x, y), "
             "or Table.from_occupancy(axes, occupied)(x, y) for a map"
@@ -238,7 +249,8 @@ def as_assignments(mapping: Any, what: str) -> dict[sp.Expr, sp.Expr]:
     values: list[Any] = []
     for key, value in as_mapping(mapping, what).items():
         group = as_variables([key] if isinstance(key, str) else key, f"the keys of {what}")
-        entries = [value] if is_variable(key) else _entries(value, f"the entry for {key} in {what}")
+        own = f"the entry for {key} in {what}"
+        entries = [value] if is_variable(key) else _entries(in_order_of(group, value, own), own)
         if len(entries) != len(group):
             raise ModelError(f"{what} gives {len(entries)} expressions for {names(group)}")
         keys += group

@@ -2,15 +2,26 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import sympy as sp
 
+from ..common.data import Dimension
+from ..common.labels import is_labelled, rows_by_name
 from ..common.machine import check_memory
-from ..common.numbers import as_count, as_float
+from ..common.numbers import as_count, as_float, name_of
 from ..errors import ModelError, shown
-from .expressions import Rewrite, as_list, as_mapping, as_scalar, as_variables, is_variable, names
+from .expressions import (
+    Rewrite,
+    as_list,
+    as_mapping,
+    as_scalar,
+    as_variables,
+    in_order_of,
+    is_variable,
+    names,
+)
 from .spellings import Formula, Variables
 from .spheres import directions, usual_count
 
@@ -97,6 +108,7 @@ class Factor:
     continuous: bool = False
     is_chosen: bool = False
     radius: Value | None = None  # if it is a ball
+    index: Dimension = field(default=Dimension(), compare=False)  # the rows' labels, as given
 
     def filled(self, spheres: int) -> "Factor":
         """The same ball with evenly spaced spheres inside its own."""
@@ -106,6 +118,10 @@ class Factor:
             for row in self.rows[1:]
         )
         return replace(self, rows=(*self.rows, *inner))
+
+    def listed(self) -> "Factor":
+        """Just its rows."""
+        return replace(self, continuous=False, radius=None)
 
     def divided(self, pieces: int) -> "Factor":
         """The same interval in equal pieces."""
@@ -185,6 +201,11 @@ def _as_factor(key: Any, values: Any, what: str) -> Factor:
         return whole.divided(values.pieces or 1)
     if isinstance(values, Sized) and getattr(values, "shape", None) != ():
         _check_count(len(values) * len(symbols), what)
+    index = Dimension()
+    if is_labelled(values):
+        found = rows_by_name(values, [name_of(symbol) for symbol in symbols], what, ())
+        index, values = found.dimensions[0] if found.dimensions else index, found.values
+    values = in_order_of(symbols, values, what)
     is_row = isinstance(values, sp.MatrixBase) and values.shape == (1, len(symbols))
     rows = []
     for entry in values.tolist() if is_row else as_list(values, what):
@@ -196,7 +217,7 @@ def _as_factor(key: Any, values: Any, what: str) -> Factor:
         rows.append(tuple(_as_value(value, f"each of {what}") for value in row))
     if not rows:
         raise ModelError(f"the input set of {names(symbols)} is empty")
-    return Factor(symbols, tuple(rows))
+    return Factor(symbols, tuple(rows), index=index)
 
 
 def _check_count(count: int, what: str) -> None:

@@ -1,11 +1,19 @@
 """A read of a table, as a part of a SymPy expression."""
 
+import gc
 import math
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy.core.cache import clear_cache
+from sympy.multipledispatch.core import global_namespace
 
+from ..common.concurrency import kept_on_first
 from ..common.table_data import TableData
+
+# After tables of this size in all, it is worth a tenth of a second to free the dropped ones.
+RELEASE_BYTES = 2**26
+_unreleased = 0
 
 
 class Lookup(sp.Function):
@@ -37,18 +45,24 @@ class Lookup(sp.Function):
         return _read, (self.data, self.label, self.args)
 
 
+@kept_on_first
 def reader(data: TableData, label: str) -> type[Lookup]:
     """The one function that reads this very data under this name."""
-    readers = vars(data).setdefault("readers", _Readers())
-    if label not in readers:
-        members = {"data": data, "label": label, "_imp_": staticmethod(data.at)}
-        readers[label] = type(f"table_{label.encode().hex()}", (Lookup,), members)
-    return readers[label]
+    _release_old_tables(data.values.nbytes)
+    members = {"data": data, "label": label, "_imp_": staticmethod(data.at)}
+    return type(f"table_{label.encode().hex()}", (Lookup,), members)
 
 
-class _Readers(dict[str, type[Lookup]]):
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Readers, ()
+def _release_old_tables(size: int) -> None:
+    """SymPy's caches hold on to functions, and so to their data; those of dispatchers for ever."""
+    global _unreleased
+    for dispatcher in list(global_namespace.values()):
+        getattr(dispatcher, "_cache", {}).clear()
+    _unreleased += size
+    if _unreleased > RELEASE_BYTES:
+        _unreleased = 0
+        clear_cache()
+        gc.collect()
 
 
 def _read(data: TableData, label: str, point: tuple[sp.Expr, ...]) -> Lookup:

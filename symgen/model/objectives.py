@@ -4,17 +4,16 @@ A set is a SymPy Boolean, or a scalar h that stands for {h <= 0}. It may use the
 be a list X_0..X_N with one set for each step.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
-from ..common.numbers import as_float
-from ..errors import ModelError, shown
+from ..errors import ModelError
 from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
 from .infinite_costs import finite_part
+from .probabilities import as_probabilities
 
 Tube: TypeAlias = sp.Basic | tuple[sp.Basic, ...]
 
@@ -160,8 +159,9 @@ class Minimize(Objective):
         stage: The cost of one step, in states, inputs, parameters and the time.
         terminal: The cost of the last state. Either cost may be `sp.oo` in a branch of a Piecewise.
         discount: From 0 to 1. It may use states, controls, parameters and the time.
-        probabilities: One for each value of the disturbance, in the order of `itertools.product`.
-            They may use what the discount may. Without them the disturbance does its worst.
+        probabilities: One for each value of the disturbance, in the order of `itertools.product`,
+            or in a dict or a Series by value. They may use what the discount may. Without them the
+            disturbance does its worst.
         within: A set, or a list of sets, to be in at every step. A state from which that cannot be
             ensured has the value `inf`.
         final: A set to be in as well at step N, unless the cost has stopped.
@@ -185,18 +185,7 @@ class Minimize(Objective):
         if self.discount.is_number and not 0 <= self.discount <= 1:
             raise ModelError(f"the discount must be between 0 and 1, not {self.discount}")
         if self.probabilities is not None:
-            object.__setattr__(self, "probabilities", _as_probabilities(self.probabilities))
+            object.__setattr__(self, "probabilities", as_probabilities(self.probabilities))
         for name, read in (("within", _as_tube), ("final", as_set), ("until", _as_tube)):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, read(given, _TITLES[name]))
-
-
-def _as_probabilities(given: Any) -> tuple[float | sp.Expr, ...]:
-    """All floats, or else all formulas, which a solve checks at each node."""
-    listed, what = as_list(given, "probabilities"), "each of the probabilities"
-    if any(isinstance(entry, sp.Basic) and not entry.is_number for entry in listed):
-        return tuple(as_scalar(entry, what) for entry in listed)
-    weights = tuple(as_float(weight, what) for weight in listed)
-    if not weights or min(weights) < 0 or abs(math.fsum(weights) - 1) > 1e-6:
-        raise ModelError(f"probabilities must be at least 0 and sum to 1, unlike {shown(listed)}")
-    return weights

@@ -1,7 +1,7 @@
 """The parts of a problem, checked against each other and put in real, exact form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -24,6 +24,7 @@ from .lookup import Lookup
 from .mirror_maps import Mirror, as_mirrors
 from .objectives import Minimize, Objective
 from .pieces import with_pieces
+from .probabilities import as_probabilities, by_value
 from .shortening import shortening
 from .system import System
 
@@ -85,6 +86,9 @@ def state_problem(
             f"the objective must be Stay, Avoid, Reach or Minimize, not {shown(objective)}"
         )
     _check_objective(system, objective)
+    if isinstance(objective, Minimize) and objective.probabilities is not None:
+        ordered = by_value(as_probabilities(objective.probabilities), system.disturbances)
+        objective = replace(objective, probabilities=ordered)
     symmetry, tables = None, readers([*system.formulas, *objective.formulas().values()])
     if seeks_group := isinstance(action, str):
         if action != "auto":
@@ -134,10 +138,6 @@ def _check_objective(system: System, objective: Objective) -> None:
         elif part.role in ("discount", "probabilities"):
             known, allowed = known + system.controls.symbols, f"controls, {allowed}"
         check_bound([part.formula], known, part.title, allowed)
-    if isinstance(objective, Minimize) and objective.probabilities is not None:
-        given, needed = len(objective.probabilities), system.disturbances.size
-        if given != needed:
-            raise ModelError(f"there are {given} probabilities for {needed} disturbance values")
 
 
 def _check_roles(system: System, action: GroupAction) -> None:

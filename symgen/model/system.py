@@ -4,11 +4,11 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import sympy as sp
 
+from ..common.concurrency import cached_property
 from ..common.machine import check_memory
 from ..common.numbers import as_count, as_float
 from ..errors import ModelError, check_choice

@@ -8,10 +8,12 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from ..common.grid import Axis, Grid
-from ..common.table_data import TableData, table_data
-from ..errors import ModelError
+from ..common.numbers import name_of
+from ..common.table_data import table_data
+from ..errors import ModelError, warn
 from .expressions import as_scalar
 from .lookup import reader
+from .occupancy import signed_distance
 from .spellings import Formula
 
 TableAxes: TypeAlias = Grid | Iterable[Axis | ArrayLike]
@@ -23,7 +25,8 @@ class Table:
 
     Args:
         axes: A Grid, or a list of increasing arrays. A periodic Axis wraps around.
-        values: `values[i, j]` belongs to node i of the first axis and node j of the second.
+        values: `values[i, j]` belongs to node i of the first axis and node j of the second. An
+            array with coordinates of its own is read by those.
         name: What reports and `parameters=` call it. Without one, it is T.
     """
 
@@ -47,7 +50,7 @@ class Table:
                 "an occupancy map must be Boolean. Say which values are occupied, as in "
                 "`(values > 50) | (values < 0)`"
             )
-        table._data = table._data.with_values(_signed_distance(table._data), "the map")
+        table._data = table._data.with_values(signed_distance(table._data), "the map")
         return table
 
     @property
@@ -57,34 +60,14 @@ class Table:
     def __call__(self, *point: Formula) -> sp.Expr:
         if len(point) != (axes := len(self._data.nodes)):
             raise ModelError(f"{self!r} has {axes} axes, but was given {len(point)} arguments")
-        arguments = (as_scalar(x, "an argument of a table") for x in point)
+        arguments = [as_scalar(x, "an argument of a table") for x in point]
+        own, given = self._data.names, tuple(map(name_of, arguments))
+        if given != own and len(set(own)) == axes and set(own) == set(given):
+            warn(
+                f"the axes of {self!r} are ({', '.join(map(str, own))}), but it is read at "
+                f"({', '.join(given)}). Swap the arguments, or transpose the data"
+            )
         return reader(self._data, self.name or "")(*arguments)
 
     def __repr__(self) -> str:
         return f"<Table {self.name or 'T'}: {' x '.join(map(str, self._data.shape))}>"
-
-
-def _signed_distance(data: TableData) -> np.ndarray:
-    occupied, nodes = data.values[tuple(map(slice, data.shape))] > 0, []
-    if occupied.all() or not occupied.any():
-        return np.where(occupied, -1, 1) * np.linalg.norm([np.ptp(axis) for axis in data.nodes])
-    for axis, period in zip(data.nodes, data.periods, strict=True):
-        nodes.append(np.r_[axis[:-1] - period, axis[:-1], axis[:-1] + period] if period else axis)
-    tiled = np.tile(occupied, [3 if wraps else 1 for wraps in data.periodic])
-    half = min(np.diff(axis).min() for axis in nodes) / 2
-    distance = np.where(
-        tiled, half - _distance_to(~tiled, nodes), _distance_to(tiled, nodes) - half
-    )
-    middle = zip(data.shape, data.periodic, strict=True)
-    return distance[tuple(slice(n * wraps, n * wraps + n) for n, wraps in middle)]
-
-
-def _distance_to(marked: np.ndarray, nodes: list[np.ndarray]) -> np.ndarray:
-    from scipy import ndimage, spatial
-
-    steps = [np.diff(axis) for axis in nodes]
-    if all(np.ptp(step) <= 1e-6 * step[0] for step in steps):
-        return ndimage.distance_transform_edt(~marked, [step.mean() for step in steps])
-    points = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
-    rim = marked & ~ndimage.binary_erosion(marked, border_value=1)
-    return spatial.KDTree(points[rim]).query(points, workers=-1)[0]

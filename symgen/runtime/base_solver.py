@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
+from ..common.data import is_array, unlabelled
 from ..common.grid import Grid
 from ..common.machine import default_threads
 from ..common.numbers import as_count
@@ -102,8 +105,10 @@ class BaseSolver(Generic[S]):
         worker.
         """
         try:
+            if hasattr(parameters, "iterrows"):
+                parameters = [row for _, row in parameters.iterrows()]
             if isinstance(parameters, Mapping):
-                rows = itertools.product(*parameters.values())
+                rows = itertools.product(*map(_swept, parameters.values()))
                 parameters = [dict(zip(parameters, row, strict=True)) for row in rows]
             parameters = list(parameters)
         except TypeError:
@@ -132,6 +137,13 @@ class BaseSolver(Generic[S]):
         for message in result.warnings:
             warn(message)
         return self._solution(job, result)
+
+
+def _swept(values: Any) -> Any:
+    """The values of one parameter. Those of a table keep their coordinates."""
+    is_flat = is_array(values) and (np.ndim(values) == 1 or hasattr(values, "columns"))
+    found = unlabelled(values, "the values of a sweep") if is_flat else values
+    return found[:, 0] if is_flat and found.shape[1:] == (1,) else found
 
 
 def _thread_count(threads: Any) -> int:

@@ -1,16 +1,25 @@
 """States and inputs as the contiguous arrays of doubles that the kernel reads."""
 
+import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from ..common.numbers import as_reals
+from ..common.data import as_reals, check_size
+from ..common.labels import by_name
 from ..errors import ModelError, shown
 
 
-def as_rows(given: Any, names: tuple[str, ...], what: str, bare: bool = False) -> np.ndarray:
-    """An array (..., len(names)). With `bare`, a flat list is a column if there is one name."""
-    if (rows := as_reals(given)) is None:
+def as_rows(
+    given: Any, names: tuple[str, ...], what: str, others: Collection[str], bare: bool = False
+) -> np.ndarray:
+    """An array (..., len(names)). With `bare`, a flat list is a column if there is one name.
+
+    `others` are the names of the problem's other symbols.
+    """
+    given = by_name(given, names, what, others)
+    if (rows := as_reals(given, what)) is None:
         raise ModelError(
             f"{what} must be an array of real numbers, {_first_fault(given, len(names))}"
         )
@@ -30,7 +39,7 @@ def _first_fault(given: Any, width: int) -> str:
     if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
         shapes: list[tuple[int, ...]] = []
         for i, entry in enumerate(given):
-            if (row := as_reals(entry)) is None or row.shape[-1:] not in ((), (width,)):
+            if (row := as_reals(entry, "it")) is None or row.shape[-1:] not in ((), (width,)):
                 return f"with {width} in each row, but entry {i} is {shown(entry)}"
             shapes = shapes or [row.shape]
             if row.shape != shapes[0]:
@@ -41,6 +50,7 @@ def _first_fault(given: Any, width: int) -> str:
 def spread(rows: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
     if rows.shape[:-1] == batch:
         return rows
+    check_size(math.prod(batch) * rows.shape[-1], "the inputs for each state")
     try:
         return np.broadcast_to(rows, (*batch, rows.shape[-1])).copy()
     except ValueError:

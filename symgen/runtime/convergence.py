@@ -1,9 +1,8 @@
 """When an iteration has reached its fixed point."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from ..common.concurrency import kept_on_first
 from ..ir.schemes import Scheme
 from .probes.probe import Probe
 
@@ -11,7 +10,7 @@ from .probes.probe import Probe
 OFFSET = 1000
 
 
-@lru_cache(maxsize=32)
+@kept_on_first
 def change_scales(
     probe: Probe, scheme: Scheme, dtype: str, tolerance: float
 ) -> tuple[float, float]:
@@ -37,7 +36,7 @@ def change_scales(
     return least, max(least, OFFSET * np.median(paid)) if len(paid) else np.inf
 
 
-@lru_cache(maxsize=32)
+@kept_on_first
 def least_slope(probe: Probe) -> float:
     """About the least that a margin changes over a cell, along any axis that it depends on."""
     moves, slopes = probe.moves, []

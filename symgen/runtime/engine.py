@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from ..common.concurrency import cached_property
 from ..common.grid import MAX_AXES
 from ..common.table_data import TableData
 from ..errors import ModelError, TooLargeError, check_choice

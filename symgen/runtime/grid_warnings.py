@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
+from ..common.concurrency import kept_on_first
 from ..ir.schemes import Scheme
 from .job import Job
 from .mesh import TURN
@@ -19,7 +19,7 @@ def grid_warnings(job: Job) -> tuple[str, ...]:
     return _warnings(job.probe, job.scheme, job.engine.dtype, roundings)
 
 
-@lru_cache(maxsize=32)
+@kept_on_first
 def _warnings(
     probe: Probe, scheme: Scheme, dtype: str, roundings: tuple[float, ...]
 ) -> tuple[str, ...]:

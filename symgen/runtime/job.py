@@ -1,12 +1,15 @@
 """One solve: its settings, and what its kernel is told."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ..common.concurrency import cached_property
 from ..common.grid import Grid
 from ..common.stages import stage
 from ..common.table_data import TableData
@@ -38,6 +41,7 @@ class Job:
     keep: str
     tolerance: float
     max_steps: int
+    is_legacy: bool = False  # see Probe
 
     @property
     def program(self) -> Program:
@@ -63,7 +67,8 @@ class Job:
 
     @cached_property
     def probe(self) -> Probe:
-        return _shared(Probe(self.program, self.grid, self.parameters, self.horizon, self.tables))
+        own = self.program, self.grid, self.parameters, self.horizon, self.tables, self.is_legacy
+        return _shared(Probe(*own))
 
     @cached_property
     def _mirroring(self) -> tuple[list[NodeMap], list[str]]:
@@ -168,10 +173,18 @@ def _for_cells(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-@lru_cache(maxsize=32)
+_probes: WeakValueDictionary[tuple[Any, ...], Probe] = WeakValueDictionary()
+# The latest outlive their solutions. Only one with tables does, as those may be large.
+_latest: dict[bool, deque[Probe]] = {False: deque(maxlen=32), True: deque(maxlen=1)}
+
+
 def _shared(probe: Probe) -> Probe:
     """An earlier probe that is equal, with what it has found."""
-    return probe
+    digests = tuple(table.digest for table in probe.tables)
+    key = (probe.program, probe.grid, probe.parameters, probe.horizon, probe.is_legacy, digests)
+    if (shared := _probes.setdefault(key, probe)) is probe:
+        _latest[bool(digests)].append(probe)
+    return shared
 
 
 @lru_cache(maxsize=2)

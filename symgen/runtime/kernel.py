@@ -4,12 +4,13 @@ import ctypes
 import math
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from ..common.concurrency import in_this_process, kept_on_first
 from ..common.table_data import TableData
 from ..ir.interface import STRUCTS, structure
 from .mesh import Box
@@ -30,6 +31,7 @@ class Kernel:
         self._setup = _filled(structure("Setup", self.axes)(), {**fields, **tables})
         self.address = ctypes.addressof(self._setup)
         self.ask = partial(module.ask, self.address)
+        vars(self.ask)["memory"] = self._arrays, self._tables, self._setup
 
     def play(self, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray) -> None:
         """Take some steps of each of `plays`. Both they and their states `x` are changed."""
@@ -58,7 +60,7 @@ def _address(array: np.ndarray | None) -> int | None:
     return array.ctypes.data
 
 
-@lru_cache(maxsize=4)
+@kept_on_first
 def table_fields(table: TableData, dtype: str) -> dict[str, Any]:
     """Those of the struct Table."""
     axes = []
@@ -125,7 +127,9 @@ class Pool:
         if not self._pool:
             raise MemoryError("no memory for the threads")
         self._run = partial(kernel.module.compute, self._pool, ctypes.addressof(self._task))
-        self.close = weakref.finalize(self, kernel.module.close_pool, self._pool)
+        free = in_this_process(partial(kernel.module.close_pool, self._pool))
+        self.close = weakref.finalize(self, free)
+        self.close.atexit = False  # a daemon thread may still be computing
 
     def remember(self, memo: np.ndarray, is_monotone: bool) -> None:
         """Give the backups room for what is the same in all steps."""

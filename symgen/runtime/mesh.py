@@ -3,11 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ..common.concurrency import cached_property
 from ..common.grid import Axis, Grid
 from ..common.places import mode_tolerance
 from ..ir.interface import WORD, Verdict

@@ -1,10 +1,10 @@
 """Which of a program's mirrors, and of their products, take the nodes of one grid to its nodes."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
+from ..common.concurrency import kept_on_first
 from ..common.grid import Axis
 from ..ir.interpret import interpret
 from ..ir.reflection import Reflection, all_products
@@ -21,7 +21,7 @@ class NodeMap:
     tables: tuple[np.ndarray, ...]
 
 
-@lru_cache(maxsize=32)
+@kept_on_first
 def node_maps(probe: Probe, rules: Rules) -> tuple[list[NodeMap], list[str]]:
     """Those that fit, from the identity on; and why each mirror that does not fit does not."""
     program = probe.program

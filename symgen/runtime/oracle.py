@@ -1,12 +1,14 @@
 """The kernel's answers for batches of states, each from the layer that its step needs."""
 
 from bisect import bisect_left, bisect_right
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..common.concurrency import cached_property
+from ..common.data import check_size
 from ..common.facts import FACTS
+from ..common.labels import aligned_with, is_labelled, rows_by_name
 from ..common.numbers import as_count
 from ..errors import ModelError, warn
 from ..ir.interface import Fault, Outside, Question, Verdict
@@ -40,10 +42,25 @@ class Oracle:
         return np.array(sorted(self.result.layers))
 
     def states(self, x: Any) -> np.ndarray:
-        return as_rows(x, self.job.program.state, "a state")
+        program = self.job.program
+        return as_rows(x, program.state, "a state", program.names)
 
     def controls(self, u: Any) -> np.ndarray:
-        return as_rows(u, self.job.program.controls.names, "a control")
+        program = self.job.program
+        return as_rows(u, program.controls.names, "a control", program.names)
+
+    def disturbances(self, w: Any, bare: bool = False) -> np.ndarray:
+        program = self.job.program
+        return as_rows(w, program.disturbances.names, "a disturbance", program.names, bare)
+
+    def paired(self, x: Any, u: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Equally many states and controls. Rows that have the same labels go together."""
+        if is_labelled(x) and is_labelled(u):
+            program = self.job.program
+            states = rows_by_name(x, program.state, "a state", program.names)
+            controls = rows_by_name(u, program.controls.names, "a control", program.names)
+            x, u = states.values, aligned_with(controls, states, "a control", spared=1).values
+        return together(self.states(x), self.controls(u))
 
     def to_go(self, k: Any) -> int:
         job = self.job
@@ -154,9 +171,10 @@ class Oracle:
         level: float = 0.0,
     ) -> np.ndarray:
         names = self.job.program.state
-        x = as_rows(x, names, "a state")
+        x = self.states(x)
         if given is not None:
             x, given = together(x, given)
+        check_size(x.size // len(names) * width, "the answers")
         rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
         layer = None if to_go is None else self.result.layer(to_go)
         count = 0 if given is None else given.shape[-1]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..common.data import labelled
 from ..common.facts import FACTS
-from ..common.grid import name_of
-from ..common.numbers import as_float
+from ..common.numbers import as_float, name_of
 from ..common.table_data import TableData
-from ..errors import ModelError, shown
+from ..errors import ModelError, shown, warn
 from ..ir.interpret import interpret
 from .engine import Engine
 
@@ -17,6 +17,8 @@ from .engine import Engine
 def checked_parameters(
     engine: Engine, given: Any
 ) -> tuple[tuple[float, ...], tuple[TableData, ...]]:
+    if hasattr(given, "iloc") and given.ndim == 1:
+        given = dict(given.items())
     if given is not None and not isinstance(given, Mapping):
         raise ModelError(f"parameters must be a dict from symbols to numbers, not {shown(given)}")
     program = engine.program
@@ -64,7 +66,7 @@ def _table_name(engine: Engine, table: Any) -> str:
 
 def _swapped(old: TableData, given: Any, what: str) -> TableData:
     if (new := _data_of(given)) is None:
-        if getattr(given, "dtype", None) == np.dtype(bool):
+        if labelled(given, f"the values of {what}").values.dtype == bool:
             raise ModelError(
                 f"{what} takes numbers, and these are Booleans. For a new map, give "
                 "Table.from_occupancy(axes, occupied) as the value"
@@ -73,5 +75,10 @@ def _swapped(old: TableData, given: Any, what: str) -> TableData:
     if new.periods != old.periods:
         raise ModelError(
             f"{what} can only be swapped for one with as many axes, and the same periodic ones"
+        )
+    if new.names != old.names and None not in new.names and set(new.names) == set(old.names):
+        warn(
+            f"{what} has the axes ({', '.join(map(str, old.names))}), and the new one has them in "
+            "another order. Transpose its data"
         )
     return new

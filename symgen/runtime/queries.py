@@ -1,12 +1,13 @@
 """Values, sets and policies, asked in the original coordinates."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.concurrency import cached_property
 from ..common.grid import Grid
 from ..common.numbers import as_count, as_float
 from ..errors import ModelError
@@ -15,7 +16,6 @@ from ..ir.graph import ONE, var
 from ..ir.interface import Question
 from ..ir.interpret import interpret
 from .audit.evidence import Audit, audit
-from .batches import together
 from .control_range import ControlRange
 from .job import Job
 from .layers import LazyValues, Result
@@ -29,7 +29,7 @@ class BaseSolution:
     """Values, sets and policies, in the original coordinates.
 
     Each query takes `x`, one full state or an array (..., n) of them, and the step `k`. Inputs are
-    in the order of their declaration.
+    in the order of their declaration. A dict or a labelled array is read by the symbols' names.
     """
 
     def __init__(self, job: Job, result: Result) -> None:
@@ -169,7 +169,7 @@ class BaseSolution:
         return self._worst(x, u, k)
 
     def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
-        width, u = len(self._job.program.disturbances.names), self._oracle.controls(u)
+        width, (x, u) = len(self._job.program.disturbances.names), self._oracle.paired(x, u)
         return self._oracle.look_ahead(Question.DISTURBANCE, k, x, width, u, soonest=soonest)
 
     def filter(
@@ -186,7 +186,7 @@ class BaseSolution:
                 may lie between the listed values of an Interval or a Ball.
         """
         self._need_sets("filter")
-        x, u = together(self._oracle.states(x), self._oracle.controls(u))
+        x, u = self._oracle.paired(x, u)
         width, margin = u.shape[-1], as_float(margin, "margin")
         out = self._oracle.look_ahead(Question.FILTER, k, x, width, u, margin)
         wanted = self._oracle.ask(Question.FRAME_CONTROL, None, k, x, width, u)

@@ -1,5 +1,6 @@
 """Plays of a policy against a disturbance, in the original coordinates."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -7,10 +8,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.machine import check_memory
 from ..errors import ModelError, shown
 from ..ir.input_tables import all_rows
 from ..ir.interface import Question
-from .batches import as_rows, spread
+from .batches import spread
 from .oracle import Oracle
 
 Reply: TypeAlias = Callable[[np.ndarray, np.ndarray, int], ArrayLike]
@@ -38,6 +40,10 @@ def roll_out(
 ) -> Rollout:
     program, batch = oracle.job.program, x.shape[:-1]
     nu, nw = len(program.controls.names), len(program.disturbances.names)
+    size = 8 * math.prod(batch) * (steps + 1) * (x.shape[-1] + nu + nw)
+    check_memory(
+        size, f"a rollout of {steps:,} steps", "Take fewer steps, or fewer states at once."
+    )
     states = np.full((*batch, steps + 1, x.shape[-1]), np.nan)
     inputs = np.full((*batch, steps, nu + nw), np.nan)
     states[..., 0, :] = x
@@ -48,7 +54,7 @@ def roll_out(
             goes_on &= ~np.isnan(u).any(axis=-1)
         # A play that has ended stays where it is, and its numbers are not recorded.
         u = np.where(goes_on[..., None], u, 0)
-        w = spread(as_rows(reply(x, u, k), program.disturbances.names, "a disturbance"), batch)
+        w = spread(oracle.disturbances(reply(x, u, k)), batch)
         both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
         x[goes_on] = oracle.ask(Question.STEP, None, k, x[goes_on], x.shape[-1], both)
         inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
@@ -66,7 +72,7 @@ def as_reply(oracle: Oracle, given: Any, worst: Reply, steps: int, seed: Any) ->
                 f"disturbance must be 'worst', 'random', a function or an array, not {shown(given)}"
             )
         return _at_random(oracle, np.random.default_rng(seed))
-    table = as_rows(given, oracle.job.program.disturbances.names, "a disturbance", bare=True)
+    table = oracle.disturbances(given, bare=True)
     if table.ndim > 1 and table.shape[-2] != steps:
         raise ModelError(f"there are {table.shape[-2]} disturbances for {steps} steps")
     return lambda x, u, k: table[..., k, :] if table.ndim > 1 else table

@@ -2,11 +2,11 @@
 
 import random
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from ..common.concurrency import cached_property
 from ..model.expressions import bodies
 from .numeric import Point, evaluate, wrapped
 

@@ -14,6 +14,7 @@ from typing import TypeVar
 
 import mpmath
 
+from ..common.concurrency import started
 from ..errors import FrameError
 
 T = TypeVar("T")
@@ -43,17 +44,17 @@ def within(seconds: float, work: Callable[[], T]) -> T | None:
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
                 wait = 0.5  # and raise again, in case a bare `except` swallows it
 
-    precision = mpmath.mp.prec
-    watcher = threading.Thread(target=watch, daemon=True)
+    precision, watcher = mpmath.mp.prec, None
     try:
         try:
-            watcher.start()
+            watcher = started(watch)
             return work()
         finally:
             armed = False
             finished.set()
             # An exception that is still on its way arrives here, where it is caught.
-            watcher.join()
+            if watcher:
+                watcher.join()
     except Expired:
         finished.set()
         mpmath.mp.prec = precision

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
 
+from ..common.concurrency import cached_property
 from ..model.statement import Symmetry
 from .cartan_frame import Frame
 from .numeric import evaluate

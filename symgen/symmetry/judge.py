@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
+from ..common.concurrency import cached_property
 from ..errors import NotInvariantError
 from ..model.abbreviations import Glossary
 from ..model.expressions import glossary_of

@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from ..common.concurrency import cached_property
 from ..model.attitudes import Attitude
 from ..model.expressions import as_condition, exact_number
 from ..model.inputs import Factor, Value

@@ -10,7 +10,7 @@ from ..job import Job
 from ..layers import Result
 from .complaints import Evidence, complaints
 from .plays import Player
-from .samples import Samples, affordable_steps, draw_samples
+from .samples import Samples, affordable_steps, draw_samples, usual_samples
 
 # A play fails beyond doubt if it does so with each set this many cells in its favour.
 LEEWAY = 1.5
@@ -92,7 +92,7 @@ def small_audit(job: Job, result: Result) -> list[str]:
         return []
     steps = max(affordable_steps(job, result.steps, len(player.replies)), 2 * player.steps)
     count = int(np.clip(4 * steps // player.steps, *CANDIDATES))
-    samples = draw_samples(job.probe, count, 0, True)
+    samples = usual_samples(job.probe, count)
     values, around = player.values(samples.states), np.zeros(samples.around.shape[:2])
     chosen = np.arange(len(values))
     if job.program.sets:

@@ -1,11 +1,12 @@
 """The policy, played by the kernel on the layers that a solution has kept."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ...common.concurrency import cached_property, kept_on_first
 from ...ir.input_tables import distinct_rows, factor_tables, radius_of
 from ...ir.interface import Question, Steering, Verdict, structure
 from ...ir.interpret import interpret
@@ -148,7 +149,7 @@ def _play_type() -> np.dtype:
     return np.dtype(structure("Play", 1))
 
 
-@lru_cache(maxsize=8)
+@kept_on_first
 def _replies(probe: Probe) -> np.ndarray:
     inputs = probe.program.disturbances
     listed = distinct_rows(inputs, probe.parameters)

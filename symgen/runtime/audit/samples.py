@@ -6,7 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...common.concurrency import kept_on_first
 from ...common.facts import FACTS
+from ...common.machine import check_memory
 from ...ir.graph import walk
 from ...ir.interpret import interpret
 from ...ir.program import Program
@@ -26,8 +28,17 @@ class Samples:
     around: np.ndarray  # (count, neighbours, states), NEAR cells away from each
 
 
-@lru_cache(maxsize=8)
+@kept_on_first
+def usual_samples(probe: Probe, count: int) -> Samples:
+    """Those of the audit after a solve."""
+    return draw_samples(probe, count, 0, True)
+
+
 def draw_samples(probe: Probe, count: int, seed: int, favours_edges: bool) -> Samples:
+    # Each sample has neighbours, and NumPy holds every part of the frame's formulas at each.
+    parts = len(walk(probe.graphs["lift"] + probe.graphs["reduce"])) + 4 * len(probe.program.state)
+    size = count * (200 + 8 * (1 + 2 * len(probe.grid)) * parts)
+    check_memory(size, f"an audit of {count:,} samples", "Take fewer samples.")
     random = np.random.default_rng(seed)
     places = probe.anywhere(random, count)
     for i in probe.interpolated if favours_edges else ():

@@ -5,10 +5,10 @@ They do not depend on how a set is written, and so stand in for a margin that ha
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...common.concurrency import cached_property, tree_workers
 from ...common.machine import check_memory
 from ...ir.graph import Node
 from .probe import Probe, axes_of
@@ -98,7 +98,8 @@ class Distances:
             farthest = min(farthest, FARTHEST * self.lengths[self._smooth or self.axes].max())
         scale = self.lengths[self.axes]
         tree = KDTree(self._around(np.hstack(points))[self.axes].T * scale)
-        found = tree.query(nodes[self.axes].T * scale, distance_upper_bound=farthest, workers=-1)[0]
+        limits = {"distance_upper_bound": farthest, "workers": tree_workers()}
+        found = tree.query(nodes[self.axes].T * scale, **limits)[0]
         found = np.where(found < 1e-6 * scale.min(), 0, found.clip(max=farthest)).reshape(
             self.shape
         )

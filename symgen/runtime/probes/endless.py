@@ -1,10 +1,10 @@
 """What a guarded cost is like at a fixed point, where its sum may have no end."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
+from ...common.concurrency import kept_on_first
 from .probe import Probe
 
 SAMPLES = 20_000
@@ -20,7 +20,7 @@ class Endless:
     depth: float = 0
 
 
-@lru_cache(maxsize=32)
+@kept_on_first
 def endless(probe: Probe, face_slope: float) -> Endless:
     if probe.horizon is not None:
         return Endless()

@@ -1,11 +1,12 @@
 """What a solve does to the sets' margins, so that none is zero over a region of its grid."""
 
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ...common.concurrency import kept_on_first
 from ...ir.graph import Node, walk
 from ...ir.program import SHAPES
 from .cracks import is_lopsided, trace
@@ -39,27 +40,22 @@ def plain_margins(probe: Probe) -> Margins:
     return Margins(shapes, {}, None)
 
 
-@dataclass(frozen=True)
-class _Sets:
-    """A probe, compared by just what its sets depend on. A sweep mostly leaves that as it is."""
-
-    probe: Probe = field(compare=False)
-    key: tuple[Any, ...]
+# By just what the sets depend on, which a sweep mostly leaves as it is.
+_fits: WeakValueDictionary[tuple[Any, ...], Margins] = WeakValueDictionary()
 
 
-@lru_cache(maxsize=32)
+@kept_on_first
 def fitted_margins(probe: Probe) -> Margins:
     uses = {use for pair in probe.program.sets.values() for node in pair for use in node.uses}
     values = [value for i, value in enumerate(probe.parameters) if ("p", i) in uses]
     shapes = choose_shapes(probe)
-    steps = probe.horizon if ("k", 0) in uses else 0
-    key = (probe.program, probe.grid, steps, tuple(probe.interpolated), *values, *probe.tables)
-    return _fitted(_Sets(probe, key), tuple(map(tuple, shapes)))
+    key = (probe.program, probe.grid, probe.is_legacy, probe.horizon if ("k", 0) in uses else 0)
+    more = (*probe.interpolated, None, *values, *(t.digest for t in probe.tables), shapes.tobytes())
+    return _fits.get(key + more) or _fits.setdefault(key + more, _fitted(probe, shapes))
 
 
-@lru_cache(maxsize=32)
-def _fitted(given: _Sets, rows: tuple[tuple[float, ...], ...]) -> Margins:
-    probe, shapes, distances = given.probe, np.reshape(rows, (-1, 3)), None
+def _fitted(probe: Probe, shapes: np.ndarray) -> Margins:
+    distances = None
     variables = dict(zip(SHAPES, shapes.T, strict=True))
     sets = dict.fromkeys(probe.graphs[name] for name in probe.program.sets)
     pairs = [(truth, margin) for truth, margin in sets if truth.depends_on("z")]

@@ -1,9 +1,8 @@
 """Whether steps keep to the values of the discrete axes."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from ...common.concurrency import kept_on_first
 from ...common.places import mode_tolerance, place_of
 from ...ir.interface import Outside
 from .probe import Probe
@@ -30,7 +29,7 @@ def off_modes(probe: Probe, index: int, z: float) -> str:
     )
 
 
-@lru_cache(maxsize=32)
+@kept_on_first
 def step_off_modes(probe: Probe, rules: tuple[tuple[Outside, Outside], ...]) -> str:
     """One that sampled states show, between the nodes too, where no backup looks; or nothing."""
     random = np.random.default_rng(0)

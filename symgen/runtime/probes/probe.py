@@ -5,11 +5,11 @@ Places are arrays with a row for each axis, in cells from the grid's corner.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ...common.concurrency import cached_property
 from ...common.grid import Grid
 from ...common.places import place_of, state_at
 from ...common.table_data import TableData
@@ -39,6 +39,9 @@ class Probe:
     parameters: tuple[float, ...]
     horizon: int | None
     tables: tuple[TableData, ...]
+    # Layers whose manifest has no "margins" are read by the rules that they were computed with:
+    # margins are compared across the whole grid, and a scale does not count as a discount.
+    is_legacy: bool = False
 
     @cached_property
     def constants(self) -> Point:

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import os
-import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ...common.concurrency import Lock
 from ...common.files import atomically
 from ..layers import Layer, write_layer
 from ..mapping import LEAST_MAPPED, file_bytes
@@ -39,7 +39,7 @@ class LayerFiles:
         self.identity, self.is_sealed = identity, is_sealed
         self._sound: dict[int, Stamp] = {}  # of the large files, when their digests were last right
         self._held: OrderedDict[int, np.ndarray] = OrderedDict()
-        self._lock = threading.Lock()
+        self._lock = Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LayerFiles, (

@@ -11,10 +11,12 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
+from ...common.data import is_filled
 from ...common.files import saving
 from ...common.machine import check_memory
 from ...common.table_data import as_arrays, from_arrays
 from ...errors import SymgenError
+from ...ir.interface import Verdict
 from ..engine import Build
 from ..job import Job
 from ..layers import Layer, Result
@@ -163,15 +165,26 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
         places = [_places(file, name, mesh.coordinates(i)) for i, name in enumerate(names)]
         check_memory(len(ks) * mesh.nbytes, "loading it", "Open it with xarray instead.", job.grid)
         stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
-        variables = [file[name] for name in (_PARTS if job.program.is_guarded else ["value"])]
         readers = [
-            _reader(variable, names, places, (len(ks), *mesh.value_shape)) for variable in variables
+            _reader(file[name], names, places, (len(ks), *mesh.value_shape))
+            for name in ("value", *_PARTS * job.program.is_guarded)
         ]
         for layer, row in zip(stack, rows.tolist(), strict=True):
-            values, *margin = (read(row) for read in readers)
-            layer[...] = mesh.layer(values + 1j * margin[0] if margin else values)
+            values, *parts = (read(row) for read in readers)
+            _check_values(job, values, *parts)
+            layer[...] = mesh.layer(parts[0] + 1j * parts[1] if parts else values)
     layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
     return job, Result(layers, steps, manifest["converged"], [], None if mesh.is_packed else stack)
+
+
+def _check_values(job: Job, values: np.ndarray, *parts: np.ndarray) -> None:
+    if job.scheme.proves:
+        if not np.isin(values, list(Verdict)).all():
+            raise ValueError("some of its verdicts are missing, or are not 0, 1 or 2")
+    elif any(array.dtype.kind != "f" for array in (values, *parts)):
+        raise ValueError("its values were rounded to whole numbers")
+    elif any(np.isnan(array).any() for array in (values, *parts)):
+        raise ValueError("some of its values are missing")
 
 
 def _places(file: h5netcdf.File, name: str, wanted: np.ndarray) -> np.ndarray | None:
@@ -195,14 +208,15 @@ def _reader(
         zip(["k", *names], shape, strict=True)
     ):
         raise ValueError("its values do not fit its grid")
-    if {"scale_factor", "add_offset"} & set(variable.attrs):
-        raise ValueError("its values were packed by another program")
+    attributes = dict(variable.attrs)
     order = [[name for name in dimensions if name != "k"].index(name) for name in names]
 
     def read(row: int) -> np.ndarray:
         values = variable[
             tuple(row if name == "k" else slice(None) for name in dimensions)
         ].transpose(order)
+        if is_filled(values, attributes, "its values").any():
+            raise ValueError("some of its values are missing: they hold the fill value")
         for axis, own in enumerate(places):
             values = values if own is None else values.take(own, axis)
         return values

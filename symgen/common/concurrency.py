@@ -1,0 +1,97 @@
+"""What stays sound among threads, across a fork, and while the interpreter exits."""
+
+import functools
+import os
+import threading
+import weakref
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class cached_property(functools.cached_property[T]):  # noqa: TID251
+    """Threads that race for a value all get the first one, so none is left with a stale pointer.
+
+    Python's own keeps the last from 3.12 on, and before that takes a lock that a fork can strand.
+    """
+
+    def _first(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
+
+    locals()["__get__"] = _first  # so that type checkers keep the overloads of the base
+
+
+def kept_on_first(function: Callable[..., T]) -> Callable[..., T]:
+    """Caches the results on the first argument, so that they keep nothing alive beyond it."""
+
+    @functools.wraps(function)
+    def cached(first: Any, *rest: Any) -> T:
+        results, key = vars(first).setdefault("_results", {}), (function, *rest)
+        return results[key] if key in results else results.setdefault(key, function(first, *rest))
+
+    return cached
+
+
+class Lock:
+    """A lock that is free in a forked child, where the thread that held it does not exist."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        _locks.add(self)
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *failure: object) -> None:
+        self._lock.release()
+
+
+_locks: weakref.WeakSet[Lock] = weakref.WeakSet()
+
+
+def _free_locks() -> None:
+    for lock in list(_locks):
+        lock._lock = threading.Lock()
+
+
+os.register_at_fork(after_in_child=_free_locks)
+
+
+def in_this_process(clean_up: Callable[[], Any]) -> Callable[[], Any]:
+    """A forked child must not free what its parent still uses."""
+    owner = os.getpid()
+    return lambda: clean_up() if os.getpid() == owner else None
+
+
+def started(work: Callable[[], Any]) -> threading.Thread | None:
+    """A daemon thread, or None where Python starts none, as 3.12 after the main thread's end."""
+    thread = threading.Thread(target=work, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """An executor would refuse new work once the main thread has ended."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    if started(run) is None:
+        future.set_result(work())
+    return future
+
+
+def tree_workers() -> int:
+    """For SciPy's KDTree, which starts threads of its own."""
+    return -1 if threading.main_thread().is_alive() else 1

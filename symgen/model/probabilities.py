@@ -1,0 +1,123 @@
+"""The probabilities of the disturbances: as they are given, and in the order of their values."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from ..common.data import Dimension, labelled
+from ..common.labels import is_labelled
+from ..common.numbers import as_float, name_of
+from ..errors import ModelError, shown
+from .expressions import as_list, as_scalar, names
+from .inputs import InputSet
+
+Key = tuple[Any, ...]
+
+
+class Probabilities(tuple[float | sp.Expr, ...]):
+    """All floats, or else all formulas, which a solve checks at each node."""
+
+    keys: Sequence[Key] = ()  # their labels, if they came with any
+    levels: Sequence[str] = ()  # what the entries of a key are called
+    is_numbering = False  # the keys may be row numbers
+    is_dict = False
+
+
+def as_probabilities(given: Any) -> Probabilities:
+    if isinstance(given, Probabilities):
+        return given
+    labels: dict[str, Any] = {}
+    if isinstance(given, Mapping):
+        labels, given = {"keys": list(map(_as_key, given)), "is_dict": True}, list(given.values())
+    elif is_labelled(given):
+        values, dimensions, _ = labelled(given, "probabilities")
+        own = [d for d, size in zip(dimensions, values.shape, strict=True) if size > 1]
+        if own and all(dimension.labels is not None for dimension in own):
+            labels = _labels(own)
+        given = values.ravel() if labels or len(own) < 2 else values
+    listed, what = as_list(given, "probabilities"), "each of the probabilities"
+    if any(isinstance(entry, sp.Basic) and not entry.is_number for entry in listed):
+        found = Probabilities(as_scalar(entry, what) for entry in listed)
+    else:
+        found = Probabilities(as_float(weight, what) for weight in listed)
+        if not found or min(found) < 0 or abs(math.fsum(found) - 1) > 1e-6:
+            raise ModelError(
+                f"probabilities must be at least 0 and sum to 1, unlike {shown(listed)}"
+            )
+    vars(found).update(labels)
+    return found
+
+
+def _as_key(label: Any) -> Key:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def _labels(dimensions: Sequence[Dimension]) -> dict[str, Any]:
+    keys = itertools.product(*(map(_as_key, as_list(d.labels, "labels")) for d in dimensions))
+    return {
+        "keys": [sum(parts, ()) for parts in keys],
+        "levels": [level for d in dimensions for level in (d.name or "").split(", ")],
+        "is_numbering": all(d.is_numbering for d in dimensions),
+    }
+
+
+def by_value(given: Probabilities, inputs: InputSet) -> tuple[float | sp.Expr, ...]:
+    """One for each row of the inputs' product.
+
+    Their labels may be those that the values were given with, or the values themselves.
+    """
+    if len(given) != inputs.size:
+        raise ModelError(
+            f"there are {len(given)} probabilities for {inputs.size} disturbance values"
+        )
+    keys, symbols = list(given.keys), [name_of(symbol) for symbol in inputs.symbols]
+    if not keys:
+        return tuple(given)
+    if is_named := sorted(given.levels) == sorted(symbols):
+        keys = [tuple(key[given.levels.index(name)] for name in symbols) for key in keys]
+    indices = [factor.index for factor in inputs.factors]
+    if all(index.labels is not None for index in indices):
+        order = _order(keys, _labels(indices)["keys"])
+        if None not in order:
+            return tuple(given[i] for i in order if i is not None)
+    rows = [sum(parts, ()) for parts in itertools.product(*(f.rows for f in inputs.factors))]
+    order, as_it_is = _order(keys, rows), list(range(len(keys)))
+    if None not in order:
+        if given.is_numbering and order != as_it_is and sorted(keys) == [(i,) for i in as_it_is]:
+            raise ModelError(
+                "the labels of the probabilities may be row numbers or the values of "
+                f"{names(symbols)}. Give .to_numpy() for the first, or .to_dict() for the second"
+            )
+        return tuple(given[i] for i in order if i is not None)
+    if is_named or given.is_dict or (set(order) != {None} and not given.is_numbering):
+        raise ModelError(
+            f"the probabilities have no entry for {names(symbols)} = "
+            f"{names(rows[order.index(None)])}; their labels are {shown(keys)}"
+        )
+    return tuple(given)
+
+
+def _order(keys: Sequence[Key], wanted: Sequence[Key]) -> list[int | None]:
+    """The place of each wanted key. None is taken twice, and numbers may have been rounded."""
+
+    def rounded(key: Key) -> Key:
+        is_number = (isinstance(x, int | float) or getattr(x, "is_number", False) for x in key)
+        pairs = zip(key, is_number, strict=True)
+        return tuple(float(f"{round(float(x), 14):.6g}") if flag else x for x, flag in pairs)
+
+    places: dict[Key, list[int]] = {}
+    for i in sorted(range(len(keys)), key=lambda i: _size(keys[i]))[::-1]:
+        places.setdefault(rounded(keys[i]), []).append(i)
+    found: list[int | None] = [None] * len(wanted)
+    for i in sorted(range(len(wanted)), key=lambda i: _size(wanted[i])):
+        if free := places.get(rounded(wanted[i])):
+            found[i] = free.pop()
+    return found
+
+
+def _size(key: Key) -> list[float]:
+    """It pairs off keys that round alike."""
+    return [x for x in key if isinstance(x, int | float)]
