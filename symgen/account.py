@@ -56,7 +56,7 @@ class Account:
             lines.append(f"The reduction holds where {frame.domain}.")
         lines += [*frame.notes, *(f"A mirror: {as_text(mirror)}." for mirror in self.mirrors)]
         axes = freedoms(system.state, system.attitudes)
-        return [*lines, *obstacles(self.statement, axes - len(frame.free))]
+        return [*lines, *obstacles(self.statement.as_played, axes - len(frame.free))]
 
     def __str__(self) -> str:
         return "\n  ".join([self.headline, *self._lines])

@@ -21,9 +21,10 @@ from .symmetry.attitude_checks import check_attitudes, signed_attitudes
 from .symmetry.cartan_frame import Frame, trivial_frame
 from .symmetry.claims import CHECKED, PROVED, Claim, Invariance
 from .symmetry.deadline import in_time
-from .symmetry.derive import derive_frame, group_of
+from .symmetry.derive import derive_frame, family_of, group_of
 from .symmetry.discovery.group_search import find_group
 from .symmetry.discovery.mirror_search import find_mirrors
+from .symmetry.family import Family
 from .symmetry.invariance import group_claims, upheld
 from .symmetry.judge import Judge
 from .symmetry.mirror_claims import mirror_claims
@@ -38,9 +39,11 @@ class Derivation:
     invariance: Invariance
     verbs: tuple[str, ...] = ()  # for each parameter of a group that was searched for
     mirrors: tuple[tuple[Mirror, Reflection | None], ...] = ()
+    family: Family | None = None  # the group, with its identity at zero
 
 
 def derive(statement: Statement) -> Derivation:
+    statement = statement.as_played
     system = statement.system
     if not (
         statement.symmetry or statement.seeks_group or statement.mirrors != () or system.attitudes
@@ -74,7 +77,8 @@ def _of_group(statement: Statement) -> Derivation:
     if statement.seeks_group:
         with stage("search for the group"):
             if found := find_group(statement, signed):
-                return Derivation(found.symmetry, found.frame, found.invariance, found.verbs)
+                own = found.symmetry, found.frame, found.invariance, found.verbs
+                return Derivation(*own, family=family_of(found.symmetry))
     if symmetry is None:
         frame = all_charted(trivial_frame(system.state), system.attitudes, signed)
         return Derivation(None, frame, Invariance())
@@ -86,13 +90,13 @@ def _of_group(statement: Statement) -> Derivation:
         claims = upheld(group_claims(objective, judge, factor))
     with stage("derive the moving frame"):
         frame = with_scale(derive_frame(symmetry, group, signed), factor or sp.S.One, group.family)
-    return Derivation(symmetry, frame, Invariance((group.law, *claims)))
+    return Derivation(symmetry, frame, Invariance((group.law, *claims)), family=group.family)
 
 
 def _with_mirrors(statement: Statement, found: Derivation) -> Derivation:
     if statement.mirrors == ():
         return found
-    reducer, claims = Reducer(found.frame, statement.system), list(found.invariance)
+    reducer, claims = Reducer(found.frame, statement), list(found.invariance)
     mirrors: list[tuple[Mirror, Reflection | None]] = []
     if statement.mirrors is None:
         with stage("search for mirrors"):
@@ -116,12 +120,12 @@ def _mirror_claim(statement: Statement, mirror: Mirror, reducer: Reducer, number
     if not reducer.keeps_framed_inputs(mirror):
         raise NotInvariantError(
             f"the problem is not invariant under {name}: the values in its InFrame are others in "
-            "the frame of the mirrored state"
+            "the frame of the mirrored state, or have other probabilities there"
         )
     if not weak:
         return Claim(f"mirror {number}", PROVED)
     weakest = min(weak, key=lambda claim: claim.is_rounding)
-    return replace(weakest, subject=f"mirror {number}", about=None)
+    return replace(weakest, subject=f"mirror {number}", about=None, needs_listed=False)
 
 
 def _key(statement: Statement) -> str:
@@ -132,8 +136,7 @@ def _key(statement: Statement) -> str:
         [system.dt, system.substeps, system.admissible, system.attitudes],
         [getattr(objective, "probabilities", None)],
         bodies(statement.formulas),
-        # A search samples near the defaults.
-        [list(system.parameters.values())] * (statement.seeks_group or statement.mirrors is None),
+        list(system.parameters.values()),  # searches and checks sample near the defaults
         [table.data.periods for table in statement.tables],
         [
             (i.in_frame, [(f.symbols, f.rows, f.radius, f.continuous) for f in i.factors])

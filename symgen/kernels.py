@@ -7,6 +7,7 @@ from .codegen.build import load_kernel
 from .codegen.emit import emit
 from .codegen.export import export
 from .common.stages import stage
+from .ir.original import Original
 from .runtime.engine import Engine
 
 
@@ -19,9 +20,10 @@ def build_kernel(engine: Engine) -> ModuleType:
     return load_kernel(kernel_source(engine))
 
 
-def write_package(engine: Engine, folder: Path, name: str) -> None:
+def write_package(engine: Engine, original: Original | None, folder: Path, name: str) -> None:
     export(
         engine.program,
+        original,
         engine.tables,
         kernel_source(engine),
         engine.scheme.name,

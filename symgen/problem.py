@@ -14,7 +14,9 @@ from .common.options import DaskClient, Keep, OutsideRule, ParameterValues, Path
 from .common.stages import stage
 from .derivation import derive
 from .frame import MovingFrame, reduced_symbols
+from .ir.original import Original
 from .kernels import build_kernel
+from .lowering.compose import original
 from .lowering.passes import lower
 from .model.action import GroupAction
 from .model.objectives import Objective
@@ -87,6 +89,14 @@ class Problem:
         following = reduced_dynamics(self._statement.system, self._frame, self._reduced)
         return self._real.back(sp.Matrix([written_out(f, "reduced_dynamics") for f in following]))
 
+    @cached_property
+    def _original(self) -> Original | None:
+        """None if nothing is reduced, or if a warning says that the reduction is inexact."""
+        program = self._program
+        if program.doubts or not (program.mirrors or self._frame.free != self._frame.state):
+            return None
+        return original(self._statement, self._account.found.family)
+
     def compile(self, scheme: SchemeName = "linear", dtype: DTypeLike = "float32") -> Solver:
         """Build the kernel, or take it from the cache.
 
@@ -96,7 +106,7 @@ class Problem:
         """
         engine = engine_of(self, scheme, dtype)
         _ = engine.module
-        return Solver(engine, self.system.state, self._account)
+        return Solver(engine, self.system.state, self._account, self._original)
 
     def solve(
         self,
@@ -140,7 +150,9 @@ class Problem:
             audit: Whether to play the policy from a few states afterwards, and warn if it shows
                 an error of more than a cell or two.
         """
-        return Solver(engine_of(self, scheme, dtype), self.system.state, self._account).solve(
+        return Solver(
+            engine_of(self, scheme, dtype), self.system.state, self._account, self._original
+        ).solve(
             *(grid, horizon, parameters, outside, keep, threads, progress, store, client),
             blocks=blocks,
             tolerance=tolerance,

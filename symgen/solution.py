@@ -42,7 +42,7 @@ class Solution(BaseSolution):
                 solution, plain symbols with their names.
         """
         layer = self._result.layer(self._oracle.to_go(k))
-        return value_formula(self._job, layer, self._state if state is None else state)
+        return value_formula(self._job, layer, int(k), self._state if state is None else state)
 
     def save(self, path: PathLike) -> None:
         """Write a NetCDF-4 file that holds the values and the problem. `load` reads it."""

@@ -1,6 +1,8 @@
 """One layer of a solution as a SymPy expression: a table, read at the invariants."""
 
+import itertools
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,12 @@ import sympy as sp
 from .common.grid import Axis
 from .common.labels import by_name
 from .errors import ModelError
-from .ir.graph import var
-from .ir.interface import Outside, Verdict
+from .ir.graph import Node, const, substitute, var
+from .ir.interface import WALL_DEPTH, Outside, Verdict
+from .lowering.passage import in_grid_turn
 from .lowering.reverse import as_sympy
 from .model.expressions import as_list, as_scalar
+from .model.lookup import reader
 from .model.table import Table
 from .runtime.job import Job
 from .symmetry.algebra import Algebra
@@ -21,37 +25,105 @@ from .symmetry.work import SECOND, budgeted
 TIDY_WORK = 5 * SECOND
 # At the corners of a cell that is not proved won. Being small, it takes little of the won ones.
 NOT_PROVED = 0.01
+FAR = sp.Integer(10) ** 30
+
+Branch = tuple[sp.Expr, sp.Basic]
 
 
-def value_formula(job: Job, layer: np.ndarray, state: Any) -> sp.Expr:
+def value_formula(job: Job, layer: np.ndarray, k: int, state: Any) -> sp.Expr:
+    """It follows read_state in queries.pxi, and beyond.h."""
     if job.program.is_numeric:
         raise ModelError(
             "expression() needs a moving frame in closed form, and this one is numerical"
         )
     *z, scale = _invariants(job, state)
-    value = _on_section(job, layer, z)
+    value = (_cost if job.program.is_guarded else _value)(job, job.mesh.entries(layer), z, k)
     if scale == 1 or not value.is_Piecewise:
         return scale * value
     return sp.Piecewise(*((f if f == sp.oo else scale * f, holds) for f, holds in value.args))
 
 
-def _on_section(job: Job, layer: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
-    entries = job.mesh.entries(layer)
-    lost = _beyond(job, z, Outside.UNSAFE)
-    if job.program.is_guarded:
-        cost, margin = (
-            Table(job.grid, part)(*z)
-            for part in (_finite_costs(job, entries), entries.imag.clip(-1e30, 1e30))
-        )
-        level = 0 if job.scheme.interpolates else sp.S.Half
-        return sp.Piecewise((sp.oo, (margin > level) | lost), (cost, True))
+def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
+    cost, margin = (
+        Table(job.grid, part)(*z)
+        for part in (_finite_costs(job, entries), entries.imag.clip(-1e30, 1e30))
+    )
+    allowed, goal, final = _truths(job, z, k)
+    rises, falls = _walls(job, z, margin)
+    is_lost = margin > (0 if job.scheme.interpolates else sp.S.Half)
+    is_lost &= ~sp.Or(*(holds & (value <= 0) for value, holds in falls))
+    is_lost |= sp.Or(*(holds & (value > 0) for value, holds in rises))
+    is_lost = ~final if k == job.horizon else is_lost | ~allowed
+    return sp.Piecewise(
+        (0, allowed & goal), (sp.oo, is_lost | _beyond(job, z, Outside.UNSAFE)), (cost, True)
+    )
+
+
+def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
+    lost, won = _beyond(job, z, Outside.UNSAFE), _beyond(job, z, Outside.SAFE)
+    clamped = _beyond(job, z, Outside.CLAMP)
     if job.scheme.proves:
-        entries, lost = _proved_won(job, entries), lost | _beyond(job, z, Outside.CLAMP)
+        entries, lost = _proved_won(job, entries), lost | clamped
     elif not (job.scheme.interpolates or job.program.is_cost):
         entries = np.minimum(entries, 1) - job.scheme.levels[0]
-    value = Table(job.grid, entries)(*z)
-    unit, won = min(axis.spacing for axis in job.grid), _beyond(job, z, Outside.SAFE)
-    return sp.Piecewise((sp.Max(sp.Abs(value), unit), lost), (-sp.Abs(value), won), (value, True))
+    edge = Table(job.grid, entries)(*z)
+    size = sp.Abs(edge)
+    if job.scheme.interpolates and abs(entries).max() > job.diameter:
+        size = sp.Min(size, job.diameter)
+    unit = min(axis.spacing for axis in job.grid)
+    value = sp.Piecewise((sp.Max(size, unit), lost), (-size, won), (edge, True))
+    branches, (rises, falls) = [], _walls(job, z, edge)
+    if rises or falls:
+        fallen = sp.Min(value, *(sp.Piecewise(wall, (FAR, True)) for wall in falls))
+        risen = sp.Max(fallen, *(sp.Piecewise(wall, (-FAR, True)) for wall in rises))
+        branches.append((risen, sp.Or(*(holds for _, holds in rises + falls))))
+    if job.margins.is_shaped:
+        (allowed, end), inside = _truths(job, z, k), ~(lost | won | clamped)
+        is_last, is_reach = k == job.horizon, job.program.objective == "reach"
+        needed = sp.And(*[end] * is_last, *[allowed] * (is_reach or not is_last))
+        branches.append((sp.Max(edge, 1 / FAR), inside & ~needed))
+        branches += [(sp.Min(edge, 0), inside & end)] * (is_reach or is_last)
+    return sp.Piecewise(*branches, (value, True))
+
+
+def _truths(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
+    """Of the program's sets, which have the last word on a value's sign."""
+    known = {var("k"): const(k)}
+    known |= {var("p", i): _exact(value) for i, value in enumerate(job.parameters)}
+    for axis in map(job.mesh.axis_fields, range(len(z))):
+        known |= {
+            var(f, axis["coordinate"]): _exact(axis[f]) for f in ("period", "frequency", "turn")
+        }
+    coordinates = [var("x", i) for i in range(len(z))]
+    truths = in_grid_turn([truth for truth, _ in job.program.sets.values()], coordinates)
+    symbols: dict[Node, Any] = dict(zip(coordinates, z, strict=True))
+    symbols |= {var("table", i): reader(data, "") for i, data in enumerate(job.tables)}
+    return as_sympy(substitute(truths, known), symbols, as_truths=True)
+
+
+def _exact(number: float) -> Node:
+    return const(Fraction(repr(float(number))))
+
+
+def _walls(job: Job, z: list[sp.Expr], edge: sp.Expr) -> tuple[list[Branch], list[Branch]]:
+    """Where the value rises behind a wall, and where it falls, as in past_walls of task.h."""
+    rises: list[Branch] = []
+    falls: list[Branch] = []
+    for i, side in itertools.product(job.mesh.order, (0, 1)):
+        axis, walls = job.grid.axes[i], job.margins.walls
+        past = z[i] - axis.hi if side else axis.lo - z[i]
+        is_past, cells = z[i] > axis.hi if side else z[i] < axis.lo, past / axis.spacing
+        if (i, side, "rises") in walls:
+            level, slope = map(float, walls[i, side, "rises"])
+            holds = is_past & (edge >= level - slope / 64)
+            holds &= edge > 0 if (i, side, "falls") in walls else sp.true
+            rises.append((sp.Min(edge + slope * cells, sp.Max(edge, WALL_DEPTH * slope)), holds))
+        if (i, side, "falls") in walls:
+            level, slope = map(float, walls[i, side, "falls"])
+            ruled_out = sp.Or(_beyond(job, z, Outside.UNSAFE), *(holds for _, holds in rises))
+            holds = is_past & (edge <= level - slope / 64) & ~ruled_out
+            falls.append((sp.Max(edge + slope * cells, sp.Min(edge, WALL_DEPTH * slope)), holds))
+    return rises, falls
 
 
 def _invariants(job: Job, given: Any) -> list[sp.Expr]:

@@ -48,7 +48,7 @@ def cases():
 
 def check(scratch, version, name, problem, grid, scheme, dtype, outside):
     root, home = scratch / "root", scratch / name
-    write_package(engine_of(problem, scheme, dtype), home, name)
+    write_package(engine_of(problem, scheme, dtype), None, home, name)
     run(
         sys.executable,
         "-m",

@@ -66,7 +66,7 @@ def generate(arguments: Namespace) -> None:
         engine = engine.guarded
     name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
     folder = arguments.output or Path(name)
-    write_package(engine, folder, name)
+    write_package(engine, model["problem"]._original, folder, name)
     print(
         f"wrote {folder}; install it with `pip install {folder.absolute()}`, then `import {name}`"
     )

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ..common.table_data import TableData, write_tables
 from ..errors import ModelError
-from ..ir.encoding import program_text
+from ..ir.encoding import program_text, text_of
+from ..ir.original import Original
 from ..ir.program import Program
 from ..resources import PACKAGE, render
 from .build import write_sources
@@ -19,6 +20,7 @@ _RUNTIME = ("errors.py", "common/*.py", "ir/*.py", "runtime/**/*.py")
 
 def export(
     program: Program,
+    original: Original | None,
     tables: Sequence[TableData],
     source: str,
     scheme: str,
@@ -37,6 +39,7 @@ def export(
         raise ModelError(f"{folder} exists and was not generated for {name}; it was left untouched")
     package.mkdir(parents=True, exist_ok=True)
     (package / "program.json").write_text(program_text(program))
+    (package / "original.json").write_text(text_of(original) if original else "")
     write_tables(package / "tables.npz", tables)
     write_sources(source, folder / "src")
     for path in (path for pattern in _RUNTIME for path in PACKAGE.glob(pattern)):

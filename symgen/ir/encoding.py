@@ -12,6 +12,7 @@ from typing import Any
 from ..common.facts import FACTS
 from .graph import Node, const, make, var, walk
 from .operations import OPERATIONS
+from .original import Original
 from .program import SHAPES, Fact, Inputs, Program, TableForm
 from .reflection import Reflection
 
@@ -20,8 +21,12 @@ from .reflection import Reflection
 def program_text(program: Program) -> str:
     sets = (program.controls, program.disturbances)
     values = (v for inputs in sets for factor in inputs.factors for row in factor for v in row)
+    return text_of(program, [v for v in values if isinstance(v, Node)])
+
+
+def text_of(program: Program | Original, more: Iterable[Node] = ()) -> str:
     roots = [node for nodes in program.graphs.values() for node in nodes]
-    number = {n: i for i, n in enumerate(walk(roots + [v for v in values if isinstance(v, Node)]))}
+    number = {n: i for i, n in enumerate(walk([*roots, *more]))}
 
     def plain(item: Any) -> Any:
         if isinstance(item, Node):
@@ -56,9 +61,9 @@ def parse_program(text: str) -> Program:
         raise ValueError(f"malformed program ({error!r})") from error
 
 
-def _parse(data: dict[str, Any]) -> Program:
+def _parse_nodes(rows: list[list[Any]]) -> list[Node]:
     nodes: list[Node] = []
-    for op, *rest in data["nodes"]:
+    for op, *rest in rows:
         if op == "const":
             nodes.append(const(Fraction(*map(_integer, rest))))
             float(nodes[-1].value)
@@ -68,6 +73,21 @@ def _parse(data: dict[str, Any]) -> Program:
             nodes.append(make(op, tuple(nodes[_integer(index)] for index in rest)))
         else:
             raise ValueError(f"there is no operation {op} with {len(rest)} arguments")
+    return nodes
+
+
+def parse_original(text: str) -> Original:
+    data = json.loads(text)
+    graphs = _parse_graphs(data, _parse_nodes(data["nodes"]))
+    return Original(graphs, tuple(data["angles"]), tuple(data["in_frame"]))
+
+
+def _parse_graphs(data: dict[str, Any], nodes: list[Node]) -> dict[str, tuple[Node, ...]]:
+    return {key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()}
+
+
+def _parse(data: dict[str, Any]) -> Program:
+    nodes = _parse_nodes(data["nodes"])
 
     def value(item: Any) -> Any:
         return nodes[item["node"]] if isinstance(item, dict) else float(item)
@@ -78,7 +98,7 @@ def _parse(data: dict[str, Any]) -> Program:
         names, balls = tuple(map(str, item["names"])), tuple(map(_integer, item.get("balls", ())))
         return Inputs(names, factors, tuple(item["continuous"]), distinct, balls)
 
-    graphs = {key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()}
+    graphs = _parse_graphs(data, nodes)
     # Format version 1 has none of these.
     graphs = {"substep": graphs["step"], "between": ()} | graphs
     if "allowed" in graphs:
@@ -104,6 +124,7 @@ def _parse(data: dict[str, Any]) -> Program:
         listed=str(data.get("listed", "")),
         is_numeric=bool(data.get("is_numeric")),
         mirrors=tuple(map(_reflection, data.get("mirrors", ()))),
+        needs_listed=bool(data.get("needs_listed")),
         wants_mirrors=bool(data.get("wants_mirrors")),
         **{key: tuple(map(str, data[key])) for key in texts},
     )
@@ -192,3 +213,4 @@ def _check_shapes(program: Program) -> None:
 
 # Nodes are interned, so a copy has to be built anew.
 copyreg.pickle(Program, lambda program: (parse_program, (program_text(program),)))
+copyreg.pickle(Original, lambda original: (parse_original, (text_of(original),)))

@@ -13,6 +13,7 @@ from ..common.grid import MAX_AXES
 
 WORD = 32  # the cells whose verdicts share one entry of a layer
 MOST_LANES = 16  # of a vector, on any processor
+WALL_DEPTH = 16  # the cells behind a wall over which a value changes, so that it can settle
 
 
 class Outside(IntEnum):
@@ -82,7 +83,7 @@ STRUCTS = {
             Field("int", "periodic"),
             Field(INDEX, "modes", "if it is discrete: the number of its edges, its only values"),
             Field("double", "tolerance", "a number this near one of those values is that value"),
-            Field("double", "extent", "its length if steps land between its nodes, and else 0"),
+            Field("double", "extent", "a length for lowering/margins.py; 0 if steps keep to nodes"),
             Field("double", "lo", "the first node"),
             Field("double", "scale", "the cells in a unit of length"),
             Field("double", "span"),

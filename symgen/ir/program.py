@@ -117,6 +117,7 @@ class Program:
     mirrors: tuple[Reflection, ...] = ()
     wants_mirrors: bool = False  # they were asked for, so a grid that they do not fit is warned of
     listed: str = ""  # the digest of its lists of sets as they were given, if it has any
+    needs_listed: bool = False  # the reduction may be wrong between the listed controls
 
     @property
     def is_cost(self) -> bool:

@@ -8,7 +8,10 @@ import sympy as sp
 
 from ..common.facts import declared
 from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var, walk
+from ..ir.original import Original
 from ..ir.program import Inputs, Program, TableForm
+from ..ir.ties import settle_ties
+from ..model.attitudes import constraints
 from ..model.inputs import InputSet
 from ..model.objectives import Minimize, Objective, Reach
 from ..model.shortening import check_operations
@@ -16,8 +19,10 @@ from ..model.statement import Statement
 from ..model.system import System
 from ..symmetry.cartan_frame import Frame
 from ..symmetry.claims import Invariance
+from ..symmetry.family import Family
 from ..symmetry.scales import SCALE
 from . import trust
+from .margins import Regions, Truths
 from .objective import listed_digest, objective_graphs
 from .translate import Translator
 
@@ -30,11 +35,7 @@ def compose(
     system, objective = statement.system, statement.objective
     controls, disturbances = system.controls.symbols, system.disturbances.symbols
     state = _bind("x", system.state)
-    inputs = _bind("u", controls) | _bind("w", disturbances)
-    constants = _bind("p", system.parameters) | _bind(
-        "k", [] if system.time is None else [system.time]
-    )
-    constants |= _bind("table", statement.tables)
+    inputs, constants = _bind("u", controls) | _bind("w", disturbances), _constants(statement)
     lifted = {x: Translator(_bind("z", frame.free))(f) for x, f in frame.lift.items()}
 
     others = inputs | constants
@@ -54,7 +55,7 @@ def compose(
         "world_disturbance": [turned_back[w] for w in disturbances],
         "bounds": map(Translator(_bind("z", frame.free)), bounds),
         "checks": map(Translator(constants), checks.values()),
-    } | objective_graphs(system, objective, Translator(lifted | inputs | constants, "set"))
+    } | objective_graphs(system, objective, Regions(Translator(lifted | others, "set")))
     own = (
         node for name in ("successor", "cost", "allowed", "goal") for node in graphs.get(name, ())
     )
@@ -84,8 +85,36 @@ def compose(
         needs_horizon=isinstance(objective, Minimize)
         and (objective.final is not None or objective.terminal.has(sp.oo)),
         is_numeric=frame.is_numeric,
+        needs_listed=any(claim.needs_listed for claim in invariance),
         listed=listed_digest(objective, Translator(lifted | constants, "set")),
     )
+
+
+def original(statement: Statement, family: Family | None) -> Original:
+    system, group = statement.system, family.parameters if family else ()
+    state, others = _bind("z", system.state), _constants(statement)
+    others |= _bind("u", system.controls.symbols) | _bind("w", system.disturbances.symbols)
+    *passed, landed = _path(system, state, others)
+    images = (family.images[x] if family else x for x in system.state)
+    gaps = (h for attitude in system.attitudes for h in constraints(attitude))
+    graphs: dict[str, Any] = {
+        "successor": landed.values(),
+        "between": [node for point in passed for node in point.values()],
+        "moved": map(Translator(state | _bind("g", group)), images),
+        "drift": map(Translator(landed), gaps),
+    } | objective_graphs(system, statement.objective, Truths(Translator(state | others, "set")))
+    graphs["offered"] = graphs.get("offered", [ONE])[:1]
+    return Original(
+        settle_ties({name: tuple(nodes) for name, nodes in graphs.items()}, "float64"),
+        tuple(x in system.angles for x in system.state),
+        (system.controls.in_frame, system.disturbances.in_frame),
+    )
+
+
+def _constants(statement: Statement) -> Bindings:
+    system = statement.system
+    time = _bind("k", [] if system.time is None else [system.time])
+    return _bind("p", system.parameters) | time | _bind("table", statement.tables)
 
 
 def _weights(objective: Objective) -> tuple[float, ...] | None:

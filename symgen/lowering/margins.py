@@ -79,6 +79,13 @@ class Regions:
         return var("gain", i) * gap + apply("select", truth, -var("sink", i), var("lift", i))
 
 
+class Truths(Regions):
+    """With no margins."""
+
+    def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
+        return Region(self.truth(formula, complement), ZERO)
+
+
 def _distance(h: Node) -> Node:
     """How far {h = 0} is along the gradient, by the parabola through h, its slope and its bend.
 
@@ -107,8 +114,9 @@ def _distance(h: Node) -> Node:
 def barrier(formula: sp.Basic, translate: Translator) -> Region:
     """A condition on a state and its inputs, with a margin that is never near zero.
 
-    Along each axis that is interpolated, and so has an ("extent", i), it is about the distance to
-    where the condition switches. So a value that it bounds crosses zero there, and not at a node.
+    Along the axes that are interpolated it is about the distance to where the condition switches,
+    with ("extent", i) counting as the "diameter". So a value that it bounds crosses zero there, and
+    not at a node.
     """
     condition = as_condition(formula)
     truth = apply("positive", translate(condition))

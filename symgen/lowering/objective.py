@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..ir.encoding import graph_digest
-from ..ir.graph import EVERYWHERE, NOWHERE, ZERO, Node, apply
+from ..ir.graph import EVERYWHERE, NOWHERE, Node, apply
 from ..model.expressions import as_condition
 from ..model.infinite_costs import finite_part
 from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
 from ..model.system import System
-from .margins import Region, Regions, barrier
+from .margins import Region, Regions, Truths, barrier
 from .translate import Translator
 from .tubes import by_step, merged
 
 Graphs = dict[str, Sequence[Node]]
 
 
-def objective_graphs(system: System, objective: Objective, translate: Translator) -> Graphs:
-    region = Regions(translate)
+def objective_graphs(system: System, objective: Objective, region: Regions) -> Graphs:
+    translate = region.translate
     offered: sp.Basic = system.admissible
     graphs: Graphs = {}
     if isinstance(objective, Minimize):
@@ -87,15 +87,12 @@ def _tube(tube: Tube, region: Regions, complement: bool = False) -> Region:
     return Region(by_step(dict(enumerate(truths))), by_step(dict(enumerate(margins))))
 
 
-class _Truths(Regions):
+class _Unmerged(Truths):
     merges = False
-
-    def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
-        return Region(self.truth(formula, complement), ZERO)
 
 
 def listed_digest(objective: Objective, translate: Translator) -> str:
     """Of lists of sets before they are merged, as a store of format version 1 has them."""
     if objective.horizon is None or isinstance(objective, Minimize):
         return ""
-    return graph_digest(truth for truth, _ in _sets(objective, _Truths(translate)).values())
+    return graph_digest(truth for truth, _ in _sets(objective, _Unmerged(translate)).values())

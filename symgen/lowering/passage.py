@@ -12,7 +12,7 @@ Both are 0 on an axis that does not wrap.
 
 from collections.abc import Callable, Sequence
 
-from ..ir.graph import FAR, ONE, ZERO, Node, apply, substitute, var, walk
+from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, substitute, var, walk
 from ..ir.program import Program
 from ..ir.schemes import Scheme
 from .recursion import growth, step_cost
@@ -56,7 +56,7 @@ def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
     looks = _sets_between(program, penalty)
     if not program.is_cost:
         scaled = zip(growth(program, scheme), looks, strict=False)
-        looks = [(factor * allowed, goal and factor * goal) for factor, (allowed, goal) in scaled]
+        looks = [(_times(f, allowed), goal and _times(f, goal)) for f, (allowed, goal) in scaled]
     looks += [_at_successor(program, penalty)] if program.is_guarded else []
     for allowed, goal in looks:
         passage = apply("max", passage, allowed)
@@ -64,11 +64,17 @@ def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
     return passage, arrival
 
 
+def _times(factor: Node, margin: Node) -> Node:
+    """A margin above 0 stays so, however small the factor."""
+    least = apply("select", apply("le", margin, 0), -FAR, TINY)
+    return margin if factor is ONE else apply("max", factor * margin, least)
+
+
 def _at_successor(program: Program, form: Callable[[Node, Node], Node]) -> tuple[Node, Node | None]:
     """The next layer has the margins. Here they count only where it could miss their sign."""
     later = {var("k"): var("k") + 1}
     sets = substitute([form(*pair) for pair in program.sets.values()], later)
-    allowed, goal, final = _at(sets, program.graphs["successor"])
+    allowed, goal, final = in_grid_turn(sets, program.graphs["successor"])
     if final is not allowed:
         last = apply("max", allowed, apply("min", goal, final)) if program.has_goal else final
         allowed = apply("select", apply("le", var("horizon"), var("k") + 1), last, allowed)
@@ -81,11 +87,11 @@ def _sets_between(
 ) -> list[tuple[Node, Node | None]]:
     names = ["allowed", *["goal"] * program.has_goal] if program.sets else []
     sets = [form(*program.sets[name]) for name in names]
-    found = [_at(sets, z) for z in program.between if sets]
+    found = [in_grid_turn(sets, z) for z in program.between if sets]
     return [(allowed, goal[0] if goal else None) for allowed, *goal in found]
 
 
-def _at(roots: Sequence[Node], z: Sequence[Node]) -> tuple[Node, ...]:
+def in_grid_turn(roots: Sequence[Node], z: Sequence[Node]) -> tuple[Node, ...]:
     """The roots at the reduced state z, which is put in the grid's turn unless a wave takes it."""
     plain = {var("z", i): zi for i, zi in enumerate(z)}
     waves = [node for node in walk(roots) if node.op in ("sin", "cos", "tan")]

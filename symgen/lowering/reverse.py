@@ -1,10 +1,11 @@
 """From graph nodes back to SymPy expressions."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import sympy as sp
 
-from ..ir.graph import UNDEFINED, Node, walk
+from ..ir.graph import ONE, UNDEFINED, Node, walk
 from ..ir.operations import OPERATIONS
 
 _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
@@ -22,30 +23,41 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 }
 
 
-def as_sympy(roots: Sequence[Node], bindings: Mapping[Node, sp.Expr]) -> list[sp.Expr]:
-    """`bindings` has the symbol of each variable. The roots must read no table."""
+def as_sympy(
+    roots: Sequence[Node], bindings: Mapping[Node, Any], as_truths: bool = False
+) -> list[sp.Basic]:
+    """`bindings` has the symbol of each variable, and the function that reads each table.
+
+    `as_truths` gives Booleans, within which what is undefined counts as 0.
+    """
     known: dict[Node, sp.Basic] = dict(bindings)
 
+    def is_boolean(node: Node) -> bool:
+        return not isinstance(known[node], sp.Expr)
+
     def number(node: Node) -> sp.Expr:
-        found = known[node]
-        return found if isinstance(found, sp.Expr) else sp.Piecewise((1, found), (0, True))
+        return sp.Piecewise((1, known[node]), (0, True)) if is_boolean(node) else known[node]
 
     def truth(node: Node) -> sp.Basic:
-        return known[node] > 0 if isinstance(known[node], sp.Expr) else known[node]
+        return known[node] if is_boolean(node) else known[node] > 0
 
     for node in (node for node in walk(roots) if node not in bindings):
         if node.op == "const":
             known[node] = sp.Rational(node.value)
+        elif node is UNDEFINED:
+            known[node] = sp.S.Zero
+        elif OPERATIONS[node.op].reads_table:
+            known[node] = known[node.args[0]](*map(number, node.args[1:]))
+        elif node.op == "sub" and node.args[0] is ONE and is_boolean(node.args[1]):
+            known[node] = ~known[node.args[1]]
         elif node.op in ("lt", "le"):
             known[node] = (sp.Lt if node.op == "lt" else sp.Le)(*map(number, node.args))
-        elif node.op in ("min", "max") and not any(
-            isinstance(known[a], sp.Expr) for a in node.args
-        ):
+        elif node.op in ("min", "max") and all(map(is_boolean, node.args)):
             known[node] = (sp.And if node.op == "min" else sp.Or)(*map(truth, node.args))
         elif node.op == "select":
             condition, yes, no = node.args
-            rest = [] if no is UNDEFINED else [(number(no), True)]
+            rest = [] if no is UNDEFINED and not as_truths else [(number(no), True)]
             known[node] = sp.Piecewise((number(yes), truth(condition)), *rest)
         else:
             known[node] = _FUNCTIONS[node.op](*map(number, node.args))
-    return [number(root) for root in roots]
+    return list(map(truth if as_truths else number, roots))

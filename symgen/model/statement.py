@@ -64,6 +64,13 @@ class Statement:
     def tables(self) -> list[type[Lookup]]:
         return readers(self.formulas)
 
+    @property
+    def as_played(self) -> "Statement":
+        """Probabilities belong to points, so a Ball or an Interval that has them is a list."""
+        if getattr(self.objective, "probabilities", None) is None:
+            return self
+        return replace(self, system=self.system.with_listed_disturbances())
+
 
 def state_symmetry(
     action: Any, state: Any, cross_section: Any, angles: Any, gamma: Any, attitudes: Any

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal, TypeVar
 
@@ -185,6 +185,10 @@ class System:
 
     def with_attitudes(self, attitudes: tuple[Attitude, ...]) -> "System":
         return self._with(attitudes=attitudes)
+
+    def with_listed_disturbances(self) -> "System":
+        factors = tuple(factor.listed() for factor in self.disturbances.factors)
+        return self._with(disturbances=replace(self.disturbances, factors=factors))
 
     def _with(self, **changes: Any) -> "System":
         system = copy.copy(self)

@@ -1,5 +1,6 @@
 """What the report says, before it is set in type."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from ..model.expressions import as_condition, glossary_of
-from ..model.inputs import InputSet
+from ..model.inputs import InputSet, Value
 from ..model.mirror_maps import Mirror
 from ..model.objectives import Avoid, Minimize, Reach
 from ..model.statement import Statement, Symmetry
@@ -20,7 +21,7 @@ from .typeset import tex
 
 Equation = tuple[str, sp.Basic]
 
-MOST_DEFINITIONS = 60
+MOST_DEFINITIONS, MOST_VALUES = 60, 100
 
 _LABELS = {
     "final": "final set",
@@ -239,11 +240,12 @@ def _inputs(kind: str, inputs: InputSet) -> list[str]:
 
 
 def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol]) -> Section:
-    objective = statement.objective
+    objective, chances = statement.objective, getattr(statement.objective, "probabilities", None)
+    cost = "expected " if chances else "worst-case " * bool(statement.system.disturbances.factors)
     aim = {
         Avoid: "stay out of the set",
         Reach: "enter the target",
-        Minimize: "minimize the total cost",
+        Minimize: f"minimize the {cost}total cost",
     }.get(type(objective), "stay in the set")
     equations = []
     for part in objective.parts():
@@ -251,7 +253,24 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
         label = _LABELS.get(part.role, part.role) + f" {part.step}" * (part.step is not None)
         sign, formula = (":", as_condition(formula)) if part.is_set else ("=", formula)
         equations.append((rf"\text{{{label}}} &{sign}", formula))
-    return Section("Objective", f"The controller is to {aim}, where", equations)
+    text = _distribution(statement.system.disturbances, chances)
+    text += f"The controller is to {aim}, where"
+    return Section("Objective" + ": an expected cost" * bool(chances), text, equations)
+
+
+def _distribution(inputs: InputSet, chances: Sequence[Value] | None) -> str:
+    if not (chances and inputs.factors):
+        return ""
+    rows = (sum(parts, ()) for parts in itertools.product(*(f.rows for f in inputs.factors)))
+    entries = []
+    for number, (row, chance) in enumerate(
+        itertools.islice(zip(rows, chances, strict=True), MOST_VALUES)
+    ):
+        value = ", ".join(map(_number, row))
+        own = f"${_number(chance)}$" if isinstance(chance, float) else f"{number} below"
+        entries.append(f"${value if len(row) == 1 else f'({value})'}$ with probability {own}")
+    more = f", and {len(chances) - MOST_VALUES} more" * (len(chances) > MOST_VALUES)
+    return f"The disturbance is random, and is {'; '.join(entries)}{more}. "
 
 
 def _claims(invariance: Invariance) -> list[tuple[str, str]]:

@@ -15,11 +15,14 @@ from ..common.numbers import as_count
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
 from ..common.stages import stage
 from ..errors import ModelError, shown, warn
+from ..ir.original import Original
 from .audit.evidence import small_audit
 from .engine import Engine
 from .iteration import run
 from .job import Job
 from .layers import Result
+from .probes.reduction_check import check_reduction
+from .probes.seams import folded_turns
 from .queries import BaseSolution
 from .settings import make_job
 
@@ -33,9 +36,19 @@ class BaseSolver(Generic[S]):
         engine: Engine,
         solution: Callable[[Job, Result], S],
         advising: Callable[[], AbstractContextManager[Any]] = nullcontext,
+        original: Original | None = None,
     ) -> None:
         """`advising` may add to the error that refuses a solve."""
         self._engine, self._solution, self._advising = engine, solution, advising
+        self._original = original
+
+    def _job(self, *settings: Any) -> Job:
+        job = make_job(self._engine, *settings)
+        if job.scheme.proves:
+            job.scheme.check(*folded_turns(job.probe))
+        if self._original is not None:
+            check_reduction(job.probe, self._original)
+        return job
 
     def solve(
         self,
@@ -75,7 +88,7 @@ class BaseSolver(Generic[S]):
             audit: Whether to play the policy from a few states afterwards, and warn if it shows
                 an error of more than a cell or two.
         """
-        job = make_job(self._engine, grid, horizon, parameters, outside, keep, tolerance, max_steps)
+        job = self._job(grid, horizon, parameters, outside, keep, tolerance, max_steps)
         if blocks is not None and client is None:
             raise ModelError("blocks= splits the grid among the workers of a client=; give both")
         if not isinstance(store, str | os.PathLike | None):
@@ -116,7 +129,7 @@ class BaseSolver(Generic[S]):
                 "a sweep takes a list of dicts, or a dict of lists of values"
             ) from None
         jobs = [
-            make_job(self._engine, grid, horizon, values, outside, keep, tolerance, max_steps)
+            self._job(grid, horizon, values, outside, keep, tolerance, max_steps)
             for values in parameters
         ]
         if client is None:

@@ -13,7 +13,10 @@ ROOM = 1e-6
 
 
 class ControlRange:
-    """For joint values, "between" is their convex hull."""
+    """For joint values, "between" is their convex hull.
+
+    Where the symmetry holds only for the listed values, the reduced problem knows of no others.
+    """
 
     def __init__(self, program: Program, parameters: Sequence[float]) -> None:
         rows = all_rows(program.controls, parameters)
@@ -26,6 +29,7 @@ class ControlRange:
         self.balls = [(inputs.columns[i], radius_of(tables[i])) for i in inputs.balls]
         # The columns that may take any value between the listed ones.
         self.is_free = np.zeros(rows.shape[1], bool)
+        self._needs_listed = program.needs_listed
         for i, columns in enumerate(inputs.columns):
             self.is_free[columns] = inputs.continuous[i] or i in inputs.balls
             if columns.stop - columns.start > 1 and i not in inputs.balls:
@@ -44,13 +48,20 @@ class ControlRange:
             )
         return nearest
 
+    def is_covered(self, controls: np.ndarray) -> np.ndarray:
+        """By the proof of the symmetry."""
+        covered = np.full(controls.shape[:-1], not self._needs_listed)
+        for row in np.unique(self.rows * ~self.is_free, axis=0) if self._needs_listed else ():
+            covered |= ((abs(controls - row) <= 1e-13 * self._size) | self.is_free).all(axis=-1)
+        return covered
+
     def holds(self, controls: np.ndarray) -> np.ndarray:
         """`controls` are in the moving frame."""
         fits = (self._lo <= controls) & (controls <= self._hi)
         for columns, radius in self.balls:
             length = np.linalg.norm(controls[..., columns], axis=-1, keepdims=True)
             fits[..., columns] = length <= (1 + ROOM) * radius
-        within = np.asarray(fits.all(axis=-1))
+        within = np.asarray(fits.all(axis=-1) & self.is_covered(controls))
         for fact in self._facts:
             within &= FACTS[fact.fact](controls[..., fact.index])
         for columns, corners in self._joint:

@@ -11,7 +11,7 @@ from .job import Job
 from .mesh import TURN
 from .probes.declared import broken_by_steps, broken_by_values
 from .probes.probe import Probe
-from .probes.seams import misses_a_part
+from .probes.seams import folded_turns, misses_a_part
 
 
 def grid_warnings(job: Job) -> tuple[str, ...]:
@@ -28,7 +28,7 @@ def _warnings(
         if not (scheme.proves or probe.grid.axes[index].is_discrete):
             found += _lost_steps(probe, index, rounding, scheme, dtype)
         found += _seam(probe, index)
-    return tuple(found)
+    return (*found, *folded_turns(probe))
 
 
 def _lost_steps(

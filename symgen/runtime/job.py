@@ -14,6 +14,7 @@ from ..common.grid import Grid
 from ..common.stages import stage
 from ..common.table_data import TableData
 from ..ir import encoding  # noqa: F401  (it lets a program be pickled)
+from ..ir.graph import ONE
 from ..ir.input_tables import distinct_rows, enclose, games
 from ..ir.interface import MOST_LANES, Verdict
 from ..ir.program import SHAPES, Program
@@ -28,6 +29,7 @@ from .probes.distances import Distances
 from .probes.endless import Endless, endless
 from .probes.fitting import Margins, fitted_margins, plain_margins
 from .probes.probe import Probe
+from .probes.shapes import gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,25 @@ class Job:
         with stage("fit the margins to the grid"):
             return fitted_margins(self.probe)
 
+    @property
+    def diameter(self) -> float:
+        return math.hypot(*(axis.hi - axis.lo for axis in self.grid))
+
+    @cached_property
+    def extents(self) -> np.ndarray:
+        """They make a set's bound from admissible= a distance. A cost's is a share of the box."""
+        smooth, lengths = self.probe.interpolated, np.array([a.hi - a.lo for a in self.grid])
+        if not (self.is_legacy or self.program.is_cost):
+            lengths = self.diameter / gains(self.probe, smooth)
+        return lengths * np.isin(range(len(self.grid)), smooth)
+
+    @cached_property
+    def margin_changes(self) -> list[str]:
+        """How the value differs from the sets' own margins, in words."""
+        is_scaled = not self.program.is_cost and self.scheme.value_scale(self.program) is not ONE
+        own_units = "each margin counts as if its state had the size of the first"
+        return [*self.margins.changes, *[own_units] * (is_scaled and self.horizon is None)]
+
     def margin_tables(self, k: int) -> np.ndarray | None:
         """The tables that take the place of the sets' margins at step k, in memory order."""
         if (distances := self.margins.distances) is None:
@@ -137,7 +158,7 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
     for position, axis in enumerate(setup["axes"]):
         axis["margin_stride"] = math.prod(sizes[position + 1 :]) * (sizes[position] > 1)
         if job.program.has_goal or job.program.is_guarded or "offered" in job.program.graphs:
-            axis["extent"] = axis["span"] * (order[position] in job.probe.interpolated)
+            axis["extent"] = job.extents[order[position]]
     for (i, side, way), (level, slope) in margins.walls.items():
         setup["axes"][order.index(i)]["faces"][side][way] = {"level": level, "slope": slope}
     row = setup["axes"][-1]["edges"]
@@ -152,7 +173,7 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, Any]:
     }
     if job.scheme.interpolates:
         setup["unit"] = min(axis.spacing for axis in job.grid)
-        setup["diameter"] = math.hypot(*(axis.hi - axis.lo for axis in job.grid))
+        setup["diameter"] = job.diameter
     if job.program.is_guarded:
         setup |= vars(job.endless) | {"face_slope": job.face_slope}
     if job.horizon is None:

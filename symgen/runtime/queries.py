@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..common.concurrency import cached_property
 from ..common.grid import Grid
 from ..common.numbers import as_count, as_float
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from ..ir.derivative import derivative
 from ..ir.graph import ONE, var
 from ..ir.interface import Question
@@ -170,6 +170,13 @@ class BaseSolution:
 
     def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
         width, (x, u) = len(self._job.program.disturbances.names), self._oracle.paired(x, u)
+        if width and self._job.program.needs_listed:
+            seen = self._oracle.ask(Question.FRAME_CONTROL, None, k, x, u.shape[-1], u)
+            if not self._controls.is_covered(seen).all():
+                warn(
+                    "the symmetry holds only for the listed controls, so the reply to another one "
+                    "may not be the worst. List that control, or solve with no symmetry"
+                )
         return self._oracle.look_ahead(Question.DISTURBANCE, k, x, width, u, soonest=soonest)
 
     def filter(
@@ -188,6 +195,11 @@ class BaseSolution:
         self._need_sets("filter")
         x, u = self._oracle.paired(x, u)
         width, margin = u.shape[-1], as_float(margin, "margin")
+        if margin and (changes := "; ".join(self._job.margin_changes)):
+            warn(
+                f"margin={margin:g} is in the units of the value, and those are not the set's own: "
+                f"{changes}. Write the margin into the set, and filter with margin=0"
+            )
         out = self._oracle.look_ahead(Question.FILTER, k, x, width, u, margin)
         wanted = self._oracle.ask(Question.FRAME_CONTROL, None, k, x, width, u)
         if (beyond := ~self._controls.holds(wanted)).any():
@@ -267,8 +279,8 @@ class BaseSolution:
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))
-        faults = "".join(f"; {fault}" for fault in self._job.mirror_faults)
-        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{faults}>"
+        notes = "".join(f"; {note}" for note in self._job.mirror_faults + self._job.margin_changes)
+        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{notes}>"
 
 
 def _plain(answer: Any) -> Any:

@@ -30,6 +30,7 @@ def make_job(
     keep: Any,
     tolerance: Any,
     max_steps: Any,
+    is_legacy: bool = False,
 ) -> Job:
     program = engine.program
     grid = _checked_grid(program, grid)
@@ -48,6 +49,7 @@ def make_job(
         keep,
         float(tolerance),
         as_count(max_steps, "max_steps", 1),
+        is_legacy,
     )
     for index, axis in enumerate(job.grid):
         # The kernel counts the nodes of one axis in its own floats, with bits to spare.

@@ -20,6 +20,7 @@ class Claim:
     # What a search for symmetries learns from: a counterexample, or that only rounding is at fault.
     point: dict[Any, Any] | None = field(default=None, repr=False, compare=False)
     is_rounding: bool = field(default=False, repr=False)
+    needs_listed: bool = field(default=False, repr=False)  # it may fail between the listed controls
 
     def __str__(self) -> str:
         return f"{self.subject}: {self.verdict}" + (f" ({self.detail})" if self.detail else "")

@@ -17,11 +17,22 @@ from .work import budgeted
 Drift = Mapping[sp.Symbol, sp.Expr]
 
 
-def motion_claims(judge: Judge) -> Iterator[Claim]:
+def motion_claims(judge: Judge, factor: sp.Expr | None) -> Iterator[Claim]:
+    """`factor` is that by which the group scales the value."""
     drift = _drift(judge.system, judge.family)
     yield from _equation_claims(judge, drift, "rate" if judge.system.method else "dynamics")
     if judge.system.method:
         yield from _step_claims(judge, drift)
+    if drift and factor not in (None, 1) and (drifted := drifted_factor(judge, factor)):
+        claim = judge.decide("the value's factor under the drift of a moving observer", drifted)
+        hint = ". A boost becomes a shift with each step, and that shift scales the cost"
+        yield replace(claim, detail=claim.detail + hint * (claim.verdict == REFUTED))
+
+
+def drifted_factor(judge: Judge, factor: sp.Expr) -> Comparison | None:
+    """The costs before and after a step must have one factor, though the element has drifted."""
+    change = _along(factor, _drift(judge.system, judge.family))
+    return None if change == 0 else Comparison(factor + change, factor, judge.family.parameters)
 
 
 def _equation_claims(judge: Judge, drift: Drift, noun: str) -> Iterator[Claim]:
@@ -60,7 +71,7 @@ def _step_claims(judge: Judge, drift: Drift) -> Iterator[Claim]:
         return not any(map(judge.differs, sides)) and all(map(judge.proves, sides))
 
     if budgeted(PROOF_WORK, commutes):
-        yield Claim("the integrator's step", PROVED)
+        yield judge.qualified(Claim("the integrator's step", PROVED))
     else:
         detail = "the flow has the symmetry, and its steps only up to their own error"
         yield Claim("the integrator's step", APPROXIMATE, detail)

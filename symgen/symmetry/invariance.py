@@ -39,7 +39,12 @@ def group_claims(objective: Objective, judge: Judge, factor: sp.Expr | None) -> 
     system, family = judge.system, judge.family
     for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
         if any(u in family.images for u in inputs.symbols):
-            yield _input_claim(kind, inputs, family)
+            claim = _input_claim(kind, inputs, family)
+            is_random = kind == "disturbances" and getattr(objective, "probabilities", None)
+            if claim.verdict == REFUTED and is_random:
+                hint = ". With probabilities, a Ball or an Interval is just its sample points"
+                claim = replace(claim, detail=claim.detail + hint)
+            yield claim
     formulas = [*system.formulas, *objective.formulas().values()]
     yield from _table_claims(formulas, judge)
     hidden = [table.label for table in readers(bodies(formulas))]
@@ -59,14 +64,14 @@ def formula_claims(objective: Objective, judge: Judge, factor: sp.Expr | None) -
         if any(judge.family.images[x] != x for x in attitude):
             subject = f"the attitude ({names(attitude)})"
             yield weakest(judge.decide(subject, judge.compare(h)) for h in constraints(attitude))
-    yield from motion_claims(judge)
+    yield from motion_claims(judge, factor)
     if system.admissible != sp.true:
         yield judge.decide("the admissible inputs", judge.compare(as_condition(system.admissible)))
     yield from _objective_claims(objective, judge, factor)
 
 
 def weakest(claims: Iterable[Claim]) -> Claim:
-    return min(claims, key=lambda claim: (REFUTED, CHECKED, PROVED).index(claim.verdict))
+    return min(claims, key=lambda c: ((REFUTED, CHECKED, PROVED).index(c.verdict), -c.needs_listed))
 
 
 def _objective_claims(

@@ -1,7 +1,7 @@
 """The verdict on one claim: proved, refuted at a point, or only checked numerically."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -20,7 +20,7 @@ from .family import Family
 from .group_law import known_group
 from .lemmas import Lemmas
 from .numeric import Sampler, evaluate, format_point, rank
-from .proofs import prove, simplifies
+from .proofs import Proof, prove, simplifies
 from .situations import Sample, Situations
 from .work import SECOND, budgeted
 
@@ -56,7 +56,12 @@ class Judge:
         return bool(budgeted(PROOF_WORK, lambda: self._proves(self._by_lemmas(comparison))))
 
     def _proves(self, comparison: Comparison) -> bool:
-        return prove(comparison, self.situations, self._is_generated)
+        self._proofs.append(prove(comparison, self.situations, self._is_generated))
+        return bool(self._proofs[-1])
+
+    @cached_property
+    def _proofs(self) -> list[Proof]:
+        return []
 
     def _by_lemmas(self, comparison: Comparison) -> Comparison:
         if (glossary := glossary_of([comparison.moved, comparison.still])) is None:
@@ -77,6 +82,21 @@ class Judge:
         return bool(samples) and rank(np.vstack(samples)) == fields.cols
 
     def decide(self, subject: str, comparison: Comparison, note: str = "") -> Claim:
+        claim = self._decide(subject, comparison, note)
+        between = replace(self.situations, between=True)
+        fails = claim.verdict == CHECKED and Search(comparison, between).nearby() is not None
+        return self.qualified(claim, fails)
+
+    def qualified(self, claim: Claim, needs_listed: bool = False) -> Claim:
+        """It says so if one of the proofs since the last claim needed the listed controls."""
+        needs_listed |= Proof.LISTED_CONTROLS in self._proofs
+        self._proofs.clear()
+        if claim.verdict == REFUTED or not needs_listed:
+            return claim
+        detail = "; ".join(filter(None, [claim.detail, "for the listed controls only"]))
+        return replace(claim, detail=detail, needs_listed=True)
+
+    def _decide(self, subject: str, comparison: Comparison, note: str) -> Claim:
         if comparison.moved == comparison.still:
             return Claim(subject, PROVED, note)
         search = Search(comparison, self.situations)

@@ -1,14 +1,14 @@
 """That a mirror is its own inverse, and a symmetry of the dynamics, inputs and objective."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import sympy as sp
 
 from ..errors import ModelError
 from ..model.expressions import names
-from ..model.inputs import Factor, InputSet
+from ..model.inputs import Factor, InputSet, Value
 from ..model.mirror_maps import Mirror, as_text
 from ..model.objectives import Objective
 from ..model.system import System
@@ -39,12 +39,20 @@ def mirror_claims(
             )
             yield Claim(f"the set of {kind}", REFUTED if fault else PROVED, fault)
     if chances := getattr(objective, "probabilities", None):
-        order = row_order(system.disturbances.factors, images) or ()
-        sides = (
-            (exact(chances[j]).xreplace(images), exact(chances[i])) for i, j in enumerate(order)
-        )
-        yield weakest(judge.decide("the probabilities", Comparison(*pair, ())) for pair in sides)
+        classes = row_classes(system.disturbances.factors, images)
+        sides = ((a.xreplace(images), b) for a, b in summed(chances, *classes)) if classes else ()
+        if claims := [judge.decide("the probabilities", Comparison(*pair, ())) for pair in sides]:
+            yield weakest(claims)
     yield from formula_claims(objective, judge, sp.S.One)
+
+
+def summed(chances: Sequence[Value], own: list[int], moved: list[int]) -> list[list[sp.Expr]]:
+    """For each distinct value: its probability, and that of the values whose image it is."""
+    sums = {value: [sp.S.Zero, sp.S.Zero] for value in own}
+    for chance, *values in zip(map(exact, chances), own, moved, strict=True):
+        for side, value in enumerate(values):
+            sums[value][side] += chance
+    return list(sums.values())
 
 
 def _linked(inputs: InputSet, images: Mirror) -> Iterator[list[Factor]]:
@@ -83,13 +91,14 @@ def _fault(factors: Sequence[Factor], images: Mirror) -> str:
         *symbols
     ):
         return f"it must be affine in {names(symbols)}, which range over an Interval"
-    if row_order(factors, images) is None:
+    if row_classes(factors, images) is None:
         return f"it takes a value of {names(symbols)} to one that is not listed"
     return ""
 
 
-def row_order(factors: Sequence[Factor], images: Mirror) -> list[int] | None:
-    """Where the mirror takes each row of the factors' product, if it permutes them.
+def row_classes(factors: Sequence[Factor], images: Mirror) -> tuple[list[int], list[int]] | None:
+    """A number for each row of the factors' product, and for each row's image. Equal rows have one
+    number. It is None unless the mirror maps the set of rows onto itself.
 
     Listed floats count as equal up to their rounding, as those of `linspace` are.
     """
@@ -101,9 +110,9 @@ def row_order(factors: Sequence[Factor], images: Mirror) -> list[int] | None:
         listed = [tuple(sp.expand(exact(value)) for value in row) for row in rows]
         points = (dict(zip(symbols, row, strict=True)) for row in listed)
         moved = [tuple(sp.expand(images[u].xreplace(point)) for u in symbols) for point in points]
-        return list(map(listed.index, moved)) if set(moved) == set(listed) else None
+        return _numbered(listed, moved)
     if not symbols:
-        return [0]
+        return [0], [0]
     table = np.array(rows)
     columns = sp.lambdify(symbols, [images[u] for u in symbols], dummify=True)(*table.T)
     mirrored, room = np.column_stack(np.broadcast_arrays(*columns)), 1e-14 * abs(table).max()
@@ -114,5 +123,13 @@ def row_order(factors: Sequence[Factor], images: Mirror) -> list[int] | None:
         order = np.argsort(column)
         own[order] = np.r_[0, np.cumsum(~(np.diff(column[order]) <= room))]
     keys = list(map(tuple, ranks.tolist()))
-    places, wanted = {key: i for i, key in enumerate(keys[: len(table)])}, keys[len(table) :]
-    return [places[key] for key in wanted] if sorted(wanted) == sorted(keys[: len(table)]) else None
+    return _numbered(keys[: len(table)], keys[len(table) :])
+
+
+def _numbered(
+    rows: Sequence[Hashable], images: Sequence[Hashable]
+) -> tuple[list[int], list[int]] | None:
+    numbers = {row: i for i, row in enumerate(rows)}
+    if set(images) != set(rows):
+        return None
+    return [numbers[row] for row in rows], [numbers[image] for image in images]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from enum import IntEnum
 
 import sympy as sp
 from sympy.logic.inference import satisfiable
@@ -12,20 +13,32 @@ from .comparison import Comparison
 from .situations import Situations
 
 
-def prove(comparison: Comparison, situations: Situations, one_by_one: bool = False) -> bool:
+class Proof(IntEnum):
+    """For which controls it holds. A filter may pass others than the listed ones."""
+
+    NONE, LISTED_CONTROLS, ALL_CONTROLS = range(3)
+
+
+def prove(comparison: Comparison, situations: Situations, one_by_one: bool = False) -> Proof:
     """`one_by_one` is for parameters whose curves through the identity generate the group."""
     used = [t for t in comparison.parameters if sp.Tuple(comparison.moved, comparison.still).has(t)]
     if one_by_one and len(used) > 1:
-        curves = (comparison.where({s: sp.S.Zero for s in used if s != t}) for t in used)
-        return all(prove(curve, situations) for curve in curves)
+        proof = Proof.ALL_CONTROLS
+        for t in used:
+            curve = comparison.where({s: sp.S.Zero for s in used if s != t})
+            proof = proof and min(proof, prove(curve, situations))
+        return proof
     both = sp.Tuple(comparison.moved, comparison.still)
     attitudes = [attitude for attitude in situations.attitudes if both.has(*attitude)]
     if not attitudes:
         comparison = comparison.where(_phases_as_coordinates(comparison))
     if _holds(comparison, attitudes):
-        return True
-    cases = [comparison.where(case) for case in situations.cases(both)]
-    return bool(cases) and all(_holds(case, attitudes) for case in cases)
+        return Proof.ALL_CONTROLS
+    for proof in (Proof.ALL_CONTROLS, Proof.LISTED_CONTROLS):
+        cases = list(situations.cases(both, proof == Proof.LISTED_CONTROLS))
+        if cases and all(_holds(comparison.where(case), attitudes) for case in cases):
+            return proof
+    return Proof.NONE
 
 
 def _holds(comparison: Comparison, attitudes: Sequence[Attitude]) -> bool:

@@ -13,6 +13,7 @@ from ..model.infinite_costs import finite_part
 from ..model.objectives import Minimize, Objective, Part
 from .algebra import Algebra
 from .cartan_frame import Frame
+from .equivariance import drifted_factor
 from .family import Family
 from .implicit import Implicit
 from .judge import PROOF_WORK, Judge
@@ -42,7 +43,9 @@ def value_factor(objective: Objective, judge: Judge) -> sp.Expr | None:
     with suppress(ZeroDivisionError):
         factor = budgeted(PROOF_WORK, lambda: _ratio(changed[0], judge))
         if factor and not any(judge.differs(judge.compare(f, factor)) for f in formulas):
-            return factor
+            # A set can do without its factor, and a cost's is refuted by a claim.
+            drifted = None if isinstance(objective, Minimize) else drifted_factor(judge, factor)
+            return factor if drifted is None or judge.proves(drifted) else None
     return None
 
 
@@ -89,7 +92,26 @@ def with_scale(frame: Frame, factor: sp.Expr, family: Family) -> Frame:
             "the group scales the value, and that needs gamma in closed form. Give the group's "
             "rotations by angles, or as a product of ready-made groups"
         )
-    return replace(frame, steps=(Step({}, (), {SCALE: start}, {}), *steps), scale=scale)
+    frame = replace(frame, steps=(Step({}, (), {SCALE: start}, {}), *steps), scale=scale)
+    return frame if factor.is_nonnegative or scale.is_nonnegative else _where_positive(frame)
+
+
+def _where_positive(frame: Frame) -> Frame:
+    """A negative factor swaps a set for its complement, and the least cost for the greatest."""
+    state, parts = set(frame.state), sp.Mul.make_args(frame.scale)
+    # The domain serves all values of the parameters, and so of an exponent that has them.
+    needs = [sp.Mul(*(part for part in parts if part.free_symbols <= state))]
+    needs += [p.as_base_exp()[0] for p in parts if not (p.free_symbols <= state or p.is_positive)]
+    if not all(h.free_symbols <= state for h in needs) or (frame.is_numeric and needs[1:]):
+        raise FrameError(
+            f"the group scales the value by {frame.scale}, which is not known to be positive. "
+            "Write the group's factors as exponentials, as groups.scaling does"
+        )
+    if frame.is_numeric:
+        return replace(frame, steps=(*frame.steps, Step({}, ((SCALE, "positive"),), {}, {})))
+    first = Step({}, tuple((h, "positive") for h in needs if h != 1), {}, {})
+    domain = sp.And(frame.domain, *(h > 0 for h in needs))
+    return replace(frame, steps=(first, *frame.steps), domain=domain)
 
 
 def _as_power(exponent: sp.Expr) -> sp.Expr:

@@ -46,10 +46,14 @@ def stepped(system: System, point: Sample) -> Sample | None:
 
 @dataclass(frozen=True)
 class Situations:
-    """The inputs in an InFrame that are `moved` can have any value."""
+    """The inputs in an InFrame that are `moved` can have any value.
+
+    With `between`, controls are drawn from between their listed values, as a filter may pass them.
+    """
 
     system: System
     moved: Collection[sp.Symbol] = ()
+    between: bool = False
 
     @cached_property
     def factors(self) -> list[Factor]:
@@ -85,6 +89,10 @@ class Situations:
                 row = random.choice(factor.rows)
                 has_formulas = any(isinstance(v, sp.Expr) for row in factor.rows for v in row)
                 values = evaluate(map(exact, row), point, 120) if anew or has_formulas else given
+                if self.between and factor in self.system.controls.factors:
+                    other = evaluate(map(exact, random.choice(factor.rows)), point, 120)
+                    pairs = zip(values or (), other or (), strict=False)
+                    values = [a + 0.3 * (b - a) for a, b in pairs]
             elif factor.radius is None:
                 ends = evaluate([exact(factor.rows[i][0]) for i in (0, -1)], point) or given * 2
                 lo, hi = map(float, ends)
@@ -100,9 +108,14 @@ class Situations:
     def is_offered(self, point: Sample) -> bool:
         return evaluate([as_condition(self.system.admissible)], point) == [True]
 
-    def cases(self, formula: sp.Basic) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-        """Each combination of the listed inputs in the formula, unless there are too many."""
+    def cases(self, formula: sp.Basic, with_controls: bool) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+        """Each combination of the listed inputs in the formula, unless there are too many.
+
+        Only `with_controls` are those among them that have more than one value.
+        """
         used = [f for f in self.factors if is_listed(f) and formula.has(*f.symbols)]
+        chosen = [f for f in used if f in self.system.controls.factors and len(f.rows) > 1]
+        used = used * bool(chosen) if with_controls else [f for f in used if f not in chosen]
         if used and sp.prod(len(f.rows) for f in used) <= MOST_CASES:
             symbols = [u for factor in used for u in factor.symbols]
             for rows in itertools.product(*(factor.rows for factor in used)):

@@ -123,8 +123,8 @@ def _is_inside(probe: Probe, places: np.ndarray) -> np.ndarray:
 
 
 def is_lopsided(probe: Probe, traces: list[Trace]) -> bool:
-    """Whether one part of the boundary is far steeper than another, measured across the grid."""
-    slopes = np.hstack([found.slopes for found in traces]) * probe.cells[:, None]
+    """Whether one part of the boundary is far steeper than another, measured across a cell."""
+    slopes = np.hstack([found.slopes for found in traces]) * probe.yardstick[:, None]
     sizes = np.sort(_length(slopes))
     tenth = len(sizes) // 10
     return tenth > 2 and sizes[-tenth] > LOPSIDED * sizes[tenth]

@@ -12,11 +12,10 @@ from ...common.concurrency import cached_property, tree_workers
 from ...common.machine import check_memory
 from ...ir.graph import Node
 from .probe import Probe, axes_of
-from .shapes import LOPSIDED
+from .shapes import BETWEEN_MODES, gains
 
-# In cells of the coarsest axis: the length of a cell between two modes, and how far a large table
-# measures. It is flat beyond that.
-BETWEEN_MODES, FARTHEST = 32, 24
+# In cells of the coarsest axis: how far a large table measures. It is flat beyond that.
+FARTHEST = 24
 SMALL, CHUNK = 10**5, 2**18
 
 
@@ -39,9 +38,7 @@ class Distances:
     def lengths(self) -> np.ndarray:
         """Of a cell along each axis: its own, unless its units make it tiny or it holds modes."""
         probe, smooth = self.probe, self._smooth
-        spans = probe.cells * probe.spacing
-        ratios = spans[smooth or self.axes].max() / spans
-        lengths = probe.spacing * np.where(ratios > LOPSIDED, ratios, 1)
+        lengths = probe.spacing * gains(probe, smooth or self.axes)
         modes = [i for i in self.axes if i not in smooth]
         lengths[modes] = BETWEEN_MODES * lengths[smooth].max() if smooth else 1
         return lengths

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.concurrency import kept_on_first
+from ...ir.graph import ONE
 from .probe import Probe
 
 SAMPLES = 20_000
@@ -27,11 +28,14 @@ def endless(probe: Probe, face_slope: float) -> Endless:
     random = np.random.default_rng(0)
     places, point = probe.nodes(random, SAMPLES), probe.point(random, SAMPLES)
     stage, _, discount = probe.graphs["cost"]
+    if not probe.is_legacy:  # a cost on a shrinking state dies away, like a discounted one
+        discount = discount * probe.graphs.get("growth", (ONE,))[-1]
     found = probe.at([stage, discount, probe.graphs["allowed"][1]], places, point)
     stages, discounts, margins = found[:, probe.goes_on(places, point)]
-    if not (discounts >= 1).any():
+    is_kept = discounts >= 1 - 1e-12
+    if not is_kept.any():
         return Endless()
-    is_sure = probe.program.probabilities is None and (discounts >= 1).all()
+    is_sure = probe.program.probabilities is None and is_kept.all()
     if not (
         is_sure and probe.program.has_goal and stages.min() > NEARLY_FREE * abs(np.median(stages))
     ):

@@ -31,6 +31,17 @@ class Margins:
         return not (self.is_shaped or self.walls or (self.shapes[:, 0] != 1).any())
 
     @property
+    def changes(self) -> list[str]:
+        if self.distances is not None:
+            return ["the margin was replaced by a table of distances"]
+        found = []
+        if (most := self.shapes[:, 0].max(initial=1)) != 1:
+            found.append(f"a part of the margin was multiplied by {most:.3g}")
+        if self.shapes[:, 1:].any():
+            found.append("a part of the margin was moved away from zero")
+        return found
+
+    @property
     def is_shaped(self) -> bool:
         return self.distances is not None or bool(self.shapes[:, 1:].any())
 
@@ -76,11 +87,11 @@ def _fitted(probe: Probe, shapes: np.ndarray) -> Margins:
 
 
 def _is_simple(probe: Probe) -> bool:
-    """One smooth comparison, on axes of like lengths, has a sound margin."""
+    """One smooth comparison, on axes with like cells, has a sound margin."""
     truths = [truth for truth, _ in probe.program.comparisons]
     if len(truths) != 1 or not all(part.is_smooth for part in walk(truths[0].args)):
         return False
-    spans = (probe.cells * probe.spacing)[axes_of(*truths)]
+    spans = (probe.yardstick * probe.spacing)[axes_of(*truths)]
     return bool(spans.max() <= LOPSIDED * spans.min())
 
 

@@ -63,6 +63,11 @@ class Probe:
     def spacing(self) -> np.ndarray:
         return np.array([axis.spacing for axis in self.grid])
 
+    @property
+    def yardstick(self) -> np.ndarray:
+        """The cells along each axis across which margins are compared."""
+        return self.cells if self.is_legacy else np.ones_like(self.cells)
+
     def nodes(self, random: np.random.Generator, count: int = SAMPLES) -> np.ndarray:
         return np.array([random.integers(0, axis.n, count) for axis in self.grid], float)
 

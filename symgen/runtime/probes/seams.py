@@ -5,6 +5,7 @@ away. On an axis from 0 to 2 pi, part of its sector lies in the turn before.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -22,17 +23,7 @@ def misses_a_part(probe: Probe, index: int) -> bool:
     axis, is_angle = probe.grid.axes[index], probe.program.angles[index]
     period = TURN if is_angle else axis.hi - axis.lo
     sets = [probe.graphs[name][0] for name in probe.program.sets]
-    successors = dict(enumerate(probe.graphs["successor"]))
-    periods = [
-        TURN if angle else (other.hi - other.lo) * other.is_periodic
-        for other, angle in zip(probe.grid, probe.program.angles, strict=True)
-    ]
-    formulas = [(node, periods[i]) for i, node in successors.items()]
-    others = [node for name in ("cost", "chances") for node in probe.graphs.get(name, ())]
-    others += probe.graphs.get("offered", ())[:1]
-    formulas += [(node, 0.0) for node in (*sets, *others)]
-    formulas = [(node, turn) for node, turn in dict.fromkeys(formulas) if ("z", index) in node.uses]
-    suspects = _not_periodic(probe, index, period, formulas)
+    suspects = _not_periodic(probe, index, period, _formulas(probe, index))
     if not suspects:
         return False
     start = (axis.lo + axis.hi - period) / 2
@@ -60,6 +51,43 @@ def misses_a_part(probe: Probe, index: int) -> bool:
         if any(_misses(part, closes, node in sets) for part in values):
             return True
     return False
+
+
+def folded_turns(probe: Probe) -> Iterator[str]:
+    """Of the angles whose axes go on past a turn, where a formula is not as it is a turn away."""
+    for index, axis in enumerate(probe.grid):
+        # A cell or two of overlap only closes the circle.
+        if not probe.program.angles[index] or axis.hi - axis.lo <= TURN + 4 * axis.spacing:
+            continue
+        random, start = np.random.default_rng(0), (axis.lo + axis.hi - TURN) / 2
+        z, point = probe.states(probe.anywhere(random, SAMPLES)), probe.point(random, SAMPLES)
+        z[index] = random.uniform(axis.lo, axis.hi, SAMPLES)
+        z[index] = np.array([z[index], start + (z[index] - start) % TURN])
+        found = (
+            values
+            for node, turn in _formulas(probe, index)
+            for values in _values(node, turn, point | {"z": z}, _coins(node, index, random))
+        )
+        if not all(np.allclose(a, b, 1e-7, 1e-9, equal_nan=True) for a, b in found):
+            name = probe.program.free[index]
+            yield (
+                f"{probe.program.describe_axis(index)} is an angle, and so only its turn from "
+                f"{start:g} to {start + TURN:g} is read; but the axis is longer, and a formula "
+                f"tells its turns apart. To count the turns, leave {name} out of angles="
+            )
+
+
+def _formulas(probe: Probe, index: int) -> list[tuple[Node, float]]:
+    """Those that use the axis, each with the period of its own values or 0."""
+    periods = [
+        TURN if angle else (axis.hi - axis.lo) * axis.is_periodic
+        for axis, angle in zip(probe.grid, probe.program.angles, strict=True)
+    ]
+    others = [probe.graphs[name][0] for name in probe.program.sets]
+    others += [node for name in ("cost", "chances") for node in probe.graphs.get(name, ())]
+    others += probe.graphs.get("offered", ())[:1]
+    formulas = [*zip(probe.graphs["successor"], periods, strict=True), *((n, 0.0) for n in others)]
+    return [(node, turn) for node, turn in dict.fromkeys(formulas) if ("z", index) in node.uses]
 
 
 def _not_periodic(

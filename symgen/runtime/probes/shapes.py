@@ -10,8 +10,10 @@ import numpy as np
 from ...ir.graph import Node
 from .probe import SAMPLES, Point, Probe, axes_of
 
-# Comparisons whose sizes over the grid differ by more than this are brought to one size.
+# Comparisons whose changes across a cell differ by more than this are brought to one size.
 LOPSIDED = 16
+# The length of a step between modes, in cells of the coarsest axis.
+BETWEEN_MODES = 32
 # The depth, in cells, of a boundary at which steps stop and which is all there is of its side.
 STOP_DEPTH = 3
 
@@ -25,16 +27,62 @@ def choose_shapes(probe: Probe) -> np.ndarray:
     gaps = probe.at([gap for _, gap in comparisons], moves.places, moves.point)
     sizes = np.array([_size(row) for row in gaps])
     is_smooth = [bool(set(axes_of(gap)) & set(probe.interpolated)) for _, gap in comparisons]
+    changes = sizes if probe.is_legacy else _cell_changes(probe, gaps, is_smooth)
+    most = changes[is_smooth].max(initial=0) or changes.max()
+    is_small = (changes > 0) & (LOPSIDED * changes < most)
+    shapes[is_small, 0] = most / changes[is_small]
+    sizes = sizes if probe.is_legacy else shapes[:, 0] * sizes
     size = sizes[is_smooth].max(initial=0) or sizes.max()
     for i, (truth, gap) in enumerate(comparisons):
-        if 0 < LOPSIDED * sizes[i] < size:
-            shapes[i, 0] = size / sizes[i]
         if not is_smooth[i]:
             if _has_nodes_on_boundary(gaps[i]) and not _ends_the_grid(probe, truth, gap):
                 shapes[i, 1:] = size
         elif len(axes_of(gap)) == 1 and not gap.depends_on("k"):
             shapes[i, 1:] = _at_a_stop(probe, i, shapes[i, 0], size)
     return shapes
+
+
+def gains(probe: Probe, among: list[int]) -> np.ndarray:
+    """For each axis, what its lengths are multiplied by if they are tiny beside those of others."""
+    lengths = probe.yardstick * probe.spacing
+    ratios = lengths[among].max(initial=0) / lengths
+    return np.where(ratios > LOPSIDED, ratios, 1)
+
+
+def _cell_changes(probe: Probe, gaps: np.ndarray, is_smooth: list[bool]) -> np.ndarray:
+    """Of each gap, across a cell at its boundary. The length of an axis has no part in it."""
+    if len(gaps) == 1:
+        return np.ones(1)
+    changes = []
+    for (_, gap), row, smooth in zip(probe.comparisons, gaps, is_smooth, strict=True):
+        finite = row[abs(row) < 1e29]
+        across_modes = np.ptp(finite) / BETWEEN_MODES if len(finite) else 0
+        changes.append(_change_at_boundary(probe, gap, row) if smooth else across_modes)
+    return np.array(changes) if any(is_smooth) else np.array(list(map(_size, gaps)))
+
+
+@np.errstate(all="ignore")
+def _change_at_boundary(probe: Probe, gap: Node, samples: np.ndarray) -> float:
+    """Newton's method takes the samples that are nearest to the boundary to within a cell of it."""
+    near = np.argsort(abs(samples), kind="stable")[:32]
+    places, point = probe.moves.places[:, near], dict(probe.moves.point)
+    point["k"] = [point["k"][0][near]]
+    axes = [i for i in axes_of(gap) if i in probe.interpolated]
+    ways = np.eye(len(places))[:, axes]
+    offsets = np.c_[np.zeros(len(places)), ways, -ways][..., None]
+    for _ in range(12):
+        here, *beside = probe.at([gap], places[:, None] + offsets, point)[0]
+        ahead, behind = np.array(beside[: len(axes)]) - here, here - beside[len(axes) :]
+        slopes = np.where(abs(ahead) > abs(behind), ahead, behind)
+        change = np.sqrt((slopes**2).sum(axis=0))
+        if not (is_usable := (change > 0) & (change < 1e29)).any():
+            return 0.0
+        moved = places - ways @ np.where(is_usable, slopes * here / change**2, 0)
+        moved = moved.clip(0, probe.cells[:, None])
+        if np.median(abs(moved - places).max(axis=0)) < 1:
+            break
+        places = moved
+    return float(f"{np.median(change[is_usable]):.6g}")
 
 
 def _size(gaps: np.ndarray) -> float:

@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,19 +23,26 @@ FORMAT_VERSION = 2
 
 
 _PLAIN = ("horizon", "keep", "tolerance", "max_steps")
+_BY_CELL = {"margins": "by cell"}
 
 
 def write_manifest(job: Job) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "problem": program_text(job.program),
-        "scheme": job.scheme.name,
-        "dtype": job.engine.dtype,
-        "grid": [[axis.lo, axis.hi, axis.n, axis.is_periodic, *axis.values] for axis in job.grid],
-        "parameters": list(job.parameters),
-        "tables": [table.digest for table in job.tables],
-        "outside": json.loads(json.dumps(in_words(job.program, job.rules))),
-    } | {name: getattr(job, name) for name in _PLAIN}
+    return (
+        {
+            "format_version": FORMAT_VERSION,
+            "problem": program_text(job.program),
+            "scheme": job.scheme.name,
+            "dtype": job.engine.dtype,
+            "grid": [
+                [axis.lo, axis.hi, axis.n, axis.is_periodic, *axis.values] for axis in job.grid
+            ],
+            "parameters": list(job.parameters),
+            "tables": [table.digest for table in job.tables],
+            "outside": json.loads(json.dumps(in_words(job.program, job.rules))),
+        }
+        | {name: getattr(job, name) for name in _PLAIN}
+        | ({} if job.is_legacy else _BY_CELL)
+    )
 
 
 def identity_of(manifest: Mapping[str, Any]) -> bytes:
@@ -57,7 +65,8 @@ def differences(found: Mapping[str, Any], job: Job) -> list[str]:
     """The entries in which a manifest describes another solve than `job`."""
     check_version(found["format_version"])
     wanted, found = write_manifest(job), {"tables": [], **found}
-    different = [key for key in wanted if key != "format_version" and found[key] != wanted[key]]
+    keys = [key for key in wanted if key not in ("format_version", *_BY_CELL)]
+    different = [key for key in keys if found[key] != wanted[key]]
     if "problem" in different and _graph(found["problem"]) == _graph(wanted["problem"]):
         different.remove("problem")
     elif "problem" in different and found["format_version"] == 1:
@@ -65,11 +74,22 @@ def differences(found: Mapping[str, Any], job: Job) -> list[str]:
         same = _meaning(parse_program(found["problem"])) == _meaning(job.program)
         different.remove("problem")
         different += ["problem"] if not same else ["margin"] * (not job.margins.is_plain)
+    if not different and "margins" not in found and _fit(job) != _fit(replace(job, is_legacy=True)):
+        different.append("margin")
     return different
 
 
+def _fit(job: Job) -> list[Any]:
+    """All that depends on `is_legacy`."""
+    margins, distances = job.margins, job.margins.distances
+    lengths = distances and distances.lengths.tolist()
+    bounds_value = job.scheme.interpolates and "offered" in job.program.graphs
+    extents = bounds_value and job.extents.round(9).tolist()
+    return [margins.shapes.round(9).tolist(), lengths, job.endless, extents]
+
+
 def _graph(text: str) -> dict[str, Any]:
-    return json.loads(text) | {"listed": None}
+    return json.loads(text) | {"listed": None, "needs_listed": None}
 
 
 def _meaning(program: Program) -> list[Any]:
@@ -104,6 +124,7 @@ def read_manifest(
         make_engine(program, manifest["scheme"], manifest["dtype"], build, tables),
         Grid(*axes),
         outside=manifest["outside"],
+        is_legacy="margins" not in manifest,
         parameters=dict(zip(program.parameters, manifest["parameters"], strict=True)),
         **{name: manifest[name] for name in _PLAIN},
     )

@@ -125,8 +125,9 @@ def _check_match(folder: Path, job: Job) -> dict[str, Any] | None:
             different += ["order"] * (found["order"] != list(job.mesh.order) and not different)
         if different == ["margin"]:
             raise SymgenError(
-                f"the store {folder} has format version 1, whose margins are wrong for this set on "
-                "this grid. It was left untouched, and still loads. Give store= another folder"
+                f"the store {folder} is from an earlier symgen, whose margins are wrong for this "
+                "set on this grid. It was left untouched, and still loads. Give store= another "
+                "folder"
             )
         if different:
             raise SymgenError(

@@ -13,6 +13,9 @@ cdef enum:
 cdef struct Tree:
     Proof proof
     Py_ssize_t nodes, control
+    double k  # of its root
+    Py_ssize_t forced  # the only control that the root may take, or -1
+    bint is_split  # the root lies astride a seam
 
 
 cdef struct Branch:
@@ -68,7 +71,7 @@ cdef int search_turns(Tree *tree, const void **layers, const Interval *box, int 
                 verdict = search_turns(tree, layers, z, a + 1, k, left)
                 z[axis.coordinate] = span(axis.turn, max(x.hi, axis.turn))
                 other = search_turns(tree, layers, z, a + 1, k, left) if verdict != UNDECIDED else verdict
-                tree.control = -1
+                tree.is_split |= k == tree.k
                 return verdict if other == verdict else UNDECIDED
     return search_from(tree, layers, z, k, left)
 
@@ -100,7 +103,7 @@ cdef int search_from(Tree *tree, const void **layers, const Interval *z, double 
         enclose(s, s.table + i * s.slots, branches[i].box)
         look_up(s.setup, layers[1], branches + i)
     if allowed.lo > 0:
-        control = control_that_wins(tree, layers + 1, branches, k + 1, left - 1)
+        control = control_that_wins(tree, layers + 1, branches, k + 1, left - 1, tree.forced if k == tree.k else -1)
     if control >= 0:
         verdict = WON
     elif goal.hi <= 0 and each_control_loses(tree, layers + 1, branches, k + 1, left - 1):
@@ -110,7 +113,7 @@ cdef int search_from(Tree *tree, const void **layers, const Interval *z, double 
     return verdict
 
 
-cdef Py_ssize_t control_that_wins(Tree *tree, const void **layers, Branch *branches, double k, Py_ssize_t left) noexcept nogil:
+cdef Py_ssize_t control_that_wins(Tree *tree, const void **layers, Branch *branches, double k, Py_ssize_t left, Py_ssize_t only) noexcept nogil:
     """It always follows the worst open reply to the control that looks best."""
     cdef Game game = tree.proof.setup.to_win
     cdef Py_ssize_t u
@@ -121,7 +124,7 @@ cdef Py_ssize_t control_that_wins(Tree *tree, const void **layers, Branch *branc
         chosen = NULL
         for u in range(game.controls):
             replies = branches + game.first + u * game.disturbances
-            if worst_reply(replies, game.disturbances, 1 << WON | 1 << UNSEARCHED):
+            if (only >= 0 and u != only) or worst_reply(replies, game.disturbances, 1 << WON | 1 << UNSEARCHED):
                 continue
             reply = worst_reply(replies, game.disturbances, 1 << WON)
             if not reply:
@@ -147,6 +150,23 @@ cdef bint each_control_loses(Tree *tree, const void **layers, Branch *branches, 
     return True
 
 
+cdef int search_root(Tree *tree, const void **layers, const Interval *box, Py_ssize_t left) noexcept nogil:
+    """A state astride a seam is won only by one control that serves on both sides."""
+    cdef Py_ssize_t u, first
+    cdef int verdict
+    tree.control, tree.forced, tree.is_split = -1, -1, False
+    verdict = search_turns(tree, layers, box, 0, tree.k, left)
+    if verdict != WON or not tree.is_split:
+        return verdict
+    first = max(tree.control, 0)
+    for u in range(tree.proof.setup.to_win.controls):
+        tree.forced = (first + u) % tree.proof.setup.to_win.controls
+        if search_turns(tree, layers, box, 0, tree.k, left) == WON:
+            tree.control = tree.forced
+            return WON
+    return UNDECIDED
+
+
 cdef void search_ahead(Query *q, Py_ssize_t depth, double *out) noexcept nogil:
     """The verdict, and then the control that a win starts with. q.layer lists the layers from q.k on."""
     cdef Tree tree
@@ -154,12 +174,11 @@ cdef void search_ahead(Query *q, Py_ssize_t depth, double *out) noexcept nogil:
     cdef int verdict = UNDECIDED
     # With no horizon, only the shortest proof keeps a policy for Reach from putting off its arrival.
     cdef Py_ssize_t left = 1 if REACH and q.setup.horizon > 1e29 else depth
-    tree.nodes, tree.control = 0, -1
+    tree.nodes, tree.control, tree.k = 0, -1, q.k
     if begin_proof(&tree.proof, q.setup, NULL, q.k, q.setup.pairs):
         enclose_reduced(q.x, box)
         while verdict == UNDECIDED and left <= max(depth, 1) and tree.nodes <= MOST_NODES:
-            tree.control = -1
-            verdict = search_turns(&tree, <const void **> q.layer, box, 0, q.k, min(left, depth))
+            verdict = search_root(&tree, <const void **> q.layer, box, min(left, depth))
             left += 1
         free(tree.proof.table)
     out[0] = verdict

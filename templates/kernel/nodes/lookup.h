@@ -117,7 +117,10 @@ INLINE vec look_up(Backup *s, int i) {
 
 /* What the batch's pair i comes to, if the last layer has `next` at its successor. */
 INLINE vec pair_value(const Backup *s, int i, vec next, vec cost) {
-    if (SCALED_SETS) next = greater(lesser(discount_of(s, i) * next, splat(1e30)), splat(-1e30));
+    if (SCALED_SETS) { /* a loss must not shrink to 0, which is a win */
+        vec least = choose(below(splat(0), next), splat(BY_PRECISION(1e-30, 1e-300)), splat(-1e30));
+        next = greater(lesser(discount_of(s, i) * next, splat(1e30)), least);
+    }
     if (HAS_PASSAGE) next = lesser(s->arrivals[i], greater(next, s->passages[i]));
     return COSTS ? madd(discount_of(s, i), next, cost) : next;
 }

@@ -82,7 +82,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
         q.faults |= BEYOND if q.beyond else 0
         value_scale(x, setup.parameters, &scale)
         if question == VALUE:
-            out[0] = scale * value
+            out[0] = scaled(scale, value)
         elif question == SLOPES:
             slopes(q, out)
         elif question == CONTROL:

@@ -27,6 +27,11 @@ cdef inline bint all_finite(const double *values, int count) noexcept nogil:
     return True
 
 
+cdef inline double scaled(double factor, double value) noexcept nogil:
+    """A loss must not shrink to 0, which is a win."""
+    return 5e-324 if value > 0 and factor * value == 0 else factor * value
+
+
 cdef void into_turn(const Setup *setup, double *z) noexcept nogil:
     """Put each angle in the turn that the grid has."""
     cdef const Axis *axis
@@ -103,8 +108,8 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
             return pair.stage
         q.margin = max(pair.passage, q.margin + (doubt(q, pair.z) if q.is_wary else 0))
     elif HAS_PASSAGE:
-        return fmin(pair.arrival, fmax(pair.passage, pair.discount * value))
-    return pair.stage + pair.discount * value
+        return fmin(pair.arrival, fmax(pair.passage, scaled(pair.discount, value)))
+    return pair.stage + scaled(pair.discount, value)
 
 
 cdef inline double badness(Query *q, double value) noexcept nogil:

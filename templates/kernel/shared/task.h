@@ -28,7 +28,6 @@ static MAY_BE_UNUSED double mode_of(const Axis *axis, double z) {
 /* Clamping would hide what lies behind a wall, so there the value goes on as the margin does.
  * `edge` is the value at the face. */
 static inline double past_walls(const Setup *setup, const double *past, double edge, double value) {
-    const double depth = 16; /* in cells; without a limit there would be no fixed point */
     int has_risen = 0;
     for (int a = 0; a < AXES; a++) {
         const Face *face = setup->axes[a].faces + (past[a] > 0);
@@ -36,10 +35,10 @@ static inline double past_walls(const Setup *setup, const double *past, double e
         double cells = fabs(past[a]);
         if (!cells) continue;
         if (rises->slope && edge >= rises->level - rises->slope / 64 && (edge > 0 || !falls->slope)) {
-            double risen = fmin(edge + rises->slope * cells, fmax(edge, rises->slope * depth));
+            double risen = fmin(edge + rises->slope * cells, fmax(edge, rises->slope * WALL_DEPTH));
             value = fmax(value, risen), has_risen = 1;
         } else if (falls->slope && edge <= falls->level - falls->slope / 64 && rule_beyond(setup, past) != UNSAFE && !has_risen) {
-            value = fmin(value, fmax(edge + falls->slope * cells, fmin(edge, falls->slope * depth)));
+            value = fmin(value, fmax(edge + falls->slope * cells, fmin(edge, falls->slope * WALL_DEPTH)));
         }
     }
     return value;
