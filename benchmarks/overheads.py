@@ -56,7 +56,7 @@ class Stages(logging.Handler):
 
 
 def audit() -> None:
-    columns = ("problem", "solve", "audit", "share", "first checks on a grid")
+    columns = ("problem", "solve", "audit", "share", "first checks on a grid", "reduction check")
     table("The audit after a solve", *columns)
     p, v = sp.symbols("p v")
     oscillator = sg.Problem(sg.System.from_ode({p: v, v: -p}, 0.02), sg.Stay(abs(p) <= 1))
@@ -81,5 +81,6 @@ def audit() -> None:
         audits, fits = stages.times["audit"], stages.times.get("fit the margins to the grid", [0])
         solve, played = (statistics.median(t) for t in (stages.times["run the recursion"], audits))
         first = fits[0] + max(audits[0] - played, 0)
-        row(name, seconds(solve), seconds(played), f"{played / solve:.0%}", seconds(first))
+        check = "".join(map(seconds, stages.times.get("check the reduction", [])[:1])) or "none"
+        row(name, seconds(solve), seconds(played), f"{played / solve:.0%}", seconds(first), check)
     log.setLevel(logging.NOTSET)

@@ -2,6 +2,7 @@
 
 import itertools
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +11,7 @@ import sympy as sp
 
 from .common.grid import Axis
 from .common.labels import by_name
+from .common.table_data import table_data
 from .errors import ModelError
 from .ir.graph import Node, const, substitute, var
 from .ir.interface import WALL_DEPTH, Outside, Verdict
@@ -44,10 +46,8 @@ def value_formula(job: Job, layer: np.ndarray, k: int, state: Any) -> sp.Expr:
 
 
 def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
-    cost, margin = (
-        Table(job.grid, part)(*z)
-        for part in (_finite_costs(job, entries), entries.imag.clip(-1e30, 1e30))
-    )
+    cost = Table(job.grid, _finite_costs(job, entries))(*z)
+    margin = reader(table_data(job.grid, entries.imag.clip(-1e30, 1e30)), "", "margin")(*z)
     allowed, goal, final = _truths(job, z, k)
     rises, falls = _walls(job, z, margin)
     is_lost = margin > (0 if job.scheme.interpolates else sp.S.Half)
@@ -97,7 +97,8 @@ def _truths(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
     coordinates = [var("x", i) for i in range(len(z))]
     truths = in_grid_turn([truth for truth, _ in job.program.sets.values()], coordinates)
     symbols: dict[Node, Any] = dict(zip(coordinates, z, strict=True))
-    symbols |= {var("table", i): reader(data, "") for i, data in enumerate(job.tables)}
+    for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
+        symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
     return as_sympy(substitute(truths, known), symbols, as_truths=True)
 
 

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from draws import Draw
+from symmetric_draws import SymmetricDraw
 
 STATES = 1500
 # An estimate is judged at states whose play keeps this many cells from every boundary.
@@ -17,18 +18,47 @@ CELLS = 2.5
 BARE = {"threads": 1, "audit": False}
 
 
+def drawn(seed):
+    return Draw(seed) if seed % 3 else SymmetricDraw(seed // 3)
+
+
 def faults(seed):
     """What is wrong with symgen's answers to one draw, and a line on what was compared."""
-    draw = Draw(seed)
+    draw = drawn(seed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        problem, grid, x = draw.problem(), draw.grid(), draw.states(STATES)
-        truth = draw.game_value(x)
-        compare = _costs if draw.kind == "minimize" else _sets
-        found, line = compare(draw, problem, grid, x, truth)
+        problem = draw.problem()
+        if isinstance(draw, SymmetricDraw):
+            found, line = _symmetric(draw, problem)
+        else:
+            grid, x = draw.grid(), draw.states(STATES)
+            compare = _costs if draw.kind == "minimize" else _sets
+            found, line = compare(draw, problem, grid, x, draw.game_value(x))
     found += [str(warning.message) for warning in caught]
     found += ["the invariance is not proved"] * (not problem.invariance.proved)
     return found, f"{draw}: {line}"
+
+
+def _symmetric(draw, problem):
+    truth = draw.game_value(x := draw.states(300))
+    settings = (draw.grid(problem), draw.horizon)
+    options = BARE | {"parameters": {"a": draw.parameter}}
+    solution = problem.solve(*settings, scheme=draw.scheme, **options)
+    line = f"{len(x)} states on {len(solution.grid)} axes, {len(problem.mirrors)} mirrors"
+    if draw.is_cost:
+        error = (abs(solution.value(x.T) - truth) / (abs(truth) + np.median(abs(truth)))).max()
+        return [f"the cost is off by {error:.1%}"] * bool(error > 0.01), f"{line}, {error:.1e}"
+    proof, wins = problem.solve(*settings, scheme="certified", **options), truth <= 0
+    is_clear = abs(truth) > 0.1 * draw.model.size(x, draw.parameter)
+    wrong = {
+        "false proofs": np.where(wins, proof.excludes(x.T), proof.contains(x.T)),
+        "false estimates": is_clear & (solution.contains(x.T) != wins),
+    }
+    if problem._frame.scale != 1:
+        error = abs(solution.value(x.T) - truth) / draw.model.size(x, draw.parameter)
+        wrong["margins in other units"] = error > 0.05
+    found = [f"{flags.sum()} {name}" for name, flags in wrong.items() if flags.any()]
+    return found, f"{line}, {wins.mean():.0%} won"
 
 
 def _costs(draw, problem, grid, x, truth):
@@ -117,7 +147,7 @@ def _attempt(seed):
     try:
         return faults(seed)
     except Exception as error:
-        return [f"{type(error).__name__}: {error}"], str(Draw(seed))
+        return [f"{type(error).__name__}: {error}"], str(drawn(seed))
 
 
 def main(count=200, first=0):

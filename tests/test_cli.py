@@ -142,6 +142,8 @@ from math import pi
 from dubins_solver import Axis, Grid, solve
 solution = solve(Grid(Axis(-0.1, 1.5, 51), Axis(-0.5, 0.5, 51), Axis.periodic(0, 2 * pi, 50)), 10)
 assert float("1e-310") * float("1") > 0
+import pickle
+solution = pickle.loads(pickle.dumps(solution))
 print(solution.value([0, 0, 0, 0.7, 0.1, 3]))
 """
     expected = game.value([0, 0, 0, 0.7, 0.1, 3])

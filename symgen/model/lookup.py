@@ -46,11 +46,14 @@ class Lookup(sp.Function):
 
 
 @kept_on_first
-def reader(data: TableData, label: str) -> type[Lookup]:
-    """The one function that reads this very data under this name."""
+def reader(data: TableData, label: str, tag: str = "") -> type[Lookup]:
+    """The one function that reads this very data under this name.
+
+    A `tag` tells tables with no name apart for lambdify.
+    """
     _release_old_tables(data.values.nbytes)
     members = {"data": data, "label": label, "_imp_": staticmethod(data.at)}
-    return type(f"table_{label.encode().hex()}", (Lookup,), members)
+    return type(f"table_{label.encode().hex()}{tag}", (Lookup,), members)
 
 
 def _release_old_tables(size: int) -> None:
