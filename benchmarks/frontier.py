@@ -68,18 +68,17 @@ def cases() -> Iterator[Case]:
     )
 
 
-def verdicts(result: Any, grid: sg.Grid, states: np.ndarray) -> np.ndarray:
-    """Each solver is read as it reads itself: hj_reachability's `interpolate` is multilinear."""
-    if isinstance(result, sg.Solution):
-        return result.contains(states)
+def verdicts(result: sg.Solution | np.ndarray, grid: sg.Grid, states: np.ndarray) -> np.ndarray:
+    """The values at the nodes, interpolated multilinearly, whichever solver they are from."""
+    values = result.values[0] if isinstance(result, sg.Solution) else result
     cells = [(z - a.lo) / a.spacing for z, a in zip(states.T[-len(grid) :], grid, strict=True)]
-    closed = np.pad(result, [(0, int(axis.is_periodic)) for axis in grid], mode="wrap")
+    closed = np.pad(values, [(0, int(axis.is_periodic)) for axis in grid], mode="wrap")
     return map_coordinates(closed, cells, order=1, mode="nearest") <= 0
 
 
 def frontier() -> None:
     names = ["symgen, linear", "symgen, cubic", *(f"hj_reachability, {s}" for s in SETTINGS)]
-    table("Misjudged of 20,000 states, and time", "problem", "grid", *names)
+    table("False wins + false losses of 20,000 states, and time", "problem", "grid", *names)
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     for case, panel in zip(cases(), figure.subplots(1, 3), strict=True):
         solvers, points = [case.problem.compile(scheme) for scheme in ("linear", "cubic")], []
@@ -89,12 +88,11 @@ def frontier() -> None:
             for contestant in (*ours, *theirs) if not points else theirs:
                 contestant()  # loads or compiles it
             times, results = side_by_side(*ours, *theirs, rounds=1 if len(grid) > 2 else 3)
-            wrong = [np.sum(verdicts(found, grid, case.states) != case.safe) for found in results]
-            cells = (
-                f"{count} in {seconds(time)}" for count, time in zip(wrong, times, strict=True)
-            )
+            won = np.array([verdicts(found, grid, case.states) for found in results])
+            wins, losses = (won & ~case.safe).sum(axis=1), (~won & case.safe).sum(axis=1)
+            cells = map("{} + {} in {}".format, wins, losses, map(seconds, times))
             row(case.name, " x ".join(map(str, grid.shape)), *cells)
-            points.append((times, wrong))
+            points.append((times, wins + losses))
         _draw(panel, case.name, names, np.array(points))
     figure.axes[0].set_ylabel("misjudged states of 20,000")
     figure.legend(
@@ -104,7 +102,7 @@ def frontier() -> None:
         frameon=False,
         fontsize="small",
     )
-    figure.savefig(PICTURE, dpi=110)
+    figure.savefig(PICTURE, dpi=150)
 
 
 def _draw(panel: Any, title: str, names: list[str], points: np.ndarray) -> None:

@@ -80,16 +80,6 @@ def pendulum() -> SimpleNamespace:
     return SimpleNamespace(problem=problem, grid=grid, horizon=200, options={})
 
 
-def balance() -> SimpleNamespace:
-    """An inverted pendulum that must stay up. Late in its solve, few nodes still change."""
-    theta, omega, torque, gust = sp.symbols("theta omega tau d")
-    rates = {theta: omega, omega: torque + gust + 9.8 * sp.sin(theta)}
-    system = sg.System.from_ode(rates, 0.02, {torque: [-3, 0, 3]}, {gust: [-0.5, 0.5]})
-    grid = sg.Grid(sg.Axis(-1, 1, 301), sg.Axis(-4, 4, 301))
-    problem = sg.Problem(system, sg.Stay(abs(theta) <= 0.6))
-    return SimpleNamespace(problem=problem, grid=grid, horizon=300, options={})
-
-
 def model_named(name: str) -> Any:
     """One of these, or else an example."""
     return globals()[name]() if name in globals() else importlib.import_module(name)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numba_peers
 import numpy as np
-import yardstick
 
 import symgen as sg
 
@@ -85,8 +84,8 @@ def moves_of(first: Sequence[Any], second: Sequence[Any], first_controls: bool) 
     return table if first_controls else np.ascontiguousarray(table.transpose(1, 0, 2))
 
 
-def dubins_moves(distinct: bool = True) -> Array:
-    steps = [(v, 0, v * np.sin(s)) for v in (0, 0.05) for s in (-1, 0, 1)][2 * distinct :]
+def dubins_moves() -> Array:
+    steps = [(v, 0, v * np.sin(s)) for v in (0, 0.05) for s in (-1, 0, 1)][2:]
     return moves_of(steps, steps, first_controls=False)
 
 
@@ -258,17 +257,3 @@ def numba_solvers(name: str, model: Any, grid: sg.Grid, last: np.ndarray, steps:
         return old.reshape(sizes).transpose(np.argsort(order))
 
     return [lambda step=step: solve(step) for step in forms]
-
-
-def yardstick_solver(grid: sg.Grid, h: np.ndarray) -> Peer:
-    axes = np.array([(a.lo, 1 / a.spacing, a.n) for a in grid])[[2, 0, 1]]
-    h, moves = np.ascontiguousarray(h.transpose(2, 0, 1), float), dubins_moves(distinct=False)
-
-    def solve() -> np.ndarray:
-        old, new = h.copy(), np.empty_like(h)
-        for _ in range(10):
-            yardstick.vehicles(old, new, h, axes, moves)
-            old, new = new, old
-        return old.transpose(1, 2, 0)
-
-    return solve

@@ -1,33 +1,19 @@
-"""What the cubic scheme and the audit add to a solve, and what skipping saves."""
+"""What the cubic scheme and the audit add to a solve."""
 
 import importlib
 import logging
 import statistics
 from functools import partial
-from unittest import mock
 
 import dubins
-import models
 import sympy as sp
 from measure import EXAMPLES, THREADS, resized, row, seconds, side_by_side, table
 
 import symgen as sg
 
 
-def skipping() -> None:
-    table("Skipping by footprints", "problem", "steps", "with no footprints", "with them", "ratio")
-    for name, steps in (("balance", 300), ("pursuit_2d", 100), ("air3d", 200)):
-        model = models.model_named(name)
-        options = models.options_of(model) | {"keep": "first", "threads": THREADS, "audit": False}
-        solve = partial(model.problem.compile().solve, model.grid, steps, **options)
-        plain = mock.patch("symgen.runtime.backends.skipping.MOVING", 0)(solve)
-        times, (first, second) = side_by_side(plain, solve)
-        assert (first.values == second.values).all()
-        row(name, steps, *map(seconds, times), f"{times[0] / times[1]:.1f}x")
-
-
 def cubic() -> None:
-    table("Cubic against linear reads", "problem", "grid", "linear", "cubic", "ratio")
+    table("Cubic against linear reads", "problem", "grid", "cubic / linear")
     for name in ("dubins", "air3d", "mri", "three_cars"):
         example = importlib.import_module(name)
         grid = resized(example.grid, 101) if example is dubins else example.grid
@@ -35,12 +21,7 @@ def cubic() -> None:
         solvers = (example.problem.compile(scheme) for scheme in ("linear", "cubic"))
         runs = [partial(solver.solve, grid, example.horizon, **options) for solver in solvers]
         times, _ = side_by_side(*runs, rounds=7 if len(grid) == 3 else 1)
-        row(
-            name,
-            " x ".join(map(str, grid.shape)),
-            *map(seconds, times),
-            f"{times[1] / times[0]:.1f}x",
-        )
+        row(name, " x ".join(map(str, grid.shape)), f"{times[1] / times[0]:.1f}x")
 
 
 class Stages(logging.Handler):
@@ -56,7 +37,13 @@ class Stages(logging.Handler):
 
 
 def audit() -> None:
-    columns = ("problem", "solve", "audit", "share", "first checks on a grid", "reduction check")
+    columns = (
+        "problem",
+        "audit",
+        "share of the solve",
+        "first checks on a grid",
+        "reduction check",
+    )
     table("The audit after a solve", *columns)
     p, v = sp.symbols("p v")
     oscillator = sg.Problem(sg.System.from_ode({p: v, v: -p}, 0.02), sg.Stay(abs(p) <= 1))
@@ -82,5 +69,5 @@ def audit() -> None:
         solve, played = (statistics.median(t) for t in (stages.times["run the recursion"], audits))
         first = fits[0] + max(audits[0] - played, 0)
         check = "".join(map(seconds, stages.times.get("check the reduction", [])[:1])) or "none"
-        row(name, seconds(solve), seconds(played), f"{played / solve:.0%}", seconds(first), check)
+        row(name, seconds(played), f"{played / solve:.0%}", seconds(first), check)
     log.setLevel(logging.NOTSET)

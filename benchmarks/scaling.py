@@ -121,8 +121,8 @@ def queries() -> None:
 def dask() -> None:
     from distributed import Client
 
-    from symgen.runtime.backends.blocks import footprint, region_shape, tile
-    from symgen.runtime.backends.cluster import even_extents
+    from symgen.runtime.solve.backends.blocks import footprint, region_shape, tile
+    from symgen.runtime.solve.backends.cluster import even_extents
 
     grid, solver = resized(dubins.grid, 301), dubins.problem.compile()
     solve = partial(solver.solve, grid, 10, keep="first", audit=False)

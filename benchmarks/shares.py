@@ -21,7 +21,7 @@ PARTS = {
     "planes": "place_plane shift_by enter_plane fill_plane prepare_plane",
     "cells and weights": "land",
     "reading": "look_up shifted apply_rules",
-    "search": "begin_search is_stirred continue_search next_pair meet open_lanes",
+    "search": "begin_search continue_search next_pair meet open_lanes",
     "walking": "begin end enter_axis enter_lanes leave_lanes leave_strip next_strip leave_row",
     "formulas": "backup terminal",
 }

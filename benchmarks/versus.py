@@ -10,7 +10,7 @@ import models
 import numpy as np
 import peers
 from measure import EXAMPLES, THREADS, resized, row, seconds, side_by_side, table, timed
-from numba_tables import PEERS, numba_solvers, yardstick_solver
+from numba_tables import PEERS, numba_solvers
 
 import symgen as sg
 from symgen.codegen.processor import available_paths
@@ -106,21 +106,18 @@ def accuracy() -> None:
 
 def certified() -> None:
     grid, maze = resized(dubins.grid, 101), models.maze()
-    unit = strongest([yardstick_solver(grid, first_layer(dubins.problem.compile(), grid, 0))])
     solve = partial(
         maze.problem.compile("certified").solve, maze.grid, None, threads=1, **maze.options
     )
     game = partial(
         dubins.problem.compile("certified").solve, horizon=10, outside="safe", threads=THREADS
     )
-    (time, audited, yard, large), (solution, *_) = side_by_side(
-        partial(solve, audit=False), solve, unit, partial(game, resized(grid, 201), audit=False)
+    (time, audited, large), (solution, *_) = side_by_side(
+        partial(solve, audit=False), solve, partial(game, resized(grid, 201), audit=False)
     )
     table("Certified sets", "quantity", "value")
     row("the maze, on one thread", f"{seconds(time)}, and {seconds(audited)} with its audit")
     row("its cells won", f"{np.sum(solution.values[0] == 0):,} of {solution.values[0].size:,}")
-    row("the yardstick", seconds(yard))
-    row("0.8 yardsticks over the maze's time", f"{0.8 * yard / time:.1f}x")
     row("the paper's game, 201^3, N = 10", seconds(large))
 
     (states, safe), proof = reference("dubins_exact"), game(grid)

@@ -1,10 +1,15 @@
 """Symmetry-reduced reachability and optimal control, compiled from SymPy."""
 
 import importlib.util
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import groups
+    from .api.frame import MovingFrame, moving_frame
+    from .api.problem import Problem
+    from .api.solution import Solution, load
+    from .api.solver import Solver
     from .common.grid import Axis, Grid
     from .errors import (
         CompileError,
@@ -14,17 +19,13 @@ if TYPE_CHECKING:
         SymgenError,
         SymgenWarning,
     )
-    from .frame import MovingFrame, moving_frame
     from .model.action import GroupAction
     from .model.inputs import Ball, InFrame, Interval
     from .model.objectives import Avoid, Minimize, Reach, Stay
     from .model.system import System
     from .model.table import Table
-    from .problem import Problem
-    from .runtime.audit.evidence import Audit
-    from .runtime.rollouts import Rollout
-    from .solution import Solution, load
-    from .solver import Solver
+    from .runtime.checks.audit.evidence import Audit
+    from .runtime.queries.rollouts import Rollout
 
 __version__ = "0.1.0"
 
@@ -59,11 +60,9 @@ __all__ = [
 ]
 
 # SymPy takes most of a second to import, in which the command could not yet answer Ctrl-C.
-_HOMES = (
-    *("errors", "common.grid", "frame", "model.action", "model.inputs", "model.objectives"),
-    *("model.system", "model.table", "runtime.audit.evidence", "runtime.rollouts", "solution"),
-    *("solver", "problem"),
-)
+_HOMES = ["errors", "common.grid", "model.action", "model.inputs", "model.objectives"]
+_HOMES += ["model.system", "model.table", "api.frame", "runtime.queries.base_solution"]
+_HOMES += ["api.solution", "api.solver", "api.problem"]
 
 if not TYPE_CHECKING:
 
@@ -72,11 +71,7 @@ if not TYPE_CHECKING:
             for home in _HOMES:
                 if name in vars(module := importlib.import_module(f".{home}", __name__)):
                     return globals().setdefault(name, vars(module)[name])
-        if (
-            name.isidentifier()
-            and name[0] != "_"
-            and importlib.util.find_spec(f".{name}", __name__)
-        ):
+        if re.fullmatch(r"[a-z]\w*", name) and importlib.util.find_spec(f".{name}", __name__):
             return importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -69,6 +69,5 @@ def shown(value: object) -> str:
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise ModelError(
-            f"{name} must be one of {', '.join(map(repr, choices))}, not {shown(value)}"
-        )
+        listed = ", ".join(map(repr, choices))
+        raise ModelError(f"{name} must be one of {listed}, not {shown(value)}")

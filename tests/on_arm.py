@@ -11,9 +11,9 @@ import sympy as sp
 from support import ROOT, resized, run, u, w, x, y
 
 import symgen as sg
+from symgen.api.kernels import write_package
+from symgen.api.problem import engine_of
 from symgen.codegen.processor import compiler_flags
-from symgen.kernels import write_package
-from symgen.problem import engine_of
 
 sys.path.insert(0, str(ROOT / "examples"))
 import dubins

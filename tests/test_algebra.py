@@ -9,8 +9,8 @@ import pytest
 import sympy as sp
 from sympy.logic.inference import satisfiable
 
-from symgen.symmetry.algebra import Algebra
-from symgen.symmetry.deadline import within
+from symgen.symmetry.algebra.budgets import within
+from symgen.symmetry.algebra.normal_form import Algebra
 
 x, y = sp.symbols("x y", real=True)
 p, n = sp.Symbol("p", positive=True), sp.Symbol("n", nonnegative=True)

@@ -39,10 +39,11 @@ def turning(attitude, spin):
 
 def reduced(problem, states):
     """As the kernel computes it."""
-    return np.transpose(interpret(problem._program.graphs["reduce"], {"x": states.T}))
+    return np.transpose(interpret(problem._program.graphs.reduce, {"x": states.T}))
 
 
 @pytest.mark.parametrize("first, second", [(p, q), (P, Q), (p, Q)])
+@pytest.mark.slow
 def test_two_bodies_have_their_relative_pose(first, second):
     state = [*a, *entries(first), *b, *entries(second)]
     se3 = sg.groups.se3([a, b], attitudes=[first, second])

@@ -6,8 +6,8 @@ import sympy as sp
 from support import a, x, y
 
 import symgen as sg
+from symgen.api.problem import engine_of
 from symgen.ir.input_tables import games
-from symgen.problem import engine_of
 
 U, W = sp.symbols("u_x u_y"), sp.symbols("w_x w_y")
 STEPS = {x: x + U[0] + W[0], y: y + U[1] + W[1]}

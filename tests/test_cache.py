@@ -53,11 +53,12 @@ def test_a_killed_build_then_eight_at_once_then_a_damaged_entry(tmp_path, loggin
     assert output_of(start_python(SOLVE, **environment)) == "-1.0\n"
     assert builds() == 3
 
-    unable_to_derive = "import symgen.derivation; symgen.derivation.group_of = None" + SOLVE
+    unable_to_derive = "import symgen.api.analysis; symgen.api.analysis.group_of = None" + SOLVE
     assert output_of(start_python(unable_to_derive, **environment)) == "-1.0\n"
     assert builds() == 3
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     out, error = start_python(SOLVE, SYMGEN_CACHE_DIR=tmp_path / "file" / "cache").communicate()
@@ -101,6 +102,7 @@ def test_a_forked_child_solves():
         assert pool.apply_async(solved_value, [200_001]).get(120) == expected
 
 
+@pytest.mark.slow
 def test_an_edit_compiles_only_its_own_formulas(tmp_path):
     def counts(code):
         output_of(start_python(code, SYMGEN_CACHE_DIR=tmp_path))

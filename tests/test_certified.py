@@ -6,7 +6,7 @@ import sympy as sp
 from support import LINE, at_random_poses, beyond_grid, k, reference_table, resized, u, w, x, y
 
 import symgen as sg
-from symgen.runtime import iteration
+from symgen.runtime.solve import iteration
 
 pytestmark = beyond_grid
 

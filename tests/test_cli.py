@@ -115,6 +115,7 @@ def test_clearing_the_cache_spares_other_files(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.rglob("*.*")] == ["model.py"]
 
 
+@pytest.mark.slow
 def test_a_generated_package_builds_from_its_sdist_and_runs_without_sympy(game, tmp_path):
     assert main(["generate", GAME, "-o", "my solver"]) == 0
     run(
@@ -162,6 +163,7 @@ print(solution.value([0, 0, 0, 0.7, 0.1, 3]))
         )
 
 
+@pytest.mark.slow
 def test_a_generated_package_has_its_tables_and_its_constraints(tmp_path):
     (tmp_path / "toll.py").write_text(
         """

@@ -15,8 +15,8 @@ from test_margins import PLANE, two_boxes
 from test_objectives import reach
 
 import symgen as sg
-from symgen.runtime import iteration
-from symgen.runtime.backends import cluster
+from symgen.runtime.solve import iteration
+from symgen.runtime.solve.backends import cluster
 from symgen.runtime.storage import store
 
 pytestmark = [small_grid, pytest.mark.xdist_group("cluster")]
@@ -61,6 +61,7 @@ def jumper():
     return sg.Problem(system, sg.Minimize(sp.sin(y) * u, x**2 + sp.cos(y)))
 
 
+@pytest.mark.slow
 def test_far_jumps_fixed_points_and_warnings(client):
     ring = sg.Grid(sg.Axis(-4, 4, 41), sg.Axis.periodic(0, 2 * sp.pi, 30))
     for problem, grid, horizon, blocks in (
@@ -101,6 +102,7 @@ def test_layers_stay_on_the_workers_until_they_are_asked_for(game, monkeypatch):
         solution.values[3]
 
 
+@pytest.mark.slow
 def test_a_store_is_written_and_resumed_through_the_client(client, game, tmp_path, monkeypatch):
     commit = store.Store.commit
 
@@ -163,7 +165,8 @@ def test_a_table_of_distances_reaches_the_workers(client):
     np.testing.assert_array_equal(spread.values, local.values)
 
 
-def test_a_guarded_cost_with_a_large_table_and_modes(client, tmp_path):
+@pytest.mark.slow
+def test_a_constrained_cost_with_a_large_table_and_modes(client, tmp_path):
     nodes = np.linspace(-5, 5, 50_001)
     drag = sg.Table([nodes], np.sin(nodes))
     steps = {x: x + sp.sqrt(u * (x + 3)) / 4 - drag(x) * y / 5, y: u}

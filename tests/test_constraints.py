@@ -13,6 +13,7 @@ import symgen as sg
 RANDOM = np.random.default_rng(0)
 
 
+@pytest.mark.slow
 def test_a_fishery_keeps_its_final_stock_at_the_known_cost(tmp_path):
     """The best is to fish at 500, where growth is fastest, and let the stock grow at the end."""
     rates = {x: 0.02 * (x - x**2 / 1000) - u * x / 1000}
@@ -79,6 +80,7 @@ def parking():
     return system, grid, x**2 + y**2 <= 0.05**2
 
 
+@pytest.mark.slow
 def test_a_least_time_policy_arrives_at_a_goal_of_two_cells(parking):
     system, grid, goal = parking
     starts = np.c_[np.linspace(-1.5, 1.5, 40), np.zeros(40)]

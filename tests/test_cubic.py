@@ -112,3 +112,17 @@ def test_a_quadratic_cost_is_exact_and_a_jump_makes_no_new_extreme():
     assert forever.converged and forever.value([1.1, 0.4]) == pytest.approx(exact, rel=0.01)
     jump = solver.solve(grid, 30, {a: 0}, audit=False).values
     assert jump.min() == 0 and jump.max() == 1
+
+
+@pytest.mark.parametrize(("scheme", "order"), [("linear", 2), ("cubic", 4)])
+def test_the_order_of_convergence(scheme, order):
+    """One step of a smooth map, away from the edges and from extremes, where the limiter acts."""
+    step = {x: 0.83 * x + 0.11 * y, y: 0.77 * y + 0.2 * sp.sin(x)}
+    cost = sp.exp(x + y / 2) + sp.sin(x * y + y) / 4
+    solver = sg.Problem(sg.System(step), sg.Minimize(0, cost)).compile(scheme, "float64")
+    exact, errors = sp.lambdify([x, y], cost.subs(step, simultaneous=True)), []
+    for nodes in (41, 81, 161):
+        grid = sg.Grid(*[sg.Axis(-1, 1, nodes)] * 2)
+        gaps = solver.solve(grid, 1, audit=False).values[0] - exact(*reference.nodes(grid))
+        errors.append(abs(gaps).max())
+    np.testing.assert_allclose(-np.diff(np.log2(errors)), order, atol=0.3)

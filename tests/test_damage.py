@@ -11,7 +11,7 @@ from support import DATA, LINE, output_of, resized, small_grid, start_python, wa
 from test_objectives import reach
 
 import symgen as sg
-from symgen.runtime import iteration
+from symgen.runtime.solve import iteration
 
 pytestmark = small_grid
 OLD = {1: DATA / "version_1.store", 2: DATA / "version_2_without_digests.store"}

@@ -183,8 +183,7 @@ REFUSED = [
     ("has percent", lambda: sg.System({x: a}, parameters={a: 5 * UNITS.percent})),
     ("has millisecond", lambda: sg.System.from_ode({x: 1}, 5 * UNITS.millisecond)),
     ("are not the nodes", lambda: sg.Table([XS + 5, YS], FIELD)),
-    ("row numbers", lambda: sg.Table(XS, pd.Series([5, 6, 7], [2, 0, 1]))),
-    ("row numbers", lambda: expected_step([0, 1, 2], pd.Series([0.5, 0.3, 0.2], [2, 0, 1]))),
+    ("rectangular", lambda: sg.Table(XS, xr.Dataset({"z": ("x", XS)}))),
     ("no entry for w = 2", lambda: expected_step([1, 2], {1: 0.5, 3: 0.5})),
 ]
 
@@ -222,3 +221,38 @@ import sys, symgen as sg
 sg.Problem, sg.load, sg.Table([0, 1], [2, 3])
 sys.exit("pandas" in sys.modules or "xarray" in sys.modules)"""
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+SORTED = pd.DataFrame({"w": [2, 0, 1], "p": [0.7, 0.1, 0.2], "run": [7, 3, 9]}).sort_values("w")
+
+
+@pytest.mark.parametrize("values", [SORTED.p, SORTED.set_index("run").p])
+def test_whole_numbers_that_may_only_name_the_rows_are_read_by_position_with_a_warning(values):
+    with pytest.warns(sg.SymgenWarning, match="read by position"):
+        assert sg.Table([SORTED.w.to_numpy()], values).values.tolist() == [0.1, 0.2, 0.7]
+
+
+def test_probabilities_with_row_numbers_in_doubt_are_read_by_position_with_a_warning():
+    with pytest.warns(sg.SymgenWarning, match="row numbers or the values"):
+        assert expected_step([0, 1, 2], SORTED.p) == pytest.approx(1.6)
+    with pytest.warns(sg.SymgenWarning, match="paired by position"):
+        assert expected_step(pd.Series([-1, 0, 3]), SORTED.p) == pytest.approx(2)
+    assert expected_step([-1, 0, 3], pd.Series([0.7, 0.1, 0.2], ["3", "-1", "0"])) == pytest.approx(
+        2
+    )
+
+
+def test_names_are_found_in_any_level_or_coordinate():
+    levels = pd.DataFrame([[0.5, 0.25]], columns=pd.MultiIndex.from_product([["y", "x"], ["mean"]]))
+    beside = xr.DataArray([0.5, 0.25], dims="s", coords={"name": ("s", ["y", "x"])})
+    coordinates = xr.Dataset(coords={"y": 0.5, "x": 0.25})
+    for state in (levels, beside, coordinates):
+        assert np.squeeze(solved().reduce(state)).tolist() == [0.25, 0.5]
+
+
+def test_new_data_for_a_plain_table_are_matched_to_its_arguments():
+    table = sg.Table([XS, XS], np.zeros((3, 3)))
+    problem = sg.Problem(sg.System({x: x, y: y}), sg.Stay(table(x, y) - 50))
+    data = xr.DataArray(RIGHT, coords={"x": XS, "y": XS}).transpose()
+    solution = problem.solve(sg.Grid(*[sg.Axis(0, 2, 3)] * 2), 0, parameters={table: data})
+    assert solution.value([1, 0]) == pytest.approx(RIGHT[1, 0] - 50)

@@ -131,6 +131,7 @@ def disguised(rates, objective, draw):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_a_hidden_group_is_found_again(seed):
     rates, objective, axes, _, _ = HIDDEN[seed % 3]
     problem, true = disguised(rates, objective, random.Random(seed))

@@ -90,6 +90,7 @@ def sympy_values(formula):
     ("path", "dtype"),
     [(available_paths()[0], "float64"), *((p, "float32") for p in available_paths())],
 )
+@pytest.mark.slow
 def test_vector_code(path, dtype, monkeypatch):
     monkeypatch.setenv("SYMGEN_SIMD", path)
     # A user's own flags must not cost the handling of NaN.

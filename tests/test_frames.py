@@ -10,8 +10,8 @@ import pytest
 import sympy as sp
 
 import symgen as sg
-from symgen.symmetry import deadline
-from symgen.symmetry.deadline import within
+from symgen.symmetry.algebra import budgets as deadline
+from symgen.symmetry.algebra.budgets import within
 
 x = sp.symbols("x1:10")
 g = sp.symbols("g1:8")
@@ -261,6 +261,7 @@ def test_a_gamma_with_no_closed_form_is_evaluated_numerically():
 
 
 @pytest.mark.filterwarnings("ignore:the grid may be too small")
+@pytest.mark.slow
 def test_a_kernel_solves_the_normalization_equations_of_a_spiral():
     u, (first, second), spin = sp.Symbol("u"), x[:2], sp.exp(g[0] / 3) * rotation(g[0])
     spiral = sg.GroupAction(g[:1], {x[:2]: spin * sp.Matrix(x[:2])})

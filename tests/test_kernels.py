@@ -38,6 +38,7 @@ def bowl(z):
         (8, 3, "linear", "float32"),
     ],
 )
+@pytest.mark.slow
 def test_any_number_of_axes(axes, nodes, scheme, dtype):
     z = sp.symbols(f"z:{axes}")
     inputs = [-0.7, 0.1, 0.9], [-1, 0.5]
@@ -175,7 +176,7 @@ def test_under_address_sanitizer():
     }
     chosen = (
         "wild or 2-45 or (vector_path and float32 and avx512) or periodic_wrapping"
-        " or read_as_scipy or (plain_recursion and cubic) or shortcuts or footprints"
+        " or read_as_scipy or (plain_recursion and cubic) or shortcuts"
     )
     names = ("kernels", "certified", "cubic", "tables", "constraints", "shortcuts", "memos")
     files = [ROOT / "tests" / f"test_{name}.py" for name in names]

@@ -32,6 +32,7 @@ def step_of(solution, state, control):
 
 
 @pytest.mark.parametrize("step", [substeps, nested])
+@pytest.mark.slow
 def test_a_long_formula_has_its_own_values(step):
     problem = sg.Problem(sg.System({x: step(x, u, sp)}, {u: [-1, 0.5]}), sg.Minimize(terminal=x))
     solution = pickle.loads(pickle.dumps(problem.solve(LINE, 1, audit=False)))
@@ -51,6 +52,7 @@ def test_what_can_be_written_out_is():
     assert float(found) == pytest.approx(substeps(0.3, 1, math, 12))
 
 
+@pytest.mark.slow
 def test_tables_branches_and_intervals_within_a_long_formula():
     drag, e, expected = sg.Table([-9, 0, 9], [-3, 0, 1], name="drag"), x, -2.5
     for _ in range(16):
@@ -94,6 +96,7 @@ def test_a_car_with_substeps_is_proved_invariant_under_turning():
     assert {claim.verdict for claim in problem.invariance} == {"proved"}
 
 
+@pytest.mark.slow
 def test_the_limits_are_refusals():
     wide = sp.Add(*(sp.sin(x + i) * sp.cos(u + i) for i in range(1, 60)))
     with pytest.raises(sg.ModelError, match="at most 50,000"):

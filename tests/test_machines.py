@@ -10,7 +10,7 @@ import pytest
 from support import LINE, interrupted, output_of, resized, start_python, walker
 
 import symgen as sg
-from symgen import cache
+from symgen.codegen import cache
 from symgen.codegen.processor import compiler_flags
 from symgen.common import machine
 from symgen.runtime.storage.store import open_store
@@ -24,6 +24,7 @@ def cgroups(tmp_path, monkeypatch):
         for name, text in (files | {"self/cgroup": own}).items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
+        machine._quotas.cache_clear()
 
     monkeypatch.setattr(machine, "PROC", tmp_path)
     monkeypatch.setattr(machine, "CGROUPS", tmp_path)
@@ -175,6 +176,7 @@ with pytest.raises(sg.CompileError, match="needs a C compiler"):
     assert output_of(start_python(code, PATH=tmp_path)) == "True True\n"
 
 
+@pytest.mark.slow
 def test_fast_math_from_anywhere_leaves_the_process_as_it_was(tmp_path):
     (wrapper := tmp_path / "cc").write_text('#!/bin/sh\nexec cc -Ofast -ffast-math "$@"\n')
     wrapper.chmod(0o755)

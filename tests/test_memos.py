@@ -8,8 +8,8 @@ import sympy as sp
 from support import k, resized, small_grid, u, w, x, y
 
 import symgen as sg
-from symgen.runtime.backends import local, memos, skipping
-from symgen.runtime.kernel import Pool
+from symgen.runtime.solve.backends import local
+from symgen.runtime.solve.backends.local import memo_for
 
 pytestmark = small_grid
 z = sp.Symbol("z")
@@ -66,57 +66,16 @@ def test_the_values_are_those_of_the_plain_recursion(case, monkeypatch):
             problem.solve(grid, horizon, threads=threads, audit=False, **options).values
         )
 
-    monkeypatch.setattr(local, "memo_for", lambda *a: made.append(memos.memo_for(*a)) or made[-1])
+    monkeypatch.setattr(local, "memo_for", lambda *a: made.append(memo_for(*a)) or made[-1])
     usual = values(1)
     assert (made[0] is None) == (case is following) and len(np.unique(usual)) > 2
     monkeypatch.setattr(local, "LEAST_WORK", 2**8)
     assert (values(40) == usual).all()
-    monkeypatch.setattr(memos, "affordable", lambda size, _: size // 30)
+    monkeypatch.setattr(local, "MEMO_BYTES", 0 if made[0] is None else made[0].nbytes // 30)
+    monkeypatch.setattr(local, "memo_for", lambda job, _: memo_for(job, 2**26))
     assert (values(2) == usual).all()
     monkeypatch.setattr(local, "memo_for", lambda *_: None)
-    monkeypatch.setattr(skipping, "_touched", lambda *_: None)
-    monkeypatch.setattr(skipping, "MOVING", 0)
-    assert (values(2) == usual).all()
-
-
-def balancing():
-    system = sg.System.from_ode(
-        {x: y, y: u + w + 9.8 * sp.sin(x)}, 0.02, {u: [-3, 0, 3]}, {w: [-0.5, 0.5]}
+    monkeypatch.setattr(
+        local.Threads, "unchanged", property(lambda _: None, lambda *_: None), False
     )
-    problem = sg.Problem(system, sg.Stay(abs(x) <= 0.6), mirrors="auto")
-    return problem, [sg.Axis(-1, 1, 61), sg.Axis(-4, 4, 150)], 200, {"outside": "unsafe"}
-
-
-def swinging_up():
-    system = sg.System.from_ode({x: y, y: u - 9.8 * sp.sin(x)}, 0.05, {u: [-3, 0, 3]}, angles=[x])
-    problem = sg.Problem(system, sg.Minimize(sp.Min(1, 4 + 4 * sp.cos(x)) + u**2 / 9, discount=0.8))
-    return problem, [sg.Axis.periodic(0, 2 * np.pi, 40), sg.Axis(-8, 8, 37)], None, {}
-
-
-def pursuing():
-    return dubins.problem, resized(dubins.grid, 35, 70, 20), 40, {"parameters": {"L": 0.1}}
-
-
-def tumbling():
-    rates = {x: y * z / 2 + u, y: w - z * x, z: x * y / 2 - z}
-    system = sg.System.from_ode(rates, 0.1, {u: [-1, 1]}, {w: [-0.1, 0.1]}, admissible=u * x <= 1.5)
-    problem = sg.Problem(system, sg.Reach(x**2 + y**2 + z**2 <= 0.5))
-    return problem, [sg.Axis(-2, 2, n) for n in (21, 22, 23)], 50, {"dtype": "float64"}
-
-
-@pytest.mark.parametrize("case", [balancing, swinging_up, pursuing, tumbling])
-def test_skipping_by_footprints_changes_no_value(case, monkeypatch):
-    problem, grid, horizon, options = case()
-    tracked, track = [], Pool.track
-    monkeypatch.setattr(Pool, "track", lambda *given: tracked.append(track(*given)))
-    monkeypatch.setattr(local, "LEAST_WORK", 2**19)
-
-    def values(moving):
-        monkeypatch.setattr(skipping, "MOVING", moving)
-        return np.array(
-            problem.solve(grid, horizon, threads=1 + moving, audit=False, **options).values
-        )
-
-    plain = values(0)
-    assert not tracked
-    assert (values(2) == plain).all() and len(tracked) > 10
+    assert (values(2) == usual).all()

@@ -7,8 +7,8 @@ import sympy as sp
 from support import resized, small_grid, u, w, x, y
 
 import symgen as sg
-from symgen.runtime.backends.sharing import shared_boxes
-from symgen.runtime.mesh import volume
+from symgen.runtime.core.mesh import volume
+from symgen.runtime.solve.backends.mirror_copies import boxes_and_copies
 
 pytestmark = small_grid
 z, v = sp.symbols("z v")
@@ -17,7 +17,7 @@ FLIP = {s: -s for s in (dubins.y, dubins.th, dubins.y2, dubins.th2, dubins.s, du
 
 def share_solved(solution):
     job = solution._job
-    return sum(map(volume, shared_boxes(job.mesh, job.node_maps)[0])) / volume(job.mesh.whole)
+    return sum(map(volume, boxes_and_copies(job.mesh, job.node_maps)[0])) / volume(job.mesh.whole)
 
 
 def game_with(mirrors):

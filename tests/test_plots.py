@@ -1,3 +1,4 @@
+import itertools
 import re
 
 import dubins
@@ -78,6 +79,7 @@ def test_a_bad_view_is_refused(game, options, message):
         game.plot(**options)
 
 
+@pytest.mark.slow
 def test_the_page_works_offline_in_chromium(game, tmp_path):
     game.plot_html(tmp_path / "page.html")
     chromium = tool("chromium", "chromium-browser", "google-chrome")
@@ -110,3 +112,25 @@ def test_the_default_slices_show_a_small_set_that_is_off_centre(tmp_path):
         third, fourth = map(float, re.findall(r"= (-?[\d.]+)", panel.get_title()))
         assert np.hypot(third - 0.95, fourth + 0.6) <= 0.2001
     assert share_of(WON, tmp_path / "ball.png") > 0.002
+
+
+def test_a_circle_is_round_and_the_panels_follow_an_axis_that_matters(tmp_path):
+    z = sp.symbols("z:4")
+    disc = z[0] ** 2 + z[1] ** 2 <= (1 + z[3]) ** 2 / 9
+    grid = sg.Grid(sg.Axis(-2, 2, 41), *[sg.Axis(-1, 1, 21)] * 3)
+    solution = sg.Problem(sg.System({zi: zi for zi in z}), sg.Avoid(disc)).solve(grid, 0)
+    figure = solution.plot(tmp_path / "discs.png")
+    assert len({panel.get_title().split("=")[-1] for panel in figure.axes}) == 4
+    labels = [t.get_window_extent() for p in figure.axes[2:] for t in p.get_xticklabels()[1:-1]]
+    assert not any(first.overlaps(second) for first, second in itertools.combinations(labels, 2))
+    solution.plot(tmp_path / "disc.png", at={2: 0, 3: 1})
+    is_lost = abs(image.imread(tmp_path / "disc.png")[200:, :, :3] - to_rgb(LOST)).max(-1) < 0.01
+    assert is_lost.sum(axis=0).max() == pytest.approx(is_lost.sum(axis=1).max(), rel=0.01)
+
+
+def test_the_default_slices_of_a_cost_are_feasible_somewhere(tmp_path):
+    z = sp.symbols("z:3")
+    cost = sg.Minimize(0, z[0] + z[1] * z[2], within=z[2] >= 0.75)
+    problem = sg.Problem(sg.System({zi: zi for zi in z}), cost)
+    figure = problem.solve(sg.Grid(*[sg.Axis(-1, 1, 21)] * 3), 0).plot(tmp_path / "cost.png")
+    assert [panel.get_title()[-3:].strip("= ") for panel in figure.axes[:-1]] == ["0.8", "0.9", "1"]

@@ -55,6 +55,7 @@ for name in ["a.nc", "store"] * 5:
     assert output_of(start_python(code)).split() == ["True"] * 10
 
 
+@pytest.mark.slow
 def test_a_program_may_end_during_a_solve():
     code = f"""{WALK}
 system = sg.System.from_ode({{x: y, y: u - sp.sin(x)}}, 0.1, {{u: [-1, 0, 1]}})
@@ -69,6 +70,7 @@ print(os.wait()[1])
     assert [output_of(start_python(code)) for _ in range(2)] == ["0\n"] * 2
 
 
+@pytest.mark.slow
 def test_a_thread_derives_and_builds_after_the_main_one_has_ended(tmp_path):
     code = f"""{WALK}
 def work():
@@ -82,6 +84,7 @@ threading.Thread(target=work).start()
     assert output_of(start_python(code, SYMGEN_CACHE_DIR=tmp_path)) == "True 2.0\n"
 
 
+@pytest.mark.slow
 def test_a_child_that_is_forked_during_a_build_solves_and_leaves_the_build_alone(tmp_path):
     code = f"""{WALK}
 import signal
@@ -112,6 +115,7 @@ def test_a_relative_compiler_builds_and_a_failed_build_is_not_the_caches_fault(
         walker().compile("nearest")
 
 
+@pytest.mark.slow
 def test_dropped_tables_are_freed(monkeypatch):
     monkeypatch.setattr("symgen.model.lookup.RELEASE_BYTES", 10**6)
     system, nodes = sg.System({x: x + u, y: y}, {u: [-1, 1]}), np.linspace(-3, 3, 200)

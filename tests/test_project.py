@@ -31,15 +31,8 @@ PRINTS = {
 }
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(
-            path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in ("mri", "three_cars"))
-        )
-        for path in sorted((ROOT / "examples").glob("*.py"))
-    ],
-)
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_an_example_runs(path, tmp_path):
     assert PRINTS[path.stem] in run(
         sys.executable, "-W", "error::UserWarning:__main__", path, cwd=tmp_path
@@ -47,6 +40,7 @@ def test_an_example_runs(path, tmp_path):
     assert "filterwarnings" not in path.read_text()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_renders(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
@@ -109,8 +103,8 @@ def test_the_wheel_runs_the_example_outside_the_checkout(tmp_path):
     shipped = {path.name for path in (tmp_path / "site" / "symgen" / "templates").rglob("*")}
     assert shipped == {path.name for path in (ROOT / "templates").rglob("*")}
     code = f"""
-import runpy, symgen.resources
-print(symgen.resources.TEMPLATES)
+import runpy, symgen.codegen.resources
+print(symgen.codegen.resources.TEMPLATES)
 runpy.run_path({str(ROOT / "examples" / "dubins.py")!r}, run_name="__main__")
 """
     printed = run(sys.executable, "-c", code, cwd=tmp_path / "site")

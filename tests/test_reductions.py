@@ -10,7 +10,9 @@ from support import a, small_grid, u, w, x, y
 
 import symgen as sg
 from symgen.model.statement import Statement
-from symgen.symmetry import equivariance, mirror_claims, reflections, scales
+from symgen.symmetry.frames import scales
+from symgen.symmetry.mirrors import mirror_claims, reflections
+from symgen.symmetry.proof import equivariance
 
 pytestmark = small_grid
 z, r, v, wx, wy = sp.symbols("z r v w_x w_y")
@@ -153,12 +155,12 @@ def by_first_row(chances, own, moved):
         (mirror_claims, "summed", by_first_row, with_samples),
         (Statement, "as_played", property(lambda self: self), with_wind_rose),
         (reflections, "summed", lambda *_: [], with_framed_gusts),
-        (reflections.Reducer, "_keeps_scale", lambda *_: True, with_like_agents),
+        (reflections.ReducedMirrors, "_keeps_scale", lambda *_: True, with_like_agents),
     ],
     ids=["factor", "drift", "samples", "ball", "frame", "parameter"],
 )
 def test_without_its_mend_a_fault_is_caught_end_to_end(owner, name, stand_in, solve, monkeypatch):
-    monkeypatch.setattr("symgen.derivation._code_digest", lambda: f"without {owner} {name}")
+    monkeypatch.setattr("symgen.api.analysis._code_digest", lambda: f"without {owner} {name}")
     monkeypatch.setattr(owner, name, stand_in)
     with pytest.raises(sg.NotInvariantError, match=r"not the one that was stated\. At x = -?\d"):
         solve()
@@ -219,3 +221,13 @@ def test_the_report_shows_the_distribution():
     assert "worst-case total cost" in worst.latex() and "expected" not in worst._repr_latex_()
     assert "$0$ with probability $0.4063$" in expected.latex()
     assert "expected" in expected._repr_latex_()
+
+
+@pytest.mark.parametrize("points", [5, 6, 8])
+def test_the_search_takes_only_mirrors_that_the_points_of_a_circle_have(points):
+    system = sg.System({x: x + u, y: y + v}, {(u, v): sg.Ball(1, points)})
+    cost, grid = sg.Minimize(0, x**4 + y**4), sg.Grid(*[sg.Axis(-4, 4, 33)] * 2)
+    mirrored = sg.Problem(system, cost, "auto")
+    assert len(mirrored.mirrors) >= 1 + (points != 5)
+    plain = sg.Problem(system, cost).solve(grid, 1)
+    np.testing.assert_allclose(mirrored.solve(grid, 1).values[0], plain.values[0], 1e-4, 1e-4)

@@ -60,9 +60,9 @@ def test_an_expression_is_the_value(system, objective, outside):
     states = np.random.default_rng(0).uniform([-1.5, -0.5], [1.5, 3], (3000, 2))
     states[::10, 0] *= 3
     for k in (0, 4):
-        found = np.vectorize(sp.lambdify([x, y], solution.expression(k), "math"), [float])(
-            *states.T
-        )
+        formula = solution.expression(k)
+        found = np.vectorize(sp.lambdify([x, y], formula, "math"), [float])(*states.T)
+        assert sp.lambdify([x, y], formula)(*states[1]) == pytest.approx(found[1])
         values = solution.value(states, k)
         np.testing.assert_allclose(found, values, atol=1e-4)
         np.testing.assert_array_equal(found <= 0, values <= 0)

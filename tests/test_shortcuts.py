@@ -11,7 +11,8 @@ from support import a, small_grid, u, w, x, y
 
 import symgen as sg
 from symgen.codegen.processor import available_paths
-from symgen.runtime.backends import local, memos
+from symgen.runtime.solve.backends import local
+from symgen.runtime.solve.backends.local import memo_for
 
 pytestmark = small_grid
 CONTROLS, DISTURBANCES = [-1, 0, 0.4, 1], [-0.3, 0.1, 0.25]
@@ -118,7 +119,7 @@ def test_tabled_cells_and_weights(monkeypatch):
     rates = dict(zip((x, y), swirl([x, y], u, w, sp), strict=True))
     system = sg.System(rates, {u: CONTROLS}, {w: DISTURBANCES})
     solver, made = sg.Problem(system, sg.Stay(ridge([x, y], sp))).compile(), []
-    monkeypatch.setattr(local, "memo_for", lambda *a: made.append(memos.memo_for(*a)) or made[-1])
+    monkeypatch.setattr(local, "memo_for", lambda *a: made.append(memo_for(*a)) or made[-1])
     grid = sg.Grid(sg.Axis(-1.1, 1.3, 21), sg.Axis(-2, 2, 19))
     expected = reference.stay_in(
         lambda z: ridge(z, np), grid, lambda *at: swirl(*at, np), CONTROLS, DISTURBANCES, 30

@@ -6,7 +6,7 @@ import sympy as sp
 from support import u, x, y
 
 import symgen as sg
-from symgen.problem import engine_of
+from symgen.api.problem import engine_of
 
 
 def graphs(dynamics, cost):

@@ -11,7 +11,7 @@ from support import DATA, LINE, interrupted, resized, small_grid, start_python, 
 from test_objectives import reach
 
 import symgen as sg
-from symgen.runtime import iteration
+from symgen.runtime.solve import iteration
 from symgen.runtime.storage import layer_files
 
 
@@ -32,6 +32,7 @@ def test_a_store_holds_the_layers_and_opens_lazily(game, tmp_path):
         damaged.values[8]
 
 
+@pytest.mark.slow
 def test_a_killed_solve_resumes(tmp_path, monkeypatch):
     grid, folder = resized(dubins.grid, 83), tmp_path / "store"
     solver = dubins.problem.compile()

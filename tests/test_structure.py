@@ -15,29 +15,25 @@ import sympy as sp
 from support import LINE, ROOT, a, run, small_grid, tool, u, w, x, y
 
 import symgen as sg
+from symgen.api.kernels import kernel_source
+from symgen.api.problem import engine_of
 from symgen.codegen.build import write_sources
 from symgen.codegen.processor import available_paths, compiler_flags
 from symgen.ir.operations import OPERATIONS
-from symgen.kernels import kernel_source
-from symgen.problem import engine_of
 
 SOURCES = sorted((ROOT / "symgen").rglob("*.py"))
+# Each imports only from those before it.
 LAYERS = [
-    *("errors", "common", "resources", "cache", "ir", "model", "symmetry", "lowering", "codegen"),
-    *(
-        "runtime",
-        "report",
-        "groups",
-        "derivation",
-        "account",
-        "frame",
-        "kernels",
-        "value_formula",
-        "solution",
-        "solver",
-    ),
-    *("problem", "__init__", "cli", "__main__"),
+    *("errors", "common", "ir", "model", "symmetry", "lowering", "codegen", "runtime", "report"),
+    *("groups", "api", "__init__", "cli", "__main__"),
 ]
+PARTS = {
+    "symmetry": ["__init__", "algebra", "groups", "proof", "frames", "mirrors", "discovery"],
+    "runtime": [
+        *("__init__", "core", "margins", "setup", "checks", "storage", "solve", "queries"),
+        "base_solver",
+    ],
+}
 WITHOUT_SYMPY = {"errors", "common", "ir", "runtime"}
 
 
@@ -61,6 +57,8 @@ def test_imports_point_one_way():
             if top == "symgen":
                 other = rest[0] if rest and rest[0] in LAYERS else "__init__"
                 assert LAYERS.index(other) <= LAYERS.index(layer), (path, other)
+                if other == layer in PARTS:
+                    assert PARTS[layer].index(rest[1]) <= PARTS[layer].index(parts[2]), (path, rest)
                 assert other in WITHOUT_SYMPY or layer not in WITHOUT_SYMPY, (path, other)
             assert top != "sympy" or layer not in WITHOUT_SYMPY, path
 
@@ -84,8 +82,8 @@ def test_public_arguments_have_types():
     ]
     functions = [item for item in public if inspect.isfunction(item)]
     for item in filter(inspect.isclass, public):
-        members = inspect.getmembers(item, lambda m: inspect.isfunction(m) or inspect.ismethod(m))
-        functions += [member for name, member in members if name == "__init__" or name[0] != "_"]
+        members = [getattr(item, name) for name in ["__init__", *dir(item)]]
+        functions += [m for m in members if inspect.isfunction(m) or inspect.ismethod(m)]
     assert len(functions) > 40
     for function in functions:
         for argument in inspect.signature(function).parameters.values():
@@ -98,7 +96,8 @@ def problem(objective):
     return sg.Problem(system, objective, sg.groups.translations([x, y]))
 
 
-@pytest.mark.parametrize("compiler", ["gcc", pytest.param("clang", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.slow
 def test_kernels_build_with_no_warning(compiler, tmp_path, monkeypatch):
     table = sg.Table([0, 1], [0, 1])
     engines = [
@@ -110,7 +109,7 @@ def test_kernels_build_with_no_warning(compiler, tmp_path, monkeypatch):
     include = sysconfig.get_path("include")
     for engine, path in zip(engines, itertools.cycle(available_paths())):
         monkeypatch.setenv("SYMGEN_SIMD", path)
-        write_sources(kernel_source(engine), tmp_path)
+        write_sources(kernel_source(engine).text, tmp_path)
         run(sys.executable, "-m", "cython", "--force", "-Werror", "kernel.pyx", cwd=tmp_path)
         flags = compiler_flags()
         assert "-Wall" in flags and "-w" not in flags

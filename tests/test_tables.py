@@ -9,8 +9,8 @@ from scipy.interpolate import RegularGridInterpolator
 from support import LINE, a, u, x, y
 
 import symgen as sg
-from symgen.kernels import kernel_source
-from symgen.problem import engine_of
+from symgen.api.kernels import kernel_source
+from symgen.api.problem import engine_of
 
 RANDOM = np.random.default_rng(0)
 UNEVEN, TURN = np.cumsum(RANDOM.uniform(0.05, 1, 11)) - 3, sg.Axis.periodic(1, 3.5, 7)

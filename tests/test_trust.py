@@ -8,10 +8,10 @@ import sympy as sp
 from support import LINE, a, b, beyond_grid, k, small_grid, u, w, x, y
 
 import symgen as sg
+from symgen.api.problem import engine_of
 from symgen.ir.interpret import interpret
-from symgen.problem import engine_of
-from symgen.runtime.grid_warnings import grid_warnings
-from symgen.runtime.settings import make_job
+from symgen.runtime.checks.grid_warnings import grid_warnings
+from symgen.runtime.setup.settings import make_job
 
 pytestmark = [small_grid, beyond_grid]
 z, v = sp.symbols("z v")
@@ -76,7 +76,7 @@ def test_a_curved_action_is_proved_only_if_the_step_has_it():
 )
 def test_the_edge_of_the_domain_is_outside_it(action, options, edge, inside):
     problem = sg.Problem(sg.System({x: x, y: y, z: z + 1}), sg.Stay(z < 5), action, **options)
-    reduce = problem._program.graphs["reduce"]
+    reduce = problem._program.graphs.reduce
     assert np.isnan(interpret(reduce, {"x": np.array(edge, float)})).any()
     assert np.isfinite(interpret(reduce, {"x": np.array(inside, float)})).all()
 
@@ -218,9 +218,7 @@ def test_a_step_that_rounding_would_lose_is_warned_of():
 def test_a_switch_in_time_falls_on_its_step(switch, steps):
     system = sg.System({x: x}, parameters={a: 0.1, b: 0.1 * 3}, time=k)
     program = sg.Problem(system, sg.Stay(switch))._program.settled("float32")
-    (truth, _) = interpret(
-        program.graphs["allowed"], {"k": [np.arange(10.0)], "p": program.defaults}
-    )
+    (truth, _) = interpret(program.graphs.allowed, {"k": [np.arange(10.0)], "p": program.defaults})
     assert np.flatnonzero(truth).tolist() == steps
 
 

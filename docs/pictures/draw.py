@@ -17,7 +17,7 @@ def main() -> None:
         )
         axes = {"pursuit_2d": [1, 2], "pursuit_3d": [1, 2], "mri": [2, 3]}.get(path.stem)
         figure = solution.plot(axes=axes)
-        figure.savefig(FOLDER / f"{path.stem}.png", dpi=70)
+        figure.savefig(FOLDER / f"{path.stem}.png", dpi=130)
         if path.stem == "dubins":
             solution.plot_3d(FOLDER / "dubins_3d.png")
 

@@ -27,8 +27,8 @@ cdef extern from *:
     #define REACH 0
     #define SUBSTEPS 1
     #define HAS_PASSAGE 0
-    #define OFFERS 0
-    #define GUARDED 0
+    #define LIMITS_INPUTS 0
+    #define CONSTRAINED 0
     #define HAS_GOAL 0
     #define STATES 6
     #define CONTROLS 2

@@ -19,8 +19,8 @@ cdef extern from *:
     #define REACH 0
     #define SUBSTEPS 1
     #define HAS_PASSAGE 1
-    #define OFFERS 1
-    #define GUARDED 1
+    #define LIMITS_INPUTS 1
+    #define CONSTRAINED 1
     #define HAS_GOAL 0
     #define STATES 2
     #define CONTROLS 1
@@ -65,14 +65,14 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef double k = task.k
     cdef double entry_0, at_most_21, minus_26, sqrt_27, positive_28, minus_33, minus_37
     cdef vec z_q, z_P, difference_1, product_2, sum_3, position_z_q, position_z_P
-    cdef vec difference_6, difference_7, abs_z_P, abs_u_u, product_10, at_most_11, offered
-    cdef vec product_13, sqrt_14, choice_15, abs_16, choice_17, sum_18, choice_19
-    cdef vec positive_20, floor_22, difference_23, at_most_24, at_most_25, difference_29
-    cdef vec product_30, difference_31, product_32, max_34, choice_35, at_most_36
-    cdef vec difference_38, product_39, difference_40, choice_41, max_42, positive_43
-    cdef vec positive_44, choice_45, choice_46, passage, min_48, choice_49, min_50, below_51
-    cdef vec stage_cost, at_most_53, at_most_54, difference_55, product_56, difference_57
-    cdef vec product_58, max_59, choice_60, allowed
+    cdef vec difference_6, difference_7, abs_z_P, abs_u_u, product_10, at_most_11
+    cdef vec admissible, product_13, sqrt_14, choice_15, abs_16, choice_17, sum_18
+    cdef vec choice_19, positive_20, floor_22, difference_23, at_most_24, at_most_25
+    cdef vec difference_29, product_30, difference_31, product_32, max_34, choice_35
+    cdef vec at_most_36, difference_38, product_39, difference_40, choice_41, max_42
+    cdef vec positive_43, positive_44, choice_45, choice_46, passage, min_48, choice_49
+    cdef vec min_50, below_51, stage_cost, at_most_53, at_most_54, difference_55, product_56
+    cdef vec difference_57, product_58, max_59, choice_60, allowed
     cdef Py_ssize_t vector, i0
     cdef Py_ssize_t block
     cdef real *row
@@ -153,20 +153,20 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                     difference_7 = v_abs(difference_6) - splat(6.0)
                     product_10 = splat(1.1920928955078125e-07) * (abs_z_P + pick(row, SLOT_ABS_U_U) + splat(6.0))
                     at_most_11 = v_le(difference_7, product_10)
-                    offered = v_positive(at_most_11)
+                    admissible = v_positive(at_most_11)
                     product_13 = splat(setup.axes[1].extent) * v_select(v_lt(difference_6, splat(0.0)), splat(-1.0), splat(1.0))
                     sqrt_14 = v_sqrt(v_square(product_13))
                     choice_15 = v_select(v_positive(sqrt_14), splat(setup.diameter) * difference_7 / sqrt_14, v_select(at_most_11, splat(-1e+30), splat(1e+30)))
                     abs_16 = v_abs(choice_15)
                     choice_17 = v_select(v_positive(abs_16 + splat(1.0)), abs_16, splat(1e+30))
                     sum_18 = choice_17 + splat(setup.unit)
-                    choice_19 = v_select(offered, -sum_18, v_min(sum_18, splat(setup.diameter)))
+                    choice_19 = v_select(admissible, -sum_18, v_min(sum_18, splat(setup.diameter)))
                     positive_20 = v_positive(v_abs(choice_19) + splat(1.0))
                     passage = v_max(v_select(positive_20, choice_19, splat(setup.unit)), pick(row, SLOT_CHOICE_46))
                     stage_cost = pick(row, SLOT_CHOICE_49) + v_select(v_min(min_50, pick(row, SLOT_BELOW_51)), splat(1.5), splat(0.0))
                     position[0] = pick(row, SLOT_POSITION_Z_Q)
                     position[1] = pick(row, SLOT_POSITION_Z_P)
-                    pass_by(&s, i, passage, splat(1e+30), offered)
+                    pass_by(&s, i, passage, splat(1e+30), admissible)
                     land(&s, i, position, stage_cost)
                 count = continue_search(&s, count)
             best = greater(s.best, s.floor)

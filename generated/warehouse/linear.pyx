@@ -21,8 +21,8 @@ cdef extern from *:
     #define REACH 0
     #define SUBSTEPS 1
     #define HAS_PASSAGE 1
-    #define OFFERS 0
-    #define GUARDED 1
+    #define LIMITS_INPUTS 0
+    #define CONSTRAINED 1
     #define HAS_GOAL 1
     #define STATES 3
     #define CONTROLS 1

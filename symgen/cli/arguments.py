@@ -7,16 +7,19 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from .. import __version__
 from ..common.grid import Axis
 from ..errors import ModelError, SymgenError
 from ..ir.schemes import SCHEMES
-from ..runtime.engine import DTYPES
-from ..runtime.outside import OUTSIDE
+from ..runtime.core.engine import DTYPES
+from ..runtime.core.outside import OUTSIDE
 from . import commands
 
+Parser = argparse.ArgumentParser
+Flags = argparse._ActionsContainer
+
+MODEL = "a Python model file"
 _EPILOG = """\
 A model is a Python file that defines `problem = symgen.Problem(...)`. It may also define `grid`,
 `horizon` and `options` (a dict of arguments for solve), which flags override.
@@ -41,8 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         prog="symgen",
         description="Symmetry-reduced reachability and optimal control, compiled from SymPy.",
         epilog=_EPILOG,
@@ -52,14 +55,11 @@ def _parser() -> argparse.ArgumentParser:
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(
-        name: str,
-        run: Callable[..., None],
-        purpose: str,
-        takes: str = "a Python model file",
-        writes: str = "",
-    ) -> Any:
+        name: str, run: Callable[..., None], writes: str = "", takes: str = MODEL
+    ) -> Parser:
+        purpose = run.__doc__ or ""
         sub = choices.add_parser(
-            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+            name, help=purpose[:1].lower() + purpose[1:-1], description=purpose
         )
         sub.set_defaults(run=run)
         # So that -1:1:51 is read as a value, not as a flag.
@@ -70,113 +70,57 @@ def _parser() -> argparse.ArgumentParser:
             sub.add_argument("-o", "--output", type=Path, metavar="PATH", help=writes)
         return sub
 
-    derive = command("derive", commands.derive, "print the moving frame and the invariants")
+    derive = command("derive", commands.derive)
     derive.add_argument("--latex", action="store_true", help="print them as LaTeX")
+    command("discover", commands.discover)
+    command("check", commands.check)
 
-    command("discover", commands.discover, "search for the symmetry; print it in words and as code")
-
-    command("check", commands.check, "prove the invariance, and print each claim's verdict")
-
-    generate = command(
-        "generate",
-        commands.generate,
-        "write a pip package that solves the problem without SymPy",
-        writes="the folder (default: the package's name)",
-    )
+    generate = command("generate", commands.generate, "the folder (default: the package's name)")
     generate.add_argument("--name", help="the package's name (default: MODEL_solver)")
     _kernel_flags(generate)
+    _solve_flags(command("solve", commands.solve, "the NetCDF file (default: MODEL.nc)"))
 
-    _solve_flags(
-        command(
-            "solve",
-            commands.solve,
-            "solve, and save the solution",
-            writes="the NetCDF file (default: MODEL.nc)",
-        )
-    )
-
-    plot = command(
-        "plot",
-        commands.plot,
-        "draw a solution",
-        "a model file, a saved solution or a store",
-        "an image, or .html for an interactive page (default: MODEL.png)",
-    )
+    picture = "an image, or .html for an interactive page (default: MODEL.png)"
+    plot = command("plot", commands.plot, picture, "a model file, a saved solution or a store")
     plot.add_argument("-k", type=int, default=0, help="the step to draw (default: 0)")
     plot.add_argument("--3d", dest="three_d", action="store_true", help="draw surfaces, not slices")
     plot.add_argument("--axes", nargs="+", metavar="NAME", help="the coordinates to draw")
-    plot.add_argument(
-        "--at",
-        type=_assignment,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="fix a coordinate",
-    )
+    _assignments(plot, "--at", "fix a coordinate")
     _solve_flags(plot)
 
-    report = command(
-        "report",
-        commands.report,
-        "write the derivation as LaTeX",
-        writes="a .tex or .pdf file (default: MODEL.tex)",
-    )
-    report.add_argument(
-        "--fragment", action="store_true", help="leave out the preamble, to paste it"
-    )
-
-    cache = command("cache", commands.manage_cache, "show or clear the cache of kernels", takes="")
+    report = command("report", commands.report, "a .tex or .pdf file (default: MODEL.tex)")
+    report.add_argument("--fragment", action="store_true", help="leave out the preamble")
+    cache = command("cache", commands.manage_cache, takes="")
     cache.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
-
-    command(
-        "doctor",
-        commands.doctor,
-        "test the compiler; show the vector path and the threads",
-        takes="",
-    )
+    command("doctor", commands.doctor, takes="")
     return parser
 
 
-def _kernel_flags(parser: Any) -> None:
+def _assignments(flags: Flags, name: str, purpose: str) -> None:
+    flags.add_argument(
+        name, type=_assignment, action="append", default=[], metavar="NAME=VALUE", help=purpose
+    )
+
+
+def _kernel_flags(parser: Flags) -> None:
     parser.add_argument("--scheme", choices=SCHEMES, help="default: linear")
     parser.add_argument("--dtype", choices=DTYPES, help="default: float32")
 
 
-def _solve_flags(parser: Any) -> None:
+def _solve_flags(parser: Parser) -> None:
     flags = parser.add_argument_group("solving a model")
-    flags.add_argument(
-        "--axis",
-        type=_axis,
-        action="append",
-        metavar="LO:HI:N[:periodic]",
-        help="one for each coordinate, such as 0:2pi:50:periodic, or 1,2,5 for modes",
-    )
-    flags.add_argument(
-        "--nodes", type=int, nargs="+", metavar="N", help="other sizes for the model's grid"
-    )
-    flags.add_argument(
-        "--horizon",
-        type=_horizon,
-        default=argparse.SUPPRESS,
-        help="a number of steps, or inf for the fixed point",
-    )
-    flags.add_argument(
-        "--parameter",
-        type=_assignment,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="set a parameter",
-    )
+    add = flags.add_argument
+    axes = "one for each coordinate, such as 0:2pi:50:periodic, or 1,2,5 for modes"
+    add("--axis", type=_axis, action="append", metavar="LO:HI:N[:periodic]", help=axes)
+    add("--nodes", type=int, nargs="+", metavar="N", help="other sizes for the model's grid")
+    steps = "a number of steps, or inf for the fixed point"
+    add("--horizon", type=_horizon, default=argparse.SUPPRESS, help=steps)
+    _assignments(flags, "--parameter", "set a parameter")
     _kernel_flags(flags)
-    flags.add_argument(
-        "--outside", choices=OUTSIDE, help="what lies beyond the grid (default: clamp)"
-    )
-    flags.add_argument("--keep", choices=("all", "first"), help="the layers to keep (default: all)")
-    flags.add_argument("--threads", type=int, metavar="N", help="default: all processors")
-    flags.add_argument(
-        "--store", type=Path, metavar="FOLDER", help="keep the layers on disk, and resume"
-    )
+    add("--outside", choices=OUTSIDE, help="what lies beyond the grid (default: clamp)")
+    add("--keep", choices=("all", "first"), help="the layers to keep (default: all)")
+    add("--threads", type=int, metavar="N", help="default: all processors")
+    add("--store", type=Path, metavar="FOLDER", help="keep the layers on disk, and resume")
 
 
 def _number(text: str) -> float:

@@ -15,18 +15,18 @@ from typing import Any
 
 import sympy as sp
 
-from .. import cache
+from ..api.kernels import write_package
+from ..api.problem import Problem, engine_of
+from ..api.solution import Solution, load, summary
+from ..codegen import cache
 from ..codegen.processor import available_paths, vector_path
 from ..codegen.toolchain import find_toolchain
 from ..common.grid import Axis, Grid
 from ..common.machine import available_memory, default_threads
 from ..common.numbers import format_bytes
 from ..errors import CompileError, ModelError, SymgenError
-from ..kernels import write_package
 from ..model.objectives import Minimize
 from ..model.system import System
-from ..problem import Problem, engine_of
-from ..solution import Solution, load, summary
 from .model_file import read_model
 from .symmetry_code import symmetry_code
 
@@ -34,6 +34,7 @@ _OPTIONS = set(inspect.signature(Problem.solve).parameters) - {"self", "grid", "
 
 
 def derive(arguments: Namespace) -> None:
+    """Print the moving frame and the invariants."""
     frame = read_model(arguments.model)["problem"].frame
     if arguments.latex:
         print(frame.latex(), end="")
@@ -45,6 +46,7 @@ def derive(arguments: Namespace) -> None:
 
 
 def discover(arguments: Namespace) -> None:
+    """Search for the symmetry; print it in words and as code."""
     given = read_model(arguments.model)["problem"]
     problem = Problem(given.system, given.objective, "auto")
     print(problem)
@@ -53,26 +55,26 @@ def discover(arguments: Namespace) -> None:
 
 
 def check(arguments: Namespace) -> None:
+    """Prove the invariance, and print each claim's verdict."""
     print(read_model(arguments.model)["problem"].invariance)
 
 
 def generate(arguments: Namespace) -> None:
+    """Write a pip package that solves the problem without SymPy."""
     model = read_model(arguments.model)
     options = _options(model, arguments)
-    engine = engine_of(
-        model["problem"], options.get("scheme", "linear"), options.get("dtype", "float32")
-    )
+    kernel = options.get("scheme", "linear"), options.get("dtype", "float32")
+    engine = engine_of(model["problem"], *kernel)
     if engine.program.is_cost and options.get("outside", "clamp") != "clamp":
-        engine = engine.guarded
+        engine = engine.constrained
     name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
     folder = arguments.output or Path(name)
     write_package(engine, model["problem"]._original, folder, name)
-    print(
-        f"wrote {folder}; install it with `pip install {folder.absolute()}`, then `import {name}`"
-    )
+    print(f"wrote {folder}; run `pip install {folder.absolute()}`, then `import {name}`")
 
 
 def solve(arguments: Namespace) -> None:
+    """Solve, and save the solution."""
     output = _output(arguments, ".nc") if arguments.output or not arguments.store else None
     start = time.perf_counter()
     solution = _solved(arguments)
@@ -85,13 +87,12 @@ def solve(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
+    """Draw a solution."""
     output = _output(arguments, ".png")
     solution = _solved(arguments) if arguments.model.suffix == ".py" else load(arguments.model)
     axes = arguments.axes and [_coordinate(key) for key in arguments.axes]
-    view: dict[str, Any] = {
-        "axes": axes,
-        "at": {_coordinate(key): value for key, value in arguments.at},
-    }
+    at = {_coordinate(key): value for key, value in arguments.at}
+    view: dict[str, Any] = {"axes": axes, "at": at}
     if output.suffix == ".html":
         solution.plot_html(output, **view)
     else:
@@ -100,6 +101,7 @@ def plot(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
+    """Write the derivation as LaTeX."""
     output = _output(arguments, ".tex")
     is_pdf = output.suffix == ".pdf"
     text = read_model(arguments.model)["problem"].latex(document=is_pdf or not arguments.fragment)
@@ -108,6 +110,7 @@ def report(arguments: Namespace) -> None:
 
 
 def manage_cache(arguments: Namespace) -> None:
+    """Show or clear the cache of kernels."""
     files = cache.cached_files()
     kernels = sum(path.suffix == ".so" for path in files)
     size = format_bytes(sum(path.stat().st_size for path in files))
@@ -119,6 +122,7 @@ def manage_cache(arguments: Namespace) -> None:
 
 
 def doctor(arguments: Namespace) -> None:
+    """Test the compiler; show the vector path and the threads."""
     print(f"python       {platform.python_version()} on {platform.system()} {platform.machine()}")
     print(f"threads      {default_threads()}")
     print(f"memory       {format_bytes(available_memory())} available")
@@ -134,9 +138,7 @@ def doctor(arguments: Namespace) -> None:
     x = sp.Symbol("x")
     solution = Problem(System({x: x / 2}), Minimize(terminal=x)).solve(Grid(Axis(0, 8, 9)), 2)
     if solution.value([8]) != 2:
-        raise CompileError(
-            "a test kernel was built but computes a wrong value; check CC and CFLAGS"
-        )
+        raise CompileError("a test kernel computes a wrong value; check CC and CFLAGS")
     print("test kernel  builds and runs")
 
 
@@ -157,11 +159,8 @@ def _options(model: dict[str, Any], arguments: Namespace) -> dict[str, Any]:
     options = model.get("options", {})
     if not isinstance(options, dict) or not set(options) <= _OPTIONS:
         raise ModelError(f"`options` must be a dict with keys among {', '.join(sorted(_OPTIONS))}")
-    return options | {
-        key: value
-        for key, value in vars(arguments).items()
-        if key in _OPTIONS and value is not None
-    }
+    flags = {key: value for key, value in vars(arguments).items() if value is not None}
+    return options | {key: flags[key] for key in _OPTIONS & set(flags)}
 
 
 def _solved(arguments: Namespace) -> Solution:
@@ -179,9 +178,8 @@ def _solved(arguments: Namespace) -> Solution:
         grid = Grid(dict(zip(grid.names, axes, strict=True)) if grid.names else axes)
     if "horizon" not in vars(arguments) and "horizon" not in model:
         raise ModelError(f"give --horizon, or define `horizon` in {arguments.model}")
-    return model["problem"].solve(
-        grid, vars(arguments).get("horizon", model.get("horizon")), **options
-    )
+    horizon = vars(arguments).get("horizon", model.get("horizon"))
+    return model["problem"].solve(grid, horizon, **options)
 
 
 def _pdf(text: str) -> bytes:
@@ -189,16 +187,8 @@ def _pdf(text: str) -> bytes:
         raise SymgenError("a PDF needs pdflatex; install TeX, or write a .tex file")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "report.tex").write_text(text)
-        command = [
-            "pdflatex",
-            "-interaction=nonstopmode",
-            "-halt-on-error",
-            "-no-shell-escape",
-            "report.tex",
-        ]
-        result = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, errors="replace"
-        )
+        command = "pdflatex -interaction=nonstopmode -halt-on-error -no-shell-escape report.tex"
+        result = subprocess.run(command.split(), cwd=folder, capture_output=True, errors="replace")
         if result.returncode:
             raise SymgenError(f"pdflatex failed:\n{result.stdout[-1000:]}")
         return Path(folder, "report.pdf").read_bytes()

@@ -7,8 +7,8 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+from ..api.problem import Problem
 from ..errors import ModelError, SymgenError
-from ..problem import Problem
 
 
 def read_model(path: Path) -> dict[str, Any]:

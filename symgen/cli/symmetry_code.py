@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from ..problem import Problem
+from ..api.problem import Problem
 
 
 class _CodePrinter(StrPrinter):
@@ -35,14 +35,8 @@ def symmetry_code(problem: Problem) -> str:
     action, system = problem.symmetry, problem.system
     maps = [*([action.maps] if action else []), *problem.mirrors]
     kinds = {"state": system.state, "inputs": system.inputs}
-    taken = {
-        "sp",
-        "sg",
-        "problem",
-        "symmetry",
-        "mirrors",
-        *map(str, action.parameters if action else ()),
-    }
+    taken = {"sp", "sg", "problem", "symmetry", "mirrors"}
+    taken.update(map(str, action.parameters if action else ()))
     identifiers, lines = {}, []
     for kind, symbols in kinds.items():
         for index, symbol in enumerate(symbols):
@@ -55,10 +49,8 @@ def symmetry_code(problem: Problem) -> str:
     text = _CodePrinter(identifiers).doprint
     if action is not None:
         group = ", ".join(map(str, action.parameters))
-        lines += [
-            f'{group} = sp.symbols("{group}", real=True)',
-            f"symmetry = sg.GroupAction([{group}], {{",
-        ]
+        lines.append(f'{group} = sp.symbols("{group}", real=True)')
+        lines.append(f"symmetry = sg.GroupAction([{group}], {{")
         lines += [*(f"    {text(x)}: {text(image)}," for x, image in action.maps.items()), "})"]
     if problem.mirrors:
         entries = (

@@ -5,42 +5,42 @@ each machine, and compiled once for each set of sizes, beside the formulas.
 """
 
 import importlib.util
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from .. import cache
 from ..common.concurrency import in_background
 from ..common.files import ScratchFolder
 from ..common.stages import stage
 from ..errors import CompileError
-from ..resources import render
+from . import cache
+from .emit import Source
+from .resources import render
 from .support import support_files
 from .toolchain import Toolchain, find_target, find_toolchain
 from .translator import translated
 
 SHARED_SIZES = (
     *("DOUBLE", "AXES", "STATES", "CONTROLS", "DISTURBANCES", "SUBSTEPS", "STENCIL"),
-    *("REACH", "HAS_GOAL", "HAS_PASSAGE", "OFFERS", "GUARDED"),
+    *("REACH", "HAS_GOAL", "HAS_PASSAGE", "LIMITS_INPUTS", "CONSTRAINED"),
 )
 
 _loaded: dict[str, ModuleType] = {}
 
 
-def load_kernel(source: str) -> ModuleType:
+def load_kernel(source: Source) -> ModuleType:
     try:
         with cache.building():
             toolchain = find_toolchain()
     except CompileError:
         # Any compiler's kernel will do, as on the nodes of a cluster that share a cache.
-        key = _key(source, repr(find_target()))
+        key = _key(source.text, repr(find_target()))
         if (library := cache.find(cache.cache_folder() / "kernels", key, ".so")) is None:
             raise
         return _loaded.get(key) or _loaded.setdefault(key, _load(library))
-    key = _key(source, repr((toolchain.flags, toolchain.environment)))
+    key = _key(source.text, repr((toolchain.flags, toolchain.environment)))
     key += cache.digest(toolchain.compiler, toolchain.version)[:8]
     if key not in _loaded:
         library = cache.fetch_file("kernels", key, ".so", lambda: _build(source, toolchain))
@@ -67,29 +67,23 @@ def _workshop(source: str) -> Iterator[Path]:
 
 
 @stage("compile the kernel")
-def _build(source: str, toolchain: Toolchain) -> bytes:
-    family = "cells" if 'include "shared_cells.pxi"' in source else "nodes"
-    sizes = dict(re.findall(r"^    #define (\w+) (\w+)$", source, re.MULTILINE))
-    with _workshop(source) as folder:
+def _build(source: Source, toolchain: Toolchain) -> bytes:
+    text, family, sizes = source
+    with _workshop(text) as folder:
         shared = in_background(lambda: _shared_object(family, sizes, toolchain))
         (folder / f"shared_{family}.pxi").write_text("")
         _translate(folder, toolchain, "formulas")
         # Only its C functions are used, so the compiler may drop all that makes it a module.
-        toolchain.compile(
-            folder,
-            "kernel.c",
-            "-DPyMODINIT_FUNC=static __attribute__((unused)) PyObject *",
-            "-Wno-unused-function",
-            "-fvisibility=hidden",
-        )
+        hidden = "-DPyMODINIT_FUNC=static __attribute__((unused)) PyObject *"
+        toolchain.compile(folder, "kernel.c", hidden, "-Wno-unused-function", "-fvisibility=hidden")
         return toolchain.link(folder, "kernel.o", str(shared.result()))
 
 
-def _shared_object(family: str, sizes: Mapping[str, str], toolchain: Toolchain) -> Path:
+def _shared_object(family: str, sizes: Mapping[str, int | str], toolchain: Toolchain) -> Path:
     source = render("kernel/shared/shared.pyx.j2", family=family)
     defines = [f"-D{name}={sizes[name]}" for name in SHARED_SIZES if name in sizes]
     # Only a cubic read depends on which axes span a plane.
-    defines.append(f"-DPLANE_AXES={sizes['PLANE_AXES'] if sizes.get('STENCIL') == '4' else 0}")
+    defines.append(f"-DPLANE_AXES={sizes['PLANE_AXES'] if sizes.get('STENCIL') == 4 else 0}")
 
     def in_c() -> bytes:
         with _workshop(source) as folder:

@@ -12,11 +12,8 @@ from ..lowering.passes import plan_cells
 from .identifiers import Identifiers
 from .printer import Function, expression, interval_literal, straight_line
 
-_LOCALS = [
-    "cdef const double *p = s.setup.parameter_boxes",
-    "cdef Interval *z = s.z",
-    "cdef Interval *r = s.r",
-]
+_LOCALS = ["cdef const double *p = s.setup.parameter_boxes"]
+_LOCALS += ["cdef Interval *z = s.z", "cdef Interval *r = s.r"]
 
 
 def cell_context(

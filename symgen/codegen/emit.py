@@ -1,7 +1,8 @@
 """The Cython source of a program's kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from ..ir.graph import ONE, ZERO, Node
 from ..ir.layout import Layout
@@ -10,26 +11,32 @@ from ..ir.program import Program
 from ..ir.schemes import Scheme
 from ..lowering.passage import has_passage
 from ..lowering.passes import plan_pair
-from ..resources import render
 from .cells import cell_context
 from .identifiers import Identifiers
 from .nodes import node_context
 from .printer import Function, setup_leaf, straight_line
+from .resources import render
 
 _FAMILIES = {"nodes": node_context, "cells": cell_context}
 
 
-def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> str:
+class Source(NamedTuple):
+    text: str
+    family: str
+    sizes: Mapping[str, int | str]  # its macros
+
+
+def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source:
     identifiers = Identifiers(program)
     context = _FAMILIES[scheme.family](program, scheme, dtype, layout, identifiers)
     context["sizes"] = {
         "DOUBLE": int(dtype == "float64"),
         "AXES": len(program.reduced),
-        "REACH": int(program.objective == "reach"),
-        "SUBSTEPS": len(program.between) + 1,
+        "REACH": int(program.objective.must_arrive),
+        "SUBSTEPS": len(program.graphs.between) + 1,
         "HAS_PASSAGE": int(has_passage(program)),
-        "OFFERS": int("offered" in program.graphs),
-        "GUARDED": int(program.is_guarded),
+        "LIMITS_INPUTS": int(program.limits_inputs),
+        "CONSTRAINED": int(program.is_constrained),
         "HAS_GOAL": int(program.has_goal),
         "STATES": len(program.state),
         "CONTROLS": len(program.controls.names),
@@ -38,14 +45,15 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> str:
     context["functions"] += _point_functions(
         program.settled("float64"), scheme, layout, identifiers
     )
-    return render(
+    text = render(
         "kernel/shared/kernel.pyx.j2",
-        title=f"objective {program.objective}, scheme {scheme.name}, {dtype}",
+        title=f"objective {program.objective.name}, scheme {scheme.name}, {dtype}",
         family=scheme.family,
         legend=_legend(identifiers)
         + [f"tables[{i}] = {table.name!a}" for i, table in enumerate(program.tables)],
         **context,
     )
+    return Source(text, scheme.family, context["sizes"])
 
 
 def _legend(identifiers: Identifiers) -> list[str]:
@@ -65,12 +73,12 @@ def _point_functions(
 
     def function(name: str, arguments: str, purpose: str, outputs: Sequence[Node] = ()) -> Function:
         declared = [types.get(a, "const double *") + a for a in arguments.split()]
-        targets = {f"out[{i}]": node for i, node in enumerate(outputs or graphs[name])}
+        targets = {f"out[{i}]": node for i, node in enumerate(outputs or getattr(graphs, name))}
         signature = f"{name}({', '.join(declared)}, double *out)"
         return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
     truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
-    truths += graphs["cost"][1:2] if program.is_cost else [ZERO, ZERO]
+    truths += [graphs.cost.terminal] if program.is_cost else [ZERO, ZERO]
     return [
         function("reduce", "x", "rho(x)."),
         function(

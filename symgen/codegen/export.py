@@ -8,11 +8,10 @@ from pathlib import Path
 
 from ..common.table_data import TableData, write_tables
 from ..errors import ModelError
-from ..ir.encoding import program_text, text_of
-from ..ir.original import Original
-from ..ir.program import Program
-from ..resources import PACKAGE, render
+from ..ir.encoding import original_text, program_text
+from ..ir.program import Original, Program
 from .build import write_sources
+from .resources import PACKAGE, render
 
 # The runtime and all that it imports. Their imports are relative, so a copy works under any name.
 _RUNTIME = ("errors.py", "common/*.py", "ir/*.py", "runtime/**/*.py")
@@ -39,7 +38,7 @@ def export(
         raise ModelError(f"{folder} exists and was not generated for {name}; it was left untouched")
     package.mkdir(parents=True, exist_ok=True)
     (package / "program.json").write_text(program_text(program))
-    (package / "original.json").write_text(text_of(original) if original else "")
+    (package / "original.json").write_text(original_text(original) if original else "")
     write_tables(package / "tables.npz", tables)
     write_sources(source, folder / "src")
     for path in (path for pattern in _RUNTIME for path in PACKAGE.glob(pattern)):

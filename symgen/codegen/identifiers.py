@@ -13,13 +13,8 @@ class Identifiers:
     result has the name of its role, and the rest are numbered: product_7."""
 
     def __init__(self, program: Program) -> None:
-        self.groups = {
-            "x": program.state,
-            "z": program.free,
-            "u": program.controls.names,
-            "w": program.disturbances.names,
-            "p": program.parameters,
-        }
+        inputs = {"u": program.controls.names, "w": program.disturbances.names}
+        self.groups = {"x": program.state, "z": program.free, **inputs, "p": program.parameters}
         self.variables: dict[Variable, str] = {}
         for kind, names in self.groups.items():
             words = ["_".join(re.findall("[A-Za-z0-9]+", name))[:24] for name in names]

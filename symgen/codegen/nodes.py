@@ -169,7 +169,7 @@ def node_context(
     roles |= {
         node: name for node, name in ((step.floor, "allowed"), (step.ceiling, "goal")) if node
     }
-    roles |= dict(zip(plan.between, ("passage", "arrival", "offered"), strict=False))
+    roles |= dict(zip(plan.between, ("passage", "arrival", "admissible"), strict=False))
     backup = Nest(plan.backup, layout, identifiers, roles, plan.memo)
     terminal = Nest(plan.terminal, layout, identifiers, roles, Memo())
     lanes, innermost = Stage(len(layout.order), False), backup.innermost
@@ -200,8 +200,8 @@ def node_context(
     if step.last_sets:
         margins = ", ".join(terminal.text(node, lanes) for node in step.last_sets)
         terminal.loops[-1].steady.append(f"end_at(&s, {margins})")
-    watched = [*program.settled(dtype).graphs["successor"], step.cost, *plan.between[2:]]
-    axes = enumerate(() if program.is_guarded else layout.order)
+    watched = [*program.settled(dtype).graphs.successor, step.cost, *plan.between[2:]]
+    axes = enumerate(() if program.is_constrained else layout.order)
     affine = [depth for depth, i in axes if is_affine(watched, ("z", i))]
     return {
         "planes": planes,

@@ -50,24 +50,15 @@ def buildable_paths() -> list[str]:
 def compiler_flags(path: str | None = None) -> list[str]:
     # Fast math would lose NaN, and fused operations would break the interval bounds and let
     # x*x - y*y be negative for x = y. These come last, so that they win over CFLAGS.
-    flags = [
-        *LINKER_FLAGS,
-        "-g0",
-        "-Wall",
-        "-fno-wrapv",
-        "-fpeel-loops",
-        "-Wno-ignored-optimization-argument",  # Clang peels loops unasked
-        "-fno-math-errno",
-        "-ffp-contract=off",
-    ]
+    flags = [*LINKER_FLAGS, "-g0", "-Wall", "-fno-wrapv", "-fpeel-loops"]
+    flags += ["-Wno-ignored-optimization-argument"]  # Clang peels loops unasked
+    flags += ["-fno-math-errno", "-ffp-contract=off"]
     path = path or vector_path()
     own = [f"-m{feature.lower().replace('fma3', 'fma')}" for feature in PATHS[path]]
     # A universal build on a Mac has an arm64 half too, which is left with the portable path.
     half = ["-Xarch_x86_64"] * (platform.system() == "Darwin" and path != "portable")
-    return [
-        *flags,
-        *(word for flag in (f"-DSYMGEN_{path.upper()}", *own) for word in (*half, flag)),
-    ]
+    defines = (f"-DSYMGEN_{path.upper()}", *own)
+    return [*flags, *(word for flag in defines for word in (*half, flag))]
 
 
 def without_fast_math(flags: Iterable[str]) -> list[str]:

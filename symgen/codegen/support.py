@@ -2,10 +2,11 @@
 
 from functools import cache
 
+from ..common.constants import WALL_DEPTH
 from ..ir import interface
 from ..ir.operations import DOUBLE, INTERVAL, OPERATIONS, VECTOR, Operation
-from ..resources import TEMPLATES, render
 from .printer import function_name, is_called
+from .resources import TEMPLATES, render
 
 
 @cache
@@ -26,9 +27,8 @@ def support_files() -> dict[str, str]:
             files[path.name] = path.read_text()
         elif path.suffixes in ([".h", ".j2"], [".pxi", ".j2"]):
             name = path.relative_to(TEMPLATES).as_posix()
-            files[path.stem] = render(
-                name, operations=rows, declarations=declarations, interface=interface
-            )
+            tables = {"operations": rows, "declarations": declarations, "interface": interface}
+            files[path.stem] = render(name, wall_depth=WALL_DEPTH, **tables)
     return files
 
 

@@ -45,16 +45,8 @@ class Toolchain:
             ["-bundle", "-undefined", "dynamic_lookup"] if is_mac else ["-shared", "-Wl,-Bsymbolic"]
         )
         linker = _located(_given("LDSHARED")) or [*self.command, *shared]
-        self.run(
-            folder,
-            *linker,
-            *_given("CFLAGS", "LDFLAGS"),
-            *objects,
-            *LINKER_FLAGS,
-            "-lm",
-            "-o",
-            "kernel.so",
-        )
+        given = _given("CFLAGS", "LDFLAGS")
+        self.run(folder, *linker, *given, *objects, *LINKER_FLAGS, "-lm", "-o", "kernel.so")
         return (folder / "kernel.so").read_bytes()
 
     def run(self, folder: Path, *command: str) -> None:
@@ -67,9 +59,8 @@ class Toolchain:
 
 
 def _given(*names: str) -> list[str]:
-    return without_fast_math(
-        flag for name in names for flag in shlex.split(os.environ.get(name, ""))
-    )
+    flags = (flag for name in names for flag in shlex.split(os.environ.get(name, "")))
+    return without_fast_math(flags)
 
 
 def _located(command: list[str]) -> list[str]:
@@ -80,9 +71,8 @@ def _located(command: list[str]) -> list[str]:
 def find_toolchain() -> Toolchain:
     named = os.environ.get("CC")
     # Python may have been built with a compiler that this machine does not have.
-    candidates = (
-        [named] if named else [sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"]
-    )
+    usual = [sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"]
+    candidates = [named] if named else usual
     compiler = next((c for c in candidates if shutil.which(shlex.split(c)[0])), None)
     if compiler is None:
         raise CompileError(
@@ -103,9 +93,8 @@ def find_target() -> tuple[tuple[str, ...], tuple[str, ...]]:
         flags = tuple(compiler_flags())
     except ValueError as error:
         raise CompileError(str(error)) from None
-    given = [
-        os.environ.get(name, "") for name in ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED")
-    ]
+    names = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED")
+    given = [os.environ.get(name, "") for name in names]
     # The machines of a cluster may share one cache.
     own = features() if any("=native" in text for text in given) else []
     abi = sysconfig.get_config_var("EXT_SUFFIX")

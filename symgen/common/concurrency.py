@@ -17,7 +17,7 @@ class cached_property(functools.cached_property[T]):  # noqa: TID251
     Python's own keeps the last from 3.12 on, and before that takes a lock that a fork can strand.
     """
 
-    def _first(self, instance: Any, owner: Any = None) -> Any:
+    def _first(self, instance: Any, owner: object = None) -> Any:
         if instance is None:
             return self
         return vars(instance).setdefault(self.attrname, self.func(instance))
@@ -29,7 +29,7 @@ def kept_on_first(function: Callable[..., T]) -> Callable[..., T]:
     """Caches the results on the first argument, so that they keep nothing alive beyond it."""
 
     @functools.wraps(function)
-    def cached(first: Any, *rest: Any) -> T:
+    def cached(first: object, *rest: object) -> T:
         results, key = vars(first).setdefault("_results", {}), (function, *rest)
         return results[key] if key in results else results.setdefault(key, function(first, *rest))
 
@@ -61,13 +61,13 @@ def _free_locks() -> None:
 os.register_at_fork(after_in_child=_free_locks)
 
 
-def in_this_process(clean_up: Callable[[], Any]) -> Callable[[], Any]:
+def in_this_process(clean_up: Callable[[], object]) -> Callable[[], object]:
     """A forked child must not free what its parent still uses."""
     owner = os.getpid()
     return lambda: clean_up() if os.getpid() == owner else None
 
 
-def started(work: Callable[[], Any]) -> threading.Thread | None:
+def started(work: Callable[[], object]) -> threading.Thread | None:
     """A daemon thread, or None where Python starts none, as 3.12 after the main thread's end."""
     thread = threading.Thread(target=work, daemon=True)
     try:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from .machine import check_memory
 from .numbers import check_no_units
 
@@ -25,6 +25,14 @@ class Dimension(NamedTuple):
     name: str | None = None
     labels: np.ndarray | None = None
     is_numbering: bool = False
+
+    @property
+    def is_shuffled(self) -> bool:
+        """Whether the labels are the row numbers 0, 1, 2, ... in another order."""
+        if self.labels is None or not self.is_numbering:
+            return False
+        numbers = np.arange(len(self.labels))
+        return bool((np.sort(self.labels) == numbers).all() and (self.labels != numbers).any())
 
 
 class Labelled(NamedTuple):
@@ -43,13 +51,13 @@ class Labelled(NamedTuple):
         return Labelled(self.values.transpose(order), dimensions, self.name)
 
 
-def is_array(given: Any) -> bool:
+def is_array(given: object) -> bool:
     """Of any library but SymPy, whose matrices hold formulas."""
     is_scalar = isinstance(given, np.generic)
     return hasattr(type(given), "__array__") and not (is_scalar or hasattr(given, "free_symbols"))
 
 
-def unlabelled(given: Any, what: str) -> Any:
+def unlabelled(given: object, what: str) -> Any:
     """The same with each array, also within lists, as a plain one of NumPy's."""
     if isinstance(given, list | tuple):
         is_plain = PLAIN_TYPES.issuperset(map(type, given))
@@ -94,7 +102,7 @@ def is_filled(values: np.ndarray, attributes: Mapping[str, Any], what: str) -> A
     return np.isin(values, marks[np.isfinite(marks)])
 
 
-def labelled(given: Any, what: str) -> Labelled:
+def labelled(given: object, what: str) -> Labelled:
     """Raises ModelError if it is no rectangular array."""
     try:
         values = np.asarray(unlabelled(given, what))
@@ -116,7 +124,7 @@ def dimensions_of(given: Any) -> tuple[Dimension, ...]:
     kind = type(given)
     if hasattr(kind, "iloc"):  # pandas
         return tuple(map(_of_index, given.axes))
-    if hasattr(kind, "coords"):  # xarray
+    if hasattr(kind, "coords") and not isinstance(given, Mapping):  # xarray
         return tuple(Dimension(str(name), _of_array(given, name)) for name in given.dims)
     if hasattr(kind, "dimensions"):  # netCDF4 and h5netcdf
         group = given.group() if hasattr(kind, "group") else getattr(given, "_parent", None)
@@ -132,13 +140,16 @@ def dimensions_of(given: Any) -> tuple[Dimension, ...]:
 def _of_index(index: Any) -> Dimension:
     name = ", ".join(map(str, index.names)) if None not in index.names else None
     if name is None and type(index).__name__ == "RangeIndex":
-        return Dimension()
+        return Dimension(is_numbering=True)
     labels = np.asarray(index)
     return Dimension(name, labels, name is None and labels.dtype.kind in "iu")
 
 
 def _of_array(array: Any, dimension: Any) -> np.ndarray | None:
-    return np.asarray(array.coords[dimension]) if dimension in array.coords else None
+    """Its index, or else the one coordinate of text that runs along it."""
+    texts = [c for c in array.coords.values() if c.dims == (dimension,) and c.dtype.kind in "OUST"]
+    found = [array.coords[dimension]] if dimension in array.coords else texts
+    return np.asarray(found[0]) if len(found) == 1 else None
 
 
 def is_same(first: Dimension, second: Dimension) -> bool:
@@ -149,7 +160,14 @@ def is_same(first: Dimension, second: Dimension) -> bool:
 
 def common_order(own: Dimension, wanted: Dimension) -> np.ndarray | None:
     """Where `own` has each of the labels of `wanted`, if the two have the same labels."""
-    if own.labels is None or wanted.labels is None or len(own.labels) != len(wanted.labels):
+    if own.labels is None or wanted.labels is None:
+        if own.is_numbering and wanted.is_numbering and (own.is_shuffled or wanted.is_shuffled):
+            warn(
+                "of two pandas objects, one has its row numbers in order and the other has not. "
+                "They are paired by position. Use .sort_index() or .to_numpy() to say what is meant"
+            )
+        return None
+    if len(own.labels) != len(wanted.labels):
         return None
     if is_same(own, wanted):
         return np.arange(len(own.labels))
@@ -158,7 +176,7 @@ def common_order(own: Dimension, wanted: Dimension) -> np.ndarray | None:
     return None if -1 in order else np.array(order)
 
 
-def as_reals(given: Any, what: str, copy: bool | None = None) -> np.ndarray | None:
+def as_reals(given: object, what: str, copy: bool | None = None) -> np.ndarray | None:
     """Contiguous doubles, or None if it is no rectangular array of real numbers."""
     try:
         array = np.asarray(unlabelled(given, what))

@@ -25,7 +25,7 @@ WHOLE: dict[str, Callable[[Any], Any]] = {
 FACTS = SIGNS | WHOLE
 
 
-def declared(symbol: Any) -> list[str]:
+def declared(symbol: object) -> list[str]:
     """The strongest fact of each sort."""
     found = ([fact for fact in sort if getattr(symbol, f"is_{fact}")] for sort in (SIGNS, WHOLE))
     return [facts[0] for facts in found if facts]

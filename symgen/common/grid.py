@@ -11,16 +11,18 @@ import numpy as np
 
 from ..errors import ModelError, shown
 from .data import is_array, unlabelled
+from .documented import Documented
 from .numbers import as_count, as_float, name_of
 
 MAX_AXES = 8
 
 
 @dataclass(frozen=True)
-class Axis:
-    """`n` evenly spaced nodes from `lo` to `hi`, both ends included.
+class Axis(metaclass=Documented):
+    """`n` evenly spaced nodes from `lo` to `hi`. Raises ModelError unless lo < hi and n >= 2.
 
-    `Axis.periodic` and `Axis.discrete` make the other kinds.
+    >>> sg.Axis(0, 1, 3).nodes, sg.Axis.periodic(0, 1, 2).nodes, sg.Axis.discrete([1, 5]).nodes
+    (array([0. , 0.5, 1. ]), array([0. , 0.5]), array([1., 5.]))
     """
 
     lo: float
@@ -107,12 +109,14 @@ def _even_edges(lo: float, hi: float, cells: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, init=False)
-class Grid:
-    """One `Axis` for each reduced coordinate.
+class Grid(metaclass=Documented):
+    """One `Axis` for each reduced coordinate. Raises ModelError unless there are 1 to 8.
 
-    Args:
-        axes: In the order of `frame.rho`. Or one dict, in any order, from the state or the reduced
-            symbol that each axis stands for.
+    Give the axes in the order of `frame.rho`, or as one dict whose keys are the states or the
+    reduced symbols that they stand for.
+
+    >>> sg.Grid(sg.Axis(-1, 1, 41), sg.Axis(0, 5, 11)).shape
+    (41, 11)
     """
 
     axes: tuple[Axis, ...]

@@ -11,13 +11,13 @@ from .data import PLAIN_TYPES, Dimension, Labelled, common_order, is_array, labe
 from .numbers import name_of
 
 
-def is_labelled(given: Any) -> bool:
+def is_labelled(given: object) -> bool:
     """Whether it is of a type that may have labels."""
     is_plain = type(given) in (list, np.ndarray)
     return not is_plain and (isinstance(given, Mapping) or is_array(given))
 
 
-def by_name(given: Any, names: Sequence[str], what: str, others: Collection[str] = ()) -> Any:
+def by_name(given: object, names: Sequence[str], what: str, others: Collection[str] = ()) -> Any:
     """Rows with an entry for each of the `names`, in their order. `others` are the other symbols.
 
     Data whose labels are none of the names stay in their own order.
@@ -34,7 +34,7 @@ def by_name(given: Any, names: Sequence[str], what: str, others: Collection[str]
 
 def rows_by_name(given: Any, names: Sequence[str], what: str, others: Collection[str]) -> Labelled:
     if isinstance(given, Mapping):
-        keys = list(given)
+        keys = list(getattr(given, "variables", given))  # with a Dataset's coordinates
         if (places := _places(keys, names, what, None)) is None and names:
             raise ModelError(f"{what} needs the keys {', '.join(names)}, not {shown(keys)}")
         return _side_by_side([given[keys[i]] for i in places or ()], what)
@@ -61,7 +61,7 @@ def _places(
     With no `others` they never are, unless they have none of the names.
     """
     aliases = {re.sub(r"\(\w+\)$", "", name): name for name in names} | {n: n for n in names}
-    texts = [label.decode() if isinstance(label, bytes) else name_of(label) for label in labels]
+    texts = [_text(label, aliases) for label in labels]
     keys = [aliases.get(text, aliases.get(text.strip(" \t\ufeff"), text)) for text in texts]
     if set(keys).isdisjoint(names):
         return None
@@ -78,6 +78,12 @@ def _places(
     guess = ", ".join(f"{key} as {name}" for key, name in pairs)
     warn(f"{fault}. It is read by position, and so {guess}. Rename those labels")
     return None
+
+
+def _text(label: object, known: Collection[str]) -> str:
+    if isinstance(label, tuple):  # of a MultiIndex
+        label = next((level for level in label if name_of(level) in known), label)
+    return label.decode() if isinstance(label, bytes) else name_of(label)
 
 
 def _side_by_side(columns: Sequence[Any], what: str) -> Labelled:
@@ -123,7 +129,7 @@ def on_axes(
     pairs = {names.index(a.name): i for i, a in enumerate(axes) if a.name and a.name in names}
     free = [i for i in range(len(axes)) if i not in pairs.values()]
     left = [d for d in range(len(axes)) if d not in pairs]
-    if any(isinstance(order(*pair), str) for pair in zip(left, free, strict=True)):
+    if left[1:] and any(isinstance(order(*pair), str) for pair in zip(left, free, strict=True)):
         for d in [d for d in left if found.dimensions[d].labels is not None]:
             if fitting := [i for i in free if not isinstance(order(d, i), str)]:
                 pairs[d] = fitting[0]
@@ -133,12 +139,14 @@ def on_axes(
     orders = {d: order(d, i) for d, i in pairs.items()}
     for d, places in orders.items():
         if isinstance(places, str):
-            raise ModelError(
-                f"the coordinates of {what} along {names[d] or f'their dimension {d}'} {places} "
-                f"axis {pairs[d]}. Give those as the axis, or give a plain array (.to_numpy()) to "
-                "have it read by position"
-            )
-        if (np.diff(places) != 1).any():
+            along = names[d] or f"their dimension {d}"
+            fault = f"the labels of {what} along {along} {places} axis {pairs[d]}"
+            advice = "If they are coordinates, use them as the axis. If not, give .to_numpy()"
+            # Whole numbers may only identify the rows.
+            if np.asarray(found.dimensions[d].labels).dtype.kind not in "iu":
+                raise ModelError(f"{fault}. {advice}")
+            warn(f"{fault}, so the values are read by position. {advice}")
+        elif (np.diff(places) != 1).any():
             found = found.taken(places, d)
     return found.transposed(sorted(pairs, key=pairs.__getitem__))
 
@@ -165,7 +173,5 @@ def _order_along(own: Dimension, size: int, axis: Labelled, period: float) -> np
             coordinates = nodes[0] - room + (coordinates - nodes[0] + room) % period
         places = np.argsort(coordinates)[np.argsort(np.argsort(nodes))]
         if (abs(coordinates[places] - nodes) <= room).all():
-            is_unclear = own.is_numbering and np.array_equal(nodes, as_it_is)
-            unclear = "may be row numbers or the nodes of"
-            return unclear if is_unclear and (places != as_it_is).any() else places
+            return "may be row numbers or the nodes of" if own.is_shuffled else places
     return as_it_is if is_numbering else "are not the nodes of"

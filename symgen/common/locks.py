@@ -4,14 +4,13 @@ import fcntl
 import tempfile
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
 
 import filelock
 
 from .files import PARTIAL
 
 
-def lock_on(path: Path, waits: bool) -> AbstractContextManager[Any]:
+def lock_on(path: Path, waits: bool) -> AbstractContextManager[object]:
     """Raises TimeoutError if it is taken and we do not wait.
 
     Where the file system has no locks, as on some NFS and Lustre mounts, we go without: each file

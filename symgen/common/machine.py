@@ -4,13 +4,18 @@ import math
 import os
 import re
 import resource
+import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import ModelError, TooLargeError
 from .numbers import format_bytes
+
+if TYPE_CHECKING:
+    from .grid import Grid
 
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
@@ -60,10 +65,8 @@ def _rooms() -> Iterator[tuple[int, str]]:
                 cached = sum(_entry(folder / "memory.stat", kind) or 0 for kind in kinds)
                 taken = max(sum(_numbers(folder, used)) - cached, 0)
                 yield size - taken, " to this job or container"
-    for kind, used, flag in (
-        (resource.RLIMIT_AS, "VmSize", "v"),
-        (resource.RLIMIT_DATA, "VmData", "d"),
-    ):
+    limits = ((resource.RLIMIT_AS, "VmSize", "v"), (resource.RLIMIT_DATA, "VmData", "d"))
+    for kind, used, flag in limits:
         if (size := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             yield size - (_entry(PROC / "self/status", used) or 0), f" under ulimit -{flag}"
 
@@ -72,7 +75,7 @@ def available_memory() -> int:
     return max(min(_rooms())[0], 0)
 
 
-def check_memory(size: int, what: str, advice: str, grid: Any = None) -> None:
+def check_memory(size: int, what: str, advice: str, grid: "Grid | None" = None) -> None:
     # Looking the limit up takes as long as a small solve.
     if size > 2**26 and size > (least := min(_rooms()))[0]:
         message = (
@@ -83,11 +86,14 @@ def check_memory(size: int, what: str, advice: str, grid: Any = None) -> None:
 
 
 def default_threads() -> int:
-    counts = [
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    ]
-    for folder in _cgroups("cpu"):
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            if len(quota := _numbers(folder, *names)) == 2:
-                counts.append(math.ceil(quota[0] / quota[1]))
-    return max(min(counts), 1)
+    can_tell = hasattr(os, "sched_getaffinity")
+    counts = [len(os.sched_getaffinity(0)) if can_tell else os.cpu_count() or 1]
+    return max(min(counts + _quotas(PROC, CGROUPS, int(time.monotonic()))), 1)
+
+
+@lru_cache(maxsize=1)
+def _quotas(*key: object) -> list[int]:
+    """They are read at most once a second, as that takes as long as a small solve."""
+    files = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    found = (_numbers(folder, *names) for folder in _cgroups("cpu") for names in files)
+    return [math.ceil(quota[0] / quota[1]) for quota in found if len(quota) == 2]

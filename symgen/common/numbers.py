@@ -20,7 +20,7 @@ def check_no_units(given: Any, what: str) -> None:
         holders = list(given.dtypes) if given.ndim > 1 else [given.dtype]
         holders = [dtype for dtype in holders if hasattr(dtype, "units")]
     elif hasattr(kind, "coords"):
-        holders = [given.data]
+        holders = [a.data for a in (given.values() if hasattr(kind, "data_vars") else [given])]
     else:
         holders = [] if hasattr(kind, "ncattrs") else [given]
     for holder in holders:
@@ -45,7 +45,7 @@ def as_float(value: Any, what: str) -> float:
     return number
 
 
-def as_count(value: Any, what: str, least: int) -> int:
+def as_count(value: object, what: str, least: int) -> int:
     number = as_float(value, what)
     if isinstance(value, bool) or number != int(number) or number < least:
         raise ModelError(f"{what} must be a whole number of at least {least}, not {shown(value)}")

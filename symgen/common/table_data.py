@@ -39,7 +39,7 @@ class TableData:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TableData) and (self is other or self.digest == other.digest)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """Without what was cached on it."""
         return TableData, tuple(getattr(self, field.name) for field in fields(self))
 
@@ -54,7 +54,11 @@ class TableData:
         """Of the values as they were given."""
         return tuple(n - wraps for n, wraps in zip(self.values.shape, self.periodic, strict=True))
 
-    def with_values(self, values: Any, what: str) -> "TableData":
+    @property
+    def given(self) -> np.ndarray:
+        return self.values[tuple(map(slice, self.shape))]
+
+    def with_values(self, values: object, what: str) -> "TableData":
         names = self.names or (None,) * len(self.nodes)
         axes = zip(self.nodes, self.shape, names, strict=True)
         given = [Labelled(nodes[:size], (Dimension(),), name) for nodes, size, name in axes]
@@ -76,7 +80,7 @@ class TableData:
         return total
 
 
-def table_data(axes: Any, values: Any, what: str = "a table") -> TableData:
+def table_data(axes: Any, values: object, what: str = "a table") -> TableData:
     is_one = isinstance(axes, Axis) or getattr(axes, "ndim", None) == 1
     if is_one or (np.iterable(axes) and all(map(np.isscalar, axes))):
         axes = list(axes) if is_one and getattr(axes, "dtype", None) == "O" else [axes]
@@ -98,7 +102,7 @@ def table_data(axes: Any, values: Any, what: str = "a table") -> TableData:
     return _filled(given, nodes, periodic, values, what)
 
 
-def _labelled_axis(axis: Any, what: str) -> Labelled:
+def _labelled_axis(axis: object, what: str) -> Labelled:
     found = labelled(axis.nodes if isinstance(axis, Axis) else axis, what)
     return found._replace(values=_numbers(found.values, what))
 
@@ -136,7 +140,7 @@ def _filled(
     axes: Sequence[Labelled],
     nodes: Sequence[np.ndarray],
     periodic: tuple[bool, ...],
-    given: Any,
+    given: object,
     what: str,
 ) -> TableData:
     found = labelled(given, label := f"the values of {what}")

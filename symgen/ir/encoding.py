@@ -1,7 +1,6 @@
 """A program as JSON, for files, generated packages and other processes."""
 
 import copyreg
-import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -11,43 +10,53 @@ from typing import Any
 
 from ..common.facts import FACTS
 from .graph import Node, const, make, var, walk
+from .graphs import Cost, Graphs, Nodes, Region, flattened
+from .objective_kinds import KINDS
 from .operations import OPERATIONS
-from .original import Original
-from .program import SHAPES, Fact, Inputs, Program, TableForm
+from .program import SHAPES, Fact, Inputs, Original, Program, TableForm
 from .reflection import Reflection
+
+Json = dict[str, Any]
+_FIELDS = {"offered": "admissible"}  # of Graphs, where files have another name
 
 
 @lru_cache(maxsize=16)
 def program_text(program: Program) -> str:
     sets = (program.controls, program.disturbances)
     values = (v for inputs in sets for factor in inputs.factors for row in factor for v in row)
-    return text_of(program, [v for v in values if isinstance(v, Node)])
+    graphs = _flat(program.graphs, _signatures(program))
+    data = _plain(program) | {"objective": program.objective.name, "graphs": graphs}
+    del data["is_constrained"]
+    return _text(data, [v for v in values if isinstance(v, Node)])
 
 
-def text_of(program: Program | Original, more: Iterable[Node] = ()) -> str:
-    roots = [node for nodes in program.graphs.values() for node in nodes]
-    number = {n: i for i, n in enumerate(walk([*roots, *more]))}
-
-    def plain(item: Any) -> Any:
-        if isinstance(item, Node):
-            return {"node": number[item]}
-        return {field.name: getattr(item, field.name) for field in fields(item)}
-
-    nodes = [_describe(node, number) for node in number]
-    return json.dumps(plain(program) | {"nodes": nodes}, default=plain, separators=(",", ":"))
+def original_text(original: Original) -> str:
+    graphs = _flat(original.graphs, original.graphs.parts())
+    return _text(_plain(original) | {"graphs": graphs}, original.moved + original.drift)
 
 
-def _describe(node: Node, number: Mapping[Node, int]) -> list[Any]:
-    if node.op == "const":
-        return ["const", node.value.numerator, node.value.denominator]
-    return [node.op, *(node.value or (number[a] for a in node.args))]
+def _plain(item: Any) -> Json:
+    return {field.name: getattr(item, field.name) for field in fields(item)}
 
 
-def graph_digest(roots: Iterable[Node]) -> str:
-    roots = list(roots)
-    number = {node: i for i, node in enumerate(walk(roots))}
-    text = json.dumps([[_describe(node, number) for node in number], [number[r] for r in roots]])
-    return hashlib.sha256(text.encode()).hexdigest()
+def _flat(graphs: Graphs, names: Iterable[str]) -> dict[str, Nodes]:
+    return {name: tuple(flattened(getattr(graphs, _FIELDS.get(name, name)))) for name in names}
+
+
+def _text(data: Json, more: Iterable[Node]) -> str:
+    roots = [node for nodes in data["graphs"].values() for node in nodes]
+    number = {node: i for i, node in enumerate(walk([*roots, *more]))}
+
+    def row(node: Node) -> list[object]:
+        if node.op == "const":
+            return ["const", node.value.numerator, node.value.denominator]
+        return [node.op, *(node.value or (number[a] for a in node.args))]
+
+    def plain(item: object) -> Json:
+        return {"node": number[item]} if isinstance(item, Node) else _plain(item)
+
+    nodes = list(map(row, number))
+    return json.dumps(data | {"nodes": nodes}, default=plain, separators=(",", ":"))
 
 
 def parse_program(text: str) -> Program:
@@ -61,9 +70,16 @@ def parse_program(text: str) -> Program:
         raise ValueError(f"malformed program ({error!r})") from error
 
 
-def _parse_nodes(rows: list[list[Any]]) -> list[Node]:
+def parse_original(text: str) -> Original:
+    data = json.loads(text)
+    nodes, flat = _parse_nodes(data)
+    moved, drift = (tuple(nodes[root["node"]] for root in data[key]) for key in ("moved", "drift"))
+    return Original(_graphs(flat), moved, drift, tuple(data["angles"]), tuple(data["in_frame"]))
+
+
+def _parse_nodes(data: Json) -> tuple[list[Node], dict[str, Nodes]]:
     nodes: list[Node] = []
-    for op, *rest in rows:
+    for op, *rest in data["nodes"]:
         if op == "const":
             nodes.append(const(Fraction(*map(_integer, rest))))
             float(nodes[-1].value)
@@ -73,127 +89,120 @@ def _parse_nodes(rows: list[list[Any]]) -> list[Node]:
             nodes.append(make(op, tuple(nodes[_integer(index)] for index in rest)))
         else:
             raise ValueError(f"there is no operation {op} with {len(rest)} arguments")
-    return nodes
+    return nodes, {key: tuple(nodes[r["node"]] for r in own) for key, own in data["graphs"].items()}
 
 
-def parse_original(text: str) -> Original:
-    data = json.loads(text)
-    graphs = _parse_graphs(data, _parse_nodes(data["nodes"]))
-    return Original(graphs, tuple(data["angles"]), tuple(data["in_frame"]))
+def _graphs(flat: Mapping[str, Nodes]) -> Graphs:
+    def cut(nodes: Nodes, size: int) -> list[Nodes]:
+        return [nodes[start : start + size] for start in range(0, len(nodes), size)]
+
+    shapes: dict[str, Any] = dict.fromkeys(("allowed", "goal", "final", "admissible"), Region._make)
+    shapes |= {"cost": Cost._make, "scale": lambda nodes: nodes[0]}
+    shapes["comparisons"] = lambda nodes: tuple(map(Region._make, cut(nodes, 2)))
+    shapes["between"] = lambda nodes: tuple(cut(nodes, len(flat["successor"]) or 1))
+    named = ((_FIELDS.get(name, name), nodes) for name, nodes in flat.items())
+    return Graphs(**{name: shapes.get(name, tuple)(nodes) for name, nodes in named})
 
 
-def _parse_graphs(data: dict[str, Any], nodes: list[Node]) -> dict[str, tuple[Node, ...]]:
-    return {key: tuple(nodes[r["node"]] for r in roots) for key, roots in data["graphs"].items()}
+def _parse(data: Json) -> Program:
+    (nodes, flat), kind = _parse_nodes(data), KINDS[data["objective"]]
 
-
-def _parse(data: dict[str, Any]) -> Program:
-    nodes = _parse_nodes(data["nodes"])
-
-    def value(item: Any) -> Any:
+    def value(item: Any) -> float | Node:
         return nodes[item["node"]] if isinstance(item, dict) else float(item)
 
-    def inputs(item: dict[str, Any]) -> Inputs:
+    def inputs(item: Json) -> Inputs:
         factors = tuple(tuple(tuple(map(value, row)) for row in rows) for rows in item["factors"])
         distinct = item["distinct"] and tuple(map(_integer, item["distinct"]))
-        names, balls = tuple(map(str, item["names"])), tuple(map(_integer, item.get("balls", ())))
+        names, balls = tuple(map(str, item["names"])), tuple(map(_integer, item["balls"]))
         return Inputs(names, factors, tuple(item["continuous"]), distinct, balls)
 
-    graphs = _parse_graphs(data, nodes)
-    # Format version 1 has none of these.
-    graphs = {"substep": graphs["step"], "between": ()} | graphs
-    if "allowed" in graphs:
-        graphs.setdefault("comparisons", ())
-    texts = ("state", "reduced", "free", "parameters", "bounds", "checks")
+    texts = ("state", "reduced", "free", "parameters", "bounds", "checks", "doubts")
+    flags = ("needs_horizon", "is_numeric", "needs_listed", "wants_mirrors")
+    plain: Json = {key: tuple(map(str, data[key])) for key in texts}
+    plain |= {key: bool(data[key]) for key in flags}
     program = Program(
-        objective=data["objective"],
+        objective=kind,
         angles=tuple(map(bool, data["angles"])),
         controls=inputs(data["controls"]),
         disturbances=inputs(data["disturbances"]),
         defaults=tuple(map(float, data["defaults"])),
-        graphs=graphs,
+        graphs=_graphs(flat),
         probabilities=data["probabilities"] and tuple(map(float, data["probabilities"])),
         horizon=None if data["horizon"] is None else _integer(data["horizon"]),
         uncertifiable=str(data["uncertifiable"]),
-        facts=tuple(Fact(**fact) for fact in data.get("facts", ())),
-        doubts=tuple(map(str, data.get("doubts", ()))),
+        facts=tuple(Fact(**fact) for fact in data["facts"]),
         tables=tuple(
-            TableForm(str(table["name"]), tuple(map(float, table["periods"])))
-            for table in data.get("tables", ())
+            TableForm(str(t["name"]), tuple(map(float, t["periods"]))) for t in data["tables"]
         ),
-        needs_horizon=bool(data.get("needs_horizon")),
-        listed=str(data.get("listed", "")),
-        is_numeric=bool(data.get("is_numeric")),
-        mirrors=tuple(map(_reflection, data.get("mirrors", ()))),
-        needs_listed=bool(data.get("needs_listed")),
-        wants_mirrors=bool(data.get("wants_mirrors")),
-        **{key: tuple(map(str, data[key])) for key in texts},
+        mirrors=tuple(map(_reflection, data["mirrors"])),
+        is_constrained=kind.is_cost and "allowed" in flat,
+        **plain,
     )
-    _check_shapes(program)
+    _check_shapes(program, flat)
     return program
 
 
-def _reflection(item: dict[str, Any]) -> Reflection:
+def _reflection(item: Json) -> Reflection:
     sources, signs = (tuple(map(_integer, item[key])) for key in ("sources", "signs"))
     return Reflection(sources, signs, tuple(map(float, item["offsets"])), str(item["name"]))
 
 
-def _integer(item: Any) -> int:
+def _integer(item: object) -> int:
     if type(item) is not int:
         raise ValueError(f"{item!r} is not an integer")
     return item
 
 
-def _check_shapes(program: Program) -> None:
-    """Every index that a kernel would use is within its array."""
-    n, d = len(program.state), len(program.reduced)
+def _signatures(program: Program) -> dict[str, tuple[int, str]]:
+    """For each graph that the program has: its size, and the kinds of variable that it may use."""
+    n, d, graphs = len(program.state), len(program.reduced), program.graphs
     nu, nw = len(program.controls.names), len(program.disturbances.names)
-    counts = {"x": n, "z": d, "span": d, "u": nu, "w": nw, "p": len(program.parameters), "k": 1}
-    compared = len(program.comparisons)
-    counts |= dict.fromkeys(SHAPES, compared) | {"share": 1, "extent": d, "unit": 1, "diameter": 1}
-    on_grid = ("z", "span", "p", "k")
-    pair, comparisons = (2, on_grid + SHAPES), (2 * compared, on_grid)
-    objectives: dict[str, dict[str, tuple[int, tuple[str, ...]]]] = {
-        "stay": {"allowed": pair, "final": pair, "comparisons": comparisons},
-        "reach": {"allowed": pair, "goal": pair, "comparisons": comparisons},
-        "minimize": {"cost": (3, ("z", "u", "w", "p", "k"))},
-    }
-    if program.is_guarded:
-        objectives["minimize"] |= objectives["stay"] | objectives["reach"]
+    found = dict.fromkeys(program.sets, (2, "z span p k gain sink lift"))
     optional = {
-        "offered": (2, ("z", "u", "w", "p", "k", "extent", "unit", "diameter")),
-        "chances": (len(program.probabilities or ()), ("z", "u", "p", "k")),
-        "scale": (1, ("x", "p")),
-        "growth": (len(program.between) + 1, ("z", "u", "w", "p", "k")),
+        "comparisons": (program.sets, 2 * len(graphs.comparisons), "z span p k"),
+        "cost": (program.is_cost, 3, "z u w p k"),
+        "offered": (program.limits_inputs, 2, "z u w p k extent unit diameter"),
+        "chances": (graphs.chances, len(program.probabilities or ()), "z u p k"),
+        "scale": (graphs.growth, 1, "x p"),
+        "growth": (graphs.growth, len(graphs.between) + 1, "z u w p k"),
     }
-    signatures = {name: optional[name] for name in optional if name in program.graphs}
-    signatures |= objectives[program.objective] | {
-        "step": (n, ("x", "u", "w", "p", "k")),
-        "substep": (n, ("x", "u", "w", "p", "k", "share")),
-        "between": (d * len(program.between), ("z", "u", "w", "p", "k")),
-        "reduce": (d, ("x",)),
-        "lift": (n, ("z",)),
-        "successor": (d, ("z", "u", "w", "p", "k")),
-        "frame_control": (nu, ("x", "u")),
-        "world_control": (nu, ("x", "u")),
-        "world_disturbance": (nw, ("x", "w")),
-        "bounds": (len(program.bounds), ("z",)),
-        "checks": (len(program.checks), ("p",)),
+    found |= {name: (size, kinds) for name, (has, size, kinds) in optional.items() if has}
+    return found | {
+        "step": (n, "x u w p k"),
+        "substep": (n, "x u w p k share"),
+        "between": (d * len(graphs.between), "z u w p k"),
+        "reduce": (d, "x"),
+        "lift": (n, "z"),
+        "successor": (d, "z u w p k"),
+        "frame_control": (nu, "x u"),
+        "world_control": (nu, "x u"),
+        "world_disturbance": (nw, "x w"),
+        "bounds": (len(program.bounds), "z"),
+        "checks": (len(program.checks), "p"),
     }
+
+
+def _check_shapes(program: Program, flat: Mapping[str, Nodes]) -> None:
+    """Every index that a kernel would use is within its array."""
+    d, signatures = len(program.reduced), _signatures(program)
+    counts = {"x": len(program.state), "z": d, "span": d, "extent": d, "p": len(program.parameters)}
+    counts |= {"u": len(program.controls.names), "w": len(program.disturbances.names)}
+    counts |= dict.fromkeys(SHAPES, len(program.graphs.comparisons))
+    counts |= dict.fromkeys(("k", "share", "unit", "diameter"), 1)
     fits = [
-        set(program.graphs) == set(signatures),
+        set(flat) == set(signatures),
         len(program.defaults) == counts["p"] and len(program.angles) == len(program.free) == d,
         program.probabilities is None or len(program.probabilities) == program.disturbances.size,
     ]
     fits += [f.fact in FACTS and 0 <= _integer(f.index) < counts[f.kind] for f in program.facts]
-    fits.append(("scale" in program.graphs) == ("growth" in program.graphs))
     for mirror in program.mirrors:
         fits.append(sorted(mirror.sources) == list(range(d)) and set(mirror.signs) <= {-1, 1})
         fits.append(len(mirror.signs) == len(mirror.offsets) == d)
     for name, (size, kinds) in signatures.items():
-        uses = [use for node in program.graphs[name] for use in node.uses if use[0] != "table"]
-        fits.append(len(program.graphs[name]) == size)
-        fits += [kind in kinds and 0 <= index < counts[kind] for kind, index in uses]
-    for node in walk(node for nodes in program.graphs.values() for node in nodes):
+        uses = [use for node in flat[name] for use in node.uses if use[0] != "table"]
+        fits.append(len(flat[name]) == size)
+        fits += [kind in kinds.split() and 0 <= index < counts[kind] for kind, index in uses]
+    for node in walk(program.graphs.roots()):
         tables = [a.value[1] for a in node.args if a.op == "var" and a.value[0] == "table"]
         if tables or (node.args and OPERATIONS[node.op].reads_table):
             fits.append(tables[0] >= 0 and node.args[0] is var("table", *tables))
@@ -203,14 +212,12 @@ def _check_shapes(program: Program) -> None:
         widths = [{len(row) for row in rows} for rows in inputs.factors]
         fits.append(all(len(width) == 1 for width in widths))
         fits.append(sum(map(sum, widths)) == len(inputs.names))
-        fits.append(
-            inputs.distinct is None
-            or 0 <= min(inputs.distinct) <= max(inputs.distinct) < inputs.size
-        )
+        distinct = (0,) if inputs.distinct is None else inputs.distinct
+        fits.append(0 <= min(distinct) <= max(distinct) < inputs.size)
     if not all(fits):
         raise ValueError("the program's parts do not fit together")
 
 
 # Nodes are interned, so a copy has to be built anew.
 copyreg.pickle(Program, lambda program: (parse_program, (program_text(program),)))
-copyreg.pickle(Original, lambda original: (parse_original, (text_of(original),)))
+copyreg.pickle(Original, lambda original: (parse_original, (original_text(original),)))

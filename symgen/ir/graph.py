@@ -64,7 +64,7 @@ class Node:
 
 Operand = Node | int | Fraction
 
-_nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+_nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 _lock = Lock()
 
 
@@ -91,8 +91,6 @@ ZERO, ONE, PI = const(0), const(1), make("pi")
 UNDEFINED = make("div", (ZERO, ZERO))
 # The largest and the least size of a margin. Both fit in float32, with room for sums.
 FAR, TINY = const(10**30), const(Fraction(1, 10**30))
-# Sets, as (truth, margin).
-EVERYWHERE, NOWHERE = (ONE, const(-(10**30))), (ZERO, FAR)
 
 
 def apply(op: str, *operands: Operand) -> Node:

@@ -6,12 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..common.constants import BALL_BOXES
 from ..errors import ModelError
 from .graph import Node
 from .interpret import interpret
 from .program import Inputs
-
-BALL_BOXES = 200  # about how many cover a ball
 
 
 def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
@@ -56,11 +55,8 @@ def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
         return enclose(distinct_rows(inputs, parameters))
     tables = []
     for index, table in enumerate(factor_tables(inputs, parameters)):
-        ends = (
-            _around_ball(radius_of(table), table.shape[1])
-            if index in inputs.balls
-            else enclose(table)
-        )
+        is_ball = index in inputs.balls
+        ends = _around_ball(radius_of(table), table.shape[1]) if is_ball else enclose(table)
         if inputs.continuous[index]:
             both = np.concatenate([ends[:-1], ends[1:]], axis=-1)
             ends = np.stack([both.min(axis=-1), both.max(axis=-1)], axis=-1)
@@ -84,9 +80,8 @@ def _around_ball(radius: float, size: int) -> np.ndarray:
 
 def factor_tables(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarray]:
     def number(value: float | Node) -> float:
-        return (
-            interpret([value], {"p": np.array(parameters)})[0] if isinstance(value, Node) else value
-        )
+        point = {"p": np.array(parameters)}
+        return interpret([value], point)[0] if isinstance(value, Node) else value
 
     tables = [np.array([list(map(number, row)) for row in rows], float) for rows in inputs.factors]
     if not all(np.isfinite(table).all() for table in tables):

@@ -13,7 +13,6 @@ from ..common.grid import MAX_AXES
 
 WORD = 32  # the cells whose verdicts share one entry of a layer
 MOST_LANES = 16  # of a vector, on any processor
-WALL_DEPTH = 16  # the cells behind a wall over which a value changes, so that it can settle
 
 
 class Outside(IntEnum):
@@ -138,7 +137,9 @@ STRUCTS = {
             Field(INDEX, "disturbances"),
             Field("int", "outside", "the rule of all faces"),
             Field("double", "horizon", "or a huge number at a fixed point"),
-            Field("int", "is_endless", "a guarded cost whose sum has no end and no discount"),
+            Field(
+                "int", "is_undiscounted", "a constrained cost whose sum has no end and no discount"
+            ),
             Field("double", "depth", "if its plays must arrive: the size of that margin; else 0"),
             Field(
                 "double", "face_slope", "its margin's change for each cell toward an unsafe face"
@@ -176,9 +177,6 @@ STRUCTS = {
             Field("int", "watch", "look at every successor, and report the bad ones"),
             Field("uint64_t *", "changed", "for each plane, where this step changes it; or NULL"),
             Field("const uint64_t *", "changed_before", "the same of the last step, or NULL"),
-            Field("void *", "footprints", "what each vector reads, or NULL: see footprints.h"),
-            Field("uint64_t *", "rows_changed", "with those: for each row, where this step does"),
-            Field("const uint64_t *", "rows_before", "of the last step; NULL to fill footprints"),
             Field("void *", "memo", "what a solve works out once, for all its steps; or NULL"),
             Field(INDEX, "memo_size", "in bytes"),
             Field("int", "is_recalled", "an earlier step has filled a memo of nodes"),
@@ -197,8 +195,6 @@ STRUCTS = {
             Field(INDEX, "invalid_pair"),
             Field(INDEX, "flips", "the nodes, or words of cells, that changed sides"),
             Field(INDEX, "visited", "the cells that were decided one by one"),
-            Field(INDEX, "vectors", "of nodes, in a kernel that can have footprints"),
-            Field(INDEX, "moved", "those of them that changed"),
             Field("int", "is_open", "toward a fixed point: a node is not yet on the growing side"),
             Field("int", "can_flip", "and a later step could put it there"),
             Field("double", "change", "the largest, relative to its node's own size"),
@@ -244,12 +240,14 @@ STRUCTS = {
     ),
 }
 
-_SCALARS = {
-    "int": ctypes.c_int,
-    "unsigned": ctypes.c_uint,
-    "double": ctypes.c_double,
-    INDEX: ctypes.c_ssize_t,
-}
+# How the reports on the parts of a layer make one. Each other field is the largest of the parts'.
+SUMMED = ("undefined", "flips", "visited")
+# These are taken from the part with the first such node.
+LOCATED = {"undefined": ("undefined_at",), "invalid": ("invalid_at", "invalid_pair")}
+LARGEST = [f.name for f in STRUCTS["Report"].fields if f.name not in sum(LOCATED.values(), SUMMED)]
+
+_SCALARS = {name: getattr(ctypes, f"c_{name}") for name in ("int", "double")}
+_SCALARS |= {"unsigned": ctypes.c_uint, INDEX: ctypes.c_ssize_t}
 
 
 @cache

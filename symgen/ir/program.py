@@ -2,15 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
 
-from ..common.concurrency import cached_property
+from ..common.concurrency import cached_property, kept_on_first
 from ..common.numbers import name_of
 from ..errors import ModelError
-from .graph import EVERYWHERE, NOWHERE, Node, substitute, var
+from .graph import Node, substitute, var
+from .graphs import EVERYWHERE, NOWHERE, Graphs, Region
+from .objective_kinds import ObjectiveKind
 from .reflection import Reflection
 from .ties import settle_ties
 
@@ -75,26 +75,9 @@ class TableForm:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """`graphs` holds these functions; u and w are in the moving frame unless said otherwise.
+    """The reduced problem. Its names are those of the user's symbols."""
 
-    step                 f(x, u, w), all in the original coordinates
-    substep              the same over a "share" of one substep, if the system is an ODE
-    between              the reduced state after each substep but the last, one after the other
-    reduce, lift         rho(x) and rho_bar_inv(z)
-    successor            rho(f(rho_bar_inv(z), u, w))
-    frame_control        the original control u, seen from the frame at x
-    world_control, world_disturbance    u and w turned back to the original coordinates
-    allowed, goal, final (truth, margin) of z: where to stay, what to reach, where to end
-    comparisons          (truth, gap) of each comparison in their margins, one after the other
-    cost                 (stage, terminal, discount); with the three sets, it is `guarded` by them
-    offered              (truth, margin) of z, u and w: that the pair may be played, if not all may
-    chances              the probability of each disturbance, if those are formulas
-    scale                of x, if the group scales the value: that at x over that at rho(x)
-    growth               with it: the scale of the state after each substep, from z
-    bounds, checks       z and the parameters are admissible where bounds >= 0 and checks hold
-    """
-
-    objective: str  # "stay", "reach" or "minimize"
+    objective: ObjectiveKind
     state: tuple[str, ...]
     reduced: tuple[str, ...]
     free: tuple[str, ...]  # the state that each reduced coordinate is, on the cross-section
@@ -103,7 +86,7 @@ class Program:
     disturbances: Inputs
     parameters: tuple[str, ...]
     defaults: tuple[float, ...]
-    graphs: Mapping[str, tuple[Node, ...]]
+    graphs: Graphs
     bounds: tuple[str, ...]
     checks: tuple[str, ...]
     probabilities: tuple[float, ...] | None
@@ -116,17 +99,12 @@ class Program:
     is_numeric: bool = False  # its frame is an iteration, which is too long to be a formula
     mirrors: tuple[Reflection, ...] = ()
     wants_mirrors: bool = False  # they were asked for, so a grid that they do not fit is warned of
-    listed: str = ""  # the digest of its lists of sets as they were given, if it has any
+    is_constrained: bool = False  # a cost under constraints, with a margin beside each value
     needs_listed: bool = False  # the reduction may be wrong between the listed controls
 
     @property
     def is_cost(self) -> bool:
-        return self.objective == "minimize"
-
-    @property
-    def is_guarded(self) -> bool:
-        """Whether it is a cost under constraints, whose layers hold a margin beside each cost."""
-        return self.is_cost and "allowed" in self.graphs
+        return self.objective.is_cost
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -135,62 +113,49 @@ class Program:
         return frozenset(self.state + inputs + self.parameters)
 
     @cached_property
-    def guarded(self) -> "Program":
+    def constrained(self) -> "Program":
         """The same cost, with constraints that hold everywhere if it has none."""
-        sets = {"allowed": EVERYWHERE, "goal": NOWHERE, "final": EVERYWHERE, "comparisons": ()}
-        return self if self.is_guarded else replace(self, graphs={**self.graphs, **sets})
+        return self if self.is_constrained else replace(self, is_constrained=True)
 
     @property
     def has_goal(self) -> bool:
-        return self.graphs.get("goal", NOWHERE) != NOWHERE
+        return self.graphs.goal != NOWHERE
+
+    @property
+    def limits_inputs(self) -> bool:
+        return self.graphs.admissible != EVERYWHERE
 
     @cached_property
     def depends_on_time(self) -> bool:
-        return any(node.depends_on("k") for nodes in self.graphs.values() for node in nodes)
+        return any(node.depends_on("k") for node in self.graphs.roots())
 
     @cached_property
     def is_monotone(self) -> bool:
         """Whether each step can only shrink (Stay) or only grow (Reach) the winning set."""
-        if self.is_cost or self.depends_on_time:
-            return False
-        return self.objective == "reach" or self.graphs["final"] == self.graphs["allowed"]
+        return not self.depends_on_time and self.objective.is_monotone(self.graphs)
 
     @cached_property
     def following(self) -> tuple[Node, ...]:
         """f(rho_bar_inv(z), u, w): the successor before the frame takes it back."""
-        lifted = {var("x", i): node for i, node in enumerate(self.graphs["lift"])}
-        return substitute(self.graphs["step"], lifted)
+        lifted = {var("x", i): node for i, node in enumerate(self.graphs.lift)}
+        return substitute(self.graphs.step, lifted)
 
-    @property
-    def sets(self) -> dict[str, tuple[Node, ...]]:
-        """(truth, margin) of where to stay, and then of what to reach or where to end."""
-        return {key: self.graphs[key] for key in ("allowed", "goal", "final") if key in self.graphs}
-
-    @property
-    def between(self) -> list[tuple[Node, ...]]:
-        parts, axes = self.graphs["between"], len(self.reduced)
-        return [parts[start : start + axes] for start in range(0, len(parts), axes or 1)]
+    @cached_property
+    def sets(self) -> dict[str, Region]:
+        """Where to stay, and then what to reach or where to end."""
+        names = self.objective.sets * (self.is_constrained or not self.is_cost)
+        return {name: getattr(self.graphs, name) for name in names}
 
     @property
     def is_ode(self) -> bool:
-        return any(node.depends_on("share") for node in self.graphs["substep"])
+        return any(node.depends_on("share") for node in self.graphs.substep)
 
-    @property
-    def comparisons(self) -> list[tuple[Node, Node]]:
-        parts = self.graphs.get("comparisons", ())
-        return list(zip(parts[::2], parts[1::2], strict=False))
-
+    @kept_on_first
     def settled(self, precision: str | None) -> "Program":
         """The program with ties in its comparisons settled, as kernels and probes evaluate it."""
-        if precision not in self._settled:
-            self._settled[precision] = replace(self, graphs=settle_ties(self.graphs, precision))
-        return self._settled[precision]
+        return replace(self, graphs=settle_ties(self.graphs, precision))
 
-    @cached_property
-    def _settled(self) -> dict[str | None, "Program"]:
-        return {}
-
-    def axis_of(self, key: Any) -> int:
+    def axis_of(self, key: object) -> int:
         """From its index, its reduced symbol, or the state that it comes from."""
         if isinstance(key, Integral) and 0 <= int(key) < len(self.reduced):
             return int(key)
@@ -203,3 +168,14 @@ class Program:
     def describe_axis(self, index: int) -> str:
         reduced, free = self.reduced[index], self.free[index]
         return f"axis {index} ({free if reduced == free else f'{reduced}, from {free}'})"
+
+
+@dataclass(frozen=True, eq=False)
+class Original:
+    """The problem as it was stated, against which a solve checks its reduction."""
+
+    graphs: Graphs  # those that a game tree needs, with z for the full state
+    moved: tuple[Node, ...]  # z, moved by the element g of the group, whose identity is 0
+    drift: tuple[Node, ...]  # how far a step takes each attitude from being one
+    angles: tuple[bool, ...]  # of each state
+    in_frame: tuple[bool, bool]  # whether the controls, and the disturbances, are an InFrame

@@ -20,9 +20,8 @@ class Reflection:
     name: str = field(default="", compare=False)
 
     def __call__(self, z: Any) -> np.ndarray:
-        return np.array(
-            [s * z[j] + c for j, s, c in zip(self.sources, self.signs, self.offsets, strict=True)]
-        )
+        terms = zip(self.sources, self.signs, self.offsets, strict=True)
+        return np.array([s * z[j] + c for j, s, c in terms])
 
     def after(self, first: "Reflection") -> "Reflection":
         return Reflection(
@@ -35,7 +34,7 @@ class Reflection:
 def all_products(mirrors: Sequence[Reflection], angles: Sequence[bool]) -> list[Reflection]:
     """The group that they generate, from the identity on; or a part of it, if it is huge."""
 
-    def key(element: Reflection) -> tuple[Any, ...]:
+    def key(element: Reflection) -> tuple[object, ...]:
         pairs = zip(element.offsets, angles, strict=True)
         turns = (round(c / math.tau, 9) % 1 if is_angle else c for c, is_angle in pairs)
         return element.sources, element.signs, tuple(round(c, 9) for c in turns)

@@ -45,7 +45,7 @@ class Scheme:
     def value_scale(self, program: Program) -> Node:
         """The value at x over that at rho(x). Counts and verdicts have no units."""
         has_units = program.is_cost or self.interpolates
-        return program.graphs.get("scale", [ONE])[0] if has_units else ONE
+        return program.graphs.scale if has_units else ONE
 
     def check_program(self, program: Program) -> None:
         self.check(program.uncertifiable, *program.doubts)

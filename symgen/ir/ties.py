@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from .derivative import derivative
 from .graph import ONE, ZERO, Node, apply, make, substitute, var, walk
+from .graphs import Graphs
 
 # In units of the running bound. Doubles have room to spare for the width of an interval.
 ROUNDING = {"float32": Fraction(1, 2**23), "float64": Fraction(1, 2**49)}
@@ -16,18 +17,14 @@ ROUNDING = {"float32": Fraction(1, 2**23), "float64": Fraction(1, 2**49)}
 # What varies from node to node ties only through a little arithmetic on decimals.
 _ARITHMETIC = ("const", "var", "add", "sub", "mul", "div", "neg", "abs", "square", "min", "max")
 _SHORT = 16
-_PAIRS = ("allowed", "goal", "final", "offered", "comparisons")  # of a truth and a margin
 
 
-def settle_ties(
-    graphs: Mapping[str, Sequence[Node]], precision: str | None
-) -> dict[str, tuple[Node, ...]]:
+def settle_ties(graphs: Graphs, precision: str | None) -> Graphs:
     """`precision` is that of the states and inputs, or None to leave what uses them as it is."""
     # A margin has comparisons of its own, on which no verdict rests.
-    deciding = (nodes[::2] if name in _PAIRS else nodes for name, nodes in graphs.items())
-    switches = set(walk(node for nodes in deciding for node in nodes))
+    switches = set(walk(graphs.roots(margins=False)))
     new: dict[Node, Node] = {}
-    for node in walk(node for nodes in graphs.values() for node in nodes):
+    for node in walk(graphs.roots()):
         args = tuple(new[a] for a in node.args)
         new[node] = make(node.op, args, node.value)
         if node.op in ("lt", "le", "floor") and node in switches:
@@ -35,7 +32,7 @@ def settle_ties(
                 new[node] = _settled(node.op, args, ROUNDING["float64"])
             elif precision and _is_short(node):
                 new[node] = _settled(node.op, args, ROUNDING[precision])
-    return {name: tuple(new[node] for node in nodes) for name, nodes in graphs.items()}
+    return graphs.mapped(new.__getitem__)
 
 
 def _is_short(switch: Node) -> bool:

@@ -1,29 +1,28 @@
 """rho o f o rho_bar_inv and the objective on the cross-section, as a Program."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
-from typing import Any
 
 import sympy as sp
 
 from ..common.facts import declared
 from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var, walk
-from ..ir.original import Original
-from ..ir.program import Inputs, Program, TableForm
+from ..ir.graphs import Graphs
+from ..ir.program import Inputs, Original, Program, TableForm
 from ..ir.ties import settle_ties
 from ..model.attitudes import constraints
 from ..model.inputs import InputSet
-from ..model.objectives import Minimize, Objective, Reach
+from ..model.objectives import Minimize, Objective
 from ..model.shortening import check_operations
 from ..model.statement import Statement
 from ..model.system import System
-from ..symmetry.cartan_frame import Frame
-from ..symmetry.claims import Invariance
-from ..symmetry.family import Family
-from ..symmetry.scales import SCALE
+from ..symmetry.frames.cartan_frame import Frame
+from ..symmetry.frames.scales import SCALE
+from ..symmetry.groups.family import Family
+from ..symmetry.proof.claims import Invariance
 from . import trust
 from .margins import Regions, Truths
-from .objective import listed_digest, objective_graphs
+from .objective import objective_graphs
 from .translate import Translator
 
 Bindings = dict[sp.Basic, Node]
@@ -43,28 +42,28 @@ def compose(
     *passed, landed = (_run_frame(frame, x | others)[0] for x in _path(system, lifted, others))
     bounds = [*frame.bounds, *(x if x.is_nonnegative else -x for x in frame.free if _has_sign(x))]
     checks = dict(_checks(system, objective))
-    graphs: dict[str, Any] = {
-        "step": _path(system, state, others)[-1].values(),
-        "substep": _path(system.one_substep(), state, others, var("share"))[-1].values(),
-        "between": [point[x] for point in passed for x in frame.free],
-        "reduce": [normal[x] for x in frame.free],
-        "lift": lifted.values(),
-        "successor": [landed[x] for x in frame.free],
-        "frame_control": [normal[u] for u in controls],
-        "world_control": [turned_back[u] for u in controls],
-        "world_disturbance": [turned_back[w] for w in disturbances],
-        "bounds": map(Translator(_bind("z", frame.free)), bounds),
-        "checks": map(Translator(constants), checks.values()),
-    } | objective_graphs(system, objective, Regions(Translator(lifted | others, "set")))
-    own = (
-        node for name in ("successor", "cost", "allowed", "goal") for node in graphs.get(name, ())
-    )
-    check_operations(sum(bool(node.args) for node in walk(own)))
+    parts = objective_graphs(system, objective, Regions(Translator(lifted | others, "set")))
     if frame.scale != 1:
-        graphs |= {"scale": [normal[SCALE]], "growth": [x[SCALE] for x in (*passed, landed)]}
+        parts |= {"scale": normal[SCALE], "growth": tuple(x[SCALE] for x in (*passed, landed))}
+    graphs = Graphs(
+        step=tuple(_path(system, state, others)[-1].values()),
+        substep=tuple(_path(system.one_substep(), state, others, var("share"))[-1].values()),
+        between=tuple(tuple(point[x] for x in frame.free) for point in passed),
+        reduce=tuple(normal[x] for x in frame.free),
+        lift=tuple(lifted.values()),
+        successor=tuple(landed[x] for x in frame.free),
+        frame_control=tuple(normal[u] for u in controls),
+        world_control=tuple(turned_back[u] for u in controls),
+        world_disturbance=tuple(turned_back[w] for w in disturbances),
+        bounds=tuple(map(Translator(_bind("z", frame.free)), bounds)),
+        checks=tuple(map(Translator(constants), checks.values())),
+        **parts,
+    )
+    own = walk([*graphs.successor, *graphs.cost, *graphs.allowed, *graphs.goal])
+    check_operations(sum(bool(node.args) for node in own))
     names = dict(zip(frame.free, reduced, strict=True))
     return Program(
-        objective={Reach: "reach", Minimize: "minimize"}.get(type(objective), "stay"),
+        objective=objective._kind,
         state=_names(system.state),
         reduced=_names(reduced),
         free=_names(frame.free),
@@ -73,7 +72,7 @@ def compose(
         disturbances=_inputs(system.disturbances, Translator(constants)),
         parameters=_names(system.parameters),
         defaults=tuple(system.parameters.values()),
-        graphs={name: tuple(nodes) for name, nodes in graphs.items()},
+        graphs=graphs,
         bounds=tuple(f"{bound.xreplace(names)} >= 0" for bound in bounds),
         checks=tuple(checks),
         probabilities=_weights(objective),
@@ -86,7 +85,7 @@ def compose(
         and (objective.final is not None or objective.terminal.has(sp.oo)),
         is_numeric=frame.is_numeric,
         needs_listed=any(claim.needs_listed for claim in invariance),
-        listed=listed_digest(objective, Translator(lifted | constants, "set")),
+        is_constrained=objective._kind.is_cost and "allowed" in parts,
     )
 
 
@@ -97,15 +96,12 @@ def original(statement: Statement, family: Family | None) -> Original:
     *passed, landed = _path(system, state, others)
     images = (family.images[x] if family else x for x in system.state)
     gaps = (h for attitude in system.attitudes for h in constraints(attitude))
-    graphs: dict[str, Any] = {
-        "successor": landed.values(),
-        "between": [node for point in passed for node in point.values()],
-        "moved": map(Translator(state | _bind("g", group)), images),
-        "drift": map(Translator(landed), gaps),
-    } | objective_graphs(system, statement.objective, Truths(Translator(state | others, "set")))
-    graphs["offered"] = graphs.get("offered", [ONE])[:1]
+    parts = objective_graphs(system, statement.objective, Truths(Translator(state | others, "set")))
+    graphs = Graphs(tuple(landed.values()), tuple(tuple(x.values()) for x in passed), **parts)
     return Original(
-        settle_ties({name: tuple(nodes) for name, nodes in graphs.items()}, "float64"),
+        settle_ties(graphs, "float64"),
+        tuple(map(Translator(state | _bind("g", group)), images)),
+        tuple(map(Translator(landed), gaps)),
         tuple(x in system.angles for x in system.state),
         (system.controls.in_frame, system.disturbances.in_frame),
     )
@@ -119,15 +115,15 @@ def _constants(statement: Statement) -> Bindings:
 
 def _weights(objective: Objective) -> tuple[float, ...] | None:
     """Of the disturbances. A probability that is a formula multiplies the weight 1."""
-    given = getattr(objective, "probabilities", None)
+    given = objective.probabilities
     return given and tuple(chance if isinstance(chance, float) else 1.0 for chance in given)
 
 
-def _bind(kind: str, symbols: Any) -> Bindings:
+def _bind(kind: str, symbols: Iterable[sp.Symbol]) -> Bindings:
     return {symbol: var(kind, index) for index, symbol in enumerate(symbols)}
 
 
-def _names(symbols: Any) -> tuple[str, ...]:
+def _names(symbols: Iterable[sp.Symbol]) -> tuple[str, ...]:
     return tuple(symbol.name for symbol in symbols)
 
 
@@ -184,19 +180,13 @@ def _inputs(inputs: InputSet, translate: Translator) -> Inputs:
 def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basic]]:
     """What the simplifications and proofs have assumed of the parameters."""
     for p in system.parameters:
-        for fact, relation in (
-            ("positive", sp.Gt),
-            ("negative", sp.Lt),
-            ("nonnegative", sp.Ge),
-            ("nonpositive", sp.Le),
-        ):
+        signs = {"positive": sp.Gt, "negative": sp.Lt, "nonnegative": sp.Ge, "nonpositive": sp.Le}
+        for fact, relation in signs.items():
             if getattr(p, f"is_{fact}"):
                 yield f"{p} was declared {fact}", relation(p, 0, evaluate=False)
         if p.is_integer:
-            yield (
-                f"{p} was declared an integer",
-                sp.Le(p, sp.floor(p, evaluate=False), evaluate=False),
-            )
+            is_whole = sp.Le(p, sp.floor(p, evaluate=False), evaluate=False)
+            yield (f"{p} was declared an integer", is_whole)
     if system.dt is not None and system.time not in system.dt.free_symbols:
         yield f"dt = {system.dt} must be positive", system.dt > 0
     for factor in system.controls.factors + system.disturbances.factors:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ..ir.graph import Node, const, substitute, var, walk
+from ..ir.graphs import flattened
 from ..ir.program import Inputs, Program
 
 # Node visits that the pass may spend: about a second.
@@ -12,14 +13,15 @@ BUDGET = 300_000
 
 
 def with_distinct_rows(program: Program) -> Program:
-    names = ("successor", "between", "cost", "offered", "chances", "growth")
-    effects = tuple(node for name in names for node in program.graphs.get(name, ()))
+    graphs = program.graphs
+    parts: tuple[object, ...] = (graphs.successor, graphs.between, graphs.chances, graphs.growth)
+    parts += ((graphs.cost,) * program.is_cost, (graphs.admissible,) * program.limits_inputs)
+    effects = tuple(flattened(parts))
     disturbances = program.disturbances
     if program.probabilities is None:
         disturbances = _distinct(disturbances, "w", effects)
-    return replace(
-        program, controls=_distinct(program.controls, "u", effects), disturbances=disturbances
-    )
+    controls = _distinct(program.controls, "u", effects)
+    return replace(program, controls=controls, disturbances=disturbances)
 
 
 def _distinct(inputs: Inputs, kind: str, effects: tuple[Node, ...]) -> Inputs:

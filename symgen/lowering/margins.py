@@ -7,26 +7,19 @@ these at 1, 0 and 0 unless the margin would be too flat on its grid.
 
 from fractions import Fraction
 from functools import partial, reduce
-from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from ..ir.derivative import derivative
 from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, const, var
+from ..ir.graphs import Region
 from ..model.expressions import as_condition
 from .translate import Translator
 
 
-class Region(NamedTuple):
-    truth: Node
-    margin: Node
-
-
 class Regions:
     """Makes regions, and numbers the closed comparisons that they are made of."""
-
-    merges = True  # long lists of sets: see tubes.py
 
     def __init__(self, translate: Translator) -> None:
         self.translate = translate
@@ -45,9 +38,8 @@ class Regions:
             margin = self._boolean(formula.to_nnf(simplify=False))
         margin = -margin if complement else margin
         # On the boundary itself the set decides, by being open or closed.
-        return Region(
-            truth, apply("select", truth, apply("min", margin, 0), apply("max", margin, TINY))
-        )
+        signed = apply("select", truth, apply("min", margin, 0), apply("max", margin, TINY))
+        return Region(truth, signed)
 
     def _scalar(self, h: sp.Expr) -> Node:
         if isinstance(h, sp.Min | sp.Max):

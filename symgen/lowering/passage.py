@@ -1,11 +1,11 @@
 """Pass: what a pair of inputs meets on its way to the next layer.
 
-It has a `passage`, that it is offered and keeps to the allowed set between the steps, and an
+It has a `passage`, that it is admissible and keeps to the allowed set between the steps, and an
 `arrival`, that it meets the goal there and has kept to that set so far. Its value is then
 
     min(arrival, max(passage, V_{k+1}(successor))).
 
-A guarded cost also tests its sets at the successor itself, by the step k + 1 and the "horizon".
+A constrained cost also tests its sets at the successor itself, by the step k + 1 and the "horizon".
 On axis i the grid's own turn starts at ("turn", i), and has the ("period", i) and ("frequency", i).
 Both are 0 on an axis that does not wrap.
 """
@@ -19,13 +19,8 @@ from .recursion import growth, step_cost
 
 
 def has_passage(program: Program) -> bool:
-    return (
-        bool(program.sets and program.between) or program.is_guarded or "offered" in program.graphs
-    )
-
-
-def offered(program: Program) -> Node:
-    return program.graphs.get("offered", (ONE,))[0]
+    has_substeps = bool(program.sets and program.graphs.between)
+    return has_substeps or program.is_constrained or program.limits_inputs
 
 
 def truths_between(program: Program) -> tuple[Node, Node]:
@@ -34,9 +29,8 @@ def truths_between(program: Program) -> tuple[Node, Node]:
     for allowed, goal in _sets_between(program, lambda truth, margin: truth):
         passage = apply("min", passage, allowed)
         arrival = arrival if goal is None else apply("max", arrival, apply("min", passage, goal))
-    return apply("select", offered(program), passage, 0), apply(
-        "select", offered(program), arrival, 0
-    )
+    admissible = program.graphs.admissible.truth
+    return apply("select", admissible, passage, 0), apply("select", admissible, arrival, 0)
 
 
 def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
@@ -48,16 +42,16 @@ def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
         return apply("select", is_defined, value, var("unit")) if value.uses else value
 
     passage, arrival = -FAR, FAR
-    if "offered" in program.graphs:
-        passage = penalty(*program.graphs["offered"])
-    if program.is_guarded and "chances" in program.graphs:
+    if program.limits_inputs:
+        passage = penalty(*program.graphs.admissible)
+    if program.is_constrained and program.graphs.chances:
         # What cannot happen breaks no constraint.
         arrival = apply("select", apply("positive", step_cost(program, scheme)[2]), FAR, passage)
     looks = _sets_between(program, penalty)
     if not program.is_cost:
         scaled = zip(growth(program, scheme), looks, strict=False)
         looks = [(_times(f, allowed), goal and _times(f, goal)) for f, (allowed, goal) in scaled]
-    looks += [_at_successor(program, penalty)] if program.is_guarded else []
+    looks += [_at_successor(program, penalty)] if program.is_constrained else []
     for allowed, goal in looks:
         passage = apply("max", passage, allowed)
         arrival = arrival if goal is None else apply("min", arrival, apply("max", passage, goal))
@@ -74,7 +68,7 @@ def _at_successor(program: Program, form: Callable[[Node, Node], Node]) -> tuple
     """The next layer has the margins. Here they count only where it could miss their sign."""
     later = {var("k"): var("k") + 1}
     sets = substitute([form(*pair) for pair in program.sets.values()], later)
-    allowed, goal, final = in_grid_turn(sets, program.graphs["successor"])
+    allowed, goal, final = in_grid_turn(sets, program.graphs.successor)
     if final is not allowed:
         last = apply("max", allowed, apply("min", goal, final)) if program.has_goal else final
         allowed = apply("select", apply("le", var("horizon"), var("k") + 1), last, allowed)
@@ -87,7 +81,7 @@ def _sets_between(
 ) -> list[tuple[Node, Node | None]]:
     names = ["allowed", *["goal"] * program.has_goal] if program.sets else []
     sets = [form(*program.sets[name]) for name in names]
-    found = [in_grid_turn(sets, z) for z in program.between if sets]
+    found = [in_grid_turn(sets, z) for z in program.graphs.between if sets]
     return [(allowed, goal[0] if goal else None) for allowed, *goal in found]
 
 

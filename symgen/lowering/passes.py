@@ -14,15 +14,15 @@ from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.schemes import Scheme
 from ..model.statement import Statement
-from ..symmetry.cartan_frame import Frame
-from ..symmetry.claims import Invariance
+from ..symmetry.frames.cartan_frame import Frame
+from ..symmetry.proof.claims import Invariance
 from .affine import collect_linear, is_affine
 from .compose import compose
 from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
 from .hoist import Schedule, cheapest_loops, hoist
 from .landings import Landings, shared_landings
-from .passage import has_passage, offered, penalties_between, truths_between
+from .passage import has_passage, penalties_between, truths_between
 from .recursion import Recursion, recursion, step_cost
 from .tabulate import Memo, tabulate
 
@@ -37,7 +37,7 @@ def lower(
 @dataclass(frozen=True)
 class NodePlan:
     step: Recursion
-    between: Sequence[Node]  # the passage, the arrival and whether the pair is offered; or none
+    between: Sequence[Node]  # the passage, the arrival and whether the pair is admissible; or none
     shift: Node | None  # in cells, if planes are rows that are only shifted
     landings: Landings
     has_stems: bool  # the last plane axis moves no other one
@@ -54,14 +54,13 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     # `finish` uses the search's result, so only its other parts can be computed before the search.
     late = [node for node in walk([step.finish]) if node.depends_on("best")]
     early = [a for node in late for a in node.args if not a.depends_on("best")]
-    between = (
-        (*penalties_between(program, scheme), offered(program)) if has_passage(program) else ()
-    )
+    is_admissible = program.graphs.admissible.truth
+    between = (*penalties_between(program, scheme), is_admissible) if has_passage(program) else ()
     across, along = step.positions[: layout.planes], step.positions[layout.planes :]
     shift = _shift(program, layout) if scheme.stencil == 2 else None
     roots = [*across, *([shift] if shift else along), *between, step.cost, step.discount]
     roots += [*bounds, *early]
-    is_plain = scheme.stencil == 2 and not program.is_guarded
+    is_plain = scheme.stencil == 2 and not program.is_constrained
     memo = tabulate(roots, layout.order, not shift, along if is_plain else ())
     last = ("z", layout.order[layout.planes - 1])
     has_stems = layout.planes > 1 and not any(last in node.uses for node in across[:-1])
@@ -79,11 +78,11 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
 
 def _shift(program: Program, layout: Layout) -> Node | None:
     i = layout.order[-1]
-    z, successor = var("z", i), program.graphs["successor"][i]
+    z, successor = var("z", i), program.graphs.successor[i]
     if not 0 < layout.planes == len(layout.order) - 1 or not is_affine([successor], z.value):
         return None
-    # Where a pair is not offered its shift may be undefined, which only its nodes can tell.
-    if derivative([successor], {z: ONE})[0] is not ONE or "offered" in program.graphs:
+    # Where a pair is not admissible its shift may be undefined, which only its nodes can tell.
+    if derivative([successor], {z: ONE})[0] is not ONE or program.limits_inputs:
         return None
     return substitute([successor], {z: ZERO})[0] * var("scale", i)
 
@@ -105,21 +104,22 @@ class CellPlan:
 
 def plan_cells(program: Program, layout: Layout) -> CellPlan:
     program = program.settled(None)
-    successor, (allowed, other) = program.graphs["successor"], (t for t, _ in program.sets.values())
+    successor, (allowed, other) = program.graphs.successor, (t for t, _ in program.sets.values())
     tight = within_signs(program, [tighten(node) for node in successor])
     loose = within_signs(program, list(successor))
     if has_passage(program):
         between = truths_between(program)
         tight, loose = [*tight, *tighten_comparisons(between)], [*loose, *between]
-    is_reach = program.objective == "reach"
+    is_reach = program.objective.must_arrive
     sets = tighten_comparisons([allowed, other] * 2 if is_reach else [allowed, ZERO, other, ONE])
     roots = [*tight, *loose, *sets]
     loops = (*cheapest_loops(roots, layout.order[:-1], layout.order[-1]), layout.order[-1])
     schedule = hoist(roots, loops)
-    return CellPlan(program.graphs["reduce"], tight, loose, sets, loops, schedule)
+    return CellPlan(program.graphs.reduce, tight, loose, sets, loops, schedule)
 
 
 def plan_pair(program: Program, scheme: Scheme) -> tuple[Node, ...]:
     """What a query needs of one pair: its successor, and then the fields of queries.pxi's Pair."""
     between = penalties_between(program, scheme)
-    return *program.graphs["successor"], *step_cost(program, scheme), *between, offered(program)
+    graphs = program.graphs
+    return *graphs.successor, *step_cost(program, scheme), *between, graphs.admissible.truth

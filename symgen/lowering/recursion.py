@@ -8,21 +8,19 @@ in a unit of length. The operation "penalty" makes an undefined set count agains
 and reads the margin from a table where the solve has made one. The variable "reply" is the
 number of a pair's disturbance.
 
-A guarded cost has that form twice over. Its margin has the floor and the ceiling, and its cost is
-the least among the controls that keep the margin at most 0: see guarded.h.
+A constrained cost has that form twice over. Its margin has the floor and the ceiling, and its cost
+is the least among the controls that keep the margin at most 0: see constrained.h.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ..common.constants import SHARE_ROOM
 from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, var
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.schemes import Scheme
-
-# By how much rounding may take a probability, their sum or a discount out of its range.
-SHARE_ROOM = Fraction(1, 10**5)
 
 
 @dataclass(frozen=True)
@@ -34,49 +32,34 @@ class Recursion:
     cost: Node = ZERO
     discount: Node = ONE
     finish: Node = var("best")  # noqa: RUF009
-    last_sets: tuple[Node, ...] = ()  # of a guarded cost: the margins that its last layer needs
+    last_sets: tuple[Node, ...] = ()  # of a constrained cost: the margins that its last layer needs
 
 
 def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     graphs = program.graphs
-    positions = [(graphs["successor"][i] - var("lo", i)) * var("scale", i) for i in layout.order]
+    positions = [(graphs.successor[i] - var("lo", i)) * var("scale", i) for i in layout.order]
 
-    def penalty(name: str) -> Node:
-        truth, margin = graphs[name]
+    def penalty(number: int, truth: Node, margin: Node) -> Node:
         value = margin if scheme.interpolates else 1 - truth
-        is_constant = truth.op == "const" and value.op == "const"
-        return value if is_constant else _penalty(value, list(program.sets).index(name))
+        return value if truth.op == "const" == value.op else _penalty(value, number)
 
-    if program.is_cost:
-        stage, discount, chance = step_cost(program, scheme)
-        step = Recursion(
-            _penalty(graphs["cost"][1]), positions, None, None, chance * stage, chance * discount
-        )
-        if not program.is_guarded:
-            return step
-        allowed, goal, final = map(penalty, program.sets)
-        return replace(
-            step,
-            terminal=graphs["cost"][1],
-            floor=allowed,
-            ceiling=goal,
-            last_sets=(allowed, goal, final),
-        )
-
+    margins = {name: penalty(i, *region) for i, (name, region) in enumerate(program.sets.items())}
     # If the winning set only shrinks or only grows, the last value bounds the new one. That saves
     # evaluating the set, and lets the search over inputs stop sooner. A read that can overshoot
     # would have its errors kept for good, so it does without.
     own = var("own") if program.is_monotone and scheme.is_monotone else None
-    allowed, discount = penalty("allowed"), growth(program, scheme)[-1]
-    if program.objective == "reach":
-        goal = penalty("goal")
-        return Recursion(
-            apply("max", allowed, goal), positions, allowed, own or goal, discount=discount
-        )
-    if not scheme.interpolates:
-        total = apply("min", allowed + var("best"), var("cap"))
-        return Recursion(penalty("final"), positions, ZERO, finish=total)
-    return Recursion(penalty("final"), positions, own or allowed, discount=discount)
+    terminal, floor, ceiling = program.objective.bounds(graphs, margins, own)
+    stage, discount, chance = step_cost(program, scheme)
+    step = Recursion(terminal, positions, floor, ceiling, chance * stage, chance * discount)
+    if program.is_constrained:
+        return replace(step, last_sets=tuple(margins.values()))
+    if program.is_cost:
+        return replace(step, terminal=_penalty(terminal))
+    if scheme.interpolates or program.objective.must_arrive:
+        return step
+    # The paper's own recursion counts the steps outside the set.
+    total = apply("min", margins["allowed"] + var("best"), var("cap"))
+    return replace(step, floor=ZERO, finish=total)
 
 
 def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
@@ -85,16 +68,16 @@ def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
     Counts and verdicts have no units. At a fixed point, a set's worst margin would be infinite or
     zero along a path that grows or shrinks, so there each margin stays in its own state's units.
     """
-    if "growth" not in program.graphs or not (program.is_cost or scheme.interpolates):
-        return [ONE] * (len(program.between) + 1)
+    if not program.graphs.growth or not (program.is_cost or scheme.interpolates):
+        return [ONE] * (len(program.graphs.between) + 1)
     has_end = ONE if program.is_cost else apply("lt", var("horizon"), 10**29)
-    return [apply("select", has_end, factor, 1) for factor in program.graphs["growth"]]
+    return [apply("select", has_end, factor, 1) for factor in program.graphs.growth]
 
 
 def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     """(stage, discount, chance) of a pair. The stage is undefined if another is out of range."""
-    stage, _, discount = program.graphs.get("cost", (ZERO, ZERO, ONE))
-    chances = program.graphs.get("chances", ())
+    stage, _, discount = program.graphs.cost
+    chances = program.graphs.chances
     chance = chances[-1] if chances else ONE
     for number in reversed(range(len(chances) - 1)):
         chance = apply("select", apply("le", var("reply"), number), chances[number], chance)

@@ -35,9 +35,7 @@ def tabulate(
     for depth in filter(None, [len(order)] * by_node + [len(order) - 1]):
         stage = Stage(depth, True)
         fixed = {
-            node
-            for node, own in stages.items()
-            if own == stage and node.args and not node.depends_on("k")
+            n for n, own in stages.items() if own == stage and n.args and not n.depends_on("k")
         }
         lands = bool(landing) and depth == len(order) and fixed.issuperset(landing)
         needed = {root for root in roots if not (lands and root in landing)}
@@ -45,9 +43,7 @@ def tabulate(
             if node in needed and node not in fixed:
                 needed.update(node.args)
         values = tuple(node for node in stages if node in fixed and node in needed)
-        saved = frozenset(
-            node for node in stages if node.args and (node in fixed or node not in needed)
-        )
+        saved = frozenset(n for n in stages if n.args and (n in fixed or n not in needed))
         work = sum(node.cost for node in saved if stages[node].depth == depth)
         work, count = work + lands * LANDING * len(landing), len(values) + lands * len(landing)
         if count and work >= SAVING * count:

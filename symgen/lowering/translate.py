@@ -139,7 +139,5 @@ class Translator:
 
 def _gather(op: str, parts: list[Node], empty: Node) -> Node:
     """Combine the parts that depend on the least first, so that the result can be hoisted."""
-    parts = sorted(
-        parts, key=lambda node: (sum(kind in "xz" for kind, _ in node.uses), len(node.uses))
-    )
+    parts = sorted(parts, key=lambda n: (sum(kind in "xz" for kind, _ in n.uses), len(n.uses)))
     return _chain(op)(*parts) if parts else empty

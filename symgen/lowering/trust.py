@@ -6,24 +6,18 @@ import sympy as sp
 
 from ..common.facts import SIGNS
 from ..ir.program import Fact
-from ..model.objectives import Minimize
 from ..model.statement import Statement
 from ..model.system import System
-from ..symmetry.cartan_frame import Frame
-from ..symmetry.claims import CHECKED, Invariance
-from ..symmetry.family import standard_family
+from ..symmetry.frames.cartan_frame import Frame
+from ..symmetry.groups.family import standard_family
+from ..symmetry.proof.claims import CHECKED, Invariance
 
 
 def facts(statement: Statement) -> tuple[Fact, ...]:
     """The declarations that a solve can check."""
     system, broken = statement.system, _broken_by_the_group(statement)
-    kinds = {
-        "x": system.state,
-        "u": system.controls.symbols,
-        "w": system.disturbances.symbols,
-        "p": tuple(system.parameters),
-        "k": (system.time,),
-    }
+    kinds = {"x": system.state, "u": system.controls.symbols, "w": system.disturbances.symbols}
+    kinds |= {"p": tuple(system.parameters), "k": (system.time,)}
     return tuple(
         Fact(kind, symbols.index(symbol), symbol.name, fact, _is_kept(system, symbol, fact))
         for symbol, fact in statement.facts
@@ -65,7 +59,7 @@ def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
 
 
 def uncertifiable(statement: Statement, frame: Frame, invariance: Invariance) -> str:
-    if isinstance(statement.objective, Minimize):
+    if statement.objective._kind.is_cost:
         return "it decides sets (Stay, Avoid and Reach), not costs"
     if frame.is_numeric:
         return "it needs a moving frame in closed form, and this one is solved for numerically"

@@ -31,11 +31,8 @@ class _Pattern(NamedTuple):
 
 def _pattern(part: sp.Basic, is_fixed: bool = False) -> _Pattern:
     if not part.args:
-        return (
-            _Pattern("#", None, (), (part,))
-            if part.is_Rational and not is_fixed
-            else _Pattern(repr(part), part)
-        )
+        is_number = part.is_Rational and not is_fixed
+        return _Pattern("#", None, (), (part,)) if is_number else _Pattern(repr(part), part)
     args = [_pattern(a, part.is_Pow and a is part.exp) for a in part.args]
     if isinstance(part, sp.Add | sp.Mul | sp.And | sp.Or | sp.Min | sp.Max):
         args.sort(key=lambda own: own.text)

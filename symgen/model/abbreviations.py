@@ -36,10 +36,10 @@ class Abbreviation(sp.Function):
     def _eval_evalf(self, precision: int) -> None:
         return None
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: sp.StrPrinter) -> str:
         return f"{self.glossary.label(self.number)}({', '.join(map(printer.doprint, self.args))})"
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return Glossary.call, (self.glossary, self.number, self.args)
 
     def value(
@@ -52,7 +52,7 @@ class Abbreviation(sp.Function):
         definitions = self.glossary.definitions
         point = dict(zip(definitions[self.number].variables, args, strict=True))
 
-        def key(number: int) -> tuple[Any, ...]:
+        def key(number: int) -> tuple[object, ...]:
             return (self.glossary, number, *map(point.get, definitions[number].variables))
 
         waiting = [self.number]
@@ -78,7 +78,7 @@ class Glossary:
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
         self._functions: dict[int, type[Abbreviation]] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_functions": {}}
 
     def label(self, number: int) -> str:
@@ -91,9 +91,8 @@ class Glossary:
             own = {s for s in symbols if s not in self.numbers}
             variables = own.union(*(self.definitions[used].variables for used in uses))
             # SymPy sorts terms by name, which is thus their order in time.
-            symbol = self._symbols[body] = sp.Symbol(
-                f"{self.stem}_{len(self.numbers):07d}", real=True
-            )
+            name = f"{self.stem}_{len(self.numbers):07d}"
+            symbol = self._symbols[body] = sp.Symbol(name, real=True)
             self.numbers[symbol] = len(self.definitions)
             self.definitions.append(
                 Definition(symbol, body, tuple(sorted(variables, key=str)), uses)
@@ -114,6 +113,5 @@ class Glossary:
     def with_symbols(self, formula: sp.Basic) -> sp.Basic:
         """The inverse of `with_calls`. Calls at other arguments stay."""
         calls = ((call, self.definitions[call.number]) for call in formula.atoms(Abbreviation))
-        return formula.xreplace(
-            {call: own.symbol for call, own in calls if call.args == own.variables}
-        )
+        symbols = {call: own.symbol for call, own in calls if call.args == own.variables}
+        return formula.xreplace(symbols)

@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
 from ..common.concurrency import cached_property
+from ..common.documented import Documented
 from ..errors import ModelError, NotAGroupError
 from .attitudes import Attitude, as_attitudes
 from .expressions import (
@@ -17,7 +17,7 @@ from .expressions import (
     as_list,
     as_scalar,
     as_variables,
-    check_namesakes,
+    check_distinct_names,
     in_order_of,
     names,
     variables,
@@ -26,7 +26,7 @@ from .spellings import Assignments, Attitudes, GroupElement, Variables
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class GroupAction:
+class GroupAction(metaclass=Documented):
     """The maps phi, chi and psi of a Lie group, in terms of the group's `parameters`.
 
     Args:
@@ -34,8 +34,16 @@ class GroupAction:
         maps: The image of each state, control and disturbance. One that is left out stays fixed.
         identity: The parameters' values that move nothing. It is found if it is not given.
         attitudes: The states that are unit quaternions or rotation matrices, as for System.
+
+    Raises:
+        ModelError: If a parameter is unused or is moved. The group law is checked by Problem.
+
+    >>> from sympy.abc import s, v, x
+    >>> sg.GroupAction([s], {x: s * x, v: s**2 * v}).identity
+    (1,)
     """
 
+    _internal = "image rewritten"
     parameters: tuple[sp.Expr, ...]
     maps: Mapping[sp.Expr, sp.Expr]
     attitudes: tuple[Attitude, ...]
@@ -51,7 +59,7 @@ class GroupAction:
         group = as_variables(parameters, "the group's parameters")
         images = as_assignments(maps, "the group action")
         used = variables(images.values())
-        check_namesakes([*group, *images, *used])
+        check_distinct_names([*group, *images, *used])
         if not group:
             raise ModelError("a group action needs a parameter; for no symmetry, leave it out")
         if moved := [symbol for symbol in group if symbol in images]:
@@ -101,7 +109,7 @@ class GroupAction:
         return GroupAction(list(map(rewrite, self.parameters)), maps, identity, attitudes)
 
 
-def as_group_element(given: Any, group: tuple[sp.Expr, ...], what: str) -> tuple[sp.Expr, ...]:
+def as_group_element(given: object, group: tuple[sp.Expr, ...], what: str) -> tuple[sp.Expr, ...]:
     """One expression for each of the group's parameters, from a list or a dict."""
     if isinstance(given, Mapping):
         if set(given) != set(group):

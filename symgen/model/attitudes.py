@@ -1,7 +1,7 @@
 """States that are orientations in space: unit quaternions and rotation matrices."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -12,7 +12,7 @@ from .expressions import as_list, as_variables, is_variable, names
 Attitude: TypeAlias = tuple[sp.Expr, ...]
 
 
-def as_attitudes(given: Any) -> tuple[Attitude, ...]:
+def as_attitudes(given: object) -> tuple[Attitude, ...]:
     is_one = isinstance(given, sp.Quaternion | sp.MatrixBase | sp.MatrixExpr)
     entries = [given] if is_one else as_list(() if given is None else given, "attitudes")
     if entries and all(map(is_variable, entries)):
@@ -22,7 +22,7 @@ def as_attitudes(given: Any) -> tuple[Attitude, ...]:
     return found
 
 
-def _as_attitude(given: Any) -> Attitude:
+def _as_attitude(given: object) -> Attitude:
     if isinstance(given, list | tuple) and all(isinstance(row, list | tuple) for row in given):
         given = sp.flatten(given)
     symbols = as_variables(given.args if isinstance(given, sp.Quaternion) else given, "an attitude")
@@ -44,7 +44,7 @@ def freedoms(state: Sequence[sp.Expr], attitudes: Iterable[Attitude]) -> int:
     return len(state) - sum(len(attitude) - 3 for attitude in attitudes)
 
 
-def rotation_entries(q: Sequence[Any]) -> list[Any]:
+def rotation_entries(q: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The matrix of a unit quaternion, row by row, in any arithmetic."""
     w, x, y, z = q
     return [
@@ -54,7 +54,7 @@ def rotation_entries(q: Sequence[Any]) -> list[Any]:
     ]
 
 
-def spelt_as(attitude: Attitude, q: Sequence[Any]) -> dict[sp.Expr, Any]:
+def spelt_as(attitude: Attitude, q: Sequence[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
     """The attitude's entries at a unit quaternion."""
     return dict(zip(attitude, q if len(attitude) == 4 else rotation_entries(q), strict=True))
 

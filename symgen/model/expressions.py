@@ -35,7 +35,7 @@ SUPPORTED = (
 )
 
 
-def is_variable(item: Any) -> bool:
+def is_variable(item: object) -> bool:
     """A symbol, a dynamic symbol such as x(t), the derivative of one, or an entry such as x[0]."""
     if isinstance(item, sp.Indexed | MatrixElement):
         base, *indices = item.args
@@ -96,9 +96,8 @@ def replaced(expression: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basi
 
 
 def glossary_of(expressions: Iterable[sp.Basic]) -> Glossary | None:
-    return next(
-        (p.glossary for p in subexpressions(expressions) if isinstance(p, Abbreviation)), None
-    )
+    found = (p.glossary for p in subexpressions(expressions) if isinstance(p, Abbreviation))
+    return next(found, None)
 
 
 def bodies(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
@@ -122,13 +121,13 @@ def names(symbols: Iterable[sp.Basic]) -> str:
     return ", ".join(map(str, symbols))
 
 
-def _explicit(value: Any, what: str) -> Any:
+def _explicit(value: object, what: str) -> Any:
     if isinstance(value, sp.MatrixExpr):
         return value.as_explicit()
     return value if isinstance(value, list | tuple | sp.Basic) else unlabelled(value, what)
 
 
-def _entries(values: Any, what: str) -> list[Any]:
+def _entries(values: object, what: str) -> list[Any]:
     """A matrix gives its entries row by row, as `tuple(matrix)` does."""
     values = _explicit(values, what)
     if isinstance(values, sp.MatrixBase | sp.NDimArray):
@@ -136,7 +135,7 @@ def _entries(values: Any, what: str) -> list[Any]:
     return as_list(values.ravel() if isinstance(values, np.ndarray) else values, what)
 
 
-def as_list(values: Any, what: str) -> list[Any]:
+def as_list(values: object, what: str) -> list[Any]:
     values = _explicit(values, what)
     if isinstance(values, sp.MatrixBase):
         return list(values) if 1 in values.shape else values.tolist()
@@ -149,12 +148,12 @@ def as_list(values: Any, what: str) -> list[Any]:
     return list(values)
 
 
-def in_order_of(symbols: Iterable[Any], given: Any, what: str) -> Any:
+def in_order_of(symbols: Iterable[Any], given: object, what: str) -> Any:
     """Data that are labelled by the symbols, with those along their last axis."""
     return by_name(given, [name_of(symbol) for symbol in symbols], what)
 
 
-def as_variables(items: Any, what: str) -> tuple[sp.Expr, ...]:
+def as_variables(items: object, what: str) -> tuple[sp.Expr, ...]:
     found = [items] if is_variable(items) else _entries(items, what)
     for index, item in enumerate(found):
         if not is_variable(item):
@@ -173,7 +172,7 @@ def as_mapping(mapping: Any, what: str) -> dict[Any, Any]:
     return dict(mapping.items())
 
 
-def as_formula(value: Any, what: str, may_be_infinite: bool = False) -> sp.Basic:
+def as_formula(value: object, what: str, may_be_infinite: bool = False) -> sp.Basic:
     """A scalar or a Boolean that is made of supported functions."""
     value = _explicit(value, what)
     if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
@@ -209,14 +208,14 @@ def _settle_infinite_bound(relation: Relational) -> Boolean:
     return relation
 
 
-def as_scalar(value: Any, what: str, may_be_infinite: bool = False) -> sp.Expr:
+def as_scalar(value: object, what: str, may_be_infinite: bool = False) -> sp.Expr:
     formula = as_formula(value, what, may_be_infinite)
     if not isinstance(formula, sp.Expr):
         raise ModelError(f"{what} must be a number or an expression, but is the Boolean {formula}")
     return formula
 
 
-def as_set(given: Any, what: str) -> sp.Basic:
+def as_set(given: object, what: str) -> sp.Basic:
     """A Boolean, or a scalar h for {h <= 0}."""
     if given is False:
         raise ModelError(
@@ -229,9 +228,8 @@ def as_set(given: Any, what: str) -> sp.Basic:
 
 def as_condition(formula: sp.Basic) -> sp.Basic:
     """A set as a Boolean."""
-    return (
-        sp.Le(formula, 0, evaluate=formula.is_number) if isinstance(formula, sp.Expr) else formula
-    )
+    is_scalar = isinstance(formula, sp.Expr)
+    return sp.Le(formula, 0, evaluate=formula.is_number) if is_scalar else formula
 
 
 def check_not_data(given: Any, what: str) -> None:
@@ -243,7 +241,7 @@ def check_not_data(given: Any, what: str) -> None:
         )
 
 
-def as_assignments(mapping: Any, what: str) -> dict[sp.Expr, sp.Expr]:
+def as_assignments(mapping: object, what: str) -> dict[sp.Expr, sp.Expr]:
     """`{symbol: expression}`. A tuple or Matrix of symbols as a key takes as many expressions."""
     keys: list[Any] = []
     values: list[Any] = []
@@ -259,7 +257,7 @@ def as_assignments(mapping: Any, what: str) -> dict[sp.Expr, sp.Expr]:
     return {key: as_scalar(value, f"the entry for {key} in {what}") for key, value in pairs}
 
 
-def check_namesakes(symbols: Iterable[sp.Expr]) -> None:
+def check_distinct_names(symbols: Iterable[sp.Expr]) -> None:
     by_name: dict[str, sp.Expr] = {}
     for symbol in symbols:
         first = by_name.setdefault(str(symbol), symbol)
@@ -274,7 +272,7 @@ def check_bound(
     expressions: Iterable[sp.Basic], known: Iterable[sp.Expr], what: str, allowed: str
 ) -> None:
     used, known = variables(expressions), list(known)
-    check_namesakes([*known, *used])
+    check_distinct_names([*known, *used])
     if unbound := [symbol for symbol in used if symbol not in known]:
         raise ModelError(f"{what} uses {names(unbound)}, but may only use {allowed}")
 
@@ -329,7 +327,7 @@ class RealForm:
             return expression.applyfunc(self.back)
         return replaced(expression, self.original | given)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # A function that was made for one table cannot be pickled, but a call of it can.
         calls = [[f(*[0] * len(f.data.nodes)) for f in pair] for pair in self.tables.items()]
         return vars(self) | {"tables": calls}

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from ..common.data import Dimension
+from ..common.documented import Documented
 from ..common.labels import is_labelled, rows_by_name
 from ..common.machine import check_memory
 from ..common.numbers import as_count, as_float, name_of
@@ -29,18 +30,21 @@ from .spheres import directions, usual_count
 Value: TypeAlias = float | sp.Expr
 
 
-def _as_value(value: Any, what: str) -> Value:
+def _as_value(value: object, what: str) -> Value:
     if isinstance(value, sp.Basic) and not value.is_number:
         return as_scalar(value, what)
     return as_float(value, what)
 
 
 @dataclass(frozen=True)
-class Interval:
-    """Every value from `lo` to `hi`, in `pieces` equal pieces.
+class Interval(metaclass=Documented):
+    """An input that takes every value from `lo` to `hi`. Raises ModelError if lo > hi.
 
-    The certified scheme covers each piece. The other schemes try the ends of the pieces.
-    Without `pieces`, their number is chosen from how the input enters the problem.
+    The interval is cut into `pieces` equal pieces, whose number is chosen if it is not given. The
+    certified scheme covers each piece, and the other schemes try the ends of the pieces.
+
+    >>> from sympy.abc import u, x
+    >>> system = sg.System({x: x + u}, controls={u: sg.Interval(-1, 1, pieces=4)})
     """
 
     lo: Value
@@ -58,14 +62,17 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Ball:
-    """Every vector of at most this length. Rotations leave it as it is, so it needs no InFrame.
+class Ball(metaclass=Documented):
+    """An input vector of at most this length. Rotations leave it as it is, so it needs no InFrame.
 
     Args:
-        radius: It may use parameters.
+        radius: It may use parameters. A negative one raises a ModelError.
         points: How many directions are tried: by default 32 in the plane and 128 in space. So is
             the centre, and so are shorter vectors if the best input may lie inside. The certified
             scheme covers the whole ball.
+
+    >>> from sympy.abc import u, v, x, y
+    >>> system = sg.System({x: x + u, y: y + v}, controls={(u, v): sg.Ball(0.1)})
     """
 
     radius: Value
@@ -86,10 +93,13 @@ Listed: TypeAlias = Mapping[
 
 
 @dataclass(frozen=True)
-class InFrame:
+class InFrame(metaclass=Documented):
     """Input values that are meant in the moving frame, and so turn with the state.
 
     `values` is the dict that would otherwise be given as the controls or the disturbances.
+
+    >>> from sympy.abc import u, v, x, y
+    >>> system = sg.System({x: x + u, y: y + v}, sg.InFrame({(u, v): [(1, 0), (-1, 0)]}))
     """
 
     values: Listed
@@ -108,15 +118,13 @@ class Factor:
     continuous: bool = False
     is_chosen: bool = False
     radius: Value | None = None  # if it is a ball
+    directions: int = 0  # of each of its spheres
     index: Dimension = field(default=Dimension(), compare=False)  # the rows' labels, as given
 
     def filled(self, spheres: int) -> "Factor":
         """The same ball with evenly spaced spheres inside its own."""
-        inner = (
-            tuple(value * i / spheres for value in row)
-            for i in range(spheres - 1, 0, -1)
-            for row in self.rows[1:]
-        )
+        sizes, outer = range(spheres - 1, 0, -1), self.rows[1:]
+        inner = (tuple(value * i / spheres for value in row) for i in sizes for row in outer)
         return replace(self, rows=(*self.rows, *inner))
 
     def listed(self) -> "Factor":
@@ -154,16 +162,12 @@ class InputSet:
         def row_of(row: tuple[Value, ...]) -> tuple[Value, ...]:
             return tuple(value if isinstance(value, float) else rewrite(value) for value in row)
 
-        factors = (
-            replace(
-                f,
-                symbols=tuple(map(rewrite, f.symbols)),
-                rows=tuple(map(row_of, f.rows)),
-                radius=None if f.radius is None else row_of((f.radius,))[0],
-            )
-            for f in self.factors
-        )
-        return replace(self, factors=tuple(factors))
+        def rewritten(own: Factor) -> Factor:
+            radius = None if own.radius is None else row_of((own.radius,))[0]
+            symbols, rows = tuple(map(rewrite, own.symbols)), tuple(map(row_of, own.rows))
+            return replace(own, symbols=symbols, rows=rows, radius=radius)
+
+        return replace(self, factors=tuple(map(rewritten, self.factors)))
 
 
 InputValues: TypeAlias = Listed | InFrame | InputSet
@@ -180,7 +184,7 @@ def as_input_set(given: Any, what: str) -> InputSet:
     return inputs
 
 
-def _as_factor(key: Any, values: Any, what: str) -> Factor:
+def _as_factor(key: object, values: object, what: str) -> Factor:
     symbols = as_variables([key] if isinstance(key, str) else key, f"the keys of {what}")
     what = f"the values of {names(symbols)}"
     if isinstance(values, sp.Interval):
@@ -192,7 +196,7 @@ def _as_factor(key: Any, values: Any, what: str) -> Factor:
         _check_count(count * len(symbols), what)
         exact = float if isinstance(radius, float) else sp.Rational
         sphere = (tuple(radius * exact(x) for x in way) for way in directions(len(symbols), count))
-        return Factor(symbols, ((0.0,) * len(symbols), *sphere), radius=radius)
+        return Factor(symbols, ((0.0,) * len(symbols), *sphere), radius=radius, directions=count)
     if isinstance(values, Interval):
         if len(symbols) != 1:
             raise ModelError(f"an Interval is for one symbol, not for {names(symbols)}")

@@ -2,7 +2,7 @@
 
 import gc
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 from sympy.core.cache import clear_cache
@@ -38,10 +38,10 @@ class Lookup(sp.Function):
     def _should_evalf(cls, argument: sp.Basic) -> int:
         return -1
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: sp.StrPrinter) -> str:
         return f"{self.label or 'T'}({', '.join(map(printer.doprint, self.args))})"
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return _read, (self.data, self.label, self.args)
 
 

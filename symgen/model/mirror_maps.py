@@ -1,7 +1,7 @@
 """Mirrors as users give them: maps of states and inputs that are their own inverse."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -12,16 +12,13 @@ from .system import System
 Mirror: TypeAlias = Mapping[sp.Expr, sp.Expr]  # what is left out stays fixed
 
 
-def as_mirrors(given: Any, system: System) -> tuple[Mirror, ...]:
+def as_mirrors(given: object, system: System) -> tuple[Mirror, ...]:
     if isinstance(given, str):
         raise ModelError(f"mirrors must be 'auto' or a list of maps, not {shown(given)}")
     listed = [given] if isinstance(given, Mapping) else as_list(given, "mirrors")
     mirrors = tuple(as_assignments(maps, "a mirror") for maps in listed)
-    kinds = {
-        "states": system.state,
-        "controls": system.controls.symbols,
-        "disturbances": system.disturbances.symbols,
-    }
+    kinds = {"states": system.state, "controls": system.controls.symbols}
+    kinds["disturbances"] = system.disturbances.symbols
     for mirror in mirrors:
         check_bound(mirror, system.state + system.inputs, "a mirror", "states and inputs")
         if readers(mirror.values()):

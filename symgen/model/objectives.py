@@ -5,12 +5,14 @@ be a list X_0..X_N with one set for each step.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
+from ..common.documented import Documented
 from ..errors import ModelError
+from ..ir.objective_kinds import MINIMIZE, REACH, STAY, ObjectiveKind
 from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
 from .infinite_costs import finite_part
 from .probabilities import as_probabilities
@@ -18,7 +20,7 @@ from .probabilities import as_probabilities
 Tube: TypeAlias = sp.Basic | tuple[sp.Basic, ...]
 
 
-def _as_tube(given: Any, what: str) -> Tube:
+def _as_tube(given: object, what: str) -> Tube:
     check_not_data(given, what)
     is_matrix = isinstance(given, sp.MatrixBase) and given.shape != (1, 1)
     if not (is_matrix or isinstance(given, list | tuple | np.ndarray | sp.Tuple)):
@@ -47,8 +49,20 @@ class Part(NamedTuple):
         return self.role not in ("stage", "terminal", "discount", "probabilities")
 
 
-class Objective:
+class Objective(metaclass=Documented):
     """The base of Stay, Avoid, Reach and Minimize."""
+
+    _internal = "formulas horizon parts probabilities rewritten valued_parts"
+    _kind: ClassVar[ObjectiveKind] = STAY
+    _aim: ClassVar[str] = "stay in the set"  # in the report
+    probabilities: tuple[float | sp.Expr, ...] | None = None
+
+    def valued_parts(self) -> dict[Part, sp.Expr]:
+        """The formulas that the value is made of: the scalar sets, or a cost's finite parts."""
+        if not self._kind.is_cost:
+            return {p: p.formula for p in self.parts() if isinstance(p.formula, sp.Expr)}
+        costs = (part for part in self.parts() if part.role in ("stage", "terminal"))
+        return {p: sp.Piecewise(finite_part(p.formula, p.title), (0, True)) for p in costs}
 
     def parts(self) -> list[Part]:
         return [
@@ -66,16 +80,14 @@ class Objective:
     @property
     def horizon(self) -> int | None:
         """The horizon that a list of sets fixes."""
-        tubes = [
-            part for name, part in vars(self).items() if name in _TITLES and name != "probabilities"
-        ]
+        tubes = [part for role, part in vars(self).items() if role != "probabilities"]
         lengths = sorted({len(tube) for tube in tubes if isinstance(tube, tuple)})
         if len(lengths) > 1:
             raise ModelError(f"the lists of sets have different lengths: {lengths}")
         return lengths[0] - 1 if lengths else None
 
     def rewritten(self, rewrite: Rewrite) -> "Objective":
-        def rewritten_part(name: str, part: Any) -> Any:
+        def rewritten_part(name: str, part: object) -> Any:
             if name not in _TITLES or part is None or isinstance(part, float):
                 return part
             if isinstance(part, tuple):
@@ -101,11 +113,14 @@ _TITLES = {
 
 @dataclass(frozen=True)
 class Stay(Objective):
-    """Be in a set at every step.
+    """Be in a set at every step. Raises ModelError if an argument is no set.
 
     Args:
         set: A SymPy Boolean, a scalar h for {h <= 0}, or a list with one for each step 0..N.
         final: A set that takes its place at step N.
+
+    >>> from sympy.abc import v, x
+    >>> objective = sg.Stay((abs(x) <= 1) & (v >= 0))
     """
 
     set: Tube
@@ -121,13 +136,14 @@ class Stay(Objective):
 
 @dataclass(frozen=True)
 class Avoid(Objective):
-    """Be outside a set at every step.
+    """Be outside a set at every step. The set is given as for Stay.
 
-    Args:
-        set: A SymPy Boolean, a scalar h for {h <= 0}, or a list with one for each step 0..N.
+    >>> from sympy.abc import x, y
+    >>> objective = sg.Avoid(x**2 + y**2 <= 1)
     """
 
     set: Tube
+    _aim = "stay out of the set"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "set", _as_tube(self.set, "the set"))
@@ -135,15 +151,19 @@ class Avoid(Objective):
 
 @dataclass(frozen=True)
 class Reach(Objective):
-    """Enter a target within the horizon.
+    """Enter a target within the horizon. The sets are given as for Stay.
 
     Args:
-        target: A SymPy Boolean, a scalar h for {h <= 0}, or a list with one for each step 0..N.
+        target: The set to enter.
         avoid: A set to keep out of, up to and at the step of arrival.
+
+    >>> from sympy.abc import x, y
+    >>> objective = sg.Reach(x >= 5, avoid=x**2 + y**2 <= 1)
     """
 
     target: Tube
     avoid: Tube | None = None
+    _kind, _aim = REACH, "enter the target"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "target", _as_tube(self.target, "the target"))
@@ -166,6 +186,12 @@ class Minimize(Objective):
             ensured has the value `inf`.
         final: A set to be in as well at step N, unless the cost has stopped.
         until: A target at which the cost stops, with no terminal cost.
+
+    Raises:
+        ModelError: If the discount is not from 0 to 1, or the probabilities do not sum to 1.
+
+    >>> from sympy.abc import u, x
+    >>> objective = sg.Minimize(x**2 + u**2, terminal=10 * x**2, within=x >= -1)
     """
 
     stage: sp.Expr = 0
@@ -175,6 +201,7 @@ class Minimize(Objective):
     within: Tube | None = None
     final: sp.Basic | None = None
     until: Tube | None = None
+    _kind, _aim = MINIMIZE, "minimize the {}total cost"
 
     def __post_init__(self) -> None:
         for name in ("stage", "terminal"):

@@ -14,16 +14,13 @@ from ..common.table_data import TableData
 
 
 def signed_distance(data: TableData) -> np.ndarray:
-    occupied, nodes = data.values[tuple(map(slice, data.shape))] > 0, []
+    occupied, nodes = data.given > 0, []
     if occupied.all() or not occupied.any():
         return np.where(occupied, -1, 1) * np.linalg.norm([np.ptp(axis) for axis in data.nodes])
     for axis, period in zip(data.nodes, data.periods, strict=True):
         nodes.append(np.r_[axis[:-1] - period, axis[:-1], axis[:-1] + period] if period else axis)
-    check_memory(
-        math.prod(2 * len(axis) for axis in nodes) * (12 + 4 * len(nodes)),
-        "the signed distance of this map",
-        "Use a coarser or a smaller one.",
-    )
+    size = math.prod(2 * len(axis) for axis in nodes) * (12 + 4 * len(nodes))
+    check_memory(size, "the signed distance of this map", "Use a coarser or a smaller one.")
     tiled = np.tile(occupied, [3 if wraps else 1 for wraps in data.periodic])
     distance = _distance_to(_touched(tiled) & _touched(~tiled), nodes)
     middle = zip(data.shape, data.periodic, strict=True)

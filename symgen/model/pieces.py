@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..common.constants import (
+    COMBINATIONS,
+    CONTROL_SAG,
+    CURVED_SPHERES,
+    DISTURBANCE_SAG,
+    LEAST_CURVED_PIECES,
+    MOST_CURVED_PIECES,
+    PIECES_IN_A_MAP,
+    SPHERES_IN_A_MAP,
+)
 from .expressions import glossary_of, readers, subexpressions
 from .infinite_costs import finite_part
 from .inputs import Factor
 from .objectives import Minimize, Objective
 from .system import System
-
-# A step of a map is not small, so even an affine input may matter between its ends.
-IN_A_MAP = 8
-CURVED, MOST = 16, 128
-# Chords through the ends of the pieces keep within this share of a formula's range. What a
-# disturbance loses by that is on the unsafe side.
-CONTROL_SAG, DISTURBANCE_SAG = 0.01, 0.003
-# Several chosen intervals together have at most about this many values.
-COMBINATIONS = 2000
-# The spheres of a Ball, where an Interval would have IN_A_MAP or CURVED pieces.
-SPHERES_IN_A_MAP, CURVED_SPHERES = 2, 8
 
 
 def with_pieces(system: System, objective: Objective) -> System:
@@ -33,11 +32,8 @@ def with_pieces(system: System, objective: Objective) -> System:
         formulas.append(objective.stage)
         if objective.probabilities is not None:
             opposing = ()  # the probabilities are those of the ends
-        formulas += [
-            p
-            for p in (objective.discount, *(objective.probabilities or ()))
-            if isinstance(p, sp.Expr)
-        ]
+        weights = (objective.discount, *(objective.probabilities or ()))
+        formulas += [p for p in weights if isinstance(p, sp.Expr)]
         formulas = [finite_part(formula, "the stage cost")[0] for formula in formulas]
     factors = [factor for factor in system.controls.factors + opposing if factor.is_chosen]
     balls = [factor for factor in system.controls.factors + opposing if factor.radius is not None]
@@ -61,9 +57,9 @@ def _pieces(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
     if curved := _bends(factor, formulas):
         return _enough_chords(factor, curved, system)
     if system.admissible.has(*factor.symbols):
-        return CURVED  # its ends may not be offered
+        return LEAST_CURVED_PIECES  # its ends may not be admissible
     # Over a short time, the best and the worst value of an affine input are at its ends.
-    return 1 if system.method else IN_A_MAP
+    return 1 if system.method else PIECES_IN_A_MAP
 
 
 def _spheres(ball: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
@@ -96,9 +92,8 @@ def _on_arrays(symbols: list[sp.Symbol], formulas: list[sp.Expr]) -> Callable[..
     lines = [(own.symbol, own.body.xreplace(plain)) for own in glossary.definitions]
     results = [glossary.with_symbols(formula).xreplace(plain) for formula in formulas]
     tables = {table.__name__: table.data.at for table in readers(formulas)}
-    return sp.lambdify(
-        list(plain.values()), results, [tables, *modules], cse=lambda _: (lines, results)
-    )
+    arguments = list(plain.values())
+    return sp.lambdify(arguments, results, [tables, *modules], cse=lambda _: (lines, results))
 
 
 def _enough_chords(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
@@ -117,9 +112,9 @@ def _enough_chords(factor: Factor, formulas: Sequence[sp.Expr], system: System) 
             parts = curves(*(point | {symbol: values}).values())
         return np.vstack([np.broadcast_to(part, (32, len(values))) for part in parts]).real
 
-    exact, pieces = table(fine), CURVED
+    exact, pieces = table(fine), LEAST_CURVED_PIECES
     sag = CONTROL_SAG if symbol in system.controls.symbols else DISTURBANCE_SAG
-    while pieces < MOST and lo < hi:
+    while pieces < MOST_CURVED_PIECES and lo < hi:
         ends = np.linspace(lo, hi, pieces + 1)
         chords = np.array([np.interp(fine, ends, row) for row in table(ends)])
         with np.errstate(all="ignore"):

@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from ..common.data import Dimension, labelled
+from ..common.data import Dimension, common_order, labelled
 from ..common.labels import is_labelled
 from ..common.numbers import as_float, name_of
-from ..errors import ModelError, shown
+from ..errors import ModelError, shown, warn
 from .expressions import as_list, as_scalar, names
 from .inputs import InputSet
 
@@ -22,11 +22,11 @@ class Probabilities(tuple[float | sp.Expr, ...]):
 
     keys: Sequence[Key] = ()  # their labels, if they came with any
     levels: Sequence[str] = ()  # what the entries of a key are called
-    is_numbering = False  # the keys may be row numbers
+    rows = Dimension()  # of the array that they came in
     is_dict = False
 
 
-def as_probabilities(given: Any) -> Probabilities:
+def as_probabilities(given: object) -> Probabilities:
     if isinstance(given, Probabilities):
         return given
     labels: dict[str, Any] = {}
@@ -38,6 +38,8 @@ def as_probabilities(given: Any) -> Probabilities:
         if own and all(dimension.labels is not None for dimension in own):
             labels = _labels(own)
         given = values.ravel() if labels or len(own) < 2 else values
+        if own and all(dimension.is_numbering for dimension in own):
+            labels["rows"] = own[0]
     listed, what = as_list(given, "probabilities"), "each of the probabilities"
     if any(isinstance(entry, sp.Basic) and not entry.is_number for entry in listed):
         found = Probabilities(as_scalar(entry, what) for entry in listed)
@@ -51,7 +53,7 @@ def as_probabilities(given: Any) -> Probabilities:
     return found
 
 
-def _as_key(label: Any) -> Key:
+def _as_key(label: object) -> Key:
     return label if isinstance(label, tuple) else (label,)
 
 
@@ -60,7 +62,6 @@ def _labels(dimensions: Sequence[Dimension]) -> dict[str, Any]:
     return {
         "keys": [sum(parts, ()) for parts in keys],
         "levels": [level for d in dimensions for level in (d.name or "").split(", ")],
-        "is_numbering": all(d.is_numbering for d in dimensions),
     }
 
 
@@ -74,48 +75,55 @@ def by_value(given: Probabilities, inputs: InputSet) -> tuple[float | sp.Expr, .
             f"there are {len(given)} probabilities for {inputs.size} disturbance values"
         )
     keys, symbols = list(given.keys), [name_of(symbol) for symbol in inputs.symbols]
+    indices = [factor.index for factor in inputs.factors]
+    if len(indices) == 1:
+        common_order(given.rows, indices[0])  # it warns if only one of them was sorted
     if not keys:
         return tuple(given)
     if is_named := sorted(given.levels) == sorted(symbols):
         keys = [tuple(key[given.levels.index(name)] for name in symbols) for key in keys]
-    indices = [factor.index for factor in inputs.factors]
     if all(index.labels is not None for index in indices):
         order = _order(keys, _labels(indices)["keys"])
         if None not in order:
             return tuple(given[i] for i in order if i is not None)
     rows = [sum(parts, ()) for parts in itertools.product(*(f.rows for f in inputs.factors))]
-    order, as_it_is = _order(keys, rows), list(range(len(keys)))
-    if None not in order:
-        if given.is_numbering and order != as_it_is and sorted(keys) == [(i,) for i in as_it_is]:
+    order, is_numbering = _order(keys, rows), given.rows.is_numbering
+    if None in order:
+        if is_named or given.is_dict or (set(order) != {None} and not is_numbering):
             raise ModelError(
-                "the labels of the probabilities may be row numbers or the values of "
-                f"{names(symbols)}. Give .to_numpy() for the first, or .to_dict() for the second"
+                f"the probabilities have no entry for {names(symbols)} = "
+                f"{names(rows[order.index(None)])}; their labels are "
+                + shown([key if key[1:] else key[0] for key in keys])
             )
+        return tuple(given)
+    is_unclear = is_numbering and sorted(keys) == [(i,) for i in range(len(keys))]
+    if not (is_unclear and order != list(range(len(keys)))):
         return tuple(given[i] for i in order if i is not None)
-    if is_named or given.is_dict or (set(order) != {None} and not given.is_numbering):
-        raise ModelError(
-            f"the probabilities have no entry for {names(symbols)} = "
-            f"{names(rows[order.index(None)])}; their labels are {shown(keys)}"
-        )
+    warn(
+        f"the labels of the probabilities may be row numbers or the values of {names(symbols)}. "
+        "They are read by position. Give .to_numpy() for the first, or .to_dict() for the second"
+    )
     return tuple(given)
 
 
 def _order(keys: Sequence[Key], wanted: Sequence[Key]) -> list[int | None]:
     """The place of each wanted key. None is taken twice, and numbers may have been rounded."""
 
-    def rounded(key: Key) -> Key:
-        is_number = (isinstance(x, int | float) or getattr(x, "is_number", False) for x in key)
-        pairs = zip(key, is_number, strict=True)
-        return tuple(float(f"{round(float(x), 14):.6g}") if flag else x for x, flag in pairs)
-
     places: dict[Key, list[int]] = {}
     for i in sorted(range(len(keys)), key=lambda i: _size(keys[i]))[::-1]:
-        places.setdefault(rounded(keys[i]), []).append(i)
+        places.setdefault(tuple(map(_rounded, keys[i])), []).append(i)
     found: list[int | None] = [None] * len(wanted)
     for i in sorted(range(len(wanted)), key=lambda i: _size(wanted[i])):
-        if free := places.get(rounded(wanted[i])):
+        if free := places.get(tuple(map(_rounded, wanted[i]))):
             found[i] = free.pop()
     return found
+
+
+def _rounded(label: Any) -> object:
+    try:
+        return float(f"{round(float(label), 14):.6g}")  # also of text, as from JSON
+    except (TypeError, ValueError):
+        return label
 
 
 def _size(key: Key) -> list[float]:

@@ -47,13 +47,9 @@ def shortening(formulas: Iterable[sp.Basic], real: RealForm) -> Rewrite:
     longest = max(WRITTEN_SIZE, REPEATS * len(shapes))
     if all(shapes[f].size <= longest and shapes[f].depth <= WRITTEN_DEPTH for f in formulas):
         return real
-    taken = [symbol.name for symbol in real.original] + [
-        table.label for table in real.tables.values()
-    ]
+    taken = [symbol.name for symbol in real.original] + [t.label for t in real.tables.values()]
     stems = (letter * count for count in range(1, 99) for letter in "seg")
-    glossary = Glossary(
-        next(s for s in stems if not any(name.startswith(f"{s}_") for name in taken))
-    )
+    glossary = Glossary(next(s for s in stems if not any(n.startswith(f"{s}_") for n in taken)))
     long = [f for f in formulas if shapes[f].size > PART_SIZE]
     found = from_the_leaves(long, _namer(glossary, real))
     for _, shape in found.values():
@@ -74,9 +70,7 @@ def _namer(glossary: Glossary, real: RealForm) -> Callable[..., tuple[sp.Basic, 
     def in_batches(total: sp.Expr) -> sp.Expr:
         """SymPy flattens a running sum, so each substep would add up all the earlier ones."""
         terms = sorted(((latest(term), term) for term in total.args), key=lambda pair: pair[0])
-        plain, rest = (
-            [term for age, term in terms if (age >= 0) == named] for named in (False, True)
-        )
+        plain, rest = ([t for age, t in terms if (age >= 0) == named] for named in (False, True))
         while len(rest) > TERMS:
             rest[:TERMS] = [glossary.define(sp.Add(*rest[:TERMS]))]
         return sp.Add(*plain, *rest)

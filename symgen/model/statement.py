@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..common.concurrency import cached_property
 from ..common.facts import declared
 from ..errors import ModelError, shown
 from .action import GroupAction, as_group_element
@@ -15,7 +16,7 @@ from .expressions import (
     as_assignments,
     as_variables,
     check_bound,
-    check_namesakes,
+    check_distinct_names,
     names,
     readers,
     variables,
@@ -60,14 +61,17 @@ class Statement:
     def formulas(self) -> list[sp.Basic]:
         return [*self.system.formulas, *self.objective.formulas().values()]
 
-    @property
+    @cached_property
     def tables(self) -> list[type[Lookup]]:
         return readers(self.formulas)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: part for name, part in vars(self).items() if name != "tables"}
 
     @property
     def as_played(self) -> "Statement":
         """Probabilities belong to points, so a Ball or an Interval that has them is a list."""
-        if getattr(self.objective, "probabilities", None) is None:
+        if self.objective.probabilities is None:
             return self
         return replace(self, system=self.system.with_listed_disturbances())
 
@@ -97,17 +101,16 @@ def state_problem(
         ordered = by_value(as_probabilities(objective.probabilities), system.disturbances)
         objective = replace(objective, probabilities=ordered)
     symmetry, tables = None, readers([*system.formulas, *objective.formulas().values()])
-    if seeks_group := isinstance(action, str):
-        if action != "auto":
-            raise ModelError(f"the symmetry must be a GroupAction or 'auto', not {shown(action)}")
-        if gamma is not None:
-            raise ModelError("gamma= is in a group's own parameters, so it cannot go with 'auto'")
-    elif action is None and (cross_section is not None or gamma is not None):
+    seeks_group = isinstance(action, str) and action == "auto"
+    if not (seeks_group or isinstance(action, GroupAction | None)):
+        raise ModelError(f"the symmetry must be a GroupAction or 'auto', not {shown(action)}")
+    if seeks_group and gamma is not None:
+        raise ModelError("gamma= is in a group's own parameters, so it cannot go with 'auto'")
+    if action is None and (cross_section is not None or gamma is not None):
         raise ModelError("cross_section= and gamma= need a symmetry=")
     if action is None or seeks_group:
         real = RealForm(system.symbols, tables)
     else:
-        _check_type(action, GroupAction, "the symmetry")
         _check_roles(system, action)
         real = RealForm([*system.symbols, *action.parameters], tables)
         if system.time in variables(action.maps.values()):
@@ -124,15 +127,14 @@ def state_problem(
     else:
         given = as_mirrors(() if mirrors is None else mirrors, system)
         mirrors = tuple({real(x): real(image) for x, image in maps.items()} for maps in given)
-    short = shortening(
-        [*system.equations.values(), system.admissible, *objective.formulas().values()], real
-    )
+    formulas = [*system.equations.values(), system.admissible, *objective.formulas().values()]
+    short = shortening(formulas, real)
     system, objective = system.rewritten(short), objective.rewritten(short)
     system = with_pieces(system, objective)
     return Statement(system, objective, symmetry, facts, section, seeks_group, mirrors), real
 
 
-def _check_type(value: Any, kind: type, what: str) -> None:
+def _check_type(value: object, kind: type, what: str) -> None:
     if not isinstance(value, kind):
         raise ModelError(f"{what} must be a {kind.__name__}, not {shown(value)}")
 
@@ -148,7 +150,7 @@ def _check_objective(system: System, objective: Objective) -> None:
 
 
 def _check_roles(system: System, action: GroupAction) -> None:
-    check_namesakes([*system.symbols, *action.parameters])
+    check_distinct_names([*system.symbols, *action.parameters])
     if shared := [symbol for symbol in action.parameters if symbol in system.symbols]:
         raise ModelError(f"{names(shared)} is a parameter of the group and a symbol of the system")
     movable = system.state + system.inputs
@@ -162,9 +164,9 @@ def _check_roles(system: System, action: GroupAction) -> None:
 def _symmetry(
     action: GroupAction,
     state: tuple[sp.Expr, ...],
-    cross_section: Any,
+    cross_section: object,
     angles: tuple[sp.Expr, ...],
-    gamma: Any,
+    gamma: object,
     attitudes: tuple[Attitude, ...],
     real: RealForm,
 ) -> Symmetry:
@@ -185,18 +187,12 @@ def _symmetry(
         if readers(element):
             raise ModelError("gamma cannot read a Table")
         gamma = tuple(map(real, element))
-    return Symmetry(
-        action.rewritten(real),
-        tuple(map(real, state)),
-        tuple(map(real, angles)),
-        section,
-        gamma,
-        tuple(tuple(map(real, attitude)) for attitude in attitudes),
-    )
+    state, angles, *turned = (tuple(map(real, some)) for some in (state, angles, *attitudes))
+    return Symmetry(action.rewritten(real), state, angles, section, gamma, tuple(turned))
 
 
 def _section(
-    cross_section: Any, state: tuple[sp.Expr, ...], real: RealForm
+    cross_section: object, state: tuple[sp.Expr, ...], real: RealForm
 ) -> dict[sp.Symbol, sp.Expr] | None:
     if cross_section is None:
         return None

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 import sympy as sp
 
 from ..common.concurrency import cached_property
+from ..common.documented import Documented
 from ..common.machine import check_memory
 from ..common.numbers import as_count, as_float
 from ..errors import ModelError, check_choice
@@ -34,21 +35,28 @@ MOST_SUBSTEPS = 100
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class System:
-    """x_{k+1} = f(x_k, u_k, w_k).
+class System(metaclass=Documented):
+    """A discrete-time system x[k + 1] = f(x[k], u[k], w[k]). `System.from_ode` discretizes an ODE.
 
     Args:
-        dynamics: Each state's next value. Its order is the order of the state.
+        dynamics: Each state's next value. The order of the keys is the order of the state.
         controls: The values of each control, or of a tuple of them: a list, an Interval or a Ball.
             In an InFrame, they are meant in the moving frame.
-        disturbances: The same for the disturbances, which see the control.
-        parameters: The defaults of values that can be changed at each solve.
+        disturbances: The same for the disturbances, which are chosen after the control.
+        parameters: The default of each symbol whose value can be changed at each solve.
         angles: The states that count modulo 2 pi.
         time: The symbol of the step index k.
-        admissible: A Boolean in states and inputs. A control is offered only where it holds for
+        admissible: A Boolean in states and inputs. A control is admissible only where it holds for
             every disturbance, and a state with no such control is lost.
         attitudes: The states that are unit quaternions (the scalar part first) or rotation
             matrices. Each takes three axes, or none if the moving frame fixes it.
+
+    Raises:
+        ModelError: If a symbol has no role or two roles, or a formula is not supported.
+
+    >>> from sympy.abc import u, v, x
+    >>> sg.System({x: x + v, v: v + u}, controls={u: [-1, 0, 1]}).state
+    (x, v)
     """
 
     equations: Mapping[sp.Expr, sp.Expr]  # next values, or rates if there is a method
@@ -62,6 +70,8 @@ class System:
     substeps: int
     admissible: sp.Basic
     attitudes: tuple[Attitude, ...]
+    _internal = """advance constants formulas one_substep path rewritten stepped symbols
+        with_attitudes with_listed_disturbances"""
 
     def __init__(
         self,
@@ -109,7 +119,7 @@ class System:
         admissible: sp.Basic | None = None,
         attitudes: Attitudes = (),
     ) -> "System":
-        """One step of length `dt` of dx/dt = rates. Inputs and the step index are held over it.
+        """Return the System of steps of length `dt` along dx/dt = rates, with the inputs held.
 
         Args:
             rates: Each state's derivative. Its order is the order of the state.
@@ -134,7 +144,7 @@ class System:
         return system
 
     def reversed(self) -> "System":
-        """The same ODE run backward. Reach then gives the states that its target leads to."""
+        """Return the same ODE run backward, with which Reach gives forward reachable sets."""
         if self.method is None:
             raise ModelError("reversed() is for from_ode; a map need not have an inverse")
         if self.time is not None and self.time in variables(self.formulas):
@@ -190,7 +200,7 @@ class System:
         factors = tuple(factor.listed() for factor in self.disturbances.factors)
         return self._with(disturbances=replace(self.disturbances, factors=factors))
 
-    def _with(self, **changes: Any) -> "System":
+    def _with(self, **changes: object) -> "System":
         system = copy.copy(self)
         vars(system).pop("dynamics", None)
         vars(system).update(changes)
@@ -262,8 +272,5 @@ class System:
         if readers(formulas):
             raise ModelError("an input set cannot read a Table; state such a limit as admissible=")
         pairs = self.controls.size * self.disturbances.size
-        check_memory(
-            32 * pairs * len(self.inputs),
-            f"the product of the input sets of {names(self.inputs)} ({pairs:,} combinations)",
-            "Use fewer values.",
-        )
+        what = f"the product of the input sets of {names(self.inputs)} ({pairs:,} combinations)"
+        check_memory(32 * pairs * len(self.inputs), what, "Use fewer values.")

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from ..common.documented import Documented
 from ..common.grid import Axis, Grid
 from ..common.numbers import name_of
 from ..common.table_data import table_data
@@ -19,7 +20,7 @@ from .spellings import Formula
 TableAxes: TypeAlias = Grid | Iterable[Axis | ArrayLike]
 
 
-class Table:
+class Table(metaclass=Documented):
     """Values on a lattice. `table(x, y)` is a SymPy expression: multilinear, and constant past the
     ends. `parameters={table: values}` swaps the data of a solve, with no new kernel.
 
@@ -28,6 +29,13 @@ class Table:
         values: `values[i, j]` belongs to node i of the first axis and node j of the second. An
             array with coordinates of its own is read by those.
         name: What reports and `parameters=` call it. Without one, it is T.
+
+    Raises:
+        ModelError: If the values do not fit the axes, or one is missing or not finite.
+
+    >>> drag = sg.Table([[0, 10, 20]], [0, 1, 4])
+    >>> float(drag(15).evalf())
+    2.5
     """
 
     def __init__(self, axes: TableAxes, values: ArrayLike, name: str | None = None) -> None:
@@ -38,7 +46,7 @@ class Table:
     def from_occupancy(
         cls, axes: TableAxes, occupied: ArrayLike, name: str | None = None
     ) -> "Table":
-        """The signed distance of a map: at most 0 where it is occupied.
+        """Return the Table of a map's signed distance, which is at most 0 where it is occupied.
 
         Args:
             axes: As for Table, like `name`.
@@ -55,7 +63,7 @@ class Table:
 
     @property
     def values(self) -> np.ndarray:
-        return self._data.values[tuple(map(slice, self._data.shape))]
+        return self._data.given
 
     def __call__(self, *point: Formula) -> sp.Expr:
         if len(point) != (axes := len(self._data.nodes)):

@@ -1,6 +1,5 @@
-"""The default view of a set: axes and slices in which its boundary shows."""
+"""The default view: axes and slices that show something, and that differ from each other."""
 
-import itertools
 import math
 
 import numpy as np
@@ -9,43 +8,55 @@ PANELS = 4
 MOST_NODES = 4_000_000
 
 
-class Boundary:
-    """Where the verdict changes, among the `free` axes of a layer."""
+class Contours:
+    """Where a layer crosses the `levels`, among its `free` axes. A cost has levels of its own."""
 
     def __init__(self, values: np.ndarray, levels: tuple[float, ...], free: list[int]) -> None:
         # A very large layer is thinned, which is enough to choose by.
         self.stride = max(1, math.ceil((values.size / MOST_NODES) ** (1 / values.ndim)))
         thinned = values[(slice(None, None, self.stride),) * values.ndim]
+        if not levels and len(finite := thinned[np.isfinite(thinned)]):
+            levels = tuple(np.linspace(finite.min(), finite.max(), 12)[1:])
         self.free, self.shape = free, dict(zip(free, values.shape, strict=True))
         self.classes = np.searchsorted(levels, thinned).astype(np.int8)
 
     def lengths(self, shown: list[int]) -> np.ndarray:
         """In each slice over the shown axes, the pairs of neighbours that differ."""
-        own = tuple(self.free.index(axis) for axis in shown)
+        own = tuple(map(self.free.index, shown))
         return np.sum([(np.diff(self.classes, axis=a) != 0).sum(axis=own) for a in own], axis=0)
 
     def axes(self, count: int, among: list[int]) -> list[int]:
-        """The first axes, in order, over which any slice shows it."""
-        choices = [list(axes) for axes in itertools.combinations(among, min(count, len(among)))]
-        return next((axes for axes in choices if self.lengths(axes).any()), choices[0])
+        """The first axes, in order, along which anything changes."""
+        return sorted(sorted(among, key=lambda axis: not self.lengths([axis]).any())[:count])
 
-    def nodes(self, shown: list[int], panels: list[int]) -> tuple[list[int], dict[int, int]]:
-        """The nodes of the first other axis to draw, and one node of each other axis to hold.
+    def nodes(
+        self, shown: list[int], spreads: dict[int, list[int]]
+    ) -> tuple[int, list[int], dict[int, int]]:
+        """Of the other axes: the one that goes from panel to panel, its nodes, and a node of each.
 
-        The `panels`, and the middle nodes, are kept where they show the boundary.
+        `spreads` has evenly spaced nodes of each, which are kept if they serve.
         """
-        loose = [axis for axis in self.free if axis not in shown]
-        middle = {axis: self.shape[axis] // 2 for axis in loose}
-        shows = self.lengths(shown) > 0
-        if not loose or not shows.any():
-            return panels, middle
+        changes = {i: np.ptp(self.classes, self.free.index(i)).astype(bool).mean() for i in spreads}
+        first = next(i for i in spreads if changes[i] >= max(changes.values()) / 3)
+        loose = [first, *(i for i in spreads if i != first)]
+        middle = np.array([self.shape[axis] // 2 for axis in loose])
+        shows = (self.lengths(shown) > 0).transpose([[*spreads].index(i) for i in loose])
+        if not shows.any():
+            return first, spreads[first], dict(zip(loose, middle.tolist(), strict=True))
         counts = np.asarray(shows.sum(axis=0))
-        good = np.argwhere(counts >= max(1, counts.max() // 2))
-        centre = np.array([middle[axis] for axis in loose[1:]]) / self.stride
-        held = good[np.argmin(abs(good - centre).sum(axis=1))]
-        showing = np.flatnonzero(shows[(slice(None), *held)])
-        if not np.isin(np.array(panels) // self.stride, showing).all():
-            picks = ((np.arange(PANELS) + 0.5) * len(showing) / PANELS).astype(int)
-            panels = list(dict.fromkeys((self.stride * showing[picks]).tolist()))
-        first = self.stride * showing[np.argmin(abs(self.stride * showing - middle[loose[0]]))]
-        return panels, dict(zip(loose, map(int, (first, *(self.stride * held))), strict=True))
+        good = np.argwhere(counts >= max(counts.max() // 2, min(counts.max(), 2 * PANELS)))
+        held = good[np.argmin(abs(good - middle[1:] / self.stride).sum(axis=1))]
+        slices = self.classes.transpose([self.free.index(i) for i in loose + shown])[:, *held]
+        showing = self.stride * np.flatnonzero(shows[:, *held])
+
+        def distinct(nodes: list[int]) -> list[int]:
+            return sorted({slices[i // self.stride].tobytes(): i for i in nodes[::-1]}.values())
+
+        panels = spreads[first]
+        if distinct(panels) != panels or not shows[np.array(panels) // self.stride, *held].all():
+            choices = distinct(showing.tolist())
+            panels = sorted(
+                {choices[int((i + 0.5) * len(choices) / PANELS)] for i in range(PANELS)}
+            )
+        resting = showing[np.argmin(abs(showing - middle[0]))], *(self.stride * held)
+        return first, panels, dict(zip(loose, map(int, resting), strict=True))

@@ -30,8 +30,8 @@ class Surface(NamedTuple):
 def surfaces(view: View, k: int) -> Iterator[Surface]:
     """The given set, solid; then the computed set at step k, transparent."""
     held = view.held_at()
-    side = 1 if view.program.objective == "reach" else -1
-    given, computed = view.set_names
+    side = 1 if view.program.objective.must_arrive else -1
+    given, computed = view.program.objective.legend
     if (terminal := view.terminal(held)) is not None:
         yield Surface(given, GIVEN, 1.0, *_boundary(view, side * terminal))
     values = view.values(k, held)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..resources import render
+from ..codegen.resources import render
 from .sections import Section
 from .typeset import Typesetter
 

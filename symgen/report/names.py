@@ -7,25 +7,9 @@ from sympy import Symbol, latex
 from sympy.printing.latex import greek_letters_set
 
 _GREEK = greek_letters_set - {"omicron"}
-_LETTERS = (
-    _GREEK
-    | {"varepsilon", "vartheta", "varphi", "varrho", "ell"}
-    | {
-        *(
-            "Gamma",
-            "Delta",
-            "Theta",
-            "Lambda",
-            "Xi",
-            "Pi",
-            "Sigma",
-            "Upsilon",
-            "Phi",
-            "Psi",
-            "Omega",
-        )
-    }
-)
+_LETTERS = _GREEK | {"varepsilon", "vartheta", "varphi", "varrho", "ell"}
+_LETTERS |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi"}
+_LETTERS |= {"Omega"}
 _ACCENTS = ("dot", "ddot", "bar", "hat", "tilde", "vec", "mathbf", "mathrm")
 _WORD = r"[A-Za-z0-9]+"
 _PLAIN = re.compile(rf"[A-Za-z][A-Za-z0-9]*(_{_WORD})*")
@@ -84,12 +68,8 @@ def _escaped(character: str) -> str:
         return "\\" + character
     if (word := _spelled(character)) != character:
         return f"\\{word} "
-    known = {
-        "\\": r"\backslash ",
-        "'": r"{}^{\prime}{}",
-        '"': r"{}^{\prime\prime}{}",
-        "^": r"\wedge ",
-    }
+    known = {"\\": r"\backslash ", "^": r"\wedge "}
+    known |= {"'": r"{}^{\prime}{}", '"': r"{}^{\prime\prime}{}"}
     return r"\;" if character.isspace() else known.get(character, f"[U{ord(character):04X}]")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common.files import atomically
+from ..common.options import PathLike
 from ..errors import SymgenError
 from .view import COMPUTED, View
 
@@ -19,17 +20,13 @@ MOST_STEPS = 41
 CAMERA = {"eye": {"x": 1.1, "y": -1.8, "z": 0.8}, "center": {"z": -0.2}}
 
 
-def write(view: View, path: Any) -> None:
+def write(view: View, path: PathLike) -> None:
     count = len(view.layers)
-    steps = np.unique(
-        np.linspace(0, count - 1, min(count, MOST_STEPS)).round().astype(int)
-    ).tolist()
+    spread = np.linspace(0, count - 1, min(count, MOST_STEPS))
+    steps = np.unique(spread.round().astype(int)).tolist()
     frames = [go.Frame(data=_traces(view, k), name=str(k)) for k in steps]
-    jump = {
-        "mode": "immediate",
-        "frame": {"duration": 0, "redraw": True},
-        "transition": {"duration": 0},
-    }
+    instant = {"duration": 0}
+    jump = {"mode": "immediate", "frame": instant | {"redraw": True}, "transition": instant}
     stops = [{"method": "animate", "label": str(k), "args": [[str(k)], jump]} for k in steps]
     extents = [view.grid.axes[i] for i in view.shown]
     scene = {
@@ -39,6 +36,8 @@ def write(view: View, path: Any) -> None:
     held = (
         f"{_label(view, i)} = {view.mesh.coordinates(i)[n]:.3g}" for i, n in view.held_at().items()
     )
+    if view.aspect:
+        scene["yaxis"] |= {"scaleanchor": "x", "constrain": "domain"}
     figure = go.Figure(frames[0].data, frames=frames)
     figure.update_layout(
         {"scene": scene | {"aspectmode": "cube", "uirevision": 1, "camera": CAMERA}}

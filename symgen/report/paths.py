@@ -1,15 +1,16 @@
 """Rollouts in the original plane, with Matplotlib."""
 
-from typing import Any
+from matplotlib.figure import Figure
 
+from ..common.options import PathLike
 from ..errors import ModelError
 from ..model.expressions import as_list
-from ..runtime.queries import Rollout
+from ..runtime.queries.base_solution import Rollout
 from .names import plot_name
 from .view import finish, new_figure
 
 
-def draw(state: tuple[str, ...], rollout: Rollout, points: Any, path: Any) -> Any:
+def draw(state: tuple[str, ...], rollout: Rollout, points: object, path: PathLike | None) -> Figure:
     entries = as_list(points, "points")
     if len(entries) == 2 and all(str(entry) in state for entry in entries):
         entries = [entries]

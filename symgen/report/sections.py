@@ -10,12 +10,11 @@ import sympy as sp
 from ..model.expressions import as_condition, glossary_of
 from ..model.inputs import InputSet, Value
 from ..model.mirror_maps import Mirror
-from ..model.objectives import Avoid, Minimize, Reach
 from ..model.statement import Statement, Symmetry
 from ..model.system import System
-from ..symmetry.cartan_frame import Frame
-from ..symmetry.claims import Invariance
-from ..symmetry.reduction import on_section, reduced_dynamics, reduced_rates
+from ..symmetry.frames.cartan_frame import Frame
+from ..symmetry.frames.reduced_dynamics import on_section, reduced_dynamics, reduced_rates
+from ..symmetry.proof.claims import Invariance
 from .names import tex_name
 from .typeset import tex
 
@@ -23,12 +22,8 @@ Equation = tuple[str, sp.Basic]
 
 MOST_DEFINITIONS, MOST_VALUES = 60, 100
 
-_LABELS = {
-    "final": "final set",
-    "stage": "stage cost",
-    "terminal": "terminal cost",
-    "probabilities": "probability",
-}
+_LABELS = {"final": "final set", "stage": "stage cost", "terminal": "terminal cost"}
+_LABELS["probabilities"] = "probability"
 
 
 @dataclass
@@ -46,8 +41,14 @@ def _listed(symbols: Iterable[sp.Basic]) -> str:
     return ", ".join(f"${tex(symbol)}$" for symbol in symbols)
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[_^&%$#{}~\\]", lambda found: r"\_" if found[0] == "_" else "", text)
+def _prose(text: str, symbols: Iterable[sp.Basic]) -> str:
+    """Plain text as TeX, in which the symbols' names are set as formulas."""
+    # "a" is more often the article.
+    own = {x.name: f"${tex(x)}$" for x in symbols if x.name != "a" or text.endswith(" a")}
+    own |= {"gamma": r"$\gamma$", "rho": r"$\rho$"}
+    found = "|".join(map(re.escape, sorted(own, key=len, reverse=True)))
+    parts = re.split(rf"(?<![\w'])({found})(?![\w'])", text)
+    return "".join(own.get(p) or re.sub(r"[\^&%$#{}~\\]", "", p).replace("_", r"\_") for p in parts)
 
 
 def _numbered(name: str, formulas: Iterable[sp.Basic]) -> list[Equation]:
@@ -117,7 +118,7 @@ def frame_sections(
             "Domain", "The frame holds where" if domains else "The frame holds everywhere.", domains
         ),
         *[scale] * (frame.scale != 1),
-        *[Section("Remarks", _plain(" ".join(frame.notes)))] * bool(frame.notes),
+        *[Section("Remarks", _prose(" ".join(frame.notes), frame.state))] * bool(frame.notes),
     ]
 
 
@@ -160,10 +161,11 @@ def problem_sections(
     for number, mirror in enumerate(mirrors, 1):
         maps = _equal(mirror, mirror.values(), r"\mapsto")
         sections.append(Section(f"Mirror {number}", "The value is the same after", maps))
-    claims = Section(
-        "Invariance", "The reduction rests on these claims.", claims=_claims(invariance)
-    )
-    return sections + [claims] * bool(invariance)
+    named = [*system.symbols, *(sp.Symbol(table.label) for table in statement.tables)]
+    verdicts = [c.verdict + f" ({_prose(c.detail, ())})" * bool(c.detail) for c in invariance]
+    claims = [(_prose(c.subject, named), v) for c, v in zip(invariance, verdicts, strict=True)]
+    last = Section("Invariance", "The reduction rests on these claims.", claims=claims)
+    return sections + [last] * bool(claims)
 
 
 def _abbreviations(statement: Statement) -> list[Section]:
@@ -174,9 +176,8 @@ def _abbreviations(statement: Statement) -> list[Section]:
     shown, count = glossary.definitions[:MOST_DEFINITIONS], len(labels)
     text = "Long parts of the formulas have names, and are functions of the symbols in them."
     text += f" These are the first {len(shown)} of {count}." * (count > len(shown))
-    equations = _equal(
-        [labels[own.symbol] for own in shown], [own.body.xreplace(labels) for own in shown]
-    )
+    bodies = [own.body.xreplace(labels) for own in shown]
+    equations = _equal([labels[own.symbol] for own in shown], bodies)
     return [Section("Abbreviations", text, equations)]
 
 
@@ -197,18 +198,15 @@ def _system_text(statement: Statement) -> str:
     sentences = [f"The state is ${_state_letter(system.symbols)}$ = ({_listed(system.state)})."]
     sentences += _inputs("control", system.controls) + _inputs("disturbance", system.disturbances)
     if system.parameters:
-        values = ", ".join(
-            f"${tex(p)} = {_number(value)}$" for p, value in system.parameters.items()
-        )
+        values = ", ".join(f"${tex(p)} = {_number(v)}$" for p, v in system.parameters.items())
         sentences.append(f"The parameters default to {values}.")
     for table in statement.tables:
         shape = r" \times ".join(map(str, table.data.shape))
         name = tex(table(*[0] * len(table.data.nodes))).rpartition(r"\left(")[0]
         sentences.append(f"The table ${name}$ has ${shape}$ entries.")
     if system.method:
-        method = {"euler": "Euler's method", "rk4": "the classical Runge--Kutta method"}[
-            system.method
-        ]
+        method = "Euler's" if system.method == "euler" else "the classical Runge--Kutta"
+        method += " method"
         parts = f", in {system.substeps} substeps" * (system.substeps > 1)
         sentences.append(f"One step of length ${tex(system.dt)}$ is taken by {method}{parts}.")
     return " ".join(sentences)
@@ -240,13 +238,9 @@ def _inputs(kind: str, inputs: InputSet) -> list[str]:
 
 
 def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol]) -> Section:
-    objective, chances = statement.objective, getattr(statement.objective, "probabilities", None)
+    objective, chances = statement.objective, statement.objective.probabilities
     cost = "expected " if chances else "worst-case " * bool(statement.system.disturbances.factors)
-    aim = {
-        Avoid: "stay out of the set",
-        Reach: "enter the target",
-        Minimize: f"minimize the {cost}total cost",
-    }.get(type(objective), "stay in the set")
+    aim = objective._aim.format(cost)
     equations = []
     for part in objective.parts():
         formula = on_section(part.formula, frame, reduced)
@@ -263,23 +257,9 @@ def _distribution(inputs: InputSet, chances: Sequence[Value] | None) -> str:
         return ""
     rows = (sum(parts, ()) for parts in itertools.product(*(f.rows for f in inputs.factors)))
     entries = []
-    for number, (row, chance) in enumerate(
-        itertools.islice(zip(rows, chances, strict=True), MOST_VALUES)
-    ):
+    for number, row, chance in zip(range(MOST_VALUES), rows, chances, strict=False):
         value = ", ".join(map(_number, row))
         own = f"${_number(chance)}$" if isinstance(chance, float) else f"{number} below"
         entries.append(f"${value if len(row) == 1 else f'({value})'}$ with probability {own}")
     more = f", and {len(chances) - MOST_VALUES} more" * (len(chances) > MOST_VALUES)
     return f"The disturbance is random, and is {'; '.join(entries)}{more}. "
-
-
-def _claims(invariance: Invariance) -> list[tuple[str, str]]:
-    return [
-        (
-            f"the {claim.about[0]} of ${tex(claim.about[1])}$"
-            if claim.about
-            else _plain(claim.subject),
-            claim.verdict + f" ({claim.detail})" * bool(claim.detail),
-        )
-        for claim in invariance
-    ]

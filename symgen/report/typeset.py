@@ -136,12 +136,8 @@ class Typesetter:
                 args[i] = short
             self._done[formula] = fitted
         fitted = self._done[formula]
-        if (
-            top
-            or self._users[formula] < 2
-            or not isinstance(formula, sp.Expr)
-            or _length(tex(fitted)) < 24
-        ):
+        is_shared = not top and self._users[formula] >= 2 and isinstance(formula, sp.Expr)
+        if not is_shared or _length(tex(fitted)) < 24:
             return fitted
         return self._named.setdefault(formula, self._name(fitted))
 
@@ -168,10 +164,8 @@ class Typesetter:
             if lines[-1] and _length(lines[-1] + piece) > WIDTH:
                 lines.append("")
             lines[-1] += f" {piece}"
-        return [
-            f"{left} {lines[0].strip().removeprefix('+ ')}",
-            *(rf"&\quad {{}}{line}" for line in lines[1:]),
-        ]
+        first = f"{left} {lines[0].strip().removeprefix('+ ')}"
+        return [first, *(rf"&\quad {{}}{line}" for line in lines[1:])]
 
 
 def _without_ite(formula: sp.Basic) -> sp.Basic:

@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..common.numbers import as_count, as_float
+from ..common.options import PathLike
 from ..errors import ModelError, SymgenError, shown
 from ..model.expressions import as_list, is_variable
-from ..runtime.job import Job
-from .framing import PANELS, Boundary
+from ..runtime.setup.job import Job
+from .framing import PANELS, Contours
 from .names import plot_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The given set is blue and the computed one red, as in the paper.
 GIVEN, COMPUTED, UNDECIDED = "#2b62a8", "#d1493f", "#f0c24b"
@@ -19,9 +23,17 @@ WON, LOST = "#dcebdc", "#e59a94"
 
 
 class View:
-    """The `shown` axes of a solution. Each other axis is held at a node, or is `loose`."""
+    """The `shown` axes of a solution. Each other axis is held at a node."""
 
-    def __init__(self, job: Job, layers: Any, axes: Any, at: Any, count: int, k: int = 0) -> None:
+    def __init__(
+        self,
+        job: Job,
+        layers: Sequence[np.ndarray],
+        axes: object,
+        at: object,
+        count: int,
+        k: int = 0,
+    ) -> None:
         self.program, self.mesh, self.scheme = job.program, job.mesh, job.scheme
         self.grid, self.horizon, self.layers = job.grid, job.horizon, layers
         if not isinstance(at, Mapping | None):
@@ -31,36 +43,43 @@ class View:
             for key, value in (at or {}).items()
         }
         rest = [i for i in range(len(self.grid)) if i not in self.held]
-        self.is_set, boundary = not self.program.is_cost, None
-        if self.is_set and rest:
-            boundary = Boundary(self._slice(k, self.held), self.scheme.levels, rest)
+        if not rest:
+            raise ModelError("a picture needs an axis that is not fixed by at=")
+        self.is_set = not self.program.is_cost
+        contours = Contours(self._slice(k, self.held), self.scheme.levels * self.is_set, rest)
         if axes is None:
             # Modes are better shown side by side than along an axis.
             smooth = [i for i in rest if not self.grid.axes[i].is_discrete] or rest
-            self.shown = boundary.axes(count, smooth) if boundary else smooth[:count]
+            self.shown = contours.axes(count, smooth)
         else:
-            given = (
-                [axes]
-                if is_variable(axes) or isinstance(axes, int | str)
-                else as_list(axes, "axes")
-            )
+            is_one = is_variable(axes) or isinstance(axes, int | str)
+            given = [axes] if is_one else as_list(axes, "axes")
             self.shown = [self.program.axis_of(key) for key in given]
         if not 1 <= len(self.shown) <= count or len(set(self.shown) & set(rest)) != len(self.shown):
             raise ModelError(
                 f"a picture needs 1 to {count} different axes that are not fixed by at="
             )
-        self.loose = [i for i in rest if i not in self.shown]
-        # The nodes of the first loose axis that get a panel each, and where each loose one rests.
-        self.panels = self._spread(self.loose[0]) if self.loose else []
-        self._resting = {i: self.mesh.value_shape[i] // 2 for i in self.loose}
-        if boundary:
-            self.panels, self._resting = boundary.nodes(self.shown, self.panels)
+        self.panels: list[dict[int, int]] = [{}]  # what differs from one to the next
+        self._resting: dict[int, int] = {}
+        if spreads := {i: self._spread(i) for i in rest if i not in self.shown}:
+            axis, nodes, self._resting = contours.nodes(self.shown, spreads)
+            self.panels = [{axis: node} for node in nodes]
+
+    @property
+    def aspect(self) -> float | None:
+        """Height over width on equal scales, if the shown axes may well have the same unit."""
+        axes = [self.grid.axes[i] for i in self.shown if not self.program.angles[i]]
+        if len(self.shown) != 2 or len(axes) != 2 or any(axis.is_discrete for axis in axes):
+            return None
+        ratio = (axes[1].hi - axes[1].lo) / (axes[0].hi - axes[0].lo)
+        limit = 8 if 2 / 3 <= axes[0].spacing / axes[1].spacing <= 3 / 2 else 3
+        return ratio if 1 / limit <= ratio <= limit else None
 
     def _spread(self, axis: int) -> list[int]:
         shift, size = 0.5 * (not self.grid.axes[axis].is_periodic), self.mesh.value_shape[axis]
         return list(dict.fromkeys(int((i + shift) * size / PANELS) for i in range(PANELS)))
 
-    def _nearest(self, index: int, value: Any) -> int:
+    def _nearest(self, index: int, value: object) -> int:
         axis, value = self.grid.axes[index], as_float(value, "each value of at=")
         gaps = self.mesh.coordinates(index) - value
         if axis.is_periodic:
@@ -106,24 +125,17 @@ class View:
         return self.margin(self.values(last, held)) if last and self.is_set else None
 
     def label(self, axis: int) -> str:
-        reduced, free = (
-            plot_name(names[axis]) for names in (self.program.reduced, self.program.free)
-        )
+        reduced, free = plot_name(self.program.reduced[axis]), plot_name(self.program.free[axis])
         return reduced if reduced == free else f"{reduced}  ({free} in the frame)"
 
     def caption(self, held: Mapping[int, int]) -> str:
         names, at = self.program.reduced, self.mesh.coordinates
         return ",  ".join(f"{plot_name(names[i])} = {at(i)[node]:.3g}" for i, node in held.items())
 
-    @property
-    def set_names(self) -> Sequence[str]:
-        """What to call the given and the computed set. For Stay, their losing sides are drawn."""
-        if self.program.objective == "reach":
-            return "target", "can reach the target"
-        return "lost at the last step", "lost"
 
-
-def new_figure(path: Any, size: tuple[float, float], layout: Any = "constrained") -> Any:
+def new_figure(
+    path: PathLike | None, size: tuple[float, float], layout: Any = "constrained"
+) -> "Figure":
     """A figure for a file, or one that pyplot knows and so can show."""
     if path is not None:
         from matplotlib.figure import Figure
@@ -134,10 +146,10 @@ def new_figure(path: Any, size: tuple[float, float], layout: Any = "constrained"
     return pyplot.figure(figsize=size, layout=layout)
 
 
-def finish(figure: Any, path: Any) -> Any:
+def finish(figure: "Figure", path: PathLike | None) -> "Figure":
     if path is not None:
         try:
-            figure.savefig(Path(path).expanduser(), dpi=120)
+            figure.savefig(Path(path).expanduser(), dpi=200)
         except (OSError, ValueError) as error:
             raise SymgenError(f"the picture cannot be written to {path}: {error}") from error
     return figure

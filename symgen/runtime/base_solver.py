@@ -8,44 +8,50 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ..common.constants import MAX_STEPS
 from ..common.data import is_array, unlabelled
+from ..common.documented import Documented
 from ..common.grid import Grid
 from ..common.machine import default_threads
 from ..common.numbers import as_count
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
 from ..common.stages import stage
 from ..errors import ModelError, shown, warn
-from ..ir.original import Original
-from .audit.evidence import small_audit
-from .engine import Engine
-from .iteration import run
-from .job import Job
-from .layers import Result
-from .probes.reduction_check import check_reduction
-from .probes.seams import folded_turns
-from .queries import BaseSolution
-from .settings import make_job
+from ..ir.program import Original
+from .checks.audit.evidence import small_audit
+from .checks.declared import broken_by_values
+from .checks.modes import check_modes
+from .checks.reduction_check import check_reduction
+from .checks.seams import folded_turns
+from .core.engine import Engine
+from .core.layers import Result
+from .queries.base_solution import BaseSolution
+from .setup.job import Job
+from .setup.settings import make_job
+from .solve.iteration import run
 
 S = TypeVar("S", bound=BaseSolution)
-TOLERANCE, MAX_STEPS = 1e-6, 10_000
 
 
-class BaseSolver(Generic[S]):
+class BaseSolver(Generic[S], metaclass=Documented):
+    _internal = "__init__"
+
     def __init__(
         self,
         engine: Engine,
         solution: Callable[[Job, Result], S],
-        advising: Callable[[], AbstractContextManager[Any]] = nullcontext,
+        with_advice: Callable[[], AbstractContextManager[object]] = nullcontext,
         original: Original | None = None,
     ) -> None:
-        """`advising` may add to the error that refuses a solve."""
-        self._engine, self._solution, self._advising = engine, solution, advising
+        """`with_advice` may add to the error that refuses a solve."""
+        self._engine, self._solution, self._with_advice = engine, solution, with_advice
         self._original = original
 
     def _job(self, *settings: Any) -> Job:
         job = make_job(self._engine, *settings)
+        check_modes(job.probe, job.rules)
         if job.scheme.proves:
-            job.scheme.check(*folded_turns(job.probe))
+            job.scheme.check(*broken_by_values(job.probe), *folded_turns(job.probe))
         if self._original is not None:
             check_reduction(job.probe, self._original)
         return job
@@ -63,17 +69,16 @@ class BaseSolver(Generic[S]):
         client: DaskClient | None = None,
         *,
         blocks: Sequence[int] | None = None,
-        tolerance: float = TOLERANCE,
+        tolerance: float | None = None,
         max_steps: int = MAX_STEPS,
         audit: bool = True,
     ) -> S:
-        """Run the recursion for `horizon` steps, or to its fixed point if `horizon` is None.
+        """Run dynamic programming, and return the Solution.
 
         Args:
             grid: One axis for each reduced coordinate, in the order of `frame.rho` or by name.
-            horizon: The number of steps, or None for the fixed point.
-            parameters: Values that replace the system's defaults, by symbol or by name; and
-                new data, by Table.
+            horizon: The number of steps, or None to iterate to the fixed point.
+            parameters: Values that replace the defaults, by symbol or name; and new data, by Table.
             outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
                 Or `{state: rule}`, or `{state: (lower, upper)}`; the others then clamp.
             keep: "all" layers, or only those that answer k = 0 ("first").
@@ -82,18 +87,19 @@ class BaseSolver(Generic[S]):
             store: A folder that takes each finished layer, and from which a solve resumes.
             client: A Dask client to solve on.
             blocks: With a client, a block's nodes along each axis.
-            tolerance: At a fixed point no node changes sides, and none changes by more than this
-                share of its own size.
-            max_steps: Where the search for a fixed point gives up.
-            audit: Whether to play the policy from a few states afterwards, and warn if it shows
-                an error of more than a cell or two.
+            tolerance: The relative change of a value at which a fixed point counts as reached. By
+                default it is 1e-6, or 1e-3 once the winning set can no longer change.
+            max_steps: Where the search for a fixed point gives up, with a warning.
+            audit: Whether to simulate the policy from a few states, and warn of a clear error.
+
+        Raises:
+            ModelError: If an argument is wrong, memory is short, or a formula is NaN on the grid.
+            NotInvariantError: If a short game shows that the reduction changes the value.
         """
         job = self._job(grid, horizon, parameters, outside, keep, tolerance, max_steps)
-        if blocks is not None and client is None:
-            raise ModelError("blocks= splits the grid among the workers of a client=; give both")
         if not isinstance(store, str | os.PathLike | None):
             raise ModelError(f"store must be the path of a folder, not {shown(store)}")
-        with self._advising():
+        with self._with_advice():
             result = run(job, _thread_count(threads), progress, store, client, blocks)
         return self._finish(job, _audited(job, result, audit))
 
@@ -108,11 +114,11 @@ class BaseSolver(Generic[S]):
         threads: int | None = None,
         progress: bool | None = None,
         client: DaskClient | None = None,
-        tolerance: float = TOLERANCE,
+        tolerance: float | None = None,
         max_steps: int = MAX_STEPS,
         audit: bool = True,
     ) -> list[S]:
-        """One solution for each dict in `parameters`, or each combination of `{symbol: values}`.
+        """Return a Solution for each dict in `parameters`, or each combination of `{p: values}`.
 
         The other arguments are those of `solve`. With a client, each solve is one task on one
         worker.
@@ -128,22 +134,18 @@ class BaseSolver(Generic[S]):
             raise ModelError(
                 "a sweep takes a list of dicts, or a dict of lists of values"
             ) from None
-        jobs = [
-            self._job(grid, horizon, values, outside, keep, tolerance, max_steps)
-            for values in parameters
-        ]
+        settings = outside, keep, tolerance, max_steps
+        jobs = [self._job(grid, horizon, values, *settings) for values in parameters]
         if client is None:
-            with self._advising():
-                results = [
-                    _audited(job, run(job, _thread_count(threads), progress), audit) for job in jobs
-                ]
+            with self._with_advice():
+                count = _thread_count(threads)
+                results = [_audited(job, run(job, count, progress), audit) for job in jobs]
         else:
-            from .backends.cluster import check_client
+            from .solve.backends.cluster import check_client
 
             check_client(client)
-            results = client.gather(
-                [client.submit(_run_alone, job, audit, pure=False) for job in jobs]
-            )
+            tasks = [client.submit(_run_alone, job, audit, pure=False) for job in jobs]
+            results = client.gather(tasks)
         return [self._finish(job, result) for job, result in zip(jobs, results, strict=True)]
 
     def _finish(self, job: Job, result: Result) -> S:
@@ -159,7 +161,7 @@ def _swept(values: Any) -> Any:
     return found[:, 0] if is_flat and found.shape[1:] == (1,) else found
 
 
-def _thread_count(threads: Any) -> int:
+def _thread_count(threads: object) -> int:
     return default_threads() if threads is None else as_count(threads, "threads", 1)
 
 

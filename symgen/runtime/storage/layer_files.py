@@ -7,16 +7,16 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from ...common.concurrency import Lock
 from ...common.files import atomically
-from ..layers import Layer, write_layer
-from ..mapping import LEAST_MAPPED, file_bytes
-from ..mesh import Box, Mesh
+from ..core.layers import Layer, write_layer
+from ..core.mesh import Box, Mesh
 from .manifest import read_identity, reading
+from .mapping import LEAST_MAPPED, file_bytes
 
 DIGEST_SIZE = 32
 # The layers that were last used are held on to: this many bytes of them, and at least so many.
@@ -41,14 +41,9 @@ class LayerFiles:
         self._held: OrderedDict[int, np.ndarray] = OrderedDict()
         self._lock = Lock()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LayerFiles, (
-            self.folder,
-            self.mesh,
-            self.written.order,
-            self.identity,
-            self.is_sealed,
-        )
+    def __reduce__(self) -> tuple[object, ...]:
+        order = self.written.order
+        return LayerFiles, (self.folder, self.mesh, order, self.identity, self.is_sealed)
 
     def path(self, to_go: int) -> Path:
         return self.folder / f"to_go_{to_go:06d}.npy"

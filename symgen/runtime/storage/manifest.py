@@ -3,49 +3,45 @@
 import errno
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ...common.grid import Axis, Grid
 from ...common.table_data import TableData
 from ...errors import DamagedError, ModelError, SymgenError, TooLargeError
-from ...ir.encoding import graph_digest, parse_program, program_text
-from ...ir.program import Program
-from ..engine import Build, make_engine
-from ..job import Job
-from ..outside import in_words
-from ..settings import make_job
+from ...ir.encoding import Json, parse_program, program_text
+from ..core.engine import Build, make_engine
+from ..core.outside import in_words
+from ..setup.job import Job
+from ..setup.settings import make_job
+from . import old_formats
 
 FORMAT_VERSION = 2
 
 
 _PLAIN = ("horizon", "keep", "tolerance", "max_steps")
+_DAMAGE = (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, AttributeError)
 _BY_CELL = {"margins": "by cell"}
 
 
-def write_manifest(job: Job) -> dict[str, Any]:
-    return (
-        {
-            "format_version": FORMAT_VERSION,
-            "problem": program_text(job.program),
-            "scheme": job.scheme.name,
-            "dtype": job.engine.dtype,
-            "grid": [
-                [axis.lo, axis.hi, axis.n, axis.is_periodic, *axis.values] for axis in job.grid
-            ],
-            "parameters": list(job.parameters),
-            "tables": [table.digest for table in job.tables],
-            "outside": json.loads(json.dumps(in_words(job.program, job.rules))),
-        }
-        | {name: getattr(job, name) for name in _PLAIN}
-        | ({} if job.is_legacy else _BY_CELL)
-    )
+def write_manifest(job: Job) -> Json:
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "problem": program_text(job.program),
+        "scheme": job.scheme.name,
+        "dtype": job.engine.dtype,
+        "grid": [[axis.lo, axis.hi, axis.n, axis.is_periodic, *axis.values] for axis in job.grid],
+        "parameters": list(job.parameters),
+        "tables": [table.digest for table in job.tables],
+        "outside": json.loads(json.dumps(in_words(job.program, job.rules))),
+    }
+    manifest |= {name: getattr(job, name) for name in _PLAIN}
+    return manifest | ({} if job.is_legacy else _BY_CELL)
 
 
-def identity_of(manifest: Mapping[str, Any]) -> bytes:
+def identity_of(manifest: Json) -> bytes:
     return hashlib.sha256(json.dumps(manifest, sort_keys=True).encode()).digest()
 
 
@@ -53,7 +49,7 @@ def read_identity(folder: Path) -> bytes:
     return identity_of(json.loads((folder / "problem.json").read_text()))
 
 
-def check_version(version: Any) -> None:
+def check_version(version: object) -> None:
     if version not in range(1, FORMAT_VERSION + 1):
         raise SymgenError(
             f"the solution has format version {version}, and this symgen reads up to version "
@@ -61,60 +57,29 @@ def check_version(version: Any) -> None:
         )
 
 
-def differences(found: Mapping[str, Any], job: Job) -> list[str]:
+def differences(found: Json, job: Job) -> list[str]:
     """The entries in which a manifest describes another solve than `job`."""
     check_version(found["format_version"])
-    wanted, found = write_manifest(job), {"tables": [], **found}
-    keys = [key for key in wanted if key not in ("format_version", *_BY_CELL)]
-    different = [key for key in keys if found[key] != wanted[key]]
-    if "problem" in different and _graph(found["problem"]) == _graph(wanted["problem"]):
-        different.remove("problem")
-    elif "problem" in different and found["format_version"] == 1:
-        # Version 1 wrote margins in another form, which has the same values unless they are fitted.
-        same = _meaning(parse_program(found["problem"])) == _meaning(job.program)
-        different.remove("problem")
-        different += ["problem"] if not same else ["margin"] * (not job.margins.is_plain)
-    if not different and "margins" not in found and _fit(job) != _fit(replace(job, is_legacy=True)):
-        different.append("margin")
-    return different
-
-
-def _fit(job: Job) -> list[Any]:
-    """All that depends on `is_legacy`."""
-    margins, distances = job.margins, job.margins.distances
-    lengths = distances and distances.lengths.tolist()
-    bounds_value = job.scheme.interpolates and "offered" in job.program.graphs
-    extents = bounds_value and job.extents.round(9).tolist()
-    return [margins.shapes.round(9).tolist(), lengths, job.endless, extents]
-
-
-def _graph(text: str) -> dict[str, Any]:
-    return json.loads(text) | {"listed": None, "needs_listed": None}
-
-
-def _meaning(program: Program) -> list[Any]:
-    graphs = [
-        program.graphs.get(name)
-        for name in ("step", "between", "lift", "cost", "offered", "chances", "scale")
-    ]
-    truths = list(program.sets), program.listed or graph_digest(t for t, _ in program.sets.values())
-    inputs = [
-        (i.names, i.factors, i.continuous, i.balls)
-        for i in (program.controls, program.disturbances)
-    ]
-    return [graphs, truths, inputs, program.state, program.parameters, program.probabilities]
+    wanted, found = write_manifest(job), old_formats.upgraded(found)
+    program = replace(parse_program(found["problem"]), needs_listed=job.program.needs_listed)
+    skipped = ("format_version", *_BY_CELL, *["problem"] * (found["format_version"] == 1))
+    current = found | {"problem": program_text(program)}
+    different = [key for key in wanted if key not in skipped and current[key] != wanted[key]]
+    is_old = old_formats.is_legacy(found) and not different
+    return old_formats.mismatches(found, job) if is_old else different
 
 
 def read_manifest(
-    manifest: Mapping[str, Any],
+    manifest: Json,
     build: Build,
     read_tables: Callable[[Sequence[Sequence[float]]], tuple[TableData, ...]],
 ) -> Job:
     """`read_tables` gives the data, from the periods of each table's axes."""
     check_version(manifest["format_version"])
+    manifest = old_formats.upgraded(manifest)
     program = parse_program(manifest["problem"])
     tables = read_tables([table.periods for table in program.tables])
-    if [table.digest for table in tables] != manifest.get("tables", []):
+    if [table.digest for table in tables] != manifest["tables"]:
         raise ValueError("its tables are not those that it was solved with")
     axes = (
         Axis(lo, hi, n, is_periodic=bool(wraps), values=tuple(map(float, values)))
@@ -124,7 +89,7 @@ def read_manifest(
         make_engine(program, manifest["scheme"], manifest["dtype"], build, tables),
         Grid(*axes),
         outside=manifest["outside"],
-        is_legacy="margins" not in manifest,
+        is_legacy=old_formats.is_legacy(manifest),
         parameters=dict(zip(program.parameters, manifest["parameters"], strict=True)),
         **{name: manifest[name] for name in _PLAIN},
     )
@@ -135,23 +100,8 @@ def reading(path: Path) -> Iterator[None]:
     """Turns each way in which a file can be unreadable into one clear error."""
     try:
         yield
-    except (
-        OSError,
-        ValueError,
-        LookupError,
-        TypeError,
-        EOFError,
-        RuntimeError,
-        AttributeError,
-        ArithmeticError,
-        ModelError,
-    ) as error:
-        if getattr(error, "errno", None) in (
-            errno.EMFILE,
-            errno.ENFILE,
-            errno.ENOMEM,
-            errno.EACCES,
-        ):
+    except (*_DAMAGE, ArithmeticError, ModelError) as error:
+        if getattr(error, "errno", 0) in (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.EACCES):
             raise SymgenError(f"{path} cannot be read: {error}") from error
         if isinstance(error, TooLargeError):
             raise

@@ -17,14 +17,14 @@ from ...common.machine import check_memory
 from ...common.table_data import as_arrays, from_arrays
 from ...errors import SymgenError
 from ...ir.interface import Verdict
-from ..engine import Build
-from ..job import Job
-from ..layers import Layer, Result
+from ..core.engine import Build
+from ..core.layers import Layer, Result
+from ..setup.job import Job
 from .manifest import FORMAT_VERSION, check_version, read_manifest, reading, write_manifest
 from .progress import check_kept
 
 _RESERVED = ("k", "value", "problem", "problem_byte")
-# A guarded cost's own two numbers, of which its value is made.
+# A constrained cost's own two numbers, of which its value is made.
 _PARTS = ("finite_cost", "feasibility_margin")
 
 
@@ -34,7 +34,7 @@ def _dimension_names(job: Job) -> list[str]:
     for given in job.program.reduced:
         name = re.sub(r"\W+", "_", given, flags=re.ASCII).strip("_")[:60]
         name = name if name[:1].isalpha() else f"axis_{name or len(names)}"
-        taken = [*names, *_RESERVED, *as_arrays(job.tables), *_PARTS * job.program.is_guarded]
+        taken = [*names, *_RESERVED, *as_arrays(job.tables), *_PARTS * job.program.is_constrained]
         while name in taken:
             name += "_"
         names.append(name)
@@ -69,7 +69,7 @@ class _Sink(io.FileIO):
             self.error = error
             return 0
 
-    def __exit__(self, *failure: Any) -> None:
+    def __exit__(self, *failure: object) -> None:
         self.close()
         if self.error is not None:
             raise self.error
@@ -78,24 +78,14 @@ class _Sink(io.FileIO):
 def save(path: Path, job: Job, result: Result) -> None:
     mesh, names = job.mesh, _dimension_names(job)
     kept = sorted(result.layers, reverse=True)
-    manifest = write_manifest(job) | {
-        "steps": result.steps,
-        "converged": result.converged,
-        "layers": len(kept),
-    }
+    manifest = write_manifest(job)
+    manifest |= {"steps": result.steps, "converged": result.converged, "layers": len(kept)}
     problem = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     try:
-        with (
-            saving(path) as temporary,
-            _Sink(temporary, "w+") as sink,
-            h5netcdf.File(sink, "w") as file,
-        ):
+        with saving(path) as draft, _Sink(draft, "w+") as sink, h5netcdf.File(sink, "w") as file:
             file.attrs["format_version"] = np.int32(FORMAT_VERSION)
-            texts = {
-                "source": "symgen",
-                "scheme": job.scheme.name,
-                "outside": str(manifest["outside"]),
-            }
+            texts = {"source": "symgen", "scheme": job.scheme.name}
+            texts["outside"] = str(manifest["outside"])
             file.attrs.update({name: _text(text) for name, text in texts.items()})
             file.dimensions = {"k": len(kept), "problem_byte": len(problem)} | dict(
                 zip(names, mesh.value_shape, strict=True)
@@ -116,7 +106,7 @@ def save(path: Path, job: Job, result: Result) -> None:
                     fletcher32=True,
                     compression="gzip" if mesh.is_packed else None,
                 )
-                for name in ("value", *_PARTS * job.program.is_guarded)
+                for name in ("value", *_PARTS * job.program.is_constrained)
             )
             value.attrs["long_name"] = _text(job.scheme.meaning)
             for row, to_go in enumerate(kept):
@@ -167,7 +157,7 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
         stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
         readers = [
             _reader(file[name], names, places, (len(ks), *mesh.value_shape))
-            for name in ("value", *_PARTS * job.program.is_guarded)
+            for name in ("value", *_PARTS * job.program.is_constrained)
         ]
         for layer, row in zip(stack, rows.tolist(), strict=True):
             values, *parts = (read(row) for read in readers)
@@ -204,17 +194,15 @@ def _reader(
 ) -> Callable[[int], np.ndarray]:
     """One step's values, however another program has sorted or transposed them."""
     dimensions = variable.dimensions
-    if dict(zip(dimensions, variable.shape, strict=True)) != dict(
-        zip(["k", *names], shape, strict=True)
-    ):
+    sizes = dict(zip(["k", *names], shape, strict=True))
+    if dict(zip(dimensions, variable.shape, strict=True)) != sizes:
         raise ValueError("its values do not fit its grid")
     attributes = dict(variable.attrs)
     order = [[name for name in dimensions if name != "k"].index(name) for name in names]
 
     def read(row: int) -> np.ndarray:
-        values = variable[
-            tuple(row if name == "k" else slice(None) for name in dimensions)
-        ].transpose(order)
+        index = tuple(row if name == "k" else slice(None) for name in dimensions)
+        values = variable[index].transpose(order)
         if is_filled(values, attributes, "its values").any():
             raise ValueError("some of its values are missing: they hold the fill value")
         for axis, own in enumerate(places):

@@ -5,8 +5,9 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 
-from ..diagnostics import Findings
-from ..job import Job
+from ..checks.findings import Findings
+from ..setup.job import Job
+from .old_formats import upgraded_progress
 
 
 @dataclass
@@ -67,17 +68,14 @@ def parse_progress(text: str, identity: bytes | None, job: Job) -> Progress:
     if identity is not None and data.pop("digest", None) != _digest(data, identity):
         raise ValueError("it or problem.json was changed after it was written")
     kept = Runs.of(data["kept"]) if identity is None else Runs(**data["kept"])
-    # Format version 1 has more findings, on the grid's faces.
-    found = {key: v for key, v in data["findings"].items() if key in vars(Findings())}
-    state = Progress(**data | {"kept": kept, "findings": Findings(**found)})
+    data = upgraded_progress(data)
+    data.update(kept=kept, findings=Findings(**data["findings"]))
+    state = Progress(**data)
     check_kept(job, state.steps, list(kept))
     if job.horizon is not None and state.finished != (state.steps == job.horizon):
         raise ValueError("its steps do not fit its horizon")
-    if (
-        job.horizon is None
-        and state.finished
-        and not (state.converged or state.steps >= job.max_steps)
-    ):
+    has_ended = state.converged or state.steps >= job.max_steps
+    if job.horizon is None and state.finished and not has_ended:
         raise ValueError("it calls an unsettled iteration finished")
     return state
 

@@ -8,27 +8,28 @@ to_go_000003.npy    the layer with three steps to go, as it lies in memory, and 
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ...common.files import PARTIAL, atomically
 from ...common.locks import lock_on
 from ...common.stages import tell
 from ...common.table_data import read_tables, write_tables
 from ...errors import DamagedError, SymgenError
-from ..engine import Build
-from ..job import Job
-from ..layers import Layer, Result
+from ...ir.encoding import Json
+from ..core.engine import Build
+from ..core.layers import Layer, Result
+from ..setup.job import Job
 from .layer_files import LayerFiles, StoredLayer
 from .manifest import differences, identity_of, read_manifest, reading, write_manifest
+from .old_formats import needs_more_steps
 from .progress import Progress, Runs, parse_progress
 
 
 class Store:
-    def __init__(self, folder: Path, job: Job, manifest: Mapping[str, Any]) -> None:
+    def __init__(self, folder: Path, job: Job, manifest: Json) -> None:
         self.folder, self.job = folder, job
         identity, is_sealed = identity_of(manifest), "digest" in manifest
         if sorted(order := tuple(manifest["order"])) != sorted(job.mesh.order):
@@ -41,9 +42,9 @@ class Store:
                 self.progress = parse_progress(path.read_text(), self._seal, job)
 
     def resumed(self) -> Progress:
-        """Where a solve goes on. A fixed point of format version 1 is judged again."""
+        """Where a solve goes on."""
         state = self.progress
-        if state.converged and state.findings.change and not state.findings.first_change:
+        if needs_more_steps(state.converged, state.findings):
             state.finished = False
         for to_go in state.kept:
             try:
@@ -116,7 +117,7 @@ def _has_tables(folder: Path, job: Job) -> bool:
     return False
 
 
-def _check_match(folder: Path, job: Job) -> dict[str, Any] | None:
+def _check_match(folder: Path, job: Job) -> Json | None:
     """The folder's manifest, if it has one."""
     if (path := folder / "problem.json").exists():
         with reading(path):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..numeric import Sampler, rank
+from ..algebra.numeric import Sampler, rank
 from .linear_conditions import Conditions
 from .null_space import BITS, EXACTLY, ONE, Row, echelon, null_space, recognized
 
@@ -16,13 +16,9 @@ def fields(
 ) -> np.ndarray:
     """A row of coefficients for each, in the order of the conditions' `entries`."""
     entries, state = conditions.entries, conditions.system.state
-    fixed = [
-        row for source, rows in conditions.rows.items() if source not in without for row in rows
-    ]
+    fixed = [row for key, rows in conditions.rows.items() if key not in without for row in rows]
     # Short rows first, and each state's together, keep the elimination sparse.
-    motions = sorted(
-        conditions.motions, key=lambda motion: (len(motion.row), state.index(motion.state))
-    )
+    motions = sorted(conditions.motions, key=lambda m: (len(m.row), state.index(m.state)))
     rows = [*(row for row in fixed if len(row) <= 2), *(m.row for m in motions), *fixed]
     found = null_space(rows, [*entries, *conditions.rates], tolerance)[: len(entries)].T
     offsets = [(y, x) for y, x in entries if x == 1 and y in state]
@@ -68,7 +64,7 @@ def dimension(
     conditions: Conditions, without: Collection[str] = (), tolerance: float = EXACTLY
 ) -> int:
     """Of the orbits of the fields."""
-    state, point = conditions.system.state, conditions.situations.draw(Sampler())
+    state, point = conditions.system.state, conditions.domain.draw(Sampler())
     values = np.zeros((len(conditions.entries), len(state)))
     for row, (y, x) in zip(values, conditions.entries, strict=True):
         if y in state:

@@ -13,7 +13,7 @@ from ...model.infinite_costs import finite_part
 from ...model.lookup import Lookup
 from ...model.objectives import Objective
 from ...model.system import System
-from ..algebra import without_positive_factors
+from ..algebra.normal_form import without_positive_factors
 
 
 @dataclass(frozen=True)

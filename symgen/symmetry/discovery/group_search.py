@@ -1,33 +1,32 @@
 """The largest group that is found, proved, and has a frame that the dynamics stay within."""
 
 import itertools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
 
+from ...common.constants import DOMAIN_SAMPLES, SEARCH_ROUNDS
 from ...errors import FrameError
 from ...model.attitudes import Attitude, freedoms
 from ...model.statement import Statement, Symmetry
-from ..cartan_frame import Frame
-from ..claims import PROVED, Claim, Invariance
-from ..deadline import TimedOutError
-from ..derive import family_of, frames
-from ..group_law import LieGroup, known_group
-from ..invariance import group_claims
-from ..judge import Judge
-from ..lie_algebra import Motion, closure, motion_of, plain_basis
-from ..numeric import Sampler, rank
-from ..scales import value_factor, with_scale
-from ..situations import Situations
+from ..algebra.numeric import Sampler, evaluate, rank
+from ..frames.cartan_frame import Frame
+from ..frames.scales import with_scale
+from ..frames.strategies import family_of, frames
+from ..frames.verification import run_steps
+from ..groups.group_law import LieGroup, known_group
+from ..groups.lie_algebra import Motion, closure, motion_of, plain_basis
+from ..proof.claims import PROVED, Claim, Invariance
+from ..proof.domain import Domain, stepped
+from ..proof.factor import value_factor
+from ..proof.invariance import group_claims, law_claim
+from ..proof.prover import Prover
 from .candidates import exact_generators
 from .demands import demands
 from .linear_conditions import Conditions
-from .staying import best_frame
 from .tidy_action import tidy_action
-
-ROUNDS = 4
 
 Basis = Sequence[sp.Matrix]
 
@@ -68,7 +67,7 @@ def find_group(statement: Statement, signed: Collection[Attitude]) -> Found | No
     def is_proved(basis: Basis) -> bool:
         return (own := trial(basis)) is not None and own.is_proved
 
-    for _ in range(ROUNDS):
+    for _ in range(SEARCH_ROUNDS):
         basis = plain_basis(exact_generators(conditions))
         chain = _subgroups(basis, statement, lambda _: True)
         whole = trial(chain[-1]) if chain else None
@@ -97,9 +96,8 @@ def _subgroups(basis: Basis, statement: Statement, accepts: Callable[[Basis], bo
     def is_useful(generator: sp.Matrix) -> bool:
         # To scale one state away would only cut the space in two.
         moved = {i for i, _ in generator.todok() if i < size}
-        return (motion := motion_of(generator)) != Motion.OTHER and len(moved) > (
-            motion == Motion.SCALING
-        )
+        motion = motion_of(generator)
+        return motion != Motion.OTHER and len(moved) > (motion == Motion.SCALING)
 
     chain: list[Basis] = [[]]
     # Twice, as a boost is a symmetry only together with the translation that it drifts along.
@@ -117,9 +115,9 @@ def _try(basis: Basis, statement: Statement) -> _Trial | None:
         return None
     symmetry = Symmetry(tidy[0], system.state, system.angles, attitudes=system.attitudes)
     group = known_group(family_of(symmetry))
-    judge = Judge(system, group.family, is_strict=True)
-    factor, claims = value_factor(objective, judge), [group.law]
-    for claim in group_claims(objective, judge, factor):
+    prover = Prover(system, group.family, is_strict=True)
+    factor, claims = value_factor(objective, prover), [law_claim(group)]
+    for claim in group_claims(objective, prover, factor):
         claims.append(claim)
         if claim.verdict != PROVED:
             break
@@ -129,12 +127,46 @@ def _try(basis: Basis, statement: Statement) -> _Trial | None:
 def _frame(trial: _Trial, statement: Statement, signed: Collection[Attitude]) -> Frame | None:
     section = statement.cross_section
     symmetry, factor = replace(trial.symmetry, cross_section=section), trial.factor or sp.S.One
-    situations = Situations(statement.system, symmetry.moved_inputs)
+    domain = Domain(statement.system, symmetry.moved_inputs)
     try:
         found = itertools.islice(frames(symmetry, trial.group, signed, adapted=True), 8)
-        frame = next(found) if section else best_frame(found, situations)
+        frame = next(found) if section else best_frame(found, domain)
         return frame and with_scale(frame, factor, trial.group.family)
-    except FrameError as error:
-        if section or isinstance(error, TimedOutError):
+    except FrameError:
+        if section:
             raise
         return None
+
+
+def best_frame(frames: Iterable[Frame], domain: Domain) -> Frame | None:
+    """The first that no step leaves; or else one that positive states stay positive in."""
+    for_positive = None
+    for frame in frames:
+        if for_positive and (frame.angles or frame.is_numeric):
+            break
+        is_global = Sampler().share(frame.domain) == 1 and not frame.is_numeric
+        if is_global or _is_kept(frame, domain, False):
+            return frame
+        for_positive = for_positive or (frame if _is_kept(frame, domain, True) else None)
+    return for_positive
+
+
+def _is_kept(frame: Frame, domain: Domain, is_positive: bool) -> bool:
+    sampler, system, kept = Sampler(), domain.system, 0
+    for trial in range(DOMAIN_SAMPLES):
+        z = sampler.point(frame.free, size := (0.1, 1, 100)[trial % 3])
+        z = {y: abs(value) if is_positive else value for y, value in z.items()}
+        lifted = evaluate(frame.lift.values(), z)
+        if not lifted or evaluate([sp.And(*(b >= 0 for b in frame.bounds))], z) != [True]:
+            continue
+        point = domain.draw(sampler, size) | dict(system.parameters)
+        point = domain.with_inputs(point | dict(zip(frame.lift, lifted, strict=True)), sampler)
+        if domain.is_admissible(point) and (following := stepped(system, point)):
+            if not (landed := run_steps(frame.steps, following)):
+                return False
+            if is_positive and any(
+                landed[y] < 0 for y in frame.free if frame.rho[frame.free.index(y)] != y
+            ):
+                return False
+            kept += 1
+    return kept > 0

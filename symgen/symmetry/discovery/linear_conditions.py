@@ -12,8 +12,8 @@ import sympy as sp
 
 from ...model.expressions import names
 from ...model.system import System
-from ..numeric import Sampler, context, evaluate
-from ..situations import Sample, Situations, exact
+from ..algebra.numeric import Sampler, context, evaluate
+from ..proof.domain import Domain, Sample, exact
 from .demands import Demand, with_free_branches
 from .null_space import ONE, Row
 
@@ -35,7 +35,7 @@ class Conditions:
 
     def __init__(self, system: System, demands: Sequence[Demand]) -> None:
         self.system, self.demands, self.sampler = system, demands, Sampler()
-        self.situations = Situations(system, system.inputs)
+        self.domain = Domain(system, system.inputs)
         self.entries = list(_entries(system))
         self._columns: dict[sp.Symbol, list[Any]] = defaultdict(list)
         for y, x in self.entries:
@@ -50,7 +50,7 @@ class Conditions:
         self._add_sets()
         size = max(map(len, self._columns.values()), default=0)
         for _ in range(DRAWS):
-            point = self.situations.draw(self.sampler)
+            point = self.domain.draw(self.sampler)
             near = {
                 p: (value or 1) * (1 + 0.2 * self.sampler.random.random())
                 for p, value in system.parameters.items()
@@ -63,18 +63,17 @@ class Conditions:
         for trial in range(30 * count):
             if not any(missing):
                 break
-            point = self.situations.draw(self.sampler, (1, 0.3, 3)[trial % 3])
+            point = self.domain.draw(self.sampler, (1, 0.3, 3)[trial % 3])
             if trial % 4 == 3:  # many formulas are real only for positive states
-                point |= {
-                    x: abs(point[x])
-                    for x in system.state
-                    if x not in self.situations.rigid and not x.is_nonpositive
-                }
+                free = [
+                    x for x in system.state if x not in self.domain.rigid and not x.is_nonpositive
+                ]
+                point |= {x: abs(point[x]) for x in free}
             if spread is not None:
-                loose = (x for x in system.state if x not in self.situations.rigid)
+                loose = (x for x in system.state if x not in self.domain.rigid)
                 point = centre | {x: centre[x] + spread * point[x] for x in loose}
             point |= {p: centre[p] for p in system.constants} | self.sampler.point(self._coins)
-            point = self.situations.with_inputs(point, self.sampler)
+            point = self.domain.with_inputs(point, self.sampler)
             self._add_point({x: context(DIGITS).mpf(value) for x, value in point.items()}, missing)
         self.draws += 1
 
@@ -82,9 +81,8 @@ class Conditions:
         state, is_map = self.system.state, self.system.method is None
         values = evaluate(self._equations, point, DIGITS) if any(missing[: len(state)]) else None
         following = dict(zip(state, values or (), strict=False)) | {1: int(is_map)}
-        for i, (y, equation) in enumerate(
-            zip(state, self._equations, strict=True) if values else ()
-        ):
+        equations = zip(state, self._equations, strict=True)
+        for i, (y, equation) in enumerate(equations if values else ()):
             if (terms := self._along(equation, following[y], point)) is not None:
                 terms += [((y, x), -following[x]) for x in self._columns[y]]
                 row, unit = _row(terms)
@@ -100,7 +98,7 @@ class Conditions:
                 missing[i] -= 1
 
     def _along(
-        self, formula: sp.Expr, value: Any, point: Sample
+        self, formula: sp.Expr, value: object, point: Sample
     ) -> list[tuple[Hashable, Any]] | None:
         """The terms of v . grad(formula)."""
         terms: list[tuple[Hashable, Any]] = []
@@ -115,7 +113,7 @@ class Conditions:
     def _add_sets(self) -> None:
         """A group may only turn a ball or scale a signed state, and must fix listed inputs."""
         system = self.system
-        for factor in self.situations.factors:
+        for factor in self.domain.factors:
             own, source = factor.symbols, f"the set of values of {names(factor.symbols)}"
             defaults = dict(system.parameters)
             for y, x in self.entries:

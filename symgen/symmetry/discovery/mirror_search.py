@@ -7,28 +7,26 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
+from ...common.constants import MIRROR_PROOF_WORK, MIRROR_WORK
 from ...ir.reflection import Reflection, all_products
 from ...model.expressions import subexpressions
 from ...model.mirror_maps import Mirror
 from ...model.statement import Statement
-from ..claims import PROVED
-from ..mirror_claims import mirror_claims
-from ..numeric import Sampler, evaluate, wrapped
-from ..reflections import Reducer
-from ..scales import valued_parts
-from ..situations import Sample, Situations, exact
-from ..work import SECOND, budgeted, spend
-
-SEARCH_WORK, PROOF_WORK = 4 * SECOND, 20 * SECOND
+from ..algebra.budgets import budgeted, spend
+from ..algebra.numeric import Sampler, evaluate, wrapped
+from ..mirrors.mirror_claims import mirror_claims
+from ..mirrors.reflections import ReducedMirrors
+from ..proof.claims import PROVED
+from ..proof.domain import Domain, Sample, exact
 
 Image = tuple[int, sp.Symbol, sp.Expr]  # a sign, a symbol and an offset
 Chosen = dict[sp.Symbol, Image]
 
 
-def find_mirrors(statement: Statement, reducer: Reducer) -> list[tuple[Mirror, Reflection]]:
+def find_mirrors(statement: Statement, reducer: ReducedMirrors) -> list[tuple[Mirror, Reflection]]:
     """Proved ones that swap and flip the reduced coordinates. None is a product of the others."""
     guesses: list[Mirror] = []
-    budgeted(SEARCH_WORK, lambda: any(map(guesses.append, _Guesses(statement).all())))
+    budgeted(MIRROR_WORK, lambda: any(map(guesses.append, _Guesses(statement).all())))
     state = set(statement.system.state)
     guesses.sort(key=lambda m: (len(state & set(m)), sp.count_ops(list(m.values()))))
     found: list[tuple[Mirror, Reflection]] = []
@@ -50,7 +48,7 @@ def find_mirrors(statement: Statement, reducer: Reducer) -> list[tuple[Mirror, R
                 known = [product(z) for product in products]
 
     if reducer.points:
-        budgeted(PROOF_WORK, lambda: sift(reducer.points[0]))
+        budgeted(MIRROR_PROOF_WORK, lambda: sift(reducer.points[0]))
     return found
 
 
@@ -60,16 +58,15 @@ class _Guesses:
     def __init__(self, statement: Statement) -> None:
         self.system = system = statement.system
         self.movable = set(system.state + system.inputs)
-        costs = [f for f in valued_parts(statement.objective).values() if f.has(*self.movable)]
+        costs = [f for f in statement.objective.valued_parts().values() if f.has(*self.movable)]
         sets = [part.formula for part in statement.objective.parts() if part.is_set]
-        parts = subexpressions(
-            [f for f in [*sets, system.admissible] if not isinstance(f, sp.Expr)]
-        )
+        booleans = [f for f in [*sets, system.admissible] if not isinstance(f, sp.Expr)]
+        parts = subexpressions(booleans)
         gaps = [
             (p.lhs - p.rhs).as_content_primitive()[1] for p in parts if isinstance(p, Relational)
         ]
-        sampler, situations = Sampler(), Situations(system)
-        points = (situations.draw(sampler) for _ in range(200))
+        sampler, domain = Sampler(), Domain(system)
+        points = (domain.draw(sampler) for _ in range(200))
         every = [*system.equations.values(), *costs, *gaps]
         self.points = list(itertools.islice((p for p in points if evaluate(every, p, 15)), 2))
         self.values = [
@@ -97,11 +94,8 @@ class _Guesses:
         for sign, y, offset in self._images(x, left):
             spend(50)
             more = chosen | {y: (sign, x, -sign * offset)} | {x: (sign, y, offset)}
-            due = (
-                check
-                for (_, check), rest in zip(self.checks, missing, strict=True)
-                if rest and rest <= {x, y}
-            )
+            pairs = zip(self.checks, missing, strict=True)
+            due = (check for (_, check), rest in pairs if rest and rest <= {x, y})
             if all(check(more, i) for check in due for i in range(len(self.points))):
                 yield from self._extend(more)
 
@@ -123,7 +117,7 @@ class _Guesses:
                 offsets = self.centres.get(x, ()) if y == x and sign < 0 else ()
                 yield from ((sign, y, offset) for offset in dict.fromkeys([zero, *offsets]))
 
-    def _kind(self, x: sp.Symbol) -> tuple[Any, ...]:
+    def _kind(self, x: sp.Symbol) -> tuple[object, ...]:
         system = self.system
         place = [(len(a), a.index(x)) for a in system.attitudes if x in a]
         roles = (system.angles, system.controls.symbols, system.disturbances.symbols)
@@ -131,25 +125,19 @@ class _Guesses:
 
     def _range(self, u: sp.Symbol) -> tuple[float, float]:
         system = self.system
-        factor = next(
-            f for f in system.controls.factors + system.disturbances.factors if u in f.symbols
-        )
+        factors = system.controls.factors + system.disturbances.factors
+        factor = next(f for f in factors if u in f.symbols)
         if factor.radius is not None:
             return -1, 1
         column = (row[factor.symbols.index(u)] for row in factor.rows)
-        values = [
-            v if isinstance(v, float) else float(v.xreplace(dict(system.parameters)))
-            for v in column
-        ]
+        defaults = dict(system.parameters)
+        values = [v if isinstance(v, float) else float(v.xreplace(defaults)) for v in column]
         return min(values), max(values)
 
     def _at_image(self, formula: sp.Expr, chosen: Chosen, i: int) -> Any:
         point: Sample = self.points[i]
-        moved = {
-            x: sign * point[y] + float(offset)
-            for x, (sign, y, offset) in chosen.items()
-            if x in formula.free_symbols
-        }
+        used = {x: image for x, image in chosen.items() if x in formula.free_symbols}
+        moved = {x: sign * point[y] + float(offset) for x, (sign, y, offset) in used.items()}
         return (evaluate([formula], point | moved, 15) or [None])[0]
 
     def _equation(self, x: sp.Symbol) -> Callable[[Chosen, int], bool]:
@@ -183,11 +171,8 @@ def _centres(formulas: list[sp.Basic]) -> dict[sp.Symbol, list[sp.Expr]]:
     roots: dict[sp.Symbol, list[sp.Expr]] = {}
     for part in subexpressions(formulas):
         line = part.lhs - part.rhs if isinstance(part, Relational) else part
-        if (
-            isinstance(line, sp.Expr)
-            and (line.is_Add or line is not part)
-            and len(line.free_symbols) == 1
-        ):
+        is_line = isinstance(line, sp.Expr) and (line.is_Add or line is not part)
+        if is_line and len(line.free_symbols) == 1:
             (x,) = line.free_symbols
             if line.is_polynomial() and (slope := line.diff(x)).is_number and slope != 0:
                 roots.setdefault(x, []).append(x - sp.expand(line / slope))

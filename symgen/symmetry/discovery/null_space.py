@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..work import spend
+from ..algebra.budgets import spend
 
 BITS = 220
 ONE = 1 << BITS
@@ -27,17 +27,14 @@ def null_space(rows: Iterable[Row], unknowns: Sequence[Hashable], tolerance: flo
     for row in rows:
         if not (known := [key for key in row if key in place]) or not basis.shape[1]:
             continue
-        misses = (
-            np.array([row[key] for key in known], object) @ basis[[place[k] for k in known]] >> BITS
-        )
+        entries = np.array([row[key] for key in known], object)
+        misses = entries @ basis[[place[k] for k in known]] >> BITS
         pivot = int(np.argmax(abs(misses)))
         spend(len(known) * len(misses) / 10)
         if abs(misses[pivot]) > least:
             rest, down = np.flatnonzero(abs(misses) > least >> 50), np.flatnonzero(basis[:, pivot])
-            block = (
-                basis[np.ix_(down, rest)]
-                - np.outer(basis[down, pivot], misses[rest]) // misses[pivot]
-            )
+            change = np.outer(basis[down, pivot], misses[rest]) // misses[pivot]
+            block = basis[np.ix_(down, rest)] - change
             basis[np.ix_(down, rest)] = np.where(abs(block) > least >> 50, block, 0)
             basis = np.delete(basis, pivot, axis=1)
     return basis

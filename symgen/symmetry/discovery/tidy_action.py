@@ -7,18 +7,12 @@ import sympy as sp
 
 from ...model.action import GroupAction
 from ...model.system import System
-from ..generators import as_images, product_of_flows
-from ..lie_algebra import Motion, motion_of
+from ..groups.generators import as_images, product_of_flows
+from ..groups.lie_algebra import Motion, motion_of
 
 # In the order of their parameters, which is the reverse of that in which they are applied.
-STEMS = {
-    "moving": "a",
-    "boosting": "b",
-    "scaling": "sigma",
-    "shearing": "s",
-    "spiralling": "tau",
-    "turning": "alpha",
-}
+STEMS = {"moving": "a", "boosting": "b", "scaling": "sigma", "shearing": "s"}
+STEMS |= {"spiralling": "tau", "turning": "alpha"}
 
 
 def verb_of(generator: sp.Matrix, system: System) -> str:

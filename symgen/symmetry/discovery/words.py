@@ -28,11 +28,8 @@ def headline(statement: Statement, verbs: Sequence[str], axes: int) -> str:
     if statement.symmetry is None:
         return f"no continuous symmetry: {size}"
     moved = [x for x in state if x in statement.symmetry.action.maps]
-    whom = (
-        "the whole scene"
-        if len(moved) == len(state)
-        else _listed(moved) + " together" * (len(moved) > 1)
-    )
+    whom = _listed(moved) + " together" * (len(moved) > 1)
+    whom = "the whole scene" if len(moved) == len(state) else whom
     return f"{_listed(list(dict.fromkeys(verbs)))} {whom}: {size}"
 
 
@@ -51,11 +48,8 @@ def obstacles(statement: Statement, used: int) -> Iterator[str]:
     found, nearly = dimension(conditions), dimension(conditions, tolerance=NEARLY)
 
     def more(count: int) -> str:
-        return counted(
-            count,
-            "more symmetry" if used else "symmetry",
-            "more symmetries" if used else "symmetries",
-        )
+        word = "more " * bool(used)
+        return counted(count, f"{word}symmetry", f"{word}symmetries")
 
     if found > used:
         yield (
@@ -67,20 +61,15 @@ def obstacles(statement: Statement, used: int) -> Iterator[str]:
             f"Only the rounding of some coefficients stands in the way of {more(nearly - found)}. "
             "Write them as exact numbers, or give that group as symmetry=."
         )
-    gains = {
-        source: dimension(conditions, [source]) - found for source in conditions.rows if source
-    }
+    gains = {key: dimension(conditions, [key]) - found for key in conditions.rows if key}
     for demand in (d for d in wanted if d.rate == "value" and d.h.is_Add and gains.get(d.source)):
         own = {}
         for term in demand.h.args[:12]:
             rest = [replace(d, h=d.h - term) if d is demand else d for d in wanted]
-            own[f"the term {short(term)} in {demand.source}"] = (
-                dimension(Conditions(system, rest)) - found
-            )
+            term_name = f"the term {short(term)} in {demand.source}"
+            own[term_name] = dimension(Conditions(system, rest)) - found
         if max(own.values()) > 0:
-            gains = {
-                source: gain for source, gain in gains.items() if source != demand.source
-            } | own
+            gains = {key: gain for key, gain in gains.items() if key != demand.source} | own
     for source, gain in gains.items():
         if gain > 0:
             yield f"{source} stands in the way of {more(gain)} of the dynamics."

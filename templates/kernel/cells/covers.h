@@ -215,4 +215,3 @@ static uint64_t decide_by_table(const Setup *setup, const Task *task, const Word
     return settled | (found & ~(found << WORD));
 }
 
-ptrdiff_t footprint_bytes(const Setup *setup) { return 0; } /* the covers serve for that */

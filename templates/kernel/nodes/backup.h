@@ -16,7 +16,6 @@
 #define STEM_PLANES 4
 #define TWINS 32 /* the blends that another pair may share */
 #define BLENDS (INTERPOLATES && PLANE_AXES && !SHIFTS && (FREE_AXES > 1 || PLANE_AXES > 1 || STENCIL == 4))
-#define FOOTPRINTS (STENCIL == 2 && FREE_AXES > 1 && !GUARDED)
 
 typedef struct { vec lo, hi; } Range;
 
@@ -58,22 +57,16 @@ typedef struct {
     ints offsets;             /* of each cell's corner within the plane */
     unsigned strays;          /* unless plain: the lanes that may be beyond the grid */
     vec placed[FREE_AXES];    /* and the positions */
-    vec cells[STENCIL == 4 || GUARDED ? FREE_AXES : 1];
+    vec cells[STENCIL == 4 || CONSTRAINED ? FREE_AXES : 1];
 } Landing;
-
-/* The nodes of a plane that a vector's pairs read: a box of rows, and the groups along them. */
-typedef struct {
-    uint64_t groups;
-    int32_t first[FREE_AXES - 1 + (FREE_AXES == 1)], last[FREE_AXES - 1 + (FREE_AXES == 1)];
-} Footprint;
 
 /* A control that one reply did not refute, by its place in the agenda. */
 typedef struct { vec worst; ptrdiff_t place; } Survivor;
 
-/* What a control comes to under a guarded cost, against all disturbances. `stage` is a part of `cost`. */
+/* What a control comes to under a constrained cost, against all disturbances. `stage` is a part of `cost`. */
 typedef struct { vec cost, stage, margin; } Prospect;
 
-/* See guarded.h. `current` is the control that is being looked at. */
+/* See constrained.h. `current` is the control that is being looked at. */
 typedef struct {
     vec allowed, goal;
     Prospect current, safest, cheapest;
@@ -112,7 +105,7 @@ typedef struct {
     ptrdiff_t index[AXES];    /* of the current vector's first node */
     ptrdiff_t ats[AXES];      /* the offset in a layer that the first a axes make up */
     ptrdiff_t out_ats[AXES];  /* and in the task's output */
-    ptrdiff_t rows[AXES];     /* and the rows in that, for a memo and the footprints */
+    ptrdiff_t rows[AXES];     /* and the rows in that, for a memo */
     ptrdiff_t at, out_at;     /* the same for the current row */
     ptrdiff_t memo_at;        /* the pairs of the nodes before the current ones */
     ptrdiff_t length, vectors; /* of the task's part of a row */
@@ -130,11 +123,7 @@ typedef struct {
     ptrdiff_t plane_offset[1 << PLANE_AXES];    /* and to each of its planes, in the order of mix_planes */
     ptrdiff_t plane_number, plane_stride[PLANE_AXES + 1], corner_plane[1 << PLANE_AXES]; /* all in planes */
     uint64_t unsettled, changes; /* the groups of the current plane that may change, and that have */
-    uint64_t *rows_read;      /* for each row of a plane, the changes in all planes that this one reads */
-    const uint64_t *stirred;  /* those, or the layer's own; NULL unless vectors are skipped */
-    ptrdiff_t row_stride[FREE_AXES], plane_rows, moved;
-    int tracks;               /* it has footprints */
-    int surveys, meets_all;   /* it fills the footprints; and so, or for a memo, it watches every pair */
+    int meets_all;            /* it watches every pair, to fill a memo */
     int group_bits;           /* a group has 2 to this many nodes */
     unsigned live, dead;      /* the lanes that hold a node, and the spare ones */
     unsigned last_live;       /* those of a row's last vector */
@@ -176,10 +165,9 @@ typedef struct {
     Landing landings[LANDINGS > BATCH ? LANDINGS : BATCH];
     Survivor surviving[BATCH];
     vec passages[HAS_PASSAGE ? BATCH : 1], arrivals[HAS_PASSAGE ? BATCH : 1]; /* see pass_by */
-    Range reach_of[FREE_AXES];    /* in a survey: the current vector's positions */
     const Plane *blended[TWINS];
     Stem stems[STEMS + 1];
-#if GUARDED
+#if CONSTRAINED
     Guard guard;
 #elif SHIFTS
     Strip strip;

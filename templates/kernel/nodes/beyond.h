@@ -10,7 +10,7 @@ static MAY_BE_UNUSED double value_beyond(const Setup *setup, const double *past,
     return past_walls(setup, past, edge, rule == CLAMP ? edge : stated);
 }
 
-/* A guarded cost's margin is 0 on an unsafe face, and goes on rising behind it. */
+/* A constrained cost's margin is 0 on an unsafe face, and goes on rising behind it. */
 static MAY_BE_UNUSED double margin_beyond(const Setup *setup, const double *past, double edge) {
     double margin = edge;
     for (int a = 0; a < AXES; a++) {

@@ -17,7 +17,7 @@ INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {
 INLINE void find_unsettled(Backup *s) {
     const uint64_t *changed = s->task->changed_before;
     s->unsettled = ALL_GROUPS;
-    if (!SKIPS || !changed || s->task->watch || s->fills || s->surveys) return;
+    if (!SKIPS || !changed || s->task->watch || s->fills) return;
     if (changed[s->plane_number] && (!SHIFTS || s->vectors <= 2)) return;
     uint64_t read = 0;
     for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {
@@ -44,7 +44,7 @@ INLINE void tell_changes(Backup *s) {
 INLINE void note_size(Backup *s, vec value) { s->size = greater_words(s->size, (words)v_abs(value)); }
 
 /* On the way to a fixed point. Stay only loses nodes, and Reach only wins them. Spare lanes hold 0. */
-INLINE void judge_change(Backup *s, vec value, vec own, vec floor, unsigned live) {
+INLINE void measure_change(Backup *s, vec value, vec own, vec floor, unsigned live) {
     unsigned won = bits(at_most(value, splat(0))), left = (REACH ? ~won : won) & live;
     if (!s->report->can_flip && left) s->report->is_open = 1, s->report->can_flip = !REACH || left & bits(at_most(floor, splat(0)));
     if (bits(equal(value, own)) == ALL_LANES) return;
@@ -62,6 +62,9 @@ INLINE unsigned write_lanes(Backup *s, real *to, vec value, vec own, vec floor, 
     if (live == ALL_LANES) store(to, value);
     else store_some(to, value, live), value = choose(first_lanes(live), value, splat(0));
     note_size(s, value);
-    if (s->setup->most) judge_change(s, value, own, floor, live);
+    if (s->setup->most) measure_change(s, value, own, floor, live);
     return bits(equal(value, own)) ^ ALL_LANES;
 }
+
+/* Whether the current vector keeps its values. */
+INLINE int stays(const Backup *s) { return SKIPS && !s->unsettled; }

@@ -22,9 +22,8 @@ INLINE int queue_pairs(Backup *s) {
 RARE void watch_landing(Backup *s, int i) {
     if (MEMO_LANDS && s->fills) remember_landing(s, i, landing_at(s, i));
     for (int b = 0; b < FREE_AXES && (!MEMO_LANDS || s->computes); b++) watch_position(s, s->queue[i], PLANE_AXES + b, landing_at(s, i)->placed[b]);
-    if (FOOTPRINTS && s->surveys) widen_footprint(s, landing_at(s, i)->placed);
     if (COSTS) watch_finite(s, s->queue[i], s->values[i]);
-    if (OFFERS && plane_of(s, s->queue[i])->is_undefined) watch_finite(s, s->queue[i], splat(NAN));
+    if (LIMITS_INPUTS && plane_of(s, s->queue[i])->is_undefined) watch_finite(s, s->queue[i], splat(NAN));
 }
 
 /* `positions` are the successors of the batch's pair i along the axes that span a plane, in cells. */
@@ -51,7 +50,7 @@ INLINE void land(Backup *s, int i, const vec *positions, vec cost) {
         clamped[b] = clamp(r, placed[b]);
         unsigned_ints cells = (unsigned_ints)to_ints(INTERPOLATES ? clamped[b] : cell_of(clamped[b]));
         if (INTERPOLATES) landing->t[b] = weight_at(r, clamped[b]);
-        if (STENCIL == 4 || GUARDED) landing->cells[b] = cell_of(clamped[b]);
+        if (STENCIL == 4 || CONSTRAINED) landing->cells[b] = cell_of(clamped[b]);
         offsets += b == FREE_AXES - 1 ? cells : cells * r->stride;
     }
     landing->offsets = (ints)offsets;
@@ -63,9 +62,9 @@ INLINE void land(Backup *s, int i, const vec *positions, vec cost) {
 }
 
 /* See lowering/passage.py. It comes before the pair lands. */
-INLINE void pass_by(Backup *s, int i, vec passage, vec arrival, vec offered) {
+INLINE void pass_by(Backup *s, int i, vec passage, vec arrival, vec admissible) {
     s->passages[i] = passage, s->arrivals[i] = arrival;
-    if (OFFERS || GUARDED) s->unwatched = s->idle | bits(at_most(offered, splat(0)));
+    if (LIMITS_INPUTS || CONSTRAINED) s->unwatched = s->idle | bits(at_most(admissible, splat(0)));
 }
 
 RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed, unsigned lanes, vec edge) {
@@ -76,7 +75,7 @@ RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed,
     for (; lanes; lanes &= lanes - 1) {
         int lane = __builtin_ctz(lanes);
         for (int b = 0; b < FREE_AXES; b++) past[PLANE_AXES + b] = free_past[b][lane];
-        edge[lane] = (GUARDED ? margin_beyond : value_beyond)(s->setup, past, edge[lane]);
+        edge[lane] = (CONSTRAINED ? margin_beyond : value_beyond)(s->setup, past, edge[lane]);
     }
     return edge;
 }
@@ -86,7 +85,7 @@ INLINE vec beyond_grid(const Backup *s, const Plane *plane, const vec *placed, v
     vec gap = splat(plane->beyond);
     UNROLLED for (int b = 0; b < FREE_AXES; b++) gap += v_abs(past_edge(s->rulers + PLANE_AXES + b, placed[b]));
     mask beyond = below(splat(0), gap);
-    if (s->setup->has_walls || s->outside == MIXED || GUARDED)
+    if (s->setup->has_walls || s->outside == MIXED || CONSTRAINED)
         return bits(beyond) ? beyond_by_lanes(s, plane, placed, bits(beyond), edge) : edge;
     vec size = lesser(v_abs(edge), s->diameter);
     return choose(beyond, s->outside == UNSAFE ? greater(size, s->unit) : INTERPOLATES ? -size : splat(0), edge);
@@ -98,7 +97,14 @@ INLINE vec by_the_rules(const Backup *s, const Plane *plane, const Landing *land
 
 INLINE vec discount_of(const Backup *s, int i) { return s->discounts[DISCOUNT_VARIES ? i : 0]; }
 
-#if !GUARDED
+#if !CONSTRAINED
+INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
+    if (s->undefined) count_undefined(s);
+    if (!s->task->out) return;
+    unsigned changed = write_lanes(s, (real *)s->task->out + s->out_at + vector * LANES, value, s->own, s->floor, s->live);
+    if (SKIPS) s->changes |= changed;
+}
+
 /* The last layer's value where the batch's pair i has landed. */
 INLINE vec look_up(Backup *s, int i) {
     const Landing *landing = landing_at(s, i);

@@ -22,7 +22,7 @@ ptrdiff_t memo_bytes(const Setup *setup) {
     ptrdiff_t bytes = (MEMO_BY_NODE ? nodes : nodes / setup->axes[LAST].size) * PAIRS * memo_width(has_rules(setup)) * sizeof(real);
     /* In simple operations for each value. Later steps need only the pairs that their search meets. */
     double reading = bytes < 8 << 20 ? 12 : 40, filling = 200 + MEMO_SAVING;
-    double share = !MEMO_BY_NODE || EXPECTATION || GUARDED ? 1 : (CONTROL_ROWS + DISTURBANCE_ROWS - 1.0) / PAIRS;
+    double share = !MEMO_BY_NODE || EXPECTATION || CONSTRAINED ? 1 : (CONTROL_ROWS + DISTURBANCE_ROWS - 1.0) / PAIRS;
     return (setup->horizon - 1) * share * (MEMO_SAVING - reading) > filling ? bytes : 0;
 }
 

@@ -1,8 +1,8 @@
 /* The parts of a backup of nodes that this problem and scheme need. */
 #pragma once
 #include "table_vectors.h"
-#if GUARDED
-#include "guarded.h"
+#if CONSTRAINED
+#include "constrained.h"
 #elif SHIFTS
 #include "rows.h"
 #else

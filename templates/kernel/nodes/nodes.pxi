@@ -28,7 +28,7 @@ cdef extern from "nodes.h" nogil:
     vec penalty(Backup *, int set, vec penalty)
     int begin_search(Backup *, vec floor, vec ceiling)
     int continue_search(Backup *, int count)
-    void pass_by(Backup *, int i, vec passage, vec arrival, vec offered)
+    void pass_by(Backup *, int i, vec passage, vec arrival, vec admissible)
     void end_at(Backup *, vec allowed, vec goal, vec final)
     void land(Backup *, int i, const vec *positions, vec cost)
 

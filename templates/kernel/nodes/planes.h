@@ -1,8 +1,8 @@
 /* Where each pair of inputs takes the current plane, and the blends of the planes that are read. */
 #pragma once
-#include "footprints.h"
-#if GUARDED
-#include "read_guarded.h"
+#include "positions.h"
+#if CONSTRAINED
+#include "read_constrained.h"
 #elif STENCIL == 4
 #include "read_cubic.h"
 #else
@@ -52,10 +52,9 @@ INLINE void enter_plane(Backup *s) {
     if (!PLANE_AXES) fill_plane(s, 0);
     for (ptrdiff_t pair = 0; PLANE_AXES && s->task->watch && pair < PAIRS; pair++) {
         fill_plane(s, pair);
-        if (!OFFERS && s->planes[pair].is_undefined) watch_finite(s, pair, splat(NAN));
+        if (!LIMITS_INPUTS && s->planes[pair].is_undefined) watch_finite(s, pair, splat(NAN));
     }
     find_unsettled(s);
-    find_stirred(s);
 }
 
 /* A plane between layers of nodes is blended once, for all the pairs that have it. */

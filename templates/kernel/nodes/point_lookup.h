@@ -35,8 +35,8 @@ static double read_cell(const Axis *axes, const real *corner, const ptrdiff_t *c
 }
 #endif
 
-/* The cost of an endless sum, which is not read from infeasible nodes: see read_guarded.h. */
-static double endless_cost(const Axis *axes, const real *corner, const ptrdiff_t *cell, const double *t) {
+/* The cost of an undiscounted sum, which is not read from infeasible nodes: see read_constrained.h. */
+static double undiscounted_cost(const Axis *axes, const real *corner, const ptrdiff_t *cell, const double *t) {
     Term terms[TERMS(AXES)];
     Terms sum = cubic_terms(axes, AXES, cell, t, terms);
     double cost = 0, shares = 0;
@@ -53,7 +53,7 @@ static double endless_cost(const Axis *axes, const real *corner, const ptrdiff_t
     return shares ? cost / shares : 0;
 }
 
-/* `beyond` gets 0 within the grid, and else 1 more than the rule. Only a guarded cost has a `margin`. */
+/* `beyond` gets 0 within the grid, and else 1 more than the rule. Only a constrained cost has a `margin`. */
 static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond, double *margin) {
     double t[AXES], past[AXES];
     ptrdiff_t cell[AXES], offset = 0;
@@ -72,11 +72,11 @@ static double read_point(const Setup *setup, const void *layer, const double *z,
         offset += cell[a] * axis->stride;
     }
     const real *corner = (const real *)layer + ENTRY * offset;
-    int is_endless = GUARDED && INTERPOLATES && setup->is_endless;
-    double value = (is_endless ? endless_cost : read_cell)(setup->axes, corner, cell, t);
-    if (GUARDED) *margin = read_cell(setup->axes, corner + 1, cell, t);
+    int is_undiscounted = CONSTRAINED && INTERPOLATES && setup->is_undiscounted;
+    double value = (is_undiscounted ? undiscounted_cost : read_cell)(setup->axes, corner, cell, t);
+    if (CONSTRAINED) *margin = read_cell(setup->axes, corner + 1, cell, t);
     if (!*beyond) return value;
     *beyond += rule_beyond(setup, past);
-    if (GUARDED) *margin = margin_beyond(setup, past, *margin);
-    return GUARDED ? value : value_beyond(setup, past, value);
+    if (CONSTRAINED) *margin = margin_beyond(setup, past, *margin);
+    return CONSTRAINED ? value : value_beyond(setup, past, value);
 }

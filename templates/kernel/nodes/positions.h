@@ -46,14 +46,14 @@ COLD void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
 }
 
 INLINE void watch_finite(Backup *s, ptrdiff_t pair, vec v) {
-    unsigned fine = bits(is_finite(v)) | (OFFERS || GUARDED ? s->unwatched : 0);
+    unsigned fine = bits(is_finite(v)) | (LIMITS_INPUTS || CONSTRAINED ? s->unwatched : 0);
     if (fine != ALL_LANES) report_invalid(s, pair, ~fine);
 }
 
 INLINE void watch_position(Backup *s, ptrdiff_t pair, int axis, vec position) {
     watch_finite(s, pair, position);
     if (!s->task->marks) return;
-    if (OFFERS || GUARDED) position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
+    if (LIMITS_INPUTS || CONSTRAINED) position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
     Range *range = s->ranges + pair * AXES + axis;
     range->lo = lesser(position, range->lo), range->hi = greater(position, range->hi);
 }
@@ -141,4 +141,12 @@ INLINE void spread_offsets(const Backup *s, const Landing *landing, ptrdiff_t *a
     ptrdiff_t far[LANES];
     far_offsets(s, landing, far);
     _Pragma("GCC unroll 16") EACH_LANE at[lane] = far[lane];
+}
+
+/* For a cubic read along one axis. Returns the lanes whose stencil crosses the seam of a periodic one. */
+INLINE unsigned weigh_bends(const Ruler *r, vec t, vec cell, vec *lower, vec *upper) {
+    vec sag = (t - 1) * t * (real)(1.0 / 6);
+    mask first = equal(cell, splat(0)), last = below(r->last, cell + 1);
+    if (r->periodic) return BEND_WEIGHTS(NEVER, 0, t, sag, first, last, *lower, *upper), bits(first | last);
+    return BEND_WEIGHTS(choose, splat(0), t, sag, first, last, *lower, *upper), 0;
 }

@@ -114,18 +114,8 @@ INLINE vec interpolate(
 /* Returns the lanes whose stencil crosses the seam of a periodic axis. */
 INLINE unsigned weigh_cells(const Backup *s, const Landing *landing, Stencils *c) {
     unsigned at_seam = 0;
-    UNROLLED for (int b = 0; b < FREE_AXES; b++) {
-        const Ruler *r = s->rulers + PLANE_AXES + b;
-        vec t = landing->t[b], cell = landing->cells[b], sag = (t - 1) * t * (real)(1.0 / 6);
-        mask first = equal(cell, splat(0)), last = below(r->last, cell + 1);
-        c->lower[b] = sag * (2 - t), c->upper[b] = sag * (1 + t);
-        if (r->periodic) {
-            at_seam |= bits(first | last);
-            continue;
-        }
-        c->lower[b] = choose(first, splat(0), choose(last, 3 * sag, c->lower[b]));
-        c->upper[b] = choose(last, splat(0), choose(first, 3 * sag, c->upper[b]));
-    }
+    UNROLLED for (int b = 0; b < FREE_AXES; b++)
+        at_seam |= weigh_bends(s->rulers + PLANE_AXES + b, landing->t[b], landing->cells[b], c->lower + b, c->upper + b);
     return at_seam;
 }
 

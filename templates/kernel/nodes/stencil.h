@@ -10,7 +10,7 @@
 
 #define INTERPOLATES (STENCIL > 1)
 #define FREE_AXES (AXES - PLANE_AXES)
-#define ENTRY (1 + GUARDED) /* the numbers at a node: its value, and a guarded cost's margin */
+#define ENTRY (1 + CONSTRAINED) /* the numbers at a node: its value, and a constrained cost's margin */
 #define TERMS(axes) (((axes) + 1) << (axes))
 
 /* The value is the sum of weight times node. The first `corners` of the terms are the cell's. */
@@ -24,6 +24,13 @@ static inline ptrdiff_t step_before(const Axis *axis, ptrdiff_t cell) {
 static inline ptrdiff_t step_after(const Axis *axis, ptrdiff_t cell) {
     return axis->stride * (cell < axis->cells - 1 ? 1 : axis->periodic ? 1 - axis->cells : 0);
 }
+
+/* The weights of the second differences at a cell's two ends, where `sag` is t (t - 1) / 6. In the `first`
+ * and the `last` cell of an axis, one serves for both. `choose` is a conditional on the kind of number. */
+#define BEND_WEIGHTS(choose, zero, t, sag, first, last, lower, upper) \
+    (lower = choose(first, zero, choose(last, 3 * sag, sag * (2 - t))), upper = choose(last, zero, choose(first, 3 * sag, sag * (1 + t))))
+#define EITHER(condition, yes, no) ((condition) ? (yes) : (no))
+#define NEVER(condition, yes, no) (no)
 
 /* The terms for a point `t` of the way through `cell`, along some axes. Offsets are from the cell. */
 static MAY_BE_UNUSED Terms cubic_terms(const Axis *axes, int count, const ptrdiff_t *cell, const double *t, Term *terms) {
@@ -43,10 +50,8 @@ static MAY_BE_UNUSED Terms cubic_terms(const Axis *axes, int count, const ptrdif
     for (int b = 0; b < bits; b++) {
         int a = moving[b];
         ptrdiff_t before = step_before(axes + a, cell[a]), after = step_after(axes + a, cell[a]);
-        /* The weights of the second differences at the cell's two ends. At an edge, one serves for both. */
-        double sag = -t[a] * (1 - t[a]) / 6, lower = sag * (2 - t[a]), upper = sag * (1 + t[a]);
-        if (!before) upper = after ? 3 * sag : 0, lower = 0;
-        else if (!after) lower = 3 * sag, upper = 0;
+        double sag = -t[a] * (1 - t[a]) / 6, lower, upper;
+        BEND_WEIGHTS(EITHER, 0, t[a], sag, !before, !after, lower, upper);
         for (int lo = 0; lo < corners; lo++) {
             int hi = lo | 1 << b;
             if (hi == lo) continue;

@@ -29,8 +29,6 @@ static void set_rulers(Backup *s) {
     for (int a = 0; a < PLANE_AXES; a++) s->plane_stride[a] = axes[a].stride / s->plane_size;
     for (int c = 0; c < 1 << PLANE_AXES; c++) s->corner_plane[c] = s->plane_offset[c] / s->plane_size;
     for (s->group_bits = 0; (axes[LAST].size + LANES) >> s->group_bits >= 64;) s->group_bits++;
-    s->plane_rows = s->plane_size / axes[LAST].size;
-    for (int b = 0; b < FREE_AXES - 1; b++) s->row_stride[b] = axes[PLANE_AXES + b].stride / axes[LAST].size;
     s->window_limit = s->plane_size - s->row_offset[(1 << (FREE_AXES - 1)) - 1] - LANES - 1;
     s->reach = STENCIL == 4 ? axes[PLANE_AXES].stride : 0;
     s->blend_size = s->plane_size + 2 * s->reach + 2 * LANES - s->plane_size % LANES;
@@ -39,7 +37,7 @@ static void set_rulers(Backup *s) {
     if (!s->compact) s->window_limit = -1;
 }
 
-INLINE int has_rules(const Setup *setup) { return (GUARDED || !COSTS) && (setup->outside != CLAMP || setup->has_walls); }
+INLINE int has_rules(const Setup *setup) { return (CONSTRAINED || !COSTS) && (setup->outside != CLAMP || setup->has_walls); }
 
 /* While watching, the search never stops early. */
 INLINE void set_watch(Backup *s, int watch) {
@@ -76,8 +74,7 @@ static int allocate(Backup *s) {
         (PLANE_AXES + SHIFTS) * PLACINGS * COLUMN * sizeof(real), s->blend_capacity * blend,
         s->stem_capacity * STEM_PLANES * blend, (PLANE_AXES ? PAIRS : 1) * sizeof(Plane),
         task->marks ? PAIRS * AXES * sizeof(Range) : 0, (CONTROL_ROWS + DISTURBANCE_ROWS) * sizeof(ptrdiff_t),
-        STENCIL == 4 ? PAIRS * TERMS(PLANE_AXES) * sizeof(Term) : 0, LANDINGS ? PAIRS : 0,
-        PLANE_AXES && task->rows_before ? s->plane_rows * sizeof(uint64_t) : 0};
+        STENCIL == 4 ? PAIRS * TERMS(PLANE_AXES) * sizeof(Term) : 0, LANDINGS ? PAIRS : 0};
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) total += sizes[i] + 64;
     if (!(s->memory = malloc(total))) return 0;
     char *memory = (char *)s->memory + (-(uintptr_t)s->memory & 63);
@@ -86,7 +83,6 @@ static int allocate(Backup *s) {
     s->stem_planes = carve(&memory, sizes[3]), s->planes = memset(carve(&memory, sizes[4]), 0, sizes[4]);
     s->ranges = carve(&memory, sizes[5]), s->agenda = carve(&memory, sizes[6]);
     s->terms = carve(&memory, sizes[7]), s->landing_of = carve(&memory, sizes[8]);
-    s->rows_read = carve(&memory, sizes[9]);
     return 1;
 }
 
@@ -131,9 +127,7 @@ COLD int begin(Backup *s, const Setup *setup, const Task *task, Report *report) 
     s->vectors = (s->length + LANES - 1) / LANES, s->last_live = ALL_LANES >> (s->vectors * LANES - s->length);
     set_rulers(s);
     s->fills = HAS_MEMO && task->memo && task->previous && !task->is_recalled;
-    s->tracks = FOOTPRINTS && task->footprints, s->surveys = s->tracks && !task->rows_before;
-    s->computes = !(HAS_MEMO && task->memo && task->is_recalled) || s->surveys;
-    s->meets_all = (MEMO_BY_NODE && s->fills) || s->surveys;
+    s->computes = !(HAS_MEMO && task->memo && task->is_recalled), s->meets_all = MEMO_BY_NODE && s->fills;
     set_watch(s, (task->watch && (!SHIFTS || s->is_uneven || COSTS)) || s->meets_all);
     /* A position that wraps is not affine. That matters only for marks. */
     s->affine_axes = task->marks ? AFFINE_AXES >> PLANE_AXES << PLANE_AXES : AFFINE_AXES;
@@ -152,8 +146,6 @@ RARE void end(Backup *s) {
     vec size = (vec)s->size;
     s->report->change = greatest_lane(s->change);
     s->report->size = greatest_lane(choose(is_number(size), size, splat(INFINITY)));
-    s->report->moved = s->moved, s->report->vectors = FOOTPRINTS * s->vectors;
-    for (int a = 0; a < LAST; a++) s->report->vectors *= s->task->stop[a] - s->task->start[a];
     free(s->memory);
 }
 
@@ -161,7 +153,7 @@ INLINE vec enter_axis(Backup *s, int axis, ptrdiff_t index) {
     s->index[axis] = index;
     s->ats[axis + 1] = s->ats[axis] + index * s->setup->axes[axis].stride;
     s->out_ats[axis + 1] = s->out_ats[axis] + (index - s->task->start[axis]) * s->task->out_stride[axis];
-    if (HAS_MEMO || FOOTPRINTS) s->rows[axis + 1] = s->rows[axis] * s->setup->axes[axis].size + index;
+    if (HAS_MEMO) s->rows[axis + 1] = s->rows[axis] * s->setup->axes[axis].size + index;
     return splat(s->setup->axes[axis].edges[index]);
 }
 
@@ -180,7 +172,7 @@ INLINE vec enter_lanes(Backup *s, ptrdiff_t vector) {
     if (LANDINGS) s->landed = 0;
     if (MEMO_BY_NODE) s->memo_at = (s->at + vector * LANES) * PAIRS;
     if (!SHIFTS && __builtin_expect(s->task->watch, 0)) set_watch(s, may_be_extreme(s) || s->meets_all);
-    if (s->previous && !GUARDED) s->own = load_some(s->previous + s->at + vector * LANES, s->live);
+    if (s->previous && !CONSTRAINED) s->own = load_some(s->previous + s->at + vector * LANES, s->live);
     return load((const real *)s->setup->row + s->index[LAST]);
 }
 

@@ -24,10 +24,10 @@ cdef void slopes(Query *q, double *out) noexcept nogil:
         if not axis.periodic and not q.beyond:
             down, up = fmax(fmin(down, position), 0), fmax(fmin(up, axis.cells - position), 0)
         below = read_beside(q, q.z, a, -down, &margin)
-        if GUARDED and margin > 0 and up:
+        if CONSTRAINED and margin > 0 and up:
             below, down = here, 0
         above = read_beside(q, q.z, a, up, &margin)
-        if GUARDED and margin > 0 and down:
+        if CONSTRAINED and margin > 0 and down:
             above, up = here, 0
         out[axis.coordinate] = (above - below) * axis.scale / (down + up)
 
@@ -78,7 +78,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
         search_ahead(q, <Py_ssize_t> level, out)
     else:
         value = value_at(q)
-        value = INFINITY if GUARDED and q.margin > 0 else value
+        value = INFINITY if CONSTRAINED and q.margin > 0 else value
         q.faults |= BEYOND if q.beyond else 0
         value_scale(x, setup.parameters, &scale)
         if question == VALUE:
@@ -86,7 +86,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
         elif question == SLOPES:
             slopes(q, out)
         elif question == CONTROL:
-            tell_control(q, policy(q, value if GUARDED else level), out)
+            tell_control(q, policy(q, value if CONSTRAINED else level), out)
         elif question == WINS:
             out[0] = is_safe(q, given, level / scale)
         elif question == DISTURBANCE:

@@ -29,10 +29,6 @@ def memo_size(size_t setup):
     return memo_bytes(<const Setup *> setup)
 
 
-def footprint_size(size_t setup):
-    return footprint_bytes(<const Setup *> setup)
-
-
 def open_pool(size_t setup, size_t boxes, size_t sources, size_t count, size_t threads):
     return <size_t> new_pool(<const Setup *> setup, <const ptrdiff_t *> boxes, <const ptrdiff_t **> sources, count, threads)
 

@@ -3,9 +3,9 @@
 #include <stdint.h>
 #include "task.h"
 
-#if DOUBLE && GUARDED
+#if DOUBLE && CONSTRAINED
 typedef struct { uint64_t cost, margin; } __attribute__((may_alias)) NodeBits;
-#elif DOUBLE || GUARDED
+#elif DOUBLE || CONSTRAINED
 typedef uint64_t __attribute__((may_alias)) NodeBits;
 #else
 typedef uint32_t __attribute__((may_alias)) NodeBits;

@@ -29,10 +29,10 @@ cdef bint holds(Query *q, const Trial *trial, const double *z, double k, int whi
     return not wanted
 
 
-cdef void judge(Query *q, const Trial *trial, Play *play, double k, bint is_last) noexcept nogil:
+cdef void prover(Query *q, const Trial *trial, Play *play, double k, bint is_last) noexcept nogil:
     """End the play if the sets at q.z say so."""
     cdef bint wanted = play.promise == WON
-    if GUARDED:
+    if CONSTRAINED:
         if holds(q, trial, q.z, k, 0, True) and holds(q, trial, q.z, k, 1, True):
             play.result = WON
         elif not holds(q, trial, q.z, k, 2 * is_last, True):
@@ -152,8 +152,8 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
     else:
         q.layer = trial.layers[number if trial.steering == BY_STEP else 0]
     q.k, q.is_last = play.steps, play.steps + 1 == trial.horizon and trial.steering == BY_STEP
-    if q.setup.controls > 1 or OFFERS:
-        control = policy(q, play.value if GUARDED else play.aim if trial.steering == SOONEST else 0)
+    if q.setup.controls > 1 or LIMITS_INPUTS:
+        control = policy(q, play.value if CONSTRAINED else play.aim if trial.steering == SOONEST else 0)
     if not control:
         play.result, play.is_void = LOST, q.faults != 0
         return
@@ -172,7 +172,7 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
             play.result = LOST
             play.has_jumped = holds(q, trial, q.z, q.k, 0, True)
         elif HAS_PASSAGE and j < SUBSTEPS - 1:
-            judge(q, trial, play, q.k, False)
+            prover(q, trial, play, q.k, False)
         if play.result != UNDECIDED:
             break
     play.value = read_here(q, trial.layers[trial.layer_count - 1] if trial.steering == SOONEST else q.layer, play.steps)
@@ -183,15 +183,15 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
     if trial.is_cost and play.steps == trial.horizon and play.result == UNDECIDED:
         truths(q.setup, q.z, q.setup.parameters, play.steps, truth)
         charge(play, 0 if truth[1] > 0 else truth[3] - play.value)
-    if trial.is_cost and not GUARDED:
+    if trial.is_cost and not CONSTRAINED:
         return
-    if GUARDED and play.result == UNDECIDED:
-        judge(q, trial, play, play.steps, play.steps == trial.horizon)
+    if CONSTRAINED and play.result == UNDECIDED:
+        prover(q, trial, play, play.steps, play.steps == trial.horizon)
     if play.result == UNDECIDED and play.face >= 0 and q.setup.axes[play.face // 2].faces[play.face % 2].rule != CLAMP:
-        play.result = WON if play.value <= 0 and not GUARDED else LOST  # as the user has stated
-    elif play.result == UNDECIDED and not GUARDED:
-        judge(q, trial, play, play.steps, play.steps == trial.horizon)
-    if GUARDED:
+        play.result = WON if play.value <= 0 and not CONSTRAINED else LOST  # as the user has stated
+    elif play.result == UNDECIDED and not CONSTRAINED:
+        prover(q, trial, play, play.steps, play.steps == trial.horizon)
+    if CONSTRAINED:
         play.blamed_face = face if play.result == LOST else play.blamed_face
         return
     play.was_surprised = play.result == LOST and before <= 0
@@ -204,8 +204,8 @@ cdef void go_on(const Setup *setup, const Trial *trial, Play *play, double *x) n
     cdef Py_ssize_t number
     q.setup, q.faults, q.is_wary = setup, 0, False
     play.is_void |= not enter_state(&q, x)
-    if not play.steps and (GUARDED or not trial.is_cost) and not play.is_void:
-        judge(&q, trial, play, 0, trial.horizon == 0)
+    if not play.steps and (CONSTRAINED or not trial.is_cost) and not play.is_void:
+        prover(&q, trial, play, 0, trial.horizon == 0)
     for number in range(trial.steps):
         if play.is_void or play.result != UNDECIDED:
             break

@@ -1,4 +1,4 @@
-# The control at one state, in the moving frame. It is NULL if none is offered.
+# The control at one state, in the moving frame. It is NULL if none is admissible.
 
 cdef enum:
     # A final approach is planned over at most this many steps, and with about so many controls.
@@ -20,7 +20,7 @@ cdef const double *best_control(Query *q) noexcept nogil:
     """By a look one step ahead."""
     cdef Py_ssize_t u, choice = proven_control(q)
     cdef double value, best = INFINITY
-    if GUARDED:
+    if CONSTRAINED:
         return cheapest_feasible(q)
     for u in range(q.setup.controls if choice < 0 else 0):
         value = outcome(q, control_row(q, u), best)
@@ -71,7 +71,7 @@ cdef int hold(Query *q, Course *course, Py_ssize_t u, double bound) noexcept nog
     course.cost += course.weight * (1 if REACH else pair.stage)
     course.weight *= 1 if REACH else pair.discount
     course.steps += 1
-    if not (pair.is_offered > 0 and course.cost < bound and course.steps <= fmin(PLAN_STEPS, setup.horizon - q.k)):
+    if not (pair.is_admissible > 0 and course.cost < bound and course.steps <= fmin(PLAN_STEPS, setup.horizon - q.k)):
         return LOST
     if pair.arrival <= 0:
         return WON
@@ -114,7 +114,7 @@ cdef const double *approach(Query *q, double bound) noexcept nogil:
 
 
 cdef double cost_of_two_cells(Query *q, double value) noexcept nogil:
-    """How much a guarded cost rises within two cells: about what the grid cannot resolve."""
+    """How much a constrained cost rises within two cells: about what the grid cannot resolve."""
     cdef double beside, margin, rise = 0
     cdef int side
     for side in range(2 * AXES):
@@ -144,7 +144,7 @@ cdef inline double cells_between(const Axis *axis, const double *start, const do
 
 
 cdef const double *policy(Query *q, double to_go) noexcept nogil:
-    """`to_go` is a guarded cost's value, or the least steps of Reach; or 0 for no hurry."""
+    """`to_go` is a constrained cost's value, or the least steps of Reach; or 0 for no hurry."""
     cdef const double *planned = NULL
     cdef double slack
     if HAS_GOAL and 0 < to_go < INFINITY and q.setup.disturbances == 1 and q.setup.controls > 1:

@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <time.h>
 #include "mirror.h"
+#include "reports.h"
 
 typedef int (*Work)(const Setup *, const Task *, Report *);
 
@@ -67,24 +68,6 @@ static ptrdiff_t next_box(Seat *seat) {
         if (claim(pool, box, round)) return box;
     }
     return -1;
-}
-
-static int comes_before(const ptrdiff_t *node, const ptrdiff_t *other) {
-    int a = 0;
-    while (a < LAST && node[a] == other[a]) a++;
-    return node[a] < other[a];
-}
-
-static void add_report(Report *all, const Report *part) {
-    if (part->undefined && (!all->undefined || comes_before(part->undefined_at, all->undefined_at)))
-        memcpy(all->undefined_at, part->undefined_at, sizeof all->undefined_at);
-    if (part->invalid && (!all->invalid || comes_before(part->invalid_at, all->invalid_at)))
-        memcpy(all->invalid_at, part->invalid_at, sizeof all->invalid_at), all->invalid_pair = part->invalid_pair;
-    all->undefined += part->undefined, all->flips += part->flips, all->visited += part->visited;
-    all->vectors += part->vectors, all->moved += part->moved;
-    all->is_open |= part->is_open, all->can_flip |= part->can_flip, all->invalid |= part->invalid;
-    if (part->change > all->change) all->change = part->change;
-    if (part->size > all->size) all->size = part->size;
 }
 
 static void tell_done(Seat *seat) {

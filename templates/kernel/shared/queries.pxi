@@ -2,7 +2,7 @@
 
 cdef struct Pair:
     double z[AXES]  # the successor
-    double stage, discount, chance, passage, arrival, is_offered
+    double stage, discount, chance, passage, arrival, is_admissible
 
 
 cdef struct Query:
@@ -15,7 +15,7 @@ cdef struct Query:
     int beyond, faults
     Py_ssize_t worst_disturbance
     Pair pair  # the last one that was looked at
-    double margin  # of a guarded cost: that of the last value, which is feasible if this is at most 0
+    double margin  # of a constrained cost: that of the last value, which is feasible if this is at most 0
     bint is_wary  # whether that margin allows for the error of its interpolation
 
 
@@ -68,11 +68,11 @@ cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogi
     """The layer's value at z. Where margins were shaped, the sets have the last word on its sign."""
     cdef double truth[4]
     cdef double value = read_point(q.setup, q.layer, z, beyond, &q.margin)
-    if not GUARDED and (not q.setup.is_shaped or beyond[0]):
+    if not CONSTRAINED and (not q.setup.is_shaped or beyond[0]):
         return value
     into_turn(q.setup, z)
     truths(q.setup, z, q.setup.parameters, k, truth)
-    if GUARDED:
+    if CONSTRAINED:
         if truth[0] > 0 and truth[1] > 0:
             q.margin = fmin(q.margin, 0)
             return 0
@@ -87,13 +87,13 @@ cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogi
 
 
 cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t reply) noexcept nogil:
-    """It is infinite for a pair that is not offered. `reply` is the number of w."""
+    """It is infinite for a pair that is not admissible. `reply` is the number of w."""
     cdef Pair *pair = &q.pair
     cdef double value
     cdef int beyond
     successor(q.setup, q.z, u, w, reply, q.setup.parameters, q.k, pair.z)
     q.margin = INFINITY
-    if OFFERS and not pair.is_offered > 0:
+    if LIMITS_INPUTS and not pair.is_admissible > 0:
         return INFINITY
     if not (all_finite(pair.z, AXES) and isfinite(pair.stage)):
         q.faults |= UNDEFINED_STEP
@@ -102,7 +102,7 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
         q.faults |= OFF_MODES
         return INFINITY
     value = read_state(q, pair.z, q.k + 1, &beyond)
-    if GUARDED:
+    if CONSTRAINED:
         if pair.arrival <= 0:
             q.margin = -q.setup.depth if q.setup.depth else pair.arrival
             return pair.stage
@@ -114,7 +114,7 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
 
 cdef inline double badness(Query *q, double value) noexcept nogil:
     """Of the last pair. To break a constraint is worse than any cost."""
-    return 1e200 * (1 + q.margin) if GUARDED and q.margin > 0 else value
+    return 1e200 * (1 + q.margin) if CONSTRAINED and q.margin > 0 else value
 
 
 cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
@@ -150,7 +150,7 @@ cdef double read_beside(Query *q, const double *z, int a, double cells, double *
 
 
 cdef double doubt(Query *q, const double *z) noexcept nogil:
-    """By how much a guarded cost's margin may be too small: up to half a cell, where it bends."""
+    """By how much a constrained cost's margin may be too small: up to half a cell, where it bends."""
     cdef double here, below, above, bend = 0, slope = 0
     cdef int a
     read_beside(q, z, 0, 0, &here)

@@ -1,0 +1,1 @@
+"""The public classes, and what joins them to the compiler."""

@@ -1,0 +1,156 @@
+"""The symbolic results for a statement, from the cache if it has them."""
+
+import pickle
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache as memoize
+
+import sympy as sp
+
+from ..codegen import cache
+from ..codegen.resources import PACKAGE
+from ..codegen.translator import warm_up
+from ..common.stages import stage
+from ..errors import NotInvariantError, warn
+from ..ir.reflection import Reflection
+from ..model.expressions import bodies
+from ..model.mirror_maps import Mirror, as_text
+from ..model.statement import Statement, Symmetry
+from ..symmetry.algebra.budgets import in_time
+from ..symmetry.discovery.group_search import find_group
+from ..symmetry.discovery.mirror_search import find_mirrors
+from ..symmetry.frames.attitude_chart import all_charted
+from ..symmetry.frames.cartan_frame import Frame, trivial_frame
+from ..symmetry.frames.scales import with_scale
+from ..symmetry.frames.strategies import derive_frame, family_of, group_of
+from ..symmetry.groups.family import Family
+from ..symmetry.mirrors.attitude_checks import check_attitudes, signed_attitudes
+from ..symmetry.mirrors.mirror_claims import mirror_claims
+from ..symmetry.mirrors.reflections import ReducedMirrors
+from ..symmetry.proof.claims import CHECKED, PROVED, Claim, Invariance
+from ..symmetry.proof.factor import value_factor
+from ..symmetry.proof.invariance import group_claims, law_claim, unrefuted
+from ..symmetry.proof.prover import Prover
+
+
+@dataclass(frozen=True)
+class Analysis:
+    symmetry: Symmetry | None
+    frame: Frame
+    invariance: Invariance
+    verbs: tuple[str, ...] = ()  # for each parameter of a group that was searched for
+    mirrors: tuple[tuple[Mirror, Reflection | None], ...] = ()
+    family: Family | None = None  # the group, with its identity at zero
+
+
+def analyze(statement: Statement) -> Analysis:
+    statement = statement.as_played
+    system = statement.system
+    if not (
+        statement.symmetry or statement.seeks_group or statement.mirrors != () or system.attitudes
+    ):
+        return Analysis(None, trivial_frame(system.state), Invariance())
+    folder, key, found = cache.cache_folder() / "derivations", _key(statement), None
+    # The cache is the user's own, and holds compiled code too, so pickle adds no risk here.
+    with stage("look in the cache"), suppress(OSError, pickle.UnpicklingError):
+        if path := cache.find(folder, key, ".pickle"):
+            found = pickle.loads(path.read_bytes())
+    if found is None:
+        warm_up()  # a new model will need a new kernel
+        found = in_time("the derivation", lambda: _with_mirrors(statement, _of_group(statement)))
+        # A proof that only ran out of time must get another chance.
+        if all(claim.verdict == PROVED or claim.is_rounding for claim in found.invariance):
+            with suppress(OSError):
+                cache.put(folder, key, ".pickle", pickle.dumps(found))
+    doubtful = (c for c in found.invariance if c.verdict == CHECKED and not c.is_rounding)
+    if subjects := ", ".join(claim.subject for claim in doubtful):
+        warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
+    return found
+
+
+def _of_group(statement: Statement) -> Analysis:
+    system, objective, symmetry = statement.system, statement.objective, statement.symmetry
+    check_attitudes(system)
+    signed = signed_attitudes(statement)
+    if statement.seeks_group:
+        with stage("search for the group"):
+            if found := find_group(statement, signed):
+                own = found.symmetry, found.frame, found.invariance, found.verbs
+                return Analysis(*own, family=family_of(found.symmetry))
+    if symmetry is None:
+        frame = all_charted(trivial_frame(system.state), system.attitudes, signed)
+        return Analysis(None, frame, Invariance())
+    with stage("check the group law"):
+        group = group_of(symmetry)
+    with stage("prove the invariance"):
+        prover = Prover(system, group.family)
+        factor = value_factor(objective, prover)
+        claims = unrefuted(group_claims(objective, prover, factor))
+    with stage("derive the moving frame"):
+        frame = with_scale(derive_frame(symmetry, group, signed), factor or sp.S.One, group.family)
+    return Analysis(symmetry, frame, Invariance((law_claim(group), *claims)), family=group.family)
+
+
+def _with_mirrors(statement: Statement, found: Analysis) -> Analysis:
+    if statement.mirrors == ():
+        return found
+    reducer, claims = ReducedMirrors(found.frame, statement), list(found.invariance)
+    mirrors: list[tuple[Mirror, Reflection | None]] = []
+    if statement.mirrors is None:
+        with stage("search for mirrors"):
+            mirrors += find_mirrors(statement, reducer)
+        claims += [Claim(f"mirror {i + 1}", PROVED) for i in range(len(mirrors))]
+    for number, mirror in enumerate(statement.mirrors or (), 1):
+        with stage("prove a mirror"):
+            claims.append(_mirror_claim(statement, mirror, reducer, number))
+        mirrors.append((mirror, reducer.reflection(mirror)))
+    return replace(found, invariance=Invariance(tuple(claims)), mirrors=tuple(mirrors))
+
+
+def _mirror_claim(
+    statement: Statement, mirror: Mirror, reducer: ReducedMirrors, number: int
+) -> Claim:
+    name = f"the mirror {as_text(mirror)}"
+    claims = unrefuted(mirror_claims(mirror, statement.system, statement.objective, False), name)
+    weak = [claim for claim in claims if claim.verdict != PROVED]
+    if weak and statement.tables:
+        raise NotInvariantError(f"{name} must be proved, as a Table can be swapped; {weak[0]}")
+    if not reducer.keeps_framed_inputs(mirror):
+        raise NotInvariantError(
+            f"the problem is not invariant under {name}: the values in its InFrame are others in "
+            "the frame of the mirrored state, or have other probabilities there"
+        )
+    if not weak:
+        return Claim(f"mirror {number}", PROVED)
+    weakest = min(weak, key=lambda claim: claim.is_rounding)
+    return replace(weakest, subject=f"mirror {number}", needs_listed=False)
+
+
+def _key(statement: Statement) -> str:
+    system, symmetry = statement.system, statement.symmetry
+    objective = statement.objective
+    parts = [
+        [list(system.equations.items()), system.symbols, system.angles, system.method],
+        [system.dt, system.substeps, system.admissible, system.attitudes],
+        [objective.probabilities],
+        bodies(statement.formulas),
+        list(system.parameters.values()),  # searches and checks sample near the defaults
+        [table.data.periods for table in statement.tables],
+        [
+            (i.in_frame, [(f.symbols, f.rows, f.radius, f.continuous) for f in i.factors])
+            for i in (system.controls, system.disturbances)
+        ],
+        [type(objective).__name__, list(objective.formulas().items())],
+        [statement.seeks_group, list((statement.cross_section or {}).items())],
+        statement.mirrors and [list(mirror.items()) for mirror in statement.mirrors],
+    ]
+    if symmetry is not None:
+        action = symmetry.action
+        parts.append([action.parameters, [*action.maps.items()], action.identity, symmetry.gamma])
+    return cache.digest(sp.srepr(parts, order="none"), sp.__version__, _code_digest())
+
+
+@memoize
+def _code_digest() -> str:
+    patterns = ("model/*.py", "symmetry/**/*.py", "common/constants.py", "api/analysis.py")
+    return cache.digest(*(p.read_bytes() for own in patterns for p in sorted(PACKAGE.glob(own))))

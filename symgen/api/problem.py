@@ -1,0 +1,176 @@
+"""The compiler's driver: model, symmetry, lowering, code generation, runtime."""
+
+import inspect
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import sympy as sp
+from numpy.typing import DTypeLike
+
+from ..common.concurrency import cached_property
+from ..common.constants import MAX_STEPS
+from ..common.documented import Documented
+from ..common.grid import Grid
+from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
+from ..common.stages import stage
+from ..ir.program import Original
+from ..lowering.compose import original
+from ..lowering.passes import lower
+from ..model.action import GroupAction
+from ..model.objectives import Objective
+from ..model.shortening import written_out
+from ..model.spellings import Assignments, GroupElement
+from ..model.statement import state_problem
+from ..model.system import System
+from ..report.latex import notebook_latex, problem_latex
+from ..report.sections import Section, problem_sections
+from ..runtime.core.engine import Engine, make_engine
+from ..symmetry.frames.reduced_dynamics import reduced_dynamics
+from .analysis import analyze
+from .frame import MovingFrame, reduced_symbols
+from .kernels import build_kernel
+from .solution import Solution
+from .solver import Solver
+from .summary import SymmetrySummary
+
+
+class Problem(metaclass=Documented):
+    """A system and an objective. Making it proves their symmetry and derives the moving frame.
+
+    Args:
+        system: The dynamics and the inputs.
+        objective: Stay, Avoid, Reach or Minimize.
+        symmetry: A GroupAction, or "auto" to search for one. With None the full grid is solved.
+        cross_section: `{state: constant}`, with one state for each dimension of the group's
+            orbits. It is chosen if it is not given.
+        gamma: A moving frame by hand, as formulas in the state. It is verified.
+        mirrors: Reflections and swaps, each as `{state or input: image}`; or "auto" to search for
+            them, which `symmetry="auto"` does too. They save work and change no result.
+
+    Attributes:
+        symmetry, mirrors: What was given or found.
+        frame: The MovingFrame. Its `rho` are the coordinates of the grid.
+        invariance: The claims that the reduction rests on. `.proved` says whether all are proved.
+
+    Raises:
+        NotInvariantError: If the problem does not have the symmetry.
+        FrameError: If no moving frame is found.
+        ModelError: If the parts do not fit together.
+
+    >>> from sympy.abc import u, x, y
+    >>> system = sg.System({x: x + u, y: y + 1}, {u: [0, 1, 2]})
+    >>> sg.Problem(system, sg.Stay(y - x >= 3), symmetry="auto").frame.rho
+    Matrix([[-x + y]])
+    """
+
+    def __init__(
+        self,
+        system: System,
+        objective: Objective,
+        symmetry: GroupAction | Literal["auto"] | None = None,
+        cross_section: Assignments | None = None,
+        gamma: GroupElement | None = None,
+        mirrors: Iterable[Assignments] | Literal["auto"] | None = None,
+    ) -> None:
+        self.system, self.objective = system, objective
+        with stage("check the model"):
+            statement, real = state_problem(
+                system, objective, symmetry, cross_section, gamma, mirrors
+            )
+        found = analyze(statement)
+        statement, frame = replace(statement, symmetry=found.symmetry), found.frame
+        own = found.symmetry.action.rewritten(real.back) if found.symmetry and found.verbs else None
+        self.symmetry = symmetry if isinstance(symmetry, GroupAction) else own
+        self.mirrors = [
+            {real.back(x): real.back(f) for x, f in maps.items()} for maps, _ in found.mirrors
+        ]
+        self.invariance, reduced = found.invariance, reduced_symbols(frame, real)
+        self.frame = MovingFrame(frame, statement.symmetry, real)
+        with stage("lower to a graph"):
+            program = lower(statement, frame, self.invariance, reduced)
+        reflections = tuple(reflection for _, reflection in found.mirrors if reflection)
+        self._program = replace(program, mirrors=reflections, wants_mirrors=mirrors is not None)
+        self._statement, self._real, self._frame, self._reduced = statement, real, frame, reduced
+        self._summary = SymmetrySummary(statement, found)
+        self._summary.announce()
+
+    @cached_property
+    def reduced_dynamics(self) -> sp.Matrix:
+        """rho(f(rho_bar_inv(reduced_state), u, w)), with the inputs in the moving frame."""
+        following = reduced_dynamics(self._statement.system, self._frame, self._reduced)
+        return self._real.back(sp.Matrix([written_out(f, "reduced_dynamics") for f in following]))
+
+    @cached_property
+    def _original(self) -> Original | None:
+        """None if nothing is reduced, or if a warning says that the reduction is inexact."""
+        program = self._program
+        if program.doubts or not (program.mirrors or self._frame.free != self._frame.state):
+            return None
+        return original(self._statement, self._summary.found.family)
+
+    def compile(self, scheme: SchemeName = "linear", dtype: DTypeLike = "float32") -> Solver:
+        """Return a Solver, whose kernel is built or taken from the cache. Raises CompileError.
+
+        Args:
+            scheme: "nearest", "linear" or "cubic" interpolation, or "certified" for proofs.
+            dtype: "float32" or "float64". The certified scheme always computes in doubles.
+        """
+        engine = engine_of(self, scheme, dtype)
+        _ = engine.module
+        return Solver(engine, self.system.state, self._summary, self._original)
+
+    def solve(
+        self,
+        grid: Grid,
+        horizon: int | None,
+        *,
+        scheme: SchemeName = "linear",
+        dtype: DTypeLike = "float32",
+        parameters: ParameterValues | None = None,
+        outside: OutsideRule = "clamp",
+        keep: Keep = "all",
+        threads: int | None = None,
+        progress: bool | None = None,
+        store: PathLike | None = None,
+        client: DaskClient | None = None,
+        blocks: Sequence[int] | None = None,
+        tolerance: float | None = None,
+        max_steps: int = MAX_STEPS,
+        audit: bool = True,
+    ) -> Solution:
+        """`compile(scheme, dtype)`, and then `Solver.solve`, which returns a Solution."""
+        engine = engine_of(self, scheme, dtype)
+        solver = Solver(engine, self.system.state, self._summary, self._original)
+        usual = grid, horizon, parameters, outside, keep, threads, progress, store, client
+        return solver.solve(
+            *usual, blocks=blocks, tolerance=tolerance, max_steps=max_steps, audit=audit
+        )
+
+    solve.__doc__ = f"{solve.__doc__}\n\n{inspect.getdoc(Solver.solve)}"
+
+    def latex(self, document: bool = False) -> str:
+        """Return the derivation: a fragment that needs amsmath, or a `document` of its own."""
+        return problem_latex(self._sections, document)
+
+    def _repr_latex_(self) -> str:
+        return notebook_latex(self._sections)
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        return problem_sections(
+            self._statement, self._frame, self._reduced, self.invariance, self._summary.mirrors
+        )
+
+    def __str__(self) -> str:
+        return str(self._summary) if self._statement.seeks_group else repr(self)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {type(self.objective).__name__}, {self._summary.headline}>"
+
+
+def engine_of(problem: Problem, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
+    """The problem's engine, whose kernel is built when it is first needed."""
+    tables = tuple(table.data for table in problem._statement.tables)
+    with problem._summary.with_advice():
+        return make_engine(problem._program, scheme, dtype, build_kernel, tables)

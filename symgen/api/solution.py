@@ -1,0 +1,141 @@
+"""The runtime's solution, joined to the files and the pictures."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ..common.options import Coordinate, PathLike
+from ..errors import SymgenError
+from ..model.spellings import Formula, Points
+from ..report.view import View
+from ..runtime.core.layers import Result
+from ..runtime.queries.base_solution import BaseSolution
+from ..runtime.queries.rollouts import Rollout
+from ..runtime.setup.job import Job
+from ..runtime.storage.store import load_store
+from .kernels import build_kernel
+from .value_formula import value_formula
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Axes: TypeAlias = Coordinate | Iterable[Coordinate] | None
+Fixed: TypeAlias = Mapping[Any, float] | None
+
+
+class Solution(BaseSolution):
+    __doc__ = BaseSolution.__doc__
+
+    def __init__(self, job: Job, result: Result, state: Sequence[sp.Expr] | None = None) -> None:
+        super().__init__(job, result)
+        self._state = state
+
+    def expression(self, k: int = 0, state: Iterable[Formula] | None = None) -> sp.Expr:
+        """Return J_k as a SymPy expression: a set, or a terminal cost, for the next problem.
+
+        Args:
+            k: The step.
+            state: What to write for each state. By default, the system's own symbols; for a loaded
+                solution, plain symbols with their names.
+        """
+        layer = self._result.layer(self._queries.to_go(k))
+        return value_formula(self._job, layer, int(k), self._state if state is None else state)
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF-4 file that holds the values and the problem. `load` reads it."""
+        from ..runtime.storage import netcdf
+
+        netcdf.save(Path(path).expanduser(), self._job, self._result)
+
+    def plot(
+        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+    ) -> "Figure":
+        """Draw slices of J_k, and return the Matplotlib figure.
+
+        Args:
+            path: Where to save it. Without one, pyplot can show it.
+            k: The step.
+            axes: The one or two coordinates to draw. A coordinate is an index, a reduced symbol,
+                or the state that it comes from.
+            at: `{coordinate: value}`, to fix others.
+        """
+        from ..report import slices
+
+        return slices.draw(View(self._job, self.values, axes, at, 2, k), path, k)
+
+    def plot_3d(
+        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+    ) -> "Figure":
+        """Draw the given set solid, and the computed one transparent, over three `axes`.
+
+        The arguments and the result are those of `plot`.
+        """
+        from ..report import surfaces
+
+        return surfaces.draw(View(self._job, self.values, axes, at, 3, k), path, k)
+
+    def plot_html(self, path: PathLike, *, axes: Axes = None, at: Fixed = None) -> None:
+        """Write an interactive page with a slider over k, which needs no network.
+
+        The arguments are those of `plot`, with up to three `axes` for a set.
+        """
+        from ..report import page
+
+        count = 2 if self._job.program.is_cost else 3
+        page.write(View(self._job, self.values, axes, at, count), path)
+
+    def plot_rollout(
+        self, rollout: Rollout, points: Points, path: PathLike | None = None
+    ) -> "Figure":
+        """Draw paths in the original plane, and return the Matplotlib figure.
+
+        Args:
+            rollout: From `rollout`.
+            points: Pairs of states, as in `[(x, y), (x2, y2)]`.
+            path: Where to save the figure.
+        """
+        from ..report import paths
+
+        return paths.draw(self._job.program.state, rollout, points, path)
+
+
+def load(path: PathLike) -> Solution:
+    """Return the Solution in a file from `Solution.save`, or in a folder from `solve(store=...)`.
+
+    Raises SymgenError if it is missing, damaged, or from a later version of symgen.
+
+    >>> from sympy.abc import u, x
+    >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
+    >>> problem.solve(sg.Grid(sg.Axis(-3, 3, 61)), horizon=10).save("safe.nc")
+    >>> sg.load("safe.nc").contains([0.8])
+    True
+    """
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise SymgenError(f"there is no file or folder {path}")
+    if path.is_dir():
+        return Solution(*load_store(path, build_kernel))
+    from ..runtime.storage import netcdf
+
+    return Solution(*netcdf.load(path, build_kernel))
+
+
+def summary(solution: Solution) -> str:
+    """One line on J_0."""
+    job, values = solution._job, solution.values[0]
+    if job.program.is_cost:
+        finite = values[np.isfinite(values)]
+        if not finite.size:
+            return "no node is feasible"
+        share = f" on the {finite.size / values.size:.1%} of the nodes that are feasible"
+        return (
+            f"J_0 runs from {finite.min():.6g} to {finite.max():.6g}"
+            + share * job.program.is_constrained
+        )
+    won, lost = np.mean(values <= 0), np.mean(values > job.scheme.levels[-1])
+    if job.scheme.proves:
+        return f"of the cells, {won:.1%} are proved won and {lost:.1%} lost"
+    return f"the controller wins from {won:.1%} of the nodes"

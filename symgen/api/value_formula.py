@@ -1,0 +1,189 @@
+"""One layer of a solution as a SymPy expression: a table, read at the invariants."""
+
+import itertools
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..common.constants import NOT_PROVED, TIDY_WORK, WALL_DEPTH
+from ..common.grid import Axis
+from ..common.labels import by_name
+from ..common.table_data import table_data
+from ..errors import ModelError
+from ..ir.graph import Node, const, substitute, var
+from ..ir.interface import Outside, Verdict
+from ..lowering.passage import in_grid_turn
+from ..lowering.reverse import as_sympy
+from ..model.expressions import as_list, as_scalar
+from ..model.lookup import reader
+from ..model.table import Table
+from ..runtime.setup.job import Job
+from ..symmetry.algebra.budgets import budgeted
+from ..symmetry.algebra.normal_form import Algebra
+
+FAR = sp.Float(1e30)
+
+Branch = tuple[sp.Expr, sp.Basic]
+
+
+def value_formula(job: Job, layer: np.ndarray, k: int, state: object) -> sp.Expr:
+    """It follows read_state in queries.pxi, and beyond.h."""
+    if job.program.is_numeric:
+        raise ModelError("expression() needs a moving frame in closed form, not a numerical one")
+    *z, scale = _invariants(job, state)
+    value = (_cost if job.program.is_constrained else _value)(job, job.mesh.entries(layer), z, k)
+    if scale == 1 or not value.is_Piecewise:
+        return scale * value
+    return sp.Piecewise(*((f if f == sp.oo else scale * f, holds) for f, holds in value.args))
+
+
+def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
+    cost = Table(job.grid, _finite_costs(job, entries))(*z)
+    margin = reader(table_data(job.grid, entries.imag.clip(-1e30, 1e30)), "", "margin")(*z)
+    allowed, goal, final = _truths(job, z, k)
+    rises, falls = _walls(job, z, margin)
+    is_lost = margin > (0 if job.scheme.interpolates else sp.S.Half)
+    is_lost &= ~sp.Or(*(holds & (value <= 0) for value, holds in falls))
+    is_lost |= sp.Or(*(holds & (value > 0) for value, holds in rises))
+    is_lost = ~final if k == job.horizon else is_lost | ~allowed
+    is_lost |= _beyond(job, z, Outside.UNSAFE)
+    return sp.Piecewise((0, allowed & goal), (sp.oo, is_lost), (cost, True))
+
+
+def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
+    lost, won = _beyond(job, z, Outside.UNSAFE), _beyond(job, z, Outside.SAFE)
+    clamped = _beyond(job, z, Outside.CLAMP)
+    if job.scheme.proves:
+        entries, lost = _proved_won(job, entries), lost | clamped
+    elif not (job.scheme.interpolates or job.program.is_cost):
+        entries = np.minimum(entries, 1) - job.scheme.levels[0]
+    edge = Table(job.grid, entries)(*z)
+    size = sp.Abs(edge)
+    if job.scheme.interpolates and abs(entries).max() > job.diameter:
+        size = sp.Min(size, job.diameter)
+    unit = min(axis.spacing for axis in job.grid)
+    value = sp.Piecewise((sp.Max(size, unit), lost), (-size, won), (edge, True))
+    branches, (rises, falls) = [], _walls(job, z, edge)
+    if rises or falls:
+        fallen = sp.Min(value, *(sp.Piecewise(wall, (FAR, True)) for wall in falls))
+        risen = sp.Max(fallen, *(sp.Piecewise(wall, (-FAR, True)) for wall in rises))
+        branches.append((risen, sp.Or(*(holds for _, holds in rises + falls))))
+    if job.margins.is_shaped:
+        (allowed, end), inside = _truths(job, z, k), ~(lost | won | clamped)
+        is_last, is_reach = k == job.horizon, job.program.objective.must_arrive
+        needed = sp.And(*[end] * is_last, *[allowed] * (is_reach or not is_last))
+        branches.append((sp.Max(edge, 1 / FAR), inside & ~needed))
+        branches += [(sp.Min(edge, 0), inside & end)] * (is_reach or is_last)
+    return sp.Piecewise(*branches, (value, True))
+
+
+def _truths(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
+    """Of the program's sets, which have the last word on a value's sign."""
+    known = {var("k"): const(k)}
+    known |= {var("p", i): _exact(value) for i, value in enumerate(job.parameters)}
+    for axis in map(job.mesh.axis_fields, range(len(z))):
+        known |= {
+            var(f, axis["coordinate"]): _exact(axis[f]) for f in ("period", "frequency", "turn")
+        }
+    coordinates = [var("x", i) for i in range(len(z))]
+    truths = in_grid_turn([truth for truth, _ in job.program.sets.values()], coordinates)
+    symbols: dict[Node, Any] = dict(zip(coordinates, z, strict=True))
+    for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
+        symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
+    return as_sympy(substitute(truths, known), symbols, as_truths=True)
+
+
+def _exact(number: float) -> Node:
+    return const(Fraction(repr(float(number))))
+
+
+def _walls(job: Job, z: list[sp.Expr], edge: sp.Expr) -> tuple[list[Branch], list[Branch]]:
+    """Where the value rises behind a wall, and where it falls, as in past_walls of task.h."""
+    rises: list[Branch] = []
+    falls: list[Branch] = []
+    for i, side in itertools.product(job.mesh.order, (0, 1)):
+        axis, walls = job.grid.axes[i], job.margins.walls
+        past = z[i] - axis.hi if side else axis.lo - z[i]
+        is_past, cells = z[i] > axis.hi if side else z[i] < axis.lo, past / axis.spacing
+        if (i, side, "rises") in walls:
+            level, slope = map(float, walls[i, side, "rises"])
+            holds = is_past & (edge >= level - slope / 64)
+            holds &= edge > 0 if (i, side, "falls") in walls else sp.true
+            rises.append((sp.Min(edge + slope * cells, sp.Max(edge, WALL_DEPTH * slope)), holds))
+        if (i, side, "falls") in walls:
+            level, slope = map(float, walls[i, side, "falls"])
+            ruled_out = sp.Or(_beyond(job, z, Outside.UNSAFE), *(holds for _, holds in rises))
+            holds = is_past & (edge <= level - slope / 64) & ~ruled_out
+            falls.append((sp.Max(edge + slope * cells, sp.Min(edge, WALL_DEPTH * slope)), holds))
+    return rises, falls
+
+
+def _invariants(job: Job, given: object) -> list[sp.Expr]:
+    """rho of the state, with each angle in the turn that its axis has; then the value's scale."""
+    names = job.program.state
+    given = list(map(sp.Symbol, names)) if given is None else by_name(given, names, "state")
+    state = as_list(given, "state")
+    if len(state) != len(names):
+        raise ModelError(f"state needs one entry for each of {', '.join(names)}, not {len(state)}")
+    real = [sp.Dummy(real=True) for _ in names]
+    symbols = {var("x", i): x for i, x in enumerate(real)}
+    symbols |= {var("p", i): sp.Float(value) for i, value in enumerate(job.parameters)}
+    roots = [*job.program.graphs.reduce, job.scheme.value_scale(job.program)]
+    *rho, scale = as_sympy(roots, symbols)
+    own = {x: as_scalar(entry, "each entry of state") for x, entry in zip(real, state, strict=True)}
+    z = [_tidied(invariant, real).xreplace(own) for invariant in rho]
+    for i, axis in enumerate(job.grid):
+        if job.program.angles[i] and not axis.is_periodic:
+            start = (axis.lo + axis.hi) / 2 - sp.pi
+            z[i] = sp.Mod(z[i] - start, 2 * sp.pi, evaluate=False) + start
+    return [*z, scale.xreplace(own)]
+
+
+def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
+    """The frame's steps divide by lengths that cancel, and that would be 0 at its centre."""
+    if formula.is_Piecewise:
+        return sp.Piecewise(*((_tidied(branch, symbols), holds) for branch, holds in formula.args))
+    with suppress(ZeroDivisionError):
+        if formula.has(sp.Pow) and not formula.has(sp.Piecewise):
+            return budgeted(TIDY_WORK, lambda: Algebra(symbols).tidy(formula)) or formula
+    return formula
+
+
+def _beyond(job: Job, z: list[sp.Expr], rule: Outside) -> sp.Basic:
+    parts = []
+    for x, axis, (lower, upper) in zip(z, job.grid, job.rules, strict=True):
+        if not axis.is_periodic:
+            parts += [x < axis.lo] * (lower == rule) + [x > axis.hi] * (upper == rule)
+    return sp.Or(*parts)
+
+
+def _finite_costs(job: Job, entries: np.ndarray) -> np.ndarray:
+    """An undiscounted sum keeps no cost at an infeasible node: the nearest feasible one serves."""
+    is_infeasible = entries.imag > 0
+    if not job.undiscounted.is_undiscounted or is_infeasible.all():
+        return entries.real
+    from scipy.ndimage import distance_transform_edt
+
+    lengths = [1e3 if axis.is_discrete else 1 for axis in job.grid]
+    nearest = distance_transform_edt(is_infeasible, lengths, False, True)
+    return entries.real[tuple(nearest)]
+
+
+def _proved_won(job: Job, verdicts: np.ndarray) -> np.ndarray:
+    """Values at the nodes, which interpolate to at most 0 only in cells that are proved won."""
+    won = verdicts == Verdict.WON
+    for i, axis in enumerate(job.grid):
+        won = won if axis.is_discrete else _at_nodes(won, i, axis)
+    return np.where(won, -1, NOT_PROVED)
+
+
+def _at_nodes(cells: np.ndarray, index: int, axis: Axis) -> np.ndarray:
+    """Whether the cells on both sides of each node hold."""
+    if axis.is_periodic:
+        return cells & np.roll(cells, 1, index)
+    nodes = np.arange(axis.n)
+    return cells.take(nodes - 1, index, mode="clip") & cells.take(nodes, index, mode="clip")

@@ -1,0 +1,95 @@
+"""The numbers that decide results, verdicts and warnings, each with its reason.
+
+Those that only tune speed or memory stand with their code, and so do the limits on a problem.
+"""
+
+from fractions import Fraction
+
+# The inputs that are tried.
+PIECES_IN_A_MAP = 8  # of an affine input: a map's step is not small, so its ends will not do
+LEAST_CURVED_PIECES = 16  # of an input that enters in any other way
+MOST_CURVED_PIECES = 128  # however much it bends
+CONTROL_SAG = 0.01  # chords follow a formula to this share of its range
+DISTURBANCE_SAG = 0.003  # less, as this error is on the unsafe side
+COMBINATIONS = 2000  # of all chosen intervals together, to bound the time
+SPHERES_IN_A_MAP = 2  # of a Ball, where an Interval has PIECES_IN_A_MAP
+CURVED_SPHERES = 8  # and where it has more
+BALL_BOXES = 200  # about how many cover a Ball in a proof
+SHARE_ROOM = Fraction(1, 10**5)  # by which rounding may put a probability out of range
+CONTROL_ROOM = 1e-6  # a filter keeps a listed value that was rounded to float32
+NEAREST_LATTICE = 32  # filter(nearest=True): starts between the listed values
+NEAREST_STARTS = 4  # the safe starts that it follows
+NEAREST_HALVINGS = 16  # toward the proposal, which leave 2e-5 of the way
+NEAREST_ROUNDS = 10  # of sliding along the boundary, with several free inputs
+NEAREST_WAYS = 8  # the directions that each round tries
+
+# Proofs and frames. Work is counted and not timed, so that every machine finds the same.
+SECOND = 10**6  # in units of work, on a desktop processor
+PROOF_WORK = 20 * SECOND  # for one claim
+COUNTEREXAMPLE_WORK = 20 * SECOND  # for one claim that has no proof
+GROUP_LAW_WORK = 10 * SECOND  # before the law counts as only checked
+STRATEGY_WORK = 30 * SECOND  # for the next frame of one strategy
+SECTION_WORK = 20 * SECOND  # for a closed form on one cross-section
+GLOBAL_WORK = 4 * SECOND  # to find a cross-section that serves every state
+MIRROR_WORK = 4 * SECOND  # to guess mirrors
+MIRROR_PROOF_WORK = 20 * SECOND  # to prove all the guesses
+TIDY_WORK = 5 * SECOND  # to shorten a formula for its reader
+SIMPLIFY_SECONDS = 3  # SymPy's simplify cannot be counted
+LAST_RESORT_SECONDS = 300  # only a runaway call of SymPy meets it
+MOST_CASES = 64  # of listed inputs that a proof goes through one by one
+COEFFICIENT_ROUNDING = 2e-14  # some 100 ulps, as NumPy's arithmetic leaves
+ATTITUDE_DRIFT = 0.05  # of a squared length in one step of a map, such as Euler's
+FRAME_POINTS = 10  # at which a frame's identities are checked
+MIRROR_POINTS = 10  # at which a mirror must swap and flip the invariants
+NEWTON_STEPS = 24  # at most, as each is compiled
+NEWTON_SAMPLES = 300  # the states by which their number is chosen
+NEWTON_MISS = Fraction(1, 10**5)  # of the cross-section, as a share; it leaves room for float32
+SEARCH_ROUNDS = 4  # in which a counterexample corrects the guessed group
+DOMAIN_SAMPLES = 60  # the steps that must stay in a frame's domain
+
+# The check of a whole reduction.
+CHECK_STATES = 192  # at which the sets and the last cost are compared
+CHECK_LEAVES = 2048  # of all game trees together: a few milliseconds
+CHECK_TOLERANCE = 1e-6  # values that differ by a smaller share agree
+NEWTON_TOLERANCE = 1e-3  # the same where the frame is an iteration
+CHECK_SUSPECTS = 6  # of the states that disagree, so many are tried again
+CHECK_COPIES = 16  # at so many nearby states, or rounding may be the cause
+CHECK_NUDGE = 1e-9  # their distance, as a share
+
+# Margins. Lengths are in cells.
+STEP_SAMPLES = 1024  # by which a solve learns where steps land
+LOPSIDED = 16  # comparisons that differ more are brought to one size
+BETWEEN_MODES = 32  # the distance between two modes, so that none is near
+STOP_DEPTH = 3  # of a set that is only a boundary at which steps stop
+CRACK_SAMPLES = 768  # that are taken to where a margin is zero
+CRACK_ROUNDS = 5  # of Newton's method for that
+CRACK_ARRIVED = 1e-3  # a distance that counts as none
+CRACK_OVERLAP = 6  # two parts of a set that overlap less still leave a crack
+CRACK_COSINE = 0.995  # slopes this opposed make a crack, and not a corner
+SLOPE_RATIO = 50  # along a boundary; interpolation cannot bear more
+SMALL_TABLE = 10**5  # a table of distances with more nodes is cut off, for speed
+FARTHEST = 24  # where it is cut off
+WALL_DISTANCE = 1.5  # a boundary this near a face of the grid is a wall
+WALL_SAMPLES = 128  # on each face
+WALL_DEPTH = 16  # a value changes this far behind a wall, so that it can settle
+NOT_PROVED = 0.01  # expression() at unproved cells; small, to spare the won ones
+
+# Fixed points.
+TOLERANCE = 1e-6  # of a node's own size: a few roundings of float32
+DECIDED_TOLERANCE = 1e-3  # the default once no node can change sides: the set is final
+MAX_STEPS = 10_000  # the default
+PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's change
+NEARLY_FREE = 1e-2  # a stage cost this small beside its median may be zero somewhere
+
+# Warnings and the audit.
+RARE_SAMPLES = 20_000  # for what holds at few states, such as a broken sign
+SEAM_SAMPLES = 60_000  # for a part of a set in another turn of an angle
+EXPECTED_ERROR = 2  # in cells: an error this near the boundary is the grid's
+LEEWAY = 1.5  # in cells: a clear failure has each set this far in its favour
+COST_SHARE = 0.1  # of the values' spread: a clear error of a cost
+AUDIT_CANDIDATES = 160, 600  # the least and the most states to choose plays from
+AUDIT_SHARE = 0.05  # of the solve's counted work that its audit takes
+AUDIT_LEAST_WORK = 0.8e6  # in counted nanoseconds
+REPLIES_BETWEEN = 3  # disturbances that a play adds between two listed ones
+MOST_REPLIES = 64  # that it adds in all
+FEWEST_PLAYS = 16  # where waiting for each layer takes longer than they do

@@ -1,0 +1,82 @@
+"""What each kind of objective means to the kernel and the runtime."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .graph import Node, apply
+from .graphs import Graphs
+from .interface import Verdict
+
+
+class Bounds(NamedTuple):
+    """J_N, and the floor and the ceiling between which each step keeps the best outcome."""
+
+    terminal: Node
+    floor: Node | None = None
+    ceiling: Node | None = None
+
+
+class ObjectiveKind(ABC):
+    name: str  # in files
+    sets: tuple[str, ...]  # the regions of Graphs that it has
+    legend = ("lost at the last step", "lost")  # what pictures call the given set, and the result
+    outside: tuple[str, ...] = ("clamp", "safe", "unsafe")
+    is_cost = False  # if not, a value of at most 0 is a win
+    must_arrive = False  # a play that never reaches the goal is lost
+
+    @abstractmethod
+    def bounds(self, graphs: Graphs, margins: Mapping[str, Node], own: Node | None) -> Bounds:
+        """`own` is the node's last value, if that may stand in for the set that only bounds it."""
+
+    def is_monotone(self, graphs: Graphs) -> bool:
+        """Whether the winning set can only shrink, or only grow, unless the problem changes."""
+        return False
+
+    def verdicts(self, values: np.ndarray, lost_above: float) -> np.ndarray:
+        other = np.where(values > lost_above, Verdict.LOST, Verdict.UNDECIDED)
+        return np.where(values <= 0, Verdict.WON, other)
+
+    def __reduce__(self) -> str:
+        return self.name.upper()
+
+
+class _Stay(ObjectiveKind):
+    name, sets = "stay", ("allowed", "final")
+
+    def bounds(self, graphs: Graphs, margins: Mapping[str, Node], own: Node | None) -> Bounds:
+        return Bounds(margins["final"], own or margins["allowed"])
+
+    def is_monotone(self, graphs: Graphs) -> bool:
+        return graphs.final == graphs.allowed
+
+
+class _Reach(ObjectiveKind):
+    name, sets, must_arrive = "reach", ("allowed", "goal"), True
+    legend = ("target", "can reach the target")
+
+    def bounds(self, graphs: Graphs, margins: Mapping[str, Node], own: Node | None) -> Bounds:
+        allowed, goal = margins["allowed"], margins["goal"]
+        return Bounds(apply("max", allowed, goal), allowed, own or goal)
+
+    def is_monotone(self, graphs: Graphs) -> bool:
+        return True
+
+
+class _Minimize(ObjectiveKind):
+    """It has its sets only if it is constrained. They then bound a margin beside the cost."""
+
+    name, sets, is_cost = "minimize", ("allowed", "goal", "final"), True
+    outside = ("clamp", "unsafe")
+
+    def bounds(self, graphs: Graphs, margins: Mapping[str, Node], own: Node | None) -> Bounds:
+        return Bounds(graphs.cost.terminal, margins.get("allowed"), margins.get("goal"))
+
+    def verdicts(self, values: np.ndarray, lost_above: float) -> np.ndarray:
+        return np.where(np.isfinite(values), Verdict.WON, Verdict.LOST)
+
+
+STAY, REACH, MINIMIZE = _Stay(), _Reach(), _Minimize()
+KINDS = {kind.name: kind for kind in (STAY, REACH, MINIMIZE)}

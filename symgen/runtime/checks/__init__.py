@@ -1,0 +1,1 @@
+"""What only warns or refuses, and changes no value."""

@@ -1,0 +1,1 @@
+"""A kernel, its layers in memory, and samples of its formulas."""

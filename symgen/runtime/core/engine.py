@@ -1,0 +1,64 @@
+"""A program together with its kernel."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ...common.concurrency import cached_property
+from ...common.grid import MAX_AXES
+from ...common.table_data import TableData
+from ...errors import ModelError, TooLargeError, check_choice
+from ...ir.layout import Layout, choose_layout
+from ...ir.program import Program
+from ...ir.schemes import Scheme, scheme_named
+
+DTYPES = ("float32", "float64")
+
+Build = Callable[["Engine"], ModuleType]
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """`build` gives the compiled kernel. It runs anew in each process that the engine reaches."""
+
+    program: Program
+    scheme: Scheme
+    dtype: str
+    build: Build
+    tables: tuple[TableData, ...]  # the data that a solve has unless it is given other
+
+    @cached_property
+    def constrained(self) -> "Engine":
+        """For a cost that the grid's faces constrain."""
+        program = self.program
+        return self if program.is_constrained else replace(self, program=program.constrained)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return choose_layout(self.program.graphs.successor, not self.program.is_constrained)
+
+    @cached_property
+    def module(self) -> ModuleType:
+        return self.build(self)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Engine, (self.program, self.scheme, self.dtype, self.build, self.tables)
+
+
+def make_engine(
+    program: Program, scheme: str, dtype: Any, build: Build, tables: tuple[TableData, ...]
+) -> Engine:
+    chosen = scheme_named(scheme)
+    with suppress(TypeError):
+        dtype = np.dtype(dtype).name
+    check_choice("dtype", dtype, DTYPES)
+    chosen.check_program(program)
+    if not 1 <= (axes := len(program.reduced)) <= MAX_AXES:
+        raise (TooLargeError if axes else ModelError)(
+            f"the problem has {axes} reduced coordinates; a grid has 1 to {MAX_AXES}"
+        )
+    return Engine(program, chosen, "float64" if chosen.proves else dtype, build, tables)

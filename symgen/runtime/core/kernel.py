@@ -1,0 +1,163 @@
+"""A compiled kernel, set up for one solve: its structs, its threads and its queries."""
+
+import ctypes
+import math
+import weakref
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ...common.concurrency import in_this_process, kept_on_first
+from ...common.table_data import TableData
+from ...ir.interface import LARGEST, LOCATED, STRUCTS, SUMMED, structure
+from .mesh import Box
+
+Report = Any  # the struct, or anything else with its fields
+Tell = Callable[[float], None]  # it is given the share of a layer that is done
+
+
+class Kernel:
+    """`fields` are those of the struct Setup, with arrays in place of pointers."""
+
+    def __init__(self, module: ModuleType, fields: Mapping[str, Any]) -> None:
+        self.module, self.axes = module, len(fields["axes"])
+        self._arrays = fields  # they must live as long as the struct points at them
+        self._tables = (structure("Table", self.axes) * len(fields["tables"]))()
+        for struct, table in zip(self._tables, fields["tables"], strict=True):
+            _filled(struct, table)
+        tables = {"tables": ctypes.addressof(self._tables)}
+        self._setup = _filled(structure("Setup", self.axes)(), {**fields, **tables})
+        self.address = ctypes.addressof(self._setup)
+        self.ask = partial(module.ask, self.address)
+        vars(self.ask)["memory"] = self._arrays, self._tables, self._setup
+
+    def play(self, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray) -> None:
+        """Take some steps of each of `plays`. Both they and their states `x` are changed."""
+        struct = _filled(structure("Trial", self.axes)(), trial)
+        self.module.play(
+            self.address, ctypes.addressof(struct), _address(plays), _address(x), len(x)
+        )
+
+
+def _filled(struct: object, fields: Mapping[str, Any]) -> Any:
+    for name, value in fields.items():
+        if isinstance(value, Mapping):
+            _filled(getattr(struct, name), value)
+        elif isinstance(value, list):
+            for entry, given in zip(getattr(struct, name)[: len(value)], value, strict=True):
+                _filled(entry, given)
+        else:
+            setattr(struct, name, _address(value) if isinstance(value, np.ndarray) else value)
+    return struct
+
+
+def _address(array: np.ndarray | None) -> int | None:
+    if array is None:
+        return None
+    assert array.flags.c_contiguous
+    return array.ctypes.data
+
+
+@kept_on_first
+def table_fields(table: TableData, dtype: str) -> dict[str, Any]:
+    """Those of the struct Table."""
+    axes = []
+    for a, (nodes, period) in enumerate(zip(table.nodes, table.periods, strict=True)):
+        scale = (len(nodes) - 1) / (nodes[-1] - nodes[0])
+        is_even = abs((nodes - nodes[0]) * scale - np.arange(len(nodes))).max() < 1e-11 * len(nodes)
+        stride, cells = math.prod(table.values.shape[a + 1 :]), len(nodes) - 1
+        sizes = {"cells": cells, "stride": stride, "scale": scale * is_even, "period": period}
+        axes.append({"nodes": nodes, "rounded": nodes.astype(dtype), **sizes})
+    return {"axes": axes, "values": table.values, "rounded": table.values.astype(dtype, copy=False)}
+
+
+def portable(report: Report) -> Report:
+    """One that can be pickled."""
+    found = ((field, getattr(report, field.name)) for field in STRUCTS["Report"].fields)
+    return SimpleNamespace(**{field.name: v[:] if field.length else v for field, v in found})
+
+
+def combined(parts: Sequence[Report]) -> Report:
+    """Of portable reports on the parts of a layer."""
+    total = {name: sum(getattr(part, name) for part in parts) for name in SUMMED}
+    total |= {name: max(getattr(part, name) for part in parts) for name in LARGEST}
+    for flag, names in LOCATED.items():
+        found = ([getattr(part, name) for name in names] for part in parts if getattr(part, flag))
+        total |= zip(names, min(found, default=[None] * len(names)), strict=True)
+    return SimpleNamespace(**total)
+
+
+def layer_table(layers: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:
+    """The fields by which a Trial finds the layers. The caller keeps those alive."""
+    if isinstance(layers, np.ndarray):
+        pointers = layers.ctypes.data + layers.strides[0] * np.arange(len(layers))
+    else:
+        pointers = np.array([_address(layer) for layer in layers])
+    return {"layers": pointers.astype(np.uintp), "layer_count": len(layers)}
+
+
+class Pool:
+    """Threads that compute `boxes`, and then make the `copies`. Together they tile one box."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        boxes: Sequence[Box],
+        threads: int,
+        copies: Sequence[tuple[Box, np.ndarray]] = (),
+    ) -> None:
+        self._kernel, self._copies = kernel, copies
+        every = [*boxes, *(box for box, _ in copies)]
+        self._boxes = np.array(
+            [[[part.start for part in box], [part.stop for part in box]] for box in every], np.intp
+        )
+        sources = [0] * len(boxes) + [_address(table) for _, table in copies]
+        self._sources = np.array(sources, np.uintp)
+        start, stop = self._boxes[:, 0].min(axis=0).tolist(), self._boxes[:, 1].max(axis=0).tolist()
+        shape = np.subtract(stop, start).tolist()
+        strides = tuple(math.prod(shape[a + 1 :]) for a in range(kernel.axes))
+        self._task = structure("Task", kernel.axes)(
+            start=tuple(start), stop=tuple(stop), out_stride=strides
+        )
+        self._report = structure("Report", kernel.axes)
+        self._pool = kernel.module.open_pool(
+            kernel.address, _address(self._boxes), _address(self._sources), len(every), threads
+        )
+        if not self._pool:
+            raise MemoryError("no memory for the threads")
+        self._run = partial(kernel.module.compute, self._pool, ctypes.addressof(self._task))
+        free = in_this_process(partial(kernel.module.close_pool, self._pool))
+        self.close = weakref.finalize(self, free)
+        self.close.atexit = False  # a daemon thread may still be computing
+
+    def remember(self, memo: np.ndarray, is_monotone: bool) -> None:
+        """Give the backups room for what is the same in all steps."""
+        self._memo, task = memo, self._task
+        task.memo, task.memo_size, task.is_monotone = _address(memo), memo.nbytes, is_monotone
+
+    def backup(
+        self, k: int, watch: bool, tell: Tell | None, out: np.ndarray, *arrays: np.ndarray | None
+    ) -> Report:
+        """Fill `out` with J_k on the box. `arrays` are the other pointers that `compute` in
+        binding.pxi takes. Without the first, the previous layer, it is the last layer."""
+        task = self._task
+        task.k, task.watch, task.entry_size = k, watch, out.itemsize
+        report = self._compute(tell, out, *arrays)
+        task.is_recalled |= arrays[0] is not None
+        return report
+
+    def mark(self, k: int, marks: np.ndarray, block: Sequence[int]) -> None:
+        """Only record what a backup would read of each block of the previous layer."""
+        task = self._task
+        task.k, task.watch, task.marks, task.block = k, True, _address(marks), tuple(block)
+        self._compute(*[None] * 7)
+
+    def _compute(self, *arguments: object) -> Report:
+        assert self.close.alive
+        report = self._report()
+        if not self._run(ctypes.addressof(report), *arguments):
+            raise MemoryError("no memory for the table of input pairs")
+        return report

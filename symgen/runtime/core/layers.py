@@ -1,0 +1,112 @@
+"""The layers of a solve, wherever they are: in memory, on disk or on a cluster."""
+
+import io
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, BinaryIO, Protocol
+
+import numpy as np
+
+from ...common.machine import check_memory
+from .mesh import Box, Mesh
+
+
+class Distant(Protocol):
+    """A layer that is not in this process's memory."""
+
+    def pieces(self) -> Iterator[tuple[Box, np.ndarray]]: ...
+
+    def fetch(self) -> np.ndarray: ...
+
+    def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
+        """A layer that is right around the reduced states, and is not held on to."""
+
+
+Layer = np.ndarray | Distant
+
+
+@dataclass
+class Result:
+    """`layers` are numbered by their steps to go: 0 is the terminal one, `steps` is J_0."""
+
+    layers: dict[int, Layer]
+    steps: int
+    converged: bool | None  # None for a finite horizon
+    warnings: list[str]
+    stack: np.ndarray | None = None  # the layers for k = 0, 1, ..., if they are one array
+
+    def layer(self, to_go: int) -> np.ndarray:
+        layer = self.layers[to_go]
+        return layer if isinstance(layer, np.ndarray) else layer.fetch()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Layers that are views of the stack go as their rows in it."""
+        layers: dict[int, Layer | int] = dict(self.layers)
+        if (stack := self.stack) is not None:
+            for to_go in layers:
+                offset = self.layer(to_go).ctypes.data - stack.ctypes.data
+                layers[to_go] = offset // stack.strides[0]
+        return _restored, (layers, self.steps, self.converged, self.warnings, stack)
+
+
+def _restored(layers: dict[int, Any], *rest: Any) -> Result:
+    result = Result(layers, *rest)
+    if result.stack is not None:
+        result.layers = {to_go: result.stack[row] for to_go, row in layers.items()}
+    return result
+
+
+def write_layer(file: BinaryIO, mesh: Mesh, layer: Layer) -> None:
+    """In NumPy's .npy format, one piece at a time."""
+    header = io.BytesIO()
+    description = {"descr": mesh.dtype.str, "fortran_order": False, "shape": mesh.shape}
+    np.lib.format.write_array_header_1_0(header, description)
+    start = file.write(header.getvalue())
+    for box, values in [(mesh.whole, layer)] if isinstance(layer, np.ndarray) else layer.pieces():
+        # The axes after the last one that is cut are contiguous in the file.
+        outer = max((a for a, part in enumerate(box) if part != mesh.whole[a]), default=0)
+        corner = np.array([part.start for part in box])
+        for index in np.ndindex(values.shape[:outer]):
+            first = corner + np.pad(np.array(index, int), (0, len(box) - outer))
+            file.seek(start + int(np.ravel_multi_index(tuple(first), mesh.shape)) * values.itemsize)
+            file.write(np.ascontiguousarray(values[index]).data)
+
+
+class LazyValues(np.lib.mixins.NDArrayOperatorsMixin, Sequence[np.ndarray]):
+    """Like the array of all J_k, but `values[k]` fetches or unpacks that one layer."""
+
+    def __init__(self, result: Result, mesh: Mesh, count: int) -> None:
+        self._result, self._mesh = result, mesh
+        self.shape, self.dtype = (count, *mesh.value_shape), mesh.value_dtype
+        self.ndim = len(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        k, *rest = index if isinstance(index, tuple) else (index,)
+        if not isinstance(k, int | np.integer):
+            return np.asarray(self)[index]
+        layer = self._result.layer(self._result.steps - range(len(self))[k])
+        return self._mesh.values(layer)[tuple(rest)]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
+
+    def __array__(self, dtype: Any = None, copy: object = None) -> np.ndarray:
+        dtype = np.dtype(dtype or self.dtype)
+        size = math.prod(self.shape) * dtype.itemsize
+        check_memory(size, "an array of all layers", "Take values[k] one at a time.")
+        stack = np.empty(self.shape, dtype)
+        for k, layer in enumerate(self):
+            stack[k] = layer
+        return stack
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+    ) -> Any:
+        arrays = (np.asarray(item) if isinstance(item, LazyValues) else item for item in inputs)
+        return getattr(ufunc, method)(*arrays, **options)

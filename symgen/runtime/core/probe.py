@@ -1,0 +1,154 @@
+"""A problem's formulas at seeded samples of its grid, in double precision.
+
+Places are arrays with a row for each axis, in cells from the grid's corner.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common.concurrency import cached_property
+from ...common.constants import STEP_SAMPLES
+from ...common.grid import Grid
+from ...common.places import place_of, state_at
+from ...common.table_data import TableData
+from ...ir.graph import Node
+from ...ir.graphs import Graphs, Region
+from ...ir.input_tables import distinct_rows
+from ...ir.interpret import interpret
+from ...ir.program import Program
+
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Samples of one step: from the nodes at `places`, `by` so many cells."""
+
+    places: np.ndarray
+    point: Point
+    by: np.ndarray
+
+
+@dataclass(frozen=True)
+class Probe:
+    program: Program
+    grid: Grid
+    parameters: tuple[float, ...]
+    horizon: int | None
+    tables: tuple[TableData, ...]
+    # Layers whose manifest has no "margins" are read by the rules that they were computed with:
+    # margins are compared across the whole grid, and a scale does not count as a discount.
+    is_legacy: bool = False
+
+    @cached_property
+    def constants(self) -> Point:
+        return {"p": np.array(self.parameters), "table": self.tables}
+
+    @property
+    def graphs(self) -> Graphs:
+        return self.program.settled("float64").graphs
+
+    @property
+    def sets(self) -> dict[str, Region]:
+        return self.program.settled("float64").sets
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        return np.array([axis.cells for axis in self.grid])
+
+    @cached_property
+    def spacing(self) -> np.ndarray:
+        return np.array([axis.spacing for axis in self.grid])
+
+    @property
+    def yardstick(self) -> np.ndarray:
+        """The cells along each axis across which margins are compared."""
+        return self.cells if self.is_legacy else np.ones_like(self.cells)
+
+    def nodes(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> np.ndarray:
+        return np.array([random.integers(0, axis.n, count) for axis in self.grid], float)
+
+    def anywhere(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> np.ndarray:
+        """Between the nodes too, except along the axes where no step leaves them."""
+        places = self.nodes(random, count)
+        for i in self.interpolated:
+            places[i] = random.uniform(0, self.cells[i], count)
+        return places
+
+    def states(self, places: Any) -> list[Any]:
+        return [state_at(axis, place) for axis, place in zip(self.grid, places, strict=True)]
+
+    def places(self, states: Iterable[Any]) -> np.ndarray:
+        return np.array([place_of(axis, z) for axis, z in zip(self.grid, states, strict=True)])
+
+    def point(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> Point:
+        """All variables but the state: random inputs and steps, and margins that are not shaped."""
+        program, ones = self.program, np.ones(len(self.graphs.comparisons))
+        u, w = (distinct_rows(i, self.parameters) for i in (program.controls, program.disturbances))
+        pair = random.integers(0, len(u) * len(w), count)
+        return self.constants | {
+            "pair": pair,
+            "reply": [pair % len(w)],
+            "u": u[pair // len(w)].T,
+            "w": w[pair % len(w)].T,
+            "k": [random.integers(0, (self.horizon or 0) + 1, count).astype(float)],
+            "span": self.cells * self.spacing,
+            "gain": ones,
+            "sink": 0 * ones,
+            "lift": 0 * ones,
+        }
+
+    def before_last(self, point: Point) -> Point:
+        """No step is taken at k = horizon."""
+        return point | {"k": [np.minimum(point["k"][0], max((self.horizon or 0) - 1, 0))]}
+
+    def at(self, roots: Iterable[Node], places: np.ndarray, point: Point) -> np.ndarray:
+        """The roots' values, with a row for each."""
+        values = interpret(roots, point | {"z": self.states(places)})
+        out = np.empty((len(values), *places.shape[1:]))
+        for row, value in zip(out, values, strict=True):
+            row[...] = value
+        return out
+
+    def successors(self, places: np.ndarray, point: Point) -> np.ndarray:
+        """Where a pair is not admissible, the state stays."""
+        after = self.places(self.at(self.graphs.successor, places, point))
+        is_admissible = self.at([self.graphs.admissible.truth], places, point)[0] > 0
+        return np.where(is_admissible, after, places)
+
+    def goes_on(self, places: np.ndarray, point: Point) -> np.ndarray:
+        """Where a step is taken: its pair is admissible, and the sets have not ended the play."""
+        regions = (self.graphs.admissible, self.graphs.allowed, self.graphs.goal)
+        admissible, allowed, goal = self.at([region.truth for region in regions], places, point)
+        return (admissible > 0) & (allowed == 1) & (goal == 0)
+
+    @cached_property
+    def moves(self) -> Moves:
+        random = np.random.default_rng(0)
+        places, point = self.nodes(random), self.point(random)
+        # Much happens at the ends of an axis, which even samples seldom meet.
+        for row, axis in zip(places, self.grid, strict=True):
+            at_end = random.random(STEP_SAMPLES) < 0.1
+            row[at_end] = random.choice([0, axis.n - 1], at_end.sum())
+        point = self.before_last(point)
+        return Moves(places, point, self.successors(places, point) - places)
+
+    @cached_property
+    def interpolated(self) -> list[int]:
+        """The axes along which some step lands between nodes. The others hold modes or counts."""
+        with np.errstate(invalid="ignore"):
+            between = abs(self.moves.by - np.rint(self.moves.by)) > self.noise[:, None]
+        return [i for i, axis in enumerate(self.grid) if between[i].any() and not axis.is_discrete]
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """For each axis, a distance in cells that is only the rounding of doubles."""
+        reach = np.array([max(abs(axis.lo), abs(axis.hi)) for axis in self.grid])
+        return 1e-10 + 1e-14 * reach / self.spacing
+
+
+def axes_of(*nodes: Node) -> list[int]:
+    return sorted({index for node in nodes for kind, index in node.uses if kind == "z"})

@@ -1,1 +1,0 @@
-"""What samples of a problem on its grid show, before any layer is computed."""

@@ -1,0 +1,1 @@
+"""Values, sets, policies and rollouts, in the original coordinates."""

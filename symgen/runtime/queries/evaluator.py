@@ -1,0 +1,200 @@
+"""The kernel's answers for batches of states, each from the layer that its step needs."""
+
+from bisect import bisect_left, bisect_right
+from typing import Any
+
+import numpy as np
+
+from ...common.concurrency import cached_property
+from ...common.data import check_size
+from ...common.facts import FACTS
+from ...common.labels import aligned_with, is_labelled, rows_by_name
+from ...common.numbers import as_count
+from ...errors import ModelError, warn
+from ...ir.interface import Fault, Outside, Question, Verdict
+from ..checks.declared import broken
+from ..core.kernel import layer_table
+from ..core.layers import Result
+from ..core.outside import OUTSIDE, common_rule, in_words
+from ..setup.job import Job
+from .batches import as_rows, together
+
+MOST_DEPTH = 500  # a search goes down the C stack
+
+_FAULTS = {
+    Fault.NOT_FINITE: "the query holds NaN or infinity",
+    Fault.OFF_DOMAIN: "the state is outside the domain of the moving frame (frame.domain)",
+    Fault.UNDEFINED_STEP: (
+        "the dynamics or the cost give NaN or infinity, or leave the frame's domain,"
+    ),
+    Fault.OFF_MODES: "the state or its successor is not at one of the values of a discrete axis,",
+}
+
+
+class Evaluator:
+    def __init__(self, job: Job, result: Result) -> None:
+        self.job, self.result = job, result
+        self._has_warned = False
+        self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
+
+    @cached_property
+    def _kept(self) -> np.ndarray:
+        return np.array(sorted(self.result.layers))
+
+    def states(self, x: object) -> np.ndarray:
+        program = self.job.program
+        return as_rows(x, program.state, "a state", program.names)
+
+    def controls(self, u: object) -> np.ndarray:
+        program = self.job.program
+        return as_rows(u, program.controls.names, "a control", program.names)
+
+    def disturbances(self, w: object, bare: bool = False) -> np.ndarray:
+        program = self.job.program
+        return as_rows(w, program.disturbances.names, "a disturbance", program.names, bare)
+
+    def paired(self, x: object, u: object) -> tuple[np.ndarray, np.ndarray]:
+        """Equally many states and controls. Rows that have the same labels go together."""
+        if is_labelled(x) and is_labelled(u):
+            program = self.job.program
+            states = rows_by_name(x, program.state, "a state", program.names)
+            controls = rows_by_name(u, program.controls.names, "a control", program.names)
+            x, u = states.values, aligned_with(controls, states, "a control", spared=1).values
+        return together(self.states(x), self.controls(u))
+
+    def to_go(self, k: object) -> int:
+        job = self.job
+        if type(k) is not int or k < 0:
+            k = as_count(k, "the step k", 0)
+        if job.horizon is None:
+            return self.result.steps
+        if k > job.horizon:
+            raise ModelError(f"the step k = {k} is beyond the horizon {job.horizon}")
+        if k and job.keep == "first":
+            raise ModelError(f"keep='first' answers only k = 0, not k = {k}; solve with keep='all'")
+        return job.horizon - k
+
+    def look_ahead(
+        self,
+        question: Question,
+        k: int,
+        x: Any,
+        width: int,
+        u: Any = None,
+        margin: float = 0.0,
+        soonest: bool = False,
+    ) -> np.ndarray:
+        job, to_go = self.job, self.to_go(k)
+        if job.horizon is not None and to_go == 0:
+            raise ModelError(f"no input is chosen at the last step, k = {k}")
+        # At the fixed point of Reach, putting off the arrival for ever looks as good as arriving.
+        if not (soonest or (job.horizon is None and job.program.objective.must_arrive)):
+            return self.ask(question, to_go - (job.horizon is not None), k, x, width, u, margin)
+        x = self.states(x)
+        if u is not None:
+            x, u = together(x, u)
+        steps = self.least_steps(
+            x, to_go, "soonest=True" if soonest else "the policy of Reach with horizon=None"
+        )
+        kept, out = self._kept, np.empty((*steps.shape, width))
+        for least in np.unique(steps):
+            # Aim at the layer before the first one in which the state wins.
+            first = min(least, to_go + (job.horizon is None))
+            aim = int(kept[max(bisect_left(kept, first) - 1, 0)])
+            rows, level = steps == least, least if question == Question.CONTROL else margin
+            given = None if u is None else u[rows]
+            out[rows] = self.ask(question, aim, k, x[rows], width, given, level)
+        return out
+
+    def search(self, x: np.ndarray, k: int, depth: object) -> tuple[np.ndarray, np.ndarray]:
+        """Each state's verdict; and its control if it took a search to win, or else NaN."""
+        job, to_go, depth = self.job, self.to_go(k), as_count(depth, "depth", 0)
+        if not job.scheme.proves:
+            raise ModelError("depth= searches for a proof, and is for scheme='certified'")
+        if depth > MOST_DEPTH:
+            raise ModelError(f"depth may be at most {MOST_DEPTH}, not {depth}")
+        steps = [to_go] * (depth + 1) if job.horizon is None else range(to_go, -1, -1)[: depth + 1]
+        if any(j not in self.result.layers for j in steps):
+            raise ModelError(f"depth={depth} reads later layers; solve with keep='all'")
+        found = np.full((*x.shape[:-1], 1 + len(job.program.controls.names)), np.nan)
+        found[..., :1] = self.ask(Question.VALUE, to_go, k, x, 1)
+        if (is_open := found[..., 0] == Verdict.UNDECIDED).any():
+            layers = {j: self.result.layer(j) for j in set(steps)}
+            table = layer_table([layers[j] for j in steps])["layers"]
+            rows, width = np.ascontiguousarray(x[is_open]), found.shape[-1]
+            out = np.empty((len(rows), width))
+            # One at a time, so that Ctrl-C is seen.
+            for row, answer in zip(rows[:, None], out, strict=True):
+                job.kernel.ask(
+                    Question.SEARCH, table, False, k, row, None, 0, len(steps) - 1, answer, width
+                )
+            found[is_open] = out
+        return found[..., 0], found[..., 1:]
+
+    def least_steps(self, x: np.ndarray, most: int, purpose: str) -> np.ndarray:
+        """For Reach: the fewest steps to go, up to `most`, with which each state wins; or inf."""
+        job = self.job
+        if not job.program.objective.must_arrive:
+            raise ModelError(f"{purpose} is for Reach")
+        if job.keep == "first":
+            raise ModelError(f"{purpose} needs keep='all'")
+        if job.program.depends_on_time:
+            raise ModelError(
+                f"{purpose} needs a problem that does not depend on the time, as the layers hold "
+                "just one deadline. Use Minimize(1, until=target)"
+            )
+        # More steps never hurt, so each state's first layer is found by bisection.
+        kept, count = self._kept, bisect_right(self._kept, most)
+        lo, hi = np.zeros(x.shape[:-1], int), np.full(x.shape[:-1], count)
+        while (is_open := lo < hi).any():
+            middle = np.where(is_open, np.where(hi == count, hi - 1, (lo + hi) // 2), -1)
+            for index in np.unique(middle[is_open]):
+                rows = middle == index
+                wins = self.ask(Question.VALUE, int(kept[index]), 0, x[rows], 1)[..., 0] <= 0
+                lo[rows] = np.where(wins, lo[rows], index + 1)
+                hi[rows] = np.where(wins, index, hi[rows])
+        return np.where(hi < count, kept[np.minimum(hi, count - 1)], np.inf)
+
+    def ask(
+        self,
+        question: Question,
+        to_go: int | None,
+        k: int,
+        x: object,
+        width: int,
+        given: np.ndarray | None = None,
+        level: float = 0.0,
+    ) -> np.ndarray:
+        names = self.job.program.state
+        x = self.states(x)
+        if given is not None:
+            x, given = together(x, given)
+        check_size(x.size // len(names) * width, "the answers")
+        rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
+        layer = None if to_go is None else self.result.layer(to_go)
+        count = 0 if given is None else given.shape[-1]
+        faults, row = self.job.kernel.ask(
+            question, layer, to_go == 0, k, rows, given, count, level, out, width
+        )
+        if faults > Fault.BEYOND:
+            cause = next(text for fault, text in _FAULTS.items() if faults & fault)
+            raise ModelError(f"{cause} at the state {rows[row].tolist()}")
+        for fact in self._unchecked if to_go is not None else ():
+            if not (holds := FACTS[fact.fact](rows[:, fact.index])).all():
+                self._unchecked = []
+                warn(broken(fact, f"is {rows[~holds, fact.index][0]:g} in a query"))
+                break
+        if faults and not self._has_warned:
+            self._has_warned = True
+            warn(_beyond(self.job))
+        return out
+
+
+def _beyond(job: Job) -> str:
+    rule = common_rule(job.rules)
+    if rule in (Outside.CLAMP, Outside.MIXED):
+        fate = job.scheme.past_edge + ", unless its side has a rule" * (rule == Outside.MIXED)
+    else:
+        fate = f"taken to be {OUTSIDE[rule]}"
+    rules = in_words(job.program, job.rules)
+    return f"a state lies beyond the grid; by outside={rules!r} it is {fate}"

@@ -1,0 +1,106 @@
+"""Plays of a policy against a disturbance, in the original coordinates."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.documented import Documented
+from ...common.machine import check_memory
+from ...errors import ModelError, shown
+from ...ir.input_tables import all_rows
+from ...ir.interface import Question
+from .batches import spread
+from .evaluator import Evaluator
+
+Reply: TypeAlias = Callable[[np.ndarray, np.ndarray, int], ArrayLike]
+Opponent: TypeAlias = Literal["worst", "random"] | Reply | ArrayLike
+
+
+@dataclass(frozen=True)
+class Rollout(metaclass=Documented):
+    """What `Solution.rollout` returns: N + 1 rows of states, and N rows of each kind of input.
+
+    A simulation that comes to a state with no admissible control is NaN from there on.
+
+    >>> from sympy.abc import u, x
+    >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
+    >>> problem.solve(sg.Grid(sg.Axis(-3, 3, 61)), 10).rollout([0.75], steps=1).states.tolist()
+    [[0.75], [0.5]]
+    """
+
+    states: np.ndarray
+    controls: np.ndarray
+    disturbances: np.ndarray
+
+
+def roll_out(
+    evaluator: Evaluator,
+    x: np.ndarray,
+    control: Callable[[np.ndarray, int], ArrayLike],
+    reply: Reply,
+    steps: int,
+) -> Rollout:
+    program, batch = evaluator.job.program, x.shape[:-1]
+    nu, nw = len(program.controls.names), len(program.disturbances.names)
+    size = 8 * math.prod(batch) * (steps + 1) * (x.shape[-1] + nu + nw)
+    what = f"a rollout of {steps:,} steps"
+    check_memory(size, what, "Take fewer steps, or fewer states at once.")
+    states = np.full((*batch, steps + 1, x.shape[-1]), np.nan)
+    inputs = np.full((*batch, steps, nu + nw), np.nan)
+    states[..., 0, :] = x
+    goes_on = np.ones(batch, bool)
+    for k in range(steps):
+        u = spread(evaluator.controls(control(x, k)), batch)
+        if program.limits_inputs:
+            goes_on &= ~np.isnan(u).any(axis=-1)
+        # A play that has ended stays where it is, and its numbers are not recorded.
+        u = np.where(goes_on[..., None], u, 0)
+        w = spread(evaluator.disturbances(reply(x, u, k)), batch)
+        both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
+        x[goes_on] = evaluator.ask(Question.STEP, None, k, x[goes_on], x.shape[-1], both)
+        inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
+    return Rollout(states, inputs[..., :nu], inputs[..., nu:])
+
+
+def as_reply(
+    evaluator: Evaluator,
+    given: object,
+    worst: Reply,
+    steps: int,
+    seed: int | np.random.Generator | None,
+) -> Reply:
+    if callable(given):
+        return given
+    if given is None or (isinstance(given, str) and given == "worst"):
+        return worst if evaluator.job.program.disturbances.names else lambda x, u, k: ()
+    if isinstance(given, str):
+        if given != "random":
+            raise ModelError(
+                f"disturbance must be 'worst', 'random', a function or an array, not {shown(given)}"
+            )
+        return _at_random(evaluator, np.random.default_rng(seed))
+    table = evaluator.disturbances(given, bare=True)
+    if table.ndim > 1 and table.shape[-2] != steps:
+        raise ModelError(f"there are {table.shape[-2]} disturbances for {steps} steps")
+    return lambda x, u, k: table[..., k, :] if table.ndim > 1 else table
+
+
+def _at_random(evaluator: Evaluator, random: np.random.Generator) -> Reply:
+    program = evaluator.job.program
+    rows, weights = all_rows(program.disturbances, evaluator.job.parameters), program.probabilities
+
+    def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
+        if program.graphs.chances:
+            sums = evaluator.ask(Question.CHANCES, None, k, x, len(rows), u).cumsum(axis=-1)
+            draws = random.random((*x.shape[:-1], 1)) * sums[..., -1:]
+            numbers = (sums[..., :-1] <= draws).sum(axis=-1)
+        else:
+            chances = None if weights is None else np.array(weights) / sum(weights)
+            numbers = random.choice(len(rows), x.shape[:-1], p=chances)
+        return evaluator.ask(Question.TURN_DISTURBANCE, None, k, x, rows.shape[-1], rows[numbers])
+
+    return draw

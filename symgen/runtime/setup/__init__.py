@@ -1,0 +1,1 @@
+"""A solve's arguments, checked and told to the kernel."""

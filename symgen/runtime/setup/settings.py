@@ -1,0 +1,135 @@
+"""The arguments of a solve, checked against the program."""
+
+from typing import Any
+
+import numpy as np
+
+from ...common.constants import DECIDED_TOLERANCE, TOLERANCE
+from ...common.grid import Axis, Grid
+from ...common.machine import check_memory
+from ...common.numbers import as_count, as_float, format_bytes
+from ...errors import ModelError, check_choice, shown
+from ...ir.graph import walk
+from ...ir.interface import Outside
+from ...ir.interpret import interpret
+from ...ir.objective_kinds import STAY
+from ...ir.program import Program
+from ..core.engine import Engine
+from ..core.mesh import TURN
+from ..core.outside import as_rules, common_rule
+from .job import Job
+from .parameters import checked_parameters
+
+
+def make_job(
+    engine: Engine,
+    grid: object,
+    horizon: object,
+    parameters: object,
+    outside: object,
+    keep: Any,
+    tolerance: object,
+    max_steps: object,
+    is_legacy: bool = False,
+) -> Job:
+    program = engine.program
+    grid = _checked_grid(program, grid)
+    rules = as_rules(program, grid, outside)
+    if program.is_cost and common_rule(rules) != Outside.CLAMP:
+        engine = engine.constrained
+    check_choice("keep", keep, ("all", "first"))
+    is_default = tolerance is None
+    if (tolerance := as_float(TOLERANCE if is_default else tolerance, "tolerance")) < 0:
+        raise ModelError(f"tolerance must not be negative, but is {tolerance}")
+    job = Job(
+        engine,
+        grid,
+        _checked_horizon(program, horizon),
+        *checked_parameters(engine, parameters),
+        rules,
+        keep,
+        tolerance,
+        as_count(max_steps, "max_steps", 1),
+        DECIDED_TOLERANCE if is_default else tolerance,
+        is_legacy,
+    )
+    for index, axis in enumerate(job.grid):
+        # The kernel counts the nodes of one axis in its own floats, with bits to spare.
+        if axis.n > (most := 2**20 if engine.dtype == "float32" else 2**30):
+            raise ModelError(
+                f"{program.describe_axis(index)} has {axis.n:,} nodes, and {engine.dtype} allows "
+                f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"
+            )
+    pairs = program.controls.size * program.disturbances.size
+    if pairs > 10_000:
+        size = pairs * (128 + 8 * len(walk(program.graphs.successor)))
+        check_memory(size, f"the table of {pairs:,} pairs of inputs", "Use fewer input values.")
+    return job
+
+
+def _checked_horizon(program: Program, horizon: object) -> int | None:
+    if horizon is not None:
+        horizon = as_count(horizon, "horizon", 0)
+    if program.horizon is not None and horizon != program.horizon:
+        raise ModelError(
+            f"a list of {program.horizon + 1} sets X_0..X_N fixes horizon={program.horizon}, "
+            f"not {horizon}. If all the sets are meant at each step, join them as a & b or a | b"
+        )
+    if horizon is None and program.depends_on_time:
+        raise ModelError("horizon=None asks for a fixed point, but the problem depends on the time")
+    if horizon is None and program.objective is STAY and not program.is_monotone:
+        raise ModelError(
+            "horizon=None has no last step for final= to apply to; use Reach or a horizon"
+        )
+    if horizon is None and program.needs_horizon:
+        raise ModelError(
+            "horizon=None has no last step for final= or an infinite terminal cost to apply to; "
+            "use until= or a horizon"
+        )
+    return horizon
+
+
+def _checked_grid(program: Program, grid: object) -> Grid:
+    if not isinstance(grid, Grid):
+        if not isinstance(grid, Axis | list | tuple):
+            raise ModelError(f"the grid must be a Grid(Axis(lo, hi, n), ...), not {shown(grid)}")
+        grid = Grid(grid)
+    if grid.names:
+        grid = _in_order(program, grid)
+    if len(grid) != len(program.reduced):
+        raise ModelError(
+            f"the grid has {len(grid)} axes, but needs {len(program.reduced)}: one for each of "
+            f"{', '.join(map(program.describe_axis, range(len(program.reduced))))}"
+        )
+    for index, axis in enumerate(grid):
+        if axis.is_discrete and program.angles[index]:
+            raise ModelError(
+                f"{program.describe_axis(index)} is an angle, and a discrete axis does not go "
+                "around. Use Axis.periodic, whose nodes a step may keep to"
+            )
+        if axis.is_periodic and program.angles[index] and abs(axis.hi - axis.lo - TURN) > 1e-6:
+            raise ModelError(
+                f"{program.describe_axis(index)} is an angle, so as a periodic axis it must span "
+                f"2 pi, not {axis.hi - axis.lo:.7g}"
+            )
+    for text, bound in zip(program.bounds, program.graphs.bounds, strict=True):
+        # A bound on several axes cuts every box, and the nodes beyond it are still true states.
+        if len(bound.uses) == 1:
+            ((_, index),) = bound.uses
+            axis = grid.axes[index]
+            (ends,) = interpret([bound], {"z": {index: np.array([axis.lo, axis.hi])}})
+            if not all(ends >= 0):
+                raise ModelError(
+                    f"{program.describe_axis(index)} runs from {axis.lo:g} to {axis.hi:g}, "
+                    f"which leaves the reduced domain {text}"
+                )
+    return grid
+
+
+def _in_order(program: Program, grid: Grid) -> Grid:
+    indices = [program.axis_of(name) for name in grid.names]
+    for index in range(len(program.reduced)):
+        if (count := indices.count(index)) != 1:
+            problem = "names more than once" if count else "has no entry for"
+            raise ModelError(f"the grid {problem} {program.describe_axis(index)}")
+    return Grid(*(grid.axes[indices.index(index)] for index in range(len(indices))))

@@ -1,0 +1,1 @@
+"""The backward recursion, and the places where it runs."""

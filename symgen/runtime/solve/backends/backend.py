@@ -1,0 +1,30 @@
+"""What the iteration needs of a place where layers are computed."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ...core.kernel import Report
+from ...core.layers import Layer
+
+
+class Backend(ABC):
+    stack: np.ndarray | None = None  # all layers, if they are one array
+
+    @abstractmethod
+    def layer(self, k: int, previous: object, older: object, watch: bool) -> tuple[Layer, Report]:
+        """J_k from its own J_{k+1} and J_{k+2}, or the terminal layer if `previous` is None."""
+
+    def prepare(self) -> None:  # noqa: B027
+        """Build what the first layer needs, once it is known that the solve is to run."""
+
+    def adopt(self, layer: np.ndarray) -> Layer:
+        """A stored layer, made ready to be `previous`."""
+        return layer
+
+    def settle(self, layers: dict[int, Layer]) -> dict[int, Layer]:
+        """The finished layers, where they are to stay."""
+        return layers
+
+    def close(self) -> None:  # noqa: B027
+        """Free what `prepare` took."""

@@ -1,0 +1,116 @@
+"""The backward recursion: which layers to compute, which to keep, and when to stop."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+
+import numpy as np
+
+from ...common.options import DaskClient, PathLike
+from ...common.stages import stage, tell
+from ...errors import SymgenError
+from ..checks.findings import Findings
+from ..checks.grid_warnings import grid_warnings
+from ..core.kernel import Report
+from ..core.layers import Layer, Result
+from ..setup.job import Job
+from ..storage.progress import Progress
+from ..storage.store import Store, open_store
+from .backends import choose_backend
+from .backends.backend import Backend
+from .progress_bar import Bar
+
+
+def run(
+    job: Job,
+    threads: int,
+    progress: bool | None = False,
+    store: PathLike | None = None,
+    client: DaskClient | None = None,
+    blocks: Sequence[int] | None = None,
+) -> Result:
+    with ExitStack() as stack:
+        bar = stack.enter_context(closing(Bar(job.horizon, progress)))
+        tell_bar = bar.show if bar.is_shown else None
+        backend = choose_backend(job, threads, store is not None, tell_bar, client, blocks)
+        stack.enter_context(closing(backend))
+        disk = None if store is None else stack.enter_context(open_store(store, job))
+        for fault in job.mirror_faults:
+            tell(fault)
+        backend.prepare()
+        with stage("run the recursion"):
+            return _iterate(job, backend, disk, bar)
+
+
+def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Result:
+    state = Progress() if store is None else store.resumed()
+    layers: dict[int, Layer] = {} if store is None else store.layers()
+    previous = older = None
+    if store is not None and layers and not state.finished:
+        previous = backend.adopt(store.files.read(state.steps))
+    varies, horizon = job.program.depends_on_time, job.horizon
+    can_skip = job.mesh.history > 1 and not varies
+    while not state.finished:
+        to_go = state.steps + 1
+        k = 0 if horizon is None else horizon - to_go
+        bar.begin_layer(to_go)
+        # Unless the problem depends on the time, all steps have the successors of the first.
+        layer, report = backend.layer(k, previous, older, to_go == 1 or varies)
+        previous, older = layer, previous if can_skip else None
+        dropped = _record(job, state, report, k)
+        for j in dropped:
+            del layers[j]
+        layers[to_go] = layer if store is None else store.commit(layer, dropped)
+    bar.begin_layer(state.steps + 1)
+    if store is None:
+        layers = backend.settle(layers)
+    return Result(layers, state.steps, state.converged, _warnings(job, state), backend.stack)
+
+
+def _record(job: Job, state: Progress, report: Report, k: int) -> list[int]:
+    """Take the state on by one layer. Returns the layers that are no longer kept."""
+    to_go, kept = state.steps + 1, state.kept
+    state.findings.add(job, report, k, terminal=to_go == 0)
+    if job.horizon is not None:
+        dropped = [kept.pop(0)] if job.keep != "all" and to_go > 1 else []
+        state.finished = to_go == job.horizon
+    else:
+        # Only the layers in which the winning set grew can steer a Reach policy toward the target.
+        steers = job.program.objective.must_arrive and job.keep == "all"
+        dropped = [kept.pop(-1)] if to_go and not (steers and state.grew) else []
+        state.converged = to_go > 0 and _is_fixed(job, report, state.findings)
+        state.finished = state.converged or to_go >= job.max_steps
+        state.grew = to_go == 0 or report.flips > 0
+    state.steps = to_go
+    kept.append(to_go)
+    return dropped
+
+
+def _is_fixed(job: Job, report: Report, findings: Findings) -> bool:
+    if job.program.sets and (report.flips or job.scheme.proves):
+        return not report.flips
+    if not (job.program.is_cost or report.can_flip):
+        return not report.is_open or findings.change <= job.decided_tolerance
+    # A steady drift, however slow, gets everywhere in the end. So the change must have fallen.
+    rounding = 4 * float(np.finfo(job.engine.dtype).eps)
+    return findings.change <= min(job.tolerance, max(rounding, 0.9 * findings.first_change))
+
+
+def _warnings(job: Job, state: Progress) -> list[str]:
+    messages = [*grid_warnings(job), *state.findings.warnings(job)]
+    messages += job.mirror_faults * job.program.wants_mirrors
+    if state.converged is False:
+        text = f"the iteration did not converge in max_steps={job.max_steps} steps"
+        if job.scheme.proves:
+            raise SymgenError(f"{text}, so nothing is proved for all time. Raise max_steps")
+        change = state.findings.change
+        if change > job.tolerance:
+            cause = f"changed a value by {change:.3g} of its size, with tolerance={job.tolerance:g}"
+        else:
+            cause = (
+                "still moved the set's boundary" if state.grew else "changed as much as the first"
+            )
+        messages.append(
+            f"{text} (the last one {cause}), so the result holds for that horizon only. Raise "
+            "max_steps" + " or tolerance" * (change > job.tolerance)
+        )
+    return messages

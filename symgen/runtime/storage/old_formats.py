@@ -1,0 +1,83 @@
+"""All that earlier releases wrote in another way.
+
+Version 1 has fewer entries, no digests, and margins in another form. A manifest of version 2 with
+no "margins" entry is of a solve that fitted them across the whole grid: see `Probe.is_legacy`.
+"""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from ...ir.encoding import Json, parse_program
+from ...ir.program import Program
+from ..checks.findings import Findings
+from ..setup.job import Job
+
+_LATER = ("facts", "doubts", "tables", "mirrors", "needs_horizon", "is_numeric", "wants_mirrors")
+
+
+def is_legacy(manifest: Json) -> bool:
+    return "margins" not in manifest
+
+
+def upgraded(manifest: Json) -> Json:
+    """With the entries that later releases added."""
+    data = dict.fromkeys((*_LATER, "needs_listed"), ()) | json.loads(manifest["problem"])
+    graphs = {"substep": data["graphs"]["step"], "between": []} | data["graphs"]
+    data["graphs"] = ({"comparisons": []} if "allowed" in graphs else {}) | graphs
+    for kind in ("controls", "disturbances"):
+        data[kind].setdefault("balls", [])
+    return {"tables": []} | manifest | {"problem": json.dumps(data)}
+
+
+def upgraded_progress(data: Json) -> Json:
+    """Version 1 has more findings, on the grid's faces."""
+    found = {key: value for key, value in data["findings"].items() if key in vars(Findings())}
+    return data | {"findings": found}
+
+
+def needs_more_steps(converged: bool | None, findings: Findings) -> bool:
+    """Version 1 stopped by a weaker rule, so its fixed point is judged again."""
+    return bool(converged and findings.change and not findings.first_change)
+
+
+def mismatches(manifest: Json, job: Job) -> list[str]:
+    """What keeps the solve from resuming an old store, which has all its other settings."""
+    if manifest["format_version"] == 1:
+        if not _is_same_problem(parse_program(manifest["problem"]), job):
+            return ["problem"]
+        if not job.margins.is_plain:
+            return ["margin"]
+    return ["margin"] * (_fit(job) != _fit(replace(job, is_legacy=True)))
+
+
+def _fit(job: Job) -> list[object]:
+    """All that depends on `is_legacy`."""
+    margins, distances = job.margins, job.margins.distances
+    lengths = distances and distances.lengths.tolist()
+    matters = job.scheme.interpolates and job.program.limits_inputs
+    extents = matters and job.extents.round(9).tolist()
+    return [margins.shapes.round(9).tolist(), lengths, job.undiscounted, extents]
+
+
+def _is_same_problem(old: Program, job: Job) -> bool:
+    def meaning(program: Program) -> list[object]:
+        graphs, inputs = program.graphs, (program.controls, program.disturbances)
+        formulas: list[object] = [graphs.step, graphs.between, graphs.lift]
+        formulas += [graphs.cost, graphs.admissible]
+        formulas += [graphs.chances, graphs.scale, *(replace(i, distinct=None) for i in inputs)]
+        formulas.append([*program.sets])
+        return [*formulas, program.state, program.parameters, program.probabilities]
+
+    sets = [list(program.sets.values()) for program in (old, job.program)]
+    if meaning(old) != meaning(job.program):
+        return False
+    if all(a.truth is b.truth for a, b in zip(*sets, strict=True)):
+        return True
+    # A long list of sets is now one set that changes with k. So each step's margins are compared.
+    random, probe, steps = np.random.default_rng(0), job.probe, np.arange((old.horizon or -1) + 1)
+    places, point = probe.anywhere(random, 500 * len(steps)), probe.point(random, 500 * len(steps))
+    point["k"] = [steps.repeat(500).astype(float)]
+    first, second = (probe.at([own.margin for own in some], places, point) for some in sets)
+    return bool(len(steps)) and np.allclose(first, second, 1e-9, 1e-12, equal_nan=True)

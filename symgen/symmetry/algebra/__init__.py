@@ -1,0 +1,1 @@
+"""A normal form, numerical tests, and budgets of work."""

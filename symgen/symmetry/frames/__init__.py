@@ -1,0 +1,1 @@
+"""Moving frames. strategies.py lists the ways to find one."""

@@ -1,0 +1,1 @@
+"""The group law, generators, and the ready-made groups."""

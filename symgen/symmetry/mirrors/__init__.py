@@ -1,0 +1,1 @@
+"""Reflections and swaps: their claims, and what they do to the invariants."""

@@ -1,0 +1,1 @@
+"""The claims of invariance, their proofs and their counterexamples."""
