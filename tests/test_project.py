@@ -59,8 +59,12 @@ def test_the_notebook_runs_and_renders(tmp_path):
 )
 def test_the_code_in_the_docs_runs_and_the_links_lead_somewhere(page, tmp_path):
     text = page.read_text()
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles], anchor
     # Blocks marked `py` need a cluster, and are only parsed.
     for block in re.findall(r"```py\n(.*?)```", text, re.DOTALL):
         compile(block, page.name, "exec")
