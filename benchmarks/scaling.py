@@ -59,7 +59,7 @@ def size() -> None:
     times, _ = side_by_side(*(partial(solve, resized(dubins.grid, n), threads=t) for n, t in runs))
     small, large = (time / (10 * n**3) for time, (n, _) in zip(times[:2], runs, strict=False))
     peak, layer = int(in_new_process(_PEAK, PYTHONWARNINGS="ignore")[1]), 4 * 401**3
-    table("Size, threads and memory on the paper's game", "quantity", "value")
+    table("Size, threads and memory on the camera game", "quantity", "value")
     row(
         "time for a node and step, 101^3 and 401^3",
         f"{1e9 * small:.1f} ns and {1e9 * large:.1f} ns ({large / small:.2f}x)",
@@ -178,7 +178,7 @@ def mirrors() -> None:
 
     table("With mirrors='auto'", "problem", "without", "with", "ratio", "largest difference")
     for name, model, grid, options in (
-        ("the paper's game, 161^3", dubins, resized(dubins.grid, 161), {}),
+        ("the camera game, 161^3", dubins, resized(dubins.grid, 161), {}),
         ("three cars, 15^4 x 16^2", three_cars, three_cars.grid, three_cars.options),
     ):
         given = model.problem

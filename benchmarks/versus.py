@@ -37,7 +37,7 @@ def paper() -> None:
         with mock.patch.dict(os.environ, SYMGEN_SIMD=path):
             solvers[path] = dubins.problem.compile()
     table(
-        "The paper's game, linear scheme, N = 10", "nodes", "vector path", "symgen", "Numba", "JAX"
+        "The camera game, linear scheme, N = 10", "nodes", "vector path", "symgen", "Numba", "JAX"
     )
     for nodes, rounds in ((51, 9), (101, 5), (201, 3)):
         grid = resized(dubins.grid, nodes)
@@ -82,7 +82,7 @@ def reference(name: str) -> tuple[np.ndarray, np.ndarray]:
 def accuracy() -> None:
     states, safe = reference("dubins_exact")
     table(
-        "The paper's game against its game tree, 4,000 states",
+        "The camera game against its game tree, 4,000 states",
         "nodes",
         "nearest: wrong",
         "linear: wrong",
@@ -118,7 +118,7 @@ def certified() -> None:
     table("Certified sets", "quantity", "value")
     row("the maze, on one thread", f"{seconds(time)}, and {seconds(audited)} with its audit")
     row("its cells won", f"{np.sum(solution.values[0] == 0):,} of {solution.values[0].size:,}")
-    row("the paper's game, 201^3, N = 10", seconds(large))
+    row("the camera game, 201^3, N = 10", seconds(large))
 
     (states, safe), proof = reference("dubins_exact"), game(grid)
     table(

@@ -1,4 +1,4 @@
-"""The paper's game: one Dubins car evades the forward camera of another."""
+"""The camera game: one Dubins car evades the forward camera of another."""
 
 import sympy as sp
 

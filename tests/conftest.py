@@ -15,7 +15,7 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session")
 def game():
-    """The paper's game, solved as in its example."""
+    """The camera game, solved as in its example."""
     import dubins
 
     return dubins.problem.solve(dubins.grid, dubins.horizon)

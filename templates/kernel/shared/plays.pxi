@@ -29,7 +29,7 @@ cdef bint holds(Query *q, const Trial *trial, const double *z, double k, int whi
     return not wanted
 
 
-cdef void prover(Query *q, const Trial *trial, Play *play, double k, bint is_last) noexcept nogil:
+cdef void judge(Query *q, const Trial *trial, Play *play, double k, bint is_last) noexcept nogil:
     """End the play if the sets at q.z say so."""
     cdef bint wanted = play.promise == WON
     if CONSTRAINED:
@@ -172,7 +172,7 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
             play.result = LOST
             play.has_jumped = holds(q, trial, q.z, q.k, 0, True)
         elif HAS_PASSAGE and j < SUBSTEPS - 1:
-            prover(q, trial, play, q.k, False)
+            judge(q, trial, play, q.k, False)
         if play.result != UNDECIDED:
             break
     play.value = read_here(q, trial.layers[trial.layer_count - 1] if trial.steering == SOONEST else q.layer, play.steps)
@@ -186,11 +186,11 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
     if trial.is_cost and not CONSTRAINED:
         return
     if CONSTRAINED and play.result == UNDECIDED:
-        prover(q, trial, play, play.steps, play.steps == trial.horizon)
+        judge(q, trial, play, play.steps, play.steps == trial.horizon)
     if play.result == UNDECIDED and play.face >= 0 and q.setup.axes[play.face // 2].faces[play.face % 2].rule != CLAMP:
         play.result = WON if play.value <= 0 and not CONSTRAINED else LOST  # as the user has stated
     elif play.result == UNDECIDED and not CONSTRAINED:
-        prover(q, trial, play, play.steps, play.steps == trial.horizon)
+        judge(q, trial, play, play.steps, play.steps == trial.horizon)
     if CONSTRAINED:
         play.blamed_face = face if play.result == LOST else play.blamed_face
         return
@@ -205,7 +205,7 @@ cdef void go_on(const Setup *setup, const Trial *trial, Play *play, double *x) n
     q.setup, q.faults, q.is_wary = setup, 0, False
     play.is_void |= not enter_state(&q, x)
     if not play.steps and (CONSTRAINED or not trial.is_cost) and not play.is_void:
-        prover(&q, trial, play, 0, trial.horizon == 0)
+        judge(&q, trial, play, 0, trial.horizon == 0)
     for number in range(trial.steps):
         if play.is_void or play.result != UNDECIDED:
             break
