@@ -1,5 +1,6 @@
 """Symmetry-reduced reachability and optimal control, compiled from SymPy."""
 
+import contextlib
 import importlib.util
 import re
 from typing import TYPE_CHECKING, Any
@@ -58,6 +59,10 @@ __all__ = [
     "load",
     "moving_frame",
 ]
+
+# SciPy needs this module, which Python refuses to load once the main thread has ended.
+with contextlib.suppress(RuntimeError):
+    importlib.import_module("concurrent.futures.thread")
 
 # SymPy takes most of a second to import, in which the command could not yet answer Ctrl-C.
 _HOMES = ["errors", "common.grid", "model.action", "model.inputs", "model.objectives"]

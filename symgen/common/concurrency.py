@@ -1,6 +1,5 @@
 """What stays sound among threads, across a fork, and while the interpreter exits."""
 
-import concurrent.futures.thread  # noqa: F401 (SciPy could not load it after the main thread)
 import functools
 import os
 import threading
