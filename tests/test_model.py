@@ -51,7 +51,7 @@ MISTAKES = {
     "b appears in none": lambda: sg.GroupAction([a, b], {x: x + a}),
     "group action uses y": lambda: sg.Problem(sg.System({x: x}), sg.Stay(True), SHIFT),
     "need a symmetry": lambda: sg.Problem(STILL, sg.Stay(True), cross_section={x: 0}),
-    "1 axes, but needs 3": lambda: dubins.problem.solve(LINE, 1),
+    "1 axis, but needs 3: .* reduces 6 states": lambda: dubins.problem.solve(LINE, 1),
     "must span 2 pi": lambda: dubins.problem.solve(
         [*dubins.grid.axes[:2], sg.Axis.periodic(0, 360, 9)], 1
     ),
@@ -62,7 +62,7 @@ MISTAKES = {
     "outside must be": lambda: walker().solve(LINE, 1, outside="wrap"),
     "threads must be": lambda: walker().solve(LINE, 1, threads=0),
     "y is not a parameter": lambda: walker().solve(LINE, 1, parameters={y: 1}),
-    "fixes horizon=1": lambda: sg.Problem(TIMED, sg.Stay([x > 0, x > 1])).solve(LINE, 3),
+    "2 sets need horizon=1": lambda: sg.Problem(TIMED, sg.Stay([x > 0, x > 1])).solve(LINE, 3),
     "depends on the time": lambda: sg.Problem(TIMED, sg.Stay(x > 0)).solve(LINE, None),
     "is for sets": lambda: sg.Problem(TIMED, sg.Minimize(x)).solve(LINE, 1, outside="safe"),
     "mass was declared positive": lambda: sg.Problem(

@@ -134,3 +134,15 @@ def test_the_default_slices_of_a_cost_are_feasible_somewhere(tmp_path):
     problem = sg.Problem(sg.System({zi: zi for zi in z}), cost)
     figure = problem.solve(sg.Grid(*[sg.Axis(-1, 1, 21)] * 3), 0).plot(tmp_path / "cost.png")
     assert [panel.get_title()[-3:].strip("= ") for panel in figure.axes[:-1]] == ["0.8", "0.9", "1"]
+
+
+def test_a_picture_names_its_modes_and_says_that_it_has_not_converged(tmp_path):
+    x, m = sp.symbols("x m")
+    problem = sg.Problem(sg.System({x: 1.01 * x, m: m}), sg.Stay(abs(x) <= 1))
+    grid = sg.Grid(sg.Axis(-2, 2, 41), sg.Axis.discrete([0, 1, 3]))
+    with pytest.warns(sg.SymgenWarning, match="did not converge"):
+        solution = problem.solve(grid, None, max_steps=5)
+    figure = solution.plot(tmp_path / "a.png", axes=[x, m])
+    assert list(figure.axes[0].get_yticks()) == [0, 1, 3]
+    assert "not converged" in figure.legends[0].get_title().get_text()
+    assert "not converged" in repr(solution)

@@ -45,7 +45,10 @@ class Solution(BaseSolution):
         return value_formula(self._job, layer, int(k), self._state if state is None else state)
 
     def save(self, path: PathLike) -> None:
-        """Write a NetCDF-4 file that holds the values and the problem. `load` reads it."""
+        """Write a NetCDF-4 file that holds the values and the problem. `load` reads it.
+
+        Raises SymgenError if the file cannot be written.
+        """
         from ..runtime.storage import netcdf
 
         netcdf.save(Path(path).expanduser(), self._job, self._result)
@@ -64,7 +67,9 @@ class Solution(BaseSolution):
         """
         from ..report import slices
 
-        return slices.draw(View(self._job, self.values, axes, at, 2, k), path, k)
+        titles = {None: f"from step {k} of {self.horizon}", True: "at the fixed point"}
+        title = titles.get(self.converged, f"after {self.steps} steps, not converged")
+        return slices.draw(View(self._job, self.values, axes, at, 2, k), path, k, title)
 
     def plot_3d(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None

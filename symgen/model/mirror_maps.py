@@ -13,7 +13,7 @@ Mirror: TypeAlias = Mapping[sp.Expr, sp.Expr]  # what is left out stays fixed
 
 
 def as_mirrors(given: object, system: System) -> tuple[Mirror, ...]:
-    if isinstance(given, str):
+    if isinstance(given, str | bool):
         raise ModelError(f"mirrors must be 'auto' or a list of maps, not {shown(given)}")
     listed = [given] if isinstance(given, Mapping) else as_list(given, "mirrors")
     mirrors = tuple(as_assignments(maps, "a mirror") for maps in listed)

@@ -103,7 +103,7 @@ def state_problem(
     symmetry, tables = None, readers([*system.formulas, *objective.formulas().values()])
     seeks_group = isinstance(action, str) and action == "auto"
     if not (seeks_group or isinstance(action, GroupAction | None)):
-        raise ModelError(f"the symmetry must be a GroupAction or 'auto', not {shown(action)}")
+        raise ModelError(f"the symmetry must be None, a GroupAction or 'auto', not {shown(action)}")
     if seeks_group and gamma is not None:
         raise ModelError("gamma= is in a group's own parameters, so it cannot go with 'auto'")
     if action is None and (cross_section is not None or gamma is not None):

@@ -129,6 +129,9 @@ class System(metaclass=Documented):
             method: The integrator: classical Runge-Kutta, or Euler's.
             substeps: A step is this many steps of the integrator, with the inputs held. The sets
                 are tested after each, so that a step cannot jump a thin wall.
+
+        Raises:
+            ModelError: As System does, and if `dt` is not positive.
         """
         check_choice("method", method, ("euler", "rk4"))
         system = cls(rates, controls, disturbances, parameters, angles, time, admissible, attitudes)

@@ -73,7 +73,8 @@ class Table(metaclass=Documented):
         if given != own and len(set(own)) == axes and set(own) == set(given):
             warn(
                 f"the axes of {self!r} are ({', '.join(map(str, own))}), but it is read at "
-                f"({', '.join(given)}). Swap the arguments, or transpose the data"
+                f"({', '.join(given)}). Swap the arguments if the data follow those axes. For a "
+                "solution's values, give solution.grid as the axes"
             )
         return reader(self._data, self.name or "")(*arguments)
 

@@ -11,7 +11,7 @@ from ..common.options import PathLike
 from .view import COMPUTED, GIVEN, View, finish, new_figure
 
 
-def draw(view: View, path: PathLike | None, k: int) -> Figure:
+def draw(view: View, path: PathLike | None, k: int, title: str) -> Figure:
     places = list(map(view.held_at, view.panels))
     slices = np.array([view.values(k, held) for held in places])
     finite = slices[np.isfinite(slices)] if np.isfinite(slices).any() else np.zeros(1)
@@ -29,9 +29,11 @@ def draw(view: View, path: PathLike | None, k: int) -> Figure:
             x, y = view.coordinates
             image = panel.pcolormesh(x, y, values.T, shading="gouraud" if is_smooth else "nearest")
             image.set(clim=(finite.min(), finite.max()), rasterized=True)
+        for ticks, i in zip((panel.set_xticks, panel.set_yticks), view.shown, strict=False):
+            if 0 < len(modes := view.grid.axes[i].values) <= 12:
+                ticks(modes)
         panel.label_outer()
     if view.is_set:
-        title = "at the fixed point" if view.horizon is None else f"from step {k} of {view.horizon}"
         figure.legend(handles=_key(view), loc="upper center", ncols=4, frameon=False, title=title)
     elif len(view.shown) == 2:
         box, inch = figure.subplotpars, 1 / figure.get_figwidth()

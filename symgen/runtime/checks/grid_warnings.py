@@ -69,9 +69,10 @@ def _seam(probe: Probe, index: int) -> Iterator[str]:
         name, period = probe.program.free[index], TURN if is_angle else axis.hi - axis.lo
         start = (axis.lo + axis.hi - period) / 2
         angle = f"{name} - c" if is_angle else f"2*pi*({name} - c)/{period:g}"
+        swapped = ". It is not an angle, but another axis is: are the axes in the right order?"
         yield (
             f"{probe.program.describe_axis(index)} goes around a circle, but a formula is not "
             f"periodic in it. It is read only from {start:g} to {start + period:g}, and what it "
             f"says beyond is lost. Write it with sin and cos, as in cos({angle}) >= cos(w) for "
             "the sector within w of c, or move the axis"
-        )
+        ) + swapped * (any(probe.program.angles) and not is_angle)

@@ -31,7 +31,8 @@ class BaseSolution(metaclass=Documented):
     Each query takes `x`, one full state or an array (..., n) of them, and returns one answer for
     each. `k` is the step. Inputs are in the order of their declaration. A dict or a labelled array
     is read by the symbols' names. A query raises ModelError if a state has the wrong size or is
-    outside the frame's domain, or if the layer of step k was not kept.
+    outside the frame's domain, or if the layer of step k was not kept. So do `contains`,
+    `excludes` and `filter` for a cost, and `time_to_reach` for anything but Reach.
 
     >>> from sympy.abc import u, x
     >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
@@ -290,6 +291,7 @@ class BaseSolution(metaclass=Documented):
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))
         notes = "".join(f"; {note}" for note in self._job.mirror_faults + self._job.margin_changes)
+        notes += "; not converged" * (self.converged is False)
         return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{notes}>"
 
 

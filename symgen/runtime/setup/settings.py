@@ -72,8 +72,9 @@ def _checked_horizon(program: Program, horizon: object) -> int | None:
         horizon = as_count(horizon, "horizon", 0)
     if program.horizon is not None and horizon != program.horizon:
         raise ModelError(
-            f"a list of {program.horizon + 1} sets X_0..X_N fixes horizon={program.horizon}, "
-            f"not {horizon}. If all the sets are meant at each step, join them as a & b or a | b"
+            f"a list has one set for each step, so {program.horizon + 1} sets need "
+            f"horizon={program.horizon}, not {horizon}. If all the sets are meant at each step, "
+            "join them as a & b or a | b"
         )
     if horizon is None and program.depends_on_time:
         raise ModelError("horizon=None asks for a fixed point, but the problem depends on the time")
@@ -97,9 +98,13 @@ def _checked_grid(program: Program, grid: object) -> Grid:
     if grid.names:
         grid = _in_order(program, grid)
     if len(grid) != len(program.reduced):
+        count, states = len(program.reduced), len(program.state)
+        cause = f". The symmetry reduces {states} states to the invariants in problem.frame.rho"
         raise ModelError(
-            f"the grid has {len(grid)} axes, but needs {len(program.reduced)}: one for each of "
-            f"{', '.join(map(program.describe_axis, range(len(program.reduced))))}"
+            f"the grid has {len(grid)} {'axis' if len(grid) == 1 else 'axes'}, but needs {count}: "
+            f"one for each of {', '.join(map(program.describe_axis, range(count)))}"
+            + cause
+            * (count < states)
         )
     for index, axis in enumerate(grid):
         if axis.is_discrete and program.angles[index]:

@@ -72,11 +72,11 @@ def audit(job: Job, result: Result, count: int, seed: int) -> Audit:
         if job.program.is_constrained:
             fails = _fails(simulator, found.plays)[counts]
             shares[0] = share = float(fails.mean()) if counts.any() else 0.0
-            summary = f"it was not feasible from {share:.1%} of them; from the others {summary}"
+            summary = f"{share:.1%} broke a constraint or never arrived; for the rest, {summary}"
     sentences = [f"The policy was played from {counts.sum()} sampled states: {summary}."]
     sentences += [f"{text[0].upper()}{text[1:]}." for text in diagnoses(found)]
     if len(sentences) == 1:
-        sentences.append("No error is larger than a cell or two explain.")
+        sentences.append("No error is larger than what two cells of the grid can cause.")
     if not simulator.is_true:
         sentences.append(
             "The layers of the policy were not all at hand, so only errors that do not rest on "
