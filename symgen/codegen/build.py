@@ -24,7 +24,7 @@ from .translator import translated
 
 SHARED_SIZES = (
     *("DOUBLE", "AXES", "STATES", "CONTROLS", "DISTURBANCES", "SUBSTEPS", "STENCIL"),
-    *("REACH", "HAS_GOAL", "HAS_PASSAGE", "LIMITS_INPUTS", "CONSTRAINED"),
+    *("REACH", "HAS_SETS", "HAS_GOAL", "HAS_PASSAGE", "LIMITS_INPUTS", "CONSTRAINED"),
 )
 
 _loaded: dict[str, ModuleType] = {}

@@ -37,6 +37,7 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source
         "HAS_PASSAGE": int(has_passage(program)),
         "LIMITS_INPUTS": int(program.limits_inputs),
         "CONSTRAINED": int(program.is_constrained),
+        "HAS_SETS": int(bool(program.sets)),
         "HAS_GOAL": int(program.has_goal),
         "STATES": len(program.state),
         "CONTROLS": len(program.controls.names),

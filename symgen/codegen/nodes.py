@@ -201,13 +201,14 @@ def node_context(
         margins = ", ".join(terminal.text(node, lanes) for node in step.last_sets)
         terminal.loops[-1].steady.append(f"end_at(&s, {margins})")
     watched = [*program.settled(dtype).graphs.successor, step.cost, *plan.between[2:]]
-    axes = enumerate(() if program.is_constrained else layout.order)
+    axes = enumerate(() if program.is_constrained or plan.gaps else layout.order)
     affine = [depth for depth, i in axes if is_affine(watched, ("z", i))]
     return {
         "planes": planes,
         "backup": backup,
         "terminal": terminal,
         "carried": carried,
+        "guards": [backup.text(gap, lanes) for gap in plan.gaps],
         "cost": backup.text(step.cost, innermost),
         "floor": backup.text(step.floor, lanes) if step.floor else "splat(-INFINITY)",
         "ceiling": backup.text(step.ceiling, lanes) if step.ceiling else "splat(INFINITY)",
@@ -218,6 +219,7 @@ def node_context(
             "PLANE_AXES": planes,
             "CONTROL_ROWS": program.controls.count,
             "DISTURBANCE_ROWS": program.disturbances.count,
+            "GUARDS": len(plan.gaps),
             "SLOTS": len(backup.slots),
             "SHIFTS": int(plan.shift is not None),
             "CARRIED": len(carried),

@@ -2,11 +2,14 @@
 
 from functools import cache
 
-from ..common.constants import WALL_DEPTH
+from ..common import constants
 from ..ir import interface
 from ..ir.operations import DOUBLE, INTERVAL, OPERATIONS, VECTOR, Operation
 from .printer import function_name, is_called
 from .resources import TEMPLATES, render
+
+_CONSTANTS = ["WALL_DEPTH", "EXPECTED_ERROR", "BEND_GROWTH", "LOOK_STEPS", "PLAN_SPAN"]
+_CONSTANTS += ["PLAN_CONTROLS"]
 
 
 @cache
@@ -21,14 +24,14 @@ def support_files() -> dict[str, str]:
         ]
         for kind in (DOUBLE, VECTOR, INTERVAL)
     }
-    files = {}
+    files, shared = {}, {name: getattr(constants, name) for name in _CONSTANTS}
     for path in sorted((TEMPLATES / "kernel").glob("*/*")):
         if path.suffix in (".h", ".pxi"):
             files[path.name] = path.read_text()
         elif path.suffixes in ([".h", ".j2"], [".pxi", ".j2"]):
             name = path.relative_to(TEMPLATES).as_posix()
             tables = {"operations": rows, "declarations": declarations, "interface": interface}
-            files[path.stem] = render(name, wall_depth=WALL_DEPTH, **tables)
+            files[path.stem] = render(name, constants=shared, **tables)
     return files
 
 

@@ -72,6 +72,8 @@ FARTHEST = 24  # where it is cut off
 WALL_DISTANCE = 1.5  # a boundary this near a face of the grid is a wall
 WALL_SAMPLES = 128  # on each face
 WALL_DEPTH = 16  # a value changes this far behind a wall, so that it can settle
+LEAST_JUMP = 0.5  # of a step at a guard; a smaller one is lost in interpolation anyway
+MOST_GUARDS = 16  # each takes a backup of its own
 NOT_PROVED = 0.01  # expression() at unproved cells; small, to spare the won ones
 
 # Fixed points.
@@ -80,6 +82,13 @@ DECIDED_TOLERANCE = 1e-3  # the default once no node can change sides: the set i
 MAX_STEPS = 10_000  # the default
 PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's change
 NEARLY_FREE = 1e-2  # a stage cost this small beside its median may be zero somewhere
+
+# The policy. It trusts the value where it is smooth over EXPECTED_ERROR cells.
+BEND_GROWTH = 16  # of a margin's bend over those cells: what a path through 100 cells adds up
+LOOK_STEPS = 64  # a simulation that has gone this far without an end is judged by the value
+PLAN_SPAN = 3  # times those cells: a plan must get so far, which is past the value's local minima
+PLAN_CONTROLS = 12  # about how many a plan switches between
+LOOK_BUDGET = 2**17  # successors in one query: some milliseconds
 
 # Warnings and the audit.
 RARE_SAMPLES = 20_000  # for what holds at few states, such as a broken sign

@@ -27,7 +27,7 @@ class Verdict(IntEnum):
 
 class Question(IntEnum):
     REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE, FRAME_CONTROL = range(8)
-    TURN_CONTROL, WINS, SLOPES, CHANCES, SEARCH = range(8, 13)
+    TURN_CONTROL, WINS, SLOPES, CHANCES, SEARCH, LEAST_STEPS = range(8, 14)
 
 
 class Fault(IntEnum):
@@ -36,13 +36,7 @@ class Fault(IntEnum):
     BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP, OFF_MODES = 1, 2, 4, 8, 16
 
 
-class Steering(IntEnum):
-    """A play's layer: one for each step, always the first, or the soonest that wins."""
-
-    BY_STEP, STEADILY, SOONEST = range(3)
-
-
-ENUMS = (Outside, Verdict, Question, Fault, Steering)
+ENUMS = (Outside, Verdict, Question, Fault)
 
 
 class Field(NamedTuple):
@@ -153,6 +147,7 @@ STRUCTS = {
             Field(DOUBLES, "sink"),
             Field(DOUBLES, "lift"),
             Field(INDEX, "margin_size", "the entries in one table of margins"),
+            Field("unsigned", "jumps", "bits: the guards at which steps jump between the nodes"),
             Field("int", "has_walls"),
             Field("int", "is_shaped", "margins jump between nodes, so queries test the sets"),
             Field(DOUBLES, "boxes", "for cells: the ends of each input, for each of the pairs"),
@@ -174,6 +169,8 @@ STRUCTS = {
             Field("void *", "out", "the box's first entry; without it only marks are filled"),
             Field(INDEX, "out_stride", length="AXES"),
             Field(INDEX, "entry_size", "in bytes"),
+            Field("int", "flipped", "1 more than the guard whose truth is flipped, or 0"),
+            Field("const void *", "branches", "the box's results with each guard flipped, or NULL"),
             Field("int", "watch", "look at every successor, and report the bad ones"),
             Field("uint64_t *", "changed", "for each plane, where this step changes it; or NULL"),
             Field("const uint64_t *", "changed_before", "the same of the last step, or NULL"),
@@ -201,6 +198,16 @@ STRUCTS = {
             Field("double", "size", "of the largest value"),
         ],
     ),
+    "Layers": Struct(
+        "Those that a solution has kept, as a query reads them.",
+        [
+            Field("const void **", "at", "each one; or NULL, and the query then asks for it"),
+            Field("const ptrdiff_t *", "to_go", "the steps that each has to go, in rising order"),
+            Field(INDEX, "count"),
+            Field("int", "is_soonest", "the policy of Reach takes the quickest way"),
+            Field(INDEX, "budget", "the successors that one query may look at beyond its step"),
+        ],
+    ),
     "Play": Struct(
         "One sample of an audit, as it is played.",
         [
@@ -215,7 +222,7 @@ STRUCTS = {
             Field("int", "met_unlisted", "it met a disturbance that the solve did not try"),
             Field("unsigned", "seed"),
             Field(INDEX, "steps", "taken so far"),
-            Field(INDEX, "aim", "when steering by the soonest layer: the first that it wins in"),
+            Field(INDEX, "looks", "at successors beyond those steps, by its policy"),
             Field("double", "value", "at its current state"),
             Field("double", "weight", "the product of the discounts so far"),
             Field("double", "gap", "the cost paid, less the first value"),
@@ -225,10 +232,7 @@ STRUCTS = {
     "Trial": Struct(
         "Some steps of all the plays of an audit.",
         [
-            Field("const void **", "layers"),
-            Field(INDEX, "layer_count"),
-            Field("int", "steering"),
-            Field(INDEX, "steps", "to take now"),
+            Field(INDEX, "steps", "that each play has taken at the end"),
             Field(INDEX, "most_steps", "of all plays together; those after that are void"),
             Field(INDEX, "horizon", "or -1 at a fixed point"),
             Field("int", "is_cost"),

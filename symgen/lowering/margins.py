@@ -5,14 +5,14 @@ The variable ("span", i) is the length of grid axis i. Comparison i enters a mar
 these at 1, 0 and 0 unless the margin would be too flat on its grid.
 """
 
-from fractions import Fraction
 from functools import partial, reduce
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from ..ir.derivative import derivative
-from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, const, var
+from ..ir.distance import distance, norm
+from ..ir.graph import FAR, TINY, ZERO, Node, apply, var
 from ..ir.graphs import Region
 from ..model.expressions import as_condition
 from .translate import Translator
@@ -57,7 +57,7 @@ class Regions:
             if isinstance(condition, Relational):
                 if condition.rel_op in ("<", ">", "!="):
                     return -self._boolean(condition.negated)
-                gap = _distance(self.translate(condition.lhs) - self.translate(condition.rhs))
+                gap = distance(self.translate(condition.lhs) - self.translate(condition.rhs))
                 gap = {"==": apply("abs", gap), ">=": -gap, "<=": gap}[condition.rel_op]
                 return self._shaped(truth, gap)
         return apply("select", truth, -FAR, FAR)
@@ -76,31 +76,6 @@ class Truths(Regions):
 
     def __call__(self, formula: sp.Basic, complement: bool = False) -> Region:
         return Region(self.truth(formula, complement), ZERO)
-
-
-def _distance(h: Node) -> Node:
-    """How far {h = 0} is along the gradient, by the parabola through h, its slope and its bend.
-
-    This is exact for half-spaces, balls and true distances, whatever their scale.
-    """
-    axes = sorted(index for kind, index in h.uses if kind == "z")
-    if not axes:
-        return apply("select", apply("le", h, 0), -FAR, FAR)
-    z = [var("z", i) for i in axes]
-    gradient = [derivative([h], {zi: ONE})[0] for zi in z]
-    slope = _norm(gradient)
-    if not slope.depends_on("z"):
-        return apply("select", apply("positive", slope), h / slope, h)
-    steep = apply("positive", slope)
-    even = 1 / apply("sqrt", len(z))
-    normal = [apply("select", steep, g / slope, even) for g in gradient]
-    turned = derivative(gradient, dict(zip(z, normal, strict=True)))
-    bend = sum((n * t for n, t in zip(normal, turned, strict=True)), ZERO)
-    scale = slope + apply("sqrt", apply("abs", slope * slope - 2 * h * bend))
-    # Where h is flat or has a cusp the parabola says nothing, and h itself has to do.
-    distance = apply("select", apply("positive", scale), 2 * h / scale, h)
-    bound = const(Fraction(1, 2)) * _norm([var("span", i) for i in axes])
-    return apply("max", -bound, apply("min", distance, bound))
 
 
 def barrier(formula: sp.Basic, translate: Translator) -> Region:
@@ -123,7 +98,7 @@ def barrier(formula: sp.Basic, translate: Translator) -> Region:
             return flat
         h = translate(part.lts) - translate(part.gts)
         axes = sorted(index for kind, index in h.uses if kind == "z")
-        slope = _norm([derivative([h], {var("z", i): var("extent", i)})[0] for i in axes])
+        slope = norm([derivative([h], {var("z", i): var("extent", i)})[0] for i in axes])
         return (
             apply("select", apply("positive", slope), diameter * h / slope, flat) if axes else flat
         )
@@ -131,7 +106,3 @@ def barrier(formula: sp.Basic, translate: Translator) -> Region:
     size = apply("abs", gap(condition.to_nnf(simplify=False)))
     size = apply("select", apply("positive", size + 1), size, FAR) + unit
     return Region(truth, apply("select", truth, -size, apply("min", size, diameter)))
-
-
-def _norm(parts: list[Node]) -> Node:
-    return apply("sqrt", sum((part * part for part in parts), ZERO))

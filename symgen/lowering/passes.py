@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..ir.derivative import derivative
 from ..ir.graph import ONE, ZERO, Node, substitute, var, walk
+from ..ir.jumps import guards_of, with_flips
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.schemes import Scheme
@@ -38,6 +39,7 @@ def lower(
 class NodePlan:
     step: Recursion
     between: Sequence[Node]  # the passage, the arrival and whether the pair is admissible; or none
+    gaps: Sequence[Node]  # the margin of each guard
     shift: Node | None  # in cells, if planes are rows that are only shifted
     landings: Landings
     has_stems: bool  # the last plane axis moves no other one
@@ -48,6 +50,8 @@ class NodePlan:
 
 def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> NodePlan:
     program = program.settled(dtype)
+    guards = guards_of(program) if scheme.interpolates else ()
+    program, gaps = with_flips(program, guards), [guard.margin for guard in guards]
     step = recursion(program, scheme, layout)
     step = replace(step, positions=collect_linear(step.positions, ("z", layout.order[-1])))
     bounds = [bound for bound in (step.floor, step.ceiling) if bound is not None]
@@ -57,9 +61,9 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     is_admissible = program.graphs.admissible.truth
     between = (*penalties_between(program, scheme), is_admissible) if has_passage(program) else ()
     across, along = step.positions[: layout.planes], step.positions[layout.planes :]
-    shift = _shift(program, layout) if scheme.stencil == 2 else None
+    shift = _shift(program, layout) if scheme.stencil == 2 and not guards else None
     roots = [*across, *([shift] if shift else along), *between, step.cost, step.discount]
-    roots += [*bounds, *early]
+    roots += [*bounds, *early, *gaps]
     is_plain = scheme.stencil == 2 and not program.is_constrained
     memo = tabulate(roots, layout.order, not shift, along if is_plain else ())
     last = ("z", layout.order[layout.planes - 1])
@@ -67,6 +71,7 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     return NodePlan(
         step,
         between,
+        gaps,
         shift,
         Landings() if shift else shared_landings(program, along),
         has_stems and scheme.stencil == 2 and not shift,

@@ -13,6 +13,7 @@ import numpy as np
 from ...common.concurrency import in_this_process, kept_on_first
 from ...common.table_data import TableData
 from ...ir.interface import LARGEST, LOCATED, STRUCTS, SUMMED, structure
+from .layer_table import LayerTable
 from .mesh import Box
 
 Report = Any  # the struct, or anything else with its fields
@@ -34,12 +35,13 @@ class Kernel:
         self.ask = partial(module.ask, self.address)
         vars(self.ask)["memory"] = self._arrays, self._tables, self._setup
 
-    def play(self, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray) -> None:
+    def play(
+        self, layers: LayerTable, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray
+    ) -> None:
         """Take some steps of each of `plays`. Both they and their states `x` are changed."""
         struct = _filled(structure("Trial", self.axes)(), trial)
-        self.module.play(
-            self.address, ctypes.addressof(struct), _address(plays), _address(x), len(x)
-        )
+        rest = ctypes.addressof(struct), _address(plays), _address(x), len(x)
+        layers.run(lambda address, _: self.module.play(self.address, address, *rest))
 
 
 def _filled(struct: object, fields: Mapping[str, Any]) -> Any:
@@ -88,15 +90,6 @@ def combined(parts: Sequence[Report]) -> Report:
         found = ([getattr(part, name) for name in names] for part in parts if getattr(part, flag))
         total |= zip(names, min(found, default=[None] * len(names)), strict=True)
     return SimpleNamespace(**total)
-
-
-def layer_table(layers: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:
-    """The fields by which a Trial finds the layers. The caller keeps those alive."""
-    if isinstance(layers, np.ndarray):
-        pointers = layers.ctypes.data + layers.strides[0] * np.arange(len(layers))
-    else:
-        pointers = np.array([_address(layer) for layer in layers])
-    return {"layers": pointers.astype(np.uintp), "layer_count": len(layers)}
 
 
 class Pool:

@@ -2,9 +2,9 @@
 
 import io
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -19,11 +19,20 @@ class Distant(Protocol):
 
     def fetch(self) -> np.ndarray: ...
 
-    def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
+
+@runtime_checkable
+class Remote(Distant, Protocol):
+    """One that takes long to fetch."""
+
+    def near(self, z: np.ndarray) -> np.ndarray:
         """A layer that is right around the reduced states, and is not held on to."""
 
 
 Layer = np.ndarray | Distant
+
+
+def fetched(layer: Layer) -> np.ndarray:
+    return layer if isinstance(layer, np.ndarray) else layer.fetch()
 
 
 @dataclass
@@ -37,8 +46,7 @@ class Result:
     stack: np.ndarray | None = None  # the layers for k = 0, 1, ..., if they are one array
 
     def layer(self, to_go: int) -> np.ndarray:
-        layer = self.layers[to_go]
-        return layer if isinstance(layer, np.ndarray) else layer.fetch()
+        return fetched(self.layers[to_go])
 
     def __reduce__(self) -> tuple[object, ...]:
         """Layers that are views of the stack go as their rows in it."""

@@ -98,14 +98,14 @@ class BaseSolution(metaclass=Documented):
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
         """Return rho(x), the state's coordinates on the grid."""
-        return self._queries.ask(Question.REDUCE, None, 0, x, len(self.grid))
+        return self._queries.ask(Question.REDUCE, 0, x, len(self.grid))
 
     def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
         """Return J_k(x). For sets, a value of at most 0 means that the controller wins.
 
         A cost is `inf` where its constraints cannot be kept.
         """
-        return self._queries.ask(Question.VALUE, self._queries.to_go(k), k, x, 1)[..., 0][()]
+        return self._queries.read(Question.VALUE, k, x, 1)[..., 0][()]
 
     def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
         """Return the gradient of J_k in the states, as a central difference over one cell.
@@ -118,7 +118,7 @@ class BaseSolution(metaclass=Documented):
                 "use 'linear' or 'cubic'"
             )
         x, rho = self._queries.states(x), self._job.program.graphs.reduce
-        slopes = self._queries.ask(Question.SLOPES, self._queries.to_go(k), k, x, len(rho))
+        slopes = self._queries.read(Question.SLOPES, k, x, len(rho))
         out, point = np.zeros(x.shape), {"x": np.moveaxis(x, -1, 0)}
         for i in range(x.shape[-1]):
             for j, rate in enumerate(interpret(derivative(rho, {var("x", i): ONE}), point)):
@@ -134,7 +134,7 @@ class BaseSolution(metaclass=Documented):
 
     def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
         """For Reach: return the least number of steps in which the controller wins, or `inf`."""
-        return self._queries.least_steps(self._queries.states(x), self.steps, "time_to_reach")[()]
+        return self._queries.least_steps(x)[()]
 
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         """Return whether the controller wins from x. For the certified scheme, True is a proof.
@@ -182,7 +182,7 @@ class BaseSolution(metaclass=Documented):
     def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
         width, (x, u) = len(self._job.program.disturbances.names), self._queries.paired(x, u)
         if width and self._job.program.needs_listed:
-            seen = self._queries.ask(Question.FRAME_CONTROL, None, k, x, u.shape[-1], u)
+            seen = self._queries.ask(Question.FRAME_CONTROL, k, x, u.shape[-1], u)
             if not self._controls.is_covered(seen).all():
                 warn(
                     "the symmetry holds only for the listed controls, so the reply to another one "
@@ -212,7 +212,7 @@ class BaseSolution(metaclass=Documented):
                 f"{changes}. Write the margin into the set, and filter with margin=0"
             )
         out = self._queries.look_ahead(Question.FILTER, k, x, width, u, margin)
-        wanted = self._queries.ask(Question.FRAME_CONTROL, None, k, x, width, u)
+        wanted = self._queries.ask(Question.FRAME_CONTROL, k, x, width, u)
         if (beyond := ~self._controls.holds(wanted)).any():
             out[beyond] = self.control(x[beyond], k)
         if nearest and (changed := (out != u).any(axis=-1)).any():
@@ -232,9 +232,7 @@ class BaseSolution(metaclass=Documented):
 
         u = nearest_safe(wanted, self._controls, is_safe)
         found = np.isfinite(u).all(axis=-1)
-        best[found] = self._queries.ask(
-            Question.TURN_CONTROL, None, k, x[found], u.shape[-1], u[found]
-        )
+        best[found] = self._queries.ask(Question.TURN_CONTROL, k, x[found], u.shape[-1], u[found])
         return best
 
     @cached_property

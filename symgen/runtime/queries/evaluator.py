@@ -1,6 +1,6 @@
 """The kernel's answers for batches of states, each from the layer that its step needs."""
 
-from bisect import bisect_left, bisect_right
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...common.numbers import as_count
 from ...errors import ModelError, warn
 from ...ir.interface import Fault, Outside, Question, Verdict
 from ..checks.declared import broken
-from ..core.kernel import layer_table
+from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Result
 from ..core.outside import OUTSIDE, common_rule, in_words
 from ..setup.job import Job
@@ -38,8 +38,12 @@ class Evaluator:
         self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
 
     @cached_property
-    def _kept(self) -> np.ndarray:
-        return np.array(sorted(self.result.layers))
+    def _layers(self) -> LayerTable:
+        return kept_layers(self.result, False, not self.job.scheme.proves)
+
+    @cached_property
+    def _soonest(self) -> LayerTable:
+        return kept_layers(self.result, True, not self.job.scheme.proves)
 
     def states(self, x: object) -> np.ndarray:
         program = self.job.program
@@ -84,27 +88,19 @@ class Evaluator:
         margin: float = 0.0,
         soonest: bool = False,
     ) -> np.ndarray:
-        job, to_go = self.job, self.to_go(k)
-        if job.horizon is not None and to_go == 0:
+        job = self.job
+        if self.to_go(k) == 0 and job.horizon is not None:
             raise ModelError(f"no input is chosen at the last step, k = {k}")
         # At the fixed point of Reach, putting off the arrival for ever looks as good as arriving.
         if not (soonest or (job.horizon is None and job.program.objective.must_arrive)):
-            return self.ask(question, to_go - (job.horizon is not None), k, x, width, u, margin)
-        x = self.states(x)
-        if u is not None:
-            x, u = together(x, u)
-        steps = self.least_steps(
-            x, to_go, "soonest=True" if soonest else "the policy of Reach with horizon=None"
-        )
-        kept, out = self._kept, np.empty((*steps.shape, width))
-        for least in np.unique(steps):
-            # Aim at the layer before the first one in which the state wins.
-            first = min(least, to_go + (job.horizon is None))
-            aim = int(kept[max(bisect_left(kept, first) - 1, 0)])
-            rows, level = steps == least, least if question == Question.CONTROL else margin
-            given = None if u is None else u[rows]
-            out[rows] = self.ask(question, aim, k, x[rows], width, given, level)
-        return out
+            return self.ask(question, k, x, width, u, margin, self._layers)
+        self._need_times("soonest=True" if soonest else "the policy of Reach with horizon=None")
+        return self.ask(question, k, x, width, u, margin, self._soonest)
+
+    def read(self, question: Question, k: int, x: object, width: int) -> np.ndarray:
+        """Of the layer of step k."""
+        self.to_go(k)
+        return self.ask(question, k, x, width, layers=self._layers)
 
     def search(self, x: np.ndarray, k: int, depth: object) -> tuple[np.ndarray, np.ndarray]:
         """Each state's verdict; and its control if it took a search to win, or else NaN."""
@@ -117,22 +113,24 @@ class Evaluator:
         if any(j not in self.result.layers for j in steps):
             raise ModelError(f"depth={depth} reads later layers; solve with keep='all'")
         found = np.full((*x.shape[:-1], 1 + len(job.program.controls.names)), np.nan)
-        found[..., :1] = self.ask(Question.VALUE, to_go, k, x, 1)
+        found[..., :1] = self.read(Question.VALUE, k, x, 1)
         if (is_open := found[..., 0] == Verdict.UNDECIDED).any():
             layers = {j: self.result.layer(j) for j in set(steps)}
-            table = layer_table([layers[j] for j in steps])["layers"]
+            table = LayerTable([layers[j] for j in steps], steps)
             rows, width = np.ascontiguousarray(x[is_open]), found.shape[-1]
             out = np.empty((len(rows), width))
             # One at a time, so that Ctrl-C is seen.
             for row, answer in zip(rows[:, None], out, strict=True):
-                job.kernel.ask(
-                    Question.SEARCH, table, False, k, row, None, 0, len(steps) - 1, answer, width
-                )
+                answer[:] = self.ask(Question.SEARCH, k, row, width, None, len(steps) - 1, table)
             found[is_open] = out
         return found[..., 0], found[..., 1:]
 
-    def least_steps(self, x: np.ndarray, most: int, purpose: str) -> np.ndarray:
-        """For Reach: the fewest steps to go, up to `most`, with which each state wins; or inf."""
+    def least_steps(self, x: object) -> np.ndarray:
+        """For Reach: the fewest steps with which each state wins; or inf."""
+        self._need_times("time_to_reach")
+        return self.read(Question.LEAST_STEPS, 0, x, 1)[..., 0]
+
+    def _need_times(self, purpose: str) -> None:
         job = self.job
         if not job.program.objective.must_arrive:
             raise ModelError(f"{purpose} is for Reach")
@@ -143,27 +141,16 @@ class Evaluator:
                 f"{purpose} needs a problem that does not depend on the time, as the layers hold "
                 "just one deadline. Use Minimize(1, until=target)"
             )
-        # More steps never hurt, so each state's first layer is found by bisection.
-        kept, count = self._kept, bisect_right(self._kept, most)
-        lo, hi = np.zeros(x.shape[:-1], int), np.full(x.shape[:-1], count)
-        while (is_open := lo < hi).any():
-            middle = np.where(is_open, np.where(hi == count, hi - 1, (lo + hi) // 2), -1)
-            for index in np.unique(middle[is_open]):
-                rows = middle == index
-                wins = self.ask(Question.VALUE, int(kept[index]), 0, x[rows], 1)[..., 0] <= 0
-                lo[rows] = np.where(wins, lo[rows], index + 1)
-                hi[rows] = np.where(wins, index, hi[rows])
-        return np.where(hi < count, kept[np.minimum(hi, count - 1)], np.inf)
 
     def ask(
         self,
         question: Question,
-        to_go: int | None,
         k: int,
         x: object,
         width: int,
         given: np.ndarray | None = None,
         level: float = 0.0,
+        layers: LayerTable | None = None,
     ) -> np.ndarray:
         names = self.job.program.state
         x = self.states(x)
@@ -171,15 +158,13 @@ class Evaluator:
             x, given = together(x, given)
         check_size(x.size // len(names) * width, "the answers")
         rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
-        layer = None if to_go is None else self.result.layer(to_go)
         count = 0 if given is None else given.shape[-1]
-        faults, row = self.job.kernel.ask(
-            question, layer, to_go == 0, k, rows, given, count, level, out, width
-        )
+        call = partial(self.job.kernel.ask, question, k, rows, given, count, level, out, width)
+        _, row, faults = call(0, 0) if layers is None else layers.run(call)
         if faults > Fault.BEYOND:
             cause = next(text for fault, text in _FAULTS.items() if faults & fault)
             raise ModelError(f"{cause} at the state {rows[row].tolist()}")
-        for fact in self._unchecked if to_go is not None else ():
+        for fact in self._unchecked if layers is not None else ():
             if not (holds := FACTS[fact.fact](rows[:, fact.index])).all():
                 self._unchecked = []
                 warn(broken(fact, f"is {rows[~holds, fact.index][0]:g} in a query"))

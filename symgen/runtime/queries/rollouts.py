@@ -57,11 +57,15 @@ def roll_out(
         u = spread(evaluator.controls(control(x, k)), batch)
         if program.limits_inputs:
             goes_on &= ~np.isnan(u).any(axis=-1)
-        # A play that has ended stays where it is, and its numbers are not recorded.
-        u = np.where(goes_on[..., None], u, 0)
+        if not goes_on.any():
+            break
+        if not goes_on.all():
+            # The functions are given whole batches, in which a play that goes on stands in for
+            # those that have ended.
+            x, u = (np.where(goes_on[..., None], rows, rows[goes_on][0]) for rows in (x, u))
         w = spread(evaluator.disturbances(reply(x, u, k)), batch)
         both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
-        x[goes_on] = evaluator.ask(Question.STEP, None, k, x[goes_on], x.shape[-1], both)
+        x[goes_on] = evaluator.ask(Question.STEP, k, x[goes_on], x.shape[-1], both)
         inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
     return Rollout(states, inputs[..., :nu], inputs[..., nu:])
 
@@ -95,12 +99,12 @@ def _at_random(evaluator: Evaluator, random: np.random.Generator) -> Reply:
 
     def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
         if program.graphs.chances:
-            sums = evaluator.ask(Question.CHANCES, None, k, x, len(rows), u).cumsum(axis=-1)
+            sums = evaluator.ask(Question.CHANCES, k, x, len(rows), u).cumsum(axis=-1)
             draws = random.random((*x.shape[:-1], 1)) * sums[..., -1:]
             numbers = (sums[..., :-1] <= draws).sum(axis=-1)
         else:
             chances = None if weights is None else np.array(weights) / sum(weights)
             numbers = random.choice(len(rows), x.shape[:-1], p=chances)
-        return evaluator.ask(Question.TURN_DISTURBANCE, None, k, x, rows.shape[-1], rows[numbers])
+        return evaluator.ask(Question.TURN_DISTURBANCE, k, x, rows.shape[-1], rows[numbers])
 
     return draw

@@ -27,6 +27,7 @@ from ..core.probe import Probe
 from ..margins.change_scales import change_scales, least_slope
 from ..margins.distances import Distances
 from ..margins.fitting import Margins, fitted_margins, plain_margins
+from ..margins.jumps import jumping_guards
 from ..margins.shapes import gains
 from ..margins.undiscounted import Undiscounted, undiscounted
 from .node_maps import NodeMap, node_maps
@@ -104,6 +105,10 @@ class Job:
             return fitted_margins(self.probe)
 
     @property
+    def jumps(self) -> int:
+        return jumping_guards(self.probe, self.engine.dtype) if self.scheme.interpolates else 0
+
+    @property
     def diameter(self) -> float:
         return math.hypot(*(axis.hi - axis.lo for axis in self.grid))
 
@@ -120,7 +125,9 @@ class Job:
         """How the value differs from the sets' own margins, in words."""
         is_scaled = not self.program.is_cost and self.scheme.value_scale(self.program) is not ONE
         own_units = "each margin counts as if its state had the size of the first"
-        return [*self.margins.changes, *[own_units] * (is_scaled and self.horizon is None)]
+        jumps = ["the margin is limited by the distance to where the dynamics jump"]
+        found = self.margins.changes + jumps * bool(self.jumps and not self.program.is_cost)
+        return found + [own_units] * (is_scaled and self.horizon is None)
 
     def margin_tables(self, k: int) -> np.ndarray | None:
         """The tables that take the place of the sets' margins at step k, in memory order."""
@@ -159,7 +166,7 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, object]:
     sizes = [1 if margins.distances is None else margins.distances.shape[i] for i in order]
     for position, axis in enumerate(setup["axes"]):
         axis["margin_stride"] = math.prod(sizes[position + 1 :]) * (sizes[position] > 1)
-        if job.program.has_goal or job.program.is_constrained or job.program.limits_inputs:
+        if job.program.sets:
             axis["extent"] = job.extents[order[position]]
     for (i, side, way), (level, slope) in margins.walls.items():
         setup["axes"][order.index(i)]["faces"][side][way] = {"level": level, "slope": slope}
@@ -167,6 +174,7 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, object]:
     setup |= dict(zip(SHAPES, np.ascontiguousarray(margins.shapes.T), strict=True)) | {
         "row": np.r_[row, [row[-1]] * MOST_LANES].astype(job.engine.dtype),
         "margin_size": math.prod(sizes),
+        "jumps": job.jumps,
         "has_walls": bool(margins.walls),
         "is_shaped": margins.is_shaped,
         "unit": 1,

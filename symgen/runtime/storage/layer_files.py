@@ -4,7 +4,7 @@ import hashlib
 import io
 import os
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -113,9 +113,6 @@ class StoredLayer:
 
     def pieces(self) -> Iterator[tuple[Box, np.ndarray]]:
         yield self.files.mesh.whole, self.fetch()
-
-    def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
-        return self.files.read(self.to_go)
 
     def fetch(self) -> np.ndarray:
         return self.files.fetch(self.to_go)

@@ -168,7 +168,7 @@ cdef int search_root(Tree *tree, const void **layers, const Interval *box, Py_ss
 
 
 cdef void search_ahead(Query *q, Py_ssize_t depth, double *out) noexcept nogil:
-    """The verdict, and then the control that a win starts with. q.layer lists the layers from q.k on."""
+    """The verdict, and then the control that a win starts with. q.layers has those from q.k on."""
     cdef Tree tree
     cdef Interval box[AXES]
     cdef int verdict = UNDECIDED
@@ -178,7 +178,7 @@ cdef void search_ahead(Query *q, Py_ssize_t depth, double *out) noexcept nogil:
     if begin_proof(&tree.proof, q.setup, NULL, q.k, q.setup.pairs):
         enclose_reduced(q.x, box)
         while verdict == UNDECIDED and left <= max(depth, 1) and tree.nodes <= MOST_NODES:
-            verdict = search_root(&tree, <const void **> q.layer, box, min(left, depth))
+            verdict = search_root(&tree, q.layers.at, box, min(left, depth))
             left += 1
         free(tree.proof.table)
     out[0] = verdict

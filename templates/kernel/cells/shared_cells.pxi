@@ -229,7 +229,11 @@ cdef Py_ssize_t repeat_proof(Query *q, Game game, const double *u) noexcept nogi
 
 
 cdef Py_ssize_t proven_control(Query *q) noexcept nogil:
-    return repeat_proof(q, q.setup.to_win, NULL)
+    cdef Py_ssize_t own = q.index, found
+    aim_sooner(q)
+    found = repeat_proof(q, q.setup.to_win, NULL)
+    use_layer(q, own)
+    return found
 
 
 cdef bint wins_with(Query *q, const double *u, double margin) noexcept nogil:

@@ -165,6 +165,7 @@ typedef struct {
     Landing landings[LANDINGS > BATCH ? LANDINGS : BATCH];
     Survivor surviving[BATCH];
     vec passages[HAS_PASSAGE ? BATCH : 1], arrivals[HAS_PASSAGE ? BATCH : 1]; /* see pass_by */
+    vec gaps[GUARDS + 1];     /* the distance to each guard: see jumps.h */
     const Plane *blended[TWINS];
     Stem stems[STEMS + 1];
 #if CONSTRAINED

@@ -6,7 +6,7 @@
 #pragma once
 #include "walk.h"
 
-#define SKIPS (PLANE_AXES && STENCIL == 2)
+#define SKIPS (PLANE_AXES && STENCIL == 2 && !LIMITS_INPUTS)
 #define ALL_GROUPS (~(uint64_t)0)
 
 /* Those that hold the nodes `first` to `last` of a row. */
@@ -17,7 +17,7 @@ INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {
 INLINE void find_unsettled(Backup *s) {
     const uint64_t *changed = s->task->changed_before;
     s->unsettled = ALL_GROUPS;
-    if (!SKIPS || !changed || s->task->watch || s->fills) return;
+    if (!SKIPS || !changed || s->task->watch || s->fills || (GUARDS && s->setup->jumps)) return;
     if (changed[s->plane_number] && (!SHIFTS || s->vectors <= 2)) return;
     uint64_t read = 0;
     for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {

@@ -116,7 +116,7 @@ INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec cost) {
     vec stop = s->setup->depth ? choose(has_stopped, splat(-s->setup->depth), splat(INFINITY)) : guard->goal;
     vec margin = lesser(stop, guard->safest.margin);
     if (s->outside != CLAMP) margin = greater(margin, choose(has_stopped, margin, face_margin(s)));
-    margin = greater(margin, guard->allowed) + 0;
+    margin = across_jumps(s, greater(margin, guard->allowed)) + 0;
     mask feasible = at_most(margin, splat(0));
     cost = choose(has_stopped, splat(0), cost);
     cost = choose(feasible, cost, s->setup->is_undiscounted ? splat(0) : choose(is_finite(cost), cost, splat(0))) + 0;

@@ -5,6 +5,8 @@
  */
 #pragma once
 #include "beyond.h"
+#include "formulas.h"
+#include "jumps.h"
 #include "memo.h"
 #include "planes.h"
 
@@ -67,8 +69,17 @@ INLINE void pass_by(Backup *s, int i, vec passage, vec arrival, vec admissible) 
     if (LIMITS_INPUTS || CONSTRAINED) s->unwatched = s->idle | bits(at_most(admissible, splat(0)));
 }
 
+/* The successor of one lane. Along a discrete axis, it is the nearest mode. */
+static void lane_state(const Backup *s, const Plane *plane, const vec *placed, int lane, double *z) {
+    for (int a = 0; a < AXES; a++) {
+        const Axis *axis = s->setup->axes + a;
+        double position = a < PLANE_AXES ? plane->cell[a] + plane->weight[a] + plane->past[a] : placed[a - PLANE_AXES][lane];
+        z[axis->coordinate] = axis->modes ? axis->edges[(ptrdiff_t)fmin(fmax(position, 0), axis->modes - 1)] : axis->lo + position / axis->scale;
+    }
+}
+
 RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed, unsigned lanes, vec edge) {
-    double past[AXES];
+    double past[AXES], z[AXES];
     vec free_past[FREE_AXES];
     for (int a = 0; a < PLANE_AXES; a++) past[a] = plane->past[a];
     for (int b = 0; b < FREE_AXES; b++) free_past[b] = past_edge(s->rulers + PLANE_AXES + b, placed[b]);
@@ -76,6 +87,9 @@ RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed,
         int lane = __builtin_ctz(lanes);
         for (int b = 0; b < FREE_AXES; b++) past[PLANE_AXES + b] = free_past[b][lane];
         edge[lane] = (CONSTRAINED ? margin_beyond : value_beyond)(s->setup, past, edge[lane]);
+        if (!LIMITS_INPUTS || edge[lane] > 0 || rule_beyond(s->setup, past) != CLAMP) continue;
+        lane_state(s, plane, placed, lane, z);
+        edge[lane] = past_dead_end(s->setup, z, s->task->k + 1, edge[lane]);
     }
     return edge;
 }
@@ -85,7 +99,7 @@ INLINE vec beyond_grid(const Backup *s, const Plane *plane, const vec *placed, v
     vec gap = splat(plane->beyond);
     UNROLLED for (int b = 0; b < FREE_AXES; b++) gap += v_abs(past_edge(s->rulers + PLANE_AXES + b, placed[b]));
     mask beyond = below(splat(0), gap);
-    if (s->setup->has_walls || s->outside == MIXED || CONSTRAINED)
+    if (s->setup->has_walls || s->outside == MIXED || CONSTRAINED || LIMITS_INPUTS)
         return bits(beyond) ? beyond_by_lanes(s, plane, placed, bits(beyond), edge) : edge;
     vec size = lesser(v_abs(edge), s->diameter);
     return choose(beyond, s->outside == UNSAFE ? greater(size, s->unit) : INTERPOLATES ? -size : splat(0), edge);
@@ -101,7 +115,7 @@ INLINE vec discount_of(const Backup *s, int i) { return s->discounts[DISCOUNT_VA
 INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
     if (s->undefined) count_undefined(s);
     if (!s->task->out) return;
-    unsigned changed = write_lanes(s, (real *)s->task->out + s->out_at + vector * LANES, value, s->own, s->floor, s->live);
+    unsigned changed = write_lanes(s, (real *)s->task->out + s->out_at + vector * LANES, across_jumps(s, value), s->own, s->floor, s->live);
     if (SKIPS) s->changes |= changed;
 }
 

@@ -32,6 +32,12 @@ cdef extern from "nodes.h" nogil:
     void end_at(Backup *, vec allowed, vec goal, vec final)
     void land(Backup *, int i, const vec *positions, vec cost)
 
+    # For dynamics that jump.
+    ctypedef bint (*Branch)(const Setup *, const Task *, Report *) noexcept nogil
+    bint back_up_branches(Branch, const Setup *, const Task *, Report *)
+    void near_guard(Backup *, int guard, vec gap)
+    bint needs_search(Backup *)
+
     # For rows that are only shifted.
     void shift_by(Backup *, Py_ssize_t block, vec cells)
     bint next_strip(Backup *)

@@ -35,22 +35,27 @@ static double read_cell(const Axis *axes, const real *corner, const ptrdiff_t *c
 }
 #endif
 
-/* The cost of an undiscounted sum, which is not read from infeasible nodes: see read_constrained.h. */
-static double undiscounted_cost(const Axis *axes, const real *corner, const ptrdiff_t *cell, const double *t) {
-    Term terms[TERMS(AXES)];
-    Terms sum = cubic_terms(axes, AXES, cell, t, terms);
-    double cost = 0, shares = 0;
-    int is_feasible = 1;
-    for (int c = 0; c < (STENCIL == 4 ? sum.count : sum.corners); c++)
-        is_feasible &= !terms[c].weight || corner[ENTRY * terms[c].offset + 1] <= 0;
-    if (is_feasible && STENCIL == 4) return read_cell(axes, corner, cell, t);
+/* Next to infeasible nodes: see read_constrained.h. */
+static double constrained_cost(const Setup *setup, const real *corner, const ptrdiff_t *cell, const double *t) {
+    const Axis *axes = setup->axes;
+    double all = read_cell(axes, corner, cell, t), shares[1 << AXES] = {1}, cost = 0, share = 0;
+    ptrdiff_t offsets[1 << AXES] = {0};
+    int is_sound = 1;
+    for (int a = 0; a < AXES; a++)
+        for (int c = 0; c < 1 << a; c++)
+            offsets[c + (1 << a)] = offsets[c] + ENTRY * axes[a].stride, shares[c + (1 << a)] = shares[c] * t[a], shares[c] *= 1 - t[a];
     for (int c = 0; c < 1 << AXES; c++) {
-        const real *node = corner;
-        double share = 1;
-        for (int a = 0; a < AXES; a++) share *= c >> a & 1 ? t[a] : 1 - t[a], node += ENTRY * (c >> a & 1) * axes[a].stride;
-        if (node[1] <= 0) cost += share * node[0], shares += share;
+        if (corner[offsets[c] + 1] <= 0) cost += shares[c] * corner[offsets[c]], share += shares[c];
+        else is_sound &= !shares[c];
     }
-    return shares ? cost / shares : 0;
+    if (STENCIL == 4 && setup->is_undiscounted && is_sound) {
+        Term terms[TERMS(AXES)];
+        Terms sum = cubic_terms(axes, AXES, cell, t, terms);
+        for (int c = 0; c < sum.count; c++) is_sound &= !terms[c].weight || corner[ENTRY * terms[c].offset + 1] <= 0;
+    }
+    if (is_sound) return all;
+    if (setup->is_undiscounted) return share ? cost / share : 0;
+    return share && cost / share > all ? cost / share : all;
 }
 
 /* `beyond` gets 0 within the grid, and else 1 more than the rule. Only a constrained cost has a `margin`. */
@@ -72,8 +77,7 @@ static double read_point(const Setup *setup, const void *layer, const double *z,
         offset += cell[a] * axis->stride;
     }
     const real *corner = (const real *)layer + ENTRY * offset;
-    int is_undiscounted = CONSTRAINED && INTERPOLATES && setup->is_undiscounted;
-    double value = (is_undiscounted ? undiscounted_cost : read_cell)(setup->axes, corner, cell, t);
+    double value = CONSTRAINED && INTERPOLATES ? constrained_cost(setup, corner, cell, t) : read_cell(setup->axes, corner, cell, t);
     if (CONSTRAINED) *margin = read_cell(setup->axes, corner + 1, cell, t);
     if (!*beyond) return value;
     *beyond += rule_beyond(setup, past);

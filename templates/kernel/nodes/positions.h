@@ -53,7 +53,7 @@ INLINE void watch_finite(Backup *s, ptrdiff_t pair, vec v) {
 INLINE void watch_position(Backup *s, ptrdiff_t pair, int axis, vec position) {
     watch_finite(s, pair, position);
     if (!s->task->marks) return;
-    if (LIMITS_INPUTS || CONSTRAINED) position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
+    if (LIMITS_INPUTS || CONSTRAINED || GUARDS) position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
     Range *range = s->ranges + pair * AXES + axis;
     range->lo = lesser(position, range->lo), range->hi = greater(position, range->hi);
 }

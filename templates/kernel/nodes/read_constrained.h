@@ -1,7 +1,8 @@
 /* A constrained cost and its margin at a vector of successors. The two lie side by side at each node.
  *
- * The rule is that of read_linear.h or of stencil.h. An undiscounted sum has no finite cost at an
- * infeasible node, so there the cost is blended linearly from the feasible corners alone.
+ * The rule is that of read_linear.h or of stencil.h, except that infeasible corners never lower the
+ * cost below the linear blend of the feasible ones. An undiscounted sum has no finite cost at an
+ * infeasible node, so there that blend is all.
  */
 #pragma once
 #include "positions.h"
@@ -84,9 +85,10 @@ INLINE Entry read_entries(const Backup *s, const Landing *landing) {
     sum.cost = lesser(greater(sum.cost, -least.cost), most.cost);
     sum.margin = lesser(greater(sum.margin, -least.margin), most.margin);
 #endif
-    if (s->setup->is_undiscounted) {
-        vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share, splat(0));
-        sum.cost = choose(at_most(worst, splat(0)), sum.cost, blended);
-    }
+    mask is_sound = at_most(s->setup->is_undiscounted ? worst : most.margin, splat(0));
+    if (bits(is_sound) == ALL_LANES) return sum;
+    vec least_cost = s->setup->is_undiscounted ? splat(0) : sum.cost;
+    vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share, least_cost);
+    sum.cost = choose(is_sound, sum.cost, s->setup->is_undiscounted ? blended : greater(sum.cost, blended));
     return sum;
 }

@@ -37,7 +37,7 @@ static void set_rulers(Backup *s) {
     if (!s->compact) s->window_limit = -1;
 }
 
-INLINE int has_rules(const Setup *setup) { return (CONSTRAINED || !COSTS) && (setup->outside != CLAMP || setup->has_walls); }
+INLINE int has_rules(const Setup *setup) { return (CONSTRAINED || !COSTS) && (setup->outside != CLAMP || setup->has_walls || LIMITS_INPUTS); }
 
 /* While watching, the search never stops early. */
 INLINE void set_watch(Backup *s, int watch) {

@@ -35,8 +35,13 @@ cdef void slopes(Query *q, double *out) noexcept nogil:
 cdef bint is_safe(Query *q, const double *u, double margin) noexcept nogil:
     """A control that was not listed may lead nowhere. That is no fault, but it is not safe."""
     cdef int faults = q.faults
-    cdef bint wins = wins_with(q, u, margin)
-    q.faults = faults
+    cdef Py_ssize_t own = q.index
+    cdef bint wins, was_soonest = q.is_soonest
+    aim_sooner(q)
+    q.is_soonest = False
+    wins = wins_with(q, u, margin)
+    q.faults, q.is_soonest = faults, was_soonest
+    use_layer(q, own)
     return wins
 
 
@@ -49,7 +54,7 @@ cdef void tell_control(Query *q, const double *u, double *out) noexcept nogil:
 
 
 cdef void answer(Query *q, int question, const double *x, const double *given, double level, double *out) noexcept nogil:
-    """`level` is a filter's margin, the least steps in which the state wins, or a search's depth."""
+    """`level` is a filter's margin, or a search's depth."""
     cdef const Setup *setup = q.setup
     cdef double u[CONTROLS + 1]
     cdef double value, scale
@@ -76,17 +81,19 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
         q.faults |= OFF_MODES
     elif question == SEARCH:
         search_ahead(q, <Py_ssize_t> level, out)
-    else:
+    elif use_step(q, q.k + (question not in (VALUE, SLOPES, LEAST_STEPS))):
         value = value_at(q)
-        value = INFINITY if CONSTRAINED and q.margin > 0 else value
         q.faults |= BEYOND if q.beyond else 0
         value_scale(x, setup.parameters, &scale)
         if question == VALUE:
-            out[0] = scaled(scale, value)
+            out[0] = scaled(scale, hidden_cost(q) if CONSTRAINED and q.margin > 0 else value)
+        elif question == LEAST_STEPS:
+            steps_to_win(q, NULL, value)
+            out[0] = q.layers.to_go[q.aim] if value <= 0 else INFINITY
         elif question == SLOPES:
             slopes(q, out)
         elif question == CONTROL:
-            tell_control(q, policy(q, value if CONSTRAINED else level), out)
+            tell_control(q, policy(q), out)
         elif question == WINS:
             out[0] = is_safe(q, given, level / scale)
         elif question == DISTURBANCE:
@@ -99,4 +106,4 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
             if is_safe(q, u, level / scale):
                 memcpy(out, given, CONTROLS * sizeof(double))
             else:
-                tell_control(q, best_control(q), out)
+                tell_control(q, policy(q), out)

@@ -1,4 +1,4 @@
-# The kernel as symgen/runtime/kernel.py sees it. Structs come as their addresses. The caller owns
+# The kernel as symgen/runtime/core/kernel.py sees it. Structs come as their addresses. The caller owns
 # them and every array, and has checked each array's type and shape.
 
 cdef extern from "pool.h" nogil:
@@ -65,40 +65,51 @@ cdef double seconds() noexcept nogil:
     return now.tv_sec + 1e-9 * now.tv_nsec
 
 
-def ask(size_t setup, size_t question, layer, bint is_last, double k, states, given, size_t inputs, double level, out, size_t width):
-    """Answer for each row of `states`. Returns the faults, and the row that ended the batch."""
+def ask(size_t setup, size_t question, double k, states, given, size_t inputs, double level, out, size_t width, size_t layers, size_t first):
+    """Answer for each row of `states` from `first` on.
+
+    Returns the layer that was missing or -1, the row that ended the batch, and the faults.
+    """
     cdef const double *x = <const double *> address(states)
     cdef const double *u = <const double *> address(given)
     cdef double *answers = <double *> address(out)
-    cdef size_t i = 0, count = len(states)
+    cdef size_t i = first, count = len(states)
     cdef Query q
-    q.setup, q.layer, q.is_last, q.k = <const Setup *> setup, address(layer), is_last, k
-    q.faults, q.is_wary = 0, False
+    begin_query(&q, <const Setup *> setup, <const Layers *> layers)
     cdef double looked = seconds()
     with nogil:
-        for i in range(count):
+        for i in range(first, count):
             if i % 8 == 7 and seconds() > looked + 0.05:
                 with gil:
                     PyErr_CheckSignals()
                 looked = seconds()
+            q.k, q.aim = k, -1
             if all_finite(u + i * inputs, inputs):
                 answer(&q, question, x + i * STATES, u + i * inputs, level, answers + i * width)
             else:
                 q.faults |= NOT_FINITE
-            if q.faults & ~BEYOND:
+            if q.faults & ~BEYOND or q.wanted >= 0:
                 break
-    return q.faults, i
+    return q.wanted, i, q.faults
 
 
-def play(size_t setup, size_t trial, size_t plays, size_t states, size_t count):
-    """Take the trial's steps for each play, whose row of `states` moves along."""
+def play(size_t setup, size_t layers, size_t trial, size_t plays, size_t states, size_t count):
+    """Take the trial's steps for each play, whose row of `states` moves along.
+
+    Returns the layer that was missing or -1, the steps that have been taken in all, and no faults.
+    """
     cdef const Trial *rules = <const Trial *> trial
     cdef Play *each = <Play *> plays
     cdef ptrdiff_t taken = 0
     cdef size_t i
+    cdef Query q
     for i in range(count):
+        begin_query(&q, <const Setup *> setup, <const Layers *> layers)
         each[i].is_void |= taken > rules.most_steps
         with nogil:
-            go_on(<const Setup *> setup, rules, each + i, <double *> states + i * STATES)
-        taken += each[i].steps
+            go_on(&q, rules, each + i, <double *> states + i * STATES)
+        taken += max(each[i].steps, each[i].looks // (2 * q.setup.controls * q.setup.disturbances))
         PyErr_CheckSignals()
+        if q.wanted >= 0:
+            return q.wanted, taken, 0
+    return -1, taken, 0

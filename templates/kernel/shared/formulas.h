@@ -13,3 +13,25 @@ void substep(const Setup *, const double *x, const double *u, const double *w, c
 void frame_control(const double *x, const double *u, double *out);
 void world_control(const double *x, const double *u, double *out);
 void world_disturbance(const double *x, const double *w, double *out);
+
+/* Whether no control is admissible at z against all disturbances. */
+static inline int is_dead_end(const Setup *setup, const double *z, double k) {
+    double pair[AXES + 6];
+    for (ptrdiff_t u = 0; u < setup->controls; u++) {
+        ptrdiff_t w = 0;
+        for (; w < setup->disturbances; w++) {
+            successor(setup, z, setup->control_values + u * CONTROLS, setup->disturbance_values + w * DISTURBANCES, w, setup->parameters, k, pair);
+            if (!(pair[AXES + 5] > 0)) break;
+        }
+        if (w == setup->disturbances) return 0;
+    }
+    return 1;
+}
+
+/* Clamping would hide that a state beyond the grid has no admissible control. */
+static inline double past_dead_end(const Setup *setup, const double *z, double k, double margin) {
+    double truth[4];
+    if (margin > 0 || k >= setup->horizon || !is_dead_end(setup, z, k)) return margin;
+    truths(setup, z, setup->parameters, k, truth);
+    return HAS_GOAL && truth[1] > 0 ? margin : fmax(fmin(-margin, setup->diameter), setup->unit);
+}

@@ -90,21 +90,6 @@ cdef bint jumps(
     return True
 
 
-cdef double read_here(Query *q, const void *layer, double k) noexcept nogil:
-    q.layer = layer
-    return read_state(q, q.z, k, &q.beyond)
-
-
-cdef const void *soonest_layer(Query *q, const Trial *trial, Play *play) noexcept nogil:
-    """The layer before the first in which the state wins, as the solution's own policy has it."""
-    q.is_last = False
-    while play.aim < trial.layer_count and read_here(q, trial.layers[play.aim], 0) > 0:
-        play.aim += 1
-    while play.aim > 0 and read_here(q, trial.layers[play.aim - 1], 0) <= 0:
-        play.aim -= 1
-    return trial.layers[play.aim - (play.aim > 0)]
-
-
 cdef double reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) noexcept nogil:
     """Choose the disturbance, and return the control's worst or expected result."""
     cdef double value, result = -INFINITY, worst = -INFINITY, chance = draw(play)
@@ -136,7 +121,7 @@ cdef void charge(Play *play, double gap) noexcept nogil:
         play.blamed_face = play.face
 
 
-cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssize_t number) noexcept nogil:
+cdef void take_step(Query *q, const Trial *trial, Play *play, double *x) noexcept nogil:
     """From the state x, which q has entered."""
     cdef double u[CONTROLS + 1]
     cdef double w[DISTURBANCES + 1]
@@ -147,17 +132,21 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
     cdef const double *disturbance = NULL
     cdef double expected, before = play.value
     cdef int j, face = play.face
-    if trial.steering == SOONEST:
-        q.layer = soonest_layer(q, trial, play)
-    else:
-        q.layer = trial.layers[number if trial.steering == BY_STEP else 0]
-    q.k, q.is_last = play.steps, play.steps + 1 == trial.horizon and trial.steering == BY_STEP
+    cdef unsigned seed = play.seed
+    q.k = play.steps
+    if not use_step(q, q.k + 1):
+        return
     if q.setup.controls > 1 or LIMITS_INPUTS:
-        control = policy(q, play.value if CONSTRAINED else play.aim if trial.steering == SOONEST else 0)
+        control = policy(q)
+    expected = reply(q, trial, play, control, &disturbance) if control else 0
+    if q.wanted >= 0:
+        play.seed = seed
+        return
+    play.looks += q.looks
+    q.looks = 0
     if not control:
         play.result, play.is_void = LOST, q.faults != 0
         return
-    expected = reply(q, trial, play, control, &disturbance)
     world_control(x, control, u)
     world_disturbance(x, disturbance, w)
     play.steps += 1
@@ -175,7 +164,7 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
             judge(q, trial, play, q.k, False)
         if play.result != UNDECIDED:
             break
-    play.value = read_here(q, trial.layers[trial.layer_count - 1] if trial.steering == SOONEST else q.layer, play.steps)
+    play.value = read_state(q, q.z, play.steps, &q.beyond)
     if trial.is_cost:
         charge(play, expected - before)
         play.weight *= q.pair.discount
@@ -187,7 +176,7 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
         return
     if CONSTRAINED and play.result == UNDECIDED:
         judge(q, trial, play, play.steps, play.steps == trial.horizon)
-    if play.result == UNDECIDED and play.face >= 0 and q.setup.axes[play.face // 2].faces[play.face % 2].rule != CLAMP:
+    if play.result == UNDECIDED and rule_of(q.setup, play.face) > CLAMP:
         play.result = WON if play.value <= 0 and not CONSTRAINED else LOST  # as the user has stated
     elif play.result == UNDECIDED and not CONSTRAINED:
         judge(q, trial, play, play.steps, play.steps == trial.horizon)
@@ -199,14 +188,11 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x, Py_ssiz
         play.has_turned, play.blamed_face = True, face if face >= 0 else play.face
 
 
-cdef void go_on(const Setup *setup, const Trial *trial, Play *play, double *x) noexcept nogil:
-    cdef Query q
-    cdef Py_ssize_t number
-    q.setup, q.faults, q.is_wary = setup, 0, False
-    play.is_void |= not enter_state(&q, x)
+cdef void go_on(Query *q, const Trial *trial, Play *play, double *x) noexcept nogil:
+    if play.is_void or play.result != UNDECIDED:
+        return
+    play.is_void = not enter_state(q, x)
     if not play.steps and (CONSTRAINED or not trial.is_cost) and not play.is_void:
-        judge(&q, trial, play, 0, trial.horizon == 0)
-    for number in range(trial.steps):
-        if play.is_void or play.result != UNDECIDED:
-            break
-        take_step(&q, trial, play, x, number)
+        judge(q, trial, play, 0, trial.horizon == 0)
+    while play.steps < trial.steps and not play.is_void and play.result == UNDECIDED and q.wanted < 0:
+        take_step(q, trial, play, x)

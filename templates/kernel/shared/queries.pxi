@@ -7,16 +7,49 @@ cdef struct Pair:
 
 cdef struct Query:
     const Setup *setup
-    const void *layer
+    const Layers *layers
+    const void *layer  # the one that is read, which is layers.at[index]
+    Py_ssize_t index
+    Py_ssize_t wanted  # a layer that was missing, so that the answer is void; or -1
+    Py_ssize_t aim  # the first layer in which the last state won, from which to seek the next one's
+    Py_ssize_t looks  # at successors
     bint is_last  # whether the layer is the terminal one
+    bint is_soonest  # whether the cost of Reach is its time
+    bint is_careful  # whether the margin counts before the cost
     double k
     const double *x
     double z[AXES]
     int beyond, faults
     Py_ssize_t worst_disturbance
     Pair pair  # the last one that was looked at
-    double margin  # of a constrained cost: that of the last value, which is feasible if this is at most 0
-    bint is_wary  # whether that margin allows for the error of its interpolation
+    double margin  # of the last value, which is a win or is feasible if this is at most 0
+    double onward  # the cost from the last pair's successor on
+
+
+cdef void begin_query(Query *q, const Setup *setup, const Layers *layers) noexcept nogil:
+    memset(q, 0, sizeof(Query))
+    q.setup, q.layers, q.wanted, q.aim = setup, layers, -1, -1
+    q.is_soonest = REACH and layers and layers.is_soonest
+
+
+cdef bint use_layer(Query *q, Py_ssize_t index) noexcept nogil:
+    """If it is missing, the last one stays."""
+    if not q.layers.at[index]:
+        q.wanted = index if q.wanted < 0 else q.wanted
+        return False
+    q.layer, q.index, q.is_last = q.layers.at[index], index, q.layers.to_go[index] == 0
+    return True
+
+
+cdef bint use_step(Query *q, double k) noexcept nogil:
+    """Read the layer of step k, or else the last one before it that was kept."""
+    cdef Py_ssize_t last = q.layers.count - 1
+    cdef double index = last - (q.layers.to_go[last] - (q.setup.horizon - k))
+    return use_layer(q, last if index > last else 0 if index < 0 else <Py_ssize_t> index)
+
+
+cdef inline const double *control_row(Query *q, Py_ssize_t u) noexcept nogil:
+    return q.setup.control_values + u * CONTROLS if u >= 0 else NULL
 
 
 cdef inline bint all_finite(const double *values, int count) noexcept nogil:
@@ -68,6 +101,10 @@ cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogi
     """The layer's value at z. Where margins were shaped, the sets have the last word on its sign."""
     cdef double truth[4]
     cdef double value = read_point(q.setup, q.layer, z, beyond, &q.margin)
+    if LIMITS_INPUTS and beyond[0] == 1 + CLAMP and CONSTRAINED:
+        q.margin = past_dead_end(q.setup, z, k, q.margin)
+    elif LIMITS_INPUTS and beyond[0] == 1 + CLAMP and not q.is_last:
+        value = past_dead_end(q.setup, z, k, value)
     if not CONSTRAINED and (not q.setup.is_shaped or beyond[0]):
         return value
     into_turn(q.setup, z)
@@ -86,12 +123,61 @@ cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogi
     return fmin(value, 0) if (REACH or q.is_last) and truth[1] > 0 else value
 
 
+cdef double margin_in(Query *q, Py_ssize_t index, double *z) noexcept nogil:
+    """Without z, at the queried state, where a proof allows for rounding."""
+    cdef int beyond
+    use_layer(q, index)
+    return read_state(q, z, 0, &beyond) if z else value_at(q)
+
+
+cdef double steps_to_win(Query *q, double *z, double margin) noexcept nogil:
+    """For Reach: the steps at which the margin passes 0. It is `margin` in the current layer.
+
+    More steps never hurt, so this is a search, which starts where the last one ended.
+    """
+    cdef Py_ssize_t own = q.index, lost = -1, won = q.index, stride = 1 if q.aim >= 0 else q.index, at = q.aim
+    cdef double found, before = 0
+    if margin > 0:
+        return q.layers.to_go[own] + 1
+    while won - lost > 1 and q.wanted < 0:
+        at = at if lost < at < won else (lost + won) // 2
+        found = margin_in(q, at, z)
+        if found <= 0:
+            won, margin, at = at, found, at - stride
+        else:
+            lost, before, at = at, found, at + stride
+        stride *= 2
+    q.aim = won
+    use_layer(q, own)
+    if lost < 0:
+        return 1e-3 * margin / (q.setup.diameter - margin) if margin else 0  # the deeper, the better
+    return q.layers.to_go[won] + (q.layers.to_go[won] - q.layers.to_go[lost]) * margin / (before - margin)
+
+
+cdef void aim_sooner(Query *q) noexcept nogil:
+    """In a hurry, read the layer before the first one in which the queried state wins."""
+    cdef double margin = value_at(q) if q.is_soonest else 1
+    if margin <= 0:
+        steps_to_win(q, NULL, margin)
+        use_layer(q, max(q.aim - 1, 0))
+
+
+cdef inline void take_pair(Query *q, const double *u, const double *w, Py_ssize_t reply) noexcept nogil:
+    """`reply` is the number of w."""
+    successor(q.setup, q.z, u, w, reply, q.setup.parameters, q.k, q.pair.z)
+    q.looks += 1
+
+
+cdef inline bint can_happen(Query *q, Py_ssize_t reply) noexcept nogil:
+    return not q.setup.probabilities or q.setup.probabilities[reply] * q.pair.chance != 0
+
+
 cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t reply) noexcept nogil:
-    """It is infinite for a pair that is not admissible. `reply` is the number of w."""
+    """It is infinite for a pair that is not admissible."""
     cdef Pair *pair = &q.pair
     cdef double value
     cdef int beyond
-    successor(q.setup, q.z, u, w, reply, q.setup.parameters, q.k, pair.z)
+    take_pair(q, u, w, reply)
     q.margin = INFINITY
     if LIMITS_INPUTS and not pair.is_admissible > 0:
         return INFINITY
@@ -101,37 +187,48 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
     if not is_on_modes(q.setup, pair.z):
         q.faults |= OFF_MODES
         return INFINITY
-    value = read_state(q, pair.z, q.k + 1, &beyond)
-    if CONSTRAINED:
-        if pair.arrival <= 0:
-            q.margin = -q.setup.depth if q.setup.depth else pair.arrival
-            return pair.stage
-        q.margin = max(pair.passage, q.margin + (doubt(q, pair.z) if q.is_wary else 0))
-    elif HAS_PASSAGE:
-        return fmin(pair.arrival, fmax(pair.passage, scaled(pair.discount, value)))
-    return pair.stage + scaled(pair.discount, value)
+    q.onward = read_state(q, pair.z, q.k + 1, &beyond)
+    if CONSTRAINED and pair.arrival <= 0:
+        q.margin, q.onward = -q.setup.depth if q.setup.depth else pair.arrival, 0
+    elif CONSTRAINED:
+        q.margin = max(pair.passage, q.margin)
+    value = scaled(pair.discount, q.onward)
+    if CONSTRAINED or not HAS_SETS:
+        return pair.stage + value
+    value = min(pair.arrival, max(pair.passage, value)) if HAS_PASSAGE else value
+    if REACH and q.is_soonest:
+        q.onward = 0 if pair.arrival <= 0 else steps_to_win(q, pair.z, q.onward)
+        q.margin, pair.discount = value, 1
+        return 1 + q.onward
+    q.margin = value
+    return value
 
 
 cdef inline double badness(Query *q, double value) noexcept nogil:
-    """Of the last pair. To break a constraint is worse than any cost."""
-    return 1e200 * (1 + q.margin) if CONSTRAINED and q.margin > 0 else value
+    """Of the last pair. To lose is worse than any cost."""
+    if q.is_careful:
+        return q.margin
+    return 1e200 * (1 + q.margin) if (CONSTRAINED or q.is_soonest) and q.margin > 0 else value
 
 
 cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
     """The control's worst or expected result. The search may stop once that reaches `enough`."""
     cdef const Setup *setup = q.setup
     cdef double value, worst = -INFINITY, most = -INFINITY, mean = 0, margin = -INFINITY
+    # What refuted the last control is likely to refute this one.
+    cdef Py_ssize_t turn, first = q.worst_disturbance if enough < INFINITY and not setup.probabilities else 0
     cdef Py_ssize_t w
-    for w in range(setup.disturbances):
+    for turn in range(setup.disturbances):
+        w = first if turn == 0 else 0 if turn == first else turn
         value = pair_value(q, u, setup.disturbance_values + w * DISTURBANCES, w)
         if value == INFINITY:
             q.worst_disturbance = w
             return value
-        if badness(q, value) > worst:
-            worst, q.worst_disturbance = badness(q, value), w
-        most = max(most, value)  # fmax is a call, which is slow after wide vector code
-        if not setup.probabilities or setup.probabilities[w]:
-            margin = max(margin, q.margin)
+        if can_happen(q, w):
+            margin = max(margin, q.margin)  # fmax is a call, which is slow after wide vector code
+            if badness(q, value) > worst:
+                worst, q.worst_disturbance = badness(q, value), w
+        most = max(most, value)
         if setup.probabilities:
             mean += setup.probabilities[w] * q.pair.chance * value
         elif most >= enough:
@@ -141,23 +238,38 @@ cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
 
 
 cdef double read_beside(Query *q, const double *z, int a, double cells, double *margin) noexcept nogil:
-    """The layer, some cells from z along axis a."""
+    """The cost and the margin, some cells from z along axis a."""
     cdef double there[AXES]
+    cdef double value
     cdef int beyond
     memcpy(there, z, sizeof(there))
     there[q.setup.axes[a].coordinate] += cells / q.setup.axes[a].scale
-    return read_point(q.setup, q.layer, there, &beyond, margin)
+    value = read_point(q.setup, q.layer, there, &beyond, margin)
+    if HAS_SETS and not CONSTRAINED:
+        margin[0] = value
+    return steps_to_win(q, there, value) if REACH and q.is_soonest else value
 
 
-cdef double doubt(Query *q, const double *z) noexcept nogil:
-    """By how much a constrained cost's margin may be too small: up to half a cell, where it bends."""
-    cdef double here, below, above, bend = 0, slope = 0
-    cdef int a
-    read_beside(q, z, 0, 0, &here)
-    for a in range(0 if q.is_last else AXES):
-        if q.setup.axes[a].extent:
-            read_beside(q, z, a, -1, &below)
-            read_beside(q, z, a, 1, &above)
-            bend += fabs(below - 2 * here + above)
-            slope += fabs(above - below) / 2
-    return fmin(slope / 2, 16 * bend)
+cdef int face_beyond(const Setup *setup, const double *z) noexcept nogil:
+    """2 a + side of the face that z is beyond, or -1. Of several, the strictest and farthest."""
+    cdef double position, rank, highest = 0
+    cdef const Axis *axis
+    cdef int a, face = -1
+    for a in range(AXES):
+        axis = &setup.axes[a]
+        position = (z[axis.coordinate] - axis.lo) * axis.scale
+        rank = max(-position, position - axis.span * axis.scale)
+        if not axis.periodic and rank > max(axis.slack, 1e-6):
+            rank = axis.faces[position > 0].rule + rank / (1 + rank)
+            if rank > highest:
+                highest, face = rank, 2 * a + (position > 0)
+    return face
+
+
+cdef inline int rule_of(const Setup *setup, int face) noexcept nogil:
+    return setup.axes[face // 2].faces[face % 2].rule if face >= 0 else -1
+
+
+cdef inline double cells_between(const Axis *axis, const double *start, const double *stop) noexcept nogil:
+    cdef double moved = stop[axis.coordinate] - start[axis.coordinate]
+    return fabs(moved - axis.period * rint(moved * axis.frequency)) * axis.scale

@@ -3,10 +3,13 @@
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 include "queries.pxi"
+include "ranking.pxi"
+include "courses.pxi"
+include "plans.pxi"
 include "policy.pxi"
 include "answers.pxi"
 include "plays.pxi"

@@ -45,7 +45,10 @@ class Audit(metaclass=Documented):
 
 
 def audit(job: Job, result: Result, count: int, seed: int) -> Audit:
-    simulator, samples = Simulator(job, result), draw_samples(job.probe, count, seed, False)
+    simulator, samples = (
+        Simulator(job, result).thorough,
+        draw_samples(job.probe, count, seed, False),
+    )
     values, around = simulator.values(samples.states), simulator.values(samples.around)
     found = _gather(simulator, samples, values, around, np.arange(len(values)))
     counts = found.plays["is_void"] == 0
@@ -137,7 +140,7 @@ def _gather(
     wrong = _fails(simulator, plays)
     clear = wrong & _is_deep(simulator, values, around)
     if clear.any():
-        again = simulator.play(states[clear], values[clear], LEEWAY, most_steps)
+        again = simulator.thorough.play(states[clear], values[clear], LEEWAY, most_steps)
         plays[clear] = np.where(_fails(simulator, again), again, plays[clear])
         clear[clear] = _fails(simulator, again)
     if simulator.job.program.is_cost:

@@ -1,17 +1,17 @@
 """The policy, played by the kernel on the layers that a solution has kept."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ....common.concurrency import cached_property, kept_on_first
 from ....common.constants import FEWEST_PLAYS, MOST_REPLIES, REPLIES_BETWEEN
 from ....ir.input_tables import distinct_rows, factor_tables, radius_of
-from ....ir.interface import Question, Steering, Verdict, structure
+from ....ir.interface import Question, Verdict, structure
 from ....ir.interpret import interpret
-from ...core.kernel import layer_table
-from ...core.layers import Result
+from ...core.layer_table import LayerTable, kept_layers
+from ...core.layers import Remote, Result
 from ...core.probe import Probe, axes_of
 from ...setup.job import Job
 
@@ -19,31 +19,47 @@ from ...setup.job import Job
 class Simulator:
     """Where the layers of the policy were not kept, it steers by the nearest that was.
 
-    Such a policy is weaker than the solution's own, so `is_true` says which of the two it is.
+    Of layers on a cluster it fetches only the nodes next to its plays, unless it `fetches`, and so
+    it cannot look further ahead. `is_true` says whether the policy is the solution's own.
     """
 
-    def __init__(self, job: Job, result: Result) -> None:
+    def __init__(self, job: Job, result: Result, fetches: bool = False) -> None:
         self.job, self.result = job, result
+        self.is_sparse = isinstance(result.layers[result.steps], Remote) and not fetches
+        self.soonest = False
         if job.horizon is not None:
             self.steps, self.is_true = job.horizon, job.keep == "all" or job.horizon <= 1
-            self.steering = Steering.BY_STEP if self.is_true else Steering.STEADILY
         else:
             # Whatever happens at a fixed point has happened within the steps that led to it.
             self.steps = 2 * result.steps + 10 if result.converged else result.steps
             is_reach = job.program.objective.must_arrive
-            at_hand = all(isinstance(layer, np.ndarray) for layer in result.layers.values())
-            by_soonest = is_reach and job.keep == "all" and at_hand
-            self.steering = Steering.SOONEST if by_soonest else Steering.STEADILY
-            self.is_true = bool(result.converged) and (by_soonest or not is_reach)
+            self.soonest = is_reach and job.keep == "all" and not self.is_sparse
+            self.is_true = bool(result.converged) and (self.soonest or not is_reach)
         is_game = job.program.probabilities is None
         self.replies = _replies(job.probe) if is_game else job.disturbances
+
+    @cached_property
+    def thorough(self) -> "Simulator":
+        """One whose policy looks as far ahead as the solution's own."""
+        must_fetch = self.is_sparse and self.job.program.is_constrained
+        return Simulator(self.job, self.result, True) if must_fetch else self
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """J_0 at the states."""
         rows, out = x.reshape(-1, x.shape[-1]), np.full(x.shape[:-1], np.nan)
-        layer, is_last = self._layer(self.result.steps, rows, False), self.result.steps == 0
-        self.job.kernel.ask(Question.VALUE, layer, is_last, 0, rows, None, 0, 0, out, 1)
+        # On the grid alone: it is the layers that are on trial.
+        layers = self._near(0, rows, False) if self.is_sparse else self._first
+        layers.run(partial(self.job.kernel.ask, Question.VALUE, 0, rows, None, 0, 0, out, 1))
         return out
+
+    @cached_property
+    def _first(self) -> LayerTable:
+        steps = self.result.steps
+        return LayerTable([self.result.layer(steps)], [steps], looks_ahead=False)
+
+    @cached_property
+    def _layers(self) -> LayerTable:
+        return kept_layers(self.result, self.soonest, not self.job.scheme.proves)
 
     def verdicts(self, values: np.ndarray) -> np.ndarray:
         return self.job.program.objective.verdicts(values, self.job.scheme.levels[-1])
@@ -67,10 +83,9 @@ class Simulator:
         lengths = (leeway * cells[i] * job.grid.axes[i].spacing for i in job.mesh.order)
         trial = self._trial | {"leeway": tuple(lengths)}
         takes_steps = most_steps > 0 and self.steps > 0
-        for layers, count in self._stretches(x, plays, most_steps) if takes_steps else [([], 0)]:
-            most = most_steps if count == self.steps else 2**60
-            stretch = {"steps": count, "most_steps": most} | layer_table(layers)
-            job.kernel.play(trial | stretch, plays, x)
+        for layers, steps in self._stretches(x, plays, most_steps if takes_steps else 0):
+            most = most_steps if steps == self.steps and self._is_resident else 2**60
+            job.kernel.play(layers, trial | {"steps": steps, "most_steps": most}, plays, x)
         if job.horizon is None and job.program.sets and takes_steps:
             must_arrive = job.program.objective.must_arrive or job.undiscounted.depth
             end = Verdict.LOST if must_arrive else Verdict.WON
@@ -82,7 +97,6 @@ class Simulator:
         job, program = self.job, self.job.program
         watched = axes_of(*program.sets["allowed"][:1]) if program.sets and program.is_ode else []
         return {
-            "steering": self.steering,
             "horizon": -1 if job.horizon is None else job.horizon,
             "is_cost": program.is_cost,
             "replies": self.replies,
@@ -90,45 +104,37 @@ class Simulator:
             "look_scale": tuple((i in watched) / job.grid.axes[i].spacing for i in job.mesh.order),
         }
 
+    @property
+    def _is_resident(self) -> bool:
+        return isinstance(self.result.layers[self.result.steps], np.ndarray)
+
     def _stretches(
         self, x: np.ndarray, plays: np.ndarray, most_steps: int
-    ) -> Iterator[tuple[list[np.ndarray] | np.ndarray, int]]:
-        """Layers, and the steps to take with them. Those not in memory come one at a time."""
-        result = self.result
-        if self.steering == Steering.BY_STEP and result.stack is not None:
-            yield result.stack[1:], self.steps
-            return
-        kept = sorted(result.layers)
-        if self.steering == Steering.BY_STEP:
-            wanted = kept[-2::-1]
-        else:
-            following = kept[-1] - (self.job.horizon is not None)
-            wanted = kept if self.steering == Steering.SOONEST else [following]
-        if all(isinstance(result.layers[to_go], np.ndarray) for to_go in wanted):
-            yield [result.layer(to_go) for to_go in wanted], self.steps
+    ) -> Iterator[tuple[LayerTable, int]]:
+        """Layers, and the step up to which to play. Unless they are in memory, all keep in step."""
+        if self._is_resident or not most_steps:
+            yield self._layers, self.steps if most_steps else 0
             return
         plays["is_void"][max(FEWEST_PLAYS, most_steps // self.steps) :] = True
         for k in range(self.steps):
-            if not (
-                going := (plays["result"] == Verdict.UNDECIDED) & (plays["is_void"] == 0)
-            ).any():
+            going = (plays["result"] == Verdict.UNDECIDED) & (plays["is_void"] == 0)
+            if not going.any():
                 return
-            yield [self._layer(wanted[k % len(wanted)], x[going], True, k)], 1
+            yield self._near(k, x[going], True) if self.is_sparse else self._layers, k + 1
 
-    def _layer(self, to_go: int, x: np.ndarray, ahead: bool, k: int = 0) -> np.ndarray:
-        """The layer, at least around the states or else around their successors."""
-
-        def points() -> np.ndarray:
-            job, graphs = self.job, self.job.probe.graphs
-            z = np.broadcast_arrays(x[:, 0], *interpret(graphs.reduce, {"x": x.T}))[1:]
-            if ahead:
-                point = job.probe.constants | {"z": z, "k": [float(k)]}
-                point |= {"u": job.controls.T[..., None, None], "w": self.replies.T[..., None]}
-                z = np.broadcast_arrays(x[:, 0], *interpret(graphs.successor, point))[1:]
-            return np.reshape(z, (len(job.grid), -1))
-
-        layer = self.result.layers[to_go]
-        return layer if isinstance(layer, np.ndarray) else layer.near(points)
+    def _near(self, k: int, x: np.ndarray, ahead: bool) -> LayerTable:
+        """A layer that is right around the states at step k, or else around their successors."""
+        job, graphs, result = self.job, self.job.probe.graphs, self.result
+        z = np.broadcast_arrays(x[:, 0], *interpret(graphs.reduce, {"x": x.T}))[1:]
+        to_go = result.steps
+        if ahead:
+            point = job.probe.constants | {"z": z, "k": [float(k)]}
+            point |= {"u": job.controls.T[..., None, None], "w": self.replies.T[..., None]}
+            z = np.broadcast_arrays(x[:, 0], *interpret(graphs.successor, point))[1:]
+            to_go -= 0 if job.horizon is None else k + 1 if job.keep == "all" else 1
+        layer = result.layers[to_go]
+        assert isinstance(layer, Remote)
+        return LayerTable([layer.near(np.reshape(z, (len(job.grid), -1)))], [to_go], False, False)
 
 
 @lru_cache(maxsize=1)

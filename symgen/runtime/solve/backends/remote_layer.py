@@ -1,7 +1,7 @@
 """A layer whose blocks are on Dask workers."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -43,11 +43,11 @@ class RemoteLayer:
         """A pickle outlives the cluster, and so holds the values."""
         return np.asarray, (self.fetch(),)
 
-    def near(self, points: Callable[[], np.ndarray]) -> np.ndarray:
-        """Only the entries that a read at the points takes are fetched."""
+    def near(self, z: np.ndarray) -> np.ndarray:
+        """Only the entries that a read at the states takes are fetched."""
         if self.copy is not None or self.blocks[0].client.status != "running":
             return self.fetch()
-        index, layer = self._entries(points()), sparse_layer(self.mesh)
+        index, layer = self._entries(z), sparse_layer(self.mesh)
         asked = []
         for box, block in zip(self.boxes, self.blocks, strict=True):
             start, stop = np.array([(part.start, part.stop) for part in box]).T[..., None]

@@ -1,0 +1,69 @@
+"""The layers as the kernel's queries find them. One that is not in memory is fetched on demand."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...common.constants import LOOK_BUDGET
+from ...ir.interface import Fault, structure
+from .layers import Layer, Result, fetched
+
+Progress = tuple[int, int, int]  # the missing layer or -1, how much is done, and the faults
+
+HELD_BYTES = 2**27  # of fetched layers; more only while one answer needs them
+
+
+class LayerTable:
+    """`layers` have `to_go` steps to go."""
+
+    def __init__(
+        self,
+        layers: Sequence[Layer] | np.ndarray,
+        to_go: Sequence[int] | np.ndarray,
+        soonest: bool = False,
+        looks_ahead: bool = True,
+        pointers: np.ndarray | None = None,
+    ) -> None:
+        self._layers, self._to_go = layers, np.asarray(to_go, np.intp)
+        self._pointers = _pointers(layers) if pointers is None else pointers
+        self._settings = soonest, looks_ahead
+        self._is_resident = bool(self._pointers.all())
+        self._struct = structure("Layers", 1)(
+            at=self._pointers.ctypes.data,
+            to_go=self._to_go.ctypes.data,
+            count=len(layers),
+            is_soonest=soonest,
+            budget=LOOK_BUDGET * looks_ahead,
+        )
+        self.address = ctypes.addressof(self._struct)
+
+    def run(self, call: Callable[[int, int], Progress]) -> Progress:
+        """Repeat `call(address, done)` until it misses no layer."""
+        if self._is_resident:
+            return call(self.address, 0)
+        own = LayerTable(self._layers, self._to_go, *self._settings, self._pointers.copy())
+        held: dict[int, np.ndarray] = {}
+        done = faults = 0
+        while (found := call(own.address, done))[0] >= 0:
+            faults |= found[2] & Fault.BEYOND  # the others may come of the missing layer
+            wanted, layer = found[0], fetched(self._layers[found[0]])
+            if found[1] > done and len(held) * layer.nbytes > HELD_BYTES:
+                own._pointers[list(held)] = 0
+                held.clear()
+            held[wanted], own._pointers[wanted], done = layer, layer.ctypes.data, found[1]
+        return *found[:2], found[2] | faults
+
+
+def kept_layers(result: Result, soonest: bool, looks_ahead: bool = True) -> LayerTable:
+    kept = sorted(result.layers)
+    if result.stack is not None:
+        return LayerTable(result.stack[len(kept) - 1 :: -1], kept, soonest, looks_ahead)
+    return LayerTable([result.layers[to_go] for to_go in kept], kept, soonest, looks_ahead)
+
+
+def _pointers(layers: Sequence[Layer] | np.ndarray) -> np.ndarray:
+    if isinstance(layers, np.ndarray):
+        return (layers.ctypes.data + layers.strides[0] * np.arange(len(layers))).astype(np.uintp)
+    found = [layer.ctypes.data if isinstance(layer, np.ndarray) else 0 for layer in layers]
+    return np.array(found, np.uintp)

@@ -1,0 +1,108 @@
+# Simulations on the true dynamics, against the disturbance that the value rates worst.
+
+cdef enum:
+    BY_RANK = -1  # in place of a control: the best one at each step
+
+
+cdef struct Course:
+    double z[AXES]
+    double k
+    double paid, weight  # the discounted cost so far, and the product of the discounts
+    double value, margin  # from here on
+    int fate
+
+
+# How the value behaves within EXPECTED_ERROR cells of a state.
+cdef struct Surroundings:
+    double doubt  # by how much the margin may be wrong
+    double dip  # how far below its interpolation the margin may lie, at a kink
+    double rise, bend, hollow  # of the cost: the largest rise, all second differences, the convex ones
+
+
+cdef inline bint may_look(Query *q) noexcept nogil:
+    return q.looks < q.layers.budget and q.wanted < 0
+
+
+cdef inline void go_to(Query *q, const Course *course) noexcept nogil:
+    memcpy(q.z, course.z, sizeof(q.z))
+    q.k = course.k
+    use_step(q, q.k + 1)
+
+
+cdef inline double total(const Course *course) noexcept nogil:
+    return course.paid + course.weight * course.value
+
+
+cdef void advance(Query *q, Course *course, Py_ssize_t u) noexcept nogil:
+    cdef const Setup *setup = q.setup
+    cdef Option best[2]
+    cdef double truth[4]
+    cdef double cost = INFINITY
+    go_to(q, course)
+    if u == BY_RANK:
+        best_options(q, best)
+        u = best.control
+    if u >= 0:
+        cost = outcome(q, control_row(q, u), INFINITY)
+    course.k, course.margin, course.fate = course.k + 1, q.margin, BREAKS
+    # One course does not show that all disturbances can be met, so there the margin must.
+    if cost == INFINITY or (setup.disturbances > 1 and q.margin > 0):
+        return
+    if setup.disturbances > 1:
+        pair_value(q, control_row(q, u), setup.disturbance_values + q.worst_disturbance * DISTURBANCES, q.worst_disturbance)
+    course.fate, course.value = fate(q), q.onward
+    # What the other disturbances add to an expectation counts as paid.
+    course.paid += course.weight * (cost - q.pair.discount * q.onward)
+    course.weight *= q.pair.discount
+    memcpy(course.z, q.pair.z, sizeof(q.z))
+    if course.fate == ARRIVES and (REACH or q.pair.arrival > 0):
+        truths(setup, course.z, setup.parameters, course.k, truth)
+        course.value = truth[3]  # the terminal cost
+
+
+cdef Surroundings look_around(Query *q, const double *z) noexcept nogil:
+    """In the current layer."""
+    cdef Surroundings near = Surroundings(0, 0, 0, 0, 0)
+    cdef double margin, below_margin, above_margin, below, above, slope = 0, bend = 0
+    cdef double cost = read_beside(q, z, 0, 0, &margin)
+    cdef int a
+    for a in range(AXES):
+        if not q.setup.axes[a].extent:
+            continue
+        below = read_beside(q, z, a, -EXPECTED_ERROR, &below_margin) - cost
+        above = read_beside(q, z, a, EXPECTED_ERROR, &above_margin) - cost
+        slope = max(slope, fabs(below_margin - margin), fabs(above_margin - margin))
+        bend += fabs(below_margin + above_margin - 2 * margin)
+        near.dip += max(below_margin + above_margin - 2 * margin, 0.0) / (2 * EXPECTED_ERROR)
+        below, above = 0 if below_margin > 0 else below, 0 if above_margin > 0 else above
+        near.rise = max(near.rise, below, above)
+        if below_margin <= 0 and above_margin <= 0:
+            near.hollow += max(below + above, 0.0)
+        near.bend += fabs(below + above)
+    # Interpolation makes no error where the margin is linear.
+    near.doubt = min(slope, BEND_GROWTH * bend)
+    if rule_of(q.setup, face_beyond(q.setup, z)) == CLAMP:
+        near.doubt = INFINITY
+    return near
+
+
+cdef bint can_escape(Query *q, Course course, Py_ssize_t u) noexcept nogil:
+    """Whether after the control u the safest ones lead to where the margin is beyond doubt."""
+    cdef bint was_soonest = q.is_soonest
+    cdef double doubt, earlier = 0
+    cdef Py_ssize_t steps = 0
+    q.is_soonest, q.is_careful = False, True
+    advance(q, &course, u)
+    while course.fate == UNSURE:
+        doubt = look_around(q, course.z).doubt
+        # A narrow set has no such place. There it must do that the margin holds.
+        if course.margin + doubt <= 0 or (steps and steps % LOOK_STEPS == 0 and course.margin <= earlier):
+            course.fate = ARRIVES
+        elif course.margin > doubt or not may_look(q):
+            course.fate = BREAKS
+        else:
+            earlier = earlier if steps % LOOK_STEPS else min(course.margin, 0.0)
+            steps += 1
+            advance(q, &course, BY_RANK)
+    q.is_soonest, q.is_careful = was_soonest, False
+    return course.fate == ARRIVES
