@@ -13,6 +13,7 @@ import numpy as np
 from measure import EXAMPLES, THREADS, in_new_process, resized, row, seconds, side_by_side, table
 
 import symgen as sg
+from symgen.runtime.checks.audit.samples import draw_samples
 
 
 def timing_table() -> None:
@@ -100,22 +101,17 @@ def start_up() -> None:
 
 
 def queries() -> None:
-    table("One call of control(x)", "example", "input pairs", "time")
-    for name, state in (
-        ("dubins", [0, 0, 0, 0.9, 0.1, 1]),
-        ("pursuit_3d", [0, 0, 0, 1, 0.5, 0.2, -0.6, 0.3, 1]),
-        ("mri", [0, 0.1, 0.9, 0, 0, 0]),
-    ):
+    columns = "example", "input pairs", "median call", "slowest call", "a row of a batch"
+    table("control(x) at 1,000 states all over the grid", *columns)
+    for name in ("dubins", "pursuit_3d", "mri", "generator", "warehouse"):
         example = importlib.import_module(name)
-        solution = example.problem.solve(example.grid, 2)
-        time = np.median(
-            timeit.repeat(partial(solution.control, np.array(state, float)), number=2000)
-        )
-        row(
-            name,
-            example.system.controls.size * example.system.disturbances.size,
-            f"{time * 500:.1f} us",
-        )
+        horizon = 2 if name == "mri" else example.horizon
+        solution = example.problem.solve(example.grid, horizon, **getattr(example, "options", {}))
+        states = draw_samples(solution._job.probe, 1000, 0, False).states
+        calls = [min(timeit.repeat(partial(solution.control, x), number=1)) for x in states]
+        batch = min(timeit.repeat(partial(solution.control, states), number=1)) / len(states)
+        pairs = example.system.controls.size * example.system.disturbances.size
+        row(name, pairs, *(f"{t * 1e6:.1f} us" for t in (np.median(calls), max(calls), batch)))
 
 
 def dask() -> None:

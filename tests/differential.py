@@ -1,4 +1,4 @@
-"""symgen against the whole game tree, on problems drawn from seeds.
+"""symgen against the whole game tree, and its policies in play, on problems drawn from seeds.
 
 ./run differential [COUNT [FIRST SEED]]
 """
@@ -9,9 +9,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from draws import Draw
+from policy_draws import drawn_task
 from symmetric_draws import SymmetricDraw
 
-STATES = 1500
+STATES, PLAYS = 1500, 200
 # An estimate is judged at states whose play keeps this many cells from every boundary.
 CELLS = 2.5
 # An audit would play from all over the grid, and so beyond it. No play here goes there.
@@ -143,11 +144,39 @@ def _lost_in_play(draw, solution, starts):
     return lost
 
 
+def policy_faults(seed):
+    """The same for a policy, on its grid, on one with its ends moved, and with one more node."""
+    task, found, runs = drawn_task(seed), [], []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        solutions = [task.solve(), task.solve(shift=0.37), task.solve(more=1)]
+    found += [str(warning.message) for warning in caught]
+    x = task.starts(solutions[0], PLAYS)
+    for solution in solutions:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "a state lies beyond the grid")
+            won, broke, paid = task.play(solution, x)
+        found += [f"only {won.mean():.1%} win"] * bool(won.mean() < 0.99)
+        found += [f"{broke.sum()} break a constraint"] * bool(broke.any())
+        if task.stage or (task.is_timed and not task.noise):
+            runs.append([solution.value(x) if task.stage else solution.time_to_reach(x), paid])
+    line = f"{task.name}: {len(x)} plays"
+    if not runs:
+        return found, line
+    runs = np.array(runs) / abs(runs[0][0]).mean()
+    gaps, moves = abs(runs[:, 1] - runs[:, 0]).mean(axis=1), abs(runs[1:] - runs[0]).mean(axis=2)
+    found += [f"the cost paid is off by {gaps.max():.1%}"] * bool(not gaps.max() <= 0.05)
+    is_steady = (moves.max(axis=1) <= gaps[0] + gaps[1:] + 0.01).all()
+    found += [f"another grid moves the cost by {moves.max():.1%}"] * (not is_steady)
+    return found, f"{line}, paid within {gaps.max():.1%}, moved by {moves.max():.1%}"
+
+
 def _attempt(seed):
+    """Every fifth seed is a policy's."""
     try:
-        return faults(seed)
+        return faults(seed) if seed % 5 < 4 else policy_faults(seed // 5)
     except Exception as error:
-        return [f"{type(error).__name__}: {error}"], str(drawn(seed))
+        return [f"{type(error).__name__}: {error}"], ""
 
 
 def main(count=200, first=0):

@@ -31,8 +31,13 @@ class Task:
     options: dict = field(default_factory=dict)
     soonest: bool = False
     steps: int = 0  # of a play at a fixed point
-    noise: float = 0  # the size of a disturbance that is drawn at random
+    noise: float = 0  # the size of a disturbance, which is the worst for a cost and else random
     angle: int | None = None
+
+    @property
+    def is_timed(self):
+        """Whether the policy of Reach takes the quickest way."""
+        return self.goal is not None and (self.soonest or self.horizon is None)
 
     def grid(self, shift=0.0, more=0):
         """With its ends moved out by `shift` cells, and `more` nodes."""
@@ -70,9 +75,12 @@ class Task:
         going, paid = np.ones(len(x), bool), np.zeros(len(x))
         arrived, broke = ~going, ~going
         for k in range(self.horizon or self.steps):
-            u = solution.control(x[going], k * bool(self.horizon), self.soonest).T
+            step = k * bool(self.horizon)
+            u = solution.control(x[going], step, self.soonest).T
             paid[going] += self.stage(x[going].T, u, k) if self.stage else 1
             w = self.noise * random.choice([-1, 1], going.sum())
+            if self.stage and self.noise:
+                w = solution.disturbance(x[going], u.T, step)[:, 0]
             x[going] = np.transpose(self.step(x[going].T, u, w))
             broke |= going & ~self.allowed(x.T)
             arrived |= going & ~broke & (self.goal(x.T) if self.goal else False)
@@ -139,7 +147,7 @@ def tour(random):
 def car(random):
     """A Dubins car in a walled yard goes to a disc, and may have to pass another one first."""
     x, y, th, seen, u = sp.symbols("x y theta seen u")
-    dt, rate = random.choice([0.1, 0.2]), random.choice([1.5, 2])
+    dt, rate = random.choice([0.12, 0.2]), random.choice([1.5, 2])
     turn, radius, has_gate = (
         random.uniform(0, 6.3),
         random.choice([0.35, 0.5]),
@@ -162,10 +170,10 @@ def car(random):
         sg.System(dynamics, {u: [-rate, 0, rate]}, angles=[th]),
         goal,
         in_disc(x, y, (0, 0), 0.7),
-        [(-3.5, 3.5, 71), (-3.5, 3.5, 71), (-np.pi, np.pi, 48), *[range(2)] * has_gate],
+        [(-3.5, 3.5, 57), (-3.5, 3.5, 57), (-np.pi, np.pi, 40), *[range(2)] * has_gate],
         int(22 / dt),
         step=step,
-        allowed=lambda s: ~in_disc(*s[:2], (0, 0), 0.7) & (abs(s[:2]) <= 3.6).all(axis=0),
+        allowed=lambda s: ~in_disc(*s[:2], (0, 0), 0.7) & (abs(s[:2]) <= 3.55).all(axis=0),
         goal=lambda s: in_disc(*s[:2], dock, radius) & (s[-1] == 1 if has_gate else True),
         options={"outside": {x: "unsafe", y: "unsafe"}},
         angle=2,

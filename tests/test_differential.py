@@ -1,5 +1,5 @@
 import pytest
-from differential import faults
+from differential import faults, policy_faults
 
 
 @pytest.mark.parametrize(
@@ -7,3 +7,10 @@ from differential import faults
 )
 def test_a_drawn_problem_agrees_with_its_game_tree(seed):
     assert faults(seed)[0] == []
+
+
+@pytest.mark.parametrize(
+    "seed", [3, 12, 21, 26, *(pytest.param(n, marks=pytest.mark.slow) for n in (6, 8, 14, 37))]
+)
+def test_a_drawn_policy_keeps_the_promise_of_its_value(seed):
+    assert policy_faults(seed)[0] == []

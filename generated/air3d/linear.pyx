@@ -27,6 +27,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 6
     #define CONTROLS 1
@@ -34,6 +35,7 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 3
+    #define GUARDS 0
     #define SLOTS 17
     #define SHIFTS 0
     #define CARRIED 0

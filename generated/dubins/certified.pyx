@@ -29,6 +29,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 6
     #define CONTROLS 2

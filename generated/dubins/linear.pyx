@@ -29,6 +29,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 6
     #define CONTROLS 2
@@ -36,6 +37,7 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 4
     #define DISTURBANCE_ROWS 4
+    #define GUARDS 0
     #define SLOTS 16
     #define SHIFTS 0
     #define CARRIED 0

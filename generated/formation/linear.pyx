@@ -28,6 +28,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 1
     #define STATES 6
     #define CONTROLS 4
@@ -35,6 +36,7 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 36
     #define DISTURBANCE_ROWS 1
+    #define GUARDS 0
     #define SLOTS 17
     #define SHIFTS 0
     #define CARRIED 0

@@ -23,6 +23,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 4
     #define CONTROLS 1
@@ -30,6 +31,7 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 5
     #define DISTURBANCE_ROWS 3
+    #define GUARDS 0
     #define SLOTS 8
     #define SHIFTS 1
     #define CARRIED 0

@@ -21,6 +21,7 @@ cdef extern from *:
     #define HAS_PASSAGE 1
     #define LIMITS_INPUTS 1
     #define CONSTRAINED 1
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 2
     #define CONTROLS 1
@@ -28,6 +29,7 @@ cdef extern from *:
     #define PLANE_AXES 0
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
+    #define GUARDS 0
     #define SLOTS 8
     #define SHIFTS 0
     #define CARRIED 0

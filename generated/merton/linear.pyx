@@ -22,6 +22,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 0
     #define HAS_GOAL 0
     #define STATES 2
     #define CONTROLS 2
@@ -29,6 +30,7 @@ cdef extern from *:
     #define PLANE_AXES 0
     #define CONTROL_ROWS 1386
     #define DISTURBANCE_ROWS 2
+    #define GUARDS 0
     #define SLOTS 4
     #define SHIFTS 0
     #define CARRIED 0

@@ -35,6 +35,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 0
     #define HAS_GOAL 0
     #define STATES 6
     #define CONTROLS 9
@@ -42,6 +43,7 @@ cdef extern from *:
     #define PLANE_AXES 2
     #define CONTROL_ROWS 128
     #define DISTURBANCE_ROWS 1
+    #define GUARDS 0
     #define SLOTS 37
     #define SHIFTS 0
     #define CARRIED 0

@@ -26,6 +26,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 4
     #define CONTROLS 2
@@ -33,6 +34,7 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 8
     #define DISTURBANCE_ROWS 8
+    #define GUARDS 0
     #define SLOTS 14
     #define SHIFTS 0
     #define CARRIED 0

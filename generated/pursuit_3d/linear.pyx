@@ -36,6 +36,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 9
     #define CONTROLS 3
@@ -43,6 +44,7 @@ cdef extern from *:
     #define PLANE_AXES 1
     #define CONTROL_ROWS 5
     #define DISTURBANCE_ROWS 6
+    #define GUARDS 0
     #define SLOTS 27
     #define SHIFTS 0
     #define CARRIED 0

@@ -32,6 +32,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 1
     #define STATES 8
     #define CONTROLS 3
@@ -39,6 +40,7 @@ cdef extern from *:
     #define PLANE_AXES 0
     #define CONTROL_ROWS 65
     #define DISTURBANCE_ROWS 15
+    #define GUARDS 0
     #define SLOTS 16
     #define SHIFTS 0
     #define CARRIED 0

@@ -33,6 +33,7 @@ cdef extern from *:
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
+    #define HAS_SETS 1
     #define HAS_GOAL 0
     #define STATES 9
     #define CONTROLS 1
@@ -40,6 +41,7 @@ cdef extern from *:
     #define PLANE_AXES 4
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 4
+    #define GUARDS 0
     #define SLOTS 18
     #define SHIFTS 0
     #define CARRIED 0

@@ -23,6 +23,7 @@ cdef extern from *:
     #define HAS_PASSAGE 1
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 1
+    #define HAS_SETS 1
     #define HAS_GOAL 1
     #define STATES 3
     #define CONTROLS 1
@@ -30,6 +31,7 @@ cdef extern from *:
     #define PLANE_AXES 0
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
+    #define GUARDS 0
     #define SLOTS 13
     #define SHIFTS 0
     #define CARRIED 0

@@ -42,7 +42,7 @@ def value_formula(job: Job, layer: np.ndarray, k: int, state: object) -> sp.Expr
 
 
 def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
-    cost = Table(job.grid, _finite_costs(job, entries))(*z)
+    cost = _blended_cost(job, entries, z)
     margin = reader(table_data(job.grid, entries.imag.clip(-1e30, 1e30)), "", "margin")(*z)
     allowed, goal, final = _truths(job, z, k)
     rises, falls = _walls(job, z, margin)
@@ -50,7 +50,7 @@ def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
     is_lost &= ~sp.Or(*(holds & (value <= 0) for value, holds in falls))
     is_lost |= sp.Or(*(holds & (value > 0) for value, holds in rises))
     is_lost = ~final if k == job.horizon else is_lost | ~allowed
-    is_lost |= _beyond(job, z, Outside.UNSAFE)
+    is_lost |= _beyond(job, z, Outside.UNSAFE) | _past_dead_end(job, z, k)
     return sp.Piecewise((0, allowed & goal), (sp.oo, is_lost), (cost, True))
 
 
@@ -78,11 +78,19 @@ def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
         needed = sp.And(*[end] * is_last, *[allowed] * (is_reach or not is_last))
         branches.append((sp.Max(edge, 1 / FAR), inside & ~needed))
         branches += [(sp.Min(edge, 0), inside & end)] * (is_reach or is_last)
-    return sp.Piecewise(*branches, (value, True))
+    value = sp.Piecewise(*branches, (value, True))
+    if (is_stuck := _past_dead_end(job, z, k)) == sp.false:
+        return value
+    stranded = sp.Piecewise((value, value > 0), (sp.Max(sp.Min(-value, job.diameter), unit), True))
+    return sp.Piecewise((stranded, is_stuck), (value, True))
 
 
 def _truths(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
     """Of the program's sets, which have the last word on a value's sign."""
+    return _conditions(job, [truth for truth, _ in job.program.sets.values()], z, k)
+
+
+def _conditions(job: Job, truths: list[Node], z: list[sp.Expr], k: int) -> list[sp.Basic]:
     known = {var("k"): const(k)}
     known |= {var("p", i): _exact(value) for i, value in enumerate(job.parameters)}
     for axis in map(job.mesh.axis_fields, range(len(z))):
@@ -90,11 +98,11 @@ def _truths(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
             var(f, axis["coordinate"]): _exact(axis[f]) for f in ("period", "frequency", "turn")
         }
     coordinates = [var("x", i) for i in range(len(z))]
-    truths = in_grid_turn([truth for truth, _ in job.program.sets.values()], coordinates)
+    turned = in_grid_turn(truths, coordinates)
     symbols: dict[Node, Any] = dict(zip(coordinates, z, strict=True))
     for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
         symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
-    return as_sympy(substitute(truths, known), symbols, as_truths=True)
+    return as_sympy(substitute(turned, known), symbols, as_truths=True)
 
 
 def _exact(number: float) -> Node:
@@ -161,16 +169,36 @@ def _beyond(job: Job, z: list[sp.Expr], rule: Outside) -> sp.Basic:
     return sp.Or(*parts)
 
 
-def _finite_costs(job: Job, entries: np.ndarray) -> np.ndarray:
-    """An undiscounted sum keeps no cost at an infeasible node: the nearest feasible one serves."""
-    is_infeasible = entries.imag > 0
-    if not job.undiscounted.is_undiscounted or is_infeasible.all():
-        return entries.real
-    from scipy.ndimage import distance_transform_edt
+def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
+    """As in read_constrained.h."""
+    is_feasible, cost = entries.imag <= 0, Table(job.grid, entries.real)(*z)
+    if is_feasible.all() or not job.scheme.interpolates:
+        return cost
+    part, share = (
+        reader(table_data(job.grid, values), "", role)(*z)
+        for role, values in (("feasible", entries.real * is_feasible), ("share", 1.0 * is_feasible))
+    )
+    blend = part / sp.Max(share, 1 / FAR)
+    if job.undiscounted.is_undiscounted:
+        return blend
+    return sp.Piecewise((sp.Max(cost, blend), share > 0), (cost, True))
 
-    lengths = [1e3 if axis.is_discrete else 1 for axis in job.grid]
-    nearest = distance_transform_edt(is_infeasible, lengths, False, True)
-    return entries.real[tuple(nearest)]
+
+def _past_dead_end(job: Job, z: list[sp.Expr], k: int) -> sp.Basic:
+    """As in formulas.h."""
+    truth = job.program.graphs.admissible.truth
+    if k == job.horizon or job.scheme.proves or not truth.depends_on("z"):
+        return sp.false
+
+    def at(kind: str, row: np.ndarray) -> dict[Node, Node]:
+        return {var(kind, i): _exact(number) for i, number in enumerate(row)}
+
+    pairs = [at("u", u) | at("w", w) for u in job.controls for w in job.disturbances]
+    found = _conditions(job, [substitute([truth], pair)[0] for pair in pairs], z, k)
+    count = len(job.disturbances)
+    is_stuck = ~sp.Or(*(sp.And(*found[i : i + count]) for i in range(0, len(found), count)))
+    is_over = _truths(job, z, k)[1] if job.program.has_goal else sp.false
+    return _beyond(job, z, Outside.CLAMP) & ~_beyond(job, z, Outside.SAFE) & is_stuck & ~is_over
 
 
 def _proved_won(job: Job, verdicts: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .graph import Node, walk
+from .graph import ONE, Node, var, walk
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,24 @@ def choose_layout(successor: Sequence[Node], has_planes: bool = True) -> Layout:
         order = (*sorted(closed), *sorted(middle, key=work, reverse=True), inner)
         return Layout(order, len(closed))
 
-    def cost(layout: Layout) -> tuple[int, int]:
+    def cost(layout: Layout) -> tuple[bool, int, int]:
         inner = layout.order[-1]
         # Each other coordinate that changes along the lanes scatters the reads.
         scattered = sum(inner in needs[axis] for axis in axes if axis != inner)
         reads = 2 ** (len(axes) - layout.planes)
-        return work(inner) + reads * (2 + scattered), -inner
+        return _is_mode(successor[inner], inner), work(inner) + reads * (2 + scattered), -inner
 
     return min(map(layout_along, axes), key=cost)
+
+
+def _is_mode(successor: Node, axis: int) -> bool:
+    """Whether it only switches among a few values, which would leave most lanes empty."""
+    own = var("z", axis)
+    is_listed: dict[Node, bool] = {}
+    for node in walk([successor]):
+        if node.op in ("select", "min", "max"):
+            is_listed[node] = all(is_listed[a] for a in node.args[node.op == "select" :])
+        else:
+            counts = node.op == "add" and set(node.args) == {own, ONE}
+            is_listed[node] = counts or node is own or not node.depends_on("z")
+    return is_listed[successor] and successor.op in ("select", "min", "max")

@@ -50,6 +50,8 @@ def as_sympy(
             known[node] = known[node.args[0]](*map(number, node.args[1:]))
         elif node.op == "sub" and node.args[0] is ONE and is_boolean(node.args[1]):
             known[node] = ~known[node.args[1]]
+        elif node.op == "positive":
+            known[node] = truth(node.args[0])
         elif node.op in ("lt", "le"):
             known[node] = (sp.Lt if node.op == "lt" else sp.Le)(*map(number, node.args))
         elif node.op in ("min", "max") and all(map(is_boolean, node.args)):

@@ -170,7 +170,7 @@ class BaseSolution(metaclass=Documented):
         """
         width = len(self._job.program.controls.names)
         usual = self._queries.look_ahead(Question.CONTROL, k, x, width, soonest=soonest)
-        if not as_count(depth, "depth", 0):
+        if (type(depth) is int and not depth) or not as_count(depth, "depth", 0):
             return usual
         _, proved = self._queries.search(self._queries.states(x), k, depth)
         return np.where(np.isnan(proved), usual, proved)

@@ -161,7 +161,7 @@ class Evaluator:
         count = 0 if given is None else given.shape[-1]
         call = partial(self.job.kernel.ask, question, k, rows, given, count, level, out, width)
         _, row, faults = call(0, 0) if layers is None else layers.run(call)
-        if faults > Fault.BEYOND:
+        if faults and faults > Fault.BEYOND:
             cause = next(text for fault, text in _FAULTS.items() if faults & fault)
             raise ModelError(f"{cause} at the state {rows[row].tolist()}")
         for fact in self._unchecked if layers is not None else ():

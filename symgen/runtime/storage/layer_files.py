@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common.concurrency import Lock
 from ...common.files import atomically
-from ..core.layers import Layer, write_layer
+from ..core.layers import Layer, fetched, write_layer
 from ..core.mesh import Box, Mesh
 from .manifest import read_identity, reading
 from .mapping import LEAST_MAPPED, file_bytes
@@ -49,8 +49,10 @@ class LayerFiles:
         return self.folder / f"to_go_{to_go:06d}.npy"
 
     def write(self, to_go: int, layer: Layer) -> None:
+        if self.written != self.mesh:
+            layer = self.written.layer(self.mesh.entries(fetched(layer)))
         with atomically(self.path(to_go)) as path, path.open("wb+") as file:
-            write_layer(file, self.mesh, layer)
+            write_layer(file, self.written, layer)
             file.write(self._digest(to_go, file, file.seek(0, os.SEEK_END)))
         self._held.pop(to_go, None)
         if self.mesh.nbytes >= LEAST_MAPPED:

@@ -123,7 +123,6 @@ def _check_match(folder: Path, job: Job) -> Json | None:
         with reading(path):
             found = json.loads(path.read_text())
             different = differences(found, job)
-            different += ["order"] * (found["order"] != list(job.mesh.order) and not different)
         if different == ["margin"]:
             raise SymgenError(
                 f"the store {folder} is from an earlier symgen, whose margins are wrong for this "

@@ -2,6 +2,8 @@
 #pragma once
 #include "beyond.h"
 
+#define EVERY _Pragma("GCC unroll 8")
+
 #if STENCIL == 4
 static double limited_sum(const Term *terms, Terms sum, const double *nodes) {
     double total = 0, least = INFINITY, most = -INFINITY;
@@ -22,65 +24,70 @@ static double read_cell(const Axis *axes, const real *corner, const ptrdiff_t *c
     return limited_sum(along, sum, plane);
 }
 #else
-static double read_cell(const Axis *axes, const real *corner, const ptrdiff_t *cell, const double *t) {
+static inline double read_cell(const Axis *axes, const real *corner, const ptrdiff_t *cell, const double *t) {
     double corners[1 << AXES];
-    ptrdiff_t offsets[1 << AXES], count = 1;
-    offsets[0] = 0;
-    for (int a = 0; a < AXES && INTERPOLATES; a++, count *= 2)
-        for (ptrdiff_t c = 0; c < count; c++) offsets[c + count] = offsets[c] + axes[a].stride;
-    for (ptrdiff_t c = 0; c < count; c++) corners[c] = corner[ENTRY * offsets[c]];
-    for (int a = AXES - 1; (count >>= 1); a--)
-        for (ptrdiff_t c = 0; c < count; c++) corners[c] = (1 - t[a]) * corners[c] + t[a] * corners[c + count];
+    ptrdiff_t offsets[1 << AXES];
+    if (!INTERPOLATES) return *corner;
+    offsets[0] = 0, corners[0] = *corner;
+    EVERY for (int a = 0; a < AXES; a++)
+        EVERY for (int c = 0; c < 1 << a; c++) corners[c + (1 << a)] = corner[offsets[c + (1 << a)] = offsets[c] + ENTRY * axes[a].stride];
+    EVERY for (int a = AXES - 1; a >= 0; a--)
+        EVERY for (int c = 0; c < 1 << a; c++) corners[c] = (1 - t[a]) * corners[c] + t[a] * corners[c + (1 << a)];
     return corners[0];
 }
 #endif
 
 /* Next to infeasible nodes: see read_constrained.h. */
-static double constrained_cost(const Setup *setup, const real *corner, const ptrdiff_t *cell, const double *t) {
+static double constrained_cost(const Setup *setup, const real *corner, const ptrdiff_t *cell, const double *t, double *margin) {
     const Axis *axes = setup->axes;
-    double all = read_cell(axes, corner, cell, t), shares[1 << AXES] = {1}, cost = 0, share = 0;
-    ptrdiff_t offsets[1 << AXES] = {0};
+    double shares[1 << AXES], linear = 0, linear_margin = 0, cost = 0, share = 0;
+    ptrdiff_t offsets[1 << AXES];
     int is_sound = 1;
-    for (int a = 0; a < AXES; a++)
-        for (int c = 0; c < 1 << a; c++)
+    shares[0] = 1, offsets[0] = 0;
+    EVERY for (int a = 0; a < AXES; a++)
+        EVERY for (int c = 0; c < 1 << a; c++)
             offsets[c + (1 << a)] = offsets[c] + ENTRY * axes[a].stride, shares[c + (1 << a)] = shares[c] * t[a], shares[c] *= 1 - t[a];
-    for (int c = 0; c < 1 << AXES; c++) {
+    EVERY for (int c = 0; c < 1 << AXES; c++) {
+        linear += shares[c] * corner[offsets[c]], linear_margin += shares[c] * corner[offsets[c] + 1];
         if (corner[offsets[c] + 1] <= 0) cost += shares[c] * corner[offsets[c]], share += shares[c];
         else is_sound &= !shares[c];
     }
-    if (STENCIL == 4 && setup->is_undiscounted && is_sound) {
+    *margin = STENCIL == 4 ? read_cell(axes, corner + 1, cell, t) : linear_margin;
+    if (STENCIL == 4 && is_sound) {
         Term terms[TERMS(AXES)];
         Terms sum = cubic_terms(axes, AXES, cell, t, terms);
         for (int c = 0; c < sum.count; c++) is_sound &= !terms[c].weight || corner[ENTRY * terms[c].offset + 1] <= 0;
     }
-    if (is_sound) return all;
+    if (is_sound) return STENCIL == 4 ? read_cell(axes, corner, cell, t) : linear;
     if (setup->is_undiscounted) return share ? cost / share : 0;
-    return share && cost / share > all ? cost / share : all;
+    return share && cost / share > linear ? cost / share : linear;
 }
 
 /* `beyond` gets 0 within the grid, and else 1 more than the rule. Only a constrained cost has a `margin`. */
 static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond, double *margin) {
     double t[AXES], past[AXES];
     ptrdiff_t cell[AXES], offset = 0;
-    *beyond = 0, *margin = 0;
-    for (int a = 0; a < AXES; a++) {
+    int is_beyond = 0;
+    *margin = 0;
+    EVERY for (int a = 0; a < AXES; a++) {
         const Axis *axis = setup->axes + a;
         double position = axis->modes ? mode_of(axis, z[axis->coordinate]) : (z[axis->coordinate] - axis->lo) * axis->scale;
         double period = axis->periodic ? axis->cells : axis->period * axis->scale;
-        if (period) position -= period * floor((position - (axis->cells - period) / 2) / period);
+        double turned = position - (axis->cells - period) / 2;
+        if (period && !(turned >= 0 && turned < period)) position -= period * floor(turned / period);
         if (fabs(position - rint(position)) < axis->slack) position = rint(position);
         double clamped = position > 0 ? position < axis->cells ? position : axis->cells : 0;
         cell[a] = INTERPOLATES ? clamped < axis->cells ? clamped : axis->cells - 1 : rint(clamped);
         past[a] = axis->periodic ? 0 : position - clamped;
-        *beyond |= past[a] != 0;
+        is_beyond |= past[a] != 0;
         t[a] = clamped - cell[a];
         offset += cell[a] * axis->stride;
     }
     const real *corner = (const real *)layer + ENTRY * offset;
-    double value = CONSTRAINED && INTERPOLATES ? constrained_cost(setup, corner, cell, t) : read_cell(setup->axes, corner, cell, t);
-    if (CONSTRAINED) *margin = read_cell(setup->axes, corner + 1, cell, t);
-    if (!*beyond) return value;
-    *beyond += rule_beyond(setup, past);
+    double value = CONSTRAINED && INTERPOLATES ? constrained_cost(setup, corner, cell, t, margin) : read_cell(setup->axes, corner, cell, t);
+    if (CONSTRAINED && !INTERPOLATES) *margin = corner[1];
+    *beyond = is_beyond ? 1 + rule_beyond(setup, past) : 0;
+    if (!is_beyond) return value;
     if (CONSTRAINED) *margin = margin_beyond(setup, past, *margin);
     return CONSTRAINED ? value : value_beyond(setup, past, value);
 }

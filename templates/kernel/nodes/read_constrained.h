@@ -1,8 +1,8 @@
 /* A constrained cost and its margin at a vector of successors. The two lie side by side at each node.
  *
- * The rule is that of read_linear.h or of stencil.h, except that infeasible corners never lower the
- * cost below the linear blend of the feasible ones. An undiscounted sum has no finite cost at an
- * infeasible node, so there that blend is all.
+ * The rule is that of read_linear.h or of stencil.h. But a cost that would be read from an infeasible
+ * node is read linearly, and is at least the blend of the feasible corners alone. An undiscounted sum
+ * has no finite cost at an infeasible node, so there that blend is all.
  */
 #pragma once
 #include "positions.h"
@@ -79,16 +79,15 @@ INLINE Entry read_entries(const Backup *s, const Landing *landing) {
         most.cost = worst_of(most.cost, shares[c], corner.cost);
         least = (Entry){worst_of(least.cost, shares[c], -corner.cost), worst_of(least.margin, shares[c], -corner.margin)};
     }
-    vec worst = most.margin;
+    vec worst = most.margin, linear = sum.cost;
 #if STENCIL == 4
     worst = greater(worst, add_bends(s, landing, at, offsets, shares, corners, &sum));
     sum.cost = lesser(greater(sum.cost, -least.cost), most.cost);
     sum.margin = lesser(greater(sum.margin, -least.margin), most.margin);
 #endif
-    mask is_sound = at_most(s->setup->is_undiscounted ? worst : most.margin, splat(0));
+    mask is_sound = at_most(worst, splat(0));
     if (bits(is_sound) == ALL_LANES) return sum;
-    vec least_cost = s->setup->is_undiscounted ? splat(0) : sum.cost;
-    vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share, least_cost);
-    sum.cost = choose(is_sound, sum.cost, s->setup->is_undiscounted ? blended : greater(sum.cost, blended));
+    vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share, s->setup->is_undiscounted ? splat(0) : linear);
+    sum.cost = choose(is_sound, sum.cost, s->setup->is_undiscounted ? blended : greater(linear, blended));
     return sum;
 }

@@ -82,7 +82,8 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
     elif question == SEARCH:
         search_ahead(q, <Py_ssize_t> level, out)
     elif use_step(q, q.k + (question not in (VALUE, SLOPES, LEAST_STEPS))):
-        value = value_at(q)
+        q.beyond = face_beyond(setup, q.z) >= 0
+        value = value_at(q) if question in (VALUE, LEAST_STEPS) else 0
         q.faults |= BEYOND if q.beyond else 0
         value_scale(x, setup.parameters, &scale)
         if question == VALUE:

@@ -15,7 +15,7 @@ cdef struct Course:
 # How the value behaves within EXPECTED_ERROR cells of a state.
 cdef struct Surroundings:
     double doubt  # by how much the margin may be wrong
-    double dip  # how far below its interpolation the margin may lie, at a kink
+    double dip  # how far below its interpolation the margin may lie, at the bottom of a kink
     double rise, bend, hollow  # of the cost: the largest rise, all second differences, the convex ones
 
 
@@ -34,25 +34,28 @@ cdef inline double total(const Course *course) noexcept nogil:
 
 
 cdef void advance(Query *q, Course *course, Py_ssize_t u) noexcept nogil:
-    cdef const Setup *setup = q.setup
     cdef Option best[2]
-    cdef double truth[4]
-    cdef double cost = INFINITY
     go_to(q, course)
     if u == BY_RANK:
         best_options(q, best)
-        u = best.control
-    if u >= 0:
-        cost = outcome(q, control_row(q, u), INFINITY)
-    course.k, course.margin, course.fate = course.k + 1, q.margin, BREAKS
+    else:
+        best.cost = outcome(q, control_row(q, u), INFINITY)
+        best.margin, best.worst = q.margin, q.worst
+    take_option(q, course, best)
+
+
+cdef void take_option(Query *q, Course *course, const Option *option) noexcept nogil:
+    """q is at the course's state."""
+    cdef const Setup *setup = q.setup
+    cdef double truth[4]
+    course.k, course.margin, course.fate = course.k + 1, option.margin, BREAKS
     # One course does not show that all disturbances can be met, so there the margin must.
-    if cost == INFINITY or (setup.disturbances > 1 and q.margin > 0):
+    if option.cost == INFINITY or (setup.disturbances > 1 and option.margin > 0):
         return
-    if setup.disturbances > 1:
-        pair_value(q, control_row(q, u), setup.disturbance_values + q.worst_disturbance * DISTURBANCES, q.worst_disturbance)
-    course.fate, course.value = fate(q), q.onward
+    q.pair = option.worst
+    course.fate, course.value = fate(q), q.pair.onward
     # What the other disturbances add to an expectation counts as paid.
-    course.paid += course.weight * (cost - q.pair.discount * q.onward)
+    course.paid += course.weight * (option.cost - q.pair.discount * q.pair.onward)
     course.weight *= q.pair.discount
     memcpy(course.z, q.pair.z, sizeof(q.z))
     if course.fate == ARRIVES and (REACH or q.pair.arrival > 0):
@@ -73,7 +76,8 @@ cdef Surroundings look_around(Query *q, const double *z) noexcept nogil:
         above = read_beside(q, z, a, EXPECTED_ERROR, &above_margin) - cost
         slope = max(slope, fabs(below_margin - margin), fabs(above_margin - margin))
         bend += fabs(below_margin + above_margin - 2 * margin)
-        near.dip += max(below_margin + above_margin - 2 * margin, 0.0) / (2 * EXPECTED_ERROR)
+        if min(below_margin, above_margin) > margin:
+            near.dip += (below_margin + above_margin - 2 * margin) / (2 * EXPECTED_ERROR)
         below, above = 0 if below_margin > 0 else below, 0 if above_margin > 0 else above
         near.rise = max(near.rise, below, above)
         if below_margin <= 0 and above_margin <= 0:

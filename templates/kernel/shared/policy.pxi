@@ -12,10 +12,19 @@ cdef inline Search new_search(Query *q, const Course *start) noexcept nogil:
 
 
 cdef Search seek_feasible(Query *q, const Course *start) noexcept nogil:
-    """From a state that is called lost, but only by what a kink between the nodes can hide."""
+    """If the state is called infeasible, but only by what a kink between the nodes can hide."""
     cdef Search search = new_search(q, start)
-    try_by_rank(q, &search, start[0], safest(q, start))
-    try_holding(q, &search, start)
+    cdef double truth[4]
+    cdef double margin
+    if q.setup.disturbances > 1 or not may_look(q) or not use_step(q, start.k) or q.is_last:
+        return search
+    read_beside(q, start.z, 0, 0, &margin)
+    if not 0 < margin < (q.setup.depth or WALL_DEPTH * q.setup.face_slope) or margin > look_around(q, start.z).dip:
+        return search
+    truths(q.setup, start.z, q.setup.parameters, start.k, truth)
+    if truth[0] > 0 and face_beyond(q.setup, start.z) < 0:
+        try_by_rank(q, &search, start[0], safest(q, start))
+        try_holding(q, &search, start)
     return search
 
 
@@ -40,13 +49,11 @@ cdef Search seek_progress(Query *q, const Course *start, Py_ssize_t best, const 
 cdef Search seek_cheapest(Query *q, const Course *start, const Option *best, const Course *step, double error) noexcept nogil:
     """Among controls that lead to different places, and whose values differ by less than the error."""
     cdef Search search = new_search(q, start)
-    cdef Course other = start[0]
     cdef double cells = 0
     cdef Py_ssize_t u
-    advance(q, &other, best[1].control)
-    for u in range(AXES if other.fate <= UNSURE else 0):
+    for u in range(AXES):
         if q.setup.axes[u].extent:
-            cells = max(cells, cells_between(&q.setup.axes[u], step.z, other.z))
+            cells = max(cells, cells_between(&q.setup.axes[u], step.z, best[1].worst.z))
     if cells <= 2 * EXPECTED_ERROR:
         return search
     try_by_rank(q, &search, start[0], best.control)
@@ -71,21 +78,27 @@ cdef Py_ssize_t look_further(Query *q, const Course *start, Option *best) noexce
     cdef Search plan = new_search(q, start)
     cdef Surroundings near
     cdef Option tried
-    advance(q, &step, best.control)
+    if best.standing == UNLIKELY:
+        plan = seek_feasible(q, start) if CONSTRAINED else plan
+        return plan.control if plan.control >= 0 else best.control
+    take_option(q, &step, best)
     if step.fate != UNSURE:
         return best.control
     near = look_around(q, step.z)
-    if best.standing == UNLIKELY:
-        if CONSTRAINED and step.margin <= near.dip and may_look(q):
-            plan = seek_feasible(q, start)
-        return plan.control if plan.control >= 0 else best.control
+    if best.riskiest >= 0:
+        take_pair(q, control_row(q, best.control), q.setup.disturbance_values + best.riskiest * DISTURBANCES, best.riskiest)
+        near.doubt = look_around(q, q.pair.z).doubt
+    if CONSTRAINED and step.margin + near.doubt > 0:
+        plan = seek_feasible(q, start)
+    if plan.control >= 0:
+        return plan.control
     if HAS_GOAL and step.value >= 0 and near.rise > 0 and (step.value <= PLAN_SPAN * near.rise or near.hollow > near.rise):
         plan = seek_progress(q, start, best.control, &step, near.rise)
     elif CONSTRAINED and best[1].standing == LIKELY and best[1].cost - best.cost < near.bend and has_later_layers(q):
         plan = seek_cheapest(q, start, best, &step, near.bend)
     if plan.control >= 0 and (plan.arrives or can_escape(q, start[0], plan.control)):
         return plan.control
-    if q.setup.disturbances == 1 and step.margin + near.doubt <= 0:
+    if step.margin + near.doubt <= 0:
         return best.control
     q.looks = min(q.looks, q.layers.budget // 2)  # a plan must not use up what safety needs
     while best.standing == LIKELY:
@@ -124,16 +137,10 @@ cdef const double *policy(Query *q) noexcept nogil:
 
 
 cdef double hidden_cost(Query *q) noexcept nogil:
-    """At a state that the current layer calls infeasible: what a feasible plan costs, or infinity."""
+    """At a state that its layer calls infeasible: what a feasible plan costs, or infinity."""
     cdef Course start = course_from(q)
-    cdef double truth[4]
-    cdef double margin = q.margin, cost = INFINITY
     cdef int faults = q.faults
-    if q.setup.disturbances > 1 or q.is_last or q.beyond or margin > look_around(q, q.z).dip:
-        return cost
-    truths(q.setup, q.z, q.setup.parameters, q.k, truth)
-    if truth[0] > 0:
-        q.looks = 0
-        cost = seek_feasible(q, &start).cost if may_look(q) else cost
-        q.faults = faults
+    q.looks = 0
+    cdef double cost = seek_feasible(q, &start).cost
+    q.faults = faults
     return cost

@@ -3,6 +3,7 @@
 cdef struct Pair:
     double z[AXES]  # the successor
     double stage, discount, chance, passage, arrival, is_admissible
+    double onward  # the cost from the successor on, which pair_value adds
 
 
 cdef struct Query:
@@ -20,10 +21,11 @@ cdef struct Query:
     const double *x
     double z[AXES]
     int beyond, faults
-    Py_ssize_t worst_disturbance
-    Pair pair  # the last one that was looked at
+    Py_ssize_t worst_disturbance, riskiest  # the last control's, by cost and by margin
+    Pair pair, worst  # the last one that was looked at, and the last control's worst
     double margin  # of the last value, which is a win or is feasible if this is at most 0
-    double onward  # the cost from the last pair's successor on
+    Pair *record  # room for the pairs of the control that is looked at, or NULL
+    double stray  # the most cells by which a successor was clamped
 
 
 cdef void begin_query(Query *q, const Setup *setup, const Layers *layers) noexcept nogil:
@@ -187,19 +189,21 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
     if not is_on_modes(q.setup, pair.z):
         q.faults |= OFF_MODES
         return INFINITY
-    q.onward = read_state(q, pair.z, q.k + 1, &beyond)
+    pair.onward = read_state(q, pair.z, q.k + 1, &beyond)
+    if REACH and beyond == 1 + CLAMP:
+        q.stray = max(q.stray, cells_beyond(q.setup, pair.z))
     if CONSTRAINED and pair.arrival <= 0:
-        q.margin, q.onward = -q.setup.depth if q.setup.depth else pair.arrival, 0
+        q.margin, pair.onward = -q.setup.depth if q.setup.depth else pair.arrival, 0
     elif CONSTRAINED:
         q.margin = max(pair.passage, q.margin)
-    value = scaled(pair.discount, q.onward)
+    value = scaled(pair.discount, pair.onward)
     if CONSTRAINED or not HAS_SETS:
         return pair.stage + value
     value = min(pair.arrival, max(pair.passage, value)) if HAS_PASSAGE else value
     if REACH and q.is_soonest:
-        q.onward = 0 if pair.arrival <= 0 else steps_to_win(q, pair.z, q.onward)
+        pair.onward = 0 if pair.arrival <= 0 else steps_to_win(q, pair.z, pair.onward)
         q.margin, pair.discount = value, 1
-        return 1 + q.onward
+        return 1 + pair.onward
     q.margin = value
     return value
 
@@ -224,11 +228,16 @@ cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
         if value == INFINITY:
             q.worst_disturbance = w
             return value
+        if q.record:
+            q.record[w] = q.pair
         if can_happen(q, w):
-            margin = max(margin, q.margin)  # fmax is a call, which is slow after wide vector code
+            if q.margin > margin:
+                margin, q.riskiest = q.margin, w
             if badness(q, value) > worst:
                 worst, q.worst_disturbance = badness(q, value), w
-        most = max(most, value)
+                if CONSTRAINED or REACH:
+                    q.worst = q.pair
+        most = max(most, value)  # fmax is a call, which is slow after wide vector code
         if setup.probabilities:
             mean += setup.probabilities[w] * q.pair.chance * value
         elif most >= enough:
@@ -250,19 +259,31 @@ cdef double read_beside(Query *q, const double *z, int a, double cells, double *
     return steps_to_win(q, there, value) if REACH and q.is_soonest else value
 
 
+cdef inline double cells_past(const Axis *axis, const double *z) noexcept nogil:
+    """Beyond its ends, and negative below them."""
+    cdef double position = (z[axis.coordinate] - axis.lo) * axis.scale
+    cdef double past = min(position, 0.0) + max(position - axis.span * axis.scale, 0.0)
+    return past if not axis.periodic and fabs(past) > max(axis.slack, 1e-6) else 0
+
+
+cdef double cells_beyond(const Setup *setup, double *z) noexcept nogil:
+    cdef double most = 0
+    cdef int a
+    into_turn(setup, z)
+    for a in range(AXES):
+        most = max(most, fabs(cells_past(&setup.axes[a], z)))
+    return most
+
+
 cdef int face_beyond(const Setup *setup, const double *z) noexcept nogil:
     """2 a + side of the face that z is beyond, or -1. Of several, the strictest and farthest."""
-    cdef double position, rank, highest = 0
-    cdef const Axis *axis
+    cdef double past, rank, highest = 0
     cdef int a, face = -1
     for a in range(AXES):
-        axis = &setup.axes[a]
-        position = (z[axis.coordinate] - axis.lo) * axis.scale
-        rank = max(-position, position - axis.span * axis.scale)
-        if not axis.periodic and rank > max(axis.slack, 1e-6):
-            rank = axis.faces[position > 0].rule + rank / (1 + rank)
-            if rank > highest:
-                highest, face = rank, 2 * a + (position > 0)
+        past = cells_past(&setup.axes[a], z)
+        rank = setup.axes[a].faces[past > 0].rule + fabs(past) / (1 + fabs(past)) if past else 0
+        if rank > highest:
+            highest, face = rank, 2 * a + (past > 0)
     return face
 
 
