@@ -1,8 +1,9 @@
-"""What the cubic scheme and the audit add to a solve."""
+"""What the cubic scheme, the audit and accuracy= add to a solve."""
 
 import importlib
 import logging
 import statistics
+from dataclasses import replace
 from functools import partial
 
 import dubins
@@ -32,8 +33,9 @@ class Stages(logging.Handler):
         self.times: dict[str, list[float]] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        stage, time = record.args
-        self.times.setdefault(stage, []).append(time)
+        if len(record.args) == 2:
+            stage, time = record.args
+            self.times.setdefault(stage, []).append(time)
 
 
 def audit() -> None:
@@ -71,3 +73,30 @@ def audit() -> None:
         check = "".join(map(seconds, stages.times.get("check the reduction", [])[:1])) or "none"
         row(name, seconds(played), f"{played / solve:.0%}", seconds(first), check)
     log.setLevel(logging.NOTSET)
+
+
+def refinement() -> None:
+    table(
+        "accuracy= against one solve on its last grid",
+        "problem",
+        "accuracy",
+        "grid",
+        "scheme",
+        "time",
+        "ratio",
+    )
+    p, v = sp.symbols("p v")
+    oscillator = sg.Problem(sg.System.from_ode({p: v, v: -p}, 0.02), sg.Stay(abs(p) <= 1))
+    runs = [("oscillator", oscillator, [sg.Axis(-2, 2)] * 2, 1000, 0.02, {})]
+    for name in ("air3d", "air3d", "dubins", "formation", "pursuit_2d"):
+        example, accuracy = importlib.import_module(name), 0.005 if name == runs[-1][0] else 0.02
+        options = getattr(example, "options", {})
+        runs.append((name, example.problem, example.grid, example.horizon, accuracy, options))
+    for name, problem, axes, horizon, accuracy, options in runs:
+        box = sg.Grid(*(replace(axis, n=None) for axis in axes))
+        solve = partial(problem.solve, horizon=horizon, threads=THREADS, **options)
+        found = (search := partial(solve, box, accuracy=accuracy))()
+        once = partial(solve, found.grid, scheme=found.scheme)
+        (whole, last), _ = side_by_side(search, once, rounds=3)
+        shape = " x ".join(map(str, found.grid.shape))
+        row(name, accuracy, shape, found.scheme, seconds(whole), f"{whole / last:.1f}x")

@@ -25,7 +25,8 @@ def main() -> None:
 
     everything = (
         *(versus.paper, versus.examples, shares.shares, versus.accuracy, versus.certified),
-        *(frontier.frontier, overheads.cubic, overheads.audit, scaling.mirrors),
+        *(frontier.frontier, overheads.cubic, overheads.audit, overheads.refinement),
+        scaling.mirrors,
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
         growth.growth,
     )

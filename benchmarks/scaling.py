@@ -13,7 +13,7 @@ import numpy as np
 from measure import EXAMPLES, THREADS, in_new_process, resized, row, seconds, side_by_side, table
 
 import symgen as sg
-from symgen.runtime.checks.audit.samples import draw_samples
+from symgen.runtime.audit.samples import draw_samples
 
 
 def timing_table() -> None:
@@ -107,7 +107,7 @@ def queries() -> None:
         example = importlib.import_module(name)
         horizon = 2 if name == "mri" else example.horizon
         solution = example.problem.solve(example.grid, horizon, **getattr(example, "options", {}))
-        states = draw_samples(solution._job.probe, 1000, 0, False).states
+        states = draw_samples(solution._job.probe, 1000, 0).states
         calls = [min(timeit.repeat(partial(solution.control, x), number=1)) for x in states]
         batch = min(timeit.repeat(partial(solution.control, states), number=1)) / len(states)
         pairs = example.system.controls.size * example.system.disturbances.size

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .api.problem import Problem
     from .api.solution import Solution, load
     from .api.solver import Solver
-    from .common.grid import Axis, Grid
+    from .common.grid import Around, Axis, Grid
     from .errors import (
         CompileError,
         FrameError,
@@ -25,12 +25,13 @@ if TYPE_CHECKING:
     from .model.objectives import Avoid, Minimize, Reach, Stay
     from .model.system import System
     from .model.table import Table
-    from .runtime.checks.audit.evidence import Audit
+    from .runtime.audit.evidence import Audit
     from .runtime.queries.rollouts import Rollout
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Around",
     "Audit",
     "Avoid",
     "Axis",

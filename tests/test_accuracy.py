@@ -114,6 +114,7 @@ def assert_converges(errors, last):
 
 
 @small_grid
+@pytest.mark.slow
 def test_rotation_agrees_with_the_unreduced_problem_also_at_the_origin():
     """The controls are radial and tangential, which the full problem can say without a frame."""
     states = np.random.default_rng(0).uniform(-0.6, 0.6, (500, 4))
@@ -132,9 +133,11 @@ def test_rotation_agrees_with_the_unreduced_problem_also_at_the_origin():
     errors = []
     for nodes in (9, 17, 33):
         side = sg.Axis(-1, 1, nodes)
-        small = reduced.solve(sg.Grid(sg.Axis(0, 1, nodes), side, side), 2)
+        small = reduced.solve(sg.Grid(sg.Axis(0, 1, nodes), side, side), 2, audit=False)
         errors.append(
-            abs(small.value(states) - full.solve(sg.Grid(*[side] * 4), 2).value(states)).max()
+            abs(
+                small.value(states) - full.solve(sg.Grid(*[side] * 4), 2, audit=False).value(states)
+            ).max()
         )
     assert_converges(errors, 0.01)
 

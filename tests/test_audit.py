@@ -74,7 +74,7 @@ def test_a_set_that_runs_past_the_edge_and_is_right_gives_no_warning():
     problem = sg.Problem(sg.System.from_ode({x: -y, y: u}, 0.1, {u: [-3, 0, 3]}), sg.Stay(x >= 0))
     solution = problem.solve(sg.Grid(sg.Axis(-5, 60, 131), sg.Axis(-5, 20, 101)), 80)
     assert solution.contains([[39, 15], [36, 15]]).tolist() == [True, False]
-    assert "No error is larger" in str(solution.audit())
+    assert solution.audit().error < 0.01
     exact = walker().solve(LINE, 3).audit(seed=5)
     assert (exact.false_wins, exact.false_losses, exact.states.shape) == (0, 0, (0, 1))
 

@@ -20,6 +20,7 @@ def assert_sound(solution, states, wins, least_decided):
 @pytest.mark.parametrize(
     ("nodes", "least_decided"), [(2, 0), (7, 0), (33, 0.3), (101, 0.8), (201, 0.9)]
 )
+@pytest.mark.filterwarnings("ignore:the certified scheme proves next to nothing")
 def test_no_wrong_verdict_on_the_exact_game(nodes, least_decided):
     solution = dubins.problem.solve(
         resized(dubins.grid, nodes), 10, scheme="certified", outside="safe"
@@ -132,7 +133,7 @@ def test_an_interval_of_disturbances_is_covered_and_not_just_sampled():
     solution = problem.solve(LINE, 1, scheme="certified")
     assert solution.contains([[-0.5], [3.5], [5.5]]).tolist() == [True, False, False]
     assert solution.excludes([[-0.5], [3.5], [5.5]]).tolist() == [False, False, True]
-    with pytest.warns(sg.SymgenWarning, match="Give the Interval more pieces"):
+    with pytest.warns(sg.SymgenWarning, match="Use more pieces"):
         assert problem.solve(LINE, 1).contains([3.5])
 
 

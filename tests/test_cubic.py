@@ -52,6 +52,7 @@ def test_each_vector_path_and_the_queries(path, dtype, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*not periodic")
 @pytest.mark.parametrize(("axes", "nodes"), [(2, 45), (6, 4)])
+@pytest.mark.slow
 def test_coupled_and_periodic_axes(axes, nodes):
     z = sp.symbols(f"z:{axes}")
     inputs = [-0.7, 0.9], [0.5]

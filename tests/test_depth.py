@@ -37,6 +37,7 @@ def test_its_controls_keep_the_promise(proof):
 
 
 @small_grid
+@pytest.mark.filterwarnings("ignore:the certified scheme proves next to nothing")
 def test_a_target_that_no_cell_proves_is_reached_with_no_delay():
     system = sg.System({x: x + u + w}, {u: [0, -0.25, 0.25]}, {w: sg.Interval(-0.01, 0.01)})
     problem = sg.Problem(system, sg.Reach(abs(x) <= 0.06))
@@ -47,6 +48,7 @@ def test_a_target_that_no_cell_proves_is_reached_with_no_delay():
     assert solution.control([0.5], depth=5) == [-0.25]
 
 
+@pytest.mark.filterwarnings("ignore:the certified scheme proves next to nothing")
 def test_it_is_refused_where_it_cannot_work(proof, game):
     state, grid = [0, 0, 0, 0.7, 0.1, 3], resized(dubins.grid, 11)
     first = dubins.problem.solve(grid, 10, scheme="certified", outside="safe", keep="first")

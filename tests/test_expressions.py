@@ -114,6 +114,7 @@ def test_vector_code(path, dtype, monkeypatch):
         ] * int(undefined.any())
 
 
+@pytest.mark.slow
 def test_scalar_code():
     formulas = TOTAL + RANDOM
     system = sg.System({x: chosen_from(formulas), y: y}, parameters={which: 0})

@@ -26,7 +26,11 @@ def test_a_wind_from_any_direction_blows():
 
 def test_pieces_follow_how_the_input_enters():
     unit = sg.Interval(-1, 1)
-    assert tried(sg.System.from_ode({x: sp.sin(x) * u * w}, 0.1, {u: unit}, {w: unit})) == (2, 2)
+    assert tried(sg.System.from_ode({x: sp.sin(x) * u * w}, 0.1, {u: unit}, {w: unit})) == (17, 2)
+    plain = sg.System.from_ode({x: sp.sin(x) * u + w}, 0.1, {u: unit}, {w: unit})
+    assert tried(plain) == (2, 2) and tried(plain, sg.Minimize(u, within=x <= 1)) == (9, 2)
+    limited = sg.System({x: x + u}, {u: unit}, admissible=x + u >= 0)
+    assert tried(limited) == (17, 1) and tried(limited, sg.Minimize(u)) == (129, 1)
     assert tried(sg.System({x: x + u + w}, {u: unit}, {w: sg.Interval(-1, 1, 1)})) == (9, 2)
     assert tried(sg.System.from_ode({x: u}, 0.1, {u: unit}), sg.Minimize(u**2)) == (17, 1)
     assert tried(sg.System.from_ode({x: sp.sin(8 * w)}, 0.1, None, {w: WIND})) == (1, 129)

@@ -85,14 +85,16 @@ def test_each_vector_path(path, dtype, monkeypatch):
                 "linear",
             ),
         )
-        found = solver.solve(grid, 3, parameters={"L": length}).values
+        found = solver.solve(grid, 3, parameters={"L": length}, audit=False).values
         np.testing.assert_allclose(found, expected, atol=1e-5 if dtype == "float32" else 1e-12)
 
 
 def test_results_do_not_depend_on_the_threads():
     solver = dubins.problem.compile()
     grid = resized(dubins.grid, 67, 45, 7)
-    one, *more = (solver.solve(grid, 6, threads=n).values.tobytes() for n in (1, 2, 3, 16))
+    one, *more = (
+        solver.solve(grid, 6, threads=n, audit=False).values.tobytes() for n in (1, 2, 3, 16)
+    )
     assert more == [one] * 3
 
 

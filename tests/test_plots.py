@@ -31,6 +31,7 @@ def test_slices_show_the_set_under_the_symbols_names(game, tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_each_kind_of_solution_is_drawn(tmp_path):
     certified = dubins.problem.solve(
         resized(dubins.grid, 61), 3, scheme="certified", outside="safe"

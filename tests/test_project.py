@@ -54,9 +54,15 @@ def test_the_notebook_runs_and_renders(tmp_path):
     assert kinds.count("text/latex") == 2 and "image/png" in kinds
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.stem
-)
+PAGES = [
+    pytest.param(
+        page, id=page.stem, marks=[pytest.mark.slow] * (page.stem in ("recipes", "large-problems"))
+    )
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+]
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_the_code_in_the_docs_runs_and_the_links_lead_somewhere(page, tmp_path):
     text = page.read_text()
     for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
@@ -85,6 +91,7 @@ def test_the_generated_sources_are_current():
     assert not stale, "run `python generated/update.py`"
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_example_outside_the_checkout(tmp_path):
     copy = tmp_path / "copy"
     for name in ("symgen", "templates"):

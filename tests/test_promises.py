@@ -35,12 +35,14 @@ def test_a_battery_fills_to_the_brim(axis, tmp_path):
 def test_a_final_set_between_the_nodes_is_found():
     system = sg.System({x: x + u}, {u: sg.Interval(-2, 2)})
     cost = sg.Minimize(u**2, within=(x >= 1.5) & (x <= 10), final=abs(x - 5) <= 0.05)
-    solution = sg.Problem(system, cost).solve(sg.Grid(sg.Axis(0, 10, 100)), 24)
+    with pytest.warns(sg.SymgenWarning, match="lies between the nodes"):
+        solution = sg.Problem(system, cost).solve(sg.Grid(sg.Axis(0, 10, 100)), 24)
     assert solution.value([5]) == 0 and not solution.rollout([5]).controls.any()
     assert solution.value([2.02]) == 6 * 0.5**2
 
 
-@pytest.mark.parametrize("scheme", ["linear", pytest.param("cubic", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("scheme", ["linear", "cubic"])
+@pytest.mark.slow
 def test_an_infeasible_row_lends_no_cost(scheme):
     infections = 0.3 * (1 - u) * x * y
     rates = {x: -infections, y: infections - 0.1 * y}
@@ -119,3 +121,26 @@ def test_no_control_is_sure_to_lose_while_another_is_not(scheme):
 
     is_doomed = np.all([is_lost(control) for control in controls], axis=0)
     np.testing.assert_array_equal(is_lost(solution.control(starts)), is_doomed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_timed", [False, True])
+def test_a_cart_enters_a_box_whose_edge_is_on_the_nodes(is_timed):
+    in_a, in_b = ((abs(x - centre) <= 0.2) & (abs(y) <= 0.3) for centre in (1, -1))
+    step = {x: x + y / 10 + u / 200, y: y + u / 10, seen: sp.Piecewise((1, in_a), (seen, True))}
+    done = in_b & sp.Eq(seen, 1)
+    cost = sg.Minimize(1, until=done) if is_timed else sg.Minimize(0.1 + u**2, final=done)
+    grid = sg.Grid(sg.Axis(-2, 2, 81), sg.Axis(-2, 2, 81), sg.Axis.discrete([0, 1]))
+    problem = sg.Problem(sg.System(step, {u: [-1, 0, 1]}), cost)
+    solution = problem.solve(grid, None if is_timed else 80, outside="unsafe", audit=False)
+    starts = np.random.default_rng(1).uniform([-1.3, -0.9, 0], [1.3, 0.9, 0], (100, 3))
+    place, speed, mode = solution.rollout(starts).states.T
+    is_done = (abs(place + 1) <= 0.2) & (abs(speed) <= 0.3) & (mode == 1)
+    assert (is_done.any(axis=0) if is_timed else is_done[-1]).all()
+
+
+def test_a_discounted_cost_next_to_a_wall_converges():
+    cart = sg.System({x: x + y / 10 + u / 200, y: y + u / 10}, {u: [-1, 0, 1]})
+    cost = sg.Minimize(1 + x + u**2 / 10, discount=0.95, within=x >= -0.03)
+    grid = sg.Grid(sg.Axis(-0.5, 3, 81), sg.Axis(-2, 2, 81))
+    assert sg.Problem(cart, cost).solve(grid, None, max_steps=600, audit=False).converged

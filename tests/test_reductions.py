@@ -166,6 +166,7 @@ def test_without_its_mend_a_fault_is_caught_end_to_end(owner, name, stand_in, so
         solve()
 
 
+@pytest.mark.slow
 def test_the_check_is_quiet_at_ties_seams_and_drifting_attitudes():
     lattice = sg.System({x: x + u, y: y + w}, {u: [-0.1, 0.1]}, {w: [-0.1, 0.1]})
     on_ties = sg.Stay(sp.Ne(y - x, 0.3) & sp.Ne(x - y, 0.3) & (sp.floor(10 * abs(y - x)) <= 6))

@@ -71,6 +71,7 @@ def test_an_expression_is_the_value(system, objective, outside):
         np.testing.assert_array_equal(found <= 0, values <= 0)
 
 
+@pytest.mark.slow
 def test_the_next_problem_knows_of_a_wall_and_keeps_the_symmetry():
     x2 = sp.Symbol("x_2")
     pair = sg.System.from_ode({x: y, x2: 0, y: u}, 0.1, {u: [-1, 0, 1]})
@@ -116,6 +117,7 @@ def test_an_occupancy_map_is_the_distance_to_its_cells(power):
     np.testing.assert_allclose(sg.Table.from_occupancy(axes, occupied).values.ravel(), exact)
 
 
+@pytest.mark.slow
 def test_an_angle_of_several_turns_is_not_folded_in_silence():
     winch, grid = sg.System({x: x + u}, {u: [0.1, 0.2]}, angles=[x]), sg.Grid(sg.Axis(-10, 10, 201))
     for objective in (sg.Stay(abs(x) <= 8), sg.Minimize(x**2)):

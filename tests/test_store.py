@@ -64,6 +64,7 @@ problem.solve(resized(grid, 83), 150, outside="safe", keep="first", store={str(f
 @pytest.mark.parametrize(
     ("problem", "horizon", "scheme"), [(walker, 5, "certified"), (reach, None, "linear")]
 )
+@pytest.mark.filterwarnings("ignore:the certified scheme proves next to nothing")
 def test_a_full_disk_loses_no_finished_layer(problem, horizon, scheme, tmp_path, monkeypatch):
     solver, write = problem().compile(scheme), layer_files.write_layer
     written = []

@@ -30,8 +30,8 @@ LAYERS = [
 PARTS = {
     "symmetry": ["__init__", "algebra", "groups", "proof", "frames", "mirrors", "discovery"],
     "runtime": [
-        *("__init__", "core", "margins", "setup", "checks", "storage", "solve", "queries"),
-        "base_solver",
+        *("__init__", "core", "margins", "setup", "checks", "storage", "solve", "audit"),
+        *("refinement", "queries", "base_solver"),
     ],
 }
 WITHOUT_SYMPY = {"errors", "common", "ir", "runtime"}

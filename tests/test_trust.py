@@ -81,6 +81,7 @@ def test_the_edge_of_the_domain_is_outside_it(action, options, edge, inside):
     assert np.isfinite(interpret(reduce, {"x": np.array(inside, float)})).all()
 
 
+@pytest.mark.slow
 def test_ruin_is_not_a_win():
     system = sg.System(
         {x: x * (1 + u * w / a), z: z + u}, {u: [0, 1]}, {w: [-0.3, 1]}, {a: 0.1 * 3}

@@ -286,6 +286,37 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double square_z_x_2 = s_square(z[0])
+    cdef double square_z_y_2 = s_square(z[1])
+    cdef double difference_2 = square_z_x_2 + square_z_y_2 - 25.0
+    cdef double product_3 = 2.0 * z[0]
+    cdef double product_4 = s_abs(product_3) * s_abs(z[0])
+    cdef double product_5 = 2.0 * z[1]
+    cdef double product_6 = s_abs(product_5) * s_abs(z[1])
+    cdef double sum_7 = s_abs(square_z_x_2) + product_4 + (s_abs(square_z_y_2) + product_6)
+    cdef double at_most_8 = s_le(difference_2, 1.7763568394002505e-15 * (sum_7 + 25.0))
+    cdef double sum_9 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    cdef double product_10 = 0.5 * sqrt(sum_9)
+    cdef double sum_11 = s_square(product_3) + s_square(product_5)
+    cdef double sqrt_12 = sqrt(sum_11)
+    cdef double product_13 = 2.0 * difference_2
+    cdef double positive_14 = s_positive(sqrt_12)
+    cdef double ratio_15 = 1.0 / sqrt(2.0)
+    cdef double choice_16 = s_select(positive_14, product_3 / sqrt_12, ratio_15)
+    cdef double choice_17 = s_select(positive_14, product_5 / sqrt_12, ratio_15)
+    cdef double sum_18 = choice_16 * (2.0 * choice_16) + choice_17 * (2.0 * choice_17)
+    cdef double difference_19 = s_square(sqrt_12) - product_13 * sum_18
+    cdef double sum_20 = sqrt_12 + sqrt(s_abs(difference_19))
+    cdef double choice_21 = s_select(s_positive(sum_20), product_13 / sum_20, difference_2)
+    cdef double max_22 = s_max(-product_10, s_min(choice_21, product_10))
+    cdef double sum_23 = setup.gain[0] * max_22 + s_select(at_most_8, -setup.sink[0], setup.lift[0])
+    cdef double minus_24 = -sum_23
+    cdef double choice_25 = s_select(1.0 - at_most_8, s_min(minus_24, 0.0), s_max(minus_24, 1e-30))
+    out[0] = choice_25
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.1 * share

@@ -186,6 +186,17 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double at_most_0 = s_le(2.0, z[0])
+    cdef double sqrt_1 = sqrt(1.0)
+    cdef double difference_2 = z[0] - 2.0
+    cdef double choice_3 = s_select(s_positive(sqrt_1), difference_2 / sqrt_1, difference_2)
+    cdef double difference_4 = s_select(at_most_0, -setup.sink[0], setup.lift[0]) - setup.gain[0] * choice_3
+    cdef double choice_5 = s_select(at_most_0, s_min(difference_4, 0.0), s_max(difference_4, 1e-30))
+    out[0] = choice_5
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.05 * share

@@ -228,6 +228,15 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double sum_0 = s_square(z[1]) + s_square(z[0])
+    cdef double sqrt_1 = sqrt(sum_0)
+    cdef double sum_2 = 0.25 * sqrt(2.0) + 0.25 * sqrt(6.0)
+    cdef double min_3 = s_min(s_le(sqrt_1, 0.5), s_le(sum_2, z[0] / sqrt_1))
+    out[0] = 1.0 - (1.0 - min_3)
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double sum_0 = x[0] + w[0] * cos(x[2])

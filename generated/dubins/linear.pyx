@@ -295,6 +295,74 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double sum_0 = s_square(z[1]) + s_square(z[0])
+    cdef double sqrt_1 = sqrt(sum_0)
+    cdef double at_most_2 = s_le(sqrt_1, 0.5)
+    cdef double sqrt_3 = sqrt(2.0)
+    cdef double sum_4 = 0.25 * sqrt_3 + 0.25 * sqrt(6.0)
+    cdef double ratio_5 = z[0] / sqrt_1
+    cdef double at_most_6 = s_le(sum_4, ratio_5)
+    cdef double sum_7 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    cdef double product_8 = 0.5 * sqrt(sum_7)
+    cdef double minus_9 = -product_8
+    cdef double product_10 = 2.0 * z[0]
+    cdef double product_11 = 2.0 * sqrt_1
+    cdef double ratio_12 = 1.0 / product_11
+    cdef double product_13 = product_10 * ratio_12
+    cdef double product_14 = 2.0 * z[1]
+    cdef double product_15 = product_14 * ratio_12
+    cdef double sum_16 = s_square(product_13) + s_square(product_15)
+    cdef double sqrt_17 = sqrt(sum_16)
+    cdef double difference_18 = sqrt_1 - 0.5
+    cdef double product_19 = 2.0 * difference_18
+    cdef double positive_20 = s_positive(sqrt_17)
+    cdef double ratio_21 = 1.0 / sqrt_3
+    cdef double choice_22 = s_select(positive_20, product_13 / sqrt_17, ratio_21)
+    cdef double choice_23 = s_select(positive_20, product_15 / sqrt_17, ratio_21)
+    cdef double sum_24 = choice_23 * product_14 + choice_22 * product_10
+    cdef double product_25 = ratio_12 * (2.0 * (sum_24 * ratio_12))
+    cdef double ratio_26 = -product_25 / product_11
+    cdef double sum_27 = 2.0 * choice_22 * ratio_12 + ratio_26 * product_10
+    cdef double sum_28 = 2.0 * choice_23 * ratio_12 + ratio_26 * product_14
+    cdef double sum_29 = choice_22 * sum_27 + choice_23 * sum_28
+    cdef double difference_30 = s_square(sqrt_17) - product_19 * sum_29
+    cdef double sum_31 = sqrt_17 + sqrt(s_abs(difference_30))
+    cdef double choice_32 = s_select(s_positive(sum_31), product_19 / sum_31, difference_18)
+    cdef double product_33 = setup.gain[0] * s_max(minus_9, s_min(choice_32, product_8))
+    cdef double sum_34 = product_33 + s_select(at_most_2, -setup.sink[0], setup.lift[0])
+    cdef double ratio_35 = (1.0 - ratio_5 * product_13) / sqrt_1
+    cdef double ratio_36 = -(ratio_5 * product_15) / sqrt_1
+    cdef double sum_37 = s_square(ratio_35) + s_square(ratio_36)
+    cdef double sqrt_38 = sqrt(sum_37)
+    cdef double difference_39 = ratio_5 - sum_4
+    cdef double product_40 = 2.0 * difference_39
+    cdef double positive_41 = s_positive(sqrt_38)
+    cdef double choice_42 = s_select(positive_41, ratio_35 / sqrt_38, ratio_21)
+    cdef double choice_43 = s_select(positive_41, ratio_36 / sqrt_38, ratio_21)
+    cdef double sum_44 = choice_43 * product_14 + choice_42 * product_10
+    cdef double product_45 = sum_44 * ratio_12
+    cdef double ratio_46 = (choice_42 - ratio_5 * product_45) / sqrt_1
+    cdef double minus_47 = -(ratio_12 * (2.0 * product_45))
+    cdef double ratio_48 = minus_47 / product_11
+    cdef double sum_49 = 2.0 * choice_42 * ratio_12 + ratio_48 * product_10
+    cdef double sum_50 = ratio_46 * product_13 + sum_49 * ratio_5
+    cdef double difference_51 = -sum_50 - ratio_35 * product_45
+    cdef double sum_52 = 2.0 * choice_43 * ratio_12 + ratio_48 * product_14
+    cdef double sum_53 = ratio_46 * product_15 + sum_52 * ratio_5
+    cdef double difference_54 = -sum_53 - ratio_36 * product_45
+    cdef double sum_55 = choice_42 * (difference_51 / sqrt_1) + choice_43 * (difference_54 / sqrt_1)
+    cdef double difference_56 = s_square(sqrt_38) - product_40 * sum_55
+    cdef double sum_57 = sqrt_38 + sqrt(s_abs(difference_56))
+    cdef double choice_58 = s_select(s_positive(sum_57), product_40 / sum_57, difference_39)
+    cdef double product_59 = setup.gain[1] * s_max(minus_9, s_min(choice_58, product_8))
+    cdef double difference_60 = s_select(at_most_6, -setup.sink[1], setup.lift[1]) - product_59
+    cdef double minus_61 = -s_max(sum_34, difference_60)
+    cdef double choice_62 = s_select(1.0 - s_min(at_most_2, at_most_6), s_min(minus_61, 0.0), s_max(minus_61, 1e-30))
+    out[0] = choice_62
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double sum_0 = x[0] + w[0] * cos(x[2])

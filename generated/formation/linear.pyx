@@ -345,6 +345,74 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double square_z_x_2 = s_square(z[0])
+    cdef double square_z_y_2 = s_square(z[1])
+    cdef double difference_2 = square_z_x_2 + square_z_y_2 - 0.25
+    cdef double product_3 = 2.0 * z[0]
+    cdef double product_4 = s_abs(product_3) * s_abs(z[0])
+    cdef double sum_5 = s_abs(square_z_x_2) + product_4
+    cdef double product_6 = 2.0 * z[1]
+    cdef double abs_z_y_2 = s_abs(z[1])
+    cdef double sum_8 = s_abs(square_z_y_2) + s_abs(product_6) * abs_z_y_2
+    cdef double product_9 = 1.7763568394002505e-15 * (sum_5 + sum_8 + 0.25)
+    cdef double at_most_10 = s_le(difference_2, product_9)
+    cdef double sum_11 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    cdef double product_12 = 0.5 * sqrt(sum_11)
+    cdef double minus_13 = -product_12
+    cdef double square_14 = s_square(product_3)
+    cdef double sqrt_15 = sqrt(square_14 + s_square(product_6))
+    cdef double product_16 = 2.0 * difference_2
+    cdef double positive_17 = s_positive(sqrt_15)
+    cdef double ratio_18 = 1.0 / sqrt(2.0)
+    cdef double choice_19 = s_select(positive_17, product_3 / sqrt_15, ratio_18)
+    cdef double choice_20 = s_select(positive_17, product_6 / sqrt_15, ratio_18)
+    cdef double sum_21 = choice_19 * (2.0 * choice_19) + choice_20 * (2.0 * choice_20)
+    cdef double difference_22 = s_square(sqrt_15) - product_16 * sum_21
+    cdef double sum_23 = sqrt_15 + sqrt(s_abs(difference_22))
+    cdef double choice_24 = s_select(s_positive(sum_23), product_16 / sum_23, difference_2)
+    cdef double product_25 = setup.gain[0] * s_max(minus_13, s_min(choice_24, product_12))
+    cdef double sum_26 = product_25 + s_select(at_most_10, -setup.sink[0], setup.lift[0])
+    cdef double minus_27 = -sum_26
+    cdef double choice_28 = s_select(1.0 - at_most_10, s_min(minus_27, 0.0), s_max(minus_27, 1e-30))
+    cdef double cos_z_theta_2 = cos(z[2])
+    cdef double at_most_30 = s_le(0.955336489125606, cos_z_theta_2)
+    cdef double sum_31 = -1.0 + z[1]
+    cdef double square_32 = s_square(sum_31)
+    cdef double difference_33 = square_z_x_2 + square_32 - 0.09
+    cdef double product_34 = 2.0 * sum_31
+    cdef double product_35 = s_abs(product_34) * (1.0 + abs_z_y_2)
+    cdef double sum_36 = sum_5 + (s_abs(square_32) + product_35)
+    cdef double at_most_37 = s_le(difference_33, 1.7763568394002505e-15 * (sum_36 + 0.09))
+    cdef double product_38 = 0.5 * sqrt(s_square(setup.axes[0].span))
+    cdef double sin_z_theta_2 = sin(z[2])
+    cdef double sqrt_40 = sqrt(s_square(sin_z_theta_2))
+    cdef double difference_41 = cos_z_theta_2 - 0.955336489125606
+    cdef double product_42 = 2.0 * difference_41
+    cdef double choice_43 = s_select(s_positive(sqrt_40), -sin_z_theta_2 / sqrt_40, 1.0 / sqrt(1.0))
+    cdef double product_44 = product_42 * (choice_43 * (choice_43 * cos_z_theta_2))
+    cdef double abs_45 = s_abs(s_square(sqrt_40) + product_44)
+    cdef double sum_46 = sqrt_40 + sqrt(abs_45)
+    cdef double choice_47 = s_select(s_positive(sum_46), product_42 / sum_46, difference_41)
+    cdef double max_48 = s_max(-product_38, s_min(choice_47, product_38))
+    cdef double difference_49 = s_select(at_most_30, -setup.sink[1], setup.lift[1]) - setup.gain[1] * max_48
+    cdef double sqrt_50 = sqrt(square_14 + s_square(product_34))
+    cdef double product_51 = 2.0 * difference_33
+    cdef double positive_52 = s_positive(sqrt_50)
+    cdef double choice_53 = s_select(positive_52, product_3 / sqrt_50, ratio_18)
+    cdef double choice_54 = s_select(positive_52, product_34 / sqrt_50, ratio_18)
+    cdef double sum_55 = choice_53 * (2.0 * choice_53) + choice_54 * (2.0 * choice_54)
+    cdef double difference_56 = s_square(sqrt_50) - product_51 * sum_55
+    cdef double sum_57 = sqrt_50 + sqrt(s_abs(difference_56))
+    cdef double choice_58 = s_select(s_positive(sum_57), product_51 / sum_57, difference_33)
+    cdef double product_59 = setup.gain[2] * s_max(minus_13, s_min(choice_58, product_12))
+    cdef double sum_60 = product_59 + s_select(at_most_37, -setup.sink[2], setup.lift[2])
+    cdef double max_61 = s_max(difference_49, sum_60)
+    cdef double choice_62 = s_select(s_min(at_most_30, at_most_37), s_min(max_61, 0.0), s_max(max_61, 1e-30))
+    out[0] = s_max(choice_28, choice_62)
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.2 * share

@@ -188,6 +188,23 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double at_most_0 = s_le(1.0, z[0])
+    cdef double at_most_1 = s_le(z[0], 5.0)
+    cdef double sqrt_2 = sqrt(1.0)
+    cdef double positive_3 = s_positive(sqrt_2)
+    cdef double difference_4 = z[0] - 1.0
+    cdef double product_5 = setup.gain[0] * s_select(positive_3, difference_4 / sqrt_2, difference_4)
+    cdef double difference_6 = s_select(at_most_0, -setup.sink[0], setup.lift[0]) - product_5
+    cdef double difference_7 = z[0] - 5.0
+    cdef double product_8 = setup.gain[1] * s_select(positive_3, difference_7 / sqrt_2, difference_7)
+    cdef double sum_9 = product_8 + s_select(at_most_1, -setup.sink[1], setup.lift[1])
+    cdef double max_10 = s_max(difference_6, sum_9)
+    cdef double choice_11 = s_select(s_min(at_most_0, at_most_1), s_min(max_10, 0.0), s_max(max_10, 1e-30))
+    out[0] = choice_11
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.1 * share

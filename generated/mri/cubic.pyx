@@ -308,6 +308,11 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = difference_0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    out[0] = -1e+30
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.7451888170134805 * u[2]

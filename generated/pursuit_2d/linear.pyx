@@ -286,6 +286,62 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double square_z_x = s_square(z[0])
+    cdef double difference_1 = square_z_x - 4.0
+    cdef double product_2 = 2.0 * z[0]
+    cdef double abs_z_x = s_abs(z[0])
+    cdef double sum_4 = s_abs(square_z_x) + s_abs(product_2) * abs_z_x
+    cdef double at_most_5 = s_le(difference_1, 1.7763568394002505e-15 * (sum_4 + 4.0))
+    cdef double square_z_y_2 = s_square(z[2])
+    cdef double difference_7 = z[1] - z[0]
+    cdef double square_8 = s_square(difference_7)
+    cdef double sum_9 = square_z_y_2 + square_8
+    cdef double product_10 = 2.0 * z[2]
+    cdef double product_11 = s_abs(product_10) * s_abs(z[2])
+    cdef double product_12 = 2.0 * difference_7
+    cdef double product_13 = s_abs(product_12) * (s_abs(z[1]) + abs_z_x)
+    cdef double sum_14 = s_abs(square_z_y_2) + product_11 + (s_abs(square_8) + product_13)
+    cdef double minus_15 = -(1.7763568394002505e-15 * (0.16 + sum_14))
+    cdef double min_16 = s_min(at_most_5, s_lt(0.16 - sum_9, minus_15))
+    cdef double square_17 = s_square(setup.axes[0].span)
+    cdef double product_18 = 0.5 * sqrt(square_17)
+    cdef double sqrt_19 = sqrt(s_square(product_2))
+    cdef double product_20 = 2.0 * difference_1
+    cdef double choice_21 = s_select(s_positive(sqrt_19), product_2 / sqrt_19, 1.0 / sqrt(1.0))
+    cdef double product_22 = product_20 * (choice_21 * (2.0 * choice_21))
+    cdef double abs_23 = s_abs(s_square(sqrt_19) - product_22)
+    cdef double sum_24 = sqrt_19 + sqrt(abs_23)
+    cdef double choice_25 = s_select(s_positive(sum_24), product_20 / sum_24, difference_1)
+    cdef double max_26 = s_max(-product_18, s_min(choice_25, product_18))
+    cdef double sum_27 = setup.gain[0] * max_26 + s_select(at_most_5, -setup.sink[0], setup.lift[0])
+    cdef double sum_28 = square_17 + s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    cdef double product_29 = 0.5 * sqrt(sum_28)
+    cdef double square_30 = s_square(product_12)
+    cdef double sum_31 = square_30 + square_30 + s_square(product_10)
+    cdef double sqrt_32 = sqrt(sum_31)
+    cdef double difference_33 = sum_9 - 0.16
+    cdef double product_34 = 2.0 * difference_33
+    cdef double positive_35 = s_positive(sqrt_32)
+    cdef double ratio_36 = 1.0 / sqrt(3.0)
+    cdef double choice_37 = s_select(positive_35, product_12 / sqrt_32, ratio_36)
+    cdef double choice_38 = s_select(positive_35, -product_12 / sqrt_32, ratio_36)
+    cdef double product_39 = 2.0 * (choice_37 - choice_38)
+    cdef double difference_40 = choice_37 * product_39 - choice_38 * product_39
+    cdef double choice_41 = s_select(positive_35, product_10 / sqrt_32, ratio_36)
+    cdef double sum_42 = difference_40 + choice_41 * (2.0 * choice_41)
+    cdef double difference_43 = s_square(sqrt_32) - product_34 * sum_42
+    cdef double sum_44 = sqrt_32 + sqrt(s_abs(difference_43))
+    cdef double choice_45 = s_select(s_positive(sum_44), product_34 / sum_44, difference_33)
+    cdef double max_46 = s_max(-product_29, s_min(choice_45, product_29))
+    cdef double at_most_47 = s_le(difference_33, 1.7763568394002505e-15 * (sum_14 + 0.16))
+    cdef double sum_48 = setup.gain[1] * max_46 + s_select(at_most_47, -setup.sink[1], setup.lift[1])
+    cdef double max_49 = s_max(sum_27, -sum_48)
+    cdef double choice_50 = s_select(min_16, s_min(max_49, 0.0), s_max(max_49, 1e-30))
+    out[0] = choice_50
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]

@@ -334,6 +334,53 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double square_z_p_1 = s_square(z[0])
+    cdef double difference_1 = square_z_p_1 - 0.25
+    cdef double product_2 = 2.0 * z[0]
+    cdef double product_3 = s_abs(product_2) * s_abs(z[0])
+    cdef double sum_4 = s_abs(square_z_p_1) + product_3 + 0.25
+    cdef double at_most_5 = s_le(difference_1, 1.7763568394002505e-15 * sum_4)
+    cdef double square_z_q_1 = s_square(z[1])
+    cdef double square_z_q_2 = s_square(z[2])
+    cdef double difference_8 = square_z_q_1 + square_z_q_2 - 0.25
+    cdef double product_9 = 2.0 * z[1]
+    cdef double product_10 = s_abs(product_9) * s_abs(z[1])
+    cdef double product_11 = 2.0 * z[2]
+    cdef double product_12 = s_abs(product_11) * s_abs(z[2])
+    cdef double sum_13 = s_abs(square_z_q_1) + product_10 + (s_abs(square_z_q_2) + product_12)
+    cdef double at_most_14 = s_le(difference_8, 1.7763568394002505e-15 * (sum_13 + 0.25))
+    cdef double product_15 = 0.5 * sqrt(s_square(setup.axes[0].span))
+    cdef double sqrt_16 = sqrt(s_square(product_2))
+    cdef double product_17 = 2.0 * difference_1
+    cdef double choice_18 = s_select(s_positive(sqrt_16), product_2 / sqrt_16, 1.0 / sqrt(1.0))
+    cdef double product_19 = product_17 * (choice_18 * (2.0 * choice_18))
+    cdef double abs_20 = s_abs(s_square(sqrt_16) - product_19)
+    cdef double sum_21 = sqrt_16 + sqrt(abs_20)
+    cdef double choice_22 = s_select(s_positive(sum_21), product_17 / sum_21, difference_1)
+    cdef double max_23 = s_max(-product_15, s_min(choice_22, product_15))
+    cdef double sum_24 = setup.gain[0] * max_23 + s_select(at_most_5, -setup.sink[0], setup.lift[0])
+    cdef double sum_25 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    cdef double product_26 = 0.5 * sqrt(sum_25)
+    cdef double sum_27 = s_square(product_9) + s_square(product_11)
+    cdef double sqrt_28 = sqrt(sum_27)
+    cdef double product_29 = 2.0 * difference_8
+    cdef double positive_30 = s_positive(sqrt_28)
+    cdef double ratio_31 = 1.0 / sqrt(2.0)
+    cdef double choice_32 = s_select(positive_30, product_9 / sqrt_28, ratio_31)
+    cdef double choice_33 = s_select(positive_30, product_11 / sqrt_28, ratio_31)
+    cdef double sum_34 = choice_32 * (2.0 * choice_32) + choice_33 * (2.0 * choice_33)
+    cdef double difference_35 = s_square(sqrt_28) - product_29 * sum_34
+    cdef double sum_36 = sqrt_28 + sqrt(s_abs(difference_35))
+    cdef double choice_37 = s_select(s_positive(sum_36), product_29 / sum_36, difference_8)
+    cdef double max_38 = s_max(-product_26, s_min(choice_37, product_26))
+    cdef double sum_39 = setup.gain[1] * max_38 + s_select(at_most_14, -setup.sink[1], setup.lift[1])
+    cdef double minus_40 = -s_min(sum_24, sum_39)
+    cdef double choice_41 = s_select(1.0 - s_max(at_most_5, at_most_14), s_min(minus_40, 0.0), s_max(minus_40, 1e-30))
+    out[0] = choice_41
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     out[0] = u[0] + x[0]

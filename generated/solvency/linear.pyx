@@ -200,6 +200,19 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double sum_0 = z[1] + z[0]
+    cdef double sum_1 = s_abs(z[1]) + s_abs(z[0])
+    cdef double at_most_2 = s_le(1.0 - sum_0, 1.7763568394002505e-15 * (1.0 + sum_1))
+    cdef double sqrt_3 = sqrt(2.0)
+    cdef double difference_4 = sum_0 - 1.0
+    cdef double choice_5 = s_select(s_positive(sqrt_3), difference_4 / sqrt_3, difference_4)
+    cdef double difference_6 = s_select(at_most_2, -setup.sink[0], setup.lift[0]) - setup.gain[0] * choice_5
+    cdef double choice_7 = s_select(at_most_2, s_min(difference_6, 0.0), s_max(difference_6, 1e-30))
+    out[0] = choice_7
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = (1.0 + w[0]) * (1.0 - u[0])

@@ -398,6 +398,70 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double cos_0 = cos(0.05555555555555555 * M_PI)
+    cdef double square_z_q_1 = s_square(z[0])
+    cdef double square_z_q_2 = s_square(z[1])
+    cdef double square_z_q_3 = s_square(z[2])
+    cdef double difference_4 = 1.0 - square_z_q_1 - square_z_q_2 - square_z_q_3
+    cdef double sum_5 = 1.0 + square_z_q_1 + square_z_q_2 + square_z_q_3
+    cdef double ratio_6 = difference_4 / sum_5
+    cdef double abs_7 = s_abs(ratio_6)
+    cdef double at_most_8 = s_le(cos_0, abs_7)
+    cdef double sum_9 = s_square(setup.axes[0].span) + s_square(setup.axes[1].span)
+    cdef double sqrt_10 = sqrt(sum_9 + s_square(setup.axes[2].span))
+    cdef double product_11 = 0.5 * sqrt_10
+    cdef double product_12 = 2.0 * z[0]
+    cdef double difference_13 = -product_12 - ratio_6 * product_12
+    cdef double ratio_14 = difference_13 / sum_5
+    cdef double choice_15 = s_select(s_lt(ratio_6, 0.0), -1.0, 1.0)
+    cdef double product_16 = ratio_14 * choice_15
+    cdef double product_17 = 2.0 * z[1]
+    cdef double difference_18 = -product_17 - ratio_6 * product_17
+    cdef double ratio_19 = difference_18 / sum_5
+    cdef double product_20 = ratio_19 * choice_15
+    cdef double sum_21 = s_square(product_16) + s_square(product_20)
+    cdef double product_22 = 2.0 * z[2]
+    cdef double difference_23 = -product_22 - ratio_6 * product_22
+    cdef double ratio_24 = difference_23 / sum_5
+    cdef double product_25 = ratio_24 * choice_15
+    cdef double sqrt_26 = sqrt(sum_21 + s_square(product_25))
+    cdef double difference_27 = abs_7 - cos_0
+    cdef double product_28 = 2.0 * difference_27
+    cdef double positive_29 = s_positive(sqrt_26)
+    cdef double ratio_30 = 1.0 / sqrt(3.0)
+    cdef double choice_31 = s_select(positive_29, product_16 / sqrt_26, ratio_30)
+    cdef double product_32 = 2.0 * choice_31
+    cdef double product_33 = choice_31 * product_12
+    cdef double choice_34 = s_select(positive_29, product_20 / sqrt_26, ratio_30)
+    cdef double product_35 = choice_34 * product_17
+    cdef double choice_36 = s_select(positive_29, product_25 / sqrt_26, ratio_30)
+    cdef double product_37 = choice_36 * product_22
+    cdef double difference_38 = -product_33 - product_35 - product_37
+    cdef double sum_39 = product_33 + product_35 + product_37
+    cdef double ratio_40 = (difference_38 - ratio_6 * sum_39) / sum_5
+    cdef double sum_41 = ratio_40 * product_12 + product_32 * ratio_6
+    cdef double difference_42 = -product_32 - sum_41 - ratio_14 * sum_39
+    cdef double product_43 = choice_31 * (difference_42 / sum_5 * choice_15)
+    cdef double product_44 = 2.0 * choice_34
+    cdef double sum_45 = ratio_40 * product_17 + product_44 * ratio_6
+    cdef double difference_46 = -product_44 - sum_45 - ratio_19 * sum_39
+    cdef double product_47 = choice_34 * (difference_46 / sum_5 * choice_15)
+    cdef double product_48 = 2.0 * choice_36
+    cdef double sum_49 = ratio_40 * product_22 + product_48 * ratio_6
+    cdef double difference_50 = -product_48 - sum_49 - ratio_24 * sum_39
+    cdef double product_51 = choice_36 * (difference_50 / sum_5 * choice_15)
+    cdef double product_52 = product_28 * (product_43 + product_47 + product_51)
+    cdef double abs_53 = s_abs(s_square(sqrt_26) - product_52)
+    cdef double sum_54 = sqrt_26 + sqrt(abs_53)
+    cdef double choice_55 = s_select(s_positive(sum_54), product_28 / sum_54, difference_27)
+    cdef double max_56 = s_max(-product_11, s_min(choice_55, product_11))
+    cdef double difference_57 = s_select(at_most_8, -setup.sink[0], setup.lift[0]) - setup.gain[0] * max_56
+    cdef double choice_58 = s_select(at_most_8, s_min(difference_57, 0.0), s_max(difference_57, 1e-30))
+    out[0] = s_max(-1e+30, choice_58)
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.5 * share

@@ -345,6 +345,60 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double square_z_x_2 = s_square(z[0])
+    cdef double square_z_y_2 = s_square(z[1])
+    cdef double difference_2 = square_z_x_2 + square_z_y_2 - 1.0
+    cdef double product_3 = 2.0 * z[0]
+    cdef double product_4 = s_abs(product_3) * s_abs(z[0])
+    cdef double product_5 = 2.0 * z[1]
+    cdef double product_6 = s_abs(product_5) * s_abs(z[1])
+    cdef double sum_7 = s_abs(square_z_x_2) + product_4 + (s_abs(square_z_y_2) + product_6)
+    cdef double at_most_8 = s_le(difference_2, 1.7763568394002505e-15 * (sum_7 + 1.0))
+    cdef double square_z_x_3 = s_square(z[3])
+    cdef double square_z_y_3 = s_square(z[4])
+    cdef double difference_11 = square_z_x_3 + square_z_y_3 - 1.0
+    cdef double product_12 = 2.0 * z[3]
+    cdef double product_13 = s_abs(product_12) * s_abs(z[3])
+    cdef double product_14 = 2.0 * z[4]
+    cdef double product_15 = s_abs(product_14) * s_abs(z[4])
+    cdef double sum_16 = s_abs(square_z_x_3) + product_13 + (s_abs(square_z_y_3) + product_15)
+    cdef double at_most_17 = s_le(difference_11, 1.7763568394002505e-15 * (sum_16 + 1.0))
+    cdef double sum_18 = s_square(setup.axes[0].span) + s_square(setup.axes[1].span)
+    cdef double product_19 = 0.5 * sqrt(sum_18)
+    cdef double sum_20 = s_square(product_3) + s_square(product_5)
+    cdef double sqrt_21 = sqrt(sum_20)
+    cdef double product_22 = 2.0 * difference_2
+    cdef double positive_23 = s_positive(sqrt_21)
+    cdef double ratio_24 = 1.0 / sqrt(2.0)
+    cdef double choice_25 = s_select(positive_23, product_3 / sqrt_21, ratio_24)
+    cdef double choice_26 = s_select(positive_23, product_5 / sqrt_21, ratio_24)
+    cdef double sum_27 = choice_25 * (2.0 * choice_25) + choice_26 * (2.0 * choice_26)
+    cdef double difference_28 = s_square(sqrt_21) - product_22 * sum_27
+    cdef double sum_29 = sqrt_21 + sqrt(s_abs(difference_28))
+    cdef double choice_30 = s_select(s_positive(sum_29), product_22 / sum_29, difference_2)
+    cdef double max_31 = s_max(-product_19, s_min(choice_30, product_19))
+    cdef double sum_32 = setup.gain[0] * max_31 + s_select(at_most_8, -setup.sink[0], setup.lift[0])
+    cdef double sum_33 = s_square(setup.axes[4].span) + s_square(setup.axes[5].span)
+    cdef double product_34 = 0.5 * sqrt(sum_33)
+    cdef double sum_35 = s_square(product_12) + s_square(product_14)
+    cdef double sqrt_36 = sqrt(sum_35)
+    cdef double product_37 = 2.0 * difference_11
+    cdef double positive_38 = s_positive(sqrt_36)
+    cdef double choice_39 = s_select(positive_38, product_12 / sqrt_36, ratio_24)
+    cdef double choice_40 = s_select(positive_38, product_14 / sqrt_36, ratio_24)
+    cdef double sum_41 = choice_39 * (2.0 * choice_39) + choice_40 * (2.0 * choice_40)
+    cdef double difference_42 = s_square(sqrt_36) - product_37 * sum_41
+    cdef double sum_43 = sqrt_36 + sqrt(s_abs(difference_42))
+    cdef double choice_44 = s_select(s_positive(sum_43), product_37 / sum_43, difference_11)
+    cdef double max_45 = s_max(-product_34, s_min(choice_44, product_34))
+    cdef double sum_46 = setup.gain[1] * max_45 + s_select(at_most_17, -setup.sink[1], setup.lift[1])
+    cdef double minus_47 = -s_min(sum_32, sum_46)
+    cdef double choice_48 = s_select(1.0 - s_max(at_most_8, at_most_17), s_min(minus_47, 0.0), s_max(minus_47, 1e-30))
+    out[0] = choice_48
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.25 * share

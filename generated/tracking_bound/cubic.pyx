@@ -209,6 +209,24 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     out[3] = 0.0
 
 
+cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
+    """That of the sets at z, with no step."""
+    cdef double abs_z_x = s_abs(z[0])
+    cdef double difference_1 = abs_z_x - p[0]
+    cdef double product_2 = 1.7763568394002505e-15 * (abs_z_x + s_abs(p[0]))
+    cdef double at_most_3 = s_le(difference_1, product_2)
+    cdef double product_4 = 0.5 * sqrt(s_square(setup.axes[1].span))
+    cdef double square_5 = s_square(s_select(s_lt(z[0], 0.0), -1.0, 1.0))
+    cdef double sqrt_6 = sqrt(square_5)
+    cdef double sqrt_7 = sqrt(s_abs(s_square(sqrt_6)))
+    cdef double sum_8 = sqrt_6 + sqrt_7
+    cdef double choice_9 = s_select(s_positive(sum_8), 2.0 * difference_1 / sum_8, difference_1)
+    cdef double max_10 = s_max(-product_4, s_min(choice_9, product_4))
+    cdef double sum_11 = setup.gain[0] * max_10 + s_select(at_most_3, -setup.sink[0], setup.lift[0])
+    cdef double choice_12 = s_select(at_most_3, s_min(sum_11, 0.0), s_max(sum_11, 1e-30))
+    out[0] = choice_12
+
+
 cdef public void substep(const Setup *setup, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out) noexcept nogil:
     """The dynamics in the original coordinates."""
     cdef double product_0 = 0.02 * share

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from ..common.concurrency import cached_property
 from ..common.constants import MAX_STEPS
 from ..common.documented import Documented
-from ..common.grid import Grid
+from ..common.grid import Around, Grid
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
 from ..common.stages import stage
 from ..ir.program import Original
@@ -122,10 +122,10 @@ class Problem(metaclass=Documented):
 
     def solve(
         self,
-        grid: Grid,
+        grid: Grid | Around,
         horizon: int | None,
         *,
-        scheme: SchemeName = "linear",
+        scheme: SchemeName | None = None,
         dtype: DTypeLike = "float32",
         parameters: ParameterValues | None = None,
         outside: OutsideRule = "clamp",
@@ -138,16 +138,26 @@ class Problem(metaclass=Documented):
         tolerance: float | None = None,
         max_steps: int = MAX_STEPS,
         audit: bool = True,
+        accuracy: float | None = None,
     ) -> Solution:
-        """`compile(scheme, dtype)`, and then `Solver.solve`, which returns a Solution."""
-        engine = engine_of(self, scheme, dtype)
+        """`compile(scheme, dtype)`, and then `Solver.solve`, which returns a Solution.
+
+        Without a `scheme` it is "linear", unless `accuracy` is better served by "cubic".
+        """
+        engine = engine_of(self, "linear" if scheme is None else scheme, dtype)
         solver = Solver(engine, self.system.state, self._summary, self._original)
+        solver._picks_scheme = scheme is None
         usual = grid, horizon, parameters, outside, keep, threads, progress, store, client
         return solver.solve(
-            *usual, blocks=blocks, tolerance=tolerance, max_steps=max_steps, audit=audit
+            *usual,
+            blocks=blocks,
+            tolerance=tolerance,
+            max_steps=max_steps,
+            audit=audit,
+            accuracy=accuracy,
         )
 
-    solve.__doc__ = f"{solve.__doc__}\n\n{inspect.getdoc(Solver.solve)}"
+    solve.__doc__ = f"{inspect.getdoc(solve)}\n\n{inspect.getdoc(Solver.solve)}"
 
     def latex(self, document: bool = False) -> str:
         """Return the derivation: a fragment that needs amsmath, or a `document` of its own."""

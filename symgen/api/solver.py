@@ -21,7 +21,7 @@ class Solver(BaseSolver[Solution]):
     >>> from sympy.abc import u, x
     >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
     >>> problem.compile().solve(sg.Grid(sg.Axis(-3, 3, 61)), horizon=10)
-    <Solution: linear scheme on 61 nodes, horizon 10>
+    <Solution: linear scheme on 61 nodes, horizon 10; error about 0%>
     """
 
     def __init__(

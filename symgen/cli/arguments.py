@@ -111,8 +111,16 @@ def _solve_flags(parser: Parser) -> None:
     flags = parser.add_argument_group("solving a model")
     add = flags.add_argument
     axes = "one for each coordinate, such as 0:2pi:50:periodic, or 1,2,5 for modes"
-    add("--axis", type=_axis, action="append", metavar="LO:HI:N[:periodic]", help=axes)
+    add("--axis", type=_axis, action="append", metavar="LO:HI[:N][:periodic]", help=axes)
     add("--nodes", type=int, nargs="+", metavar="N", help="other sizes for the model's grid")
+    add(
+        "--around",
+        type=_state,
+        action="append",
+        metavar="X1,X2,...",
+        help="a state, in place of a grid",
+    )
+    add("--accuracy", type=float, metavar="SHARE", help="refine until the error is below this")
     steps = "a number of steps, or inf for the fixed point"
     add("--horizon", type=_horizon, default=argparse.SUPPRESS, help=steps)
     _assignments(flags, "--parameter", "set a parameter")
@@ -140,18 +148,21 @@ def _assignment(text: str) -> tuple[str, float]:
     return name, _number(value)
 
 
+def _state(text: str) -> list[float]:
+    return [_number(value) for value in text.split(",")]
+
+
 def _axis(text: str) -> Axis:
     parts = text.removesuffix(":periodic").split(":")
     is_listed = "," in text and ":" not in text
-    if len(parts) != 3 and not is_listed:
+    if len(parts) not in (2, 3) and not is_listed:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not LO:HI:N or LO:HI:N:periodic, nor A,B,..."
+            f"{text!r} is not LO:HI:N or LO:HI, with or without :periodic, nor A,B,..."
         )
     try:
         if is_listed:
             return Axis.discrete([_number(value) for value in text.split(",")])
-        lo, hi, n = map(_number, parts)
-        return Axis(lo, hi, n, is_periodic=text.endswith(":periodic"))  # type: ignore[arg-type]
+        return Axis(*map(_number, parts), is_periodic=text.endswith(":periodic"))  # type: ignore[arg-type]
     except ModelError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 

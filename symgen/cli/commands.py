@@ -21,12 +21,13 @@ from ..api.solution import Solution, load, summary
 from ..codegen import cache
 from ..codegen.processor import available_paths, vector_path
 from ..codegen.toolchain import find_toolchain
-from ..common.grid import Axis, Grid
+from ..common.grid import Around, Axis, Grid
 from ..common.machine import available_memory, default_threads
 from ..common.numbers import format_bytes
 from ..errors import CompileError, ModelError, SymgenError
 from ..model.objectives import Minimize
 from ..model.system import System
+from ..runtime.refinement.first_grids import near_boundaries
 from .model_file import read_model
 from .symmetry_code import symmetry_code
 
@@ -168,9 +169,18 @@ def _solved(arguments: Namespace) -> Solution:
     options = _options(model, arguments)
     options["parameters"] = dict(options.get("parameters") or {}) | dict(arguments.parameter)
     grid = Grid(*arguments.axis) if arguments.axis else model.get("grid")
-    if not isinstance(grid, Grid):
-        raise ModelError(f"give --axis for each coordinate, or define `grid` in {arguments.model}")
+    if arguments.around:
+        grid = Around(arguments.around)
+    elif grid is None and options.get("accuracy") is not None:
+        grid = _anywhere(model["problem"])
+    if not isinstance(grid, Grid | Around):
+        raise ModelError(
+            f"give --axis for each coordinate, --around or --accuracy, or define `grid` in "
+            f"{arguments.model}"
+        )
     if nodes := arguments.nodes:
+        if isinstance(grid, Around):
+            raise ModelError("--nodes needs axes, from --axis or from the model's `grid`")
         if len(nodes) not in (1, len(grid)):
             raise ModelError(f"--nodes takes one number, or one for each of the {len(grid)} axes")
         counts = (nodes[i % len(nodes)] for i in range(len(grid)))
@@ -180,6 +190,14 @@ def _solved(arguments: Namespace) -> Solution:
         raise ModelError(f"give --horizon, or define `horizon` in {arguments.model}")
     horizon = vars(arguments).get("horizon", model.get("horizon"))
     return model["problem"].solve(grid, horizon, **options)
+
+
+def _anywhere(problem: Problem) -> Around:
+    """With no state to go by, the box starts where the objective's sets have their boundaries."""
+    states = near_boundaries(engine_of(problem))
+    if not len(states):
+        raise ModelError("the objective has no set to choose a box by; give --around or --axis")
+    return Around(states)
 
 
 def _pdf(text: str) -> bytes:

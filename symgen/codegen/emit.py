@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ..ir.graph import ONE, ZERO, Node
+from ..ir.graph import ONE, ZERO, Node, apply
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE
 from ..ir.program import Program
@@ -80,6 +80,9 @@ def _point_functions(
 
     truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
     truths += [graphs.cost.terminal] if program.is_cost else [ZERO, ZERO]
+    margin = graphs.allowed.margin if scheme.interpolates else 1 - graphs.allowed.truth
+    if scheme.interpolates and program.objective.must_arrive:
+        margin = apply("max", margin, graphs.goal.margin)
     return [
         function("reduce", "x", "rho(x)."),
         function(
@@ -100,6 +103,7 @@ def _point_functions(
             "Whether z is in each set; of a cost, then its last one.",
             truths,
         ),
+        function("own_margin", "setup z p k", "That of the sets at z, with no step.", [margin]),
         function("substep", "setup x u w p k share", "The dynamics in the original coordinates."),
         function("frame_control", "x u", "The control as the moving frame sees it."),
         function("world_control", "x u", "The control turned back from the moving frame."),

@@ -84,6 +84,7 @@ PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's cha
 NEARLY_FREE = 1e-2  # a stage cost this small beside its median may be zero somewhere
 
 # The policy. It trusts the value where it is smooth over EXPECTED_ERROR cells.
+EXPECTED_ERROR = 2  # in cells: an error this near a boundary is the grid's
 BEND_GROWTH = 16  # of a margin's bend over those cells: what a path through 100 cells adds up
 LOOK_STEPS = 64  # a simulation that has gone this far without an end is judged by the value
 PLAN_SPAN = 3  # times those cells: a plan must get so far, which is past the value's local minima
@@ -93,12 +94,29 @@ LOOK_BUDGET = 2**17  # successors in one query: some milliseconds
 # Warnings and the audit.
 RARE_SAMPLES = 20_000  # for what holds at few states, such as a broken sign
 SEAM_SAMPLES = 60_000  # for a part of a set in another turn of an angle
-EXPECTED_ERROR = 2  # in cells: an error this near the boundary is the grid's
-LEEWAY = 1.5  # in cells: a clear failure has each set this far in its favour
-COST_SHARE = 0.1  # of the values' spread: a clear error of a cost
-AUDIT_CANDIDATES = 160, 600  # the least and the most states to choose plays from
-AUDIT_SHARE = 0.05  # of the solve's counted work that its audit takes
-AUDIT_LEAST_WORK = 0.8e6  # in counted nanoseconds
+MATERIAL_ERROR = 0.05  # a solve warns of more: half way between clearly right and clearly wrong
+SUSPECT_ERROR = 0.02  # a first estimate above this is made again, with more work
+RARE_CLASS = 0.02  # of the box: a share of fewer states is taken of this many
+AUDIT_STATES = 2000  # whose values an estimate reads, and from which it chooses its plays
+MOST_PLAYS = 400  # of one verdict in a solve's own audit
+AUDIT_SHARE = 0.06  # of the solve's counted work, for its plays; and as much for a wider grid
+AUDIT_LEAST_WORK = 1.2e6  # in counted nanoseconds
+SUSPECT_WORK = 1e8  # the least for each trial once an error is suspected
+FEWEST_NODES = 9  # along an axis of a small solve
+REMEDY_GAIN = 0.5  # a remedy that leaves this share of the error ends the search for one
+LEAST_GAIN = 0.8  # and one that leaves more is none
+BARREN_PROOF = 0.1  # of the states that win in play: a proof of fewer is next to nothing
 REPLIES_BETWEEN = 3  # disturbances that a play adds between two listed ones
 MOST_REPLIES = 64  # that it adds in all
-FEWEST_PLAYS = 16  # where waiting for each layer takes longer than they do
+FEWEST_PLAYS = 6  # of one verdict, however long they take
+
+# Choosing a grid.
+ACCURACY = 0.02  # the default
+FIRST_NODES = 41, 31, 21, 13, 9  # along each axis, for 1, 2, ... axes
+FIRST_STEPS = 4  # the least that the box around some states holds
+MOST_MODES = 64  # an axis that takes more values is continuous
+ROUND_PLAYS = 120  # the least in each round, and a quarter of that for a cost
+MOST_GROWTH = 8  # of the nodes in one round, so that little work is wasted beyond the goal
+MOST_WASTE = 6  # if so many times the nodes gain less than LEAST_GAIN, refining does not help
+MOST_ROUNDS = 30  # for a box that has to grow without end
+MOST_PIECES = 256  # of an Interval, beyond which its error is that of rounding

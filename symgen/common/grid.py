@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import ModelError, shown
 from .data import is_array, unlabelled
@@ -21,20 +22,23 @@ MAX_AXES = 8
 class Axis(metaclass=Documented):
     """`n` evenly spaced nodes from `lo` to `hi`. Raises ModelError unless lo < hi and n >= 2.
 
+    Without `n`, a solve chooses it for its `accuracy`.
+
     >>> sg.Axis(0, 1, 3).nodes, sg.Axis.periodic(0, 1, 2).nodes, sg.Axis.discrete([1, 5]).nodes
     (array([0. , 0.5, 1. ]), array([0. , 0.5]), array([1., 5.]))
     """
 
     lo: float
     hi: float
-    n: int
+    n: int = None  # type: ignore[assignment]  # only a solve's first grid lacks it
     is_periodic: bool = field(default=False, kw_only=True)
     values: tuple[float, ...] = field(default=(), kw_only=True)  # of a discrete axis
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lo", as_float(self.lo, "the lower end of an axis"))
         object.__setattr__(self, "hi", as_float(self.hi, "the upper end of an axis"))
-        object.__setattr__(self, "n", as_count(self.n, "the number of nodes of an axis", 2))
+        if self.n is not None:
+            object.__setattr__(self, "n", as_count(self.n, "the number of nodes of an axis", 2))
         if not self.lo < self.hi:
             raise ModelError(f"an axis needs lo < hi, but has lo = {self.lo} and hi = {self.hi}")
         if (values := self.values) and (
@@ -45,9 +49,9 @@ class Axis(metaclass=Documented):
             raise ModelError("the values of an axis are given as Axis.discrete(values)")
 
     @classmethod
-    def periodic(cls, lo: float, hi: float, n: int) -> "Axis":
+    def periodic(cls, lo: float, hi: float, n: int | None = None) -> "Axis":
         """`n` nodes around a circle: `hi` is the same point as `lo`, and is left out."""
-        return cls(lo, hi, n, is_periodic=True)
+        return cls(lo, hi, n, is_periodic=True)  # type: ignore[arg-type]
 
     @classmethod
     def discrete(cls, values: Iterable[SupportsFloat]) -> "Axis":
@@ -70,6 +74,8 @@ class Axis(metaclass=Documented):
 
     @property
     def cells(self) -> int:
+        if self.n is None:
+            raise ModelError(f"{self!r} has no number of nodes, which only `solve` can choose")
         return self.n if self.is_periodic else self.n - 1
 
     @property
@@ -145,3 +151,19 @@ class Grid(metaclass=Documented):
 
     def __len__(self) -> int:
         return len(self.axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Around(metaclass=Documented):
+    """In place of a Grid: one full state, or rows of them, that you will ask about.
+
+    The solve chooses the box and the nodes, for its `accuracy`. It raises ModelError if these are
+    not states of the problem.
+
+    >>> from sympy.abc import u, x
+    >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
+    >>> problem.solve(sg.Around([[0.8], [1.2]]), 10).contains([[0.8], [1.2]])
+    array([ True, False])
+    """
+
+    states: ArrayLike

@@ -41,12 +41,12 @@ def choose_layout(successor: Sequence[Node], has_planes: bool = True) -> Layout:
         # Each other coordinate that changes along the lanes scatters the reads.
         scattered = sum(inner in needs[axis] for axis in axes if axis != inner)
         reads = 2 ** (len(axes) - layout.planes)
-        return _is_mode(successor[inner], inner), work(inner) + reads * (2 + scattered), -inner
+        return is_mode(successor[inner], inner), work(inner) + reads * (2 + scattered), -inner
 
     return min(map(layout_along, axes), key=cost)
 
 
-def _is_mode(successor: Node, axis: int) -> bool:
+def is_mode(successor: Node, axis: int) -> bool:
     """Whether it only switches among a few values, which would leave most lanes empty."""
     own = var("z", axis)
     is_listed: dict[Node, bool] = {}

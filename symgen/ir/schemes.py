@@ -21,7 +21,7 @@ class Scheme:
     levels: tuple[float, ...] = (0,)
     meaning: str = "J_k; for sets, <= 0 is won"
     past_edge: str = "given the value at the grid's edge"  # a state, under outside="clamp"
-    remedy: str = ""  # for its own error, beside more nodes
+    sharper: str = ""  # the scheme to try in its place, if its error is too large
 
     @property
     def interpolates(self) -> bool:
@@ -52,8 +52,8 @@ class Scheme:
 
 
 _ROWS = [
-    Scheme("nearest", levels=(0.5,), remedy="scheme='linear', scheme='cubic'"),
-    Scheme("linear", stencil=2, remedy="scheme='cubic'"),
+    Scheme("nearest", levels=(0.5,), sharper="linear"),
+    Scheme("linear", stencil=2, sharper="cubic"),
     Scheme("cubic", stencil=4),
     Scheme(
         "certified",

@@ -37,7 +37,7 @@ def with_pieces(system: System, objective: Objective) -> System:
         formulas = [finite_part(formula, "the stage cost")[0] for formula in formulas]
     factors = [factor for factor in system.controls.factors + opposing if factor.is_chosen]
     balls = [factor for factor in system.controls.factors + opposing if factor.radius is not None]
-    pieces = {factor: _pieces(factor, formulas, system) for factor in factors}
+    pieces = {factor: _pieces(factor, formulas, system, objective) for factor in factors}
     while math.prod(n + 1 for n in pieces.values()) > COMBINATIONS and max(pieces.values()) > 2:
         # An input whose effect is curved has more to lose than one that is affine.
         first = max(
@@ -53,34 +53,59 @@ def with_pieces(system: System, objective: Objective) -> System:
     return system
 
 
-def _pieces(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
+def _pieces(
+    factor: Factor, formulas: Sequence[sp.Expr], system: System, objective: Objective
+) -> int:
+    is_cost = isinstance(objective, Minimize)
+    # A constraint may hold the best control between the ends.
+    is_cut = isinstance(objective, Minimize) and (objective.within, objective.final) != (None, None)
+    is_control, is_limited = (
+        factor in system.controls.factors,
+        system.admissible.has(*factor.symbols),
+    )
+    if is_control and is_limited and is_cost:
+        return MOST_CURVED_PIECES  # to miss the limit by a piece costs in proportion, at every step
     if curved := _bends(factor, formulas):
         return _enough_chords(factor, curved, system)
-    if system.admissible.has(*factor.symbols):
+    if is_limited:
         return LEAST_CURVED_PIECES  # its ends may not be admissible
+    if is_control and _meets_disturbance(factor, formulas, system):
+        return LEAST_CURVED_PIECES
     # Over a short time, the best and the worst value of an affine input are at its ends.
-    return 1 if system.method else PIECES_IN_A_MAP
+    return 1 if system.method and not (is_control and is_cut) else PIECES_IN_A_MAP
+
+
+def _meets_disturbance(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> bool:
+    """Whether one multiplies the other. The worst case of u w is |u|, which is least inside."""
+    both = factor.symbols + system.disturbances.symbols
+    return any(
+        _degree(part, both) > _degree(part, system.disturbances.symbols) > 0
+        for part in subexpressions(formulas)
+        if part.is_Mul and part.has(*factor.symbols)
+    )
 
 
 def _spheres(ball: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
-    if _bends(ball, formulas) or system.admissible.has(*ball.symbols):
+    is_met = ball in system.controls.factors and _meets_disturbance(ball, formulas, system)
+    if is_met or _bends(ball, formulas) or system.admissible.has(*ball.symbols):
         return max(1, min(CURVED_SPHERES, COMBINATIONS // len(ball.rows)))
     return 1 if system.method else SPHERES_IN_A_MAP
 
 
 def _bends(factor: Factor, formulas: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The formulas that are not affine in the input."""
-    return [f for f in formulas if any(_degree(f, symbol) > 1 for symbol in factor.symbols)]
+    return [f for f in formulas if any(_degree(f, [symbol]) > 1 for symbol in factor.symbols)]
 
 
-def _degree(part: sp.Basic, symbol: sp.Symbol) -> float:
-    if part == symbol or not part.has(symbol):
-        return int(part == symbol)
+def _degree(part: sp.Basic, symbols: Sequence[sp.Expr]) -> float:
+    """In all the symbols together."""
+    if part in symbols or not (symbols and part.has(*symbols)):
+        return int(part in symbols)
     if part.is_Add or part.is_Mul:
-        degrees = [_degree(argument, symbol) for argument in part.args]
+        degrees = [_degree(argument, symbols) for argument in part.args]
         return max(degrees) if part.is_Add else sum(degrees)
-    if part.is_Piecewise and not any(condition.has(symbol) for _, condition in part.args):
-        return max(_degree(branch, symbol) for branch, _ in part.args)
+    if part.is_Piecewise and not any(condition.has(*symbols) for _, condition in part.args):
+        return max(_degree(branch, symbols) for branch, _ in part.args)
     return math.inf
 
 

@@ -8,17 +8,17 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..common.constants import MAX_STEPS
+from ..common.constants import ACCURACY, MAX_STEPS
 from ..common.data import is_array, unlabelled
 from ..common.documented import Documented
-from ..common.grid import Grid
+from ..common.grid import Around, Grid
 from ..common.machine import default_threads
-from ..common.numbers import as_count
+from ..common.numbers import as_count, as_float
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
 from ..common.stages import stage
 from ..errors import ModelError, shown, warn
 from ..ir.program import Original
-from .checks.audit.evidence import small_audit
+from .audit.evidence import small_audit
 from .checks.declared import broken_by_values
 from .checks.modes import check_modes
 from .checks.reduction_check import check_reduction
@@ -26,15 +26,21 @@ from .checks.seams import folded_turns
 from .core.engine import Engine
 from .core.layers import Result
 from .queries.base_solution import BaseSolution
+from .queries.batches import as_rows
+from .refinement.first_grids import counted, job_around
+from .refinement.rounds import Refinement
 from .setup.job import Job
-from .setup.settings import make_job
+from .setup.parameters import checked_parameters
+from .setup.settings import as_grid, checked_horizon, make_job
 from .solve.iteration import run
+from .storage.store import note_error
 
 S = TypeVar("S", bound=BaseSolution)
 
 
 class BaseSolver(Generic[S], metaclass=Documented):
     _internal = "__init__"
+    _picks_scheme = False  # whether accuracy= may change it
 
     def __init__(
         self,
@@ -58,7 +64,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
 
     def solve(
         self,
-        grid: Grid,
+        grid: Grid | Around,
         horizon: int | None,
         parameters: ParameterValues | None = None,
         outside: OutsideRule = "clamp",
@@ -72,11 +78,13 @@ class BaseSolver(Generic[S], metaclass=Documented):
         tolerance: float | None = None,
         max_steps: int = MAX_STEPS,
         audit: bool = True,
+        accuracy: float | None = None,
     ) -> S:
         """Run dynamic programming, and return the Solution.
 
         Args:
             grid: One axis for each reduced coordinate, in the order of `frame.rho` or by name.
+                Or Around(states), to have the box chosen.
             horizon: The number of steps, or None to iterate to the fixed point.
             parameters: Values that replace the defaults, by symbol or name; and new data, by Table.
             outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
@@ -90,18 +98,62 @@ class BaseSolver(Generic[S], metaclass=Documented):
             tolerance: The relative change of a value at which a fixed point counts as reached. By
                 default it is 1e-6, or 1e-3 once the winning set can no longer change.
             max_steps: Where the search for a fixed point gives up, with a warning.
-            audit: Whether to simulate the policy from a few states, and warn of a clear error.
+            audit: Whether to estimate the error, and warn if it is above 5%.
+            accuracy: If given, the grid is only a start. It is refined and widened, and Intervals
+                get more pieces, until the estimated error is below this. It is 0.02 by default if
+                the grid is Around, or has an axis with no number of nodes.
 
         Raises:
             ModelError: If an argument is wrong, memory is short, or a formula is NaN on the grid.
             NotInvariantError: If a short game shows that the reduction changes the value.
         """
-        job = self._job(grid, horizon, parameters, outside, keep, tolerance, max_steps)
         if not isinstance(store, str | os.PathLike | None):
             raise ModelError(f"store must be the path of a folder, not {shown(store)}")
-        with self._with_advice():
-            result = run(job, _thread_count(threads), progress, store, client, blocks)
-        return self._finish(job, _audited(job, result, audit))
+        settings, count = (
+            (horizon, parameters, outside, keep, tolerance, max_steps),
+            _thread_count(threads),
+        )
+        if accuracy is None and not isinstance(grid, Around) and None not in as_grid(grid).shape:
+            job = self._job(grid, *settings)
+            with self._with_advice():
+                result = _audited(
+                    job, run(job, count, progress, store, client, blocks), audit, count
+                )
+        else:
+            refinement = Refinement(self._checked(accuracy), self._picks_scheme, count, progress)
+            with self._with_advice():
+                job, result = refinement.solve(self._first_job(grid, *settings))
+                if store is not None or client is not None:
+                    found, result = result, run(job, count, progress, store, client, blocks)
+                    result.error, result.warnings = found.error, found.warnings
+        if store is not None and result.error is not None:
+            note_error(store, result.error)
+        return self._finish(job, result)
+
+    def _checked(self, accuracy: object) -> float:
+        if self._engine.scheme.proves:
+            raise ModelError(
+                "the certified scheme has no error for accuracy= to bring down, so it needs a Grid "
+                "with a number of nodes for each axis. Let a linear solve choose one to start from"
+            )
+        if not 0 < (share := as_float(ACCURACY if accuracy is None else accuracy, "accuracy")) < 1:
+            raise ModelError(f"accuracy is a share between 0 and 1, such as 0.02, not {share:g}")
+        return share
+
+    def _first_job(self, grid: object, horizon: object, parameters: object, *rest: object) -> Job:
+        def job_on(own: Grid) -> Job:
+            return self._job(own, horizon, parameters, *rest)
+
+        if not isinstance(grid, Around):
+            return job_on(counted(as_grid(grid)))
+        program = self._engine.program
+        x = as_rows(grid.states, program.state, "a state of Around", program.names)
+        values, tables = checked_parameters(self._engine, parameters)
+        constants, steps = (
+            {"p": np.array(values), "table": tables},
+            checked_horizon(program, horizon),
+        )
+        return job_around(program, x.reshape(-1, x.shape[-1]), steps, constants, job_on)
 
     def sweep(
         self,
@@ -139,7 +191,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
         if client is None:
             with self._with_advice():
                 count = _thread_count(threads)
-                results = [_audited(job, run(job, count, progress), audit) for job in jobs]
+                results = [_audited(job, run(job, count, progress), audit, count) for job in jobs]
         else:
             from .solve.backends.cluster import check_client
 
@@ -165,12 +217,12 @@ def _thread_count(threads: object) -> int:
     return default_threads() if threads is None else as_count(threads, "threads", 1)
 
 
-def _audited(job: Job, result: Result, wanted: bool) -> Result:
+def _audited(job: Job, result: Result, wanted: bool, threads: int) -> Result:
     if wanted:
         with stage("audit"):
-            result.warnings += small_audit(job, result)
+            small_audit(job, result, threads)
     return result
 
 
 def _run_alone(job: Job, audit: bool) -> Result:
-    return _audited(job, run(job, threads=1), audit)
+    return _audited(job, run(job, threads=1), audit, 1)

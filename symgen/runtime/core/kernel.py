@@ -35,6 +35,11 @@ class Kernel:
         self.ask = partial(module.ask, self.address)
         vars(self.ask)["memory"] = self._arrays, self._tables, self._setup
 
+    def with_controls(self, controls: np.ndarray) -> "Kernel":
+        """For queries alone, as a backup is compiled for its own number of controls."""
+        own = {"control_values": controls, "controls": len(controls)}
+        return Kernel(self.module, {**self._arrays, **own})
+
     def play(
         self, layers: LayerTable, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray
     ) -> None:

@@ -44,6 +44,7 @@ class Result:
     converged: bool | None  # None for a finite horizon
     warnings: list[str]
     stack: np.ndarray | None = None  # the layers for k = 0, 1, ..., if they are one array
+    error: float | None = None  # as its audit has estimated it
 
     def layer(self, to_go: int) -> np.ndarray:
         return fetched(self.layers[to_go])
@@ -55,7 +56,7 @@ class Result:
             for to_go in layers:
                 offset = self.layer(to_go).ctypes.data - stack.ctypes.data
                 layers[to_go] = offset // stack.strides[0]
-        return _restored, (layers, self.steps, self.converged, self.warnings, stack)
+        return _restored, (layers, self.steps, self.converged, self.warnings, stack, self.error)
 
 
 def _restored(layers: dict[int, Any], *rest: Any) -> Result:

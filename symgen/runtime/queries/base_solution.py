@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from ...common.concurrency import cached_property
 from ...common.documented import Documented
 from ...common.grid import Grid
+from ...common.machine import default_threads
 from ...common.numbers import as_count, as_float
 from ...errors import ModelError, warn
 from ...ir.derivative import derivative
 from ...ir.graph import ONE, var
 from ...ir.interface import Question
 from ...ir.interpret import interpret
-from ..checks.audit.evidence import Audit, audit
+from ..audit.diagnoses import percent
+from ..audit.evidence import Audit, audit
 from ..core.layers import LazyValues, Result
 from ..core.outside import in_words
 from ..setup.job import Job
@@ -84,6 +86,11 @@ class BaseSolution(metaclass=Documented):
     def converged(self) -> bool | None:
         """Whether the fixed point was reached. None for a finite horizon."""
         return self._result.converged
+
+    @property
+    def error(self) -> float | None:
+        """What the solve's own small audit found for `Audit.error`. None if it had no audit."""
+        return self._result.error
 
     @cached_property
     def values(self) -> Any:
@@ -271,14 +278,14 @@ class BaseSolution(metaclass=Documented):
         )
 
     def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
-        """Simulate the policy on the true dynamics, and return an Audit of how often it fails.
+        """Simulate the policy on the true dynamics, and return an Audit of how wrong it is.
 
         Args:
             samples: How many states to play from. They are spread evenly over the grid.
             seed: For those states.
         """
         count = as_count(samples, "samples", 1)
-        return audit(self._job, self._result, count, as_count(seed, "seed", 0))
+        return audit(self._job, self._result, count, as_count(seed, "seed", 0), default_threads())
 
     def _need_sets(self, name: str) -> None:
         if self._job.program.is_cost:
@@ -289,6 +296,8 @@ class BaseSolution(metaclass=Documented):
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))
         notes = "".join(f"; {note}" for note in self._job.mirror_faults + self._job.margin_changes)
+        if self.error is not None and not self._job.scheme.proves:
+            notes += f"; error about {percent(self.error)}"
         notes += "; not converged" * (self.converged is False)
         return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{notes}>"
 

@@ -27,7 +27,7 @@ from ..core.probe import Probe
 from ..margins.change_scales import change_scales, least_slope
 from ..margins.distances import Distances
 from ..margins.fitting import Margins, fitted_margins, plain_margins
-from ..margins.jumps import jumping_guards
+from ..margins.jumping_guards import jumping_guards
 from ..margins.shapes import gains
 from ..margins.undiscounted import Undiscounted, undiscounted
 from .node_maps import NodeMap, node_maps

@@ -32,7 +32,7 @@ def node_maps(probe: Probe, rules: Rules) -> tuple[list[NodeMap], list[str]]:
         f"the mirror {mirror.name} does not map this grid to itself, so the nodes that it "
         f"would save are solved too: {fault}"
         for mirror, fault in faults
-        if isinstance(fault, str)
+        if isinstance(fault, str) and fault
     ]
 
 
@@ -42,6 +42,8 @@ def _fit(mirror: Reflection, probe: Probe, rules: Rules) -> NodeMap | str:
     for i, (j, sign, offset) in enumerate(terms):
         name, other = program.describe_axis(i), program.describe_axis(j)
         table = _indices(sign * axes[j].edges + offset, axes[i], axes[j], program.angles[i])
+        if table is None and axes[i].is_discrete and i == j:
+            return ""  # it needs a mode that the problem does not have
         if table is None and i != j:
             return f"make {name} the {'mirror image of' if sign < 0 else 'same as'} {other}"
         if table is None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...common.constants import DECIDED_TOLERANCE, TOLERANCE
-from ...common.grid import Axis, Grid
+from ...common.grid import Around, Axis, Grid
 from ...common.machine import check_memory
 from ...common.numbers import as_count, as_float, format_bytes
 from ...errors import ModelError, check_choice, shown
@@ -44,7 +44,7 @@ def make_job(
     job = Job(
         engine,
         grid,
-        _checked_horizon(program, horizon),
+        checked_horizon(program, horizon),
         *checked_parameters(engine, parameters),
         rules,
         keep,
@@ -54,8 +54,7 @@ def make_job(
         is_legacy,
     )
     for index, axis in enumerate(job.grid):
-        # The kernel counts the nodes of one axis in its own floats, with bits to spare.
-        if axis.n > (most := 2**20 if engine.dtype == "float32" else 2**30):
+        if axis.n > (most := most_nodes(engine.dtype)):
             raise ModelError(
                 f"{program.describe_axis(index)} has {axis.n:,} nodes, and {engine.dtype} allows "
                 f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"
@@ -67,7 +66,12 @@ def make_job(
     return job
 
 
-def _checked_horizon(program: Program, horizon: object) -> int | None:
+def most_nodes(dtype: str) -> int:
+    """The kernel counts the nodes of one axis in its own floats, with bits to spare."""
+    return 2**20 if dtype == "float32" else 2**30
+
+
+def checked_horizon(program: Program, horizon: object) -> int | None:
     if horizon is not None:
         horizon = as_count(horizon, "horizon", 0)
     if program.horizon is not None and horizon != program.horizon:
@@ -90,11 +94,20 @@ def _checked_horizon(program: Program, horizon: object) -> int | None:
     return horizon
 
 
+def as_grid(grid: object) -> Grid:
+    if not isinstance(grid, Grid | Axis | list | tuple):
+        raise ModelError(
+            f"the grid must be a Grid(Axis(lo, hi, n), ...) or Around(states), not {shown(grid)}"
+        )
+    return grid if isinstance(grid, Grid) else Grid(grid)
+
+
 def _checked_grid(program: Program, grid: object) -> Grid:
-    if not isinstance(grid, Grid):
-        if not isinstance(grid, Axis | list | tuple):
-            raise ModelError(f"the grid must be a Grid(Axis(lo, hi, n), ...), not {shown(grid)}")
-        grid = Grid(grid)
+    if isinstance(grid, Around) or None in (grid := as_grid(grid)).shape:
+        raise ModelError(
+            "a sweep needs a Grid with a number of nodes for each axis. Let one `solve` choose "
+            "them, and give its solution.grid"
+        )
     if grid.names:
         grid = _in_order(program, grid)
     if len(grid) != len(program.reduced):

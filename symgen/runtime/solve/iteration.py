@@ -38,10 +38,21 @@ def run(
             tell(fault)
         backend.prepare()
         with stage("run the recursion"):
-            return _iterate(job, backend, disk, bar)
+            result, state = _iterate(job, backend, disk, bar, job.max_steps)
+    result.warnings += _warnings(job, state)
+    return result
 
 
-def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Result:
+def run_trial(job: Job, threads: int, max_steps: int) -> Result:
+    """A solve for symgen's own use, which shows and says nothing."""
+    with closing(choose_backend(job, threads, False, None, None, None)) as backend:
+        backend.prepare()
+        return _iterate(job, backend, None, Bar(job.horizon, False), max_steps)[0]
+
+
+def _iterate(
+    job: Job, backend: Backend, store: Store | None, bar: Bar, max_steps: int
+) -> tuple[Result, Progress]:
     state = Progress() if store is None else store.resumed()
     layers: dict[int, Layer] = {} if store is None else store.layers()
     previous = older = None
@@ -56,17 +67,17 @@ def _iterate(job: Job, backend: Backend, store: Store | None, bar: Bar) -> Resul
         # Unless the problem depends on the time, all steps have the successors of the first.
         layer, report = backend.layer(k, previous, older, to_go == 1 or varies)
         previous, older = layer, previous if can_skip else None
-        dropped = _record(job, state, report, k)
+        dropped = _record(job, state, report, k, max_steps)
         for j in dropped:
             del layers[j]
         layers[to_go] = layer if store is None else store.commit(layer, dropped)
     bar.begin_layer(state.steps + 1)
     if store is None:
         layers = backend.settle(layers)
-    return Result(layers, state.steps, state.converged, _warnings(job, state), backend.stack)
+    return Result(layers, state.steps, state.converged, [], backend.stack), state
 
 
-def _record(job: Job, state: Progress, report: Report, k: int) -> list[int]:
+def _record(job: Job, state: Progress, report: Report, k: int, max_steps: int) -> list[int]:
     """Take the state on by one layer. Returns the layers that are no longer kept."""
     to_go, kept = state.steps + 1, state.kept
     state.findings.add(job, report, k, terminal=to_go == 0)
@@ -78,7 +89,7 @@ def _record(job: Job, state: Progress, report: Report, k: int) -> list[int]:
         steers = job.program.objective.must_arrive and job.keep == "all"
         dropped = [kept.pop(-1)] if to_go and not (steers and state.grew) else []
         state.converged = to_go > 0 and _is_fixed(job, report, state.findings)
-        state.finished = state.converged or to_go >= job.max_steps
+        state.finished = state.converged or to_go >= max_steps
         state.grew = to_go == 0 or report.flips > 0
     state.steps = to_go
     kept.append(to_go)

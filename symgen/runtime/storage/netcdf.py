@@ -80,10 +80,13 @@ def save(path: Path, job: Job, result: Result) -> None:
     kept = sorted(result.layers, reverse=True)
     manifest = write_manifest(job)
     manifest |= {"steps": result.steps, "converged": result.converged, "layers": len(kept)}
+    manifest |= {} if result.error is None else {"error": result.error}
     problem = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     try:
         with saving(path) as draft, _Sink(draft, "w+") as sink, h5netcdf.File(sink, "w") as file:
             file.attrs["format_version"] = np.int32(FORMAT_VERSION)
+            if result.error is not None:
+                file.attrs["estimated_error"] = result.error
             texts = {"source": "symgen", "scheme": job.scheme.name}
             texts["outside"] = str(manifest["outside"])
             file.attrs.update({name: _text(text) for name, text in texts.items()})
@@ -145,6 +148,7 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
             read_manifest(manifest, build, partial(from_arrays, file.variables)),
             int(manifest["steps"]),
         )
+        error = float(manifest["error"]) if "error" in manifest else None
         mesh, names = job.mesh, _dimension_names(job)
         listed = file["k"][...]
         rows = np.argsort(listed)
@@ -164,7 +168,8 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
             _check_values(job, values, *parts)
             layer[...] = mesh.layer(parts[0] + 1j * parts[1] if parts else values)
     layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
-    return job, Result(layers, steps, manifest["converged"], [], None if mesh.is_packed else stack)
+    kept = None if mesh.is_packed else stack
+    return job, Result(layers, steps, manifest["converged"], [], kept, error)
 
 
 def _check_values(job: Job, values: np.ndarray, *parts: np.ndarray) -> None:

@@ -23,7 +23,14 @@ from ..core.engine import Build
 from ..core.layers import Layer, Result
 from ..setup.job import Job
 from .layer_files import LayerFiles, StoredLayer
-from .manifest import differences, identity_of, read_manifest, reading, write_manifest
+from .manifest import (
+    differences,
+    identity_of,
+    read_identity,
+    read_manifest,
+    reading,
+    write_manifest,
+)
 from .old_formats import needs_more_steps
 from .progress import Progress, Runs, parse_progress
 
@@ -153,4 +160,14 @@ def load_store(folder: Path, build: Build) -> tuple[Job, Result]:
             f"the solve in {folder} is unfinished, with {state.steps + 1} layers done. Run it "
             "again with the same store= to resume"
         )
-    return job, Result(store.layers(), state.steps, state.converged, [])
+    error = None
+    with suppress(OSError, ValueError, LookupError, TypeError):  # the layers are whole without it
+        found = json.loads((folder / "audit.json").read_text())
+        error = float(found["error"]) if found["solve"] == identity_of(manifest).hex() else None
+    return job, Result(store.layers(), state.steps, state.converged, [], error=error)
+
+
+def note_error(path: str | os.PathLike[str], error: float) -> None:
+    folder = Path(path).expanduser().absolute()
+    with _writing(folder), atomically(folder / "audit.json") as temporary:
+        temporary.write_text(json.dumps({"error": error, "solve": read_identity(folder).hex()}))

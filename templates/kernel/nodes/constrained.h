@@ -97,8 +97,9 @@ RARE vec face_margin(const Backup *s) {
     return margin * (real)s->setup->face_slope;
 }
 
-/* Toward a fixed point, both numbers must settle. The cost counts only where it is feasible. */
-RARE void measure_entries(Backup *s, const real *before, vec cost, vec margin) {
+/* Toward a fixed point, both numbers must settle. The cost counts only where it is feasible. Elsewhere
+ * it is not monotone in the last layer and may swing for ever, so it goes half way. Returns that cost. */
+RARE vec measure_entries(Backup *s, const real *before, vec cost, vec margin) {
     Entry old = {cost, margin};
     EACH_LANE if (s->live >> lane & 1) old.cost[lane] = before[ENTRY * lane], old.margin[lane] = before[ENTRY * lane + 1];
     vec scale = lesser(greater(greater(v_abs(cost), v_abs(old.cost)), s->least), s->most);
@@ -106,6 +107,7 @@ RARE void measure_entries(Backup *s, const real *before, vec cost, vec margin) {
     scale = greater(greater(v_abs(margin), v_abs(old.margin)), splat(s->setup->face_slope));
     s->change = greater(s->change, greater(change, v_abs(margin - old.margin) / scale));
     s->report->flips += __builtin_popcount(bits(at_most(margin, splat(0))) ^ bits(at_most(old.margin, splat(0))));
+    return s->setup->is_undiscounted ? cost : choose(at_most(margin, splat(0)), cost, (cost + old.cost) / 2);
 }
 
 INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec cost) {
@@ -121,9 +123,9 @@ INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec cost) {
     cost = choose(has_stopped, splat(0), cost);
     cost = choose(feasible, cost, s->setup->is_undiscounted ? splat(0) : choose(is_finite(cost), cost, splat(0))) + 0;
     if (!s->task->previous && bits(is_finite(cost)) != ALL_LANES) report_invalid(s, -1, ~bits(is_finite(cost)));
+    if (s->setup->most && s->task->previous)
+        cost = measure_entries(s, (const real *)s->task->previous + ENTRY * (s->at + vector * LANES), cost, margin);
     real *to = (real *)s->task->out + ENTRY * (s->out_at + vector * LANES);
     EACH_LANE if (s->live >> lane & 1) to[ENTRY * lane] = cost[lane], to[ENTRY * lane + 1] = margin[lane];
     note_size(s, cost);
-    if (s->setup->most && s->task->previous)
-        measure_entries(s, (const real *)s->task->previous + ENTRY * (s->at + vector * LANES), cost, margin);
 }

@@ -10,6 +10,7 @@ cdef struct Course:
     double paid, weight  # the discounted cost so far, and the product of the discounts
     double value, margin  # from here on
     int fate
+    bint has_switched  # its mode, in the last step
 
 
 # How the value behaves within EXPECTED_ERROR cells of a state.
@@ -31,6 +32,14 @@ cdef inline void go_to(Query *q, const Course *course) noexcept nogil:
 
 cdef inline double total(const Course *course) noexcept nogil:
     return course.paid + course.weight * course.value
+
+
+cdef bint switches_mode(const Setup *setup, const double *z, const double *other) noexcept nogil:
+    cdef int a
+    for a in range(AXES):
+        if setup.axes[a].modes and cells_between(&setup.axes[a], z, other) > 0.5:
+            return True
+    return False
 
 
 cdef void advance(Query *q, Course *course, Py_ssize_t u) noexcept nogil:
@@ -57,6 +66,7 @@ cdef void take_option(Query *q, Course *course, const Option *option) noexcept n
     # What the other disturbances add to an expectation counts as paid.
     course.paid += course.weight * (option.cost - q.pair.discount * q.pair.onward)
     course.weight *= q.pair.discount
+    course.has_switched = switches_mode(setup, course.z, q.pair.z)
     memcpy(course.z, q.pair.z, sizeof(q.z))
     if course.fate == ARRIVES and (REACH or q.pair.arrival > 0):
         truths(setup, course.z, setup.parameters, course.k, truth)
@@ -83,8 +93,8 @@ cdef Surroundings look_around(Query *q, const double *z) noexcept nogil:
         if below_margin <= 0 and above_margin <= 0:
             near.hollow += max(below + above, 0.0)
         near.bend += fabs(below + above)
-    # Interpolation makes no error where the margin is linear.
-    near.doubt = min(slope, BEND_GROWTH * bend)
+    # Where the margin is linear, it has only the error that it inherits.
+    near.doubt = min(slope, max(slope / (2 * EXPECTED_ERROR), BEND_GROWTH * bend))
     if rule_of(q.setup, face_beyond(q.setup, z)) == CLAMP:
         near.doubt = INFINITY
     return near
@@ -110,3 +120,20 @@ cdef bint can_escape(Query *q, Course course, Py_ssize_t u) noexcept nogil:
             advance(q, &course, BY_RANK)
     q.is_soonest, q.is_careful = was_soonest, False
     return course.fate == ARRIVES
+
+
+cdef bint is_near_switch(Query *q, const double *z, Py_ssize_t u) noexcept nogil:
+    """Whether the next mode is another one, EXPECTED_ERROR cells from z along some axis."""
+    cdef const Setup *setup = q.setup
+    cdef double there[AXES]
+    cdef Pair own, other
+    cdef int side
+    successor(setup, z, control_row(q, u), setup.disturbance_values, 0, setup.parameters, q.k + 1, own.z)
+    for side in range(2 * AXES):
+        if setup.axes[side // 2].extent:
+            memcpy(there, z, sizeof(there))
+            there[setup.axes[side // 2].coordinate] += (2 * (side % 2) - 1) * EXPECTED_ERROR / setup.axes[side // 2].scale
+            successor(setup, there, control_row(q, u), setup.disturbance_values, 0, setup.parameters, q.k + 1, other.z)
+            if switches_mode(setup, own.z, other.z):
+                return True
+    return False

@@ -9,6 +9,7 @@ void reduce(const double *x, double *out);
 void value_scale(const double *x, const double *p, double *out);
 void successor(const Setup *, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out);
 void truths(const Setup *, const double *z, const double *p, double k, double *out);
+void own_margin(const Setup *, const double *z, const double *p, double k, double *out);
 void substep(const Setup *, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out);
 void frame_control(const double *x, const double *u, double *out);
 void world_control(const double *x, const double *u, double *out);

@@ -29,6 +29,8 @@ cdef bint goes_on(Query *q, Search *search, const Course *course, Py_ssize_t fir
 cdef void complete(Query *q, Search *search, Course course, Py_ssize_t first, Py_ssize_t then) noexcept nogil:
     advance(q, &course, then)
     while goes_on(q, search, &course, first):
+        # Past a switch the value is a good guide again.
+        then = BY_RANK if course.has_switched else then
         advance(q, &course, then)
 
 
@@ -52,7 +54,7 @@ cdef void try_holding(Query *q, Search *search, const Course *start) noexcept no
             if held[i].fate != UNSURE:
                 continue
             advance(q, held + i, i * stride)
-            if not goes_on(q, search, held + i, i * stride):
+            if not goes_on(q, search, held + i, i * stride) or held[i].has_switched:
                 held[i].fate, going = BREAKS, going - 1
             for j in range(count if held[i].fate == UNSURE else 0):
                 if j != i:

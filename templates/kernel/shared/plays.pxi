@@ -92,7 +92,7 @@ cdef bint jumps(
 
 cdef double reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) noexcept nogil:
     """Choose the disturbance, and return the control's worst or expected result."""
-    cdef double value, result = -INFINITY, worst = -INFINITY, chance = draw(play)
+    cdef double value, bad, margin, tie = 0, most = -INFINITY, result = -INFINITY, worst = -INFINITY, chance = draw(play)
     cdef Py_ssize_t i, j, choice = 0, listed = q.setup.disturbances
     if q.setup.probabilities:
         result = 0
@@ -107,18 +107,17 @@ cdef double reply(Query *q, const Trial *trial, Play *play, const double *u, con
             # Of equally bad ones, each listed one gets its turn.
             j = (i + <Py_ssize_t> (chance * listed)) % listed if i < listed else i
             value = pair_value(q, u, trial.replies + j * DISTURBANCES, j)
-            if badness(q, value) > worst:
-                worst, result, choice = badness(q, value), value, j
+            bad = badness(q, value)
+            if not trial.is_cost and bad >= worst - tie:
+                # Where the value is flat, as it is beyond the grid, the sets show the way.
+                own_margin(q.setup, q.pair.z, q.setup.parameters, q.k + 1, &margin)
+                if bad > worst + tie or margin > most:
+                    worst, tie, most, choice = max(bad, worst), 1e-5 * fabs(bad), margin, j
+            elif bad > worst:
+                worst, result, choice = bad, value, j
     play.met_unlisted |= choice >= listed
     w[0] = trial.replies + choice * DISTURBANCES
     return result
-
-
-cdef void charge(Play *play, double gap) noexcept nogil:
-    play.gap += play.weight * gap
-    if play.face >= 0:
-        play.gap_beyond += play.weight * gap
-        play.blamed_face = play.face
 
 
 cdef void take_step(Query *q, const Trial *trial, Play *play, double *x) noexcept nogil:
@@ -130,8 +129,8 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x) noexcep
     cdef double truth[4]
     cdef const double *control = q.setup.control_values
     cdef const double *disturbance = NULL
-    cdef double expected, before = play.value
-    cdef int j, face = play.face
+    cdef double expected, margin, past, before = play.value
+    cdef int j, face
     cdef unsigned seed = play.seed
     q.k = play.steps
     if not use_step(q, q.k + 1):
@@ -165,27 +164,29 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x) noexcep
         if play.result != UNDECIDED:
             break
     play.value = read_state(q, q.z, play.steps, &q.beyond)
+    face = face_beyond(q.setup, q.z)
+    for j in range(AXES if face >= 0 else 0):
+        past = cells_past(&q.setup.axes[j], q.z)
+        if past and q.setup.axes[j].faces[past > 0].rule == CLAMP:
+            play.sides |= 1u << (2 * j + (past > 0))
     if trial.is_cost:
-        charge(play, expected - before)
+        play.gap += play.weight * (expected - before)
         play.weight *= q.pair.discount
-    play.face = face_beyond(q.setup, q.z)
-    if trial.is_cost and play.steps == trial.horizon and play.result == UNDECIDED:
-        truths(q.setup, q.z, q.setup.parameters, play.steps, truth)
-        charge(play, 0 if truth[1] > 0 else truth[3] - play.value)
-    if trial.is_cost and not CONSTRAINED:
+        if play.steps == trial.horizon and play.result == UNDECIDED:
+            truths(q.setup, q.z, q.setup.parameters, play.steps, truth)
+            play.gap += play.weight * (0 if truth[1] > 0 else truth[3] - play.value)
+    elif face >= 0:
+        own_margin(q.setup, q.z, q.setup.parameters, play.steps, &margin)
+        play.is_strained |= margin > play.value + 1e-3 * fabs(play.value)
+    if not HAS_SETS:
         return
     if CONSTRAINED and play.result == UNDECIDED:
         judge(q, trial, play, play.steps, play.steps == trial.horizon)
-    if play.result == UNDECIDED and rule_of(q.setup, play.face) > CLAMP:
+    if play.result == UNDECIDED and rule_of(q.setup, face) > CLAMP:
         play.result = WON if play.value <= 0 and not CONSTRAINED else LOST  # as the user has stated
     elif play.result == UNDECIDED and not CONSTRAINED:
         judge(q, trial, play, play.steps, play.steps == trial.horizon)
-    if CONSTRAINED:
-        play.blamed_face = face if play.result == LOST else play.blamed_face
-        return
-    play.was_surprised = play.result == LOST and before <= 0
-    if not play.has_turned and (play.result != UNDECIDED or (play.value <= 0) != (play.promise == WON)):
-        play.has_turned, play.blamed_face = True, face if face >= 0 else play.face
+    play.was_surprised = not CONSTRAINED and play.result == LOST and before <= 0
 
 
 cdef void go_on(Query *q, const Trial *trial, Play *play, double *x) noexcept nogil:

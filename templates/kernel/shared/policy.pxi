@@ -33,15 +33,15 @@ cdef Search seek_progress(Query *q, const Course *start, Py_ssize_t best, const 
     cdef Search search = new_search(q, start)
     cdef double truth[4]
     truths(q.setup, start.z, q.setup.parameters, start.k, truth)
-    if truth[1] > 0:
+    if truth[1] > 0 or not (HAS_GOAL or has_later_layers(q)):
         return search
     search.error = rise
-    if step.value > PLAN_SPAN * rise:
+    if HAS_GOAL and step.value > PLAN_SPAN * rise:
         search.level = step.value - PLAN_SPAN * rise
-    if step.paid > 0:
+    if HAS_GOAL and step.paid > 0:
         search.k = max(search.k, start.k + 2 * PLAN_SPAN * rise / step.paid)
     try_by_rank(q, &search, start[0], best)
-    if not (search.cost <= total(step) + rise / 4 and (search.arrives or search.level > 0)):
+    if not (search.cost <= total(step) + rise / 4 and (search.arrives or search.level > 0 or not HAS_GOAL)):
         try_holding(q, &search, start)
     return search
 
@@ -78,6 +78,7 @@ cdef Py_ssize_t look_further(Query *q, const Course *start, Option *best) noexce
     cdef Search plan = new_search(q, start)
     cdef Surroundings near
     cdef Option tried
+    cdef bint is_rough
     if best.standing == UNLIKELY:
         plan = seek_feasible(q, start) if CONSTRAINED else plan
         return plan.control if plan.control >= 0 else best.control
@@ -92,7 +93,9 @@ cdef Py_ssize_t look_further(Query *q, const Course *start, Option *best) noexce
         plan = seek_feasible(q, start)
     if plan.control >= 0:
         return plan.control
-    if HAS_GOAL and step.value >= 0 and near.rise > 0 and (step.value <= PLAN_SPAN * near.rise or near.hollow > near.rise):
+    go_to(q, start)
+    is_rough = HAS_GOAL and step.value >= 0 and (step.value <= PLAN_SPAN * near.rise or near.hollow > near.rise)
+    if near.rise > 0 and (is_rough or (CONSTRAINED and q.setup.jumps and is_near_switch(q, step.z, best.control))):
         plan = seek_progress(q, start, best.control, &step, near.rise)
     elif CONSTRAINED and best[1].standing == LIKELY and best[1].cost - best.cost < near.bend and has_later_layers(q):
         plan = seek_cheapest(q, start, best, &step, near.bend)

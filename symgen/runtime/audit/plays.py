@@ -1,19 +1,23 @@
 """The policy, played by the kernel on the layers that a solution has kept."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import numpy as np
 
-from ....common.concurrency import cached_property, kept_on_first
-from ....common.constants import FEWEST_PLAYS, MOST_REPLIES, REPLIES_BETWEEN
-from ....ir.input_tables import distinct_rows, factor_tables, radius_of
-from ....ir.interface import Question, Verdict, structure
-from ....ir.interpret import interpret
-from ...core.layer_table import LayerTable, kept_layers
-from ...core.layers import Remote, Result
-from ...core.probe import Probe, axes_of
-from ...setup.job import Job
+from ...common.concurrency import cached_property, kept_on_first
+from ...common.constants import FEWEST_PLAYS, MOST_REPLIES, REPLIES_BETWEEN
+from ...ir.input_tables import distinct_rows, factor_tables, radius_of
+from ...ir.interface import Question, Verdict, structure
+from ...ir.interpret import interpret
+from ..core.kernel import Kernel
+from ..core.layer_table import LayerTable, kept_layers
+from ..core.layers import Remote, Result
+from ..core.probe import Probe, axes_of
+from ..setup.job import Job
+from .variants import divided
+from .work import step_work
 
 
 class Simulator:
@@ -21,10 +25,14 @@ class Simulator:
 
     Of layers on a cluster it fetches only the nodes next to its plays, unless it `fetches`, and so
     it cannot look further ahead. `is_true` says whether the policy is the solution's own.
+    One that `is_rich` also tries controls between the listed ones of an Interval.
     """
 
-    def __init__(self, job: Job, result: Result, fetches: bool = False) -> None:
-        self.job, self.result = job, result
+    def __init__(
+        self, job: Job, result: Result, fetches: bool = False, is_rich: bool = False
+    ) -> None:
+        self.job, self.result, self.is_rich = job, result, is_rich
+        self.controls = _more_controls(job.probe) if is_rich else job.controls
         self.is_sparse = isinstance(result.layers[result.steps], Remote) and not fetches
         self.soonest = False
         if job.horizon is not None:
@@ -42,7 +50,7 @@ class Simulator:
     def thorough(self) -> "Simulator":
         """One whose policy looks as far ahead as the solution's own."""
         must_fetch = self.is_sparse and self.job.program.is_constrained
-        return Simulator(self.job, self.result, True) if must_fetch else self
+        return Simulator(self.job, self.result, True, self.is_rich) if must_fetch else self
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """J_0 at the states."""
@@ -61,42 +69,53 @@ class Simulator:
     def _layers(self) -> LayerTable:
         return kept_layers(self.result, self.soonest, not self.job.scheme.proves)
 
+    @property
+    def play_work(self) -> float:
+        """Of one that goes on to the end."""
+        return max(self.steps, 1) * step_work(self.job, len(self.controls), len(self.replies))
+
     def verdicts(self, values: np.ndarray) -> np.ndarray:
         return self.job.program.objective.verdicts(values, self.job.scheme.levels[-1])
 
     def play(
-        self, states: np.ndarray, values: np.ndarray, leeway: float = 0, most_steps: int = 2**60
-    ) -> np.ndarray:
-        """A struct Play for each state. Sets err on the side of the promise by `leeway` cells.
+        self, states: np.ndarray, values: np.ndarray, work: float = math.inf
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A struct Play for each state, and the state at which it ended.
 
-        No play starts once `most_steps` have been taken in all. With 0, no step is taken.
+        Those that do not fit in the `work` are void. With 0, no step is taken.
         """
+        most_steps = (
+            int(min(max(work / self.play_work, FEWEST_PLAYS), 2**30) * self.steps) if work else 0
+        )
         job, x = self.job, states.copy()
         plays = np.zeros(len(x), _play_type())
         plays["promise"] = self.verdicts(values) if job.program.sets else Verdict.UNDECIDED
         plays["result"], plays["value"], plays["weight"] = Verdict.UNDECIDED, values, 1
-        plays["is_void"] = np.isinf(values)  # no policy is promised for an infeasible state
-        plays["face"] = plays["blamed_face"] = -1
+        plays["is_void"] = np.isnan(values)
         plays["seed"] = np.arange(len(x), dtype=np.uint32) * np.uint32(2654435761)
-        # Where steps keep to the nodes, only rounding can take a play across a boundary.
-        cells = [1 if i in job.probe.interpolated else 1e-6 for i in range(len(job.grid))]
-        lengths = (leeway * cells[i] * job.grid.axes[i].spacing for i in job.mesh.order)
-        trial = self._trial | {"leeway": tuple(lengths)}
         takes_steps = most_steps > 0 and self.steps > 0
         for layers, steps in self._stretches(x, plays, most_steps if takes_steps else 0):
             most = most_steps if steps == self.steps and self._is_resident else 2**60
-            job.kernel.play(layers, trial | {"steps": steps, "most_steps": most}, plays, x)
+            self._kernel.play(layers, self._trial | {"steps": steps, "most_steps": most}, plays, x)
         if job.horizon is None and job.program.sets and takes_steps:
             must_arrive = job.program.objective.must_arrive or job.undiscounted.depth
             end = Verdict.LOST if must_arrive else Verdict.WON
             plays["result"][plays["result"] == Verdict.UNDECIDED] = end
-        return plays
+        return plays, x
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        kernel = self.job.kernel
+        return kernel.with_controls(self.controls) if self.is_rich else kernel
 
     @cached_property
     def _trial(self) -> dict[str, object]:
         job, program = self.job, self.job.program
         watched = axes_of(*program.sets["allowed"][:1]) if program.sets and program.is_ode else []
+        # Where steps keep to the nodes, only rounding can take a play across a boundary.
+        exact = set(range(len(job.grid))) - set(job.probe.interpolated)
         return {
+            "leeway": tuple(1e-6 * job.grid.axes[i].spacing * (i in exact) for i in job.mesh.order),
             "horizon": -1 if job.horizon is None else job.horizon,
             "is_cost": program.is_cost,
             "replies": self.replies,
@@ -129,7 +148,7 @@ class Simulator:
         to_go = result.steps
         if ahead:
             point = job.probe.constants | {"z": z, "k": [float(k)]}
-            point |= {"u": job.controls.T[..., None, None], "w": self.replies.T[..., None]}
+            point |= {"u": self.controls.T[..., None, None], "w": self.replies.T[..., None]}
             z = np.broadcast_arrays(x[:, 0], *interpret(graphs.successor, point))[1:]
             to_go -= 0 if job.horizon is None else k + 1 if job.keep == "all" else 1
         layer = result.layers[to_go]
@@ -158,3 +177,8 @@ def _replies(probe: Probe) -> np.ndarray:
         factors.append(rows)
     more = np.hstack([rows[random.integers(len(rows), size=4 * MOST_REPLIES)] for rows in factors])
     return np.vstack([listed, random.permutation(np.unique(more, axis=0))[:MOST_REPLIES]])
+
+
+@kept_on_first
+def _more_controls(probe: Probe) -> np.ndarray:
+    return distinct_rows(divided(probe.program.controls), probe.parameters)

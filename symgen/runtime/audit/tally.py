@@ -1,0 +1,214 @@
+"""How wrong some values are, by plays or by other values."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import lru_cache
+
+import numpy as np
+
+from ...common.constants import RARE_CLASS
+from ...ir.interface import Verdict
+from ...ir.objective_kinds import STAY
+from ..margins.change_scales import change_scales
+from ..setup.job import Job
+from .plays import Simulator
+from .variants import can_divide
+
+
+class Way(Enum):
+    """In which an answer is wrong. Each is said of its size."""
+
+    FALSE_WINS = "about {} of the states that lose are called won"
+    FALSE_LOSSES = "about {} of the states that win are called lost"
+    BROKEN = "about {} of the states that are called feasible break a constraint or never arrive"
+    MISSED = "about {} of the feasible states are called infeasible"
+    HIGH = "the value is off by about {}, and is mostly too high"
+    LOW = "the value is off by about {}, and is mostly too low"
+
+
+@dataclass(frozen=True, order=True)
+class Misfit:
+    size: float = 0.0
+    way: Way | None = field(default=None, compare=False)
+    state: np.ndarray | None = field(default=None, compare=False)  # the clearest case
+
+
+@dataclass(frozen=True)
+class Tally:
+    """`plays` that were finished, the states at which they ended, and how `wrong` each went."""
+
+    misfit: Misfit
+    plays: np.ndarray
+    ends: np.ndarray
+    wrong: np.ndarray
+
+
+def compared(job: Job, states: np.ndarray, values: np.ndarray, truth: np.ndarray) -> Misfit:
+    is_known = ~np.isnan(values) & ~np.isnan(truth)
+    states, values, truth = states[is_known], values[is_known], truth[is_known]
+    is_wrong = is_won(job, values) != is_won(job, truth)
+    found = _of_verdicts(job, states, values, 1.0 * is_wrong, is_wrong)
+    if not job.program.is_cost:
+        return found
+    both = np.isfinite(values) & np.isfinite(truth)
+    gaps = truth[both] - values[both]
+    return max(found, _of_costs(states[both], values[both], values[both], gaps, abs(gaps)))
+
+
+def is_won(job: Job, values: np.ndarray) -> np.ndarray:
+    return np.isfinite(values) if job.program.is_cost else values <= 0
+
+
+def played(
+    simulator: Simulator,
+    states: np.ndarray,
+    values: np.ndarray,
+    work: float,
+    most: int,
+    may_enrich: bool = True,
+) -> Tally:
+    """Plays up to `most` states of each verdict, as far as the `work` goes.
+
+    Most errors are near the boundary, so most plays start there. A state that is not played counts
+    like those with the nearest values that are. What the value calls out of reach is played with
+    more controls, as an Interval stands for all its values.
+    """
+    job = simulator.job
+    is_rich = may_enrich and can_divide(job, "controls") and not job.scheme.proves
+    rich = Simulator(job, simulator.result, not simulator.is_sparse, True) if is_rich else simulator
+    first, _ = simulator.play(states, values, 0)
+    is_open = (first["result"] == Verdict.UNDECIDED) & (first["is_void"] == 0)
+    is_shown = fails(simulator, first)
+    shares, parts, costs, sizes = 1.0 * is_shown, [], Misfit(), np.zeros(0)
+    promises = simulator.verdicts(values)
+    groups = {v: np.flatnonzero(is_open & (promises == v)) for v in (Verdict.WON, Verdict.LOST)}
+    groups = {verdict: group for verdict, group in groups.items() if len(group)}
+    for verdict, group in groups.items():
+        is_paid = job.program.is_cost and verdict == Verdict.WON
+        own = simulator if verdict == Verdict.WON and not is_paid else rich
+        if job.program.is_cost:
+            ranks = np.arange(min(most, len(group)))
+        else:
+            group = group[np.argsort(abs(values[group]), kind="stable")]
+            ranks = _telling_ranks(len(group), most)
+        ranks = np.repeat(ranks, 2 if is_paid and job.program.probabilities else 1)
+        plays, ends = own.play(states[group[ranks]], values[group[ranks]], work / len(groups))
+        is_whole = plays["is_void"] == 0
+        if not is_whole.any():
+            continue
+        ranks, plays, ends = ranks[is_whole], plays[is_whole], ends[is_whole]
+        chosen, wrong, order = group[ranks], fails(own, plays), np.argsort(ranks)
+        between = np.interp(np.arange(len(group)), ranks[order], wrong[order])
+        shares[group] = wrong.mean() if job.program.is_cost else between
+        is_shown[chosen[wrong]] = True
+        if is_paid:
+            costs, sizes = _of_payments(own, states, values, is_open, chosen, plays)
+        parts.append((plays, ends, wrong))
+    is_known = ~np.isnan(values)
+    found = _of_verdicts(job, *(part[is_known] for part in (states, values, shares, is_shown)))
+    parts = parts or [(first[:0], states[:0], is_shown[:0])]
+    plays, ends, wrong = map(np.concatenate, zip(*parts, strict=True))
+    if costs > found:
+        return Tally(costs, plays, ends, np.pad(sizes, (0, len(plays) - len(sizes))))
+    return Tally(found, plays, ends, 1.0 * wrong)
+
+
+def _telling_ranks(count: int, most: int) -> np.ndarray:
+    """Low ones are denser. However few of them are taken, they are spread over all."""
+    ranks = (count * _spread(4 * most) ** 2.5).astype(int)
+    return ranks[np.sort(np.unique(ranks, return_index=True)[1])][:most]
+
+
+@lru_cache(maxsize=8)
+def _spread(count: int) -> np.ndarray:
+    return (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
+
+
+def _of_verdicts(
+    job: Job, states: np.ndarray, values: np.ndarray, shares: np.ndarray, is_shown: np.ndarray
+) -> Misfit:
+    """`shares` are how likely each verdict is to be wrong."""
+    won, least = is_won(job, values), RARE_CLASS * len(values)
+    false_wins, false_losses = shares[won].sum(), shares[~won].sum()
+    winning = won.sum() - false_wins + false_losses
+    ways, bases = (Way.FALSE_WINS, Way.FALSE_LOSSES), (len(values) - winning, winning)
+    if job.program.is_cost:
+        ways, bases = (Way.BROKEN, Way.MISSED), (won.sum(), winning)
+    found = [Misfit()]
+    for way, base, called in zip(ways, bases, (won, ~won), strict=True):
+        if len(shown := np.flatnonzero(is_shown & called)):
+            clearest = shown[np.argmax(abs(values[shown]))]
+            found.append(Misfit(shares[called].sum() / max(base, least), way, states[clearest]))
+    return max(found)
+
+
+def _of_payments(
+    simulator: Simulator,
+    states: np.ndarray,
+    values: np.ndarray,
+    is_open: np.ndarray,
+    chosen: np.ndarray,
+    plays: np.ndarray,
+) -> tuple[Misfit, np.ndarray]:
+    """The misfit, and each play's part in it."""
+    gaps = np.where(pays(simulator, plays), plays["gap"], 0)
+    job, sizes = simulator.job, abs(gaps)
+    if job.horizon is None:
+        # About what the tolerance leaves of a cost that dies away.
+        least, _ = change_scales(job.probe, job.scheme, job.engine.dtype, job.tolerance)
+        sizes = np.maximum(sizes - simulator.result.steps * job.tolerance * least, 0)
+    if job.program.probabilities:
+        # Two plays from one state share its error, but not their luck.
+        products = (gaps[1:] * gaps[:-1])[chosen[1:] == chosen[:-1]]
+        square = products.mean() - products.std() / len(products) ** 0.5 if len(products) else 0
+        sizes = sizes * min(1, max(square, 0) ** 0.5 / (sizes.mean() or 1))
+    is_feasible = np.isfinite(values)
+    share = is_open[is_feasible].mean()
+    found = _of_costs(
+        states[chosen], values[is_feasible], values[chosen], gaps * share, sizes * share
+    )
+    return found, sizes
+
+
+def _of_costs(
+    states: np.ndarray,
+    everywhere: np.ndarray,
+    values: np.ndarray,
+    gaps: np.ndarray,
+    sizes: np.ndarray,
+) -> Misfit:
+    """The true costs at the states are `values` + `gaps`. `everywhere` is a larger sample."""
+    if not sizes.any():
+        return Misfit()
+    usual = abs(everywhere).mean()
+    true = max(usual + (abs(values + gaps) - abs(values)).mean(), usual / 10)
+    way = Way.LOW if gaps.sum() > 0 else Way.HIGH
+    return Misfit(float(sizes.mean() / true) if true > 1e-9 else 0.0, way, states[sizes.argmax()])
+
+
+def _trusts(simulator: Simulator) -> tuple[bool, bool]:
+    """Whether the plays' controls, and their disturbances, are the solution's own."""
+    is_true = simulator.is_true
+    return is_true or len(simulator.controls) == 1, is_true or len(simulator.job.disturbances) == 1
+
+
+def pays(simulator: Simulator, plays: np.ndarray) -> np.ndarray:
+    """The plays whose cost counts, as a weak policy cannot explain it."""
+    is_whole = np.isfinite(plays["gap"]) & (plays["is_void"] == 0)
+    is_whole &= plays["result"] != Verdict.LOST
+    return np.where(plays["gap"] > 0, *_trusts(simulator)) & is_whole
+
+
+def fails(simulator: Simulator, plays: np.ndarray) -> np.ndarray:
+    """The plays that went against their verdict, in a way that a weak policy cannot explain."""
+    job, (trusts_control, trusts_reply) = simulator.job, _trusts(simulator)
+    # One step from a state that the steering layer itself calls won needs no other layer.
+    foreseen = job.program.is_monotone and job.program.objective is STAY
+    is_sudden = (plays["was_surprised"] != 0) & (foreseen | (plays["steps"] == 1))
+    promise, result = plays["promise"], plays["result"]
+    is_own = trusts_control | is_sudden | (plays["steps"] == 0)
+    false_wins = (promise == Verdict.WON) & (result == Verdict.LOST) & is_own
+    false_losses = (promise == Verdict.LOST) & (result == Verdict.WON) & trusts_reply
+    if job.program.is_cost and job.program.probabilities and len(job.disturbances) > 1:
+        false_losses &= False  # one draw does not show that all are feasible
+    return (false_wins | false_losses) & (plays["is_void"] == 0)

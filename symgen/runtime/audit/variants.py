@@ -1,0 +1,106 @@
+"""A solve with one thing changed."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...common.constants import FEWEST_NODES, MOST_PIECES
+from ...common.grid import Axis, Grid
+from ...errors import SymgenError
+from ...ir.program import Inputs
+from ...ir.schemes import scheme_named
+from ..core.layers import Result
+from ..core.mesh import TURN
+from ..setup.job import Job
+from ..solve.iteration import run_trial
+from .samples import lifted
+from .work import solve_work
+
+Side = tuple[int, int]  # an axis, and 0 for its lower end or 1 for its upper one
+
+
+def solved(job: Job, steps: int, threads: int) -> Result | None:
+    """None if the change makes a formula undefined, or needs a kernel that cannot be built.
+
+    `steps` are those of the unchanged solve.
+    """
+    try:
+        return run_trial(job, threads, min(job.max_steps, 4 * steps + 200))
+    except SymgenError:
+        return None
+
+
+def with_nodes(job: Job, factors: Mapping[int, float]) -> Job:
+    """So many times the cells along some axes."""
+    axes = list(job.grid)
+    for i, factor in factors.items():
+        least = min(axes[i].n, FEWEST_NODES)
+        cells = math.ceil(axes[i].cells * factor - 1e-9)
+        axes[i] = replace(axes[i], n=max(least, cells + axes[i].n - axes[i].cells))
+    return job if axes == list(job.grid) else replace(job, grid=Grid(*axes))
+
+
+def coarsened(job: Job, steps: int, work: float) -> Job | None:
+    """With few enough nodes to take no more than `work`, if that can be."""
+    if (own := solve_work(job, steps)) <= work:
+        return job
+    axes = job.probe.interpolated
+    for factor in 0.9 ** np.arange(4) * (work / own) ** (1 / max(len(axes), 1)):
+        if solve_work(smaller := with_nodes(job, dict.fromkeys(axes, factor)), steps) <= work:
+            return smaller
+    return None
+
+
+def widened(job: Job, lengths: Mapping[Side, float]) -> Job:
+    """By whole cells, and no farther than there are states."""
+    axes = list(job.grid)
+    for (i, side), length in lengths.items():
+        axis, way = axes[i], 1 if side else -1
+        if job.program.angles[i]:
+            length = min(length, TURN - (axis.hi - axis.lo))
+        ends = (axis.lo, axis.hi)[side] + way * axis.spacing * np.arange(length / axis.spacing + 1)
+        z = np.repeat([[own.nodes[own.n // 2]] for own in job.grid], len(ends), axis=1)
+        z[i] = ends
+        # The first is the old end, which may itself be no state, like a radius of 0.
+        cells = int(np.argmin(np.r_[lifted(job.probe, z)[1][1:], False]))
+        end = float(f"{ends[cells]:.12g}")
+        axes[i] = Axis(*((axis.lo, end) if side else (end, axis.hi)), axis.n + cells)
+    return job if axes == list(job.grid) else replace(job, grid=Grid(*axes))
+
+
+def with_kernel(job: Job, scheme: str = "", dtype: str = "") -> Job:
+    chosen = scheme_named(scheme or job.scheme.name)
+    return replace(job, engine=replace(job.engine, scheme=chosen, dtype=dtype or job.engine.dtype))
+
+
+def can_divide(job: Job, kind: str) -> bool:
+    """Whether the "controls" or the "disturbances" have an Interval that may take more pieces."""
+    inputs = getattr(job.program, kind)
+    is_fixed = job.program.needs_listed or (kind != "controls" and job.program.probabilities)
+    return not is_fixed and divided(inputs) is not inputs
+
+
+def with_pieces(job: Job, kind: str) -> Job:
+    inputs: Any = {kind: divided(getattr(job.program, kind))}
+    program = replace(job.program, **inputs)
+    return replace(job, engine=replace(job.engine, program=program))
+
+
+def divided(inputs: Inputs) -> Inputs:
+    """Each piece of each Interval in four, or in two if there are many."""
+    parts = 4 if inputs.size * 4 ** sum(inputs.continuous) <= MOST_PIECES / 2 else 2
+    factors = tuple(
+        _divided(rows, parts) if is_continuous and len(rows) <= MOST_PIECES else rows
+        for rows, is_continuous in zip(inputs.factors, inputs.continuous, strict=True)
+    )
+    is_same = all(new is old for new, old in zip(factors, inputs.factors, strict=True))
+    return inputs if is_same else replace(inputs, factors=factors, distinct=None)
+
+
+def _divided(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
+    (lo,), (hi,), pieces = rows[0], rows[-1], (len(rows) - 1) * parts
+    inner = (((lo * (pieces - i) + hi * i) / pieces,) for i in range(1, pieces))
+    return rows[0], *inner, rows[-1]

@@ -1,0 +1,42 @@
+"""How long a solve and its plays take, in nanoseconds on two cores.
+
+The time is counted and not measured, so that every run makes the same choices.
+"""
+
+import math
+
+from ...common.concurrency import kept_on_first
+from ...ir.graph import walk
+from ...ir.program import Program
+from ..setup.job import Job
+
+LAYER_WORK = 12_000  # of Python, however few nodes there are
+PROOF_EFFORT = 12
+
+
+def solve_work(job: Job, steps: int) -> float:
+    nodes, reads = math.prod(job.grid.shape), job.scheme.reads(len(job.grid))
+    # A backup prunes its search far more than one query can, unless it has constraints.
+    controls, disturbances = job.program.controls.count, job.program.disturbances.count
+    searched = controls + disturbances - 1
+    if job.program.is_constrained or job.program.probabilities is not None:
+        searched = controls * disturbances * (1 + 3 * job.program.is_constrained)
+    # After the first few steps, a proof only reads the covers that it has tabled.
+    effort = PROOF_EFFORT * min(steps, 10) if job.scheme.proves else steps
+    return LAYER_WORK * steps + effort * nodes * searched * (0.3 + reads / 24)
+
+
+def step_work(job: Job, controls: int, replies: int) -> float:
+    """Of one step of a play."""
+    pair = 60 + _operations(job.program) + 2.5 * job.scheme.reads(len(job.grid))
+    tried = (controls > 1) * controls * (1 + len(job.disturbances)) / 2
+    tried *= PROOF_EFFORT if job.scheme.proves else 1 + job.program.is_constrained
+    return 40 + pair * (tried + replies * (replies > 1) + 1.5 + job.program.is_ode)
+
+
+@kept_on_first
+def _operations(program: Program) -> int:
+    """Those of one pair of inputs at one state."""
+    sets = sum(node.cost for node in walk(margin for _, margin in program.sets.values()))
+    own = walk(program.graphs.successor + program.graphs.cost)
+    return sum(node.cost for node in own) + sets * len(program.graphs.between)

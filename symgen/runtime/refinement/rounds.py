@@ -1,0 +1,177 @@
+"""Solve, estimate the error, and change what causes it, until it is small enough."""
+
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...common.constants import (
+    AUDIT_STATES,
+    LEAST_GAIN,
+    MOST_GROWTH,
+    MOST_ROUNDS,
+    MOST_WASTE,
+    ROUND_PLAYS,
+)
+from ...common.machine import available_memory
+from ...common.stages import tell
+from ...errors import SymgenError
+from ..audit.causes import crossed, is_mostly, is_narrow, lacks_controls, thin_axes
+from ..audit.diagnoses import diagnosis, percent
+from ..audit.estimate import Estimate, examine
+from ..audit.plays import Simulator
+from ..audit.samples import Samples, lifted, samples_at
+from ..audit.variants import can_divide, solved, widened, with_kernel, with_nodes, with_pieces
+from ..audit.work import solve_work
+from ..core.layers import Result
+from ..setup.job import Job
+from ..setup.settings import most_nodes
+from ..solve.iteration import run
+
+
+@dataclass
+class Refinement:
+    accuracy: float
+    picks_scheme: bool
+    threads: int
+    progress: bool | None
+    rounds: int = 0
+    waste: float = 1  # the factor by which nodes were added since the error last fell
+    tried: set[str] = field(default_factory=set)  # the changes that did not help
+
+    def solve(self, job: Job) -> tuple[Job, Result]:
+        """The result has its error, and a warning if that is too large."""
+        self.samples, self.axes = _samples(job), _continuous(job)
+        found = best = self._round(job, run(job, self.threads, self.progress))
+        reason = ""
+        while not reason and found.error > self.accuracy:
+            found, reason = self._improved(found)
+            best = found if found.error <= best.error or is_narrow(best) else best
+        best.result.error = best.error
+        if best.error > self.accuracy:
+            best.result.warnings.append(
+                f"accuracy={self.accuracy:g} was not reached, as {reason}. The best solution has "
+                f"{_shape(best.job)} nodes, and {diagnosis(best)}"
+            )
+        return best.job, best.result
+
+    def _round(self, job: Job, result: Result) -> Estimate:
+        simulator, work = Simulator(job, result), solve_work(job, result.steps)
+        plays = max(work / 8, ROUND_PLAYS * simulator.play_work / (1 + 3 * job.program.is_cost))
+        found = examine(simulator, self.samples.states, self.threads, plays, max(work / 4, 5e6))
+        self.rounds += 1
+        text = f"round {self.rounds}: {job.scheme.name} scheme on {_shape(job)} nodes"
+        tell(text := f"{text}, error about {percent(found.error)}")
+        if self.progress or (
+            self.progress is None and work > 1e8 and sys.stderr and sys.stderr.isatty()
+        ):
+            print(text, file=sys.stderr)
+        return found
+
+    def _improved(self, found: Estimate) -> tuple[Estimate, str]:
+        """After the first change that helps; or as it is, and why no change is left."""
+        if is_mostly(found, "has_jumped"):
+            return found, "no grid can mend the cause"
+        if self.rounds >= MOST_ROUNDS:
+            return found, "refining no longer helps"
+        reason = "refining no longer helps"
+        for name, job in self._changes(found):
+            if not _fits(job, found.result.steps):
+                reason = "a larger grid would not fit in memory"
+                continue
+            is_sure = name in ("box", "nodes")
+            try:
+                trial = None if is_sure else solved(job, found.result.steps, self.threads)
+                result = run(job, self.threads, self.progress) if is_sure else trial
+            except SymgenError as error:
+                result, reason = None, f"a larger grid was refused ({error})"
+            if result is None or (result.converged is False and not is_sure):
+                self.tried.add(name)
+                continue
+            after = self._round(job, result)
+            has_gained = after.error <= LEAST_GAIN * found.error
+            if name == "nodes":
+                self.waste *= math.prod(job.grid.shape) / math.prod(found.job.grid.shape)
+                self.tried -= {"sides"}  # what is left of the error may now be theirs
+            self.waste = 1 if has_gained else self.waste
+            if is_sure or has_gained:
+                result.warnings = result.warnings if is_sure else found.result.warnings
+                return after, ""
+            self.tried.add(name)
+        return found, reason
+
+    def _changes(self, found: Estimate) -> Iterator[tuple[str, Job]]:
+        job = found.job
+        is_suspect = is_mostly(found, "sides") or self.waste > 1
+        widths = found.widths if is_narrow(found) else crossed(found) if is_suspect else {}
+        is_futile = "sides" in self.tried and not is_narrow(found)
+        if not is_futile and "box" not in self.tried and (wider := widened(job, widths)) is not job:
+            # Plays may cross a side for no reason of its own. Then widening has to prove itself.
+            yield "box" if is_narrow(found) or _went_far(found) else "sides", wider
+        if lacks_controls(found):
+            yield "controls", with_pieces(job, "controls")
+        if is_mostly(found, "met_unlisted") and can_divide(job, "disturbances"):
+            yield "disturbances", with_pieces(job, "disturbances")
+        thin = thin_axes(job.probe)
+        if self.picks_scheme and job.scheme.sharper and not thin and "scheme" not in self.tried:
+            yield "scheme", with_kernel(job, job.scheme.sharper)
+        # Until the grid sees all of a set, the error need not fall at all.
+        if self.axes and self.waste < MOST_WASTE ** (3 if thin or found.error > 0.5 else 1):
+            factors = dict.fromkeys(thin, 2.0) if thin and self.waste < 8 else self._factors(found)
+            yield "nodes", with_nodes(job, factors)
+
+    def _factors(self, found: Estimate) -> dict[int, float]:
+        """Interpolation errs by the value's second difference, so those should be equal."""
+        job, z, simulator = found.job, self.samples.reduced, Simulator(found.job, found.result)
+        values = simulator.values(self.samples.states)
+        near = np.argsort(abs(values))[: len(values) // (1 if job.program.is_cost else 4)]
+        bends = []
+        for i in self.axes:
+            step = job.grid.axes[i].spacing * np.eye(len(z))[i, :, None]
+            beside = [lifted(job.probe, z[:, near] + way * step) for way in (-1, 1)]
+            both = beside[0][1] & beside[1][1]
+            below, above = (simulator.values(np.ascontiguousarray(x[both])) for x, _ in beside)
+            with np.errstate(invalid="ignore"):
+                bend = abs(below + above - 2 * values[near][both])
+            bends.append(bend[np.isfinite(bend)].sum())
+        shares = np.sqrt(np.divide(bends, max(bends))) if max(bends) and self.waste == 1 else 1
+        wanted = np.clip((found.error / (LEAST_GAIN * self.accuracy)) ** 0.75, 1.4, 3)
+        factors = np.maximum(wanted * np.broadcast_to(shares, len(bends)), 1)
+        factors **= min(1, math.log(MOST_GROWTH) / math.log(factors.prod()))
+        return dict(zip(self.axes, factors, strict=True))
+
+
+def _went_far(found: Estimate) -> bool:
+    spans = [axis.hi - axis.lo for axis in found.job.grid]
+    return any(w >= 4 * spans[i] for (i, _), w in found.widths.items())
+
+
+def _shape(job: Job) -> str:
+    return " x ".join(map(str, job.grid.shape))
+
+
+def _continuous(job: Job) -> list[int]:
+    """The axes that hold neither modes nor counts."""
+    return [
+        i
+        for i, axis in enumerate(job.grid)
+        if i in job.probe.interpolated
+        or not (axis.is_discrete or (axis.spacing == 1 and axis.lo.is_integer()))
+    ]
+
+
+def _samples(job: Job) -> Samples:
+    random = np.random.default_rng(0)
+    places = job.probe.nodes(random, 4 * AUDIT_STATES)
+    for i in _continuous(job):
+        places[i] = random.uniform(0, job.probe.cells[i], places.shape[1])
+    return samples_at(job.probe, np.array(job.probe.states(places)))
+
+
+def _fits(job: Job, steps: int) -> bool:
+    """With as much memory to spare."""
+    keeps_all = job.keep == "all" and (job.horizon is not None or job.program.objective.must_arrive)
+    size = job.mesh.nbytes * (steps + 1 if keeps_all else 3)
+    return 2 * size <= available_memory() and max(job.grid.shape) <= most_nodes(job.engine.dtype)
