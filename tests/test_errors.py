@@ -140,7 +140,7 @@ def test_the_box_grows_to_a_far_target_and_finds_the_modes():
 @beyond_grid
 def test_a_search_that_cannot_go_on_gives_its_best_and_says_why(monkeypatch):
     monkeypatch.setattr(rounds, "available_memory", lambda: 20_000)
-    with pytest.warns(sg.SymgenWarning, match="not reached, as a larger grid would not fit"):
+    with pytest.warns(sg.SymgenWarning, match="not reached.*, as a larger grid would not fit"):
         solution = decay().compile().solve(sg.Grid(Axis(-1, 1, 9)), 40, accuracy=1e-4)
     assert 9 < solution.grid.shape[0] < 70 and solution.error > 1e-4
 

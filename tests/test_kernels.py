@@ -46,7 +46,8 @@ def test_any_number_of_axes(axes, nodes, scheme, dtype):
         dict(zip(z, smooth_map(z, u, w, sp), strict=True)), {u: inputs[0]}, {w: inputs[1]}
     )
     grid = sg.Grid(*(sg.Axis(-1.03, 1.2 + i / 7, nodes + i % 2) for i in range(axes)))
-    found = sg.Problem(system, sg.Stay(bowl(z))).solve(grid, 3, scheme=scheme, dtype=dtype).values
+    problem = sg.Problem(system, sg.Stay(bowl(z)))
+    found = problem.solve(grid, 3, scheme=scheme, dtype=dtype, audit=False).values
     expected = stay_in(bowl, grid, lambda z, u, w: smooth_map(z, u, w, np), *inputs, 3, scheme)
     assert found.dtype == dtype
     np.testing.assert_allclose(found, expected, atol=1e-5 if dtype == "float32" else 1e-12)

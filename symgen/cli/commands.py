@@ -27,7 +27,7 @@ from ..common.numbers import format_bytes
 from ..errors import CompileError, ModelError, SymgenError
 from ..model.objectives import Minimize
 from ..model.system import System
-from ..runtime.refinement.first_grids import near_boundaries
+from ..runtime.refinement.first_grids import Boundaries, near_boundaries
 from .model_file import read_model
 from .symmetry_code import symmetry_code
 
@@ -197,7 +197,7 @@ def _anywhere(problem: Problem) -> Around:
     states = near_boundaries(engine_of(problem))
     if not len(states):
         raise ModelError("the objective has no set to choose a box by; give --around or --axis")
-    return Around(states)
+    return Boundaries(states)
 
 
 def _pdf(text: str) -> bytes:

@@ -12,6 +12,7 @@ from ..common.documented import Documented
 from ..common.labels import is_labelled, rows_by_name
 from ..common.machine import check_memory
 from ..common.numbers import as_count, as_float, name_of
+from ..common.spheres import directions, usual_count
 from ..errors import ModelError, shown
 from .expressions import (
     Rewrite,
@@ -24,7 +25,6 @@ from .expressions import (
     names,
 )
 from .spellings import Formula, Variables
-from .spheres import directions, usual_count
 
 # A value is a float, or an expression in the system's parameters.
 Value: TypeAlias = float | sp.Expr

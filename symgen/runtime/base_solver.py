@@ -27,7 +27,7 @@ from .core.engine import Engine
 from .core.layers import Result
 from .queries.base_solution import BaseSolution
 from .queries.batches import as_rows
-from .refinement.first_grids import counted, job_around
+from .refinement.first_grids import Boundaries, counted, job_around
 from .refinement.rounds import Refinement
 from .setup.job import Job
 from .setup.parameters import checked_parameters
@@ -122,7 +122,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
         else:
             refinement = Refinement(self._checked(accuracy), self._picks_scheme, count, progress)
             with self._with_advice():
-                job, result = refinement.solve(self._first_job(grid, *settings))
+                job, result = refinement.solve(*self._start(grid, *settings))
                 if store is not None or client is not None:
                     found, result = result, run(job, count, progress, store, client, blocks)
                     result.error, result.warnings = found.error, found.warnings
@@ -137,15 +137,21 @@ class BaseSolver(Generic[S], metaclass=Documented):
                 "with a number of nodes for each axis. Let a linear solve choose one to start from"
             )
         if not 0 < (share := as_float(ACCURACY if accuracy is None else accuracy, "accuracy")) < 1:
-            raise ModelError(f"accuracy is a share between 0 and 1, such as 0.02, not {share:g}")
+            raise ModelError(
+                f"accuracy is a share between 0 and 1, such as 0.02, not {shown(accuracy)}"
+            )
         return share
 
-    def _first_job(self, grid: object, horizon: object, parameters: object, *rest: object) -> Job:
+    def _start(
+        self, grid: object, horizon: object, parameters: object, *rest: object
+    ) -> tuple[Job, np.ndarray | None]:
+        """The first job of a search for accuracy, and the states that will be asked about."""
+
         def job_on(own: Grid) -> Job:
             return self._job(own, horizon, parameters, *rest)
 
         if not isinstance(grid, Around):
-            return job_on(counted(as_grid(grid)))
+            return job_on(counted(as_grid(grid))), None
         program = self._engine.program
         x = as_rows(grid.states, program.state, "a state of Around", program.names)
         values, tables = checked_parameters(self._engine, parameters)
@@ -153,7 +159,9 @@ class BaseSolver(Generic[S], metaclass=Documented):
             {"p": np.array(values), "table": tables},
             checked_horizon(program, horizon),
         )
-        return job_around(program, x.reshape(-1, x.shape[-1]), steps, constants, job_on)
+        x = np.ascontiguousarray(x.reshape(-1, x.shape[-1]))
+        asked = None if isinstance(grid, Boundaries) else x
+        return job_around(program, x, steps, constants, job_on), asked
 
     def sweep(
         self,

@@ -124,8 +124,9 @@ def _remedies(found: Estimate) -> Iterator[Remedy]:
         "disturbances": is_mostly(found, "met_unlisted") and can_divide(job, "disturbances"),
     }
     for kind in filter(suspects.get, suspects):
-        cause = f"a {kind[:-1]} between the listed values of its Interval does better than they do"
         inputs = getattr(with_pieces(job, kind).program, kind)
+        shape = "Ball" if inputs.balls else "Interval"
+        cause = f"a {kind[:-1]} between the listed values of its {shape} does better than they do"
         counts = [
             f"{len(rows) - 1} for {inputs.names[columns.start]}"
             for rows, columns, is_range in zip(
@@ -133,9 +134,9 @@ def _remedies(found: Estimate) -> Iterator[Remedy]:
             )
             if is_range
         ]
-        yield Remedy(
-            cause, f"more pieces ({', '.join(counts)})", partial(with_pieces, kind=kind), 4
-        )
+        advice = f"more pieces ({', '.join(counts)})"
+        advice = "accuracy= to fill the Ball with more values" if inputs.balls else advice
+        yield Remedy(cause, advice, partial(with_pieces, kind=kind), 4)
     if job.scheme.proves or not (axes := job.probe.interpolated):
         return
     if thin := thin_axes(job.probe):

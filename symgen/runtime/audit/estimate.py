@@ -105,7 +105,7 @@ def _widths(simulator: Simulator, tally: Tally) -> dict[Side, float]:
         sides = -1  # nothing leads those plays to a way that begins beyond the grid
     if not sides:
         return {}
-    ends = tally.ends[is_wrong & (plays["sides"] != 0)]
+    ends = tally.ends[(is_wrong | job.program.is_cost) & (plays["sides"] != 0)]
     reached = interpret(job.probe.graphs.reduce, {"x": ends.T})
     least = 2 if job.program.has_goal and is_lost.all() else 0.5  # the target may be far away
     widths = {}

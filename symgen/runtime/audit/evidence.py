@@ -54,7 +54,7 @@ def small_audit(job: Job, result: Result, threads: int) -> None:
     """Give the result its error, and a warning if that is material."""
     if len(states := usual_samples(job.probe).states):
         found = estimate(job, result, states, threads)
-        result.error = found.error
+        result.error = None if result.converged is False else found.error
         result.warnings += _findings(found)
 
 

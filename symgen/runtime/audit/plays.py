@@ -25,7 +25,7 @@ class Simulator:
 
     Of layers on a cluster it fetches only the nodes next to its plays, unless it `fetches`, and so
     it cannot look further ahead. `is_true` says whether the policy is the solution's own.
-    One that `is_rich` also tries controls between the listed ones of an Interval.
+    One that `is_rich` also tries controls between the listed ones of an Interval or a Ball.
     """
 
     def __init__(

@@ -161,7 +161,8 @@ def _of_payments(
         # Two plays from one state share its error, but not their luck.
         products = (gaps[1:] * gaps[:-1])[chosen[1:] == chosen[:-1]]
         square = products.mean() - products.std() / len(products) ** 0.5 if len(products) else 0
-        sizes = sizes * min(1, max(square, 0) ** 0.5 / (sizes.mean() or 1))
+        bias = abs(gaps.mean()) - 2 * gaps.std() / len(gaps) ** 0.5  # of a cost that is rarely paid
+        sizes = sizes * min(1, max(max(square, 0) ** 0.5, bias) / (sizes.mean() or 1))
     is_feasible = np.isfinite(values)
     share = is_open[is_feasible].mean()
     found = _of_costs(

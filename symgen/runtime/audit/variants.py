@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common.constants import FEWEST_NODES, MOST_PIECES
 from ...common.grid import Axis, Grid
+from ...common.spheres import directions
 from ...errors import SymgenError
 from ...ir.program import Inputs
 from ...ir.schemes import scheme_named
@@ -77,7 +78,7 @@ def with_kernel(job: Job, scheme: str = "", dtype: str = "") -> Job:
 
 
 def can_divide(job: Job, kind: str) -> bool:
-    """Whether the "controls" or the "disturbances" have an Interval that may take more pieces."""
+    """Whether the "controls" or the "disturbances" have an Interval or a Ball to divide."""
     inputs = getattr(job.program, kind)
     is_fixed = job.program.needs_listed or (kind != "controls" and job.program.probabilities)
     return not is_fixed and divided(inputs) is not inputs
@@ -90,11 +91,14 @@ def with_pieces(job: Job, kind: str) -> Job:
 
 
 def divided(inputs: Inputs) -> Inputs:
-    """Each piece of each Interval in four, or in two if there are many."""
-    parts = 4 if inputs.size * 4 ** sum(inputs.continuous) <= MOST_PIECES / 2 else 2
+    """Each piece of each Interval in four, or in two if there are many. Balls grow alike."""
+    ranges = sum(inputs.continuous) + len(inputs.balls)
+    parts = 4 if inputs.size * 4**ranges <= MOST_PIECES / 2 else 2
     factors = tuple(
-        _divided(rows, parts) if is_continuous and len(rows) <= MOST_PIECES else rows
-        for rows, is_continuous in zip(inputs.factors, inputs.continuous, strict=True)
+        rows
+        if len(rows) > MOST_PIECES or not (inputs.continuous[i] or i in inputs.balls)
+        else (_divided if inputs.continuous[i] else _filled)(rows, parts)
+        for i, rows in enumerate(inputs.factors)
     )
     is_same = all(new is old for new, old in zip(factors, inputs.factors, strict=True))
     return inputs if is_same else replace(inputs, factors=factors, distinct=None)
@@ -104,3 +108,12 @@ def _divided(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
     (lo,), (hi,), pieces = rows[0], rows[-1], (len(rows) - 1) * parts
     inner = (((lo * (pieces - i) + hi * i) / pieces,) for i in range(1, pieces))
     return rows[0], *inner, rows[-1]
+
+
+def _filled(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
+    """More directions on a ball's sphere, and half as many points inside it."""
+    radius, size, count = rows[1][0], len(rows[0]), 8 * math.ceil((parts - 1) * len(rows) / 12)
+    lengths = (np.arange(1, count // 2 + 1) * (5**0.5 - 1) / 2 % 1) ** (1 / size)
+    inner = np.resize(directions(size, count // 2), (count // 2, size)) * lengths[:, None]
+    points = np.vstack([directions(size, count), inner]).tolist()
+    return *rows, *(tuple(radius * x for x in point) for point in points)

@@ -7,8 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...common.constants import FIRST_NODES, FIRST_STEPS, MOST_MODES
-from ...common.grid import Axis, Grid
+from ...common.constants import (
+    FIRST_NODES,
+    FIRST_STEPS,
+    MOST_MODES,
+    MOST_ZOOMS,
+    ROUND_PLAYS,
+    SUSPECT_WORK,
+)
+from ...common.grid import Around, Axis, Grid
 from ...errors import ModelError
 from ...ir.derivative import derivative
 from ...ir.graph import ONE, var, walk
@@ -17,8 +24,9 @@ from ...ir.interpret import interpret
 from ...ir.jumps import guards_of
 from ...ir.layout import is_mode
 from ...ir.program import Program
+from ..audit.plays import Simulator
 from ..audit.samples import lifted
-from ..audit.variants import widened
+from ..audit.variants import solved, widened
 from ..core.engine import Engine
 from ..core.probe import Point, Probe, axes_of
 from ..setup.job import Job
@@ -57,8 +65,51 @@ def job_around(
         elif len(modes := _modes(program, i, z, point, random)) > 1:
             axes.append(Axis.discrete(modes))
         else:
-            axes.append(Axis(lo, hi if hi - lo > 1e-6 * abs(hi) else lo + (abs(lo) or 1) / 10))
+            axes.append(Axis(lo, hi if hi - lo > 1e-12 * abs(hi) else lo + _still_width(lo)))
     job = job_on(counted(Grid(*axes)))
+    job = _enlarged(job, job_on)
+    if program.is_cost and not job.program.is_constrained:
+        for _ in range(MOST_ZOOMS):
+            if (grid := _around_plays(job, x)) is None:
+                break
+            job = _enlarged(job_on(grid), job_on)
+    return job
+
+
+def _still_width(value: float) -> float:
+    """Of an axis along which nothing moves, so that the equations tell no scale."""
+    return min(abs(value) or 1, max(10, 1e-3 * abs(value))) / 10
+
+
+def _around_plays(job: Job, x: np.ndarray) -> Grid | None:
+    """A box that holds the policy's paths from the states, unless it is not much smaller.
+
+    A cost keeps the inputs moderate, so held ones overrate the box.
+    """
+    if (result := solved(job, job.max_steps, 1)) is None:
+        return None
+    simulator, states = Simulator(job, result), repeated(job, x)
+    values, met, last = simulator.values(states), [states], simulator.steps
+    for simulator.steps in np.unique(np.geomspace(1, max(last, 1), 12).astype(int)).tolist():
+        met.append(simulator.play(states, values, SUSPECT_WORK / 12)[1])
+    z = interpret(job.probe.graphs.reduce, {"x": np.vstack(met).T})
+    axes = list(job.grid)
+    for i, axis in enumerate(axes):
+        lo, hi = np.min(z[i]) - axis.spacing, np.max(z[i]) + axis.spacing
+        moves = not (axis.is_periodic or axis.is_discrete) and np.ptp(z[i]) > 1e-3 * axis.spacing
+        if moves and hi - lo < _span(job, i) / 3:
+            axes[i] = Axis(max(lo, axis.lo), min(hi, axis.hi))
+    return None if axes == list(job.grid) else counted(Grid(*axes))
+
+
+def repeated(job: Job, x: np.ndarray) -> np.ndarray:
+    """The states, often enough for an average over random plays."""
+    return np.resize(x, (max(len(x), ROUND_PLAYS * bool(job.program.probabilities)), x.shape[1]))
+
+
+def _enlarged(job: Job, job_on: Callable[[Grid], Job]) -> Job:
+    """By half, and then until the box holds a part of the target."""
+    axes = job.grid.axes
     open_axes = [i for i, axis in enumerate(axes) if not (axis.is_periodic or axis.is_discrete)]
     sides = [(i, side) for i in open_axes for side in (0, 1)]
     for share in [0.25, *[1] * 12]:
@@ -66,7 +117,25 @@ def job_around(
         job = job_on(counted(Grid(*(_rounded(a, b) for a, b in zip(wider, axes, strict=True)))))
         if not (sides := [side for side in _toward_target(job) if side[0] in open_axes]):
             break
-    return job
+    return through_zero(job)
+
+
+def through_zero(job: Job) -> Job:
+    """A cost without a discount is finite only if its state of rest, as a rule 0, is a node."""
+    if not job.program.is_cost or job.program.is_constrained:
+        return job
+    axes = list(job.grid)
+    for i, axis in enumerate(axes):
+        if axis.lo < 0 < axis.hi and not (axis.is_periodic or axis.is_discrete):
+            step = float(f"{axis.spacing:.3g}")
+            below, above = (math.ceil(abs(end) / step - 1e-6) for end in (axis.lo, axis.hi))
+            lo, hi = (float(f"{cells * step:.12g}") for cells in (-below, above))
+            axes[i] = Axis(lo, hi, below + above + 1)
+    return replace(job, grid=Grid(*axes))
+
+
+class Boundaries(Around):
+    """States that only place the box. No grid could settle their verdicts."""
 
 
 @np.errstate(all="ignore")
@@ -123,17 +192,24 @@ def _modes(program: Program, i: int, z: np.ndarray, point: Point, random: Any) -
     """The values that an axis can take, if they are few. The other states may switch it at will."""
     successor = program.graphs.successor[i]
     inputs = {"u": program.controls, "w": program.disturbances}
-    if not (is_mode(successor, i) or (successor.op == "var" and successor.value[0] in inputs)):
-        return np.zeros(0)
     tests = [node for node in walk([successor]) if node.op in ("lt", "le")]
     others = [node for node in tests if set(axes_of(node)) - {i} or node.depends_on("k")]
     values = np.unique(z[i])
+    if not (is_mode(successor, i) or (successor.op == "var" and successor.value[0] in inputs)):
+        # A whole number that only follows from itself, as in m' = 3 - m.
+        is_alone = axes_of(successor) == [i] and not any(map(successor.depends_on, "uwk"))
+        if not is_alone or (values % 1).any():
+            return np.zeros(0)
+        if successor is var("z", i) and len(values) == 1 and abs(values[0]) < MOST_MODES:
+            return np.union1d(values, values + (1 if values[0] <= 0 else -1))  # an axis needs two
     while len(values) <= MOST_MODES:
         states = random.choice(z, PLAYS, axis=1)
         states[i] = random.choice(values, PLAYS)
         coins = {node: 1.0 * (random.random(PLAYS) < 0.5) for node in others}
         (after,) = interpret([successor], point | {"z": states}, coins)
         after = np.ravel(after)
+        if not is_mode(successor, i) and successor.op != "var" and (after % 1).any():
+            break
         if len(more := np.union1d(values, after[np.isfinite(after)])) == len(values):
             return values
         values = more

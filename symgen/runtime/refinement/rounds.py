@@ -14,21 +14,25 @@ from ...common.constants import (
     MOST_ROUNDS,
     MOST_WASTE,
     ROUND_PLAYS,
+    SMALL_COST,
 )
 from ...common.machine import available_memory
 from ...common.stages import tell
 from ...errors import SymgenError
+from ...ir.interpret import interpret
 from ..audit.causes import crossed, is_mostly, is_narrow, lacks_controls, thin_axes
 from ..audit.diagnoses import diagnosis, percent
 from ..audit.estimate import Estimate, examine
 from ..audit.plays import Simulator
 from ..audit.samples import Samples, lifted, samples_at
+from ..audit.tally import Way
 from ..audit.variants import can_divide, solved, widened, with_kernel, with_nodes, with_pieces
 from ..audit.work import solve_work
 from ..core.layers import Result
 from ..setup.job import Job
 from ..setup.settings import most_nodes
 from ..solve.iteration import run
+from .first_grids import repeated, through_zero
 
 
 @dataclass
@@ -39,23 +43,53 @@ class Refinement:
     progress: bool | None
     rounds: int = 0
     waste: float = 1  # the factor by which nodes were added since the error last fell
+    widening: float = 1  # and by which the box grew since then
+    is_pointwise: bool = False  # whether the samples are the states of Around
+    small_cost: float = 0
     tried: set[str] = field(default_factory=set)  # the changes that did not help
 
-    def solve(self, job: Job) -> tuple[Job, Result]:
-        """The result has its error, and a warning if that is too large."""
+    def solve(self, job: Job, asked: np.ndarray | None) -> tuple[Job, Result]:
+        """The result has its error, and a warning if that is too large there or at the `asked`."""
         self.samples, self.axes = _samples(job), _continuous(job)
-        found = best = self._round(job, run(job, self.threads, self.progress))
-        reason = ""
-        while not reason and found.error > self.accuracy:
-            found, reason = self._improved(found)
-            best = found if found.error <= best.error or is_narrow(best) else best
-        best.result.error = best.error
-        if best.error > self.accuracy:
+        box, where, self.chose_box = self.samples, "the box", asked is not None
+        tell(f"the error is measured on {job.grid}")
+        best, reason = self._search(job, run(job, self.threads, self.progress))
+        error = best.error
+        if asked is not None and not reason:
+            asked, where = repeated(job, asked), "the given states"
+            values = Simulator(best.job, best.result).values(box.states)
+            self.small_cost = SMALL_COST * abs(values[np.isfinite(values)]).sum() / len(values)
+            self.samples, self.is_pointwise = _samples_of(job, asked), True
+            self.waste, self.tried, before = 1, set(), best.result
+            best, reason = self._search(best.job, best.result)
+            if best.result is not before:
+                self.samples, self.is_pointwise = box, False
+                error = self._round(best.job, best.result).error
+        best.result.error = None if best.result.converged is False else error
+        if reason:
             best.result.warnings.append(
-                f"accuracy={self.accuracy:g} was not reached, as {reason}. The best solution has "
-                f"{_shape(best.job)} nodes, and {diagnosis(best)}"
+                f"accuracy={self.accuracy:g} was not reached for {where}, as {reason}. The best "
+                f"solution has {_shape(best.job)} nodes, and {diagnosis(best)}"
             )
         return best.job, best.result
+
+    def _search(self, job: Job, result: Result) -> tuple[Estimate, str]:
+        """The best estimate at the samples, and the reason if it is not good enough."""
+        found = best = self._round(job, result)
+        reason = ""
+        while not reason and not self._is_met(found):
+            found, reason = self._improved(found)
+            best = found if found.error <= best.error or is_narrow(best) else best
+        return best if reason else found, reason
+
+    def _is_met(self, found: Estimate) -> bool:
+        if found.error <= self.accuracy or not self.is_pointwise or is_narrow(found):
+            return found.error <= self.accuracy
+        # Among many states, a few may lie on the boundary; and a cost may be 0.
+        wrong = found.tally.wrong
+        if found.misfit.way in (Way.HIGH, Way.LOW):
+            return bool(wrong.mean() <= self.accuracy * self.small_cost)
+        return bool(wrong.sum() <= self.accuracy * len(found.states))
 
     def _round(self, job: Job, result: Result) -> Estimate:
         simulator, work = Simulator(job, result), solve_work(job, result.steps)
@@ -63,7 +97,8 @@ class Refinement:
         found = examine(simulator, self.samples.states, self.threads, plays, max(work / 4, 5e6))
         self.rounds += 1
         text = f"round {self.rounds}: {job.scheme.name} scheme on {_shape(job)} nodes"
-        tell(text := f"{text}, error about {percent(found.error)}")
+        text += f", error about {percent(found.error)}"
+        tell(text := text + " at the given states" * self.is_pointwise)
         if self.progress or (
             self.progress is None and work > 1e8 and sys.stderr and sys.stderr.isatty()
         ):
@@ -92,8 +127,10 @@ class Refinement:
                 continue
             after = self._round(job, result)
             has_gained = after.error <= LEAST_GAIN * found.error
+            growth = math.prod(job.grid.shape) / math.prod(found.job.grid.shape)
+            self.widening = 1 if has_gained else self.widening * growth ** (name == "box")
             if name == "nodes":
-                self.waste *= math.prod(job.grid.shape) / math.prod(found.job.grid.shape)
+                self.waste *= growth
                 self.tried -= {"sides"}  # what is left of the error may now be theirs
             self.waste = 1 if has_gained else self.waste
             if is_sure or has_gained:
@@ -107,6 +144,7 @@ class Refinement:
         is_suspect = is_mostly(found, "sides") or self.waste > 1
         widths = found.widths if is_narrow(found) else crossed(found) if is_suspect else {}
         is_futile = "sides" in self.tried and not is_narrow(found)
+        is_futile |= self.widening > MOST_WASTE**3
         if not is_futile and "box" not in self.tried and (wider := widened(job, widths)) is not job:
             # Plays may cross a side for no reason of its own. Then widening has to prove itself.
             yield "box" if is_narrow(found) or _went_far(found) else "sides", wider
@@ -118,15 +156,17 @@ class Refinement:
         if self.picks_scheme and job.scheme.sharper and not thin and "scheme" not in self.tried:
             yield "scheme", with_kernel(job, job.scheme.sharper)
         # Until the grid sees all of a set, the error need not fall at all.
-        if self.axes and self.waste < MOST_WASTE ** (3 if thin or found.error > 0.5 else 1):
+        patience = 3 if thin else 2 if self.is_pointwise else 3 if found.error > 0.5 else 1
+        if self.axes and self.waste < MOST_WASTE**patience:
             factors = dict.fromkeys(thin, 2.0) if thin and self.waste < 8 else self._factors(found)
-            yield "nodes", with_nodes(job, factors)
+            finer = with_nodes(job, factors)
+            yield "nodes", through_zero(finer) if self.chose_box else finer
 
     def _factors(self, found: Estimate) -> dict[int, float]:
         """Interpolation errs by the value's second difference, so those should be equal."""
         job, z, simulator = found.job, self.samples.reduced, Simulator(found.job, found.result)
         values = simulator.values(self.samples.states)
-        near = np.argsort(abs(values))[: len(values) // (1 if job.program.is_cost else 4)]
+        near = np.argsort(abs(values))[: 1 + len(values) // (1 if job.program.is_cost else 4)]
         bends = []
         for i in self.axes:
             step = job.grid.axes[i].spacing * np.eye(len(z))[i, :, None]
@@ -136,7 +176,8 @@ class Refinement:
             with np.errstate(invalid="ignore"):
                 bend = abs(below + above - 2 * values[near][both])
             bends.append(bend[np.isfinite(bend)].sum())
-        shares = np.sqrt(np.divide(bends, max(bends))) if max(bends) and self.waste == 1 else 1
+        is_telling = max(bends) and self.waste == 1 and not self.is_pointwise
+        shares = np.sqrt(np.divide(bends, max(bends))) if is_telling else 1
         wanted = np.clip((found.error / (LEAST_GAIN * self.accuracy)) ** 0.75, 1.4, 3)
         factors = np.maximum(wanted * np.broadcast_to(shares, len(bends)), 1)
         factors **= min(1, math.log(MOST_GROWTH) / math.log(factors.prod()))
@@ -168,6 +209,11 @@ def _samples(job: Job) -> Samples:
     for i in _continuous(job):
         places[i] = random.uniform(0, job.probe.cells[i], places.shape[1])
     return samples_at(job.probe, np.array(job.probe.states(places)))
+
+
+def _samples_of(job: Job, x: np.ndarray) -> Samples:
+    z = np.broadcast_arrays(x[:, 0], *interpret(job.probe.graphs.reduce, {"x": x.T}))[1:]
+    return Samples(x, np.array(z))
 
 
 def _fits(job: Job, steps: int) -> bool:

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from ...common.spheres import directions
 from ...errors import ModelError
 from ...model.expressions import names
 from ...model.inputs import Factor, InputSet, Value
 from ...model.mirror_maps import Mirror, as_text
 from ...model.objectives import Objective
-from ...model.spheres import directions
 from ...model.system import System
 from ..algebra.comparison import Comparison
 from ..algebra.normal_form import Algebra

@@ -2,8 +2,9 @@
 
 cdef Course course_from(Query *q) noexcept nogil:
     cdef Course course
+    memset(&course, 0, sizeof(course))
     memcpy(course.z, q.z, sizeof(q.z))
-    course.k, course.paid, course.weight, course.fate = q.k, 0, 1, UNSURE
+    course.k, course.weight, course.fate = q.k, 1, UNSURE
     return course
 
 

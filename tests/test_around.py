@@ -1,0 +1,60 @@
+"""Around(states) is right at those states. The true answers are closed forms."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.linalg import solve_discrete_are
+from scipy.stats import binom
+from support import u, w, x, y
+
+import symgen as sg
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(("horizon", "discount"), [(20, 1), (None, 0.95)])
+def test_an_unstable_regulator_pays_what_riccati_says(horizon, discount):
+    system = sg.System({x: 1.2 * x + u}, {u: sg.Interval(-3, 3)})
+    problem = sg.Problem(system, sg.Minimize(x**2 + u**2, discount=discount))
+    gain = solve_discrete_are(1.2 * discount**0.5, discount**0.5, 1, 1)[0, 0]
+    solution = problem.solve(sg.Around([1]), horizon)
+    assert solution.value([1]) == pytest.approx(gain, rel=0.03)
+    assert solution.grid.shape[0] < 2000
+    assert problem.solve(sg.Around([0]), 20).value([0]) == pytest.approx(0, abs=1e-3)
+
+
+def test_a_rare_cost_beyond_the_box_is_found():
+    walk = sg.System({x: x + w}, disturbances={w: [-1, 1]})
+    fine = sp.Piecewise((1, x >= 15), (0, True))
+    problem = sg.Problem(walk, sg.Minimize(0, fine, probabilities=[0.5, 0.5]))
+    with pytest.warns(sg.SymgenWarning, match="upper side"):
+        assert problem.solve(sg.Grid(sg.Axis(-5, 5, 11)), 100).error > 0.5
+    value = problem.solve(sg.Around([0]), 100).value([0])
+    assert value == pytest.approx(binom.sf(57, 100, 0.5), rel=0.05)
+
+
+def test_a_ball_of_few_controls_is_filled():
+    v = sp.Symbol("v")
+    walker = sg.System.from_ode({x: u, y: v}, 0.1, {(u, v): sg.Ball(1, 4)})
+    problem, grid = sg.Problem(walker, sg.Reach(x**2 + y**2 <= 0.25)), [sg.Axis(-3, 3, 81)] * 2
+    with pytest.warns(sg.SymgenWarning, match="of its Ball.* accuracy="):
+        problem.solve(sg.Grid(*grid), 20)
+    states = np.random.default_rng(0).uniform(-3, 3, (5000, 2))
+    called = problem.solve(sg.Grid(*grid), 20, accuracy=0.02).contains(states)
+    assert (called != (np.hypot(*states.T) <= 2.5)).mean() < 0.02
+
+
+def test_verdicts_near_the_boundary_and_far_from_the_origin():
+    train = sg.Problem(sg.System.from_ode({x: y, y: u}, 1, {u: [-1, 0, 0.5]}), sg.Stay(x <= 5e6))
+    for room in (802, 798):  # it needs 800 m to stop
+        state = [5e6 - room, 40]
+        solution = train.solve(sg.Around(state), 60, dtype="float64")
+        assert solution.contains(state) == (room > 800) and solution.grid.axes[0].lo > 4.99e6
+
+
+@pytest.mark.parametrize("swaps", [True, False])
+def test_a_mode_that_follows_from_itself_is_discrete(swaps):
+    speed = sp.Piecewise((1, sp.Eq(y, 1)), (2, True))
+    system = sg.System({x: x + u * speed, y: 3 - y if swaps else y}, {u: [-0.1, 0.1]})
+    solution = sg.Problem(system, sg.Reach(abs(x) <= 0.3)).solve(sg.Around([1.3, 1]), 8)
+    assert solution.grid.axes[1].is_discrete and solution.contains([1.3, 1]) == swaps
