@@ -55,7 +55,8 @@ class Task:
         return sg.Grid(*axes)
 
     def solve(self, **change):
-        return self.problem.solve(self.grid(**change), self.horizon, threads=1, **self.options)
+        grid = self.grid(**change)
+        return self.problem.solve(grid, self.horizon, threads=1, audit=False, **self.options)
 
     def starts(self, solution, count, seed=0):
         """In the first mode. They win, and so do all states SPARE cells around them."""
