@@ -38,34 +38,20 @@ def test_a_command_prints(arguments, expected, capsys):
 
 
 def test_solve_then_plot_and_report(tmp_path, capsys):
-    assert (
-        main(
-            [
-                "solve",
-                GAME,
-                "--nodes",
-                "21",
-                "--horizon",
-                "3",
-                "--parameter",
-                "L=2",
-                "--outside",
-                "safe",
-            ]
-        )
-        == 0
-    )
+    options = "--nodes 41 --horizon 3 --parameter L=2 --outside safe"
+    assert main(["solve", GAME, *options.split()]) == 0
     assert "The policy was played from 1000 sampled states" in capsys.readouterr().out
     solution = sg.load("dubins.nc")
     assert (solution.grid.shape, solution.horizon, solution.parameters) == (
-        (21, 21, 21),
+        (41, 41, 41),
         3,
         {"L": 2},
     )
     assert main(["plot", "dubins.nc", "--at", "theta_2=pi", "-k", "1"]) == 0
     assert (tmp_path / "dubins.png").read_bytes().startswith(b"\x89PNG")
     axes = ["--axis", "-0.1:1.5:9", "--axis", "-.5:.5:9", "--axis", "-pi:pi:8:periodic"]
-    assert main(["plot", GAME, *axes, "--outside", "safe", "-o", "page.html"]) == 0
+    with pytest.warns(sg.SymgenWarning, match="lies between the nodes"):
+        assert main(["plot", GAME, *axes, "--outside", "safe", "-o", "page.html"]) == 0
     assert main(["report", GAME]) == 0
     assert (tmp_path / "dubins.tex").read_text().startswith(r"\documentclass")
 

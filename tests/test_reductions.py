@@ -230,5 +230,6 @@ def test_the_search_takes_only_mirrors_that_the_points_of_a_circle_have(points):
     cost, grid = sg.Minimize(0, x**4 + y**4), sg.Grid(*[sg.Axis(-4, 4, 33)] * 2)
     mirrored = sg.Problem(system, cost, "auto")
     assert len(mirrored.mirrors) >= 1 + (points != 5)
-    plain = sg.Problem(system, cost).solve(grid, 1)
-    np.testing.assert_allclose(mirrored.solve(grid, 1).values[0], plain.values[0], 1e-4, 1e-4)
+    # So few points are far from the whole circle, as the audit would say.
+    found, plain = (p.solve(grid, 1, audit=False) for p in (mirrored, sg.Problem(system, cost)))
+    np.testing.assert_allclose(found.values[0], plain.values[0], 1e-4, 1e-4)
