@@ -72,7 +72,7 @@ def test_the_values_are_those_of_the_plain_recursion(case, monkeypatch):
     monkeypatch.setattr(local, "LEAST_WORK", 2**8)
     assert (values(40) == usual).all()
     monkeypatch.setattr(local, "MEMO_BYTES", 0 if made[0] is None else made[0].nbytes // 30)
-    monkeypatch.setattr(local, "memo_for", lambda job, _: memo_for(job, 2**26))
+    monkeypatch.setattr(local, "memo_for", lambda job, size, _: memo_for(job, size, 2**26))
     assert (values(2) == usual).all()
     monkeypatch.setattr(local, "memo_for", lambda *_: None)
     monkeypatch.setattr(

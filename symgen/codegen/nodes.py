@@ -18,6 +18,7 @@ from .identifiers import Identifiers
 from .printer import expression, setup_leaf
 
 CONSTANT = Stage(0, False)
+BETWEEN = ("passage", "arrival", "admissible")
 
 
 @dataclass
@@ -49,11 +50,21 @@ class Nest:
         self.names = identifiers.of(schedule.named, roles)
         tabled = (node for node in schedule.kept if schedule.stages[node].paired)
         self.tabled = [node for node in tabled if schedule.stages[node] != self.innermost]
+        # A strip may have several rows. What changes within one is held for each row or vector.
+        self.strip_depth = max(layout.planes, len(layout.order) - 2)
+        self.tabled.sort(key=self._is_of_rows)
         self.constants: list[str] = []
+        self.carried: dict[str, str] = {}  # the number of each variable that a vector keeps
         self.loops = [Loop(self.variables["z", axis]) for axis in layout.order] + [Loop("")]
         for stage in dict.fromkeys(schedule.stages[node] for node in self.names):
             own = [node for node in self.names if schedule.stages[node] == stage]
             self._emit(stage, own, memo)
+
+    def _is_of_rows(self, node: Node) -> bool:
+        return self.schedule.stages[node].depth > self.strip_depth
+
+    def _place(self, node: Node) -> str:
+        return f"{'own_row' if self._is_of_rows(node) else 'row'}, {_slot(self.names[node])}"
 
     def _emit(self, stage: Stage, nodes: list[Node], memo: Memo) -> None:
         if stage == CONSTANT:
@@ -68,10 +79,10 @@ class Nest:
             lines += self._lines(node for node in nodes if node not in saved)
             lines += _under("if s.computes:", self._lines(saved))
             return
-        where = "i" if stage == self.innermost else "block"
-        places = {node: f"&s, {where}, {number}" for number, node in enumerate(memo.values)}
+        where = "node_memo(&s, &search)" if stage == self.innermost else "row_memo(&s, block)"
+        places = {node: f"{where}, {number}" for number, node in enumerate(memo.values)}
         keeping = [f"remember({place}, {self.names[node]})" for node, place in places.items()]
-        lines += _under("if s.computes:", self._lines(saved) + keeping)
+        lines += _under("if s.computes:", self._lines(saved) + _under("if s.fills:", keeping))
         lines += _under("else:", self._lines(places, lambda node: f"recall({places[node]})"))
         lines += self._lines(node for node in nodes if node not in saved)
 
@@ -82,7 +93,7 @@ class Nest:
         for node in nodes:
             name, stage = self.names[node], self.schedule.stages[node]
             lines.append(f"{name} = {value(node) if value else self._operation(node, stage)}")
-            lines += [f"put(row, {_slot(name)}, {name})"] * (node in self.tabled)
+            lines += [f"put({self._place(node)}, {name})"] * (node in self.tabled)
         return lines
 
     def _operation(self, node: Node, stage: Stage) -> str:
@@ -95,6 +106,12 @@ class Nest:
         return self.names.get(node) or setup_leaf(node, self.order)
 
     def _vector(self, node: Node, stage: Stage) -> str | None:
+        text, own = self._variable(node, stage), self.schedule.stages.get(node, stage)
+        if text and stage == self.innermost and not own.paired and own.depth > self.strip_depth:
+            return f"nodes.carried[{self.carried.setdefault(text, f'CARRIED_{text.upper()}')}]"
+        return text
+
+    def _variable(self, node: Node, stage: Stage) -> str | None:
         kind = node.value[0] if node.op == "var" else None
         read = "pick" if stage == self.innermost else "get"
         if kind in ("u", "w"):
@@ -104,11 +121,11 @@ class Nest:
         if kind == "table":
             return self._scalar(node)
         if kind in ("z", "own", "best"):
-            return self.variables.get(node.value) or {"own": "s.own", "best": "best"}[kind]
+            return self.variables.get(node.value) or {"own": "own_value(&s, &place)", "best": "best"}[kind]
         if not node.args or self.schedule.stages.get(node) == CONSTANT:
             return f"splat({self._scalar(node)})"
         if node in self.tabled and self.schedule.stages[node] != stage:
-            return f"{read}(row, {_slot(self.names[node])})"
+            return f"{read}({self._place(node)})"
         return self.names.get(node)
 
     @property
@@ -123,26 +140,24 @@ class Nest:
         return [_slot(name) for name in inputs + [self.names[node] for node in self.tabled]]
 
     @property
+    def row_slots(self) -> int:
+        """How many of the last slots each row of a strip has for itself."""
+        return sum(map(self._is_of_rows, self.tabled))
+
+    @property
     def declarations(self) -> list[str]:
         stages = self.schedule.stages
         groups = {
             "double": [name for node, name in self.names.items() if stages[node] == CONSTANT],
             "vec": [loop.coordinate for loop in self.loops[:-1]]
             + [name for node, name in self.names.items() if stages[node] != CONSTANT],
-            "Py_ssize_t": ["vector", *(f"i{depth}" for depth in range(len(self.order) - 1))],
+            "Py_ssize_t": [f"i{depth}" for depth in range(len(self.order) - 1)],
         }
         return [
             f"cdef {kind} {line.rstrip(',')}"
             for kind, names in groups.items()
             for line in textwrap.wrap(", ".join(names), 80)
         ]
-
-    def of_each_node(self, roots: Sequence[Node]) -> list[str]:
-        """The variables that change along the lanes, and that the innermost loop reads."""
-        stages, lanes = self.schedule.stages, Stage(len(self.order), False)
-        read = [a for node, own in stages.items() if own == self.innermost for a in node.args]
-        nodes = dict.fromkeys(node for node in [*read, *roots] if stages[node] == lanes)
-        return [self.text(node, self.innermost) for node in nodes]
 
     def operations(self, stage: Stage) -> int:
         return sum(bool(node.args) for node, own in self.schedule.stages.items() if own == stage)
@@ -169,7 +184,7 @@ def node_context(
     roles |= {
         node: name for node, name in ((step.floor, "allowed"), (step.ceiling, "goal")) if node
     }
-    roles |= dict(zip(plan.between, ("passage", "arrival", "admissible"), strict=False))
+    roles |= dict(zip(plan.between, BETWEEN, strict=False))
     backup = Nest(plan.backup, layout, identifiers, roles, plan.memo)
     terminal = Nest(plan.terminal, layout, identifiers, roles, Memo())
     lanes, innermost = Stage(len(layout.order), False), backup.innermost
@@ -177,29 +192,22 @@ def node_context(
         f"place_plane(&s, block, {axis}, {backup.text(position, Stage(planes, True))})"
         for axis, position in enumerate(step.positions[:planes])
     ]
-    carried, i = [], "0" if plan.shift else "i"
+    if layout.averages:
+        chance = backup.text(step.chance, Stage(planes, True))
+        backup.loops[planes].paired.append(f"place_chance(&s, block, {chance})")
+    along = [] if plan.shift else step.positions[planes:]
     if plan.shift:
         cells = backup.text(plan.shift, Stage(planes, True))
         backup.loops[planes].paired.append(f"shift_by(&s, block, {cells})")
-        carried = backup.of_each_node([*plan.between, step.cost, step.discount])
-    else:
-        backup.loops[-1].paired += [
-            f"position[{axis}] = {backup.text(position, innermost)}"
-            for axis, position in enumerate(step.positions[planes:])
-        ]
-    if plan.between:
-        between = ", ".join(backup.text(node, innermost) for node in plan.between)
-        backup.loops[-1].paired.append(f"pass_by(&s, {i}, {between})")
-    varies = step.discount.depends_on("z", "u", "w", "reply")
-    if varies:
-        backup.loops[-1].paired.append(
-            f"s.discounts[{i}] = {backup.text(step.discount, innermost)}"
-        )
-    elif program.is_cost or step.discount is not ONE:
-        backup.constants.append(f"s.discounts[0] = {backup.text(step.discount, lanes)}")
+    told = {f"position[{axis}]": position for axis, position in enumerate(along)}
+    told |= {"search.stage": step.cost} if program.is_cost else {}
+    told |= {"search.discount": step.discount} if program.is_cost or step.discount is not ONE else {}
+    told |= {f"search.{name}": node for name, node in zip(BETWEEN, plan.between, strict=False)}
+    backup.loops[-1].paired += [f"{to} = {backup.text(n, innermost)}" for to, n in told.items()]
+    finish = backup.text(step.finish, innermost)
     if step.last_sets:
         margins = ", ".join(terminal.text(node, lanes) for node in step.last_sets)
-        terminal.loops[-1].steady.append(f"end_at(&s, {margins})")
+        terminal.loops[-1].steady.append(f"end_at(&s, nodes, {margins})")
     watched = [*program.settled(dtype).graphs.successor, step.cost, *plan.between[2:]]
     axes = enumerate(() if program.is_constrained or plan.gaps else layout.order)
     affine = [depth for depth, i in axes if is_affine(watched, ("z", i))]
@@ -207,12 +215,10 @@ def node_context(
         "planes": planes,
         "backup": backup,
         "terminal": terminal,
-        "carried": carried,
         "guards": [backup.text(gap, lanes) for gap in plan.gaps],
-        "cost": backup.text(step.cost, innermost),
         "floor": backup.text(step.floor, lanes) if step.floor else "splat(-INFINITY)",
         "ceiling": backup.text(step.ceiling, lanes) if step.ceiling else "splat(INFINITY)",
-        "finish": backup.text(step.finish, lanes),
+        "finish": finish,
         "last": terminal.text(step.terminal, lanes),
         "counts": (backup.operations(lanes), backup.operations(innermost)),
         "sizes": {
@@ -220,9 +226,11 @@ def node_context(
             "CONTROL_ROWS": program.controls.count,
             "DISTURBANCE_ROWS": program.disturbances.count,
             "GUARDS": len(plan.gaps),
-            "SLOTS": len(backup.slots),
+            "SLOTS": len(backup.slots) - backup.row_slots,
+            "ROW_SLOTS": backup.row_slots,
+            "AVERAGES": int(layout.averages),
             "SHIFTS": int(plan.shift is not None),
-            "CARRIED": len(carried),
+            "CARRIED": len(backup.carried),
             "LANDINGS": plan.landings.most,
             "LANDING_INPUTS": bin(plan.landings.inputs),
             "HAS_STEMS": int(plan.has_stems),
@@ -234,7 +242,6 @@ def node_context(
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(program.is_cost),
             "SCALED_SETS": int(not program.is_cost and step.discount is not ONE),
-            "DISCOUNT_VARIES": int(varies),
             "NUMBERS_REPLIES": int(backup.numbers_replies),
             "EXPECTATION": int(program.probabilities is not None),
         },

@@ -68,7 +68,7 @@ def expression(node: Node, kind: str, lookup: Lookup) -> str:
     def written(part: Node) -> str:
         operation = OPERATIONS[part.op]
         if part.op == "penalty":
-            return f"penalty(&s, {part.value}, {operand(part.args[1])})"
+            return f"penalty(&s, &place, {part.value}, {operand(part.args[1])})"
         if is_called(operation, kind):
             return f"{function_name(operation, kind)}({', '.join(map(operand, part.args))})"
         if not (sign := operation.infix):

@@ -55,6 +55,7 @@ def compiler_flags(path: str | None = None) -> list[str]:
     flags += ["-fno-math-errno", "-ffp-contract=off"]
     path = path or vector_path()
     own = [f"-m{feature.lower().replace('fma3', 'fma')}" for feature in PATHS[path]]
+    own += ["-mbmi", "-mbmi2"] * bool(own)  # every processor with AVX2 has these
     # A universal build on a Mac has an arm64 half too, which is left with the portable path.
     half = ["-Xarch_x86_64"] * (platform.system() == "Darwin" and path != "portable")
     defines = (f"-DSYMGEN_{path.upper()}", *own)

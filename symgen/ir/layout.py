@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .graph import ONE, Node, var, walk
+from .program import Program
+from .schemes import Scheme
 
 
 @dataclass(frozen=True)
@@ -11,16 +13,21 @@ class Layout:
     """`order` lists the grid's axes from the outermost loop to the one along the vector lanes.
 
     The successors of the first `planes` axes depend on those axes alone. So they are constant
-    over a plane, the block that the other axes span, and are looked up once for it.
+    over a plane, the block that the other axes span, and are looked up once for it. If it
+    `averages`, they are a Markov chain, and each plane is read from the expectation over the chain.
     """
 
     order: tuple[int, ...]
     planes: int
+    averages: bool = False
 
 
-def choose_layout(successor: Sequence[Node], has_planes: bool = True) -> Layout:
+def choose_layout(program: Program, scheme: Scheme) -> Layout:
+    successor = program.graphs.successor
+    chain = chain_axes(program) if scheme.stencil == 2 else set()
+    has_planes = not (program.is_constrained and scheme.stencil == 4)
     axes = range(len(successor))
-    needs = [{index for kind, index in node.uses if kind == "z"} for node in successor]
+    needs = [axes_used([node]) for node in successor]
     nodes = walk(successor)
 
     def work(axis: int) -> int:
@@ -29,12 +36,12 @@ def choose_layout(successor: Sequence[Node], has_planes: bool = True) -> Layout:
         return sum(node.cost for node in inner)
 
     def layout_along(inner: int) -> Layout:
-        closed = {axis for axis in axes if axis != inner and has_planes}
+        closed = set(chain) or {axis for axis in axes if axis != inner and has_planes}
         while leaking := {axis for axis in closed if not needs[axis] <= closed}:
             closed -= leaking
         middle = [axis for axis in axes if axis not in closed and axis != inner]
         order = (*sorted(closed), *sorted(middle, key=work, reverse=True), inner)
-        return Layout(order, len(closed))
+        return Layout(order, len(closed), bool(chain))
 
     def cost(layout: Layout) -> tuple[bool, int, int]:
         inner = layout.order[-1]
@@ -43,7 +50,38 @@ def choose_layout(successor: Sequence[Node], has_planes: bool = True) -> Layout:
         reads = 2 ** (len(axes) - layout.planes)
         return is_mode(successor[inner], inner), work(inner) + reads * (2 + scattered), -inner
 
-    return min(map(layout_along, axes), key=cost)
+    return min((layout_along(axis) for axis in axes if axis not in chain), key=cost)
+
+
+def chain_axes(program: Program) -> set[int]:
+    """The axes that a random disturbance moves, if it acts on nothing else and nothing else on them.
+
+    The expectation is then the same for every control, and can be taken before the search.
+    """
+    graphs = program.graphs
+    axes = set(range(len(graphs.successor)))
+    chain = {axis for axis in axes if graphs.successor[axis].depends_on("w")}
+    if program.probabilities is None or not chain:
+        return set()
+    sets = [node for region in program.sets.values() for node in region]
+    while True:
+        own = [*(graphs.successor[axis] for axis in chain), *graphs.chances]
+        if (needed := axes_used(own)) <= chain:
+            break
+        chain |= needed
+    paid = [graphs.cost.stage, graphs.cost.discount, *graphs.growth, *graphs.admissible]
+    paid += [node for z in graphs.between for axis, node in enumerate(z) if axis not in chain]
+    # The sets are tested at the successor, so they too would depend on the disturbance.
+    is_apart = not (
+        any(node.depends_on("u") for node in own)
+        or any(node.depends_on("w") for node in paid)
+        or axes_used(sets) & chain
+    )
+    return chain if is_apart and chain != axes else set()
+
+
+def axes_used(nodes: Sequence[Node]) -> set[int]:
+    return {index for node in nodes for kind, index in node.uses if kind == "z"}
 
 
 def is_mode(successor: Node, axis: int) -> bool:

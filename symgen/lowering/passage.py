@@ -33,7 +33,9 @@ def truths_between(program: Program) -> tuple[Node, Node]:
     return apply("select", admissible, passage, 0), apply("select", admissible, arrival, 0)
 
 
-def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
+def penalties_between(
+    program: Program, scheme: Scheme, averages: bool = False
+) -> tuple[Node, Node]:
     """(passage, arrival) as the scheme's values, which are at most 0 where they hold."""
 
     def penalty(truth: Node, margin: Node) -> Node:
@@ -44,7 +46,7 @@ def penalties_between(program: Program, scheme: Scheme) -> tuple[Node, Node]:
     passage, arrival = -FAR, FAR
     if program.limits_inputs:
         passage = penalty(*program.graphs.admissible)
-    if program.is_constrained and program.graphs.chances:
+    if program.is_constrained and program.graphs.chances and not averages:
         # What cannot happen breaks no constraint.
         arrival = apply("select", apply("positive", step_cost(program, scheme)[2]), FAR, passage)
     looks = _sets_between(program, penalty)

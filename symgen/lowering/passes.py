@@ -59,13 +59,16 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     late = [node for node in walk([step.finish]) if node.depends_on("best")]
     early = [a for node in late for a in node.args if not a.depends_on("best")]
     is_admissible = program.graphs.admissible.truth
-    between = (*penalties_between(program, scheme), is_admissible) if has_passage(program) else ()
+    between: tuple[Node, ...] = ()
+    if has_passage(program):
+        between = (*penalties_between(program, scheme, layout.averages), is_admissible)
     across, along = step.positions[: layout.planes], step.positions[layout.planes :]
     shift = _shift(program, layout) if scheme.stencil == 2 and not guards else None
     roots = [*across, *([shift] if shift else along), *between, step.cost, step.discount]
-    roots += [*bounds, *early, *gaps]
-    is_plain = scheme.stencil == 2 and not program.is_constrained
-    memo = tabulate(roots, layout.order, not shift, along if is_plain else ())
+    roots += [*bounds, *early, *gaps, step.chance]
+    # A shifted row is trimmed to what may change, and a memo of nodes needs the same strips each time.
+    by_node = not shift or program.is_constrained
+    memo = tabulate(roots, layout.order, by_node, along if scheme.stencil == 2 and not shift else ())
     last = ("z", layout.order[layout.planes - 1])
     has_stems = layout.planes > 1 and not any(last in node.uses for node in across[:-1])
     return NodePlan(
@@ -73,8 +76,8 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
         between,
         gaps,
         shift,
-        Landings() if shift else shared_landings(program, along),
-        has_stems and scheme.stencil == 2 and not shift,
+        Landings() if shift or layout.averages else shared_landings(program, along),
+        has_stems and scheme.stencil == 2 and not (shift or layout.averages),
         memo,
         hoist([*roots, *memo.values], layout.order),
         hoist([step.terminal, *step.last_sets], layout.order),
@@ -86,8 +89,7 @@ def _shift(program: Program, layout: Layout) -> Node | None:
     z, successor = var("z", i), program.graphs.successor[i]
     if not 0 < layout.planes == len(layout.order) - 1 or not is_affine([successor], z.value):
         return None
-    # Where a pair is not admissible its shift may be undefined, which only its nodes can tell.
-    if derivative([successor], {z: ONE})[0] is not ONE or program.limits_inputs:
+    if derivative([successor], {z: ONE})[0] is not ONE or layout.averages:
         return None
     return substitute([successor], {z: ZERO})[0] * var("scale", i)
 

@@ -32,6 +32,7 @@ class Recursion:
     cost: Node = ZERO
     discount: Node = ONE
     finish: Node = var("best")  # noqa: RUF009
+    chance: Node = ONE  # of the pair's disturbance, if the layout averages over those
     last_sets: tuple[Node, ...] = ()  # of a constrained cost: the margins that its last layer needs
 
 
@@ -51,6 +52,8 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     terminal, floor, ceiling = program.objective.bounds(graphs, margins, own)
     stage, discount, chance = step_cost(program, scheme)
     step = Recursion(terminal, positions, floor, ceiling, chance * stage, chance * discount)
+    if layout.averages:
+        step = replace(step, cost=stage, discount=discount, chance=chance)
     if program.is_constrained:
         return replace(step, last_sets=tuple(margins.values()))
     if program.is_cost:
@@ -81,7 +84,7 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     chance = chances[-1] if chances else ONE
     for number in reversed(range(len(chances) - 1)):
         chance = apply("select", apply("le", var("reply"), number), chances[number], chance)
-    shares = [chance] * bool(chances) + [discount] * discount.depends_on("z", "u", "k", "table")
+    shares = [*chances] + [discount] * discount.depends_on("z", "u", "k", "table")
     misses = [apply("abs", share - Fraction(1, 2)) - Fraction(1, 2) for share in shares]
     misses += [apply("abs", sum(chances, ZERO) - 1)] * bool(chances)
     for miss in misses:

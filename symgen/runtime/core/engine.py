@@ -39,7 +39,7 @@ class Engine:
 
     @cached_property
     def layout(self) -> Layout:
-        return choose_layout(self.program.graphs.successor, not self.program.is_constrained)
+        return choose_layout(self.program, self.scheme)
 
     @cached_property
     def module(self) -> ModuleType:

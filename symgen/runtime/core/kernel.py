@@ -131,6 +131,11 @@ class Pool:
         self.close = weakref.finalize(self, free)
         self.close.atexit = False  # a daemon thread may still be computing
 
+    @property
+    def memo_size(self) -> int:
+        """The bytes that a memo could use."""
+        return self._kernel.module.memo_size(self._kernel.address, self._pool)
+
     def remember(self, memo: np.ndarray, is_monotone: bool) -> None:
         """Give the backups room for what is the same in all steps."""
         self._memo, task = memo, self._task

@@ -25,7 +25,7 @@ typedef struct {
     Run runs[];
 } Word;
 
-ptrdiff_t memo_bytes(const Setup *setup) {
+ptrdiff_t memo_bytes(const Setup *setup, ptrdiff_t lanes) {
     double words = setup->axes[0].size * setup->axes[0].stride;
     return setup->horizon < 3 ? 0 : lower(8 + words * (16 + sizeof(Word) + setup->pairs * WORD * sizeof(Run)), 1e18);
 }

@@ -1,21 +1,33 @@
-/* The state of one backup over a box of nodes: where it is, its table of pairs, and its results.
+/* The state of one backup over a box of nodes.
  *
- * docs/kernel.md explains the terms: lanes, rows, planes, pairs, batches and positions.
+ * docs/kernel.md explains the terms: lanes, rows, planes, strips, pairs and positions.
  */
 #pragma once
 #include "stencil.h"
 #include "vector_math.h"
 
-#define PAIRS ((ptrdiff_t)CONTROL_ROWS * DISTURBANCE_ROWS)
-#define BLOCKS ((PAIRS + LANES - 1) / LANES)
+/* Where the expectation is taken beforehand, a control has nothing left to meet. The table's row i
+ * then has both control i and disturbance i, since no formula depends on the two. */
+#define REPLIES (AVERAGES ? 1 : DISTURBANCE_ROWS)
+#define PAIRS ((ptrdiff_t)CONTROL_ROWS * REPLIES)
+#define PLANES (AVERAGES ? DISTURBANCE_ROWS : PLANE_AXES ? PAIRS : 1)
+#define BLOCKS (((PAIRS > PLANES ? PAIRS : PLANES) + LANES - 1) / LANES)
 #define COLUMN (BLOCKS * LANES) /* the length of one in a table of pairs */
+
+#define STRIP 32 /* vectors: the bits of a word */
+#define HAS_ROWS (FREE_AXES > 1) /* a plane has several, and so may a strip */
+#define ROW_TABLE (ROW_SLOTS * COLUMN)
+#define STRIP_ROWS (!HAS_ROWS ? 1 : ROW_TABLE * STRIP < 1 << 16 ? STRIP : 1 + (1 << 16) / (ROW_TABLE + 1))
+#define ROWS (1 << (FREE_AXES - 1)) /* of a cell */
 #define HAS_MEMO (MEMO_VALUES || MEMO_LANDS)
-#define BATCH 16
-#define STRIP 16
 #define STEMS (HAS_STEMS ? PAIRS < 32 ? PAIRS : 32 : 0)
 #define STEM_PLANES 4
 #define TWINS 32 /* the blends that another pair may share */
-#define BLENDS (INTERPOLATES && PLANE_AXES && !SHIFTS && (FREE_AXES > 1 || PLANE_AXES > 1 || STENCIL == 4))
+#define BLENDS (AVERAGES || (INTERPOLATES && PLANE_AXES && !SHIFTS && (FREE_AXES > 1 || PLANE_AXES > 1 || STENCIL == 4)))
+
+/* What is interpolated. A constrained cost has more than its value: see channels.h. */
+#define CHANNELS (CONSTRAINED ? STENCIL == 2 ? 4 : 2 : 1)
+typedef struct { vec of[CHANNELS]; } Reading;
 
 typedef struct { vec lo, hi; } Range;
 
@@ -31,7 +43,7 @@ typedef struct {
     const Axis *discrete;  /* the axis, if it is */
 } Ruler;
 
-/* Where one pair of inputs takes the current plane. It is filled in when the search first reads it. */
+/* Where one pair of inputs takes the current plane. It is filled in when the search first needs it. */
 typedef struct {
     const real *values;
     ptrdiff_t ready, placed;   /* the last visits in which it needed no more work, and was filled in */
@@ -51,142 +63,164 @@ typedef struct {
     real weight[PLANE_AXES + 1];
 } Stem;
 
-/* Where one pair of inputs takes the current nodes. */
+/* Planes between the layers of nodes, each made once for all the pairs that read it. */
 typedef struct {
-    vec t[FREE_AXES];         /* the weight of each cell's upper node */
-    ints offsets;             /* of each cell's corner within the plane */
-    unsigned strays;          /* unless plain: the lanes that may be beyond the grid */
-    vec placed[FREE_AXES];    /* and the positions */
-    vec cells[STENCIL == 4 || CONSTRAINED ? FREE_AXES : 1];
+    real *planes, *stem_planes;
+    ptrdiff_t size; /* of one channel of a plane, with the room around it */
+    int count, capacity, stem_count, stem_capacity;
+    const Plane *owners[TWINS];
+    Stem stems[STEMS + 1];
+} Blends;
+
+/* Where one pair of inputs takes a vector of nodes. */
+typedef struct {
+    vec t[FREE_AXES];      /* the weight of each cell's upper node */
+    ints offsets;          /* of each cell's corner within the plane */
+    vec placed[FREE_AXES]; /* the positions */
+    vec cells[STENCIL == 4 ? FREE_AXES : 0];
 } Landing;
 
-/* A control that one reply did not refute, by its place in the agenda. */
-typedef struct { vec worst; ptrdiff_t place; } Survivor;
+/* What a control comes to. Under constraints, `stage` is a part of `cost`. */
+#if CONSTRAINED
+typedef struct { vec cost, stage, margin; } Outcome;
+#else
+typedef vec Outcome;
+#endif
 
-/* What a control comes to under a constrained cost, against all disturbances. `stage` is a part of `cost`. */
-typedef struct { vec cost, stage, margin; } Prospect;
-
-/* See constrained.h. `current` is the control that is being looked at. */
+/* Where a vector of nodes is. */
 typedef struct {
-    vec allowed, goal;
-    Prospect current, safest, cheapest;
-} Guard;
+    ptrdiff_t row, node;     /* the index of its first node along the last two axes */
+    ptrdiff_t at, out_at;    /* its offset in a layer, and in the task's output */
+    unsigned live, undefined; /* the lanes that hold a node, and those where a set's formula is undefined */
+} Place;
 
-/* See rows.h. Each array has an entry for each vector of the strip. */
+/* What the search knows of one vector of a strip. */
 typedef struct {
-    vec floor[STRIP], best[STRIP], worst[STRIP];
-    vec bar[STRIP];           /* a control is refuted where its worst case is at least this */
-    vec carried[STRIP][CARRIED + 1];
-    vec line[STRIP + 4];      /* the pair's row, blended, from line[1] on */
-    vec values[STRIP + 1];    /* in its place, values that needed more than a shift */
-    vec t, chance;
-    const real *from;         /* the vector `first` reads between these numbers and the next ones */
-    ptrdiff_t first;
-    unsigned open, hopes;     /* the vectors that a control could improve, and that this one still may */
+    vec floor, best; /* no value is below the first; the second is the least of the controls so far */
+    Outcome worst;   /* of the control that is being tried */
+#if CONSTRAINED
+    vec goal;
+    Outcome safest, cheapest;
+#else
+    vec bar;         /* a control is refuted where its worst case is at least this */
+#endif
+    vec choice[COSTS * ENTRY];          /* the controls with the least cost and the least margin */
+    vec carried[CARRIED], gaps[GUARDS]; /* what the formulas need again, and see jumps.h */
+    Landing landings[LANDINGS];
+    ptrdiff_t table;                    /* the offset of its row's slots */
+} Nodes;
+
+/* The rows `first_row` to `stop_row`, and of each the vectors `first` to `stop`. Words have a bit for each vector. */
+typedef struct {
+    Nodes *nodes;
+    ptrdiff_t first_row, stop_row, first, stop;
+    ptrdiff_t end;          /* of the row's vectors that may change, or -1 before the first strip */
+    ptrdiff_t width;        /* its vectors */
+    ptrdiff_t before;       /* and those of the task's earlier strips */
+    unsigned open, watched; /* a control could improve these; every successor of those is looked at */
+    unsigned landed[LANDINGS];
 } Strip;
 
-/* The order of the fields keeps what the innermost loop uses close together. */
+/* What the last strips suggest for the next. */
+#define CONTROL_ROOM ((CONTROL_ROWS + 15) / 16 * 16)
+typedef struct {
+    unsigned favoured[CONTROL_ROOM], won[CONTROL_ROOM]; /* the vectors that try a control first, now and next time */
+    unsigned retorts[CONTROL_ROWS];                     /* the reply that it meets first */
+    unsigned char windows[PAIRS];                       /* that a pair's reads take */
+    unsigned char landing_of[LANDINGS ? PAIRS : 0];
+} Agenda;
+
+/* The pair that a strip is trying. It is a local variable, so that it can stay in registers. */
+typedef struct {
+    ptrdiff_t pair, turn, tried;    /* see search.h */
+    unsigned working, left;         /* the vectors that it is tried on, and those still to come */
+    unsigned hopes, open;           /* in these the control may still be the best; those could then be improved */
+    int most_refuted;               /* by one reply to this control */
+    int vector;                     /* the current one */
+    Nodes *nodes;
+    vec stage, discount, passage, arrival, admissible;
+    vec chance;
+    const Plane *plane;
+    const real *values;             /* the plane's; or for a shift, the line's for the strip's first vector */
+    vec t;                          /* for a shift, the weight of the upper nodes */
+    int windows, most_windows;      /* that each read takes, and that one needed */
+    int is_plain;                   /* nothing is watched, and a clamped read is all that is needed */
+    int is_last;                    /* whether the layer is the last one */
+} Search;
+
+/* How a layer lies in memory. */
+typedef struct {
+    ptrdiff_t nodes, plane_size;
+    ptrdiff_t row_offset[ROWS];              /* from a cell's corner to each of its rows */
+    ptrdiff_t plane_offset[1 << PLANE_AXES]; /* and to each of its planes, in the order of mix_planes */
+    ptrdiff_t window_limit;                  /* the last offset at which windows lie within the plane, or -1 */
+    int wraps;                               /* whether any free axis does */
+    int is_uneven;                           /* a shift along the lanes is not the same number of nodes everywhere */
+} Shape;
+
+#define ALL_GROUPS (~(uint64_t)0)
+
+/* See changes.h. */
+typedef struct {
+    vec most;                /* in each lane, for the report */
+    words size;              /* the same of the values' bits, among which NaN is the largest */
+    vec farthest;            /* of the shifts of the current row */
+    uint64_t unsettled, own; /* the groups of the current plane that may change, and that have */
+    ptrdiff_t plane;         /* its number */
+    int group_bits;          /* a group has 2 to this many nodes */
+} Changes;
+
 typedef struct {
     Ruler rulers[AXES];
-    vec own;                  /* the previous layer at the current nodes */
-    vec change;               /* the largest so far in each lane, for the report */
-    words size;               /* the same of the values' bits, among which NaN is the largest */
-    vec floor;                /* the search need not look below this */
-    vec best;                 /* the least worst case of the controls so far */
-    vec worst;                /* that of the control that is being looked at */
-    vec discounts[DISCOUNT_VARIES ? BATCH : 1];
-    vec farthest;             /* of the shifts of the current row: see changes.h */
-    vec unit, diameter, least, most; /* as in Setup */
     const Setup *setup;
     const Task *task;
     Report *report;
-    const real *previous;     /* the task's */
-
-    ptrdiff_t index[AXES];    /* of the current vector's first node */
-    ptrdiff_t ats[AXES];      /* the offset in a layer that the first a axes make up */
-    ptrdiff_t out_ats[AXES];  /* and in the task's output */
-    ptrdiff_t rows[AXES];     /* and the rows in that, for a memo */
-    ptrdiff_t at, out_at;     /* the same for the current row */
-    ptrdiff_t memo_at;        /* the pairs of the nodes before the current ones */
-    ptrdiff_t length, vectors; /* of the task's part of a row */
-    ptrdiff_t base, width;    /* the vectors before the strip, and in it */
-    ptrdiff_t first, stop;    /* those of them that are at work */
-    ptrdiff_t last_stop;      /* of the row's vectors that may change */
-    ptrdiff_t blocks;         /* a block is LANES pairs */
-    ptrdiff_t visit;          /* counts the planes */
-    ptrdiff_t plane_size;
-    ptrdiff_t window_limit;   /* the last offset at which windows lie within the plane */
-    ptrdiff_t last_mix;       /* and at which the vectors of a blend lie within the layer */
-    ptrdiff_t reach;          /* how much farther the windows of a cubic read go */
-    ptrdiff_t blend_size;     /* a plane, and the room around it */
-    ptrdiff_t row_offset[1 << (FREE_AXES - 1)]; /* from a cell's corner to each of its rows */
-    ptrdiff_t plane_offset[1 << PLANE_AXES];    /* and to each of its planes, in the order of mix_planes */
-    ptrdiff_t plane_number, plane_stride[PLANE_AXES + 1], corner_plane[1 << PLANE_AXES]; /* all in planes */
-    uint64_t unsettled, changes; /* the groups of the current plane that may change, and that have */
-    int meets_all;            /* it watches every pair, to fill a memo */
-    int group_bits;           /* a group has 2 to this many nodes */
-    unsigned live, dead;      /* the lanes that hold a node, and the spare ones */
-    unsigned last_live;       /* those of a row's last vector */
-    unsigned undefined;       /* those where a set's formula is */
-    unsigned idle, unwatched; /* those whose successors do not count: for any pair, and for this one */
-    unsigned settled;         /* the lanes that must agree to end a search; never met while watching */
-    unsigned landed;          /* bits: the shared landings that are those of the current nodes */
-    int watch;                /* whether every successor of these nodes is looked at */
-    int wraps;                /* whether any free axis does */
-    int is_uneven;            /* a shift along the lanes is not the same number of nodes everywhere */
-    int affine_axes;          /* bits: along these, only the ends need watching */
-    int outside, has_rules;   /* whether anything but a clamp holds beyond the grid */
-    int compact;              /* whether offsets within a plane fit in 32 bits */
-    int plain;                /* none of the above needs more than a clamped read */
-    int computes, fills;      /* the values of the memo, and the memo itself: see memo.h */
-    int blend_count, blend_capacity; /* the planes that are in `blends`, and that it holds */
-    int stem_count, stem_capacity;
-
-    real *table;              /* of pairs: see row_of */
-    real *placings;           /* each pair's successor along the plane axes, and its shift */
-    real *blends, *stem_planes;
-    Plane *planes;            /* for each pair */
-    Term *terms;              /* those of all planes */
-    Range *ranges;            /* with marks: of the watched positions, by pair and axis */
-    unsigned char *landing_of; /* for each pair, if landings are shared */
-
-    const ptrdiff_t *queue;   /* the pairs whose successors are wanted next */
-    ptrdiff_t *agenda;        /* see agenda.h */
-    ptrdiff_t asked;          /* how much of the agenda was queued */
-    ptrdiff_t rival, winner;  /* the places in it of the control that is being looked at, and of the best */
-    ptrdiff_t tried;          /* the disturbances that the control has met */
-    ptrdiff_t survivors;
-    int was_floored;          /* the last nodes needed no control but the first */
-    void *memory;             /* holds all the arrays above */
-
-    /* What follows is written before it is read. */
-    ptrdiff_t pairs[BATCH];   /* a queue that is not a part of the agenda */
-    vec values[BATCH];        /* of the queue's pairs: the stage cost, and then the whole value */
-    Landing landings[LANDINGS > BATCH ? LANDINGS : BATCH];
-    Survivor surviving[BATCH];
-    vec passages[HAS_PASSAGE ? BATCH : 1], arrivals[HAS_PASSAGE ? BATCH : 1]; /* see pass_by */
-    vec gaps[GUARDS + 1];     /* the distance to each guard: see jumps.h */
-    const Plane *blended[TWINS];
-    Stem stems[STEMS + 1];
-#if CONSTRAINED
-    Guard guard;
-#elif SHIFTS
+    const real *previous;  /* the task's */
+    ptrdiff_t index[AXES]; /* of the current row */
+    ptrdiff_t visit;       /* counts the planes */
+    int has_rules;         /* whether anything but a clamp holds beyond the grid */
+    int affine_axes;       /* bits: along these, only the ends need watching */
+    int computes, fills;   /* the values of the memo, and the memo itself */
+    real *memo;
+    real *table;           /* of pairs: see row_of */
+    real *placings;        /* each pair's successor along the plane axes, and its shift */
+    Plane *planes;
+    Range *ranges;         /* with marks: of the watched positions, by pair and axis */
+    void *memory;          /* holds all the arrays */
+    Shape shape;
     Strip strip;
-#endif
+    Agenda *agenda;
+    Changes changes;
+    Blends blends;
 } Backup;
 
-/* The table has a column for each of SLOTS values, and a row for each pair. */
+/* The table has a row for each pair. Its columns are SLOTS values, and ROW_SLOTS for each row of a strip. */
 INLINE real *row_of(const Backup *s, ptrdiff_t pair) { return s->table + pair; }
-INLINE real *queued_row(const Backup *s, int i) { return row_of(s, s->queue[i]); }
 INLINE vec get(const real *row, int slot) { return load(row + slot * COLUMN); }
 INLINE void put(real *row, int slot, vec v) { store(row + slot * COLUMN, v); }
 INLINE vec pick(const real *row, int slot) { return splat(row[slot * COLUMN]); }
 
-/* A second table, with these columns for each plane axis, and then for the shift. */
+/* A second table, with these columns for each plane axis, and then for the shift or the chance. */
 enum { CELL, WEIGHT, PAST, PLACINGS };
 INLINE real *placing(const Backup *s, ptrdiff_t pair, int axis, int column) {
     return s->placings + (axis * PLACINGS + column) * COLUMN + pair;
 }
 
+INLINE ptrdiff_t index_of(const Backup *s, Place place, int axis) {
+    return axis == LAST ? place.node : HAS_ROWS && axis == LAST - 1 ? place.row : s->index[axis];
+}
+
+INLINE ptrdiff_t reach_of(const Backup *s) { return STENCIL == 4 ? s->setup->axes[PLANE_AXES].stride : 0; } /* of a cubic read's windows */
+
 INLINE ptrdiff_t fewer(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 INLINE ptrdiff_t more(ptrdiff_t a, ptrdiff_t b) { return a > b ? a : b; }
+
+INLINE unsigned live_lanes(const Backup *s, ptrdiff_t node) { return ALL_LANES >> more(node + LANES - s->task->stop[LAST], 0); }
+
+/* Of a vector of the strip, without its offsets. */
+INLINE Place place_of(const Backup *s, int vector) {
+    const Strip *strip = &s->strip;
+    int span = strip->stop - strip->first;
+    ptrdiff_t node = s->task->start[LAST] + (strip->first + (HAS_ROWS ? vector % span : vector)) * LANES;
+    return (Place){.row = HAS_ROWS ? strip->first_row + vector / span : 0, .node = node, .live = live_lanes(s, node)};
+}

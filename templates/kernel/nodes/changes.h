@@ -4,67 +4,77 @@
  * ith group of nodes, and a change spreads no farther than the largest shift.
  */
 #pragma once
-#include "walk.h"
+#include "begin.h"
 
-#define SKIPS (PLANE_AXES && STENCIL == 2 && !LIMITS_INPUTS)
-#define ALL_GROUPS (~(uint64_t)0)
+#define SKIPS (PLANE_AXES && STENCIL == 2 && !LIMITS_INPUTS && !CONSTRAINED)
 
 /* Those that hold the nodes `first` to `last` of a row. */
 INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {
-    return ALL_GROUPS << (first >> s->group_bits) & ALL_GROUPS >> (63 - (last >> s->group_bits));
+    return ALL_GROUPS << (first >> s->changes.group_bits) & ALL_GROUPS >> (63 - (last >> s->changes.group_bits));
 }
 
 INLINE void find_unsettled(Backup *s) {
     const uint64_t *changed = s->task->changed_before;
-    s->unsettled = ALL_GROUPS;
-    if (!SKIPS || !changed || s->task->watch || s->fills || (GUARDS && s->setup->jumps)) return;
-    if (changed[s->plane_number] && (!SHIFTS || s->vectors <= 2)) return;
+    Changes *changes = &s->changes;
+    ptrdiff_t strides[PLANE_AXES + 1], corners[1 << PLANE_AXES] = {0}, count = 1;
+    changes->unsettled = ALL_GROUPS, changes->plane = 0;
+    if (!SKIPS) return;
+    UNROLLED for (int a = PLANE_AXES - 1; a >= 0; a--) strides[a] = count, count *= s->setup->axes[a].size;
+    UNROLLED for (int a = 0; a < PLANE_AXES; a++) changes->plane += s->index[a] * strides[a];
+    if (!changed || s->task->watch || s->fills || (GUARDS && s->setup->jumps)) return;
+    if (changed[changes->plane] && (!SHIFTS || s->shape.plane_size <= 2 * LANES)) return;
+    UNROLLED for (int a = 0; a < PLANE_AXES; a++)
+        UNROLLED for (int c = 0; c < 1 << a; c++) corners[c + (1 << a)] = corners[c] + strides[a];
     uint64_t read = 0;
-    for (ptrdiff_t pair = 0; pair < PAIRS; pair++) {
+    for (ptrdiff_t i = 0; i < PLANES; i++) {
         const uint64_t *corner = changed;
-        UNROLLED for (int a = 0; a < PLANE_AXES; a++) corner += (ptrdiff_t)*placing(s, pair, a, CELL) * s->plane_stride[a];
-        UNROLLED for (int c = 0; c < 1 << PLANE_AXES; c++) read |= corner[c ? s->corner_plane[c] : 0];
+        UNROLLED for (int a = 0; a < PLANE_AXES; a++) corner += (ptrdiff_t)*placing(s, i, a, CELL) * strides[a];
+        UNROLLED for (int c = 0; c < 1 << PLANE_AXES; c++) read |= corner[corners[c]];
     }
-    if (read && (!SHIFTS || s->wraps)) return;
-    for (vec spread = splat(-1); read && ~read && bits(at_most(spread, s->farthest)); spread += (real)(1 << s->group_bits))
+    if (read && (!SHIFTS || s->shape.wraps)) return;
+    for (vec spread = splat(-1); read && ~read && bits(at_most(spread, changes->farthest)); spread += (real)(1 << changes->group_bits))
         read |= read << 1 | read >> 1;
-    s->unsettled = read | changed[s->plane_number];
+    changes->unsettled = read | changed[changes->plane];
 }
 
 /* Other tasks may have other parts of the plane. */
 INLINE void tell_changes(Backup *s) {
-    uint64_t *word = s->task->changed + s->plane_number;
-    if (SKIPS && s->changes && s->task->changed) {
-        if (FREE_AXES == 1 && s->length == s->plane_size) *word |= s->changes;
-        else if (s->changes & ~__atomic_load_n(word, __ATOMIC_RELAXED)) __atomic_fetch_or(word, s->changes, __ATOMIC_RELAXED);
-    }
-    s->changes = 0;
+    const Task *task = s->task;
+    uint64_t own = s->changes.own;
+    if (!SKIPS || !own || !task->changed) return;
+    uint64_t *word = task->changed + s->changes.plane;
+    if (!HAS_ROWS && task->stop[LAST] - task->start[LAST] == s->shape.plane_size) *word |= own;
+    else if (own & ~__atomic_load_n(word, __ATOMIC_RELAXED)) __atomic_fetch_or(word, own, __ATOMIC_RELAXED);
+    s->changes.own = 0;
 }
 
-INLINE void note_size(Backup *s, vec value) { s->size = greater_words(s->size, (words)v_abs(value)); }
+INLINE void note_size(Backup *s, vec value) { s->changes.size = greater_words(s->changes.size, (words)v_abs(value)); }
+
+/* Relative to the node's own size, if that is between `least` and `most`. */
+INLINE vec relative_change(vec value, vec old, double least, double most) {
+    return v_abs(value - old) / lesser(greater(greater(v_abs(value), v_abs(old)), splat(least)), splat(most));
+}
 
 /* On the way to a fixed point. Stay only loses nodes, and Reach only wins them. Spare lanes hold 0. */
 INLINE void measure_change(Backup *s, vec value, vec own, vec floor, unsigned live) {
     unsigned won = bits(at_most(value, splat(0))), left = (REACH ? ~won : won) & live;
-    if (!s->report->can_flip && left) s->report->is_open = 1, s->report->can_flip = !REACH || left & bits(at_most(floor, splat(0)));
-    if (bits(equal(value, own)) == ALL_LANES) return;
-    vec scale = lesser(greater(greater(v_abs(value), v_abs(own)), s->least), s->most);
-    s->change = greater(s->change, v_abs(value - own) / scale);
-    s->report->flips += __builtin_popcount(won ^ bits(at_most(own, splat(0))));
+    if (!COSTS && !s->report->can_flip && left) s->report->is_open = 1, s->report->can_flip = !REACH || left & bits(at_most(floor, splat(0)));
+    s->changes.most = greater(s->changes.most, relative_change(value, own, s->setup->least, s->setup->most));
+    if (!COSTS) s->report->flips += __builtin_popcount(won ^ bits(at_most(own, splat(0))));
 }
 
 /* Whether the report needs nothing more of the nodes that keep their values. */
 INLINE int can_copy(const Backup *s) { return COSTS || !s->setup->most || s->report->can_flip; }
 
-/* Returns the lanes that changed. */
-INLINE unsigned write_lanes(Backup *s, real *to, vec value, vec own, vec floor, unsigned live) {
-    value += splat(0); /* no negative zero, whose presence would depend on the search's order */
-    if (live == ALL_LANES) store(to, value);
-    else store_some(to, value, live), value = choose(first_lanes(live), value, splat(0));
+INLINE void note_changes(Backup *s, const Place *place, vec value, vec own, vec floor) {
+    unsigned changed = bits(equal(value, own)) ^ ALL_LANES;
     note_size(s, value);
-    if (s->setup->most) measure_change(s, value, own, floor, live);
-    return bits(equal(value, own)) ^ ALL_LANES;
+    if (s->setup->most) measure_change(s, value, own, floor, place->live);
+    if (SKIPS && !SHIFTS) s->changes.own |= changed;
+    if (!SKIPS || !SHIFTS) return;
+    ptrdiff_t first = place->node + __builtin_ctz(changed | 1 << (LANES - 1)), last = place->node + 31 - __builtin_clz(changed | 1);
+    s->changes.own |= groups_of(s, first, last) & -(uint64_t)any(changed);
 }
 
-/* Whether the current vector keeps its values. */
-INLINE int stays(const Backup *s) { return SKIPS && !s->unsettled; }
+/* Whether the current plane keeps its values. */
+INLINE int stays(const Backup *s) { return SKIPS && !s->changes.unsettled; }

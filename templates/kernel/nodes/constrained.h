@@ -1,5 +1,5 @@
-/* The backup of a cost under hard constraints, by level-set dynamic programming (Elbert, Ebbesen
- * and Guzzella, 2013).
+/* What the search compares for a cost under hard constraints, by level-set dynamic programming
+ * (Elbert, Ebbesen and Guzzella, 2013).
  *
  * Each node has a margin, which is that of the game of keeping the constraints, and a cost. The cost
  * is the least among the controls whose margin is at most 0. If there is none, it rests on the
@@ -8,89 +8,97 @@
 #pragma once
 #include "lookup.h"
 
-INLINE void begin_control(Backup *s) {
-    vec none = splat(EXPECTATION ? 0 : -INFINITY);
-    s->guard.current = (Prospect){none, none, splat(-INFINITY)};
+INLINE int begin_lanes(const Backup *s, Nodes *nodes, const Place *place, vec allowed, vec goal) {
+    nodes->floor = allowed, nodes->goal = goal, nodes->best = nodes->safest.margin = splat(INFINITY);
+    if (!s->setup->is_undiscounted) nodes->safest = nodes->cheapest = (Outcome){splat(INFINITY), splat(0), splat(INFINITY)};
+    if (s->task->choices) nodes->choice[COST] = nodes->choice[MARGIN] = splat(-1);
+    return 1;
 }
 
-INLINE int begin_search(Backup *s, vec allowed, vec goal) {
-    Guard *guard = &s->guard;
-    guard->allowed = allowed, guard->goal = goal;
-    guard->safest = guard->cheapest = (Prospect){splat(INFINITY), splat(0), splat(INFINITY)};
-    s->best = splat(INFINITY), s->floor = splat(-INFINITY), s->tried = 0;
-    s->idle = bits(below(splat(0), allowed)) | bits(at_most(goal, splat(0)));
-    begin_control(s);
-    return s->watch || s->task->out ? queue_pairs(s) : 0;
+/* The lanes whose successors never count. */
+INLINE unsigned idle_lanes(const Nodes *nodes) { return bits(below(splat(0), nodes->floor) | at_most(nodes->goal, splat(0))); }
+
+/* What cannot happen counts as an arrival too. */
+INLINE vec unless_arrived(const Backup *s, const Search *search, vec margin) {
+    return choose(at_most(search->arrival, splat(0)), s->setup->depth ? splat(-s->setup->depth) : search->arrival, margin);
 }
 
-/* The cost and the margin of the batch's pair i. */
-INLINE Entry read_pair(Backup *s, int i) {
-    const Setup *setup = s->setup;
-    const Landing *landing = landing_at(s, i);
-    Entry next = read_entries(s, landing);
-    s->values[i] = choose(is_finite(s->values[i]), s->values[i], splat(0));
+INLINE Outcome pair_outcome(const Backup *s, Search *search, const Landing *landing) {
+    Reading next = look_up(s, search, landing);
+    vec stage = choose(is_finite(search->stage), search->stage, splat(0)), margin = next.of[MARGIN];
     /* The passage has tested the last step's sets, however thin, at the successor itself. */
-    if (s->task->k + 1 == setup->horizon) next.margin = lesser(next.margin, choose(at_most(s->passages[i], splat(0)), splat(0), next.margin));
-    next.margin = by_the_rules(s, s->planes, landing, next.margin);
-    mask arrives = at_most(s->arrivals[i], splat(0));
-    vec cost = madd(discount_of(s, i), choose(arrives, splat(0), next.cost), s->values[i]);
-    vec margin = choose(arrives, setup->depth ? splat(-setup->depth) : s->arrivals[i], greater(next.margin, s->passages[i]));
-    return (Entry){choose(is_number(cost), cost, splat(0)), margin};
+    if (search->is_last) margin = lesser(margin, choose(at_most(search->passage, splat(0)), splat(0), margin));
+    margin = greater(by_the_rules(s, search, landing, margin), search->passage);
+    vec cost = madd(search->discount, choose(at_most(search->arrival, splat(0)), splat(0), next.of[COST]), stage);
+    return (Outcome){choose(is_number(cost), cost, splat(0)), stage, unless_arrived(s, search, margin)};
 }
 
-INLINE Prospect choose_prospect(mask m, Prospect a, Prospect b) {
-    return (Prospect){choose(m, a.cost, b.cost), choose(m, a.stage, b.stage), choose(m, a.margin, b.margin)};
+/* Whatever is read. */
+INLINE Outcome least_outcome(const Backup *s, const Search *search) {
+    return (Outcome){splat(-INFINITY), splat(0), search->chance[0] ? unless_arrived(s, search, search->passage) : splat(-INFINITY)};
 }
 
-INLINE void end_control(Backup *s) {
-    Guard *guard = &s->guard;
-    Prospect own = guard->current, safest = guard->safest;
-    s->best = choose(at_most(own.margin, splat(0)), lesser(s->best, own.cost), s->best);
-    mask is_safer = below(own.margin, safest.margin) | (equal(own.margin, safest.margin) & below(own.cost, safest.cost));
-    guard->safest = choose_prospect(is_safer, own, safest);
-    guard->cheapest = choose_prospect(below(own.cost, guard->cheapest.cost), own, guard->cheapest);
-    begin_control(s);
+/* A control's outcome against one more disturbance, which has the `chance` if it is random. */
+INLINE Outcome joined(Outcome so_far, Outcome pair, vec chance) {
+    vec margin = greater(so_far.margin, pair.margin);
+    if (!EXPECTATION) return (Outcome){greater(so_far.cost, pair.cost), greater(so_far.stage, pair.stage), margin};
+    return (Outcome){madd(chance, pair.cost, so_far.cost), madd(chance, pair.stage, so_far.stage), chance[0] ? margin : so_far.margin};
+}
+INLINE Outcome unopposed(void) { return (Outcome){splat(EXPECTATION ? 0 : -INFINITY), splat(EXPECTATION ? 0 : -INFINITY), splat(-INFINITY)}; }
+
+/* The lanes whose cost, so far, is that of an infeasible node. */
+INLINE unsigned lacking(const Backup *s, const Nodes *nodes) { return s->setup->is_undiscounted ? 0 : bits(below(splat(0), nodes->safest.margin)); }
+
+INLINE int may_improve(const Backup *s, const Nodes *nodes, Outcome outcome) {
+    mask is_cheaper = at_most(outcome.margin, splat(0)) & below(outcome.cost, nodes->best);
+    return any(bits(is_cheaper | below(outcome.margin, nodes->safest.margin)) | lacking(s, nodes));
+}
+
+INLINE Outcome choose_outcome(mask m, Outcome a, Outcome b) {
+    return (Outcome){choose(m, a.cost, b.cost), choose(m, a.stage, b.stage), choose(m, a.margin, b.margin)};
+}
+
+INLINE int take_control(const Backup *s, Nodes *nodes, Outcome own, ptrdiff_t control) {
+    mask is_cheaper = at_most(own.margin, splat(0)) & below(own.cost, nodes->best), is_safer = below(own.margin, nodes->safest.margin);
+    nodes->best = choose(is_cheaper, own.cost, nodes->best);
+    if (lacking(s, nodes)) {
+        is_safer |= equal(own.margin, nodes->safest.margin) & below(own.cost, nodes->safest.cost);
+        nodes->safest = choose_outcome(is_safer, own, nodes->safest);
+        nodes->cheapest = choose_outcome(below(own.cost, nodes->cheapest.cost), own, nodes->cheapest);
+    } else {
+        nodes->safest.margin = choose(is_safer, own.margin, nodes->safest.margin);
+    }
+    if (!s->task->choices) return 1;
+    nodes->choice[COST] = choose(is_cheaper, splat(control), nodes->choice[COST]);
+    nodes->choice[MARGIN] = choose(is_safer, splat(control), nodes->choice[MARGIN]);
+    return 1;
 }
 
 /* The safest control's cost alone has a kink at the boundary, which interpolation turns into a gain
  * at every step along it. So the margin that is lacking is paid for, at the price at which the
  * cheapest control sells it. To charge more than one step's stage cost would be unstable. */
-INLINE vec infeasible_cost(const Guard *guard) {
-    Prospect safest = guard->safest, cheapest = guard->cheapest;
+INLINE vec best_of(const Backup *s, const Nodes *nodes) {
+    if (!lacking(s, nodes)) return nodes->best;
+    Outcome safest = nodes->safest, cheapest = nodes->cheapest;
     vec sold = cheapest.margin - safest.margin, price = lesser(safest.cost - cheapest.cost, safest.stage - cheapest.stage);
     vec share = choose(below(splat(0), sold), lesser(safest.margin / sold, splat(1)), splat(0));
-    return madd(share, greater(price, splat(0)), safest.cost);
-}
-
-INLINE int continue_search(Backup *s, int count) {
-    Prospect *own = &s->guard.current;
-    for (int i = 0; i < count && s->task->previous; i++) {
-        ptrdiff_t w = (size_t)s->queue[i] % DISTURBANCE_ROWS;
-        double chance = EXPECTATION ? s->setup->probabilities[w] : 1;
-        Entry pair = read_pair(s, i);
-        own->cost = EXPECTATION ? madd(splat(chance), pair.cost, own->cost) : greater(own->cost, pair.cost);
-        own->stage = EXPECTATION ? madd(splat(chance), s->values[i], own->stage) : greater(own->stage, s->values[i]);
-        if (chance) own->margin = greater(own->margin, pair.margin);
-        if (w == DISTURBANCE_ROWS - 1) end_control(s);
-    }
-    if (s->tried == PAIRS) s->best = choose(at_most(s->guard.safest.margin, splat(0)), s->best, infeasible_cost(&s->guard));
-    return queue_pairs(s);
+    return choose(at_most(safest.margin, splat(0)), nodes->best, madd(share, greater(price, splat(0)), safest.cost));
 }
 
 /* In place of a search, for the last layer. The final set is all that matters outside the goal. */
-INLINE void end_at(Backup *s, vec allowed, vec goal, vec final) {
+INLINE void end_at(const Backup *s, Nodes *nodes, vec allowed, vec goal, vec final) {
     mask has_stopped = at_most(greater(allowed, goal), splat(0));
-    s->guard.allowed = s->setup->depth ? allowed : choose(has_stopped, allowed, splat(-INFINITY));
-    s->guard.goal = s->setup->depth ? goal : greater(allowed, goal);
-    s->guard.safest.margin = s->setup->depth ? splat(s->setup->depth) : final;
+    nodes->floor = s->setup->depth ? allowed : choose(has_stopped, allowed, splat(-INFINITY));
+    nodes->goal = s->setup->depth ? goal : greater(allowed, goal);
+    nodes->safest.margin = s->setup->depth ? splat(s->setup->depth) : final;
 }
 
 /* How near the nodes are to the faces beyond which all is infeasible. */
-RARE vec face_margin(const Backup *s) {
+INLINE vec face_margin(const Backup *s, const Place *place) {
     vec margin = splat(-INFINITY);
-    for (int a = 0; a < AXES * INTERPOLATES; a++) {
+    UNROLLED for (int a = 0; a < AXES * INTERPOLATES; a++) {
         const Axis *axis = s->setup->axes + a;
-        vec index = splat(s->index[a]) + (a == LAST ? from_ints(lane_numbers(0)) : splat(0));
+        vec index = splat(index_of(s, *place, a)) + (a == LAST ? from_ints(lane_numbers(0)) : splat(0));
         if (axis->extent && axis->faces[0].rule == UNSAFE) margin = greater(margin, -index);
         if (axis->extent && axis->faces[1].rule == UNSAFE) margin = greater(margin, index - (real)axis->cells);
     }
@@ -99,33 +107,39 @@ RARE vec face_margin(const Backup *s) {
 
 /* Toward a fixed point, both numbers must settle. The cost counts only where it is feasible. Elsewhere
  * it is not monotone in the last layer and may swing for ever, so it goes half way. Returns that cost. */
-RARE vec measure_entries(Backup *s, const real *before, vec cost, vec margin) {
-    Entry old = {cost, margin};
-    EACH_LANE if (s->live >> lane & 1) old.cost[lane] = before[ENTRY * lane], old.margin[lane] = before[ENTRY * lane + 1];
-    vec scale = lesser(greater(greater(v_abs(cost), v_abs(old.cost)), s->least), s->most);
-    vec change = choose(at_most(margin, splat(0)), v_abs(cost - old.cost) / scale, splat(0));
-    scale = greater(greater(v_abs(margin), v_abs(old.margin)), splat(s->setup->face_slope));
-    s->change = greater(s->change, greater(change, v_abs(margin - old.margin) / scale));
-    s->report->flips += __builtin_popcount(bits(at_most(margin, splat(0))) ^ bits(at_most(old.margin, splat(0))));
-    return s->setup->is_undiscounted ? cost : choose(at_most(margin, splat(0)), cost, (cost + old.cost) / 2);
+INLINE vec measure_entries(Backup *s, const Place *place, vec cost, vec margin) {
+    const Setup *setup = s->setup;
+    Reading old = load_entries(s->previous + ENTRY * place->at, place->live);
+    mask feasible = at_most(margin, splat(0));
+    vec change = choose(feasible, relative_change(cost, old.of[COST], setup->least, setup->most), splat(0));
+    change = greater(change, relative_change(margin, old.of[MARGIN], setup->face_slope, INFINITY));
+    s->changes.most = greater(s->changes.most, choose(first_lanes(place->live), change, splat(0)));
+    s->report->flips += __builtin_popcount((bits(feasible) ^ bits(at_most(old.of[MARGIN], splat(0)))) & place->live);
+    return setup->is_undiscounted ? cost : choose(feasible, cost, (cost + old.of[COST]) / 2);
 }
 
-INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec cost) {
-    const Guard *guard = &s->guard;
-    if (s->undefined) count_undefined(s);
+/* For sweeps.h. An infeasible node follows its safest control, and one that has stopped follows none. */
+INLINE void tell_choices(const Backup *s, const Nodes *nodes, const Place *place, mask has_stopped, vec floor) {
+    real *to = (real *)s->task->choices + place->at;
+    vec cheapest = choose(below(nodes->choice[COST], splat(0)), nodes->choice[MARGIN], nodes->choice[COST]);
+    store_some(to + COST * s->shape.nodes, choose(has_stopped, splat(-1), cheapest), place->live);
+    store_some(to + MARGIN * s->shape.nodes, choose(has_stopped, splat(-1), nodes->choice[MARGIN]), place->live);
+    store_some(to + ENTRY * s->shape.nodes, floor, place->live);
+}
+
+INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec cost) {
+    const Setup *setup = s->setup;
     if (!s->task->out) return;
-    mask has_stopped = at_most(guard->goal, splat(0));
-    vec stop = s->setup->depth ? choose(has_stopped, splat(-s->setup->depth), splat(INFINITY)) : guard->goal;
-    vec margin = lesser(stop, guard->safest.margin);
-    if (s->outside != CLAMP) margin = greater(margin, choose(has_stopped, margin, face_margin(s)));
-    margin = across_jumps(s, greater(margin, guard->allowed)) + 0;
-    mask feasible = at_most(margin, splat(0));
+    mask has_stopped = at_most(nodes->goal, splat(0));
+    vec stop = setup->depth ? choose(has_stopped, splat(-setup->depth), splat(INFINITY)) : nodes->goal, floor = nodes->floor;
+    if (setup->outside != CLAMP) floor = choose(has_stopped, floor, greater(face_margin(s, place), floor));
+    vec margin = across_jumps(s, nodes, place, greater(lesser(stop, nodes->safest.margin), floor)) + 0;
     cost = choose(has_stopped, splat(0), cost);
-    cost = choose(feasible, cost, s->setup->is_undiscounted ? splat(0) : choose(is_finite(cost), cost, splat(0))) + 0;
-    if (!s->task->previous && bits(is_finite(cost)) != ALL_LANES) report_invalid(s, -1, ~bits(is_finite(cost)));
-    if (s->setup->most && s->task->previous)
-        cost = measure_entries(s, (const real *)s->task->previous + ENTRY * (s->at + vector * LANES), cost, margin);
-    real *to = (real *)s->task->out + ENTRY * (s->out_at + vector * LANES);
-    EACH_LANE if (s->live >> lane & 1) to[ENTRY * lane] = cost[lane], to[ENTRY * lane + 1] = margin[lane];
+    cost = choose(at_most(margin, splat(0)), cost, setup->is_undiscounted ? splat(0) : choose(is_finite(cost), cost, splat(0))) + 0;
+    cost = choose(first_lanes(place->live), cost, splat(0));
+    if (!s->previous && bits(is_finite(cost)) != ALL_LANES) report_invalid(s, *place, -1, ~bits(is_finite(cost)));
+    if (setup->most && s->previous) cost = measure_entries(s, place, cost, margin);
+    if (s->task->choices) tell_choices(s, nodes, place, has_stopped, floor);
+    store_zipped((real *)s->task->out + ENTRY * place->out_at, place->live, cost, margin);
     note_size(s, cost);
 }

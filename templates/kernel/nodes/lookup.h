@@ -1,4 +1,4 @@
-/* The last layer's value at a vector of successors.
+/* Where the current pair takes a vector of nodes, and the last layer's value there.
  *
  * Every path blends the same numbers in the same order, so the result does not depend on which one
  * is taken, and so not on how the grid is split among threads or machines.
@@ -7,66 +7,97 @@
 #include "beyond.h"
 #include "formulas.h"
 #include "jumps.h"
-#include "memo.h"
-#include "planes.h"
+#include "shifts.h"
 
-INLINE Landing *landing_at(Backup *s, int i) { return s->landings + (LANDINGS ? s->landing_of[s->queue[i]] : i); }
-
-/* The next batch of a search that tries every pair in turn. */
-INLINE int queue_pairs(Backup *s) {
-    int count = fewer(PAIRS - s->tried, BATCH);
-    if (PAIRS > BATCH || !s->queue)
-        for (int i = 0; i < fewer(PAIRS, BATCH); i++) s->pairs[i] = s->tried + i;
-    s->queue = s->pairs, s->tried += count;
-    return count;
+/* The successors of the lanes `unwatched` do not count. A quarter of a cell allows for the rounding of a shift. */
+RARE void watch_landing(Backup *s, ptrdiff_t pair, int vector, const Landing *landing, vec stage, unsigned unwatched) {
+    Place place = place_of(s, vector);
+    place.live &= ~unwatched;
+    for (int b = 0; b < FREE_AXES; b++) watch_position(s, place, pair, PLANE_AXES + b, landing->placed[b]);
+    if (SHIFTS && !s->shape.is_uneven) {
+        int is_periodic = s->rulers[LAST].periodic;
+        watch_position(s, place, pair, LAST, is_periodic ? splat(0) : landing->placed[0] - (real)0.25);
+        watch_position(s, place, pair, LAST, is_periodic ? s->rulers[LAST].period : landing->placed[0] + (real)0.25);
+    }
+    if (COSTS) watch_finite(s, place, pair * (DISTURBANCE_ROWS / REPLIES), stage);
+    const Plane *planes = plane_of(s, pair);
+    for (ptrdiff_t reply = 0; reply < DISTURBANCE_ROWS / REPLIES; reply++)
+        if (planes[reply].is_undefined) watch_finite(s, place, pair * (DISTURBANCE_ROWS / REPLIES) + reply, splat(NAN));
 }
 
-RARE void watch_landing(Backup *s, int i) {
-    if (MEMO_LANDS && s->fills) remember_landing(s, i, landing_at(s, i));
-    for (int b = 0; b < FREE_AXES && (!MEMO_LANDS || s->computes); b++) watch_position(s, s->queue[i], PLANE_AXES + b, landing_at(s, i)->placed[b]);
-    if (COSTS) watch_finite(s, s->queue[i], s->values[i]);
-    if (LIMITS_INPUTS && plane_of(s, s->queue[i])->is_undefined) watch_finite(s, s->queue[i], splat(NAN));
-}
-
-/* `positions` are the successors of the batch's pair i along the axes that span a plane, in cells. */
-INLINE void land(Backup *s, int i, const vec *positions, vec cost) {
-    Landing *landing = landing_at(s, i);
-    if (COSTS) s->values[i] = cost;
-    if (LANDINGS) {
-        unsigned bit = 1u << s->landing_of[s->queue[i]];
-        if (s->landed & bit) return;
-        s->landed |= s->watch ? 0 : bit;
-    }
-    if (MEMO_LANDS && !s->computes) {
-        recall_landing(s, i, landing);
-        if (__builtin_expect(s->watch, 0)) watch_landing(s, i);
-        return;
-    }
-    vec placed[FREE_AXES], clamped[FREE_AXES];
-    UNROLLED for (int b = 0; b < FREE_AXES; b++) placed[b] = positions[b];
-    if (__builtin_expect(s->wraps, 0))
-        UNROLLED for (int b = 0; b < FREE_AXES; b++) placed[b] = wrap(s->rulers + PLANE_AXES + b, placed[b]);
+INLINE void find_cells(const Backup *s, const vec *positions, Landing *landing) {
     unsigned_ints offsets = {0};
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) landing->placed[b] = positions[b];
+    if (__builtin_expect(s->shape.wraps, 0))
+        UNROLLED for (int b = 0; b < FREE_AXES; b++) landing->placed[b] = wrap(s->rulers + PLANE_AXES + b, positions[b]);
     UNROLLED for (int b = 0; b < FREE_AXES; b++) {
         const Ruler *r = s->rulers + PLANE_AXES + b;
-        clamped[b] = clamp(r, placed[b]);
-        unsigned_ints cells = (unsigned_ints)to_ints(INTERPOLATES ? clamped[b] : cell_of(clamped[b]));
-        if (INTERPOLATES) landing->t[b] = weight_at(r, clamped[b]);
-        if (STENCIL == 4 || CONSTRAINED) landing->cells[b] = cell_of(clamped[b]);
+        vec clamped = clamp(r, landing->placed[b]);
+        unsigned_ints cells = (unsigned_ints)to_ints(INTERPOLATES ? clamped : cell_of(clamped));
+        landing->t[b] = INTERPOLATES ? weight_at(r, clamped) : splat(0);
+#if STENCIL == 4
+        landing->cells[b] = cell_of(clamped);
+#endif
         offsets += b == FREE_AXES - 1 ? cells : cells * r->stride;
     }
     landing->offsets = (ints)offsets;
-    if (__builtin_expect(s->plain, 1)) return;
-    mask stays = equal(placed[0], clamped[0]);
-    UNROLLED for (int b = 0; b < FREE_AXES; b++) landing->placed[b] = placed[b], stays &= equal(placed[b], clamped[b]);
-    landing->strays = bits(stays) ^ ALL_LANES;
-    if (__builtin_expect(s->watch, 0)) watch_landing(s, i);
 }
 
-/* See lowering/passage.py. It comes before the pair lands. */
-INLINE void pass_by(Backup *s, int i, vec passage, vec arrival, vec admissible) {
-    s->passages[i] = passage, s->arrivals[i] = arrival;
-    if (LIMITS_INPUTS || CONSTRAINED) s->unwatched = s->idle | bits(at_most(admissible, splat(0)));
+/* Along a discrete axis, or an angle's that is not one whole turn, each node of a shifted row lands by itself. */
+INLINE void land_shifted(const Backup *s, const Search *search, Landing *landing) {
+    const Axis *axis = s->setup->axes + LAST;
+    Place place = place_of(s, search->vector);
+    landing->placed[0] = splat(place.node) + from_ints(lane_numbers(0)) + shift_of(s, search->pair);
+    if (!s->shape.is_uneven) return;
+    vec position[FREE_AXES] = {(coordinates_at(s, &place) - (real)axis->lo) * (real)axis->scale + shift_of(s, search->pair)};
+    find_cells(s, position, landing);
+}
+
+/* `positions` are the successors along the axes that span a plane, in cells. A shift needs none. */
+INLINE Landing land(Backup *s, const Search *search, const vec *positions) {
+    Landing landing = {{{0}}};
+#if LANDINGS
+    int number = s->agenda->landing_of[search->pair];
+    if (s->strip.landed[number] >> search->vector & 1 && !(MEMO_LANDS && s->fills)) return search->nodes->landings[number];
+#endif
+    if (MEMO_LANDS && !s->computes) recall_landing(s, search, &landing);
+    else if (!SHIFTS) find_cells(s, positions, &landing);
+    else if (!search->is_plain) land_shifted(s, search, &landing);
+    if (MEMO_LANDS && s->fills) remember_landing(s, search, &landing);
+#if LANDINGS
+    search->nodes->landings[number] = landing;
+#endif
+    return landing;
+}
+
+/* Get ready to read where the pair leads. */
+INLINE void aim(Backup *s, Search *search, Line *line) {
+    ptrdiff_t pair = search->pair;
+    if (!s->previous) return;
+#if SHIFTS
+    int first = __builtin_ctz(search->working), stop = 32 - __builtin_clz(search->working);
+    ptrdiff_t from = s->task->start[LAST] + (s->strip.first + first) * LANES + (ptrdiff_t)*placing(s, pair, LAST, CELL);
+    search->values = (const real *)(line->room + 1), search->t = splat(*placing(s, pair, LAST, WEIGHT));
+    blend_line(s, pair, from, (stop - first) * LANES, (real *)(line->room + 1 + first));
+    if (search->is_plain) return;
+#endif
+    Plane *plane = plane_of(s, pair);
+    if (BLENDS && plane->ready != s->visit) find_blend(s, plane);
+    search->plane = plane;
+    if (SHIFTS) return;
+    search->values = plane->values, search->most_windows = 1;
+    search->windows = s->shape.window_limit < 0 || (BLENDS && !plane->blended) ? LANES + 1 : s->agenda->windows[pair];
+}
+
+INLINE Reading look_up(const Backup *s, Search *search, const Landing *landing) {
+#if SHIFTS
+    const real *from = search->values + search->vector * LANES;
+    if (search->is_plain || !s->shape.is_uneven) return by_shares(s, lerp_channels(load_channels(from, LINE), load_channels(from + 1, LINE), search->t));
+    Landing copy = *landing;
+    return read_between_planes(s, search->plane, &copy);
+#else
+    return read_plane(s, search, landing);
+#endif
 }
 
 /* The successor of one lane. Along a discrete axis, it is the nearest mode. */
@@ -95,53 +126,26 @@ RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed,
 }
 
 /* `edge` was read where the successors are clamped. One rule and no walls, as is usual, need no lanes. */
-INLINE vec beyond_grid(const Backup *s, const Plane *plane, const vec *placed, vec edge) {
-    vec gap = splat(plane->beyond);
-    UNROLLED for (int b = 0; b < FREE_AXES; b++) gap += v_abs(past_edge(s->rulers + PLANE_AXES + b, placed[b]));
+INLINE vec beyond_grid(const Backup *s, const Plane *plane, const Landing *landing, vec edge) {
+    const Setup *setup = s->setup;
+    vec gap = splat(plane->beyond), placed[FREE_AXES];
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) gap += v_abs(past_edge(s->rulers + PLANE_AXES + b, placed[b] = landing->placed[b]));
     mask beyond = below(splat(0), gap);
-    if (s->setup->has_walls || s->outside == MIXED || CONSTRAINED || LIMITS_INPUTS)
+    if (setup->has_walls || setup->outside == MIXED || CONSTRAINED || LIMITS_INPUTS)
         return bits(beyond) ? beyond_by_lanes(s, plane, placed, bits(beyond), edge) : edge;
-    vec size = lesser(v_abs(edge), s->diameter);
-    return choose(beyond, s->outside == UNSAFE ? greater(size, s->unit) : INTERPOLATES ? -size : splat(0), edge);
+    vec size = lesser(v_abs(edge), splat(setup->diameter));
+    return choose(beyond, setup->outside == UNSAFE ? greater(size, splat(setup->unit)) : INTERPOLATES ? -size : splat(0), edge);
 }
 
-INLINE vec by_the_rules(const Backup *s, const Plane *plane, const Landing *landing, vec edge) {
-    return s->has_rules && landing->strays | plane->beyond ? beyond_grid(s, plane, landing->placed, edge) : edge;
-}
-
-INLINE vec discount_of(const Backup *s, int i) { return s->discounts[DISCOUNT_VARIES ? i : 0]; }
-
-#if !CONSTRAINED
-INLINE void leave_lanes(Backup *s, ptrdiff_t vector, vec value) {
-    if (s->undefined) count_undefined(s);
-    if (!s->task->out) return;
-    unsigned changed = write_lanes(s, (real *)s->task->out + s->out_at + vector * LANES, across_jumps(s, value), s->own, s->floor, s->live);
-    if (SKIPS) s->changes |= changed;
-}
-
-/* The last layer's value where the batch's pair i has landed. */
-INLINE vec look_up(Backup *s, int i) {
-    const Landing *landing = landing_at(s, i);
-    const Plane *plane = plane_of(s, s->queue[i]);
-    vec value;
-    if (__builtin_expect(PLANE_AXES && plane->ready != s->visit, 0)) {
-        prepare_plane(s, s->queue[i]);
-        if (BLENDS && !plane->blended) {
-            value = read_between_planes(s, plane, landing);
-            return COSTS ? value : by_the_rules(s, plane, landing, value);
-        }
-    }
-    value = read_plane(s, plane, landing);
-    return COSTS ? value : by_the_rules(s, plane, landing, value);
-}
-
-/* What the batch's pair i comes to, if the last layer has `next` at its successor. */
-INLINE vec pair_value(const Backup *s, int i, vec next, vec cost) {
-    if (SCALED_SETS) { /* a loss must not shrink to 0, which is a win */
-        vec least = choose(below(splat(0), next), splat(BY_PRECISION(1e-30, 1e-300)), splat(-1e30));
-        next = greater(lesser(discount_of(s, i) * next, splat(1e30)), least);
-    }
-    if (HAS_PASSAGE) next = lesser(s->arrivals[i], greater(next, s->passages[i]));
-    return COSTS ? madd(discount_of(s, i), next, cost) : next;
-}
+INLINE vec by_the_rules(const Backup *s, const Search *search, const Landing *landing, vec edge) {
+    if (search->is_plain || !s->has_rules) return edge;
+    unsigned strays = strays_of(s, landing);
+#if AVERAGES
+    vec worst = edge;
+    for (ptrdiff_t reply = 0; reply < PLANES; reply++)
+        if (strays | s->planes[reply].beyond && chance_of(s, reply)) worst = greater(worst, beyond_grid(s, s->planes + reply, landing, edge));
+    return worst;
+#else
+    return strays | search->plane->beyond ? beyond_grid(s, search->plane, landing, edge) : edge;
 #endif
+}

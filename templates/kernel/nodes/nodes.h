@@ -1,10 +1,4 @@
-/* The parts of a backup of nodes that this problem and scheme need. */
+/* All that a backup of nodes needs. */
 #pragma once
-#include "table_vectors.h"
-#if CONSTRAINED
-#include "constrained.h"
-#elif SHIFTS
-#include "rows.h"
-#else
 #include "search.h"
-#endif
+#include "table_vectors.h"

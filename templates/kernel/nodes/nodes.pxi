@@ -3,47 +3,71 @@
 include "vector_math.pxi"
 
 cdef extern from "nodes.h" nogil:
+    enum: BLOCKS
+
+    ctypedef struct Place:
+        pass
+
+    ctypedef struct Line:
+        pass
+
+    ctypedef struct Nodes:
+        vec carried[1]
+        Py_ssize_t table
+
+    ctypedef struct Strip:
+        Nodes *nodes
+        Py_ssize_t first_row, stop_row
+
+    ctypedef struct Search:
+        Py_ssize_t pair
+        Nodes *nodes
+        vec stage, discount, passage, arrival, admissible
+
     ctypedef struct Backup:
-        vec own, best, floor
-        vec discounts[1]
-        Py_ssize_t blocks, base, first, stop
-        bint computes
+        Strip strip
+        bint computes, fills
 
     bint begin(Backup *, const Setup *, const Task *, Report *)
     void end(Backup *)
+
+    # The table of pairs, and the memo.
     real *row_of(Backup *, Py_ssize_t pair)
-    real *queued_row(Backup *, int i)
+    Py_ssize_t row_table(Backup *)
     vec get(const real *row, int slot)
     vec pick(const real *row, int slot)
     void put(real *row, int slot, vec)
-    void remember(Backup *, Py_ssize_t where, int value, vec)
-    vec recall(Backup *, Py_ssize_t where, int value)
+    real *node_memo(Backup *, Search *)
+    real *row_memo(Backup *, Py_ssize_t block)
+    void remember(real *place, int value, vec)
+    vec recall(const real *place, int value)
+
+    # The walk.
     vec enter_axis(Backup *, int axis, Py_ssize_t index)
-    vec enter_lanes(Backup *, Py_ssize_t vector)
     void place_plane(Backup *, Py_ssize_t block, int axis, vec position)
+    void place_chance(Backup *, Py_ssize_t block, vec chance)
+    void shift_by(Backup *, Py_ssize_t block, vec cells)
     void enter_plane(Backup *)
-    Py_ssize_t enter_row(Backup *)
-    void leave_row(Backup *)
-    void leave_lanes(Backup *, Py_ssize_t vector, vec value)
-    vec penalty(Backup *, int set, vec penalty)
-    int begin_search(Backup *, vec floor, vec ceiling)
-    int continue_search(Backup *, int count)
-    void pass_by(Backup *, int i, vec passage, vec arrival, vec admissible)
-    void end_at(Backup *, vec allowed, vec goal, vec final)
-    void land(Backup *, int i, const vec *positions, vec cost)
+    bint next_strip(Backup *)
+    Place enter_row(Backup *)
+    bint next_lanes(Backup *, Place *)
+    Nodes *enter_lanes(Backup *, Place *)
+    vec coordinates_at(Backup *, Place *)
+    vec own_value(Backup *, Place *)
+    vec penalty(Backup *, Place *, int set, vec penalty)
+    void note_undefined(Backup *, Place *)
+    void end_at(Backup *, Nodes *, vec allowed, vec goal, vec final)
+    void leave_lanes(Backup *, Nodes *, Place *, vec value)
+
+    # The search.
+    void open_lanes(Backup *, Nodes *, Place *, vec floor, vec ceiling)
+    void begin_search(Backup *, Search *)
+    bint next_pair(Backup *, Search *, Line *)
+    bint next_nodes(Backup *, Search *)
+    void meet(Backup *, Search *, const vec *positions)
+    vec best_of(Backup *, Nodes *)
 
     # For dynamics that jump.
     ctypedef bint (*Branch)(const Setup *, const Task *, Report *) noexcept nogil
     bint back_up_branches(Branch, const Setup *, const Task *, Report *)
-    void near_guard(Backup *, int guard, vec gap)
-    bint needs_search(Backup *)
-
-    # For rows that are only shifted.
-    void shift_by(Backup *, Py_ssize_t block, vec cells)
-    bint next_strip(Backup *)
-    void carry(Backup *, Py_ssize_t vector, int number, vec)
-    vec carried(Backup *, Py_ssize_t vector, int number)
-    void open_lanes(Backup *, Py_ssize_t vector, vec floor, vec ceiling)
-    bint next_pair(Backup *)
-    void meet(Backup *, Py_ssize_t vector, vec cost)
-    void leave_strip(Backup *)
+    void near_guard(Nodes *, int guard, vec gap)

@@ -33,25 +33,36 @@ INLINE vec snapped(const Ruler *r, vec t) {
 }
 INLINE vec weight_at(const Ruler *r, vec clamped) { return snapped(r, fraction(clamped)); }
 
-INLINE void find_strays(const Backup *s, Landing *landing) {
-    unsigned stays = ALL_LANES;
-    UNROLLED for (int b = 0; b < FREE_AXES; b++) stays &= bits(equal(landing->placed[b], clamp(s->rulers + PLANE_AXES + b, landing->placed[b])));
-    landing->strays = stays ^ ALL_LANES;
+/* The lanes that may be beyond the grid. */
+INLINE unsigned strays_of(const Backup *s, const Landing *landing) {
+    mask stays = first_lanes(ALL_LANES);
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) stays &= equal(landing->placed[b], clamp(s->rulers + PLANE_AXES + b, landing->placed[b]));
+    return bits(stays) ^ ALL_LANES;
 }
 
-COLD void report_invalid(Backup *s, ptrdiff_t pair, unsigned lanes) {
-    if (s->report->invalid) return;
-    s->report->invalid = 1, s->report->invalid_pair = pair;
-    locate_lane(s, lanes, s->report->invalid_at);
+INLINE void locate_lane(const Backup *s, Place place, unsigned lanes, ptrdiff_t *index) {
+    for (int a = 0; a < AXES; a++) index[a] = index_of(s, place, a) + (a == LAST ? __builtin_ctz(lanes) : 0);
 }
 
-INLINE void watch_finite(Backup *s, ptrdiff_t pair, vec v) {
-    unsigned fine = bits(is_finite(v)) | (LIMITS_INPUTS || CONSTRAINED ? s->unwatched : 0);
-    if (fine != ALL_LANES) report_invalid(s, pair, ~fine);
+/* The first node counts, and then the first pair, in whatever order they are met. */
+COLD void report_invalid(Backup *s, Place place, ptrdiff_t pair, unsigned lanes) {
+    Report *report = s->report;
+    ptrdiff_t index[AXES];
+    locate_lane(s, place, lanes, index);
+    int is_same = !memcmp(index, report->invalid_at, sizeof index);
+    if (report->invalid && !(is_same ? pair < report->invalid_pair : comes_before(index, report->invalid_at))) return;
+    report->invalid = 1, report->invalid_pair = pair;
+    memcpy(report->invalid_at, index, sizeof index);
 }
 
-INLINE void watch_position(Backup *s, ptrdiff_t pair, int axis, vec position) {
-    watch_finite(s, pair, position);
+/* Only the live lanes of the place count. `pair` counts every disturbance, even if they are averaged. */
+INLINE void watch_finite(Backup *s, Place place, ptrdiff_t pair, vec v) {
+    unsigned faulty = place.live & ~bits(is_finite(v));
+    if (faulty) report_invalid(s, place, pair, faulty);
+}
+
+INLINE void watch_position(Backup *s, Place place, ptrdiff_t pair, int axis, vec position) {
+    watch_finite(s, place, pair * (DISTURBANCE_ROWS / REPLIES), position);
     if (!s->task->marks) return;
     if (LIMITS_INPUTS || CONSTRAINED || GUARDS) position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
     Range *range = s->ranges + pair * AXES + axis;
@@ -77,9 +88,8 @@ static void mark_stencils(const Backup *s, const ptrdiff_t *first, const ptrdiff
 }
 
 /* Mark the ranges that one pair's successors have covered, and start afresh. */
-COLD void flush_ranges(Backup *s, ptrdiff_t pair) {
+static void mark_ranges(Backup *s, ptrdiff_t pair) {
     ptrdiff_t first[AXES], last[AXES];
-    for (int a = 0; a < PLANE_AXES; a++) last[a] = first[a] = *placing(s, pair, a, CELL);
     for (int a = PLANE_AXES; a < AXES; a++) {
         const Ruler *r = s->rulers + a;
         Range *range = s->ranges + pair * AXES + a;
@@ -91,24 +101,18 @@ COLD void flush_ranges(Backup *s, ptrdiff_t pair) {
         first[a] = cell_of(clamp(r, splat(lo - room)))[0];
         last[a] = cell_of(clamp(r, splat(hi + room)))[0];
     }
-    mark_stencils(s, first, last);
+    for (ptrdiff_t reply = 0; reply < DISTURBANCE_ROWS / REPLIES; reply++) {
+        for (int a = 0; a < PLANE_AXES; a++) last[a] = first[a] = *placing(s, AVERAGES ? reply : pair, a, CELL);
+        mark_stencils(s, first, last);
+    }
 }
 
-INLINE void leave_row(Backup *s) {
-    tell_changes(s);
-    if (__builtin_expect(!s->task->marks, 1)) return;
-    for (int a = PLANE_AXES; a < LAST; a++)
-        if (s->affine_axes >> a & 1 && s->index[a] + 1 < s->task->stop[a]) return;
-    for (ptrdiff_t pair = 0; pair < PAIRS; pair++) flush_ranges(s, pair);
-}
-
-#define ROWS (1 << (FREE_AXES - 1))
-
-/* Blend 2^axes corners down to one. Bit b of a corner's number is its side along axis b. */
-INLINE vec fold(vec *corners, const vec *weights, int axes) {
-    UNROLLED for (int b = axes - 1; b >= 0; b--)
-        UNROLLED for (int c = 0; c < 1 << b; c++) corners[c] = lerp(corners[c], corners[c + (1 << b)], weights[b]);
-    return corners[0];
+/* At the end of a row. If only the ends of an axis are watched, the ranges must span the plane. */
+COLD void flush_ranges(Backup *s) {
+    int spans = s->affine_axes & ((1 << LAST) - 1);
+    for (int a = PLANE_AXES; a < LAST && spans; a++)
+        if (s->index[a] + 1 < s->task->stop[a]) return;
+    for (ptrdiff_t pair = 0; pair < PAIRS; pair++) mark_ranges(s, pair);
 }
 
 INLINE int same_weights(const real *a, const real *b, int count) {
@@ -134,7 +138,7 @@ COLD void far_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
 
 /* Each lane's offset within its plane, for a gather. */
 INLINE void spread_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
-    if (__builtin_expect(s->compact, 1)) {
+    if (__builtin_expect(is_compact(s), 1)) {
         _Pragma("GCC unroll 16") EACH_LANE at[lane] = landing->offsets[lane];
         return;
     }

@@ -1,11 +1,10 @@
 /* Cubic reads, by the rule of stencil.h: first along the plane axes, and then within the plane. */
 #pragma once
-#include "positions.h"
+#include "channels.h"
 
 INLINE void weigh_plane(const Backup *s, Plane *plane) {
     double t[PLANE_AXES + 1];
     for (int a = 0; a < PLANE_AXES; a++) t[a] = plane->weight[a];
-    plane->terms = s->terms + (plane - s->planes) * TERMS(PLANE_AXES);
     plane->sum = cubic_terms(s->setup->axes, PLANE_AXES, plane->cell, t, plane->terms);
 }
 
@@ -22,10 +21,10 @@ INLINE vec blend_nodes(const Plane *plane, const real *from, const ptrdiff_t *at
 }
 
 static void blend_plane(const Backup *s, const Plane *plane, real *to) {
-    for (ptrdiff_t i = 0, last = s->plane_size - LANES; i < last + LANES; i += LANES)
+    for (ptrdiff_t i = 0, last = s->shape.plane_size - LANES; i < last + LANES; i += LANES)
         store(to + (i < last ? i : last), blend_nodes(plane, plane->values + (i < last ? i : last), NULL));
-    memset(to - s->reach, 0, s->reach * sizeof(real));
-    memset(to + s->plane_size, 0, (s->reach + LANES) * sizeof(real));
+    memset(to - reach_of(s), 0, reach_of(s) * sizeof(real));
+    memset(to + s->shape.plane_size, 0, (reach_of(s) + LANES) * sizeof(real));
 }
 
 RARE vec blend_rarely(const Plane *plane, const real *from, const ptrdiff_t *at) { return blend_nodes(plane, from, at); }
@@ -84,7 +83,7 @@ INLINE vec interpolate(
     const int along = FREE_AXES - 1;
     vec straight[ROWS], curved[ROWS], least[ROWS], most[ROWS], low, high;
     _Pragma("GCC unroll 4") for (int r = 0; r < ROWS; r++) {
-        ptrdiff_t row = r ? s->row_offset[r] : 0;
+        ptrdiff_t row = r ? s->shape.row_offset[r] : 0;
         pair_at(s, plane, c, windowed, blended, row, along, 0, &low, &high);
         vec before = nodes_at(s, plane, c, windowed, blended, row, along, -1);
         vec after = nodes_at(s, plane, c, windowed, blended, row + 1, along, 1);
@@ -95,9 +94,9 @@ INLINE vec interpolate(
     _Pragma("GCC unroll 2") for (int b = 0; b < along; b++) {
         _Pragma("GCC unroll 2") for (int line = 0; line < ROWS / 2; line++) {
             int lo = line + (line >> b << b), hi = lo + (1 << b);
-            pair_at(s, plane, c, windowed, blended, lo ? s->row_offset[lo] : 0, b, -1, &low, &high);
+            pair_at(s, plane, c, windowed, blended, lo ? s->shape.row_offset[lo] : 0, b, -1, &low, &high);
             vec before = lerp(low, high, t[along]);
-            pair_at(s, plane, c, windowed, blended, s->row_offset[hi], b, 1, &low, &high);
+            pair_at(s, plane, c, windowed, blended, s->shape.row_offset[hi], b, 1, &low, &high);
             vec added = bend(c, b, before, straight[lo], straight[hi], lerp(low, high, t[along]));
             curved[lo] += added, curved[hi] += added;
         }
@@ -106,9 +105,10 @@ INLINE vec interpolate(
         _Pragma("GCC unroll 4") for (int r = 0; r < 1 << b; r++) {
             least[r] = least_of(least[r], least[r + (1 << b)], t[b]);
             most[r] = most_of(most[r], most[r + (1 << b)], t[b]);
+            curved[r] = lerp(curved[r], curved[r + (1 << b)], t[b]);
         }
     }
-    return lesser(greater(fold(curved, t, along), least[0]), most[0]);
+    return lesser(greater(curved[0], least[0]), most[0]);
 }
 
 /* Returns the lanes whose stencil crosses the seam of a periodic axis. */
@@ -138,12 +138,12 @@ RARE vec read_scattered(const Backup *s, const Plane *plane, const Landing *land
 INLINE int read_windows(const Backup *s, const Plane *plane, const Landing *landing, const int blended, vec *value) {
     ints offsets = landing->offsets;
     Stencils c;
-    if (weigh_cells(s, landing, &c) || !s->compact) return 0;
+    if (weigh_cells(s, landing, &c) || !is_compact(s)) return 0;
     unsigned starts = bits(within(offsets - landing->offsets[0], LANES)) == ALL_LANES ? 1 : window_starts(offsets);
     if (__builtin_popcount(starts) > LANES / 4 + 1) return 0;
     for (*value = splat(0); starts; starts &= starts - 1) {
         int32_t base = landing->offsets[__builtin_ctz(starts)];
-        if (!plane->is_padded && (base < s->reach || base > s->window_limit - s->reach)) return 0;
+        if (!plane->is_padded && (base < reach_of(s) || base > s->shape.window_limit - reach_of(s))) return 0;
         c.base = base, c.lanes = offsets - base;
         *value = choose(within(c.lanes, LANES), interpolate(s, plane, &c, landing->t, 1, blended), *value);
     }
@@ -151,13 +151,18 @@ INLINE int read_windows(const Backup *s, const Plane *plane, const Landing *land
 }
 #endif
 
-INLINE vec read_within(const Backup *s, const Plane *plane, const int blended, const Landing *landing) {
+INLINE Reading read_within(const Backup *s, const Plane *plane, const int blended, const Landing *landing) {
+    Reading value;
 #if WINDOWS
-    vec value;
-    if (read_windows(s, plane, landing, blended, &value)) return value;
+    if (read_windows(s, plane, landing, blended, value.of)) return value;
 #endif
-    return read_scattered(s, plane, landing);
+    value.of[0] = read_scattered(s, plane, landing);
+    return value;
 }
 
-RARE vec read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) { return read_within(s, plane, 0, landing); }
-INLINE vec read_plane(const Backup *s, const Plane *plane, const Landing *landing) { return read_within(s, plane, 1, landing); }
+RARE Reading read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) { return read_within(s, plane, 0, landing); }
+
+INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) {
+    Landing copy = *landing;
+    return BLENDS && !search->plane->blended ? read_between_planes(s, search->plane, &copy) : read_within(s, search->plane, 1, &copy);
+}

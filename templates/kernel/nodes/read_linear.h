@@ -1,131 +1,108 @@
 /* Reads at the nearest node, and multilinear ones. */
 #pragma once
-#include "positions.h"
+#include "blends.h"
 
-#define CORNERS (1 << PLANE_AXES)
+/* How a plane is read: as a blend, or from the layer, where it may still lie between planes of nodes. */
+enum { FROM_BLEND = -1, FROM_LAYER = INTERPOLATES ? PLANE_AXES : 0 };
 
-INLINE void weigh_plane(const Backup *s, Plane *plane) {}
+/* From a layer with no axis to blend, a constrained cost's shares wait until they are seen to be needed. */
+INLINE int channels_read(const int way) { return way ? CHANNELS : ENTRY; }
 
-/* The first plane axis is blended first, so that a stem is a part of the whole. */
-INLINE void spread_weights(const real *weight, ptrdiff_t stride, vec *weights) {
-    UNROLLED for (int a = 0; a < PLANE_AXES; a++) weights[PLANE_AXES - 1 - a] = splat(weight[a * stride]);
+/* The nodes of the plane from `offset` on. */
+INLINE Reading window_at(const Backup *s, const real *values, const int way, const vec *weights, ptrdiff_t offset) {
+    if (way == FROM_BLEND) return load_channels(values + offset, s->blends.size);
+    const real *from = values + ENTRY * offset;
+    return way ? mix_planes(s->shape.plane_offset, from, weights, 0, ALL_LANES) : load_entries(from, ALL_LANES);
 }
 
-/* Adjacent nodes of the planes around `from`, blended along the plane axes but the last `spared`. */
-INLINE vec mix_planes(const ptrdiff_t *offsets, const real *from, const vec *weights, const int spared, unsigned live) {
-    vec corners[CORNERS];
-    _Pragma("GCC unroll 32") for (int c = 0; c < CORNERS >> spared; c++) corners[c] = load_some(from + (c ? offsets[c << spared] : 0), live);
-    return fold(corners, weights + spared, PLANE_AXES - spared);
-}
-
-RARE void mix_to_the_end(const Backup *s, const real *from, ptrdiff_t count, const vec *weights, int spared, real *to) {
-    for (ptrdiff_t i = 0; i < count; i += LANES) {
-        unsigned live = ALL_LANES >> more(i + LANES - count, 0);
-        store(to + i, HAS_STEMS && spared ? mix_planes(s->plane_offset, from + i, weights, HAS_STEMS, live) : mix_planes(s->plane_offset, from + i, weights, 0, live));
-    }
-}
-
-/* `to` has room for whole vectors. They are also read whole, unless that would leave the layer. */
-INLINE void mix_run(const Backup *s, const real *from, ptrdiff_t count, const vec *weights, const int spared, real *to) {
-    ptrdiff_t offsets[CORNERS], i = 0;
-    vec copies[PLANE_AXES + 1];
-    if (__builtin_expect(from + count > s->previous + s->last_mix, 0)) {
-        UNROLLED for (int a = 0; a < PLANE_AXES; a++) copies[a] = weights[a];
-        return mix_to_the_end(s, from, count, copies, spared, to);
-    }
-    _Pragma("GCC unroll 32") for (int c = 0; c < CORNERS; c++) offsets[c] = s->plane_offset[c];
-    do store(to + i, mix_planes(offsets, from + i, weights, spared, ALL_LANES));
-    while ((i += LANES) < count);
-}
-
-#if HAS_STEMS
-/* Along the last plane axis, the successors on the others stay. Returns -1 if there is no room. */
-INLINE int stem_of(Backup *s, const Plane *plane, ptrdiff_t offset) {
-    for (int i = 0; i < s->stem_count; i++)
-        if (s->stems[i].offset == offset && same_weights(s->stems[i].weight, plane->weight, PLANE_AXES - 1)) return i;
-    if (s->stem_count == s->stem_capacity) return -1;
-    Stem *stem = s->stems + s->stem_count;
-    stem->offset = offset, memcpy(stem->weight, plane->weight, sizeof stem->weight);
-    for (int i = 0; i < STEM_PLANES; i++) stem->node[i] = -1;
-    return s->stem_count++;
-}
-
-INLINE int blend_from_stem(Backup *s, const Plane *plane, const vec *weights, real *to) {
-    ptrdiff_t size = s->plane_size, cell = plane->cell[PLANE_AXES - 1], offset = plane->offset - cell * size;
-    int stem = stem_of(s, plane, offset);
-    if (stem < 0) return 0;
-    real *ends[2];
-    _Pragma("GCC unroll 1") for (int side = 0; side < 2; side++) {
-        ptrdiff_t node = cell + side, slot = node & (STEM_PLANES - 1), *held = s->stems[stem].node + slot;
-        ends[side] = s->stem_planes + (stem * STEM_PLANES + slot) * s->blend_size;
-        if (*held != node) mix_run(s, s->previous + offset + node * size, size, weights, 1, ends[side]), *held = node;
-    }
-    for (ptrdiff_t i = 0; i < size; i += LANES) store(to + i, lerp(load(ends[0] + i), load(ends[1] + i), weights[0]));
-    return 1;
-}
-#endif
-
-INLINE void blend_plane(Backup *s, const Plane *plane, real *to) {
-    vec weights[PLANE_AXES + 1];
-    spread_weights(plane->weight, 1, weights);
-#if HAS_STEMS
-    if (blend_from_stem(s, plane, weights, to)) return;
-#endif
-    mix_run(s, plane->values, s->plane_size, weights, 0, to);
-}
-
-/* Interpolate within a plane, from windows that start at `base` or else from the offsets `at`. */
-INLINE vec interpolate(
-    const Backup *s, const Plane *plane, const int unblended, const vec *t,
-    const int windowed, ptrdiff_t base, ints lanes, const ptrdiff_t *at
+/* Of each lane's cell, the two nodes in the row that is `offset` from its corner. */
+INLINE void gather_row(
+    const Backup *s, const Plane *plane, const int way, const vec *weights, ptrdiff_t offset, const ptrdiff_t *at, Reading *low, Reading *high
 ) {
-    vec rows[ROWS], weights[PLANE_AXES + 1];
-    if (unblended) spread_weights(plane->weight, 1, weights);
-    _Pragma("GCC unroll 4") for (int r = 0; r < ROWS; r++) {
-        vec lows[CORNERS], highs[CORNERS];
-        _Pragma("GCC unroll 2") for (int c = 0; c < 1 << unblended; c++) {
-            const real *from = plane->values + (r ? s->row_offset[r] : 0) + (c ? s->plane_offset[c] : 0);
-            if (windowed) lows[c] = load(from + base), highs[c] = load(from + base + 1);
-            else gather_pairs(from, at, lows + c, highs + c);
-        }
-        vec low = fold(lows, weights, unblended), high = fold(highs, weights, unblended);
-#if WINDOWS
-        if (windowed) low = pick_from(low, lanes), high = pick_from(high, lanes);
-#endif
-        rows[r] = lerp(low, high, t[FREE_AXES - 1]);
+    Reading lows[CORNERS], highs[CORNERS];
+    if (way == FROM_BLEND) {
+        EACH_CHANNEL gather_pairs(plane->values + channel * s->blends.size + offset, at, low->of + channel, high->of + channel);
+        return;
     }
-    return fold(rows, t, FREE_AXES - 1);
+    _Pragma("GCC unroll 2") for (int c = 0; c < 1 << way; c++) {
+        const real *from = plane->values + ENTRY * (offset + (c ? s->shape.plane_offset[c] : 0));
+        if (CONSTRAINED) lows[c] = with_shares(gather_entries(from, at)), highs[c] = with_shares(gather_entries(from + ENTRY, at));
+        else gather_pairs(from, at, lows[c].of, highs[c].of);
+    }
+    *low = fold_readings(lows, weights, way, CHANNELS), *high = fold_readings(highs, weights, way, CHANNELS);
 }
 
-/* Where successors of adjacent nodes are adjacent, load windows; where they scatter, gather. */
-INLINE vec read_within(const Backup *s, const Plane *plane, const int unblended, const Landing *landing) {
-    const vec *t = landing->t;
-    ints offsets = landing->offsets;
-#if WINDOWS && INTERPOLATES
-    int32_t base = fewer(landing->offsets[0], s->window_limit);
-    if (__builtin_expect(bits(within(offsets - base, LANES)) == ALL_LANES && s->window_limit >= 0, 1))
-        return interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
-    /* With narrow vectors a gather is quicker than a second window. */
-    unsigned starts = VECTOR_BYTES == 64 && s->window_limit >= 0 ? window_starts(offsets) : ALL_LANES;
-    if (__builtin_popcount(starts) <= LANES / 4 + 1) {
-        vec value = splat(0);
-        for (; starts; starts &= starts - 1) {
-            base = fewer(landing->offsets[__builtin_ctz(starts)], s->window_limit);
-            vec part = interpolate(s, plane, unblended, t, 1, base, offsets - base, NULL);
-            value = choose(within(offsets - base, LANES), part, value);
-        }
-        return value;
+/* `corners` has the lower node of each row of the cell, and then the upper ones. */
+INLINE Reading interpolate(const Backup *s, const int way, Reading *corners, const vec *t) {
+    if (CHANNELS > channels_read(way)) {
+        vec worst = corners[0].of[ENTRY - 1];
+        _Pragma("GCC unroll 64") for (int c = 1; c < 2 * ROWS; c++) worst = greater(worst, corners[c].of[ENTRY - 1]);
+        if (bits(at_most(worst, splat(0))) == ALL_LANES) return fold_readings(corners, t, FREE_AXES, ENTRY);
+        _Pragma("GCC unroll 64") for (int c = 0; c < 2 * ROWS; c++) corners[c] = with_shares(corners[c]);
     }
-#endif
+    return by_shares(s, fold_readings(corners, t, FREE_AXES, CHANNELS));
+}
+
+INLINE Reading read_gathered(const Backup *s, const Plane *plane, const int way, const Landing *landing) {
+    Reading corners[2 * ROWS];
+    vec weights[PLANE_AXES + 1];
     ptrdiff_t at[LANES];
     spread_offsets(s, landing, at);
-    return INTERPOLATES ? interpolate(s, plane, unblended, t, 0, 0, offsets, at) : gather(plane->values, at);
+    if (CONSTRAINED && way != FROM_BLEND) EACH_LANE at[lane] *= ENTRY;
+    if (!INTERPOLATES) return gather_entries(plane->values, at);
+    spread_weights(plane->weight, 1, weights);
+    _Pragma("GCC unroll 4") for (int r = 0; r < ROWS; r++) gather_row(s, plane, way, weights, r ? s->shape.row_offset[r] : 0, at, corners + r, corners + ROWS + r);
+    return interpolate(s, way, corners, landing->t);
 }
 
-RARE vec read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) {
-    return read_within(s, plane, PLANE_AXES, landing);
+RARE Reading read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) { return read_gathered(s, plane, FROM_LAYER, landing); }
+
+INLINE Reading read_scattered(const Backup *s, const Plane *plane, const Landing *landing) {
+    Landing copy = *landing;
+    return BLENDS && !plane->blended ? read_between_planes(s, plane, &copy) : read_gathered(s, plane, BLENDS ? FROM_BLEND : FROM_LAYER, &copy);
 }
 
-INLINE vec read_plane(const Backup *s, const Plane *plane, const Landing *landing) {
-    return read_within(s, plane, BLENDS || !INTERPOLATES ? 0 : PLANE_AXES, landing);
+#if WINDOWS && INTERPOLATES
+/* With narrow vectors a gather is quicker than a second window. */
+#define MOST_WINDOWS (VECTOR_BYTES == 64 ? LANES / 2 : 1)
+
+/* The lanes that are `in` the window from `base` on pick their cell's corners from it. */
+INLINE void pick_corners(const Backup *s, const Search *search, const int way, int32_t base, ints lanes, mask in, Reading *corners) {
+    vec weights[PLANE_AXES + 1];
+    spread_weights(search->plane->weight, 1, weights);
+    _Pragma("GCC unroll 64") for (int c = 0; c < 2 * ROWS; c++) {
+        Reading window = window_at(s, search->values, way, weights, base + (c % ROWS ? s->shape.row_offset[c % ROWS] : 0) + c / ROWS);
+        EACH_CHANNEL if (channel < channels_read(way)) corners[c].of[channel] = choose(in, pick_from(window.of[channel], lanes), corners[c].of[channel]);
+    }
 }
+
+/* Where the successors of adjacent nodes are adjacent, load windows; where they scatter, gather.
+ * A read takes as many windows as the pair's others, so that the loop's end is predicted. */
+INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) {
+    const int way = BLENDS ? FROM_BLEND : FROM_LAYER;
+    if (__builtin_expect(search->windows > MOST_WINDOWS, 0)) return read_scattered(s, search->plane, landing);
+    Reading corners[2 * ROWS] = {{{{0}}}};
+    ints offsets = landing->offsets, bases = lesser_ints(offsets, s->shape.window_limit), lanes = offsets - bases[0];
+    pick_corners(s, search, way, bases[0], lanes, first_lanes(ALL_LANES), corners);
+    if (search->windows > 1 || __builtin_expect(bits(within(lanes, LANES)) != ALL_LANES, 0)) {
+#if VECTOR_BYTES == 64
+        unsigned starts = window_starts(offsets);
+        int count = __builtin_popcount(starts);
+        search->most_windows = count > search->most_windows ? count : search->most_windows;
+        if (__builtin_expect(count > search->windows, 0)) {
+            if (count > MOST_WINDOWS) return read_scattered(s, search->plane, landing);
+            search->windows = count;
+        }
+        int32_t listed[LANES];
+        list_lanes(bases, starts, listed);
+        _Pragma("GCC unroll 1") for (int i = 1; i < search->windows; i++)
+            lanes = offsets - listed[i], pick_corners(s, search, way, listed[i], lanes, within(lanes, LANES), corners);
+#else
+        return read_scattered(s, search->plane, landing);
+#endif
+    }
+    return interpolate(s, way, corners, landing->t);
+}
+#else
+INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) { return read_scattered(s, search->plane, landing); }
+#endif

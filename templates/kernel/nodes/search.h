@@ -1,115 +1,107 @@
-/* min_u max_w for one vector of nodes, as an alpha-beta search that asks for batches of pairs.
+/* min_u max_w for a strip, as an alpha-beta search that tries one pair at a time on all its vectors.
  *
- * A lookup is a long chain of dependent instructions, and only a batch keeps the processor busy.
- * The search goes through its agenda, and looks further only at the controls that survive their
- * last reply. It stops only where going on cannot change any lane, so the order has no effect on
- * the result.
+ * A read is a long chain of dependent instructions, and those of a strip keep the processor busy.
+ * A vector drops out where going on cannot change any of its lanes, so the order has no effect on
+ * the result. Neighbouring nodes tend to share their best control, and the reply that refutes each
+ * other one. So the search has two turns for each control: one for the vectors that it won in the
+ * last strip, and one for the rest. It starts with the reply that last refuted the most.
  */
 #pragma once
-#include "agenda.h"
-#include "lookup.h"
+#if CONSTRAINED
+#include "constrained.h"
+#else
+#include "unconstrained.h"
+#endif
 
-#define REPLIES_AT_ONCE 4
+#define PRUNES (REPLIES > 1 ? !EXPECTATION : !COSTS)
 
-INLINE void read_batch(Backup *s, int count) {
-    if (!s->previous) memset(s->values, 0, sizeof s->values);
-    else for (int i = 0; i < count; i++) s->values[i] = pair_value(s, i, look_up(s, i), s->values[i]);
+INLINE unsigned control_of(const Search *search) { return (size_t)search->pair / REPLIES; }
+
+/* Of equal controls the first counts, where it matters which. */
+INLINE int has_favourites(const Backup *s) { return PRUNES && !CONSTRAINED && CONTROL_ROWS > 1 && !(COSTS && s->task->choices); }
+
+/* Adds the vector to the strip. A constrained cost has its margin's floor and ceiling. */
+INLINE void open_lanes(Backup *s, Nodes *nodes, const Place *place, vec floor, vec ceiling) {
+    note_undefined(s, place);
+    s->strip.open |= (unsigned)(begin_lanes(s, nodes, place, floor, ceiling) & needs_search(s, nodes)) << s->strip.width++;
 }
 
-INLINE int all_lanes(const Backup *s, mask m) { return (bits(m) | s->dead) == s->settled; }
-INLINE int is_refuted(const Backup *s, vec worst) { return all_lanes(s, at_most(s->best, greater(worst, s->floor))); }
-INLINE int is_floored(const Backup *s) { return all_lanes(s, at_most(s->best, s->floor)); }
-
-/* The agenda, up to `end` at most. */
-INLINE int queue_agenda(Backup *s, ptrdiff_t end) {
-    int count = AGENDA > BATCH ? fewer(end - s->asked, BATCH) : end - s->asked;
-    s->queue = s->agenda + s->asked, s->asked += count;
-    return count;
+INLINE void begin_search(Backup *s, Search *search) {
+    *search = (Search){.turn = has_favourites(s) ? 0 : CONTROL_ROWS, .chance = splat(1)};
+    search->is_plain = !(s->strip.watched || s->has_rules || (SHIFTS && s->shape.is_uneven));
+    search->is_last = CONSTRAINED && s->task->k + 1 == s->setup->horizon;
+    if (!s->previous) s->strip.open = 0;
+    if (has_favourites(s)) memcpy(s->agenda->favoured, s->agenda->won, sizeof s->agenda->won);
+    if (LANDINGS) memset(s->strip.landed, 0, sizeof s->strip.landed);
 }
 
-/* The disturbances after that of `pair`, for the rival. */
-INLINE int queue_replies(Backup *s, ptrdiff_t pair) {
-    int count = fewer(REPLIES_AT_ONCE, DISTURBANCE_ROWS - s->tried);
-    for (int i = 0; i < count; i++) s->pairs[i] = pair = next_reply(pair);
-    s->queue = s->pairs, s->tried += count;
-    return count;
+/* What the last pair has shown. */
+INLINE void end_pair(Backup *s, Search *search) {
+    Agenda *agenda = s->agenda;
+    unsigned control = control_of(search), hopes = search->hopes;
+    int refuted = __builtin_popcount(search->working & ~hopes);
+    if (!SHIFTS) agenda->windows[search->pair] = search->most_windows;
+#if LANDINGS
+    s->strip.landed[agenda->landing_of[search->pair]] |= LIMITS_INPUTS ? 0 : search->working;
+#endif
+    if (PRUNES && REPLIES > 1 && refuted > search->most_refuted) search->most_refuted = refuted, agenda->retorts[control] = (size_t)search->pair % REPLIES;
+    if (search->tried == REPLIES && !COSTS) s->strip.open &= search->open;
+    if (search->tried == REPLIES && has_favourites(s) && hopes)
+        for (unsigned u = 0; u < CONTROL_ROOM; u++) agenda->won[u] = u == control ? agenda->won[u] | hopes : agenda->won[u] & ~hopes;
+    search->working &= hopes | s->strip.watched;
 }
 
-INLINE int queue_next_control(Backup *s) {
-    while (DISTURBANCE_ROWS > 1 && s->survivors) {
-        const Survivor *survivor = s->surviving + --s->survivors;
-        if (is_refuted(s, survivor->worst)) continue;
-        s->rival = survivor->place, s->worst = survivor->worst, s->tried = 1;
-        return queue_replies(s, s->agenda[s->rival]);
+/* Returns 0 if every control has had its turns. */
+INLINE int next_control(const Backup *s, Search *search) {
+    unsigned vectors = s->strip.open | s->strip.watched;
+    while (vectors && search->turn < 2 * CONTROL_ROWS) {
+        ptrdiff_t turn = search->turn++, u = turn < CONTROL_ROWS ? turn : turn - CONTROL_ROWS;
+        search->working = vectors & (turn < CONTROL_ROWS ? s->agenda->favoured[u] : ~s->agenda->favoured[u]);
+        if (!search->working) continue;
+        search->pair = u * REPLIES + (PRUNES && REPLIES > 1 ? s->agenda->retorts[u] : 0);
+        search->tried = 1, search->most_refuted = 0;
+        return 1;
     }
-    return s->asked == AGENDA || is_floored(s) ? 0 : queue_agenda(s, AGENDA);
+    return 0;
 }
 
-/* The batch from `first` on has one reply for each of `count` controls. Mostly it refutes them all. */
-INLINE int judge_probes(Backup *s, int first, int count) {
-    const vec *probes = s->values + first;
-    vec least = probes[0];
-    for (int i = 1; i < count; i++) least = lesser(least, probes[i]);
-    if (is_refuted(s, least)) return s->asked == AGENDA ? 0 : queue_agenda(s, AGENDA);
-    for (int i = 0; i < count; i++) {
-        ptrdiff_t place = s->asked - count + i;
-        if (DISTURBANCE_ROWS == 1) {
-            s->winner = bits(below(probes[i], s->best)) ? place : s->winner;
-            s->best = lesser(s->best, probes[i]);
-        } else {
-            s->surviving[s->survivors] = (Survivor){probes[i], place};
-            s->survivors += !is_refuted(s, probes[i]);
-        }
+/* Sets the pair to try, and the vectors to try it on. Returns 0 when the strip is done. */
+INLINE int next_pair(Backup *s, Search *search, Line *line) {
+    if (search->tried) end_pair(s, search);
+    if (REPLIES > 1 && search->working && search->tried < REPLIES)
+        search->pair += (size_t)(search->pair + 1) % REPLIES ? 1 : 1 - REPLIES, search->tried++;
+    else if (!next_control(s, search)) return 0;
+    if (EXPECTATION && REPLIES > 1) search->chance = splat(s->setup->probabilities[(size_t)search->pair % REPLIES]);
+    search->left = search->working, search->hopes = 0, search->open = ~search->working;
+    aim(s, search, line);
+    return 1;
+}
+
+INLINE int next_nodes(const Backup *s, Search *search) {
+    if (!search->left) return 0;
+    search->vector = __builtin_ctz(search->left), search->left &= search->left - 1;
+    search->nodes = s->strip.nodes + (unsigned)search->vector;
+    return 1;
+}
+
+/* The current vector meets the pair, whose formulas are in `search` and `positions`. */
+INLINE void meet(Backup *s, Search *search, const vec *positions) {
+    Nodes *nodes = search->nodes;
+    unsigned bit = 1u << search->vector;
+    if (LIMITS_INPUTS && !(s->strip.watched & bit) && !may_improve(s, nodes, least_outcome(s, search))) {
+        search->open |= bit;
+        return;
     }
-    return queue_next_control(s);
-}
-
-INLINE int judge_opening(Backup *s, int count) {
-    vec worst = OPENING > BATCH ? greater(s->worst, s->values[0]) : s->values[0];
-    for (int i = 1; i < (OPENING > BATCH ? count : OPENING); i++) worst = greater(worst, s->values[i]);
-    if (OPENING > BATCH && s->asked < OPENING) return s->worst = worst, queue_agenda(s, OPENING);
-    s->best = lesser(s->best, worst);
-    if (CONTROL_ROWS == 1 || (s->was_floored = is_floored(s))) return 0;
-    return AGENDA <= BATCH && count == AGENDA ? judge_probes(s, OPENING, CONTROL_ROWS - 1) : queue_agenda(s, AGENDA);
-}
-
-INLINE int judge_replies(Backup *s, int count) {
-    vec worst = s->worst;
-    for (int i = 0; i < count; i++) {
-        worst = greater(worst, s->values[i]);
-        if (is_refuted(s, worst)) return s->agenda[s->rival] = s->pairs[i], queue_next_control(s);
+    Landing landing = land(s, search, positions);
+    if (!search->is_plain && __builtin_expect(s->strip.watched & bit, 0) && s->task->watch) {
+        Landing copy = landing;
+        unsigned unwatched = idle_lanes(nodes) | (HAS_PASSAGE ? bits(at_most(search->admissible, splat(0))) : 0);
+        watch_landing(s, search->pair, search->vector, &copy, search->stage, unwatched);
+        if (!s->previous) return;
     }
-    if (s->tried < DISTURBANCE_ROWS) return s->worst = worst, queue_replies(s, s->pairs[count - 1]);
-    s->best = lesser(s->best, worst), s->winner = s->rival;
-    return queue_next_control(s);
-}
-
-INLINE int judge_all(Backup *s, int count) {
-    vec best = s->best, sum = s->worst;
-    for (int i = 0; i < count; i++) {
-        ptrdiff_t w = reply_of(s->pairs[i]);
-        sum = EXPECTATION ? madd(splat(s->setup->probabilities[w]), s->values[i], sum) : s->values[i];
-        if (w == DISTURBANCE_ROWS - 1) best = lesser(best, sum), sum = splat(0);
-    }
-    s->best = best, s->worst = sum;
-    return PAIRS > BATCH ? queue_pairs(s) : 0;
-}
-
-/* These two return the number of pairs whose successors are wanted next, or 0 when `best` is final. */
-INLINE int begin_search(Backup *s, vec floor, vec ceiling) {
-    s->floor = floor, s->best = ceiling;
-    if (stays(s)) return s->best = s->own, 0;
-    if ((!COSTS && is_floored(s)) || !(s->previous || s->watch)) return 0;
-    if (!PRUNES) return s->worst = splat(0), s->tried = 0, queue_pairs(s);
-    promote_winner(s);
-    s->asked = 0;
-    if (OPENING > BATCH) s->worst = splat(-INFINITY);
-    return queue_agenda(s, AGENDA <= BATCH && !s->was_floored ? AGENDA : OPENING);
-}
-
-INLINE int continue_search(Backup *s, int count) {
-    read_batch(s, count);
-    if (!PRUNES) return judge_all(s, count);
-    if (OPENING > BATCH ? s->asked <= OPENING : s->queue == s->agenda) return judge_opening(s, count);
-    return DISTURBANCE_ROWS > 1 && s->queue == s->pairs ? judge_replies(s, count) : judge_probes(s, 0, count);
+    Outcome outcome = pair_outcome(s, search, &landing);
+    if (REPLIES > 1) outcome = joined(search->tried == 1 ? unopposed() : nodes->worst, outcome, search->chance);
+    if (PRUNES || REPLIES > 1) search->hopes |= (PRUNES ? (unsigned)may_improve(s, nodes, outcome) : 1) << search->vector;
+    if (REPLIES > 1 && search->tried < REPLIES) nodes->worst = outcome;
+    else search->open |= (unsigned)take_control(s, nodes, outcome, control_of(search)) << search->vector;
 }

@@ -42,13 +42,14 @@
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
 
 typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
+typedef vec unaligned_vec __attribute__((aligned(REAL_BYTES)));
 typedef word words __attribute__((vector_size(VECTOR_BYTES)));
 typedef int32_t ints __attribute__((vector_size(4 * LANES)));
 typedef uint32_t unsigned_ints __attribute__((vector_size(4 * LANES)));
 
 INLINE vec splat(real x) { return x - (vec){0}; }
-INLINE vec load(const real *from) { vec v; memcpy(&v, from, sizeof v); return v; }
-INLINE void store(real *to, vec v) { memcpy(to, &v, sizeof v); }
+INLINE vec load(const real *from) { return *(const unaligned_vec *)from; }
+INLINE void store(real *to, vec v) { *(unaligned_vec *)to = v; }
 INLINE ints to_ints(vec v) { return __builtin_convertvector(v, ints); }
 INLINE vec from_ints(ints i) { return __builtin_convertvector(i, vec); }
 /* 0, 1, 2, ..., or with `lag` 1 the lane before each: 0, 0, 1, ... */
@@ -134,6 +135,9 @@ INLINE vec v_floor(vec v) { vec r = v_round(v); return choose(below(v, r), r - 1
 INLINE vec fraction(vec v) { return v - from_ints(to_ints(v)); } /* for 0 <= v < 2^31 */
 #endif
 
+/* 1 or 0, with no branch. One that waits for a read is often mispredicted, and costs the whole wait. */
+INLINE unsigned any(unsigned lanes) { return (lanes + ALL_LANES) >> LANES; }
+
 INLINE mask is_number(vec v) { return equal(v, v); }
 INLINE mask is_finite(vec v) { return below(v_abs(v), splat(INFINITY)); }
 INLINE real least_lane(vec v) { real x = v[0]; EACH_LANE x = v[lane] < x ? v[lane] : x; return x; }
@@ -168,6 +172,24 @@ INLINE ints pick_ints(ints v, ints i) { return (ints)pick_from((vec)v, i); }
 #define WINDOWS 0
 #endif
 
+#if VECTOR_BYTES == 64 && DOUBLE || VECTOR_BYTES == 32 && !DOUBLE
+#define INTS(name, ...) (ints) _mm256_##name##_epi32(__VA_ARGS__)
+typedef __m256i raw_ints;
+#elif WINDOWS
+#define INTS(name, ...) (ints) _mm512_##name##_epi32(__VA_ARGS__)
+typedef __m512i raw_ints;
+#endif
+#if WINDOWS
+INLINE ints lesser_ints(ints v, int32_t most) { return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most)); }
+#endif
+#if VECTOR_BYTES == 64
+/* The chosen lanes, and after them some others. */
+INLINE void list_lanes(ints v, unsigned chosen, int32_t *to) {
+    v = INTS(mask_compress, (raw_ints)v, chosen, (raw_ints)v);
+    memcpy(to, &v, sizeof v);
+}
+#endif
+
 INLINE vec gather(const real *from, const ptrdiff_t *at) {
     vec v;
     _Pragma("GCC unroll 16") EACH_LANE v[lane] = from[at[lane]];
@@ -191,4 +213,43 @@ INLINE void gather_pairs(const real *from, const ptrdiff_t *at, vec *low, vec *h
     *low = gather(from, at);
     *high = gather(from + 1, at);
 #endif
+}
+
+/* Of the numbers in two vectors, every other one from `first` on; and two vectors' lanes in turn, from lane `first` on. */
+#if defined(SYMGEN_AVX512)
+#define SHUFFLE(a, b, i) X86(permutex2var)(a, (__m512i)__builtin_convertvector(i, words), b)
+INLINE vec unzip(vec a, vec b, const int first) { return SHUFFLE(a, b, 2 * lane_numbers(0) + first); }
+INLINE vec zip(vec a, vec b, const int first) { return SHUFFLE(a, b, (lane_numbers(0) >> 1) + (lane_numbers(0) & 1) * LANES + first); }
+#else
+#if LANES == 8
+#define LISTED(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
+#elif LANES == 4
+#define LISTED(f) f(0), f(1), f(2), f(3)
+#else
+#define LISTED(f) f(0), f(1)
+#endif
+#ifdef __clang__
+#define SHUFFLE(a, b, f) __builtin_shufflevector(a, b, LISTED(f))
+#else
+#define SHUFFLE(a, b, f) __builtin_shuffle(a, b, (words){LISTED(f)})
+#endif
+#define EVEN(i) 2 * i
+#define ODD(i) 2 * i + 1
+#define LOWER(i) i / 2 + i % 2 * LANES
+#define UPPER(i) LOWER(i) + LANES / 2
+INLINE vec unzip(vec a, vec b, const int first) { return first ? SHUFFLE(a, b, ODD) : SHUFFLE(a, b, EVEN); }
+INLINE vec zip(vec a, vec b, const int first) { return first ? SHUFFLE(a, b, UPPER) : SHUFFLE(a, b, LOWER); }
+#endif
+
+/* Two numbers for each live lane, side by side. */
+INLINE uint64_t doubled(unsigned live) { return (uint64_t)(live + 1) * (live + 1) - 1; }
+
+INLINE void load_unzipped(const real *from, unsigned live, vec *first, vec *second) {
+    vec a = load_some(from, doubled(live) & ALL_LANES), b = load_some(from + LANES, doubled(live) >> LANES);
+    *first = unzip(a, b, 0), *second = unzip(a, b, 1);
+}
+
+INLINE void store_zipped(real *to, unsigned live, vec first, vec second) {
+    store_some(to, zip(first, second, 0), doubled(live) & ALL_LANES);
+    store_some(to + LANES, zip(first, second, LANES / 2), doubled(live) >> LANES);
 }

@@ -8,6 +8,7 @@ cdef extern from "pool.h" nogil:
 
     Pool *new_pool(const Setup *, const ptrdiff_t *boxes, const ptrdiff_t **sources, ptrdiff_t count, ptrdiff_t threads)
     void free_pool(Pool *)
+    ptrdiff_t lanes_in(const Pool *)
     void issue(Pool *, Work, const Task *)
     bint take_box(Pool *, ptrdiff_t thread)
     bint finish(Pool *)
@@ -25,8 +26,8 @@ cdef void *address(array) except? NULL:
     return data
 
 
-def memo_size(size_t setup):
-    return memo_bytes(<const Setup *> setup)
+def memo_size(size_t setup, size_t pool):
+    return memo_bytes(<const Setup *> setup, lanes_in(<Pool *> pool))
 
 
 def open_pool(size_t setup, size_t boxes, size_t sources, size_t count, size_t threads):

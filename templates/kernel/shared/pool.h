@@ -31,6 +31,7 @@ struct Pool {
     const ptrdiff_t *boxes; /* the start and the stop of each of `count` boxes, which tile `whole` */
     const ptrdiff_t **sources; /* of the last boxes, which are copies: see mirror.h. NULL for the others */
     ptrdiff_t count, computed, seated, helpers;
+    ptrdiff_t *lanes;       /* those of the boxes before each one, if every row fills whole vectors */
     Work work;
     Task whole;
     Seat *seats;            /* the caller's, and then the helpers' */
@@ -82,6 +83,7 @@ static int take_box(Pool *pool, ptrdiff_t thread) {
     if (i < 0 || pool->sources[i]) tell_done(seat);
     if (i < 0) return 0;
     Task task = pool->whole;
+    task.lanes_before = pool->lanes[i];
     for (int a = 0; a < AXES; a++) {
         task.start[a] = pool->boxes[2 * i * AXES + a], task.stop[a] = pool->boxes[(2 * i + 1) * AXES + a];
         offset += (task.start[a] - pool->whole.start[a]) * task.out_stride[a];
@@ -131,8 +133,16 @@ static int start_helper(Seat *seat) {
 static void free_pool(Pool *pool) {
     pool->is_closed = 1;
     while (pool->helpers) pthread_join(pool->seats[pool->helpers--].thread, NULL);
-    free(pool->seats), free((void *)pool->taken), free(pool);
+    free(pool->seats), free(pool->lanes), free((void *)pool->taken), free(pool);
 }
+
+static ptrdiff_t lanes_of(const ptrdiff_t *start, const ptrdiff_t *stop) {
+    ptrdiff_t lanes = (stop[LAST] - start[LAST] + MOST_LANES - 1) / MOST_LANES * MOST_LANES;
+    for (int a = 0; a < LAST; a++) lanes *= stop[a] - start[a];
+    return lanes;
+}
+
+static ptrdiff_t lanes_in(const Pool *pool) { return pool->lanes[pool->computed]; }
 
 /* NULL if there is no memory. If the system gives fewer threads than asked for, work just takes longer. */
 static Pool *new_pool(const Setup *setup, const ptrdiff_t *boxes, const ptrdiff_t **sources, ptrdiff_t count, ptrdiff_t threads) {
@@ -142,9 +152,10 @@ static Pool *new_pool(const Setup *setup, const ptrdiff_t *boxes, const ptrdiff_
     pool->setup = setup, pool->boxes = boxes, pool->sources = sources, pool->count = count;
     while (pool->computed < count && !sources[pool->computed]) pool->computed++;
     pool->seated = threads < count ? threads : count;
-    pool->taken = calloc(count, sizeof(atomic_llong));
+    pool->taken = calloc(count, sizeof(atomic_llong)), pool->lanes = calloc(count + 1, sizeof(ptrdiff_t));
     if (posix_memalign((void **)&pool->seats, _Alignof(Seat), pool->seated * sizeof(Seat))) pool->seats = NULL;
-    if (!pool->taken || !pool->seats) return free_pool(pool), NULL;
+    if (!pool->taken || !pool->lanes || !pool->seats) return free_pool(pool), NULL;
+    for (ptrdiff_t i = 0; i < count; i++) pool->lanes[i + 1] = pool->lanes[i] + lanes_of(boxes + 2 * i * AXES, boxes + (2 * i + 1) * AXES);
     for (ptrdiff_t i = 0; i < pool->seated; i++) pool->seats[i] = (Seat){pool, i};
     for (Seat *seat = pool->seats + 1; seat < pool->seats + pool->seated; seat++, pool->helpers++)
         if (!start_helper(seat)) break;

@@ -53,6 +53,12 @@ static inline int next_index(ptrdiff_t *index, const ptrdiff_t *first, const ptr
     return 0;
 }
 
+static inline int comes_before(const ptrdiff_t *node, const ptrdiff_t *other) {
+    int a = 0;
+    while (a < LAST && node[a] == other[a]) a++;
+    return node[a] < other[a];
+}
+
 /* Record that the box is read. Each block of the layer has, for each axis, a flag for each index. */
 static MAY_BE_UNUSED void mark(
     const Setup *setup, const Task *task, const ptrdiff_t *first, const ptrdiff_t *last

@@ -62,7 +62,7 @@ class Threads(Backend):
 
     def prepare(self) -> None:
         self.pool = Pool(self.job.kernel, self.boxes, self.threads, self.copies)
-        if (memo := memo_for(self.job, self.reserved)) is not None:
+        if (memo := memo_for(self.job, self.pool.memo_size, self.reserved)) is not None:
             self.pool.remember(memo, self.job.program.is_monotone)
 
     def _check_room(self, count: int) -> None:
@@ -93,9 +93,9 @@ class Threads(Backend):
             self.pool.close()
 
 
-def memo_for(job: Job, reserved: int) -> np.ndarray | None:
+def memo_for(job: Job, wanted: int, reserved: int) -> np.ndarray | None:
     """Room for what is the same in all steps. `reserved` bytes are still to go to layers."""
-    size = wanted = job.kernel.module.memo_size(job.kernel.address)
+    size = wanted
     if wanted and wanted + reserved > 2**26:  # to look the limit up takes as long as a small solve
         size = min(wanted, MEMO_BYTES, int(MEMO_SHARE * (available_memory() - reserved)))
     if not job.scheme.proves:

@@ -1,13 +1,11 @@
-/* A constrained cost and its margin at a vector of successors. The two lie side by side at each node.
+/* Cubic reads of a constrained cost and its margin, by the rule of stencil.h.
  *
- * The rule is that of read_linear.h or of stencil.h. But a cost that would be read from an infeasible
- * node is read linearly, and is at least the blend of the feasible corners alone. An undiscounted sum
- * has no finite cost at an infeasible node, so there that blend is all.
+ * A cost that would be read from an infeasible node is read linearly, by the rule of channels.h.
  */
 #pragma once
-#include "positions.h"
+#include "channels.h"
 
-#define CORNERS (INTERPOLATES ? 1 << AXES : 1)
+#define CORNERS (1 << AXES)
 
 /* There are no plane axes. */
 INLINE void weigh_plane(const Backup *s, Plane *plane) {}
@@ -26,7 +24,6 @@ INLINE vec worst_of(vec so_far, vec weight, vec number) {
     return choose(equal(weight, splat(0)), so_far, greater(so_far, number));
 }
 
-#if STENCIL == 4
 /* Adds each axis's cubic term to the multilinear `sum`. Returns the largest margin that it read. */
 static vec add_bends(
     const Backup *s, const Landing *landing, const ptrdiff_t *at, const ptrdiff_t *offsets, const vec *shares, const Entry *corners, Entry *sum
@@ -54,7 +51,6 @@ static vec add_bends(
     }
     return worst;
 }
-#endif
 
 INLINE Entry read_entries(const Backup *s, const Landing *landing) {
     ptrdiff_t at[LANES], offsets[CORNERS] = {0};
@@ -62,8 +58,7 @@ INLINE Entry read_entries(const Backup *s, const Landing *landing) {
     Entry corners[CORNERS], sum = {{0}, {0}}, least = {splat(-INFINITY), splat(-INFINITY)}, most = least;
     spread_offsets(s, landing, at);
     EACH_LANE at[lane] *= ENTRY;
-    if (!INTERPOLATES) return entries_at(s, 0, at);
-    UNROLLED for (int a = 0; a < AXES * INTERPOLATES; a++) {
+    UNROLLED for (int a = 0; a < AXES; a++) {
         for (int c = 0; c < 1 << a; c++) {
             offsets[c + (1 << a)] = offsets[c] + s->setup->axes[a].stride;
             shares[c + (1 << a)] = shares[c] * landing->t[a], shares[c] *= 1 - landing->t[a];
@@ -75,19 +70,21 @@ INLINE Entry read_entries(const Backup *s, const Landing *landing) {
         sum.cost = madd(shares[c], corner.cost, sum.cost), sum.margin = madd(shares[c], corner.margin, sum.margin);
         feasible_cost = madd(share, corner.cost, feasible_cost), feasible_share += share;
         most.margin = worst_of(most.margin, shares[c], corner.margin);
-        if (STENCIL < 4) continue;
         most.cost = worst_of(most.cost, shares[c], corner.cost);
         least = (Entry){worst_of(least.cost, shares[c], -corner.cost), worst_of(least.margin, shares[c], -corner.margin)};
     }
     vec worst = most.margin, linear = sum.cost;
-#if STENCIL == 4
     worst = greater(worst, add_bends(s, landing, at, offsets, shares, corners, &sum));
     sum.cost = lesser(greater(sum.cost, -least.cost), most.cost);
     sum.margin = lesser(greater(sum.margin, -least.margin), most.margin);
-#endif
     mask is_sound = at_most(worst, splat(0));
     if (bits(is_sound) == ALL_LANES) return sum;
     vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share, s->setup->is_undiscounted ? splat(0) : linear);
     sum.cost = choose(is_sound, sum.cost, s->setup->is_undiscounted ? blended : greater(linear, blended));
     return sum;
+}
+
+INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) {
+    Entry entry = read_entries(s, landing);
+    return (Reading){{entry.cost, entry.margin}};
 }
