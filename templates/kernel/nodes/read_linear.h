@@ -63,16 +63,22 @@ INLINE Reading read_scattered(const Backup *s, const Plane *plane, const Landing
 }
 
 #if WINDOWS && INTERPOLATES
-/* With narrow vectors a gather is quicker than a second window. */
-#define MOST_WINDOWS (VECTOR_BYTES == 64 ? LANES / 2 : 1)
+#define MOST_WINDOWS (VECTOR_BYTES == 64 ? LANES / 2 : 1) /* a gather is quicker than more */
 
-/* The lanes that are `in` the window from `base` on pick their cell's corners from it. */
-INLINE void pick_corners(const Backup *s, const Search *search, const int way, int32_t base, ints lanes, mask in, Reading *corners) {
+/* The lanes that are `in` the window from `base` on pick their cell's corners from it. A window that
+ * serves all lanes has no room for the upper nodes. Others do, which saves half of their loads. */
+INLINE void pick_corners(const Backup *s, const Search *search, const int way, const int is_whole, int32_t base, ints lanes, mask in, Reading *corners) {
     vec weights[PLANE_AXES + 1];
     spread_weights(search->plane->weight, 1, weights);
-    _Pragma("GCC unroll 64") for (int c = 0; c < 2 * ROWS; c++) {
-        Reading window = window_at(s, search->values, way, weights, base + (c % ROWS ? s->shape.row_offset[c % ROWS] : 0) + c / ROWS);
-        EACH_CHANNEL if (channel < channels_read(way)) corners[c].of[channel] = choose(in, pick_from(window.of[channel], lanes), corners[c].of[channel]);
+    _Pragma("GCC unroll 32") for (int r = 0; r < ROWS; r++) {
+        ptrdiff_t offset = base + (r ? s->shape.row_offset[r] : 0);
+        Reading low = window_at(s, search->values, way, weights, offset), high = is_whole ? window_at(s, search->values, way, weights, offset + 1) : low;
+        if (!is_whole) EACH_CHANNEL if (channel < channels_read(way)) high.of[channel] = low.of[channel] = loaded(low.of[channel]);
+        EACH_CHANNEL if (channel < channels_read(way)) {
+            vec *lower = corners[r].of + channel, *upper = corners[ROWS + r].of + channel;
+            *lower = choose(in, pick_from(low.of[channel], lanes), *lower);
+            *upper = choose(in, pick_from(high.of[channel], lanes + !is_whole), *upper);
+        }
     }
 }
 
@@ -80,28 +86,30 @@ INLINE void pick_corners(const Backup *s, const Search *search, const int way, i
  * A read takes as many windows as the pair's others, so that the loop's end is predicted. */
 INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) {
     const int way = BLENDS ? FROM_BLEND : FROM_LAYER;
-    if (__builtin_expect(search->windows > MOST_WINDOWS, 0)) return read_scattered(s, search->plane, landing);
     Reading corners[2 * ROWS] = {{{{0}}}};
-    ints offsets = landing->offsets, bases = lesser_ints(offsets, s->shape.window_limit), lanes = offsets - bases[0];
-    pick_corners(s, search, way, bases[0], lanes, first_lanes(ALL_LANES), corners);
-    if (search->windows > 1 || __builtin_expect(bits(within(lanes, LANES)) != ALL_LANES, 0)) {
-#if VECTOR_BYTES == 64
-        unsigned starts = window_starts(offsets);
-        int count = __builtin_popcount(starts);
-        search->most_windows = count > search->most_windows ? count : search->most_windows;
-        if (__builtin_expect(count > search->windows, 0)) {
-            if (count > MOST_WINDOWS) return read_scattered(s, search->plane, landing);
-            search->windows = count;
-        }
-        int32_t listed[LANES];
-        list_lanes(bases, starts, listed);
-        _Pragma("GCC unroll 1") for (int i = 1; i < search->windows; i++)
-            lanes = offsets - listed[i], pick_corners(s, search, way, listed[i], lanes, within(lanes, LANES), corners);
-#else
-        return read_scattered(s, search->plane, landing);
-#endif
+    ints offsets = landing->offsets;
+    int32_t base = fewer(offsets[0], s->shape.window_limit);
+    if (search->windows <= 1 && __builtin_expect(bits(within(offsets - base, LANES)) == ALL_LANES, 1)) {
+        pick_corners(s, search, way, 1, base, offsets - base, first_lanes(ALL_LANES), corners);
+        return interpolate(s, way, corners, landing->t);
     }
-    return interpolate(s, way, corners, landing->t);
+#if VECTOR_BYTES == 64
+    unsigned starts = window_starts(offsets);
+    int count = __builtin_popcount(starts);
+    int32_t bases[LANES];
+    search->most_windows = count > search->most_windows ? count : search->most_windows;
+    if (__builtin_expect(count > search->windows && count <= MOST_WINDOWS, 0)) search->windows = count;
+    if (__builtin_expect(count <= MOST_WINDOWS && search->windows <= MOST_WINDOWS, 1)) {
+        list_lanes(lesser_ints(offsets, s->shape.window_limit + 1), starts, bases);
+        base = fewer(offsets[0], s->shape.window_limit + 1);
+        pick_corners(s, search, way, 0, base, offsets - base, first_lanes(ALL_LANES), corners);
+        int i = 1;
+        _Pragma("GCC unroll 1") do pick_corners(s, search, way, 0, bases[i], offsets - bases[i], within(offsets - bases[i], LANES - 1), corners);
+        while (++i < search->windows);
+        return interpolate(s, way, corners, landing->t);
+    }
+#endif
+    return read_scattered(s, search->plane, landing);
 }
 #else
 INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) { return read_scattered(s, search->plane, landing); }

@@ -18,7 +18,7 @@
 INLINE unsigned control_of(const Search *search) { return (size_t)search->pair / REPLIES; }
 
 /* Of equal controls the first counts, where it matters which. */
-INLINE int has_favourites(const Backup *s) { return PRUNES && !CONSTRAINED && CONTROL_ROWS > 1 && !(COSTS && s->task->choices); }
+INLINE int has_favourites(const Backup *s) { return PRUNES && !SHIFTS && !CONSTRAINED && CONTROL_ROWS > 1 && !(COSTS && s->task->choices); }
 
 /* Adds the vector to the strip. A constrained cost has its margin's floor and ceiling. */
 INLINE void open_lanes(Backup *s, Nodes *nodes, const Place *place, vec floor, vec ceiling) {

@@ -180,12 +180,14 @@ typedef __m256i raw_ints;
 typedef __m512i raw_ints;
 #endif
 #if WINDOWS
+/* Keeps the compiler from loading it once for each use. */
+INLINE vec loaded(vec v) { __asm__("" : "+v"(v)); return v; }
 INLINE ints lesser_ints(ints v, int32_t most) { return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most)); }
 #endif
 #if VECTOR_BYTES == 64
-/* The chosen lanes, and after them some others. */
+/* The chosen lanes, and after them the last one. */
 INLINE void list_lanes(ints v, unsigned chosen, int32_t *to) {
-    v = INTS(mask_compress, (raw_ints)v, chosen, (raw_ints)v);
+    v = INTS(mask_compress, (raw_ints)pick_ints(v, (ints){0} + LANES - 1), chosen, (raw_ints)v);
     memcpy(to, &v, sizeof v);
 }
 #endif
