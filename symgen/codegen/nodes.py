@@ -200,9 +200,9 @@ def node_context(
         cells = backup.text(plan.shift, Stage(planes, True))
         backup.loops[planes].paired.append(f"shift_by(&s, block, {cells})")
     told = {f"position[{axis}]": position for axis, position in enumerate(along)}
-    told |= {"search.stage": step.cost} if program.is_cost else {}
-    told |= {"search.discount": step.discount} if program.is_cost or step.discount is not ONE else {}
-    told |= {f"search.{name}": node for name, node in zip(BETWEEN, plan.between, strict=False)}
+    told |= {"search.step.stage": step.cost} if program.is_cost else {}
+    told |= {"search.step.discount": step.discount} if program.is_cost or step.discount is not ONE else {}
+    told |= {f"search.step.{name}": node for name, node in zip(BETWEEN, plan.between, strict=False)}
     backup.loops[-1].paired += [f"{to} = {backup.text(n, innermost)}" for to, n in told.items()]
     finish = backup.text(step.finish, innermost)
     if step.last_sets:
@@ -242,6 +242,7 @@ def node_context(
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(program.is_cost),
             "SCALED_SETS": int(not program.is_cost and step.discount is not ONE),
+            "DISCOUNT_VARIES": int(step.discount.depends_on("z", "u", "w", "reply")),
             "NUMBERS_REPLIES": int(backup.numbers_replies),
             "EXPECTATION": int(program.probabilities is not None),
         },

@@ -76,9 +76,13 @@ typedef struct {
 typedef struct {
     vec t[FREE_AXES];      /* the weight of each cell's upper node */
     ints offsets;          /* of each cell's corner within the plane */
-    vec placed[FREE_AXES]; /* the positions */
+    int32_t bases[LANES];  /* those at which its windows start */
+    vec placed[FREE_AXES]; /* the positions, unless the search is plain */
     vec cells[STENCIL == 4 ? FREE_AXES : 0];
 } Landing;
+
+/* What the formulas of a pair give besides its successor. See lowering/passage.py. */
+typedef struct { vec stage, discount, passage, arrival, admissible; } Step;
 
 /* What a control comes to. Under constraints, `stage` is a part of `cost`. */
 #if CONSTRAINED
@@ -106,7 +110,8 @@ typedef struct {
 #endif
     vec choice[COSTS * ENTRY];          /* the controls with the least cost and the least margin */
     vec carried[CARRIED], gaps[GUARDS]; /* what the formulas need again, and see jumps.h */
-    Landing landings[LANDINGS];
+    Step step;                          /* of the pair that is being tried */
+    Landing landings[LANDINGS + !LANDINGS];
     ptrdiff_t table;                    /* the offset of its row's slots */
 } Nodes;
 
@@ -118,7 +123,7 @@ typedef struct {
     ptrdiff_t width;        /* its vectors */
     ptrdiff_t before;       /* and those of the task's earlier strips */
     unsigned open, watched; /* a control could improve these; every successor of those is looked at */
-    unsigned landed[LANDINGS];
+    unsigned landed[LANDINGS], windows[LANDINGS]; /* for each shared landing: see Search */
 } Strip;
 
 /* What the last strips suggest for the next. */
@@ -126,7 +131,6 @@ typedef struct {
 typedef struct {
     unsigned favoured[CONTROL_ROOM], won[CONTROL_ROOM]; /* the vectors that try a control first, now and next time */
     unsigned retorts[CONTROL_ROWS];                     /* the reply that it meets first */
-    unsigned char windows[PAIRS];                       /* that a pair's reads take */
     unsigned char landing_of[LANDINGS ? PAIRS : 0];
 } Agenda;
 
@@ -138,12 +142,13 @@ typedef struct {
     int most_refuted;               /* by one reply to this control */
     int vector;                     /* the current one */
     Nodes *nodes;
-    vec stage, discount, passage, arrival, admissible;
+    Step step;
     vec chance;
     const Plane *plane;
     const real *values;             /* the plane's; or for a shift, the line's for the strip's first vector */
     vec t;                          /* for a shift, the weight of the upper nodes */
-    int windows, most_windows;      /* that each read takes, and that one needed */
+    int landing;                    /* its number, if landings are shared */
+    unsigned windows;               /* bit n: some vector needs so many */
     int is_plain;                   /* nothing is watched, and a clamped read is all that is needed */
     int is_last;                    /* whether the layer is the last one */
 } Search;

@@ -19,23 +19,23 @@ INLINE int begin_lanes(const Backup *s, Nodes *nodes, const Place *place, vec al
 INLINE unsigned idle_lanes(const Nodes *nodes) { return bits(below(splat(0), nodes->floor) | at_most(nodes->goal, splat(0))); }
 
 /* What cannot happen counts as an arrival too. */
-INLINE vec unless_arrived(const Backup *s, const Search *search, vec margin) {
-    return choose(at_most(search->arrival, splat(0)), s->setup->depth ? splat(-s->setup->depth) : search->arrival, margin);
+INLINE vec unless_arrived(const Backup *s, const Step *step, vec margin) {
+    return choose(at_most(step->arrival, splat(0)), s->setup->depth ? splat(-s->setup->depth) : step->arrival, margin);
 }
 
-INLINE Outcome pair_outcome(const Backup *s, Search *search, const Landing *landing) {
-    Reading next = look_up(s, search, landing);
-    vec stage = choose(is_finite(search->stage), search->stage, splat(0)), margin = next.of[MARGIN];
+INLINE Outcome pair_outcome(const Backup *s, const Search *search, const Step *step, const Landing *landing, int windows) {
+    Reading next = look_up(s, search, landing, windows);
+    vec stage = choose(is_finite(step->stage), step->stage, splat(0)), margin = next.of[MARGIN];
     /* The passage has tested the last step's sets, however thin, at the successor itself. */
-    if (search->is_last) margin = lesser(margin, choose(at_most(search->passage, splat(0)), splat(0), margin));
-    margin = greater(by_the_rules(s, search, landing, margin), search->passage);
-    vec cost = madd(search->discount, choose(at_most(search->arrival, splat(0)), splat(0), next.of[COST]), stage);
-    return (Outcome){choose(is_number(cost), cost, splat(0)), stage, unless_arrived(s, search, margin)};
+    if (search->is_last) margin = lesser(margin, choose(at_most(step->passage, splat(0)), splat(0), margin));
+    margin = greater(by_the_rules(s, search, landing, margin), step->passage);
+    vec cost = madd(step->discount, choose(at_most(step->arrival, splat(0)), splat(0), next.of[COST]), stage);
+    return (Outcome){choose(is_number(cost), cost, splat(0)), stage, unless_arrived(s, step, margin)};
 }
 
 /* Whatever is read. */
-INLINE Outcome least_outcome(const Backup *s, const Search *search) {
-    return (Outcome){splat(-INFINITY), splat(0), search->chance[0] ? unless_arrived(s, search, search->passage) : splat(-INFINITY)};
+INLINE Outcome least_outcome(const Backup *s, const Search *search, const Step *step) {
+    return (Outcome){splat(-INFINITY), splat(0), search->chance[0] ? unless_arrived(s, step, step->passage) : splat(-INFINITY)};
 }
 
 /* A control's outcome against one more disturbance, which has the `chance` if it is random. */

@@ -9,6 +9,8 @@
 #include "jumps.h"
 #include "shifts.h"
 
+#define MOST_WINDOWS (VECTOR_BYTES == 64 ? LANES / 2 : 3) /* a gather is quicker than more */
+
 /* The successors of the lanes `unwatched` do not count. A quarter of a cell allows for the rounding of a shift. */
 RARE void watch_landing(Backup *s, ptrdiff_t pair, int vector, const Landing *landing, vec stage, unsigned unwatched) {
     Place place = place_of(s, vector);
@@ -54,20 +56,25 @@ INLINE void land_shifted(const Backup *s, const Search *search, Landing *landing
 }
 
 /* `positions` are the successors along the axes that span a plane, in cells. A shift needs none. */
-INLINE Landing land(Backup *s, const Search *search, const vec *positions) {
-    Landing landing = {{{0}}};
+INLINE void land(Backup *s, Search *search, const vec *positions) {
+    Landing *kept = search->nodes->landings + search->landing, landing = {{{0}}};
 #if LANDINGS
-    int number = s->agenda->landing_of[search->pair];
-    if (s->strip.landed[number] >> search->vector & 1 && !(MEMO_LANDS && s->fills)) return search->nodes->landings[number];
+    if (s->strip.landed[search->landing] >> search->vector & 1 && !(MEMO_LANDS && s->fills)) return;
 #endif
-    if (MEMO_LANDS && !s->computes) recall_landing(s, search, &landing);
-    else if (!SHIFTS) find_cells(s, positions, &landing);
-    else if (!search->is_plain) land_shifted(s, search, &landing);
+    if (SHIFTS && search->is_plain) return;
+    if (SHIFTS) land_shifted(s, search, &landing);
+    else if (MEMO_LANDS && !s->computes) recall_landing(s, search, &landing);
+    else find_cells(s, positions, &landing);
     if (MEMO_LANDS && s->fills) remember_landing(s, search, &landing);
-#if LANDINGS
-    search->nodes->landings[number] = landing;
+    if (!search->is_plain) UNROLLED for (int b = 0; b < FREE_AXES; b++) kept->placed[b] = landing.placed[b];
+    if (SHIFTS && !s->shape.is_uneven) return;
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) kept->t[b] = landing.t[b];
+    kept->offsets = landing.offsets;
+#if STENCIL == 4
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) kept->cells[b] = landing.cells[b];
+#elif WINDOWS && INTERPOLATES && !SHIFTS
+    search->windows |= 1u << list_windows(s, landing.offsets, kept->bases);
 #endif
-    return landing;
 }
 
 /* Get ready to read where the pair leads. */
@@ -84,20 +91,25 @@ INLINE void aim(Backup *s, Search *search, Line *line) {
     Plane *plane = plane_of(s, pair);
     if (BLENDS && plane->ready != s->visit) find_blend(s, plane);
     search->plane = plane;
-    if (SHIFTS) return;
-    search->values = plane->values, search->most_windows = 1;
-    search->windows = s->shape.window_limit < 0 || (BLENDS && !plane->blended) ? LANES + 1 : s->agenda->windows[pair];
+    if (!SHIFTS) search->values = plane->values;
 }
 
-INLINE Reading look_up(const Backup *s, Search *search, const Landing *landing) {
+/* How many windows each read of the pair takes, or 0 if they gather. */
+INLINE int windows_of(const Backup *s, const Search *search) {
+    int most = 31 - __builtin_clz(search->windows | 1);
+    if (SHIFTS) return search->is_plain || !s->shape.is_uneven;
+    return !WINDOWS || STENCIL != 2 || most > MOST_WINDOWS || s->shape.window_limit < 0 || (BLENDS && !search->plane->blended) ? 0 : most;
+}
+
+INLINE Reading look_up(const Backup *s, const Search *search, const Landing *landing, int windows) {
 #if SHIFTS
     const real *from = search->values + search->vector * LANES;
-    if (search->is_plain || !s->shape.is_uneven) return by_shares(s, lerp_channels(load_channels(from, LINE), load_channels(from + 1, LINE), search->t));
-    Landing copy = *landing;
-    return read_between_planes(s, search->plane, &copy);
-#else
-    return read_plane(s, search, landing);
+    if (windows) return by_shares(s, lerp_channels(load_channels(from, LINE), load_channels(from + 1, LINE), search->t));
+#elif WINDOWS && STENCIL == 2
+    if (windows) return read_windows(s, search, landing, windows);
 #endif
+    if (SHIFTS || (BLENDS && !search->plane->blended)) return read_between_planes(s, search->plane, landing);
+    return read_plane(s, search->plane, landing);
 }
 
 /* The successor of one lane. Along a discrete axis, it is the nearest mode. */

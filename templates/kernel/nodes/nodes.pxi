@@ -19,10 +19,13 @@ cdef extern from "nodes.h" nogil:
         Nodes *nodes
         Py_ssize_t first_row, stop_row
 
+    ctypedef struct Step:
+        vec stage, discount, passage, arrival, admissible
+
     ctypedef struct Search:
         Py_ssize_t pair
         Nodes *nodes
-        vec stage, discount, passage, arrival, admissible
+        Step step
 
     ctypedef struct Backup:
         Strip strip
@@ -64,7 +67,7 @@ cdef extern from "nodes.h" nogil:
     void begin_search(Backup *, Search *)
     bint next_pair(Backup *, Search *, Line *)
     bint next_nodes(Backup *, Search *)
-    void meet(Backup *, Search *, const vec *positions)
+    void try_pair(Backup *, Search *, const vec *positions)
     vec best_of(Backup *, Nodes *)
 
     # For dynamics that jump.

@@ -161,8 +161,4 @@ INLINE Reading read_within(const Backup *s, const Plane *plane, const int blende
 }
 
 RARE Reading read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) { return read_within(s, plane, 0, landing); }
-
-INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) {
-    Landing copy = *landing;
-    return BLENDS && !search->plane->blended ? read_between_planes(s, search->plane, &copy) : read_within(s, search->plane, 1, &copy);
-}
+INLINE Reading read_plane(const Backup *s, const Plane *plane, const Landing *landing) { return read_within(s, plane, 1, landing); }

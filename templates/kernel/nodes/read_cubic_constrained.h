@@ -84,7 +84,9 @@ INLINE Entry read_entries(const Backup *s, const Landing *landing) {
     return sum;
 }
 
-INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) {
+INLINE Reading read_plane(const Backup *s, const Plane *plane, const Landing *landing) {
     Entry entry = read_entries(s, landing);
     return (Reading){{entry.cost, entry.margin}};
 }
+
+#define read_between_planes read_plane

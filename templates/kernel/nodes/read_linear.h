@@ -57,13 +57,17 @@ INLINE Reading read_gathered(const Backup *s, const Plane *plane, const int way,
 
 RARE Reading read_between_planes(const Backup *s, const Plane *plane, const Landing *landing) { return read_gathered(s, plane, FROM_LAYER, landing); }
 
-INLINE Reading read_scattered(const Backup *s, const Plane *plane, const Landing *landing) {
-    Landing copy = *landing;
-    return BLENDS && !plane->blended ? read_between_planes(s, plane, &copy) : read_gathered(s, plane, BLENDS ? FROM_BLEND : FROM_LAYER, &copy);
+INLINE Reading read_plane(const Backup *s, const Plane *plane, const Landing *landing) {
+    return read_gathered(s, plane, BLENDS ? FROM_BLEND : FROM_LAYER, landing);
 }
 
 #if WINDOWS && INTERPOLATES
-#define MOST_WINDOWS (VECTOR_BYTES == 64 ? LANES / 2 : 1) /* a gather is quicker than more */
+/* Returns how many windows the lanes need. The last lane's follows them, to the end of `bases`. */
+INLINE int list_windows(const Backup *s, ints offsets, int32_t *bases) {
+    unsigned starts = window_starts(offsets);
+    list_lanes(lesser_ints(offsets, s->shape.window_limit + 1), starts, bases);
+    return __builtin_popcount(starts);
+}
 
 /* The lanes that are `in` the window from `base` on pick their cell's corners from it. A window that
  * serves all lanes has no room for the upper nodes. Others do, which saves half of their loads. */
@@ -82,35 +86,16 @@ INLINE void pick_corners(const Backup *s, const Search *search, const int way, c
     }
 }
 
-/* Where the successors of adjacent nodes are adjacent, load windows; where they scatter, gather.
- * A read takes as many windows as the pair's others, so that the loop's end is predicted. */
-INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) {
+/* Where the successors of adjacent nodes are adjacent, each lane picks its nodes from a window.
+ * All vectors of a strip take as many `windows` as the worst one, so that the loop's end is predicted. */
+INLINE Reading read_windows(const Backup *s, const Search *search, const Landing *landing, int windows) {
     const int way = BLENDS ? FROM_BLEND : FROM_LAYER;
     Reading corners[2 * ROWS] = {{{{0}}}};
     ints offsets = landing->offsets;
-    int32_t base = fewer(offsets[0], s->shape.window_limit);
-    if (search->windows <= 1 && __builtin_expect(bits(within(offsets - base, LANES)) == ALL_LANES, 1)) {
-        pick_corners(s, search, way, 1, base, offsets - base, first_lanes(ALL_LANES), corners);
-        return interpolate(s, way, corners, landing->t);
-    }
-#if VECTOR_BYTES == 64
-    unsigned starts = window_starts(offsets);
-    int count = __builtin_popcount(starts);
-    int32_t bases[LANES];
-    search->most_windows = count > search->most_windows ? count : search->most_windows;
-    if (__builtin_expect(count > search->windows && count <= MOST_WINDOWS, 0)) search->windows = count;
-    if (__builtin_expect(count <= MOST_WINDOWS && search->windows <= MOST_WINDOWS, 1)) {
-        list_lanes(lesser_ints(offsets, s->shape.window_limit + 1), starts, bases);
-        base = fewer(offsets[0], s->shape.window_limit + 1);
-        pick_corners(s, search, way, 0, base, offsets - base, first_lanes(ALL_LANES), corners);
-        int i = 1;
-        _Pragma("GCC unroll 1") do pick_corners(s, search, way, 0, bases[i], offsets - bases[i], within(offsets - bases[i], LANES - 1), corners);
-        while (++i < search->windows);
-        return interpolate(s, way, corners, landing->t);
-    }
-#endif
-    return read_scattered(s, search->plane, landing);
+    int32_t base = windows == 1 ? fewer(landing->bases[0], s->shape.window_limit) : landing->bases[0];
+    pick_corners(s, search, way, windows == 1, base, offsets - base, first_lanes(ALL_LANES), corners);
+    _Pragma("GCC unroll 1") for (int i = 1; i < windows; i++)
+        base = landing->bases[i], pick_corners(s, search, way, 0, base, offsets - base, within(offsets - base, LANES - 1), corners);
+    return interpolate(s, way, corners, landing->t);
 }
-#else
-INLINE Reading read_plane(const Backup *s, Search *search, const Landing *landing) { return read_scattered(s, search->plane, landing); }
 #endif

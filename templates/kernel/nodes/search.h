@@ -32,7 +32,66 @@ INLINE void begin_search(Backup *s, Search *search) {
     search->is_last = CONSTRAINED && s->task->k + 1 == s->setup->horizon;
     if (!s->previous) s->strip.open = 0;
     if (has_favourites(s)) memcpy(s->agenda->favoured, s->agenda->won, sizeof s->agenda->won);
-    if (LANDINGS) memset(s->strip.landed, 0, sizeof s->strip.landed);
+    if (LANDINGS) memset(s->strip.landed, 0, sizeof s->strip.landed), memset(s->strip.windows, 0, sizeof s->strip.windows);
+}
+
+INLINE int next_nodes(const Backup *s, Search *search) {
+    if (!search->left) return 0;
+    search->vector = __builtin_ctz(search->left), search->left &= search->left - 1;
+    search->nodes = s->strip.nodes + (unsigned)search->vector;
+    return 1;
+}
+
+/* The current vector has landed, and meets the pair. */
+INLINE void meet(Backup *s, Search *search, const Step *step, int windows) {
+    Nodes *nodes = search->nodes;
+    Outcome outcome = pair_outcome(s, search, step, nodes->landings + search->landing, windows);
+    if (REPLIES > 1) outcome = joined(search->tried == 1 ? unopposed() : nodes->worst, outcome, search->chance);
+    if (PRUNES || REPLIES > 1) search->hopes |= (PRUNES ? (unsigned)may_improve(s, nodes, outcome) : 1) << search->vector;
+    if (REPLIES > 1 && search->tried < REPLIES) nodes->worst = outcome;
+    else search->open |= (unsigned)take_control(s, nodes, outcome, control_of(search)) << search->vector;
+}
+
+/* The formulas have put the current vector's `search->step` and `positions`. It lands, and is read later,
+ * as two short chains of instructions overlap better than a long one. A shift is read at once. */
+INLINE void try_pair(Backup *s, Search *search, const vec *positions) {
+    Nodes *nodes = search->nodes;
+    const Step *step = &search->step;
+    unsigned bit = 1u << search->vector;
+    if (LIMITS_INPUTS && !(s->strip.watched & bit) && !may_improve(s, nodes, least_outcome(s, search, step))) {
+        search->open |= bit, search->working ^= bit;
+        return;
+    }
+    land(s, search, positions);
+    if (!search->is_plain && __builtin_expect(s->strip.watched & bit, 0)) {
+        unsigned unwatched = idle_lanes(nodes) | (HAS_PASSAGE ? bits(at_most(step->admissible, splat(0))) : 0);
+        if (s->task->watch) watch_landing(s, search->pair, search->vector, nodes->landings + search->landing, step->stage, unwatched);
+        if (!s->previous) return;
+    }
+    if (SHIFTS) return meet(s, search, step, windows_of(s, search));
+    if (COSTS) nodes->step.stage = step->stage;
+    if (DISCOUNT_VARIES) nodes->step.discount = step->discount;
+    if (HAS_PASSAGE) nodes->step.passage = step->passage, nodes->step.arrival = step->arrival;
+}
+
+INLINE void meet_all(Backup *s, Search *search, int windows) {
+    for (search->left = search->working; next_nodes(s, search);) {
+        Step step = search->nodes->step;
+        if (!DISCOUNT_VARIES) step.discount = search->step.discount;
+        meet(s, search, &step, windows);
+    }
+}
+
+/* Each way of reading has its own copy of the loop. */
+INLINE void read_landings(Backup *s, Search *search) {
+#if LANDINGS
+    s->strip.landed[search->landing] |= search->working, search->windows = s->strip.windows[search->landing] |= search->windows;
+#endif
+    if (SHIFTS || !s->previous) return;
+    int windows = windows_of(s, search);
+    if (windows > 1) meet_all(s, search, windows);
+    else if (windows) meet_all(s, search, 1);
+    else meet_all(s, search, 0);
 }
 
 /* What the last pair has shown. */
@@ -40,10 +99,6 @@ INLINE void end_pair(Backup *s, Search *search) {
     Agenda *agenda = s->agenda;
     unsigned control = control_of(search), hopes = search->hopes;
     int refuted = __builtin_popcount(search->working & ~hopes);
-    if (!SHIFTS) agenda->windows[search->pair] = search->most_windows;
-#if LANDINGS
-    s->strip.landed[agenda->landing_of[search->pair]] |= LIMITS_INPUTS ? 0 : search->working;
-#endif
     if (PRUNES && REPLIES > 1 && refuted > search->most_refuted) search->most_refuted = refuted, agenda->retorts[control] = (size_t)search->pair % REPLIES;
     if (search->tried == REPLIES && !COSTS) s->strip.open &= search->open;
     if (search->tried == REPLIES && has_favourites(s) && hopes)
@@ -67,41 +122,16 @@ INLINE int next_control(const Backup *s, Search *search) {
 
 /* Sets the pair to try, and the vectors to try it on. Returns 0 when the strip is done. */
 INLINE int next_pair(Backup *s, Search *search, Line *line) {
-    if (search->tried) end_pair(s, search);
+    if (search->tried) read_landings(s, search), end_pair(s, search);
     if (REPLIES > 1 && search->working && search->tried < REPLIES)
         search->pair += (size_t)(search->pair + 1) % REPLIES ? 1 : 1 - REPLIES, search->tried++;
     else if (!next_control(s, search)) return 0;
     if (EXPECTATION && REPLIES > 1) search->chance = splat(s->setup->probabilities[(size_t)search->pair % REPLIES]);
     search->left = search->working, search->hopes = 0, search->open = ~search->working;
+#if LANDINGS
+    search->landing = s->agenda->landing_of[search->pair];
+#endif
+    search->windows = 0;
     aim(s, search, line);
     return 1;
-}
-
-INLINE int next_nodes(const Backup *s, Search *search) {
-    if (!search->left) return 0;
-    search->vector = __builtin_ctz(search->left), search->left &= search->left - 1;
-    search->nodes = s->strip.nodes + (unsigned)search->vector;
-    return 1;
-}
-
-/* The current vector meets the pair, whose formulas are in `search` and `positions`. */
-INLINE void meet(Backup *s, Search *search, const vec *positions) {
-    Nodes *nodes = search->nodes;
-    unsigned bit = 1u << search->vector;
-    if (LIMITS_INPUTS && !(s->strip.watched & bit) && !may_improve(s, nodes, least_outcome(s, search))) {
-        search->open |= bit;
-        return;
-    }
-    Landing landing = land(s, search, positions);
-    if (!search->is_plain && __builtin_expect(s->strip.watched & bit, 0) && s->task->watch) {
-        Landing copy = landing;
-        unsigned unwatched = idle_lanes(nodes) | (HAS_PASSAGE ? bits(at_most(search->admissible, splat(0))) : 0);
-        watch_landing(s, search->pair, search->vector, &copy, search->stage, unwatched);
-        if (!s->previous) return;
-    }
-    Outcome outcome = pair_outcome(s, search, &landing);
-    if (REPLIES > 1) outcome = joined(search->tried == 1 ? unopposed() : nodes->worst, outcome, search->chance);
-    if (PRUNES || REPLIES > 1) search->hopes |= (PRUNES ? (unsigned)may_improve(s, nodes, outcome) : 1) << search->vector;
-    if (REPLIES > 1 && search->tried < REPLIES) nodes->worst = outcome;
-    else search->open |= (unsigned)take_control(s, nodes, outcome, control_of(search)) << search->vector;
 }

@@ -166,7 +166,7 @@ INLINE ints pick_ints(ints v, ints i) { return (ints)pick_from((vec)v, i); }
 #elif defined(SYMGEN_AVX2) && !DOUBLE
 #define WINDOWS 1
 INLINE vec pick_from(vec window, ints i) { return _mm256_permutevar8x32_ps(window, (__m256i)i); }
-INLINE mask within(ints i, int n) { return (i & -n) == 0; } /* n is a power of two */
+INLINE mask within(ints i, int n) { return (mask)((unsigned_ints)i < (uint32_t)n); }
 INLINE ints pick_ints(ints v, ints i) { return (ints)pick_from((vec)v, i); }
 #else
 #define WINDOWS 0
@@ -184,11 +184,14 @@ typedef __m512i raw_ints;
 INLINE vec loaded(vec v) { __asm__("" : "+v"(v)); return v; }
 INLINE ints lesser_ints(ints v, int32_t most) { return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most)); }
 #endif
-#if VECTOR_BYTES == 64
-/* The chosen lanes, and after them the last one. */
+#if WINDOWS
+/* The chosen lanes, and after them the last one. With narrow vectors, only the first three of these. */
 INLINE void list_lanes(ints v, unsigned chosen, int32_t *to) {
-    v = INTS(mask_compress, (raw_ints)pick_ints(v, (ints){0} + LANES - 1), chosen, (raw_ints)v);
-    memcpy(to, &v, sizeof v);
+#if VECTOR_BYTES == 64
+    *(ints *)to = INTS(mask_compress, (raw_ints)pick_ints(v, (ints){0} + LANES - 1), chosen, (raw_ints)v);
+#else
+    UNROLLED for (int i = 0; i < 3; i++, chosen &= chosen - 1) to[i] = v[__builtin_ctz(chosen | 1 << (LANES - 1))];
+#endif
 }
 #endif
 

@@ -22,19 +22,19 @@ INLINE int begin_lanes(const Backup *s, Nodes *nodes, const Place *place, vec fl
 /* The lanes whose successors never count. */
 INLINE unsigned idle_lanes(const Nodes *nodes) { return 0; }
 
-INLINE Outcome pair_outcome(const Backup *s, Search *search, const Landing *landing) {
-    vec next = look_up(s, search, landing).of[0];
-    if (COSTS) return madd(search->discount, next, search->stage);
+INLINE Outcome pair_outcome(const Backup *s, const Search *search, const Step *step, const Landing *landing, int windows) {
+    vec next = look_up(s, search, landing, windows).of[0];
+    if (COSTS) return madd(step->discount, next, step->stage);
     next = by_the_rules(s, search, landing, next);
     if (SCALED_SETS) { /* a loss must not shrink to 0, which is a win */
         vec least = choose(below(splat(0), next), splat(BY_PRECISION(1e-30, 1e-300)), splat(-1e30));
-        next = greater(lesser(search->discount * next, splat(1e30)), least);
+        next = greater(lesser(step->discount * next, splat(1e30)), least);
     }
-    return HAS_PASSAGE ? lesser(search->arrival, greater(next, search->passage)) : next;
+    return HAS_PASSAGE ? lesser(step->arrival, greater(next, step->passage)) : next;
 }
 
 /* Whatever is read. */
-INLINE Outcome least_outcome(const Backup *s, const Search *search) { return lesser(search->arrival, search->passage); }
+INLINE Outcome least_outcome(const Backup *s, const Search *search, const Step *step) { return lesser(step->arrival, step->passage); }
 
 /* A control's outcome against one more disturbance, which has the `chance` if it is random. */
 INLINE Outcome joined(Outcome so_far, Outcome pair, vec chance) { return EXPECTATION ? madd(chance, pair, so_far) : greater(so_far, pair); }
