@@ -13,7 +13,7 @@ from ..ir.schemes import Scheme
 from ..lowering.affine import is_affine
 from ..lowering.hoist import Schedule, Stage
 from ..lowering.passes import plan_nodes
-from ..lowering.tabulate import Memo
+from ..lowering.tabulate import Kept, Memo, memo_stages
 from .identifiers import Identifiers
 from .printer import expression, setup_leaf
 
@@ -75,15 +75,16 @@ class Nest:
         loop = self.loops[stage.depth]
         lines = loop.paired if stage.paired else loop.steady
         saved = [node for node in nodes if node in memo.saved]
-        if stage != memo.stage:
+        if stage not in memo.kept:
             lines += self._lines(node for node in nodes if node not in saved)
             lines += _under("if s.computes:", self._lines(saved))
             return
-        where = "node_memo(&s, &search)" if stage == self.innermost else "row_memo(&s, block)"
-        places = {node: f"{where}, {number}" for number, node in enumerate(memo.values)}
-        keeping = [f"remember({place}, {self.names[node]})" for node, place in places.items()]
+        where = "pair_memo(&s, &search)" if stage == self.innermost else "row_memo(&s, block)"
+        where = f"({where}" if stage.paired else "_at(&s, &place"
+        places = {node: f"{where}, {i}" for i, node in enumerate(memo.kept[stage].values)}
+        keeping = [f"remember{place}, {self.names[node]})" for node, place in places.items()]
         lines += _under("if s.computes:", self._lines(saved) + _under("if s.fills:", keeping))
-        lines += _under("else:", self._lines(places, lambda node: f"recall({places[node]})"))
+        lines += _under("else:", self._lines(places, lambda node: f"recall{places[node]})"))
         lines += self._lines(node for node in nodes if node not in saved)
 
     def _lines(
@@ -171,6 +172,14 @@ def _slot(name: str) -> str:
     return f"SLOT_{name.upper()}"
 
 
+def _memo_sizes(memo: Memo, axes: int) -> dict[str, int]:
+    sizes = {"MEMO_LANDS": int(memo.lands)}
+    for kind, stage in memo_stages(axes).items():
+        values, saving = memo.kept.get(stage, Kept())
+        sizes |= {f"MEMO_OF_{kind}S": len(values), f"{kind}_SAVING": saving}
+    return sizes
+
+
 def node_context(
     program: Program, scheme: Scheme, dtype: str, layout: Layout, identifiers: Identifiers
 ) -> dict[str, Any]:
@@ -234,10 +243,7 @@ def node_context(
             "LANDINGS": plan.landings.most,
             "LANDING_INPUTS": bin(plan.landings.inputs),
             "HAS_STEMS": int(plan.has_stems),
-            "MEMO_VALUES": len(plan.memo.values),
-            "MEMO_LANDS": int(plan.memo.lands),
-            "MEMO_SAVING": plan.memo.saving,
-            "MEMO_BY_NODE": int(plan.memo.stage == innermost),
+            **_memo_sizes(plan.memo, len(layout.order)),
             "STENCIL": scheme.stencil,
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(program.is_cost),

@@ -15,6 +15,7 @@ is the least among the controls that keep the margin at most 0: see constrained.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial, reduce
 
 from ..common.constants import SHARE_ROOM
 from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, var
@@ -87,8 +88,9 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     shares = [*chances] + [discount] * discount.depends_on("z", "u", "k", "table")
     misses = [apply("abs", share - Fraction(1, 2)) - Fraction(1, 2) for share in shares]
     misses += [apply("abs", sum(chances, ZERO) - 1)] * bool(chances)
-    for miss in misses:
-        stage = apply("select", apply("le", miss, SHARE_ROOM), stage, UNDEFINED)
+    if misses:
+        worst = reduce(partial(apply, "max"), misses)
+        stage = apply("select", apply("le", worst, SHARE_ROOM), stage, UNDEFINED)
     return stage, discount * growth(program, scheme)[-1], chance
 
 

@@ -1,11 +1,12 @@
 """Pass: choose the values that the first step keeps in a memo, for the later steps to read.
 
-They are those of each pair of inputs that do not depend on the step: for each node if that is where
-the work is, or else for each row.
+They do not depend on the step, and are of three kinds: those of each node and pair of inputs, those of
+each node, and those of each row and pair.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..ir.graph import Node, walk
 from .hoist import Stage, stages_of
@@ -16,36 +17,52 @@ SAVING = 36
 LANDING = 10  # the operations that find a cell and its weight along one axis
 
 
-@dataclass(frozen=True)
-class Memo:
-    """The `values` are all of one `stage`. With them at hand, the `saved` nodes are not needed."""
+class Kept(NamedTuple):
+    """Values of one stage."""
 
-    stage: Stage | None = None
     values: tuple[Node, ...] = ()
-    saved: frozenset[Node] = frozenset()
     saving: int = 0  # in operations, for each value
+
+
+@dataclass
+class Memo:
+    """With the `kept` values at hand, the `saved` nodes are not needed."""
+
+    kept: dict[Stage, Kept] = field(default_factory=dict)
+    saved: set[Node] = field(default_factory=set)
     lands: bool = False  # it also has the cells and weights of each node's successors
+
+    @property
+    def values(self) -> list[Node]:
+        return [node for kept in self.kept.values() for node in kept.values]
+
+
+def memo_stages(axes: int) -> dict[str, Stage]:
+    return {"PAIR": Stage(axes, True), "NODE": Stage(axes, False), "ROW": Stage(axes - 1, True)}
 
 
 def tabulate(
-    roots: Sequence[Node], order: Sequence[int], by_node: bool, landing: Sequence[Node] = ()
+    roots: Sequence[Node], order: Sequence[int], by_pair: bool, landing: Sequence[Node] = ()
 ) -> Memo:
     """In place of the positions of a `landing`, the kernel can keep its cells and weights."""
-    stages = stages_of(roots, order)
-    for depth in filter(None, [len(order)] * by_node + [len(order) - 1]):
-        stage = Stage(depth, True)
-        fixed = {
-            n for n, own in stages.items() if own == stage and n.args and not n.depends_on("k")
-        }
-        lands = bool(landing) and depth == len(order) and fixed.issuperset(landing)
-        needed = {root for root in roots if not (lands and root in landing)}
+    stages, memo = stages_of(roots, order), Memo()
+    varying = ("k", "node", "own")
+    for kind, stage in memo_stages(len(order)).items():
+        if not stage.depth or (kind == "PAIR" and not by_pair):
+            continue
+        own = (node for node in stages if stages[node] == stage and node.args)
+        fixed = {node for node in own if not node.depends_on(*varying)}
+        lands = kind == "PAIR" and bool(landing) and fixed.issuperset(landing)
+        wanted = {root for root in roots if not ((lands or memo.lands) and root in landing)}
         for node in reversed(walk(roots)):
-            if node in needed and node not in fixed:
-                needed.update(node.args)
-        values = tuple(node for node in stages if node in fixed and node in needed)
-        saved = frozenset(n for n in stages if n.args and (n in fixed or n not in needed))
-        work = sum(node.cost for node in saved if stages[node].depth == depth)
+            if node in wanted and node not in fixed and node not in memo.saved:
+                wanted.update(node.args)
+        values = tuple(node for node in stages if node in fixed and node in wanted)
+        saved = {n for n in stages if n.args and (n in fixed or n not in wanted)} - memo.saved
+        work = sum(node.cost for node in saved if stages[node].depth == stage.depth)
         work, count = work + lands * LANDING * len(landing), len(values) + lands * len(landing)
         if count and work >= SAVING * count:
-            return Memo(stage, values, saved, work // count, lands)
-    return Memo()
+            memo.kept[stage] = Kept(values, work // count)
+            memo.saved |= saved
+            memo.lands |= lands
+    return memo

@@ -121,20 +121,20 @@ class Pool:
             start=tuple(start), stop=tuple(stop), out_stride=strides
         )
         self._report = structure("Report", kernel.axes)
-        self._pool = kernel.module.open_pool(
+        self.address = kernel.module.open_pool(
             kernel.address, _address(self._boxes), _address(self._sources), len(every), threads
         )
-        if not self._pool:
+        if not self.address:
             raise MemoryError("no memory for the threads")
-        self._run = partial(kernel.module.compute, self._pool, ctypes.addressof(self._task))
-        free = in_this_process(partial(kernel.module.close_pool, self._pool))
+        self._run = partial(kernel.module.compute, self.address, ctypes.addressof(self._task))
+        free = in_this_process(partial(kernel.module.close_pool, self.address))
         self.close = weakref.finalize(self, free)
         self.close.atexit = False  # a daemon thread may still be computing
 
     @property
     def memo_size(self) -> int:
         """The bytes that a memo could use."""
-        return self._kernel.module.memo_size(self._kernel.address, self._pool)
+        return self._kernel.module.memo_size(self._kernel.address, self.address)
 
     def remember(self, memo: np.ndarray, is_monotone: bool) -> None:
         """Give the backups room for what is the same in all steps."""
@@ -152,6 +152,10 @@ class Pool:
         task.is_recalled |= arrays[0] is not None
         return report
 
+    def tell_choices(self, choices: np.ndarray | None) -> None:
+        """Have the backups write each node's best controls there."""
+        self._choices, self._task.choices = choices, _address(choices)
+
     def mark(self, k: int, marks: np.ndarray, block: Sequence[int]) -> None:
         """Only record what a backup would read of each block of the previous layer."""
         task = self._task
@@ -164,3 +168,22 @@ class Pool:
         if not self._run(ctypes.addressof(report), *arguments):
             raise MemoryError("no memory for the table of input pairs")
         return report
+
+
+class Sweeps:
+    """Passes in place over a whole layer, along the controls that the pool's backups choose."""
+
+    def __init__(self, kernel: Kernel, pool: Pool, choices: np.ndarray) -> None:
+        self._kernel, self._pool = kernel, pool
+        address = kernel.module.open_sweeps(kernel.address, choices)
+        if not address:
+            raise MemoryError("no memory for the sweeps")
+        self._free = weakref.finalize(self, kernel.module.close_sweeps, address)
+        self._free.atexit = False
+        self.follow = partial(kernel.module.follow, address, pool.address)
+        self.sweep = partial(kernel.module.sweep_once, address, pool.address)
+        pool.tell_choices(choices)
+
+    def close(self) -> None:
+        self._pool.tell_choices(None)
+        self._free()

@@ -29,7 +29,7 @@ from ..margins.distances import Distances
 from ..margins.fitting import Margins, fitted_margins, plain_margins
 from ..margins.jumping_guards import jumping_guards
 from ..margins.shapes import gains
-from ..margins.undiscounted import Undiscounted, undiscounted
+from ..margins.undiscounted import Undiscounted, largest_discount, undiscounted
 from .node_maps import NodeMap, node_maps
 
 
@@ -96,6 +96,11 @@ class Job:
     def undiscounted(self) -> Undiscounted:
         is_constrained = self.program.is_constrained
         return undiscounted(self.probe, self.face_slope) if is_constrained else Undiscounted()
+
+    @property
+    def discount(self) -> float:
+        """Of a cost at a fixed point: the largest that a step applies."""
+        return largest_discount(self.probe)
 
     @cached_property
     def margins(self) -> Margins:

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 
 import numpy as np
 
 from ...common.options import DaskClient, PathLike
 from ...common.stages import stage, tell
 from ...errors import SymgenError
-from ..checks.findings import Findings
 from ..checks.grid_warnings import grid_warnings
 from ..core.kernel import Report
 from ..core.layers import Layer, Result
 from ..setup.job import Job
+from ..setup.pace import policy_start
 from ..storage.progress import Progress
 from ..storage.store import Store, open_store
 from .backends import choose_backend
 from .backends.backend import Backend
+from .backends.local import Threads
+from .policy_iteration import iterate_policies
 from .progress_bar import Bar
 
 
@@ -59,15 +62,19 @@ def _iterate(
     if store is not None and layers and not state.finished:
         previous = backend.adopt(store.files.read(state.steps))
     varies, horizon = job.program.depends_on_time, job.horizon
-    can_skip = job.mesh.history > 1 and not varies
+    can_skip, shortcut = job.mesh.history > 1 and not varies, policy_start(job)
     while not state.finished:
         to_go = state.steps + 1
         k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)
+        found = None
+        if state.steps == shortcut and isinstance(backend, Threads):
+            is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
+            found = iterate_policies(job, backend, previous, max_steps - state.steps, is_fixed)
         # Unless the problem depends on the time, all steps have the successors of the first.
-        layer, report = backend.layer(k, previous, older, to_go == 1 or varies)
-        previous, older = layer, previous if can_skip else None
-        dropped = _record(job, state, report, k, max_steps)
+        layer, report, taken = found or (*backend.layer(k, previous, older, to_go == 1 or varies), 1)
+        previous, older, to_go = layer, previous if can_skip else None, state.steps + taken
+        dropped = _record(job, state, report, k, to_go, max_steps)
         for j in dropped:
             del layers[j]
         layers[to_go] = layer if store is None else store.commit(layer, dropped)
@@ -77,9 +84,9 @@ def _iterate(
     return Result(layers, state.steps, state.converged, [], backend.stack), state
 
 
-def _record(job: Job, state: Progress, report: Report, k: int, max_steps: int) -> list[int]:
-    """Take the state on by one layer. Returns the layers that are no longer kept."""
-    to_go, kept = state.steps + 1, state.kept
+def _record(job: Job, state: Progress, report: Report, k: int, to_go: int, max_steps: int) -> list[int]:
+    """Take the state on to a new layer. Returns the layers that are no longer kept."""
+    kept = state.kept
     state.findings.add(job, report, k, terminal=to_go == 0)
     if job.horizon is not None:
         dropped = [kept.pop(0)] if job.keep != "all" and to_go > 1 else []
@@ -88,7 +95,7 @@ def _record(job: Job, state: Progress, report: Report, k: int, max_steps: int) -
         # Only the layers in which the winning set grew can steer a Reach policy toward the target.
         steers = job.program.objective.must_arrive and job.keep == "all"
         dropped = [kept.pop(-1)] if to_go and not (steers and state.grew) else []
-        state.converged = to_go > 0 and _is_fixed(job, report, state.findings)
+        state.converged = to_go > 0 and _is_fixed(job, report, state.findings.first_change)
         state.finished = state.converged or to_go >= max_steps
         state.grew = to_go == 0 or report.flips > 0
     state.steps = to_go
@@ -96,14 +103,14 @@ def _record(job: Job, state: Progress, report: Report, k: int, max_steps: int) -
     return dropped
 
 
-def _is_fixed(job: Job, report: Report, findings: Findings) -> bool:
+def _is_fixed(job: Job, report: Report, first_change: float) -> bool:
     if job.program.sets and (report.flips or job.scheme.proves):
         return not report.flips
     if not (job.program.is_cost or report.can_flip):
-        return not report.is_open or findings.change <= job.decided_tolerance
+        return not report.is_open or report.change <= job.decided_tolerance
     # A steady drift, however slow, gets everywhere in the end. So the change must have fallen.
     rounding = 4 * float(np.finfo(job.engine.dtype).eps)
-    return findings.change <= min(job.tolerance, max(rounding, 0.9 * findings.first_change))
+    return report.change <= min(job.tolerance, max(rounding, 0.9 * first_change))
 
 
 def _warnings(job: Job, state: Progress) -> list[str]:

@@ -19,7 +19,8 @@
 #define ROW_TABLE (ROW_SLOTS * COLUMN)
 #define STRIP_ROWS (!HAS_ROWS ? 1 : ROW_TABLE * STRIP < 1 << 16 ? STRIP : 1 + (1 << 16) / (ROW_TABLE + 1))
 #define ROWS (1 << (FREE_AXES - 1)) /* of a cell */
-#define HAS_MEMO (MEMO_VALUES || MEMO_LANDS)
+#define MEMO_BY_NODE (MEMO_OF_PAIRS || MEMO_LANDS)
+#define HAS_MEMO (MEMO_OF_ROWS || MEMO_OF_NODES || MEMO_BY_NODE)
 #define STEMS (HAS_STEMS ? PAIRS < 32 ? PAIRS : 32 : 0)
 #define STEM_PLANES 4
 #define TWINS 32 /* the blends that another pair may share */
@@ -186,7 +187,7 @@ typedef struct {
     int has_rules;         /* whether anything but a clamp holds beyond the grid */
     int affine_axes;       /* bits: along these, only the ends need watching */
     int computes, fills;   /* the values of the memo, and the memo itself */
-    real *memo;
+    real *memo, *node_memo, *pair_memo;
     real *table;           /* of pairs: see row_of */
     real *placings;        /* each pair's successor along the plane axes, and its shift */
     Plane *planes;

@@ -120,11 +120,16 @@ static int affine_axes(const Backup *s) {
     return !s->task->marks ? AFFINE_AXES : s->shape.wraps ? 0 : AFFINE_AXES >> PLANE_AXES << PLANE_AXES;
 }
 
+/* The numbers that a memo keeps for the rows, and then for the nodes by themselves. Those of the pairs come last. */
+INLINE ptrdiff_t row_numbers(const Setup *setup) { return setup->axes[0].size * setup->axes[0].stride / setup->axes[LAST].size * COLUMN * MEMO_OF_ROWS; }
+INLINE ptrdiff_t node_numbers(const Setup *setup) { return (setup->axes[0].size * setup->axes[0].stride * MEMO_OF_NODES + LANES - 1) / LANES * LANES; }
+
 /* Returns 0 if there is no memory. */
 RARE int begin(Backup *s, const Setup *setup, const Task *task, Report *report) {
     memset(s, 0, offsetof(Backup, blends.owners));
     s->setup = setup, s->task = task, s->report = report, s->previous = task->previous;
     s->has_rules = has_rules(setup), s->memo = HAS_MEMO && task->previous ? aligned(task->memo) : NULL;
+    if (s->memo) s->node_memo = s->memo + row_numbers(setup), s->pair_memo = s->node_memo + node_numbers(setup);
     s->fills = s->memo && !task->is_recalled, s->computes = !(s->memo && task->is_recalled);
     s->strip.end = -1, s->changes.unsettled = ALL_GROUPS;
     set_rulers(s), set_shape(s), size_blends(s);

@@ -137,14 +137,25 @@ RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed,
     return edge;
 }
 
+/* This is margin_beyond for a vector, along one axis. */
+INLINE vec margins_beyond(const Backup *s, int a, vec past, vec margin) {
+    const Axis *axis = s->setup->axes + a;
+    vec out = greater(axis->faces[0].rule == UNSAFE ? -past : splat(0), axis->faces[1].rule == UNSAFE ? past : splat(0));
+    vec risen = axis->extent ? greater(margin, splat(0)) + out * (real)s->setup->face_slope : greater(margin, splat(s->setup->diameter));
+    return choose(below(splat(0), out), risen, margin);
+}
+
 /* `edge` was read where the successors are clamped. One rule and no walls, as is usual, need no lanes. */
 INLINE vec beyond_grid(const Backup *s, const Plane *plane, const Landing *landing, vec edge) {
     const Setup *setup = s->setup;
     vec gap = splat(plane->beyond), placed[FREE_AXES];
     UNROLLED for (int b = 0; b < FREE_AXES; b++) gap += v_abs(past_edge(s->rulers + PLANE_AXES + b, placed[b] = landing->placed[b]));
     mask beyond = below(splat(0), gap);
-    if (setup->has_walls || setup->outside == MIXED || CONSTRAINED || LIMITS_INPUTS)
+    if (setup->has_walls || LIMITS_INPUTS || (CONSTRAINED ? !INTERPOLATES : setup->outside == MIXED))
         return bits(beyond) ? beyond_by_lanes(s, plane, placed, bits(beyond), edge) : edge;
+    UNROLLED for (int a = 0; a < AXES * CONSTRAINED; a++)
+        edge = margins_beyond(s, a, a < PLANE_AXES ? splat(plane->past[a]) : past_edge(s->rulers + a, placed[a - PLANE_AXES]), edge);
+    if (CONSTRAINED) return edge;
     vec size = lesser(v_abs(edge), splat(setup->diameter));
     return choose(beyond, setup->outside == UNSAFE ? greater(size, splat(setup->unit)) : INTERPOLATES ? -size : splat(0), edge);
 }

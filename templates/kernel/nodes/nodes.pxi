@@ -40,10 +40,12 @@ cdef extern from "nodes.h" nogil:
     vec get(const real *row, int slot)
     vec pick(const real *row, int slot)
     void put(real *row, int slot, vec)
-    real *node_memo(Backup *, Search *)
+    real *pair_memo(Backup *, Search *)
     real *row_memo(Backup *, Py_ssize_t block)
     void remember(real *place, int value, vec)
     vec recall(const real *place, int value)
+    void remember_at(Backup *, Place *, int value, vec)
+    vec recall_at(Backup *, Place *, int value)
 
     # The walk.
     vec enter_axis(Backup *, int axis, Py_ssize_t index)

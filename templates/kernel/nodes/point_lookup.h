@@ -37,7 +37,7 @@ static inline double read_cell(const Axis *axes, const real *corner, const ptrdi
 }
 #endif
 
-/* Next to infeasible nodes: see read_constrained.h. */
+/* Next to infeasible nodes: see channels.h. */
 static double constrained_cost(const Setup *setup, const real *corner, const ptrdiff_t *cell, const double *t, double *margin) {
     const Axis *axes = setup->axes;
     double shares[1 << AXES], linear = 0, linear_margin = 0, cost = 0, share = 0;
@@ -63,12 +63,10 @@ static double constrained_cost(const Setup *setup, const real *corner, const ptr
     return share && cost / share > linear ? cost / share : linear;
 }
 
-/* `beyond` gets 0 within the grid, and else 1 more than the rule. Only a constrained cost has a `margin`. */
-static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond, double *margin) {
-    double t[AXES], past[AXES];
-    ptrdiff_t cell[AXES], offset = 0;
-    int is_beyond = 0;
-    *margin = 0;
+/* The cell around z, the weights of its upper nodes, and how many cells z is past the grid. Returns the cell's offset. */
+static inline ptrdiff_t locate_point(const Setup *setup, const double *z, ptrdiff_t *cell, double *t, double *past, int *is_beyond) {
+    ptrdiff_t offset = 0;
+    *is_beyond = 0;
     EVERY for (int a = 0; a < AXES; a++) {
         const Axis *axis = setup->axes + a;
         double position = axis->modes ? mode_of(axis, z[axis->coordinate]) : (z[axis->coordinate] - axis->lo) * axis->scale;
@@ -79,11 +77,20 @@ static double read_point(const Setup *setup, const void *layer, const double *z,
         double clamped = position > 0 ? position < axis->cells ? position : axis->cells : 0;
         cell[a] = INTERPOLATES ? clamped < axis->cells ? clamped : axis->cells - 1 : rint(clamped);
         past[a] = axis->periodic ? 0 : position - clamped;
-        is_beyond |= past[a] != 0;
+        *is_beyond |= past[a] != 0;
         t[a] = clamped - cell[a];
         offset += cell[a] * axis->stride;
     }
-    const real *corner = (const real *)layer + ENTRY * offset;
+    return offset;
+}
+
+/* `beyond` gets 0 within the grid, and else 1 more than the rule. Only a constrained cost has a `margin`. */
+static double read_point(const Setup *setup, const void *layer, const double *z, int *beyond, double *margin) {
+    double t[AXES], past[AXES];
+    ptrdiff_t cell[AXES];
+    int is_beyond;
+    const real *corner = (const real *)layer + ENTRY * locate_point(setup, z, cell, t, past, &is_beyond);
+    *margin = 0;
     double value = CONSTRAINED && INTERPOLATES ? constrained_cost(setup, corner, cell, t, margin) : read_cell(setup->axes, corner, cell, t);
     if (CONSTRAINED && !INTERPOLATES) *margin = corner[1];
     *beyond = is_beyond ? 1 + rule_beyond(setup, past) : 0;

@@ -1,6 +1,7 @@
 # All that a kernel on nodes has besides its formulas.
 
 include "shared.pxi"
+include "sweeps.pxi"
 
 cdef extern from "point_lookup.h" nogil:
     double read_point(const Setup *, const void *layer, const double *z, int *beyond, double *margin)

@@ -82,6 +82,8 @@ INLINE vec v_log(vec x) {
     vec m = (vec)(safe - power * ((word)1 << MANTISSA)), s = (m - 1) / (m + 1);
     vec n = from_ints(__builtin_convertvector(power, ints));
     vec y = madd(n, splat(LN2_HIGH), madd(n, splat(LN2_LOW), 2 * s * odd_series(s * s, BY_PRECISION(5, 11))));
+    mask is_negative = below(x, splat(0)); /* as it is for many inputs that are not admissible */
+    y = choose(is_negative, splat(NAN), y), normal |= is_negative;
     return bits(normal) == ALL_LANES ? y : choose(normal, y, libm_log(x));
 }
 

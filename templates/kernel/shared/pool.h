@@ -76,19 +76,33 @@ static void tell_done(Seat *seat) {
     seat->untold = 0;
 }
 
-/* Returns 0 if no box is waiting. */
-static int take_box(Pool *pool, ptrdiff_t thread) {
-    Seat *seat = pool->seats + thread;
-    ptrdiff_t i = next_box(seat), offset = 0;
-    if (i < 0 || pool->sources[i]) tell_done(seat);
-    if (i < 0) return 0;
+static Task task_of(const Pool *pool, ptrdiff_t box) {
     Task task = pool->whole;
-    task.lanes_before = pool->lanes[i];
+    ptrdiff_t offset = 0;
+    task.lanes_before = pool->lanes[box];
     for (int a = 0; a < AXES; a++) {
-        task.start[a] = pool->boxes[2 * i * AXES + a], task.stop[a] = pool->boxes[(2 * i + 1) * AXES + a];
+        task.start[a] = pool->boxes[2 * box * AXES + a], task.stop[a] = pool->boxes[(2 * box + 1) * AXES + a];
         offset += (task.start[a] - pool->whole.start[a]) * task.out_stride[a];
     }
     if (task.out) task.out = (char *)task.out + offset * task.entry_size;
+    return task;
+}
+
+/* Make the copies again, in a layer that has been changed. */
+static MAY_BE_UNUSED void copy_images(const Pool *pool, void *layer) {
+    for (ptrdiff_t box = pool->computed; box < pool->count; box++) {
+        Task task = task_of(pool, box);
+        copy_box(pool->setup, &task, layer, pool->sources[box]);
+    }
+}
+
+/* Returns 0 if no box is waiting. */
+static int take_box(Pool *pool, ptrdiff_t thread) {
+    Seat *seat = pool->seats + thread;
+    ptrdiff_t i = next_box(seat);
+    if (i < 0 || pool->sources[i]) tell_done(seat);
+    if (i < 0) return 0;
+    Task task = task_of(pool, i);
     /* A task need not look for what its thread has already found. */
     Report report = {.can_flip = seat->reported == seat->round && seat->report.can_flip};
     if (pool->sources[i]) {

@@ -8,7 +8,7 @@ import numpy as np
 from ....common.machine import available_memory, check_memory
 from ....ir.graph import walk
 from ....ir.interface import MOST_LANES
-from ...core.kernel import Pool, Report, Tell
+from ...core.kernel import Pool, Report, Sweeps, Tell
 from ...core.mesh import Box, split, volume
 from ...setup.job import Job
 from .backend import Backend
@@ -87,6 +87,18 @@ class Threads(Backend):
         self.changed = None if previous is None or self.unchanged is None else self.unchanged.copy()
         arrays = previous, older, self.job.margin_tables(k), before, self.changed
         return out, self.pool.backup(k, watch, self.tell, out, *arrays)
+
+    def sweeps(self) -> Sweeps:
+        assert self.pool is not None
+        # For a constrained cost: the cheapest control, the safest, and the margin's floor.
+        shape = (3 if self.job.program.is_constrained else 1, *self.job.mesh.shape)
+        return Sweeps(self.job.kernel, self.pool, np.full(shape, -1, self.job.engine.dtype))
+
+    def fresh_layer(self, previous: np.ndarray) -> tuple[np.ndarray, Report]:
+        """One step toward a fixed point, outside the solve's own sequence of layers."""
+        self.changed = None
+        found, self.changed = self.layer(0, previous, None, False), None
+        return found
 
     def close(self) -> None:
         if self.pool is not None:

@@ -1,0 +1,82 @@
+"""A quicker way to a cost's fixed point: see "Policy iteration" in docs/method.md."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+import numpy as np
+
+from ...common.machine import available_memory
+from ..core.kernel import Report, Sweeps
+from ..setup.job import Job
+from ..setup.pace import CYCLE, backup_work, expected_steps, sweep_work
+from .backends.local import Threads
+
+MEMORY_SHARE = 1 / 2  # of what the layers leave
+
+
+def iterate_policies(
+    job: Job, backend: Threads, layer: np.ndarray, most: int, is_fixed: Callable[[Report], bool]
+) -> tuple[np.ndarray, Report, int] | None:
+    """A layer that a plain backup has confirmed, its report, and how many backups it took.
+
+    It gives up after `most` backups, or once plain iteration would have been as quick.
+    """
+    room = job.kernel.module.sweeps_size(job.kernel.address) + 5 * job.mesh.nbytes
+    if room > 2**26 and room > MEMORY_SHARE * available_memory():
+        return None
+    budget, directions = 2 * expected_steps(job) * backup_work(job), _directions(len(job.grid))
+    cycles = least_cycles = math.ceil(backup_work(job) / (CYCLE * sweep_work(job)))
+    with closing(backend.sweeps()) as sweeps:
+        for steps in range(1, most + 1):
+            before, (layer, report) = layer, backend.fresh_layer(layer)
+            if not math.isfinite(report.size) or (budget < 0 and steps > 30):
+                return None
+            if is_fixed(report):
+                return layer, report, steps
+            changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
+            # Once few controls change, it is their values that are still wanted.
+            cycles = 2 * cycles if changed < layer.size / 50 and cycles < 256 else least_cycles
+            passes = _evaluate(sweeps, layer, directions, cycles if job.discount < 1 else 1)
+            budget -= backup_work(job) + (1 + passes) * sweep_work(job)
+    return None
+
+
+def _lift(job: Job, before: np.ndarray, layer: np.ndarray) -> float:
+    """The most that the costs can still rise. From above, each gain travels as far as a sweep."""
+    if job.discount >= 1:
+        return 0
+    return max(float((layer.real - before.real).max()), 0) * job.discount / (1 - job.discount)
+
+
+def _directions(axes: int) -> Iterator[int]:
+    """Each is followed by its opposite."""
+    for direction in itertools.cycle(range(2 ** (axes - 1))):
+        yield from (direction, 2**axes - 1 - direction)
+
+
+def _evaluate(sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int], cycles: int) -> int:
+    """Sweep until the costs change far less than at first. Returns the number of sweeps."""
+    costs, first, last = layer.real, 0.0, None
+    for cycle in range(1, cycles + 1):
+        start = costs.copy() if cycles > 2 else None
+        changes = [sweeps.sweep(layer, next(directions)) for _ in range(CYCLE)]
+        first = first or changes[0]
+        if not changes[-1] > first / 1000:
+            break
+        if start is not None:
+            last = _extrapolate(costs, last, (costs - start).astype(float))
+    return CYCLE * cycle
+
+
+def _extrapolate(costs: np.ndarray, last: np.ndarray | None, step: np.ndarray) -> np.ndarray | None:
+    """If each step is the same multiple of the last, take all the rest at once (Aitken)."""
+    if last is None:
+        return step
+    ratio = (step * last).sum() / max((last * last).sum(), 1e-300)
+    misfit = math.sqrt(np.square(step - ratio * last).sum() / max((step * step).sum(), 1e-300))
+    if not (0 < ratio < 1 and misfit < (1 - ratio) / 2):
+        return step
+    costs += step * (ratio / (1 - ratio))
+    return None

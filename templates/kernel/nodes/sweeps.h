@@ -1,0 +1,240 @@
+/* Sweeps in place toward a cost's fixed point, with one control at each node: see docs/method.md.
+ *
+ * A backup has chosen the controls. Here each node follows its own, or takes a neighbour's if that does
+ * better. What the backup computes and this file does not, such as rounding and the price of a lacking
+ * margin, is measured at each node and added as a constant. So both have the same fixed point.
+ */
+#pragma once
+#include <float.h>
+#include <stdlib.h>
+#include "formulas.h"
+#include "point_lookup.h"
+
+#define CAN_SWEEP (STENCIL < 4 && (CONSTRAINED || !HAS_SETS))
+#define CELL_NODES (INTERPOLATES ? 1 << AXES : 1)
+#define ROUNDING (2 * BY_PRECISION(FLT_EPSILON, DBL_EPSILON))
+#define STUCK (real)1e-6 /* a node that leaves itself with less weight than this cannot be solved for */
+
+/* Where one pair of inputs takes one node. Under an expectation, the chance is in `stage` and `discount`. */
+typedef struct {
+    int32_t corner; /* of the cell, or -1 if the play ends there */
+    real t[AXES], own; /* the weights of the upper nodes, and that of the node itself */
+    real stage, discount, passage;
+} Move;
+
+/* The control that a node follows, for its cost or for its margin. It has a move for each disturbance. */
+typedef struct {
+    int32_t control, round; /* or -1; and the round in which it was taken up */
+    real offset;            /* the backup's value less this file's */
+} Course;
+
+typedef struct {
+    const Setup *setup;
+    const real *choices; /* from the backup: those for each entry, and then the margins' floors */
+    ptrdiff_t nodes, replies, corners[CELL_NODES];
+    int round, channels;
+    Course *courses[ENTRY];
+    Move *moves[ENTRY], *tried;
+} Sweeps;
+
+static void free_sweeps(Sweeps *s) {
+    for (int channel = 0; channel < ENTRY; channel++) free(s->courses[channel]), free(s->moves[channel]);
+    free(s->tried), free(s);
+}
+
+/* Margins are swept only if they fall from above, as they do where every play must arrive. */
+static int channels_swept(const Setup *setup) { return CONSTRAINED && setup->depth ? ENTRY : 1; }
+
+static double sweeps_bytes(const Setup *setup) {
+    double nodes = setup->axes[0].size * setup->axes[0].stride;
+    return nodes > INT32_MAX / ENTRY ? INFINITY : nodes * channels_swept(setup) * (sizeof(Course) + setup->disturbances * sizeof(Move));
+}
+
+/* NULL if there is no memory. */
+static Sweeps *new_sweeps(const Setup *setup, const void *choices) {
+    Sweeps *s = calloc(1, sizeof(Sweeps));
+    if (!s) return NULL;
+    *s = (Sweeps){setup, choices, setup->axes[0].size * setup->axes[0].stride, setup->disturbances, .channels = channels_swept(setup)};
+    for (int c = 0; c < CELL_NODES; c++)
+        for (int a = 0; a < AXES; a++) s->corners[c] += (c >> a & 1) * ENTRY * setup->axes[a].stride;
+    int has_room = (s->tried = malloc(s->replies * sizeof(Move))) != NULL;
+    for (int channel = 0; channel < s->channels; channel++) {
+        s->courses[channel] = malloc(s->nodes * sizeof(Course)), s->moves[channel] = malloc(s->nodes * s->replies * sizeof(Move));
+        has_room = has_room && s->courses[channel] && s->moves[channel];
+        for (ptrdiff_t node = 0; has_room && node < s->nodes; node++) s->courses[channel][node] = (Course){-1};
+    }
+    return has_room ? s : (free_sweeps(s), NULL);
+}
+
+static inline void weigh_corners(const Move *move, real *weights) {
+    weights[0] = 1;
+    EVERY for (int a = 0; a < AXES * INTERPOLATES; a++)
+        EVERY for (int c = 0; c < 1 << a; c++) weights[c + (1 << a)] = weights[c] * move->t[a], weights[c] *= 1 - move->t[a];
+}
+
+/* A move that the backup may judge by a rule of its own gets an infinite passage, and so is not chosen here. */
+static void find_moves(const Sweeps *s, ptrdiff_t node, const ptrdiff_t *index, ptrdiff_t control, Move *moves) {
+    const Setup *setup = s->setup;
+    double z[AXES], pair[AXES + 6], t[AXES], past[AXES];
+    ptrdiff_t cell[AXES];
+    EVERY for (int a = 0; a < AXES; a++) z[setup->axes[a].coordinate] = setup->axes[a].edges[index[a]];
+    for (ptrdiff_t reply = 0; reply < s->replies; reply++) {
+        successor(setup, z, setup->control_values + control * CONTROLS, setup->disturbance_values + reply * DISTURBANCES, reply, setup->parameters, 0, pair);
+        double stage = pair[AXES], discount = pair[AXES + 1], chance = setup->probabilities ? setup->probabilities[reply] * pair[AXES + 2] : 1;
+        int is_beyond, is_defined = isfinite(stage + discount + chance), ends = CONSTRAINED && (pair[AXES + 4] <= 0 || !chance);
+        ptrdiff_t corner = locate_point(setup, pair, cell, t, past, &is_beyond);
+        Move move = {ends ? -1 : ENTRY * corner, .stage = is_defined ? chance * stage : 0, .discount = ends || !is_defined ? 0 : chance * discount};
+        move.passage = !CONSTRAINED || !chance ? -INFINITY : !ends ? pair[AXES + 3] : setup->depth ? -setup->depth : pair[AXES + 4];
+        move.own = !ends;
+        EVERY for (int a = 0; a < AXES; a++) {
+            move.t[a] = INTERPOLATES ? t[a] : 0, is_defined &= isfinite(pair[a]) != 0;
+            move.own *= cell[a] == index[a] ? 1 - move.t[a] : cell[a] + 1 == index[a] ? move.t[a] : 0;
+        }
+        int is_ruled = CONSTRAINED && is_beyond && !ends && (setup->has_walls || LIMITS_INPUTS || rule_beyond(setup, past) == UNSAFE);
+        if (is_ruled || !is_defined) move.passage = INFINITY;
+        moves[reply] = move;
+    }
+}
+
+/* By how much a backup would raise the node's cost. If it `solves`, by how much it rises if that is repeated. */
+static inline real cost_gap(const Sweeps *s, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
+    const int is_random = s->setup->probabilities != NULL;
+    real cost = layer[ENTRY * node], most = -INFINITY, gap = offset, kept = 0, own = 0, weights[CELL_NODES];
+    for (const Move *move = moves; move < moves + s->replies; move++) {
+        const real *corner = layer + (move->corner < 0 ? 0 : move->corner);
+        real rise = 0, own_weight = move->own, feasible_rise = 0, share = 0;
+        weigh_corners(move, weights);
+        EVERY for (int c = 0; c < CELL_NODES; c++) {
+            real part = weights[c] * (corner[s->corners[c]] - cost);
+            rise += part;
+            if (CONSTRAINED && corner[s->corners[c] + ENTRY - 1] <= 0) feasible_rise += part, share += weights[c];
+        }
+        /* The rule of channels.h. */
+        if (CONSTRAINED && share > 0 && share < 1 - ROUNDING && (s->setup->is_undiscounted || feasible_rise > rise * share))
+            rise = feasible_rise / share, own_weight *= (layer[ENTRY * node + ENTRY - 1] <= 0) / share;
+        gap += move->stage + move->discount * rise, kept += move->discount, own += move->discount * own_weight;
+        if (is_random && move + 1 < moves + s->replies) continue;
+        gap -= (1 - kept) * cost;
+        if (solves && own) gap = 1 - own > STUCK ? gap / (1 - own) : INFINITY;
+        most = gap > most ? gap : most, gap = offset, kept = own = 0;
+    }
+    return most;
+}
+
+/* The same for its margin, but as the new value and without the floor. */
+static inline real margin_after(const Sweeps *s, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
+    real margin = layer[ENTRY * node + ENTRY - 1], most = -INFINITY, weights[CELL_NODES];
+    for (const Move *move = moves; move < moves + s->replies; move++) {
+        most = move->passage > most ? move->passage : most;
+        if (!CONSTRAINED || move->corner < 0) continue;
+        real rise = offset;
+        weigh_corners(move, weights);
+        EVERY for (int c = 0; c < CELL_NODES; c++) rise += weights[c] * (layer[move->corner + s->corners[c] + ENTRY - 1] - margin);
+        if (solves && move->own) rise = 1 - move->own > STUCK ? rise / (1 - move->own) : 0;
+        most = margin + rise > most ? margin + rise : most;
+    }
+    return most;
+}
+
+static inline Move *moves_at(const Sweeps *s, int channel, ptrdiff_t node) { return s->moves[channel] + node * s->replies; }
+
+static void take_up(Sweeps *s, int channel, ptrdiff_t node, int32_t control, const Move *moves) {
+    s->courses[channel][node] = (Course){control, s->round};
+    for (ptrdiff_t reply = 0; reply < s->replies; reply++) moves_at(s, channel, node)[reply] = moves[reply];
+}
+
+/* Rounding is left out, as solving for a node would multiply it. */
+static inline real beyond_rounding(real offset, real size) { return fabs(offset) > ROUNDING * fabs(size) && isfinite(offset) ? offset : 0; }
+
+/* Follow the backup that made `layer` from `before`, and raise each cost by `lift`. Returns how many nodes changed their control. */
+static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, double lift) {
+    const Setup *setup = s->setup;
+    ptrdiff_t index[AXES] = {0}, first[AXES] = {0}, last[AXES], changed = 0;
+    for (int a = 0; a < AXES; a++) last[a] = setup->axes[a].size - 1;
+    s->round++;
+    for (ptrdiff_t node = 0; CAN_SWEEP && node < s->nodes; node++, next_index(index, first, last, AXES)) {
+        real *now = layer + ENTRY * node, margin = now[ENTRY - 1], old = before[ENTRY * node + ENTRY - 1];
+        int32_t control = s->choices[node], is_feasible = !CONSTRAINED || margin <= 0;
+        Course *course = s->courses[COST] + node;
+        if (control < 0 || (!is_feasible && setup->is_undiscounted)) course->control = -1;
+        else {
+            if (control != course->control) find_moves(s, node, index, control, moves_at(s, COST, node)), *course = (Course){control, s->round}, changed++;
+            /* An infeasible node has gone only half way. */
+            real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2);
+            course->offset = beyond_rounding(gap - cost_gap(s, before, node, moves_at(s, COST, node), 0, 0), now[COST]);
+            now[COST] += lift;
+        }
+        if (s->channels == 1) continue;
+        /* Only a gain is a reason to change. Of controls that tie, some go round in a circle. */
+        Course *safest = s->courses[ENTRY - 1] + node;
+        control = s->choices[s->nodes + node];
+        if (control >= 0 && control != safest->control && beyond_rounding(old - margin, margin) > 0) {
+            if (control == course->control) take_up(s, ENTRY - 1, node, control, moves_at(s, COST, node));
+            else find_moves(s, node, index, control, moves_at(s, ENTRY - 1, node)), *safest = (Course){control, s->round};
+        }
+        if (safest->control < 0 || margin <= s->choices[ENTRY * s->nodes + node]) continue;
+        real offset = beyond_rounding(margin - margin_after(s, before, node, moves_at(s, ENTRY - 1, node), 0, 0), margin);
+        safest->offset = fabs(offset) < setup->face_slope / 100 ? offset : 0;
+    }
+    return changed;
+}
+
+/* The control that the neighbour has newly taken up, if it is another one; or -1. */
+static inline int32_t offered(const Sweeps *s, int channel, ptrdiff_t node, ptrdiff_t neighbour) {
+    const Course *own = s->courses[channel] + node, *other = s->courses[channel] + neighbour;
+    return other->round == s->round && other->control != own->control ? other->control : -1;
+}
+
+/* `behind` are the offsets to the neighbours that the sweep has just left, or 0. */
+static inline void sweep_margin(Sweeps *s, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
+    const Course *course = s->courses[ENTRY - 1] + node;
+    real *margin = layer + ENTRY * node + ENTRY - 1, floor = s->choices[ENTRY * s->nodes + node], least = *margin;
+    if (least <= floor || s->choices[s->nodes + node] < 0) return;
+    real own = course->control < 0 ? least : margin_after(s, layer, node, moves_at(s, ENTRY - 1, node), course->offset, 1);
+    least = own < least ? own : least;
+    EVERY for (int a = 0; a < AXES; a++) {
+        int32_t control = offered(s, ENTRY - 1, node, node + behind[a]);
+        if (control < 0 || least <= floor || margin[ENTRY * behind[a]] > least - s->setup->face_slope / 100) continue;
+        find_moves(s, node, index, control, s->tried);
+        real other = margin_after(s, layer, node, s->tried, 0, 1);
+        if (other < least - s->setup->face_slope / 1000) least = other, take_up(s, ENTRY - 1, node, control, s->tried);
+    }
+    if (*margin > 0 && least <= 0 && floor <= 0) take_up(s, COST, node, course->control, moves_at(s, ENTRY - 1, node));
+    *margin = least > floor ? least : floor;
+}
+
+/* Returns the change. */
+static inline real sweep_cost(Sweeps *s, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
+    const Course *course = s->courses[COST] + node;
+    if (course->control < 0) return 0;
+    real *cost = layer + ENTRY * node, gap = cost_gap(s, layer, node, moves_at(s, COST, node), course->offset, 1);
+    EVERY for (int a = 0; a < AXES; a++) {
+        int32_t control = offered(s, COST, node, node + behind[a]);
+        if (control < 0 || (CONSTRAINED && cost[ENTRY - 1] > 0)) continue;
+        find_moves(s, node, index, control, s->tried);
+        real other = cost_gap(s, layer, node, s->tried, 0, 1);
+        if (other < gap - 8 * ROUNDING * fabs(*cost) && margin_after(s, layer, node, s->tried, 0, 0) <= 0) gap = other, take_up(s, COST, node, control, s->tried);
+    }
+    if (!isfinite(gap)) return 0;
+    return *cost += gap, fabs(gap);
+}
+
+/* One pass over the layer, downward along axis a if `direction` has bit a. Returns the sum of the costs' changes. */
+static double sweep(Sweeps *s, real *layer, unsigned direction) {
+    const Axis *axes = s->setup->axes;
+    ptrdiff_t count[AXES] = {0}, none[AXES] = {0}, last[AXES], index[AXES], behind[AXES], way = direction >> LAST & 1 ? -1 : 1;
+    double change = 0;
+    for (int a = 0; a < AXES; a++) last[a] = axes[a].size - 1;
+    do {
+        ptrdiff_t node = 0;
+        for (int a = 0; a < AXES; a++) {
+            index[a] = direction >> a & 1 ? last[a] - count[a] : count[a], node += index[a] * axes[a].stride;
+            behind[a] = !count[a] ? 0 : direction >> a & 1 ? axes[a].stride : -axes[a].stride;
+        }
+        for (ptrdiff_t i = 0; CAN_SWEEP && i <= last[LAST]; i++, node += way, index[LAST] += way, behind[LAST] = -way) {
+            if (CONSTRAINED && s->channels > 1) sweep_margin(s, layer, node, index, behind);
+            change += sweep_cost(s, layer, node, index, behind);
+        }
+    } while (next_index(count, none, last, LAST));
+    return change;
+}

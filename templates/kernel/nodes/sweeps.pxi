@@ -1,0 +1,43 @@
+# sweeps.h as symgen/runtime/core/kernel.py sees it. The pool copies the mirror images afterwards.
+
+cdef extern from "sweeps.h" nogil:
+    ctypedef struct Sweeps:
+        pass
+
+    double sweeps_bytes(const Setup *)
+    Sweeps *new_sweeps(const Setup *, const void *choices)
+    void free_sweeps(Sweeps *)
+    ptrdiff_t follow_choices(Sweeps *, const void *before, void *layer, double lift)
+    double sweep(Sweeps *, void *layer, unsigned direction)
+    void copy_images(const Pool *, void *layer)
+
+
+def sweeps_size(size_t setup):
+    return sweeps_bytes(<const Setup *> setup)
+
+
+def open_sweeps(size_t setup, choices):
+    return <size_t> new_sweeps(<const Setup *> setup, address(choices))
+
+
+def close_sweeps(size_t sweeps):
+    free_sweeps(<Sweeps *> sweeps)
+
+
+def follow(size_t sweeps, size_t pool, before, layer, double lift):
+    cdef void *old = address(before)
+    cdef void *new = address(layer)
+    cdef ptrdiff_t changed
+    with nogil:
+        changed = follow_choices(<Sweeps *> sweeps, old, new, lift)
+        copy_images(<const Pool *> pool, new)
+    return changed
+
+
+def sweep_once(size_t sweeps, size_t pool, layer, unsigned direction):
+    cdef void *values = address(layer)
+    cdef double change
+    with nogil:
+        change = sweep(<Sweeps *> sweeps, values, direction)
+        copy_images(<const Pool *> pool, values)
+    return change
