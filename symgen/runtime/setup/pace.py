@@ -1,4 +1,4 @@
-"""How long the ways to a fixed point take, in nanoseconds for each node.
+"""How long the ways to a fixed point take, in nanoseconds for each node on two cores.
 
 The time is counted and not measured, so that every run makes the same choices.
 """
@@ -21,11 +21,11 @@ def backup_work(job: Job) -> float:
         pairs = controls * (1 if job.engine.layout.averages else replies)
     python = 12_000 / math.prod(job.grid.shape)
     reads = job.scheme.reads(len(job.grid))
-    return python + (1 + pairs) * (0.5 + reads / 12) * (1 + job.program.is_constrained)
+    return python + (1 + pairs) * (0.25 + reads / 12) * (1 + job.program.is_constrained)
 
 
 def sweep_work(job: Job) -> float:
-    channels = 2 if job.undiscounted.depth else 1
+    channels = 4 if job.undiscounted.depth else 1 + job.program.is_constrained
     return channels * len(job.disturbances) * (4 + job.scheme.reads(len(job.grid)))
 
 

@@ -27,7 +27,7 @@ def iterate_policies(
     if room > 2**26 and room > MEMORY_SHARE * available_memory():
         return None
     budget, directions = 2 * expected_steps(job) * backup_work(job), _directions(len(job.grid))
-    cycles = least_cycles = math.ceil(backup_work(job) / (CYCLE * sweep_work(job)))
+    cycles = least_cycles = math.ceil(2 * backup_work(job) / (CYCLE * sweep_work(job)))
     with closing(backend.sweeps()) as sweeps:
         for steps in range(1, most + 1):
             before, (layer, report) = layer, backend.fresh_layer(layer)
@@ -37,8 +37,8 @@ def iterate_policies(
                 return layer, report, steps
             changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
             # Once few controls change, it is their values that are still wanted.
-            cycles = 2 * cycles if changed < layer.size / 50 and cycles < 256 else least_cycles
-            passes = _evaluate(sweeps, layer, directions, cycles if job.discount < 1 else 1)
+            cycles = 2 * cycles if changed < layer.size / 100 and cycles < 256 else least_cycles
+            passes = _evaluate(job, sweeps, layer, directions, cycles if job.discount < 1 else 1)
             budget -= backup_work(job) + (1 + passes) * sweep_work(job)
     return None
 
@@ -56,14 +56,14 @@ def _directions(axes: int) -> Iterator[int]:
         yield from (direction, 2**axes - 1 - direction)
 
 
-def _evaluate(sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int], cycles: int) -> int:
+def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int], cycles: int) -> int:
     """Sweep until the costs change far less than at first. Returns the number of sweeps."""
     costs, first, last = layer.real, 0.0, None
     for cycle in range(1, cycles + 1):
         start = costs.copy() if cycles > 2 else None
         changes = [sweeps.sweep(layer, next(directions)) for _ in range(CYCLE)]
         first = first or changes[0]
-        if not changes[-1] > first / 1000:
+        if not changes[-1] > max(first / 1000, job.tolerance / 4):
             break
         if start is not None:
             last = _extrapolate(costs, last, (costs - start).astype(float))
@@ -76,7 +76,7 @@ def _extrapolate(costs: np.ndarray, last: np.ndarray | None, step: np.ndarray) -
         return step
     ratio = (step * last).sum() / max((last * last).sum(), 1e-300)
     misfit = math.sqrt(np.square(step - ratio * last).sum() / max((step * step).sum(), 1e-300))
-    if not (0 < ratio < 1 and misfit < (1 - ratio) / 2):
+    if not (0 < ratio < 1 and misfit < min(2 * (1 - ratio), 0.2)):
         return step
     costs += step * (ratio / (1 - ratio))
     return None

@@ -150,7 +150,8 @@ typedef struct {
     vec t;                          /* for a shift, the weight of the upper nodes */
     int landing;                    /* its number, if landings are shared */
     unsigned windows;               /* bit n: some vector needs so many */
-    int is_plain;                   /* nothing is watched, and a clamped read is all that is needed */
+    unsigned careful;               /* the vectors that are watched, or for which a clamped read may not do */
+    int is_plain;                   /* the current one is none of those */
     int is_last;                    /* whether the layer is the last one */
 } Search;
 

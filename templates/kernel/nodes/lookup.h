@@ -77,18 +77,28 @@ INLINE void land(Backup *s, Search *search, const vec *positions) {
 #endif
 }
 
+/* The vectors that the pair's shift may take beyond the ends of the row. */
+INLINE unsigned shifted_out(const Backup *s, ptrdiff_t pair) {
+    const Axis *axis = s->setup->axes + LAST;
+    ptrdiff_t from = s->task->start[LAST] + s->strip.first * LANES + (ptrdiff_t)*placing(s, pair, LAST, CELL);
+    size_t below = more(LANES - from, 0) / LANES, within = more(axis->cells - from - 1, 0) / LANES;
+    return axis->periodic ? 0 : (((uint64_t)1 << fewer(below, STRIP)) - 1) | ~(uint64_t)0 << fewer(within, STRIP);
+}
+
 /* Get ready to read where the pair leads. */
 INLINE void aim(Backup *s, Search *search, Line *line) {
     ptrdiff_t pair = search->pair;
+    search->careful = s->shape.is_uneven ? ~0u : s->strip.watched;
     if (!s->previous) return;
 #if SHIFTS
     int first = __builtin_ctz(search->working), stop = 32 - __builtin_clz(search->working);
     ptrdiff_t from = s->task->start[LAST] + (s->strip.first + first) * LANES + (ptrdiff_t)*placing(s, pair, LAST, CELL);
     search->values = (const real *)(line->room + 1), search->t = splat(*placing(s, pair, LAST, WEIGHT));
     blend_line(s, pair, from, (stop - first) * LANES, (real *)(line->room + 1 + first));
-    if (search->is_plain) return;
+    if (!s->has_rules && !search->careful) return;
 #endif
     Plane *plane = plane_of(s, pair);
+    if (SHIFTS && s->has_rules) search->careful |= plane->beyond ? ~0u : shifted_out(s, pair);
     if (BLENDS && plane->ready != s->visit) find_blend(s, plane);
     search->plane = plane;
     if (!SHIFTS) search->values = plane->values;

@@ -28,7 +28,7 @@ INLINE void open_lanes(Backup *s, Nodes *nodes, const Place *place, vec floor, v
 
 INLINE void begin_search(Backup *s, Search *search) {
     *search = (Search){.turn = has_favourites(s) ? 0 : CONTROL_ROWS, .chance = splat(1)};
-    search->is_plain = !(s->strip.watched || s->has_rules || (SHIFTS && s->shape.is_uneven));
+    search->is_plain = !(s->strip.watched || s->has_rules || !is_compact(s));
     search->is_last = CONSTRAINED && s->task->k + 1 == s->setup->horizon;
     if (!s->previous) s->strip.open = 0;
     if (has_favourites(s)) memcpy(s->agenda->favoured, s->agenda->won, sizeof s->agenda->won);
@@ -38,6 +38,7 @@ INLINE void begin_search(Backup *s, Search *search) {
 INLINE int next_nodes(const Backup *s, Search *search) {
     if (!search->left) return 0;
     search->vector = __builtin_ctz(search->left), search->left &= search->left - 1;
+    if (SHIFTS) search->is_plain = !(search->careful >> search->vector & 1);
     search->nodes = s->strip.nodes + (unsigned)search->vector;
     return 1;
 }

@@ -13,6 +13,7 @@
 #define CAN_SWEEP (STENCIL < 4 && (CONSTRAINED || !HAS_SETS))
 #define CELL_NODES (INTERPOLATES ? 1 << AXES : 1)
 #define ROUNDING (2 * BY_PRECISION(FLT_EPSILON, DBL_EPSILON))
+#define HOT static inline __attribute__((always_inline))
 #define STUCK (real)1e-6 /* a node that leaves itself with less weight than this cannot be solved for */
 
 /* Where one pair of inputs takes one node. Under an expectation, the chance is in `stage` and `discount`. */
@@ -97,23 +98,24 @@ static void find_moves(const Sweeps *s, ptrdiff_t node, const ptrdiff_t *index, 
 }
 
 /* By how much a backup would raise the node's cost. If it `solves`, by how much it rises if that is repeated. */
-static inline real cost_gap(const Sweeps *s, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
-    const int is_random = s->setup->probabilities != NULL;
+HOT real cost_gap(const Sweeps *s, const ptrdiff_t replies, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
+    const int is_random = replies > 1 && s->setup->probabilities != NULL;
     real cost = layer[ENTRY * node], most = -INFINITY, gap = offset, kept = 0, own = 0, weights[CELL_NODES];
-    for (const Move *move = moves; move < moves + s->replies; move++) {
+    for (const Move *move = moves; move < moves + replies; move++) {
         const real *corner = layer + (move->corner < 0 ? 0 : move->corner);
         real rise = 0, own_weight = move->own, feasible_rise = 0, share = 0;
         weigh_corners(move, weights);
         EVERY for (int c = 0; c < CELL_NODES; c++) {
             real part = weights[c] * (corner[s->corners[c]] - cost);
             rise += part;
-            if (CONSTRAINED && corner[s->corners[c] + ENTRY - 1] <= 0) feasible_rise += part, share += weights[c];
+            real is_feasible = corner[s->corners[c] + ENTRY - 1] <= 0;
+            feasible_rise += is_feasible * part, share += is_feasible * weights[c];
         }
         /* The rule of channels.h. */
-        if (CONSTRAINED && share > 0 && share < 1 - ROUNDING && (s->setup->is_undiscounted || feasible_rise > rise * share))
+        if (CONSTRAINED && share > 0 && share < (real)(1 - ROUNDING) && (s->setup->is_undiscounted || feasible_rise > rise * share))
             rise = feasible_rise / share, own_weight *= (layer[ENTRY * node + ENTRY - 1] <= 0) / share;
         gap += move->stage + move->discount * rise, kept += move->discount, own += move->discount * own_weight;
-        if (is_random && move + 1 < moves + s->replies) continue;
+        if (is_random && move + 1 < moves + replies) continue;
         gap -= (1 - kept) * cost;
         if (solves && own) gap = 1 - own > STUCK ? gap / (1 - own) : INFINITY;
         most = gap > most ? gap : most, gap = offset, kept = own = 0;
@@ -122,15 +124,20 @@ static inline real cost_gap(const Sweeps *s, const real *layer, ptrdiff_t node, 
 }
 
 /* The same for its margin, but as the new value and without the floor. */
-static inline real margin_after(const Sweeps *s, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
+HOT real margin_after(const Sweeps *s, const ptrdiff_t replies, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
     real margin = layer[ENTRY * node + ENTRY - 1], most = -INFINITY, weights[CELL_NODES];
-    for (const Move *move = moves; move < moves + s->replies; move++) {
+    for (const Move *move = moves; move < moves + replies; move++) {
         most = move->passage > most ? move->passage : most;
         if (!CONSTRAINED || move->corner < 0) continue;
-        real rise = offset;
+        real rise = offset, least = 0;
         weigh_corners(move, weights);
-        EVERY for (int c = 0; c < CELL_NODES; c++) rise += weights[c] * (layer[move->corner + s->corners[c] + ENTRY - 1] - margin);
+        EVERY for (int c = 0; c < CELL_NODES; c++) {
+            real difference = layer[move->corner + s->corners[c] + ENTRY - 1] - margin;
+            rise += weights[c] * difference, least = difference < least ? difference : least;
+        }
         if (solves && move->own) rise = 1 - move->own > STUCK ? rise / (1 - move->own) : 0;
+        /* An offset must not make a new lowest margin, which would spread and keep itself up. */
+        rise = rise > least ? rise : least;
         most = margin + rise > most ? margin + rise : most;
     }
     return most;
@@ -161,7 +168,7 @@ static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, doub
             if (control != course->control) find_moves(s, node, index, control, moves_at(s, COST, node)), *course = (Course){control, s->round}, changed++;
             /* An infeasible node has gone only half way. */
             real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2);
-            course->offset = beyond_rounding(gap - cost_gap(s, before, node, moves_at(s, COST, node), 0, 0), now[COST]);
+            course->offset = beyond_rounding(gap - cost_gap(s, s->replies, before, node, moves_at(s, COST, node), 0, 0), now[COST]);
             now[COST] += lift;
         }
         if (s->channels == 1) continue;
@@ -173,68 +180,88 @@ static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, doub
             else find_moves(s, node, index, control, moves_at(s, ENTRY - 1, node)), *safest = (Course){control, s->round};
         }
         if (safest->control < 0 || margin <= s->choices[ENTRY * s->nodes + node]) continue;
-        real offset = beyond_rounding(margin - margin_after(s, before, node, moves_at(s, ENTRY - 1, node), 0, 0), margin);
+        real offset = beyond_rounding(margin - margin_after(s, s->replies, before, node, moves_at(s, ENTRY - 1, node), 0, 0), margin);
         safest->offset = fabs(offset) < setup->face_slope / 100 ? offset : 0;
     }
     return changed;
 }
 
 /* The control that the neighbour has newly taken up, if it is another one; or -1. */
-static inline int32_t offered(const Sweeps *s, int channel, ptrdiff_t node, ptrdiff_t neighbour) {
-    const Course *own = s->courses[channel] + node, *other = s->courses[channel] + neighbour;
-    return other->round == s->round && other->control != own->control ? other->control : -1;
+static inline int32_t offered(const Sweeps *s, const Course *own, ptrdiff_t behind) {
+    return own[behind].round == s->round && own[behind].control != own->control ? own[behind].control : -1;
+}
+
+/* These two return the better of the control's result and that `so_far`. */
+static real try_for_margin(Sweeps *s, const real *layer, ptrdiff_t node, const ptrdiff_t *index, int32_t control, real so_far) {
+    find_moves(s, node, index, control, s->tried);
+    real margin = margin_after(s, s->replies, layer, node, s->tried, 0, 1);
+    if (!(margin < so_far - s->setup->face_slope / 1000)) return so_far;
+    return take_up(s, ENTRY - 1, node, control, s->tried), margin;
+}
+
+static real try_for_cost(Sweeps *s, const real *layer, ptrdiff_t node, const ptrdiff_t *index, int32_t control, real so_far) {
+    find_moves(s, node, index, control, s->tried);
+    real gap = cost_gap(s, s->replies, layer, node, s->tried, 0, 1);
+    if (!(gap < so_far - 8 * ROUNDING * fabs(layer[ENTRY * node])) || margin_after(s, s->replies, layer, node, s->tried, 0, 0) > 0) return so_far;
+    return take_up(s, COST, node, control, s->tried), gap;
 }
 
 /* `behind` are the offsets to the neighbours that the sweep has just left, or 0. */
-static inline void sweep_margin(Sweeps *s, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
+HOT void sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
     const Course *course = s->courses[ENTRY - 1] + node;
+    const Move *moves = s->moves[ENTRY - 1] + node * replies;
     real *margin = layer + ENTRY * node + ENTRY - 1, floor = s->choices[ENTRY * s->nodes + node], least = *margin;
     if (least <= floor || s->choices[s->nodes + node] < 0) return;
-    real own = course->control < 0 ? least : margin_after(s, layer, node, moves_at(s, ENTRY - 1, node), course->offset, 1);
-    least = own < least ? own : least;
+    real own = course->control < 0 ? least : margin_after(s, replies, layer, node, moves, course->offset, 1);
+    least = own < INFINITY ? own : least;
     EVERY for (int a = 0; a < AXES; a++) {
-        int32_t control = offered(s, ENTRY - 1, node, node + behind[a]);
-        if (control < 0 || least <= floor || margin[ENTRY * behind[a]] > least - s->setup->face_slope / 100) continue;
-        find_moves(s, node, index, control, s->tried);
-        real other = margin_after(s, layer, node, s->tried, 0, 1);
-        if (other < least - s->setup->face_slope / 1000) least = other, take_up(s, ENTRY - 1, node, control, s->tried);
+        int32_t control = offered(s, course, behind[a]);
+        if (control >= 0 && least > floor && margin[ENTRY * behind[a]] < least - s->setup->face_slope / 100)
+            least = try_for_margin(s, layer, node, index, control, least);
     }
-    if (*margin > 0 && least <= 0 && floor <= 0) take_up(s, COST, node, course->control, moves_at(s, ENTRY - 1, node));
+    if (*margin > 0 && least <= 0 && floor <= 0) take_up(s, COST, node, course->control, moves);
     *margin = least > floor ? least : floor;
 }
 
 /* Returns the change. */
-static inline real sweep_cost(Sweeps *s, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
+HOT real sweep_cost(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
     const Course *course = s->courses[COST] + node;
     if (course->control < 0) return 0;
-    real *cost = layer + ENTRY * node, gap = cost_gap(s, layer, node, moves_at(s, COST, node), course->offset, 1);
+    real *cost = layer + ENTRY * node, gap = cost_gap(s, replies, layer, node, s->moves[COST] + node * replies, course->offset, 1);
     EVERY for (int a = 0; a < AXES; a++) {
-        int32_t control = offered(s, COST, node, node + behind[a]);
-        if (control < 0 || (CONSTRAINED && cost[ENTRY - 1] > 0)) continue;
-        find_moves(s, node, index, control, s->tried);
-        real other = cost_gap(s, layer, node, s->tried, 0, 1);
-        if (other < gap - 8 * ROUNDING * fabs(*cost) && margin_after(s, layer, node, s->tried, 0, 0) <= 0) gap = other, take_up(s, COST, node, control, s->tried);
+        int32_t control = offered(s, course, behind[a]);
+        if (control >= 0 && !(CONSTRAINED && cost[ENTRY - 1] > 0)) gap = try_for_cost(s, layer, node, index, control, gap);
     }
     if (!isfinite(gap)) return 0;
-    return *cost += gap, fabs(gap);
+    return *cost += gap, gap;
 }
 
-/* One pass over the layer, downward along axis a if `direction` has bit a. Returns the sum of the costs' changes. */
+/* Returns the largest change of a cost, measured as a backup does. */
+HOT real sweep_row(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, ptrdiff_t *index, ptrdiff_t *behind, ptrdiff_t way) {
+    real largest = 0, least = s->setup->least, most = s->setup->most;
+    for (ptrdiff_t left = s->setup->axes[LAST].size; left--; node += way, index[LAST] += way, behind[LAST] = -way) {
+        if (CONSTRAINED && s->channels > 1) sweep_margin(s, replies, layer, node, index, behind);
+        real change = fabs(sweep_cost(s, replies, layer, node, index, behind)), size = fabs(layer[ENTRY * node]);
+        size = size < least ? least : size > most ? most : size;
+        if (change > largest * size) largest = change / size;
+    }
+    return largest;
+}
+
+/* One pass over the layer, downward along axis a if `direction` has bit a. Returns the largest change. */
 static double sweep(Sweeps *s, real *layer, unsigned direction) {
     const Axis *axes = s->setup->axes;
     ptrdiff_t count[AXES] = {0}, none[AXES] = {0}, last[AXES], index[AXES], behind[AXES], way = direction >> LAST & 1 ? -1 : 1;
-    double change = 0;
+    double largest = 0;
     for (int a = 0; a < AXES; a++) last[a] = axes[a].size - 1;
-    do {
+    while (CAN_SWEEP) {
         ptrdiff_t node = 0;
         for (int a = 0; a < AXES; a++) {
             index[a] = direction >> a & 1 ? last[a] - count[a] : count[a], node += index[a] * axes[a].stride;
             behind[a] = !count[a] ? 0 : direction >> a & 1 ? axes[a].stride : -axes[a].stride;
         }
-        for (ptrdiff_t i = 0; CAN_SWEEP && i <= last[LAST]; i++, node += way, index[LAST] += way, behind[LAST] = -way) {
-            if (CONSTRAINED && s->channels > 1) sweep_margin(s, layer, node, index, behind);
-            change += sweep_cost(s, layer, node, index, behind);
-        }
-    } while (next_index(count, none, last, LAST));
-    return change;
+        largest = fmax(largest, s->replies == 1 ? sweep_row(s, 1, layer, node, index, behind, way) : sweep_row(s, s->replies, layer, node, index, behind, way));
+        if (!next_index(count, none, last, LAST)) break;
+    }
+    return largest;
 }
