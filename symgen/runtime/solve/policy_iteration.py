@@ -27,7 +27,8 @@ def iterate_policies(
     if room > 2**26 and room > MEMORY_SHARE * available_memory():
         return None
     budget, directions = 2 * expected_steps(job) * backup_work(job), _directions(len(job.grid))
-    cycles = least_cycles = math.ceil(2 * backup_work(job) / (CYCLE * sweep_work(job)))
+    cycles = least_cycles = math.ceil(3 * backup_work(job) / (CYCLE * sweep_work(job)))
+    change = math.inf
     with closing(backend.sweeps()) as sweeps:
         for steps in range(1, most + 1):
             before, (layer, report) = layer, backend.fresh_layer(layer)
@@ -36,8 +37,9 @@ def iterate_policies(
             if is_fixed(report):
                 return layer, report, steps
             changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
-            # Once few controls change, it is their values that are still wanted.
-            cycles = 2 * cycles if changed < layer.size / 100 and cycles < 256 else least_cycles
+            # If few controls change and little is gained, it is their values that are still wanted.
+            is_slow = changed < layer.size / 100 and report.change > change / 2
+            cycles, change = 2 * cycles if is_slow and cycles < 256 else least_cycles, report.change
             passes = _evaluate(job, sweeps, layer, directions, cycles if job.discount < 1 else 1)
             budget -= backup_work(job) + (1 + passes) * sweep_work(job)
     return None

@@ -243,7 +243,7 @@ HOT real sweep_row(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t no
         if (CONSTRAINED && s->channels > 1) sweep_margin(s, replies, layer, node, index, behind);
         real change = fabs(sweep_cost(s, replies, layer, node, index, behind)), size = fabs(layer[ENTRY * node]);
         size = size < least ? least : size > most ? most : size;
-        if (change > largest * size) largest = change / size;
+        change /= size, largest = change > largest ? change : largest;
     }
     return largest;
 }
