@@ -1,7 +1,7 @@
 """The text of the loops over nodes, for the schemes of that family."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -122,7 +122,10 @@ class Nest:
         if kind == "table":
             return self._scalar(node)
         if kind in ("z", "own", "best"):
-            return self.variables.get(node.value) or {"own": "own_value(&s, &place)", "best": "best"}[kind]
+            return (
+                self.variables.get(node.value)
+                or {"own": "own_value(&s, &place)", "best": "best"}[kind]
+            )
         if not node.args or self.schedule.stages.get(node) == CONSTANT:
             return f"splat({self._scalar(node)})"
         if node in self.tabled and self.schedule.stages[node] != stage:
@@ -210,7 +213,11 @@ def node_context(
         backup.loops[planes].paired.append(f"shift_by(&s, block, {cells})")
     told = {f"position[{axis}]": position for axis, position in enumerate(along)}
     told |= {"search.step.stage": step.cost} if program.is_cost else {}
-    told |= {"search.step.discount": step.discount} if program.is_cost or step.discount is not ONE else {}
+    told |= (
+        {"search.step.discount": step.discount}
+        if program.is_cost or step.discount is not ONE
+        else {}
+    )
     told |= {f"search.step.{name}": node for name, node in zip(BETWEEN, plan.between, strict=False)}
     backup.loops[-1].paired += [f"{to} = {backup.text(n, innermost)}" for to, n in told.items()]
     finish = backup.text(step.finish, innermost)

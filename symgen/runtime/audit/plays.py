@@ -16,6 +16,7 @@ from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Remote, Result
 from ..core.probe import Probe, axes_of
 from ..setup.job import Job
+from ..setup.pace import play_length
 from .variants import divided
 from .work import step_work
 
@@ -38,8 +39,7 @@ class Simulator:
         if job.horizon is not None:
             self.steps, self.is_true = job.horizon, job.keep == "all" or job.horizon <= 1
         else:
-            # Whatever happens at a fixed point has happened within the steps that led to it.
-            self.steps = 2 * result.steps + 10 if result.converged else result.steps
+            self.steps = play_length(job, result)
             is_reach = job.program.objective.must_arrive
             self.soonest = is_reach and job.keep == "all" and not self.is_sparse
             self.is_true = bool(result.converged) and (self.soonest or not is_reach)

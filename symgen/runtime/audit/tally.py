@@ -11,6 +11,7 @@ from ...ir.interface import Verdict
 from ...ir.objective_kinds import STAY
 from ..margins.change_scales import change_scales
 from ..setup.job import Job
+from ..setup.pace import plain_steps
 from .plays import Simulator
 from .variants import can_divide
 
@@ -156,7 +157,9 @@ def _of_payments(
     if job.horizon is None:
         # About what the tolerance leaves of a cost that dies away.
         least, _ = change_scales(job.probe, job.scheme, job.engine.dtype, job.tolerance)
-        sizes = np.maximum(sizes - simulator.result.steps * job.tolerance * least, 0)
+        sizes = np.maximum(
+            sizes - plain_steps(job, simulator.result.steps) * job.tolerance * least, 0
+        )
     if job.program.probabilities:
         # Two plays from one state share its error, but not their luck.
         products = (gaps[1:] * gaps[:-1])[chosen[1:] == chosen[:-1]]

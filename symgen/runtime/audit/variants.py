@@ -16,6 +16,7 @@ from ...ir.schemes import scheme_named
 from ..core.layers import Result
 from ..core.mesh import TURN
 from ..setup.job import Job
+from ..setup.pace import plain_steps
 from ..solve.iteration import run_trial
 from .samples import lifted
 from .work import solve_work
@@ -29,7 +30,7 @@ def solved(job: Job, steps: int, threads: int) -> Result | None:
     `steps` are those of the unchanged solve.
     """
     try:
-        return run_trial(job, threads, min(job.max_steps, 4 * steps + 200))
+        return run_trial(job, threads, min(job.max_steps, 4 * plain_steps(job, steps) + 200))
     except SymgenError:
         return None
 

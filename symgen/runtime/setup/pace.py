@@ -7,10 +7,14 @@ import math
 
 import numpy as np
 
+from ..core.layers import Remote, Result, fetched
+from ..margins.undiscounted import least_stage
 from .job import Job
 
-CYCLE = 4  # the sweeps between two backups, at least
-ROUNDS = 15  # the backups that policy iteration usually takes
+LAYER_WORK = 12_000  # of Python, however few nodes there are
+BACKUPS, SWEEPS = 15, 75  # that policy iteration usually takes
+FADED = 1e-2  # the discount at which a play ends
+LONGEST = 20_000  # steps of a play
 
 
 def backup_work(job: Job) -> float:
@@ -19,14 +23,15 @@ def backup_work(job: Job) -> float:
         pairs = controls + replies - 1
     else:
         pairs = controls * (1 if job.engine.layout.averages else replies)
-    python = 12_000 / math.prod(job.grid.shape)
+    python = LAYER_WORK / math.prod(job.grid.shape)
     reads = job.scheme.reads(len(job.grid))
-    return python + (1 + pairs) * (0.25 + reads / 12) * (1 + job.program.is_constrained)
+    return python + (1 + pairs) * (0.25 + reads / 12) * job.mesh.dtype.itemsize / 4
 
 
 def sweep_work(job: Job) -> float:
-    channels = 4 if job.undiscounted.depth else 1 + job.program.is_constrained
-    return channels * len(job.disturbances) * (4 + job.scheme.reads(len(job.grid)))
+    # The margin is swept too, and more controls are tried.
+    effort = 4 if job.undiscounted.depth else 1
+    return effort * len(job.disturbances) * (4 + job.scheme.reads(len(job.grid)))
 
 
 def expected_steps(job: Job) -> int:
@@ -46,5 +51,23 @@ def policy_start(job: Job) -> int | None:
     """
     if not (steps := expected_steps(job)) or not job.scheme.is_monotone or job.jumps:
         return None
-    rival = ROUNDS * (1 + (CYCLE + 1) * sweep_work(job) / backup_work(job))
+    rival = BACKUPS + SWEEPS * sweep_work(job) / backup_work(job)
     return 1 if steps > rival else math.ceil(2 * rival)
+
+
+def plain_steps(job: Job, steps: int) -> int:
+    """About those of plain iteration, for a solve that took `steps` in whatever way."""
+    return max(steps, expected_steps(job))
+
+
+def play_length(job: Job, result: Result) -> int:
+    """The steps after which a play toward a fixed point has shown what it will."""
+    if not result.converged:
+        return result.steps
+    if expected_steps(job) and job.discount < 1:
+        return min(math.ceil(math.log(FADED) / math.log(max(job.discount, 1e-9))) + 10, LONGEST)
+    if expected_steps(job) and not isinstance(layer := result.layers[result.steps], Remote):
+        largest = max(float(fetched(layer).real.max()), 0)
+        return int(min(2 * largest / least_stage(job.probe) + 10, LONGEST))
+    # Whatever happens at a fixed point has happened within the plain steps that led to it.
+    return 2 * plain_steps(job, result.steps) + 10

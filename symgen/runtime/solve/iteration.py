@@ -13,12 +13,13 @@ from ..checks.grid_warnings import grid_warnings
 from ..core.kernel import Report
 from ..core.layers import Layer, Result
 from ..setup.job import Job
-from ..setup.pace import policy_start
+from ..setup.pace import expected_steps, policy_start
 from ..storage.progress import Progress
 from ..storage.store import Store, open_store
 from .backends import choose_backend
 from .backends.backend import Backend
 from .backends.local import Threads
+from .final_sets import is_final
 from .policy_iteration import iterate_policies
 from .progress_bar import Bar
 
@@ -72,9 +73,14 @@ def _iterate(
             is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
             found = iterate_policies(job, backend, previous, max_steps - state.steps, is_fixed)
         # Unless the problem depends on the time, all steps have the successors of the first.
-        layer, report, taken = found or (*backend.layer(k, previous, older, to_go == 1 or varies), 1)
+        layer, report, taken = found or (
+            *backend.layer(k, previous, older, to_go == 1 or varies),
+            1,
+        )
         previous, older, to_go = layer, previous if can_skip else None, state.steps + taken
         dropped = _record(job, state, report, k, to_go, max_steps)
+        if not state.converged and is_final(job, backend, layer, report, to_go):
+            state.converged = state.finished = True
         for j in dropped:
             del layers[j]
         layers[to_go] = layer if store is None else store.commit(layer, dropped)
@@ -84,7 +90,9 @@ def _iterate(
     return Result(layers, state.steps, state.converged, [], backend.stack), state
 
 
-def _record(job: Job, state: Progress, report: Report, k: int, to_go: int, max_steps: int) -> list[int]:
+def _record(
+    job: Job, state: Progress, report: Report, k: int, to_go: int, max_steps: int
+) -> list[int]:
     """Take the state on to a new layer. Returns the layers that are no longer kept."""
     kept = state.kept
     state.findings.add(job, report, k, terminal=to_go == 0)
@@ -127,8 +135,10 @@ def _warnings(job: Job, state: Progress) -> list[str]:
             cause = (
                 "still moved the set's boundary" if state.grew else "changed as much as the first"
             )
+        remedy = "Raise max_steps" + " or tolerance" * (change > job.tolerance)
+        if job.program.is_cost and not expected_steps(job):
+            remedy += ". If the cost is paid for ever, give it a discount= below 1"
         messages.append(
-            f"{text} (the last one {cause}), so the result holds for that horizon only. Raise "
-            "max_steps" + " or tolerance" * (change > job.tolerance)
+            f"{text} (the last one {cause}), so the result holds for that horizon only. {remedy}"
         )
     return messages

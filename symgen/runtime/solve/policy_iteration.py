@@ -10,9 +10,11 @@ import numpy as np
 from ...common.machine import available_memory
 from ..core.kernel import Report, Sweeps
 from ..setup.job import Job
-from ..setup.pace import CYCLE, backup_work, expected_steps, sweep_work
+from ..setup.pace import backup_work, expected_steps, sweep_work
 from .backends.local import Threads
 
+CYCLE = 4  # the sweeps after which their progress is judged
+MOST_SWEEPS = 1000  # between two backups
 MEMORY_SHARE = 1 / 2  # of what the layers leave
 
 
@@ -27,7 +29,7 @@ def iterate_policies(
     if room > 2**26 and room > MEMORY_SHARE * available_memory():
         return None
     budget, directions = 2 * expected_steps(job) * backup_work(job), _directions(len(job.grid))
-    cycles = least_cycles = math.ceil(3 * backup_work(job) / (CYCLE * sweep_work(job)))
+    count = least = 2 * math.ceil(1.5 * backup_work(job) / sweep_work(job))
     change = math.inf
     with closing(backend.sweeps()) as sweeps:
         for steps in range(1, most + 1):
@@ -39,9 +41,11 @@ def iterate_policies(
             changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
             # If few controls change and little is gained, it is their values that are still wanted.
             is_slow = changed < layer.size / 100 and report.change > change / 2
-            cycles, change = 2 * cycles if is_slow and cycles < 256 else least_cycles, report.change
-            passes = _evaluate(job, sweeps, layer, directions, cycles if job.discount < 1 else 1)
-            budget -= backup_work(job) + (1 + passes) * sweep_work(job)
+            count, change = 2 * count if is_slow and count < MOST_SWEEPS else least, report.change
+            passes = itertools.islice(directions, count if job.discount < 1 else min(least, CYCLE))
+            budget -= backup_work(job) + (1 + _evaluate(job, sweeps, layer, passes)) * sweep_work(
+                job
+            )
     return None
 
 
@@ -58,18 +62,18 @@ def _directions(axes: int) -> Iterator[int]:
         yield from (direction, 2**axes - 1 - direction)
 
 
-def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int], cycles: int) -> int:
+def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int]) -> int:
     """Sweep until the costs change far less than at first. Returns the number of sweeps."""
-    costs, first, last = layer.real, 0.0, None
-    for cycle in range(1, cycles + 1):
-        start = costs.copy() if cycles > 2 else None
-        changes = [sweeps.sweep(layer, next(directions)) for _ in range(CYCLE)]
-        first = first or changes[0]
-        if not changes[-1] > max(first / 1000, job.tolerance / 4):
-            break
-        if start is not None:
-            last = _extrapolate(costs, last, (costs - start).astype(float))
-    return CYCLE * cycle
+    costs, changes, start, step = layer.real, [], None, None
+    for direction in directions:
+        if changes and len(changes) % CYCLE == 0:
+            if not changes[-1] > max(changes[0] / 1000, job.tolerance / 4):
+                break
+            if start is not None:
+                step = _extrapolate(costs, step, (costs - start).astype(float))
+            start = costs.copy()
+        changes.append(sweeps.sweep(layer, direction))
+    return len(changes)
 
 
 def _extrapolate(costs: np.ndarray, last: np.ndarray | None, step: np.ndarray) -> np.ndarray | None:

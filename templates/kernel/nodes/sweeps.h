@@ -14,6 +14,7 @@
 #define CELL_NODES (INTERPOLATES ? 1 << AXES : 1)
 #define ROUNDING (2 * BY_PRECISION(FLT_EPSILON, DBL_EPSILON))
 #define HOT static inline __attribute__((always_inline))
+#define OFFERING_PASSES 4 /* later ones would only repeat the same offers */
 #define STUCK (real)1e-6 /* a node that leaves itself with less weight than this cannot be solved for */
 
 /* Where one pair of inputs takes one node. Under an expectation, the chance is in `stage` and `discount`. */
@@ -33,7 +34,7 @@ typedef struct {
     const Setup *setup;
     const real *choices; /* from the backup: those for each entry, and then the margins' floors */
     ptrdiff_t nodes, replies, corners[CELL_NODES];
-    int round, channels;
+    int round, passes, channels; /* the round goes on after each backup, and again after its first passes */
     Course *courses[ENTRY];
     Move *moves[ENTRY], *tried;
 } Sweeps;
@@ -158,7 +159,7 @@ static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, doub
     const Setup *setup = s->setup;
     ptrdiff_t index[AXES] = {0}, first[AXES] = {0}, last[AXES], changed = 0;
     for (int a = 0; a < AXES; a++) last[a] = setup->axes[a].size - 1;
-    s->round++;
+    s->round++, s->passes = 0;
     for (ptrdiff_t node = 0; CAN_SWEEP && node < s->nodes; node++, next_index(index, first, last, AXES)) {
         real *now = layer + ENTRY * node, margin = now[ENTRY - 1], old = before[ENTRY * node + ENTRY - 1];
         int32_t control = s->choices[node], is_feasible = !CONSTRAINED || margin <= 0;
@@ -168,7 +169,9 @@ static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, doub
             if (control != course->control) find_moves(s, node, index, control, moves_at(s, COST, node)), *course = (Course){control, s->round}, changed++;
             /* An infeasible node has gone only half way. */
             real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2);
-            course->offset = beyond_rounding(gap - cost_gap(s, s->replies, before, node, moves_at(s, COST, node), 0, 0), now[COST]);
+            /* If the offset is only rounding, it does not matter while the cost is still, or is moving fast. */
+            if ((CONSTRAINED && !setup->is_undiscounted) || (gap && fabs(gap) < fabs(now[COST]) / 100 + setup->least))
+                course->offset = beyond_rounding(gap - cost_gap(s, s->replies, before, node, moves_at(s, COST, node), 0, 0), now[COST]);
             now[COST] += lift;
         }
         if (s->channels == 1) continue;
@@ -223,11 +226,17 @@ HOT void sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t
     *margin = least > floor ? least : floor;
 }
 
+/* Whether the move's cell lies in rows that the sweep has yet to reach. The opposite sweep then does better. */
+static inline int leads_ahead(const Move *move, ptrdiff_t node, ptrdiff_t behind) {
+    return behind && (behind < 0 ? 2 * (move->corner - node) > -behind : 2 * (node - move->corner) > 3 * behind);
+}
+
 /* Returns the change. */
 HOT real sweep_cost(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
     const Course *course = s->courses[COST] + node;
-    if (course->control < 0) return 0;
-    real *cost = layer + ENTRY * node, gap = cost_gap(s, replies, layer, node, s->moves[COST] + node * replies, course->offset, 1);
+    const Move *moves = s->moves[COST] + node * replies;
+    if (course->control < 0 || (!CONSTRAINED && leads_ahead(moves, node, behind[0]))) return 0;
+    real *cost = layer + ENTRY * node, gap = cost_gap(s, replies, layer, node, moves, course->offset, 1);
     EVERY for (int a = 0; a < AXES; a++) {
         int32_t control = offered(s, course, behind[a]);
         if (control >= 0 && !(CONSTRAINED && cost[ENTRY - 1] > 0)) gap = try_for_cost(s, layer, node, index, control, gap);
@@ -263,5 +272,6 @@ static double sweep(Sweeps *s, real *layer, unsigned direction) {
         largest = fmax(largest, s->replies == 1 ? sweep_row(s, 1, layer, node, index, behind, way) : sweep_row(s, s->replies, layer, node, index, behind, way));
         if (!next_index(count, none, last, LAST)) break;
     }
+    s->round += ++s->passes == OFFERING_PASSES;
     return largest;
 }

@@ -7,15 +7,18 @@
 
 #define TABLE_AXES ((int)(sizeof ((Table *)0)->axes / sizeof(TableAxis)))
 
+/* fmin and fmax are calls. NaN gives `lo`. */
+static inline double bounded(double x, double lo, double hi) { return x > lo ? x < hi ? x : hi : lo; }
+
 /* Where a coordinate lies: a share `t` of the way through a cell. */
 typedef struct { ptrdiff_t cell; double t; } Spot;
 
 static inline Spot spot_of(const TableAxis *axis, double x) {
     const double *nodes = axis->nodes;
     ptrdiff_t cell = 0;
-    x = fmin(fmax(x, nodes[0]), nodes[axis->cells]);
+    x = bounded(x, nodes[0], nodes[axis->cells]);
     if (axis->scale) {
-        cell = fmin((x - nodes[0]) * axis->scale, axis->cells - 1);
+        cell = bounded((x - nodes[0]) * axis->scale, 0, axis->cells - 1);
         while (nodes[cell] > x) cell--;
         while (cell < axis->cells - 1 && nodes[cell + 1] <= x) cell++;
     } else {
@@ -24,7 +27,7 @@ static inline Spot spot_of(const TableAxis *axis, double x) {
     }
     /* Only a node itself has the weight 0 or 1, and so is read with no rounding. */
     double t = (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]);
-    return (Spot){cell, x == nodes[cell] || x == nodes[cell + 1] ? t : fmin(fmax(t, DBL_MIN), 1 - DBL_EPSILON)};
+    return (Spot){cell, x == nodes[cell] || x == nodes[cell + 1] ? t : bounded(t, DBL_MIN, 1 - DBL_EPSILON)};
 }
 
 /* `size` gets the largest of the entries that are blended, or 0 if just one is read. */
@@ -40,7 +43,7 @@ static inline double blend_entries(const Table *table, int axes, const Spot *spo
         weights[moving++] = spots[a].t, count *= 2;
     }
     corners[0] = table->values[start];
-    for (int c = 0; c < count && moving; c++) *size = fmax(*size, fabs(corners[c] = table->values[start + offsets[c]]));
+    for (int c = 0; c < count && moving; c++) *size = bounded(fabs(corners[c] = table->values[start + offsets[c]]), *size, INFINITY);
     while ((count >>= 1) && moving--)
         for (int c = 0; c < count; c++) corners[c] += weights[moving] * (corners[c + count] - corners[c]);
     return corners[0];

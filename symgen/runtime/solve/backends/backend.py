@@ -15,6 +15,10 @@ class Backend(ABC):
     def layer(self, k: int, previous: object, older: object, watch: bool) -> tuple[Layer, Report]:
         """J_k from its own J_{k+1} and J_{k+2}, or the terminal layer if `previous` is None."""
 
+    def fresh_layer(self, previous: object) -> tuple[Layer, Report]:
+        """One step toward a fixed point, outside the solve's own sequence of layers."""
+        return self.layer(0, previous, None, False)
+
     def prepare(self) -> None:  # noqa: B027
         """Build what the first layer needs, once it is known that the solve is to run."""
 

@@ -94,8 +94,7 @@ class Threads(Backend):
         shape = (3 if self.job.program.is_constrained else 1, *self.job.mesh.shape)
         return Sweeps(self.job.kernel, self.pool, np.full(shape, -1, self.job.engine.dtype))
 
-    def fresh_layer(self, previous: np.ndarray) -> tuple[np.ndarray, Report]:
-        """One step toward a fixed point, outside the solve's own sequence of layers."""
+    def fresh_layer(self, previous: object) -> tuple[np.ndarray, Report]:
         self.changed = None
         found, self.changed = self.layer(0, previous, None, False), None
         return found
