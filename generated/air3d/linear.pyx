@@ -36,16 +36,21 @@ cdef extern from *:
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 3
     #define GUARDS 0
-    #define SLOTS 17
+    #define SLOTS 15
+    #define ROW_SLOTS 2
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
@@ -64,13 +69,20 @@ include "shared_nodes.pxi"
 cdef enum:
     SLOT_U_OMEGA, SLOT_W_OMEGA_2, SLOT_PRODUCT_0, SLOT_PRODUCT_2, SLOT_POSITION_Z_PSI_2
     SLOT_SIN_4, SLOT_PRODUCT_5, SLOT_COS_6, SLOT_PRODUCT_9, SLOT_PRODUCT_13, SLOT_PRODUCT_17
-    SLOT_PRODUCT_25, SLOT_PRODUCT_27, SLOT_PRODUCT_29, SLOT_PRODUCT_31, SLOT_PRODUCT_32
+    SLOT_PRODUCT_25, SLOT_PRODUCT_27, SLOT_PRODUCT_31, SLOT_PRODUCT_32, SLOT_PRODUCT_29
     SLOT_PRODUCT_34
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Y_2
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_psi_2, z_x_2, z_y_2, product_0, sum_1, product_2, position_z_psi_2, sin_4
@@ -79,15 +91,17 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec product_19, sum_20, product_21, sum_22, product_23, sum_24, product_25
     cdef vec difference_26, product_27, difference_28, product_29, position_z_x_2
     cdef vec product_31, product_32, difference_33, product_34, position_z_y_2
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.1) * get(row, SLOT_W_OMEGA_2)
         put(row, SLOT_PRODUCT_0, product_0)
@@ -116,7 +130,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         z_psi_2 = enter_axis(&s, 0, i0)
         product_7 = splat(p[0]) * v_cos(z_psi_2)
         product_19 = splat(p[0]) * v_sin(z_psi_2)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             sum_1 = z_psi_2 + get(row, SLOT_PRODUCT_0)
             position_z_psi_2 = (sum_1 - get(row, SLOT_PRODUCT_2) - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
@@ -137,32 +151,43 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_32, product_32)
             place_plane(&s, block, 0, position_z_psi_2)
         enter_plane(&s)
-        for i1 in range(task.start[1], task.stop[1]):
-            z_x_2 = enter_axis(&s, 1, i1)
-            for block in range(s.blocks):
-                row = row_of(&s, block * LANES)
-                difference_18 = z_x_2 + get(row, SLOT_PRODUCT_13) - get(row, SLOT_PRODUCT_17)
-                difference_28 = get(row, SLOT_COS_6) * difference_18 + get(row, SLOT_PRODUCT_27) - splat(setup.axes[1].lo)
-                product_29 = splat(setup.axes[1].scale) * difference_28
-                put(row, SLOT_PRODUCT_29, product_29)
-                difference_33 = get(row, SLOT_PRODUCT_32) - get(row, SLOT_SIN_4) * difference_18 - splat(setup.axes[2].lo)
-                product_34 = splat(setup.axes[2].scale) * difference_33
-                put(row, SLOT_PRODUCT_34, product_34)
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                count = begin_search(&s, s.own, splat(INFINITY))
-                while count:
-                    for i in range(count):
-                        row = queued_row(&s, i)
-                        position_z_x_2 = v_madd(pick(row, SLOT_PRODUCT_5), z_y_2, pick(row, SLOT_PRODUCT_29))
-                        position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_31), z_y_2, pick(row, SLOT_PRODUCT_34))
-                        position[0] = position_z_x_2
-                        position[1] = position_z_y_2
-                        land(&s, i, position, splat(0.0))
-                    count = continue_search(&s, count)
-                best = greater(s.best, s.floor)
-                leave_lanes(&s, vector, best)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_x_2 = enter_axis(&s, 1, i1)
+                for block in range(BLOCKS):
+                    row = row_of(&s, block * LANES)
+                    own_row = row + row_table(&s)
+                    difference_18 = z_x_2 + get(row, SLOT_PRODUCT_13) - get(row, SLOT_PRODUCT_17)
+                    difference_28 = get(row, SLOT_COS_6) * difference_18 + get(row, SLOT_PRODUCT_27) - splat(setup.axes[1].lo)
+                    product_29 = splat(setup.axes[1].scale) * difference_28
+                    put(own_row, SLOT_PRODUCT_29, product_29)
+                    difference_33 = get(row, SLOT_PRODUCT_32) - get(row, SLOT_SIN_4) * difference_18 - splat(setup.axes[2].lo)
+                    product_34 = splat(setup.axes[2].scale) * difference_33
+                    put(own_row, SLOT_PRODUCT_34, product_34)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    nodes.carried[CARRIED_Z_Y_2] = z_y_2
+                    open_lanes(&s, nodes, &place, own_value(&s, &place), splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    own_row = row + nodes.table
+                    position_z_x_2 = v_madd(pick(row, SLOT_PRODUCT_5), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_29))
+                    position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_31), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_34))
+                    position[0] = position_z_x_2
+                    position[1] = position_z_y_2
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                enter_axis(&s, 1, i1)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    best = best_of(&s, nodes)
+                    leave_lanes(&s, nodes, &place, best)
+                    nodes += 1
     end(&s)
     return True
 
@@ -170,6 +195,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double sum_10, product_11, minus_12, ratio_17, minus_25
@@ -177,7 +204,8 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     cdef vec product_4, sum_5, product_6, product_7, sum_8, at_most_9, square_13, sqrt_14
     cdef vec product_15, positive_16, choice_18, choice_19, sum_20, difference_21, sum_22
     cdef vec choice_23, product_24, minus_26, choice_27, last_value
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     sum_10 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
@@ -187,36 +215,39 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     minus_25 = -setup.sink[0]
     for i0 in range(task.start[0], task.stop[0]):
         z_psi_2 = enter_axis(&s, 0, i0)
-        for i1 in range(task.start[1], task.stop[1]):
-            z_x_2 = enter_axis(&s, 1, i1)
-            square_z_x_2 = v_square(z_x_2)
-            product_3 = splat(2.0) * z_x_2
-            product_4 = v_abs(product_3) * v_abs(z_x_2)
-            sum_5 = v_abs(square_z_x_2) + product_4
-            square_13 = v_square(product_3)
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                square_z_y_2 = v_square(z_y_2)
-                difference_2 = square_z_x_2 + square_z_y_2 - splat(25.0)
-                product_6 = splat(2.0) * z_y_2
-                product_7 = v_abs(product_6) * v_abs(z_y_2)
-                sum_8 = sum_5 + (v_abs(square_z_y_2) + product_7)
-                at_most_9 = v_le(difference_2, splat(1.1920928955078125e-07) * (sum_8 + splat(25.0)))
-                sqrt_14 = v_sqrt(square_13 + v_square(product_6))
-                product_15 = splat(2.0) * difference_2
-                positive_16 = v_positive(sqrt_14)
-                choice_18 = v_select(positive_16, product_3 / sqrt_14, splat(ratio_17))
-                choice_19 = v_select(positive_16, product_6 / sqrt_14, splat(ratio_17))
-                sum_20 = choice_18 * (splat(2.0) * choice_18) + choice_19 * (splat(2.0) * choice_19)
-                difference_21 = v_square(sqrt_14) - product_15 * sum_20
-                sum_22 = sqrt_14 + v_sqrt(v_abs(difference_21))
-                choice_23 = v_select(v_positive(sum_22), product_15 / sum_22, difference_2)
-                product_24 = splat(setup.gain[0]) * v_max(splat(minus_12), v_min(choice_23, splat(product_11)))
-                minus_26 = -(product_24 + v_select(at_most_9, splat(minus_25), splat(setup.lift[0])))
-                choice_27 = v_select(splat(1.0) - at_most_9, v_min(minus_26, splat(0.0)), v_max(minus_26, splat(1e-30)))
-                last_value = penalty(&s, 1, choice_27)
-                leave_lanes(&s, vector, last_value)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_x_2 = enter_axis(&s, 1, i1)
+                square_z_x_2 = v_square(z_x_2)
+                product_3 = splat(2.0) * z_x_2
+                product_4 = v_abs(product_3) * v_abs(z_x_2)
+                sum_5 = v_abs(square_z_x_2) + product_4
+                square_13 = v_square(product_3)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    square_z_y_2 = v_square(z_y_2)
+                    difference_2 = square_z_x_2 + square_z_y_2 - splat(25.0)
+                    product_6 = splat(2.0) * z_y_2
+                    product_7 = v_abs(product_6) * v_abs(z_y_2)
+                    sum_8 = sum_5 + (v_abs(square_z_y_2) + product_7)
+                    at_most_9 = v_le(difference_2, splat(1.1920928955078125e-07) * (sum_8 + splat(25.0)))
+                    sqrt_14 = v_sqrt(square_13 + v_square(product_6))
+                    product_15 = splat(2.0) * difference_2
+                    positive_16 = v_positive(sqrt_14)
+                    choice_18 = v_select(positive_16, product_3 / sqrt_14, splat(ratio_17))
+                    choice_19 = v_select(positive_16, product_6 / sqrt_14, splat(ratio_17))
+                    sum_20 = choice_18 * (splat(2.0) * choice_18) + choice_19 * (splat(2.0) * choice_19)
+                    difference_21 = v_square(sqrt_14) - product_15 * sum_20
+                    sum_22 = sqrt_14 + v_sqrt(v_abs(difference_21))
+                    choice_23 = v_select(v_positive(sum_22), product_15 / sum_22, difference_2)
+                    product_24 = splat(setup.gain[0]) * v_max(splat(minus_12), v_min(choice_23, splat(product_11)))
+                    minus_26 = -(product_24 + v_select(at_most_9, splat(minus_25), splat(setup.lift[0])))
+                    choice_27 = v_select(splat(1.0) - at_most_9, v_min(minus_26, splat(0.0)), v_max(minus_26, splat(1e-30)))
+                    last_value = penalty(&s, &place, 1, choice_27)
+                    best = last_value
+                    note_undefined(&s, &place)
+                    leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

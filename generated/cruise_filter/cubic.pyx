@@ -30,15 +30,20 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 1
     #define GUARDS 0
     #define SLOTS 5
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 4
     #define AFFINE_AXES 0b11
     #define COSTS 0
@@ -58,19 +63,28 @@ cdef enum:
     SLOT_U_U, SLOT_PRODUCT_0, SLOT_POSITION_Z_V, SLOT_PRODUCT_4, SLOT_PRODUCT_8
 
 
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_D
+
+
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_11, sqrt_12, positive_13
     cdef vec z_v, z_d, product_0, sum_1, position_z_v, minus_z_v, product_4, sum_5
     cdef vec product_6, product_7, product_8, position_z_d, at_most_10, difference_14
     cdef vec product_15, difference_16, choice_17, allowed
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -78,7 +92,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     minus_11 = -setup.sink[0]
     sqrt_12 = sqrt(1.0)
     positive_13 = s_positive(sqrt_12)
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.05) * get(row, SLOT_U_U)
         put(row, SLOT_PRODUCT_0, product_0)
@@ -87,7 +101,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     for i0 in range(task.start[0], task.stop[0]):
         z_v = enter_axis(&s, 0, i0)
         minus_z_v = -z_v
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             sum_1 = z_v + get(row, SLOT_PRODUCT_0)
             position_z_v = (sum_1 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
@@ -99,25 +113,32 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_8, product_8)
             place_plane(&s, block, 0, position_z_v)
         enter_plane(&s)
-        for vector in range(enter_row(&s)):
-            z_d = enter_lanes(&s, vector)
-            at_most_10 = v_le(splat(2.0), z_d)
-            difference_14 = z_d - splat(2.0)
-            product_15 = splat(setup.gain[0]) * v_select(splat(positive_13), difference_14 / splat(sqrt_12), difference_14)
-            difference_16 = v_select(at_most_10, splat(minus_11), splat(setup.lift[0])) - product_15
-            choice_17 = v_select(at_most_10, v_min(difference_16, splat(0.0)), v_max(difference_16, splat(1e-30)))
-            allowed = penalty(&s, 0, choice_17)
-            count = begin_search(&s, allowed, splat(INFINITY))
-            while count:
-                for i in range(count):
-                    row = queued_row(&s, i)
-                    position_z_d = v_madd(splat(setup.axes[1].scale), z_d, pick(row, SLOT_PRODUCT_8))
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_d = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                at_most_10 = v_le(splat(2.0), z_d)
+                difference_14 = z_d - splat(2.0)
+                product_15 = splat(setup.gain[0]) * v_select(splat(positive_13), difference_14 / splat(sqrt_12), difference_14)
+                difference_16 = v_select(at_most_10, splat(minus_11), splat(setup.lift[0])) - product_15
+                choice_17 = v_select(at_most_10, v_min(difference_16, splat(0.0)), v_max(difference_16, splat(1e-30)))
+                allowed = penalty(&s, &place, 0, choice_17)
+                nodes.carried[CARRIED_Z_D] = z_d
+                open_lanes(&s, nodes, &place, allowed, splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    position_z_d = v_madd(splat(setup.axes[1].scale), nodes.carried[CARRIED_Z_D], pick(row, SLOT_PRODUCT_8))
                     position[0] = position_z_d
-                    land(&s, i, position, splat(0.0))
-                count = continue_search(&s, count)
-            best = greater(s.best, s.floor)
-            leave_lanes(&s, vector, best)
-        leave_row(&s)
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                best = best_of(&s, nodes)
+                leave_lanes(&s, nodes, &place, best)
+                nodes += 1
     end(&s)
     return True
 
@@ -125,11 +146,14 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_1, sqrt_2, positive_3
     cdef vec z_v, z_d, at_most_0, difference_4, product_5, difference_6, choice_7, last_value
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     minus_1 = -setup.sink[0]
@@ -137,16 +161,19 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     positive_3 = s_positive(sqrt_2)
     for i0 in range(task.start[0], task.stop[0]):
         z_v = enter_axis(&s, 0, i0)
-        for vector in range(enter_row(&s)):
-            z_d = enter_lanes(&s, vector)
-            at_most_0 = v_le(splat(2.0), z_d)
-            difference_4 = z_d - splat(2.0)
-            product_5 = splat(setup.gain[0]) * v_select(splat(positive_3), difference_4 / splat(sqrt_2), difference_4)
-            difference_6 = v_select(at_most_0, splat(minus_1), splat(setup.lift[0])) - product_5
-            choice_7 = v_select(at_most_0, v_min(difference_6, splat(0.0)), v_max(difference_6, splat(1e-30)))
-            last_value = penalty(&s, 1, choice_7)
-            leave_lanes(&s, vector, last_value)
-        leave_row(&s)
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_d = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                at_most_0 = v_le(splat(2.0), z_d)
+                difference_4 = z_d - splat(2.0)
+                product_5 = splat(setup.gain[0]) * v_select(splat(positive_3), difference_4 / splat(sqrt_2), difference_4)
+                difference_6 = v_select(at_most_0, splat(minus_1), splat(setup.lift[0])) - product_5
+                choice_7 = v_select(at_most_0, v_min(difference_6, splat(0.0)), v_max(difference_6, splat(1e-30)))
+                last_value = penalty(&s, &place, 1, choice_7)
+                best = last_value
+                note_undefined(&s, &place)
+                leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

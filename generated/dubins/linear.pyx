@@ -38,16 +38,21 @@ cdef extern from *:
     #define CONTROL_ROWS 4
     #define DISTURBANCE_ROWS 4
     #define GUARDS 0
-    #define SLOTS 16
+    #define SLOTS 14
+    #define ROW_SLOTS 2
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
@@ -66,27 +71,36 @@ include "shared_nodes.pxi"
 cdef enum:
     SLOT_U_V_2, SLOT_U_S_2, SLOT_W_V, SLOT_W_S, SLOT_RATIO_0, SLOT_RATIO_1
     SLOT_POSITION_Z_THETA_2, SLOT_SIN_4, SLOT_PRODUCT_5, SLOT_PRODUCT_8, SLOT_COS_9
-    SLOT_PRODUCT_11, SLOT_PRODUCT_14, SLOT_PRODUCT_16, SLOT_PRODUCT_17, SLOT_PRODUCT_19
+    SLOT_PRODUCT_11, SLOT_PRODUCT_16, SLOT_PRODUCT_17, SLOT_PRODUCT_14, SLOT_PRODUCT_19
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Y_2
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_theta_2, z_z_2, z_y_2, ratio_0, ratio_1, difference_2, position_z_theta_2
     cdef vec sin_4, product_5, sin_z_theta_2, product_7, product_8, cos_9, cos_z_theta_2
     cdef vec product_11, difference_12, difference_13, product_14, position_z_z_2
     cdef vec product_16, product_17, difference_18, product_19, position_z_y_2
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         ratio_0 = get(row, SLOT_U_V_2) * v_sin(get(row, SLOT_U_S_2)) / splat(p[0])
         put(row, SLOT_RATIO_0, ratio_0)
@@ -104,7 +118,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         z_theta_2 = enter_axis(&s, 0, i0)
         sin_z_theta_2 = v_sin(z_theta_2)
         cos_z_theta_2 = v_cos(z_theta_2)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             difference_2 = get(row, SLOT_RATIO_0) + z_theta_2 - get(row, SLOT_RATIO_1) - splat(setup.axes[0].lo)
             position_z_theta_2 = difference_2 * splat(setup.axes[0].scale)
@@ -118,32 +132,43 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_17, product_17)
             place_plane(&s, block, 0, position_z_theta_2)
         enter_plane(&s)
-        for i1 in range(task.start[1], task.stop[1]):
-            z_z_2 = enter_axis(&s, 1, i1)
-            for block in range(s.blocks):
-                row = row_of(&s, block * LANES)
-                difference_12 = z_z_2 + get(row, SLOT_PRODUCT_11) - get(row, SLOT_W_V)
-                difference_13 = get(row, SLOT_PRODUCT_8) + get(row, SLOT_COS_9) * difference_12 - splat(setup.axes[1].lo)
-                product_14 = splat(setup.axes[1].scale) * difference_13
-                put(row, SLOT_PRODUCT_14, product_14)
-                difference_18 = get(row, SLOT_PRODUCT_17) - get(row, SLOT_SIN_4) * difference_12 - splat(setup.axes[2].lo)
-                product_19 = splat(setup.axes[2].scale) * difference_18
-                put(row, SLOT_PRODUCT_19, product_19)
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                count = begin_search(&s, s.own, splat(INFINITY))
-                while count:
-                    for i in range(count):
-                        row = queued_row(&s, i)
-                        position_z_z_2 = v_madd(pick(row, SLOT_PRODUCT_5), z_y_2, pick(row, SLOT_PRODUCT_14))
-                        position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_16), z_y_2, pick(row, SLOT_PRODUCT_19))
-                        position[0] = position_z_z_2
-                        position[1] = position_z_y_2
-                        land(&s, i, position, splat(0.0))
-                    count = continue_search(&s, count)
-                best = greater(s.best, s.floor)
-                leave_lanes(&s, vector, best)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_z_2 = enter_axis(&s, 1, i1)
+                for block in range(BLOCKS):
+                    row = row_of(&s, block * LANES)
+                    own_row = row + row_table(&s)
+                    difference_12 = z_z_2 + get(row, SLOT_PRODUCT_11) - get(row, SLOT_W_V)
+                    difference_13 = get(row, SLOT_PRODUCT_8) + get(row, SLOT_COS_9) * difference_12 - splat(setup.axes[1].lo)
+                    product_14 = splat(setup.axes[1].scale) * difference_13
+                    put(own_row, SLOT_PRODUCT_14, product_14)
+                    difference_18 = get(row, SLOT_PRODUCT_17) - get(row, SLOT_SIN_4) * difference_12 - splat(setup.axes[2].lo)
+                    product_19 = splat(setup.axes[2].scale) * difference_18
+                    put(own_row, SLOT_PRODUCT_19, product_19)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    nodes.carried[CARRIED_Z_Y_2] = z_y_2
+                    open_lanes(&s, nodes, &place, own_value(&s, &place), splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    own_row = row + nodes.table
+                    position_z_z_2 = v_madd(pick(row, SLOT_PRODUCT_5), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_14))
+                    position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_16), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_19))
+                    position[0] = position_z_z_2
+                    position[1] = position_z_y_2
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                enter_axis(&s, 1, i1)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    best = best_of(&s, nodes)
+                    leave_lanes(&s, nodes, &place, best)
+                    nodes += 1
     end(&s)
     return True
 
@@ -151,6 +176,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double sqrt_3, sum_4, sum_7, product_8, minus_9, ratio_21, minus_34, minus_35
@@ -163,7 +190,8 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     cdef vec ratio_49, sum_50, sum_51, difference_52, sum_53, sum_54, difference_55, sum_56
     cdef vec difference_57, sum_58, choice_59, product_60, max_61, minus_62, choice_63
     cdef vec last_value
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     sqrt_3 = sqrt(2.0)
@@ -176,69 +204,72 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     minus_35 = -setup.sink[1]
     for i0 in range(task.start[0], task.stop[0]):
         z_theta_2 = enter_axis(&s, 0, i0)
-        for i1 in range(task.start[1], task.stop[1]):
-            z_z_2 = enter_axis(&s, 1, i1)
-            square_z_z_2 = v_square(z_z_2)
-            product_10 = splat(2.0) * z_z_2
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                sqrt_1 = v_sqrt(v_square(z_y_2) + square_z_z_2)
-                at_most_2 = v_le(sqrt_1, splat(0.5))
-                ratio_5 = z_z_2 / sqrt_1
-                at_most_6 = v_le(splat(sum_4), ratio_5)
-                product_11 = splat(2.0) * sqrt_1
-                ratio_12 = splat(1.0) / product_11
-                product_13 = product_10 * ratio_12
-                product_14 = splat(2.0) * z_y_2
-                product_15 = product_14 * ratio_12
-                sum_16 = v_square(product_13) + v_square(product_15)
-                sqrt_17 = v_sqrt(sum_16)
-                difference_18 = sqrt_1 - splat(0.5)
-                product_19 = splat(2.0) * difference_18
-                positive_20 = v_positive(sqrt_17)
-                choice_22 = v_select(positive_20, product_13 / sqrt_17, splat(ratio_21))
-                choice_23 = v_select(positive_20, product_15 / sqrt_17, splat(ratio_21))
-                sum_24 = choice_23 * product_14 + choice_22 * product_10
-                product_25 = ratio_12 * (splat(2.0) * (sum_24 * ratio_12))
-                ratio_26 = -product_25 / product_11
-                sum_27 = splat(2.0) * choice_22 * ratio_12 + ratio_26 * product_10
-                sum_28 = splat(2.0) * choice_23 * ratio_12 + ratio_26 * product_14
-                sum_29 = choice_22 * sum_27 + choice_23 * sum_28
-                difference_30 = v_square(sqrt_17) - product_19 * sum_29
-                sum_31 = sqrt_17 + v_sqrt(v_abs(difference_30))
-                choice_32 = v_select(v_positive(sum_31), product_19 / sum_31, difference_18)
-                product_33 = splat(setup.gain[0]) * v_max(splat(minus_9), v_min(choice_32, splat(product_8)))
-                ratio_36 = (splat(1.0) - ratio_5 * product_13) / sqrt_1
-                ratio_37 = -(ratio_5 * product_15) / sqrt_1
-                sum_38 = v_square(ratio_36) + v_square(ratio_37)
-                sqrt_39 = v_sqrt(sum_38)
-                difference_40 = ratio_5 - splat(sum_4)
-                product_41 = splat(2.0) * difference_40
-                positive_42 = v_positive(sqrt_39)
-                choice_43 = v_select(positive_42, ratio_36 / sqrt_39, splat(ratio_21))
-                choice_44 = v_select(positive_42, ratio_37 / sqrt_39, splat(ratio_21))
-                sum_45 = choice_44 * product_14 + choice_43 * product_10
-                product_46 = sum_45 * ratio_12
-                ratio_47 = (choice_43 - ratio_5 * product_46) / sqrt_1
-                minus_48 = -(ratio_12 * (splat(2.0) * product_46))
-                ratio_49 = minus_48 / product_11
-                sum_50 = splat(2.0) * choice_43 * ratio_12 + ratio_49 * product_10
-                sum_51 = ratio_47 * product_13 + sum_50 * ratio_5
-                difference_52 = -sum_51 - ratio_36 * product_46
-                sum_53 = splat(2.0) * choice_44 * ratio_12 + ratio_49 * product_14
-                sum_54 = ratio_47 * product_15 + sum_53 * ratio_5
-                difference_55 = -sum_54 - ratio_37 * product_46
-                sum_56 = choice_43 * (difference_52 / sqrt_1) + choice_44 * (difference_55 / sqrt_1)
-                difference_57 = v_square(sqrt_39) - product_41 * sum_56
-                sum_58 = sqrt_39 + v_sqrt(v_abs(difference_57))
-                choice_59 = v_select(v_positive(sum_58), product_41 / sum_58, difference_40)
-                product_60 = splat(setup.gain[1]) * v_max(splat(minus_9), v_min(choice_59, splat(product_8)))
-                max_61 = v_max(product_33 + v_select(at_most_2, splat(minus_34), splat(setup.lift[0])), v_select(at_most_6, splat(minus_35), splat(setup.lift[1])) - product_60)
-                minus_62 = -max_61
-                choice_63 = v_select(splat(1.0) - v_min(at_most_2, at_most_6), v_min(minus_62, splat(0.0)), v_max(minus_62, splat(1e-30)))
-                last_value = penalty(&s, 1, choice_63)
-                leave_lanes(&s, vector, last_value)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_z_2 = enter_axis(&s, 1, i1)
+                square_z_z_2 = v_square(z_z_2)
+                product_10 = splat(2.0) * z_z_2
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    sqrt_1 = v_sqrt(v_square(z_y_2) + square_z_z_2)
+                    at_most_2 = v_le(sqrt_1, splat(0.5))
+                    ratio_5 = z_z_2 / sqrt_1
+                    at_most_6 = v_le(splat(sum_4), ratio_5)
+                    product_11 = splat(2.0) * sqrt_1
+                    ratio_12 = splat(1.0) / product_11
+                    product_13 = product_10 * ratio_12
+                    product_14 = splat(2.0) * z_y_2
+                    product_15 = product_14 * ratio_12
+                    sum_16 = v_square(product_13) + v_square(product_15)
+                    sqrt_17 = v_sqrt(sum_16)
+                    difference_18 = sqrt_1 - splat(0.5)
+                    product_19 = splat(2.0) * difference_18
+                    positive_20 = v_positive(sqrt_17)
+                    choice_22 = v_select(positive_20, product_13 / sqrt_17, splat(ratio_21))
+                    choice_23 = v_select(positive_20, product_15 / sqrt_17, splat(ratio_21))
+                    sum_24 = choice_23 * product_14 + choice_22 * product_10
+                    product_25 = ratio_12 * (splat(2.0) * (sum_24 * ratio_12))
+                    ratio_26 = -product_25 / product_11
+                    sum_27 = splat(2.0) * choice_22 * ratio_12 + ratio_26 * product_10
+                    sum_28 = splat(2.0) * choice_23 * ratio_12 + ratio_26 * product_14
+                    sum_29 = choice_22 * sum_27 + choice_23 * sum_28
+                    difference_30 = v_square(sqrt_17) - product_19 * sum_29
+                    sum_31 = sqrt_17 + v_sqrt(v_abs(difference_30))
+                    choice_32 = v_select(v_positive(sum_31), product_19 / sum_31, difference_18)
+                    product_33 = splat(setup.gain[0]) * v_max(splat(minus_9), v_min(choice_32, splat(product_8)))
+                    ratio_36 = (splat(1.0) - ratio_5 * product_13) / sqrt_1
+                    ratio_37 = -(ratio_5 * product_15) / sqrt_1
+                    sum_38 = v_square(ratio_36) + v_square(ratio_37)
+                    sqrt_39 = v_sqrt(sum_38)
+                    difference_40 = ratio_5 - splat(sum_4)
+                    product_41 = splat(2.0) * difference_40
+                    positive_42 = v_positive(sqrt_39)
+                    choice_43 = v_select(positive_42, ratio_36 / sqrt_39, splat(ratio_21))
+                    choice_44 = v_select(positive_42, ratio_37 / sqrt_39, splat(ratio_21))
+                    sum_45 = choice_44 * product_14 + choice_43 * product_10
+                    product_46 = sum_45 * ratio_12
+                    ratio_47 = (choice_43 - ratio_5 * product_46) / sqrt_1
+                    minus_48 = -(ratio_12 * (splat(2.0) * product_46))
+                    ratio_49 = minus_48 / product_11
+                    sum_50 = splat(2.0) * choice_43 * ratio_12 + ratio_49 * product_10
+                    sum_51 = ratio_47 * product_13 + sum_50 * ratio_5
+                    difference_52 = -sum_51 - ratio_36 * product_46
+                    sum_53 = splat(2.0) * choice_44 * ratio_12 + ratio_49 * product_14
+                    sum_54 = ratio_47 * product_15 + sum_53 * ratio_5
+                    difference_55 = -sum_54 - ratio_37 * product_46
+                    sum_56 = choice_43 * (difference_52 / sqrt_1) + choice_44 * (difference_55 / sqrt_1)
+                    difference_57 = v_square(sqrt_39) - product_41 * sum_56
+                    sum_58 = sqrt_39 + v_sqrt(v_abs(difference_57))
+                    choice_59 = v_select(v_positive(sum_58), product_41 / sum_58, difference_40)
+                    product_60 = splat(setup.gain[1]) * v_max(splat(minus_9), v_min(choice_59, splat(product_8)))
+                    max_61 = v_max(product_33 + v_select(at_most_2, splat(minus_34), splat(setup.lift[0])), v_select(at_most_6, splat(minus_35), splat(setup.lift[1])) - product_60)
+                    minus_62 = -max_61
+                    choice_63 = v_select(splat(1.0) - v_min(at_most_2, at_most_6), v_min(minus_62, splat(0.0)), v_max(minus_62, splat(1e-30)))
+                    last_value = penalty(&s, &place, 1, choice_63)
+                    best = last_value
+                    note_undefined(&s, &place)
+                    leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

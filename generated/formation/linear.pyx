@@ -37,16 +37,21 @@ cdef extern from *:
     #define CONTROL_ROWS 36
     #define DISTURBANCE_ROWS 1
     #define GUARDS 0
-    #define SLOTS 17
+    #define SLOTS 15
+    #define ROW_SLOTS 2
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 12
     #define LANDING_INPUTS 0b111
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 1
+    #define NODE_SAVING 123
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
@@ -65,13 +70,20 @@ include "shared_nodes.pxi"
 cdef enum:
     SLOT_U_V, SLOT_U_KAPPA, SLOT_U_V_2, SLOT_U_KAPPA_2, SLOT_PRODUCT_0, SLOT_PRODUCT_1
     SLOT_POSITION_Z_THETA_2, SLOT_SIN_4, SLOT_PRODUCT_5, SLOT_COS_6, SLOT_PRODUCT_8
-    SLOT_PRODUCT_9, SLOT_PRODUCT_13, SLOT_PRODUCT_15, SLOT_PRODUCT_17, SLOT_PRODUCT_18
+    SLOT_PRODUCT_9, SLOT_PRODUCT_13, SLOT_PRODUCT_17, SLOT_PRODUCT_18, SLOT_PRODUCT_15
     SLOT_PRODUCT_20
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Y_2
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double sum_32, product_33, minus_34, ratio_39, minus_47
@@ -83,10 +95,12 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec product_26, sum_27, product_28, product_29, sum_30, at_most_31, square_35
     cdef vec sqrt_36, product_37, positive_38, choice_40, choice_41, sum_42, difference_43
     cdef vec sum_44, choice_45, product_46, minus_48, choice_49, allowed
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -96,7 +110,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     minus_34 = -product_33
     ratio_39 = 1.0 / sqrt(2.0)
     minus_47 = -setup.sink[0]
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.2) * (get(row, SLOT_U_KAPPA_2) * get(row, SLOT_U_V_2))
         put(row, SLOT_PRODUCT_0, product_0)
@@ -116,7 +130,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         z_theta_2 = enter_axis(&s, 0, i0)
         cos_z_theta_2 = v_cos(z_theta_2)
         sin_z_theta_2 = v_sin(z_theta_2)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             difference_2 = z_theta_2 + get(row, SLOT_PRODUCT_0) - get(row, SLOT_PRODUCT_1) - splat(setup.axes[0].lo)
             position_z_theta_2 = difference_2 * splat(setup.axes[0].scale)
@@ -130,56 +144,73 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_18, product_18)
             place_plane(&s, block, 0, position_z_theta_2)
         enter_plane(&s)
-        for i1 in range(task.start[1], task.stop[1]):
-            z_x_2 = enter_axis(&s, 1, i1)
-            square_z_x_2 = v_square(z_x_2)
-            product_25 = splat(2.0) * z_x_2
-            product_26 = v_abs(product_25) * v_abs(z_x_2)
-            sum_27 = v_abs(square_z_x_2) + product_26
-            square_35 = v_square(product_25)
-            for block in range(s.blocks):
-                row = row_of(&s, block * LANES)
-                difference_10 = z_x_2 + get(row, SLOT_PRODUCT_8) - get(row, SLOT_PRODUCT_9)
-                difference_14 = get(row, SLOT_COS_6) * difference_10 + get(row, SLOT_PRODUCT_13) - splat(setup.axes[1].lo)
-                product_15 = splat(setup.axes[1].scale) * difference_14
-                put(row, SLOT_PRODUCT_15, product_15)
-                difference_19 = get(row, SLOT_PRODUCT_18) - get(row, SLOT_SIN_4) * difference_10 - splat(setup.axes[2].lo)
-                product_20 = splat(setup.axes[2].scale) * difference_19
-                put(row, SLOT_PRODUCT_20, product_20)
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                square_z_y_2 = v_square(z_y_2)
-                difference_24 = square_z_x_2 + square_z_y_2 - splat(0.25)
-                product_28 = splat(2.0) * z_y_2
-                product_29 = v_abs(product_28) * v_abs(z_y_2)
-                sum_30 = sum_27 + (v_abs(square_z_y_2) + product_29)
-                at_most_31 = v_le(difference_24, splat(1.1920928955078125e-07) * (sum_30 + splat(0.25)))
-                sqrt_36 = v_sqrt(square_35 + v_square(product_28))
-                product_37 = splat(2.0) * difference_24
-                positive_38 = v_positive(sqrt_36)
-                choice_40 = v_select(positive_38, product_25 / sqrt_36, splat(ratio_39))
-                choice_41 = v_select(positive_38, product_28 / sqrt_36, splat(ratio_39))
-                sum_42 = choice_40 * (splat(2.0) * choice_40) + choice_41 * (splat(2.0) * choice_41)
-                difference_43 = v_square(sqrt_36) - product_37 * sum_42
-                sum_44 = sqrt_36 + v_sqrt(v_abs(difference_43))
-                choice_45 = v_select(v_positive(sum_44), product_37 / sum_44, difference_24)
-                product_46 = splat(setup.gain[0]) * v_max(splat(minus_34), v_min(choice_45, splat(product_33)))
-                minus_48 = -(product_46 + v_select(at_most_31, splat(minus_47), splat(setup.lift[0])))
-                choice_49 = v_select(splat(1.0) - at_most_31, v_min(minus_48, splat(0.0)), v_max(minus_48, splat(1e-30)))
-                allowed = penalty(&s, 0, choice_49)
-                count = begin_search(&s, allowed, s.own)
-                while count:
-                    for i in range(count):
-                        row = queued_row(&s, i)
-                        position_z_x_2 = v_madd(pick(row, SLOT_PRODUCT_5), z_y_2, pick(row, SLOT_PRODUCT_15))
-                        position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_17), z_y_2, pick(row, SLOT_PRODUCT_20))
-                        position[0] = position_z_x_2
-                        position[1] = position_z_y_2
-                        land(&s, i, position, splat(0.0))
-                    count = continue_search(&s, count)
-                best = greater(s.best, s.floor)
-                leave_lanes(&s, vector, best)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_x_2 = enter_axis(&s, 1, i1)
+                if s.computes:
+                    square_z_x_2 = v_square(z_x_2)
+                    product_25 = splat(2.0) * z_x_2
+                    product_26 = v_abs(product_25) * v_abs(z_x_2)
+                    sum_27 = v_abs(square_z_x_2) + product_26
+                    square_35 = v_square(product_25)
+                for block in range(BLOCKS):
+                    row = row_of(&s, block * LANES)
+                    own_row = row + row_table(&s)
+                    difference_10 = z_x_2 + get(row, SLOT_PRODUCT_8) - get(row, SLOT_PRODUCT_9)
+                    difference_14 = get(row, SLOT_COS_6) * difference_10 + get(row, SLOT_PRODUCT_13) - splat(setup.axes[1].lo)
+                    product_15 = splat(setup.axes[1].scale) * difference_14
+                    put(own_row, SLOT_PRODUCT_15, product_15)
+                    difference_19 = get(row, SLOT_PRODUCT_18) - get(row, SLOT_SIN_4) * difference_10 - splat(setup.axes[2].lo)
+                    product_20 = splat(setup.axes[2].scale) * difference_19
+                    put(own_row, SLOT_PRODUCT_20, product_20)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    if s.computes:
+                        square_z_y_2 = v_square(z_y_2)
+                        difference_24 = square_z_x_2 + square_z_y_2 - splat(0.25)
+                        product_28 = splat(2.0) * z_y_2
+                        product_29 = v_abs(product_28) * v_abs(z_y_2)
+                        sum_30 = sum_27 + (v_abs(square_z_y_2) + product_29)
+                        at_most_31 = v_le(difference_24, splat(1.1920928955078125e-07) * (sum_30 + splat(0.25)))
+                        sqrt_36 = v_sqrt(square_35 + v_square(product_28))
+                        product_37 = splat(2.0) * difference_24
+                        positive_38 = v_positive(sqrt_36)
+                        choice_40 = v_select(positive_38, product_25 / sqrt_36, splat(ratio_39))
+                        choice_41 = v_select(positive_38, product_28 / sqrt_36, splat(ratio_39))
+                        sum_42 = choice_40 * (splat(2.0) * choice_40) + choice_41 * (splat(2.0) * choice_41)
+                        difference_43 = v_square(sqrt_36) - product_37 * sum_42
+                        sum_44 = sqrt_36 + v_sqrt(v_abs(difference_43))
+                        choice_45 = v_select(v_positive(sum_44), product_37 / sum_44, difference_24)
+                        product_46 = splat(setup.gain[0]) * v_max(splat(minus_34), v_min(choice_45, splat(product_33)))
+                        minus_48 = -(product_46 + v_select(at_most_31, splat(minus_47), splat(setup.lift[0])))
+                        choice_49 = v_select(splat(1.0) - at_most_31, v_min(minus_48, splat(0.0)), v_max(minus_48, splat(1e-30)))
+                        if s.fills:
+                            remember_at(&s, &place, 0, choice_49)
+                    else:
+                        choice_49 = recall_at(&s, &place, 0)
+                    allowed = penalty(&s, &place, 0, choice_49)
+                    nodes.carried[CARRIED_Z_Y_2] = z_y_2
+                    open_lanes(&s, nodes, &place, allowed, own_value(&s, &place))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    own_row = row + nodes.table
+                    position_z_x_2 = v_madd(pick(row, SLOT_PRODUCT_5), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_15))
+                    position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_17), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_20))
+                    position[0] = position_z_x_2
+                    position[1] = position_z_y_2
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                enter_axis(&s, 1, i1)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    best = best_of(&s, nodes)
+                    leave_lanes(&s, nodes, &place, best)
+                    nodes += 1
     end(&s)
     return True
 
@@ -187,6 +218,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double sum_11, product_12, minus_13, ratio_18, minus_26, minus_38, product_39
@@ -200,7 +233,8 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     cdef vec abs_48, sum_49, choice_50, product_51, difference_52, sqrt_53, product_54
     cdef vec positive_55, choice_56, choice_57, sum_58, difference_59, sum_60, choice_61
     cdef vec product_62, max_64, choice_65, last_value
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     sum_11 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
@@ -228,56 +262,59 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
         choice_50 = v_select(v_positive(sum_49), product_44 / sum_49, difference_43)
         product_51 = splat(setup.gain[1]) * v_max(splat(minus_40), v_min(choice_50, splat(product_39)))
         difference_52 = v_select(at_most_30, splat(minus_38), splat(setup.lift[1])) - product_51
-        for i1 in range(task.start[1], task.stop[1]):
-            z_x_2 = enter_axis(&s, 1, i1)
-            square_z_x_2 = v_square(z_x_2)
-            product_3 = splat(2.0) * z_x_2
-            product_4 = v_abs(product_3) * v_abs(z_x_2)
-            sum_5 = v_abs(square_z_x_2) + product_4
-            square_14 = v_square(product_3)
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                square_z_y_2 = v_square(z_y_2)
-                difference_2 = square_z_x_2 + square_z_y_2 - splat(0.25)
-                product_6 = splat(2.0) * z_y_2
-                abs_z_y_2 = v_abs(z_y_2)
-                sum_8 = v_abs(square_z_y_2) + v_abs(product_6) * abs_z_y_2
-                product_9 = splat(1.1920928955078125e-07) * (sum_5 + sum_8 + splat(0.25))
-                at_most_10 = v_le(difference_2, product_9)
-                sqrt_15 = v_sqrt(square_14 + v_square(product_6))
-                product_16 = splat(2.0) * difference_2
-                positive_17 = v_positive(sqrt_15)
-                choice_19 = v_select(positive_17, product_3 / sqrt_15, splat(ratio_18))
-                choice_20 = v_select(positive_17, product_6 / sqrt_15, splat(ratio_18))
-                sum_21 = choice_19 * (splat(2.0) * choice_19) + choice_20 * (splat(2.0) * choice_20)
-                difference_22 = v_square(sqrt_15) - product_16 * sum_21
-                sum_23 = sqrt_15 + v_sqrt(v_abs(difference_22))
-                choice_24 = v_select(v_positive(sum_23), product_16 / sum_23, difference_2)
-                product_25 = splat(setup.gain[0]) * v_max(splat(minus_13), v_min(choice_24, splat(product_12)))
-                minus_27 = -(product_25 + v_select(at_most_10, splat(minus_26), splat(setup.lift[0])))
-                choice_28 = v_select(splat(1.0) - at_most_10, v_min(minus_27, splat(0.0)), v_max(minus_27, splat(1e-30)))
-                sum_31 = splat(-1.0) + z_y_2
-                square_32 = v_square(sum_31)
-                difference_33 = square_z_x_2 + square_32 - splat(0.09)
-                product_34 = splat(2.0) * sum_31
-                product_35 = v_abs(product_34) * (splat(1.0) + abs_z_y_2)
-                sum_36 = sum_5 + (v_abs(square_32) + product_35)
-                at_most_37 = v_le(difference_33, splat(1.1920928955078125e-07) * (sum_36 + splat(0.09)))
-                sqrt_53 = v_sqrt(square_14 + v_square(product_34))
-                product_54 = splat(2.0) * difference_33
-                positive_55 = v_positive(sqrt_53)
-                choice_56 = v_select(positive_55, product_3 / sqrt_53, splat(ratio_18))
-                choice_57 = v_select(positive_55, product_34 / sqrt_53, splat(ratio_18))
-                sum_58 = choice_56 * (splat(2.0) * choice_56) + choice_57 * (splat(2.0) * choice_57)
-                difference_59 = v_square(sqrt_53) - product_54 * sum_58
-                sum_60 = sqrt_53 + v_sqrt(v_abs(difference_59))
-                choice_61 = v_select(v_positive(sum_60), product_54 / sum_60, difference_33)
-                product_62 = splat(setup.gain[2]) * v_max(splat(minus_13), v_min(choice_61, splat(product_12)))
-                max_64 = v_max(difference_52, product_62 + v_select(at_most_37, splat(minus_63), splat(setup.lift[2])))
-                choice_65 = v_select(v_min(at_most_30, at_most_37), v_min(max_64, splat(0.0)), v_max(max_64, splat(1e-30)))
-                last_value = v_max(penalty(&s, 0, choice_28), penalty(&s, 1, choice_65))
-                leave_lanes(&s, vector, last_value)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_x_2 = enter_axis(&s, 1, i1)
+                square_z_x_2 = v_square(z_x_2)
+                product_3 = splat(2.0) * z_x_2
+                product_4 = v_abs(product_3) * v_abs(z_x_2)
+                sum_5 = v_abs(square_z_x_2) + product_4
+                square_14 = v_square(product_3)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    square_z_y_2 = v_square(z_y_2)
+                    difference_2 = square_z_x_2 + square_z_y_2 - splat(0.25)
+                    product_6 = splat(2.0) * z_y_2
+                    abs_z_y_2 = v_abs(z_y_2)
+                    sum_8 = v_abs(square_z_y_2) + v_abs(product_6) * abs_z_y_2
+                    product_9 = splat(1.1920928955078125e-07) * (sum_5 + sum_8 + splat(0.25))
+                    at_most_10 = v_le(difference_2, product_9)
+                    sqrt_15 = v_sqrt(square_14 + v_square(product_6))
+                    product_16 = splat(2.0) * difference_2
+                    positive_17 = v_positive(sqrt_15)
+                    choice_19 = v_select(positive_17, product_3 / sqrt_15, splat(ratio_18))
+                    choice_20 = v_select(positive_17, product_6 / sqrt_15, splat(ratio_18))
+                    sum_21 = choice_19 * (splat(2.0) * choice_19) + choice_20 * (splat(2.0) * choice_20)
+                    difference_22 = v_square(sqrt_15) - product_16 * sum_21
+                    sum_23 = sqrt_15 + v_sqrt(v_abs(difference_22))
+                    choice_24 = v_select(v_positive(sum_23), product_16 / sum_23, difference_2)
+                    product_25 = splat(setup.gain[0]) * v_max(splat(minus_13), v_min(choice_24, splat(product_12)))
+                    minus_27 = -(product_25 + v_select(at_most_10, splat(minus_26), splat(setup.lift[0])))
+                    choice_28 = v_select(splat(1.0) - at_most_10, v_min(minus_27, splat(0.0)), v_max(minus_27, splat(1e-30)))
+                    sum_31 = splat(-1.0) + z_y_2
+                    square_32 = v_square(sum_31)
+                    difference_33 = square_z_x_2 + square_32 - splat(0.09)
+                    product_34 = splat(2.0) * sum_31
+                    product_35 = v_abs(product_34) * (splat(1.0) + abs_z_y_2)
+                    sum_36 = sum_5 + (v_abs(square_32) + product_35)
+                    at_most_37 = v_le(difference_33, splat(1.1920928955078125e-07) * (sum_36 + splat(0.09)))
+                    sqrt_53 = v_sqrt(square_14 + v_square(product_34))
+                    product_54 = splat(2.0) * difference_33
+                    positive_55 = v_positive(sqrt_53)
+                    choice_56 = v_select(positive_55, product_3 / sqrt_53, splat(ratio_18))
+                    choice_57 = v_select(positive_55, product_34 / sqrt_53, splat(ratio_18))
+                    sum_58 = choice_56 * (splat(2.0) * choice_56) + choice_57 * (splat(2.0) * choice_57)
+                    difference_59 = v_square(sqrt_53) - product_54 * sum_58
+                    sum_60 = sqrt_53 + v_sqrt(v_abs(difference_59))
+                    choice_61 = v_select(v_positive(sum_60), product_54 / sum_60, difference_33)
+                    product_62 = splat(setup.gain[2]) * v_max(splat(minus_13), v_min(choice_61, splat(product_12)))
+                    max_64 = v_max(difference_52, product_62 + v_select(at_most_37, splat(minus_63), splat(setup.lift[2])))
+                    choice_65 = v_select(v_min(at_most_30, at_most_37), v_min(max_64, splat(0.0)), v_max(max_64, splat(1e-30)))
+                    last_value = v_max(penalty(&s, &place, 0, choice_28), penalty(&s, &place, 1, choice_65))
+                    best = last_value
+                    note_undefined(&s, &place)
+                    leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

@@ -33,15 +33,20 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 3
     #define GUARDS 0
     #define SLOTS 8
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
     #define SHIFTS 1
     #define CARRIED 0
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b11
     #define COSTS 0
@@ -65,16 +70,23 @@ cdef enum:
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_v_2, z_p_2, product_0, sum_1, product_2, position_z_v_2, product_4, sum_5
     cdef vec sum_6, product_7, sum_8, product_9, product_10
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
+    cdef real *own_row
+    cdef vec best
+    cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.1) * get(row, SLOT_W_W)
         put(row, SLOT_PRODUCT_0, product_0)
@@ -88,7 +100,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         put(row, SLOT_PRODUCT_9, product_9)
     for i0 in range(task.start[0], task.stop[0]):
         z_v_2 = enter_axis(&s, 0, i0)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             sum_1 = z_v_2 + get(row, SLOT_PRODUCT_0)
             position_z_v_2 = (sum_1 - get(row, SLOT_PRODUCT_2) - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
@@ -100,17 +112,23 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             place_plane(&s, block, 0, position_z_v_2)
             shift_by(&s, block, product_10)
         enter_plane(&s)
-        enter_row(&s)
         while next_strip(&s):
-            for vector in range(s.stop):
-                z_p_2 = enter_lanes(&s, s.base + vector)
-                open_lanes(&s, vector, s.own, splat(INFINITY))
-            while next_pair(&s):
-                row = queued_row(&s, 0)
-                for vector in range(s.first, s.stop):
-                    meet(&s, vector, splat(0.0))
-            leave_strip(&s)
-        leave_row(&s)
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_p_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                open_lanes(&s, nodes, &place, own_value(&s, &place), splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                best = best_of(&s, nodes)
+                leave_lanes(&s, nodes, &place, best)
+                nodes += 1
     end(&s)
     return True
 
@@ -118,12 +136,15 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_2, sqrt_3, positive_4, minus_9
     cdef vec z_v_2, z_p_2, at_most_0, at_most_1, difference_5, product_6, difference_7
     cdef vec product_8, max_10, choice_11, last_value
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     minus_2 = -setup.sink[0]
@@ -132,19 +153,22 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     minus_9 = -setup.sink[1]
     for i0 in range(task.start[0], task.stop[0]):
         z_v_2 = enter_axis(&s, 0, i0)
-        for vector in range(enter_row(&s)):
-            z_p_2 = enter_lanes(&s, vector)
-            at_most_0 = v_le(splat(1.0), z_p_2)
-            at_most_1 = v_le(z_p_2, splat(5.0))
-            difference_5 = z_p_2 - splat(1.0)
-            product_6 = splat(setup.gain[0]) * v_select(splat(positive_4), difference_5 / splat(sqrt_3), difference_5)
-            difference_7 = z_p_2 - splat(5.0)
-            product_8 = splat(setup.gain[1]) * v_select(splat(positive_4), difference_7 / splat(sqrt_3), difference_7)
-            max_10 = v_max(v_select(at_most_0, splat(minus_2), splat(setup.lift[0])) - product_6, product_8 + v_select(at_most_1, splat(minus_9), splat(setup.lift[1])))
-            choice_11 = v_select(v_min(at_most_0, at_most_1), v_min(max_10, splat(0.0)), v_max(max_10, splat(1e-30)))
-            last_value = penalty(&s, 1, choice_11)
-            leave_lanes(&s, vector, last_value)
-        leave_row(&s)
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_p_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                at_most_0 = v_le(splat(1.0), z_p_2)
+                at_most_1 = v_le(z_p_2, splat(5.0))
+                difference_5 = z_p_2 - splat(1.0)
+                product_6 = splat(setup.gain[0]) * v_select(splat(positive_4), difference_5 / splat(sqrt_3), difference_5)
+                difference_7 = z_p_2 - splat(5.0)
+                product_8 = splat(setup.gain[1]) * v_select(splat(positive_4), difference_7 / splat(sqrt_3), difference_7)
+                max_10 = v_max(v_select(at_most_0, splat(minus_2), splat(setup.lift[0])) - product_6, product_8 + v_select(at_most_1, splat(minus_9), splat(setup.lift[1])))
+                choice_11 = v_select(v_min(at_most_0, at_most_1), v_min(max_10, splat(0.0)), v_max(max_10, splat(1e-30)))
+                last_value = penalty(&s, &place, 1, choice_11)
+                best = last_value
+                note_undefined(&s, &place)
+                leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

@@ -26,20 +26,25 @@ cdef extern from *:
     #define STATES 2
     #define CONTROLS 1
     #define DISTURBANCES 0
-    #define PLANE_AXES 0
+    #define PLANE_AXES 1
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
     #define GUARDS 0
     #define SLOTS 8
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 3
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
@@ -60,9 +65,16 @@ cdef enum:
     SLOT_CHOICE_46, SLOT_CHOICE_49, SLOT_BELOW_51
 
 
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_P, CARRIED_ABS_Z_P, CARRIED_MIN_50
+
+
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double entry_0, at_most_21, minus_26, sqrt_27, positive_28, minus_33, minus_37
@@ -75,10 +87,12 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec positive_43, positive_44, choice_45, choice_46, passage, min_48, choice_49
     cdef vec min_50, below_51, stage_cost, at_most_53, at_most_54, difference_55, product_56
     cdef vec difference_57, product_58, max_59, choice_60, allowed
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -90,8 +104,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     positive_28 = s_positive(sqrt_27)
     minus_33 = -setup.sink[1]
     minus_37 = -setup.sink[2]
-    s.discounts[0] = splat(1.0)
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         difference_1 = get(row, SLOT_U_U) - splat(entry_0)
         put(row, SLOT_DIFFERENCE_1, difference_1)
@@ -104,7 +117,6 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         put(row, SLOT_CHOICE_49, choice_49)
         below_51 = v_lt(splat(0.0), get(row, SLOT_U_U))
         put(row, SLOT_BELOW_51, below_51)
-    enter_plane(&s)
     for i0 in range(task.start[0], task.stop[0]):
         z_q = enter_axis(&s, 0, i0)
         product_2 = splat(0.99) * z_q
@@ -116,7 +128,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         product_58 = splat(setup.gain[1]) * v_select(splat(positive_28), difference_57 / splat(sqrt_27), difference_57)
         max_59 = v_max(v_select(at_most_53, splat(minus_26), splat(setup.lift[0])) - product_56, product_58 + v_select(at_most_54, splat(minus_33), splat(setup.lift[1])))
         choice_60 = v_select(v_min(at_most_53, at_most_54), v_min(max_59, splat(0.0)), v_max(max_59, splat(1e-30)))
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             sum_3 = get(row, SLOT_DIFFERENCE_1) + product_2
             position_z_q = (sum_3 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
@@ -142,18 +154,27 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             choice_45 = v_select(splat(at_most_21), v_select(positive_43, max_42, splat(setup.unit)), v_select(positive_44, choice_35, splat(setup.unit)))
             choice_46 = v_select(v_le(choice_45, splat(0.0)), splat(-1e+30), choice_45)
             put(row, SLOT_CHOICE_46, choice_46)
-        for vector in range(enter_row(&s)):
-            z_P = enter_lanes(&s, vector)
-            abs_z_P = v_abs(z_P)
-            min_50 = v_min(v_le(z_P, splat(0.0)), v_le(splat(0.0), z_P))
-            allowed = penalty(&s, 0, choice_60)
-            count = begin_search(&s, allowed, splat(1e+30))
-            while count:
-                for i in range(count):
-                    row = queued_row(&s, i)
-                    difference_6 = z_P - pick(row, SLOT_U_U)
+            place_plane(&s, block, 0, position_z_q)
+        enter_plane(&s)
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_P = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                abs_z_P = v_abs(z_P)
+                min_50 = v_min(v_le(z_P, splat(0.0)), v_le(splat(0.0), z_P))
+                allowed = penalty(&s, &place, 0, choice_60)
+                nodes.carried[CARRIED_Z_P] = z_P
+                nodes.carried[CARRIED_ABS_Z_P] = abs_z_P
+                nodes.carried[CARRIED_MIN_50] = min_50
+                open_lanes(&s, nodes, &place, allowed, splat(1e+30))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    difference_6 = nodes.carried[CARRIED_Z_P] - pick(row, SLOT_U_U)
                     difference_7 = v_abs(difference_6) - splat(6.0)
-                    product_10 = splat(1.1920928955078125e-07) * (abs_z_P + pick(row, SLOT_ABS_U_U) + splat(6.0))
+                    product_10 = splat(1.1920928955078125e-07) * (nodes.carried[CARRIED_ABS_Z_P] + pick(row, SLOT_ABS_U_U) + splat(6.0))
                     at_most_11 = v_le(difference_7, product_10)
                     admissible = v_positive(at_most_11)
                     product_13 = splat(setup.axes[1].extent) * v_select(v_lt(difference_6, splat(0.0)), splat(-1.0), splat(1.0))
@@ -165,15 +186,20 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                     choice_19 = v_select(admissible, -sum_18, v_min(sum_18, splat(setup.diameter)))
                     positive_20 = v_positive(v_abs(choice_19) + splat(1.0))
                     passage = v_max(v_select(positive_20, choice_19, splat(setup.unit)), pick(row, SLOT_CHOICE_46))
-                    stage_cost = pick(row, SLOT_CHOICE_49) + v_select(v_min(min_50, pick(row, SLOT_BELOW_51)), splat(1.5), splat(0.0))
-                    position[0] = pick(row, SLOT_POSITION_Z_Q)
-                    position[1] = pick(row, SLOT_POSITION_Z_P)
-                    pass_by(&s, i, passage, splat(1e+30), admissible)
-                    land(&s, i, position, stage_cost)
-                count = continue_search(&s, count)
-            best = greater(s.best, s.floor)
-            leave_lanes(&s, vector, best)
-        leave_row(&s)
+                    stage_cost = pick(row, SLOT_CHOICE_49) + v_select(v_min(nodes.carried[CARRIED_MIN_50], pick(row, SLOT_BELOW_51)), splat(1.5), splat(0.0))
+                    position[0] = pick(row, SLOT_POSITION_Z_P)
+                    search.step.stage = stage_cost
+                    search.step.discount = splat(1.0)
+                    search.step.passage = passage
+                    search.step.arrival = splat(1e+30)
+                    search.step.admissible = admissible
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                best = best_of(&s, nodes)
+                leave_lanes(&s, nodes, &place, best)
+                nodes += 1
     end(&s)
     return True
 
@@ -181,13 +207,16 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_2, sqrt_3, positive_4, minus_9, minus_14
     cdef vec z_q, z_P, at_most_0, at_most_1, difference_5, product_6, difference_7
     cdef vec product_8, max_10, choice_11, allowed, at_most_13, difference_15, product_16
     cdef vec difference_17, choice_18, max_19, penalty_20
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     minus_2 = -setup.sink[0]
@@ -211,13 +240,16 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
         difference_17 = v_select(at_most_13, splat(minus_14), splat(setup.lift[2])) - product_16
         choice_18 = v_select(at_most_13, v_min(difference_17, splat(0.0)), v_max(difference_17, splat(1e-30)))
         max_19 = v_max(choice_11, choice_18)
-        for vector in range(enter_row(&s)):
-            z_P = enter_lanes(&s, vector)
-            allowed = penalty(&s, 0, choice_11)
-            penalty_20 = penalty(&s, 2, max_19)
-            end_at(&s, allowed, splat(1e+30), penalty_20)
-            leave_lanes(&s, vector, splat(0.0))
-        leave_row(&s)
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_P = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                allowed = penalty(&s, &place, 0, choice_11)
+                penalty_20 = penalty(&s, &place, 2, max_19)
+                end_at(&s, nodes, allowed, splat(1e+30), penalty_20)
+                best = splat(0.0)
+                note_undefined(&s, &place)
+                leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

@@ -32,15 +32,20 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 2
     #define GUARDS 0
     #define SLOTS 4
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
@@ -60,17 +65,25 @@ cdef enum:
     SLOT_U_S, SLOT_U_C, SLOT_W_R, SLOT_PRODUCT_2
 
 
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_W
+
+
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double product_3, difference_5, sum_6, product_8
     cdef vec z_W, sum_0, ratio_1, product_2, position_z_W, stage_cost
-    cdef Py_ssize_t vector
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -79,28 +92,36 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     difference_5 = 1.0 - p[0]
     sum_6 = -1.0 + p[0]
     product_8 = 0.96 * s_pow(1.01, difference_5)
-    s.discounts[0] = splat(product_8)
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         sum_0 = splat(1.02) + get(row, SLOT_U_S) * (splat(-0.02) + get(row, SLOT_W_R))
         ratio_1 = (splat(1.0) - get(row, SLOT_U_C)) * sum_0 / splat(1.01)
         product_2 = splat(setup.axes[0].scale) * ratio_1
         put(row, SLOT_PRODUCT_2, product_2)
     enter_plane(&s)
-    for vector in range(enter_row(&s)):
-        z_W = enter_lanes(&s, vector)
-        count = begin_search(&s, splat(-INFINITY), splat(INFINITY))
-        while count:
-            for i in range(count):
-                row = queued_row(&s, i)
-                position_z_W = v_madd(pick(row, SLOT_PRODUCT_2), z_W, splat(product_3))
-                stage_cost = v_pow(pick(row, SLOT_U_C) * z_W, splat(difference_5)) / splat(sum_6)
+    while next_strip(&s):
+        place = enter_row(&s)
+        while next_lanes(&s, &place):
+            nodes, z_W = enter_lanes(&s, &place), coordinates_at(&s, &place)
+            nodes.carried[CARRIED_Z_W] = z_W
+            open_lanes(&s, nodes, &place, splat(-INFINITY), splat(INFINITY))
+        begin_search(&s, &search)
+        while next_pair(&s, &search, &line):
+            row = row_of(&s, search.pair)
+            while next_nodes(&s, &search):
+                nodes = search.nodes
+                position_z_W = v_madd(pick(row, SLOT_PRODUCT_2), nodes.carried[CARRIED_Z_W], splat(product_3))
+                stage_cost = v_pow(pick(row, SLOT_U_C) * nodes.carried[CARRIED_Z_W], splat(difference_5)) / splat(sum_6)
                 position[0] = position_z_W
-                land(&s, i, position, stage_cost)
-            count = continue_search(&s, count)
-        best = greater(s.best, s.floor)
-        leave_lanes(&s, vector, best)
-    leave_row(&s)
+                search.step.stage = stage_cost
+                search.step.discount = splat(product_8)
+                try_pair(&s, &search, position)
+        nodes = s.strip.nodes
+        place = enter_row(&s)
+        while next_lanes(&s, &place):
+            best = best_of(&s, nodes)
+            leave_lanes(&s, nodes, &place, best)
+            nodes += 1
     end(&s)
     return True
 
@@ -108,20 +129,25 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double difference_0, sum_1
     cdef vec z_W, last_value
-    cdef Py_ssize_t vector
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     difference_0 = 1.0 - p[0]
     sum_1 = -1.0 + p[0]
-    for vector in range(enter_row(&s)):
-        z_W = enter_lanes(&s, vector)
-        last_value = penalty(&s, 0, v_pow(z_W, splat(difference_0)) / splat(sum_1))
-        leave_lanes(&s, vector, last_value)
-    leave_row(&s)
+    while next_strip(&s):
+        place = enter_row(&s)
+        while next_lanes(&s, &place):
+            nodes, z_W = enter_lanes(&s, &place), coordinates_at(&s, &place)
+            last_value = penalty(&s, &place, 0, v_pow(z_W, splat(difference_0)) / splat(sum_1))
+            best = last_value
+            note_undefined(&s, &place)
+            leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

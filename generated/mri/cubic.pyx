@@ -44,16 +44,21 @@ cdef extern from *:
     #define CONTROL_ROWS 128
     #define DISTURBANCE_ROWS 1
     #define GUARDS 0
-    #define SLOTS 37
+    #define SLOTS 34
+    #define ROW_SLOTS 3
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 2
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 4
     #define AFFINE_AXES 0b100
     #define COSTS 1
@@ -74,14 +79,21 @@ cdef enum:
     SLOT_U_U_32, SLOT_U_U_33, SLOT_PRODUCT_0, SLOT_PRODUCT_1, SLOT_PRODUCT_2, SLOT_PRODUCT_4
     SLOT_PRODUCT_5, SLOT_PRODUCT_6, SLOT_POSITION_Z_M_Y, SLOT_PRODUCT_10, SLOT_PRODUCT_11
     SLOT_PRODUCT_12, SLOT_POSITION_Z_M_Z, SLOT_PRODUCT_15, SLOT_SUM_16, SLOT_SUM_17
-    SLOT_PRODUCT_18, SLOT_PRODUCT_20, SLOT_UNIT_COS_23, SLOT_UNIT_SIN_24, SLOT_PRODUCT_26
-    SLOT_PRODUCT_27, SLOT_SUM_28, SLOT_PRODUCT_29, SLOT_PRODUCT_31, SLOT_SUM_32
-    SLOT_PRODUCT_33, SLOT_PRODUCT_36, SLOT_PRODUCT_39, SLOT_PRODUCT_41
+    SLOT_PRODUCT_18, SLOT_UNIT_COS_23, SLOT_UNIT_SIN_24, SLOT_PRODUCT_26, SLOT_PRODUCT_27
+    SLOT_SUM_28, SLOT_PRODUCT_29, SLOT_PRODUCT_31, SLOT_SUM_32, SLOT_PRODUCT_33
+    SLOT_PRODUCT_39, SLOT_PRODUCT_20, SLOT_PRODUCT_36, SLOT_PRODUCT_41
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Q_Y, CARRIED_STAGE_COST
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_m_y, z_m_z, z_q_z, z_q_x, z_q_y, product_0, product_1, product_2, sum_3
@@ -92,16 +104,17 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec product_31, sum_32, product_33, sum_34, sum_35, product_36, position_z_q_x
     cdef vec difference_38, product_39, difference_40, product_41, position_z_q_y, minus_43
     cdef vec stage_cost
-    cdef Py_ssize_t vector, i0, i1, i2, i3
+    cdef Py_ssize_t i0, i1, i2, i3
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    s.discounts[0] = splat(1.0)
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.7451888170134805) * get(row, SLOT_U_U_13)
         put(row, SLOT_PRODUCT_0, product_0)
@@ -125,7 +138,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         put(row, SLOT_PRODUCT_33, product_33)
     for i0 in range(task.start[0], task.stop[0]):
         z_m_y = enter_axis(&s, 0, i0)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             product_2 = get(row, SLOT_PRODUCT_1) * z_m_y
             put(row, SLOT_PRODUCT_2, product_2)
@@ -135,7 +148,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_12, product_12)
         for i1 in range(task.start[1], task.stop[1]):
             z_m_z = enter_axis(&s, 1, i1)
-            for block in range(s.blocks):
+            for block in range(BLOCKS):
                 row = row_of(&s, block * LANES)
                 sum_3 = get(row, SLOT_PRODUCT_0) * z_m_z + get(row, SLOT_PRODUCT_2)
                 sum_7 = get(row, SLOT_PRODUCT_4) * z_m_z + get(row, SLOT_PRODUCT_6)
@@ -167,7 +180,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             enter_plane(&s)
             for i2 in range(task.start[2], task.stop[2]):
                 z_q_z = enter_axis(&s, 2, i2)
-                for block in range(s.blocks):
+                for block in range(BLOCKS):
                     row = row_of(&s, block * LANES)
                     sum_17 = get(row, SLOT_SUM_16) + get(row, SLOT_PRODUCT_10) * z_q_z
                     put(row, SLOT_SUM_17, sum_17)
@@ -175,40 +188,54 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                     put(row, SLOT_SUM_28, sum_28)
                     sum_32 = get(row, SLOT_PRODUCT_31) + get(row, SLOT_PRODUCT_4) * z_q_z
                     put(row, SLOT_SUM_32, sum_32)
-                for i3 in range(task.start[3], task.stop[3]):
-                    z_q_x = enter_axis(&s, 3, i3)
-                    minus_43 = -v_square(z_q_x)
-                    for block in range(s.blocks):
-                        row = row_of(&s, block * LANES)
-                        difference_19 = get(row, SLOT_SUM_17) + get(row, SLOT_PRODUCT_18) * z_q_x - splat(setup.axes[2].lo)
-                        product_20 = splat(setup.axes[2].scale) * difference_19
-                        put(row, SLOT_PRODUCT_20, product_20)
-                        sum_30 = get(row, SLOT_SUM_28) + get(row, SLOT_PRODUCT_29) * z_q_x
-                        sum_34 = get(row, SLOT_SUM_32) + get(row, SLOT_PRODUCT_33) * z_q_x
-                        sum_35 = get(row, SLOT_UNIT_COS_23) * sum_30 + get(row, SLOT_UNIT_SIN_24) * sum_34
-                        product_36 = splat(setup.axes[3].scale) * (sum_35 - splat(setup.axes[3].lo))
-                        put(row, SLOT_PRODUCT_36, product_36)
-                        difference_40 = get(row, SLOT_UNIT_COS_23) * sum_34 - get(row, SLOT_UNIT_SIN_24) * sum_30
-                        product_41 = splat(setup.axes[4].scale) * (difference_40 - splat(setup.axes[4].lo))
-                        put(row, SLOT_PRODUCT_41, product_41)
-                    for vector in range(enter_row(&s)):
-                        z_q_y = enter_lanes(&s, vector)
-                        stage_cost = minus_43 - v_square(z_q_y)
-                        count = begin_search(&s, splat(-INFINITY), splat(INFINITY))
-                        while count:
-                            for i in range(count):
-                                row = queued_row(&s, i)
-                                position_z_q_z = v_madd(pick(row, SLOT_PRODUCT_15), z_q_y, pick(row, SLOT_PRODUCT_20))
-                                position_z_q_x = v_madd(pick(row, SLOT_PRODUCT_26), z_q_y, pick(row, SLOT_PRODUCT_36))
-                                position_z_q_y = v_madd(pick(row, SLOT_PRODUCT_39), z_q_y, pick(row, SLOT_PRODUCT_41))
-                                position[0] = position_z_q_z
-                                position[1] = position_z_q_x
-                                position[2] = position_z_q_y
-                                land(&s, i, position, stage_cost)
-                            count = continue_search(&s, count)
-                        best = greater(s.best, s.floor)
-                        leave_lanes(&s, vector, best)
-                    leave_row(&s)
+                while next_strip(&s):
+                    for i3 in range(s.strip.first_row, s.strip.stop_row):
+                        z_q_x = enter_axis(&s, 3, i3)
+                        minus_43 = -v_square(z_q_x)
+                        for block in range(BLOCKS):
+                            row = row_of(&s, block * LANES)
+                            own_row = row + row_table(&s)
+                            difference_19 = get(row, SLOT_SUM_17) + get(row, SLOT_PRODUCT_18) * z_q_x - splat(setup.axes[2].lo)
+                            product_20 = splat(setup.axes[2].scale) * difference_19
+                            put(own_row, SLOT_PRODUCT_20, product_20)
+                            sum_30 = get(row, SLOT_SUM_28) + get(row, SLOT_PRODUCT_29) * z_q_x
+                            sum_34 = get(row, SLOT_SUM_32) + get(row, SLOT_PRODUCT_33) * z_q_x
+                            sum_35 = get(row, SLOT_UNIT_COS_23) * sum_30 + get(row, SLOT_UNIT_SIN_24) * sum_34
+                            product_36 = splat(setup.axes[3].scale) * (sum_35 - splat(setup.axes[3].lo))
+                            put(own_row, SLOT_PRODUCT_36, product_36)
+                            difference_40 = get(row, SLOT_UNIT_COS_23) * sum_34 - get(row, SLOT_UNIT_SIN_24) * sum_30
+                            product_41 = splat(setup.axes[4].scale) * (difference_40 - splat(setup.axes[4].lo))
+                            put(own_row, SLOT_PRODUCT_41, product_41)
+                        place = enter_row(&s)
+                        while next_lanes(&s, &place):
+                            nodes, z_q_y = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                            stage_cost = minus_43 - v_square(z_q_y)
+                            nodes.carried[CARRIED_Z_Q_Y] = z_q_y
+                            nodes.carried[CARRIED_STAGE_COST] = stage_cost
+                            open_lanes(&s, nodes, &place, splat(-INFINITY), splat(INFINITY))
+                    begin_search(&s, &search)
+                    while next_pair(&s, &search, &line):
+                        row = row_of(&s, search.pair)
+                        while next_nodes(&s, &search):
+                            nodes = search.nodes
+                            own_row = row + nodes.table
+                            position_z_q_z = v_madd(pick(row, SLOT_PRODUCT_15), nodes.carried[CARRIED_Z_Q_Y], pick(own_row, SLOT_PRODUCT_20))
+                            position_z_q_x = v_madd(pick(row, SLOT_PRODUCT_26), nodes.carried[CARRIED_Z_Q_Y], pick(own_row, SLOT_PRODUCT_36))
+                            position_z_q_y = v_madd(pick(row, SLOT_PRODUCT_39), nodes.carried[CARRIED_Z_Q_Y], pick(own_row, SLOT_PRODUCT_41))
+                            position[0] = position_z_q_z
+                            position[1] = position_z_q_x
+                            position[2] = position_z_q_y
+                            search.step.stage = nodes.carried[CARRIED_STAGE_COST]
+                            search.step.discount = splat(1.0)
+                            try_pair(&s, &search, position)
+                    nodes = s.strip.nodes
+                    for i3 in range(s.strip.first_row, s.strip.stop_row):
+                        enter_axis(&s, 3, i3)
+                        place = enter_row(&s)
+                        while next_lanes(&s, &place):
+                            best = best_of(&s, nodes)
+                            leave_lanes(&s, nodes, &place, best)
+                            nodes += 1
     end(&s)
     return True
 
@@ -216,10 +243,13 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_m_y, z_m_z, z_q_z, z_q_x, z_q_y, minus_0, last_value
-    cdef Py_ssize_t vector, i0, i1, i2, i3
+    cdef Py_ssize_t i0, i1, i2, i3
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     for i0 in range(task.start[0], task.stop[0]):
@@ -228,14 +258,17 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
             z_m_z = enter_axis(&s, 1, i1)
             for i2 in range(task.start[2], task.stop[2]):
                 z_q_z = enter_axis(&s, 2, i2)
-                for i3 in range(task.start[3], task.stop[3]):
-                    z_q_x = enter_axis(&s, 3, i3)
-                    minus_0 = -v_square(z_q_x)
-                    for vector in range(enter_row(&s)):
-                        z_q_y = enter_lanes(&s, vector)
-                        last_value = penalty(&s, 0, minus_0 - v_square(z_q_y))
-                        leave_lanes(&s, vector, last_value)
-                    leave_row(&s)
+                while next_strip(&s):
+                    for i3 in range(s.strip.first_row, s.strip.stop_row):
+                        z_q_x = enter_axis(&s, 3, i3)
+                        minus_0 = -v_square(z_q_x)
+                        place = enter_row(&s)
+                        while next_lanes(&s, &place):
+                            nodes, z_q_y = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                            last_value = penalty(&s, &place, 0, minus_0 - v_square(z_q_y))
+                            best = last_value
+                            note_undefined(&s, &place)
+                            leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

@@ -35,16 +35,21 @@ cdef extern from *:
     #define CONTROL_ROWS 8
     #define DISTURBANCE_ROWS 8
     #define GUARDS 0
-    #define SLOTS 14
+    #define SLOTS 12
+    #define ROW_SLOTS 2
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
@@ -62,34 +67,43 @@ include "shared_nodes.pxi"
 # The columns of the table of pairs.
 cdef enum:
     SLOT_U_U_X, SLOT_U_U_Y, SLOT_W_W_X, SLOT_W_W_Y, SLOT_SQUARE_U_U_Y, SLOT_POSITION_Z_X
-    SLOT_UNIT_SIN_4, SLOT_PRODUCT_5, SLOT_UNIT_COS_7, SLOT_PRODUCT_8, SLOT_PRODUCT_10
-    SLOT_PRODUCT_12, SLOT_PRODUCT_13, SLOT_PRODUCT_15
+    SLOT_UNIT_SIN_4, SLOT_PRODUCT_5, SLOT_UNIT_COS_7, SLOT_PRODUCT_8, SLOT_PRODUCT_12
+    SLOT_PRODUCT_13, SLOT_PRODUCT_10, SLOT_PRODUCT_15
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Y_2
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_x, z_x_2, z_y_2, square_u_u_y, sum_1, sqrt_2, position_z_x, unit_sin_4
     cdef vec product_5, sum_6, unit_cos_7, product_8, difference_9, product_10
     cdef vec position_z_x_2, product_12, product_13, difference_14, product_15
     cdef vec position_z_y_2
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         square_u_u_y = v_square(get(row, SLOT_U_U_Y))
         put(row, SLOT_SQUARE_U_U_Y, square_u_u_y)
     for i0 in range(task.start[0], task.stop[0]):
         z_x = enter_axis(&s, 0, i0)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             sum_1 = get(row, SLOT_U_U_X) + z_x
             sqrt_2 = v_sqrt(get(row, SLOT_SQUARE_U_U_Y) + v_square(sum_1))
@@ -109,32 +123,43 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_13, product_13)
             place_plane(&s, block, 0, position_z_x)
         enter_plane(&s)
-        for i1 in range(task.start[1], task.stop[1]):
-            z_x_2 = enter_axis(&s, 1, i1)
-            for block in range(s.blocks):
-                row = row_of(&s, block * LANES)
-                sum_6 = get(row, SLOT_W_W_X) + z_x_2
-                difference_9 = sum_6 * get(row, SLOT_UNIT_COS_7) + get(row, SLOT_PRODUCT_8) - splat(setup.axes[1].lo)
-                product_10 = splat(setup.axes[1].scale) * difference_9
-                put(row, SLOT_PRODUCT_10, product_10)
-                difference_14 = get(row, SLOT_PRODUCT_13) - sum_6 * get(row, SLOT_UNIT_SIN_4) - splat(setup.axes[2].lo)
-                product_15 = splat(setup.axes[2].scale) * difference_14
-                put(row, SLOT_PRODUCT_15, product_15)
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                count = begin_search(&s, s.own, splat(INFINITY))
-                while count:
-                    for i in range(count):
-                        row = queued_row(&s, i)
-                        position_z_x_2 = v_madd(pick(row, SLOT_PRODUCT_5), z_y_2, pick(row, SLOT_PRODUCT_10))
-                        position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_12), z_y_2, pick(row, SLOT_PRODUCT_15))
-                        position[0] = position_z_x_2
-                        position[1] = position_z_y_2
-                        land(&s, i, position, splat(0.0))
-                    count = continue_search(&s, count)
-                best = greater(s.best, s.floor)
-                leave_lanes(&s, vector, best)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_x_2 = enter_axis(&s, 1, i1)
+                for block in range(BLOCKS):
+                    row = row_of(&s, block * LANES)
+                    own_row = row + row_table(&s)
+                    sum_6 = get(row, SLOT_W_W_X) + z_x_2
+                    difference_9 = sum_6 * get(row, SLOT_UNIT_COS_7) + get(row, SLOT_PRODUCT_8) - splat(setup.axes[1].lo)
+                    product_10 = splat(setup.axes[1].scale) * difference_9
+                    put(own_row, SLOT_PRODUCT_10, product_10)
+                    difference_14 = get(row, SLOT_PRODUCT_13) - sum_6 * get(row, SLOT_UNIT_SIN_4) - splat(setup.axes[2].lo)
+                    product_15 = splat(setup.axes[2].scale) * difference_14
+                    put(own_row, SLOT_PRODUCT_15, product_15)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    nodes.carried[CARRIED_Z_Y_2] = z_y_2
+                    open_lanes(&s, nodes, &place, own_value(&s, &place), splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    own_row = row + nodes.table
+                    position_z_x_2 = v_madd(pick(row, SLOT_PRODUCT_5), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_10))
+                    position_z_y_2 = v_madd(pick(row, SLOT_PRODUCT_12), nodes.carried[CARRIED_Z_Y_2], pick(own_row, SLOT_PRODUCT_15))
+                    position[0] = position_z_x_2
+                    position[1] = position_z_y_2
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                enter_axis(&s, 1, i1)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    best = best_of(&s, nodes)
+                    leave_lanes(&s, nodes, &place, best)
+                    nodes += 1
     end(&s)
     return True
 
@@ -142,6 +167,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double square_18, product_19, minus_20, ratio_23, minus_30, sum_32, product_33
@@ -153,7 +180,8 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     cdef vec sum_36, sqrt_37, difference_38, product_39, positive_40, choice_42, minus_43
     cdef vec choice_44, product_45, difference_46, choice_47, sum_48, difference_49, sum_50
     cdef vec choice_51, product_52, at_most_53, minus_55, max_56, choice_57, last_value
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     square_18 = s_square(setup.axes[0].span)
@@ -183,46 +211,49 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
         choice_28 = v_select(v_positive(sum_27), product_22 / sum_27, difference_1)
         product_29 = splat(setup.gain[0]) * v_max(splat(minus_20), v_min(choice_28, splat(product_19)))
         sum_31 = product_29 + v_select(at_most_5, splat(minus_30), splat(setup.lift[0]))
-        for i1 in range(task.start[1], task.stop[1]):
-            z_x_2 = enter_axis(&s, 1, i1)
-            difference_7 = z_x_2 - z_x
-            square_8 = v_square(difference_7)
-            product_12 = splat(2.0) * difference_7
-            product_13 = v_abs(product_12) * (v_abs(z_x_2) + abs_z_x)
-            sum_14 = v_abs(square_8) + product_13
-            square_35 = v_square(product_12)
-            sum_36 = square_35 + square_35
-            minus_43 = -product_12
-            for vector in range(enter_row(&s)):
-                z_y_2 = enter_lanes(&s, vector)
-                square_z_y_2 = v_square(z_y_2)
-                sum_9 = square_z_y_2 + square_8
-                product_10 = splat(2.0) * z_y_2
-                product_11 = v_abs(product_10) * v_abs(z_y_2)
-                sum_15 = v_abs(square_z_y_2) + product_11 + sum_14
-                minus_16 = -(splat(1.1920928955078125e-07) * (splat(0.16) + sum_15))
-                min_17 = v_min(at_most_5, v_lt(splat(0.16) - sum_9, minus_16))
-                sqrt_37 = v_sqrt(sum_36 + v_square(product_10))
-                difference_38 = sum_9 - splat(0.16)
-                product_39 = splat(2.0) * difference_38
-                positive_40 = v_positive(sqrt_37)
-                choice_42 = v_select(positive_40, product_12 / sqrt_37, splat(ratio_41))
-                choice_44 = v_select(positive_40, minus_43 / sqrt_37, splat(ratio_41))
-                product_45 = splat(2.0) * (choice_42 - choice_44)
-                difference_46 = choice_42 * product_45 - choice_44 * product_45
-                choice_47 = v_select(positive_40, product_10 / sqrt_37, splat(ratio_41))
-                sum_48 = difference_46 + choice_47 * (splat(2.0) * choice_47)
-                difference_49 = v_square(sqrt_37) - product_39 * sum_48
-                sum_50 = sqrt_37 + v_sqrt(v_abs(difference_49))
-                choice_51 = v_select(v_positive(sum_50), product_39 / sum_50, difference_38)
-                product_52 = splat(setup.gain[1]) * v_max(splat(minus_34), v_min(choice_51, splat(product_33)))
-                at_most_53 = v_le(difference_38, splat(1.1920928955078125e-07) * (sum_15 + splat(0.16)))
-                minus_55 = -(product_52 + v_select(at_most_53, splat(minus_54), splat(setup.lift[1])))
-                max_56 = v_max(sum_31, minus_55)
-                choice_57 = v_select(min_17, v_min(max_56, splat(0.0)), v_max(max_56, splat(1e-30)))
-                last_value = penalty(&s, 1, choice_57)
-                leave_lanes(&s, vector, last_value)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_x_2 = enter_axis(&s, 1, i1)
+                difference_7 = z_x_2 - z_x
+                square_8 = v_square(difference_7)
+                product_12 = splat(2.0) * difference_7
+                product_13 = v_abs(product_12) * (v_abs(z_x_2) + abs_z_x)
+                sum_14 = v_abs(square_8) + product_13
+                square_35 = v_square(product_12)
+                sum_36 = square_35 + square_35
+                minus_43 = -product_12
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    square_z_y_2 = v_square(z_y_2)
+                    sum_9 = square_z_y_2 + square_8
+                    product_10 = splat(2.0) * z_y_2
+                    product_11 = v_abs(product_10) * v_abs(z_y_2)
+                    sum_15 = v_abs(square_z_y_2) + product_11 + sum_14
+                    minus_16 = -(splat(1.1920928955078125e-07) * (splat(0.16) + sum_15))
+                    min_17 = v_min(at_most_5, v_lt(splat(0.16) - sum_9, minus_16))
+                    sqrt_37 = v_sqrt(sum_36 + v_square(product_10))
+                    difference_38 = sum_9 - splat(0.16)
+                    product_39 = splat(2.0) * difference_38
+                    positive_40 = v_positive(sqrt_37)
+                    choice_42 = v_select(positive_40, product_12 / sqrt_37, splat(ratio_41))
+                    choice_44 = v_select(positive_40, minus_43 / sqrt_37, splat(ratio_41))
+                    product_45 = splat(2.0) * (choice_42 - choice_44)
+                    difference_46 = choice_42 * product_45 - choice_44 * product_45
+                    choice_47 = v_select(positive_40, product_10 / sqrt_37, splat(ratio_41))
+                    sum_48 = difference_46 + choice_47 * (splat(2.0) * choice_47)
+                    difference_49 = v_square(sqrt_37) - product_39 * sum_48
+                    sum_50 = sqrt_37 + v_sqrt(v_abs(difference_49))
+                    choice_51 = v_select(v_positive(sum_50), product_39 / sum_50, difference_38)
+                    product_52 = splat(setup.gain[1]) * v_max(splat(minus_34), v_min(choice_51, splat(product_33)))
+                    at_most_53 = v_le(difference_38, splat(1.1920928955078125e-07) * (sum_15 + splat(0.16)))
+                    minus_55 = -(product_52 + v_select(at_most_53, splat(minus_54), splat(setup.lift[1])))
+                    max_56 = v_max(sum_31, minus_55)
+                    choice_57 = v_select(min_17, v_min(max_56, splat(0.0)), v_max(max_56, splat(1e-30)))
+                    last_value = penalty(&s, &place, 1, choice_57)
+                    best = last_value
+                    note_undefined(&s, &place)
+                    leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

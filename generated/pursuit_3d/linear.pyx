@@ -45,16 +45,21 @@ cdef extern from *:
     #define CONTROL_ROWS 5
     #define DISTURBANCE_ROWS 6
     #define GUARDS 0
-    #define SLOTS 27
+    #define SLOTS 24
+    #define ROW_SLOTS 3
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
@@ -74,13 +79,20 @@ cdef enum:
     SLOT_U_U_1, SLOT_U_U_2, SLOT_U_U_3, SLOT_W_V_1, SLOT_W_V_2, SLOT_W_V_3, SLOT_W_W_1
     SLOT_W_W_2, SLOT_W_W_3, SLOT_SQUARE_1, SLOT_DIFFERENCE_2, SLOT_SQUARE_3
     SLOT_POSITION_Z_P_1, SLOT_MINUS_8, SLOT_UNIT_COS_9, SLOT_UNIT_SIN_10, SLOT_PRODUCT_11
-    SLOT_UNIT_COS_13, SLOT_PRODUCT_14, SLOT_DIFFERENCE_15, SLOT_PRODUCT_16, SLOT_DIFFERENCE_17
-    SLOT_UNIT_SIN_18, SLOT_PRODUCT_19, SLOT_PRODUCT_21, SLOT_PRODUCT_24, SLOT_PRODUCT_26
+    SLOT_UNIT_COS_13, SLOT_DIFFERENCE_15, SLOT_PRODUCT_16, SLOT_DIFFERENCE_17, SLOT_UNIT_SIN_18
+    SLOT_PRODUCT_19, SLOT_PRODUCT_26, SLOT_PRODUCT_14, SLOT_PRODUCT_21, SLOT_PRODUCT_24
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Q_2
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_29
@@ -90,16 +102,18 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_17, unit_sin_18, product_19, difference_20, product_21
     cdef vec position_z_q_1, difference_23, product_24, square_25, product_26, product_27
     cdef vec sum_28, position_z_q_2
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
     minus_29 = -(setup.axes[2].scale * setup.axes[2].lo)
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         difference_0 = get(row, SLOT_W_V_3) - get(row, SLOT_U_U_3)
         square_1 = v_square(difference_0)
@@ -116,7 +130,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         put(row, SLOT_DIFFERENCE_17, difference_17)
     for i0 in range(task.start[0], task.stop[0]):
         z_p_1 = enter_axis(&s, 0, i0)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             difference_4 = get(row, SLOT_W_V_1) + z_p_1 - get(row, SLOT_U_U_1)
             sqrt_5 = v_sqrt(get(row, SLOT_SQUARE_3) + v_square(difference_4))
@@ -141,37 +155,48 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_26, product_26)
             place_plane(&s, block, 0, position_z_p_1)
         enter_plane(&s)
-        for i1 in range(task.start[1], task.stop[1]):
-            z_q_1 = enter_axis(&s, 1, i1)
-            for block in range(s.blocks):
-                row = row_of(&s, block * LANES)
-                difference_12 = get(row, SLOT_W_W_1) + z_q_1 - get(row, SLOT_U_U_1)
-                product_14 = difference_12 * get(row, SLOT_UNIT_COS_13)
-                put(row, SLOT_PRODUCT_14, product_14)
-                difference_20 = get(row, SLOT_UNIT_COS_9) * (product_14 + get(row, SLOT_PRODUCT_16)) - get(row, SLOT_PRODUCT_19)
-                product_21 = splat(setup.axes[1].scale) * (difference_20 - splat(setup.axes[1].lo))
-                put(row, SLOT_PRODUCT_21, product_21)
-                product_24 = difference_12 * get(row, SLOT_UNIT_SIN_10)
-                put(row, SLOT_PRODUCT_24, product_24)
-            for vector in range(enter_row(&s)):
-                z_q_2 = enter_lanes(&s, vector)
-                count = begin_search(&s, s.own, splat(INFINITY))
-                while count:
-                    for i in range(count):
-                        row = queued_row(&s, i)
-                        position_z_q_1 = v_madd(pick(row, SLOT_PRODUCT_11), z_q_2, pick(row, SLOT_PRODUCT_21))
-                        difference_23 = pick(row, SLOT_W_W_2) + z_q_2 - pick(row, SLOT_U_U_2)
-                        square_25 = v_square(difference_23 * pick(row, SLOT_UNIT_COS_13) - pick(row, SLOT_PRODUCT_24))
-                        product_27 = pick(row, SLOT_UNIT_SIN_18) * (pick(row, SLOT_PRODUCT_14) + difference_23 * pick(row, SLOT_UNIT_SIN_10))
-                        sum_28 = square_25 + v_square(pick(row, SLOT_PRODUCT_26) + product_27)
-                        position_z_q_2 = v_madd(splat(setup.axes[2].scale), v_sqrt(sum_28), splat(minus_29))
-                        position[0] = position_z_q_1
-                        position[1] = position_z_q_2
-                        land(&s, i, position, splat(0.0))
-                    count = continue_search(&s, count)
-                best = greater(s.best, s.floor)
-                leave_lanes(&s, vector, best)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_q_1 = enter_axis(&s, 1, i1)
+                for block in range(BLOCKS):
+                    row = row_of(&s, block * LANES)
+                    own_row = row + row_table(&s)
+                    difference_12 = get(row, SLOT_W_W_1) + z_q_1 - get(row, SLOT_U_U_1)
+                    product_14 = difference_12 * get(row, SLOT_UNIT_COS_13)
+                    put(own_row, SLOT_PRODUCT_14, product_14)
+                    difference_20 = get(row, SLOT_UNIT_COS_9) * (product_14 + get(row, SLOT_PRODUCT_16)) - get(row, SLOT_PRODUCT_19)
+                    product_21 = splat(setup.axes[1].scale) * (difference_20 - splat(setup.axes[1].lo))
+                    put(own_row, SLOT_PRODUCT_21, product_21)
+                    product_24 = difference_12 * get(row, SLOT_UNIT_SIN_10)
+                    put(own_row, SLOT_PRODUCT_24, product_24)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_q_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    nodes.carried[CARRIED_Z_Q_2] = z_q_2
+                    open_lanes(&s, nodes, &place, own_value(&s, &place), splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    own_row = row + nodes.table
+                    position_z_q_1 = v_madd(pick(row, SLOT_PRODUCT_11), nodes.carried[CARRIED_Z_Q_2], pick(own_row, SLOT_PRODUCT_21))
+                    difference_23 = pick(row, SLOT_W_W_2) + nodes.carried[CARRIED_Z_Q_2] - pick(row, SLOT_U_U_2)
+                    square_25 = v_square(difference_23 * pick(row, SLOT_UNIT_COS_13) - pick(own_row, SLOT_PRODUCT_24))
+                    product_27 = pick(row, SLOT_UNIT_SIN_18) * (pick(own_row, SLOT_PRODUCT_14) + difference_23 * pick(row, SLOT_UNIT_SIN_10))
+                    sum_28 = square_25 + v_square(pick(row, SLOT_PRODUCT_26) + product_27)
+                    position_z_q_2 = v_madd(splat(setup.axes[2].scale), v_sqrt(sum_28), splat(minus_29))
+                    position[0] = position_z_q_1
+                    position[1] = position_z_q_2
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                enter_axis(&s, 1, i1)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    best = best_of(&s, nodes)
+                    leave_lanes(&s, nodes, &place, best)
+                    nodes += 1
     end(&s)
     return True
 
@@ -179,6 +204,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double product_16, minus_17, ratio_20, minus_27, sum_29, product_30, minus_31
@@ -189,7 +216,8 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     cdef vec choice_21, product_22, abs_23, sum_24, choice_25, product_26, sum_28, square_32
     cdef vec sqrt_33, product_34, positive_35, choice_37, choice_38, sum_39, difference_40
     cdef vec sum_41, choice_42, product_43, min_45, minus_46, choice_47, last_value
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     product_16 = 0.5 * sqrt(s_square(setup.axes[0].span))
@@ -218,37 +246,40 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
         choice_25 = v_select(v_positive(sum_24), product_19 / sum_24, difference_1)
         product_26 = splat(setup.gain[0]) * v_max(splat(minus_17), v_min(choice_25, splat(product_16)))
         sum_28 = product_26 + v_select(at_most_5, splat(minus_27), splat(setup.lift[0]))
-        for i1 in range(task.start[1], task.stop[1]):
-            z_q_1 = enter_axis(&s, 1, i1)
-            square_z_q_1 = v_square(z_q_1)
-            product_9 = splat(2.0) * z_q_1
-            product_10 = v_abs(product_9) * v_abs(z_q_1)
-            sum_11 = v_abs(square_z_q_1) + product_10
-            square_32 = v_square(product_9)
-            for vector in range(enter_row(&s)):
-                z_q_2 = enter_lanes(&s, vector)
-                square_z_q_2 = v_square(z_q_2)
-                difference_8 = square_z_q_1 + square_z_q_2 - splat(0.25)
-                product_12 = splat(2.0) * z_q_2
-                product_13 = v_abs(product_12) * v_abs(z_q_2)
-                sum_14 = sum_11 + (v_abs(square_z_q_2) + product_13)
-                at_most_15 = v_le(difference_8, splat(1.1920928955078125e-07) * (sum_14 + splat(0.25)))
-                sqrt_33 = v_sqrt(square_32 + v_square(product_12))
-                product_34 = splat(2.0) * difference_8
-                positive_35 = v_positive(sqrt_33)
-                choice_37 = v_select(positive_35, product_9 / sqrt_33, splat(ratio_36))
-                choice_38 = v_select(positive_35, product_12 / sqrt_33, splat(ratio_36))
-                sum_39 = choice_37 * (splat(2.0) * choice_37) + choice_38 * (splat(2.0) * choice_38)
-                difference_40 = v_square(sqrt_33) - product_34 * sum_39
-                sum_41 = sqrt_33 + v_sqrt(v_abs(difference_40))
-                choice_42 = v_select(v_positive(sum_41), product_34 / sum_41, difference_8)
-                product_43 = splat(setup.gain[1]) * v_max(splat(minus_31), v_min(choice_42, splat(product_30)))
-                min_45 = v_min(sum_28, product_43 + v_select(at_most_15, splat(minus_44), splat(setup.lift[1])))
-                minus_46 = -min_45
-                choice_47 = v_select(splat(1.0) - v_max(at_most_5, at_most_15), v_min(minus_46, splat(0.0)), v_max(minus_46, splat(1e-30)))
-                last_value = penalty(&s, 1, choice_47)
-                leave_lanes(&s, vector, last_value)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_q_1 = enter_axis(&s, 1, i1)
+                square_z_q_1 = v_square(z_q_1)
+                product_9 = splat(2.0) * z_q_1
+                product_10 = v_abs(product_9) * v_abs(z_q_1)
+                sum_11 = v_abs(square_z_q_1) + product_10
+                square_32 = v_square(product_9)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_q_2 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    square_z_q_2 = v_square(z_q_2)
+                    difference_8 = square_z_q_1 + square_z_q_2 - splat(0.25)
+                    product_12 = splat(2.0) * z_q_2
+                    product_13 = v_abs(product_12) * v_abs(z_q_2)
+                    sum_14 = sum_11 + (v_abs(square_z_q_2) + product_13)
+                    at_most_15 = v_le(difference_8, splat(1.1920928955078125e-07) * (sum_14 + splat(0.25)))
+                    sqrt_33 = v_sqrt(square_32 + v_square(product_12))
+                    product_34 = splat(2.0) * difference_8
+                    positive_35 = v_positive(sqrt_33)
+                    choice_37 = v_select(positive_35, product_9 / sqrt_33, splat(ratio_36))
+                    choice_38 = v_select(positive_35, product_12 / sqrt_33, splat(ratio_36))
+                    sum_39 = choice_37 * (splat(2.0) * choice_37) + choice_38 * (splat(2.0) * choice_38)
+                    difference_40 = v_square(sqrt_33) - product_34 * sum_39
+                    sum_41 = sqrt_33 + v_sqrt(v_abs(difference_40))
+                    choice_42 = v_select(v_positive(sum_41), product_34 / sum_41, difference_8)
+                    product_43 = splat(setup.gain[1]) * v_max(splat(minus_31), v_min(choice_42, splat(product_30)))
+                    min_45 = v_min(sum_28, product_43 + v_select(at_most_15, splat(minus_44), splat(setup.lift[1])))
+                    minus_46 = -min_45
+                    choice_47 = v_select(splat(1.0) - v_max(at_most_5, at_most_15), v_min(minus_46, splat(0.0)), v_max(minus_46, splat(1e-30)))
+                    last_value = penalty(&s, &place, 1, choice_47)
+                    best = last_value
+                    note_undefined(&s, &place)
+                    leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

@@ -33,15 +33,20 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 6
     #define GUARDS 0
     #define SLOTS 9
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 10
     #define LANDING_INPUTS 0b101
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 1
-    #define MEMO_SAVING 36
-    #define MEMO_BY_NODE 1
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 36
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
@@ -62,25 +67,34 @@ cdef enum:
     SLOT_PRODUCT_8, SLOT_PRODUCT_9
 
 
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_C
+
+
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double ratio_5, minus_11
     cdef vec z_s, z_c, sum_0, minus_1, product_2, min_3, product_4, choice_6, position_z_s
     cdef vec product_8, product_9, choice_10, position_z_c
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
     ratio_5 = 0.0 / 0.0
     minus_11 = -(setup.axes[1].scale * setup.axes[1].lo)
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         sum_0 = splat(1.0) + get(row, SLOT_W_R)
         put(row, SLOT_SUM_0, sum_0)
@@ -95,7 +109,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_8, product_8)
     for i0 in range(task.start[0], task.stop[0]):
         z_s = enter_axis(&s, 0, i0)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             choice_6 = v_select(get(row, SLOT_MIN_3), get(row, SLOT_PRODUCT_4) * z_s / get(row, SLOT_SUM_0), splat(ratio_5))
             position_z_s = (choice_6 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
@@ -105,21 +119,28 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                 put(row, SLOT_PRODUCT_9, product_9)
             place_plane(&s, block, 0, position_z_s)
         enter_plane(&s)
-        for vector in range(enter_row(&s)):
-            z_c = enter_lanes(&s, vector)
-            count = begin_search(&s, s.own, splat(INFINITY))
-            while count:
-                for i in range(count):
-                    row = queued_row(&s, i)
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_c = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                nodes.carried[CARRIED_Z_C] = z_c
+                open_lanes(&s, nodes, &place, own_value(&s, &place), splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
                     if s.computes:
-                        choice_10 = v_select(pick(row, SLOT_MIN_3), (z_c + pick(row, SLOT_PRODUCT_9)) / pick(row, SLOT_SUM_0), splat(ratio_5))
+                        choice_10 = v_select(pick(row, SLOT_MIN_3), (nodes.carried[CARRIED_Z_C] + pick(row, SLOT_PRODUCT_9)) / pick(row, SLOT_SUM_0), splat(ratio_5))
                         position_z_c = v_madd(splat(setup.axes[1].scale), choice_10, splat(minus_11))
                     position[0] = position_z_c
-                    land(&s, i, position, splat(0.0))
-                count = continue_search(&s, count)
-            best = greater(s.best, s.floor)
-            leave_lanes(&s, vector, best)
-        leave_row(&s)
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                best = best_of(&s, nodes)
+                leave_lanes(&s, nodes, &place, best)
+                nodes += 1
     end(&s)
     return True
 
@@ -127,12 +148,15 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_4, sqrt_5, positive_6
     cdef vec z_s, z_c, sum_0, abs_z_s, sum_2, at_most_3, difference_7, product_8
     cdef vec difference_9, choice_10, last_value
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     minus_4 = -setup.sink[0]
@@ -141,18 +165,21 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     for i0 in range(task.start[0], task.stop[0]):
         z_s = enter_axis(&s, 0, i0)
         abs_z_s = v_abs(z_s)
-        for vector in range(enter_row(&s)):
-            z_c = enter_lanes(&s, vector)
-            sum_0 = z_c + z_s
-            sum_2 = splat(1.0) + (v_abs(z_c) + abs_z_s)
-            at_most_3 = v_le(splat(1.0) - sum_0, splat(1.1920928955078125e-07) * sum_2)
-            difference_7 = sum_0 - splat(1.0)
-            product_8 = splat(setup.gain[0]) * v_select(splat(positive_6), difference_7 / splat(sqrt_5), difference_7)
-            difference_9 = v_select(at_most_3, splat(minus_4), splat(setup.lift[0])) - product_8
-            choice_10 = v_select(at_most_3, v_min(difference_9, splat(0.0)), v_max(difference_9, splat(1e-30)))
-            last_value = penalty(&s, 1, choice_10)
-            leave_lanes(&s, vector, last_value)
-        leave_row(&s)
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_c = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                sum_0 = z_c + z_s
+                sum_2 = splat(1.0) + (v_abs(z_c) + abs_z_s)
+                at_most_3 = v_le(splat(1.0) - sum_0, splat(1.1920928955078125e-07) * sum_2)
+                difference_7 = sum_0 - splat(1.0)
+                product_8 = splat(setup.gain[0]) * v_select(splat(positive_6), difference_7 / splat(sqrt_5), difference_7)
+                difference_9 = v_select(at_most_3, splat(minus_4), splat(setup.lift[0])) - product_8
+                choice_10 = v_select(at_most_3, v_min(difference_9, splat(0.0)), v_max(difference_9, splat(1e-30)))
+                last_value = penalty(&s, &place, 1, choice_10)
+                best = last_value
+                note_undefined(&s, &place)
+                leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

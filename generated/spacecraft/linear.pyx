@@ -42,15 +42,20 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 15
     #define GUARDS 0
     #define SLOTS 16
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 4
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 1
-    #define MEMO_SAVING 77
-    #define MEMO_BY_NODE 1
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 77
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
@@ -72,9 +77,16 @@ cdef enum:
     SLOT_PRODUCT_27, SLOT_PRODUCT_29, SLOT_RATIO_33, SLOT_PRODUCT_34, SLOT_RATIO_38
 
 
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_RATIO_17, CARRIED_RATIO_20, CARRIED_RATIO_23, CARRIED_RATIO_13
+
+
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_54, minus_56, minus_58
@@ -87,10 +99,12 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_42, sum_43, sum_44, sum_45, sum_46, difference_47, sum_48
     cdef vec difference_49, sum_50, sqrt_51, choice_52, sum_53, position_z_q_1
     cdef vec position_z_q_2, position_z_q_3
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -98,7 +112,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     minus_54 = -(setup.axes[0].scale * setup.axes[0].lo)
     minus_56 = -(setup.axes[1].scale * setup.axes[1].lo)
     minus_58 = -(setup.axes[2].scale * setup.axes[2].lo)
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         if s.computes:
             product_0 = splat(0.25) * get(row, SLOT_U_OMEGA_1)
@@ -134,63 +148,75 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             square_z_q_1 = v_square(z_q_1)
             sum_8 = splat(1.0) + square_z_q_1
             difference_15 = splat(1.0) - square_z_q_1
-        for i1 in range(task.start[1], task.stop[1]):
-            z_q_2 = enter_axis(&s, 1, i1)
-            if s.computes:
-                square_z_q_2 = v_square(z_q_2)
-                sum_10 = sum_8 + square_z_q_2
-                difference_16 = difference_15 - square_z_q_2
-                product_19 = splat(2.0) * z_q_2
-            for vector in range(enter_row(&s)):
-                z_q_3 = enter_lanes(&s, vector)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_q_2 = enter_axis(&s, 1, i1)
                 if s.computes:
-                    square_z_q_3 = v_square(z_q_3)
-                    sum_12 = sum_10 + square_z_q_3
-                    ratio_13 = product_6 / sum_12
-                    ratio_17 = (difference_16 - square_z_q_3) / sum_12
-                    ratio_20 = product_19 / sum_12
-                    ratio_23 = splat(2.0) * z_q_3 / sum_12
-                count = begin_search(&s, splat(-1e+30), s.own)
-                while count:
-                    for i in range(count):
-                        row = queued_row(&s, i)
-                        if s.computes:
-                            sum_21 = pick(row, SLOT_PRODUCT_14) * ratio_17 + pick(row, SLOT_PRODUCT_18) * ratio_20
-                            product_24 = splat(0.5) * (sum_21 + pick(row, SLOT_PRODUCT_22) * ratio_23)
-                            sum_25 = ratio_13 + product_24
-                            sum_28 = pick(row, SLOT_PRODUCT_14) * ratio_23 + pick(row, SLOT_PRODUCT_27) * ratio_17
-                            product_30 = splat(0.5) * (sum_28 + pick(row, SLOT_PRODUCT_29) * ratio_13)
-                            sum_31 = ratio_20 + product_30
-                            sum_32 = pick(row, SLOT_RATIO_5) * sum_25 + pick(row, SLOT_RATIO_26) * sum_31
-                            sum_35 = pick(row, SLOT_PRODUCT_34) * ratio_13 + pick(row, SLOT_PRODUCT_22) * ratio_20
-                            product_36 = splat(0.5) * (sum_35 + pick(row, SLOT_PRODUCT_29) * ratio_23)
-                            sum_37 = ratio_17 + product_36
-                            sum_39 = pick(row, SLOT_PRODUCT_27) * ratio_13 + pick(row, SLOT_PRODUCT_18) * ratio_17
-                            product_40 = splat(0.5) * (sum_39 + pick(row, SLOT_PRODUCT_34) * ratio_20)
-                            sum_41 = ratio_23 + product_40
-                            difference_42 = sum_32 - pick(row, SLOT_RATIO_33) * sum_37 - pick(row, SLOT_RATIO_38) * sum_41
-                            sum_43 = pick(row, SLOT_RATIO_5) * sum_37 + pick(row, SLOT_RATIO_33) * sum_25
-                            sum_44 = sum_43 + pick(row, SLOT_RATIO_38) * sum_31 + pick(row, SLOT_RATIO_26) * sum_41
-                            sum_45 = v_square(sum_44) + v_square(difference_42)
-                            sum_46 = pick(row, SLOT_RATIO_5) * sum_31 + pick(row, SLOT_RATIO_33) * sum_41
-                            difference_47 = sum_46 - pick(row, SLOT_RATIO_38) * sum_37 - pick(row, SLOT_RATIO_26) * sum_25
-                            sum_48 = pick(row, SLOT_RATIO_38) * sum_25 + pick(row, SLOT_RATIO_5) * sum_41
-                            difference_49 = sum_48 - pick(row, SLOT_RATIO_26) * sum_37 - pick(row, SLOT_RATIO_33) * sum_31
-                            sum_50 = sum_45 + v_square(difference_47) + v_square(difference_49)
-                            sqrt_51 = v_sqrt(sum_50)
-                            choice_52 = v_select(v_lt(sum_44, splat(0.0)), -sqrt_51, sqrt_51)
-                            sum_53 = sum_44 + choice_52
-                            position_z_q_1 = v_madd(splat(setup.axes[0].scale), difference_42 / sum_53, splat(minus_54))
-                            position_z_q_2 = v_madd(splat(setup.axes[1].scale), difference_47 / sum_53, splat(minus_56))
-                            position_z_q_3 = v_madd(splat(setup.axes[2].scale), difference_49 / sum_53, splat(minus_58))
-                        position[0] = position_z_q_1
-                        position[1] = position_z_q_2
-                        position[2] = position_z_q_3
-                        land(&s, i, position, splat(0.0))
-                    count = continue_search(&s, count)
-                best = greater(s.best, s.floor)
-                leave_lanes(&s, vector, best)
-            leave_row(&s)
+                    square_z_q_2 = v_square(z_q_2)
+                    sum_10 = sum_8 + square_z_q_2
+                    difference_16 = difference_15 - square_z_q_2
+                    product_19 = splat(2.0) * z_q_2
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_q_3 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    if s.computes:
+                        square_z_q_3 = v_square(z_q_3)
+                        sum_12 = sum_10 + square_z_q_3
+                        ratio_13 = product_6 / sum_12
+                        ratio_17 = (difference_16 - square_z_q_3) / sum_12
+                        ratio_20 = product_19 / sum_12
+                        ratio_23 = splat(2.0) * z_q_3 / sum_12
+                    nodes.carried[CARRIED_RATIO_17] = ratio_17
+                    nodes.carried[CARRIED_RATIO_20] = ratio_20
+                    nodes.carried[CARRIED_RATIO_23] = ratio_23
+                    nodes.carried[CARRIED_RATIO_13] = ratio_13
+                    open_lanes(&s, nodes, &place, splat(-1e+30), own_value(&s, &place))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    if s.computes:
+                        sum_21 = pick(row, SLOT_PRODUCT_14) * nodes.carried[CARRIED_RATIO_17] + pick(row, SLOT_PRODUCT_18) * nodes.carried[CARRIED_RATIO_20]
+                        product_24 = splat(0.5) * (sum_21 + pick(row, SLOT_PRODUCT_22) * nodes.carried[CARRIED_RATIO_23])
+                        sum_25 = nodes.carried[CARRIED_RATIO_13] + product_24
+                        sum_28 = pick(row, SLOT_PRODUCT_14) * nodes.carried[CARRIED_RATIO_23] + pick(row, SLOT_PRODUCT_27) * nodes.carried[CARRIED_RATIO_17]
+                        product_30 = splat(0.5) * (sum_28 + pick(row, SLOT_PRODUCT_29) * nodes.carried[CARRIED_RATIO_13])
+                        sum_31 = nodes.carried[CARRIED_RATIO_20] + product_30
+                        sum_32 = pick(row, SLOT_RATIO_5) * sum_25 + pick(row, SLOT_RATIO_26) * sum_31
+                        sum_35 = pick(row, SLOT_PRODUCT_34) * nodes.carried[CARRIED_RATIO_13] + pick(row, SLOT_PRODUCT_22) * nodes.carried[CARRIED_RATIO_20]
+                        product_36 = splat(0.5) * (sum_35 + pick(row, SLOT_PRODUCT_29) * nodes.carried[CARRIED_RATIO_23])
+                        sum_37 = nodes.carried[CARRIED_RATIO_17] + product_36
+                        sum_39 = pick(row, SLOT_PRODUCT_27) * nodes.carried[CARRIED_RATIO_13] + pick(row, SLOT_PRODUCT_18) * nodes.carried[CARRIED_RATIO_17]
+                        product_40 = splat(0.5) * (sum_39 + pick(row, SLOT_PRODUCT_34) * nodes.carried[CARRIED_RATIO_20])
+                        sum_41 = nodes.carried[CARRIED_RATIO_23] + product_40
+                        difference_42 = sum_32 - pick(row, SLOT_RATIO_33) * sum_37 - pick(row, SLOT_RATIO_38) * sum_41
+                        sum_43 = pick(row, SLOT_RATIO_5) * sum_37 + pick(row, SLOT_RATIO_33) * sum_25
+                        sum_44 = sum_43 + pick(row, SLOT_RATIO_38) * sum_31 + pick(row, SLOT_RATIO_26) * sum_41
+                        sum_45 = v_square(sum_44) + v_square(difference_42)
+                        sum_46 = pick(row, SLOT_RATIO_5) * sum_31 + pick(row, SLOT_RATIO_33) * sum_41
+                        difference_47 = sum_46 - pick(row, SLOT_RATIO_38) * sum_37 - pick(row, SLOT_RATIO_26) * sum_25
+                        sum_48 = pick(row, SLOT_RATIO_38) * sum_25 + pick(row, SLOT_RATIO_5) * sum_41
+                        difference_49 = sum_48 - pick(row, SLOT_RATIO_26) * sum_37 - pick(row, SLOT_RATIO_33) * sum_31
+                        sum_50 = sum_45 + v_square(difference_47) + v_square(difference_49)
+                        sqrt_51 = v_sqrt(sum_50)
+                        choice_52 = v_select(v_lt(sum_44, splat(0.0)), -sqrt_51, sqrt_51)
+                        sum_53 = sum_44 + choice_52
+                        position_z_q_1 = v_madd(splat(setup.axes[0].scale), difference_42 / sum_53, splat(minus_54))
+                        position_z_q_2 = v_madd(splat(setup.axes[1].scale), difference_47 / sum_53, splat(minus_56))
+                        position_z_q_3 = v_madd(splat(setup.axes[2].scale), difference_49 / sum_53, splat(minus_58))
+                    position[0] = position_z_q_1
+                    position[1] = position_z_q_2
+                    position[2] = position_z_q_3
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                enter_axis(&s, 1, i1)
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    best = best_of(&s, nodes)
+                    leave_lanes(&s, nodes, &place, best)
+                    nodes += 1
     end(&s)
     return True
 
@@ -198,6 +224,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double cos_0, minus_12, sum_13, sqrt_14, product_15, minus_16, ratio_35
@@ -210,7 +238,8 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     cdef vec sum_46, difference_47, product_48, product_49, sum_50, difference_51
     cdef vec product_52, product_53, sum_54, difference_55, product_56, product_57, abs_58
     cdef vec sum_59, choice_60, product_61, difference_62, choice_63, last_value
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     cos_0 = cos(0.05555555555555555 * M_PI)
@@ -227,65 +256,68 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
         sum_6 = splat(1.0) + square_z_q_1
         product_17 = splat(2.0) * z_q_1
         minus_18 = -product_17
-        for i1 in range(task.start[1], task.stop[1]):
-            z_q_2 = enter_axis(&s, 1, i1)
-            square_z_q_2 = v_square(z_q_2)
-            difference_4 = difference_2 - square_z_q_2
-            sum_7 = sum_6 + square_z_q_2
-            product_22 = splat(2.0) * z_q_2
-            minus_23 = -product_22
-            for vector in range(enter_row(&s)):
-                z_q_3 = enter_lanes(&s, vector)
-                square_z_q_3 = v_square(z_q_3)
-                sum_8 = sum_7 + square_z_q_3
-                ratio_9 = (difference_4 - square_z_q_3) / sum_8
-                abs_10 = v_abs(ratio_9)
-                at_most_11 = v_le(splat(cos_0), abs_10)
-                ratio_19 = (minus_18 - ratio_9 * product_17) / sum_8
-                choice_20 = v_select(v_lt(ratio_9, splat(0.0)), splat(-1.0), splat(1.0))
-                product_21 = ratio_19 * choice_20
-                ratio_24 = (minus_23 - ratio_9 * product_22) / sum_8
-                product_25 = ratio_24 * choice_20
-                sum_26 = v_square(product_21) + v_square(product_25)
-                product_27 = splat(2.0) * z_q_3
-                difference_28 = -product_27 - ratio_9 * product_27
-                ratio_29 = difference_28 / sum_8
-                product_30 = ratio_29 * choice_20
-                sqrt_31 = v_sqrt(sum_26 + v_square(product_30))
-                difference_32 = abs_10 - splat(cos_0)
-                product_33 = splat(2.0) * difference_32
-                positive_34 = v_positive(sqrt_31)
-                choice_36 = v_select(positive_34, product_21 / sqrt_31, splat(ratio_35))
-                product_37 = splat(2.0) * choice_36
-                product_38 = choice_36 * product_17
-                choice_39 = v_select(positive_34, product_25 / sqrt_31, splat(ratio_35))
-                product_40 = choice_39 * product_22
-                choice_41 = v_select(positive_34, product_30 / sqrt_31, splat(ratio_35))
-                product_42 = choice_41 * product_27
-                difference_43 = -product_38 - product_40 - product_42
-                sum_44 = product_38 + product_40 + product_42
-                ratio_45 = (difference_43 - ratio_9 * sum_44) / sum_8
-                sum_46 = ratio_45 * product_17 + product_37 * ratio_9
-                difference_47 = -product_37 - sum_46 - ratio_19 * sum_44
-                product_48 = choice_36 * (difference_47 / sum_8 * choice_20)
-                product_49 = splat(2.0) * choice_39
-                sum_50 = ratio_45 * product_22 + product_49 * ratio_9
-                difference_51 = -product_49 - sum_50 - ratio_24 * sum_44
-                product_52 = choice_39 * (difference_51 / sum_8 * choice_20)
-                product_53 = splat(2.0) * choice_41
-                sum_54 = ratio_45 * product_27 + product_53 * ratio_9
-                difference_55 = -product_53 - sum_54 - ratio_29 * sum_44
-                product_56 = choice_41 * (difference_55 / sum_8 * choice_20)
-                product_57 = product_33 * (product_48 + product_52 + product_56)
-                abs_58 = v_abs(v_square(sqrt_31) - product_57)
-                sum_59 = sqrt_31 + v_sqrt(abs_58)
-                choice_60 = v_select(v_positive(sum_59), product_33 / sum_59, difference_32)
-                product_61 = splat(setup.gain[0]) * v_max(splat(minus_16), v_min(choice_60, splat(product_15)))
-                difference_62 = v_select(at_most_11, splat(minus_12), splat(setup.lift[0])) - product_61
-                choice_63 = v_select(at_most_11, v_min(difference_62, splat(0.0)), v_max(difference_62, splat(1e-30)))
-                last_value = v_max(splat(-1e+30), penalty(&s, 1, choice_63))
-                leave_lanes(&s, vector, last_value)
-            leave_row(&s)
+        while next_strip(&s):
+            for i1 in range(s.strip.first_row, s.strip.stop_row):
+                z_q_2 = enter_axis(&s, 1, i1)
+                square_z_q_2 = v_square(z_q_2)
+                difference_4 = difference_2 - square_z_q_2
+                sum_7 = sum_6 + square_z_q_2
+                product_22 = splat(2.0) * z_q_2
+                minus_23 = -product_22
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_q_3 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    square_z_q_3 = v_square(z_q_3)
+                    sum_8 = sum_7 + square_z_q_3
+                    ratio_9 = (difference_4 - square_z_q_3) / sum_8
+                    abs_10 = v_abs(ratio_9)
+                    at_most_11 = v_le(splat(cos_0), abs_10)
+                    ratio_19 = (minus_18 - ratio_9 * product_17) / sum_8
+                    choice_20 = v_select(v_lt(ratio_9, splat(0.0)), splat(-1.0), splat(1.0))
+                    product_21 = ratio_19 * choice_20
+                    ratio_24 = (minus_23 - ratio_9 * product_22) / sum_8
+                    product_25 = ratio_24 * choice_20
+                    sum_26 = v_square(product_21) + v_square(product_25)
+                    product_27 = splat(2.0) * z_q_3
+                    difference_28 = -product_27 - ratio_9 * product_27
+                    ratio_29 = difference_28 / sum_8
+                    product_30 = ratio_29 * choice_20
+                    sqrt_31 = v_sqrt(sum_26 + v_square(product_30))
+                    difference_32 = abs_10 - splat(cos_0)
+                    product_33 = splat(2.0) * difference_32
+                    positive_34 = v_positive(sqrt_31)
+                    choice_36 = v_select(positive_34, product_21 / sqrt_31, splat(ratio_35))
+                    product_37 = splat(2.0) * choice_36
+                    product_38 = choice_36 * product_17
+                    choice_39 = v_select(positive_34, product_25 / sqrt_31, splat(ratio_35))
+                    product_40 = choice_39 * product_22
+                    choice_41 = v_select(positive_34, product_30 / sqrt_31, splat(ratio_35))
+                    product_42 = choice_41 * product_27
+                    difference_43 = -product_38 - product_40 - product_42
+                    sum_44 = product_38 + product_40 + product_42
+                    ratio_45 = (difference_43 - ratio_9 * sum_44) / sum_8
+                    sum_46 = ratio_45 * product_17 + product_37 * ratio_9
+                    difference_47 = -product_37 - sum_46 - ratio_19 * sum_44
+                    product_48 = choice_36 * (difference_47 / sum_8 * choice_20)
+                    product_49 = splat(2.0) * choice_39
+                    sum_50 = ratio_45 * product_22 + product_49 * ratio_9
+                    difference_51 = -product_49 - sum_50 - ratio_24 * sum_44
+                    product_52 = choice_39 * (difference_51 / sum_8 * choice_20)
+                    product_53 = splat(2.0) * choice_41
+                    sum_54 = ratio_45 * product_27 + product_53 * ratio_9
+                    difference_55 = -product_53 - sum_54 - ratio_29 * sum_44
+                    product_56 = choice_41 * (difference_55 / sum_8 * choice_20)
+                    product_57 = product_33 * (product_48 + product_52 + product_56)
+                    abs_58 = v_abs(v_square(sqrt_31) - product_57)
+                    sum_59 = sqrt_31 + v_sqrt(abs_58)
+                    choice_60 = v_select(v_positive(sum_59), product_33 / sum_59, difference_32)
+                    product_61 = splat(setup.gain[0]) * v_max(splat(minus_16), v_min(choice_60, splat(product_15)))
+                    difference_62 = v_select(at_most_11, splat(minus_12), splat(setup.lift[0])) - product_61
+                    choice_63 = v_select(at_most_11, v_min(difference_62, splat(0.0)), v_max(difference_62, splat(1e-30)))
+                    last_value = v_max(splat(-1e+30), penalty(&s, &place, 1, choice_63))
+                    best = last_value
+                    note_undefined(&s, &place)
+                    leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

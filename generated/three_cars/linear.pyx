@@ -42,16 +42,21 @@ cdef extern from *:
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 4
     #define GUARDS 0
-    #define SLOTS 18
+    #define SLOTS 16
+    #define ROW_SLOTS 2
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 3
     #define LANDING_INPUTS 0b1
     #define HAS_STEMS 1
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 0
+    #define NODE_SAVING 0
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b110011
     #define COSTS 0
@@ -70,13 +75,20 @@ include "shared_nodes.pxi"
 cdef enum:
     SLOT_U_OMEGA_1, SLOT_W_OMEGA_2, SLOT_W_OMEGA_3, SLOT_PRODUCT_0, SLOT_COS_1, SLOT_SIN_4
     SLOT_POSITION_Z_X_2, SLOT_POSITION_Z_Y_2, SLOT_PRODUCT_10, SLOT_POSITION_Z_THETA_2
-    SLOT_PRODUCT_13, SLOT_POSITION_Z_THETA_3, SLOT_PRODUCT_16, SLOT_PRODUCT_20, SLOT_PRODUCT_22
-    SLOT_PRODUCT_24, SLOT_PRODUCT_25, SLOT_PRODUCT_27
+    SLOT_PRODUCT_13, SLOT_POSITION_Z_THETA_3, SLOT_PRODUCT_16, SLOT_PRODUCT_20, SLOT_PRODUCT_24
+    SLOT_PRODUCT_25, SLOT_PRODUCT_22, SLOT_PRODUCT_27
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Y_3
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef vec z_x_2, z_y_2, z_theta_2, z_theta_3, z_x_3, z_y_3, product_0, cos_1, sum_2
@@ -85,15 +97,17 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec position_z_theta_3, product_16, product_17, sum_18, product_19, product_20
     cdef vec difference_21, product_22, position_z_x_3, product_24, product_25
     cdef vec difference_26, product_27, position_z_y_3
-    cdef Py_ssize_t vector, i0, i1, i2, i3, i4
+    cdef Py_ssize_t i0, i1, i2, i3, i4
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.25) * get(row, SLOT_U_OMEGA_1)
         put(row, SLOT_PRODUCT_0, product_0)
@@ -118,7 +132,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                 sum_2 = z_x_2 + splat(0.2) * v_cos(z_theta_2)
                 sum_3 = splat(-0.25) + sum_2
                 sum_5 = z_y_2 + splat(0.2) * v_sin(z_theta_2)
-                for block in range(s.blocks):
+                for block in range(BLOCKS):
                     row = row_of(&s, block * LANES)
                     sum_6 = get(row, SLOT_COS_1) * sum_3 + get(row, SLOT_SIN_4) * sum_5
                     position_z_x_2 = (sum_6 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
@@ -133,7 +147,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                     z_theta_3 = enter_axis(&s, 3, i3)
                     product_17 = splat(0.2) * v_cos(z_theta_3)
                     product_19 = splat(0.2) * v_sin(z_theta_3)
-                    for block in range(s.blocks):
+                    for block in range(BLOCKS):
                         row = row_of(&s, block * LANES)
                         difference_14 = z_theta_3 + get(row, SLOT_PRODUCT_13) - get(row, SLOT_PRODUCT_0) - splat(setup.axes[3].lo)
                         position_z_theta_3 = difference_14 * splat(setup.axes[3].scale)
@@ -147,32 +161,43 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                         place_plane(&s, block, 2, get(row, SLOT_POSITION_Z_THETA_2))
                         place_plane(&s, block, 3, position_z_theta_3)
                     enter_plane(&s)
-                    for i4 in range(task.start[4], task.stop[4]):
-                        z_x_3 = enter_axis(&s, 4, i4)
-                        sum_18 = splat(-0.25) + (z_x_3 + product_17)
-                        for block in range(s.blocks):
-                            row = row_of(&s, block * LANES)
-                            difference_21 = get(row, SLOT_COS_1) * sum_18 + get(row, SLOT_PRODUCT_20) - splat(setup.axes[4].lo)
-                            product_22 = splat(setup.axes[4].scale) * difference_21
-                            put(row, SLOT_PRODUCT_22, product_22)
-                            difference_26 = get(row, SLOT_PRODUCT_25) - get(row, SLOT_SIN_4) * sum_18 - splat(setup.axes[5].lo)
-                            product_27 = splat(setup.axes[5].scale) * difference_26
-                            put(row, SLOT_PRODUCT_27, product_27)
-                        for vector in range(enter_row(&s)):
-                            z_y_3 = enter_lanes(&s, vector)
-                            count = begin_search(&s, s.own, splat(INFINITY))
-                            while count:
-                                for i in range(count):
-                                    row = queued_row(&s, i)
-                                    position_z_x_3 = v_madd(pick(row, SLOT_PRODUCT_16), z_y_3, pick(row, SLOT_PRODUCT_22))
-                                    position_z_y_3 = v_madd(pick(row, SLOT_PRODUCT_24), z_y_3, pick(row, SLOT_PRODUCT_27))
-                                    position[0] = position_z_x_3
-                                    position[1] = position_z_y_3
-                                    land(&s, i, position, splat(0.0))
-                                count = continue_search(&s, count)
-                            best = greater(s.best, s.floor)
-                            leave_lanes(&s, vector, best)
-                        leave_row(&s)
+                    while next_strip(&s):
+                        for i4 in range(s.strip.first_row, s.strip.stop_row):
+                            z_x_3 = enter_axis(&s, 4, i4)
+                            sum_18 = splat(-0.25) + (z_x_3 + product_17)
+                            for block in range(BLOCKS):
+                                row = row_of(&s, block * LANES)
+                                own_row = row + row_table(&s)
+                                difference_21 = get(row, SLOT_COS_1) * sum_18 + get(row, SLOT_PRODUCT_20) - splat(setup.axes[4].lo)
+                                product_22 = splat(setup.axes[4].scale) * difference_21
+                                put(own_row, SLOT_PRODUCT_22, product_22)
+                                difference_26 = get(row, SLOT_PRODUCT_25) - get(row, SLOT_SIN_4) * sum_18 - splat(setup.axes[5].lo)
+                                product_27 = splat(setup.axes[5].scale) * difference_26
+                                put(own_row, SLOT_PRODUCT_27, product_27)
+                            place = enter_row(&s)
+                            while next_lanes(&s, &place):
+                                nodes, z_y_3 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                                nodes.carried[CARRIED_Z_Y_3] = z_y_3
+                                open_lanes(&s, nodes, &place, own_value(&s, &place), splat(INFINITY))
+                        begin_search(&s, &search)
+                        while next_pair(&s, &search, &line):
+                            row = row_of(&s, search.pair)
+                            while next_nodes(&s, &search):
+                                nodes = search.nodes
+                                own_row = row + nodes.table
+                                position_z_x_3 = v_madd(pick(row, SLOT_PRODUCT_16), nodes.carried[CARRIED_Z_Y_3], pick(own_row, SLOT_PRODUCT_22))
+                                position_z_y_3 = v_madd(pick(row, SLOT_PRODUCT_24), nodes.carried[CARRIED_Z_Y_3], pick(own_row, SLOT_PRODUCT_27))
+                                position[0] = position_z_x_3
+                                position[1] = position_z_y_3
+                                try_pair(&s, &search, position)
+                        nodes = s.strip.nodes
+                        for i4 in range(s.strip.first_row, s.strip.stop_row):
+                            enter_axis(&s, 4, i4)
+                            place = enter_row(&s)
+                            while next_lanes(&s, &place):
+                                best = best_of(&s, nodes)
+                                leave_lanes(&s, nodes, &place, best)
+                                nodes += 1
     end(&s)
     return True
 
@@ -180,6 +205,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double sum_20, product_21, minus_22, ratio_27, minus_35, sum_37, product_38, minus_39
@@ -192,7 +219,8 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     cdef vec choice_33, product_34, sum_36, square_40, sqrt_41, product_42, positive_43
     cdef vec choice_44, choice_45, sum_46, difference_47, sum_48, choice_49, product_50
     cdef vec min_52, minus_53, choice_54, last_value
-    cdef Py_ssize_t vector, i0, i1, i2, i3, i4
+    cdef Py_ssize_t i0, i1, i2, i3, i4
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     sum_20 = s_square(setup.axes[0].span) + s_square(setup.axes[1].span)
@@ -234,37 +262,40 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
                 z_theta_2 = enter_axis(&s, 2, i2)
                 for i3 in range(task.start[3], task.stop[3]):
                     z_theta_3 = enter_axis(&s, 3, i3)
-                    for i4 in range(task.start[4], task.stop[4]):
-                        z_x_3 = enter_axis(&s, 4, i4)
-                        square_z_x_3 = v_square(z_x_3)
-                        product_13 = splat(2.0) * z_x_3
-                        product_14 = v_abs(product_13) * v_abs(z_x_3)
-                        sum_15 = v_abs(square_z_x_3) + product_14
-                        square_40 = v_square(product_13)
-                        for vector in range(enter_row(&s)):
-                            z_y_3 = enter_lanes(&s, vector)
-                            square_z_y_3 = v_square(z_y_3)
-                            difference_12 = square_z_x_3 + square_z_y_3 - splat(1.0)
-                            product_16 = splat(2.0) * z_y_3
-                            product_17 = v_abs(product_16) * v_abs(z_y_3)
-                            sum_18 = sum_15 + (v_abs(square_z_y_3) + product_17)
-                            at_most_19 = v_le(difference_12, splat(1.1920928955078125e-07) * (sum_18 + splat(1.0)))
-                            sqrt_41 = v_sqrt(square_40 + v_square(product_16))
-                            product_42 = splat(2.0) * difference_12
-                            positive_43 = v_positive(sqrt_41)
-                            choice_44 = v_select(positive_43, product_13 / sqrt_41, splat(ratio_27))
-                            choice_45 = v_select(positive_43, product_16 / sqrt_41, splat(ratio_27))
-                            sum_46 = choice_44 * (splat(2.0) * choice_44) + choice_45 * (splat(2.0) * choice_45)
-                            difference_47 = v_square(sqrt_41) - product_42 * sum_46
-                            sum_48 = sqrt_41 + v_sqrt(v_abs(difference_47))
-                            choice_49 = v_select(v_positive(sum_48), product_42 / sum_48, difference_12)
-                            product_50 = splat(setup.gain[1]) * v_max(splat(minus_39), v_min(choice_49, splat(product_38)))
-                            min_52 = v_min(sum_36, product_50 + v_select(at_most_19, splat(minus_51), splat(setup.lift[1])))
-                            minus_53 = -min_52
-                            choice_54 = v_select(splat(1.0) - v_max(at_most_9, at_most_19), v_min(minus_53, splat(0.0)), v_max(minus_53, splat(1e-30)))
-                            last_value = penalty(&s, 1, choice_54)
-                            leave_lanes(&s, vector, last_value)
-                        leave_row(&s)
+                    while next_strip(&s):
+                        for i4 in range(s.strip.first_row, s.strip.stop_row):
+                            z_x_3 = enter_axis(&s, 4, i4)
+                            square_z_x_3 = v_square(z_x_3)
+                            product_13 = splat(2.0) * z_x_3
+                            product_14 = v_abs(product_13) * v_abs(z_x_3)
+                            sum_15 = v_abs(square_z_x_3) + product_14
+                            square_40 = v_square(product_13)
+                            place = enter_row(&s)
+                            while next_lanes(&s, &place):
+                                nodes, z_y_3 = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                                square_z_y_3 = v_square(z_y_3)
+                                difference_12 = square_z_x_3 + square_z_y_3 - splat(1.0)
+                                product_16 = splat(2.0) * z_y_3
+                                product_17 = v_abs(product_16) * v_abs(z_y_3)
+                                sum_18 = sum_15 + (v_abs(square_z_y_3) + product_17)
+                                at_most_19 = v_le(difference_12, splat(1.1920928955078125e-07) * (sum_18 + splat(1.0)))
+                                sqrt_41 = v_sqrt(square_40 + v_square(product_16))
+                                product_42 = splat(2.0) * difference_12
+                                positive_43 = v_positive(sqrt_41)
+                                choice_44 = v_select(positive_43, product_13 / sqrt_41, splat(ratio_27))
+                                choice_45 = v_select(positive_43, product_16 / sqrt_41, splat(ratio_27))
+                                sum_46 = choice_44 * (splat(2.0) * choice_44) + choice_45 * (splat(2.0) * choice_45)
+                                difference_47 = v_square(sqrt_41) - product_42 * sum_46
+                                sum_48 = sqrt_41 + v_sqrt(v_abs(difference_47))
+                                choice_49 = v_select(v_positive(sum_48), product_42 / sum_48, difference_12)
+                                product_50 = splat(setup.gain[1]) * v_max(splat(minus_39), v_min(choice_49, splat(product_38)))
+                                min_52 = v_min(sum_36, product_50 + v_select(at_most_19, splat(minus_51), splat(setup.lift[1])))
+                                minus_53 = -min_52
+                                choice_54 = v_select(splat(1.0) - v_max(at_most_9, at_most_19), v_min(minus_53, splat(0.0)), v_max(minus_53, splat(1e-30)))
+                                last_value = penalty(&s, &place, 1, choice_54)
+                                best = last_value
+                                note_undefined(&s, &place)
+                                leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

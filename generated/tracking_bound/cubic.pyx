@@ -33,15 +33,20 @@ cdef extern from *:
     #define DISTURBANCE_ROWS 2
     #define GUARDS 0
     #define SLOTS 7
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
     #define SHIFTS 0
-    #define CARRIED 0
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 0
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 0
-    #define MEMO_BY_NODE 0
+    #define MEMO_OF_PAIRS 0
+    #define PAIR_SAVING 0
+    #define MEMO_OF_NODES 1
+    #define NODE_SAVING 69
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 4
     #define AFFINE_AXES 0b11
     #define COSTS 0
@@ -62,9 +67,16 @@ cdef enum:
     SLOT_PRODUCT_8
 
 
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_X
+
+
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double abs_p_B, product_14, minus_15, minus_22
@@ -72,10 +84,12 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_7, product_8, position_z_x, abs_z_x, difference_11, at_most_13
     cdef vec square_16, sqrt_17, sqrt_18, sum_19, choice_20, product_21, sum_23, choice_24
     cdef vec allowed
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
@@ -84,7 +98,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     product_14 = 0.5 * sqrt(s_square(setup.axes[1].span))
     minus_15 = -product_14
     minus_22 = -setup.sink[0]
-    for block in range(s.blocks):
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.02) * get(row, SLOT_U_U)
         put(row, SLOT_PRODUCT_0, product_0)
@@ -94,7 +108,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         put(row, SLOT_PRODUCT_6, product_6)
     for i0 in range(task.start[0], task.stop[0]):
         z_v = enter_axis(&s, 0, i0)
-        for block in range(s.blocks):
+        for block in range(BLOCKS):
             row = row_of(&s, block * LANES)
             sum_1 = z_v + get(row, SLOT_PRODUCT_0)
             position_z_v = (sum_1 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
@@ -106,31 +120,43 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             put(row, SLOT_PRODUCT_8, product_8)
             place_plane(&s, block, 0, position_z_v)
         enter_plane(&s)
-        for vector in range(enter_row(&s)):
-            z_x = enter_lanes(&s, vector)
-            abs_z_x = v_abs(z_x)
-            difference_11 = abs_z_x - splat(p[0])
-            at_most_13 = v_le(difference_11, splat(1.1920928955078125e-07) * (abs_z_x + splat(abs_p_B)))
-            square_16 = v_square(v_select(v_lt(z_x, splat(0.0)), splat(-1.0), splat(1.0)))
-            sqrt_17 = v_sqrt(square_16)
-            sqrt_18 = v_sqrt(v_abs(v_square(sqrt_17)))
-            sum_19 = sqrt_17 + sqrt_18
-            choice_20 = v_select(v_positive(sum_19), splat(2.0) * difference_11 / sum_19, difference_11)
-            product_21 = splat(setup.gain[0]) * v_max(splat(minus_15), v_min(choice_20, splat(product_14)))
-            sum_23 = product_21 + v_select(at_most_13, splat(minus_22), splat(setup.lift[0]))
-            choice_24 = v_select(at_most_13, v_min(sum_23, splat(0.0)), v_max(sum_23, splat(1e-30)))
-            allowed = penalty(&s, 0, choice_24)
-            count = begin_search(&s, allowed, splat(INFINITY))
-            while count:
-                for i in range(count):
-                    row = queued_row(&s, i)
-                    position_z_x = v_madd(splat(setup.axes[1].scale), z_x, pick(row, SLOT_PRODUCT_8))
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_x = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                if s.computes:
+                    abs_z_x = v_abs(z_x)
+                    difference_11 = abs_z_x - splat(p[0])
+                    at_most_13 = v_le(difference_11, splat(1.1920928955078125e-07) * (abs_z_x + splat(abs_p_B)))
+                    square_16 = v_square(v_select(v_lt(z_x, splat(0.0)), splat(-1.0), splat(1.0)))
+                    sqrt_17 = v_sqrt(square_16)
+                    sqrt_18 = v_sqrt(v_abs(v_square(sqrt_17)))
+                    sum_19 = sqrt_17 + sqrt_18
+                    choice_20 = v_select(v_positive(sum_19), splat(2.0) * difference_11 / sum_19, difference_11)
+                    product_21 = splat(setup.gain[0]) * v_max(splat(minus_15), v_min(choice_20, splat(product_14)))
+                    sum_23 = product_21 + v_select(at_most_13, splat(minus_22), splat(setup.lift[0]))
+                    choice_24 = v_select(at_most_13, v_min(sum_23, splat(0.0)), v_max(sum_23, splat(1e-30)))
+                    if s.fills:
+                        remember_at(&s, &place, 0, choice_24)
+                else:
+                    choice_24 = recall_at(&s, &place, 0)
+                allowed = penalty(&s, &place, 0, choice_24)
+                nodes.carried[CARRIED_Z_X] = z_x
+                open_lanes(&s, nodes, &place, allowed, splat(INFINITY))
+            begin_search(&s, &search)
+            while next_pair(&s, &search, &line):
+                row = row_of(&s, search.pair)
+                while next_nodes(&s, &search):
+                    nodes = search.nodes
+                    position_z_x = v_madd(splat(setup.axes[1].scale), nodes.carried[CARRIED_Z_X], pick(row, SLOT_PRODUCT_8))
                     position[0] = position_z_x
-                    land(&s, i, position, splat(0.0))
-                count = continue_search(&s, count)
-            best = greater(s.best, s.floor)
-            leave_lanes(&s, vector, best)
-        leave_row(&s)
+                    try_pair(&s, &search, position)
+            nodes = s.strip.nodes
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                best = best_of(&s, nodes)
+                leave_lanes(&s, nodes, &place, best)
+                nodes += 1
     end(&s)
     return True
 
@@ -138,12 +164,15 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double abs_p_B, product_4, minus_5, minus_12
     cdef vec z_v, z_x, abs_z_x, difference_1, at_most_3, square_6, sqrt_7, sqrt_8, sum_9
     cdef vec choice_10, product_11, sum_13, choice_14, last_value
-    cdef Py_ssize_t vector, i0
+    cdef Py_ssize_t i0
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     abs_p_B = s_abs(p[0])
@@ -152,22 +181,25 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
     minus_12 = -setup.sink[0]
     for i0 in range(task.start[0], task.stop[0]):
         z_v = enter_axis(&s, 0, i0)
-        for vector in range(enter_row(&s)):
-            z_x = enter_lanes(&s, vector)
-            abs_z_x = v_abs(z_x)
-            difference_1 = abs_z_x - splat(p[0])
-            at_most_3 = v_le(difference_1, splat(1.1920928955078125e-07) * (abs_z_x + splat(abs_p_B)))
-            square_6 = v_square(v_select(v_lt(z_x, splat(0.0)), splat(-1.0), splat(1.0)))
-            sqrt_7 = v_sqrt(square_6)
-            sqrt_8 = v_sqrt(v_abs(v_square(sqrt_7)))
-            sum_9 = sqrt_7 + sqrt_8
-            choice_10 = v_select(v_positive(sum_9), splat(2.0) * difference_1 / sum_9, difference_1)
-            product_11 = splat(setup.gain[0]) * v_max(splat(minus_5), v_min(choice_10, splat(product_4)))
-            sum_13 = product_11 + v_select(at_most_3, splat(minus_12), splat(setup.lift[0]))
-            choice_14 = v_select(at_most_3, v_min(sum_13, splat(0.0)), v_max(sum_13, splat(1e-30)))
-            last_value = penalty(&s, 1, choice_14)
-            leave_lanes(&s, vector, last_value)
-        leave_row(&s)
+        while next_strip(&s):
+            place = enter_row(&s)
+            while next_lanes(&s, &place):
+                nodes, z_x = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                abs_z_x = v_abs(z_x)
+                difference_1 = abs_z_x - splat(p[0])
+                at_most_3 = v_le(difference_1, splat(1.1920928955078125e-07) * (abs_z_x + splat(abs_p_B)))
+                square_6 = v_square(v_select(v_lt(z_x, splat(0.0)), splat(-1.0), splat(1.0)))
+                sqrt_7 = v_sqrt(square_6)
+                sqrt_8 = v_sqrt(v_abs(v_square(sqrt_7)))
+                sum_9 = sqrt_7 + sqrt_8
+                choice_10 = v_select(v_positive(sum_9), splat(2.0) * difference_1 / sum_9, difference_1)
+                product_11 = splat(setup.gain[0]) * v_max(splat(minus_5), v_min(choice_10, splat(product_4)))
+                sum_13 = product_11 + v_select(at_most_3, splat(minus_12), splat(setup.lift[0]))
+                choice_14 = v_select(at_most_3, v_min(sum_13, splat(0.0)), v_max(sum_13, splat(1e-30)))
+                last_value = penalty(&s, &place, 1, choice_14)
+                best = last_value
+                note_undefined(&s, &place)
+                leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 

@@ -12,7 +12,7 @@
 #   u[0] = 'u'
 #   tables[0] = 'shelves'
 #
-# The innermost loops have 59 operations for each node, and 77 more for each pair of inputs.
+# The innermost loops have 59 operations for each node, and 76 more for each pair of inputs.
 
 cdef extern from *:
     """
@@ -28,20 +28,25 @@ cdef extern from *:
     #define STATES 3
     #define CONTROLS 1
     #define DISTURBANCES 0
-    #define PLANE_AXES 0
+    #define PLANE_AXES 2
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
     #define GUARDS 0
-    #define SLOTS 13
-    #define SHIFTS 0
-    #define CARRIED 0
+    #define SLOTS 12
+    #define ROW_SLOTS 0
+    #define AVERAGES 0
+    #define SHIFTS 1
+    #define CARRIED 1
     #define LANDINGS 0
     #define LANDING_INPUTS 0b0
     #define HAS_STEMS 0
-    #define MEMO_VALUES 3
     #define MEMO_LANDS 0
-    #define MEMO_SAVING 81
-    #define MEMO_BY_NODE 1
+    #define MEMO_OF_PAIRS 2
+    #define PAIR_SAVING 116
+    #define MEMO_OF_NODES 2
+    #define NODE_SAVING 90
+    #define MEMO_OF_ROWS 0
+    #define ROW_SAVING 0
     #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
@@ -58,187 +63,206 @@ include "shared_nodes.pxi"
 
 # The columns of the table of pairs.
 cdef enum:
-    SLOT_U_U, SLOT_PRODUCT_0, SLOT_POSITION_Z_THETA, SLOT_PRODUCT_4, SLOT_PRODUCT_8
-    SLOT_POSITION_Z_X, SLOT_PRODUCT_14, SLOT_PRODUCT_15, SLOT_DIFFERENCE_18, SLOT_SQUARE_34
-    SLOT_PRODUCT_38, SLOT_SUM_40, SLOT_SQUARE_48
+    SLOT_U_U, SLOT_PRODUCT_1, SLOT_PRODUCT_3, SLOT_POSITION_Z_X, SLOT_POSITION_Z_THETA
+    SLOT_PRODUCT_13, SLOT_PRODUCT_14, SLOT_DIFFERENCE_16, SLOT_SQUARE_32, SLOT_PRODUCT_36
+    SLOT_SUM_38, SLOT_SQUARE_46
+
+
+# What each vector of a strip carries.
+cdef enum:
+    CARRIED_Z_Y
 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """One step of the recursion."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double minus_24, positive_25, sum_45, product_46, minus_47, ratio_52, minus_60
-    cdef vec z_theta, z_x, z_y, product_0, sum_1, position_z_theta, cos_z_theta, product_4
-    cdef vec sum_5, cos_6, sum_7, product_8, sum_9, position_z_x, sin_z_theta, sin_12
-    cdef vec sum_13, product_14, product_15, position_z_y, floor_17, difference_18, sum_19
-    cdef vec floor_20, difference_21, entry_22, at_most_23, difference_26, product_27
-    cdef vec difference_28, choice_29, positive_30, choice_31, passage, sum_33, square_34
-    cdef vec sum_35, square_36, difference_37, product_38, product_39, sum_40, product_41
-    cdef vec product_42, sum_43, at_most_44, square_48, sqrt_49, product_50, positive_51
-    cdef vec choice_53, choice_54, sum_55, difference_56, sum_57, choice_58, product_59
-    cdef vec sum_61, choice_62, positive_63, arrival, entry_65, at_most_66, difference_67
-    cdef vec product_68, difference_69, choice_70, allowed, sum_72, square_73, sum_74
-    cdef vec square_75, difference_76, product_77, product_78, sum_79, product_80
-    cdef vec product_81, sum_82, at_most_83, square_84, sqrt_85, product_86, positive_87
-    cdef vec choice_88, choice_89, sum_90, difference_91, sum_92, choice_93, product_94
-    cdef vec sum_95, choice_96, goal
-    cdef Py_ssize_t vector, i0, i1
+    cdef double minus_22, positive_23, sum_43, product_44, minus_45, ratio_50, minus_58
+    cdef vec z_x, z_theta, z_y, cos_z_theta, product_1, sum_2, product_3, sum_4, cos_5
+    cdef vec sum_6, sum_7, position_z_x, position_z_theta, sin_z_theta, sin_11, sum_12
+    cdef vec product_13, product_14, floor_15, difference_16, sum_17, floor_18
+    cdef vec difference_19, entry_20, at_most_21, difference_24, product_25, difference_26
+    cdef vec choice_27, positive_28, choice_29, passage, sum_31, square_32, sum_33
+    cdef vec square_34, difference_35, product_36, product_37, sum_38, product_39
+    cdef vec product_40, sum_41, at_most_42, square_46, sqrt_47, product_48, positive_49
+    cdef vec choice_51, choice_52, sum_53, difference_54, sum_55, choice_56, product_57
+    cdef vec sum_59, choice_60, positive_61, arrival, entry_63, at_most_64, difference_65
+    cdef vec product_66, difference_67, choice_68, allowed, sum_70, square_71, sum_72
+    cdef vec square_73, difference_74, product_75, product_76, sum_77, product_78
+    cdef vec product_79, sum_80, at_most_81, square_82, sqrt_83, product_84, positive_85
+    cdef vec choice_86, choice_87, sum_88, difference_89, sum_90, choice_91, product_92
+    cdef vec sum_93, choice_94, goal
+    cdef Py_ssize_t i0, i1
+    cdef Search search
+    cdef Line line
     cdef Py_ssize_t block
     cdef real *row
-    cdef int i, count
+    cdef real *own_row
     cdef vec best
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
-    minus_24 = -setup.sink[0]
-    positive_25 = s_positive(0.0)
-    sum_45 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
-    product_46 = 0.5 * sqrt(sum_45)
-    minus_47 = -product_46
-    ratio_52 = 1.0 / sqrt(2.0)
-    minus_60 = -setup.sink[1]
-    s.discounts[0] = splat(1.0)
-    for block in range(s.blocks):
+    minus_22 = -setup.sink[0]
+    positive_23 = s_positive(0.0)
+    sum_43 = s_square(setup.axes[0].span) + s_square(setup.axes[2].span)
+    product_44 = 0.5 * sqrt(sum_43)
+    minus_45 = -product_44
+    ratio_50 = 1.0 / sqrt(2.0)
+    minus_58 = -setup.sink[1]
+    for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
-        product_0 = splat(0.1) * get(row, SLOT_U_U)
-        put(row, SLOT_PRODUCT_0, product_0)
-        product_4 = splat(0.05) * get(row, SLOT_U_U)
-        put(row, SLOT_PRODUCT_4, product_4)
-    enter_plane(&s)
+        product_1 = splat(0.1) * get(row, SLOT_U_U)
+        put(row, SLOT_PRODUCT_1, product_1)
+        product_3 = splat(0.05) * get(row, SLOT_U_U)
+        put(row, SLOT_PRODUCT_3, product_3)
     for i0 in range(task.start[0], task.stop[0]):
-        z_theta = enter_axis(&s, 0, i0)
-        cos_z_theta = v_cos(z_theta)
+        z_x = enter_axis(&s, 0, i0)
         if s.computes:
-            sin_z_theta = v_sin(z_theta)
-        for block in range(s.blocks):
-            row = row_of(&s, block * LANES)
-            sum_1 = z_theta + get(row, SLOT_PRODUCT_0)
-            position_z_theta = (sum_1 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
-            put(row, SLOT_POSITION_Z_THETA, position_z_theta)
-            sum_5 = z_theta + get(row, SLOT_PRODUCT_4)
-            cos_6 = v_cos(sum_5)
-            sum_7 = cos_z_theta + v_cos(sum_1) + splat(2.0) * (cos_6 + cos_6)
-            product_8 = splat(0.016666666666666666) * sum_7
-            put(row, SLOT_PRODUCT_8, product_8)
-            if s.computes:
-                sin_12 = v_sin(sum_5)
-                sum_13 = sin_z_theta + v_sin(sum_1) + splat(2.0) * (sin_12 + sin_12)
-                product_14 = splat(0.016666666666666666) * sum_13
-                put(row, SLOT_PRODUCT_14, product_14)
-                product_15 = splat(setup.axes[2].scale) * (product_14 - splat(setup.axes[2].lo))
-                put(row, SLOT_PRODUCT_15, product_15)
+            sum_70 = splat(-9.0) + z_x
+            square_71 = v_square(sum_70)
+            product_75 = splat(2.0) * sum_70
+            product_76 = v_abs(product_75) * (splat(9.0) + v_abs(z_x))
+            sum_77 = v_abs(square_71) + product_76
+            square_82 = v_square(product_75)
         for i1 in range(task.start[1], task.stop[1]):
-            z_x = enter_axis(&s, 1, i1)
-            sum_72 = splat(-9.0) + z_x
-            square_73 = v_square(sum_72)
-            product_77 = splat(2.0) * sum_72
-            product_78 = v_abs(product_77) * (splat(9.0) + v_abs(z_x))
-            sum_79 = v_abs(square_73) + product_78
-            square_84 = v_square(product_77)
-            for block in range(s.blocks):
+            z_theta = enter_axis(&s, 1, i1)
+            cos_z_theta = v_cos(z_theta)
+            sin_z_theta = v_sin(z_theta)
+            for block in range(BLOCKS):
                 row = row_of(&s, block * LANES)
-                sum_9 = z_x + get(row, SLOT_PRODUCT_8)
-                position_z_x = (sum_9 - splat(setup.axes[1].lo)) * splat(setup.axes[1].scale)
+                sum_2 = z_theta + get(row, SLOT_PRODUCT_1)
+                sum_4 = z_theta + get(row, SLOT_PRODUCT_3)
+                cos_5 = v_cos(sum_4)
+                sum_6 = cos_z_theta + v_cos(sum_2) + splat(2.0) * (cos_5 + cos_5)
+                sum_7 = z_x + splat(0.016666666666666666) * sum_6
+                position_z_x = (sum_7 - splat(setup.axes[0].lo)) * splat(setup.axes[0].scale)
                 put(row, SLOT_POSITION_Z_X, position_z_x)
+                position_z_theta = (sum_2 - splat(setup.axes[1].lo)) * splat(setup.axes[1].scale)
+                put(row, SLOT_POSITION_Z_THETA, position_z_theta)
+                sin_11 = v_sin(sum_4)
+                sum_12 = sin_z_theta + v_sin(sum_2) + splat(2.0) * (sin_11 + sin_11)
+                product_13 = splat(0.016666666666666666) * sum_12
+                put(row, SLOT_PRODUCT_13, product_13)
+                product_14 = product_13 * splat(setup.axes[2].scale)
+                put(row, SLOT_PRODUCT_14, product_14)
                 if s.computes:
-                    floor_17 = v_floor((sum_9 - splat(setup.axes[1].turn)) * splat(setup.axes[1].frequency))
-                    difference_18 = sum_9 - splat(setup.axes[1].period) * floor_17
-                    put(row, SLOT_DIFFERENCE_18, difference_18)
-                    sum_33 = splat(-9.0) + difference_18
-                    square_34 = v_square(sum_33)
-                    put(row, SLOT_SQUARE_34, square_34)
-                    product_38 = splat(2.0) * sum_33
-                    put(row, SLOT_PRODUCT_38, product_38)
-                    product_39 = v_abs(product_38) * (splat(9.0) + v_abs(difference_18))
-                    sum_40 = v_abs(square_34) + product_39
-                    put(row, SLOT_SUM_40, sum_40)
-                    square_48 = v_square(product_38)
-                    put(row, SLOT_SQUARE_48, square_48)
-            for vector in range(enter_row(&s)):
-                z_y = enter_lanes(&s, vector)
-                entry_65 = v_table2(setup.tables + 0, z_x, z_y)
-                at_most_66 = v_le(splat(0.2), entry_65)
-                difference_67 = entry_65 - splat(0.2)
-                product_68 = splat(setup.gain[0]) * v_select(splat(positive_25), difference_67 / splat(0.0), difference_67)
-                difference_69 = v_select(at_most_66, splat(minus_24), splat(setup.lift[0])) - product_68
-                choice_70 = v_select(at_most_66, v_min(difference_69, splat(0.0)), v_max(difference_69, splat(1e-30)))
-                allowed = penalty(&s, 0, choice_70)
-                sum_74 = splat(-5.0) + z_y
-                square_75 = v_square(sum_74)
-                difference_76 = square_73 + square_75 - splat(0.09)
-                product_80 = splat(2.0) * sum_74
-                product_81 = v_abs(product_80) * (splat(5.0) + v_abs(z_y))
-                sum_82 = sum_79 + (v_abs(square_75) + product_81)
-                at_most_83 = v_le(difference_76, splat(1.1920928955078125e-07) * (sum_82 + splat(0.09)))
-                sqrt_85 = v_sqrt(square_84 + v_square(product_80))
-                product_86 = splat(2.0) * difference_76
-                positive_87 = v_positive(sqrt_85)
-                choice_88 = v_select(positive_87, product_77 / sqrt_85, splat(ratio_52))
-                choice_89 = v_select(positive_87, product_80 / sqrt_85, splat(ratio_52))
-                sum_90 = choice_88 * (splat(2.0) * choice_88) + choice_89 * (splat(2.0) * choice_89)
-                difference_91 = v_square(sqrt_85) - product_86 * sum_90
-                sum_92 = sqrt_85 + v_sqrt(v_abs(difference_91))
-                choice_93 = v_select(v_positive(sum_92), product_86 / sum_92, difference_76)
-                product_94 = splat(setup.gain[1]) * v_max(splat(minus_47), v_min(choice_93, splat(product_46)))
-                sum_95 = product_94 + v_select(at_most_83, splat(minus_60), splat(setup.lift[1]))
-                choice_96 = v_select(at_most_83, v_min(sum_95, splat(0.0)), v_max(sum_95, splat(1e-30)))
-                goal = penalty(&s, 1, choice_96)
-                count = begin_search(&s, allowed, goal)
-                while count:
-                    for i in range(count):
-                        row = queued_row(&s, i)
+                    floor_15 = v_floor((sum_7 - splat(setup.axes[0].turn)) * splat(setup.axes[0].frequency))
+                    difference_16 = sum_7 - splat(setup.axes[0].period) * floor_15
+                    put(row, SLOT_DIFFERENCE_16, difference_16)
+                    sum_31 = splat(-9.0) + difference_16
+                    square_32 = v_square(sum_31)
+                    put(row, SLOT_SQUARE_32, square_32)
+                    product_36 = splat(2.0) * sum_31
+                    put(row, SLOT_PRODUCT_36, product_36)
+                    product_37 = v_abs(product_36) * (splat(9.0) + v_abs(difference_16))
+                    sum_38 = v_abs(square_32) + product_37
+                    put(row, SLOT_SUM_38, sum_38)
+                    square_46 = v_square(product_36)
+                    put(row, SLOT_SQUARE_46, square_46)
+                place_plane(&s, block, 0, position_z_x)
+                place_plane(&s, block, 1, position_z_theta)
+                shift_by(&s, block, product_14)
+            enter_plane(&s)
+            while next_strip(&s):
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    if s.computes:
+                        entry_63 = v_table2(setup.tables + 0, z_x, z_y)
+                        at_most_64 = v_le(splat(0.2), entry_63)
+                        difference_65 = entry_63 - splat(0.2)
+                        product_66 = splat(setup.gain[0]) * v_select(splat(positive_23), difference_65 / splat(0.0), difference_65)
+                        difference_67 = v_select(at_most_64, splat(minus_22), splat(setup.lift[0])) - product_66
+                        choice_68 = v_select(at_most_64, v_min(difference_67, splat(0.0)), v_max(difference_67, splat(1e-30)))
+                        sum_72 = splat(-5.0) + z_y
+                        square_73 = v_square(sum_72)
+                        difference_74 = square_71 + square_73 - splat(0.09)
+                        product_78 = splat(2.0) * sum_72
+                        product_79 = v_abs(product_78) * (splat(5.0) + v_abs(z_y))
+                        sum_80 = sum_77 + (v_abs(square_73) + product_79)
+                        at_most_81 = v_le(difference_74, splat(1.1920928955078125e-07) * (sum_80 + splat(0.09)))
+                        sqrt_83 = v_sqrt(square_82 + v_square(product_78))
+                        product_84 = splat(2.0) * difference_74
+                        positive_85 = v_positive(sqrt_83)
+                        choice_86 = v_select(positive_85, product_75 / sqrt_83, splat(ratio_50))
+                        choice_87 = v_select(positive_85, product_78 / sqrt_83, splat(ratio_50))
+                        sum_88 = choice_86 * (splat(2.0) * choice_86) + choice_87 * (splat(2.0) * choice_87)
+                        difference_89 = v_square(sqrt_83) - product_84 * sum_88
+                        sum_90 = sqrt_83 + v_sqrt(v_abs(difference_89))
+                        choice_91 = v_select(v_positive(sum_90), product_84 / sum_90, difference_74)
+                        product_92 = splat(setup.gain[1]) * v_max(splat(minus_45), v_min(choice_91, splat(product_44)))
+                        sum_93 = product_92 + v_select(at_most_81, splat(minus_58), splat(setup.lift[1]))
+                        choice_94 = v_select(at_most_81, v_min(sum_93, splat(0.0)), v_max(sum_93, splat(1e-30)))
+                        if s.fills:
+                            remember_at(&s, &place, 0, choice_68)
+                            remember_at(&s, &place, 1, choice_94)
+                    else:
+                        choice_68 = recall_at(&s, &place, 0)
+                        choice_94 = recall_at(&s, &place, 1)
+                    allowed = penalty(&s, &place, 0, choice_68)
+                    goal = penalty(&s, &place, 1, choice_94)
+                    nodes.carried[CARRIED_Z_Y] = z_y
+                    open_lanes(&s, nodes, &place, allowed, goal)
+                begin_search(&s, &search)
+                while next_pair(&s, &search, &line):
+                    row = row_of(&s, search.pair)
+                    while next_nodes(&s, &search):
+                        nodes = search.nodes
                         if s.computes:
-                            position_z_y = v_madd(splat(setup.axes[2].scale), z_y, pick(row, SLOT_PRODUCT_15))
-                            sum_19 = z_y + pick(row, SLOT_PRODUCT_14)
-                            floor_20 = v_floor((sum_19 - splat(setup.axes[2].turn)) * splat(setup.axes[2].frequency))
-                            difference_21 = sum_19 - splat(setup.axes[2].period) * floor_20
-                            entry_22 = v_table2(setup.tables + 0, pick(row, SLOT_DIFFERENCE_18), difference_21)
-                            at_most_23 = v_le(splat(0.2), entry_22)
-                            difference_26 = entry_22 - splat(0.2)
-                            product_27 = splat(setup.gain[0]) * v_select(splat(positive_25), difference_26 / splat(0.0), difference_26)
-                            difference_28 = v_select(at_most_23, splat(minus_24), splat(setup.lift[0])) - product_27
-                            choice_29 = v_select(at_most_23, v_min(difference_28, splat(0.0)), v_max(difference_28, splat(1e-30)))
-                            positive_30 = v_positive(v_abs(choice_29) + splat(1.0))
-                            choice_31 = v_select(positive_30, choice_29, splat(setup.unit))
-                            passage = v_max(splat(-1e+30), v_select(v_le(choice_31, splat(0.0)), splat(-1e+30), choice_31))
-                            sum_35 = splat(-5.0) + difference_21
-                            square_36 = v_square(sum_35)
-                            difference_37 = pick(row, SLOT_SQUARE_34) + square_36 - splat(0.09)
-                            product_41 = splat(2.0) * sum_35
-                            product_42 = v_abs(product_41) * (splat(5.0) + v_abs(difference_21))
-                            sum_43 = pick(row, SLOT_SUM_40) + (v_abs(square_36) + product_42)
-                            at_most_44 = v_le(difference_37, splat(1.1920928955078125e-07) * (sum_43 + splat(0.09)))
-                            sqrt_49 = v_sqrt(pick(row, SLOT_SQUARE_48) + v_square(product_41))
-                            product_50 = splat(2.0) * difference_37
-                            positive_51 = v_positive(sqrt_49)
-                            choice_53 = v_select(positive_51, pick(row, SLOT_PRODUCT_38) / sqrt_49, splat(ratio_52))
-                            choice_54 = v_select(positive_51, product_41 / sqrt_49, splat(ratio_52))
-                            sum_55 = choice_53 * (splat(2.0) * choice_53) + choice_54 * (splat(2.0) * choice_54)
-                            difference_56 = v_square(sqrt_49) - product_50 * sum_55
-                            sum_57 = sqrt_49 + v_sqrt(v_abs(difference_56))
-                            choice_58 = v_select(v_positive(sum_57), product_50 / sum_57, difference_37)
-                            product_59 = splat(setup.gain[1]) * v_max(splat(minus_47), v_min(choice_58, splat(product_46)))
-                            sum_61 = product_59 + v_select(at_most_44, splat(minus_60), splat(setup.lift[1]))
-                            choice_62 = v_select(at_most_44, v_min(sum_61, splat(0.0)), v_max(sum_61, splat(1e-30)))
-                            positive_63 = v_positive(v_abs(choice_62) + splat(1.0))
-                            arrival = v_min(splat(1e+30), v_max(passage, v_select(positive_63, choice_62, splat(setup.unit))))
-                            remember(&s, i, 0, position_z_y)
-                            remember(&s, i, 1, passage)
-                            remember(&s, i, 2, arrival)
+                            sum_17 = nodes.carried[CARRIED_Z_Y] + pick(row, SLOT_PRODUCT_13)
+                            floor_18 = v_floor((sum_17 - splat(setup.axes[2].turn)) * splat(setup.axes[2].frequency))
+                            difference_19 = sum_17 - splat(setup.axes[2].period) * floor_18
+                            entry_20 = v_table2(setup.tables + 0, pick(row, SLOT_DIFFERENCE_16), difference_19)
+                            at_most_21 = v_le(splat(0.2), entry_20)
+                            difference_24 = entry_20 - splat(0.2)
+                            product_25 = splat(setup.gain[0]) * v_select(splat(positive_23), difference_24 / splat(0.0), difference_24)
+                            difference_26 = v_select(at_most_21, splat(minus_22), splat(setup.lift[0])) - product_25
+                            choice_27 = v_select(at_most_21, v_min(difference_26, splat(0.0)), v_max(difference_26, splat(1e-30)))
+                            positive_28 = v_positive(v_abs(choice_27) + splat(1.0))
+                            choice_29 = v_select(positive_28, choice_27, splat(setup.unit))
+                            passage = v_max(splat(-1e+30), v_select(v_le(choice_29, splat(0.0)), splat(-1e+30), choice_29))
+                            sum_33 = splat(-5.0) + difference_19
+                            square_34 = v_square(sum_33)
+                            difference_35 = pick(row, SLOT_SQUARE_32) + square_34 - splat(0.09)
+                            product_39 = splat(2.0) * sum_33
+                            product_40 = v_abs(product_39) * (splat(5.0) + v_abs(difference_19))
+                            sum_41 = pick(row, SLOT_SUM_38) + (v_abs(square_34) + product_40)
+                            at_most_42 = v_le(difference_35, splat(1.1920928955078125e-07) * (sum_41 + splat(0.09)))
+                            sqrt_47 = v_sqrt(pick(row, SLOT_SQUARE_46) + v_square(product_39))
+                            product_48 = splat(2.0) * difference_35
+                            positive_49 = v_positive(sqrt_47)
+                            choice_51 = v_select(positive_49, pick(row, SLOT_PRODUCT_36) / sqrt_47, splat(ratio_50))
+                            choice_52 = v_select(positive_49, product_39 / sqrt_47, splat(ratio_50))
+                            sum_53 = choice_51 * (splat(2.0) * choice_51) + choice_52 * (splat(2.0) * choice_52)
+                            difference_54 = v_square(sqrt_47) - product_48 * sum_53
+                            sum_55 = sqrt_47 + v_sqrt(v_abs(difference_54))
+                            choice_56 = v_select(v_positive(sum_55), product_48 / sum_55, difference_35)
+                            product_57 = splat(setup.gain[1]) * v_max(splat(minus_45), v_min(choice_56, splat(product_44)))
+                            sum_59 = product_57 + v_select(at_most_42, splat(minus_58), splat(setup.lift[1]))
+                            choice_60 = v_select(at_most_42, v_min(sum_59, splat(0.0)), v_max(sum_59, splat(1e-30)))
+                            positive_61 = v_positive(v_abs(choice_60) + splat(1.0))
+                            arrival = v_min(splat(1e+30), v_max(passage, v_select(positive_61, choice_60, splat(setup.unit))))
+                            if s.fills:
+                                remember(pair_memo(&s, &search), 0, passage)
+                                remember(pair_memo(&s, &search), 1, arrival)
                         else:
-                            position_z_y = recall(&s, i, 0)
-                            passage = recall(&s, i, 1)
-                            arrival = recall(&s, i, 2)
-                        position[0] = pick(row, SLOT_POSITION_Z_THETA)
-                        position[1] = pick(row, SLOT_POSITION_Z_X)
-                        position[2] = position_z_y
-                        pass_by(&s, i, passage, arrival, splat(1.0))
-                        land(&s, i, position, splat(0.1))
-                    count = continue_search(&s, count)
-                best = greater(s.best, s.floor)
-                leave_lanes(&s, vector, best)
-            leave_row(&s)
+                            passage = recall(pair_memo(&s, &search), 0)
+                            arrival = recall(pair_memo(&s, &search), 1)
+                        search.step.stage = splat(0.1)
+                        search.step.discount = splat(1.0)
+                        search.step.passage = passage
+                        search.step.arrival = arrival
+                        search.step.admissible = splat(1.0)
+                        try_pair(&s, &search, position)
+                nodes = s.strip.nodes
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    best = best_of(&s, nodes)
+                    leave_lanes(&s, nodes, &place, best)
+                    nodes += 1
     end(&s)
     return True
 
@@ -246,68 +270,74 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
 cdef public bint terminal(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     """The last layer."""
     cdef Backup s
+    cdef Place place
+    cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_2, positive_3, sum_21, product_22, minus_23, ratio_28, minus_36
-    cdef vec z_theta, z_x, z_y, entry_0, at_most_1, difference_4, product_5, difference_6
+    cdef vec z_x, z_theta, z_y, entry_0, at_most_1, difference_4, product_5, difference_6
     cdef vec choice_7, allowed, sum_9, square_10, sum_11, square_12, difference_13
     cdef vec product_14, product_15, sum_16, product_17, product_18, sum_19, at_most_20
     cdef vec square_24, sqrt_25, product_26, positive_27, choice_29, choice_30, sum_31
     cdef vec difference_32, sum_33, choice_34, product_35, sum_37, choice_38, goal
     cdef vec penalty_40
-    cdef Py_ssize_t vector, i0, i1
+    cdef Py_ssize_t i0, i1
+    cdef vec best
     if not begin(&s, setup, task, report):
         return False
     minus_2 = -setup.sink[0]
     positive_3 = s_positive(0.0)
-    sum_21 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    sum_21 = s_square(setup.axes[0].span) + s_square(setup.axes[2].span)
     product_22 = 0.5 * sqrt(sum_21)
     minus_23 = -product_22
     ratio_28 = 1.0 / sqrt(2.0)
     minus_36 = -setup.sink[1]
     for i0 in range(task.start[0], task.stop[0]):
-        z_theta = enter_axis(&s, 0, i0)
+        z_x = enter_axis(&s, 0, i0)
+        sum_9 = splat(-9.0) + z_x
+        square_10 = v_square(sum_9)
+        product_14 = splat(2.0) * sum_9
+        product_15 = v_abs(product_14) * (splat(9.0) + v_abs(z_x))
+        sum_16 = v_abs(square_10) + product_15
+        square_24 = v_square(product_14)
         for i1 in range(task.start[1], task.stop[1]):
-            z_x = enter_axis(&s, 1, i1)
-            sum_9 = splat(-9.0) + z_x
-            square_10 = v_square(sum_9)
-            product_14 = splat(2.0) * sum_9
-            product_15 = v_abs(product_14) * (splat(9.0) + v_abs(z_x))
-            sum_16 = v_abs(square_10) + product_15
-            square_24 = v_square(product_14)
-            for vector in range(enter_row(&s)):
-                z_y = enter_lanes(&s, vector)
-                entry_0 = v_table2(setup.tables + 0, z_x, z_y)
-                at_most_1 = v_le(splat(0.2), entry_0)
-                difference_4 = entry_0 - splat(0.2)
-                product_5 = splat(setup.gain[0]) * v_select(splat(positive_3), difference_4 / splat(0.0), difference_4)
-                difference_6 = v_select(at_most_1, splat(minus_2), splat(setup.lift[0])) - product_5
-                choice_7 = v_select(at_most_1, v_min(difference_6, splat(0.0)), v_max(difference_6, splat(1e-30)))
-                allowed = penalty(&s, 0, choice_7)
-                sum_11 = splat(-5.0) + z_y
-                square_12 = v_square(sum_11)
-                difference_13 = square_10 + square_12 - splat(0.09)
-                product_17 = splat(2.0) * sum_11
-                product_18 = v_abs(product_17) * (splat(5.0) + v_abs(z_y))
-                sum_19 = sum_16 + (v_abs(square_12) + product_18)
-                at_most_20 = v_le(difference_13, splat(1.1920928955078125e-07) * (sum_19 + splat(0.09)))
-                sqrt_25 = v_sqrt(square_24 + v_square(product_17))
-                product_26 = splat(2.0) * difference_13
-                positive_27 = v_positive(sqrt_25)
-                choice_29 = v_select(positive_27, product_14 / sqrt_25, splat(ratio_28))
-                choice_30 = v_select(positive_27, product_17 / sqrt_25, splat(ratio_28))
-                sum_31 = choice_29 * (splat(2.0) * choice_29) + choice_30 * (splat(2.0) * choice_30)
-                difference_32 = v_square(sqrt_25) - product_26 * sum_31
-                sum_33 = sqrt_25 + v_sqrt(v_abs(difference_32))
-                choice_34 = v_select(v_positive(sum_33), product_26 / sum_33, difference_13)
-                product_35 = splat(setup.gain[1]) * v_max(splat(minus_23), v_min(choice_34, splat(product_22)))
-                sum_37 = product_35 + v_select(at_most_20, splat(minus_36), splat(setup.lift[1]))
-                choice_38 = v_select(at_most_20, v_min(sum_37, splat(0.0)), v_max(sum_37, splat(1e-30)))
-                goal = penalty(&s, 1, choice_38)
-                penalty_40 = penalty(&s, 2, choice_7)
-                end_at(&s, allowed, goal, penalty_40)
-                leave_lanes(&s, vector, splat(0.0))
-            leave_row(&s)
+            z_theta = enter_axis(&s, 1, i1)
+            while next_strip(&s):
+                place = enter_row(&s)
+                while next_lanes(&s, &place):
+                    nodes, z_y = enter_lanes(&s, &place), coordinates_at(&s, &place)
+                    entry_0 = v_table2(setup.tables + 0, z_x, z_y)
+                    at_most_1 = v_le(splat(0.2), entry_0)
+                    difference_4 = entry_0 - splat(0.2)
+                    product_5 = splat(setup.gain[0]) * v_select(splat(positive_3), difference_4 / splat(0.0), difference_4)
+                    difference_6 = v_select(at_most_1, splat(minus_2), splat(setup.lift[0])) - product_5
+                    choice_7 = v_select(at_most_1, v_min(difference_6, splat(0.0)), v_max(difference_6, splat(1e-30)))
+                    allowed = penalty(&s, &place, 0, choice_7)
+                    sum_11 = splat(-5.0) + z_y
+                    square_12 = v_square(sum_11)
+                    difference_13 = square_10 + square_12 - splat(0.09)
+                    product_17 = splat(2.0) * sum_11
+                    product_18 = v_abs(product_17) * (splat(5.0) + v_abs(z_y))
+                    sum_19 = sum_16 + (v_abs(square_12) + product_18)
+                    at_most_20 = v_le(difference_13, splat(1.1920928955078125e-07) * (sum_19 + splat(0.09)))
+                    sqrt_25 = v_sqrt(square_24 + v_square(product_17))
+                    product_26 = splat(2.0) * difference_13
+                    positive_27 = v_positive(sqrt_25)
+                    choice_29 = v_select(positive_27, product_14 / sqrt_25, splat(ratio_28))
+                    choice_30 = v_select(positive_27, product_17 / sqrt_25, splat(ratio_28))
+                    sum_31 = choice_29 * (splat(2.0) * choice_29) + choice_30 * (splat(2.0) * choice_30)
+                    difference_32 = v_square(sqrt_25) - product_26 * sum_31
+                    sum_33 = sqrt_25 + v_sqrt(v_abs(difference_32))
+                    choice_34 = v_select(v_positive(sum_33), product_26 / sum_33, difference_13)
+                    product_35 = splat(setup.gain[1]) * v_max(splat(minus_23), v_min(choice_34, splat(product_22)))
+                    sum_37 = product_35 + v_select(at_most_20, splat(minus_36), splat(setup.lift[1]))
+                    choice_38 = v_select(at_most_20, v_min(sum_37, splat(0.0)), v_max(sum_37, splat(1e-30)))
+                    goal = penalty(&s, &place, 1, choice_38)
+                    penalty_40 = penalty(&s, &place, 2, choice_7)
+                    end_at(&s, nodes, allowed, goal, penalty_40)
+                    best = splat(0.0)
+                    note_undefined(&s, &place)
+                    leave_lanes(&s, nodes, &place, best)
     end(&s)
     return True
 
@@ -336,8 +366,8 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double sin_7 = sin(sum_2)
     cdef double sum_8 = sum_6 + 2.0 * (sin_7 + sin_7)
     cdef double sum_9 = z[1] + 0.016666666666666666 * sum_8
-    cdef double floor_10 = floor((sum_5 - setup.axes[1].turn) * setup.axes[1].frequency)
-    cdef double difference_11 = sum_5 - setup.axes[1].period * floor_10
+    cdef double floor_10 = floor((sum_5 - setup.axes[0].turn) * setup.axes[0].frequency)
+    cdef double difference_11 = sum_5 - setup.axes[0].period * floor_10
     cdef double floor_12 = floor((sum_9 - setup.axes[2].turn) * setup.axes[2].frequency)
     cdef double difference_13 = sum_9 - setup.axes[2].period * floor_12
     cdef double entry_14 = s_table2(setup.tables + 0, difference_11, difference_13)
@@ -360,7 +390,7 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double product_31 = s_abs(product_30) * (5.0 + s_abs(difference_13))
     cdef double sum_32 = s_abs(square_24) + product_29 + (s_abs(square_26) + product_31)
     cdef double at_most_33 = s_le(difference_27, 1.7763568394002505e-15 * (sum_32 + 0.09))
-    cdef double sum_34 = s_square(setup.axes[1].span) + s_square(setup.axes[2].span)
+    cdef double sum_34 = s_square(setup.axes[0].span) + s_square(setup.axes[2].span)
     cdef double product_35 = 0.5 * sqrt(sum_34)
     cdef double sum_36 = s_square(product_28) + s_square(product_30)
     cdef double sqrt_37 = sqrt(sum_36)

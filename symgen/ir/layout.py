@@ -54,7 +54,7 @@ def choose_layout(program: Program, scheme: Scheme) -> Layout:
 
 
 def chain_axes(program: Program) -> set[int]:
-    """The axes that a random disturbance moves, if it acts on nothing else and nothing else on them.
+    """The axes that a random disturbance moves, if they are a Markov chain by themselves.
 
     The expectation is then the same for every control, and can be taken before the search.
     """

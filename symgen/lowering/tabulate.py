@@ -1,7 +1,7 @@
 """Pass: choose the values that the first step keeps in a memo, for the later steps to read.
 
-They do not depend on the step, and are of three kinds: those of each node and pair of inputs, those of
-each node, and those of each row and pair.
+They do not depend on the step, and are of three kinds: those of each node and pair of inputs,
+those of each node, and those of each row and pair.
 """
 
 from collections.abc import Sequence

@@ -30,6 +30,7 @@ class Estimate:
     tally: Tally
     widths: dict[Side, float]  # by which to widen the sides at which clamping may mislead
     widening: Misfit | None = None  # what that changed, if it was tried
+    paid: float = 1  # the share of the cost that the plays have met; the rest is taken to be alike
 
     @property
     def misfit(self) -> Misfit:
@@ -37,13 +38,15 @@ class Estimate:
 
     @property
     def error(self) -> float:
-        return float(self.misfit.size)
+        return float(self.misfit.size) / self.paid
 
 
 def estimate(job: Job, result: Result, states: np.ndarray, threads: int) -> Estimate:
     """A quick one, and a second one with more work if that is not clearly small."""
     work = max(AUDIT_SHARE * solve_work(job, result.steps), AUDIT_LEAST_WORK)
-    found = examine(Simulator(job, result), states, threads, work, work)
+    simulator = Simulator(job, result)
+    paid = simulator.shorten(work)
+    found = replace(examine(simulator, states, threads, work, work), paid=paid)
     if found.error <= SUSPECT_ERROR:
         return found
     simulator = Simulator(job, result).thorough

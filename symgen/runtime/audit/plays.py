@@ -20,6 +20,8 @@ from ..setup.pace import play_length
 from .variants import divided
 from .work import step_work
 
+SHORTEST_PLAY = 100  # steps
+
 
 class Simulator:
     """Where the layers of the policy were not kept, it steers by the nearest that was.
@@ -73,6 +75,20 @@ class Simulator:
     def play_work(self) -> float:
         """Of one that goes on to the end."""
         return max(self.steps, 1) * step_work(self.job, len(self.controls), len(self.replies))
+
+    def shorten(self, work: float) -> float:
+        """Fit the plays of a discounted cost to the work. Returns the share of it that they pay."""
+        if (
+            self.job.horizon is not None
+            or not self.result.converged
+            or not self.job.program.is_cost
+        ):
+            return 1
+        steps = max(int(self.steps * work / (FEWEST_PLAYS * self.play_work)), SHORTEST_PLAY)
+        if steps >= self.steps or self.job.discount >= 1:
+            return 1
+        self.steps = steps
+        return 1 - self.job.discount**steps
 
     def verdicts(self, values: np.ndarray) -> np.ndarray:
         return self.job.program.objective.verdicts(values, self.job.scheme.levels[-1])

@@ -21,7 +21,7 @@ def solve_work(job: Job, steps: int) -> float:
     searched = controls + disturbances - 1
     if job.program.probabilities is not None:
         searched = controls * (1 if job.engine.layout.averages else disturbances)
-    searched *= 1 + 1.5 * job.program.is_constrained
+    searched *= 1 + job.program.is_constrained
     # After the first few steps, a proof only reads the covers that it has tabled.
     effort = PROOF_EFFORT * min(steps, 10) if job.scheme.proves else steps
     sweeps = min(SWEEPS, 5 * steps) * sweep_work(job) if policy_start(job) == 1 else 0

@@ -47,7 +47,7 @@ def expected_steps(job: Job) -> int:
 def policy_start(job: Job) -> int | None:
     """The plain steps after which policy iteration is tried, or None if it does not apply.
 
-    That is at once if it looks quicker, and else when plain iteration has taken as long as it would.
+    That is at once if it looks quicker, and else when plain iteration has taken twice its time.
     """
     if not (steps := expected_steps(job)) or not job.scheme.is_monotone or job.jumps:
         return None

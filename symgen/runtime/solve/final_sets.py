@@ -1,7 +1,7 @@
 """Whether a Stay set is final, although values deep inside it still creep upward.
 
-The values only rise. So any fixed point above them bounds their limit, and if it has the same set, so
-has the limit. One is sought by raising the deepest values to a common level, where they stop at once.
+The values only rise. So any fixed point above them bounds their limit, and if it has the same
+set, so has the limit. One is sought by raising the deepest values to a common level.
 """
 
 import math

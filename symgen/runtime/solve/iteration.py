@@ -11,7 +11,7 @@ from ...common.stages import stage, tell
 from ...errors import SymgenError
 from ..checks.grid_warnings import grid_warnings
 from ..core.kernel import Report
-from ..core.layers import Layer, Result
+from ..core.layers import Layer, Result, fetched
 from ..setup.job import Job
 from ..setup.pace import expected_steps, policy_start
 from ..storage.progress import Progress
@@ -69,9 +69,11 @@ def _iterate(
         k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)
         found = None
-        if state.steps == shortcut and isinstance(backend, Threads):
+        if state.steps == shortcut and isinstance(backend, Threads) and previous is not None:
             is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
-            found = iterate_policies(job, backend, previous, max_steps - state.steps, is_fixed)
+            found = iterate_policies(
+                job, backend, fetched(previous), max_steps - state.steps, is_fixed
+            )
         # Unless the problem depends on the time, all steps have the successors of the first.
         layer, report, taken = found or (
             *backend.layer(k, previous, older, to_go == 1 or varies),

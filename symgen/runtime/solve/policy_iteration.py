@@ -64,7 +64,8 @@ def _directions(axes: int) -> Iterator[int]:
 
 def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int]) -> int:
     """Sweep until the costs change far less than at first. Returns the number of sweeps."""
-    costs, changes, start, step = layer.real, [], None, None
+    costs, start, step = layer.real, None, None
+    changes: list[float] = []
     for direction in directions:
         if changes and len(changes) % CYCLE == 0:
             if not changes[-1] > max(changes[0] / 1000, job.tolerance / 4):
