@@ -47,9 +47,7 @@ def audit() -> None:
         "reduction check",
     )
     table("The audit after a solve", *columns)
-    p, v = sp.symbols("p v")
-    oscillator = sg.Problem(sg.System.from_ode({p: v, v: -p}, 0.02), sg.Stay(abs(p) <= 1))
-    runs = {"oscillator": (oscillator, sg.Grid(*[sg.Axis(-2, 2, 51)] * 2), 1000, {})}
+    runs = {}
     for path in sorted(EXAMPLES.glob("*.py")):
         example = importlib.import_module(path.stem)
         runs[path.stem] = (

@@ -16,6 +16,7 @@ import symgen as sg
 def main() -> None:
     os.environ["NUMBA_NUM_THREADS"] = str(THREADS)
     sys.path.insert(0, str(EXAMPLES))
+    import fixed_points
     import frontier
     import growth
     import overheads
@@ -26,7 +27,7 @@ def main() -> None:
     everything = (
         *(versus.paper, versus.examples, shares.shares, versus.accuracy, versus.certified),
         *(frontier.frontier, overheads.cubic, overheads.audit, overheads.refinement),
-        scaling.mirrors,
+        *(fixed_points.fixed_points, fixed_points.constraints, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
         growth.growth,
     )

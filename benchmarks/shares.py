@@ -17,12 +17,12 @@ from numba_tables import PEERS
 
 # A sample goes to the first part that names one of the functions in which it lies.
 PARTS = {
-    "blending": "blend_plane blend_line",
-    "planes": "place_plane shift_by enter_plane fill_plane prepare_plane",
+    "blending": "blend_plane blend_line average_planes",
+    "planes": "place_plane shift_by enter_plane fill_plane find_blend",
     "cells and weights": "land",
-    "reading": "look_up shifted apply_rules",
-    "search": "begin_search continue_search next_pair meet open_lanes",
-    "walking": "begin end enter_axis enter_lanes leave_lanes leave_strip next_strip leave_row",
+    "reading": "look_up by_the_rules",
+    "search": "begin_search next_pair next_nodes try_pair open_lanes",
+    "walking": "begin end enter_axis enter_row next_lanes enter_lanes leave_lanes next_strip",
     "formulas": "backup terminal",
 }
 REST = "Python and system"

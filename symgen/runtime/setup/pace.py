@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ...common.concurrency import kept_on_first
 from ..core.layers import Remote, Result, fetched
 from ..margins.undiscounted import least_stage
 from .job import Job
@@ -44,6 +45,7 @@ def expected_steps(job: Job) -> int:
     return sum(job.grid.shape) if job.undiscounted.depth else 0
 
 
+@kept_on_first
 def policy_start(job: Job) -> int | None:
     """The plain steps after which policy iteration is tried, or None if it does not apply.
 

@@ -63,22 +63,15 @@ def _iterate(
     if store is not None and layers and not state.finished:
         previous = backend.adopt(store.files.read(state.steps))
     varies, horizon = job.program.depends_on_time, job.horizon
-    can_skip, shortcut = job.mesh.history > 1 and not varies, policy_start(job)
+    can_skip = job.mesh.history > 1 and not varies
     while not state.finished:
         to_go = state.steps + 1
         k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)
-        found = None
-        if state.steps == shortcut and isinstance(backend, Threads) and previous is not None:
-            is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
-            found = iterate_policies(
-                job, backend, fetched(previous), max_steps - state.steps, is_fixed
-            )
+        found = _by_policies(job, backend, previous, state, max_steps)
         # Unless the problem depends on the time, all steps have the successors of the first.
-        layer, report, taken = found or (
-            *backend.layer(k, previous, older, to_go == 1 or varies),
-            1,
-        )
+        watch = to_go == 1 or varies
+        layer, report, taken = found or (*backend.layer(k, previous, older, watch), 1)
         previous, older, to_go = layer, previous if can_skip else None, state.steps + taken
         dropped = _record(job, state, report, k, to_go, max_steps)
         if not state.converged and is_final(job, backend, layer, report, to_go):
@@ -90,6 +83,16 @@ def _iterate(
     if store is None:
         layers = backend.settle(layers)
     return Result(layers, state.steps, state.converged, [], backend.stack), state
+
+
+def _by_policies(
+    job: Job, backend: Backend, layer: Layer | None, state: Progress, max_steps: int
+) -> tuple[Layer, Report, int] | None:
+    """It is tried once, as a whole. So a store holds either its result or a plain iterate."""
+    if layer is None or not isinstance(backend, Threads) or state.steps != policy_start(job):
+        return None
+    is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
+    return iterate_policies(job, backend, fetched(layer), max_steps - state.steps, is_fixed)
 
 
 def _record(

@@ -8,6 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from ...common.machine import available_memory
+from ...common.stages import tell
 from ..core.kernel import Report, Sweeps
 from ..setup.job import Job
 from ..setup.pace import backup_work, expected_steps, sweep_work
@@ -15,6 +16,7 @@ from .backends.local import Threads
 
 CYCLE = 4  # the sweeps after which their progress is judged
 MOST_SWEEPS = 1000  # between two backups
+PATIENCE = 20  # the backups in which the change must halve, once it has taken long
 MEMORY_SHARE = 1 / 2  # of what the layers leave
 
 
@@ -23,29 +25,33 @@ def iterate_policies(
 ) -> tuple[np.ndarray, Report, int] | None:
     """A layer that a plain backup has confirmed, its report, and how many backups it took.
 
-    It gives up after `most` backups, or once plain iteration would have been as quick.
+    It gives up after `most` backups, or if it stalls after twice the time of plain iteration.
     """
     room = job.kernel.module.sweeps_size(job.kernel.address) + 5 * job.mesh.nbytes
     if room > 2**26 and room > MEMORY_SHARE * available_memory():
         return None
     budget, directions = 2 * expected_steps(job) * backup_work(job), _directions(len(job.grid))
     count = least = 2 * math.ceil(1.5 * backup_work(job) / sweep_work(job))
-    change = math.inf
+    changes = [math.inf] * PATIENCE
     with closing(backend.sweeps()) as sweeps:
         for steps in range(1, most + 1):
             before, (layer, report) = layer, backend.fresh_layer(layer)
-            if not math.isfinite(report.size) or (budget < 0 and steps > 30):
-                return None
+            is_stalled = budget < 0 and report.change > changes[-PATIENCE] / 2
+            if is_stalled or not math.isfinite(report.size):
+                break
             if is_fixed(report):
+                tell(f"policy iteration has reached the fixed point in {steps} steps")
                 return layer, report, steps
             changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
             # If few controls change and little is gained, it is their values that are still wanted.
-            is_slow = changed < layer.size / 100 and report.change > change / 2
-            count, change = 2 * count if is_slow and count < MOST_SWEEPS else least, report.change
+            is_slow = changed < layer.size / 100 and report.change > changes[-1] / 2
+            count = 2 * count if is_slow and count < MOST_SWEEPS else least
+            changes.append(report.change)
             passes = itertools.islice(directions, count if job.discount < 1 else min(least, CYCLE))
             budget -= backup_work(job) + (1 + _evaluate(job, sweeps, layer, passes)) * sweep_work(
                 job
             )
+    tell("policy iteration has not settled, so plain iteration goes on")
     return None
 
 
