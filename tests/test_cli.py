@@ -37,6 +37,7 @@ def test_a_command_prints(arguments, expected, capsys):
     assert expected in capsys.readouterr().out
 
 
+@pytest.mark.filterwarnings("default:a part of a set")
 def test_solve_then_plot_and_report(tmp_path, capsys):
     options = "--nodes 41 --horizon 3 --parameter L=2 --outside safe"
     assert main(["solve", GAME, *options.split()]) == 0
@@ -50,8 +51,8 @@ def test_solve_then_plot_and_report(tmp_path, capsys):
     assert main(["plot", "dubins.nc", "--at", "theta_2=pi", "-k", "1"]) == 0
     assert (tmp_path / "dubins.png").read_bytes().startswith(b"\x89PNG")
     axes = ["--axis", "-0.1:1.5:9", "--axis", "-.5:.5:9", "--axis", "-pi:pi:8:periodic"]
-    with pytest.warns(sg.SymgenWarning, match="lies between the nodes"):
-        assert main(["plot", GAME, *axes, "--outside", "safe", "-o", "page.html"]) == 0
+    assert main(["plot", GAME, *axes, "--outside", "safe", "-o", "page.html"]) == 0
+    assert "warning: a part of a set lies between the nodes" in capsys.readouterr().err
     assert main(["report", GAME]) == 0
     assert (tmp_path / "dubins.tex").read_text().startswith(r"\documentclass")
 

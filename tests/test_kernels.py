@@ -141,7 +141,7 @@ def test_new_parameters_grids_and_horizons_need_no_compile(monkeypatch):
 def test_inputs_with_equal_successors_are_dropped_and_trigonometry_is_hoisted():
     source = dubins.problem.compile().source
     assert "CONTROL_ROWS 4" in source and "DISTURBANCE_ROWS 4" in source
-    innermost = source.split("for i in range(count):")[1].split("continue_search")[0]
+    innermost = source.split("while next_nodes(")[1].split("try_pair")[0]
     assert innermost.count("v_") == innermost.count("v_madd") == 2
 
 

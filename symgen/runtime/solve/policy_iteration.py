@@ -47,7 +47,7 @@ def iterate_policies(
             is_slow = changed < layer.size / 100 and report.change > changes[-1] / 2
             count = 2 * count if is_slow and count < MOST_SWEEPS else least
             changes.append(report.change)
-            passes = itertools.islice(directions, count if job.discount < 1 else min(least, CYCLE))
+            passes = itertools.islice(directions, count)
             budget -= backup_work(job) + (1 + _evaluate(job, sweeps, layer, passes)) * sweep_work(
                 job
             )
@@ -69,7 +69,7 @@ def _directions(axes: int) -> Iterator[int]:
 
 
 def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int]) -> int:
-    """Sweep until the costs change far less than at first. Returns the number of sweeps."""
+    """Sweep until the values change far less than at first. Returns the number of sweeps."""
     costs, start, step = layer.real, None, None
     changes: list[float] = []
     for direction in directions:
@@ -78,7 +78,7 @@ def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[
                 break
             if start is not None:
                 step = _extrapolate(costs, step, (costs - start).astype(float))
-            start = costs.copy()
+            start = costs.copy() if job.discount < 1 else None
         changes.append(sweeps.sweep(layer, direction))
     return len(changes)
 

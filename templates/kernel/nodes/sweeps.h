@@ -209,12 +209,12 @@ static real try_for_cost(Sweeps *s, const real *layer, ptrdiff_t node, const ptr
     return take_up(s, COST, node, control, s->tried), gap;
 }
 
-/* `behind` are the offsets to the neighbours that the sweep has just left, or 0. */
-HOT void sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
+/* `behind` are the offsets to the neighbours that the sweep has just left, or 0. Both return the change. */
+HOT real sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
     const Course *course = s->courses[ENTRY - 1] + node;
     const Move *moves = s->moves[ENTRY - 1] + node * replies;
     real *margin = layer + ENTRY * node + ENTRY - 1, floor = s->choices[ENTRY * s->nodes + node], least = *margin;
-    if (least <= floor || s->choices[s->nodes + node] < 0) return;
+    if (least <= floor || s->choices[s->nodes + node] < 0) return 0;
     real own = course->control < 0 ? least : margin_after(s, replies, layer, node, moves, course->offset, 1);
     least = own < INFINITY ? own : least;
     EVERY for (int a = 0; a < AXES; a++) {
@@ -223,7 +223,8 @@ HOT void sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t
             least = try_for_margin(s, layer, node, index, control, least);
     }
     if (*margin > 0 && least <= 0 && floor <= 0) take_up(s, COST, node, course->control, moves);
-    *margin = least > floor ? least : floor;
+    real old = *margin;
+    return (*margin = least > floor ? least : floor) - old;
 }
 
 /* Whether the move's cell lies in rows that the sweep has yet to reach. The opposite sweep then does better. */
@@ -231,7 +232,6 @@ static inline int leads_ahead(const Move *move, ptrdiff_t node, ptrdiff_t behind
     return behind && (behind < 0 ? 2 * (move->corner - node) > -behind : 2 * (node - move->corner) > 3 * behind);
 }
 
-/* Returns the change. */
 HOT real sweep_cost(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
     const Course *course = s->courses[COST] + node;
     const Move *moves = s->moves[COST] + node * replies;
@@ -245,14 +245,21 @@ HOT real sweep_cost(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t n
     return *cost += gap, gap;
 }
 
-/* Returns the largest change of a cost, measured as a backup does. */
+/* A change is measured as in changes.h. */
+static inline real larger_change(real largest, real change, real value, real least, real most) {
+    real size = fabs(value), relative = (real)fabs(change) / (size < least ? least : size > most ? most : size);
+    return relative > largest ? relative : largest;
+}
+
 HOT real sweep_row(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, ptrdiff_t *index, ptrdiff_t *behind, ptrdiff_t way) {
     real largest = 0, least = s->setup->least, most = s->setup->most;
     for (ptrdiff_t left = s->setup->axes[LAST].size; left--; node += way, index[LAST] += way, behind[LAST] = -way) {
-        if (CONSTRAINED && s->channels > 1) sweep_margin(s, replies, layer, node, index, behind);
-        real change = fabs(sweep_cost(s, replies, layer, node, index, behind)), size = fabs(layer[ENTRY * node]);
-        size = size < least ? least : size > most ? most : size;
-        change /= size, largest = change > largest ? change : largest;
+        if (CONSTRAINED && s->channels > 1) {
+            real change = sweep_margin(s, replies, layer, node, index, behind);
+            largest = larger_change(largest, change, layer[ENTRY * node + ENTRY - 1], s->setup->face_slope, INFINITY);
+        }
+        real change = sweep_cost(s, replies, layer, node, index, behind);
+        largest = larger_change(largest, change, layer[ENTRY * node], least, most);
     }
     return largest;
 }
