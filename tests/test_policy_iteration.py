@@ -115,6 +115,18 @@ def test_a_cycle_of_no_cost_keeps_the_least_fixed_point():
     assert found.tolist() == [min(abs(i - 5), 20 - i) for i in range(21)]
 
 
+def test_one_undiscounted_node_among_many_keeps_the_least_fixed_point():
+    is_free = sp.Eq(x, 61_234) & sp.Eq(u, 0)
+    stage, discount = (
+        sp.Piecewise((own, is_free), (other, True)) for own, other in ((0, 1), (1, 0.99))
+    )
+    problem = sg.Problem(
+        sg.System({x: x + u}, {u: [-1, 0, 1]}), sg.Minimize(stage, discount=discount)
+    )
+    found = problem.solve(sg.Grid(sg.Axis(0, 10**5, 10**5 + 1)), None, dtype="float64", audit=False)
+    np.testing.assert_allclose(found.values[0][61_233:61_237], [1, 0, 1, 1.99])
+
+
 def test_too_few_steps_give_the_result_for_that_horizon():
     problem, grid = savings(0.999)
     with pytest.warns(sg.SymgenWarning, match="did not converge in max_steps=3"):

@@ -121,11 +121,10 @@ class Nest:
             return f"{read}(row, SLOT_REPLY)"
         if kind == "table":
             return self._scalar(node)
-        if kind in ("z", "own", "best"):
-            return (
-                self.variables.get(node.value)
-                or {"own": "own_value(&s, &place)", "best": "best"}[kind]
-            )
+        if kind == "z":
+            return self.variables[node.value]
+        if kind in ("own", "best"):
+            return "own_value(&s, &place)" if kind == "own" else "best"
         if not node.args or self.schedule.stages.get(node) == CONSTANT:
             return f"splat({self._scalar(node)})"
         if node in self.tabled and self.schedule.stages[node] != stage:
@@ -213,11 +212,8 @@ def node_context(
         backup.loops[planes].paired.append(f"shift_by(&s, block, {cells})")
     told = {f"position[{axis}]": position for axis, position in enumerate(along)}
     told |= {"search.step.stage": step.cost} if program.is_cost else {}
-    told |= (
-        {"search.step.discount": step.discount}
-        if program.is_cost or step.discount is not ONE
-        else {}
-    )
+    if program.is_cost or step.discount is not ONE:
+        told["search.step.discount"] = step.discount
     told |= {f"search.step.{name}": node for name, node in zip(BETWEEN, plan.between, strict=False)}
     backup.loops[-1].paired += [f"{to} = {backup.text(n, innermost)}" for to, n in told.items()]
     finish = backup.text(step.finish, innermost)

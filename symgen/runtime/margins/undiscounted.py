@@ -1,12 +1,17 @@
 """What a cost is like at a fixed point, where its sum may have no end."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import NEARLY_FREE, RARE_SAMPLES
-from ..core.probe import Probe
+from ...ir.input_tables import distinct_rows
+from ...ir.interpret import interpret
+from ..core.probe import Probe, axes_of
+
+MOST_DISCOUNTS = 2**21
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,24 @@ def _steps(probe: Probe) -> np.ndarray:
 
 @kept_on_first
 def largest_discount(probe: Probe) -> float:
-    """It is 1 if a step may leave the cost to come undiminished."""
-    discounts = _steps(probe)[1]
-    return float(discounts.max()) if len(discounts) and (discounts < 1 - 1e-12).all() else 1.0
+    """At any node and for any inputs, or 1 if there are too many of them to look at.
+
+    Samples would not do: one node that keeps its cost undiminished allows other fixed points.
+    """
+    program, discount = probe.program, probe.graphs.step_discount
+    used = axes_of(discount)
+    sizes = [axis.n if i in used else 1 for i, axis in enumerate(probe.grid)]
+    u, w = (
+        distinct_rows(inputs, probe.parameters)[: None if discount.depends_on(kind) else 1]
+        for kind, inputs in (("u", program.controls), ("w", program.disturbances))
+    )
+    if math.prod(sizes) * len(u) * len(w) > MOST_DISCOUNTS:
+        return 1.0
+    z = np.ix_(*(axis.nodes[:size] for axis, size in zip(probe.grid, sizes, strict=True)))
+    point = {"z": [axis[..., None, None] for axis in z], "u": u.T[..., None], "w": w.T, "k": [0.0]}
+    (found,) = interpret([discount], probe.constants | point)
+    largest = float(np.max(found, initial=0, where=np.isfinite(found)))
+    return largest if largest < 1 - 1e-12 else 1.0
 
 
 def least_stage(probe: Probe) -> float:

@@ -27,6 +27,13 @@ RARE void watch_landing(Backup *s, ptrdiff_t pair, int vector, const Landing *la
         if (planes[reply].is_undefined) watch_finite(s, place, pair * (DISTURBANCE_ROWS / REPLIES) + reply, splat(NAN));
 }
 
+/* Mostly all is finite, and nothing is marked. */
+INLINE int needs_a_look(Backup *s, const Search *search) {
+    vec sum = search->step.stage;
+    UNROLLED for (int b = 0; b < FREE_AXES; b++) sum += search->nodes->landings[search->landing].placed[b];
+    return AVERAGES || s->task->marks || bits(is_finite(sum)) != ALL_LANES || plane_of(s, search->pair)->is_undefined;
+}
+
 INLINE void find_cells(const Backup *s, const vec *positions, Landing *landing) {
     unsigned_ints offsets = {0};
     UNROLLED for (int b = 0; b < FREE_AXES; b++) landing->placed[b] = positions[b];

@@ -4,7 +4,8 @@
  * A vector drops out where going on cannot change any of its lanes, so the order has no effect on
  * the result. Neighbouring nodes tend to share their best control, and the reply that refutes each
  * other one. So the search has two turns for each control: one for the vectors that it won in the
- * last strip, and one for the rest. It starts with the reply that last refuted the most.
+ * last strip, and one for the rest. (Not so for shifts, whose lines would be blended twice.) It
+ * starts with the reply that last refuted the most.
  */
 #pragma once
 #if CONSTRAINED
@@ -66,7 +67,7 @@ INLINE void try_pair(Backup *s, Search *search, const vec *positions) {
     land(s, search, positions);
     if (!search->is_plain && __builtin_expect(s->strip.watched & bit, 0)) {
         unsigned unwatched = idle_lanes(nodes) | (HAS_PASSAGE ? bits(at_most(step->admissible, splat(0))) : 0);
-        if (s->task->watch) watch_landing(s, search->pair, search->vector, nodes->landings + search->landing, step->stage, unwatched);
+        if (s->task->watch && needs_a_look(s, search)) watch_landing(s, search->pair, search->vector, nodes->landings + search->landing, step->stage, unwatched);
         if (!s->previous) return;
     }
     if (SHIFTS) return meet(s, search, step, windows_of(s, search));

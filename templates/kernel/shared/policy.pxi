@@ -42,7 +42,8 @@ cdef Search seek_progress(Query *q, const Course *start, Py_ssize_t best, const 
     if HAS_GOAL and step.paid > 0:
         search.k = max(search.k, start.k + 2 * PLAN_SPAN * rise / step.paid)
     try_by_rank(q, &search, start[0], best)
-    if not (search.cost <= total(step) + rise / 4 and (search.arrives or search.level > 0 or not HAS_GOAL)):
+    # Next to the goal the value is too high, so to arrive within it proves little.
+    if not (search.cost <= total(step) + rise / 4 and (search.level > 0 or not HAS_GOAL)):
         try_holding(q, &search, start)
     return search
 
