@@ -127,6 +127,14 @@ def test_one_undiscounted_node_among_many_keeps_the_least_fixed_point():
     np.testing.assert_allclose(found.values[0][61_233:61_237], [1, 0, 1, 1.99])
 
 
+def test_one_free_node_among_many_is_a_place_to_rest():
+    is_free = sp.Eq(x, 21) & sp.Eq(y, 13)
+    system = sg.System({x: x + u, y: y + w}, {u: [-1, 0, 1], w: [-1, 0, 1]})
+    cost = sg.Minimize(sp.Piecewise((0, is_free), (1, True)), until=x + y <= 0.5)
+    found = sg.Problem(system, cost).solve(sg.Grid(*[sg.Axis(0, 200, 201)] * 2), None, audit=False)
+    assert found.values[0][21:24, 13].tolist() == [0, 1, 2]
+
+
 def test_too_few_steps_give_the_result_for_that_horizon():
     problem, grid = savings(0.999)
     with pytest.warns(sg.SymgenWarning, match="did not converge in max_steps=3"):

@@ -92,7 +92,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_26, product_27, difference_28, product_29, position_z_x_2
     cdef vec product_31, product_32, difference_33, product_34, position_z_y_2
     cdef Py_ssize_t i0, i1
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -80,7 +80,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec product_6, product_7, product_8, position_z_d, at_most_10, difference_14
     cdef vec product_15, difference_16, choice_17, allowed
     cdef Py_ssize_t i0
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -91,7 +91,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec product_11, difference_12, difference_13, product_14, position_z_z_2
     cdef vec product_16, product_17, difference_18, product_19, position_z_y_2
     cdef Py_ssize_t i0, i1
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -96,7 +96,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec sqrt_36, product_37, positive_38, choice_40, choice_41, sum_42, difference_43
     cdef vec sum_44, choice_45, product_46, minus_48, choice_49, allowed
     cdef Py_ssize_t i0, i1
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -77,7 +77,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec z_v_2, z_p_2, product_0, sum_1, product_2, position_z_v_2, product_4, sum_5
     cdef vec sum_6, product_7, sum_8, product_9, product_10
     cdef Py_ssize_t i0
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -88,7 +88,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec min_50, below_51, stage_cost, at_most_53, at_most_54, difference_55, product_56
     cdef vec difference_57, product_58, max_59, choice_60, allowed
     cdef Py_ssize_t i0
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -79,7 +79,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef double k = task.k
     cdef double product_3, difference_5, sum_6, product_8
     cdef vec z_W, sum_0, ratio_1, product_2, position_z_W, stage_cost
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

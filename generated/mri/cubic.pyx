@@ -105,7 +105,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_38, product_39, difference_40, product_41, position_z_q_y, minus_43
     cdef vec stage_cost
     cdef Py_ssize_t i0, i1, i2, i3
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -88,7 +88,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec position_z_x_2, product_12, product_13, difference_14, product_15
     cdef vec position_z_y_2
     cdef Py_ssize_t i0, i1
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -103,7 +103,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec position_z_q_1, difference_23, product_24, square_25, product_26, product_27
     cdef vec sum_28, position_z_q_2
     cdef Py_ssize_t i0, i1
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

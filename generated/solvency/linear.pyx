@@ -83,7 +83,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec z_s, z_c, sum_0, minus_1, product_2, min_3, product_4, choice_6, position_z_s
     cdef vec product_8, product_9, choice_10, position_z_c
     cdef Py_ssize_t i0
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

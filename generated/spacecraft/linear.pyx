@@ -100,7 +100,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_49, sum_50, sqrt_51, choice_52, sum_53, position_z_q_1
     cdef vec position_z_q_2, position_z_q_3
     cdef Py_ssize_t i0, i1
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -98,7 +98,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec difference_21, product_22, position_z_x_3, product_24, product_25
     cdef vec difference_26, product_27, position_z_y_3
     cdef Py_ssize_t i0, i1, i2, i3, i4
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

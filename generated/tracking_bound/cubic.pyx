@@ -85,7 +85,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec square_16, sqrt_17, sqrt_18, sum_19, choice_20, product_21, sum_23, choice_24
     cdef vec allowed
     cdef Py_ssize_t i0
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

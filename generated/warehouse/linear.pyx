@@ -96,7 +96,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec choice_86, choice_87, sum_88, difference_89, sum_90, choice_91, product_92
     cdef vec sum_93, choice_94, goal
     cdef Py_ssize_t i0, i1
-    cdef Search search
+    cdef MinMax search
     cdef Line line
     cdef Py_ssize_t block
     cdef real *row

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import NEARLY_FREE, RARE_SAMPLES
+from ...ir.graph import Node
 from ...ir.input_tables import distinct_rows
 from ...ir.interpret import interpret
 from ..core.probe import Probe, axes_of
 
-MOST_DISCOUNTS = 2**21
+MOST_POINTS = 2**21
 
 
 @dataclass(frozen=True)
@@ -34,26 +35,41 @@ def _steps(probe: Probe) -> np.ndarray:
     return found[:, probe.goes_on(places, point)]
 
 
-@kept_on_first
-def largest_discount(probe: Probe) -> float:
-    """At any node and for any inputs, or 1 if there are too many of them to look at.
-
-    Samples would not do: one node that keeps its cost undiminished allows other fixed points.
-    """
-    program, discount = probe.program, probe.graphs.step_discount
-    used = axes_of(discount)
+def _everywhere(probe: Probe, *formulas: Node) -> list[np.ndarray] | None:
+    """At all the nodes and inputs that they depend on, unless those are too many."""
+    used, program = axes_of(*formulas), probe.program
     sizes = [axis.n if i in used else 1 for i, axis in enumerate(probe.grid)]
     u, w = (
-        distinct_rows(inputs, probe.parameters)[: None if discount.depends_on(kind) else 1]
+        distinct_rows(inputs, probe.parameters)[
+            : None if any(f.depends_on(kind) for f in formulas) else 1
+        ]
         for kind, inputs in (("u", program.controls), ("w", program.disturbances))
     )
-    if math.prod(sizes) * len(u) * len(w) > MOST_DISCOUNTS:
-        return 1.0
+    if math.prod(sizes) * len(u) * len(w) > MOST_POINTS:
+        return None
     z = np.ix_(*(axis.nodes[:size] for axis, size in zip(probe.grid, sizes, strict=True)))
     point = {"z": [axis[..., None, None] for axis in z], "u": u.T[..., None], "w": w.T, "k": [0.0]}
-    (found,) = interpret([discount], probe.constants | point)
+    return [np.asarray(found) for found in interpret(formulas, probe.constants | point)]
+
+
+@kept_on_first
+def largest_discount(probe: Probe) -> float:
+    """It is 1 if it is not known. One node that keeps its cost allows other fixed points."""
+    (found,) = _everywhere(probe, probe.graphs.step_discount) or [np.ones(1)]
     largest = float(np.max(found, initial=0, where=np.isfinite(found)))
     return largest if largest < 1 - 1e-12 else 1.0
+
+
+def _has_free_step(probe: Probe) -> bool:
+    """Samples can miss it, but a play may rest on a single node."""
+    graphs = probe.graphs
+    if not (found := _everywhere(probe, graphs.cost.stage)) or not (found[0] <= 0).any():
+        return False
+    truths = (region.truth for region in (graphs.allowed, graphs.admissible, graphs.goal))
+    if not (found := _everywhere(probe, graphs.cost.stage, *truths)):
+        return False
+    stage, allowed, admissible, goal = found
+    return bool(((stage <= 0) & (allowed > 0) & (admissible > 0) & ~(goal > 0)).any())
 
 
 def least_stage(probe: Probe) -> float:
@@ -72,6 +88,8 @@ def undiscounted(probe: Probe, face_slope: float) -> Undiscounted:
     if not (
         is_sure and probe.program.has_goal and stages.min() > NEARLY_FREE * abs(np.median(stages))
     ):
+        return Undiscounted(True)
+    if _has_free_step(probe):
         return Undiscounted(True)
     deepest = face_slope * probe.cells.max() / 4
     return Undiscounted(True, float(np.clip(-np.median(margins), face_slope, deepest + face_slope)))

@@ -40,7 +40,7 @@ def iterate_policies(
             if is_stalled or not math.isfinite(report.size):
                 break
             if is_fixed(report):
-                tell(f"policy iteration has reached the fixed point in {steps} steps")
+                tell(f"policy iteration has reached the fixed point in {steps} more steps")
                 return layer, report, steps
             changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
             # If few controls change and little is gained, it is their values that are still wanted.

@@ -124,7 +124,7 @@ typedef struct {
     ptrdiff_t width;        /* its vectors */
     ptrdiff_t before;       /* and those of the task's earlier strips */
     unsigned open, watched; /* a control could improve these; every successor of those is looked at */
-    unsigned landed[LANDINGS], windows[LANDINGS]; /* for each shared landing: see Search */
+    unsigned landed[LANDINGS], windows[LANDINGS]; /* for each shared landing: see MinMax */
 } Strip;
 
 /* What the last strips suggest for the next. */
@@ -153,7 +153,7 @@ typedef struct {
     unsigned careful;               /* the vectors that are watched, or for which a clamped read may not do */
     int is_plain;                   /* the current one is none of those */
     int is_last;                    /* whether the layer is the last one */
-} Search;
+} MinMax;
 
 /* How a layer lies in memory. */
 typedef struct {

@@ -23,7 +23,7 @@ INLINE vec unless_arrived(const Backup *s, const Step *step, vec margin) {
     return choose(at_most(step->arrival, splat(0)), s->setup->depth ? splat(-s->setup->depth) : step->arrival, margin);
 }
 
-INLINE Outcome pair_outcome(const Backup *s, const Search *search, const Step *step, const Landing *landing, int windows) {
+INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *step, const Landing *landing, int windows) {
     Reading next = look_up(s, search, landing, windows);
     vec stage = choose(is_finite(step->stage), step->stage, splat(0)), margin = next.of[MARGIN];
     /* The passage has tested the last step's sets, however thin, at the successor itself. */
@@ -34,7 +34,7 @@ INLINE Outcome pair_outcome(const Backup *s, const Search *search, const Step *s
 }
 
 /* Whatever is read. */
-INLINE Outcome least_outcome(const Backup *s, const Search *search, const Step *step) {
+INLINE Outcome least_outcome(const Backup *s, const MinMax *search, const Step *step) {
     return (Outcome){splat(-INFINITY), splat(0), search->chance[0] ? unless_arrived(s, step, step->passage) : splat(-INFINITY)};
 }
 

@@ -28,7 +28,7 @@ RARE void watch_landing(Backup *s, ptrdiff_t pair, int vector, const Landing *la
 }
 
 /* Mostly all is finite, and nothing is marked. */
-INLINE int needs_a_look(Backup *s, const Search *search) {
+INLINE int needs_a_look(Backup *s, const MinMax *search) {
     vec sum = search->step.stage;
     UNROLLED for (int b = 0; b < FREE_AXES; b++) sum += search->nodes->landings[search->landing].placed[b];
     return AVERAGES || s->task->marks || bits(is_finite(sum)) != ALL_LANES || plane_of(s, search->pair)->is_undefined;
@@ -53,7 +53,7 @@ INLINE void find_cells(const Backup *s, const vec *positions, Landing *landing) 
 }
 
 /* Along a discrete axis, or an angle's that is not one whole turn, each node of a shifted row lands by itself. */
-INLINE void land_shifted(const Backup *s, const Search *search, Landing *landing) {
+INLINE void land_shifted(const Backup *s, const MinMax *search, Landing *landing) {
     const Axis *axis = s->setup->axes + LAST;
     Place place = place_of(s, search->vector);
     landing->placed[0] = splat(place.node) + from_ints(lane_numbers(0)) + shift_of(s, search->pair);
@@ -63,7 +63,7 @@ INLINE void land_shifted(const Backup *s, const Search *search, Landing *landing
 }
 
 /* `positions` are the successors along the axes that span a plane, in cells. A shift needs none. */
-INLINE void land(Backup *s, Search *search, const vec *positions) {
+INLINE void land(Backup *s, MinMax *search, const vec *positions) {
     Landing *kept = search->nodes->landings + search->landing, landing = {{{0}}};
 #if LANDINGS
     if (s->strip.landed[search->landing] >> search->vector & 1 && !(MEMO_LANDS && s->fills)) return;
@@ -93,7 +93,7 @@ INLINE unsigned shifted_out(const Backup *s, ptrdiff_t pair) {
 }
 
 /* Get ready to read where the pair leads. */
-INLINE void aim(Backup *s, Search *search, Line *line) {
+INLINE void aim(Backup *s, MinMax *search, Line *line) {
     ptrdiff_t pair = search->pair;
     search->careful = s->shape.is_uneven ? ~0u : s->strip.watched;
     if (!s->previous) return;
@@ -112,13 +112,13 @@ INLINE void aim(Backup *s, Search *search, Line *line) {
 }
 
 /* How many windows each read of the pair takes, or 0 if they gather. */
-INLINE int windows_of(const Backup *s, const Search *search) {
+INLINE int windows_of(const Backup *s, const MinMax *search) {
     int most = 31 - __builtin_clz(search->windows | 1);
     if (SHIFTS) return search->is_plain || !s->shape.is_uneven;
     return !WINDOWS || STENCIL != 2 || most > MOST_WINDOWS || s->shape.window_limit < 0 || (BLENDS && !search->plane->blended) ? 0 : most;
 }
 
-INLINE Reading look_up(const Backup *s, const Search *search, const Landing *landing, int windows) {
+INLINE Reading look_up(const Backup *s, const MinMax *search, const Landing *landing, int windows) {
 #if SHIFTS
     const real *from = search->values + search->vector * LANES;
     if (windows) return by_shares(s, lerp_channels(load_channels(from, LINE), load_channels(from + 1, LINE), search->t));
@@ -177,7 +177,7 @@ INLINE vec beyond_grid(const Backup *s, const Plane *plane, const Landing *landi
     return choose(beyond, setup->outside == UNSAFE ? greater(size, splat(setup->unit)) : INTERPOLATES ? -size : splat(0), edge);
 }
 
-INLINE vec by_the_rules(const Backup *s, const Search *search, const Landing *landing, vec edge) {
+INLINE vec by_the_rules(const Backup *s, const MinMax *search, const Landing *landing, vec edge) {
     if (search->is_plain || !s->has_rules) return edge;
     unsigned strays = strays_of(s, landing);
 #if AVERAGES

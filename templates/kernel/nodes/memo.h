@@ -26,7 +26,7 @@ ptrdiff_t memo_bytes(const Setup *setup, ptrdiff_t lanes) {
 }
 
 /* For the current pair. The values lie in the order in which the search reads them. */
-INLINE real *pair_memo(const Backup *s, const Search *search) {
+INLINE real *pair_memo(const Backup *s, const MinMax *search) {
     const Strip *strip = &s->strip;
     ptrdiff_t vector = ((size_t)s->task->lanes_before / LANES + strip->before) * PAIRS + search->pair * strip->width + search->vector;
     return s->pair_memo + vector * memo_width(MEMO_LANDS && (CONSTRAINED || !COSTS) && s->has_rules) * LANES;
@@ -52,14 +52,14 @@ INLINE vec recall_at(const Backup *s, const Place *place, int value) {
     return choose(first_lanes(place->live), load_some(from, place->live), splat(*from));
 }
 
-INLINE void remember_landing(const Backup *s, const Search *search, const Landing *landing) {
+INLINE void remember_landing(const Backup *s, const MinMax *search, const Landing *landing) {
     real *place = pair_memo(s, search) + MEMO_OF_PAIRS * LANES;
     *(aliased_ints *)place = landing->offsets;
     for (int b = 0; b < FREE_AXES; b++) remember(place, 1 + b, landing->t[b]);
     for (int b = 0; b < FREE_AXES && s->has_rules; b++) remember(place, 1 + FREE_AXES + b, landing->placed[b]);
 }
 
-INLINE void recall_landing(const Backup *s, const Search *search, Landing *landing) {
+INLINE void recall_landing(const Backup *s, const MinMax *search, Landing *landing) {
     const real *place = pair_memo(s, search) + MEMO_OF_PAIRS * LANES;
     landing->offsets = *(const aliased_ints *)place;
     UNROLLED for (int b = 0; b < FREE_AXES; b++) landing->t[b] = recall(place, 1 + b);

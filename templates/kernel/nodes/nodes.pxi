@@ -22,7 +22,7 @@ cdef extern from "nodes.h" nogil:
     ctypedef struct Step:
         vec stage, discount, passage, arrival, admissible
 
-    ctypedef struct Search:
+    ctypedef struct MinMax:
         Py_ssize_t pair
         Nodes *nodes
         Step step
@@ -40,7 +40,7 @@ cdef extern from "nodes.h" nogil:
     vec get(const real *row, int slot)
     vec pick(const real *row, int slot)
     void put(real *row, int slot, vec)
-    real *pair_memo(Backup *, Search *)
+    real *pair_memo(Backup *, MinMax *)
     real *row_memo(Backup *, Py_ssize_t block)
     void remember(real *place, int value, vec)
     vec recall(const real *place, int value)
@@ -66,10 +66,10 @@ cdef extern from "nodes.h" nogil:
 
     # The search.
     void open_lanes(Backup *, Nodes *, Place *, vec floor, vec ceiling)
-    void begin_search(Backup *, Search *)
-    bint next_pair(Backup *, Search *, Line *)
-    bint next_nodes(Backup *, Search *)
-    void try_pair(Backup *, Search *, const vec *positions)
+    void begin_search(Backup *, MinMax *)
+    bint next_pair(Backup *, MinMax *, Line *)
+    bint next_nodes(Backup *, MinMax *)
+    void try_pair(Backup *, MinMax *, const vec *positions)
     vec best_of(Backup *, Nodes *)
 
     # For dynamics that jump.

@@ -71,7 +71,7 @@ INLINE int list_windows(const Backup *s, ints offsets, int32_t *bases) {
 
 /* The lanes that are `in` the window from `base` on pick their cell's corners from it. A window that
  * serves all lanes has no room for the upper nodes. Others do, which saves half of their loads. */
-INLINE void pick_corners(const Backup *s, const Search *search, const int way, const int is_whole, int32_t base, ints lanes, mask in, Reading *corners) {
+INLINE void pick_corners(const Backup *s, const MinMax *search, const int way, const int is_whole, int32_t base, ints lanes, mask in, Reading *corners) {
     vec weights[PLANE_AXES + 1];
     spread_weights(search->plane->weight, 1, weights);
     _Pragma("GCC unroll 32") for (int r = 0; r < ROWS; r++) {
@@ -88,7 +88,7 @@ INLINE void pick_corners(const Backup *s, const Search *search, const int way, c
 
 /* Where the successors of adjacent nodes are adjacent, each lane picks its nodes from a window.
  * All vectors of a strip take as many `windows` as the worst one, so that the loop's end is predicted. */
-INLINE Reading read_windows(const Backup *s, const Search *search, const Landing *landing, int windows) {
+INLINE Reading read_windows(const Backup *s, const MinMax *search, const Landing *landing, int windows) {
     const int way = BLENDS ? FROM_BLEND : FROM_LAYER;
     Reading corners[2 * ROWS] = {{{{0}}}};
     ints offsets = landing->offsets;

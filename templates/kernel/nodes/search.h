@@ -16,7 +16,7 @@
 
 #define PRUNES (REPLIES > 1 ? !EXPECTATION : !COSTS)
 
-INLINE unsigned control_of(const Search *search) { return (size_t)search->pair / REPLIES; }
+INLINE unsigned control_of(const MinMax *search) { return (size_t)search->pair / REPLIES; }
 
 /* Of equal controls the first counts, where it matters which. */
 INLINE int has_favourites(const Backup *s) { return PRUNES && !SHIFTS && !CONSTRAINED && CONTROL_ROWS > 1 && !(COSTS && s->task->choices); }
@@ -27,8 +27,8 @@ INLINE void open_lanes(Backup *s, Nodes *nodes, const Place *place, vec floor, v
     s->strip.open |= (unsigned)(begin_lanes(s, nodes, place, floor, ceiling) & needs_search(s, nodes)) << s->strip.width++;
 }
 
-INLINE void begin_search(Backup *s, Search *search) {
-    *search = (Search){.turn = has_favourites(s) ? 0 : CONTROL_ROWS, .chance = splat(1)};
+INLINE void begin_search(Backup *s, MinMax *search) {
+    *search = (MinMax){.turn = has_favourites(s) ? 0 : CONTROL_ROWS, .chance = splat(1)};
     search->is_plain = !(s->strip.watched || s->has_rules || !is_compact(s));
     search->is_last = CONSTRAINED && s->task->k + 1 == s->setup->horizon;
     if (!s->previous) s->strip.open = 0;
@@ -36,7 +36,7 @@ INLINE void begin_search(Backup *s, Search *search) {
     if (LANDINGS) memset(s->strip.landed, 0, sizeof s->strip.landed), memset(s->strip.windows, 0, sizeof s->strip.windows);
 }
 
-INLINE int next_nodes(const Backup *s, Search *search) {
+INLINE int next_nodes(const Backup *s, MinMax *search) {
     if (!search->left) return 0;
     search->vector = __builtin_ctz(search->left), search->left &= search->left - 1;
     if (SHIFTS) search->is_plain = !(search->careful >> search->vector & 1);
@@ -45,7 +45,7 @@ INLINE int next_nodes(const Backup *s, Search *search) {
 }
 
 /* The current vector has landed, and meets the pair. */
-INLINE void meet(Backup *s, Search *search, const Step *step, int windows) {
+INLINE void meet(Backup *s, MinMax *search, const Step *step, int windows) {
     Nodes *nodes = search->nodes;
     Outcome outcome = pair_outcome(s, search, step, nodes->landings + search->landing, windows);
     if (REPLIES > 1) outcome = joined(search->tried == 1 ? unopposed() : nodes->worst, outcome, search->chance);
@@ -56,7 +56,7 @@ INLINE void meet(Backup *s, Search *search, const Step *step, int windows) {
 
 /* The formulas have put the current vector's `search->step` and `positions`. It lands, and is read later,
  * as two short chains of instructions overlap better than a long one. A shift is read at once. */
-INLINE void try_pair(Backup *s, Search *search, const vec *positions) {
+INLINE void try_pair(Backup *s, MinMax *search, const vec *positions) {
     Nodes *nodes = search->nodes;
     const Step *step = &search->step;
     unsigned bit = 1u << search->vector;
@@ -76,7 +76,7 @@ INLINE void try_pair(Backup *s, Search *search, const vec *positions) {
     if (HAS_PASSAGE) nodes->step.passage = step->passage, nodes->step.arrival = step->arrival;
 }
 
-INLINE void meet_all(Backup *s, Search *search, int windows) {
+INLINE void meet_all(Backup *s, MinMax *search, int windows) {
     for (search->left = search->working; next_nodes(s, search);) {
         Step step = search->nodes->step;
         if (!DISCOUNT_VARIES) step.discount = search->step.discount;
@@ -85,7 +85,7 @@ INLINE void meet_all(Backup *s, Search *search, int windows) {
 }
 
 /* Each way of reading has its own copy of the loop. */
-INLINE void read_landings(Backup *s, Search *search) {
+INLINE void read_landings(Backup *s, MinMax *search) {
 #if LANDINGS
     s->strip.landed[search->landing] |= search->working, search->windows = s->strip.windows[search->landing] |= search->windows;
 #endif
@@ -97,7 +97,7 @@ INLINE void read_landings(Backup *s, Search *search) {
 }
 
 /* What the last pair has shown. */
-INLINE void end_pair(Backup *s, Search *search) {
+INLINE void end_pair(Backup *s, MinMax *search) {
     Agenda *agenda = s->agenda;
     unsigned control = control_of(search), hopes = search->hopes;
     int refuted = __builtin_popcount(search->working & ~hopes);
@@ -109,7 +109,7 @@ INLINE void end_pair(Backup *s, Search *search) {
 }
 
 /* Returns 0 if every control has had its turns. */
-INLINE int next_control(const Backup *s, Search *search) {
+INLINE int next_control(const Backup *s, MinMax *search) {
     unsigned vectors = s->strip.open | s->strip.watched;
     while (vectors && search->turn < 2 * CONTROL_ROWS) {
         ptrdiff_t turn = search->turn++, u = turn < CONTROL_ROWS ? turn : turn - CONTROL_ROWS;
@@ -123,7 +123,7 @@ INLINE int next_control(const Backup *s, Search *search) {
 }
 
 /* Sets the pair to try, and the vectors to try it on. Returns 0 when the strip is done. */
-INLINE int next_pair(Backup *s, Search *search, Line *line) {
+INLINE int next_pair(Backup *s, MinMax *search, Line *line) {
     if (search->tried) read_landings(s, search), end_pair(s, search);
     if (REPLIES > 1 && search->working && search->tried < REPLIES)
         search->pair += (size_t)(search->pair + 1) % REPLIES ? 1 : 1 - REPLIES, search->tried++;

@@ -22,7 +22,7 @@ INLINE int begin_lanes(const Backup *s, Nodes *nodes, const Place *place, vec fl
 /* The lanes whose successors never count. */
 INLINE unsigned idle_lanes(const Nodes *nodes) { return 0; }
 
-INLINE Outcome pair_outcome(const Backup *s, const Search *search, const Step *step, const Landing *landing, int windows) {
+INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *step, const Landing *landing, int windows) {
     vec next = look_up(s, search, landing, windows).of[0];
     if (COSTS) return madd(step->discount, next, step->stage);
     next = by_the_rules(s, search, landing, next);
@@ -34,7 +34,7 @@ INLINE Outcome pair_outcome(const Backup *s, const Search *search, const Step *s
 }
 
 /* Whatever is read. */
-INLINE Outcome least_outcome(const Backup *s, const Search *search, const Step *step) { return lesser(step->arrival, step->passage); }
+INLINE Outcome least_outcome(const Backup *s, const MinMax *search, const Step *step) { return lesser(step->arrival, step->passage); }
 
 /* A control's outcome against one more disturbance, which has the `chance` if it is random. */
 INLINE Outcome joined(Outcome so_far, Outcome pair, vec chance) { return EXPECTATION ? madd(chance, pair, so_far) : greater(so_far, pair); }
