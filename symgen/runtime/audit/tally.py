@@ -77,6 +77,7 @@ def played(
     job = simulator.job
     is_rich = may_enrich and can_divide(job, "controls") and not job.scheme.proves
     rich = Simulator(job, simulator.result, not simulator.is_sparse, True) if is_rich else simulator
+    rich.steps = simulator.steps
     first, _ = simulator.play(states, values, 0)
     is_open = (first["result"] == Verdict.UNDECIDED) & (first["is_void"] == 0)
     is_shown = fails(simulator, first)

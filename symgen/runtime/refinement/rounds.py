@@ -25,7 +25,7 @@ from ..audit.diagnoses import diagnosis, percent
 from ..audit.estimate import Estimate, examine
 from ..audit.plays import Simulator
 from ..audit.samples import Samples, lifted, samples_at
-from ..audit.tally import Way
+from ..audit.tally import Way, compared
 from ..audit.variants import can_divide, solved, widened, with_kernel, with_nodes, with_pieces
 from ..audit.work import solve_work
 from ..core.layers import Result
@@ -80,7 +80,25 @@ class Refinement:
         while not reason and not self._is_met(found):
             found, reason = self._improved(found)
             best = found if found.error <= best.error or is_narrow(best) else best
+        if not reason and (richer := self._richer(found)):
+            return self._search(*richer)
         return best if reason else found, reason
+
+    def _richer(self, found: Estimate) -> tuple[Job, Result] | None:
+        """The solve with more controls, if they matter. Plays show only a part of what they gain,
+        as the value that steers them knows only the listed ones."""
+        job, states = found.job, self.samples.states
+        is_hinted = found.misfit.way == Way.HIGH and found.error > self.accuracy / 4
+        if not (is_hinted and can_divide(job, "controls") and self.rounds < MOST_ROUNDS):
+            return None
+        richer = with_pieces(job, "controls")
+        if (result := solved(richer, found.result.steps, self.threads)) is None:
+            return None
+        values = (Simulator(*own).values(states) for own in ((job, found.result), (richer, result)))
+        if result.converged is False or compared(job, states, *values).size <= self.accuracy:
+            return None
+        result.warnings = found.result.warnings
+        return richer, result
 
     def _is_met(self, found: Estimate) -> bool:
         if found.error <= self.accuracy or not self.is_pointwise or is_narrow(found):
