@@ -30,8 +30,8 @@ def backup_work(job: Job) -> float:
 
 
 def sweep_work(job: Job) -> float:
-    # The margin is swept too, and more controls are tried.
-    effort = 4 if job.undiscounted.depth else 1
+    # With a depth the margin is swept too. With no constraints a sweep skips some nodes.
+    effort = 4 if job.undiscounted.depth else 1 if job.program.is_constrained else 0.7
     return effort * len(job.disturbances) * (4 + job.scheme.reads(len(job.grid)))
 
 

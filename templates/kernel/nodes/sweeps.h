@@ -15,6 +15,7 @@
 #define ROUNDING (2 * BY_PRECISION(FLT_EPSILON, DBL_EPSILON))
 #define HOT static inline __attribute__((always_inline))
 #define OFFERING_PASSES 4 /* later ones would only repeat the same offers */
+#define SETTLING (real)1e-3 /* a relative change below this may be affected by rounding */
 #define STUCK (real)1e-6 /* a node that leaves itself with less weight than this cannot be solved for */
 
 /* Where one pair of inputs takes one node. Under an expectation, the chance is in `stage` and `discount`. */
@@ -154,38 +155,52 @@ static void take_up(Sweeps *s, int channel, ptrdiff_t node, int32_t control, con
 /* Rounding is left out, as solving for a node would multiply it. */
 static inline real beyond_rounding(real offset, real size) { return fabs(offset) > ROUNDING * fabs(size) && isfinite(offset) ? offset : 0; }
 
+/* Returns whether the node has changed its control. */
+HOT int follow_cheapest(Sweeps *s, const ptrdiff_t replies, const real *before, real *now, ptrdiff_t node, const ptrdiff_t *index, real lift) {
+    const Setup *setup = s->setup;
+    Course *course = s->courses[COST] + node;
+    Move *moves = s->moves[COST] + node * replies;
+    int32_t control = s->choices[node], is_feasible = !CONSTRAINED || now[ENTRY - 1] <= 0, is_new = control != course->control;
+    if (control < 0 || (!is_feasible && setup->is_undiscounted)) return course->control = -1, 0;
+    if (is_new) find_moves(s, node, index, control, moves), *course = (Course){control, s->round};
+    /* An infeasible node has gone only half way. An offset that is only rounding does not matter while the cost is still, or moves fast. */
+    real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2), size = fabs(now[COST]);
+    if ((CONSTRAINED && !setup->is_undiscounted) || (gap && (real)fabs(gap) < (size + (real)setup->least) * SETTLING))
+        course->offset = beyond_rounding(gap - cost_gap(s, replies, before, node, moves, 0, 0), size);
+    if (lift) now[COST] += lift;
+    return is_new;
+}
+
+/* Only a gain is a reason to change. Of controls that tie, some go round in a circle. */
+HOT void follow_safest(Sweeps *s, const ptrdiff_t replies, const real *before, real margin, ptrdiff_t node, const ptrdiff_t *index) {
+    Course *course = s->courses[ENTRY - 1] + node;
+    Move *moves = s->moves[ENTRY - 1] + node * replies;
+    int32_t control = s->choices[s->nodes + node];
+    if (control >= 0 && control != course->control && beyond_rounding(before[ENTRY * node + ENTRY - 1] - margin, margin) > 0) {
+        if (control == s->courses[COST][node].control) take_up(s, ENTRY - 1, node, control, moves_at(s, COST, node));
+        else find_moves(s, node, index, control, moves), *course = (Course){control, s->round};
+    }
+    if (course->control < 0 || margin <= s->choices[ENTRY * s->nodes + node]) return;
+    real offset = beyond_rounding(margin - margin_after(s, replies, before, node, moves, 0, 0), margin);
+    course->offset = fabs(offset) < s->setup->face_slope / 100 ? offset : 0;
+}
+
+HOT ptrdiff_t follow_row(Sweeps *s, const ptrdiff_t replies, const real *before, real *layer, ptrdiff_t node, ptrdiff_t *index, real lift) {
+    ptrdiff_t changed = 0;
+    for (ptrdiff_t i = 0, length = s->setup->axes[LAST].size; i < length; i++, node++) {
+        index[LAST] = i, changed += follow_cheapest(s, replies, before, layer + ENTRY * node, node, index, lift);
+        if (CONSTRAINED && s->channels > 1) follow_safest(s, replies, before, layer[ENTRY * node + ENTRY - 1], node, index);
+    }
+    return changed;
+}
+
 /* Follow the backup that made `layer` from `before`, and raise each cost by `lift`. Returns how many nodes changed their control. */
 static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, double lift) {
-    const Setup *setup = s->setup;
     ptrdiff_t index[AXES] = {0}, first[AXES] = {0}, last[AXES], changed = 0;
-    for (int a = 0; a < AXES; a++) last[a] = setup->axes[a].size - 1;
+    for (int a = 0; a < AXES; a++) last[a] = s->setup->axes[a].size - 1;
     s->round++, s->passes = 0;
-    for (ptrdiff_t node = 0; CAN_SWEEP && node < s->nodes; node++, next_index(index, first, last, AXES)) {
-        real *now = layer + ENTRY * node, margin = now[ENTRY - 1], old = before[ENTRY * node + ENTRY - 1];
-        int32_t control = s->choices[node], is_feasible = !CONSTRAINED || margin <= 0;
-        Course *course = s->courses[COST] + node;
-        if (control < 0 || (!is_feasible && setup->is_undiscounted)) course->control = -1;
-        else {
-            if (control != course->control) find_moves(s, node, index, control, moves_at(s, COST, node)), *course = (Course){control, s->round}, changed++;
-            /* An infeasible node has gone only half way. */
-            real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2);
-            /* If the offset is only rounding, it does not matter while the cost is still, or is moving fast. */
-            if ((CONSTRAINED && !setup->is_undiscounted) || (gap && fabs(gap) < fabs(now[COST]) / 100 + setup->least))
-                course->offset = beyond_rounding(gap - cost_gap(s, s->replies, before, node, moves_at(s, COST, node), 0, 0), now[COST]);
-            now[COST] += lift;
-        }
-        if (s->channels == 1) continue;
-        /* Only a gain is a reason to change. Of controls that tie, some go round in a circle. */
-        Course *safest = s->courses[ENTRY - 1] + node;
-        control = s->choices[s->nodes + node];
-        if (control >= 0 && control != safest->control && beyond_rounding(old - margin, margin) > 0) {
-            if (control == course->control) take_up(s, ENTRY - 1, node, control, moves_at(s, COST, node));
-            else find_moves(s, node, index, control, moves_at(s, ENTRY - 1, node)), *safest = (Course){control, s->round};
-        }
-        if (safest->control < 0 || margin <= s->choices[ENTRY * s->nodes + node]) continue;
-        real offset = beyond_rounding(margin - margin_after(s, s->replies, before, node, moves_at(s, ENTRY - 1, node), 0, 0), margin);
-        safest->offset = fabs(offset) < setup->face_slope / 100 ? offset : 0;
-    }
+    for (ptrdiff_t node = 0; CAN_SWEEP && node < s->nodes; node += last[LAST] + 1, next_index(index, first, last, LAST))
+        changed += s->replies == 1 ? follow_row(s, 1, before, layer, node, index, lift) : follow_row(s, s->replies, before, layer, node, index, lift);
     return changed;
 }
 
