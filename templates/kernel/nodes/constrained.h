@@ -49,9 +49,19 @@ INLINE Outcome unopposed(void) { return (Outcome){splat(EXPECTATION ? 0 : -INFIN
 /* The lanes whose cost, so far, is that of an infeasible node. */
 INLINE unsigned lacking(const Backup *s, const Nodes *nodes) { return s->setup->is_undiscounted ? 0 : bits(below(splat(0), nodes->safest.margin)); }
 
+/* Once a lane is feasible and at its floor, no safer control matters. */
+INLINE mask lowers_margin(const Nodes *nodes, vec margin) {
+    return below(margin, nodes->safest.margin) & below(lesser(nodes->floor, splat(0)), nodes->safest.margin);
+}
+
+/* `outcome` has met some of the disturbances. A part of an expected cost bounds nothing. */
 INLINE int may_improve(const Backup *s, const Nodes *nodes, Outcome outcome) {
-    mask is_cheaper = at_most(outcome.margin, splat(0)) & below(outcome.cost, nodes->best);
-    return any(bits(is_cheaper | below(outcome.margin, nodes->safest.margin)) | lacking(s, nodes));
+    vec safest = nodes->safest.margin, cost = EXPECTATION ? splat(-INFINITY) : outcome.cost;
+    mask is_cheaper = at_most(outcome.margin, splat(0)) & below(cost, nodes->best);
+    mask is_safer = lowers_margin(nodes, outcome.margin);
+    if (s->setup->is_undiscounted) return any(bits(is_cheaper | is_safer));
+    mask is_priced = below(splat(0), safest) & (at_most(outcome.margin, safest) | below(cost, nodes->cheapest.cost));
+    return any(bits(is_cheaper | is_safer | is_priced));
 }
 
 INLINE Outcome choose_outcome(mask m, Outcome a, Outcome b) {
@@ -59,7 +69,7 @@ INLINE Outcome choose_outcome(mask m, Outcome a, Outcome b) {
 }
 
 INLINE int take_control(const Backup *s, Nodes *nodes, Outcome own, ptrdiff_t control) {
-    mask is_cheaper = at_most(own.margin, splat(0)) & below(own.cost, nodes->best), is_safer = below(own.margin, nodes->safest.margin);
+    mask is_cheaper = at_most(own.margin, splat(0)) & below(own.cost, nodes->best), is_safer = lowers_margin(nodes, own.margin);
     nodes->best = choose(is_cheaper, own.cost, nodes->best);
     if (lacking(s, nodes)) {
         is_safer |= equal(own.margin, nodes->safest.margin) & below(own.cost, nodes->safest.cost);
