@@ -32,6 +32,12 @@ INLINE real *pair_memo(const Backup *s, const MinMax *search) {
     return s->pair_memo + vector * memo_width(MEMO_LANDS && (CONSTRAINED || !COSTS) && s->has_rules) * LANES;
 }
 
+/* For the next pair. The processor does not foresee that, as the search leaves gaps. */
+INLINE void prefetch_memo(const Backup *s, const MinMax *search) {
+    int width = memo_width(MEMO_LANDS && (CONSTRAINED || !COSTS) && s->has_rules);
+    UNROLLED for (int value = 0; value < width; value++) __builtin_prefetch(pair_memo(s, search) + (s->strip.width * width + value) * LANES);
+}
+
 /* For a block of pairs, in the current row. */
 INLINE real *row_memo(const Backup *s, ptrdiff_t block) {
     ptrdiff_t row = 0;
