@@ -32,7 +32,7 @@ def iterate_policies(
         return None
     budget, directions = 2 * expected_steps(job) * backup_work(job), _directions(len(job.grid))
     count = least = 2 * math.ceil(1.5 * backup_work(job) / sweep_work(job))
-    changes = [math.inf] * PATIENCE
+    changes, boldness = [math.inf] * PATIENCE, 2.0
     with closing(backend.sweeps()) as sweeps:
         for steps in range(1, most + 1):
             before, (layer, report) = layer, backend.fresh_layer(layer)
@@ -45,12 +45,13 @@ def iterate_policies(
             changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
             # If few controls change and little is gained, it is their values that are still wanted.
             is_slow = changed < layer.size / 100 and report.change > changes[-1] / 2
+            # Leaps that overshoot can keep the controls going round.
+            if steps % (PATIENCE // 2) == 0 and report.change > min(changes[: -PATIENCE // 2]):
+                boldness /= 4
             count = 2 * count if is_slow and count < MOST_SWEEPS else least
             changes.append(report.change)
-            passes = itertools.islice(directions, count)
-            budget -= backup_work(job) + (1 + _evaluate(job, sweeps, layer, passes)) * sweep_work(
-                job
-            )
+            taken = _evaluate(job, sweeps, layer, itertools.islice(directions, count), boldness)
+            budget -= backup_work(job) + (1 + taken) * sweep_work(job)
     tell("policy iteration has not settled, so plain iteration goes on")
     return None
 
@@ -68,7 +69,9 @@ def _directions(axes: int) -> Iterator[int]:
         yield from (direction, 2**axes - 1 - direction)
 
 
-def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int]) -> int:
+def _evaluate(
+    job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int], boldness: float
+) -> int:
     """Sweep until the values change far less than at first. Returns the number of sweeps."""
     costs, start, step = layer.real, None, None
     changes: list[float] = []
@@ -77,19 +80,21 @@ def _evaluate(job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[
             if not changes[-1] > max(changes[0] / 1000, job.tolerance / 4):
                 break
             if start is not None:
-                step = _extrapolate(costs, step, (costs - start).astype(float))
+                step = _extrapolate(costs, step, (costs - start).astype(float), boldness)
             start = costs.copy() if job.discount < 1 else None
         changes.append(sweeps.sweep(layer, direction))
     return len(changes)
 
 
-def _extrapolate(costs: np.ndarray, last: np.ndarray | None, step: np.ndarray) -> np.ndarray | None:
+def _extrapolate(
+    costs: np.ndarray, last: np.ndarray | None, step: np.ndarray, boldness: float
+) -> np.ndarray | None:
     """If each step is the same multiple of the last, take all the rest at once (Aitken)."""
     if last is None:
         return step
     ratio = (step * last).sum() / max((last * last).sum(), 1e-300)
     misfit = math.sqrt(np.square(step - ratio * last).sum() / max((step * step).sum(), 1e-300))
-    if not (0 < ratio < 1 and misfit < min(2 * (1 - ratio), 0.2)):
+    if not (0 < ratio < 1 and misfit < min(boldness * (1 - ratio), 0.2)):
         return step
     costs += step * (ratio / (1 - ratio))
     return None
