@@ -177,3 +177,7 @@ def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> tupl
         if node not in new and any(a in new for a in node.args):
             new[node] = apply(node.op, *(new.get(a, a) for a in node.args))
     return tuple(new.get(root, root) for root in roots)
+
+
+def axes_of(*nodes: Node) -> list[int]:
+    return sorted({index for node in nodes for kind, index in node.uses if kind == "z"})

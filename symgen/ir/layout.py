@@ -1,9 +1,8 @@
 """Pass: order the axes in memory by what depends on them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .graph import ONE, Node, var, walk
+from .graph import ONE, Node, axes_of, var, walk
 from .program import Program
 from .schemes import Scheme
 
@@ -27,7 +26,7 @@ def choose_layout(program: Program, scheme: Scheme) -> Layout:
     chain = chain_axes(program) if scheme.stencil == 2 else set()
     has_planes = not (program.is_constrained and scheme.stencil == 4)
     axes = range(len(successor))
-    needs = [axes_used([node]) for node in successor]
+    needs = [set(axes_of(node)) for node in successor]
     nodes = walk(successor)
 
     def work(axis: int) -> int:
@@ -66,7 +65,7 @@ def chain_axes(program: Program) -> set[int]:
     sets = [node for region in program.sets.values() for node in region]
     while True:
         own = [*(graphs.successor[axis] for axis in chain), *graphs.chances]
-        if (needed := axes_used(own)) <= chain:
+        if (needed := set(axes_of(*own))) <= chain:
             break
         chain |= needed
     paid = [graphs.cost.stage, graphs.cost.discount, *graphs.growth, *graphs.admissible]
@@ -75,13 +74,9 @@ def chain_axes(program: Program) -> set[int]:
     is_apart = not (
         any(node.depends_on("u") for node in own)
         or any(node.depends_on("w") for node in paid)
-        or axes_used(sets) & chain
+        or chain.intersection(axes_of(*sets))
     )
     return chain if is_apart and chain != axes else set()
-
-
-def axes_used(nodes: Sequence[Node]) -> set[int]:
-    return {index for node in nodes for kind, index in node.uses if kind == "z"}
 
 
 def is_mode(successor: Node, axis: int) -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import LEAST_GAIN, MOST_PLAYS, RARE_SAMPLES, REMEDY_GAIN
-from ..core.probe import Probe, axes_of
+from ...ir.graph import axes_of
+from ..core.probe import Probe
 from .estimate import Estimate, trial_work
 from .plays import Simulator
 from .tally import played

@@ -8,13 +8,14 @@ import numpy as np
 
 from ...common.concurrency import cached_property, kept_on_first
 from ...common.constants import FEWEST_PLAYS, MOST_REPLIES, REPLIES_BETWEEN
+from ...ir.graph import axes_of
 from ...ir.input_tables import distinct_rows, factor_tables, radius_of
 from ...ir.interface import Question, Verdict, structure
 from ...ir.interpret import interpret
 from ..core.kernel import Kernel
 from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Remote, Result
-from ..core.probe import Probe, axes_of
+from ..core.probe import Probe
 from ..setup.job import Job
 from ..setup.pace import play_length
 from .variants import divided
@@ -78,11 +79,7 @@ class Simulator:
 
     def shorten(self, work: float) -> float:
         """Fit the plays of a discounted cost to the work. Returns the share of it that they pay."""
-        if (
-            self.job.horizon is not None
-            or not self.result.converged
-            or not self.job.program.is_cost
-        ):
+        if not (self.result.converged and self.job.program.is_cost):
             return 1
         steps = max(int(self.steps * work / (FEWEST_PLAYS * self.play_work)), SHORTEST_PLAY)
         if steps >= self.steps or self.job.discount >= 1:

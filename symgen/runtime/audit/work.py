@@ -9,19 +9,14 @@ from ...common.concurrency import kept_on_first
 from ...ir.graph import walk
 from ...ir.program import Program
 from ..setup.job import Job
-from ..setup.pace import LAYER_WORK, SWEEPS, policy_start, sweep_work
+from ..setup.pace import LAYER_WORK, SWEEPS, policy_start, searched_pairs, sweep_work
 
 PROOF_EFFORT = 12
 
 
 def solve_work(job: Job, steps: int) -> float:
     nodes, reads = math.prod(job.grid.shape), job.scheme.reads(len(job.grid))
-    # A backup prunes its search far more than one query can.
-    controls, disturbances = job.program.controls.count, job.program.disturbances.count
-    searched = controls + disturbances - 1
-    if job.program.probabilities is not None:
-        searched = controls * (1 if job.engine.layout.averages else disturbances)
-    searched *= 1 + job.program.is_constrained
+    searched = searched_pairs(job) * (1 + job.program.is_constrained)
     # After the first few steps, a proof only reads the covers that it has tabled.
     effort = PROOF_EFFORT * min(steps, 10) if job.scheme.proves else steps
     sweeps = min(SWEEPS, 5 * steps) * sweep_work(job) if policy_start(job) == 1 else 0

@@ -148,7 +148,3 @@ class Probe:
         """For each axis, a distance in cells that is only the rounding of doubles."""
         reach = np.array([max(abs(axis.lo), abs(axis.hi)) for axis in self.grid])
         return 1e-10 + 1e-14 * reach / self.spacing
-
-
-def axes_of(*nodes: Node) -> list[int]:
-    return sorted({index for node in nodes for kind, index in node.uses if kind == "z"})

@@ -17,8 +17,8 @@ from ...common.constants import (
     CRACK_SAMPLES,
     SLOPE_RATIO,
 )
-from ...ir.graph import Node
-from ..core.probe import Point, Probe, axes_of
+from ...ir.graph import Node, axes_of
+from ..core.probe import Point, Probe
 
 NUDGE = 1e-4  # the step of a finite difference, in cells
 

@@ -11,8 +11,8 @@ import numpy as np
 from ...common.concurrency import cached_property, tree_workers
 from ...common.constants import BETWEEN_MODES, FARTHEST, SMALL_TABLE
 from ...common.machine import check_memory
-from ...ir.graph import Node
-from ..core.probe import Probe, axes_of
+from ...ir.graph import Node, axes_of
+from ..core.probe import Probe
 from .shapes import gains
 
 CHUNK = 2**18

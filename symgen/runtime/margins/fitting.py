@@ -7,9 +7,9 @@ import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import LOPSIDED, WALL_DISTANCE, WALL_SAMPLES
-from ...ir.graph import Node, walk
+from ...ir.graph import Node, axes_of, walk
 from ...ir.program import SHAPES
-from ..core.probe import Point, Probe, axes_of
+from ..core.probe import Point, Probe
 from .cracks import is_lopsided, trace
 from .distances import Distances
 from .shapes import choose_shapes

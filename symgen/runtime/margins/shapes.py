@@ -8,8 +8,8 @@ on its boundary.
 import numpy as np
 
 from ...common.constants import BETWEEN_MODES, LOPSIDED, STEP_SAMPLES, STOP_DEPTH
-from ...ir.graph import Node
-from ..core.probe import Point, Probe, axes_of
+from ...ir.graph import Node, axes_of
+from ..core.probe import Point, Probe
 
 
 def choose_shapes(probe: Probe) -> np.ndarray:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import NEARLY_FREE, RARE_SAMPLES
-from ...ir.graph import Node
+from ...ir.graph import Node, axes_of
 from ...ir.input_tables import distinct_rows
 from ...ir.interpret import interpret
-from ..core.probe import Probe, axes_of
+from ..core.probe import Probe
 
 MOST_POINTS = 2**21
 

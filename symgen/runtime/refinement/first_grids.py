@@ -18,7 +18,7 @@ from ...common.constants import (
 from ...common.grid import Around, Axis, Grid
 from ...errors import ModelError
 from ...ir.derivative import derivative
-from ...ir.graph import ONE, var, walk
+from ...ir.graph import ONE, axes_of, var, walk
 from ...ir.input_tables import distinct_rows
 from ...ir.interpret import interpret
 from ...ir.jumps import guards_of
@@ -28,7 +28,7 @@ from ..audit.plays import Simulator
 from ..audit.samples import lifted
 from ..audit.variants import solved, widened
 from ..core.engine import Engine
-from ..core.probe import Point, Probe, axes_of
+from ..core.probe import Point, Probe
 from ..setup.job import Job
 from ..setup.parameters import checked_parameters
 

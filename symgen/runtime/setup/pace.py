@@ -18,12 +18,16 @@ FADED = 1e-2  # the discount at which a play ends
 LONGEST = 20_000  # steps of a play
 
 
-def backup_work(job: Job) -> float:
-    controls, replies = len(job.controls), len(job.disturbances)
+def searched_pairs(job: Job) -> int:
+    """Those that a backup reads at a node. It prunes its search far more than one query can."""
+    controls, replies = job.program.controls.count, job.program.disturbances.count
     if job.program.probabilities is None:
-        pairs = controls + replies - 1
-    else:
-        pairs = controls * (1 if job.engine.layout.averages else replies)
+        return controls + replies - 1
+    return controls * (1 if job.engine.layout.averages else replies)
+
+
+def backup_work(job: Job) -> float:
+    pairs = searched_pairs(job)
     python = LAYER_WORK / math.prod(job.grid.shape)
     reads = job.scheme.reads(len(job.grid))
     return python + (1 + pairs) * (0.25 + reads / 12) * job.mesh.dtype.itemsize / 4

@@ -9,7 +9,6 @@
 #include "positions.h"
 
 #define EACH_CHANNEL _Pragma("GCC unroll 4") for (int channel = 0; channel < CHANNELS; channel++)
-#define EACH_ENTRY _Pragma("GCC unroll 2") for (int channel = 0; channel < ENTRY; channel++)
 
 /* Adjacent nodes of a layer. */
 INLINE Reading load_entries(const real *from, unsigned live) {
