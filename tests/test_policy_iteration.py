@@ -180,3 +180,24 @@ def test_a_set_that_leaks_slowly_is_not_called_final():
     problem = sg.Problem(system, sg.Stay(x**2 + y**2 <= 1))
     found = problem.solve(sg.Grid(*[sg.Axis(-2, 2, 9)] * 2), None, max_steps=1100, audit=False)
     assert found.converged is False
+
+
+@pytest.mark.slow
+def test_a_jump_in_the_least_time_moves_by_at_most_a_cell():
+    """Against three times the nodes. A car that just misses its goal must go round."""
+    from scipy.ndimage import minimum_filter
+
+    turn = sp.Symbol("turn")
+    rates = {x: sp.cos(turn), y: sp.sin(turn), turn: u}
+    car = sg.System.from_ode(rates, 0.15, {u: [-1, 0, 1]}, angles=[turn])
+    cost = sg.Minimize(0.15, until=x**2 + y**2 <= 0.25, within=(x - 1.5) ** 2 + y**2 >= 0.3)
+    solver = sg.Problem(car, cost).compile()
+
+    def times(fineness):
+        side = sg.Axis(-3, 3, 40 * fineness + 1)
+        grid = sg.Grid(side, side, sg.Axis.periodic(-np.pi, np.pi, 32 * fineness))
+        return solver.solve(grid, None, outside="unsafe", audit=False).values[0]
+
+    coarse = times(1)
+    least = minimum_filter(times(3), 7, mode=("nearest", "nearest", "wrap"))[::3, ::3, ::3]
+    assert np.isfinite(coarse).mean() > 0.5 and (coarse >= 0.8 * least - 0.15).all()
