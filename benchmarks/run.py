@@ -19,6 +19,7 @@ def main() -> None:
     import fixed_points
     import frontier
     import growth
+    import noise
     import overheads
     import scaling
     import shares
@@ -29,7 +30,7 @@ def main() -> None:
         *(frontier.frontier, overheads.cubic, overheads.audit, overheads.refinement),
         *(fixed_points.fixed_points, fixed_points.constraints, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
-        growth.growth,
+        *(noise.noise, growth.growth),
     )
     parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     )
     from .model.action import GroupAction
     from .model.inputs import Ball, InFrame, Interval
-    from .model.objectives import Avoid, Minimize, Reach, Stay
+    from .model.objectives import Avoid, Chance, Minimize, Reach, Stay
     from .model.system import System
     from .model.table import Table
     from .runtime.audit.evidence import Audit
@@ -36,6 +36,7 @@ __all__ = [
     "Avoid",
     "Axis",
     "Ball",
+    "Chance",
     "CompileError",
     "FrameError",
     "Grid",

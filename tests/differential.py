@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from draws import Draw
+from noise_draws import NoisyDraw
 from policy_draws import drawn_task
 from symmetric_draws import SymmetricDraw
 
@@ -171,9 +172,26 @@ def policy_faults(seed):
     return found, f"{line}, paid within {gaps.max():.1%}, moved by {moves.max():.1%}"
 
 
+def noise_faults(seed):
+    draw = NoisyDraw(seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        solution = draw.solve()
+    states = draw.random.uniform(-0.9, 0.9, (12, 2))
+    truth = np.array([draw.value(*state[:, None])[0] for state in states])
+    is_cost = draw.kind == "cost"
+    error = abs(
+        solution.value(states) / truth - 1 if is_cost else 1 - solution.probability(states) - truth
+    ).max()
+    found = [str(warning.message) for warning in caught]
+    return found + [f"it is off by {error:.3f}"] * bool(error > 0.015), f"{draw}: {error:.1e}"
+
+
 def _attempt(seed):
-    """Every fifth seed is a policy's."""
+    """Every fifth seed is a policy's, and every tenth has noise."""
     try:
+        if seed % 10 == 8:
+            return noise_faults(seed // 10)
         return faults(seed) if seed % 5 < 4 else policy_faults(seed // 5)
     except Exception as error:
         return [f"{type(error).__name__}: {error}"], ""

@@ -187,3 +187,11 @@ def test_a_pickle_holds_the_layers_that_were_on_the_workers(client, monkeypatch)
     data = pickle.dumps(solution)
     assert len(data) < 1.01 * 4 * 4 * 300_001
     assert pickle.loads(data).contains([[3], [4]]).tolist() == [True, False]
+
+
+def test_added_noise_takes_a_quadrature_on_a_cluster(client):
+    from test_noise import CORRIDOR, MIDDLES, by_cells, norm, walk
+
+    solution = walk(norm(0, 0.2)).solve(CORRIDOR, 4, outside="unsafe", client=client, blocks=[40])
+    truth = by_cells(norm(0, 0.2), 4)
+    assert solution.probability(MIDDLES[:, None]) == pytest.approx(truth, abs=0.003)

@@ -1,5 +1,5 @@
 import pytest
-from differential import faults, policy_faults
+from differential import faults, noise_faults, policy_faults
 
 
 @pytest.mark.parametrize(
@@ -14,3 +14,8 @@ def test_a_drawn_problem_agrees_with_its_game_tree(seed):
 )
 def test_a_drawn_policy_keeps_the_promise_of_its_value(seed):
     assert policy_faults(seed)[0] == []
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 9))])
+def test_a_drawn_problem_under_noise_agrees_with_its_tree(seed):
+    assert noise_faults(seed)[0] == []

@@ -30,7 +30,7 @@ LAYERS = [
 PARTS = {
     "symmetry": ["__init__", "algebra", "groups", "proof", "frames", "mirrors", "discovery"],
     "runtime": [
-        *("__init__", "core", "margins", "setup", "checks", "storage", "solve", "audit"),
+        *("__init__", "core", "margins", "noise", "setup", "checks", "storage", "solve", "audit"),
         *("refinement", "queries", "base_solver"),
     ],
 }

@@ -15,7 +15,12 @@ def main() -> None:
         solution = model["problem"].solve(
             model["grid"], model["horizon"], **model.get("options", {})
         )
-        axes = {"pursuit_2d": [1, 2], "pursuit_3d": [1, 2], "mri": [2, 3]}.get(path.stem)
+        axes = {
+            "noisy_escort": [0, 1],
+            "pursuit_2d": [1, 2],
+            "pursuit_3d": [1, 2],
+            "mri": [2, 3],
+        }.get(path.stem)
         figure = solution.plot(axes=axes)
         figure.savefig(FOLDER / f"{path.stem}.png", dpi=130)
         if path.stem == "dubins":

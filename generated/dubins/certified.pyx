@@ -31,6 +31,9 @@ cdef extern from *:
     #define CONSTRAINED 0
     #define HAS_SETS 1
     #define HAS_GOAL 0
+    #define CHANCE 0
+    #define HAS_NOISE 0
+    #define ADDS_NOISE 0
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2

@@ -23,6 +23,9 @@ cdef extern from *:
     #define CONSTRAINED 1
     #define HAS_SETS 1
     #define HAS_GOAL 0
+    #define CHANCE 0
+    #define HAS_NOISE 0
+    #define ADDS_NOISE 0
     #define STATES 2
     #define CONTROLS 1
     #define DISTURBANCES 0
@@ -52,6 +55,8 @@ cdef extern from *:
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
+    #define OPPONENTS 1
+    #define DRAW_COLUMNS 0
     """
 
 include "interface.pxi"

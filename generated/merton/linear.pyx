@@ -24,6 +24,9 @@ cdef extern from *:
     #define CONSTRAINED 0
     #define HAS_SETS 0
     #define HAS_GOAL 0
+    #define CHANCE 0
+    #define HAS_NOISE 0
+    #define ADDS_NOISE 0
     #define STATES 2
     #define CONTROLS 2
     #define DISTURBANCES 1
@@ -53,6 +56,8 @@ cdef extern from *:
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 1
+    #define OPPONENTS 1
+    #define DRAW_COLUMNS 0
     """
 
 include "interface.pxi"

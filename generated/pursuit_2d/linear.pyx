@@ -28,6 +28,9 @@ cdef extern from *:
     #define CONSTRAINED 0
     #define HAS_SETS 1
     #define HAS_GOAL 0
+    #define CHANCE 0
+    #define HAS_NOISE 0
+    #define ADDS_NOISE 0
     #define STATES 4
     #define CONTROLS 2
     #define DISTURBANCES 2
@@ -57,6 +60,8 @@ cdef extern from *:
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
+    #define OPPONENTS 8
+    #define DRAW_COLUMNS 0
     """
 
 include "interface.pxi"

@@ -38,6 +38,9 @@ cdef extern from *:
     #define CONSTRAINED 0
     #define HAS_SETS 1
     #define HAS_GOAL 0
+    #define CHANCE 0
+    #define HAS_NOISE 0
+    #define ADDS_NOISE 0
     #define STATES 9
     #define CONTROLS 3
     #define DISTURBANCES 6
@@ -67,6 +70,8 @@ cdef extern from *:
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
+    #define OPPONENTS 6
+    #define DRAW_COLUMNS 0
     """
 
 include "interface.pxi"

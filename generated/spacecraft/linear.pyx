@@ -34,6 +34,9 @@ cdef extern from *:
     #define CONSTRAINED 0
     #define HAS_SETS 1
     #define HAS_GOAL 1
+    #define CHANCE 0
+    #define HAS_NOISE 0
+    #define ADDS_NOISE 0
     #define STATES 8
     #define CONTROLS 3
     #define DISTURBANCES 3
@@ -63,6 +66,8 @@ cdef extern from *:
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
     #define EXPECTATION 0
+    #define OPPONENTS 15
+    #define DRAW_COLUMNS 0
     """
 
 include "interface.pxi"

@@ -133,6 +133,7 @@ def _key(statement: Statement) -> str:
         [list(system.equations.items()), system.symbols, system.angles, system.method],
         [system.dt, system.substeps, system.admissible, system.attitudes],
         [objective.probabilities],
+        [(w, law.family, law.numbers) for w, law in system.disturbances.laws.items()],
         bodies(statement.formulas),
         list(system.parameters.values()),  # searches and checks sample near the defaults
         [table.data.periods for table in statement.tables],
@@ -152,5 +153,11 @@ def _key(statement: Statement) -> str:
 
 @memoize
 def _code_digest() -> str:
-    patterns = ("model/*.py", "symmetry/**/*.py", "common/constants.py", "api/analysis.py")
+    patterns = (
+        "model/*.py",
+        "symmetry/**/*.py",
+        "common/constants.py",
+        "common/laws.py",
+        "api/analysis.py",
+    )
     return cache.digest(*(p.read_bytes() for own in patterns for p in sorted(PACKAGE.glob(own))))

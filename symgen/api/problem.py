@@ -18,7 +18,7 @@ from ..ir.program import Original
 from ..lowering.compose import original
 from ..lowering.passes import lower
 from ..model.action import GroupAction
-from ..model.objectives import Objective
+from ..model.objectives import Chance, Objective
 from ..model.shortening import written_out
 from ..model.spellings import Assignments, GroupElement
 from ..model.statement import state_problem
@@ -29,7 +29,7 @@ from ..runtime.core.engine import Engine, make_engine
 from ..symmetry.frames.reduced_dynamics import reduced_dynamics
 from .analysis import analyze
 from .frame import MovingFrame, reduced_symbols
-from .kernels import build_kernel
+from .kernels import build_kernel, usual_engine
 from .solution import Solution
 from .solver import Solver
 from .summary import SymmetrySummary
@@ -40,7 +40,7 @@ class Problem(metaclass=Documented):
 
     Args:
         system: The dynamics and the inputs.
-        objective: Stay, Avoid, Reach or Minimize.
+        objective: Stay, Avoid, Reach, Minimize or Chance.
         symmetry: A GroupAction, or "auto" to search for one. With None the full grid is solved.
         cross_section: `{state: constant}`, with one state for each dimension of the group's
             orbits. It is chosen if it is not given.
@@ -67,7 +67,7 @@ class Problem(metaclass=Documented):
     def __init__(
         self,
         system: System,
-        objective: Objective,
+        objective: Objective | Chance,
         symmetry: GroupAction | Literal["auto"] | None = None,
         cross_section: Assignments | None = None,
         gamma: GroupElement | None = None,
@@ -117,7 +117,7 @@ class Problem(metaclass=Documented):
             dtype: "float32" or "float64". The certified scheme always computes in doubles.
         """
         engine = engine_of(self, scheme, dtype)
-        _ = engine.module
+        _ = usual_engine(engine).module
         return Solver(engine, self.system.state, self._summary, self._original)
 
     def solve(

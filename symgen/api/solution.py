@@ -131,6 +131,8 @@ def load(path: PathLike) -> Solution:
 def summary(solution: Solution) -> str:
     """One line on J_0."""
     job, values = solution._job, solution.values[0]
+    if job.program.is_chance:
+        return f"the chance is high enough from {np.mean(values <= 0):.1%} of the nodes"
     if job.program.is_cost:
         finite = values[np.isfinite(values)]
         if not finite.size:

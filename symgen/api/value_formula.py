@@ -16,7 +16,8 @@ from ..common.table_data import table_data
 from ..errors import ModelError
 from ..ir.graph import Node, const, substitute, var
 from ..ir.interface import Outside, Verdict
-from ..lowering.passage import in_grid_turn
+from ..ir.risks import fates
+from ..ir.turns import in_grid_turn
 from ..lowering.reverse import as_sympy
 from ..model.expressions import as_list, as_scalar
 from ..model.lookup import reader
@@ -35,10 +36,19 @@ def value_formula(job: Job, layer: np.ndarray, k: int, state: object) -> sp.Expr
     if job.program.is_numeric:
         raise ModelError("expression() needs a moving frame in closed form, not a numerical one")
     *z, scale = _invariants(job, state)
-    value = (_cost if job.program.is_constrained else _value)(job, job.mesh.entries(layer), z, k)
+    form = _chance if job.program.is_chance else _cost if job.program.is_constrained else _value
+    value = form(job, job.mesh.entries(layer), z, k)
     if scale == 1 or not value.is_Piecewise:
         return scale * value
     return sp.Piecewise(*((f if f == sp.oo else scale * f, holds) for f, holds in value.args))
+
+
+def _chance(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
+    allowed, goal = _conditions(job, list(fates(job.program)), z, k)
+    best = sp.Float(job.program.at_least) - 1
+    return sp.Piecewise(
+        (best + 1, ~allowed), (best, goal), (best + Table(job.grid, entries)(*z), True)
+    )
 
 
 def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
@@ -93,10 +103,8 @@ def _truths(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
 def _conditions(job: Job, truths: list[Node], z: list[sp.Expr], k: int) -> list[sp.Basic]:
     known = {var("k"): const(k)}
     known |= {var("p", i): _exact(value) for i, value in enumerate(job.parameters)}
-    for axis in map(job.mesh.axis_fields, range(len(z))):
-        known |= {
-            var(f, axis["coordinate"]): _exact(axis[f]) for f in ("period", "frequency", "turn")
-        }
+    for kind, values in job.probe.geometry.items():
+        known |= {var(kind, i): _exact(value) for i, value in enumerate(values)}
     coordinates = [var("x", i) for i in range(len(z))]
     turned = in_grid_turn(truths, coordinates)
     symbols: dict[Node, Any] = dict(zip(coordinates, z, strict=True))

@@ -25,6 +25,7 @@ from ..common.grid import Around, Axis, Grid
 from ..common.machine import available_memory, default_threads
 from ..common.numbers import format_bytes
 from ..errors import CompileError, ModelError, SymgenError
+from ..ir.objective_kinds import MINIMIZE
 from ..model.objectives import Minimize
 from ..model.system import System
 from ..runtime.refinement.first_grids import Boundaries, near_boundaries
@@ -66,7 +67,7 @@ def generate(arguments: Namespace) -> None:
     options = _options(model, arguments)
     kernel = options.get("scheme", "linear"), options.get("dtype", "float32")
     engine = engine_of(model["problem"], *kernel)
-    if engine.program.is_cost and options.get("outside", "clamp") != "clamp":
+    if engine.program.objective is MINIMIZE and options.get("outside", "clamp") != "clamp":
         engine = engine.constrained
     name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
     folder = arguments.output or Path(name)

@@ -25,6 +25,7 @@ from .translator import translated
 SHARED_SIZES = (
     *("DOUBLE", "AXES", "STATES", "CONTROLS", "DISTURBANCES", "SUBSTEPS", "STENCIL"),
     *("REACH", "HAS_SETS", "HAS_GOAL", "HAS_PASSAGE", "LIMITS_INPUTS", "CONSTRAINED"),
+    *("CHANCE", "HAS_NOISE", "ADDS_NOISE"),
 )
 
 _loaded: dict[str, ModuleType] = {}

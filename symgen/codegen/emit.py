@@ -8,6 +8,7 @@ from ..ir.graph import ONE, ZERO, Node, apply
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE
 from ..ir.program import Program
+from ..ir.risks import fates, softened
 from ..ir.schemes import Scheme
 from ..lowering.passage import has_passage
 from ..lowering.passes import plan_pair
@@ -39,6 +40,9 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source
         "CONSTRAINED": int(program.is_constrained),
         "HAS_SETS": int(bool(program.sets)),
         "HAS_GOAL": int(program.has_goal),
+        "CHANCE": int(program.is_chance),
+        "HAS_NOISE": int(program.averages_noise),
+        "ADDS_NOISE": int(bool(program.noisy_axes)),
         "STATES": len(program.state),
         "CONTROLS": len(program.controls.names),
         "DISTURBANCES": len(program.disturbances.names),
@@ -79,6 +83,10 @@ def _point_functions(
         return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
     truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
+    if program.is_chance:
+        truths = [softened(truth, lambda comparison: comparison) for truth in fates(program)] + [
+            ONE
+        ]
     truths += [graphs.cost.terminal] if program.is_cost else [ZERO, ZERO]
     margin = graphs.allowed.margin if scheme.interpolates else 1 - graphs.allowed.truth
     if scheme.interpolates and program.objective.must_arrive:

@@ -119,6 +119,8 @@ class Nest:
             return f"{read}(row, {_slot(self.variables[node.value])})"
         if kind == "reply":
             return f"{read}(row, SLOT_REPLY)"
+        if kind == "cell":
+            return f"{read}(row, SLOT_CELL_{node.value[1]})"
         if kind == "table":
             return self._scalar(node)
         if kind == "z":
@@ -136,10 +138,16 @@ class Nest:
         return var("reply") in self.schedule.stages
 
     @property
+    def draw_columns(self) -> int:
+        return max(
+            (i + 1 for n in self.schedule.stages for kind, i in n.uses if kind == "cell"), default=0
+        )
+
+    @property
     def slots(self) -> list[str]:
-        """The columns of the table: the inputs, the reply's number, and then what is hoisted."""
+        """The columns of the table: the inputs, the reply's number and cells, and the rest."""
         inputs = [name for (kind, _), name in self.variables.items() if kind in ("u", "w")]
-        inputs += ["reply"] * self.numbers_replies
+        inputs += ["reply"] * self.numbers_replies + [f"cell_{i}" for i in range(self.draw_columns)]
         return [_slot(name) for name in inputs + [self.names[node] for node in self.tabled]]
 
     @property
@@ -251,9 +259,11 @@ def node_context(
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(program.is_cost),
             "SCALED_SETS": int(not program.is_cost and step.discount is not ONE),
-            "DISCOUNT_VARIES": int(step.discount.depends_on("z", "u", "w", "reply")),
+            "DISCOUNT_VARIES": int(step.discount.depends_on("z", "u", "w", "reply", "cell")),
             "NUMBERS_REPLIES": int(backup.numbers_replies),
-            "EXPECTATION": int(program.probabilities is not None),
+            "EXPECTATION": int(program.weights is not None),
+            "OPPONENTS": program.opponents,
+            "DRAW_COLUMNS": backup.draw_columns,
         },
         "functions": [],
     }

@@ -116,6 +116,8 @@ def setup_leaf(node: Node, order: Sequence[int]) -> str | None:
     kind, index = node.value if node.op == "var" else (None, 0)
     if kind in ("lo", "scale", "span", "turn", "period", "frequency", "extent"):
         return f"setup.axes[{order.index(index)}].{kind}"
+    if kind == "cell":
+        return f"draw_cell(setup, reply, {index})"
     if kind == "flipped":
         return "task.flipped"
     if kind in SHAPES:

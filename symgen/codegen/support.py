@@ -9,7 +9,7 @@ from .printer import function_name, is_called
 from .resources import TEMPLATES, render
 
 _CONSTANTS = ["WALL_DEPTH", "EXPECTED_ERROR", "BEND_GROWTH", "LOOK_STEPS", "PLAN_SPAN"]
-_CONSTANTS += ["PLAN_CONTROLS"]
+_CONSTANTS += ["PLAN_CONTROLS", "PLAY_DRAWS"]
 
 
 @cache

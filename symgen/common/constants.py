@@ -23,6 +23,21 @@ NEAREST_HALVINGS = 16  # toward the proposal, which leave 2e-5 of the way
 NEAREST_ROUNDS = 10  # of sliding along the boundary, with several free inputs
 NEAREST_WAYS = 8  # the directions that each round tries
 
+# Noise. A score is a number of standard deviations of a normal law.
+FARTHEST_SCORE = 5.0  # of a draw or a stencil: all that lies beyond has the chance 3e-7
+RAREST_ATOM = 1e-9  # the tail that is cut from a discrete law with no end
+MOST_ATOMS = 10_000  # of one law, as each is a row of the search
+SPACINGS = 1.5, 1.1, 0.75, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05, 0.03  # of a quadrature's scores
+USUAL_SPACING = 0.75  # the widest that gets a risk of 1e-4 to within a tenth
+FINE_SPACINGS = 0.25, 0.5  # for a Chance; the usual one is up to 0.01 too low next to a boundary
+CHEAP_DRAWS = 350  # the most that those may take
+USUAL_DRAWS = 2500  # a quadrature is not refined beyond this, to bound the time
+MOST_DRAWS = 40_000  # of the coarsest one
+DRAW_ERROR = 0.004  # of one step's chance, or as a share of its cost
+DRAW_SAMPLES = 48  # the states at which that is measured
+HASTE = 1e-9  # a risk for each step toward a target at a fixed point, so that no policy dawdles
+SMALL_RISK = 1e-3  # of Reach: a smaller one settles to the tolerance of this one
+
 # Proofs and frames. Work is counted and not timed, so that every machine finds the same.
 SECOND = 10**6  # in units of work, on a desktop processor
 PROOF_WORK = 20 * SECOND  # for one claim
@@ -108,6 +123,9 @@ LEAST_GAIN = 0.8  # and one that leaves more is none
 BARREN_PROOF = 0.1  # of the states that win in play: a proof of fewer is next to nothing
 REPLIES_BETWEEN = 3  # disturbances that a play adds between two listed ones
 MOST_REPLIES = 64  # that it adds in all
+PLAY_DRAWS = 32  # of the noise, over which a play averages each step
+NOISE_PLAYS = 4000  # the most under noise
+LUCK = 2.5  # the standard errors by which plays under noise may differ from the value
 FEWEST_PLAYS = 6  # of one verdict, however long they take
 
 # Choosing a grid.

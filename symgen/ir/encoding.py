@@ -9,11 +9,12 @@ from functools import lru_cache
 from typing import Any
 
 from ..common.facts import FACTS
+from ..common.laws import Law
 from .graph import Node, const, make, var, walk
 from .graphs import Cost, Graphs, Nodes, Region, flattened
-from .objective_kinds import KINDS
+from .objective_kinds import CHANCE, KINDS, MINIMIZE
 from .operations import OPERATIONS
-from .program import SHAPES, Fact, Inputs, Original, Program, TableForm
+from .program import SHAPES, Added, Draws, Fact, Inputs, Original, Program, TableForm
 from .reflection import Reflection
 
 Json = dict[str, Any]
@@ -24,10 +25,11 @@ _FIELDS = {"offered": "admissible"}  # of Graphs, where files have another name
 def program_text(program: Program) -> str:
     sets = (program.controls, program.disturbances)
     values = (v for inputs in sets for factor in inputs.factors for row in factor for v in row)
+    numbers = (v for law in program.disturbances.laws if law for v in law.numbers)
     graphs = _flat(program.graphs, _signatures(program))
     data = _plain(program) | {"objective": program.objective.name, "graphs": graphs}
     del data["is_constrained"]
-    return _text(data, [v for v in values if isinstance(v, Node)])
+    return _text(data, [v for v in (*values, *numbers) if isinstance(v, Node)])
 
 
 def original_text(original: Original) -> str:
@@ -114,7 +116,21 @@ def _parse(data: Json) -> Program:
         factors = tuple(tuple(tuple(map(value, row)) for row in rows) for rows in item["factors"])
         distinct = item["distinct"] and tuple(map(_integer, item["distinct"]))
         names, balls = tuple(map(str, item["names"])), tuple(map(_integer, item["balls"]))
-        return Inputs(names, factors, tuple(item["continuous"]), distinct, balls)
+        noise = (
+            tuple(own and law(own) for own in item["laws"]),
+            item["draws"] and draws(item["draws"]),
+        )
+        return Inputs(names, factors, tuple(item["continuous"]), distinct, balls, *noise)
+
+    def law(item: Json) -> Law:
+        shapes = tuple(map(value, item["shapes"]))
+        return Law(str(item["family"]), shapes, value(item["loc"]), value(item["scale"]))
+
+    def draws(item: Json) -> Draws:
+        rows, cells = (tuple(tuple(map(float, row)) for row in item[k]) for k in ("rows", "cells"))
+        added = tuple(Added(_integer(own["axis"]), law(own["law"])) for own in item["added"])
+        weights, smooth = tuple(map(float, item["weights"])), tuple(map(_integer, item["smooth"]))
+        return Draws(rows, weights, smooth, cells, added, float(item["error"]))
 
     texts = ("state", "reduced", "free", "parameters", "bounds", "checks", "doubts")
     flags = ("needs_horizon", "is_numeric", "needs_listed", "wants_mirrors")
@@ -135,7 +151,9 @@ def _parse(data: Json) -> Program:
             TableForm(str(t["name"]), tuple(map(float, t["periods"]))) for t in data["tables"]
         ),
         mirrors=tuple(map(_reflection, data["mirrors"])),
-        is_constrained=kind.is_cost and "allowed" in flat,
+        is_constrained=kind is MINIMIZE and "allowed" in flat,
+        at_least=float(data["at_least"]) if kind is CHANCE else None,
+        faces=tuple(tuple(map(_integer, rules)) for rules in data["faces"]),
         **plain,
     )
     _check_shapes(program, flat)
@@ -157,9 +175,9 @@ def _signatures(program: Program) -> dict[str, tuple[int, str]]:
     """For each graph that the program has: its size, and the kinds of variable that it may use."""
     n, d, graphs = len(program.state), len(program.reduced), program.graphs
     nu, nw = len(program.controls.names), len(program.disturbances.names)
-    found = dict.fromkeys(program.sets, (2, "z span p k gain sink lift"))
+    found = dict.fromkeys(program.regions, (2, "z span p k gain sink lift"))
     optional = {
-        "comparisons": (program.sets, 2 * len(graphs.comparisons), "z span p k"),
+        "comparisons": (program.regions, 2 * len(graphs.comparisons), "z span p k"),
         "cost": (program.is_cost, 3, "z u w p k"),
         "offered": (program.limits_inputs, 2, "z u w p k extent unit diameter"),
         "chances": (graphs.chances, len(program.probabilities or ()), "z u p k"),
@@ -214,6 +232,14 @@ def _check_shapes(program: Program, flat: Mapping[str, Nodes]) -> None:
         fits.append(sum(map(sum, widths)) == len(inputs.names))
         distinct = (0,) if inputs.distinct is None else inputs.distinct
         fits.append(0 <= min(distinct) <= max(distinct) < inputs.size)
+        fits.append(len(inputs.laws) in (0, len(inputs.names)))
+        if draws := inputs.draws:
+            fits.append(len(draws.rows) == len(draws.weights) == len(draws.cells) > 0)
+            fits += [len(row) == len(inputs.noisy) for row in draws.rows]
+            fits += [len(row) == 2 * len(draws.smooth) for row in draws.cells]
+            fits += [0 <= own.axis < d for own in draws.added]
+            fits.append(set(draws.smooth) <= set(inputs.noisy) and inputs.distinct is None)
+    fits.append(len(program.faces) in (0, d))
     if not all(fits):
         raise ValueError("the program's parts do not fit together")
 

@@ -79,7 +79,7 @@ def make(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
     return node
 
 
-def const(value: int | Fraction) -> Node:
+def const(value: float | Fraction) -> Node:
     return make("const", value=Fraction(value))
 
 

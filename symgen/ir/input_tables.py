@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..common.constants import BALL_BOXES
+from ..common.laws import Law
 from ..errors import ModelError
 from .graph import Node
 from .interpret import interpret
@@ -14,7 +15,36 @@ from .program import Inputs
 
 
 def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
-    return _product(factor_tables(inputs, parameters))
+    rows = _product(factor_tables(inputs, parameters))
+    if inputs.draws is None:
+        return rows
+    return with_noise(inputs, rows, np.array(inputs.draws.rows))
+
+
+def with_noise(inputs: Inputs, rows: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Each of the rows with each row of the noise."""
+    found = rows.repeat(len(noise), axis=0)
+    found[:, inputs.noisy] = np.tile(noise, (len(rows), 1))
+    return found
+
+
+def laws_of(inputs: Inputs, parameters: Sequence[float]) -> dict[int, Law]:
+    """By column, in numbers."""
+
+    def number(node: Node) -> float:
+        if not math.isfinite(value := interpret([node], {"p": np.array(parameters)})[0]):
+            raise ModelError("with these parameters the distribution of the noise is undefined")
+        return float(value)
+
+    return {column: law.mapped(number) for column, law in enumerate(inputs.laws) if law}
+
+
+def drawn_noise(
+    inputs: Inputs, parameters: Sequence[float], random: np.random.Generator, shape: tuple[int, ...]
+) -> np.ndarray:
+    """From the true distributions, along a new last axis."""
+    laws = laws_of(inputs, parameters).values()
+    return np.stack([law.at(random.normal(size=shape)) for law in laws], axis=-1)
 
 
 def distinct_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:

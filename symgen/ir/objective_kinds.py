@@ -69,7 +69,7 @@ class _Minimize(ObjectiveKind):
     """It has its sets only if it is constrained. They then bound a margin beside the cost."""
 
     name, sets, is_cost = "minimize", ("allowed", "goal", "final"), True
-    outside = ("clamp", "unsafe")
+    outside: tuple[str, ...] = ("clamp", "unsafe")
 
     def bounds(self, graphs: Graphs, margins: Mapping[str, Node], own: Node | None) -> Bounds:
         return Bounds(graphs.cost.terminal, margins.get("allowed"), margins.get("goal"))
@@ -78,5 +78,12 @@ class _Minimize(ObjectiveKind):
         return np.where(np.isfinite(values), Verdict.WON, Verdict.LOST)
 
 
-STAY, REACH, MINIMIZE = _Stay(), _Reach(), _Minimize()
-KINDS = {kind.name: kind for kind in (STAY, REACH, MINIMIZE)}
+class _Chance(_Minimize):
+    """The cost of risks.py. Its sets end a play, and have no margins."""
+
+    name, outside = "chance", ObjectiveKind.outside
+    legend = ("lost at the last step", "too unlikely to win")
+
+
+STAY, REACH, MINIMIZE, CHANCE = _Stay(), _Reach(), _Minimize(), _Chance()
+KINDS = {kind.name: kind for kind in (STAY, REACH, MINIMIZE, CHANCE)}

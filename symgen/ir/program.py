@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 from ..common.concurrency import cached_property, kept_on_first
+from ..common.laws import Law
 from ..common.numbers import name_of
 from ..errors import ModelError
 from .graph import Node, substitute, var
@@ -19,12 +20,40 @@ SHAPES = ("gain", "sink", "lift")
 
 
 @dataclass(frozen=True)
+class Added:
+    """Noise that a convolution adds to one axis."""
+
+    axis: int
+    law: Law
+
+
+@dataclass(frozen=True)
+class Draws:
+    """How one solve takes the expectation over the noise.
+
+    Each of the `rows` has a value for each noise, and the `cells` of risks.py for those in the
+    `smooth` columns. A noise that is `added` stays at its centre. `error` is that of one step, if
+    the quadrature could not be made fine enough.
+    """
+
+    rows: tuple[tuple[float, ...], ...]
+    weights: tuple[float, ...]
+    smooth: tuple[int, ...]
+    cells: tuple[tuple[float, ...], ...]
+    added: tuple[Added, ...] = ()
+    error: float = 0.0
+
+
+@dataclass(frozen=True)
 class Inputs:
     """The product of `factors`, each a table of values that may depend on the parameters.
 
     A factor that is `continuous` also holds everything between its rows. `distinct` lists the
     product's rows that differ in their effect, or is None for all of them. One of the `balls`
     holds everything around its first row, as far as its second.
+
+    `laws` has the distribution of each column that is noise. Where that is averaged over, its
+    factor is one placeholder, and each row of the product is repeated for each of the `draws`.
     """
 
     names: tuple[str, ...]
@@ -32,6 +61,16 @@ class Inputs:
     continuous: tuple[bool, ...]
     distinct: tuple[int, ...] | None = None
     balls: tuple[int, ...] = ()
+    laws: tuple[Law | None, ...] = ()
+    draws: Draws | None = None
+
+    @property
+    def noisy(self) -> list[int]:
+        return [column for column, law in enumerate(self.laws) if law]
+
+    @property
+    def draw_count(self) -> int:
+        return len(self.draws.rows) if self.draws else 1
 
     @property
     def is_finite(self) -> bool:
@@ -45,7 +84,7 @@ class Inputs:
 
     @property
     def size(self) -> int:
-        return math.prod(map(len, self.factors))
+        return math.prod(map(len, self.factors)) * self.draw_count
 
     @property
     def count(self) -> int:
@@ -101,10 +140,44 @@ class Program:
     wants_mirrors: bool = False  # they were asked for, so a grid that they do not fit is warned of
     is_constrained: bool = False  # a cost under constraints, with a margin beside each value
     needs_listed: bool = False  # the reduction may be wrong between the listed controls
+    at_least: float | None = None  # of a Chance
+    faces: tuple[tuple[int, ...], ...] = ()  # of a Chance: the rules beyond each axis, or none
 
     @property
     def is_cost(self) -> bool:
         return self.objective.is_cost
+
+    @property
+    def is_chance(self) -> bool:
+        return self.at_least is not None
+
+    @property
+    def averages_noise(self) -> bool:
+        return self.is_cost and bool(self.disturbances.noisy)
+
+    @property
+    def is_random(self) -> bool:
+        return self.averages_noise or self.probabilities is not None
+
+    @cached_property
+    def noisy_axes(self) -> list[int]:
+        """Those along which a layer is convolved."""
+        draws = self.disturbances.draws
+        return sorted({own.axis for own in draws.added}) if draws else []
+
+    @cached_property
+    def weights(self) -> tuple[float, ...] | None:
+        """Of the disturbances' rows, if a step averages over some of them."""
+        inputs = self.disturbances
+        if inputs.draws is None or inputs.draw_count == 1:
+            return self.probabilities
+        return inputs.draws.weights * (inputs.size // inputs.draw_count)
+
+    @property
+    def opponents(self) -> int:
+        """The replies to a control. Each is a run of rows, over which the step averages."""
+        inputs = self.disturbances
+        return 1 if self.probabilities else inputs.count // inputs.draw_count
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -142,8 +215,13 @@ class Program:
 
     @cached_property
     def sets(self) -> dict[str, Region]:
+        """The regions that have margins in the layers."""
+        return {} if self.is_chance else self.regions
+
+    @cached_property
+    def regions(self) -> dict[str, Region]:
         """Where to stay, and then what to reach or where to end."""
-        names = self.objective.sets * (self.is_constrained or not self.is_cost)
+        names = self.objective.sets * (self.is_constrained or self.is_chance or not self.is_cost)
         return {name: getattr(self.graphs, name) for name in names}
 
     @property

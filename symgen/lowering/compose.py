@@ -8,10 +8,11 @@ import sympy as sp
 from ..common.facts import declared
 from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var, walk
 from ..ir.graphs import Graphs
+from ..ir.objective_kinds import CHANCE
 from ..ir.program import Inputs, Original, Program, TableForm
 from ..ir.ties import settle_ties
 from ..model.attitudes import constraints
-from ..model.inputs import InputSet
+from ..model.inputs import Factor, InputSet
 from ..model.objectives import Minimize, Objective
 from ..model.shortening import check_operations
 from ..model.statement import Statement
@@ -42,7 +43,7 @@ def compose(
     *passed, landed = (_run_frame(frame, x | others)[0] for x in _path(system, lifted, others))
     bounds = [*frame.bounds, *(x if x.is_nonnegative else -x for x in frame.free if _has_sign(x))]
     checks = dict(_checks(system, objective))
-    parts = objective_graphs(system, objective, Regions(Translator(lifted | others, "set")))
+    parts = objective_graphs(statement, Regions(Translator(lifted | others, "set")))
     if frame.scale != 1:
         parts |= {"scale": normal[SCALE], "growth": tuple(x[SCALE] for x in (*passed, landed))}
     graphs = Graphs(
@@ -63,13 +64,13 @@ def compose(
     check_operations(sum(bool(node.args) for node in own))
     names = dict(zip(frame.free, reduced, strict=True))
     return Program(
-        objective=objective._kind,
+        objective=objective._kind if statement.at_least is None else CHANCE,
         state=_names(system.state),
         reduced=_names(reduced),
         free=_names(frame.free),
         angles=tuple(x in system.angles + frame.angles for x in frame.free),
         controls=_inputs(system.controls, Translator(constants)),
-        disturbances=_inputs(system.disturbances, Translator(constants)),
+        disturbances=_inputs(system.disturbances, Translator(constants), statement.averages_noise),
         parameters=_names(system.parameters),
         defaults=tuple(system.parameters.values()),
         graphs=graphs,
@@ -86,6 +87,7 @@ def compose(
         is_numeric=frame.is_numeric,
         needs_listed=any(claim.needs_listed for claim in invariance),
         is_constrained=objective._kind.is_cost and "allowed" in parts,
+        at_least=statement.at_least,
     )
 
 
@@ -96,7 +98,7 @@ def original(statement: Statement, family: Family | None) -> Original:
     *passed, landed = _path(system, state, others)
     images = (family.images[x] if family else x for x in system.state)
     gaps = (h for attitude in system.attitudes for h in constraints(attitude))
-    parts = objective_graphs(system, statement.objective, Truths(Translator(state | others, "set")))
+    parts = objective_graphs(statement, Truths(Translator(state | others, "set")))
     graphs = Graphs(tuple(landed.values()), tuple(tuple(x.values()) for x in passed), **parts)
     return Original(
         settle_ties(graphs, "float64"),
@@ -167,14 +169,17 @@ def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
     return point, back
 
 
-def _inputs(inputs: InputSet, translate: Translator) -> Inputs:
+def _inputs(inputs: InputSet, translate: Translator, averages_noise: bool = False) -> Inputs:
+    own = [Factor(f.symbols, ((0.0,),)) if f.law and averages_noise else f for f in inputs.factors]
     factors = tuple(
         tuple(tuple(v if isinstance(v, float) else translate(v) for v in row) for row in f.rows)
-        for f in inputs.factors
+        for f in own
     )
-    continuous = tuple(f.continuous for f in inputs.factors)
-    balls = tuple(i for i, f in enumerate(inputs.factors) if f.radius is not None)
-    return Inputs(_names(inputs.symbols), factors, continuous, None, balls)
+    continuous = tuple(f.continuous for f in own)
+    balls = tuple(i for i, f in enumerate(own) if f.radius is not None)
+    laws = {w: law.mapped(translate) for w, law in inputs.laws.items()}
+    by_column = tuple(map(laws.get, inputs.symbols)) if laws else ()
+    return Inputs(_names(inputs.symbols), factors, continuous, None, balls, by_column)
 
 
 def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basic]]:

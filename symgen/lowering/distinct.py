@@ -18,7 +18,7 @@ def with_distinct_rows(program: Program) -> Program:
     parts += ((graphs.cost,) * program.is_cost, (graphs.admissible,) * program.limits_inputs)
     effects = tuple(flattened(parts))
     disturbances = program.disturbances
-    if program.probabilities is None:
+    if program.probabilities is None and not program.averages_noise:
         disturbances = _distinct(disturbances, "w", effects)
     controls = _distinct(program.controls, "u", effects)
     return replace(program, controls=controls, disturbances=disturbances)

@@ -33,7 +33,7 @@ def stages_of(roots: Sequence[Node], order: Sequence[int]) -> dict[Node, Stage]:
     return {
         node: Stage(
             max((depths.get(v, 0) for v in node.uses), default=0),
-            node.depends_on("u", "w", "reply"),
+            node.depends_on("u", "w", "reply", "cell"),
         )
         for node in walk(roots)
     }

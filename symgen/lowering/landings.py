@@ -27,7 +27,7 @@ def shared_landings(program: Program, positions: Sequence[Node]) -> Landings:
     for kind, inputs in players.items():
         count *= _distinct(inputs, [i for i in range(len(inputs.names)) if (kind, i) in used])
         pairs *= inputs.count
-    if 3 * count > pairs or max(count, len(every)) > MOST:
+    if program.disturbances.draw_count > 1 or 3 * count > pairs or max(count, len(every)) > MOST:
         return Landings()
     return Landings(count, sum(1 << i for i, variable in enumerate(every) if variable in used))
 

@@ -4,11 +4,12 @@ from typing import Any
 
 import sympy as sp
 
-from ..ir.graph import apply
+from ..ir.graph import ONE, apply
 from ..ir.graphs import EVERYWHERE, NOWHERE, Cost, Region
 from ..model.expressions import as_condition
 from ..model.infinite_costs import finite_part
 from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
+from ..model.statement import Statement
 from ..model.system import System
 from .margins import Regions, barrier
 from .translate import Translator
@@ -17,11 +18,14 @@ from .tubes import by_step, merged
 Parts = dict[str, Any]  # fields of Graphs
 
 
-def objective_graphs(system: System, objective: Objective, region: Regions) -> Parts:
+def objective_graphs(statement: Statement, region: Regions) -> Parts:
+    system, objective = statement.system, statement.objective
     if isinstance(objective, Minimize):
         parts, admissible = _cost(system, objective, region.translate, region)
     else:
         parts, admissible = _sets(objective, region), system.admissible
+    if statement.at_least is not None and isinstance(objective, Reach):
+        parts |= {"final": parts["allowed"], "cost": Cost(terminal=ONE)}
     parts["comparisons"] = tuple(region.comparisons)
     if admissible == sp.true:
         return parts

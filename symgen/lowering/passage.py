@@ -6,15 +6,14 @@ It has a `passage`, that it is admissible and keeps to the allowed set between t
     min(arrival, max(passage, V_{k+1}(successor))).
 
 A constrained cost also tests its sets at the successor itself, by the step k + 1 and the "horizon".
-On axis i the grid's own turn starts at ("turn", i), and has the ("period", i) and ("frequency", i).
-Both are 0 on an axis that does not wrap.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, substitute, var, walk
+from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, substitute, var
 from ..ir.program import Program
 from ..ir.schemes import Scheme
+from ..ir.turns import in_grid_turn
 from .recursion import growth, step_cost
 
 
@@ -85,15 +84,3 @@ def _sets_between(
     sets = [form(*program.sets[name]) for name in names]
     found = [in_grid_turn(sets, z) for z in program.graphs.between if sets]
     return [(allowed, goal[0] if goal else None) for allowed, *goal in found]
-
-
-def in_grid_turn(roots: Sequence[Node], z: Sequence[Node]) -> tuple[Node, ...]:
-    """The roots at the reduced state z, which is put in the grid's turn unless a wave takes it."""
-    plain = {var("z", i): zi for i, zi in enumerate(z)}
-    waves = [node for node in walk(roots) if node.op in ("sin", "cos", "tan")]
-    turned = {
-        var("z", i): zi
-        - var("period", i) * apply("floor", (zi - var("turn", i)) * var("frequency", i))
-        for i, zi in enumerate(z)
-    }
-    return substitute(roots, turned | dict(zip(waves, substitute(waves, plain), strict=True)))

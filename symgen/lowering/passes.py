@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..ir.derivative import derivative
 from ..ir.graph import ONE, ZERO, Node, substitute, var, walk
+from ..ir.influence import check_bounded_noise
 from ..ir.jumps import guards_of, with_flips
 from ..ir.layout import Layout
 from ..ir.program import Program
@@ -32,6 +33,7 @@ def lower(
     statement: Statement, frame: Frame, invariance: Invariance, reduced: Sequence[sp.Symbol]
 ) -> Program:
     program = compose(statement, frame, invariance, reduced)  # with translate, margins and trust
+    check_bounded_noise(program)
     return with_distinct_rows(program)
 
 

@@ -21,6 +21,7 @@ from ..common.constants import SHARE_ROOM
 from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, var
 from ..ir.layout import Layout
 from ..ir.program import Program
+from ..ir.risks import step_risk
 from ..ir.schemes import Scheme
 
 
@@ -57,6 +58,8 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
         step = replace(step, cost=stage, discount=discount, chance=chance)
     if program.is_constrained:
         return replace(step, last_sets=tuple(margins.values()))
+    if program.is_chance:
+        step = replace(step, finish=apply("min", var("best"), 1))
     if program.is_cost:
         return replace(step, terminal=_penalty(terminal))
     if scheme.interpolates or program.objective.must_arrive:
@@ -80,6 +83,8 @@ def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
 
 def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     """(stage, discount, chance) of a pair. The stage is undefined if another is out of range."""
+    if program.is_chance:
+        return *step_risk(program), ONE
     stage, _, discount = program.graphs.cost
     chances = program.graphs.chances
     chance = chances[-1] if chances else ONE

@@ -59,6 +59,8 @@ def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
 
 
 def uncertifiable(statement: Statement, frame: Frame, invariance: Invariance) -> str:
+    if statement.at_least is not None:
+        return "it decides sets (Stay, Avoid and Reach) under bounded noise, not a Chance"
     if statement.objective._kind.is_cost:
         return "it decides sets (Stay, Avoid and Reach), not costs"
     if frame.is_numeric:

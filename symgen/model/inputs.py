@@ -10,10 +10,12 @@ import sympy as sp
 from ..common.data import Dimension
 from ..common.documented import Documented
 from ..common.labels import is_labelled, rows_by_name
+from ..common.laws import Law
 from ..common.machine import check_memory
 from ..common.numbers import as_count, as_float, name_of
 from ..common.spheres import directions, usual_count
 from ..errors import ModelError, shown
+from .distributions import as_law, is_bounded, spanning_values
 from .expressions import (
     Rewrite,
     as_list,
@@ -24,7 +26,7 @@ from .expressions import (
     is_variable,
     names,
 )
-from .spellings import Formula, Variables
+from .spellings import Distribution, Formula, Variables
 
 # A value is a float, or an expression in the system's parameters.
 Value: TypeAlias = float | sp.Expr
@@ -88,7 +90,7 @@ class Ball(metaclass=Documented):
 
 # By a symbol, its values; by a tuple of symbols, rows of joint values.
 Listed: TypeAlias = Mapping[
-    Variables, Interval | Ball | Iterable[Formula] | Iterable[Iterable[Formula]]
+    Variables, Interval | Ball | Distribution | Iterable[Formula] | Iterable[Iterable[Formula]]
 ]
 
 
@@ -110,7 +112,7 @@ class Factor:
     """Joint values of some inputs. If `continuous`, also everything between adjacent rows.
 
     `is_chosen` says that the number of rows is symgen's to choose. A ball's rows are its centre and
-    then its spheres, from the outermost on.
+    then its spheres, from the outermost on. The rows of a noise span the values of its `law`.
     """
 
     symbols: tuple[sp.Expr, ...]
@@ -120,6 +122,7 @@ class Factor:
     radius: Value | None = None  # if it is a ball
     directions: int = 0  # of each of its spheres
     index: Dimension = field(default=Dimension(), compare=False)  # the rows' labels, as given
+    law: Law | None = None
 
     def filled(self, spheres: int) -> "Factor":
         """The same ball with evenly spaced spheres inside its own."""
@@ -156,7 +159,12 @@ class InputSet:
     @property
     def formulas(self) -> list[sp.Expr]:
         values = (value for factor in self.factors for row in factor.rows for value in row)
-        return [value for value in values if not isinstance(value, float)]
+        numbers = (value for law in self.laws.values() for value in law.numbers)
+        return [value for value in (*values, *numbers) if not isinstance(value, float)]
+
+    @property
+    def laws(self) -> dict[sp.Expr, Law]:
+        return {factor.symbols[0]: factor.law for factor in self.factors if factor.law}
 
     def rewritten(self, rewrite: Rewrite) -> "InputSet":
         def row_of(row: tuple[Value, ...]) -> tuple[Value, ...]:
@@ -165,7 +173,8 @@ class InputSet:
         def rewritten(own: Factor) -> Factor:
             radius = None if own.radius is None else row_of((own.radius,))[0]
             symbols, rows = tuple(map(rewrite, own.symbols)), tuple(map(row_of, own.rows))
-            return replace(own, symbols=symbols, rows=rows, radius=radius)
+            law = own.law and own.law.mapped(rewrite)
+            return replace(own, symbols=symbols, rows=rows, radius=radius, law=law)
 
         return replace(self, factors=tuple(map(rewritten, self.factors)))
 
@@ -186,6 +195,12 @@ def as_input_set(given: Any, what: str) -> InputSet:
 
 def _as_factor(key: object, values: object, what: str) -> Factor:
     symbols = as_variables([key] if isinstance(key, str) else key, f"the keys of {what}")
+    if law := as_law(values, f"the distribution of {names(symbols)}"):
+        if what != "disturbances" or len(symbols) != 1:
+            raise ModelError(f"a distribution is for one disturbance, not for {names(symbols)}")
+        ends = tuple((_as_value(value, "its range"),) for value in spanning_values(law))
+        is_range = not (law.is_discrete and is_bounded(law))
+        return Factor(symbols, ends, is_range, is_range, law=law)
     what = f"the values of {names(symbols)}"
     if isinstance(values, sp.Interval):
         raise ModelError(f"{what} are a SymPy Interval; write symgen.Interval(lo, hi, pieces)")

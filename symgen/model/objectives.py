@@ -11,7 +11,8 @@ import numpy as np
 import sympy as sp
 
 from ..common.documented import Documented
-from ..errors import ModelError
+from ..common.numbers import as_float
+from ..errors import ModelError, shown
 from ..ir.objective_kinds import MINIMIZE, REACH, STAY, ObjectiveKind
 from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
 from .infinite_costs import finite_part
@@ -180,8 +181,8 @@ class Minimize(Objective):
         terminal: The cost of the last state. Either cost may be `sp.oo` in a branch of a Piecewise.
         discount: From 0 to 1. It may use states, controls, parameters and the time.
         probabilities: One for each value of the disturbance, in the order of `itertools.product`,
-            or in a dict or a Series by value. They may use what the discount may. Without them the
-            disturbance does its worst.
+            or in a dict or a Series by value. They may use what the discount may. Without them a
+            disturbance does its worst, unless it has a distribution.
         within: A set, or a list of sets, to be in at every step. A state from which that cannot be
             ensured has the value `inf`.
         final: A set to be in as well at step N, unless the cost has stopped.
@@ -216,3 +217,33 @@ class Minimize(Objective):
         for name, read in (("within", _as_tube), ("final", as_set), ("until", _as_tube)):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, read(given, _TITLES[name]))
+
+
+@dataclass(frozen=True)
+class Chance(metaclass=Documented):
+    """Maximize the probability of winning under noise. The value is `at_least` less that.
+
+    Args:
+        objective: A Stay, an Avoid or a Reach.
+        at_least: The probability from which a state counts as won.
+
+    Raises:
+        ModelError: If the objective is another one, or `at_least` is not above 0 and at most 1.
+
+    >>> from sympy.abc import x
+    >>> objective = sg.Chance(sg.Stay(abs(x) <= 1), at_least=0.99)
+    """
+
+    objective: Stay | Avoid | Reach
+    at_least: float = 0.5
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.objective, Stay | Avoid | Reach):
+            raise ModelError(
+                f"Chance is of a Stay, an Avoid or a Reach, not {shown(self.objective)}"
+            )
+        object.__setattr__(self, "at_least", as_float(self.at_least, "at_least"))
+        if not 0 < self.at_least <= 1:
+            raise ModelError(
+                f"at_least is a probability above 0, such as 0.99, not {self.at_least}"
+            )

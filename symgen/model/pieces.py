@@ -26,8 +26,9 @@ from .objectives import Minimize, Objective
 from .system import System
 
 
-def with_pieces(system: System, objective: Objective) -> System:
-    formulas, opposing = list(system.equations.values()), system.disturbances.factors
+def with_pieces(system: System, objective: Objective, averages_noise: bool) -> System:
+    formulas = list(system.equations.values())
+    opposing = tuple(f for f in system.disturbances.factors if not (f.law and averages_noise))
     if isinstance(objective, Minimize):
         formulas.append(objective.stage)
         if objective.probabilities is not None:

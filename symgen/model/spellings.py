@@ -1,7 +1,7 @@
 """The types of what users write. Where one says Iterable, an array or a Matrix will do too."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import sympy as sp
 
@@ -15,3 +15,12 @@ Assignments: TypeAlias = Mapping[Variable | tuple[Variable, ...], Formula | Iter
 GroupElement: TypeAlias = Formula | Iterable[Formula] | Mapping[Variable, Formula]
 Points: TypeAlias = Iterable[Variables]
 Attitudes: TypeAlias = sp.Quaternion | Variables | Iterable[sp.Quaternion | Variables]
+
+
+class Frozen(Protocol):
+    """A distribution of scipy.stats."""
+
+    def support(self) -> tuple[float, float]: ...
+
+
+Distribution: TypeAlias = sp.Expr | Frozen

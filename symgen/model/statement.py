@@ -11,9 +11,11 @@ from ..common.facts import declared
 from ..errors import ModelError, shown
 from .action import GroupAction, as_group_element
 from .attitudes import Attitude, as_attitudes, joined
+from .distributions import is_bounded
 from .expressions import (
     RealForm,
     as_assignments,
+    as_condition,
     as_variables,
     check_bound,
     check_distinct_names,
@@ -21,9 +23,10 @@ from .expressions import (
     readers,
     variables,
 )
+from .inputs import Factor
 from .lookup import Lookup
 from .mirror_maps import Mirror, as_mirrors
-from .objectives import Minimize, Objective
+from .objectives import Chance, Minimize, Objective
 from .pieces import with_pieces
 from .probabilities import as_probabilities, by_value
 from .shortening import shortening
@@ -56,6 +59,7 @@ class Statement:
     cross_section: Mapping[sp.Symbol, sp.Expr] | None = None
     seeks_group: bool = False
     mirrors: tuple[Mirror, ...] | None = ()  # None if they are to be searched for
+    at_least: float | None = None  # of a Chance, within which the objective was
 
     @property
     def formulas(self) -> list[sp.Basic]:
@@ -70,10 +74,18 @@ class Statement:
 
     @property
     def as_played(self) -> "Statement":
-        """Probabilities belong to points, so a Ball or an Interval that has them is a list."""
-        if self.objective.probabilities is None:
+        """Probabilities belong to points, so a Ball or an Interval that has them is a list. And
+        where a set must hold for all the noise, only its range counts."""
+        if self.objective.probabilities is not None:
+            return replace(self, system=self.system.with_disturbances(Factor.listed))
+        if self.averages_noise or not self.system.disturbances.laws:
             return self
-        return replace(self, system=self.system.with_listed_disturbances())
+        return replace(self, system=self.system.with_disturbances(lambda f: replace(f, law=None)))
+
+    @property
+    def averages_noise(self) -> bool:
+        is_expected = self.at_least is not None or isinstance(self.objective, Minimize)
+        return is_expected and bool(self.system.disturbances.laws)
 
 
 def state_symmetry(
@@ -92,11 +104,15 @@ def state_problem(
     system: Any, objective: Any, action: Any, cross_section: Any, gamma: Any, mirrors: Any
 ) -> tuple[Statement, RealForm]:
     _check_type(system, System, "the system")
+    at_least = None
+    if isinstance(objective, Chance):
+        at_least, objective = objective.at_least, objective.objective.rewritten(as_condition)
     if not isinstance(objective, Objective):
         raise ModelError(
-            f"the objective must be Stay, Avoid, Reach or Minimize, not {shown(objective)}"
+            f"the objective must be Stay, Avoid, Reach, Minimize or Chance, not {shown(objective)}"
         )
     _check_objective(system, objective)
+    _check_noise(system, objective, at_least is not None)
     if isinstance(objective, Minimize) and objective.probabilities is not None:
         ordered = by_value(as_probabilities(objective.probabilities), system.disturbances)
         objective = replace(objective, probabilities=ordered)
@@ -130,8 +146,8 @@ def state_problem(
     formulas = [*system.equations.values(), system.admissible, *objective.formulas().values()]
     short = shortening(formulas, real)
     system, objective = system.rewritten(short), objective.rewritten(short)
-    system = with_pieces(system, objective)
-    return Statement(system, objective, symmetry, facts, section, seeks_group, mirrors), real
+    found = Statement(system, objective, symmetry, facts, section, seeks_group, mirrors, at_least)
+    return replace(found, system=with_pieces(system, objective, found.averages_noise)), real
 
 
 def _check_type(value: object, kind: type, what: str) -> None:
@@ -147,6 +163,27 @@ def _check_objective(system: System, objective: Objective) -> None:
         elif part.role in ("discount", "probabilities"):
             known, allowed = known + system.controls.symbols, f"controls, {allowed}"
         check_bound([part.formula], known, part.title, allowed)
+
+
+def _check_noise(system: System, objective: Objective, is_chance: bool) -> None:
+    laws = system.disturbances.laws
+    if is_chance and not laws:
+        raise ModelError(
+            "Chance needs noise: give a disturbance a distribution, as in "
+            "{w: scipy.stats.norm(0, 0.1)}. One with listed values is an opponent"
+        )
+    if laws and objective.probabilities is not None:
+        raise ModelError(
+            f"probabilities= cannot go with the noise {names(laws)}. Give the listed disturbance a "
+            "distribution too, such as sympy.stats.FiniteRV"
+        )
+    endless = [w for w, law in laws.items() if not is_bounded(law)]
+    if endless and not (is_chance or isinstance(objective, Minimize)):
+        raise ModelError(
+            f"a set must hold for all the noise, and {names(endless)} has no bound. Ask for the "
+            f"probability with Chance({type(objective).__name__}(...), at_least=0.99), or give "
+            "the noise a bounded distribution"
+        )
 
 
 def _check_roles(system: System, action: GroupAction) -> None:

@@ -27,7 +27,7 @@ from .expressions import (
     replaced,
     variables,
 )
-from .inputs import InputSet, InputValues, as_input_set
+from .inputs import Factor, InputSet, InputValues, as_input_set
 from .spellings import Assignments, Attitudes, Formula, Variable, Variables
 
 T = TypeVar("T", bound=Any)
@@ -42,7 +42,8 @@ class System(metaclass=Documented):
         dynamics: Each state's next value. The order of the keys is the order of the state.
         controls: The values of each control, or of a tuple of them: a list, an Interval or a Ball.
             In an InFrame, they are meant in the moving frame.
-        disturbances: The same for the disturbances, which are chosen after the control.
+        disturbances: The same for the disturbances, which are chosen after the control. One
+            that is given a distribution of sympy.stats or scipy.stats is noise, and is drawn last.
         parameters: The default of each symbol whose value can be changed at each solve.
         angles: The states that count modulo 2 pi.
         time: The symbol of the step index k.
@@ -71,7 +72,7 @@ class System(metaclass=Documented):
     admissible: sp.Basic
     attitudes: tuple[Attitude, ...]
     _internal = """advance constants formulas one_substep path rewritten stepped symbols
-        with_attitudes with_listed_disturbances"""
+        with_attitudes with_disturbances"""
 
     def __init__(
         self,
@@ -199,8 +200,8 @@ class System(metaclass=Documented):
     def with_attitudes(self, attitudes: tuple[Attitude, ...]) -> "System":
         return self._with(attitudes=attitudes)
 
-    def with_listed_disturbances(self) -> "System":
-        factors = tuple(factor.listed() for factor in self.disturbances.factors)
+    def with_disturbances(self, change: Callable[[Factor], Factor]) -> "System":
+        factors = tuple(map(change, self.disturbances.factors))
         return self._with(disturbances=replace(self.disturbances, factors=factors))
 
     def _with(self, **changes: object) -> "System":

@@ -81,6 +81,12 @@ def _traces(view: View, k: int) -> list[Any]:
     place = dict(zip("xy", view.coordinates, strict=False))
     if len(view.shown) == 1:
         return [go.Scatter(**place, y=values)]
+    if view.at_least is not None:
+        level = {"start": view.at_least, "end": view.at_least, "coloring": "none"}
+        return [
+            go.Heatmap(**place, z=values.T, colorscale="Viridis", zmin=0, zmax=1),
+            go.Contour(**place, z=values.T, contours=level, line_color=COMPUTED, showlegend=False),
+        ]
     if not view.is_set:
         return [go.Heatmap(**place, z=values.T, colorscale="Viridis")]
     classes, names = view.verdicts(values), view.scheme.verdicts

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from ..common.laws import ATOMS, NORMAL, QUANTILES, Law
 from ..model.expressions import as_condition, glossary_of
 from ..model.inputs import InputSet, Value
 from ..model.mirror_maps import Mirror
@@ -220,7 +221,9 @@ def _inputs(kind: str, inputs: InputSet) -> list[str]:
     parts = []
     for factor in inputs.factors:
         numbers = [f"${_number(row[0])}$" for row in factor.rows[:7]]
-        if factor.radius is not None:
+        if factor.law:
+            values = f"drawn from {_law(factor.law)}"
+        elif factor.radius is not None:
             values = f"in the ball of radius ${_number(factor.radius)}$ "
             values += f"(tried at {len(factor.rows)} points)"
         elif factor.continuous:
@@ -239,8 +242,13 @@ def _inputs(kind: str, inputs: InputSet) -> list[str]:
 
 def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol]) -> Section:
     objective, chances = statement.objective, statement.objective.probabilities
-    cost = "expected " if chances else "worst-case " * bool(statement.system.disturbances.factors)
+    is_expected = bool(chances) or statement.averages_noise
+    cost = (
+        "expected " if is_expected else "worst-case " * bool(statement.system.disturbances.factors)
+    )
     aim = objective._aim.format(cost)
+    if statement.at_least is not None:
+        aim += f" as surely as it can, and wins from a chance of ${_number(statement.at_least)}$ on"
     equations = []
     for part in objective.parts():
         formula = on_section(part.formula, frame, reduced)
@@ -248,8 +256,41 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
         sign, formula = (":", as_condition(formula)) if part.is_set else ("=", formula)
         equations.append((rf"\text{{{label}}} &{sign}", formula))
     text = _distribution(statement.system.disturbances, chances)
-    text += f"The controller is to {aim}, where"
-    return Section("Objective" + ": an expected cost" * bool(chances), text, equations)
+    text += _order_of_play(statement) + f"The controller is to {aim}, where"
+    title = ": a chance" if statement.at_least is not None else ": an expected cost" * is_expected
+    return Section(f"Objective{title}", text, equations)
+
+
+def _order_of_play(statement: Statement) -> str:
+    system = statement.system
+    if not (laws := system.disturbances.laws):
+        return ""
+    if not statement.averages_noise:
+        return f"The set must hold for every value that {_listed(laws)} can take. "
+    opponents = [w for w in system.disturbances.symbols if w not in laws]
+    best, worst = (r"\min", r"\max") if statement.at_least is None else (r"\max", r"\min")
+    players = (best, system.controls.symbols), (worst, opponents), (r"\mathrm{E}", laws)
+    order = r"\,".join(f"{verb}_{{{', '.join(map(tex, own))}}}" for verb, own in players if own)
+    return (
+        "Each noise is drawn anew at each step, apart from the others. "
+        rf"A step takes ${order}[\,\cdot\,]$ of what follows it. "
+    )
+
+
+def _law(law: Law) -> str:
+    loc, scale, shapes = _number(law.loc), _number(law.scale), list(map(_number, law.shapes[:24]))
+    if law.family == NORMAL:
+        return rf"the normal distribution with mean ${loc}$ and standard deviation ${scale}$"
+    if law.family == "uniform":
+        return f"the uniform distribution from ${loc}$ to ${_number(law.loc + law.scale)}$"
+    if law.family == ATOMS and len(law.shapes) <= 24:
+        values = (_number(law.loc + law.scale * v) for v in law.shapes[: len(shapes) // 2])
+        pairs = zip(values, shapes[len(shapes) // 2 :], strict=True)
+        return ", ".join(f"${value}$ with probability ${chance}$" for value, chance in pairs)
+    if law.family in (ATOMS, QUANTILES):
+        return "a tabled distribution"
+    name = law.family.replace("_", r"\_") + f"(${', '.join(shapes)}$)" * bool(shapes)
+    return f"SciPy's distribution {name}, with location ${loc}$ and scale ${scale}$"
 
 
 def _distribution(inputs: InputSet, chances: Sequence[Value] | None) -> str:

@@ -29,6 +29,9 @@ def draw(view: View, path: PathLike | None, k: int, title: str) -> Figure:
             x, y = view.coordinates
             image = panel.pcolormesh(x, y, values.T, shading="gouraud" if is_smooth else "nearest")
             image.set(clim=(finite.min(), finite.max()), rasterized=True)
+            if view.at_least is not None:
+                image.set_clim(0, 1)
+                _outline(panel, view, view.margin(values).T, COMPUTED)
         for ticks, i in zip((panel.set_xticks, panel.set_yticks), view.shown, strict=False):
             if 0 < len(modes := view.grid.axes[i].values) <= 12:
                 ticks(modes)
@@ -39,7 +42,10 @@ def draw(view: View, path: PathLike | None, k: int, title: str) -> Figure:
         box, inch = figure.subplotpars, 1 / figure.get_figwidth()
         bar = figure.add_axes((box.right + inch / 5, box.bottom, inch / 6, box.top - box.bottom))
         blank = "  (white: infeasible)" * bool(np.isnan(slices).any())
-        figure.colorbar(image, bar, label=f"$J_{{{k}}}${blank}")
+        line = f"  (line: {view.at_least})" * (view.at_least is not None)
+        figure.colorbar(image, bar, label=view.quantity(k) + blank + line)
+        if view.at_least is not None:
+            bar.axhline(view.at_least, color=COMPUTED, linewidth=1.3)
     return finish(figure, path)
 
 
@@ -66,7 +72,10 @@ def _laid_out(view: View, path: PathLike | None) -> tuple[Figure, list[Axes]]:
 def _curve(panel: Axes, view: View, values: np.ndarray, k: int) -> None:
     (x,) = view.coordinates
     panel.plot(x, values, color="black")
-    panel.set_ylabel(f"$J_{{{k}}}$")
+    panel.set_ylabel(view.quantity(k))
+    if view.at_least is not None:
+        panel.axhline(view.at_least, color=COMPUTED, linewidth=1.3, label=f"{view.at_least:g}")
+        panel.legend(frameon=False)
     if view.is_set:
         classes = view.verdicts(values)
         for number, colour in enumerate(view.colours):

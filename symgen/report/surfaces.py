@@ -10,7 +10,7 @@ from .view import View, finish, new_figure
 
 
 def draw(view: View, path: PathLike | None, k: int) -> Figure:
-    if len(view.shown) < 3 or not view.is_set:
+    if len(view.shown) < 3 or not (view.is_set or view.at_least):
         raise ModelError("plot_3d draws sets over three axes; use plot for this solution")
     found = list(surfaces(view, k))
     figure = new_figure(path, (7, 6))

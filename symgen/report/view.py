@@ -45,7 +45,7 @@ class View:
         rest = [i for i in range(len(self.grid)) if i not in self.held]
         if not rest:
             raise ModelError("a picture needs an axis that is not fixed by at=")
-        self.is_set = not self.program.is_cost
+        self.is_set, self.at_least = not self.program.is_cost, self.program.at_least
         contours = Contours(self._slice(k, self.held), self.scheme.levels * self.is_set, rest)
         if axes is None:
             # Modes are better shown side by side than along an axis.
@@ -103,12 +103,16 @@ class View:
         return self.layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.grid)))]
 
     def values(self, k: int, held: Mapping[int, int]) -> np.ndarray:
-        """An infeasible node is NaN, which is left blank."""
+        """An infeasible node is NaN, which is left blank. A Chance shows its probability."""
         values = np.array(self._slice(k, held), float).transpose(np.argsort(np.argsort(self.shown)))
+        if self.at_least is not None:
+            return (self.at_least - values).clip(0, 1)
         return np.where(np.isinf(values), np.nan, values)
 
     def margin(self, values: np.ndarray) -> np.ndarray:
         """The values shifted so that the winning set ends where they cross zero."""
+        if self.at_least is not None:
+            return self.at_least - values
         return values if self.scheme.interpolates else np.minimum(values, 1) - self.scheme.levels[0]
 
     def verdicts(self, values: np.ndarray) -> np.ndarray:
@@ -122,7 +126,14 @@ class View:
     def terminal(self, held: Mapping[int, int]) -> np.ndarray | None:
         """The margin of the given set, if the solution has kept its last layer."""
         last = len(self.layers) - 1
-        return self.margin(self.values(last, held)) if last and self.is_set else None
+        return (
+            self.margin(self.values(last, held))
+            if last and (self.is_set or self.at_least)
+            else None
+        )
+
+    def quantity(self, k: int) -> str:
+        return f"$J_{{{k}}}$" if self.at_least is None else f"probability of winning from step {k}"
 
     def label(self, axis: int) -> str:
         reduced, free = plot_name(self.program.reduced[axis]), plot_name(self.program.free[axis])

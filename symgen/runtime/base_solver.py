@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -53,8 +54,8 @@ class BaseSolver(Generic[S], metaclass=Documented):
         self._engine, self._solution, self._with_advice = engine, solution, with_advice
         self._original = original
 
-    def _job(self, *settings: Any) -> Job:
-        job = make_job(self._engine, *settings)
+    def _job(self, *settings: Any, convolves: bool = True) -> Job:
+        job = partial(make_job, convolves=convolves)(self._engine, *settings)
         check_modes(job.probe, job.rules)
         if job.scheme.proves:
             job.scheme.check(*broken_by_values(job.probe), *folded_turns(job.probe))
@@ -114,7 +115,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
             _thread_count(threads),
         )
         if accuracy is None and not isinstance(grid, Around) and None not in as_grid(grid).shape:
-            job = self._job(grid, *settings)
+            job = self._job(grid, *settings, convolves=client is None)
             with self._with_advice():
                 result = _audited(
                     job, run(job, count, progress, store, client, blocks), audit, count
@@ -122,7 +123,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
         else:
             refinement = Refinement(self._checked(accuracy), self._picks_scheme, count, progress)
             with self._with_advice():
-                job, result = refinement.solve(*self._start(grid, *settings))
+                job, result = refinement.solve(*self._start(client is None, grid, *settings))
                 if store is not None or client is not None:
                     found, result = result, run(job, count, progress, store, client, blocks)
                     result.error, result.warnings = found.error, found.warnings
@@ -143,12 +144,12 @@ class BaseSolver(Generic[S], metaclass=Documented):
         return share
 
     def _start(
-        self, grid: object, horizon: object, parameters: object, *rest: object
+        self, convolves: bool, grid: object, horizon: object, parameters: object, *rest: object
     ) -> tuple[Job, np.ndarray | None]:
         """The first job of a search for accuracy, and the states that will be asked about."""
 
         def job_on(own: Grid) -> Job:
-            return self._job(own, horizon, parameters, *rest)
+            return self._job(own, horizon, parameters, *rest, convolves=convolves)
 
         if not isinstance(grid, Around):
             return job_on(counted(as_grid(grid))), None

@@ -97,7 +97,7 @@ def _too_narrow(found: Estimate) -> tuple[str, str]:
         kept = {side: widths[side] for side, own in alone.items() if own and own.size >= least}
         widths = kept or widths
     ends, sides = _ends(widened(job, widths), widths), sorted(widths)
-    rules = "'unsafe'" if job.program.is_cost else "'safe' or 'unsafe'"
+    rules = "'safe' or 'unsafe'" if "safe" in job.program.objective.outside else "'unsafe'"
     return (
         f"the grid may be too small on {name_sides(job, sides)}",
         f"Widening it to {ends} changed a small solve by {percent(found.widening.size)}. Do that, "

@@ -7,7 +7,9 @@ import numpy as np
 from ...common.constants import (
     AUDIT_LEAST_WORK,
     AUDIT_SHARE,
+    MATERIAL_ERROR,
     MOST_PLAYS,
+    NOISE_PLAYS,
     SUSPECT_ERROR,
     SUSPECT_WORK,
 )
@@ -65,9 +67,19 @@ def examine(
     play_work: float,
     trial: float,
     most_plays: int = MOST_PLAYS,
+    least: float = MATERIAL_ERROR,
 ) -> Estimate:
+    """`least` is the error that matters."""
     job, values = simulator.job, simulator.values(states)
     tally = played(simulator, states, values, play_work, most_plays)
+    # More plays tell an error from luck.
+    while tally.doubt > max(least, 1.5 * tally.misfit.size) and len(tally.plays) < NOISE_PLAYS:
+        if (play_work := 4 * play_work) > max(trial, SUSPECT_WORK) and most_plays >= NOISE_PLAYS:
+            break
+        most_plays = min(4 * most_plays, NOISE_PLAYS)
+        tally = played(
+            simulator, states, values, min(play_work, max(trial, SUSPECT_WORK)), most_plays
+        )
     found = Estimate(job, simulator.result, states, threads, tally, _widths(simulator, tally))
     if job.scheme.proves or not found.widths:
         return found

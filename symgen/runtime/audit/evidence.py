@@ -30,7 +30,8 @@ class Audit(metaclass=Documented):
         error: The estimated error over the grid's box, whatever its cause. For a set, the larger
             of the share of the winning states that are called lost, and the share of the losing
             ones that are called won. For a cost, the sum of the errors over the sum of the true
-            values; or the share of misjudged feasible states, if that is larger.
+            values; or the share of misjudged feasible states, if that is larger. For a Chance,
+            the sum of the errors over the sum of the probabilities. Its first three are None.
 
     >>> from sympy.abc import u, x
     >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
@@ -71,7 +72,10 @@ def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audi
         states, values = states[np.isfinite(values)], values[np.isfinite(values)]
     plays, _ = simulator.play(states, values)
     wrong, counts = fails(simulator, plays), plays["is_void"] == 0
-    if job.program.is_cost:
+    shares: Shares
+    if job.program.is_chance:
+        shares, summary, clarity = (None, None, None), _of_a_chance(plays, values), 0 * values
+    elif job.program.is_cost:
         gaps = np.where(pays(simulator, plays), plays["gap"], 0)
         shares, summary = _of_a_cost(job, plays, values, gaps, wrong)
         usual = abs(values).mean() if len(values) else 0
@@ -117,6 +121,20 @@ def _of_a_set(plays: np.ndarray, wrong: np.ndarray) -> tuple[Shares, str]:
             f"of the {called.sum()} called {verdict.name.lower()}, {share:.1%} were {verb}"
         )
     return (shares[0], shares[1], None), "; ".join(parts)
+
+
+def _of_a_chance(plays: np.ndarray, risks: np.ndarray) -> str:
+    counts = plays["is_void"] == 0
+    if not counts.any():
+        return "none could be played"
+    risks, lost = risks[counts], plays["result"][counts] == Verdict.LOST
+    # One that goes on after its last step has the risk of where it is.
+    lost = np.where(plays["result"][counts] == Verdict.UNDECIDED, plays["value"][counts], lost)
+    luck = 2 * np.sqrt((risks * (1 - risks)).sum()) / len(risks)
+    return (
+        f"{1 - lost.mean():.1%} of the plays were won, where the solution expects "
+        f"{1 - risks.mean():.1%}, give or take {luck:.1%} for luck"
+    )
 
 
 def _of_a_cost(

@@ -1,27 +1,31 @@
 """The policy, played by the kernel on the layers that a solution has kept."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from ...common.concurrency import cached_property, kept_on_first
-from ...common.constants import FEWEST_PLAYS, MOST_REPLIES, REPLIES_BETWEEN
+from ...common.constants import FEWEST_PLAYS, MOST_REPLIES, PLAY_DRAWS, REPLIES_BETWEEN
+from ...common.laws import Law
 from ...ir.graph import axes_of
-from ...ir.input_tables import distinct_rows, factor_tables, radius_of
+from ...ir.input_tables import distinct_rows, factor_tables, laws_of, radius_of, with_noise
 from ...ir.interface import Question, Verdict, structure
 from ...ir.interpret import interpret
 from ..core.kernel import Kernel
-from ..core.layer_table import LayerTable, kept_layers
+from ..core.layer_table import LayerTable
 from ..core.layers import Remote, Result
 from ..core.probe import Probe
 from ..setup.job import Job
+from ..setup.look_ahead import policy_layers
 from ..setup.pace import play_length
 from .variants import divided
 from .work import step_work
 
 SHORTEST_PLAY = 100  # steps
+BLOCKS = 512  # of the draws of the noise
 
 
 class Simulator:
@@ -38,6 +42,7 @@ class Simulator:
         self.job, self.result, self.is_rich = job, result, is_rich
         self.controls = _more_controls(job.probe) if is_rich else job.controls
         self.is_sparse = isinstance(result.layers[result.steps], Remote) and not fetches
+        self.is_sparse &= not job.program.averages_noise
         self.soonest = False
         if job.horizon is not None:
             self.steps, self.is_true = job.horizon, job.keep == "all" or job.horizon <= 1
@@ -48,6 +53,9 @@ class Simulator:
             self.is_true = bool(result.converged) and (self.soonest or not is_reach)
         is_game = job.program.probabilities is None
         self.replies = _replies(job.probe) if is_game else job.disturbances
+        self.reply_count = len(self.replies) // (
+            job.program.opponents if job.program.averages_noise else 1
+        )
 
     @cached_property
     def thorough(self) -> "Simulator":
@@ -70,7 +78,7 @@ class Simulator:
 
     @cached_property
     def _layers(self) -> LayerTable:
-        return kept_layers(self.result, self.soonest, not self.job.scheme.proves)
+        return policy_layers(self.job, self.result, self.soonest)
 
     @property
     def play_work(self) -> float:
@@ -105,7 +113,11 @@ class Simulator:
         plays["promise"] = self.verdicts(values) if job.program.sets else Verdict.UNDECIDED
         plays["result"], plays["value"], plays["weight"] = Verdict.UNDECIDED, values, 1
         plays["is_void"] = np.isnan(values)
-        plays["seed"] = np.arange(len(x), dtype=np.uint32) * np.uint32(2654435761)
+        plays["seed"] = (
+            np.random.default_rng(0).integers(2**32, size=len(x))
+            if job.program.averages_noise
+            else np.arange(len(x), dtype=np.uint32) * np.uint32(2654435761)
+        )
         takes_steps = most_steps > 0 and self.steps > 0
         for layers, steps in self._stretches(x, plays, most_steps if takes_steps else 0):
             most = most_steps if steps == self.steps and self._is_resident else 2**60
@@ -132,7 +144,7 @@ class Simulator:
             "horizon": -1 if job.horizon is None else job.horizon,
             "is_cost": program.is_cost,
             "replies": self.replies,
-            "reply_count": len(self.replies),
+            "reply_count": self.reply_count,
             "look_scale": tuple((i in watched) / job.grid.axes[i].spacing for i in job.mesh.order),
         }
 
@@ -177,6 +189,9 @@ def _play_type() -> np.dtype:
 @kept_on_first
 def _replies(probe: Probe) -> np.ndarray:
     inputs = probe.program.disturbances
+    if probe.program.averages_noise:
+        rows = distinct_rows(replace(inputs, draws=None), probe.parameters)
+        return with_noise(inputs, rows, _even_draws(laws_of(inputs, probe.parameters).values()))
     listed = distinct_rows(inputs, probe.parameters)
     if inputs.is_finite:
         return listed
@@ -190,6 +205,19 @@ def _replies(probe: Probe) -> np.ndarray:
         factors.append(rows)
     more = np.hstack([rows[random.integers(len(rows), size=4 * MOST_REPLIES)] for rows in factors])
     return np.vstack([listed, random.permutation(np.unique(more, axis=0))[:MOST_REPLIES]])
+
+
+def _even_draws(laws: Collection[Law]) -> np.ndarray:
+    """Blocks of true draws. Each is a lattice with a random shift, so its mean varies little."""
+    from scipy.special import ndtri
+
+    random = np.random.default_rng(0)
+    steps = np.resize([1, 7, 15, 5, 3, 9, 11, 13], len(laws)) / PLAY_DRAWS
+    shifts = np.array([random.permutation(BLOCKS) + 0.5 for _ in laws]).T / (BLOCKS * PLAY_DRAWS)
+    shifts += random.integers(PLAY_DRAWS, size=shifts.shape) / PLAY_DRAWS
+    shares = (shifts[:, None] + np.arange(PLAY_DRAWS)[:, None] * steps) % 1
+    scores = ndtri(shares.reshape(-1, len(laws)))
+    return np.column_stack([law.at(own) for law, own in zip(laws, scores.T, strict=True)])
 
 
 @kept_on_first

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...common.constants import RARE_CLASS
+from ...common.constants import LUCK, RARE_CLASS
 from ...ir.interface import Verdict
 from ...ir.objective_kinds import STAY
 from ..margins.change_scales import change_scales
@@ -42,6 +42,7 @@ class Tally:
     plays: np.ndarray
     ends: np.ndarray
     wrong: np.ndarray
+    doubt: float = 0  # under noise: the misfit if none of it were luck
 
 
 def compared(job: Job, states: np.ndarray, values: np.ndarray, truth: np.ndarray) -> Misfit:
@@ -53,7 +54,8 @@ def compared(job: Job, states: np.ndarray, values: np.ndarray, truth: np.ndarray
         return found
     both = np.isfinite(values) & np.isfinite(truth)
     gaps = truth[both] - values[both]
-    return max(found, _of_costs(states[both], values[both], values[both], gaps, abs(gaps)))
+    own = values[both] - job.program.is_chance
+    return max(found, _of_costs(states[both], own, own, gaps, abs(gaps)))
 
 
 def is_won(job: Job, values: np.ndarray) -> np.ndarray:
@@ -82,18 +84,20 @@ def played(
     is_open = (first["result"] == Verdict.UNDECIDED) & (first["is_void"] == 0)
     is_shown = fails(simulator, first)
     shares, parts, costs, sizes = 1.0 * is_shown, [], Misfit(), np.zeros(0)
-    promises = simulator.verdicts(values)
+    doubt, promises = 0.0, simulator.verdicts(values)
     groups = {v: np.flatnonzero(is_open & (promises == v)) for v in (Verdict.WON, Verdict.LOST)}
     groups = {verdict: group for verdict, group in groups.items() if len(group)}
     for verdict, group in groups.items():
         is_paid = job.program.is_cost and verdict == Verdict.WON
         own = simulator if verdict == Verdict.WON and not is_paid else rich
         if job.program.is_cost:
-            ranks = np.arange(min(most, len(group)))
+            ranks = np.arange(most if job.program.averages_noise else min(most, len(group))) % len(
+                group
+            )
         else:
             group = group[np.argsort(abs(values[group]), kind="stable")]
             ranks = _telling_ranks(len(group), most)
-        ranks = np.repeat(ranks, 2 if is_paid and job.program.probabilities else 1)
+        ranks = np.repeat(ranks, 2 if is_paid and job.program.is_random else 1)
         plays, ends = own.play(states[group[ranks]], values[group[ranks]], work / len(groups))
         is_whole = plays["is_void"] == 0
         if not is_whole.any():
@@ -104,15 +108,15 @@ def played(
         shares[group] = wrong.mean() if job.program.is_cost else between
         is_shown[chosen[wrong]] = True
         if is_paid:
-            costs, sizes = _of_payments(own, states, values, is_open, chosen, plays)
+            costs, sizes, doubt = _of_payments(own, states, values, is_open, chosen, plays)
         parts.append((plays, ends, wrong))
     is_known = ~np.isnan(values)
     found = _of_verdicts(job, *(part[is_known] for part in (states, values, shares, is_shown)))
     parts = parts or [(first[:0], states[:0], is_shown[:0])]
     plays, ends, wrong = map(np.concatenate, zip(*parts, strict=True))
     if costs > found:
-        return Tally(costs, plays, ends, np.pad(sizes, (0, len(plays) - len(sizes))))
-    return Tally(found, plays, ends, 1.0 * wrong)
+        return Tally(costs, plays, ends, np.pad(sizes, (0, len(plays) - len(sizes))), doubt)
+    return Tally(found, plays, ends, 1.0 * wrong, doubt)
 
 
 def _telling_ranks(count: int, most: int) -> np.ndarray:
@@ -151,8 +155,8 @@ def _of_payments(
     is_open: np.ndarray,
     chosen: np.ndarray,
     plays: np.ndarray,
-) -> tuple[Misfit, np.ndarray]:
-    """The misfit, and each play's part in it."""
+) -> tuple[Misfit, np.ndarray, float]:
+    """The misfit, each play's part in it, and the doubt."""
     gaps = np.where(pays(simulator, plays), plays["gap"], 0)
     job, sizes = simulator.job, abs(gaps)
     if job.horizon is None:
@@ -161,18 +165,26 @@ def _of_payments(
         sizes = np.maximum(
             sizes - plain_steps(job, simulator.result.steps) * job.tolerance * least, 0
         )
-    if job.program.probabilities:
-        # Two plays from one state share its error, but not their luck.
-        products = (gaps[1:] * gaps[:-1])[chosen[1:] == chosen[:-1]]
-        square = products.mean() - products.std() / len(products) ** 0.5 if len(products) else 0
-        bias = abs(gaps.mean()) - 2 * gaps.std() / len(gaps) ** 0.5  # of a cost that is rarely paid
-        sizes = sizes * min(1, max(max(square, 0) ** 0.5, bias) / (sizes.mean() or 1))
     is_feasible = np.isfinite(values)
     share = is_open[is_feasible].mean()
-    found = _of_costs(
-        states[chosen], values[is_feasible], values[chosen], gaps * share, sizes * share
-    )
-    return found, sizes
+    # The error of a Chance is a share of the probability.
+    own = values - 1 if job.program.is_chance else values
+    own = states[chosen], own[is_feasible], own[chosen], gaps * share
+    if not job.program.is_random:
+        return _of_costs(*own, sizes * share), sizes, 0
+    parts = [min(1, _unlucky(gaps, chosen, luck) / (sizes.mean() or 1)) for luck in (LUCK, 0)]
+    found, doubted = (_of_costs(*own, sizes * share * part) for part in parts)
+    return found, sizes * parts[0], doubted.size
+
+
+def _unlucky(gaps: np.ndarray, chosen: np.ndarray, luck: float) -> float:
+    """The usual size of a gap, less so many standard errors. Two plays from one state share its
+    error, but not their luck. The mean shows a cost that is rarely paid."""
+    products = (gaps[1:] * gaps[:-1])[chosen[1:] == chosen[:-1]]
+    if len(products) < 2:
+        return 0
+    square = products.mean() - luck * products.std(ddof=1) / len(products) ** 0.5
+    return max(max(square, 0) ** 0.5, abs(gaps.mean()) - luck * gaps.std() / len(gaps) ** 0.5)
 
 
 def _of_costs(
@@ -193,14 +205,15 @@ def _of_costs(
 
 def _trusts(simulator: Simulator) -> tuple[bool, bool]:
     """Whether the plays' controls, and their disturbances, are the solution's own."""
-    is_true = simulator.is_true
-    return is_true or len(simulator.controls) == 1, is_true or len(simulator.job.disturbances) == 1
+    is_true, program = simulator.is_true, simulator.job.program
+    replies = program.opponents if program.averages_noise else program.disturbances.count
+    return is_true or len(simulator.controls) == 1, is_true or replies == 1
 
 
 def pays(simulator: Simulator, plays: np.ndarray) -> np.ndarray:
     """The plays whose cost counts, as a weak policy cannot explain it."""
     is_whole = np.isfinite(plays["gap"]) & (plays["is_void"] == 0)
-    is_whole &= plays["result"] != Verdict.LOST
+    is_whole &= (plays["result"] != Verdict.LOST) | simulator.job.program.is_chance
     return np.where(plays["gap"] > 0, *_trusts(simulator)) & is_whole
 
 
@@ -214,6 +227,6 @@ def fails(simulator: Simulator, plays: np.ndarray) -> np.ndarray:
     is_own = trusts_control | is_sudden | (plays["steps"] == 0)
     false_wins = (promise == Verdict.WON) & (result == Verdict.LOST) & is_own
     false_losses = (promise == Verdict.LOST) & (result == Verdict.WON) & trusts_reply
-    if job.program.is_cost and job.program.probabilities and len(job.disturbances) > 1:
+    if job.program.is_random and len(job.disturbances) > 1:
         false_losses &= False  # one draw does not show that all are feasible
     return (false_wins | false_losses) & (plays["is_void"] == 0)

@@ -6,10 +6,18 @@ The time is counted and not measured, so that every run makes the same choices.
 import math
 
 from ...common.concurrency import kept_on_first
+from ...common.constants import PLAY_DRAWS
 from ...ir.graph import walk
 from ...ir.program import Program
 from ..setup.job import Job
-from ..setup.pace import LAYER_WORK, SWEEPS, policy_start, searched_pairs, sweep_work
+from ..setup.pace import (
+    LAYER_WORK,
+    SWEEPS,
+    convolution_taps,
+    policy_start,
+    searched_pairs,
+    sweep_work,
+)
 
 PROOF_EFFORT = 12
 
@@ -20,13 +28,17 @@ def solve_work(job: Job, steps: int) -> float:
     # After the first few steps, a proof only reads the covers that it has tabled.
     effort = PROOF_EFFORT * min(steps, 10) if job.scheme.proves else steps
     sweeps = min(SWEEPS, 5 * steps) * sweep_work(job) if policy_start(job) == 1 else 0
-    return LAYER_WORK * steps + nodes * (effort * searched * (0.3 + reads / 24) + sweeps)
+    return LAYER_WORK * steps + nodes * (
+        effort * (searched * (0.3 + reads / 24) + convolution_taps(job) / 50) + sweeps
+    )
 
 
 def step_work(job: Job, controls: int, replies: int) -> float:
     """Of one step of a play."""
     pair = 60 + _operations(job.program) + 2.5 * job.scheme.reads(len(job.grid))
     tried = (controls > 1) * controls * (1 + len(job.disturbances)) / 2
+    if job.program.averages_noise:
+        tried, replies = tried * (1 + bool(job.program.weights)), PLAY_DRAWS
     tried *= PROOF_EFFORT if job.scheme.proves else 1 + job.program.is_constrained
     return 40 + pair * (tried + replies * (replies > 1) + 1.5 + job.program.is_ode)
 

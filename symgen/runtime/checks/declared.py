@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...common.constants import RARE_SAMPLES
+from ...common.constants import FARTHEST_SCORE, RARE_SAMPLES
 from ...common.facts import FACTS, SIGNS
 from ...common.places import place_of
-from ...ir.input_tables import all_rows
+from ...ir.input_tables import all_rows, laws_of
 from ...ir.interpret import interpret
 from ...ir.program import Fact, Inputs
 from ..core.probe import Probe
@@ -29,7 +29,10 @@ def broken_by_values(probe: Probe) -> Iterator[str]:
         elif fact.kind in ("u", "w"):
             inputs = program.controls if fact.kind == "u" else program.disturbances
             values = all_rows(inputs, probe.parameters)[:, fact.index]
-            if _is_continuous(inputs, fact.index):
+            law = laws_of(inputs, probe.parameters).get(fact.index)
+            if law and program.averages_noise:
+                values = law.at(np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, 101))
+            elif _is_continuous(inputs, fact.index):
                 lo, hi = values.min(), values.max()
                 values = np.r_[values, np.clip([0, lo + 0.5], lo, hi), lo + (hi - lo) / np.pi]
         else:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.concurrency import kept_on_first
+from ...common.constants import SUSPECT_ERROR
 from ...ir.schemes import Scheme
 from ..core.mesh import TURN
 from ..core.probe import Probe
@@ -28,6 +29,12 @@ def _warnings(
         if not (scheme.proves or probe.grid.axes[index].is_discrete):
             found += _lost_steps(probe, index, rounding, scheme, dtype)
         found += _seam(probe, index)
+    if (draws := probe.program.disturbances.draws) and draws.error > SUSPECT_ERROR:
+        found.append(
+            f"the {len(draws.rows):,} draws of the noise leave an error of about {draws.error:.0%} "
+            "in one step, and more would take too long. Join some of the noises, or let them be "
+            "only added to the next state"
+        )
     return (*found, *folded_turns(probe))
 
 

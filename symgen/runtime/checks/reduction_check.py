@@ -27,7 +27,7 @@ from ...common.constants import (
 from ...common.facts import FACTS
 from ...common.stages import stage
 from ...errors import NotInvariantError
-from ...ir.input_tables import all_rows, distinct_rows
+from ...ir.input_tables import all_rows, distinct_rows, drawn_noise, laws_of, with_noise
 from ...ir.interpret import interpret
 from ...ir.program import Original
 from ...ir.reflection import MOST_PRODUCTS, Reflection, all_products
@@ -47,19 +47,20 @@ def check_reduction(probe: Probe, original: Original) -> None:
     # A play that has ended takes no step. Those that only one side has ended come first.
     sides = check.stated.goes_on(x, k), check.reduction.goes_on(check.reduced(x)[0], k)
     order = np.lexsort((~sides[0], sides[0] == sides[1]))
-    pairs = program.controls.size * program.disturbances.size
+    pairs = len(check.stated.rows.controls) * len(check.stated.rows.disturbances)
     depth = 2 if 16 * pairs**2 <= CHECK_LEAVES and not original.drift else 1
     chosen = order[: max(3, min(CHECK_LEAVES // pairs**depth, 64))]
     checks = [check]
-    if program.mirrors and any(check.balls):
-        checks = [replace(check, mirrors=()), replace(check, at_centres=True)]
+    if program.mirrors and (any(check.balls) or program.averages_noise):
+        has_centres = not any(law and law.is_discrete for law in program.disturbances.laws)
+        checks = [replace(check, mirrors=()), *[replace(check, at_centres=True)] * has_centres]
     for own in checks:
         own.compare(x[:, chosen], k[chosen], depth, random)
 
 
 @dataclass(frozen=True)
 class _Check:
-    """The points of a Ball need not be mirror images, so `at_centres` keeps only its centre."""
+    """The points of a Ball or a noise need not be mirror images. `at_centres` keeps the centre."""
 
     probe: Probe
     original: Original
@@ -137,7 +138,13 @@ class _Check:
     def _rows(self, listing: Callable[..., np.ndarray]) -> Rows:
         program, tables = self.probe.program, []
         for inputs, balls in zip((program.controls, program.disturbances), self.balls, strict=True):
+            inputs = replace(inputs, draws=None)
             rows = (all_rows if self.at_centres else listing)(inputs, self.probe.parameters)
+            if inputs.noisy and program.averages_noise:
+                laws = laws_of(inputs, self.probe.parameters).values()
+                drawn = drawn_noise(inputs, self.probe.parameters, np.random.default_rng(0), (3,))
+                centres = np.array([[law.centre for law in laws]])
+                rows = with_noise(inputs, rows, centres if self.at_centres else drawn)
             for columns in balls * self.at_centres:
                 rows = rows[~rows[:, columns].any(axis=1)]
             tables.append(rows)
@@ -162,13 +169,17 @@ class _Check:
         return replace(self.reduction, turned=self._turned, **own)  # type: ignore[arg-type]
 
     def _turned(self, point: Point) -> Point:
-        """An InFrame turns with the state. So do the points of a Ball, at their own length."""
+        """An InFrame turns with the state, like noise. So does a Ball, at its own length."""
         found, names = dict(point), ("world_control", "world_disturbance")
         players = zip("uw", names, self.original.in_frame, self.balls, strict=True)
         for kind, name, in_frame, balls in players:
-            if in_frame or balls:
+            program = self.probe.program
+            noisy = program.disturbances.noisy * (kind == "w" and program.averages_noise)
+            if in_frame or balls or noisy:
                 world = interpret(getattr(self.probe.graphs, name), point | {"x": point["z"]})
                 found[kind] = world if in_frame else list(point[kind])
+                for column in noisy:
+                    found[kind][column] = world[column]
                 for own in [] if in_frame else balls:
                     listed, turned = (sum(v**2 for v in u[own]) for u in (point[kind], world))
                     ratio = np.sqrt(listed / np.where(turned == 0, 1, turned))

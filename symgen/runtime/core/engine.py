@@ -13,7 +13,7 @@ from ...common.grid import MAX_AXES
 from ...common.table_data import TableData
 from ...errors import ModelError, TooLargeError, check_choice
 from ...ir.layout import Layout, choose_layout
-from ...ir.program import Program
+from ...ir.program import Draws, Program
 from ...ir.schemes import Scheme, scheme_named
 
 DTYPES = ("float32", "float64")
@@ -37,6 +37,14 @@ class Engine:
         program = self.program
         return self if program.is_constrained else replace(self, program=program.constrained)
 
+    def changed(self, **fields: Any) -> "Engine":
+        """With these fields in its program. The same change gives the same engine for a while."""
+        is_same = all(getattr(self.program, name) == value for name, value in fields.items())
+        return self if is_same else _changed(self, tuple(fields.items()))
+
+    def with_draws(self, draws: Draws) -> "Engine":
+        return self.changed(disturbances=replace(self.program.disturbances, draws=draws))
+
     @cached_property
     def layout(self) -> Layout:
         return choose_layout(self.program, self.scheme)
@@ -47,6 +55,15 @@ class Engine:
 
     def __reduce__(self) -> tuple[object, ...]:
         return Engine, (self.program, self.scheme, self.dtype, self.build, self.tables)
+
+
+def _changed(engine: Engine, fields: tuple[tuple[str, Any], ...]) -> Engine:
+    known = vars(engine).setdefault("_changed", {})
+    if len(known) > 16:
+        known.clear()
+    return known.get(fields) or known.setdefault(
+        fields, replace(engine, program=replace(engine.program, **dict(fields)))
+    )
 
 
 def make_engine(

@@ -30,7 +30,8 @@ class Kernel:
         for struct, table in zip(self._tables, fields["tables"], strict=True):
             _filled(struct, table)
         tables = {"tables": ctypes.addressof(self._tables)}
-        self._setup = _filled(structure("Setup", self.axes)(), {**fields, **tables})
+        padded = {"padded": fields["padded"].address} if "padded" in fields else {}
+        self._setup = _filled(structure("Setup", self.axes)(), {**fields, **tables, **padded})
         self.address = ctypes.addressof(self._setup)
         self.ask = partial(module.ask, self.address)
         vars(self.ask)["memory"] = self._arrays, self._tables, self._setup
@@ -151,6 +152,14 @@ class Pool:
         report = self._compute(tell, out, *arrays)
         task.is_recalled |= arrays[0] is not None
         return report
+
+    def convolution(self, fields: Mapping[str, Any]) -> tuple[int, object]:
+        """The address of such a struct, and what must live as long as that is used."""
+        struct = _filled(structure("Convolution", self._kernel.axes)(), fields)
+        return ctypes.addressof(struct), (struct, fields)
+
+    def convolve(self, tasks: Sequence[tuple[int, object]], layer: np.ndarray) -> None:
+        self._kernel.module.convolve_layer(self.address, [task[0] for task in tasks], layer)
 
     def tell_choices(self, choices: np.ndarray | None) -> None:
         """Have the backups write each node's best controls there."""

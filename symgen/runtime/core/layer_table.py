@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.constants import LOOK_BUDGET
 from ...ir.interface import Fault, structure
-from .layers import Layer, Result, fetched
+from .layers import Lazy, Result, fetched
 
 Progress = tuple[int, int, int]  # the missing layer or -1, how much is done, and the faults
 
@@ -19,7 +19,7 @@ class LayerTable:
 
     def __init__(
         self,
-        layers: Sequence[Layer] | np.ndarray,
+        layers: Sequence[np.ndarray | Lazy] | np.ndarray,
         to_go: Sequence[int] | np.ndarray,
         soonest: bool = False,
         looks_ahead: bool = True,
@@ -62,7 +62,7 @@ def kept_layers(result: Result, soonest: bool, looks_ahead: bool = True) -> Laye
     return LayerTable([result.layers[to_go] for to_go in kept], kept, soonest, looks_ahead)
 
 
-def _pointers(layers: Sequence[Layer] | np.ndarray) -> np.ndarray:
+def _pointers(layers: Sequence[np.ndarray | Lazy] | np.ndarray) -> np.ndarray:
     if isinstance(layers, np.ndarray):
         return (layers.ctypes.data + layers.strides[0] * np.arange(len(layers))).astype(np.uintp)
     found = [layer.ctypes.data if isinstance(layer, np.ndarray) else 0 for layer in layers]

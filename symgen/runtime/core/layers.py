@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO, Protocol, runtime_checkable
 
@@ -12,12 +12,14 @@ from ...common.machine import check_memory
 from .mesh import Box, Mesh
 
 
-class Distant(Protocol):
+class Lazy(Protocol):
+    def fetch(self) -> np.ndarray: ...
+
+
+class Distant(Lazy, Protocol):
     """A layer that is not in this process's memory."""
 
     def pieces(self) -> Iterator[tuple[Box, np.ndarray]]: ...
-
-    def fetch(self) -> np.ndarray: ...
 
 
 @runtime_checkable
@@ -31,7 +33,7 @@ class Remote(Distant, Protocol):
 Layer = np.ndarray | Distant
 
 
-def fetched(layer: Layer) -> np.ndarray:
+def fetched(layer: np.ndarray | Lazy) -> np.ndarray:
     return layer if isinstance(layer, np.ndarray) else layer.fetch()
 
 
@@ -85,8 +87,10 @@ def write_layer(file: BinaryIO, mesh: Mesh, layer: Layer) -> None:
 class LazyValues(np.lib.mixins.NDArrayOperatorsMixin, Sequence[np.ndarray]):
     """Like the array of all J_k, but `values[k]` fetches or unpacks that one layer."""
 
-    def __init__(self, result: Result, mesh: Mesh, count: int) -> None:
-        self._result, self._mesh = result, mesh
+    def __init__(
+        self, result: Result, mesh: Mesh, count: int, shown: Callable[[np.ndarray, int], np.ndarray]
+    ) -> None:
+        self._result, self._shown = result, shown
         self.shape, self.dtype = (count, *mesh.value_shape), mesh.value_dtype
         self.ndim = len(self.shape)
 
@@ -97,8 +101,8 @@ class LazyValues(np.lib.mixins.NDArrayOperatorsMixin, Sequence[np.ndarray]):
         k, *rest = index if isinstance(index, tuple) else (index,)
         if not isinstance(k, int | np.integer):
             return np.asarray(self)[index]
-        layer = self._result.layer(self._result.steps - range(len(self))[k])
-        return self._mesh.values(layer)[tuple(rest)]
+        to_go = self._result.steps - range(len(self))[k]
+        return self._shown(self._result.layer(to_go), to_go)[tuple(rest)]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):

@@ -16,9 +16,10 @@ from ...common.places import place_of, state_at
 from ...common.table_data import TableData
 from ...ir.graph import Node
 from ...ir.graphs import Graphs, Region
-from ...ir.input_tables import distinct_rows
+from ...ir.input_tables import distinct_rows, drawn_noise
 from ...ir.interpret import interpret
 from ...ir.program import Program
+from .mesh import NodeMesh
 
 Point = dict[str, Any]
 
@@ -53,7 +54,17 @@ class Probe:
 
     @property
     def sets(self) -> dict[str, Region]:
-        return self.program.settled("float64").sets
+        return self.program.settled("float64").regions
+
+    @cached_property
+    def geometry(self) -> Point:
+        """The variables that describe the grid and the horizon."""
+        mesh = NodeMesh(self.grid, tuple(range(len(self.grid))), self.program.angles, "float64")
+        axes = [mesh.axis_fields(i) for i in mesh.order]
+        found = {
+            name: [a[name] for a in axes] for name in ("lo", "span", "turn", "period", "frequency")
+        }
+        return found | {"horizon": [1e30 if self.horizon is None else self.horizon]}
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -89,11 +100,15 @@ class Probe:
         program, ones = self.program, np.ones(len(self.graphs.comparisons))
         u, w = (distinct_rows(i, self.parameters) for i in (program.controls, program.disturbances))
         pair = random.integers(0, len(u) * len(w), count)
+        replies = w[pair % len(w)]
+        if program.averages_noise:
+            inputs = program.disturbances
+            replies[:, inputs.noisy] = drawn_noise(inputs, self.parameters, random, (count,))
         return self.constants | {
             "pair": pair,
             "reply": [pair % len(w)],
             "u": u[pair // len(w)].T,
-            "w": w[pair % len(w)].T,
+            "w": replies.T,
             "k": [random.integers(0, (self.horizon or 0) + 1, count).astype(float)],
             "span": self.cells * self.spacing,
             "gain": ones,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.concurrency import kept_on_first
-from ...common.constants import PENALTY_SIZE
+from ...common.constants import PENALTY_SIZE, SMALL_RISK
 from ...ir.schemes import Scheme
 from ..core.probe import Probe
 
@@ -18,6 +18,9 @@ def change_scales(
     whole stage cost.
     """
     moves, tiny = probe.moves, 1e-30
+    if probe.program.is_chance:
+        # However small the risk of a step is, that of Stay may add up to 1.
+        return SMALL_RISK if probe.program.has_goal else tiny, np.inf
     if not probe.program.is_cost:
         return (least_slope(probe) if scheme.interpolates else 1.0), np.inf
     cost = probe.graphs.cost

@@ -84,7 +84,7 @@ def undiscounted(probe: Probe, face_slope: float) -> Undiscounted:
     is_kept = discounts >= 1 - 1e-12
     if not is_kept.any():
         return Undiscounted()
-    is_sure = probe.program.probabilities is None and is_kept.all()
+    is_sure = not (probe.program.weights or probe.program.averages_noise) and is_kept.all()
     if not (
         is_sure and probe.program.has_goal and stages.min() > NEARLY_FREE * abs(np.median(stages))
     ):

@@ -97,11 +97,13 @@ class BaseSolution(metaclass=Documented):
         """`values[k]` is J_k on the grid. For the certified scheme: 0 won, 1 undecided, 2 lost."""
         job, result = self._job, self._result
         count = result.steps + 1 if job.horizon is not None and job.keep == "all" else 1
+        if job.program.is_chance:
+            return LazyValues(result, job.mesh, count, job.values)
         if result.stack is not None:
             return job.mesh.values(result.stack[:count])
         if count == 1 and isinstance(layer := result.layers[result.steps], np.ndarray):
             return job.mesh.values(layer[np.newaxis])
-        return LazyValues(result, job.mesh, count)
+        return LazyValues(result, job.mesh, count, job.values)
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
         """Return rho(x), the state's coordinates on the grid."""
@@ -110,9 +112,20 @@ class BaseSolution(metaclass=Documented):
     def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
         """Return J_k(x). For sets, a value of at most 0 means that the controller wins.
 
-        A cost is `inf` where its constraints cannot be kept.
+        A cost is `inf` where its constraints cannot be kept. For a Chance it is `at_least` less
+        the probability.
         """
+        found, at_least = self._read(x, k), self._job.program.at_least
+        return found if at_least is None else at_least - (1 - found)
+
+    def _read(self, x: ArrayLike, k: int) -> float | np.ndarray:
         return self._queries.read(Question.VALUE, k, x, 1)[..., 0][()]
+
+    def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
+        """For a Chance: return the probability of winning from x, with the best policy."""
+        if not self._job.program.is_chance:
+            raise ModelError("probability is for a Chance, as in Chance(Stay(...), at_least=0.9)")
+        return 1 - self._read(x, k)
 
     def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
         """Return the gradient of J_k in the states, as a central difference over one cell.
@@ -157,7 +170,8 @@ class BaseSolution(metaclass=Documented):
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         """Return whether the controller loses from x. The arguments are those of `contains`."""
         self._need_sets("excludes")
-        return _plain(self._verdict(x, k, depth) > self._job.scheme.levels[-1])
+        level = 0 if self._job.program.is_chance else self._job.scheme.levels[-1]
+        return _plain(self._verdict(x, k, depth) > level)
 
     def _verdict(self, x: ArrayLike, k: int, depth: int) -> Any:
         if not as_count(depth, "depth", 0):
@@ -183,8 +197,10 @@ class BaseSolution(metaclass=Documented):
         return np.where(np.isnan(proved), usual, proved)
 
     def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
-        """Return the worst disturbance against the control u."""
-        return self._worst(x, u, k)
+        """Return the worst disturbance against the control u. Noise that is drawn is NaN."""
+        found, program = self._worst(x, u, k), self._job.program
+        found[..., program.disturbances.noisy * program.averages_noise] = np.nan
+        return found
 
     def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
         width, (x, u) = len(self._job.program.disturbances.names), self._queries.paired(x, u)
@@ -261,7 +277,7 @@ class BaseSolution(metaclass=Documented):
         Args:
             x0: The first state, or an array of them.
             disturbance: "worst", "random", a function (x, u, k) -> w, or an array with a row for
-                each step.
+                each step. With "worst", the noise of a Chance or a cost is still random.
             control: A function (x, k) -> u that takes the place of the policy.
             steps: How many to take; by default the horizon, or 100 at a fixed point.
             seed: For a random disturbance.
@@ -288,7 +304,7 @@ class BaseSolution(metaclass=Documented):
         return audit(self._job, self._result, count, as_count(seed, "seed", 0), default_threads())
 
     def _need_sets(self, name: str) -> None:
-        if self._job.program.is_cost:
+        if self._job.program.is_cost and not self._job.program.is_chance:
             raise ModelError(
                 f"{name} is for Stay, Avoid and Reach; for Minimize, ask for the value"
             )

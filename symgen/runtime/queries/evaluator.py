@@ -17,6 +17,7 @@ from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Result
 from ..core.outside import OUTSIDE, common_rule, in_words
 from ..setup.job import Job
+from ..setup.look_ahead import policy_layers
 from .batches import as_rows, together
 
 MOST_DEPTH = 500  # a search goes down the C stack
@@ -43,7 +44,11 @@ class Evaluator:
 
     @cached_property
     def _soonest(self) -> LayerTable:
-        return kept_layers(self.result, True, not self.job.scheme.proves)
+        return policy_layers(self.job, self.result, True)
+
+    @cached_property
+    def _ahead(self) -> LayerTable:
+        return policy_layers(self.job, self.result)
 
     def states(self, x: object) -> np.ndarray:
         program = self.job.program
@@ -93,7 +98,7 @@ class Evaluator:
             raise ModelError(f"no input is chosen at the last step, k = {k}")
         # At the fixed point of Reach, putting off the arrival for ever looks as good as arriving.
         if not (soonest or (job.horizon is None and job.program.objective.must_arrive)):
-            return self.ask(question, k, x, width, u, margin, self._layers)
+            return self.ask(question, k, x, width, u, margin, self._ahead)
         self._need_times("soonest=True" if soonest else "the policy of Reach with horizon=None")
         return self.ask(question, k, x, width, u, margin, self._soonest)
 
@@ -133,7 +138,9 @@ class Evaluator:
     def _need_times(self, purpose: str) -> None:
         job = self.job
         if not job.program.objective.must_arrive:
-            raise ModelError(f"{purpose} is for Reach")
+            raise ModelError(
+                f"{purpose} is for Reach" + ", not for a Chance" * job.program.is_chance
+            )
         if job.keep == "first":
             raise ModelError(f"{purpose} needs keep='all'")
         if job.program.depends_on_time:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...common.documented import Documented
 from ...common.machine import check_memory
 from ...errors import ModelError, shown
-from ...ir.input_tables import all_rows
+from ...ir.input_tables import all_rows, drawn_noise
 from ...ir.interface import Question
 from .batches import spread
 from .evaluator import Evaluator
@@ -80,6 +80,8 @@ def as_reply(
     if callable(given):
         return given
     if given is None or (isinstance(given, str) and given == "worst"):
+        if evaluator.job.program.averages_noise:
+            return _with_noise(evaluator, worst, _at_random(evaluator, np.random.default_rng(seed)))
         return worst if evaluator.job.program.disturbances.names else lambda x, u, k: ()
     if isinstance(given, str):
         if given != "random":
@@ -93,9 +95,18 @@ def as_reply(
     return lambda x, u, k: table[..., k, :] if table.ndim > 1 else table
 
 
+def _with_noise(evaluator: Evaluator, worst: Reply, at_random: Reply) -> Reply:
+    program = evaluator.job.program
+    is_noise = np.isin(range(len(program.disturbances.names)), program.disturbances.noisy)
+    if program.opponents == 1:
+        return at_random
+    return lambda x, u, k: np.where(is_noise, at_random(x, u, k), worst(x, u, k))
+
+
 def _at_random(evaluator: Evaluator, random: np.random.Generator) -> Reply:
     program = evaluator.job.program
-    rows, weights = all_rows(program.disturbances, evaluator.job.parameters), program.probabilities
+    inputs, parameters = replace(program.disturbances, draws=None), evaluator.job.parameters
+    rows, weights = all_rows(inputs, parameters), program.probabilities
 
     def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
         if program.graphs.chances:
@@ -105,6 +116,9 @@ def _at_random(evaluator: Evaluator, random: np.random.Generator) -> Reply:
         else:
             chances = None if weights is None else np.array(weights) / sum(weights)
             numbers = random.choice(len(rows), x.shape[:-1], p=chances)
-        return evaluator.ask(Question.TURN_DISTURBANCE, k, x, rows.shape[-1], rows[numbers])
+        w = rows.take(numbers, axis=0)
+        if inputs.noisy:
+            w[..., inputs.noisy] = drawn_noise(inputs, parameters, random, x.shape[:-1])
+        return evaluator.ask(Question.TURN_DISTURBANCE, k, x, rows.shape[-1], w)
 
     return draw

@@ -19,7 +19,7 @@ from ...common.grid import Around, Axis, Grid
 from ...errors import ModelError
 from ...ir.derivative import derivative
 from ...ir.graph import ONE, axes_of, var, walk
-from ...ir.input_tables import distinct_rows
+from ...ir.input_tables import distinct_rows, drawn_noise
 from ...ir.interpret import interpret
 from ...ir.jumps import guards_of
 from ...ir.layout import is_mode
@@ -55,7 +55,11 @@ def job_around(
         raise ModelError("Around needs finite states, in the domain of the moving frame")
     random = np.random.default_rng(0)
     u, w = (distinct_rows(i, constants["p"]) for i in (program.controls, program.disturbances))
-    point = constants | {"u": random.choice(u, PLAYS).T, "w": random.choice(w, PLAYS).T, "k": [0.0]}
+    u, w = random.choice(u, PLAYS), random.choice(w, PLAYS)
+    if program.averages_noise:
+        inputs = program.disturbances
+        w[:, inputs.noisy] = drawn_noise(inputs, constants["p"], random, (PLAYS,))
+    point = constants | {"u": u.T, "w": w.T, "k": [0.0]}
     steps = 100 if horizon is None else horizon
     met = np.c_[z, _travelled(program, random.choice(z, PLAYS, axis=1), point, steps)]
     axes = []
@@ -68,7 +72,7 @@ def job_around(
             axes.append(Axis(lo, hi if hi - lo > 1e-12 * abs(hi) else lo + _still_width(lo)))
     job = job_on(counted(Grid(*axes)))
     job = _enlarged(job, job_on)
-    if program.is_cost and not job.program.is_constrained:
+    if program.is_cost and not job.program.regions:
         for _ in range(MOST_ZOOMS):
             if (grid := _around_plays(job, x)) is None:
                 break
@@ -104,7 +108,7 @@ def _around_plays(job: Job, x: np.ndarray) -> Grid | None:
 
 def repeated(job: Job, x: np.ndarray) -> np.ndarray:
     """The states, often enough for an average over random plays."""
-    return np.resize(x, (max(len(x), ROUND_PLAYS * bool(job.program.probabilities)), x.shape[1]))
+    return np.resize(x, (max(len(x), ROUND_PLAYS * job.program.is_random), x.shape[1]))
 
 
 def _enlarged(job: Job, job_on: Callable[[Grid], Job]) -> Job:
@@ -122,7 +126,7 @@ def _enlarged(job: Job, job_on: Callable[[Grid], Job]) -> Job:
 
 def through_zero(job: Job) -> Job:
     """A cost without a discount is finite only if its state of rest, as a rule 0, is a node."""
-    if not job.program.is_cost or job.program.is_constrained:
+    if job.program.regions:
         return job
     axes = list(job.grid)
     for i, axis in enumerate(axes):

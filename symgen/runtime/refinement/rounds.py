@@ -112,7 +112,10 @@ class Refinement:
     def _round(self, job: Job, result: Result) -> Estimate:
         simulator, work = Simulator(job, result), solve_work(job, result.steps)
         plays = max(work / 8, ROUND_PLAYS * simulator.play_work / (1 + 3 * job.program.is_cost))
-        found = examine(simulator, self.samples.states, self.threads, plays, max(work / 4, 5e6))
+        trial = max(work / 4, 5e6)
+        found = examine(
+            simulator, self.samples.states, self.threads, plays, trial, least=self.accuracy
+        )
         self.rounds += 1
         text = f"round {self.rounds}: {job.scheme.name} scheme on {_shape(job)} nodes"
         text += f", error about {percent(found.error)}"

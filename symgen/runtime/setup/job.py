@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
@@ -17,12 +17,14 @@ from ...ir import encoding  # noqa: F401  (it lets a program be pickled)
 from ...ir.graph import ONE
 from ...ir.input_tables import distinct_rows, enclose, games
 from ...ir.interface import MOST_LANES, Verdict
+from ...ir.interpret import interpret
 from ...ir.program import SHAPES, Program
+from ...ir.risks import fates
 from ...ir.schemes import Scheme
 from ..core.engine import Engine
 from ..core.kernel import Kernel, table_fields
 from ..core.mesh import MESHES, ConstrainedMesh, Mesh
-from ..core.outside import Rules, common_rule
+from ..core.outside import Rules, as_rules, common_rule
 from ..core.probe import Probe
 from ..margins.change_scales import change_scales, least_slope
 from ..margins.distances import Distances
@@ -30,6 +32,7 @@ from ..margins.fitting import Margins, fitted_margins, plain_margins
 from ..margins.jumping_guards import jumping_guards
 from ..margins.shapes import gains
 from ..margins.undiscounted import Undiscounted, largest_discount, undiscounted
+from ..noise.lattices import Lattice, lattice_of
 from .node_maps import NodeMap, node_maps
 
 
@@ -142,11 +145,32 @@ class Job:
         return _tables(distances, k if varies else 0, self.mesh.order, self.engine.dtype)
 
     @cached_property
+    def lattice(self) -> Lattice | None:
+        return lattice_of(self.probe) if self.program.noisy_axes else None
+
+    @cached_property
     def kernel(self) -> Kernel:
-        probabilities = self.program.probabilities
+        padded = {"padded": self.backup_kernel} if self.lattice else {}
+        return Kernel(self.engine.module, self._setup() | padded)
+
+    @cached_property
+    def backup_kernel(self) -> Kernel:
+        """With added noise, it computes the grid's nodes from an expectation on a padded grid."""
+        if self.lattice is None:
+            return self.kernel
+        setup, mesh = self._setup(), replace(self.mesh, grid=self.lattice.padded)
+        for position, axis in enumerate(setup["axes"]):
+            own = {"edges": axis["edges"], "pad": self.lattice.pads[axis["coordinate"]]}
+            axis |= mesh.axis_fields(position) | own
+        return Kernel(self.engine.module, setup)
+
+    def _setup(self) -> dict[str, Any]:
+        program, draws = self.program, self.program.disturbances.draws
+        # A Chance has the rules in its formulas.
+        rules = as_rules(program, self.grid, "clamp") if program.is_chance else self.rules
         axes = [self.mesh.axis_fields(position) for position in range(len(self.grid))]
         for axis in axes:
-            axis["faces"] = [{"rule": rule} for rule in self.rules[axis["coordinate"]]]
+            axis["faces"] = [{"rule": rule} for rule in rules[axis["coordinate"]]]
         common = {
             "axes": axes,
             "tables": [table_fields(table, self.engine.dtype) for table in self.tables],
@@ -154,13 +178,27 @@ class Job:
             "parameters": np.array(self.parameters, float),
             "control_values": self.controls,
             "disturbance_values": self.disturbances,
-            "probabilities": probabilities and np.array(probabilities),
+            "probabilities": program.weights and np.array(program.weights),
             "controls": len(self.controls),
             "disturbances": len(self.disturbances),
-            "outside": common_rule(self.rules),
+            "draws": len(self.disturbances) // program.opponents,
+            "outside": common_rule(rules),
+            "at_least": program.at_least or 0,
         }
-        own = {"nodes": _for_nodes, "cells": _for_cells}[self.scheme.family]
-        return Kernel(self.engine.module, own(self, common))
+        if draws:
+            common |= {"draw_cells": np.array(draws.cells), "draw_columns": 2 * len(draws.smooth)}
+        return {"nodes": _for_nodes, "cells": _for_cells}[self.scheme.family](self, common)
+
+    def values(self, layer: np.ndarray, to_go: int) -> np.ndarray:
+        """What users see of a layer."""
+        if (at_least := self.program.at_least) is None:
+            return self.mesh.values(layer)
+        probe, k = self.probe, 0 if self.horizon is None else self.horizon - to_go
+        point = {"z": np.ix_(*(axis.nodes for axis in self.grid)), "k": [float(k)]}
+        roots = fates(self.program.settled("float64"))
+        allowed, goal = interpret(roots, probe.constants | probe.geometry | point)
+        risk = np.where(allowed > 0, np.where(goal > 0, 0, self.mesh.entries(layer)), 1)
+        return (at_least - (1 - risk.astype(float))).astype(layer.dtype)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Job, tuple(getattr(self, field.name) for field in fields(self))

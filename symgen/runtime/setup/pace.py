@@ -21,9 +21,17 @@ LONGEST = 20_000  # steps of a play
 def searched_pairs(job: Job) -> int:
     """Those that a backup reads at a node. It prunes its search far more than one query can."""
     controls, replies = job.program.controls.count, job.program.disturbances.count
-    if job.program.probabilities is None:
+    if job.program.weights is None:
         return controls + replies - 1
     return controls * (1 if job.engine.layout.averages else replies)
+
+
+def convolution_taps(job: Job) -> float:
+    """About the products for each node."""
+    if (lattice := job.lattice) is None:
+        return 0
+    growth = math.prod(map(len, lattice.places)) / math.prod(job.grid.shape)
+    return sum(map(len, lattice.stencils.values())) * math.sqrt(growth)
 
 
 def backup_work(job: Job) -> float:
@@ -56,6 +64,8 @@ def policy_start(job: Job) -> int | None:
     That is at once if it looks quicker, and else when plain iteration has taken twice its time.
     """
     if not (steps := expected_steps(job)) or not job.scheme.is_monotone or job.jumps:
+        return None
+    if job.lattice or (job.program.weights and job.program.opponents > 1):
         return None
     rival = BACKUPS + SWEEPS * sweep_work(job) / backup_work(job)
     return 1 if steps > rival else math.ceil(2 * rival)

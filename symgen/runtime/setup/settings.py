@@ -1,5 +1,6 @@
 """The arguments of a solve, checked against the program."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from ...common.constants import DECIDED_TOLERANCE, TOLERANCE
 from ...common.grid import Around, Axis, Grid
 from ...common.machine import check_memory
 from ...common.numbers import as_count, as_float, format_bytes
+from ...common.stages import stage
 from ...errors import ModelError, check_choice, shown
 from ...ir.graph import walk
+from ...ir.influence import check_bounded_noise
 from ...ir.interface import Outside
 from ...ir.interpret import interpret
 from ...ir.objective_kinds import STAY
@@ -17,6 +20,7 @@ from ...ir.program import Program
 from ..core.engine import Engine
 from ..core.mesh import TURN
 from ..core.outside import as_rules, common_rule
+from ..noise.quadrature import chosen_draws
 from .job import Job
 from .parameters import checked_parameters
 
@@ -31,11 +35,18 @@ def make_job(
     tolerance: object,
     max_steps: object,
     is_legacy: bool = False,
+    convolves: bool = True,
 ) -> Job:
+    """Unless it `convolves`, added noise takes a quadrature like any other."""
     program = engine.program
     grid = _checked_grid(program, grid)
     rules = as_rules(program, grid, outside)
-    if program.is_cost and common_rule(rules) != Outside.CLAMP:
+    if program.is_chance:
+        faces = tuple((0, 0) if a.is_periodic else own for a, own in zip(grid, rules, strict=True))
+        engine = engine.changed(faces=faces * any(map(any, faces)))
+    elif program.is_cost and common_rule(rules) != Outside.CLAMP:
+        ends = (i for i, axis in enumerate(grid) if any(rules[i]) and not axis.is_periodic)
+        check_bounded_noise(program, ends)
         engine = engine.constrained
     check_choice("keep", keep, ("all", "first"))
     is_default = tolerance is None
@@ -59,7 +70,10 @@ def make_job(
                 f"{program.describe_axis(index)} has {axis.n:,} nodes, and {engine.dtype} allows "
                 f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"
             )
-    pairs = program.controls.size * program.disturbances.size
+    if program.averages_noise and program.disturbances.draws is None:
+        with stage("choose the draws of the noise"):
+            job = replace(job, engine=engine.with_draws(chosen_draws(job.probe, convolves)))
+    pairs = program.controls.size * job.program.disturbances.size
     if pairs > 10_000:
         size = pairs * (128 + 8 * len(walk(program.graphs.successor)))
         check_memory(size, f"the table of {pairs:,} pairs of inputs", "Use fewer input values.")

@@ -141,7 +141,9 @@ def _warnings(job: Job, state: Progress) -> list[str]:
                 "still moved the set's boundary" if state.grew else "changed as much as the first"
             )
         remedy = "Raise max_steps" + " or tolerance" * (change > job.tolerance)
-        if job.program.is_cost and not expected_steps(job):
+        if job.program.is_chance:
+            remedy += ". A risk that is taken for ever adds up to 1, so give a horizon"
+        elif job.program.is_cost and not expected_steps(job):
             remedy += ". If the cost is paid for ever, give it a discount= below 1"
         messages.append(
             f"{text} (the last one {cause}), so the result holds for that horizon only. {remedy}"

@@ -24,8 +24,13 @@ from .manifest import FORMAT_VERSION, check_version, read_manifest, reading, wri
 from .progress import check_kept
 
 _RESERVED = ("k", "value", "problem", "problem_byte")
-# A constrained cost's own two numbers, of which its value is made.
-_PARTS = ("finite_cost", "feasibility_margin")
+
+
+def _parts(job: Job) -> tuple[str, ...]:
+    """The numbers of a layer, unless they are the value itself."""
+    if job.program.is_chance:
+        return ("risk_of_going_on",)
+    return ("finite_cost", "feasibility_margin") * job.program.is_constrained
 
 
 def _dimension_names(job: Job) -> list[str]:
@@ -34,7 +39,7 @@ def _dimension_names(job: Job) -> list[str]:
     for given in job.program.reduced:
         name = re.sub(r"\W+", "_", given, flags=re.ASCII).strip("_")[:60]
         name = name if name[:1].isalpha() else f"axis_{name or len(names)}"
-        taken = [*names, *_RESERVED, *as_arrays(job.tables), *_PARTS * job.program.is_constrained]
+        taken = [*names, *_RESERVED, *as_arrays(job.tables), *_parts(job)]
         while name in taken:
             name += "_"
         names.append(name)
@@ -77,7 +82,9 @@ class _Sink(io.FileIO):
 
 def save(path: Path, job: Job, result: Result) -> None:
     mesh, names = job.mesh, _dimension_names(job)
-    kept = sorted(result.layers, reverse=True)
+    kept, meaning = sorted(result.layers, reverse=True), job.scheme.meaning
+    if job.program.is_chance:
+        meaning = f"{job.program.at_least!r} less the probability of winning"
     manifest = write_manifest(job)
     manifest |= {"steps": result.steps, "converged": result.converged, "layers": len(kept)}
     manifest |= {} if result.error is None else {"error": result.error}
@@ -109,11 +116,11 @@ def save(path: Path, job: Job, result: Result) -> None:
                     fletcher32=True,
                     compression="gzip" if mesh.is_packed else None,
                 )
-                for name in ("value", *_PARTS * job.program.is_constrained)
+                for name in ("value", *_parts(job))
             )
-            value.attrs["long_name"] = _text(job.scheme.meaning)
+            value.attrs["long_name"] = _text(meaning)
             for row, to_go in enumerate(kept):
-                value[row] = mesh.values(layer := result.layer(to_go))
+                value[row] = job.values(layer := result.layer(to_go), to_go)
                 for variable, part in zip(parts, (np.real, np.imag), strict=False):
                     variable[row] = part(mesh.entries(layer))
     except (OSError, RuntimeError) as error:
@@ -161,12 +168,12 @@ def load(path: Path, build: Build) -> tuple[Job, Result]:
         stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
         readers = [
             _reader(file[name], names, places, (len(ks), *mesh.value_shape))
-            for name in ("value", *_PARTS * job.program.is_constrained)
+            for name in ("value", *_parts(job))
         ]
         for layer, row in zip(stack, rows.tolist(), strict=True):
             values, *parts = (read(row) for read in readers)
             _check_values(job, values, *parts)
-            layer[...] = mesh.layer(parts[0] + 1j * parts[1] if parts else values)
+            layer[...] = mesh.layer(parts[0] + 1j * parts[1] if parts[1:] else [values, *parts][-1])
     layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
     kept = None if mesh.is_packed else stack
     return job, Result(layers, steps, manifest["converged"], [], kept, error)

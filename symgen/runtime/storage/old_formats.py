@@ -1,7 +1,8 @@
 """All that earlier releases wrote in another way.
 
-Version 1 has fewer entries, no digests, and margins in another form. A manifest of version 2 with
-no "margins" entry is of a solve that fitted them across the whole grid: see `Probe.is_legacy`.
+Version 2 has no noise. Version 1 has fewer entries still, no digests, and margins in another form.
+A manifest of version 2 with no "margins" entry is of a solve that fitted them across the whole
+grid: see `Probe.is_legacy`.
 """
 
 import json
@@ -14,7 +15,8 @@ from ...ir.program import Program
 from ..checks.findings import Findings
 from ..setup.job import Job
 
-_LATER = ("facts", "doubts", "tables", "mirrors", "needs_horizon", "is_numeric", "wants_mirrors")
+_LATER = ["facts", "doubts", "tables", "mirrors", "needs_horizon", "is_numeric", "wants_mirrors"]
+_LATER += ["needs_listed", "faces"]
 
 
 def is_legacy(manifest: Json) -> bool:
@@ -23,11 +25,11 @@ def is_legacy(manifest: Json) -> bool:
 
 def upgraded(manifest: Json) -> Json:
     """With the entries that later releases added."""
-    data = dict.fromkeys((*_LATER, "needs_listed"), ()) | json.loads(manifest["problem"])
+    data = dict.fromkeys(_LATER, ()) | json.loads(manifest["problem"])
     graphs = {"substep": data["graphs"]["step"], "between": []} | data["graphs"]
     data["graphs"] = ({"comparisons": []} if "allowed" in graphs else {}) | graphs
     for kind in ("controls", "disturbances"):
-        data[kind].setdefault("balls", [])
+        data[kind] = {"balls": [], "laws": [], "draws": None} | data[kind]
     return {"tables": []} | manifest | {"problem": json.dumps(data)}
 
 

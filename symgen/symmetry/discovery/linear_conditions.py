@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from ...common.laws import Law
 from ...model.expressions import names
 from ...model.system import System
 from ..algebra.numeric import Sampler, context, evaluate
 from ..proof.domain import Domain, Sample, exact
+from ..proof.noise_claims import gaussians
 from .demands import Demand, with_free_branches
 from .null_space import ONE, Row
 
@@ -110,11 +112,27 @@ class Conditions:
             terms += [((y, x), slope * point.get(x, 1)) for x in self._columns[y]]
         return terms
 
+    def _add_gaussians(self, laws: Mapping[sp.Symbol, Law]) -> None:
+        """The generator A w + b must keep their mean and their covariance."""
+        rows, defaults = self.rows[f"the distribution of {names(laws)}"] if laws else [], {}
+        for w, law in laws.items():
+            numbers = evaluate(map(exact, law.numbers), dict(self.system.parameters), DIGITS)
+            defaults[w] = numbers or (0, 1)
+        means = {w: mean for w, (mean, _) in defaults.items()} | {1: 1}
+        rows += [_row([((y, x), mean) for x, mean in means.items()])[0] for y in laws]
+        for y, x in self.entries:
+            if y in laws and x in laws:
+                rows.append(_row([((y, x), defaults[x][1] ** 2), ((x, y), defaults[y][1] ** 2)])[0])
+            elif y in laws and x != 1:
+                rows.append({(y, x): ONE})
+
     def _add_sets(self) -> None:
-        """A group may only turn a ball or scale a signed state, and must fix listed inputs."""
-        system = self.system
-        for factor in self.domain.factors:
-            own, source = factor.symbols, f"the set of values of {names(factor.symbols)}"
+        """A group may only turn a ball or Gaussian noise, or scale a signed state."""
+        system, normal = self.system, gaussians(self.domain.factors)
+        self._add_gaussians(normal)
+        for factor in (f for f in self.domain.factors if f.symbols[0] not in normal):
+            kind = "distribution" if factor.law else "set of values"
+            own, source = factor.symbols, f"the {kind} of {names(factor.symbols)}"
             defaults = dict(system.parameters)
             for y, x in self.entries:
                 if y in own and factor.radius is not None:

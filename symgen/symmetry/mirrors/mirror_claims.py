@@ -20,6 +20,7 @@ from ..groups.family import Family
 from ..proof.claims import PROVED, REFUTED, Claim
 from ..proof.domain import exact
 from ..proof.invariance import formula_claims, weakest
+from ..proof.noise_claims import noise_fault
 from ..proof.prover import Prover
 
 
@@ -71,6 +72,8 @@ def _linked(inputs: InputSet, images: Mirror) -> Iterator[list[Factor]]:
 
 def _fault(factors: Sequence[Factor], images: Mirror, is_strict: bool) -> str:
     symbols = [u for factor in factors for u in factor.symbols]
+    if any(factor.law for factor in factors):
+        return noise_fault(factors, images)
     if len({(factor.continuous, factor.radius is None) for factor in factors}) > 1:
         return f"it mixes {names(symbols)}, whose sets are of different kinds"
     if factors[0].radius is not None:

@@ -20,6 +20,7 @@ from ..algebra.numeric import Sampler, evaluate
 from ..frames.cartan_frame import Frame
 from ..frames.scales import SCALE
 from ..frames.verification import run_steps
+from ..proof.noise_claims import noise_fault
 from .mirror_claims import row_classes, summed
 
 
@@ -143,7 +144,9 @@ def _keeps(inputs: InputSet, chances: Sequence[Value] | None, matrix: np.ndarray
             return False
     rounded = sp.Matrix(np.where(abs(matrix) < 1e-13, 0, matrix)).applyfunc(exact_number)
     images = dict(zip(inputs.symbols, rounded * sp.Matrix([*inputs.symbols, 1]), strict=True))
-    listed = [factor for factor in inputs.factors if factor.radius is None]
+    if inputs.laws and noise_fault(inputs.factors, images):
+        return False
+    listed = [factor for factor in inputs.factors if factor.radius is None and not factor.law]
     own_symbols = {u for factor in listed for u in factor.symbols}
     if not all(images[u].free_symbols <= own_symbols for u in own_symbols):
         return False

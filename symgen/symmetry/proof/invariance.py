@@ -18,6 +18,7 @@ from ..groups.group_law import LieGroup
 from .claims import CHECKED, PROVED, REFUTED, Claim, Invariance
 from .domain import exact
 from .equivariance import motion_claims
+from .noise_claims import noise_fault
 from .prover import Prover
 
 
@@ -117,10 +118,18 @@ def _table_claims(formulas: Sequence[sp.Basic], prover: Prover) -> Iterator[Clai
 def _input_claim(kind: str, inputs: InputSet, family: Family) -> Claim:
     subject = f"the set of {kind}"
     if inputs.in_frame:
+        if any(_mixes_noise(w, inputs, family) for w in inputs.symbols):
+            return Claim(subject, REFUTED, "the group mixes noise with an opponent's inputs")
         return Claim(subject, PROVED, "its values are given in the moving frame")
+    if inputs.laws:
+        subject = "the distribution of the disturbances"
+        if fault := noise_fault(inputs.factors, family.images):
+            hint = "If the noise is meant in the moving frame, write disturbances=InFrame({...})"
+            return Claim(subject, REFUTED, f"{fault}. {hint}")
     # A connected group cannot permute finitely many values, so it has to fix each of them.
     algebra = Algebra()
     turned = [u for f in inputs.factors if _is_turned(f, family, algebra) for u in f.symbols]
+    turned += inputs.laws
     for u in (u for u in inputs.symbols if u in family.images and u not in turned):
         motions = [family.images[u] - u]
         for factor in (f for f in inputs.factors if any(motions[0].has(v) for v in f.symbols)):
@@ -137,6 +146,11 @@ def _input_claim(kind: str, inputs: InputSet, family: Family) -> Claim:
                 f"{kind}=InFrame({{...}})",
             )
     return Claim(subject, PROVED)
+
+
+def _mixes_noise(w: sp.Symbol, inputs: InputSet, family: Family) -> bool:
+    others = [v for v in inputs.symbols if (v in inputs.laws) != (w in inputs.laws)]
+    return bool(others) and family.images.get(w, w).has(*others)
 
 
 def _is_turned(factor: Factor, family: Family, algebra: Algebra) -> bool:

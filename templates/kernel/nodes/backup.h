@@ -9,6 +9,8 @@
 /* Where the expectation is taken beforehand, a control has nothing left to meet. The table's row i
  * then has both control i and disturbance i, since no formula depends on the two. */
 #define REPLIES (AVERAGES ? 1 : DISTURBANCE_ROWS)
+#define DRAWS (REPLIES / OPPONENTS) /* the replies of one expectation */
+#define IS_NESTED (EXPECTATION && OPPONENTS > 1)
 #define PAIRS ((ptrdiff_t)CONTROL_ROWS * REPLIES)
 #define PLANES (AVERAGES ? DISTURBANCE_ROWS : PLANE_AXES ? PAIRS : 1)
 #define BLOCKS (((PAIRS > PLANES ? PAIRS : PLANES) + LANES - 1) / LANES)
@@ -103,6 +105,7 @@ typedef struct {
 typedef struct {
     vec floor, best; /* no value is below the first; the second is the least of the controls so far */
     Outcome worst;   /* of the control that is being tried */
+    Outcome opposed[IS_NESTED]; /* the worst of its expectations so far */
 #if CONSTRAINED
     vec goal;
     Outcome safest, cheapest;

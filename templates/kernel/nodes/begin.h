@@ -105,6 +105,7 @@ static void fill_tables(Backup *s) {
         const double *u = setup->control_values + pair / REPLIES * CONTROLS, *w = setup->disturbance_values + reply * DISTURBANCES;
         for (int j = 0; j < CONTROLS + DISTURBANCES; j++) row_of(s, i)[j * COLUMN] = j < CONTROLS ? u[j] : w[j - CONTROLS];
         if (NUMBERS_REPLIES) row_of(s, i)[(CONTROLS + DISTURBANCES) * COLUMN] = reply;
+        for (int j = 0; j < DRAW_COLUMNS; j++) row_of(s, i)[(CONTROLS + DISTURBANCES + NUMBERS_REPLIES + j) * COLUMN] = draw_cell(setup, reply, j);
     }
 #if LANDINGS
     share_landings(s);

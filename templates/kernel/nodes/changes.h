@@ -6,7 +6,7 @@
 #pragma once
 #include "begin.h"
 
-#define SKIPS (PLANE_AXES && STENCIL == 2 && !LIMITS_INPUTS && !CONSTRAINED)
+#define SKIPS (PLANE_AXES && STENCIL == 2 && !LIMITS_INPUTS && !CONSTRAINED && !ADDS_NOISE)
 
 /* Those that hold the nodes `first` to `last` of a row. */
 INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {

@@ -38,11 +38,12 @@ INLINE Outcome least_outcome(const Backup *s, const MinMax *search, const Step *
     return (Outcome){splat(-INFINITY), splat(0), search->chance[0] ? unless_arrived(s, step, step->passage) : splat(-INFINITY)};
 }
 
+INLINE Outcome worse(Outcome a, Outcome b) { return (Outcome){greater(a.cost, b.cost), greater(a.stage, b.stage), greater(a.margin, b.margin)}; }
+
 /* A control's outcome against one more disturbance, which has the `chance` if it is random. */
 INLINE Outcome joined(Outcome so_far, Outcome pair, vec chance) {
-    vec margin = greater(so_far.margin, pair.margin);
-    if (!EXPECTATION) return (Outcome){greater(so_far.cost, pair.cost), greater(so_far.stage, pair.stage), margin};
-    return (Outcome){madd(chance, pair.cost, so_far.cost), madd(chance, pair.stage, so_far.stage), chance[0] ? margin : so_far.margin};
+    if (!EXPECTATION) return worse(so_far, pair);
+    return (Outcome){madd(chance, pair.cost, so_far.cost), madd(chance, pair.stage, so_far.stage), chance[0] ? greater(so_far.margin, pair.margin) : so_far.margin};
 }
 INLINE Outcome unopposed(void) { return (Outcome){splat(EXPECTATION ? 0 : -INFINITY), splat(EXPECTATION ? 0 : -INFINITY), splat(-INFINITY)}; }
 

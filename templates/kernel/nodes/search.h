@@ -48,7 +48,10 @@ INLINE int next_nodes(const Backup *s, MinMax *search) {
 INLINE void meet(Backup *s, MinMax *search, const Step *step, int windows) {
     Nodes *nodes = search->nodes;
     Outcome outcome = pair_outcome(s, search, step, nodes->landings + search->landing, windows);
-    if (REPLIES > 1) outcome = joined(search->tried == 1 ? unopposed() : nodes->worst, outcome, search->chance);
+    if (REPLIES > 1) outcome = joined((IS_NESTED ? search->tried % DRAWS : search->tried) == 1 ? unopposed() : nodes->worst, outcome, search->chance);
+#if IS_NESTED
+    if (search->tried % DRAWS == 0) outcome = *nodes->opposed = search->tried == DRAWS ? outcome : worse(*nodes->opposed, outcome);
+#endif
     if (PRUNES || REPLIES > 1) search->hopes |= (PRUNES ? (unsigned)may_improve(s, nodes, outcome) : 1) << search->vector;
     if (REPLIES > 1 && search->tried < REPLIES) nodes->worst = outcome;
     else search->open |= (unsigned)take_control(s, nodes, outcome, control_of(search)) << search->vector;

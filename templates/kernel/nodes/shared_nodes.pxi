@@ -2,6 +2,7 @@
 
 include "shared.pxi"
 include "sweeps.pxi"
+include "convolution.pxi"
 
 cdef extern from "point_lookup.h" nogil:
     double read_point(const Setup *, const void *layer, const double *z, int *beyond, double *margin)
@@ -16,7 +17,8 @@ cdef Py_ssize_t proven_control(Query *q) noexcept nogil:
 
 
 cdef bint wins_with(Query *q, const double *u, double margin) noexcept nogil:
-    return outcome(q, u, INFINITY) <= -margin
+    cdef double value = outcome(q, u, INFINITY)
+    return (q.setup.at_least - (1 - value) if CHANCE else value) <= -margin
 
 
 cdef void search_ahead(Query *q, Py_ssize_t depth, double *out) noexcept nogil:

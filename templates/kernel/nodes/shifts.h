@@ -18,6 +18,7 @@ INLINE real shift_of(const Backup *s, ptrdiff_t pair) { return *placing(s, pair,
 INLINE void shift_by(Backup *s, ptrdiff_t block, vec cells) {
     const Ruler *r = s->rulers + LAST;
     store(placing(s, block * LANES, LAST, PAST), cells);
+    if (ADDS_NOISE) cells += (real)s->setup->axes[LAST].pad;
     if (r->periodic) cells -= r->period * v_round(cells * r->frequency);
     cells = lesser(greater(cells, -2 - r->last), 2 + r->last);
     store(placing(s, block * LANES, LAST, CELL), v_floor(cells));

@@ -36,6 +36,8 @@ INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *s
 /* Whatever is read. */
 INLINE Outcome least_outcome(const Backup *s, const MinMax *search, const Step *step) { return lesser(step->arrival, step->passage); }
 
+INLINE Outcome worse(Outcome a, Outcome b) { return greater(a, b); }
+
 /* A control's outcome against one more disturbance, which has the `chance` if it is random. */
 INLINE Outcome joined(Outcome so_far, Outcome pair, vec chance) { return EXPECTATION ? madd(chance, pair, so_far) : greater(so_far, pair); }
 INLINE Outcome unopposed(void) { return splat(EXPECTATION ? 0 : -INFINITY); }

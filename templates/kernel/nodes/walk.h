@@ -79,7 +79,9 @@ INLINE Nodes *enter_lanes(Backup *s, const Place *place) {
 }
 
 INLINE vec coordinates_at(const Backup *s, const Place *place) { return load((const real *)s->setup->row + place->node); }
-INLINE vec own_value(const Backup *s, const Place *place) { return s->previous ? load_some(s->previous + place->at, place->live) : splat(0); }
+INLINE vec own_value(const Backup *s, const Place *place) {
+    return s->previous ? load_some(ADDS_NOISE ? (const real *)s->task->own + place->out_at : s->previous + place->at, place->live) : splat(0);
+}
 
 RARE vec tabled_margin(const Backup *s, ptrdiff_t row, ptrdiff_t node, int set) {
     const real *from = (const real *)s->task->margins + set * s->setup->margin_size;

@@ -18,7 +18,7 @@ cdef void slopes(Query *q, double *out) noexcept nogil:
         axis = &q.setup.axes[a]
         down = up = 0.5
         position = (q.z[axis.coordinate] - axis.lo) * axis.scale
-        if axis.modes:
+        if axis.modes or q.has_ended:
             out[axis.coordinate] = 0
             continue
         if not axis.periodic and not q.beyond:
@@ -59,6 +59,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
     cdef double u[CONTROLS + 1]
     cdef double value, scale
     cdef Py_ssize_t w
+    cdef int ignored
     if question == STEP:
         step(q, x, given, given + CONTROLS, out)
         q.faults |= 0 if all_finite(out, STATES) else UNDEFINED_STEP
@@ -84,7 +85,9 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
     elif use_step(q, q.k + (question not in (VALUE, SLOPES, LEAST_STEPS))):
         q.beyond = face_beyond(setup, q.z) >= 0
         value = value_at(q) if question in (VALUE, LEAST_STEPS) else 0
-        q.faults |= BEYOND if q.beyond else 0
+        if CHANCE and question not in (VALUE, LEAST_STEPS):
+            read_state(q, q.z, q.k, &ignored)
+        q.faults |= BEYOND if q.beyond and not q.has_ended else 0
         value_scale(x, setup.parameters, &scale)
         if question == VALUE:
             out[0] = scaled(scale, hidden_cost(q) if CONSTRAINED and q.margin > 0 else value)
@@ -101,7 +104,7 @@ cdef void answer(Query *q, int question, const double *x, const double *given, d
             frame_control(x, given, u)
             q.worst_disturbance = 0
             outcome(q, u, INFINITY)
-            world_disturbance(x, setup.disturbance_values + q.worst_disturbance * DISTURBANCES, out)
+            world_disturbance(x, setup.disturbance_values + (q.worst_draws if HAS_NOISE else q.worst_disturbance) * DISTURBANCES, out)
         else:
             frame_control(x, given, u)
             if is_safe(q, u, level / scale):

@@ -38,14 +38,9 @@ def close_pool(size_t pool):
     free_pool(<Pool *> pool)
 
 
-def compute(size_t pool, size_t task, size_t report, tell, out, previous, older, margins, changed_before, changed):
-    """Do the task on the pool's boxes. Returns False if there was no memory."""
-    cdef Pool *threads = <Pool *> pool
-    cdef Task *whole = <Task *> task
+cdef int do_round(Pool *threads, Work work, const Task *whole, tell) except -1:
     cdef bint busy = True
-    whole.out, whole.previous, whole.older, whole.margins = address(out), address(previous), address(older), address(margins)
-    whole.changed_before, whole.changed = <uint64_t *> address(changed_before), <uint64_t *> address(changed)
-    issue(threads, backup if whole.previous or whole.marks else terminal, whole)
+    issue(threads, work, whole)
     try:
         while busy:
             with nogil:
@@ -56,8 +51,17 @@ def compute(size_t pool, size_t task, size_t report, tell, out, previous, older,
     finally:
         with nogil:
             busy = finish(threads)
-    combine_reports(threads, <Report *> report)
     return busy
+
+
+def compute(size_t pool, size_t task, size_t report, tell, out, previous, older, margins, changed_before, changed, own=None):
+    """Do the task on the pool's boxes. Returns False if there was no memory."""
+    cdef Task *whole = <Task *> task
+    whole.out, whole.previous, whole.older, whole.margins = address(out), address(previous), address(older), address(margins)
+    whole.changed_before, whole.changed, whole.own = <uint64_t *> address(changed_before), <uint64_t *> address(changed), address(own)
+    has_room = do_round(<Pool *> pool, backup if whole.previous or whole.marks else terminal, whole, tell)
+    combine_reports(<Pool *> pool, <Report *> report)
+    return has_room
 
 
 cdef double seconds() noexcept nogil:

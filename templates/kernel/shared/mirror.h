@@ -19,16 +19,16 @@ static inline void copy_backward(NodeBits *restrict to, const NodeBits *restrict
 
 /* `sources` has an entry for each index of each axis in turn. A node's entries add up to the offset
  * of its image in `layer`. */
-static void copy_box(const Setup *setup, const Task *task, void *layer, const ptrdiff_t *sources) {
+static void copy_box(const Task *whole, const Task *task, void *layer, const ptrdiff_t *sources) {
     const ptrdiff_t *along[AXES];
     ptrdiff_t index[AXES], last[AXES], length = task->stop[LAST] - task->start[LAST];
-    for (int a = 0; a < AXES; sources += setup->axes[a++].size)
+    for (int a = 0; a < AXES; sources += whole->stop[a++])
         along[a] = sources, index[a] = task->start[a], last[a] = task->stop[a] - 1;
     /* Short rows that follow each other in memory count as one, which starts at axis `inner`. */
     const ptrdiff_t *lanes = along[LAST] + task->start[LAST];
     ptrdiff_t joined[JOINED_ROW];
     int inner = LAST;
-    while (inner && length == setup->axes[inner - 1].stride && length < 4 * RUN) {
+    while (inner && length == whole->out_stride[inner - 1] && length < 4 * RUN) {
         ptrdiff_t rows = task->stop[inner - 1] - task->start[inner - 1];
         if (rows * length > JOINED_ROW) break;
         inner--;
@@ -42,8 +42,8 @@ static void copy_box(const Setup *setup, const Task *task, void *layer, const pt
     straight -= straight % RUN;
     do {
         const NodeBits *from = layer;
-        NodeBits *to = (NodeBits *)layer + task->start[inner] * setup->axes[inner].stride;
-        for (int a = 0; a < inner; a++) from += along[a][index[a]], to += index[a] * setup->axes[a].stride;
+        NodeBits *to = (NodeBits *)layer + task->start[inner] * whole->out_stride[inner];
+        for (int a = 0; a < inner; a++) from += along[a][index[a]], to += index[a] * whole->out_stride[a];
         for (ptrdiff_t i = 0; i < straight; i += RUN) {
             if (way > 0) memcpy(to + i, from + lanes[i], RUN * sizeof *to);
             else copy_backward(to + i, from + lanes[i]);

@@ -90,10 +90,27 @@ cdef bint jumps(
     return True
 
 
+cdef double noisy_reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) noexcept nogil:
+    """The same under noise. Some true draws make the expectation, and the play goes on with one."""
+    cdef const Setup *setup = q.setup
+    cdef Py_ssize_t i, first = <Py_ssize_t> (draw(play) * trial.reply_count)
+    cdef const double *block = trial.replies + (first - first % PLAY_DRAWS) * DISTURBANCES
+    cdef double total = 0
+    if setup.disturbances > setup.draws:
+        outcome(q, u, INFINITY)
+        block += q.worst_draws // setup.draws * trial.reply_count * DISTURBANCES
+    for i in range(PLAY_DRAWS):
+        w[0] = block + (first + 1 + i) % PLAY_DRAWS * DISTURBANCES
+        total += pair_value(q, u, w[0], -1)
+    return total / PLAY_DRAWS
+
+
 cdef double reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) noexcept nogil:
     """Choose the disturbance, and return the control's worst or expected result."""
     cdef double value, bad, margin, tie = 0, most = -INFINITY, result = -INFINITY, worst = -INFINITY, chance = draw(play)
     cdef Py_ssize_t i, j, choice = 0, listed = q.setup.disturbances
+    if HAS_NOISE:
+        return noisy_reply(q, trial, play, u, w)
     if q.setup.probabilities:
         result = 0
         for i in range(listed):
@@ -145,6 +162,7 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x) noexcep
     q.looks = 0
     if not control:
         play.result, play.is_void = LOST, q.faults != 0
+        play.gap += 1 - before if CHANCE else 0
         return
     world_control(x, control, u)
     world_disturbance(x, disturbance, w)
@@ -164,6 +182,10 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x) noexcep
         if play.result != UNDECIDED:
             break
     play.value = read_state(q, q.z, play.steps, &q.beyond)
+    if CHANCE and (q.has_ended or not q.pair.discount or play.steps == trial.horizon):
+        play.gap += expected - before
+        play.result = LOST if q.pair.stage + q.pair.discount * play.value > 0.5 else WON
+        return
     face = face_beyond(q.setup, q.z)
     for j in range(AXES if face >= 0 else 0):
         past = cells_past(&q.setup.axes[j], q.z)
@@ -190,9 +212,14 @@ cdef void take_step(Query *q, const Trial *trial, Play *play, double *x) noexcep
 
 
 cdef void go_on(Query *q, const Trial *trial, Play *play, double *x) noexcept nogil:
+    cdef double truth[4]
     if play.is_void or play.result != UNDECIDED:
         return
     play.is_void = not enter_state(q, x)
+    if CHANCE and not play.steps and not play.is_void:
+        truths(q.setup, q.z, q.setup.parameters, 0, truth)
+        if truth[0] <= 0 or truth[1] > 0 or trial.horizon == 0:
+            play.result = LOST if play.value > 0.5 else WON
     if not play.steps and (CONSTRAINED or not trial.is_cost) and not play.is_void:
         judge(q, trial, play, 0, trial.horizon == 0)
     while play.steps < trial.steps and not play.is_void and play.result == UNDECIDED and q.wanted < 0:

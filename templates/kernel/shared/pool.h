@@ -79,12 +79,14 @@ static void tell_done(Seat *seat) {
 static Task task_of(const Pool *pool, ptrdiff_t box) {
     Task task = pool->whole;
     ptrdiff_t offset = 0;
-    task.lanes_before = pool->lanes[box];
+    task.lanes_before = pool->lanes[box], task.part = box, task.parts = pool->computed;
+    if (task.convolution) return task;
     for (int a = 0; a < AXES; a++) {
         task.start[a] = pool->boxes[2 * box * AXES + a], task.stop[a] = pool->boxes[(2 * box + 1) * AXES + a];
         offset += (task.start[a] - pool->whole.start[a]) * task.out_stride[a];
     }
     if (task.out) task.out = (char *)task.out + offset * task.entry_size;
+    if (task.own) task.own = (const char *)task.own + offset * task.entry_size;
     return task;
 }
 
@@ -92,7 +94,7 @@ static Task task_of(const Pool *pool, ptrdiff_t box) {
 static MAY_BE_UNUSED void copy_images(const Pool *pool, void *layer) {
     for (ptrdiff_t box = pool->computed; box < pool->count; box++) {
         Task task = task_of(pool, box);
-        copy_box(pool->setup, &task, layer, pool->sources[box]);
+        copy_box(&pool->whole, &task, layer, pool->sources[box]);
     }
 }
 
@@ -108,7 +110,7 @@ static int take_box(Pool *pool, ptrdiff_t thread) {
     if (pool->sources[i]) {
         /* Copies come last in every thread's turn, so all that one waits for is under way. */
         for (long long idle = 0; pool->done < pool->computed; idle++) rest(idle);
-        copy_box(pool->setup, &task, pool->whole.out, pool->sources[i]);
+        if (task.out) copy_box(&pool->whole, &task, pool->whole.out, pool->sources[i]);
     } else if (!pool->work(pool->setup, &task, &report)) pool->failed = 1;
     if (seat->reported != seat->round) seat->reported = seat->round, seat->report = report;
     else add_report(&seat->report, &report);

@@ -15,6 +15,7 @@ cdef struct Query:
     Py_ssize_t aim  # the first layer in which the last state won, from which to seek the next one's
     Py_ssize_t looks  # at successors
     bint is_last  # whether the layer is the terminal one
+    bint has_ended  # whether the sets of a Chance have decided the last value
     bint is_soonest  # whether the cost of Reach is its time
     bint is_careful  # whether the margin counts before the cost
     double k
@@ -22,6 +23,7 @@ cdef struct Query:
     double z[AXES]
     int beyond, faults
     Py_ssize_t worst_disturbance, riskiest  # the last control's, by cost and by margin
+    Py_ssize_t worst_draws  # under noise: the last row of its worst expectation
     Pair pair, worst  # the last one that was looked at, and the last control's worst
     double margin  # of the last value, which is a win or is feasible if this is at most 0
     Pair *record  # room for the pairs of the control that is looked at, or NULL
@@ -103,6 +105,11 @@ cdef double read_state(Query *q, double *z, double k, int *beyond) noexcept nogi
     """The layer's value at z. Where margins were shaped, the sets have the last word on its sign."""
     cdef double truth[4]
     cdef double value = read_point(q.setup, q.layer, z, beyond, &q.margin)
+    if CHANCE:
+        into_turn(q.setup, z)
+        truths(q.setup, z, q.setup.parameters, k, truth)
+        q.has_ended = truth[0] <= 0 or truth[1] > 0
+        return 1 - truth[0] if q.has_ended else value
     if LIMITS_INPUTS and beyond[0] == 1 + CLAMP and CONSTRAINED:
         q.margin = past_dead_end(q.setup, z, k, q.margin)
     elif LIMITS_INPUTS and beyond[0] == 1 + CLAMP and not q.is_last:
@@ -165,13 +172,17 @@ cdef void aim_sooner(Query *q) noexcept nogil:
 
 
 cdef inline void take_pair(Query *q, const double *u, const double *w, Py_ssize_t reply) noexcept nogil:
-    """`reply` is the number of w."""
+    """`reply` is the number of w, or -1 for a true draw of the noise."""
     successor(q.setup, q.z, u, w, reply, q.setup.parameters, q.k, q.pair.z)
     q.looks += 1
 
 
 cdef inline bint can_happen(Query *q, Py_ssize_t reply) noexcept nogil:
     return not q.setup.probabilities or q.setup.probabilities[reply] * q.pair.chance != 0
+
+
+cdef inline const void *expectation_after(Query *q) noexcept nogil:
+    return <const char *> q.layer + q.setup.axes[0].size * q.setup.axes[0].stride * (8 if DOUBLE else 4)
 
 
 cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t reply) noexcept nogil:
@@ -189,7 +200,12 @@ cdef double pair_value(Query *q, const double *u, const double *w, Py_ssize_t re
     if not is_on_modes(q.setup, pair.z):
         q.faults |= OFF_MODES
         return INFINITY
-    pair.onward = read_state(q, pair.z, q.k + 1, &beyond)
+    if ADDS_NOISE and reply >= 0:
+        pair.onward = read_point(<const Setup *> q.setup.padded, expectation_after(q), pair.z, &beyond, &q.margin)
+    elif CHANCE and reply >= 0:  # the pair has tested the sets
+        pair.onward = read_point(q.setup, q.layer, pair.z, &beyond, &q.margin)
+    else:
+        pair.onward = read_state(q, pair.z, q.k + 1, &beyond)
     if REACH and beyond == 1 + CLAMP:
         q.stray = max(q.stray, cells_beyond(q.setup, pair.z))
     if CONSTRAINED and pair.arrival <= 0:
@@ -218,7 +234,7 @@ cdef inline double badness(Query *q, double value) noexcept nogil:
 cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
     """The control's worst or expected result. The search may stop once that reaches `enough`."""
     cdef const Setup *setup = q.setup
-    cdef double value, worst = -INFINITY, most = -INFINITY, mean = 0, margin = -INFINITY
+    cdef double value, worst = -INFINITY, most = -INFINITY, mean = 0, worst_mean = -INFINITY, margin = -INFINITY
     # What refuted the last control is likely to refute this one.
     cdef Py_ssize_t turn, first = q.worst_disturbance if enough < INFINITY and not setup.probabilities else 0
     cdef Py_ssize_t w
@@ -226,7 +242,7 @@ cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
         w = first if turn == 0 else 0 if turn == first else turn
         value = pair_value(q, u, setup.disturbance_values + w * DISTURBANCES, w)
         if value == INFINITY:
-            q.worst_disturbance = w
+            q.worst_disturbance = q.worst_draws = w
             return value
         if q.record:
             q.record[w] = q.pair
@@ -240,10 +256,15 @@ cdef double outcome(Query *q, const double *u, double enough) noexcept nogil:
         most = max(most, value)  # fmax is a call, which is slow after wide vector code
         if setup.probabilities:
             mean += setup.probabilities[w] * q.pair.chance * value
+            if (w + 1) % setup.draws == 0:
+                q.worst_draws = w if mean > worst_mean else q.worst_draws
+                worst_mean, mean = max(worst_mean, mean), 0
         elif most >= enough:
             break
     q.margin = margin
-    return mean if setup.probabilities else most
+    if not setup.probabilities or margin > 0:
+        q.worst_draws = q.worst_disturbance
+    return worst_mean if setup.probabilities else most
 
 
 cdef double read_beside(Query *q, const double *z, int a, double cells, double *margin) noexcept nogil:

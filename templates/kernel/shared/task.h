@@ -17,6 +17,11 @@ static inline int rule_beyond(const Setup *setup, const double *past) {
     return rule;
 }
 
+/* A true draw of the noise has no number, and stands for itself alone. */
+static inline double draw_cell(const Setup *setup, double reply, int column) {
+    return reply < 0 ? 0 : setup->draw_cells[(ptrdiff_t)reply % setup->draws * setup->draw_columns + column];
+}
+
 /* The index of one of a discrete axis's values. Any other number is NaN, unless a rule covers it. */
 static MAY_BE_UNUSED double mode_of(const Axis *axis, double z) {
     for (ptrdiff_t i = 0; i < axis->modes; i++)

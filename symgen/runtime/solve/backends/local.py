@@ -10,7 +10,9 @@ from ....ir.graph import walk
 from ....ir.interface import MOST_LANES
 from ...core.kernel import Pool, Report, Sweeps, Tell
 from ...core.mesh import Box, split, volume
+from ...noise.convolution import Convolver
 from ...setup.job import Job
+from ...setup.pace import convolution_taps
 from .backend import Backend
 from .mirror_copies import boxes_and_copies
 
@@ -38,7 +40,9 @@ class Threads(Backend):
         along_lanes = (n for n in formulas if n.args and ("z", mesh.order[-1]) in n.uses)
         cost = sum(node.cost for node in along_lanes)
         operations = 30 + job.scheme.reads(len(mesh.shape)) + 4 * cost
-        work = math.prod(mesh.shape) * pairs * operations * mesh.effort
+        work = math.prod(mesh.shape) * (
+            pairs * operations * mesh.effort + int(convolution_taps(job))
+        )
         pieces = min(work // LEAST_WORK, 16 * threads if threads > 1 else 1)
         maps = job.node_maps
         boxes, copies = boxes_and_copies(mesh, maps) if maps else ([mesh.whole], [])
@@ -57,11 +61,11 @@ class Threads(Backend):
             self.unchanged = words = np.zeros(math.prod(shape) + MOST_LANES, np.uint64)
             for box, _ in copies:
                 words[:-MOST_LANES].reshape(shape)[box[: len(shape)]] = ~np.uint64(0)
-        self.threads = threads
+        self.threads, self.convolver = threads, job.lattice and Convolver(job.lattice, mesh)
         self.pool: Pool | None = None
 
     def prepare(self) -> None:
-        self.pool = Pool(self.job.kernel, self.boxes, self.threads, self.copies)
+        self.pool = Pool(self.job.backup_kernel, self.boxes, self.threads, self.copies)
         if (memo := memo_for(self.job, self.pool.memo_size, self.reserved)) is not None:
             self.pool.remember(memo, self.job.program.is_monotone)
 
@@ -85,7 +89,10 @@ class Threads(Backend):
             out = self.stack[k % len(self.stack)]
         before = self.changed
         self.changed = None if previous is None or self.unchanged is None else self.unchanged.copy()
-        arrays = previous, older, self.job.margin_tables(k), before, self.changed
+        read = previous
+        if self.convolver and previous is not None:
+            read = self.convolver.expected(self.pool, previous, k + 1)
+        arrays = read, older, self.job.margin_tables(k), before, self.changed, previous
         return out, self.pool.backup(k, watch, self.tell, out, *arrays)
 
     def sweeps(self) -> Sweeps:

@@ -1,0 +1,132 @@
+"""Pass: a Chance as a cost. A play that is lost pays 1, and one that is won pays nothing.
+
+A layer holds the risk of a play that goes on from each node, whether or not the sets allow it
+there. That is smooth across their boundaries. The sets are tested at the successors, or, where
+noise is added to the axes that they use, by the convolution of the layer.
+
+A draw of a quadrature stands for the values around it. For its ith smooth noise, ("cell", 2 i + 1)
+is the width of those, and ("cell", 2 i) an offset that makes up for the variance that they add.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
+from typing import NamedTuple
+
+from ..common.concurrency import kept_on_first
+from ..common.constants import HASTE
+from .derivative import derivative
+from .distance import norm
+from .graph import FAR, ONE, ZERO, Node, apply, axes_of, const, substitute, var
+from .interface import Outside
+from .program import Program
+from .turns import in_grid_turn
+
+
+class Fates(NamedTuple):
+    """Truths of z and k. A play is lost outside the first set, and else won inside the second."""
+
+    allowed: Node = ONE
+    goal: Node = ZERO
+
+
+@kept_on_first
+def fates(program: Program, before_last: bool = False) -> Fates:
+    """With the faces of the grid that have a rule. What is undefined counts against the player."""
+    graphs = program.graphs
+    allowed, goal = graphs.allowed.truth, graphs.goal.truth
+    if graphs.final != graphs.allowed and not before_last:
+        is_last = apply("le", var("horizon"), var("k"))
+        allowed = apply("select", is_last, graphs.final.truth, allowed)
+    for i, rules in enumerate(program.faces):
+        z, lo, span = var("z", i), var("lo", i), var("span", i)
+        room = span / 10**6  # a step that ends on the face has not left
+        gaps = lo - room - z, z - (lo + span + room)
+        for rule, gap in zip(rules, gaps, strict=True):
+            if rule == Outside.UNSAFE:
+                allowed = _all([allowed, apply("le", gap, 0)])
+            elif rule == Outside.SAFE:
+                goal = _any(goal, apply("lt", 0, gap))
+    return Fates(allowed, goal)
+
+
+def _all(truths: Iterable[Node]) -> Node:
+    return reduce(partial(apply, "min"), [t for t in truths if t is not ONE] or [ONE])
+
+
+def _any(first: Node, second: Node) -> Node:
+    return second if first is ZERO else first if second is ZERO else apply("max", first, second)
+
+
+def _conjuncts(truth: Node, holds: bool = True) -> list[Node]:
+    if truth.op == "sub" and truth.args[0] is ONE:
+        return _conjuncts(truth.args[1], not holds)
+    if truth.op == ("min" if holds else "max"):
+        return [part for argument in truth.args for part in _conjuncts(argument, holds)]
+    return [truth if holds else 1 - truth]
+
+
+@kept_on_first
+def shared_out(program: Program) -> tuple[Fates, Fates]:
+    """What is tested at the successor, and what is left to the convolution."""
+    (allowed, goal), blurred = fates(program), set(program.noisy_axes)
+    if not blurred:
+        return Fates(allowed, goal), Fates()
+    parts = _conjuncts(allowed)
+    later = _all(part for part in parts if blurred.intersection(axes_of(part)))
+    now = _all(part for part in parts if not blurred.intersection(axes_of(part)))
+    if later is ONE and not blurred.intersection(axes_of(goal)):
+        return Fates(now, goal), Fates()
+    return Fates(now), Fates(later, goal)
+
+
+def softened(truth: Node, share: Callable[[Node], Node]) -> Node:
+    """With each comparison of its And, Or and Not replaced by the `share` for which it holds."""
+    known: dict[Node, Node] = {}
+
+    def soft(node: Node) -> Node:
+        if node not in known:
+            kept = int(node.op == "select")
+            if node.op in ("min", "max", "select") or (node.op == "sub" and node.args[0] is ONE):
+                known[node] = apply(node.op, *node.args[:kept], *map(soft, node.args[kept:]))
+            else:
+                known[node] = share(node) if node.op in ("lt", "le") else node
+        return known[node]
+
+    found = soft(truth)
+    return apply("select", apply("positive", found), found, 0) if found.uses else found
+
+
+def _share_of_cell(smooth: tuple[int, ...], comparison: Node) -> Node:
+    """The gap is taken as linear in the noise, and the cell as a quadratic B-spline."""
+    gap = comparison.args[0] - comparison.args[1]
+    slopes = [derivative([gap], {var("w", column): ONE})[0] for column in smooth]
+    if all(slope is ZERO for slope in slopes):
+        return comparison
+    gap = sum((slope * var("cell", 2 * i) for i, slope in enumerate(slopes)), gap)
+    widths = [s * var("cell", 2 * i + 1) for i, s in enumerate(slopes) if s is not ZERO]
+    width = norm(widths) if widths[1:] else apply("abs", widths[0])
+    outer = apply("max", const(3) / 2 - apply("abs", gap) / width, 0)
+    inner = apply("max", outer - 1, 0)
+    tail = (outer * outer * outer - 3 * (inner * inner * inner)) * (ONE / 6)
+    share = apply("select", apply("le", gap, 0), 1 - tail, tail)
+    return apply("select", apply("positive", width), share, comparison)
+
+
+@kept_on_first
+def step_risk(program: Program) -> tuple[Node, Node]:
+    """The shares of one pair of inputs that are lost within the step, and that go on."""
+    graphs, draws = program.graphs, program.disturbances.draws
+    share = partial(_share_of_cell, draws.smooth if draws else ())
+    looks = [in_grid_turn(fates(program, True), z) for z in graphs.between]
+    last = substitute(shared_out(program)[0], {var("k"): var("k") + 1})
+    is_kept, has_won = ONE, ZERO
+    for allowed, goal in [*looks, in_grid_turn(last, graphs.successor)]:
+        is_kept = _all([is_kept, softened(allowed, share)])
+        has_won = _any(has_won, ZERO if goal is ZERO else _all([is_kept, softened(goal, share)]))
+    lost, goes_on = _all([1 - is_kept, 1 - has_won]), _all([is_kept, 1 - has_won])
+    if program.has_goal:
+        lost += apply("select", apply("lt", var("horizon"), 10**29), 0, const(HASTE))
+    if not program.limits_inputs:
+        return lost, goes_on
+    is_admissible = graphs.admissible.truth
+    return apply("select", is_admissible, lost, FAR), apply("select", is_admissible, goes_on, 0)

@@ -1,0 +1,148 @@
+"""Noise as users give it: a random variable of sympy.stats, or a distribution of scipy.stats."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..common.laws import ATOMS, NORMAL, QUANTILES, SCORES, Law, tabled
+from ..errors import ModelError
+from .expressions import as_scalar
+
+# By SymPy's name, from its arguments.
+_FAMILIES: dict[str, Callable[..., Law]] = {
+    "Normal": lambda mean, deviation: Law(NORMAL, (), mean, deviation),
+    "Uniform": lambda lo, hi: Law("uniform", (), lo, hi - lo),
+    "Triangular": lambda lo, hi, top: Law("triang", ((top - lo) / (hi - lo),), lo, hi - lo),
+    "Trapezoidal": lambda a, b, c, d: Law(
+        "trapezoid", ((b - a) / (d - a), (c - a) / (d - a)), a, d - a
+    ),
+    "Arcsin": lambda lo, hi: Law("arcsine", (), lo, hi - lo),
+    "RaisedCosine": lambda mean, reach: Law("cosine", (), mean, reach / sp.pi),
+    "WignerSemicircle": lambda radius: Law("semicircular", (), 0, radius),
+    "Beta": lambda a, b: Law("beta", (a, b)),
+    "Laplace": lambda mean, scale: Law("laplace", (), mean, scale),
+    "Logistic": lambda mean, scale: Law("logistic", (), mean, scale),
+    "Cauchy": lambda median, scale: Law("cauchy", (), median, scale),
+    "StudentT": lambda freedom: Law("t", (freedom,)),
+    "Gumbel": lambda scale, mode, least: Law("gumbel_l" if least else "gumbel_r", (), mode, scale),
+    "Exponential": lambda rate: Law("expon", (), 0, 1 / rate),
+    "Gamma": lambda shape, scale: Law("gamma", (shape,), 0, scale),
+    "GammaInverse": lambda shape, scale: Law("invgamma", (shape,), 0, scale),
+    "Chi": lambda freedom: Law("chi", (freedom,)),
+    "ChiSquared": lambda freedom: Law("chi2", (freedom,)),
+    "Rayleigh": lambda scale: Law("rayleigh", (), 0, scale),
+    "Maxwell": lambda scale: Law("maxwell", (), 0, scale),
+    "Weibull": lambda scale, shape: Law("weibull_min", (shape,), 0, scale),
+    "LogNormal": lambda mean, deviation: Law("lognorm", (deviation,), 0, sp.exp(mean)),
+    "Pareto": lambda least, shape: Law("pareto", (shape,), 0, least),
+    "VonMises": lambda mean, concentration: Law("vonmises_line", (concentration,), mean),
+    "Poisson": lambda rate: Law("poisson", (rate,)),
+    "Geometric": lambda chance: Law("geom", (chance,)),
+    "Skellam": lambda first, second: Law("skellam", (first, second)),
+}
+
+
+def as_law(given: Any, what: str) -> Law | None:
+    """None if it is no distribution at all."""
+    law = None
+    if isinstance(given, sp.Basic) and "sympy.stats" in sys.modules:
+        law = _of_sympy(given, what)
+    elif hasattr(given, "rvs") or hasattr(given, "iccdf"):
+        law = _of_scipy(given, what)
+
+    def value(number: Any) -> float | sp.Expr:
+        formula = as_scalar(number, f"a number in {what}")
+        return float(formula) if formula.is_number else formula
+
+    return law and law.mapped(value)
+
+
+def _of_sympy(given: sp.Basic, what: str) -> Law | None:
+    from sympy.stats.rv import random_symbols
+
+    if not (variables := random_symbols(given)):
+        return None
+    plain = given.xreplace({variables[0]: (x := sp.Dummy())})
+    if len(variables) > 1 or not isinstance(plain, sp.Expr) or (gain := plain.diff(x)).has(x):
+        raise ModelError(
+            f"{what} must be one random variable, or a + b times one. Give each its own "
+            "disturbance, and write the rest of the formula in the dynamics"
+        )
+    distribution = getattr(variables[0].pspace, "distribution", None)
+    name = type(distribution).__name__.removesuffix("Distribution")
+    if name in _FAMILIES:
+        law = _FAMILIES[name](*distribution.args)  # type: ignore[union-attr]
+    elif isinstance(chances := getattr(distribution, "dict", None), dict | sp.Dict):
+        law = Law(ATOMS, (*chances.keys(), *chances.values()))
+    else:
+        raise ModelError(
+            f"{what} is of the kind {name}, which symgen does not know. Use a distribution of "
+            f"scipy.stats, a finite one, or one of {', '.join(_FAMILIES)}"
+        )
+    return replace(law, loc=plain.subs(x, law.loc), scale=gain * law.scale)
+
+
+def _of_scipy(given: Any, what: str) -> Law:
+    from scipy import stats
+
+    kind = getattr(given, "dist", given)
+    if not hasattr(given, "support"):
+        raise ModelError(
+            f"{what} must be of one number. For correlated noise, give independent disturbances "
+            "and mix them in the dynamics"
+        )
+    is_bare = vars(given).get("numargs") or given is vars(stats).get(_name(given))
+    if kind is given and is_bare:
+        raise ModelError(f"{what} needs its numbers, as in scipy.stats.norm(0, 0.1)")
+    if np.ndim(ends := given.support()) != 1 or np.isnan(ends).any():
+        raise ModelError(f"{what} has numbers that are not valid, or arrays of them")
+    if type(kind) is type(vars(stats).get(_name(kind))) and kind is not given:
+        names = [*(kind.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        own = {"loc": 0, "scale": 1} | dict(zip(names, given.args, strict=False)) | given.kwds
+        *shapes, loc, scale = (float(own[name]) for name in names)
+        # SciPy's von Mises law goes on for ever, turn after turn.
+        return Law(kind.name + "_line" * (kind.name == "vonmises"), tuple(shapes), loc, scale)
+    if type(given).__name__ in ("Normal", "StandardNormal"):
+        return Law(NORMAL, (), float(given.mean()), float(given.standard_deviation()))
+    if hasattr(kind, "xk"):
+        return Law(ATOMS, tuple(np.r_[kind.xk - kind.xk[0] + ends[0], kind.pk].tolist()))
+    lower, upper = (given.ppf, given.isf) if hasattr(given, "ppf") else (given.icdf, given.iccdf)
+    found = tabled(lower, upper)
+    if (found[np.isfinite(found)] % 1 == 0).all() and np.isfinite(ends).all():
+        values = np.arange(ends[0], ends[1] + 1.0)
+        return Law(ATOMS, tuple(np.r_[values, given.pmf(values)].tolist()))
+    if not np.isfinite(found[abs(SCORES) <= 5]).all() or (found % 1 == 0).all():
+        raise ModelError(f"the quantiles of {what} cannot be tabled; use a standard distribution")
+    found = np.interp(SCORES, SCORES[np.isfinite(found)], found[np.isfinite(found)])
+    found[[0, -1]] = ends
+    return Law(QUANTILES, tuple(np.maximum.accumulate(found).tolist()))
+
+
+def _name(distribution: Any) -> str:
+    return str(getattr(distribution, "name", ""))
+
+
+def is_bounded(law: Law) -> bool:
+    return law.family == ATOMS or bool(np.isfinite(_typical(law).support).all())
+
+
+def spanning_values(law: Law) -> list[Any]:
+    """Those of a finite law. Of any other, the ends of its range, or far out in its tails."""
+    if law.family == ATOMS:
+        pairs = zip(law.shapes, law.shapes[len(law.shapes) // 2 :], strict=False)
+        own = [value for value, chance in pairs if chance != 0]
+    elif (typical := _typical(law)).is_discrete and is_bounded(law):
+        own = typical.atoms[0].tolist()
+    else:
+        far = typical.at([-6, 6]).tolist()
+        own = [e if np.isfinite(e) else f for e, f in zip(typical.support, far, strict=True)]
+    return [law.loc + law.scale * value for value in own]
+
+
+def _typical(law: Law) -> Law:
+    """Where a shape uses a parameter, the range does not depend on it."""
+    return law.standard.mapped(lambda _: 0.5)

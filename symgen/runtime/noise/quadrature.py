@@ -1,0 +1,173 @@
+"""The draws over which a step averages: a lattice of normal scores, as fine as the error asks for.
+
+The trapezoidal rule on such a lattice converges faster than any power for what is smooth, and its
+weights are positive. A discrete law gives its own values.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.concurrency import kept_on_first
+from ...common.constants import (
+    CHEAP_DRAWS,
+    DRAW_ERROR,
+    DRAW_SAMPLES,
+    FARTHEST_SCORE,
+    FINE_SPACINGS,
+    MOST_DRAWS,
+    SPACINGS,
+    USUAL_DRAWS,
+    USUAL_SPACING,
+)
+from ...common.laws import Law
+from ...errors import ModelError
+from ...ir.graph import Node, substitute, var
+from ...ir.input_tables import laws_of
+from ...ir.interpret import interpret
+from ...ir.program import Draws, Program
+from ...ir.risks import step_risk
+from ..core.probe import Probe
+from .additive import added_noise
+
+UNSEEN = 1e-12  # the weight of a corner of the noise's range, at which constraints are tested
+
+
+@kept_on_first
+def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
+    laws = laws_of(probe.program.disturbances, probe.parameters)
+    columns, added = added_noise(probe, laws) if convolves else ([], ())
+
+    def rule(spacing: float, most: float) -> Draws | None:
+        found = lattice(probe.program, laws, spacing, most, columns)
+        return found and replace(found, added=added)
+
+    # No trial of one step shows how the value bends at a boundary, so a Chance starts finer.
+    fine = [(own, CHEAP_DRAWS) for own in FINE_SPACINGS * probe.program.is_chance]
+    usual = [(own, USUAL_DRAWS) for own in SPACINGS[::-1] if own >= USUAL_SPACING]
+    rules = ((SPACINGS.index(own), rule(own, most)) for own, most in fine + usual)
+    start, best = next((found for found in rules if found[1]), (0, None))
+    if not (best := best or rule(SPACINGS[0], MOST_DRAWS)):
+        names = [probe.program.disturbances.names[c] for c in laws if c not in columns]
+        raise ModelError(
+            f"the expectation over {', '.join(names)} needs more than {MOST_DRAWS:,} draws at each "
+            "node. Join some of them, or let them be only added to the next state"
+        )
+    if not (best.smooth and refines):
+        return best
+    trial = _Trial(probe, best)
+    for spacing in SPACINGS[start + 1 :]:
+        if not (finer := rule(spacing, 2 * MOST_DRAWS)):
+            break
+        if (error := trial.difference(best, finer)) <= DRAW_ERROR:
+            return replace(best, error=0.0)
+        if len(finer.rows) > USUAL_DRAWS:
+            return replace(best, error=round(error, 3))
+        best = replace(finer, error=round(error, 3))
+    return best
+
+
+def lattice(
+    program: Program, laws: Mapping[int, Law], spacing: float, most: float, added: Sequence[int]
+) -> Draws | None:
+    """None if it has more than `most` rows. The `added` noises stay at their centres."""
+    smooth = [c for c, law in laws.items() if c not in added and not law.is_discrete]
+    reach = math.ceil(FARTHEST_SCORE / spacing - 0.5)
+    scores = np.zeros((1, 0))
+    for _ in smooth:
+        scores = _joined(scores, spacing * np.arange(-reach, reach + 1.0)[:, None])
+        scores = scores[np.linalg.norm(scores, axis=1) <= reach * spacing + 1e-9]
+        if len(scores) > most:
+            return None
+    weights = np.exp(-(scores**2).sum(axis=1) / 2)
+    weights /= weights.sum()
+    values, cells = np.zeros((len(scores), len(laws))), np.zeros((len(scores), 2 * len(smooth)))
+    for i, (column, own) in enumerate(zip(smooth, scores.T, strict=True)):
+        law = laws[column]
+        slope = (law.at(own + spacing / 2) - law.at(own - spacing / 2)) / spacing
+        values[:, list(laws).index(column)] = law.at(own)
+        cells[:, 2 * i] = (math.sqrt(1 - spacing**2 / 4) - 1) * own * slope
+        cells[:, 2 * i + 1] = spacing * slope
+    table = np.c_[values, cells, weights]
+    if program.is_constrained and smooth:
+        table = np.r_[table, _corners(laws, smooth, table.shape[1])]
+    for place, (column, law) in enumerate(laws.items()):
+        if column in added:
+            table[:, place] = law.centre
+        elif law.is_discrete:
+            if len(table) * len(law.atoms[0]) > most:
+                return None
+            both = _joined(table, np.column_stack(law.atoms))
+            both[:, place], both[:, -3] = both[:, -2], both[:, -3] * both[:, -1]
+            table = both[:, :-2]
+    rows, cell_rows = (tuple(map(tuple, t.tolist())) for t in np.hsplit(table[:, :-1], [len(laws)]))
+    return Draws(rows, tuple(table[:, -1].tolist()), tuple(smooth), cell_rows)
+
+
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.c_[first.repeat(len(second), axis=0), np.tile(second, (len(first), 1))]
+
+
+def _corners(laws: Mapping[int, Law], smooth: Sequence[int], width: int) -> np.ndarray:
+    ends = np.zeros((1, 0))
+    for column, law in laws.items():
+        far = np.where(
+            np.isfinite(law.support), law.support, law.at([-FARTHEST_SCORE, FARTHEST_SCORE])
+        )
+        ends = _joined(ends, far[:, None] if column in smooth else np.zeros((1, 1)))
+    return np.c_[ends, np.zeros((len(ends), width - len(laws) - 1)), np.full(len(ends), UNSEEN)]
+
+
+class _Trial:
+    """What one step comes to, from the sampled states at which the noise matters most."""
+
+    def __init__(self, probe: Probe, first: Draws) -> None:
+        self.probe, program = probe, probe.program
+        inputs = replace(program.disturbances, draws=first)
+        self.roots = _outcomes(replace(program, disturbances=inputs))
+        random = np.random.default_rng(0)
+        count = int(np.clip(2e5 / len(first.rows), DRAW_SAMPLES, 2000))
+        self.places = probe.anywhere(random, count)
+        self.point = probe.before_last(probe.point(random, count)) | probe.geometry
+        self.chosen = np.flatnonzero(probe.goes_on(self.places, self.point))
+        means, spreads = self._moments(first)
+        self.sizes = 1 if program.is_chance else abs(means).mean(axis=1, keepdims=True) + 1e-300
+        self.sizes = np.where(np.arange(len(self.roots))[:, None] < 2, self.sizes, 1)
+        order = np.argsort(-(spreads / self.sizes).max(axis=0), kind="stable")
+        self.chosen = self.chosen[order[:DRAW_SAMPLES]]
+
+    def _moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+        own, point = self.chosen, dict(self.point)
+        point |= {kind: [row[own, None] for row in point[kind]] for kind in ("u", "w", "k")}
+        for column, values in zip(
+            self.probe.program.disturbances.noisy, np.transpose(draws.rows), strict=True
+        ):
+            point["w"][column] = values
+        point |= {
+            "cell": np.transpose(draws.cells),
+            "z": self.probe.states(self.places[:, own, None]),
+        }
+        shape, weights = (len(own), len(draws.rows)), np.array(draws.weights)
+        found = np.array([np.broadcast_to(v, shape) for v in interpret(self.roots, point)])
+        found = np.where(abs(found) < 1e29, found, 0)
+        means = (found * weights).sum(axis=-1)
+        return means, (abs(found - means[..., None]) * weights).sum(axis=-1)
+
+    def difference(self, first: Draws, second: Draws) -> float:
+        means = [self._moments(draws)[0] for draws in (first, second)]
+        sizes = (
+            self.sizes if self.probe.program.is_chance else np.maximum(self.sizes, abs(means[1]))
+        )
+        return float((abs(means[0] - means[1]) / sizes).max(initial=0))
+
+
+def _outcomes(program: Program) -> list[Node]:
+    """Two that are paid, and perhaps a chance. The next step's costs stand in for its value."""
+    if program.is_chance:
+        return list(step_risk(program))
+    graphs = program.graphs
+    after = {var("z", i): z for i, z in enumerate(graphs.successor)}
+    stage, terminal, goal = substitute([*graphs.cost[:2], graphs.goal.truth], after)
+    return [graphs.cost.stage + stage, terminal, goal]

@@ -1,0 +1,51 @@
+"""The layers that a policy reads. With added noise, each is followed by its expectation."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.concurrency import Lock
+from ..core.kernel import Pool
+from ..core.layer_table import HELD_BYTES, LayerTable, kept_layers
+from ..core.layers import Result
+from ..noise.convolution import Convolver
+from .job import Job
+
+
+def policy_layers(job: Job, result: Result, soonest: bool = False) -> LayerTable:
+    if job.lattice is None:
+        return kept_layers(result, soonest, not job.scheme.proves)
+    expectations, kept = Expectations(job, result), sorted(result.layers)
+    return LayerTable([_Followed(expectations, to_go) for to_go in kept], kept)
+
+
+class Expectations:
+    """They are worked out when they are first read, and the latest are held on to."""
+
+    def __init__(self, job: Job, result: Result) -> None:
+        assert job.lattice is not None
+        self.job, self.result, self._lock = job, result, Lock()
+        self._convolver = Convolver(job.lattice, job.mesh)
+        self._held: OrderedDict[int, np.ndarray] = OrderedDict()
+
+    def followed(self, to_go: int) -> np.ndarray:
+        job = self.job
+        with self._lock:
+            if (found := self._held.pop(to_go, None)) is None:
+                pool, layer = Pool(job.backup_kernel, [job.mesh.whole], 1), self.result.layer(to_go)
+                k = 0 if job.horizon is None else job.horizon - to_go
+                found = np.r_[layer.ravel(), self._convolver.expected(pool, layer, k).ravel()]
+            self._held[to_go] = found
+            if len(self._held) > max(4 * HELD_BYTES // found.nbytes, 2):
+                self._held.popitem(last=False)
+        return found
+
+
+@dataclass
+class _Followed:
+    expectations: Expectations
+    to_go: int
+
+    def fetch(self) -> np.ndarray:
+        return self.expectations.followed(self.to_go)

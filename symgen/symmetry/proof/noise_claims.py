@@ -1,0 +1,74 @@
+"""Whether a map of the disturbances leaves the distribution of the noise as it is."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from ...common.laws import ATOMS, NORMAL, Law
+from ...model.expressions import names
+from ...model.inputs import Factor
+from ..algebra.normal_form import Algebra
+from .domain import exact
+
+
+def gaussians(factors: Sequence[Factor]) -> dict[sp.Symbol, Law]:
+    laws = ((f.symbols[0], f.law) for f in factors if f.law)
+    return {w: law.mapped(exact) for w, law in laws if law.family == NORMAL and law.scale != 0}
+
+
+def noise_fault(factors: Sequence[Factor], images: Mapping[sp.Expr, sp.Expr]) -> str:
+    """Only Gaussian noises can be mixed. Any other can be flipped, or swapped with its like."""
+    laws, normal = {f.symbols[0]: f.law for f in factors if f.law}, gaussians(factors)
+    every, algebra = [w for f in factors for w in f.symbols], Algebra()
+    moved = {w: images[w] for w in every if w in images and not algebra.is_zero(images[w] - w)}
+    for w, image in moved.items():
+        used = [v for v in every if image.has(v)]
+        if any((v in laws) != (w in laws) or (v in normal) != (w in normal) for v in used):
+            return f"it mixes {names(dict.fromkeys([w, *used]))}, which are of different kinds"
+        if w not in laws:
+            continue
+        is_affine = not any(image.diff(v).has(*used) for v in used)
+        if not is_affine or not (
+            w in normal or (len(used) == 1 and _is_alike(laws[w], laws[used[0]], image, used[0]))
+        ):
+            return f"it changes the distribution of {w}"
+    size = sp.Add(*(((w - exact(law.loc)) / exact(law.scale)) ** 2 for w, law in normal.items()))
+    if not algebra.is_zero(size.xreplace(moved) - size):
+        return f"it changes the distribution of {names(w for w in normal if w in moved)}"
+    return ""
+
+
+def _is_alike(own: Law, other: Law, image: sp.Expr, source: sp.Symbol) -> bool:
+    """Whether the image has the `own` law, if its source has the `other`."""
+    loc, scale = image.subs(source, exact(other.loc)), image.diff(source) * exact(other.scale)
+    if own.family == other.family == ATOMS:
+        return _atoms(own, exact(own.loc), exact(own.scale)) == _atoms(other, loc, scale)
+    if own.standard != other.standard:
+        return False
+    forms = [(loc, scale)]
+    if (middle := _middle(own.standard)) is not None:
+        forms.append((loc + 2 * middle * scale, -scale))
+    wanted = exact(own.loc), exact(own.scale)
+    return any(all(sp.expand(a - b) == 0 for a, b in zip(f, wanted, strict=True)) for f in forms)
+
+
+def _atoms(law: Law, loc: sp.Expr, scale: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    numbers, chances = list(map(exact, law.shapes)), Counter[sp.Expr]()
+    for value, chance in zip(numbers, numbers[len(numbers) // 2 :], strict=False):
+        chances[sp.expand(loc + scale * value)] += chance
+    return {value: sp.expand(chance) for value, chance in chances.items()}
+
+
+def _middle(law: Law) -> sp.Expr | None:
+    """The point about which it is symmetric, whatever the parameters are."""
+    if law.family == "t" or (law.family == "beta" and len(set(law.shapes)) == 1):
+        return sp.Rational(law.family == "beta", 2)
+    if not all(isinstance(shape, float) for shape in law.shapes):
+        return None
+    values = law.at(np.linspace(-4, 4, 256))
+    sums = values + values[::-1]
+    if np.ptp(sums) > 1e-9 * np.ptp(values[96:160]):
+        return None
+    return exact(round(float(np.median(sums)) / 2, 12) + 0.0)
