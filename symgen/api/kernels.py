@@ -5,7 +5,7 @@ from types import ModuleType
 
 from ..codegen.build import load_kernel
 from ..codegen.emit import Source, emit
-from ..codegen.export import export
+from ..codegen.package import export
 from ..common.grid import Axis, Grid
 from ..common.stages import stage
 from ..errors import ModelError

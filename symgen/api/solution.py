@@ -1,6 +1,6 @@
 """The runtime's solution, joined to the files and the pictures."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -16,6 +16,7 @@ from ..runtime.queries.base_solution import BaseSolution
 from ..runtime.queries.rollouts import Rollout
 from ..runtime.setup.job import Job
 from ..runtime.storage.store import load_store
+from . import exports
 from .kernels import build_kernel
 from .value_formula import value_formula
 
@@ -44,14 +45,39 @@ class Solution(BaseSolution):
         layer = self._result.layer(self._queries.to_go(k))
         return value_formula(self._job, layer, int(k), self._state if state is None else state)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, policy: bool = False) -> None:
         """Write a NetCDF-4 file that holds the values and the problem. `load` reads it.
 
+        With `policy`, it also holds the best control at each node and step, for other programs.
         Raises SymgenError if the file cannot be written.
         """
         from ..runtime.storage import netcdf
 
-        netcdf.save(Path(path).expanduser(), self._job, self._result)
+        netcdf.save(
+            Path(path).expanduser(), self._job, self._result, self.policy if policy else None
+        )
+
+    def to_c(self, folder: PathLike, name: str = "policy") -> None:
+        """Write NAME.h and NAME.c, which answer value, contains, control and filter in plain C99.
+
+        Raises ModelError if `name` is no C identifier, and SymgenError if they cannot be written.
+        """
+        exports.write_files(Path(folder).expanduser(), exports.in_c(self._queries, name))
+
+    def to_jax(self, k: int = 0) -> Callable[[Any], Any]:
+        """Return J_k as a JAX function of one full state, for jit, vmap and grad.
+
+        It needs the `jax` extra. Raises ModelError unless the scheme is linear or cubic.
+        """
+        return exports.in_jax(self._queries, k)
+
+    def to_casadi(self, k: int = 0) -> Any:
+        """Return a smooth casadi.Function of one full state, within its `.distance` of J_k.
+
+        It needs the `casadi` extra. Raises ModelError as `to_jax` does, and for a cost with
+        constraints.
+        """
+        return exports.in_casadi(self._queries, k)
 
     def plot(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -70,6 +96,23 @@ class Solution(BaseSolution):
         titles = {None: f"from step {k} of {self.horizon}", True: "at the fixed point"}
         title = titles.get(self.converged, f"after {self.steps} steps, not converged")
         return slices.draw(View(self._job, self.values, axes, at, 2, k), path, k, title)
+
+    def plot_policy(
+        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+    ) -> "Figure":
+        """Draw each control of the policy, in the moving frame, on the slices of `plot`.
+
+        The arguments and the result are those of `plot`.
+        """
+        from ..report import policies
+
+        return policies.draw(View(self._job, self.values, axes, at, 2, k), self._queries, path, k)
+
+    def plot_history(self, rollout: Rollout, path: PathLike | None = None) -> "Figure":
+        """Draw the states and inputs of a Rollout against the step, and return the figure."""
+        from ..report import paths
+
+        return paths.history(self._job.program, rollout, path)
 
     def plot_3d(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -95,7 +138,7 @@ class Solution(BaseSolution):
     def plot_rollout(
         self, rollout: Rollout, points: Points, path: PathLike | None = None
     ) -> "Figure":
-        """Draw paths in the original plane, and return the Matplotlib figure.
+        """Draw paths in the original plane, over the sets, and return the Matplotlib figure.
 
         Args:
             rollout: From `rollout`.
@@ -104,7 +147,7 @@ class Solution(BaseSolution):
         """
         from ..report import paths
 
-        return paths.draw(self._job.program.state, rollout, points, path)
+        return paths.draw(self._job.probe, rollout, points, path)
 
 
 def load(path: PathLike) -> Solution:

@@ -32,15 +32,19 @@ Branch = tuple[sp.Expr, sp.Basic]
 
 
 def value_formula(job: Job, layer: np.ndarray, k: int, state: object) -> sp.Expr:
-    """It follows read_state in queries.pxi, and beyond.h."""
+    """It follows read_state in queries.h, and beyond.h."""
     if job.program.is_numeric:
         raise ModelError("expression() needs a moving frame in closed form, not a numerical one")
     *z, scale = _invariants(job, state)
-    form = _chance if job.program.is_chance else _cost if job.program.is_constrained else _value
-    value = form(job, job.mesh.entries(layer), z, k)
+    value = reduced_formula(job, layer, k, z)
     if scale == 1 or not value.is_Piecewise:
         return scale * value
     return sp.Piecewise(*((f if f == sp.oo else scale * f, holds) for f, holds in value.args))
+
+
+def reduced_formula(job: Job, layer: np.ndarray, k: int, z: list[sp.Expr]) -> sp.Expr:
+    form = _chance if job.program.is_chance else _cost if job.program.is_constrained else _value
+    return form(job, job.mesh.entries(layer), z, k)
 
 
 def _chance(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:

@@ -88,6 +88,12 @@ def _parser() -> Parser:
     _assignments(plot, "--at", "fix a coordinate")
     _solve_flags(plot)
 
+    export = command(
+        "export", commands.export, "the folder (default: here)", "a saved solution or a store"
+    )
+    export.add_argument(
+        "--name", default="policy", help="of the files and functions (default: policy)"
+    )
     report = command("report", commands.report, "a .tex or .pdf file (default: MODEL.tex)")
     report.add_argument("--fragment", action="store_true", help="leave out the preamble")
     cache = command("cache", commands.manage_cache, takes="")

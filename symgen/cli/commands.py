@@ -102,6 +102,13 @@ def plot(arguments: Namespace) -> None:
     print(f"wrote {output}")
 
 
+def export(arguments: Namespace) -> None:
+    """Write a saved solution as plain C."""
+    folder = arguments.output or Path()
+    load(arguments.model).to_c(folder, arguments.name)
+    print(f"wrote {folder / arguments.name}.h and {folder / arguments.name}.c")
+
+
 def report(arguments: Namespace) -> None:
     """Write the derivation as LaTeX."""
     output = _output(arguments, ".tex")

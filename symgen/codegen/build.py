@@ -22,12 +22,6 @@ from .support import support_files
 from .toolchain import Toolchain, find_target, find_toolchain
 from .translator import translated
 
-SHARED_SIZES = (
-    *("DOUBLE", "AXES", "STATES", "CONTROLS", "DISTURBANCES", "SUBSTEPS", "STENCIL"),
-    *("REACH", "HAS_SETS", "HAS_GOAL", "HAS_PASSAGE", "LIMITS_INPUTS", "CONSTRAINED"),
-    *("CHANCE", "HAS_NOISE", "ADDS_NOISE"),
-)
-
 _loaded: dict[str, ModuleType] = {}
 
 
@@ -82,9 +76,7 @@ def _build(source: Source, toolchain: Toolchain) -> bytes:
 
 def _shared_object(family: str, sizes: Mapping[str, int | str], toolchain: Toolchain) -> Path:
     source = render("kernel/shared/shared.pyx.j2", family=family)
-    defines = [f"-D{name}={sizes[name]}" for name in SHARED_SIZES if name in sizes]
-    # Only a cubic read depends on which axes span a plane.
-    defines.append(f"-DPLANE_AXES={sizes['PLANE_AXES'] if sizes.get('STENCIL') == 4 else 0}")
+    defines = [f"-D{name}={value}" for name, value in sizes.items()]
 
     def in_c() -> bytes:
         with _workshop(source) as folder:

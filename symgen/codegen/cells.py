@@ -1,5 +1,6 @@
 """The text of the interval functions that the loops over cells call."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from ..ir.graph import Node
@@ -14,6 +15,14 @@ from .printer import Function, expression, interval_literal, straight_line
 
 _LOCALS = ["cdef const double *p = s.setup.parameter_boxes"]
 _LOCALS += ["cdef Interval *z = s.z", "cdef Interval *r = s.r"]
+
+
+def _by_depth(stages: list[tuple[list[str], list[str]]]) -> Iterator[str]:
+    for depth, (steady, paired) in enumerate(stages):
+        each = ["row = s.table + pair * s.slots", *paired]
+        loop = ["for pair in range(s.pairs):", *(f"    {line}" for line in each)] * bool(paired)
+        if steady or paired:
+            yield from (f"if depth == {depth}:", *(f"    {line}" for line in steady + loop))
 
 
 def cell_context(
@@ -62,7 +71,19 @@ def cell_context(
         f"{name}[0] = {last} if final else {during}"
         for name, during, last in zip(("allowed", "goal"), stage, final, strict=True)
     ]
+    loops = [layout.order.index(i) for i in plan.loops]
+    sizes = [f"s.slots = {len(slots)}", f"s.registers = {len(registers)}"]
     functions = [
+        Function(
+            "describe(Proof *s)",
+            "Tell the sizes of the tables, and the order of the loops.",
+            sizes + [f"s.loops[{depth}] = {axis}" for depth, axis in enumerate(loops)],
+        ),
+        Function(
+            "enter(Proof *s, int depth)",
+            "Bound what depends on the axes of the first `depth` loops, for the cell s.z.",
+            [*_LOCALS, "cdef Interval *row", "cdef Py_ssize_t pair", *_by_depth(stages)],
+        ),
         Function(
             "enclose(Proof *s, const Interval *row, Interval *box)",
             "Bound the cell's successors under one pair of inputs.",
@@ -86,8 +107,6 @@ def cell_context(
     ]
     stages_of = [stage for node, stage in schedule.stages.items() if node.args]
     return {
-        "stages": stages,
-        "loops": [layout.order.index(i) for i in plan.loops],
         "slots": slots,
         "registers": registers,
         "counts": [stages_of.count(Stage(axes, paired)) for paired in (False, True)],

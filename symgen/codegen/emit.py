@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..ir.graph import ONE, ZERO, Node, apply
 from ..ir.layout import Layout
@@ -24,13 +24,28 @@ _FAMILIES = {"nodes": node_context, "cells": cell_context}
 class Source(NamedTuple):
     text: str
     family: str
-    sizes: Mapping[str, int | str]  # its macros
+    sizes: Mapping[str, int | str]  # the macros of its shared part
 
 
 def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source:
     identifiers = Identifiers(program)
     context = _FAMILIES[scheme.family](program, scheme, dtype, layout, identifiers)
-    context["sizes"] = {
+    context["sizes"] = shared_sizes(program, scheme, dtype, layout) | context["sizes"]
+    context["functions"] += point_functions(program, scheme, layout, identifiers)
+    text = render(
+        "kernel/shared/kernel.pyx.j2",
+        title=f"objective {program.objective.name}, scheme {scheme.name}, {dtype}",
+        family=scheme.family,
+        legend=_legend(identifiers)
+        + [f"tables[{i}] = {table.name!a}" for i, table in enumerate(program.tables)],
+        **context,
+    )
+    return Source(text, scheme.family, shared_sizes(program, scheme, dtype, layout))
+
+
+def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> dict[str, Any]:
+    """The macros of all but the formulas. Only a cubic read depends on which axes span a plane."""
+    return {
         "DOUBLE": int(dtype == "float64"),
         "AXES": len(program.reduced),
         "REACH": int(program.objective.must_arrive),
@@ -46,19 +61,9 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source
         "STATES": len(program.state),
         "CONTROLS": len(program.controls.names),
         "DISTURBANCES": len(program.disturbances.names),
-    } | context["sizes"]
-    context["functions"] += _point_functions(
-        program.settled("float64"), scheme, layout, identifiers
-    )
-    text = render(
-        "kernel/shared/kernel.pyx.j2",
-        title=f"objective {program.objective.name}, scheme {scheme.name}, {dtype}",
-        family=scheme.family,
-        legend=_legend(identifiers)
-        + [f"tables[{i}] = {table.name!a}" for i, table in enumerate(program.tables)],
-        **context,
-    )
-    return Source(text, scheme.family, context["sizes"])
+        "STENCIL": scheme.stencil,
+        "PLANE_AXES": layout.planes * (scheme.stencil == 4),
+    }
 
 
 def _legend(identifiers: Identifiers) -> list[str]:
@@ -70,9 +75,10 @@ def _legend(identifiers: Identifiers) -> list[str]:
     ]
 
 
-def _point_functions(
+def point_functions(
     program: Program, scheme: Scheme, layout: Layout, identifiers: Identifiers
 ) -> list[Function]:
+    program = program.settled("float64")
     graphs, leaf = program.graphs, partial(setup_leaf, order=layout.order)
     types = {"setup": "const Setup *", "k": "double ", "share": "double ", "reply": "double "}
 

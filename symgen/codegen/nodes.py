@@ -255,7 +255,6 @@ def node_context(
             "LANDING_INPUTS": bin(plan.landings.inputs),
             "HAS_STEMS": int(plan.has_stems),
             **_memo_sizes(plan.memo, len(layout.order)),
-            "STENCIL": scheme.stencil,
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
             "COSTS": int(program.is_cost),
             "SCALED_SETS": int(not program.is_cost and step.discount is not ONE),

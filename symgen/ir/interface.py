@@ -28,6 +28,7 @@ class Verdict(IntEnum):
 class Question(IntEnum):
     REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE, FRAME_CONTROL = range(8)
     TURN_CONTROL, WINS, SLOPES, CHANCES, SEARCH, LEAST_STEPS = range(8, 14)
+    IS_COVERED, VALUE_IN_FRAME, CONTROL_IN_FRAME = range(14, 17)
 
 
 class Fault(IntEnum):
@@ -116,6 +117,16 @@ STRUCTS = {
         "The pairs first + u disturbances + w of the table of boxes.",
         [Field(INDEX, "first"), Field(INDEX, "controls"), Field(INDEX, "disturbances")],
     ),
+    "Limits": Struct(
+        "The controls that a filter may pass. Each row has a number for each control, in turn.",
+        [
+            Field(DOUBLES, "bounds", "rows of a, b and then one c, for a . u + b . u^2 <= c"),
+            Field(INDEX, "bound_count"),
+            Field(DOUBLES, "kinds", "of each: its period or 0, its remainder, if it is nonzero"),
+            Field(DOUBLES, "listed", "rows of a control and of how near to it one must be"),
+            Field(INDEX, "listed_count", "or 0 if any will do"),
+        ],
+    ),
     "Setup": Struct(
         "All that stays the same over a solve.",
         [
@@ -134,6 +145,7 @@ STRUCTS = {
             Field(DOUBLES, "draw_cells", "for each of them: see ir/risks.py"),
             Field(INDEX, "draw_columns"),
             Field("const void *", "padded", "the Setup of the expectation that follows a layer"),
+            Field("Limits", "limits", "filled in when a filter first needs them"),
             Field("double", "at_least", "of a Chance"),
             Field("int", "outside", "the rule of all faces"),
             Field("double", "horizon", "or a huge number at a fixed point"),
@@ -233,6 +245,8 @@ STRUCTS = {
         "Those that a solution has kept, as a query reads them.",
         [
             Field("const void **", "at", "each one; or NULL, and the query then asks for it"),
+            Field("const void *", "first", "without `at`, they follow each other from here"),
+            Field(INDEX, "bytes", "of each of those"),
             Field("const ptrdiff_t *", "to_go", "the steps that each has to go, in rising order"),
             Field(INDEX, "count"),
             Field("int", "is_soonest", "the policy of Reach takes the quickest way"),

@@ -29,6 +29,7 @@ class Operation:
     slopes: Callable[..., tuple[Any, ...]] | None = None
     sympy: tuple[str, ...] = ()  # the SymPy functions that it stands for
     exact: Callable[..., Any] | None = None  # on Fractions, to fold constants
+    spelt: Callable[..., Any] | None = None  # with `apply`, for a library that lacks it
     at_zero: int | None = None
     infix: str = ""
     noun: str = ""  # what generated code calls its result, if not by its name
@@ -78,6 +79,10 @@ def _turning(y: Any, x: Any, factor: Any = 1) -> tuple[Any, Any]:
     return factor * x / (y * y + x * x), -(factor * y / (y * y + x * x))
 
 
+def _off_origin(f: Any, y: Any, x: Any) -> Any:
+    return f("select", f("lt", 0, x * x + y * y), x, 1.0)
+
+
 def _bell(f: Any, x: Any) -> Any:
     return 2 / f("sqrt", f("pi")) * f("exp", -(x * x))
 
@@ -103,7 +108,7 @@ _ROWS = [
     _libm("erf", np.vectorize(math.erf, [float]), lambda f, y, x: _bell(f, x), by_lanes=True,
           monotone=(-1, 1)),
     _libm("erfc", np.vectorize(math.erfc, [float]), lambda f, y, x: -_bell(f, x), by_lanes=True,
-          monotone=(0, 2)),
+          monotone=(0, 2), spelt=lambda f, x: 1 - f("erf", x)),
     _libm("sin", np.sin, lambda f, y, x: f("cos", x), at_zero=0),
     _libm("cos", np.cos, lambda f, y, x: -f("sin", x), at_zero=1),
     _libm("tan", np.tan, lambda f, y, x: y * y + 1, at_zero=0),
@@ -120,11 +125,14 @@ _ROWS = [
 
     # `angle` is an atan2 that is 0 at the origin; `unit_cos` and `unit_sin` are its cos and sin.
     Operation("atan2", 2, _angle, lambda f, t, y, x: _turning(y, x), ("atan2",), is_smooth=False),
-    Operation("angle", 2, _angle, lambda f, t, y, x: _turning(y, x), is_smooth=False),
+    Operation("angle", 2, _angle, lambda f, t, y, x: _turning(y, x), is_smooth=False,
+              spelt=lambda f, y, x: f("atan2", y, _off_origin(f, y, x))),
     Operation("unit_cos", 2, lambda y, x: np.cos(_angle(y, x)),
-              lambda f, c, y, x: _turning(y, x, -f("unit_sin", y, x)), is_smooth=False),
+              lambda f, c, y, x: _turning(y, x, -f("unit_sin", y, x)), is_smooth=False,
+              spelt=lambda f, y, x: f("cos", f("angle", y, x))),
     Operation("unit_sin", 2, lambda y, x: np.sin(_angle(y, x)),
-              lambda f, s, y, x: _turning(y, x, f("unit_cos", y, x)), is_smooth=False),
+              lambda f, s, y, x: _turning(y, x, f("unit_cos", y, x)), is_smooth=False,
+              spelt=lambda f, y, x: f("sin", f("angle", y, x))),
 
     _simple("abs", 1, np.abs, lambda f, y, x: (f("select", f("lt", x, 0), -1, 1),), sympy=("Abs",),
             exact=abs, is_smooth=False),
@@ -135,7 +143,8 @@ _ROWS = [
     _simple("lt", 2, _compare(np.less), exact=operator.lt, is_smooth=False, noun="below"),
     _simple("le", 2, _compare(np.less_equal), exact=operator.le, is_smooth=False, noun="at_most"),
     # True for a finite number above 0, and false (never undefined) for all else.
-    Operation("positive", 1, lambda x: 1.0 * (np.isfinite(x) & (x > 0))),
+    Operation("positive", 1, lambda x: 1.0 * (np.isfinite(x) & (x > 0)),
+              spelt=lambda f, x: f("lt", 0, x) * f("lt", x, ENDLESS)),
     _simple("select", 3, _select, is_smooth=False, noun="choice"),
     *(Operation(f"table{d}", d + 1, TableData.at, noun="entry", is_smooth=False, reads_table=True,
                 cost=6 * d + 6 * 2**d) for d in range(1, MAX_AXES + 1)),

@@ -6,7 +6,7 @@ from functools import partial, reduce
 import sympy as sp
 
 from ..common.facts import declared
-from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var, walk
+from ..ir.graph import ONE, UNDEFINED, apply, holds, var, walk
 from ..ir.graphs import Graphs
 from ..ir.objective_kinds import CHANCE
 from ..ir.program import Inputs, Original, Program, TableForm
@@ -16,7 +16,9 @@ from ..model.inputs import Factor, InputSet
 from ..model.objectives import Minimize, Objective
 from ..model.shortening import check_operations
 from ..model.statement import Statement
+from ..model.steps import Bindings, bind, path_of
 from ..model.system import System
+from ..model.translate import Translator
 from ..symmetry.frames.cartan_frame import Frame
 from ..symmetry.frames.scales import SCALE
 from ..symmetry.groups.family import Family
@@ -24,9 +26,6 @@ from ..symmetry.proof.claims import Invariance
 from . import trust
 from .margins import Regions, Truths
 from .objective import objective_graphs
-from .translate import Translator
-
-Bindings = dict[sp.Basic, Node]
 
 
 def compose(
@@ -34,21 +33,21 @@ def compose(
 ) -> Program:
     system, objective = statement.system, statement.objective
     controls, disturbances = system.controls.symbols, system.disturbances.symbols
-    state = _bind("x", system.state)
-    inputs, constants = _bind("u", controls) | _bind("w", disturbances), _constants(statement)
-    lifted = {x: Translator(_bind("z", frame.free))(f) for x, f in frame.lift.items()}
+    state = bind("x", system.state)
+    inputs, constants = bind("u", controls) | bind("w", disturbances), _constants(statement)
+    lifted = {x: Translator(bind("z", frame.free))(f) for x, f in frame.lift.items()}
 
     others = inputs | constants
     normal, turned_back = _run_frame(frame, state | others)
-    *passed, landed = (_run_frame(frame, x | others)[0] for x in _path(system, lifted, others))
+    *passed, landed = (_run_frame(frame, x | others)[0] for x in path_of(system, lifted, others))
     bounds = [*frame.bounds, *(x if x.is_nonnegative else -x for x in frame.free if _has_sign(x))]
     checks = dict(_checks(system, objective))
     parts = objective_graphs(statement, Regions(Translator(lifted | others, "set")))
     if frame.scale != 1:
         parts |= {"scale": normal[SCALE], "growth": tuple(x[SCALE] for x in (*passed, landed))}
     graphs = Graphs(
-        step=tuple(_path(system, state, others)[-1].values()),
-        substep=tuple(_path(system.one_substep(), state, others, var("share"))[-1].values()),
+        step=tuple(path_of(system, state, others)[-1].values()),
+        substep=tuple(path_of(system.one_substep(), state, others, var("share"))[-1].values()),
         between=tuple(tuple(point[x] for x in frame.free) for point in passed),
         reduce=tuple(normal[x] for x in frame.free),
         lift=tuple(lifted.values()),
@@ -56,7 +55,7 @@ def compose(
         frame_control=tuple(normal[u] for u in controls),
         world_control=tuple(turned_back[u] for u in controls),
         world_disturbance=tuple(turned_back[w] for w in disturbances),
-        bounds=tuple(map(Translator(_bind("z", frame.free)), bounds)),
+        bounds=tuple(map(Translator(bind("z", frame.free)), bounds)),
         checks=tuple(map(Translator(constants), checks.values())),
         **parts,
     )
@@ -93,16 +92,16 @@ def compose(
 
 def original(statement: Statement, family: Family | None) -> Original:
     system, group = statement.system, family.parameters if family else ()
-    state, others = _bind("z", system.state), _constants(statement)
-    others |= _bind("u", system.controls.symbols) | _bind("w", system.disturbances.symbols)
-    *passed, landed = _path(system, state, others)
+    state, others = bind("z", system.state), _constants(statement)
+    others |= bind("u", system.controls.symbols) | bind("w", system.disturbances.symbols)
+    *passed, landed = path_of(system, state, others)
     images = (family.images[x] if family else x for x in system.state)
     gaps = (h for attitude in system.attitudes for h in constraints(attitude))
     parts = objective_graphs(statement, Truths(Translator(state | others, "set")))
     graphs = Graphs(tuple(landed.values()), tuple(tuple(x.values()) for x in passed), **parts)
     return Original(
         settle_ties(graphs, "float64"),
-        tuple(map(Translator(state | _bind("g", group)), images)),
+        tuple(map(Translator(state | bind("g", group)), images)),
         tuple(map(Translator(landed), gaps)),
         tuple(x in system.angles for x in system.state),
         (system.controls.in_frame, system.disturbances.in_frame),
@@ -111,8 +110,8 @@ def original(statement: Statement, family: Family | None) -> Original:
 
 def _constants(statement: Statement) -> Bindings:
     system = statement.system
-    time = _bind("k", [] if system.time is None else [system.time])
-    return _bind("p", system.parameters) | time | _bind("table", statement.tables)
+    time = bind("k", [] if system.time is None else [system.time])
+    return bind("p", system.parameters) | time | bind("table", statement.tables)
 
 
 def _weights(objective: Objective) -> tuple[float, ...] | None:
@@ -121,28 +120,12 @@ def _weights(objective: Objective) -> tuple[float, ...] | None:
     return given and tuple(chance if isinstance(chance, float) else 1.0 for chance in given)
 
 
-def _bind(kind: str, symbols: Iterable[sp.Symbol]) -> Bindings:
-    return {symbol: var(kind, index) for index, symbol in enumerate(symbols)}
-
-
 def _names(symbols: Iterable[sp.Symbol]) -> tuple[str, ...]:
     return tuple(symbol.name for symbol in symbols)
 
 
 def _has_sign(symbol: sp.Symbol) -> bool:
     return bool(symbol.is_nonnegative or symbol.is_nonpositive)
-
-
-def _path(system: System, start: Bindings, others: Bindings, share: Node = ONE) -> list[Bindings]:
-    """The state after each substep, over a `share` of the step's length."""
-
-    def equations_at(x: Sequence[Node]) -> list[Node]:
-        translate = Translator(dict(zip(system.state, x, strict=True)) | others)
-        return [translate(equation) for equation in system.equations.values()]
-
-    dt = None if system.dt is None else share * Translator(others)(system.dt)
-    path = system.path(list(start.values()), equations_at, dt)
-    return [dict(zip(system.state, x, strict=True)) for x in path]
 
 
 def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:

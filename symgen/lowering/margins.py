@@ -15,7 +15,7 @@ from ..ir.distance import distance, norm
 from ..ir.graph import FAR, TINY, ZERO, Node, apply, var
 from ..ir.graphs import Region
 from ..model.expressions import as_condition
-from .translate import Translator
+from ..model.translate import Translator
 
 
 class Regions:

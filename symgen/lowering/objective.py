@@ -11,8 +11,8 @@ from ..model.infinite_costs import finite_part
 from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
 from ..model.statement import Statement
 from ..model.system import System
+from ..model.translate import Translator
 from .margins import Regions, barrier
-from .translate import Translator
 from .tubes import by_step, merged
 
 Parts = dict[str, Any]  # fields of Graphs

@@ -130,7 +130,7 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
 
 
 def plan_pair(program: Program, scheme: Scheme) -> tuple[Node, ...]:
-    """What a query needs of one pair: its successor, and then the fields of queries.pxi's Pair."""
+    """What a query needs of one pair: its successor, and then the fields of queries.h's Pair."""
     between = penalties_between(program, scheme)
     graphs = program.graphs
     return *graphs.successor, *step_cost(program, scheme), *between, graphs.admissible.truth

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..ir.graph import Node, apply, var
-from .translate import Translator
+from ..model.translate import Translator
 
 MOST_APART = 16  # different sets, up to which a list is compiled as it is
 

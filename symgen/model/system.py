@@ -29,6 +29,7 @@ from .expressions import (
 )
 from .inputs import Factor, InputSet, InputValues, as_input_set
 from .spellings import Assignments, Attitudes, Formula, Variable, Variables
+from .steps import casadi_step, jax_step
 
 T = TypeVar("T", bound=Any)
 MOST_SUBSTEPS = 100
@@ -157,6 +158,17 @@ class System(metaclass=Documented):
                 f"and write N - 1 - {self.time} for it"
             )
         return self._with(equations={x: -rate for x, rate in self.equations.items()})
+
+    def to_jax(self) -> Callable[..., Any]:
+        """Return the step as a JAX function of (x, u, w), with the parameters at their defaults.
+
+        If the dynamics depend on the time, it takes k too. It needs the `jax` extra.
+        """
+        return jax_step(self)
+
+    def to_casadi(self) -> Any:
+        """Return the same as a casadi.Function. It needs the `casadi` extra."""
+        return casadi_step(self)
 
     @property
     def formulas(self) -> list[sp.Basic]:

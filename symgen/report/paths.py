@@ -1,23 +1,33 @@
-"""Rollouts in the original plane, with Matplotlib."""
+"""Rollouts in the original plane and against time, with Matplotlib."""
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..common.options import PathLike
-from ..errors import ModelError
+from ..errors import ModelError, shown
+from ..ir.graph import axes_of
+from ..ir.program import Program
 from ..model.expressions import as_list
-from ..runtime.queries.base_solution import Rollout
+from ..runtime.core.probe import Probe
+from ..runtime.queries.rollouts import Rollout
+from ..runtime.queries.scores import Referee
 from .names import plot_name
-from .view import finish, new_figure
+from .view import LOST, finish, new_figure
+
+TARGET = "#a9d3a9"
+MOST_PLAYS = 200  # in a history
 
 
-def draw(state: tuple[str, ...], rollout: Rollout, points: object, path: PathLike | None) -> Figure:
+def draw(probe: Probe, rollout: Rollout, points: object, path: PathLike | None) -> Figure:
+    state, runs = probe.program.state, _runs(probe.program, rollout)[0]
     entries = as_list(points, "points")
     if len(entries) == 2 and all(str(entry) in state for entry in entries):
         entries = [entries]
     pairs = [[str(x) for x in as_list(entry, "each of points")] for entry in entries]
     if not pairs or any(len(pair) != 2 or not set(pair) <= set(state) for pair in pairs):
         raise ModelError(f"points must be pairs of the states {', '.join(state)}, not {points}")
-    runs = rollout.states.reshape(-1, *rollout.states.shape[-2:])
     figure = new_figure(path, (6.4, 4.8))
     panel = figure.add_subplot()
     names = [[plot_name(name) for name in pair] for pair in pairs]
@@ -29,5 +39,69 @@ def draw(state: tuple[str, ...], rollout: Rollout, points: object, path: PathLik
     xlabel, ylabel = (", ".join(column) for column in zip(*names, strict=True))
     panel.set(xlabel=xlabel, ylabel=ylabel)
     panel.set_aspect("equal", adjustable="datalim")
-    panel.legend(title="each starts at its ring", frameon=False)
+    sets = _draw_sets(panel, probe, runs[0, 0], [state.index(name) for name in pairs[0]])
+    named = panel.get_legend_handles_labels()[0]
+    panel.legend(handles=[*named, *sets], title="each starts at its ring", framealpha=0.8)
+    return finish(figure, path)
+
+
+def _runs(program: Program, rollout: Rollout) -> list[np.ndarray]:
+    """The states, controls and disturbances, each by play, step and coordinate."""
+    if not isinstance(rollout, Rollout) or rollout.states.shape[-1] != len(program.state):
+        raise ModelError(f"this needs a Rollout of the same system, not {shown(rollout)}")
+    parts, count = (
+        (rollout.states, rollout.controls, rollout.disturbances),
+        rollout.states[..., 0, 0].size,
+    )
+    return [part.reshape(count, *part.shape[-2:]) for part in parts]
+
+
+def _draw_sets(panel: Axes, probe: Probe, start: np.ndarray, pair: list[int]) -> list[Patch]:
+    """At step 0, in the plane of the first pair, with the other states where they start."""
+    if not probe.program.regions:
+        return []
+    panel.margins(0.2)
+    panel.apply_aspect()
+    limits = panel.get_xlim(), panel.get_ylim()
+    x, y = (np.linspace(1.2 * lo - 0.2 * hi, 1.2 * hi - 0.2 * lo, 500) for lo, hi in limits)
+    states = np.tile(start[:, None, None], (1, len(y), len(x)))
+    states[pair] = np.meshgrid(x, y)
+    axes = axes_of(probe.graphs.allowed.truth, probe.graphs.goal.truth)
+    used = {i for axis in axes for _, i in probe.graphs.reduce[axis].uses}
+    moves, key = not used <= set(pair) or probe.program.depends_on_time, []
+    for inside, colour, name in zip(
+        Referee(probe).sets(states, 0), (LOST, TARGET), ("not allowed", "target"), strict=True
+    ):
+        if inside.any():
+            panel.contourf(x, y, 1.0 * inside, [0.5, 2], colors=[colour], zorder=0)
+            key.append(Patch(color=colour, label=name + ", at the start" * moves))
+    panel.set_adjustable("box")
+    panel.set(xlim=limits[0], ylim=limits[1])
+    return key
+
+
+def history(program: Program, rollout: Rollout, path: PathLike | None) -> Figure:
+    names = program.state, program.controls.names, program.disturbances.names
+    curves = [
+        (name, runs[:MOST_PLAYS, :, i], kind)
+        for kind, (own, runs) in enumerate(zip(names, _runs(program, rollout), strict=True))
+        for i, name in enumerate(own)
+    ]
+    columns = -(-len(curves) // 6)
+    rows = -(-len(curves) // columns)
+    figure = new_figure(path, (1.6 + 4.4 * columns, 0.8 + 1.15 * rows))
+    panels = figure.subplots(rows, columns, sharex=True, squeeze=False).T.ravel()
+    for panel, (name, runs, kind) in zip(panels, curves, strict=False):
+        # An input is held from its step to the next.
+        values = np.c_[runs, runs[:, -1:]] if kind else runs
+        style = {"drawstyle": "steps-post" if kind else "default", "alpha": len(runs) ** -0.4}
+        panel.plot(values.T, color=f"C{kind}", linewidth=1.3, **style)
+        panel.set_ylabel(plot_name(name))
+    for number, panel in enumerate(panels):
+        panel.set_visible(number < len(curves))
+        if number % rows == rows - 1 or number == len(curves) - 1:
+            panel.set_xlabel("step $k$")
+            panel.tick_params(labelbottom=True)
+            panel.locator_params(axis="x", integer=True)
+    figure.align_ylabels()
     return finish(figure, path)

@@ -25,7 +25,7 @@ class Kernel:
 
     def __init__(self, module: ModuleType, fields: Mapping[str, Any]) -> None:
         self.module, self.axes = module, len(fields["axes"])
-        self._arrays = fields  # they must live as long as the struct points at them
+        self.fields = dict(fields)  # they must live as long as the struct points at them
         self._tables = (structure("Table", self.axes) * len(fields["tables"]))()
         for struct, table in zip(self._tables, fields["tables"], strict=True):
             _filled(struct, table)
@@ -34,12 +34,15 @@ class Kernel:
         self._setup = _filled(structure("Setup", self.axes)(), {**fields, **tables, **padded})
         self.address = ctypes.addressof(self._setup)
         self.ask = partial(module.ask, self.address)
-        vars(self.ask)["memory"] = self._arrays, self._tables, self._setup
+        vars(self.ask)["memory"] = self.fields, self._tables, self._setup
+
+    def limit_controls(self, limits: Mapping[str, Any]) -> None:
+        _filled(self._setup.limits, self.fields.setdefault("limits", limits))
 
     def with_controls(self, controls: np.ndarray) -> "Kernel":
         """For queries alone, as a backup is compiled for its own number of controls."""
         own = {"control_values": controls, "controls": len(controls)}
-        return Kernel(self.module, {**self._arrays, **own})
+        return Kernel(self.module, {**self.fields, **own})
 
     def play(
         self, layers: LayerTable, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray

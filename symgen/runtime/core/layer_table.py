@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,15 @@ class LayerTable:
             budget=LOOK_BUDGET * looks_ahead,
         )
         self.address = ctypes.addressof(self._struct)
+
+    def __len__(self) -> int:
+        return len(self._layers)
+
+    def fields(self) -> dict[str, Any]:
+        """Those of a struct that holds all the layers in one array."""
+        stack = np.stack([fetched(layer) for layer in self._layers])
+        sizes = {"bytes": stack[0].nbytes, "count": len(stack), "budget": self._struct.budget}
+        return {"first": stack, "to_go": self._to_go, "is_soonest": self._struct.is_soonest} | sizes
 
     def run(self, call: Callable[[int, int], Progress]) -> Progress:
         """Repeat `call(address, done)` until it misses no layer."""

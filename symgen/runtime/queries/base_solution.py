@@ -196,6 +196,15 @@ class BaseSolution(metaclass=Documented):
         _, proved = self._queries.search(self._queries.states(x), k, depth)
         return np.where(np.isnan(proved), usual, proved)
 
+    def policy(self, k: int = 0) -> np.ndarray:
+        """Return the best control at each node, in the moving frame, along a last axis.
+
+        It is NaN where none is admissible. For the certified scheme, it is at the cells' centres.
+        """
+        nodes = list(map(self._job.mesh.coordinates, range(len(self.grid))))
+        width = len(self._job.program.controls.names)
+        return self._queries.at_nodes(Question.CONTROL_IN_FRAME, k, nodes, width)
+
     def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
         """Return the worst disturbance against the control u. Noise that is drawn is NaN."""
         found, program = self._worst(x, u, k), self._job.program
@@ -205,8 +214,8 @@ class BaseSolution(metaclass=Documented):
     def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
         width, (x, u) = len(self._job.program.disturbances.names), self._queries.paired(x, u)
         if width and self._job.program.needs_listed:
-            seen = self._queries.ask(Question.FRAME_CONTROL, k, x, u.shape[-1], u)
-            if not self._controls.is_covered(seen).all():
+            self._queries.limit_controls()
+            if not self._queries.ask(Question.IS_COVERED, k, x, 1, u).all():
                 warn(
                     "the symmetry holds only for the listed controls, so the reply to another one "
                     "may not be the worst. List that control, or solve with no symmetry"
@@ -234,12 +243,11 @@ class BaseSolution(metaclass=Documented):
                 f"margin={margin:g} is in the units of the value, and those are not the set's own: "
                 f"{changes}. Write the margin into the set, and filter with margin=0"
             )
+        self._queries.limit_controls()
         out = self._queries.look_ahead(Question.FILTER, k, x, width, u, margin)
-        wanted = self._queries.ask(Question.FRAME_CONTROL, k, x, width, u)
-        if (beyond := ~self._controls.holds(wanted)).any():
-            out[beyond] = self.control(x[beyond], k)
         if nearest and (changed := (out != u).any(axis=-1)).any():
-            out[changed] = self._nearest(x[changed], wanted[changed], out[changed], k, margin)
+            wanted = self._queries.ask(Question.FRAME_CONTROL, k, x[changed], width, u[changed])
+            out[changed] = self._nearest(x[changed], wanted, out[changed], k, margin)
         return out
 
     def _nearest(

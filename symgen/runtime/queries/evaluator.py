@@ -1,5 +1,7 @@
 """The kernel's answers for batches of states, each from the layer that its step needs."""
 
+import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,6 +14,7 @@ from ...common.labels import aligned_with, is_labelled, rows_by_name
 from ...common.numbers import as_count
 from ...errors import ModelError, warn
 from ...ir.interface import Fault, Outside, Question, Verdict
+from ...ir.interpret import interpret
 from ..checks.declared import broken
 from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Result
@@ -19,6 +22,7 @@ from ..core.outside import OUTSIDE, common_rule, in_words
 from ..setup.job import Job
 from ..setup.look_ahead import policy_layers
 from .batches import as_rows, together
+from .limits import limit_fields
 
 MOST_DEPTH = 500  # a search goes down the C stack
 
@@ -93,14 +97,42 @@ class Evaluator:
         margin: float = 0.0,
         soonest: bool = False,
     ) -> np.ndarray:
-        job = self.job
-        if self.to_go(k) == 0 and job.horizon is not None:
+        self._need_choice(k)
+        return self.ask(question, k, x, width, u, margin, self.policy_table(soonest))
+
+    def _need_choice(self, k: int) -> None:
+        if self.to_go(k) == 0 and self.job.horizon is not None:
             raise ModelError(f"no input is chosen at the last step, k = {k}")
+
+    def policy_table(self, soonest: bool = False) -> LayerTable:
         # At the fixed point of Reach, putting off the arrival for ever looks as good as arriving.
-        if not (soonest or (job.horizon is None and job.program.objective.must_arrive)):
-            return self.ask(question, k, x, width, u, margin, self._ahead)
+        if not (soonest or (self.job.horizon is None and self.job.program.objective.must_arrive)):
+            return self._ahead
         self._need_times("soonest=True" if soonest else "the policy of Reach with horizon=None")
-        return self.ask(question, k, x, width, u, margin, self._soonest)
+        return self._soonest
+
+    def limit_controls(self) -> None:
+        """A filter needs this first. It may take a convex hull, so no solve does it."""
+        if "limits" not in (kernel := self.job.kernel).fields:
+            kernel.limit_controls(limit_fields(self.job.program, self.job.parameters))
+
+    def at_nodes(
+        self, question: Question, k: int, nodes: Sequence[np.ndarray], width: int
+    ) -> np.ndarray:
+        """One that is asked in the moving frame, at each point of the lattice of these nodes."""
+        job, shape = self.job, tuple(map(len, nodes))
+        is_control = question == Question.CONTROL_IN_FRAME
+        self._need_choice(k) if is_control else self.to_go(k)
+        check_size(
+            math.prod(shape) * (width + len(shape) + 2 * len(job.program.state)), "the answers"
+        )
+        z = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(shape))
+        x = np.stack(
+            np.broadcast_arrays(z[:, 0], *interpret(job.probe.graphs.lift, {"z": z.T}))[1:], -1
+        )
+        out, table = np.empty((*shape, width)), self.policy_table() if is_control else self._layers
+        table.run(partial(job.kernel.ask, question, k, x, z, len(shape), 0, out, width))
+        return out
 
     def read(self, question: Question, k: int, x: object, width: int) -> np.ndarray:
         """Of the layer of step k."""

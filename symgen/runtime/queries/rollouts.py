@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from functools import partial
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.concurrency import cached_property
 from ...common.documented import Documented
 from ...common.machine import check_memory
 from ...errors import ModelError, shown
@@ -15,6 +17,7 @@ from ...ir.input_tables import all_rows, drawn_noise
 from ...ir.interface import Question
 from .batches import spread
 from .evaluator import Evaluator
+from .scores import scores
 
 Reply: TypeAlias = Callable[[np.ndarray, np.ndarray, int], ArrayLike]
 Opponent: TypeAlias = Literal["worst", "random"] | Reply | ArrayLike
@@ -26,6 +29,11 @@ class Rollout(metaclass=Documented):
 
     A simulation that comes to a state with no admissible control is NaN from there on.
 
+    Attributes:
+        cost: For Minimize, what each play paid; `inf` if it broke a constraint. One that stops
+            before the horizon has paid no terminal cost. For a set it is None.
+        won: Whether each play has met its objective, or kept its constraints, as far as it went.
+
     >>> from sympy.abc import u, x
     >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
     >>> problem.solve(sg.Grid(sg.Axis(-3, 3, 61)), 10).rollout([0.75], steps=1).states.tolist()
@@ -35,6 +43,25 @@ class Rollout(metaclass=Documented):
     states: np.ndarray
     controls: np.ndarray
     disturbances: np.ndarray
+
+    @cached_property
+    def _scores(self) -> tuple[Any, Any]:
+        if (score := vars(self).get("_score")) is None:
+            raise ModelError("only a Rollout from Solution.rollout knows its objective")
+        return score(self.states, self.controls, self.disturbances)
+
+    @property
+    def cost(self) -> float | np.ndarray | None:
+        return self._scores[0]
+
+    @property
+    def won(self) -> bool | np.ndarray:
+        return self._scores[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Its scores go along, in place of the problem."""
+        scored = {"_scores": self._scores} if "_score" in vars(self) else {}
+        return {name: part for name, part in vars(self).items() if name != "_score"} | scored
 
 
 def roll_out(
@@ -67,7 +94,9 @@ def roll_out(
         both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
         x[goes_on] = evaluator.ask(Question.STEP, k, x[goes_on], x.shape[-1], both)
         inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
-    return Rollout(states, inputs[..., :nu], inputs[..., nu:])
+    found = Rollout(states, inputs[..., :nu], inputs[..., nu:])
+    vars(found)["_score"] = partial(scores, evaluator.job.probe)
+    return found
 
 
 def as_reply(

@@ -80,7 +80,7 @@ class _Sink(io.FileIO):
             raise self.error
 
 
-def save(path: Path, job: Job, result: Result) -> None:
+def save(path: Path, job: Job, result: Result, policy: Callable[[int], np.ndarray] | None) -> None:
     mesh, names = job.mesh, _dimension_names(job)
     kept, meaning = sorted(result.layers, reverse=True), job.scheme.meaning
     if job.program.is_chance:
@@ -123,8 +123,32 @@ def save(path: Path, job: Job, result: Result) -> None:
                 value[row] = job.values(layer := result.layer(to_go), to_go)
                 for variable, part in zip(parts, (np.real, np.imag), strict=False):
                     variable[row] = part(mesh.entries(layer))
+            if policy is not None:
+                _write_policy(file, job, steps.tolist(), policy)
     except (OSError, RuntimeError) as error:
         raise SymgenError(f"{path} cannot be written, and was left as it was: {error}") from error
+
+
+def _write_policy(
+    file: h5netcdf.File, job: Job, steps: list[int], policy: Callable[[int], np.ndarray]
+) -> None:
+    """It is NaN at the steps at which the solution chooses no control."""
+    dimensions, shape = ("k", *_dimension_names(job)), job.mesh.value_shape
+    options = {
+        "chunks": _chunk(shape),
+        "fletcher32": True,
+        "compression": "gzip",
+        "fillvalue": np.nan,
+    }
+    variables = []
+    for i, name in enumerate(job.program.controls.names):
+        variables.append(file.create_variable(f"policy_{i}", dimensions, float, **options))
+        variables[-1].attrs["long_name"] = _text(name)
+    has_all = job.horizon is not None and job.keep == "all"
+    for row, k in enumerate(steps):
+        if k != job.horizon and (has_all or k == 0):
+            for variable, values in zip(variables, np.moveaxis(policy(k), -1, 0), strict=True):
+                variable[row] = values
 
 
 def _write_tables(file: h5netcdf.File, job: Job) -> None:

@@ -182,4 +182,7 @@ cdef void search_ahead(Query *q, Py_ssize_t depth, double *out) noexcept nogil:
             left += 1
         free(tree.proof.table)
     out[0] = verdict
-    tell_control(q, control_row(q, tree.control if verdict == WON else -1), out + 1)
+    for left in range(CONTROLS):
+        out[1 + left] = NAN
+    if verdict == WON and tree.control >= 0:
+        world_control(q.x, q.setup.control_values + tree.control * CONTROLS, out + 1)

@@ -153,9 +153,9 @@ static inline int by_passage(const Interval *box, int verdict) {
     return (verdict == WON ? passage.lo > 0 : arrival.hi <= 0) ? IF_COVERED : NEVER;
 }
 
-static inline int covered_by(const Setup *setup, const uint64_t *layer, const Cover *cover, int verdict) {
+static inline int covered_by(const Setup *setup, const void *layer, const Cover *cover, int verdict) {
     int outlook = by_faces(cover, verdict);
-    return outlook == IF_COVERED ? is_clear(setup, layer, NULL, bit_of(verdict), cover) : outlook;
+    return outlook == IF_COVERED ? is_clear(setup, (const uint64_t *)layer, NULL, bit_of(verdict), cover) : outlook;
 }
 
 /* Whether a pair of inputs is known to give the verdict. */
@@ -167,6 +167,13 @@ static inline int leads_to(const Setup *setup, const void *layer, const Interval
     return covered_by(setup, layer, &cover, verdict);
 }
 
+static inline int lands(Proof *s, ptrdiff_t pair, int verdict) {
+    Interval box[AXES + 2]; /* the successor, the passage and the arrival */
+    enclose(s, s->table + pair * s->slots, box);
+    return leads_to(s->setup, s->layer, box, verdict);
+}
+
+#ifndef EXPORTED
 /* Whether the box is unknown, or partly where a rule and not the dynamics decide. */
 static inline int is_ruled_beyond(const Setup *setup, const Interval *box) {
     Cover cover;
@@ -236,6 +243,7 @@ static int mark_box(const Setup *setup, const Task *task, const Interval *box) {
     }
     return 1;
 }
+#endif
 
 /* Every query locates a state so: its box has a cover, and one more for each choice of the edges that
  * it lies on. A closed cell's verdict holds on its edges, so any one of these covers speaks for it.

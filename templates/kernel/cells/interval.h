@@ -5,8 +5,7 @@
  * the rounding mode is never changed. Results from libm are widened by LIBM_ULPS.
  */
 #pragma once
-#include <float.h>
-#include <math.h>
+#include "portable.h"
 
 #define LIBM_ULPS 8
 /* Below this size a product's rounding error may itself underflow. */
@@ -16,14 +15,29 @@ typedef struct { double lo, hi; } Interval;
 
 static const Interval UNKNOWN = {NAN, NAN};
 
+static inline Interval ends(double lo, double hi) {
+    Interval x = {lo, hi};
+    return x;
+}
 static inline Interval span(double lo, double hi) {
-    return hi - lo <= DBL_MAX ? (Interval){lo, hi} : UNKNOWN;
+    return hi - lo <= DBL_MAX ? ends(lo, hi) : UNKNOWN;
 }
 static inline Interval point(double x) { return span(x, x); }
 static inline int is_unknown(Interval x) { return isnan(x.lo); }
 static inline double lower(double a, double b) { return a < b ? a : b; }
 static inline double upper(double a, double b) { return a > b ? a : b; }
 static inline double ulp(double x) { return fabs(x) * DBL_EPSILON + DBL_MIN; }
+
+/* a b - c with its true sign, where c is near a b. Some small C libraries have an fma that is not fused, so
+ * there the product is split by Dekker's method. */
+static inline double excess(double a, double b, double c) {
+#if defined(FP_FAST_FMA) || defined(__GLIBC__) || defined(__APPLE__)
+    return fma(a, b, -c);
+#else
+    double product = a * b, s = 134217729 * a, t = 134217729 * b, a1 = s - (s - a), b1 = t - (t - b), a2 = a - a1, b2 = b - b1;
+    return (product - c) + (((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2);
+#endif
+}
 
 /* Upper bounds of a rounded result. A lower bound is the negated upper bound of the negation. */
 static inline double add_up(double a, double b) {
@@ -33,20 +47,20 @@ static inline double add_up(double a, double b) {
 static inline double mul_up(double a, double b) {
     double product = a * b;
     if (fabs(product) < UNDERFLOW_RISK) return a == 0 || b == 0 ? 0 : product + ulp(product);
-    return fma(a, b, -product) <= 0 ? product : product + ulp(product);
+    return excess(a, b, product) <= 0 ? product : product + ulp(product);
 }
 static inline double div_up(double a, double b) { /* b > 0 */
     double quotient = a / b;
-    int known = a == 0 || (fabs(a) >= UNDERFLOW_RISK && fma(quotient, b, -a) >= 0);
+    int known = a == 0 || (fabs(a) >= UNDERFLOW_RISK && excess(quotient, b, a) >= 0);
     return known ? quotient : quotient + ulp(quotient);
 }
 static inline double sqrt_toward(double x, double side) {
     double root = sqrt(x);
-    int known = x == 0 || (x >= UNDERFLOW_RISK && side * fma(root, root, -x) >= 0);
+    int known = x == 0 || (x >= UNDERFLOW_RISK && side * excess(root, root, x) >= 0);
     return known ? root : root + side * ulp(root);
 }
 
-static inline Interval i_neg(Interval x) { return (Interval){-x.hi, -x.lo}; }
+static inline Interval i_neg(Interval x) { return ends(-x.hi, -x.lo); }
 static inline Interval i_add(Interval a, Interval b) { return span(-add_up(-a.lo, -b.lo), add_up(a.hi, b.hi)); }
 static inline Interval i_sub(Interval a, Interval b) { return i_add(a, i_neg(b)); }
 static inline Interval i_mul(Interval a, Interval b) {
@@ -95,7 +109,7 @@ static inline Interval libm(double (*f)(double), double x) {
     return x == 0 && (y == 0 || y == 1) ? point(y) : around(y);
 }
 static inline Interval monotone(double (*f)(double), Interval x, double lo, double hi) {
-    return i_meet(hull(libm(f, x.lo), libm(f, x.hi)), (Interval){lo, hi});
+    return i_meet(hull(libm(f, x.lo), libm(f, x.hi)), ends(lo, hi));
 }
 #define MONOTONE(f, lo, hi) static inline Interval i_##f(Interval x) { return monotone(f, x, lo, hi); }
 #include "monotone.h"
@@ -125,7 +139,7 @@ static inline Interval i_pow(Interval x, Interval y) {
     if ((x.lo < 0 && !whole) || (has_zero && y.lo < 0)) return UNKNOWN;
     Interval result = hull(hull(around(pow(x.lo, y.lo)), around(pow(x.lo, y.hi))),
                            hull(around(pow(x.hi, y.lo)), around(pow(x.hi, y.hi))));
-    return x.lo >= 0 ? i_meet(result, (Interval){0, INFINITY}) : result;
+    return x.lo >= 0 ? i_meet(result, ends(0, INFINITY)) : result;
 }
 
 static inline int holds_origin(Interval y, Interval x) { return x.lo <= 0 && x.hi >= 0 && y.lo <= 0 && y.hi >= 0; }

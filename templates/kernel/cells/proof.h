@@ -15,12 +15,12 @@ typedef struct {
     Interval z[AXES];
 } Proof;
 
-void describe(Proof *);
-void enter(Proof *, int depth);
-void enclose(Proof *, const Interval *row, Interval *box);
-void enclose_loosely(Proof *, const Interval *row, Interval *box);
-void enclose_sets(Proof *, int final, Interval *allowed, Interval *goal);
-void enclose_reduced(const double *x, Interval *box);
+FORMULA void describe(Proof *);
+FORMULA void enter(Proof *, int depth);
+FORMULA void enclose(Proof *, const Interval *row, Interval *box);
+FORMULA void enclose_loosely(Proof *, const Interval *row, Interval *box);
+FORMULA void enclose_sets(Proof *, int final, Interval *allowed, Interval *goal);
+FORMULA void enclose_reduced(const double *x, Interval *box);
 
 static inline Interval turn_of(const Axis *axis) {
     if (axis->period == 2 * M_PI) return i_add(i_pi(), i_pi());

@@ -1,4 +1,7 @@
-# All that a kernel on cells has besides its formulas: the backup, and its part of the queries.
+# All that a kernel on cells has besides its formulas: the backup, and the search ahead.
+
+cdef extern from "cell_queries.h":
+    pass
 
 include "shared.pxi"
 include "ahead.pxi"
@@ -12,12 +15,11 @@ cdef extern from "covers.h" nogil:
     uint64_t bit_of(int verdict)
     int by_passage(const Interval *box, int verdict)
     bint leads_to(const Setup *, const void *layer, const Interval *box, int verdict)
+    bint lands(Proof *, Py_ssize_t pair, int verdict)
     bint has_changed(const Setup *, const Task *, const Interval *box)
     bint all_parts_win(const Setup *, const void *layer, const Interval *box)
     bint mark_box(const Setup *, const Task *, const Interval *box)
     int verdict_on(const Setup *, const void *layer, const Interval *box, int *beyond)
-    double read_point(const Setup *, const void *layer, const double *z, int *beyond, double *margin)
-    int region_around(const Setup *, const Interval *box, unsigned n, Interval *region)
     const Word *tabled_word(const Task *, Py_ssize_t at)
     const Word *table_word(Proof *, const Task *, Py_ssize_t at, Py_ssize_t word)
     uint64_t decide_by_table(const Setup *, const Task *, const Word *, uint64_t last, Report *)
@@ -32,12 +34,6 @@ cdef bint begin_proof(Proof *s, const Setup *setup, const void *layer, double k,
     for pair in range(pairs if s.table else 0):
         memcpy(s.table + pair * s.slots, setup.boxes + 2 * pair * inputs, inputs * sizeof(Interval))
     return s.table != NULL
-
-
-cdef inline bint lands(Proof *s, Py_ssize_t pair, int verdict) noexcept nogil:
-    cdef Interval box[AXES + 2]  # the successor, the passage and the arrival
-    enclose(s, s.table + pair * s.slots, box)
-    return leads_to(s.setup, s.layer, box, verdict)
 
 
 cdef Py_ssize_t winning_control(Proof *s, Game game) noexcept nogil:
@@ -196,45 +192,3 @@ cdef public bint terminal(const Setup *setup, const Task *task, Report *report) 
 
 cdef public bint backup(const Setup *setup, const Task *task, Report *report) noexcept nogil:
     return decide_cells(setup, task, report, False)
-
-
-cdef double value_at(Query *q) noexcept nogil:
-    cdef Interval box[AXES]
-    enclose_reduced(q.x, box)
-    return verdict_on(q.setup, q.layer, box, &q.beyond)
-
-
-cdef Py_ssize_t repeat_proof(Query *q, Game game, const double *u) noexcept nogil:
-    """The backup's search for a control, around the state; among `u` alone, if it is given."""
-    cdef Proof s
-    cdef Interval box[AXES]
-    cdef Py_ssize_t pair, i, found = -1
-    cdef int exists = 0
-    cdef unsigned n = 0
-    if not begin_proof(&s, q.setup, q.layer, q.k, game.controls * game.disturbances):
-        return -1
-    for pair in range(s.pairs if u else 0):
-        for i in range(CONTROLS):
-            s.table[pair * s.slots + i] = point(u[i])
-    enclose_reduced(q.x, box)
-    while found < 0 and exists >= 0:
-        exists = region_around(q.setup, box, n, s.z)
-        n += 1
-        if exists > 0:
-            for i in range(AXES + 1):
-                enter(&s, i)
-            found = winning_control(&s, game)
-    free(s.table)
-    return found
-
-
-cdef Py_ssize_t proven_control(Query *q) noexcept nogil:
-    cdef Py_ssize_t own = q.index, found
-    aim_sooner(q)
-    found = repeat_proof(q, q.setup.to_win, NULL)
-    use_layer(q, own)
-    return found
-
-
-cdef bint wins_with(Query *q, const double *u, double margin) noexcept nogil:
-    return repeat_proof(q, Game(0, 1, q.setup.to_win.disturbances), u) == 0

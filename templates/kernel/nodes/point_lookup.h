@@ -2,8 +2,6 @@
 #pragma once
 #include "beyond.h"
 
-#define EVERY _Pragma("GCC unroll 8")
-
 #if STENCIL == 4
 static double limited_sum(const Term *terms, Terms sum, const double *nodes) {
     double total = 0, least = INFINITY, most = -INFINITY;

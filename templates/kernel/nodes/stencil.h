@@ -18,6 +18,11 @@ enum { COST, MARGIN };
 typedef struct { ptrdiff_t offset; double weight; } Term;
 typedef struct { int count, corners; } Terms;
 
+static inline Term term_of(ptrdiff_t offset, double weight) {
+    Term term = {offset, weight};
+    return term;
+}
+
 /* From the lower node of a cell to the node before it, and from its upper node to the one after. */
 static inline ptrdiff_t step_before(const Axis *axis, ptrdiff_t cell) {
     return axis->stride * (cell > 0 ? -1 : axis->periodic ? axis->cells - 1 : 0);
@@ -37,12 +42,12 @@ static inline ptrdiff_t step_after(const Axis *axis, ptrdiff_t cell) {
 static MAY_BE_UNUSED Terms cubic_terms(const Axis *axes, int count, const ptrdiff_t *cell, const double *t, Term *terms) {
     double share[1 << AXES];
     int moving[AXES], bits = 0, n = 1;
-    terms[0] = (Term){0, share[0] = 1};
+    terms[0] = term_of(0, share[0] = 1);
     for (int a = 0; a < count; a++) {
         for (int c = 0; c < n && t[a] == 1; c++) terms[c].offset += axes[a].stride;
         if (t[a] == 0 || t[a] == 1) continue;
         for (int c = 0; c < n; c++) {
-            terms[c + n] = (Term){terms[c].offset + axes[a].stride, share[c + n] = share[c] * t[a]};
+            terms[c + n] = term_of(terms[c].offset + axes[a].stride, share[c + n] = share[c] * t[a]);
             terms[c].weight = share[c] *= 1 - t[a];
         }
         moving[bits++] = a, n *= 2;
@@ -58,9 +63,10 @@ static MAY_BE_UNUSED Terms cubic_terms(const Axis *axes, int count, const ptrdif
             if (hi == lo) continue;
             double line = share[lo] + share[hi];
             terms[lo].weight += line * (upper - 2 * lower), terms[hi].weight += line * (lower - 2 * upper);
-            terms[n++] = (Term){terms[lo].offset + before, line * lower};
-            terms[n++] = (Term){terms[hi].offset + after, line * upper};
+            terms[n++] = term_of(terms[lo].offset + before, line * lower);
+            terms[n++] = term_of(terms[hi].offset + after, line * upper);
         }
     }
-    return (Terms){n, corners};
+    Terms sum = {n, corners};
+    return sum;
 }

@@ -29,14 +29,14 @@ typedef struct {
 typedef struct {
     int32_t control, round; /* or -1; and the round in which it was taken up */
     real offset;            /* the backup's value less this file's */
-} Course;
+} Followed;
 
 typedef struct {
     const Setup *setup;
     const real *choices; /* from the backup: those for each entry, and then the margins' floors */
     ptrdiff_t nodes, replies, corners[CELL_NODES];
     int round, passes, channels; /* the round goes on after each backup, and again after its first passes */
-    Course *courses[ENTRY];
+    Followed *courses[ENTRY];
     Move *moves[ENTRY], *tried;
 } Sweeps;
 
@@ -50,7 +50,7 @@ static int channels_swept(const Setup *setup) { return CONSTRAINED && setup->dep
 
 static double sweeps_bytes(const Setup *setup) {
     double nodes = setup->axes[0].size * setup->axes[0].stride;
-    return nodes > INT32_MAX / ENTRY ? INFINITY : nodes * channels_swept(setup) * (sizeof(Course) + setup->disturbances * sizeof(Move));
+    return nodes > INT32_MAX / ENTRY ? INFINITY : nodes * channels_swept(setup) * (sizeof(Followed) + setup->disturbances * sizeof(Move));
 }
 
 /* NULL if there is no memory. */
@@ -62,9 +62,9 @@ static Sweeps *new_sweeps(const Setup *setup, const void *choices) {
         for (int a = 0; a < AXES; a++) s->corners[c] += (c >> a & 1) * ENTRY * setup->axes[a].stride;
     int has_room = (s->tried = malloc(s->replies * sizeof(Move))) != NULL;
     for (int channel = 0; channel < s->channels; channel++) {
-        s->courses[channel] = malloc(s->nodes * sizeof(Course)), s->moves[channel] = malloc(s->nodes * s->replies * sizeof(Move));
+        s->courses[channel] = malloc(s->nodes * sizeof(Followed)), s->moves[channel] = malloc(s->nodes * s->replies * sizeof(Move));
         has_room = has_room && s->courses[channel] && s->moves[channel];
-        for (ptrdiff_t node = 0; has_room && node < s->nodes; node++) s->courses[channel][node] = (Course){-1};
+        for (ptrdiff_t node = 0; has_room && node < s->nodes; node++) s->courses[channel][node] = (Followed){-1};
     }
     return has_room ? s : (free_sweeps(s), NULL);
 }
@@ -148,7 +148,7 @@ HOT real margin_after(const Sweeps *s, const ptrdiff_t replies, const real *laye
 static inline Move *moves_at(const Sweeps *s, int channel, ptrdiff_t node) { return s->moves[channel] + node * s->replies; }
 
 static void take_up(Sweeps *s, int channel, ptrdiff_t node, int32_t control, const Move *moves) {
-    s->courses[channel][node] = (Course){control, s->round};
+    s->courses[channel][node] = (Followed){control, s->round};
     for (ptrdiff_t reply = 0; reply < s->replies; reply++) moves_at(s, channel, node)[reply] = moves[reply];
 }
 
@@ -158,11 +158,11 @@ static inline real beyond_rounding(real offset, real size) { return fabs(offset)
 /* Returns whether the node has changed its control. */
 HOT int follow_cheapest(Sweeps *s, const ptrdiff_t replies, const real *before, real *now, ptrdiff_t node, const ptrdiff_t *index, real lift) {
     const Setup *setup = s->setup;
-    Course *course = s->courses[COST] + node;
+    Followed *course = s->courses[COST] + node;
     Move *moves = s->moves[COST] + node * replies;
     int32_t control = s->choices[node], is_feasible = !CONSTRAINED || now[ENTRY - 1] <= 0, is_new = control != course->control;
     if (control < 0 || (!is_feasible && setup->is_undiscounted)) return course->control = -1, 0;
-    if (is_new) find_moves(s, node, index, control, moves), *course = (Course){control, s->round};
+    if (is_new) find_moves(s, node, index, control, moves), *course = (Followed){control, s->round};
     /* An infeasible node has gone only half way. An offset that is only rounding does not matter while the cost is still, or moves fast. */
     real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2), size = fabs(now[COST]);
     if ((CONSTRAINED && !setup->is_undiscounted) || (gap && (real)fabs(gap) < (size + (real)setup->least) * SETTLING))
@@ -173,12 +173,12 @@ HOT int follow_cheapest(Sweeps *s, const ptrdiff_t replies, const real *before, 
 
 /* Only a gain is a reason to change. Of controls that tie, some go round in a circle. */
 HOT void follow_safest(Sweeps *s, const ptrdiff_t replies, const real *before, real margin, ptrdiff_t node, const ptrdiff_t *index) {
-    Course *course = s->courses[ENTRY - 1] + node;
+    Followed *course = s->courses[ENTRY - 1] + node;
     Move *moves = s->moves[ENTRY - 1] + node * replies;
     int32_t control = s->choices[s->nodes + node];
     if (control >= 0 && control != course->control && beyond_rounding(before[ENTRY * node + ENTRY - 1] - margin, margin) > 0) {
         if (control == s->courses[COST][node].control) take_up(s, ENTRY - 1, node, control, moves_at(s, COST, node));
-        else find_moves(s, node, index, control, moves), *course = (Course){control, s->round};
+        else find_moves(s, node, index, control, moves), *course = (Followed){control, s->round};
     }
     if (course->control < 0 || margin <= s->choices[ENTRY * s->nodes + node]) return;
     real offset = beyond_rounding(margin - margin_after(s, replies, before, node, moves, 0, 0), margin);
@@ -205,7 +205,7 @@ static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, doub
 }
 
 /* The control that the neighbour has newly taken up, if it is another one; or -1. */
-static inline int32_t offered(const Sweeps *s, const Course *own, ptrdiff_t behind) {
+static inline int32_t offered(const Sweeps *s, const Followed *own, ptrdiff_t behind) {
     return own[behind].round == s->round && own[behind].control != own->control ? own[behind].control : -1;
 }
 
@@ -226,7 +226,7 @@ static real try_for_cost(Sweeps *s, const real *layer, ptrdiff_t node, const ptr
 
 /* `behind` are the offsets to the neighbours that the sweep has just left, or 0. Both return the change. */
 HOT real sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
-    const Course *course = s->courses[ENTRY - 1] + node;
+    const Followed *course = s->courses[ENTRY - 1] + node;
     const Move *moves = s->moves[ENTRY - 1] + node * replies;
     real *margin = layer + ENTRY * node + ENTRY - 1, floor = s->choices[ENTRY * s->nodes + node], least = *margin;
     if (least <= floor || s->choices[s->nodes + node] < 0) return 0;
@@ -248,7 +248,7 @@ static inline int leads_ahead(const Move *move, ptrdiff_t node, ptrdiff_t behind
 }
 
 HOT real sweep_cost(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const ptrdiff_t *index, const ptrdiff_t *behind) {
-    const Course *course = s->courses[COST] + node;
+    const Followed *course = s->courses[COST] + node;
     const Move *moves = s->moves[COST] + node * replies;
     if (course->control < 0 || (!CONSTRAINED && leads_ahead(moves, node, behind[0]))) return 0;
     real *cost = layer + ENTRY * node, gap = cost_gap(s, replies, layer, node, moves, course->offset, 1);

@@ -1,6 +1,22 @@
 # The kernel as symgen/runtime/core/kernel.py sees it. Structs come as their addresses. The caller owns
 # them and every array, and has checked each array's type and shape.
 
+cdef extern from "questions.h" nogil:
+    ctypedef struct Query:
+        const Setup *setup
+        const Layers *layers
+        const double *x
+        double k
+        ptrdiff_t wanted, aim
+        int faults
+
+    void begin_query(Query *, const Setup *, const Layers *)
+    bint all_finite(const double *values, int count)
+    void answer(Query *, int question, const double *x, const double *given, double level, double *out)
+
+cdef extern from "plays.h" nogil:
+    void go_on(Query *, const Trial *, Play *, double *x)
+
 cdef extern from "pool.h" nogil:
     ctypedef bint (*Work)(const Setup *, const Task *, Report *) noexcept nogil
     ctypedef struct Pool:
@@ -93,6 +109,8 @@ def ask(size_t setup, size_t question, double k, states, given, size_t inputs, d
                 answer(&q, question, x + i * STATES, u + i * inputs, level, answers + i * width)
             else:
                 q.faults |= NOT_FINITE
+            if question == SEARCH and not q.faults & ~BEYOND:
+                search_ahead(&q, <Py_ssize_t> level, answers + i * width)
             if q.faults & ~BEYOND or q.wanted >= 0:
                 break
     return q.wanted, i, q.faults

@@ -1,19 +1,22 @@
 /* A problem's own functions. The rest of a kernel is compiled apart from them, and only once. */
 #pragma once
+#include "scalar_math.h"
 #include "task.h"
 
+#ifndef EXPORTED
 int backup(const Setup *, const Task *, Report *);
 int terminal(const Setup *, const Task *, Report *);
 ptrdiff_t memo_bytes(const Setup *, ptrdiff_t lanes); /* the most that a solve with so many can use */
-void reduce(const double *x, double *out);
-void value_scale(const double *x, const double *p, double *out);
-void successor(const Setup *, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out);
-void truths(const Setup *, const double *z, const double *p, double k, double *out);
-void own_margin(const Setup *, const double *z, const double *p, double k, double *out);
-void substep(const Setup *, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out);
-void frame_control(const double *x, const double *u, double *out);
-void world_control(const double *x, const double *u, double *out);
-void world_disturbance(const double *x, const double *w, double *out);
+#endif
+FORMULA void reduce(const double *x, double *out);
+FORMULA void value_scale(const double *x, const double *p, double *out);
+FORMULA void successor(const Setup *, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out);
+FORMULA void truths(const Setup *, const double *z, const double *p, double k, double *out);
+FORMULA void own_margin(const Setup *, const double *z, const double *p, double k, double *out);
+FORMULA void substep(const Setup *, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out);
+FORMULA void frame_control(const double *x, const double *u, double *out);
+FORMULA void world_control(const double *x, const double *u, double *out);
+FORMULA void world_disturbance(const double *x, const double *w, double *out);
 
 /* Whether no control is admissible at z against all disturbances. */
 static inline int is_dead_end(const Setup *setup, const double *z, double k) {

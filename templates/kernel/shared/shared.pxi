@@ -6,11 +6,4 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
-include "queries.pxi"
-include "ranking.pxi"
-include "courses.pxi"
-include "plans.pxi"
-include "policy.pxi"
-include "answers.pxi"
-include "plays.pxi"
 include "binding.pxi"

@@ -1,8 +1,7 @@
 /* A table of data at one point: multilinear, and constant past the ends. */
 #pragma once
-#include <float.h>
-#include <math.h>
 #include "interface.h"
+#include "portable.h"
 #include "table_calls.h"
 
 #define TABLE_AXES ((int)(sizeof ((Table *)0)->axes / sizeof(TableAxis)))
@@ -27,7 +26,8 @@ static inline Spot spot_of(const TableAxis *axis, double x) {
     }
     /* Only a node itself has the weight 0 or 1, and so is read with no rounding. */
     double t = (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]);
-    return (Spot){cell, x == nodes[cell] || x == nodes[cell + 1] ? t : bounded(t, DBL_MIN, 1 - DBL_EPSILON)};
+    Spot spot = {cell, x == nodes[cell] || x == nodes[cell + 1] ? t : bounded(t, DBL_MIN, 1 - DBL_EPSILON)};
+    return spot;
 }
 
 /* `size` gets the largest of the entries that are blended, or 0 if just one is read. */
@@ -49,7 +49,7 @@ static inline double blend_entries(const Table *table, int axes, const Spot *spo
     return corners[0];
 }
 
-static __attribute__((unused)) double s_read_table(const Table *table, int axes, const double *point) {
+static MAY_BE_UNUSED double s_read_table(const Table *table, int axes, const double *point) {
     Spot spots[TABLE_AXES];
     double size;
     for (int a = 0; a < axes; a++) {

@@ -5,7 +5,6 @@
 #include "table.h"
 
 #define LAST (AXES - 1)
-#define MAY_BE_UNUSED __attribute__((unused))
 
 /* `past` is how many cells beyond the grid a point is along each axis, and negative below it. */
 static inline int rule_beyond(const Setup *setup, const double *past) {
@@ -58,6 +57,7 @@ static inline int next_index(ptrdiff_t *index, const ptrdiff_t *first, const ptr
     return 0;
 }
 
+#ifndef EXPORTED
 static inline int comes_before(const ptrdiff_t *node, const ptrdiff_t *other) {
     int a = 0;
     while (a < LAST && node[a] == other[a]) a++;
@@ -87,3 +87,4 @@ static MAY_BE_UNUSED void mark(
         }
     } while (next_index(block, from, to, AXES));
 }
+#endif

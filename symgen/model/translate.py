@@ -9,8 +9,8 @@ import sympy as sp
 from ..errors import ModelError
 from ..ir.graph import ONE, PI, UNDEFINED, ZERO, Node, apply, const
 from ..ir.operations import OPERATIONS
-from ..model.abbreviations import Abbreviation
-from ..model.lookup import Lookup
+from .abbreviations import Abbreviation
+from .lookup import Lookup
 
 
 def _chain(op: str) -> Callable[..., Node]:

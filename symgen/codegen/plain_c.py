@@ -1,0 +1,148 @@
+"""A solution as one header and one file of C99: the kernel's own queries, formulas and data."""
+
+import itertools
+import re
+import textwrap
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ..common.numbers import format_bytes
+from ..errors import ModelError, shown
+from ..ir.layout import Layout
+from ..ir.program import Program
+from ..ir.schemes import Scheme
+from .c_data import Data
+from .cells import cell_context
+from .emit import point_functions, shared_sizes
+from .identifiers import Identifiers
+from .printer import Function
+from .resources import render
+from .support import support_files
+
+_SPELLINGS = [
+    ("^cdef ", ""),
+    ("Py_ssize_t", "ptrdiff_t"),
+    (r"\b(s|setup)\.", r"\1->"),
+    ("= (.*) if final else (.*)", r"= final ? \1 : \2"),
+    (r"for (\w+) in range\((.*)\):", r"for (\1 = 0; \1 < \2; \1++) {"),
+    ("if (.*):", r"if (\1) {"),
+]
+
+
+class Solved(NamedTuple):
+    """`setup` and `layers` have the fields of those structs."""
+
+    program: Program
+    scheme: Scheme
+    dtype: str
+    layout: Layout
+    setup: Mapping[str, Any]
+    layers: Mapping[str, Any]
+    last_step: int
+    notes: list[str]
+
+
+def check_name(name: object) -> None:
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,40}", name, re.ASCII)):
+        raise ModelError(
+            f"the name must be a C identifier of up to 41 letters, digits and _, not {shown(name)}"
+        )
+    headers = ("float", "math", "stddef", "stdint", "string", "stdio", "stdlib", "limits", "time")
+    used = re.compile(rf"\b{name}_(value|contains|control|filter)\(")
+    formulas = ("frame", "world", "choose")
+    if name in (*headers, *formulas) or any(map(used.search, support_files().values())):
+        raise ModelError(f"{name!r} clashes with a name in the C code; choose another")
+
+
+def c_files(solved: Solved, name: str) -> dict[str, str]:
+    """The text of each, by its name."""
+    program, scheme, dtype, layout = solved[:4]
+    identifiers, data = Identifiers(program), Data()
+    sizes = shared_sizes(program, scheme, dtype, layout)
+    sizes["RECORDED"] = min(program.disturbances.count, 64) if program.sets else 1
+    functions = list(map(_in_c, point_functions(program, scheme, layout, identifiers)))
+    queries = _included(f"{scheme.family[:-1]}_queries.h", set())
+    if scheme.proves:
+        context = cell_context(program, scheme, dtype, layout, identifiers)
+        sizes["PROOF_ROOM"] = (
+            f"(AT_ONCE * {len(context['slots'])} + {len(context['registers']) + 1})"
+        )
+        queries += "".join(
+            f"\nenum {{ {', '.join(own)} }};"
+            for own in (context["slots"], context["registers"])
+            if own
+        )
+        functions += map(_in_c, context["functions"])
+    setup = dict(solved.setup)
+    assignments: list[str] = []
+    for i, table in enumerate(tables := setup.pop("tables")):
+        assignments += data.assignments(f"c->tables[{i}]", table)
+    if padded := setup.pop("padded", None):
+        assignments += data.assignments("c->padded", {k: padded[k] for k in ("axes",)})
+    pointers = {"tables": "c->tables" * bool(tables), "padded": "&c->padded" * bool(padded)}
+    assignments += data.assignments("c->setup", setup | pointers)
+    assignments += data.assignments("c->layers", solved.layers)
+    is_cost = program.is_cost and not program.is_chance
+    summary = " ".join([*solved.notes, f"The data take {format_bytes(data.size)}."])
+    common = {"name": name, "prefix": name.upper(), "sizes": sizes, "is_cost": is_cost}
+    header = {
+        "summary": textwrap.wrap(_commented(summary), 96),
+        "legend": _legend(program),
+        "meaning": _meaning(program, scheme),
+        "last_step": solved.last_step,
+        "size": data.size,
+    }
+    source: dict[str, Any] = {"queries": queries, "functions": functions, "arrays": data.arrays}
+    source |= {"assignments": assignments, "tables": len(tables), "proves": scheme.proves}
+    return {
+        f"{name}.h": render("export/policy.h.j2", **common, **header),
+        f"{name}.c": render("export/policy.c.j2", **common, **source),
+    }
+
+
+def _included(name: str, seen: set[str]) -> str:
+    """A header with those that it includes written in, and without what only a kernel needs."""
+    if name in seen:
+        return ""
+    seen.add(name)
+    text = re.sub(r"#ifndef EXPORTED\n.*?#endif\n", "", support_files()[name], flags=re.DOTALL)
+    text = re.sub(r"#pragma once\n|#include <.*>\n", "", text)
+    return re.sub(r'#include "(.*)"\n', lambda found: _included(found[1], seen), text)
+
+
+def _in_c(function: Function) -> Function:
+    """Its lines are assignments and simple blocks, which Cython spells almost as C does."""
+    lines: list[str] = []
+    for text, following in itertools.pairwise([*function.lines, ""]):
+        for cython, c in _SPELLINGS:
+            text = re.sub(cython, c, text)
+        lines.append(text if text.endswith("{") else f"{text};")
+        own, after = (len(line) - len(line.lstrip()) for line in (text, following))
+        lines += [" " * indent + "}" for indent in range(own - 4, after - 1, -4)]
+    return Function(function.signature.replace("bint", "int"), function.purpose, lines)
+
+
+def _commented(text: str) -> str:
+    """Nothing in it can end a comment, or join two lines."""
+    text = text.replace("*/", "* /").replace("/*", "/ *").replace("??", "? ?")
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _legend(program: Program) -> list[tuple[str, list[str]]]:
+    groups = ("The full state:", "x", program.state), ("The control:", "u", program.controls.names)
+    return [
+        (title, [f"{kind}[{i}] is {_commented(name)}." for i, name in enumerate(names)])
+        for title, kind, names in groups
+    ]
+
+
+def _meaning(program: Program, scheme: Scheme) -> str:
+    if program.is_chance:
+        return f"{program.at_least} less the probability of winning."
+    if program.is_cost:
+        return "The cost from step k on, or INFINITY where the constraints cannot be kept."
+    return (
+        "0 is proved won, 1 undecided and 2 proved lost."
+        if scheme.proves
+        else "At most 0 is a win."
+    )

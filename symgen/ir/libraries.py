@@ -1,0 +1,136 @@
+"""The graph in the arithmetic of JAX and of CasADi, which are imported when they are asked for."""
+
+import importlib
+import itertools
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..common.table_data import TableData
+from ..errors import SymgenError
+from .graph import Node, walk
+from .interpret import interpret
+from .operations import OPERATIONS
+
+
+def imported(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        extra = name.partition(".")[0]
+        raise SymgenError(f"this needs {extra}: install symgen with its `{extra}` extra") from error
+
+
+class Library(ABC):
+    """An operation is its method `do_...`, or its modules' function, or is spelt with others."""
+
+    modules: Sequence[ModuleType]
+
+    def evaluate(
+        self, roots: Iterable[Node], traced: Mapping[str, Any], constants: Mapping[str, Any]
+    ) -> list[Any]:
+        """What depends on the `constants` alone is worked out with NumPy."""
+        roots = list(roots)
+        nodes = [node for node in walk(roots) if node.depends_on(*traced)]
+        used = dict.fromkeys([*roots, *(a for node in nodes for a in node.args)])
+        fixed = [node for node in used if not node.depends_on(*traced)]
+        found = (v if isinstance(v, TableData) else float(v) for v in interpret(fixed, constants))
+        values = dict(zip(fixed, found, strict=True))
+        for node in nodes:
+            if node.op == "var":
+                values[node] = traced[node.value[0]][node.value[1]]
+            else:
+                values[node] = self.apply(node.op, *(values[a] for a in node.args))
+        return [values[root] for root in roots]
+
+    def apply(self, op: str, *arguments: Any) -> Any:
+        row = OPERATIONS[op]
+        if row.reads_table:
+            return self.read(*arguments)
+        if own := getattr(self, f"do_{op}", None):
+            return own(*arguments)
+        if row.infix or op in ("neg", "square"):
+            return (row.exact or operator.truediv)(*arguments)
+        # A library's own "angle" or "positive" is another function.
+        if row.in_libm or not row.spelt:
+            own = next((getattr(m, op) for m in self.modules if hasattr(m, op)), None)
+        if own:
+            return own(*arguments)
+        assert row.spelt is not None
+        return row.spelt(self.apply, *arguments)
+
+    def do_lt(self, a: Any, b: Any) -> Any:
+        return 1.0 * (a < b)
+
+    def do_le(self, a: Any, b: Any) -> Any:
+        return 1.0 * (a <= b)
+
+    def clipped(self, x: Any, lo: Any, hi: Any) -> Any:
+        return self.apply("min", self.apply("max", x, lo), hi)
+
+    def within_table(self, table: TableData, point: Sequence[Any]) -> list[Any]:
+        found = []
+        for x, nodes, period in zip(point, table.nodes, table.periods, strict=True):
+            turns = self.apply("floor", (x - nodes[0]) / period) if period else 0
+            found.append(self.clipped(x - period * turns, float(nodes[0]), float(nodes[-1])))
+        return found
+
+    @abstractmethod
+    def read(self, table: TableData, *point: Any) -> Any: ...
+
+
+class Jax(Library):
+    def __init__(self) -> None:
+        self.np = imported("jax.numpy")
+        self.modules = self.np, imported("jax.scipy.special")
+        self.do_min, self.do_max = self.np.minimum, self.np.maximum
+
+    def do_select(self, condition: Any, a: Any, b: Any) -> Any:
+        return self.np.where(condition > 0, a, b)
+
+    def do_sqrt(self, x: Any) -> Any:
+        """Its slope at 0 would make a gradient NaN, even from a branch that is not taken."""
+        root = self.np.sqrt(self.np.where(x > 0, x, 1))
+        return self.np.where(x > 0, root, self.np.where(x == 0, 0, np.nan))
+
+    def clipped(self, x: Any, lo: Any, hi: Any) -> Any:
+        return self.np.where(x < lo, lo, self.np.where(x > hi, hi, x))  # a tie keeps its slope
+
+    def located(self, table: TableData, point: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+        """The cell along each axis, and the weight of its upper node."""
+        cells, weights = [], []
+        for x, own in zip(self.within_table(table, point), table.nodes, strict=True):
+            nodes = self.np.asarray(own)
+            cell = self.np.clip(self.np.searchsorted(nodes, x, "right") - 1, 0, len(own) - 2)
+            cells.append(cell)
+            weights.append((x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]))
+        return cells, weights
+
+    def read(self, table: TableData, *point: Any) -> Any:
+        cells, weights = self.located(table, point)
+        corners = np.array(list(itertools.product((0, 1), repeat=len(cells)))).T
+        index = tuple(cell + own for cell, own in zip(cells, corners, strict=True))
+        found = self.np.asarray(table.values)[index].reshape((2,) * len(cells))
+        for t in weights:
+            found = (1 - t) * found[0] + t * found[1]
+        return found
+
+
+class Casadi(Library):
+    def __init__(self) -> None:
+        self.module = imported("casadi")
+        self.modules = (self.module,)
+        self.do_min, self.do_max, self.do_abs = self.module.fmin, self.module.fmax, self.module.fabs
+        self.do_pow = self.module.power
+
+    def do_select(self, condition: Any, a: Any, b: Any) -> Any:
+        return self.module.if_else(condition > 0, a, b)
+
+    def read(self, table: TableData, *point: Any) -> Any:
+        nodes, values = [own.tolist() for own in table.nodes], table.values.ravel("F").tolist()
+        lookup = self.module.interpolant("table", "linear", nodes, values)
+        return lookup(self.module.vertcat(*self.within_table(table, point)))

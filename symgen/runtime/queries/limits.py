@@ -1,0 +1,67 @@
+"""The controls that a filter may let through, as the struct Limits of filter.h."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...common.constants import CONTROL_ROOM
+from ...ir.input_tables import all_rows, factor_tables, radius_of
+from ...ir.program import Program
+
+# Of a declared control: its period and remainder if it is whole, and whether it is never 0.
+_KINDS = {"integer": (1, 0, 0), "even": (2, 0, 0), "odd": (2, 1, 0)}
+_KINDS |= dict.fromkeys(("positive", "negative", "nonzero"), (0, 0, 1))
+_SIGNS = {"positive": -1, "nonnegative": -1, "negative": 1, "nonpositive": 1}
+
+
+def limit_fields(program: Program, parameters: Sequence[float]) -> dict[str, Any]:
+    """Between joint values lies their convex hull. Where the symmetry holds only for the listed
+    values, the reduced problem knows of no others."""
+    inputs, rows = program.controls, all_rows(program.controls, parameters)
+    count, sizes = rows.shape[1], np.where(rows.any(axis=0), abs(rows).max(axis=0), 1)
+    bounds, kinds = [], np.zeros((count, 3))
+
+    def bound(columns: slice, linear: Any, square: float, most: float) -> None:
+        row = np.r_[np.zeros(2 * count), most]
+        row[:count][columns], row[count:-1][columns] = linear, square
+        bounds.append(row)
+
+    for i, table in enumerate(factor_tables(inputs, parameters)):
+        own = inputs.columns[i]
+        if i in inputs.balls:
+            bound(own, 0, 1, ((1 + CONTROL_ROOM) * radius_of(table)) ** 2)
+        for normal, most in () if i in inputs.balls else _faces(table / sizes[own]):
+            bound(own, normal / sizes[own], 0, most + CONTROL_ROOM)
+    for fact in (fact for fact in program.facts if fact.kind == "u"):
+        kinds[fact.index] = np.maximum(kinds[fact.index], _KINDS.get(fact.fact, 0))
+        if fact.fact in _SIGNS:
+            bound(slice(fact.index, fact.index + 1), _SIGNS[fact.fact], 0, 0)
+    is_free = free_columns(program)
+    listed = np.unique(rows * ~is_free, axis=0) if program.needs_listed else rows[:0]
+    rooms = np.broadcast_to(np.where(is_free, np.inf, 1e-13 * sizes), listed.shape)
+    found = {"bounds": np.array(bounds), "bound_count": len(bounds), "kinds": kinds}
+    return found | {
+        "listed": np.ascontiguousarray(np.c_[listed, rooms]),
+        "listed_count": len(listed),
+    }
+
+
+def free_columns(program: Program) -> np.ndarray:
+    """Those that may take any value between the listed ones."""
+    inputs, found = program.controls, np.zeros(len(program.controls.names), bool)
+    for i, columns in enumerate(inputs.columns):
+        found[columns] = inputs.continuous[i] or i in inputs.balls
+    return found
+
+
+def _faces(points: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+    """Of their convex hull, which may be flat: each as normal . u <= most."""
+    offsets = points - points.mean(axis=0)
+    spreads, ways = np.linalg.eigh(offsets.T @ offsets / len(points))
+    normals = [*ways.T, *-ways.T]
+    if (span := ways[:, spreads > 1e-14]).shape[1] > 1:
+        from scipy.spatial import ConvexHull
+
+        normals += list(np.unique(ConvexHull(offsets @ span).equations[:, :-1], axis=0) @ span.T)
+    return ((normal, (points @ normal).max()) for normal in normals)

@@ -1,0 +1,104 @@
+"""What a play paid, and whether it met its objective. No layer is read."""
+
+from typing import Any
+
+import numpy as np
+
+from ...ir.graph import Node
+from ...ir.interpret import interpret
+from ...ir.turns import in_grid_turn
+from ..core.probe import Point, Probe
+
+
+class Referee:
+    """The problem's formulas at full states, which have a row for each coordinate."""
+
+    def __init__(self, probe: Probe) -> None:
+        self.probe, self.graphs = probe, probe.graphs
+        self.constants = probe.constants | probe.geometry
+
+    def at(
+        self, roots: list[Node], x: np.ndarray, k: int, inputs: Point | None = None
+    ) -> list[Any]:
+        point = self.constants | {"x": x, "k": [float(k)]} | (inputs or {})
+        found = interpret([*in_grid_turn(roots, self.graphs.reduce), self.graphs.scale], point)
+        return [np.broadcast_to(value, x.shape[1:]) for value in found]
+
+    def sets(self, x: np.ndarray, k: int, is_last: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Where a play is lost, and where it has arrived."""
+        graphs, program = self.graphs, self.probe.program
+        roots = [graphs.allowed.truth, graphs.goal.truth, graphs.final.truth]
+        allowed, goal, final = (value > 0 for value in self.at(roots, x, k)[:3])
+        has_arrived = allowed & goal
+        needed = final if is_last and not program.objective.must_arrive else allowed
+        return ~(needed | has_arrived) | np.isnan(x).any(axis=0), has_arrived
+
+    def in_frame(self, x: np.ndarray, u: np.ndarray, w: np.ndarray) -> Point:
+        """The frame's disturbance is the one that turns back to w, by Newton's method."""
+        graphs, seen = self.graphs, w.copy()
+
+        def turned(own: np.ndarray) -> np.ndarray:
+            return np.array(
+                np.broadcast_arrays(*interpret(graphs.world_disturbance, {"x": x, "w": own}))
+            )
+
+        is_turned = len(w) > 0 and any(node.op != "var" for node in graphs.world_disturbance)
+        for _ in range(4 * is_turned):
+            here = turned(seen)
+            slopes = np.array([turned(seen + 1e-6 * e[:, None]) - here for e in np.eye(len(w))]).T
+            step = np.linalg.pinv(np.nan_to_num(slopes) / 1e-6) @ (w - here).T[..., None]
+            seen += step[..., 0].T
+        return {"u": interpret(graphs.frame_control, {"x": x, "u": u}), "w": seen}
+
+
+@np.errstate(all="ignore")
+def scores(
+    probe: Probe, states: np.ndarray, controls: np.ndarray, disturbances: np.ndarray
+) -> tuple[Any, Any]:
+    """The cost, or None if there is none; and whether it was won."""
+    referee, program, graphs, batch = Referee(probe), probe.program, probe.graphs, states.shape[:-2]
+    count, steps = int(np.prod(batch)), controls.shape[-2]
+    x, u, w = (
+        a.reshape(count, *a.shape[-2:]).transpose(1, 2, 0) for a in (states, controls, disturbances)
+    )
+    is_lost, has_arrived = np.zeros((2, count), bool)
+    paid, weight = np.zeros(count), np.ones(count)
+
+    def visit(here: np.ndarray, k: int, is_last: bool = False) -> np.ndarray:
+        lost, arrived = referee.sets(here, k, is_last)
+        is_open = ~(is_lost | has_arrived)
+        is_lost[is_open & lost], has_arrived[is_open & arrived] = True, True
+        return ~(is_lost | has_arrived)
+
+    last = steps if probe.horizon is None else min(steps, probe.horizon)
+    for k in range(last):
+        is_open = visit(x[k], k)
+        roots = [graphs.cost.stage, graphs.cost.discount, graphs.admissible.truth]
+        uses_w = any(root.depends_on("w") for root in roots)
+        inputs = referee.in_frame(x[k], u[k], w[k] if uses_w else w[k][:0])
+        stage, discount, admissible, scale = referee.at(roots, x[k], k, inputs)
+        is_lost |= is_open & ~(admissible > 0)
+        paid, weight = paid + np.where(is_open, weight * scale * stage, 0), weight * discount
+        point = referee.constants | {
+            "x": x[k],
+            "u": u[k],
+            "w": w[k],
+            "k": [float(k)],
+            "share": [1.0],
+        }
+        for _ in graphs.between:
+            point["x"] = here = np.array(
+                np.broadcast_arrays(paid, *interpret(graphs.substep, point))
+            )[1:]
+            visit(here, k)
+    is_open = visit(x[last], last, last == probe.horizon)
+    if last == probe.horizon:
+        terminal, scale = referee.at([graphs.cost.terminal], x[last], last)
+        paid += np.where(is_open, weight * scale * terminal, 0)
+    is_cost = program.is_cost and not program.is_chance
+    must_arrive = program.objective.must_arrive or (
+        program.has_goal and not (is_cost and probe.horizon is not None)
+    )
+    won = (has_arrived if must_arrive else ~is_lost).reshape(batch)
+    cost = np.where(is_lost, np.inf, paid).reshape(batch)[()] if is_cost else None
+    return cost, won if batch else bool(won)

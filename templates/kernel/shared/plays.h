@@ -1,0 +1,174 @@
+/* The audit's plays: the policy against the worst disturbance, on the true dynamics. */
+#pragma once
+#include "policy.h"
+
+#define MOST_LOOKS 24
+
+/* A number from 0 to 1, by a linear congruential generator. */
+static inline double draw(Play *play) { return (play->seed = play->seed * 1664525u + 1013904223u) / 4294967296.0; }
+
+/* One of the sets at q->z. Within the trial's leeway of it, the `wanted` answer is given. */
+static int holds(const Query *q, const Trial *trial, double k, int which, int wanted) {
+    double moved[AXES], truth[4];
+    for (int shift = 0; shift <= 2 * AXES; shift++) {
+        int a = (shift - 1) / 2;
+        if (shift && !trial->leeway[a]) continue;
+        memcpy(moved, q->z, sizeof moved);
+        if (shift) moved[q->setup->axes[a].coordinate] += shift % 2 ? trial->leeway[a] : -trial->leeway[a];
+        into_turn(q->setup, moved);
+        truths(q->setup, moved, q->setup->parameters, k, truth);
+        if ((truth[which] > 0) == wanted) return wanted;
+    }
+    return !wanted;
+}
+
+/* End the play if the sets at q->z say so. */
+static void judge(const Query *q, const Trial *trial, Play *play, double k, int is_last) {
+    int wanted = play->promise == WON;
+    if (CONSTRAINED) {
+        if (holds(q, trial, k, 0, 1) && holds(q, trial, k, 1, 1)) play->result = WON;
+        else if (!holds(q, trial, k, 2 * is_last, 1)) play->result = LOST;
+        else if (is_last) play->result = WON;
+    } else if (!holds(q, trial, k, is_last && !REACH, wanted)) play->result = LOST;
+    else if (REACH && holds(q, trial, k, 1, wanted)) play->result = WON;
+    else if (is_last) play->result = REACH ? LOST : WON;
+}
+
+/* Whether one substep leaves the allowed set on its way, if it is moved by `shift` along axis a. */
+static int meets_obstacle(const Query *q, const double *x, const double *u, const double *w, int looks, double phase, int a, double shift) {
+    double there[STATES], z[AXES], truth[4];
+    for (int look = 0; look < looks; look++) {
+        substep(q->setup, x, u, w, q->setup->parameters, q->k, (look + phase) / looks, there);
+        reduce(there, z);
+        z[q->setup->axes[a].coordinate] += shift;
+        into_turn(q->setup, z);
+        truths(q->setup, z, q->setup->parameters, q->k, truth);
+        if (HAS_GOAL && truth[0] > 0 && truth[1] > 0) return 0;
+        if (truth[0] <= 0) return 1;
+    }
+    return 0;
+}
+
+/* Whether the substep from x (at z) to q->z passes through where it may not be. To graze it by less than
+ * a cell does not count. It takes one look for each cell of the way, on average. */
+static int jumps(const Query *q, const Trial *trial, Play *play, const double *x, const double *u, const double *w, const double *z) {
+    const Axis *axes = q->setup->axes;
+    double farthest = 0;
+    for (int a = 0; a < AXES; a++) farthest = fmax(farthest, cells_between(axes + a, z, q->z) / axes[a].scale * trial->look_scale[a]);
+    int looks = fmin(farthest + draw(play), MOST_LOOKS);
+    if (!meets_obstacle(q, x, u, w, looks, draw(play), 0, 0)) return 0;
+    for (int a = 0; a < AXES; a++)
+        for (int way = -1; way < 2 && trial->look_scale[a] && q->z[axes[a].coordinate] != z[axes[a].coordinate]; way += 2)
+            if (!meets_obstacle(q, x, u, w, 8 * MOST_LOOKS, 0.5, a, way / axes[a].scale)) return 0;
+    return 1;
+}
+
+/* These three choose the disturbance, and return the control's expected or worst result. Under noise, some
+ * true draws make the expectation, and the play goes on with the last. */
+static double noisy_reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) {
+    ptrdiff_t first = draw(play) * trial->reply_count, block = first - first % PLAY_DRAWS;
+    double total = 0;
+    if (q->setup->disturbances > q->setup->draws) outcome(q, u, INFINITY), block += q->worst_draws / q->setup->draws * trial->reply_count;
+    for (int i = 1; i <= PLAY_DRAWS; i++) total += pair_value(q, u, *w = trial->replies + (block + (first + i) % PLAY_DRAWS) * DISTURBANCES, -1);
+    return total / PLAY_DRAWS;
+}
+
+static double random_reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) {
+    double result = 0, left = draw(play);
+    *w = trial->replies;
+    for (ptrdiff_t i = 0; i < q->setup->disturbances; i++) {
+        double value = pair_value(q, u, trial->replies + i * DISTURBANCES, i), chance = q->setup->probabilities[i] * q->pair.chance;
+        if (!(chance > 0)) continue;
+        if (left >= 0) *w = trial->replies + i * DISTURBANCES;
+        result += chance * value, left -= chance;
+    }
+    return result;
+}
+
+static double worst_reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) {
+    double margin, tie = 0, most = -INFINITY, result = -INFINITY, worst = -INFINITY;
+    ptrdiff_t choice = 0, listed = q->setup->disturbances, first = draw(play) * listed;
+    for (ptrdiff_t i = 0; i < trial->reply_count && (trial->reply_count > 1 || trial->is_cost); i++) {
+        ptrdiff_t j = i < listed ? (i + first) % listed : i; /* of equally bad ones, each listed one gets its turn */
+        double value = pair_value(q, u, trial->replies + j * DISTURBANCES, j), bad = badness(q, value);
+        if (!trial->is_cost && bad >= worst - tie) {
+            /* Where the value is flat, as it is beyond the grid, the sets show the way. */
+            own_margin(q->setup, q->pair.z, q->setup->parameters, q->k + 1, &margin);
+            if (bad > worst + tie || margin > most) worst = larger(bad, worst), tie = 1e-5 * fabs(bad), most = margin, choice = j;
+        } else if (bad > worst) worst = bad, result = value, choice = j;
+    }
+    play->met_unlisted |= choice >= listed;
+    *w = trial->replies + choice * DISTURBANCES;
+    return result;
+}
+
+/* Move x along. Returns 0 if a step is undefined. */
+static int take_substeps(Query *q, const Trial *trial, Play *play, double *x, const double *control, const double *disturbance) {
+    double u[CONTROLS + 1], w[DISTURBANCES + 1], start[STATES], z[AXES];
+    world_control(x, control, u), world_disturbance(x, disturbance, w);
+    for (int j = 0; j < SUBSTEPS && play->result == UNDECIDED; j++) {
+        memcpy(start, x, sizeof start), memcpy(z, q->z, sizeof z);
+        substep(q->setup, start, u, w, q->setup->parameters, q->k, 1, x);
+        if (!enter_state(q, x) || q->faults) return 0;
+        if (play->promise == WON && jumps(q, trial, play, start, u, w, z)) play->result = LOST, play->has_jumped = holds(q, trial, q->k, 0, 1);
+        else if (HAS_PASSAGE && HAS_SETS && j < SUBSTEPS - 1) judge(q, trial, play, q->k, 0);
+    }
+    return 1;
+}
+
+/* What the last step has shown. Its `expected` value was `before` in the layer. */
+static void take_stock(Query *q, const Trial *trial, Play *play, double before, double expected) {
+    const Setup *setup = q->setup;
+    double truth[4], margin;
+    int is_last = play->steps == trial->horizon, face = face_beyond(setup, q->z);
+    play->value = read_state(q, q->z, play->steps, &q->beyond);
+    if (trial->is_cost) play->gap += play->weight * (expected - before), play->weight *= q->pair.discount;
+    if (CHANCE && (q->has_ended || !play->weight || is_last)) {
+        play->result = q->pair.stage + play->weight * play->value > 0.5 ? LOST : WON;
+        return;
+    }
+    for (int a = 0; a < AXES && face >= 0; a++) {
+        double past = cells_past(setup->axes + a, q->z);
+        if (past && setup->axes[a].faces[past > 0].rule == CLAMP) play->sides |= 1u << (2 * a + (past > 0));
+    }
+    if (trial->is_cost && is_last && play->result == UNDECIDED) {
+        truths(setup, q->z, setup->parameters, play->steps, truth);
+        play->gap += play->weight * (truth[1] > 0 ? 0 : truth[3] - play->value);
+    } else if (!trial->is_cost && face >= 0) {
+        own_margin(setup, q->z, setup->parameters, play->steps, &margin);
+        play->is_strained |= margin > play->value + 1e-3 * fabs(play->value);
+    }
+    if (!HAS_SETS) return;
+    if (CONSTRAINED && play->result == UNDECIDED) judge(q, trial, play, play->steps, is_last);
+    if (play->result == UNDECIDED && rule_of(setup, face) > CLAMP) play->result = play->value <= 0 && !CONSTRAINED ? WON : LOST; /* as the user has stated */
+    else if (play->result == UNDECIDED && !CONSTRAINED) judge(q, trial, play, play->steps, is_last);
+    play->was_surprised = !CONSTRAINED && play->result == LOST && before <= 0;
+}
+
+/* From the state x, which q has entered. */
+static void take_step(Query *q, const Trial *trial, Play *play, double *x) {
+    unsigned seed = play->seed;
+    q->k = play->steps;
+    if (!use_step(q, q->k + 1)) return;
+    const double *control = q->setup->controls > 1 || LIMITS_INPUTS ? policy(q) : q->setup->control_values, *disturbance = NULL;
+    double expected = !control ? 0 : (HAS_NOISE ? noisy_reply : q->setup->probabilities ? random_reply : worst_reply)(q, trial, play, control, &disturbance);
+    if (q->wanted >= 0) {
+        play->seed = seed;
+        return;
+    }
+    play->looks += q->looks, q->looks = 0, play->steps += control != NULL;
+    if (!control) play->result = LOST, play->is_void = q->faults != 0, play->gap += CHANCE ? 1 - play->value : 0;
+    else if (take_substeps(q, trial, play, x, control, disturbance)) take_stock(q, trial, play, play->value, expected);
+    else play->is_void = 1;
+}
+
+static void go_on(Query *q, const Trial *trial, Play *play, double *x) {
+    double truth[4];
+    if (play->is_void || play->result != UNDECIDED || (play->is_void = !enter_state(q, x))) return;
+    if (HAS_SETS && !play->steps) judge(q, trial, play, 0, trial->horizon == 0);
+    if (CHANCE && !play->steps) {
+        truths(q->setup, q->z, q->setup->parameters, 0, truth);
+        if (truth[0] <= 0 || truth[1] > 0 || trial->horizon == 0) play->result = play->value > 0.5 ? LOST : WON;
+    }
+    while (play->steps < trial->steps && !play->is_void && play->result == UNDECIDED && q->wanted < 0) take_step(q, trial, play, x);
+}
