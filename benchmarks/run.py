@@ -16,6 +16,7 @@ import symgen as sg
 def main() -> None:
     os.environ["NUMBA_NUM_THREADS"] = str(THREADS)
     sys.path.insert(0, str(EXAMPLES))
+    import exports
     import fixed_points
     import frontier
     import growth
@@ -30,7 +31,7 @@ def main() -> None:
         *(frontier.frontier, overheads.cubic, overheads.audit, overheads.refinement),
         *(fixed_points.fixed_points, fixed_points.constraints, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
-        *(noise.noise, growth.growth),
+        *(noise.noise, exports.exports, growth.growth),
     )
     parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

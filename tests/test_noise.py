@@ -146,6 +146,44 @@ def test_the_policy_at_a_fixed_point_does_not_dawdle():
     assert solution.rollout([-0.5], steps=6, seed=0).states.max() >= 0.8
 
 
+def test_a_state_that_saturates_on_the_boundary_stays_inside():
+    system = sg.System({x: sp.Min(1, x + w)}, disturbances={w: norm(0, 0.22)})
+    problem = sg.Problem(system, sg.Chance(sg.Stay((x >= 0) & (x <= 1))))
+    risk = 1 - problem.solve(sg.Grid(sg.Axis(0, 1, 101)), 1).probability([0.9])
+    assert risk == pytest.approx(norm.cdf(-0.9 / 0.22), rel=0.15)
+
+
+def test_the_draws_are_refined_for_a_thin_target_and_a_rare_event():
+    system = sg.System({x: x + (1 + x / 4) * w}, disturbances={w: norm(0, 0.2)})
+    solution = sg.Problem(system, sg.Chance(sg.Reach(abs(x - 0.3) <= 0.004))).solve(CORRIDOR, 1)
+    assert solution.probability([0]) == pytest.approx(0.008 * norm(0, 0.2).pdf(0.3), rel=0.15)
+    system = sg.System(
+        {x: x / 2 + sp.Piecewise((3, w < 1e-4), (0, True))}, None, {w: scipy.stats.uniform()}
+    )
+    solution = sg.Problem(system, sg.Chance(sg.Stay(abs(x) <= 1))).solve(CORRIDOR, 10)
+    assert 1 - solution.probability([0]) == pytest.approx(1e-3, rel=0.2)
+
+
+@pytest.mark.parametrize("gain", [1, sp.sqrt(1 + 1e-9 * x**2)])
+def test_the_expected_time_to_a_small_goal(gain, tmp_path):
+    system = sg.System({x: gain * w}, disturbances={w: norm(0, 0.2)})
+    problem = sg.Problem(system, sg.Minimize(1, until=abs(x) <= 0.03))
+    problem.solve(CORRIDOR, None).save(tmp_path / "time.nc")
+    solution = sg.load(tmp_path / "time.nc")
+    wanted = 1 / (2 * norm.cdf(0.15) - 1)
+    assert solution.value([[0.5], [0.031], [0.029]]) == pytest.approx([wanted, wanted, 0], rel=0.02)
+    assert solution.values[0][[50, 60]] == pytest.approx([0, wanted], rel=0.02)
+
+
+def test_the_audit_sees_an_error_that_long_plays_gather():
+    system = sg.System({x: x + 0.013 + w}, disturbances={w: norm(0, 0.02)})
+    with pytest.warns(sg.SymgenWarning, match="probability is off"):
+        solution = sg.Problem(system, sg.Chance(sg.Stay(abs(x) <= 1))).solve(
+            sg.Grid(sg.Axis(-1, 1, 21)), 100
+        )
+    assert solution.error == pytest.approx(0.27, rel=0.6)  # by 1,000 cells
+
+
 def test_a_risk_that_is_taken_for_ever_does_not_settle():
     with pytest.warns(sg.SymgenWarning, match="adds up to 1"):
         walk(norm(0, 0.12)).solve(CORRIDOR, None, max_steps=300, audit=False)
@@ -236,7 +274,7 @@ def test_the_audit_tells_error_from_luck_and_accuracy_mends_it():
     )
     fine = problem.solve(CORRIDOR, 25)
     assert fine.error < 0.02 and "for luck" in str(fine.audit())
-    with pytest.warns(sg.SymgenWarning, match="the value is off"):
+    with pytest.warns(sg.SymgenWarning, match="the probability is off"):
         coarse = problem.solve(sg.Grid(sg.Axis(-1, 1, 7)), 25)
     mended = problem.solve(coarse.grid, 25, accuracy=0.02)
     errors = [

@@ -23,6 +23,8 @@ PRINTS = {
     "galilean": "safe: True filtered u = 2: [-2.]",
     "merton": "value: 0.725, and in closed form: 0.724",
     "spacecraft": "from 75 degrees, and exactly: 77",
+    "mpc": "clear of the wall: True",
+    "noisy_escort": "keeping station: 0.9",
     "mri": "promised: 14.7, and gathered: 14.",
     "pursuit_2d": "gets away: True",
     "pursuit_3d": "gets away: True",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..codegen.plain_c import Solved, c_files, check_name
+from ..codegen.plain_c import Solved, c_files
 from ..common.constants import WALL_DEPTH
 from ..common.files import saving
 from ..common.machine import check_memory
@@ -39,7 +39,6 @@ def write_files(folder: Path, files: dict[str, str]) -> None:
 
 
 def in_c(queries: Evaluator, name: str) -> dict[str, str]:
-    check_name(name)
     job, result, table = queries.job, queries.result, queries.policy_table()
     check_memory(
         12 * len(table) * job.mesh.nbytes, "the text of this export", "Solve with keep='first'."
@@ -194,7 +193,7 @@ def in_casadi(queries: Evaluator, k: int) -> Any:
         list(map(_spline_nodes, [job] * len(job.grid), range(len(job.grid)))),
     )
     values = queries.at_nodes(Question.VALUE_IN_FRAME, k, places, 1)[..., 0]
-    values = values if job.program.at_least is None else job.program.at_least - (1 - values)
+    values = job.program.value_of(values)
     x = casadi.SX.sym("x", len(job.program.state))
     (z, scale), knots, degrees, bound = _reduced(job, library, x), [], [], 0.0
     for i, (axis, own) in enumerate(zip(job.grid, places, strict=True)):

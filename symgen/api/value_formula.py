@@ -43,16 +43,15 @@ def value_formula(job: Job, layer: np.ndarray, k: int, state: object) -> sp.Expr
 
 
 def reduced_formula(job: Job, layer: np.ndarray, k: int, z: list[sp.Expr]) -> sp.Expr:
-    form = _chance if job.program.is_chance else _cost if job.program.is_constrained else _value
+    form = _stopped if job.program.stops else _cost if job.program.is_constrained else _value
     return form(job, job.mesh.entries(layer), z, k)
 
 
-def _chance(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
+def _stopped(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
     allowed, goal = _conditions(job, list(fates(job.program)), z, k)
-    best = sp.Float(job.program.at_least) - 1
-    return sp.Piecewise(
-        (best + 1, ~allowed), (best, goal), (best + Table(job.grid, entries)(*z), True)
-    )
+    best = sp.Float(job.program.value_of(0.0))
+    going_on = best + Table(job.grid, entries)(*z)
+    return sp.Piecewise((best + 1, ~allowed), (best, goal), (going_on, True))
 
 
 def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:

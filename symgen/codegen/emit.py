@@ -56,6 +56,7 @@ def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -
         "HAS_SETS": int(bool(program.sets)),
         "HAS_GOAL": int(program.has_goal),
         "CHANCE": int(program.is_chance),
+        "STOPS": int(program.stops),
         "HAS_NOISE": int(program.averages_noise),
         "ADDS_NOISE": int(bool(program.noisy_axes)),
         "STATES": len(program.state),
@@ -89,7 +90,7 @@ def point_functions(
         return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
     truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
-    if program.is_chance:
+    if program.stops:
         truths = [softened(truth, lambda comparison: comparison) for truth in fates(program)] + [
             ONE
         ]

@@ -42,15 +42,14 @@ class Solved(NamedTuple):
     notes: list[str]
 
 
-def check_name(name: object) -> None:
+def _check_name(name: object, code: str) -> None:
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,40}", name, re.ASCII)):
         raise ModelError(
             f"the name must be a C identifier of up to 41 letters, digits and _, not {shown(name)}"
         )
+    own = rf"\b({name}_(value|contains|control|filter)\(|{name.upper()}_(STATES|CONTROLS)\b)"
     headers = ("float", "math", "stddef", "stdint", "string", "stdio", "stdlib", "limits", "time")
-    used = re.compile(rf"\b{name}_(value|contains|control|filter)\(")
-    formulas = ("frame", "world", "choose")
-    if name in (*headers, *formulas) or any(map(used.search, support_files().values())):
+    if name in headers or re.search(own, f"{code} choose_control("):
         raise ModelError(f"{name!r} clashes with a name in the C code; choose another")
 
 
@@ -62,6 +61,7 @@ def c_files(solved: Solved, name: str) -> dict[str, str]:
     sizes["RECORDED"] = min(program.disturbances.count, 64) if program.sets else 1
     functions = list(map(_in_c, point_functions(program, scheme, layout, identifiers)))
     queries = _included(f"{scheme.family[:-1]}_queries.h", set())
+    _check_name(name, queries)
     if scheme.proves:
         context = cell_context(program, scheme, dtype, layout, identifiers)
         sizes["PROOF_ROOM"] = (

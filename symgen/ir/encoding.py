@@ -14,7 +14,7 @@ from .graph import Node, const, make, var, walk
 from .graphs import Cost, Graphs, Nodes, Region, flattened
 from .objective_kinds import CHANCE, KINDS, MINIMIZE
 from .operations import OPERATIONS
-from .program import SHAPES, Added, Draws, Fact, Inputs, Original, Program, TableForm
+from .program import SHAPES, Added, Draws, Fact, Inputs, Original, Program, TableForm, needs_margin
 from .reflection import Reflection
 
 Json = dict[str, Any]
@@ -151,11 +151,12 @@ def _parse(data: Json) -> Program:
             TableForm(str(t["name"]), tuple(map(float, t["periods"]))) for t in data["tables"]
         ),
         mirrors=tuple(map(_reflection, data["mirrors"])),
-        is_constrained=kind is MINIMIZE and "allowed" in flat,
         at_least=float(data["at_least"]) if kind is CHANCE else None,
         faces=tuple(tuple(map(_integer, rules)) for rules in data["faces"]),
         **plain,
     )
+    if kind is MINIMIZE and "allowed" in flat and needs_margin(program):
+        program = program.constrained
     _check_shapes(program, flat)
     return program
 

@@ -60,7 +60,7 @@ def chain_axes(program: Program) -> set[int]:
     graphs = program.graphs
     axes = set(range(len(graphs.successor)))
     chain = {axis for axis in axes if graphs.successor[axis].depends_on("w")}
-    is_plain = program.opponents == 1 and not (program.is_chance or program.noisy_axes)
+    is_plain = program.opponents == 1 and not (program.stops or program.noisy_axes)
     if not (program.weights and is_plain and chain):
         return set()
     sets = [node for region in program.sets.values() for node in region]

@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import Any
 
 from ..common.concurrency import cached_property, kept_on_first
 from ..common.laws import Law
@@ -155,6 +156,15 @@ class Program:
     def averages_noise(self) -> bool:
         return self.is_cost and bool(self.disturbances.noisy)
 
+    def value_of(self, held: Any) -> Any:
+        """What a layer holds, as users see it. That of a Chance is a risk."""
+        return held if self.at_least is None else self.at_least - (1 - held)
+
+    @property
+    def stops(self) -> bool:
+        """Whether sets end its plays, though its layers have no margins: see risks.py."""
+        return self.is_chance or (self.is_cost and self.has_goal and not self.is_constrained)
+
     @property
     def is_random(self) -> bool:
         return self.averages_noise or self.probabilities is not None
@@ -216,12 +226,12 @@ class Program:
     @cached_property
     def sets(self) -> dict[str, Region]:
         """The regions that have margins in the layers."""
-        return {} if self.is_chance else self.regions
+        return {} if self.stops else self.regions
 
     @cached_property
     def regions(self) -> dict[str, Region]:
         """Where to stay, and then what to reach or where to end."""
-        names = self.objective.sets * (self.is_constrained or self.is_chance or not self.is_cost)
+        names = self.objective.sets * (self.is_constrained or self.stops or not self.is_cost)
         return {name: getattr(self.graphs, name) for name in names}
 
     @property
@@ -257,3 +267,10 @@ class Original:
     drift: tuple[Node, ...]  # how far a step takes each attitude from being one
     angles: tuple[bool, ...]  # of each state
     in_frame: tuple[bool, bool]  # whether the controls, and the disturbances, are an InFrame
+
+
+def needs_margin(program: Program) -> bool:
+    """Of a cost that has sets. Under noise, a goal alone needs none: a draw meets it in part."""
+    graphs = program.graphs
+    has_limits = {graphs.allowed, graphs.final, graphs.admissible} != {EVERYWHERE}
+    return has_limits or not (program.averages_noise and program.has_goal)

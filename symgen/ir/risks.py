@@ -1,4 +1,5 @@
 """Pass: a Chance as a cost. A play that is lost pays 1, and one that is won pays nothing.
+A cost that stops at a goal under noise has the same form, with no way to lose.
 
 A layer holds the risk of a play that goes on from each node, whether or not the sets allow it
 there. That is smooth across their boundaries. The sets are tested at the successors, or, where
@@ -16,10 +17,12 @@ from ..common.concurrency import kept_on_first
 from ..common.constants import HASTE
 from .derivative import derivative
 from .distance import norm
-from .graph import FAR, ONE, ZERO, Node, apply, axes_of, const, substitute, var
+from .graph import FAR, ONE, ZERO, Node, apply, axes_of, const, substitute, var, walk
 from .interface import Outside
 from .program import Program
 from .turns import in_grid_turn
+
+_CASES = ("min", "max", "select", "floor")
 
 
 class Fates(NamedTuple):
@@ -102,14 +105,24 @@ def _share_of_cell(smooth: tuple[int, ...], comparison: Node) -> Node:
     slopes = [derivative([gap], {var("w", column): ONE})[0] for column in smooth]
     if all(slope is ZERO for slope in slopes):
         return comparison
-    gap = sum((slope * var("cell", 2 * i) for i, slope in enumerate(slopes)), gap)
+    middle = sum((slope * var("cell", 2 * i) for i, slope in enumerate(slopes)), gap)
     widths = [s * var("cell", 2 * i + 1) for i, s in enumerate(slopes) if s is not ZERO]
     width = norm(widths) if widths[1:] else apply("abs", widths[0])
-    outer = apply("max", const(3) / 2 - apply("abs", gap) / width, 0)
+    outer = apply("max", const(3) / 2 - apply("abs", middle) / width, 0)
     inner = apply("max", outer - 1, 0)
     tail = (outer * outer * outer - 3 * (inner * inner * inner)) * (ONE / 6)
-    share = apply("select", apply("le", gap, 0), 1 - tail, tail)
-    return apply("select", apply("positive", width), share, comparison)
+    share = apply("select", apply("le", middle, 0), 1 - tail, tail)
+    is_soft = apply("positive", width)
+    noises = [var("w", column) for column in smooth]
+    if any(n.op in _CASES and any(w.uses <= n.uses for w in noises) for n in walk([gap])):
+        # A state that saturates on the boundary never crosses it, whatever its slope says.
+        reach = (2 * comparison - 1) * const(2) / width
+        widths = [var("cell", 2 * i + 1) for i in range(len(smooth))]
+        edge = {w: w + reach * s * h * h for w, s, h in zip(noises, slopes, widths, strict=True)}
+        is_soft = apply(
+            "positive", apply("abs", substitute([comparison], edge)[0] - comparison) * width
+        )
+    return apply("select", is_soft, share, comparison)
 
 
 @kept_on_first
@@ -124,7 +137,7 @@ def step_risk(program: Program) -> tuple[Node, Node]:
         is_kept = _all([is_kept, softened(allowed, share)])
         has_won = _any(has_won, ZERO if goal is ZERO else _all([is_kept, softened(goal, share)]))
     lost, goes_on = _all([1 - is_kept, 1 - has_won]), _all([is_kept, 1 - has_won])
-    if program.has_goal:
+    if program.has_goal and program.is_chance:
         lost += apply("select", apply("lt", var("horizon"), 10**29), 0, const(HASTE))
     if not program.limits_inputs:
         return lost, goes_on

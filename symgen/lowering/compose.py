@@ -9,7 +9,7 @@ from ..common.facts import declared
 from ..ir.graph import ONE, UNDEFINED, apply, holds, var, walk
 from ..ir.graphs import Graphs
 from ..ir.objective_kinds import CHANCE
-from ..ir.program import Inputs, Original, Program, TableForm
+from ..ir.program import Inputs, Original, Program, TableForm, needs_margin
 from ..ir.ties import settle_ties
 from ..model.attitudes import constraints
 from ..model.inputs import Factor, InputSet
@@ -62,7 +62,7 @@ def compose(
     own = walk([*graphs.successor, *graphs.cost, *graphs.allowed, *graphs.goal])
     check_operations(sum(bool(node.args) for node in own))
     names = dict(zip(frame.free, reduced, strict=True))
-    return Program(
+    program = Program(
         objective=objective._kind if statement.at_least is None else CHANCE,
         state=_names(system.state),
         reduced=_names(reduced),
@@ -85,9 +85,10 @@ def compose(
         and (objective.final is not None or objective.terminal.has(sp.oo)),
         is_numeric=frame.is_numeric,
         needs_listed=any(claim.needs_listed for claim in invariance),
-        is_constrained=objective._kind.is_cost and "allowed" in parts,
         at_least=statement.at_least,
     )
+    has_sets = objective._kind.is_cost and "allowed" in parts
+    return program.constrained if has_sets and needs_margin(program) else program
 
 
 def original(statement: Statement, family: Family | None) -> Original:

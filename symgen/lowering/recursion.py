@@ -96,7 +96,8 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     if misses:
         worst = reduce(partial(apply, "max"), misses)
         stage = apply("select", apply("le", worst, SHARE_ROOM), stage, UNDEFINED)
-    return stage, discount * growth(program, scheme)[-1], chance
+    goes_on = step_risk(program)[1] if program.stops else ONE
+    return stage, discount * growth(program, scheme)[-1] * goes_on, chance
 
 
 def _penalty(value: Node, table: int = 0) -> Node:

@@ -14,6 +14,7 @@ from ..setup.job import Job
 from .causes import crossed, is_mostly, is_narrow, lacks_controls, thin_axes
 from .estimate import Estimate, examine, trial_work, widening
 from .plays import Simulator
+from .tally import Way
 from .variants import (
     Side,
     can_divide,
@@ -44,7 +45,12 @@ def diagnosis(found: Estimate) -> str:
     misfit, names = found.misfit, found.job.program.state
     assert misfit.way is not None and misfit.state is not None
     state = ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, misfit.state, strict=True))
-    return f"{cause}: {misfit.way.value.format(percent(misfit.size))}, as at {state}. {remedy}"
+    way = misfit.way.value
+    if found.job.program.is_chance:  # whose value falls as the probability rises
+        way = (Way.LOW if misfit.way == Way.HIGH else Way.HIGH).value.replace(
+            "value", "probability"
+        )
+    return f"{cause}: {way.format(percent(misfit.size))}, as at {state}. {remedy}"
 
 
 def name_sides(job: Job, sides: list[Side]) -> str:

@@ -10,6 +10,7 @@ from ...common.constants import (
     MATERIAL_ERROR,
     MOST_PLAYS,
     NOISE_PLAYS,
+    NOISE_WORK,
     SUSPECT_ERROR,
     SUSPECT_WORK,
 )
@@ -71,15 +72,17 @@ def examine(
 ) -> Estimate:
     """`least` is the error that matters."""
     job, values = simulator.job, simulator.values(states)
+    plays, most_work = NOISE_PLAYS[0], max(NOISE_WORK, trial)
+    if job.program.averages_noise:
+        play_work = max(play_work, min(plays * simulator.play_work, most_work))
     tally = played(simulator, states, values, play_work, most_plays)
     # More plays tell an error from luck.
-    while tally.doubt > max(least, 1.5 * tally.misfit.size) and len(tally.plays) < NOISE_PLAYS:
-        if (play_work := 4 * play_work) > max(trial, SUSPECT_WORK) and most_plays >= NOISE_PLAYS:
+    while tally.doubt > least and len(tally.plays) < NOISE_PLAYS[1]:
+        plays = min(2 * len(tally.plays), NOISE_PLAYS[1] // 2)  # each is played twice
+        play_work = min(2 * plays * simulator.play_work, most_work)
+        before, tally = tally, played(simulator, states, values, play_work, plays)
+        if len(tally.plays) <= len(before.plays):
             break
-        most_plays = min(4 * most_plays, NOISE_PLAYS)
-        tally = played(
-            simulator, states, values, min(play_work, max(trial, SUSPECT_WORK)), most_plays
-        )
     found = Estimate(job, simulator.result, states, threads, tally, _widths(simulator, tally))
     if job.scheme.proves or not found.widths:
         return found

@@ -1,5 +1,6 @@
 """How wrong some values are, by plays or by other values."""
 
+import math
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import lru_cache
@@ -42,7 +43,7 @@ class Tally:
     plays: np.ndarray
     ends: np.ndarray
     wrong: np.ndarray
-    doubt: float = 0  # under noise: the misfit if none of it were luck
+    doubt: float = 0  # how large the misfit may be, if luck leaves that open
 
 
 def compared(job: Job, states: np.ndarray, values: np.ndarray, truth: np.ndarray) -> Misfit:
@@ -55,7 +56,10 @@ def compared(job: Job, states: np.ndarray, values: np.ndarray, truth: np.ndarray
     both = np.isfinite(values) & np.isfinite(truth)
     gaps = truth[both] - values[both]
     own = values[both] - job.program.is_chance
-    return max(found, _of_costs(states[both], own, own, gaps, abs(gaps)))
+    return max(
+        found,
+        _of_costs(states[both], own, own, gaps, abs(gaps), RARE_CLASS * job.program.is_chance),
+    )
 
 
 def is_won(job: Job, values: np.ndarray) -> np.ndarray:
@@ -172,19 +176,26 @@ def _of_payments(
     own = states[chosen], own[is_feasible], own[chosen], gaps * share
     if not job.program.is_random:
         return _of_costs(*own, sizes * share), sizes, 0
-    parts = [min(1, _unlucky(gaps, chosen, luck) / (sizes.mean() or 1)) for luck in (LUCK, 0)]
-    found, doubted = (_of_costs(*own, sizes * share * part) for part in parts)
-    return found, sizes * parts[0], doubted.size
+    least, likely, most = (min(1, size / (sizes.mean() or 1)) for size in _usual_gap(gaps, chosen))
+    floor, part = RARE_CLASS * job.program.is_chance, likely * (least > 0)
+    found, doubted = (_of_costs(*own, sizes * share * part, floor) for part in (part, most))
+    return found, sizes * part, doubted.size * (least <= likely / 2)
 
 
-def _unlucky(gaps: np.ndarray, chosen: np.ndarray, luck: float) -> float:
-    """The usual size of a gap, less so many standard errors. Two plays from one state share its
-    error, but not their luck. The mean shows a cost that is rarely paid."""
+def _usual_gap(gaps: np.ndarray, chosen: np.ndarray) -> tuple[float, float, float]:
+    """Its least size that luck leaves, its likely one, and its most. Two plays from one state share
+    its error, but not their luck. The mean shows a cost that is rarely paid."""
     products = (gaps[1:] * gaps[:-1])[chosen[1:] == chosen[:-1]]
     if len(products) < 2:
-        return 0
-    square = products.mean() - luck * products.std(ddof=1) / len(products) ** 0.5
-    return max(max(square, 0) ** 0.5, abs(gaps.mean()) - luck * gaps.std() / len(gaps) ** 0.5)
+        return 0, 0, math.inf
+    square, mean = products.mean(), abs(gaps.mean())
+    luck = [LUCK * own.std(ddof=1) / len(own) ** 0.5 for own in (products, gaps)]
+    likely = max(max(square, 0) ** 0.5, mean)
+    return (
+        max(max(square - luck[0], 0) ** 0.5, mean - luck[1]),
+        likely,
+        max(likely, mean + luck[1] / 2),
+    )
 
 
 def _of_costs(
@@ -193,12 +204,13 @@ def _of_costs(
     values: np.ndarray,
     gaps: np.ndarray,
     sizes: np.ndarray,
+    floor: float = 0,
 ) -> Misfit:
     """The true costs at the states are `values` + `gaps`. `everywhere` is a larger sample."""
     if not sizes.any():
         return Misfit()
     usual = abs(everywhere).mean()
-    true = max(usual + (abs(values + gaps) - abs(values)).mean(), usual / 10)
+    true = max(usual + (abs(values + gaps) - abs(values)).mean(), usual / 10, floor)
     way = Way.LOW if gaps.sum() > 0 else Way.HIGH
     return Misfit(float(sizes.mean() / true) if true > 1e-9 else 0.0, way, states[sizes.argmax()])
 

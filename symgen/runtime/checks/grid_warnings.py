@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.concurrency import kept_on_first
-from ...common.constants import SUSPECT_ERROR
 from ...ir.schemes import Scheme
 from ..core.mesh import TURN
 from ..core.probe import Probe
@@ -29,11 +28,11 @@ def _warnings(
         if not (scheme.proves or probe.grid.axes[index].is_discrete):
             found += _lost_steps(probe, index, rounding, scheme, dtype)
         found += _seam(probe, index)
-    if (draws := probe.program.disturbances.draws) and draws.error > SUSPECT_ERROR:
+    if (draws := probe.program.disturbances.draws) and draws.error:
         found.append(
-            f"the {len(draws.rows):,} draws of the noise leave an error of about {draws.error:.0%} "
-            "in one step, and more would take too long. Join some of the noises, or let them be "
-            "only added to the next state"
+            f"with {len(draws.rows):,} draws of the noise, a chance or a cost of one step is off "
+            f"by about {draws.error:.0%}, and more would take too long. Noise that is only added "
+            "to the next state needs no draws, and a rare event is exact as a discrete distribution"
         )
     return (*found, *folded_turns(probe))
 

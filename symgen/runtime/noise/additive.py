@@ -54,7 +54,7 @@ def _usual(samples: np.ndarray) -> float:
 def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
     """The successor's slopes in each noise that enters it linearly, and enters nothing else."""
     program, graphs = probe.program, probe.program.graphs
-    others = [graphs.cost, graphs.admissible, graphs.growth, graphs.between * program.is_chance]
+    others = [graphs.cost, graphs.admissible, graphs.growth, graphs.between * program.stops]
     used = {use for node in flattened(tuple(others)) for use in node.uses}
     nodes, found = walk(graphs.successor), {}
     for column, law in laws.items():

@@ -97,7 +97,7 @@ class Lattice:
 
     @property
     def fates(self) -> Fates:
-        return shared_out(self.probe.program)[1] if self.probe.program.is_chance else Fates()
+        return shared_out(self.probe.program)[1] if self.probe.program.stops else Fates()
 
 
 def _change(gap: np.ndarray, axis: int) -> np.ndarray:

@@ -4,9 +4,11 @@ The trapezoidal rule on such a lattice converges faster than any power for what 
 weights are positive. A discrete law gives its own values.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +17,13 @@ from ...common.constants import (
     CHEAP_DRAWS,
     DRAW_ERROR,
     DRAW_SAMPLES,
+    DRAW_WARNING,
     FARTHEST_SCORE,
     FINE_SPACINGS,
+    LEAST_RISK,
     MOST_DRAWS,
+    REFERENCE_DRAWS,
+    RISK_ERROR,
     SPACINGS,
     USUAL_DRAWS,
     USUAL_SPACING,
@@ -45,7 +51,7 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
         return found and replace(found, added=added)
 
     # No trial of one step shows how the value bends at a boundary, so a Chance starts finer.
-    fine = [(own, CHEAP_DRAWS) for own in FINE_SPACINGS * probe.program.is_chance]
+    fine = [(own, CHEAP_DRAWS) for own in FINE_SPACINGS * probe.program.stops]
     usual = [(own, USUAL_DRAWS) for own in SPACINGS[::-1] if own >= USUAL_SPACING]
     rules = ((SPACINGS.index(own), rule(own, most)) for own, most in fine + usual)
     start, best = next((found for found in rules if found[1]), (0, None))
@@ -57,16 +63,16 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
         )
     if not (best.smooth and refines):
         return best
-    trial = _Trial(probe, best)
-    for spacing in SPACINGS[start + 1 :]:
-        if not (finer := rule(spacing, 2 * MOST_DRAWS)):
+    others = (rule(own, max(REFERENCE_DRAWS, 6 * len(best.rows))) for own in SPACINGS[start + 1 :])
+    finer: list[Any] = list(itertools.takewhile(bool, others))
+    if not finer:
+        return best
+    trial = _Sampled(probe, best, finer.pop())
+    for own in [best, *(own for own in finer if len(own.rows) <= USUAL_DRAWS)]:
+        excess, error = trial.misses(own)
+        if excess <= 1:
             break
-        if (error := trial.difference(best, finer)) <= DRAW_ERROR:
-            return replace(best, error=0.0)
-        if len(finer.rows) > USUAL_DRAWS:
-            return replace(best, error=round(error, 3))
-        best = replace(finer, error=round(error, 3))
-    return best
+    return replace(own, error=round(error, 3) * (excess > DRAW_WARNING))
 
 
 def lattice(
@@ -120,54 +126,68 @@ def _corners(laws: Mapping[int, Law], smooth: Sequence[int], width: int) -> np.n
     return np.c_[ends, np.zeros((len(ends), width - len(laws) - 1)), np.full(len(ends), UNSEEN)]
 
 
-class _Trial:
-    """What one step comes to, from the sampled states at which the noise matters most."""
+class _Sampled:
+    """What one step comes to, where the noise matters most and where it rarely does."""
 
-    def __init__(self, probe: Probe, first: Draws) -> None:
+    def __init__(self, probe: Probe, first: Draws, reference: Draws) -> None:
         self.probe, program = probe, probe.program
-        inputs = replace(program.disturbances, draws=first)
-        self.roots = _outcomes(replace(program, disturbances=inputs))
+        costs, chances = _outcomes(
+            replace(program, disturbances=replace(program.disturbances, draws=first))
+        )
+        self.roots, self.is_chance = (
+            costs + chances,
+            np.arange(len(costs + chances))[:, None] >= len(costs),
+        )
         random = np.random.default_rng(0)
-        count = int(np.clip(2e5 / len(first.rows), DRAW_SAMPLES, 2000))
+        count = int(np.clip(2e5 / len(first.rows), 4 * DRAW_SAMPLES, 2000))
         self.places = probe.anywhere(random, count)
         self.point = probe.before_last(probe.point(random, count)) | probe.geometry
         self.chosen = np.flatnonzero(probe.goes_on(self.places, self.point))
         means, spreads = self._moments(first)
-        self.sizes = 1 if program.is_chance else abs(means).mean(axis=1, keepdims=True) + 1e-300
-        self.sizes = np.where(np.arange(len(self.roots))[:, None] < 2, self.sizes, 1)
-        order = np.argsort(-(spreads / self.sizes).max(axis=0), kind="stable")
-        self.chosen = self.chosen[order[:DRAW_SAMPLES]]
+        usual = abs(means).sum(axis=1, keepdims=True) / max(len(self.chosen), 1) + 1e-300
+        spreads = (spreads / np.where(self.is_chance, 1, usual)).max(axis=0)
+        order = np.argsort(-spreads, kind="stable")[
+            : max(np.sum(spreads > LEAST_RISK), DRAW_SAMPLES)
+        ]
+        ranks = (np.linspace(0, 1, DRAW_SAMPLES) ** 2 * (len(order) - 1)).astype(int)
+        self.chosen = self.chosen[order[np.unique(ranks)]] if len(order) else self.chosen
+        self.truth = self._moments(reference)[0]
+        rarer = np.minimum(self.truth, 1 - self.truth) + LEAST_RISK
+        self.sizes = np.where(self.is_chance, rarer, np.maximum(usual, abs(self.truth)))
+        self.room = np.where(
+            self.is_chance, np.minimum(RISK_ERROR * rarer, DRAW_ERROR), DRAW_ERROR * self.sizes
+        )
 
     def _moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         own, point = self.chosen, dict(self.point)
         point |= {kind: [row[own, None] for row in point[kind]] for kind in ("u", "w", "k")}
-        for column, values in zip(
-            self.probe.program.disturbances.noisy, np.transpose(draws.rows), strict=True
-        ):
+        noisy = self.probe.program.disturbances.noisy
+        for column, values in zip(noisy, np.transpose(draws.rows), strict=True):
             point["w"][column] = values
-        point |= {
-            "cell": np.transpose(draws.cells),
-            "z": self.probe.states(self.places[:, own, None]),
-        }
+        point["cell"], point["z"] = (
+            np.transpose(draws.cells),
+            self.probe.states(self.places[:, own, None]),
+        )
         shape, weights = (len(own), len(draws.rows)), np.array(draws.weights)
         found = np.array([np.broadcast_to(v, shape) for v in interpret(self.roots, point)])
         found = np.where(abs(found) < 1e29, found, 0)
         means = (found * weights).sum(axis=-1)
         return means, (abs(found - means[..., None]) * weights).sum(axis=-1)
 
-    def difference(self, first: Draws, second: Draws) -> float:
-        means = [self._moments(draws)[0] for draws in (first, second)]
-        sizes = (
-            self.sizes if self.probe.program.is_chance else np.maximum(self.sizes, abs(means[1]))
-        )
-        return float((abs(means[0] - means[1]) / sizes).max(initial=0))
+    def misses(self, draws: Draws) -> tuple[float, float]:
+        """The worst error over what is allowed, and that error as a share."""
+        gaps = abs(self._moments(draws)[0] - self.truth)
+        if not gaps.size:
+            return 0, 0
+        worst = np.argmax(gaps / self.room)
+        return float((gaps / self.room).flat[worst]), float((gaps / self.sizes).flat[worst])
 
 
-def _outcomes(program: Program) -> list[Node]:
-    """Two that are paid, and perhaps a chance. The next step's costs stand in for its value."""
+def _outcomes(program: Program) -> tuple[list[Node], list[Node]]:
+    """Costs and chances. The next step's costs stand in for its value."""
     if program.is_chance:
-        return list(step_risk(program))
+        return [], list(step_risk(program))
     graphs = program.graphs
     after = {var("z", i): z for i, z in enumerate(graphs.successor)}
     stage, terminal, goal = substitute([*graphs.cost[:2], graphs.goal.truth], after)
-    return [graphs.cost.stage + stage, terminal, goal]
+    return [graphs.cost.stage + stage, terminal], [step_risk(program)[1] if program.stops else goal]

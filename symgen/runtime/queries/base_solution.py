@@ -97,7 +97,7 @@ class BaseSolution(metaclass=Documented):
         """`values[k]` is J_k on the grid. For the certified scheme: 0 won, 1 undecided, 2 lost."""
         job, result = self._job, self._result
         count = result.steps + 1 if job.horizon is not None and job.keep == "all" else 1
-        if job.program.is_chance:
+        if job.program.stops:
             return LazyValues(result, job.mesh, count, job.values)
         if result.stack is not None:
             return job.mesh.values(result.stack[:count])
@@ -115,8 +115,7 @@ class BaseSolution(metaclass=Documented):
         A cost is `inf` where its constraints cannot be kept. For a Chance it is `at_least` less
         the probability.
         """
-        found, at_least = self._read(x, k), self._job.program.at_least
-        return found if at_least is None else at_least - (1 - found)
+        return self._job.program.value_of(self._read(x, k))
 
     def _read(self, x: ArrayLike, k: int) -> float | np.ndarray:
         return self._queries.read(Question.VALUE, k, x, 1)[..., 0][()]

@@ -191,14 +191,14 @@ class Job:
 
     def values(self, layer: np.ndarray, to_go: int) -> np.ndarray:
         """What users see of a layer."""
-        if (at_least := self.program.at_least) is None:
+        if not self.program.stops:
             return self.mesh.values(layer)
         probe, k = self.probe, 0 if self.horizon is None else self.horizon - to_go
         point = {"z": np.ix_(*(axis.nodes for axis in self.grid)), "k": [float(k)]}
         roots = fates(self.program.settled("float64"))
         allowed, goal = interpret(roots, probe.constants | probe.geometry | point)
         risk = np.where(allowed > 0, np.where(goal > 0, 0, self.mesh.entries(layer)), 1)
-        return (at_least - (1 - risk.astype(float))).astype(layer.dtype)
+        return self.program.value_of(risk.astype(float)).astype(layer.dtype)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Job, tuple(getattr(self, field.name) for field in fields(self))

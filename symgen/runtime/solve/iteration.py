@@ -123,6 +123,8 @@ def _is_fixed(job: Job, report: Report, first_change: float) -> bool:
         return not report.is_open or report.change <= job.decided_tolerance
     # A steady drift, however slow, gets everywhere in the end. So the change must have fallen.
     rounding = 4 * float(np.finfo(job.engine.dtype).eps)
+    if job.program.is_chance and job.tolerance != job.decided_tolerance and job.scheme.is_monotone:
+        return report.change <= 2**-23  # a rare arrival changes a risk near 1 by little more
     return report.change <= min(job.tolerance, max(rounding, 0.9 * first_change))
 
 
@@ -141,9 +143,9 @@ def _warnings(job: Job, state: Progress) -> list[str]:
                 "still moved the set's boundary" if state.grew else "changed as much as the first"
             )
         remedy = "Raise max_steps" + " or tolerance" * (change > job.tolerance)
-        if job.program.is_chance:
+        if job.program.is_chance and not job.program.has_goal:
             remedy += ". A risk that is taken for ever adds up to 1, so give a horizon"
-        elif job.program.is_cost and not expected_steps(job):
+        elif job.program.is_cost and not (expected_steps(job) or job.program.is_chance):
             remedy += ". If the cost is paid for ever, give it a discount= below 1"
         messages.append(
             f"{text} (the last one {cause}), so the result holds for that horizon only. {remedy}"

@@ -28,8 +28,8 @@ _RESERVED = ("k", "value", "problem", "problem_byte")
 
 def _parts(job: Job) -> tuple[str, ...]:
     """The numbers of a layer, unless they are the value itself."""
-    if job.program.is_chance:
-        return ("risk_of_going_on",)
+    if job.program.stops:
+        return ("going_on",)
     return ("finite_cost", "feasibility_margin") * job.program.is_constrained
 
 

@@ -9,7 +9,7 @@
 
 #define LIBM_ULPS 8
 /* Below this size a product's rounding error may itself underflow. */
-#define UNDERFLOW_RISK 0x1p-960
+#define UNDERFLOW_RISK 1e-288
 
 typedef struct { double lo, hi; } Interval;
 

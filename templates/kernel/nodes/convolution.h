@@ -9,7 +9,7 @@
 #if ADDS_NOISE
 #include "simd.h"
 
-#define LEAST_RISK BY_PRECISION(1e-20, 1e-250) /* the products of a smaller one underflow, which is slow */
+#define NO_RISK BY_PRECISION(1e-20, 1e-250) /* the products of a smaller one underflow, which is slow */
 #define SUMS 8 /* vectors at a time, to hide the latency of the additions */
 
 INLINE unsigned lanes_left(ptrdiff_t count) { return count < LANES ? ALL_LANES >> (LANES - count) : ALL_LANES; }
@@ -33,7 +33,7 @@ static void spread(const Convolution *c, ptrdiff_t first, ptrdiff_t stop) {
             else if (!run && lanes[i + count / 2] == lanes[i] && lanes[i + (count > 1)] == lanes[i]) v = splat(from[lanes[i]]);
             else EACH_LANE if (live >> lane & 1) v[lane] = from[lanes[i + lane]];
             if (c->lost) v = madd(load_some((const real *)c->going + shares + i, live), v, load_some((const real *)c->lost + shares + i, live));
-            if (CHANCE) v = choose(below(v, splat(LEAST_RISK)), splat(0), v);
+            if (CHANCE) v = choose(below(v, splat(NO_RISK)), splat(0), v);
             store_some(to + i, v, live);
         }
     }

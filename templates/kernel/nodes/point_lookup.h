@@ -28,9 +28,9 @@ static inline double read_cell(const Axis *axes, const real *corner, const ptrdi
     if (!INTERPOLATES) return *corner;
     offsets[0] = 0, corners[0] = *corner;
     EVERY for (int a = 0; a < AXES; a++)
-        EVERY for (int c = 0; c < 1 << a; c++) corners[c + (1 << a)] = corner[offsets[c + (1 << a)] = offsets[c] + ENTRY * axes[a].stride];
+        EVERY for (int c = 0, count = 1 << a; c < count; c++) corners[c + (1 << a)] = corner[offsets[c + (1 << a)] = offsets[c] + ENTRY * axes[a].stride];
     EVERY for (int a = AXES - 1; a >= 0; a--)
-        EVERY for (int c = 0; c < 1 << a; c++) corners[c] = (1 - t[a]) * corners[c] + t[a] * corners[c + (1 << a)];
+        EVERY for (int c = 0, count = 1 << a; c < count; c++) corners[c] = (1 - t[a]) * corners[c] + t[a] * corners[c + (1 << a)];
     return corners[0];
 }
 #endif
@@ -43,7 +43,7 @@ static double constrained_cost(const Setup *setup, const real *corner, const ptr
     int is_sound = 1;
     shares[0] = 1, offsets[0] = 0;
     EVERY for (int a = 0; a < AXES; a++)
-        EVERY for (int c = 0; c < 1 << a; c++)
+        EVERY for (int c = 0, count = 1 << a; c < count; c++)
             offsets[c + (1 << a)] = offsets[c] + ENTRY * axes[a].stride, shares[c + (1 << a)] = shares[c] * t[a], shares[c] *= 1 - t[a];
     EVERY for (int c = 0; c < 1 << AXES; c++) {
         linear += shares[c] * corner[offsets[c]], linear_margin += shares[c] * corner[offsets[c] + 1];

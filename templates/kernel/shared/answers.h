@@ -9,7 +9,7 @@ static int get_ready(Query *q, int later) {
     if (!use_step(q, q->k + later)) return 0;
     int ignored;
     q->beyond = face_beyond(q->setup, q->z) >= 0;
-    if (CHANCE) read_state(q, q->z, q->k, &ignored);
+    if (STOPS) read_state(q, q->z, q->k, &ignored);
     q->faults |= q->beyond && !q->has_ended ? (int)BEYOND : 0;
     return 1;
 }

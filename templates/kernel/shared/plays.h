@@ -70,6 +70,7 @@ static double noisy_reply(Query *q, const Trial *trial, Play *play, const double
     double total = 0;
     if (q->setup->disturbances > q->setup->draws) outcome(q, u, INFINITY), block += q->worst_draws / q->setup->draws * trial->reply_count;
     for (int i = 1; i <= PLAY_DRAWS; i++) total += pair_value(q, u, *w = trial->replies + (block + (first + i) % PLAY_DRAWS) * DISTURBANCES, -1);
+    q->looks -= PLAY_DRAWS; /* they are part of any step */
     return total / PLAY_DRAWS;
 }
 
@@ -123,8 +124,8 @@ static void take_stock(Query *q, const Trial *trial, Play *play, double before, 
     int is_last = play->steps == trial->horizon, face = face_beyond(setup, q->z);
     play->value = read_state(q, q->z, play->steps, &q->beyond);
     if (trial->is_cost) play->gap += play->weight * (expected - before), play->weight *= q->pair.discount;
-    if (CHANCE && (q->has_ended || !play->weight || is_last)) {
-        play->result = q->pair.stage + play->weight * play->value > 0.5 ? LOST : WON;
+    if (STOPS && (q->has_ended || !play->weight || is_last)) {
+        play->result = CHANCE && q->pair.stage + play->weight * play->value > 0.5 ? LOST : WON;
         return;
     }
     for (int a = 0; a < AXES && face >= 0; a++) {
@@ -166,9 +167,9 @@ static void go_on(Query *q, const Trial *trial, Play *play, double *x) {
     double truth[4];
     if (play->is_void || play->result != UNDECIDED || (play->is_void = !enter_state(q, x))) return;
     if (HAS_SETS && !play->steps) judge(q, trial, play, 0, trial->horizon == 0);
-    if (CHANCE && !play->steps) {
+    if (STOPS && !play->steps) {
         truths(q->setup, q->z, q->setup->parameters, 0, truth);
-        if (truth[0] <= 0 || truth[1] > 0 || trial->horizon == 0) play->result = play->value > 0.5 ? LOST : WON;
+        if (truth[0] <= 0 || truth[1] > 0 || trial->horizon == 0) play->result = CHANCE && play->value > 0.5 ? LOST : WON;
     }
     while (play->steps < trial->steps && !play->is_void && play->result == UNDECIDED && q->wanted < 0) take_step(q, trial, play, x);
 }

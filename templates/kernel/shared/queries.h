@@ -21,7 +21,7 @@ typedef struct {
     ptrdiff_t aim;     /* the first layer in which the last state won, from which to seek the next one's */
     ptrdiff_t looks;   /* at successors */
     int is_last;       /* whether the layer is the terminal one */
-    int has_ended;     /* whether the sets of a Chance have decided the last value */
+    int has_ended;     /* whether the sets have decided the last value, if they stop a play */
     int is_soonest;    /* whether the cost of Reach is its time */
     int is_careful;    /* whether the margin counts before the cost */
     double k;
@@ -143,10 +143,10 @@ static double read_state(Query *q, double *z, double k, int *beyond) {
         if (CONSTRAINED) q->margin = past_dead_end(setup, z, k, q->margin);
         else if (!q->is_last) value = past_dead_end(setup, z, k, value);
     }
-    if (!CONSTRAINED && !CHANCE && (!setup->is_shaped || *beyond)) return value;
+    if (!CONSTRAINED && !STOPS && (!setup->is_shaped || *beyond)) return value;
     into_turn(setup, z);
     truths(setup, z, setup->parameters, k, truth);
-    if (CHANCE) return (q->has_ended = truth[0] <= 0 || truth[1] > 0) ? 1 - truth[0] : value;
+    if (STOPS) return (q->has_ended = truth[0] <= 0 || truth[1] > 0) ? 1 - truth[0] : value;
     if (CONSTRAINED) {
         if (truth[0] > 0 && truth[1] > 0) return q->margin = fmin(q->margin, 0), 0;
         if (!(truth[q->is_last ? 2 : 0] > 0)) q->margin = fmax(q->margin, 1e-30);
@@ -199,10 +199,10 @@ static inline int can_happen(const Query *q, ptrdiff_t reply) {
     return !q->setup->probabilities || q->setup->probabilities[reply] * q->pair.chance != 0;
 }
 
-/* At the last pair's successor. A draw of a quadrature has met the sets of a Chance already. */
+/* At the last pair's successor. A draw of a quadrature has met the sets that stop a play. */
 static inline double read_onward(Query *q, ptrdiff_t reply, int *beyond) {
     const Setup *setup = q->setup;
-    if (reply < 0 || !(ADDS_NOISE || CHANCE)) return read_state(q, q->pair.z, q->k + 1, beyond);
+    if (reply < 0 || !(ADDS_NOISE || STOPS)) return read_state(q, q->pair.z, q->k + 1, beyond);
     if (!ADDS_NOISE) return read_point(setup, q->layer, q->pair.z, beyond, &q->margin);
     const char *expectation = (const char *)q->layer + setup->axes[0].size * setup->axes[0].stride * (DOUBLE ? 8 : 4);
     return read_point((const Setup *)setup->padded, expectation, q->pair.z, beyond, &q->margin);
