@@ -41,7 +41,9 @@ def draw(probe: Probe, rollout: Rollout, points: object, path: PathLike | None) 
     panel.set_aspect("equal", adjustable="datalim")
     sets = _draw_sets(panel, probe, runs[0, 0], [state.index(name) for name in pairs[0]])
     named = panel.get_legend_handles_labels()[0]
-    panel.legend(handles=[*named, *sets], title="each starts at its ring", framealpha=0.8)
+    entries = [*named, *sets]
+    title, columns = "each path starts at its ring", min(len(entries), 3)
+    figure.legend(handles=entries, title=title, loc="outside lower center", ncols=columns)
     return finish(figure, path)
 
 
