@@ -3,9 +3,6 @@
 import runpy
 from pathlib import Path
 
-from symgen.api.kernels import kernel_source
-from symgen.api.problem import engine_of
-
 FOLDER = Path(__file__).parent
 
 
@@ -16,7 +13,7 @@ def sources() -> dict[str, str]:
         problem, scheme = model["problem"], model.get("options", {}).get("scheme", "linear")
         found[f"{path.stem}/report.tex"] = problem.latex(document=True)
         for name in [scheme, *["certified"] * (path.stem == "dubins")]:
-            found[f"{path.stem}/{name}.pyx"] = kernel_source(engine_of(problem, name)).text
+            found[f"{path.stem}/{name}.pyx"] = problem._solver(name, "float32").source
     return found
 
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import groups
     from .api.frame import MovingFrame, moving_frame
+    from .api.loading import load
     from .api.problem import Problem
-    from .api.solution import Solution, load
+    from .api.solution import Solution
     from .api.solver import Solver
     from .common.grid import Around, Axis, Grid
     from .errors import (

@@ -11,6 +11,7 @@ import numpy as np
 from draws import Draw
 from noise_draws import NoisyDraw
 from policy_draws import drawn_task
+from split_draws import SplitDraw
 from symmetric_draws import SymmetricDraw
 
 STATES, PLAYS = 1500, 200
@@ -187,9 +188,24 @@ def noise_faults(seed):
     return found + [f"it is off by {error:.3f}"] * bool(error > 0.015), f"{draw}: {error:.1e}"
 
 
+def split_faults(seed):
+    draw = SplitDraw(seed)
+    solution, states = draw.solve(problem := draw.problem()), draw.states()
+    if "cost" in draw.kind:
+        values = solution.value(states)
+    else:
+        values = 1 - (solution.probability if draw.has_noise else solution.contains)(states)
+    wrong = ~np.isclose(values, draw.value(states), atol=1e-6)
+    found = [f"{wrong.sum()} values differ, as at {states[wrong][:1]}"] * bool(wrong.any())
+    found += [f"it has {len(problem.parts)} parts"] * (len(problem.parts) != draw.parts)
+    return found, f"{draw}: {len(problem.parts)} parts"
+
+
 def _attempt(seed):
-    """Every fifth seed is a policy's, and every tenth has noise."""
+    """Every fifth seed is a policy's, every tenth has noise, and every tenth may split."""
     try:
+        if seed % 10 == 3:
+            return split_faults(seed // 10)
         if seed % 10 == 8:
             return noise_faults(seed // 10)
         return faults(seed) if seed % 5 < 4 else policy_faults(seed // 5)

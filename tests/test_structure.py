@@ -31,7 +31,7 @@ PARTS = {
     "symmetry": ["__init__", "algebra", "groups", "proof", "frames", "mirrors", "discovery"],
     "runtime": [
         *("__init__", "core", "margins", "noise", "setup", "checks", "storage", "solve", "audit"),
-        *("refinement", "queries", "base_solver"),
+        *("refinement", "queries", "base_solver", "split"),
     ],
 }
 WITHOUT_SYMPY = {"errors", "common", "ir", "runtime"}

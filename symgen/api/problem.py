@@ -1,10 +1,12 @@
 """The compiler's driver: model, symmetry, lowering, code generation, runtime."""
 
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
+import numpy as np
 import sympy as sp
 from numpy.typing import DTypeLike
 
@@ -14,11 +16,13 @@ from ..common.documented import Documented
 from ..common.grid import Around, Grid
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
 from ..common.stages import stage
+from ..errors import ModelError, shown
 from ..ir.program import Original
 from ..lowering.compose import original
 from ..lowering.passes import lower
 from ..model.action import GroupAction
 from ..model.objectives import Chance, Objective
+from ..model.parts.subproblems import split_of
 from ..model.shortening import written_out
 from ..model.spellings import Assignments, GroupElement
 from ..model.statement import state_problem
@@ -32,7 +36,8 @@ from .frame import MovingFrame, reduced_symbols
 from .kernels import build_kernel, usual_engine
 from .solution import Solution
 from .solver import Solver
-from .summary import SymmetrySummary
+from .split.parts import Parts
+from .summary import SymmetrySummary, with_split_advice
 
 
 class Problem(metaclass=Documented):
@@ -47,10 +52,11 @@ class Problem(metaclass=Documented):
         gamma: A moving frame by hand, as formulas in the state. It is verified.
         mirrors: Reflections and swaps, each as `{state or input: image}`; or "auto" to search for
             them, which `symmetry="auto"` does too. They save work and change no result.
+        split: Whether to leave out the states that cannot affect the answer, and to solve the rest
+            in independent parts where that is exact. `print(problem)` says what was found.
 
     Attributes:
         symmetry, mirrors: What was given or found.
-        frame: The MovingFrame. Its `rho` are the coordinates of the grid.
         invariance: The claims that the reduction rests on. `.proved` says whether all are proved.
 
     Raises:
@@ -72,12 +78,30 @@ class Problem(metaclass=Documented):
         cross_section: Assignments | None = None,
         gamma: GroupElement | None = None,
         mirrors: Iterable[Assignments] | Literal["auto"] | None = None,
+        split: bool = False,
     ) -> None:
         self.system, self.objective = system, objective
         with stage("check the model"):
+            mirrors = list(mirrors) if isinstance(mirrors, Iterator) else mirrors
             statement, real = state_problem(
                 system, objective, symmetry, cross_section, gamma, mirrors
             )
+        if not isinstance(split, bool | np.bool_):
+            raise ModelError(f"split must be True or False, not {shown(split)}")
+        find_split = partial(split_of, system, objective, symmetry, cross_section, mirrors)
+        self._split, self._parts = find_split() if split else None, None
+        if self._split and self._split.parts:
+            if gamma is not None:
+                raise ModelError(
+                    "gamma= is the whole problem's frame, so it cannot go with a split"
+                )
+            self._parts = parts = Parts(self._split, statement, real, Problem)
+            self.symmetry = symmetry if isinstance(symmetry, GroupAction) else None
+            self.mirrors, self.invariance = parts.mirrors, parts.invariance
+            return
+        advice = None if split else find_split
+        with with_split_advice(advice):
+            system.check_size()
         found = analyze(statement)
         statement, frame = replace(statement, symmetry=found.symmetry), found.frame
         own = found.symmetry.action.rewritten(real.back) if found.symmetry and found.verbs else None
@@ -86,18 +110,37 @@ class Problem(metaclass=Documented):
             {real.back(x): real.back(f) for x, f in maps.items()} for maps, _ in found.mirrors
         ]
         self.invariance, reduced = found.invariance, reduced_symbols(frame, real)
-        self.frame = MovingFrame(frame, statement.symmetry, real)
+        self._moving_frame = MovingFrame(frame, statement.symmetry, real)
         with stage("lower to a graph"):
             program = lower(statement, frame, self.invariance, reduced)
         reflections = tuple(reflection for _, reflection in found.mirrors if reflection)
         self._program = replace(program, mirrors=reflections, wants_mirrors=mirrors is not None)
         self._statement, self._real, self._frame, self._reduced = statement, real, frame, reduced
-        self._summary = SymmetrySummary(statement, found)
+        self._summary = SymmetrySummary(statement, found, advice)
         self._summary.announce()
+
+    @property
+    def parts(self) -> list["Problem"]:
+        """A Problem for each part. There is one, if nothing splits."""
+        return list(self._parts.problems) if self._parts else [self]
+
+    def _only(self, name: str) -> "Problem":
+        if self._parts and self._parts.states[1:]:
+            raise ModelError(
+                f"each part of a split problem has its own: use problem.parts[i].{name}"
+            )
+        return self.parts[0]
+
+    @property
+    def frame(self) -> MovingFrame:
+        """Its `rho` are the coordinates of the grid."""
+        return self._only("frame")._moving_frame
 
     @cached_property
     def reduced_dynamics(self) -> sp.Matrix:
         """rho(f(rho_bar_inv(reduced_state), u, w)), with the inputs in the moving frame."""
+        if self._parts:
+            return self._only("reduced_dynamics").reduced_dynamics
         following = reduced_dynamics(self._statement.system, self._frame, self._reduced)
         return self._real.back(sp.Matrix([written_out(f, "reduced_dynamics") for f in following]))
 
@@ -116,9 +159,24 @@ class Problem(metaclass=Documented):
             scheme: "nearest", "linear" or "cubic" interpolation, or "certified" for proofs.
             dtype: "float32" or "float64". The certified scheme always computes in doubles.
         """
+        solver = self._solver(scheme, dtype)
+        for own in getattr(solver, "_solvers", [solver]):
+            _ = usual_engine(own._engine).module
+        return solver
+
+    def _solver(
+        self,
+        scheme: str,
+        dtype: DTypeLike,
+        names: Sequence[str] = (),
+        state: Sequence[sp.Expr] = (),
+    ) -> Solver:
+        """As a part, it takes the `names` and the `state` that the whole has for it."""
+        if self._parts:
+            return self._parts.solver(scheme, dtype)
         engine = engine_of(self, scheme, dtype)
-        _ = usual_engine(engine).module
-        return Solver(engine, self.system.state, self._summary, self._original)
+        engine = engine.renamed(names) if names else engine
+        return Solver(engine, state or self.system.state, self._summary, self._original)
 
     def solve(
         self,
@@ -144,8 +202,7 @@ class Problem(metaclass=Documented):
 
         Without a `scheme` it is "linear", unless `accuracy` is better served by "cubic".
         """
-        engine = engine_of(self, "linear" if scheme is None else scheme, dtype)
-        solver = Solver(engine, self.system.state, self._summary, self._original)
+        solver = self._solver("linear" if scheme is None else scheme, dtype)
         solver._picks_scheme = scheme is None
         usual = grid, horizon, parameters, outside, keep, threads, progress, store, client
         return solver.solve(
@@ -168,19 +225,32 @@ class Problem(metaclass=Documented):
 
     @cached_property
     def _sections(self) -> list[Section]:
+        if self._parts:
+            return self._parts.sections
         return problem_sections(
             self._statement, self._frame, self._reduced, self.invariance, self._summary.mirrors
         )
 
     def __str__(self) -> str:
-        return str(self._summary) if self._statement.seeks_group else repr(self)
+        if self._parts:
+            return str(self._parts)
+        lines = [str(self._summary) if self._statement.seeks_group else repr(self)]
+        return "\n  ".join(
+            lines + (["It does not split.", *self._split.obstacles] if self._split else [])
+        )
 
     def __repr__(self) -> str:
-        return f"<Problem: {type(self.objective).__name__}, {self._summary.headline}>"
+        return (
+            f"<Problem: {type(self.objective).__name__}, {(self._parts or self._summary).headline}>"
+        )
 
 
 def engine_of(problem: Problem, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
     """The problem's engine, whose kernel is built when it is first needed."""
+    if problem._parts:
+        raise ModelError(
+            "this needs one kernel, and the problem is split. Use each of problem.parts"
+        )
     tables = tuple(table.data for table in problem._statement.tables)
     with problem._summary.with_advice():
         return make_engine(problem._program, scheme, dtype, build_kernel, tables)

@@ -8,16 +8,15 @@ import numpy as np
 import sympy as sp
 
 from ..common.options import Coordinate, PathLike
-from ..errors import SymgenError
 from ..model.spellings import Formula, Points
 from ..report.view import View
 from ..runtime.core.layers import Result
 from ..runtime.queries.base_solution import BaseSolution
 from ..runtime.queries.rollouts import Rollout
 from ..runtime.setup.job import Job
-from ..runtime.storage.store import load_store
-from . import exports
-from .kernels import build_kernel
+from .exports.c_export import in_c, write_files
+from .exports.casadi_export import in_casadi
+from .exports.jax_export import in_jax
 from .value_formula import value_formula
 
 if TYPE_CHECKING:
@@ -29,10 +28,16 @@ Fixed: TypeAlias = Mapping[Any, float] | None
 
 class Solution(BaseSolution):
     __doc__ = BaseSolution.__doc__
+    _caption = ""  # before the title of a picture
 
     def __init__(self, job: Job, result: Result, state: Sequence[sp.Expr] | None = None) -> None:
         super().__init__(job, result)
         self._state = state
+
+    @property
+    def parts(self) -> list["Solution"]:
+        """A Solution for each of `problem.parts`."""
+        return [self]
 
     def expression(self, k: int = 0, state: Iterable[Formula] | None = None) -> sp.Expr:
         """Return J_k as a SymPy expression: a set, or a terminal cost, for the next problem.
@@ -53,23 +58,22 @@ class Solution(BaseSolution):
         """
         from ..runtime.storage import netcdf
 
-        netcdf.save(
-            Path(path).expanduser(), self._job, self._result, self.policy if policy else None
-        )
+        with netcdf.creating(Path(path).expanduser()) as file:
+            netcdf.write(file, self._job, self._result, self.policy if policy else None)
 
     def to_c(self, folder: PathLike, name: str = "policy") -> None:
         """Write NAME.h and NAME.c, which answer value, contains, control and filter in plain C99.
 
         Raises ModelError if `name` is no C identifier, and SymgenError if they cannot be written.
         """
-        exports.write_files(Path(folder).expanduser(), exports.in_c(self._queries, name))
+        write_files(Path(folder).expanduser(), in_c(self._queries, name))
 
     def to_jax(self, k: int = 0) -> Callable[[Any], Any]:
         """Return J_k as a JAX function of one full state, for jit, vmap and grad.
 
         It needs the `jax` extra. Raises ModelError unless the scheme is linear or cubic.
         """
-        return exports.in_jax(self._queries, k)
+        return in_jax(self._queries, k)
 
     def to_casadi(self, k: int = 0) -> Any:
         """Return a smooth casadi.Function of one full state, within its `.distance` of J_k.
@@ -77,7 +81,7 @@ class Solution(BaseSolution):
         It needs the `casadi` extra. Raises ModelError as `to_jax` does, and for a cost with
         constraints.
         """
-        return exports.in_casadi(self._queries, k)
+        return in_casadi(self._queries, k)
 
     def plot(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -95,7 +99,9 @@ class Solution(BaseSolution):
 
         titles = {None: f"from step {k} of {self.horizon}", True: "at the fixed point"}
         title = titles.get(self.converged, f"after {self.steps} steps, not converged")
-        return slices.draw(View(self._job, self.values, axes, at, 2, k), path, k, title)
+        return slices.draw(
+            View(self._job, self.values, axes, at, 2, k), path, k, self._caption + title
+        )
 
     def plot_policy(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -112,7 +118,7 @@ class Solution(BaseSolution):
         """Draw the states and inputs of a Rollout against the step, and return the figure."""
         from ..report import paths
 
-        return paths.history(self._job.program, rollout, path)
+        return paths.history(self._queries.program, rollout, path)
 
     def plot_3d(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -147,32 +153,13 @@ class Solution(BaseSolution):
         """
         from ..report import paths
 
-        return paths.draw(self._job.probe, rollout, points, path)
-
-
-def load(path: PathLike) -> Solution:
-    """Return the Solution in a file from `Solution.save`, or in a folder from `solve(store=...)`.
-
-    Raises SymgenError if it is missing, damaged, or from a later version of symgen.
-
-    >>> from sympy.abc import u, x
-    >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
-    >>> problem.solve(sg.Grid(sg.Axis(-3, 3, 61)), horizon=10).save("safe.nc")
-    >>> sg.load("safe.nc").contains([0.8])
-    True
-    """
-    path = Path(path).expanduser()
-    if not path.exists():
-        raise SymgenError(f"there is no file or folder {path}")
-    if path.is_dir():
-        return Solution(*load_store(path, build_kernel))
-    from ..runtime.storage import netcdf
-
-    return Solution(*netcdf.load(path, build_kernel))
+        return paths.draw(self._queries, rollout, points, path)
 
 
 def summary(solution: Solution) -> str:
-    """One line on J_0."""
+    """One line on J_0, for each part."""
+    if (parts := solution.parts) != [solution]:
+        return "\n".join(f"({', '.join(p._job.program.state)}): {summary(p)}" for p in parts)
     job, values = solution._job, solution.values[0]
     if job.program.is_chance:
         return f"the chance is high enough from {np.mean(values <= 0):.1%} of the nodes"

@@ -1,6 +1,6 @@
 """What is said of a problem's symmetry: what was found, what is in its way, what it would save."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -11,16 +11,37 @@ from ..common.grid import Grid
 from ..common.stages import tell
 from ..errors import SymgenError, TooLargeError, warn
 from ..model.attitudes import freedoms
+from ..model.expressions import names
 from ..model.mirror_maps import Mirror, as_text
+from ..model.parts.subproblems import Split
 from ..model.statement import Statement
 from ..symmetry.discovery.words import counted, headline, motions, obstacles
 from .analysis import Analysis, analyze
+
+
+@contextmanager
+def with_split_advice(find_split: Callable[[], Split] | None) -> Iterator[None]:
+    """Adds what a split would save to a refusal for size."""
+    try:
+        yield
+    except TooLargeError as error:
+        if not (find_split and (parts := [part.system for part in find_split().parts])):
+            raise
+        sizes = names(len(part.state) for part in parts)
+        pairs = max(part.controls.size * part.disturbances.size for part in parts)
+        raise TooLargeError(
+            f"{str(error).rstrip('.')}. split=True would solve it as "
+            f"{counted(len(parts), 'part', 'parts')} of {sizes} states, with at most "
+            f"{pairs:,} combinations of inputs.",
+            error.grid,
+        ) from None
 
 
 @dataclass(frozen=True)
 class SymmetrySummary:
     statement: Statement
     found: Analysis
+    find_split: Callable[[], Split] | None = None  # unless a split was asked for
 
     @property
     def mirrors(self) -> list[Mirror]:
@@ -61,15 +82,15 @@ class SymmetrySummary:
 
     @contextmanager
     def with_advice(self) -> Iterator[None]:
-        """Adds what a search would save to a refusal for size."""
-        try:
-            yield
-        except TooLargeError as error:
-            if self.statement.symmetry or self.statement.seeks_group:
-                raise
-            raise TooLargeError(
-                f"{error}{'.' * (str(error)[-1] != '.')} {self._saving(error.grid)}", error.grid
-            ) from None
+        """Adds what a search or a split would save to a refusal for size."""
+        with with_split_advice(self.find_split):
+            try:
+                yield
+            except TooLargeError as error:
+                if self.statement.symmetry or self.statement.seeks_group:
+                    raise
+                text = f"{str(error).rstrip('.')}. {self._saving(error.grid)}"
+                raise TooLargeError(text, error.grid) from None
 
     def _saving(self, grid: Grid | None) -> str:
         statement, before = replace(self.statement, seeks_group=True, mirrors=()), self.found.frame

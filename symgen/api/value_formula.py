@@ -16,6 +16,7 @@ from ..common.table_data import table_data
 from ..errors import ModelError
 from ..ir.graph import Node, const, substitute, var
 from ..ir.interface import Outside, Verdict
+from ..ir.program import Program
 from ..ir.risks import fates
 from ..ir.turns import in_grid_turn
 from ..lowering.reverse import as_sympy
@@ -141,14 +142,19 @@ def _walls(job: Job, z: list[sp.Expr], edge: sp.Expr) -> tuple[list[Branch], lis
     return rises, falls
 
 
-def _invariants(job: Job, given: object) -> list[sp.Expr]:
-    """rho of the state, with each angle in the turn that its axis has; then the value's scale."""
-    names = job.program.state
+def state_symbols(program: Program, given: object) -> list[Any]:
+    names = program.state
     given = list(map(sp.Symbol, names)) if given is None else by_name(given, names, "state")
     state = as_list(given, "state")
     if len(state) != len(names):
         raise ModelError(f"state needs one entry for each of {', '.join(names)}, not {len(state)}")
-    real = [sp.Dummy(real=True) for _ in names]
+    return state
+
+
+def _invariants(job: Job, given: object) -> list[sp.Expr]:
+    """rho of the state, with each angle in the turn that its axis has; then the value's scale."""
+    state = state_symbols(job.program, given)
+    real = [sp.Dummy(real=True) for _ in state]
     symbols = {var("x", i): x for i, x in enumerate(real)}
     symbols |= {var("p", i): sp.Float(value) for i, value in enumerate(job.parameters)}
     roots = [*job.program.graphs.reduce, job.scheme.value_scale(job.program)]

@@ -16,8 +16,9 @@ from typing import Any
 import sympy as sp
 
 from ..api.kernels import write_package
+from ..api.loading import load
 from ..api.problem import Problem, engine_of
-from ..api.solution import Solution, load, summary
+from ..api.solution import Solution, summary
 from ..codegen import cache
 from ..codegen.processor import available_paths, vector_path
 from ..codegen.toolchain import find_toolchain
@@ -37,23 +38,26 @@ _OPTIONS = set(inspect.signature(Problem.solve).parameters) - {"self", "grid", "
 
 def derive(arguments: Namespace) -> None:
     """Print the moving frame and the invariants."""
-    frame = read_model(arguments.model)["problem"].frame
-    if arguments.latex:
-        print(frame.latex(), end="")
-        return
-    print(frame)
-    for name in ("gamma", "rho_bar_inv"):
-        print(f"{name} = {list(getattr(frame, name))}")
-    print(f"domain: {frame.domain}\nreduced domain: {frame.reduced_domain}")
+    problem = read_model(arguments.model)["problem"]
+    if problem.parts != [problem] and not arguments.latex:
+        print(problem)
+    for frame in (part.frame for part in problem.parts):
+        if arguments.latex:
+            print(frame.latex(), end="")
+            continue
+        print(frame)
+        for name in ("gamma", "rho_bar_inv"):
+            print(f"{name} = {list(getattr(frame, name))}")
+        print(f"domain: {frame.domain}\nreduced domain: {frame.reduced_domain}")
 
 
 def discover(arguments: Namespace) -> None:
     """Search for the symmetry; print it in words and as code."""
-    given = read_model(arguments.model)["problem"]
-    problem = Problem(given.system, given.objective, "auto")
-    print(problem)
-    if code := symmetry_code(problem):
-        print(f"\n{code}")
+    for given in read_model(arguments.model)["problem"].parts:
+        problem = Problem(given.system, given.objective, "auto")
+        print(problem)
+        if code := symmetry_code(problem):
+            print(f"\n{code}")
 
 
 def check(arguments: Namespace) -> None:
@@ -82,7 +86,8 @@ def solve(arguments: Namespace) -> None:
     solution = _solved(arguments)
     print(f"{solution!r} in {time.perf_counter() - start:.2f} s")
     print(summary(solution))
-    print(textwrap.fill(str(solution.audit()), 100))
+    for line in str(solution.audit()).splitlines():
+        print(textwrap.fill(line, 100))
     if output:
         solution.save(output)
         print(f"wrote {output}")

@@ -39,7 +39,6 @@ class Solved(NamedTuple):
     setup: Mapping[str, Any]
     layers: Mapping[str, Any]
     last_step: int
-    notes: list[str]
 
 
 def _check_name(name: object, code: str) -> None:
@@ -48,13 +47,51 @@ def _check_name(name: object, code: str) -> None:
             f"the name must be a C identifier of up to 41 letters, digits and _, not {shown(name)}"
         )
     own = rf"\b({name}_(value|contains|control|filter)\(|{name.upper()}_(STATES|CONTROLS)\b)"
-    headers = ("float", "math", "stddef", "stdint", "string", "stdio", "stdlib", "limits", "time")
-    if name in headers or re.search(own, f"{code} choose_control("):
+    headers = (
+        "float math stddef stdint string strings stdio stdlib limits time features endian alloca"
+    )
+    if name in headers.split() or re.search(own, f"{code} choose_control("):
         raise ModelError(f"{name!r} clashes with a name in the C code; choose another")
 
 
-def c_files(solved: Solved, name: str) -> dict[str, str]:
-    """The text of each, by its name."""
+class Unit(NamedTuple):
+    """The code of one solution, and the bytes of its data."""
+
+    code: str
+    size: int
+
+
+def c_files(
+    program: Program, solved: Solved, unit: Unit, name: str, notes: list[str]
+) -> dict[str, str]:
+    """The text of each, by its name. `program` is that of the full system."""
+    summary = " ".join([*notes, f"The data take {format_bytes(unit.size)}."])
+    header = {
+        "summary": textwrap.wrap(_commented(summary), 96),
+        "legend": _legend(program),
+        "meaning": _meaning(program, solved.scheme),
+        "last_step": solved.last_step,
+        "size": unit.size,
+        "sizes": {"STATES": len(program.state), "CONTROLS": len(program.controls.names)},
+    }
+    return {
+        f"{name}.h": render("export/policy.h.j2", **named(program, name), **header),
+        f"{name}.c": render(
+            "export/policy.c.j2", name=name, proves=solved.scheme.proves, code=unit.code
+        ),
+    }
+
+
+def named(program: Program, name: str) -> dict[str, Any]:
+    return {
+        "name": name,
+        "prefix": name.upper(),
+        "is_cost": program.is_cost and not program.is_chance,
+    }
+
+
+def unit_of(solved: Solved, name: str, part: str = "") -> Unit:
+    """The functions of a `part` are static, and have that name."""
     program, scheme, dtype, layout = solved[:4]
     identifiers, data = Identifiers(program), Data()
     sizes = shared_sizes(program, scheme, dtype, layout)
@@ -82,22 +119,10 @@ def c_files(solved: Solved, name: str) -> dict[str, str]:
     pointers = {"tables": "c->tables" * bool(tables), "padded": "&c->padded" * bool(padded)}
     assignments += data.assignments("c->setup", setup | pointers)
     assignments += data.assignments("c->layers", solved.layers)
-    is_cost = program.is_cost and not program.is_chance
-    summary = " ".join([*solved.notes, f"The data take {format_bytes(data.size)}."])
-    common = {"name": name, "prefix": name.upper(), "sizes": sizes, "is_cost": is_cost}
-    header = {
-        "summary": textwrap.wrap(_commented(summary), 96),
-        "legend": _legend(program),
-        "meaning": _meaning(program, scheme),
-        "last_step": solved.last_step,
-        "size": data.size,
-    }
     source: dict[str, Any] = {"queries": queries, "functions": functions, "arrays": data.arrays}
-    source |= {"assignments": assignments, "tables": len(tables), "proves": scheme.proves}
-    return {
-        f"{name}.h": render("export/policy.h.j2", **common, **header),
-        f"{name}.c": render("export/policy.c.j2", **common, **source),
-    }
+    source |= {"assignments": assignments, "tables": len(tables), "sizes": sizes}
+    source |= named(program, name) | {"name": part or name, "linkage": "static " * bool(part)}
+    return Unit(render("export/solution.c.j2", **source), data.size)
 
 
 def _included(name: str, seen: set[str]) -> str:

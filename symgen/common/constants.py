@@ -68,6 +68,7 @@ DOMAIN_SAMPLES = 60  # the steps that must stay in a frame's domain
 
 # The check of a whole reduction.
 CHECK_STATES = 192  # at which the sets and the last cost are compared
+SPLIT_GAMES = 4  # of the check of a split, each with other values of the inputs
 CHECK_LEAVES = 2048  # of all game trees together: a few milliseconds
 CHECK_TOLERANCE = 1e-6  # values that differ by a smaller share agree
 NEWTON_TOLERANCE = 1e-3  # the same where the frame is an iteration

@@ -119,7 +119,7 @@ class Grid(metaclass=Documented):
     """One `Axis` for each reduced coordinate. Raises ModelError unless there are 1 to 8.
 
     Give the axes in the order of `frame.rho`, or as one dict whose keys are the states or the
-    reduced symbols that they stand for.
+    reduced symbols that they stand for. If the problem is split, the dict may have more than 8.
 
     >>> sg.Grid(sg.Axis(-1, 1, 41), sg.Axis(0, 5, 11)).shape
     (41, 11)
@@ -138,8 +138,11 @@ class Grid(metaclass=Documented):
         for axis in axes:
             if not isinstance(axis, Axis):
                 raise ModelError(f"a grid is made of Axis(lo, hi, n) objects, not of {shown(axis)}")
-        if not 1 <= len(axes) <= MAX_AXES:
-            raise ModelError(f"a grid has 1 to {MAX_AXES} axes, not {len(axes)}")
+        if not axes or (named is None and len(axes) > MAX_AXES):
+            raise ModelError(
+                f"a grid has 1 to {MAX_AXES} axes, not {len(axes)}. For a problem that is split, "
+                "it may have more if they are given as {state: axis}"
+            )
         object.__setattr__(self, "axes", axes)
 
     @property

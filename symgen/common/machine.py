@@ -75,14 +75,16 @@ def available_memory() -> int:
     return max(min(_rooms())[0], 0)
 
 
-def check_memory(size: int, what: str, advice: str, grid: "Grid | None" = None) -> None:
+def check_memory(
+    size: int, what: str, advice: str, grid: "Grid | None" = None, is_solve: bool = False
+) -> None:
     # Looking the limit up takes as long as a small solve.
     if size > 2**26 and size > (least := min(_rooms()))[0]:
         message = (
             f"{what} needs {format_bytes(size)} of memory, "
             f"and {format_bytes(max(least[0], 0))} is available{least[1]}. {advice}"
         )
-        raise ModelError(message) if grid is None else TooLargeError(message, grid)
+        raise (TooLargeError(message, grid) if grid or is_solve else ModelError(message))
 
 
 def default_threads() -> int:

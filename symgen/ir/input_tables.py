@@ -15,7 +15,7 @@ from .program import Inputs
 
 
 def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
-    rows = _product(factor_tables(inputs, parameters))
+    rows = product_of(factor_tables(inputs, parameters))
     if inputs.draws is None:
         return rows
     return with_noise(inputs, rows, np.array(inputs.draws.rows))
@@ -74,9 +74,9 @@ def games(
         return {"first": first, "controls": len(ours), "disturbances": len(theirs)}
 
     if controls.is_finite and disturbances.is_finite:
-        return _product([u, w]), game(0, u, w), game(0, u, w)
+        return product_of([u, w]), game(0, u, w), game(0, u, w)
     all_u, all_w = (_pieces(inputs, parameters) for inputs in (controls, disturbances))
-    boxes = np.concatenate([_product([u, all_w]), _product([all_u, w])])
+    boxes = np.concatenate([product_of([u, all_w]), product_of([all_u, w])])
     return boxes, game(0, u, all_w), game(len(u) * len(all_w), all_u, w)
 
 
@@ -91,7 +91,7 @@ def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
             both = np.concatenate([ends[:-1], ends[1:]], axis=-1)
             ends = np.stack([both.min(axis=-1), both.max(axis=-1)], axis=-1)
         tables.append(ends)
-    return _product(tables)
+    return product_of(tables)
 
 
 def radius_of(ball: np.ndarray) -> float:
@@ -101,7 +101,7 @@ def radius_of(ball: np.ndarray) -> float:
 def _around_ball(radius: float, size: int) -> np.ndarray:
     """Boxes that cover a ball: those of a lattice, each cut down to its own part of the ball."""
     edges = np.linspace(-1, 1, 2 * max(1, round(BALL_BOXES ** (1 / size) / 2)) + 1)
-    boxes = _product([np.stack([edges[:-1], edges[1:]], axis=-1)[:, None]] * size)
+    boxes = product_of([np.stack([edges[:-1], edges[1:]], axis=-1)[:, None]] * size)
     nearest = abs(boxes).min(axis=-1) ** 2
     room = 1 - nearest.sum(axis=-1, keepdims=True)
     reach = np.sqrt(np.maximum(room + nearest, 0) + 1e-12)[..., None]
@@ -119,7 +119,7 @@ def factor_tables(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarra
     return tables
 
 
-def _product(tables: Sequence[np.ndarray]) -> np.ndarray:
+def product_of(tables: Sequence[np.ndarray]) -> np.ndarray:
     """Every combination of the tables' rows, side by side, the last table changing fastest."""
     if not tables:
         return np.zeros((1, 0))

@@ -92,6 +92,11 @@ class Jax(Library):
     def do_select(self, condition: Any, a: Any, b: Any) -> Any:
         return self.np.where(condition > 0, a, b)
 
+    def do_div(self, a: Any, b: Any) -> Any:
+        """As for the root."""
+        endless = self.np.where(a > 0, np.inf, self.np.where(a < 0, -np.inf, np.nan))
+        return self.np.where(b == 0, endless, a / self.np.where(b == 0, 1, b))
+
     def do_sqrt(self, x: Any) -> Any:
         """Its slope at 0 would make a gradient NaN, even from a branch that is not taken."""
         root = self.np.sqrt(self.np.where(x > 0, x, 1))

@@ -1,7 +1,7 @@
 """Discrete-time control systems."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal, TypeVar
@@ -72,8 +72,8 @@ class System(metaclass=Documented):
     substeps: int
     admissible: sp.Basic
     attitudes: tuple[Attitude, ...]
-    _internal = """advance constants formulas one_substep path rewritten stepped symbols
-        with_attitudes with_disturbances"""
+    _internal = """advance check_size constants formulas one_substep path restricted rewritten
+        stepped symbols with_attitudes with_disturbances"""
 
     def __init__(
         self,
@@ -216,6 +216,34 @@ class System(metaclass=Documented):
         factors = tuple(map(change, self.disturbances.factors))
         return self._with(disturbances=replace(self.disturbances, factors=factors))
 
+    def restricted(
+        self, symbols: Collection[sp.Expr], admissible: sp.Basic, others: Iterable[sp.Basic]
+    ) -> "System":
+        """To these states and inputs, with the parameters that they or the `others` use."""
+
+        def own(inputs: InputSet) -> InputSet:
+            return replace(
+                inputs, factors=tuple(f for f in inputs.factors if f.symbols[0] in symbols)
+            )
+
+        part = self._with(
+            equations={x: f for x, f in self.equations.items() if x in symbols},
+            controls=own(self.controls),
+            disturbances=own(self.disturbances),
+            angles=tuple(x for x in self.angles if x in symbols),
+            attitudes=tuple(a for a in self.attitudes if a[0] in symbols),
+            admissible=admissible,
+        )
+        used = variables(
+            [*part.formulas, *part.controls.formulas, *part.disturbances.formulas, *others]
+        )
+        return part._with(parameters={p: v for p, v in self.parameters.items() if p in used})
+
+    def check_size(self) -> None:
+        pairs = self.controls.size * self.disturbances.size
+        what = f"the product of the input sets of {names(self.inputs)} ({pairs:,} combinations)"
+        check_memory(32 * pairs * len(self.inputs), what, "Use fewer values.", is_solve=True)
+
     def _with(self, **changes: object) -> "System":
         system = copy.copy(self)
         vars(system).pop("dynamics", None)
@@ -287,6 +315,3 @@ class System(metaclass=Documented):
         check_bound(formulas, self.parameters, "an input set", "parameters")
         if readers(formulas):
             raise ModelError("an input set cannot read a Table; state such a limit as admissible=")
-        pairs = self.controls.size * self.disturbances.size
-        what = f"the product of the input sets of {names(self.inputs)} ({pairs:,} combinations)"
-        check_memory(32 * pairs * len(self.inputs), what, "Use fewer values.")

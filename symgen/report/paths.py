@@ -10,9 +10,8 @@ from ..errors import ModelError, shown
 from ..ir.graph import axes_of
 from ..ir.program import Program
 from ..model.expressions import as_list
-from ..runtime.core.probe import Probe
+from ..runtime.queries.plant import Plant
 from ..runtime.queries.rollouts import Rollout
-from ..runtime.queries.scores import Referee
 from .names import plot_name
 from .view import LOST, finish, new_figure
 
@@ -20,8 +19,8 @@ TARGET = "#a9d3a9"
 MOST_PLAYS = 200  # in a history
 
 
-def draw(probe: Probe, rollout: Rollout, points: object, path: PathLike | None) -> Figure:
-    state, runs = probe.program.state, _runs(probe.program, rollout)[0]
+def draw(plant: Plant, rollout: Rollout, points: object, path: PathLike | None) -> Figure:
+    state, runs = plant.program.state, _runs(plant.program, rollout)[0]
     entries = as_list(points, "points")
     if len(entries) == 2 and all(str(entry) in state for entry in entries):
         entries = [entries]
@@ -39,7 +38,7 @@ def draw(probe: Probe, rollout: Rollout, points: object, path: PathLike | None) 
     xlabel, ylabel = (", ".join(column) for column in zip(*names, strict=True))
     panel.set(xlabel=xlabel, ylabel=ylabel)
     panel.set_aspect("equal", adjustable="datalim")
-    sets = _draw_sets(panel, probe, runs[0, 0], [state.index(name) for name in pairs[0]])
+    sets = _draw_sets(panel, plant, runs[0, 0], [state.index(name) for name in pairs[0]])
     named = panel.get_legend_handles_labels()[0]
     entries = [*named, *sets]
     title, columns = "each path starts at its ring", min(len(entries), 3)
@@ -58,9 +57,9 @@ def _runs(program: Program, rollout: Rollout) -> list[np.ndarray]:
     return [part.reshape(count, *part.shape[-2:]) for part in parts]
 
 
-def _draw_sets(panel: Axes, probe: Probe, start: np.ndarray, pair: list[int]) -> list[Patch]:
+def _draw_sets(panel: Axes, plant: Plant, start: np.ndarray, pair: list[int]) -> list[Patch]:
     """At step 0, in the plane of the first pair, with the other states where they start."""
-    if not probe.program.regions:
+    if not plant.program.regions:
         return []
     panel.margins(0.2)
     panel.apply_aspect()
@@ -68,11 +67,11 @@ def _draw_sets(panel: Axes, probe: Probe, start: np.ndarray, pair: list[int]) ->
     x, y = (np.linspace(1.2 * lo - 0.2 * hi, 1.2 * hi - 0.2 * lo, 500) for lo, hi in limits)
     states = np.tile(start[:, None, None], (1, len(y), len(x)))
     states[pair] = np.meshgrid(x, y)
-    axes = axes_of(probe.graphs.allowed.truth, probe.graphs.goal.truth)
-    used = {i for axis in axes for _, i in probe.graphs.reduce[axis].uses}
-    moves, key = not used <= set(pair) or probe.program.depends_on_time, []
+    axes = axes_of(plant.program.graphs.allowed.truth, plant.program.graphs.goal.truth)
+    used = {i for axis in axes for _, i in plant.program.graphs.reduce[axis].uses}
+    moves, key = not used <= set(pair) or plant.program.depends_on_time, []
     for inside, colour, name in zip(
-        Referee(probe).sets(states, 0), (LOST, TARGET), ("not allowed", "target"), strict=True
+        plant.sets(states), (LOST, TARGET), ("not allowed", "target"), strict=True
     ):
         if inside.any():
             panel.contourf(x, y, 1.0 * inside, [0.5, 2], colors=[colour], zorder=0)

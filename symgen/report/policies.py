@@ -44,9 +44,9 @@ def draw(view: View, queries: Evaluator, path: PathLike | None, k: int) -> Figur
             ticks = listed if len(listed) <= FEW else None
             figure.colorbar(image, ax=row, label=plot_name(names[i]), ticks=ticks, format="%.3g")
     has_line = (view.is_set or view.at_least) and len(view.shown) == 2
-    figure.suptitle(
-        f"the policy at step {k}" + " (line: where the winning set ends)" * bool(has_line)
-    )
+    keys = ["line: where the winning set ends"] * bool(has_line)
+    keys += ["blank: infeasible, or no admissible control"] * any(np.isnan(s).any() for s in slices)
+    figure.suptitle(f"the policy at step {k}" + f"\n({'; '.join(keys)})" * bool(keys))
     return finish(figure, path)
 
 

@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
@@ -15,7 +15,7 @@ from ..model.statement import Statement, Symmetry
 from ..model.system import System
 from ..symmetry.frames.cartan_frame import Frame
 from ..symmetry.frames.reduced_dynamics import on_section, reduced_dynamics, reduced_rates
-from ..symmetry.proof.claims import Invariance
+from ..symmetry.proof.claims import Claim, Invariance
 from .names import tex_name
 from .typeset import tex
 
@@ -162,11 +162,33 @@ def problem_sections(
     for number, mirror in enumerate(mirrors, 1):
         maps = _equal(mirror, mirror.values(), r"\mapsto")
         sections.append(Section(f"Mirror {number}", "The value is the same after", maps))
-    named = [*system.symbols, *(sp.Symbol(table.label) for table in statement.tables)]
-    verdicts = [c.verdict + f" ({_prose(c.detail, ())})" * bool(c.detail) for c in invariance]
-    claims = [(_prose(c.subject, named), v) for c, v in zip(invariance, verdicts, strict=True)]
+    claims = _verdicts(statement, invariance)
     last = Section("Invariance", "The reduction rests on these claims.", claims=claims)
     return sections + [last] * bool(claims)
+
+
+def split_sections(
+    statement: Statement,
+    states: Sequence[Sequence[sp.Symbol]],
+    claims: Sequence[Claim],
+    parts: Mapping[int, Sequence[Section]],
+) -> list[Section]:
+    """`parts` has the sections of each distinct part, by its number."""
+    listed = " ".join(f"Part {i} has {_listed(own)}." for i, own in enumerate(states, 1))
+    verdicts = _verdicts(statement, claims)
+    first = Section("Parts", f"{listed} The split rests on these claims.", claims=verdicts)
+    own = (
+        replace(s, title=f"Part {i}: {s.title}") for i, sections in parts.items() for s in sections
+    )
+    return [first, *own]
+
+
+def _verdicts(statement: Statement, claims: Sequence[Claim]) -> list[tuple[str, str]]:
+    named = [*statement.system.symbols, *(sp.Symbol(table.label) for table in statement.tables)]
+    return [
+        (_prose(c.subject, named), c.verdict + f" ({_prose(c.detail, ())})" * bool(c.detail))
+        for c in claims
+    ]
 
 
 def _abbreviations(statement: Statement) -> list[Section]:

@@ -184,19 +184,8 @@ class BaseSolver(Generic[S], metaclass=Documented):
         The other arguments are those of `solve`. With a client, each solve is one task on one
         worker.
         """
-        try:
-            if hasattr(parameters, "iterrows"):
-                parameters = [row for _, row in parameters.iterrows()]
-            if isinstance(parameters, Mapping):
-                rows = itertools.product(*map(_swept, parameters.values()))
-                parameters = [dict(zip(parameters, row, strict=True)) for row in rows]
-            parameters = list(parameters)
-        except TypeError:
-            raise ModelError(
-                "a sweep takes a list of dicts, or a dict of lists of values"
-            ) from None
         settings = outside, keep, tolerance, max_steps
-        jobs = [self._job(grid, horizon, values, *settings) for values in parameters]
+        jobs = [self._job(grid, horizon, values, *settings) for values in combinations(parameters)]
         if client is None:
             with self._with_advice():
                 count = _thread_count(threads)
@@ -213,6 +202,19 @@ class BaseSolver(Generic[S], metaclass=Documented):
         for message in result.warnings:
             warn(message)
         return self._solution(job, result)
+
+
+def combinations(parameters: Any) -> list[Any]:
+    """The parameters of each solve of a sweep."""
+    try:
+        if hasattr(parameters, "iterrows"):
+            parameters = [row for _, row in parameters.iterrows()]
+        if isinstance(parameters, Mapping):
+            rows = itertools.product(*map(_swept, parameters.values()))
+            parameters = [dict(zip(parameters, row, strict=True)) for row in rows]
+        return list(parameters)
+    except TypeError:
+        raise ModelError("a sweep takes a list of dicts, or a dict of lists of values") from None
 
 
 def _swept(values: Any) -> Any:

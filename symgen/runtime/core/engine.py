@@ -1,8 +1,9 @@
 """A program together with its kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -14,6 +15,7 @@ from ...common.table_data import TableData
 from ...errors import ModelError, TooLargeError, check_choice
 from ...ir.layout import Layout, choose_layout
 from ...ir.program import Draws, Program
+from ...ir.renaming import all_names, renamed
 from ...ir.schemes import Scheme, scheme_named
 
 DTYPES = ("float32", "float64")
@@ -45,6 +47,13 @@ class Engine:
     def with_draws(self, draws: Draws) -> "Engine":
         return self.changed(disturbances=replace(self.program.disturbances, draws=draws))
 
+    def renamed(self, names: Sequence[str]) -> "Engine":
+        """With these in place of `all_names`, and still with the same kernel."""
+        if tuple(names) == (old := all_names(self.program)):
+            return self
+        program = renamed(self.program, dict(zip(old, names, strict=True)))
+        return replace(self, program=program, build=partial(_build_as, old, self.build))
+
     @cached_property
     def layout(self) -> Layout:
         return choose_layout(self.program, self.scheme)
@@ -55,6 +64,10 @@ class Engine:
 
     def __reduce__(self) -> tuple[object, ...]:
         return Engine, (self.program, self.scheme, self.dtype, self.build, self.tables)
+
+
+def _build_as(names: Sequence[str], build: Build, engine: Engine) -> ModuleType:
+    return build(engine.renamed(names))
 
 
 def _changed(engine: Engine, fields: tuple[tuple[str, Any], ...]) -> Engine:

@@ -206,7 +206,7 @@ class BaseSolution(metaclass=Documented):
 
     def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
         """Return the worst disturbance against the control u. Noise that is drawn is NaN."""
-        found, program = self._worst(x, u, k), self._job.program
+        found, program = self._worst(x, u, k), self._queries.program
         found[..., program.disturbances.noisy * program.averages_noise] = np.nan
         return found
 

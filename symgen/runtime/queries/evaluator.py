@@ -10,7 +10,6 @@ import numpy as np
 from ...common.concurrency import cached_property
 from ...common.data import check_size
 from ...common.facts import FACTS
-from ...common.labels import aligned_with, is_labelled, rows_by_name
 from ...common.numbers import as_count
 from ...errors import ModelError, warn
 from ...ir.interface import Fault, Outside, Question, Verdict
@@ -21,8 +20,10 @@ from ..core.layers import Result
 from ..core.outside import OUTSIDE, common_rule, in_words
 from ..setup.job import Job
 from ..setup.look_ahead import policy_layers
-from .batches import as_rows, together
+from .batches import together
 from .limits import limit_fields
+from .plant import Plant, Scorer
+from .scores import Referee, scores
 
 MOST_DEPTH = 500  # a search goes down the C stack
 
@@ -36,9 +37,10 @@ _FAULTS = {
 }
 
 
-class Evaluator:
+class Evaluator(Plant):
     def __init__(self, job: Job, result: Result) -> None:
         self.job, self.result = job, result
+        self.program, self.parameters = job.program, job.parameters
         self._has_warned = False
         self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
 
@@ -54,26 +56,12 @@ class Evaluator:
     def _ahead(self) -> LayerTable:
         return policy_layers(self.job, self.result)
 
-    def states(self, x: object) -> np.ndarray:
-        program = self.job.program
-        return as_rows(x, program.state, "a state", program.names)
+    @property
+    def scorer(self) -> Scorer:
+        return partial(scores, self.job.probe)
 
-    def controls(self, u: object) -> np.ndarray:
-        program = self.job.program
-        return as_rows(u, program.controls.names, "a control", program.names)
-
-    def disturbances(self, w: object, bare: bool = False) -> np.ndarray:
-        program = self.job.program
-        return as_rows(w, program.disturbances.names, "a disturbance", program.names, bare)
-
-    def paired(self, x: object, u: object) -> tuple[np.ndarray, np.ndarray]:
-        """Equally many states and controls. Rows that have the same labels go together."""
-        if is_labelled(x) and is_labelled(u):
-            program = self.job.program
-            states = rows_by_name(x, program.state, "a state", program.names)
-            controls = rows_by_name(u, program.controls.names, "a control", program.names)
-            x, u = states.values, aligned_with(controls, states, "a control", spared=1).values
-        return together(self.states(x), self.controls(u))
+    def sets(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return Referee(self.job.probe).sets(x, 0)
 
     def to_go(self, k: object) -> int:
         job = self.job

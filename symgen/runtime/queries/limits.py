@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.constants import CONTROL_ROOM
 from ...ir.input_tables import all_rows, factor_tables, radius_of
-from ...ir.program import Program
+from ...ir.program import Inputs, Program
 
 # Of a declared control: its period and remainder if it is whole, and whether it is never 0.
 _KINDS = {"integer": (1, 0, 0), "even": (2, 0, 0), "odd": (2, 1, 0)}
@@ -15,31 +15,40 @@ _KINDS |= dict.fromkeys(("positive", "negative", "nonzero"), (0, 0, 1))
 _SIGNS = {"positive": -1, "nonnegative": -1, "negative": 1, "nonpositive": 1}
 
 
-def limit_fields(program: Program, parameters: Sequence[float]) -> dict[str, Any]:
-    """Between joint values lies their convex hull. Where the symmetry holds only for the listed
-    values, the reduced problem knows of no others."""
-    inputs, rows = program.controls, all_rows(program.controls, parameters)
-    count, sizes = rows.shape[1], np.where(rows.any(axis=0), abs(rows).max(axis=0), 1)
-    bounds, kinds = [], np.zeros((count, 3))
-
-    def bound(columns: slice, linear: Any, square: float, most: float) -> None:
-        row = np.r_[np.zeros(2 * count), most]
-        row[:count][columns], row[count:-1][columns] = linear, square
-        bounds.append(row)
-
-    for i, table in enumerate(factor_tables(inputs, parameters)):
-        own = inputs.columns[i]
+def hull_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
+    """Each is (a, b, c), for a . u + b . u^2 <= c. Between joint values lies their convex hull."""
+    count, bounds = len(inputs.names), []
+    for i, (table, own) in enumerate(
+        zip(factor_tables(inputs, parameters), inputs.columns, strict=True)
+    ):
         if i in inputs.balls:
-            bound(own, 0, 1, ((1 + CONTROL_ROOM) * radius_of(table)) ** 2)
-        for normal, most in () if i in inputs.balls else _faces(table / sizes[own]):
-            bound(own, normal / sizes[own], 0, most + CONTROL_ROOM)
+            bounds.append(_row(count, own, 0, 1, ((1 + CONTROL_ROOM) * radius_of(table)) ** 2))
+        for normal, most in () if i in inputs.balls else _faces(table / _sizes(table)):
+            bounds.append(_row(count, own, normal / _sizes(table), 0, most + CONTROL_ROOM))
+    return np.reshape(bounds, (-1, 2 * count + 1))
+
+
+def _sizes(rows: np.ndarray) -> np.ndarray:
+    return np.where(rows.any(axis=0), abs(rows).max(axis=0), 1)
+
+
+def _row(count: int, columns: slice, linear: Any, square: float, most: float) -> np.ndarray:
+    row = np.r_[np.zeros(2 * count), most]
+    row[:count][columns], row[count:-1][columns] = linear, square
+    return row
+
+
+def limit_fields(program: Program, parameters: Sequence[float]) -> dict[str, Any]:
+    """Where the symmetry holds only for the listed values, the reduced problem knows no others."""
+    rows, count = all_rows(program.controls, parameters), len(program.controls.names)
+    bounds, kinds = list(hull_rows(program.controls, parameters)), np.zeros((count, 3))
     for fact in (fact for fact in program.facts if fact.kind == "u"):
         kinds[fact.index] = np.maximum(kinds[fact.index], _KINDS.get(fact.fact, 0))
         if fact.fact in _SIGNS:
-            bound(slice(fact.index, fact.index + 1), _SIGNS[fact.fact], 0, 0)
+            bounds.append(_row(count, slice(fact.index, fact.index + 1), _SIGNS[fact.fact], 0, 0))
     is_free = free_columns(program)
     listed = np.unique(rows * ~is_free, axis=0) if program.needs_listed else rows[:0]
-    rooms = np.broadcast_to(np.where(is_free, np.inf, 1e-13 * sizes), listed.shape)
+    rooms = np.broadcast_to(np.where(is_free, np.inf, 1e-13 * _sizes(rows)), listed.shape)
     found = {"bounds": np.array(bounds), "bound_count": len(bounds), "kinds": kinds}
     return found | {
         "listed": np.ascontiguousarray(np.c_[listed, rooms]),

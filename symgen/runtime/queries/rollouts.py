@@ -1,9 +1,8 @@
 """Plays of a policy against a disturbance, in the original coordinates."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -13,11 +12,10 @@ from ...common.concurrency import cached_property
 from ...common.documented import Documented
 from ...common.machine import check_memory
 from ...errors import ModelError, shown
-from ...ir.input_tables import all_rows, drawn_noise
+from ...ir.input_tables import drawn_noise, factor_tables
 from ...ir.interface import Question
 from .batches import spread
-from .evaluator import Evaluator
-from .scores import scores
+from .plant import Plant
 
 Reply: TypeAlias = Callable[[np.ndarray, np.ndarray, int], ArrayLike]
 Opponent: TypeAlias = Literal["worst", "random"] | Reply | ArrayLike
@@ -65,13 +63,13 @@ class Rollout(metaclass=Documented):
 
 
 def roll_out(
-    evaluator: Evaluator,
+    plant: Plant,
     x: np.ndarray,
     control: Callable[[np.ndarray, int], ArrayLike],
     reply: Reply,
     steps: int,
 ) -> Rollout:
-    program, batch = evaluator.job.program, x.shape[:-1]
+    program, batch = plant.program, x.shape[:-1]
     nu, nw = len(program.controls.names), len(program.disturbances.names)
     size = 8 * math.prod(batch) * (steps + 1) * (x.shape[-1] + nu + nw)
     what = f"a rollout of {steps:,} steps"
@@ -81,7 +79,7 @@ def roll_out(
     states[..., 0, :] = x
     goes_on = np.ones(batch, bool)
     for k in range(steps):
-        u = spread(evaluator.controls(control(x, k)), batch)
+        u = spread(plant.controls(control(x, k)), batch)
         if program.limits_inputs:
             goes_on &= ~np.isnan(u).any(axis=-1)
         if not goes_on.any():
@@ -90,17 +88,17 @@ def roll_out(
             # The functions are given whole batches, in which a play that goes on stands in for
             # those that have ended.
             x, u = (np.where(goes_on[..., None], rows, rows[goes_on][0]) for rows in (x, u))
-        w = spread(evaluator.disturbances(reply(x, u, k)), batch)
+        w = spread(plant.disturbances(reply(x, u, k)), batch)
         both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
-        x[goes_on] = evaluator.ask(Question.STEP, k, x[goes_on], x.shape[-1], both)
+        x[goes_on] = plant.ask(Question.STEP, k, x[goes_on], x.shape[-1], both)
         inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
     found = Rollout(states, inputs[..., :nu], inputs[..., nu:])
-    vars(found)["_score"] = partial(scores, evaluator.job.probe)
+    vars(found)["_score"] = plant.scorer
     return found
 
 
 def as_reply(
-    evaluator: Evaluator,
+    plant: Plant,
     given: object,
     worst: Reply,
     steps: int,
@@ -109,45 +107,54 @@ def as_reply(
     if callable(given):
         return given
     if given is None or (isinstance(given, str) and given == "worst"):
-        if evaluator.job.program.averages_noise:
-            return _with_noise(evaluator, worst, _at_random(evaluator, np.random.default_rng(seed)))
-        return worst if evaluator.job.program.disturbances.names else lambda x, u, k: ()
+        if plant.program.averages_noise:
+            return _with_noise(plant, worst, _at_random(plant, np.random.default_rng(seed)))
+        return worst if plant.program.disturbances.names else lambda x, u, k: ()
     if isinstance(given, str):
         if given != "random":
             raise ModelError(
                 f"disturbance must be 'worst', 'random', a function or an array, not {shown(given)}"
             )
-        return _at_random(evaluator, np.random.default_rng(seed))
-    table = evaluator.disturbances(given, bare=True)
+        return _at_random(plant, np.random.default_rng(seed))
+    table = plant.disturbances(given, bare=True)
     if table.ndim > 1 and table.shape[-2] != steps:
         raise ModelError(f"there are {table.shape[-2]} disturbances for {steps} steps")
     return lambda x, u, k: table[..., k, :] if table.ndim > 1 else table
 
 
-def _with_noise(evaluator: Evaluator, worst: Reply, at_random: Reply) -> Reply:
-    program = evaluator.job.program
+def _with_noise(plant: Plant, worst: Reply, at_random: Reply) -> Reply:
+    program = plant.program
     is_noise = np.isin(range(len(program.disturbances.names)), program.disturbances.noisy)
     if program.opponents == 1:
         return at_random
     return lambda x, u, k: np.where(is_noise, at_random(x, u, k), worst(x, u, k))
 
 
-def _at_random(evaluator: Evaluator, random: np.random.Generator) -> Reply:
-    program = evaluator.job.program
-    inputs, parameters = replace(program.disturbances, draws=None), evaluator.job.parameters
-    rows, weights = all_rows(inputs, parameters), program.probabilities
+def _at_random(plant: Plant, random: np.random.Generator) -> Reply:
+    program = plant.program
+    inputs, parameters = replace(program.disturbances, draws=None), plant.parameters
+    tables, weights = factor_tables(inputs, parameters), program.probabilities
+    counts = [len(table) for table in tables]
 
-    def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
+    def rows(x: np.ndarray, u: np.ndarray, k: int) -> Sequence[Any]:
+        """Of each factor."""
+        if not counts or inputs.size >= 2**62:
+            return [random.choice(count, x.shape[:-1]) for count in counts]
         if program.graphs.chances:
-            sums = evaluator.ask(Question.CHANCES, k, x, len(rows), u).cumsum(axis=-1)
+            sums = plant.ask(Question.CHANCES, k, x, inputs.size, u).cumsum(axis=-1)
             draws = random.random((*x.shape[:-1], 1)) * sums[..., -1:]
             numbers = (sums[..., :-1] <= draws).sum(axis=-1)
         else:
             chances = None if weights is None else np.array(weights) / sum(weights)
-            numbers = random.choice(len(rows), x.shape[:-1], p=chances)
-        w = rows.take(numbers, axis=0)
+            numbers = random.choice(inputs.size, x.shape[:-1], p=chances)
+        return np.unravel_index(numbers, counts)
+
+    def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
+        w = np.empty((*x.shape[:-1], len(inputs.names)))
+        for columns, table, own in zip(inputs.columns, tables, rows(x, u, k), strict=True):
+            w[..., columns] = table[own]
         if inputs.noisy:
             w[..., inputs.noisy] = drawn_noise(inputs, parameters, random, x.shape[:-1])
-        return evaluator.ask(Question.TURN_DISTURBANCE, k, x, rows.shape[-1], w)
+        return plant.ask(Question.TURN_DISTURBANCE, k, x, w.shape[-1], w)
 
     return draw

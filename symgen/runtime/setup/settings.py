@@ -76,7 +76,12 @@ def make_job(
     pairs = program.controls.size * job.program.disturbances.size
     if pairs > 10_000:
         size = pairs * (128 + 8 * len(walk(program.graphs.successor)))
-        check_memory(size, f"the table of {pairs:,} pairs of inputs", "Use fewer input values.")
+        check_memory(
+            size,
+            f"the table of {pairs:,} pairs of inputs",
+            "Use fewer input values.",
+            is_solve=True,
+        )
     return job
 
 
@@ -123,7 +128,7 @@ def _checked_grid(program: Program, grid: object) -> Grid:
             "them, and give its solution.grid"
         )
     if grid.names:
-        grid = _in_order(program, grid)
+        grid = in_order(program, grid)
     if len(grid) != len(program.reduced):
         count, states = len(program.reduced), len(program.state)
         cause = f". The symmetry reduces {states} states to the invariants in problem.frame.rho"
@@ -158,7 +163,7 @@ def _checked_grid(program: Program, grid: object) -> Grid:
     return grid
 
 
-def _in_order(program: Program, grid: Grid) -> Grid:
+def in_order(program: Program, grid: Grid) -> Grid:
     indices = [program.axis_of(name) for name in grid.names]
     for index in range(len(program.reduced)):
         if (count := indices.count(index)) != 1:

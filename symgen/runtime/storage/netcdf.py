@@ -3,7 +3,8 @@
 import io
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ import numpy as np
 from ...common.data import is_filled
 from ...common.files import saving
 from ...common.machine import check_memory
-from ...common.table_data import as_arrays, from_arrays
+from ...common.table_data import TableData, as_arrays, from_arrays
 from ...errors import SymgenError
+from ...ir.encoding import Json
 from ...ir.interface import Verdict
+from ...ir.program import Program
 from ..core.engine import Build
 from ..core.layers import Layer, Result
 from ..setup.job import Job
@@ -80,7 +83,19 @@ class _Sink(io.FileIO):
             raise self.error
 
 
-def save(path: Path, job: Job, result: Result, policy: Callable[[int], np.ndarray] | None) -> None:
+@contextmanager
+def creating(path: Path) -> Iterator[h5netcdf.File]:
+    try:
+        with saving(path) as draft, _Sink(draft, "w+") as sink, h5netcdf.File(sink, "w") as file:
+            file.attrs.update(format_version=np.int32(FORMAT_VERSION), source=_text("symgen"))
+            yield file
+    except (OSError, RuntimeError) as error:
+        raise SymgenError(f"{path} cannot be written, and was left as it was: {error}") from error
+
+
+def write(
+    file: h5netcdf.Group, job: Job, result: Result, policy: Callable[[int], np.ndarray] | None
+) -> None:
     mesh, names = job.mesh, _dimension_names(job)
     kept, meaning = sorted(result.layers, reverse=True), job.scheme.meaning
     if job.program.is_chance:
@@ -88,49 +103,39 @@ def save(path: Path, job: Job, result: Result, policy: Callable[[int], np.ndarra
     manifest = write_manifest(job)
     manifest |= {"steps": result.steps, "converged": result.converged, "layers": len(kept)}
     manifest |= {} if result.error is None else {"error": result.error}
-    problem = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
-    try:
-        with saving(path) as draft, _Sink(draft, "w+") as sink, h5netcdf.File(sink, "w") as file:
-            file.attrs["format_version"] = np.int32(FORMAT_VERSION)
-            if result.error is not None:
-                file.attrs["estimated_error"] = result.error
-            texts = {"source": "symgen", "scheme": job.scheme.name}
-            texts["outside"] = str(manifest["outside"])
-            file.attrs.update({name: _text(text) for name, text in texts.items()})
-            file.dimensions = {"k": len(kept), "problem_byte": len(problem)} | dict(
-                zip(names, mesh.value_shape, strict=True)
-            )
-            steps = result.steps - np.array(kept, np.int32)
-            file.create_variable("k", ("k",), data=steps, fletcher32=True)
-            for i, name in enumerate(names):
-                axis = file.create_variable(name, (name,), data=mesh.coordinates(i))
-                axis.attrs["long_name"] = _text(job.program.free[i])
-            file.create_variable("problem", ("problem_byte",), data=problem, fletcher32=True)
-            _write_tables(file, job)
-            value, *parts = (
-                file.create_variable(
-                    name,
-                    ("k", *names),
-                    mesh.value_dtype,
-                    chunks=_chunk(mesh.value_shape),
-                    fletcher32=True,
-                    compression="gzip" if mesh.is_packed else None,
-                )
-                for name in ("value", *_parts(job))
-            )
-            value.attrs["long_name"] = _text(meaning)
-            for row, to_go in enumerate(kept):
-                value[row] = job.values(layer := result.layer(to_go), to_go)
-                for variable, part in zip(parts, (np.real, np.imag), strict=False):
-                    variable[row] = part(mesh.entries(layer))
-            if policy is not None:
-                _write_policy(file, job, steps.tolist(), policy)
-    except (OSError, RuntimeError) as error:
-        raise SymgenError(f"{path} cannot be written, and was left as it was: {error}") from error
+    if result.error is not None:
+        file.attrs["estimated_error"] = result.error
+    texts = {"scheme": job.scheme.name, "outside": str(manifest["outside"])}
+    file.attrs.update({name: _text(text) for name, text in texts.items()})
+    file.dimensions = {"k": len(kept)} | dict(zip(names, mesh.value_shape, strict=True))
+    steps = result.steps - np.array(kept, np.int32)
+    file.create_variable("k", ("k",), data=steps, fletcher32=True)
+    for i, name in enumerate(names):
+        axis = file.create_variable(name, (name,), data=mesh.coordinates(i))
+        axis.attrs["long_name"] = _text(job.program.free[i])
+    write_problem(file, manifest, job.program, job.tables)
+    value, *parts = (
+        file.create_variable(
+            name,
+            ("k", *names),
+            mesh.value_dtype,
+            chunks=_chunk(mesh.value_shape),
+            fletcher32=True,
+            compression="gzip" if mesh.is_packed else None,
+        )
+        for name in ("value", *_parts(job))
+    )
+    value.attrs["long_name"] = _text(meaning)
+    for row, to_go in enumerate(kept):
+        value[row] = job.values(layer := result.layer(to_go), to_go)
+        for variable, part in zip(parts, (np.real, np.imag), strict=False):
+            variable[row] = part(mesh.entries(layer))
+    if policy is not None:
+        _write_policy(file, job, steps.tolist(), policy)
 
 
 def _write_policy(
-    file: h5netcdf.File, job: Job, steps: list[int], policy: Callable[[int], np.ndarray]
+    file: h5netcdf.Group, job: Job, steps: list[int], policy: Callable[[int], np.ndarray]
 ) -> None:
     """It is NaN at the steps at which the solution chooses no control."""
     dimensions, shape = ("k", *_dimension_names(job)), job.mesh.value_shape
@@ -151,9 +156,13 @@ def _write_policy(
                 variable[row] = values
 
 
-def _write_tables(file: h5netcdf.File, job: Job) -> None:
-    arrays = as_arrays(job.tables)
-    for number, form in enumerate(job.program.tables):
+def write_problem(
+    file: h5netcdf.Group, manifest: Json, program: Program, tables: Sequence[TableData]
+) -> None:
+    problem, arrays = np.frombuffer(json.dumps(manifest).encode(), np.uint8), as_arrays(tables)
+    file.dimensions["problem_byte"] = len(problem)
+    file.create_variable("problem", ("problem_byte",), data=problem, fletcher32=True)
+    for number, form in enumerate(program.tables):
         name = f"table_{number}"
         axes = [f"{name}_axis_{i}" for i in range(len(form.periods))]
         for axis in axes:
@@ -171,33 +180,42 @@ def _chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (1, *reversed(sizes))
 
 
-def load(path: Path, build: Build) -> tuple[Job, Result]:
+@contextmanager
+def opened(path: Path) -> Iterator[h5netcdf.File]:
     with reading(path), h5netcdf.File(path, "r") as file:
         check_version(int(file.attrs["format_version"]))
-        manifest = json.loads(file["problem"][...].tobytes())
-        job, steps = (
-            read_manifest(manifest, build, partial(from_arrays, file.variables)),
-            int(manifest["steps"]),
-        )
-        error = float(manifest["error"]) if "error" in manifest else None
-        mesh, names = job.mesh, _dimension_names(job)
-        listed = file["k"][...]
-        rows = np.argsort(listed)
-        ks = [int(k) for k in listed[rows]]
-        check_kept(job, steps, [steps - k for k in reversed(ks)])
-        if len(ks) != manifest.get("layers", len(ks)) or job.horizon not in (None, steps):
-            raise ValueError("it does not have the steps that were saved")
-        places = [_places(file, name, mesh.coordinates(i)) for i, name in enumerate(names)]
-        check_memory(len(ks) * mesh.nbytes, "loading it", "Open it with xarray instead.", job.grid)
-        stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
-        readers = [
-            _reader(file[name], names, places, (len(ks), *mesh.value_shape))
-            for name in ("value", *_parts(job))
-        ]
-        for layer, row in zip(stack, rows.tolist(), strict=True):
-            values, *parts = (read(row) for read in readers)
-            _check_values(job, values, *parts)
-            layer[...] = mesh.layer(parts[0] + 1j * parts[1] if parts[1:] else [values, *parts][-1])
+        yield file
+
+
+def manifest_of(file: h5netcdf.Group) -> Json:
+    return dict(json.loads(file["problem"][...].tobytes()))
+
+
+def read(file: h5netcdf.Group, build: Build) -> tuple[Job, Result]:
+    manifest = manifest_of(file)
+    job, steps = (
+        read_manifest(manifest, build, partial(from_arrays, file.variables)),
+        int(manifest["steps"]),
+    )
+    error = float(manifest["error"]) if "error" in manifest else None
+    mesh, names = job.mesh, _dimension_names(job)
+    listed = file["k"][...]
+    rows = np.argsort(listed)
+    ks = [int(k) for k in listed[rows]]
+    check_kept(job, steps, [steps - k for k in reversed(ks)])
+    if len(ks) != manifest.get("layers", len(ks)) or job.horizon not in (None, steps):
+        raise ValueError("it does not have the steps that were saved")
+    places = [_places(file, name, mesh.coordinates(i)) for i, name in enumerate(names)]
+    check_memory(len(ks) * mesh.nbytes, "loading it", "Open it with xarray instead.", job.grid)
+    stack = np.empty((len(ks), *mesh.shape), mesh.dtype)
+    readers = [
+        _reader(file[name], names, places, (len(ks), *mesh.value_shape))
+        for name in ("value", *_parts(job))
+    ]
+    for layer, row in zip(stack, rows.tolist(), strict=True):
+        values, *parts = (reader(row) for reader in readers)
+        _check_values(job, values, *parts)
+        layer[...] = mesh.layer(parts[0] + 1j * parts[1] if parts[1:] else [values, *parts][-1])
     layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
     kept = None if mesh.is_packed else stack
     return job, Result(layers, steps, manifest["converged"], [], kept, error)
@@ -213,7 +231,7 @@ def _check_values(job: Job, values: np.ndarray, *parts: np.ndarray) -> None:
         raise ValueError("some of its values are missing")
 
 
-def _places(file: h5netcdf.File, name: str, wanted: np.ndarray) -> np.ndarray | None:
+def _places(file: h5netcdf.Group, name: str, wanted: np.ndarray) -> np.ndarray | None:
     """Where the file has each of an axis's coordinates, or None if it has them in their order."""
     found = file[name][...]
     places, room = np.argsort(found), 1e-3 * np.diff(wanted).min(initial=1)

@@ -69,7 +69,7 @@ class Store:
 
     def commit(self, layer: Layer, dropped: list[int]) -> Layer:
         """Write the layer with which `progress` has gone on."""
-        with _writing(self.folder):
+        with writing(self.folder):
             self.files.write(self.progress.steps, layer)
             with atomically(self.folder / "progress.json") as path:
                 path.write_text(self.progress.text(self._seal))
@@ -79,7 +79,7 @@ class Store:
 
 
 @contextmanager
-def _writing(folder: Path) -> Iterator[None]:
+def writing(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -95,14 +95,14 @@ def open_store(path: str | os.PathLike[str], job: Job) -> Iterator[Store]:
     manifest = write_manifest(job) | {"order": list(job.mesh.order), "digest": "sha256"}
     _check_match(folder, job)
     with ExitStack() as stack:
-        with _writing(folder):
+        with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             try:
                 stack.enter_context(lock_on(folder / ".lock", waits=False))
             except TimeoutError:
                 raise SymgenError(f"another solve is writing to the store {folder}") from None
         found = _check_match(folder, job)
-        with _writing(folder):
+        with writing(folder):
             for leftover in folder.glob(f".*{PARTIAL}"):
                 leftover.unlink(missing_ok=True)
             if found is None:
@@ -142,11 +142,13 @@ def _check_match(folder: Path, job: Job) -> Json | None:
                 "was left untouched. Give store= another folder"
             )
         return found
-    if folder.is_file() or any(p.name != ".lock" and p.suffix != PARTIAL for p in folder.glob("*")):
-        raise SymgenError(
-            f"{folder} is not a symgen store and not an empty folder; it was left untouched"
-        )
+    check_empty(folder, "a symgen store")
     return None
+
+
+def check_empty(folder: Path, kind: str) -> None:
+    if folder.is_file() or any(p.name != ".lock" and p.suffix != PARTIAL for p in folder.glob("*")):
+        raise SymgenError(f"{folder} is not {kind} and not an empty folder; it was left untouched")
 
 
 def load_store(folder: Path, build: Build) -> tuple[Job, Result]:
@@ -169,5 +171,5 @@ def load_store(folder: Path, build: Build) -> tuple[Job, Result]:
 
 def note_error(path: str | os.PathLike[str], error: float) -> None:
     folder = Path(path).expanduser().absolute()
-    with _writing(folder), atomically(folder / "audit.json") as temporary:
+    with writing(folder), atomically(folder / "audit.json") as temporary:
         temporary.write_text(json.dumps({"error": error, "solve": read_identity(folder).hex()}))

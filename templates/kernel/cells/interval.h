@@ -111,7 +111,6 @@ static inline Interval libm(double (*f)(double), double x) {
 static inline Interval monotone(double (*f)(double), Interval x, double lo, double hi) {
     return i_meet(hull(libm(f, x.lo), libm(f, x.hi)), ends(lo, hi));
 }
-#define MONOTONE(f, lo, hi) static inline Interval i_##f(Interval x) { return monotone(f, x, lo, hi); }
 #include "monotone.h"
 static inline Interval i_cosh(Interval x) { return monotone(cosh, i_abs(x), 1, INFINITY); }
 

@@ -44,4 +44,4 @@ static MAY_BE_UNUSED Interval i_read_table(const Table *table, int axes, const I
     return span(least, most);
 }
 
-TABLE_CALLS(Interval, i_)
+INTERVAL_TABLE_CALLS

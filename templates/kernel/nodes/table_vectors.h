@@ -44,4 +44,4 @@ INLINE vec v_read_table(const Table *table, const int axes, const vec *point) {
     return rows[0] + undefined;
 }
 
-TABLE_CALLS(vec, v_)
+VECTOR_TABLE_CALLS

@@ -52,6 +52,7 @@ static void answer_by_layers(Query *q, int question, const double *given, double
         steps_to_win(q, NULL, value = value_at(q));
         *out = value <= 0 ? (double)q->layers->to_go[q->aim] : INFINITY;
         break;
+    case OUTCOME: frame_control(q->x, given, u), *out = scaled(scale_at(q), outcome(q, u, INFINITY)); break;
     case DISTURBANCE:
         frame_control(q->x, given, u);
         q->worst_disturbance = 0;

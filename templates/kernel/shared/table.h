@@ -61,4 +61,4 @@ static MAY_BE_UNUSED double s_read_table(const Table *table, int axes, const dou
     return blend_entries(table, axes, spots, &size);
 }
 
-TABLE_CALLS(double, s_)
+DOUBLE_TABLE_CALLS

@@ -1,0 +1,1 @@
+"""A solution outside Python: in C, and as a function for JAX or CasADi."""

@@ -1,0 +1,58 @@
+"""A solution as files of C."""
+
+from pathlib import Path
+
+from ...codegen.plain_c import Solved, c_files, unit_of
+from ...common.files import saving
+from ...common.machine import check_memory
+from ...errors import SymgenError
+from ...runtime.core.outside import in_words
+from ...runtime.queries.evaluator import Evaluator
+
+
+def write_files(folder: Path, files: dict[str, str]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            with saving(folder / name) as draft:
+                draft.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise SymgenError(f"the export cannot be written to {folder}: {error}") from error
+
+
+def in_c(queries: Evaluator, name: str) -> dict[str, str]:
+    solved = solved_of(queries)
+    return c_files(queries.program, solved, unit_of(solved, name), name, notes_on(queries))
+
+
+def solved_of(queries: Evaluator) -> Solved:
+    job, table = queries.job, queries.policy_table()
+    check_memory(
+        12 * len(table) * job.mesh.nbytes, "the text of this export", "Solve with keep='first'."
+    )
+    queries.limit_controls()
+    setup = dict(job.kernel.fields)
+    if "padded" in setup:
+        setup["padded"] = setup["padded"].fields
+    last = 2**31 - 1 if job.horizon is None else job.horizon * (job.keep == "all")
+    own = job.program, job.scheme, job.engine.dtype, job.engine.layout
+    return Solved(*own, setup, table.fields(), last)
+
+
+def notes_on(queries: Evaluator) -> list[str]:
+    job, result = queries.job, queries.result
+    shape = " x ".join(map(str, job.grid.shape))
+    steps = "with no end, so any k will do" if job.horizon is None else f"for {job.horizon} steps"
+    notes = [f"It was solved by the {job.scheme.name} scheme on {shape} nodes, {steps}."]
+    notes.append(
+        f"Beyond the grid, outside={in_words(job.program, job.rules)!r} holds, with no warning."
+    )
+    if values := ", ".join(
+        f"{p} = {v:g}" for p, v in zip(job.program.parameters, job.parameters, strict=True)
+    ):
+        notes.append(f"The parameters are {values}.")
+    if result.converged is False:
+        notes.append("THE ITERATION DID NOT CONVERGE.")
+    if result.error is not None and not job.scheme.proves:
+        notes.append(f"Its estimated error is {result.error:.1%}.")
+    return notes

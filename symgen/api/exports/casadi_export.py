@@ -1,0 +1,84 @@
+"""The value as a smooth function for CasADi."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...common.constants import WALL_DEPTH
+from ...common.table_data import table_data
+from ...errors import ModelError
+from ...ir.interface import Question
+from ...ir.libraries import Casadi
+from ...ir.risks import fates
+from ...runtime.queries.evaluator import Evaluator
+from ...runtime.setup.job import Job
+from .traced import check_slopes, reduced_state, unless_invalid
+
+
+def in_casadi(queries: Evaluator, k: int) -> Any:
+    """A cubic B-spline whose coefficients are the values at the nodes, and some cells beyond."""
+    job = queries.job
+    check_slopes(job, "to_casadi")
+    if job.program.is_constrained:
+        raise ModelError(
+            "to_casadi needs a smooth value, and that of a cost with constraints or with until= "
+            "jumps. Export the cost without them, and a Stay or a Reach for their sets"
+        )
+    library = Casadi()
+    casadi, places = (
+        library.module,
+        list(map(_spline_nodes, [job] * len(job.grid), range(len(job.grid)))),
+    )
+    values = job.program.value_of(_coefficients(queries, k, places))
+    x = casadi.SX.sym("x", len(job.program.state))
+    (reduced, scale), knots, degrees, bound = reduced_state(job, library, x), [], [], 0.0
+    z = list(reduced)
+    for i, (axis, own) in enumerate(zip(job.grid, places, strict=True)):
+        if axis.is_discrete:
+            # CasADi misreads a spline at the very ends of its range.
+            values = np.pad(values, [(int(j == i),) * 2 for j in range(values.ndim)], mode="edge")
+            knots.append(np.r_[own[0] - 2, own[0] - 1, own, own[-1] + 1, own[-1] + 2].tolist())
+            z[i] = library.clipped(z[i], own[0], own[-1])
+        else:
+            # The end is repeated, so that the spline levels off before it is clamped.
+            values = np.pad(values, [(3 * (j == i),) * 2 for j in range(values.ndim)], mode="edge")
+            knots.append((own[0] + axis.spacing * np.arange(-5, len(own) + 5)).tolist())
+            z[i] = library.clipped(z[i], own[0] - 1.5 * axis.spacing, own[-1] + 1.5 * axis.spacing)
+            bends = abs(np.diff(values, 2, axis=i))
+            bound += bends.take(range(4, bends.shape[i] - 4), i).max(initial=0) / 6
+        degrees.append(1 if axis.is_discrete else 3)
+    state = casadi.MX.sym("x", len(job.program.state))
+    outputs = [casadi.vertcat(*z), casadi.vertcat(*reduced), casadi.SX(scale)]
+    point, rho, factor = casadi.Function("frame", [x], outputs)(state)
+    spline = casadi.Function.bspline("layer", knots, values.ravel("F").tolist(), degrees, 1, {})
+    value, rho = spline(point), casadi.vertsplit(rho)
+    if job.program.stops:
+        constants, best = job.probe.constants | job.probe.geometry, job.program.value_of(0.0)
+        allowed, goal = library.evaluate(
+            fates(job.program), {"z": rho}, constants | {"k": [float(k)]}
+        )
+        value = library.do_select(allowed, library.do_select(goal, best, value), best + 1)
+    value = unless_invalid(job, library, casadi.vertsplit(state), rho, factor * value)
+    function = casadi.Function("value", [state], [value], ["x"], ["value"])
+    function.distance = float(bound)
+    return function
+
+
+def _coefficients(queries: Evaluator, k: int, places: Sequence[np.ndarray]) -> np.ndarray:
+    """Where sets end the plays, the value jumps. So the spline is of a play that goes on."""
+    job = queries.job
+    if not job.program.stops:
+        return queries.at_nodes(Question.VALUE_IN_FRAME, k, places, 1)[..., 0]
+    entries = job.mesh.entries(queries.result.layer(queries.to_go(k)))
+    points = np.meshgrid(*places, indexing="ij")
+    return table_data(job.grid, entries).at(*points)
+
+
+def _spline_nodes(job: Job, index: int) -> np.ndarray:
+    axis = job.grid.axes[index]
+    if axis.is_discrete:
+        return axis.nodes
+    walls = {side for i, side, _ in job.margins.walls if i == index}
+    below, above = (3 + WALL_DEPTH * (side in walls) for side in (0, 1))
+    return axis.lo + axis.spacing * np.arange(-below, axis.cells + above + 1)

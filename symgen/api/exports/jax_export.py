@@ -1,0 +1,116 @@
+"""The value as a function for JAX."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...common.table_data import TableData
+from ...errors import ModelError
+from ...ir.libraries import Jax
+from ...model.expressions import readers, replaced
+from ...model.steps import bind
+from ...model.translate import Translator
+from ...runtime.queries.evaluator import Evaluator
+from ...runtime.setup.job import Job
+from ..value_formula import reduced_formula
+from .traced import check_slopes, reduced_state, unless_invalid
+
+INFEASIBLE = 10**36  # stands for an infinite cost in the graph
+
+
+def in_jax(queries: Evaluator, k: int) -> Callable[[Any], Any]:
+    job, layer = queries.job, queries.result.layer(queries.to_go(k))
+    check_slopes(job, "to_jax")
+    if job.program.is_constrained and job.scheme.stencil > 2:
+        raise ModelError("to_jax cannot read a cost with constraints or until= by the cubic scheme")
+    z = sp.symbols(f"z:{len(job.grid)}", real=True)
+    formula = reduced_formula(job, layer, int(k), list(z))
+    exact = {number: sp.Rational(float(number)) for number in formula.atoms(sp.Float)}
+    formula = replaced(formula, exact | {sp.oo: sp.Integer(INFEASIBLE)})
+    tables = readers([formula])
+    root = Translator(bind("z", z) | bind("table", tables))(formula)
+    constants = {"table": [table.data for table in tables]}
+    jax = Jax() if job.scheme.stencil == 2 else _CubicJax(job)
+
+    def value(x: Any) -> Any:
+        x = 1.0 * jax.np.atleast_1d(jax.np.asarray(x))
+        if x.shape != (size := len(job.program.state),):
+            raise ModelError(f"a state has the shape ({size},), not {x.shape}; use jax.vmap")
+        reduced, scale = reduced_state(job, jax, x)
+        (found,) = jax.evaluate([root], {"z": reduced}, constants)
+        found = jax.np.where(found > INFEASIBLE / 2, math.inf, scale * found)
+        return unless_invalid(job, jax, list(x), reduced, found)
+
+    return value
+
+
+class _CubicJax(Jax):
+    """It reads a layer as stencil.h does: along the plane axes first, and then along the others."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self.job = job
+
+    def read(self, table: TableData, *point: Any) -> Any:
+        if table in self.job.tables:
+            return super().read(table, *point)
+        (cells, weights), layout = self.located(table, point), self.job.engine.layout
+        groups = layout.order[: layout.planes], layout.order[layout.planes :]
+        terms = [self._terms(axes, cells, weights) for axes in groups]
+        index = {i: nodes[:, None] for i, nodes in terms[0][0].items()} | terms[1][0]
+        found = self.np.asarray(table.values)[tuple(index[i] for i in range(len(cells)))]
+        for axes, (_, factors, shares) in zip(groups, terms, strict=True):
+            if axes:
+                counts = (shares > 0).reshape(-1, *[1] * (found.ndim - 1))
+                least, most = (
+                    self.np.where(counts, found[: len(shares)], end)
+                    for end in (math.inf, -math.inf)
+                )
+                total = (factors * found.T).sum(axis=-1)
+                found = self.clipped(total, least.min(axis=0), most.max(axis=0))
+        return found
+
+    def _terms(
+        self, axes: Sequence[int], cells: list[Any], t: list[Any]
+    ) -> tuple[dict[int, Any], Any, Any]:
+        """Each term's node along each axis, its weight, and the corners' multilinear weights."""
+        corners = list(itertools.product((0, 1), repeat=len(axes)))
+        offsets, shares = (
+            list(corners),
+            {
+                c: math.prod(t[i] if s else 1 - t[i] for i, s in zip(axes, c, strict=True))
+                for c in corners
+            },
+        )
+        weights = dict(shares)
+        for b, i in enumerate(axes):
+            axis, sag = self.job.grid.axes[i], t[i] * (t[i] - 1) / 6
+            first, last = (
+                (cells[i] == end) & (not axis.is_periodic) for end in (0, axis.cells - 1)
+            )
+            lower = self.np.where(first, 0, self.np.where(last, 3 * sag, sag * (2 - t[i])))
+            upper = self.np.where(last, 0, self.np.where(first, 3 * sag, sag * (1 + t[i])))
+            for corner in (c for c in corners if not c[b]):
+                before, lo, hi, after = ((*corner[:b], s, *corner[b + 1 :]) for s in range(-1, 3))
+                line = shares[lo] + shares[hi]
+                weights |= {before: line * lower, after: line * upper}
+                weights[lo] += line * (upper - 2 * lower)
+                weights[hi] += line * (lower - 2 * upper)
+                offsets += [before, after]
+        nodes = {}
+        for i, own in zip(axes, np.transpose(offsets), strict=True):
+            axis = self.job.grid.axes[i]
+            nodes[i] = (
+                (cells[i] + own) % axis.cells
+                if axis.is_periodic
+                else self.np.clip(cells[i] + own, 0, axis.cells)
+            )
+        return (
+            nodes,
+            self.np.array([weights[o] for o in offsets]),
+            self.np.array(list(shares.values())),
+        )

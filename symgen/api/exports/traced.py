@@ -1,0 +1,44 @@
+"""What the values for JAX and for CasADi have in common."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ...errors import ModelError
+from ...ir.interface import Outside
+from ...ir.libraries import Library
+from ...runtime.core.mesh import mode_tolerance
+from ...runtime.setup.job import Job
+
+
+def check_slopes(job: Job, what: str) -> None:
+    if not job.scheme.interpolates:
+        raise ModelError(
+            f"{what} needs the linear or the cubic scheme, as the {job.scheme.name} scheme's value "
+            "is a step function. to_c takes it"
+        )
+
+
+def reduced_state(job: Job, library: Library, x: Any) -> tuple[list[Any], Any]:
+    """rho(x) with each angle in its axis's turn, and the value's scale."""
+    roots = [*job.program.graphs.reduce, job.scheme.value_scale(job.program)]
+    *z, scale = library.evaluate(roots, {"x": x}, job.probe.constants)
+    geometry = job.probe.geometry
+    for i, (start, period) in enumerate(zip(geometry["turn"], geometry["period"], strict=True)):
+        z[i] = z[i] - period * library.apply("floor", (z[i] - start) / period) if period else z[i]
+    return z, scale
+
+
+def unless_invalid(
+    job: Job, library: Library, x: Sequence[Any], z: Sequence[Any], value: Any
+) -> Any:
+    """NaN where Python's queries raise an error: outside the frame's domain, or at no mode."""
+    is_valid = library.apply("lt", sum(library.apply("abs", own) for own in (*x, *z)), math.inf)
+    for axis, own, (lower, upper) in zip(job.grid, z, job.rules, strict=True):
+        if axis.is_discrete:
+            gaps = (library.apply("abs", own - mode) for mode in axis.nodes.tolist())
+            ways = [library.apply("le", gap, mode_tolerance(axis)) for gap in gaps]
+            ways += [library.apply("lt", own, axis.lo)] * (lower != Outside.CLAMP)
+            ways += [library.apply("lt", axis.hi, own)] * (upper != Outside.CLAMP)
+            is_valid = is_valid * sum(ways)
+    return library.apply("select", is_valid, value, math.nan)

@@ -1,0 +1,92 @@
+"""The exports of the parts, joined as their values are."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...codegen.plain_c import c_files
+from ...codegen.split_c import joined_unit
+from ...errors import ModelError
+from ...ir.libraries import Casadi, Jax
+from ...runtime.split.whole import JoinedPlant
+from ..exports.c_export import notes_on, solved_of
+from ..exports.casadi_export import in_casadi
+from ..exports.jax_export import in_jax
+
+
+def _joined(plant: JoinedPlant, values: Sequence[Any], largest: Any, is_won: Any) -> Any:
+    """`is_won` turns the value of a part that has no noise into its probability."""
+    if (level := plant.program.at_least) is None:
+        return sum(values) if plant.program.is_cost else largest(*values)
+    pairs = zip(plant.parts, values, strict=True)
+    return level - math.prod(level - v if p.program.is_chance else is_won(v) for p, v in pairs)
+
+
+def as_formula(plant: JoinedPlant, values: Sequence[sp.Expr]) -> sp.Expr:
+    def largest(*own: sp.Expr) -> sp.Expr:
+        return sp.Max(*own, evaluate=False)
+
+    return _joined(plant, values, largest, lambda value: sp.Piecewise((1, value <= 0), (0, True)))
+
+
+def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Any], Any]:
+    parts, jnp = [in_jax(part, k) for part in plant.parts], Jax().np
+
+    def value(x: Any) -> Any:
+        x = 1.0 * jnp.atleast_1d(jnp.asarray(x))
+        if x.shape != (size := len(plant.program.state),):
+            raise ModelError(f"a state has the shape ({size},), not {x.shape}; use jax.vmap")
+        values = [part(x[np.array(at.x)]) for part, at in zip(parts, plant.places, strict=True)]
+        return _joined(
+            plant, values, lambda *own: reduce(jnp.maximum, own), lambda v: (v <= 0) + 0 * v
+        )
+
+    return value
+
+
+def joined_casadi(plant: JoinedPlant, k: int) -> Any:
+    """The largest of the values is smoothed over their distance, and only upward."""
+    if plant.program.is_chance and not all(part.program.is_chance for part in plant.parts):
+        raise ModelError(
+            "to_casadi needs a smooth value, and the probability of a part with no noise is 0 or "
+            "1. Export each of solution.parts"
+        )
+    parts, casadi = [in_casadi(part, k) for part in plant.parts], Casadi().module
+    x, distances = casadi.MX.sym("x", len(plant.program.state)), [part.distance for part in parts]
+    width = max(distances) or 1e-6
+
+    def largest(*own: Any) -> Any:
+        return width * casadi.logsumexp(casadi.vertcat(*own) / width)
+
+    values = [part(x[at.x]) for part, at in zip(parts, plant.places, strict=True)]
+    function = casadi.Function(
+        "value", [x], [_joined(plant, values, largest, None)], ["x"], ["value"]
+    )
+    function.distance = (
+        sum(distances) if plant.program.is_cost else width * (1 + math.log(len(parts)))
+    )
+    return function
+
+
+def joined_c(plant: JoinedPlant, name: str, error: float | None) -> dict[str, str]:
+    parts, program = plant.parts, plant.program
+    if program.is_chance and (parts[1:] or not parts[0].program.is_chance):
+        raise ModelError(
+            "to_c cannot share out the risk of a Chance among parts; export each of solution.parts"
+        )
+    sources = [[other.result is part.result for other in parts].index(True) for part in parts]
+    solved = {i: solved_of(parts[i]) for i in sorted(set(sources))}
+    places = [(source, at.x, at.u) for source, at in zip(sources, plant.places, strict=True)]
+    unit = joined_unit(program, solved, places, plant.resting[0], plant.hull, name)
+    notes = [
+        note
+        for part in parts
+        for note in (f"One part is ({', '.join(part.program.state)}).", *notes_on(part))
+    ]
+    if error is not None and not solved[0].scheme.proves:
+        notes.append(f"In all, the estimated error is {error:.1%}.")
+    return c_files(program, solved[0], unit, name, notes)

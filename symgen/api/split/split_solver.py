@@ -1,0 +1,163 @@
+"""The solvers of the parts. Those that are equal, and get equal arguments, are solved once."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from ...common.constants import ACCURACY, MATERIAL_ERROR, MAX_STEPS
+from ...common.grid import Around, Grid
+from ...common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
+from ...errors import ModelError, shown, warn
+from ...ir.graphs import Graphs
+from ...ir.renaming import all_names
+from ...runtime.audit.diagnoses import percent
+from ...runtime.base_solver import combinations
+from ...runtime.core.engine import Engine
+from ...runtime.setup.parameters import checked_parameters
+from ...runtime.split.joined_audit import errors_add
+from ...runtime.split.routing import grids_of, parameters_of, rules_of
+from ...runtime.split.split_check import check_split
+from ...runtime.split.split_files import part_stores, twin_of
+from ...runtime.split.whole import Whole, place_of
+from ..solution import Solution
+from ..solver import Solver
+from .split_solution import SplitSolution
+
+
+class SplitSolver(Solver):
+    __doc__ = Solver.__doc__
+
+    def __init__(
+        self,
+        engine: Engine,
+        state: Sequence[sp.Expr],
+        solvers: Sequence[Solver],
+        sources: Sequence[int],
+        stated: Sequence[Graphs],
+    ) -> None:
+        """For each part: its solver, the first part that equals it, and its stated formulas."""
+        self._engine, self._state, self._solvers = engine, state, solvers
+        self._sources, self._stated = sources, stated
+        self._programs = [solver._engine.program for solver in solvers]
+
+    @property
+    def source(self) -> str:
+        return "\n".join(self._solvers[i].source for i in sorted(set(self._sources)))
+
+    def solve(
+        self,
+        grid: Grid | Around,
+        horizon: int | None,
+        parameters: ParameterValues | None = None,
+        outside: OutsideRule = "clamp",
+        keep: Keep = "all",
+        threads: int | None = None,
+        progress: bool | None = None,
+        store: PathLike | None = None,
+        client: DaskClient | None = None,
+        *,
+        blocks: Sequence[int] | None = None,
+        tolerance: float | None = None,
+        max_steps: int = MAX_STEPS,
+        audit: bool = True,
+        accuracy: float | None = None,
+    ) -> Solution:
+        if not isinstance(store, str | os.PathLike | None):
+            raise ModelError(f"store must be the path of a folder, not {shown(store)}")
+        if blocks is not None and self._solvers[1:]:
+            raise ModelError("blocks= is for one grid, and this problem is split; leave it out")
+        (whole,), (tasks,) = self._tasks(grid, outside, [parameters])
+        firsts = [[task.key for task in tasks].index(task.key) for task in tasks]
+        stores: Any = (
+            [None] * len(tasks)
+            if store is None
+            else part_stores(store, whole, self._programs, firsts)
+        )
+        options = {"blocks": blocks, "tolerance": tolerance, "max_steps": max_steps, "audit": audit}
+        solved = {}
+        for i in sorted(set(firsts)):
+            task, solver = tasks[i], copy.copy(self._solvers[i])
+            solver._picks_scheme = self._picks_scheme
+            usual = task.grid, horizon, task.parameters, task.outside, keep, threads, progress
+            own = self._share(accuracy, task.grid)
+            solved[task.key] = solver.solve(*usual, stores[i], client, accuracy=own, **options)  # type: ignore[arg-type]
+        return self._joined(whole, tasks, solved)
+
+    def _share(self, accuracy: float | None, grid: Grid | Around) -> float | None:
+        """Where the parts' errors add up, each gets an equal share."""
+        if accuracy is None and isinstance(grid, Grid) and None not in grid.shape:
+            return None
+        whole = self._checked(ACCURACY if accuracy is None else accuracy)
+        return whole / len(self._programs) if errors_add(self._programs) else whole
+
+    def sweep(
+        self,
+        grid: Grid,
+        horizon: int | None,
+        parameters: Iterable[ParameterValues] | Mapping[Any, Iterable[float]],
+        *,
+        outside: OutsideRule = "clamp",
+        **options: Any,
+    ) -> list[Solution]:
+        wholes, rows = self._tasks(grid, outside, combinations(parameters))
+        solved: dict[Any, Solution] = {}
+        for solver, tasks in zip(self._solvers, zip(*rows, strict=True), strict=False):
+            new = {task.key: task.parameters for task in tasks if task.key not in solved}
+            found = solver.sweep(
+                tasks[0].grid, horizon, list(new.values()), outside=tasks[0].outside, **options
+            )
+            solved |= dict(zip(new, found, strict=True))
+        return [self._joined(whole, own, solved) for whole, own in zip(wholes, rows, strict=True)]
+
+    def _tasks(
+        self, grid: object, outside: object, parameters: Iterable[Any]
+    ) -> tuple[list[Whole], list[list["_Task"]]]:
+        program, parts = self._engine.program, self._programs
+        grids, rules = (
+            grids_of(program, parts, self._sources, grid),
+            rules_of(program, parts, outside),
+        )
+        wholes = [Whole(program, *checked_parameters(self._engine, own)) for own in parameters]
+        listed = list(zip(parts, self._sources, grids, rules, strict=True))
+        rows = [
+            [_Task(s, g, r, parameters_of(w, part)) for part, s, g, r in listed] for w in wholes
+        ]
+        return wholes, rows
+
+    def _joined(
+        self, whole: Whole, tasks: Sequence["_Task"], solved: Mapping[Any, Solution]
+    ) -> Solution:
+        parts = []
+        for task, program in zip(tasks, self._programs, strict=True):
+            found, names = solved[task.key], all_names(program)
+            if all_names(found._job.program) != names:
+                state = [self._state[i] for i in place_of(program, whole.program).x]
+                found = Solution(twin_of(found._job, names), found._result, state)
+            parts.append(found)
+        check_split(
+            whole, [(p._job.probe, own) for p, own in zip(parts, self._stated, strict=True)]
+        )
+        solution = SplitSolution(whole, parts, self._state)
+        error, worst = solution.error or 0, max(part.error or 0 for part in parts)
+        if worst <= MATERIAL_ERROR < error and not self._engine.scheme.proves:
+            warn(
+                f"the errors of the {len(parts)} parts add up to about {percent(error)}. Use more "
+                "nodes, or let accuracy= choose them"
+            )
+        return solution
+
+
+class _Task(NamedTuple):
+    source: int
+    grid: Any
+    outside: Any
+    parameters: dict[str, Any]
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        rules = sorted(self.outside.items()) if isinstance(self.outside, dict) else self.outside
+        values = (getattr(value, "digest", value) for value in self.parameters.values())
+        return self.source, self.grid, repr(rules), *values

@@ -1,0 +1,36 @@
+"""The same program, with other names for its symbols and tables."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from .program import Program
+
+
+def all_names(program: Program) -> tuple[str, ...]:
+    inputs = program.controls.names + program.disturbances.names
+    return (*program.state, *inputs, *program.parameters, *(t.name for t in program.tables))
+
+
+def renamed(program: Program, names: Mapping[str, str]) -> Program:
+    words = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+
+    def own(old: Iterable[str]) -> tuple[str, ...]:
+        return tuple(names.get(name, name) for name in old)
+
+    def text(old: str) -> str:
+        return re.sub(rf"(?<![\w'])({words})(?![\w'])", lambda found: names[found[0]], old)
+
+    return replace(
+        program,
+        state=own(program.state),
+        reduced=own(program.reduced),
+        free=own(program.free),
+        controls=replace(program.controls, names=own(program.controls.names)),
+        disturbances=replace(program.disturbances, names=own(program.disturbances.names)),
+        parameters=own(program.parameters),
+        checks=tuple(map(text, program.checks)),
+        facts=tuple(replace(f, name=names.get(f.name, f.name)) for f in program.facts),
+        tables=tuple(replace(t, name=names.get(t.name, t.name)) for t in program.tables),
+        mirrors=tuple(replace(m, name=text(m.name)) for m in program.mirrors),
+    )

@@ -1,0 +1,148 @@
+"""Which terms of an objective must be solved together, and why."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from ...errors import shown
+from ..action import GroupAction
+from ..expressions import names, variables
+from ..objectives import Minimize, Objective, Reach
+from ..system import System
+from .terms import Term, terms_of
+
+MOST_OBSTACLES = 4  # that are named
+
+
+@dataclass
+class Cluster:
+    """Some terms, with all the states and inputs that can affect them."""
+
+    terms: list[Term]
+    symbols: set[sp.Expr]
+
+    def __add__(self, other: "Cluster") -> "Cluster":
+        return Cluster(self.terms + other.terms, self.symbols | other.symbols)
+
+
+class Grouping:
+    def __init__(
+        self, system: System, objective: Objective, is_chance: bool, symmetry: Any
+    ) -> None:
+        self.system, self.objective, self.symmetry = system, objective, symmetry
+        self.terms, self.known = terms_of(system, objective), {*system.state, *system.inputs}
+        self.needs = self._needs()
+        # What two parts cannot share, and why.
+        self.owned = {u: f"the control {u} acts on both %s" for u in system.controls.symbols}
+        is_sum, laws = isinstance(objective, Minimize), system.disturbances.laws
+        for w in system.disturbances.symbols:
+            if is_chance and w in laws:
+                self.owned[w] = f"the noise {w} acts on both %s, so they are not independent"
+            elif is_chance or (is_sum and w not in laws and objective.probabilities is None):
+                self.owned[w] = f"the opponent {w} acts on both %s, and must choose between them"
+
+    def _needs(self) -> dict[sp.Expr, set[sp.Expr]]:
+        """What a part must have along with each symbol."""
+        system, needs = self.system, defaultdict(set)
+        formulas = [*system.equations.items()]
+        if isinstance(self.symmetry, GroupAction):
+            formulas += self.symmetry.maps.items()
+        chances = (p.formula for p in self.objective.parts() if p.role == "probabilities")
+        formulas += itertools.product(system.disturbances.symbols, chances)
+        for symbol, formula in formulas:
+            needs[symbol].update(variables([formula]))
+        factors = system.controls.factors + system.disturbances.factors
+        turned = getattr(self.symmetry, "attitudes", ())
+        for joint in (*(factor.symbols for factor in factors), *system.attitudes, *turned):
+            for symbol in joint:
+                needs[symbol].update(joint)
+        return needs
+
+    def _closure(self, formulas: Iterable[sp.Basic]) -> set[sp.Expr]:
+        found, waiting = set(), variables(formulas)
+        while waiting:
+            if (symbol := waiting.pop()) in self.known and symbol not in found:
+                found.add(symbol)
+                waiting += self.needs[symbol]
+        return found
+
+    @property
+    def _single_end(self) -> str:
+        if isinstance(self.objective, Reach):
+            return "Reach does not split, as the parts must arrive at one time"
+        has_end = getattr(self.objective, "until", None) is not None
+        return "until= does not split, as the parts must stop at one time" * has_end
+
+    @property
+    def _one_frame(self) -> bool:
+        inputs = self.system.controls, self.system.disturbances
+        return self.symmetry is not None and any(own.in_frame for own in inputs)
+
+    def _alone(self) -> list[Cluster]:
+        discount = getattr(self.objective, "discount", sp.S.One)
+        return [Cluster([t], self._closure([t.formula, discount])) for t in self.terms]
+
+    def _merged(self, clusters: Iterable[Cluster]) -> list[Cluster]:
+        found: list[Cluster] = []
+        for new in clusters:
+            owned = new.symbols & self.owned.keys()
+            met = [old for old in found if old.symbols & owned]
+            found = [old for old in found if not old.symbols & owned] + [sum(met, new)]
+        return found
+
+    def clusters(self) -> list[Cluster]:
+        """In the order of their states. One that has every symbol means that nothing splits."""
+        state, alone = self.system.state, self._alone()
+        if self._one_frame or not any(own.symbols & set(state) for own in alone):
+            return [Cluster(self.terms, self.known)]
+        found = [sum(alone[1:], alone[0])] if self._single_end else self._merged(alone)
+        found.sort(key=lambda own: [x not in own.symbols for x in state])
+        # One with no state, or with nothing of its own, is not worth a solve.
+        for own in reversed(found[1:]):
+            states, rest = own.symbols & set(state), [c for c in found if c is not own]
+            host = next((c for c in rest if states <= c.symbols), None)
+            if host and not (states and own.symbols & self.owned.keys()):
+                found = [c + own if c is host else c for c in rest]
+        return found
+
+    def obstacles(self, clusters: list[Cluster]) -> list[str]:
+        """What keeps each from falling apart further."""
+        if self._one_frame:
+            return ["InFrame values turn with the frame of the whole problem, so it is not split."]
+        found = dict.fromkeys(text for own in clusters for text in self._obstacles(own))
+        return [
+            f"{text[0].upper()}{text[1:]}." if text[0] == "t" else f"{text}." for text in found
+        ][:MOST_OBSTACLES]
+
+    def _obstacles(self, cluster: Cluster) -> Iterator[str]:
+        state = [x for x in self.system.state if x in cluster.symbols]
+        moving = [Cluster([], self._closure([x])) for x in state]
+        moving = [own for own in self._merged(moving) if own.symbols & self.owned.keys()]
+        if moving[1:] and self._single_end:
+            yield self._single_end
+            return
+        terms = [own for own in self._alone() if own.terms[0] in cluster.terms]
+        for own in terms:
+            (term,), owned = own.terms, own.symbols & self.owned.keys()
+            if (met := [c for c in moving if c.symbols & owned])[1:]:
+                joined = " with ".join(
+                    f"({names(x for x in state if x in c.symbols)})" for c in met[:2]
+                )
+                where = "the admissible condition" if term.role == "admissible" else "the term"
+                by = ", or the discount," * bool(
+                    variables([getattr(self.objective, "discount", sp.S.One)])
+                )
+                yield f"{where} {shown(term.formula)}{by} joins {joined}"
+        for symbol, reason in self.owned.items():
+            read = (self._reads(own) for own in terms if symbol in own.symbols)
+            pairs = itertools.combinations(filter(None, dict.fromkeys(read)), 2)
+            if pair := next(((a, b) for a, b in pairs if not set(a) & set(b)), None):
+                yield " and ".join(map(names, pair)).join(reason.rsplit("%s", 1))
+
+    def _reads(self, cluster: Cluster) -> tuple[sp.Expr, ...]:
+        read = variables([cluster.terms[0].formula])
+        return tuple(x for x in self.system.state if x in read)

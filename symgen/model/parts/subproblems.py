@@ -1,0 +1,124 @@
+"""The arguments of a Problem for each part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..action import GroupAction
+from ..expressions import as_assignments, replaced, variables
+from ..inputs import InputSet
+from ..mirror_maps import as_mirrors
+from ..objectives import Chance
+from ..probabilities import as_probabilities, by_value
+from ..system import System
+from .grouping import Cluster, Grouping
+from .terms import of_terms
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """`symmetry` and `mirrors` may be "auto"."""
+
+    system: System
+    objective: Any
+    at_least: float | None
+    symmetry: Any
+    cross_section: Mapping[sp.Expr, sp.Expr]
+    mirrors: Any
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """Of a Chance, a part that has no noise is won or lost."""
+        is_chance = self.at_least is not None and self.system.disturbances.laws
+        objective = Chance(self.objective, self.at_least or 1) if is_chance else self.objective
+        return self.system, objective, self.symmetry, self.cross_section or None, None, self.mirrors
+
+    @property
+    def symbols(self) -> tuple[sp.Expr, ...]:
+        return self.system.symbols + getattr(self.symmetry, "parameters", ())
+
+    def renamed(self, symbols: Mapping[sp.Expr, sp.Expr]) -> "Subproblem":
+        def rename(formula: sp.Basic) -> sp.Basic:
+            return replaced(formula, symbols)
+
+        def maps(own: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+            return {rename(x): rename(image) for x, image in own.items()}
+
+        symmetry, mirrors = self.symmetry, self.mirrors
+        return Subproblem(
+            self.system.rewritten(rename),
+            self.objective.rewritten(rename),
+            self.at_least,
+            symmetry.rewritten(rename) if isinstance(symmetry, GroupAction) else symmetry,
+            maps(self.cross_section),
+            list(map(maps, mirrors)) if isinstance(mirrors, list) else mirrors,
+        )
+
+
+@dataclass(frozen=True)
+class Split:
+    """It has no `parts` if nothing splits and no state or input can be left out."""
+
+    parts: list[Subproblem]
+    obstacles: list[str]
+
+
+def split_of(
+    system: System,
+    objective: Any,
+    symmetry: Any = None,
+    cross_section: Any = None,
+    mirrors: Any = None,
+) -> Split:
+    """The arguments are those of a Problem, and have been checked."""
+    at_least = getattr(objective, "at_least", None)
+    objective = objective if at_least is None else objective.objective
+    grouping = Grouping(system, objective, at_least is not None, symmetry)
+    clusters = grouping.clusters()
+    section = {} if cross_section is None else as_assignments(cross_section, "cross_section")
+
+    def part(cluster: Cluster) -> Subproblem:
+        symbols = cluster.symbols
+        own, admissible = of_terms(system, objective, grouping.terms, cluster.terms)
+        if own.probabilities is not None:
+            own = replace(
+                own, probabilities=_marginal(own.probabilities, system.disturbances, symbols)
+            )
+        reflections = mirrors
+        if not isinstance(mirrors, str | None):
+            maps = (_within(mirror, symbols) for mirror in as_mirrors(mirrors, system))
+            reflections = [m for m in maps if m and set(variables(m.values())) <= symbols]
+        return Subproblem(
+            system.restricted(symbols, admissible, own.formulas().values()),
+            own,
+            at_least,
+            _restricted(symmetry, symbols) if isinstance(symmetry, GroupAction) else symmetry,
+            {x: value for x, value in section.items() if x in symbols},
+            reflections,
+        )
+
+    is_whole = len(clusters) == 1 and clusters[0].symbols == grouping.known
+    return Split([] if is_whole else list(map(part, clusters)), grouping.obstacles(clusters))
+
+
+def _within(maps: Mapping[sp.Expr, sp.Expr], symbols: set[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    return {x: image for x, image in maps.items() if x in symbols and image != x}
+
+
+def _restricted(action: GroupAction, symbols: set[sp.Expr]) -> GroupAction | None:
+    used = variables((maps := _within(action.maps, symbols)).values())
+    identity = {g: e for g, e in zip(action.parameters, action.identity, strict=True) if g in used}
+    attitudes = [own for own in action.attitudes if own[0] in symbols]
+    return GroupAction(list(identity), maps, identity, attitudes) if identity else None
+
+
+def _marginal(given: Any, inputs: InputSet, symbols: set[sp.Expr]) -> list[Any] | None:
+    """The probabilities of the values of these disturbances, whatever the others are."""
+    table = np.array(by_value(as_probabilities(given), inputs), object)
+    others = tuple(i for i, own in enumerate(inputs.factors) if own.symbols[0] not in symbols)
+    if len(others) == len(inputs.factors):
+        return None
+    return list(table.reshape([len(own.rows) for own in inputs.factors]).sum(others).ravel())

@@ -1,0 +1,91 @@
+"""Parts that are equal up to the names and the order of their symbols."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from ..expressions import from_the_leaves
+from .subproblems import Subproblem
+
+_UNORDERED = (sp.Add, sp.Mul, sp.And, sp.Or, sp.Max, sp.Min)
+
+
+def twins(parts: Sequence[Subproblem]) -> list[tuple[int, dict[sp.Expr, sp.Expr]]]:
+    """For each, the first part that equals it, and its own symbol for each of that one's."""
+    shapes, first, found = _Shapes(), {}, []  # type: ignore[var-annotated]
+    sizes = Counter(len(part.symbols) for part in parts)
+    for number, part in enumerate(parts):
+        order, key = part.symbols, -1 - number
+        if sizes[len(order)] > 1:
+            order = shapes.order(outline := _outline(part), order)
+            key = shapes.of(outline, {x: i for i, x in enumerate(order)})
+        source, theirs = first.setdefault(key, (number, order))
+        found.append((source, dict(zip(theirs, order, strict=True))))
+    return found
+
+
+def _outline(part: Subproblem) -> tuple[Any, ...]:
+    """All that defines it, in tuples, and in lists where the order does not matter."""
+    system, action, mirrors = part.system, part.symmetry, part.mirrors
+    factors = [
+        (
+            kind,
+            f.symbols,
+            f.rows,
+            f.continuous,
+            f.is_chosen,
+            f.radius,
+            f.law and (f.law.family, *f.law.numbers),
+        )
+        for kind, inputs in enumerate((system.controls, system.disturbances))
+        for f in inputs.factors
+    ]
+    # Probabilities are listed in the order of the disturbances.
+    order = system.disturbances.symbols if part.objective.probabilities else ()
+    return (
+        [(x, frozenset(x.assumptions0.items())) for x in part.symbols],
+        [*system.equations.items()],
+        [*system.parameters.items()],
+        (factors, order, [*system.angles], [*system.attitudes], system.admissible),
+        (system.time, system.dt, *vars(part.objective).values()),
+        ([*action.maps.items()], [*action.attitudes]) if hasattr(action, "maps") else action,
+        [*part.cross_section.items()],
+        [[*maps.items()] for maps in mirrors] if isinstance(mirrors, list) else mirrors,
+    )
+
+
+class _Shapes:
+    """Two outlines get one number if they are equal with each symbol read as its label."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[Any, int] = {}
+
+    def number(self, *key: Any) -> int:
+        return self.numbers.setdefault(key, len(self.numbers))
+
+    def of(self, item: Any, labels: Mapping[sp.Expr, int]) -> int:
+        def combine(part: sp.Basic, args: list[int]) -> int:
+            if part in labels:
+                return self.number("symbol", labels[part])
+            own = sorted(args) if isinstance(part, _UNORDERED) else args
+            return self.number(part.func, *own) if args else self.number(type(part), part)
+
+        if isinstance(item, sp.Basic):
+            return from_the_leaves([item], combine)[item]
+        if not isinstance(item, list | tuple):
+            return self.number("plain", item)
+        entries = [self.of(entry, labels) for entry in item]
+        return self.number("entries", *(sorted(entries) if isinstance(item, list) else entries))
+
+    def order(self, outline: Any, symbols: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+        """By where each occurs. Those that cannot be told apart stay as they were declared."""
+        labels = dict.fromkeys(symbols, 0)
+        while (count := len(set(labels.values()))) < len(symbols):
+            labels = {
+                x: self.number(labels[x], self.of(outline, labels | {x: -1})) for x in symbols
+            }
+            if len(set(labels.values())) == count:
+                break
+        return tuple(sorted(symbols, key=labels.__getitem__))

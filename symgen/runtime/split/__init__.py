@@ -1,0 +1,1 @@
+"""A problem that is solved in parts. Each part is a solve of its own."""

@@ -1,0 +1,54 @@
+"""The error of a split problem, from those of its parts."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...ir.interpret import interpret
+from ..audit.diagnoses import percent
+from ..audit.evidence import Audit
+from ..queries.evaluator import Evaluator
+from .whole import JoinedPlant
+
+
+def errors_add(parts: Iterable[Any]) -> bool:
+    """A state is misjudged if any part misjudges it. A sum's relative error is a mean of theirs."""
+    return any(p.is_chance or p.is_constrained or not p.is_cost for p in parts)
+
+
+def joined_share(shares: Sequence[float | None], adds: bool) -> float | None:
+    if not (known := [share for share in shares if share is not None]):
+        return None
+    return 1 - math.prod(1 - min(share, 1) for share in known) if adds else max(known)
+
+
+def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
+    """A counterexample of one part has each other part at its best node."""
+    best, states, lines = np.zeros(len(plant.program.state)), [], []
+    for part, at in zip(plant.parts, plant.places, strict=True):
+        best[at.x] = _best_state(part)
+    for part, at, own in zip(plant.parts, plant.places, audits, strict=True):
+        states.append(np.tile(best, (len(own.states), 1)))
+        states[-1][:, at.x] = own.states
+        lines.append(f"The part ({', '.join(part.program.state)}): {own}")
+    adds = errors_add(part.program for part in plant.parts)
+    error = joined_share([own.error for own in audits], adds) or 0.0
+    is_chance = plant.program.is_chance
+    return Audit(
+        None if is_chance else joined_share([own.false_wins for own in audits], True),
+        None if is_chance else joined_share([own.false_losses for own in audits], False),
+        joined_share([own.cost_gap for own in audits], False),
+        np.vstack(states),
+        error,
+        "\n".join([*lines, f"In all, the estimated error is {percent(error)}."]),
+    )
+
+
+def _best_state(part: Evaluator) -> list[float]:
+    job, steps = part.job, part.result.steps
+    values = job.values(part.result.layer(steps), steps)
+    node = np.unravel_index(np.argmin(values), values.shape)
+    z = [job.mesh.coordinates(i)[j] for i, j in enumerate(node)]
+    return interpret(job.program.graphs.lift, {"z": z})

@@ -1,0 +1,85 @@
+"""The arguments of a solve, dealt out to the parts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...common.grid import Around, Grid
+from ...common.numbers import name_of
+from ...errors import ModelError
+from ...ir.program import Program
+from ..queries.batches import as_rows
+from ..setup.settings import as_grid, in_order
+from .whole import Whole, place_of
+
+
+def grids_of(
+    whole: Program, parts: Sequence[Program], sources: Sequence[int], given: object
+) -> list[Grid | Around]:
+    """Equal parts get one Around, with the states of them all, so that one solve serves."""
+    if isinstance(given, Around):
+        x = as_rows(given.states, whole.state, "a state of Around", whole.names)
+        rows = [x.reshape(-1, len(whole.state))[:, place_of(part, whole).x] for part in parts]
+        joined = {
+            source: Around(
+                np.vstack([r for r, s in zip(rows, sources, strict=True) if s == source])
+            )
+            for source in set(sources)
+        }
+        return [joined[source] for source in sources]
+    if isinstance(given, list | tuple) and given and all(isinstance(g, Grid) for g in given):
+        if len(given) != len(parts):
+            raise ModelError(f"there are {len(given)} grids for {len(parts)} parts")
+        return [in_order(p, g) if g.names else g for p, g in zip(parts, given, strict=True)]
+    grid = as_grid(given)
+    if not grid.names and len(parts) == 1 and len(grid) == len(parts[0].free):
+        return [grid]
+    if not grid.names and len(grid) != len(whole.state):
+        wanted = ", ".join(dict.fromkeys(x for part in parts for x in part.free))
+        raise ModelError(
+            f"the problem is split, so give Grid({{state: axis}}), with an axis for {wanted}"
+        )
+    axes = by_part(
+        whole, parts, list(zip(grid.names or whole.state, grid, strict=True)), "the grid"
+    )
+    for part, own in zip(parts, axes, strict=True):
+        if missing := [x for i, x in enumerate(part.free) if i not in own]:
+            raise ModelError(f"the grid has no entry for {', '.join(missing)}")
+    return [Grid([own[i] for i in sorted(own)]) for own in axes]
+
+
+def rules_of(whole: Program, parts: Sequence[Program], given: Any) -> list[Any]:
+    if not isinstance(given, Mapping):
+        return [given] * len(parts)
+    return list(by_part(whole, parts, list(given.items()), "outside"))
+
+
+def by_part(
+    whole: Program, parts: Sequence[Program], entries: Sequence[tuple[Any, Any]], what: str
+) -> list[dict[int, Any]]:
+    """For each part, the entries of its axes by their indices."""
+    found: list[dict[int, Any]] = [{} for _ in parts]
+    kept = {x for part in parts for x in part.state}
+    for key, entry in entries:
+        if (name := name_of(key)) in whole.state and name not in kept:
+            continue
+        owners = [i for i, part in enumerate(parts) if name in part.free or len(parts) == 1]
+        if not owners:
+            axes = "; ".join(", ".join(part.free) for part in parts)
+            cause = ", as a symmetry removes it" * (name in kept)
+            raise ModelError(
+                f"{what} names {name}, which has no axis{cause}. The parts have {axes}"
+            )
+        for i in owners:
+            if (index := parts[i].axis_of(key)) in found[i]:
+                raise ModelError(f"{what} names {name} twice")
+            found[i][index] = entry
+    return found
+
+
+def parameters_of(whole: Whole, part: Program) -> dict[str, Any]:
+    program = whole.program
+    names = (*program.parameters, *(table.name for table in program.tables))
+    values = dict(zip(names, (*whole.parameters, *whole.tables), strict=True))
+    return {name: values[name] for name in (*part.parameters, *(t.name for t in part.tables))}

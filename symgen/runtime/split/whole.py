@@ -1,0 +1,123 @@
+"""The full system around its solved parts. They know their states and inputs by the same names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...common.concurrency import cached_property
+from ...common.table_data import TableData
+from ...ir.input_tables import factor_tables
+from ...ir.interface import Question
+from ...ir.interpret import interpret
+from ...ir.program import Inputs, Program
+from ..queries.evaluator import Evaluator
+from ..queries.limits import hull_rows
+from ..queries.plant import Plant, Scorer
+
+
+class Whole(NamedTuple):
+    """Its program has no symmetry, and never gets a kernel."""
+
+    program: Program
+    parameters: tuple[float, ...]
+    tables: tuple[TableData, ...]
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        return {"p": np.array(self.parameters), "table": self.tables}
+
+    def resting(self, inputs: Inputs) -> np.ndarray:
+        """The least value of each input, for those that no part has."""
+        found = np.empty(len(inputs.names))
+        for i, table in enumerate(factor_tables(inputs, self.parameters)):
+            least = table[np.argmin((table**2).sum(axis=1))]
+            has_zero = inputs.continuous[i] and table.min() <= 0 <= table.max()
+            found[inputs.columns[i]] = 0 if has_zero else least
+        return found
+
+
+class Place(NamedTuple):
+    """The columns that a part has, of the full state, control and disturbance."""
+
+    x: list[int]
+    u: list[int]
+    w: list[int]
+
+
+def place_of(part: Program, whole: Program) -> Place:
+    ours, all_names = ((p.state, p.controls.names, p.disturbances.names) for p in (part, whole))
+    return Place(*(list(map(names.index, own)) for own, names in zip(ours, all_names, strict=True)))
+
+
+@dataclass(eq=False)
+class JoinedPlant(Plant):
+    whole: Whole
+    parts: Sequence[Evaluator]
+
+    def __post_init__(self) -> None:
+        self.program, self.parameters = self.whole.program, self.whole.parameters
+        self.places = [place_of(part.program, self.program) for part in self.parts]
+
+    @cached_property
+    def left_out(self) -> Place:
+        full = place_of(self.program, self.program)
+        return Place(
+            *(sorted(set(a).difference(*b)) for a, *b in zip(full, *self.places, strict=True))
+        )
+
+    @cached_property
+    def resting(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.whole.resting(self.program.controls), self.whole.resting(
+            self.program.disturbances
+        )
+
+    @cached_property
+    def hull(self) -> np.ndarray:
+        """The limits of the controls that were left out."""
+        rows, count = hull_rows(self.program.controls, self.parameters), len(self.resting[0])
+        return rows[(abs(rows[:, :count]) + abs(rows[:, count:-1]))[:, self.left_out.u].any(axis=1)]
+
+    def ask(self, question: Question, k: int, x: Any, width: int, given: Any = None) -> np.ndarray:
+        if question == Question.TURN_DISTURBANCE:
+            return np.asarray(given)
+        graphs, count = self.program.settled("float64").graphs, len(self.program.controls.names)
+        u, w, out = given[..., :count], given[..., count:], np.empty((*x.shape[:-1], width))
+        own = {
+            kind: np.moveaxis(rows, -1, 0) for kind, rows in zip("xzuw", (x, x, u, w), strict=True)
+        }
+        point = self.whole.constants | own | {"k": [float(k)]}
+        if question == Question.CHANCES:
+            chances = np.broadcast_arrays(x[..., 0], *interpret(graphs.chances, point))[1:]
+            return np.stack(chances, axis=-1) * self.program.probabilities
+        for i in self.left_out.x:
+            (out[..., i],) = interpret([graphs.step[i]], point)
+        for part, at in zip(self.parts, self.places, strict=True):
+            inputs = np.concatenate([u[..., at.u], w[..., at.w]], axis=-1)
+            out[..., at.x] = part.ask(
+                question, k, x[..., at.x], len(at.x), np.ascontiguousarray(inputs)
+            )
+        return out
+
+    @property
+    def scorer(self) -> Scorer:
+        return partial(_scores, [part.scorer for part in self.parts], self.places)
+
+    def sets(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = [part.sets(x[at.x]) for part, at in zip(self.parts, self.places, strict=True)]
+        lost, arrived = np.any(found, axis=0)
+        return lost, arrived
+
+
+def _scores(
+    scorers: Sequence[Scorer], places: Sequence[Place], *play: np.ndarray
+) -> tuple[Any, Any]:
+    found = (
+        score(*(rows[..., columns] for rows, columns in zip(play, at, strict=True)))
+        for score, at in zip(scorers, places, strict=True)
+    )
+    costs, wins = zip(*found, strict=True)
+    won = np.all(wins, axis=0)
+    return None if costs[0] is None else sum(costs), won if won.ndim else bool(won)
