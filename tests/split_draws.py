@@ -51,7 +51,7 @@ class SplitDraw:
         admissible &= (abs(u) + abs(v) <= 2) if self.tie == "a budget" else sp.true
         self.dynamics, self.admissible = dynamics, admissible
         left, right = random.integers(2, 4, 2) + 0.5
-        other = y + x * (self.tie == "a term")
+        other = y + x if self.tie == "a term" else y
         self.allowed = [
             (abs(x) <= left) & (abs(other) <= right),
             sp.Max(abs(x) / left, abs(other) / right) <= 1,
@@ -98,7 +98,8 @@ class SplitDraw:
         state, inputs = list(self.dynamics), [*sp.flatten(self.controls), n, w, m]
 
         def at(formula, *more):
-            found = sp.lambdify(state + inputs[: len(more)], formula)(*states.T, *more)
+            columns = np.broadcast_arrays(*states.T, *more)
+            found = sp.lambdify(state + inputs[: len(more)], formula)(*columns)
             return np.broadcast_to(found, len(states))
 
         is_cost, inside = "cost" in self.kind, at(self.allowed)

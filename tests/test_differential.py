@@ -1,5 +1,5 @@
 import pytest
-from differential import faults, noise_faults, policy_faults
+from differential import faults, noise_faults, policy_faults, split_faults
 
 
 @pytest.mark.parametrize(
@@ -19,3 +19,10 @@ def test_a_drawn_policy_keeps_the_promise_of_its_value(seed):
 @pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 9))])
 def test_a_drawn_problem_under_noise_agrees_with_its_tree(seed):
     assert noise_faults(seed)[0] == []
+
+
+@pytest.mark.parametrize(
+    "seed", [4, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 3, 12, 20, 35, 47))]
+)
+def test_a_split_agrees_with_the_unsplit_game_tree(seed):
+    assert split_faults(seed)[0] == []

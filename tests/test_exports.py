@@ -40,7 +40,7 @@ def check_in_c(solution, states, folder, *commands):
     (folder / "main.c").write_text(DRIVER)
     best, value = solution.control(states), solution.value(states)
     proposed = np.nan_to_num(np.roll(best, 1, axis=0)) * np.linspace(0.5, 1.2, len(best))[:, None]
-    is_set = solution._job.program.is_chance or not solution._job.program.is_cost
+    is_set = solution._queries.program.is_chance or not solution._queries.program.is_cost
     filtered = solution.filter(states, proposed) if is_set else best * np.nan
     wanted = np.c_[value, value <= 0 if is_set else np.isfinite(value), best, filtered]
     for command in commands or [["cc", "-std=c99"]]:
@@ -108,13 +108,14 @@ def test_c_cpp_and_jax_answer_as_python_does(case, tmp_path):
 def test_an_example_in_c_under_the_sanitizers_and_for_a_cortex_m(path, tmp_path):
     model = runpy.run_path(str(path))
     grid, options = model["grid"], model.get("options", {}) | {"audit": False, "keep": "first"}
-    if len(grid) > 2 and not any(axis.is_discrete for axis in grid):
+    if len(grid) > 2 and not grid.names and not any(axis.is_discrete for axis in grid):
         grid = resized(grid, 21 if len(grid) == 3 else 9)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the grid is coarse
         solution = model["problem"].solve(grid, model["horizon"], **options)
     sanitize = ["-std=c99", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    states = draw_samples(solution._job.probe, 200, 0).states
+    count = 10 if path.stem == "mri" else 200  # its controls are slow under the sanitizers
+    states = np.hstack([draw_samples(part._job.probe, count, 0).states for part in solution.parts])
     check_in_c(solution, states, tmp_path, *([tool(name), *sanitize] for name in ("gcc", "clang")))
     board = ["-mcpu=cortex-m4", "-mthumb", "--specs=nosys.specs", "-std=c99", *STRICT]
     run(tool("arm-none-eabi-gcc"), *board, "main.c", "own.c", "-lm", cwd=tmp_path)
@@ -235,3 +236,17 @@ def test_a_rollout_knows_what_it_paid_and_whether_it_won():
             sg.Problem(system, wall).solve(sg.Grid(sg.Axis(-1, 3, 9)), 2, audit=False).rollout([0])
         )
         assert play.won is wins and play.cost is None
+
+
+@pytest.mark.slow
+def test_casadi_keeps_its_distance_at_modes_and_jumps_and_is_nan_at_no_state():
+    system = sg.System({x: x + u, y: y}, {u: [-0.1, 0.1]})
+    grid = sg.Grid(sg.Axis(-2, 2, 41), sg.Axis.discrete([0, 1, 3]))
+    modes = sg.Problem(system, sg.Minimize(terminal=x**2 + y + 1)).solve(grid, 1, audit=False)
+    chance = added_noise().solve(PLANE, 3, audit=False)
+    inside = STATES[(abs(STATES) < 2).all(axis=1)]
+    for solution, states in ((modes, np.c_[inside[:60, 0], [0, 1, 3] * 20]), (chance, inside)):
+        value = solution.to_casadi()
+        assert abs(value(states.T).full()[0] - solution.value(states)).max() <= value.distance < 0.2
+    for value in (modes.to_casadi(), modes.to_jax()):
+        assert np.isnan([float(value(state)) for state in ([0, 0.4], [0, -7], [np.nan, 1])]).all()

@@ -28,6 +28,7 @@ PRINTS = {
     "mri": "promised: 14.7, and gathered: 14.",
     "pursuit_2d": "gets away: True",
     "pursuit_3d": "gets away: True",
+    "quadrotor": "stays in the box: True",
     "solvency": "stays solvent: True",
     "three_cars": "oncoming cars: True",
 }

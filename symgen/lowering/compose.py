@@ -16,7 +16,7 @@ from ..model.inputs import Factor, InputSet
 from ..model.objectives import Minimize, Objective
 from ..model.shortening import check_operations
 from ..model.statement import Statement
-from ..model.steps import Bindings, bind, path_of
+from ..model.step_graphs import Bindings, bind, path_of
 from ..model.system import System
 from ..model.translate import Translator
 from ..symmetry.frames.cartan_frame import Frame

@@ -29,7 +29,7 @@ from .expressions import (
 )
 from .inputs import Factor, InputSet, InputValues, as_input_set
 from .spellings import Assignments, Attitudes, Formula, Variable, Variables
-from .steps import casadi_step, jax_step
+from .step_graphs import casadi_step, jax_step
 
 T = TypeVar("T", bound=Any)
 MOST_SUBSTEPS = 100

@@ -12,7 +12,7 @@ from ...common.table_data import TableData
 from ...errors import ModelError
 from ...ir.libraries import Jax
 from ...model.expressions import readers, replaced
-from ...model.steps import bind
+from ...model.step_graphs import bind
 from ...model.translate import Translator
 from ...runtime.queries.evaluator import Evaluator
 from ...runtime.setup.job import Job

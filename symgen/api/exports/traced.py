@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ...common.places import mode_tolerance
 from ...errors import ModelError
 from ...ir.interface import Outside
 from ...ir.libraries import Library
-from ...runtime.core.mesh import mode_tolerance
 from ...runtime.setup.job import Job
 
 

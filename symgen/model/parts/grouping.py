@@ -19,14 +19,14 @@ MOST_OBSTACLES = 4  # that are named
 
 
 @dataclass
-class Cluster:
+class Bundle:
     """Some terms, with all the states and inputs that can affect them."""
 
     terms: list[Term]
     symbols: set[sp.Expr]
 
-    def __add__(self, other: "Cluster") -> "Cluster":
-        return Cluster(self.terms + other.terms, self.symbols | other.symbols)
+    def __add__(self, other: "Bundle") -> "Bundle":
+        return Bundle(self.terms + other.terms, self.symbols | other.symbols)
 
 
 class Grouping:
@@ -82,23 +82,23 @@ class Grouping:
         inputs = self.system.controls, self.system.disturbances
         return self.symmetry is not None and any(own.in_frame for own in inputs)
 
-    def _alone(self) -> list[Cluster]:
+    def _alone(self) -> list[Bundle]:
         discount = getattr(self.objective, "discount", sp.S.One)
-        return [Cluster([t], self._closure([t.formula, discount])) for t in self.terms]
+        return [Bundle([t], self._closure([t.formula, discount])) for t in self.terms]
 
-    def _merged(self, clusters: Iterable[Cluster]) -> list[Cluster]:
-        found: list[Cluster] = []
-        for new in clusters:
+    def _merged(self, bundles: Iterable[Bundle]) -> list[Bundle]:
+        found: list[Bundle] = []
+        for new in bundles:
             owned = new.symbols & self.owned.keys()
             met = [old for old in found if old.symbols & owned]
             found = [old for old in found if not old.symbols & owned] + [sum(met, new)]
         return found
 
-    def clusters(self) -> list[Cluster]:
+    def bundles(self) -> list[Bundle]:
         """In the order of their states. One that has every symbol means that nothing splits."""
         state, alone = self.system.state, self._alone()
         if self._one_frame or not any(own.symbols & set(state) for own in alone):
-            return [Cluster(self.terms, self.known)]
+            return [Bundle(self.terms, self.known)]
         found = [sum(alone[1:], alone[0])] if self._single_end else self._merged(alone)
         found.sort(key=lambda own: [x not in own.symbols for x in state])
         # One with no state, or with nothing of its own, is not worth a solve.
@@ -109,23 +109,23 @@ class Grouping:
                 found = [c + own if c is host else c for c in rest]
         return found
 
-    def obstacles(self, clusters: list[Cluster]) -> list[str]:
+    def obstacles(self, bundles: list[Bundle]) -> list[str]:
         """What keeps each from falling apart further."""
         if self._one_frame:
             return ["InFrame values turn with the frame of the whole problem, so it is not split."]
-        found = dict.fromkeys(text for own in clusters for text in self._obstacles(own))
+        found = dict.fromkeys(text for own in bundles for text in self._obstacles(own))
         return [
             f"{text[0].upper()}{text[1:]}." if text[0] == "t" else f"{text}." for text in found
         ][:MOST_OBSTACLES]
 
-    def _obstacles(self, cluster: Cluster) -> Iterator[str]:
-        state = [x for x in self.system.state if x in cluster.symbols]
-        moving = [Cluster([], self._closure([x])) for x in state]
+    def _obstacles(self, bundle: Bundle) -> Iterator[str]:
+        state = [x for x in self.system.state if x in bundle.symbols]
+        moving = [Bundle([], self._closure([x])) for x in state]
         moving = [own for own in self._merged(moving) if own.symbols & self.owned.keys()]
         if moving[1:] and self._single_end:
             yield self._single_end
             return
-        terms = [own for own in self._alone() if own.terms[0] in cluster.terms]
+        terms = [own for own in self._alone() if own.terms[0] in bundle.terms]
         for own in terms:
             (term,), owned = own.terms, own.symbols & self.owned.keys()
             if (met := [c for c in moving if c.symbols & owned])[1:]:
@@ -143,6 +143,6 @@ class Grouping:
             if pair := next(((a, b) for a, b in pairs if not set(a) & set(b)), None):
                 yield " and ".join(map(names, pair)).join(reason.rsplit("%s", 1))
 
-    def _reads(self, cluster: Cluster) -> tuple[sp.Expr, ...]:
-        read = variables([cluster.terms[0].formula])
+    def _reads(self, bundle: Bundle) -> tuple[sp.Expr, ...]:
+        read = variables([bundle.terms[0].formula])
         return tuple(x for x in self.system.state if x in read)

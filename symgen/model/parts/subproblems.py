@@ -14,7 +14,7 @@ from ..mirror_maps import as_mirrors
 from ..objectives import Chance
 from ..probabilities import as_probabilities, by_value
 from ..system import System
-from .grouping import Cluster, Grouping
+from .grouping import Bundle, Grouping
 from .terms import of_terms
 
 
@@ -77,12 +77,12 @@ def split_of(
     at_least = getattr(objective, "at_least", None)
     objective = objective if at_least is None else objective.objective
     grouping = Grouping(system, objective, at_least is not None, symmetry)
-    clusters = grouping.clusters()
+    bundles = grouping.bundles()
     section = {} if cross_section is None else as_assignments(cross_section, "cross_section")
 
-    def part(cluster: Cluster) -> Subproblem:
-        symbols = cluster.symbols
-        own, admissible = of_terms(system, objective, grouping.terms, cluster.terms)
+    def part(bundle: Bundle) -> Subproblem:
+        symbols = bundle.symbols
+        own, admissible = of_terms(system, objective, grouping.terms, bundle.terms)
         if own.probabilities is not None:
             own = replace(
                 own, probabilities=_marginal(own.probabilities, system.disturbances, symbols)
@@ -100,8 +100,8 @@ def split_of(
             reflections,
         )
 
-    is_whole = len(clusters) == 1 and clusters[0].symbols == grouping.known
-    return Split([] if is_whole else list(map(part, clusters)), grouping.obstacles(clusters))
+    is_whole = len(bundles) == 1 and bundles[0].symbols == grouping.known
+    return Split([] if is_whole else list(map(part, bundles)), grouping.obstacles(bundles))
 
 
 def _within(maps: Mapping[sp.Expr, sp.Expr], symbols: set[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
