@@ -195,3 +195,10 @@ def test_added_noise_takes_a_quadrature_on_a_cluster(client):
     solution = walk(norm(0, 0.2)).solve(CORRIDOR, 4, outside="unsafe", client=client, blocks=[40])
     truth = by_cells(norm(0, 0.2), 4)
     assert solution.probability(MIDDLES[:, None]) == pytest.approx(truth, abs=0.003)
+
+
+def test_the_parts_of_a_split_problem_are_solved_on_a_cluster(client):
+    from test_split import GRID, STATES, carts
+
+    here, there = (carts().solve(GRID, 3, client=own, audit=False) for own in (None, client))
+    np.testing.assert_array_equal(there.control(STATES), here.control(STATES))

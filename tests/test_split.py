@@ -119,7 +119,8 @@ def test_exports_and_pictures(solution, tmp_path):
     for scheme in ("linear", "certified"):
         own = carts().solve(wide, 3, scheme=scheme, audit=False)
         check_in_c(own, STATES, tmp_path, ["cc", "-std=c99"], [tool("g++"), "-std=c++11"])
-    assert "the part (y, q)" in solution.plot(tmp_path / "a.png", axes=[y, q]).get_suptitle()
+    (legend,) = solution.plot(tmp_path / "a.png", axes=[y, q]).legends
+    assert "the part ($y$, $q$)" in legend.get_title().get_text()
     solution.plot_rollout(solution.rollout(STATES[0]), [(x, y)], tmp_path / "b.png")
     solution.save(tmp_path / "s.nc")
     run(sys.executable, "-m", "symgen", "plot", "s.nc", cwd=tmp_path)

@@ -30,11 +30,13 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 6
     #define CONTROLS 1
     #define DISTURBANCES 1
+    #define STENCIL 2
     #define PLANE_AXES 1
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 3
@@ -54,7 +56,6 @@ cdef extern from *:
     #define NODE_SAVING 0
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
     #define SCALED_SETS 0

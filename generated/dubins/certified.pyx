@@ -32,11 +32,14 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2
+    #define STENCIL 1
+    #define PLANE_AXES 0
     """
 
 include "interface.pxi"
@@ -62,8 +65,12 @@ cdef enum:
     KEPT_DIFFERENCE_41
 
 
+
+
 cdef public void describe(Proof *s) noexcept nogil:
-    s.slots, s.registers = 25, 21
+    """Tell the sizes of the tables, and the order of the loops."""
+    s.slots = 25
+    s.registers = 21
     s.loops[0] = 0
     s.loops[1] = 1
     s.loops[2] = 2

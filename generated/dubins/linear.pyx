@@ -32,11 +32,13 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 2
+    #define STENCIL 2
     #define PLANE_AXES 1
     #define CONTROL_ROWS 4
     #define DISTURBANCE_ROWS 4
@@ -56,7 +58,6 @@ cdef extern from *:
     #define NODE_SAVING 0
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
     #define SCALED_SETS 0

@@ -31,11 +31,13 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 1
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 6
     #define CONTROLS 4
     #define DISTURBANCES 0
+    #define STENCIL 2
     #define PLANE_AXES 1
     #define CONTROL_ROWS 36
     #define DISTURBANCE_ROWS 1
@@ -55,7 +57,6 @@ cdef extern from *:
     #define NODE_SAVING 123
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 0
     #define SCALED_SETS 0

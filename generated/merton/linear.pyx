@@ -25,11 +25,13 @@ cdef extern from *:
     #define HAS_SETS 0
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 2
     #define CONTROLS 2
     #define DISTURBANCES 1
+    #define STENCIL 2
     #define PLANE_AXES 0
     #define CONTROL_ROWS 1386
     #define DISTURBANCE_ROWS 2
@@ -49,7 +51,6 @@ cdef extern from *:
     #define NODE_SAVING 0
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
     #define SCALED_SETS 0

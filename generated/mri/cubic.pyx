@@ -38,11 +38,13 @@ cdef extern from *:
     #define HAS_SETS 0
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 6
     #define CONTROLS 9
     #define DISTURBANCES 0
+    #define STENCIL 4
     #define PLANE_AXES 2
     #define CONTROL_ROWS 128
     #define DISTURBANCE_ROWS 1
@@ -62,7 +64,6 @@ cdef extern from *:
     #define NODE_SAVING 0
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 4
     #define AFFINE_AXES 0b100
     #define COSTS 1
     #define SCALED_SETS 0

@@ -35,11 +35,13 @@ cdef extern from *:
     #define HAS_SETS 0
     #define HAS_GOAL 0
     #define CHANCE 1
+    #define STOPS 1
     #define HAS_NOISE 1
     #define ADDS_NOISE 1
     #define STATES 6
     #define CONTROLS 2
     #define DISTURBANCES 5
+    #define STENCIL 2
     #define PLANE_AXES 1
     #define CONTROL_ROWS 6
     #define DISTURBANCE_ROWS 1
@@ -59,7 +61,6 @@ cdef extern from *:
     #define NODE_SAVING 0
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 2
     #define AFFINE_AXES 0b110
     #define COSTS 1
     #define SCALED_SETS 0

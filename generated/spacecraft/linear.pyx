@@ -35,11 +35,13 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 1
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 8
     #define CONTROLS 3
     #define DISTURBANCES 3
+    #define STENCIL 2
     #define PLANE_AXES 0
     #define CONTROL_ROWS 65
     #define DISTURBANCE_ROWS 15
@@ -59,7 +61,6 @@ cdef extern from *:
     #define NODE_SAVING 0
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 0
     #define SCALED_SETS 0

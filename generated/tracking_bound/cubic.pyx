@@ -26,11 +26,13 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 3
     #define CONTROLS 1
     #define DISTURBANCES 1
+    #define STENCIL 4
     #define PLANE_AXES 1
     #define CONTROL_ROWS 2
     #define DISTURBANCE_ROWS 2
@@ -50,7 +52,6 @@ cdef extern from *:
     #define NODE_SAVING 69
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 4
     #define AFFINE_AXES 0b11
     #define COSTS 0
     #define SCALED_SETS 0

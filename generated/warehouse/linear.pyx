@@ -26,11 +26,13 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 1
     #define CHANCE 0
+    #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
     #define STATES 3
     #define CONTROLS 1
     #define DISTURBANCES 0
+    #define STENCIL 2
     #define PLANE_AXES 2
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
@@ -50,7 +52,6 @@ cdef extern from *:
     #define NODE_SAVING 90
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
-    #define STENCIL 2
     #define AFFINE_AXES 0b0
     #define COSTS 1
     #define SCALED_SETS 0

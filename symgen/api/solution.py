@@ -28,7 +28,7 @@ Fixed: TypeAlias = Mapping[Any, float] | None
 
 class Solution(BaseSolution):
     __doc__ = BaseSolution.__doc__
-    _caption = ""  # before the title of a picture
+    _caption = ""  # names the part in a picture
 
     def __init__(self, job: Job, result: Result, state: Sequence[sp.Expr] | None = None) -> None:
         super().__init__(job, result)
@@ -100,7 +100,7 @@ class Solution(BaseSolution):
         titles = {None: f"from step {k} of {self.horizon}", True: "at the fixed point"}
         title = titles.get(self.converged, f"after {self.steps} steps, not converged")
         return slices.draw(
-            View(self._job, self.values, axes, at, 2, k), path, k, self._caption + title
+            View(self._job, self.values, axes, at, 2, k), path, k, title, self._caption
         )
 
     def plot_policy(

@@ -11,7 +11,7 @@ from ..common.options import PathLike
 from .view import COMPUTED, GIVEN, View, finish, new_figure
 
 
-def draw(view: View, path: PathLike | None, k: int, title: str) -> Figure:
+def draw(view: View, path: PathLike | None, k: int, title: str, caption: str = "") -> Figure:
     places = list(map(view.held_at, view.panels))
     slices = np.array([view.values(k, held) for held in places])
     finite = slices[np.isfinite(slices)] if np.isfinite(slices).any() else np.zeros(1)
@@ -36,7 +36,10 @@ def draw(view: View, path: PathLike | None, k: int, title: str) -> Figure:
             if 0 < len(modes := view.grid.axes[i].values) <= 12:
                 ticks(modes)
         panel.label_outer()
+    if caption and not view.is_set:
+        figure.suptitle(caption)
     if view.is_set:
+        title = ", ".join(filter(None, (caption, title)))
         figure.legend(handles=_key(view), loc="upper center", ncols=4, frameon=False, title=title)
     elif len(view.shown) == 2:
         box, inch = figure.subplotpars, 1 / figure.get_figwidth()

@@ -1,25 +1,19 @@
-"""The solutions of the parts, as one in the full state."""
+"""The solution of a split problem, joined to the files, the exports and the pictures."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
 
-from ...common.grid import Grid
-from ...common.numbers import as_float, name_of
+from ...common.numbers import name_of
 from ...common.options import PathLike
 from ...errors import ModelError
-from ...ir.interface import Question
 from ...model.spellings import Formula
-from ...runtime.audit.diagnoses import percent
-from ...runtime.audit.evidence import Audit
+from ...report.names import plot_name
 from ...runtime.split import split_files
-from ...runtime.split.joined_audit import errors_add, joined_audit, joined_share
-from ...runtime.split.whole import JoinedPlant, Place, Whole
+from ...runtime.split.joined_solution import JoinedSolution
+from ...runtime.split.whole import Whole
 from ..exports.c_export import write_files
 from ..solution import Axes, Fixed, Solution
 from ..value_formula import state_symbols
@@ -29,15 +23,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class SplitSolution(Solution):
+class SplitSolution(JoinedSolution, Solution):
     __doc__ = Solution.__doc__
-    _queries: Any
+    _parts: list[Any]
 
     def __init__(
         self, whole: Whole, parts: Sequence[Solution], state: Sequence[sp.Expr] | None = None
     ) -> None:
-        self._whole, self._parts, self._state = whole, list(parts), state
-        self._queries = JoinedPlant(whole, [part._queries for part in parts])
+        super().__init__(whole, parts)
+        self._state = state
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SplitSolution, (self._whole, self._parts, self._state)
@@ -46,214 +40,13 @@ class SplitSolution(Solution):
     def parts(self) -> list[Solution]:
         return list(self._parts)
 
-    def _placed(self) -> Iterator[tuple[Solution, Place]]:
-        return zip(self._parts, self._queries.places, strict=True)
-
-    def _each(self, ask: Callable[[Solution, np.ndarray], Any], x: ArrayLike) -> np.ndarray:
-        """The parts' answers, along a first axis."""
-        x = self._queries.states(x)
-        return np.array([ask(part, x[..., at.x]) for part, at in self._placed()])
-
-    def _only(self, name: str) -> Solution:
-        if len(self._parts) > 1:
-            raise ModelError(
-                f"each part of a split problem has its own: use solution.parts[i].{name}"
-            )
-        return self._parts[0]
-
-    @property
-    def grid(self) -> Grid:
-        if len(self._parts) == 1:
-            return self._parts[0].grid
-        pairs = {
-            pair: None
-            for p in self._parts
-            for pair in zip(p._job.program.free, p.grid, strict=True)
-        }
-        axes = dict(list(pairs))
-        return Grid(axes) if len(axes) == len(pairs) else self._only("grid").grid
-
-    @property
-    def horizon(self) -> int | None:
-        return self._parts[0].horizon
-
-    @property
-    def scheme(self) -> str:
-        return " and ".join(dict.fromkeys(part.scheme for part in self._parts))
-
-    @property
-    def outside(self) -> Any:
-        rules = [part.outside for part in self._parts]
-        if all(own == rules[0] and (isinstance(own, str) or not rules[1:]) for own in rules):
-            return rules[0]
-        found: dict[str, Any] = {}
-        for program, own in zip((p._job.program for p in self._parts), rules, strict=True):
-            own = own if isinstance(own, dict) else dict.fromkeys(program.free, (own, own))
-            found |= {program.free[program.axis_of(key)]: sides for key, sides in own.items()}
-        return {name: sides for name, sides in found.items() if set(sides) != {"clamp"}}
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return dict(zip(self._whole.program.parameters, self._whole.parameters, strict=True))
-
-    @property
-    def steps(self) -> int:
-        return max(part.steps for part in self._parts)
-
-    @property
-    def converged(self) -> bool | None:
-        return None if self.horizon is not None else all(part.converged for part in self._parts)
-
-    @property
-    def error(self) -> float | None:
-        errors, adds = (
-            [p.error for p in self._parts],
-            errors_add(p._job.program for p in self._parts),
-        )
-        return None if None in errors else joined_share(errors, adds)
-
-    @property
-    def values(self) -> Any:
-        return self._only("values").values
-
-    def policy(self, k: int = 0) -> np.ndarray:
-        return self._only("policy").policy(k)
-
-    def reduce(self, x: ArrayLike) -> np.ndarray:
-        x = self._queries.states(x)
-        return np.concatenate([part.reduce(x[..., at.x]) for part, at in self._placed()], axis=-1)
-
-    def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        if (program := self._whole.program).at_least is not None:
-            return program.at_least - self.probability(x, k)
-        values = self._each(lambda part, own: part.value(own, k), x)
-        return values.sum(axis=0) if program.is_cost else values.max(axis=0)
-
-    def _chances(self, x: ArrayLike, k: int) -> np.ndarray:
-        def chance(part: Solution, own: np.ndarray) -> Any:
-            return (
-                part.probability(own, k) if part._job.program.is_chance else part.contains(own, k)
-            )
-
-        return 1.0 * self._each(chance, x)
-
-    def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        if not self._whole.program.is_chance:
-            return self._parts[0].probability(x, k)  # which says why not
-        return self._chances(x, k).prod(axis=0)
-
-    def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
-        x, program, count = self._queries.states(x), self._whole.program, len(self._parts)
-        if program.is_chance:
-            chances = self._chances(x, k)
-            weights = [
-                np.delete(chances, i, 0).prod(axis=0) * part._job.program.is_chance
-                for i, part in enumerate(self._parts)
-            ]
-        else:
-            worst = self._each(lambda part, own: part.value(own, k), x).argmax(axis=0)
-            weights = [(worst == i) | program.is_cost for i in range(count)]
-        out = np.zeros(x.shape)
-        for (part, at), weight in zip(self._placed(), weights, strict=True):
-            out[..., at.x] += np.expand_dims(weight, -1) * part.gradient(x[..., at.x], k)
-        out[np.isinf(self.value(x, k))] = np.nan
-        return out
-
-    def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
-        return self._each(Solution.time_to_reach, x)[0]
-
-    def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
-        found: Any = self._each(lambda part, own: part.contains(own, k, depth), x).all(axis=0)
-        found = np.less_equal(self.value(x, k), 0) if self._whole.program.is_chance else found
-        return found if found.ndim else bool(found)
-
-    def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
-        found: Any = self._each(lambda part, own: part.excludes(own, k, depth), x).any(axis=0)
-        found = np.greater(self.value(x, k), 0) if self._whole.program.is_chance else found
-        return found if found.ndim else bool(found)
-
-    def control(
-        self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
-    ) -> np.ndarray:
-        x = self._queries.states(x)
-        return self._joined(x, lambda part, at: part.control(x[..., at.x], k, soonest, depth))
-
-    def _joined(self, x: np.ndarray, choose: Callable[[Solution, Place], np.ndarray]) -> np.ndarray:
-        out = np.tile(self._queries.resting[0], (*x.shape[:-1], 1))
-        for part, at in self._placed():
-            out[..., at.u] = choose(part, at)
-        out[np.isnan(out).any(axis=-1)] = np.nan
-        return out
-
-    def _outcomes(self, x: np.ndarray, u: np.ndarray, k: int) -> list[np.ndarray]:
-        """What each part's layer holds after its worst reply to u."""
-        return [
-            part._queries.look_ahead(Question.OUTCOME, k, x[..., at.x], 1, u.take(at.u, -1))[..., 0]
-            for part, at in self._placed()
-        ]
-
-    def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
-        """An opponent that parts share plays against the one that it hurts most."""
-        (x, u), places = self._queries.paired(x, u), self._queries.places
-        out = np.tile(self._queries.resting[1], (*x.shape[:-1], 1))
-        harm = np.full(out.shape, -np.inf)
-        is_shared = len({i for at in places for i in at.w}) < sum(len(at.w) for at in places)
-        outcomes = self._outcomes(x, u, k) if is_shared else [np.zeros(())] * len(places)
-        for (part, at), outcome in zip(self._placed(), outcomes, strict=True):
-            is_worse = outcome[..., None] >= harm[..., at.w]
-            reply = part._worst(x[..., at.x], u[..., at.u], k, soonest)
-            out[..., at.w] = np.where(is_worse, reply, out[..., at.w])
-            harm[..., at.w] = np.maximum(outcome[..., None], harm[..., at.w])
-        return out
-
-    def filter(
-        self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
-    ) -> np.ndarray:
-        plant, (x, u) = self._queries, self._queries.paired(x, u)
-        if plant.program.is_chance and self._parts[1:]:
-            out = self._filter_chance(x, u, k, as_float(margin, "margin"), nearest)
-        else:
-            out = self._joined(
-                x, lambda part, at: part.filter(x[..., at.x], u[..., at.u], k, margin, nearest)
-            )
-        sums = np.concatenate([u, u**2], axis=-1) @ plant.hull[:, :-1].T
-        passes = (sums <= plant.hull[:, -1]).all(axis=-1) & ~np.isnan(out).any(axis=-1)
-        free = plant.left_out.u
-        out[..., free] = np.where(passes[..., None], u[..., free], out[..., free])
-        return out
-
-    def _filter_chance(
-        self, x: np.ndarray, u: np.ndarray, k: int, margin: float, nearest: bool
-    ) -> np.ndarray:
-        """The parts share one budget of risk, so they pass or are overruled together."""
-        if nearest:
-            raise ModelError(
-                "nearest=True cannot share out the risk of a Chance among several parts"
-            )
-
-        def declared(part: Solution, at: Place) -> np.ndarray:
-            part._queries.limit_controls()
-            own = x[..., at.x], len(at.u), u.take(at.u, -1)
-            return part._queries.look_ahead(Question.FILTER, k, *own, -math.inf)
-
-        kept = self._joined(x, declared)
-        outcomes = self._outcomes(x, np.nan_to_num(kept), k)
-        chance = math.prod(
-            1 - outcome if part._job.program.is_chance else outcome <= 0
-            for part, outcome in zip(self._parts, outcomes, strict=True)
-        )
-        passes = np.asarray(chance >= (self._whole.program.at_least or 0) + margin)
-        return np.where(passes[..., None], kept, self.control(x, k))
-
-    def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
-        firsts = {id(part._result): part for part in reversed(self._parts)}
-        audits = {key: part.audit(samples, seed) for key, part in firsts.items()}
-        return joined_audit(self._queries, [audits[id(part._result)] for part in self._parts])
-
     def expression(self, k: int = 0, state: Iterable[Formula] | None = None) -> sp.Expr:
         program = self._whole.program
         x = state_symbols(program, self._state if state is None else state)
-        values = [part.expression(k, [x[i] for i in at.x]) for part, at in self._placed()]
+        values = [
+            p.expression(k, [x[i] for i in at.x])
+            for p, at in zip(self._parts, self._queries.places, strict=True)
+        ]
         return split_exports.as_formula(self._queries, values)
 
     def save(self, path: PathLike, policy: bool = False) -> None:
@@ -290,7 +83,7 @@ class SplitSolution(Solution):
         part = self._shown(axes, at)
         if self._parts[1:]:
             part = Solution(part._job, part._result)
-            part._caption = f"the part ({', '.join(part._job.program.state)}), "
+            part._caption = f"the part ({', '.join(map(plot_name, part._job.program.state))})"
         return getattr(part, method)(path, axes=axes, at=at, **options)
 
     def plot(
@@ -310,11 +103,3 @@ class SplitSolution(Solution):
 
     def plot_html(self, path: PathLike, *, axes: Axes = None, at: Fixed = None) -> None:
         self._draw("plot_html", path, axes, at)
-
-    def __repr__(self) -> str:
-        shapes = "; ".join(" x ".join(map(str, part.grid.shape)) for part in self._parts)
-        has_error = self.error is not None and not self._parts[0]._job.scheme.proves
-        notes = f"; error about {percent(self.error or 0)}" * has_error
-        notes += "; not converged" * (self.converged is False)
-        notes = f"horizon {self.horizon}{notes}"
-        return f"<Solution: {self.scheme} scheme on parts of {shapes} nodes, {notes}>"
