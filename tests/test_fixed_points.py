@@ -49,3 +49,13 @@ def test_a_game_ends_when_every_node_is_won():
     solution = problem.solve(sg.Grid(sg.Axis(-1, 1, 41)), None)
     assert solution.converged and (solution.values[0] <= 0).all()
     assert solution.steps == pytest.approx(np.log(0.5) / np.log(0.999), abs=5)
+
+
+def test_leaving_by_an_unsafe_face_does_not_wear_the_feasible_set_away():
+    """x+ = 1.05 x + u can be held where |x| <= 1, and all other states leave the grid."""
+    system = sg.System({x: 1.05 * x + u}, {u: [-0.05, 0.013, 0.05]})
+    problem, line = sg.Problem(system, sg.Minimize(x**2, discount=0.9)), sg.Axis(-2, 2, 78)
+    solution = problem.solve(sg.Grid(line), None, outside="unsafe", audit=False)
+    is_clear = abs(abs(line.nodes) - 1) > 3 * line.spacing
+    assert solution.converged
+    assert (np.isfinite(solution.values[0]) == (abs(line.nodes) < 1))[is_clear].all()

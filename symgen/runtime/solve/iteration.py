@@ -147,6 +147,8 @@ def _warnings(job: Job, state: Progress) -> list[str]:
             remedy += ". A risk that is taken for ever adds up to 1, so give a horizon"
         elif job.program.is_cost and not (expected_steps(job) or job.program.is_chance):
             remedy += ". If the cost is paid for ever, give it a discount= below 1"
+        elif job.program.is_constrained and job.discount < 1 and job.scheme.stencil == 2:
+            remedy += ". If interpolation is wearing the feasible set away, use scheme='cubic'"
         messages.append(
             f"{text} (the last one {cause}), so the result holds for that horizon only. {remedy}"
         )

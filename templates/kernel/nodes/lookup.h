@@ -158,8 +158,8 @@ RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed,
 INLINE vec margins_beyond(const Backup *s, int a, vec past, vec margin) {
     const Axis *axis = s->setup->axes + a;
     vec out = greater(axis->faces[0].rule == UNSAFE ? -past : splat(0), axis->faces[1].rule == UNSAFE ? past : splat(0));
-    vec risen = axis->extent ? greater(margin, splat(0)) + out * (real)s->setup->face_slope : greater(margin, splat(s->setup->diameter));
-    return choose(below(splat(0), out), risen, margin);
+    vec risen = lesser(greater(margin, splat(0)) + out * (real)s->setup->face_slope, splat(axis->cells * s->setup->face_slope));
+    return choose(below(splat(0), out), greater(margin, axis->extent ? risen : splat(s->setup->diameter)), margin);
 }
 
 /* `edge` was read where the successors are clamped. One rule and no walls, as is usual, need no lanes. */
