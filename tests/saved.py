@@ -1,6 +1,7 @@
-"""The solves behind tests/data/version_2*, and the states at which their answers were recorded."""
+"""The solves behind tests/data/version_*, and the states at which their answers were recorded."""
 
 import numpy as np
+import scipy.stats
 import sympy as sp
 
 import symgen as sg
@@ -46,6 +47,22 @@ def scaled_fixed_point():
     )
 
 
+def chance():
+    noise = {w: scipy.stats.norm(0, 0.4), x2: scipy.stats.bernoulli(0.3)}
+    system = sg.System({x: x + y / 5 + w, y: y + u + x2 / 4}, {u: [-0.3, 0.2]}, noise)
+    problem = sg.Problem(system, sg.Chance(sg.Stay(x**2 + y**2 <= 4), 0.9))
+    return problem, sg.Grid(sg.Axis(-3, 3, 31), sg.Axis(-3, 3, 25)), 3, {"outside": "unsafe"}
+
+
+def split_game():
+    drag = sg.Table([[-3, 0, 3]], [0.5, 0, -0.2])
+    dynamics = {x: x + u + a * drag(x), x2: x2 + x, y: y + w + a * drag(y)}
+    system = sg.System(dynamics, {u: [-0.3, 0.2], w: [-0.3, 0.2]}, parameters={a: -1})
+    problem = sg.Problem(system, sg.Stay((abs(x) <= 2) & (abs(y) <= 2)), split=True)
+    return problem, sg.Grid([sg.Axis(-3, 3, 25)] * 2), 3, {"parameters": {a: -2}}
+
+
+SOLVES_3 = [chance, split_game]
 SOLVES = [mirrored_game, certified, constrained_cost, long_axis, scaled_fixed_point]
 
 
@@ -56,7 +73,9 @@ def solved(solve, **more):
 
 def answers(solve, solution):
     """Values and controls, side by side. Some of the states lie beyond the grid."""
-    states = np.random.default_rng(0).uniform(-2.5, 2.5, (200, 3 if solve is mirrored_game else 2))
+    states = np.random.default_rng(0).uniform(
+        -2.5, 2.5, (200, 3 if solve in (mirrored_game, split_game) else 2)
+    )
     if solve is constrained_cost:
         states[:, 1] = states[:, 1] > 0
     if solve is scaled_fixed_point:

@@ -154,6 +154,15 @@ def test_a_changed_margin_is_told():
         solution.filter([700, 0], [6], margin=1)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("solve", saved.SOLVES_3)
+def test_version_3_gives_the_answers_that_it_gave(solve):
+    name, folder = solve.__name__, DATA / "version_3"
+    for path in (folder / f"{name}.nc", folder / f"{name}.store"):
+        expected = np.load(folder / "answers.npz")[name]
+        np.testing.assert_allclose(saved.answers(solve, sg.load(path)), expected, atol=1e-6)
+
+
 @pytest.mark.parametrize("solve", saved.SOLVES)
 def test_version_2_gives_the_answers_that_it_gave(solve, tmp_path):
     name, folder = solve.__name__, DATA / "version_2"

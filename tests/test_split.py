@@ -78,6 +78,7 @@ def test_queries_and_plays_are_in_the_full_state(solution):
     assert solution.filter([0] * 5, [0.5, 9, 1]).tolist() == [0.5, 2, 1]
     audit = solution.audit(200)
     assert audit.error < 0.1 and audit.states.shape[1] == 5 and "The part (y, q)" in str(audit)
+    assert solution.grid.names == ("x", "p", "q", "y")
     with pytest.raises(sg.ModelError, match=r"solution.parts\[i\].values"):
         _ = solution.values
 
@@ -113,11 +114,11 @@ def test_exports_and_pictures(solution, tmp_path):
     assert np.allclose(jax.vmap(solution.to_jax())(STATES), values, atol=1e-5)
     smooth = solution.to_casadi()
     assert abs(smooth(STATES.T).full()[0] - values).max() <= smooth.distance < 0.3
-    formula = solution.expression().subs(dict(zip((x, p, far, q, y), STATES[0], strict=True)))
-    assert np.isclose(float(formula), values[0], atol=1e-5)
+    formula = sp.lambdify([x, p, far, q, y], solution.expression())
+    assert np.allclose(formula(*STATES.T), values, atol=1e-5)
     wide = sg.Grid({x: LINE, p: LINE, y: sg.Axis(-3, 3, 31), q: LINE})
     for scheme in ("linear", "certified"):
-        own = carts().solve(wide, 3, scheme=scheme, audit=False)
+        own = carts().solve(wide, 6, scheme=scheme, audit=False)
         check_in_c(own, STATES, tmp_path, ["cc", "-std=c99"], [tool("g++"), "-std=c++11"])
     (legend,) = solution.plot(tmp_path / "a.png", axes=[y, q]).legends
     assert "the part ($y$, $q$)" in legend.get_title().get_text()
@@ -198,6 +199,13 @@ def test_the_check_catches_a_split_that_is_not_exact(monkeypatch):
     problem = sg.Problem(system, sg.Minimize(terminal=x**2 + y**2), split=True)
     with pytest.raises(sg.NotInvariantError, match="the parts are not the problem that was stated"):
         problem.solve(sg.Grid(LINE, LINE), 1, audit=False)
+
+
+def test_noise_with_no_bound_is_left_out_with_its_state():
+    system = sg.System({x: x + u, y: y + w}, {u: PUSHES}, {w: scipy.stats.norm()})
+    assert sg.Problem(system, sg.Stay(x <= 1), split=True).parts[0].system.inputs == (u,)
+    with pytest.raises(sg.ModelError, match="w has no bound"):
+        sg.Problem(system, sg.Stay(BOX), split=True)
 
 
 def test_a_refusal_for_size_says_what_a_split_would_save():

@@ -25,7 +25,7 @@ from ..model.objectives import Chance, Objective
 from ..model.parts.subproblems import split_of
 from ..model.shortening import written_out
 from ..model.spellings import Assignments, GroupElement
-from ..model.statement import state_problem
+from ..model.statement import check_noise_bounds, state_problem
 from ..model.system import System
 from ..report.latex import notebook_latex, problem_latex
 from ..report.sections import Section, problem_sections
@@ -99,6 +99,7 @@ class Problem(metaclass=Documented):
             self.symmetry = symmetry if isinstance(symmetry, GroupAction) else None
             self.mirrors, self.invariance = parts.mirrors, parts.invariance
             return
+        check_noise_bounds(statement)
         advice = None if split else find_split
         with with_split_advice(advice):
             system.check_size()

@@ -52,7 +52,7 @@ class SymmetrySummary:
         statement, axes = self.statement, len(self.found.frame.free)
         if statement.seeks_group:
             return headline(statement, self.found.verbs, axes)
-        return f"{len(statement.system.state)} states on {axes} axes"
+        return f"{counted(len(statement.system.state), 'state')} on {counted(axes, 'axis', 'axes')}"
 
     def announce(self) -> None:
         if self.statement.seeks_group:

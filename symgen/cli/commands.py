@@ -53,11 +53,13 @@ def derive(arguments: Namespace) -> None:
 
 def discover(arguments: Namespace) -> None:
     """Search for the symmetry; print it in words and as code."""
-    for given in read_model(arguments.model)["problem"].parts:
-        problem = Problem(given.system, given.objective, "auto")
-        print(problem)
-        if code := symmetry_code(problem):
-            print(f"\n{code}")
+    given = read_model(arguments.model)["problem"]
+    problem = Problem(given.system, given.objective, "auto", split=given._parts is not None)
+    print(problem)
+    if problem._parts:
+        print('\nEach part has its own symmetry. To use them, pass symmetry="auto".')
+    elif code := symmetry_code(problem):
+        print(f"\n{code}")
 
 
 def check(arguments: Namespace) -> None:

@@ -12,7 +12,7 @@ from .resources import render
 # Each finds names that the C code defines outside its functions.
 _DEFINITIONS = (
     r"\b(?:static|FORMULA) [\w *]*?(\w+) ?[(\[=]",
-    r"\} (\w+);",
+    r"\} (\w+)(?:;| = \{)",
     r"\btypedef [\w *]*?(\w+);",
     r"\b(?:struct|enum) (\w+)",
     r"\benum (?:\w+ )?\{([^}]*)\}",

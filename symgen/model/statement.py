@@ -177,8 +177,12 @@ def _check_noise(system: System, objective: Objective, is_chance: bool) -> None:
             f"probabilities= cannot go with the noise {names(laws)}. Give the listed disturbance a "
             "distribution too, such as sympy.stats.FiniteRV"
         )
+
+
+def check_noise_bounds(statement: Statement) -> None:
+    objective, laws = statement.objective, statement.system.disturbances.laws
     endless = [w for w, law in laws.items() if not is_bounded(law)]
-    if endless and not (is_chance or isinstance(objective, Minimize)):
+    if endless and not statement.averages_noise:
         raise ModelError(
             f"a set must hold for all the noise, and {names(endless)} has no bound. Ask for the "
             f"probability with Chance({type(objective).__name__}(...), at_least=0.99), or give "

@@ -8,6 +8,7 @@ import numpy as np
 from ...common.constants import WALL_DEPTH
 from ...common.table_data import table_data
 from ...errors import ModelError
+from ...ir.graph import FAR
 from ...ir.interface import Question
 from ...ir.libraries import Casadi
 from ...ir.risks import fates
@@ -31,6 +32,11 @@ def in_casadi(queries: Evaluator, k: int) -> Any:
         list(map(_spline_nodes, [job] * len(job.grid), range(len(job.grid)))),
     )
     values = job.program.value_of(_coefficients(queries, k, places))
+    if abs(values).max() > FAR.value / 10:
+        raise ModelError(
+            f"to_casadi needs a finite value, and no set limits that of "
+            f"({', '.join(job.program.state)}). Give those states a set to stay in, however wide"
+        )
     x = casadi.SX.sym("x", len(job.program.state))
     (reduced, scale), knots, degrees, bound = reduced_state(job, library, x), [], [], 0.0
     z = list(reduced)

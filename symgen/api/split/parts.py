@@ -135,7 +135,8 @@ class Parts:
     def headline(self) -> str:
         sizes = names(len(self.firsts[i]._program.free) for i in self.sources)
         count = f"{len(self.states)} parts" if self.states[1:] else "one part"
-        return f"{len(self.program.state)} states in {count}, on {sizes} axes"
+        axes = "1 axis" if sizes == "1" else f"{sizes} axes"
+        return f"{len(self.program.state)} states in {count}, on {axes}"
 
     def __str__(self) -> str:
         lines = [self.headline]

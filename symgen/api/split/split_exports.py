@@ -12,6 +12,8 @@ from ...codegen.plain_c import c_files
 from ...codegen.split_c import joined_unit
 from ...errors import ModelError
 from ...ir.libraries import Casadi, Jax
+from ...model.expressions import readers, replaced
+from ...model.lookup import reader
 from ...runtime.split.whole import JoinedPlant
 from ..exports.c_export import notes_on, solved_of
 from ..exports.casadi_export import in_casadi
@@ -30,6 +32,13 @@ def as_formula(plant: JoinedPlant, values: Sequence[sp.Expr]) -> sp.Expr:
     def largest(*own: sp.Expr) -> sp.Expr:
         return sp.Max(*own, evaluate=False)
 
+    # lambdify knows a table by its name, which the parts' tables have in common.
+    values = [
+        replaced(
+            value, {f: reader(f.data, f.label, f"_{i}_{j}") for j, f in enumerate(readers([value]))}
+        )
+        for i, value in enumerate(values)
+    ]
     return _joined(plant, values, largest, lambda value: sp.Piecewise((1, value <= 0), (0, True)))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ...common.facts import declared
 from ..expressions import from_the_leaves
 from .subproblems import Subproblem
 
@@ -45,7 +46,7 @@ def _outline(part: Subproblem) -> tuple[Any, ...]:
     # Probabilities are listed in the order of the disturbances.
     order = system.disturbances.symbols if part.objective.probabilities else ()
     return (
-        [(x, frozenset(x.assumptions0.items())) for x in part.symbols],
+        [(x, *declared(x)) for x in part.symbols],
         [*system.equations.items()],
         [*system.parameters.items()],
         (factors, order, [*system.angles], [*system.attitudes], system.admissible),

@@ -190,7 +190,7 @@ class Evaluator(Plant):
         _, row, faults = call(0, 0) if layers is None else layers.run(call)
         if faults and faults > Fault.BEYOND:
             cause = next(text for fault, text in _FAULTS.items() if faults & fault)
-            raise ModelError(f"{cause} at the state {rows[row].tolist()}")
+            raise ModelError(f"{cause} at the state {rows[row].tolist()} of ({', '.join(names)})")
         for fact in self._unchecked if layers is not None else ():
             if not (holds := FACTS[fact.fact](rows[:, fact.index])).all():
                 self._unchecked = []

@@ -51,7 +51,7 @@ class JoinedSolution(BaseSolution):
             for p in self._parts
             for pair in zip(p._job.program.free, p.grid, strict=True)
         }
-        axes = dict(list(pairs))
+        axes = dict(sorted(pairs, key=lambda pair: self._whole.program.state.index(pair[0])))
         return Grid(axes) if len(axes) == len(pairs) else self._only("grid").grid
 
     @property

@@ -30,19 +30,20 @@ def grids_of(
         return [joined[source] for source in sources]
     if isinstance(given, list | tuple) and given and all(isinstance(g, Grid) for g in given):
         if len(given) != len(parts):
-            raise ModelError(f"there are {len(given)} grids for {len(parts)} parts")
+            raise ModelError(
+                f"the list needs a grid for each of the {len(parts)} parts, not {len(given)}"
+            )
         return [in_order(p, g) if g.names else g for p, g in zip(parts, given, strict=True)]
     grid = as_grid(given)
     if not grid.names and len(parts) == 1 and len(grid) == len(parts[0].free):
         return [grid]
-    if not grid.names and len(grid) != len(whole.state):
-        wanted = ", ".join(dict.fromkeys(x for part in parts for x in part.free))
+    wanted = [x for x in whole.state if any(x in part.free for part in parts)]
+    names = grid.names or (wanted if len(grid) == len(wanted) else whole.state)
+    if len(grid) != len(names):
         raise ModelError(
-            f"the problem is split, so give Grid({{state: axis}}), with an axis for {wanted}"
+            f"the grid has {len(grid)} axes, but the parts need one for each of {', '.join(wanted)}"
         )
-    axes = by_part(
-        whole, parts, list(zip(grid.names or whole.state, grid, strict=True)), "the grid"
-    )
+    axes = by_part(whole, parts, list(zip(names, grid, strict=True)), "the grid")
     for part, own in zip(parts, axes, strict=True):
         if missing := [x for i, x in enumerate(part.free) if i not in own]:
             raise ModelError(f"the grid has no entry for {', '.join(missing)}")
