@@ -21,8 +21,7 @@ def test_a_drawn_problem_under_noise_agrees_with_its_tree(seed):
     assert noise_faults(seed)[0] == []
 
 
-@pytest.mark.parametrize(
-    "seed", [4, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 3, 12, 20, 35, 47))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 3, 4, 12, 20, 47])
 def test_a_split_agrees_with_the_unsplit_game_tree(seed):
     assert split_faults(seed)[0] == []

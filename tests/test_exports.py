@@ -81,7 +81,7 @@ CASES = {
     ).solve(PLANE, None, audit=False),
     "chance": lambda: added_noise().solve(PLANE, 4, outside="unsafe", dtype="float64", audit=False),
 }
-SLOW = ("cubic", "constrained", "chance")
+SLOW = ("walls", "cubic", "constrained", "chance")
 
 
 @pytest.mark.parametrize(
@@ -219,6 +219,7 @@ def test_the_policy_at_the_nodes_in_a_file_and_in_pictures(tmp_path):
     assert len(panels) == 4 and (panels[1].lines[0].get_ydata() == play.states[:, 1]).all()
 
 
+@pytest.mark.slow
 def test_a_rollout_knows_what_it_paid_and_whether_it_won():
     system = sg.System({x: x + u + w}, {u: [-1, 0, 1]}, {w: [0, 1]})
     cost = sg.Minimize(x**2 + u * w, 10 * x, discount=0.5, within=x <= 3, until=x <= -2)

@@ -35,7 +35,9 @@ MISTAKES = {
     "named x.*assumptions": lambda: sg.System({x: sp.Symbol("x", real=True)}),
     "method must be": lambda: sg.System.from_ode({x: -x}, 0.1, method="rk45"),
     "dt must be positive": lambda: sg.System.from_ode({x: -x}, 0),
-    r"needs \S+ TB": lambda: sg.System({x: x}, {s: range(1000) for s in (u, w, a, b)}),
+    r"needs \S+ TB": lambda: sg.Problem(
+        sg.System({x: x}, {s: range(1000) for s in (u, w, a, b)}), sg.Stay(x)
+    ),
     r"needs \S+ PB": lambda: sg.System({x: x}, {u: range(10**14)}),
     "lo <= hi": lambda: sg.Interval(1, 0, 2),
     "lo < hi": lambda: sg.Axis(1, 0, 5),
