@@ -201,6 +201,15 @@ def test_the_check_catches_a_split_that_is_not_exact(monkeypatch):
         problem.solve(sg.Grid(LINE, LINE), 1, audit=False)
 
 
+def test_each_term_goes_into_one_part():
+    dynamics = {x: x + u, p: -p, q: p, y: y + v + q, far: far / 2}
+    system = sg.System(dynamics, dict.fromkeys((u, v, spare), PUSHES))
+    cost = x**2 + y**2 + p * q + q + far**2 + far + spare**2 + 3
+    parts = sg.Problem(system, sg.Minimize(cost), split=True).parts
+    assert [part.system.state for part in parts] == [(x,), (p, q, y), (far,)]
+    assert sum(part.objective.stage for part in parts) == cost
+
+
 def test_noise_with_no_bound_is_left_out_with_its_state():
     system = sg.System({x: x + u, y: y + w}, {u: PUSHES}, {w: scipy.stats.norm()})
     assert sg.Problem(system, sg.Stay(x <= 1), split=True).parts[0].system.inputs == (u,)

@@ -101,13 +101,16 @@ class Grouping:
             return [Bundle(self.terms, self.known)]
         found = [sum(alone[1:], alone[0])] if self._single_end else self._merged(alone)
         found.sort(key=lambda own: [x not in own.symbols for x in state])
-        # One with no state, or with nothing of its own, is not worth a solve.
-        for own in reversed(found[1:]):
-            states, rest = own.symbols & set(state), [c for c in found if c is not own]
-            host = next((c for c in rest if states <= c.symbols), None)
-            if host and not (states and own.symbols & self.owned.keys()):
-                found = [c + own if c is host else c for c in rest]
-        return found
+        # One with no state, or with nothing of its own, is not worth a solve. Its host comes first.
+        kept: list[Bundle] = []
+        for own in found:
+            states = own.symbols & set(state)
+            host = next((i for i, other in enumerate(kept) if states <= other.symbols), None)
+            if host is None or (states and own.symbols & self.owned.keys()):
+                kept.append(own)
+            else:
+                kept[host] += own
+        return kept
 
     def obstacles(self, bundles: list[Bundle]) -> list[str]:
         """What keeps each from falling apart further."""
