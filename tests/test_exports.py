@@ -181,6 +181,7 @@ def test_casadi_is_smooth_and_within_its_distance():
         )
 
 
+@pytest.mark.slow
 def test_every_operation_in_a_step_for_jax_and_casadi():
     from symgen.ir.operations import OPERATIONS
 

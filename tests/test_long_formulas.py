@@ -71,6 +71,7 @@ def coupled(x, y, u, w, f):
     return x, y
 
 
+@pytest.mark.slow
 def test_a_symmetry_and_a_mirror_are_found_and_proved_through_the_substeps():
     first, second = coupled(x, y, u, w, sp)
     inputs, near = ({u: [-1, 1]}, {w: [-0.5, 0.5]}), sg.Stay(abs(x - y) <= 1)
@@ -130,6 +131,7 @@ def test_a_long_list_of_sets_is_compiled_once_for_each_kind():
     np.testing.assert_allclose(solver.solve(grid, 60, audit=False).values, expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_merged_sets_are_proved_as_they_are_apart(monkeypatch):
     def verdicts():
         walls = [(x >= j / 10 - 3) & (x <= j / 7) for j in range(20)]

@@ -54,6 +54,7 @@ def test_added_noise_of_any_law(noise, twin):
 
 
 @pytest.mark.parametrize("is_added", [True, False])
+@pytest.mark.slow
 def test_an_opponent_chooses_before_the_noise(is_added):
     gain = (lambda x: 1) if is_added else (lambda x: 1 + x / 2)
     solution = walk(norm(0, 0.2), gain(x), replies=[-0.08, 0.05]).solve(CORRIDOR, 6)
@@ -66,6 +67,7 @@ def test_an_opponent_chooses_before_the_noise(is_added):
 
 
 @pytest.mark.parametrize("gain", [lambda x: 1, lambda x: 1 + x**2 / 9])
+@pytest.mark.slow
 def test_a_small_risk_comes_out_within_a_tenth(gain):
     solution = walk(norm(0, 0.15), gain(x)).solve(CORRIDOR, 6)
     risks = 1 - by_cells(norm(0, 0.15), 6, gain)
@@ -73,6 +75,7 @@ def test_a_small_risk_comes_out_within_a_tenth(gain):
     assert 1 - solution.probability(MIDDLES[:, None]) == pytest.approx(risks, rel=0.1)
 
 
+@pytest.mark.slow
 def test_noise_narrower_than_a_cell_keeps_its_mean_and_variance():
     system = sg.System({x: x + w}, disturbances={w: scipy.stats.gamma(2, -0.02, 0.01)})
     solution = sg.Problem(system, sg.Minimize(terminal=x**2)).solve(
@@ -92,6 +95,7 @@ def test_discrete_noise_is_summed_exactly():
 
 
 @pytest.mark.parametrize("gain", [1, sp.sqrt(1 + 1e-9 * x**2)])
+@pytest.mark.slow
 def test_rules_of_the_faces_and_sets_that_change(gain):
     system = sg.System({x: x + gain * w}, disturbances={w: norm(0, 0.3)}, time=k)
     problem = sg.Problem(system, sg.Chance(sg.Stay(x <= 3 - k, final=x <= 0.5)))
@@ -103,6 +107,7 @@ def test_rules_of_the_faces_and_sets_that_change(gain):
     assert solution.values[2][[60, 80]].tolist() == [-0.5, 0.5]
 
 
+@pytest.mark.slow
 def test_a_wall_along_an_axis_with_no_noise_stays_sharp():
     system = sg.System({x: x, y: y + w}, disturbances={w: norm(0, 0.2)})
     problem = sg.Problem(system, sg.Chance(sg.Stay((x <= 0.52) & (abs(y) <= 1))))
@@ -110,6 +115,7 @@ def test_a_wall_along_an_axis_with_no_noise_stays_sharp():
     assert solution.probability([0.5, 0.8]) == pytest.approx(norm.cdf(1), abs=0.003)
 
 
+@pytest.mark.slow
 def test_noise_goes_round_an_angle():
     system = sg.System({x: x + w}, disturbances={w: norm(0.5, 1.5)}, angles=[x])
     problem = sg.Problem(system, sg.Minimize(terminal=sp.cos(x)))
@@ -117,6 +123,7 @@ def test_noise_goes_round_an_angle():
     assert solution.value([0.3]) == pytest.approx(np.cos(1.3) * np.exp(-2.25), abs=2e-4)
 
 
+@pytest.mark.slow
 def test_brownian_motion_in_an_ode():
     """dx = -x dt + dW, whose variance tends to 1/2."""
     system = sg.System.from_ode({x: -x + w}, 0.05, disturbances={w: norm(0, 0.05**-0.5)})
@@ -126,6 +133,7 @@ def test_brownian_motion_in_an_ode():
     assert solution.value([0]) == pytest.approx(0.5, rel=0.005)
 
 
+@pytest.mark.slow
 def test_substeps_and_admissible_controls():
     system = sg.System.from_ode(
         {x: u + w}, 1, {u: [-1, 1]}, {w: norm(0, 0.2)}, substeps=2, admissible=(u > 0) & (x < 0.5)
@@ -139,6 +147,7 @@ def test_substeps_and_admissible_controls():
     assert np.isnan(solution.control([0.8])).all()
 
 
+@pytest.mark.slow
 def test_the_policy_at_a_fixed_point_does_not_dawdle():
     system = sg.System({x: x + u + w}, {u: [0, 0.3]}, {w: scipy.stats.uniform(-0.05, 0.1)})
     solution = sg.Problem(system, sg.Chance(sg.Reach(x >= 0.8))).solve(CORRIDOR, None)
@@ -146,6 +155,7 @@ def test_the_policy_at_a_fixed_point_does_not_dawdle():
     assert solution.rollout([-0.5], steps=6, seed=0).states.max() >= 0.8
 
 
+@pytest.mark.slow
 def test_a_state_that_saturates_on_the_boundary_stays_inside():
     system = sg.System({x: sp.Min(1, x + w)}, disturbances={w: norm(0, 0.22)})
     problem = sg.Problem(system, sg.Chance(sg.Stay((x >= 0) & (x <= 1))))
@@ -153,6 +163,7 @@ def test_a_state_that_saturates_on_the_boundary_stays_inside():
     assert risk == pytest.approx(norm.cdf(-0.9 / 0.22), rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_draws_are_refined_for_a_thin_target_and_a_rare_event():
     system = sg.System({x: x + (1 + x / 4) * w}, disturbances={w: norm(0, 0.2)})
     solution = sg.Problem(system, sg.Chance(sg.Reach(abs(x - 0.3) <= 0.004))).solve(CORRIDOR, 1)
@@ -165,6 +176,7 @@ def test_the_draws_are_refined_for_a_thin_target_and_a_rare_event():
 
 
 @pytest.mark.parametrize("gain", [1, sp.sqrt(1 + 1e-9 * x**2)])
+@pytest.mark.slow
 def test_the_expected_time_to_a_small_goal(gain, tmp_path):
     system = sg.System({x: gain * w}, disturbances={w: norm(0, 0.2)})
     problem = sg.Problem(system, sg.Minimize(1, until=abs(x) <= 0.03))
@@ -175,6 +187,7 @@ def test_the_expected_time_to_a_small_goal(gain, tmp_path):
     assert solution.values[0][[50, 60]] == pytest.approx([0, wanted], rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_audit_sees_an_error_that_long_plays_gather():
     system = sg.System({x: x + 0.013 + w}, disturbances={w: norm(0, 0.02)})
     with pytest.warns(sg.SymgenWarning, match="probability is off"):
@@ -184,11 +197,13 @@ def test_the_audit_sees_an_error_that_long_plays_gather():
     assert solution.error == pytest.approx(0.27, rel=0.6)  # by 1,000 cells
 
 
+@pytest.mark.slow
 def test_a_risk_that_is_taken_for_ever_does_not_settle():
     with pytest.warns(sg.SymgenWarning, match="adds up to 1"):
         walk(norm(0, 0.12)).solve(CORRIDOR, None, max_steps=300, audit=False)
 
 
+@pytest.mark.slow
 def test_a_cost_keeps_its_constraint_for_all_bounded_noise():
     noise = {w: scipy.stats.beta(3, 3, -0.2, 0.4)}
     system = sg.System({x: x + u + w}, {u: np.linspace(-1, 1, 41)}, noise)
@@ -238,6 +253,7 @@ def test_the_proof_covers_the_distribution():
         drifters(scipy.stats.expon(), flat, mirrors=[{x: -x, x2: -x2, w: -w}])
 
 
+@pytest.mark.slow
 def test_a_reduced_chance_is_the_rice_distribution():
     solution = drifters(norm(0, 0.2), norm(0, 0.2), symmetry="auto").solve(
         sg.Grid(sg.Axis(0, 1, 101)), 1
@@ -247,6 +263,7 @@ def test_a_reduced_chance_is_the_rice_distribution():
     assert found == pytest.approx(scipy.stats.rice(radii / 0.2, scale=0.2).sf(1), rel=0.08)
 
 
+@pytest.mark.slow
 def test_mirrors_and_threads_change_nothing():
     system = sg.System(
         {x: x + y / 4 + w, y: y + u + w2}, {u: PUSHES}, {w: norm(0, 0.1), w2: norm(0, 0.1)}
@@ -267,6 +284,7 @@ def test_the_filter_keeps_the_chance():
     assert kept.any() and (kept == (chances >= 0.8))[abs(chances - 0.8) > 0.003].all()
 
 
+@pytest.mark.slow
 def test_the_audit_tells_error_from_luck_and_accuracy_mends_it():
     problem, truth = (
         walk(norm(0, 0.1), replies=[-0.1, 0.1]),

@@ -127,6 +127,7 @@ def test_exports_and_pictures(solution, tmp_path):
     run(sys.executable, "-m", "symgen", "plot", "s.nc", cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_forty_pumps_build_no_product_of_the_inputs():
     levels, pumps = sp.symbols("x:40"), sp.symbols("u:40")
     dynamics = {level: level + pump for level, pump in zip(levels, pumps, strict=True)}
