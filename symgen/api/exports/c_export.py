@@ -30,7 +30,8 @@ def solved_of(queries: Evaluator) -> Solved:
     check_memory(
         12 * len(table) * job.mesh.nbytes, "the text of this export", "Solve with keep='first'."
     )
-    queries.limit_controls()
+    if job.program.is_chance or not job.program.is_cost:
+        queries.limit_controls()  # only a filter needs them, and their hull may be large
     setup = dict(job.kernel.fields)
     if "padded" in setup:
         setup["padded"] = setup["padded"].fields

@@ -1,6 +1,6 @@
 """The controls that a filter may let through, as the struct Limits of filter.h."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,17 @@ _KINDS |= dict.fromkeys(("positive", "negative", "nonzero"), (0, 0, 1))
 _SIGNS = {"positive": -1, "nonnegative": -1, "negative": 1, "nonpositive": 1}
 
 
-def hull_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
-    """Each is (a, b, c), for a . u + b . u^2 <= c. Between joint values lies their convex hull."""
+def hull_rows(inputs: Inputs, parameters: Sequence[float], but: Collection[int] = ()) -> np.ndarray:
+    """Each is (a, b, c), for a . u + b . u^2 <= c. Between joint values lies their convex hull.
+
+    The columns in `but` get none.
+    """
     count, bounds = len(inputs.names), []
     for i, (table, own) in enumerate(
         zip(factor_tables(inputs, parameters), inputs.columns, strict=True)
     ):
+        if own.start in but:
+            continue
         if i in inputs.balls:
             bounds.append(_row(count, own, 0, 1, ((1 + CONTROL_ROOM) * radius_of(table)) ** 2))
         for normal, most in () if i in inputs.balls else _faces(table / _sizes(table)):

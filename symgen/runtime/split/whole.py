@@ -77,8 +77,8 @@ class JoinedPlant(Plant):
     @cached_property
     def hull(self) -> np.ndarray:
         """The limits of the controls that were left out."""
-        rows, count = hull_rows(self.program.controls, self.parameters), len(self.resting[0])
-        return rows[(abs(rows[:, :count]) + abs(rows[:, count:-1]))[:, self.left_out.u].any(axis=1)]
+        taken = {i for at in self.places for i in at.u}
+        return hull_rows(self.program.controls, self.parameters, taken)
 
     def ask(self, question: Question, k: int, x: Any, width: int, given: Any = None) -> np.ndarray:
         if question == Question.TURN_DISTURBANCE:
