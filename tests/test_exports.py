@@ -152,6 +152,7 @@ def test_the_c_example_keeps_its_distance(tmp_path):
     assert "overruled in 0 " not in run(tmp_path / "fly")
 
 
+@pytest.mark.slow
 def test_casadi_is_smooth_and_within_its_distance():
     import casadi
 
@@ -203,6 +204,7 @@ def test_every_operation_in_a_step_for_jax_and_casadi():
         system.to_jax()([0.4, 0.7], [0.2], [0.5])
 
 
+@pytest.mark.slow
 def test_the_policy_at_the_nodes_in_a_file_and_in_pictures(tmp_path):
     import xarray
 

@@ -83,6 +83,7 @@ def test_a_symmetry_and_a_mirror_are_found_and_proved_through_the_substeps():
         sg.Problem(broken, near, problem.symmetry)
 
 
+@pytest.mark.slow
 def test_a_car_with_substeps_is_proved_invariant_under_turning():
     state = theta, v = sp.symbols("theta v")
     now = (x, y, *state)

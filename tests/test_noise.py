@@ -45,6 +45,7 @@ def walk(noise, gain=1, at_least=0.9, parameters=None, **more):
         (scipy.stats.rv_histogram(([1, 3, 2], [-0.4, -0.1, 0.1, 0.5]), density=False), None),
     ],
 )
+@pytest.mark.slow
 def test_added_noise_of_any_law(noise, twin):
     solution = walk(noise).solve(CORRIDOR, 8)
     assert solution._job.program.noisy_axes == [0]
@@ -276,6 +277,7 @@ def test_mirrors_and_threads_change_nothing():
     assert np.allclose(mirrored.solve(grid, 3).values[0][inside], one[0][inside], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_filter_keeps_the_chance():
     solution = walk(norm(0, 0.2), at_least=0.8).solve(CORRIDOR, 5)
     states, later = MIDDLES[::8, None], by_cells(norm(0, 0.2), 4)

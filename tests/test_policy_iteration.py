@@ -96,6 +96,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_policy_iteration_finds_what_plain_iteration_does(kind, monkeypatch):
     solver, close = KINDS[kind]().compile(dtype="float64"), {"tolerance": 1e-10}
     expected = plainly(solver, CYLINDER, None, **close)

@@ -197,6 +197,7 @@ HEADINGS = {(c, s): [(1, 0), (0, 1), (-1, 0), (0, -1)]}
 
 
 @pytest.mark.parametrize("scheme", ["linear", "certified"])
+@pytest.mark.slow
 def test_a_filter_keeps_only_controls_that_the_proof_covers(scheme, tmp_path):
     near, shifts = (x - p) ** 2 + (y - q) ** 2 <= 1, sg.groups.translations([(x, y), (p, q)])
     problem = sg.Problem(sg.System(MOVES, HEADINGS), sg.Stay(near), shifts)

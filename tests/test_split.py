@@ -194,6 +194,7 @@ def test_what_stands_in_the_way_is_named(words):
     assert len(problem.parts) == 1 and words in str(problem)
 
 
+@pytest.mark.slow
 def test_the_check_catches_a_split_that_is_not_exact(monkeypatch):
     monkeypatch.setattr(grouping.Grouping, "_merged", lambda self, clusters: list(clusters))
     system = sg.System(APART, {u: PUSHES, v: PUSHES}, {w: PUSHES})
