@@ -86,7 +86,7 @@ def named(program: Program, name: str) -> dict[str, Any]:
     return {
         "name": name,
         "prefix": name.upper(),
-        "is_cost": program.is_cost and not program.is_chance,
+        "is_cost": program.is_minimize,
     }
 
 

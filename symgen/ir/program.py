@@ -153,6 +153,11 @@ class Program:
         return self.at_least is not None
 
     @property
+    def is_minimize(self) -> bool:
+        """A cost as users see one. A Chance is a cost only to the recursion."""
+        return self.is_cost and not self.is_chance
+
+    @property
     def averages_noise(self) -> bool:
         return self.is_cost and bool(self.disturbances.noisy)
 

@@ -108,8 +108,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
             ModelError: If an argument is wrong, memory is short, or a formula is NaN on the grid.
             NotInvariantError: If a short game shows that the reduction changes the value.
         """
-        if not isinstance(store, str | os.PathLike | None):
-            raise ModelError(f"store must be the path of a folder, not {shown(store)}")
+        check_store(store)
         settings, count = (
             (horizon, parameters, outside, keep, tolerance, max_steps),
             _thread_count(threads),
@@ -202,6 +201,11 @@ class BaseSolver(Generic[S], metaclass=Documented):
         for message in result.warnings:
             warn(message)
         return self._solution(job, result)
+
+
+def check_store(store: object) -> None:
+    if not isinstance(store, str | os.PathLike | None):
+        raise ModelError(f"store must be the path of a folder, not {shown(store)}")
 
 
 def combinations(parameters: Any) -> list[Any]:

@@ -30,7 +30,7 @@ def solved_of(queries: Evaluator) -> Solved:
     check_memory(
         12 * len(table) * job.mesh.nbytes, "the text of this export", "Solve with keep='first'."
     )
-    if job.program.is_chance or not job.program.is_cost:
+    if not job.program.is_minimize:
         queries.limit_controls()  # only a filter needs them, and their hull may be large
     setup = dict(job.kernel.fields)
     if "padded" in setup:

@@ -27,10 +27,7 @@ def in_casadi(queries: Evaluator, k: int) -> Any:
             "jumps. Export the cost without them, and a Stay or a Reach for their sets"
         )
     library = Casadi()
-    casadi, places = (
-        library.module,
-        list(map(_spline_nodes, [job] * len(job.grid), range(len(job.grid)))),
-    )
+    casadi, places = library.module, [_spline_nodes(job, i) for i in range(len(job.grid))]
     values = job.program.value_of(_coefficients(queries, k, places))
     if abs(values).max() > FAR.value / 10:
         raise ModelError(

@@ -22,6 +22,13 @@ from .traced import check_slopes, reduced_state, unless_invalid
 INFEASIBLE = 10**36  # stands for an infinite cost in the graph
 
 
+def as_state(jax: Jax, given: Any, size: int) -> Any:
+    x = 1.0 * jax.np.atleast_1d(jax.np.asarray(given))
+    if x.shape != (size,):
+        raise ModelError(f"a state has the shape ({size},), not {x.shape}; use jax.vmap")
+    return x
+
+
 def in_jax(queries: Evaluator, k: int) -> Callable[[Any], Any]:
     job, layer = queries.job, queries.result.layer(queries.to_go(k))
     check_slopes(job, "to_jax")
@@ -37,9 +44,7 @@ def in_jax(queries: Evaluator, k: int) -> Callable[[Any], Any]:
     jax = Jax() if job.scheme.stencil == 2 else _CubicJax(job)
 
     def value(x: Any) -> Any:
-        x = 1.0 * jax.np.atleast_1d(jax.np.asarray(x))
-        if x.shape != (size := len(job.program.state),):
-            raise ModelError(f"a state has the shape ({size},), not {x.shape}; use jax.vmap")
+        x = as_state(jax, x, len(job.program.state))
         reduced, scale = reduced_state(job, jax, x)
         (found,) = jax.evaluate([root], {"z": reduced}, constants)
         found = jax.np.where(found > INFEASIBLE / 2, math.inf, scale * found)

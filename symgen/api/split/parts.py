@@ -58,7 +58,7 @@ class Parts:
     @cached_property
     def claims(self) -> list[Claim]:
         """They follow from the symbols that the formulas read."""
-        is_sum, found = self.program.is_cost and not self.program.is_chance, []
+        is_sum, found = self.program.is_minimize, []
         joined = "sum" if is_sum else "product" if self.program.is_chance else "conjunction"
         if self.states[1:]:
             listed = ", ".join(f"({names(own)})" for own in self.states)

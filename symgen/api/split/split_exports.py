@@ -14,10 +14,10 @@ from ...errors import ModelError
 from ...ir.libraries import Casadi, Jax
 from ...model.expressions import readers, replaced
 from ...model.lookup import reader
-from ...runtime.split.whole import JoinedPlant
+from ...runtime.split.whole import JoinedPlant, sources_of
 from ..exports.c_export import notes_on, solved_of
 from ..exports.casadi_export import in_casadi
-from ..exports.jax_export import in_jax
+from ..exports.jax_export import as_state, in_jax
 
 
 def _joined(plant: JoinedPlant, values: Sequence[Any], largest: Any, is_won: Any) -> Any:
@@ -43,15 +43,13 @@ def as_formula(plant: JoinedPlant, values: Sequence[sp.Expr]) -> sp.Expr:
 
 
 def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Any], Any]:
-    parts, jnp = [in_jax(part, k) for part in plant.parts], Jax().np
+    parts, jax = [in_jax(part, k) for part in plant.parts], Jax()
 
     def value(x: Any) -> Any:
-        x = 1.0 * jnp.atleast_1d(jnp.asarray(x))
-        if x.shape != (size := len(plant.program.state),):
-            raise ModelError(f"a state has the shape ({size},), not {x.shape}; use jax.vmap")
+        x = as_state(jax, x, len(plant.program.state))
         values = [part(x[np.array(at.x)]) for part, at in zip(parts, plant.places, strict=True)]
         return _joined(
-            plant, values, lambda *own: reduce(jnp.maximum, own), lambda v: (v <= 0) + 0 * v
+            plant, values, lambda *own: reduce(jax.np.maximum, own), lambda v: (v <= 0) + 0 * v
         )
 
     return value
@@ -87,7 +85,7 @@ def joined_c(plant: JoinedPlant, name: str, error: float | None) -> dict[str, st
         raise ModelError(
             "to_c cannot share out the risk of a Chance among parts; export each of solution.parts"
         )
-    sources = [[other.result is part.result for other in parts].index(True) for part in parts]
+    sources = sources_of(part.result for part in parts)
     solved = {i: solved_of(parts[i]) for i in sorted(set(sources))}
     places = [(source, at.x, at.u) for source, at in zip(sources, plant.places, strict=True)]
     unit = joined_unit(program, solved, places, plant.resting[0], plant.hull, name)

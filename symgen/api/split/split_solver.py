@@ -1,7 +1,6 @@
 """The solvers of the parts. Those that are equal, and get equal arguments, are solved once."""
 
 import copy
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,11 +9,11 @@ import sympy as sp
 from ...common.constants import ACCURACY, MATERIAL_ERROR, MAX_STEPS
 from ...common.grid import Around, Grid
 from ...common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
-from ...errors import ModelError, shown, warn
+from ...errors import ModelError, warn
 from ...ir.graphs import Graphs
 from ...ir.renaming import all_names
 from ...runtime.audit.diagnoses import percent
-from ...runtime.base_solver import combinations
+from ...runtime.base_solver import check_store, combinations
 from ...runtime.core.engine import Engine
 from ...runtime.setup.parameters import checked_parameters
 from ...runtime.split.joined_audit import errors_add
@@ -65,8 +64,7 @@ class SplitSolver(Solver):
         audit: bool = True,
         accuracy: float | None = None,
     ) -> Solution:
-        if not isinstance(store, str | os.PathLike | None):
-            raise ModelError(f"store must be the path of a folder, not {shown(store)}")
+        check_store(store)
         if blocks is not None and self._solvers[1:]:
             raise ModelError("blocks= is for one grid, and this problem is split; leave it out")
         (whole,), (tasks,) = self._tasks(grid, outside, [parameters])

@@ -164,13 +164,13 @@ class BaseSolution(metaclass=Documented):
             depth: If x's cell is undecided, search up to so many steps ahead from x itself.
         """
         self._need_sets("contains")
-        return _plain(self._verdict(x, k, depth) <= 0)
+        return as_verdicts(self._verdict(x, k, depth) <= 0)
 
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         """Return whether the controller loses from x. The arguments are those of `contains`."""
         self._need_sets("excludes")
         level = 0 if self._job.program.is_chance else self._job.scheme.levels[-1]
-        return _plain(self._verdict(x, k, depth) > level)
+        return as_verdicts(self._verdict(x, k, depth) > level)
 
     def _verdict(self, x: ArrayLike, k: int, depth: int) -> Any:
         if not as_count(depth, "depth", 0):
@@ -311,7 +311,7 @@ class BaseSolution(metaclass=Documented):
         return audit(self._job, self._result, count, as_count(seed, "seed", 0), default_threads())
 
     def _need_sets(self, name: str) -> None:
-        if self._job.program.is_cost and not self._job.program.is_chance:
+        if self._job.program.is_minimize:
             raise ModelError(
                 f"{name} is for Stay, Avoid and Reach; for Minimize, ask for the value"
             )
@@ -325,5 +325,5 @@ class BaseSolution(metaclass=Documented):
         return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{notes}>"
 
 
-def _plain(answer: Any) -> Any:
+def as_verdicts(answer: Any) -> Any:
     return bool(answer) if answer.ndim == 0 else answer

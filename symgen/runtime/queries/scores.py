@@ -95,7 +95,7 @@ def scores(
     if last == probe.horizon:
         terminal, scale = referee.at([graphs.cost.terminal], x[last], last)
         paid += np.where(is_open, weight * scale * terminal, 0)
-    is_cost = program.is_cost and not program.is_chance
+    is_cost = program.is_minimize
     must_arrive = program.objective.must_arrive or (
         program.has_goal and not (is_cost and probe.horizon is not None)
     )

@@ -13,9 +13,9 @@ from ...errors import ModelError
 from ...ir.interface import Question
 from ..audit.diagnoses import percent
 from ..audit.evidence import Audit
-from ..queries.base_solution import BaseSolution
+from ..queries.base_solution import BaseSolution, as_verdicts
 from .joined_audit import errors_add, joined_audit, joined_share
-from .whole import JoinedPlant, Place, Whole
+from .whole import JoinedPlant, Place, Whole, sources_of
 
 
 class JoinedSolution(BaseSolution):
@@ -146,12 +146,12 @@ class JoinedSolution(BaseSolution):
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         found: Any = self._each(lambda part, own: part.contains(own, k, depth), x).all(axis=0)
         found = np.less_equal(self.value(x, k), 0) if self._whole.program.is_chance else found
-        return found if found.ndim else bool(found)
+        return as_verdicts(found)
 
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         found: Any = self._each(lambda part, own: part.excludes(own, k, depth), x).any(axis=0)
         found = np.greater(self.value(x, k), 0) if self._whole.program.is_chance else found
-        return found if found.ndim else bool(found)
+        return as_verdicts(found)
 
     def control(
         self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
@@ -229,9 +229,9 @@ class JoinedSolution(BaseSolution):
         return np.where(passes[..., None], kept, self.control(x, k))
 
     def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
-        firsts = {id(part._result): part for part in reversed(self._parts)}
-        audits = {key: part.audit(samples, seed) for key, part in firsts.items()}
-        return joined_audit(self._queries, [audits[id(part._result)] for part in self._parts])
+        sources = sources_of(part._result for part in self._parts)
+        audits = {i: self._parts[i].audit(samples, seed) for i in sorted(set(sources))}
+        return joined_audit(self._queries, [audits[i] for i in sources])
 
     def __repr__(self) -> str:
         shapes = "; ".join(" x ".join(map(str, part.grid.shape)) for part in self._parts)

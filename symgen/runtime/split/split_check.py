@@ -28,7 +28,7 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
     """Each part comes with its stated formulas. Raises NotInvariantError where they disagree."""
     program, random, count = whole.program, np.random.default_rng(0), CHECK_STATES // SPLIT_GAMES
     places = [place_of(probe.program, program) for probe, _ in parts]
-    is_sum = program.is_cost and not program.is_chance
+    is_sum = program.is_minimize
     join: Any = np.sum if program.is_cost else np.max  # a product splits only where a sum does
     is_random = is_sum and program.is_random and program.opponents == 1
 

@@ -19,7 +19,7 @@ from ..core.layers import Result
 from ..setup.job import Job
 from ..storage.manifest import FORMAT_VERSION, check_version, reading
 from ..storage.store import check_empty, load_store, writing
-from .whole import Whole, place_of
+from .whole import Whole, place_of, sources_of
 
 Solved = tuple[Job, Result]
 MANIFEST = "parts.json"
@@ -66,7 +66,7 @@ def _read(
 def save(path: Path, whole: Whole, parts: Sequence[Solved], policies: Sequence[Any]) -> None:
     from ..storage import netcdf
 
-    sources = [next(i for i, (_, r) in enumerate(parts) if r is result) for _, result in parts]
+    sources = sources_of(result for _, result in parts)
     manifest = _manifest(whole, [job.program for job, _ in parts], sources)
     with netcdf.creating(path) as file:
         netcdf.write_problem(file, manifest, whole.program, whole.tables)

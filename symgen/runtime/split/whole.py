@@ -1,6 +1,6 @@
 """The full system around its solved parts. They know their states and inputs by the same names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,6 +13,8 @@ from ...ir.input_tables import factor_tables
 from ...ir.interface import Question
 from ...ir.interpret import interpret
 from ...ir.program import Inputs, Program
+from ..core.layers import Result
+from ..queries.base_solution import as_verdicts
 from ..queries.evaluator import Evaluator
 from ..queries.limits import hull_rows
 from ..queries.plant import Plant, Scorer
@@ -50,6 +52,12 @@ class Place(NamedTuple):
 def place_of(part: Program, whole: Program) -> Place:
     ours, all_names = ((p.state, p.controls.names, p.disturbances.names) for p in (part, whole))
     return Place(*(list(map(names.index, own)) for own, names in zip(ours, all_names, strict=True)))
+
+
+def sources_of(results: Iterable[Result]) -> list[int]:
+    """For each part, the first one that has the very same layers."""
+    firsts: dict[int, int] = {}
+    return [firsts.setdefault(id(result), i) for i, result in enumerate(results)]
 
 
 @dataclass(eq=False)
@@ -120,4 +128,4 @@ def _scores(
     )
     costs, wins = zip(*found, strict=True)
     won = np.all(wins, axis=0)
-    return None if costs[0] is None else sum(costs), won if won.ndim else bool(won)
+    return None if costs[0] is None else sum(costs), as_verdicts(won)
