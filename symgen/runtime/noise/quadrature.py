@@ -31,7 +31,7 @@ from ...common.constants import (
 from ...common.laws import Law
 from ...errors import ModelError
 from ...ir.graph import Node, substitute, var
-from ...ir.input_tables import laws_of
+from ...ir.input_tables import laws_of, product_of
 from ...ir.interpret import interpret
 from ...ir.program import Draws, Program
 from ...ir.risks import step_risk
@@ -83,7 +83,7 @@ def lattice(
     reach = math.ceil(FARTHEST_SCORE / spacing - 0.5)
     scores = np.zeros((1, 0))
     for _ in smooth:
-        scores = _joined(scores, spacing * np.arange(-reach, reach + 1.0)[:, None])
+        scores = product_of([scores, spacing * np.arange(-reach, reach + 1.0)[:, None]])
         scores = scores[np.linalg.norm(scores, axis=1) <= reach * spacing + 1e-9]
         if len(scores) > most:
             return None
@@ -105,15 +105,11 @@ def lattice(
         elif law.is_discrete:
             if len(table) * len(law.atoms[0]) > most:
                 return None
-            both = _joined(table, np.column_stack(law.atoms))
+            both = product_of([table, np.column_stack(law.atoms)])
             both[:, place], both[:, -3] = both[:, -2], both[:, -3] * both[:, -1]
             table = both[:, :-2]
     rows, cell_rows = (tuple(map(tuple, t.tolist())) for t in np.hsplit(table[:, :-1], [len(laws)]))
     return Draws(rows, tuple(table[:, -1].tolist()), tuple(smooth), cell_rows)
-
-
-def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.c_[first.repeat(len(second), axis=0), np.tile(second, (len(first), 1))]
 
 
 def _corners(laws: Mapping[int, Law], smooth: Sequence[int], width: int) -> np.ndarray:
@@ -122,7 +118,7 @@ def _corners(laws: Mapping[int, Law], smooth: Sequence[int], width: int) -> np.n
         far = np.where(
             np.isfinite(law.support), law.support, law.at([-FARTHEST_SCORE, FARTHEST_SCORE])
         )
-        ends = _joined(ends, far[:, None] if column in smooth else np.zeros((1, 1)))
+        ends = product_of([ends, far[:, None] if column in smooth else np.zeros((1, 1))])
     return np.c_[ends, np.zeros((len(ends), width - len(laws) - 1)), np.full(len(ends), UNSEEN)]
 
 
