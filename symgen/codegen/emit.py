@@ -31,7 +31,7 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source
     identifiers = Identifiers(program)
     context = _FAMILIES[scheme.family](program, scheme, dtype, layout, identifiers)
     context["sizes"] = shared_sizes(program, scheme, dtype, layout) | context["sizes"]
-    context["functions"] += point_functions(program, scheme, layout, identifiers)
+    context["functions"] += point_functions(program, scheme, layout, identifiers, for_sweeps=True)
     text = render(
         "kernel/shared/kernel.pyx.j2",
         title=f"objective {program.objective.name}, scheme {scheme.name}, {dtype}",
@@ -77,7 +77,7 @@ def _legend(identifiers: Identifiers) -> list[str]:
 
 
 def point_functions(
-    program: Program, scheme: Scheme, layout: Layout, identifiers: Identifiers
+    program: Program, scheme: Scheme, layout: Layout, identifiers: Identifiers, for_sweeps: bool = False
 ) -> list[Function]:
     program = program.settled("float64")
     graphs, leaf = program.graphs, partial(setup_leaf, order=layout.order)
@@ -98,6 +98,8 @@ def point_functions(
     margin = graphs.allowed.margin if scheme.interpolates else 1 - graphs.allowed.truth
     if scheme.interpolates and program.objective.must_arrive:
         margin = apply("max", margin, graphs.goal.margin)
+    pair, of_pair = plan_pair(program, scheme), "setup z u w reply p k"
+    motion = function("motion", of_pair, "The same, up to the tests of the sets.", pair[:-3])
     return [
         function("reduce", "x", "rho(x)."),
         function(
@@ -107,11 +109,9 @@ def point_functions(
             [scheme.value_scale(program)],
         ),
         function(
-            "successor",
-            "setup z u w reply p k",
-            "The reduced dynamics, and then the other fields of a Pair.",
-            plan_pair(program, scheme),
+            "successor", of_pair, "The reduced dynamics, and then the other fields of a Pair.", pair
         ),
+        *[motion] * (for_sweeps and program.is_constrained),
         function(
             "truths",
             "setup z p k",

@@ -68,11 +68,7 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     shift = _shift(program, layout) if scheme.stencil == 2 and not guards else None
     roots = [*across, *([shift] if shift else along), *between, step.cost, step.discount]
     roots += [*bounds, *early, *gaps, step.chance]
-    # A shifted row is trimmed to what may change, and a memo of pairs needs fixed strips.
-    by_pair = not shift or program.is_constrained
-    memo = tabulate(
-        roots, layout.order, by_pair, along if scheme.stencil == 2 and not shift else ()
-    )
+    memo = tabulate(roots, layout.order, along if scheme.stencil == 2 and not shift else ())
     last = ("z", layout.order[layout.planes - 1])
     has_stems = layout.planes > 1 and not any(last in node.uses for node in across[:-1])
     return NodePlan(

@@ -41,14 +41,12 @@ def memo_stages(axes: int) -> dict[str, Stage]:
     return {"PAIR": Stage(axes, True), "NODE": Stage(axes, False), "ROW": Stage(axes - 1, True)}
 
 
-def tabulate(
-    roots: Sequence[Node], order: Sequence[int], by_pair: bool, landing: Sequence[Node] = ()
-) -> Memo:
+def tabulate(roots: Sequence[Node], order: Sequence[int], landing: Sequence[Node] = ()) -> Memo:
     """In place of the positions of a `landing`, the kernel can keep its cells and weights."""
     stages, memo = stages_of(roots, order), Memo()
     varying = ("k", "node", "own")
     for kind, stage in memo_stages(len(order)).items():
-        if not stage.depth or (kind == "PAIR" and not by_pair):
+        if not stage.depth:
             continue
         own = (node for node in stages if stages[node] == stage and node.args)
         fixed = {node for node in own if not node.depends_on(*varying)}

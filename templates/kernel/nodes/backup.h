@@ -41,10 +41,14 @@ typedef struct {
     vec beyond;            /* a position above this has left the grid */
     vec period, frequency; /* a turn, and its reciprocal */
     vec turn;              /* where the grid's own turn starts */
+    Range safe;            /* the positions of its unsafe faces, or infinity */
     unsigned_ints stride;
     int wraps, periodic;   /* an angle wraps on any axis, and so does a discrete one: see wrap */
     const Axis *discrete;  /* the axis, if it is */
 } Ruler;
+
+/* Those of the Setup, in every lane. */
+typedef struct { vec unit, least, most, depth, face_slope; } Levels;
 
 /* Where one pair of inputs takes the current plane. It is filled in when the search first needs it. */
 typedef struct {
@@ -107,7 +111,7 @@ typedef struct {
     Outcome worst;   /* of the control that is being tried */
     Outcome opposed[IS_NESTED]; /* the worst of its expectations so far */
 #if CONSTRAINED
-    vec goal;
+    vec goal, clearance; /* the second is above 0 while no successor has met a set */
     Outcome safest, cheapest;
 #else
     vec bar;         /* a control is refuted where its worst case is at least this */
@@ -125,7 +129,7 @@ typedef struct {
     ptrdiff_t first_row, stop_row, first, stop;
     ptrdiff_t end;          /* of the row's vectors that may change, or -1 before the first strip */
     ptrdiff_t width;        /* its vectors */
-    ptrdiff_t before;       /* and those of the task's earlier strips */
+    ptrdiff_t span, before; /* those of its whole rows, and of the task's earlier rows */
     unsigned open, watched; /* a control could improve these; every successor of those is looked at */
     unsigned landed[LANDINGS], windows[LANDINGS]; /* for each shared landing: see MinMax */
 } Strip;
@@ -148,6 +152,7 @@ typedef struct {
     Nodes *nodes;
     Step step;
     vec chance;
+    real *memo;                     /* the pair's, for the strip's first vector */
     const Plane *plane;
     const real *values;             /* the plane's; or for a shift, the line's for the strip's first vector */
     vec t;                          /* for a shift, the weight of the upper nodes */
@@ -182,6 +187,7 @@ typedef struct {
 
 typedef struct {
     Ruler rulers[AXES];
+    Levels levels;
     const Setup *setup;
     const Task *task;
     Report *report;

@@ -11,11 +11,13 @@ static void set_rulers(Backup *s) {
         double period = axis->periodic ? axis->cells : axis->period * axis->scale;
         real last = INTERPOLATES ? BY_PRECISION(nextafterf, nextafter)(axis->cells, 0) : axis->cells;
         double slack = fmax(axis->slack, 1.5 * (axis->cells - last));
+        int is_unsafe[2] = {INTERPOLATES && axis->extent && axis->faces[0].rule == UNSAFE, INTERPOLATES && axis->extent && axis->faces[1].rule == UNSAFE};
         s->shape.wraps |= (period || axis->modes) && a >= PLANE_AXES;
         s->rulers[a] = (Ruler){
             .last = splat(last), .slack = splat(slack), .nearly_one = splat(1 - slack),
             .beyond = splat(axis->cells + slack), .period = splat(period),
             .frequency = splat(period ? 1 / period : 0), .turn = splat((axis->cells - period) / 2),
+            .safe = {splat(is_unsafe[0] ? 0 : -INFINITY), splat(is_unsafe[1] ? axis->cells : INFINITY)},
             .stride = (unsigned_ints){0} + (uint32_t)axis->stride,
             .wraps = period || axis->modes, .periodic = axis->periodic, .discrete = axis->modes ? axis : NULL};
     }
@@ -133,6 +135,7 @@ RARE int begin(Backup *s, const Setup *setup, const Task *task, Report *report) 
     if (s->memo) s->node_memo = s->memo + row_numbers(setup), s->pair_memo = s->node_memo + node_numbers(setup);
     s->fills = s->memo && !task->is_recalled, s->computes = !(s->memo && task->is_recalled);
     s->strip.end = -1, s->changes.unsettled = ALL_GROUPS;
+    s->levels = (Levels){splat(setup->unit), splat(setup->least), splat(setup->most), splat(setup->depth), splat(setup->face_slope)};
     set_rulers(s), set_shape(s), size_blends(s);
     s->affine_axes = affine_axes(s);
     if (!allocate(s)) return 0;

@@ -6,7 +6,10 @@
 #pragma once
 #include "begin.h"
 
-#define SKIPS (PLANE_AXES && STENCIL == 2 && !LIMITS_INPUTS && !CONSTRAINED && !ADDS_NOISE)
+#define SKIPS (PLANE_AXES && STENCIL == 2 && !LIMITS_INPUTS && !ADDS_NOISE)
+
+/* With constraints, the last step of a horizon differs from the others. */
+INLINE int skips(const Backup *s) { return SKIPS && !(CONSTRAINED && !s->setup->most); }
 
 /* Those that hold the nodes `first` to `last` of a row. */
 INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {
@@ -18,7 +21,7 @@ INLINE void find_unsettled(Backup *s) {
     Changes *changes = &s->changes;
     ptrdiff_t strides[PLANE_AXES + 1], corners[1 << PLANE_AXES] = {0}, count = 1;
     changes->unsettled = ALL_GROUPS, changes->plane = 0;
-    if (!SKIPS) return;
+    if (!skips(s)) return;
     UNROLLED for (int a = PLANE_AXES - 1; a >= 0; a--) strides[a] = count, count *= s->setup->axes[a].size;
     UNROLLED for (int a = 0; a < PLANE_AXES; a++) changes->plane += s->index[a] * strides[a];
     if (!changed || s->task->watch || s->fills || (GUARDS && s->setup->jumps)) return;
@@ -51,25 +54,24 @@ INLINE void tell_changes(Backup *s) {
 INLINE void note_size(Backup *s, vec value) { s->changes.size = greater_words(s->changes.size, (words)v_abs(value)); }
 
 /* Relative to the node's own size, if that is between `least` and `most`. */
-INLINE vec relative_change(vec value, vec old, double least, double most) {
-    return v_abs(value - old) / lesser(greater(greater(v_abs(value), v_abs(old)), splat(least)), splat(most));
+INLINE vec relative_change(vec value, vec old, vec least, vec most) {
+    return v_abs(value - old) / lesser(greater(greater(v_abs(value), v_abs(old)), least), most);
 }
 
 /* On the way to a fixed point. Stay only loses nodes, and Reach only wins them. Spare lanes hold 0. */
 INLINE void measure_change(Backup *s, vec value, vec own, vec floor, unsigned live) {
     unsigned won = bits(at_most(value, splat(0))), left = (REACH ? ~won : won) & live;
     if (!COSTS && !s->report->can_flip && left) s->report->is_open = 1, s->report->can_flip = !REACH || left & bits(at_most(floor, splat(0)));
-    s->changes.most = greater(s->changes.most, relative_change(value, own, s->setup->least, s->setup->most));
+    s->changes.most = greater(s->changes.most, relative_change(value, own, s->levels.least, s->levels.most));
     if (!COSTS) s->report->flips += __builtin_popcount(won ^ bits(at_most(own, splat(0))));
 }
 
 /* Whether the report needs nothing more of the nodes that keep their values. */
 INLINE int can_copy(const Backup *s) { return COSTS || !s->setup->most || s->report->can_flip; }
 
-INLINE void note_changes(Backup *s, const Place *place, vec value, vec own, vec floor) {
-    unsigned changed = bits(equal(value, own)) ^ ALL_LANES;
-    note_size(s, value);
-    if (s->setup->most) measure_change(s, value, own, floor, place->live);
+/* The `kept` lanes have their old values. */
+INLINE void note_changes(Backup *s, const Place *place, mask kept) {
+    unsigned changed = bits(kept) ^ ALL_LANES;
     if (SKIPS && !SHIFTS) s->changes.own |= changed;
     if (!SKIPS || !SHIFTS) return;
     ptrdiff_t first = place->node + __builtin_ctz(changed | 1 << (LANES - 1)), last = place->node + 31 - __builtin_clz(changed | 1);

@@ -8,10 +8,13 @@
 #pragma once
 #include "lookup.h"
 
+/* Whether the search meets every pair, and the passage is only the test of the successor. */
+#define SEES_ALL ((REPLIES == 1 || EXPECTATION) && SUBSTEPS == 1 && !LIMITS_INPUTS)
+
 INLINE int begin_lanes(const Backup *s, Nodes *nodes, const Place *place, vec allowed, vec goal) {
     nodes->floor = allowed, nodes->goal = goal, nodes->best = nodes->safest.margin = splat(INFINITY);
     if (!s->setup->is_undiscounted) nodes->safest = nodes->cheapest = (Outcome){splat(INFINITY), splat(0), splat(INFINITY)};
-    if (s->task->choices) nodes->choice[COST] = nodes->choice[MARGIN] = splat(-1);
+    if (s->task->choices) nodes->choice[COST] = nodes->choice[MARGIN] = splat(-1), nodes->clearance = splat(SEES_ALL);
     return 1;
 }
 
@@ -20,12 +23,13 @@ INLINE unsigned idle_lanes(const Nodes *nodes) { return bits(below(splat(0), nod
 
 /* What cannot happen counts as an arrival too. */
 INLINE vec unless_arrived(const Backup *s, const Step *step, vec margin) {
-    return choose(at_most(step->arrival, splat(0)), s->setup->depth ? splat(-s->setup->depth) : step->arrival, margin);
+    return choose(at_most(step->arrival, splat(0)), choose(below(splat(0), s->levels.depth), -s->levels.depth, step->arrival), margin);
 }
 
 INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *step, const Landing *landing, int windows) {
     Reading next = look_up(s, search, landing, windows);
     vec stage = choose(is_finite(step->stage), step->stage, splat(0)), margin = next.of[MARGIN];
+    if (SEES_ALL && s->task->choices) search->nodes->clearance = lesser(search->nodes->clearance, lesser(step->arrival, -step->passage));
     /* The passage has tested the last step's sets, however thin, at the successor itself. */
     if (search->is_last) margin = lesser(margin, choose(at_most(step->passage, splat(0)), splat(0), margin));
     margin = greater(by_the_rules(s, search, landing, margin), step->passage);
@@ -108,25 +112,25 @@ INLINE void end_at(const Backup *s, Nodes *nodes, vec allowed, vec goal, vec fin
 INLINE vec face_margin(const Backup *s, const Place *place) {
     vec margin = splat(-INFINITY);
     UNROLLED for (int a = 0; a < AXES * INTERPOLATES; a++) {
-        const Axis *axis = s->setup->axes + a;
         vec index = splat(index_of(s, *place, a)) + (a == LAST ? from_ints(lane_numbers(0)) : splat(0));
-        if (axis->extent && axis->faces[0].rule == UNSAFE) margin = greater(margin, -index);
-        if (axis->extent && axis->faces[1].rule == UNSAFE) margin = greater(margin, index - (real)axis->cells);
+        margin = greater(margin, greater(s->rulers[a].safe.lo - index, index - s->rulers[a].safe.hi));
     }
-    return margin * (real)s->setup->face_slope;
+    return margin * s->levels.face_slope;
 }
 
 /* Toward a fixed point, both numbers must settle. The cost counts only where it is feasible. Elsewhere
  * it is not monotone in the last layer and may swing for ever, so it goes half way. Returns that cost. */
 INLINE vec measure_entries(Backup *s, const Place *place, vec cost, vec margin) {
-    const Setup *setup = s->setup;
+    const Levels *levels = &s->levels;
     Reading old = load_entries(s->previous + ENTRY * place->at, place->live);
     mask feasible = at_most(margin, splat(0));
-    vec change = choose(feasible, relative_change(cost, old.of[COST], setup->least, setup->most), splat(0));
-    change = greater(change, relative_change(margin, old.of[MARGIN], setup->face_slope, INFINITY));
+    vec change = choose(feasible, relative_change(cost, old.of[COST], levels->least, levels->most), splat(0));
+    change = greater(change, relative_change(margin, old.of[MARGIN], levels->face_slope, splat(INFINITY)));
     s->changes.most = greater(s->changes.most, choose(first_lanes(place->live), change, splat(0)));
     s->report->flips += __builtin_popcount((bits(feasible) ^ bits(at_most(old.of[MARGIN], splat(0)))) & place->live);
-    return setup->is_undiscounted ? cost : choose(feasible, cost, (cost + old.of[COST]) / 2);
+    if (!s->setup->is_undiscounted) cost = choose(feasible, cost, (cost + old.of[COST]) / 2);
+    note_changes(s, place, (equal(cost, old.of[COST]) & equal(margin, old.of[MARGIN])) | (mask)~first_lanes(place->live));
+    return cost;
 }
 
 /* For sweeps.h. An infeasible node follows its safest control, and one that has stopped follows none. */
@@ -135,14 +139,15 @@ INLINE void tell_choices(const Backup *s, const Nodes *nodes, const Place *place
     vec cheapest = choose(below(nodes->choice[COST], splat(0)), nodes->choice[MARGIN], nodes->choice[COST]);
     store_some(to + COST * s->shape.nodes, choose(has_stopped, splat(-1), cheapest), place->live);
     store_some(to + MARGIN * s->shape.nodes, choose(has_stopped, splat(-1), nodes->choice[MARGIN]), place->live);
-    store_some(to + ENTRY * s->shape.nodes, floor, place->live);
+    store_some(to + FLOORS * s->shape.nodes, floor, place->live);
+    store_some(to + CLEARANCES * s->shape.nodes, nodes->clearance, place->live);
 }
 
 INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec cost) {
     const Setup *setup = s->setup;
     if (!s->task->out) return;
     mask has_stopped = at_most(nodes->goal, splat(0));
-    vec stop = setup->depth ? choose(has_stopped, splat(-setup->depth), splat(INFINITY)) : nodes->goal, floor = nodes->floor;
+    vec stop = setup->depth ? choose(has_stopped, -s->levels.depth, splat(INFINITY)) : nodes->goal, floor = nodes->floor;
     if (setup->outside != CLAMP) floor = choose(has_stopped, floor, greater(face_margin(s, place), floor));
     vec margin = across_jumps(s, nodes, place, greater(lesser(stop, nodes->safest.margin), floor)) + 0;
     cost = choose(has_stopped, splat(0), cost);

@@ -25,17 +25,19 @@ ptrdiff_t memo_bytes(const Setup *setup, ptrdiff_t lanes) {
     return all && (setup->horizon - 1) * gain > all * 200 + pairs * PAIR_SAVING ? all * sizeof(real) + 64 : 0;
 }
 
-/* For the current pair. The values lie in the order in which the search reads them. */
-INLINE real *pair_memo(const Backup *s, const MinMax *search) {
+INLINE ptrdiff_t memo_step(const Backup *s) { return memo_width(MEMO_LANDS && (CONSTRAINED || !COSTS) && s->has_rules) * LANES; }
+
+/* The values lie in the order in which the search reads them. */
+INLINE real *strip_memo(const Backup *s, ptrdiff_t pair) {
     const Strip *strip = &s->strip;
-    ptrdiff_t vector = ((size_t)s->task->lanes_before / LANES + strip->before) * PAIRS + search->pair * strip->width + search->vector;
-    return s->pair_memo + vector * memo_width(MEMO_LANDS && (CONSTRAINED || !COSTS) && s->has_rules) * LANES;
+    return s->pair_memo + (((size_t)s->task->lanes_before / LANES + strip->before) * PAIRS + pair * strip->span + strip->first) * memo_step(s);
 }
+
+INLINE real *pair_memo(const Backup *s, const MinMax *search) { return search->memo + search->vector * memo_step(s); }
 
 /* For the next pair. The processor does not foresee that, as the search leaves gaps. */
 INLINE void prefetch_memo(const Backup *s, const MinMax *search) {
-    int width = memo_width(MEMO_LANDS && (CONSTRAINED || !COSTS) && s->has_rules);
-    UNROLLED for (int value = 0; value < width; value++) __builtin_prefetch(pair_memo(s, search) + (s->strip.width * width + value) * LANES);
+    UNROLLED for (int i = 0; i < memo_step(s); i += 64 / sizeof(real)) __builtin_prefetch(pair_memo(s, search) + s->strip.span * memo_step(s) + i);
 }
 
 /* For a block of pairs, in the current row. */
@@ -55,6 +57,7 @@ INLINE void remember_at(const Backup *s, const Place *place, int value, vec v) {
 /* Spare lanes repeat the first one. */
 INLINE vec recall_at(const Backup *s, const Place *place, int value) {
     const real *from = node_memo(s, place, value);
+    if (VECTOR_BYTES < 64 && place->live == ALL_LANES) return load(from);
     return choose(first_lanes(place->live), load_some(from, place->live), splat(*from));
 }
 

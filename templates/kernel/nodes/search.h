@@ -137,6 +137,7 @@ INLINE int next_pair(Backup *s, MinMax *search, Line *line) {
 #if LANDINGS
     search->landing = s->agenda->landing_of[search->pair];
 #endif
+    if (MEMO_BY_NODE && s->memo) search->memo = strip_memo(s, search->pair);
     search->windows = 0;
     aim(s, search, line);
     return 1;

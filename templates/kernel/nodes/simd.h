@@ -85,7 +85,10 @@ typedef words mask;
 INLINE mask below(vec a, vec b) { return (mask)(a < b); }
 INLINE mask at_most(vec a, vec b) { return (mask)(a <= b); }
 INLINE mask equal(vec a, vec b) { return (mask)(a == b); }
-INLINE mask first_lanes(unsigned live) { return below(from_ints(lane_numbers(0)), splat(__builtin_ctz(~live))); }
+INLINE mask first_lanes(unsigned live) {
+    words own = __builtin_convertvector(1 << lane_numbers(0), words);
+    return (own & (word)live) == own;
+}
 INLINE words greater_words(words a, words b) { return (a & (a > b)) | (b & ~(a > b)); }
 INLINE vec load_some(const real *from, unsigned live) {
     if (live == ALL_LANES) return load(from);
@@ -99,8 +102,9 @@ INLINE vec load_some(const real *from, unsigned live) {
 }
 /* A masked store would be slow on AMD's processors. */
 INLINE void store_some(real *to, vec v, unsigned live) {
+    if (live == ALL_LANES) return store(to, v);
     const real *from = (const real *)&v;
-    UNROLLED for (int part = LANES, count = __builtin_ctz(~live); part; part /= 2)
+    UNROLLED for (int part = LANES / 2, count = __builtin_ctz(~live); part; part /= 2)
         if (count & part) memcpy(to, from, part * sizeof(real)), to += part, from += part;
 }
 #endif
@@ -185,12 +189,14 @@ INLINE vec loaded(vec v) { __asm__("" : "+v"(v)); return v; }
 INLINE ints lesser_ints(ints v, int32_t most) { return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most)); }
 #endif
 #if WINDOWS
-/* The chosen lanes, and after them the last one. With narrow vectors, only the first three of these. */
+/* The chosen lanes, of which the first is one, and after them the last lane. With narrow vectors, only the first three of these. */
 INLINE void list_lanes(ints v, unsigned chosen, int32_t *to) {
 #if VECTOR_BYTES == 64
     *(ints *)to = INTS(mask_compress, (raw_ints)pick_ints(v, (ints){0} + LANES - 1), chosen, (raw_ints)v);
 #else
-    UNROLLED for (int i = 0; i < 3; i++, chosen &= chosen - 1) to[i] = v[__builtin_ctz(chosen | 1 << (LANES - 1))];
+    unsigned last = 1 << (LANES - 1), rest = chosen & (chosen - 1);
+    unsigned lanes = __builtin_ctz(rest | last) << 8 | __builtin_ctz((rest & (rest - 1)) | last) << 16;
+    *(ints *)to = pick_ints(v, (ints)_mm256_cvtepu8_epi32(_mm_cvtsi32_si128(lanes)));
 #endif
 }
 #endif
@@ -225,10 +231,16 @@ INLINE void gather_pairs(const real *from, const ptrdiff_t *at, vec *low, vec *h
 #define SHUFFLE(a, b, i) X86(permutex2var)(a, (__m512i)__builtin_convertvector(i, words), b)
 INLINE vec unzip(vec a, vec b, const int first) { return SHUFFLE(a, b, 2 * lane_numbers(0) + first); }
 INLINE vec zip(vec a, vec b, const int first) { return SHUFFLE(a, b, (lane_numbers(0) >> 1) + (lane_numbers(0) & 1) * LANES + first); }
+#elif defined(SYMGEN_AVX2)
+/* Shuffles across the two halves are slow, and compilers choose many. */
+INLINE vec halves(vec a, vec b, const int upper) { return upper ? X86(permute2f128)(a, b, 0x31) : X86(permute2f128)(a, b, 0x20); }
+INLINE vec unzip_halves(vec a, vec b, const int first) {
+    return first ? BY_PRECISION(_mm256_shuffle_ps(a, b, 0xDD), _mm256_unpackhi_pd(a, b)) : BY_PRECISION(_mm256_shuffle_ps(a, b, 0x88), _mm256_unpacklo_pd(a, b));
+}
+INLINE vec unzip(vec a, vec b, const int first) { return unzip_halves(halves(a, b, 0), halves(a, b, 1), first); }
+INLINE vec zip(vec a, vec b, const int first) { return halves(X86(unpacklo)(a, b), X86(unpackhi)(a, b), first); }
 #else
-#if LANES == 8
-#define LISTED(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
-#elif LANES == 4
+#if LANES == 4
 #define LISTED(f) f(0), f(1), f(2), f(3)
 #else
 #define LISTED(f) f(0), f(1)
@@ -250,11 +262,20 @@ INLINE vec zip(vec a, vec b, const int first) { return first ? SHUFFLE(a, b, UPP
 INLINE uint64_t doubled(unsigned live) { return (uint64_t)(live + 1) * (live + 1) - 1; }
 
 INLINE void load_unzipped(const real *from, unsigned live, vec *first, vec *second) {
+#if defined(SYMGEN_AVX2)
+#define LOAD_HALVES(from) BY_PRECISION(_mm256_loadu2_m128, _mm256_loadu2_m128d)((from) + LANES, from)
+    if (live == ALL_LANES) {
+        vec low = LOAD_HALVES(from), high = LOAD_HALVES(from + LANES / 2);
+        *first = unzip_halves(low, high, 0), *second = unzip_halves(low, high, 1);
+        return;
+    }
+#endif
     vec a = load_some(from, doubled(live) & ALL_LANES), b = load_some(from + LANES, doubled(live) >> LANES);
     *first = unzip(a, b, 0), *second = unzip(a, b, 1);
 }
 
 INLINE void store_zipped(real *to, unsigned live, vec first, vec second) {
+    if (VECTOR_BYTES < 64 && live == ALL_LANES) return store(to, zip(first, second, 0)), store(to + LANES, zip(first, second, LANES / 2));
     store_some(to, zip(first, second, 0), doubled(live) & ALL_LANES);
     store_some(to + LANES, zip(first, second, LANES / 2), doubled(live) >> LANES);
 }

@@ -11,7 +11,7 @@
 #define INTERPOLATES (STENCIL > 1)
 #define FREE_AXES (AXES - PLANE_AXES)
 #define ENTRY (1 + CONSTRAINED) /* the numbers at a node: its value, and a constrained cost's margin */
-enum { COST, MARGIN };
+enum { COST, MARGIN, FLOORS, CLEARANCES }; /* the last two follow a backup's choices: see tell_choices */
 #define TERMS(axes) (((axes) + 1) << (axes))
 
 /* The value is the sum of weight times node. The first `corners` of the terms are the cell's. */

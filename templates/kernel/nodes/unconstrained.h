@@ -60,7 +60,9 @@ INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec v
     if (VECTOR_BYTES < 64 && place->live == ALL_LANES) store(to, value);
     else store_some(to, value, place->live), value = choose(first_lanes(place->live), value, splat(0));
     if (!s->previous) return;
-    note_changes(s, place, value, own_value(s, place), nodes->floor);
+    vec own = own_value(s, place);
+    note_size(s, value), note_changes(s, place, equal(value, own));
+    if (s->setup->most) measure_change(s, value, own, nodes->floor, place->live);
 #if COSTS
     if (s->task->choices) store_some((real *)s->task->choices + place->at, nodes->choice[0], place->live);
 #endif

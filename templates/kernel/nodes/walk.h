@@ -22,7 +22,7 @@ INLINE int next_lanes(const Backup *s, Place *place) {
 }
 
 /* The vectors from the first to the last one that may change are searched, and the others are copied. */
-INLINE void trim_row(Backup *s, ptrdiff_t length) {
+INLINE void trim_rows(Backup *s, ptrdiff_t length) {
     Strip *strip = &s->strip;
     uint64_t unsettled = s->changes.unsettled;
     ptrdiff_t start = s->task->start[LAST], lo = 0, hi = 0;
@@ -31,8 +31,11 @@ INLINE void trim_row(Backup *s, ptrdiff_t length) {
         hi = fewer(((ptrdiff_t)(64 - __builtin_clzll(unsettled)) << s->changes.group_bits) - start, length);
     }
     if (lo < LANES && hi == length) return;
-    Place before = enter_row(s);
-    memcpy((real *)s->task->out + (before.out_at + LANES), s->previous + (before.at + LANES), length * sizeof(real));
+    for (ptrdiff_t row = strip->first_row; row < strip->stop_row; row++) {
+        if (HAS_ROWS) s->index[LAST - HAS_ROWS] = row;
+        Place before = enter_row(s);
+        memcpy((real *)s->task->out + ENTRY * (before.out_at + LANES), s->previous + ENTRY * (before.at + LANES), ENTRY * length * sizeof(real));
+    }
     strip->first = lo < hi ? (size_t)lo / LANES : 0, strip->end = lo < hi ? (size_t)(hi + LANES - 1) / LANES : 0;
 }
 
@@ -43,16 +46,17 @@ INLINE int next_strip(Backup *s) {
     ptrdiff_t length = task->stop[LAST] - task->start[LAST], last_row = HAS_ROWS ? task->stop[LAST - HAS_ROWS] : 1;
     if (strip->end < 0) strip->stop_row = HAS_ROWS ? task->start[LAST - HAS_ROWS] : 0;
     strip->first = strip->stop;
-    if (strip->stop >= strip->end) {
+    while (strip->first >= strip->end) {
         if (__builtin_expect(task->marks && strip->end >= 0, 0)) flush_ranges(s);
         if (strip->stop_row == last_row) return tell_changes(s), strip->end = -1, 0;
         strip->first = 0, strip->end = (size_t)(length + LANES - 1) / LANES, strip->first_row = strip->stop_row;
         strip->stop_row = fewer(strip->first_row + (HAS_ROWS ? more(fewer(STRIP / (unsigned)strip->end, STRIP_ROWS), 1) : 1), last_row);
-        if (SHIFTS && SKIPS && s->changes.unsettled != ALL_GROUPS && can_copy(s)) trim_row(s, length);
+        strip->before += strip->span, strip->span = (strip->stop_row - strip->first_row) * strip->end;
+        if (SKIPS && s->changes.unsettled != ALL_GROUPS && can_copy(s)) trim_rows(s, length);
     }
     ptrdiff_t left = strip->end - strip->first;
     strip->stop = strip->first + (left <= STRIP ? left : fewer((left + 1) / 2, STRIP));
-    strip->before += strip->width, strip->width = strip->watched = strip->open = 0;
+    strip->width = strip->watched = strip->open = 0;
     return 1;
 }
 
@@ -93,7 +97,7 @@ RARE vec tabled_margin(const Backup *s, ptrdiff_t row, ptrdiff_t node, int set) 
 INLINE vec penalty(const Backup *s, Place *place, int set, vec formula) {
     mask defined = is_finite(formula);
     place->undefined |= ~bits(defined) & place->live;
-    return choose(defined, s->task->margins ? tabled_margin(s, place->row, place->node, set) : formula, splat(s->setup->unit));
+    return choose(defined, s->task->margins ? tabled_margin(s, place->row, place->node, set) : formula, s->levels.unit);
 }
 
 COLD void count_undefined(Backup *s, ptrdiff_t row, ptrdiff_t node, unsigned lanes) {

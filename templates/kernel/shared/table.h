@@ -31,34 +31,38 @@ static inline Spot spot_of(const TableAxis *axis, double x) {
 }
 
 /* `size` gets the largest of the entries that are blended, or 0 if just one is read. */
-static inline double blend_entries(const Table *table, int axes, const Spot *spots, double *size) {
-    double corners[1 << TABLE_AXES], weights[TABLE_AXES];
-    ptrdiff_t offsets[1 << TABLE_AXES], start = 0;
-    int count = 1, moving = 0;
+static inline ALWAYS_INLINE double blend_entries(const Table *table, int axes, const Spot *spots, double *size) {
+    double corners[1 << TABLE_AXES];
+    ptrdiff_t offsets[1 << TABLE_AXES], moves = 0;
     offsets[0] = 0, *size = 0;
-    for (int a = 0; a < axes; a++) {
-        start += (spots[a].cell + (spots[a].t == 1)) * table->axes[a].stride;
-        if (spots[a].t == 0 || spots[a].t == 1) continue;
-        for (int c = 0; c < count; c++) offsets[c + count] = offsets[c] + table->axes[a].stride;
-        weights[moving++] = spots[a].t, count *= 2;
+    EVERY for (int a = 0; a < axes; a++) offsets[0] += (spots[a].cell + (spots[a].t == 1)) * table->axes[a].stride;
+    EVERY for (int a = 0; a < axes; a++) {
+        ptrdiff_t step = ((spots[a].t != 0) & (spots[a].t != 1)) * table->axes[a].stride;
+        for (int c = 0; c < 1 << a; c++) offsets[c + (1 << a)] = offsets[c] + step;
+        moves |= step;
     }
-    corners[0] = table->values[start];
-    for (int c = 0; c < count && moving; c++) *size = bounded(fabs(corners[c] = table->values[start + offsets[c]]), *size, INFINITY);
-    while ((count >>= 1) && moving--)
-        for (int c = 0; c < count; c++) corners[c] += weights[moving] * (corners[c + count] - corners[c]);
+    for (int c = 0; c < 1 << axes; c++) corners[c] = table->values[offsets[c]];
+    for (int c = 0; c < 1 << axes && moves; c++) *size = bounded(fabs(corners[c]), *size, INFINITY);
+    EVERY for (int a = axes - 1; a >= 0; a--)
+        for (int c = 0; c < 1 << a; c++) corners[c] += spots[a].t * (corners[c + (1 << a)] - corners[c]);
     return corners[0];
 }
 
-static MAY_BE_UNUSED double s_read_table(const Table *table, int axes, const double *point) {
+static inline ALWAYS_INLINE double read_table(const Table *table, int axes, const double *point) {
     Spot spots[TABLE_AXES];
     double size;
-    for (int a = 0; a < axes; a++) {
+    EVERY for (int a = 0; a < axes; a++) {
         const TableAxis *axis = table->axes + a;
         double x = point[a];
         if (!isfinite(x)) return NAN;
         spots[a] = spot_of(axis, axis->period ? x - axis->period * floor((x - axis->nodes[0]) / axis->period) : x);
     }
     return blend_entries(table, axes, spots, &size);
+}
+
+/* Most tables are maps. */
+static MAY_BE_UNUSED double s_read_table(const Table *table, int axes, const double *point) {
+    return axes == 2 ? read_table(table, 2, point) : read_table(table, axes, point);
 }
 
 DOUBLE_TABLE_CALLS

@@ -97,8 +97,8 @@ class Threads(Backend):
 
     def sweeps(self) -> Sweeps:
         assert self.pool is not None
-        # For a constrained cost: the cheapest control, the safest, and the margin's floor.
-        shape = (3 if self.job.program.is_constrained else 1, *self.job.mesh.shape)
+        # For a constrained cost: see tell_choices in constrained.h.
+        shape = (4 if self.job.program.is_constrained else 1, *self.job.mesh.shape)
         return Sweeps(self.job.kernel, self.pool, np.full(shape, -1, self.job.engine.dtype))
 
     def fresh_layer(self, previous: object) -> tuple[np.ndarray, Report]:
