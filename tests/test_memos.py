@@ -8,6 +8,7 @@ import sympy as sp
 from support import k, resized, small_grid, u, w, x, y
 
 import symgen as sg
+from symgen.runtime.solve import iteration
 from symgen.runtime.solve.backends import local
 from symgen.runtime.solve.backends.local import memo_for
 
@@ -37,6 +38,24 @@ def following():
     return galilean.problem, galilean.grid, None, {}
 
 
+def parking():
+    """Its rows are shifted, and those behind and ahead of the front are settled."""
+    rates = {x: sp.cos(z), y: sp.sin(z), z: u}
+    system = sg.System.from_ode(rates, 0.2, {u: [-2, 0, 2]}, angles=[z])
+    cost = sg.Minimize(1, within=(x - 1) ** 2 + y**2 >= 0.3, until=(x + 1) ** 2 + y**2 <= 0.2)
+    grid = [sg.Axis(-2, 3, 21), sg.Axis(-6, 6, 83), sg.Axis.periodic(0, 2 * np.pi, 12)]
+    return sg.Problem(system, cost), grid, None, {"outside": "unsafe"}
+
+
+def countdown():
+    """Its planes have several rows, and settle one after the other."""
+    step = {z: sp.Max(z - 1, 0), x: x + y / 3 + z / 40, y: 0.9 * y + u + w - sp.sin(x) / 5}
+    system = sg.System(step, {u: [-0.3, 0, 0.3]}, {w: [-0.05, 0.05]})
+    cost = sg.Minimize(x**2, within=x**2 + y**2 <= 3, until=z <= 0, discount=0.7)
+    grid = [sg.Axis(0, 12, 13), sg.Axis(-2, 2, 19), sg.Axis(-2, 2, 23)]
+    return sg.Problem(system, cost), grid, None, {}
+
+
 def game():
     return (
         dubins.problem,
@@ -56,10 +75,11 @@ def docking():
     return problem, grid, None, {"scheme": "certified", "outside": "unsafe"}
 
 
-@pytest.mark.parametrize("case", [swing, pole, following, game, docking])
+@pytest.mark.parametrize("case", [swing, pole, following, parking, countdown, game, docking])
 def test_the_values_are_those_of_the_plain_recursion(case, monkeypatch):
     problem, grid, horizon, options = case()
     made = []
+    monkeypatch.setattr(iteration, "policy_start", lambda job: None)
 
     def values(threads):
         return np.asarray(

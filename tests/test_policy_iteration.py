@@ -9,7 +9,7 @@ import sympy as sp
 from support import small_grid, u, w, x, y
 
 import symgen as sg
-from symgen.runtime.solve import iteration
+from symgen.runtime.solve import iteration, policy_iteration
 from symgen.runtime.solve.backends import local
 from symgen.runtime.storage.store import Store
 
@@ -106,6 +106,24 @@ def test_policy_iteration_finds_what_plain_iteration_does(kind, monkeypatch):
     assert found.converged and found.steps < expected.steps / 2
     np.testing.assert_allclose(found.values[0], expected.values[0], 1e-6)
     assert np.array_equal(found.values[0], other.values[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sweeps", [2, 6, 10])
+def test_a_node_on_an_unsafe_face_gets_a_cost_as_it_becomes_feasible(sweeps, monkeypatch):
+    """Its margin can reach 0 by rounding. With the cost 0, it would draw all paths to itself."""
+    grid = sg.Grid(sg.Axis(0, 10, 301), sg.Axis(0, 6, 181))
+    east, north = np.ix_(*(axis.nodes for axis in grid))
+    left, right = abs(east - 3.25) < 0.44, abs(east - 6.75) < 0.44
+    walls = sg.Table.from_occupancy(grid, left & (north < 4.19) | right & (north > 2.31))
+    walker = sg.System.from_ode({x: u, y: w}, 0.04, {(u, w): sg.Ball(1)})
+    cost = sg.Minimize(0.04, within=walls(x, y) >= 0, until=(x - 9) ** 2 + (y - 5) ** 2 <= 0.09)
+    monkeypatch.setattr(policy_iteration, "backup_work", lambda job: sweeps - 1)
+    monkeypatch.setattr(policy_iteration, "sweep_work", lambda job: 3)
+    found = sg.Problem(walker, cost).solve(grid, None, outside="unsafe", audit=False)
+    corners = np.array([(0, 4), (2.81, 4.19), (3.69, 4.19), (6.31, 2.31), (7.19, 2.31), (9, 5)])
+    assert found.converged and found.steps < 30
+    assert found.value([0, 4]) == pytest.approx(np.hypot(*np.diff(corners.T)).sum() - 0.3, 0.02)
 
 
 def test_a_cycle_of_no_cost_keeps_the_least_fixed_point():

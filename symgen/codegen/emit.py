@@ -77,7 +77,11 @@ def _legend(identifiers: Identifiers) -> list[str]:
 
 
 def point_functions(
-    program: Program, scheme: Scheme, layout: Layout, identifiers: Identifiers, for_sweeps: bool = False
+    program: Program,
+    scheme: Scheme,
+    layout: Layout,
+    identifiers: Identifiers,
+    for_sweeps: bool = False,
 ) -> list[Function]:
     program = program.settled("float64")
     graphs, leaf = program.graphs, partial(setup_leaf, order=layout.order)

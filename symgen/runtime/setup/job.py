@@ -92,6 +92,10 @@ class Job:
         return self._mirroring[1]
 
     @cached_property
+    def change_scales(self) -> tuple[float, float]:
+        return change_scales(self.probe, self.scheme, self.engine.dtype, self.tolerance)
+
+    @cached_property
     def face_slope(self) -> float:
         return least_slope(self.probe) if self.scheme.interpolates else 1.0
 
@@ -230,7 +234,7 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, object]:
     if job.program.is_constrained:
         setup |= vars(job.undiscounted) | {"face_slope": job.face_slope}
     if job.horizon is None:
-        least, most = change_scales(job.probe, job.scheme, job.engine.dtype, job.tolerance)
+        least, most = job.change_scales
         setup |= {"cap": 1, "least": least, "most": most}
     return setup
 

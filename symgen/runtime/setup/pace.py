@@ -37,13 +37,17 @@ def convolution_taps(job: Job) -> float:
 def backup_work(job: Job) -> float:
     pairs = searched_pairs(job)
     python = LAYER_WORK / math.prod(job.grid.shape)
-    reads = job.scheme.reads(len(job.grid))
-    return python + (1 + pairs) * (0.25 + reads / 12) * job.mesh.dtype.itemsize / 4
+    read = (0.25 + job.scheme.reads(len(job.grid)) / 12) * job.mesh.dtype.itemsize / 4
+    # Rows that move as a whole are read quickest. With a depth, their settled parts are skipped.
+    moves_rows = 0 < job.engine.layout.planes == len(job.grid) - 1
+    skips = moves_rows and job.undiscounted.depth
+    effort = (1 if moves_rows else 2) * (1.6 if job.program.is_constrained and not skips else 1)
+    return python + effort * (1 + pairs) * read
 
 
 def sweep_work(job: Job) -> float:
-    # With a depth the margin is swept too. With no constraints a sweep skips some nodes.
-    effort = 4 if job.undiscounted.depth else 1 if job.program.is_constrained else 0.7
+    # With a depth the margin is swept too.
+    effort = 2.5 if job.undiscounted.depth else 1.4 if job.program.is_constrained else 1
     return effort * len(job.disturbances) * (4 + job.scheme.reads(len(job.grid)))
 
 

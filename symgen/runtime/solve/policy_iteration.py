@@ -16,6 +16,8 @@ from .backends.local import Threads
 
 CYCLE = 4  # the sweeps after which their progress is judged
 MOST_SWEEPS = 1000  # between two backups
+SETTLING = 1e-3  # a relative change below this may be affected by rounding
+FALL = 30  # the sweeps end once a cycle changes this many times less than an early one
 PATIENCE = 20  # the backups in which the change must halve, once it has taken long
 MEMORY_SHARE = 1 / 2  # of what the layers leave
 
@@ -42,7 +44,8 @@ def iterate_policies(
             if is_fixed(report):
                 tell(f"policy iteration has reached the fixed point in {steps} more steps")
                 return layer, report, steps
-            changed = sweeps.follow(before, layer, _lift(job, before, layer) if steps == 1 else 0)
+            lift = _lift(job, before, layer) if steps == 1 else 0
+            changed = sweeps.follow(before, layer, lift, report.change < SETTLING)
             # If few controls change and little is gained, it is their values that are still wanted.
             is_slow = changed < layer.size / 100 and report.change > changes[-1] / 2
             # Leaps that overshoot can keep the controls going round.
@@ -73,17 +76,28 @@ def _evaluate(
     job: Job, sweeps: Sweeps, layer: np.ndarray, directions: Iterator[int], boldness: float
 ) -> int:
     """Sweep until the values change far less than at first. Returns the number of sweeps."""
-    costs, start, step = layer.real, None, None
+    start, step, taken = None, None, 0
     changes: list[float] = []
     for direction in directions:
-        if changes and len(changes) % CYCLE == 0:
-            if not changes[-1] > max(changes[0] / 1000, job.tolerance / 4):
-                break
+        if taken and taken % CYCLE == 0:
             if start is not None:
-                step = _extrapolate(costs, step, (costs - start).astype(float), boldness)
-            start = costs.copy() if job.discount < 1 else None
-        changes.append(sweeps.sweep(layer, direction))
-    return len(changes)
+                changes.append(_change(job, start, layer))
+                if not changes[-1] > max(changes[0] / FALL, job.tolerance / 2):
+                    break
+                if job.discount < 1:
+                    moved = (layer.real - start.real).astype(float)
+                    step = _extrapolate(layer.real, step, moved, boldness)
+            start = layer.copy()
+        sweeps.sweep(layer, direction)
+        taken += 1
+    return taken
+
+
+@np.errstate(all="ignore")
+def _change(job: Job, before: np.ndarray, now: np.ndarray) -> float:
+    """The largest, of costs and margins alike, about as a backup measures it."""
+    before, now = before.view(job.engine.dtype), now.view(job.engine.dtype)
+    return float((abs(now - before) / abs(now).clip(*job.change_scales)).max())
 
 
 def _extrapolate(

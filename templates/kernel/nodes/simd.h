@@ -189,14 +189,12 @@ INLINE vec loaded(vec v) { __asm__("" : "+v"(v)); return v; }
 INLINE ints lesser_ints(ints v, int32_t most) { return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most)); }
 #endif
 #if WINDOWS
-/* The chosen lanes, of which the first is one, and after them the last lane. With narrow vectors, only the first three of these. */
+/* The chosen lanes, and after them the last one. With narrow vectors, only the first three of these. */
 INLINE void list_lanes(ints v, unsigned chosen, int32_t *to) {
 #if VECTOR_BYTES == 64
     *(ints *)to = INTS(mask_compress, (raw_ints)pick_ints(v, (ints){0} + LANES - 1), chosen, (raw_ints)v);
 #else
-    unsigned last = 1 << (LANES - 1), rest = chosen & (chosen - 1);
-    unsigned lanes = __builtin_ctz(rest | last) << 8 | __builtin_ctz((rest & (rest - 1)) | last) << 16;
-    *(ints *)to = pick_ints(v, (ints)_mm256_cvtepu8_epi32(_mm_cvtsi32_si128(lanes)));
+    UNROLLED for (int i = 0; i < 3; i++, chosen &= chosen - 1) to[i] = v[__builtin_ctz(chosen | 1 << (LANES - 1))];
 #endif
 }
 #endif

@@ -1,45 +1,14 @@
 /* Sweeps in place toward a cost's fixed point, with one control at each node: see docs/method.md.
  *
  * A backup has chosen the controls. Here each node follows its own, or takes a neighbour's if that does
- * better. What the backup computes and this file does not, such as rounding and the price of a lacking
+ * better. What the backup computes and moves.h does not, such as rounding and the price of a lacking
  * margin, is measured at each node and added as a constant. So both have the same fixed point.
  */
 #pragma once
-#include <float.h>
 #include <stdlib.h>
-#include "formulas.h"
-#include "point_lookup.h"
+#include "moves.h"
 
 #define CAN_SWEEP (STENCIL < 4 && (CONSTRAINED || !HAS_SETS))
-#define CELL_NODES (INTERPOLATES ? 1 << AXES : 1)
-#define ROUNDING (2 * BY_PRECISION(FLT_EPSILON, DBL_EPSILON))
-#define HOT static inline __attribute__((always_inline))
-#define OFFERS 16 /* the first of those bits in `due` */
-#define SETTLING (real)1e-3 /* a relative change below this may be affected by rounding */
-#define STUCK (real)1e-6 /* a node that leaves itself with less weight than this cannot be solved for */
-
-/* Where one pair of inputs takes one node. Under an expectation, the chance is in `stage` and `discount`. */
-typedef struct {
-    int32_t corner; /* of the cell, or -1 if the play ends there */
-    real t[AXES], own; /* the weights of the upper nodes, and that of the node itself */
-    real stage, discount, passage;
-} Move;
-
-/* The control that a node follows, for its cost or for its margin. It has a move for each disturbance. */
-typedef struct {
-    int32_t control; /* or -1 */
-    uint32_t due;    /* bit 2 a + side: a move leads mainly to that side along axis a. Then: the neighbour there has a new control */
-    real offset;     /* the backup's value less this file's */
-} Followed;
-
-typedef struct {
-    const Setup *setup;
-    const real *choices; /* from the backup: see tell_choices */
-    ptrdiff_t nodes, replies, corners[CELL_NODES];
-    int channels, has_loose_margins;
-    Followed *courses[ENTRY];
-    Move *moves[ENTRY], *tried;
-} Sweeps;
 
 static void free_sweeps(Sweeps *s) {
     for (int channel = 0; channel < ENTRY; channel++) free(s->courses[channel]), free(s->moves[channel]);
@@ -59,8 +28,8 @@ static Sweeps *new_sweeps(const Setup *setup, const void *choices) {
     Sweeps *s = calloc(1, sizeof(Sweeps));
     if (!s) return NULL;
     *s = (Sweeps){setup, choices, setup->axes[0].size * setup->axes[0].stride, setup->disturbances, .channels = channels_swept(setup)};
-    for (int c = 0; c < CELL_NODES; c++)
-        for (int a = 0; a < AXES; a++) s->corners[c] += (c >> a & 1) * ENTRY * setup->axes[a].stride;
+    for (int c = 0; c < 1 << LAST; c++)
+        for (int a = 0; a < LAST; a++) s->corners[c] += (c >> a & 1) * ENTRY * setup->axes[a].stride;
     int has_room = (s->tried = malloc(s->replies * sizeof(Move))) != NULL;
     for (int channel = 0; channel < s->channels; channel++) {
         s->courses[channel] = malloc(s->nodes * sizeof(Followed)), s->moves[channel] = malloc(s->nodes * s->replies * sizeof(Move));
@@ -68,124 +37,6 @@ static Sweeps *new_sweeps(const Setup *setup, const void *choices) {
         for (ptrdiff_t node = 0; has_room && node < s->nodes; node++) s->courses[channel][node] = (Followed){-1};
     }
     return has_room ? s : (free_sweeps(s), NULL);
-}
-
-static inline void weigh_corners(const Move *move, real total, real *weights) {
-    weights[0] = total;
-    EVERY for (int a = 0; a < AXES * INTERPOLATES; a++)
-        EVERY for (int c = 0; c < 1 << a; c++) weights[c + (1 << a)] = weights[c] * move->t[a], weights[c] *= 1 - move->t[a];
-}
-
-/* In pairs, since the next node may be waiting for it. */
-static inline real sum_of(real *parts) {
-    EVERY for (int a = AXES * INTERPOLATES - 1; a >= 0; a--)
-        EVERY for (int c = 0; c < 1 << a; c++) parts[c] += parts[c + (1 << a)];
-    return parts[0];
-}
-
-/* A sweep runs along the last axis first. So the first axis along which a move goes half a cell decides. */
-static inline unsigned lead_of(const Move *move, const ptrdiff_t *cell, const ptrdiff_t *index) {
-    unsigned lead = 0;
-    real farthest = 0;
-    EVERY for (int a = 0; a < AXES; a++) {
-        real way = (real)(cell[a] - index[a]) + move->t[a], length = fabs(way);
-        lead = length >= farthest ? 1u << (2 * a + (way > 0)) : lead;
-        farthest = length >= (real)0.5 ? INFINITY : length > farthest ? length : farthest;
-    }
-    return lead;
-}
-
-/* A move that the backup may judge by a rule of its own gets an infinite passage, and so is not chosen here.
- * Returns where they lead. */
-static unsigned find_moves(const Sweeps *s, ptrdiff_t node, const ptrdiff_t *index, ptrdiff_t control, Move *moves) {
-    const Setup *setup = s->setup;
-    double z[AXES], pair[AXES + 6], t[AXES], past[AXES];
-    ptrdiff_t cell[AXES];
-    unsigned leads = 0;
-    int is_clear = CONSTRAINED && s->choices[CLEARANCES * s->nodes + node] > 0;
-    EVERY for (int a = 0; a < AXES; a++) z[setup->axes[a].coordinate] = setup->axes[a].edges[index[a]];
-    for (ptrdiff_t reply = 0; reply < s->replies; reply++) {
-        const double *u = setup->control_values + control * CONTROLS, *w = setup->disturbance_values + reply * DISTURBANCES;
-        if (is_clear) motion(setup, z, u, w, reply, setup->parameters, 0, pair), pair[AXES + 3] = -INFINITY, pair[AXES + 4] = INFINITY;
-        else successor(setup, z, u, w, reply, setup->parameters, 0, pair);
-        double stage = pair[AXES], discount = pair[AXES + 1], chance = setup->probabilities ? setup->probabilities[reply] * pair[AXES + 2] : 1;
-        int is_beyond, is_defined = isfinite(stage + discount + chance), ends = CONSTRAINED && (pair[AXES + 4] <= 0 || !chance);
-        ptrdiff_t corner = locate_point(setup, pair, cell, t, past, &is_beyond);
-        Move move = {ends ? -1 : ENTRY * corner, .stage = is_defined ? chance * stage : 0, .discount = ends || !is_defined ? 0 : chance * discount};
-        move.passage = !CONSTRAINED || !chance ? -INFINITY : !ends ? pair[AXES + 3] : setup->depth ? -setup->depth : pair[AXES + 4];
-        move.own = !ends;
-        EVERY for (int a = 0; a < AXES; a++) {
-            move.t[a] = INTERPOLATES ? t[a] : 0, is_defined &= isfinite(pair[a]) != 0;
-            move.own *= cell[a] == index[a] ? 1 - move.t[a] : cell[a] + 1 == index[a] ? move.t[a] : 0;
-        }
-        int is_ruled = CONSTRAINED && is_beyond && !ends && (setup->has_walls || LIMITS_INPUTS || rule_beyond(setup, past) == UNSAFE);
-        if (is_ruled || !is_defined) move.passage = INFINITY;
-        moves[reply] = move, leads |= lead_of(&move, cell, index);
-    }
-    return leads;
-}
-
-/* The rule of channels.h, for a cell with an infeasible corner. It changes the weights of the rises. */
-static __attribute__((noinline)) real weigh_feasible(const Sweeps *s, const real *corner, const real *rises, real total, real *weights) {
-    real share = 0, rise = 0, feasible_rise = 0;
-    EVERY for (int c = 0; c < CELL_NODES; c++) {
-        real own = corner[s->corners[c] + ENTRY - 1] <= 0 ? weights[c] : 0;
-        share += own, rise += weights[c] * rises[c], feasible_rise += own * rises[c];
-    }
-    share /= total;
-    if (!(share > 0 && share < (real)(1 - ROUNDING) && (s->setup->is_undiscounted || feasible_rise > rise * share))) return 0;
-    EVERY for (int c = 0; c < CELL_NODES; c++) weights[c] = corner[s->corners[c] + ENTRY - 1] <= 0 ? weights[c] / share : 0;
-    return share;
-}
-
-/* By how much a backup would raise the node's cost. If it `solves`, by how much it rises if that is repeated. */
-HOT real cost_gap(const Sweeps *s, const ptrdiff_t replies, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
-    const int is_random = replies > 1 && s->setup->probabilities != NULL;
-    real cost = layer[ENTRY * node], most = -INFINITY, paid = offset, rise = 0, kept = 0, own = 0;
-    for (ptrdiff_t reply = 0; reply < replies; reply++) {
-        const Move *move = moves + reply;
-        const real *corner = layer + (move->corner < 0 ? 0 : move->corner);
-        real weights[CELL_NODES], rises[CELL_NODES], worst = 0, own_weight = move->own;
-        weigh_corners(move, move->discount, weights);
-        EVERY for (int c = 0; c < CELL_NODES; c++) {
-            real margin = CONSTRAINED ? corner[s->corners[c] + ENTRY - 1] : 0;
-            rises[c] = corner[s->corners[c]] - cost, worst = worst > margin ? worst : margin;
-        }
-        if (CONSTRAINED && __builtin_expect(worst > 0, 0)) {
-            real copies[2][CELL_NODES];
-            memcpy(copies[0], rises, sizeof rises), memcpy(copies[1], weights, sizeof weights);
-            real share = weigh_feasible(s, corner, copies[0], move->discount, copies[1]);
-            if (share) memcpy(weights, copies[1], sizeof weights), own_weight *= (layer[ENTRY * node + ENTRY - 1] <= 0) / share;
-        }
-        EVERY for (int c = 0; c < CELL_NODES; c++) rises[c] *= weights[c];
-        rise = is_random ? rise + sum_of(rises) : sum_of(rises);
-        paid += move->stage, kept += move->discount, own += move->discount * own_weight;
-        if (is_random && reply + 1 < replies) continue;
-        real gap = paid - (1 - kept) * cost + rise;
-        if (solves) gap = 1 - own > STUCK ? gap * (1 / (1 - own)) : INFINITY;
-        most = replies == 1 || gap > most ? gap : most, paid = offset, kept = own = 0;
-    }
-    return most;
-}
-
-/* The same for its margin, but as the new value and without the floor. */
-HOT real margin_after(const Sweeps *s, const ptrdiff_t replies, const real *layer, ptrdiff_t node, const Move *moves, real offset, const int solves) {
-    real margin = layer[ENTRY * node + ENTRY - 1], most = -INFINITY, rises[CELL_NODES];
-    for (const Move *move = moves; move < moves + replies; move++) {
-        most = move->passage > most ? move->passage : most;
-        if (!CONSTRAINED || move->corner < 0) continue;
-        real least = 0, gain = !solves ? 1 : 1 - move->own > STUCK ? 1 / (1 - move->own) : 0;
-        weigh_corners(move, gain, rises);
-        EVERY for (int c = 0; c < CELL_NODES; c++) {
-            real difference = layer[move->corner + s->corners[c] + ENTRY - 1] - margin;
-            rises[c] *= difference, least = difference < least ? difference : least;
-        }
-        /* An offset must not make a new lowest margin, which would spread and keep itself up. */
-        real rise = gain * offset + sum_of(rises);
-        rise = rise > least ? rise : least;
-        most = margin + rise > most ? margin + rise : most;
-    }
-    return most;
 }
 
 static inline Move *moves_at(const Sweeps *s, int channel, ptrdiff_t node) { return s->moves[channel] + node * s->replies; }
@@ -203,21 +54,23 @@ static void take_up(Sweeps *s, int channel, ptrdiff_t node, const ptrdiff_t *ind
 }
 
 /* Rounding is left out, as solving for a node would multiply it. */
-static inline real beyond_rounding(real offset, real size) { return fabs(offset) > ROUNDING * fabs(size) && isfinite(offset) ? offset : 0; }
+static inline real beyond_rounding(real offset, real size) {
+    real excess = fabs(offset);
+    return excess > (real)ROUNDING * (real)fabs(size) && excess < INFINITY ? offset : 0;
+}
 
 /* Returns whether the node has changed its control. */
-HOT int follow_cheapest(Sweeps *s, const ptrdiff_t replies, const real *before, real *now, ptrdiff_t node, const ptrdiff_t *index, real lift) {
+HOT int follow_cheapest(Sweeps *s, const ptrdiff_t replies, const real *before, real *now, ptrdiff_t node, const ptrdiff_t *index, int is_settling) {
     const Setup *setup = s->setup;
     Followed *course = s->courses[COST] + node;
     Move *moves = s->moves[COST] + node * replies;
     int32_t control = s->choices[node], is_feasible = !CONSTRAINED || now[ENTRY - 1] <= 0, is_new = control != course->control;
     if (control < 0 || (!is_feasible && setup->is_undiscounted)) return *course = (Followed){-1}, 0;
     if (is_new) take_up(s, COST, node, index, control, find_moves(s, node, index, control, moves), moves);
-    /* An infeasible node has gone only half way. An offset that is only rounding does not matter while the cost is still, or moves fast. */
-    real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2), size = fabs(now[COST]);
-    if ((CONSTRAINED && !setup->is_undiscounted) || (gap && (real)fabs(gap) < (size + (real)setup->least) * SETTLING))
-        course->offset = beyond_rounding(gap - cost_gap(s, replies, before, node, moves, 0, 0), size);
-    if (lift) now[COST] += lift;
+    /* An infeasible node has gone only half way. An offset that is only rounding does not matter while the costs move fast. */
+    real gap = (now[COST] - before[ENTRY * node]) * (is_feasible ? 1 : 2);
+    if ((CONSTRAINED && !setup->is_undiscounted) || is_settling)
+        course->offset = beyond_rounding(gap - cost_gap(s, replies, before, node, moves, 0, 0), now[COST]);
     return is_new;
 }
 
@@ -238,22 +91,23 @@ HOT void follow_safest(Sweeps *s, const ptrdiff_t replies, const real *before, r
     course->offset = fabs(offset) < s->setup->face_slope / 100 ? offset : 0;
 }
 
-HOT ptrdiff_t follow_row(Sweeps *s, const ptrdiff_t replies, const real *before, real *layer, ptrdiff_t node, ptrdiff_t *index, real lift) {
+HOT ptrdiff_t follow_row(Sweeps *s, const ptrdiff_t replies, const real *before, real *layer, ptrdiff_t node, ptrdiff_t *index, real lift, int is_settling) {
     ptrdiff_t changed = 0;
     for (ptrdiff_t i = 0, length = s->setup->axes[LAST].size; i < length; i++, node++) {
-        index[LAST] = i, changed += follow_cheapest(s, replies, before, layer + ENTRY * node, node, index, lift);
+        index[LAST] = i, changed += follow_cheapest(s, replies, before, layer + ENTRY * node, node, index, is_settling);
+        if (lift && s->courses[COST][node].control >= 0) layer[ENTRY * node] += lift;
         if (CONSTRAINED && s->channels > 1) follow_safest(s, replies, before, layer[ENTRY * node + ENTRY - 1], node, index);
     }
     return changed;
 }
 
 /* Follow the backup that made `layer` from `before`, and raise each cost by `lift`. Returns how many nodes changed their control. */
-static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, double lift) {
+static ptrdiff_t follow_choices(Sweeps *s, const real *before, real *layer, double lift, int is_settling) {
     ptrdiff_t index[AXES] = {0}, first[AXES] = {0}, last[AXES], changed = 0;
     for (int a = 0; a < AXES; a++) last[a] = s->setup->axes[a].size - 1;
     s->has_loose_margins = 0;
     for (ptrdiff_t node = 0; CAN_SWEEP && node < s->nodes; node += last[LAST] + 1, next_index(index, first, last, LAST))
-        changed += s->replies == 1 ? follow_row(s, 1, before, layer, node, index, lift) : follow_row(s, s->replies, before, layer, node, index, lift);
+        changed += s->replies == 1 ? follow_row(s, 1, before, layer, node, index, lift, is_settling) : follow_row(s, s->replies, before, layer, node, index, lift, is_settling);
     return changed;
 }
 
@@ -272,7 +126,7 @@ static inline int32_t offered(Followed *own, const Pass *pass, int axis, int32_t
 }
 
 /* These two return the better of the offers' results and the `least` so far. */
-static real try_for_margin(Sweeps *s, const real *layer, ptrdiff_t node, const Pass *pass, real least, real floor) {
+APART real try_for_margin(Sweeps *s, const real *layer, ptrdiff_t node, const Pass *pass, real least, real floor) {
     for (int32_t a = 0, tried = -1; a < AXES; a++) {
         int32_t control = offered(s->courses[ENTRY - 1] + node, pass, a, tried);
         if (control < 0 || least <= floor || !(layer[ENTRY * (node + pass->behind[a]) + ENTRY - 1] < least - s->setup->face_slope / 100)) continue;
@@ -283,7 +137,7 @@ static real try_for_margin(Sweeps *s, const real *layer, ptrdiff_t node, const P
     return least;
 }
 
-static real try_for_cost(Sweeps *s, const real *layer, ptrdiff_t node, const Pass *pass, real least) {
+APART real try_for_cost(Sweeps *s, const real *layer, ptrdiff_t node, const Pass *pass, real least) {
     for (int32_t a = 0, tried = -1; a < AXES; a++) {
         int32_t control = offered(s->courses[COST] + node, pass, a, tried);
         if (control < 0 || (CONSTRAINED && layer[ENTRY * node + ENTRY - 1] > 0)) continue;
@@ -295,58 +149,51 @@ static real try_for_cost(Sweeps *s, const real *layer, ptrdiff_t node, const Pas
     return least;
 }
 
-/* Both return the change. */
-HOT real sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const Pass *pass) {
+/* A node that becomes feasible needs a cost. One that is too low would spread, and rise only step by step. */
+APART int finds_cost(Sweeps *s, real *layer, ptrdiff_t node, const Pass *pass) {
+    const Followed *safest = s->courses[ENTRY - 1] + node;
+    real gap = cost_gap(s, s->replies, layer, node, moves_at(s, ENTRY - 1, node), 0, 1);
+    if (!isfinite(gap)) return 0;
+    take_up(s, COST, node, pass->index, safest->control, safest->due, moves_at(s, ENTRY - 1, node));
+    return layer[ENTRY * node] += gap, 1;
+}
+
+/* These two sweep one node of the row that begins at `start`. The first returns whether it has changed. */
+HOT int sweep_margin(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t start, ptrdiff_t node, Pass *pass) {
     const Followed *course = s->courses[ENTRY - 1] + node;
     const Move *moves = s->moves[ENTRY - 1] + node * replies;
     real *margin = layer + ENTRY * node + ENTRY - 1, floor = s->choices[FLOORS * s->nodes + node], old = *margin;
     if (old <= floor || s->choices[s->nodes + node] < 0) return 0;
     real least = course->control < 0 ? old : margin_after(s, replies, layer, node, moves, course->offset, 1);
-    least = least < INFINITY ? least : old;
+    least = least < INFINITY ? least : old, pass->index[LAST] = node - start;
     if ((course->due & pass->trail) >> OFFERS) least = try_for_margin(s, layer, node, pass, least, floor);
-    if (old > 0 && least <= 0 && floor <= 0) take_up(s, COST, node, pass->index, course->control, course->due, moves);
-    return (*margin = least > floor ? least : floor) - old;
+    if (old > 0 && least <= 0 && floor <= 0 && !finds_cost(s, layer, node, pass)) return 0;
+    return (*margin = least > floor ? least : floor) != old;
 }
 
-HOT real sweep_cost(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, const Pass *pass) {
+HOT void sweep_cost(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t start, ptrdiff_t node, Pass *pass) {
     const Followed *course = s->courses[COST] + node;
-    if (course->control < 0) return 0;
+    if (course->control < 0) return;
     real gap = cost_gap(s, replies, layer, node, s->moves[COST] + node * replies, course->offset, 1);
-    if ((course->due & pass->trail) >> OFFERS) gap = try_for_cost(s, layer, node, pass, gap);
-    return isfinite(gap) ? (layer[ENTRY * node] += gap, gap) : 0;
-}
-
-/* A change is measured as in changes.h. */
-static inline real larger_change(real largest, real change, real value, real least, real most) {
-    real size = fabs(value);
-    size = size > least ? size : least, size = size < most ? size : most;
-    return __builtin_expect((real)fabs(change) > largest * size, 0) ? (real)fabs(change) / size : largest;
+    if (__builtin_expect((course->due & pass->trail) >> OFFERS, 0)) pass->index[LAST] = node - start, gap = try_for_cost(s, layer, node, pass, gap);
+    if (__builtin_expect(isfinite(gap), 1)) layer[ENTRY * node] += gap;
 }
 
 /* A node whose moves lead ahead waits for the opposite sweep, unless it has an offer or a new margin. */
-HOT real sweep_row(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, Pass *pass, real largest) {
-    const real least = s->setup->least, most = s->setup->most, slope = s->setup->face_slope;
+HOT void sweep_row(Sweeps *s, const ptrdiff_t replies, real *layer, ptrdiff_t node, Pass *pass) {
     const ptrdiff_t way = -pass->behind[LAST], start = node - pass->index[LAST], stop = node + way * s->setup->axes[LAST].size;
     const Followed *costs = s->courses[COST], *margins = CONSTRAINED && s->has_loose_margins ? s->courses[ENTRY - 1] : NULL;
     for (const uint32_t trail = pass->trail; node != stop; node += way) {
-        real change = 0;
-        if (margins && margins[node].due & trail) {
-            pass->index[LAST] = node - start, change = sweep_margin(s, replies, layer, node, pass);
-            largest = larger_change(largest, change, layer[ENTRY * node + ENTRY - 1], slope, INFINITY);
-        }
-        if (!(costs[node].due & trail) && !change) continue;
-        pass->index[LAST] = node - start, change = sweep_cost(s, replies, layer, node, pass);
-        largest = larger_change(largest, change, layer[ENTRY * node], least, most);
+        int has_moved = margins && margins[node].due & trail && sweep_margin(s, replies, layer, start, node, pass);
+        if (has_moved || costs[node].due & trail) sweep_cost(s, replies, layer, start, node, pass);
     }
-    return largest;
 }
 
-/* One pass over the layer, downward along axis a if `direction` has bit a. Returns the largest change. */
-static double sweep(Sweeps *s, real *layer, unsigned direction) {
+/* One pass over the layer, downward along axis a if `direction` has bit a. */
+static void sweep(Sweeps *s, real *layer, unsigned direction) {
     const Axis *axes = s->setup->axes;
     ptrdiff_t count[AXES] = {0}, none[AXES] = {0}, last[AXES];
     Pass pass = {{0}};
-    real largest = 0;
     for (int a = 0; a < AXES; a++) {
         int side = direction >> a & 1;
         last[a] = axes[a].size - 1, pass.behind[a] = side ? axes[a].stride : -axes[a].stride, pass.trail |= (1u | 1u << OFFERS) << (2 * a + side);
@@ -354,8 +201,8 @@ static double sweep(Sweeps *s, real *layer, unsigned direction) {
     while (CAN_SWEEP) {
         ptrdiff_t node = 0;
         for (int a = 0; a < AXES; a++) pass.index[a] = direction >> a & 1 ? last[a] - count[a] : count[a], node += pass.index[a] * axes[a].stride;
-        largest = s->replies == 1 ? sweep_row(s, 1, layer, node, &pass, largest) : sweep_row(s, s->replies, layer, node, &pass, largest);
+        if (s->replies == 1) sweep_row(s, 1, layer, node, &pass);
+        else sweep_row(s, s->replies, layer, node, &pass);
         if (!next_index(count, none, last, LAST)) break;
     }
-    return largest;
 }
