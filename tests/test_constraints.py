@@ -186,3 +186,18 @@ def test_what_cannot_work_is_refused_by_name():
         sg.Problem(system, sg.Minimize(1, final=x >= 1)).solve(line, None)
     with pytest.raises(sg.ModelError, match="not costs"):
         sg.Problem(system, sg.Minimize(1, within=x >= 0)).compile("certified")
+
+
+@pytest.mark.filterwarnings("ignore:a state lies beyond the grid")
+@pytest.mark.parametrize("horizon", [None, 5])
+def test_no_play_arrives_beyond_an_unsafe_face(horizon):
+    """Only the states 1, 4, 7 and 10 land on the grid's end. The others step over it."""
+    problem = sg.Problem(sg.System({x: x + u}, {u: [3]}), sg.Minimize(1, until=x >= 10))
+    solver, grid, states = problem.compile(), sg.Grid(sg.Axis(0, 10, 11)), np.arange(13.0)[:, None]
+    found = solver.solve(grid, horizon, outside="unsafe", audit=False)
+    truth = [(10 - i) / 3 if i % 3 == 1 else np.inf for i in range(13)]
+    assert found.values[0].tolist() == truth[:11] and found.value(states).tolist() == truth
+    assert [found.expression().subs(x, i) for i in (10, 12)] == [0, sp.oo]
+    plays = found.rollout(states, control=lambda *_: [3], steps=5)
+    assert plays.cost.tolist() == truth and (plays.won == np.isfinite(truth)).all()
+    assert solver.solve(grid, horizon, audit=False).value([8]) == 1

@@ -220,3 +220,24 @@ def test_a_jump_in_the_least_time_moves_by_at_most_a_cell():
     coarse = times(1)
     least = minimum_filter(times(3), 7, mode=("nearest", "nearest", "wrap"))[::3, ::3, ::3]
     assert np.isfinite(coarse).mean() > 0.5 and (coarse >= 0.8 * least - 0.15).all()
+
+
+def test_a_cost_ends_while_the_margins_deep_in_its_feasible_set_creep(caplog):
+    """No node is at rest, so interpolation raises the deepest margins for 3,500 steps."""
+    cart = sg.System.from_ode({x: y, y: u}, 0.1, {u: [-1, 0, 1]})
+    cost = sg.Minimize((x - 1.5) ** 2 + u**2 / 10, discount=0.99, within=abs(x) <= 1)
+    solver = sg.Problem(cart, cost).compile()
+    grid = sg.Grid(sg.Axis(-1.3, 1.3, 40), sg.Axis(-2.3, 2.3, 40))
+    with caplog.at_level(logging.INFO, "symgen"):
+        found = solver.solve(grid, None, audit=False)
+    assert found.converged and found.steps < 150 and "the set is final" in caplog.text
+    np.testing.assert_allclose(
+        found.values[0], plainly(solver, grid, None, tolerance=2e-7).values[0], 2e-4
+    )
+
+
+def test_a_feasible_set_that_leaks_slowly_is_not_called_final():
+    system = sg.System({x: x + 0.002 * y, y: y - 0.002 * x}, {u: [0]})
+    problem = sg.Problem(system, sg.Minimize(1, discount=0.5, within=x**2 + y**2 <= 1))
+    with pytest.warns(sg.SymgenWarning, match="did not converge"):
+        problem.solve(sg.Grid(*[sg.Axis(-2, 2, 9)] * 2), None, max_steps=1100)

@@ -64,8 +64,9 @@ def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
     is_lost &= ~sp.Or(*(holds & (value <= 0) for value, holds in falls))
     is_lost |= sp.Or(*(holds & (value > 0) for value, holds in rises))
     is_lost = ~final if k == job.horizon else is_lost | ~allowed
-    is_lost |= _beyond(job, z, Outside.UNSAFE) | _past_dead_end(job, z, k)
-    return sp.Piecewise((0, allowed & goal), (sp.oo, is_lost), (cost, True))
+    has_left = _beyond(job, z, Outside.UNSAFE)
+    is_lost |= has_left | _past_dead_end(job, z, k)
+    return sp.Piecewise((0, allowed & goal & ~has_left), (sp.oo, is_lost), (cost, True))
 
 
 def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:

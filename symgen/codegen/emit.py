@@ -10,7 +10,7 @@ from ..ir.operations import DOUBLE
 from ..ir.program import Program
 from ..ir.risks import fates, softened
 from ..ir.schemes import Scheme
-from ..lowering.passage import has_passage
+from ..lowering.passage import has_passage, only_on_the_grid
 from ..lowering.passes import plan_pair
 from .cells import cell_context
 from .identifiers import Identifiers
@@ -94,6 +94,7 @@ def point_functions(
         return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
     truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
+    truths[1] = only_on_the_grid(program, truths[1], ZERO)
     if program.stops:
         truths = [softened(truth, lambda comparison: comparison) for truth in fates(program)] + [
             ONE

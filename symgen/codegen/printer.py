@@ -12,6 +12,7 @@ from ..ir.program import SHAPES
 from ..lowering.hoist import name_shared
 from .identifiers import Identifiers
 
+_OF_AXES = ("lo", "scale", "span", "turn", "period", "frequency", "extent", "safe_from", "safe_to")
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2}
 
 # The text of a node that needs no computing where it is used, or None.
@@ -114,7 +115,7 @@ def scalar_leaf(node: Node) -> str | None:
 def setup_leaf(node: Node, order: Sequence[int]) -> str | None:
     """A number or a variable, of which some are in the struct Setup."""
     kind, index = node.value if node.op == "var" else (None, 0)
-    if kind in ("lo", "scale", "span", "turn", "period", "frequency", "extent"):
+    if kind in _OF_AXES:
         return f"setup.axes[{order.index(index)}].{kind}"
     if kind == "cell":
         return f"draw_cell(setup, reply, {index})"

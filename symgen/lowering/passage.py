@@ -65,11 +65,22 @@ def _times(factor: Node, margin: Node) -> Node:
     return margin if factor is ONE else apply("max", factor * margin, least)
 
 
+def only_on_the_grid(program: Program, goal: Node, otherwise: Node) -> Node:
+    """An unsafe face is a constraint on a cost, so no play arrives beyond one."""
+    if not (program.is_constrained and program.has_goal):
+        return goal
+    for i in range(len(program.reduced)):
+        for pair in (var("safe_from", i), var("z", i)), (var("z", i), var("safe_to", i)):
+            goal = apply("select", apply("le", *pair), goal, otherwise)
+    return goal
+
+
 def _at_successor(program: Program, form: Callable[[Node, Node], Node]) -> tuple[Node, Node | None]:
     """The next layer has the margins. Here they count only where it could miss their sign."""
     later = {var("k"): var("k") + 1}
-    sets = substitute([form(*pair) for pair in program.sets.values()], later)
-    allowed, goal, final = in_grid_turn(sets, program.graphs.successor)
+    allowed, goal, final = substitute([form(*pair) for pair in program.sets.values()], later)
+    goal = only_on_the_grid(program, goal, FAR)
+    allowed, goal, final = in_grid_turn([allowed, goal, final], program.graphs.successor)
     if final is not allowed:
         last = apply("max", allowed, apply("min", goal, final)) if program.has_goal else final
         allowed = apply("select", apply("le", var("horizon"), var("k") + 1), last, allowed)

@@ -58,7 +58,7 @@ class Evaluator(Plant):
 
     @property
     def scorer(self) -> Scorer:
-        return partial(scores, self.job.probe)
+        return partial(scores, self.job.probe, self.job.kernel.fields["axes"])
 
     def sets(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return Referee(self.job.probe).sets(x, 0)

@@ -1,10 +1,11 @@
 """What a play paid, and whether it met its objective. No layer is read."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...ir.graph import Node
+from ...ir.graph import Node, var
 from ...ir.interpret import interpret
 from ...ir.turns import in_grid_turn
 from ..core.probe import Point, Probe
@@ -53,9 +54,13 @@ class Referee:
 
 @np.errstate(all="ignore")
 def scores(
-    probe: Probe, states: np.ndarray, controls: np.ndarray, disturbances: np.ndarray
+    probe: Probe,
+    axes: Sequence[Mapping[str, Any]],
+    states: np.ndarray,
+    controls: np.ndarray,
+    disturbances: np.ndarray,
 ) -> tuple[Any, Any]:
-    """The cost, or None if there is none; and whether it was won."""
+    """The cost, or None if there is none; and whether it was won. `axes` are those of the Setup."""
     referee, program, graphs, batch = Referee(probe), probe.program, probe.graphs, states.shape[:-2]
     count, steps = int(np.prod(batch)), controls.shape[-2]
     x, u, w = (
@@ -70,8 +75,14 @@ def scores(
         is_lost[is_open & lost], has_arrived[is_open & arrived] = True, True
         return ~(is_lost | has_arrived)
 
+    def keep_to_the_grid(here: np.ndarray) -> None:
+        for axis in axes if program.is_constrained else ():
+            z = referee.at([var("z", axis["coordinate"])], here, 0)[0]
+            is_lost[~has_arrived & ((z < axis["safe_from"]) | (z > axis["safe_to"]))] = True
+
     last = steps if probe.horizon is None else min(steps, probe.horizon)
     for k in range(last):
+        keep_to_the_grid(x[k])
         is_open = visit(x[k], k)
         roots = [graphs.cost.stage, graphs.cost.discount, graphs.admissible.truth]
         uses_w = any(root.depends_on("w") for root in roots)
@@ -91,6 +102,7 @@ def scores(
                 np.broadcast_arrays(paid, *interpret(graphs.substep, point))
             )[1:]
             visit(here, k)
+    keep_to_the_grid(x[last])
     is_open = visit(x[last], last, last == probe.horizon)
     if last == probe.horizon:
         terminal, scale = referee.at([graphs.cost.terminal], x[last], last)

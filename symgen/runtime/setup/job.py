@@ -16,7 +16,7 @@ from ...common.table_data import TableData
 from ...ir import encoding  # noqa: F401  (it lets a program be pickled)
 from ...ir.graph import ONE
 from ...ir.input_tables import distinct_rows, enclose, games
-from ...ir.interface import MOST_LANES, Verdict
+from ...ir.interface import MOST_LANES, Outside, Verdict
 from ...ir.interpret import interpret
 from ...ir.program import SHAPES, Program
 from ...ir.risks import fates
@@ -94,6 +94,11 @@ class Job:
     @cached_property
     def change_scales(self) -> tuple[float, float]:
         return change_scales(self.probe, self.scheme, self.engine.dtype, self.tolerance)
+
+    @np.errstate(all="ignore")
+    def relative_change(self, before: np.ndarray, now: np.ndarray) -> np.ndarray:
+        """Of each number, as a backup measures it."""
+        return abs(now - before) / np.maximum(abs(before), abs(now)).clip(*self.change_scales)
 
     @cached_property
     def face_slope(self) -> float:
@@ -208,11 +213,22 @@ class Job:
         return Job, tuple(getattr(self, field.name) for field in fields(self))
 
 
+def _safe_range(axis: dict[str, Any]) -> dict[str, float]:
+    room = max(max(axis["slack"], 1e-6) / axis["scale"], axis["tolerance"])
+    lower, upper = (
+        room if face["rule"] == Outside.UNSAFE and not axis["periodic"] else 1e30
+        for face in axis["faces"]
+    )
+    return {"safe_from": axis["lo"] - lower, "safe_to": axis["lo"] + axis["span"] + upper}
+
+
 def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, object]:
     margins, order = job.margins, job.mesh.order
     sizes = [1 if margins.distances is None else margins.distances.shape[i] for i in order]
     for position, axis in enumerate(setup["axes"]):
         axis["margin_stride"] = math.prod(sizes[position + 1 :]) * (sizes[position] > 1)
+        if job.program.is_constrained:
+            axis |= _safe_range(axis)
         if job.program.sets:
             axis["extent"] = job.extents[order[position]]
     for (i, side, way), (level, slope) in margins.walls.items():

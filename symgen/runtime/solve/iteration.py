@@ -72,10 +72,15 @@ def _iterate(
         # Unless the problem depends on the time, all steps have the successors of the first.
         watch = to_go == 1 or varies
         layer, report, taken = found or (*backend.layer(k, previous, older, watch), 1)
-        previous, older, to_go = layer, previous if can_skip else None, state.steps + taken
+        to_go = state.steps + taken
         dropped = _record(job, state, report, k, to_go, max_steps)
-        if not state.converged and is_final(job, backend, layer, report, to_go):
+        if found or (
+            previous is not None
+            and not state.converged
+            and is_final(job, backend, previous, layer, report, to_go, worth=1)
+        ):
             state.converged = state.finished = True
+        previous, older = layer, previous if can_skip else None
         for j in dropped:
             del layers[j]
         layers[to_go] = layer if store is None else store.commit(layer, dropped)

@@ -13,11 +13,13 @@ from ..core.kernel import Report, Sweeps
 from ..setup.job import Job
 from ..setup.pace import backup_work, expected_steps, sweep_work
 from .backends.local import Threads
+from .final_sets import is_final
 
 CYCLE = 4  # the sweeps after which their progress is judged
 MOST_SWEEPS = 1000  # between two backups
 SETTLING = 1e-3  # a relative change below this may be affected by rounding
 FALL = 30  # the sweeps end once a cycle changes this many times less than an early one
+WORTH = 16  # about the plain steps that a backup and its sweeps stand for
 PATIENCE = 20  # the backups in which the change must halve, once it has taken long
 MEMORY_SHARE = 1 / 2  # of what the layers leave
 
@@ -31,6 +33,7 @@ def iterate_policies(
     """
     room = job.kernel.module.sweeps_size(job.kernel.address) + 5 * job.mesh.nbytes
     if room > 2**26 and room > MEMORY_SHARE * available_memory():
+        tell("policy iteration needs too much memory, so plain iteration goes on")
         return None
     budget, directions = 2 * expected_steps(job) * backup_work(job), _directions(len(job.grid))
     count = least = 2 * math.ceil(1.5 * backup_work(job) / sweep_work(job))
@@ -41,11 +44,12 @@ def iterate_policies(
             is_stalled = budget < 0 and report.change > changes[-PATIENCE] / 2
             if is_stalled or not math.isfinite(report.size):
                 break
-            if is_fixed(report):
+            if not (is_done := is_fixed(report)):
+                lift = _lift(job, before, layer) if steps == 1 else 0
+                changed = sweeps.follow(before, layer, lift, report.change < SETTLING)
+            if is_done or is_final(job, backend, before, layer, report, steps, WORTH):
                 tell(f"policy iteration has reached the fixed point in {steps} more steps")
                 return layer, report, steps
-            lift = _lift(job, before, layer) if steps == 1 else 0
-            changed = sweeps.follow(before, layer, lift, report.change < SETTLING)
             # If few controls change and little is gained, it is their values that are still wanted.
             is_slow = changed < layer.size / 100 and report.change > changes[-1] / 2
             # Leaps that overshoot can keep the controls going round.
@@ -81,7 +85,8 @@ def _evaluate(
     for direction in directions:
         if taken and taken % CYCLE == 0:
             if start is not None:
-                changes.append(_change(job, start, layer))
+                numbers = (own.view(job.engine.dtype) for own in (start, layer))
+                changes.append(job.relative_change(*numbers).max())
                 if not changes[-1] > max(changes[0] / FALL, job.tolerance / 2):
                     break
                 if job.discount < 1:
@@ -91,13 +96,6 @@ def _evaluate(
         sweeps.sweep(layer, direction)
         taken += 1
     return taken
-
-
-@np.errstate(all="ignore")
-def _change(job: Job, before: np.ndarray, now: np.ndarray) -> float:
-    """The largest, of costs and margins alike, about as a backup measures it."""
-    before, now = before.view(job.engine.dtype), now.view(job.engine.dtype)
-    return float((abs(now - before) / abs(now).clip(*job.change_scales)).max())
 
 
 def _extrapolate(
