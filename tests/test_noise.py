@@ -348,3 +348,56 @@ def noisy(objective, noise=None):
 def test_what_is_refused(attempt, words):
     with pytest.raises(sg.ModelError, match=words):
         attempt()
+
+
+@pytest.mark.slow
+def test_the_audit_finds_an_opponent_between_its_pieces():
+    """It can put the mean on the obstacle, but not with any of its listed values."""
+    system = sg.System({x: x + d + w}, {}, {d: sg.Interval(-1, 1, 8), w: norm(0, 0.03)})
+    problem = sg.Problem(system, sg.Chance(sg.Avoid(abs(x) <= 0.05)))
+    with pytest.warns(sg.SymgenWarning, match="between the listed values.*more pieces"):
+        problem.solve(sg.Grid(sg.Axis(-2, 2, 801)), 1)
+    found = problem.solve(sg.Grid(sg.Axis(-2, 2, 801)), 1, accuracy=0.02)
+    assert found.probability([0.375]) == pytest.approx(2 * norm.sf(5 / 3), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "wall",
+    [
+        abs(x - 0.31) <= a,
+        pytest.param((x >= 0.31 - a) & (x <= 0.31 + a), marks=pytest.mark.slow),
+        pytest.param(sp.Piecewise((-1, abs(x - 0.31) <= a), (1, True)), marks=pytest.mark.slow),
+    ],
+)
+def test_a_wall_about_one_cell_wide_has_its_own_risk(wall):
+    system, law = sg.System({x: x + w}, {}, {w: norm(0, 0.2)}, {a: 1}), norm(0, 0.2)
+    solver = sg.Problem(system, sg.Chance(sg.Avoid(wall))).compile()
+    for half in (0.011, 0.0125, 0.019) if wall.is_Piecewise else (0.004, 0.009, 0.01, 0.013):
+        found = solver.solve(sg.Grid(sg.Axis(-2, 2, 201)), 1, {a: half}, audit=False)
+        risk = law.cdf(0.31 + half) - law.cdf(0.31 - half)
+        assert 1 - found.probability([0]) == pytest.approx(risk, rel=0.07)
+
+
+@pytest.mark.slow
+def test_a_cost_that_is_made_in_the_tails_warns():
+    def solve(law):
+        problem = sg.Problem(sg.System({x: x / 2}, {}, {w: law}), sg.Minimize(sp.exp(x + w)))
+        return problem.solve(sg.Grid(sg.Axis(-1, 1, 21)), 1, audit=False).value([0])
+
+    with pytest.warns(sg.SymgenWarning, match="made in the tails"):
+        solve(norm(0, 4))
+    bounded = scipy.stats.truncnorm(-3, 3, 0, 4)
+    assert solve(bounded) == pytest.approx(bounded.expect(np.exp), rel=0.005)
+
+
+def test_a_rollout_draws_the_noise_that_its_opponent_leaves_open():
+    solution = walk(norm(0, 0.2), replies=[-0.1, 0.1]).solve(CORRIDOR, 3, audit=False)
+    own, usual = (solution.rollout([0.1], given, seed=1) for given in (solution.disturbance, None))
+    assert np.array_equal(own.states, usual.states)
+
+
+def test_noise_that_cannot_be_used_says_why():
+    with pytest.raises(sg.ModelError, match="more than 10,000 values"):
+        walk(scipy.stats.zipf(2))
+    with pytest.raises(sg.ModelError, match="disturbances="):
+        sg.System({x: x + stats.Normal("n", 0, 1)})

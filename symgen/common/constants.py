@@ -26,6 +26,8 @@ NEAREST_WAYS = 8  # the directions that each round tries
 # Noise. A score is a number of standard deviations of a normal law.
 FARTHEST_SCORE = 5.0  # of a draw or a stencil: all that lies beyond has the chance 3e-7
 RAREST_ATOM = 1e-9  # the tail that is cut from a discrete law with no end
+CELL_PARTS = 16  # along an axis, of a cell on a boundary: what is thinner may be missed
+SHARE_POINTS = 2**17  # those parts in all, so that they take no longer than a few steps
 MOST_ATOMS = 10_000  # of one law, as each is a row of the search
 SPACINGS = (1.5, 1.1, *(0.75, 0.5, 0.35), *(0.25 / 2 ** (i / 2) for i in range(15)))  # of scores
 USUAL_SPACING = 0.75  # the widest that gets a risk of 1e-4 to within a tenth

@@ -5,6 +5,7 @@ draws from all of them, and one quadrature serves for all.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -111,7 +112,8 @@ def scipy_family(name: str) -> Any:
 def tabled(lower: Callable[[Any], Any], upper: Callable[[Any], Any]) -> np.ndarray:
     """The quantiles, from the functions that invert the lower and the upper tail."""
     tail = normal_share(SCORES[SCORES <= 0])
-    with np.errstate(all="ignore"):
+    # SciPy may give up far out in a tail. What is missing there is filled in by the caller.
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         return np.r_[lower(tail), upper(tail[-2::-1])]
 
 
@@ -140,7 +142,8 @@ def _atoms(law: Law) -> tuple[np.ndarray, np.ndarray]:
         frozen = scipy_family(law.family)(*law.shapes)
         lo, hi = frozen.support()
         lo = lo if math.isfinite(lo) else frozen.ppf(RAREST_ATOM)
-        hi = hi if math.isfinite(hi) else frozen.isf(RAREST_ATOM)
+        if not (math.isfinite(hi) or frozen.sf(lo + MOST_ATOMS) > RAREST_ATOM):
+            hi = frozen.isf(RAREST_ATOM)  # which would count its way out along a heavy tail
         if not hi - lo < MOST_ATOMS:
             many = f"{law.family} takes more than {MOST_ATOMS:,} values; use a continuous law"
             raise ModelError(many) if hi > lo else _invalid(law)

@@ -198,7 +198,11 @@ def as_formula(value: object, what: str, may_be_infinite: bool = False) -> sp.Ba
         if part.is_Atom and part.is_number and not (part.is_real and math.isfinite(part)):
             raise ModelError(f"{what} contains {part.n(3)}, which is not a finite real number")
         if not (is_variable(part) or isinstance(part, SUPPORTED)):
-            raise ModelError(f"{what} uses {type(part).__name__}, which symgen cannot compile")
+            kind = type(part).__name__
+            hint = ". Write a symbol there, and give it this distribution in disturbances="
+            raise ModelError(
+                f"{what} uses {kind}, which symgen cannot compile" + hint * (kind == "RandomSymbol")
+            )
     return formula
 
 

@@ -245,5 +245,5 @@ class Chance(metaclass=Documented):
         object.__setattr__(self, "at_least", as_float(self.at_least, "at_least"))
         if not 0 < self.at_least <= 1:
             raise ModelError(
-                f"at_least is a probability above 0, such as 0.99, not {self.at_least}"
+                f"at_least is a probability in (0, 1], such as 0.99, not {self.at_least}"
             )

@@ -56,7 +56,9 @@ def small_audit(job: Job, result: Result, threads: int) -> None:
     if len(states := usual_samples(job.probe).states):
         found = estimate(job, result, states, threads)
         result.error = None if result.converged is False else found.error
-        result.warnings += _findings(found)
+        # A cost that is still growing is that of its horizon, which no endless play pays.
+        if not (job.program.is_cost and result.converged is False):
+            result.warnings += _findings(found)
 
 
 def _findings(found: Estimate) -> list[str]:

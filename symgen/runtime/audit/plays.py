@@ -53,9 +53,7 @@ class Simulator:
             self.is_true = bool(result.converged) and (self.soonest or not is_reach)
         is_game = job.program.probabilities is None
         self.replies = _replies(job.probe) if is_game else job.disturbances
-        self.reply_count = len(self.replies) // (
-            job.program.opponents if job.program.averages_noise else 1
-        )
+        self.reply_count = BLOCKS * PLAY_DRAWS if job.program.averages_noise else len(self.replies)
 
     @cached_property
     def thorough(self) -> "Simulator":
@@ -83,7 +81,19 @@ class Simulator:
     @property
     def play_work(self) -> float:
         """Of one that goes on to the end."""
-        return max(self.steps, 1) * step_work(self.job, len(self.controls), len(self.replies))
+        replies = len(self.replies)
+        if self.job.program.averages_noise:
+            replies = PLAY_DRAWS + (self._opposed.fields["disturbances"] if self._opposed else 0)
+        return max(self.steps, 1) * step_work(self.job, len(self.controls), replies)
+
+    @cached_property
+    def _opposed(self) -> Kernel | None:
+        """One that takes the expectation after the opponent's unlisted replies too."""
+        program, rows = self.job.program, _opponents(self.job.probe)
+        if not (draws := program.disturbances.draws) or len(rows) == program.opponents:
+            return None
+        rows = with_noise(program.disturbances, rows, np.array(draws.rows))
+        return self.job.kernel.with_opponents(rows)
 
     def shorten(self, work: float) -> float:
         """Fit the plays of a discounted cost to the work. Returns the share of it that they pay."""
@@ -145,6 +155,7 @@ class Simulator:
             "is_cost": program.is_cost,
             "replies": self.replies,
             "reply_count": self.reply_count,
+            "opposed": self._opposed and self._opposed.address,
             "look_scale": tuple((i in watched) / job.grid.axes[i].spacing for i in job.mesh.order),
         }
 
@@ -188,12 +199,18 @@ def _play_type() -> np.dtype:
 
 @kept_on_first
 def _replies(probe: Probe) -> np.ndarray:
-    inputs = probe.program.disturbances
+    inputs, rows = probe.program.disturbances, _opponents(probe)
     if probe.program.averages_noise:
-        rows = distinct_rows(replace(inputs, draws=None), probe.parameters)
         return with_noise(inputs, rows, _even_draws(laws_of(inputs, probe.parameters).values()))
+    return rows
+
+
+@kept_on_first
+def _opponents(probe: Probe) -> np.ndarray:
+    """The listed replies, and then some between them."""
+    inputs = replace(probe.program.disturbances, draws=None)
     listed = distinct_rows(inputs, probe.parameters)
-    if inputs.is_finite:
+    if inputs.is_finite or (probe.program.averages_noise and probe.program.opponents == 1):
         return listed
     factors, random = [], np.random.default_rng(0)
     for index, rows in enumerate(factor_tables(inputs, probe.parameters)):
@@ -204,6 +221,7 @@ def _replies(probe: Probe) -> np.ndarray:
             rows = radius_of(rows) * ways / np.linalg.norm(ways, axis=1, keepdims=True)
         factors.append(rows)
     more = np.hstack([rows[random.integers(len(rows), size=4 * MOST_REPLIES)] for rows in factors])
+    more[:, inputs.noisy * probe.program.averages_noise] = 0
     return np.vstack([listed, random.permutation(np.unique(more, axis=0))[:MOST_REPLIES]])
 
 

@@ -6,7 +6,6 @@ The time is counted and not measured, so that every run makes the same choices.
 import math
 
 from ...common.concurrency import kept_on_first
-from ...common.constants import PLAY_DRAWS
 from ...ir.graph import walk
 from ...ir.program import Program
 from ..setup.job import Job
@@ -37,8 +36,7 @@ def step_work(job: Job, controls: int, replies: int) -> float:
     """Of one step of a play."""
     pair = 60 + _operations(job.program) + 2.5 * job.scheme.reads(len(job.grid))
     tried = (controls > 1) * controls * (1 + len(job.disturbances)) / 2
-    if job.program.averages_noise:
-        tried, replies = tried * (1 + bool(job.program.weights)), PLAY_DRAWS
+    tried *= 2 if job.program.averages_noise and job.program.weights else 1
     tried *= PROOF_EFFORT if job.scheme.proves else 1 + job.program.is_constrained
     return 40 + pair * (tried + replies * (replies > 1) + 1.5 + job.program.is_ode)
 

@@ -31,8 +31,9 @@ def _warnings(
     if (draws := probe.program.disturbances.draws) and draws.error:
         found.append(
             f"with {len(draws.rows):,} draws of the noise, a chance or a cost of one step is off "
-            f"by about {draws.error:.0%}, and more would take too long. Noise that is only added "
-            "to the next state needs no draws, and a rare event is exact as a discrete distribution"
+            f"by at least {draws.error:.0%}. Noise that is only added to the next state needs no "
+            "draws, and a rare event is exact as a discrete distribution. If the cost is made in "
+            "the tails, beyond a chance of 3e-7, give the noise a bounded distribution"
         )
     return (*found, *folded_turns(probe))
 

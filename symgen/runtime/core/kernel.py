@@ -44,6 +44,13 @@ class Kernel:
         own = {"control_values": controls, "controls": len(controls)}
         return Kernel(self.module, {**self.fields, **own})
 
+    def with_opponents(self, rows: np.ndarray) -> "Kernel":
+        """Likewise. The rows have all the draws of the noise for each reply."""
+        chances = self.fields["probabilities"]
+        chances = None if chances is None else np.resize(chances, len(rows))
+        own = {"disturbance_values": rows, "disturbances": len(rows), "probabilities": chances}
+        return Kernel(self.module, {**self.fields, **own})
+
     def play(
         self, layers: LayerTable, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray
     ) -> None:

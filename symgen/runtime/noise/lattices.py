@@ -1,11 +1,13 @@
 """The nodes on which added noise is integrated, and the sets on them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...common.concurrency import cached_property, kept_on_first
+from ...common.constants import CELL_PARTS, SHARE_POINTS
 from ...common.grid import Axis, Grid
 from ...ir.graph import Node, axes_of, var
 from ...ir.input_tables import laws_of
@@ -57,29 +59,51 @@ class Lattice:
     def shares(self, k: int) -> list[np.ndarray]:
         """Of each node's cell, the share that is lost at step k and the share that goes on. They
         have one entry along each axis that the sets do not use."""
-        probe, (_, fates) = self.probe, shared_out(self.probe.program.settled("float64"))
-        used = axes_of(*fates)
+        used = axes_of(*self._settled_fates)
         places = [own if i in used else own[:1] for i, own in enumerate(self.places)]
-        point = (
-            probe.constants | probe.geometry | {"k": [float(k)], "z": np.ix_(*probe.states(places))}
-        )
+        *found, is_near = self._shares_at(k, np.ix_(*places))
+        blurred, near = [i for i in used if i in self.stencils], np.nonzero(is_near)
+        # A cell may hold a thin part of a set, or a jump of its formula. So it is divided.
+        parts = int((SHARE_POINTS / max(len(near[0]), 1)) ** (1 / max(len(blurred), 1)))
+        if len(near[0]) and (parts := min(parts, CELL_PARTS)) > 1:
+            steps = (np.arange(parts) + 0.5) / parts - 0.5
+            within = np.ix_(*(steps if i in blurred else [0.0] for i in range(len(places))))
+            points = [np.add.outer(places[i][at], within[i]) for i, at in enumerate(near)]
+            *finer, _ = self._shares_at(k, points)
+            for share, own in zip(found, finer, strict=True):
+                share[near] = own.reshape(len(own), -1).mean(axis=1)
+        return found
+
+    @cached_property
+    def _settled_fates(self) -> Fates:
+        return shared_out(self.probe.program.settled("float64"))[1]
+
+    @np.errstate(all="ignore")
+    def _shares_at(self, k: int, places: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The same around evenly spaced places, and whether a boundary may be near each."""
+        probe, shape = self.probe, np.broadcast_shapes(*(own.shape for own in places))
+        point = probe.constants | probe.geometry | {"k": [float(k)], "z": probe.states(places)}
         comparisons: dict[Node, Node] = {}
         roots = [
             softened(t, lambda c: comparisons.setdefault(c, var("share", len(comparisons))))
-            for t in fates
+            for t in self._settled_fates
         ]
-        point["share"] = [self._share(comparison, point) for comparison in comparisons]
-        allowed, goal = interpret(roots, point)
-        shape = tuple(map(len, places))
-        return [np.broadcast_to(v, shape) for v in (1 - allowed, np.minimum(allowed, 1 - goal))]
-
-    @np.errstate(all="ignore")
-    def _share(self, comparison: Node, point: dict) -> np.ndarray:
-        truth, gap = interpret([comparison, comparison.args[0] - comparison.args[1]], point)
-        if not (axes := [i for i in axes_of(comparison) if i in self.stencils]):
-            return truth
-        width = np.sqrt(sum(_change(gap, i) ** 2 for i in axes))
-        return np.where(width > 0, (0.5 - gap / width).clip(0, 1), truth)
+        shares, is_near = [], np.zeros(shape, bool)
+        for test in comparisons:
+            truth, gap = interpret([test, test.args[0] - test.args[1]], point)
+            if changes := [
+                _changes(gap, i - len(places)) for i in axes_of(test) if i in self.stencils
+            ]:
+                # The lesser of the two sides, as the gap may jump on the other.
+                width = np.sqrt(
+                    sum(np.fmin((a + b) / 2, 2 * np.fmin(a, b)) ** 2 for a, b in changes)
+                )
+                truth = np.where(width > 0, (0.5 - gap / width).clip(0, 1), truth)
+                is_near |= abs(gap) < sum(np.fmax(a, b) for a, b in changes) * 0.6
+            shares.append(truth)
+        allowed, goal = interpret(roots, point | {"share": shares})
+        found = 1 - allowed, np.minimum(allowed, 1 - goal)
+        return [*(np.broadcast_to(own, shape).astype(float) for own in found), is_near]
 
     def trimmed(self) -> "Lattice":
         """Far beyond the sets all plays have ended alike, and a clamp reads the same."""
@@ -100,14 +124,11 @@ class Lattice:
         return shared_out(self.probe.program)[1] if self.probe.program.stops else Fates()
 
 
-def _change(gap: np.ndarray, axis: int) -> np.ndarray:
-    """Across a cell. The lesser of the two sides, as the gap may jump on the other."""
+def _changes(gap: np.ndarray, axis: int) -> list[np.ndarray]:
+    """To the next place, and from the last one."""
     steps = abs(np.diff(gap, axis=axis))
-    ends = [
-        [(side * (i == axis), (1 - side) * (i == axis)) for i in range(gap.ndim)] for side in (0, 1)
-    ]
-    ahead, behind = (np.pad(steps, own, mode="edge") for own in ends)
-    return np.fmin((ahead + behind) / 2, 2 * np.fmin(ahead, behind))
+    first, last = (steps.take([end], axis) for end in (0, -1))
+    return [np.concatenate([steps, last], axis), np.concatenate([first, steps], axis)]
 
 
 @kept_on_first

@@ -28,7 +28,7 @@ from ...common.constants import (
     USUAL_DRAWS,
     USUAL_SPACING,
 )
-from ...common.laws import Law
+from ...common.laws import SCORES, Law
 from ...errors import ModelError
 from ...ir.graph import Node, substitute, var
 from ...ir.input_tables import laws_of, product_of
@@ -67,7 +67,7 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
     finer: list[Any] = list(itertools.takewhile(bool, others))
     if not finer:
         return best
-    trial = _Sampled(probe, best, finer.pop())
+    trial = _Sampled(probe, best, _with_tails(finer.pop(), laws))
     for own in [best, *(own for own in finer if len(own.rows) <= USUAL_DRAWS)]:
         excess, error = trial.misses(own)
         if excess <= 1:
@@ -110,6 +110,23 @@ def lattice(
             table = both[:, :-2]
     rows, cell_rows = (tuple(map(tuple, t.tolist())) for t in np.hsplit(table[:, :-1], [len(laws)]))
     return Draws(rows, tuple(table[:, -1].tolist()), tuple(smooth), cell_rows)
+
+
+def _with_tails(draws: Draws, laws: Mapping[int, Law]) -> Draws:
+    """With rows far out along each noise, which show whether a cost is made in its tails."""
+    step, middle = 1 / 8, int(np.argmax(draws.weights))
+    scores = np.arange(FARTHEST_SCORE + 2 * step, SCORES[-1], step)
+    scores = np.r_[-scores, scores]
+    rows = np.tile(draws.rows[middle], (len(draws.smooth), len(scores), 1))
+    for own, column in zip(rows, draws.smooth, strict=True):
+        own[:, list(laws).index(column)] = laws[column].at(scores)
+    weights = step * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+    return replace(
+        draws,
+        rows=(*draws.rows, *map(tuple, rows.reshape(-1, len(laws)).tolist())),
+        weights=draws.weights + tuple(weights.tolist()) * len(rows),
+        cells=draws.cells + (draws.cells[middle],) * (len(rows) * len(scores)),
+    )
 
 
 def _corners(laws: Mapping[int, Law], smooth: Sequence[int], width: int) -> np.ndarray:

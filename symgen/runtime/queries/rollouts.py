@@ -104,6 +104,8 @@ def as_reply(
     steps: int,
     seed: int | np.random.Generator | None,
 ) -> Reply:
+    if callable(given) and plant.program.averages_noise:
+        return _filled_in(plant, given, _at_random(plant, np.random.default_rng(seed)))
     if callable(given):
         return given
     if given is None or (isinstance(given, str) and given == "worst"):
@@ -128,6 +130,17 @@ def _with_noise(plant: Plant, worst: Reply, at_random: Reply) -> Reply:
     if program.opponents == 1:
         return at_random
     return lambda x, u, k: np.where(is_noise, at_random(x, u, k), worst(x, u, k))
+
+
+def _filled_in(plant: Plant, given: Reply, at_random: Reply) -> Reply:
+    """Solution.disturbance leaves the noise NaN, to be drawn."""
+    noisy = plant.program.disturbances.noisy
+
+    def reply(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
+        w, drawn = plant.disturbances(given(x, u, k)), np.asarray(at_random(x, u, k))
+        return np.where(np.isnan(w) & np.isin(range(w.shape[-1]), noisy), drawn, w)
+
+    return reply
 
 
 def _at_random(plant: Plant, random: np.random.Generator) -> Reply:

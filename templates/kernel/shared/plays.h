@@ -68,7 +68,11 @@ static int jumps(const Query *q, const Trial *trial, Play *play, const double *x
 static double noisy_reply(Query *q, const Trial *trial, Play *play, const double *u, const double **w) {
     ptrdiff_t first = draw(play) * trial->reply_count, block = first - first % PLAY_DRAWS;
     double total = 0;
-    if (q->setup->disturbances > q->setup->draws) outcome(q, u, INFINITY), block += q->worst_draws / q->setup->draws * trial->reply_count;
+    const Setup *own = q->setup;
+    if (own->disturbances > own->draws) {
+        q->setup = trial->opposed ? trial->opposed : own, outcome(q, u, INFINITY), q->setup = own;
+        block += q->worst_draws / own->draws * trial->reply_count, play->met_unlisted |= q->worst_draws >= own->disturbances;
+    }
     for (int i = 1; i <= PLAY_DRAWS; i++) total += pair_value(q, u, *w = trial->replies + (block + (first + i) % PLAY_DRAWS) * DISTURBANCES, -1);
     q->looks -= PLAY_DRAWS; /* they are part of any step */
     return total / PLAY_DRAWS;
