@@ -254,3 +254,12 @@ def test_casadi_keeps_its_distance_at_modes_and_jumps_and_is_nan_at_no_state():
         assert abs(value(states.T).full()[0] - solution.value(states)).max() <= value.distance < 0.2
     for value in (modes.to_casadi(), modes.to_jax()):
         assert np.isnan([float(value(state)) for state in ([0, 0.4], [0, -7], [np.nan, 1])]).all()
+
+
+def test_a_branch_that_is_not_taken_leaves_no_nan_in_a_gradient():
+    import jax
+
+    step = sg.System({x: sp.Piecewise((x**2, x > 0), (x * sp.log(1 - x), True))}).to_jax()
+    slope = jax.grad(lambda state: step(state, [], [])[0])
+    found = [slope(np.array([at]))[0] for at in (-1.0, 1.0, 2.0)]
+    assert found == pytest.approx([np.log(2) + 0.5, 2, 4], rel=1e-5)

@@ -224,3 +224,37 @@ def test_a_refusal_for_size_says_what_a_split_would_save():
     problem, fine = sg.Problem(whole.system, whole.objective), sg.Axis(-2, 2, 2001)
     with pytest.raises(sg.ModelError, match="split=True would solve it as 2 parts of 2, 2 states"):
         problem.solve(sg.Grid([fine] * 5), 8)
+
+
+def drifting(stage):
+    system = sg.System({x: 0.9 * x + u / 10, y: 0.9 * y + v / 10}, {u: PUSHES, v: PUSHES})
+    return sg.Problem(system, sg.Minimize(stage), split=True)
+
+
+def true_error(found):
+    states = np.random.default_rng(0).uniform(-2, 2, (500, 2))
+    paid = found.rollout(states).cost
+    return abs(found.value(states) - paid).sum() / abs(paid).sum()
+
+
+@pytest.mark.slow
+def test_the_error_of_a_sum_weighs_each_part_by_its_size():
+    coarse = sg.Axis(-2, 2, 9)
+    cancelling = drifting(x**2 + 100 * sp.exp(x / 100) + y**2 - 100 * sp.exp(y / 100))
+    with pytest.warns(sg.SymgenWarning, match="add up"):
+        found = cancelling.solve(sg.Grid(coarse, coarse), 8)
+    assert found.error == pytest.approx(true_error(found), rel=0.3) and found.error > 0.1
+    assert true_error(cancelling.solve(sg.Grid(coarse, coarse), 8, accuracy=0.01)) < 0.015
+    with pytest.warns(sg.SymgenWarning, match="as at y ="):
+        found = drifting(x**2 + y**2 / 10**6).solve(sg.Grid(sg.Axis(-2, 2, 201), coarse), 8)
+    assert max(found.error, found.audit(100).error, true_error(found)) < 0.002
+
+
+def test_a_control_that_was_left_out_keeps_its_column_and_its_checks():
+    found = carts(sg.Stay(abs(x) <= 1)).solve(GRID, 8, audit=False)
+    state = [LINE.nodes[27], LINE.nodes[25], 0, 0, 0]
+    assert found.policy()[27, 25].tolist() == found.control(state).tolist() == [-1, 2, 0]
+    with pytest.raises(sg.ModelError, match="NaN or infinity"):
+        found.filter(state, [0, np.inf, 0])
+    with pytest.raises(sg.ModelError, match="no plays"):
+        found.plot_history(found.rollout(np.zeros((0, 5))))

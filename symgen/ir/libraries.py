@@ -40,12 +40,19 @@ class Library(ABC):
         fixed = [node for node in used if not node.depends_on(*traced)]
         found = (v if isinstance(v, TableData) else float(v) for v in interpret(fixed, constants))
         values = dict(zip(fixed, found, strict=True))
+        has_branches = any(node.op == "select" for node in nodes)
         for node in nodes:
             if node.op == "var":
                 values[node] = traced[node.value[0]][node.value[1]]
-            else:
-                values[node] = self.apply(node.op, *(values[a] for a in node.args))
+                continue
+            has_slopes = OPERATIONS[node.op].in_libm or node.op in ("mul", "div", "square")
+            apply = self.apply_in_branch if has_branches and has_slopes else self.apply
+            values[node] = apply(node.op, *(values[a] for a in node.args))
         return [values[root] for root in roots]
+
+    def apply_in_branch(self, op: str, *arguments: Any) -> Any:
+        """It may be undefined where its branch is not taken."""
+        return self.apply(op, *arguments)
 
     def apply(self, op: str, *arguments: Any) -> Any:
         row = OPERATIONS[op]
@@ -88,6 +95,12 @@ class Jax(Library):
         self.np = imported("jax.numpy")
         self.modules = self.np, imported("jax.scipy.special")
         self.do_min, self.do_max = self.np.minimum, self.np.maximum
+        self.frozen = imported("jax.lax").stop_gradient
+
+    def apply_in_branch(self, op: str, *arguments: Any) -> Any:
+        """No gradient passes through what is not finite, as 0 times its slope would be NaN."""
+        is_finite = self.np.isfinite(self.apply(op, *map(self.frozen, arguments)))
+        return self.apply(op, *(self.np.where(is_finite, a, self.frozen(a)) for a in arguments))
 
     def do_select(self, condition: Any, a: Any, b: Any) -> Any:
         return self.np.where(condition > 0, a, b)

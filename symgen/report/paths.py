@@ -54,6 +54,8 @@ def _runs(program: Program, rollout: Rollout) -> list[np.ndarray]:
         (rollout.states, rollout.controls, rollout.disturbances),
         rollout.states[..., 0, 0].size,
     )
+    if not count:
+        raise ModelError("this Rollout has no plays to draw")
     return [part.reshape(count, *part.shape[-2:]) for part in parts]
 
 

@@ -16,7 +16,7 @@ from ...runtime.audit.diagnoses import percent
 from ...runtime.base_solver import check_store, combinations
 from ...runtime.core.engine import Engine
 from ...runtime.setup.parameters import checked_parameters
-from ...runtime.split.joined_audit import errors_add
+from ...runtime.split.joined_audit import cost_weights, errors_add
 from ...runtime.split.routing import grids_of, parameters_of, rules_of
 from ...runtime.split.split_check import check_split
 from ...runtime.split.split_files import part_stores, twin_of
@@ -75,21 +75,36 @@ class SplitSolver(Solver):
             else part_stores(store, whole, self._programs, firsts)
         )
         options = {"blocks": blocks, "tolerance": tolerance, "max_steps": max_steps, "audit": audit}
-        solved = {}
-        for i in sorted(set(firsts)):
-            task, solver = tasks[i], copy.copy(self._solvers[i])
-            solver._picks_scheme = self._picks_scheme
-            usual = task.grid, horizon, task.parameters, task.outside, keep, threads, progress
-            own = self._share(accuracy, task.grid)
-            solved[task.key] = solver.solve(*usual, stores[i], client, accuracy=own, **options)  # type: ignore[arg-type]
-        return self._joined(whole, tasks, solved)
 
-    def _share(self, accuracy: float | None, grid: Grid | Around) -> float | None:
-        """Where the parts' errors add up, each gets an equal share."""
+        def solve_parts(share: float, stores: Any, client: DaskClient | None) -> SplitSolution:
+            solved = {}
+            for i in sorted(set(firsts)):
+                task, solver = tasks[i], copy.copy(self._solvers[i])
+                solver._picks_scheme = self._picks_scheme
+                usual = task.grid, horizon, task.parameters, task.outside, keep, threads, progress
+                own = self._accuracy(accuracy, task.grid) * share or None
+                solved[task.key] = solver.solve(*usual, stores[i], client, accuracy=own, **options)  # type: ignore[arg-type]
+            return self._joined(whole, tasks, solved)
+
+        # Where the parts' errors add up, each gets an equal share.
+        share = 1 / len(tasks) if errors_add(self._programs) else 1
+        wanted = max(self._accuracy(accuracy, task.grid) for task in tasks)
+        if wanted and whole.program.is_minimize and tasks[1:]:
+            # Only a first solve shows how far the costs cancel.
+            found = solve_parts(share, [None] * len(tasks), None)
+            if (found.error or 0) > wanted and (
+                weight := cost_weights(found._queries.parts).sum()
+            ) > 1.1 / share:
+                share = 1 / weight
+            elif store is None and client is None:
+                return _with_warning(found)
+        return _with_warning(solve_parts(share, stores, client))
+
+    def _accuracy(self, accuracy: float | None, grid: Grid | Around) -> float:
+        """It is 0 if the grid is to be taken as it is."""
         if accuracy is None and isinstance(grid, Grid) and None not in grid.shape:
-            return None
-        whole = self._checked(ACCURACY if accuracy is None else accuracy)
-        return whole / len(self._programs) if errors_add(self._programs) else whole
+            return 0
+        return self._checked(ACCURACY if accuracy is None else accuracy)
 
     def sweep(
         self,
@@ -108,7 +123,8 @@ class SplitSolver(Solver):
                 tasks[0].grid, horizon, list(new.values()), outside=tasks[0].outside, **options
             )
             solved |= dict(zip(new, found, strict=True))
-        return [self._joined(whole, own, solved) for whole, own in zip(wholes, rows, strict=True)]
+        pairs = zip(wholes, rows, strict=True)
+        return [_with_warning(self._joined(whole, own, solved)) for whole, own in pairs]
 
     def _tasks(
         self, grid: object, outside: object, parameters: Iterable[Any]
@@ -127,7 +143,7 @@ class SplitSolver(Solver):
 
     def _joined(
         self, whole: Whole, tasks: Sequence["_Task"], solved: Mapping[Any, Solution]
-    ) -> Solution:
+    ) -> SplitSolution:
         parts = []
         for task, program in zip(tasks, self._programs, strict=True):
             found, names = solved[task.key], all_names(program)
@@ -138,14 +154,18 @@ class SplitSolver(Solver):
         check_split(
             whole, [(p._job.probe, own) for p, own in zip(parts, self._stated, strict=True)]
         )
-        solution = SplitSolution(whole, parts, self._state)
-        error, worst = solution.error or 0, max(part.error or 0 for part in parts)
-        if worst <= MATERIAL_ERROR < error and not self._engine.scheme.proves:
-            warn(
-                f"the errors of the {len(parts)} parts add up to about {percent(error)}. Use more "
-                "nodes, or let accuracy= choose them"
-            )
-        return solution
+        return SplitSolution(whole, parts, self._state)
+
+
+def _with_warning(solution: SplitSolution) -> SplitSolution:
+    parts = solution._parts
+    error, worst = solution.error or 0, max(part.error or 0 for part in parts)
+    if worst <= MATERIAL_ERROR < error and not parts[0]._job.scheme.proves:
+        warn(
+            f"the errors of the {len(parts)} parts add up to about {percent(error)}. Use more "
+            "nodes, or let accuracy= choose them"
+        )
+    return solution
 
 
 class _Task(NamedTuple):

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ...common.constants import AUDIT_STATES
 from ...ir.interpret import interpret
 from ..audit.diagnoses import percent
 from ..audit.evidence import Audit
+from ..audit.plays import Simulator
+from ..audit.samples import usual_samples
 from ..queries.evaluator import Evaluator
 from .whole import JoinedPlant
 
 
 def errors_add(parts: Iterable[Any]) -> bool:
-    """A state is misjudged if any part misjudges it. A sum's relative error is a mean of theirs."""
+    """A state is misjudged if any part misjudges it."""
     return any(p.is_chance or p.is_constrained or not p.is_cost for p in parts)
 
 
@@ -22,6 +25,23 @@ def joined_share(shares: Sequence[float | None], adds: bool) -> float | None:
     if not (known := [share for share in shares if share is not None]):
         return None
     return 1 - math.prod(1 - min(share, 1) for share in known) if adds else max(known)
+
+
+def cost_weights(parts: Sequence[Evaluator]) -> np.ndarray:
+    """The size of each part's cost over that of the sum. Costs that cancel have more than 1."""
+    random, values = np.random.default_rng(0), []
+    for part in parts:
+        own = Simulator(part.job, part.result).values(usual_samples(part.job.probe).states)
+        own = own[np.isfinite(own)]
+        values.append(random.choice(own if len(own) else np.zeros(1), AUDIT_STATES))
+    total = abs(np.sum(values, axis=0)).mean()
+    return np.abs(values).mean(axis=1) / total if total else np.ones(len(parts)) / len(parts)
+
+
+def joined_error(parts: Sequence[Evaluator], errors: Sequence[float]) -> float:
+    misjudged = joined_share(errors, True) if errors_add(p.program for p in parts) else 0
+    is_sum = parts[0].program.is_minimize
+    return max(misjudged or 0, min(float(cost_weights(parts) @ errors), 1) if is_sum else 0)
 
 
 def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
@@ -33,8 +53,7 @@ def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
         states.append(np.tile(best, (len(own.states), 1)))
         states[-1][:, at.x] = own.states
         lines.append(f"The part ({', '.join(part.program.state)}): {own}")
-    adds = errors_add(part.program for part in plant.parts)
-    error = joined_share([own.error for own in audits], adds) or 0.0
+    error = joined_error(plant.parts, [own.error for own in audits])
     is_chance = plant.program.is_chance
     return Audit(
         None if is_chance else joined_share([own.false_wins for own in audits], True),

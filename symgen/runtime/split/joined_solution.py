@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.concurrency import cached_property
 from ...common.grid import Grid
 from ...common.numbers import as_float
 from ...errors import ModelError
@@ -14,7 +15,7 @@ from ...ir.interface import Question
 from ..audit.diagnoses import percent
 from ..audit.evidence import Audit
 from ..queries.base_solution import BaseSolution, as_verdicts
-from .joined_audit import errors_add, joined_audit, joined_share
+from .joined_audit import joined_audit, joined_error
 from .whole import JoinedPlant, Place, Whole, sources_of
 
 
@@ -87,18 +88,21 @@ class JoinedSolution(BaseSolution):
 
     @property
     def error(self) -> float | None:
-        errors, adds = (
-            [p.error for p in self._parts],
-            errors_add(p._job.program for p in self._parts),
-        )
-        return None if None in errors else joined_share(errors, adds)
+        return self._error
+
+    @cached_property
+    def _error(self) -> float | None:
+        errors: list[Any] = [part.error for part in self._parts]
+        return None if None in errors else joined_error(self._queries.parts, errors)
 
     @property
     def values(self) -> Any:
         return self._only("values").values
 
     def policy(self, k: int = 0) -> np.ndarray:
-        return self._only("policy").policy(k)
+        own = self._only("policy").policy(k)
+        nodes = np.empty((*own.shape[:-1], 0))
+        return self._joined(nodes, lambda *_: own)
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
         x = self._queries.states(x)
@@ -193,6 +197,8 @@ class JoinedSolution(BaseSolution):
         self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
     ) -> np.ndarray:
         plant, (x, u) = self._queries, self._queries.paired(x, u)
+        if not np.isfinite(u).all():
+            raise ModelError("the query holds NaN or infinity in the proposed control")
         if plant.program.is_chance and self._parts[1:]:
             out = self._filter_chance(x, u, k, as_float(margin, "margin"), nearest)
         else:
