@@ -324,6 +324,20 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     out[7] = s_positive(at_most_8)
 
 
+cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The same, up to the tests of the sets."""
+    cdef double sum_0 = u[0] - s_table1(setup.tables + 0, k) + 0.99 * z[0]
+    cdef double min_1 = s_min(s_le(u[0], 0.0), s_le(0.0, u[0]))
+    cdef double choice_2 = s_select(min_1, 0.0, 1.0 + 0.22 * u[0])
+    cdef double min_3 = s_min(s_le(z[1], 0.0), s_le(0.0, z[1]))
+    cdef double choice_4 = s_select(s_min(min_3, s_lt(0.0, u[0])), 1.5, 0.0)
+    out[0] = sum_0
+    out[1] = u[0]
+    out[2] = choice_2 + choice_4
+    out[3] = 1.0
+    out[4] = 1.0
+
+
 cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
     """Whether z is in each set; of a cost, then its last one."""
     cdef double min_0 = s_min(s_le(2.0, z[0]), s_le(z[0], 20.0))

@@ -12,7 +12,7 @@
 #   u[0] = 'u'
 #   tables[0] = 'shelves'
 #
-# The innermost loops have 59 operations for each node, and 76 more for each pair of inputs.
+# The innermost loops have 59 operations for each node, and 84 more for each pair of inputs.
 
 cdef extern from *:
     """
@@ -37,7 +37,7 @@ cdef extern from *:
     #define CONTROL_ROWS 3
     #define DISTURBANCE_ROWS 1
     #define GUARDS 0
-    #define SLOTS 12
+    #define SLOTS 16
     #define ROW_SLOTS 0
     #define AVERAGES 0
     #define SHIFTS 1
@@ -47,7 +47,7 @@ cdef extern from *:
     #define HAS_STEMS 0
     #define MEMO_LANDS 0
     #define MEMO_OF_PAIRS 2
-    #define PAIR_SAVING 116
+    #define PAIR_SAVING 120
     #define MEMO_OF_NODES 2
     #define NODE_SAVING 90
     #define MEMO_OF_ROWS 0
@@ -70,8 +70,9 @@ include "shared_nodes.pxi"
 # The columns of the table of pairs.
 cdef enum:
     SLOT_U_U, SLOT_PRODUCT_1, SLOT_PRODUCT_3, SLOT_POSITION_Z_X, SLOT_POSITION_Z_THETA
-    SLOT_PRODUCT_13, SLOT_PRODUCT_14, SLOT_DIFFERENCE_16, SLOT_SQUARE_32, SLOT_PRODUCT_36
-    SLOT_SUM_38, SLOT_SQUARE_46
+    SLOT_PRODUCT_13, SLOT_PRODUCT_14, SLOT_DIFFERENCE_16, SLOT_AT_MOST_33, SLOT_AT_MOST_34
+    SLOT_AT_MOST_35, SLOT_AT_MOST_36, SLOT_SQUARE_38, SLOT_PRODUCT_42, SLOT_SUM_44
+    SLOT_SQUARE_52
 
 
 # What each vector of a strip carries.
@@ -86,21 +87,22 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double minus_22, positive_23, sum_43, product_44, minus_45, ratio_50, minus_58
+    cdef double minus_22, positive_23, sum_49, product_50, minus_51, ratio_56, minus_64
     cdef vec z_x, z_theta, z_y, cos_z_theta, product_1, sum_2, product_3, sum_4, cos_5
     cdef vec sum_6, sum_7, position_z_x, position_z_theta, sin_z_theta, sin_11, sum_12
     cdef vec product_13, product_14, floor_15, difference_16, sum_17, floor_18
     cdef vec difference_19, entry_20, at_most_21, difference_24, product_25, difference_26
-    cdef vec choice_27, positive_28, choice_29, passage, sum_31, square_32, sum_33
-    cdef vec square_34, difference_35, product_36, product_37, sum_38, product_39
-    cdef vec product_40, sum_41, at_most_42, square_46, sqrt_47, product_48, positive_49
-    cdef vec choice_51, choice_52, sum_53, difference_54, sum_55, choice_56, product_57
-    cdef vec sum_59, choice_60, positive_61, arrival, entry_63, at_most_64, difference_65
-    cdef vec product_66, difference_67, choice_68, allowed, sum_70, square_71, sum_72
-    cdef vec square_73, difference_74, product_75, product_76, sum_77, product_78
-    cdef vec product_79, sum_80, at_most_81, square_82, sqrt_83, product_84, positive_85
-    cdef vec choice_86, choice_87, sum_88, difference_89, sum_90, choice_91, product_92
-    cdef vec sum_93, choice_94, goal
+    cdef vec choice_27, positive_28, choice_29, passage, floor_31, difference_32, at_most_33
+    cdef vec at_most_34, at_most_35, at_most_36, sum_37, square_38, sum_39, square_40
+    cdef vec difference_41, product_42, product_43, sum_44, product_45, product_46, sum_47
+    cdef vec at_most_48, square_52, sqrt_53, product_54, positive_55, choice_57, choice_58
+    cdef vec sum_59, difference_60, sum_61, choice_62, product_63, sum_65, choice_66
+    cdef vec positive_67, choice_68, choice_69, max_70, arrival, entry_72, at_most_73
+    cdef vec difference_74, product_75, difference_76, choice_77, allowed, sum_79, square_80
+    cdef vec sum_81, square_82, difference_83, product_84, product_85, sum_86, product_87
+    cdef vec product_88, sum_89, at_most_90, square_91, sqrt_92, product_93, positive_94
+    cdef vec choice_95, choice_96, sum_97, difference_98, sum_99, choice_100, product_101
+    cdef vec sum_102, choice_103, goal
     cdef Py_ssize_t i0, i1
     cdef MinMax search
     cdef Line line
@@ -113,11 +115,11 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         return False
     minus_22 = -setup.sink[0]
     positive_23 = s_positive(0.0)
-    sum_43 = s_square(setup.axes[0].span) + s_square(setup.axes[2].span)
-    product_44 = 0.5 * sqrt(sum_43)
-    minus_45 = -product_44
-    ratio_50 = 1.0 / sqrt(2.0)
-    minus_58 = -setup.sink[1]
+    sum_49 = s_square(setup.axes[0].span) + s_square(setup.axes[2].span)
+    product_50 = 0.5 * sqrt(sum_49)
+    minus_51 = -product_50
+    ratio_56 = 1.0 / sqrt(2.0)
+    minus_64 = -setup.sink[1]
     for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_1 = splat(0.1) * get(row, SLOT_U_U)
@@ -127,12 +129,12 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     for i0 in range(task.start[0], task.stop[0]):
         z_x = enter_axis(&s, 0, i0)
         if s.computes:
-            sum_70 = splat(-9.0) + z_x
-            square_71 = v_square(sum_70)
-            product_75 = splat(2.0) * sum_70
-            product_76 = v_abs(product_75) * (splat(9.0) + v_abs(z_x))
-            sum_77 = v_abs(square_71) + product_76
-            square_82 = v_square(product_75)
+            sum_79 = splat(-9.0) + z_x
+            square_80 = v_square(sum_79)
+            product_84 = splat(2.0) * sum_79
+            product_85 = v_abs(product_84) * (splat(9.0) + v_abs(z_x))
+            sum_86 = v_abs(square_80) + product_85
+            square_91 = v_square(product_84)
         for i1 in range(task.start[1], task.stop[1]):
             z_theta = enter_axis(&s, 1, i1)
             cos_z_theta = v_cos(z_theta)
@@ -158,16 +160,26 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                     floor_15 = v_floor((sum_7 - splat(setup.axes[0].turn)) * splat(setup.axes[0].frequency))
                     difference_16 = sum_7 - splat(setup.axes[0].period) * floor_15
                     put(row, SLOT_DIFFERENCE_16, difference_16)
-                    sum_31 = splat(-9.0) + difference_16
-                    square_32 = v_square(sum_31)
-                    put(row, SLOT_SQUARE_32, square_32)
-                    product_36 = splat(2.0) * sum_31
-                    put(row, SLOT_PRODUCT_36, product_36)
-                    product_37 = v_abs(product_36) * (splat(9.0) + v_abs(difference_16))
-                    sum_38 = v_abs(square_32) + product_37
-                    put(row, SLOT_SUM_38, sum_38)
-                    square_46 = v_square(product_36)
-                    put(row, SLOT_SQUARE_46, square_46)
+                    floor_31 = v_floor((sum_2 - splat(setup.axes[1].turn)) * splat(setup.axes[1].frequency))
+                    difference_32 = sum_2 - splat(setup.axes[1].period) * floor_31
+                    at_most_33 = v_le(difference_32, splat(setup.axes[1].safe_to))
+                    put(row, SLOT_AT_MOST_33, at_most_33)
+                    at_most_34 = v_le(splat(setup.axes[1].safe_from), difference_32)
+                    put(row, SLOT_AT_MOST_34, at_most_34)
+                    at_most_35 = v_le(difference_16, splat(setup.axes[0].safe_to))
+                    put(row, SLOT_AT_MOST_35, at_most_35)
+                    at_most_36 = v_le(splat(setup.axes[0].safe_from), difference_16)
+                    put(row, SLOT_AT_MOST_36, at_most_36)
+                    sum_37 = splat(-9.0) + difference_16
+                    square_38 = v_square(sum_37)
+                    put(row, SLOT_SQUARE_38, square_38)
+                    product_42 = splat(2.0) * sum_37
+                    put(row, SLOT_PRODUCT_42, product_42)
+                    product_43 = v_abs(product_42) * (splat(9.0) + v_abs(difference_16))
+                    sum_44 = v_abs(square_38) + product_43
+                    put(row, SLOT_SUM_44, sum_44)
+                    square_52 = v_square(product_42)
+                    put(row, SLOT_SQUARE_52, square_52)
                 place_plane(&s, block, 0, position_z_x)
                 place_plane(&s, block, 1, position_z_theta)
                 shift_by(&s, block, product_14)
@@ -177,39 +189,39 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                 while next_lanes(&s, &place):
                     nodes, z_y = enter_lanes(&s, &place), coordinates_at(&s, &place)
                     if s.computes:
-                        entry_63 = v_table2(setup.tables + 0, z_x, z_y)
-                        at_most_64 = v_le(splat(0.2), entry_63)
-                        difference_65 = entry_63 - splat(0.2)
-                        product_66 = splat(setup.gain[0]) * v_select(splat(positive_23), difference_65 / splat(0.0), difference_65)
-                        difference_67 = v_select(at_most_64, splat(minus_22), splat(setup.lift[0])) - product_66
-                        choice_68 = v_select(at_most_64, v_min(difference_67, splat(0.0)), v_max(difference_67, splat(1e-30)))
-                        sum_72 = splat(-5.0) + z_y
-                        square_73 = v_square(sum_72)
-                        difference_74 = square_71 + square_73 - splat(0.09)
-                        product_78 = splat(2.0) * sum_72
-                        product_79 = v_abs(product_78) * (splat(5.0) + v_abs(z_y))
-                        sum_80 = sum_77 + (v_abs(square_73) + product_79)
-                        at_most_81 = v_le(difference_74, splat(1.1920928955078125e-07) * (sum_80 + splat(0.09)))
-                        sqrt_83 = v_sqrt(square_82 + v_square(product_78))
-                        product_84 = splat(2.0) * difference_74
-                        positive_85 = v_positive(sqrt_83)
-                        choice_86 = v_select(positive_85, product_75 / sqrt_83, splat(ratio_50))
-                        choice_87 = v_select(positive_85, product_78 / sqrt_83, splat(ratio_50))
-                        sum_88 = choice_86 * (splat(2.0) * choice_86) + choice_87 * (splat(2.0) * choice_87)
-                        difference_89 = v_square(sqrt_83) - product_84 * sum_88
-                        sum_90 = sqrt_83 + v_sqrt(v_abs(difference_89))
-                        choice_91 = v_select(v_positive(sum_90), product_84 / sum_90, difference_74)
-                        product_92 = splat(setup.gain[1]) * v_max(splat(minus_45), v_min(choice_91, splat(product_44)))
-                        sum_93 = product_92 + v_select(at_most_81, splat(minus_58), splat(setup.lift[1]))
-                        choice_94 = v_select(at_most_81, v_min(sum_93, splat(0.0)), v_max(sum_93, splat(1e-30)))
+                        entry_72 = v_table2(setup.tables + 0, z_x, z_y)
+                        at_most_73 = v_le(splat(0.2), entry_72)
+                        difference_74 = entry_72 - splat(0.2)
+                        product_75 = splat(setup.gain[0]) * v_select(splat(positive_23), difference_74 / splat(0.0), difference_74)
+                        difference_76 = v_select(at_most_73, splat(minus_22), splat(setup.lift[0])) - product_75
+                        choice_77 = v_select(at_most_73, v_min(difference_76, splat(0.0)), v_max(difference_76, splat(1e-30)))
+                        sum_81 = splat(-5.0) + z_y
+                        square_82 = v_square(sum_81)
+                        difference_83 = square_80 + square_82 - splat(0.09)
+                        product_87 = splat(2.0) * sum_81
+                        product_88 = v_abs(product_87) * (splat(5.0) + v_abs(z_y))
+                        sum_89 = sum_86 + (v_abs(square_82) + product_88)
+                        at_most_90 = v_le(difference_83, splat(1.1920928955078125e-07) * (sum_89 + splat(0.09)))
+                        sqrt_92 = v_sqrt(square_91 + v_square(product_87))
+                        product_93 = splat(2.0) * difference_83
+                        positive_94 = v_positive(sqrt_92)
+                        choice_95 = v_select(positive_94, product_84 / sqrt_92, splat(ratio_56))
+                        choice_96 = v_select(positive_94, product_87 / sqrt_92, splat(ratio_56))
+                        sum_97 = choice_95 * (splat(2.0) * choice_95) + choice_96 * (splat(2.0) * choice_96)
+                        difference_98 = v_square(sqrt_92) - product_93 * sum_97
+                        sum_99 = sqrt_92 + v_sqrt(v_abs(difference_98))
+                        choice_100 = v_select(v_positive(sum_99), product_93 / sum_99, difference_83)
+                        product_101 = splat(setup.gain[1]) * v_max(splat(minus_51), v_min(choice_100, splat(product_50)))
+                        sum_102 = product_101 + v_select(at_most_90, splat(minus_64), splat(setup.lift[1]))
+                        choice_103 = v_select(at_most_90, v_min(sum_102, splat(0.0)), v_max(sum_102, splat(1e-30)))
                         if s.fills:
-                            remember_at(&s, &place, 0, choice_68)
-                            remember_at(&s, &place, 1, choice_94)
+                            remember_at(&s, &place, 0, choice_77)
+                            remember_at(&s, &place, 1, choice_103)
                     else:
-                        choice_68 = recall_at(&s, &place, 0)
-                        choice_94 = recall_at(&s, &place, 1)
-                    allowed = penalty(&s, &place, 0, choice_68)
-                    goal = penalty(&s, &place, 1, choice_94)
+                        choice_77 = recall_at(&s, &place, 0)
+                        choice_103 = recall_at(&s, &place, 1)
+                    allowed = penalty(&s, &place, 0, choice_77)
+                    goal = penalty(&s, &place, 1, choice_103)
                     nodes.carried[CARRIED_Z_Y] = z_y
                     open_lanes(&s, nodes, &place, allowed, goal)
                 begin_search(&s, &search)
@@ -230,27 +242,30 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                             positive_28 = v_positive(v_abs(choice_27) + splat(1.0))
                             choice_29 = v_select(positive_28, choice_27, splat(setup.unit))
                             passage = v_max(splat(-1e+30), v_select(v_le(choice_29, splat(0.0)), splat(-1e+30), choice_29))
-                            sum_33 = splat(-5.0) + difference_19
-                            square_34 = v_square(sum_33)
-                            difference_35 = pick(row, SLOT_SQUARE_32) + square_34 - splat(0.09)
-                            product_39 = splat(2.0) * sum_33
-                            product_40 = v_abs(product_39) * (splat(5.0) + v_abs(difference_19))
-                            sum_41 = pick(row, SLOT_SUM_38) + (v_abs(square_34) + product_40)
-                            at_most_42 = v_le(difference_35, splat(1.1920928955078125e-07) * (sum_41 + splat(0.09)))
-                            sqrt_47 = v_sqrt(pick(row, SLOT_SQUARE_46) + v_square(product_39))
-                            product_48 = splat(2.0) * difference_35
-                            positive_49 = v_positive(sqrt_47)
-                            choice_51 = v_select(positive_49, pick(row, SLOT_PRODUCT_36) / sqrt_47, splat(ratio_50))
-                            choice_52 = v_select(positive_49, product_39 / sqrt_47, splat(ratio_50))
-                            sum_53 = choice_51 * (splat(2.0) * choice_51) + choice_52 * (splat(2.0) * choice_52)
-                            difference_54 = v_square(sqrt_47) - product_48 * sum_53
-                            sum_55 = sqrt_47 + v_sqrt(v_abs(difference_54))
-                            choice_56 = v_select(v_positive(sum_55), product_48 / sum_55, difference_35)
-                            product_57 = splat(setup.gain[1]) * v_max(splat(minus_45), v_min(choice_56, splat(product_44)))
-                            sum_59 = product_57 + v_select(at_most_42, splat(minus_58), splat(setup.lift[1]))
-                            choice_60 = v_select(at_most_42, v_min(sum_59, splat(0.0)), v_max(sum_59, splat(1e-30)))
-                            positive_61 = v_positive(v_abs(choice_60) + splat(1.0))
-                            arrival = v_min(splat(1e+30), v_max(passage, v_select(positive_61, choice_60, splat(setup.unit))))
+                            sum_39 = splat(-5.0) + difference_19
+                            square_40 = v_square(sum_39)
+                            difference_41 = pick(row, SLOT_SQUARE_38) + square_40 - splat(0.09)
+                            product_45 = splat(2.0) * sum_39
+                            product_46 = v_abs(product_45) * (splat(5.0) + v_abs(difference_19))
+                            sum_47 = pick(row, SLOT_SUM_44) + (v_abs(square_40) + product_46)
+                            at_most_48 = v_le(difference_41, splat(1.1920928955078125e-07) * (sum_47 + splat(0.09)))
+                            sqrt_53 = v_sqrt(pick(row, SLOT_SQUARE_52) + v_square(product_45))
+                            product_54 = splat(2.0) * difference_41
+                            positive_55 = v_positive(sqrt_53)
+                            choice_57 = v_select(positive_55, pick(row, SLOT_PRODUCT_42) / sqrt_53, splat(ratio_56))
+                            choice_58 = v_select(positive_55, product_45 / sqrt_53, splat(ratio_56))
+                            sum_59 = choice_57 * (splat(2.0) * choice_57) + choice_58 * (splat(2.0) * choice_58)
+                            difference_60 = v_square(sqrt_53) - product_54 * sum_59
+                            sum_61 = sqrt_53 + v_sqrt(v_abs(difference_60))
+                            choice_62 = v_select(v_positive(sum_61), product_54 / sum_61, difference_41)
+                            product_63 = splat(setup.gain[1]) * v_max(splat(minus_51), v_min(choice_62, splat(product_50)))
+                            sum_65 = product_63 + v_select(at_most_48, splat(minus_64), splat(setup.lift[1]))
+                            choice_66 = v_select(at_most_48, v_min(sum_65, splat(0.0)), v_max(sum_65, splat(1e-30)))
+                            positive_67 = v_positive(v_abs(choice_66) + splat(1.0))
+                            choice_68 = v_select(pick(row, SLOT_AT_MOST_35), v_select(pick(row, SLOT_AT_MOST_36), v_select(positive_67, choice_66, splat(setup.unit)), splat(1e+30)), splat(1e+30))
+                            choice_69 = v_select(v_le(difference_19, splat(setup.axes[2].safe_to)), v_select(v_le(splat(setup.axes[2].safe_from), difference_19), choice_68, splat(1e+30)), splat(1e+30))
+                            max_70 = v_max(passage, v_select(pick(row, SLOT_AT_MOST_33), v_select(pick(row, SLOT_AT_MOST_34), choice_69, splat(1e+30)), splat(1e+30)))
+                            arrival = v_min(splat(1e+30), max_70)
                             if s.fills:
                                 remember(pair_memo(&s, &search), 0, passage)
                                 remember(pair_memo(&s, &search), 1, arrival)
@@ -385,35 +400,40 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double positive_20 = s_positive(s_abs(choice_19) + 1.0)
     cdef double choice_21 = s_select(positive_20, choice_19, setup.unit)
     cdef double max_22 = s_max(-1e+30, s_select(s_le(choice_21, 0.0), -1e+30, choice_21))
-    cdef double sum_23 = -9.0 + difference_11
-    cdef double square_24 = s_square(sum_23)
-    cdef double sum_25 = -5.0 + difference_13
+    cdef double floor_23 = floor((sum_0 - setup.axes[1].turn) * setup.axes[1].frequency)
+    cdef double difference_24 = sum_0 - setup.axes[1].period * floor_23
+    cdef double sum_25 = -9.0 + difference_11
     cdef double square_26 = s_square(sum_25)
-    cdef double difference_27 = square_24 + square_26 - 0.09
-    cdef double product_28 = 2.0 * sum_23
-    cdef double product_29 = s_abs(product_28) * (9.0 + s_abs(difference_11))
+    cdef double sum_27 = -5.0 + difference_13
+    cdef double square_28 = s_square(sum_27)
+    cdef double difference_29 = square_26 + square_28 - 0.09
     cdef double product_30 = 2.0 * sum_25
-    cdef double product_31 = s_abs(product_30) * (5.0 + s_abs(difference_13))
-    cdef double sum_32 = s_abs(square_24) + product_29 + (s_abs(square_26) + product_31)
-    cdef double at_most_33 = s_le(difference_27, 1.7763568394002505e-15 * (sum_32 + 0.09))
-    cdef double sum_34 = s_square(setup.axes[0].span) + s_square(setup.axes[2].span)
-    cdef double product_35 = 0.5 * sqrt(sum_34)
-    cdef double sum_36 = s_square(product_28) + s_square(product_30)
-    cdef double sqrt_37 = sqrt(sum_36)
-    cdef double product_38 = 2.0 * difference_27
-    cdef double positive_39 = s_positive(sqrt_37)
-    cdef double ratio_40 = 1.0 / sqrt(2.0)
-    cdef double choice_41 = s_select(positive_39, product_28 / sqrt_37, ratio_40)
-    cdef double choice_42 = s_select(positive_39, product_30 / sqrt_37, ratio_40)
-    cdef double sum_43 = choice_41 * (2.0 * choice_41) + choice_42 * (2.0 * choice_42)
-    cdef double difference_44 = s_square(sqrt_37) - product_38 * sum_43
-    cdef double sum_45 = sqrt_37 + sqrt(s_abs(difference_44))
-    cdef double choice_46 = s_select(s_positive(sum_45), product_38 / sum_45, difference_27)
-    cdef double max_47 = s_max(-product_35, s_min(choice_46, product_35))
-    cdef double sum_48 = setup.gain[1] * max_47 + s_select(at_most_33, -setup.sink[1], setup.lift[1])
-    cdef double choice_49 = s_select(at_most_33, s_min(sum_48, 0.0), s_max(sum_48, 1e-30))
-    cdef double positive_50 = s_positive(s_abs(choice_49) + 1.0)
-    cdef double min_51 = s_min(1e+30, s_max(max_22, s_select(positive_50, choice_49, setup.unit)))
+    cdef double product_31 = s_abs(product_30) * (9.0 + s_abs(difference_11))
+    cdef double product_32 = 2.0 * sum_27
+    cdef double product_33 = s_abs(product_32) * (5.0 + s_abs(difference_13))
+    cdef double sum_34 = s_abs(square_26) + product_31 + (s_abs(square_28) + product_33)
+    cdef double at_most_35 = s_le(difference_29, 1.7763568394002505e-15 * (sum_34 + 0.09))
+    cdef double sum_36 = s_square(setup.axes[0].span) + s_square(setup.axes[2].span)
+    cdef double product_37 = 0.5 * sqrt(sum_36)
+    cdef double sum_38 = s_square(product_30) + s_square(product_32)
+    cdef double sqrt_39 = sqrt(sum_38)
+    cdef double product_40 = 2.0 * difference_29
+    cdef double positive_41 = s_positive(sqrt_39)
+    cdef double ratio_42 = 1.0 / sqrt(2.0)
+    cdef double choice_43 = s_select(positive_41, product_30 / sqrt_39, ratio_42)
+    cdef double choice_44 = s_select(positive_41, product_32 / sqrt_39, ratio_42)
+    cdef double sum_45 = choice_43 * (2.0 * choice_43) + choice_44 * (2.0 * choice_44)
+    cdef double difference_46 = s_square(sqrt_39) - product_40 * sum_45
+    cdef double sum_47 = sqrt_39 + sqrt(s_abs(difference_46))
+    cdef double choice_48 = s_select(s_positive(sum_47), product_40 / sum_47, difference_29)
+    cdef double max_49 = s_max(-product_37, s_min(choice_48, product_37))
+    cdef double sum_50 = setup.gain[1] * max_49 + s_select(at_most_35, -setup.sink[1], setup.lift[1])
+    cdef double choice_51 = s_select(at_most_35, s_min(sum_50, 0.0), s_max(sum_50, 1e-30))
+    cdef double positive_52 = s_positive(s_abs(choice_51) + 1.0)
+    cdef double choice_53 = s_select(s_le(setup.axes[0].safe_from, difference_11), s_select(positive_52, choice_51, setup.unit), 1e+30)
+    cdef double choice_54 = s_select(s_le(setup.axes[2].safe_from, difference_13), s_select(s_le(difference_11, setup.axes[0].safe_to), choice_53, 1e+30), 1e+30)
+    cdef double choice_55 = s_select(s_le(setup.axes[1].safe_from, difference_24), s_select(s_le(difference_13, setup.axes[2].safe_to), choice_54, 1e+30), 1e+30)
+    cdef double max_56 = s_max(max_22, s_select(s_le(difference_24, setup.axes[1].safe_to), choice_55, 1e+30))
     out[0] = sum_5
     out[1] = sum_9
     out[2] = sum_0
@@ -421,8 +441,26 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     out[4] = 1.0
     out[5] = 1.0
     out[6] = max_22
-    out[7] = min_51
+    out[7] = s_min(1e+30, max_56)
     out[8] = 1.0
+
+
+cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
+    """The same, up to the tests of the sets."""
+    cdef double sum_0 = z[2] + 0.1 * u[0]
+    cdef double sum_1 = cos(z[2]) + cos(sum_0)
+    cdef double sum_2 = z[2] + 0.05 * u[0]
+    cdef double cos_3 = cos(sum_2)
+    cdef double sum_4 = sum_1 + 2.0 * (cos_3 + cos_3)
+    cdef double sum_5 = sin(z[2]) + sin(sum_0)
+    cdef double sin_6 = sin(sum_2)
+    cdef double sum_7 = sum_5 + 2.0 * (sin_6 + sin_6)
+    out[0] = z[0] + 0.016666666666666666 * sum_4
+    out[1] = z[1] + 0.016666666666666666 * sum_7
+    out[2] = sum_0
+    out[3] = 0.1
+    out[4] = 1.0
+    out[5] = 1.0
 
 
 cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
@@ -435,8 +473,11 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     cdef double product_5 = s_abs(2.0 * sum_2) * (5.0 + s_abs(z[1]))
     cdef double sum_6 = s_abs(square_1) + product_4 + (s_abs(square_3) + product_5)
     cdef double at_most_7 = s_le(square_1 + square_3 - 0.09, 1.7763568394002505e-15 * (sum_6 + 0.09))
+    cdef double choice_8 = s_select(s_le(z[0], setup.axes[0].safe_to), s_select(s_le(setup.axes[0].safe_from, z[0]), at_most_7, 0.0), 0.0)
+    cdef double choice_9 = s_select(s_le(z[1], setup.axes[2].safe_to), s_select(s_le(setup.axes[2].safe_from, z[1]), choice_8, 0.0), 0.0)
+    cdef double choice_10 = s_select(s_le(z[2], setup.axes[1].safe_to), s_select(s_le(setup.axes[1].safe_from, z[2]), choice_9, 0.0), 0.0)
     out[0] = s_le(0.2, s_table2(setup.tables + 0, z[0], z[1]))
-    out[1] = at_most_7
+    out[1] = choice_10
     out[2] = s_le(0.2, s_table2(setup.tables + 0, z[0], z[1]))
     out[3] = 0.0
 

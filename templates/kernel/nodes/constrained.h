@@ -64,7 +64,7 @@ INLINE int may_improve(const Backup *s, const Nodes *nodes, Outcome outcome) {
     vec safest = nodes->safest.margin, cost = EXPECTATION ? splat(-INFINITY) : outcome.cost;
     mask is_cheaper = at_most(outcome.margin, splat(0)) & below(cost, nodes->best);
     mask is_safer = lowers_margin(nodes, outcome.margin);
-    if (s->setup->is_undiscounted) return any(bits(is_cheaper | is_safer));
+    if (!lacking(s, nodes)) return any(bits(is_cheaper | is_safer));
     mask is_priced = below(splat(0), safest) & (at_most(outcome.margin, safest) | below(cost, nodes->cheapest.cost));
     return any(bits(is_cheaper | is_safer | is_priced));
 }

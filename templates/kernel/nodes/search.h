@@ -67,7 +67,7 @@ INLINE void try_pair(Backup *s, MinMax *search, const vec *positions) {
         search->open |= bit, search->working ^= bit;
         return;
     }
-    if (MEMO_BY_NODE && !SHIFTS && !s->computes) prefetch_memo(s, search);
+    if (MEMO_BY_NODE && !s->computes) prefetch_memo(s, search);
     land(s, search, positions);
     if (!search->is_plain && __builtin_expect(s->strip.watched & bit, 0)) {
         unsigned unwatched = idle_lanes(nodes) | (HAS_PASSAGE ? bits(at_most(step->admissible, splat(0))) : 0);
