@@ -107,4 +107,5 @@ def history(program: Program, rollout: Rollout, path: PathLike | None) -> Figure
             panel.tick_params(labelbottom=True)
             panel.locator_params(axis="x", integer=True)
     figure.align_ylabels()
+    figure.draw_without_rendering()  # the ticks must be known before room is made for the labels
     return finish(figure, path)

@@ -21,7 +21,7 @@ def draw(view: View, queries: Evaluator, path: PathLike | None, k: int) -> Figur
         raise ModelError("the system has no controls, so there is no policy to draw")
     places, aspect = list(map(view.held_at, view.panels)), view.aspect or 0.75
     width = min(4.8, 11 / len(places), 4 / aspect)
-    figure = new_figure(path, (1.6 + width * len(places), 0.9 + width * aspect * len(names)))
+    figure = new_figure(path, (1.6 + width * len(places), 1.5 + width * aspect * len(names)))
     panels = figure.subplots(len(names), len(places), sharex=True, sharey="row", squeeze=False)
     slices = [_slice(view, queries, k, held) for held in places]
     for i, row in enumerate(panels):

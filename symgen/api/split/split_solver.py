@@ -92,9 +92,8 @@ class SplitSolver(Solver):
         if wanted and whole.program.is_minimize and tasks[1:]:
             # Only a first solve shows how far the costs cancel.
             found = solve_parts(share, [None] * len(tasks), None)
-            if (found.error or 0) > wanted and (
-                weight := cost_weights(found._queries.parts).sum()
-            ) > 1.1 / share:
+            weight = cost_weights(found._queries.parts).sum()
+            if (found.error or 0) > wanted and weight * share > 1:
                 share = 1 / weight
             elif store is None and client is None:
                 return _with_warning(found)
