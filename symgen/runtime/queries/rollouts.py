@@ -104,9 +104,9 @@ def as_reply(
     steps: int,
     seed: int | np.random.Generator | None,
 ) -> Reply:
-    if callable(given) and plant.program.averages_noise:
-        return _filled_in(plant, given, _at_random(plant, np.random.default_rng(seed)))
     if callable(given):
+        if plant.program.averages_noise:
+            return _filled_in(plant, given, _at_random(plant, np.random.default_rng(seed)))
         return given
     if given is None or (isinstance(given, str) and given == "worst"):
         if plant.program.averages_noise:

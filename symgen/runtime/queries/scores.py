@@ -76,8 +76,10 @@ def scores(
         return ~(is_lost | has_arrived)
 
     def keep_to_the_grid(here: np.ndarray) -> None:
-        for axis in axes if program.is_constrained else ():
-            z = referee.at([var("z", axis["coordinate"])], here, 0)[0]
+        if not program.is_constrained:
+            return
+        *reduced, _ = referee.at([var("z", axis["coordinate"]) for axis in axes], here, 0)
+        for axis, z in zip(axes, reduced, strict=True):
             is_lost[~has_arrived & ((z < axis["safe_from"]) | (z > axis["safe_to"]))] = True
 
     last = steps if probe.horizon is None else min(steps, probe.horizon)
