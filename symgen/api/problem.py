@@ -198,6 +198,7 @@ class Problem(metaclass=Documented):
         max_steps: int = MAX_STEPS,
         audit: bool = True,
         accuracy: float | None = None,
+        time_limit: float | None = None,
     ) -> Solution:
         """`compile(scheme, dtype)`, and then `Solver.solve`, which returns a Solution.
 
@@ -213,6 +214,7 @@ class Problem(metaclass=Documented):
             max_steps=max_steps,
             audit=audit,
             accuracy=accuracy,
+            time_limit=time_limit,
         )
 
     solve.__doc__ = f"{inspect.getdoc(solve)}\n\n{inspect.getdoc(Solver.solve)}"

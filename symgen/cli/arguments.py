@@ -127,6 +127,7 @@ def _solve_flags(parser: Parser) -> None:
         help="a state, in place of a grid",
     )
     add("--accuracy", type=float, metavar="SHARE", help="refine until the error is below this")
+    add("--time-limit", type=float, metavar="SECONDS", help="for the choice of a grid")
     steps = "a number of steps, or inf for the fixed point"
     add("--horizon", type=_horizon, default=argparse.SUPPRESS, help=steps)
     _assignments(flags, "--parameter", "set a parameter")

@@ -29,7 +29,7 @@ from ..errors import CompileError, ModelError, SymgenError
 from ..ir.objective_kinds import MINIMIZE
 from ..model.objectives import Minimize
 from ..model.system import System
-from ..runtime.refinement.first_grids import Boundaries, near_boundaries
+from ..runtime.refinement.boundaries import Boundaries, near_boundaries
 from .model_file import read_model
 from .symmetry_code import symmetry_code
 

@@ -99,7 +99,9 @@ class Axis(metaclass=Documented):
     def __repr__(self) -> str:
         if self.values:
             return f"Axis.discrete({list(self.values)})"
-        return f"Axis(lo={self.lo}, hi={self.hi}, n={self.n}, is_periodic={self.is_periodic})"
+        numbers = (self.lo, self.hi) if self.n is None else (self.lo, self.hi, self.n)
+        text = ", ".join(repr(number).removesuffix(".0") for number in numbers)
+        return f"Axis{'.periodic' * self.is_periodic}({text})"
 
 
 @lru_cache(maxsize=16)
@@ -154,6 +156,12 @@ class Grid(metaclass=Documented):
 
     def __len__(self) -> int:
         return len(self.axes)
+
+    def __repr__(self) -> str:
+        """It can be pasted."""
+        if self.names:
+            return f"Grid({dict(zip(self.names, self.axes, strict=True))})"
+        return f"Grid({', '.join(map(repr, self.axes))})"
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from ..common.constants import BALL_BOXES
+from ..common.constants import BALL_BOXES, MOST_PIECES
 from ..common.laws import Law
+from ..common.spheres import directions
 from ..errors import ModelError
 from .graph import Node
 from .interpret import interpret
@@ -127,3 +130,32 @@ def product_of(tables: Sequence[np.ndarray]) -> np.ndarray:
     indices = np.unravel_index(np.arange(math.prod(counts)), counts)
     columns = [table[index] for table, index in zip(tables, indices, strict=True)]
     return np.ascontiguousarray(np.concatenate(columns, axis=1))
+
+
+def divided(inputs: Inputs) -> Inputs:
+    """Each piece of each Interval in four, or in two if there are many. Balls grow alike."""
+    ranges = sum(inputs.continuous) + len(inputs.balls)
+    parts = 4 if inputs.size * 4**ranges <= MOST_PIECES / 2 else 2
+    factors = tuple(
+        rows
+        if len(rows) > MOST_PIECES or not (inputs.continuous[i] or i in inputs.balls)
+        else (_divided if inputs.continuous[i] else _filled)(rows, parts)
+        for i, rows in enumerate(inputs.factors)
+    )
+    is_same = all(new is old for new, old in zip(factors, inputs.factors, strict=True))
+    return inputs if is_same else replace(inputs, factors=factors, distinct=None)
+
+
+def _divided(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
+    (lo,), (hi,), pieces = rows[0], rows[-1], (len(rows) - 1) * parts
+    inner = (((lo * (pieces - i) + hi * i) / pieces,) for i in range(1, pieces))
+    return rows[0], *inner, rows[-1]
+
+
+def _filled(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
+    """More directions on a ball's sphere, and half as many points inside it."""
+    radius, size, count = rows[1][0], len(rows[0]), 8 * math.ceil((parts - 1) * len(rows) / 12)
+    lengths = (np.arange(1, count // 2 + 1) * (5**0.5 - 1) / 2 % 1) ** (1 / size)
+    inner = np.resize(directions(size, count // 2), (count // 2, size)) * lengths[:, None]
+    points = np.vstack([directions(size, count), inner]).tolist()
+    return *rows, *(tuple(radius * x for x in point) for point in points)

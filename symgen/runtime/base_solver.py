@@ -4,12 +4,13 @@ import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..common.constants import ACCURACY, MAX_STEPS
+from ..common.constants import ACCURACY, CHANCE_ACCURACY, MAX_STEPS
 from ..common.data import is_array, unlabelled
 from ..common.documented import Documented
 from ..common.grid import Around, Grid
@@ -28,13 +29,16 @@ from .core.engine import Engine
 from .core.layers import Result
 from .queries.base_solution import BaseSolution
 from .queries.batches import as_rows
-from .refinement.first_grids import Boundaries, counted, job_around
+from .refinement.boundaries import Boundaries
+from .refinement.clock import Clock
+from .refinement.first_grids import Start, start_around, start_on
 from .refinement.rounds import Refinement
+from .refinement.survey import gridless
 from .setup.job import Job
 from .setup.parameters import checked_parameters
 from .setup.settings import as_grid, checked_horizon, make_job
 from .solve.iteration import run
-from .storage.store import note_error
+from .storage.store import keep_notes
 
 S = TypeVar("S", bound=BaseSolution)
 
@@ -42,6 +46,7 @@ S = TypeVar("S", bound=BaseSolution)
 class BaseSolver(Generic[S], metaclass=Documented):
     _internal = "__init__"
     _picks_scheme = False  # whether accuracy= may change it
+    _share = 1.0  # of the accuracy, for one part of a split problem
 
     def __init__(
         self,
@@ -80,6 +85,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
         max_steps: int = MAX_STEPS,
         audit: bool = True,
         accuracy: float | None = None,
+        time_limit: float | None = None,
     ) -> S:
         """Run dynamic programming, and return the Solution.
 
@@ -102,32 +108,35 @@ class BaseSolver(Generic[S], metaclass=Documented):
             audit: Whether to estimate the error, and warn if it is above 5%.
             accuracy: If given, the grid is only a start. It is refined and widened, and Intervals
                 get more pieces, until the estimated error is below this. It is 0.02 by default if
-                the grid is Around, or has an axis with no number of nodes.
+                the grid is Around, or has an axis with no number of nodes; for a Chance, 0.05.
+            time_limit: The seconds for such a search. It returns its best solution by then, and
+                warns if that misses the accuracy. Its first grid is solved however long that takes.
 
         Raises:
             ModelError: If an argument is wrong, memory is short, or a formula is NaN on the grid.
             NotInvariantError: If a short game shows that the reduction changes the value.
         """
         check_store(store)
-        settings, count = (
-            (horizon, parameters, outside, keep, tolerance, max_steps),
-            _thread_count(threads),
-        )
-        if accuracy is None and not isinstance(grid, Around) and None not in as_grid(grid).shape:
+        settings = horizon, parameters, outside, keep, tolerance, max_steps
+        count, is_elsewhere = _thread_count(threads), store is not None or client is not None
+        chooses = accuracy is not None or is_open(grid)
+        clock = Clock(checked_time_limit(time_limit, chooses), reserve=2 * is_elsewhere)
+        if not chooses:
             job = self._job(grid, *settings, convolves=client is None)
             with self._with_advice():
                 result = _audited(
                     job, run(job, count, progress, store, client, blocks), audit, count
                 )
         else:
-            refinement = Refinement(self._checked(accuracy), self._picks_scheme, count, progress)
+            wanted, picks = self._share * self._checked(accuracy), self._picks_scheme
+            refinement = Refinement(wanted, accuracy is None, picks, count, progress, clock)
             with self._with_advice():
-                job, result = refinement.solve(*self._start(client is None, grid, *settings))
-                if store is not None or client is not None:
+                job, result = refinement.solve(self._start(client is None, grid, *settings))
+                if is_elsewhere:
                     found, result = result, run(job, count, progress, store, client, blocks)
-                    result.error, result.warnings = found.error, found.warnings
-        if store is not None and result.error is not None:
-            note_error(store, result.error)
+                    result.take_notes(found.notes).warnings = found.warnings
+        if store is not None and result.notes:
+            keep_notes(store, result)
         return self._finish(job, result)
 
     def _checked(self, accuracy: object) -> float:
@@ -136,32 +145,35 @@ class BaseSolver(Generic[S], metaclass=Documented):
                 "the certified scheme has no error for accuracy= to bring down, so it needs a Grid "
                 "with a number of nodes for each axis. Let a linear solve choose one to start from"
             )
-        if not 0 < (share := as_float(ACCURACY if accuracy is None else accuracy, "accuracy")) < 1:
+        if accuracy is None:
+            return CHANCE_ACCURACY if self._engine.program.is_chance else ACCURACY
+        if not 0 < (share := as_float(accuracy, "accuracy")) < 1:
             raise ModelError(
                 f"accuracy is a share between 0 and 1, such as 0.02, not {shown(accuracy)}"
             )
         return share
 
     def _start(
-        self, convolves: bool, grid: object, horizon: object, parameters: object, *rest: object
-    ) -> tuple[Job, np.ndarray | None]:
-        """The first job of a search for accuracy, and the states that will be asked about."""
-
+        self,
+        convolves: bool,
+        grid: object,
+        horizon: object,
+        parameters: object,
+        outside: object,
+        *rest: object,
+    ) -> Start:
         def job_on(own: Grid) -> Job:
-            return self._job(own, horizon, parameters, *rest, convolves=convolves)
+            return self._job(own, horizon, parameters, outside, *rest, convolves=convolves)
 
         if not isinstance(grid, Around):
-            return job_on(counted(as_grid(grid))), None
+            return start_on(as_grid(grid), job_on)
         program = self._engine.program
         x = as_rows(grid.states, program.state, "a state of Around", program.names)
-        values, tables = checked_parameters(self._engine, parameters)
-        constants, steps = (
-            {"p": np.array(values), "table": tables},
-            checked_horizon(program, horizon),
-        )
         x = np.ascontiguousarray(x.reshape(-1, x.shape[-1]))
-        asked = None if isinstance(grid, Boundaries) else x
-        return job_around(program, x, steps, constants, job_on), asked
+        values, tables = checked_parameters(self._engine, parameters)
+        probe = gridless(program, values, checked_horizon(program, horizon), tables)
+        start = start_around(probe, x, isinstance(outside, str) and outside == "clamp", job_on)
+        return replace(start, asked=None) if isinstance(grid, Boundaries) else start
 
     def sweep(
         self,
@@ -201,6 +213,24 @@ class BaseSolver(Generic[S], metaclass=Documented):
         for message in result.warnings:
             warn(message)
         return self._solution(job, result)
+
+
+def is_open(grid: object) -> bool:
+    """Whether it leaves the solve something to choose."""
+    return isinstance(grid, Around) or None in as_grid(grid).shape
+
+
+def checked_time_limit(time_limit: object, chooses: bool) -> float | None:
+    if time_limit is None:
+        return None
+    if not chooses:
+        raise ModelError(
+            "time_limit= is for a solve that chooses its grid, and this grid is fixed. Give "
+            "Around(states), leave out the numbers of nodes, or pass accuracy="
+        )
+    if not (seconds := as_float(time_limit, "time_limit")) > 0:
+        raise ModelError(f"time_limit is a number of seconds above 0, not {shown(time_limit)}")
+    return seconds
 
 
 def check_store(store: object) -> None:

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ...common.constants import ACCURACY, MATERIAL_ERROR, MAX_STEPS
+from ...common.constants import MATERIAL_ERROR, MAX_STEPS
 from ...common.grid import Around, Grid
 from ...common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
 from ...errors import ModelError, warn
 from ...ir.graphs import Graphs
 from ...ir.renaming import all_names
 from ...runtime.audit.diagnoses import percent
-from ...runtime.base_solver import check_store, combinations
+from ...runtime.base_solver import check_store, checked_time_limit, combinations, is_open
 from ...runtime.core.engine import Engine
+from ...runtime.refinement.clock import Clock
 from ...runtime.setup.parameters import checked_parameters
 from ...runtime.split.joined_audit import cost_weights, errors_add
 from ...runtime.split.routing import grids_of, parameters_of, rules_of
@@ -63,6 +64,7 @@ class SplitSolver(Solver):
         max_steps: int = MAX_STEPS,
         audit: bool = True,
         accuracy: float | None = None,
+        time_limit: float | None = None,
     ) -> Solution:
         check_store(store)
         if blocks is not None and self._solvers[1:]:
@@ -76,34 +78,34 @@ class SplitSolver(Solver):
         )
         options = {"blocks": blocks, "tolerance": tolerance, "max_steps": max_steps, "audit": audit}
 
-        def solve_parts(share: float, stores: Any, client: DaskClient | None) -> SplitSolution:
-            solved = {}
-            for i in sorted(set(firsts)):
+        chooses = {i: accuracy is not None or is_open(tasks[i].grid) for i in sorted(set(firsts))}
+        clock = Clock(checked_time_limit(time_limit, any(chooses.values())))
+
+        def solve_parts(
+            share: float, stores: Any, client: DaskClient | None, passes: int = 1
+        ) -> SplitSolution:
+            solved, searches = {}, passes * sum(chooses.values())
+            for i, is_chosen in chooses.items():
                 task, solver = tasks[i], copy.copy(self._solvers[i])
-                solver._picks_scheme = self._picks_scheme
+                solver._picks_scheme, solver._share = self._picks_scheme, share
                 usual = task.grid, horizon, task.parameters, task.outside, keep, threads, progress
-                own = self._accuracy(accuracy, task.grid) * share or None
-                solved[task.key] = solver.solve(*usual, stores[i], client, accuracy=own, **options)  # type: ignore[arg-type]
+                limit = clock.share(searches) if is_chosen else None
+                searches -= is_chosen
+                search: dict[str, Any] = {"accuracy": accuracy, "time_limit": limit}
+                solved[task.key] = solver.solve(*usual, stores[i], client, **search, **options)
             return self._joined(whole, tasks, solved)
 
         # Where the parts' errors add up, each gets an equal share.
         share = 1 / len(tasks) if errors_add(self._programs) else 1
-        wanted = max(self._accuracy(accuracy, task.grid) for task in tasks)
-        if wanted and whole.program.is_minimize and tasks[1:]:
+        if any(chooses.values()) and whole.program.is_minimize and tasks[1:]:
             # Only a first solve shows how far the costs cancel.
-            found = solve_parts(share, [None] * len(tasks), None)
+            found = solve_parts(share, [None] * len(tasks), None, passes=2)
             weight = cost_weights(found._queries.parts).sum()
-            if (found.error or 0) > wanted and weight * share > 1:
+            if (found.error or 0) > self._checked(accuracy) and weight * share > 1:
                 share = 1 / weight
             elif store is None and client is None:
                 return _with_warning(found)
         return _with_warning(solve_parts(share, stores, client))
-
-    def _accuracy(self, accuracy: float | None, grid: Grid | Around) -> float:
-        """It is 0 if the grid is to be taken as it is."""
-        if accuracy is None and isinstance(grid, Grid) and None not in grid.shape:
-            return 0
-        return self._checked(ACCURACY if accuracy is None else accuracy)
 
     def sweep(
         self,

@@ -1,114 +1,229 @@
-"""The error of a solution: by plays, and by a wider grid where those cannot tell."""
+"""The error of a solution: by plays and witnesses, and by other grids where those cannot tell."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...common.concurrency import cached_property
 from ...common.constants import (
-    AUDIT_LEAST_WORK,
-    AUDIT_SHARE,
+    COARSER,
+    FURTHER,
     MATERIAL_ERROR,
     MOST_PLAYS,
     NOISE_PLAYS,
-    NOISE_WORK,
     SUSPECT_ERROR,
-    SUSPECT_WORK,
+    UNSEEN_WIDTH,
 )
 from ...ir.interface import Outside, Verdict
-from ...ir.interpret import interpret
-from ..core.layers import Result
+from ..core.layers import Remote, Result, fetched
 from ..setup.job import Job
+from .features import usual_widths
+from .misfits import Misfit, Panel, is_won
 from .plays import Simulator
-from .tally import Misfit, Tally, compared, played
-from .variants import Side, coarsened, solved, widened
+from .samples import reduced
+from .tally import Tally, played
+from .variants import Side, coarsened, first_values, widened, with_nodes
+from .witnesses import Known, Witnesses, find_witnesses
 from .work import LAYER_WORK, solve_work
 
 
 @dataclass(frozen=True)
-class Estimate:
-    job: Job
-    result: Result
-    states: np.ndarray
+class Effort:
+    """What an estimate may take, in counted nanoseconds."""
+
+    plays: float
+    suspect: float  # for plays again, if those show an error
+    luck: float  # for more plays, if luck leaves it open whether the error matters
+    search: float
+    generations: int
+    trial: float  # for the solves of one comparison
     threads: int
+    most_plays: int = MOST_PLAYS
+    least: float = MATERIAL_ERROR  # the error that matters
+    enough: float = math.inf  # plays that show this much need no search beside them
+    confirming: float = 0  # for plays again, if the first show no error that matters
+    rescaled: Callable[[Job, dict[int, float]], Job] = with_nodes
+    widened: Callable[[Job, dict[Side, float]], Job] = widened
+    moves_faces: bool = (
+        False  # the box is symgen's, so a side with a rule is no part of the problem
+    )
+
+
+@dataclass(frozen=True)
+class Estimate:
+    simulator: Simulator
+    panel: Panel
+    effort: Effort
     tally: Tally
+    witnesses: Witnesses
     widths: dict[Side, float]  # by which to widen the sides at which clamping may mislead
     widening: Misfit | None = None  # what that changed, if it was tried
-    paid: float = 1  # the share of the cost that the plays have met; the rest is taken to be alike
+    coarsening: Misfit | None = None  # and what fewer nodes did
+
+    @property
+    def job(self) -> Job:
+        return self.simulator.job
+
+    @property
+    def result(self) -> Result:
+        return self.simulator.result
+
+    @property
+    def shown(self) -> Misfit:
+        """What the evidence shows for certain."""
+        plays = replace(self.tally.misfit, size=self.tally.misfit.size / self.simulator.paid)
+        return max(plays, self.witnesses.misfit, self.widening or Misfit())
+
+    @property
+    def doubt(self) -> Misfit:
+        """What it leaves possible."""
+        if self.coarsening is None:
+            return self.tally.doubt
+        if self.tally.is_scant or self.panel.pointwise:
+            return self.coarsening
+        return min(self.tally.doubt, self.coarsening)
 
     @property
     def misfit(self) -> Misfit:
-        return max(self.tally.misfit, self.widening or Misfit())
+        is_luck = self.coarsening is None and all(self.simulator.trusts)
+        return self.shown if is_luck else max(self.shown, self.doubt)
 
     @property
     def error(self) -> float:
-        return float(self.misfit.size) / self.paid
+        return float(self.misfit.size)
 
+    @cached_property
+    def unknown(self) -> str:
+        """Why the error cannot be stated, or nothing if it can."""
+        job, shown = self.job, self.shown.size
+        if self.result.converged is False:
+            return "the solve has not converged"
+        if job.scheme.proves:
+            return ""
+        if self.doubt.size > max(2 * shown, MATERIAL_ERROR) and not self.panel.pointwise:
+            if not all(self.simulator.trusts):
+                return "the layers of the policy were not all at hand"
+            if not self.tally.is_scant:
+                return "luck could explain what the plays show"
+        if not self.panel.is_open.any() and self.nothing_wins and self.job.horizon != 0:
+            return "no state is in the set"
+        if self.tally.is_scant and self.coarsening is None and shown <= MATERIAL_ERROR:
+            return "too few plays could be finished"
+        if shown > MATERIAL_ERROR or len(self.simulator.controls) == 1 or not job.program.regions:
+            return ""
+        # The policy finds no way that the grid does not show, and a search may miss one.
+        if self.nothing_wins:
+            return "no node wins"
+        if usual_widths(job.probe).min() < UNSEEN_WIDTH:
+            return "a part of a set is thinner than a cell"
+        return ""
 
-def estimate(job: Job, result: Result, states: np.ndarray, threads: int) -> Estimate:
-    """A quick one, and a second one with more work if that is not clearly small."""
-    work = max(AUDIT_SHARE * solve_work(job, result.steps), AUDIT_LEAST_WORK)
-    simulator = Simulator(job, result)
-    paid = simulator.shorten(work)
-    found = replace(examine(simulator, states, threads, work, work), paid=paid)
-    if found.error <= SUSPECT_ERROR:
-        return found
-    simulator = Simulator(job, result).thorough
-    return examine(simulator, states, threads, 4 * work, trial_work(job, result))
-
-
-def trial_work(job: Job, result: Result) -> float:
-    """What one small solve may take, once an error is suspected."""
-    return max(solve_work(job, result.steps) / 2, SUSPECT_WORK)
+    @property
+    def nothing_wins(self) -> bool:
+        job, layer = self.job, self.result.layers[self.result.steps]
+        if not job.program.sets or is_won(job, self.panel.values).any():
+            return False
+        return isinstance(layer, Remote) or not is_won(job, job.mesh.values(fetched(layer))).any()
 
 
 def examine(
-    simulator: Simulator,
-    states: np.ndarray,
-    threads: int,
-    play_work: float,
-    trial: float,
-    most_plays: int = MOST_PLAYS,
-    least: float = MATERIAL_ERROR,
+    simulator: Simulator, panel: Panel, effort: Effort, known: Known | None = None
 ) -> Estimate:
-    """`least` is the error that matters."""
-    job, values = simulator.job, simulator.values(states)
-    plays, most_work = NOISE_PLAYS[0], max(NOISE_WORK, trial)
-    if job.program.averages_noise:
-        play_work = max(play_work, min(plays * simulator.play_work, most_work))
-    tally = played(simulator, states, values, play_work, most_plays)
-    # More plays tell an error from luck.
-    while tally.doubt > least and len(tally.plays) < NOISE_PLAYS[1]:
-        plays = min(2 * len(tally.plays), NOISE_PLAYS[1] // 2)  # each is played twice
-        play_work = min(2 * plays * simulator.play_work, most_work)
-        before, tally = tally, played(simulator, states, values, play_work, plays)
+    tally = _enough_plays(simulator, panel, effort)
+    work = effort.search * (tally.misfit.size <= effort.enough)
+    witnesses = find_witnesses(simulator, panel, work, effort.generations, known)
+    widths = _widths(simulator, tally, witnesses, effort.moves_faces)
+    found = Estimate(simulator, panel, effort, tally, witnesses, widths)
+    if simulator.job.scheme.proves:
+        return found
+    if widths:
+        found = replace(found, widening=widening(found, widths))
+    shown = found.shown.size
+    least = effort.least if all(simulator.trusts) else min(effort.least, SUSPECT_ERROR)
+    is_doubtful = tally.is_scant or tally.doubt.size > max(2 * shown, least)
+    if shown <= effort.least if panel.pointwise else is_doubtful:
+        found = replace(found, coarsening=_coarsening(found))
+    return found
+
+
+def _enough_plays(simulator: Simulator, panel: Panel, effort: Effort) -> Tally:
+    """More are played where the first show an error, or where luck may hide one."""
+    program, work = simulator.job.program, effort.plays
+    if program.averages_noise:
+        work = max(work, min(NOISE_PLAYS[0] * simulator.play_work, effort.luck / 4))
+    tally = played(simulator, panel, work, effort.most_plays)
+    if tally.misfit.size > SUSPECT_ERROR * simulator.paid and work < effort.suspect:
+        simulator = simulator.thorough
+        tally = played(simulator, panel, effort.suspect, effort.most_plays)
+    elif tally.misfit.size <= effort.least and 2 * work < effort.confirming:
+        tally = played(simulator, panel, effort.confirming, effort.most_plays)
+    while program.is_random and all(simulator.trusts) and tally.doubt.size > effort.least:
+        pairs = min(2 * len(tally.plays), NOISE_PLAYS[1] // 2)
+        work = min(2 * pairs * simulator.play_work, effort.luck)
+        if work < 1.5 * len(tally.plays) * simulator.play_work:
+            break
+        before, tally = tally, played(simulator, panel, work, pairs)
         if len(tally.plays) <= len(before.plays):
             break
-    found = Estimate(job, simulator.result, states, threads, tally, _widths(simulator, tally))
-    if job.scheme.proves or not found.widths:
-        return found
-    return replace(found, widening=widening(found, found.widths, trial))
+    return tally
 
 
-def widening(found: Estimate, widths: dict[Side, float], work: float) -> Misfit | None:
+def _coarsening(found: Estimate) -> Misfit | None:
+    """The change from a grid with fewer nodes, taken as the error that is left."""
+    job, panel, effort, steps = found.job, found.panel, found.effort, found.result.steps
+    if not (axes := job.probe.interpolated):
+        return Misfit() if panel.pointwise else None
+    coarse: Job | None = effort.rescaled(job, dict.fromkeys(axes, 1 / COARSER))
+    if coarse is not None and not panel.pointwise:
+        coarse = coarsened(coarse, steps, effort.trial, effort.rescaled)
+    if coarse is None or coarse.grid == job.grid:
+        return None
+    if (before := first_values(coarse, steps, effort.threads, panel.states)) is None:
+        return None
+    outcomes = panel.change(panel.values, before)
+    is_wrong, chosen = outcomes.is_wrong, outcomes.chosen
+    if panel.pointwise and not job.program.is_cost:
+        # The verdict must also last if the margin goes on changing as it has.
+        further = panel.values + FURTHER * (panel.values - before)
+        is_wrong = is_wrong | (is_won(job, further) != is_won(job, panel.values))[chosen]
+    is_wrong = is_wrong & ~np.isin(chosen, proved(found)) & panel.is_open[chosen]
+    return panel.measure(replace(outcomes, is_wrong=is_wrong, gaps=-outcomes.gaps)).misfit
+
+
+def proved(found: Estimate) -> np.ndarray:
+    """The states whose verdict one play settles, as the loser had no choice."""
+    simulator, plays = found.simulator, found.tally.plays
+    is_proof = np.where(
+        plays["promise"] == Verdict.WON, len(simulator.replies) == 1, len(simulator.controls) == 1
+    )
+    return found.tally.chosen[is_proof & (plays["result"] == plays["promise"])]
+
+
+def widening(found: Estimate, widths: dict[Side, float]) -> Misfit | None:
     """The change that a wider grid makes, to a copy of the solve that is coarse enough."""
-    job, steps = found.job, found.result.steps
+    job, steps, effort, panel = found.job, found.result.steps, found.effort, found.panel
     added = [widths.get((i, 0), 0) + widths.get((i, 1), 0) for i in range(len(job.grid))]
     growth = np.prod(1 + np.divide(added, [axis.hi - axis.lo for axis in job.grid]))
     overhead = LAYER_WORK * steps
-    narrow = coarsened(job, steps, max(work / (1 + growth), 2 * overhead))
-    if narrow is None or overhead > 4 * work:
+    is_whole = solve_work(job, steps) * growth <= effort.trial
+    work = max(effort.trial / (1 + growth), 2 * overhead)
+    narrow = job if is_whole else coarsened(job, steps, work, effort.rescaled)
+    if narrow is None or overhead > effort.trial:
         return None
-    answers = []
-    for variant in (narrow, widened(narrow, widths)):
-        own = variant if variant is job else replace(variant, keep="first")
-        result = found.result if variant is job else solved(own, steps, found.threads)
-        if result is None:
-            return None
-        answers.append(Simulator(own, result).values(found.states))
-    return compared(job, found.states, *answers)
+    before: np.ndarray | None = panel.values
+    if narrow is not job:
+        before = first_values(narrow, steps, effort.threads, panel.states)
+    after = first_values(effort.widened(narrow, widths), steps, effort.threads, panel.states)
+    if before is None or after is None:
+        return None
+    return panel.measure(panel.change(before, after)).misfit
 
 
-def _widths(simulator: Simulator, tally: Tally) -> dict[Side, float]:
+def _widths(
+    simulator: Simulator, tally: Tally, witnesses: Witnesses, moves_faces: bool
+) -> dict[Side, float]:
     """Beyond the grid the value guides no one, so the side that loses there may have an excuse."""
     job, plays = simulator.job, tally.plays
     is_wrong = tally.wrong > tally.wrong.max(initial=0) / 10
@@ -121,17 +236,29 @@ def _widths(simulator: Simulator, tally: Tally) -> dict[Side, float]:
     is_lost = plays["promise"] == Verdict.LOST
     if job.program.has_goal and len(simulator.controls) > 1 and is_lost.any():
         sides = -1  # nothing leads those plays to a way that begins beyond the grid
-    if not sides:
-        return {}
-    ends = tally.ends[(is_wrong | job.program.is_cost) & (plays["sides"] != 0)]
-    reached = interpret(job.probe.graphs.reduce, {"x": ends.T})
+    ends = reduced(job.probe, tally.ends[(is_wrong | job.program.is_cost) & (plays["sides"] != 0)])
+    searched = beyond(job, np.c_[witnesses.points, witnesses.hints])
+    ended = beyond(job, ends)
     least = 2 if job.program.has_goal and is_lost.all() else 0.5  # the target may be far away
     widths = {}
     for position, i in enumerate(job.mesh.order):
         axis = job.grid.axes[i]
-        for side, past in enumerate((axis.lo - reached[i], reached[i] - axis.hi)):
-            is_end = job.rules[i][side] == Outside.CLAMP and not axis.is_periodic
-            if sides >> (2 * position + side) & 1 and is_end and not axis.is_discrete:
-                span, farthest = axis.hi - axis.lo, np.nan_to_num(past).max(initial=0)
+        for side in (0, 1):
+            is_crossed = sides >> (2 * position + side) & 1 or (i, side) in searched
+            is_suspect = is_crossed if job.rules[i][side] == Outside.CLAMP else moves_faces
+            if is_suspect and not (axis.is_periodic or axis.is_discrete):
+                farthest = max(ended.get((i, side), 0), searched.get((i, side), 0))
+                span = axis.hi - axis.lo
                 widths[i, side] = float(np.clip(1.25 * farthest, least * span, 4 * span))
     return widths
+
+
+def beyond(job: Job, z: np.ndarray) -> dict[Side, float]:
+    """How far the reduced states go past each side that they cross."""
+    found = {}
+    for i, (axis, row) in enumerate(zip(job.grid, z, strict=True)):
+        for side, past in enumerate((axis.lo - row, row - axis.hi)):
+            farthest = float(np.nan_to_num(past).max(initial=0))
+            if farthest > 1e-6 * axis.spacing and not (axis.is_periodic or axis.is_discrete):
+                found[i, side] = farthest
+    return found

@@ -2,19 +2,36 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from ...common.constants import AUDIT_STATES, MATERIAL_ERROR
+from ...common.constants import (
+    AUDIT_GENERATIONS,
+    AUDIT_SHARE,
+    AUDIT_STATES,
+    LUCK,
+    MATERIAL_ERROR,
+    MOST_GENERATIONS,
+    PLAY_WORK,
+    REPLAYS,
+    SEARCH_WORK,
+    SUSPECT_WORK,
+    THOROUGH_WORK,
+    TRIAL_WORK,
+    USUAL_PLAYS,
+)
 from ...common.documented import Documented
 from ...ir.interface import Verdict
 from ..core.layers import Result
 from ..setup.job import Job
-from .diagnoses import barren_proof, diagnosis, name_sides, percent
-from .estimate import Estimate, estimate, examine, trial_work
+from .barren import barren_proof, empty_set
+from .diagnoses import diagnosis, name_sides, percent
+from .estimate import Effort, Estimate, examine
 from .plays import Simulator
 from .samples import draw_samples, usual_samples
-from .tally import fails, pays
+from .tally import fails, pays, sampled_panel
+from .work import solve_work
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +48,8 @@ class Audit(metaclass=Documented):
             of the share of the winning states that are called lost, and the share of the losing
             ones that are called won. For a cost, the sum of the errors over the sum of the true
             values; or the share of misjudged feasible states, if that is larger. For a Chance,
-            the sum of the errors over the sum of the probabilities. Its first three are None.
+            the sum of the errors over that of the probabilities, or of the risks if that is less.
+            Its first three are None. The error is None if there is too little evidence.
 
     >>> from sympy.abc import u, x
     >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
@@ -44,7 +62,7 @@ class Audit(metaclass=Documented):
     false_losses: float | None
     cost_gap: float | None
     states: np.ndarray
-    error: float
+    error: float | None
     _text: str = field(repr=False)
 
     def __str__(self) -> str:
@@ -53,23 +71,46 @@ class Audit(metaclass=Documented):
 
 def small_audit(job: Job, result: Result, threads: int) -> None:
     """Give the result its error, and a warning if that is material."""
-    if len(states := usual_samples(job.probe).states):
-        found = estimate(job, result, states, threads)
-        result.error = None if result.converged is False else found.error
-        # A cost that is still growing is that of its horizon, which no endless play pays.
-        if not (job.program.is_cost and result.converged is False):
-            result.warnings += _findings(found)
+    if not len(usual_samples(job.probe)):
+        result.remark = "no sampled state is in the frame's domain"
+        return
+    simulator, share = Simulator(job, result), AUDIT_SHARE * solve_work(job, result.steps)
+    plays = share + np.clip(USUAL_PLAYS * simulator.play_work, *PLAY_WORK)
+    simulator.shorten(plays)
+    effort = Effort(
+        plays=plays,
+        suspect=2 * share + SUSPECT_WORK,
+        luck=2 * share + SUSPECT_WORK,
+        search=share + SEARCH_WORK,
+        generations=AUDIT_GENERATIONS,
+        trial=3 * share + TRIAL_WORK,
+        threads=threads,
+    )
+    found = examine(simulator, sampled_panel(simulator, partial(usual_samples, job.probe)), effort)
+    record(found, result)
+    # A cost that is still growing is that of its horizon, which no endless play pays.
+    if not (job.program.is_cost and result.converged is False):
+        result.warnings += _findings(found, tries_remedies=False)
 
 
-def _findings(found: Estimate) -> list[str]:
-    barren = barren_proof(found) if found.job.scheme.proves else None
-    return [*filter(None, [diagnosis(found) if found.error > MATERIAL_ERROR else None, barren])]
+def record(found: Estimate, result: Result) -> None:
+    result.error, result.remark = None if found.unknown else found.error, found.unknown
+
+
+def _findings(found: Estimate, tries_remedies: bool) -> list[str]:
+    is_wrong = found.error > MATERIAL_ERROR
+    if found.unknown and found.shown.size <= MATERIAL_ERROR:
+        is_wrong = found.error > 2 * MATERIAL_ERROR  # both signs of such an error overrate it
+    findings = [diagnosis(found, tries_remedies)] if is_wrong else []
+    barren = barren_proof(found) if found.job.scheme.proves else empty_set(found)
+    return [*findings, *filter(None, [barren])]
 
 
 def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audit:
     simulator = Simulator(job, result).thorough
-    many = draw_samples(job.probe, max(4 * count, AUDIT_STATES), seed).states
-    values = simulator.values(states := many[:count])
+    draw = partial(draw_samples, job.probe, seed=seed)
+    panel = sampled_panel(simulator, draw, max(4 * count, AUDIT_STATES))
+    states, values = panel.states[:count], panel.values[:count]
     if job.program.is_cost:
         states, values = states[np.isfinite(values)], values[np.isfinite(values)]
     plays, _ = simulator.play(states, values)
@@ -80,28 +121,54 @@ def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audi
     elif job.program.is_cost:
         gaps = np.where(pays(simulator, plays), plays["gap"], 0)
         shares, summary = _of_a_cost(job, plays, values, gaps, wrong)
-        usual = abs(values).mean() if len(values) else 0
-        clarity = np.where(wrong, np.inf, abs(gaps) * (abs(gaps) > MATERIAL_ERROR * usual))
+        least = MATERIAL_ERROR * abs(values).sum() / max(len(values), 1)
+        gaps = _beyond_luck(simulator, states, values, gaps, least)
+        clarity = np.where(wrong, np.inf, abs(gaps) * (abs(gaps) > least))
     else:
         shares, summary = _of_a_set(plays, wrong)
         clarity = (1 + abs(values)) * wrong
     order = np.argsort(-clarity, kind="stable")[: np.count_nonzero(clarity > 0)]
-    found = examine(simulator, many, threads, math.inf, trial_work(job, result), count // 2 + 1)
+    work = max(solve_work(job, result.steps), THOROUGH_WORK)
+    effort = Effort(math.inf, 0, work, work, MOST_GENERATIONS, work, threads, count // 2 + 1)
+    found = examine(simulator, panel, effort)
     sentences = [
         f"the policy was played from {counts.sum()} sampled states: {summary}",
-        *(_findings(found) or _all_clear(found)),
+        *(_findings(found, tries_remedies=True) or _all_clear(found)),
     ]
     if not simulator.is_true:
         sentences.append(
             "the layers of the policy were not all at hand, so only errors that do not rest on "
-            "them are counted"
+            "them are counted in those shares"
         )
     text = " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
-    return Audit(*shares, states[order], found.error, text)
+    counterexamples = states[order]
+    if (witnessed := found.witnesses.misfit).state is not None and witnessed.size > MATERIAL_ERROR:
+        counterexamples = np.vstack([counterexamples, witnessed.state])
+    # The steps that an unfinished iteration has taken can still be judged.
+    is_unknown = found.unknown and result.converged is not False
+    return Audit(*shares, counterexamples, None if is_unknown else found.error, text)
+
+
+def _beyond_luck(
+    simulator: Simulator, states: np.ndarray, values: np.ndarray, gaps: np.ndarray, least: float
+) -> np.ndarray:
+    """One random play is no counterexample. The worst are played again, and keep what luck leaves
+    of their mean gap."""
+    if not simulator.job.program.is_random:
+        return gaps
+    suspects = np.argsort(-abs(gaps), kind="stable")[: min((abs(gaps) > least).sum(), REPLAYS)]
+    again = suspects.repeat(REPLAYS)
+    plays, _ = simulator.play(states[again], values[again])
+    repeated = np.where(pays(simulator, plays), plays["gap"], 0).reshape(-1, REPLAYS)
+    luck, sure = LUCK * repeated.std(axis=1) / REPLAYS**0.5, np.zeros(len(gaps))
+    sure[suspects] = np.maximum(abs(repeated.mean(axis=1)) - luck, 0)
+    return sure
 
 
 def _all_clear(found: Estimate) -> list[str]:
     sentences = [f"the estimated error is {percent(found.error)}"]
+    if found.unknown and found.result.converged is not False:
+        sentences = [f"the error is unknown, as {found.unknown}"]
     if found.widths:
         change = found.widening and f"changed the answer by {percent(found.widening.size)}"
         sentences.append(

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...common.concurrency import cached_property, kept_on_first
 from ...common.constants import FEWEST_PLAYS, MOST_REPLIES, PLAY_DRAWS, REPLIES_BETWEEN
+from ...common.deadline import check_time
 from ...common.laws import Law
 from ...ir.graph import axes_of
-from ...ir.input_tables import distinct_rows, factor_tables, laws_of, radius_of, with_noise
+from ...ir.input_tables import distinct_rows, divided, factor_tables, laws_of, radius_of, with_noise
 from ...ir.interface import Question, Verdict, structure
 from ...ir.interpret import interpret
 from ..core.kernel import Kernel
@@ -21,7 +22,6 @@ from ..core.probe import Probe
 from ..setup.job import Job
 from ..setup.look_ahead import policy_layers
 from ..setup.pace import play_length
-from .variants import divided
 from .work import step_work
 
 SHORTEST_PLAY = 100  # steps
@@ -44,6 +44,7 @@ class Simulator:
         self.is_sparse = isinstance(result.layers[result.steps], Remote) and not fetches
         self.is_sparse &= not job.program.averages_noise
         self.soonest = False
+        self.paid = 1.0  # the share of the cost that the plays meet; the rest is taken to be alike
         if job.horizon is not None:
             self.steps, self.is_true = job.horizon, job.keep == "all" or job.horizon <= 1
         else:
@@ -68,6 +69,38 @@ class Simulator:
         layers = self._near(0, rows, False) if self.is_sparse else self._first
         layers.run(partial(self.job.kernel.ask, Question.VALUE, 0, rows, None, 0, 0, out, 1))
         return out
+
+    def control(self, k: int, z: np.ndarray) -> np.ndarray:
+        """The policy at reduced states, as a player of a search."""
+        return self._answers(Question.CONTROL_IN_FRAME, k, z, z, self.controls.shape[1])
+
+    def reply(self, k: int, z: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The worst listed disturbance, likewise."""
+        return self._answers(Question.DISTURBANCE, k, z, u, self.replies.shape[1])
+
+    def _answers(
+        self, question: Question, k: int, z: np.ndarray, given: np.ndarray, width: int
+    ) -> np.ndarray:
+        """On the cross-section, the frame's inputs are the world's. What has no answer is NaN."""
+        x = np.array(np.broadcast_arrays(z[0], *interpret(self.job.probe.graphs.lift, {"z": z})))[
+            1:
+        ]
+        is_defined = np.isfinite(x).all(axis=0) & np.isfinite(given).all(axis=0)
+        x, given = (np.ascontiguousarray(rows.T[is_defined]) for rows in (x, given))
+        answers, out = np.full((z.shape[1], width), np.nan), np.full((len(x), width), np.nan)
+        if len(x):
+            layers = self._near(k, x, True) if self.is_sparse else self._layers
+            arguments = question, k, x, given, given.shape[1], 0, out, width
+            layers.run(partial(self.job.kernel.ask, *arguments))
+        answers[is_defined] = out
+        return answers.T
+
+    @cached_property
+    def trusts(self) -> tuple[bool, bool]:
+        """Whether the controls of its plays, and their disturbances, are the solution's own."""
+        program = self.job.program
+        replies = program.opponents if program.averages_noise else program.disturbances.count
+        return self.is_true or len(self.controls) == 1, self.is_true or replies == 1
 
     @cached_property
     def _first(self) -> LayerTable:
@@ -95,15 +128,13 @@ class Simulator:
         rows = with_noise(program.disturbances, rows, np.array(draws.rows))
         return self.job.kernel.with_opponents(rows)
 
-    def shorten(self, work: float) -> float:
-        """Fit the plays of a discounted cost to the work. Returns the share of it that they pay."""
+    def shorten(self, work: float) -> None:
+        """Fit the plays of a discounted cost to the work."""
         if not (self.result.converged and self.job.program.is_cost):
-            return 1
+            return
         steps = max(int(self.steps * work / (FEWEST_PLAYS * self.play_work)), SHORTEST_PLAY)
-        if steps >= self.steps or self.job.discount >= 1:
-            return 1
-        self.steps = steps
-        return 1 - self.job.discount**steps
+        if steps < self.steps and self.job.discount < 1:
+            self.steps, self.paid = steps, 1 - self.job.discount**steps
 
     def verdicts(self, values: np.ndarray) -> np.ndarray:
         return self.job.program.objective.verdicts(values, self.job.scheme.levels[-1])
@@ -130,6 +161,7 @@ class Simulator:
         )
         takes_steps = most_steps > 0 and self.steps > 0
         for layers, steps in self._stretches(x, plays, most_steps if takes_steps else 0):
+            check_time()
             most = most_steps if steps == self.steps and self._is_resident else 2**60
             self._kernel.play(layers, self._trial | {"steps": steps, "most_steps": most}, plays, x)
         if job.horizon is None and job.program.sets and takes_steps:

@@ -1,7 +1,5 @@
 """The states at which a solution is judged."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...common.concurrency import kept_on_first
@@ -13,31 +11,31 @@ from ...ir.interpret import interpret
 from ..core.probe import Probe
 
 
-@dataclass(frozen=True)
-class Samples:
-    states: np.ndarray  # (count, states), on the cross-section
-    reduced: np.ndarray  # (axes, count)
-
-
 @kept_on_first
-def usual_samples(probe: Probe) -> Samples:
+def usual_samples(probe: Probe, count: int = AUDIT_STATES) -> np.ndarray:
     """Those of the audit after a solve."""
-    return draw_samples(probe, AUDIT_STATES, 0)
+    return draw_samples(probe, count, 0)
 
 
-def draw_samples(probe: Probe, count: int, seed: int) -> Samples:
+def draw_samples(probe: Probe, count: int, seed: int) -> np.ndarray:
+    """Return rows of full states, on the cross-section."""
     # NumPy holds every part of the frame's formulas at each sample.
     parts = len(walk(probe.graphs.lift + probe.graphs.reduce)) + 4 * len(probe.program.state)
     check_memory(count * (200 + 8 * parts), f"an audit of {count:,} samples", "Take fewer samples.")
-    return samples_at(
-        probe, np.array(probe.states(probe.anywhere(np.random.default_rng(seed), count)))
-    )
+    places = probe.anywhere(np.random.default_rng(seed), count)
+    return true_states(probe, np.array(probe.states(places)))
 
 
-def samples_at(probe: Probe, z: np.ndarray) -> Samples:
-    """Those of the reduced states that are true ones."""
+def true_states(probe: Probe, z: np.ndarray) -> np.ndarray:
+    """Return the full states of those reduced ones that have one."""
     x, is_state = lifted(probe, z)
-    return Samples(np.ascontiguousarray(x[is_state]), z[:, is_state])
+    return np.ascontiguousarray(x[is_state])
+
+
+def reduced(probe: Probe, x: np.ndarray) -> np.ndarray:
+    """Return rho of rows of full states, with a row for each axis and angles in the grid's turn."""
+    z = np.array(np.broadcast_arrays(x[:, 0], *interpret(probe.graphs.reduce, {"x": x.T})))[1:]
+    return probe.into_turn(z)
 
 
 def lifted(probe: Probe, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

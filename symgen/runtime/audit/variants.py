@@ -1,23 +1,23 @@
 """A solve with one thing changed."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...common.constants import FEWEST_NODES, MOST_PIECES
+from ...common.constants import FEWEST_NODES
 from ...common.grid import Axis, Grid
-from ...common.spheres import directions
 from ...errors import SymgenError
-from ...ir.program import Inputs
+from ...ir.input_tables import divided
 from ...ir.schemes import scheme_named
 from ..core.layers import Result
 from ..core.mesh import TURN
 from ..setup.job import Job
 from ..setup.pace import plain_steps
 from ..solve.iteration import run_trial
+from .plays import Simulator
 from .samples import lifted
 from .work import solve_work
 
@@ -30,9 +30,19 @@ def solved(job: Job, steps: int, threads: int) -> Result | None:
     `steps` are those of the unchanged solve.
     """
     try:
-        return run_trial(job, threads, min(job.max_steps, 4 * plain_steps(job, steps) + 200))
+        return run_trial(job, threads, trial_steps(job, steps))
     except SymgenError:
         return None
+
+
+def trial_steps(job: Job, steps: int) -> int:
+    return min(job.max_steps, 4 * plain_steps(job, steps) + 200)
+
+
+def first_values(job: Job, steps: int, threads: int, states: np.ndarray) -> np.ndarray | None:
+    """Solve the job, and return J_0 at the states."""
+    result = solved(job := replace(job, keep="first"), steps, threads)
+    return None if result is None else Simulator(job, result).values(states)
 
 
 def with_nodes(job: Job, factors: Mapping[int, float]) -> Job:
@@ -45,13 +55,15 @@ def with_nodes(job: Job, factors: Mapping[int, float]) -> Job:
     return job if axes == list(job.grid) else replace(job, grid=Grid(*axes))
 
 
-def coarsened(job: Job, steps: int, work: float) -> Job | None:
+def coarsened(
+    job: Job, steps: int, work: float, rescaled: Callable[[Job, dict[int, float]], Job] = with_nodes
+) -> Job | None:
     """With few enough nodes to take no more than `work`, if that can be."""
     if (own := solve_work(job, steps)) <= work:
         return job
     axes = job.probe.interpolated
     for factor in 0.9 ** np.arange(4) * (work / own) ** (1 / max(len(axes), 1)):
-        if solve_work(smaller := with_nodes(job, dict.fromkeys(axes, factor)), steps) <= work:
+        if solve_work(smaller := rescaled(job, dict.fromkeys(axes, factor)), steps) <= work:
             return smaller
     return None
 
@@ -89,32 +101,3 @@ def with_pieces(job: Job, kind: str) -> Job:
     inputs: Any = {kind: divided(getattr(job.program, kind))}
     program = replace(job.program, **inputs)
     return replace(job, engine=replace(job.engine, program=program))
-
-
-def divided(inputs: Inputs) -> Inputs:
-    """Each piece of each Interval in four, or in two if there are many. Balls grow alike."""
-    ranges = sum(inputs.continuous) + len(inputs.balls)
-    parts = 4 if inputs.size * 4**ranges <= MOST_PIECES / 2 else 2
-    factors = tuple(
-        rows
-        if len(rows) > MOST_PIECES or not (inputs.continuous[i] or i in inputs.balls)
-        else (_divided if inputs.continuous[i] else _filled)(rows, parts)
-        for i, rows in enumerate(inputs.factors)
-    )
-    is_same = all(new is old for new, old in zip(factors, inputs.factors, strict=True))
-    return inputs if is_same else replace(inputs, factors=factors, distinct=None)
-
-
-def _divided(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
-    (lo,), (hi,), pieces = rows[0], rows[-1], (len(rows) - 1) * parts
-    inner = (((lo * (pieces - i) + hi * i) / pieces,) for i in range(1, pieces))
-    return rows[0], *inner, rows[-1]
-
-
-def _filled(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
-    """More directions on a ball's sphere, and half as many points inside it."""
-    radius, size, count = rows[1][0], len(rows[0]), 8 * math.ceil((parts - 1) * len(rows) / 12)
-    lengths = (np.arange(1, count // 2 + 1) * (5**0.5 - 1) / 2 % 1) ** (1 / size)
-    inner = np.resize(directions(size, count // 2), (count // 2, size)) * lengths[:, None]
-    points = np.vstack([directions(size, count), inner]).tolist()
-    return *rows, *(tuple(radius * x for x in point) for point in points)

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.concurrency import kept_on_first
+from ...common.constants import MATERIAL_ERROR
 from ...ir.schemes import Scheme
 from ..core.mesh import TURN
 from ..core.probe import Probe
+from ..margins.undiscounted import largest_discount
 from ..setup.job import Job
 from .declared import broken_by_steps, broken_by_values
 from .seams import folded_turns, misses_a_part
@@ -35,7 +37,16 @@ def _warnings(
             "draws, and a rare event is exact as a discrete distribution. If the cost is made in "
             "the tails, beyond a chance of 3e-7, give the noise a bounded distribution"
         )
-    return (*found, *folded_turns(probe))
+    return (*found, *folded_turns(probe), *_lost_discount(probe, dtype))
+
+
+def _lost_discount(probe: Probe, dtype: str) -> Iterator[str]:
+    """A cost for all time is its stage over 1 - discount, which rounding changes by its own size."""
+    if probe.horizon is None and probe.program.is_minimize:
+        loss = 1 - largest_discount(probe)
+        if 0 < MATERIAL_ERROR * loss < np.finfo(dtype).eps:
+            remedy = "Use dtype='float64'" if dtype != "float64" else "Use a smaller discount"
+            yield f"a discount of 1 - {loss:.2g} is too near 1 for the rounding of {dtype}. {remedy}"
 
 
 def _lost_steps(

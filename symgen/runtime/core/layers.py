@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO, Protocol, runtime_checkable
 
@@ -47,9 +47,26 @@ class Result:
     warnings: list[str]
     stack: np.ndarray | None = None  # the layers for k = 0, 1, ..., if they are one array
     error: float | None = None  # as its audit has estimated it
+    remark: str = ""  # why the audit gave no error
+    is_chosen: bool = False  # symgen chose the grid, so no advice on it is due
 
     def layer(self, to_go: int) -> np.ndarray:
         return fetched(self.layers[to_go])
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What files keep of the audit. One that is missing has its default."""
+        notes = {
+            "error": self.error,
+            "remark": self.remark or None,
+            "is_chosen": self.is_chosen or None,
+        }
+        return {name: note for name, note in notes.items() if note is not None}
+
+    def take_notes(self, notes: Mapping[str, Any]) -> "Result":
+        self.error = float(notes["error"]) if "error" in notes else None
+        self.remark, self.is_chosen = str(notes.get("remark", "")), bool(notes.get("is_chosen"))
+        return self
 
     def __reduce__(self) -> tuple[object, ...]:
         """Layers that are views of the stack go as their rows in it."""
@@ -58,7 +75,8 @@ class Result:
             for to_go in layers:
                 offset = self.layer(to_go).ctypes.data - stack.ctypes.data
                 layers[to_go] = offset // stack.strides[0]
-        return _restored, (layers, self.steps, self.converged, self.warnings, stack, self.error)
+        notes = self.error, self.remark, self.is_chosen
+        return _restored, (layers, self.steps, self.converged, self.warnings, stack, *notes)
 
 
 def _restored(layers: dict[int, Any], *rest: Any) -> Result:

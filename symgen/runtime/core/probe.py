@@ -92,6 +92,17 @@ class Probe:
     def states(self, places: Any) -> list[Any]:
         return [state_at(axis, place) for axis, place in zip(self.grid, places, strict=True)]
 
+    def into_turn(self, z: np.ndarray) -> np.ndarray:
+        """Put each angle in the grid's turn, in place."""
+        for i, start, period in self._turns:
+            z[i] -= period * np.floor((z[i] - start) / period)
+        return z
+
+    @cached_property
+    def _turns(self) -> list[tuple[int, float, float]]:
+        pairs = zip(self.geometry["turn"], self.geometry["period"], strict=True)
+        return [(i, start, period) for i, (start, period) in enumerate(pairs) if period]
+
     def places(self, states: Iterable[Any]) -> np.ndarray:
         return np.array([place_of(axis, z) for axis, z in zip(self.grid, states, strict=True)])
 

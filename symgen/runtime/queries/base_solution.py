@@ -89,7 +89,10 @@ class BaseSolution(metaclass=Documented):
 
     @property
     def error(self) -> float | None:
-        """What the solve's own small audit found for `Audit.error`. None if it had no audit."""
+        """What the solve's own small audit found for `Audit.error`.
+
+        It is None if there was no audit, or too little evidence. The `repr` then says why.
+        """
         return self._result.error
 
     @cached_property
@@ -318,11 +321,22 @@ class BaseSolution(metaclass=Documented):
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))
-        notes = "".join(f"; {note}" for note in self._job.mirror_faults + self._job.margin_changes)
-        if self.error is not None and not self._job.scheme.proves:
-            notes += f"; error about {percent(self.error)}"
-        notes += "; not converged" * (self.converged is False)
-        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{notes}>"
+        job, result = self._job, self._result
+        notes = [*job.mirror_faults * (not result.is_chosen), *job.margin_changes]
+        notes += error_notes(self.error, result.remark, self.converged, job.scheme.proves)
+        text = "".join(f"; {note}" for note in notes)
+        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{text}>"
+
+
+def error_notes(
+    error: float | None, remark: str, converged: bool | None, proves: bool
+) -> list[str]:
+    """What a `repr` says of the error."""
+    if converged is False:
+        return ["not converged"]
+    if error is None:
+        return [f"error unknown, as {remark}"] if remark else []
+    return [] if proves else [f"error about {percent(error)}"]
 
 
 def as_verdicts(answer: Any) -> Any:

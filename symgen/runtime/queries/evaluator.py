@@ -14,6 +14,7 @@ from ...common.numbers import as_count
 from ...errors import ModelError, warn
 from ...ir.interface import Fault, Outside, Question, Verdict
 from ...ir.interpret import interpret
+from ..audit.samples import reduced
 from ..checks.declared import broken
 from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Result
@@ -198,15 +199,29 @@ class Evaluator(Plant):
                 break
         if faults and not self._has_warned:
             self._has_warned = True
-            warn(_beyond(self.job))
+            warn(_beyond(self.job, rows, self.result.is_chosen))
         return out
 
 
-def _beyond(job: Job) -> str:
+def _beyond(job: Job, rows: np.ndarray, is_chosen: bool) -> str:
     rule = common_rule(job.rules)
     if rule in (Outside.CLAMP, Outside.MIXED):
         fate = job.scheme.past_edge + ", unless its side has a rule" * (rule == Outside.MIXED)
     else:
         fate = f"taken to be {OUTSIDE[rule]}"
     rules = in_words(job.program, job.rules)
-    return f"a state lies beyond the grid; by outside={rules!r} it is {fate}"
+    text = f"a state lies beyond the grid: {_place_beyond(job, rows)}"
+    return (
+        f"{text}. By outside={rules!r} it is {fate}"
+        + ". Add it to the states of Around" * is_chosen
+    )
+
+
+def _place_beyond(job: Job, rows: np.ndarray) -> str:
+    """Of the state that is the most cells beyond."""
+    z = reduced(job.probe, rows)
+    places, wraps = job.probe.places(z), [[axis.is_periodic] for axis in job.grid]
+    past = np.where(wraps, 0, np.maximum(-places, places - job.probe.cells[:, None]))
+    i, row = map(int, np.unravel_index(np.argmax(past), past.shape))
+    axis, name = job.grid.axes[i], job.program.describe_axis(i)
+    return f"{name} runs from {axis.lo:.9g} to {axis.hi:.9g}, and the state is at {z[i, row]:.9g}"

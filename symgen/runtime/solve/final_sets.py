@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ...common.deadline import check_time
 from ...common.stages import tell
 from ..core.kernel import Report
 from ..core.layers import Layer, fetched
@@ -64,6 +65,7 @@ def _settles(job: Job, backend: Backend, raised: np.ndarray, values: np.ndarray,
     """Whether its margins come to rest, with the set and the costs of the `values`."""
     above = backend.adopt(raised)
     for steps in range(1, most + 1):
+        check_time()
         before, (above, report) = above, backend.fresh_layer(above)
         if report.flips:
             return False

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...common.deadline import check_time
 from ...common.options import DaskClient, PathLike
 from ...common.stages import stage, tell
 from ...errors import SymgenError
@@ -65,6 +66,7 @@ def _iterate(
     varies, horizon = job.program.depends_on_time, job.horizon
     can_skip = job.mesh.history > 1 and not varies
     while not state.finished:
+        check_time()
         to_go = state.steps + 1
         k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import numpy as np
 
+from ...common.deadline import check_time
 from ...common.machine import available_memory
 from ...common.stages import tell
 from ..core.kernel import Report, Sweeps
@@ -93,6 +94,7 @@ def _evaluate(
                     moved = (layer.real - start.real).astype(float)
                     step = _extrapolate(layer.real, step, moved, boldness)
             start = layer.copy()
+        check_time()
         sweeps.sweep(layer, direction)
         taken += 1
     return taken

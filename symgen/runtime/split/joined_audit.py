@@ -31,17 +31,21 @@ def cost_weights(parts: Sequence[Evaluator]) -> np.ndarray:
     """The size of each part's cost over that of the sum. Costs that cancel have more than 1."""
     random, values = np.random.default_rng(0), []
     for part in parts:
-        own = Simulator(part.job, part.result).values(usual_samples(part.job.probe).states)
+        own = Simulator(part.job, part.result).values(usual_samples(part.job.probe))
         own = own[np.isfinite(own)]
         values.append(random.choice(own if len(own) else np.zeros(1), AUDIT_STATES))
     total = abs(np.sum(values, axis=0)).mean()
     return np.abs(values).mean(axis=1) / total if total else np.ones(len(parts)) / len(parts)
 
 
-def joined_error(parts: Sequence[Evaluator], errors: Sequence[float]) -> float:
+def joined_error(parts: Sequence[Evaluator], errors: Sequence[float | None]) -> float | None:
+    if None in errors:
+        return None
     misjudged = joined_share(errors, True) if errors_add(p.program for p in parts) else 0
     is_sum = parts[0].program.is_minimize
-    return max(misjudged or 0, min(float(cost_weights(parts) @ errors), 1) if is_sum else 0)
+    return max(
+        misjudged or 0, min(float(cost_weights(parts) @ np.array(errors)), 1) if is_sum else 0
+    )
 
 
 def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
@@ -54,6 +58,7 @@ def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
         states[-1][:, at.x] = own.states
         lines.append(f"The part ({', '.join(part.program.state)}): {own}")
     error = joined_error(plant.parts, [own.error for own in audits])
+    total = "error is unknown" if error is None else f"estimated error is {percent(error)}"
     is_chance = plant.program.is_chance
     return Audit(
         None if is_chance else joined_share([own.false_wins for own in audits], True),
@@ -61,7 +66,7 @@ def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
         joined_share([own.cost_gap for own in audits], False),
         np.vstack(states),
         error,
-        "\n".join([*lines, f"In all, the estimated error is {percent(error)}."]),
+        "\n".join([*lines, f"In all, the {total}."]),
     )
 
 

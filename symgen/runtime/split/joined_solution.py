@@ -12,9 +12,8 @@ from ...common.grid import Grid
 from ...common.numbers import as_float
 from ...errors import ModelError
 from ...ir.interface import Question
-from ..audit.diagnoses import percent
 from ..audit.evidence import Audit
-from ..queries.base_solution import BaseSolution, as_verdicts
+from ..queries.base_solution import BaseSolution, as_verdicts, error_notes
 from .joined_audit import joined_audit, joined_error
 from .whole import JoinedPlant, Place, Whole, sources_of
 
@@ -92,8 +91,7 @@ class JoinedSolution(BaseSolution):
 
     @cached_property
     def _error(self) -> float | None:
-        errors: list[Any] = [part.error for part in self._parts]
-        return None if None in errors else joined_error(self._queries.parts, errors)
+        return joined_error(self._queries.parts, [part.error for part in self._parts])
 
     @property
     def values(self) -> Any:
@@ -241,8 +239,7 @@ class JoinedSolution(BaseSolution):
 
     def __repr__(self) -> str:
         shapes = "; ".join(" x ".join(map(str, part.grid.shape)) for part in self._parts)
-        has_error = self.error is not None and not self._parts[0]._job.scheme.proves
-        notes = f"; error about {percent(self.error or 0)}" * has_error
-        notes += "; not converged" * (self.converged is False)
-        notes = f"horizon {self.horizon}{notes}"
+        remark = next(filter(None, (part._result.remark for part in self._parts)), "")
+        told = error_notes(self.error, remark, self.converged, self._parts[0]._job.scheme.proves)
+        notes = "; ".join([f"horizon {self.horizon}", *told])
         return f"<Solution: {self.scheme} scheme on parts of {shapes} nodes, {notes}>"

@@ -102,7 +102,7 @@ def write(
         meaning = f"{job.program.at_least!r} less the probability of winning"
     manifest = write_manifest(job)
     manifest |= {"steps": result.steps, "converged": result.converged, "layers": len(kept)}
-    manifest |= {} if result.error is None else {"error": result.error}
+    manifest |= result.notes
     if result.error is not None:
         file.attrs["estimated_error"] = result.error
     texts = {"scheme": job.scheme.name, "outside": str(manifest["outside"])}
@@ -197,7 +197,6 @@ def read(file: h5netcdf.Group, build: Build) -> tuple[Job, Result]:
         read_manifest(manifest, build, partial(from_arrays, file.variables)),
         int(manifest["steps"]),
     )
-    error = float(manifest["error"]) if "error" in manifest else None
     mesh, names = job.mesh, _dimension_names(job)
     listed = file["k"][...]
     rows = np.argsort(listed)
@@ -218,7 +217,7 @@ def read(file: h5netcdf.Group, build: Build) -> tuple[Job, Result]:
         layer[...] = mesh.layer(parts[0] + 1j * parts[1] if parts[1:] else [values, *parts][-1])
     layers: dict[int, Layer] = {steps - k: layer for k, layer in zip(ks, stack, strict=True)}
     kept = None if mesh.is_packed else stack
-    return job, Result(layers, steps, manifest["converged"], [], kept, error)
+    return job, Result(layers, steps, manifest["converged"], [], kept).take_notes(manifest)
 
 
 def _check_values(job: Job, values: np.ndarray, *parts: np.ndarray) -> None:

@@ -162,14 +162,15 @@ def load_store(folder: Path, build: Build) -> tuple[Job, Result]:
             f"the solve in {folder} is unfinished, with {state.steps + 1} layers done. Run it "
             "again with the same store= to resume"
         )
-    error = None
+    result = Result(store.layers(), state.steps, state.converged, [])
     with suppress(OSError, ValueError, LookupError, TypeError):  # the layers are whole without it
-        found = json.loads((folder / "audit.json").read_text())
-        error = float(found["error"]) if found["solve"] == identity_of(manifest).hex() else None
-    return job, Result(store.layers(), state.steps, state.converged, [], error=error)
+        notes = json.loads((folder / "audit.json").read_text())
+        if notes["solve"] == identity_of(manifest).hex():
+            result.take_notes(notes)
+    return job, result
 
 
-def note_error(path: str | os.PathLike[str], error: float) -> None:
+def keep_notes(path: str | os.PathLike[str], result: Result) -> None:
     folder = Path(path).expanduser().absolute()
     with writing(folder), atomically(folder / "audit.json") as temporary:
-        temporary.write_text(json.dumps({"error": error, "solve": read_identity(folder).hex()}))
+        temporary.write_text(json.dumps(result.notes | {"solve": read_identity(folder).hex()}))

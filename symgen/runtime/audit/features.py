@@ -1,0 +1,57 @@
+"""How thin the obstacles, the passages and the targets are, beside the cells of a grid."""
+
+import numpy as np
+
+from ...common.concurrency import kept_on_first
+from ...common.constants import FEATURE_LINES, FEATURE_SAMPLES
+from ...ir.graph import Node, axes_of
+from ...ir.interpret import interpret
+from ..core.probe import Probe
+
+
+@kept_on_first
+def usual_widths(probe: Probe) -> np.ndarray:
+    """For each axis, the cells across the thinner parts of the sets, or inf.
+
+    Lines along the axis are cut into runs, inside and outside each set. A quarter of the runs of
+    some kind are shorter than this. So a line that only grazes a round obstacle does not count.
+    """
+    random, widths = np.random.default_rng(0), np.full(len(probe.grid), np.inf)
+    places = probe.anywhere(random, FEATURE_LINES)
+    steps = random.integers(0, (probe.horizon or 0) + 1, FEATURE_LINES)
+    for truth in dict.fromkeys(region.truth for region in probe.sets.values()):
+        for i in set(axes_of(truth)) & set(probe.interpolated):
+            count = int(np.clip(4 * probe.cells[i], *FEATURE_SAMPLES))
+            _, starts, stops, is_inside = _runs(probe, truth, i, places, steps, count)
+            for lengths in ((stops - starts)[is_inside], (stops - starts)[~is_inside]):
+                if len(lengths):
+                    widths[i] = min(widths[i], np.quantile(lengths, 0.25))
+    return widths
+
+
+def extents(probe: Probe, truth: Node, i: int, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """For each state, the two ends along one axis of the run of the set that it is in, or NaN."""
+    places, axis, ends = probe.places(z), probe.grid.axes[i], np.full((2, z.shape[1]), np.nan)
+    if i in axes_of(truth) and not axis.is_discrete:
+        lines, starts, stops, is_inside = _runs(probe, truth, i, places, steps, FEATURE_SAMPLES[1])
+        is_own = is_inside & (starts < places[i, lines]) & (places[i, lines] < stops)
+        ends[:, lines[is_own]] = axis.lo + axis.spacing * np.array([starts, stops])[:, is_own]
+    return ends
+
+
+def _runs(
+    probe: Probe, truth: Node, axis: int, places: np.ndarray, steps: np.ndarray, count: int
+) -> tuple[np.ndarray, ...]:
+    """On the lines through the places, the runs that end within the grid on both sides.
+
+    Returns the line of each, its two ends in cells, and whether it is inside the set.
+    """
+    gap = probe.cells[axis] / count
+    along = places[axis][:, None] % gap + gap * np.arange(count)
+    z = probe.states([along if i == axis else row[:, None] for i, row in enumerate(places)])
+    (inside,) = interpret([truth], probe.constants | {"z": z, "k": [1.0 * steps[:, None]]})
+    inside = np.broadcast_to(inside > 0, along.shape)
+    lines, before = np.nonzero(inside[:, 1:] != inside[:, :-1])
+    edges, is_run = along[lines, before] + gap / 2, lines[1:] == lines[:-1]
+    lines, before = lines[:-1][is_run], before[:-1][is_run]
+    return lines, edges[:-1][is_run], edges[1:][is_run], inside[lines, before + 1]

@@ -1,0 +1,150 @@
+"""Plays that contradict the value, and that the value had no part in finding.
+
+The policy follows the value, so where that is flat or wrong, its plays cannot refute it. Here each
+player in turn is replaced by a search, while the other keeps to its policy.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ...common.constants import SEARCH_PLAYS, SEARCH_STARTS
+from ...ir.interface import Verdict
+from ..search.arena import Arena
+from ..search.courses import Courses
+from ..search.evolution import best_courses
+from .misfits import Misfit, Outcomes, Panel
+from .plays import Simulator
+from .samples import lifted, reduced
+from .tally import telling, unsettled
+from .work import step_work
+
+# Some states of a panel, and the best play that an earlier search has found from each.
+Known: TypeAlias = tuple[np.ndarray, Courses]
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    misfit: Misfit
+    points: np.ndarray  # (axes, count): the reduced states along those that count
+    hints: np.ndarray  # and along those that left the grid, where the other's policy is blind
+
+
+def find_witnesses(
+    simulator: Simulator, panel: Panel, work: float, generations: int, known: Known | None
+) -> Witnesses:
+    """A search that does not fit in the `work` is left out."""
+    job, nowhere = simulator.job, np.zeros((len(simulator.job.grid), 0))
+    arena, found = Arena(job.probe, job.rules), [Witnesses(Misfit(), nowhere, nowhere)]
+    # Under noise one play shows nothing, and a proof has no need of any.
+    if not (job.program.is_random or job.scheme.proves):
+        searches = [_Search(simulator, arena, panel, is_opponent) for is_opponent in (False, True)]
+        if known and searches[0].is_alone:
+            found.append(searches[0].witnesses(*known))
+        searches = [search for search in searches if search.is_possible]
+        for search in searches:
+            if count := min(int(work / len(searches) / search.work), generations):
+                found.append(search.witnesses(search.chosen, search.best(count)))
+    clearest = max(found, key=lambda witnesses: witnesses.misfit)
+    points, hints = np.hstack([w.points for w in found]), np.hstack([w.hints for w in found])
+    return Witnesses(clearest.misfit, points, hints)
+
+
+class _Search:
+    """That of one player, from the states at which the value may underrate it."""
+
+    def __init__(self, simulator: Simulator, arena: Arena, panel: Panel, is_opponent: bool) -> None:
+        self.simulator, self.arena, self.panel = simulator, arena, panel
+        self.job, self.is_opponent = simulator.job, is_opponent
+        self.menu, other = arena.controls, arena.disturbances
+        verdicts = [Verdict.LOST, *[Verdict.WON] * self.job.program.is_cost]
+        if is_opponent:
+            self.menu, other, verdicts = other, self.menu, [Verdict.WON]
+        self.is_alone = not other.has_choice
+        verdicts = [verdict for verdict in verdicts if verdict in panel.groups]
+        starts = [telling(panel, verdict, SEARCH_STARTS // len(verdicts)) for verdict in verdicts]
+        self.chosen = np.concatenate([np.zeros(0, int), *starts])
+        self.size = SEARCH_PLAYS // max(len(self.chosen), 1)
+
+    @property
+    def is_possible(self) -> bool:
+        """To beat a policy that is not the solution's own shows nothing. One that looks further
+        ahead is too slow to be played so often."""
+        simulator = self.simulator
+        looks_ahead = self.is_opponent and (self.job.program.is_constrained or simulator.soonest)
+        is_fair = self.is_alone or (simulator.is_true and not looks_ahead)
+        return self.menu.has_choice and is_fair and len(self.chosen) > 0 and simulator.steps > 0
+
+    @property
+    def work(self) -> float:
+        """Of one generation."""
+        job, steps = self.job, self.simulator.steps
+        controls, replies = (
+            (len(job.controls), 1) if self.is_opponent else (1, len(job.disturbances))
+        )
+        answers = 0 if self.is_alone else 5e4 + SEARCH_PLAYS * step_work(job, controls, replies)
+        return self.arena.work(steps, SEARCH_PLAYS) + steps * answers
+
+    def _play(self, starts: np.ndarray, plans: np.ndarray) -> Courses:
+        arena, simulator, steps = self.arena, self.simulator, self.simulator.steps
+        other = arena.controls if self.is_opponent else arena.disturbances
+        idle = np.zeros((steps, len(other.tables), starts.shape[1]))
+        if self.is_opponent:
+            control = arena.planned_control(idle) if self.is_alone else simulator.control
+            return arena.play(starts, steps, control, arena.planned_reply(plans))
+        reply = arena.planned_reply(idle) if self.is_alone else simulator.reply
+        return arena.play(starts, steps, arena.planned_control(plans), reply)
+
+    def best(self, generations: int) -> Courses:
+        starts, steps = (
+            reduced(self.job.probe, self.panel.states[self.chosen]),
+            self.simulator.steps,
+        )
+        return best_courses(
+            self._play, self.menu, starts, steps, self.size, generations, self.is_opponent
+        )
+
+    def witnesses(self, chosen: np.ndarray, courses: Courses) -> Witnesses:
+        is_wrong, gaps = self._contradictions(self.panel.values[chosen], courses)
+        contradicts = is_wrong | (abs(gaps) > 0)
+        is_blind = self._leaves_the_grid(courses) & (not self.is_alone)
+        outcomes = Outcomes(chosen, is_wrong & ~is_blind, gaps * ~is_blind)
+        misfit, parts, _ = self.panel.measure(outcomes)
+        counts = parts > parts.max() / 10
+        last = courses.end if self.job.program.is_cost else courses.critical
+        points, hints = (
+            self.job.probe.into_turn(courses.points(np.where(is_shown, last, -1)))
+            for is_shown in (counts, contradicts & is_blind)
+        )
+        return Witnesses(misfit, points, hints)
+
+    @np.errstate(invalid="ignore")
+    def _contradictions(
+        self, values: np.ndarray, courses: Courses
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which plays refute their verdict, and by how much each beats its cost."""
+        job, is_short = self.job, len(courses.z) <= self.simulator.steps
+        must_arrive = job.program.objective.must_arrive or bool(job.undiscounted.depth)
+        wins = courses.has_arrived | ~(courses.is_broken | must_arrive)
+        is_called_won = self.simulator.verdicts(values) == Verdict.WON
+        lasts = courses.has_arrived | (not is_short)
+        is_wrong = is_called_won & ~wins if self.is_opponent else ~is_called_won & wins & lasts
+        is_wrong &= ~courses.is_void
+        if not job.program.is_cost:
+            return is_wrong, np.full(len(values), np.nan)
+        goes_on = wins & (courses.weight > 0) & np.isfinite(courses.z[-1]).all(axis=0)
+        onward = np.zeros(len(values))
+        if goes_on.any():
+            ends = np.ascontiguousarray(lifted(job.probe, courses.z[-1][:, goes_on])[0])
+            onward[goes_on] = courses.weight[goes_on] * self.simulator.values(ends)
+        sign = 1 if self.is_opponent else -1
+        gains = sign * (courses.cost + onward - values) - unsettled(self.simulator)
+        is_whole = wins & ~courses.is_void & (lasts | (job.horizon is None))
+        gains = np.where(is_whole & np.isfinite(gains), gains.clip(0), 0)
+        return is_wrong, np.where(is_called_won, sign * gains, np.nan)
+
+    def _leaves_the_grid(self, courses: Courses) -> np.ndarray:
+        lo, hi = np.transpose([(axis.lo, axis.hi) for axis in self.job.grid])[..., None]
+        z = courses.until(courses.end - 1)
+        return ((z < lo) | (z > hi)).any(axis=(0, 1))

@@ -1,0 +1,164 @@
+"""One round of a search for accuracy: a solve, and the evidence on it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ...common.concurrency import cached_property
+from ...common.constants import (
+    AUDIT_GENERATIONS,
+    AUDIT_STATES,
+    FEATURE_CELLS,
+    MOST_PLAYS,
+    ROUND_PLAYS,
+    SEARCH_WORK,
+    SMALL_COST,
+    SUSPECT_WORK,
+    TRIAL_WORK,
+)
+from ..audit.estimate import Effort, Estimate, examine, proved
+from ..audit.features import usual_widths
+from ..audit.misfits import Pointwise
+from ..audit.plays import Simulator
+from ..audit.samples import true_states
+from ..audit.tally import panel_of, sampled_panel
+from ..audit.work import solve_work
+from ..core.layers import Result
+from ..setup.job import Job
+from .first_grids import Start
+
+
+def continuous_axes(job: Job) -> list[int]:
+    """Those that hold neither modes nor counts."""
+    return [
+        i
+        for i, axis in enumerate(job.grid)
+        if i in job.probe.interpolated
+        or not (axis.is_discrete or (axis.spacing == 1 and axis.lo.is_integer()))
+    ]
+
+
+class Judge:
+    """What stays the same over the rounds: the states at which the error is measured."""
+
+    def __init__(self, start: Start, accuracy: float, threads: int) -> None:
+        self.start, self.accuracy, self.threads = start, accuracy, threads
+        self.samples = cache(self._samples)
+        self.asked, self.known = start.asked, None
+        if start.asked is not None and start.survey is not None:
+            others = np.random.default_rng(0).permutation(len(start.asked))
+            chosen = start.survey.chosen
+            rows = list(dict.fromkeys([*chosen, *others]))[: 5 * MOST_PLAYS]
+            self.asked = start.asked[rows]
+            self.known = np.array([rows.index(row) for row in chosen]), start.survey.best
+
+    def _samples(self, count: int) -> np.ndarray:
+        """They are in the user's box, or in that of the plays from the user's states."""
+        job, random = self.start.job, np.random.default_rng(0)
+        z = np.array(job.probe.states(job.probe.nodes(random, count)))
+        for i, (axis, ruler) in enumerate(zip(job.grid, self.start.drafter.rulers, strict=True)):
+            if i in continuous_axes(job):
+                z[i] = random.uniform(*ruler.needed, count)
+            elif not axis.is_discrete:
+                lo, hi = map(round, ruler.needed)
+                z[i] = random.integers(lo, hi + 1, count)
+        return true_states(job.probe, z)
+
+
+@dataclass(frozen=True)
+class Round:
+    judge: Judge
+    job: Job
+    result: Result
+
+    @cached_property
+    def work(self) -> float:
+        return solve_work(self.job, self.result.steps)
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self.job, self.result)
+
+    @cached_property
+    def _effort(self) -> Effort:
+        judge, work, drafter = self.judge, self.work, self.judge.start.drafter
+        plays = ROUND_PLAYS * self._simulator.play_work / (1 + 3 * self.job.program.is_cost)
+        return Effort(
+            plays=max(work / 8, plays),
+            suspect=0,
+            luck=work / 2 + 4 * SUSPECT_WORK,
+            search=work / 8 + 2 * SEARCH_WORK,
+            generations=AUDIT_GENERATIONS,
+            trial=work / 2 + TRIAL_WORK,
+            threads=judge.threads,
+            least=judge.accuracy,
+            enough=2 * judge.accuracy,
+            rescaled=drafter.rescaled,
+            widened=drafter.widened,
+            moves_faces=drafter.is_free,
+        )
+
+    @cached_property
+    def box(self) -> Estimate:
+        """The mean error. One that is low enough is made again, as few plays may have missed it."""
+        panel = sampled_panel(self._simulator, self.judge.samples, 4 * AUDIT_STATES)
+        plays = min(2 * MOST_PLAYS * self._simulator.play_work, self.work / 2 + 4 * SUSPECT_WORK)
+        return examine(self._simulator, panel, replace(self._effort, confirming=plays))
+
+    @cached_property
+    def given(self) -> Estimate | None:
+        """The error at the user's states."""
+        if (asked := self.judge.asked) is None:
+            return None
+        values = self._simulator.values(self.judge.samples(4 * AUDIT_STATES))
+        usual = abs(values[np.isfinite(values)]).sum() / max(len(values), 1)
+        spared = math.floor(self.judge.accuracy * len(asked))
+        small = SMALL_COST * usual * self.job.program.is_minimize
+        panel = panel_of(self._simulator, asked, Pointwise(spared, small))
+        # Each of a few states must be played, however long that takes.
+        least = min(len(asked), ROUND_PLAYS) * self._simulator.play_work * len(panel.groups)
+        if self.job.program.is_random:
+            least = max(least, min(2 * MOST_PLAYS * self._simulator.play_work, self._effort.luck))
+        effort = replace(self._effort, plays=max(self._effort.plays, 2 * least))
+        effort = replace(effort, trial=2 * effort.trial, search=2 * effort.search)
+        return examine(self._simulator, panel, effort, self.judge.known)
+
+    @cached_property
+    def thin(self) -> dict[int, float]:
+        """The axes that do not resolve a target, a passage or an obstacle, and by what factor."""
+        probe, rulers = self.job.probe, self.judge.start.drafter.rulers
+        cells = np.minimum(usual_widths(probe), [ruler.width for ruler in rulers] / probe.spacing)
+        # A width is measured to a fraction of a cell, so one that is just enough may seem less.
+        return {
+            i: FEATURE_CELLS / cells[i]
+            for i in probe.interpolated
+            if cells[i] < 0.9 * FEATURE_CELLS
+        }
+
+    @cached_property
+    def is_settled(self) -> bool:
+        """Whether the answers at the user's states can be accepted."""
+        if (given := self.given) is None:
+            return True
+        if given.error > self.judge.accuracy or given.coarsening is None:
+            return False
+        is_proved = np.isin(np.flatnonzero(given.panel.is_open), proved(given)).all()
+        return not self.thin or (bool(is_proved) and not self.job.program.is_cost)
+
+    @property
+    def is_accurate(self) -> bool:
+        if not self.is_settled or self.thin or self.box.error > self.judge.accuracy:
+            return False
+        return not self.box.unknown or self.result.converged is False
+
+    @property
+    def leading(self) -> Estimate:
+        """The estimate that the next change is to mend."""
+        return self.box if self.is_settled or self.given is None else self.given
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """The better round has the lesser."""
+        return not self.is_settled, bool(self.thin), self.leading.error

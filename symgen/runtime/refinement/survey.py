@@ -1,0 +1,138 @@
+"""Where plays go from the user's states. It is all that is known before there is a grid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.constants import (
+    FADED_WEIGHT,
+    FIRST_STEPS,
+    SEARCH_PLAYS,
+    SEARCH_STARTS,
+    STRAY_SHARE,
+    SURVEY_STEPS,
+    SURVEY_WORK,
+)
+from ...common.grid import Axis, Grid
+from ...common.table_data import TableData
+from ...ir.program import Program
+from ..core.probe import Probe
+from ..search.arena import Arena
+from ..search.courses import Courses
+from ..search.evolution import best_courses
+from ..search.plans import random_plans
+
+
+@dataclass(frozen=True)
+class Survey:
+    starts: np.ndarray  # the user's states, reduced
+    chosen: np.ndarray  # the one from which each of the best plays began
+    best: Courses  # the controller's, each against one random disturbance
+    needed: np.ndarray  # (axes, count): the states that the box must hold
+    met: np.ndarray  # (axes, count): some of all that plays came to
+
+
+def gridless(
+    program: Program,
+    parameters: tuple[float, ...],
+    horizon: int | None,
+    tables: tuple[TableData, ...],
+) -> Probe:
+    """A probe whose grid says no more than that an angle is taken from -pi to pi."""
+    turn, line = Axis.periodic(-math.pi, math.pi, 4), Axis(0, 1, 2)
+    grid = Grid(*(turn if is_angle else line for is_angle in program.angles))
+    return Probe(program, grid, parameters, horizon, tables)
+
+
+def survey(probe: Probe, starts: np.ndarray) -> Survey:
+    arena, program, random = Arena(probe), probe.program, np.random.default_rng(0)
+    chosen = _spread_over(starts, random)
+    for steps in _lengths(arena, starts):
+        best = _searched(arena, starts[:, chosen], steps)
+        tried = _tried(arena, starts, steps, random)
+        if not _gets_on(program, best, tried, steps):
+            break
+    if not (arena.disturbances.has_choice or program.is_random):
+        order = np.lexsort((best.merit, best.flaw, best.is_void, chosen))
+        chosen, firsts = np.unique(chosen[order], return_index=True)
+        best = best.taken(order[firsts])
+    # If the best plays show the way, other inputs need only give each axis a scale. If they do not,
+    # or if it is the bad plays that decide, the box holds any play up to its closest call.
+    shows_way = best.has_arrived.all() if program.has_goal else program.is_minimize
+    least = np.minimum(tried.end, FIRST_STEPS)
+    length = np.maximum(tried.critical, least)
+    if shows_way and not program.is_chance:
+        length = np.minimum(tried.end, max(FIRST_STEPS, np.median(best.critical) // 8))
+    needed = [starts, best.points(best.critical), _usual(tried, length, program.is_random)]
+    if arena.disturbances.has_choice and not (program.is_cost or program.has_goal):
+        needed.append(_first_crashes(tried, starts.shape[1]))
+    met = np.c_[best.points(best.end), tried.points(length)]
+    met = np.c_[starts, random.choice(met, 4000, axis=1)]
+    return Survey(starts, chosen, best, np.hstack(needed), met)
+
+
+def _spread_over(starts: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """The outermost states come first. Few are searched more than once, with other luck."""
+    outermost = np.r_[starts.argmin(axis=1), starts.argmax(axis=1)]
+    chosen = list(dict.fromkeys([*outermost, *random.permutation(starts.shape[1])]))[:SEARCH_STARTS]
+    return np.resize(chosen, len(chosen) * max(SEARCH_STARTS // 2 // len(chosen), 1))
+
+
+def _lengths(arena: Arena, starts: np.ndarray) -> list[int]:
+    """Those of the plays, to be tried in turn. A cost shows no slope toward a far optimum."""
+    probe = arena.probe
+    most = max(int(4 * SURVEY_WORK / arena.work(1, SEARCH_PLAYS)), SURVEY_STEPS[0])
+    if probe.horizon is not None:
+        return [min(probe.horizon, most)]
+    if probe.program.is_minimize and not probe.program.has_goal:
+        point = probe.point(np.random.default_rng(0), starts.shape[1])
+        (discounts,) = arena.at([probe.graphs.step_discount], starts, u=point["u"], w=point["w"])
+        discount = float(np.nan_to_num(discounts, nan=1).max().clip(0.5, 0.99))
+        return [min(math.ceil(math.log(FADED_WEIGHT) / math.log(discount)), most)]
+    return [steps for steps in SURVEY_STEPS if steps <= most]
+
+
+def _searched(arena: Arena, starts: np.ndarray, steps: int) -> Courses:
+    reply = arena.random_reply(np.random.default_rng(1), steps, starts.shape[1])
+
+    def play(z: np.ndarray, plans: np.ndarray) -> Courses:
+        return arena.play(z, steps, arena.planned_control(plans), reply)
+
+    generations = max(int(SURVEY_WORK / arena.work(max(steps, 1), SEARCH_PLAYS)), 4)
+    size = SEARCH_PLAYS // starts.shape[1]
+    return best_courses(play, arena.controls, starts, steps, size, generations)
+
+
+def _tried(arena: Arena, starts: np.ndarray, steps: int, random: np.random.Generator) -> Courses:
+    """Random plans of both players, from each of the states in turn."""
+    count = 2 * SEARCH_PLAYS
+    control = arena.planned_control(random_plans(random, steps, len(arena.controls.tables), count))
+    z = starts[:, np.arange(count) % starts.shape[1]]
+    return arena.play(z, steps, control, arena.random_reply(random, steps, count))
+
+
+def _gets_on(program: Program, best: Courses, tried: Courses, steps: int) -> bool:
+    """Whether longer plays may yet reach a target, or meet an obstacle that these approach."""
+    if program.has_goal:
+        return not best.has_arrived.all()
+    return bool((best.critical > 0.9 * steps).any() or (tried.critical > 0.9 * steps).mean() > 0.05)
+
+
+def _usual(courses: Courses, lengths: np.ndarray, is_random: bool) -> np.ndarray:
+    """The plays that stay within the range of most, as a few may run far away."""
+    z, share = courses.until(lengths), STRAY_SHARE[is_random]
+    lo, hi = np.nanmin(z, axis=0), np.nanmax(z, axis=0)
+    lo, hi = (
+        np.quantile(end, q, axis=1, method="nearest") for end, q in ((lo, share), (hi, 1 - share))
+    )
+    return courses.points(lengths).clip(lo[:, None], hi[:, None])
+
+
+def _first_crashes(tried: Courses, starts: int) -> np.ndarray:
+    """However few of the opponent's plans lead to a crash, the quickest of them matter."""
+    owners, steps = np.arange(len(tried.end)) % starts, np.full(len(tried.end), -1)
+    order = np.lexsort((tried.end, ~tried.is_broken, owners))
+    quickest = order[np.unique(owners[order], return_index=True)[1]]
+    steps[quickest] = np.where(tried.is_broken, tried.end, -1)[quickest]
+    return tried.points(steps)

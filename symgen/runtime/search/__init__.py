@@ -1,0 +1,1 @@
+"""Searches forward on the true dynamics for good plays. It needs no grid and no kernel."""

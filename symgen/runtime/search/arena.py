@@ -1,0 +1,198 @@
+"""Plays on the true dynamics, many at a time. Arrays have the plays along their last axis."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ...common.concurrency import cached_property
+from ...common.deadline import check_time
+from ...ir.graph import Node, walk
+from ...ir.input_tables import distinct_rows, laws_of, product_of
+from ...ir.interface import Outside
+from ...ir.interpret import interpret
+from ..core.outside import Rules
+from ..core.probe import Point, Probe
+from .courses import Courses, Looks, Payments, judged
+from .plans import Menu, menu_of, random_plans
+
+# From the step and the states, and for a reply the controls too: the inputs, in the moving frame.
+Control: TypeAlias = Callable[[int, np.ndarray], np.ndarray]
+Reply: TypeAlias = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+
+CHUNK = 2**14  # states at which the sets are evaluated at once, so that they stay in the cache
+HUGE = 1e30
+
+
+@dataclass(frozen=True)
+class Arena:
+    """Of the probe's grid it knows only the turn of each angle, and the faces that have `rules`."""
+
+    probe: Probe
+    rules: Rules = ()
+
+    @cached_property
+    def controls(self) -> Menu:
+        program = self.probe.program
+        return menu_of(program.controls, self.probe.parameters, program.needs_listed)
+
+    @cached_property
+    def disturbances(self) -> Menu:
+        program = self.probe.program
+        is_listed = program.probabilities is not None
+        return menu_of(program.disturbances, self.probe.parameters, is_listed)
+
+    @cached_property
+    def _constants(self) -> Point:
+        """Margins are not shaped, and do not level off at the size of a box."""
+        ones = np.ones(len(self.probe.graphs.comparisons))
+        shapes = {"gain": ones, "sink": 0 * ones, "lift": 0 * ones}
+        return self.probe.constants | shapes | {"span": np.full(len(self.probe.grid), 1e12)}
+
+    def at(self, roots: Sequence[Node], z: np.ndarray, **variables: object) -> np.ndarray:
+        """Return a row of values for each root. The step k is 0 unless it is given."""
+        out = np.empty((len(roots), *z.shape[1:]))
+        point = self._constants | {"z": z, "k": [0.0]} | variables
+        for row, value in zip(out, interpret(roots, point), strict=True):
+            row[...] = value
+        return out
+
+    def work(self, steps: int, count: int) -> float:
+        """Return about the nanoseconds that so many plays take."""
+        each, looks = walk(self._step_roots), walk(self._set_roots)
+        passes = 1 + len(self.probe.graphs.between)
+        costs = sum(node.cost for node in each) + passes * sum(node.cost for node in looks)
+        limits = self.probe.program.limits_inputs
+        return steps * (1200 * (len(each) + 15 + 60 * limits) + count * (0.7 * costs + 100))
+
+    @cached_property
+    def _step_roots(self) -> list[Node]:
+        graphs = self.probe.graphs
+        costs = [graphs.cost.stage, graphs.step_discount] * self.probe.program.is_minimize
+        return [*(node for z in (*graphs.between, graphs.successor) for node in z), *costs]
+
+    @cached_property
+    def _set_roots(self) -> list[Node]:
+        graphs = self.probe.graphs
+        return [*graphs.allowed, *graphs.goal, graphs.cost.terminal]
+
+    @np.errstate(all="ignore")
+    def play(self, starts: np.ndarray, steps: int, control: Control, reply: Reply) -> Courses:
+        """A control that is NaN loses the play, as none is admissible."""
+        probe, (axes, count) = self.probe, starts.shape
+        substeps = 1 + len(probe.graphs.between)
+        z, paid = np.empty((steps * substeps + 1, axes, count)), np.empty((2, steps, count))
+        is_stuck = np.zeros((len(z), count), bool)
+        z[0] = probe.into_turn(starts.copy())
+        for k in range(steps):
+            check_time()
+            here, after = z[k * substeps], slice(k * substeps + 1, (k + 1) * substeps + 1)
+            u = control(k, here)
+            values = self.at(self._step_roots, here, u=u, w=reply(k, here, u), k=[float(k)])
+            z[after] = values[: substeps * axes].reshape(substeps, axes, count)
+            probe.into_turn(z[after].swapaxes(0, 1))
+            if probe.program.is_minimize:
+                paid[:, k] = values[-2:]
+            if probe.program.limits_inputs:
+                is_stuck[after] = np.isnan(u).any(axis=0)
+        looks, terminal = self._looks(z, is_stuck, substeps, steps == probe.horizon)
+        payments = Payments(paid[0], paid[1], terminal[::substeps], steps == probe.horizon)
+        program = probe.program
+        return judged(
+            z[::substeps], looks, payments if program.is_minimize else None, program.has_goal
+        )
+
+    def _looks(
+        self, z: np.ndarray, is_stuck: np.ndarray, substeps: int, has_horizon: bool
+    ) -> tuple[Looks, np.ndarray]:
+        """The sets at each of the states, and the terminal cost."""
+        graphs, z = self.probe.graphs, z.swapaxes(0, 1)
+        k = 1.0 * (np.arange(z.shape[1]) // substeps)[:, None]
+        rows = max(CHUNK // z.shape[2], 1)
+        chunks = (np.s_[i : i + rows] for i in range(0, len(k), rows))
+        values = np.hstack([self.at(self._set_roots, z[:, own], k=[k[own]]) for own in chunks])
+        if has_horizon and not self.probe.program.objective.must_arrive:
+            has_arrived = (values[0, -1] > 0) & (values[2, -1] > 0)
+            final = self.at(graphs.final, z[:, -1], k=[k[-1]])
+            values[:2, -1] = np.where(has_arrived, values[:2, -1], final)
+        is_allowed, is_goal = values[0] > 0, values[2] > 0
+        is_safe, is_unsafe = (self._is_beyond(z, rule) for rule in (Outside.SAFE, Outside.UNSAFE))
+        is_step = (np.arange(len(k)) % substeps == 0)[:, None]
+        is_safe, is_unsafe = is_safe & is_step, is_unsafe & is_step
+        margins = np.where(np.isnan(values[[1, 3]]), HUGE, values[[1, 3]]).clip(-HUGE, HUGE)
+        looks = Looks(
+            (is_allowed | is_safe) & ~is_unsafe & ~is_stuck,
+            is_goal | is_safe,
+            np.isfinite(z).all(axis=0) | is_stuck,
+            np.where(is_stuck | is_unsafe, np.maximum(margins[0], 1), margins[0]),
+            margins[1],
+        )
+        return looks, values[4]
+
+    def _is_beyond(self, z: np.ndarray, rule: Outside) -> np.ndarray:
+        is_beyond = np.zeros(z.shape[1:], bool)
+        for row, axis, (lower, upper) in zip(z, self.probe.grid, self.rules, strict=False):
+            room = 1e-6 * axis.spacing
+            if lower == rule and not axis.is_periodic:
+                is_beyond |= row < axis.lo - room
+            if upper == rule and not axis.is_periodic:
+                is_beyond |= row > axis.hi + room
+        return is_beyond
+
+    def planned_control(self, plans: np.ndarray) -> Control:
+        """Where a planned control is not admissible, it takes the nearest spare one that is."""
+        planned, menu = self.controls.values(plans), self.controls
+        if not self.probe.program.limits_inputs:
+            return lambda k, z: planned[k]
+        spares = menu.values(menu.spares)
+
+        def control(k: int, z: np.ndarray) -> np.ndarray:
+            u = planned[k]
+            if len(wrong := np.flatnonzero(~self._is_admissible(k, z, u))):
+                gaps = abs(plans[k][:, wrong, None] - menu.spares[:, None]).sum(axis=0)
+                z = np.broadcast_to(z[:, wrong, None], (len(z), *gaps.shape))
+                gaps[~self._is_admissible(k, z, spares[:, None])] = np.inf
+                is_found = np.isfinite(gaps.min(axis=1))
+                u[:, wrong] = np.where(is_found, spares[:, gaps.argmin(axis=1)], np.nan)
+            return u
+
+        return control
+
+    def _is_admissible(self, k: int, z: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """A control must be so against every disturbance."""
+        truth = self.probe.graphs.admissible.truth
+        point = {"z": z[..., None], "u": u[..., None], "w": self._listed_replies, "k": [float(k)]}
+        (found,) = interpret([truth], self._constants | point)
+        return np.broadcast_to((np.atleast_1d(found) > 0).all(axis=-1), z.shape[1:])
+
+    @cached_property
+    def _listed_replies(self) -> np.ndarray:
+        return distinct_rows(self.probe.program.disturbances, self.probe.parameters).T
+
+    def planned_reply(self, plans: np.ndarray) -> Reply:
+        planned = self.disturbances.values(plans)
+        return lambda k, z, u: planned[k]
+
+    def random_reply(self, random: np.random.Generator, steps: int, groups: int) -> Reply:
+        """An opponent follows a random plan, and what is random is drawn.
+
+        The plays are in so many equal groups, one after another. Those of a group have one luck.
+        """
+        program, menu = self.probe.program, self.disturbances
+        drawn = menu.values(random_plans(random, steps, len(menu.tables), groups))
+        if program.averages_noise:
+            for column, law in laws_of(program.disturbances, self.probe.parameters).items():
+                drawn[:, column] = law.at(random.normal(size=(steps, groups)))
+        if program.probabilities is None:
+            return lambda k, z, u: drawn[k].repeat(z.shape[1] // groups, axis=1)
+        rows, luck = product_of(menu.tables).T, random.random((steps, groups))
+        weights = np.array(program.probabilities)[:, None]
+
+        def reply(k: int, z: np.ndarray, u: np.ndarray) -> np.ndarray:
+            formulas = self.probe.graphs.chances
+            sums = (self.at(formulas, z, u=u, k=[float(k)]) if formulas else weights).cumsum(axis=0)
+            draws = luck[k].repeat(z.shape[1] // groups) * sums[-1]
+            return rows[:, (sums[:-1] <= draws).sum(axis=0)]
+
+        return reply
