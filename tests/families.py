@@ -327,7 +327,7 @@ FAMILIES = [
 
 
 def outcome(family, seed, **options):
-    """Whether the answer is "right", "warned" or "silent"; and whether a right one was warned of."""
+    """Whether the answer is "right", "warned" or "silent"; and if a right one was warned of."""
     problem, states, horizon, is_right = family(np.random.default_rng(seed))
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")

@@ -114,7 +114,7 @@ def test_an_example_in_c_under_the_sanitizers_and_for_a_cortex_m(path, tmp_path)
         warnings.simplefilter("ignore")  # the grid is coarse
         solution = model["problem"].solve(grid, model["horizon"], **options)
     sanitize = ["-std=c99", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    states = np.hstack([draw_samples(part._job.probe, 200, 0).states for part in solution.parts])
+    states = np.hstack([draw_samples(part._job.probe, 200, 0) for part in solution.parts])
     check_in_c(solution, states, tmp_path, *([tool(name), *sanitize] for name in ("gcc", "clang")))
     assert (tmp_path / "own.c").stat().st_size < 2 * 10**7
     board = ["-mcpu=cortex-m4", "-mthumb", "--specs=nosys.specs", "-std=c99", *STRICT]

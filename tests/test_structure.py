@@ -30,8 +30,8 @@ LAYERS = [
 PARTS = {
     "symmetry": ["__init__", "algebra", "groups", "proof", "frames", "mirrors", "discovery"],
     "runtime": [
-        *("__init__", "core", "margins", "noise", "setup", "checks", "storage", "solve", "audit"),
-        *("refinement", "queries", "base_solver", "split"),
+        *("__init__", "core", "margins", "noise", "setup", "checks", "storage", "solve", "search"),
+        *("audit", "refinement", "queries", "base_solver", "split"),
     ],
 }
 WITHOUT_SYMPY = {"errors", "common", "ir", "runtime"}

@@ -159,7 +159,7 @@ MOST_SWITCHES = 7  # of a first plan
 SEARCH_PIECES = 64  # the least into which it divides an Interval
 SPARE_INPUTS = 64  # that are tried where a plan's own is not admissible
 FADED_WEIGHT = 0.02  # of a discounted cost: where a play goes after that needs no grid
-NEAR_PEAK = 0.01  # of its whole rise: a play that comes this near its peak has shown it
+NEAR_PEAK = 0.003  # of its whole rise: a play that comes this near its peak has shown it
 
 # Choosing a grid.
 ACCURACY = 0.02  # the default
@@ -177,9 +177,13 @@ FEATURE_CELLS = 2  # across a target, a passage or an obstacle, so that some cel
 SMALL_COST = 1e-3  # of its mean on the box: the error of a smaller cost is a share of this
 MOST_MODES = 64  # an axis that takes more values is continuous
 ROUND_PLAYS = 120  # the least in each round, and a quarter of that for a cost
-BOX_WORK = 2e9  # of a solve that only serves the box around settled states, by default
+TOLERABLE_ERROR = 2, 3  # times the default accuracy, for a cost and a risk that would take long
+SPARE_WORK = 6e8, 3e9  # the most for a solve after that, and if the error would still be warned of
 MOST_GROWTH = 8  # of the nodes in one round, so that little work is wasted beyond the goal
 MOST_WASTE = 6  # if so many times the nodes gain less than LEAST_GAIN, refining does not help
 MOST_ROUNDS = 40  # for a box that has to grow without end
-MOST_PIECES = 256  # of an Interval, beyond which its error is that of rounding
+FEW_INPUTS, MOST_INPUTS = (
+    300,
+    40_000,
+)  # of a player: more grow in smaller steps, and then no further
 LONG_SEARCH = 60  # seconds: a search that will take longer says so

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.constants import BALL_BOXES, MOST_PIECES
+from ..common.constants import BALL_BOXES, FEW_INPUTS, MOST_INPUTS
 from ..common.laws import Law
 from ..common.spheres import directions
 from ..errors import ModelError
@@ -132,18 +132,24 @@ def product_of(tables: Sequence[np.ndarray]) -> np.ndarray:
     return np.ascontiguousarray(np.concatenate(columns, axis=1))
 
 
+def parts_of(inputs: Inputs) -> int:
+    """Into how many `divided` cuts each piece: four, or two if there are many. It is 1 if there is
+    no Interval or Ball, or if there would be too many values."""
+    ranges, size = sum(inputs.continuous) + len(inputs.balls), inputs.size // inputs.draw_count
+    if not ranges or size * 2**ranges > MOST_INPUTS:
+        return 1
+    return 4 if size * 4**ranges <= FEW_INPUTS else 2
+
+
 def divided(inputs: Inputs) -> Inputs:
-    """Each piece of each Interval in four, or in two if there are many. Balls grow alike."""
-    ranges = sum(inputs.continuous) + len(inputs.balls)
-    parts = 4 if inputs.size * 4**ranges <= MOST_PIECES / 2 else 2
-    factors = tuple(
-        rows
-        if len(rows) > MOST_PIECES or not (inputs.continuous[i] or i in inputs.balls)
-        else (_divided if inputs.continuous[i] else _filled)(rows, parts)
-        for i, rows in enumerate(inputs.factors)
-    )
-    is_same = all(new is old for new, old in zip(factors, inputs.factors, strict=True))
-    return inputs if is_same else replace(inputs, factors=factors, distinct=None)
+    """With each piece of each Interval cut into parts. Balls grow alike."""
+    if (parts := parts_of(inputs)) == 1:
+        return inputs
+    factors = list(inputs.factors)
+    for i, rows in enumerate(factors):
+        if inputs.continuous[i] or i in inputs.balls:
+            factors[i] = (_divided if inputs.continuous[i] else _filled)(rows, parts)
+    return replace(inputs, factors=tuple(factors), distinct=None)
 
 
 def _divided(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:

@@ -76,7 +76,8 @@ class SplitSolver(Solver):
             if store is None
             else part_stores(store, whole, self._programs, firsts)
         )
-        options = {"blocks": blocks, "tolerance": tolerance, "max_steps": max_steps, "audit": audit}
+        options: dict[str, Any] = {"blocks": blocks, "tolerance": tolerance, "max_steps": max_steps}
+        options |= {"audit": audit, "accuracy": accuracy}
 
         chooses = {i: accuracy is not None or is_open(tasks[i].grid) for i in sorted(set(firsts))}
         clock = Clock(checked_time_limit(time_limit, any(chooses.values())))
@@ -91,8 +92,8 @@ class SplitSolver(Solver):
                 usual = task.grid, horizon, task.parameters, task.outside, keep, threads, progress
                 limit = clock.share(searches) if is_chosen else None
                 searches -= is_chosen
-                search: dict[str, Any] = {"accuracy": accuracy, "time_limit": limit}
-                solved[task.key] = solver.solve(*usual, stores[i], client, **search, **options)
+                own: dict[str, Any] = options | {"time_limit": limit, "store": stores[i]}
+                solved[task.key] = solver.solve(*usual, client=client, **own)
             return self._joined(whole, tasks, solved)
 
         # Where the parts' errors add up, each gets an equal share.

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...common.constants import LEAST_GAIN, REMEDY_GAIN
-from .estimate import Estimate, beyond
+from .estimate import Estimate, beyond, widenings
 from .features import usual_widths
-from .tally import played
 from .variants import Side, can_divide
 
 
@@ -40,15 +39,22 @@ def is_narrow(found: Estimate) -> bool:
     return found.widening is not None and _has_part(found, found.widening.size)
 
 
+def narrow_sides(found: Estimate) -> dict[Side, float]:
+    """Of the sides whose widening changes the answer, those that do so by themselves."""
+    widths, effort = found.widths, found.effort
+    if len(widths) == 1 or found.widening is None:
+        return widths
+    alone = widenings(found, [{side: width} for side, width in widths.items()], effort.trial)
+    sizes = dict(zip(widths, (misfit.size if misfit else 0 for misfit in alone), strict=True))
+    # If they explain little, the way beyond the grid crosses several sides at once.
+    if sum(sizes.values()) < REMEDY_GAIN * found.widening.size:
+        return widths
+    least = max(sizes.values()) / 8
+    return {side: width for side, width in widths.items() if sizes[side] >= least}
+
+
 def lacks_controls(found: Estimate) -> bool:
-    """Whether the plays find less error if they keep to the listed controls."""
-    if found.job.scheme.proves or not can_divide(found.job, "controls"):
-        return False
-    if not _has_part(found, found.tally.misfit.size / found.simulator.paid):
-        return False
-    effort = found.effort
-    own = played(found.simulator, found.panel, effort.plays, effort.most_plays, False)
-    return own.misfit.size < LEAST_GAIN * found.tally.misfit.size
+    return found.gain_of_controls > (1 - LEAST_GAIN) * found.error
 
 
 def lacks_disturbances(found: Estimate) -> bool:

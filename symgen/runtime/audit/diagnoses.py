@@ -22,10 +22,11 @@ from .causes import (
     is_narrow,
     lacks_controls,
     lacks_disturbances,
+    narrow_sides,
     thin_axes,
     witnessed,
 )
-from .estimate import Estimate, examine, widening
+from .estimate import Estimate, examine
 from .features import usual_widths
 from .misfits import Misfit, Way
 from .plays import Simulator
@@ -93,7 +94,7 @@ def _cause_and_remedy(found: Estimate, tries_remedies: bool) -> tuple[str, str]:
         cause = "a step jumps over a part of the set, which is tested only between steps"
         return cause, more_substeps(job)
     if is_narrow(found):
-        return _too_narrow(found, tries_remedies)
+        return _too_narrow(found)
     if is_mostly(found, "met_unlisted") and job.program.disturbances.balls:
         return (
             "a disturbance between the listed values of its Ball does better than they do",
@@ -133,17 +134,9 @@ def _too_small(job: Job, widths: dict[Side, float]) -> str:
     return f"the grid may be too small on {name_sides(job, sorted(widths))}"
 
 
-def _too_narrow(found: Estimate, tries_each_side: bool) -> tuple[str, str]:
-    job, widths = found.job, found.widths
+def _too_narrow(found: Estimate) -> tuple[str, str]:
+    job, widths = found.job, narrow_sides(found)
     assert found.widening is not None
-    if len(widths) > 1:
-        # Together, the trials of single sides take no longer than that of all.
-        share = 1 if tries_each_side else 1 / len(widths)
-        quick = replace(found, effort=replace(found.effort, trial=share * found.effort.trial))
-        alone = {side: widening(quick, {side: width}) for side, width in widths.items()}
-        least = found.widening.size / len(widths) / 2
-        kept = {side: widths[side] for side, own in alone.items() if not own or own.size >= least}
-        widths = kept or widths
     rules = "'safe' or 'unsafe'" if "safe" in job.program.objective.outside else "'unsafe'"
     return (
         _too_small(job, widths),

@@ -9,6 +9,7 @@ import numpy as np
 from ...common.concurrency import cached_property
 from ...common.constants import (
     COARSER,
+    FEWEST_PLAYS,
     FURTHER,
     MATERIAL_ERROR,
     MOST_PLAYS,
@@ -16,15 +17,16 @@ from ...common.constants import (
     SUSPECT_ERROR,
     UNSEEN_WIDTH,
 )
+from ...ir.input_tables import parts_of
 from ...ir.interface import Outside, Verdict
 from ..core.layers import Remote, Result, fetched
 from ..setup.job import Job
 from .features import usual_widths
-from .misfits import Misfit, Panel, is_won
+from .misfits import Misfit, Panel, Way, is_won
 from .plays import Simulator
 from .samples import reduced
 from .tally import Tally, played
-from .variants import Side, coarsened, first_values, widened, with_nodes
+from .variants import Side, can_divide, coarsened, first_values, widened, with_nodes
 from .witnesses import Known, Witnesses, find_witnesses
 from .work import LAYER_WORK, solve_work
 
@@ -50,6 +52,13 @@ class Effort:
         False  # the box is symgen's, so a side with a rule is no part of the problem
     )
 
+    @property
+    def halved(self) -> "Effort":
+        """For further plays, beside those of the policy."""
+        return replace(
+            self, plays=self.plays / 2, suspect=self.suspect / 2, luck=self.luck / 2, confirming=0
+        )
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -57,6 +66,7 @@ class Estimate:
     panel: Panel
     effort: Effort
     tally: Tally
+    rich: Tally | None  # that of plays with more controls, as an Interval stands for all its values
     witnesses: Witnesses
     widths: dict[Side, float]  # by which to widen the sides at which clamping may mislead
     widening: Misfit | None = None  # what that changed, if it was tried
@@ -71,10 +81,22 @@ class Estimate:
         return self.simulator.result
 
     @property
+    def gain_of_controls(self) -> float:
+        """The error that plays show only if they may use controls between the listed ones."""
+        if self.rich is None:
+            return 0
+        rich, listed = self.rich.misfit, self.tally.misfit
+        return max(rich.size - listed.size * (listed.way == rich.way), 0)
+
+    @property
     def shown(self) -> Misfit:
         """What the evidence shows for certain."""
-        plays = replace(self.tally.misfit, size=self.tally.misfit.size / self.simulator.paid)
-        return max(plays, self.witnesses.misfit, self.widening or Misfit())
+        rich = self.rich.misfit if self.rich else Misfit()
+        if self.gain_of_controls and rich.way == Way.HIGH:
+            # Each further division would gain a share of the last.
+            rest = self.gain_of_controls / (parts_of(self.job.program.controls) - 1)
+            rich = replace(rich, size=rich.size + rest)
+        return max(self.tally.misfit, rich, self.witnesses.misfit, self.widening or Misfit())
 
     @property
     def doubt(self) -> Misfit:
@@ -87,8 +109,7 @@ class Estimate:
 
     @property
     def misfit(self) -> Misfit:
-        is_luck = self.coarsening is None and all(self.simulator.trusts)
-        return self.shown if is_luck else max(self.shown, self.doubt)
+        return max(self.shown, self.doubt)
 
     @property
     def error(self) -> float:
@@ -132,17 +153,20 @@ def examine(
     simulator: Simulator, panel: Panel, effort: Effort, known: Known | None = None
 ) -> Estimate:
     tally = _enough_plays(simulator, panel, effort)
+    has_more = can_divide(simulator.job, "controls") and not simulator.job.scheme.proves
+    rich = _enough_plays(simulator.rich, panel, effort.halved) if has_more else None
     work = effort.search * (tally.misfit.size <= effort.enough)
     witnesses = find_witnesses(simulator, panel, work, effort.generations, known)
     widths = _widths(simulator, tally, witnesses, effort.moves_faces)
-    found = Estimate(simulator, panel, effort, tally, witnesses, widths)
+    found = Estimate(simulator, panel, effort, tally, rich, witnesses, widths)
     if simulator.job.scheme.proves:
         return found
     if widths:
-        found = replace(found, widening=widening(found, widths))
+        found = replace(found, widening=widenings(found, [widths], effort.trial)[0])
     shown = found.shown.size
-    least = effort.least if all(simulator.trusts) else min(effort.least, SUSPECT_ERROR)
-    is_doubtful = tally.is_scant or tally.doubt.size > max(2 * shown, least)
+    is_doubtful = tally.is_scant or tally.doubt.size > max(
+        2 * shown, min(effort.least, SUSPECT_ERROR)
+    )
     if shown <= effort.least if panel.pointwise else is_doubtful:
         found = replace(found, coarsening=_coarsening(found))
     return found
@@ -154,19 +178,19 @@ def _enough_plays(simulator: Simulator, panel: Panel, effort: Effort) -> Tally:
     if program.averages_noise:
         work = max(work, min(NOISE_PLAYS[0] * simulator.play_work, effort.luck / 4))
     tally = played(simulator, panel, work, effort.most_plays)
-    if tally.misfit.size > SUSPECT_ERROR * simulator.paid and work < effort.suspect:
-        simulator = simulator.thorough
-        tally = played(simulator, panel, effort.suspect, effort.most_plays)
-    elif tally.misfit.size <= effort.least and 2 * work < effort.confirming:
-        tally = played(simulator, panel, effort.confirming, effort.most_plays)
+
+    def buys_more(more: float) -> bool:
+        return more > 1.5 * max(work, FEWEST_PLAYS * simulator.play_work)
+
+    more = effort.suspect if tally.misfit.size > SUSPECT_ERROR else 0
+    if buys_more(more := max(more, effort.confirming * (tally.misfit.size <= effort.least))):
+        simulator = simulator.thorough if tally.misfit.size > SUSPECT_ERROR else simulator
+        tally, work = played(simulator, panel, more, effort.most_plays), more
     while program.is_random and all(simulator.trusts) and tally.doubt.size > effort.least:
         pairs = min(2 * len(tally.plays), NOISE_PLAYS[1] // 2)
-        work = min(2 * pairs * simulator.play_work, effort.luck)
-        if work < 1.5 * len(tally.plays) * simulator.play_work:
+        if not buys_more(more := min(2 * pairs * simulator.play_work, effort.luck)):
             break
-        before, tally = tally, played(simulator, panel, work, pairs)
-        if len(tally.plays) <= len(before.plays):
-            break
+        tally, work = played(simulator, panel, more, pairs), more
     return tally
 
 
@@ -201,24 +225,27 @@ def proved(found: Estimate) -> np.ndarray:
     return found.tally.chosen[is_proof & (plays["result"] == plays["promise"])]
 
 
-def widening(found: Estimate, widths: dict[Side, float]) -> Misfit | None:
-    """The change that a wider grid makes, to a copy of the solve that is coarse enough."""
+def widenings(
+    found: Estimate, choices: list[dict[Side, float]], work: float
+) -> list[Misfit | None]:
+    """The change that each wider grid makes, to a copy of the solve that is coarse enough."""
     job, steps, effort, panel = found.job, found.result.steps, found.effort, found.panel
-    added = [widths.get((i, 0), 0) + widths.get((i, 1), 0) for i in range(len(job.grid))]
-    growth = np.prod(1 + np.divide(added, [axis.hi - axis.lo for axis in job.grid]))
-    overhead = LAYER_WORK * steps
-    is_whole = solve_work(job, steps) * growth <= effort.trial
-    work = max(effort.trial / (1 + growth), 2 * overhead)
-    narrow = job if is_whole else coarsened(job, steps, work, effort.rescaled)
-    if narrow is None or overhead > effort.trial:
-        return None
-    before: np.ndarray | None = panel.values
-    if narrow is not job:
+    wider = sum(solve_work(effort.widened(job, widths), steps) for widths in choices)
+    narrow: Job | None = job
+    if wider > work:
+        share = work / (1 + wider / solve_work(job, steps))
+        narrow = coarsened(job, steps, max(share, 2 * LAYER_WORK * steps), effort.rescaled)
+    before = panel.values if narrow is job else None
+    if narrow is not None and narrow is not job and LAYER_WORK * steps * len(choices) <= work:
         before = first_values(narrow, steps, effort.threads, panel.states)
-    after = first_values(effort.widened(narrow, widths), steps, effort.threads, panel.states)
-    if before is None or after is None:
-        return None
-    return panel.measure(panel.change(before, after)).misfit
+    if narrow is None or before is None:
+        return [None] * len(choices)
+    jobs = (effort.widened(narrow, widths) for widths in choices)
+    afters = (first_values(own, steps, effort.threads, panel.states) for own in jobs)
+    return [
+        None if after is None else panel.measure(panel.change(before, after)).misfit
+        for after in afters
+    ]
 
 
 def _widths(

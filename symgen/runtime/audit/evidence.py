@@ -1,6 +1,5 @@
 """What plays show of a solution: how wrong it is, and why."""
 
-import math
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -100,7 +99,8 @@ def record(found: Estimate, result: Result) -> None:
 def _findings(found: Estimate, tries_remedies: bool) -> list[str]:
     is_wrong = found.error > MATERIAL_ERROR
     if found.unknown and found.shown.size <= MATERIAL_ERROR:
-        is_wrong = found.error > 2 * MATERIAL_ERROR  # both signs of such an error overrate it
+        # Only two signs of such an error are a reason to warn, and both overrate it.
+        is_wrong = found.coarsening is not None and found.error > 2 * MATERIAL_ERROR
     findings = [diagnosis(found, tries_remedies)] if is_wrong else []
     barren = barren_proof(found) if found.job.scheme.proves else empty_set(found)
     return [*findings, *filter(None, [barren])]
@@ -129,7 +129,7 @@ def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audi
         clarity = (1 + abs(values)) * wrong
     order = np.argsort(-clarity, kind="stable")[: np.count_nonzero(clarity > 0)]
     work = max(solve_work(job, result.steps), THOROUGH_WORK)
-    effort = Effort(math.inf, 0, work, work, MOST_GENERATIONS, work, threads, count // 2 + 1)
+    effort = Effort(8 * work, 0, work, work, MOST_GENERATIONS, work, threads, count // 2 + 1)
     found = examine(simulator, panel, effort)
     sentences = [
         f"the policy was played from {counts.sum()} sampled states: {summary}",

@@ -33,7 +33,8 @@ class Simulator:
 
     Of layers on a cluster it fetches only the nodes next to its plays, unless it `fetches`, and so
     it cannot look further ahead. `is_true` says whether the policy is the solution's own.
-    One that `is_rich` also tries controls between the listed ones of an Interval or a Ball.
+    One that `is_rich` also tries controls between the listed ones of an Interval or a Ball. With
+    so many it looks only one step ahead, so its plays count only where they beat the value.
     """
 
     def __init__(
@@ -57,10 +58,16 @@ class Simulator:
         self.reply_count = BLOCKS * PLAY_DRAWS if job.program.averages_noise else len(self.replies)
 
     @cached_property
+    def rich(self) -> "Simulator":
+        rich = Simulator(self.job, self.result, not self.is_sparse, True)
+        rich.steps, rich.paid = self.steps, self.paid
+        return rich
+
+    @cached_property
     def thorough(self) -> "Simulator":
         """One whose policy looks as far ahead as the solution's own."""
         must_fetch = self.is_sparse and self.job.program.is_constrained
-        return Simulator(self.job, self.result, True, self.is_rich) if must_fetch else self
+        return Simulator(self.job, self.result, True) if must_fetch and not self.is_rich else self
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """J_0 at the states."""
@@ -109,7 +116,7 @@ class Simulator:
 
     @cached_property
     def _layers(self) -> LayerTable:
-        return policy_layers(self.job, self.result, self.soonest)
+        return policy_layers(self.job, self.result, self.soonest, not self.is_rich)
 
     @property
     def play_work(self) -> float:

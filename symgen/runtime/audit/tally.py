@@ -1,7 +1,7 @@
 """What the plays of the policy show of its values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,9 +11,8 @@ from ...ir.interface import Verdict
 from ...ir.objective_kinds import STAY
 from ..margins.change_scales import change_scales
 from ..setup.pace import plain_steps
-from .misfits import Misfit, Outcomes, Panel, Pointwise, is_won
+from .misfits import Misfit, Outcomes, Panel, Pointwise, Way, is_won
 from .plays import Simulator
-from .variants import can_divide
 
 
 @dataclass(frozen=True)
@@ -70,28 +69,22 @@ def _spread(count: int) -> np.ndarray:
     return (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
 
 
-def played(
-    simulator: Simulator, panel: Panel, work: float, most: int, may_enrich: bool = True
-) -> Tally:
-    """Play up to `most` states of each verdict, as far as the `work` goes.
-
-    What the value calls out of reach is played with more controls, as an Interval stands for all
-    its values.
-    """
+def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
+    """Play up to `most` states of each verdict, as far as the `work` goes."""
     job, is_random = simulator.job, simulator.job.program.is_random
-    is_rich = may_enrich and can_divide(job, "controls") and not job.scheme.proves
-    rich = Simulator(job, simulator.result, not simulator.is_sparse, True) if is_rich else simulator
-    rich.steps = simulator.steps
     none, _ = simulator.play(panel.states[:0], panel.values[:0], 0)
     batches, is_scant = [(np.zeros(0, int), none, panel.states[:0])], False
-    for verdict in panel.groups:
-        is_paid = job.program.is_cost and verdict == Verdict.WON
-        own = simulator if verdict == Verdict.WON and not is_paid else rich
+    # More controls cannot improve on a set that is won.
+    is_idle = simulator.is_rich and not job.program.is_cost
+    verdicts = [verdict for verdict in panel.groups if verdict == Verdict.LOST or not is_idle]
+    for verdict in verdicts:
         chosen = telling(panel, verdict, most)
-        if is_paid and is_random:
+        if is_random and verdict == Verdict.WON:
             is_repeated = job.program.averages_noise or panel.pointwise
             chosen = np.resize(chosen, most if is_repeated else len(chosen)).repeat(2)
-        plays, ends = own.play(panel.states[chosen], panel.values[chosen], work / len(panel.groups))
+        plays, ends = simulator.play(
+            panel.states[chosen], panel.values[chosen], work / len(verdicts)
+        )
         is_whole = plays["is_void"] == 0
         is_scant |= is_whole.sum() < min(len(chosen), FEWEST_PLAYS)
         batches.append((chosen[is_whole], plays[is_whole], ends[is_whole]))
@@ -99,11 +92,18 @@ def played(
 
     def outcomes(trusts: tuple[bool, bool]) -> Outcomes:
         gaps = _gaps(simulator, plays, trusts)
-        return Outcomes(chosen, fails(simulator, plays, trusts), gaps, is_random)
+        is_wrong = fails(simulator, plays, trusts)
+        if simulator.is_rich:
+            is_wrong &= plays["promise"] == Verdict.LOST
+            gaps = gaps if is_random else np.minimum(gaps, 0)
+        return Outcomes(chosen, is_wrong, gaps, is_random)
 
-    misfit, wrong, doubt = panel.measure(outcomes(rich.trusts))
-    if not all(rich.trusts):
+    misfit, wrong, doubt = panel.measure(outcomes(simulator.trusts))
+    if simulator.is_rich:
+        misfit, doubt = (Misfit() if own.way == Way.LOW else own for own in (misfit, doubt))
+    elif not all(simulator.trusts):
         doubt = max(doubt, panel.measure(outcomes((True, True))).misfit)
+    misfit = replace(misfit, size=misfit.size / simulator.paid)
     return Tally(misfit, chosen, plays, ends, wrong, doubt, is_scant)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...common.constants import FEWEST_NODES
 from ...common.grid import Axis, Grid
 from ...errors import SymgenError
-from ...ir.input_tables import divided
+from ...ir.input_tables import divided, parts_of
 from ...ir.schemes import scheme_named
 from ..core.layers import Result
 from ..core.mesh import TURN
@@ -94,7 +94,7 @@ def can_divide(job: Job, kind: str) -> bool:
     """Whether the "controls" or the "disturbances" have an Interval or a Ball to divide."""
     inputs = getattr(job.program, kind)
     is_fixed = job.program.needs_listed or (kind != "controls" and job.program.probabilities)
-    return not is_fixed and divided(inputs) is not inputs
+    return not is_fixed and parts_of(inputs) > 1
 
 
 def with_pieces(job: Job, kind: str) -> Job:

@@ -41,12 +41,12 @@ def _warnings(
 
 
 def _lost_discount(probe: Probe, dtype: str) -> Iterator[str]:
-    """A cost for all time is its stage over 1 - discount, which rounding changes by its own size."""
+    """A cost for all time is about its stage over 1 - discount, and as far off as that is."""
     if probe.horizon is None and probe.program.is_minimize:
         loss = 1 - largest_discount(probe)
         if 0 < MATERIAL_ERROR * loss < np.finfo(dtype).eps:
             remedy = "Use dtype='float64'" if dtype != "float64" else "Use a smaller discount"
-            yield f"a discount of 1 - {loss:.2g} is too near 1 for the rounding of {dtype}. {remedy}"
+            yield f"a discount of 1 - {loss:.2g} is lost in the rounding of {dtype}. {remedy}"
 
 
 def _lost_steps(

@@ -6,18 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.constants import LEAST_GAIN, MOST_GROWTH, PADDING
+from ...common.constants import (
+    COARSER,
+    LEAST_CHANCE,
+    LEAST_GAIN,
+    MOST_GROWTH,
+    PADDING,
+    SUSPECT_WORK,
+)
 from ..audit.causes import (
     crossed,
     is_mostly,
     is_narrow,
     lacks_controls,
     lacks_disturbances,
+    narrow_sides,
     witnessed,
 )
 from ..audit.misfits import Way
-from ..audit.samples import lifted, reduced
-from ..audit.variants import can_divide, with_kernel, with_pieces
+from ..audit.variants import can_divide, coarsened, first_values, with_kernel, with_pieces
 from ..setup.job import Job
 from .judging import Round, continuous_axes
 
@@ -25,20 +32,25 @@ from .judging import Round, continuous_axes
 class Change(NamedTuple):
     name: str
     job: Job
-    is_sure: bool  # if not, it is undone unless the error falls
+    is_sure: bool  # if not, it is undone unless it helps
 
 
 def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change]:
     """All but more nodes, which come last."""
     found, job, drafter = now.leading, now.job, now.judge.start.drafter
     if found.error <= now.judge.accuracy:
+        # Plays show only a part of what more controls gain, as the value that steers them knows
+        # only the listed ones. So a hint is enough to try them.
+        gains = (own.gain_of_controls for own in (now.box, now.given) if own is not None)
+        if now.is_accurate and max(gains) > now.judge.accuracy / 4:
+            yield Change("controls", with_pieces(job, "controls"), False)
         return
     if widths := witnessed(found):
         spans = [axis.hi - axis.lo for axis in job.grid]
         widths = {(i, side): far + PADDING * spans[i] for (i, side), far in widths.items()}
         yield Change("box", drafter.widened(job, widths), True)
     if is_narrow(found):
-        yield Change("box", drafter.widened(job, found.widths), True)
+        yield Change("box", drafter.widened(job, narrow_sides(found)), True)
     if now.thin:
         return
     # Plays may cross a side for no reason of its own.
@@ -58,6 +70,8 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
 def finer(now: Round, is_stalled: bool, fits: Callable[[Job], bool]) -> Job | None:
     """Return the job with more nodes; or with fewer more, if those do not fit."""
     job, rescaled = now.job, now.judge.start.drafter.rescaled
+    if not (axes := continuous_axes(job)) or not fits(rescaled(job, {axes[0]: 1.3})):
+        return None
     if now.thin:
         factors = {i: max(factor, 1.4) for i, factor in now.thin.items()}
     else:
@@ -74,43 +88,52 @@ def finer(now: Round, is_stalled: bool, fits: Callable[[Job], bool]) -> Job | No
 
 
 def _factors(now: Round, is_stalled: bool) -> dict[int, float]:
-    """Interpolation errs by the value's second difference, so those should be equal."""
+    """Each axis is to have an equal part in the error."""
     found, axes = now.leading, continuous_axes(now.job)
     if found.panel.pointwise and now.job.probe.interpolated:
         axes = now.job.probe.interpolated
-    bends = _bends(now, axes)
-    shares = np.sqrt(bends / bends.max()) if bends.any() else np.ones(len(axes))
-    shares = np.sqrt(shares) if is_stalled else shares
+    parts = _parts(now, axes) if axes[1:] else np.ones(len(axes))
+    shares = (parts / parts.max()) ** (0.25 if is_stalled else 0.5) if parts.any() else parts + 1
     wanted = np.clip((found.error / (LEAST_GAIN * now.judge.accuracy)) ** 0.75, 1.5, 3)
     factors = np.maximum(wanted * shares, 1)
-    # With many axes, the few that bend most get all that one round may add.
+    # With many axes, the few that err most get all that one round may add.
     while np.prod(factors) > MOST_GROWTH:
         factors = np.maximum(factors / 1.05, 1)
     return dict(zip(axes, factors.tolist(), strict=True))
 
 
-def _bends(now: Round, axes: list[int]) -> np.ndarray:
-    """Their sums along each axis, near the boundary of a set, and on the way of the best plays."""
-    job, simulator, panel = now.job, now.box.simulator, now.box.panel
-    states = panel.states[panel.is_open] if panel.is_open.any() else panel.states
-    near = np.argsort(abs(simulator.values(states)))[: 1 + len(states) // 4]
-    z = reduced(job.probe, states[:2000] if job.program.is_cost else states[near])
-    if (survey := now.judge.start.survey) and not now.is_settled:
-        way = survey.best.points(survey.best.critical)
-        z = np.c_[z[:, :500], np.random.default_rng(0).choice(way, 1500, axis=1)]
+def _parts(now: Round, axes: list[int]) -> np.ndarray:
+    """The change in the value as each axis alone gets fewer nodes. It is 0 if none can be told."""
+    job, steps, effort, panel = now.job, now.result.steps, now.leading.effort, now.box.panel
+    base = coarsened(job, steps, max(now.work / 3, SUSPECT_WORK), effort.rescaled) or job
+    # The verdicts of a set rest on its values near the boundary.
+    near = np.flatnonzero(panel.is_open)
+    near = near if job.program.is_cost else near[np.argsort(abs(panel.values[near]))]
+    states = panel.states[near[: 1 + len(near) // 4]]
+    if now.leading.panel.pointwise:
+        asked = now.leading.panel.states
+        states = np.r_[states[:500], np.resize(asked, (1000, asked.shape[1]))]
 
-    def values(z: np.ndarray) -> np.ndarray:
-        x, is_state = lifted(job.probe, z)
-        found = np.full(len(x), np.nan)
-        found[is_state] = simulator.values(np.ascontiguousarray(x[is_state]))
-        return found
+    def values(own: Job) -> np.ndarray | None:
+        if own is job:
+            return now.box.simulator.values(states)
+        return first_values(own, steps, effort.threads, states)
 
-    bends, here = np.zeros(len(axes)), values(z)
+    parts, before = np.full(len(axes), np.nan), values(base)
     for place, i in enumerate(axes):
-        axis = job.grid.axes[i]
-        step = axis.spacing * np.eye(len(z))[i, :, None]
-        is_within = axis.is_periodic | ((z[i] - step[i] >= axis.lo) & (z[i] + step[i] <= axis.hi))
-        with np.errstate(invalid="ignore"):
-            bend = abs(values(z - step) + values(z + step) - 2 * here)[is_within]
-        bends[place] = bend[np.isfinite(bend)].mean() if np.isfinite(bend).any() else 0
-    return bends
+        coarse = effort.rescaled(base, {i: 1 / COARSER})
+        ratio = coarse.grid.axes[i].spacing / base.grid.axes[i].spacing
+        if before is not None and ratio > 1.05 and (after := values(coarse)) is not None:
+            parts[place] = _difference(job, before, after) / (ratio**1.5 - 1)
+    # An axis that could have no fewer nodes may err as much as any.
+    return np.nan_to_num(parts, nan=np.fmax.reduce(parts, initial=0))
+
+
+@np.errstate(all="ignore")
+def _difference(job: Job, before: np.ndarray, after: np.ndarray) -> float:
+    gaps = abs(after - before)
+    if job.program.is_chance:
+        gaps /= np.minimum(before, 1 - before).clip(LEAST_CHANCE)
+    elif job.program.is_cost:
+        gaps = np.where(np.isinf(gaps), 1, gaps / (abs(before) + abs(after)))
+    return float(np.nansum(gaps))

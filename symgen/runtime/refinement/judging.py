@@ -16,6 +16,7 @@ from ...common.constants import (
     SEARCH_WORK,
     SMALL_COST,
     SUSPECT_WORK,
+    TOLERABLE_ERROR,
     TRIAL_WORK,
 )
 from ..audit.estimate import Effort, Estimate, examine, proved
@@ -122,6 +123,7 @@ class Round:
         if self.job.program.is_random:
             least = max(least, min(2 * MOST_PLAYS * self._simulator.play_work, self._effort.luck))
         effort = replace(self._effort, plays=max(self._effort.plays, 2 * least))
+        effort = replace(effort, least=max(TOLERABLE_ERROR) * effort.least)
         effort = replace(effort, trial=2 * effort.trial, search=2 * effort.search)
         return examine(self._simulator, panel, effort, self.judge.known)
 
@@ -140,9 +142,12 @@ class Round:
     @cached_property
     def is_settled(self) -> bool:
         """Whether the answers at the user's states can be accepted."""
+        return self.is_within(self.judge.accuracy)
+
+    def is_within(self, error: float) -> bool:
         if (given := self.given) is None:
             return True
-        if given.error > self.judge.accuracy or given.coarsening is None:
+        if given.error > error or given.coarsening is None:
             return False
         is_proved = np.isin(np.flatnonzero(given.panel.is_open), proved(given)).all()
         return not self.thin or (bool(is_proved) and not self.job.program.is_cost)

@@ -7,12 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ...common.constants import (
-    BOX_WORK,
     LEAST_GAIN,
     LONG_SEARCH,
     MATERIAL_ERROR,
     MOST_ROUNDS,
     MOST_WASTE,
+    SPARE_WORK,
+    TOLERABLE_ERROR,
 )
 from ...common.deadline import OutOfTime, stopping_at
 from ...common.machine import available_memory
@@ -23,7 +24,7 @@ from ..audit.causes import is_mostly
 from ..audit.diagnoses import percent
 from ..audit.evidence import record
 from ..audit.misfits import Way
-from ..audit.variants import can_divide, trial_steps, with_pieces
+from ..audit.variants import trial_steps
 from ..audit.work import solve_work
 from ..core.layers import Layer, Result
 from ..setup.job import Job
@@ -65,9 +66,6 @@ class Refinement:
 
     def _next(self, now: Round) -> Round | None:
         """The round after the first change that helps; or None if the search is over."""
-        if now.is_accurate:
-            self.best = now
-            return self._with_more_controls(now)
         self.stop = Stop.JUMPS if is_mostly(now.leading, "has_jumped") else Stop.STALLED
         if self.stop == Stop.JUMPS or self.rounds >= MOST_ROUNDS:
             return None
@@ -77,6 +75,9 @@ class Refinement:
             is_due = nodes >= MOST_WASTE * self.tried.get(change.name, 0)
             if is_due and (after := self._attempt(now, change)):
                 return after
+        if now.is_accurate:
+            self.best = now
+            return None
         # Until the grid sees all of a set, the error need not fall at all.
         patience = 4 if now.thin else 3 if not now.is_settled or now.leading.error > 0.5 else 1
         if self.waste >= MOST_WASTE**patience:
@@ -96,40 +97,25 @@ class Refinement:
         with suppress(SymgenError):  # a formula may be undefined there, or a kernel not at hand
             after = self._round(job, None if change.is_sure else now.result.steps)
         has_gained = after is not None and _has_gained(now, after)
-        if after is None or not (change.is_sure or has_gained):
+        # A wider box and more inputs can only be nearer the truth, whatever else is still wrong.
+        is_nearer = after is not None and change.name in (
+            "box",
+            "sides",
+            "controls",
+            "disturbances",
+        )
+        is_nearer = after is not None and is_nearer and _differs(now, after)
+        if after is None or not (
+            change.is_sure or is_nearer or (has_gained and not now.is_accurate)
+        ):
             self.tried[change.name] = nodes
             return None
         self.waste = 1 if has_gained else self.waste * math.prod(job.grid.shape) / nodes
-        # An error that a finer or a wider grid has brought to light was there before.
-        is_no_worse = (
-            after.is_settled >= self.best.is_settled and after.rank[:2] <= self.best.rank[:2]
-        )
-        if after.rank <= self.best.rank or (
-            is_no_worse and after.leading.error <= 1.5 * self.best.leading.error
-        ):
+        # A finer grid may bring to light some error that was there before.
+        is_no_worse = after.rank <= (*self.best.rank[:2], 1.5 * self.best.rank[2])
+        if is_no_worse or is_nearer:
             self.best = after
         return after
-
-    def _with_more_controls(self, now: Round) -> Round | None:
-        """Plays show only a part of what more controls gain, as the value that steers them knows
-        only the listed ones. So a hint is enough to try them."""
-        estimates = [found for found in (now.box, now.given) if found is not None]
-        is_hinted = any(
-            e.shown.way == Way.HIGH and e.shown.size > self.accuracy / 4 for e in estimates
-        )
-        if not (is_hinted and can_divide(now.job, "controls") and self.rounds < MOST_ROUNDS):
-            return None
-        if not self._fits(now, job := with_pieces(now.job, "controls")):
-            return None
-        with suppress(SymgenError):
-            after = self._round(job, now.result.steps)
-            for found in estimates:
-                panel = found.panel
-                change = panel.change(panel.values, after.leading.simulator.values(panel.states))
-                if panel.measure(change).misfit.size > self.accuracy:
-                    self.best, self.waste = after, 1
-                    return after
-        return None
 
     def _round(self, job: Job, usual_steps: int | None = None) -> Round:
         """A change that is only tried must converge within a few times the `usual_steps`."""
@@ -160,19 +146,28 @@ class Refinement:
 
     def _fits(self, now: Round, job: Job) -> bool:
         work = _work_of(job, now)
-        is_only_for_box = self.judge.asked is not None and now.is_settled
         if not _has_room(job, now.result.steps, self.keep):
             self.stop = Stop.MEMORY
         elif not self.clock.allows(work, job.engine is not now.job.engine):
             self.stop = Stop.TIME
-        elif is_only_for_box and self.is_default and self.clock.limit is None and work > BOX_WORK:
+        elif work > self._worth(now):
             self.stop = Stop.COSTLY
         else:
             return True
         return False
 
+    def _worth(self, now: Round) -> float:
+        """The most work for the next solve. Who has given states, and neither an accuracy nor a
+        time, does not wait long once the answers there are good."""
+        if now.given is None or not self.is_default or self.clock.limit is not None:
+            return math.inf
+        tolerable = TOLERABLE_ERROR[now.job.program.is_chance] * self.accuracy
+        if not (now.is_settled or (now.job.program.is_cost and now.is_within(tolerable))):
+            return math.inf
+        return SPARE_WORK[not now.is_settled or now.box.error > MATERIAL_ERROR]
+
     def _warn_if_long(self, now: Round, job: Job) -> None:
-        is_bounded = self.judge.asked is not None and now.is_settled and self.is_default
+        is_bounded = self._worth(now) < math.inf
         # An error that is far too large will take at least one more round, with more nodes again.
         rounds = 5 if now.leading.error > 4 * self.accuracy and not is_bounded else 1
         seconds = self.clock.elapsed + rounds * self.clock.predicted(_work_of(job, now))
@@ -217,6 +212,17 @@ def _has_gained(before: Round, after: Round) -> bool:
     is_verdict = not before.is_settled and after.leading.misfit.way not in (Way.HIGH, Way.LOW)
     is_no_worse = after.leading.error <= before.leading.error
     return is_verdict and is_no_worse and after.box.error < LEAST_GAIN * before.box.error
+
+
+def _differs(before: Round, after: Round) -> bool:
+    """Whether the values have changed by more than the accuracy."""
+    for found in (before.box, before.given) if before.is_accurate else (before.leading,):
+        if found is not None:
+            panel, simulator = found.panel, after.leading.simulator
+            change = panel.change(panel.values, simulator.values(panel.states))
+            if panel.measure(change).misfit.size > before.judge.accuracy:
+                return True
+    return False
 
 
 def _state_of(now: Round) -> str:

@@ -18,7 +18,7 @@ class Stop(Enum):
     JUMPS = "a step jumps over a part of the set, which no grid can mend"
     MEMORY = "a larger grid would not fit in memory"
     TIME = "the time limit allows no larger grid"
-    COSTLY = "the answers at the given states are settled, and a larger grid would take long"
+    COSTLY = "a larger grid would take long"
 
 
 def shape_of(job: Job) -> str:
@@ -28,7 +28,7 @@ def shape_of(job: Job) -> str:
 def shortfall(best: Round, stop: Stop, is_default: bool, time_limit: float | None) -> str | None:
     found, job, accuracy = best.leading, best.job, best.judge.accuracy
     # Who gives states and no accuracy asks about those, and is told of the box as after any solve.
-    is_aside = best.given is not None and best.is_settled and is_default
+    is_aside = best.given is not None and is_default and (best.is_settled or stop == Stop.COSTLY)
     if best.is_accurate or (is_aside and found.error <= MATERIAL_ERROR and stop != Stop.TIME):
         return None
     if job.program.is_cost and best.result.converged is False:
@@ -56,7 +56,8 @@ def _remedy(best: Round, stop: Stop, time_limit: float | None) -> str:
     if stop == Stop.TIME:
         return f"Pass time_limit={math.ceil(4 * (time_limit or 0))}, or more"
     if stop == Stop.COSTLY:
-        return "Add the other states that you will ask about to Around, or pass time_limit=600"
+        others = "The answers at the given states are settled. Add any others to Around, or pass"
+        return f"{others if best.is_settled else 'Pass'} time_limit=600 to go on"
     if stop == Stop.MEMORY and best.judge.start.job.keep == "all" and job.horizon:
         return "Pass keep='first' to hold fewer layers"
     if not best.is_settled and not job.program.is_cost and found.error > 0:

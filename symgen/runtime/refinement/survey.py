@@ -47,16 +47,17 @@ def gridless(
 
 def survey(probe: Probe, starts: np.ndarray) -> Survey:
     arena, program, random = Arena(probe), probe.program, np.random.default_rng(0)
-    chosen = _spread_over(starts, random)
+    is_alone = not (arena.disturbances.has_choice or program.is_random)
+    searched = _spread_over(starts, random)
     for steps in _lengths(arena, starts):
-        best = _searched(arena, starts[:, chosen], steps)
+        chosen, best = searched, _searched(arena, starts[:, searched], steps)
+        if is_alone:
+            order = np.lexsort((best.merit, best.flaw, best.is_void, searched))
+            chosen, firsts = np.unique(searched[order], return_index=True)
+            best = best.taken(order[firsts])
         tried = _tried(arena, starts, steps, random)
         if not _gets_on(program, best, tried, steps):
             break
-    if not (arena.disturbances.has_choice or program.is_random):
-        order = np.lexsort((best.merit, best.flaw, best.is_void, chosen))
-        chosen, firsts = np.unique(chosen[order], return_index=True)
-        best = best.taken(order[firsts])
     # If the best plays show the way, other inputs need only give each axis a scale. If they do not,
     # or if it is the bad plays that decide, the box holds any play up to its closest call.
     shows_way = best.has_arrived.all() if program.has_goal else program.is_minimize
@@ -64,10 +65,14 @@ def survey(probe: Probe, starts: np.ndarray) -> Survey:
     length = np.maximum(tried.critical, least)
     if shows_way and not program.is_chance:
         length = np.minimum(tried.end, max(FIRST_STEPS, np.median(best.critical) // 8))
-    needed = [starts, best.points(best.critical), _usual(tried, length, program.is_random)]
+    needed = [starts, best.points(best.critical)]
+    # A cost keeps the inputs moderate, so random ones overrate its box.
+    if program.is_minimize and not program.has_goal and np.ptp(np.hstack(needed), axis=1).all():
+        length = np.minimum(length, 1)
+    needed.append(_usual(tried, length, program.is_random))
     if arena.disturbances.has_choice and not (program.is_cost or program.has_goal):
         needed.append(_first_crashes(tried, starts.shape[1]))
-    met = np.c_[best.points(best.end), tried.points(length)]
+    met = np.c_[best.points(best.critical), tried.points(np.maximum(length, least))]
     met = np.c_[starts, random.choice(met, 4000, axis=1)]
     return Survey(starts, chosen, best, np.hstack(needed), met)
 
@@ -90,7 +95,7 @@ def _lengths(arena: Arena, starts: np.ndarray) -> list[int]:
         (discounts,) = arena.at([probe.graphs.step_discount], starts, u=point["u"], w=point["w"])
         discount = float(np.nan_to_num(discounts, nan=1).max().clip(0.5, 0.99))
         return [min(math.ceil(math.log(FADED_WEIGHT) / math.log(discount)), most)]
-    return [steps for steps in SURVEY_STEPS if steps <= most]
+    return [SURVEY_STEPS[0], *(steps for steps in SURVEY_STEPS[1:] if steps <= most / 8)]
 
 
 def _searched(arena: Arena, starts: np.ndarray, steps: int) -> Courses:
@@ -99,7 +104,7 @@ def _searched(arena: Arena, starts: np.ndarray, steps: int) -> Courses:
     def play(z: np.ndarray, plans: np.ndarray) -> Courses:
         return arena.play(z, steps, arena.planned_control(plans), reply)
 
-    generations = max(int(SURVEY_WORK / arena.work(max(steps, 1), SEARCH_PLAYS)), 4)
+    generations = max(int(SURVEY_WORK / arena.work(max(steps, 1), SEARCH_PLAYS)), 2)
     size = SEARCH_PLAYS // starts.shape[1]
     return best_courses(play, arena.controls, starts, steps, size, generations)
 

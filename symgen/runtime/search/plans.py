@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.concurrency import cached_property
-from ...common.constants import MOST_SWITCHES, SEARCH_PIECES, SPARE_INPUTS
+from ...common.constants import FEW_INPUTS, MOST_SWITCHES, SEARCH_PIECES, SPARE_INPUTS
 from ...ir.input_tables import divided, factor_tables, product_of
 from ...ir.program import Inputs
 
@@ -47,7 +47,9 @@ def menu_of(inputs: Inputs, parameters: Sequence[float], is_listed: bool) -> Men
     inputs = replace(inputs, draws=None)
     if is_listed:
         return Menu(factor_tables(inputs, parameters))
-    tables = factor_tables(divided(inputs) if inputs.balls else inputs, parameters)
+    tables = factor_tables(
+        divided(inputs) if inputs.balls and inputs.size < FEW_INPUTS else inputs, parameters
+    )
     for factor, table in enumerate(tables):
         if inputs.continuous[factor]:
             pieces = len(table) - 1

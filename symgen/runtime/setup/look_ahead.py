@@ -13,9 +13,11 @@ from ..noise.convolution import Convolver
 from .job import Job
 
 
-def policy_layers(job: Job, result: Result, soonest: bool = False) -> LayerTable:
+def policy_layers(
+    job: Job, result: Result, soonest: bool = False, looks_ahead: bool = True
+) -> LayerTable:
     if job.lattice is None:
-        return kept_layers(result, soonest, not job.scheme.proves)
+        return kept_layers(result, soonest, looks_ahead and not job.scheme.proves)
     expectations, kept = Expectations(job, result), sorted(result.layers)
     return LayerTable([_Followed(expectations, to_go) for to_go in kept], kept)
 
