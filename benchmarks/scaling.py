@@ -107,7 +107,7 @@ def queries() -> None:
         example = importlib.import_module(name)
         horizon = 2 if name == "mri" else example.horizon
         solution = example.problem.solve(example.grid, horizon, **getattr(example, "options", {}))
-        states = draw_samples(solution._job.probe, 1000, 0).states
+        states = draw_samples(solution._job.probe, 1000, 0)
         calls = [min(timeit.repeat(partial(solution.control, x), number=1)) for x in states]
         batch = min(timeit.repeat(partial(solution.control, states), number=1)) / len(states)
         pairs = example.system.controls.size * example.system.disturbances.size

@@ -13,7 +13,7 @@ from support import beyond_grid, u, w, x, y
 
 import symgen as sg
 from symgen.cli.arguments import main
-from symgen.runtime.refinement import rounds
+from symgen.runtime.refinement import allowance
 
 Axis, slow = sg.Axis, pytest.mark.slow
 
@@ -139,7 +139,7 @@ def test_the_box_grows_to_a_far_target_and_finds_the_modes():
 
 @beyond_grid
 def test_a_search_that_cannot_go_on_gives_its_best_and_says_why(monkeypatch):
-    monkeypatch.setattr(rounds, "available_memory", lambda: 20_000)
+    monkeypatch.setattr(allowance, "available_memory", lambda: 20_000)
     with pytest.warns(sg.SymgenWarning, match="not reached.*, as a larger grid would not fit"):
         solution = decay().compile().solve(sg.Grid(Axis(-1, 1, 9)), 40, accuracy=1e-4)
     assert 9 < solution.grid.shape[0] < 70 and solution.error > 1e-4

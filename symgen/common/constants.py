@@ -185,5 +185,5 @@ MOST_ROUNDS = 40  # for a box that has to grow without end
 FEW_INPUTS, MOST_INPUTS = (
     300,
     40_000,
-)  # of a player: more grow in smaller steps, and then no further
+)  # of a player: more grow in smaller steps, or not at all
 LONG_SEARCH = 60  # seconds: a search that will take longer says so

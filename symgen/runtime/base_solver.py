@@ -29,9 +29,10 @@ from .core.engine import Engine
 from .core.layers import Result
 from .queries.base_solution import BaseSolution
 from .queries.batches import as_rows
+from .refinement.allowance import Allowance
 from .refinement.boundaries import Boundaries
-from .refinement.clock import Clock
 from .refinement.first_grids import Start, start_around, start_on
+from .refinement.judging import Judge
 from .refinement.rounds import Refinement
 from .refinement.survey import gridless
 from .setup.job import Job
@@ -120,7 +121,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
         settings = horizon, parameters, outside, keep, tolerance, max_steps
         count, is_elsewhere = _thread_count(threads), store is not None or client is not None
         chooses = accuracy is not None or is_open(grid)
-        clock = Clock(checked_time_limit(time_limit, chooses), reserve=2 * is_elsewhere)
+        time_limit = checked_time_limit(time_limit, chooses)
         if not chooses:
             job = self._job(grid, *settings, convolves=client is None)
             with self._with_advice():
@@ -128,10 +129,11 @@ class BaseSolver(Generic[S], metaclass=Documented):
                     job, run(job, count, progress, store, client, blocks), audit, count
                 )
         else:
-            wanted, picks = self._share * self._checked(accuracy), self._picks_scheme
-            refinement = Refinement(wanted, accuracy is None, picks, count, progress, clock)
+            wanted = self._share * self._checked(accuracy)
+            allowance = Allowance(time_limit, accuracy is None, reserve=2 * is_elsewhere)
             with self._with_advice():
-                job, result = refinement.solve(self._start(client is None, grid, *settings))
+                judge = Judge(self._start(client is None, grid, *settings), wanted, count)
+                job, result = Refinement(judge, allowance, self._picks_scheme, progress).solve()
                 if is_elsewhere:
                     found, result = result, run(job, count, progress, store, client, blocks)
                     result.take_notes(found.notes).warnings = found.warnings

@@ -15,7 +15,7 @@ from ...ir.renaming import all_names
 from ...runtime.audit.diagnoses import percent
 from ...runtime.base_solver import check_store, checked_time_limit, combinations, is_open
 from ...runtime.core.engine import Engine
-from ...runtime.refinement.clock import Clock
+from ...runtime.refinement.allowance import Allowance
 from ...runtime.setup.parameters import checked_parameters
 from ...runtime.split.joined_audit import cost_weights, errors_add
 from ...runtime.split.routing import grids_of, parameters_of, rules_of
@@ -80,7 +80,7 @@ class SplitSolver(Solver):
         options |= {"audit": audit, "accuracy": accuracy}
 
         chooses = {i: accuracy is not None or is_open(tasks[i].grid) for i in sorted(set(firsts))}
-        clock = Clock(checked_time_limit(time_limit, any(chooses.values())))
+        allowance = Allowance(checked_time_limit(time_limit, any(chooses.values())))
 
         def solve_parts(
             share: float, stores: Any, client: DaskClient | None, passes: int = 1
@@ -90,7 +90,7 @@ class SplitSolver(Solver):
                 task, solver = tasks[i], copy.copy(self._solvers[i])
                 solver._picks_scheme, solver._share = self._picks_scheme, share
                 usual = task.grid, horizon, task.parameters, task.outside, keep, threads, progress
-                limit = clock.share(searches) if is_chosen else None
+                limit = allowance.share(searches) if is_chosen else None
                 searches -= is_chosen
                 own: dict[str, Any] = options | {"time_limit": limit, "store": stores[i]}
                 solved[task.key] = solver.solve(*usual, client=client, **own)

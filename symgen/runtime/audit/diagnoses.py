@@ -13,7 +13,6 @@ from ...common.constants import (
     LEAST_GAIN,
     MATERIAL_ERROR,
     REMEDY_GAIN,
-    UNSEEN_WIDTH,
 )
 from ..setup.job import Job
 from .causes import (
@@ -161,7 +160,7 @@ def _remedies(found: Estimate) -> Iterator[Remedy]:
             yield _more_pieces(job, kind)
     if job.scheme.proves or not (axes := job.probe.interpolated):
         return
-    if thin := thin_axes(found, UNSEEN_WIDTH):
+    if thin := thin_axes(found, FEATURE_CELLS):
         factors = {i: min(1.5 * FEATURE_CELLS / usual_widths(job.probe)[i], 100) for i in thin}
         names = " and ".join(map(job.program.describe_axis, thin))
         yield _more_nodes(job, f"a part of a set lies between the nodes along {names}", factors)

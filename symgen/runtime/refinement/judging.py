@@ -19,6 +19,7 @@ from ...common.constants import (
     TOLERABLE_ERROR,
     TRIAL_WORK,
 )
+from ..audit.diagnoses import percent
 from ..audit.estimate import Effort, Estimate, examine, proved
 from ..audit.features import usual_widths
 from ..audit.misfits import Pointwise
@@ -163,7 +164,15 @@ class Round:
         """The estimate that the next change is to mend."""
         return self.box if self.is_settled or self.given is None else self.given
 
-    @property
-    def rank(self) -> tuple[bool, bool, float]:
-        """The better round has the lesser."""
-        return not self.is_settled, bool(self.thin), self.leading.error
+    def __str__(self) -> str:
+        text = f"{self.job.scheme.name} scheme on {shape_of(self.job)} nodes"
+        if self.thin and not self.leading.error:
+            return f"{text}, with a part of a set not yet resolved"
+        if self.is_settled and self.box.unknown:
+            return f"{text}, error unknown, as {self.box.unknown}"
+        where = "" if self.is_settled else " at the given states"
+        return f"{text}, error about {percent(self.leading.error)}{where}"
+
+
+def shape_of(job: Job) -> str:
+    return " x ".join(map(str, job.grid.shape))
