@@ -27,7 +27,7 @@ def test_every_node_equals_the_authors_result():
     }
     theirs = sg.System(dynamics, old.disturbances, old.controls, old.parameters, old.angles)
     problem = sg.Problem(theirs, sg.Avoid(dubins.seen), dubins.se2)
-    values = problem.solve(dubins.grid, 10, scheme="nearest", dtype="float64").values
+    values = problem.solve(dubins.grid, 10, scheme="nearest", dtype="float64", audit=False).values
     np.testing.assert_array_equal(values, np.load(DATA / "authors_dubins.npz")["J"])
 
 

@@ -59,9 +59,9 @@ CASES = {
     "braking": (braking, [(-4, 3, 71), (-1, 5, 61)], 30, stops, None),
     "braking, short": (braking, [(-4, 1, 51), (-1, 5, 61)], 30, stops, "upper side of axis 0"),
     "decay": (decay, [(-1, 1, 401)], 40, decay_cost, None),
-    "decay, coarse": (decay, [(-1, 1, 9)], 40, decay_cost, "too high.* scheme='cubic', which"),
+    "decay, coarse": (decay, [(-1, 1, 9)], 40, decay_cost, "too high.* scheme='cubic', or Grid"),
     "decay, narrow": (decay, [(0.4, 1, 201)], 40, decay_cost, "lower side of axis 0"),
-    "pole": (pole, [(-1, 1, 11), (-1, 1, 40)], 30, misses_pole, "between the nodes.* along axis 0"),
+    "pole": (pole, [(-1, 1, 11), (-1, 1, 40)], 30, misses_pole, "between the nodes along axis 0"),
     "hover": (hover, [(-1, 1, 171)], 8, lambda x: abs(x) <= 0.45, "Use more pieces"),
 }
 

@@ -298,7 +298,8 @@ def test_the_audit_tells_error_from_luck_and_accuracy_mends_it():
         coarse = problem.solve(sg.Grid(sg.Axis(-1, 1, 7)), 25)
     mended = problem.solve(coarse.grid, 25, accuracy=0.02)
     errors = [
-        abs(s.probability(MIDDLES[:, None]) - truth).sum() / truth.sum() for s in (coarse, mended)
+        abs(s.probability(MIDDLES[:, None]) - truth).sum() / min(truth.sum(), (1 - truth).sum())
+        for s in (coarse, mended)
     ]
     assert coarse.error == pytest.approx(errors[0], rel=0.6) and errors[1] < 0.03
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.constants import LEAST_CHANCE, LEAST_CLASS, LUCK, RAREST_CHANCE
+from ...common.constants import LEAST_CHANCE, LEAST_CLASS, LUCK, RARE_CLASS, RAREST_CHANCE
 from ...ir.interface import Verdict
 from ..setup.job import Job
 
@@ -38,6 +38,7 @@ class Outcomes:
     is_wrong: np.ndarray  # the verdict is
     gaps: np.ndarray  # the true cost less the value; NaN where there is no such evidence
     is_drawn: bool = False  # the gaps are those of random plays, which come in pairs
+    has_starts: bool = False  # the verdicts that the sets refute before any step count too
 
 
 class Measure(NamedTuple):
@@ -92,7 +93,7 @@ class Panel:
         return costs._replace(parts=parts)
 
     def _refuted(self, outcomes: Outcomes) -> np.ndarray:
-        is_refuted = self.is_refuted.copy()
+        is_refuted = self.is_refuted & outcomes.has_starts
         is_refuted[outcomes.chosen[outcomes.is_wrong]] = True
         return is_refuted
 
@@ -121,6 +122,8 @@ class Panel:
         false_wins, false_losses = shares[won].sum(), shares[lost].sum()
         winning = won.sum() - false_wins + false_losses
         losing = won.sum() if self.job.program.is_cost else won.sum() + lost.sum() - winning
+        # If nearly all states reach a target, the few that do not are not the set that is sought.
+        losing = max(losing, RARE_CLASS * len(won) * self.job.program.objective.must_arrive)
         return max(
             self._clearest(is_refuted & won, false_wins / max(losing, LEAST_CLASS)),
             self._clearest(is_refuted & lost, false_losses / max(winning, LEAST_CLASS)),

@@ -46,8 +46,9 @@ def sampled_panel(
     """With more samples if few win or few lose, so that a small set is judged by its own size."""
     panel = panel_of(simulator, draw(count))
     won = is_won(simulator.job, panel.values)
-    lost = len(won) if simulator.job.program.is_cost else (~won).sum()
-    if simulator.job.program.sets and lost and min(won.sum(), lost) < LEAST_CLASS:
+    program = simulator.job.program
+    lost = len(won) if program.is_cost or program.has_goal else (~won).sum()
+    if program.sets and lost and min(won.sum(), lost) < LEAST_CLASS:
         return panel_of(simulator, draw(max(count, MOST_AUDIT_STATES)))
     return panel
 
@@ -96,7 +97,7 @@ def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
         if simulator.is_rich:
             is_wrong &= plays["promise"] == Verdict.LOST
             gaps = gaps if is_random else np.minimum(gaps, 0)
-        return Outcomes(chosen, is_wrong, gaps, is_random)
+        return Outcomes(chosen, is_wrong, gaps, is_random, not simulator.is_rich)
 
     misfit, wrong, doubt = panel.measure(outcomes(simulator.trusts))
     if simulator.is_rich:

@@ -62,7 +62,7 @@ def coarsened(
     if (own := solve_work(job, steps)) <= work:
         return job
     axes = job.probe.interpolated
-    for factor in 0.9 ** np.arange(4) * (work / own) ** (1 / max(len(axes), 1)):
+    for factor in 0.9 ** np.arange(10) * (work / own) ** (1 / max(len(axes), 1)):
         if solve_work(smaller := rescaled(job, dict.fromkeys(axes, factor)), steps) <= work:
             return smaller
     return None

@@ -24,7 +24,7 @@ from ..audit.causes import (
     witnessed,
 )
 from ..audit.misfits import Way
-from ..audit.variants import can_divide, coarsened, first_values, with_kernel, with_pieces
+from ..audit.variants import Side, can_divide, coarsened, first_values, with_kernel, with_pieces
 from ..setup.job import Job
 from .judging import Round, continuous_axes
 
@@ -49,13 +49,13 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         spans = [axis.hi - axis.lo for axis in job.grid]
         widths = {(i, side): far + PADDING * spans[i] for (i, side), far in widths.items()}
         yield Change("box", drafter.widened(job, widths), True)
-    if is_narrow(found):
-        yield Change("box", drafter.widened(job, narrow_sides(found)), True)
     if now.thin:
         return
+    if is_narrow(found):
+        yield Change("box", _in_part(now, narrow_sides(found)), True)
     # Plays may cross a side for no reason of its own.
     if (is_mostly(found, "sides") or is_stalled) and (widths := crossed(found)):
-        yield Change("sides", drafter.widened(job, widths), False)
+        yield Change("sides", _in_part(now, widths), False)
     # A value that is too high, and that more nodes have not mended, may want values of the inputs
     # that only a search has found.
     is_beaten = is_stalled and found.misfit.way in (Way.HIGH, Way.MISSED, Way.FALSE_LOSSES)
@@ -67,10 +67,20 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         yield Change("scheme", with_kernel(job, job.scheme.sharper), False)
 
 
+def _in_part(now: Round, widths: dict[Side, float]) -> Job:
+    """A play beyond the grid has no guide, so how far it ran says little of what is needed."""
+    widened, most = now.judge.start.drafter.widened, MOST_GROWTH / 2 * math.prod(now.job.grid.shape)
+    for share in 0.8 ** np.arange(20):
+        job = widened(now.job, {side: share * width for side, width in widths.items()})
+        if math.prod(job.grid.shape) <= most:
+            break
+    return job
+
+
 def finer(now: Round, is_stalled: bool, fits: Callable[[Job], bool]) -> Job | None:
     """Return the job with more nodes; or with fewer more, if those do not fit."""
     job, rescaled = now.job, now.judge.start.drafter.rescaled
-    if not (axes := continuous_axes(job)) or not fits(rescaled(job, {axes[0]: 1.3})):
+    if not (axes := continuous_axes(job)) or not fits(rescaled(job, {axes[0]: 1.5})):
         return None
     if now.thin:
         factors = {i: max(factor, 1.4) for i, factor in now.thin.items()}
@@ -78,7 +88,8 @@ def finer(now: Round, is_stalled: bool, fits: Callable[[Job], bool]) -> Job | No
         factors = _factors(now, is_stalled)
     growth = math.prod(factors.values())
     most = min(growth, MOST_GROWTH ** (2 if now.thin else 1))
-    while most >= 1.3:
+    # A round that is only a little finer than the last is not worth its time.
+    while most >= min(growth, 2) / 1.01:
         power = math.log(most) / math.log(growth)
         new = rescaled(job, {i: factor**power for i, factor in factors.items() if factor > 1})
         if math.prod(new.grid.shape) > math.prod(job.grid.shape) and fits(new):

@@ -157,7 +157,8 @@ class Round:
     def is_accurate(self) -> bool:
         if not self.is_settled or self.thin or self.box.error > self.judge.accuracy:
             return False
-        return not self.box.unknown or self.result.converged is False
+        is_barren = self.given is not None and self.box.nothing_wins
+        return not self.box.unknown or is_barren or self.result.converged is False
 
     @property
     def leading(self) -> Estimate:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common.constants import (
     FADED_WEIGHT,
+    FAR_MARK,
     FIRST_STEPS,
     SEARCH_PLAYS,
     SEARCH_STARTS,
@@ -70,6 +71,9 @@ def survey(probe: Probe, starts: np.ndarray) -> Survey:
     if program.is_minimize and not program.has_goal and np.ptp(np.hstack(needed), axis=1).all():
         length = np.minimum(length, 1)
     needed.append(_usual(tried, length, program.is_random))
+    # A play that has time left and gets no nearer to its target may have missed a detour.
+    if program.has_goal and (~best.has_arrived & ~best.is_broken & (best.critical < steps)).any():
+        needed.append(_detours(tried, np.hstack(needed), steps))
     if arena.disturbances.has_choice and not (program.is_cost or program.has_goal):
         needed.append(_first_crashes(tried, starts.shape[1]))
     met = np.c_[best.points(best.critical), tried.points(np.maximum(length, least))]
@@ -132,6 +136,14 @@ def _usual(courses: Courses, lengths: np.ndarray, is_random: bool) -> np.ndarray
         np.quantile(end, q, axis=1, method="nearest") for end, q in ((lo, share), (hi, 1 - share))
     )
     return courses.points(lengths).clip(lo[:, None], hi[:, None])
+
+
+def _detours(tried: Courses, needed: np.ndarray, steps: int) -> np.ndarray:
+    """Where plays get to in half of the time, unless they run away as an unstable state does."""
+    z = _usual(tried, np.minimum(tried.end, steps // 2), is_random=False)
+    lo, hi = needed.min(axis=1, keepdims=True), needed.max(axis=1, keepdims=True)
+    reach = FAR_MARK[1] * (hi - lo)
+    return z.clip(lo - reach, hi + reach)
 
 
 def _first_crashes(tried: Courses, starts: int) -> np.ndarray:
