@@ -179,7 +179,10 @@ SMALL_COST = 1e-3  # of its mean on the box: the error of a smaller cost is a sh
 MOST_MODES = 64  # an axis that takes more values is continuous
 ROUND_PLAYS = 120  # the least in each round, and a quarter of that for a cost
 TOLERABLE_ERROR = 2, 3  # times the default accuracy, for a cost and a risk that would take long
-SPARE_WORK = 6e8, 2e9  # the most for a solve after that, and if the error would still be warned of
+SPARE_WORK = (
+    5e8,
+    1.2e9,
+)  # the most for a solve after that, and if the error would still be warned of
 MOST_GROWTH = 8  # of the nodes in one round, so that little work is wasted beyond the goal
 MOST_WASTE = 6  # if so many times the nodes gain less than LEAST_GAIN, refining does not help
 MOST_ROUNDS = 40  # for a box that has to grow without end

@@ -7,9 +7,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from ...common.alarms import check_time
 from ...common.concurrency import cached_property, kept_on_first
 from ...common.constants import FEWEST_PLAYS, MOST_REPLIES, PLAY_DRAWS, REPLIES_BETWEEN
-from ...common.deadline import check_time
 from ...common.laws import Law
 from ...ir.graph import axes_of
 from ...ir.input_tables import distinct_rows, divided, factor_tables, laws_of, radius_of, with_noise

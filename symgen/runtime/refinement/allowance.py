@@ -5,19 +5,27 @@ Without a time limit, measured times decide nothing, so the same call always giv
 
 import math
 import time
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import partial
 
+from ...common.alarms import alarm_at
 from ...common.constants import LONG_SEARCH, MATERIAL_ERROR, SPARE_WORK, TOLERABLE_ERROR
 from ...common.machine import available_memory
 from ...errors import warn
 from ..audit.work import solve_work
 from ..setup.job import Job
 from ..setup.settings import most_nodes
-from .judging import Round, shape_of
+from .judging import Round
 
 ROUND_TIME = 2.5  # of a round, with the grids that check it, over that of its solve
+LATEST_WARNING = 0.75  # of a long search
 BUILD_TIME = 5  # seconds for a kernel, unless one has taken longer
+
+
+class OutOfTime(Exception):
+    """It ends a round, and never reaches the user."""
 
 
 class Stop(Enum):
@@ -25,7 +33,7 @@ class Stop(Enum):
 
     STALLED = "refining no longer helps"
     JUMPS = "a step jumps over a part of the set, which no grid can mend"
-    REFUSED = "a larger grid was refused"
+    REFUSED = "a larger grid could not be solved"
     MEMORY = "a larger grid would not fit in memory"
     TIME = "the time limit allows no larger grid"
     COSTLY = "a larger grid would take long"
@@ -85,18 +93,34 @@ class Allowance:
             return math.inf
         return SPARE_WORK[not now.is_settled or now.box.error > MATERIAL_ERROR]
 
+    def watching(self, now: Round) -> AbstractContextManager[None]:
+        """End the work at the deadline. With none, warn if it takes longer than was foreseen."""
+        if self.time_limit is None:
+            return alarm_at(self.start + LATEST_WARNING * LONG_SEARCH, partial(self._warn, now))
+        return alarm_at(self.deadline, _give_up)
+
     def warn_if_long(self, now: Round, job: Job) -> None:
         # An error that is far too large takes at least one more round, with more nodes again.
         is_far = now.leading.error > 4 * now.judge.accuracy and self._worth(now) == math.inf
         growth = 5 if is_far and job.engine is now.job.engine else 1
-        is_long = self.elapsed + growth * self._seconds(now, job) > LONG_SEARCH
-        if is_long and self.time_limit is None and not self.has_warned:
+        if (
+            self.time_limit is None
+            and self.elapsed + growth * self._seconds(now, job) > LONG_SEARCH
+        ):
+            self._warn(now)
+
+    def _warn(self, now: Round) -> None:
+        if not self.has_warned:
             self.has_warned = True
             warn(
-                f"the search for a grid is likely to take more than a minute. After "
-                f"{self.elapsed:.0f} s it has the {now}, and goes on with {shape_of(job)} nodes. "
-                f"Pass time_limit={LONG_SEARCH} to get the best solution by then"
+                f"the search for a grid is likely to take more than a minute, and goes on. After "
+                f"{self.elapsed:.0f} s it has the {now}. Pass time_limit={LONG_SEARCH} to get the "
+                "best solution by then"
             )
+
+
+def _give_up() -> None:
+    raise OutOfTime
 
 
 def has_room(job: Job, steps: int, keep: str) -> bool:

@@ -28,8 +28,9 @@ def concluded(last: Round, stop: Stop, allowance: Allowance, refusal: str) -> tu
     if warning := empty_set(last.box):
         result.warnings.append(warning)
     elif _falls_short(last, stop, allowance):
-        remedy = refusal if stop == Stop.REFUSED else _remedy(last, stop, allowance)
-        result.warnings.append(f"{_shortfall(last, stop)}. {remedy[0].upper()}{remedy[1:]}")
+        reason = f"{stop.value} ({refusal})" if stop == Stop.REFUSED else stop.value
+        remedy = _remedy(last, stop, allowance)
+        result.warnings.append(f"{_shortfall(last, stop, reason)}. {remedy[0].upper()}{remedy[1:]}")
     if job.keep == start.job.keep:
         return job, result
     # The control at the first step reads the second layer.
@@ -48,7 +49,7 @@ def _falls_short(last: Round, stop: Stop, allowance: Allowance) -> bool:
     return True
 
 
-def _shortfall(last: Round, stop: Stop) -> str:
+def _shortfall(last: Round, stop: Stop, reason: str) -> str:
     job, accuracy = last.job, last.judge.accuracy
     is_at_states = not last.is_settled and (
         stop != Stop.COSTLY or last.leading.error > MATERIAL_ERROR
@@ -64,7 +65,7 @@ def _shortfall(last: Round, stop: Stop) -> str:
     box = "the box" if last.given is None else "the box around the given states"
     where = "the given states" if is_at_states else box
     return (
-        f"accuracy={accuracy:g} was not {verb} for {where}, as {stop.value}. On the last "
+        f"accuracy={accuracy:g} was not {verb} for {where}, as {reason}. On the last "
         f"grid, with {shape_of(job)} nodes, {evidence}"
     )
 

@@ -6,7 +6,6 @@ import time
 from dataclasses import dataclass, field, replace
 
 from ...common.constants import LEAST_GAIN, MOST_ROUNDS, MOST_WASTE
-from ...common.deadline import OutOfTime, stopping_at
 from ...common.stages import tell
 from ...errors import SymgenError
 from ..audit.causes import is_mostly
@@ -15,7 +14,7 @@ from ..audit.variants import trial_steps
 from ..core.layers import Result
 from ..setup.job import Job
 from ..solve.iteration import run
-from .allowance import Allowance, Stop, has_room
+from .allowance import Allowance, OutOfTime, Stop, has_room
 from .changes import Change, changes, finer
 from .conclusions import concluded
 from .judging import Judge, Round
@@ -39,7 +38,7 @@ class Refinement:
         now = self._round(self.judge.start.job)  # whatever the time, as there must be an answer
         try:
             while True:
-                with stopping_at(self.allowance.deadline):
+                with self.allowance.watching(now):
                     if (after := self._next(now)) is None:
                         break
                 now = after
@@ -78,8 +77,9 @@ class Refinement:
             return None
         self.allowance.warn_if_long(now, job)
         self.tried[change.name] = _nodes(now.job)
-        # A change that is only tried must converge within a few times the usual steps.
-        is_bounded = not change.is_sure and now.result.converged
+        # What the user's states do not need must converge within a few times the usual steps.
+        is_needed = change.is_sure and (now.given is None or not now.is_settled)
+        is_bounded = now.result.converged and not is_needed
         try:
             after = self._round(job, trial_steps(job, now.result.steps) if is_bounded else None)
         except SymgenError as error:  # a formula may be undefined there, or a kernel not at hand
@@ -104,7 +104,7 @@ class Refinement:
         built = time.monotonic()
         now = Round(self.judge, job, run(bounded, self.judge.threads, self.progress))
         if most_steps and now.result.converged is False:
-            raise SymgenError("the change keeps the solve from converging")
+            raise SymgenError(f"it had not converged after {most_steps:,} steps")
         self.allowance.note(now, built - started, time.monotonic() - built)
         _ = now.given, now.box  # now, while the deadline holds
         self.rounds += 1

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ...common.alarms import check_time
 from ...common.concurrency import cached_property
-from ...common.deadline import check_time
 from ...ir.graph import Node, walk
 from ...ir.input_tables import distinct_rows, laws_of, product_of
 from ...ir.interface import Outside

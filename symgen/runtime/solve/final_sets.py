@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...common.deadline import check_time
+from ...common.alarms import check_time
 from ...common.stages import tell
 from ..core.kernel import Report
 from ..core.layers import Layer, fetched

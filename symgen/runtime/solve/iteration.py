@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...common.deadline import check_time
+from ...common.alarms import check_time
 from ...common.options import DaskClient, PathLike
 from ...common.stages import stage, tell
 from ...errors import SymgenError

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ...common.deadline import check_time
+from ...common.alarms import check_time
 from ...common.machine import available_memory
 from ...common.stages import tell
 from ..core.kernel import Report, Sweeps
