@@ -1,5 +1,9 @@
 """Around(states) is right at those states. The true answers are closed forms."""
 
+import itertools
+from types import SimpleNamespace
+
+import families
 import numpy as np
 import pytest
 import sympy as sp
@@ -8,6 +12,8 @@ from scipy.stats import binom
 from support import u, w, x, y
 
 import symgen as sg
+from symgen.common import alarms
+from symgen.runtime.refinement import allowance, rounds
 
 pytestmark = pytest.mark.slow
 
@@ -58,3 +64,34 @@ def test_a_mode_that_follows_from_itself_is_discrete(swaps):
     system = sg.System({x: x + u * speed, y: 3 - y if swaps else y}, {u: [-0.1, 0.1]})
     solution = sg.Problem(system, sg.Reach(abs(x) <= 0.3)).solve(sg.Around([1.3, 1]), 8)
     assert solution.grid.axes[1].is_discrete and solution.contains([1.3, 1]) == swaps
+
+
+@pytest.mark.parametrize("name", ["convoy", "detour", "maze", "battery", "ruin", "buoy", "crane"])
+def test_a_draw_of_a_family_is_right_and_quiet(name):
+    assert families.outcome(getattr(families, name), [99, 0]) == ("right", False)
+
+
+def test_a_search_returns_its_best_when_its_time_is_up(monkeypatch, tmp_path):
+    """The clock is a counter, which each look at it moves on."""
+    ticks = itertools.count(0, 0.01)
+    clock = SimpleNamespace(monotonic=lambda: next(ticks))
+    for module in (alarms, allowance, rounds):
+        monkeypatch.setattr(module, "time", clock)
+    problem, box = sg.Problem(sg.System({x: 0.93 * x}), sg.Minimize(x**2)), sg.Grid(sg.Axis(-1, 1))
+    with pytest.warns(sg.SymgenWarning, match="not reached.*time limit.*time_limit=30"):
+        solution = problem.solve(box, 40, scheme="linear", accuracy=1e-7, time_limit=3)
+    assert 41 < solution.grid.shape[0] < 10**5 and 1e-7 < solution.error < 0.02
+    with pytest.warns(sg.SymgenWarning, match="more than a minute.*has the linear scheme on"):
+        ticks = itertools.count(0, 0.2)
+        assert problem.solve(box, 40, scheme="linear", accuracy=1e-4).error <= 1e-4
+
+
+def test_accuracy_is_checked_in_a_game_that_keeps_only_its_first_layers():
+    puck = sg.System.from_ode({x: y, y: u + w}, 0.2, {u: [-1, 1]}, {w: [-0.5, 0.5]})
+    problem, box = sg.Problem(puck, sg.Stay(abs(x) <= 1)), sg.Grid(*[sg.Axis(-2, 2, 7)] * 2)
+    first, whole = (problem.solve(box, 15, keep=keep, accuracy=0.03) for keep in ("first", "all"))
+    states, times = np.random.default_rng(0).uniform(-2, 2, (20_000, 2)), 0.2 * np.arange(16)
+    wins = (abs(states[:, :1] + states[:, 1:] * times) - times**2 / 4).max(axis=1) <= 1
+    assert (wins & ~first.contains(states)).sum() < 0.08 * wins.sum()
+    assert first.error == whole.error and len(first.values) == 1
+    assert (first.control(states) == whole.control(states)).all()

@@ -1,7 +1,7 @@
 """A solve warns of an error that its plays show, names the cause, and is otherwise silent."""
 
 import re
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -9,6 +9,8 @@ import sympy as sp
 from support import LINE, a, b, k, u, w, walker, x, y
 
 import symgen as sg
+from symgen.api import kernels
+from symgen.runtime.audit import evidence
 
 
 def warning_of(solve):
@@ -102,3 +104,57 @@ def test_without_its_layers_a_policy_in_time_is_not_blamed():
     audit = problem.solve(grid, 40, keep="first").audit()
     assert audit.false_wins == 0 and "not all at hand" in str(audit)
     assert problem.solve(grid, 40).audit().false_wins == 0
+
+
+def test_a_better_optimum_beyond_the_grid_is_witnessed_and_the_advice_works():
+    """No play of the policy leaves the shallow well."""
+    stage = 1 + 0.1 * x**2 / (1 + x**2) - sp.exp(-((x - 4) ** 2))
+    solver = sg.Problem(sg.System({x: x + u}, {u: [-0.25, 0, 0.25]}), sg.Minimize(stage)).compile()
+    _, text = warning_of(lambda: solver.solve(sg.Grid(sg.Axis(-1, 1, 9)), 60))
+    assert "upper side" in text and "too high" in text
+    wider = solver.solve(eval(re.search(r"Grid\(.*\)\)", text)[0], vars(sg)), 60)
+    walk = sp.lambdify(x, stage)(np.minimum(0.25 * np.arange(60), 4)).sum()
+    assert wider.value([0]) == pytest.approx(walk, rel=1e-5)
+
+
+def test_the_audit_of_a_solve_builds_no_kernel(monkeypatch):
+    solver = sg.Problem(sg.System.from_ode({x: y, y: -x}, 0.1), sg.Stay(abs(x) <= 1)).compile()
+    monkeypatch.setattr(kernels, "load_kernel", lambda source: pytest.fail("it compiles"))
+    assert "cubic" in warning_of(lambda: solver.solve(sg.Grid(*[sg.Axis(-2, 2, 41)] * 2), 400))[1]
+
+
+def test_with_no_evidence_there_is_no_number(tmp_path):
+    doomed = walker().solve(LINE, 30, store=tmp_path / "store")
+    doomed.save(tmp_path / "a.nc")
+    for own in (doomed, sg.load(tmp_path / "a.nc"), sg.load(tmp_path / "store")):
+        assert own.error is None and "error unknown, as no node wins" in repr(own)
+    assert doomed.audit().error is None
+    empty, text = warning_of(lambda: walker().solve(LINE, 3, parameters={b: -1}))
+    assert empty.error is None and "is in the set to stay in" in text
+
+
+def test_the_first_layers_alone_do_not_hide_an_error(monkeypatch):
+    problem = sg.Problem(sg.System({x: 0.93 * x + u}, {u: [-0.01, 0.01]}), sg.Minimize(-(x**2)))
+    grid = sg.Grid(sg.Axis(-1, 1, 13))
+    whole, first = (
+        warning_of(partial(problem.solve, grid, 40, keep=keep))[0] for keep in ("all", "first")
+    )
+    assert first.error == whole.error > 0.1
+    monkeypatch.setattr(evidence, "SPARE_BYTES", 0)  # as for a large solve
+    first, text = warning_of(partial(problem.solve, grid, 40, keep="first"))
+    assert first.error is None and "keep='all'" in text
+
+
+def test_a_query_beyond_the_grid_names_the_axis_and_the_value():
+    solution = walker().solve(LINE, 1)
+    assert (
+        "(x) runs from -10 to 10, and the state is at 12.5"
+        in warning_of(lambda: solution.value([[0], [12.5], [-11]]))[1]
+    )
+
+
+def test_a_discount_that_rounding_changes_is_warned_of():
+    problem = sg.Problem(sg.System({x: x / 2}), sg.Minimize(1 + x**2, discount=1 - 1e-7))
+    with pytest.warns(sg.SymgenWarning) as caught:
+        problem.solve(LINE, None, max_steps=5, audit=False)
+    assert re.search("discount of 1 - 1e-07.*float64", str(caught[0].message))

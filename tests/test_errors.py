@@ -153,6 +153,8 @@ def test_what_cannot_choose_a_grid_says_so():
         "certified scheme has no error": lambda: braking().solve(
             sg.Around([0, 0]), 3, scheme="certified"
         ),
+        "this grid is fixed": lambda: decay().solve(sg.Grid(Axis(-1, 1, 9)), 3, time_limit=5),
+        "seconds above 0": lambda: decay().solve(open_grid, 3, time_limit=0),
         "has 2 numbers": lambda: braking().solve(sg.Around([0, 0, 0]), 3),
         "finite states": lambda: decay().solve(sg.Around([np.nan]), 3),
         "no number of nodes": lambda: sg.Table(open_grid, [1, 2]),

@@ -1,6 +1,6 @@
 """What plays show of a solution: how wrong it is, and why."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...common.constants import (
     PLAY_WORK,
     REPLAYS,
     SEARCH_WORK,
+    SUSPECT_ERROR,
     SUSPECT_WORK,
     THOROUGH_WORK,
     TRIAL_WORK,
@@ -30,7 +31,10 @@ from .estimate import Effort, Estimate, examine
 from .plays import Simulator
 from .samples import draw_samples, usual_samples
 from .tally import fails, pays, sampled_panel
+from .variants import solved
 from .work import solve_work
+
+SPARE_BYTES = 2**25  # that the audit may take for layers that the user did not keep
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,19 @@ def small_audit(job: Job, result: Result, threads: int) -> None:
     if not len(usual_samples(job.probe)):
         result.remark = "no sampled state is in the frame's domain"
         return
+    found, work = _small_estimate(job, result, threads), solve_work(job, result.steps)
+    # If the layers that were dropped are missed, a small solve can be made again.
+    is_missed = job.keep == "first" and found.doubt.size > max(2 * found.shown.size, SUSPECT_ERROR)
+    if is_missed and work <= 2 * TRIAL_WORK and job.mesh.nbytes * result.steps <= SPARE_BYTES:
+        again = solved(whole := replace(job, keep="all"), result.steps, threads)
+        found = found if again is None else _small_estimate(whole, again, threads)
+    record(found, result)
+    # A cost that is still growing is that of its horizon, which no endless play pays.
+    if not (job.program.is_cost and result.converged is False):
+        result.warnings += _findings(found, tries_remedies=False)
+
+
+def _small_estimate(job: Job, result: Result, threads: int) -> Estimate:
     simulator, share = Simulator(job, result), AUDIT_SHARE * solve_work(job, result.steps)
     plays = share + np.clip(USUAL_PLAYS * simulator.play_work, *PLAY_WORK)
     simulator.shorten(plays)
@@ -85,11 +102,7 @@ def small_audit(job: Job, result: Result, threads: int) -> None:
         trial=3 * share + TRIAL_WORK,
         threads=threads,
     )
-    found = examine(simulator, sampled_panel(simulator, partial(usual_samples, job.probe)), effort)
-    record(found, result)
-    # A cost that is still growing is that of its horizon, which no endless play pays.
-    if not (job.program.is_cost and result.converged is False):
-        result.warnings += _findings(found, tries_remedies=False)
+    return examine(simulator, sampled_panel(simulator, partial(usual_samples, job.probe)), effort)
 
 
 def record(found: Estimate, result: Result) -> None:

@@ -44,7 +44,7 @@ class Allowance:
     time_limit: float | None
     is_default: bool = False  # the user has asked for no accuracy
     reserve: float = 0  # the time that must be left after the search, over that of its last solve
-    start: float = field(default_factory=time.monotonic)
+    start: float = field(default_factory=lambda: time.monotonic())
     last_solve: float = 0
     pace: float = 0  # the seconds of that solve for each unit of its counted work
     building: float = BUILD_TIME

@@ -51,7 +51,9 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         yield Change("box", drafter.widened(job, widths), True)
     if now.thin:
         return
-    if is_narrow(found):
+    # A coarse copy shows only a part of what the edge does to the plays.
+    least = max(now.judge.accuracy, found.error / 8)
+    if is_narrow(found) or (found.widening is not None and found.widening.size > least):
         yield Change("box", _in_part(now, narrow_sides(found)), True)
     # Plays may cross a side for no reason of its own.
     if (is_mostly(found, "sides") or is_stalled) and (widths := crossed(found)):

@@ -92,6 +92,8 @@ class Refinement:
         if not (change.is_sure or has_gained or is_nearer):
             return None
         del self.tried[change.name]
+        if after.is_settled and not now.is_settled:
+            self.tried.clear()  # what did not help the user's states may help the box
         self.waste = 1 if has_gained else self.waste * _nodes(job) / _nodes(now.job)
         return after
 
