@@ -1,5 +1,7 @@
 """Noise and Chance, against closed forms, fine cells and simulation."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -402,3 +404,60 @@ def test_noise_that_cannot_be_used_says_why():
         walk(scipy.stats.zipf(2))
     with pytest.raises(sg.ModelError, match="disturbances="):
         sg.System({x: x + stats.Normal("n", 0, 1)})
+
+
+@pytest.mark.parametrize(
+    ("noise", "middle", "is_even"),
+    [
+        (scipy.stats.bernoulli(0.505), 0.5, False),
+        (scipy.stats.bernoulli(0.5), 0.5, True),
+        (scipy.stats.bernoulli(1e-6), 0, False),
+        (scipy.stats.truncnorm(-5, 9), 0, False),
+        (scipy.stats.truncnorm(-2, 2), 0, True),
+        (scipy.stats.triang(0.5, -1, 2), 0, True),
+        (scipy.stats.binom(6, 0.5), 3, True),
+    ],
+)
+def test_a_mirror_needs_a_distribution_that_is_symmetric_to_its_tails(noise, middle, is_even):
+    system = sg.System({x: x + w - middle}, {}, {w: noise})
+    attempt = partial(
+        sg.Problem, system, sg.Chance(sg.Stay(abs(x) <= 9)), mirrors=[{x: -x, w: 2 * middle - w}]
+    )
+    if is_even:
+        assert attempt().invariance.proved
+    else:
+        with pytest.raises(sg.NotInvariantError, match="distribution of w"):
+            attempt()
+
+
+@pytest.mark.slow
+def test_a_gust_at_one_place_of_a_long_road_counts():
+    gain = 0.05 * (1 + 20 * sp.exp(-9 * (d - 777) ** 2))
+    car = sg.System({x: x / 2 + gain * w, d: d + 1}, {}, {w: norm()})
+    grid = sg.Grid(sg.Axis(-0.5, 0.5, 51), sg.Axis(0, 2000, 2001))
+    solution = sg.Problem(car, sg.Chance(sg.Stay(abs(x) <= 0.5))).solve(grid, 3)
+    assert solution.probability([0, 776]) == pytest.approx(2 * norm.cdf(0.5 / 1.05) - 1, abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("length", [6, 1000])
+def test_a_rare_jump_far_beyond_the_grid_meets_the_sets_there(length):
+    noise = {w: norm(0, 0.1), d: scipy.stats.bernoulli(2e-4)}
+    system = sg.System({x: x / 2 + w + a * d}, {}, noise, {a: length})
+    solution = sg.Problem(system, sg.Chance(sg.Stay(x <= 5))).solve(CORRIDOR, 100, audit=False)
+    assert 1 - solution.probability([0]) == pytest.approx(1 - (1 - 2e-4) ** 100, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("noise", "words"),
+    [
+        (sp.Piecewise((1, stats.Normal("n", 0, 1) > 0), (-1, True)), "one random variable"),
+        (sp.floor(stats.Normal("n", 0, 1)), "one random variable"),
+        (norm(0, a), "use sympy.stats"),
+        (stats.Exponential("n", a), "scale 1/a .* must not be negative"),
+    ],
+)
+def test_a_distribution_is_not_misread(noise, words):
+    with pytest.raises(sg.ModelError, match=words):
+        system = sg.System({x: x + w}, {}, {w: noise}, {a: 5})
+        sg.Problem(system, sg.Chance(sg.Stay(x <= 1))).solve(CORRIDOR, 1, parameters={a: -5})

@@ -16,12 +16,12 @@ from ..common.documented import Documented
 from ..common.grid import Around, Grid
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
 from ..common.stages import stage
-from ..errors import ModelError, shown
+from ..errors import ModelError, shown, warn
 from ..ir.program import Original
 from ..lowering.compose import original
 from ..lowering.passes import lower
 from ..model.action import GroupAction
-from ..model.objectives import Chance, Objective
+from ..model.objectives import Chance, Objective, Reach
 from ..model.parts.subproblems import split_of
 from ..model.shortening import written_out
 from ..model.spellings import Assignments, GroupElement
@@ -85,6 +85,12 @@ class Problem(metaclass=Documented):
             mirrors = list(mirrors) if isinstance(mirrors, Iterator) else mirrors
             statement, real = state_problem(
                 system, objective, symmetry, cross_section, gamma, mirrors
+            )
+        if system._is_reversed and isinstance(objective, Reach) and system.disturbances.symbols:
+            warn(
+                "Reach on a reversed system treats the disturbance as an opponent, so this is not "
+                "the forward reachable tube: it lacks the states to which a disturbance pushes. "
+                "For that tube, list the disturbances among the controls"
             )
         if not isinstance(split, bool | np.bool_):
             raise ModelError(f"split must be True or False, not {shown(split)}")

@@ -16,6 +16,11 @@ def name_of(key: Any) -> str:
 def check_no_units(given: Any, what: str) -> None:
     """Those of pint, Astropy or unyt. A NetCDF attribute called "units" is only a remark."""
     kind = type(given)
+    if isinstance(given, np.ndarray | np.generic) and given.dtype.kind in "mM":
+        raise ModelError(
+            f"{what} must be a plain number, but is a {given.dtype}. For seconds, divide a "
+            "difference of times by np.timedelta64(1, 's')"
+        )
     if hasattr(kind, "iloc"):  # pandas has them in a column's dtype
         holders = list(given.dtypes) if given.ndim > 1 else [given.dtype]
         holders = [dtype for dtype in holders if hasattr(dtype, "units")]

@@ -127,8 +127,10 @@ def product_of(tables: Sequence[np.ndarray]) -> np.ndarray:
     if not tables:
         return np.zeros((1, 0))
     counts = [len(table) for table in tables]
-    indices = np.unravel_index(np.arange(math.prod(counts)), counts)
-    columns = [table[index] for table, index in zip(tables, indices, strict=True)]
+    rows = np.arange(math.prod(counts))
+    columns = [
+        table[rows // math.prod(counts[i + 1 :]) % counts[i]] for i, table in enumerate(tables)
+    ]
     return np.ascontiguousarray(np.concatenate(columns, axis=1))
 
 

@@ -148,6 +148,11 @@ class Casadi(Library):
     def do_select(self, condition: Any, a: Any, b: Any) -> Any:
         return self.module.if_else(condition > 0, a, b)
 
+    def do_sqrt(self, x: Any) -> Any:
+        """As in JAX, its slope at 0 must not reach a formula that is constant there."""
+        choose = self.module.if_else
+        return choose(x == 0, 0, self.module.sqrt(choose(x == 0, 1, x)))
+
     def read(self, table: TableData, *point: Any) -> Any:
         nodes, values = [own.tolist() for own in table.nodes], table.values.ravel("F").tolist()
         lookup = self.module.interpolant("table", "linear", nodes, values)

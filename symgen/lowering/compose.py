@@ -181,6 +181,9 @@ def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basi
     for factor in system.controls.factors + system.disturbances.factors:
         if isinstance(factor.radius, sp.Expr):
             yield f"the radius {factor.radius} must not be negative", factor.radius >= 0
+        if factor.spread is not None:
+            name = f"the scale {factor.spread} of the distribution of {factor.symbols[0]}"
+            yield f"{name} must not be negative", factor.spread >= 0
     if isinstance(objective, Minimize) and objective.discount.free_symbols <= set(
         system.parameters
     ):

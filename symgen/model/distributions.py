@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..common.constants import MOST_ATOMS
 from ..common.laws import ATOMS, NORMAL, QUANTILES, SCORES, Law, tabled
 from ..errors import ModelError
 from .expressions import as_scalar
@@ -52,10 +53,17 @@ def as_law(given: Any, what: str) -> Law | None:
     if isinstance(given, sp.Basic) and "sympy.stats" in sys.modules:
         law = _of_sympy(given, what)
     elif hasattr(given, "rvs") or hasattr(given, "iccdf"):
-        law = _of_scipy(given, what)
+        try:
+            law = _of_scipy(given, what)
+        except (TypeError, ValueError, AttributeError) as error:
+            raise ModelError(
+                f"{what} cannot be read from scipy.stats ({error}). Freeze it with plain floats, "
+                "as in scipy.stats.norm(0, 0.1). For numbers that use parameters, use sympy.stats"
+            ) from error
 
     def value(number: Any) -> float | sp.Expr:
-        formula = as_scalar(number, f"a number in {what}")
+        is_number = isinstance(number, sp.Expr) and number.is_number and number.is_real
+        formula = as_scalar(float(number) if is_number else number, f"a number in {what}")
         return float(formula) if formula.is_number else formula
 
     return law and law.mapped(value)
@@ -67,7 +75,9 @@ def _of_sympy(given: sp.Basic, what: str) -> Law | None:
     if not (variables := random_symbols(given)):
         return None
     plain = given.xreplace({variables[0]: (x := sp.Dummy())})
-    if len(variables) > 1 or not isinstance(plain, sp.Expr) or (gain := plain.diff(x)).has(x):
+    gain = plain.diff(x) if len(variables) == 1 and isinstance(plain, sp.Expr) else x
+    # A step has the slope 0 too.
+    if gain.has(x) or sp.expand(plain - gain * x).has(x):
         raise ModelError(
             f"{what} must be one random variable, or a + b times one. Give each its own "
             "disturbance, and write the rest of the formula in the dynamics"
@@ -86,6 +96,16 @@ def _of_sympy(given: sp.Basic, what: str) -> Law | None:
     return replace(law, loc=plain.subs(x, law.loc), scale=gain * law.scale)
 
 
+def spread_of(given: Any) -> sp.Expr | None:
+    """The scale of a SymPy variable before any factor, if parameters could make it negative."""
+    if not isinstance(given, sp.Basic):
+        return None
+    from sympy.stats.rv import random_symbols
+
+    law = _of_sympy(random_symbols(given)[0], "")
+    return None if law is None or sp.S(law.scale).is_number else law.scale
+
+
 def _of_scipy(given: Any, what: str) -> Law:
     from scipy import stats
 
@@ -95,6 +115,8 @@ def _of_scipy(given: Any, what: str) -> Law:
             f"{what} must be of one number. For correlated noise, give independent disturbances "
             "and mix them in the dynamics"
         )
+    if getattr(given, "parameterization", "S1") != "S1":
+        raise ModelError(f"{what} must be in SciPy's default parameterization, S1")
     is_bare = vars(given).get("numargs") or given is vars(stats).get(_name(given))
     if kind is given and is_bare:
         raise ModelError(f"{what} needs its numbers, as in scipy.stats.norm(0, 0.1)")
@@ -113,6 +135,8 @@ def _of_scipy(given: Any, what: str) -> Law:
     lower, upper = (given.ppf, given.isf) if hasattr(given, "ppf") else (given.icdf, given.iccdf)
     found = tabled(lower, upper)
     if (found[np.isfinite(found)] % 1 == 0).all() and np.isfinite(ends).all():
+        if ends[1] - ends[0] >= MOST_ATOMS:
+            raise ModelError(f"{what} takes more than {MOST_ATOMS:,} values; use a continuous law")
         values = np.arange(ends[0], ends[1] + 1.0)
         return Law(ATOMS, tuple(np.r_[values, given.pmf(values)].tolist()))
     if not np.isfinite(found[abs(SCORES) <= 5]).all() or (found % 1 == 0).all():

@@ -14,7 +14,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..common.data import is_array, unlabelled
 from ..common.labels import by_name
-from ..common.numbers import name_of
+from ..common.numbers import check_no_units, name_of
 from ..errors import ModelError, shown
 from ..ir.operations import OPERATIONS
 from .abbreviations import Abbreviation, Glossary
@@ -178,6 +178,7 @@ def as_formula(value: object, what: str, may_be_infinite: bool = False) -> sp.Ba
     if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
         value = value[0]
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
+        check_no_units(value, what)
         value = value.item()
     try:
         formula = sp.sympify(value, strict=True)

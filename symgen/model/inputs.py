@@ -15,7 +15,7 @@ from ..common.machine import check_memory
 from ..common.numbers import as_count, as_float, name_of
 from ..common.spheres import directions, usual_count
 from ..errors import ModelError, shown
-from .distributions import as_law, is_bounded, spanning_values
+from .distributions import as_law, is_bounded, spanning_values, spread_of
 from .expressions import (
     Rewrite,
     as_list,
@@ -123,6 +123,7 @@ class Factor:
     directions: int = 0  # of each of its spheres
     index: Dimension = field(default=Dimension(), compare=False)  # the rows' labels, as given
     law: Law | None = None
+    spread: sp.Expr | None = None  # of the law, which the parameters must not make negative
 
     def filled(self, spheres: int) -> "Factor":
         """The same ball with evenly spaced spheres inside its own."""
@@ -174,7 +175,8 @@ class InputSet:
             radius = None if own.radius is None else row_of((own.radius,))[0]
             symbols, rows = tuple(map(rewrite, own.symbols)), tuple(map(row_of, own.rows))
             law = own.law and own.law.mapped(rewrite)
-            return replace(own, symbols=symbols, rows=rows, radius=radius, law=law)
+            spread = None if own.spread is None else rewrite(own.spread)
+            return replace(own, symbols=symbols, rows=rows, radius=radius, law=law, spread=spread)
 
         return replace(self, factors=tuple(map(rewritten, self.factors)))
 
@@ -200,7 +202,7 @@ def _as_factor(key: object, values: object, what: str) -> Factor:
             raise ModelError(f"a distribution is for one disturbance, not for {names(symbols)}")
         ends = tuple((_as_value(value, "its range"),) for value in spanning_values(law))
         is_range = not (law.is_discrete and is_bounded(law))
-        return Factor(symbols, ends, is_range, is_range, law=law)
+        return Factor(symbols, ends, is_range, is_range, law=law, spread=spread_of(values))
     what = f"the values of {names(symbols)}"
     if isinstance(values, sp.Interval):
         raise ModelError(f"{what} are a SymPy Interval; write symgen.Interval(lo, hi, pieces)")

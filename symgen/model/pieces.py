@@ -134,8 +134,10 @@ def _enough_chords(factor: Factor, formulas: Sequence[sp.Expr], system: System) 
     curves = _on_arrays(list(point), [*formulas, *calls])
 
     def table(values: np.ndarray) -> np.ndarray:
+        # SymPy stacks the conditions of an And, so they must have one shape.
+        arguments = np.broadcast_arrays(*(point | {symbol: values}).values())
         with np.errstate(all="ignore"):
-            parts = curves(*(point | {symbol: values}).values())
+            parts = curves(*arguments)
         return np.vstack([np.broadcast_to(part, (32, len(values))) for part in parts]).real
 
     exact, pieces = table(fine), LEAST_CURVED_PIECES

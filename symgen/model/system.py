@@ -72,6 +72,7 @@ class System(metaclass=Documented):
     substeps: int
     admissible: sp.Basic
     attitudes: tuple[Attitude, ...]
+    _is_reversed = False
     _internal = """advance check_size constants formulas one_substep path restricted rewritten
         stepped symbols with_attitudes with_disturbances"""
 
@@ -149,7 +150,10 @@ class System(metaclass=Documented):
         return system
 
     def reversed(self) -> "System":
-        """Return the same ODE run backward, with which Reach gives forward reachable sets."""
+        """Return the same ODE run backward, with which Reach gives forward reachable sets.
+
+        A disturbance is still an opponent. To have it push the state too, make it a control.
+        """
         if self.method is None:
             raise ModelError("reversed() is for from_ode; a map need not have an inverse")
         if self.time is not None and self.time in variables(self.formulas):
@@ -157,7 +161,8 @@ class System(metaclass=Documented):
                 f"reversed() cannot know the step at which {self.time} starts; negate the rates "
                 f"and write N - 1 - {self.time} for it"
             )
-        return self._with(equations={x: -rate for x, rate in self.equations.items()})
+        rates = {x: -rate for x, rate in self.equations.items()}
+        return self._with(equations=rates, _is_reversed=not self._is_reversed)
 
     def to_jax(self) -> Callable[..., Any]:
         """Return the step as a JAX function of (x, u, w), with the parameters at their defaults.

@@ -1,5 +1,7 @@
 """A solution as files of C."""
 
+import os
+from contextlib import ExitStack
 from pathlib import Path
 
 from ...codegen.plain_c import Solved, c_files, unit_of
@@ -13,9 +15,15 @@ from ...runtime.queries.evaluator import Evaluator
 def write_files(folder: Path, files: dict[str, str]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, text in files.items():
-            with saving(folder / name) as draft:
-                draft.write_text(text, encoding="utf-8")
+        # All are on the disk before any takes the place of an old one.
+        with ExitStack() as drafts:
+            for name, text in files.items():
+                with drafts.enter_context(saving(folder / name)).open(
+                    "w", encoding="utf-8"
+                ) as file:
+                    file.write(text)
+                    file.flush()
+                    os.fsync(file.fileno())
     except OSError as error:
         raise SymgenError(f"the export cannot be written to {folder}: {error}") from error
 

@@ -1,19 +1,23 @@
 """The noise that is only added to an axis of the reduced state."""
 
+import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
+from ...common.constants import MOST_OVERSHOOT
 from ...common.laws import NORMAL, Law
+from ...ir.constancy import constant_of
 from ...ir.derivative import derivative
-from ...ir.graph import ONE, ZERO, Node, var, walk
+from ...ir.graph import ONE, ZERO, Node, const, var, walk
 from ...ir.graphs import flattened
+from ...ir.interpret import interpret
 from ...ir.program import Added
 from ..core.probe import Probe
-
-# What a moving frame turns the noise by has no cases, so samples show whether it is constant.
-_OF_FRAMES = ("angle", "unit_cos", "unit_sin")
+from .overshoot import overshoot
 
 
 def added_noise(probe: Probe, laws: Mapping[int, Law]) -> tuple[list[int], tuple[Added, ...]]:
@@ -23,32 +27,33 @@ def added_noise(probe: Probe, laws: Mapping[int, Law]) -> tuple[list[int], tuple
     independent. Any other must go to one axis, with a constant gain.
     """
     slopes = _affine(probe, laws)
-    random = np.random.default_rng(0)
-    places, point = probe.anywhere(random), probe.point(random)
-    gains = {column: probe.at(own, places, point) for column, own in slopes.items()}
     normal = [column for column in slopes if laws[column].family == NORMAL]
-    if not _are_apart([gains[column] * laws[column].scale for column in normal]):
-        normal = []
+    variances = _variances(probe, [(slopes[column], laws[column].scale) for column in normal])
     alone = [
         column
         for column, own in slopes.items()
-        if column not in normal
+        if (variances is None or column not in normal)
         and sum(slope is not ZERO for slope in own) <= 1
         and all(kind == "p" for slope in own for kind, _ in slope.uses)
     ]
-    added = []
+    columns, added = sorted(alone + normal * (variances is not None)), []
     for i in range(len(probe.grid)):
-        parts = [(laws[column], float(_usual(gains[column][i]))) for column in alone]
-        variance = sum(_usual((gains[c][i] * laws[c].scale) ** 2) for c in normal)
-        parts.append((Law(NORMAL), float(np.sqrt(variance))))
+        gains = interpret([slopes[column][i] for column in alone], probe.constants)
+        parts = [(laws[column], _rounded(gain)) for column, gain in zip(alone, gains, strict=True)]
+        parts.append((Law(NORMAL), math.sqrt(_rounded(variances[i] if variances else 0))))
         for law, gain in (part for part in parts if part[1] * part[0].scale):
             centred = replace(law, loc=gain * (law.loc - law.centre), scale=gain * law.scale)
             added.append(Added(i, centred))
-    return sorted(normal + alone), tuple(added)
+    # The convolution tests the sets wherever a step lands, and so must reach that far.
+    tested = {own.axis for own in added if not probe.grid.axes[own.axis].is_periodic}
+    for i in tested if probe.program.stops else ():
+        if overshoot(probe, i, columns) > MOST_OVERSHOOT * probe.cells[i]:
+            return [], ()
+    return columns, tuple(added)
 
 
-def _usual(samples: np.ndarray) -> float:
-    return float(f"{np.nanmedian(samples):.12g}")
+def _rounded(number: float | Fraction) -> float:
+    return float(f"{float(number):.12g}")
 
 
 def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
@@ -65,7 +70,6 @@ def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
         moved = (a for a, slope in zip(probe.grid, slopes, strict=True) if slope is not ZERO)
         if (
             all(node.is_smooth for node in nodes if own in node.uses)
-            and all(node.is_smooth or node.op in _OF_FRAMES for node in walk(slopes))
             and not any(own in slope.uses for slope in slopes)
             and not any(axis.is_discrete for axis in moved)
         ):
@@ -74,14 +78,23 @@ def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
     return {c: own for c, own in found.items() if not any(rivals & slope.uses for slope in own)}
 
 
-def _are_apart(gains: list[np.ndarray]) -> bool:
-    """Whether the covariance is diagonal, and the same at all samples."""
-    if not gains:
-        return True
-    covariances = np.einsum("nis,njs->sij", gains, gains)
-    covariances = covariances[np.isfinite(covariances).all(axis=(1, 2))]
-    if not len(covariances):
-        return False
-    variances = covariances[0].diagonal()
-    room = 1e-9 * np.sqrt(np.outer(variances, variances))
-    return bool((abs(covariances - np.diag(variances)) <= room).all())
+def _variances(probe: Probe, noises: list[tuple[list[Node], float]]) -> list[Fraction] | None:
+    """Along each axis, from the slopes and the size of each noise. It is None unless the covariance
+    is proved to be the same everywhere, and is diagonal."""
+    axes, nodes = range(len(probe.grid)), walk(slope for slopes, _ in noises for slope in slopes)
+    fixed = [node for node in nodes if all(kind == "p" for kind, _ in node.uses)]
+    fixed = [node for node in fixed if node.op != "const"]
+    numbers = dict(zip(fixed, interpret(fixed, probe.constants), strict=True))
+    if not np.isfinite(list(numbers.values())).all():
+        return None
+    covariance = {}
+    for i, j in itertools.combinations_with_replacement(axes, 2):
+        terms = (const(scale) * const(scale) * (own[i] * own[j]) for own, scale in noises)
+        if (entry := constant_of(sum(terms, ZERO), numbers)) is None:
+            return None
+        covariance[i, j] = entry
+    # The rounding of the numbers may leave a trace off the diagonal.
+    pairs = itertools.combinations(axes, 2)
+    if any(covariance[i, j] ** 2 > 1e-18 * covariance[i, i] * covariance[j, j] for i, j in pairs):
+        return None
+    return [covariance[i, i] for i in axes]

@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.concurrency import cached_property, kept_on_first
-from ...common.constants import CELL_PARTS, SHARE_POINTS
+from ...common.constants import CELL_PARTS, MOST_OVERSHOOT, SHARE_POINTS
 from ...common.grid import Axis, Grid
+from ...common.machine import check_memory
 from ...ir.graph import Node, axes_of, var
 from ...ir.input_tables import laws_of
 from ...ir.interpret import interpret
 from ...ir.risks import Fates, shared_out, softened
 from ..core.mesh import TURN
 from ..core.probe import Probe
+from .overshoot import overshoot
 from .stencils import stencil
 
 
@@ -61,6 +63,8 @@ class Lattice:
         have one entry along each axis that the sets do not use."""
         used = axes_of(*self._settled_fates)
         places = [own if i in used else own[:1] for i, own in enumerate(self.places)]
+        nodes = math.prod(map(len, places))
+        check_memory(100 * nodes, f"a test of the sets on {nodes:,} nodes", "Use fewer nodes.")
         *found, is_near = self._shares_at(k, np.ix_(*places))
         blurred, near = [i for i in used if i in self.stencils], np.nonzero(is_near)
         # A cell may hold a thin part of a set, or a jump of its formula. So it is divided.
@@ -133,22 +137,18 @@ def _changes(gap: np.ndarray, axis: int) -> list[np.ndarray]:
 
 @kept_on_first
 def lattice_of(probe: Probe) -> Lattice:
-    program, random = probe.program, np.random.default_rng(0)
-    draws, places, point = program.disturbances.draws, probe.nodes(random), probe.point(random)
+    program, draws = probe.program, probe.program.disturbances.draws
     assert draws is not None
-    for row, axis in zip(places, probe.grid, strict=True):
-        row[:] = np.where(
-            random.random(len(row)) < 0.8, random.choice([0, axis.n - 1], len(row)), row
-        )
-    for column, law in laws_of(program.disturbances, probe.parameters).items():
-        if not (column in draws.smooth or law.is_discrete):
-            point["w"][column] = law.centre
-    after = probe.successors(places, probe.before_last(point))
+    laws = laws_of(program.disturbances, probe.parameters)
+    added = [
+        column for column, law in laws.items() if not (column in draws.smooth or law.is_discrete)
+    ]
     stencils, pads = {}, [0] * len(probe.grid)
     for i in program.noisy_axes:
         axis = probe.grid.axes[i]
         stencils[i] = stencil(tuple(own.law for own in draws.added if own.axis == i), axis)
-        beyond = np.nan_to_num(abs(after[i] - axis.cells / 2)).max() - axis.cells / 2
-        farthest = max(axis.cells, len(stencils[i]) // 2 + 1)
-        pads[i] = 0 if axis.is_periodic else min(math.ceil(1.25 * max(beyond, 0)) + 2, farthest)
+        # With no sets to test, the expectation is the same from a stencil beyond the grid on.
+        farthest = MOST_OVERSHOOT * axis.cells if program.stops else len(stencils[i]) // 2
+        if not axis.is_periodic:
+            pads[i] = math.ceil(min(overshoot(probe, i, added), farthest)) + 2
     return Lattice(probe, stencils, tuple(pads)).trimmed()

@@ -138,7 +138,9 @@ class JoinedSolution(BaseSolution):
             weights = [(worst == i) | program.is_cost for i in range(count)]
         out = np.zeros(x.shape)
         for (part, at), weight in zip(self._placed(), weights, strict=True):
-            out[..., at.x] += np.expand_dims(weight, -1) * part.gradient(x[..., at.x], k)
+            # A part that does not count may have no slope, as at the centre of a rotation.
+            own, slopes = np.expand_dims(weight, -1), part.gradient(x[..., at.x], k)
+            out[..., at.x] += np.where(own != 0, own * slopes, 0)
         out[np.isinf(self.value(x, k))] = np.nan
         return out
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common.concurrency import cached_property
 from ...common.table_data import TableData
+from ...errors import ModelError
 from ...ir.input_tables import factor_tables
 from ...ir.interface import Question
 from ...ir.interpret import interpret
@@ -68,6 +69,14 @@ class JoinedPlant(Plant):
     def __post_init__(self) -> None:
         self.program, self.parameters = self.whole.program, self.whole.parameters
         self.places = [place_of(part.program, self.program) for part in self.parts]
+
+    def states(self, x: object) -> np.ndarray:
+        """The parts refuse what is not finite in their own states."""
+        rows = super().states(x)
+        for i in self.left_out.x:
+            if not np.isfinite(rows[..., i]).all():
+                raise ModelError(f"the query holds NaN or infinity in {self.program.state[i]}")
+        return rows
 
     @cached_property
     def left_out(self) -> Place:

@@ -147,7 +147,10 @@ def _write_policy(
     }
     variables = []
     for i, name in enumerate(job.program.controls.names):
-        variables.append(file.create_variable(f"policy_{i}", dimensions, float, **options))
+        label = f"policy_{i}"
+        while label in dimensions:
+            label += "_"
+        variables.append(file.create_variable(label, dimensions, float, **options))
         variables[-1].attrs["long_name"] = _text(name)
     has_all = job.horizon is not None and job.keep == "all"
     for row, k in enumerate(steps):

@@ -1,16 +1,33 @@
 """Whether a map of the disturbances leaves the distribution of the noise as it is."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
-from ...common.laws import ATOMS, NORMAL, Law
+from ...common.laws import ATOMS, NORMAL, QUANTILES, Law
+from ...model.distributions import is_bounded
 from ...model.expressions import names
 from ...model.inputs import Factor
 from ..algebra.normal_form import Algebra
 from .domain import exact
+
+_EVEN = (
+    *("norm", "t", "laplace", "logistic", "cauchy", "cosine", "semicircular", "vonmises_line"),
+    *("hypsecant", "anglit", "gennorm", "dgamma", "dweibull", "rdist", "tukeylambda", "dlaplace"),
+)
+_HALF = sp.S.Half
+# From the shapes of a family in scipy.stats: the point about which it is symmetric, or None.
+_MIDDLES: dict[str, Callable[..., sp.Expr | None]] = {
+    **dict.fromkeys(_EVEN, lambda *shapes: sp.S.Zero),
+    **dict.fromkeys(("uniform", "arcsine"), lambda: _HALF),
+    "beta": lambda a, b: _HALF if a == b else None,
+    "triang": lambda top: _HALF if sp.cancel(top) == _HALF else None,
+    "trapezoid": lambda c, d: _HALF if sp.cancel(c + d) == 1 else None,
+    "truncnorm": lambda a, b: sp.S.Zero if a == -b else None,
+    "skellam": lambda a, b: sp.S.Zero if a == b else None,
+}
 
 
 def gaussians(factors: Sequence[Factor]) -> dict[sp.Symbol, Law]:
@@ -62,13 +79,20 @@ def _atoms(law: Law, loc: sp.Expr, scale: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 
 def _middle(law: Law) -> sp.Expr | None:
-    """The point about which it is symmetric, whatever the parameters are."""
-    if law.family == "t" or (law.family == "beta" and len(set(law.shapes)) == 1):
-        return sp.Rational(law.family == "beta", 2)
+    """The point about which it is symmetric, whatever the parameters are. It is known of a family,
+    or else checked on every value of a finite or a tabled law."""
+    if law.family in _MIDDLES:
+        return _MIDDLES[law.family](*map(exact, law.shapes))
     if not all(isinstance(shape, float) for shape in law.shapes):
         return None
-    values = law.at(np.linspace(-4, 4, 256))
-    sums = values + values[::-1]
-    if np.ptp(sums) > 1e-9 * np.ptp(values[96:160]):
+    if law.family == QUANTILES:
+        values, chances = np.array(law.shapes), np.ones(1)
+    elif law.is_discrete and is_bounded(law):
+        values, chances = law.atoms
+    else:
         return None
-    return exact(round(float(np.median(sums)) / 2, 12) + 0.0)
+    finite = values[np.isfinite(values)]
+    middle, room = np.median(finite + finite[::-1]) / 2, 1e-12 * np.ptp(finite)
+    is_even = np.allclose(values - middle, middle - values[::-1], 1e-12, room)
+    is_even &= np.allclose(chances, chances[::-1], 1e-12, 0)
+    return exact(round(float(middle), 12) + 0.0) if is_even else None

@@ -261,7 +261,9 @@ INLINE uint64_t doubled(unsigned live) { return (uint64_t)(live + 1) * (live + 1
 
 INLINE void load_unzipped(const real *from, unsigned live, vec *first, vec *second) {
 #if defined(SYMGEN_AVX2)
-#define LOAD_HALVES(from) BY_PRECISION(_mm256_loadu2_m128, _mm256_loadu2_m128d)((from) + LANES, from)
+/* GCC has no _mm256_loadu2_m128 before version 10. */
+#define LOAD_HALF BY_PRECISION(_mm_loadu_ps, _mm_loadu_pd)
+#define LOAD_HALVES(from) BY_PRECISION(_mm256_set_m128, _mm256_set_m128d)(LOAD_HALF((from) + LANES), LOAD_HALF(from))
     if (live == ALL_LANES) {
         vec low = LOAD_HALVES(from), high = LOAD_HALVES(from + LANES / 2);
         *first = unzip_halves(low, high, 0), *second = unzip_halves(low, high, 1);
