@@ -137,6 +137,9 @@ PLAY_DRAWS = 32  # of the noise, over which a play averages each step
 NOISE_PLAYS = 128, 4000  # the least and the most under noise
 LUCK = 2.5  # the standard errors by which plays under noise may differ from the value
 REPLAYS = 64  # of each of so many random plays, before it counts as a counterexample
+FARTHEST_DRIFT = 1e6  # lengths of a play for all time, over which its drift is carried on
+STEADY_DRIFT = 0.9  # of its first length: a drift that gains less in the next one dies away
+NEAR_WIDTH = 4  # lengths of an axis: what lies farther beyond it takes a trial of its own
 COARSER = 1.5  # the cells of a grid for comparison: at second order, it differs by the error
 FURTHER = 2  # times that difference is what is left of an error of first order
 FEATURE_LINES = 96  # along each axis, on which the parts of a set are measured
@@ -147,6 +150,8 @@ UNSEEN_WIDTH = 1  # in cells: a thinner part of a set may hold no node
 # of the solve.
 AUDIT_SHARE = 0.03  # of the solve's work, which is added to each of the following a few times
 PLAY_WORK = 1.2e6, 3e7  # the least and the most for the first plays
+FEWEST_WORK = 3e8  # the most for the fewest plays, beyond which there are fewer still
+FITTING_WORK = 1.5e8  # the most for fitting the margins to another grid, or for measuring the sets
 SUSPECT_WORK = 6e7  # for more plays, once an error is suspected
 SEARCH_WORK = 2.5e7  # for witnesses
 TRIAL_WORK = 3e7  # for a wider grid, and for a coarser one
@@ -161,7 +166,7 @@ SEARCH_GAIN, SEARCH_PATIENCE = 0.01, 5  # it ends after so many generations that
 MOST_SWITCHES = 7  # of a first plan
 SEARCH_PIECES = 64  # the least into which it divides an Interval
 SPARE_INPUTS = 64  # that are tried where a plan's own is not admissible
-FADED_WEIGHT = 0.02  # of a discounted cost: where a play goes after that needs no grid
+FADED_COST = 0.01  # of a cost for all time: where a play pays this last share needs no grid
 NEAR_PEAK = 0.003  # of its whole rise: a play that comes this near its peak has shown it
 
 # Choosing a grid.
@@ -177,7 +182,7 @@ PADDING = 0.15  # of the box on each side, so that its edge is some cells from e
 FAR_MARK = 4, 32  # lengths of the box within which it takes in a target, and a bound for all time
 PART_OF_TURN = 0.75  # an angle that needs more gets the whole turn
 FEATURE_CELLS = 2  # across a target, a passage or an obstacle, so that some cell is wholly in it
-SMALL_COST = 1e-3  # of its mean on the box: the error of a smaller cost is a share of this
+SMALL_COST = 1e-3  # of its mean on the box: the error of a cost of 0 is a share of this
 MOST_MODES = 64  # an axis that takes more values is continuous
 ROUND_PLAYS = 120  # the least in each round, and a quarter of that for a cost
 TOLERABLE_ERROR = 2, 3  # times the default accuracy, for a cost and a risk that would take long

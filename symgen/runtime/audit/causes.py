@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...common.constants import LEAST_GAIN, REMEDY_GAIN
-from .estimate import Estimate, beyond, widenings
+from .estimate import Estimate, widenings
 from .features import usual_widths
+from .sides import beyond
 from .variants import Side, can_divide
 
 
@@ -26,7 +27,7 @@ def crossed(found: Estimate) -> dict[Side, float]:
     def part(i: int, side: int) -> float:
         return tally.wrong[tally.plays["sides"] >> (2 * order.index(i) + side) & 1 > 0].sum()
 
-    return {own: width for own, width in found.widths.items() if part(*own) > tally.wrong.sum() / 8}
+    return {own: width for own, width in found.far.items() if part(*own) > tally.wrong.sum() / 8}
 
 
 def witnessed(found: Estimate) -> dict[Side, float]:
@@ -58,7 +59,9 @@ def lacks_controls(found: Estimate) -> bool:
 
 
 def lacks_disturbances(found: Estimate) -> bool:
-    return is_mostly(found, "met_unlisted") and can_divide(found.job, "disturbances")
+    witnesses = found.witnesses
+    is_beaten = witnesses.is_opponent and _has_part(found, witnesses.misfit.size)
+    return (is_beaten or is_mostly(found, "met_unlisted")) and can_divide(found.job, "disturbances")
 
 
 def thin_axes(found: Estimate, cells: float) -> list[int]:

@@ -29,6 +29,7 @@ from .estimate import Estimate, examine
 from .features import usual_widths
 from .misfits import Misfit, Way
 from .plays import Simulator
+from .sides import near_part
 from .tally import panel_of
 from .variants import Side, coarsened, solved, widened, with_kernel, with_nodes, with_pieces
 
@@ -147,10 +148,13 @@ def _too_narrow(found: Estimate) -> tuple[str, str]:
 def _remedies(found: Estimate) -> Iterator[Remedy]:
     """The likeliest come first."""
     job = found.job
-    is_cleared = found.widening is not None and job.program.is_cost
+    is_cleared = found.widening is not None and found.misfit.way in (Way.HIGH, Way.LOW)
     is_crossed = is_mostly(found, "sides") and not is_cleared
-    widths = {side: found.widths[side] for side in witnessed(found) if side in found.widths}
-    if widths := widths or (crossed(found) if is_crossed else {}):
+    widths = {side: found.far[side] for side in witnessed(found) if side in found.far}
+    if is_crossed and not widths:
+        # With no horizon, a play that is lost beyond the grid ends where it is.
+        widths = crossed(found) if job.horizon is None else near_part(job, crossed(found))
+    if widths:
         wider = widened(job, widths)
         growth = math.prod(wider.grid.shape) / math.prod(job.grid.shape)
         change = partial(widened, lengths=widths)

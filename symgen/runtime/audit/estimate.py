@@ -10,6 +10,7 @@ from ...common.concurrency import cached_property
 from ...common.constants import (
     COARSER,
     FEWEST_PLAYS,
+    FITTING_WORK,
     FURTHER,
     MATERIAL_ERROR,
     MOST_PLAYS,
@@ -18,17 +19,17 @@ from ...common.constants import (
     UNSEEN_WIDTH,
 )
 from ...ir.input_tables import parts_of
-from ...ir.interface import Outside, Verdict
+from ...ir.interface import Verdict
 from ..core.layers import Remote, Result, fetched
 from ..setup.job import Job
 from .features import usual_widths
 from .misfits import Misfit, Panel, Way, is_won
 from .plays import Simulator
-from .samples import reduced
+from .sides import near_part, suspect_sides
 from .tally import Tally, played
 from .variants import Side, can_divide, coarsened, first_values, widened, with_nodes
 from .witnesses import Known, Witnesses, find_witnesses
-from .work import LAYER_WORK, solve_work
+from .work import LAYER_WORK, fitting_work, solve_work
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Estimate:
     rich: Tally | None  # that of plays with more controls, as an Interval stands for all its values
     witnesses: Witnesses
     widths: dict[Side, float]  # by which to widen the sides at which clamping may mislead
-    widening: Misfit | None = None  # what that changed, if it was tried
+    far: dict[Side, float]  # and by which to hold all the plays that cross them
+    widening: Misfit | None = None  # what the first changed, if it was tried
     coarsening: Misfit | None = None  # and what fewer nodes did
 
     @property
@@ -130,7 +132,10 @@ class Estimate:
                 return "luck could explain what the plays show"
         if not self.panel.is_open.any() and self.nothing_wins and self.job.horizon != 0:
             return "no state is in the set"
-        if self.tally.is_scant and self.coarsening is None and shown <= MATERIAL_ERROR:
+        # A coarser grid can stand in for the policy's plays, but says nothing of the inputs.
+        is_scant = self.tally.is_scant and self.coarsening is None
+        is_scant |= self.rich is not None and self.rich.is_scant and not len(self.rich.plays)
+        if is_scant and shown <= MATERIAL_ERROR:
             return "too few plays could be finished"
         if shown > MATERIAL_ERROR or len(self.simulator.controls) == 1 or not job.program.regions:
             return ""
@@ -157,12 +162,17 @@ def examine(
     rich = _enough_plays(simulator.rich, panel, effort.halved) if has_more else None
     work = effort.search * (tally.misfit.size <= effort.enough)
     witnesses = find_witnesses(simulator, panel, work, effort.generations, known)
-    widths = _widths(simulator, tally, witnesses, effort.moves_faces)
-    found = Estimate(simulator, panel, effort, tally, rich, witnesses, widths)
+    far = suspect_sides(simulator, panel, tally, witnesses, effort.moves_faces)
+    widths = near_part(simulator.job, far)
+    found = Estimate(simulator, panel, effort, tally, rich, witnesses, widths, far)
     if simulator.job.scheme.proves:
         return found
     if widths:
         found = replace(found, widening=widenings(found, [widths], effort.trial)[0])
+    if far != widths and (found.widening or Misfit()).size <= effort.least:
+        (misfit,) = widenings(found, [far], effort.trial)
+        if misfit is not None and misfit > (found.widening or Misfit()):
+            found = replace(found, widths=far, widening=misfit)
     shown = found.shown.size
     is_doubtful = tally.is_scant or tally.doubt.size > max(
         2 * shown, min(effort.least, SUSPECT_ERROR)
@@ -230,62 +240,31 @@ def widenings(
 ) -> list[Misfit | None]:
     """The change that each wider grid makes, to a copy of the solve that is coarse enough."""
     job, steps, effort, panel = found.job, found.result.steps, found.effort, found.panel
-    wider = sum(solve_work(effort.widened(job, widths), steps) for widths in choices)
-    narrow: Job | None = job
-    if wider > work:
-        share = work / (1 + wider / solve_work(job, steps))
-        narrow = coarsened(job, steps, max(share, 2 * LAYER_WORK * steps), effort.rescaled)
-    before = panel.values if narrow is job else None
-    if narrow is not None and narrow is not job and LAYER_WORK * steps * len(choices) <= work:
-        before = first_values(narrow, steps, effort.threads, panel.states)
-    if narrow is None or before is None:
+    own, spans = solve_work(job, steps), [axis.hi - axis.lo for axis in job.grid]
+    growth = sum(
+        math.prod(
+            1 + (widths.get((i, 0), 0) + widths.get((i, 1), 0)) / span
+            for i, span in enumerate(spans)
+        )
+        for widths in choices
+    )
+    overhead, narrow = LAYER_WORK * steps, job
+    if (own - overhead) * growth > work:
+        share = overhead + max(work / (1 + growth), overhead / growth)
+        narrow = coarsened(job, steps, share, effort.rescaled) or job
+    is_too_long = (solve_work(narrow, steps) - overhead) * growth + overhead * len(
+        choices
+    ) > 3 * work
+    if is_too_long or fitting_work(job) * len(choices) > max(work, FITTING_WORK):
         return [None] * len(choices)
-    jobs = (effort.widened(narrow, widths) for widths in choices)
-    afters = (first_values(own, steps, effort.threads, panel.states) for own in jobs)
-    return [
-        None if after is None else panel.measure(panel.change(before, after)).misfit
-        for after in afters
-    ]
-
-
-def _widths(
-    simulator: Simulator, tally: Tally, witnesses: Witnesses, moves_faces: bool
-) -> dict[Side, float]:
-    """Beyond the grid the value guides no one, so the side that loses there may have an excuse."""
-    job, plays = simulator.job, tally.plays
-    is_wrong = tally.wrong > tally.wrong.max(initial=0) / 10
-    is_open = is_wrong | (plays["result"] != plays["promise"]) | job.program.is_cost
-    if len(simulator.controls) > 1:
-        is_open |= plays["promise"] == Verdict.LOST
-    if len(simulator.replies) > 1:
-        is_open |= plays["is_strained"] != 0
-    sides = int(np.bitwise_or.reduce(plays["sides"][is_open]))
-    is_lost = plays["promise"] == Verdict.LOST
-    if job.program.has_goal and len(simulator.controls) > 1 and is_lost.any():
-        sides = -1  # nothing leads those plays to a way that begins beyond the grid
-    ends = reduced(job.probe, tally.ends[(is_wrong | job.program.is_cost) & (plays["sides"] != 0)])
-    searched = beyond(job, np.c_[witnesses.points, witnesses.hints])
-    ended = beyond(job, ends)
-    least = 2 if job.program.has_goal and is_lost.all() else 0.5  # the target may be far away
-    widths = {}
-    for position, i in enumerate(job.mesh.order):
-        axis = job.grid.axes[i]
-        for side in (0, 1):
-            is_crossed = sides >> (2 * position + side) & 1 or (i, side) in searched
-            is_suspect = is_crossed if job.rules[i][side] == Outside.CLAMP else moves_faces
-            if is_suspect and not (axis.is_periodic or axis.is_discrete):
-                farthest = max(ended.get((i, side), 0), searched.get((i, side), 0))
-                span = axis.hi - axis.lo
-                widths[i, side] = float(np.clip(1.25 * farthest, least * span, 4 * span))
-    return widths
-
-
-def beyond(job: Job, z: np.ndarray) -> dict[Side, float]:
-    """How far the reduced states go past each side that they cross."""
-    found = {}
-    for i, (axis, row) in enumerate(zip(job.grid, z, strict=True)):
-        for side, past in enumerate((axis.lo - row, row - axis.hi)):
-            farthest = float(np.nan_to_num(past).max(initial=0))
-            if farthest > 1e-6 * axis.spacing and not (axis.is_periodic or axis.is_discrete):
-                found[i, side] = farthest
-    return found
+    before = (
+        panel.values if narrow is job else first_values(narrow, steps, effort.threads, panel.states)
+    )
+    misfits: list[Misfit | None] = []
+    for widths in choices:
+        after = first_values(effort.widened(narrow, widths), steps, effort.threads, panel.states)
+        if before is None or after is None:
+            misfits.append(None)
+        else:
+            misfits.append(panel.measure(panel.change(before, after)).misfit)
+    return misfits

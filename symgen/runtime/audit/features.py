@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...common.concurrency import kept_on_first
-from ...common.constants import FEATURE_LINES, FEATURE_SAMPLES
-from ...ir.graph import Node, axes_of
+from ...common.constants import FEATURE_LINES, FEATURE_SAMPLES, FITTING_WORK
+from ...ir.graph import Node, axes_of, walk
 from ...ir.interpret import interpret
 from ..core.probe import Probe
 
@@ -17,12 +17,17 @@ def usual_widths(probe: Probe) -> np.ndarray:
     some kind are shorter than this. So a line that only grazes a round obstacle does not count.
     """
     random, widths = np.random.default_rng(0), np.full(len(probe.grid), np.inf)
-    places = probe.anywhere(random, FEATURE_LINES)
-    steps = random.integers(0, (probe.horizon or 0) + 1, FEATURE_LINES)
+    counts = np.clip(4 * probe.cells, *FEATURE_SAMPLES)
+    operations = sum(node.cost for node in walk(region.truth for region in probe.sets.values()))
+    # A set of many parts is met often enough by fewer lines.
+    lines = int(np.clip(FITTING_WORK / (2 * counts.sum() * (operations + 1)), 8, FEATURE_LINES))
+    places, steps = (
+        probe.anywhere(random, lines),
+        random.integers(0, (probe.horizon or 0) + 1, lines),
+    )
     for truth in dict.fromkeys(region.truth for region in probe.sets.values()):
         for i in set(axes_of(truth)) & set(probe.interpolated):
-            count = int(np.clip(4 * probe.cells[i], *FEATURE_SAMPLES))
-            _, starts, stops, is_inside = _runs(probe, truth, i, places, steps, count)
+            _, starts, stops, is_inside = _runs(probe, truth, i, places, steps, counts[i])
             for lengths in ((stops - starts)[is_inside], (stops - starts)[~is_inside]):
                 if len(lengths):
                     widths[i] = min(widths[i], np.quantile(lengths, 0.25))

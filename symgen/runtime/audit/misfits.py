@@ -51,7 +51,7 @@ class Pointwise(NamedTuple):
     """Each state is to be right, and not only their mean."""
 
     spared: int  # so many may be wrong, as some of many states lie on the boundary
-    small_cost: float  # the error of a smaller cost is a share of this
+    least_costs: np.ndarray  # for each state: the error of a smaller cost is a share of this
 
 
 def is_won(job: Job, values: np.ndarray) -> np.ndarray:
@@ -160,7 +160,9 @@ class Panel:
         way, state = Way.LOW if sign > 0 else Way.HIGH, self.states[chosen[shown.argmax()]]
 
         def misfit(size: float) -> Misfit:
-            return Misfit(float(min(size, sizes.mean()) / true) if true > 1e-9 else 0.0, way, state)
+            return Misfit(
+                float(min(size, sizes.mean()) / true) if true > 1e-30 else 0.0, way, state
+            )
 
         if not is_drawn:
             return Measure(misfit(math.inf), sizes)
@@ -177,7 +179,9 @@ class Panel:
             squares = np.bincount(places, (gaps - means[places]) ** 2)
             luck = LUCK * np.sqrt(squares / counts / np.maximum(counts - 1, 1))
             means = np.sign(means) * np.maximum(abs(means) - luck, 0) * (counts > 1)
-        true = np.maximum(abs(values + means), abs(values) / 10).clip(self.pointwise.small_cost)
+        true = np.maximum(abs(values + means), abs(values) / 10).clip(
+            self.pointwise.least_costs[states]
+        )
         if self.job.program.is_chance:
             true = np.minimum(true, abs(1 - values - means)).clip(RAREST_CHANCE)
         errors = np.divide(abs(means), true, out=0 * true, where=true > 0)

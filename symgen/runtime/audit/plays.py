@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.alarms import check_time
 from ...common.concurrency import cached_property, kept_on_first
-from ...common.constants import FEWEST_PLAYS, MOST_REPLIES, PLAY_DRAWS, REPLIES_BETWEEN
+from ...common.constants import FEWEST_PLAYS, FEWEST_WORK, MOST_REPLIES, PLAY_DRAWS, REPLIES_BETWEEN
 from ...common.laws import Law
 from ...ir.graph import axes_of
 from ...ir.input_tables import distinct_rows, divided, factor_tables, laws_of, radius_of, with_noise
@@ -25,6 +25,7 @@ from ..setup.pace import play_length
 from .work import step_work
 
 SHORTEST_PLAY = 100  # steps
+BATCH_WORK = 5e7  # of plays, between two looks at the time
 BLOCKS = 512  # of the draws of the noise
 
 
@@ -78,7 +79,7 @@ class Simulator:
         return out
 
     def control(self, k: int, z: np.ndarray) -> np.ndarray:
-        """The policy at reduced states, as a player of a search."""
+        """The policy at reduced states, as a player of a search. It looks one step ahead."""
         return self._answers(Question.CONTROL_IN_FRAME, k, z, z, self.controls.shape[1])
 
     def reply(self, k: int, z: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -96,7 +97,7 @@ class Simulator:
         x, given = (np.ascontiguousarray(rows.T[is_defined]) for rows in (x, given))
         answers, out = np.full((z.shape[1], width), np.nan), np.full((len(x), width), np.nan)
         if len(x):
-            layers = self._near(k, x, True) if self.is_sparse else self._layers
+            layers = self._near(k, x, True) if self.is_sparse else self._greedy_layers
             arguments = question, k, x, given, given.shape[1], 0, out, width
             layers.run(partial(self.job.kernel.ask, *arguments))
         answers[is_defined] = out
@@ -118,13 +119,19 @@ class Simulator:
     def _layers(self) -> LayerTable:
         return policy_layers(self.job, self.result, self.soonest, not self.is_rich)
 
+    @cached_property
+    def _greedy_layers(self) -> LayerTable:
+        return policy_layers(self.job, self.result, self.soonest, looks_ahead=False)
+
     @property
     def play_work(self) -> float:
         """Of one that goes on to the end."""
         replies = len(self.replies)
         if self.job.program.averages_noise:
             replies = PLAY_DRAWS + (self._opposed.fields["disturbances"] if self._opposed else 0)
-        return max(self.steps, 1) * step_work(self.job, len(self.controls), replies)
+        return max(self.steps, 1) * step_work(
+            self.job, len(self.controls), replies, not self.is_rich
+        )
 
     @cached_property
     def _opposed(self) -> Kernel | None:
@@ -153,14 +160,13 @@ class Simulator:
 
         Those that do not fit in the `work` are void. With 0, no step is taken.
         """
-        most_steps = (
-            int(min(max(work / self.play_work, FEWEST_PLAYS), 2**30) * self.steps) if work else 0
-        )
+        fewest = min(FEWEST_PLAYS, FEWEST_WORK // self.play_work)
+        most_steps = int(min(max(work / self.play_work, fewest), 2**30)) * self.steps if work else 0
         job, x = self.job, states.copy()
         plays = np.zeros(len(x), _play_type())
         plays["promise"] = self.verdicts(values) if job.program.sets else Verdict.UNDECIDED
         plays["result"], plays["value"], plays["weight"] = Verdict.UNDECIDED, values, 1
-        plays["is_void"] = np.isnan(values)
+        plays["is_void"] = np.isnan(values) | bool(work and self.steps and not most_steps)
         plays["seed"] = (
             np.random.default_rng(0).integers(2**32, size=len(x))
             if job.program.averages_noise
@@ -168,9 +174,14 @@ class Simulator:
         )
         takes_steps = most_steps > 0 and self.steps > 0
         for layers, steps in self._stretches(x, plays, most_steps if takes_steps else 0):
-            check_time()
             most = most_steps if steps == self.steps and self._is_resident else 2**60
-            self._kernel.play(layers, self._trial | {"steps": steps, "most_steps": most}, plays, x)
+            size = (
+                int(BATCH_WORK / self.play_work) + 1 if self._is_resident and steps else len(x) + 1
+            )
+            for start in range(0, len(x), size):
+                check_time()
+                trial = self._trial | {"steps": steps, "most_steps": most}
+                most -= self._kernel.play(layers, trial, plays[start:][:size], x[start:][:size])
         if job.horizon is None and job.program.sets and takes_steps:
             must_arrive = job.program.objective.must_arrive or job.undiscounted.depth
             end = Verdict.LOST if must_arrive else Verdict.WON
@@ -209,7 +220,7 @@ class Simulator:
         if self._is_resident or not most_steps:
             yield self._layers, self.steps if most_steps else 0
             return
-        plays["is_void"][max(FEWEST_PLAYS, most_steps // self.steps) :] = True
+        plays["is_void"][most_steps // self.steps :] = True
         for k in range(self.steps):
             going = (plays["result"] == Verdict.UNDECIDED) & (plays["is_void"] == 0)
             if not going.any():

@@ -11,6 +11,7 @@ from ...ir.interface import Verdict
 from ...ir.objective_kinds import STAY
 from ..margins.change_scales import change_scales
 from ..setup.pace import plain_steps
+from .drift import follow_drift
 from .misfits import Misfit, Outcomes, Panel, Pointwise, Way, is_won
 from .plays import Simulator
 
@@ -86,6 +87,8 @@ def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
         plays, ends = simulator.play(
             panel.states[chosen], panel.values[chosen], work / len(verdicts)
         )
+        if verdict == Verdict.WON and not simulator.is_rich:
+            follow_drift(simulator, panel.states[chosen], plays, ends, work)
         is_whole = plays["is_void"] == 0
         is_scant |= is_whole.sum() < min(len(chosen), FEWEST_PLAYS)
         batches.append((chosen[is_whole], plays[is_whole], ends[is_whole]))

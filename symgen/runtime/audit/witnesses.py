@@ -4,7 +4,7 @@ The policy follows the value, so where that is flat or wrong, its plays cannot r
 player in turn is replaced by a search, while the other keeps to its policy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -29,6 +29,7 @@ class Witnesses:
     misfit: Misfit
     points: np.ndarray  # (axes, count): the reduced states along those that count
     hints: np.ndarray  # and along those that left the grid, where the other's policy is blind
+    is_opponent: bool = False  # the misfit comes from the opponent's search
 
 
 def find_witnesses(
@@ -48,7 +49,7 @@ def find_witnesses(
                 found.append(search.witnesses(search.chosen, search.best(count)))
     clearest = max(found, key=lambda witnesses: witnesses.misfit)
     points, hints = np.hstack([w.points for w in found]), np.hstack([w.hints for w in found])
-    return Witnesses(clearest.misfit, points, hints)
+    return replace(clearest, points=points, hints=hints)
 
 
 class _Search:
@@ -69,12 +70,14 @@ class _Search:
 
     @property
     def is_possible(self) -> bool:
-        """To beat a policy that is not the solution's own shows nothing. One that looks further
-        ahead is too slow to be played so often."""
+        return self.menu.has_choice and len(self.chosen) > 0 and self.simulator.steps > 0
+
+    @property
+    def is_fair(self) -> bool:
+        """Whether the other player is the solution's own. To beat a weaker one is only a hint."""
         simulator = self.simulator
         looks_ahead = self.is_opponent and (self.job.program.is_constrained or simulator.soonest)
-        is_fair = self.is_alone or (simulator.is_true and not looks_ahead)
-        return self.menu.has_choice and is_fair and len(self.chosen) > 0 and simulator.steps > 0
+        return self.is_alone or (simulator.is_true and not looks_ahead)
 
     @property
     def work(self) -> float:
@@ -83,7 +86,9 @@ class _Search:
         controls, replies = (
             (len(job.controls), 1) if self.is_opponent else (1, len(job.disturbances))
         )
-        answers = 0 if self.is_alone else 5e4 + SEARCH_PLAYS * step_work(job, controls, replies)
+        answers = (
+            0 if self.is_alone else 5e4 + SEARCH_PLAYS * step_work(job, controls, replies, False)
+        )
         return self.arena.work(steps, SEARCH_PLAYS) + steps * answers
 
     def _play(self, starts: np.ndarray, plans: np.ndarray) -> Courses:
@@ -108,7 +113,7 @@ class _Search:
     def witnesses(self, chosen: np.ndarray, courses: Courses) -> Witnesses:
         is_wrong, gaps = self._contradictions(self.panel.values[chosen], courses)
         contradicts = is_wrong | (abs(gaps) > 0)
-        is_blind = self._leaves_the_grid(courses) & (not self.is_alone)
+        is_blind = (self._leaves_the_grid(courses) & (not self.is_alone)) | (not self.is_fair)
         outcomes = Outcomes(chosen, is_wrong & ~is_blind, gaps * ~is_blind)
         misfit, parts, _ = self.panel.measure(outcomes)
         counts = parts > parts.max() / 10
@@ -117,7 +122,7 @@ class _Search:
             self.job.probe.into_turn(courses.points(np.where(is_shown, last, -1)))
             for is_shown in (counts, contradicts & is_blind)
         )
-        return Witnesses(misfit, points, hints)
+        return Witnesses(misfit, points, hints, self.is_opponent)
 
     @np.errstate(invalid="ignore")
     def _contradictions(

@@ -19,6 +19,7 @@ from ..setup.pace import (
 )
 
 PROOF_EFFORT = 12
+FITTING_EFFORT = 15_000  # for each operation of the margins
 
 
 def solve_work(job: Job, steps: int) -> float:
@@ -32,18 +33,29 @@ def solve_work(job: Job, steps: int) -> float:
     )
 
 
-def step_work(job: Job, controls: int, replies: int) -> float:
+def step_work(job: Job, controls: int, replies: int, looks_ahead: bool = True) -> float:
     """Of one step of a play."""
     pair = 60 + _operations(job.program) + 2.5 * job.scheme.reads(len(job.grid))
     tried = (controls > 1) * controls * (1 + len(job.disturbances)) / 2
     tried *= 2 if job.program.averages_noise and job.program.weights else 1
-    tried *= PROOF_EFFORT if job.scheme.proves else 1 + job.program.is_constrained
+    tried *= PROOF_EFFORT if job.scheme.proves else 1 + (job.program.is_constrained and looks_ahead)
+    # Beyond the grid, each successor is tested for a dead end.
+    pair *= 1 + job.program.limits_inputs * len(job.disturbances) / 16
     return 40 + pair * (tried + replies * (replies > 1) + 1.5 + job.program.is_ode)
+
+
+def fitting_work(job: Job) -> float:
+    """Of fitting the margins to a new grid."""
+    return FITTING_EFFORT * set_operations(job.program)
+
+
+@kept_on_first
+def set_operations(program: Program) -> int:
+    return sum(node.cost for node in walk(margin for _, margin in program.sets.values()))
 
 
 @kept_on_first
 def _operations(program: Program) -> int:
     """Those of one pair of inputs at one state."""
-    sets = sum(node.cost for node in walk(margin for _, margin in program.sets.values()))
     own = walk(program.graphs.successor + program.graphs.cost)
-    return sum(node.cost for node in own) + sets * len(program.graphs.between)
+    return sum(node.cost for node in own) + set_operations(program) * len(program.graphs.between)

@@ -53,11 +53,14 @@ class Kernel:
 
     def play(
         self, layers: LayerTable, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray
-    ) -> None:
-        """Take some steps of each of `plays`. Both they and their states `x` are changed."""
+    ) -> int:
+        """Take some steps of each of `plays`, which changes them and their states `x`.
+
+        Returns the steps that they have taken in all.
+        """
         struct = _filled(structure("Trial", self.axes)(), trial)
         rest = ctypes.addressof(struct), _address(plays), _address(x), len(x)
-        layers.run(lambda address, _: self.module.play(self.address, address, *rest))
+        return layers.run(lambda address, _: self.module.play(self.address, address, *rest))[1]
 
 
 def _filled(struct: object, fields: Mapping[str, Any]) -> Any:

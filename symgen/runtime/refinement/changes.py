@@ -11,6 +11,7 @@ from ...common.constants import (
     LEAST_CHANCE,
     LEAST_GAIN,
     MOST_GROWTH,
+    NEAR_WIDTH,
     PADDING,
     SUSPECT_WORK,
 )
@@ -24,6 +25,7 @@ from ..audit.causes import (
     witnessed,
 )
 from ..audit.misfits import Way
+from ..audit.sides import near_part
 from ..audit.variants import Side, can_divide, coarsened, first_values, with_kernel, with_pieces
 from ..setup.job import Job
 from .judging import Round, continuous_axes
@@ -37,7 +39,7 @@ class Change(NamedTuple):
 
 def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change]:
     """All but more nodes, which come last."""
-    found, job, drafter = now.leading, now.job, now.judge.start.drafter
+    found, job = now.leading, now.job
     if found.error <= now.judge.accuracy:
         # Plays show only a part of what more controls gain, as the value that steers them knows
         # only the listed ones. So a hint is enough to try them.
@@ -48,16 +50,23 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
     if widths := witnessed(found):
         spans = [axis.hi - axis.lo for axis in job.grid]
         widths = {(i, side): far + PADDING * spans[i] for (i, side), far in widths.items()}
-        yield Change("box", drafter.widened(job, widths), True)
+        yield Change("box", _in_full(now, widths), True)
     if now.thin:
         return
     # A coarse copy shows only a part of what the edge does to the plays.
     least = max(now.judge.accuracy, found.error / 8)
     if is_narrow(found) or (found.widening is not None and found.widening.size > least):
-        yield Change("box", _in_part(now, narrow_sides(found)), True)
+        widths = narrow_sides(found)
+        widened = _in_part if widths == near_part(job, widths) else _in_full
+        yield Change("box", widened(now, widths), True)
     # Plays may cross a side for no reason of its own.
     if (is_mostly(found, "sides") or is_stalled) and (widths := crossed(found)):
-        yield Change("sides", _in_part(now, widths), False)
+        if widths != (near := near_part(job, widths)) and found.misfit.way not in (
+            Way.HIGH,
+            Way.LOW,
+        ):
+            yield Change("far sides", _in_full(now, widths), False)
+        yield Change("sides", _in_part(now, near), False)
     # A value that is too high, and that more nodes have not mended, may want values of the inputs
     # that only a search has found.
     is_beaten = is_stalled and found.misfit.way in (Way.HIGH, Way.MISSED, Way.FALSE_LOSSES)
@@ -77,6 +86,17 @@ def _in_part(now: Round, widths: dict[Side, float]) -> Job:
         if math.prod(job.grid.shape) <= most:
             break
     return job
+
+
+def _in_full(now: Round, widths: dict[Side, float]) -> Job:
+    """An axis that grows many times over had the wrong scale, so it gets longer cells too."""
+    job, drafter = now.job, now.judge.start.drafter
+    added = [widths.get((i, 0), 0) + widths.get((i, 1), 0) for i in range(len(job.grid))]
+    growths = {i: 1 + added[i] / (axis.hi - axis.lo) for i, axis in enumerate(job.grid)}
+    most = 1 + NEAR_WIDTH
+    factors = {i: most / growths[i] for i in continuous_axes(job) if growths[i] > most}
+    wider = drafter.widened(job, widths)
+    return drafter.rescaled(wider, factors) if factors and drafter.is_free else wider
 
 
 def finer(now: Round, is_stalled: bool, fits: Callable[[Job], bool]) -> Job | None:

@@ -89,7 +89,7 @@ def _remedy(last: Round, stop: Stop, allowance: Allowance) -> str:
     if settled:
         return f"{settled}Add any others that you will ask about to Around"
     if not last.is_settled and not job.program.is_cost and error > 0:
-        return "that state may lie on the boundary of the set, so do not rely on its verdict"
+        return "do not rely on that verdict, as the state may be on a boundary, or on a thin part"
     if error > 0 and (enough := math.ceil(110 * error) / 100) < 0.5:
         return f"pass accuracy={enough:g} if that is enough"
     return "test the answers that matter with solution.rollout"

@@ -9,6 +9,7 @@ from ...ir.layout import is_mode
 from ..core.probe import Probe
 
 
+@np.errstate(all="ignore")
 def modes_of(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
     """The values that an axis can take, if they are few. The other states may switch it at will."""
     program, random = probe.program, np.random.default_rng(0)
@@ -23,7 +24,7 @@ def modes_of(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
         if not is_alone or (values % 1).any():
             return np.zeros(0)
         if successor is var("z", i) and len(values) == 1 and abs(values[0]) < MOST_MODES:
-            return np.union1d(values, values + (1 if values[0] <= 0 else -1))  # an axis needs two
+            return _with_neighbour(probe, i, z)
     while len(values) <= MOST_MODES:
         states = random.choice(z, STEP_SAMPLES, axis=1)
         states[i] = random.choice(values, STEP_SAMPLES)
@@ -38,13 +39,26 @@ def modes_of(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
     return np.zeros(0)
 
 
+def _with_neighbour(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
+    """An axis needs two values. The second is nearer to 0, unless a formula is undefined there."""
+    value, graphs = z[i, 0], probe.graphs
+    for other in (value + 1, value - 1)[:: 1 if value <= 0 else -1]:
+        there = np.where(np.arange(len(z)) == i, other, z[:, 0])[:, None]
+        point = probe.point(np.random.default_rng(0), 8) | {"z": there}
+        if all(
+            np.isfinite(own).all() for own in interpret([*graphs.successor, *graphs.cost], point)
+        ):
+            return np.union1d([value], [other])
+    return np.zeros(0)
+
+
 def unit_of(values: np.ndarray) -> float:
     """The spacing of a lattice that holds all the values, or 0. It is 1 for whole numbers.
 
     Samples cannot show that no step leaves it. One that does is interpolated, like any other.
     """
     values = np.unique(values[np.isfinite(values)])
-    if len(values) > 1 and abs(values - np.rint(values)).max() < 1e-9:
+    if len(values) > 1 and np.ptp(values) > 0.5 and abs(values - np.rint(values)).max() < 1e-9:
         return 1.0
     gaps = np.diff(values)
     gaps = gaps[gaps > 1e-10 * abs(values).max(initial=0)]

@@ -26,6 +26,7 @@ class Ruler:
     marks: tuple[float, ...] = ()  # to have nodes, as far as they can; the first matters most
     lattice: tuple[float, float] = (0, 0)  # one value and the unit, if steps keep to one
     width: float = math.inf  # of the thinnest target or passage that the best plays meet
+    has_seam: bool = False  # it is an angle, and some formula is not periodic in it
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,11 @@ class Drafter:
         return Grid(*axes)
 
     def _around(self, i: int, wish: Wish) -> Wish:
-        """An angle that needs most of a turn gets all of it."""
-        is_most = wish.hi - wish.lo > (PART_OF_TURN if self.is_free else 1.001) * TURN
-        if self.angles[i] and is_most and self.is_free and not wish.is_periodic:
+        """An angle that needs most of a turn gets all of it. So does one whose formulas would be
+        read beyond pi, if they are not periodic."""
+        is_most = wish.hi - wish.lo > PART_OF_TURN * TURN
+        is_past = self.rulers[i].has_seam and max(-wish.lo, wish.hi) + wish.spacing > math.pi
+        if self.angles[i] and self.is_free and (is_most or is_past) and not wish.is_periodic:
             return Wish(-math.pi, math.pi, wish.spacing, True)
         return wish
 

@@ -19,7 +19,7 @@ from ..setup.settings import in_order
 from .counts import modes_of
 from .drafts import Drafter, Ruler, Wish, wish_of
 from .landmarks import bounds_along, near_target
-from .rulers import rulers_around, rulers_on
+from .rulers import has_seam, rulers_around, rulers_on
 from .survey import Survey, survey
 
 
@@ -54,7 +54,8 @@ def start_around(probe: Probe, x: np.ndarray, clamps: bool, job_on: Callable[[Gr
         plays = survey(probe, starts)
     box = _hull(program.angles, _with_far_marks(Arena(probe), plays))
     wishes = _wishes(probe, box, starts, clamps)
-    rough = Drafter([Ruler((lo, hi)) for lo, hi in box], (), program.angles, True).grid(wishes)
+    bare = [Ruler((lo, hi), has_seam=has_seam(probe, i)) for i, (lo, hi) in enumerate(box)]
+    rough = Drafter(bare, (), program.angles, is_free=True).grid(wishes)
     rulers = rulers_around(replace(probe, grid=rough), box, plays)
     drafter = Drafter(rulers, program.mirrors, program.angles, is_free=True)
     job = job_on(drafter.grid(wishes))

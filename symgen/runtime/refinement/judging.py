@@ -11,6 +11,7 @@ from ...common.constants import (
     AUDIT_GENERATIONS,
     AUDIT_STATES,
     FEATURE_CELLS,
+    FEWEST_WORK,
     MOST_PLAYS,
     ROUND_PLAYS,
     SEARCH_WORK,
@@ -81,7 +82,9 @@ class Round:
 
     @cached_property
     def _simulator(self) -> Simulator:
-        return Simulator(self.job, self.result)
+        simulator = Simulator(self.job, self.result)
+        simulator.shorten(self.work / 8 + FEWEST_WORK)
+        return simulator
 
     @cached_property
     def _effort(self) -> Effort:
@@ -114,11 +117,8 @@ class Round:
         """The error at the user's states."""
         if (asked := self.judge.asked) is None:
             return None
-        values = self._simulator.values(self.judge.samples(4 * AUDIT_STATES))
-        usual = abs(values[np.isfinite(values)]).sum() / max(len(values), 1)
         spared = math.floor(self.judge.accuracy * len(asked))
-        small = SMALL_COST * usual * self.job.program.is_minimize
-        panel = panel_of(self._simulator, asked, Pointwise(spared, small))
+        panel = panel_of(self._simulator, asked, Pointwise(spared, self._least_costs(asked)))
         # Each of a few states must be played, however long that takes.
         least = min(len(asked), ROUND_PLAYS) * self._simulator.play_work * len(panel.groups)
         if self.job.program.is_random:
@@ -127,6 +127,22 @@ class Round:
         effort = replace(effort, least=max(TOLERABLE_ERROR) * effort.least)
         effort = replace(effort, trial=2 * effort.trial, search=2 * effort.search)
         return examine(self._simulator, panel, effort, self.judge.known)
+
+    def _least_costs(self, asked: np.ndarray) -> np.ndarray:
+        """No grid gets a cost of 0 right as a share of itself, nor a small difference of costs."""
+        simulator = self._simulator
+        if not self.job.program.is_minimize:
+            return np.zeros(len(asked))
+        values = simulator.values(self.judge.samples(4 * AUDIT_STATES))
+        values = values[np.isfinite(values)]
+        least = SMALL_COST * abs(values).sum() / max(len(values), 1)
+        if values.min(initial=0) < -least and values.max(initial=0) > least:
+            return np.full(len(asked), least)
+        promised = simulator.values(asked)
+        plays, _ = simulator.play(asked, promised, self._effort.plays)
+        # A play adds its steps to the value, and so has the rounding of that.
+        is_free = abs(promised + plays["gap"]) <= 1e-5 * abs(promised)
+        return least * (is_free | (plays["is_void"] != 0))
 
     @cached_property
     def thin(self) -> dict[int, float]:

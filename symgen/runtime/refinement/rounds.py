@@ -88,7 +88,7 @@ class Refinement:
             return None
         has_gained = not now.is_accurate and _has_gained(now, after)
         # A wider box and more inputs are nearer the truth, whatever else is still wrong.
-        is_nearer = change.name != "scheme" and _differs(now, after)
+        is_nearer = change.name not in ("scheme", "far sides") and _differs(now, after)
         if not (change.is_sure or has_gained or is_nearer):
             return None
         del self.tried[change.name]

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...ir.derivative import derivative
+from ...ir.graph import ONE, axes_of, substitute, var, walk
 from ..audit.features import extents
 from ..core.probe import Probe
 from ..search.arena import Arena
@@ -48,9 +50,26 @@ def rulers_around(probe: Probe, box: np.ndarray, survey: Survey) -> list[Ruler]:
                 marks=(*ruler.marks, *stops_along(values), *asked),
                 lattice=(asked[0], unit_of(values)),
                 width=min(ruler.width, passage),
+                has_seam=has_seam(probe, i),
             )
         )
     return rulers
+
+
+def has_seam(probe: Probe, i: int) -> bool:
+    """Whether an axis is an angle that some formula may tell from itself a turn later."""
+    graphs, angle = probe.program.graphs, var("z", i)
+    regions = (graphs.allowed, graphs.goal, graphs.final, graphs.admissible)
+    roots = [
+        *graphs.successor,
+        *graphs.cost,
+        *graphs.chances,
+        *(region.truth for region in regions),
+    ]
+    waves = {node: var("wave") for node in walk(roots) if node.op in ("sin", "cos", "tan")}
+    rest = list(substitute(roots, waves))
+    (slope,) = derivative([rest.pop(i)], {angle: ONE})
+    return probe.program.angles[i] and (slope is not ONE or i in axes_of(*rest))
 
 
 def _box_of(probe: Probe) -> np.ndarray:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.constants import (
-    FADED_WEIGHT,
     FAR_MARK,
     FIRST_STEPS,
     SEARCH_PLAYS,
@@ -23,6 +22,7 @@ from ..search.arena import Arena
 from ..search.courses import Courses
 from ..search.evolution import best_courses
 from ..search.plans import random_plans
+from ..setup.pace import FADED
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,13 @@ def survey(probe: Probe, starts: np.ndarray) -> Survey:
     # A play that has time left and gets no nearer to its target may have missed a detour.
     if program.has_goal and (~best.has_arrived & ~best.is_broken & (best.critical < steps)).any():
         needed.append(_detours(tried, np.hstack(needed), steps))
-    if arena.disturbances.has_choice and not (program.is_cost or program.has_goal):
+    if program.is_minimize:
+        needed.append(_forced(best, tried, chosen, starts))
+    if (
+        arena.disturbances.has_choice
+        and program.regions
+        and not (program.is_chance or program.has_goal)
+    ):
         needed.append(_first_crashes(tried, starts.shape[1]))
     met = np.c_[best.points(best.critical), tried.points(np.maximum(length, least))]
     met = np.c_[starts, random.choice(met, 4000, axis=1)]
@@ -98,7 +104,7 @@ def _lengths(arena: Arena, starts: np.ndarray) -> list[int]:
         point = probe.point(np.random.default_rng(0), starts.shape[1])
         (discounts,) = arena.at([probe.graphs.step_discount], starts, u=point["u"], w=point["w"])
         discount = float(np.nan_to_num(discounts, nan=1).max().clip(0.5, 0.99))
-        return [min(math.ceil(math.log(FADED_WEIGHT) / math.log(discount)), most)]
+        return [min(math.ceil(math.log(FADED) / math.log(discount)), SURVEY_STEPS[1] * 2, most)]
     return [SURVEY_STEPS[0], *(steps for steps in SURVEY_STEPS[1:] if steps <= most / 8)]
 
 
@@ -136,6 +142,16 @@ def _usual(courses: Courses, lengths: np.ndarray, is_random: bool) -> np.ndarray
         np.quantile(end, q, axis=1, method="nearest") for end, q in ((lo, share), (hi, 1 - share))
     )
     return courses.points(lengths).clip(lo[:, None], hi[:, None])
+
+
+def _forced(best: Courses, tried: Courses, chosen: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """As far as every play goes along each axis, the best ones too. No input stops such a drift."""
+    owners, corners = np.arange(len(tried.end)) % starts.shape[1], []
+    ways = best.until(best.end), tried.until(tried.end)
+    for start in np.unique(chosen):
+        z = np.concatenate([ways[0][..., chosen == start], ways[1][..., owners == start]], axis=-1)
+        corners += [np.nanmin(z, axis=0).max(axis=1), np.nanmax(z, axis=0).min(axis=1)]
+    return np.transpose(corners)
 
 
 def _detours(tried: Courses, needed: np.ndarray, steps: int) -> np.ndarray:

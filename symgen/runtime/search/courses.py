@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...common.constants import FADED_WEIGHT, NEAR_PEAK
+from ...common.constants import FADED_COST, NEAR_PEAK
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Courses:
     def until(self, steps: np.ndarray) -> np.ndarray:
         """Return the states, with NaN after so many steps of each play."""
         is_met = np.arange(len(self.z))[:, None] <= steps
-        is_met &= np.isfinite(self.z).all(axis=1)
+        is_met &= (abs(self.z) < 1e30).all(axis=1)
         return np.where(is_met[:, None], self.z, np.nan)
 
     def points(self, steps: np.ndarray) -> np.ndarray:
@@ -96,7 +96,8 @@ def judged(z: np.ndarray, looks: Looks, payments: Payments | None, has_goal: boo
     if payments is not None:
         weights = np.cumprod(np.r_[np.ones((1, len(end))), payments.discount], axis=0)
         is_paid = np.arange(steps)[:, None] < np.where(has_arrived, end, steps)
-        cost = np.where(is_paid, weights[:-1] * payments.stage, 0).sum(axis=0)
+        paid = np.where(is_paid, weights[:-1] * payments.stage, 0)
+        cost = paid.sum(axis=0)
         weight = np.where(has_arrived, 0, weights[-1])
         if payments.has_horizon:
             cost, weight = (
@@ -105,10 +106,14 @@ def judged(z: np.ndarray, looks: Looks, payments: Payments | None, has_goal: boo
             )
         is_void |= ~np.isfinite(cost) & ~is_broken
         merit = np.where(np.isfinite(cost), cost, np.inf)
-        end = np.minimum(end, first(weights < FADED_WEIGHT))
         if not has_goal and steps:
             rates = np.r_[payments.stage, payments.stage[-1:]] + payments.terminal
-            critical = _first_near_peak(-np.nan_to_num(rates, nan=1e30).clip(-1e30, 1e30))
+            cheapest = _first_near_peak(-np.nan_to_num(rates, nan=1e30).clip(-1e30, 1e30))
+            critical = np.where(is_broken, end, cheapest)
+        if not payments.has_horizon:
+            sums = abs(paid).cumsum(axis=0)
+            faded = 1 + first(sums >= (1 - FADED_COST) * sums[-1:])
+            end = np.where(is_broken | has_arrived, end, np.minimum(end, faded))
     flaw = np.where(has_arrived, 0, flaw)
     critical = np.minimum(critical, end)
     return Courses(z, has_arrived, is_broken, is_void, cost, weight, flaw, merit, end, critical)

@@ -14,7 +14,7 @@ from .job import Job
 
 LAYER_WORK = 12_000  # of Python, however few nodes there are
 BACKUPS, SWEEPS = 15, 75  # that policy iteration usually takes
-FADED = 1e-2  # the discount at which a play ends
+FADED = 1e-4  # the discount at which a play ends
 LONGEST = 20_000  # steps of a play
 
 
