@@ -137,7 +137,7 @@ PLAY_DRAWS = 32  # of the noise, over which a play averages each step
 NOISE_PLAYS = 128, 4000  # the least and the most under noise
 LUCK = 2.5  # the standard errors by which plays under noise may differ from the value
 REPLAYS = 64  # of each of so many random plays, before it counts as a counterexample
-FARTHEST_DRIFT = 1e6  # lengths of a play for all time, over which its drift is carried on
+FARTHEST_DRIFT, DRIFT_SAMPLES = 1e6, 160  # lengths of a play for all time that it is carried on
 STEADY_DRIFT = 0.9  # of its first length: a drift that gains less in the next one dies away
 NEAR_WIDTH = 4  # lengths of an axis: what lies farther beyond it takes a trial of its own
 COARSER = 1.5  # the cells of a grid for comparison: at second order, it differs by the error
@@ -163,6 +163,7 @@ SEARCH_STARTS = 16  # the states among which they are shared out
 AUDIT_GENERATIONS, MOST_GENERATIONS = 6, 60  # after a solve, and otherwise
 ELITE_SHARE = 0.2  # of the plans, which the next generation is made from
 SEARCH_GAIN, SEARCH_PATIENCE = 0.01, 5  # it ends after so many generations that gain less
+NOISY_PLANS = 32, 12  # under noise: the plans from one state, and the draws that choose among them
 MOST_SWITCHES = 7  # of a first plan
 SEARCH_PIECES = 64  # the least into which it divides an Interval
 SPARE_INPUTS = 64  # that are tried where a plan's own is not admissible
@@ -185,7 +186,7 @@ FEATURE_CELLS = 2  # across a target, a passage or an obstacle, so that some cel
 SMALL_COST = 1e-3  # of its mean on the box: the error of a cost of 0 is a share of this
 MOST_MODES = 64  # an axis that takes more values is continuous
 ROUND_PLAYS = 120  # the least in each round, and a quarter of that for a cost
-TOLERABLE_ERROR = 2, 3  # times the default accuracy, for a cost and a risk that would take long
+TOLERABLE_ERROR = 0.04, 0.15  # by default, of a cost and of a risk that would take long to mend
 SPARE_WORK = (
     5e8,
     1.2e9,

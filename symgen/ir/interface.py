@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ..common.grid import MAX_AXES
 
 WORD = 32  # the cells whose verdicts share one entry of a layer
+GREEDY = -1  # in place of a budget: the policy takes the control that ranks first
 MOST_LANES = 16  # of a vector, on any processor
 
 
@@ -252,7 +253,9 @@ STRUCTS = {
             Field("const ptrdiff_t *", "to_go", "the steps that each has to go, in rising order"),
             Field(INDEX, "count"),
             Field("int", "is_soonest", "the policy of Reach takes the quickest way"),
-            Field(INDEX, "budget", "the successors that one query may look at beyond its step"),
+            Field(
+                INDEX, "budget", "the successors that a query may try beyond its step; or GREEDY"
+            ),
         ],
     ),
     "Play": Struct(

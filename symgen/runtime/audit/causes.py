@@ -5,6 +5,7 @@ import numpy as np
 from ...common.constants import LEAST_GAIN, REMEDY_GAIN
 from .estimate import Estimate, widenings
 from .features import usual_widths
+from .misfits import Misfit, Way
 from .sides import beyond
 from .variants import Side, can_divide
 
@@ -13,7 +14,14 @@ def is_mostly(found: Estimate, flag: str) -> bool:
     """Whether half of the error comes from plays that have this field set."""
     tally = found.tally
     share = tally.wrong[tally.plays[flag] != 0].sum()
-    return _has_part(found, tally.misfit.size) and 0 < share >= tally.wrong.sum() / 2
+    is_same = _direction(tally.misfit) == _direction(found.misfit) and _has_part(
+        found, tally.misfit.size
+    )
+    return is_same and 0 < share >= tally.wrong.sum() / 2
+
+
+def _direction(misfit: Misfit) -> Way | None:
+    return Way.LOW if misfit.way == Way.OVERRUN else misfit.way
 
 
 def _has_part(found: Estimate, size: float) -> bool:

@@ -27,7 +27,7 @@ from .causes import (
 )
 from .estimate import Estimate, examine
 from .features import usual_widths
-from .misfits import Misfit, Way
+from .misfits import COST_WAYS, Misfit, Way
 from .plays import Simulator
 from .sides import near_part
 from .tally import panel_of
@@ -148,7 +148,7 @@ def _too_narrow(found: Estimate) -> tuple[str, str]:
 def _remedies(found: Estimate) -> Iterator[Remedy]:
     """The likeliest come first."""
     job = found.job
-    is_cleared = found.widening is not None and found.misfit.way in (Way.HIGH, Way.LOW)
+    is_cleared = found.widening is not None and found.misfit.way in COST_WAYS
     is_crossed = is_mostly(found, "sides") and not is_cleared
     widths = {side: found.far[side] for side in witnessed(found) if side in found.far}
     if is_crossed and not widths:

@@ -21,6 +21,10 @@ class Way(Enum):
     MISSED = "about {} of the feasible states are called infeasible"
     HIGH = "the value is off by about {}, and is mostly too high"
     LOW = "the value is off by about {}, and is mostly too low"
+    OVERRUN = "the value is off by about {}, and is mostly too low for what its policy pays"
+
+
+COST_WAYS = Way.HIGH, Way.LOW, Way.OVERRUN
 
 
 @dataclass(frozen=True, order=True)

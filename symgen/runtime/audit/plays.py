@@ -113,15 +113,15 @@ class Simulator:
     @cached_property
     def _first(self) -> LayerTable:
         steps = self.result.steps
-        return LayerTable([self.result.layer(steps)], [steps], looks_ahead=False)
+        return LayerTable([self.result.layer(steps)], [steps], budget=0)
 
     @cached_property
     def _layers(self) -> LayerTable:
-        return policy_layers(self.job, self.result, self.soonest, not self.is_rich)
+        return policy_layers(self.job, self.result, self.soonest, self.is_rich)
 
     @cached_property
     def _greedy_layers(self) -> LayerTable:
-        return policy_layers(self.job, self.result, self.soonest, looks_ahead=False)
+        return policy_layers(self.job, self.result, self.soonest, is_greedy=True)
 
     @property
     def play_work(self) -> float:
@@ -239,7 +239,7 @@ class Simulator:
             to_go -= 0 if job.horizon is None else k + 1 if job.keep == "all" else 1
         layer = result.layers[to_go]
         assert isinstance(layer, Remote)
-        return LayerTable([layer.near(np.reshape(z, (len(job.grid), -1)))], [to_go], False, False)
+        return LayerTable([layer.near(np.reshape(z, (len(job.grid), -1)))], [to_go], budget=0)
 
 
 @lru_cache(maxsize=1)

@@ -107,6 +107,9 @@ def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
         misfit, doubt = (Misfit() if own.way == Way.LOW else own for own in (misfit, doubt))
     elif not all(simulator.trusts):
         doubt = max(doubt, panel.measure(outcomes((True, True))).misfit)
+    # The optimum may still be below the value, if the policy is poor.
+    if misfit.way == Way.LOW and job.program.is_minimize and len(simulator.controls) > 1:
+        misfit = replace(misfit, way=Way.OVERRUN)
     misfit = replace(misfit, size=misfit.size / simulator.paid)
     return Tally(misfit, chosen, plays, ends, wrong, doubt, is_scant)
 

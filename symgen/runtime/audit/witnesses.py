@@ -4,16 +4,17 @@ The policy follows the value, so where that is flat or wrong, its plays cannot r
 player in turn is replaced by a search, while the other keeps to its policy.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
-from ...common.constants import SEARCH_PLAYS, SEARCH_STARTS
+from ...common.constants import LUCK, NOISY_PLANS, SEARCH_PLAYS, SEARCH_STARTS, STRAY_SHARE
 from ...ir.interface import Verdict
 from ..search.arena import Arena
 from ..search.courses import Courses
-from ..search.evolution import best_courses
+from ..search.evolution import best_courses, best_on_average
 from .misfits import Misfit, Outcomes, Panel
 from .plays import Simulator
 from .samples import lifted, reduced
@@ -38,8 +39,9 @@ def find_witnesses(
     """A search that does not fit in the `work` is left out."""
     job, nowhere = simulator.job, np.zeros((len(simulator.job.grid), 0))
     arena, found = Arena(job.probe, job.rules), [Witnesses(Misfit(), nowhere, nowhere)]
-    # Under noise one play shows nothing, and a proof has no need of any.
-    if not (job.program.is_random or job.scheme.proves):
+    if job.program.is_random:
+        found += _under_noise(simulator, arena, panel, work)
+    elif not job.scheme.proves:
         searches = [_Search(simulator, arena, panel, is_opponent) for is_opponent in (False, True)]
         if known and searches[0].is_alone:
             found.append(searches[0].witnesses(*known))
@@ -50,6 +52,38 @@ def find_witnesses(
     clearest = max(found, key=lambda witnesses: witnesses.misfit)
     points, hints = np.hstack([w.points for w in found]), np.hstack([w.hints for w in found])
     return replace(clearest, points=points, hints=hints)
+
+
+def _under_noise(simulator: Simulator, arena: Arena, panel: Panel, work: float) -> list[Witnesses]:
+    """One play shows nothing, but the mean of many that follow one plan bounds an expected cost."""
+    job, program, steps = simulator.job, simulator.job.program, simulator.steps
+    is_bound = program.is_minimize and not program.is_constrained and program.opponents == 1
+    if not (is_bound and arena.controls.has_choice and steps and Verdict.WON in panel.groups):
+        return []
+    size, draws = NOISY_PLANS
+    most = int(np.clip(work / (2 * arena.work(steps, size * draws)), 0, SEARCH_STARTS // 2))
+    if not len(chosen := telling(panel, Verdict.WON, most)):
+        return []
+    courses = best_on_average(arena, reduced(job.probe, panel.states[chosen]), steps, size, draws)
+    totals = np.where(courses.is_void, np.inf, _totals(simulator, courses)).reshape(len(chosen), -1)
+    with np.errstate(invalid="ignore"):
+        luck = LUCK * totals.std(axis=1) / math.sqrt(size * draws)
+        gains = panel.values[chosen] - totals.mean(axis=1) - luck - unsettled(simulator)
+    gaps = -np.where(gains > 0, gains, 0)
+    misfit, parts, _ = panel.measure(Outcomes(chosen, np.zeros(len(chosen), bool), gaps))
+    counts = (parts > parts.max() / 10).repeat(size * draws)
+    points = courses.usual_points(np.where(counts, courses.end, -1), STRAY_SHARE[0])
+    return [Witnesses(misfit, points, points[:, :0])]
+
+
+def _totals(simulator: Simulator, courses: Courses) -> np.ndarray:
+    """What each play has paid, and the value of where it is if it goes on for ever."""
+    goes_on = ~courses.is_broken & (courses.weight > 0) & np.isfinite(courses.z[-1]).all(axis=0)
+    totals = courses.cost.copy()
+    if goes_on.any():
+        ends = np.ascontiguousarray(lifted(simulator.job.probe, courses.z[-1][:, goes_on])[0])
+        totals[goes_on] += courses.weight[goes_on] * simulator.values(ends)
+    return totals
 
 
 class _Search:
@@ -108,7 +142,7 @@ class _Search:
         )
         return best_courses(
             self._play, self.menu, starts, steps, self.size, generations, self.is_opponent
-        )
+        )[0]
 
     def witnesses(self, chosen: np.ndarray, courses: Courses) -> Witnesses:
         is_wrong, gaps = self._contradictions(self.panel.values[chosen], courses)
@@ -138,13 +172,8 @@ class _Search:
         is_wrong &= ~courses.is_void
         if not job.program.is_cost:
             return is_wrong, np.full(len(values), np.nan)
-        goes_on = wins & (courses.weight > 0) & np.isfinite(courses.z[-1]).all(axis=0)
-        onward = np.zeros(len(values))
-        if goes_on.any():
-            ends = np.ascontiguousarray(lifted(job.probe, courses.z[-1][:, goes_on])[0])
-            onward[goes_on] = courses.weight[goes_on] * self.simulator.values(ends)
         sign = 1 if self.is_opponent else -1
-        gains = sign * (courses.cost + onward - values) - unsettled(self.simulator)
+        gains = sign * (_totals(self.simulator, courses) - values) - unsettled(self.simulator)
         is_whole = wins & ~courses.is_void & (lasts | (job.horizon is None))
         gains = np.where(is_whole & np.isfinite(gains), gains.clip(0), 0)
         return is_wrong, np.where(is_called_won, sign * gains, np.nan)

@@ -23,19 +23,19 @@ class LayerTable:
         layers: Sequence[np.ndarray | Lazy] | np.ndarray,
         to_go: Sequence[int] | np.ndarray,
         soonest: bool = False,
-        looks_ahead: bool = True,
+        budget: int = LOOK_BUDGET,
         pointers: np.ndarray | None = None,
     ) -> None:
         self._layers, self._to_go = layers, np.asarray(to_go, np.intp)
         self._pointers = _pointers(layers) if pointers is None else pointers
-        self._settings = soonest, looks_ahead
+        self._settings = soonest, budget
         self._is_resident = bool(self._pointers.all())
         self._struct = structure("Layers", 1)(
             at=self._pointers.ctypes.data,
             to_go=self._to_go.ctypes.data,
             count=len(layers),
             is_soonest=soonest,
-            budget=LOOK_BUDGET * looks_ahead,
+            budget=budget,
         )
         self.address = ctypes.addressof(self._struct)
 
@@ -65,11 +65,11 @@ class LayerTable:
         return *found[:2], found[2] | faults
 
 
-def kept_layers(result: Result, soonest: bool, looks_ahead: bool = True) -> LayerTable:
+def kept_layers(result: Result, soonest: bool, budget: int = LOOK_BUDGET) -> LayerTable:
     kept = sorted(result.layers)
     if result.stack is not None:
-        return LayerTable(result.stack[len(kept) - 1 :: -1], kept, soonest, looks_ahead)
-    return LayerTable([result.layers[to_go] for to_go in kept], kept, soonest, looks_ahead)
+        return LayerTable(result.stack[len(kept) - 1 :: -1], kept, soonest, budget)
+    return LayerTable([result.layers[to_go] for to_go in kept], kept, soonest, budget)
 
 
 def _pointers(layers: Sequence[np.ndarray | Lazy] | np.ndarray) -> np.ndarray:

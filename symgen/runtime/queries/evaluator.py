@@ -20,7 +20,7 @@ from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Result
 from ..core.outside import OUTSIDE, common_rule, in_words
 from ..setup.job import Job
-from ..setup.look_ahead import policy_layers
+from ..setup.look_ahead import look_budget, policy_layers
 from .batches import together
 from .limits import limit_fields
 from .plant import Plant, Scorer
@@ -47,7 +47,7 @@ class Evaluator(Plant):
 
     @cached_property
     def _layers(self) -> LayerTable:
-        return kept_layers(self.result, False, not self.job.scheme.proves)
+        return kept_layers(self.result, False, look_budget(self.job))
 
     @cached_property
     def _soonest(self) -> LayerTable:

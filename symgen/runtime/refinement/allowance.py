@@ -88,7 +88,7 @@ class Allowance:
         if now.given is None or not self.is_default or self.time_limit is not None:
             return math.inf
         program = now.job.program
-        tolerable = TOLERABLE_ERROR[program.is_chance] * now.judge.accuracy
+        tolerable = TOLERABLE_ERROR[program.is_chance]
         if not (now.is_settled or (program.is_cost and now.is_within(tolerable))):
             return math.inf
         return SPARE_WORK[not now.is_settled or now.box.error > MATERIAL_ERROR]

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.constants import (
     COARSER,
+    FIRST_WORK,
     LEAST_CHANCE,
     LEAST_GAIN,
     MOST_GROWTH,
@@ -24,9 +26,11 @@ from ..audit.causes import (
     narrow_sides,
     witnessed,
 )
-from ..audit.misfits import Way
+from ..audit.estimate import proved
+from ..audit.misfits import COST_WAYS, Way
 from ..audit.sides import near_part
 from ..audit.variants import Side, can_divide, coarsened, first_values, with_kernel, with_pieces
+from ..audit.work import solve_work
 from ..setup.job import Job
 from .judging import Round, continuous_axes
 
@@ -46,6 +50,8 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         gains = (own.gain_of_controls for own in (now.box, now.given) if own is not None)
         if now.is_accurate and max(gains) > now.judge.accuracy / 4:
             yield Change("controls", with_pieces(job, "controls"), False)
+        if now.is_accurate and (much_finer := _if_cheap_and_different(now)):
+            yield Change("nodes", much_finer, True)
         return
     if widths := witnessed(found):
         spans = [axis.hi - axis.lo for axis in job.grid]
@@ -61,10 +67,7 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         yield Change("box", widened(now, widths), True)
     # Plays may cross a side for no reason of its own.
     if (is_mostly(found, "sides") or is_stalled) and (widths := crossed(found)):
-        if widths != (near := near_part(job, widths)) and found.misfit.way not in (
-            Way.HIGH,
-            Way.LOW,
-        ):
+        if widths != (near := near_part(job, widths)) and found.misfit.way not in COST_WAYS:
             yield Change("far sides", _in_full(now, widths), False)
         yield Change("sides", _in_part(now, near), False)
     # A value that is too high, and that more nodes have not mended, may want values of the inputs
@@ -76,6 +79,22 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         yield Change("disturbances", with_pieces(job, "disturbances"), False)
     if picks_scheme and job.scheme.sharper and job.probe.interpolated:
         yield Change("scheme", with_kernel(job, job.scheme.sharper), False)
+
+
+def _if_cheap_and_different(now: Round) -> Job | None:
+    """Two coarse grids can agree by chance. So a much finer one has a say, if it costs little."""
+    job, given = now.job, now.given
+    if given is None or not (axes := job.probe.interpolated):
+        return None
+    finer = given.effort.rescaled(job, dict.fromkeys(axes, MOST_GROWTH ** (1 / len(axes))))
+    if solve_work(finer, now.result.steps) > FIRST_WORK / 3:
+        return None
+    values = first_values(finer, now.result.steps, given.effort.threads, given.panel.states)
+    if values is None:
+        return None
+    change = given.panel.change(given.panel.values, values)
+    change = replace(change, is_wrong=change.is_wrong & ~np.isin(change.chosen, proved(given)))
+    return finer if given.panel.measure(change).misfit.size > now.judge.accuracy else None
 
 
 def _in_part(now: Round, widths: dict[Side, float]) -> Job:

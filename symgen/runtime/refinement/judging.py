@@ -124,7 +124,9 @@ class Round:
         if self.job.program.is_random:
             least = max(least, min(2 * MOST_PLAYS * self._simulator.play_work, self._effort.luck))
         effort = replace(self._effort, plays=max(self._effort.plays, 2 * least))
-        effort = replace(effort, least=max(TOLERABLE_ERROR) * effort.least)
+        effort = replace(
+            effort, least=max(TOLERABLE_ERROR[self.job.program.is_chance], effort.least)
+        )
         effort = replace(effort, trial=2 * effort.trial, search=2 * effort.search)
         return examine(self._simulator, panel, effort, self.judge.known)
 

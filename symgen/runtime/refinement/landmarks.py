@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...common.constants import FAR_MARK
-from ...ir.graph import Node, axes_of
+from ...common.constants import FAR_MARK, SHARE_ROOM
+from ...ir.graph import Node, apply, axes_of, const
 from ...ir.input_tables import distinct_rows
 from ..audit.samples import lifted
 from ..search.arena import Arena
@@ -117,6 +117,8 @@ def limits_along(arena: Arena, axis: int, box: np.ndarray, z: np.ndarray) -> tup
     inputs = {kind: point[kind] for kind in ("u", "w", "k")}
     regions = (graphs.admissible, graphs.allowed, graphs.goal)
     roots = [*(region.truth for region in regions), *graphs.successor, *graphs.cost]
+    # A probability must not be below 0, which is where its root is undefined.
+    roots += [apply("sqrt", chance + const(SHARE_ROOM)) for chance in graphs.chances]
 
     def is_usable(places: np.ndarray) -> np.ndarray:
         moved = np.repeat(z[:, None], len(places), axis=1)
@@ -131,14 +133,17 @@ def limits_along(arena: Arena, axis: int, box: np.ndarray, z: np.ndarray) -> tup
 
     span, limits = np.ptp(box[axis]), []
     for end, way in zip(box[axis], (-1, 1), strict=True):
-        places = end + way * span * np.r_[0, np.geomspace(1e-4, 1e3, 48)]
+        # A pole has no width, so the likeliest places for one are tried too.
+        poles = np.r_[0, np.rint(end) + way * np.arange(8)]
+        places = np.r_[end, end + way * span * np.geomspace(1e-4, 1e3, 48), poles]
+        places = way * np.unique(way * places[way * places >= way * end])
         if is_usable(places)[1:].all():
             limits.append(way * math.inf)
             continue
         for _ in range(9):
             first = 1 + int(np.argmin(np.r_[is_usable(places[1:-1]), False]))
             places = np.linspace(places[first - 1], places[first], 17)
-        edge = tidy(places[0], 1e-8 * span)
+        edge = tidy(places[0], 1e-6 * abs(places[0] - end) + 1e-300)
         # A limit that is itself no state, like the 0 of a logarithm, is kept at a distance.
         inner = tidy(edge + (end - edge) / 8, abs(end - edge) / 16 + 1e-300)
         limit = edge if is_usable(np.array([edge]))[0] else inner

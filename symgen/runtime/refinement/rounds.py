@@ -9,7 +9,7 @@ from ...common.constants import LEAST_GAIN, MOST_ROUNDS, MOST_WASTE
 from ...common.stages import tell
 from ...errors import SymgenError
 from ..audit.causes import is_mostly
-from ..audit.misfits import Way
+from ..audit.misfits import COST_WAYS
 from ..audit.variants import trial_steps
 from ..core.layers import Result
 from ..setup.job import Job
@@ -127,7 +127,7 @@ def _has_gained(before: Round, after: Round) -> bool:
     if after.leading.error <= LEAST_GAIN * before.leading.error:
         return before.leading.error > 0
     # A verdict is right or wrong, so only the box can show that it has come nearer to being right.
-    is_verdict = not before.is_settled and after.leading.misfit.way not in (Way.HIGH, Way.LOW)
+    is_verdict = not before.is_settled and after.leading.misfit.way not in COST_WAYS
     is_no_worse = after.leading.error <= before.leading.error
     return is_verdict and is_no_worse and after.box.error < LEAST_GAIN * before.box.error
 

@@ -70,7 +70,7 @@ def survey(probe: Probe, starts: np.ndarray) -> Survey:
     # A cost keeps the inputs moderate, so random ones overrate its box.
     if program.is_minimize and not program.has_goal and np.ptp(np.hstack(needed), axis=1).all():
         length = np.minimum(length, 1)
-    needed.append(_usual(tried, length, program.is_random))
+    needed.append(tried.usual_points(length, STRAY_SHARE[program.is_random]))
     # A play that has time left and gets no nearer to its target may have missed a detour.
     if program.has_goal and (~best.has_arrived & ~best.is_broken & (best.critical < steps)).any():
         needed.append(_detours(tried, np.hstack(needed), steps))
@@ -116,7 +116,12 @@ def _searched(arena: Arena, starts: np.ndarray, steps: int) -> Courses:
 
     generations = max(int(SURVEY_WORK / arena.work(max(steps, 1), SEARCH_PLAYS)), 2)
     size = SEARCH_PLAYS // starts.shape[1]
-    return best_courses(play, arena.controls, starts, steps, size, generations)
+    best, plans = best_courses(play, arena.controls, starts, steps, size, generations)
+    if not (arena.probe.program.is_random and arena.probe.program.is_minimize):
+        return best
+    # A plan that has known its luck goes where no policy can, so each is played with other luck.
+    reply = arena.random_reply(np.random.default_rng(2), steps, starts.shape[1])
+    return play(starts, plans)
 
 
 def _tried(arena: Arena, starts: np.ndarray, steps: int, random: np.random.Generator) -> Courses:
@@ -134,16 +139,6 @@ def _gets_on(program: Program, best: Courses, tried: Courses, steps: int) -> boo
     return bool((best.critical > 0.9 * steps).any() or (tried.critical > 0.9 * steps).mean() > 0.05)
 
 
-def _usual(courses: Courses, lengths: np.ndarray, is_random: bool) -> np.ndarray:
-    """The plays that stay within the range of most, as a few may run far away."""
-    z, share = courses.until(lengths), STRAY_SHARE[is_random]
-    lo, hi = np.nanmin(z, axis=0), np.nanmax(z, axis=0)
-    lo, hi = (
-        np.quantile(end, q, axis=1, method="nearest") for end, q in ((lo, share), (hi, 1 - share))
-    )
-    return courses.points(lengths).clip(lo[:, None], hi[:, None])
-
-
 def _forced(best: Courses, tried: Courses, chosen: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """As far as every play goes along each axis, the best ones too. No input stops such a drift."""
     owners, corners = np.arange(len(tried.end)) % starts.shape[1], []
@@ -156,7 +151,7 @@ def _forced(best: Courses, tried: Courses, chosen: np.ndarray, starts: np.ndarra
 
 def _detours(tried: Courses, needed: np.ndarray, steps: int) -> np.ndarray:
     """Where plays get to in half of the time, unless they run away as an unstable state does."""
-    z = _usual(tried, np.minimum(tried.end, steps // 2), is_random=False)
+    z = tried.usual_points(np.minimum(tried.end, steps // 2), STRAY_SHARE[0])
     lo, hi = needed.min(axis=1, keepdims=True), needed.max(axis=1, keepdims=True)
     reach = FAR_MARK[1] * (hi - lo)
     return z.clip(lo - reach, hi + reach)

@@ -40,6 +40,14 @@ class Courses:
         z = self.until(steps).transpose(1, 0, 2)
         return z[:, ~np.isnan(z[0])]
 
+    def usual_points(self, steps: np.ndarray, stray: float) -> np.ndarray:
+        """Return those, within the range that all but the `stray` share of the plays keep to."""
+        if not (z := self.until(steps)[..., steps >= 0]).size:
+            return self.points(steps)
+        lo = np.quantile(np.nanmin(z, axis=0), stray, axis=1, method="nearest")
+        hi = np.quantile(np.nanmax(z, axis=0), 1 - stray, axis=1, method="nearest")
+        return self.points(steps).clip(lo[:, None], hi[:, None])
+
 
 @dataclass(frozen=True)
 class Looks:

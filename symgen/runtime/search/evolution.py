@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.constants import ELITE_SHARE, MOST_GENERATIONS, SEARCH_GAIN, SEARCH_PATIENCE
+from .arena import Arena
 from .courses import Courses
 from .plans import Menu, mutated, random_plans
 
@@ -17,14 +18,16 @@ def best_courses(
     size: int,
     generations: int,
     is_opponent: bool = False,
-) -> Courses:
-    """Return the best play that one player finds from each start, with `size` plans at a time.
+) -> tuple[Courses, np.ndarray]:
+    """Return the best play that one player finds from each start, and its plan.
 
+    It tries `size` plans at a time for each start.
     `play` takes first states and that player's plans. The plays of one start lie together.
     """
     random, count = np.random.default_rng(0), starts.shape[1]
     if not (menu.has_choice and steps):
-        return play(starts, np.zeros((steps, len(menu.tables), count)))
+        idle = np.zeros((steps, len(menu.tables), count))
+        return play(starts, idle), idle
     kept, all_starts = max(int(ELITE_SHARE * size), 1), starts.repeat(size, axis=1)
     owners = np.arange(count).repeat(size)
     plans = random_plans(random, steps, len(menu.tables), count * size)
@@ -43,7 +46,25 @@ def best_courses(
         owners = np.r_[np.arange(count).repeat(size), np.arange(count).repeat(kept)]
         if stalled >= SEARCH_PATIENCE:
             break
-    return courses.taken(_ranked(courses, owners, count, is_opponent)[:, 0])
+    best = _ranked(courses, owners, count, is_opponent)[:, 0]
+    return courses.taken(best), plans[..., best]
+
+
+def best_on_average(arena: Arena, starts: np.ndarray, steps: int, size: int, draws: int) -> Courses:
+    """Under noise, choose one of `size` plans for each start by its mean cost over some draws.
+
+    Returns `size` times `draws` plays of it for each start, with other luck.
+    """
+    random, count = np.random.default_rng(0), starts.shape[1]
+    plans = random_plans(random, steps, len(arena.controls.tables), count * size)
+    # Each draw is shared by all plans, so that luck does not choose among them.
+    z = np.tile(starts.repeat(size, axis=1), draws)
+    control = arena.planned_control(np.tile(plans, draws))
+    trials = arena.play(z, steps, control, arena.random_reply(random, steps, draws))
+    best = trials.merit.reshape(draws, count, size).mean(axis=0).argmin(axis=1)
+    chosen = (size * np.arange(count) + best).repeat(size * draws)
+    z, control = starts.repeat(size * draws, axis=1), arena.planned_control(plans[..., chosen])
+    return arena.play(z, steps, control, arena.random_reply(random, steps, len(chosen)))
 
 
 def _ranked(courses: Courses, owners: np.ndarray, count: int, is_opponent: bool) -> np.ndarray:

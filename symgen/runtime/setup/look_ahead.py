@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.concurrency import Lock
+from ...common.constants import LOOK_BUDGET
+from ...ir.interface import GREEDY
 from ..core.kernel import Pool
 from ..core.layer_table import HELD_BYTES, LayerTable, kept_layers
 from ..core.layers import Result
@@ -14,12 +16,16 @@ from .job import Job
 
 
 def policy_layers(
-    job: Job, result: Result, soonest: bool = False, looks_ahead: bool = True
+    job: Job, result: Result, soonest: bool = False, is_greedy: bool = False
 ) -> LayerTable:
     if job.lattice is None:
-        return kept_layers(result, soonest, looks_ahead and not job.scheme.proves)
+        return kept_layers(result, soonest, GREEDY if is_greedy else look_budget(job))
     expectations, kept = Expectations(job, result), sorted(result.layers)
     return LayerTable([_Followed(expectations, to_go) for to_go in kept], kept)
+
+
+def look_budget(job: Job) -> int:
+    return 0 if job.scheme.proves else LOOK_BUDGET
 
 
 class Expectations:

@@ -106,6 +106,7 @@ static const double *policy(Query *q) {
     if (control >= 0) return control_row(q, control);
     q->looks = 0;
     best_options(q, best);
+    if (q->layers->budget < 0) return control_row(q, best->control);
     if (!(CONSTRAINED || (REACH && q->is_soonest)) || best[1].control < 0 || best->standing > UNLIKELY) return control_row(q, best->control);
     Course start = course_from(q);
     int faults = q->faults; /* an undefined step ends a simulation, and is no fault of the query */
