@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 from scipy.linalg import solve_discrete_are
 from scipy.stats import binom
-from support import u, w, x, y
+from support import a, u, w, x, y
 
 import symgen as sg
 from symgen.common import alarms
@@ -95,3 +95,57 @@ def test_accuracy_is_checked_in_a_game_that_keeps_only_its_first_layers():
     assert (wins & ~first.contains(states)).sum() < 0.08 * wins.sum()
     assert first.error == whole.error and len(first.values) == 1
     assert (first.control(states) == whole.control(states)).all()
+
+
+def drifting(step, **inputs):
+    return sg.System({x: x + step}, inputs.get("controls"), inputs.get("disturbances"))
+
+
+# The system, the objective, the states, the horizon, and the value at the first state.
+BEYOND_THE_FIRST_STEPS = {
+    "a wind that breaks a constraint late": (
+        drifting(u + w, controls={u: [-0.05, 0.05]}, disturbances={w: [0, -0.2, 0.2]}),
+        *(sg.Minimize(1, within=x <= 10), [[0]], 100, np.inf),
+    ),
+    "a constraint after the discount has faded": (
+        drifting(-u, controls={u: [1, 2]}),
+        *(sg.Minimize(1, discount=0.7, within=x >= 0), [[600]], None, np.inf),
+    ),
+    "a cost that begins late": (
+        *(drifting(0.1), sg.Minimize(1 + sp.Max(x - 5, 0)), [[0]], 100),
+        100 + 0.1 * sum(range(50)),
+    ),
+    "a rare jump": (
+        drifting(w, disturbances={w: [0, 100]}),
+        *(sg.Minimize(terminal=1 + x**2, probabilities=[0.9995, 0.0005]), [[0]], 1, 6),
+    ),
+    "a small cost beside a large one": (
+        *(sg.System({x: x / 2 + 1e-3 * sp.sin(x)}), sg.Minimize(x**2), [[1], [300]], 20, 4 / 3),
+    ),
+    "an angle whose cost is not periodic": (
+        *(sg.System({x: 0.9 * x}, angles=[x]), sg.Minimize(x**2), [[-2], [2]], 3),
+        4 * (1 + 0.81 + 0.81**2),
+    ),
+    "a pole beside the box": (
+        sg.System({x: x * (1 + u * w)}, {u: [0, 1]}, {w: [0.25, -0.15]}),
+        *(sg.Minimize(terminal=1 / x, probabilities=[0.5, 0.5]), [[1]], 12),
+        ((1 / 1.25 + 1 / 0.85) / 2) ** 12,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BEYOND_THE_FIRST_STEPS)
+def test_what_the_first_steps_do_not_show(name):
+    system, objective, states, horizon, value = BEYOND_THE_FIRST_STEPS[name]
+    solution = sg.Problem(system, objective).solve(sg.Around(states), horizon, scheme="linear")
+    assert solution.value(states[0]) == pytest.approx(value, rel=0.04)
+
+
+def test_a_slow_drain_loses_in_the_end_and_one_that_dies_away_does_not():
+    system = sg.System({x: x + u, y: y - 0.01 + a * (20.1 - y)}, {u: [-1, 0, 1]}, parameters={a: 0})
+    solver = sg.Problem(system, sg.Stay((abs(x) <= 3) & (y >= 0))).compile()
+    assert solver.solve(sg.Around([0, 20]), None).excludes([0, 20])
+    grid = sg.Grid(sg.Axis(-4, 4, 9), sg.Axis(19, 21, 9))
+    with pytest.warns(sg.SymgenWarning, match="too small on the lower side of axis 1"):
+        solver.solve(grid, None)
+    assert solver.solve(grid, None, {a: 0.05}).contains([0, 20])

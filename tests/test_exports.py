@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.stats
 import sympy as sp
-from support import ROOT, a, beyond_grid, k, resized, run, tool, u, w, x, y
+from support import LINE, ROOT, a, beyond_grid, k, resized, run, tool, u, w, walker, x, y
 
 import symgen as sg
 from symgen.runtime.audit.samples import draw_samples
@@ -263,3 +263,39 @@ def test_a_branch_that_is_not_taken_leaves_no_nan_in_a_gradient():
     slope = jax.grad(lambda state: step(state, [], [])[0])
     found = [slope(np.array([at]))[0] for at in (-1.0, 1.0, 2.0)]
     assert found == pytest.approx([np.log(2) + 0.5, 2, 4], rel=1e-5)
+
+
+def test_the_two_files_of_an_export_are_replaced_together(tmp_path, monkeypatch):
+    old, new = (walker().solve(LINE, 2, parameters={"b": b}) for b in (6, 4))
+    old.to_c(tmp_path)
+    before, syncs = {path: path.read_text() for path in tmp_path.iterdir()}, iter([None])
+
+    def sync(descriptor):
+        if next(syncs, "full"):
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", sync)
+    with pytest.raises(sg.SymgenError, match="No space"):
+        new.to_c(tmp_path)
+    assert {path: path.read_text() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("flag", ["-fsingle-precision-constant", "-funsafe-math-optimizations"])
+def test_an_export_refuses_flags_that_change_its_answers(flag, tmp_path):
+    walker().solve(LINE, 2).to_c(tmp_path)
+    command = [tool("gcc"), "-fsyntax-only", "policy.c"]
+    results = [
+        subprocess.run([*command, *more], cwd=tmp_path, capture_output=True)
+        for more in ([], [flag])
+    ]
+    assert [bool(result.returncode) for result in results] == [False, True]
+
+
+def test_a_guarded_root_has_a_slope_in_casadi():
+    import casadi
+
+    state, step = casadi.MX.sym("x"), sg.System({x: x - sp.sqrt(sp.Max(x, 0))}).to_casadi()
+    slope = casadi.Function(
+        "slope", [state], [casadi.jacobian(step(state, casadi.DM(), casadi.DM()), state)]
+    )
+    assert [float(slope(at)) for at in (-1, 4)] == [1, 0.75]

@@ -121,3 +121,21 @@ def test_dynamic_symbols_and_their_derivatives_are_states():
 def test_runge_kutta_stages_give_the_taylor_series():
     step = sg.System.from_ode({x: x}, a, parameters={a: 0.1}).dynamics[x]
     assert sp.expand(step) == sp.expand(x * sum(a**n / sp.factorial(n) for n in range(5)))
+
+
+def test_a_difference_of_times_is_not_taken_for_its_ticks():
+    with pytest.raises(sg.ModelError, match="timedelta64"):
+        sg.System.from_ode({x: u}, np.timedelta64(10**8, "ns"), {u: [0, 1]})
+
+
+def test_a_forward_tube_against_an_opponent_is_warned_of():
+    system = sg.System.from_ode({x: u}, 0.1, disturbances={u: [-1, 1]})
+    with pytest.warns(sg.SymgenWarning, match="among the controls"):
+        sg.Problem(system.reversed(), sg.Reach(abs(x) <= 1))
+    sg.Problem(system.reversed().reversed(), sg.Reach(abs(x) <= 1))
+
+
+def test_an_interval_may_enter_a_condition_beside_a_state():
+    rate = sp.Piecewise((0, ((x <= 0) & (u < 0)) | ((x >= 2) & (u > 0))), (u, True))
+    system = sg.System.from_ode({x: rate}, 0.1, {u: sg.Interval(-2, 2)})
+    assert len(sg.Problem(system, sg.Stay(x <= 1)).frame.rho) == 1

@@ -258,3 +258,10 @@ def test_a_control_that_was_left_out_keeps_its_column_and_its_checks():
         found.filter(state, [0, np.inf, 0])
     with pytest.raises(sg.ModelError, match="no plays"):
         found.plot_history(found.rollout(np.zeros((0, 5))))
+
+
+def test_nan_in_a_state_that_was_left_out_is_refused():
+    solution = carts().solve(GRID, 8, audit=False)
+    for i in range(5):
+        with pytest.raises(sg.ModelError, match="NaN"):
+            solution.contains(np.where(np.arange(5) == i, np.nan, 0))

@@ -66,10 +66,16 @@ def lacks_controls(found: Estimate) -> bool:
     return found.gain_of_controls > (1 - LEAST_GAIN) * found.error
 
 
-def lacks_disturbances(found: Estimate) -> bool:
+def meets_unlisted(found: Estimate) -> bool:
+    """Whether the opponent does better with values between its listed ones."""
     witnesses = found.witnesses
     is_beaten = witnesses.is_opponent and _has_part(found, witnesses.misfit.size)
-    return (is_beaten or is_mostly(found, "met_unlisted")) and can_divide(found.job, "disturbances")
+    is_too_good = _direction(found.misfit) in (Way.LOW, Way.FALSE_WINS, Way.BROKEN)
+    return is_too_good and (is_beaten or is_mostly(found, "met_unlisted"))
+
+
+def lacks_disturbances(found: Estimate) -> bool:
+    return meets_unlisted(found) and can_divide(found.job, "disturbances")
 
 
 def thin_axes(found: Estimate, cells: float) -> list[int]:

@@ -21,6 +21,7 @@ from .causes import (
     is_narrow,
     lacks_controls,
     lacks_disturbances,
+    meets_unlisted,
     narrow_sides,
     thin_axes,
     witnessed,
@@ -95,7 +96,7 @@ def _cause_and_remedy(found: Estimate, tries_remedies: bool) -> tuple[str, str]:
         return cause, more_substeps(job)
     if is_narrow(found):
         return _too_narrow(found)
-    if is_mostly(found, "met_unlisted") and job.program.disturbances.balls:
+    if meets_unlisted(found) and job.program.disturbances.balls:
         return (
             "a disturbance between the listed values of its Ball does better than they do",
             "Give the Ball more points, or pass accuracy=0.02 to have them chosen",

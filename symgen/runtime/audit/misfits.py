@@ -192,10 +192,9 @@ class Panel:
         if len(errors) <= self.pointwise.spared:
             return Measure(Misfit(), 0 * gaps)
         worst = np.argsort(-errors, kind="stable")[self.pointwise.spared]
+        parts = abs(gaps) * (errors / np.bincount(places, abs(gaps)).clip(1e-300))[places]
         way = Way.LOW if means[worst] > 0 else Way.HIGH
-        return Measure(
-            Misfit(float(errors[worst]), way, self.states[states[worst]]), errors[places]
-        )
+        return Measure(Misfit(float(errors[worst]), way, self.states[states[worst]]), parts)
 
 
 def _is_pair(chosen: np.ndarray) -> np.ndarray:

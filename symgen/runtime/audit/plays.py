@@ -160,8 +160,9 @@ class Simulator:
 
         Those that do not fit in the `work` are void. With 0, no step is taken.
         """
-        fewest = min(FEWEST_PLAYS, FEWEST_WORK // self.play_work)
-        most_steps = int(min(max(work / self.play_work, fewest), 2**30)) * self.steps if work else 0
+        afforded = int(min(work / self.play_work, 2**30))
+        fewest = int(min(FEWEST_PLAYS, FEWEST_WORK // self.play_work))
+        most_steps = max(afforded, fewest) * self.steps if work else 0
         job, x = self.job, states.copy()
         plays = np.zeros(len(x), _play_type())
         plays["promise"] = self.verdicts(values) if job.program.sets else Verdict.UNDECIDED
@@ -174,14 +175,19 @@ class Simulator:
         )
         takes_steps = most_steps > 0 and self.steps > 0
         for layers, steps in self._stretches(x, plays, most_steps if takes_steps else 0):
-            most = most_steps if steps == self.steps and self._is_resident else 2**60
-            size = (
-                int(BATCH_WORK / self.play_work) + 1 if self._is_resident and steps else len(x) + 1
-            )
+            check_time()
+            if not (self._is_resident and steps):
+                self._kernel.play(
+                    layers, self._trial | {"steps": steps, "most_steps": 2**60}, plays, x
+                )
+                continue
+            size, taken = int(BATCH_WORK / self.play_work) + 1, 0
             for start in range(0, len(x), size):
                 check_time()
-                trial = self._trial | {"steps": steps, "most_steps": most}
-                most -= self._kernel.play(layers, trial, plays[start:][:size], x[start:][:size])
+                # The fewest plays may end early. What they leave is not for others.
+                most = most_steps if start < fewest else afforded * self.steps
+                trial = self._trial | {"steps": steps, "most_steps": most - taken}
+                taken += self._kernel.play(layers, trial, plays[start:][:size], x[start:][:size])
         if job.horizon is None and job.program.sets and takes_steps:
             must_arrive = job.program.objective.must_arrive or job.undiscounted.depth
             end = Verdict.LOST if must_arrive else Verdict.WON

@@ -66,7 +66,9 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         widened = _in_part if widths == near_part(job, widths) else _in_full
         yield Change("box", widened(now, widths), True)
     # Plays may cross a side for no reason of its own.
-    if (is_mostly(found, "sides") or is_stalled) and (widths := crossed(found)):
+    if (is_mostly(found, "sides") or is_stalled or not job.probe.interpolated) and (
+        widths := crossed(found)
+    ):
         if widths != (near := near_part(job, widths)) and found.misfit.way not in COST_WAYS:
             yield Change("far sides", _in_full(now, widths), False)
         yield Change("sides", _in_part(now, near), False)

@@ -60,7 +60,7 @@ class Refinement:
             if is_due and (after := self._attempt(now, change)):
                 return after
         # Until the grid sees all of a set, the error need not fall at all.
-        patience = 4 if now.thin else 3 if not now.is_settled or now.leading.error > 0.5 else 1
+        patience = 4 if now.thin else 3 if now.leading.error > 0.3 else 1 if now.is_settled else 2
         if now.is_accurate or self.waste >= MOST_WASTE**patience:
             return None
         job = finer(now, is_stalled, lambda job: self._fits(now, job))
@@ -78,7 +78,9 @@ class Refinement:
         self.allowance.warn_if_long(now, job)
         self.tried[change.name] = _nodes(now.job)
         # What the user's states do not need must converge within a few times the usual steps.
-        is_needed = change.is_sure and (now.given is None or not now.is_settled)
+        is_needed = (change.is_sure or change.name == "far sides") and (
+            now.given is None or not now.is_settled
+        )
         is_bounded = now.result.converged and not is_needed
         try:
             after = self._round(job, trial_steps(job, now.result.steps) if is_bounded else None)
