@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...common.constants import LEAST_GAIN, REMEDY_GAIN
-from .estimate import Estimate, widenings
+from .comparisons import widenings
+from .estimate import Estimate
 from .features import usual_widths
 from .misfits import Misfit, Way
 from .sides import beyond
@@ -53,7 +54,9 @@ def narrow_sides(found: Estimate) -> dict[Side, float]:
     widths, effort = found.widths, found.effort
     if len(widths) == 1 or found.widening is None:
         return widths
-    alone = widenings(found, [{side: width} for side, width in widths.items()], effort.trial)
+    alone = widenings(
+        found.panel, found.result.steps, effort, [{side: width} for side, width in widths.items()]
+    )
     sizes = dict(zip(widths, (misfit.size if misfit else 0 for misfit in alone), strict=True))
     # If they explain little, the way beyond the grid crosses several sides at once.
     if sum(sizes.values()) < REMEDY_GAIN * found.widening.size:

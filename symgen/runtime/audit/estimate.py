@@ -1,19 +1,13 @@
 """The error of a solution: by plays and witnesses, and by other grids where those cannot tell."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...common.concurrency import cached_property
 from ...common.constants import (
-    COARSER,
     FEWEST_PLAYS,
-    FITTING_WORK,
-    FURTHER,
     MATERIAL_ERROR,
-    MOST_PLAYS,
     NOISE_PLAYS,
     SUSPECT_ERROR,
     UNSEEN_WIDTH,
@@ -22,43 +16,15 @@ from ...ir.input_tables import parts_of
 from ...ir.interface import Verdict
 from ..core.layers import Remote, Result, fetched
 from ..setup.job import Job
+from .comparisons import coarsening, widenings
+from .effort import Effort
 from .features import usual_widths
 from .misfits import Misfit, Panel, Way, is_won
 from .plays import Simulator
 from .sides import near_part, suspect_sides
 from .tally import Tally, played
-from .variants import Side, can_divide, coarsened, first_values, widened, with_nodes
+from .variants import Side, can_divide
 from .witnesses import Known, Witnesses, find_witnesses
-from .work import LAYER_WORK, fitting_work, solve_work
-
-
-@dataclass(frozen=True)
-class Effort:
-    """What an estimate may take, in counted nanoseconds."""
-
-    plays: float
-    suspect: float  # for plays again, if those show an error
-    luck: float  # for more plays, if luck leaves it open whether the error matters
-    search: float
-    generations: int
-    trial: float  # for the solves of one comparison
-    threads: int
-    most_plays: int = MOST_PLAYS
-    least: float = MATERIAL_ERROR  # the error that matters
-    enough: float = math.inf  # plays that show this much need no search beside them
-    confirming: float = 0  # for plays again, if the first show no error that matters
-    rescaled: Callable[[Job, dict[int, float]], Job] = with_nodes
-    widened: Callable[[Job, dict[Side, float]], Job] = widened
-    moves_faces: bool = (
-        False  # the box is symgen's, so a side with a rule is no part of the problem
-    )
-
-    @property
-    def halved(self) -> "Effort":
-        """For further plays, beside those of the policy."""
-        return replace(
-            self, plays=self.plays / 2, suspect=self.suspect / 2, luck=self.luck / 2, confirming=0
-        )
 
 
 @dataclass(frozen=True)
@@ -69,9 +35,9 @@ class Estimate:
     tally: Tally
     rich: Tally | None  # that of plays with more controls, as an Interval stands for all its values
     witnesses: Witnesses
-    widths: dict[Side, float]  # by which to widen the sides at which clamping may mislead
-    far: dict[Side, float]  # and by which to hold all the plays that cross them
-    widening: Misfit | None = None  # what the first changed, if it was tried
+    widths: dict[Side, float]  # by which the sides were widened at which clamping may mislead
+    far: dict[Side, float]  # by which they would hold all the plays that cross them
+    widening: Misfit | None = None  # what the wider grid changed, if it was tried
     coarsening: Misfit | None = None  # and what fewer nodes did
 
     @property
@@ -147,6 +113,14 @@ class Estimate:
         return ""
 
     @property
+    def proved(self) -> np.ndarray:
+        """The states whose verdict one play settles, as the loser had no choice."""
+        simulator, plays = self.simulator, self.tally.plays
+        wins = plays["promise"] == Verdict.WON
+        choices = np.where(wins, len(simulator.replies), len(simulator.controls))
+        return self.tally.chosen[(choices == 1) & (plays["result"] == plays["promise"])]
+
+    @property
     def nothing_wins(self) -> bool:
         job, layer = self.job, self.result.layers[self.result.steps]
         if not job.program.sets or is_won(job, self.panel.values).any():
@@ -167,18 +141,18 @@ def examine(
     found = Estimate(simulator, panel, effort, tally, rich, witnesses, widths, far)
     if simulator.job.scheme.proves:
         return found
+    steps = simulator.result.steps
     if widths:
-        found = replace(found, widening=widenings(found, [widths], effort.trial)[0])
-    if far != widths and (found.widening or Misfit()).size <= effort.least:
-        (misfit,) = widenings(found, [far], effort.trial)
-        if misfit is not None and misfit > (found.widening or Misfit()):
+        found = replace(found, widening=widenings(panel, steps, effort, [widths])[0])
+    if far != widths and (near := found.widening or Misfit()).size <= effort.least:
+        (misfit,) = widenings(panel, steps, effort, [far])
+        if misfit is not None and misfit > near:
             found = replace(found, widths=far, widening=misfit)
-    shown = found.shown.size
-    is_doubtful = tally.is_scant or tally.doubt.size > max(
-        2 * shown, min(effort.least, SUSPECT_ERROR)
-    )
+    # The user's states are accepted only after this comparison. Others need it if there is doubt.
+    shown, matters = found.shown.size, min(effort.least, SUSPECT_ERROR)
+    is_doubtful = tally.is_scant or tally.doubt.size > max(2 * shown, matters)
     if shown <= effort.least if panel.pointwise else is_doubtful:
-        found = replace(found, coarsening=_coarsening(found))
+        found = replace(found, coarsening=coarsening(panel, steps, effort, found.proved))
     return found
 
 
@@ -202,69 +176,3 @@ def _enough_plays(simulator: Simulator, panel: Panel, effort: Effort) -> Tally:
             break
         tally, work = played(simulator, panel, more, pairs), more
     return tally
-
-
-def _coarsening(found: Estimate) -> Misfit | None:
-    """The change from a grid with fewer nodes, taken as the error that is left."""
-    job, panel, effort, steps = found.job, found.panel, found.effort, found.result.steps
-    if not (axes := job.probe.interpolated):
-        return Misfit() if panel.pointwise else None
-    coarse: Job | None = effort.rescaled(job, dict.fromkeys(axes, 1 / COARSER))
-    if coarse is not None and not panel.pointwise:
-        coarse = coarsened(coarse, steps, effort.trial, effort.rescaled)
-    if coarse is None or coarse.grid == job.grid:
-        return None
-    if (before := first_values(coarse, steps, effort.threads, panel.states)) is None:
-        return None
-    outcomes = panel.change(panel.values, before)
-    is_wrong, chosen = outcomes.is_wrong, outcomes.chosen
-    if panel.pointwise and not job.program.is_cost:
-        # The verdict must also last if the margin goes on changing as it has.
-        further = panel.values + FURTHER * (panel.values - before)
-        is_wrong = is_wrong | (is_won(job, further) != is_won(job, panel.values))[chosen]
-    is_wrong = is_wrong & ~np.isin(chosen, proved(found)) & panel.is_open[chosen]
-    return panel.measure(replace(outcomes, is_wrong=is_wrong, gaps=-outcomes.gaps)).misfit
-
-
-def proved(found: Estimate) -> np.ndarray:
-    """The states whose verdict one play settles, as the loser had no choice."""
-    simulator, plays = found.simulator, found.tally.plays
-    is_proof = np.where(
-        plays["promise"] == Verdict.WON, len(simulator.replies) == 1, len(simulator.controls) == 1
-    )
-    return found.tally.chosen[is_proof & (plays["result"] == plays["promise"])]
-
-
-def widenings(
-    found: Estimate, choices: list[dict[Side, float]], work: float
-) -> list[Misfit | None]:
-    """The change that each wider grid makes, to a copy of the solve that is coarse enough."""
-    job, steps, effort, panel = found.job, found.result.steps, found.effort, found.panel
-    own, spans = solve_work(job, steps), [axis.hi - axis.lo for axis in job.grid]
-    growth = sum(
-        math.prod(
-            1 + (widths.get((i, 0), 0) + widths.get((i, 1), 0)) / span
-            for i, span in enumerate(spans)
-        )
-        for widths in choices
-    )
-    overhead, narrow = LAYER_WORK * steps, job
-    if (own - overhead) * growth > work:
-        share = overhead + max(work / (1 + growth), overhead / growth)
-        narrow = coarsened(job, steps, share, effort.rescaled) or job
-    is_too_long = (solve_work(narrow, steps) - overhead) * growth + overhead * len(
-        choices
-    ) > 3 * work
-    if is_too_long or fitting_work(job) * len(choices) > max(work, FITTING_WORK):
-        return [None] * len(choices)
-    before = (
-        panel.values if narrow is job else first_values(narrow, steps, effort.threads, panel.states)
-    )
-    misfits: list[Misfit | None] = []
-    for widths in choices:
-        after = first_values(effort.widened(narrow, widths), steps, effort.threads, panel.states)
-        if before is None or after is None:
-            misfits.append(None)
-        else:
-            misfits.append(panel.measure(panel.change(before, after)).misfit)
-    return misfits

@@ -27,7 +27,8 @@ from ..core.layers import Result
 from ..setup.job import Job
 from .barren import barren_proof, empty_set
 from .diagnoses import diagnosis, name_sides, percent
-from .estimate import Effort, Estimate, examine
+from .effort import Effort
+from .estimate import Estimate, examine
 from .plays import Simulator
 from .samples import draw_samples, usual_samples
 from .tally import fails, pays, sampled_panel

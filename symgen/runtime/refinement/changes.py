@@ -26,7 +26,7 @@ from ..audit.causes import (
     narrow_sides,
     witnessed,
 )
-from ..audit.estimate import proved
+from ..audit.comparisons import growths
 from ..audit.misfits import COST_WAYS, Way
 from ..audit.sides import near_part
 from ..audit.variants import Side, can_divide, coarsened, first_values, with_kernel, with_pieces
@@ -42,7 +42,7 @@ class Change(NamedTuple):
 
 
 def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change]:
-    """All but more nodes, which come last."""
+    """If none of these helps, the round gets more nodes."""
     found, job = now.leading, now.job
     if found.error <= now.judge.accuracy:
         # Plays show only a part of what more controls gain, as the value that steers them knows
@@ -66,9 +66,8 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         widened = _in_part if widths == near_part(job, widths) else _in_full
         yield Change("box", widened(now, widths), True)
     # Plays may cross a side for no reason of its own.
-    if (is_mostly(found, "sides") or is_stalled or not job.probe.interpolated) and (
-        widths := crossed(found)
-    ):
+    is_suspect = is_mostly(found, "sides") or is_stalled or not job.probe.interpolated
+    if is_suspect and (widths := crossed(found)):
         if widths != (near := near_part(job, widths)) and found.misfit.way not in COST_WAYS:
             yield Change("far sides", _in_full(now, widths), False)
         yield Change("sides", _in_part(now, near), False)
@@ -95,7 +94,7 @@ def _if_cheap_and_different(now: Round) -> Job | None:
     if values is None:
         return None
     change = given.panel.change(given.panel.values, values)
-    change = replace(change, is_wrong=change.is_wrong & ~np.isin(change.chosen, proved(given)))
+    change = replace(change, is_wrong=change.is_wrong & ~np.isin(change.chosen, given.proved))
     return finer if given.panel.measure(change).misfit.size > now.judge.accuracy else None
 
 
@@ -112,10 +111,8 @@ def _in_part(now: Round, widths: dict[Side, float]) -> Job:
 def _in_full(now: Round, widths: dict[Side, float]) -> Job:
     """An axis that grows many times over had the wrong scale, so it gets longer cells too."""
     job, drafter = now.job, now.judge.start.drafter
-    added = [widths.get((i, 0), 0) + widths.get((i, 1), 0) for i in range(len(job.grid))]
-    growths = {i: 1 + added[i] / (axis.hi - axis.lo) for i, axis in enumerate(job.grid)}
-    most = 1 + NEAR_WIDTH
-    factors = {i: most / growths[i] for i in continuous_axes(job) if growths[i] > most}
+    most, grown = 1 + NEAR_WIDTH, growths(job, widths)
+    factors = {i: most / grown[i] for i in continuous_axes(job) if grown[i] > most}
     wider = drafter.widened(job, widths)
     return drafter.rescaled(wider, factors) if factors and drafter.is_free else wider
 

@@ -21,7 +21,8 @@ from ...common.constants import (
     TRIAL_WORK,
 )
 from ..audit.diagnoses import percent
-from ..audit.estimate import Effort, Estimate, examine, proved
+from ..audit.effort import Effort
+from ..audit.estimate import Estimate, examine
 from ..audit.features import usual_widths
 from ..audit.misfits import Pointwise
 from ..audit.plays import Simulator
@@ -168,7 +169,7 @@ class Round:
             return True
         if given.error > error or given.coarsening is None:
             return False
-        is_proved = np.isin(np.flatnonzero(given.panel.is_open), proved(given)).all()
+        is_proved = np.isin(np.flatnonzero(given.panel.is_open), given.proved).all()
         return not self.thin or (bool(is_proved) and not self.job.program.is_cost)
 
     @property

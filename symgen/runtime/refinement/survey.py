@@ -59,32 +59,36 @@ def survey(probe: Probe, starts: np.ndarray) -> Survey:
         tried = _tried(arena, starts, steps, random)
         if not _gets_on(program, best, tried, steps):
             break
-    # If the best plays show the way, other inputs need only give each axis a scale. If they do not,
-    # or if it is the bad plays that decide, the box holds any play up to its closest call.
-    shows_way = best.has_arrived.all() if program.has_goal else program.is_minimize
-    least = np.minimum(tried.end, FIRST_STEPS)
-    length = np.maximum(tried.critical, least)
-    if shows_way and not program.is_chance:
-        length = np.minimum(tried.end, max(FIRST_STEPS, np.median(best.critical) // 8))
-    needed = [starts, best.points(best.critical)]
-    # A cost keeps the inputs moderate, so random ones overrate its box.
-    if program.is_minimize and not program.has_goal and np.ptp(np.hstack(needed), axis=1).all():
-        length = np.minimum(length, 1)
-    needed.append(tried.usual_points(length, STRAY_SHARE[program.is_random]))
+    usual = _usual_lengths(program, starts, best, tried)
+    needed = np.c_[
+        starts,
+        best.points(best.critical),
+        tried.usual_points(usual, STRAY_SHARE[program.is_random]),
+    ]
     # A play that has time left and gets no nearer to its target may have missed a detour.
     if program.has_goal and (~best.has_arrived & ~best.is_broken & (best.critical < steps)).any():
-        needed.append(_detours(tried, np.hstack(needed), steps))
+        needed = np.c_[needed, _detours(tried, needed, steps)]
     if program.is_minimize:
-        needed.append(_forced(best, tried, chosen, starts))
-    if (
-        arena.disturbances.has_choice
-        and program.regions
-        and not (program.is_chance or program.has_goal)
-    ):
-        needed.append(_first_crashes(tried, starts.shape[1]))
-    met = np.c_[best.points(best.critical), tried.points(np.maximum(length, least))]
-    met = np.c_[starts, random.choice(met, 4000, axis=1)]
-    return Survey(starts, chosen, best, np.hstack(needed), met)
+        needed = np.c_[needed, _forced(best, tried, chosen, starts)]
+    if arena.disturbances.has_choice and not (program.is_chance or program.has_goal):
+        needed = np.c_[needed, _first_crashes(tried, starts.shape[1])]
+    first = np.minimum(tried.end, FIRST_STEPS)
+    met = np.c_[best.points(best.critical), tried.points(np.maximum(usual, first))]
+    return Survey(starts, chosen, best, needed, np.c_[starts, random.choice(met, 4000, axis=1)])
+
+
+def _usual_lengths(
+    program: Program, starts: np.ndarray, best: Courses, tried: Courses
+) -> np.ndarray:
+    """The steps of each random play that the box is to hold."""
+    shows_way = best.has_arrived.all() if program.has_goal else program.is_minimize
+    if program.is_chance or not shows_way:
+        # It is the bad plays that decide, or no good one is known. Each counts to its closest call.
+        return np.maximum(tried.critical, np.minimum(tried.end, FIRST_STEPS))
+    # Otherwise they need only give each axis a scale. A cost keeps the inputs moderate.
+    if not program.has_goal and np.ptp(np.c_[starts, best.points(best.critical)], axis=1).all():
+        return np.minimum(tried.end, 1)
+    return np.minimum(tried.end, max(FIRST_STEPS, np.median(best.critical) // 8))
 
 
 def _spread_over(starts: np.ndarray, random: np.random.Generator) -> np.ndarray:
