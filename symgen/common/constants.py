@@ -178,6 +178,7 @@ FIRST_WORK, MOST_COUNTS = 3e8, 10**5  # up to which it has more, for a node on e
 SURVEY_WORK = 5e8  # of the search by which the first box is found
 SURVEY_STEPS = 64, 256, 1024, 4096  # with no horizon: the next is tried while plays still get on
 FIRST_STEPS = 3  # of any inputs, that the box holds at least
+CHEAP_SHARE = 0.25  # of random plays: the cheapest, whose first steps give a cost its scales
 STRAY_SHARE = 0.02, 0.003  # of random plays that the box need not hold, without and with noise
 PADDING = 0.15  # of the box on each side, so that its edge is some cells from every play
 FAR_MARK = 4, 32  # lengths of the box within which it takes in a target, and a bound for all time

@@ -17,6 +17,7 @@ from ...common.constants import (
     PADDING,
     SUSPECT_WORK,
 )
+from ...ir.input_tables import parts_of
 from ..audit.causes import (
     crossed,
     is_mostly,
@@ -75,7 +76,12 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
     # that only a search has found.
     is_beaten = is_stalled and found.misfit.way in (Way.HIGH, Way.MISSED, Way.FALSE_LOSSES)
     if lacks_controls(found) or (is_beaten and can_divide(job, "controls")):
-        yield Change("controls", with_pieces(job, "controls"), False)
+        more = with_pieces(job, "controls")
+        # Each number of pieces takes a kernel, so one that is far too small is not merely doubled.
+        is_far = (
+            found.gain_of_controls > 4 * now.judge.accuracy and parts_of(job.program.controls) < 4
+        )
+        yield Change("controls", with_pieces(more, "controls") if is_far else more, False)
     if lacks_disturbances(found):
         yield Change("disturbances", with_pieces(job, "disturbances"), False)
     if picks_scheme and job.scheme.sharper and job.probe.interpolated:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.constants import (
+    CHEAP_SHARE,
     FAR_MARK,
     FIRST_STEPS,
     SEARCH_PLAYS,
@@ -85,10 +86,13 @@ def _usual_lengths(
     if program.is_chance or not shows_way:
         # It is the bad plays that decide, or no good one is known. Each counts to its closest call.
         return np.maximum(tried.critical, np.minimum(tried.end, FIRST_STEPS))
-    # Otherwise they need only give each axis a scale. A cost keeps the inputs moderate.
-    if not program.has_goal and np.ptp(np.c_[starts, best.points(best.critical)], axis=1).all():
-        return np.minimum(tried.end, 1)
-    return np.minimum(tried.end, max(FIRST_STEPS, np.median(best.critical) // 8))
+    # Otherwise they need only give each axis a scale.
+    if program.has_goal:
+        return np.minimum(tried.end, max(FIRST_STEPS, np.median(best.critical) // 8))
+    # A cost keeps the inputs moderate, so the dear plays overrate its box.
+    has_scales = np.ptp(np.c_[starts, best.points(best.critical)], axis=1).all()
+    is_cheap = tried.merit <= np.quantile(tried.merit, CHEAP_SHARE, method="higher")
+    return np.minimum(tried.end, is_cheap * (1 if has_scales else FIRST_STEPS))
 
 
 def _spread_over(starts: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -64,7 +64,9 @@ class Arena:
         passes = 1 + len(self.probe.graphs.between)
         costs = sum(node.cost for node in each) + passes * sum(node.cost for node in looks)
         limits = self.probe.program.limits_inputs
-        return steps * (1200 * (len(each) + 15 + 60 * limits) + count * (costs + 150))
+        return steps * (
+            1200 * (len(each) + 15 + 60 * limits) + count * (costs + 150 + 600 * limits)
+        )
 
     @cached_property
     def _step_roots(self) -> list[Node]:
