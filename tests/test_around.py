@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.linalg import solve_discrete_are
-from scipy.stats import binom
+from scipy.stats import binom, norm
 from support import a, u, w, x, y
 
 import symgen as sg
@@ -122,9 +122,23 @@ BEYOND_THE_FIRST_STEPS = {
     "a small cost beside a large one": (
         *(sg.System({x: x / 2 + 1e-3 * sp.sin(x)}), sg.Minimize(x**2), [[1], [300]], 20, 4 / 3),
     ),
-    "an angle whose cost is not periodic": (
-        *(sg.System({x: 0.9 * x}, angles=[x]), sg.Minimize(x**2), [[-2], [2]], 3),
-        4 * (1 + 0.81 + 0.81**2),
+    "a constraint that a drift meets after the discount has faded": (
+        sg.System({x: x + 0.01, y: y / 2 + u}, {u: [-0.1, 0, 0.1]}),
+        *(sg.Minimize(1 + y**2, discount=0.9, within=x <= 20), [[0, 0]], None, np.inf),
+    ),
+    "a cost that is made 3.8 standard deviations out": (
+        drifting(w, disturbances={w: norm()}),
+        *(sg.Minimize(terminal=1 + 1e5 * sp.Max(x - 19, 0)), [[0]], 25),
+        1 + 5e5 * (norm.pdf(3.8) - 3.8 * norm.sf(3.8)),
+    ),
+    "a mean that rare plays make up": (
+        sg.System({x: x * (1 + w)}, disturbances={w: [-0.3, 0.3]}),
+        *(sg.Minimize(terminal=x**2, probabilities=[0.5, 0.5]), [[1]], 30, 1.09**30),
+    ),
+    "an option that pays only beyond the first box": (
+        sg.System({x: x * sp.exp(w)}, disturbances={w: norm(0, 0.1)}),
+        *(sg.Minimize(terminal=-sp.Max(x - 3, 0)), [[1]], 25),
+        3 * norm.sf(2 * np.log(3)) - np.exp(1 / 8) * norm.sf(2 * np.log(3) - 0.5),
     ),
     "a pole beside the box": (
         sg.System({x: x * (1 + u * w)}, {u: [0, 1]}, {w: [0.25, -0.15]}),
@@ -149,3 +163,29 @@ def test_a_slow_drain_loses_in_the_end_and_one_that_dies_away_does_not():
     with pytest.warns(sg.SymgenWarning, match="too small on the lower side of axis 1"):
         solver.solve(grid, None)
     assert solver.solve(grid, None, {a: 0.05}).contains([0, 20])
+
+
+def test_an_angle_whose_cost_is_not_periodic_is_right_and_warns_of_the_seam():
+    problem = sg.Problem(sg.System({x: 0.9 * x}, angles=[x]), sg.Minimize(x**2))
+    with pytest.warns(sg.SymgenWarning, match="periodic"):
+        solution = problem.solve(sg.Around([[-2], [2]]), 3, scheme="linear")
+    assert solution.value([-2]) == pytest.approx(4 * (1 + 0.81 + 0.81**2), rel=0.04)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("following", "centre", "radius"), [(y + 0.01 + u / 50, 50, 20), (y / 2 + u, 0, 1)]
+)
+def test_a_drift_along_any_direction_meets_a_far_obstacle(following, centre, radius):
+    system = sg.System({x: x + 0.01, y: following}, {u: [-0.1, 0, 0.1]})
+    problem = sg.Problem(system, sg.Avoid((x - 50) ** 2 + (y - centre) ** 2 <= radius**2))
+    assert problem.solve(sg.Around([0, 0]), None).excludes([0, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("following", [y + 0.002 * sp.cos(y), sp.Min(y + 0.005, 2), 0.9999 * y])
+def test_a_drift_that_comes_to_rest_is_no_cause_for_a_warning(following):
+    system = sg.System({x: 1.2 * x + u, y: following}, {u: [-0.1, 0, 0.1]})
+    problem = sg.Problem(system, sg.Stay((abs(x) <= 1) & (abs(y) <= 10)))
+    grid = sg.Grid(sg.Axis(-1.2, 1.2, 61), sg.Axis(-2, 2, 41))
+    assert problem.solve(grid, None).contains([0, 0])

@@ -139,7 +139,7 @@ def test_a_worker_that_is_killed_is_made_up_for(game, monkeypatch):
         victim = next(iter(own.run(os.getpid).values()))
 
         def kill_half_way(job, state, *rest):
-            if state.steps == 4:
+            if state.steps == 4 and not killed:
                 killed.append(os.kill(victim, signal.SIGKILL))
             return record(job, state, *rest)
 

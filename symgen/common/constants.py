@@ -138,6 +138,7 @@ NOISE_PLAYS = 128, 4000  # the least and the most under noise
 LUCK = 2.5  # the standard errors by which plays under noise may differ from the value
 REPLAYS = 64  # of each of so many random plays, before it counts as a counterexample
 FARTHEST_DRIFT, DRIFT_SAMPLES = 1e6, 160  # lengths of a play for all time that it is carried on
+DRIFT_ZOOMS = 4  # looks along its way, each some 16 times closer than the last
 STEADY_DRIFT = 0.9  # of its first length: a drift that gains less in the next one dies away
 NEAR_WIDTH = 4  # lengths of an axis: what lies farther beyond it takes a trial of its own
 COARSER = 1.5  # the cells of a grid for comparison: at second order, it differs by the error

@@ -70,6 +70,15 @@ class Simulator:
         must_fetch = self.is_sparse and self.job.program.is_constrained
         return Simulator(self.job, self.result, True) if must_fetch and not self.is_rich else self
 
+    @cached_property
+    def patient(self) -> "Simulator":
+        """One whose plays last until a loss must show, though a discount has long faded."""
+        if self.job.horizon is not None or self.steps >= self.result.steps:
+            return self
+        patient = Simulator(self.job, self.result, not self.is_sparse, self.is_rich)
+        patient.steps = 2 * self.result.steps
+        return patient
+
     def values(self, x: np.ndarray) -> np.ndarray:
         """J_0 at the states."""
         rows, out = x.reshape(-1, x.shape[-1]), np.full(x.shape[:-1], np.nan)

@@ -32,6 +32,8 @@ def suspect_sides(
     is_lost = plays["promise"] == Verdict.LOST
     if job.program.has_goal and len(simulator.controls) > 1 and is_lost.any():
         sides = -1  # nothing leads those plays to a way that begins beyond the grid
+    if job.program.averages_noise or job.program.probabilities is not None:
+        sides |= -bool(panel.pointwise)  # a tail that no play meets may make up a mean
     ends = reduced(job.probe, tally.ends[(is_wrong | job.program.is_cost) & (plays["sides"] != 0)])
     searched = beyond(job, np.c_[witnesses.points, witnesses.hints, _landings(panel)])
     ended = beyond(job, ends)

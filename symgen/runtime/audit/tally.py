@@ -84,9 +84,8 @@ def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
         if is_random and verdict == Verdict.WON:
             is_repeated = job.program.averages_noise or panel.pointwise
             chosen = np.resize(chosen, most if is_repeated else len(chosen)).repeat(2)
-        plays, ends = simulator.play(
-            panel.states[chosen], panel.values[chosen], work / len(verdicts)
-        )
+        own = simulator.patient if verdict == Verdict.LOST else simulator
+        plays, ends = own.play(panel.states[chosen], panel.values[chosen], work / len(verdicts))
         if verdict == Verdict.WON and not simulator.is_rich:
             follow_drift(simulator, panel.states[chosen], plays, ends, work)
         is_whole = plays["is_void"] == 0

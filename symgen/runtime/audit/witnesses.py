@@ -168,7 +168,9 @@ class _Search:
         wins = courses.has_arrived | ~(courses.is_broken | must_arrive)
         is_called_won = self.simulator.verdicts(values) == Verdict.WON
         lasts = courses.has_arrived | (not is_short)
-        is_wrong = is_called_won & ~wins if self.is_opponent else ~is_called_won & wins & lasts
+        # A play that ends as the discount fades may yet break a constraint.
+        survives = courses.has_arrived | (lasts & (self.simulator.patient is self.simulator))
+        is_wrong = is_called_won & ~wins if self.is_opponent else ~is_called_won & wins & survives
         is_wrong &= ~courses.is_void
         if not job.program.is_cost:
             return is_wrong, np.full(len(values), np.nan)

@@ -44,7 +44,7 @@ class Engine:
         is_same = all(getattr(self.program, name) == value for name, value in fields.items())
         return self if is_same else _changed(self, tuple(fields.items()))
 
-    def with_draws(self, draws: Draws) -> "Engine":
+    def with_draws(self, draws: Draws | None) -> "Engine":
         return self.changed(disturbances=replace(self.program.disturbances, draws=draws))
 
     def renamed(self, names: Sequence[str]) -> "Engine":

@@ -69,7 +69,10 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
     # Plays may cross a side for no reason of its own.
     is_suspect = is_mostly(found, "sides") or is_stalled or not job.probe.interpolated
     if is_suspect and (widths := crossed(found)):
-        if widths != (near := near_part(job, widths)) and found.misfit.way not in COST_WAYS:
+        near = near_part(job, widths)
+        # A play that was lost beyond the grid shows just how far the box must go.
+        is_shown = widths != near or is_mostly(found, "sides")
+        if is_shown and found.misfit.way not in COST_WAYS:
             yield Change("far sides", _in_full(now, widths), False)
         yield Change("sides", _in_part(now, near), False)
     # A value that is too high, and that more nodes have not mended, may want values of the inputs

@@ -170,4 +170,5 @@ def _part_of(unit: float, wanted: float) -> float:
 
 def _rounded(end: float, spacing: float) -> float:
     """Without the digits that only rounding has put there."""
-    return round(end, 9 - math.floor(math.log10(spacing))) + 0.0
+    short = round(end, 6 - math.floor(math.log10(spacing))) + 0.0
+    return short if abs(short - end) < 1e-9 * spacing else end

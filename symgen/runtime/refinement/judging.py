@@ -131,6 +131,7 @@ class Round:
         effort = replace(effort, trial=2 * effort.trial, search=2 * effort.search)
         return examine(self._simulator, panel, effort, self.judge.known)
 
+    @np.errstate(invalid="ignore")
     def _least_costs(self, asked: np.ndarray) -> np.ndarray:
         """No grid gets a cost of 0 right as a share of itself, nor a small difference of costs."""
         simulator = self._simulator

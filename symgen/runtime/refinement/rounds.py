@@ -13,6 +13,7 @@ from ..audit.misfits import COST_WAYS
 from ..audit.variants import trial_steps
 from ..core.layers import Result
 from ..setup.job import Job
+from ..setup.settings import with_own_draws
 from ..solve.iteration import run
 from .allowance import Allowance, OutOfTime, Stop, has_room
 from .changes import Change, changes, finer
@@ -101,6 +102,7 @@ class Refinement:
 
     def _round(self, job: Job, most_steps: int | None = None) -> Round:
         """Its plays need all the layers, so it keeps them if it can."""
+        job = with_own_draws(job)
         keep = "all" if has_room(job, most_steps or 100, "all") else self.judge.start.job.keep
         job, started = replace(job, keep=keep), time.monotonic()
         bounded = job if most_steps is None else replace(job, max_steps=most_steps)

@@ -70,9 +70,8 @@ def make_job(
                 f"{program.describe_axis(index)} has {axis.n:,} nodes, and {engine.dtype} allows "
                 f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"
             )
-    if program.averages_noise and program.disturbances.draws is None:
-        with stage("choose the draws of the noise"):
-            job = replace(job, engine=engine.with_draws(chosen_draws(job.probe, convolves)))
+    if program.disturbances.draws is None:
+        job = with_own_draws(job, convolves)
     pairs = program.controls.size * job.program.disturbances.size
     if pairs > 10_000:
         size = pairs * (128 + 8 * len(walk(program.graphs.successor)))
@@ -83,6 +82,15 @@ def make_job(
             is_solve=True,
         )
     return job
+
+
+def with_own_draws(job: Job, convolves: bool = True) -> Job:
+    """Choose the draws of the noise for the job's grid, whichever it had before."""
+    if not job.program.averages_noise:
+        return job
+    with stage("choose the draws of the noise"):
+        draws = chosen_draws(replace(job, engine=job.engine.with_draws(None)).probe, convolves)
+    return replace(job, engine=job.engine.with_draws(draws))
 
 
 def most_nodes(dtype: str) -> int:
