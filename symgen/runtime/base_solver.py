@@ -133,7 +133,8 @@ class BaseSolver(Generic[S], metaclass=Documented):
             allowance = Allowance(time_limit, accuracy is None, reserve=2 * is_elsewhere)
             with self._with_advice():
                 judge = Judge(self._start(client is None, grid, *settings), wanted, count)
-                job, result = Refinement(judge, allowance, self._picks_scheme, progress).solve()
+                rounds = Refinement(judge, allowance, self._picks_scheme, progress, client is None)
+                job, result = rounds.solve()
                 if is_elsewhere:
                     found, result = result, run(job, count, progress, store, client, blocks)
                     result.take_notes(found.notes).warnings = found.warnings

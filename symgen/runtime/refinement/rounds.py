@@ -27,6 +27,7 @@ class Refinement:
     allowance: Allowance
     picks_scheme: bool
     progress: bool | None
+    convolves: bool  # a cluster cannot, and the rounds must judge what it will compute
     rounds: int = 0
     waste: float = 1  # the factor by which nodes were added since the error last fell
     tried: dict[str, int] = field(default_factory=dict)  # the nodes at which a change did not help
@@ -102,7 +103,7 @@ class Refinement:
 
     def _round(self, job: Job, most_steps: int | None = None) -> Round:
         """Its plays need all the layers, so it keeps them if it can."""
-        job = with_own_draws(job)
+        job = with_own_draws(job, self.convolves)
         keep = "all" if has_room(job, most_steps or 100, "all") else self.judge.start.job.keep
         job, started = replace(job, keep=keep), time.monotonic()
         bounded = job if most_steps is None else replace(job, max_steps=most_steps)

@@ -84,7 +84,7 @@ def make_job(
     return job
 
 
-def with_own_draws(job: Job, convolves: bool = True) -> Job:
+def with_own_draws(job: Job, convolves: bool) -> Job:
     """Choose the draws of the noise for the job's grid, whichever it had before."""
     if not job.program.averages_noise:
         return job
