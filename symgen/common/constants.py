@@ -26,6 +26,8 @@ NEAREST_WAYS = 8  # the directions that each round tries
 # Noise. A score is a number of standard deviations of a normal law.
 FARTHEST_SCORE = 5.0  # of a draw or a stencil: all that lies beyond has the chance 3e-7
 RAREST_ATOM = 1e-9  # the tail that is cut from a discrete law with no end
+GAP_RATIO = 3  # quantiles that rise so much faster than on either side leap over a gap
+MOST_GAPS = 64  # of one law, the ones that matter most: each piece has draws of its own
 CELL_PARTS = 16  # along an axis, of a cell on a boundary: what is thinner may be missed
 SHARE_POINTS = 2**17  # those parts in all, so that they take no longer than a few steps
 OVERSHOOT_BOXES = 2**14  # over which the reach of a step is bounded
@@ -44,6 +46,7 @@ LEAST_RISK = 5e-6  # which counts as at least this: the tails that a quadrature 
 DRAW_WARNING = 2.5  # times those errors
 DRAW_SAMPLES = 48  # the states at which that is measured
 HASTE = 1e-9  # a risk for each step toward a target at a fixed point, so that no policy dawdles
+HASTE_ROUNDINGS = 4  # and a share of the value, of so many roundings, lest those hide the haste
 SMALL_RISK = 1e-3  # of Reach: a smaller one settles to the tolerance of this one
 
 # Proofs and frames. Work is counted and not timed, so that every machine finds the same.
@@ -105,6 +108,8 @@ TOLERANCE = 1e-6  # of a node's own size: a few roundings of float32
 DECIDED_TOLERANCE = 1e-3  # the default once no node can change sides: the set is final
 MAX_STEPS = 10_000  # the default
 PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's change
+FIRST_STRIDE, STRIDE_GROWTH = 128, 1.25  # the steps over which the rate of convergence is measured
+MOST_ROUNDING = 0.02  # of a value, that the roundings along a mean play may add up to
 NEARLY_FREE = 1e-2  # a stage cost this small beside its median may be zero somewhere
 
 # The policy. It trusts the value where it is smooth over EXPECTED_ERROR cells.

@@ -1,7 +1,8 @@
 """The distribution of one noise, and what a solve needs to know of it.
 
 Every law is read through normal scores: the score s stands for the quantile at Phi(s). So one rule
-draws from all of them, and one quadrature serves for all.
+draws from all of them, and one quadrature serves for all. A table of quantiles would spread mass
+over a gap in the density, so a law is cut into pieces at its gaps.
 """
 
 import math
@@ -14,10 +15,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from .constants import MOST_ATOMS, RAREST_ATOM
+from .constants import GAP_RATIO, MOST_ATOMS, MOST_GAPS, RAREST_ATOM
 
-NORMAL, ATOMS, QUANTILES = "norm", "atoms", "quantiles"
+NORMAL, ATOMS, QUANTILES, PIECES = "norm", "atoms", "quantiles", "pieces"
 SCORES = np.linspace(-8, 8, 1025)  # at which the quantiles are tabled
+
+Inverse = Callable[[Any], Any]  # of a tail's probability
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Law:
     """That of loc + scale X. Its numbers may be formulas in the parameters, until a solve.
 
     X is of a `family` in scipy.stats, with these `shapes`. Or the shapes are the values and then
-    the probabilities of its ATOMS, or its QUANTILES at the SCORES.
+    the probabilities of its ATOMS, or its QUANTILES at the SCORES, or for each of its PIECES the
+    probability and then the quantiles.
     """
 
     family: str
@@ -48,25 +52,56 @@ class Law:
 
     @property
     def is_discrete(self) -> bool:
-        if self.family in (NORMAL, ATOMS, QUANTILES):
+        if self.family in (NORMAL, ATOMS, QUANTILES, PIECES):
             return self.family == ATOMS
         return hasattr(scipy_family(self.family), "pmf")
+
+    @property
+    def pieces(self) -> list[tuple[float, "Law"]]:
+        """The parts between the gaps of its density, from the lowest, with their probabilities."""
+        if self.family in (NORMAL, QUANTILES) or self.is_discrete:
+            return [(1.0, self)]
+        pieces = _pieces(self.standard)[:: -1 if self.scale < 0 else 1]
+        return [(mass, Law(QUANTILES, table, self.loc, self.scale)) for mass, table in pieces]
 
     def at(self, scores: Any) -> np.ndarray:
         if self.family == NORMAL:
             return self.loc + abs(self.scale) * np.asarray(scores)
-        if not self.is_discrete:
-            return np.interp(scores, SCORES, self.quantiles)
-        values, weights = self.atoms
-        return values[np.searchsorted(weights.cumsum()[:-1], normal_share(scores))]
+        if self.is_discrete:
+            values, weights = self.atoms
+            return values[np.searchsorted(weights.cumsum()[:-1], normal_share(scores))]
+        if len(pieces := self.pieces) == 1:
+            return np.interp(scores, SCORES, pieces[0][1]._quantiles)
+        from scipy.special import ndtri
+
+        found, below, above = np.zeros(np.shape(scores)), 0.0, 1.0
+        for mass, piece in pieces:
+            above = max(above - mass, 0)
+            lower = ((normal_share(scores) - below) / mass).clip(0, 1)
+            upper = ((normal_share(np.negative(scores)) - above) / mass).clip(0, 1)
+            own = np.where(lower < 0.5, ndtri(lower), -ndtri(upper)).clip(*SCORES[[1, -2]])
+            found, below = np.where((lower > 0) | (below == 0), piece.at(own), found), below + mass
+        return found
 
     def share_below(self, x: np.ndarray) -> np.ndarray:
         """The distribution function of a continuous law."""
-        return normal_share(np.interp(x, self.quantiles, SCORES, -np.inf, np.inf))
+        shares = [
+            mass * normal_share(np.interp(x, piece._quantiles, SCORES, -np.inf, np.inf))
+            for mass, piece in self.pieces
+        ]
+        return np.sum(shares, axis=0)
+
+    def samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """Many values of a continuous law, and weights with which they make up its moments."""
+        density = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
+        values = np.array([piece._quantiles for _, piece in self.pieces])
+        return values, np.array([mass * density for mass, _ in self.pieces])
 
     @property
-    def quantiles(self) -> np.ndarray:
-        return (self.loc + self.scale * _quantiles(self.standard))[:: -1 if self.scale < 0 else 1]
+    def _quantiles(self) -> np.ndarray:
+        """Of a law in one piece, at the SCORES."""
+        table = SCORES if self.family == NORMAL else np.array(self.shapes)
+        return (self.loc + self.scale * table)[:: -1 if self.scale < 0 else 1]
 
     @property
     def atoms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +111,9 @@ class Law:
 
     @property
     def support(self) -> tuple[float, float]:
-        if self.family in (NORMAL, ATOMS, QUANTILES):
+        if self.family == PIECES:
+            ends = self.shapes[1], self.shapes[-1]
+        elif self.family in (NORMAL, ATOMS, QUANTILES):
             own = self.shapes[: len(self.shapes) // (1 + (self.family == ATOMS))]
             ends = (min(own), max(own)) if own else (-math.inf, math.inf)
         else:
@@ -89,10 +126,10 @@ class Law:
         """The mean; or the median, if the tails decide the mean."""
         if self.family == NORMAL or self.is_discrete:
             return float(self.at(0))
-        finite = np.nan_to_num(self.quantiles, posinf=0, neginf=0)
-        weights = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-        is_heavy = abs(finite * weights)[abs(SCORES) > 6].sum() > 1e-3 * abs(finite) @ weights
-        return float(self.at(0) if is_heavy else finite @ weights)
+        values, weights = self.samples()
+        terms = np.nan_to_num(values, posinf=0, neginf=0) * weights
+        is_heavy = abs(terms)[:, abs(SCORES) > 6].sum() > 1e-3 * abs(terms).sum()
+        return float(self.at(0) if is_heavy else terms.sum())
 
 
 def normal_share(scores: Any) -> np.ndarray:
@@ -109,12 +146,53 @@ def scipy_family(name: str) -> Any:
     return found
 
 
-def tabled(lower: Callable[[Any], Any], upper: Callable[[Any], Any]) -> np.ndarray:
-    """The quantiles, from the functions that invert the lower and the upper tail."""
-    tail = normal_share(SCORES[SCORES <= 0])
-    # SciPy may give up far out in a tail. What is missing there is filled in by the caller.
+def tabled(lower: Inverse, upper: Inverse, start: float = 0, stop: float = 1) -> np.ndarray:
+    """The quantiles of the part between two shares, from the inverses of the two tails."""
+    tail = (stop - start) * normal_share(SCORES[SCORES <= 0])
+    # SciPy may give up far out in a tail. What is missing there is filled in later.
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        return np.r_[lower(tail), upper(tail[-2::-1])]
+        return np.r_[lower(start + tail), upper(1 - stop + tail[-2::-1])]
+
+
+def cut_at_gaps(
+    table: np.ndarray, lower: Inverse, upper: Inverse
+) -> list[tuple[float, np.ndarray]]:
+    """Return the probability and the quantiles of each piece, given the `table` of the whole."""
+    table = _filled(table)
+    if not len(gaps := _gaps(table, lower)):
+        return [(1.0, table)]
+    shares = np.r_[0, gaps.ravel(), 1].reshape(-1, 2)
+    ends = np.r_[table[0], lower(gaps.ravel()), table[-1]].reshape(-1, 2)
+    return [
+        (float(stop - start), _filled(tabled(lower, upper, start, stop)).clip(lo, hi))
+        for (start, stop), (lo, hi) in zip(shares, ends, strict=True)
+        if stop > start
+    ]
+
+
+def _filled(table: np.ndarray) -> np.ndarray:
+    is_known = np.isfinite(table)
+    return np.maximum.accumulate(np.interp(SCORES, SCORES[is_known], table[is_known]))
+
+
+def _gaps(table: np.ndarray, lower: Inverse) -> np.ndarray:
+    """The shares just below and just above each place where the quantiles leap."""
+    rises, cells = np.diff(table), np.flatnonzero(abs(SCORES) <= 5)
+    around = (
+        np.minimum(rises[cells - 2], rises[cells - 3]),
+        rises[cells + 2].clip(None, rises[cells + 3]),
+    )
+    is_steep = rises[cells] > GAP_RATIO * np.maximum(*around) + 1e-9 * np.ptp(table[cells])
+    cells = cells[is_steep]
+    cells = np.sort(
+        cells[np.argsort(-rises[cells] * np.exp(-(SCORES[cells] ** 2) / 2))[:MOST_GAPS]]
+    )
+    gaps, rows = normal_share(SCORES[np.c_[cells, cells + 1]]), np.arange(len(cells))
+    for _ in range(36 * bool(len(cells))):  # which leaves a probability of 1e-13 between the two
+        shares = np.linspace(gaps[:, 0], gaps[:, 1], 3, axis=1)
+        steeper = np.diff(np.reshape(lower(shares.ravel()), shares.shape)).argmax(axis=1)
+        gaps = np.c_[shares[rows, steeper], shares[rows, steeper + 1]]
+    return gaps
 
 
 def _invalid(law: Law) -> ModelError:
@@ -123,15 +201,15 @@ def _invalid(law: Law) -> ModelError:
 
 
 @lru_cache(maxsize=64)
-def _quantiles(law: Law) -> np.ndarray:
-    if law.family in (NORMAL, QUANTILES):
-        return np.array(law.shapes) if law.shapes else SCORES
+def _pieces(law: Law) -> list[tuple[float, tuple[float, ...]]]:
+    if law.family == PIECES:
+        rows = np.reshape(law.shapes, (-1, 1 + len(SCORES))).tolist()
+        return [(mass, tuple(table)) for mass, *table in rows]
     frozen = scipy_family(law.family)(*law.shapes)
-    found = tabled(frozen.ppf, frozen.isf)
-    if not np.isfinite(found[abs(SCORES) <= 5]).all():
+    table = tabled(frozen.ppf, frozen.isf)
+    if not np.isfinite(table[abs(SCORES) <= 5]).all():
         raise _invalid(law)
-    is_known = np.isfinite(found)
-    return np.maximum.accumulate(np.interp(SCORES, SCORES[is_known], found[is_known]))
+    return [(mass, tuple(own.tolist())) for mass, own in cut_at_gaps(table, frozen.ppf, frozen.isf)]
 
 
 @lru_cache(maxsize=64)

@@ -126,11 +126,16 @@ def _parse(data: Json) -> Program:
         shapes = tuple(map(value, item["shapes"]))
         return Law(str(item["family"]), shapes, value(item["loc"]), value(item["scale"]))
 
+    def added(item: Json) -> Added:
+        bound = None if item.get("bound") is None else float(item["bound"])
+        return Added(_integer(item["axis"]), law(item["law"]), bound)
+
     def draws(item: Json) -> Draws:
         rows, cells = (tuple(tuple(map(float, row)) for row in item[k]) for k in ("rows", "cells"))
-        added = tuple(Added(_integer(own["axis"]), law(own["law"])) for own in item["added"])
         weights, smooth = tuple(map(float, item["weights"])), tuple(map(_integer, item["smooth"]))
-        return Draws(rows, weights, smooth, cells, added, float(item["error"]))
+        return Draws(
+            rows, weights, smooth, cells, tuple(map(added, item["added"])), float(item["error"])
+        )
 
     texts = ("state", "reduced", "free", "parameters", "bounds", "checks", "doubts")
     flags = ("needs_horizon", "is_numeric", "needs_listed", "wants_mirrors")

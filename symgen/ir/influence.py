@@ -23,16 +23,17 @@ def influences(graphs: Graphs, roots: Iterable[Node]) -> set[Variable]:
 
 
 def check_bounded_noise(program: Program, unsafe_axes: Iterable[int] = ()) -> None:
-    """A constraint holds for all the noise, so none with no bound may reach it."""
+    """A constraint holds for all the noise, so none with no bound may reach it.
+
+    It may reach the states on which admissible= depends, as the controller sees those first.
+    """
     if not program.averages_noise:
         return
     graphs, inputs = program.graphs, program.disturbances
     used = set(graphs.admissible.truth.uses)
     if not program.is_chance:
-        regions = (graphs.allowed, graphs.final, graphs.admissible)
-        used = influences(
-            graphs, [*(r.truth for r in regions), *(var("z", i) for i in unsafe_axes)]
-        )
+        sets = (graphs.allowed.truth, graphs.final.truth)
+        used |= influences(graphs, [*sets, *(var("z", i) for i in unsafe_axes)])
     for column, law in laws_of(inputs, program.defaults).items():
         if ("w", column) in used and not all(map(math.isfinite, law.support)):
             raise ModelError(

@@ -22,10 +22,11 @@ SHAPES = ("gain", "sink", "lift")
 
 @dataclass(frozen=True)
 class Added:
-    """Noise that a convolution adds to one axis."""
+    """Noise that a convolution adds to one axis. The sum saturates at the `bound`, if any."""
 
     axis: int
     law: Law
+    bound: float | None = None
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Draws:
     """How one solve takes the expectation over the noise.
 
     Each of the `rows` has a value for each noise, and the `cells` of risks.py for those in the
-    `smooth` columns. A noise that is `added` stays at its centre. `error` is that of one step, if
+    `smooth` columns. A noise that is `added` stays at one value. `error` is that of one step, if
     the quadrature could not be made fine enough.
     """
 

@@ -54,7 +54,7 @@ def plan_nodes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> 
     program = program.settled(dtype)
     guards = guards_of(program) if scheme.interpolates else ()
     program, gaps = with_flips(program, guards), [guard.margin for guard in guards]
-    step = recursion(program, scheme, layout)
+    step = recursion(program, scheme, layout, dtype)
     step = replace(step, positions=collect_linear(step.positions, ("z", layout.order[-1])))
     bounds = [bound for bound in (step.floor, step.ceiling) if bound is not None]
     # `finish` uses the search's result, so only its other parts can be computed before the search.

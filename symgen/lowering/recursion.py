@@ -17,7 +17,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial, reduce
 
-from ..common.constants import SHARE_ROOM
+import numpy as np
+
+from ..common.constants import HASTE_ROUNDINGS, SHARE_ROOM
 from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, var
 from ..ir.layout import Layout
 from ..ir.program import Program
@@ -38,7 +40,7 @@ class Recursion:
     last_sets: tuple[Node, ...] = ()  # of a constrained cost: the margins that its last layer needs
 
 
-def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
+def recursion(program: Program, scheme: Scheme, layout: Layout, dtype: str) -> Recursion:
     graphs = program.graphs
     positions = [(graphs.successor[i] - var("lo", i)) * var("scale", i) for i in layout.order]
 
@@ -56,10 +58,12 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     step = Recursion(terminal, positions, floor, ceiling, chance * stage, chance * discount)
     if layout.averages:
         step = replace(step, cost=stage, discount=discount, chance=chance)
+    if program.is_cost:
+        step = replace(step, finish=_with_haste(program, dtype))
     if program.is_constrained:
         return replace(step, last_sets=tuple(margins.values()))
     if program.is_chance:
-        step = replace(step, finish=apply("min", var("best"), 1))
+        step = replace(step, finish=apply("min", step.finish, 1))
     if program.is_cost:
         return replace(step, terminal=_penalty(terminal))
     if scheme.interpolates or program.objective.must_arrive:
@@ -67,6 +71,20 @@ def recursion(program: Program, scheme: Scheme, layout: Layout) -> Recursion:
     # The paper's own recursion counts the steps outside the set.
     total = apply("min", margins["allowed"] + var("best"), var("cap"))
     return replace(step, floor=ZERO, finish=total)
+
+
+def _with_haste(program: Program, dtype: str) -> Node:
+    """The best cost, made a little worse for each step before a goal that may be put off for ever.
+
+    To wait would tie with the best control, and rounding would decide between the two.
+    """
+    best = var("best")
+    if not program.has_goal:
+        return best
+    share = Fraction(HASTE_ROUNDINGS * float(np.finfo(dtype).eps))
+    haste = apply("select", apply("lt", var("horizon"), 10**29), 0, share)
+    # Of other costs, only a reward promises an arrival.
+    return best * (ONE + haste) if program.is_chance else apply("max", best, best * (ONE - haste))
 
 
 def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
@@ -90,7 +108,7 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     chance = chances[-1] if chances else ONE
     for number in reversed(range(len(chances) - 1)):
         chance = apply("select", apply("le", var("reply"), number), chances[number], chance)
-    shares = [*chances] + [discount] * discount.depends_on("z", "u", "k", "table")
+    shares = [*chances] + [discount] * discount.depends_on("z", "u", "w", "k", "table")
     misses = [apply("abs", share - Fraction(1, 2)) - Fraction(1, 2) for share in shares]
     misses += [apply("abs", sum(chances, ZERO) - 1)] * bool(chances)
     if misses:

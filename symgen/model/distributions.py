@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..common.constants import MOST_ATOMS
-from ..common.laws import ATOMS, NORMAL, QUANTILES, SCORES, Law, tabled
+from ..common.laws import ATOMS, NORMAL, PIECES, QUANTILES, SCORES, Law, cut_at_gaps, tabled
 from ..errors import ModelError
 from .expressions import as_scalar
 
@@ -141,9 +141,12 @@ def _of_scipy(given: Any, what: str) -> Law:
         return Law(ATOMS, tuple(np.r_[values, given.pmf(values)].tolist()))
     if not np.isfinite(found[abs(SCORES) <= 5]).all() or (found % 1 == 0).all():
         raise ModelError(f"the quantiles of {what} cannot be tabled; use a standard distribution")
-    found = np.interp(SCORES, SCORES[np.isfinite(found)], found[np.isfinite(found)])
-    found[[0, -1]] = ends
-    return Law(QUANTILES, tuple(np.maximum.accumulate(found).tolist()))
+    pieces = cut_at_gaps(found, lower, upper)
+    (_, first), (_, last) = pieces[0], pieces[-1]
+    first[0], last[-1] = min(ends[0], first[1]), max(ends[1], last[-2])
+    if len(pieces) == 1:
+        return Law(QUANTILES, tuple(first.tolist()))
+    return Law(PIECES, tuple(np.concatenate([np.r_[mass, own] for mass, own in pieces]).tolist()))
 
 
 def _name(distribution: Any) -> str:

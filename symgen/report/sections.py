@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from ..common.laws import ATOMS, NORMAL, QUANTILES, Law
+from ..common.laws import ATOMS, NORMAL, PIECES, QUANTILES, Law
 from ..model.expressions import as_condition, glossary_of
 from ..model.inputs import InputSet, Value
 from ..model.mirror_maps import Mirror
@@ -309,7 +309,7 @@ def _law(law: Law) -> str:
         values = (_number(law.loc + law.scale * v) for v in law.shapes[: len(shapes) // 2])
         pairs = zip(values, shapes[len(shapes) // 2 :], strict=True)
         return ", ".join(f"${value}$ with probability ${chance}$" for value, chance in pairs)
-    if law.family in (ATOMS, QUANTILES):
+    if law.family in (ATOMS, QUANTILES, PIECES):
         return "a tabled distribution"
     name = law.family.replace("_", r"\_") + f"(${', '.join(shapes)}$)" * bool(shapes)
     return f"SciPy's distribution {name}, with location ${loc}$ and scale ${scale}$"

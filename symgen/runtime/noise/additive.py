@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,20 @@ from ...ir.derivative import derivative
 from ...ir.graph import ONE, ZERO, Node, const, var, walk
 from ...ir.graphs import flattened
 from ...ir.interpret import interpret
-from ...ir.program import Added
+from ...ir.program import Added, Program
 from ..core.probe import Probe
 from .overshoot import overshoot
 
 
-def added_noise(probe: Probe, laws: Mapping[int, Law]) -> tuple[list[int], tuple[Added, ...]]:
-    """Its columns, and what it adds to each axis about its centre.
+class Convolved(NamedTuple):
+    """Noises that the search holds at one value each, by column, and what they add to that."""
+
+    held: Mapping[int, float] = {}
+    added: tuple[Added, ...] = ()
+
+
+def added_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
+    """Find the continuous noises that a convolution can add. They are held at their centres.
 
     Gaussian noises may be mixed and turned, if the sum is the same everywhere and its axes are
     independent. Any other must go to one axis, with a constant gain.
@@ -36,7 +44,8 @@ def added_noise(probe: Probe, laws: Mapping[int, Law]) -> tuple[list[int], tuple
         and sum(slope is not ZERO for slope in own) <= 1
         and all(kind == "p" for slope in own for kind, _ in slope.uses)
     ]
-    columns, added = sorted(alone + normal * (variances is not None)), []
+    held = {column: laws[column].centre for column in alone + normal * (variances is not None)}
+    added = []
     for i in range(len(probe.grid)):
         gains = interpret([slopes[column][i] for column in alone], probe.constants)
         parts = [(laws[column], _rounded(gain)) for column, gain in zip(alone, gains, strict=True)]
@@ -47,9 +56,17 @@ def added_noise(probe: Probe, laws: Mapping[int, Law]) -> tuple[list[int], tuple
     # The convolution tests the sets wherever a step lands, and so must reach that far.
     tested = {own.axis for own in added if not probe.grid.axes[own.axis].is_periodic}
     for i in tested if probe.program.stops else ():
-        if overshoot(probe, i, columns) > MOST_OVERSHOOT * probe.cells[i]:
-            return [], ()
-    return columns, tuple(added)
+        if overshoot(probe, i, held) > MOST_OVERSHOOT * probe.cells[i]:
+            return Convolved()
+    return Convolved(held, tuple(added))
+
+
+def only_moves(program: Program, column: int) -> bool:
+    """Whether a noise enters nothing but the successor."""
+    graphs = program.graphs
+    between = graphs.between * bool(program.regions)
+    others = flattened((graphs.cost, graphs.admissible, graphs.growth, between))
+    return not any(("w", column) in node.uses for node in others)
 
 
 def _rounded(number: float | Fraction) -> float:
@@ -59,12 +76,10 @@ def _rounded(number: float | Fraction) -> float:
 def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
     """The successor's slopes in each noise that enters it linearly, and enters nothing else."""
     program, graphs = probe.program, probe.program.graphs
-    others = [graphs.cost, graphs.admissible, graphs.growth, graphs.between * program.stops]
-    used = {use for node in flattened(tuple(others)) for use in node.uses}
     nodes, found = walk(graphs.successor), {}
     for column, law in laws.items():
         own = "w", column
-        if program.is_constrained or law.is_discrete or own in used:
+        if program.is_constrained or law.is_discrete or not only_moves(program, column):
             continue
         slopes = derivative(graphs.successor, {var(*own): ONE})
         moved = (a for a, slope in zip(probe.grid, slopes, strict=True) if slope is not ZERO)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...common.machine import check_memory
 from ...ir.interface import MOST_LANES
@@ -20,12 +21,13 @@ class Convolver:
         self.lattice, self.mesh, order = lattice, mesh, mesh.order
         shape = [len(lattice.places[i]) for i in order]
         check_memory(
-            4 * math.prod(shape) * mesh.dtype.itemsize,
+            4 * math.prod(shape) * mesh.value_dtype.itemsize,
             f"the expectation over the noise, on {' x '.join(map(str, shape))} nodes,",
             "Use fewer nodes.",
         )
-        self.rooms = np.zeros((2, math.prod(shape) + MOST_LANES), mesh.dtype)
-        nodes = (np.rint(lattice.places[i]).clip(0, mesh.grid.axes[i].cells) for i in order)
+        self.rooms = np.zeros((2, math.prod(shape) + MOST_LANES), mesh.value_dtype)
+        nodes = [np.rint(lattice.places[i]).clip(0, mesh.grid.axes[i].cells) for i in order]
+        self._nodes = np.ix_(*(own.astype(np.intp) for own in nodes))
         strides = (math.prod(mesh.shape[a + 1 :]) for a in range(len(order)))
         sources = np.concatenate([n * s for n, s in zip(nodes, strides, strict=True)]).astype(
             np.intp
@@ -38,7 +40,7 @@ class Convolver:
                 shape[a] -= len(weights) - 1
                 sizes = {"blocks": math.prod(shape[:a]), "block": block, "stride": stride}
                 self.passes.append(
-                    sizes | {"weights": weights.astype(mesh.dtype), "taps": len(weights)}
+                    sizes | {"weights": weights.astype(mesh.value_dtype), "taps": len(weights)}
                 )
         self.shape, self._step = tuple(shape), -1
         self._varies = any(truth.depends_on("k") for truth in lattice.fates)
@@ -46,6 +48,21 @@ class Convolver:
 
     def expected(self, pool: Pool, layer: np.ndarray, k: int) -> np.ndarray:
         """Of the layer of step k, on the padded grid. It lasts until the next call."""
+        if not np.iscomplexobj(layer):
+            return self._mean(pool, layer, k)
+        found = self._mean(pool, np.ascontiguousarray(layer.real), k).astype(layer.dtype)
+        found.imag = self._worst(layer.imag)
+        return found
+
+    def _worst(self, margins: np.ndarray) -> np.ndarray:
+        """A constraint must hold for every value of the noise."""
+        margins = margins[self._nodes]
+        for i, weights in self.lattice.stencils.items():
+            windows = sliding_window_view(margins, len(weights), self.mesh.order.index(i))
+            margins = windows.max(axis=-1, initial=-np.inf, where=weights > 0)
+        return margins
+
+    def _mean(self, pool: Pool, layer: np.ndarray, k: int) -> np.ndarray:
         if self._step != (k := k * self._varies):
             self._step, self._tasks = k, self._prepared(pool, k)
         pool.convolve(self._tasks, layer)
@@ -64,10 +81,12 @@ class Convolver:
 
 def _share_fields(lattice: Lattice, mesh: Mesh, k: int) -> dict[str, Any]:
     known = vars(lattice).setdefault("_shares", {})
-    if (key := (mesh.order, mesh.dtype, k)) not in known:
+    if (key := (mesh.order, mesh.value_dtype, k)) not in known:
         found = [share.transpose(mesh.order) for share in lattice.shares(k)]
         shape = (*found[0].shape[:-1], len(lattice.places[mesh.order[-1]]))
-        lost, going = (np.ascontiguousarray(np.broadcast_to(v, shape), mesh.dtype) for v in found)
+        lost, going = (
+            np.ascontiguousarray(np.broadcast_to(v, shape), mesh.value_dtype) for v in found
+        )
         strides = tuple(math.prod(shape[a + 1 :]) * (n > 1) for a, n in enumerate(shape))
         known = vars(lattice)["_shares"] = {
             key: {"lost": lost, "going": going, "share_stride": strides}

@@ -11,7 +11,6 @@ from ...common.constants import CELL_PARTS, MOST_OVERSHOOT, SHARE_POINTS
 from ...common.grid import Axis, Grid
 from ...common.machine import check_memory
 from ...ir.graph import Node, axes_of, var
-from ...ir.input_tables import laws_of
 from ...ir.interpret import interpret
 from ...ir.risks import Fates, shared_out, softened
 from ..core.mesh import TURN
@@ -28,6 +27,7 @@ class Lattice:
     probe: Probe
     stencils: dict[int, np.ndarray]
     pads: tuple[int, ...]
+    limits: dict[int, tuple[float, float]]  # in cells, along the axes where the noise saturates
 
     @cached_property
     def padded(self) -> Grid:
@@ -55,7 +55,7 @@ class Lattice:
                     start + (places - start) % turn,
                     places,
                 )
-            found.append(places)
+            found.append(places.clip(*self.limits.get(i, (-math.inf, math.inf))))
         return found
 
     def shares(self, k: int) -> list[np.ndarray]:
@@ -139,16 +139,21 @@ def _changes(gap: np.ndarray, axis: int) -> list[np.ndarray]:
 def lattice_of(probe: Probe) -> Lattice:
     program, draws = probe.program, probe.program.disturbances.draws
     assert draws is not None
-    laws = laws_of(program.disturbances, probe.parameters)
-    added = [
-        column for column, law in laws.items() if not (column in draws.smooth or law.is_discrete)
-    ]
+    columns = zip(program.disturbances.noisy, np.transpose(draws.rows), strict=True)
+    held = {column: float(values[0]) for column, values in columns if not np.ptp(values)}
     stencils, pads = {}, [0] * len(probe.grid)
     for i in program.noisy_axes:
         axis = probe.grid.axes[i]
         stencils[i] = stencil(tuple(own.law for own in draws.added if own.axis == i), axis)
         # With no sets to test, the expectation is the same from a stencil beyond the grid on.
-        farthest = MOST_OVERSHOOT * axis.cells if program.stops else len(stencils[i]) // 2
-        if not axis.is_periodic:
-            pads[i] = math.ceil(min(overshoot(probe, i, added), farthest)) + 2
-    return Lattice(probe, stencils, tuple(pads)).trimmed()
+        farthest = MOST_OVERSHOOT * axis.cells if program.stops else 0
+        farthest = max(farthest, len(stencils[i]) // 2)
+        if not (axis.is_periodic or axis.is_discrete or program.is_constrained):
+            pads[i] = math.ceil(min(overshoot(probe, i, held), farthest)) + 2
+    limits = {}
+    for own in draws.added:
+        if own.bound is not None:
+            axis, (least, most) = probe.grid.axes[own.axis], own.law.support
+            place = (own.bound - axis.lo) / axis.spacing
+            limits[own.axis] = (-math.inf, place) if most > -least else (place, math.inf)
+    return Lattice(probe, stencils, tuple(pads), limits).trimmed()

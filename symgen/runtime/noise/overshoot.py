@@ -1,19 +1,20 @@
 """How far beyond the grid a step can land, before the noise is added. It is a true bound."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...common.constants import FARTHEST_SCORE, OVERSHOOT_BOXES
-from ...ir.graph import Variable
+from ...ir.graph import Variable, axes_of
 from ...ir.input_tables import distinct_rows, laws_of
 from ...ir.ranges import ranges_of
 from ..core.probe import Probe
 
 
-def overshoot(probe: Probe, axis: int, added: Collection[int]) -> float:
-    """Return it in cells. The noises in the `added` columns stay at their centres."""
-    successor, ends = probe.program.graphs.successor[axis], _ends(probe, added)
+def overshoot(probe: Probe, axis: int, held: Mapping[int, float]) -> float:
+    """Return it in cells. The noises in some columns are `held` at one value."""
+    successor, ends = probe.program.graphs.successor[axis], _ends(probe, held)
     used = sorted(successor.uses & ends.keys())
     wide = [variable for variable in used if ends[variable][0] < ends[variable][1]]
     # Bounds over small boxes are tight, even where a variable occurs many times.
@@ -28,7 +29,22 @@ def overshoot(probe: Probe, axis: int, added: Collection[int]) -> float:
     return max(own.lo - float(np.min(lo)), float(np.max(hi)) - own.hi, 0) / own.spacing
 
 
-def _ends(probe: Probe, added: Collection[int]) -> dict[Variable, tuple]:
+def stays_on_axis(probe: Probe, axis: int, held: Mapping[int, float]) -> bool:
+    """Whether it is proved that no admissible step from a node lands beyond the ends of an axis."""
+    graphs, own = probe.program.graphs, probe.grid.axes[axis]
+    roots = [graphs.successor[axis], graphs.admissible.truth]
+    used, controls = axes_of(*roots), distinct_rows(probe.program.controls, probe.parameters)
+    if len(controls) * math.prod(probe.grid.axes[i].n for i in used) > 64 * OVERSHOOT_BOXES:
+        return False
+    boxes, nodes = _ends(probe, held), np.ix_(*(probe.grid.axes[i].nodes for i in used))
+    boxes |= {("z", i): (z[..., None], z[..., None]) for i, z in zip(used, nodes, strict=True)}
+    boxes |= {("u", i): (u, u) for i, u in enumerate(controls.T)}
+    (lo, hi), (_, may_be_admissible) = ranges_of(roots, boxes, probe.constants)
+    room = probe.noise[axis] * own.spacing
+    return bool(np.all((may_be_admissible <= 0) | ((lo >= own.lo - room) & (hi <= own.hi + room))))
+
+
+def _ends(probe: Probe, held: Mapping[int, float]) -> dict[Variable, tuple]:
     program = probe.program
     ends: dict[Variable, tuple] = {("z", i): (a.lo, a.hi) for i, a in enumerate(probe.grid)}
     ends["k", 0] = 0.0, float(probe.horizon or 0)
@@ -37,8 +53,6 @@ def _ends(probe: Probe, added: Collection[int]) -> dict[Variable, tuple]:
             ends[kind, i] = column.min(), column.max()
     for i, law in laws_of(program.disturbances, probe.parameters).items():
         far = FARTHEST_SCORE + 1  # the last draw of a coarse rule lies beyond that score
-        values = (
-            [law.centre] if i in added else law.atoms[0] if law.is_discrete else law.at([-far, far])
-        )
+        values = law.atoms[0] if law.is_discrete else law.at([-far, far])
         ends["w", i] = min(values), max(values)
-    return ends
+    return ends | {("w", i): (value, value) for i, value in held.items()}

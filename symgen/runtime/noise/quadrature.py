@@ -36,7 +36,8 @@ from ...ir.interpret import interpret
 from ...ir.program import Draws, Program
 from ...ir.risks import step_risk
 from ..core.probe import Probe
-from .additive import added_noise
+from .additive import Convolved, added_noise
+from .shifts import shifting_noise
 
 UNSEEN = 1e-12  # the weight of a corner of the noise's range, at which constraints are tested
 
@@ -44,10 +45,10 @@ UNSEEN = 1e-12  # the weight of a corner of the noise's range, at which constrai
 @kept_on_first
 def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
     laws = laws_of(probe.program.disturbances, probe.parameters)
-    columns, added = added_noise(probe, laws) if convolves else ([], ())
+    held, added = _convolved(probe, laws) if convolves else Convolved()
 
     def rule(spacing: float, most: float) -> Draws | None:
-        found = lattice(probe.program, laws, spacing, most, columns)
+        found = lattice(probe.program, laws, spacing, most, held)
         return found and replace(found, added=added)
 
     # No trial of one step shows how the value bends at a boundary, so a Chance starts finer.
@@ -56,10 +57,11 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
     rules = ((SPACINGS.index(own), rule(own, most)) for own, most in fine + usual)
     start, best = next((found for found in rules if found[1]), (0, None))
     if not (best := best or rule(SPACINGS[0], MOST_DRAWS)):
-        names = [probe.program.disturbances.names[c] for c in laws if c not in columns]
+        names = [probe.program.disturbances.names[c] for c in laws if c not in held]
         raise ModelError(
             f"the expectation over {', '.join(names)} needs more than {MOST_DRAWS:,} draws at each "
-            "node. Join some of them, or let them be only added to the next state"
+            "node. Join some of them, or let them be only added to the next state, as in "
+            "x + u + w or Min(x + u + w, capacity)"
         )
     if not (best.smooth and refines):
         return best
@@ -75,33 +77,50 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
     return replace(own, error=round(error, 3) * (excess > DRAW_WARNING))
 
 
+def _convolved(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
+    """Discrete noises are convolved too if their values are too many to go through together."""
+    continuous = added_noise(probe, laws)
+    left = (law for column, law in laws.items() if column not in continuous.held)
+    usual = 2 * FARTHEST_SCORE / USUAL_SPACING
+    if math.prod(len(law.atoms[0]) if law.is_discrete else usual for law in left) <= USUAL_DRAWS:
+        return continuous
+    discrete = shifting_noise(probe, laws)
+    return Convolved({**continuous.held, **discrete.held}, continuous.added + discrete.added)
+
+
 def lattice(
-    program: Program, laws: Mapping[int, Law], spacing: float, most: float, added: Sequence[int]
+    program: Program,
+    laws: Mapping[int, Law],
+    spacing: float,
+    most: float,
+    held: Mapping[int, float],
 ) -> Draws | None:
-    """None if it has more than `most` rows. The `added` noises stay at their centres."""
-    smooth = [c for c, law in laws.items() if c not in added and not law.is_discrete]
+    """None if it has more than `most` rows. The noises in some columns are `held` at one value."""
+    smooth = [c for c, law in laws.items() if c not in held and not law.is_discrete]
     reach = math.ceil(FARTHEST_SCORE / spacing - 0.5)
-    scores = np.zeros((1, 0))
+    scores, pieces = np.zeros((1, 0)), [laws[column].pieces for column in smooth]
     for _ in smooth:
         scores = product_of([scores, spacing * np.arange(-reach, reach + 1.0)[:, None]])
         scores = scores[np.linalg.norm(scores, axis=1) <= reach * spacing + 1e-9]
-        if len(scores) > most:
+        if len(scores) * math.prod(map(len, pieces)) > most:
             return None
     weights = np.exp(-(scores**2).sum(axis=1) / 2)
     weights /= weights.sum()
-    values, cells = np.zeros((len(scores), len(laws))), np.zeros((len(scores), 2 * len(smooth)))
-    for i, (column, own) in enumerate(zip(smooth, scores.T, strict=True)):
-        law = laws[column]
-        slope = (law.at(own + spacing / 2) - law.at(own - spacing / 2)) / spacing
-        values[:, list(laws).index(column)] = law.at(own)
-        cells[:, 2 * i] = (math.sqrt(1 - spacing**2 / 4) - 1) * own * slope
-        cells[:, 2 * i + 1] = spacing * slope
-    table = np.c_[values, cells, weights]
+    tables = []
+    for chosen in itertools.product(*pieces):
+        values, cells = np.zeros((len(scores), len(laws))), np.zeros((len(scores), 2 * len(smooth)))
+        for i, (column, (_, law), own) in enumerate(zip(smooth, chosen, scores.T, strict=True)):
+            slope = (law.at(own + spacing / 2) - law.at(own - spacing / 2)) / spacing
+            values[:, list(laws).index(column)] = law.at(own)
+            cells[:, 2 * i] = (math.sqrt(1 - spacing**2 / 4) - 1) * own * slope
+            cells[:, 2 * i + 1] = spacing * slope
+        tables.append(np.c_[values, cells, weights * math.prod(mass for mass, _ in chosen)])
+    table = np.concatenate(tables)
     if program.is_constrained and smooth:
         table = np.r_[table, _corners(laws, smooth, table.shape[1])]
     for place, (column, law) in enumerate(laws.items()):
-        if column in added:
-            table[:, place] = law.centre
+        if column in held:
+            table[:, place] = held[column]
         elif law.is_discrete:
             if len(table) * len(law.atoms[0]) > most:
                 return None

@@ -25,10 +25,14 @@ def stencil(laws: Sequence[Law], axis: Axis) -> np.ndarray:
 def _of_one(law: Law, spacing: float, farthest: int) -> np.ndarray:
     """The mass of each node's cell. To round to nodes changes the variance, so the law is scaled
     until the weights have its own."""
+    if law.is_discrete:  # its values are whole cells
+        values, weights = law.atoms
+        cells = np.rint(values / spacing).astype(int)
+        return np.bincount(cells + (last := abs(cells).max()), weights, 2 * last + 1)
     reach = abs(law.at([-FARTHEST_SCORE, FARTHEST_SCORE])).max() / spacing
     offsets = np.arange(-(last := min(math.ceil(reach) + 1, farthest)), last + 1)
-    scores = SCORES[abs(SCORES) <= FARTHEST_SCORE]
-    values, density = (law.at(scores) / spacing).clip(-last, last), np.exp(-(scores**2) / 2)
+    values, density = (own[:, abs(SCORES) <= FARTHEST_SCORE] for own in law.samples())
+    values = (values / spacing).clip(-last, last)
     mean, square = (np.average(values**power, weights=density) for power in (1, 2))
 
     def masses(scale: float) -> np.ndarray:

@@ -20,6 +20,7 @@ from ..storage.store import Store, open_store
 from .backends import choose_backend
 from .backends.backend import Backend
 from .backends.local import Threads
+from .extrapolation import Extrapolation
 from .final_sets import is_final
 from .policy_iteration import iterate_policies
 from .progress_bar import Bar
@@ -65,6 +66,7 @@ def _iterate(
         previous = backend.adopt(store.files.read(state.steps))
     varies, horizon = job.program.depends_on_time, job.horizon
     can_skip = job.mesh.history > 1 and not varies
+    tail = Extrapolation(job)
     while not state.finished:
         check_time()
         to_go = state.steps + 1
@@ -73,7 +75,12 @@ def _iterate(
         found = _by_policies(job, backend, previous, state, max_steps)
         # Unless the problem depends on the time, all steps have the successors of the first.
         watch = to_go == 1 or varies
-        layer, report, taken = found or (*backend.layer(k, previous, older, watch), 1)
+        if found:
+            layer, report, taken = found
+        elif previous is not None and (leap := tail.leap(previous, state.steps)) is not None:
+            (layer, report), taken = backend.fresh_layer(previous := backend.adopt(leap)), 1
+        else:
+            (layer, report), taken = backend.layer(k, previous, older, watch), 1
         to_go = state.steps + taken
         dropped = _record(job, state, report, k, to_go, max_steps)
         if found or (
@@ -156,7 +163,8 @@ def _warnings(job: Job, state: Progress) -> list[str]:
             remedy += ". If the cost is paid for ever, give it a discount= below 1"
         elif job.program.is_constrained and job.discount < 1 and job.scheme.stencil == 2:
             remedy += ". If interpolation is wearing the feasible set away, use scheme='cubic'"
-        messages.append(
-            f"{text} (the last one {cause}), so the result holds for that horizon only. {remedy}"
-        )
+        if job.program.is_random and job.engine.dtype == "float32":
+            remedy += ". Plays of more than 40,000 steps need dtype='float64'"
+        effect = "is not final" if job.program.is_random else "holds for that horizon only"
+        messages.append(f"{text} (the last one {cause}), so the result {effect}. {remedy}")
     return messages

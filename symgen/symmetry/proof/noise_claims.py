@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ...common.laws import ATOMS, NORMAL, QUANTILES, Law
+from ...common.laws import ATOMS, NORMAL, PIECES, QUANTILES, Law
 from ...model.distributions import is_bounded
 from ...model.expressions import names
 from ...model.inputs import Factor
@@ -85,8 +85,8 @@ def _middle(law: Law) -> sp.Expr | None:
         return _MIDDLES[law.family](*map(exact, law.shapes))
     if not all(isinstance(shape, float) for shape in law.shapes):
         return None
-    if law.family == QUANTILES:
-        values, chances = np.array(law.shapes), np.ones(1)
+    if law.family in (QUANTILES, PIECES):
+        values, chances = map(np.ravel, law.samples())
     elif law.is_discrete and is_bounded(law):
         values, chances = law.atoms
     else:
@@ -94,5 +94,5 @@ def _middle(law: Law) -> sp.Expr | None:
     finite = values[np.isfinite(values)]
     middle, room = np.median(finite + finite[::-1]) / 2, 1e-12 * np.ptp(finite)
     is_even = np.allclose(values - middle, middle - values[::-1], 1e-12, room)
-    is_even &= np.allclose(chances, chances[::-1], 1e-12, 0)
+    is_even &= np.allclose(chances, chances[::-1], 1e-12 if law.is_discrete else 1e-10, 0)
     return exact(round(float(middle), 12) + 0.0) if is_even else None

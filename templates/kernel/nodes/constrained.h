@@ -122,7 +122,7 @@ INLINE vec face_margin(const Backup *s, const Place *place) {
  * it is not monotone in the last layer and may swing for ever, so it goes half way. Returns that cost. */
 INLINE vec measure_entries(Backup *s, const Place *place, vec cost, vec margin) {
     const Levels *levels = &s->levels;
-    Reading old = load_entries(s->previous + ENTRY * place->at, place->live);
+    Reading old = load_entries(ADDS_NOISE ? (const real *)s->task->own + ENTRY * place->out_at : s->previous + ENTRY * place->at, place->live);
     mask feasible = at_most(margin, splat(0));
     vec change = choose(feasible, relative_change(cost, old.of[COST], levels->least, levels->most), splat(0));
     change = greater(change, relative_change(margin, old.of[MARGIN], levels->face_slope, splat(INFINITY)));

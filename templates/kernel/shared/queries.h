@@ -204,7 +204,7 @@ static inline double read_onward(Query *q, ptrdiff_t reply, int *beyond) {
     const Setup *setup = q->setup;
     if (reply < 0 || !(ADDS_NOISE || STOPS)) return read_state(q, q->pair.z, q->k + 1, beyond);
     if (!ADDS_NOISE) return read_point(setup, q->layer, q->pair.z, beyond, &q->margin);
-    const char *expectation = (const char *)q->layer + setup->axes[0].size * setup->axes[0].stride * (DOUBLE ? 8 : 4);
+    const char *expectation = (const char *)q->layer + setup->axes[0].size * setup->axes[0].stride * (DOUBLE ? 8 : 4) * (CONSTRAINED ? 2 : 1);
     return read_point((const Setup *)setup->padded, expectation, q->pair.z, beyond, &q->margin);
 }
 

@@ -1,0 +1,55 @@
+"""A quicker way to the fixed point of an expected value, by Aitken's extrapolation.
+
+Where plays are long, the layers approach their limit as a geometric series. Its ratio is taken as
+the least at any node, so values that fall toward the optimum stay above it (Porteus, 1971).
+"""
+
+import math
+
+import numpy as np
+
+from ...common.constants import FIRST_STRIDE, HASTE_ROUNDINGS, MOST_ROUNDING, STRIDE_GROWTH
+from ...common.stages import tell
+from ..core.layers import Layer, fetched
+from ..setup.job import Job
+from .final_sets import LARGEST_LAYER
+
+
+class Extrapolation:
+    """It takes three strides of steps: one for the last leap to settle, and two to measure."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.stride, self.due = job, FIRST_STRIDE, 2 * FIRST_STRIDE
+        self.applies = job.horizon is None and job.program.is_random
+        self.applies &= job.mesh.nbytes <= LARGEST_LAYER
+        self.marks: list[np.ndarray] = []
+
+    def leap(self, layer: Layer, steps: int) -> np.ndarray | None:
+        """Return a layer nearer to the limit, if one is due after so many steps."""
+        if not self.applies or steps < self.due:
+            return None
+        self.marks.append(fetched(layer).copy())
+        marks, stride = self.marks, self.stride
+        if len(marks) == 3:
+            self.marks, self.stride = [], round(STRIDE_GROWTH * stride)
+        self.due = steps + self.stride
+        return self._toward_limit(marks, stride) if len(marks) == 3 else None
+
+    @np.errstate(all="ignore")
+    def _toward_limit(self, marks: list[np.ndarray], stride: int) -> np.ndarray | None:
+        first, second, last = (layer.real.astype(float) for layer in marks)
+        is_feasible, eps = marks[-1].imag <= 0, float(np.finfo(self.job.engine.dtype).eps)
+        earlier, later = (second - first) * is_feasible, (last - second) * is_feasible
+        rounding = eps * math.sqrt(stride) * abs(last)
+        ratios = (later * np.sign(earlier) - rounding) / (abs(earlier) + rounding)
+        is_clear = (abs(earlier) > 100 * rounding) & (abs(earlier) > eps * abs(earlier).max())
+        ratio = ratios.min(initial=1, where=is_clear)
+        # Over a longer play the rounding adds up, and the limit would be a wrong one.
+        longest = MOST_ROUNDING / (HASTE_ROUNDINGS * eps)
+        if not 0 < ratio < math.exp(-stride / longest):
+            return None
+        tell(f"the values approach their limit by {1 - ratio:.2g} in {stride} steps, and leap on")
+        ratios = np.nan_to_num(ratios).clip(0, ratio)
+        last += later * ratios / (1 - ratios)
+        marks[-1].real = last.clip(0, 1) if self.job.program.is_chance else last
+        return marks[-1]
