@@ -45,6 +45,7 @@ RISK_ERROR = 0.15  # the same as a share of a small chance
 LEAST_RISK = 5e-6  # which counts as at least this: the tails that a quadrature leaves out
 DRAW_WARNING = 2.5  # times those errors
 DRAW_SAMPLES = 48  # the states at which that is measured
+TRIAL_STEPS = 3  # after that one, which stand in for the next layer
 HASTE = 1e-9  # a risk for each step toward a target at a fixed point, so that no policy dawdles
 HASTE_ROUNDINGS = 4  # and a share of the value, of so many roundings, lest those hide the haste
 SMALL_RISK = 1e-3  # of Reach: a smaller one settles to the tolerance of this one
@@ -84,6 +85,7 @@ CHECK_COPIES = 16  # at so many nearby states, or rounding may be the cause
 CHECK_NUDGE = 1e-9  # their distance, as a share
 
 # Margins. Lengths are in cells.
+MOST_POINTS = 2**21  # nodes and inputs that are all tried, where a few samples would not do
 STEP_SAMPLES = 1024  # by which a solve learns where steps land
 LOPSIDED = 16  # comparisons that differ more are brought to one size
 BETWEEN_MODES = 32  # the distance between two modes, so that none is near
@@ -107,6 +109,7 @@ NOT_PROVED = 0.01  # expression() at unproved cells; small, to spare the won one
 TOLERANCE = 1e-6  # of a node's own size: a few roundings of float32
 DECIDED_TOLERANCE = 1e-3  # the default once no node can change sides: the set is final
 MAX_STEPS = 10_000  # the default
+LONG_MAX_STEPS = 100_000  # in its place, for an expected value that is seen to converge
 PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's change
 FIRST_STRIDE, STRIDE_GROWTH = 128, 1.25  # the steps over which the rate of convergence is measured
 MOST_ROUNDING = 0.02  # of a value, that the roundings along a mean play may add up to

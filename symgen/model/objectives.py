@@ -179,10 +179,10 @@ class Minimize(Objective):
     Args:
         stage: The cost of one step, in states, inputs, parameters and the time.
         terminal: The cost of the last state. Either cost may be `sp.oo` in a branch of a Piecewise.
-        discount: From 0 to 1. It may use states, controls, parameters and the time.
+        discount: From 0 to 1. It may use what the stage cost may.
         probabilities: One for each value of the disturbance, in the order of `itertools.product`,
-            or in a dict or a Series by value. They may use what the discount may. Without them a
-            disturbance does its worst, unless it has a distribution.
+            or in a dict or a Series by value. They may use all but the disturbance. Without them
+            a disturbance does its worst, unless it has a distribution.
         within: A set, or a list of sets, to be in at every step. A state from which that cannot be
             ensured has the value `inf`.
         final: A set to be in as well at step N, unless the cost has stopped.

@@ -158,9 +158,9 @@ def _check_type(value: object, kind: type, what: str) -> None:
 def _check_objective(system: System, objective: Objective) -> None:
     for part in objective.parts():
         known, allowed = system.state + system.constants, "states, parameters and the time"
-        if part.role == "stage":
+        if part.role in ("stage", "discount"):
             known, allowed = system.symbols, f"inputs, {allowed}"
-        elif part.role in ("discount", "probabilities"):
+        elif part.role == "probabilities":
             known, allowed = known + system.controls.symbols, f"controls, {allowed}"
         check_bound([part.formula], known, part.title, allowed)
 

@@ -3,6 +3,7 @@
 Places are arrays with a row for each axis, in cells from the grid's corner.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...common.concurrency import cached_property
-from ...common.constants import STEP_SAMPLES
+from ...common.constants import MOST_POINTS, STEP_SAMPLES
 from ...common.grid import Grid
 from ...common.places import place_of, state_at
 from ...common.table_data import TableData
-from ...ir.graph import Node
+from ...ir.graph import Node, axes_of
 from ...ir.graphs import Graphs, Region
 from ...ir.input_tables import distinct_rows, drawn_noise
 from ...ir.interpret import interpret
@@ -139,6 +140,25 @@ class Probe:
             row[...] = value
         return out
 
+    def everywhere(self, *formulas: Node) -> list[np.ndarray] | None:
+        """Their values at all the nodes and inputs that they use, unless those are too many."""
+        used, program = axes_of(*formulas), self.program
+        sizes = [axis.n if i in used else 1 for i, axis in enumerate(self.grid)]
+        u, w = (
+            distinct_rows(inputs, self.parameters)[
+                : None if any(f.depends_on(kind) for f in formulas) else 1
+            ]
+            for kind, inputs in (("u", program.controls), ("w", program.disturbances))
+        )
+        varies = any(f.depends_on("k") for f in formulas)
+        steps = np.arange(float(self.horizon or 1) if varies else 1.0)
+        if math.prod(sizes) * len(u) * len(w) * len(steps) > MOST_POINTS:
+            return None
+        nodes = (axis.nodes[:size] for axis, size in zip(self.grid, sizes, strict=True))
+        *z, k = (axis[..., None, None] for axis in np.ix_(*nodes, steps))
+        point = {"z": z, "k": [k], "u": u.T[..., None], "w": w.T}
+        return [np.asarray(found) for found in interpret(formulas, self.constants | point)]
+
     def successors(self, places: np.ndarray, point: Point) -> np.ndarray:
         """Where a pair is not admissible, the state stays."""
         after = self.places(self.at(self.graphs.successor, places, point))
@@ -167,7 +187,17 @@ class Probe:
         """The axes along which some step lands between nodes. The others hold modes or counts."""
         with np.errstate(invalid="ignore"):
             between = abs(self.moves.by - np.rint(self.moves.by)) > self.noise[:, None]
-        return [i for i, axis in enumerate(self.grid) if between[i].any() and not axis.is_discrete]
+        axes = (i for i, axis in enumerate(self.grid) if not axis.is_discrete)
+        return [i for i in axes if between[i].any() or self._rarely_lands_between(i)]
+
+    @np.errstate(invalid="ignore")
+    def _rarely_lands_between(self, i: int) -> bool:
+        """Samples can miss that, so all steps are tried, if they are few enough."""
+        found = self.everywhere(self.graphs.successor[i], self.graphs.admissible.truth)
+        if found is None or self.horizon == 0:
+            return False
+        places = place_of(self.grid.axes[i], found[0])
+        return bool(((abs(places - np.rint(places)) > self.noise[i]) & (found[1] > 0)).any())
 
     @cached_property
     def noise(self) -> np.ndarray:

@@ -1,18 +1,12 @@
 """What a cost is like at a fixed point, where its sum may have no end."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import NEARLY_FREE, RARE_SAMPLES
-from ...ir.graph import Node, axes_of
-from ...ir.input_tables import distinct_rows
-from ...ir.interpret import interpret
 from ..core.probe import Probe
-
-MOST_POINTS = 2**21
 
 
 @dataclass(frozen=True)
@@ -35,27 +29,10 @@ def _steps(probe: Probe) -> np.ndarray:
     return found[:, probe.goes_on(places, point)]
 
 
-def _everywhere(probe: Probe, *formulas: Node) -> list[np.ndarray] | None:
-    """At all the nodes and inputs that they depend on, unless those are too many."""
-    used, program = axes_of(*formulas), probe.program
-    sizes = [axis.n if i in used else 1 for i, axis in enumerate(probe.grid)]
-    u, w = (
-        distinct_rows(inputs, probe.parameters)[
-            : None if any(f.depends_on(kind) for f in formulas) else 1
-        ]
-        for kind, inputs in (("u", program.controls), ("w", program.disturbances))
-    )
-    if math.prod(sizes) * len(u) * len(w) > MOST_POINTS:
-        return None
-    z = np.ix_(*(axis.nodes[:size] for axis, size in zip(probe.grid, sizes, strict=True)))
-    point = {"z": [axis[..., None, None] for axis in z], "u": u.T[..., None], "w": w.T, "k": [0.0]}
-    return [np.asarray(found) for found in interpret(formulas, probe.constants | point)]
-
-
 @kept_on_first
 def largest_discount(probe: Probe) -> float:
     """It is 1 if it is not known. One node that keeps its cost allows other fixed points."""
-    (found,) = _everywhere(probe, probe.graphs.step_discount) or [np.ones(1)]
+    (found,) = probe.everywhere(probe.graphs.step_discount) or [np.ones(1)]
     largest = float(np.max(found, initial=0, where=np.isfinite(found)))
     return largest if largest < 1 - 1e-12 else 1.0
 
@@ -63,10 +40,10 @@ def largest_discount(probe: Probe) -> float:
 def _has_free_step(probe: Probe) -> bool:
     """Samples can miss it, but a play may rest on a single node."""
     graphs = probe.graphs
-    if not (found := _everywhere(probe, graphs.cost.stage)) or not (found[0] <= 0).any():
+    if not (found := probe.everywhere(graphs.cost.stage)) or not (found[0] <= 0).any():
         return False
     truths = (region.truth for region in (graphs.allowed, graphs.admissible, graphs.goal))
-    if not (found := _everywhere(probe, graphs.cost.stage, *truths)):
+    if not (found := probe.everywhere(graphs.cost.stage, *truths)):
         return False
     stage, allowed, admissible, goal = found
     return bool(((stage <= 0) & (allowed > 0) & (admissible > 0) & ~(goal > 0)).any())

@@ -15,29 +15,23 @@ import numpy as np
 from ...common.concurrency import kept_on_first
 from ...common.constants import (
     CHEAP_DRAWS,
-    DRAW_ERROR,
-    DRAW_SAMPLES,
     DRAW_WARNING,
     FARTHEST_SCORE,
     FINE_SPACINGS,
-    LEAST_RISK,
     MOST_DRAWS,
     REFERENCE_DRAWS,
-    RISK_ERROR,
     SPACINGS,
     USUAL_DRAWS,
     USUAL_SPACING,
 )
 from ...common.laws import SCORES, Law
 from ...errors import ModelError
-from ...ir.graph import Node, substitute, var
 from ...ir.input_tables import laws_of, product_of
-from ...ir.interpret import interpret
 from ...ir.program import Draws, Program
-from ...ir.risks import step_risk
 from ..core.probe import Probe
 from .additive import Convolved, added_noise
 from .shifts import shifting_noise
+from .trials import Trial
 
 UNSEEN = 1e-12  # the weight of a corner of the noise's range, at which constraints are tested
 
@@ -69,7 +63,7 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
     finer: list[Any] = list(itertools.takewhile(bool, others))
     if not finer:
         return best
-    trial = _Sampled(probe, best, _with_tails(finer.pop(), laws))
+    trial = Trial(probe, best, _with_tails(finer.pop(), laws))
     for own in [best, *(own for own in finer if len(own.rows) <= USUAL_DRAWS)]:
         excess, error = trial.misses(own)
         if excess <= 1:
@@ -151,75 +145,8 @@ def _with_tails(draws: Draws, laws: Mapping[int, Law]) -> Draws:
 def _corners(laws: Mapping[int, Law], smooth: Sequence[int], width: int) -> np.ndarray:
     ends = np.zeros((1, 0))
     for column, law in laws.items():
-        far = np.where(
-            np.isfinite(law.support), law.support, law.at([-FARTHEST_SCORE, FARTHEST_SCORE])
-        )
+        # A law that has to be cut is cut at both ends, as a lognormal one is never near 0.
+        is_bounded = np.isfinite(law.support).all()
+        far = np.array(law.support) if is_bounded else law.at([-FARTHEST_SCORE, FARTHEST_SCORE])
         ends = product_of([ends, far[:, None] if column in smooth else np.zeros((1, 1))])
     return np.c_[ends, np.zeros((len(ends), width - len(laws) - 1)), np.full(len(ends), UNSEEN)]
-
-
-class _Sampled:
-    """What one step comes to, where the noise matters most and where it rarely does."""
-
-    def __init__(self, probe: Probe, first: Draws, reference: Draws) -> None:
-        self.probe, program = probe, probe.program
-        costs, chances = _outcomes(
-            replace(program, disturbances=replace(program.disturbances, draws=first))
-        )
-        self.roots, self.is_chance = (
-            costs + chances,
-            np.arange(len(costs + chances))[:, None] >= len(costs),
-        )
-        random = np.random.default_rng(0)
-        count = int(np.clip(2e5 / len(first.rows), 4 * DRAW_SAMPLES, 2000))
-        self.places = probe.anywhere(random, count)
-        self.point = probe.before_last(probe.point(random, count)) | probe.geometry
-        self.chosen = np.flatnonzero(probe.goes_on(self.places, self.point))
-        means, spreads = self._moments(first)
-        usual = abs(means).sum(axis=1, keepdims=True) / max(len(self.chosen), 1) + 1e-300
-        spreads = (spreads / np.where(self.is_chance, 1, usual)).max(axis=0)
-        order = np.argsort(-spreads, kind="stable")[
-            : max(np.sum(spreads > LEAST_RISK), DRAW_SAMPLES)
-        ]
-        ranks = (np.linspace(0, 1, DRAW_SAMPLES) ** 2 * (len(order) - 1)).astype(int)
-        self.chosen = self.chosen[order[np.unique(ranks)]] if len(order) else self.chosen
-        self.truth = self._moments(reference)[0]
-        rarer = np.minimum(self.truth, 1 - self.truth) + LEAST_RISK
-        self.sizes = np.where(self.is_chance, rarer, np.maximum(usual, abs(self.truth)))
-        self.room = np.where(
-            self.is_chance, np.minimum(RISK_ERROR * rarer, DRAW_ERROR), DRAW_ERROR * self.sizes
-        )
-
-    def _moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        own, point = self.chosen, dict(self.point)
-        point |= {kind: [row[own, None] for row in point[kind]] for kind in ("u", "w", "k")}
-        noisy = self.probe.program.disturbances.noisy
-        for column, values in zip(noisy, np.transpose(draws.rows), strict=True):
-            point["w"][column] = values
-        point["cell"], point["z"] = (
-            np.transpose(draws.cells),
-            self.probe.states(self.places[:, own, None]),
-        )
-        shape, weights = (len(own), len(draws.rows)), np.array(draws.weights)
-        found = np.array([np.broadcast_to(v, shape) for v in interpret(self.roots, point)])
-        found = np.where(abs(found) < 1e29, found, 0)
-        means = (found * weights).sum(axis=-1)
-        return means, (abs(found - means[..., None]) * weights).sum(axis=-1)
-
-    def misses(self, draws: Draws) -> tuple[float, float]:
-        """The worst error over what is allowed, and that error as a share."""
-        gaps = abs(self._moments(draws)[0] - self.truth)
-        if not gaps.size:
-            return 0, 0
-        worst = np.argmax(gaps / self.room)
-        return float((gaps / self.room).flat[worst]), float((gaps / self.sizes).flat[worst])
-
-
-def _outcomes(program: Program) -> tuple[list[Node], list[Node]]:
-    """Costs and chances. The next step's costs stand in for its value."""
-    if program.is_chance:
-        return [], list(step_risk(program))
-    graphs = program.graphs
-    after = {var("z", i): z for i, z in enumerate(graphs.successor)}
-    stage, terminal, goal = substitute([*graphs.cost[:2], graphs.goal.truth], after)
-    return [graphs.cost.stage + stage, terminal], [step_risk(program)[1] if program.stops else goal]

@@ -99,7 +99,6 @@ def _wraps_alike(mirror: Reflection, fit: NodeMap, probe: Probe) -> bool:
     with np.errstate(all="ignore"):
         for a, b, period in zip(first, second, periods + [0] * len(scalars), strict=True):
             gap = (a - b + period / 2) % period - period / 2 if period else a - b
-            # A margin may jump at a node where a gradient vanishes.
-            if np.mean(abs(gap) > 1e-6 * (1 + abs(a))) > 0.01:
+            if np.any(abs(gap) > 1e-6 * (1 + abs(a))):
                 return False
     return True

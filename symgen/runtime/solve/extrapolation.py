@@ -8,7 +8,14 @@ import math
 
 import numpy as np
 
-from ...common.constants import FIRST_STRIDE, HASTE_ROUNDINGS, MOST_ROUNDING, STRIDE_GROWTH
+from ...common.constants import (
+    FIRST_STRIDE,
+    HASTE_ROUNDINGS,
+    LONG_MAX_STEPS,
+    MAX_STEPS,
+    MOST_ROUNDING,
+    STRIDE_GROWTH,
+)
 from ...common.stages import tell
 from ..core.layers import Layer, fetched
 from ..setup.job import Job
@@ -23,6 +30,11 @@ class Extrapolation:
         self.applies = job.horizon is None and job.program.is_random
         self.applies &= job.mesh.nbytes <= LARGEST_LAYER
         self.marks: list[np.ndarray] = []
+        self.has_leapt = False
+
+    def most_steps(self, max_steps: int) -> int:
+        """The default is meant for an iteration that gets nowhere, and one that leaps does not."""
+        return LONG_MAX_STEPS if self.has_leapt and max_steps == MAX_STEPS else max_steps
 
     def leap(self, layer: Layer, steps: int) -> np.ndarray | None:
         """Return a layer nearer to the limit, if one is due after so many steps."""
@@ -49,7 +61,7 @@ class Extrapolation:
         if not 0 < ratio < math.exp(-stride / longest):
             return None
         tell(f"the values approach their limit by {1 - ratio:.2g} in {stride} steps, and leap on")
-        ratios = np.nan_to_num(ratios).clip(0, ratio)
+        self.has_leapt, ratios = True, np.nan_to_num(ratios).clip(0, ratio)
         last += later * ratios / (1 - ratios)
         marks[-1].real = last.clip(0, 1) if self.job.program.is_chance else last
         return marks[-1]

@@ -82,7 +82,7 @@ def _iterate(
         else:
             (layer, report), taken = backend.layer(k, previous, older, watch), 1
         to_go = state.steps + taken
-        dropped = _record(job, state, report, k, to_go, max_steps)
+        dropped = _record(job, state, report, k, to_go, tail.most_steps(max_steps))
         if found or (
             previous is not None
             and not state.converged
@@ -146,7 +146,9 @@ def _warnings(job: Job, state: Progress) -> list[str]:
     messages = [*grid_warnings(job), *state.findings.warnings(job)]
     messages += job.mirror_faults * job.program.wants_mirrors
     if state.converged is False:
-        text = f"the iteration did not converge in max_steps={job.max_steps} steps"
+        text = (
+            f"the iteration did not converge in max_steps={max(job.max_steps, state.steps)} steps"
+        )
         if job.scheme.proves:
             raise SymgenError(f"{text}, so nothing is proved for all time. Raise max_steps")
         change = state.findings.change

@@ -23,6 +23,8 @@ from ..frames.verification import run_steps
 from ..proof.noise_claims import noise_fault
 from .mirror_claims import row_classes, summed
 
+CASES = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.sign, sp.Heaviside, sp.floor, sp.ceiling)
+
 
 class ReducedMirrors:
     """rho o mirror o rho_bar_inv, at `points` of the reduced domain."""
@@ -85,7 +87,20 @@ class ReducedMirrors:
         rounded = tuple(float(f"{offset:.14g}") for offset in offsets)
         own = tuple(sources.tolist()), tuple(signs.tolist()), rounded
         reflection = Reflection(*own, as_text(mirror))
-        return reflection if self._holds_off_section(mirror, reflection) else None
+        holds = self._holds_off_section(mirror, reflection) and self._holds_far(mirror, reflection)
+        return reflection if holds else None
+
+    def _holds_far(self, mirror: Mirror, reflection: Reflection) -> bool:
+        """Samples say nothing about the other cases of a mirror that has some, so prove it."""
+        if not sp.Tuple(*mirror.values()).has(*CASES):
+            return True
+        frame = self.frame
+        moved = {x: mirror.get(x, x).xreplace(frame.lift) for x in frame.state}
+        terms = zip(reflection.sources, reflection.signs, reflection.offsets, strict=True)
+        images = [sign * frame.free[j] + exact_number(offset) for j, sign, offset in terms]
+        return self._are_zero(
+            *(z.xreplace(moved) - image for z, image in zip(frame.rho, images, strict=True))
+        )
 
     def _keeps_scale(self, mirror: Mirror) -> bool:
         """For all values of the parameters. `image` tests it at their defaults."""
@@ -93,15 +108,19 @@ class ReducedMirrors:
         if not frame.scale.has(*self.system.parameters):
             return True
         point = {x: mirror.get(x, x).xreplace(frame.lift) for x in frame.state}
+        return self._are_zero(frame.scale.xreplace(point) - 1)
 
-        def is_one() -> bool:
-            algebra = Algebra(frame.free)
-            for bound in frame.bounds:
+    def _are_zero(self, *residuals: sp.Expr) -> bool:
+        """Whether that is proved on the whole reduced domain."""
+
+        def prove() -> bool:
+            algebra = Algebra(self.frame.free)
+            for bound in self.frame.bounds:
                 algebra.assume_nonnegative(bound)
-            return algebra.is_zero(frame.scale.xreplace(point) - 1)
+            return all(map(algebra.is_zero, residuals))
 
         with suppress(ZeroDivisionError):
-            return not frame.is_numeric and bool(budgeted(PROOF_WORK, is_one))
+            return not self.frame.is_numeric and bool(budgeted(PROOF_WORK, prove))
         return False
 
     def _holds_off_section(self, mirror: Mirror, reflection: Reflection) -> bool:
