@@ -133,3 +133,12 @@ def test_a_mirror_that_mixes_the_axes_is_proved_and_said_to_save_nothing():
     with pytest.warns(sg.SymgenWarning, match="more than swap and flip"):
         problem = sg.Problem(system, near, mirrors=[{z: x + y - z}])
     assert problem.invariance.proved
+
+
+def test_a_mirror_with_cases_is_not_judged_by_those_near_the_origin():
+    cost = sg.Minimize(sp.Piecewise((x**2, x <= 50), (0, True)))
+    near = {x: sp.Piecewise((-x, abs(x) <= 50), (x, True))}
+    with pytest.warns(sg.SymgenWarning, match="more than swap and flip"):
+        problem = sg.Problem(sg.System({x: x}), cost, mirrors=[near])
+    solution = problem.solve(sg.Grid(sg.Axis(-60, 60, 121)), 1)
+    assert solution.value([[-55], [55]]).tolist() == [55**2, 0]
