@@ -1,15 +1,14 @@
 """FaSTrack: how closely a double integrator can follow a planner.
 
-The planner moves at any speed up to b, and the tracker accelerates by up to a. For each bound on
-the error, the kernel is the set from which that bound can be kept for ever. The least bound with
-a kernel is b^2 / a.
+The planner moves at any speed up to b, and the tracker accelerates by up to a. The value is the
+largest error that the planner can force from a state. Its least is the tracking bound, b^2 / a.
 """
 
 import sympy as sp
 
 import symgen as sg
 
-x, v, planned, u, w, bound = sp.symbols("x v x_p u w B")
+x, v, planned, u, w = sp.symbols("x v x_p u w")
 a, b = 2, 1
 
 system = sg.System.from_ode(
@@ -17,11 +16,10 @@ system = sg.System.from_ode(
     dt=0.02,
     controls={u: sg.Interval(-a, a)},
     disturbances={w: sg.Interval(-b, b)},
-    parameters={bound: 0.6},
 )
 shifts = sg.groups.translations([planned, x])
 problem = sg.Problem(
-    system, sg.Stay(sp.Abs(x - planned) <= bound), symmetry=shifts, cross_section={planned: 0}
+    system, sg.Peak(sp.Abs(x - planned)), symmetry=shifts, cross_section={planned: 0}
 )
 grid = sg.Grid({x: sg.Axis(-1, 1, 201), v: sg.Axis(-2, 2, 201)})
 horizon = 500
@@ -29,8 +27,7 @@ options = {"scheme": "cubic"}
 
 if __name__ == "__main__":
     solution = problem.solve(grid, horizon, **options)
-    # The value is the worst error less the bound, so its least is what the tracker can promise.
-    least = solution.values[0].min() + solution.parameters["B"]
+    least = solution.values[0].min()
     print(f"the tracking error bound is {least:.2f}, and b^2 / a = {b**2 / a:.2f}")
     solution.plot("tracking_bound.png")
     print("wrote tracking_bound.png")

@@ -66,7 +66,9 @@ MISTAKES = {
     "y is not a parameter": lambda: walker().solve(LINE, 1, parameters={y: 1}),
     "2 sets need horizon=1": lambda: sg.Problem(TIMED, sg.Stay([x > 0, x > 1])).solve(LINE, 3),
     "depends on the time": lambda: sg.Problem(TIMED, sg.Stay(x > 0)).solve(LINE, None),
-    "is for sets": lambda: sg.Problem(TIMED, sg.Minimize(x)).solve(LINE, 1, outside="safe"),
+    "does not apply to a cost": lambda: sg.Problem(TIMED, sg.Minimize(x)).solve(
+        LINE, 1, outside="safe"
+    ),
     "mass was declared positive": lambda: sg.Problem(
         sg.System({x: x / POSITIVE}, parameters={POSITIVE: 1}), sg.Stay(x > 0)
     ).solve(LINE, 1, parameters={POSITIVE: -1}),

@@ -45,7 +45,7 @@ class Problem(metaclass=Documented):
 
     Args:
         system: The dynamics and the inputs.
-        objective: Stay, Avoid, Reach, Minimize or Chance.
+        objective: Stay, Avoid, Reach, Minimize, Peak or Chance.
         symmetry: A GroupAction, or "auto" to search for one. With None the full grid is solved.
         cross_section: `{state: constant}`, with one state for each dimension of the group's
             orbits. It is chosen if it is not given.

@@ -56,6 +56,7 @@ def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -
         "HAS_SETS": int(bool(program.sets)),
         "HAS_GOAL": int(program.has_goal),
         "CHANCE": int(program.is_chance),
+        "PEAK": int(program.is_peak),
         "STOPS": int(program.stops),
         "HAS_NOISE": int(program.averages_noise),
         "ADDS_NOISE": int(bool(program.noisy_axes)),

@@ -274,6 +274,7 @@ STRUCTS = {
             Field(INDEX, "looks", "at successors beyond those steps, by its policy"),
             Field("double", "value", "at its current state"),
             Field("double", "weight", "the product of the discounts so far"),
+            Field("double", "peak", "of a Peak: the largest stage so far"),
             Field("double", "gap", "the cost paid, less the first value"),
         ],
     ),

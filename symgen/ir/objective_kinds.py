@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .graph import Node, apply
-from .graphs import Graphs
+from .graph import Node, apply, substitute, var
+from .graphs import Cost, Graphs
 from .interface import Verdict
 
 
@@ -26,6 +27,19 @@ class ObjectiveKind(ABC):
     outside: tuple[str, ...] = ("clamp", "safe", "unsafe")
     is_cost = False  # if not, a value of at most 0 is a win
     must_arrive = False  # a play that never reaches the goal is lost
+    averages = False  # over noise; if not, noise is an opponent within its range
+    joins = "add"  # the operation that makes a cost of a step's own and that of the rest
+    noun = "a set"  # in messages
+    endless_remedy = ""  # for an iteration that may have no fixed point
+
+    def completed(self, graphs: Graphs) -> Graphs:
+        """Add the formulas that follow from both the objective and the dynamics."""
+        return graphs
+
+    @property
+    def join(self) -> np.ufunc:
+        """Return `joins` for arrays."""
+        return {"add": np.add, "max": np.maximum}[self.joins]
 
     @abstractmethod
     def bounds(self, graphs: Graphs, margins: Mapping[str, Node], own: Node | None) -> Bounds:
@@ -70,6 +84,8 @@ class _Minimize(ObjectiveKind):
 
     name, sets, is_cost = "minimize", ("allowed", "goal", "final"), True
     outside: tuple[str, ...] = ("clamp", "unsafe")
+    averages, noun = True, "a cost"
+    endless_remedy = "If the cost is paid for ever, give it a discount= below 1"
 
     def bounds(self, graphs: Graphs, margins: Mapping[str, Node], own: Node | None) -> Bounds:
         return Bounds(graphs.cost.terminal, margins.get("allowed"), margins.get("goal"))
@@ -83,7 +99,23 @@ class _Chance(_Minimize):
 
     name, outside = "chance", ObjectiveKind.outside
     legend = ("lost at the last step", "too unlikely to win")
+    endless_remedy = "A risk that is taken for ever adds up to 1, so give a horizon"
 
 
-STAY, REACH, MINIMIZE, CHANCE = _Stay(), _Reach(), _Minimize(), _Chance()
-KINDS = {kind.name: kind for kind in (STAY, REACH, MINIMIZE, CHANCE)}
+class _Peak(_Minimize):
+    """A cost whose stages are not added up: the largest counts. Its terminal cost is h."""
+
+    name, outside, averages, joins, noun = "peak", ("clamp",), False, "max", "a Peak"
+    endless_remedy = "A Peak may creep upward for ever, so give a horizon"
+
+    def completed(self, graphs: Graphs) -> Graphs:
+        """A step's stage is the largest h from its start to its last substep but one."""
+        stage = h = graphs.cost.terminal
+        for number, state in enumerate(graphs.between):
+            (there,) = substitute([h], {var("z", i): z for i, z in enumerate(state)})
+            stage = apply("max", stage, graphs.growth[number] * there if graphs.growth else there)
+        return replace(graphs, cost=Cost(stage, h))
+
+
+STAY, REACH, MINIMIZE, CHANCE, PEAK = _Stay(), _Reach(), _Minimize(), _Chance(), _Peak()
+KINDS = {kind.name: kind for kind in (STAY, REACH, MINIMIZE, CHANCE, PEAK)}

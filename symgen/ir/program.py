@@ -154,13 +154,17 @@ class Program:
         return self.at_least is not None
 
     @property
+    def is_peak(self) -> bool:
+        return self.objective.joins == "max"
+
+    @property
     def is_minimize(self) -> bool:
         """A cost as users see one. A Chance is a cost only to the recursion."""
         return self.is_cost and not self.is_chance
 
     @property
     def averages_noise(self) -> bool:
-        return self.is_cost and bool(self.disturbances.noisy)
+        return self.objective.averages and bool(self.disturbances.noisy)
 
     def value_of(self, held: Any) -> Any:
         """What a layer holds, as users see it. That of a Chance is a risk."""

@@ -8,7 +8,6 @@ import sympy as sp
 from ..common.facts import declared
 from ..ir.graph import ONE, UNDEFINED, apply, holds, var, walk
 from ..ir.graphs import Graphs
-from ..ir.objective_kinds import CHANCE
 from ..ir.program import Inputs, Original, Program, TableForm, needs_margin
 from ..ir.ties import settle_ties
 from ..model.attitudes import constraints
@@ -63,7 +62,7 @@ def compose(
     check_operations(sum(bool(node.args) for node in own))
     names = dict(zip(frame.free, reduced, strict=True))
     program = Program(
-        objective=objective._kind if statement.at_least is None else CHANCE,
+        objective=statement.kind,
         state=_names(system.state),
         reduced=_names(reduced),
         free=_names(frame.free),
@@ -72,7 +71,7 @@ def compose(
         disturbances=_inputs(system.disturbances, Translator(constants), statement.averages_noise),
         parameters=_names(system.parameters),
         defaults=tuple(system.parameters.values()),
-        graphs=graphs,
+        graphs=statement.kind.completed(graphs),
         bounds=tuple(f"{bound.xreplace(names)} >= 0" for bound in bounds),
         checks=tuple(checks),
         probabilities=_weights(objective),
@@ -101,7 +100,7 @@ def original(statement: Statement, family: Family | None) -> Original:
     parts = objective_graphs(statement, Truths(Translator(state | others, "set")))
     graphs = Graphs(tuple(landed.values()), tuple(tuple(x.values()) for x in passed), **parts)
     return Original(
-        settle_ties(graphs, "float64"),
+        settle_ties(statement.kind.completed(graphs), "float64"),
         tuple(map(Translator(state | bind("g", group)), images)),
         tuple(map(Translator(landed), gaps)),
         tuple(x in system.angles for x in system.state),

@@ -8,7 +8,7 @@ from ..ir.graph import ONE, apply
 from ..ir.graphs import EVERYWHERE, NOWHERE, Cost, Region
 from ..model.expressions import as_condition
 from ..model.infinite_costs import finite_part
-from ..model.objectives import Avoid, Minimize, Objective, Reach, Stay, Tube
+from ..model.objectives import Avoid, Minimize, Objective, Peak, Reach, Stay, Tube
 from ..model.statement import Statement
 from ..model.system import System
 from ..model.translate import Translator
@@ -20,6 +20,8 @@ Parts = dict[str, Any]  # fields of Graphs
 
 def objective_graphs(statement: Statement, region: Regions) -> Parts:
     system, objective = statement.system, statement.objective
+    if isinstance(objective, Peak):
+        return {"cost": Cost(terminal=region.translate(objective.h))}
     if isinstance(objective, Minimize):
         parts, admissible = _cost(system, objective, region.translate, region)
     else:

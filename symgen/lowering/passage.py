@@ -6,6 +6,7 @@ It has a `passage`, that it is admissible and keeps to the allowed set between t
     min(arrival, max(passage, V_{k+1}(successor))).
 
 A constrained cost also tests its sets at the successor itself, by the step k + 1 and the "horizon".
+The passage of a Peak is the largest h on the way.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from .recursion import growth, step_cost
 
 def has_passage(program: Program) -> bool:
     has_substeps = bool(program.sets and program.graphs.between)
-    return has_substeps or program.is_constrained or program.limits_inputs
+    return has_substeps or program.is_constrained or program.limits_inputs or program.is_peak
 
 
 def truths_between(program: Program) -> tuple[Node, Node]:
@@ -42,6 +43,8 @@ def penalties_between(
         is_defined = apply("positive", apply("abs", value) + 1)
         return apply("select", is_defined, value, var("unit")) if value.uses else value
 
+    if program.is_peak:
+        return program.graphs.cost.stage, FAR
     passage, arrival = -FAR, FAR
     if program.limits_inputs:
         passage = penalty(*program.graphs.admissible)

@@ -20,7 +20,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ..common.constants import HASTE_ROUNDINGS, SHARE_ROOM
-from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, var
+from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, substitute, var
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.risks import step_risk
@@ -103,6 +103,8 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
     """(stage, discount, chance) of a pair. The stage is undefined if another is out of range."""
     if program.is_chance:
         return *step_risk(program), ONE
+    if program.is_peak:
+        return (discount := program.graphs.step_discount) * _rise_beyond(program), discount, ONE
     stage, _, discount = program.graphs.cost
     chances = program.graphs.chances
     chance = chances[-1] if chances else ONE
@@ -116,6 +118,23 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
         stage = apply("select", apply("le", worst, SHARE_ROOM), stage, UNDEFINED)
     goes_on = step_risk(program)[1] if program.stops else ONE
     return stage, discount * growth(program, scheme)[-1] * goes_on, chance
+
+
+def _rise_beyond(program: Program) -> Node:
+    """How much higher h is at the successor than at the nearest point of the grid.
+
+    Beyond the grid, the value of a Peak is taken to rise as h does.
+    """
+    graphs, nearest = program.graphs, []
+    for i, z in enumerate(graphs.successor):
+        clamped = apply("min", apply("max", z, var("lo", i)), var("lo", i) + var("span", i))
+        nearest.append(apply("select", apply("positive", var("period", i)), z, clamped))
+
+    def h_at(state: Sequence[Node]) -> Node:
+        moved = {var("z", i): z for i, z in enumerate(state)} | {var("k"): var("k") + 1}
+        return substitute([graphs.cost.terminal], moved)[0]
+
+    return h_at(graphs.successor) - h_at(nearest)
 
 
 def _penalty(value: Node, table: int = 0) -> Node:

@@ -13,7 +13,7 @@ import sympy as sp
 from ..common.documented import Documented
 from ..common.numbers import as_float
 from ..errors import ModelError, shown
-from ..ir.objective_kinds import MINIMIZE, REACH, STAY, ObjectiveKind
+from ..ir.objective_kinds import MINIMIZE, PEAK, REACH, STAY, ObjectiveKind
 from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
 from .infinite_costs import finite_part
 from .probabilities import as_probabilities
@@ -46,12 +46,16 @@ class Part(NamedTuple):
         return _TITLES[self.role] + f" at step {self.step}" * (self.step is not None)
 
     @property
+    def is_paid(self) -> bool:
+        return self.role in ("stage", "terminal", "h")
+
+    @property
     def is_set(self) -> bool:
-        return self.role not in ("stage", "terminal", "discount", "probabilities")
+        return not self.is_paid and self.role not in ("discount", "probabilities")
 
 
 class Objective(metaclass=Documented):
-    """The base of Stay, Avoid, Reach and Minimize."""
+    """The base of Stay, Avoid, Reach, Minimize and Peak."""
 
     _internal = "formulas horizon parts probabilities rewritten valued_parts"
     _kind: ClassVar[ObjectiveKind] = STAY
@@ -62,7 +66,7 @@ class Objective(metaclass=Documented):
         """The formulas that the value is made of: the scalar sets, or a cost's finite parts."""
         if not self._kind.is_cost:
             return {p: p.formula for p in self.parts() if isinstance(p.formula, sp.Expr)}
-        costs = (part for part in self.parts() if part.role in ("stage", "terminal"))
+        costs = (part for part in self.parts() if part.is_paid)
         return {p: sp.Piecewise(finite_part(p.formula, p.title), (0, True)) for p in costs}
 
     def parts(self) -> list[Part]:
@@ -109,6 +113,7 @@ _TITLES = {
     "probabilities": "the probabilities",
     "within": "the constraint",
     "until": "the stopping target",
+    "h": "the function of Peak",
 }
 
 
@@ -217,6 +222,26 @@ class Minimize(Objective):
         for name, read in (("within", _as_tube), ("final", as_set), ("until", _as_tube)):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, read(given, _TITLES[name]))
+
+
+@dataclass(frozen=True)
+class Peak(Objective):
+    """Make the largest value of h, from step 0 to N, as small as possible.
+
+    The value is in the units of h. Every disturbance does its worst, so noise must be bounded.
+
+    Args:
+        h: A formula in the states, the parameters and the time, such as a tracking error.
+
+    >>> from sympy.abc import x, y
+    >>> objective = sg.Peak(abs(x - y))
+    """
+
+    h: sp.Expr
+    _kind, _aim = PEAK, "minimize the {}largest value of h"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "h", as_scalar(self.h, _TITLES["h"]))
 
 
 @dataclass(frozen=True)

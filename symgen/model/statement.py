@@ -9,6 +9,7 @@ import sympy as sp
 from ..common.concurrency import cached_property
 from ..common.facts import declared
 from ..errors import ModelError, shown
+from ..ir.objective_kinds import CHANCE, ObjectiveKind
 from .action import GroupAction, as_group_element
 from .attitudes import Attitude, as_attitudes, joined
 from .distributions import is_bounded
@@ -26,7 +27,7 @@ from .expressions import (
 from .inputs import Factor
 from .lookup import Lookup
 from .mirror_maps import Mirror, as_mirrors
-from .objectives import Chance, Minimize, Objective
+from .objectives import Chance, Minimize, Objective, Peak
 from .pieces import with_pieces
 from .probabilities import as_probabilities, by_value
 from .shortening import shortening
@@ -83,9 +84,12 @@ class Statement:
         return replace(self, system=self.system.with_disturbances(lambda f: replace(f, law=None)))
 
     @property
+    def kind(self) -> ObjectiveKind:
+        return self.objective._kind if self.at_least is None else CHANCE
+
+    @property
     def averages_noise(self) -> bool:
-        is_expected = self.at_least is not None or isinstance(self.objective, Minimize)
-        return is_expected and bool(self.system.disturbances.laws)
+        return self.kind.averages and bool(self.system.disturbances.laws)
 
 
 def state_symmetry(
@@ -109,7 +113,8 @@ def state_problem(
         at_least, objective = objective.at_least, objective.objective.rewritten(as_condition)
     if not isinstance(objective, Objective):
         raise ModelError(
-            f"the objective must be Stay, Avoid, Reach, Minimize or Chance, not {shown(objective)}"
+            "the objective must be Stay, Avoid, Reach, Minimize, Peak or Chance, not "
+            + shown(objective)
         )
     _check_objective(system, objective)
     _check_noise(system, objective, at_least is not None)
@@ -163,6 +168,11 @@ def _check_objective(system: System, objective: Objective) -> None:
         elif part.role == "probabilities":
             known, allowed = known + system.controls.symbols, f"controls, {allowed}"
         check_bound([part.formula], known, part.title, allowed)
+    if isinstance(objective, Peak) and system.admissible != sp.true:
+        raise ModelError(
+            "Peak cannot go with admissible=. Limit the control in the dynamics, with Min and Max, "
+            "or solve Stay(h <= bound) for each bound"
+        )
 
 
 def _check_noise(system: System, objective: Objective, is_chance: bool) -> None:
@@ -183,9 +193,10 @@ def check_noise_bounds(statement: Statement) -> None:
     objective, laws = statement.objective, statement.system.disturbances.laws
     endless = [w for w, law in laws.items() if not is_bounded(law)]
     if endless and not statement.averages_noise:
+        name = "Stay" if isinstance(objective, Peak) else type(objective).__name__
         raise ModelError(
-            f"a set must hold for all the noise, and {names(endless)} has no bound. Ask for the "
-            f"probability with Chance({type(objective).__name__}(...), at_least=0.99), or give "
+            f"{statement.kind.noun} must hold for all the noise, and {names(endless)} has no "
+            f"bound. Ask for the probability with Chance({name}(...), at_least=0.99), or give "
             "the noise a bounded distribution"
         )
 

@@ -176,6 +176,7 @@ class Simulator:
         plays = np.zeros(len(x), _play_type())
         plays["promise"] = self.verdicts(values) if job.program.sets else Verdict.UNDECIDED
         plays["result"], plays["value"], plays["weight"] = Verdict.UNDECIDED, values, 1
+        plays["peak"] = -np.inf
         plays["is_void"] = np.isnan(values) | bool(work and self.steps and not most_steps)
         plays["seed"] = (
             np.random.default_rng(0).integers(2**32, size=len(x))

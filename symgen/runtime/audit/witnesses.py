@@ -82,7 +82,8 @@ def _totals(simulator: Simulator, courses: Courses) -> np.ndarray:
     totals = courses.cost.copy()
     if goes_on.any():
         ends = np.ascontiguousarray(lifted(simulator.job.probe, courses.z[-1][:, goes_on])[0])
-        totals[goes_on] += courses.weight[goes_on] * simulator.values(ends)
+        onward = courses.weight[goes_on] * simulator.values(ends)
+        totals[goes_on] = simulator.job.program.objective.join(totals[goes_on], onward)
     return totals
 
 

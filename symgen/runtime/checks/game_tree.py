@@ -12,6 +12,7 @@ import numpy as np
 
 from ...ir.graphs import Graphs, flattened
 from ...ir.interpret import interpret
+from ...ir.objective_kinds import ObjectiveKind
 from ..core.probe import Point
 
 CHUNK = 2**14  # pairs of inputs that are evaluated at once
@@ -30,7 +31,7 @@ class Tree:
     graphs: Graphs
     constants: Point
     rows: Rows
-    must_arrive: bool
+    objective: ObjectiveKind
     last_cost: Callable[[np.ndarray], Any]  # of the second game
     turned: Callable[[Point], Point] = dict  # the point, with its inputs as they are at its state
 
@@ -47,7 +48,7 @@ class Tree:
             best = np.min([tree._best(z, k, depth) for tree in trees], axis=0)
             found = np.where(allowed > 0, np.where(goal > 0, 0, best), np.inf)
         else:
-            last = np.where((final > 0) & (not self.must_arrive), terminal, np.inf)
+            last = np.where((final > 0) & (not self.objective.must_arrive), terminal, np.inf)
             own = np.where((allowed > 0) & (goal > 0), 0, last)
             found = np.array(np.broadcast_arrays(own, self.last_cost(z), k)[:2])
         return np.where(np.isfinite(z).all(axis=0), found, np.nan)
@@ -80,7 +81,7 @@ class Tree:
             allowed, goal = self._sets(x, k)
             value = np.where(allowed > 0, np.where(goal > 0, 0, value), np.inf)
             value = np.where(np.isfinite(x).all(axis=0), value, np.nan)
-        value[0] += paid
+        value[0] = self.objective.join(value[0], paid)
         if weights is not None:
             if chances:
                 own = (np.broadcast_to(c, (*shape[:2], 1)) for c in rest[: len(chances)])

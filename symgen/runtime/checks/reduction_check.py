@@ -153,11 +153,9 @@ class _Check:
 
     @cached_property
     def reduction(self) -> Tree:
-        probe, must_arrive = self.probe, self.probe.program.objective.must_arrive
+        probe, objective = self.probe, self.probe.program.objective
         last_cost = partial(_symmetric, self._waves)
-        return Tree(
-            probe.graphs, probe.constants, self._rows(distinct_rows), must_arrive, last_cost
-        )
+        return Tree(probe.graphs, probe.constants, self._rows(distinct_rows), objective, last_cost)
 
     @cached_property
     def stated(self) -> Tree:

@@ -35,10 +35,9 @@ def as_rules(program: Program, grid: Grid, given: object) -> Rules:
 def _rule(program: Program, given: object) -> Outside:
     name = {"won": "safe", "lost": "unsafe"}.get(str(given), given)
     check_choice("outside", name, OUTSIDE)
-    if name not in program.objective.outside:
-        raise ModelError(
-            "outside='safe' is for sets; for a cost the rules are 'clamp' and 'unsafe'"
-        )
+    if name not in (kind := program.objective).outside:
+        rules = " or ".join(map(repr, kind.outside))
+        raise ModelError(f"outside={name!r} does not apply to {kind.noun}, which takes {rules}")
     return Outside[name.upper()]
 
 

@@ -316,7 +316,7 @@ class BaseSolution(metaclass=Documented):
     def _need_sets(self, name: str) -> None:
         if self._job.program.is_minimize:
             raise ModelError(
-                f"{name} is for Stay, Avoid and Reach; for Minimize, ask for the value"
+                f"{name} is for Stay, Avoid and Reach; for Minimize and Peak, ask for the value"
             )
 
     def __repr__(self) -> str:

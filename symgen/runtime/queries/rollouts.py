@@ -29,7 +29,8 @@ class Rollout(metaclass=Documented):
 
     Attributes:
         cost: For Minimize, what each play paid; `inf` if it broke a constraint. One that stops
-            before the horizon has paid no terminal cost. For a set it is None.
+            before the horizon has paid no terminal cost. For Peak it is the largest h of the play,
+            and for a set it is None.
         won: Whether each play has met its objective, or kept its constraints, as far as it went.
 
     >>> from sympy.abc import u, x

@@ -67,7 +67,8 @@ def scores(
         a.reshape(count, *a.shape[-2:]).transpose(1, 2, 0) for a in (states, controls, disturbances)
     )
     is_lost, has_arrived = np.zeros((2, count), bool)
-    paid, weight = np.zeros(count), np.ones(count)
+    join = program.objective.join
+    paid, weight = np.full(count, -np.inf if join.identity is None else 0.0), np.ones(count)
 
     def visit(here: np.ndarray, k: int, is_last: bool = False) -> np.ndarray:
         lost, arrived = referee.sets(here, k, is_last)
@@ -91,7 +92,8 @@ def scores(
         inputs = referee.in_frame(x[k], u[k], w[k] if uses_w else w[k][:0])
         stage, discount, admissible, scale = referee.at(roots, x[k], k, inputs)
         is_lost |= is_open & ~(admissible > 0)
-        paid, weight = paid + np.where(is_open, weight * scale * stage, 0), weight * discount
+        paid = np.where(is_open, join(paid, weight * scale * stage), paid)
+        weight = weight * discount
         point = referee.constants | {
             "x": x[k],
             "u": u[k],
@@ -106,9 +108,9 @@ def scores(
             visit(here, k)
     keep_to_the_grid(x[last])
     is_open = visit(x[last], last, last == probe.horizon)
-    if last == probe.horizon:
+    if last == probe.horizon or join.identity is None:  # the last state is part of any peak
         terminal, scale = referee.at([graphs.cost.terminal], x[last], last)
-        paid += np.where(is_open, weight * scale * terminal, 0)
+        paid = np.where(is_open, join(paid, weight * scale * terminal), paid)
     is_cost = program.is_minimize
     must_arrive = program.objective.must_arrive or (
         program.has_goal and not (is_cost and probe.horizon is not None)

@@ -99,8 +99,10 @@ class Arena:
             if probe.program.limits_inputs:
                 is_stuck[after] = np.isnan(u).any(axis=0)
         looks, terminal = self._looks(z, is_stuck, substeps, steps == probe.horizon)
-        payments = Payments(paid[0], paid[1], terminal[::substeps], steps == probe.horizon)
-        program = probe.program
+        program, has_horizon = probe.program, steps == probe.horizon
+        payments = Payments(
+            paid[0], paid[1], terminal[::substeps], has_horizon, program.objective.join
+        )
         return judged(
             z[::substeps], looks, payments if program.is_minimize else None, program.has_goal
         )

@@ -68,6 +68,7 @@ class Payments:
     discount: np.ndarray
     terminal: np.ndarray  # (steps + 1, plays)
     has_horizon: bool
+    join: np.ufunc
 
 
 def first(flags: np.ndarray) -> np.ndarray:
@@ -101,7 +102,14 @@ def judged(z: np.ndarray, looks: Looks, payments: Payments | None, has_goal: boo
         flaw, merit = excess[-1], looks.allowed_margin.max(axis=0)
         critical = np.where(is_broken, end, -(-_first_near_peak(looks.allowed_margin) // substeps))
     cost, weight = np.zeros(len(end)), np.zeros(len(end))
-    if payments is not None:
+    if payments is not None and payments.join is np.maximum:
+        weights = np.cumprod(np.r_[np.ones((1, len(end))), payments.discount], axis=0)
+        levels = weights * np.r_[payments.stage, payments.terminal[-1:]]
+        cost, weight = levels.max(axis=0), weights[-1] * (not payments.has_horizon)
+        is_void |= ~np.isfinite(cost)
+        merit = np.where(np.isfinite(cost), cost, np.inf)
+        critical = _first_near_peak(np.nan_to_num(levels).clip(-1e30, 1e30))
+    elif payments is not None:
         weights = np.cumprod(np.r_[np.ones((1, len(end))), payments.discount], axis=0)
         is_paid = np.arange(steps)[:, None] < np.where(has_arrived, end, steps)
         paid = np.where(is_paid, weights[:-1] * payments.stage, 0)

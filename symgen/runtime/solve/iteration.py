@@ -159,10 +159,9 @@ def _warnings(job: Job, state: Progress) -> list[str]:
                 "still moved the set's boundary" if state.grew else "changed as much as the first"
             )
         remedy = "Raise max_steps" + " or tolerance" * (change > job.tolerance)
-        if job.program.is_chance and not job.program.has_goal:
-            remedy += ". A risk that is taken for ever adds up to 1, so give a horizon"
-        elif job.program.is_cost and not (expected_steps(job) or job.program.is_chance):
-            remedy += ". If the cost is paid for ever, give it a discount= below 1"
+        may_end = expected_steps(job) or (job.program.stops and job.program.has_goal)
+        if (endless := job.program.objective.endless_remedy) and not may_end:
+            remedy += f". {endless}"
         elif job.program.is_constrained and job.discount < 1 and job.scheme.stencil == 2:
             remedy += ". If interpolation is wearing the feasible set away, use scheme='cubic'"
         if job.program.is_random and job.engine.dtype == "float32":

@@ -36,8 +36,8 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
         own: Any, graphs: Graphs, x: np.ndarray, u: np.ndarray, w: np.ndarray, last: Any
     ) -> Any:
         rows = Rows(u, w, np.full(len(w), 1 / len(w)) if is_random else None)
-        must_arrive = own.program.objective.must_arrive
-        return Tree(replace(graphs, chances=()), own.constants, rows, must_arrive, last).values(
+        objective = own.program.objective
+        return Tree(replace(graphs, chances=()), own.constants, rows, objective, last).values(
             x, k, 1
         )
 

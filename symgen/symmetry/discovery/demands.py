@@ -38,7 +38,7 @@ def demands(system: System, objective: Objective) -> list[Demand]:
             found += _of_set(part.formula, title)
             continue
         cost, is_finite = finite_part(part.formula, title)
-        rate = "value" if part.role in ("stage", "terminal") else None
+        rate = "value" if part.is_paid else None
         found += [Demand(cost, rate, title), *_of_switches([cost, is_finite], title)]
     return [
         d

@@ -86,7 +86,7 @@ def _objective_claims(
     valued, system = objective.valued_parts(), prover.system
     scaled = "" if factor in (None, 1) else "up to a factor, by which the value scales"
     for part in objective.parts():
-        if part.role in ("stage", "terminal"):
+        if part.is_paid:
             if (is_finite := finite_part(part.formula, part.title)[1]) != sp.true:
                 yield prover.decide(f"where {part.title} is finite", prover.compare(is_finite))
             comparison = prover.compare(valued[part], factor or sp.S.One)

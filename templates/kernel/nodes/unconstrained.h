@@ -24,6 +24,7 @@ INLINE unsigned idle_lanes(const Nodes *nodes) { return 0; }
 
 INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *step, const Landing *landing, int windows) {
     vec next = look_up(s, search, landing, windows).of[0];
+    if (PEAK) return greater(madd(step->discount, next, step->stage), step->passage);
     if (COSTS) return madd(step->discount, next, step->stage);
     next = by_the_rules(s, search, landing, next);
     if (SCALED_SETS) { /* a loss must not shrink to 0, which is a win */

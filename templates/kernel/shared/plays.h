@@ -104,6 +104,7 @@ static double worst_reply(Query *q, const Trial *trial, Play *play, const double
     }
     play->met_unlisted |= choice >= listed;
     *w = trial->replies + choice * DISTURBANCES;
+    if (PEAK) take_pair(q, u, *w, choice);
     return result;
 }
 
@@ -121,13 +122,23 @@ static int take_substeps(Query *q, const Trial *trial, Play *play, double *x, co
     return 1;
 }
 
+/* The largest stage so far stands unless the value from here on is larger. The state was worth `before`. */
+static void note_peak(const Query *q, Play *play, double before, int is_last) {
+    double truth[4], earlier = larger(play->peak, play->weight * before);
+    truths(q->setup, q->z, q->setup->parameters, play->steps, truth);
+    play->peak = larger(play->peak, play->weight * q->pair.passage);
+    play->weight *= q->pair.discount;
+    play->gap += larger(play->peak, play->weight * (is_last ? truth[3] : play->value)) - earlier;
+}
+
 /* What the last step has shown. Its `expected` value was `before` in the layer. */
 static void take_stock(Query *q, const Trial *trial, Play *play, double before, double expected) {
     const Setup *setup = q->setup;
     double truth[4], margin;
     int is_last = play->steps == trial->horizon, face = face_beyond(setup, q->z);
     play->value = read_state(q, q->z, play->steps, &q->beyond);
-    if (trial->is_cost) play->gap += play->weight * (expected - before), play->weight *= q->pair.discount;
+    if (PEAK) note_peak(q, play, before, is_last);
+    else if (trial->is_cost) play->gap += play->weight * (expected - before), play->weight *= q->pair.discount;
     if (STOPS && (q->has_ended || !play->weight || is_last)) {
         play->result = CHANCE && q->pair.stage + play->weight * play->value > 0.5 ? LOST : WON;
         return;
@@ -136,7 +147,7 @@ static void take_stock(Query *q, const Trial *trial, Play *play, double before, 
         double past = cells_past(setup->axes + a, q->z);
         if (past && setup->axes[a].faces[past > 0].rule == CLAMP) play->sides |= 1u << (2 * a + (past > 0));
     }
-    if (trial->is_cost && is_last && play->result == UNDECIDED) {
+    if (trial->is_cost && !PEAK && is_last && play->result == UNDECIDED) {
         truths(setup, q->z, setup->parameters, play->steps, truth);
         play->gap += play->weight * (truth[1] > 0 ? 0 : truth[3] - play->value);
     } else if (!trial->is_cost && face >= 0) {

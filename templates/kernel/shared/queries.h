@@ -223,6 +223,7 @@ static double pair_value(Query *q, const double *u, const double *w, ptrdiff_t r
     if (CONSTRAINED && pair->arrival <= 0) q->margin = setup->depth ? -setup->depth : pair->arrival, pair->onward = 0;
     else if (CONSTRAINED) q->margin = larger(pair->passage, q->margin);
     double value = scaled(pair->discount, pair->onward);
+    if (PEAK) return larger(pair->stage + value, pair->passage);
     if (CONSTRAINED || !HAS_SETS) return pair->stage + value;
     if (HAS_PASSAGE) value = smaller(pair->arrival, larger(pair->passage, value));
     if (!REACH || !q->is_soonest) return q->margin = value;
