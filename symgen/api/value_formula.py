@@ -14,15 +14,17 @@ from ..common.grid import Axis
 from ..common.labels import by_name
 from ..common.table_data import table_data
 from ..errors import ModelError
-from ..ir.graph import Node, const, substitute, var
+from ..ir.graph import ONE, ZERO, Node, const, substitute, var
 from ..ir.interface import Outside, Verdict
 from ..ir.program import Program
-from ..ir.risks import fates
+from ..ir.risks import standing_of
+from ..ir.rules import is_beyond
 from ..ir.turns import in_grid_turn
 from ..lowering.reverse import as_sympy
 from ..model.expressions import as_list, as_scalar
 from ..model.lookup import reader
 from ..model.table import Table
+from ..runtime.core.outside import faces_of
 from ..runtime.setup.job import Job
 from ..symmetry.algebra.budgets import budgeted
 from ..symmetry.algebra.normal_form import Algebra
@@ -49,24 +51,24 @@ def reduced_formula(job: Job, layer: np.ndarray, k: int, z: list[sp.Expr]) -> sp
 
 
 def _stopped(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
-    allowed, goal = _conditions(job, list(fates(job.program)), z, k)
+    has_arrived, is_broken, _ = _standing(job, z, k)
     best = sp.Float(job.program.value_of(0.0))
     going_on = best + Table(job.grid, entries)(*z)
-    return sp.Piecewise((best + 1, ~allowed), (best, goal), (going_on, True))
+    return sp.Piecewise((best + 1, is_broken), (best, has_arrived), (going_on, True))
 
 
 def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
     cost = _blended_cost(job, entries, z)
     margin = reader(table_data(job.grid, entries.imag.clip(-1e30, 1e30)), "", "margin")(*z)
-    allowed, goal, final = _truths(job, z, k)
+    has_arrived, is_broken, _ = _standing(job, z, k)
     rises, falls = _walls(job, z, margin)
     is_lost = margin > (0 if job.scheme.interpolates else sp.S.Half)
     is_lost &= ~sp.Or(*(holds & (value <= 0) for value, holds in falls))
     is_lost |= sp.Or(*(holds & (value > 0) for value, holds in rises))
-    is_lost = ~final if k == job.horizon else is_lost | ~allowed
+    is_lost = is_broken if k == job.horizon else is_lost | is_broken
     has_left = _beyond(job, z, Outside.UNSAFE)
     is_lost |= has_left | _past_dead_end(job, z, k)
-    return sp.Piecewise((0, allowed & goal & ~has_left), (sp.oo, is_lost), (cost, True))
+    return sp.Piecewise((0, has_arrived & ~has_left), (sp.oo, is_lost), (cost, True))
 
 
 def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
@@ -78,8 +80,8 @@ def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
         entries = np.minimum(entries, 1) - job.scheme.levels[0]
     edge = Table(job.grid, entries)(*z)
     size = sp.Abs(edge)
-    if job.scheme.interpolates and abs(entries).max() > job.diameter:
-        size = sp.Min(size, job.diameter)
+    if job.scheme.interpolates and abs(entries).max() > job.fit.diameter:
+        size = sp.Min(size, job.fit.diameter)
     unit = min(axis.spacing for axis in job.grid)
     value = sp.Piecewise((sp.Max(size, unit), lost), (-size, won), (edge, True))
     branches, (rises, falls) = [], _walls(job, z, edge)
@@ -87,31 +89,36 @@ def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
         fallen = sp.Min(value, *(sp.Piecewise(wall, (FAR, True)) for wall in falls))
         risen = sp.Max(fallen, *(sp.Piecewise(wall, (-FAR, True)) for wall in rises))
         branches.append((risen, sp.Or(*(holds for _, holds in rises + falls))))
-    if job.margins.is_shaped:
-        (allowed, end), inside = _truths(job, z, k), ~(lost | won | clamped)
-        is_last, is_reach = k == job.horizon, job.program.objective.must_arrive
-        needed = sp.And(*[end] * is_last, *[allowed] * (is_reach or not is_last))
-        branches.append((sp.Max(edge, 1 / FAR), inside & ~needed))
-        branches += [(sp.Min(edge, 0), inside & end)] * (is_reach or is_last)
+    if job.fit.margins.is_shaped:
+        (has_arrived, is_broken, is_late), inside = _standing(job, z, k), ~(lost | won | clamped)
+        branches.append((sp.Max(edge, 1 / FAR), inside & (is_broken | is_late)))
+        branches.append((sp.Min(edge, 0), inside if k == job.horizon else inside & has_arrived))
     value = sp.Piecewise(*branches, (value, True))
     if (is_stuck := _past_dead_end(job, z, k)) == sp.false:
         return value
-    stranded = sp.Piecewise((value, value > 0), (sp.Max(sp.Min(-value, job.diameter), unit), True))
+    stranded = sp.Piecewise(
+        (value, value > 0), (sp.Max(sp.Min(-value, job.fit.diameter), unit), True)
+    )
     return sp.Piecewise((stranded, is_stuck), (value, True))
 
 
-def _truths(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
-    """Of the program's sets, which have the last word on a value's sign."""
-    return _conditions(job, [truth for truth, _ in job.program.sets.values()], z, k)
+def _standing(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
+    """Return the fields of a Standing, which have the last word on a value's sign."""
+    rules = standing_of(job.program, ONE if k == job.horizon else ZERO)
+    return _conditions(job, list(rules), z, k)
 
 
-def _conditions(job: Job, truths: list[Node], z: list[sp.Expr], k: int) -> list[sp.Basic]:
+def _conditions(
+    job: Job, truths: list[Node], z: list[sp.Expr], k: int, turns: bool = True
+) -> list[sp.Basic]:
+    """Return the truths at z. If it `turns`, each angle is first put in the grid's turn."""
     known = {var("k"): const(k)}
     known |= {var("p", i): _exact(value) for i, value in enumerate(job.parameters)}
     for kind, values in job.probe.geometry.items():
         known |= {var(kind, i): _exact(value) for i, value in enumerate(values)}
     coordinates = [var("x", i) for i in range(len(z))]
-    turned = in_grid_turn(truths, coordinates)
+    plain = {var("z", i): x for i, x in enumerate(coordinates)}
+    turned = in_grid_turn(truths, coordinates) if turns else substitute(truths, plain)
     symbols: dict[Node, Any] = dict(zip(coordinates, z, strict=True))
     for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
         symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
@@ -127,7 +134,7 @@ def _walls(job: Job, z: list[sp.Expr], edge: sp.Expr) -> tuple[list[Branch], lis
     rises: list[Branch] = []
     falls: list[Branch] = []
     for i, side in itertools.product(job.mesh.order, (0, 1)):
-        axis, walls = job.grid.axes[i], job.margins.walls
+        axis, walls = job.grid.axes[i], job.fit.margins.walls
         past = z[i] - axis.hi if side else axis.lo - z[i]
         is_past, cells = z[i] > axis.hi if side else z[i] < axis.lo, past / axis.spacing
         if (i, side, "rises") in walls:
@@ -180,11 +187,7 @@ def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
 
 
 def _beyond(job: Job, z: list[sp.Expr], rule: Outside) -> sp.Basic:
-    parts = []
-    for x, axis, (lower, upper) in zip(z, job.grid, job.rules, strict=True):
-        if not axis.is_periodic:
-            parts += [x < axis.lo] * (lower == rule) + [x > axis.hi] * (upper == rule)
-    return sp.Or(*parts)
+    return _conditions(job, [is_beyond(faces_of(job.grid, job.rules), rule)], z, 0, False)[0]
 
 
 def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
@@ -197,7 +200,7 @@ def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
         for role, values in (("feasible", entries.real * is_feasible), ("share", 1.0 * is_feasible))
     )
     blend = part / sp.Max(share, 1 / FAR)
-    if job.undiscounted.is_undiscounted:
+    if job.fit.undiscounted.is_undiscounted:
         return blend
     return sp.Piecewise((sp.Max(cost, blend), share > 0), (cost, True))
 
@@ -215,8 +218,8 @@ def _past_dead_end(job: Job, z: list[sp.Expr], k: int) -> sp.Basic:
     found = _conditions(job, [substitute([truth], pair)[0] for pair in pairs], z, k)
     count = len(job.disturbances)
     is_stuck = ~sp.Or(*(sp.And(*found[i : i + count]) for i in range(0, len(found), count)))
-    is_over = _truths(job, z, k)[1] if job.program.has_goal else sp.false
-    return _beyond(job, z, Outside.CLAMP) & ~_beyond(job, z, Outside.SAFE) & is_stuck & ~is_over
+    has_arrived, _, _ = _standing(job, z, k)
+    return _beyond(job, z, Outside.CLAMP) & ~_beyond(job, z, Outside.SAFE) & is_stuck & ~has_arrived
 
 
 def _proved_won(job: Job, verdicts: np.ndarray) -> np.ndarray:

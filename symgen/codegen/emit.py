@@ -1,17 +1,16 @@
 """The Cython source of a program's kernel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..ir.graph import ONE, ZERO, Node, apply
+from ..ir.graph import Node, apply
 from ..ir.layout import Layout
 from ..ir.operations import DOUBLE
 from ..ir.program import Program
-from ..ir.risks import fates, softened
 from ..ir.schemes import Scheme
-from ..lowering.passage import has_passage, only_on_the_grid
-from ..lowering.passes import plan_pair
+from ..lowering.passage import has_passage
+from ..lowering.passes import plan_pair, plan_standing
 from .cells import cell_context
 from .identifiers import Identifiers
 from .nodes import node_context
@@ -86,47 +85,44 @@ def point_functions(
 ) -> list[Function]:
     program = program.settled("float64")
     graphs, leaf = program.graphs, partial(setup_leaf, order=layout.order)
-    types = {"setup": "const Setup *", "k": "double ", "share": "double ", "reply": "double "}
+    types = dict.fromkeys(("k", "share", "reply", "is_last"), "double ")
+    types["setup"] = "const Setup *"
 
-    def function(name: str, arguments: str, purpose: str, outputs: Sequence[Node] = ()) -> Function:
+    def function(
+        name: str, arguments: str, purpose: str, targets: Mapping[str, Node], result: str
+    ) -> Function:
         declared = [types.get(a, "const double *") + a for a in arguments.split()]
-        targets = {f"out[{i}]": node for i, node in enumerate(outputs or getattr(graphs, name))}
-        signature = f"{name}({', '.join(declared)}, double *out)"
+        signature = f"{name}({', '.join(declared)}, {result} *out)"
         return Function(signature, purpose, straight_line(targets, DOUBLE, leaf, identifiers))
 
-    truths = [truth for truth, _ in program.sets.values()] or [ONE, ZERO, ONE]
-    truths[1] = only_on_the_grid(program, truths[1], ZERO)
-    if program.stops:
-        truths = [softened(truth, lambda comparison: comparison) for truth in fates(program)] + [
-            ONE
-        ]
-    truths += [graphs.cost.terminal] if program.is_cost else [ZERO, ZERO]
+    def array(name: str, arguments: str, purpose: str, *outputs: Node) -> Function:
+        targets = {f"out[{i}]": node for i, node in enumerate(outputs or getattr(graphs, name))}
+        return function(name, arguments, purpose, targets, "double")
+
+    def struct(
+        name: str, arguments: str, purpose: str, fields: Mapping[str, Node], result: str = "Pair"
+    ) -> Function:
+        targets = {f"out.{field}": node for field, node in fields.items()}
+        return function(name, arguments, purpose, targets, result)
+
     margin = graphs.allowed.margin if scheme.interpolates else 1 - graphs.allowed.truth
     if scheme.interpolates and program.objective.must_arrive:
         margin = apply("max", margin, graphs.goal.margin)
-    pair, of_pair = plan_pair(program, scheme), "setup z u w reply p k"
-    motion = function("motion", of_pair, "The same, up to the tests of the sets.", pair[:-3])
-    return [
-        function("reduce", "x", "rho(x)."),
-        function(
-            "value_scale",
-            "x p",
-            "The value at x over that at rho(x).",
-            [scheme.value_scale(program)],
+    (motion, tests), of_pair = plan_pair(program, scheme), "setup z u w reply p k"
+    standing = plan_standing(program)
+    functions = [
+        array("reduce", "x", "rho(x)."),
+        array(
+            "value_scale", "x p", "The value at x over that at rho(x).", scheme.value_scale(program)
         ),
-        function(
-            "successor", of_pair, "The reduced dynamics, and then the other fields of a Pair.", pair
-        ),
-        *[motion] * (for_sweeps and program.is_constrained),
-        function(
-            "truths",
-            "setup z p k",
-            "Whether z is in each set; of a cost, then its last one.",
-            truths,
-        ),
-        function("own_margin", "setup z p k", "That of the sets at z, with no step.", [margin]),
-        function("substep", "setup x u w p k share", "The dynamics in the original coordinates."),
-        function("frame_control", "x u", "The control as the moving frame sees it."),
-        function("world_control", "x u", "The control turned back from the moving frame."),
-        function("world_disturbance", "x w", "The disturbance turned back from the moving frame."),
+        struct("successor", of_pair, "One step of the reduced dynamics.", motion | tests),
+        struct("stand", "setup z p k is_last", "How a play stands at z.", standing, "Standing"),
+        array("own_margin", "setup z p k", "The margin of the sets at z, with no step.", margin),
+        array("substep", "setup x u w p k share", "The dynamics in the original coordinates."),
+        array("frame_control", "x u", "The control as the moving frame sees it."),
+        array("world_control", "x u", "The control turned back from the moving frame."),
+        array("world_disturbance", "x w", "The disturbance turned back from the moving frame."),
     ]
+    if for_sweeps and program.is_constrained:
+        functions.append(struct("motion", of_pair, "A step that tests no set.", motion))
+    return functions

@@ -22,7 +22,7 @@ from .support import support_files
 _SPELLINGS = [
     ("^cdef ", ""),
     ("Py_ssize_t", "ptrdiff_t"),
-    (r"\b(s|setup)\.", r"\1->"),
+    (r"\b(s|setup|out)\.", r"\1->"),
     ("= (.*) if final else (.*)", r"= final ? \1 : \2"),
     (r"for (\w+) in range\((.*)\):", r"for (\1 = 0; \1 < \2; \1++) {"),
     ("if (.*):", r"if (\1) {"),

@@ -109,7 +109,7 @@ def scalar_leaf(node: Node) -> str | None:
     kind, index = node.value
     if kind == "table":
         return f"setup.tables + {index}"
-    return kind if kind in ("k", "share", "reply") else f"{kind}[{index}]"
+    return kind if kind in ("k", "share", "reply", "is_last") else f"{kind}[{index}]"
 
 
 def setup_leaf(node: Node, order: Sequence[int]) -> str | None:

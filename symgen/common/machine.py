@@ -9,13 +9,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..errors import ModelError, TooLargeError
 from .numbers import format_bytes
-
-if TYPE_CHECKING:
-    from .grid import Grid
 
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
@@ -76,7 +72,7 @@ def available_memory() -> int:
 
 
 def check_memory(
-    size: int, what: str, advice: str, grid: "Grid | None" = None, is_solve: bool = False
+    size: int, what: str, advice: str, grid: object = None, is_solve: bool = False
 ) -> None:
     # Looking the limit up takes as long as a small solve.
     if size > 2**26 and size > (least := min(_rooms()))[0]:

@@ -97,6 +97,28 @@ STRUCTS = {
             Field("Face", "faces", "the lower and the upper one", "2"),
         ],
     ),
+    "Pair": Struct(
+        "What one step comes to, for a control and a disturbance.",
+        [
+            Field("double", "z", "the successor", "AXES"),
+            Field("double", "stage"),
+            Field("double", "discount"),
+            Field("double", "chance", "of the disturbance, if that is a formula"),
+            Field("double", "passage", "see lowering/passage.py"),
+            Field("double", "arrival"),
+            Field("double", "is_admissible"),
+            Field("double", "onward", "the cost from the successor on, which a query adds"),
+        ],
+    ),
+    "Standing": Struct(
+        "How a play stands at a state: see ir/rules.py.",
+        [
+            Field("double", "has_arrived"),
+            Field("double", "is_broken", "it is outside the set that it must be in"),
+            Field("double", "is_late", "it had to arrive, and has no step left"),
+            Field("double", "terminal", "the cost of ending there"),
+        ],
+    ),
     "TableAxis": Struct(
         "One axis of a table of data.",
         [

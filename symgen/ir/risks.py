@@ -9,8 +9,9 @@ A draw of a quadrature stands for the values around it. For its ith smooth noise
 is the width of those, and ("cell", 2 i) an offset that makes up for the variance that they add.
 """
 
-from collections.abc import Callable, Iterable
-from functools import partial, reduce
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from ..common.concurrency import kept_on_first
@@ -18,8 +19,10 @@ from ..common.constants import HASTE
 from .derivative import derivative
 from .distance import norm
 from .graph import FAR, ONE, ZERO, Node, apply, axes_of, const, substitute, var, walk
+from .graphs import Region
 from .interface import Outside
 from .program import Program
+from .rules import Standing, all_of, any_of, is_beyond, negated, standing
 from .turns import in_grid_turn
 
 _CASES = ("min", "max", "select", "floor")
@@ -40,24 +43,17 @@ def fates(program: Program, before_last: bool = False) -> Fates:
     if graphs.final != graphs.allowed and not before_last:
         is_last = apply("le", var("horizon"), var("k"))
         allowed = apply("select", is_last, graphs.final.truth, allowed)
-    for i, rules in enumerate(program.faces):
-        z, lo, span = var("z", i), var("lo", i), var("span", i)
-        room = span / 10**6  # a step that ends on the face has not left
-        gaps = lo - room - z, z - (lo + span + room)
-        for rule, gap in zip(rules, gaps, strict=True):
-            if rule == Outside.UNSAFE:
-                allowed = _all([allowed, apply("le", gap, 0)])
-            elif rule == Outside.SAFE:
-                goal = _any(goal, apply("lt", 0, gap))
-    return Fates(allowed, goal)
+    unsafe, safe = (is_beyond(program.faces, rule) for rule in (Outside.UNSAFE, Outside.SAFE))
+    return Fates(all_of([allowed, negated(unsafe)]), any_of([goal, safe]))
 
 
-def _all(truths: Iterable[Node]) -> Node:
-    return reduce(partial(apply, "min"), [t for t in truths if t is not ONE] or [ONE])
-
-
-def _any(first: Node, second: Node) -> Node:
-    return second if first is ZERO else first if second is ZERO else apply("max", first, second)
+def standing_of(program: Program, is_last: Node) -> Standing:
+    """Return how a play stands. Where the sets stop it, the faces that have a rule do so too."""
+    graphs = program.graphs
+    if program.stops:
+        allowed, goal = (Region(truth, FAR) for truth in fates(program))
+        graphs = replace(graphs, allowed=allowed, goal=goal, final=allowed)
+    return standing(program.objective, graphs, is_last)
 
 
 def _conjuncts(truth: Node, holds: bool = True) -> list[Node]:
@@ -75,8 +71,8 @@ def shared_out(program: Program) -> tuple[Fates, Fates]:
     if not blurred:
         return Fates(allowed, goal), Fates()
     parts = _conjuncts(allowed)
-    later = _all(part for part in parts if blurred.intersection(axes_of(part)))
-    now = _all(part for part in parts if not blurred.intersection(axes_of(part)))
+    later = all_of(part for part in parts if blurred.intersection(axes_of(part)))
+    now = all_of(part for part in parts if not blurred.intersection(axes_of(part)))
     if later is ONE and not blurred.intersection(axes_of(goal)):
         return Fates(now, goal), Fates()
     return Fates(now), Fates(later, goal)
@@ -134,9 +130,9 @@ def step_risk(program: Program) -> tuple[Node, Node]:
     last = substitute(shared_out(program)[0], {var("k"): var("k") + 1})
     is_kept, has_won = ONE, ZERO
     for allowed, goal in [*looks, in_grid_turn(last, graphs.successor)]:
-        is_kept = _all([is_kept, softened(allowed, share)])
-        has_won = _any(has_won, ZERO if goal is ZERO else _all([is_kept, softened(goal, share)]))
-    lost, goes_on = _all([1 - is_kept, 1 - has_won]), _all([is_kept, 1 - has_won])
+        is_kept = all_of([is_kept, softened(allowed, share)])
+        has_won = any_of([has_won, all_of([is_kept, softened(goal, share)])])
+    lost, goes_on = all_of([1 - is_kept, 1 - has_won]), all_of([is_kept, 1 - has_won])
     if program.has_goal and program.is_chance:
         lost += apply("select", apply("lt", var("horizon"), 10**29), 0, const(HASTE))
     if not program.limits_inputs:

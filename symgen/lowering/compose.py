@@ -15,8 +15,8 @@ from ..model.inputs import Factor, InputSet
 from ..model.objectives import Minimize, Objective
 from ..model.shortening import check_operations
 from ..model.statement import Statement
-from ..model.step_graphs import Bindings, bind, path_of
-from ..model.system import System
+from ..model.step_graphs import Bindings, bind
+from ..model.system import System, path_of
 from ..model.translate import Translator
 from ..symmetry.frames.cartan_frame import Frame
 from ..symmetry.frames.scales import SCALE

@@ -14,6 +14,7 @@ from ..ir.influence import check_bounded_noise
 from ..ir.jumps import guards_of, with_flips
 from ..ir.layout import Layout
 from ..ir.program import Program
+from ..ir.risks import standing_of
 from ..ir.schemes import Scheme
 from ..model.statement import Statement
 from ..symmetry.frames.cartan_frame import Frame
@@ -24,7 +25,7 @@ from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
 from .hoist import Schedule, cheapest_loops, hoist
 from .landings import Landings, shared_landings
-from .passage import has_passage, penalties_between, truths_between
+from .passage import has_passage, only_on_the_grid, penalties_between, truths_between
 from .recursion import Recursion, recursion, step_cost
 from .tabulate import Memo, tabulate
 
@@ -125,8 +126,18 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
     return CellPlan(program.graphs.reduce, tight, loose, sets, loops, schedule)
 
 
-def plan_pair(program: Program, scheme: Scheme) -> tuple[Node, ...]:
-    """What a query needs of one pair: its successor, and then the fields of queries.h's Pair."""
-    between = penalties_between(program, scheme)
+def plan_pair(program: Program, scheme: Scheme) -> tuple[dict[str, Node], dict[str, Node]]:
+    """Return the fields of the struct Pair: those of the motion, and those that test the sets."""
+    motion = {f"z[{i}]": z for i, z in enumerate(program.graphs.successor)}
+    motion |= zip(("stage", "discount", "chance"), step_cost(program, scheme), strict=True)
+    passage, arrival = penalties_between(program, scheme)
+    is_admissible = program.graphs.admissible.truth
+    return motion, {"passage": passage, "arrival": arrival, "is_admissible": is_admissible}
+
+
+def plan_standing(program: Program) -> dict[str, Node]:
+    """Return the fields of the struct Standing, given the variable "is_last"."""
     graphs = program.graphs
-    return *graphs.successor, *step_cost(program, scheme), *between, graphs.admissible.truth
+    goal = graphs.goal._replace(truth=only_on_the_grid(program, graphs.goal.truth, ZERO))
+    program = replace(program, graphs=replace(graphs, goal=goal))
+    return standing_of(program, var("is_last"))._asdict() | {"terminal": graphs.cost.terminal}

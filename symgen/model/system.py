@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal, TypeVar
 
+import numpy as np
 import sympy as sp
 
 from ..common.concurrency import cached_property
@@ -13,8 +14,12 @@ from ..common.documented import Documented
 from ..common.machine import check_memory
 from ..common.numbers import as_count, as_float
 from ..errors import ModelError, check_choice
+from ..ir.graph import ONE, Node
+from ..ir.graphs import Graphs
+from ..ir.ties import settle_ties
 from .attitudes import Attitude, as_attitudes
 from .expressions import (
+    RealForm,
     Rewrite,
     as_assignments,
     as_mapping,
@@ -28,8 +33,10 @@ from .expressions import (
     variables,
 )
 from .inputs import Factor, InputSet, InputValues, as_input_set
+from .shortening import shortening
 from .spellings import Assignments, Attitudes, Formula, Variable, Variables
-from .step_graphs import casadi_step, jax_step
+from .step_graphs import Bindings, StepGraph, bind, casadi_step, jax_step
+from .translate import Translator
 
 T = TypeVar("T", bound=Any)
 MOST_SUBSTEPS = 100
@@ -169,11 +176,11 @@ class System(metaclass=Documented):
 
         If the dynamics depend on the time, it takes k too. It needs the `jax` extra.
         """
-        return jax_step(self)
+        return jax_step(_step_graph(self))
 
     def to_casadi(self) -> Any:
         """Return the same as a casadi.Function. It needs the `casadi` extra."""
-        return casadi_step(self)
+        return casadi_step(_step_graph(self))
 
     @property
     def formulas(self) -> list[sp.Basic]:
@@ -320,3 +327,31 @@ class System(metaclass=Documented):
         check_bound(formulas, self.parameters, "an input set", "parameters")
         if readers(formulas):
             raise ModelError("an input set cannot read a Table; state such a limit as admissible=")
+
+
+def path_of(system: System, start: Bindings, others: Bindings, share: Node = ONE) -> list[Bindings]:
+    """Return the state after each substep, over a `share` of the step's length."""
+
+    def equations_at(x: Sequence[Node]) -> list[Node]:
+        translate = Translator(dict(zip(system.state, x, strict=True)) | others)
+        return [translate(equation) for equation in system.equations.values()]
+
+    dt = None if system.dt is None else share * Translator(others)(system.dt)
+    path = system.path(list(start.values()), equations_at, dt)
+    return [dict(zip(system.state, x, strict=True)) for x in path]
+
+
+def _step_graph(given: System) -> StepGraph:
+    real = RealForm(given.symbols, readers(given.formulas))
+    system = given.rewritten(shortening(given.equations.values(), real))
+    tables = readers(system.formulas)
+    controls, disturbances = system.controls.symbols, system.disturbances.symbols
+    others = bind("u", controls) | bind("w", disturbances)
+    others |= bind("p", system.parameters) | bind("table", tables)
+    others |= bind("k", system.constants[len(system.parameters) :])
+    landed = path_of(system, bind("x", system.state), others)[-1]
+    return StepGraph(
+        settle_ties(Graphs(tuple(landed.values())), None).successor,
+        {"p": np.array(list(system.parameters.values())), "table": [t.data for t in tables]},
+        {"x": len(system.state), "u": len(controls), "w": len(disturbances), "k": 1},
+    )

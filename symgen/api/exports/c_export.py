@@ -10,6 +10,7 @@ from ...common.machine import check_memory
 from ...errors import SymgenError
 from ...runtime.core.outside import in_words
 from ...runtime.queries.evaluator import Evaluator
+from ...runtime.setup.kernel_setup import kernel_of
 
 
 def write_files(folder: Path, files: dict[str, str]) -> None:
@@ -40,7 +41,7 @@ def solved_of(queries: Evaluator) -> Solved:
     )
     if not job.program.is_minimize:
         queries.limit_controls()  # only a filter needs them, and their hull may be large
-    setup = dict(job.kernel.fields)
+    setup = dict(kernel_of(job).fields)
     if "padded" in setup:
         setup["padded"] = setup["padded"].fields
     last = 2**31 - 1 if job.horizon is None else job.horizon * (job.keep == "all")

@@ -8,10 +8,10 @@ import numpy as np
 from ...common.constants import WALL_DEPTH
 from ...common.table_data import table_data
 from ...errors import ModelError
-from ...ir.graph import FAR
+from ...ir.graph import FAR, ZERO
 from ...ir.interface import Question
 from ...ir.libraries import Casadi
-from ...ir.risks import fates
+from ...ir.risks import standing_of
 from ...runtime.queries.evaluator import Evaluator
 from ...runtime.setup.job import Job
 from .traced import check_slopes, reduced_state, unless_invalid
@@ -58,10 +58,9 @@ def in_casadi(queries: Evaluator, k: int) -> Any:
     value, rho = spline(point), casadi.vertsplit(rho)
     if job.program.stops:
         constants, best = job.probe.constants | job.probe.geometry, job.program.value_of(0.0)
-        allowed, goal = library.evaluate(
-            fates(job.program), {"z": rho}, constants | {"k": [float(k)]}
-        )
-        value = library.do_select(allowed, library.do_select(goal, best, value), best + 1)
+        rules, point = standing_of(job.program, ZERO), constants | {"k": [float(k)]}
+        has_arrived, is_broken, _ = library.evaluate(rules, {"z": rho}, point)
+        value = library.do_select(is_broken, best + 1, library.do_select(has_arrived, best, value))
     value = unless_invalid(job, library, casadi.vertsplit(state), rho, factor * value)
     function = casadi.Function("value", [state], [value], ["x"], ["value"])
     function.distance = float(bound)
@@ -82,6 +81,6 @@ def _spline_nodes(job: Job, index: int) -> np.ndarray:
     axis = job.grid.axes[index]
     if axis.is_discrete:
         return axis.nodes
-    walls = {side for i, side, _ in job.margins.walls if i == index}
+    walls = {side for i, side, _ in job.fit.margins.walls if i == index}
     below, above = (3 + WALL_DEPTH * (side in walls) for side in (0, 1))
     return axis.lo + axis.spacing * np.arange(-below, axis.cells + above + 1)

@@ -20,6 +20,7 @@ from ..core.layer_table import LayerTable
 from ..core.layers import Remote, Result
 from ..core.probe import Probe
 from ..setup.job import Job
+from ..setup.kernel_setup import kernel_of
 from ..setup.look_ahead import policy_layers
 from ..setup.pace import play_length
 from .work import step_work
@@ -84,7 +85,7 @@ class Simulator:
         rows, out = x.reshape(-1, x.shape[-1]), np.full(x.shape[:-1], np.nan)
         # On the grid alone: it is the layers that are on trial.
         layers = self._near(0, rows, False) if self.is_sparse else self._first
-        layers.run(partial(self.job.kernel.ask, Question.VALUE, 0, rows, None, 0, 0, out, 1))
+        layers.run(partial(kernel_of(self.job).ask, Question.VALUE, 0, rows, None, 0, 0, out, 1))
         return out
 
     def control(self, k: int, z: np.ndarray) -> np.ndarray:
@@ -108,7 +109,7 @@ class Simulator:
         if len(x):
             layers = self._near(k, x, True) if self.is_sparse else self._greedy_layers
             arguments = question, k, x, given, given.shape[1], 0, out, width
-            layers.run(partial(self.job.kernel.ask, *arguments))
+            layers.run(partial(kernel_of(self.job).ask, *arguments))
         answers[is_defined] = out
         return answers.T
 
@@ -149,15 +150,15 @@ class Simulator:
         if not (draws := program.disturbances.draws) or len(rows) == program.opponents:
             return None
         rows = with_noise(program.disturbances, rows, np.array(draws.rows))
-        return self.job.kernel.with_opponents(rows)
+        return kernel_of(self.job).with_opponents(rows)
 
     def shorten(self, work: float) -> None:
         """Fit the plays of a discounted cost to the work."""
         if not (self.result.converged and self.job.program.is_cost):
             return
         steps = max(int(self.steps * work / (FEWEST_PLAYS * self.play_work)), SHORTEST_PLAY)
-        if steps < self.steps and self.job.discount < 1:
-            self.steps, self.paid = steps, 1 - self.job.discount**steps
+        if steps < self.steps and self.job.fit.discount < 1:
+            self.steps, self.paid = steps, 1 - self.job.fit.discount**steps
 
     def verdicts(self, values: np.ndarray) -> np.ndarray:
         return self.job.program.objective.verdicts(values, self.job.scheme.levels[-1])
@@ -199,14 +200,14 @@ class Simulator:
                 trial = self._trial | {"steps": steps, "most_steps": most - taken}
                 taken += self._kernel.play(layers, trial, plays[start:][:size], x[start:][:size])
         if job.horizon is None and job.program.sets and takes_steps:
-            must_arrive = job.program.objective.must_arrive or job.undiscounted.depth
+            must_arrive = job.program.objective.must_arrive or job.fit.undiscounted.depth
             end = Verdict.LOST if must_arrive else Verdict.WON
             plays["result"][plays["result"] == Verdict.UNDECIDED] = end
         return plays, x
 
     @cached_property
     def _kernel(self) -> Kernel:
-        kernel = self.job.kernel
+        kernel = kernel_of(self.job)
         return kernel.with_controls(self.controls) if self.is_rich else kernel
 
     @cached_property

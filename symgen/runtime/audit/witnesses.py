@@ -165,7 +165,7 @@ class _Search:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which plays refute their verdict, and by how much each beats its cost."""
         job, is_short = self.job, len(courses.z) <= self.simulator.steps
-        must_arrive = job.program.objective.must_arrive or bool(job.undiscounted.depth)
+        must_arrive = job.program.objective.must_arrive or bool(job.fit.undiscounted.depth)
         wins = courses.has_arrived | ~(courses.is_broken | must_arrive)
         is_called_won = self.simulator.verdicts(values) == Verdict.WON
         lasts = courses.has_arrived | (not is_short)

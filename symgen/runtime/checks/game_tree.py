@@ -4,15 +4,18 @@ Every objective is taken as a cost. It is infinite where the controller loses or
 constraint, and for a set it is otherwise 0. States are arrays with a row for each coordinate.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...ir.graph import ONE, ZERO, Node
 from ...ir.graphs import Graphs, flattened
 from ...ir.interpret import interpret
 from ...ir.objective_kinds import ObjectiveKind
+from ...ir.rules import standing
 from ..core.probe import Point
 
 CHUNK = 2**14  # pairs of inputs that are evaluated at once
@@ -40,27 +43,30 @@ class Tree:
 
         It is NaN where a step is undefined.
         """
-        allowed, goal, final, terminal = self._sets(z, k, is_last=True)
         if depth:
             size = max(1, CHUNK // (len(k) * len(self.rows.disturbances)))
             parts = np.split(self.rows.controls, range(size, len(self.rows.controls), size))
             trees = (replace(self, rows=self.rows._replace(controls=part)) for part in parts)
             best = np.min([tree._best(z, k, depth) for tree in trees], axis=0)
-            found = np.where(allowed > 0, np.where(goal > 0, 0, best), np.inf)
+            found = self._judged(z, k, best)
         else:
-            last = np.where((final > 0) & (not self.objective.must_arrive), terminal, np.inf)
-            own = np.where((allowed > 0) & (goal > 0), 0, last)
-            found = np.array(np.broadcast_arrays(own, self.last_cost(z), k)[:2])
+            (terminal,) = self._at([self.graphs.cost.terminal], z, k)
+            last = self._judged(z, k, terminal, is_last=True)
+            found = np.array(np.broadcast_arrays(last, self.last_cost(z), k)[:2])
         return np.where(np.isfinite(z).all(axis=0), found, np.nan)
 
     def goes_on(self, z: np.ndarray, k: np.ndarray) -> np.ndarray:
-        allowed, goal = self._sets(z, k)
-        return np.broadcast_to((allowed > 0) & ~(goal > 0), k.shape)
+        return np.broadcast_to(self._judged(z, k, 1.0) == 1, k.shape)
 
-    def _sets(self, z: Any, k: Any, is_last: bool = False) -> list[Any]:
-        graphs = self.graphs
-        roots = [graphs.allowed.truth, graphs.goal.truth]
-        roots += [graphs.final.truth, graphs.cost.terminal] * is_last
+    def _judged(
+        self, z: ArrayLike, k: np.ndarray, onward: ArrayLike, is_last: bool = False
+    ) -> np.ndarray:
+        """Return the value at z, which is `onward` unless the rules end the play."""
+        rules = standing(self.objective, self.graphs, ONE if is_last else ZERO)
+        has_arrived, is_broken, is_late = self._at(rules, z, k)
+        return np.where(is_broken + is_late > 0, np.inf, np.where(has_arrived > 0, 0, onward))
+
+    def _at(self, roots: Sequence[Node], z: ArrayLike, k: np.ndarray) -> list[np.ndarray]:
         return interpret(roots, self.constants | {"z": z, "k": [k]})
 
     def _best(self, z: np.ndarray, k: np.ndarray, depth: int) -> np.ndarray:
@@ -78,9 +84,7 @@ class Tree:
         value = self.values(landed.reshape(len(z), -1), later, depth - 1).reshape(2, *shape)
         value = np.where(np.isinf(value), value, factor * value)
         for x in reversed(passed):
-            allowed, goal = self._sets(x, k)
-            value = np.where(allowed > 0, np.where(goal > 0, 0, value), np.inf)
-            value = np.where(np.isfinite(x).all(axis=0), value, np.nan)
+            value = np.where(np.isfinite(x).all(axis=0), self._judged(x, k, value), np.nan)
         value[0] = self.objective.join(value[0], paid)
         if weights is not None:
             if chances:

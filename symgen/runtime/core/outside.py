@@ -41,6 +41,11 @@ def _rule(program: Program, given: object) -> Outside:
     return Outside[name.upper()]
 
 
+def faces_of(grid: Grid, rules: Rules) -> list[tuple[Outside, ...]]:
+    """Return the rules as `ir.rules.is_beyond` takes them. A periodic axis has no faces."""
+    return [() if axis.is_periodic else sides for axis, sides in zip(grid, rules, strict=False)]
+
+
 def common_rule(rules: Rules) -> Outside:
     first, *others = {rule for sides in rules for rule in sides}
     return Outside.MIXED if others else first

@@ -22,6 +22,7 @@ from ..audit.evidence import Audit, audit
 from ..core.layers import LazyValues, Result
 from ..core.outside import in_words
 from ..setup.job import Job
+from ..setup.shown_values import shown_values
 from .evaluator import Evaluator
 from .rollouts import Opponent, Rollout, as_reply, roll_out
 from .safety_filter import ControlRange, nearest_safe
@@ -101,12 +102,12 @@ class BaseSolution(metaclass=Documented):
         job, result = self._job, self._result
         count = result.steps + 1 if job.horizon is not None and job.keep == "all" else 1
         if job.program.stops:
-            return LazyValues(result, job.mesh, count, job.values)
+            return LazyValues(result, job.mesh, count, partial(shown_values, job))
         if result.stack is not None:
             return job.mesh.values(result.stack[:count])
         if count == 1 and isinstance(layer := result.layers[result.steps], np.ndarray):
             return job.mesh.values(layer[np.newaxis])
-        return LazyValues(result, job.mesh, count, job.values)
+        return LazyValues(result, job.mesh, count, partial(shown_values, job))
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
         """Return rho(x), the state's coordinates on the grid."""
@@ -240,7 +241,7 @@ class BaseSolution(metaclass=Documented):
         self._need_sets("filter")
         x, u = self._queries.paired(x, u)
         width, margin = u.shape[-1], as_float(margin, "margin")
-        if margin and (changes := "; ".join(self._job.margin_changes)):
+        if margin and (changes := "; ".join(self._job.fit.margin_changes)):
             warn(
                 f"margin={margin:g} is in the units of the value, and those are not the set's own: "
                 f"{changes}. Write the margin into the set, and filter with margin=0"
@@ -322,7 +323,7 @@ class BaseSolution(metaclass=Documented):
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.grid.shape))
         job, result = self._job, self._result
-        notes = [*job.mirror_faults * (not result.is_chosen), *job.margin_changes]
+        notes = [*job.mirror_faults * (not result.is_chosen), *job.fit.margin_changes]
         notes += error_notes(self.error, result.remark, self.converged, job.scheme.proves)
         text = "".join(f"; {note}" for note in notes)
         return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{text}>"

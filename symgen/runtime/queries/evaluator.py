@@ -20,6 +20,7 @@ from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Result
 from ..core.outside import OUTSIDE, common_rule, in_words
 from ..setup.job import Job
+from ..setup.kernel_setup import kernel_of
 from ..setup.look_ahead import look_budget, policy_layers
 from .batches import together
 from .limits import limit_fields
@@ -59,7 +60,7 @@ class Evaluator(Plant):
 
     @property
     def scorer(self) -> Scorer:
-        return partial(scores, self.job.probe, self.job.kernel.fields["axes"])
+        return partial(scores, self.job.probe, kernel_of(self.job).fields["axes"])
 
     def sets(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return Referee(self.job.probe).sets(x, 0)
@@ -102,7 +103,7 @@ class Evaluator(Plant):
 
     def limit_controls(self) -> None:
         """A filter needs this first. It may take a convex hull, so no solve does it."""
-        if "limits" not in (kernel := self.job.kernel).fields:
+        if "limits" not in (kernel := kernel_of(self.job)).fields:
             kernel.limit_controls(limit_fields(self.job.program, self.job.parameters))
 
     def at_nodes(
@@ -120,7 +121,7 @@ class Evaluator(Plant):
             np.broadcast_arrays(z[:, 0], *interpret(job.probe.graphs.lift, {"z": z.T}))[1:], -1
         )
         out, table = np.empty((*shape, width)), self.policy_table() if is_control else self._layers
-        table.run(partial(job.kernel.ask, question, k, x, z, len(shape), 0, out, width))
+        table.run(partial(kernel_of(job).ask, question, k, x, z, len(shape), 0, out, width))
         return out
 
     def read(self, question: Question, k: int, x: object, width: int) -> np.ndarray:
@@ -187,7 +188,7 @@ class Evaluator(Plant):
         check_size(x.size // len(names) * width, "the answers")
         rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
         count = 0 if given is None else given.shape[-1]
-        call = partial(self.job.kernel.ask, question, k, rows, given, count, level, out, width)
+        call = partial(kernel_of(self.job).ask, question, k, rows, given, count, level, out, width)
         _, row, faults = call(0, 0) if layers is None else layers.run(call)
         if faults and faults > Fault.BEYOND:
             cause = next(text for fault, text in _FAULTS.items() if faults & fault)

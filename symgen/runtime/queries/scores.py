@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...ir.graph import Node, var
+from ...ir.graph import ONE, ZERO, Node, var
 from ...ir.interpret import interpret
+from ...ir.rules import standing
 from ...ir.turns import in_grid_turn
 from ..core.probe import Point, Probe
 
@@ -27,12 +28,9 @@ class Referee:
 
     def sets(self, x: np.ndarray, k: int, is_last: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Where a play is lost, and where it has arrived."""
-        graphs, program = self.graphs, self.probe.program
-        roots = [graphs.allowed.truth, graphs.goal.truth, graphs.final.truth]
-        allowed, goal, final = (value > 0 for value in self.at(roots, x, k)[:3])
-        has_arrived = allowed & goal
-        needed = final if is_last and not program.objective.must_arrive else allowed
-        return ~(needed | has_arrived) | np.isnan(x).any(axis=0), has_arrived
+        rules = standing(self.probe.program.objective, self.graphs, ONE if is_last else ZERO)
+        has_arrived, is_broken, _ = self.at([rules.has_arrived, rules.is_broken], x, k)
+        return (is_broken > 0) | np.isnan(x).any(axis=0), has_arrived > 0
 
     def in_frame(self, x: np.ndarray, u: np.ndarray, w: np.ndarray) -> Point:
         """The frame's disturbance is the one that turns back to w, by Newton's method."""

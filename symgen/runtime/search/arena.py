@@ -8,11 +8,12 @@ import numpy as np
 
 from ...common.alarms import check_time
 from ...common.concurrency import cached_property
-from ...ir.graph import Node, walk
+from ...ir.graph import ONE, ZERO, Node, walk
 from ...ir.input_tables import distinct_rows, laws_of, product_of
 from ...ir.interface import Outside
 from ...ir.interpret import interpret
-from ..core.outside import Rules
+from ...ir.rules import is_beyond, standing
+from ..core.outside import Rules, faces_of
 from ..core.probe import Point, Probe
 from .courses import Courses, Looks, Payments, judged
 from .plans import Menu, menu_of, random_plans
@@ -77,7 +78,9 @@ class Arena:
     @cached_property
     def _set_roots(self) -> list[Node]:
         graphs = self.probe.graphs
-        return [*graphs.allowed, *graphs.goal, graphs.cost.terminal]
+        rules = standing(self.probe.program.objective, graphs, ZERO)
+        margins = graphs.allowed.margin, graphs.goal.margin
+        return [rules.is_broken, rules.has_arrived, *margins, graphs.cost.terminal]
 
     @np.errstate(all="ignore")
     def play(self, starts: np.ndarray, steps: int, control: Control, reply: Reply) -> Courses:
@@ -116,33 +119,28 @@ class Arena:
         rows = max(CHUNK // z.shape[2], 1)
         chunks = (np.s_[i : i + rows] for i in range(0, len(k), rows))
         values = np.hstack([self.at(self._set_roots, z[:, own], k=[k[own]]) for own in chunks])
-        if has_horizon and not self.probe.program.objective.must_arrive:
-            has_arrived = (values[0, -1] > 0) & (values[2, -1] > 0)
-            final = self.at(graphs.final, z[:, -1], k=[k[-1]])
-            values[:2, -1] = np.where(has_arrived, values[:2, -1], final)
-        is_allowed, is_goal = values[0] > 0, values[2] > 0
+        objective = self.probe.program.objective
+        is_broken, has_arrived, allowed_margin, goal_margin, terminal = values
+        if has_horizon and not objective.must_arrive:
+            roots = [standing(objective, graphs, ONE).is_broken, graphs.final.margin]
+            is_broken[-1], final_margin = self.at(roots, z[:, -1], k=[k[-1]])
+            allowed_margin[-1] = np.where(has_arrived[-1] > 0, allowed_margin[-1], final_margin)
         is_safe, is_unsafe = (self._is_beyond(z, rule) for rule in (Outside.SAFE, Outside.UNSAFE))
         is_step = (np.arange(len(k)) % substeps == 0)[:, None]
         is_safe, is_unsafe = is_safe & is_step, is_unsafe & is_step
-        margins = np.where(np.isnan(values[[1, 3]]), HUGE, values[[1, 3]]).clip(-HUGE, HUGE)
+        margins = np.nan_to_num([allowed_margin, goal_margin], nan=HUGE).clip(-HUGE, HUGE)
         looks = Looks(
-            (is_allowed | is_safe) & ~is_unsafe & ~is_stuck,
-            is_goal | is_safe,
+            ((is_broken == 0) | is_safe) & ~is_unsafe & ~is_stuck,
+            (has_arrived > 0) | is_safe,
             np.isfinite(z).all(axis=0) | is_stuck,
             np.where(is_stuck | is_unsafe, np.maximum(margins[0], 1), margins[0]),
             margins[1],
         )
-        return looks, values[4]
+        return looks, terminal
 
     def _is_beyond(self, z: np.ndarray, rule: Outside) -> np.ndarray:
-        is_beyond = np.zeros(z.shape[1:], bool)
-        for row, axis, (lower, upper) in zip(z, self.probe.grid, self.rules, strict=False):
-            room = 1e-6 * axis.spacing
-            if lower == rule and not axis.is_periodic:
-                is_beyond |= row < axis.lo - room
-            if upper == rule and not axis.is_periodic:
-                is_beyond |= row > axis.hi + room
-        return is_beyond
+        truth = is_beyond(faces_of(self.probe.grid, self.rules), rule)
+        return self.at([truth], z, **self.probe.geometry)[0] > 0
 
     def planned_control(self, plans: np.ndarray) -> Control:
         """Where a planned control is not admissible, it takes the nearest spare one that is."""

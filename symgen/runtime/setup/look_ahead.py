@@ -13,6 +13,7 @@ from ..core.layer_table import HELD_BYTES, LayerTable, kept_layers
 from ..core.layers import Result
 from ..noise.convolution import Convolver
 from .job import Job
+from .kernel_setup import backup_kernel_of
 
 
 def policy_layers(
@@ -41,7 +42,10 @@ class Expectations:
         job = self.job
         with self._lock:
             if (found := self._held.pop(to_go, None)) is None:
-                pool, layer = Pool(job.backup_kernel, [job.mesh.whole], 1), self.result.layer(to_go)
+                pool, layer = (
+                    Pool(backup_kernel_of(job), [job.mesh.whole], 1),
+                    self.result.layer(to_go),
+                )
                 k = 0 if job.horizon is None else job.horizon - to_go
                 found = np.r_[layer.ravel(), self._convolver.expected(pool, layer, k).ravel()]
             self._held[to_go] = found

@@ -40,14 +40,14 @@ def backup_work(job: Job) -> float:
     read = (0.25 + job.scheme.reads(len(job.grid)) / 12) * job.mesh.dtype.itemsize / 4
     # Rows that move as a whole are read quickest. With a depth, their settled parts are skipped.
     moves_rows = 0 < job.engine.layout.planes == len(job.grid) - 1
-    skips = moves_rows and job.undiscounted.depth
+    skips = moves_rows and job.fit.undiscounted.depth
     effort = (1 if moves_rows else 2) * (1.6 if job.program.is_constrained and not skips else 1)
     return python + effort * (1 + pairs) * read
 
 
 def sweep_work(job: Job) -> float:
     # With a depth the margin is swept too.
-    effort = 2.5 if job.undiscounted.depth else 1.4 if job.program.is_constrained else 1
+    effort = 2.5 if job.fit.undiscounted.depth else 1.4 if job.program.is_constrained else 1
     return effort * len(job.disturbances) * (4 + job.scheme.reads(len(job.grid)))
 
 
@@ -55,10 +55,10 @@ def expected_steps(job: Job) -> int:
     """Of plain iteration, where policy iteration could take its place; or else 0."""
     if job.horizon is not None or not job.program.is_cost:
         return 0
-    if job.discount < 1:
+    if job.fit.discount < 1:
         tolerance = max(job.tolerance, float(np.finfo(job.engine.dtype).eps))
-        return math.ceil(math.log(min(tolerance, 0.5)) / math.log(max(job.discount, 1e-9)))
-    return sum(job.grid.shape) if job.undiscounted.depth else 0
+        return math.ceil(math.log(min(tolerance, 0.5)) / math.log(max(job.fit.discount, 1e-9)))
+    return sum(job.grid.shape) if job.fit.undiscounted.depth else 0
 
 
 @kept_on_first
@@ -67,7 +67,7 @@ def policy_start(job: Job) -> int | None:
 
     That is at once if it looks quicker, and else when plain iteration has taken twice its time.
     """
-    if not (steps := expected_steps(job)) or not job.scheme.is_monotone or job.jumps:
+    if not (steps := expected_steps(job)) or not job.scheme.is_monotone or job.fit.jumps:
         return None
     if job.lattice or (job.program.weights and job.program.opponents > 1):
         return None
@@ -84,8 +84,8 @@ def play_length(job: Job, result: Result) -> int:
     """The steps after which a play toward a fixed point has shown what it will."""
     if not result.converged:
         return result.steps
-    if expected_steps(job) and job.discount < 1:
-        return min(math.ceil(math.log(FADED) / math.log(max(job.discount, 1e-9))) + 10, LONGEST)
+    if expected_steps(job) and job.fit.discount < 1:
+        return min(math.ceil(math.log(FADED) / math.log(max(job.fit.discount, 1e-9))) + 10, LONGEST)
     if expected_steps(job) and not isinstance(layer := result.layers[result.steps], Remote):
         largest = max(float(fetched(layer).real.max()), 0)
         return int(min(2 * largest / least_stage(job.probe) + 10, LONGEST))

@@ -53,10 +53,10 @@ def _stay_depth(job: Job, layer: Layer, report: Report) -> float:
 
 def _creeping_depth(job: Job, before: Layer, layer: Layer) -> float:
     """Somewhat less than that of all margins that still move, once the costs have settled."""
-    if not (job.program.is_constrained and job.discount < 1):
+    if not (job.program.is_constrained and job.fit.discount < 1):
         return 0
     old, new = fetched(before), fetched(layer)
-    moves = abs(new.imag - old.imag) > job.tolerance * np.maximum(-old.imag, job.face_slope)
+    moves = abs(new.imag - old.imag) > job.tolerance * np.maximum(-old.imag, job.fit.face_slope)
     is_settled = moves.any() and _has_costs_of(job, new, old, 1)
     return -0.75 * float(new.imag[moves].max()) if is_settled else 0
 
@@ -73,11 +73,11 @@ def _settles(job: Job, backend: Backend, raised: np.ndarray, values: np.ndarray,
             return True
         if job.program.is_cost and np.array_equal(fetched(above).imag, fetched(before).imag):
             # The tolerance leaves the costs so many steps' worth from their limit.
-            return _has_costs_of(job, above, values, max(steps, 1 / (1 - job.discount)))
+            return _has_costs_of(job, above, values, max(steps, 1 / (1 - job.fit.discount)))
     return False
 
 
 def _has_costs_of(job: Job, layer: Layer, values: np.ndarray, steps: float) -> bool:
     """At the feasible nodes, to the tolerance for each of the steps."""
-    change = job.relative_change(values.real, fetched(layer).real)
+    change = job.fit.relative_change(values.real, fetched(layer).real)
     return bool(change.max(initial=0, where=values.imag <= 0) <= steps * job.tolerance)

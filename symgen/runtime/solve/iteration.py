@@ -162,7 +162,7 @@ def _warnings(job: Job, state: Progress) -> list[str]:
         may_end = expected_steps(job) or (job.program.stops and job.program.has_goal)
         if (endless := job.program.objective.endless_remedy) and not may_end:
             remedy += f". {endless}"
-        elif job.program.is_constrained and job.discount < 1 and job.scheme.stencil == 2:
+        elif job.program.is_constrained and job.fit.discount < 1 and job.scheme.stencil == 2:
             remedy += ". If interpolation is wearing the feasible set away, use scheme='cubic'"
         if job.program.is_random and job.engine.dtype == "float32":
             remedy += ". Plays of more than 40,000 steps need dtype='float64'"

@@ -12,6 +12,7 @@ from ...common.machine import available_memory
 from ...common.stages import tell
 from ..core.kernel import Report, Sweeps
 from ..setup.job import Job
+from ..setup.kernel_setup import kernel_of
 from ..setup.pace import backup_work, expected_steps, sweep_work
 from .backends.local import Threads
 from .final_sets import is_final
@@ -32,7 +33,7 @@ def iterate_policies(
 
     It gives up after `most` backups, or if it stalls after twice the time of plain iteration.
     """
-    room = job.kernel.module.sweeps_size(job.kernel.address) + 5 * job.mesh.nbytes
+    room = kernel_of(job).module.sweeps_size(kernel_of(job).address) + 5 * job.mesh.nbytes
     if room > 2**26 and room > MEMORY_SHARE * available_memory():
         tell("policy iteration needs too much memory, so plain iteration goes on")
         return None
@@ -66,9 +67,11 @@ def iterate_policies(
 
 def _lift(job: Job, before: np.ndarray, layer: np.ndarray) -> float:
     """The most that the costs can still rise. From above, each gain travels as far as a sweep."""
-    if job.discount >= 1:
+    if job.fit.discount >= 1:
         return 0
-    return max(float((layer.real - before.real).max()), 0) * job.discount / (1 - job.discount)
+    return (
+        max(float((layer.real - before.real).max()), 0) * job.fit.discount / (1 - job.fit.discount)
+    )
 
 
 def _directions(axes: int) -> Iterator[int]:
@@ -87,10 +90,10 @@ def _evaluate(
         if taken and taken % CYCLE == 0:
             if start is not None:
                 numbers = (own.view(job.engine.dtype) for own in (start, layer))
-                changes.append(job.relative_change(*numbers).max())
+                changes.append(job.fit.relative_change(*numbers).max())
                 if not changes[-1] > max(changes[0] / FALL, job.tolerance / 2):
                     break
-                if job.discount < 1:
+                if job.fit.discount < 1:
                     moved = (layer.real - start.real).astype(float)
                     step = _extrapolate(layer.real, step, moved, boldness)
             start = layer.copy()

@@ -13,6 +13,7 @@ from ..audit.evidence import Audit
 from ..audit.plays import Simulator
 from ..audit.samples import usual_samples
 from ..queries.evaluator import Evaluator
+from ..setup.shown_values import shown_values
 from .whole import JoinedPlant
 
 
@@ -72,7 +73,7 @@ def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
 
 def _best_state(part: Evaluator) -> list[float]:
     job, steps = part.job, part.result.steps
-    values = job.values(part.result.layer(steps), steps)
+    values = shown_values(job, part.result.layer(steps), steps)
     node = np.unravel_index(np.argmin(values), values.shape)
     z = [job.mesh.coordinates(i)[j] for i, j in enumerate(node)]
     return interpret(job.program.graphs.lift, {"z": z})

@@ -23,6 +23,7 @@ from ...ir.program import Program
 from ..core.engine import Build
 from ..core.layers import Layer, Result
 from ..setup.job import Job
+from ..setup.shown_values import shown_values
 from .manifest import FORMAT_VERSION, check_version, read_manifest, reading, write_manifest
 from .progress import check_kept
 
@@ -127,7 +128,7 @@ def write(
     )
     value.attrs["long_name"] = _text(meaning)
     for row, to_go in enumerate(kept):
-        value[row] = job.values(layer := result.layer(to_go), to_go)
+        value[row] = shown_values(job, layer := result.layer(to_go), to_go)
         for variable, part in zip(parts, (np.real, np.imag), strict=False):
             variable[row] = part(mesh.entries(layer))
     if policy is not None:

@@ -49,18 +49,18 @@ def mismatches(manifest: Json, job: Job) -> list[str]:
     if manifest["format_version"] == 1:
         if not _is_same_problem(parse_program(manifest["problem"]), job):
             return ["problem"]
-        if not job.margins.is_plain:
+        if not job.fit.margins.is_plain:
             return ["margin"]
     return ["margin"] * (_fit(job) != _fit(replace(job, is_legacy=True)))
 
 
 def _fit(job: Job) -> list[object]:
     """All that depends on `is_legacy`."""
-    margins, distances = job.margins, job.margins.distances
+    margins, distances = job.fit.margins, job.fit.margins.distances
     lengths = distances and distances.lengths.tolist()
     matters = job.scheme.interpolates and job.program.limits_inputs
-    extents = matters and job.extents.round(9).tolist()
-    return [margins.shapes.round(9).tolist(), lengths, job.undiscounted, extents]
+    extents = matters and job.fit.extents.round(9).tolist()
+    return [margins.shapes.round(9).tolist(), lengths, job.fit.undiscounted, extents]
 
 
 def _is_same_problem(old: Program, job: Job) -> bool:

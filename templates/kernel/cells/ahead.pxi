@@ -19,7 +19,7 @@ cdef struct Tree:
 
 
 cdef struct Branch:
-    Interval box[AXES + 2]
+    Interval box[STEP_BOXES]
     int verdict, promise
 
 

@@ -148,7 +148,7 @@ static inline int by_faces(const Cover *cover, int verdict) {
 /* And what a pair's passage and arrival do, which follow its successor in `box`. */
 static inline int by_passage(const Interval *box, int verdict) {
     if (!HAS_PASSAGE) return IF_COVERED;
-    Interval passage = box[AXES], arrival = box[AXES + 1];
+    Interval passage = box[PASSAGE], arrival = box[ARRIVAL];
     if (arrival.lo > 0 || (passage.hi <= 0 && arrival.hi <= 0)) return verdict == (arrival.lo > 0 ? WON : LOST);
     return (verdict == WON ? passage.lo > 0 : arrival.hi <= 0) ? IF_COVERED : NEVER;
 }
@@ -168,7 +168,7 @@ static inline int leads_to(const Setup *setup, const void *layer, const Interval
 }
 
 static inline int lands(Proof *s, ptrdiff_t pair, int verdict) {
-    Interval box[AXES + 2]; /* the successor, the passage and the arrival */
+    Interval box[STEP_BOXES];
     enclose(s, s->table + pair * s->slots, box);
     return leads_to(s->setup, s->layer, box, verdict);
 }

@@ -3,6 +3,8 @@
 include "interval.pxi"
 
 cdef extern from "proof.h" nogil:
+    enum: PASSAGE, ARRIVAL, STEP_BOXES
+
     ctypedef struct Proof:
         const Setup *setup
         const void *layer

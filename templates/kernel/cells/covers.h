@@ -86,7 +86,7 @@ static inline void cover_anew(const Setup *setup, const Interval *box, Draft *dr
 static void draft_runs(Proof *s, ptrdiff_t word, Word *head, Draft *drafts) {
     const Axis *axis = s->setup->axes + LAST;
     for (int i = 0; i < WORD && word * WORD + i < axis->cells; i++) {
-        Interval allowed, goal, box[AXES + 2];
+        Interval allowed, goal, box[STEP_BOXES];
         s->z[axis->coordinate] = cells_from(axis, word * WORD + i, word * WORD + i + 1);
         enter(s, AXES);
         enclose_sets(s, 0, &allowed, &goal);

@@ -5,6 +5,9 @@
 #pragma once
 #include "table_intervals.h"
 
+/* A step is enclosed in one interval for each axis of the successor, and then these. */
+enum { PASSAGE = AXES, ARRIVAL, STEP_BOXES };
+
 typedef struct {
     const Setup *setup;
     const void *layer;

@@ -77,7 +77,7 @@ cdef int decide(Proof *s, bint final) noexcept nogil:
 
 cdef bint must_visit(Proof *s, const Task *task) noexcept nogil:
     """Whether the successors of a whole word of cells have changed since the last step."""
-    cdef Interval box[AXES + 2]
+    cdef Interval box[STEP_BOXES]
     cdef Py_ssize_t pair
     for pair in range(s.pairs):
         enclose_loosely(s, s.table + pair * s.slots, box)
@@ -90,14 +90,14 @@ cdef bint wins_as_one(Proof *s, bint final) noexcept nogil:
     """Whether the first control wins for a whole word of cells, as it does far from the boundary."""
     cdef Game game = s.setup.to_win
     cdef Interval allowed, goal
-    cdef Interval box[AXES + 2]
+    cdef Interval box[STEP_BOXES]
     cdef Py_ssize_t w
     enclose_sets(s, final, &allowed, &goal)
     if final or not allowed.lo > 0:
         return allowed.lo > 0 and goal.lo > 0
     for w in range(game.disturbances):
         enclose_loosely(s, s.table + w * s.slots, box)
-        if (HAS_PASSAGE and not box[AXES].lo > 0) or not all_parts_win(s.setup, s.layer, box):
+        if (HAS_PASSAGE and not box[PASSAGE].lo > 0) or not all_parts_win(s.setup, s.layer, box):
             return False
     return True
 
@@ -111,7 +111,7 @@ cdef inline Py_ssize_t enter_cells(Proof *s, Py_ssize_t first, Py_ssize_t count)
 
 
 cdef void mark_cells(Proof *s, const Task *task, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-    cdef Interval box[AXES + 2]
+    cdef Interval box[STEP_BOXES]
     cdef Py_ssize_t i
     cdef bint known = True
     count = enter_cells(s, first, count)

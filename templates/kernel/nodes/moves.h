@@ -70,23 +70,24 @@ static inline unsigned lead_of(const Move *move, const ptrdiff_t *cell, const pt
  * passage, and so is not chosen here. The sets are slow to test, and most nodes are clear of them. */
 static unsigned find_moves(const Sweeps *s, ptrdiff_t node, const ptrdiff_t *index, ptrdiff_t control, Move *moves) {
     const Setup *setup = s->setup;
-    double z[AXES], pair[AXES + 6], t[AXES], past[AXES];
+    double z[AXES], t[AXES], past[AXES];
+    Pair pair;
     ptrdiff_t cell[AXES];
     unsigned leads = 0;
     int is_clear = CONSTRAINED && s->choices[CLEARANCES * s->nodes + node] > 0;
     EVERY for (int a = 0; a < AXES; a++) z[setup->axes[a].coordinate] = setup->axes[a].edges[index[a]];
     for (ptrdiff_t reply = 0; reply < s->replies; reply++) {
         const double *u = setup->control_values + control * CONTROLS, *w = setup->disturbance_values + reply * DISTURBANCES;
-        if (is_clear) motion(setup, z, u, w, reply, setup->parameters, 0, pair), pair[AXES + 3] = -INFINITY, pair[AXES + 4] = INFINITY;
-        else successor(setup, z, u, w, reply, setup->parameters, 0, pair);
-        double stage = pair[AXES], discount = pair[AXES + 1], chance = setup->probabilities ? setup->probabilities[reply] * pair[AXES + 2] : 1;
-        int is_beyond, is_defined = isfinite(stage + discount + chance), ends = CONSTRAINED && (pair[AXES + 4] <= 0 || !chance);
-        ptrdiff_t corner = locate_point(setup, pair, cell, t, past, &is_beyond);
+        if (is_clear) motion(setup, z, u, w, reply, setup->parameters, 0, &pair), pair.passage = -INFINITY, pair.arrival = INFINITY;
+        else successor(setup, z, u, w, reply, setup->parameters, 0, &pair);
+        double stage = pair.stage, discount = pair.discount, chance = setup->probabilities ? setup->probabilities[reply] * pair.chance : 1;
+        int is_beyond, is_defined = isfinite(stage + discount + chance), ends = CONSTRAINED && (pair.arrival <= 0 || !chance);
+        ptrdiff_t corner = locate_point(setup, pair.z, cell, t, past, &is_beyond);
         Move move = {ends ? -1 : ENTRY * corner, .stage = is_defined ? chance * stage : 0, .discount = ends || !is_defined ? 0 : chance * discount};
-        move.passage = !CONSTRAINED || !chance ? -INFINITY : !ends ? pair[AXES + 3] : setup->depth ? -setup->depth : pair[AXES + 4];
+        move.passage = !CONSTRAINED || !chance ? -INFINITY : !ends ? pair.passage : setup->depth ? -setup->depth : pair.arrival;
         move.own = !ends;
         EVERY for (int a = 0; a < AXES; a++) {
-            move.t[a] = INTERPOLATES ? t[a] : 0, is_defined &= isfinite(pair[a]) != 0;
+            move.t[a] = INTERPOLATES ? t[a] : 0, is_defined &= isfinite(pair.z[a]) != 0;
             move.own *= cell[a] == index[a] ? 1 - move.t[a] : cell[a] + 1 == index[a] ? move.t[a] : 0;
         }
         int is_ruled = CONSTRAINED && is_beyond && !ends && (setup->has_walls || LIMITS_INPUTS || rule_beyond(setup, past) == UNSAFE);

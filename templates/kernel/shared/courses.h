@@ -37,7 +37,6 @@ static int switches_mode(const Setup *setup, const double *z, const double *othe
 /* q is at the course's state. */
 static void take_option(Query *q, Course *course, const Option *option) {
     const Setup *setup = q->setup;
-    double truth[4];
     course->k++, course->margin = option->margin, course->fate = BREAKS;
     /* One course does not show that all disturbances can be met, so there the margin must. */
     if (option->cost == INFINITY || (setup->disturbances > 1 && option->margin > 0)) return;
@@ -49,8 +48,7 @@ static void take_option(Query *q, Course *course, const Option *option) {
     course->has_switched = switches_mode(setup, course->z, q->pair.z);
     memcpy(course->z, q->pair.z, sizeof q->z);
     if (course->fate != ARRIVES || !(REACH || q->pair.arrival > 0)) return;
-    truths(setup, course->z, setup->parameters, course->k, truth);
-    course->value = truth[3]; /* the terminal cost */
+    course->value = standing_at(setup, course->z, course->k, 1).terminal;
 }
 
 static void advance(Query *q, Course *course, ptrdiff_t u) {
@@ -102,15 +100,16 @@ static int can_escape(Query *q, Course course, ptrdiff_t u) {
 /* Whether the next mode is another one, EXPECTED_ERROR cells from z along some axis. */
 static int is_near_switch(const Query *q, const double *z, ptrdiff_t u) {
     const Setup *setup = q->setup;
-    double there[AXES], own[AXES + 6], other[AXES + 6];
-    successor(setup, z, control_row(q, u), setup->disturbance_values, 0, setup->parameters, q->k + 1, own);
+    double there[AXES];
+    Pair here, beside;
+    successor(setup, z, control_row(q, u), setup->disturbance_values, 0, setup->parameters, q->k + 1, &here);
     for (int side = 0; side < 2 * AXES; side++) {
         const Axis *axis = setup->axes + side / 2;
         if (!axis->extent) continue;
         memcpy(there, z, sizeof there);
         there[axis->coordinate] += (2 * (side % 2) - 1) * EXPECTED_ERROR / axis->scale;
-        successor(setup, there, control_row(q, u), setup->disturbance_values, 0, setup->parameters, q->k + 1, other);
-        if (switches_mode(setup, own, other)) return 1;
+        successor(setup, there, control_row(q, u), setup->disturbance_values, 0, setup->parameters, q->k + 1, &beside);
+        if (switches_mode(setup, here.z, beside.z)) return 1;
     }
     return 0;
 }

@@ -7,44 +7,41 @@
 /* A number from 0 to 1, by a linear congruential generator. */
 static inline double draw(Play *play) { return (play->seed = play->seed * 1664525u + 1013904223u) / 4294967296.0; }
 
-/* One of the sets at q->z. Within the trial's leeway of it, the `wanted` answer is given. */
-static int holds(const Query *q, const Trial *trial, double k, int which, int wanted) {
-    double moved[AXES], truth[4];
-    for (int shift = 0; shift <= 2 * AXES; shift++) {
-        int a = (shift - 1) / 2;
-        if (shift && !trial->leeway[a]) continue;
+/* How a play stands at q->z. Within the trial's leeway of it, the controller or its opponent is favoured. */
+static Standing standing_near(const Query *q, const Trial *trial, double k, int is_last, int favours_controller) {
+    double moved[AXES];
+    Standing standing = standing_at(q->setup, q->z, k, is_last);
+    for (int side = 0; side < 2 * AXES; side++) {
+        double leeway = trial->leeway[side / 2];
+        if (!leeway) continue;
         memcpy(moved, q->z, sizeof moved);
-        if (shift) moved[q->setup->axes[a].coordinate] += shift % 2 ? trial->leeway[a] : -trial->leeway[a];
+        moved[q->setup->axes[side / 2].coordinate] += side % 2 ? -leeway : leeway;
         into_turn(q->setup, moved);
-        truths(q->setup, moved, q->setup->parameters, k, truth);
-        if ((truth[which] > 0) == wanted) return wanted;
+        Standing beside = standing_at(q->setup, moved, k, is_last);
+        double gain = beside.has_arrived - beside.is_broken - (standing.has_arrived - standing.is_broken);
+        if (favours_controller ? gain > 0 : gain < 0) standing = beside;
     }
-    return !wanted;
+    return standing;
 }
 
 /* End the play if the sets at q->z say so. */
 static void judge(const Query *q, const Trial *trial, Play *play, double k, int is_last) {
-    int wanted = play->promise == WON;
-    if (CONSTRAINED) {
-        if (holds(q, trial, k, 0, 1) && holds(q, trial, k, 1, 1)) play->result = WON;
-        else if (!holds(q, trial, k, 2 * is_last, 1)) play->result = LOST;
-        else if (is_last) play->result = WON;
-    } else if (!holds(q, trial, k, is_last && !REACH, wanted)) play->result = LOST;
-    else if (REACH && holds(q, trial, k, 1, wanted)) play->result = WON;
-    else if (is_last) play->result = REACH ? LOST : WON;
+    Standing standing = standing_near(q, trial, k, is_last, CONSTRAINED || play->promise == WON);
+    if (standing.is_broken || standing.is_late) play->result = LOST;
+    else if (standing.has_arrived || is_last) play->result = WON;
 }
 
 /* Whether one substep leaves the allowed set on its way, if it is moved by `shift` along axis a. */
 static int meets_obstacle(const Query *q, const double *x, const double *u, const double *w, int looks, double phase, int a, double shift) {
-    double there[STATES], z[AXES], truth[4];
+    double there[STATES], z[AXES];
     for (int look = 0; look < looks; look++) {
         substep(q->setup, x, u, w, q->setup->parameters, q->k, (look + phase) / looks, there);
         reduce(there, z);
         z[q->setup->axes[a].coordinate] += shift;
         into_turn(q->setup, z);
-        truths(q->setup, z, q->setup->parameters, q->k, truth);
-        if (HAS_GOAL && truth[0] > 0 && truth[1] > 0) return 0;
-        if (truth[0] <= 0) return 1;
+        Standing standing = standing_at(q->setup, z, q->k, 0);
+        if (standing.has_arrived) return 0;
+        if (standing.is_broken) return 1;
     }
     return 0;
 }
@@ -116,7 +113,7 @@ static int take_substeps(Query *q, const Trial *trial, Play *play, double *x, co
         memcpy(start, x, sizeof start), memcpy(z, q->z, sizeof z);
         substep(q->setup, start, u, w, q->setup->parameters, q->k, 1, x);
         if (!enter_state(q, x) || q->faults) return 0;
-        if (play->promise == WON && jumps(q, trial, play, start, u, w, z)) play->result = LOST, play->has_jumped = holds(q, trial, q->k, 0, 1);
+        if (play->promise == WON && jumps(q, trial, play, start, u, w, z)) play->result = LOST, play->has_jumped = !standing_near(q, trial, q->k, 0, 1).is_broken;
         else if (HAS_PASSAGE && HAS_SETS && j < SUBSTEPS - 1) judge(q, trial, play, q->k, 0);
     }
     return 1;
@@ -124,17 +121,17 @@ static int take_substeps(Query *q, const Trial *trial, Play *play, double *x, co
 
 /* The largest stage so far stands unless the value from here on is larger. The state was worth `before`. */
 static void note_peak(const Query *q, Play *play, double before, int is_last) {
-    double truth[4], earlier = larger(play->peak, play->weight * before);
-    truths(q->setup, q->z, q->setup->parameters, play->steps, truth);
+    double earlier = larger(play->peak, play->weight * before);
+    double onward = is_last ? standing_at(q->setup, q->z, play->steps, 1).terminal : play->value;
     play->peak = larger(play->peak, play->weight * q->pair.passage);
     play->weight *= q->pair.discount;
-    play->gap += larger(play->peak, play->weight * (is_last ? truth[3] : play->value)) - earlier;
+    play->gap += larger(play->peak, play->weight * onward) - earlier;
 }
 
 /* What the last step has shown. Its `expected` value was `before` in the layer. */
 static void take_stock(Query *q, const Trial *trial, Play *play, double before, double expected) {
     const Setup *setup = q->setup;
-    double truth[4], margin;
+    double margin;
     int is_last = play->steps == trial->horizon, face = face_beyond(setup, q->z);
     play->value = read_state(q, q->z, play->steps, &q->beyond);
     if (PEAK) note_peak(q, play, before, is_last);
@@ -148,8 +145,8 @@ static void take_stock(Query *q, const Trial *trial, Play *play, double before, 
         if (past && setup->axes[a].faces[past > 0].rule == CLAMP) play->sides |= 1u << (2 * a + (past > 0));
     }
     if (trial->is_cost && !PEAK && is_last && play->result == UNDECIDED) {
-        truths(setup, q->z, setup->parameters, play->steps, truth);
-        play->gap += play->weight * (truth[1] > 0 ? 0 : truth[3] - play->value);
+        Standing standing = standing_at(setup, q->z, play->steps, 1);
+        play->gap += play->weight * (standing.has_arrived ? 0 : standing.terminal - play->value);
     } else if (!trial->is_cost && face >= 0) {
         own_margin(setup, q->z, setup->parameters, play->steps, &margin);
         play->is_strained |= margin > play->value + 1e-3 * fabs(play->value);
@@ -179,12 +176,11 @@ static void take_step(Query *q, const Trial *trial, Play *play, double *x) {
 }
 
 static void go_on(Query *q, const Trial *trial, Play *play, double *x) {
-    double truth[4];
     if (play->is_void || play->result != UNDECIDED || (play->is_void = !enter_state(q, x))) return;
     if (HAS_SETS && !play->steps) judge(q, trial, play, 0, trial->horizon == 0);
     if (STOPS && !play->steps) {
-        truths(q->setup, q->z, q->setup->parameters, 0, truth);
-        if (truth[0] <= 0 || truth[1] > 0 || trial->horizon == 0) play->result = CHANCE && play->value > 0.5 ? LOST : WON;
+        Standing standing = standing_at(q->setup, q->z, 0, 0);
+        if (standing.is_broken || standing.has_arrived || trial->horizon == 0) play->result = CHANCE && play->value > 0.5 ? LOST : WON;
     }
     while (play->steps < trial->steps && !play->is_void && play->result == UNDECIDED && q->wanted < 0) take_step(q, trial, play, x);
 }

@@ -23,12 +23,11 @@ static ptrdiff_t safest_control(Query *q, const Course *start) {
 static Planning seek_feasible(Query *q, const Course *start) {
     const Setup *setup = q->setup;
     Planning plans = begin_planning(start);
-    double truth[4], margin, most = setup->depth ? setup->depth : WALL_DEPTH * setup->face_slope;
+    double margin, most = setup->depth ? setup->depth : WALL_DEPTH * setup->face_slope;
     if (setup->disturbances > 1 || !may_look(q) || !use_step(q, start->k) || q->is_last) return plans;
     read_beside(q, start->z, 0, 0, &margin);
     if (!(0 < margin && margin < most) || margin > look_around(q, start->z).dip) return plans;
-    truths(setup, start->z, setup->parameters, start->k, truth);
-    if (!(truth[0] > 0) || face_beyond(setup, start->z) >= 0) return plans;
+    if (standing_at(setup, start->z, start->k, 0).is_broken || face_beyond(setup, start->z) >= 0) return plans;
     try_by_rank(q, &plans, *start, safest_control(q, start));
     try_holding(q, &plans, start);
     return plans;
@@ -37,9 +36,7 @@ static Planning seek_feasible(Query *q, const Course *start) {
 /* Near a goal, or a jump, the value has local minima, in which going by rank comes to rest. */
 static Planning seek_progress(Query *q, const Course *start, ptrdiff_t best, const Course *step, double rise) {
     Planning plans = begin_planning(start);
-    double truth[4];
-    truths(q->setup, start->z, q->setup->parameters, start->k, truth);
-    if (truth[1] > 0 || !(HAS_GOAL || has_later_layers(q))) return plans;
+    if (standing_at(q->setup, start->z, start->k, 0).has_arrived || !(HAS_GOAL || has_later_layers(q))) return plans;
     plans.error = rise;
     if (HAS_GOAL && step->value > PLAN_SPAN * rise) plans.level = step->value - PLAN_SPAN * rise;
     if (HAS_GOAL && step->paid > 0) plans.k = larger(plans.k, start->k + 2 * PLAN_SPAN * rise / step->paid);

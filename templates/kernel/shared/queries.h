@@ -7,12 +7,6 @@
 #include "formulas.h"
 
 typedef struct {
-    double z[AXES]; /* the successor */
-    double stage, discount, chance, passage, arrival, is_admissible;
-    double onward;  /* the cost from the successor on, which pair_value adds */
-} Pair;
-
-typedef struct {
     const Setup *setup;
     const Layers *layers;
     const void *layer; /* the one that is read, which has this `index` */
@@ -138,23 +132,26 @@ static inline int is_on_modes(const Setup *setup, const double *z) {
 /* The layer's value at z. Where margins were shaped, the sets have the last word on its sign. */
 static double read_state(Query *q, double *z, double k, int *beyond) {
     const Setup *setup = q->setup;
-    double truth[4], value = read_point(setup, q->layer, z, beyond, &q->margin);
+    double value = read_point(setup, q->layer, z, beyond, &q->margin);
     if (LIMITS_INPUTS && !CHANCE && *beyond == 1 + CLAMP) {
         if (CONSTRAINED) q->margin = past_dead_end(setup, z, k, q->margin);
         else if (!q->is_last) value = past_dead_end(setup, z, k, value);
     }
     if (!CONSTRAINED && !STOPS && (!setup->is_shaped || *beyond)) return value;
     into_turn(setup, z);
-    truths(setup, z, setup->parameters, k, truth);
-    if (STOPS) return (q->has_ended = truth[0] <= 0 || truth[1] > 0) ? 1 - truth[0] : value;
+    Standing standing = standing_at(setup, z, k, q->is_last);
+    if (STOPS) {
+        q->has_ended = standing.is_broken || standing.has_arrived;
+        return q->has_ended ? standing.is_broken : value;
+    }
     if (CONSTRAINED) {
-        if (truth[0] > 0 && truth[1] > 0) return q->margin = fmin(q->margin, 0), 0;
-        if (!(truth[q->is_last ? 2 : 0] > 0)) q->margin = fmax(q->margin, 1e-30);
+        if (standing.has_arrived) return q->margin = fmin(q->margin, 0), 0;
+        if (standing.is_broken) q->margin = fmax(q->margin, 1e-30);
         else if (q->is_last && *beyond != 1 + UNSAFE) q->margin = fmin(q->margin, 0);
         return value;
     }
-    if ((q->is_last && !(truth[1] > 0)) || ((REACH || !q->is_last) && !(truth[0] > 0))) return fmax(value, 1e-30);
-    return (REACH || q->is_last) && truth[1] > 0 ? fmin(value, 0) : value;
+    if (standing.is_broken || standing.is_late) return fmax(value, 1e-30);
+    return standing.has_arrived || q->is_last ? fmin(value, 0) : value;
 }
 
 /* For Reach: the steps at which the margin passes 0. It is `margin` in the current layer. Without z, at
@@ -189,9 +186,7 @@ static void aim_sooner(Query *q) {
 
 /* `reply` is the number of w, or -1 for a true draw of the noise. */
 static inline void take_pair(Query *q, const double *u, const double *w, ptrdiff_t reply) {
-    double found[AXES + 6];
-    successor(q->setup, q->z, u, w, reply, q->setup->parameters, q->k, found);
-    memcpy(&q->pair, found, sizeof found);
+    successor(q->setup, q->z, u, w, reply, q->setup->parameters, q->k, &q->pair);
     q->looks++;
 }
 

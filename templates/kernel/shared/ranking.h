@@ -21,15 +21,15 @@ typedef struct {
 static int fate(Query *q) {
     const Setup *setup = q->setup;
     Pair *pair = &q->pair;
-    double truth[4];
     int is_last = q->k + 1 >= setup->horizon;
     if (HAS_PASSAGE && (pair->arrival <= 0 || pair->passage > 0)) return pair->arrival <= 0 ? ARRIVES : BREAKS;
     into_turn(setup, pair->z);
     if (setup->outside != CLAMP && rule_of(setup, face_beyond(setup, pair->z)) == UNSAFE) return BREAKS;
     if (!CONSTRAINED) { /* whose passage has tested them */
-        truths(setup, pair->z, setup->parameters, q->k + 1, truth);
-        if (!(truth[is_last && !REACH] > 0)) return BREAKS;
-        if (REACH && (truth[1] > 0 || is_last)) return truth[1] > 0 ? ARRIVES : TOO_LATE;
+        Standing standing = standing_at(setup, pair->z, q->k + 1, is_last);
+        if (standing.is_broken) return BREAKS;
+        if (standing.has_arrived) return ARRIVES;
+        if (standing.is_late) return TOO_LATE;
     }
     if (is_last) return ARRIVES;
     return LIMITS_INPUTS && is_dead_end(setup, pair->z, q->k + 1) ? BREAKS : UNSURE;

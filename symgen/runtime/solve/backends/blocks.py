@@ -15,6 +15,7 @@ import numpy as np
 from ...core.kernel import Pool, Report, portable
 from ...core.mesh import Box, Mesh
 from ...setup.job import Job
+from ...setup.kernel_setup import kernel_of
 
 # For each axis, the indices within one block: a slice, or a list where they have gaps.
 Region = tuple[slice | list[int], ...]
@@ -49,7 +50,7 @@ def footprint(packed: bytes, box: Box, k: int, extents: Sequence[int]) -> dict[i
     job = _job(packed)
     count = math.prod(-(-size // e) for size, e in zip(job.mesh.shape, extents, strict=True))
     marks = np.zeros((count, sum(extents)), np.uint8)
-    Pool(job.kernel, [box], 1).mark(k, marks, extents)
+    Pool(kernel_of(job), [box], 1).mark(k, marks, extents)
     regions = {}
     for number in np.flatnonzero(marks.any(axis=1)).tolist():
         flags = np.split(marks[number], np.cumsum(extents)[:-1])
@@ -90,7 +91,7 @@ def compute(
     out = sparse_layer(mesh, box)[box] if in_place else np.empty(shape, mesh.dtype)
     parts = [(*place, values) for place, (values, _) in zip(places, sources, strict=True)]
     previous = _assemble(mesh, box, parts) if parts else None
-    pool, margins = Pool(job.kernel, [box], 1), job.margin_tables(k)
+    pool, margins = Pool(kernel_of(job), [box], 1), job.fit.margin_tables(k)
     return out, portable(pool.backup(k, watch, None, out, previous, None, margins, None, None))
 
 

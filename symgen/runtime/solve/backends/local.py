@@ -12,6 +12,7 @@ from ...core.kernel import Pool, Report, Sweeps, Tell
 from ...core.mesh import Box, split, volume
 from ...noise.convolution import Convolver
 from ...setup.job import Job
+from ...setup.kernel_setup import backup_kernel_of, kernel_of
 from ...setup.pace import convolution_taps
 from .backend import Backend
 from .mirror_copies import boxes_and_copies
@@ -65,7 +66,7 @@ class Threads(Backend):
         self.pool: Pool | None = None
 
     def prepare(self) -> None:
-        self.pool = Pool(self.job.backup_kernel, self.boxes, self.threads, self.copies)
+        self.pool = Pool(backup_kernel_of(self.job), self.boxes, self.threads, self.copies)
         if (memo := memo_for(self.job, self.pool.memo_size, self.reserved)) is not None:
             self.pool.remember(memo, self.job.program.is_monotone)
 
@@ -92,14 +93,14 @@ class Threads(Backend):
         read = previous
         if self.convolver and previous is not None:
             read = self.convolver.expected(self.pool, previous, k + 1)
-        arrays = read, older, self.job.margin_tables(k), before, self.changed, previous
+        arrays = read, older, self.job.fit.margin_tables(k), before, self.changed, previous
         return out, self.pool.backup(k, watch, self.tell, out, *arrays)
 
     def sweeps(self) -> Sweeps:
         assert self.pool is not None
         # For a constrained cost: see tell_choices in constrained.h.
         shape = (4 if self.job.program.is_constrained else 1, *self.job.mesh.shape)
-        return Sweeps(self.job.kernel, self.pool, np.full(shape, -1, self.job.engine.dtype))
+        return Sweeps(kernel_of(self.job), self.pool, np.full(shape, -1, self.job.engine.dtype))
 
     def fresh_layer(self, previous: object) -> tuple[np.ndarray, Report]:
         self.changed = None
