@@ -107,7 +107,7 @@ def queries() -> None:
         example = importlib.import_module(name)
         horizon = 2 if name == "mri" else example.horizon
         solution = example.problem.solve(example.grid, horizon, **getattr(example, "options", {}))
-        states = draw_samples(solution._job.probe, 1000, 0)
+        states = draw_samples(solution._solved.job.probe, 1000, 0)
         calls = [min(timeit.repeat(partial(solution.control, x), number=1)) for x in states]
         batch = min(timeit.repeat(partial(solution.control, states), number=1)) / len(states)
         pairs = example.system.controls.size * example.system.disturbances.size
@@ -147,7 +147,7 @@ def dask() -> None:
     )
     row(*map(seconds, times), f"{times[1] / times[0]:.2f}x", f"{moved / 1e6:.1f} MB")
 
-    job, step = local._job, times[0] / 10
+    job, step = local._solved.job, times[0] / 10
     table(
         "An estimate for more machines, each of two cores on 1 GB/s",
         "machines",

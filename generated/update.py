@@ -13,7 +13,9 @@ def sources() -> dict[str, str]:
         problem, scheme = model["problem"], model.get("options", {}).get("scheme", "linear")
         found[f"{path.stem}/report.tex"] = problem.latex(document=True)
         for name in [scheme, *["certified"] * (path.stem == "dubins")]:
-            found[f"{path.stem}/{name}.pyx"] = problem._solver(name, "float32").source
+            found[f"{path.stem}/{name}.pyx"] = Solver(
+                problem._derived.solver(name, "float32"), ()
+            ).source
     return found
 
 

@@ -70,7 +70,7 @@ with contextlib.suppress(RuntimeError):
 
 # SymPy takes most of a second to import, in which the command could not yet answer Ctrl-C.
 _HOMES = ["errors", "common.grid", "model.action", "model.inputs", "model.objectives"]
-_HOMES += ["model.system", "model.table", "api.frame", "runtime.queries.base_solution"]
+_HOMES += ["model.system", "model.table", "api.frame", "runtime.base_solution"]
 _HOMES += ["api.solution", "api.loading", "api.solver", "api.problem"]
 
 if not TYPE_CHECKING:

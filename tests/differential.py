@@ -57,7 +57,7 @@ def _symmetric(draw, problem):
         "false proofs": np.where(wins, proof.excludes(x.T), proof.contains(x.T)),
         "false estimates": is_clear & (solution.contains(x.T) != wins),
     }
-    if problem._frame.scale != 1:
+    if problem._derived.analysis.frame.scale != 1:
         error = abs(solution.value(x.T) - truth) / draw.model.size(x, draw.parameter)
         wrong["margins in other units"] = error > 0.05
     found = [f"{flags.sum()} {name}" for name, flags in wrong.items() if flags.any()]

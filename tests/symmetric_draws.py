@@ -235,7 +235,7 @@ class SymmetricDraw:
         """Around all that the game tree has visited, and symmetric where it can be."""
         z = sp.lambdify(problem.frame.state, list(problem.frame.rho))(*np.hstack(self.visited))
         nodes, axes = {1: 2001, 2: 401, 3: 121}[len(z)], []
-        for values, is_angle in zip(z, problem._program.angles, strict=True):
+        for values, is_angle in zip(z, problem._derived.program.angles, strict=True):
             hi = 1.1 * abs(values).max()
             lo = -hi if values.min() < 0 else 0.9 * values.min()
             turn = sg.Axis.periodic(-np.pi, np.pi, nodes - 1)

@@ -39,7 +39,7 @@ def turning(attitude, spin):
 
 def reduced(problem, states):
     """As the kernel computes it."""
-    return np.transpose(interpret(problem._program.graphs.reduce, {"x": states.T}))
+    return np.transpose(interpret(problem._derived.program.graphs.reduce, {"x": states.T}))
 
 
 @pytest.mark.parametrize("first, second", [(p, q), (P, Q), (p, Q)])

@@ -168,4 +168,4 @@ def test_settled_cells_are_not_visited_again_and_a_cell_takes_two_bits(monkeypat
         resized(dubins.grid, 65, 65, 16), 40, scheme="certified", outside="safe"
     )
     assert visited[-1] == 0 < visited[1]
-    assert solution._result.layer(0).nbytes * 8 == 2 * solution.values[0].size
+    assert solution._solved.result.layer(0).nbytes * 8 == 2 * solution.values[0].size

@@ -81,11 +81,11 @@ def test_an_audit_fetches_only_the_nodes_that_it_reads(client, scheme, monkeypat
     there, here = (solver.solve(grid, 4, client=where, audit=False) for where in (client, None))
     assert len(here.audit().states) > 0
     assert str(there.audit()) == str(here.audit())
-    assert all(layer.copy is None for layer in there._result.layers.values())
+    assert all(layer.copy is None for layer in there._solved.result.layers.values())
 
 
 def test_only_the_planes_that_are_read_are_asked_for(client):
-    job = dubins.problem.solve(resized(dubins.grid, 20, 20, 99), 0)._job
+    job = dubins.problem.solve(resized(dubins.grid, 20, 20, 99), 0)._solved.job
     backend = cluster.Cluster(job, client, (20, 20, 25))
     backend.layer(0, backend.layer(1, None, None, False)[0], None, True)
     # The heading changes by at most 0.085, which is 1.3 cells.

@@ -16,7 +16,7 @@ from symgen.codegen.processor import available_paths
 
 def one_step_back(solution, step, controls, disturbances):
     """Q_0 from J_1, and the axes that the kernel blends first."""
-    layout, grid = solution._job.engine.layout, solution.grid
+    layout, grid = solution._solved.job.engine.layout, solution.grid
     first, z, last = layout.order[: layout.planes], reference.nodes(grid), solution.values[1]
     table = [
         [reference.read_cubic(last, grid, step(z, c, d), first) for d in disturbances]

@@ -79,7 +79,7 @@ def test_labels_that_are_only_partly_right_warn_if_their_order_fits():
 
 def expected_step(values, probabilities):
     system = sg.System({x: x + w}, disturbances={w: values})
-    objective = sg.Problem(system, sg.Minimize(0, x, 1, probabilities))._statement.objective
+    objective = sg.Problem(system, sg.Minimize(0, x, 1, probabilities))._derived.statement.objective
     return np.dot(objective.probabilities, [row[0] for row in system.disturbances.factors[0].rows])
 
 
@@ -102,7 +102,9 @@ def test_joint_probabilities_go_by_the_names_of_their_levels():
     system = sg.System({x: x + w + v}, disturbances={w: [0, 1], v: [5, 6]})
     chances = xr.DataArray([[0.1, 0.2], [0.3, 0.4]], coords={"v": [6, 5], "w": [0, 1]})
     for given in (chances, chances.to_series(), chances.to_pandas()):
-        objective = sg.Problem(system, sg.Minimize(x, probabilities=given))._statement.objective
+        objective = sg.Problem(
+            system, sg.Minimize(x, probabilities=given)
+        )._derived.statement.objective
         assert objective.probabilities == (0.3, 0.1, 0.4, 0.2)
 
 

@@ -40,7 +40,7 @@ def check_in_c(solution, states, folder, *commands):
     (folder / "main.c").write_text(DRIVER)
     best, value = solution.control(states), solution.value(states)
     proposed = np.nan_to_num(np.roll(best, 1, axis=0)) * np.linspace(0.5, 1.2, len(best))[:, None]
-    is_set = solution._queries.program.is_chance or not solution._queries.program.is_cost
+    is_set = solution._solved.plant.program.is_chance or not solution._solved.plant.program.is_cost
     filtered = solution.filter(states, proposed) if is_set else best * np.nan
     wanted = np.c_[value, value <= 0 if is_set else np.isfinite(value), best, filtered]
     for command in commands or [["cc", "-std=c99"]]:
@@ -114,7 +114,7 @@ def test_an_example_in_c_under_the_sanitizers_and_for_a_cortex_m(path, tmp_path)
         warnings.simplefilter("ignore")  # the grid is coarse
         solution = model["problem"].solve(grid, model["horizon"], **options)
     sanitize = ["-std=c99", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    states = np.hstack([draw_samples(part._job.probe, 200, 0) for part in solution.parts])
+    states = np.hstack([draw_samples(part._solved.job.probe, 200, 0) for part in solution.parts])
     check_in_c(solution, states, tmp_path, *([tool(name), *sanitize] for name in ("gcc", "clang")))
     assert (tmp_path / "own.c").stat().st_size < 2 * 10**7
     board = ["-mcpu=cortex-m4", "-mthumb", "--specs=nosys.specs", "-std=c99", *STRICT]

@@ -125,7 +125,7 @@ def test_a_damaged_or_foreign_file_is_refused(saved, tmp_path):
     ],
 )
 def test_no_text_of_a_file_reaches_the_kernel(node):
-    data = json.loads(program_text(walker()._program))
+    data = json.loads(program_text(walker()._derived.program))
     data["nodes"].append(node)
     data["graphs"]["successor"] = [{"node": len(data["nodes"]) - 1}]
     with pytest.raises(ValueError):

@@ -11,7 +11,7 @@ WIND = sg.Interval(0, 2 * sp.pi)
 
 
 def tried(system, objective=None):
-    program = sg.Problem(system, objective or sg.Stay(x <= 1))._program
+    program = sg.Problem(system, objective or sg.Stay(x <= 1))._derived.program
     return program.controls.size, program.disturbances.size
 
 

@@ -89,7 +89,7 @@ def test_a_file_system_without_locks(code, tmp_path, monkeypatch):
 
 
 def test_one_solve_at_a_time_writes_to_a_store(tmp_path):
-    job = walker().solve(LINE, 3)._job
+    job = walker().solve(LINE, 3)._solved.job
     with open_store(tmp_path, job), pytest.raises(sg.SymgenError, match="another solve is writing"):
         walker().solve(LINE, 3, store=tmp_path)
 

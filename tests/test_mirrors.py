@@ -16,7 +16,7 @@ FLIP = {s: -s for s in (dubins.y, dubins.th, dubins.y2, dubins.th2, dubins.s, du
 
 
 def share_solved(solution):
-    job = solution._job
+    job = solution._solved.job
     return sum(map(volume, boxes_and_copies(job.mesh, job.node_maps)[0])) / volume(job.mesh.whole)
 
 

@@ -50,7 +50,7 @@ def walk(noise, gain=1, at_least=0.9, parameters=None, **more):
 @pytest.mark.slow
 def test_added_noise_of_any_law(noise, twin):
     solution = walk(noise).solve(CORRIDOR, 8)
-    assert solution._job.program.noisy_axes == [0]
+    assert solution._solved.job.program.noisy_axes == [0]
     assert solution.probability(MIDDLES[:, None]) == pytest.approx(
         by_cells(twin or noise, 8), abs=0.008
     )

@@ -51,7 +51,7 @@ def test_each_kind_of_solution_is_drawn(tmp_path):
 
 
 def test_the_surfaces_lie_on_the_boundaries(game):
-    given, computed = surfaces(View(game._job, game.values, None, None, 3), 0)
+    given, computed = surfaces(View(game._solved.job, game.values, None, None, 3), 0)
     assert given.opacity == 1 > computed.opacity
     for k, surface in ((10, given), (0, computed)):
         inner = surface.vertices[(surface.vertices[:, 2] > 0.1) & (surface.vertices[:, 2] < 6)]

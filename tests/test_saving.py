@@ -79,7 +79,7 @@ def test_a_pickle_holds_each_layer_once(options):
     solution = walker().solve(resized(LINE, 200_001), 3, **options)
     values, held = (
         np.array(solution.values),
-        sum(a.nbytes for a in solution._result.layers.values()),
+        sum(a.nbytes for a in solution._solved.result.layers.values()),
     )
     data = pickle.dumps(solution)
     copy = pickle.loads(data)

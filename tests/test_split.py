@@ -12,7 +12,7 @@ from test_exports import check_in_c
 
 import symgen as sg
 from symgen.model.parts import grouping
-from symgen.runtime import base_solver
+from symgen.runtime import part_solver
 
 pytestmark = beyond_grid
 p, q, v, far, spare = sp.symbols("p q v far spare")
@@ -38,11 +38,11 @@ def solution():
 
 
 def test_equal_parts_are_compiled_and_solved_once(monkeypatch):
-    calls, solve = [], base_solver.run
-    monkeypatch.setattr(base_solver, "run", lambda *given: calls.append(1) or solve(*given))
+    calls, solve = [], part_solver.run
+    monkeypatch.setattr(part_solver, "run", lambda *given: calls.append(1) or solve(*given))
     problem = carts()
     first, second = problem.solve(GRID, 8, audit=False).parts
-    assert len(calls) == 1 and first._job.engine.module is second._job.engine.module
+    assert len(calls) == 1 and first._solved.job.engine.module is second._solved.job.engine.module
     assert [part.system.state for part in problem.parts] == [(x, p), (y, q)]
     assert "Left out: far, spare" in str(problem) and problem.invariance.proved
     assert "the split into (x, p), (y, q): proved" in str(problem.invariance)

@@ -31,7 +31,7 @@ PARTS = {
     "symmetry": ["__init__", "algebra", "groups", "proof", "frames", "mirrors", "discovery"],
     "runtime": [
         *("__init__", "core", "margins", "noise", "setup", "checks", "storage", "solve", "search"),
-        *("audit", "refinement", "queries", "base_solver", "split"),
+        *("audit", "refinement", "queries", "part_solver", "split", "base_solution", "base_solver"),
     ],
 }
 WITHOUT_SYMPY = {"errors", "common", "ir", "runtime"}

@@ -76,7 +76,7 @@ def test_a_curved_action_is_proved_only_if_the_step_has_it():
 )
 def test_the_edge_of_the_domain_is_outside_it(action, options, edge, inside):
     problem = sg.Problem(sg.System({x: x, y: y, z: z + 1}), sg.Stay(z < 5), action, **options)
-    reduce = problem._program.graphs.reduce
+    reduce = problem._derived.program.graphs.reduce
     assert np.isnan(interpret(reduce, {"x": np.array(edge, float)})).any()
     assert np.isfinite(interpret(reduce, {"x": np.array(inside, float)})).all()
 
@@ -218,7 +218,7 @@ def test_a_step_that_rounding_would_lose_is_warned_of():
 )
 def test_a_switch_in_time_falls_on_its_step(switch, steps):
     system = sg.System({x: x}, parameters={a: 0.1, b: 0.1 * 3}, time=k)
-    program = sg.Problem(system, sg.Stay(switch))._program.settled("float32")
+    program = sg.Problem(system, sg.Stay(switch))._derived.program.settled("float32")
     (truth, _) = interpret(program.graphs.allowed, {"k": [np.arange(10.0)], "p": program.defaults})
     assert np.flatnonzero(truth).tolist() == steps
 

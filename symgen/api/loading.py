@@ -4,10 +4,11 @@ from pathlib import Path
 
 from ..common.options import PathLike
 from ..errors import SymgenError
+from ..runtime.queries.solved_part import SolvedPart
 from ..runtime.split import split_files
+from ..runtime.split.joined_parts import JoinedParts
 from .kernels import build_kernel
 from .solution import Solution
-from .split.split_solution import SplitSolution
 
 
 def load(path: PathLike) -> Solution:
@@ -25,5 +26,5 @@ def load(path: PathLike) -> Solution:
     if not path.exists():
         raise SymgenError(f"there is no file or folder {path}")
     whole, solved = split_files.load(path, build_kernel)
-    parts = [Solution(job, result) for job, result in solved]
-    return parts[0] if whole is None else SplitSolution(whole, parts)
+    parts = [SolvedPart(job, result) for job, result in solved]
+    return Solution(parts[0] if whole is None else JoinedParts(whole, parts))

@@ -2,8 +2,6 @@
 
 import inspect
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -15,29 +13,20 @@ from ..common.constants import MAX_STEPS
 from ..common.documented import Documented
 from ..common.grid import Around, Grid
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
-from ..common.stages import stage
 from ..errors import ModelError, shown, warn
-from ..ir.program import Original
-from ..lowering.compose import original
-from ..lowering.passes import lower
 from ..model.action import GroupAction
 from ..model.objectives import Chance, Objective, Reach
-from ..model.parts.subproblems import split_of
-from ..model.shortening import written_out
+from ..model.parts.subproblems import Split
 from ..model.spellings import Assignments, GroupElement
-from ..model.statement import check_noise_bounds, state_problem
 from ..model.system import System
 from ..report.latex import notebook_latex, problem_latex
-from ..report.sections import Section, problem_sections
-from ..runtime.core.engine import Engine, make_engine
-from ..symmetry.frames.reduced_dynamics import reduced_dynamics
-from .analysis import analyze
-from .frame import MovingFrame, reduced_symbols
-from .kernels import build_kernel, usual_engine
+from ..runtime.core.engine import Engine
+from .derivation import Derivation, Given
+from .frame import MovingFrame
+from .kernels import usual_engine
 from .solution import Solution
 from .solver import Solver
 from .split.parts import Parts
-from .summary import SymmetrySummary, with_split_advice
 
 
 class Problem(metaclass=Documented):
@@ -80,12 +69,9 @@ class Problem(metaclass=Documented):
         mirrors: Iterable[Assignments] | Literal["auto"] | None = None,
         split: bool = False,
     ) -> None:
-        self.system, self.objective = system, objective
-        with stage("check the model"):
-            mirrors = list(mirrors) if isinstance(mirrors, Iterator) else mirrors
-            statement, real = state_problem(
-                system, objective, symmetry, cross_section, gamma, mirrors
-            )
+        mirrors = list(mirrors) if isinstance(mirrors, Iterator) else mirrors
+        given = Given(system, objective, symmetry, cross_section, gamma, mirrors)
+        _ = given.checked
         if system._is_reversed and isinstance(objective, Reach) and system.disturbances.symbols:
             warn(
                 "Reach on a reversed system treats the disturbance as an opponent, so this is not "
@@ -94,70 +80,47 @@ class Problem(metaclass=Documented):
             )
         if not isinstance(split, bool | np.bool_):
             raise ModelError(f"split must be True or False, not {shown(split)}")
-        find_split = partial(split_of, system, objective, symmetry, cross_section, mirrors)
-        self._split, self._parts = find_split() if split else None, None
-        if self._split and self._split.parts:
-            if gamma is not None:
-                raise ModelError(
-                    "gamma= is the whole problem's frame, so it cannot go with a split"
-                )
-            self._parts = parts = Parts(self._split, statement, real, Problem)
-            self.symmetry = symmetry if isinstance(symmetry, GroupAction) else None
-            self.mirrors, self.invariance = parts.mirrors, parts.invariance
-            return
-        check_noise_bounds(statement)
-        advice = None if split else find_split
-        with with_split_advice(advice):
-            system.check_size()
-        found = analyze(statement)
-        statement, frame = replace(statement, symmetry=found.symmetry), found.frame
-        own = found.symmetry.action.rewritten(real.back) if found.symmetry and found.verbs else None
-        self.symmetry = symmetry if isinstance(symmetry, GroupAction) else own
-        self.mirrors = [
-            {real.back(x): real.back(f) for x, f in maps.items()} for maps, _ in found.mirrors
-        ]
-        self.invariance, reduced = found.invariance, reduced_symbols(frame, real)
-        self._moving_frame = MovingFrame(frame, statement.symmetry, real)
-        with stage("lower to a graph"):
-            program = lower(statement, frame, self.invariance, reduced)
-        reflections = tuple(reflection for _, reflection in found.mirrors if reflection)
-        self._program = replace(program, mirrors=reflections, wants_mirrors=mirrors is not None)
-        self._statement, self._real, self._frame, self._reduced = statement, real, frame, reduced
-        self._summary = SymmetrySummary(statement, found, advice)
-        self._summary.announce()
+        pieces = given.split() if split else None
+        if pieces and pieces.parts:
+            self._adopt(Parts(given, pieces))
+        else:
+            self._adopt(Derivation(given, advises=not split), pieces)
+
+    def _adopt(self, derived: Derivation | Parts, failed_split: Split | None = None) -> "Problem":
+        self._derived, self._failed_split = derived, failed_split
+        self.system, self.objective = derived.given.system, derived.given.objective
+        self.symmetry, self.mirrors = derived.symmetry, derived.mirrors
+        self.invariance = derived.invariance
+        return self
 
     @property
     def parts(self) -> list["Problem"]:
         """A Problem for each part. There is one, if nothing splits."""
-        return list(self._parts.problems) if self._parts else [self]
+        return list(self._parts) or [self]
 
-    def _only(self, name: str) -> "Problem":
-        if self._parts and self._parts.states[1:]:
+    @cached_property
+    def _parts(self) -> list["Problem"]:
+        parts = self._derived.derivations if isinstance(self._derived, Parts) else []
+        return [Problem.__new__(Problem)._adopt(part) for part in parts]
+
+    def _only(self, name: str) -> Derivation:
+        if isinstance(derived := self._derived, Derivation):
+            return derived
+        if derived.states[1:]:
             raise ModelError(
                 f"each part of a split problem has its own: use problem.parts[i].{name}"
             )
-        return self.parts[0]
+        return derived.firsts[0]
 
     @property
     def frame(self) -> MovingFrame:
         """Its `rho` are the coordinates of the grid."""
-        return self._only("frame")._moving_frame
+        return self._only("frame").frame
 
-    @cached_property
+    @property
     def reduced_dynamics(self) -> sp.Matrix:
         """rho(f(rho_bar_inv(reduced_state), u, w)), with the inputs in the moving frame."""
-        if self._parts:
-            return self._only("reduced_dynamics").reduced_dynamics
-        following = reduced_dynamics(self._statement.system, self._frame, self._reduced)
-        return self._real.back(sp.Matrix([written_out(f, "reduced_dynamics") for f in following]))
-
-    @cached_property
-    def _original(self) -> Original | None:
-        """None if nothing is reduced, or if a warning says that the reduction is inexact."""
-        program = self._program
-        if program.doubts or not (program.mirrors or self._frame.free != self._frame.state):
-            return None
-        return original(self._statement, self._summary.found.family)
+        return self._only("reduced_dynamics").reduced_dynamics
 
     def compile(self, scheme: SchemeName = "linear", dtype: DTypeLike = "float32") -> Solver:
         """Return a Solver, whose kernel is built or taken from the cache. Raises CompileError.
@@ -166,24 +129,10 @@ class Problem(metaclass=Documented):
             scheme: "nearest", "linear" or "cubic" interpolation, or "certified" for proofs.
             dtype: "float32" or "float64". The certified scheme always computes in doubles.
         """
-        solver = self._solver(scheme, dtype)
-        for own in getattr(solver, "_solvers", [solver]):
-            _ = usual_engine(own._engine).module
-        return solver
-
-    def _solver(
-        self,
-        scheme: str,
-        dtype: DTypeLike,
-        names: Sequence[str] = (),
-        state: Sequence[sp.Expr] = (),
-    ) -> Solver:
-        """As a part, it takes the `names` and the `state` that the whole has for it."""
-        if self._parts:
-            return self._parts.solver(scheme, dtype)
-        engine = engine_of(self, scheme, dtype)
-        engine = engine.renamed(names) if names else engine
-        return Solver(engine, state or self.system.state, self._summary, self._original)
+        solver = self._derived.solver(scheme, dtype)
+        for engine in solver.engines:
+            _ = usual_engine(engine).module
+        return Solver(solver, self.system.state)
 
     def solve(
         self,
@@ -210,8 +159,8 @@ class Problem(metaclass=Documented):
 
         Without a `scheme` it is "linear", unless `accuracy` is better served by "cubic".
         """
-        solver = self._solver("linear" if scheme is None else scheme, dtype)
-        solver._picks_scheme = scheme is None
+        first = self._derived.solver("linear" if scheme is None else scheme, dtype)
+        solver = Solver(first, self.system.state, picks_scheme=scheme is None)
         usual = grid, horizon, parameters, outside, keep, threads, progress, store, client
         return solver.solve(
             *usual,
@@ -227,39 +176,31 @@ class Problem(metaclass=Documented):
 
     def latex(self, document: bool = False) -> str:
         """Return the derivation: a fragment that needs amsmath, or a `document` of its own."""
-        return problem_latex(self._sections, document)
+        return problem_latex(self._derived.sections, document)
 
     def _repr_latex_(self) -> str:
-        return notebook_latex(self._sections)
-
-    @cached_property
-    def _sections(self) -> list[Section]:
-        if self._parts:
-            return self._parts.sections
-        return problem_sections(
-            self._statement, self._frame, self._reduced, self.invariance, self._summary.mirrors
-        )
+        return notebook_latex(self._derived.sections)
 
     def __str__(self) -> str:
-        if self._parts:
-            return str(self._parts)
-        lines = [str(self._summary) if self._statement.seeks_group else repr(self)]
-        return "\n  ".join(
-            lines + (["It does not split.", *self._split.obstacles] if self._split else [])
-        )
+        derived = self._derived
+        is_plain = isinstance(derived, Derivation) and not derived.statement.seeks_group
+        lines = [repr(self) if is_plain else str(derived)]
+        if self._failed_split:
+            lines += ["It does not split.", *self._failed_split.obstacles]
+        return "\n  ".join(lines)
 
     def __repr__(self) -> str:
-        return (
-            f"<Problem: {type(self.objective).__name__}, {(self._parts or self._summary).headline}>"
-        )
+        return f"<Problem: {type(self.objective).__name__}, {self._derived.headline}>"
 
 
-def engine_of(problem: Problem, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
-    """The problem's engine, whose kernel is built when it is first needed."""
-    if problem._parts:
+def derivation_of(problem: Problem) -> Derivation:
+    if isinstance(problem._derived, Parts):
         raise ModelError(
             "this needs one kernel, and the problem is split. Use each of problem.parts"
         )
-    tables = tuple(table.data for table in problem._statement.tables)
-    with problem._summary.with_advice():
-        return make_engine(problem._program, scheme, dtype, build_kernel, tables)
+    return problem._derived
+
+
+def engine_of(problem: Problem, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
+    """Return the problem's engine, whose kernel is built when it is first needed."""
+    return derivation_of(problem).engine(scheme, dtype)

@@ -7,16 +7,21 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import sympy as sp
 
+from ..common.concurrency import cached_property
+from ..common.numbers import name_of
 from ..common.options import Coordinate, PathLike
+from ..errors import ModelError
 from ..model.spellings import Formula, Points
+from ..report.names import plot_name
 from ..report.view import View
-from ..runtime.core.layers import Result
-from ..runtime.queries.base_solution import BaseSolution
+from ..runtime.base_solution import BaseSolution, Solved
 from ..runtime.queries.rollouts import Rollout
-from ..runtime.setup.job import Job
+from ..runtime.queries.solved_part import SolvedPart
+from ..runtime.split import split_files
 from .exports.c_export import in_c, write_files
 from .exports.casadi_export import in_casadi
 from .exports.jax_export import in_jax
+from .split import split_exports
 from .value_formula import value_formula
 
 if TYPE_CHECKING:
@@ -28,16 +33,22 @@ Fixed: TypeAlias = Mapping[Any, float] | None
 
 class Solution(BaseSolution):
     __doc__ = BaseSolution.__doc__
-    _caption = ""  # names the part in a picture
 
-    def __init__(self, job: Job, result: Result, state: Sequence[sp.Expr] | None = None) -> None:
-        super().__init__(job, result)
+    def __init__(self, solved: Solved, state: Sequence[sp.Expr] | None = None) -> None:
+        super().__init__(solved)
         self._state = state
 
     @property
     def parts(self) -> list["Solution"]:
         """A Solution for each of `problem.parts`."""
-        return [self]
+        return list(self._parts) or [self]
+
+    @cached_property
+    def _parts(self) -> list["Solution"]:
+        if isinstance(solved := self._solved, SolvedPart):
+            return []
+        states = (self._state and [self._state[i] for i in at.x] for at in solved.plant.places)
+        return list(map(Solution, solved.parts, states))
 
     def expression(self, k: int = 0, state: Iterable[Formula] | None = None) -> sp.Expr:
         """Return J_k as a SymPy expression: a set, or a terminal cost, for the next problem.
@@ -47,8 +58,10 @@ class Solution(BaseSolution):
             state: What to write for each state. By default, the system's own symbols; for a loaded
                 solution, plain symbols with their names.
         """
-        layer = self._result.layer(self._queries.to_go(k))
-        return value_formula(self._job, layer, int(k), self._state if state is None else state)
+        given = self._state if state is None else state
+        if isinstance(solved := self._solved, SolvedPart):
+            return value_formula(solved.plant, k, given)
+        return split_exports.as_formula(solved.plant, k, given)
 
     def save(self, path: PathLike, policy: bool = False) -> None:
         """Write a NetCDF-4 file that holds the values and the problem. `load` reads it.
@@ -56,24 +69,30 @@ class Solution(BaseSolution):
         With `policy`, it also holds the best control at each node and step, for other programs.
         Raises SymgenError if the file cannot be written.
         """
-        from ..runtime.storage import netcdf
-
-        with netcdf.creating(Path(path).expanduser()) as file:
-            netcdf.write(file, self._job, self._result, self.policy if policy else None)
+        parts = self._solved.parts
+        layers = [(part.job, part.result) for part in parts]
+        policies = [part.policy if policy else None for part in parts]
+        split_files.save(Path(path).expanduser(), self._solved.whole, layers, policies)
 
     def to_c(self, folder: PathLike, name: str = "policy") -> None:
         """Write NAME.h and NAME.c, which answer value, contains, control and filter in plain C99.
 
         Raises ModelError if `name` is no C identifier, and SymgenError if they cannot be written.
         """
-        write_files(Path(folder).expanduser(), in_c(self._queries, name))
+        if isinstance(solved := self._solved, SolvedPart):
+            files = in_c(solved.plant, name)
+        else:
+            files = split_exports.joined_c(solved.plant, name, self.error)
+        write_files(Path(folder).expanduser(), files)
 
     def to_jax(self, k: int = 0) -> Callable[[Any], Any]:
         """Return J_k as a JAX function of one full state, for jit, vmap and grad.
 
         It needs the `jax` extra. Raises ModelError unless the scheme is linear or cubic.
         """
-        return in_jax(self._queries, k)
+        if isinstance(solved := self._solved, SolvedPart):
+            return in_jax(solved.plant, k)
+        return split_exports.joined_jax(solved.plant, k)
 
     def to_casadi(self, k: int = 0) -> Any:
         """Return a smooth casadi.Function of one full state, within its `.distance` of J_k.
@@ -81,7 +100,9 @@ class Solution(BaseSolution):
         It needs the `casadi` extra. Raises ModelError as `to_jax` does, and for a cost with
         constraints.
         """
-        return in_casadi(self._queries, k)
+        if isinstance(solved := self._solved, SolvedPart):
+            return in_casadi(solved.plant, k)
+        return split_exports.joined_casadi(solved.plant, k)
 
     def plot(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -97,11 +118,24 @@ class Solution(BaseSolution):
         """
         from ..report import slices
 
-        titles = {None: f"from step {k} of {self.horizon}", True: "at the fixed point"}
-        title = titles.get(self.converged, f"after {self.steps} steps, not converged")
-        return slices.draw(
-            View(self._job, self.values, axes, at, 2, k), path, k, title, self._caption
-        )
+        part = self._shown(axes, at)
+        titles = {None: f"from step {k} of {part.horizon}", True: "at the fixed point"}
+        title = titles.get(part.converged, f"after {part.steps} steps, not converged")
+        names = ", ".join(map(plot_name, part.job.program.state))
+        caption = f"the part ({names})" if self._solved.parts[1:] else ""
+        return slices.draw(View(part.job, part.values, axes, at, 2, k), path, k, title, caption)
+
+    def _shown(self, axes: Axes, at: Fixed) -> SolvedPart:
+        """Return the first part that has the coordinates that are named."""
+        keys = [*axes] if isinstance(axes, list | tuple) else [axes]
+        keys += at if isinstance(at, Mapping) else ()
+        names = {name_of(key) for key in keys if key is not None}
+        names &= set(self._solved.plant.program.state)
+        for part in self._solved.parts:
+            if names <= set(part.job.program.state):
+                return part
+        listed = ", ".join(sorted(names))
+        raise ModelError(f"a picture shows one part, and none has all of {listed}")
 
     def plot_policy(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -112,13 +146,14 @@ class Solution(BaseSolution):
         """
         from ..report import policies
 
-        return policies.draw(View(self._job, self.values, axes, at, 2, k), self._queries, path, k)
+        part = self._shown(axes, at)
+        return policies.draw(View(part.job, part.values, axes, at, 2, k), part.plant, path, k)
 
     def plot_history(self, rollout: Rollout, path: PathLike | None = None) -> "Figure":
         """Draw the states and inputs of a Rollout against the step, and return the figure."""
         from ..report import paths
 
-        return paths.history(self._queries.program, rollout, path)
+        return paths.history(self._solved.plant.program, rollout, path)
 
     def plot_3d(
         self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
@@ -129,7 +164,8 @@ class Solution(BaseSolution):
         """
         from ..report import surfaces
 
-        return surfaces.draw(View(self._job, self.values, axes, at, 3, k), path, k)
+        part = self._shown(axes, at)
+        return surfaces.draw(View(part.job, part.values, axes, at, 3, k), path, k)
 
     def plot_html(self, path: PathLike, *, axes: Axes = None, at: Fixed = None) -> None:
         """Write an interactive page with a slider over k, which needs no network.
@@ -138,8 +174,9 @@ class Solution(BaseSolution):
         """
         from ..report import page
 
-        count = 2 if self._job.program.is_cost else 3
-        page.write(View(self._job, self.values, axes, at, count), path)
+        part = self._shown(axes, at)
+        count = 2 if part.job.program.is_cost else 3
+        page.write(View(part.job, part.values, axes, at, count), path)
 
     def plot_rollout(
         self, rollout: Rollout, points: Points, path: PathLike | None = None
@@ -153,14 +190,18 @@ class Solution(BaseSolution):
         """
         from ..report import paths
 
-        return paths.draw(self._queries, rollout, points, path)
+        return paths.draw(self._solved.plant, rollout, points, path)
 
 
 def summary(solution: Solution) -> str:
-    """One line on J_0, for each part."""
-    if (parts := solution.parts) != [solution]:
-        return "\n".join(f"({', '.join(p._job.program.state)}): {summary(p)}" for p in parts)
-    job, values = solution._job, solution.values[0]
+    """Return one line on J_0, for each part."""
+    if isinstance(solved := solution._solved, SolvedPart):
+        return _summary_of(solved)
+    return "\n".join(f"({', '.join(p.job.program.state)}): {_summary_of(p)}" for p in solved.parts)
+
+
+def _summary_of(part: SolvedPart) -> str:
+    job, values = part.job, part.values[0]
     if job.program.is_chance:
         return f"the chance is high enough from {np.mean(values <= 0):.1%} of the nodes"
     if job.program.is_cost:

@@ -1,18 +1,15 @@
 """A problem's compiled kernel."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import partial
-from typing import Any
 
 import sympy as sp
 
-from ..ir.program import Original
 from ..runtime.base_solver import BaseSolver
-from ..runtime.core.engine import Engine
+from ..runtime.part_solver import PartSolver
+from ..runtime.split.split_solver import SplitSolver
 from .kernels import kernel_source
 from .solution import Solution
-from .summary import SymmetrySummary
 
 
 class Solver(BaseSolver[Solution]):
@@ -25,16 +22,11 @@ class Solver(BaseSolver[Solution]):
     """
 
     def __init__(
-        self,
-        engine: Engine,
-        state: Sequence[sp.Expr] | None = None,
-        summary: SymmetrySummary | None = None,
-        original: Original | None = None,
+        self, solver: PartSolver | SplitSolver, state: Sequence[sp.Expr], picks_scheme: bool = False
     ) -> None:
-        with_advice: Any = nullcontext if summary is None else summary.with_advice
-        super().__init__(engine, partial(Solution, state=state), with_advice, original)
+        super().__init__(solver, partial(Solution, state=state), picks_scheme)
 
     @property
     def source(self) -> str:
         """The kernel's Cython text."""
-        return kernel_source(self._engine).text
+        return "\n".join(kernel_source(engine).text for engine in self._solver.engines)

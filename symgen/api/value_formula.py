@@ -25,6 +25,7 @@ from ..model.expressions import as_list, as_scalar
 from ..model.lookup import reader
 from ..model.table import Table
 from ..runtime.core.outside import faces_of
+from ..runtime.queries.evaluator import Evaluator
 from ..runtime.setup.job import Job
 from ..symmetry.algebra.budgets import budgeted
 from ..symmetry.algebra.normal_form import Algebra
@@ -34,12 +35,13 @@ FAR = sp.Float(1e30)
 Branch = tuple[sp.Expr, sp.Basic]
 
 
-def value_formula(job: Job, layer: np.ndarray, k: int, state: object) -> sp.Expr:
+def value_formula(queries: Evaluator, k: int, state: object) -> sp.Expr:
     """It follows read_state in queries.h, and beyond.h."""
+    job, layer = queries.job, queries.result.layer(queries.to_go(k))
     if job.program.is_numeric:
         raise ModelError("expression() needs a moving frame in closed form, not a numerical one")
     *z, scale = _invariants(job, state)
-    value = reduced_formula(job, layer, k, z)
+    value = reduced_formula(job, layer, int(k), z)
     if scale == 1 or not value.is_Piecewise:
         return scale * value
     return sp.Piecewise(*((f if f == sp.oo else scale * f, holds) for f, holds in value.args))

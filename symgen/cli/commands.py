@@ -17,7 +17,7 @@ import sympy as sp
 
 from ..api.kernels import write_package
 from ..api.loading import load
-from ..api.problem import Problem, engine_of
+from ..api.problem import Problem, derivation_of, engine_of
 from ..api.solution import Solution, summary
 from ..codegen import cache
 from ..codegen.processor import available_paths, vector_path
@@ -54,9 +54,9 @@ def derive(arguments: Namespace) -> None:
 def discover(arguments: Namespace) -> None:
     """Search for the symmetry; print it in words and as code."""
     given = read_model(arguments.model)["problem"]
-    problem = Problem(given.system, given.objective, "auto", split=given._parts is not None)
+    problem = Problem(given.system, given.objective, "auto", split=given.parts != [given])
     print(problem)
-    if problem._parts:
+    if problem.parts != [problem]:
         print('\nEach part has its own symmetry. To use them, pass symmetry="auto".')
     elif code := symmetry_code(problem):
         print(f"\n{code}")
@@ -77,7 +77,7 @@ def generate(arguments: Namespace) -> None:
         engine = engine.constrained
     name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
     folder = arguments.output or Path(name)
-    write_package(engine, model["problem"]._original, folder, name)
+    write_package(engine, derivation_of(model["problem"]).original, folder, name)
     print(f"wrote {folder}; run `pip install {folder.absolute()}`, then `import {name}`")
 
 

@@ -1,73 +1,36 @@
 """A compiled problem, ready to be solved on any grid."""
 
 import itertools
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..common.constants import ACCURACY, CHANCE_ACCURACY, MAX_STEPS
+from ..common.constants import MAX_STEPS
 from ..common.data import is_array, unlabelled
 from ..common.documented import Documented
 from ..common.grid import Around, Grid
-from ..common.machine import default_threads
-from ..common.numbers import as_count, as_float
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike
-from ..common.stages import stage
-from ..errors import ModelError, shown, warn
-from ..ir.program import Original
-from .audit.evidence import small_audit
-from .checks.declared import broken_by_values
-from .checks.modes import check_modes
-from .checks.reduction_check import check_reduction
-from .checks.seams import folded_turns
-from .core.engine import Engine
-from .core.layers import Result
-from .queries.base_solution import BaseSolution
-from .queries.batches import as_rows
-from .refinement.allowance import Allowance
-from .refinement.boundaries import Boundaries
-from .refinement.first_grids import Start, start_around, start_on
-from .refinement.judging import Judge
-from .refinement.rounds import Refinement
-from .refinement.survey import gridless
-from .setup.job import Job
-from .setup.parameters import checked_parameters
-from .setup.settings import as_grid, checked_horizon, make_job
-from .solve.iteration import run
-from .storage.store import keep_notes
+from ..errors import ModelError
+from .base_solution import BaseSolution, Solved
+from .part_solver import PartSolver
+from .setup.request import Request
+from .split.split_solver import SplitSolver
 
 S = TypeVar("S", bound=BaseSolution)
 
 
 class BaseSolver(Generic[S], metaclass=Documented):
     _internal = "__init__"
-    _picks_scheme = False  # whether accuracy= may change it
-    _share = 1.0  # of the accuracy, for one part of a split problem
 
     def __init__(
         self,
-        engine: Engine,
-        solution: Callable[[Job, Result], S],
-        with_advice: Callable[[], AbstractContextManager[object]] = nullcontext,
-        original: Original | None = None,
+        solver: PartSolver | SplitSolver,
+        solution: Callable[[Solved], S],
+        picks_scheme: bool = False,
     ) -> None:
-        """`with_advice` may add to the error that refuses a solve."""
-        self._engine, self._solution, self._with_advice = engine, solution, with_advice
-        self._original = original
-
-    def _job(self, *settings: Any, convolves: bool = True) -> Job:
-        job = partial(make_job, convolves=convolves)(self._engine, *settings)
-        check_modes(job.probe, job.rules)
-        if job.scheme.proves:
-            job.scheme.check(*broken_by_values(job.probe), *folded_turns(job.probe))
-        if self._original is not None:
-            check_reduction(job.probe, self._original)
-        return job
+        self._solver, self._solution, self._picks_scheme = solver, solution, picks_scheme
 
     def solve(
         self,
@@ -117,66 +80,9 @@ class BaseSolver(Generic[S], metaclass=Documented):
             ModelError: If an argument is wrong, memory is short, or a formula is NaN on the grid.
             NotInvariantError: If a short game shows that the reduction changes the value.
         """
-        check_store(store)
-        settings = horizon, parameters, outside, keep, tolerance, max_steps
-        count, is_elsewhere = _thread_count(threads), store is not None or client is not None
-        chooses = accuracy is not None or is_open(grid)
-        time_limit = checked_time_limit(time_limit, chooses)
-        if not chooses:
-            job = self._job(grid, *settings, convolves=client is None)
-            with self._with_advice():
-                result = _audited(
-                    job, run(job, count, progress, store, client, blocks), audit, count
-                )
-        else:
-            wanted = self._share * self._checked(accuracy)
-            allowance = Allowance(time_limit, accuracy is None, reserve=2 * is_elsewhere)
-            with self._with_advice():
-                judge = Judge(self._start(client is None, grid, *settings), wanted, count)
-                rounds = Refinement(judge, allowance, self._picks_scheme, progress, client is None)
-                job, result = rounds.solve()
-                if is_elsewhere:
-                    found, result = result, run(job, count, progress, store, client, blocks)
-                    result.take_notes(found.notes).warnings = found.warnings
-        if store is not None and result.notes:
-            keep_notes(store, result)
-        return self._finish(job, result)
-
-    def _checked(self, accuracy: object) -> float:
-        if self._engine.scheme.proves:
-            raise ModelError(
-                "the certified scheme has no error for accuracy= to bring down, so it needs a Grid "
-                "with a number of nodes for each axis. Let a linear solve choose one to start from"
-            )
-        if accuracy is None:
-            return CHANCE_ACCURACY if self._engine.program.is_chance else ACCURACY
-        if not 0 < (share := as_float(accuracy, "accuracy")) < 1:
-            raise ModelError(
-                f"accuracy is a share between 0 and 1, such as 0.02, not {shown(accuracy)}"
-            )
-        return share
-
-    def _start(
-        self,
-        convolves: bool,
-        grid: object,
-        horizon: object,
-        parameters: object,
-        outside: object,
-        *rest: object,
-    ) -> Start:
-        def job_on(own: Grid) -> Job:
-            return self._job(own, horizon, parameters, outside, *rest, convolves=convolves)
-
-        if not isinstance(grid, Around):
-            return start_on(as_grid(grid), job_on)
-        program = self._engine.program
-        x = as_rows(grid.states, program.state, "a state of Around", program.names)
-        x = np.ascontiguousarray(x.reshape(-1, x.shape[-1]))
-        values, tables = checked_parameters(self._engine, parameters)
-        probe = gridless(program, values, checked_horizon(program, horizon), tables)
-        start = start_around(probe, x, isinstance(outside, str) and outside == "clamp", job_on)
-        return replace(start, asked=None) if isinstance(grid, Boundaries) else start
+        usual = grid, horizon, parameters, outside, keep, threads, progress, store, client
+        named = blocks, tolerance, max_steps, audit, accuracy, time_limit
+        return self._solution(self._solver.solve(Request(*usual, *named, self._picks_scheme)))
 
     def sweep(
         self,
@@ -198,50 +104,12 @@ class BaseSolver(Generic[S], metaclass=Documented):
         The other arguments are those of `solve`. With a client, each solve is one task on one
         worker.
         """
-        settings = outside, keep, tolerance, max_steps
-        jobs = [self._job(grid, horizon, values, *settings) for values in combinations(parameters)]
-        if client is None:
-            with self._with_advice():
-                count = _thread_count(threads)
-                results = [_audited(job, run(job, count, progress), audit, count) for job in jobs]
-        else:
-            from .solve.backends.cluster import check_client
-
-            check_client(client)
-            tasks = [client.submit(_run_alone, job, audit, pure=False) for job in jobs]
-            results = client.gather(tasks)
-        return [self._finish(job, result) for job, result in zip(jobs, results, strict=True)]
-
-    def _finish(self, job: Job, result: Result) -> S:
-        for message in result.warnings:
-            warn(message)
-        return self._solution(job, result)
+        request = Request(grid, horizon, None, outside, keep, threads, progress, None, client)
+        request = replace(request, tolerance=tolerance, max_steps=max_steps, audit=audit)
+        return list(map(self._solution, self._solver.sweep(request, _combinations(parameters))))
 
 
-def is_open(grid: object) -> bool:
-    """Whether it leaves the solve something to choose."""
-    return isinstance(grid, Around) or None in as_grid(grid).shape
-
-
-def checked_time_limit(time_limit: object, chooses: bool) -> float | None:
-    if time_limit is None:
-        return None
-    if not chooses:
-        raise ModelError(
-            "time_limit= is for a solve that chooses its grid, and this grid is fixed. Give "
-            "Around(states), leave out the numbers of nodes, or pass accuracy="
-        )
-    if not (seconds := as_float(time_limit, "time_limit")) > 0:
-        raise ModelError(f"time_limit is a number of seconds above 0, not {shown(time_limit)}")
-    return seconds
-
-
-def check_store(store: object) -> None:
-    if not isinstance(store, str | os.PathLike | None):
-        raise ModelError(f"store must be the path of a folder, not {shown(store)}")
-
-
-def combinations(parameters: Any) -> list[Any]:
+def _combinations(parameters: Any) -> list[Any]:
     """The parameters of each solve of a sweep."""
     try:
         if hasattr(parameters, "iterrows"):
@@ -259,18 +127,3 @@ def _swept(values: Any) -> Any:
     is_flat = is_array(values) and (np.ndim(values) == 1 or hasattr(values, "columns"))
     found = unlabelled(values, "the values of a sweep") if is_flat else values
     return found[:, 0] if is_flat and found.shape[1:] == (1,) else found
-
-
-def _thread_count(threads: object) -> int:
-    return default_threads() if threads is None else as_count(threads, "threads", 1)
-
-
-def _audited(job: Job, result: Result, wanted: bool, threads: int) -> Result:
-    if wanted:
-        with stage("audit"):
-            small_audit(job, result, threads)
-    return result
-
-
-def _run_alone(job: Job, audit: bool) -> Result:
-    return _audited(job, run(job, threads=1), audit, 1)

@@ -1,51 +1,51 @@
-"""The Problems of a split problem's parts, and what is said of them."""
+"""The derivations of a split problem's parts, and what is said of them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import sympy as sp
+from numpy.typing import DTypeLike
 
 from ...common.concurrency import cached_property
 from ...common.stages import stage
+from ...errors import ModelError
 from ...ir.graphs import Graphs
 from ...ir.schemes import scheme_named
 from ...lowering.compose import compose, original
-from ...model.expressions import RealForm, names
-from ...model.parts.subproblems import Split
+from ...model.action import GroupAction
+from ...model.expressions import names
+from ...model.parts.subproblems import Split, Subproblem
 from ...model.parts.twins import twins
-from ...model.statement import Statement
 from ...report.sections import Section, split_sections
 from ...runtime.core.engine import Engine
+from ...runtime.split.split_solver import SplitSolver
 from ...symmetry.frames.cartan_frame import trivial_frame
 from ...symmetry.proof.claims import PROVED, Claim, Invariance
+from ..derivation import Derivation, Given
 from ..kernels import build_kernel
-from .split_solver import SplitSolver
-
-if TYPE_CHECKING:
-    from ..problem import Problem
 
 
 class Parts:
     """Of parts that are equal, only the first is derived and compiled."""
 
-    def __init__(
-        self, split: Split, statement: Statement, real: RealForm, make: Callable[..., "Problem"]
-    ) -> None:
-        self.split, self.real, self.make = split, real, make
+    def __init__(self, given: Given, split: Split) -> None:
+        if given.gamma is not None:
+            raise ModelError("gamma= is the whole problem's frame, so it cannot go with a split")
+        self.given, self.split, (statement, self.real) = given, split, given.checked
+        self.symmetry = given.symmetry if isinstance(given.symmetry, GroupAction) else None
         self.statement = replace(statement, symmetry=None, seeks_group=False, mirrors=())
         self.twins = twins(split.parts)
         self.sources = [source for source, _ in self.twins]
-        self.firsts = {i: make(*split.parts[i].arguments) for i in sorted(set(self.sources))}
-        self.states = [[own[x] for x in self.firsts[i].system.state] for i, own in self.twins]
+        self.firsts = {i: _derived(split.parts[i]) for i in sorted(set(self.sources))}
+        self.states = [[own[x] for x in self.firsts[i].given.system.state] for i, own in self.twins]
         state = self.statement.system.state
         with stage("lower to a graph"):
             self.program = compose(self.statement, trivial_frame(state), Invariance(), state)
 
     @cached_property
-    def problems(self) -> list["Problem"]:
+    def derivations(self) -> list[Derivation]:
         return [
-            self.firsts.get(i) or self.make(*self.split.parts[source].renamed(own).arguments)
+            self.firsts.get(i) or _derived(self.split.parts[source].renamed(own))
             for i, (source, own) in enumerate(self.twins)
         ]
 
@@ -95,9 +95,9 @@ class Parts:
 
     @cached_property
     def _stated(self) -> dict[int, Graphs]:
-        return {i: original(part._statement, None).graphs for i, part in self.firsts.items()}
+        return {i: original(part.statement, None).graphs for i, part in self.firsts.items()}
 
-    def solver(self, scheme: str, dtype: Any) -> SplitSolver:
+    def solver(self, scheme: str, dtype: DTypeLike) -> SplitSolver:
         chosen, statement = scheme_named(scheme), self.statement
         if self.program.is_chance:
             chosen.check_program(self.program)
@@ -105,35 +105,32 @@ class Parts:
             self.program, chosen, dtype, build_kernel, tuple(t.data for t in statement.tables)
         )
         solvers = [
-            self.firsts[source]._solver(scheme, dtype, self._names(source, own), state)
-            for (source, own), state in zip(self.twins, self.states, strict=True)
+            self.firsts[source].solver(scheme, dtype, self._names(source, own))
+            for source, own in self.twins
         ]
-        state = [self.real.back(x) for x in statement.system.state]
-        return SplitSolver(
-            engine, state, solvers, self.sources, [self._stated[i] for i in self.sources]
-        )
+        return SplitSolver(engine, solvers, self.sources, [self._stated[i] for i in self.sources])
 
     def _names(self, source: int, own: dict[sp.Expr, sp.Expr]) -> list[str]:
         """What the whole calls the symbols and the tables of a part."""
         first, real = self.firsts[source], self.real
-        given = {named: table for table, named in first._real.tables.items()}
+        given = {named: table for table, named in first.real.tables.items()}
         symbols: Iterable[sp.Expr] = (
-            *first.system.state,
-            *first.system.inputs,
-            *first.system.parameters,
+            *first.given.system.state,
+            *first.given.system.inputs,
+            *first.given.system.parameters,
         )
-        tables = (real.tables[given[table]].label for table in first._statement.tables)
+        tables = (real.tables[given[table]].label for table in first.statement.tables)
         return [*(real.real[own[x]].name for x in symbols), *tables]
 
     @property
     def sections(self) -> list[Section]:
-        own = {i + 1: part._sections for i, part in self.firsts.items()}
+        own = {i + 1: part.sections for i, part in self.firsts.items()}
         states = [[self.real(x) for x in state] for state in self.states]
         return split_sections(self.statement, states, self.claims, own)
 
     @property
     def headline(self) -> str:
-        sizes = names(len(self.firsts[i]._program.free) for i in self.sources)
+        sizes = names(len(self.firsts[i].program.free) for i in self.sources)
         count = f"{len(self.states)} parts" if self.states[1:] else "one part"
         axes = "1 axis" if sizes == "1" else f"{sizes} axes"
         return f"{len(self.program.state)} states in {count}, on {axes}"
@@ -142,10 +139,13 @@ class Parts:
         lines = [self.headline]
         for i, (source, state) in enumerate(zip(self.sources, self.states, strict=True)):
             if i == source:
-                part = self.firsts[i]
-                own = str(part) if part._statement.seeks_group else part._summary.headline
+                own = str(self.firsts[i])
             else:
                 own = f"a copy of ({names(self.states[source])})"
             lines.append(f"({names(state)}): {own}".replace("\n", "\n  "))
         lines += [f"Left out: {names(self.left_out)}."] * bool(self.left_out)
         return "\n  ".join(lines + self.split.obstacles)
+
+
+def _derived(part: Subproblem) -> Derivation:
+    return Derivation(Given(*part.arguments))

@@ -18,6 +18,7 @@ from ...runtime.split.whole import JoinedPlant, sources_of
 from ..exports.c_export import notes_on, solved_of
 from ..exports.casadi_export import in_casadi
 from ..exports.jax_export import as_state, in_jax
+from ..value_formula import state_symbols, value_formula
 
 
 def _joined(plant: JoinedPlant, values: Sequence[Any], largest: Any, is_won: Any) -> Any:
@@ -28,7 +29,10 @@ def _joined(plant: JoinedPlant, values: Sequence[Any], largest: Any, is_won: Any
     return level - math.prod(level - v if p.program.is_chance else is_won(v) for p, v in pairs)
 
 
-def as_formula(plant: JoinedPlant, values: Sequence[sp.Expr]) -> sp.Expr:
+def as_formula(plant: JoinedPlant, k: int, state: object) -> sp.Expr:
+    x, placed = state_symbols(plant.program, state), zip(plant.parts, plant.places, strict=True)
+    values = [value_formula(part, k, [x[i] for i in at.x]) for part, at in placed]
+
     def largest(*own: sp.Expr) -> sp.Expr:
         return sp.Max(*own, evaluate=False)
 

@@ -16,6 +16,7 @@ from ...ir.interface import Fault, Outside, Question, Verdict
 from ...ir.interpret import interpret
 from ..audit.samples import reduced
 from ..checks.declared import broken
+from ..core.kernel import Kernel
 from ..core.layer_table import LayerTable, kept_layers
 from ..core.layers import Result
 from ..core.outside import OUTSIDE, common_rule, in_words
@@ -47,6 +48,10 @@ class Evaluator(Plant):
         self._unchecked = [fact for fact in job.program.facts if fact.kind == "x"]
 
     @cached_property
+    def _kernel(self) -> Kernel:
+        return kernel_of(self.job)
+
+    @cached_property
     def _layers(self) -> LayerTable:
         return kept_layers(self.result, False, look_budget(self.job))
 
@@ -60,7 +65,7 @@ class Evaluator(Plant):
 
     @property
     def scorer(self) -> Scorer:
-        return partial(scores, self.job.probe, kernel_of(self.job).fields["axes"])
+        return partial(scores, self.job.probe, self._kernel.fields["axes"])
 
     def sets(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return Referee(self.job.probe).sets(x, 0)
@@ -103,7 +108,7 @@ class Evaluator(Plant):
 
     def limit_controls(self) -> None:
         """A filter needs this first. It may take a convex hull, so no solve does it."""
-        if "limits" not in (kernel := kernel_of(self.job)).fields:
+        if "limits" not in (kernel := self._kernel).fields:
             kernel.limit_controls(limit_fields(self.job.program, self.job.parameters))
 
     def at_nodes(
@@ -121,7 +126,7 @@ class Evaluator(Plant):
             np.broadcast_arrays(z[:, 0], *interpret(job.probe.graphs.lift, {"z": z.T}))[1:], -1
         )
         out, table = np.empty((*shape, width)), self.policy_table() if is_control else self._layers
-        table.run(partial(kernel_of(job).ask, question, k, x, z, len(shape), 0, out, width))
+        table.run(partial(self._kernel.ask, question, k, x, z, len(shape), 0, out, width))
         return out
 
     def read(self, question: Question, k: int, x: object, width: int) -> np.ndarray:
@@ -188,7 +193,7 @@ class Evaluator(Plant):
         check_size(x.size // len(names) * width, "the answers")
         rows, out = x.reshape(-1, len(names)), np.empty((*x.shape[:-1], width))
         count = 0 if given is None else given.shape[-1]
-        call = partial(kernel_of(self.job).ask, question, k, rows, given, count, level, out, width)
+        call = partial(self._kernel.ask, question, k, rows, given, count, level, out, width)
         _, row, faults = call(0, 0) if layers is None else layers.run(call)
         if faults and faults > Fault.BEYOND:
             cause = next(text for fault, text in _FAULTS.items() if faults & fault)

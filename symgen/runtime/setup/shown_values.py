@@ -1,6 +1,5 @@
 """The values of a layer, with the nodes filled in at which the sets stop a play."""
 
-
 import numpy as np
 
 from ...ir.graph import ZERO

@@ -15,10 +15,10 @@ from ...ir.interface import Question
 from ...ir.interpret import interpret
 from ...ir.program import Inputs, Program
 from ..core.layers import Result
-from ..queries.base_solution import as_verdicts
 from ..queries.evaluator import Evaluator
 from ..queries.limits import hull_rows
 from ..queries.plant import Plant, Scorer
+from ..queries.solved_part import as_verdicts
 
 
 class Whole(NamedTuple):

@@ -13,85 +13,80 @@ from ...common.numbers import as_float
 from ...errors import ModelError
 from ...ir.interface import Question
 from ..audit.evidence import Audit
-from ..queries.base_solution import BaseSolution, as_verdicts, error_notes
+from ..queries.solved_part import SolvedPart, as_verdicts, error_notes
 from .joined_audit import joined_audit, joined_error
 from .whole import JoinedPlant, Place, Whole, sources_of
 
 
-class JoinedSolution(BaseSolution):
-    """It has no job and no layers of its own."""
+class JoinedParts:
+    """BaseSolution says what each query means."""
 
-    _queries: Any
+    def __init__(self, whole: Whole, parts: Sequence[SolvedPart]) -> None:
+        self.whole, self.parts = whole, list(parts)
+        self.plant = JoinedPlant(whole, [part.plant for part in parts])
 
-    def __init__(self, whole: Whole, parts: Sequence[BaseSolution]) -> None:
-        self._whole, self._parts = whole, list(parts)
-        self._queries = JoinedPlant(whole, [part._queries for part in parts])
+    def __reduce__(self) -> tuple[object, ...]:
+        return JoinedParts, (self.whole, self.parts)
 
-    def _placed(self) -> Iterator[tuple[BaseSolution, Place]]:
-        return zip(self._parts, self._queries.places, strict=True)
+    def _placed(self) -> Iterator[tuple[SolvedPart, Place]]:
+        return zip(self.parts, self.plant.places, strict=True)
 
-    def _each(self, ask: Callable[[BaseSolution, np.ndarray], Any], x: ArrayLike) -> np.ndarray:
+    def _each(self, ask: Callable[[SolvedPart, np.ndarray], Any], x: ArrayLike) -> np.ndarray:
         """The parts' answers, along a first axis."""
-        x = self._queries.states(x)
+        x = self.plant.states(x)
         return np.array([ask(part, x[..., at.x]) for part, at in self._placed()])
 
-    def _only(self, name: str) -> BaseSolution:
-        if len(self._parts) > 1:
+    def _only(self, name: str) -> SolvedPart:
+        if len(self.parts) > 1:
             raise ModelError(
                 f"each part of a split problem has its own: use solution.parts[i].{name}"
             )
-        return self._parts[0]
+        return self.parts[0]
 
     @property
     def grid(self) -> Grid:
-        if len(self._parts) == 1:
-            return self._parts[0].grid
+        if len(self.parts) == 1:
+            return self.parts[0].grid
         pairs = {
-            pair: None
-            for p in self._parts
-            for pair in zip(p._job.program.free, p.grid, strict=True)
+            pair: None for p in self.parts for pair in zip(p.job.program.free, p.grid, strict=True)
         }
-        axes = dict(sorted(pairs, key=lambda pair: self._whole.program.state.index(pair[0])))
+        axes = dict(sorted(pairs, key=lambda pair: self.whole.program.state.index(pair[0])))
         return Grid(axes) if len(axes) == len(pairs) else self._only("grid").grid
 
     @property
     def horizon(self) -> int | None:
-        return self._parts[0].horizon
+        return self.parts[0].horizon
 
     @property
     def scheme(self) -> str:
-        return " and ".join(dict.fromkeys(part.scheme for part in self._parts))
+        return " and ".join(dict.fromkeys(part.scheme for part in self.parts))
 
     @property
     def outside(self) -> Any:
-        rules = [part.outside for part in self._parts]
+        rules = [part.outside for part in self.parts]
         if all(own == rules[0] and (isinstance(own, str) or not rules[1:]) for own in rules):
             return rules[0]
         found: dict[str, Any] = {}
-        for program, own in zip((p._job.program for p in self._parts), rules, strict=True):
+        for program, own in zip((p.job.program for p in self.parts), rules, strict=True):
             own = own if isinstance(own, dict) else dict.fromkeys(program.free, (own, own))
             found |= {program.free[program.axis_of(key)]: sides for key, sides in own.items()}
         return {name: sides for name, sides in found.items() if set(sides) != {"clamp"}}
 
     @property
     def parameters(self) -> dict[str, float]:
-        return dict(zip(self._whole.program.parameters, self._whole.parameters, strict=True))
+        return dict(zip(self.whole.program.parameters, self.whole.parameters, strict=True))
 
     @property
     def steps(self) -> int:
-        return max(part.steps for part in self._parts)
+        return max(part.steps for part in self.parts)
 
     @property
     def converged(self) -> bool | None:
-        return None if self.horizon is not None else all(part.converged for part in self._parts)
-
-    @property
-    def error(self) -> float | None:
-        return self._error
+        return None if self.horizon is not None else all(part.converged for part in self.parts)
 
     @cached_property
-    def _error(self) -> float | None:
-        return joined_error(self._queries.parts, [part.error for part in self._parts])
+    def error(self) -> float | None:
+        return joined_error(self.plant.parts, [part.error for part in self.parts])
 
     @property
     def values(self) -> Any:
@@ -103,35 +98,33 @@ class JoinedSolution(BaseSolution):
         return self._joined(nodes, lambda *_: own)
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
-        x = self._queries.states(x)
+        x = self.plant.states(x)
         return np.concatenate([part.reduce(x[..., at.x]) for part, at in self._placed()], axis=-1)
 
     def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        if (program := self._whole.program).at_least is not None:
+        if (program := self.whole.program).at_least is not None:
             return program.at_least - self.probability(x, k)
         values = self._each(lambda part, own: part.value(own, k), x)
         return values.sum(axis=0) if program.is_cost else values.max(axis=0)
 
     def _chances(self, x: ArrayLike, k: int) -> np.ndarray:
-        def chance(part: BaseSolution, own: np.ndarray) -> Any:
-            return (
-                part.probability(own, k) if part._job.program.is_chance else part.contains(own, k)
-            )
+        def chance(part: SolvedPart, own: np.ndarray) -> Any:
+            return part.probability(own, k) if part.job.program.is_chance else part.contains(own, k)
 
         return 1.0 * self._each(chance, x)
 
     def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        if not self._whole.program.is_chance:
-            return self._parts[0].probability(x, k)  # which says why not
+        if not self.whole.program.is_chance:
+            return self.parts[0].probability(x, k)  # which says why not
         return self._chances(x, k).prod(axis=0)
 
     def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
-        x, program, count = self._queries.states(x), self._whole.program, len(self._parts)
+        x, program, count = self.plant.states(x), self.whole.program, len(self.parts)
         if program.is_chance:
             chances = self._chances(x, k)
             weights = [
-                np.delete(chances, i, 0).prod(axis=0) * part._job.program.is_chance
-                for i, part in enumerate(self._parts)
+                np.delete(chances, i, 0).prod(axis=0) * part.job.program.is_chance
+                for i, part in enumerate(self.parts)
             ]
         else:
             worst = self._each(lambda part, own: part.value(own, k), x).argmax(axis=0)
@@ -145,28 +138,28 @@ class JoinedSolution(BaseSolution):
         return out
 
     def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
-        return self._each(BaseSolution.time_to_reach, x)[0]
+        return self._each(SolvedPart.time_to_reach, x)[0]
 
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         found: Any = self._each(lambda part, own: part.contains(own, k, depth), x).all(axis=0)
-        found = np.less_equal(self.value(x, k), 0) if self._whole.program.is_chance else found
+        found = np.less_equal(self.value(x, k), 0) if self.whole.program.is_chance else found
         return as_verdicts(found)
 
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         found: Any = self._each(lambda part, own: part.excludes(own, k, depth), x).any(axis=0)
-        found = np.greater(self.value(x, k), 0) if self._whole.program.is_chance else found
+        found = np.greater(self.value(x, k), 0) if self.whole.program.is_chance else found
         return as_verdicts(found)
 
     def control(
         self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
     ) -> np.ndarray:
-        x = self._queries.states(x)
+        x = self.plant.states(x)
         return self._joined(x, lambda part, at: part.control(x[..., at.x], k, soonest, depth))
 
     def _joined(
-        self, x: np.ndarray, choose: Callable[[BaseSolution, Place], np.ndarray]
+        self, x: np.ndarray, choose: Callable[[SolvedPart, Place], np.ndarray]
     ) -> np.ndarray:
-        out = np.tile(self._queries.resting[0], (*x.shape[:-1], 1))
+        out = np.tile(self.plant.resting[0], (*x.shape[:-1], 1))
         for part, at in self._placed():
             out[..., at.u] = choose(part, at)
         out[np.isnan(out).any(axis=-1)] = np.nan
@@ -175,20 +168,20 @@ class JoinedSolution(BaseSolution):
     def _outcomes(self, x: np.ndarray, u: np.ndarray, k: int) -> list[np.ndarray]:
         """What each part's layer holds after its worst reply to u."""
         return [
-            part._queries.look_ahead(Question.OUTCOME, k, x[..., at.x], 1, u.take(at.u, -1))[..., 0]
+            part.plant.look_ahead(Question.OUTCOME, k, x[..., at.x], 1, u.take(at.u, -1))[..., 0]
             for part, at in self._placed()
         ]
 
-    def _worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
+    def worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
         """An opponent that parts share plays against the one that it hurts most."""
-        (x, u), places = self._queries.paired(x, u), self._queries.places
-        out = np.tile(self._queries.resting[1], (*x.shape[:-1], 1))
+        (x, u), places = self.plant.paired(x, u), self.plant.places
+        out = np.tile(self.plant.resting[1], (*x.shape[:-1], 1))
         harm = np.full(out.shape, -np.inf)
         is_shared = len({i for at in places for i in at.w}) < sum(len(at.w) for at in places)
         outcomes = self._outcomes(x, u, k) if is_shared else [np.zeros(())] * len(places)
         for (part, at), outcome in zip(self._placed(), outcomes, strict=True):
             is_worse = outcome[..., None] >= harm[..., at.w]
-            reply = part._worst(x[..., at.x], u[..., at.u], k, soonest)
+            reply = part.worst(x[..., at.x], u[..., at.u], k, soonest)
             out[..., at.w] = np.where(is_worse, reply, out[..., at.w])
             harm[..., at.w] = np.maximum(outcome[..., None], harm[..., at.w])
         return out
@@ -196,10 +189,10 @@ class JoinedSolution(BaseSolution):
     def filter(
         self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
     ) -> np.ndarray:
-        plant, (x, u) = self._queries, self._queries.paired(x, u)
+        plant, (x, u) = self.plant, self.plant.paired(x, u)
         if not np.isfinite(u).all():
             raise ModelError("the query holds NaN or infinity in the proposed control")
-        if plant.program.is_chance and self._parts[1:]:
+        if plant.program.is_chance and self.parts[1:]:
             out = self._filter_chance(x, u, k, as_float(margin, "margin"), nearest)
         else:
             out = self._joined(
@@ -220,28 +213,28 @@ class JoinedSolution(BaseSolution):
                 "nearest=True cannot share out the risk of a Chance among several parts"
             )
 
-        def declared(part: BaseSolution, at: Place) -> np.ndarray:
-            part._queries.limit_controls()
+        def declared(part: SolvedPart, at: Place) -> np.ndarray:
+            part.plant.limit_controls()
             own = x[..., at.x], len(at.u), u.take(at.u, -1)
-            return part._queries.look_ahead(Question.FILTER, k, *own, -math.inf)
+            return part.plant.look_ahead(Question.FILTER, k, *own, -math.inf)
 
         kept = self._joined(x, declared)
         outcomes = self._outcomes(x, np.nan_to_num(kept), k)
         chance = math.prod(
-            1 - outcome if part._job.program.is_chance else outcome <= 0
-            for part, outcome in zip(self._parts, outcomes, strict=True)
+            1 - outcome if part.job.program.is_chance else outcome <= 0
+            for part, outcome in zip(self.parts, outcomes, strict=True)
         )
-        passes = np.asarray(chance >= (self._whole.program.at_least or 0) + margin)
+        passes = np.asarray(chance >= (self.whole.program.at_least or 0) + margin)
         return np.where(passes[..., None], kept, self.control(x, k))
 
     def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
-        sources = sources_of(part._result for part in self._parts)
-        audits = {i: self._parts[i].audit(samples, seed) for i in sorted(set(sources))}
-        return joined_audit(self._queries, [audits[i] for i in sources])
+        sources = sources_of(part.result for part in self.parts)
+        audits = {i: self.parts[i].audit(samples, seed) for i in sorted(set(sources))}
+        return joined_audit(self.plant, [audits[i] for i in sources])
 
     def __repr__(self) -> str:
-        shapes = "; ".join(" x ".join(map(str, part.grid.shape)) for part in self._parts)
-        remark = next(filter(None, (part._result.remark for part in self._parts)), "")
-        told = error_notes(self.error, remark, self.converged, self._parts[0]._job.scheme.proves)
+        shapes = "; ".join(" x ".join(map(str, part.grid.shape)) for part in self.parts)
+        remark = next(filter(None, (part.result.remark for part in self.parts)), "")
+        told = error_notes(self.error, remark, self.converged, self.parts[0].job.scheme.proves)
         notes = "; ".join([f"horizon {self.horizon}", *told])
         return f"<Solution: {self.scheme} scheme on parts of {shapes} nodes, {notes}>"

@@ -1,0 +1,214 @@
+"""Values, sets and policies, asked in the original coordinates."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.documented import Documented
+from ..common.grid import Grid
+from ..common.numbers import as_count
+from .audit.evidence import Audit
+from .queries.rollouts import Opponent, Rollout, as_reply, roll_out
+from .queries.solved_part import SolvedPart
+from .split.joined_parts import JoinedParts
+
+# Either has a list of `parts`, and most often that is one.
+Solved: TypeAlias = SolvedPart | JoinedParts
+
+
+class BaseSolution(metaclass=Documented):
+    """Values, sets and policies, from `solve` or `load`. Queries use the original coordinates.
+
+    Each query takes `x`, one full state or an array (..., n) of them, and returns one answer for
+    each. `k` is the step. Inputs are in the order of their declaration. A dict or a labelled array
+    is read by the symbols' names. A query raises ModelError if a state has the wrong size or is
+    outside the frame's domain, or if the layer of step k was not kept. So do `contains`,
+    `excludes` and `filter` for a cost, and `time_to_reach` for anything but Reach.
+
+    >>> from sympy.abc import u, x
+    >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
+    >>> solution = problem.solve(sg.Grid(sg.Axis(-3, 3, 61)), horizon=10)
+    >>> solution.contains([[0.8], [1.2]]), solution.control([0.8])
+    (array([ True, False]), array([-1.]))
+    """
+
+    _internal = "__init__"
+
+    def __init__(self, solved: Solved) -> None:
+        self._solved = solved
+
+    @property
+    def grid(self) -> Grid:
+        return self._solved.grid
+
+    @property
+    def horizon(self) -> int | None:
+        return self._solved.horizon
+
+    @property
+    def scheme(self) -> str:
+        return self._solved.scheme
+
+    @property
+    def outside(self) -> str | dict[str, tuple[str, ...]]:
+        """What was assumed beyond the grid."""
+        return self._solved.outside
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self._solved.parameters
+
+    @property
+    def steps(self) -> int:
+        """The steps that were computed: the horizon, or the iterations toward the fixed point."""
+        return self._solved.steps
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the fixed point was reached. None for a finite horizon."""
+        return self._solved.converged
+
+    @property
+    def error(self) -> float | None:
+        """What the solve's own small audit found for `Audit.error`.
+
+        It is None if there was no audit, or too little evidence. The `repr` then says why.
+        """
+        return self._solved.error
+
+    @property
+    def values(self) -> Any:
+        """`values[k]` is J_k on the grid. For the certified scheme: 0 won, 1 undecided, 2 lost."""
+        return self._solved.values
+
+    def reduce(self, x: ArrayLike) -> np.ndarray:
+        """Return rho(x), the state's coordinates on the grid."""
+        return self._solved.reduce(x)
+
+    def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
+        """Return J_k(x). For sets, a value of at most 0 means that the controller wins.
+
+        A cost is `inf` where its constraints cannot be kept. For a Chance it is `at_least` less
+        the probability.
+        """
+        return self._solved.value(x, k)
+
+    def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
+        """For a Chance: return the probability of winning from x, with the best policy."""
+        return self._solved.probability(x, k)
+
+    def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
+        """Return the gradient of J_k in the states, as a central difference over one cell.
+
+        It is 0 along a discrete axis, and NaN where the value is `inf` or the frame has no slope.
+        """
+        return self._solved.gradient(x, k)
+
+    def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
+        """For Reach: return the least number of steps in which the controller wins, or `inf`."""
+        return self._solved.time_to_reach(x)
+
+    def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+        """Return whether the controller wins from x. For the certified scheme, True is a proof.
+
+        Args:
+            x: The state, or an array of them.
+            k: The step.
+            depth: If x's cell is undecided, search up to so many steps ahead from x itself.
+        """
+        return self._solved.contains(x, k, depth)
+
+    def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+        """Return whether the controller loses from x. The arguments are those of `contains`."""
+        return self._solved.excludes(x, k, depth)
+
+    def control(
+        self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
+    ) -> np.ndarray:
+        """Return the best control. It is NaN if none is admissible.
+
+        Args:
+            x: The state, or an array of them.
+            k: The step.
+            soonest: For Reach, take the quickest way in, and not the deepest by the horizon.
+            depth: As for `contains`. If the search proves a win, this is its first control.
+        """
+        return self._solved.control(x, k, soonest, depth)
+
+    def policy(self, k: int = 0) -> np.ndarray:
+        """Return the best control at each node, in the moving frame, along a last axis.
+
+        It is NaN where none is admissible. For the certified scheme, it is at the cells' centres.
+        """
+        return self._solved.policy(k)
+
+    def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
+        """Return the worst disturbance against the control u. Noise that is drawn is NaN."""
+        found, program = self._solved.worst(x, u, k), self._solved.plant.program
+        found[..., program.disturbances.noisy * program.averages_noise] = np.nan
+        return found
+
+    def filter(
+        self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
+    ) -> np.ndarray:
+        """Return u if it keeps the value at or below -margin; if not, the best control.
+
+        Args:
+            x: The state, or an array of them.
+            u: The proposed control. One beyond the range of the declared ones is never kept.
+            k: The step.
+            margin: How far within the set the worst successor must be, in the value's units.
+            nearest: Replace u by the safe control that is nearest to it, if there is one. That
+                may lie between the listed values of an Interval or a Ball.
+        """
+        return self._solved.filter(x, u, k, margin, nearest)
+
+    def rollout(
+        self,
+        x0: ArrayLike,
+        disturbance: Opponent = "worst",
+        *,
+        control: Callable[[np.ndarray, int], ArrayLike] | None = None,
+        steps: int | None = None,
+        seed: int | np.random.Generator | None = None,
+        soonest: bool = False,
+    ) -> Rollout:
+        """Simulate the policy from x0, and return the Rollout.
+
+        Args:
+            x0: The first state, or an array of them.
+            disturbance: "worst", "random", a function (x, u, k) -> w, or an array with a row for
+                each step. With "worst", the noise of a Chance or a cost is still random.
+            control: A function (x, k) -> u that takes the place of the policy.
+            steps: How many to take; by default the horizon, or 100 at a fixed point.
+            seed: For a random disturbance.
+            soonest: For Reach, take the quickest way in.
+        """
+        if steps is None:
+            steps = 100 if self.horizon is None else self.horizon
+        steps, x = as_count(steps, "steps", 0), self._solved.plant.states(x0)
+        reply = as_reply(
+            self._solved.plant,
+            disturbance,
+            partial(self._solved.worst, soonest=soonest),
+            steps,
+            seed,
+        )
+        return roll_out(
+            self._solved.plant, x, control or partial(self.control, soonest=soonest), reply, steps
+        )
+
+    def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
+        """Simulate the policy on the true dynamics, and return an Audit of how wrong it is.
+
+        Args:
+            samples: How many states to play from. They are spread evenly over the grid.
+            seed: For those states.
+        """
+        return self._solved.audit(samples, seed)
+
+    def __repr__(self) -> str:
+        return repr(self._solved)

@@ -1,0 +1,234 @@
+"""The answers of one grid: that of a whole problem, or of one of its parts."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.concurrency import cached_property
+from ...common.grid import Grid
+from ...common.machine import default_threads
+from ...common.numbers import as_count, as_float
+from ...errors import ModelError, warn
+from ...ir.derivative import derivative
+from ...ir.graph import ONE, var
+from ...ir.interface import Question
+from ...ir.interpret import interpret
+from ..audit.diagnoses import percent
+from ..audit.evidence import Audit, audit
+from ..core.layers import LazyValues, Result
+from ..core.outside import in_words
+from ..setup.job import Job
+from ..setup.shown_values import shown_values
+from .evaluator import Evaluator
+from .safety_filter import ControlRange, nearest_safe
+
+
+class SolvedPart:
+    """BaseSolution says what each query means."""
+
+    whole = None  # only JoinedParts have a full system around them
+
+    def __init__(self, job: Job, result: Result) -> None:
+        self.job, self.result = job, result
+        self.plant = Evaluator(job, result)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """What was worked out from the layers is left behind."""
+        return SolvedPart, (self.job, self.result)
+
+    @property
+    def parts(self) -> list["SolvedPart"]:
+        return [self]
+
+    @property
+    def grid(self) -> Grid:
+        return self.job.grid
+
+    @property
+    def horizon(self) -> int | None:
+        return self.job.horizon
+
+    @property
+    def scheme(self) -> str:
+        return self.job.scheme.name
+
+    @property
+    def outside(self) -> str | dict[str, tuple[str, ...]]:
+        return in_words(self.job.program, self.job.rules)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.job.program.parameters, self.job.parameters, strict=True))
+
+    @property
+    def steps(self) -> int:
+        return self.result.steps
+
+    @property
+    def converged(self) -> bool | None:
+        return self.result.converged
+
+    @property
+    def error(self) -> float | None:
+        return self.result.error
+
+    @cached_property
+    def values(self) -> Any:
+        job, result = self.job, self.result
+        count = result.steps + 1 if job.horizon is not None and job.keep == "all" else 1
+        if job.program.stops:
+            return LazyValues(result, job.mesh, count, partial(shown_values, job))
+        if result.stack is not None:
+            return job.mesh.values(result.stack[:count])
+        if count == 1 and isinstance(layer := result.layers[result.steps], np.ndarray):
+            return job.mesh.values(layer[np.newaxis])
+        return LazyValues(result, job.mesh, count, partial(shown_values, job))
+
+    def reduce(self, x: ArrayLike) -> np.ndarray:
+        return self.plant.ask(Question.REDUCE, 0, x, len(self.grid))
+
+    def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
+        return self.job.program.value_of(self._read(x, k))
+
+    def _read(self, x: ArrayLike, k: int) -> float | np.ndarray:
+        return self.plant.read(Question.VALUE, k, x, 1)[..., 0][()]
+
+    def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
+        if not self.job.program.is_chance:
+            raise ModelError("probability is for a Chance, as in Chance(Stay(...), at_least=0.9)")
+        return 1 - self._read(x, k)
+
+    def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
+        if not self.job.scheme.interpolates:
+            raise ModelError(
+                f"the {self.scheme} scheme's value is a step function, with no gradient; "
+                "use 'linear' or 'cubic'"
+            )
+        x, rho = self.plant.states(x), self.job.program.graphs.reduce
+        slopes = self.plant.read(Question.SLOPES, k, x, len(rho))
+        out, point = np.zeros(x.shape), {"x": np.moveaxis(x, -1, 0)}
+        for i in range(x.shape[-1]):
+            for j, rate in enumerate(interpret(derivative(rho, {var("x", i): ONE}), point)):
+                out[..., i] += slopes[..., j] * rate
+        if (scale := self.job.scheme.value_scale(self.job.program)) is not ONE:
+            point["p"], value = np.array(self.job.parameters), self.value(x, k)
+            for i in range(x.shape[-1]):
+                size, rate = interpret([scale, *derivative([scale], {var("x", i): ONE})], point)
+                out[..., i] = size * out[..., i] + np.where(np.isinf(value), 0, value) * rate / size
+        if self.job.program.is_constrained:
+            out[np.isinf(self.value(x, k))] = np.nan
+        return out
+
+    def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
+        return self.plant.least_steps(x)[()]
+
+    def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+        self._need_sets("contains")
+        return as_verdicts(self._verdict(x, k, depth) <= 0)
+
+    def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+        self._need_sets("excludes")
+        level = 0 if self.job.program.is_chance else self.job.scheme.levels[-1]
+        return as_verdicts(self._verdict(x, k, depth) > level)
+
+    def _verdict(self, x: ArrayLike, k: int, depth: int) -> Any:
+        if not as_count(depth, "depth", 0):
+            return self.value(x, k)
+        return self.plant.search(self.plant.states(x), k, depth)[0]
+
+    def control(
+        self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
+    ) -> np.ndarray:
+        width = len(self.job.program.controls.names)
+        usual = self.plant.look_ahead(Question.CONTROL, k, x, width, soonest=soonest)
+        if (type(depth) is int and not depth) or not as_count(depth, "depth", 0):
+            return usual
+        _, proved = self.plant.search(self.plant.states(x), k, depth)
+        return np.where(np.isnan(proved), usual, proved)
+
+    def policy(self, k: int = 0) -> np.ndarray:
+        nodes = list(map(self.job.mesh.coordinates, range(len(self.grid))))
+        width = len(self.job.program.controls.names)
+        return self.plant.at_nodes(Question.CONTROL_IN_FRAME, k, nodes, width)
+
+    def worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
+        width, (x, u) = len(self.job.program.disturbances.names), self.plant.paired(x, u)
+        if width and self.job.program.needs_listed:
+            self.plant.limit_controls()
+            if not self.plant.ask(Question.IS_COVERED, k, x, 1, u).all():
+                warn(
+                    "the symmetry holds only for the listed controls, so the reply to another one "
+                    "may not be the worst. List that control, or solve with no symmetry"
+                )
+        return self.plant.look_ahead(Question.DISTURBANCE, k, x, width, u, soonest=soonest)
+
+    def filter(
+        self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
+    ) -> np.ndarray:
+        self._need_sets("filter")
+        x, u = self.plant.paired(x, u)
+        width, margin = u.shape[-1], as_float(margin, "margin")
+        if margin and (changes := "; ".join(self.job.fit.margin_changes)):
+            warn(
+                f"margin={margin:g} is in the units of the value, and those are not the set's own: "
+                f"{changes}. Write the margin into the set, and filter with margin=0"
+            )
+        self.plant.limit_controls()
+        out = self.plant.look_ahead(Question.FILTER, k, x, width, u, margin)
+        if nearest and (changed := (out != u).any(axis=-1)).any():
+            wanted = self.plant.ask(Question.FRAME_CONTROL, k, x[changed], width, u[changed])
+            out[changed] = self._nearest(x[changed], wanted, out[changed], k, margin)
+        return out
+
+    def _nearest(
+        self, x: np.ndarray, wanted: np.ndarray, best: np.ndarray, k: int, margin: float
+    ) -> np.ndarray:
+        def is_safe(u: np.ndarray) -> np.ndarray:
+            safe = np.isfinite(u).all(axis=-1)
+            rows = x[np.nonzero(safe)[0]]
+            safe[safe] = self.plant.look_ahead(Question.WINS, k, rows, 1, u[safe], margin)[:, 0] > 0
+            return safe
+
+        u = nearest_safe(wanted, self._controls, is_safe)
+        found = np.isfinite(u).all(axis=-1)
+        best[found] = self.plant.ask(Question.TURN_CONTROL, k, x[found], u.shape[-1], u[found])
+        return best
+
+    @cached_property
+    def _controls(self) -> ControlRange:
+        return ControlRange(self.job.program, self.job.parameters)
+
+    def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
+        count = as_count(samples, "samples", 1)
+        return audit(self.job, self.result, count, as_count(seed, "seed", 0), default_threads())
+
+    def _need_sets(self, name: str) -> None:
+        if self.job.program.is_minimize:
+            raise ModelError(
+                f"{name} is for Stay, Avoid and Reach; for Minimize and Peak, ask for the value"
+            )
+
+    def __repr__(self) -> str:
+        shape = " x ".join(map(str, self.grid.shape))
+        job, result = self.job, self.result
+        notes = [*job.mirror_faults * (not result.is_chosen), *job.fit.margin_changes]
+        notes += error_notes(self.error, result.remark, self.converged, job.scheme.proves)
+        text = "".join(f"; {note}" for note in notes)
+        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{text}>"
+
+
+def error_notes(
+    error: float | None, remark: str, converged: bool | None, proves: bool
+) -> list[str]:
+    """What a `repr` says of the error."""
+    if converged is False:
+        return ["not converged"]
+    if error is None:
+        return [f"error unknown, as {remark}"] if remark else []
+    return [] if proves else [f"error about {percent(error)}"]
+
+
+def as_verdicts(answer: Any) -> Any:
+    return bool(answer) if answer.ndim == 0 else answer
