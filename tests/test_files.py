@@ -50,7 +50,7 @@ def test_other_programs_open_the_file(game, saved):
         np.testing.assert_array_equal(data["value"], game.values)
         np.testing.assert_array_equal(data["xbar_3"], game.grid.axes[2].nodes)
     with netCDF4.Dataset(saved) as data:
-        assert (data.data_model, data.format_version, data.scheme) == ("NETCDF4", 3, "linear")
+        assert (data.data_model, data.format_version, data.scheme) == ("NETCDF4", 4, "linear")
 
 
 @small_grid
@@ -107,8 +107,8 @@ def test_a_damaged_or_foreign_file_is_refused(saved, tmp_path):
     with pytest.raises(sg.SymgenError, match="no file"):
         sg.load(tmp_path / "missing.nc")
     with h5py.File(shutil.copy(saved, broken), "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(sg.SymgenError, match=r"version 4.*Upgrade"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(sg.SymgenError, match=r"version 5.*Upgrade"):
         sg.load(broken)
 
 

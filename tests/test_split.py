@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.stats
 import sympy as sp
+import xarray
 from support import a, beyond_grid, run, tool, u, w, x, y
 from test_exports import check_in_c
 
@@ -104,6 +105,26 @@ def test_files_stores_pickles_and_sweeps(solution, tmp_path):
     ]
     with pytest.raises(sg.SymgenError, match="other parameters, and was left untouched"):
         carts().solve(GRID, 8, parameters={a: 2}, store=tmp_path / "store")
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+def test_xarray_opens_the_file_as_a_tree(engine, tmp_path):
+    """Each part calls its own table the first, and has its own grid."""
+    tolls = sg.Table([-2, 0, 2], [1, 0, 3]), sg.Table([-2, -1, 1, 2], [2, 0, 1, 5])
+    system = sg.System({x: x + u, y: y + v}, {u: [0, 0.1], v: [0, 0.1]})
+    problem = sg.Problem(system, sg.Minimize(terminal=tolls[0](x) + tolls[1](y)), split=True)
+    solution = problem.solve(sg.Grid(LINE, sg.Axis(-2, 2, 21)), 3, audit=False)
+    solution.save(tmp_path / "s.nc", policy=True)
+    with xarray.open_datatree(tmp_path / "s.nc", engine=engine) as tree:
+        assert set(tree.children) == {"whole", "part_0", "part_1"}
+        first, second = tree["part_0"]["value"], tree["part_1"]["value"]
+        assert np.allclose(first.sel(k=3), np.interp(first.x, [-2, 0, 2], [1, 0, 3]))
+        assert np.allclose(second.sel(k=3), np.interp(second.y, [-2, -1, 1, 2], [2, 0, 1, 5]))
+        tree.to_netcdf(tmp_path / "copy.nc", engine=engine)
+    for name in ("s.nc", "copy.nc"):
+        assert (
+            sg.load(tmp_path / name).value(STATES[:, :2]) == solution.value(STATES[:, :2])
+        ).all()
 
 
 @pytest.mark.slow

@@ -69,7 +69,8 @@ def save(path: Path, whole: Whole, parts: Sequence[Solved], policies: Sequence[A
     sources = sources_of(result for _, result in parts)
     manifest = _manifest(whole, [job.program for job, _ in parts], sources)
     with netcdf.creating(path) as file:
-        netcdf.write_problem(file, manifest, whole.program, whole.tables)
+        # Not at the root: xarray hands a root's dimensions down, and the parts have their own.
+        netcdf.write_problem(file.create_group("whole"), manifest, whole.program, whole.tables)
         for number in sorted(set(sources)):
             netcdf.write(file.create_group(f"part_{number}"), *parts[number], policies[number])
 
@@ -85,9 +86,10 @@ def load(path: Path, build: Build) -> tuple[Whole | None, list[Solved]]:
     from ..storage import netcdf
 
     with netcdf.opened(path) as file:
-        if "parts" not in (manifest := netcdf.manifest_of(file)):
+        top = file.groups.get("whole", file)  # version 3 has the full system at the root
+        if "parts" not in (manifest := netcdf.manifest_of(top)):
             return None, [netcdf.read(file, build)]
-        arrays = partial(from_arrays, file.variables)
+        arrays = partial(from_arrays, top.variables)
         return _read(manifest, arrays, lambda name: netcdf.read(file[name], build))
 
 

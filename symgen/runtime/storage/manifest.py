@@ -18,7 +18,7 @@ from ..setup.job import Job
 from ..setup.settings import make_job
 from . import old_formats
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 _PLAIN = ("horizon", "keep", "tolerance", "max_steps")

@@ -1,5 +1,6 @@
 """All that earlier releases wrote in another way.
 
+Version 3 has the full system of a split solution at the file's root: see `split_files.load`.
 Version 2 has no noise. Version 1 has fewer entries still, no digests, and margins in another form.
 A manifest of version 2 with no "margins" entry is of a solve that fitted them across the whole
 grid: see `Probe.is_legacy`.
