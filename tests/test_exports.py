@@ -6,6 +6,7 @@ import subprocess
 import sys
 import warnings
 
+import lowest
 import numpy as np
 import pytest
 import scipy.stats
@@ -254,6 +255,12 @@ def test_casadi_keeps_its_distance_at_modes_and_jumps_and_is_nan_at_no_state():
         assert abs(value(states.T).full()[0] - solution.value(states)).max() <= value.distance < 0.2
     for value in (modes.to_casadi(), modes.to_jax()):
         assert np.isnan([float(value(state)) for state in ([0, 0.4], [0, -7], [np.nan, 1])]).all()
+
+
+@pytest.mark.slow
+def test_values_gradients_and_hessians_are_those_of_closed_forms():
+    """`./run lowest` runs the same with the oldest CasADi and JAX."""
+    lowest.check_derivatives()
 
 
 def test_a_branch_that_is_not_taken_leaves_no_nan_in_a_gradient():

@@ -39,10 +39,12 @@ def in_casadi(queries: Evaluator, k: int) -> Any:
     z = list(reduced)
     for i, (axis, own) in enumerate(zip(job.grid, places, strict=True)):
         if axis.is_discrete:
-            # CasADi misreads a spline at the very ends of its range.
-            values = np.pad(values, [(int(j == i),) * 2 for j in range(values.ndim)], mode="edge")
-            knots.append(np.r_[own[0] - 2, own[0] - 1, own, own[-1] + 1, own[-1] + 2].tolist())
-            z[i] = library.clipped(z[i], own[0], own[-1])
+            # With a linear axis, CasADi before 3.8 gives a Hessian of 0. So this one is quadratic,
+            # and is read between two copies of a mode. The ends get a third, as CasADi misreads a
+            # spline at the very ends of its range.
+            values = values.take(np.r_[0, np.arange(len(own)).repeat(2), -1], i)
+            knots.append(np.arange(-3.0, 2 * len(own) + 2).tolist())
+            z[i] = 2 * sum(z[i] > middle for middle in ((own[:-1] + own[1:]) / 2).tolist())
         else:
             # The end is repeated, so that the spline levels off before it is clamped.
             values = np.pad(values, [(3 * (j == i),) * 2 for j in range(values.ndim)], mode="edge")
@@ -50,9 +52,9 @@ def in_casadi(queries: Evaluator, k: int) -> Any:
             z[i] = library.clipped(z[i], own[0] - 1.5 * axis.spacing, own[-1] + 1.5 * axis.spacing)
             bends = abs(np.diff(values, 2, axis=i))
             bound += bends.take(range(4, bends.shape[i] - 4), i).max(initial=0) / 6
-        degrees.append(1 if axis.is_discrete else 3)
+        degrees.append(2 if axis.is_discrete else 3)
     state = casadi.MX.sym("x", len(job.program.state))
-    outputs = [casadi.vertcat(*z), casadi.vertcat(*reduced), casadi.SX(scale)]
+    outputs = [casadi.SX(casadi.vertcat(*z)), casadi.vertcat(*reduced), casadi.SX(scale)]
     point, rho, factor = casadi.Function("frame", [x], outputs)(state)
     spline = casadi.Function.bspline("layer", knots, values.ravel("F").tolist(), degrees, 1, {})
     value, rho = spline(point), casadi.vertsplit(rho)
