@@ -184,8 +184,12 @@ typedef __m256i raw_ints;
 typedef __m512i raw_ints;
 #endif
 #if WINDOWS
+#if VECTOR_BYTES == 64 && !defined(__AVX512F__) /* the tests' emulation has no such register */
+INLINE vec loaded(vec v) { return v; }
+#else
 /* Keeps the compiler from loading it once for each use. */
 INLINE vec loaded(vec v) { __asm__("" : "+v"(v)); return v; }
+#endif
 INLINE ints lesser_ints(ints v, int32_t most) { return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most)); }
 #endif
 #if WINDOWS
