@@ -71,6 +71,30 @@ print(os.wait()[1])
 
 
 @pytest.mark.slow
+def test_a_program_may_end_during_a_build_without_an_error(tmp_path):
+    """The compiler fails once the exit has removed its folder, and the exit waits to see that."""
+    compiler, sign = tmp_path / "cc", tmp_path / "compiling"
+    compiler.write_text(f"""#!/bin/sh
+[ "$1" = --version ] && exit 0
+touch "{sign}"
+while [ -e kernel.pyx ]; do sleep 0.05; done
+exit 1
+""")
+    compiler.chmod(0o755)
+    code = f"""import atexit
+atexit.register(lambda: thread.join(30) or print(thread.is_alive()))
+{WALK}
+thread = threading.Thread(target=lambda: walk().solve(line, 2), daemon=True)
+thread.start()
+while thread.is_alive() and not os.path.exists({str(sign)!r}):
+    time.sleep(0.05)
+"""
+    process = start_python(code, SYMGEN_CACHE_DIR=tmp_path, CC=compiler)
+    assert process.communicate(timeout=300) == ("False\n", "")
+    assert process.returncode == 0 and sign.exists()
+
+
+@pytest.mark.slow
 def test_a_thread_derives_and_builds_after_the_main_one_has_ended(tmp_path):
     code = f"""{WALK}
 def work():

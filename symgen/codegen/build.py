@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from ..common.concurrency import in_background
+from ..common.concurrency import in_background, quiet_at_exit
 from ..common.files import ScratchFolder
 from ..common.stages import stage
 from ..errors import CompileError
@@ -25,6 +25,7 @@ from .translator import translated
 _loaded: dict[str, ModuleType] = {}
 
 
+@quiet_at_exit()
 def load_kernel(source: Source) -> ModuleType:
     try:
         with cache.building():

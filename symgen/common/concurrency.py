@@ -4,8 +4,9 @@ import functools
 import os
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -90,6 +91,18 @@ def in_background(work: Callable[[], T]) -> Future[T]:
     if started(run) is None:
         future.set_result(work())
     return future
+
+
+@contextmanager
+def quiet_at_exit() -> Iterator[None]:
+    """The exit takes folders and processes away from a daemon thread, which then ends silently."""
+    try:
+        yield
+    except Exception as error:
+        is_awaited = any(own.is_alive() and not own.daemon for own in threading.enumerate())
+        if is_awaited or threading.current_thread() is threading.main_thread():
+            raise
+        raise SystemExit from error
 
 
 def tree_workers() -> int:
