@@ -3,6 +3,8 @@
 import runpy
 from pathlib import Path
 
+from symgen.api.kernels import kernel_source
+
 FOLDER = Path(__file__).parent
 
 
@@ -13,9 +15,8 @@ def sources() -> dict[str, str]:
         problem, scheme = model["problem"], model.get("options", {}).get("scheme", "linear")
         found[f"{path.stem}/report.tex"] = problem.latex(document=True)
         for name in [scheme, *["certified"] * (path.stem == "dubins")]:
-            found[f"{path.stem}/{name}.pyx"] = Solver(
-                problem._derived.solver(name, "float32"), ()
-            ).source
+            engines = problem._derived.solver(name, "float32").engines
+            found[f"{path.stem}/{name}.pyx"] = "\n".join(kernel_source(e).text for e in engines)
     return found
 
 

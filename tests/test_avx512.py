@@ -92,7 +92,7 @@ def test_avx512_agrees_with_portable_c(case, scheme, dtype, emulation, monkeypat
         problem, runs = case()
         solver = problem.compile(scheme=scheme, dtype=dtype)
         found = [solver.solve(grid, 4, parameters=given, audit=False) for grid, given in runs]
-        return found[0]._job.engine.module, [solution.values for solution in found]
+        return found[0]._solved.job.engine.module, [solution.values for solution in found]
 
     _, expected = solved("portable")
     monkeypatch.setenv("CFLAGS", emulation, prepend=" ")

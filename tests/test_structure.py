@@ -1,6 +1,7 @@
 """The shape of the code: its layers, its names, its warnings and its log."""
 
 import ast
+import graphlib
 import inspect
 import itertools
 import logging
@@ -61,6 +62,20 @@ def test_imports_point_one_way():
                     assert PARTS[layer].index(rest[1]) <= PARTS[layer].index(parts[2]), (path, rest)
                 assert other in WITHOUT_SYMPY or layer not in WITHOUT_SYMPY, (path, other)
             assert top != "sympy" or layer not in WITHOUT_SYMPY, path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {path.relative_to(ROOT).with_suffix("").parts: path for path in SOURCES}
+    imports = {
+        module: {
+            tuple(name[:length])
+            for name in imported_by(path.read_text(), module[:-1])
+            for length in (-1, None)
+        }
+        & modules.keys()
+        for module, path in modules.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(modules)
 
 
 def test_no_module_or_public_class_is_named_twice():

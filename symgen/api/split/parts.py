@@ -101,13 +101,12 @@ class Parts:
         chosen, statement = scheme_named(scheme), self.statement
         if self.program.is_chance:
             chosen.check_program(self.program)
-        engine = Engine(
-            self.program, chosen, dtype, build_kernel, tuple(t.data for t in statement.tables)
-        )
         solvers = [
             self.firsts[source].solver(scheme, dtype, self._names(source, own))
             for source, own in self.twins
         ]
+        tables = tuple(table.data for table in statement.tables)
+        engine = Engine(self.program, chosen, solvers[0].engine.dtype, build_kernel, tables)
         return SplitSolver(engine, solvers, self.sources, [self._stated[i] for i in self.sources])
 
     def _names(self, source: int, own: dict[sp.Expr, sp.Expr]) -> list[str]:

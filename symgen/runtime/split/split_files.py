@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...common.files import atomically
 from ...common.table_data import from_arrays, read_tables, write_tables
 from ...errors import SymgenError
@@ -22,6 +24,7 @@ from ..storage.store import check_empty, load_store, writing
 from .whole import Whole, place_of, sources_of
 
 Solved = tuple[Job, Result]
+Policy = Callable[[int], np.ndarray]
 MANIFEST = "parts.json"
 
 
@@ -63,12 +66,18 @@ def _read(
     return whole, parts
 
 
-def save(path: Path, whole: Whole, parts: Sequence[Solved], policies: Sequence[Any]) -> None:
+def save(
+    path: Path, whole: Whole | None, parts: Sequence[Solved], policies: Sequence[Policy | None]
+) -> None:
+    """A solution that is not split has no Whole, and one part."""
     from ..storage import netcdf
 
-    sources = sources_of(result for _, result in parts)
-    manifest = _manifest(whole, [job.program for job, _ in parts], sources)
     with netcdf.creating(path) as file:
+        if whole is None:
+            netcdf.write(file, *parts[0], policies[0])
+            return
+        sources = sources_of(result for _, result in parts)
+        manifest = _manifest(whole, [job.program for job, _ in parts], sources)
         # Not at the root: xarray hands a root's dimensions down, and the parts have their own.
         netcdf.write_problem(file.create_group("whole"), manifest, whole.program, whole.tables)
         for number in sorted(set(sources)):
