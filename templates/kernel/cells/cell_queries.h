@@ -14,17 +14,22 @@ static double value_at(Query *q) {
     return verdict_on(q->setup, q->layer, box, &q->beyond);
 }
 
-/* Whether one control of the game to win does so from all of s->z. With `u`, that one takes its place. */
+/* Whether one control of the game to win does so from all of s->z. With `u`, that one takes its
+ * place. */
 static int wins_region(Proof *s, ptrdiff_t control, const double *u) {
-    const ptrdiff_t replies = s->setup->to_win.disturbances, inputs = CONTROLS + DISTURBANCES;
+    const ptrdiff_t replies = s->setup->to_win.disturbances;
+    const ptrdiff_t inputs = CONTROLS + DISTURBANCES;
     for (ptrdiff_t first = 0; first < replies; first += AT_ONCE) {
         s->pairs = least(replies - first, AT_ONCE);
         for (ptrdiff_t pair = 0; pair < s->pairs; pair++) {
             Interval *row = s->table + pair * s->slots;
-            memcpy(row, s->setup->boxes + 2 * (control * replies + first + pair) * inputs, inputs * sizeof *row);
-            for (int i = 0; i < CONTROLS && u; i++) row[i] = point(u[i]);
+            memcpy(row, s->setup->boxes + 2 * (control * replies + first + pair) * inputs,
+                   inputs * sizeof *row);
+            for (int i = 0; i < CONTROLS && u; i++)
+                row[i] = point(u[i]);
         }
-        for (int depth = 0; depth <= AXES; depth++) enter(s, depth);
+        for (int depth = 0; depth <= AXES; depth++)
+            enter(s, depth);
         for (ptrdiff_t pair = 0; pair < s->pairs; pair++)
             if (!lands(s, pair, WON)) return 0;
     }
@@ -36,11 +41,18 @@ static ptrdiff_t repeat_proof(const Query *q, const double *u) {
     Proof s;
     describe(&s);
     Interval box[AXES], room[PROOF_ROOM];
-    s.setup = q->setup, s.layer = q->layer, s.k = q->k, s.table = room, s.r = room + AT_ONCE * s.slots;
+    s.setup = q->setup;
+    s.layer = q->layer;
+    s.k = q->k;
+    s.table = room;
+    s.r = room + AT_ONCE * s.slots;
     enclose_reduced(q->x, box);
-    for (int n = 0, exists; (exists = region_around(q->setup, box, n, s.z)) >= 0; n++)
-        for (ptrdiff_t control = 0; exists && control < (u ? 1 : q->setup->to_win.controls); control++)
+    for (int n = 0, exists; (exists = region_around(q->setup, box, n, s.z)) >= 0; n++) {
+        for (ptrdiff_t control = 0; exists && control < (u ? 1 : q->setup->to_win.controls);
+             control++) {
             if (wins_region(&s, control, u)) return control;
+        }
+    }
     return -1;
 }
 

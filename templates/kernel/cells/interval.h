@@ -11,7 +11,9 @@
 /* Below this size a product's rounding error may itself underflow. */
 #define UNDERFLOW_RISK 1e-288
 
-typedef struct { double lo, hi; } Interval;
+typedef struct {
+    double lo, hi;
+} Interval;
 
 static const Interval UNKNOWN = {NAN, NAN};
 
@@ -28,20 +30,27 @@ static inline double lower(double a, double b) { return a < b ? a : b; }
 static inline double upper(double a, double b) { return a > b ? a : b; }
 static inline double ulp(double x) { return fabs(x) * DBL_EPSILON + DBL_MIN; }
 
-/* a b - c with its true sign, where c is near a b. Some small C libraries have an fma that is not fused, so
- * there the product is split by Dekker's method. */
+/* a b - c with its true sign, where c is near a b. Some small C libraries have an fma that is not
+ * fused, so there the product is split by Dekker's method. */
 static inline double excess(double a, double b, double c) {
 #if defined(FP_FAST_FMA) || defined(__GLIBC__) || defined(__APPLE__)
     return fma(a, b, -c);
 #else
-    double product = a * b, s = 134217729 * a, t = 134217729 * b, a1 = s - (s - a), b1 = t - (t - b), a2 = a - a1, b2 = b - b1;
+    double product = a * b;
+    double s = 134217729 * a;
+    double t = 134217729 * b;
+    double a1 = s - (s - a);
+    double b1 = t - (t - b);
+    double a2 = a - a1;
+    double b2 = b - b1;
     return (product - c) + (((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2);
 #endif
 }
 
 /* Upper bounds of a rounded result. A lower bound is the negated upper bound of the negation. */
 static inline double add_up(double a, double b) {
-    double sum = a + b, part = sum - a;
+    double sum = a + b;
+    double part = sum - a;
     return (a - (sum - part)) + (b - part) <= 0 ? sum : sum + ulp(sum);
 }
 static inline double mul_up(double a, double b) {
@@ -61,16 +70,26 @@ static inline double sqrt_toward(double x, double side) {
 }
 
 static inline Interval i_neg(Interval x) { return ends(-x.hi, -x.lo); }
-static inline Interval i_add(Interval a, Interval b) { return span(-add_up(-a.lo, -b.lo), add_up(a.hi, b.hi)); }
+static inline Interval i_add(Interval a, Interval b) {
+    return span(-add_up(-a.lo, -b.lo), add_up(a.hi, b.hi));
+}
 static inline Interval i_sub(Interval a, Interval b) { return i_add(a, i_neg(b)); }
 static inline Interval i_mul(Interval a, Interval b) {
     if (is_unknown(a) || is_unknown(b)) return UNKNOWN;
-    if (a.hi <= 0) a = i_neg(a), b = i_neg(b);
-    if (a.lo >= 0) return span(-mul_up(b.lo < 0 ? a.hi : a.lo, -b.lo), mul_up(b.hi < 0 ? a.lo : a.hi, b.hi));
-    return span(-upper(mul_up(a.lo, -b.hi), mul_up(a.hi, -b.lo)), upper(mul_up(a.lo, b.lo), mul_up(a.hi, b.hi)));
+    if (a.hi <= 0) {
+        a = i_neg(a);
+        b = i_neg(b);
+    }
+    if (a.lo >= 0)
+        return span(-mul_up(b.lo < 0 ? a.hi : a.lo, -b.lo), mul_up(b.hi < 0 ? a.lo : a.hi, b.hi));
+    return span(-upper(mul_up(a.lo, -b.hi), mul_up(a.hi, -b.lo)),
+                upper(mul_up(a.lo, b.lo), mul_up(a.hi, b.hi)));
 }
 static inline Interval i_div(Interval a, Interval b) {
-    if (b.hi < 0) a = i_neg(a), b = i_neg(b);
+    if (b.hi < 0) {
+        a = i_neg(a);
+        b = i_neg(b);
+    }
     if (!(b.lo > 0)) return UNKNOWN;
     return span(-div_up(-a.lo, a.lo < 0 ? b.lo : b.hi), div_up(a.hi, a.hi < 0 ? b.hi : b.lo));
 }
@@ -87,12 +106,24 @@ static inline Interval i_sqrt(Interval x) {
 static inline Interval i_floor(Interval x) { return span(floor(x.lo), floor(x.hi)); }
 
 #define STRICT(a, b, result) (is_unknown(a) || is_unknown(b) ? UNKNOWN : (result))
-static inline Interval hull(Interval a, Interval b) { return STRICT(a, b, span(lower(a.lo, b.lo), upper(a.hi, b.hi))); }
-static inline Interval i_min(Interval a, Interval b) { return STRICT(a, b, span(lower(a.lo, b.lo), lower(a.hi, b.hi))); }
-static inline Interval i_max(Interval a, Interval b) { return STRICT(a, b, span(upper(a.lo, b.lo), upper(a.hi, b.hi))); }
-static inline Interval i_lt(Interval a, Interval b) { return STRICT(a, b, span(a.hi < b.lo, a.lo < b.hi)); }
-static inline Interval i_le(Interval a, Interval b) { return STRICT(a, b, span(a.hi <= b.lo, a.lo <= b.hi)); }
-static inline Interval i_positive(Interval x) { return is_unknown(x) ? span(0, 1) : span(x.lo > 0, x.hi > 0); }
+static inline Interval hull(Interval a, Interval b) {
+    return STRICT(a, b, span(lower(a.lo, b.lo), upper(a.hi, b.hi)));
+}
+static inline Interval i_min(Interval a, Interval b) {
+    return STRICT(a, b, span(lower(a.lo, b.lo), lower(a.hi, b.hi)));
+}
+static inline Interval i_max(Interval a, Interval b) {
+    return STRICT(a, b, span(upper(a.lo, b.lo), upper(a.hi, b.hi)));
+}
+static inline Interval i_lt(Interval a, Interval b) {
+    return STRICT(a, b, span(a.hi < b.lo, a.lo < b.hi));
+}
+static inline Interval i_le(Interval a, Interval b) {
+    return STRICT(a, b, span(a.hi <= b.lo, a.lo <= b.hi));
+}
+static inline Interval i_positive(Interval x) {
+    return is_unknown(x) ? span(0, 1) : span(x.lo > 0, x.hi > 0);
+}
 static inline Interval i_select(Interval c, Interval a, Interval b) {
     return is_unknown(c) ? c : c.lo > 0 ? a : c.hi <= 0 ? b : hull(a, b);
 }
@@ -102,7 +133,9 @@ static inline Interval i_meet(Interval a, Interval b) {
     return is_unknown(a) || is_unknown(b) ? a : span(upper(a.lo, b.lo), lower(a.hi, b.hi));
 }
 
-static inline Interval around(double y) { return span(y - LIBM_ULPS * ulp(y), y + LIBM_ULPS * ulp(y)); }
+static inline Interval around(double y) {
+    return span(y - LIBM_ULPS * ulp(y), y + LIBM_ULPS * ulp(y));
+}
 /* Each of these functions is exact at 0, where it is 0 or 1. */
 static inline Interval libm(double (*f)(double), double x) {
     double y = f(x);
@@ -128,7 +161,9 @@ static inline Interval wave(double (*f)(double), Interval x, double crest) {
 }
 static inline Interval i_sin(Interval x) { return wave(sin, x, 0.5); }
 static inline Interval i_cos(Interval x) { return wave(cos, x, 0); }
-static inline Interval i_tan(Interval x) { return may_hold(x, 0.5, 1) ? UNKNOWN : monotone(tan, x, -INFINITY, INFINITY); }
+static inline Interval i_tan(Interval x) {
+    return may_hold(x, 0.5, 1) ? UNKNOWN : monotone(tan, x, -INFINITY, INFINITY);
+}
 
 static inline Interval i_pow(Interval x, Interval y) {
     if (is_unknown(x) || is_unknown(y)) return UNKNOWN;
@@ -141,13 +176,16 @@ static inline Interval i_pow(Interval x, Interval y) {
     return x.lo >= 0 ? i_meet(result, ends(0, INFINITY)) : result;
 }
 
-static inline int holds_origin(Interval y, Interval x) { return x.lo <= 0 && x.hi >= 0 && y.lo <= 0 && y.hi >= 0; }
+static inline int holds_origin(Interval y, Interval x) {
+    return x.lo <= 0 && x.hi >= 0 && y.lo <= 0 && y.hi >= 0;
+}
 static inline Interval corner_angle(double y, double x) {
     return y == 0 && x >= 0 ? point(0) : around(atan2(y + 0.0, x + 0.0));
 }
 static inline Interval i_atan2(Interval y, Interval x) {
     if (is_unknown(x) || is_unknown(y)) return UNKNOWN;
-    if (holds_origin(y, x) || (x.lo < 0 && y.lo < 0 && y.hi >= 0)) return hull(i_neg(i_pi()), i_pi());
+    if (holds_origin(y, x) || (x.lo < 0 && y.lo < 0 && y.hi >= 0))
+        return hull(i_neg(i_pi()), i_pi());
     return hull(hull(corner_angle(y.lo, x.lo), corner_angle(y.lo, x.hi)),
                 hull(corner_angle(y.hi, x.lo), corner_angle(y.hi, x.hi)));
 }
@@ -162,6 +200,7 @@ static inline Interval i_unit_cos(Interval y, Interval x) {
     if (is_unknown(x) || is_unknown(y)) return UNKNOWN;
     if (holds_origin(y, x)) return span(-1, 1);
     y = i_abs(y);
-    return i_meet(span(-1, 1), hull(cosine_at(x.lo < 0 ? y.lo : y.hi, x.lo), cosine_at(x.hi < 0 ? y.hi : y.lo, x.hi)));
+    return i_meet(span(-1, 1), hull(cosine_at(x.lo < 0 ? y.lo : y.hi, x.lo),
+                                    cosine_at(x.hi < 0 ? y.hi : y.lo, x.hi)));
 }
 static inline Interval i_unit_sin(Interval y, Interval x) { return i_unit_cos(x, y); }

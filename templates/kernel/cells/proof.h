@@ -1,6 +1,7 @@
 /* The state of a proof, and the problem's own functions on intervals.
  *
- * Those keep what they hoist in the registers `r` and, for each pair of inputs, in a row of `table`.
+ * Those keep what they hoist in the registers `r` and, for each pair of inputs, in a row of
+ * `table`.
  */
 #pragma once
 #include "table_intervals.h"

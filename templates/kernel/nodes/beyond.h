@@ -10,15 +10,17 @@ static MAY_BE_UNUSED double value_beyond(const Setup *setup, const double *past,
     return past_walls(setup, past, edge, rule == CLAMP ? edge : stated);
 }
 
-/* A constrained cost's margin is 0 on an unsafe face, and goes on rising behind it. It stops at the axis's
- * length, or it would rise at every step for ever, and interpolation would wear the feasible set away. */
+/* A constrained cost's margin is 0 on an unsafe face, and goes on rising behind it. It stops at the
+ * axis's length, or it would rise at every step for ever, and interpolation would wear the feasible
+ * set away. */
 static MAY_BE_UNUSED double margin_beyond(const Setup *setup, const double *past, double edge) {
     double margin = edge;
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = setup->axes + a;
         if (!past[a] || axis->faces[past[a] > 0].rule != UNSAFE) continue;
         int is_smooth = INTERPOLATES && axis->extent;
-        double risen = fmin(fmax(margin, 0) + fabs(past[a]) * setup->face_slope, axis->cells * setup->face_slope);
+        double risen = fmin(fmax(margin, 0) + fabs(past[a]) * setup->face_slope,
+                            axis->cells * setup->face_slope);
         margin = fmax(margin, is_smooth ? risen : setup->diameter);
     }
     return past_walls(setup, past, edge, margin);

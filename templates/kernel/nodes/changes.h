@@ -1,7 +1,7 @@
 /* What a step changes. A node keeps its value if nothing that it reads changed in the last one.
  *
- * Each plane has a word of changes. If the plane is a row that is only shifted, bit i stands for its
- * ith group of nodes, and a change spreads no farther than the largest shift.
+ * Each plane has a word of changes. If the plane is a row that is only shifted, bit i stands for
+ * its ith group of nodes, and a change spreads no farther than the largest shift.
  */
 #pragma once
 #include "begin.h"
@@ -13,30 +13,50 @@ INLINE int skips(const Backup *s) { return SKIPS && !(CONSTRAINED && !s->setup->
 
 /* Those that hold the nodes `first` to `last` of a row. */
 INLINE uint64_t groups_of(const Backup *s, ptrdiff_t first, ptrdiff_t last) {
-    return ALL_GROUPS << (first >> s->changes.group_bits) & ALL_GROUPS >> (63 - (last >> s->changes.group_bits));
+    return ALL_GROUPS << (first >> s->changes.group_bits) &
+           ALL_GROUPS >> (63 - (last >> s->changes.group_bits));
 }
 
 INLINE void find_unsettled(Backup *s) {
     const uint64_t *changed = s->task->changed_before;
     Changes *changes = &s->changes;
-    ptrdiff_t strides[PLANE_AXES + 1], corners[1 << PLANE_AXES] = {0}, count = 1;
-    changes->unsettled = ALL_GROUPS, changes->plane = 0;
+    ptrdiff_t strides[PLANE_AXES + 1];
+    ptrdiff_t corners[1 << PLANE_AXES] = {0};
+    ptrdiff_t count = 1;
+    changes->unsettled = ALL_GROUPS;
+    changes->plane = 0;
     if (!skips(s)) return;
-    UNROLLED for (int a = PLANE_AXES - 1; a >= 0; a--) strides[a] = count, count *= s->setup->axes[a].size;
-    UNROLLED for (int a = 0; a < PLANE_AXES; a++) changes->plane += s->index[a] * strides[a];
+    UNROLLED
+    for (int a = PLANE_AXES - 1; a >= 0; a--) {
+        strides[a] = count;
+        count *= s->setup->axes[a].size;
+    }
+    UNROLLED
+    for (int a = 0; a < PLANE_AXES; a++)
+        changes->plane += s->index[a] * strides[a];
     if (!changed || s->task->watch || s->fills || (GUARDS && s->setup->jumps)) return;
     if (changed[changes->plane] && (!SHIFTS || s->shape.plane_size <= 2 * LANES)) return;
-    UNROLLED for (int a = 0; a < PLANE_AXES; a++)
-        UNROLLED for (int c = 0; c < 1 << a; c++) corners[c + (1 << a)] = corners[c] + strides[a];
+    UNROLLED
+    for (int a = 0; a < PLANE_AXES; a++) {
+        UNROLLED
+        for (int c = 0; c < 1 << a; c++)
+            corners[c + (1 << a)] = corners[c] + strides[a];
+    }
     uint64_t read = 0;
     for (ptrdiff_t i = 0; i < PLANES; i++) {
         const uint64_t *corner = changed;
-        UNROLLED for (int a = 0; a < PLANE_AXES; a++) corner += (ptrdiff_t)*placing(s, i, a, CELL) * strides[a];
-        UNROLLED for (int c = 0; c < 1 << PLANE_AXES; c++) read |= corner[corners[c]];
+        UNROLLED
+        for (int a = 0; a < PLANE_AXES; a++)
+            corner += (ptrdiff_t)*placing(s, i, a, CELL) * strides[a];
+        UNROLLED
+        for (int c = 0; c < 1 << PLANE_AXES; c++)
+            read |= corner[corners[c]];
     }
     if (read && (!SHIFTS || s->shape.wraps)) return;
-    for (vec spread = splat(-1); read && ~read && bits(at_most(spread, changes->farthest)); spread += (real)(1 << changes->group_bits))
+    for (vec spread = splat(-1); read && ~read && bits(at_most(spread, changes->farthest));
+         spread += (real)(1 << changes->group_bits)) {
         read |= read << 1 | read >> 1;
+    }
     changes->unsettled = read | changed[changes->plane];
 }
 
@@ -46,23 +66,33 @@ INLINE void tell_changes(Backup *s) {
     uint64_t own = s->changes.own;
     if (!SKIPS || !own || !task->changed) return;
     uint64_t *word = task->changed + s->changes.plane;
-    if (!HAS_ROWS && task->stop[LAST] - task->start[LAST] == s->shape.plane_size) *word |= own;
-    else if (own & ~__atomic_load_n(word, __ATOMIC_RELAXED)) __atomic_fetch_or(word, own, __ATOMIC_RELAXED);
+    if (!HAS_ROWS && task->stop[LAST] - task->start[LAST] == s->shape.plane_size)
+        *word |= own;
+    else if (own & ~__atomic_load_n(word, __ATOMIC_RELAXED))
+        __atomic_fetch_or(word, own, __ATOMIC_RELAXED);
     s->changes.own = 0;
 }
 
-INLINE void note_size(Backup *s, vec value) { s->changes.size = greater_words(s->changes.size, (words)v_abs(value)); }
+INLINE void note_size(Backup *s, vec value) {
+    s->changes.size = greater_words(s->changes.size, (words)v_abs(value));
+}
 
 /* Relative to the node's own size, if that is between `least` and `most`. */
 INLINE vec relative_change(vec value, vec old, vec least, vec most) {
     return v_abs(value - old) / lesser(greater(greater(v_abs(value), v_abs(old)), least), most);
 }
 
-/* On the way to a fixed point. Stay only loses nodes, and Reach only wins them. Spare lanes hold 0. */
+/* On the way to a fixed point. Stay only loses nodes, and Reach only wins them. Spare lanes hold 0.
+ */
 INLINE void measure_change(Backup *s, vec value, vec own, vec floor, unsigned live) {
-    unsigned won = bits(at_most(value, splat(0))), left = (REACH ? ~won : won) & live;
-    if (!COSTS && !s->report->can_flip && left) s->report->is_open = 1, s->report->can_flip = !REACH || left & bits(at_most(floor, splat(0)));
-    s->changes.most = greater(s->changes.most, relative_change(value, own, s->levels.least, s->levels.most));
+    unsigned won = bits(at_most(value, splat(0)));
+    unsigned left = (REACH ? ~won : won) & live;
+    if (!COSTS && !s->report->can_flip && left) {
+        s->report->is_open = 1;
+        s->report->can_flip = !REACH || left & bits(at_most(floor, splat(0)));
+    }
+    s->changes.most =
+        greater(s->changes.most, relative_change(value, own, s->levels.least, s->levels.most));
     if (!COSTS) s->report->flips += __builtin_popcount(won ^ bits(at_most(own, splat(0))));
 }
 
@@ -74,7 +104,8 @@ INLINE void note_changes(Backup *s, const Place *place, mask kept) {
     unsigned changed = bits(kept) ^ ALL_LANES;
     if (SKIPS && !SHIFTS) s->changes.own |= changed;
     if (!SKIPS || !SHIFTS) return;
-    ptrdiff_t first = place->node + __builtin_ctz(changed | 1 << (LANES - 1)), last = place->node + 31 - __builtin_clz(changed | 1);
+    ptrdiff_t first = place->node + __builtin_ctz(changed | 1 << (LANES - 1));
+    ptrdiff_t last = place->node + 31 - __builtin_clz(changed | 1);
     s->changes.own |= groups_of(s, first, last) & -(uint64_t)any(changed);
 }
 

@@ -16,30 +16,44 @@ INLINE void place_plane(Backup *s, ptrdiff_t block, int axis, vec position) {
     vec clamped = clamp(r, position);
     store(placing(s, block * LANES, axis, CELL), cell_of(clamped));
     store(placing(s, block * LANES, axis, WEIGHT), INTERPOLATES ? weight_at(r, clamped) : splat(0));
-    if (s->has_rules || s->task->watch)
-        store(placing(s, block * LANES, axis, PAST), choose(is_finite(position), past_edge(r, position), splat(NAN)));
+    if (s->has_rules || s->task->watch) {
+        store(placing(s, block * LANES, axis, PAST),
+              choose(is_finite(position), past_edge(r, position), splat(NAN)));
+    }
 }
 
 /* For a block of disturbances whose planes are averaged. */
-INLINE void place_chance(Backup *s, ptrdiff_t block, vec chance) { store(placing(s, block * LANES, PLANE_AXES, WEIGHT), chance); }
+INLINE void place_chance(Backup *s, ptrdiff_t block, vec chance) {
+    store(placing(s, block * LANES, PLANE_AXES, WEIGHT), chance);
+}
 
 RARE void fill_plane(Backup *s, ptrdiff_t number) {
     Plane *plane = s->planes + number;
-    ptrdiff_t on_nodes = 0, offset = 0;
+    ptrdiff_t on_nodes = 0;
+    ptrdiff_t offset = 0;
     /* A plane of nodes serves as a blend, unless that has more channels. */
-    int is_whole = BLENDS ? !CONSTRAINED : !INTERPOLATES || !PLANE_AXES, beyond = 0, is_undefined = 0;
-    UNROLLED for (int a = 0; a < PLANE_AXES; a++) {
+    int is_whole = BLENDS ? !CONSTRAINED : !INTERPOLATES || !PLANE_AXES;
+    int beyond = 0;
+    int is_undefined = 0;
+    UNROLLED
+    for (int a = 0; a < PLANE_AXES; a++) {
         real weight = plane->weight[a] = *placing(s, number, a, WEIGHT);
         ptrdiff_t stride = s->setup->axes[a].stride;
-        offset += (plane->cell[a] = *placing(s, number, a, CELL)) * stride, on_nodes += (weight == 1) * stride;
+        offset += (plane->cell[a] = *placing(s, number, a, CELL)) * stride;
+        on_nodes += (weight == 1) * stride;
         is_whole &= (weight == 0) | (weight == 1);
     }
     for (int a = 0; a < PLANE_AXES && (s->has_rules || s->task->watch); a++) {
         real past = plane->past[a] = *placing(s, number, a, PAST);
-        beyond |= past != 0, is_undefined |= past != past;
+        beyond |= past != 0;
+        is_undefined |= past != past;
     }
-    plane->offset = offset, plane->blended = is_whole, plane->is_padded = 0;
-    plane->beyond = beyond, plane->is_undefined = is_undefined, plane->placed = s->visit;
+    plane->offset = offset;
+    plane->blended = is_whole;
+    plane->is_padded = 0;
+    plane->beyond = beyond;
+    plane->is_undefined = is_undefined;
+    plane->placed = s->visit;
     if (is_whole || !BLENDS) plane->ready = s->visit;
     if (!s->previous) return;
     plane->values = s->previous + ENTRY * (offset + is_whole * on_nodes);
@@ -47,14 +61,19 @@ RARE void fill_plane(Backup *s, ptrdiff_t number) {
 }
 
 INLINE void enter_plane(Backup *s) {
-    s->visit++, s->blends.count = 0;
-    if (STEMS && s->index[PLANE_AXES - HAS_STEMS] == s->task->start[PLANE_AXES - HAS_STEMS]) s->blends.stem_count = 0;
+    s->visit++;
+    s->blends.count = 0;
+    if (STEMS && s->index[PLANE_AXES - HAS_STEMS] == s->task->start[PLANE_AXES - HAS_STEMS])
+        s->blends.stem_count = 0;
     find_unsettled(s);
 #if AVERAGES
     /* The first plane stands for them all. */
-    for (ptrdiff_t reply = 0; reply < PLANES; reply++) fill_plane(s, reply);
+    for (ptrdiff_t reply = 0; reply < PLANES; reply++)
+        fill_plane(s, reply);
     if (s->previous && !stays(s)) average_planes(s, s->blends.planes);
-    s->planes->values = s->blends.planes, s->planes->blended = 1, s->planes->ready = s->visit;
+    s->planes->values = s->blends.planes;
+    s->planes->blended = 1;
+    s->planes->ready = s->visit;
 #endif
 }
 
@@ -68,9 +87,12 @@ INLINE Plane *plane_of(Backup *s, ptrdiff_t pair) {
 RARE void find_blend(Backup *s, Plane *plane) {
     Blends *blends = &s->blends;
     const real *values = NULL;
-    for (int i = 0; HAS_ROWS && !values && i < fewer(blends->count, TWINS); i++)
-        if (blends->owners[i]->offset == plane->offset && same_weights(blends->owners[i]->weight, plane->weight, PLANE_AXES))
+    for (int i = 0; HAS_ROWS && !values && i < fewer(blends->count, TWINS); i++) {
+        if (blends->owners[i]->offset == plane->offset &&
+            same_weights(blends->owners[i]->weight, plane->weight, PLANE_AXES)) {
             values = blends->owners[i]->values;
+        }
+    }
     plane->ready = s->visit;
     if (!values) {
         if (blends->count == blends->capacity) return;
@@ -79,5 +101,6 @@ RARE void find_blend(Backup *s, Plane *plane) {
         blend_plane(s, plane, to);
         values = to;
     }
-    plane->values = values, plane->blended = plane->is_padded = 1;
+    plane->values = values;
+    plane->blended = plane->is_padded = 1;
 }

@@ -4,9 +4,11 @@
 
 /* The values of a discrete axis need not be evenly spaced. This is mode_of for a vector. */
 RARE vec among_modes(const Axis *axis, vec position) {
-    vec index = splat(NAN), tolerance = splat(axis->tolerance * axis->scale);
+    vec index = splat(NAN);
+    vec tolerance = splat(axis->tolerance * axis->scale);
     if (axis->faces[0].rule != CLAMP) index = choose(below(position, splat(0)), splat(-1), index);
-    if (axis->faces[1].rule != CLAMP) index = choose(below(splat(axis->cells), position), splat(axis->modes), index);
+    if (axis->faces[1].rule != CLAMP)
+        index = choose(below(splat(axis->cells), position), splat(axis->modes), index);
     for (ptrdiff_t i = 0; i < axis->modes; i++) {
         vec off = position - (real)((axis->edges[i] - axis->lo) * axis->scale);
         index = choose(at_most(v_abs(off), tolerance), splat(i), index);
@@ -21,13 +23,16 @@ INLINE vec wrap(const Ruler *r, vec position) {
 }
 
 /* Into the last cell at most. NaN becomes 0, so that no position reads out of bounds. */
-INLINE vec clamp(const Ruler *r, vec position) { return lesser(greater(position, splat(0)), r->last); }
+INLINE vec clamp(const Ruler *r, vec position) {
+    return lesser(greater(position, splat(0)), r->last);
+}
 INLINE vec past_edge(const Ruler *r, vec position) {
     return r->periodic ? splat(0) : position - lesser(greater(position, -r->slack), r->beyond);
 }
 INLINE vec cell_of(vec clamped) { return INTERPOLATES ? v_floor(clamped) : v_round(clamped); }
 
-/* The weight of the cell's upper node: exactly 0 or 1 if only rounding kept the position off a node. */
+/* The weight of the cell's upper node: exactly 0 or 1 if only rounding kept the position off a
+ * node. */
 INLINE vec snapped(const Ruler *r, vec t) {
     return choose(at_most(r->slack, t), choose(below(r->nearly_one, t), splat(1), t), splat(0));
 }
@@ -36,12 +41,15 @@ INLINE vec weight_at(const Ruler *r, vec clamped) { return snapped(r, fraction(c
 /* The lanes that may be beyond the grid. */
 INLINE unsigned strays_of(const Backup *s, const Landing *landing) {
     mask stays = first_lanes(ALL_LANES);
-    UNROLLED for (int b = 0; b < FREE_AXES; b++) stays &= equal(landing->placed[b], clamp(s->rulers + PLANE_AXES + b, landing->placed[b]));
+    UNROLLED
+    for (int b = 0; b < FREE_AXES; b++)
+        stays &= equal(landing->placed[b], clamp(s->rulers + PLANE_AXES + b, landing->placed[b]));
     return bits(stays) ^ ALL_LANES;
 }
 
 INLINE void locate_lane(const Backup *s, Place place, unsigned lanes, ptrdiff_t *index) {
-    for (int a = 0; a < AXES; a++) index[a] = index_of(s, place, a) + (a == LAST ? __builtin_ctz(lanes) : 0);
+    for (int a = 0; a < AXES; a++)
+        index[a] = index_of(s, place, a) + (a == LAST ? __builtin_ctz(lanes) : 0);
 }
 
 /* The first node counts, and then the first pair, in whatever order they are met. */
@@ -50,12 +58,17 @@ COLD void report_invalid(Backup *s, Place place, ptrdiff_t pair, unsigned lanes)
     ptrdiff_t index[AXES];
     locate_lane(s, place, lanes, index);
     int is_same = !memcmp(index, report->invalid_at, sizeof index);
-    if (report->invalid && !(is_same ? pair < report->invalid_pair : comes_before(index, report->invalid_at))) return;
-    report->invalid = 1, report->invalid_pair = pair;
+    if (report->invalid &&
+        !(is_same ? pair < report->invalid_pair : comes_before(index, report->invalid_at))) {
+        return;
+    }
+    report->invalid = 1;
+    report->invalid_pair = pair;
     memcpy(report->invalid_at, index, sizeof index);
 }
 
-/* Only the live lanes of the place count. `pair` counts every disturbance, even if they are averaged. */
+/* Only the live lanes of the place count. `pair` counts every disturbance, even if they are
+ * averaged. */
 INLINE void watch_finite(Backup *s, Place place, ptrdiff_t pair, vec v) {
     unsigned faulty = place.live & ~bits(is_finite(v));
     if (faulty) report_invalid(s, place, pair, faulty);
@@ -64,22 +77,30 @@ INLINE void watch_finite(Backup *s, Place place, ptrdiff_t pair, vec v) {
 INLINE void watch_position(Backup *s, Place place, ptrdiff_t pair, int axis, vec position) {
     watch_finite(s, place, pair * (DISTURBANCE_ROWS / REPLIES), position);
     if (!s->task->marks) return;
-    if (LIMITS_INPUTS || CONSTRAINED || GUARDS) position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
+    if (LIMITS_INPUTS || CONSTRAINED || GUARDS)
+        position = clamp(s->rulers + axis, position); /* NaN is read too, at 0 */
     Range *range = s->ranges + pair * AXES + axis;
-    range->lo = lesser(position, range->lo), range->hi = greater(position, range->hi);
+    range->lo = lesser(position, range->lo);
+    range->hi = greater(position, range->hi);
 }
 
 /* Mark the nodes that a read takes from any of the cells `first` to `last`. */
 static void mark_stencils(const Backup *s, const ptrdiff_t *first, const ptrdiff_t *last) {
-    ptrdiff_t piece[AXES] = {0}, none[AXES] = {0}, pieces[AXES], from[AXES], to[AXES];
+    ptrdiff_t piece[AXES] = {0};
+    ptrdiff_t none[AXES] = {0};
+    ptrdiff_t pieces[AXES], from[AXES], to[AXES];
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = s->setup->axes + a;
-        pieces[a] = STENCIL == 4 && axis->periodic && (first[a] == 0 || last[a] == axis->cells - 1) ? 2 : 0;
+        pieces[a] =
+            STENCIL == 4 && axis->periodic && (first[a] == 0 || last[a] == axis->cells - 1) ? 2 : 0;
     }
-    /* Across the seam of a periodic axis, a wide stencil takes the second node or the last but one. */
+    /* Across the seam of a periodic axis, a wide stencil takes the second node or the last but one.
+     */
     do {
         for (int a = 0; a < AXES; a++) {
-            ptrdiff_t cells = s->setup->axes[a].cells, lo = first[a] - (STENCIL == 4), hi = last[a] + STENCIL / 2;
+            ptrdiff_t cells = s->setup->axes[a].cells;
+            ptrdiff_t lo = first[a] - (STENCIL == 4);
+            ptrdiff_t hi = last[a] + STENCIL / 2;
             from[a] = piece[a] == 1 ? 1 : piece[a] ? cells - 1 : lo < 0 ? 0 : lo;
             to[a] = piece[a] ? from[a] : hi > cells ? cells : hi;
         }
@@ -93,7 +114,8 @@ static void mark_ranges(Backup *s, ptrdiff_t pair) {
     for (int a = PLANE_AXES; a < AXES; a++) {
         const Ruler *r = s->rulers + a;
         Range *range = s->ranges + pair * AXES + a;
-        real lo = least_lane(range->lo), hi = greatest_lane(range->hi);
+        real lo = least_lane(range->lo);
+        real hi = greatest_lane(range->hi);
         *range = (Range){splat(INFINITY), splat(-INFINITY)};
         if (lo > hi) return;
         /* Rounding can take a node between two extremes a little beyond them. */
@@ -102,7 +124,8 @@ static void mark_ranges(Backup *s, ptrdiff_t pair) {
         last[a] = cell_of(clamp(r, splat(hi + room)))[0];
     }
     for (ptrdiff_t reply = 0; reply < DISTURBANCE_ROWS / REPLIES; reply++) {
-        for (int a = 0; a < PLANE_AXES; a++) last[a] = first[a] = *placing(s, AVERAGES ? reply : pair, a, CELL);
+        for (int a = 0; a < PLANE_AXES; a++)
+            last[a] = first[a] = *placing(s, AVERAGES ? reply : pair, a, CELL);
         mark_stencils(s, first, last);
     }
 }
@@ -112,12 +135,15 @@ COLD void flush_ranges(Backup *s) {
     int spans = s->affine_axes & ((1 << LAST) - 1);
     for (int a = PLANE_AXES; a < LAST && spans; a++)
         if (s->index[a] + 1 < s->task->stop[a]) return;
-    for (ptrdiff_t pair = 0; pair < PAIRS; pair++) mark_ranges(s, pair);
+    for (ptrdiff_t pair = 0; pair < PAIRS; pair++)
+        mark_ranges(s, pair);
 }
 
 INLINE int same_weights(const real *a, const real *b, int count) {
     int are_same = 1;
-    UNROLLED for (int i = 0; i < count; i++) are_same &= a[i] == b[i];
+    UNROLLED
+    for (int i = 0; i < count; i++)
+        are_same &= a[i] == b[i];
     return are_same;
 }
 
@@ -129,28 +155,40 @@ INLINE unsigned window_starts(ints offsets) {
 #endif
 
 COLD void far_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
-    EACH_LANE at[lane] = 0;
+    EACH_LANE
+        at[lane] = 0;
     for (int b = 0; b < FREE_AXES; b++) {
         vec cells = cell_of(clamp(s->rulers + PLANE_AXES + b, landing->placed[b]));
-        EACH_LANE at[lane] += (ptrdiff_t)cells[lane] * s->setup->axes[PLANE_AXES + b].stride;
+        EACH_LANE
+            at[lane] += (ptrdiff_t)cells[lane] * s->setup->axes[PLANE_AXES + b].stride;
     }
 }
 
 /* Each lane's offset within its plane, for a gather. */
 INLINE void spread_offsets(const Backup *s, const Landing *landing, ptrdiff_t *at) {
     if (__builtin_expect(is_compact(s), 1)) {
-        _Pragma("GCC unroll 16") EACH_LANE at[lane] = landing->offsets[lane];
+        _Pragma("GCC unroll 16")
+        EACH_LANE
+            at[lane] = landing->offsets[lane];
         return;
     }
     ptrdiff_t far[LANES];
     far_offsets(s, landing, far);
-    _Pragma("GCC unroll 16") EACH_LANE at[lane] = far[lane];
+    _Pragma("GCC unroll 16")
+    EACH_LANE
+        at[lane] = far[lane];
 }
 
-/* For a cubic read along one axis. Returns the lanes whose stencil crosses the seam of a periodic one. */
+/* For a cubic read along one axis. Returns the lanes whose stencil crosses the seam of a periodic
+ * one. */
 INLINE unsigned weigh_bends(const Ruler *r, vec t, vec cell, vec *lower, vec *upper) {
     vec sag = (t - 1) * t * (real)(1.0 / 6);
-    mask first = equal(cell, splat(0)), last = below(r->last, cell + 1);
-    if (r->periodic) return BEND_WEIGHTS(NEVER, 0, t, sag, first, last, *lower, *upper), bits(first | last);
-    return BEND_WEIGHTS(choose, splat(0), t, sag, first, last, *lower, *upper), 0;
+    mask first = equal(cell, splat(0));
+    mask last = below(r->last, cell + 1);
+    if (r->periodic) {
+        BEND_WEIGHTS(NEVER, 0, t, sag, first, last, *lower, *upper);
+        return bits(first | last);
+    }
+    BEND_WEIGHTS(choose, splat(0), t, sag, first, last, *lower, *upper);
+    return 0;
 }

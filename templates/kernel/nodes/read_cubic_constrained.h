@@ -11,7 +11,9 @@
 INLINE void weigh_plane(const Backup *s, Plane *plane) {}
 INLINE void blend_plane(const Backup *s, const Plane *plane, real *to) {}
 
-typedef struct { vec cost, margin; } Entry;
+typedef struct {
+    vec cost, margin;
+} Entry;
 
 INLINE Entry entries_at(const Backup *s, ptrdiff_t offset, const ptrdiff_t *at) {
     Entry entry;
@@ -25,14 +27,15 @@ INLINE vec worst_of(vec so_far, vec weight, vec number) {
 }
 
 /* Adds each axis's cubic term to the multilinear `sum`. Returns the largest margin that it read. */
-static vec add_bends(
-    const Backup *s, const Landing *landing, const ptrdiff_t *at, const ptrdiff_t *offsets, const vec *shares, const Entry *corners, Entry *sum
-) {
+static vec add_bends(const Backup *s, const Landing *landing, const ptrdiff_t *at,
+                     const ptrdiff_t *offsets, const vec *shares, const Entry *corners,
+                     Entry *sum) {
     vec worst = splat(-INFINITY);
     for (int a = 0; a < AXES; a++) {
         const Axis *axis = s->setup->axes + a;
         ptrdiff_t before[LANES], after[LANES];
-        vec cell = landing->cells[a], lower, upper;
+        vec cell = landing->cells[a];
+        vec lower, upper;
         weigh_bends(s->rulers + a, landing->t[a], cell, &lower, &upper);
         EACH_LANE {
             before[lane] = at[lane] + ENTRY * step_before(axis, cell[lane]);
@@ -41,11 +44,16 @@ static vec add_bends(
         for (int lo = 0; lo < CORNERS; lo++) {
             int hi = lo | 1 << a;
             if (hi == lo) continue;
-            Entry down = entries_at(s, offsets[lo], before), up = entries_at(s, offsets[hi], after);
-            vec line = shares[lo] + shares[hi], below_lo = line * lower, above_hi = line * upper;
-#define BEND(part) \
-    below_lo * (down.part - 2 * corners[lo].part + corners[hi].part) + above_hi * (corners[lo].part - 2 * corners[hi].part + up.part)
-            sum->cost += BEND(cost), sum->margin += BEND(margin);
+            Entry down = entries_at(s, offsets[lo], before);
+            Entry up = entries_at(s, offsets[hi], after);
+            vec line = shares[lo] + shares[hi];
+            vec below_lo = line * lower;
+            vec above_hi = line * upper;
+#define BEND(part)                                                                                 \
+    below_lo *(down.part - 2 * corners[lo].part + corners[hi].part) +                              \
+        above_hi *(corners[lo].part - 2 * corners[hi].part + up.part)
+            sum->cost += BEND(cost);
+            sum->margin += BEND(margin);
             worst = worst_of(worst_of(worst, below_lo, down.margin), above_hi, up.margin);
         }
     }
@@ -53,34 +61,50 @@ static vec add_bends(
 }
 
 INLINE Entry read_entries(const Backup *s, const Landing *landing) {
-    ptrdiff_t at[LANES], offsets[CORNERS] = {0};
-    vec shares[CORNERS] = {splat(1)}, feasible_cost = splat(0), feasible_share = splat(0);
-    Entry corners[CORNERS], sum = {{0}, {0}}, least = {splat(-INFINITY), splat(-INFINITY)}, most = least;
+    ptrdiff_t at[LANES];
+    ptrdiff_t offsets[CORNERS] = {0};
+    vec shares[CORNERS] = {splat(1)};
+    vec feasible_cost = splat(0);
+    vec feasible_share = splat(0);
+    Entry corners[CORNERS];
+    Entry sum = {{0}, {0}};
+    Entry least = {splat(-INFINITY), splat(-INFINITY)};
+    Entry most = least;
     spread_offsets(s, landing, at);
-    EACH_LANE at[lane] *= ENTRY;
-    UNROLLED for (int a = 0; a < AXES; a++) {
+    EACH_LANE
+        at[lane] *= ENTRY;
+    UNROLLED
+    for (int a = 0; a < AXES; a++) {
         for (int c = 0; c < 1 << a; c++) {
             offsets[c + (1 << a)] = offsets[c] + s->setup->axes[a].stride;
-            shares[c + (1 << a)] = shares[c] * landing->t[a], shares[c] *= 1 - landing->t[a];
+            shares[c + (1 << a)] = shares[c] * landing->t[a];
+            shares[c] *= 1 - landing->t[a];
         }
     }
-    _Pragma("GCC unroll 4") for (int c = 0; c < CORNERS; c++) {
+    _Pragma("GCC unroll 4")
+    for (int c = 0; c < CORNERS; c++) {
         Entry corner = corners[c] = entries_at(s, offsets[c], at);
         vec share = choose(at_most(corner.margin, splat(0)), shares[c], splat(0));
-        sum.cost = madd(shares[c], corner.cost, sum.cost), sum.margin = madd(shares[c], corner.margin, sum.margin);
-        feasible_cost = madd(share, corner.cost, feasible_cost), feasible_share += share;
+        sum.cost = madd(shares[c], corner.cost, sum.cost);
+        sum.margin = madd(shares[c], corner.margin, sum.margin);
+        feasible_cost = madd(share, corner.cost, feasible_cost);
+        feasible_share += share;
         most.margin = worst_of(most.margin, shares[c], corner.margin);
         most.cost = worst_of(most.cost, shares[c], corner.cost);
-        least = (Entry){worst_of(least.cost, shares[c], -corner.cost), worst_of(least.margin, shares[c], -corner.margin)};
+        least = (Entry){worst_of(least.cost, shares[c], -corner.cost),
+                        worst_of(least.margin, shares[c], -corner.margin)};
     }
-    vec worst = most.margin, linear = sum.cost;
+    vec worst = most.margin;
+    vec linear = sum.cost;
     worst = greater(worst, add_bends(s, landing, at, offsets, shares, corners, &sum));
     sum.cost = lesser(greater(sum.cost, -least.cost), most.cost);
     sum.margin = lesser(greater(sum.margin, -least.margin), most.margin);
     mask is_sound = at_most(worst, splat(0));
     if (bits(is_sound) == ALL_LANES) return sum;
-    vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share, s->setup->is_undiscounted ? splat(0) : linear);
-    sum.cost = choose(is_sound, sum.cost, s->setup->is_undiscounted ? blended : greater(linear, blended));
+    vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share,
+                         s->setup->is_undiscounted ? splat(0) : linear);
+    sum.cost =
+        choose(is_sound, sum.cost, s->setup->is_undiscounted ? blended : greater(linear, blended));
     return sum;
 }
 

@@ -77,7 +77,9 @@ INLINE vec v_floor(vec v) { return X86(roundscale)(v, _MM_FROUND_FLOOR | _MM_FRO
 INLINE vec v_round(vec v) { return X86(roundscale)(v, _MM_FROUND_NO_EXC); }
 INLINE vec fraction(vec v) { return X86(reduce)(v, _MM_FROUND_FLOOR | _MM_FROUND_NO_EXC); }
 INLINE mask first_lanes(unsigned live) { return live; }
-INLINE words greater_words(words a, words b) { return (words)BY_PRECISION(_mm512_max_epi32, _mm512_max_epi64)((__m512i)a, (__m512i)b); }
+INLINE words greater_words(words a, words b) {
+    return (words)BY_PRECISION(_mm512_max_epi32, _mm512_max_epi64)((__m512i)a, (__m512i)b);
+}
 INLINE vec load_some(const real *from, unsigned live) { return X86(maskz_loadu)(live, from); }
 INLINE void store_some(real *to, vec v, unsigned live) { X86(mask_storeu)(to, live, v); }
 #else
@@ -96,7 +98,8 @@ INLINE vec load_some(const real *from, unsigned live) {
     return X86(maskload)(from, (__m256i)first_lanes(live));
 #else
     vec v = {0};
-    EACH_LANE if (live >> lane & 1) v[lane] = from[lane];
+    EACH_LANE
+        if (live >> lane & 1) v[lane] = from[lane];
     return v;
 #endif
 }
@@ -104,8 +107,14 @@ INLINE vec load_some(const real *from, unsigned live) {
 INLINE void store_some(real *to, vec v, unsigned live) {
     if (live == ALL_LANES) return store(to, v);
     const real *from = (const real *)&v;
-    UNROLLED for (int part = LANES / 2, count = __builtin_ctz(~live); part; part /= 2)
-        if (count & part) memcpy(to, from, part * sizeof(real)), to += part, from += part;
+    UNROLLED
+    for (int part = LANES / 2, count = __builtin_ctz(~live); part; part /= 2) {
+        if (count & part) {
+            memcpy(to, from, part * sizeof(real));
+            to += part;
+            from += part;
+        }
+    }
 }
 #endif
 
@@ -122,29 +131,48 @@ INLINE vec lesser(vec a, vec b) { return X86(min)(a, b); }
 INLINE vec greater(vec a, vec b) { return X86(max)(a, b); }
 INLINE vec v_sqrt(vec v) { return X86(sqrt)(v); }
 #else
-INLINE unsigned bits(mask m) { unsigned b = 0; EACH_LANE b |= m[lane] & 1 << lane; return b; }
+INLINE unsigned bits(mask m) {
+    unsigned b = 0;
+    EACH_LANE
+        b |= m[lane] & 1 << lane;
+    return b;
+}
 INLINE vec choose(mask m, vec a, vec b) { return (vec)((m & (words)a) | (~m & (words)b)); }
 INLINE vec madd(vec a, vec b, vec c) { return a * b + c; }
 INLINE vec lesser(vec a, vec b) { return choose(below(a, b), a, b); }
 INLINE vec greater(vec a, vec b) { return choose(below(b, a), a, b); }
-INLINE vec v_sqrt(vec v) { EACH_LANE v[lane] = BY_PRECISION(sqrtf, sqrt)(v[lane]); return v; }
+INLINE vec v_sqrt(vec v) {
+    EACH_LANE
+        v[lane] = BY_PRECISION(sqrtf, sqrt)(v[lane]);
+    return v;
+}
 INLINE vec v_round(vec v) {
-    vec whole = splat(1 / BY_PRECISION(FLT_EPSILON, DBL_EPSILON)), size = v_abs(v);
+    vec whole = splat(1 / BY_PRECISION(FLT_EPSILON, DBL_EPSILON));
+    vec size = v_abs(v);
     return choose(below(size, whole), flip(size + whole - whole, sign_bit(v)), v);
 }
-INLINE vec v_floor(vec v) { vec r = v_round(v); return choose(below(v, r), r - 1, r); }
+INLINE vec v_floor(vec v) {
+    vec r = v_round(v);
+    return choose(below(v, r), r - 1, r);
+}
 #endif
 
 #ifndef SYMGEN_AVX512
 INLINE vec fraction(vec v) { return v - from_ints(to_ints(v)); } /* for 0 <= v < 2^31 */
 #endif
 
-/* 1 or 0, with no branch. One that waits for a read is often mispredicted, and costs the whole wait. */
+/* 1 or 0, with no branch. One that waits for a read is often mispredicted, and costs the whole
+ * wait. */
 INLINE unsigned any(unsigned lanes) { return (lanes + ALL_LANES) >> LANES; }
 
 INLINE mask is_number(vec v) { return equal(v, v); }
 INLINE mask is_finite(vec v) { return below(v_abs(v), splat(INFINITY)); }
-INLINE real least_lane(vec v) { real x = v[0]; EACH_LANE x = v[lane] < x ? v[lane] : x; return x; }
+INLINE real least_lane(vec v) {
+    real x = v[0];
+    EACH_LANE
+        x = v[lane] < x ? v[lane] : x;
+    return x;
+}
 INLINE real greatest_lane(vec v) { return -least_lane(-v); }
 
 /* Exact at both ends, and monotone in a and b even after rounding. */
@@ -159,13 +187,21 @@ INLINE vec lerp(vec a, vec b, vec t) {
 /* A window is LANES adjacent numbers, from which each lane picks one. */
 #if defined(SYMGEN_AVX512) && DOUBLE
 #define WINDOWS 1
-INLINE vec pick_from(vec window, ints i) { return _mm512_permutexvar_pd(_mm512_cvtepi32_epi64((__m256i)i), window); }
-INLINE mask within(ints i, int n) { return _mm256_cmplt_epu32_mask((__m256i)i, _mm256_set1_epi32(n)); }
-INLINE ints pick_ints(ints v, ints i) { return (ints)_mm256_permutevar8x32_epi32((__m256i)v, (__m256i)i); }
+INLINE vec pick_from(vec window, ints i) {
+    return _mm512_permutexvar_pd(_mm512_cvtepi32_epi64((__m256i)i), window);
+}
+INLINE mask within(ints i, int n) {
+    return _mm256_cmplt_epu32_mask((__m256i)i, _mm256_set1_epi32(n));
+}
+INLINE ints pick_ints(ints v, ints i) {
+    return (ints)_mm256_permutevar8x32_epi32((__m256i)v, (__m256i)i);
+}
 #elif defined(SYMGEN_AVX512)
 #define WINDOWS 1
 INLINE vec pick_from(vec window, ints i) { return _mm512_permutexvar_ps((__m512i)i, window); }
-INLINE mask within(ints i, int n) { return _mm512_cmplt_epu32_mask((__m512i)i, _mm512_set1_epi32(n)); }
+INLINE mask within(ints i, int n) {
+    return _mm512_cmplt_epu32_mask((__m512i)i, _mm512_set1_epi32(n));
+}
 INLINE ints pick_ints(ints v, ints i) { return (ints)pick_from((vec)v, i); }
 #elif defined(SYMGEN_AVX2) && !DOUBLE
 #define WINDOWS 1
@@ -188,38 +224,51 @@ typedef __m512i raw_ints;
 INLINE vec loaded(vec v) { return v; }
 #else
 /* Keeps the compiler from loading it once for each use. */
-INLINE vec loaded(vec v) { __asm__("" : "+v"(v)); return v; }
+INLINE vec loaded(vec v) {
+    __asm__("" : "+v"(v));
+    return v;
+}
 #endif
-INLINE ints lesser_ints(ints v, int32_t most) { return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most)); }
+INLINE ints lesser_ints(ints v, int32_t most) {
+    return INTS(min, (raw_ints)v, (raw_ints)((ints){0} + most));
+}
 #endif
 #if WINDOWS
-/* The chosen lanes, and after them the last one. With narrow vectors, only the first three of these. */
+/* The chosen lanes, and after them the last one. With narrow vectors, only the first three of
+ * these. */
 INLINE void list_lanes(ints v, unsigned chosen, int32_t *to) {
 #if VECTOR_BYTES == 64
-    *(ints *)to = INTS(mask_compress, (raw_ints)pick_ints(v, (ints){0} + LANES - 1), chosen, (raw_ints)v);
+    *(ints *)to =
+        INTS(mask_compress, (raw_ints)pick_ints(v, (ints){0} + LANES - 1), chosen, (raw_ints)v);
 #else
-    UNROLLED for (int i = 0; i < 3; i++, chosen &= chosen - 1) to[i] = v[__builtin_ctz(chosen | 1 << (LANES - 1))];
+    UNROLLED
+    for (int i = 0; i < 3; i++, chosen &= chosen - 1)
+        to[i] = v[__builtin_ctz(chosen | 1 << (LANES - 1))];
 #endif
 }
 #endif
 
 INLINE vec gather(const real *from, const ptrdiff_t *at) {
     vec v;
-    _Pragma("GCC unroll 16") EACH_LANE v[lane] = from[at[lane]];
+    _Pragma("GCC unroll 16")
+    EACH_LANE
+        v[lane] = from[at[lane]];
     return v;
 }
 
 /* from[at] and from[at + 1]. One load for both is quicker than the processor's own gathers. */
 INLINE void gather_pairs(const real *from, const ptrdiff_t *at, vec *low, vec *high) {
 #if defined(X86) && !DOUBLE
-#define TWO(a, b) _mm_loadh_pi(_mm_castsi128_ps(_mm_loadu_si64(from + at[a])), (const __m64 *)(from + at[b]))
+#define TWO(a, b)                                                                                  \
+    _mm_loadh_pi(_mm_castsi128_ps(_mm_loadu_si64(from + at[a])), (const __m64 *)(from + at[b]))
 #define FOUR(a) _mm256_set_m128(TWO(a + 4, a + 5), TWO(a, a + 1))
 #if defined(SYMGEN_AVX512)
 #define HALF(a) _mm512_insertf32x8(_mm512_castps256_ps512(FOUR(a)), FOUR(a + 8), 1)
 #else
 #define HALF FOUR
 #endif
-    vec first = HALF(0), second = HALF(2);
+    vec first = HALF(0);
+    vec second = HALF(2);
     *low = X86(shuffle)(first, second, 0x88);
     *high = X86(shuffle)(first, second, 0xDD);
 #else
@@ -228,19 +277,31 @@ INLINE void gather_pairs(const real *from, const ptrdiff_t *at, vec *low, vec *h
 #endif
 }
 
-/* Of the numbers in two vectors, every other one from `first` on; and two vectors' lanes in turn, from lane `first` on. */
+/* Of the numbers in two vectors, every other one from `first` on; and two vectors' lanes in turn,
+ * from lane `first` on. */
 #if defined(SYMGEN_AVX512)
-#define SHUFFLE(a, b, i) X86(permutex2var)(a, (__m512i)__builtin_convertvector(i, words), b)
-INLINE vec unzip(vec a, vec b, const int first) { return SHUFFLE(a, b, 2 * lane_numbers(0) + first); }
-INLINE vec zip(vec a, vec b, const int first) { return SHUFFLE(a, b, (lane_numbers(0) >> 1) + (lane_numbers(0) & 1) * LANES + first); }
+#define SHUFFLE(a, b, i) X86(permutex2var)(a, (__m512i) __builtin_convertvector(i, words), b)
+INLINE vec unzip(vec a, vec b, const int first) {
+    return SHUFFLE(a, b, 2 * lane_numbers(0) + first);
+}
+INLINE vec zip(vec a, vec b, const int first) {
+    return SHUFFLE(a, b, (lane_numbers(0) >> 1) + (lane_numbers(0) & 1) * LANES + first);
+}
 #elif defined(SYMGEN_AVX2)
 /* Shuffles across the two halves are slow, and compilers choose many. */
-INLINE vec halves(vec a, vec b, const int upper) { return upper ? X86(permute2f128)(a, b, 0x31) : X86(permute2f128)(a, b, 0x20); }
-INLINE vec unzip_halves(vec a, vec b, const int first) {
-    return first ? BY_PRECISION(_mm256_shuffle_ps(a, b, 0xDD), _mm256_unpackhi_pd(a, b)) : BY_PRECISION(_mm256_shuffle_ps(a, b, 0x88), _mm256_unpacklo_pd(a, b));
+INLINE vec halves(vec a, vec b, const int upper) {
+    return upper ? X86(permute2f128)(a, b, 0x31) : X86(permute2f128)(a, b, 0x20);
 }
-INLINE vec unzip(vec a, vec b, const int first) { return unzip_halves(halves(a, b, 0), halves(a, b, 1), first); }
-INLINE vec zip(vec a, vec b, const int first) { return halves(X86(unpacklo)(a, b), X86(unpackhi)(a, b), first); }
+INLINE vec unzip_halves(vec a, vec b, const int first) {
+    return first ? BY_PRECISION(_mm256_shuffle_ps(a, b, 0xDD), _mm256_unpackhi_pd(a, b))
+                 : BY_PRECISION(_mm256_shuffle_ps(a, b, 0x88), _mm256_unpacklo_pd(a, b));
+}
+INLINE vec unzip(vec a, vec b, const int first) {
+    return unzip_halves(halves(a, b, 0), halves(a, b, 1), first);
+}
+INLINE vec zip(vec a, vec b, const int first) {
+    return halves(X86(unpacklo)(a, b), X86(unpackhi)(a, b), first);
+}
 #else
 #if LANES == 4
 #define LISTED(f) f(0), f(1), f(2), f(3)
@@ -256,8 +317,12 @@ INLINE vec zip(vec a, vec b, const int first) { return halves(X86(unpacklo)(a, b
 #define ODD(i) 2 * i + 1
 #define LOWER(i) i / 2 + i % 2 * LANES
 #define UPPER(i) LOWER(i) + LANES / 2
-INLINE vec unzip(vec a, vec b, const int first) { return first ? SHUFFLE(a, b, ODD) : SHUFFLE(a, b, EVEN); }
-INLINE vec zip(vec a, vec b, const int first) { return first ? SHUFFLE(a, b, UPPER) : SHUFFLE(a, b, LOWER); }
+INLINE vec unzip(vec a, vec b, const int first) {
+    return first ? SHUFFLE(a, b, ODD) : SHUFFLE(a, b, EVEN);
+}
+INLINE vec zip(vec a, vec b, const int first) {
+    return first ? SHUFFLE(a, b, UPPER) : SHUFFLE(a, b, LOWER);
+}
 #endif
 
 /* Two numbers for each live lane, side by side. */
@@ -267,19 +332,27 @@ INLINE void load_unzipped(const real *from, unsigned live, vec *first, vec *seco
 #if defined(SYMGEN_AVX2)
 /* GCC has no _mm256_loadu2_m128 before version 10. */
 #define LOAD_HALF BY_PRECISION(_mm_loadu_ps, _mm_loadu_pd)
-#define LOAD_HALVES(from) BY_PRECISION(_mm256_set_m128, _mm256_set_m128d)(LOAD_HALF((from) + LANES), LOAD_HALF(from))
+#define LOAD_HALVES(from)                                                                          \
+    BY_PRECISION(_mm256_set_m128, _mm256_set_m128d)(LOAD_HALF((from) + LANES), LOAD_HALF(from))
     if (live == ALL_LANES) {
-        vec low = LOAD_HALVES(from), high = LOAD_HALVES(from + LANES / 2);
-        *first = unzip_halves(low, high, 0), *second = unzip_halves(low, high, 1);
+        vec low = LOAD_HALVES(from);
+        vec high = LOAD_HALVES(from + LANES / 2);
+        *first = unzip_halves(low, high, 0);
+        *second = unzip_halves(low, high, 1);
         return;
     }
 #endif
-    vec a = load_some(from, doubled(live) & ALL_LANES), b = load_some(from + LANES, doubled(live) >> LANES);
-    *first = unzip(a, b, 0), *second = unzip(a, b, 1);
+    vec a = load_some(from, doubled(live) & ALL_LANES);
+    vec b = load_some(from + LANES, doubled(live) >> LANES);
+    *first = unzip(a, b, 0);
+    *second = unzip(a, b, 1);
 }
 
 INLINE void store_zipped(real *to, unsigned live, vec first, vec second) {
-    if (VECTOR_BYTES < 64 && live == ALL_LANES) return store(to, zip(first, second, 0)), store(to + LANES, zip(first, second, LANES / 2));
+    if (VECTOR_BYTES < 64 && live == ALL_LANES) {
+        store(to, zip(first, second, 0));
+        return store(to + LANES, zip(first, second, LANES / 2));
+    }
     store_some(to, zip(first, second, 0), doubled(live) & ALL_LANES);
     store_some(to + LANES, zip(first, second, LANES / 2), doubled(live) >> LANES);
 }

@@ -1,4 +1,5 @@
-/* What the search compares, for a set or for a cost with no constraints: one number at each node. */
+/* What the search compares, for a set or for a cost with no constraints: one number at each node.
+ */
 #pragma once
 #include "lookup.h"
 
@@ -15,14 +16,18 @@ INLINE int begin_lanes(const Backup *s, Nodes *nodes, const Place *place, vec fl
 #if COSTS
     nodes->choice[0] = splat(-1);
 #endif
-    if (stays(s)) return nodes->best = own_value(s, place), 0;
+    if (stays(s)) {
+        nodes->best = own_value(s, place);
+        return 0;
+    }
     return set_best(nodes, choose(first_lanes(place->live), ceiling, splat(-INFINITY)));
 }
 
 /* The lanes whose successors never count. */
 INLINE unsigned idle_lanes(const Nodes *nodes) { return 0; }
 
-INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *step, const Landing *landing, int windows) {
+INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *step,
+                            const Landing *landing, int windows) {
     vec next = look_up(s, search, landing, windows).of[0];
     if (PEAK) return greater(madd(step->discount, next, step->stage), step->passage);
     if (COSTS) return madd(step->discount, next, step->stage);
@@ -35,36 +40,52 @@ INLINE Outcome pair_outcome(const Backup *s, const MinMax *search, const Step *s
 }
 
 /* Whatever is read. */
-INLINE Outcome least_outcome(const Backup *s, const MinMax *search, const Step *step) { return lesser(step->arrival, step->passage); }
+INLINE Outcome least_outcome(const Backup *s, const MinMax *search, const Step *step) {
+    return lesser(step->arrival, step->passage);
+}
 
 INLINE Outcome worse(Outcome a, Outcome b) { return greater(a, b); }
 
 /* A control's outcome against one more disturbance, which has the `chance` if it is random. */
-INLINE Outcome joined(Outcome so_far, Outcome pair, vec chance) { return EXPECTATION ? madd(chance, pair, so_far) : greater(so_far, pair); }
+INLINE Outcome joined(Outcome so_far, Outcome pair, vec chance) {
+    return EXPECTATION ? madd(chance, pair, so_far) : greater(so_far, pair);
+}
 INLINE Outcome unopposed(void) { return splat(EXPECTATION ? 0 : -INFINITY); }
 
-INLINE int may_improve(const Backup *s, const Nodes *nodes, Outcome outcome) { return any(bits(below(outcome, COSTS ? nodes->best : nodes->bar))); }
+INLINE int may_improve(const Backup *s, const Nodes *nodes, Outcome outcome) {
+    return any(bits(below(outcome, COSTS ? nodes->best : nodes->bar)));
+}
 
 INLINE int take_control(const Backup *s, Nodes *nodes, Outcome outcome, ptrdiff_t control) {
 #if COSTS
-    if (s->task->choices) nodes->choice[0] = choose(below(outcome, nodes->best), splat(control), nodes->choice[0]);
+    if (s->task->choices)
+        nodes->choice[0] = choose(below(outcome, nodes->best), splat(control), nodes->choice[0]);
 #endif
     return set_best(nodes, lesser(nodes->best, outcome));
 }
 
-INLINE vec best_of(const Backup *s, const Nodes *nodes) { return greater(nodes->best, nodes->floor); }
+INLINE vec best_of(const Backup *s, const Nodes *nodes) {
+    return greater(nodes->best, nodes->floor);
+}
 
 INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec value) {
     if (!s->task->out) return;
     real *to = (real *)s->task->out + place->out_at;
-    value = across_jumps(s, nodes, place, value) + splat(0); /* no negative zero, whose presence would depend on the search's order */
-    if (VECTOR_BYTES < 64 && place->live == ALL_LANES) store(to, value);
-    else store_some(to, value, place->live), value = choose(first_lanes(place->live), value, splat(0));
+    value = across_jumps(s, nodes, place, value) +
+            splat(0); /* no negative zero, whose presence would depend on the search's order */
+    if (VECTOR_BYTES < 64 && place->live == ALL_LANES) {
+        store(to, value);
+    } else {
+        store_some(to, value, place->live);
+        value = choose(first_lanes(place->live), value, splat(0));
+    }
     if (!s->previous) return;
     vec own = own_value(s, place);
-    note_size(s, value), note_changes(s, place, equal(value, own));
+    note_size(s, value);
+    note_changes(s, place, equal(value, own));
     if (s->setup->most) measure_change(s, value, own, nodes->floor, place->live);
 #if COSTS
-    if (s->task->choices) store_some((real *)s->task->choices + place->at, nodes->choice[0], place->live);
+    if (s->task->choices)
+        store_some((real *)s->task->choices + place->at, nodes->choice[0], place->live);
 #endif
 }

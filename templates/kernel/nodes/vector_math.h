@@ -6,9 +6,15 @@
 #pragma once
 #include "simd.h"
 
-#define LANEWISE(name, function) \
-    COLD vec name(vec x) { EACH_LANE x[lane] = function(x[lane]); return x; }
-LANEWISE(libm_sin, sin) LANEWISE(libm_cos, cos) LANEWISE(libm_exp, exp) LANEWISE(libm_log, log)
+#define LANEWISE(name, function)                                                                   \
+    COLD vec name(vec x) {                                                                         \
+        EACH_LANE x[lane] = function(x[lane]);                                                     \
+        return x;                                                                                  \
+    }
+LANEWISE(libm_sin, sin)
+LANEWISE(libm_cos, cos)
+LANEWISE(libm_exp, exp)
+LANEWISE(libm_log, log)
 #include "by_lanes.h"
 
 INLINE vec truth(mask m) { return choose(m, splat(1), splat(0)); }
@@ -24,11 +30,27 @@ INLINE vec v_madd(vec a, vec b, vec c) { return madd(a, b, c); }
 
 /* The sum over n < terms of x^n / (first + stride n)!, by Horner's rule. */
 INLINE vec factorial_series(vec x, int first, int stride, int terms) {
-    static const double factorial[] = {
-        1, 1, 2, 6, 24, 120, 720, 5040, 40320, 362880, 3628800, 39916800, 479001600, 6227020800.,
-        87178291200., 1307674368000., 20922789888000., 355687428096000.};
+    static const double factorial[] = {1,
+                                       1,
+                                       2,
+                                       6,
+                                       24,
+                                       120,
+                                       720,
+                                       5040,
+                                       40320,
+                                       362880,
+                                       3628800,
+                                       39916800,
+                                       479001600,
+                                       6227020800.,
+                                       87178291200.,
+                                       1307674368000.,
+                                       20922789888000.,
+                                       355687428096000.};
     vec sum = splat(1 / factorial[first + stride * (terms - 1)]);
-    _Pragma("GCC unroll 16") for (int n = terms - 2; n >= 0; n--)
+    _Pragma("GCC unroll 16")
+    for (int n = terms - 2; n >= 0; n--)
         sum = madd(sum, x, splat(1 / factorial[first + stride * n]));
     return sum;
 }
@@ -36,7 +58,8 @@ INLINE vec factorial_series(vec x, int first, int stride, int terms) {
 /* The sum over n < terms of x^n / (2 n + 1). */
 INLINE vec odd_series(vec x, int terms) {
     vec sum = splat(1.0 / (2 * terms - 1));
-    _Pragma("GCC unroll 24") for (int n = terms - 2; n >= 0; n--)
+    _Pragma("GCC unroll 24")
+    for (int n = terms - 2; n >= 0; n--)
         sum = madd(sum, x, splat(1.0 / (2 * n + 1)));
     return sum;
 }
@@ -52,7 +75,8 @@ INLINE vec shifted_sine(vec x, int quarters) {
     vec sine = r * factorial_series(-r * r, 1, 2, BY_PRECISION(5, 9));
     vec cosine = factorial_series(-r * r, 0, 2, BY_PRECISION(6, 9));
     ints quarter = to_ints(turns) + quarters;
-    vec y = choose(equal(from_ints(quarter & 1), splat(0)), sine, cosine) * from_ints(1 - (quarter & 2));
+    vec y = choose(equal(from_ints(quarter & 1), splat(0)), sine, cosine) *
+            from_ints(1 - (quarter & 2));
     return bits(small) == ALL_LANES ? y : choose(small, y, quarters ? libm_cos(x) : libm_sin(x));
 }
 INLINE vec v_sin(vec x) { return shifted_sine(x, 0); }
@@ -79,16 +103,20 @@ INLINE vec v_log(vec x) {
     mask normal = at_most(splat(BY_PRECISION(FLT_MIN, DBL_MIN)), x) & is_finite(x);
     words safe = (words)choose(normal, x, splat(1));
     words power = (safe - (words)splat(M_SQRT1_2)) >> MANTISSA;
-    vec m = (vec)(safe - power * ((word)1 << MANTISSA)), s = (m - 1) / (m + 1);
+    vec m = (vec)(safe - power * ((word)1 << MANTISSA));
+    vec s = (m - 1) / (m + 1);
     vec n = from_ints(__builtin_convertvector(power, ints));
-    vec y = madd(n, splat(LN2_HIGH), madd(n, splat(LN2_LOW), 2 * s * odd_series(s * s, BY_PRECISION(5, 11))));
+    vec y = madd(n, splat(LN2_HIGH),
+                 madd(n, splat(LN2_LOW), 2 * s * odd_series(s * s, BY_PRECISION(5, 11))));
     mask is_negative = below(x, splat(0)); /* as it is for many inputs that are not admissible */
-    y = choose(is_negative, splat(NAN), y), normal |= is_negative;
+    y = choose(is_negative, splat(NAN), y);
+    normal |= is_negative;
     return bits(normal) == ALL_LANES ? y : choose(normal, y, libm_log(x));
 }
 
 COLD vec libm_pow(vec x, vec y) {
-    EACH_LANE x[lane] = isnan(x[lane]) || isnan(y[lane]) ? NAN : pow(x[lane], y[lane]);
+    EACH_LANE
+        x[lane] = isnan(x[lane]) || isnan(y[lane]) ? NAN : pow(x[lane], y[lane]);
     return x;
 }
 /* exp(y log x) is not exact for whole powers, so it serves only the others. */
@@ -98,7 +126,10 @@ INLINE vec v_pow(vec x, vec y) {
     return bits(smooth) == ALL_LANES ? power : choose(smooth, power, libm_pow(x, y));
 }
 
-INLINE vec v_cosh(vec x) { vec e = v_exp(v_abs(x)); return (e + 1 / e) / 2; }
+INLINE vec v_cosh(vec x) {
+    vec e = v_exp(v_abs(x));
+    return (e + 1 / e) / 2;
+}
 INLINE vec v_tanh(vec x) {
     vec a = 2 * lesser(splat(20), v_abs(x));
     vec near_zero = a * factorial_series(a, 1, 1, BY_PRECISION(8, 15));
@@ -107,10 +138,12 @@ INLINE vec v_tanh(vec x) {
 }
 
 INLINE vec v_atan2(vec y, vec x) {
-    vec a = lesser(v_abs(x), v_abs(y)), b = greater(v_abs(x), v_abs(y));
+    vec a = lesser(v_abs(x), v_abs(y));
+    vec b = greater(v_abs(x), v_abs(y));
     mask wide = below(splat(M_SQRT2 - 1) * b, a);
     vec t = choose(wide, a - b, a) / choose(wide, a + b, choose(equal(b, splat(0)), splat(1), b));
-    vec angle = madd(t, odd_series(-t * t, BY_PRECISION(9, 20)), choose(wide, splat(M_PI_4), splat(0)));
+    vec angle =
+        madd(t, odd_series(-t * t, BY_PRECISION(9, 20)), choose(wide, splat(M_PI_4), splat(0)));
     angle = choose(below(v_abs(x), v_abs(y)), splat(M_PI_2) - angle, angle);
     angle = choose(below(x, splat(0)), splat(M_PI) - angle, angle);
     return unless_nan(v_abs(x) + v_abs(y), choose(below(y, splat(0)), -angle, angle));
@@ -119,7 +152,13 @@ INLINE vec v_asin(vec x) { return v_atan2(x, v_sqrt((1 - x) * (1 + x))); }
 INLINE vec v_acos(vec x) { return v_atan2(v_sqrt((1 - x) * (1 + x)), x); }
 
 /* A vector so short that its square underflows has no direction, and is given the angle 0. */
-INLINE mask is_origin(vec y, vec x) { return below(x * x + y * y, splat(BY_PRECISION(1e-36, 1e-300))); }
+INLINE mask is_origin(vec y, vec x) {
+    return below(x * x + y * y, splat(BY_PRECISION(1e-36, 1e-300)));
+}
 INLINE vec v_angle(vec y, vec x) { return choose(is_origin(y, x), splat(0), v_atan2(y, x)); }
-INLINE vec v_unit_cos(vec y, vec x) { return choose(is_origin(y, x), splat(1), x / v_sqrt(x * x + y * y)); }
-INLINE vec v_unit_sin(vec y, vec x) { return choose(is_origin(y, x), splat(0), y / v_sqrt(x * x + y * y)); }
+INLINE vec v_unit_cos(vec y, vec x) {
+    return choose(is_origin(y, x), splat(1), x / v_sqrt(x * x + y * y));
+}
+INLINE vec v_unit_sin(vec y, vec x) {
+    return choose(is_origin(y, x), splat(0), y / v_sqrt(x * x + y * y));
+}

@@ -9,18 +9,21 @@ typedef struct {
     double paid, weight;  /* the discounted cost so far, and the product of the discounts */
     double value, margin; /* from here on */
     int fate;
-    int has_switched;     /* its mode, in the last step */
+    int has_switched; /* its mode, in the last step */
 } Course;
 
 /* How the value behaves within EXPECTED_ERROR cells of a state. */
 typedef struct {
-    double doubt;              /* by how much the margin may be wrong */
-    double dip;                /* how far below its interpolation the margin may lie, at the bottom of a kink */
-    double rise, bend, hollow; /* of the cost: the largest rise, all second differences, the convex ones */
+    double doubt; /* by how much the margin may be wrong */
+    double dip;   /* how far below its interpolation the margin may lie, at the bottom of a kink */
+    double rise, bend,
+        hollow; /* of the cost: the largest rise, all second differences, the convex ones */
 } Surroundings;
 
 static inline int may_look(const Query *q) { return q->looks < q->layers->budget && q->wanted < 0; }
-static inline double total_of(const Course *course) { return course->paid + course->weight * course->value; }
+static inline double total_of(const Course *course) {
+    return course->paid + course->weight * course->value;
+}
 
 static inline void go_to(Query *q, const Course *course) {
     memcpy(q->z, course->z, sizeof q->z);
@@ -37,11 +40,14 @@ static int switches_mode(const Setup *setup, const double *z, const double *othe
 /* q is at the course's state. */
 static void take_option(Query *q, Course *course, const Option *option) {
     const Setup *setup = q->setup;
-    course->k++, course->margin = option->margin, course->fate = BREAKS;
+    course->k++;
+    course->margin = option->margin;
+    course->fate = BREAKS;
     /* One course does not show that all disturbances can be met, so there the margin must. */
     if (option->cost == INFINITY || (setup->disturbances > 1 && option->margin > 0)) return;
     q->pair = option->worst;
-    course->fate = fate(q), course->value = q->pair.onward;
+    course->fate = fate(q);
+    course->value = q->pair.onward;
     /* What the other disturbances add to an expectation counts as paid. */
     course->paid += course->weight * (option->cost - q->pair.discount * q->pair.onward);
     course->weight *= q->pair.discount;
@@ -54,22 +60,33 @@ static void take_option(Query *q, Course *course, const Option *option) {
 static void advance(Query *q, Course *course, ptrdiff_t u) {
     Option best[2];
     go_to(q, course);
-    if (u == BY_RANK) best_options(q, best);
-    else best->cost = outcome(q, control_row(q, u), INFINITY), best->margin = q->margin, best->worst = q->worst;
+    if (u == BY_RANK) {
+        best_options(q, best);
+    } else {
+        best->cost = outcome(q, control_row(q, u), INFINITY);
+        best->margin = q->margin;
+        best->worst = q->worst;
+    }
     take_option(q, course, best);
 }
 
 /* In the current layer. */
 static Surroundings look_around(Query *q, const double *z) {
     Surroundings around = {0, 0, 0, 0, 0};
-    double margin, lower_margin, upper_margin, slope = 0, bend = 0, cost = read_beside(q, z, 0, 0, &margin);
+    double margin, lower_margin, upper_margin;
+    double slope = 0;
+    double bend = 0;
+    double cost = read_beside(q, z, 0, 0, &margin);
     for (int a = 0; a < AXES; a++) {
         if (!q->setup->axes[a].extent) continue;
-        double down = read_beside(q, z, a, -EXPECTED_ERROR, &lower_margin) - cost, up = read_beside(q, z, a, EXPECTED_ERROR, &upper_margin) - cost;
+        double down = read_beside(q, z, a, -EXPECTED_ERROR, &lower_margin) - cost;
+        double up = read_beside(q, z, a, EXPECTED_ERROR, &upper_margin) - cost;
         slope = larger(larger(slope, fabs(lower_margin - margin)), fabs(upper_margin - margin));
         bend += fabs(lower_margin + upper_margin - 2 * margin);
-        if (smaller(lower_margin, upper_margin) > margin) around.dip += (lower_margin + upper_margin - 2 * margin) / (2 * EXPECTED_ERROR);
-        down = lower_margin > 0 ? 0 : down, up = upper_margin > 0 ? 0 : up;
+        if (smaller(lower_margin, upper_margin) > margin)
+            around.dip += (lower_margin + upper_margin - 2 * margin) / (2 * EXPECTED_ERROR);
+        down = lower_margin > 0 ? 0 : down;
+        up = upper_margin > 0 ? 0 : up;
         around.rise = larger(larger(around.rise, down), up);
         if (lower_margin <= 0 && upper_margin <= 0) around.hollow += larger(down + up, 0);
         around.bend += fabs(down + up);
@@ -84,16 +101,24 @@ static Surroundings look_around(Query *q, const double *z) {
 static int can_escape(Query *q, Course course, ptrdiff_t u) {
     int was_soonest = q->is_soonest;
     double earlier = 0;
-    q->is_soonest = 0, q->is_careful = 1;
+    q->is_soonest = 0;
+    q->is_careful = 1;
     advance(q, &course, u);
     for (ptrdiff_t steps = 0; course.fate == UNSURE; steps++) {
         double doubt = look_around(q, course.z).doubt;
         /* A narrow set has no such place. There it must do that the margin holds. */
-        if (course.margin + doubt <= 0 || (steps && steps % LOOK_STEPS == 0 && course.margin <= earlier)) course.fate = ARRIVES;
-        else if (course.margin > doubt || !may_look(q)) course.fate = BREAKS;
-        else earlier = steps % LOOK_STEPS ? earlier : smaller(course.margin, 0), advance(q, &course, BY_RANK);
+        if (course.margin + doubt <= 0 ||
+            (steps && steps % LOOK_STEPS == 0 && course.margin <= earlier)) {
+            course.fate = ARRIVES;
+        } else if (course.margin > doubt || !may_look(q)) {
+            course.fate = BREAKS;
+        } else {
+            earlier = steps % LOOK_STEPS ? earlier : smaller(course.margin, 0);
+            advance(q, &course, BY_RANK);
+        }
     }
-    q->is_soonest = was_soonest, q->is_careful = 0;
+    q->is_soonest = was_soonest;
+    q->is_careful = 0;
     return course.fate == ARRIVES;
 }
 
@@ -102,13 +127,15 @@ static int is_near_switch(const Query *q, const double *z, ptrdiff_t u) {
     const Setup *setup = q->setup;
     double there[AXES];
     Pair here, beside;
-    successor(setup, z, control_row(q, u), setup->disturbance_values, 0, setup->parameters, q->k + 1, &here);
+    successor(setup, z, control_row(q, u), setup->disturbance_values, 0, setup->parameters,
+              q->k + 1, &here);
     for (int side = 0; side < 2 * AXES; side++) {
         const Axis *axis = setup->axes + side / 2;
         if (!axis->extent) continue;
         memcpy(there, z, sizeof there);
         there[axis->coordinate] += (2 * (side % 2) - 1) * EXPECTED_ERROR / axis->scale;
-        successor(setup, there, control_row(q, u), setup->disturbance_values, 0, setup->parameters, q->k + 1, &beside);
+        successor(setup, there, control_row(q, u), setup->disturbance_values, 0, setup->parameters,
+                  q->k + 1, &beside);
         if (switches_mode(setup, here.z, beside.z)) return 1;
     }
     return 0;

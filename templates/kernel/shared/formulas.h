@@ -6,15 +6,20 @@
 #ifndef EXPORTED
 int backup(const Setup *, const Task *, Report *);
 int terminal(const Setup *, const Task *, Report *);
-ptrdiff_t memo_bytes(const Setup *, ptrdiff_t lanes); /* the most that a solve with so many can use */
-void motion(const Setup *, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out);
+ptrdiff_t memo_bytes(const Setup *,
+                     ptrdiff_t lanes); /* the most that a solve with so many can use */
+void motion(const Setup *, const double *z, const double *u, const double *w, double reply,
+            const double *p, double k, Pair *out);
 #endif
 FORMULA void reduce(const double *x, double *out);
 FORMULA void value_scale(const double *x, const double *p, double *out);
-FORMULA void successor(const Setup *, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out);
-FORMULA void stand(const Setup *, const double *z, const double *p, double k, double is_last, Standing *out);
+FORMULA void successor(const Setup *, const double *z, const double *u, const double *w,
+                       double reply, const double *p, double k, Pair *out);
+FORMULA void stand(const Setup *, const double *z, const double *p, double k, double is_last,
+                   Standing *out);
 FORMULA void own_margin(const Setup *, const double *z, const double *p, double k, double *out);
-FORMULA void substep(const Setup *, const double *x, const double *u, const double *w, const double *p, double k, double share, double *out);
+FORMULA void substep(const Setup *, const double *x, const double *u, const double *w,
+                     const double *p, double k, double share, double *out);
 FORMULA void frame_control(const double *x, const double *u, double *out);
 FORMULA void world_control(const double *x, const double *u, double *out);
 FORMULA void world_disturbance(const double *x, const double *w, double *out);
@@ -31,7 +36,8 @@ static inline int is_dead_end(const Setup *setup, const double *z, double k) {
     for (ptrdiff_t u = 0; u < setup->controls; u++) {
         ptrdiff_t w = 0;
         for (; w < setup->disturbances; w++) {
-            successor(setup, z, setup->control_values + u * CONTROLS, setup->disturbance_values + w * DISTURBANCES, w, setup->parameters, k, &pair);
+            successor(setup, z, setup->control_values + u * CONTROLS,
+                      setup->disturbance_values + w * DISTURBANCES, w, setup->parameters, k, &pair);
             if (!(pair.is_admissible > 0)) break;
         }
         if (w == setup->disturbances) return 0;

@@ -2,7 +2,8 @@
 #pragma once
 #include "queries.h"
 
-/* What a step comes to. Only UNSURE rests on the interpolated value, which LIKELY and UNLIKELY go by. */
+/* What a step comes to. Only UNSURE rests on the interpolated value, which LIKELY and UNLIKELY go
+ * by. */
 enum { ARRIVES, LIKELY, UNSURE, UNLIKELY, TOO_LATE, BREAKS };
 
 #ifndef RECORDED
@@ -22,9 +23,11 @@ static int fate(Query *q) {
     const Setup *setup = q->setup;
     Pair *pair = &q->pair;
     int is_last = q->k + 1 >= setup->horizon;
-    if (HAS_PASSAGE && (pair->arrival <= 0 || pair->passage > 0)) return pair->arrival <= 0 ? ARRIVES : BREAKS;
+    if (HAS_PASSAGE && (pair->arrival <= 0 || pair->passage > 0))
+        return pair->arrival <= 0 ? ARRIVES : BREAKS;
     into_turn(setup, pair->z);
-    if (setup->outside != CLAMP && rule_of(setup, face_beyond(setup, pair->z)) == UNSAFE) return BREAKS;
+    if (setup->outside != CLAMP && rule_of(setup, face_beyond(setup, pair->z)) == UNSAFE)
+        return BREAKS;
     if (!CONSTRAINED) { /* whose passage has tested them */
         Standing standing = standing_at(setup, pair->z, q->k + 1, is_last);
         if (standing.is_broken) return BREAKS;
@@ -38,8 +41,10 @@ static int fate(Query *q) {
 static int worst_fate(Query *q, ptrdiff_t u, const Pair *recorded) {
     int worst = ARRIVES;
     for (ptrdiff_t w = 0; w < q->setup->disturbances; w++) {
-        if (recorded) q->pair = recorded[w];
-        else take_pair(q, control_row(q, u), disturbance_row(q, w), w);
+        if (recorded)
+            q->pair = recorded[w];
+        else
+            take_pair(q, control_row(q, u), disturbance_row(q, w), w);
         int own = can_happen(q, w) ? fate(q) : worst;
         if (own > worst) worst = own;
     }
@@ -48,34 +53,55 @@ static int worst_fate(Query *q, ptrdiff_t u, const Pair *recorded) {
 
 static inline int is_better(const Query *q, const Option *a, const Option *b) {
     if (a->standing != b->standing) return a->standing < b->standing;
-    if (a->margin != b->margin && (a->standing > LIKELY || q->is_careful || a->cost == b->cost)) return a->margin < b->margin;
+    if (a->margin != b->margin && (a->standing > LIKELY || q->is_careful || a->cost == b->cost))
+        return a->margin < b->margin;
     return a->cost < b->cost || (a->cost == b->cost && a->control < b->control);
 }
 
-/* Find the best two of the controls that come `after` one. If it `is_exact`, the sets are tested for each.
- * If not, it returns whether the first one fails them. */
+/* Find the best two of the controls that come `after` one. If it `is_exact`, the sets are tested
+ * for each. If not, it returns whether the first one fails them. */
 static int rank(Query *q, const Option *after, int is_exact, Option *best) {
     Pair pairs[2][RECORDED];
     Option own;
-    int spare = 0, prunes = !(CONSTRAINED || q->is_soonest || is_exact), records = HAS_SETS && q->setup->disturbances <= RECORDED;
+    int spare = 0;
+    int prunes = !(CONSTRAINED || q->is_soonest || is_exact);
+    int records = HAS_SETS && q->setup->disturbances <= RECORDED;
     memset(&own, 0, sizeof own);
-    own.control = -1, own.standing = BREAKS + 1, own.cost = own.margin = INFINITY;
+    own.control = -1;
+    own.standing = BREAKS + 1;
+    own.cost = own.margin = INFINITY;
     best[0] = best[1] = own;
     for (ptrdiff_t u = 0; u < q->setup->controls; u++) {
-        q->stray = 0, q->record = records ? pairs[spare] : NULL;
-        own.control = u, own.cost = outcome(q, control_row(q, u), prunes ? best->cost : INFINITY);
-        own.cost += q->stray * q->setup->unit; /* clamping gives no reason to come back, and a target is on the grid */
+        q->stray = 0;
+        q->record = records ? pairs[spare] : NULL;
+        own.control = u;
+        own.cost = outcome(q, control_row(q, u), prunes ? best->cost : INFINITY);
+        own.cost +=
+            q->stray *
+            q->setup->unit; /* clamping gives no reason to come back, and a target is on the grid */
         if (own.cost == INFINITY || (prunes && own.cost >= best->cost)) continue;
-        own.margin = q->margin, own.standing = q->margin > 0 ? UNLIKELY : LIKELY;
-        if (CONSTRAINED || REACH) own.worst = q->worst, own.riskiest = q->riskiest == q->worst_disturbance ? -1 : q->riskiest;
+        own.margin = q->margin;
+        own.standing = q->margin > 0 ? UNLIKELY : LIKELY;
+        if (CONSTRAINED || REACH) {
+            own.worst = q->worst;
+            own.riskiest = q->riskiest == q->worst_disturbance ? -1 : q->riskiest;
+        }
         int result = is_exact ? worst_fate(q, u, q->record) : (int)UNSURE;
         if (result != UNSURE) own.standing = result == ARRIVES ? (int)LIKELY : result;
         if (after && !is_better(q, after, &own)) continue;
-        if (is_better(q, &own, best)) best[1] = best[0], best[0] = own, spare = 1 - spare;
-        else if (is_better(q, &own, best + 1)) best[1] = own;
+        if (is_better(q, &own, best)) {
+            best[1] = best[0];
+            best[0] = own;
+            spare = 1 - spare;
+        } else if (is_better(q, &own, best + 1)) {
+            best[1] = own;
+        }
     }
     q->record = NULL;
-    if (!HAS_SETS || is_exact || best->control < 0 || (CONSTRAINED && !LIMITS_INPUTS && best->standing == LIKELY)) return 0;
+    if (!HAS_SETS || is_exact || best->control < 0 ||
+        (CONSTRAINED && !LIMITS_INPUTS && best->standing == LIKELY)) {
+        return 0;
+    }
     return worst_fate(q, best->control, records ? pairs[1 - spare] : NULL) > UNSURE;
 }
 

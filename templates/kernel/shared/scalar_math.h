@@ -16,5 +16,9 @@ static inline double s_atan2(double y, double x) { return atan2(y + 0.0, x + 0.0
 
 static inline int s_is_origin(double y, double x) { return x * x + y * y < 1e-300; }
 static inline double s_angle(double y, double x) { return s_is_origin(y, x) ? 0 : s_atan2(y, x); }
-static inline double s_unit_cos(double y, double x) { return s_is_origin(y, x) ? 1 : x / hypot(x, y); }
-static inline double s_unit_sin(double y, double x) { return s_is_origin(y, x) ? 0 : y / hypot(x, y); }
+static inline double s_unit_cos(double y, double x) {
+    return s_is_origin(y, x) ? 1 : x / hypot(x, y);
+}
+static inline double s_unit_sin(double y, double x) {
+    return s_is_origin(y, x) ? 0 : y / hypot(x, y);
+}

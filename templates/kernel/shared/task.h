@@ -18,10 +18,13 @@ static inline int rule_beyond(const Setup *setup, const double *past) {
 
 /* A true draw of the noise has no number, and stands for itself alone. */
 static inline double draw_cell(const Setup *setup, double reply, int column) {
-    return reply < 0 ? 0 : setup->draw_cells[(ptrdiff_t)reply % setup->draws * setup->draw_columns + column];
+    return reply < 0
+               ? 0
+               : setup->draw_cells[(ptrdiff_t)reply % setup->draws * setup->draw_columns + column];
 }
 
-/* The index of one of a discrete axis's values. Any other number is NaN, unless a rule covers it. */
+/* The index of one of a discrete axis's values. Any other number is NaN, unless a rule covers it.
+ */
 static MAY_BE_UNUSED double mode_of(const Axis *axis, double z) {
     for (ptrdiff_t i = 0; i < axis->modes; i++)
         if (fabs(z - axis->edges[i]) <= axis->tolerance) return i;
@@ -35,21 +38,27 @@ static inline double past_walls(const Setup *setup, const double *past, double e
     int has_risen = 0;
     for (int a = 0; a < AXES; a++) {
         const Face *face = setup->axes[a].faces + (past[a] > 0);
-        const Wall *rises = &face->rises, *falls = &face->falls;
+        const Wall *rises = &face->rises;
+        const Wall *falls = &face->falls;
         double cells = fabs(past[a]);
         if (!cells) continue;
-        if (rises->slope && edge >= rises->level - rises->slope / 64 && (edge > 0 || !falls->slope)) {
+        if (rises->slope && edge >= rises->level - rises->slope / 64 &&
+            (edge > 0 || !falls->slope)) {
             double risen = fmin(edge + rises->slope * cells, fmax(edge, rises->slope * WALL_DEPTH));
-            value = fmax(value, risen), has_risen = 1;
-        } else if (falls->slope && edge <= falls->level - falls->slope / 64 && rule_beyond(setup, past) != UNSAFE && !has_risen) {
-            value = fmin(value, fmax(edge + falls->slope * cells, fmin(edge, falls->slope * WALL_DEPTH)));
+            value = fmax(value, risen);
+            has_risen = 1;
+        } else if (falls->slope && edge <= falls->level - falls->slope / 64 &&
+                   rule_beyond(setup, past) != UNSAFE && !has_risen) {
+            value = fmin(value,
+                         fmax(edge + falls->slope * cells, fmin(edge, falls->slope * WALL_DEPTH)));
         }
     }
     return value;
 }
 
 /* Step `index` through the box from `first` to `last`, in its first `axes` axes. */
-static inline int next_index(ptrdiff_t *index, const ptrdiff_t *first, const ptrdiff_t *last, int axes) {
+static inline int next_index(ptrdiff_t *index, const ptrdiff_t *first, const ptrdiff_t *last,
+                             int axes) {
     for (int a = axes - 1; a >= 0; a--) {
         if (++index[a] <= last[a]) return 1;
         index[a] = first[a];
@@ -60,15 +69,17 @@ static inline int next_index(ptrdiff_t *index, const ptrdiff_t *first, const ptr
 #ifndef EXPORTED
 static inline int comes_before(const ptrdiff_t *node, const ptrdiff_t *other) {
     int a = 0;
-    while (a < LAST && node[a] == other[a]) a++;
+    while (a < LAST && node[a] == other[a])
+        a++;
     return node[a] < other[a];
 }
 
-/* Record that the box is read. Each block of the layer has, for each axis, a flag for each index. */
-static MAY_BE_UNUSED void mark(
-    const Setup *setup, const Task *task, const ptrdiff_t *first, const ptrdiff_t *last
-) {
-    ptrdiff_t from[AXES], to[AXES], block[AXES], flags = 0;
+/* Record that the box is read. Each block of the layer has, for each axis, a flag for each index.
+ */
+static MAY_BE_UNUSED void mark(const Setup *setup, const Task *task, const ptrdiff_t *first,
+                               const ptrdiff_t *last) {
+    ptrdiff_t from[AXES], to[AXES], block[AXES];
+    ptrdiff_t flags = 0;
     for (int a = 0; a < AXES; a++) {
         block[a] = from[a] = first[a] / task->block[a];
         to[a] = last[a] / task->block[a];
@@ -80,7 +91,8 @@ static MAY_BE_UNUSED void mark(
             number = number * ((setup->axes[a].size - 1) / task->block[a] + 1) + block[a];
         unsigned char *row = task->marks + number * flags;
         for (int a = 0; a < AXES; row += task->block[a++]) {
-            ptrdiff_t lo = first[a] - block[a] * task->block[a], hi = last[a] - block[a] * task->block[a];
+            ptrdiff_t lo = first[a] - block[a] * task->block[a];
+            ptrdiff_t hi = last[a] - block[a] * task->block[a];
             if (lo < 0) lo = 0;
             if (hi >= task->block[a]) hi = task->block[a] - 1;
             memset(row + lo, 1, hi - lo + 1);
