@@ -11,6 +11,7 @@ from ..common.concurrency import cached_property
 from ..common.numbers import name_of
 from ..common.options import Coordinate, PathLike
 from ..errors import ModelError
+from ..ir.libraries import Traced
 from ..model.spellings import Formula, Points
 from ..report.names import plot_name
 from ..report.view import View
@@ -85,7 +86,7 @@ class Solution(BaseSolution):
             files = split_exports.joined_c(solved.plant, name, self.error)
         write_files(Path(folder).expanduser(), files)
 
-    def to_jax(self, k: int = 0) -> Callable[[Any], Any]:
+    def to_jax(self, k: int = 0) -> Callable[[Traced], Traced]:
         """Return J_k as a JAX function of one full state, for jit, vmap and grad.
 
         It needs the `jax` extra. Raises ModelError unless the scheme is linear or cubic.
@@ -94,7 +95,7 @@ class Solution(BaseSolution):
             return in_jax(solved.plant, k)
         return split_exports.joined_jax(solved.plant, k)
 
-    def to_casadi(self, k: int = 0) -> Any:
+    def to_casadi(self, k: int = 0) -> Traced:
         """Return a smooth casadi.Function of one full state, within its `.distance` of J_k.
 
         It needs the `casadi` extra. Raises ModelError as `to_jax` does, and for a cost with

@@ -4,7 +4,6 @@ import itertools
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -121,7 +120,7 @@ def _conditions(
     coordinates = [var("x", i) for i in range(len(z))]
     plain = {var("z", i): x for i, x in enumerate(coordinates)}
     turned = in_grid_turn(truths, coordinates) if turns else substitute(truths, plain)
-    symbols: dict[Node, Any] = dict(zip(coordinates, z, strict=True))
+    symbols: dict[Node, sp.Basic] = dict(zip(coordinates, z, strict=True))
     for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
         symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
     return as_sympy(substitute(turned, known), symbols, as_truths=True)
@@ -152,7 +151,7 @@ def _walls(job: Job, z: list[sp.Expr], edge: sp.Expr) -> tuple[list[Branch], lis
     return rises, falls
 
 
-def state_symbols(program: Program, given: object) -> list[Any]:
+def state_symbols(program: Program, given: object) -> list[sp.Basic]:
     names = program.state
     given = list(map(sp.Symbol, names)) if given is None else by_name(given, names, "state")
     state = as_list(given, "state")

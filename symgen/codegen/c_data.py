@@ -1,10 +1,12 @@
 """The structs of a solve as C: constant arrays, and the assignments that point at them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+
+from ..ir.interface import Fields
 
 LONG = 2000  # numbers. Beyond this they are packed in integers, which compile several times as fast
 _UNREAD = ("row", "rounded")  # only a backup's vectors use them
@@ -16,10 +18,10 @@ class Data:
         self.size = 0  # in bytes
         self._known: dict[tuple[str, bytes], str] = {}
 
-    def assignments(self, target: str, fields: Mapping[str, Any]) -> Iterator[str]:
+    def assignments(self, target: str, fields: Fields) -> Iterator[str]:
         """A field that is 0 is left out, and text is taken as code."""
         for name, value in fields.items():
-            if isinstance(value, Mapping):
+            if isinstance(value, dict):
                 yield from self.assignments(f"{target}.{name}", value)
             elif isinstance(value, list):
                 for i, entry in enumerate(value):

@@ -1,7 +1,6 @@
 """The text of the interval functions that the loops over cells call."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from ..ir.graph import Node
 from ..ir.layout import Layout
@@ -11,7 +10,8 @@ from ..ir.schemes import Scheme
 from ..lowering.hoist import Stage
 from ..lowering.passes import plan_cells
 from .identifiers import Identifiers
-from .printer import Function, expression, interval_literal, straight_line
+from .printer import Function, Lookup, expression, interval_literal, straight_line
+from .resources import Context
 
 _LOCALS = ["cdef const double *p = s.setup.parameter_boxes"]
 _LOCALS += ["cdef Interval *z = s.z", "cdef Interval *r = s.r"]
@@ -27,7 +27,7 @@ def _by_depth(stages: list[tuple[list[str], list[str]]]) -> Iterator[str]:
 
 def cell_context(
     program: Program, scheme: Scheme, dtype: str, layout: Layout, identifiers: Identifiers
-) -> dict[str, Any]:
+) -> Context:
     plan, axes = plan_cells(program, layout), len(layout.order)
     schedule, variables = plan.schedule, identifiers.variables
     # What is hoisted goes in the table if it depends on the inputs, and otherwise in a register.
@@ -62,7 +62,7 @@ def cell_context(
         stages[depth][paired].append(f"{target} = {expression(node, INTERVAL, place)}")
         places[node] = target
 
-    def boxed(nodes: Any, lookup: Any = place) -> list[str]:
+    def boxed(nodes: Sequence[Node], lookup: Lookup = place) -> list[str]:
         outputs = {f"box[{i}]": node for i, node in enumerate(nodes)}
         return straight_line(outputs, INTERVAL, lookup, identifiers)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..ir.graph import Node, apply
 from ..ir.layout import Layout
@@ -15,7 +15,7 @@ from .cells import cell_context
 from .identifiers import Identifiers
 from .nodes import node_context
 from .printer import Function, setup_leaf, straight_line
-from .resources import render
+from .resources import Context, render
 
 _FAMILIES = {"nodes": node_context, "cells": cell_context}
 
@@ -42,7 +42,7 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source
     return Source(text, scheme.family, shared_sizes(program, scheme, dtype, layout))
 
 
-def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> dict[str, Any]:
+def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Context:
     """The macros of all but the formulas. Only a cubic read depends on which axes span a plane."""
     return {
         "DOUBLE": int(dtype == "float64"),

@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..ir.graph import ONE, Node, var
 from ..ir.layout import Layout
@@ -16,6 +15,7 @@ from ..lowering.passes import plan_nodes
 from ..lowering.tabulate import Kept, Memo, memo_stages
 from .identifiers import Identifiers
 from .printer import expression, setup_leaf
+from .resources import Context
 
 CONSTANT = Stage(0, False)
 BETWEEN = ("passage", "arrival", "admissible")
@@ -192,7 +192,7 @@ def _memo_sizes(memo: Memo, axes: int) -> dict[str, int]:
 
 def node_context(
     program: Program, scheme: Scheme, dtype: str, layout: Layout, identifiers: Identifiers
-) -> dict[str, Any]:
+) -> Context:
     plan = plan_nodes(program, scheme, dtype, layout)
     step, planes = plan.step, layout.planes
     roles = {

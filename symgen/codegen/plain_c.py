@@ -3,11 +3,11 @@
 import itertools
 import re
 import textwrap
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..common.numbers import format_bytes
 from ..errors import ModelError, shown
+from ..ir.interface import Fields
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.schemes import Scheme
@@ -16,7 +16,7 @@ from .cells import cell_context
 from .emit import point_functions, shared_sizes
 from .identifiers import Identifiers
 from .printer import Function
-from .resources import render
+from .resources import Context, render
 from .support import support_files
 
 _SPELLINGS = [
@@ -36,8 +36,8 @@ class Solved(NamedTuple):
     scheme: Scheme
     dtype: str
     layout: Layout
-    setup: Mapping[str, Any]
-    layers: Mapping[str, Any]
+    setup: Fields
+    layers: Fields
     last_step: int
 
 
@@ -82,7 +82,7 @@ def c_files(
     }
 
 
-def named(program: Program, name: str) -> dict[str, Any]:
+def named(program: Program, name: str) -> Context:
     return {
         "name": name,
         "prefix": name.upper(),
@@ -119,7 +119,7 @@ def unit_of(solved: Solved, name: str, part: str = "") -> Unit:
     pointers = {"tables": "c->tables" * bool(tables), "padded": "&c->padded" * bool(padded)}
     assignments += data.assignments("c->setup", setup | pointers)
     assignments += data.assignments("c->layers", solved.layers)
-    source: dict[str, Any] = {"queries": queries, "functions": functions, "arrays": data.arrays}
+    source: Context = {"queries": queries, "functions": functions, "arrays": data.arrays}
     source |= {"assignments": assignments, "tables": len(tables), "sizes": sizes}
     source |= named(program, name) | {"name": part or name, "linkage": "static " * bool(part)}
     return Unit(render("export/solution.c.j2", **source), data.size)

@@ -2,11 +2,15 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import jinja2
 
 PACKAGE = Path(__file__).parent.parent
 TEMPLATES = next(p / "templates" for p in (PACKAGE, PACKAGE.parent) if (p / "templates").is_dir())
+
+# The variables of a template.
+Context: TypeAlias = dict[str, Any]
 
 
 @cache

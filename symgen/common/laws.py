@@ -7,20 +7,22 @@ over a gap in the density, so a law is cut into pieces at its gaps.
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from .constants import GAP_RATIO, MOST_ATOMS, MOST_GAPS, RAREST_ATOM
+from .numbers import Numbers
 
 NORMAL, ATOMS, QUANTILES, PIECES = "norm", "atoms", "quantiles", "pieces"
 SCORES = np.linspace(-8, 8, 1025)  # at which the quantiles are tabled
 
-Inverse = Callable[[Any], Any]  # of a tail's probability
+Inverse = Callable[[Numbers], Numbers]  # of a tail's probability
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Law:
         pieces = _pieces(self.standard)[:: -1 if self.scale < 0 else 1]
         return [(mass, Law(QUANTILES, table, self.loc, self.scale)) for mass, table in pieces]
 
-    def at(self, scores: Any) -> np.ndarray:
+    def at(self, scores: Numbers | Sequence[float]) -> np.ndarray:
         if self.family == NORMAL:
             return self.loc + abs(self.scale) * np.asarray(scores)
         if self.is_discrete:
@@ -132,7 +134,7 @@ class Law:
         return float(self.at(0) if is_heavy else terms.sum())
 
 
-def normal_share(scores: Any) -> np.ndarray:
+def normal_share(scores: ArrayLike) -> np.ndarray:
     from scipy.special import ndtr
 
     return ndtr(scores)

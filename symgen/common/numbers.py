@@ -1,11 +1,14 @@
 """Plain numbers from what people type, and sizes as they read them."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..errors import ModelError, shown
+
+# What NumPy's arithmetic takes and gives.
+Numbers: TypeAlias = float | np.ndarray
 
 
 def name_of(key: Any) -> str:

@@ -7,7 +7,7 @@ so the two sides meet by name. Axes are in memory order throughout.
 import ctypes
 from enum import IntEnum
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from ..common.grid import MAX_AXES
 
@@ -39,6 +39,10 @@ class Fault(IntEnum):
 
 
 ENUMS = (Outside, Verdict, Question, Fault)
+
+
+# The values for a struct, by field. Those of a nested struct are again Fields.
+Fields: TypeAlias = dict[str, Any]
 
 
 class Field(NamedTuple):

@@ -6,7 +6,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ..errors import SymgenError
 from .graph import Node, walk
 from .interpret import interpret
 from .operations import OPERATIONS
+
+# A JAX array or a CasADi expression. Neither library need be installed.
+Traced: TypeAlias = Any
 
 
 def imported(name: str) -> ModuleType:
@@ -31,8 +34,8 @@ class Library(ABC):
     modules: Sequence[ModuleType]
 
     def evaluate(
-        self, roots: Iterable[Node], traced: Mapping[str, Any], constants: Mapping[str, Any]
-    ) -> list[Any]:
+        self, roots: Iterable[Node], traced: Mapping[str, Traced], constants: Mapping[str, object]
+    ) -> list[Traced]:
         """What depends on the `constants` alone is worked out with NumPy."""
         roots = list(roots)
         nodes = [node for node in walk(roots) if node.depends_on(*traced)]
@@ -50,11 +53,11 @@ class Library(ABC):
             values[node] = apply(node.op, *(values[a] for a in node.args))
         return [values[root] for root in roots]
 
-    def apply_in_branch(self, op: str, *arguments: Any) -> Any:
+    def apply_in_branch(self, op: str, *arguments: Traced) -> Traced:
         """It may be undefined where its branch is not taken."""
         return self.apply(op, *arguments)
 
-    def apply(self, op: str, *arguments: Any) -> Any:
+    def apply(self, op: str, *arguments: Traced) -> Traced:
         row = OPERATIONS[op]
         if row.reads_table:
             return self.read(*arguments)
@@ -70,16 +73,16 @@ class Library(ABC):
         assert row.spelt is not None
         return row.spelt(self.apply, *arguments)
 
-    def do_lt(self, a: Any, b: Any) -> Any:
+    def do_lt(self, a: Traced, b: Traced) -> Traced:
         return 1.0 * (a < b)
 
-    def do_le(self, a: Any, b: Any) -> Any:
+    def do_le(self, a: Traced, b: Traced) -> Traced:
         return 1.0 * (a <= b)
 
-    def clipped(self, x: Any, lo: Any, hi: Any) -> Any:
+    def clipped(self, x: Traced, lo: Traced, hi: Traced) -> Traced:
         return self.apply("min", self.apply("max", x, lo), hi)
 
-    def within_table(self, table: TableData, point: Sequence[Any]) -> list[Any]:
+    def within_table(self, table: TableData, point: Sequence[Traced]) -> list[Traced]:
         found = []
         for x, nodes, period in zip(point, table.nodes, table.periods, strict=True):
             turns = self.apply("floor", (x - nodes[0]) / period) if period else 0
@@ -87,7 +90,7 @@ class Library(ABC):
         return found
 
     @abstractmethod
-    def read(self, table: TableData, *point: Any) -> Any: ...
+    def read(self, table: TableData, *point: Traced) -> Traced: ...
 
 
 class Jax(Library):
@@ -97,28 +100,30 @@ class Jax(Library):
         self.do_min, self.do_max = self.np.minimum, self.np.maximum
         self.frozen = imported("jax.lax").stop_gradient
 
-    def apply_in_branch(self, op: str, *arguments: Any) -> Any:
+    def apply_in_branch(self, op: str, *arguments: Traced) -> Traced:
         """No gradient passes through what is not finite, as 0 times its slope would be NaN."""
         is_finite = self.np.isfinite(self.apply(op, *map(self.frozen, arguments)))
         return self.apply(op, *(self.np.where(is_finite, a, self.frozen(a)) for a in arguments))
 
-    def do_select(self, condition: Any, a: Any, b: Any) -> Any:
+    def do_select(self, condition: Traced, a: Traced, b: Traced) -> Traced:
         return self.np.where(condition > 0, a, b)
 
-    def do_div(self, a: Any, b: Any) -> Any:
+    def do_div(self, a: Traced, b: Traced) -> Traced:
         """As for the root."""
         endless = self.np.where(a > 0, np.inf, self.np.where(a < 0, -np.inf, np.nan))
         return self.np.where(b == 0, endless, a / self.np.where(b == 0, 1, b))
 
-    def do_sqrt(self, x: Any) -> Any:
+    def do_sqrt(self, x: Traced) -> Traced:
         """Its slope at 0 would make a gradient NaN, even from a branch that is not taken."""
         root = self.np.sqrt(self.np.where(x > 0, x, 1))
         return self.np.where(x > 0, root, self.np.where(x == 0, 0, np.nan))
 
-    def clipped(self, x: Any, lo: Any, hi: Any) -> Any:
+    def clipped(self, x: Traced, lo: Traced, hi: Traced) -> Traced:
         return self.np.where(x < lo, lo, self.np.where(x > hi, hi, x))  # a tie keeps its slope
 
-    def located(self, table: TableData, point: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    def located(
+        self, table: TableData, point: Sequence[Traced]
+    ) -> tuple[list[Traced], list[Traced]]:
         """The cell along each axis, and the weight of its upper node."""
         cells, weights = [], []
         for x, own in zip(self.within_table(table, point), table.nodes, strict=True):
@@ -128,7 +133,7 @@ class Jax(Library):
             weights.append((x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]))
         return cells, weights
 
-    def read(self, table: TableData, *point: Any) -> Any:
+    def read(self, table: TableData, *point: Traced) -> Traced:
         cells, weights = self.located(table, point)
         corners = np.array(list(itertools.product((0, 1), repeat=len(cells)))).T
         index = tuple(cell + own for cell, own in zip(cells, corners, strict=True))
@@ -145,15 +150,15 @@ class Casadi(Library):
         self.do_min, self.do_max, self.do_abs = self.module.fmin, self.module.fmax, self.module.fabs
         self.do_pow = self.module.power
 
-    def do_select(self, condition: Any, a: Any, b: Any) -> Any:
+    def do_select(self, condition: Traced, a: Traced, b: Traced) -> Traced:
         return self.module.if_else(condition > 0, a, b)
 
-    def do_sqrt(self, x: Any) -> Any:
+    def do_sqrt(self, x: Traced) -> Traced:
         """As in JAX, its slope at 0 must not reach a formula that is constant there."""
         choose = self.module.if_else
         return choose(x == 0, 0, self.module.sqrt(choose(x == 0, 1, x)))
 
-    def read(self, table: TableData, *point: Any) -> Any:
+    def read(self, table: TableData, *point: Traced) -> Traced:
         nodes, values = [own.tolist() for own in table.nodes], table.values.ravel("F").tolist()
         lookup = self.module.interpolant("table", "linear", nodes, values)
         return lookup(self.module.vertcat(*self.within_table(table, point)))

@@ -24,7 +24,7 @@ _FIXED = {
 
 @np.errstate(all="ignore")
 def ranges_of(
-    roots: Iterable[Node], boxes: Mapping[Variable, Range], constants: Mapping[str, Any]
+    roots: Iterable[Node], boxes: Mapping[Variable, Range], constants: Mapping[str, object]
 ) -> list[Range]:
     """Return each root's least and greatest value, as the variables range over their `boxes`."""
     roots = list(roots)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+
+from ..common.numbers import Numbers
 
 MOST_PRODUCTS = 400
 
@@ -19,7 +20,7 @@ class Reflection:
     offsets: tuple[float, ...]
     name: str = field(default="", compare=False)
 
-    def __call__(self, z: Any) -> np.ndarray:
+    def __call__(self, z: Sequence[Numbers] | np.ndarray) -> np.ndarray:
         terms = zip(self.sources, self.signs, self.offsets, strict=True)
         return np.array([s * z[j] + c for j, s, c in terms])
 

@@ -1,7 +1,6 @@
 """From graph nodes back to SymPy expressions."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -24,7 +23,7 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 
 
 def as_sympy(
-    roots: Sequence[Node], bindings: Mapping[Node, Any], as_truths: bool = False
+    roots: Sequence[Node], bindings: Mapping[Node, sp.Basic], as_truths: bool = False
 ) -> list[sp.Basic]:
     """`bindings` has the symbol of each variable, and the function that reads each table.
 

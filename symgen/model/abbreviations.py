@@ -5,7 +5,7 @@ met 2^n times, and deep nesting ends the stack. With names, each formula is shor
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import sympy as sp
 
@@ -46,7 +46,7 @@ class Abbreviation(sp.Function):
         self,
         args: Sequence[T],
         compute: Callable[[sp.Expr, dict[sp.Symbol, T]], T],
-        known: dict[Any, T],
+        known: dict[sp.Basic, T],
     ) -> T:
         """In any arithmetic, with no recursion. `known` may be shared with other calls."""
         definitions = self.glossary.definitions

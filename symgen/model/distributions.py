@@ -96,7 +96,7 @@ def _of_sympy(given: sp.Basic, what: str) -> Law | None:
     return replace(law, loc=plain.subs(x, law.loc), scale=gain * law.scale)
 
 
-def spread_of(given: Any) -> sp.Expr | None:
+def spread_of(given: object) -> sp.Expr | None:
     """The scale of a SymPy variable before any factor, if parameters could make it negative."""
     if not isinstance(given, sp.Basic):
         return None
@@ -149,7 +149,7 @@ def _of_scipy(given: Any, what: str) -> Law:
     return Law(PIECES, tuple(np.concatenate([np.r_[mass, own] for mass, own in pieces]).tolist()))
 
 
-def _name(distribution: Any) -> str:
+def _name(distribution: object) -> str:
     return str(getattr(distribution, "name", ""))
 
 
@@ -157,7 +157,7 @@ def is_bounded(law: Law) -> bool:
     return law.family == ATOMS or bool(np.isfinite(_typical(law).support).all())
 
 
-def spanning_values(law: Law) -> list[Any]:
+def spanning_values(law: Law) -> list[float | sp.Expr]:
     """Those of a finite law. Of any other, the ends of its range, or far out in its tails."""
     if law.family == ATOMS:
         pairs = zip(law.shapes, law.shapes[len(law.shapes) // 2 :], strict=False)

@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -110,7 +109,9 @@ def _degree(part: sp.Basic, symbols: Sequence[sp.Expr]) -> float:
     return math.inf
 
 
-def _on_arrays(symbols: list[sp.Symbol], formulas: list[sp.Expr]) -> Callable[..., Any]:
+def _on_arrays(
+    symbols: list[sp.Symbol], formulas: list[sp.Expr]
+) -> Callable[..., list[np.ndarray]]:
     modules = ["scipy", "numpy"]
     if (glossary := glossary_of(formulas)) is None:
         return sp.lambdify(symbols, formulas, modules, dummify=True)

@@ -1,7 +1,7 @@
 """Which parts of a problem's formulas get a name, and the limits on those formulas."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -96,8 +96,8 @@ def _namer(glossary: Glossary, real: RealForm) -> Callable[..., tuple[sp.Basic, 
 
 def written_out(formula: sp.Basic, what: str) -> sp.Basic:
     """With no abbreviations."""
-    shapes: dict[Any, _Shape] = {}
-    forms: dict[Any, sp.Basic] = {}
+    shapes: dict[Hashable, _Shape] = {}
+    forms: dict[Hashable, sp.Basic] = {}
 
     def measured(body: sp.Basic, given: dict[sp.Symbol, _Shape]) -> _Shape:
         def shape(part: sp.Basic, parts: list[_Shape]) -> _Shape:

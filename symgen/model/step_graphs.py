@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
 from ..errors import ModelError
 from ..ir.graph import Node, var
-from ..ir.libraries import Casadi, Jax, Library
+from ..ir.libraries import Casadi, Jax, Library, Traced
 
 Bindings = dict[sp.Basic, Node]
 
@@ -29,14 +28,14 @@ class StepGraph:
     def is_timed(self) -> bool:
         return any(root.depends_on("k") for root in self.roots)
 
-    def at(self, library: Library, point: dict[str, Any]) -> list[Any]:
+    def at(self, library: Library, point: dict[str, Traced]) -> list[Traced]:
         return library.evaluate(self.roots, point, self.constants)
 
 
-def jax_step(graph: StepGraph) -> Callable[..., Any]:
+def jax_step(graph: StepGraph) -> Callable[..., Traced]:
     jax = Jax()
 
-    def step(x: Any, u: Any = (), w: Any = (), k: Any = None) -> Any:
+    def step(x: Traced, u: Traced = (), w: Traced = (), k: Traced = None) -> Traced:
         if k is None and graph.is_timed:
             raise ModelError("the dynamics depend on the time, so the step needs k")
         given = zip(graph.sizes, (x, u, w, 0 if k is None else k), strict=True)
@@ -49,7 +48,7 @@ def jax_step(graph: StepGraph) -> Callable[..., Any]:
     return step
 
 
-def casadi_step(graph: StepGraph) -> Any:
+def casadi_step(graph: StepGraph) -> Traced:
     library = Casadi()
     casadi = library.module
     kind = casadi.MX if graph.constants["table"] else casadi.SX

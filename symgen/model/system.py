@@ -16,6 +16,7 @@ from ..common.numbers import as_count, as_float
 from ..errors import ModelError, check_choice
 from ..ir.graph import ONE, Node
 from ..ir.graphs import Graphs
+from ..ir.libraries import Traced
 from ..ir.ties import settle_ties
 from .attitudes import Attitude, as_attitudes
 from .expressions import (
@@ -171,14 +172,14 @@ class System(metaclass=Documented):
         rates = {x: -rate for x, rate in self.equations.items()}
         return self._with(equations=rates, _is_reversed=not self._is_reversed)
 
-    def to_jax(self) -> Callable[..., Any]:
+    def to_jax(self) -> Callable[..., Traced]:
         """Return the step as a JAX function of (x, u, w), with the parameters at their defaults.
 
         If the dynamics depend on the time, it takes k too. It needs the `jax` extra.
         """
         return jax_step(_step_graph(self))
 
-    def to_casadi(self) -> Any:
+    def to_casadi(self) -> Traced:
         """Return the same as a casadi.Function. It needs the `casadi` extra."""
         return casadi_step(_step_graph(self))
 

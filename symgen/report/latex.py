@@ -1,14 +1,13 @@
 """Reports as LaTeX."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from ..codegen.resources import render
+from ..codegen.resources import Context, render
 from .sections import Section
 from .typeset import Typesetter
 
 
-def _set(sections: Sequence[Section]) -> list[dict[str, Any]]:
+def _set(sections: Sequence[Section]) -> list[Context]:
     formulas = (formula for section in sections for _, formula in section.equations)
     typesetter = Typesetter({x.name for formula in formulas for x in formula.free_symbols})
     return [vars(section) | {"rows": typesetter.rows(section.equations)} for section in sections]

@@ -2,7 +2,6 @@
 
 import html
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -62,7 +61,7 @@ def _label(view: View, axis: int) -> str:
     return html.escape(name, quote=False).replace("$", "&#36;")
 
 
-def _traces(view: View, k: int) -> list[Any]:
+def _traces(view: View, k: int) -> list[object]:
     if len(view.shown) == 3:
         from .isosurface import surfaces
 

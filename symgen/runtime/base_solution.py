@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from ..common.documented import Documented
 from ..common.grid import Grid
 from ..common.numbers import as_count
 from .audit.evidence import Audit
+from .core.layers import LazyValues
 from .queries.rollouts import Opponent, Rollout, as_reply, roll_out
 from .queries.solved_part import SolvedPart
 from .split.joined_parts import JoinedParts
@@ -80,7 +81,7 @@ class BaseSolution(metaclass=Documented):
         return self._solved.error
 
     @property
-    def values(self) -> Any:
+    def values(self) -> np.ndarray | LazyValues:
         """`values[k]` is J_k on the grid. For the certified scheme: 0 won, 1 undecided, 2 lost."""
         return self._solved.values
 

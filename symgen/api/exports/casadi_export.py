@@ -1,7 +1,6 @@
 """The value as a smooth function for CasADi."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,14 +9,14 @@ from ...common.table_data import table_data
 from ...errors import ModelError
 from ...ir.graph import FAR, ZERO
 from ...ir.interface import Question
-from ...ir.libraries import Casadi
+from ...ir.libraries import Casadi, Traced
 from ...ir.risks import standing_of
 from ...runtime.queries.evaluator import Evaluator
 from ...runtime.setup.job import Job
 from .traced import check_slopes, reduced_state, unless_invalid
 
 
-def in_casadi(queries: Evaluator, k: int) -> Any:
+def in_casadi(queries: Evaluator, k: int) -> Traced:
     """A cubic B-spline whose coefficients are the values at the nodes, and some cells beyond."""
     job = queries.job
     check_slopes(job, "to_casadi")

@@ -3,14 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ...common.table_data import TableData
 from ...errors import ModelError
-from ...ir.libraries import Jax
+from ...ir.libraries import Jax, Traced
 from ...model.expressions import readers, replaced
 from ...model.step_graphs import bind
 from ...model.translate import Translator
@@ -22,14 +21,14 @@ from .traced import check_slopes, reduced_state, unless_invalid
 INFEASIBLE = 10**36  # stands for an infinite cost in the graph
 
 
-def as_state(jax: Jax, given: Any, size: int) -> Any:
+def as_state(jax: Jax, given: Traced, size: int) -> Traced:
     x = 1.0 * jax.np.atleast_1d(jax.np.asarray(given))
     if x.shape != (size,):
         raise ModelError(f"a state has the shape ({size},), not {x.shape}; use jax.vmap")
     return x
 
 
-def in_jax(queries: Evaluator, k: int) -> Callable[[Any], Any]:
+def in_jax(queries: Evaluator, k: int) -> Callable[[Traced], Traced]:
     job, layer = queries.job, queries.result.layer(queries.to_go(k))
     check_slopes(job, "to_jax")
     if job.program.is_constrained and job.scheme.stencil > 2:
@@ -43,7 +42,7 @@ def in_jax(queries: Evaluator, k: int) -> Callable[[Any], Any]:
     constants = {"table": [table.data for table in tables]}
     jax = Jax() if job.scheme.stencil == 2 else _CubicJax(job)
 
-    def value(x: Any) -> Any:
+    def value(x: Traced) -> Traced:
         x = as_state(jax, x, len(job.program.state))
         reduced, scale = reduced_state(job, jax, x)
         (found,) = jax.evaluate([root], {"z": reduced}, constants)
@@ -60,7 +59,7 @@ class _CubicJax(Jax):
         super().__init__()
         self.job = job
 
-    def read(self, table: TableData, *point: Any) -> Any:
+    def read(self, table: TableData, *point: Traced) -> Traced:
         if table in self.job.tables:
             return super().read(table, *point)
         (cells, weights), layout = self.located(table, point), self.job.engine.layout
@@ -80,8 +79,8 @@ class _CubicJax(Jax):
         return found
 
     def _terms(
-        self, axes: Sequence[int], cells: list[Any], t: list[Any]
-    ) -> tuple[dict[int, Any], Any, Any]:
+        self, axes: Sequence[int], cells: list[Traced], t: list[Traced]
+    ) -> tuple[dict[int, Traced], Traced, Traced]:
         """Each term's node along each axis, its weight, and the corners' multilinear weights."""
         corners = list(itertools.product((0, 1), repeat=len(axes)))
         offsets, shares = (

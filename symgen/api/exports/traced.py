@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from ...common.places import mode_tolerance
 from ...errors import ModelError
 from ...ir.interface import Outside
-from ...ir.libraries import Library
+from ...ir.libraries import Library, Traced
 from ...runtime.setup.job import Job
 
 
@@ -19,7 +18,7 @@ def check_slopes(job: Job, what: str) -> None:
         )
 
 
-def reduced_state(job: Job, library: Library, x: Any) -> tuple[list[Any], Any]:
+def reduced_state(job: Job, library: Library, x: Traced) -> tuple[list[Traced], Traced]:
     """rho(x) with each angle in its axis's turn, and the value's scale."""
     roots = [*job.program.graphs.reduce, job.scheme.value_scale(job.program)]
     *z, scale = library.evaluate(roots, {"x": x}, job.probe.constants)
@@ -30,8 +29,8 @@ def reduced_state(job: Job, library: Library, x: Any) -> tuple[list[Any], Any]:
 
 
 def unless_invalid(
-    job: Job, library: Library, x: Sequence[Any], z: Sequence[Any], value: Any
-) -> Any:
+    job: Job, library: Library, x: Sequence[Traced], z: Sequence[Traced], value: Traced
+) -> Traced:
     """NaN where Python's queries raise an error: outside the frame's domain, or at no mode."""
     is_valid = library.apply("lt", sum(library.apply("abs", own) for own in (*x, *z)), math.inf)
     for axis, own, (lower, upper) in zip(job.grid, z, job.rules, strict=True):

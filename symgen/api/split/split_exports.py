@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,7 +10,7 @@ import sympy as sp
 from ...codegen.plain_c import c_files
 from ...codegen.split_c import joined_unit
 from ...errors import ModelError
-from ...ir.libraries import Casadi, Jax
+from ...ir.libraries import Casadi, Jax, Traced
 from ...model.expressions import readers, replaced
 from ...model.lookup import reader
 from ...runtime.split.whole import JoinedPlant, sources_of
@@ -21,7 +20,12 @@ from ..exports.jax_export import as_state, in_jax
 from ..value_formula import state_symbols, value_formula
 
 
-def _joined(plant: JoinedPlant, values: Sequence[Any], largest: Any, is_won: Any) -> Any:
+def _joined(
+    plant: JoinedPlant,
+    values: Sequence[Traced],
+    largest: Callable[..., Traced],
+    is_won: Callable[[Traced], Traced],
+) -> Traced:
     """`is_won` turns the value of a part that has no noise into its probability."""
     if (level := plant.program.at_least) is None:
         return sum(values) if plant.program.is_cost else largest(*values)
@@ -46,10 +50,10 @@ def as_formula(plant: JoinedPlant, k: int, state: object) -> sp.Expr:
     return _joined(plant, values, largest, lambda value: sp.Piecewise((1, value <= 0), (0, True)))
 
 
-def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Any], Any]:
+def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Traced], Traced]:
     parts, jax = [in_jax(part, k) for part in plant.parts], Jax()
 
-    def value(x: Any) -> Any:
+    def value(x: Traced) -> Traced:
         x = as_state(jax, x, len(plant.program.state))
         values = [part(x[np.array(at.x)]) for part, at in zip(parts, plant.places, strict=True)]
         return _joined(
@@ -59,7 +63,7 @@ def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Any], Any]:
     return value
 
 
-def joined_casadi(plant: JoinedPlant, k: int) -> Any:
+def joined_casadi(plant: JoinedPlant, k: int) -> Traced:
     """The largest of the values is smoothed over their distance, and only upward."""
     if plant.program.is_chance and not all(part.program.is_chance for part in plant.parts):
         raise ModelError(
@@ -70,12 +74,12 @@ def joined_casadi(plant: JoinedPlant, k: int) -> Any:
     x, distances = casadi.MX.sym("x", len(plant.program.state)), [part.distance for part in parts]
     width = max(distances) or 1e-6
 
-    def largest(*own: Any) -> Any:
+    def largest(*own: Traced) -> Traced:
         return width * casadi.logsumexp(casadi.vertcat(*own) / width)
 
     values = [part(x[at.x]) for part, at in zip(parts, plant.places, strict=True)]
     function = casadi.Function(
-        "value", [x], [_joined(plant, values, largest, None)], ["x"], ["value"]
+        "value", [x], [_joined(plant, values, largest, lambda value: value <= 0)], ["x"], ["value"]
     )
     function.distance = (
         sum(distances) if plant.program.is_cost else width * (1 + math.log(len(parts)))

@@ -4,7 +4,6 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
@@ -31,7 +30,7 @@ class Bundle:
 
 class Grouping:
     def __init__(
-        self, system: System, objective: Objective, is_chance: bool, symmetry: Any
+        self, system: System, objective: Objective, is_chance: bool, symmetry: object
     ) -> None:
         self.system, self.objective, self.symmetry = system, objective, symmetry
         self.terms, self.known = terms_of(system, objective), {*system.state, *system.inputs}

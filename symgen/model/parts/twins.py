@@ -1,8 +1,7 @@
 """Parts that are equal up to the names and the order of their symbols."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import sympy as sp
 
@@ -27,7 +26,7 @@ def twins(parts: Sequence[Subproblem]) -> list[tuple[int, dict[sp.Expr, sp.Expr]
     return found
 
 
-def _outline(part: Subproblem) -> tuple[Any, ...]:
+def _outline(part: Subproblem) -> tuple[object, ...]:
     """All that defines it, in tuples, and in lists where the order does not matter."""
     system, action, mirrors = part.system, part.symmetry, part.mirrors
     factors = [
@@ -61,12 +60,12 @@ class _Shapes:
     """Two outlines get one number if they are equal with each symbol read as its label."""
 
     def __init__(self) -> None:
-        self.numbers: dict[Any, int] = {}
+        self.numbers: dict[Hashable, int] = {}
 
-    def number(self, *key: Any) -> int:
+    def number(self, *key: object) -> int:
         return self.numbers.setdefault(key, len(self.numbers))
 
-    def of(self, item: Any, labels: Mapping[sp.Expr, int]) -> int:
+    def of(self, item: object, labels: Mapping[sp.Expr, int]) -> int:
         def combine(part: sp.Basic, args: list[int]) -> int:
             if part in labels:
                 return self.number("symbol", labels[part])
@@ -80,7 +79,7 @@ class _Shapes:
         entries = [self.of(entry, labels) for entry in item]
         return self.number("entries", *(sorted(entries) if isinstance(item, list) else entries))
 
-    def order(self, outline: Any, symbols: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    def order(self, outline: object, symbols: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
         """By where each occurs. Those that cannot be told apart stay as they were declared."""
         labels = dict.fromkeys(symbols, 0)
         while (count := len(set(labels.values()))) < len(symbols):

@@ -6,11 +6,12 @@ constraint, and for a set it is otherwise 0. States are arrays with a row for ea
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.numbers import Numbers
 from ...ir.graph import ONE, ZERO, Node
 from ...ir.graphs import Graphs, flattened
 from ...ir.interpret import interpret
@@ -35,7 +36,7 @@ class Tree:
     constants: Point
     rows: Rows
     objective: ObjectiveKind
-    last_cost: Callable[[np.ndarray], Any]  # of the second game
+    last_cost: Callable[[np.ndarray], Numbers]  # of the second game
     turned: Callable[[Point], Point] = dict  # the point, with its inputs as they are at its state
 
     def values(self, z: np.ndarray, k: np.ndarray, depth: int) -> np.ndarray:

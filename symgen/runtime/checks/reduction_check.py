@@ -25,6 +25,7 @@ from ...common.constants import (
     NEWTON_TOLERANCE,
 )
 from ...common.facts import FACTS
+from ...common.numbers import Numbers
 from ...common.stages import stage
 from ...errors import NotInvariantError
 from ...ir.input_tables import all_rows, distinct_rows, drawn_noise, laws_of, with_noise
@@ -159,7 +160,7 @@ class _Check:
 
     @cached_property
     def stated(self) -> Tree:
-        def last_cost(x: np.ndarray) -> Any:
+        def last_cost(x: np.ndarray) -> Numbers:
             z, scale = self.reduced(x) if self._waves else (x, 1)
             return scale * _symmetric(self._waves, z)
 
@@ -227,7 +228,7 @@ class _Check:
         )
 
 
-def _symmetric(waves: Sequence[tuple[int, float, float]], z: np.ndarray) -> Any:
+def _symmetric(waves: Sequence[tuple[int, float, float]], z: np.ndarray) -> Numbers:
     return sum(1.5 + np.sin(rate * z[axis] + phase) for axis, rate, phase in waves)
 
 

@@ -6,7 +6,6 @@ away. On an axis from 0 to 2 pi, part of its sector lies in the turn before.
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,7 @@ def misses_a_part(probe: Probe, index: int) -> bool:
     point = probe.point(random, SEAM_SAMPLES)
     inside = random.uniform(max(axis.lo, start), min(axis.hi, start + period), SEAM_SAMPLES)
     near = random.choice([-2, -1, -1, 1, 1, 2], SEAM_SAMPLES)
-    turns: list[Any] = [0, near, -FAR, FAR, -2 * FAR - 1, 2 * FAR + 1]
+    turns: list[int | np.ndarray] = [0, near, -FAR, FAR, -2 * FAR - 1, 2 * FAR + 1]
     ends = [
         np.full(SEAM_SAMPLES, start + end + way * 1e-9) for way in (1, -1) for end in (0, period)
     ]

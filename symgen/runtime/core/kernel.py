@@ -3,7 +3,7 @@
 import ctypes
 import math
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.concurrency import in_this_process, kept_on_first
 from ...common.table_data import TableData
-from ...ir.interface import LARGEST, LOCATED, STRUCTS, SUMMED, structure
+from ...ir.interface import LARGEST, LOCATED, STRUCTS, SUMMED, Fields, structure
 from .layer_table import LayerTable
 from .mesh import Box
 
@@ -23,7 +23,7 @@ Tell = Callable[[float], None]  # it is given the share of a layer that is done
 class Kernel:
     """`fields` are those of the struct Setup, with arrays in place of pointers."""
 
-    def __init__(self, module: ModuleType, fields: Mapping[str, Any]) -> None:
+    def __init__(self, module: ModuleType, fields: Fields) -> None:
         self.module, self.axes = module, len(fields["axes"])
         self.fields = dict(fields)  # they must live as long as the struct points at them
         self._tables = (structure("Table", self.axes) * len(fields["tables"]))()
@@ -36,7 +36,7 @@ class Kernel:
         self.ask = partial(module.ask, self.address)
         vars(self.ask)["memory"] = self.fields, self._tables, self._setup
 
-    def limit_controls(self, limits: Mapping[str, Any]) -> None:
+    def limit_controls(self, limits: Fields) -> None:
         _filled(self._setup.limits, self.fields.setdefault("limits", limits))
 
     def with_controls(self, controls: np.ndarray) -> "Kernel":
@@ -51,9 +51,7 @@ class Kernel:
         own = {"disturbance_values": rows, "disturbances": len(rows), "probabilities": chances}
         return Kernel(self.module, {**self.fields, **own})
 
-    def play(
-        self, layers: LayerTable, trial: Mapping[str, Any], plays: np.ndarray, x: np.ndarray
-    ) -> int:
+    def play(self, layers: LayerTable, trial: Fields, plays: np.ndarray, x: np.ndarray) -> int:
         """Take some steps of each of `plays`, which changes them and their states `x`.
 
         Returns the steps that they have taken in all.
@@ -63,9 +61,9 @@ class Kernel:
         return layers.run(lambda address, _: self.module.play(self.address, address, *rest))[1]
 
 
-def _filled(struct: object, fields: Mapping[str, Any]) -> Any:
+def _filled(struct: object, fields: Fields) -> Any:
     for name, value in fields.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, dict):
             _filled(getattr(struct, name), value)
         elif isinstance(value, list):
             for entry, given in zip(getattr(struct, name)[: len(value)], value, strict=True):
@@ -83,7 +81,7 @@ def _address(array: np.ndarray | None) -> int | None:
 
 
 @kept_on_first
-def table_fields(table: TableData, dtype: str) -> dict[str, Any]:
+def table_fields(table: TableData, dtype: str) -> Fields:
     """Those of the struct Table."""
     axes = []
     for a, (nodes, period) in enumerate(zip(table.nodes, table.periods, strict=True)):
@@ -166,7 +164,7 @@ class Pool:
         task.is_recalled |= arrays[0] is not None
         return report
 
-    def convolution(self, fields: Mapping[str, Any]) -> tuple[int, object]:
+    def convolution(self, fields: Fields) -> tuple[int, object]:
         """The address of such a struct, and what must live as long as that is used."""
         struct = _filled(structure("Convolution", self._kernel.axes)(), fields)
         return ctypes.addressof(struct), (struct, fields)

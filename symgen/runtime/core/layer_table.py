@@ -2,12 +2,11 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from ...common.constants import LOOK_BUDGET
-from ...ir.interface import Fault, structure
+from ...ir.interface import Fault, Fields, structure
 from .layers import Lazy, Result, fetched
 
 Progress = tuple[int, int, int]  # the missing layer or -1, how much is done, and the faults
@@ -42,7 +41,7 @@ class LayerTable:
     def __len__(self) -> int:
         return len(self._layers)
 
-    def fields(self) -> dict[str, Any]:
+    def fields(self) -> Fields:
         """Those of a struct that holds all the layers in one array."""
         stack = np.stack([fetched(layer) for layer in self._layers])
         sizes = {"bytes": stack[0].nbytes, "count": len(stack), "budget": self._struct.budget}

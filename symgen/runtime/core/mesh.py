@@ -3,14 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ...common.concurrency import cached_property
 from ...common.grid import Axis, Grid
 from ...common.places import mode_tolerance
-from ...ir.interface import WORD, Verdict
+from ...ir.interface import WORD, Fields, Verdict
 
 Box = tuple[slice, ...]
 TURN = 2 * math.pi
@@ -90,7 +90,7 @@ class Mesh(ABC):
         values.flags.writeable = False
         return values
 
-    def axis_fields(self, position: int) -> dict[str, Any]:
+    def axis_fields(self, position: int) -> Fields:
         """What the kernel's struct Axis is told of the layer."""
         i = self.order[position]
         axis = self.grid.axes[i]

@@ -5,7 +5,6 @@ whether it is there.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ...common.constants import (
     CRACK_SAMPLES,
     SLOPE_RATIO,
 )
+from ...common.numbers import Numbers
 from ...ir.graph import Node, axes_of
 from ..core.probe import Point, Probe
 
@@ -45,7 +45,7 @@ class _Samples:
         places[self.axes] += offsets
         return self.probe.at([root], places, self.point | {"k": [self.point["k"][0][which]]})[0]
 
-    def slope(self, which: np.ndarray, offset: Any = 0) -> tuple[np.ndarray, np.ndarray]:
+    def slope(self, which: np.ndarray, offset: Numbers = 0) -> tuple[np.ndarray, np.ndarray]:
         """The margin and its gradient."""
         nudges = NUDGE * np.eye(len(self.axes), len(self.axes) + 1, 1)[..., None]
         values = self.around(self.margin, which, nudges + offset)

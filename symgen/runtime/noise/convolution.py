@@ -1,13 +1,12 @@
 """The expected value of a layer after added noise, one axis at a time."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...common.machine import check_memory
-from ...ir.interface import MOST_LANES
+from ...ir.interface import MOST_LANES, Fields
 from ...ir.risks import Fates
 from ..core.kernel import Pool
 from ..core.mesh import Mesh
@@ -32,7 +31,7 @@ class Convolver:
         sources = np.concatenate([n * s for n, s in zip(nodes, strides, strict=True)]).astype(
             np.intp
         )
-        self.spreading: dict[str, Any] = {"sources": sources, "size": tuple(shape)}
+        self.spreading: Fields = {"sources": sources, "size": tuple(shape)}
         self.passes = []
         for a, i in enumerate(order):
             if (weights := lattice.stencils.get(i)) is not None:
@@ -44,7 +43,7 @@ class Convolver:
                 )
         self.shape, self._step = tuple(shape), -1
         self._varies = any(truth.depends_on("k") for truth in lattice.fates)
-        self._tasks: list[Any] = []
+        self._tasks: list[tuple[int, object]] = []
 
     def expected(self, pool: Pool, layer: np.ndarray, k: int) -> np.ndarray:
         """Of the layer of step k, on the padded grid. It lasts until the next call."""
@@ -68,7 +67,7 @@ class Convolver:
         pool.convolve(self._tasks, layer)
         return self.rooms[len(self.passes) % 2, : math.prod(self.shape)].reshape(self.shape)
 
-    def _prepared(self, pool: Pool, k: int) -> list[Any]:
+    def _prepared(self, pool: Pool, k: int) -> list[tuple[int, object]]:
         first = self.spreading | {"to": self.rooms[0]}
         if self.lattice.fates != Fates():
             first |= _share_fields(self.lattice, self.mesh, k)
@@ -79,7 +78,7 @@ class Convolver:
         return [pool.convolution(fields) for fields in (first, *passes)]
 
 
-def _share_fields(lattice: Lattice, mesh: Mesh, k: int) -> dict[str, Any]:
+def _share_fields(lattice: Lattice, mesh: Mesh, k: int) -> Fields:
     known = vars(lattice).setdefault("_shares", {})
     if (key := (mesh.order, mesh.value_dtype, k)) not in known:
         found = [share.transpose(mesh.order) for share in lattice.shares(k)]

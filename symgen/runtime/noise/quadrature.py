@@ -8,7 +8,6 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -60,7 +59,7 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
     if not (best.smooth and refines):
         return best
     others = (rule(own, max(REFERENCE_DRAWS, 6 * len(best.rows))) for own in SPACINGS[start + 1 :])
-    finer: list[Any] = list(itertools.takewhile(bool, others))
+    finer = list(filter(None, itertools.takewhile(bool, others)))
     if not finer:
         return best
     trial = Trial(probe, best, _with_tails(finer.pop(), laws))

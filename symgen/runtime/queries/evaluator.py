@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common.concurrency import cached_property
 from ...common.data import check_size
@@ -86,9 +86,9 @@ class Evaluator(Plant):
         self,
         question: Question,
         k: int,
-        x: Any,
+        x: ArrayLike,
         width: int,
-        u: Any = None,
+        u: np.ndarray | None = None,
         margin: float = 0.0,
         soonest: bool = False,
     ) -> np.ndarray:

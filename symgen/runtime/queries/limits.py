@@ -1,12 +1,13 @@
 """The controls that a filter may let through, as the struct Limits of filter.h."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from ...common.constants import CONTROL_ROOM
+from ...common.numbers import Numbers
 from ...ir.input_tables import all_rows, factor_tables, radius_of
+from ...ir.interface import Fields
 from ...ir.program import Inputs, Program
 
 # Of a declared control: its period and remainder if it is whole, and whether it is never 0.
@@ -37,13 +38,13 @@ def _sizes(rows: np.ndarray) -> np.ndarray:
     return np.where(rows.any(axis=0), abs(rows).max(axis=0), 1)
 
 
-def _row(count: int, columns: slice, linear: Any, square: float, most: float) -> np.ndarray:
+def _row(count: int, columns: slice, linear: Numbers, square: float, most: float) -> np.ndarray:
     row = np.r_[np.zeros(2 * count), most]
     row[:count][columns], row[count:-1][columns] = linear, square
     return row
 
 
-def limit_fields(program: Program, parameters: Sequence[float]) -> dict[str, Any]:
+def limit_fields(program: Program, parameters: Sequence[float]) -> Fields:
     """Where the symmetry holds only for the listed values, the reduced problem knows no others."""
     rows, count = all_rows(program.controls, parameters), len(program.controls.names)
     bounds, kinds = list(hull_rows(program.controls, parameters)), np.zeros((count, 3))

@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ...common.labels import aligned_with, is_labelled, rows_by_name
+from ...common.numbers import Numbers
 from ...ir.interface import Question
 from ...ir.program import Program
 from .batches import as_rows, together
 
+Scores: TypeAlias = tuple[Numbers | None, bool | np.ndarray]
 # From the states, controls and disturbances of plays: their costs, and whether they were won.
-Scorer: TypeAlias = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[Any, Any]]
+Scorer: TypeAlias = Callable[[np.ndarray, np.ndarray, np.ndarray], Scores]
 
 
 class Plant(ABC):
@@ -20,7 +22,9 @@ class Plant(ABC):
     parameters: tuple[float, ...]
 
     @abstractmethod
-    def ask(self, question: Question, k: int, x: Any, width: int, given: Any = None) -> np.ndarray:
+    def ask(
+        self, question: Question, k: int, x: np.ndarray, width: int, given: np.ndarray | None = None
+    ) -> np.ndarray:
         """At least STEP, CHANCES and TURN_DISTURBANCE."""
 
     @property

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from ...errors import ModelError, shown
 from ...ir.input_tables import drawn_noise, factor_tables
 from ...ir.interface import Question
 from .batches import spread
-from .plant import Plant
+from .plant import Plant, Scores
 
 Reply: TypeAlias = Callable[[np.ndarray, np.ndarray, int], ArrayLike]
 Opponent: TypeAlias = Literal["worst", "random"] | Reply | ArrayLike
@@ -44,7 +44,7 @@ class Rollout(metaclass=Documented):
     disturbances: np.ndarray
 
     @cached_property
-    def _scores(self) -> tuple[Any, Any]:
+    def _scores(self) -> Scores:
         if (score := vars(self).get("_score")) is None:
             raise ModelError("only a Rollout from Solution.rollout knows its objective")
         return score(self.states, self.controls, self.disturbances)
@@ -57,7 +57,7 @@ class Rollout(metaclass=Documented):
     def won(self) -> bool | np.ndarray:
         return self._scores[1]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Its scores go along, in place of the problem."""
         scored = {"_scores": self._scores} if "_score" in vars(self) else {}
         return {name: part for name, part in vars(self).items() if name != "_score"} | scored
@@ -150,7 +150,7 @@ def _at_random(plant: Plant, random: np.random.Generator) -> Reply:
     tables, weights = factor_tables(inputs, parameters), program.probabilities
     counts = [len(table) for table in tables]
 
-    def rows(x: np.ndarray, u: np.ndarray, k: int) -> Sequence[Any]:
+    def rows(x: np.ndarray, u: np.ndarray, k: int) -> Sequence[np.ndarray]:
         """Of each factor."""
         if not counts or inputs.size >= 2**62:
             return [random.choice(count, x.shape[:-1]) for count in counts]

@@ -1,15 +1,16 @@
 """What a play paid, and whether it met its objective. No layer is read."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...ir.graph import ONE, ZERO, Node, var
+from ...ir.interface import Fields
 from ...ir.interpret import interpret
 from ...ir.rules import standing
 from ...ir.turns import in_grid_turn
 from ..core.probe import Point, Probe
+from .plant import Scores
 
 
 class Referee:
@@ -21,7 +22,7 @@ class Referee:
 
     def at(
         self, roots: list[Node], x: np.ndarray, k: int, inputs: Point | None = None
-    ) -> list[Any]:
+    ) -> list[np.ndarray]:
         point = self.constants | {"x": x, "k": [float(k)]} | (inputs or {})
         found = interpret([*in_grid_turn(roots, self.graphs.reduce), self.graphs.scale], point)
         return [np.broadcast_to(value, x.shape[1:]) for value in found]
@@ -53,11 +54,11 @@ class Referee:
 @np.errstate(all="ignore")
 def scores(
     probe: Probe,
-    axes: Sequence[Mapping[str, Any]],
+    axes: Sequence[Fields],
     states: np.ndarray,
     controls: np.ndarray,
     disturbances: np.ndarray,
-) -> tuple[Any, Any]:
+) -> Scores:
     """The cost, or None if there is none; and whether it was won. `axes` are those of the Setup."""
     referee, program, graphs, batch = Referee(probe), probe.program, probe.graphs, states.shape[:-2]
     count, steps = int(np.prod(batch)), controls.shape[-2]

@@ -1,7 +1,6 @@
 """The answers of one grid: that of a whole problem, or of one of its parts."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,7 +74,7 @@ class SolvedPart:
         return self.result.error
 
     @cached_property
-    def values(self) -> Any:
+    def values(self) -> np.ndarray | LazyValues:
         job, result = self.job, self.result
         count = result.steps + 1 if job.horizon is not None and job.keep == "all" else 1
         if job.program.stops:
@@ -133,7 +132,7 @@ class SolvedPart:
         level = 0 if self.job.program.is_chance else self.job.scheme.levels[-1]
         return as_verdicts(self._verdict(x, k, depth) > level)
 
-    def _verdict(self, x: ArrayLike, k: int, depth: int) -> Any:
+    def _verdict(self, x: ArrayLike, k: int, depth: int) -> float | np.ndarray:
         if not as_count(depth, "depth", 0):
             return self.value(x, k)
         return self.plant.search(self.plant.states(x), k, depth)[0]
@@ -230,5 +229,5 @@ def error_notes(
     return [] if proves else [f"error about {percent(error)}"]
 
 
-def as_verdicts(answer: Any) -> Any:
-    return bool(answer) if answer.ndim == 0 else answer
+def as_verdicts(answer: ArrayLike) -> bool | np.ndarray:
+    return np.asarray(answer) if np.ndim(answer) else bool(answer)

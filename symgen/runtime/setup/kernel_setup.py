@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...ir.input_tables import enclose, games
-from ...ir.interface import MOST_LANES, Outside, Verdict
+from ...ir.interface import MOST_LANES, Fields, Outside, Verdict
 from ...ir.program import SHAPES
 from ..core.kernel import Kernel, table_fields
 from ..core.outside import as_rules, common_rule
@@ -34,7 +33,7 @@ def backup_kernel_of(job: Job) -> Kernel:
     return Kernel(job.engine.module, setup)
 
 
-def _setup(job: Job) -> dict[str, Any]:
+def _setup(job: Job) -> Fields:
     program, draws = job.program, job.program.disturbances.draws
     # A Chance has the rules in its formulas.
     rules = as_rules(program, job.grid, "clamp") if program.is_chance else job.rules
@@ -60,7 +59,7 @@ def _setup(job: Job) -> dict[str, Any]:
     return {"nodes": _for_nodes, "cells": _for_cells}[job.scheme.family](job, common)
 
 
-def _safe_range(axis: dict[str, Any]) -> dict[str, float]:
+def _safe_range(axis: Fields) -> dict[str, float]:
     room = max(max(axis["slack"], 1e-6) / axis["scale"], axis["tolerance"])
     lower, upper = (
         room if face["rule"] == Outside.UNSAFE and not axis["periodic"] else 1e30
@@ -69,7 +68,7 @@ def _safe_range(axis: dict[str, Any]) -> dict[str, float]:
     return {"safe_from": axis["lo"] - lower, "safe_to": axis["lo"] + axis["span"] + upper}
 
 
-def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, object]:
+def _for_nodes(job: Job, setup: Fields) -> dict[str, object]:
     margins, order = job.fit.margins, job.mesh.order
     sizes = [1 if margins.distances is None else margins.distances.shape[i] for i in order]
     for position, axis in enumerate(setup["axes"]):
@@ -102,7 +101,7 @@ def _for_nodes(job: Job, setup: dict[str, Any]) -> dict[str, object]:
     return setup
 
 
-def _for_cells(job: Job, setup: dict[str, Any]) -> dict[str, object]:
+def _for_cells(job: Job, setup: Fields) -> dict[str, object]:
     boxes, to_win, to_lose = games(job.program.controls, job.program.disturbances, job.parameters)
     setup |= {"unit": Verdict.LOST, "parameter_boxes": enclose(setup["parameters"])}
     return setup | {"boxes": boxes, "pairs": len(boxes), "to_win": to_win, "to_lose": to_lose}

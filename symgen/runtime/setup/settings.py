@@ -1,7 +1,6 @@
 """The arguments of a solve, checked against the program."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ def make_job(
     horizon: object,
     parameters: object,
     outside: object,
-    keep: Any,
+    keep: str,
     tolerance: object,
     max_steps: object,
     is_legacy: bool = False,

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from ...common.constants import AUDIT_STATES
 from ...ir.interpret import interpret
+from ...ir.program import Program
 from ..audit.diagnoses import percent
 from ..audit.evidence import Audit
 from ..audit.plays import Simulator
@@ -17,7 +17,7 @@ from ..setup.shown_values import shown_values
 from .whole import JoinedPlant
 
 
-def errors_add(parts: Iterable[Any]) -> bool:
+def errors_add(parts: Iterable[Program]) -> bool:
     """A state is misjudged if any part misjudges it."""
     return any(p.is_chance or p.is_constrained or not p.is_cost for p in parts)
 

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.concurrency import cached_property
 from ...common.grid import Grid
-from ...common.numbers import as_float
+from ...common.numbers import Numbers, as_float
 from ...errors import ModelError
 from ...ir.interface import Question
 from ..audit.evidence import Audit
+from ..core.layers import LazyValues
 from ..queries.solved_part import SolvedPart, as_verdicts, error_notes
 from .joined_audit import joined_audit, joined_error
 from .whole import JoinedPlant, Place, Whole, sources_of
@@ -31,7 +31,7 @@ class JoinedParts:
     def _placed(self) -> Iterator[tuple[SolvedPart, Place]]:
         return zip(self.parts, self.plant.places, strict=True)
 
-    def _each(self, ask: Callable[[SolvedPart, np.ndarray], Any], x: ArrayLike) -> np.ndarray:
+    def _each(self, ask: Callable[[SolvedPart, np.ndarray], Numbers], x: ArrayLike) -> np.ndarray:
         """The parts' answers, along a first axis."""
         x = self.plant.states(x)
         return np.array([ask(part, x[..., at.x]) for part, at in self._placed()])
@@ -62,11 +62,11 @@ class JoinedParts:
         return " and ".join(dict.fromkeys(part.scheme for part in self.parts))
 
     @property
-    def outside(self) -> Any:
+    def outside(self) -> str | dict[str, tuple[str, ...]]:
         rules = [part.outside for part in self.parts]
         if all(own == rules[0] and (isinstance(own, str) or not rules[1:]) for own in rules):
             return rules[0]
-        found: dict[str, Any] = {}
+        found: dict[str, tuple[str, ...]] = {}
         for program, own in zip((p.job.program for p in self.parts), rules, strict=True):
             own = own if isinstance(own, dict) else dict.fromkeys(program.free, (own, own))
             found |= {program.free[program.axis_of(key)]: sides for key, sides in own.items()}
@@ -89,7 +89,7 @@ class JoinedParts:
         return joined_error(self.plant.parts, [part.error for part in self.parts])
 
     @property
-    def values(self) -> Any:
+    def values(self) -> np.ndarray | LazyValues:
         return self._only("values").values
 
     def policy(self, k: int = 0) -> np.ndarray:
@@ -108,7 +108,7 @@ class JoinedParts:
         return values.sum(axis=0) if program.is_cost else values.max(axis=0)
 
     def _chances(self, x: ArrayLike, k: int) -> np.ndarray:
-        def chance(part: SolvedPart, own: np.ndarray) -> Any:
+        def chance(part: SolvedPart, own: np.ndarray) -> Numbers:
             return part.probability(own, k) if part.job.program.is_chance else part.contains(own, k)
 
         return 1.0 * self._each(chance, x)
@@ -141,12 +141,12 @@ class JoinedParts:
         return self._each(SolvedPart.time_to_reach, x)[0]
 
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
-        found: Any = self._each(lambda part, own: part.contains(own, k, depth), x).all(axis=0)
+        found = self._each(lambda part, own: part.contains(own, k, depth), x).all(axis=0)
         found = np.less_equal(self.value(x, k), 0) if self.whole.program.is_chance else found
         return as_verdicts(found)
 
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
-        found: Any = self._each(lambda part, own: part.excludes(own, k, depth), x).any(axis=0)
+        found = self._each(lambda part, own: part.excludes(own, k, depth), x).any(axis=0)
         found = np.greater(self.value(x, k), 0) if self.whole.program.is_chance else found
         return as_verdicts(found)
 

@@ -50,7 +50,7 @@ def grids_of(
     return [Grid([own[i] for i in sorted(own)]) for own in axes]
 
 
-def rules_of(whole: Program, parts: Sequence[Program], given: Any) -> list[Any]:
+def rules_of(whole: Program, parts: Sequence[Program], given: object) -> list[Any]:
     if not isinstance(given, Mapping):
         return [given] * len(parts)
     return list(by_part(whole, parts, list(given.items()), "outside"))

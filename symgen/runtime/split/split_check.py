@@ -4,14 +4,14 @@ Games of one step are played on the stated formulas of the full system, and on t
 game has a few values of a few inputs, so that no product of all the inputs is built.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...common.constants import CHECK_STATES, CHECK_TOLERANCE, SPLIT_GAMES
+from ...common.numbers import Numbers
 from ...common.stages import stage
 from ...errors import NotInvariantError
 from ...ir.graphs import Graphs
@@ -29,12 +29,17 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
     program, random, count = whole.program, np.random.default_rng(0), CHECK_STATES // SPLIT_GAMES
     places = [place_of(probe.program, program) for probe, _ in parts]
     is_sum = program.is_minimize
-    join: Any = np.sum if program.is_cost else np.max  # a product splits only where a sum does
+    join = np.add if program.is_cost else np.maximum  # a product splits only where a sum does
     is_random = is_sum and program.is_random and program.opponents == 1
 
     def values(
-        own: Any, graphs: Graphs, x: np.ndarray, u: np.ndarray, w: np.ndarray, last: Any
-    ) -> Any:
+        own: Probe | Whole,
+        graphs: Graphs,
+        x: np.ndarray,
+        u: np.ndarray,
+        w: np.ndarray,
+        last: Callable[[np.ndarray], Numbers],
+    ) -> np.ndarray:
         rows = Rows(u, w, np.full(len(w), 1 / len(w)) if is_random else None)
         objective = own.program.objective
         return Tree(replace(graphs, chances=()), own.constants, rows, objective, last).values(
@@ -54,7 +59,7 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
             values(probe, graphs, x[at.x], u[:, at.u], w[:, at.w], _waves)
             for (probe, graphs), at in zip(parts, places, strict=True)
         ]
-        found = join(own, axis=0)
+        found = join.reduce(own, axis=0)
         if program.is_chance:
             stated[0], found[0] = stated[0] > 0, found[0] > 0
         room = CHECK_TOLERANCE * np.nan_to_num(np.abs(own), posinf=0).sum(axis=0)
@@ -82,9 +87,9 @@ def _some_rows(
     return product_of(tables)
 
 
-def _waves(x: np.ndarray) -> Any:
+def _waves(x: np.ndarray) -> Numbers:
     return sum(1.5 + np.sin(3 * row + i) for i, row in enumerate(x))
 
 
-def _joined_waves(join: Any, columns: Sequence[list[int]], x: np.ndarray) -> Any:
-    return join([_waves(x[own]) for own in columns], axis=0)
+def _joined_waves(join: np.ufunc, columns: Sequence[list[int]], x: np.ndarray) -> np.ndarray:
+    return join.reduce(np.array([_waves(x[own]) for own in columns]), axis=0)

@@ -15,9 +15,10 @@ from ...ir.interface import Question
 from ...ir.interpret import interpret
 from ...ir.program import Inputs, Program
 from ..core.layers import Result
+from ..core.probe import Point
 from ..queries.evaluator import Evaluator
 from ..queries.limits import hull_rows
-from ..queries.plant import Plant, Scorer
+from ..queries.plant import Plant, Scorer, Scores
 from ..queries.solved_part import as_verdicts
 
 
@@ -29,7 +30,7 @@ class Whole(NamedTuple):
     tables: tuple[TableData, ...]
 
     @property
-    def constants(self) -> dict[str, Any]:
+    def constants(self) -> Point:
         return {"p": np.array(self.parameters), "table": self.tables}
 
     def resting(self, inputs: Inputs) -> np.ndarray:
@@ -97,7 +98,9 @@ class JoinedPlant(Plant):
         taken = {i for at in self.places for i in at.u}
         return hull_rows(self.program.controls, self.parameters, taken)
 
-    def ask(self, question: Question, k: int, x: Any, width: int, given: Any = None) -> np.ndarray:
+    def ask(
+        self, question: Question, k: int, x: np.ndarray, width: int, given: Any = None
+    ) -> np.ndarray:
         if question == Question.TURN_DISTURBANCE:
             return np.asarray(given)
         graphs, count = self.program.settled("float64").graphs, len(self.program.controls.names)
@@ -128,9 +131,7 @@ class JoinedPlant(Plant):
         return lost, arrived
 
 
-def _scores(
-    scorers: Sequence[Scorer], places: Sequence[Place], *play: np.ndarray
-) -> tuple[Any, Any]:
+def _scores(scorers: Sequence[Scorer], places: Sequence[Place], *play: np.ndarray) -> Scores:
     found = (
         score(*(rows[..., columns] for rows, columns in zip(play, at, strict=True)))
         for score, at in zip(scorers, places, strict=True)

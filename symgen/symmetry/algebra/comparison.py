@@ -2,9 +2,9 @@
 
 import random
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy as sp
+from mpmath import mpf
 
 from ...common.concurrency import cached_property
 from ...common.constants import COEFFICIENT_ROUNDING
@@ -24,7 +24,7 @@ class Comparison:
     def where(self, values: dict[sp.Symbol, sp.Expr]) -> "Comparison":
         return replace(self, moved=self.moved.xreplace(values), still=self.still.xreplace(values))
 
-    def gap(self, point: Point) -> Any:
+    def gap(self, point: Point) -> mpf:
         """How far the sides differ at the point: 0 if they agree, None if that is undefined."""
         gaps = []
         for digits in (50, 100):
@@ -34,12 +34,12 @@ class Comparison:
         # Rounding changes with the precision, and a true difference does not.
         return gaps[1] if abs(gaps[0] - gaps[1]) < 1e-6 * abs(gaps[1]) else 0
 
-    def _difference(self, point: Point, digits: int) -> Any:
+    def _difference(self, point: Point, digits: int) -> mpf:
         if (sides := evaluate([self.moved, self.still], point, digits)) is None:
             return None
         return wrapped(sides[0] - sides[1]) if self.modulo_turns else sides[0] - sides[1]
 
-    def is_rounding(self, point: Point, gap: Any) -> bool:
+    def is_rounding(self, point: Point, gap: mpf) -> bool:
         """Whether the last digits of the coefficients can move the sides by as much as `gap`."""
         draw, sides = random.Random(0), [self.moved, self.still]
         exact = evaluate(sides, point) if self._doubts else None

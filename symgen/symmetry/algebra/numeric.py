@@ -2,22 +2,22 @@
 
 import operator
 import random
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any
 
 import mpmath
 import numpy as np
 import sympy as sp
+from mpmath import MPContext, mpf
 
 from ...model.abbreviations import Abbreviation
 from ...model.attitudes import Attitude, spelt_as
 from ...model.lookup import Lookup
 from .budgets import spend
 
-Point = Mapping[sp.Symbol, Any]
+Point = Mapping[sp.Symbol, mpf]
 
-_LOGIC: dict[str, Callable[..., Any]] = {
+_LOGIC: dict[str, Callable[..., mpf]] = {
     "LessThan": operator.le,
     "StrictLessThan": operator.lt,
     "GreaterThan": operator.ge,
@@ -32,7 +32,7 @@ _LOGIC: dict[str, Callable[..., Any]] = {
     "Equivalent": lambda *parts: len(set(parts)) == 1,
     "ITE": lambda condition, then, otherwise: then if condition else otherwise,
 }
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
+_ARITHMETIC: dict[str, Callable[..., mpf]] = {
     "Pow": operator.pow,
     "Mod": operator.mod,
     "Abs": abs,
@@ -44,30 +44,30 @@ _MPMATH_NAMES = {"Add": "fsum", "Mul": "fprod", "ceiling": "ceil", "conjugate": 
 
 
 @cache
-def context(digits: int) -> Any:
+def context(digits: int) -> MPContext:
     own = mpmath.MPContext()
     own.dps = digits
     return own
 
 
-def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> list[Any] | None:
+def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> list[mpf] | None:
     """The formulas' values at the point, or None if one of them is undefined or not real there."""
     mp = context(digits)
-    known: dict[sp.Basic, Any] = {x: None if v is None else mp.mpf(v) for x, v in point.items()}
+    known: dict[sp.Basic, mpf] = {x: None if v is None else mp.mpf(v) for x, v in point.items()}
     known |= {sp.true: True, sp.false: False}
-    definitions: dict[Any, Any] = {}
+    definitions: dict[Hashable, mpf] = {}
 
-    def value_of_body(body: sp.Expr, own: Point) -> Any:
+    def value_of_body(body: sp.Expr, own: Point) -> mpf:
         """None if it is undefined, which does not matter in a branch that is not taken."""
         shaken = {c: value for c, value in point.items() if c.is_number}
         return (evaluate([body], {**shaken, **own}, digits) or [None])[0]
 
-    def value_of(part: sp.Basic) -> Any:
+    def value_of(part: sp.Basic) -> mpf:
         if (value := known.get(part)) is None:
             value = known[part] = compute(part)
         return value
 
-    def compute(part: sp.Basic) -> Any:
+    def compute(part: sp.Basic) -> mpf:
         name = type(part).__name__
         if isinstance(part, Abbreviation):
             known[part] = part.value([value_of(a) for a in part.args], value_of_body, definitions)
@@ -120,7 +120,7 @@ def rank(matrix: np.ndarray) -> int:
     return int(np.sum(singular > 1e-9 * max(singular[0], 1e-3)))
 
 
-def wrapped(angle: Any) -> Any:
+def wrapped(angle: mpf) -> mpf:
     """The angle's representative in [-pi, pi]."""
     mp = angle.context
     return angle - 2 * mp.pi * mp.nint(angle / (2 * mp.pi))
@@ -135,10 +135,10 @@ class Sampler:
     def point(self, symbols: Iterable[sp.Symbol], scale: float = 1) -> dict[sp.Symbol, float]:
         return {x: as_declared(x, self.random.gauss(0, scale)) for x in symbols}
 
-    def attitudes(self, attitudes: Iterable[Attitude]) -> dict[sp.Symbol, Any]:
+    def attitudes(self, attitudes: Iterable[Attitude]) -> dict[sp.Symbol, mpf]:
         """True ones, to more digits than are ever evaluated."""
         mp = context(120)
-        point: dict[sp.Symbol, Any] = {}
+        point: dict[sp.Symbol, mpf] = {}
         for attitude in attitudes:
             q = [mp.mpf(self.random.gauss(0, 1)) for _ in range(4)]
             point |= spelt_as(attitude, [entry / mp.norm(q) for entry in q])

@@ -1,7 +1,6 @@
 """Small operations on SymPy's sparse polynomials."""
 
 import itertools
-from typing import Any
 
 import sympy as sp
 from sympy.polys.rings import PolyElement
@@ -25,7 +24,7 @@ def weight(polynomial: PolyElement) -> float:
     return 10 * polynomial.ring.ngens * len(polynomial) ** 1.3
 
 
-def factor_list(polynomial: PolyElement) -> tuple[Any, list[tuple[PolyElement, int]]]:
+def factor_list(polynomial: PolyElement) -> tuple[sp.Rational, list[tuple[PolyElement, int]]]:
     spend(300 + 2 * polynomial.ring.ngens * weight(polynomial) * (len(polynomial) > 1))
     return polynomial.factor_list()
 

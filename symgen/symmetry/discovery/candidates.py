@@ -1,7 +1,6 @@
 """The affine fields that meet the conditions: a Lie algebra, with its translations' boosts."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -38,7 +37,7 @@ def fields(
     return echelon(np.vstack([found, boosts]), tolerance)
 
 
-def _drifting(conditions: Conditions, offsets: list[Any], shifts: np.ndarray) -> Iterator[Row]:
+def _drifting(conditions: Conditions, offsets: list[sp.Expr], shifts: np.ndarray) -> Iterator[Row]:
     """The dynamics' rows for a translation that a step may add one of the `shifts` to."""
     for row, y, draw, unit in conditions.motions:
         sizes = shifts[:, offsets.index((y, 1))] if (y, 1) in offsets else ()
@@ -50,7 +49,7 @@ def _drifting(conditions: Conditions, offsets: list[Any], shifts: np.ndarray) ->
 
 def exact_generators(conditions: Conditions) -> list[sp.Matrix]:
     """On the states and then the inputs. One whose coefficients have no short form is left out."""
-    coordinates: list[Any] = [*conditions.system.state, *conditions.system.inputs, 1]
+    coordinates: list[sp.Expr] = [*conditions.system.state, *conditions.system.inputs, 1]
     generators = []
     for field in fields(conditions):
         if None not in (exact := list(map(recognized, field))):

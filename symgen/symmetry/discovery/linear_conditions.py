@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
+from mpmath import mpf
 
 from ...common.laws import Law
 from ...model.expressions import names
@@ -39,7 +40,7 @@ class Conditions:
         self.system, self.demands, self.sampler = system, demands, Sampler()
         self.domain = Domain(system, system.inputs)
         self.entries = list(_entries(system))
-        self._columns: dict[sp.Symbol, list[Any]] = defaultdict(list)
+        self._columns: dict[sp.Symbol, list[mpf]] = defaultdict(list)
         for y, x in self.entries:
             self._columns[y].append(x)
         formulas = [*system.equations.values(), *(demand.h for demand in demands)]
@@ -101,9 +102,9 @@ class Conditions:
 
     def _along(
         self, formula: sp.Expr, value: object, point: Sample
-    ) -> list[tuple[Hashable, Any]] | None:
+    ) -> list[tuple[Hashable, mpf]] | None:
         """The terms of v . grad(formula)."""
-        terms: list[tuple[Hashable, Any]] = []
+        terms: list[tuple[Hashable, mpf]] = []
         nudge = context(DIGITS).mpf(NUDGE)
         for y in (y for y in self._columns if y in formula.free_symbols):
             if (beside := evaluate([formula], point | {y: point[y] + nudge}, DIGITS)) is None:
@@ -164,7 +165,7 @@ def _entries(system: System) -> Iterator[tuple[sp.Symbol, Any]]:
     yield from ((y, 1) for y in system.state + system.inputs if y not in homes and not y.is_integer)
 
 
-def _row(terms: Sequence[tuple[Hashable, Any]]) -> tuple[Row, int]:
+def _row(terms: Sequence[tuple[Hashable, mpf]]) -> tuple[Row, int]:
     unit = ONE / context(DIGITS).mpf(max([abs(value) for _, value in terms], default=0) or 1)
     row: dict[Hashable, int] = defaultdict(int)
     for unknown, value in terms:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import sympy as sp
+from mpmath import mpf
 from sympy.core.relational import Relational
 
 from ...common.constants import MIRROR_PROOF_WORK, MIRROR_WORK
@@ -134,7 +135,7 @@ class _Guesses:
         values = [v if isinstance(v, float) else float(v.xreplace(defaults)) for v in column]
         return min(values), max(values)
 
-    def _at_image(self, formula: sp.Expr, chosen: Chosen, i: int) -> Any:
+    def _at_image(self, formula: sp.Expr, chosen: Chosen, i: int) -> mpf:
         point: Sample = self.points[i]
         used = {x: image for x, image in chosen.items() if x in formula.free_symbols}
         moved = {x: sign * point[y] + float(offset) for x, (sign, y, offset) in used.items()}
@@ -154,7 +155,7 @@ class _Guesses:
         return check
 
     def _among(
-        self, formula: sp.Expr, others: list[sp.Expr], size: Callable[[Any], Any]
+        self, formula: sp.Expr, others: list[sp.Expr], size: Callable[[mpf], mpf]
     ) -> Callable[[Chosen, int], bool]:
         def check(chosen: Chosen, i: int) -> bool:
             value = self._at_image(formula, chosen, i)

@@ -1,8 +1,8 @@
 """A frame's gamma where it has no closed form: SymPy functions that are evaluated numerically."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import sympy as sp
@@ -47,7 +47,7 @@ class GammaFinder:
         return list(map(function, range(len(self.symmetry.action.parameters))))
 
     @cached_property
-    def _phi(self) -> Any:
+    def _phi(self) -> Callable[..., np.ndarray]:
         action, state = self.symmetry.action, self.frame.state
         return sp.lambdify([action.parameters, state], list(map(action.image, state)), dummify=True)
 

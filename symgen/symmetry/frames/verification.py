@@ -1,9 +1,9 @@
 """The identities that make a frame, checked at random points in high precision."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sympy as sp
+from mpmath import mpf
 
 from ...common.constants import FRAME_POINTS
 from ...model.statement import Symmetry
@@ -59,14 +59,14 @@ def find_flaw(frame: Frame, symmetry: Symmetry, family: Family) -> str | None:
     return "it is undefined at nearly every state"
 
 
-def _apply(formulas: Mapping[sp.Symbol, sp.Expr], point: Point) -> dict[sp.Symbol, Any] | None:
+def _apply(formulas: Mapping[sp.Symbol, sp.Expr], point: Point) -> dict[sp.Symbol, mpf] | None:
     values = evaluate(formulas.values(), point, DIGITS)
     return None if values is None else dict(zip(formulas, values, strict=True))
 
 
 def run_steps(steps: Sequence[Step], start: Point) -> Point | None:
     """The point after the steps, or None outside their domain. It need not have the inputs."""
-    point: dict[sp.Symbol, Any] | None = dict(start)
+    point: dict[sp.Symbol, mpf] | None = dict(start)
     for step in steps:
         for parameter, formula in step.values.items():
             if point is None or (value := _apply({parameter: formula}, point)) is None:

@@ -4,9 +4,9 @@ import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
+from mpmath import mpf
 
 from ...common.concurrency import cached_property
 from ...common.constants import MOST_CASES
@@ -16,7 +16,7 @@ from ...model.inputs import Factor, Value
 from ...model.system import System
 from ..algebra.numeric import Sampler, evaluate
 
-Sample = dict[sp.Symbol, Any]
+Sample = dict[sp.Symbol, mpf]
 
 
 def exact(value: Value) -> sp.Expr:

@@ -7,6 +7,7 @@ import shutil
 from typing import Any, NamedTuple
 
 import numpy as np
+from distributed import Client, Future
 
 from ....common.machine import available_memory
 from ....common.numbers import as_count, format_bytes
@@ -48,7 +49,7 @@ def _resources(dask_worker: Any) -> _Worker:
 
 
 class Cluster(Backend):
-    def __init__(self, job: Job, client: Any, blocks: object) -> None:
+    def __init__(self, job: Job, client: Client, blocks: object) -> None:
         check_client(client)
         client.wait_for_workers(1)
         self.job, self.client = job, client
@@ -109,7 +110,7 @@ class Cluster(Backend):
         reports = [submit(operator.getitem, b, 1, **h) for b, h in zip(blocks, homes, strict=True)]
         return RemoteLayer(self.job, self.boxes, blocks), combined(self._gather(reports))
 
-    def _gather(self, futures: list[Any]) -> list[Any]:
+    def _gather(self, futures: list[Future]) -> list[Any]:
         try:
             return self.client.gather(futures)
         except distributed.KilledWorker as error:

@@ -2,9 +2,9 @@
 
 import tempfile
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from distributed import Future
 
 from ....common.places import place_of
 from ....errors import SymgenError
@@ -18,7 +18,7 @@ from .blocks import pick, sparse_layer
 class RemoteLayer:
     """Blocks that stay on the workers. If the client asks, they stream into a temporary file."""
 
-    def __init__(self, job: Job, boxes: list[Box], blocks: list[Any]) -> None:
+    def __init__(self, job: Job, boxes: list[Box], blocks: list[Future]) -> None:
         self.job, self.mesh, self.boxes, self.blocks = job, job.mesh, boxes, blocks
         self.copy: np.ndarray | None = None
 
