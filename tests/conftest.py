@@ -1,16 +1,21 @@
 import os
-import shutil
-import tempfile
 
 import pytest
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-compiler", action="store_true", help="skip tests that need a kernel")
+
+
 def pytest_configure(config):
-    """One fresh cache for the run, which its worker processes share."""
+    """The worker processes share one cache of kernels, which the next run finds again."""
     os.environ["MPLBACKEND"] = "Agg"
     if "SYMGEN_CACHE_DIR" not in os.environ:
-        folder = os.environ["SYMGEN_CACHE_DIR"] = tempfile.mkdtemp(prefix="symgen-tests-")
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        os.environ["SYMGEN_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "symgen")
+    if config.getoption("--no-compiler"):
+        from symgen.runtime.core.engine import Engine
+
+        Engine.module = property(lambda _: pytest.skip("it needs a kernel"))
 
 
 @pytest.fixture(scope="session")

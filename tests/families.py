@@ -331,6 +331,9 @@ def outcome(family, seed, **options):
     problem, states, horizon, is_right = family(np.random.default_rng(seed))
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
+        warnings.filterwarnings(
+            "ignore", "the search for a grid is likely"
+        )  # no word on the answer
         try:
             solution = problem.solve(sg.Around(states), horizon, **options)
         except sg.SymgenError:

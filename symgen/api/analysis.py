@@ -50,22 +50,22 @@ def analyze(statement: Statement) -> Analysis:
         statement.symmetry or statement.seeks_group or statement.mirrors != () or system.attitudes
     ):
         return Analysis(None, trivial_frame(system.state), Invariance())
-    folder, key, found = cache.cache_folder() / "derivations", _key(statement), None
+    folder, key, analysis = cache.cache_folder() / "derivations", _key(statement), None
     # The cache is the user's own, and holds compiled code too, so pickle adds no risk here.
     with stage("look in the cache"), suppress(OSError, pickle.UnpicklingError):
         if path := cache.find(folder, key, ".pickle"):
-            found = pickle.loads(path.read_bytes())
-    if found is None:
+            analysis = pickle.loads(path.read_bytes())
+    if analysis is None:
         warm_up()  # a new model will need a new kernel
-        found = in_time("the derivation", lambda: _with_mirrors(statement, _of_group(statement)))
+        analysis = in_time("the derivation", lambda: _with_mirrors(statement, _of_group(statement)))
         # A proof that only ran out of time must get another chance.
-        if all(claim.verdict == PROVED or claim.is_rounding for claim in found.invariance):
+        if all(claim.verdict == PROVED or claim.is_rounding for claim in analysis.invariance):
             with suppress(OSError):
-                cache.put(folder, key, ".pickle", pickle.dumps(found))
-    doubtful = (c for c in found.invariance if c.verdict == CHECKED and not c.is_rounding)
+                cache.put(folder, key, ".pickle", pickle.dumps(analysis))
+    doubtful = (c for c in analysis.invariance if c.verdict == CHECKED and not c.is_rounding)
     if subjects := ", ".join(claim.subject for claim in doubtful):
         warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
-    return found
+    return analysis
 
 
 def _of_group(statement: Statement) -> Analysis:
@@ -74,9 +74,9 @@ def _of_group(statement: Statement) -> Analysis:
     signed = signed_attitudes(statement)
     if statement.seeks_group:
         with stage("search for the group"):
-            if found := find_group(statement, signed):
-                own = found.symmetry, found.frame, found.invariance, found.verbs
-                return Analysis(*own, family=family_of(found.symmetry))
+            if search := find_group(statement, signed):
+                of_group = search.symmetry, search.frame, search.invariance, search.verbs
+                return Analysis(*of_group, family=family_of(search.symmetry))
     if symmetry is None:
         frame = all_charted(trivial_frame(system.state), system.attitudes, signed)
         return Analysis(None, frame, Invariance())
@@ -91,10 +91,10 @@ def _of_group(statement: Statement) -> Analysis:
     return Analysis(symmetry, frame, Invariance((law_claim(group), *claims)), family=group.family)
 
 
-def _with_mirrors(statement: Statement, found: Analysis) -> Analysis:
+def _with_mirrors(statement: Statement, analysis: Analysis) -> Analysis:
     if statement.mirrors == ():
-        return found
-    reducer, claims = ReducedMirrors(found.frame, statement), list(found.invariance)
+        return analysis
+    reducer, claims = ReducedMirrors(analysis.frame, statement), list(analysis.invariance)
     mirrors: list[tuple[Mirror, Reflection | None]] = []
     if statement.mirrors is None:
         with stage("search for mirrors"):
@@ -104,7 +104,7 @@ def _with_mirrors(statement: Statement, found: Analysis) -> Analysis:
         with stage("prove a mirror"):
             claims.append(_mirror_claim(statement, mirror, reducer, number))
         mirrors.append((mirror, reducer.reflection(mirror)))
-    return replace(found, invariance=Invariance(tuple(claims)), mirrors=tuple(mirrors))
+    return replace(analysis, invariance=Invariance(tuple(claims)), mirrors=tuple(mirrors))
 
 
 def _mirror_claim(
@@ -160,4 +160,6 @@ def _code_digest() -> str:
         "common/laws.py",
         "api/analysis.py",
     )
-    return cache.digest(*(p.read_bytes() for own in patterns for p in sorted(PACKAGE.glob(own))))
+    return cache.digest(
+        *(p.read_bytes() for pattern in patterns for p in sorted(PACKAGE.glob(pattern)))
+    )

@@ -95,18 +95,18 @@ class SymmetrySummary:
     def _saving(self, grid: Grid | None) -> str:
         statement, before = replace(self.statement, seeks_group=True, mirrors=()), self.found.frame
         try:
-            found = analyze(statement)
+            analysis = analyze(statement)
         except SymgenError:
             return "The search of symmetry='auto' fails on this problem."
-        if not (saved := len(before.free) - len(found.frame.free)):
+        if not (saved := len(before.free) - len(analysis.frame.free)):
             return "symmetry='auto' finds nothing that would save an axis."
         words = headline(
-            replace(statement, symmetry=found.symmetry), found.verbs, len(found.frame.free)
+            replace(statement, symmetry=analysis.symmetry), analysis.verbs, len(analysis.frame.free)
         )
         text = f"symmetry='auto' would save {counted(saved, 'axis', 'axes')} ({words})"
         if grid is None:
             return f"{text}."
-        kept = {x.name for x in found.frame.free}
+        kept = {x.name for x in analysis.frame.free}
         dropped = (axis.n for x, axis in zip(before.free, grid, strict=True) if x.name not in kept)
         ratio = sp.prod(dropped)
         return f"{text}, and so need about {ratio:,} times fewer nodes."

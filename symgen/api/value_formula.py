@@ -168,13 +168,15 @@ def _invariants(job: Job, given: object) -> list[sp.Expr]:
     symbols |= {var("p", i): sp.Float(value) for i, value in enumerate(job.parameters)}
     roots = [*job.program.graphs.reduce, job.scheme.value_scale(job.program)]
     *rho, scale = as_sympy(roots, symbols)
-    own = {x: as_scalar(entry, "each entry of state") for x, entry in zip(real, state, strict=True)}
-    z = [_tidied(invariant, real).xreplace(own) for invariant in rho]
+    entries = {
+        x: as_scalar(entry, "each entry of state") for x, entry in zip(real, state, strict=True)
+    }
+    z = [_tidied(invariant, real).xreplace(entries) for invariant in rho]
     for i, axis in enumerate(job.grid):
         if job.program.angles[i] and not axis.is_periodic:
             start = (axis.lo + axis.hi) / 2 - sp.pi
             z[i] = sp.Mod(z[i] - start, 2 * sp.pi, evaluate=False) + start
-    return [*z, scale.xreplace(own)]
+    return [*z, scale.xreplace(entries)]
 
 
 def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
@@ -216,9 +218,9 @@ def _past_dead_end(job: Job, z: list[sp.Expr], k: int) -> sp.Basic:
         return {var(kind, i): _exact(number) for i, number in enumerate(row)}
 
     pairs = [at("u", u) | at("w", w) for u in job.controls for w in job.disturbances]
-    found = _conditions(job, [substitute([truth], pair)[0] for pair in pairs], z, k)
+    truths = _conditions(job, [substitute([truth], pair)[0] for pair in pairs], z, k)
     count = len(job.disturbances)
-    is_stuck = ~sp.Or(*(sp.And(*found[i : i + count]) for i in range(0, len(found), count)))
+    is_stuck = ~sp.Or(*(sp.And(*truths[i : i + count]) for i in range(0, len(truths), count)))
     has_arrived, _, _ = _standing(job, z, k)
     return _beyond(job, z, Outside.CLAMP) & ~_beyond(job, z, Outside.SAFE) & is_stuck & ~has_arrived
 

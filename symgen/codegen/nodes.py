@@ -57,8 +57,8 @@ class Nest:
         self.carried: dict[str, str] = {}  # the number of each variable that a vector keeps
         self.loops = [Loop(self.variables["z", axis]) for axis in layout.order] + [Loop("")]
         for stage in dict.fromkeys(schedule.stages[node] for node in self.names):
-            own = [node for node in self.names if schedule.stages[node] == stage]
-            self._emit(stage, own, memo)
+            computed = [node for node in self.names if schedule.stages[node] == stage]
+            self._emit(stage, computed, memo)
 
     def _is_of_rows(self, node: Node) -> bool:
         return self.schedule.stages[node].depth > self.strip_depth
@@ -107,8 +107,8 @@ class Nest:
         return self.names.get(node) or setup_leaf(node, self.order)
 
     def _vector(self, node: Node, stage: Stage) -> str | None:
-        text, own = self._variable(node, stage), self.schedule.stages.get(node, stage)
-        if text and stage == self.innermost and not own.paired and own.depth > self.strip_depth:
+        text, home = self._variable(node, stage), self.schedule.stages.get(node, stage)
+        if text and stage == self.innermost and not home.paired and home.depth > self.strip_depth:
             return f"nodes.carried[{self.carried.setdefault(text, f'CARRIED_{text.upper()}')}]"
         return text
 
@@ -171,7 +171,7 @@ class Nest:
         ]
 
     def operations(self, stage: Stage) -> int:
-        return sum(bool(node.args) for node, own in self.schedule.stages.items() if own == stage)
+        return sum(bool(node.args) for node, home in self.schedule.stages.items() if home == stage)
 
 
 def _under(head: str, lines: list[str]) -> list[str]:

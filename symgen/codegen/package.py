@@ -48,7 +48,7 @@ def export(
     for home in (folder, package):  # for the build, and for the choice among its kernels
         shutil.copyfile(PACKAGE / "codegen" / "processor.py", home / "processor.py")
     for target in (
-        *(folder / own for own in ("setup.py", "pyproject.toml", "MANIFEST.in")),
+        *(folder / file_name for file_name in ("setup.py", "pyproject.toml", "MANIFEST.in")),
         package / "__init__.py",
     ):
         target.write_text(

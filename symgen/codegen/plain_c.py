@@ -46,11 +46,11 @@ def _check_name(name: object, code: str) -> None:
         raise ModelError(
             f"the name must be a C identifier of up to 41 letters, digits and _, not {shown(name)}"
         )
-    own = rf"\b({name}_(value|contains|control|filter)\(|{name.upper()}_(STATES|CONTROLS)\b)"
+    exported = rf"\b({name}_(value|contains|control|filter)\(|{name.upper()}_(STATES|CONTROLS)\b)"
     headers = (
         "float math stddef stdint string strings stdio stdlib limits time features endian alloca"
     )
-    if name in headers.split() or re.search(own, f"{code} choose_control("):
+    if name in headers.split() or re.search(exported, f"{code} choose_control("):
         raise ModelError(f"{name!r} clashes with a name in the C code; choose another")
 
 
@@ -105,9 +105,9 @@ def unit_of(solved: Solved, name: str, part: str = "") -> Unit:
             f"(AT_ONCE * {len(context['slots'])} + {len(context['registers']) + 1})"
         )
         queries += "".join(
-            f"\nenum {{ {', '.join(own)} }};"
-            for own in (context["slots"], context["registers"])
-            if own
+            f"\nenum {{ {', '.join(members)} }};"
+            for members in (context["slots"], context["registers"])
+            if members
         )
         functions += map(_in_c, context["functions"])
     setup = dict(solved.setup)
@@ -132,7 +132,7 @@ def _included(name: str, seen: set[str]) -> str:
     seen.add(name)
     text = re.sub(r"#ifndef EXPORTED\n.*?#endif\n", "", support_files()[name], flags=re.DOTALL)
     text = re.sub(r"#pragma once\n|#include <.*>\n", "", text)
-    return re.sub(r'#include "(.*)"\n', lambda found: _included(found[1], seen), text)
+    return re.sub(r'#include "(.*)"\n', lambda match: _included(match[1], seen), text)
 
 
 def _in_c(function: Function) -> Function:
@@ -142,8 +142,8 @@ def _in_c(function: Function) -> Function:
         for cython, c in _SPELLINGS:
             text = re.sub(cython, c, text)
         lines.append(text if text.endswith("{") else f"{text};")
-        own, after = (len(line) - len(line.lstrip()) for line in (text, following))
-        lines += [" " * indent + "}" for indent in range(own - 4, after - 1, -4)]
+        depth, after = (len(line) - len(line.lstrip()) for line in (text, following))
+        lines += [" " * indent + "}" for indent in range(depth - 4, after - 1, -4)]
     return Function(function.signature.replace("bint", "int"), function.purpose, lines)
 
 

@@ -24,8 +24,8 @@ _FAST_MATH = re.compile(
 
 
 def features() -> list[str]:
-    found = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
-    return [name for name, is_there in found.items() if is_there]
+    supported = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
+    return [name for name, is_there in supported.items() if is_there]
 
 
 def available_paths() -> list[str]:
@@ -54,11 +54,11 @@ def compiler_flags(path: str | None = None) -> list[str]:
     flags += ["-Wno-ignored-optimization-argument"]  # Clang peels loops unasked
     flags += ["-fno-math-errno", "-ffp-contract=off"]
     path = path or vector_path()
-    own = [f"-m{feature.lower().replace('fma3', 'fma')}" for feature in PATHS[path]]
-    own += ["-mbmi", "-mbmi2"] * bool(own)  # every processor with AVX2 has these
+    extensions = [f"-m{feature.lower().replace('fma3', 'fma')}" for feature in PATHS[path]]
+    extensions += ["-mbmi", "-mbmi2"] * bool(extensions)  # every processor with AVX2 has these
     # A universal build on a Mac has an arm64 half too, which is left with the portable path.
     half = ["-Xarch_x86_64"] * (platform.system() == "Darwin" and path != "portable")
-    defines = (f"-DSYMGEN_{path.upper()}", *own)
+    defines = (f"-DSYMGEN_{path.upper()}", *extensions)
     return [*flags, *(word for flag in defines for word in (*half, flag))]
 
 

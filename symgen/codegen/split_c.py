@@ -31,7 +31,7 @@ def joined_unit(
 
     `hull` has the limits of the controls that no part has, and `resting` their values.
     """
-    units = {i: unit_of(own, name, f"{name}_part{i}") for i, own in solved.items()}
+    units = {i: unit_of(part, name, f"{name}_part{i}") for i, part in solved.items()}
     count, taken = len(resting), {i for _, _, columns in places for i in columns}
     limits = [
         " + ".join(
@@ -58,10 +58,10 @@ def _scoped(code: str, name: str) -> dict[str, object]:
     """C has no namespaces, so macros give each part's names a prefix."""
     plain = re.sub(r"/\*.*?\*/", "", code, flags=re.DOTALL)
     macros = set(re.findall(r"#define (\w+)", plain))
-    found = ",".join(text for pattern in _DEFINITIONS for text in re.findall(pattern, plain))
+    defined = ",".join(text for pattern in _DEFINITIONS for text in re.findall(pattern, plain))
     words = {
         word
-        for word in re.findall(r"(?:^|,)\s*([A-Za-z_]\w*)", found)
+        for word in re.findall(r"(?:^|,)\s*([A-Za-z_]\w*)", defined)
         if not word.startswith(f"{name}_")
     }
     return {"name": name, "code": code, "words": sorted(words - macros), "macros": sorted(macros)}

@@ -96,6 +96,6 @@ def find_target() -> tuple[tuple[str, ...], tuple[str, ...]]:
     names = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED")
     given = [os.environ.get(name, "") for name in names]
     # The machines of a cluster may share one cache.
-    own = features() if any("=native" in text for text in given) else []
+    native = features() if any("=native" in text for text in given) else []
     abi = sysconfig.get_config_var("EXT_SUFFIX")
-    return flags, (*given, *own, abi, platform.machine(), version("cython"))
+    return flags, (*given, *native, abi, platform.machine(), version("cython"))

@@ -99,7 +99,9 @@ def quiet_at_exit() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        is_awaited = any(own.is_alive() and not own.daemon for own in threading.enumerate())
+        is_awaited = any(
+            thread.is_alive() and not thread.daemon for thread in threading.enumerate()
+        )
         if is_awaited or threading.current_thread() is threading.main_thread():
             raise
         raise SystemExit from error

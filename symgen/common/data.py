@@ -42,8 +42,10 @@ class Labelled(NamedTuple):
 
     def taken(self, order: Any, axis: int) -> "Labelled":
         """With the entries along one axis in another order."""
-        dimensions, own = list(self.dimensions), self.dimensions[axis]
-        dimensions[axis] = own._replace(labels=None if own.labels is None else own.labels[order])
+        dimensions, dimension = list(self.dimensions), self.dimensions[axis]
+        dimensions[axis] = dimension._replace(
+            labels=None if dimension.labels is None else dimension.labels[order]
+        )
         return Labelled(self.values.take(order, axis), tuple(dimensions), self.name)
 
     def transposed(self, order: list[int]) -> "Labelled":
@@ -111,7 +113,7 @@ def labelled(given: object, what: str) -> Labelled:
     dimensions = dimensions_of(given)
     if isinstance(given, list | tuple) and values.ndim > 1 and any(map(is_array, given)):
         first, *others = (labelled(row, what).dimensions for row in given)
-        if not all(all(map(is_same, first, own)) for own in others):
+        if not all(all(map(is_same, first, other)) for other in others):
             raise ModelError(f"the rows of {what} have different labels; make them one array")
         dimensions = (Dimension(), *first)
     if len(dimensions) != values.ndim:
@@ -148,8 +150,8 @@ def _of_index(index: Any) -> Dimension:
 def _of_array(array: Any, dimension: Any) -> np.ndarray | None:
     """Its index, or else the one coordinate of text that runs along it."""
     texts = [c for c in array.coords.values() if c.dims == (dimension,) and c.dtype.kind in "OUST"]
-    found = [array.coords[dimension]] if dimension in array.coords else texts
-    return np.asarray(found[0]) if len(found) == 1 else None
+    coordinates = [array.coords[dimension]] if dimension in array.coords else texts
+    return np.asarray(coordinates[0]) if len(coordinates) == 1 else None
 
 
 def is_same(first: Dimension, second: Dimension) -> bool:
@@ -158,20 +160,24 @@ def is_same(first: Dimension, second: Dimension) -> bool:
     return bool(np.array_equal(first.labels, second.labels))
 
 
-def common_order(own: Dimension, wanted: Dimension) -> np.ndarray | None:
-    """Where `own` has each of the labels of `wanted`, if the two have the same labels."""
-    if own.labels is None or wanted.labels is None:
-        if own.is_numbering and wanted.is_numbering and (own.is_shuffled or wanted.is_shuffled):
+def common_order(present: Dimension, wanted: Dimension) -> np.ndarray | None:
+    """Where `present` has each of the labels of `wanted`, if the two have the same labels."""
+    if present.labels is None or wanted.labels is None:
+        if (
+            present.is_numbering
+            and wanted.is_numbering
+            and (present.is_shuffled or wanted.is_shuffled)
+        ):
             warn(
                 "of two pandas objects, one has its row numbers in order and the other has not. "
                 "They are paired by position. Use .sort_index() or .to_numpy() to say what is meant"
             )
         return None
-    if len(own.labels) != len(wanted.labels):
+    if len(present.labels) != len(wanted.labels):
         return None
-    if is_same(own, wanted):
-        return np.arange(len(own.labels))
-    places = {label: i for i, label in enumerate(own.labels.tolist())}
+    if is_same(present, wanted):
+        return np.arange(len(present.labels))
+    places = {label: i for i, label in enumerate(present.labels.tolist())}
     order = [places.pop(label, -1) for label in wanted.labels.tolist()]
     return None if -1 in order else np.array(order)
 

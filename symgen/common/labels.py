@@ -42,15 +42,15 @@ def rows_by_name(given: Any, names: Sequence[str], what: str, others: Collection
     if fields := given._fields if is_tuple else getattr(getattr(given, "dtype", 0), "names", None):
         order = _places(fields, names, what, others) or range(len(fields))
         return _side_by_side([given[i if is_tuple else fields[i]] for i in order], what)
-    found = labelled(given, what)
-    for axis, (_, labels, _) in reversed(list(enumerate(found.dimensions))):
+    table = labelled(given, what)
+    for axis, (_, labels, _) in reversed(list(enumerate(table.dimensions))):
         is_text = labels is not None and labels.dtype.kind in "OUST"
         if is_text and (places := _places(labels, names, what, others)) is not None:
-            rest = [i for i in range(found.values.ndim) if i != axis]
-            return found.taken(places, axis).transposed([*rest, axis])
-    if [found.name] == list(names) and found.values.size > 1:
-        return Labelled(found.values[:, None], (*found.dimensions, Dimension()))
-    return found
+            rest = [i for i in range(table.values.ndim) if i != axis]
+            return table.taken(places, axis).transposed([*rest, axis])
+    if [table.name] == list(names) and table.values.size > 1:
+        return Labelled(table.values[:, None], (*table.dimensions, Dimension()))
+    return table
 
 
 def _places(
@@ -87,50 +87,54 @@ def _text(label: object, known: Collection[str]) -> str:
 
 
 def _side_by_side(columns: Sequence[Any], what: str) -> Labelled:
-    found = [labelled(column, what) for column in columns]
-    first = max(found, key=lambda own: own.values.ndim, default=Labelled(np.zeros(()), ()))
+    arrays_given = [labelled(column, what) for column in columns]
+    first = max(
+        arrays_given, key=lambda entry: entry.values.ndim, default=Labelled(np.zeros(()), ())
+    )
     try:
-        arrays = np.broadcast_arrays(*(aligned_with(own, first, what).values for own in found))
+        arrays = np.broadcast_arrays(
+            *(aligned_with(entry, first, what).values for entry in arrays_given)
+        )
     except ValueError:
-        shapes = ", ".join(str(own.values.shape) for own in found)
+        shapes = ", ".join(str(entry.values.shape) for entry in arrays_given)
         raise ModelError(f"the entries of {what} have different shapes: {shapes}") from None
     values = np.stack(arrays, axis=-1) if arrays else np.zeros(0)
     return Labelled(values, (*first.dimensions, Dimension()))
 
 
-def aligned_with(own: Labelled, other: Labelled, what: str, spared: int = 0) -> Labelled:
-    """`own`, in the order in which `other` has the same labels. Its last `spared` axes stay."""
-    count = own.values.ndim - spared
+def aligned_with(array: Labelled, other: Labelled, what: str, spared: int = 0) -> Labelled:
+    """Return the `array` with its labels in the order of `other`. The last `spared` axes stay."""
+    count = array.values.ndim - spared
     if count < 1 or count != other.values.ndim - spared:
-        return own
-    mine, theirs = ([d.name for d in some.dimensions[:count]] for some in (own, other))
+        return array
+    mine, theirs = ([d.name for d in some.dimensions[:count]] for some in (array, other))
     if None not in mine and set(mine) == set(theirs):
-        own = own.transposed([*map(mine.index, theirs), *range(count, own.values.ndim)])
+        array = array.transposed([*map(mine.index, theirs), *range(count, array.values.ndim)])
     elif None not in mine + theirs and not spared:
         raise ModelError(f"the entries of {what} run along different dimensions: {theirs}, {mine}")
     for axis in range(count):
-        if (order := common_order(own.dimensions[axis], other.dimensions[axis])) is not None:
-            own = own.taken(order, axis)
-    return own
+        if (order := common_order(array.dimensions[axis], other.dimensions[axis])) is not None:
+            array = array.taken(order, axis)
+    return array
 
 
 def on_axes(
-    found: Labelled, axes: Sequence[Labelled], periods: Sequence[float], what: str
+    array: Labelled, axes: Sequence[Labelled], periods: Sequence[float], what: str
 ) -> Labelled:
     """A table's values, such that index i runs along the nodes `axes[i]`."""
-    if found.values.ndim != len(axes):
-        return found
+    if array.values.ndim != len(axes):
+        return array
 
     def order(dimension: int, axis: int) -> np.ndarray | str:
-        size = found.values.shape[dimension]
-        return _order_along(found.dimensions[dimension], size, axes[axis], periods[axis])
+        size = array.values.shape[dimension]
+        return _order_along(array.dimensions[dimension], size, axes[axis], periods[axis])
 
-    names = [dimension.name for dimension in found.dimensions]
+    names = [dimension.name for dimension in array.dimensions]
     pairs = {names.index(a.name): i for i, a in enumerate(axes) if a.name and a.name in names}
     free = [i for i in range(len(axes)) if i not in pairs.values()]
     left = [d for d in range(len(axes)) if d not in pairs]
     if left[1:] and any(isinstance(order(*pair), str) for pair in zip(left, free, strict=True)):
-        for d in [d for d in left if found.dimensions[d].labels is not None]:
+        for d in [d for d in left if array.dimensions[d].labels is not None]:
             if fitting := [i for i in free if not isinstance(order(d, i), str)]:
                 pairs[d] = fitting[0]
                 left.remove(d)
@@ -143,35 +147,43 @@ def on_axes(
             fault = f"the labels of {what} along {along} {places} axis {pairs[d]}"
             advice = "If they are coordinates, use them as the axis. If not, give .to_numpy()"
             # Whole numbers may only identify the rows.
-            if np.asarray(found.dimensions[d].labels).dtype.kind not in "iu":
+            if np.asarray(array.dimensions[d].labels).dtype.kind not in "iu":
                 raise ModelError(f"{fault}. {advice}")
             warn(f"{fault}, so the values are read by position. {advice}")
         elif (np.diff(places) != 1).any():
-            found = found.taken(places, d)
-    return found.transposed(sorted(pairs, key=pairs.__getitem__))
+            array = array.taken(places, d)
+    return array.transposed(sorted(pairs, key=pairs.__getitem__))
 
 
-def _order_along(own: Dimension, size: int, axis: Labelled, period: float) -> np.ndarray | str:
+def _order_along(
+    dimension: Dimension, size: int, axis: Labelled, period: float
+) -> np.ndarray | str:
     """Where the dimension has each node of the axis; or in words, why it does not fit."""
     as_it_is, nodes = np.arange(size), axis.values
-    if (shared := common_order(own, axis.dimensions[0])) is not None:
+    if (shared := common_order(dimension, axis.dimensions[0])) is not None:
         return shared
-    if own.labels is None:
+    if dimension.labels is None:
         return as_it_is
-    if own.labels.dtype.kind in "mM":
-        return as_it_is if (own.labels[1:] > own.labels[:-1]).all() else "do not increase, unlike"
+    if dimension.labels.dtype.kind in "mM":
+        return (
+            as_it_is
+            if (dimension.labels[1:] > dimension.labels[:-1]).all()
+            else "do not increase, unlike"
+        )
     try:
-        coordinates = own.labels.astype(float)
+        coordinates = dimension.labels.astype(float)
     except (TypeError, ValueError):
         return as_it_is
-    is_numbering = own.is_numbering or (own.labels.dtype.kind == "O" and own.name is None)
+    is_numbering = dimension.is_numbering or (
+        dimension.labels.dtype.kind == "O" and dimension.name is None
+    )
     if size == len(nodes):
         room = 1e-2 * abs(np.diff(nodes)).min()
-        if own.labels.dtype == np.float32:
+        if dimension.labels.dtype == np.float32:
             room = max(room, 2**-23 * abs(nodes).max())
         if period:
             coordinates = nodes[0] - room + (coordinates - nodes[0] + room) % period
         places = np.argsort(coordinates)[np.argsort(np.argsort(nodes))]
         if (abs(coordinates[places] - nodes) <= room).all():
-            return "may be row numbers or the nodes of" if own.is_shuffled else places
+            return "may be row numbers or the nodes of" if dimension.is_shuffled else places
     return as_it_is if is_numbering else "are not the nodes of"

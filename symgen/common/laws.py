@@ -81,8 +81,11 @@ class Law:
             above = max(above - mass, 0)
             lower = ((normal_share(scores) - below) / mass).clip(0, 1)
             upper = ((normal_share(np.negative(scores)) - above) / mass).clip(0, 1)
-            own = np.where(lower < 0.5, ndtri(lower), -ndtri(upper)).clip(*SCORES[[1, -2]])
-            found, below = np.where((lower > 0) | (below == 0), piece.at(own), found), below + mass
+            in_piece = np.where(lower < 0.5, ndtri(lower), -ndtri(upper)).clip(*SCORES[[1, -2]])
+            found, below = (
+                np.where((lower > 0) | (below == 0), piece.at(in_piece), found),
+                below + mass,
+            )
         return found
 
     def share_below(self, x: np.ndarray) -> np.ndarray:
@@ -116,8 +119,8 @@ class Law:
         if self.family == PIECES:
             ends = self.shapes[1], self.shapes[-1]
         elif self.family in (NORMAL, ATOMS, QUANTILES):
-            own = self.shapes[: len(self.shapes) // (1 + (self.family == ATOMS))]
-            ends = (min(own), max(own)) if own else (-math.inf, math.inf)
+            values = self.shapes[: len(self.shapes) // (1 + (self.family == ATOMS))]
+            ends = (min(values), max(values)) if values else (-math.inf, math.inf)
         else:
             ends = scipy_family(self.family).support(*self.shapes)
         lo, hi = sorted(self.loc + (self.scale and self.scale * float(end)) for end in ends)
@@ -143,9 +146,11 @@ def normal_share(scores: ArrayLike) -> np.ndarray:
 def scipy_family(name: str) -> Any:
     from scipy import stats
 
-    if not isinstance(found := getattr(stats, name, None), stats.rv_continuous | stats.rv_discrete):
+    if not isinstance(
+        family := getattr(stats, name, None), stats.rv_continuous | stats.rv_discrete
+    ):
         raise ModelError(f"scipy.stats has no distribution {name}")
-    return found
+    return family
 
 
 def tabled(lower: Inverse, upper: Inverse, start: float = 0, stop: float = 1) -> np.ndarray:
@@ -211,7 +216,10 @@ def _pieces(law: Law) -> list[tuple[float, tuple[float, ...]]]:
     table = tabled(frozen.ppf, frozen.isf)
     if not np.isfinite(table[abs(SCORES) <= 5]).all():
         raise _invalid(law)
-    return [(mass, tuple(own.tolist())) for mass, own in cut_at_gaps(table, frozen.ppf, frozen.isf)]
+    return [
+        (mass, tuple(quantiles.tolist()))
+        for mass, quantiles in cut_at_gaps(table, frozen.ppf, frozen.isf)
+    ]
 
 
 @lru_cache(maxsize=64)

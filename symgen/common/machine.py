@@ -30,8 +30,8 @@ def _read(path: Path) -> str:
 
 
 def _entry(path: Path, name: str) -> int | None:
-    found = re.search(rf"^{name}:?\s+(\d+)( kB)?", _read(path), re.MULTILINE)
-    return int(found[1]) * (1024 if found[2] else 1) if found else None
+    match = re.search(rf"^{name}:?\s+(\d+)( kB)?", _read(path), re.MULTILINE)
+    return int(match[1]) * (1024 if match[2] else 1) if match else None
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
@@ -43,9 +43,9 @@ def _numbers(folder: Path, *names: str) -> list[int]:
 def _cgroups(controller: str) -> Iterator[Path]:
     """This process's own, and all above it: SLURM and systemd set their limits on those."""
     for line in _read(PROC / "self/cgroup").splitlines() or ["0::/"]:
-        _, controllers, own = line.split(":", 2)
+        _, controllers, group = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            top, path = CGROUPS / (controller if controllers else ""), Path(own.lstrip("/"))
+            top, path = CGROUPS / (controller if controllers else ""), Path(group.lstrip("/"))
             yield from (top / part for part in (path, *path.parents))
 
 
@@ -93,5 +93,5 @@ def default_threads() -> int:
 def _quotas(*key: object) -> list[int]:
     """They are read at most once a second, as that takes as long as a small solve."""
     files = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
-    found = (_numbers(folder, *names) for folder in _cgroups("cpu") for names in files)
-    return [math.ceil(quota[0] / quota[1]) for quota in found if len(quota) == 2]
+    limits = (_numbers(folder, *names) for folder in _cgroups("cpu") for names in files)
+    return [math.ceil(quota[0] / quota[1]) for quota in limits if len(quota) == 2]

@@ -28,10 +28,10 @@ class TableData:
 
     @cached_property
     def digest(self) -> str:
-        found = hashlib.sha256(repr((self.periodic, self.values.shape)).encode())
+        hashed = hashlib.sha256(repr((self.periodic, self.values.shape)).encode())
         for array in (*self.nodes, self.values):
-            found.update(np.ascontiguousarray(array, "<f8").data)
-        return found.hexdigest()
+            hashed.update(np.ascontiguousarray(array, "<f8").data)
+        return hashed.hexdigest()
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -91,20 +91,20 @@ def table_data(axes: Any, values: object, what: str = "a table") -> TableData:
     given = [_labelled_axis(axis, f"axis {i} of {what}") for i, axis in enumerate(axes)]
     for i, name in enumerate(getattr(axes, "names", ())):
         given[i] = given[i]._replace(name=name)
-    if any(own.labels is not None and not own.is_numbering for own in dimensions_of(values)):
+    if any(entry.labels is not None and not entry.is_numbering for entry in dimensions_of(values)):
         # The values know their places, so north may be at the top.
         given = [_upright(axis) for axis in given]
     nodes = [
-        axis.edges if isinstance(axis, Axis) else _nodes(own.values, f"axis {i} of {what}")
-        for i, (axis, own) in enumerate(zip(axes, given, strict=True))
+        axis.edges if isinstance(axis, Axis) else _nodes(entry.values, f"axis {i} of {what}")
+        for i, (axis, entry) in enumerate(zip(axes, given, strict=True))
     ]
     periodic = tuple(isinstance(axis, Axis) and axis.is_periodic for axis in axes)
     return _filled(given, nodes, periodic, values, what)
 
 
 def _labelled_axis(axis: object, what: str) -> Labelled:
-    found = labelled(axis.nodes if isinstance(axis, Axis) else axis, what)
-    return found._replace(values=_numbers(found.values, what))
+    nodes = labelled(axis.nodes if isinstance(axis, Axis) else axis, what)
+    return nodes._replace(values=_numbers(nodes.values, what))
 
 
 def _upright(axis: Labelled) -> Labelled:
@@ -128,10 +128,10 @@ def _numbers(given: np.ndarray, what: str) -> np.ndarray:
         raise ModelError(f"{what} must be a rectangular array of real numbers")
     if not (is_finite := (array > -NETCDF_FILL) & (array < NETCDF_FILL)).all():
         index = np.unravel_index(np.argmin(is_finite), array.shape)
-        found = "NaN" if np.isnan(array[index]) else f"{array[index]:g}"
+        culprit = "NaN" if np.isnan(array[index]) else f"{array[index]:g}"
         raise ModelError(
-            f"there is {found} at the index {list(map(int, index))} of {what}. Each entry must be "
-            "a finite number, below NetCDF's fill value of 9.97e36 in size"
+            f"there is {culprit} at the index {list(map(int, index))} of {what}. Each entry must "
+            "be a finite number, below NetCDF's fill value of 9.97e36 in size"
         )
     return array
 
@@ -143,13 +143,13 @@ def _filled(
     given: object,
     what: str,
 ) -> TableData:
-    found = labelled(given, label := f"the values of {what}")
+    array = labelled(given, label := f"the values of {what}")
     shape = tuple(len(axis.values) for axis in axes)
-    if len(shape) == 1 and found.values.shape in ((*shape, 1), (1, *shape)):
-        found = Labelled(found.values.ravel(), (found.dimensions[len(found.values) == 1],))
-    periods = [np.ptp(own) * wraps for own, wraps in zip(nodes, periodic, strict=True)]
-    found = on_axes(found, axes, periods, label)
-    values = _numbers(found.values, label)
+    if len(shape) == 1 and array.values.shape in ((*shape, 1), (1, *shape)):
+        array = Labelled(array.values.ravel(), (array.dimensions[len(array.values) == 1],))
+    periods = [np.ptp(entry) * wraps for entry, wraps in zip(nodes, periodic, strict=True)]
+    array = on_axes(array, axes, periods, label)
+    values = _numbers(array.values, label)
     if values.shape != shape:
         hint = ". Transpose them: index 0 runs along axis 0" * (values.shape == shape[::-1])
         raise ModelError(
@@ -158,7 +158,7 @@ def _filled(
     if any(periodic):
         values = np.pad(values, [(0, int(wraps)) for wraps in periodic], mode="wrap")
     values.flags.writeable = False
-    names = (own.name or axis.name for own, axis in zip(found.dimensions, axes, strict=True))
+    names = (entry.name or axis.name for entry, axis in zip(array.dimensions, axes, strict=True))
     return TableData(tuple(nodes), periodic, values, tuple(names))
 
 
@@ -176,17 +176,17 @@ def from_arrays(
 ) -> tuple[TableData, ...]:
     """The inverse of `as_arrays`, for tables whose axes have these periods."""
     tables = []
-    for number, own in enumerate(periods):
+    for number, axis_periods in enumerate(periods):
         name, values = f"table_{number}", labelled(arrays[f"table_{number}"], "a table")
-        names = [f"{name}_axis_{i}" for i in range(len(own))]
+        names = [f"{name}_axis_{i}" for i in range(len(axis_periods))]
         # Another program may have sorted, rolled or transposed a file.
         axes = [Labelled(np.sort(arrays[axis][...]), (Dimension(),), axis) for axis in names]
         nodes = tuple(_nodes(_numbers(axis.values, name), name) for axis in axes)
-        entries = _numbers(on_axes(values, axes, [0] * len(own), name).values, name)
+        entries = _numbers(on_axes(values, axes, [0] * len(axis_periods), name).values, name)
         if entries.shape != tuple(map(len, nodes)):
             raise ValueError(f"{name} does not fit its axes")
         entries.flags.writeable = False
-        tables.append(TableData(nodes, tuple(map(bool, own)), entries))
+        tables.append(TableData(nodes, tuple(map(bool, axis_periods)), entries))
     return tuple(tables)
 
 

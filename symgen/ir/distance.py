@@ -26,9 +26,9 @@ def distance(h: Node) -> Node:
     bend = sum((n * t for n, t in zip(normal, turned, strict=True)), ZERO)
     scale = slope + apply("sqrt", apply("abs", slope * slope - 2 * h * bend))
     # Where h is flat or has a cusp the parabola says nothing, and h itself has to do.
-    found = apply("select", apply("positive", scale), 2 * h / scale, h)
+    estimate = apply("select", apply("positive", scale), 2 * h / scale, h)
     bound = const(Fraction(1, 2)) * norm([var("span", i) for i in axes])
-    return apply("max", -bound, apply("min", found, bound))
+    return apply("max", -bound, apply("min", estimate, bound))
 
 
 def norm(parts: list[Node]) -> Node:

@@ -91,7 +91,10 @@ def _parse_nodes(data: Json) -> tuple[list[Node], dict[str, Nodes]]:
             nodes.append(make(op, tuple(nodes[_integer(index)] for index in rest)))
         else:
             raise ValueError(f"there is no operation {op} with {len(rest)} arguments")
-    return nodes, {key: tuple(nodes[r["node"]] for r in own) for key, own in data["graphs"].items()}
+    return nodes, {
+        key: tuple(nodes[r["node"]] for r in references)
+        for key, references in data["graphs"].items()
+    }
 
 
 def _graphs(flat: Mapping[str, Nodes]) -> Graphs:
@@ -117,7 +120,7 @@ def _parse(data: Json) -> Program:
         distinct = item["distinct"] and tuple(map(_integer, item["distinct"]))
         names, balls = tuple(map(str, item["names"])), tuple(map(_integer, item["balls"]))
         noise = (
-            tuple(own and law(own) for own in item["laws"]),
+            tuple(entry and law(entry) for entry in item["laws"]),
             item["draws"] and draws(item["draws"]),
         )
         return Inputs(names, factors, tuple(item["continuous"]), distinct, balls, *noise)
@@ -181,7 +184,7 @@ def _signatures(program: Program) -> dict[str, tuple[int, str]]:
     """For each graph that the program has: its size, and the kinds of variable that it may use."""
     n, d, graphs = len(program.state), len(program.reduced), program.graphs
     nu, nw = len(program.controls.names), len(program.disturbances.names)
-    found = dict.fromkeys(program.regions, (2, "z span p k gain sink lift"))
+    signatures = dict.fromkeys(program.regions, (2, "z span p k gain sink lift"))
     optional = {
         "comparisons": (program.regions, 2 * len(graphs.comparisons), "z span p k"),
         "cost": (program.is_cost, 3, "z u w p k"),
@@ -190,8 +193,8 @@ def _signatures(program: Program) -> dict[str, tuple[int, str]]:
         "scale": (graphs.growth, 1, "x p"),
         "growth": (graphs.growth, len(graphs.between) + 1, "z u w p k"),
     }
-    found |= {name: (size, kinds) for name, (has, size, kinds) in optional.items() if has}
-    return found | {
+    signatures |= {name: (size, kinds) for name, (has, size, kinds) in optional.items() if has}
+    return signatures | {
         "step": (n, "x u w p k"),
         "substep": (n, "x u w p k share"),
         "between": (d * len(graphs.between), "z u w p k"),
@@ -243,7 +246,7 @@ def _check_shapes(program: Program, flat: Mapping[str, Nodes]) -> None:
             fits.append(len(draws.rows) == len(draws.weights) == len(draws.cells) > 0)
             fits += [len(row) == len(inputs.noisy) for row in draws.rows]
             fits += [len(row) == 2 * len(draws.smooth) for row in draws.cells]
-            fits += [0 <= own.axis < d for own in draws.added]
+            fits += [0 <= noise.axis < d for noise in draws.added]
             fits.append(set(draws.smooth) <= set(inputs.noisy) and inputs.distinct is None)
     fits.append(len(program.faces) in (0, d))
     if not all(fits):

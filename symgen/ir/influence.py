@@ -12,14 +12,14 @@ from .program import Program
 
 def influences(graphs: Graphs, roots: Iterable[Node]) -> set[Variable]:
     """The variables that the roots use, or that reach them through the dynamics."""
-    found = {use for root in roots for use in root.uses}
-    waiting = list(found)
+    variables = {use for root in roots for use in root.uses}
+    waiting = list(variables)
     while waiting:
         kind, index = waiting.pop()
-        more = graphs.successor[index].uses - found if kind == "z" else set()
-        found |= more
+        more = graphs.successor[index].uses - variables if kind == "z" else set()
+        variables |= more
         waiting += more
-    return found
+    return variables
 
 
 def check_bounded_noise(program: Program, unsafe_axes: Iterable[int] = ()) -> None:

@@ -26,9 +26,9 @@ def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
 
 def with_noise(inputs: Inputs, rows: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Each of the rows with each row of the noise."""
-    found = rows.repeat(len(noise), axis=0)
-    found[:, inputs.noisy] = np.tile(noise, (len(rows), 1))
-    return found
+    repeated = rows.repeat(len(noise), axis=0)
+    repeated[:, inputs.noisy] = np.tile(noise, (len(rows), 1))
+    return repeated
 
 
 def laws_of(inputs: Inputs, parameters: Sequence[float]) -> dict[int, Law]:

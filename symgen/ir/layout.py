@@ -65,15 +65,15 @@ def chain_axes(program: Program) -> set[int]:
         return set()
     sets = [node for region in program.sets.values() for node in region]
     while True:
-        own = [*(graphs.successor[axis] for axis in chain), *graphs.chances]
-        if (needed := set(axes_of(*own))) <= chain:
+        roots = [*(graphs.successor[axis] for axis in chain), *graphs.chances]
+        if (needed := set(axes_of(*roots))) <= chain:
             break
         chain |= needed
     paid = [graphs.cost.stage, graphs.cost.discount, *graphs.growth, *graphs.admissible]
     paid += [node for z in graphs.between for axis, node in enumerate(z) if axis not in chain]
     # The sets are tested at the successor, so they too would depend on the disturbance.
     is_apart = not (
-        any(node.depends_on("u") for node in own)
+        any(node.depends_on("u") for node in roots)
         or any(node.depends_on("w") for node in paid)
         or chain.intersection(axes_of(*sets))
     )
@@ -82,12 +82,12 @@ def chain_axes(program: Program) -> set[int]:
 
 def is_mode(successor: Node, axis: int) -> bool:
     """Whether it only switches among a few values, which would leave most lanes empty."""
-    own = var("z", axis)
+    coordinate = var("z", axis)
     is_listed: dict[Node, bool] = {}
     for node in walk([successor]):
         if node.op in ("select", "min", "max"):
             is_listed[node] = all(is_listed[a] for a in node.args[node.op == "select" :])
         else:
-            counts = node.op == "add" and set(node.args) == {own, ONE}
-            is_listed[node] = counts or node is own or not node.depends_on("z")
+            counts = node.op == "add" and set(node.args) == {coordinate, ONE}
+            is_listed[node] = counts or node is coordinate or not node.depends_on("z")
     return is_listed[successor] and successor.op in ("select", "min", "max")

@@ -41,8 +41,8 @@ class Library(ABC):
         nodes = [node for node in walk(roots) if node.depends_on(*traced)]
         used = dict.fromkeys([*roots, *(a for node in nodes for a in node.args)])
         fixed = [node for node in used if not node.depends_on(*traced)]
-        found = (v if isinstance(v, TableData) else float(v) for v in interpret(fixed, constants))
-        values = dict(zip(fixed, found, strict=True))
+        numbers = (v if isinstance(v, TableData) else float(v) for v in interpret(fixed, constants))
+        values = dict(zip(fixed, numbers, strict=True))
         has_branches = any(node.op == "select" for node in nodes)
         for node in nodes:
             if node.op == "var":
@@ -61,15 +61,15 @@ class Library(ABC):
         row = OPERATIONS[op]
         if row.reads_table:
             return self.read(*arguments)
-        if own := getattr(self, f"do_{op}", None):
-            return own(*arguments)
+        if function := getattr(self, f"do_{op}", None):
+            return function(*arguments)
         if row.infix or op in ("neg", "square"):
             return (row.exact or operator.truediv)(*arguments)
         # A library's own "angle" or "positive" is another function.
         if row.in_libm or not row.spelt:
-            own = next((getattr(m, op) for m in self.modules if hasattr(m, op)), None)
-        if own:
-            return own(*arguments)
+            function = next((getattr(m, op) for m in self.modules if hasattr(m, op)), None)
+        if function:
+            return function(*arguments)
         assert row.spelt is not None
         return row.spelt(self.apply, *arguments)
 
@@ -83,11 +83,11 @@ class Library(ABC):
         return self.apply("min", self.apply("max", x, lo), hi)
 
     def within_table(self, table: TableData, point: Sequence[Traced]) -> list[Traced]:
-        found = []
+        clamped = []
         for x, nodes, period in zip(point, table.nodes, table.periods, strict=True):
             turns = self.apply("floor", (x - nodes[0]) / period) if period else 0
-            found.append(self.clipped(x - period * turns, float(nodes[0]), float(nodes[-1])))
-        return found
+            clamped.append(self.clipped(x - period * turns, float(nodes[0]), float(nodes[-1])))
+        return clamped
 
     @abstractmethod
     def read(self, table: TableData, *point: Traced) -> Traced: ...
@@ -126,9 +126,9 @@ class Jax(Library):
     ) -> tuple[list[Traced], list[Traced]]:
         """The cell along each axis, and the weight of its upper node."""
         cells, weights = [], []
-        for x, own in zip(self.within_table(table, point), table.nodes, strict=True):
-            nodes = self.np.asarray(own)
-            cell = self.np.clip(self.np.searchsorted(nodes, x, "right") - 1, 0, len(own) - 2)
+        for x, listed in zip(self.within_table(table, point), table.nodes, strict=True):
+            nodes = self.np.asarray(listed)
+            cell = self.np.clip(self.np.searchsorted(nodes, x, "right") - 1, 0, len(listed) - 2)
             cells.append(cell)
             weights.append((x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]))
         return cells, weights
@@ -136,11 +136,11 @@ class Jax(Library):
     def read(self, table: TableData, *point: Traced) -> Traced:
         cells, weights = self.located(table, point)
         corners = np.array(list(itertools.product((0, 1), repeat=len(cells)))).T
-        index = tuple(cell + own for cell, own in zip(cells, corners, strict=True))
-        found = self.np.asarray(table.values)[index].reshape((2,) * len(cells))
+        index = tuple(cell + sides for cell, sides in zip(cells, corners, strict=True))
+        entries = self.np.asarray(table.values)[index].reshape((2,) * len(cells))
         for t in weights:
-            found = (1 - t) * found[0] + t * found[1]
-        return found
+            entries = (1 - t) * entries[0] + t * entries[1]
+        return entries
 
 
 class Casadi(Library):
@@ -159,6 +159,6 @@ class Casadi(Library):
         return choose(x == 0, 0, self.module.sqrt(choose(x == 0, 1, x)))
 
     def read(self, table: TableData, *point: Traced) -> Traced:
-        nodes, values = [own.tolist() for own in table.nodes], table.values.ravel("F").tolist()
+        nodes, values = [axis.tolist() for axis in table.nodes], table.values.ravel("F").tolist()
         lookup = self.module.interpolant("table", "linear", nodes, values)
         return lookup(self.module.vertcat(*self.within_table(table, point)))

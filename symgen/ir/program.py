@@ -183,7 +183,7 @@ class Program:
     def noisy_axes(self) -> list[int]:
         """Those along which a layer is convolved."""
         draws = self.disturbances.draws
-        return sorted({own.axis for own in draws.added}) if draws else []
+        return sorted({noise.axis for noise in draws.added}) if draws else []
 
     @cached_property
     def weights(self) -> tuple[float, ...] | None:

@@ -41,11 +41,11 @@ def all_products(mirrors: Sequence[Reflection], angles: Sequence[bool]) -> list[
         return element.sources, element.signs, tuple(round(c, 9) for c in turns)
 
     size = len(angles)
-    found = [Reflection(tuple(range(size)), (1,) * size, (0.0,) * size)]
-    seen = {key(found[0])}
-    for element in found:
+    products = [Reflection(tuple(range(size)), (1,) * size, (0.0,) * size)]
+    seen = {key(products[0])}
+    for element in products:
         for product in (mirror.after(element) for mirror in mirrors):
-            if key(product) not in seen and len(found) < MOST_PRODUCTS:
+            if key(product) not in seen and len(products) < MOST_PRODUCTS:
                 seen.add(key(product))
-                found.append(product)
-    return found
+                products.append(product)
+    return products

@@ -19,7 +19,7 @@ def renamed(program: Program, names: Mapping[str, str]) -> Program:
         return tuple(names.get(name, name) for name in old)
 
     def text(old: str) -> str:
-        return re.sub(rf"(?<![\w'])({words})(?![\w'])", lambda found: names[found[0]], old)
+        return re.sub(rf"(?<![\w'])({words})(?![\w'])", lambda match: names[match[0]], old)
 
     return replace(
         program,

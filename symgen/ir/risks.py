@@ -91,8 +91,8 @@ def softened(truth: Node, share: Callable[[Node], Node]) -> Node:
                 known[node] = share(node) if node.op in ("lt", "le") else node
         return known[node]
 
-    found = soft(truth)
-    return apply("select", apply("positive", found), found, 0) if found.uses else found
+    shares = soft(truth)
+    return apply("select", apply("positive", shares), shares, 0) if shares.uses else shares
 
 
 def _share_of_cell(smooth: tuple[int, ...], comparison: Node) -> Node:

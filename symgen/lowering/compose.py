@@ -58,8 +58,8 @@ def compose(
         checks=tuple(map(Translator(constants), checks.values())),
         **parts,
     )
-    own = walk([*graphs.successor, *graphs.cost, *graphs.allowed, *graphs.goal])
-    check_operations(sum(bool(node.args) for node in own))
+    operations = walk([*graphs.successor, *graphs.cost, *graphs.allowed, *graphs.goal])
+    check_operations(sum(bool(node.args) for node in operations))
     names = dict(zip(frame.free, reduced, strict=True))
     program = Program(
         objective=statement.kind,
@@ -153,13 +153,15 @@ def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
 
 
 def _inputs(inputs: InputSet, translate: Translator, averages_noise: bool = False) -> Inputs:
-    own = [Factor(f.symbols, ((0.0,),)) if f.law and averages_noise else f for f in inputs.factors]
+    factors_played = [
+        Factor(f.symbols, ((0.0,),)) if f.law and averages_noise else f for f in inputs.factors
+    ]
     factors = tuple(
         tuple(tuple(v if isinstance(v, float) else translate(v) for v in row) for row in f.rows)
-        for f in own
+        for f in factors_played
     )
-    continuous = tuple(f.continuous for f in own)
-    balls = tuple(i for i, f in enumerate(own) if f.radius is not None)
+    continuous = tuple(f.continuous for f in factors_played)
+    balls = tuple(i for i, f in enumerate(factors_played) if f.radius is not None)
     laws = {w: law.mapped(translate) for w, law in inputs.laws.items()}
     by_column = tuple(map(laws.get, inputs.symbols)) if laws else ()
     return Inputs(_names(inputs.symbols), factors, continuous, None, balls, by_column)

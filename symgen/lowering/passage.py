@@ -96,5 +96,5 @@ def _sets_between(
 ) -> list[tuple[Node, Node | None]]:
     names = ["allowed", *["goal"] * program.has_goal] if program.sets else []
     sets = [form(*program.sets[name]) for name in names]
-    found = [in_grid_turn(sets, z) for z in program.graphs.between if sets]
-    return [(allowed, goal[0] if goal else None) for allowed, *goal in found]
+    looks = [in_grid_turn(sets, z) for z in program.graphs.between if sets]
+    return [(allowed, goal[0] if goal else None) for allowed, *goal in looks]

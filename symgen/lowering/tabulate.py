@@ -48,8 +48,8 @@ def tabulate(roots: Sequence[Node], order: Sequence[int], landing: Sequence[Node
     for kind, stage in memo_stages(len(order)).items():
         if not stage.depth:
             continue
-        own = (node for node in stages if stages[node] == stage and node.args)
-        fixed = {node for node in own if not node.depends_on(*varying)}
+        computed = (node for node in stages if stages[node] == stage and node.args)
+        fixed = {node for node in computed if not node.depends_on(*varying)}
         lands = kind == "PAIR" and bool(landing) and fixed.issuperset(landing)
         wanted = {root for root in roots if not ((lands or memo.lands) and root in landing)}
         for node in reversed(walk(roots)):

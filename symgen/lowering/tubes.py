@@ -35,9 +35,11 @@ def _pattern(part: sp.Basic, is_fixed: bool = False) -> _Pattern:
         return _Pattern("#", None, (), (part,)) if is_number else _Pattern(repr(part), part)
     args = [_pattern(a, part.is_Pow and a is part.exp) for a in part.args]
     if isinstance(part, sp.Add | sp.Mul | sp.And | sp.Or | sp.Min | sp.Max):
-        args.sort(key=lambda own: own.text)
-    text = f"{part.func.__name__}({', '.join(own.text for own in args)})"
-    return _Pattern(text, part.func, tuple(args), tuple(n for own in args for n in own.numbers))
+        args.sort(key=lambda argument: argument.text)
+    text = f"{part.func.__name__}({', '.join(argument.text for argument in args)})"
+    return _Pattern(
+        text, part.func, tuple(args), tuple(n for argument in args for n in argument.numbers)
+    )
 
 
 def by_step(nodes: dict[int, Node]) -> Node:

@@ -57,14 +57,14 @@ class Abbreviation(sp.Function):
 
         waiting = [self.number]
         while waiting:
-            own = definitions[number := waiting.pop()]
+            definition = definitions[number := waiting.pop()]
             if key(number) in known:
                 continue
-            if missing := [used for used in own.uses if key(used) not in known]:
+            if missing := [used for used in definition.uses if key(used) not in known]:
                 waiting += [number, *missing]
             else:
-                given = {definitions[used].symbol: known[key(used)] for used in own.uses}
-                known[key(number)] = compute(own.body, point | given)
+                given = {definitions[used].symbol: known[key(used)] for used in definition.uses}
+                known[key(number)] = compute(definition.body, point | given)
         return known[key(self.number)]
 
 
@@ -88,8 +88,8 @@ class Glossary:
         if body not in self._symbols:
             symbols = body.free_symbols
             uses = tuple(sorted(self.numbers[s] for s in symbols if s in self.numbers))
-            own = {s for s in symbols if s not in self.numbers}
-            variables = own.union(*(self.definitions[used].variables for used in uses))
+            plain = {s for s in symbols if s not in self.numbers}
+            variables = plain.union(*(self.definitions[used].variables for used in uses))
             # SymPy sorts terms by name, which is thus their order in time.
             name = f"{self.stem}_{len(self.numbers):07d}"
             symbol = self._symbols[body] = sp.Symbol(name, real=True)
@@ -100,11 +100,11 @@ class Glossary:
         return self._symbols[body]
 
     def call(self, number: int, args: Sequence[sp.Expr] | None = None) -> Abbreviation:
-        own = self.definitions[number]
+        definition = self.definitions[number]
         if number not in self._functions:
             members = {"glossary": self, "number": number}
             self._functions[number] = type(f"abbreviation_{number:07d}", (Abbreviation,), members)
-        return self._functions[number](*(own.variables if args is None else args))
+        return self._functions[number](*(definition.variables if args is None else args))
 
     def with_calls(self, formula: sp.Basic) -> sp.Basic:
         named = (s for s in formula.free_symbols if s in self.numbers)
@@ -113,5 +113,9 @@ class Glossary:
     def with_symbols(self, formula: sp.Basic) -> sp.Basic:
         """The inverse of `with_calls`. Calls at other arguments stay."""
         calls = ((call, self.definitions[call.number]) for call in formula.atoms(Abbreviation))
-        symbols = {call: own.symbol for call, own in calls if call.args == own.variables}
+        symbols = {
+            call: definition.symbol
+            for call, definition in calls
+            if call.args == definition.variables
+        }
         return formula.xreplace(symbols)

@@ -17,9 +17,9 @@ def as_attitudes(given: object) -> tuple[Attitude, ...]:
     entries = [given] if is_one else as_list(() if given is None else given, "attitudes")
     if entries and all(map(is_variable, entries)):
         entries = [entries]
-    found = tuple(map(_as_attitude, entries))
-    as_variables([x for attitude in found for x in attitude], "attitudes")
-    return found
+    attitudes = tuple(map(_as_attitude, entries))
+    as_variables([x for attitude in attitudes for x in attitude], "attitudes")
+    return attitudes
 
 
 def _as_attitude(given: object) -> Attitude:

@@ -124,8 +124,8 @@ def _of_scipy(given: Any, what: str) -> Law:
         raise ModelError(f"{what} has numbers that are not valid, or arrays of them")
     if type(kind) is type(vars(stats).get(_name(kind))) and kind is not given:
         names = [*(kind.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        own = {"loc": 0, "scale": 1} | dict(zip(names, given.args, strict=False)) | given.kwds
-        *shapes, loc, scale = (float(own[name]) for name in names)
+        numbers = {"loc": 0, "scale": 1} | dict(zip(names, given.args, strict=False)) | given.kwds
+        *shapes, loc, scale = (float(numbers[name]) for name in names)
         # SciPy's von Mises law goes on for ever, turn after turn.
         return Law(kind.name + "_line" * (kind.name == "vonmises"), tuple(shapes), loc, scale)
     if type(given).__name__ in ("Normal", "StandardNormal"):
@@ -133,20 +133,22 @@ def _of_scipy(given: Any, what: str) -> Law:
     if hasattr(kind, "xk"):
         return Law(ATOMS, tuple(np.r_[kind.xk - kind.xk[0] + ends[0], kind.pk].tolist()))
     lower, upper = (given.ppf, given.isf) if hasattr(given, "ppf") else (given.icdf, given.iccdf)
-    found = tabled(lower, upper)
-    if (found[np.isfinite(found)] % 1 == 0).all() and np.isfinite(ends).all():
+    table = tabled(lower, upper)
+    if (table[np.isfinite(table)] % 1 == 0).all() and np.isfinite(ends).all():
         if ends[1] - ends[0] >= MOST_ATOMS:
             raise ModelError(f"{what} takes more than {MOST_ATOMS:,} values; use a continuous law")
         values = np.arange(ends[0], ends[1] + 1.0)
         return Law(ATOMS, tuple(np.r_[values, given.pmf(values)].tolist()))
-    if not np.isfinite(found[abs(SCORES) <= 5]).all() or (found % 1 == 0).all():
+    if not np.isfinite(table[abs(SCORES) <= 5]).all() or (table % 1 == 0).all():
         raise ModelError(f"the quantiles of {what} cannot be tabled; use a standard distribution")
-    pieces = cut_at_gaps(found, lower, upper)
+    pieces = cut_at_gaps(table, lower, upper)
     (_, first), (_, last) = pieces[0], pieces[-1]
     first[0], last[-1] = min(ends[0], first[1]), max(ends[1], last[-2])
     if len(pieces) == 1:
         return Law(QUANTILES, tuple(first.tolist()))
-    return Law(PIECES, tuple(np.concatenate([np.r_[mass, own] for mass, own in pieces]).tolist()))
+    return Law(
+        PIECES, tuple(np.concatenate([np.r_[mass, numbers] for mass, numbers in pieces]).tolist())
+    )
 
 
 def _name(distribution: object) -> str:
@@ -161,13 +163,13 @@ def spanning_values(law: Law) -> list[float | sp.Expr]:
     """Those of a finite law. Of any other, the ends of its range, or far out in its tails."""
     if law.family == ATOMS:
         pairs = zip(law.shapes, law.shapes[len(law.shapes) // 2 :], strict=False)
-        own = [value for value, chance in pairs if chance != 0]
+        values = [value for value, chance in pairs if chance != 0]
     elif (typical := _typical(law)).is_discrete and is_bounded(law):
-        own = typical.atoms[0].tolist()
+        values = typical.atoms[0].tolist()
     else:
         far = typical.at([-6, 6]).tolist()
-        own = [e if np.isfinite(e) else f for e, f in zip(typical.support, far, strict=True)]
-    return [law.loc + law.scale * value for value in own]
+        values = [e if np.isfinite(e) else f for e, f in zip(typical.support, far, strict=True)]
+    return [law.loc + law.scale * value for value in values]
 
 
 def _typical(law: Law) -> Law:

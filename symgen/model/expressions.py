@@ -66,17 +66,17 @@ def from_the_leaves(
     expressions: Iterable[sp.Basic], combine: Callable[[sp.Basic, list[T]], T]
 ) -> dict[sp.Basic, T]:
     """For each distinct part, what `combine` makes of it and of its arguments' results."""
-    found: dict[sp.Basic, T] = {}
+    results: dict[sp.Basic, T] = {}
     stack = [(part, False) for part in list(expressions)[::-1]]
     while stack:
         part, is_ready = stack.pop()
-        if part not in found:
+        if part not in results:
             args = () if is_variable(part) else part.args
             if is_ready:
-                found[part] = combine(part, [found[argument] for argument in args])
+                results[part] = combine(part, [results[argument] for argument in args])
             else:
                 stack += [(part, True), *((argument, False) for argument in args[::-1])]
-    return found
+    return results
 
 
 def replaced(expression: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
@@ -96,14 +96,14 @@ def replaced(expression: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basi
 
 
 def glossary_of(expressions: Iterable[sp.Basic]) -> Glossary | None:
-    found = (p.glossary for p in subexpressions(expressions) if isinstance(p, Abbreviation))
-    return next(found, None)
+    glossaries = (p.glossary for p in subexpressions(expressions) if isinstance(p, Abbreviation))
+    return next(glossaries, None)
 
 
 def bodies(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
     """What the abbreviations of the expressions' problem stand for."""
     glossary = glossary_of(expressions)
-    return [own.body for own in glossary.definitions] if glossary else []
+    return [definition.body for definition in glossary.definitions] if glossary else []
 
 
 def variables(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
@@ -154,13 +154,13 @@ def in_order_of(symbols: Iterable[Any], given: object, what: str) -> Any:
 
 
 def as_variables(items: object, what: str) -> tuple[sp.Expr, ...]:
-    found = [items] if is_variable(items) else _entries(items, what)
-    for index, item in enumerate(found):
+    listed = [items] if is_variable(items) else _entries(items, what)
+    for index, item in enumerate(listed):
         if not is_variable(item):
             raise ModelError(f"{what} must be SymPy symbols, and {shown(item)} is not one")
-        if item in found[:index]:
+        if item in listed[:index]:
             raise ModelError(f"{item} appears twice in {what}")
-    return tuple(found)
+    return tuple(listed)
 
 
 def as_mapping(mapping: Any, what: str) -> dict[Any, Any]:
@@ -252,8 +252,8 @@ def as_assignments(mapping: object, what: str) -> dict[sp.Expr, sp.Expr]:
     values: list[Any] = []
     for key, value in as_mapping(mapping, what).items():
         group = as_variables([key] if isinstance(key, str) else key, f"the keys of {what}")
-        own = f"the entry for {key} in {what}"
-        entries = [value] if is_variable(key) else _entries(in_order_of(group, value, own), own)
+        title = f"the entry for {key} in {what}"
+        entries = [value] if is_variable(key) else _entries(in_order_of(group, value, title), title)
         if len(entries) != len(group):
             raise ModelError(f"{what} gives {len(entries)} expressions for {names(group)}")
         keys += group

@@ -34,11 +34,15 @@ def _branches(cost: sp.Piecewise, what: str) -> tuple[sp.Expr, sp.Basic]:
     branches: list[tuple[sp.Expr, sp.Basic]] = []
     holds = sp.true
     for branch, condition in reversed(cost.args):
-        finite, own = finite_part(branch, what)
-        if own == sp.false:
+        finite, is_finite_there = finite_part(branch, what)
+        if is_finite_there == sp.false:
             holds = ~condition & holds
             continue
-        holds = (condition | holds) if own == sp.true else sp.ITE(condition, own, holds)
+        holds = (
+            (condition | holds)
+            if is_finite_there == sp.true
+            else sp.ITE(condition, is_finite_there, holds)
+        )
         is_total = cost.args[-1].cond == sp.true
         branches.append((finite, True if is_total and not branches else condition))
     return sp.Piecewise(*reversed(branches)) if branches else sp.S.Zero, holds

@@ -171,12 +171,14 @@ class InputSet:
         def row_of(row: tuple[Value, ...]) -> tuple[Value, ...]:
             return tuple(value if isinstance(value, float) else rewrite(value) for value in row)
 
-        def rewritten(own: Factor) -> Factor:
-            radius = None if own.radius is None else row_of((own.radius,))[0]
-            symbols, rows = tuple(map(rewrite, own.symbols)), tuple(map(row_of, own.rows))
-            law = own.law and own.law.mapped(rewrite)
-            spread = None if own.spread is None else rewrite(own.spread)
-            return replace(own, symbols=symbols, rows=rows, radius=radius, law=law, spread=spread)
+        def rewritten(factor: Factor) -> Factor:
+            radius = None if factor.radius is None else row_of((factor.radius,))[0]
+            symbols, rows = tuple(map(rewrite, factor.symbols)), tuple(map(row_of, factor.rows))
+            law = factor.law and factor.law.mapped(rewrite)
+            spread = None if factor.spread is None else rewrite(factor.spread)
+            return replace(
+                factor, symbols=symbols, rows=rows, radius=radius, law=law, spread=spread
+            )
 
         return replace(self, factors=tuple(map(rewritten, self.factors)))
 
@@ -224,8 +226,8 @@ def _as_factor(key: object, values: object, what: str) -> Factor:
         _check_count(len(values) * len(symbols), what)
     index = Dimension()
     if is_labelled(values):
-        found = rows_by_name(values, [name_of(symbol) for symbol in symbols], what, ())
-        index, values = found.dimensions[0] if found.dimensions else index, found.values
+        table = rows_by_name(values, [name_of(symbol) for symbol in symbols], what, ())
+        index, values = table.dimensions[0] if table.dimensions else index, table.values
     values = in_order_of(symbols, values, what)
     is_row = isinstance(values, sp.MatrixBase) and values.shape == (1, len(symbols))
     rows = []

@@ -24,8 +24,8 @@ def signed_distance(data: TableData) -> np.ndarray:
     tiled = np.tile(occupied, [3 if wraps else 1 for wraps in data.periodic])
     distance = _distance_to(_touched(tiled) & _touched(~tiled), nodes)
     middle = zip(data.shape, data.periodic, strict=True)
-    own = distance[tuple(slice(n * wraps, n * wraps + n) for n, wraps in middle)]
-    return np.where(occupied, -own, own)
+    inner = distance[tuple(slice(n * wraps, n * wraps + n) for n, wraps in middle)]
+    return np.where(occupied, -inner, inner)
 
 
 def _touched(cells: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ def _distance_to(boundary: np.ndarray, nodes: list[np.ndarray]) -> np.ndarray:
         nearest = ndimage.distance_transform_edt(~boundary, sampling, False, True)
         nearest = nearest[(slice(None), *[slice(None, None, 2)] * len(nodes))]
         parts = zip(lattice, nearest, np.ix_(*nodes), strict=True)
-        return np.sqrt(sum((axis[index] - own) ** 2 for axis, index, own in parts))
+        return np.sqrt(sum((axis[index] - position) ** 2 for axis, index, position in parts))
     points = [axis[index] for axis, index in zip(lattice, np.nonzero(boundary), strict=True)]
     queries = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
     return spatial.KDTree(np.transpose(points)).query(queries, workers=tree_workers())[0]

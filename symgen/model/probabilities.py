@@ -42,15 +42,15 @@ def as_probabilities(given: object) -> Probabilities:
             labels["rows"] = own[0]
     listed, what = as_list(given, "probabilities"), "each of the probabilities"
     if any(isinstance(entry, sp.Basic) and not entry.is_number for entry in listed):
-        found = Probabilities(as_scalar(entry, what) for entry in listed)
+        probabilities = Probabilities(as_scalar(entry, what) for entry in listed)
     else:
-        found = Probabilities(as_float(weight, what) for weight in listed)
-        if not found or min(found) < 0 or abs(math.fsum(found) - 1) > 1e-6:
+        probabilities = Probabilities(as_float(weight, what) for weight in listed)
+        if not probabilities or min(probabilities) < 0 or abs(math.fsum(probabilities) - 1) > 1e-6:
             raise ModelError(
                 f"probabilities must be at least 0 and sum to 1, unlike {shown(listed)}"
             )
-    vars(found).update(labels)
-    return found
+    vars(probabilities).update(labels)
+    return probabilities
 
 
 def _as_key(label: object) -> Key:
@@ -112,11 +112,11 @@ def _order(keys: Sequence[Key], wanted: Sequence[Key]) -> list[int | None]:
     places: dict[Key, list[int]] = {}
     for i in sorted(range(len(keys)), key=lambda i: _size(keys[i]))[::-1]:
         places.setdefault(tuple(map(_rounded, keys[i])), []).append(i)
-    found: list[int | None] = [None] * len(wanted)
+    order: list[int | None] = [None] * len(wanted)
     for i in sorted(range(len(wanted)), key=lambda i: _size(wanted[i])):
         if free := places.get(tuple(map(_rounded, wanted[i]))):
-            found[i] = free.pop()
-    return found
+            order[i] = free.pop()
+    return order
 
 
 def _rounded(label: Any) -> object:

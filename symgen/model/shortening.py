@@ -79,7 +79,7 @@ def _namer(glossary: Glossary, real: RealForm) -> Callable[..., tuple[sp.Basic, 
         if not parts:
             return real(part), _shape(part, [])
         new = real.tables.get(part.func, part.func)(*(formula for formula, _ in parts))
-        shape = _shape(part, [own for _, own in parts])
+        shape = _shape(part, [child for _, child in parts])
         if not (isinstance(new, sp.Expr) and new.args and shape.is_finite) or isinstance(
             new, sp.Min | sp.Max
         ):

@@ -151,8 +151,10 @@ def state_problem(
     formulas = [*system.equations.values(), system.admissible, *objective.formulas().values()]
     short = shortening(formulas, real)
     system, objective = system.rewritten(short), objective.rewritten(short)
-    found = Statement(system, objective, symmetry, facts, section, seeks_group, mirrors, at_least)
-    return replace(found, system=with_pieces(system, objective, found.averages_noise)), real
+    statement = Statement(
+        system, objective, symmetry, facts, section, seeks_group, mirrors, at_least
+    )
+    return replace(statement, system=with_pieces(system, objective, statement.averages_noise)), real
 
 
 def _check_type(value: object, kind: type, what: str) -> None:

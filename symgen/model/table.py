@@ -69,10 +69,10 @@ class Table(metaclass=Documented):
         if len(point) != (axes := len(self._data.nodes)):
             raise ModelError(f"{self!r} has {axes} axes, but was given {len(point)} arguments")
         arguments = [as_scalar(x, "an argument of a table") for x in point]
-        own, given = self._data.names, tuple(map(name_of, arguments))
-        if given != own and len(set(own)) == axes and set(own) == set(given):
+        declared, given = self._data.names, tuple(map(name_of, arguments))
+        if given != declared and len(set(declared)) == axes and set(declared) == set(given):
             warn(
-                f"the axes of {self!r} are ({', '.join(map(str, own))}), but it is read at "
+                f"the axes of {self!r} are ({', '.join(map(str, declared))}), but it is read at "
                 f"({', '.join(given)}). Swap the arguments if the data follow those axes. For a "
                 "solution's values, give solution.grid as the axes"
             )

@@ -22,8 +22,10 @@ class Contours:
 
     def lengths(self, shown: list[int]) -> np.ndarray:
         """In each slice over the shown axes, the pairs of neighbours that differ."""
-        own = tuple(map(self.free.index, shown))
-        return np.sum([(np.diff(self.classes, axis=a) != 0).sum(axis=own) for a in own], axis=0)
+        columns = tuple(map(self.free.index, shown))
+        return np.sum(
+            [(np.diff(self.classes, axis=a) != 0).sum(axis=columns) for a in columns], axis=0
+        )
 
     def axes(self, count: int, among: list[int]) -> list[int]:
         """The first axes, in order, along which anything changes."""

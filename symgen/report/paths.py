@@ -87,8 +87,8 @@ def history(program: Program, rollout: Rollout, path: PathLike | None) -> Figure
     names = program.state, program.controls.names, program.disturbances.names
     curves = [
         (name, runs[:MOST_PLAYS, :, i], kind)
-        for kind, (own, runs) in enumerate(zip(names, _runs(program, rollout), strict=True))
-        for i, name in enumerate(own)
+        for kind, (labels, runs) in enumerate(zip(names, _runs(program, rollout), strict=True))
+        for i, name in enumerate(labels)
     ]
     columns = -(-len(curves) // 6)
     rows = -(-len(curves) // columns)

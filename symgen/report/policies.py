@@ -52,10 +52,14 @@ def draw(view: View, queries: Evaluator, path: PathLike | None, k: int) -> Figur
 
 def _slice(view: View, queries: Evaluator, k: int, held: dict[int, int]) -> np.ndarray:
     nodes = [view.mesh.coordinates(i) for i in range(len(view.grid))]
-    nodes = [own[[held[i]]] if i in held else own for i, own in enumerate(nodes)]
-    found = queries.at_nodes(Question.CONTROL_IN_FRAME, k, nodes, len(view.program.controls.names))
-    found = found.squeeze(tuple(held)).transpose(*np.argsort(np.argsort(view.shown)), -1)
-    return np.where(np.isnan(view.values(k, held))[..., None], np.nan, found)
+    nodes = [
+        coordinates[[held[i]]] if i in held else coordinates for i, coordinates in enumerate(nodes)
+    ]
+    controls = queries.at_nodes(
+        Question.CONTROL_IN_FRAME, k, nodes, len(view.program.controls.names)
+    )
+    controls = controls.squeeze(tuple(held)).transpose(*np.argsort(np.argsort(view.shown)), -1)
+    return np.where(np.isnan(view.values(k, held))[..., None], np.nan, controls)
 
 
 def _colours(listed: np.ndarray) -> dict:

@@ -45,11 +45,13 @@ def _listed(symbols: Iterable[sp.Basic]) -> str:
 def _prose(text: str, symbols: Iterable[sp.Basic]) -> str:
     """Plain text as TeX, in which the symbols' names are set as formulas."""
     # "a" is more often the article.
-    own = {x.name: f"${tex(x)}$" for x in symbols if x.name != "a" or text.endswith(" a")}
-    own |= {"gamma": r"$\gamma$", "rho": r"$\rho$"}
-    found = "|".join(map(re.escape, sorted(own, key=len, reverse=True)))
-    parts = re.split(rf"(?<![\w'])({found})(?![\w'])", text)
-    return "".join(own.get(p) or re.sub(r"[\^&%$#{}~\\]", "", p).replace("_", r"\_") for p in parts)
+    spellings = {x.name: f"${tex(x)}$" for x in symbols if x.name != "a" or text.endswith(" a")}
+    spellings |= {"gamma": r"$\gamma$", "rho": r"$\rho$"}
+    pattern = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
+    parts = re.split(rf"(?<![\w'])({pattern})(?![\w'])", text)
+    return "".join(
+        spellings.get(p) or re.sub(r"[\^&%$#{}~\\]", "", p).replace("_", r"\_") for p in parts
+    )
 
 
 def _numbered(name: str, formulas: Iterable[sp.Basic]) -> list[Equation]:
@@ -174,13 +176,13 @@ def split_sections(
     parts: Mapping[int, Sequence[Section]],
 ) -> list[Section]:
     """`parts` has the sections of each distinct part, by its number."""
-    listed = " ".join(f"Part {i} has {_listed(own)}." for i, own in enumerate(states, 1))
+    listed = " ".join(f"Part {i} has {_listed(entry)}." for i, entry in enumerate(states, 1))
     verdicts = _verdicts(statement, claims)
     first = Section("Parts", f"{listed} The split rests on these claims.", claims=verdicts)
-    own = (
+    entry = (
         replace(s, title=f"Part {i}: {s.title}") for i, sections in parts.items() for s in sections
     )
-    return [first, *own]
+    return [first, *entry]
 
 
 def _verdicts(statement: Statement, claims: Sequence[Claim]) -> list[tuple[str, str]]:
@@ -199,8 +201,8 @@ def _abbreviations(statement: Statement) -> list[Section]:
     shown, count = glossary.definitions[:MOST_DEFINITIONS], len(labels)
     text = "Long parts of the formulas have names, and are functions of the symbols in them."
     text += f" These are the first {len(shown)} of {count}." * (count > len(shown))
-    bodies = [own.body.xreplace(labels) for own in shown]
-    equations = _equal([labels[own.symbol] for own in shown], bodies)
+    bodies = [definition.body.xreplace(labels) for definition in shown]
+    equations = _equal([labels[definition.symbol] for definition in shown], bodies)
     return [Section("Abbreviations", text, equations)]
 
 
@@ -292,7 +294,9 @@ def _order_of_play(statement: Statement) -> str:
     opponents = [w for w in system.disturbances.symbols if w not in laws]
     best, worst = (r"\min", r"\max") if statement.at_least is None else (r"\max", r"\min")
     players = (best, system.controls.symbols), (worst, opponents), (r"\mathrm{E}", laws)
-    order = r"\,".join(f"{verb}_{{{', '.join(map(tex, own))}}}" for verb, own in players if own)
+    order = r"\,".join(
+        f"{verb}_{{{', '.join(map(tex, symbols))}}}" for verb, symbols in players if symbols
+    )
     return (
         "Each noise is drawn anew at each step, apart from the others. "
         rf"A step takes ${order}[\,\cdot\,]$ of what follows it. "
@@ -322,7 +326,7 @@ def _distribution(inputs: InputSet, chances: Sequence[Value] | None) -> str:
     entries = []
     for number, row, chance in zip(range(MOST_VALUES), rows, chances, strict=False):
         value = ", ".join(map(_number, row))
-        own = f"${_number(chance)}$" if isinstance(chance, float) else f"{number} below"
-        entries.append(f"${value if len(row) == 1 else f'({value})'}$ with probability {own}")
+        weight = f"${_number(chance)}$" if isinstance(chance, float) else f"{number} below"
+        entries.append(f"${value if len(row) == 1 else f'({value})'}$ with probability {weight}")
     more = f", and {len(chances) - MOST_VALUES} more" * (len(chances) > MOST_VALUES)
     return f"The disturbance is random, and is {'; '.join(entries)}{more}. "

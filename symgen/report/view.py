@@ -1,6 +1,6 @@
 """Which part of a solution a picture shows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from ..common.numbers import as_count, as_float
 from ..common.options import PathLike
 from ..errors import ModelError, SymgenError, shown
 from ..model.expressions import as_list, is_variable
+from ..runtime.core.layers import LazyValues
 from ..runtime.setup.job import Job
 from .framing import PANELS, Contours
 from .names import plot_name
@@ -28,7 +29,7 @@ class View:
     def __init__(
         self,
         job: Job,
-        layers: Sequence[np.ndarray],
+        layers: np.ndarray | LazyValues,
         axes: object,
         at: object,
         count: int,

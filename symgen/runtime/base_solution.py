@@ -148,9 +148,9 @@ class BaseSolution(metaclass=Documented):
 
     def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
         """Return the worst disturbance against the control u. Noise that is drawn is NaN."""
-        found, program = self._solved.worst(x, u, k), self._solved.plant.program
-        found[..., program.disturbances.noisy * program.averages_noise] = np.nan
-        return found
+        reply, program = self._solved.worst(x, u, k), self._solved.plant.program
+        reply[..., program.disturbances.noisy * program.averages_noise] = np.nan
+        return reply
 
     def filter(
         self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False

@@ -125,5 +125,5 @@ def _combinations(parameters: Any) -> list[Any]:
 def _swept(values: Any) -> Any:
     """The values of one parameter. Those of a table keep their coordinates."""
     is_flat = is_array(values) and (np.ndim(values) == 1 or hasattr(values, "columns"))
-    found = unlabelled(values, "the values of a sweep") if is_flat else values
-    return found[:, 0] if is_flat and found.shape[1:] == (1,) else found
+    plain = unlabelled(values, "the values of a sweep") if is_flat else values
+    return plain[:, 0] if is_flat and plain.shape[1:] == (1,) else plain

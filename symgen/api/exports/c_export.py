@@ -45,8 +45,8 @@ def solved_of(queries: Evaluator) -> Solved:
     if "padded" in setup:
         setup["padded"] = setup["padded"].fields
     last = 2**31 - 1 if job.horizon is None else job.horizon * (job.keep == "all")
-    own = job.program, job.scheme, job.engine.dtype, job.engine.layout
-    return Solved(*own, setup, table.fields(), last)
+    kernel = job.program, job.scheme, job.engine.dtype, job.engine.layout
+    return Solved(*kernel, setup, table.fields(), last)
 
 
 def notes_on(queries: Evaluator) -> list[str]:

@@ -36,19 +36,21 @@ def in_casadi(queries: Evaluator, k: int) -> Traced:
     x = casadi.SX.sym("x", len(job.program.state))
     (reduced, scale), knots, degrees, bound = reduced_state(job, library, x), [], [], 0.0
     z = list(reduced)
-    for i, (axis, own) in enumerate(zip(job.grid, places, strict=True)):
+    for i, (axis, nodes) in enumerate(zip(job.grid, places, strict=True)):
         if axis.is_discrete:
             # With a linear axis, CasADi before 3.8 gives a Hessian of 0. So this one is quadratic,
             # and is read between two copies of a mode. The ends get a third, as CasADi misreads a
             # spline at the very ends of its range.
-            values = values.take(np.r_[0, np.arange(len(own)).repeat(2), -1], i)
-            knots.append(np.arange(-3.0, 2 * len(own) + 2).tolist())
-            z[i] = 2 * sum(z[i] > middle for middle in ((own[:-1] + own[1:]) / 2).tolist())
+            values = values.take(np.r_[0, np.arange(len(nodes)).repeat(2), -1], i)
+            knots.append(np.arange(-3.0, 2 * len(nodes) + 2).tolist())
+            z[i] = 2 * sum(z[i] > middle for middle in ((nodes[:-1] + nodes[1:]) / 2).tolist())
         else:
             # The end is repeated, so that the spline levels off before it is clamped.
             values = np.pad(values, [(3 * (j == i),) * 2 for j in range(values.ndim)], mode="edge")
-            knots.append((own[0] + axis.spacing * np.arange(-5, len(own) + 5)).tolist())
-            z[i] = library.clipped(z[i], own[0] - 1.5 * axis.spacing, own[-1] + 1.5 * axis.spacing)
+            knots.append((nodes[0] + axis.spacing * np.arange(-5, len(nodes) + 5)).tolist())
+            z[i] = library.clipped(
+                z[i], nodes[0] - 1.5 * axis.spacing, nodes[-1] + 1.5 * axis.spacing
+            )
             bends = abs(np.diff(values, 2, axis=i))
             bound += bends.take(range(4, bends.shape[i] - 4), i).max(initial=0) / 6
         degrees.append(2 if axis.is_discrete else 3)

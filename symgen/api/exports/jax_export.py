@@ -45,9 +45,9 @@ def in_jax(queries: Evaluator, k: int) -> Callable[[Traced], Traced]:
     def value(x: Traced) -> Traced:
         x = as_state(jax, x, len(job.program.state))
         reduced, scale = reduced_state(job, jax, x)
-        (found,) = jax.evaluate([root], {"z": reduced}, constants)
-        found = jax.np.where(found > INFEASIBLE / 2, math.inf, scale * found)
-        return unless_invalid(job, jax, list(x), reduced, found)
+        (read,) = jax.evaluate([root], {"z": reduced}, constants)
+        read = jax.np.where(read > INFEASIBLE / 2, math.inf, scale * read)
+        return unless_invalid(job, jax, list(x), reduced, read)
 
     return value
 
@@ -66,17 +66,17 @@ class _CubicJax(Jax):
         groups = layout.order[: layout.planes], layout.order[layout.planes :]
         terms = [self._terms(axes, cells, weights) for axes in groups]
         index = {i: nodes[:, None] for i, nodes in terms[0][0].items()} | terms[1][0]
-        found = self.np.asarray(table.values)[tuple(index[i] for i in range(len(cells)))]
+        entries = self.np.asarray(table.values)[tuple(index[i] for i in range(len(cells)))]
         for axes, (_, factors, shares) in zip(groups, terms, strict=True):
             if axes:
-                counts = (shares > 0).reshape(-1, *[1] * (found.ndim - 1))
+                counts = (shares > 0).reshape(-1, *[1] * (entries.ndim - 1))
                 least, most = (
-                    self.np.where(counts, found[: len(shares)], end)
+                    self.np.where(counts, entries[: len(shares)], end)
                     for end in (math.inf, -math.inf)
                 )
-                total = (factors * found.T).sum(axis=-1)
-                found = self.clipped(total, least.min(axis=0), most.max(axis=0))
-        return found
+                total = (factors * entries.T).sum(axis=-1)
+                entries = self.clipped(total, least.min(axis=0), most.max(axis=0))
+        return entries
 
     def _terms(
         self, axes: Sequence[int], cells: list[Traced], t: list[Traced]
@@ -106,12 +106,12 @@ class _CubicJax(Jax):
                 weights[hi] += line * (lower - 2 * upper)
                 offsets += [before, after]
         nodes = {}
-        for i, own in zip(axes, np.transpose(offsets), strict=True):
+        for i, steps in zip(axes, np.transpose(offsets), strict=True):
             axis = self.job.grid.axes[i]
             nodes[i] = (
-                (cells[i] + own) % axis.cells
+                (cells[i] + steps) % axis.cells
                 if axis.is_periodic
-                else self.np.clip(cells[i] + own, 0, axis.cells)
+                else self.np.clip(cells[i] + steps, 0, axis.cells)
             )
         return (
             nodes,

@@ -32,12 +32,14 @@ def unless_invalid(
     job: Job, library: Library, x: Sequence[Traced], z: Sequence[Traced], value: Traced
 ) -> Traced:
     """NaN where Python's queries raise an error: outside the frame's domain, or at no mode."""
-    is_valid = library.apply("lt", sum(library.apply("abs", own) for own in (*x, *z)), math.inf)
-    for axis, own, (lower, upper) in zip(job.grid, z, job.rules, strict=True):
+    is_valid = library.apply(
+        "lt", sum(library.apply("abs", coordinate) for coordinate in (*x, *z)), math.inf
+    )
+    for axis, coordinate, (lower, upper) in zip(job.grid, z, job.rules, strict=True):
         if axis.is_discrete:
-            gaps = (library.apply("abs", own - mode) for mode in axis.nodes.tolist())
+            gaps = (library.apply("abs", coordinate - mode) for mode in axis.nodes.tolist())
             ways = [library.apply("le", gap, mode_tolerance(axis)) for gap in gaps]
-            ways += [library.apply("lt", own, axis.lo)] * (lower != Outside.CLAMP)
-            ways += [library.apply("lt", axis.hi, own)] * (upper != Outside.CLAMP)
+            ways += [library.apply("lt", coordinate, axis.lo)] * (lower != Outside.CLAMP)
+            ways += [library.apply("lt", axis.hi, coordinate)] * (upper != Outside.CLAMP)
             is_valid = is_valid * sum(ways)
     return library.apply("select", is_valid, value, math.nan)

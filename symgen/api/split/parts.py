@@ -37,7 +37,9 @@ class Parts:
         self.twins = twins(split.parts)
         self.sources = [source for source, _ in self.twins]
         self.firsts = {i: _derived(split.parts[i]) for i in sorted(set(self.sources))}
-        self.states = [[own[x] for x in self.firsts[i].given.system.state] for i, own in self.twins]
+        self.states = [
+            [renaming[x] for x in self.firsts[i].given.system.state] for i, renaming in self.twins
+        ]
         state = self.statement.system.state
         with stage("lower to a graph"):
             self.program = compose(self.statement, trivial_frame(state), Invariance(), state)
@@ -45,8 +47,8 @@ class Parts:
     @cached_property
     def derivations(self) -> list[Derivation]:
         return [
-            self.firsts.get(i) or _derived(self.split.parts[source].renamed(own))
-            for i, (source, own) in enumerate(self.twins)
+            self.firsts.get(i) or _derived(self.split.parts[source].renamed(renaming))
+            for i, (source, renaming) in enumerate(self.twins)
         ]
 
     @cached_property
@@ -58,14 +60,14 @@ class Parts:
     @cached_property
     def claims(self) -> list[Claim]:
         """They follow from the symbols that the formulas read."""
-        is_sum, found = self.program.is_minimize, []
+        is_sum, claims = self.program.is_minimize, []
         joined = "sum" if is_sum else "product" if self.program.is_chance else "conjunction"
         if self.states[1:]:
-            listed = ", ".join(f"({names(own)})" for own in self.states)
+            listed = ", ".join(f"({names(state)})" for state in self.states)
             detail = f"the objective is a {joined} over parts with their own controls"
-            found.append(Claim(f"the split into {listed}", PROVED, detail))
+            claims.append(Claim(f"the split into {listed}", PROVED, detail))
         if self.left_out:
-            found.append(
+            claims.append(
                 Claim(
                     f"leaving out {names(self.left_out)}", PROVED, "the objective is not affected"
                 )
@@ -73,23 +75,23 @@ class Parts:
         for i, source in enumerate(self.sources):
             if i != source:
                 subject = f"({names(self.states[i])}) as a copy of ({names(self.states[source])})"
-                found.append(Claim(subject, PROVED, "they are equal up to their names"))
-        return found
+                claims.append(Claim(subject, PROVED, "they are equal up to their names"))
+        return claims
 
     @property
     def invariance(self) -> Invariance:
-        own = (
+        of_parts = (
             replace(claim, subject=f"{claim.subject}, in ({names(self.states[i])})")
             for i, part in self.firsts.items()
             for claim in part.invariance
         )
-        return Invariance((*self.claims, *own))
+        return Invariance((*self.claims, *of_parts))
 
     @property
     def mirrors(self) -> list[dict[sp.Expr, sp.Expr]]:
         return [
-            {own[x]: image.xreplace(own) for x, image in mirror.items()}
-            for source, own in self.twins
+            {renaming[x]: image.xreplace(renaming) for x, image in mirror.items()}
+            for source, renaming in self.twins
             for mirror in self.firsts[source].mirrors
         ]
 
@@ -102,14 +104,14 @@ class Parts:
         if self.program.is_chance:
             chosen.check_program(self.program)
         solvers = [
-            self.firsts[source].solver(scheme, dtype, self._names(source, own))
-            for source, own in self.twins
+            self.firsts[source].solver(scheme, dtype, self._names(source, renaming))
+            for source, renaming in self.twins
         ]
         tables = tuple(table.data for table in statement.tables)
         engine = Engine(self.program, chosen, solvers[0].engine.dtype, build_kernel, tables)
         return SplitSolver(engine, solvers, self.sources, [self._stated[i] for i in self.sources])
 
-    def _names(self, source: int, own: dict[sp.Expr, sp.Expr]) -> list[str]:
+    def _names(self, source: int, renaming: dict[sp.Expr, sp.Expr]) -> list[str]:
         """What the whole calls the symbols and the tables of a part."""
         first, real = self.firsts[source], self.real
         given = {named: table for table, named in first.real.tables.items()}
@@ -119,13 +121,13 @@ class Parts:
             *first.given.system.parameters,
         )
         tables = (real.tables[given[table]].label for table in first.statement.tables)
-        return [*(real.real[own[x]].name for x in symbols), *tables]
+        return [*(real.real[renaming[x]].name for x in symbols), *tables]
 
     @property
     def sections(self) -> list[Section]:
-        own = {i + 1: part.sections for i, part in self.firsts.items()}
+        of_parts = {i + 1: part.sections for i, part in self.firsts.items()}
         states = [[self.real(x) for x in state] for state in self.states]
-        return split_sections(self.statement, states, self.claims, own)
+        return split_sections(self.statement, states, self.claims, of_parts)
 
     @property
     def headline(self) -> str:
@@ -138,10 +140,10 @@ class Parts:
         lines = [self.headline]
         for i, (source, state) in enumerate(zip(self.sources, self.states, strict=True)):
             if i == source:
-                own = str(self.firsts[i])
+                words = str(self.firsts[i])
             else:
-                own = f"a copy of ({names(self.states[source])})"
-            lines.append(f"({names(state)}): {own}".replace("\n", "\n  "))
+                words = f"a copy of ({names(self.states[source])})"
+            lines.append(f"({names(state)}): {words}".replace("\n", "\n  "))
         lines += [f"Left out: {names(self.left_out)}."] * bool(self.left_out)
         return "\n  ".join(lines + self.split.obstacles)
 

@@ -37,8 +37,8 @@ def as_formula(plant: JoinedPlant, k: int, state: object) -> sp.Expr:
     x, placed = state_symbols(plant.program, state), zip(plant.parts, plant.places, strict=True)
     values = [value_formula(part, k, [x[i] for i in at.x]) for part, at in placed]
 
-    def largest(*own: sp.Expr) -> sp.Expr:
-        return sp.Max(*own, evaluate=False)
+    def largest(*terms: sp.Expr) -> sp.Expr:
+        return sp.Max(*terms, evaluate=False)
 
     # lambdify knows a table by its name, which the parts' tables have in common.
     values = [
@@ -57,7 +57,7 @@ def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Traced], Traced]:
         x = as_state(jax, x, len(plant.program.state))
         values = [part(x[np.array(at.x)]) for part, at in zip(parts, plant.places, strict=True)]
         return _joined(
-            plant, values, lambda *own: reduce(jax.np.maximum, own), lambda v: (v <= 0) + 0 * v
+            plant, values, lambda *terms: reduce(jax.np.maximum, terms), lambda v: (v <= 0) + 0 * v
         )
 
     return value
@@ -74,8 +74,8 @@ def joined_casadi(plant: JoinedPlant, k: int) -> Traced:
     x, distances = casadi.MX.sym("x", len(plant.program.state)), [part.distance for part in parts]
     width = max(distances) or 1e-6
 
-    def largest(*own: Traced) -> Traced:
-        return width * casadi.logsumexp(casadi.vertcat(*own) / width)
+    def largest(*terms: Traced) -> Traced:
+        return width * casadi.logsumexp(casadi.vertcat(*terms) / width)
 
     values = [part(x[at.x]) for part, at in zip(parts, plant.places, strict=True)]
     function = casadi.Function(

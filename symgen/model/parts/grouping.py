@@ -62,12 +62,12 @@ class Grouping:
         return needs
 
     def _closure(self, formulas: Iterable[sp.Basic]) -> set[sp.Expr]:
-        found, waiting = set(), variables(formulas)
+        closure, waiting = set(), variables(formulas)
         while waiting:
-            if (symbol := waiting.pop()) in self.known and symbol not in found:
-                found.add(symbol)
+            if (symbol := waiting.pop()) in self.known and symbol not in closure:
+                closure.add(symbol)
                 waiting += self.needs[symbol]
-        return found
+        return closure
 
     @property
     def _single_end(self) -> str:
@@ -79,57 +79,57 @@ class Grouping:
     @property
     def _one_frame(self) -> bool:
         inputs = self.system.controls, self.system.disturbances
-        return self.symmetry is not None and any(own.in_frame for own in inputs)
+        return self.symmetry is not None and any(kind.in_frame for kind in inputs)
 
     def _alone(self) -> list[Bundle]:
         discount = getattr(self.objective, "discount", sp.S.One)
         return [Bundle([t], self._closure([t.formula, discount])) for t in self.terms]
 
     def _merged(self, bundles: Iterable[Bundle]) -> list[Bundle]:
-        found: list[Bundle] = []
+        merged: list[Bundle] = []
         for new in bundles:
             owned = new.symbols & self.owned.keys()
-            met = [old for old in found if old.symbols & owned]
-            found = [old for old in found if not old.symbols & owned] + [sum(met, new)]
-        return found
+            met = [old for old in merged if old.symbols & owned]
+            merged = [old for old in merged if not old.symbols & owned] + [sum(met, new)]
+        return merged
 
     def bundles(self) -> list[Bundle]:
         """In the order of their states. One that has every symbol means that nothing splits."""
         state, alone = self.system.state, self._alone()
-        if self._one_frame or not any(own.symbols & set(state) for own in alone):
+        if self._one_frame or not any(member.symbols & set(state) for member in alone):
             return [Bundle(self.terms, self.known)]
-        found = [sum(alone[1:], alone[0])] if self._single_end else self._merged(alone)
-        found.sort(key=lambda own: [x not in own.symbols for x in state])
+        groups = [sum(alone[1:], alone[0])] if self._single_end else self._merged(alone)
+        groups.sort(key=lambda member: [x not in member.symbols for x in state])
         # One with no state, or with nothing of its own, is not worth a solve. Its host comes first.
         kept: list[Bundle] = []
-        for own in found:
-            states = own.symbols & set(state)
+        for member in groups:
+            states = member.symbols & set(state)
             host = next((i for i, other in enumerate(kept) if states <= other.symbols), None)
-            if host is None or (states and own.symbols & self.owned.keys()):
-                kept.append(own)
+            if host is None or (states and member.symbols & self.owned.keys()):
+                kept.append(member)
             else:
-                kept[host] += own
+                kept[host] += member
         return kept
 
     def obstacles(self, bundles: list[Bundle]) -> list[str]:
         """What keeps each from falling apart further."""
         if self._one_frame:
             return ["InFrame values turn with the frame of the whole problem, so it is not split."]
-        found = dict.fromkeys(text for own in bundles for text in self._obstacles(own))
+        texts = dict.fromkeys(text for bundle in bundles for text in self._obstacles(bundle))
         return [
-            f"{text[0].upper()}{text[1:]}." if text[0] == "t" else f"{text}." for text in found
+            f"{text[0].upper()}{text[1:]}." if text[0] == "t" else f"{text}." for text in texts
         ][:MOST_OBSTACLES]
 
     def _obstacles(self, bundle: Bundle) -> Iterator[str]:
         state = [x for x in self.system.state if x in bundle.symbols]
         moving = [Bundle([], self._closure([x])) for x in state]
-        moving = [own for own in self._merged(moving) if own.symbols & self.owned.keys()]
+        moving = [member for member in self._merged(moving) if member.symbols & self.owned.keys()]
         if moving[1:] and self._single_end:
             yield self._single_end
             return
-        terms = [own for own in self._alone() if own.terms[0] in bundle.terms]
-        for own in terms:
-            (term,), owned = own.terms, own.symbols & self.owned.keys()
+        terms = [member for member in self._alone() if member.terms[0] in bundle.terms]
+        for member in terms:
+            (term,), owned = member.terms, member.symbols & self.owned.keys()
             if (met := [c for c in moving if c.symbols & owned])[1:]:
                 joined = " with ".join(
                     f"({names(x for x in state if x in c.symbols)})" for c in met[:2]
@@ -140,7 +140,7 @@ class Grouping:
                 )
                 yield f"{where} {shown(term.formula)}{by} joins {joined}"
         for symbol, reason in self.owned.items():
-            read = (self._reads(own) for own in terms if symbol in own.symbols)
+            read = (self._reads(member) for member in terms if symbol in member.symbols)
             pairs = itertools.combinations(filter(None, dict.fromkeys(read)), 2)
             if pair := next(((a, b) for a, b in pairs if not set(a) & set(b)), None):
                 yield " and ".join(map(names, pair)).join(reason.rsplit("%s", 1))

@@ -44,8 +44,8 @@ class Subproblem:
         def rename(formula: sp.Basic) -> sp.Basic:
             return replaced(formula, symbols)
 
-        def maps(own: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
-            return {rename(x): rename(image) for x, image in own.items()}
+        def maps(images: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+            return {rename(x): rename(image) for x, image in images.items()}
 
         symmetry, mirrors = self.symmetry, self.mirrors
         return Subproblem(
@@ -82,18 +82,18 @@ def split_of(
 
     def part(bundle: Bundle) -> Subproblem:
         symbols = bundle.symbols
-        own, admissible = of_terms(system, objective, grouping.terms, bundle.terms)
-        if own.probabilities is not None:
-            own = replace(
-                own, probabilities=_marginal(own.probabilities, system.disturbances, symbols)
+        goal, admissible = of_terms(system, objective, grouping.terms, bundle.terms)
+        if goal.probabilities is not None:
+            goal = replace(
+                goal, probabilities=_marginal(goal.probabilities, system.disturbances, symbols)
             )
         reflections = mirrors
         if not isinstance(mirrors, str | None):
             maps = (_within(mirror, symbols) for mirror in as_mirrors(mirrors, system))
             reflections = [m for m in maps if m and set(variables(m.values())) <= symbols]
         return Subproblem(
-            system.restricted(symbols, admissible, own.formulas().values()),
-            own,
+            system.restricted(symbols, admissible, goal.formulas().values()),
+            goal,
             at_least,
             _restricted(symmetry, symbols) if isinstance(symmetry, GroupAction) else symmetry,
             {x: value for x, value in section.items() if x in symbols},
@@ -111,14 +111,14 @@ def _within(maps: Mapping[sp.Expr, sp.Expr], symbols: set[sp.Expr]) -> dict[sp.E
 def _restricted(action: GroupAction, symbols: set[sp.Expr]) -> GroupAction | None:
     used = variables((maps := _within(action.maps, symbols)).values())
     identity = {g: e for g, e in zip(action.parameters, action.identity, strict=True) if g in used}
-    attitudes = [own for own in action.attitudes if own[0] in symbols]
+    attitudes = [attitude for attitude in action.attitudes if attitude[0] in symbols]
     return GroupAction(list(identity), maps, identity, attitudes) if identity else None
 
 
 def _marginal(given: Any, inputs: InputSet, symbols: set[sp.Expr]) -> list[Any] | None:
     """The probabilities of the values of these disturbances, whatever the others are."""
     table = np.array(by_value(as_probabilities(given), inputs), object)
-    others = tuple(i for i, own in enumerate(inputs.factors) if own.symbols[0] not in symbols)
+    others = tuple(i for i, factor in enumerate(inputs.factors) if factor.symbols[0] not in symbols)
     if len(others) == len(inputs.factors):
         return None
-    return list(table.reshape([len(own.rows) for own in inputs.factors]).sum(others).ravel())
+    return list(table.reshape([len(factor.rows) for factor in inputs.factors]).sum(others).ravel())

@@ -65,20 +65,26 @@ def _branches(h: sp.Expr, extreme: Any) -> list[sp.Expr]:
     if isinstance(h, extreme):
         return [branch for argument in h.args for branch in _branches(argument, extreme)]
     if h.is_Mul and (pair := h.as_coeff_Mul())[0] != 1:
-        own = extreme if pair[0] > 0 else _DUAL[extreme]
-        return [pair[0] * branch for branch in _branches(pair[1], own)]
-    found = {a: own for a in h.args if (own := _branches(a, extreme))[1:]} if h.is_Add else {}
-    return [h - a + b for a, own in found.items() for b in own] if len(found) == 1 else [h]
+        inner = extreme if pair[0] > 0 else _DUAL[extreme]
+        return [pair[0] * branch for branch in _branches(pair[1], inner)]
+    by_argument = (
+        {a: inner for a in h.args if (inner := _branches(a, extreme))[1:]} if h.is_Add else {}
+    )
+    return (
+        [h - a + b for a, inner in by_argument.items() for b in inner]
+        if len(by_argument) == 1
+        else [h]
+    )
 
 
 def of_terms(
-    system: System, objective: Objective, everything: Collection[Term], own: Collection[Term]
+    system: System, objective: Objective, everything: Collection[Term], chosen: Collection[Term]
 ) -> tuple[Any, sp.Basic]:
     """The objective and the admissible inputs. A formula that is kept whole stays as written."""
 
     def kept(role: str, step: int | None, formula: sp.Basic, join: Any) -> sp.Basic:
         ours, all_terms = (
-            [t.formula for t in ts if t[:2] == (role, step)] for ts in (own, everything)
+            [t.formula for t in ts if t[:2] == (role, step)] for ts in (chosen, everything)
         )
         if len(ours) == len(all_terms):
             return formula

@@ -10,9 +10,9 @@ from .estimate import Estimate
 from .plays import Simulator
 
 
-def empty_set(found: Estimate) -> str | None:
+def empty_set(estimate: Estimate) -> str | None:
     """A warning if every sample is outside the set to stay in, so that none could be played."""
-    job, panel = found.job, found.panel
+    job, panel = estimate.job, estimate.panel
     if job.program.objective is not STAY or panel.is_open.any() or (panel.values <= 0).any():
         return None
     if not job.horizon and job.horizon is not None:
@@ -24,10 +24,10 @@ def empty_set(found: Estimate) -> str | None:
     )
 
 
-def barren_proof(found: Estimate) -> str | None:
+def barren_proof(estimate: Estimate) -> str | None:
     """Why the certified scheme has proved next to nothing, if it has."""
-    job, states = found.job, found.panel.states
-    simulator = Simulator(job, found.result)
+    job, states = estimate.job, estimate.panel.states
+    simulator = Simulator(job, estimate.result)
     values = simulator.values(states)
     is_open = simulator.play(states, values, 0)[0]["result"] == Verdict.UNDECIDED
     proved, undecided = (is_open & (values == v) for v in (Verdict.WON, Verdict.UNDECIDED))
@@ -37,7 +37,7 @@ def barren_proof(found: Estimate) -> str | None:
         return None
     simulator.steps = max(simulator.steps, min(job.max_steps, 1000) * (job.horizon is None))
     chosen = np.flatnonzero(undecided)[:MOST_PLAYS]
-    plays, _ = simulator.play(states[chosen], values[chosen], found.effort.suspect / 4)
+    plays, _ = simulator.play(states[chosen], values[chosen], estimate.effort.suspect / 4)
     plays = plays[plays["is_void"] == 0]
     wins = plays[plays["result"] == Verdict.WON]
     share = len(wins) / max(len(plays), 1) * undecided.mean()

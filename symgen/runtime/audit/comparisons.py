@@ -60,9 +60,11 @@ def widenings(
     if work_from(narrow) > 3 * work or (fixed > max(work, FITTING_WORK) and not panel.pointwise):
         return [None] * len(choices)
 
-    def values(own: Job) -> np.ndarray | None:
+    def values(variant: Job) -> np.ndarray | None:
         return (
-            panel.values if own is job else first_values(own, steps, effort.threads, panel.states)
+            panel.values
+            if variant is job
+            else first_values(variant, steps, effort.threads, panel.states)
         )
 
     if (before := values(narrow)) is None:
@@ -77,4 +79,4 @@ def widenings(
 def growths(job: Job, widths: dict[Side, float]) -> list[float]:
     """The factor by which each axis becomes longer."""
     added = (widths.get((i, 0), 0) + widths.get((i, 1), 0) for i in range(len(job.grid)))
-    return [1 + own / (axis.hi - axis.lo) for own, axis in zip(added, job.grid, strict=True)]
+    return [1 + length / (axis.hi - axis.lo) for length, axis in zip(added, job.grid, strict=True)]

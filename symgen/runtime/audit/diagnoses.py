@@ -48,18 +48,18 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.02 or not share else f"{share:.1%}"
 
 
-def diagnosis(found: Estimate, tries_remedies: bool) -> str:
+def diagnosis(estimate: Estimate, tries_remedies: bool) -> str:
     """To try a remedy takes small solves, and may take another kernel."""
-    if found.shown.size <= MATERIAL_ERROR and found.unknown:
-        is_blind = not all(found.simulator.trusts) and found.job.keep == "first"
+    if estimate.shown.size <= MATERIAL_ERROR and estimate.unknown:
+        is_blind = not all(estimate.simulator.trusts) and estimate.job.keep == "first"
         return (
-            f"the error is unknown, as {found.unknown}, but it may be large: "
-            f"{in_words(found.job, found.misfit)}. Pass "
+            f"the error is unknown, as {estimate.unknown}, but it may be large: "
+            f"{in_words(estimate.job, estimate.misfit)}. Pass "
             + "keep='all' to measure it, or " * is_blind
             + "accuracy=0.02 to bring it down"
         )
-    cause, remedy = _cause_and_remedy(found, tries_remedies)
-    return f"{cause}: {in_words(found.job, found.misfit)}. {remedy}"
+    cause, remedy = _cause_and_remedy(estimate, tries_remedies)
+    return f"{cause}: {in_words(estimate.job, estimate.misfit)}. {remedy}"
 
 
 def in_words(job: Job, misfit: Misfit) -> str:
@@ -89,21 +89,21 @@ def more_substeps(job: Job) -> str:
     return f"Give from_ode substeps={substeps}, to test the sets along each step"
 
 
-def _cause_and_remedy(found: Estimate, tries_remedies: bool) -> tuple[str, str]:
-    job = found.job
-    if is_mostly(found, "has_jumped"):
+def _cause_and_remedy(estimate: Estimate, tries_remedies: bool) -> tuple[str, str]:
+    job = estimate.job
+    if is_mostly(estimate, "has_jumped"):
         cause = "a step jumps over a part of the set, which is tested only between steps"
         return cause, more_substeps(job)
-    if is_narrow(found):
-        return _too_narrow(found)
-    if meets_unlisted(found) and job.program.disturbances.balls:
+    if is_narrow(estimate):
+        return _too_narrow(estimate)
+    if meets_unlisted(estimate) and job.program.disturbances.balls:
         return (
             "a disturbance between the listed values of its Ball does better than they do",
             "Give the Ball more points, or pass accuracy=0.02 to have them chosen",
         )
     if tries_remedies:
-        return _best_tried(found)
-    if not (remedies := list(_remedies(found))):
+        return _best_tried(estimate)
+    if not (remedies := list(_remedies(estimate))):
         return "the value disagrees with simulation", "Call solution.audit() for counterexamples"
     cause = remedies[0].cause
     advice = ", or ".join(remedy.advice for remedy in remedies if remedy.cause == cause)
@@ -111,10 +111,10 @@ def _cause_and_remedy(found: Estimate, tries_remedies: bool) -> tuple[str, str]:
     return cause, f"Use {advice}{trial}"
 
 
-def _best_tried(found: Estimate) -> tuple[str, str]:
+def _best_tried(estimate: Estimate) -> tuple[str, str]:
     tried, gains = [], []
-    for remedy in _remedies(found):
-        if (errors := _tried(found, remedy)) is None:
+    for remedy in _remedies(estimate):
+        if (errors := _tried(estimate, remedy)) is None:
             continue
         tried.append(remedy.advice)
         gains.append((errors[1] / errors[0], errors, remedy))
@@ -126,8 +126,8 @@ def _best_tried(found: Estimate) -> tuple[str, str]:
         return remedy.cause, f"Use {remedy.advice}, {effect}"
     remedy_text = f"A small solve was no better with {', or '.join(tried)}" if tried else ""
     cause = "the value disagrees with simulation"
-    if is_mostly(found, "sides") and (widths := crossed(found)):
-        cause = _too_small(found.job, widths)
+    if is_mostly(estimate, "sides") and (widths := crossed(estimate)):
+        cause = _too_small(estimate.job, widths)
     return cause, remedy_text or "No remedy could be tried"
 
 
@@ -135,41 +135,44 @@ def _too_small(job: Job, widths: dict[Side, float]) -> str:
     return f"the grid may be too small on {name_sides(job, sorted(widths))}"
 
 
-def _too_narrow(found: Estimate) -> tuple[str, str]:
-    job, widths = found.job, narrow_sides(found)
-    assert found.widening is not None
+def _too_narrow(estimate: Estimate) -> tuple[str, str]:
+    job, widths = estimate.job, narrow_sides(estimate)
+    assert estimate.widening is not None
     rules = "'safe' or 'unsafe'" if "safe" in job.program.objective.outside else "'unsafe'"
     return (
         _too_small(job, widths),
-        f"A wider one changed a small solve by {percent(found.widening.size)}. Use "
+        f"A wider one changed a small solve by {percent(estimate.widening.size)}. Use "
         f"{widened(job, widths).grid}, or say what lies beyond it with outside={rules}",
     )
 
 
-def _remedies(found: Estimate) -> Iterator[Remedy]:
+def _remedies(estimate: Estimate) -> Iterator[Remedy]:
     """The likeliest come first."""
-    job = found.job
-    is_cleared = found.widening is not None and found.misfit.way in COST_WAYS
-    is_crossed = is_mostly(found, "sides") and not is_cleared
-    widths = {side: found.far[side] for side in witnessed(found) if side in found.far}
+    job = estimate.job
+    is_cleared = estimate.widening is not None and estimate.misfit.way in COST_WAYS
+    is_crossed = is_mostly(estimate, "sides") and not is_cleared
+    widths = {side: estimate.far[side] for side in witnessed(estimate) if side in estimate.far}
     if is_crossed and not widths:
         # With no horizon, a play that is lost beyond the grid ends where it is.
-        widths = crossed(found) if job.horizon is None else near_part(job, crossed(found))
+        widths = crossed(estimate) if job.horizon is None else near_part(job, crossed(estimate))
     if widths:
         wider = widened(job, widths)
         growth = math.prod(wider.grid.shape) / math.prod(job.grid.shape)
         change = partial(widened, lengths=widths)
         yield Remedy(_too_small(job, widths), repr(wider.grid), change, growth)
     for kind, is_lacking in (("controls", lacks_controls), ("disturbances", lacks_disturbances)):
-        if is_lacking(found):
+        if is_lacking(estimate):
             yield _more_pieces(job, kind)
     if job.scheme.proves or not (axes := job.probe.interpolated):
         return
-    if thin := thin_axes(found, FEATURE_CELLS):
+    if thin := thin_axes(estimate, FEATURE_CELLS):
         factors = {i: min(1.5 * FEATURE_CELLS / usual_widths(job.probe)[i], 100) for i in thin}
         names = " and ".join(map(job.program.describe_axis, thin))
         yield _more_nodes(job, f"a part of a set lies between the nodes along {names}", factors)
-    if max(map(job.mesh.rounding, axes)) * found.result.steps > 1 and job.engine.dtype != "float64":
+    if (
+        max(map(job.mesh.rounding, axes)) * estimate.result.steps > 1
+        and job.engine.dtype != "float64"
+    ):
         change = partial(with_kernel, dtype="float64")
         yield Remedy("rounding errors have added up", "dtype='float64'", change, 2)
     if name := job.scheme.sharper:
@@ -197,19 +200,19 @@ def _more_nodes(job: Job, cause: str, factors: dict[int, float]) -> Remedy:
     return Remedy(cause, repr(change(job).grid), change, math.prod(factors.values()))
 
 
-def _tried(found: Estimate, remedy: Remedy) -> tuple[float, float] | None:
+def _tried(estimate: Estimate, remedy: Remedy) -> tuple[float, float] | None:
     """The error of a small copy of the solve, and its error with the remedy."""
-    steps, work = found.result.steps, found.effort.trial / 2
-    if (small := coarsened(found.job, steps, 4 * work / remedy.growth)) is None:
+    steps, work = estimate.result.steps, estimate.effort.trial / 2
+    if (small := coarsened(estimate.job, steps, 4 * work / remedy.growth)) is None:
         return None
-    effort = replace(found.effort, plays=work / 8, search=work / 8, trial=work / 8)
+    effort = replace(estimate.effort, plays=work / 8, search=work / 8, trial=work / 8)
     errors = []
     for job in (small, remedy.change(small)):
-        if job is found.job:
-            errors.append(found.error)
+        if job is estimate.job:
+            errors.append(estimate.error)
             continue
         if (result := solved(job := replace(job, keep="all"), steps, effort.threads)) is None:
             return None
         simulator = Simulator(job, result)
-        errors.append(examine(simulator, panel_of(simulator, found.panel.states), effort).error)
+        errors.append(examine(simulator, panel_of(simulator, estimate.panel.states), effort).error)
     return (errors[0], errors[1]) if errors[0] else None

@@ -34,7 +34,11 @@ def follow_drift(
     last = reduced(probe, ends[going])
     leg = _toward_open_sides(job, last, last - reduced(probe, starts[going]))
     # Which axes drift is not yet known, and a second leg of every play would double their work.
-    guesses = [leg, leg * _is_unseen(job, last), *(leg * own[:, None] for own in np.eye(len(leg)))]
+    guesses = [
+        leg,
+        leg * _is_unseen(job, last),
+        *(leg * unit[:, None] for unit in np.eye(len(leg))),
+    ]
     is_near = np.any([_first_hits(job, last, guess) < np.inf for guess in guesses], axis=0)
     if not is_near.any():
         return
@@ -66,32 +70,34 @@ def _is_unseen(job: Job, z: np.ndarray) -> np.ndarray:
 
 def _toward_open_sides(job: Job, z: np.ndarray, leg: np.ndarray) -> np.ndarray:
     """The leg along the axes on which it meets no wall."""
-    (lo, hi), found = _edges(job), np.zeros_like(leg)
+    (lo, hi), outward = _edges(job), np.zeros_like(leg)
     for i, axis in enumerate(job.grid):
         if not (axis.is_periodic or axis.is_discrete or job.program.angles[i]):
             past = z.copy()
             past[i] = np.where(leg[i] > 0, np.maximum(hi[i], z[i]), np.minimum(lo[i], z[i]))
-            found[i] = leg[i] * (Arena(job.probe).at([job.probe.graphs.allowed.truth], past)[0] > 0)
-    return found
+            outward[i] = leg[i] * (
+                Arena(job.probe).at([job.probe.graphs.allowed.truth], past)[0] > 0
+            )
+    return outward
 
 
 @np.errstate(all="ignore")
 def _first_hits(job: Job, z: np.ndarray, leg: np.ndarray) -> np.ndarray:
     """After how many legs each state meets one beyond the grid that is not allowed, if ever."""
     arena, graphs = Arena(job.probe), job.probe.graphs
-    found, rows = np.full(z.shape[1], np.inf), np.flatnonzero(leg.any(axis=0))
+    hits, rows = np.full(z.shape[1], np.inf), np.flatnonzero(leg.any(axis=0))
     lengths = np.tile(LENGTHS, (len(rows), 1))
     for _ in range(DRIFT_ZOOMS):
         rays = z[:, rows, None] + leg[:, rows, None] * lengths
         allowed, margins, goal = arena.at([*graphs.allowed, graphs.goal.truth], rays)
         is_ahead = _is_unseen(job, rays).any(axis=0) & ~np.logical_or.accumulate(goal > 0, axis=1)
-        found[rows] = np.where(is_ahead & (allowed == 0), lengths, np.inf).min(axis=1)
+        hits[rows] = np.where(is_ahead & (allowed == 0), lengths, np.inf).min(axis=1)
         # A small obstacle may lie between two looks, where the call is closest.
         closest = np.where(is_ahead, np.nan_to_num(margins, nan=-np.inf), -np.inf).argmax(axis=1)
-        is_open = (found[rows] == np.inf) & (closest > 0) & (closest < lengths.shape[1] - 1)
+        is_open = (hits[rows] == np.inf) & (closest > 0) & (closest < lengths.shape[1] - 1)
         before, after = (lengths[is_open, closest[is_open] + step] for step in (-1, 1))
         rows, lengths = rows[is_open], np.linspace(before, after, 33, axis=1)
-    return found
+    return hits
 
 
 @np.errstate(all="ignore")

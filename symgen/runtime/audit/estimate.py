@@ -138,22 +138,22 @@ def examine(
     witnesses = find_witnesses(simulator, panel, work, effort.generations, known)
     far = suspect_sides(simulator, panel, tally, witnesses, effort.moves_faces)
     widths = near_part(simulator.job, far)
-    found = Estimate(simulator, panel, effort, tally, rich, witnesses, widths, far)
+    estimate = Estimate(simulator, panel, effort, tally, rich, witnesses, widths, far)
     if simulator.job.scheme.proves:
-        return found
+        return estimate
     steps = simulator.result.steps
     if widths:
-        found = replace(found, widening=widenings(panel, steps, effort, [widths])[0])
-    if far != widths and (near := found.widening or Misfit()).size <= effort.least:
+        estimate = replace(estimate, widening=widenings(panel, steps, effort, [widths])[0])
+    if far != widths and (near := estimate.widening or Misfit()).size <= effort.least:
         (misfit,) = widenings(panel, steps, effort, [far])
         if misfit is not None and misfit > near:
-            found = replace(found, widths=far, widening=misfit)
+            estimate = replace(estimate, widths=far, widening=misfit)
     # The user's states are accepted only after this comparison. Others need it if there is doubt.
-    shown, matters = found.shown.size, min(effort.least, SUSPECT_ERROR)
+    shown, matters = estimate.shown.size, min(effort.least, SUSPECT_ERROR)
     is_doubtful = tally.is_scant or tally.doubt.size > max(2 * shown, matters)
     if shown <= effort.least if panel.pointwise else is_doubtful:
-        found = replace(found, coarsening=coarsening(panel, steps, effort, found.proved))
-    return found
+        estimate = replace(estimate, coarsening=coarsening(panel, steps, effort, estimate.proved))
+    return estimate
 
 
 def _enough_plays(simulator: Simulator, panel: Panel, effort: Effort) -> Tally:

@@ -78,16 +78,18 @@ def small_audit(job: Job, result: Result, threads: int) -> None:
     if not len(usual_samples(job.probe)):
         result.remark = "no sampled state is in the frame's domain"
         return
-    found, work = _small_estimate(job, result, threads), solve_work(job, result.steps)
+    estimate, work = _small_estimate(job, result, threads), solve_work(job, result.steps)
     # If the layers that were dropped are missed, a small solve can be made again.
-    is_missed = job.keep == "first" and found.doubt.size > max(2 * found.shown.size, SUSPECT_ERROR)
+    is_missed = job.keep == "first" and estimate.doubt.size > max(
+        2 * estimate.shown.size, SUSPECT_ERROR
+    )
     if is_missed and work <= 2 * TRIAL_WORK and job.mesh.nbytes * result.steps <= SPARE_BYTES:
         again = solved(whole := replace(job, keep="all"), result.steps, threads)
-        found = found if again is None else _small_estimate(whole, again, threads)
-    record(found, result)
+        estimate = estimate if again is None else _small_estimate(whole, again, threads)
+    record(estimate, result)
     # A cost that is still growing is that of its horizon, which no endless play pays.
     if not (job.program.is_cost and result.converged is False):
-        result.warnings += _findings(found, tries_remedies=False)
+        result.warnings += _findings(estimate, tries_remedies=False)
 
 
 def _small_estimate(job: Job, result: Result, threads: int) -> Estimate:
@@ -106,17 +108,17 @@ def _small_estimate(job: Job, result: Result, threads: int) -> Estimate:
     return examine(simulator, sampled_panel(simulator, partial(usual_samples, job.probe)), effort)
 
 
-def record(found: Estimate, result: Result) -> None:
-    result.error, result.remark = None if found.unknown else found.error, found.unknown
+def record(estimate: Estimate, result: Result) -> None:
+    result.error, result.remark = None if estimate.unknown else estimate.error, estimate.unknown
 
 
-def _findings(found: Estimate, tries_remedies: bool) -> list[str]:
-    is_wrong = found.error > MATERIAL_ERROR
-    if found.unknown and found.shown.size <= MATERIAL_ERROR:
+def _findings(estimate: Estimate, tries_remedies: bool) -> list[str]:
+    is_wrong = estimate.error > MATERIAL_ERROR
+    if estimate.unknown and estimate.shown.size <= MATERIAL_ERROR:
         # Only two signs of such an error are a reason to warn, and both overrate it.
-        is_wrong = found.coarsening is not None and found.error > 2 * MATERIAL_ERROR
-    findings = [diagnosis(found, tries_remedies)] if is_wrong else []
-    barren = barren_proof(found) if found.job.scheme.proves else empty_set(found)
+        is_wrong = estimate.coarsening is not None and estimate.error > 2 * MATERIAL_ERROR
+    findings = [diagnosis(estimate, tries_remedies)] if is_wrong else []
+    barren = barren_proof(estimate) if estimate.job.scheme.proves else empty_set(estimate)
     return [*findings, *filter(None, [barren])]
 
 
@@ -144,10 +146,10 @@ def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audi
     order = np.argsort(-clarity, kind="stable")[: np.count_nonzero(clarity > 0)]
     work = max(solve_work(job, result.steps), THOROUGH_WORK)
     effort = Effort(8 * work, 0, work, work, MOST_GENERATIONS, work, threads, count // 2 + 1)
-    found = examine(simulator, panel, effort)
+    estimate = examine(simulator, panel, effort)
     sentences = [
         f"the policy was played from {counts.sum()} sampled states: {summary}",
-        *(_findings(found, tries_remedies=True) or _all_clear(found)),
+        *(_findings(estimate, tries_remedies=True) or _all_clear(estimate)),
     ]
     if not simulator.is_true:
         sentences.append(
@@ -156,11 +158,13 @@ def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audi
         )
     text = " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
     counterexamples = states[order]
-    if (witnessed := found.witnesses.misfit).state is not None and witnessed.size > MATERIAL_ERROR:
+    if (
+        witnessed := estimate.witnesses.misfit
+    ).state is not None and witnessed.size > MATERIAL_ERROR:
         counterexamples = np.vstack([counterexamples, witnessed.state])
     # The steps that an unfinished iteration has taken can still be judged.
-    is_unknown = found.unknown and result.converged is not False
-    return Audit(*shares, counterexamples, None if is_unknown else found.error, text)
+    is_unknown = estimate.unknown and result.converged is not False
+    return Audit(*shares, counterexamples, None if is_unknown else estimate.error, text)
 
 
 def _beyond_luck(
@@ -179,14 +183,15 @@ def _beyond_luck(
     return sure
 
 
-def _all_clear(found: Estimate) -> list[str]:
-    sentences = [f"the estimated error is {percent(found.error)}"]
-    if found.unknown and found.result.converged is not False:
-        sentences = [f"the error is unknown, as {found.unknown}"]
-    if found.widths:
-        change = found.widening and f"changed the answer by {percent(found.widening.size)}"
+def _all_clear(estimate: Estimate) -> list[str]:
+    sentences = [f"the estimated error is {percent(estimate.error)}"]
+    if estimate.unknown and estimate.result.converged is not False:
+        sentences = [f"the error is unknown, as {estimate.unknown}"]
+    if estimate.widths:
+        change = estimate.widening and f"changed the answer by {percent(estimate.widening.size)}"
         sentences.append(
-            f"plays crossed {name_sides(found.job, sorted(found.widths))}, where the grid may be "
+            f"plays crossed {name_sides(estimate.job, sorted(estimate.widths))}, where the grid "
+            "may be "
             f"too small; a wider one {change or 'could not be tried'}"
         )
     return sentences

@@ -77,11 +77,13 @@ class Panel:
     def change(self, before: np.ndarray, after: np.ndarray) -> Outcomes:
         """Take the change between two other solves as one that the values would undergo."""
         known = np.flatnonzero(~np.isnan(self.values) & ~np.isnan(before) & ~np.isnan(after))
-        own, old, new = (is_won(self.job, values[known]) for values in (self.values, before, after))
+        is_won_now, old, new = (
+            is_won(self.job, values[known]) for values in (self.values, before, after)
+        )
         gaps = np.full(len(known), np.nan)
         if self.job.program.is_cost:
-            np.subtract(after[known], before[known], out=gaps, where=own & old & new)
-        return Outcomes(known, (own == old) & (old != new), gaps)
+            np.subtract(after[known], before[known], out=gaps, where=is_won_now & old & new)
+        return Outcomes(known, (is_won_now == old) & (old != new), gaps)
 
     def measure(self, outcomes: Outcomes) -> Measure:
         verdicts = (self._each_verdict if self.pointwise else self._mean_verdict)(outcomes)
@@ -149,9 +151,9 @@ class Panel:
 
         def usual(values: np.ndarray, among: np.ndarray, floor: float) -> float:
             """The true values among some states, summed and shared out over the open ones."""
-            own, count = values[chosen], (self.is_open & is_feasible).sum()
+            played, count = values[chosen], (self.is_open & is_feasible).sum()
             promised = abs(values[among]).sum() / count
-            return max(promised + (abs(own + gaps) - abs(own)).mean(), promised / 10, floor)
+            return max(promised + (abs(played + gaps) - abs(played)).mean(), promised / 10, floor)
 
         true = usual(self.values, is_feasible, 0)
         if self.job.program.is_chance:  # whose values are risks
@@ -208,7 +210,7 @@ def _usual_gap(gaps: np.ndarray, chosen: np.ndarray) -> tuple[float, float, floa
     if len(products) < 2:
         return 0, 0, math.inf
     square, mean = products.mean(), abs(gaps.mean())
-    luck = [LUCK * own.std(ddof=1) / len(own) ** 0.5 for own in (products, gaps)]
+    luck = [LUCK * sample.std(ddof=1) / len(sample) ** 0.5 for sample in (products, gaps)]
     likely = max(max(square, 0) ** 0.5, mean)
     return (
         max(max(square - luck[0], 0) ** 0.5, mean - luck[1]),

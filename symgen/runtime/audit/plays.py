@@ -302,7 +302,7 @@ def _even_draws(laws: Collection[Law]) -> np.ndarray:
     shifts += random.integers(PLAY_DRAWS, size=shifts.shape) / PLAY_DRAWS
     shares = (shifts[:, None] + np.arange(PLAY_DRAWS)[:, None] * steps) % 1
     scores = ndtri(shares.reshape(-1, len(laws)))
-    return np.column_stack([law.at(own) for law, own in zip(laws, scores.T, strict=True)])
+    return np.column_stack([law.at(column) for law, column in zip(laws, scores.T, strict=True)])
 
 
 @kept_on_first

@@ -53,13 +53,13 @@ def suspect_sides(
 
 def beyond(job: Job, z: np.ndarray) -> dict[Side, float]:
     """How far the reduced states go past each side that they cross."""
-    found = {}
+    widths = {}
     for i, (axis, row) in enumerate(zip(job.grid, z, strict=True)):
         for side, past in enumerate((axis.lo - row, row - axis.hi)):
             farthest = float(np.nan_to_num(past, posinf=0).max(initial=0))
             if farthest > 1e-6 * axis.spacing and not (axis.is_periodic or axis.is_discrete):
-                found[i, side] = farthest
-    return found
+                widths[i, side] = farthest
+    return widths
 
 
 def near_part(job: Job, widths: dict[Side, float]) -> dict[Side, float]:

@@ -59,10 +59,10 @@ def coarsened(
     job: Job, steps: int, work: float, rescaled: Callable[[Job, dict[int, float]], Job] = with_nodes
 ) -> Job | None:
     """With few enough nodes to take no more than `work`, if that can be."""
-    if (own := solve_work(job, steps)) <= work:
+    if (full_work := solve_work(job, steps)) <= work:
         return job
     axes = job.probe.interpolated
-    for factor in 0.9 ** np.arange(10) * (work / own) ** (1 / max(len(axes), 1)):
+    for factor in 0.9 ** np.arange(10) * (work / full_work) ** (1 / max(len(axes), 1)):
         if solve_work(smaller := rescaled(job, dict.fromkeys(axes, factor)), steps) <= work:
             return smaller
     return None
@@ -76,7 +76,7 @@ def widened(job: Job, lengths: Mapping[Side, float]) -> Job:
         if job.program.angles[i]:
             length = min(length, TURN - (axis.hi - axis.lo))
         ends = (axis.lo, axis.hi)[side] + way * axis.spacing * np.arange(length / axis.spacing + 1)
-        z = np.repeat([[own.nodes[own.n // 2]] for own in job.grid], len(ends), axis=1)
+        z = np.repeat([[line.nodes[line.n // 2]] for line in job.grid], len(ends), axis=1)
         z[i] = ends
         # The first is the old end, which may itself be no state, like a radius of 0.
         cells = int(np.argmin(np.r_[lifted(job.probe, z)[1][1:], False]))

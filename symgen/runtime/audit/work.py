@@ -57,5 +57,5 @@ def set_operations(program: Program) -> int:
 @kept_on_first
 def _operations(program: Program) -> int:
     """Those of one pair of inputs at one state."""
-    own = walk(program.graphs.successor + program.graphs.cost)
-    return sum(node.cost for node in own) + set_operations(program) * len(program.graphs.between)
+    nodes = walk(program.graphs.successor + program.graphs.cost)
+    return sum(node.cost for node in nodes) + set_operations(program) * len(program.graphs.between)

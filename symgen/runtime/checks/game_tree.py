@@ -49,12 +49,12 @@ class Tree:
             parts = np.split(self.rows.controls, range(size, len(self.rows.controls), size))
             trees = (replace(self, rows=self.rows._replace(controls=part)) for part in parts)
             best = np.min([tree._best(z, k, depth) for tree in trees], axis=0)
-            found = self._judged(z, k, best)
+            worth = self._judged(z, k, best)
         else:
             (terminal,) = self._at([self.graphs.cost.terminal], z, k)
             last = self._judged(z, k, terminal, is_last=True)
-            found = np.array(np.broadcast_arrays(last, self.last_cost(z), k)[:2])
-        return np.where(np.isfinite(z).all(axis=0), found, np.nan)
+            worth = np.array(np.broadcast_arrays(last, self.last_cost(z), k)[:2])
+        return np.where(np.isfinite(z).all(axis=0), worth, np.nan)
 
     def goes_on(self, z: np.ndarray, k: np.ndarray) -> np.ndarray:
         return np.broadcast_to(self._judged(z, k, 1.0) == 1, k.shape)
@@ -89,8 +89,8 @@ class Tree:
         value[0] = self.objective.join(value[0], paid)
         if weights is not None:
             if chances:
-                own = (np.broadcast_to(c, (*shape[:2], 1)) for c in rest[: len(chances)])
-                weights = np.concatenate(list(own), axis=-1)
+                columns = (np.broadcast_to(c, (*shape[:2], 1)) for c in rest[: len(chances)])
+                weights = np.concatenate(list(columns), axis=-1)
             outcome = np.where(weights > 0, weights * value, 0).sum(axis=-1)
         else:
             outcome = value.max(axis=-1)

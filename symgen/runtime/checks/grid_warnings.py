@@ -25,19 +25,19 @@ def grid_warnings(job: Job) -> tuple[str, ...]:
 def _warnings(
     probe: Probe, scheme: Scheme, dtype: str, roundings: tuple[float, ...]
 ) -> tuple[str, ...]:
-    found = [*probe.program.doubts, *broken_by_values(probe), *broken_by_steps(probe)]
+    messages = [*probe.program.doubts, *broken_by_values(probe), *broken_by_steps(probe)]
     for index, rounding in enumerate(roundings):
         if not (scheme.proves or probe.grid.axes[index].is_discrete):
-            found += _lost_steps(probe, index, rounding, scheme, dtype)
-        found += _seam(probe, index)
+            messages += _lost_steps(probe, index, rounding, scheme, dtype)
+        messages += _seam(probe, index)
     if (draws := probe.program.disturbances.draws) and draws.error:
-        found.append(
+        messages.append(
             f"with {len(draws.rows):,} draws of the noise, a chance or a cost of one step is off "
             f"by at least {draws.error:.0%}. Noise that is only added to the next state needs no "
             "draws, and a rare event is exact as a discrete distribution. If the cost is made in "
             "the tails, beyond a chance of 3e-7, give the noise a bounded distribution"
         )
-    return (*found, *folded_turns(probe), *_lost_discount(probe, dtype))
+    return (*messages, *folded_turns(probe), *_lost_discount(probe, dtype))
 
 
 def _lost_discount(probe: Probe, dtype: str) -> Iterator[str]:

@@ -92,15 +92,15 @@ class _Check:
     ) -> None:
         if not len(k):
             return
-        stated, found = self._values(x, k, depth)
+        stated, reduced = self._values(x, k, depth)
         size = abs(stated[np.isfinite(stated)]).max(initial=0)
-        suspects = np.flatnonzero(self._differ(stated, found, 0).any(axis=(0, 1)))
+        suspects = np.flatnonzero(self._differ(stated, reduced, 0).any(axis=(0, 1)))
         for i in suspects[:CHECK_SUSPECTS]:
             copies = self._nudged(x[:, i], k[i], random)
-            stated, found = self._values(copies, np.full(CHECK_COPIES, k[i]), depth)
-            room = 1e-12 * size + 10 * (_spread(stated) + _spread(found))
-            for game, view in np.argwhere(self._differ(stated, found, room).all(axis=-1))[:1]:
-                values = stated[game, 0, 0], found[game, view, 0]
+            stated, reduced = self._values(copies, np.full(CHECK_COPIES, k[i]), depth)
+            room = 1e-12 * size + 10 * (_spread(stated) + _spread(reduced))
+            for game, view in np.argwhere(self._differ(stated, reduced, room).all(axis=-1))[:1]:
+                values = stated[game, 0, 0], reduced[game, view, 0]
                 mirror = self.mirrors[view - 1] if view else None
                 raise NotInvariantError(self._message(x[:, i], depth, game, mirror, values))
 
@@ -108,12 +108,12 @@ class _Check:
         """By game, mirror and state: as stated, and by the reduction."""
         z, scale = self.reduced(x)
         views = np.hstack([z, *(mirror(z) for mirror in self.mirrors)])
-        found = self.reduction.values(views, np.resize(k, views.shape[1]), depth)
-        return self.stated.values(x, k, depth)[:, None], scale * found.reshape(2, -1, len(k))
+        reduced = self.reduction.values(views, np.resize(k, views.shape[1]), depth)
+        return self.stated.values(x, k, depth)[:, None], scale * reduced.reshape(2, -1, len(k))
 
-    def _differ(self, stated: np.ndarray, found: np.ndarray, room: object) -> np.ndarray:
+    def _differ(self, stated: np.ndarray, reduced: np.ndarray, room: object) -> np.ndarray:
         tolerance = NEWTON_TOLERANCE if self.probe.program.is_numeric else CHECK_TOLERANCE
-        return abs(stated - found) > room + tolerance * np.minimum(abs(stated), abs(found))
+        return abs(stated - reduced) > room + tolerance * np.minimum(abs(stated), abs(reduced))
 
     def _nudged(self, x: np.ndarray, k: float, random: np.random.Generator) -> np.ndarray:
         """Also by as much as an attitude drifts, which only the reduction takes out; and by whole
@@ -133,8 +133,10 @@ class _Check:
         """The columns of each, among the controls and the disturbances. One with probabilities
         is only a list of points."""
         program = self.probe.program
-        found = [[i.columns[b] for b in i.balls] for i in (program.controls, program.disturbances)]
-        return [found[0], found[1] * (program.probabilities is None)]
+        columns = [
+            [i.columns[b] for b in i.balls] for i in (program.controls, program.disturbances)
+        ]
+        return [columns[0], columns[1] * (program.probabilities is None)]
 
     def _rows(self, listing: Callable[..., np.ndarray]) -> Rows:
         program, tables = self.probe.program, []
@@ -164,8 +166,12 @@ class _Check:
             z, scale = self.reduced(x) if self._waves else (x, 1)
             return scale * _symmetric(self._waves, z)
 
-        own = {"graphs": self.original.graphs, "rows": self._rows(all_rows), "last_cost": last_cost}
-        return replace(self.reduction, turned=self._turned, **own)  # type: ignore[arg-type]
+        changes = {
+            "graphs": self.original.graphs,
+            "rows": self._rows(all_rows),
+            "last_cost": last_cost,
+        }
+        return replace(self.reduction, turned=self._turned, **changes)  # type: ignore[arg-type]
 
     def _turned(self, point: Point) -> Point:
         """An InFrame turns with the state, like noise. So does a Ball, at its own length."""
@@ -179,10 +185,10 @@ class _Check:
                 found[kind] = world if in_frame else list(point[kind])
                 for column in noisy:
                     found[kind][column] = world[column]
-                for own in [] if in_frame else balls:
-                    listed, turned = (sum(v**2 for v in u[own]) for u in (point[kind], world))
+                for ball in [] if in_frame else balls:
+                    listed, turned = (sum(v**2 for v in u[ball]) for u in (point[kind], world))
                     ratio = np.sqrt(listed / np.where(turned == 0, 1, turned))
-                    found[kind][own] = [v * ratio for v in world[own]]
+                    found[kind][ball] = [v * ratio for v in world[ball]]
         return found
 
     @cached_property
@@ -201,8 +207,12 @@ class _Check:
         for i, axis in enumerate(self.probe.grid):
             is_angle = self.probe.program.angles[i]
             rate = 1 if is_angle else (5 + i) / (axis.hi - axis.lo)
-            for own in products:
-                source, sign, phase = own.sources[i], own.signs[i], rate * own.offsets[i]
+            for product in products:
+                source, sign, phase = (
+                    product.sources[i],
+                    product.signs[i],
+                    rate * product.offsets[i],
+                )
                 key = round(phase / math.tau, 7) % 1 if is_angle else round(phase, 7)
                 yield (i, source, sign, round(key, 7)), (source, sign * rate, phase + 0.7 + i)
 
@@ -218,12 +228,12 @@ class _Check:
         pairs = zip(program.state + program.parameters, [*x, *self.probe.parameters], strict=True)
         where = ", ".join(f"{name} = {value:.9g}" for name, value in pairs)
         is_set = not (game or program.is_cost)
-        stated, found = (("lost" if v else "won") if is_set else f"worth {v:.7g}" for v in values)
+        stated, reduced = (("lost" if v else "won") if is_set else f"worth {v:.7g}" for v in values)
         through = "the mirror " + mirror.name if mirror else "the reduction"
         return (
             f"the reduced problem is not the one that was stated. At {where}, a game of {depth} "
             f"step{'s' * (depth != 1)}{' with a test function as its last cost' * bool(game)} is "
-            f"{stated} on the stated formulas, and {found} through {through}. Solve with "
+            f"{stated} on the stated formulas, and {reduced} through {through}. Solve with "
             + ("mirrors=[]" if mirror else "a smaller group, or with no symmetry")
         )
 

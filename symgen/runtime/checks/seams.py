@@ -59,12 +59,12 @@ def folded_turns(probe: Probe) -> Iterator[str]:
         point = probe.point(random, SEAM_SAMPLES)
         z[index] = random.uniform(axis.lo, axis.hi, SEAM_SAMPLES)
         z[index] = np.array([z[index], start + (z[index] - start) % TURN])
-        found = (
+        folded = (
             values
             for node, turn in _formulas(probe, index)
             for values in _values(node, turn, point | {"z": z}, _coins(node, index, random))
         )
-        if not all(np.allclose(a, b, 1e-7, 1e-9, equal_nan=True) for a, b in found):
+        if not all(np.allclose(a, b, 1e-7, 1e-9, equal_nan=True) for a, b in folded):
             name = probe.program.free[index]
             yield (
                 f"{probe.program.describe_axis(index)} is an angle, and so only its turn from "

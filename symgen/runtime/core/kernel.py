@@ -41,15 +41,15 @@ class Kernel:
 
     def with_controls(self, controls: np.ndarray) -> "Kernel":
         """For queries alone, as a backup is compiled for its own number of controls."""
-        own = {"control_values": controls, "controls": len(controls)}
-        return Kernel(self.module, {**self.fields, **own})
+        changes = {"control_values": controls, "controls": len(controls)}
+        return Kernel(self.module, {**self.fields, **changes})
 
     def with_opponents(self, rows: np.ndarray) -> "Kernel":
         """Likewise. The rows have all the draws of the noise for each reply."""
         chances = self.fields["probabilities"]
         chances = None if chances is None else np.resize(chances, len(rows))
-        own = {"disturbance_values": rows, "disturbances": len(rows), "probabilities": chances}
-        return Kernel(self.module, {**self.fields, **own})
+        changes = {"disturbance_values": rows, "disturbances": len(rows), "probabilities": chances}
+        return Kernel(self.module, {**self.fields, **changes})
 
     def play(self, layers: LayerTable, trial: Fields, plays: np.ndarray, x: np.ndarray) -> int:
         """Take some steps of each of `plays`, which changes them and their states `x`.
@@ -95,8 +95,8 @@ def table_fields(table: TableData, dtype: str) -> Fields:
 
 def portable(report: Report) -> Report:
     """One that can be pickled."""
-    found = ((field, getattr(report, field.name)) for field in STRUCTS["Report"].fields)
-    return SimpleNamespace(**{field.name: v[:] if field.length else v for field, v in found})
+    pairs = ((field, getattr(report, field.name)) for field in STRUCTS["Report"].fields)
+    return SimpleNamespace(**{field.name: v[:] if field.length else v for field, v in pairs})
 
 
 def combined(parts: Sequence[Report]) -> Report:
@@ -104,8 +104,8 @@ def combined(parts: Sequence[Report]) -> Report:
     total = {name: sum(getattr(part, name) for part in parts) for name in SUMMED}
     total |= {name: max(getattr(part, name) for part in parts) for name in LARGEST}
     for flag, names in LOCATED.items():
-        found = ([getattr(part, name) for name in names] for part in parts if getattr(part, flag))
-        total |= zip(names, min(found, default=[None] * len(names)), strict=True)
+        places = ([getattr(part, name) for name in names] for part in parts if getattr(part, flag))
+        total |= zip(names, min(places, default=[None] * len(names)), strict=True)
     return SimpleNamespace(**total)
 
 

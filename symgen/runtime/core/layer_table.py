@@ -51,17 +51,17 @@ class LayerTable:
         """Repeat `call(address, done)` until it misses no layer."""
         if self._is_resident:
             return call(self.address, 0)
-        own = LayerTable(self._layers, self._to_go, *self._settings, self._pointers.copy())
+        table = LayerTable(self._layers, self._to_go, *self._settings, self._pointers.copy())
         held: dict[int, np.ndarray] = {}
         done = faults = 0
-        while (found := call(own.address, done))[0] >= 0:
-            faults |= found[2] & Fault.BEYOND  # the others may come of the missing layer
-            wanted, layer = found[0], fetched(self._layers[found[0]])
-            if found[1] > done and len(held) * layer.nbytes > HELD_BYTES:
-                own._pointers[list(held)] = 0
+        while (stop := call(table.address, done))[0] >= 0:
+            faults |= stop[2] & Fault.BEYOND  # the others may come of the missing layer
+            wanted, layer = stop[0], fetched(self._layers[stop[0]])
+            if stop[1] > done and len(held) * layer.nbytes > HELD_BYTES:
+                table._pointers[list(held)] = 0
                 held.clear()
-            held[wanted], own._pointers[wanted], done = layer, layer.ctypes.data, found[1]
-        return *found[:2], found[2] | faults
+            held[wanted], table._pointers[wanted], done = layer, layer.ctypes.data, stop[1]
+        return *stop[:2], stop[2] | faults
 
 
 def kept_layers(result: Result, soonest: bool, budget: int = LOOK_BUDGET) -> LayerTable:
@@ -74,5 +74,5 @@ def kept_layers(result: Result, soonest: bool, budget: int = LOOK_BUDGET) -> Lay
 def _pointers(layers: Sequence[np.ndarray | Lazy] | np.ndarray) -> np.ndarray:
     if isinstance(layers, np.ndarray):
         return (layers.ctypes.data + layers.strides[0] * np.arange(len(layers))).astype(np.uintp)
-    found = [layer.ctypes.data if isinstance(layer, np.ndarray) else 0 for layer in layers]
-    return np.array(found, np.uintp)
+    addresses = [layer.ctypes.data if isinstance(layer, np.ndarray) else 0 for layer in layers]
+    return np.array(addresses, np.uintp)

@@ -62,10 +62,10 @@ class Probe:
         """The variables that describe the grid and the horizon."""
         mesh = NodeMesh(self.grid, tuple(range(len(self.grid))), self.program.angles, "float64")
         axes = [mesh.axis_fields(i) for i in mesh.order]
-        found = {
+        fields = {
             name: [a[name] for a in axes] for name in ("lo", "span", "turn", "period", "frequency")
         }
-        return found | {"horizon": [1e30 if self.horizon is None else self.horizon]}
+        return fields | {"horizon": [1e30 if self.horizon is None else self.horizon]}
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -157,7 +157,7 @@ class Probe:
         nodes = (axis.nodes[:size] for axis, size in zip(self.grid, sizes, strict=True))
         *z, k = (axis[..., None, None] for axis in np.ix_(*nodes, steps))
         point = {"z": z, "k": [k], "u": u.T[..., None], "w": w.T}
-        return [np.asarray(found) for found in interpret(formulas, self.constants | point)]
+        return [np.asarray(values) for values in interpret(formulas, self.constants | point)]
 
     def successors(self, places: np.ndarray, point: Point) -> np.ndarray:
         """Where a pair is not admissible, the state stays."""
@@ -193,11 +193,11 @@ class Probe:
     @np.errstate(invalid="ignore")
     def _rarely_lands_between(self, i: int) -> bool:
         """Samples can miss that, so all steps are tried, if they are few enough."""
-        found = self.everywhere(self.graphs.successor[i], self.graphs.admissible.truth)
-        if found is None or self.horizon == 0:
+        steps = self.everywhere(self.graphs.successor[i], self.graphs.admissible.truth)
+        if steps is None or self.horizon == 0:
             return False
-        places = place_of(self.grid.axes[i], found[0])
-        return bool(((abs(places - np.rint(places)) > self.noise[i]) & (found[1] > 0)).any())
+        places = place_of(self.grid.axes[i], steps[0])
+        return bool(((abs(places - np.rint(places)) > self.noise[i]) & (steps[1] > 0)).any())
 
     @cached_property
     def noise(self) -> np.ndarray:

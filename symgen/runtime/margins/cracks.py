@@ -96,10 +96,10 @@ def trace(probe: Probe, truth: Node, margin: Node, shapes: Point) -> Trace:
         going = going[_is_inside(probe, places[:, going])]
         if not len(going):
             break
-    found = np.flatnonzero(arrived)
-    across = 20 * CRACK_ARRIVED * slopes[:, found] / _length(slopes[:, found])
-    is_real = ~samples.is_uniform(found, np.stack([across, -across], axis=1))
-    cracks = 0 if is_real.all() else samples.is_valley(found[~is_real], across[:, ~is_real]).sum()
+    reached = np.flatnonzero(arrived)
+    across = 20 * CRACK_ARRIVED * slopes[:, reached] / _length(slopes[:, reached])
+    is_real = ~samples.is_uniform(reached, np.stack([across, -across], axis=1))
+    cracks = 0 if is_real.all() else samples.is_valley(reached[~is_real], across[:, ~is_real]).sum()
     # Where two parts overlap a little, the samples bounce between their hidden sides.
     last = distances[-1]
     stuck = np.flatnonzero(~arrived & (last < CRACK_OVERLAP) & (last > 0.98 * distances[-3]))
@@ -109,7 +109,7 @@ def trace(probe: Probe, truth: Node, margin: Node, shapes: Point) -> Trace:
         across = (1 + last[stuck]) * slopes[:, stuck] / _length(slopes[:, stuck])
         cracks += (is_deep & samples.is_valley(stuck, across)).sum()
     on_boundary = np.zeros((len(probe.grid), is_real.sum()))
-    on_boundary[axes] = slopes[:, found[is_real]]
+    on_boundary[axes] = slopes[:, reached[is_real]]
     return Trace(cracks >= 2, on_boundary)
 
 
@@ -124,7 +124,7 @@ def _is_inside(probe: Probe, places: np.ndarray) -> np.ndarray:
 
 def is_lopsided(probe: Probe, traces: list[Trace]) -> bool:
     """Whether one part of the boundary is far steeper than another, measured across a cell."""
-    slopes = np.hstack([found.slopes for found in traces]) * probe.yardstick[:, None]
+    slopes = np.hstack([trace.slopes for trace in traces]) * probe.yardstick[:, None]
     sizes = np.sort(_length(slopes))
     tenth = len(sizes) // 10
     return tenth > 2 and sizes[-tenth] > SLOPE_RATIO * sizes[tenth]

@@ -92,11 +92,11 @@ class Distances:
         scale = self.lengths[self.axes]
         tree = KDTree(self._around(np.hstack(points))[self.axes].T * scale)
         limits = {"distance_upper_bound": farthest, "workers": tree_workers()}
-        found = tree.query(nodes[self.axes].T * scale, **limits)[0]
-        found = np.where(found < 1e-6 * scale.min(), 0, found.clip(max=farthest)).reshape(
+        lengths = tree.query(nodes[self.axes].T * scale, **limits)[0]
+        lengths = np.where(lengths < 1e-6 * scale.min(), 0, lengths.clip(max=farthest)).reshape(
             self.shape
         )
-        return np.where(inside[kept], -found, found.clip(1e-30))
+        return np.where(inside[kept], -lengths, lengths.clip(1e-30))
 
     def _wrapped(self, places: np.ndarray) -> np.ndarray:
         rows = zip(places, self.probe.grid, strict=True)

@@ -30,12 +30,12 @@ class Margins:
     def changes(self) -> list[str]:
         if self.distances is not None:
             return ["the margin was replaced by a table of distances"]
-        found = []
+        changes = []
         if (most := self.shapes[:, 0].max(initial=1)) != 1:
-            found.append(f"a part of the margin was multiplied by {most:.3g}")
+            changes.append(f"a part of the margin was multiplied by {most:.3g}")
         if self.shapes[:, 1:].any():
-            found.append("a part of the margin was moved away from zero")
-        return found
+            changes.append("a part of the margin was moved away from zero")
+        return changes
 
     @property
     def is_shaped(self) -> bool:

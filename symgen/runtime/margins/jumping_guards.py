@@ -17,7 +17,7 @@ def jumping_guards(probe: Probe, dtype: str) -> int:
     program, smooth = probe.program.settled(dtype), probe.interpolated
     if probe.is_legacy or not smooth or not (guards := guards_of(program)):
         return 0
-    random, found = np.random.default_rng(0), 0
+    random, bits = np.random.default_rng(0), 0
     successor = with_flips(program, guards).graphs.successor
     extents = np.isin(range(len(probe.grid)), smooth) * 1.0
     point = probe.before_last(probe.point(random)) | {"extent": extents}
@@ -31,9 +31,9 @@ def jumping_guards(probe: Probe, dtype: str) -> int:
             places[smooth] -= np.nan_to_num(move, posinf=0, neginf=0)
         is_on = (abs(move) < 1e-3).all(axis=0)
         is_on &= ((places >= 0) & (places <= probe.cells[:, None])).all(axis=0)
-        own, other = (
+        usual, other = (
             probe.places(probe.at(successor, places, point | {"flipped": [flipped]}))
             for flipped in (0, 1 + number)
         )
-        found |= int((abs(own - other)[:, is_on] >= LEAST_JUMP).any()) << number
-    return found
+        bits |= int((abs(usual - other)[:, is_on] >= LEAST_JUMP).any()) << number
+    return bits

@@ -25,27 +25,27 @@ def _steps(probe: Probe) -> np.ndarray:
     # A cost on a state that shrinks dies away, like a discounted one.
     stage, _, discount = probe.graphs.cost
     discount = discount if probe.is_legacy else probe.graphs.step_discount
-    found = probe.at([stage, discount, probe.graphs.allowed.margin], places, point)
-    return found[:, probe.goes_on(places, point)]
+    values = probe.at([stage, discount, probe.graphs.allowed.margin], places, point)
+    return values[:, probe.goes_on(places, point)]
 
 
 @kept_on_first
 def largest_discount(probe: Probe) -> float:
     """It is 1 if it is not known. One node that keeps its cost allows other fixed points."""
-    (found,) = probe.everywhere(probe.graphs.step_discount) or [np.ones(1)]
-    largest = float(np.max(found, initial=0, where=np.isfinite(found)))
+    (discounts,) = probe.everywhere(probe.graphs.step_discount) or [np.ones(1)]
+    largest = float(np.max(discounts, initial=0, where=np.isfinite(discounts)))
     return largest if largest < 1 - 1e-12 else 1.0
 
 
 def _has_free_step(probe: Probe) -> bool:
     """Samples can miss it, but a play may rest on a single node."""
     graphs = probe.graphs
-    if not (found := probe.everywhere(graphs.cost.stage)) or not (found[0] <= 0).any():
+    if not (values := probe.everywhere(graphs.cost.stage)) or not (values[0] <= 0).any():
         return False
     truths = (region.truth for region in (graphs.allowed, graphs.admissible, graphs.goal))
-    if not (found := probe.everywhere(graphs.cost.stage, *truths)):
+    if not (values := probe.everywhere(graphs.cost.stage, *truths)):
         return False
-    stage, allowed, admissible, goal = found
+    stage, allowed, admissible, goal = values
     return bool(((stage <= 0) & (allowed > 0) & (admissible > 0) & ~(goal > 0)).any())
 
 

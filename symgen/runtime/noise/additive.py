@@ -39,10 +39,10 @@ def added_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
     variances = _variances(probe, [(slopes[column], laws[column].scale) for column in normal])
     alone = [
         column
-        for column, own in slopes.items()
+        for column, entry in slopes.items()
         if (variances is None or column not in normal)
-        and sum(slope is not ZERO for slope in own) <= 1
-        and all(kind == "p" for slope in own for kind, _ in slope.uses)
+        and sum(slope is not ZERO for slope in entry) <= 1
+        and all(kind == "p" for slope in entry for kind, _ in slope.uses)
     ]
     held = {column: laws[column].centre for column in alone + normal * (variances is not None)}
     added = []
@@ -54,7 +54,7 @@ def added_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
             centred = replace(law, loc=gain * (law.loc - law.centre), scale=gain * law.scale)
             added.append(Added(i, centred))
     # The convolution tests the sets wherever a step lands, and so must reach that far.
-    tested = {own.axis for own in added if not probe.grid.axes[own.axis].is_periodic}
+    tested = {entry.axis for entry in added if not probe.grid.axes[entry.axis].is_periodic}
     for i in tested if probe.program.stops else ():
         if overshoot(probe, i, held) > MOST_OVERSHOOT * probe.cells[i]:
             return Convolved()
@@ -76,7 +76,7 @@ def _rounded(number: float | Fraction) -> float:
 def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
     """The successor's slopes in each noise that enters it linearly, and enters nothing else."""
     program, graphs = probe.program, probe.program.graphs
-    nodes, found = walk(graphs.successor), {}
+    nodes, linear = walk(graphs.successor), {}
     for column, law in laws.items():
         own = "w", column
         if program.is_constrained or law.is_discrete or not only_moves(program, column):
@@ -88,9 +88,9 @@ def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
             and not any(own in slope.uses for slope in slopes)
             and not any(axis.is_discrete for axis in moved)
         ):
-            found[column] = slopes
-    rivals = {("w", column) for column in found}
-    return {c: own for c, own in found.items() if not any(rivals & slope.uses for slope in own)}
+            linear[column] = slopes
+    rivals = {("w", column) for column in linear}
+    return {c: own for c, own in linear.items() if not any(rivals & slope.uses for slope in own)}
 
 
 def _variances(probe: Probe, noises: list[tuple[list[Node], float]]) -> list[Fraction] | None:
@@ -104,7 +104,7 @@ def _variances(probe: Probe, noises: list[tuple[list[Node], float]]) -> list[Fra
         return None
     covariance = {}
     for i, j in itertools.combinations_with_replacement(axes, 2):
-        terms = (const(scale) * const(scale) * (own[i] * own[j]) for own, scale in noises)
+        terms = (const(scale) * const(scale) * (gains[i] * gains[j]) for gains, scale in noises)
         if (entry := constant_of(sum(terms, ZERO), numbers)) is None:
             return None
         covariance[i, j] = entry

@@ -26,7 +26,7 @@ class Convolver:
         )
         self.rooms = np.zeros((2, math.prod(shape) + MOST_LANES), mesh.value_dtype)
         nodes = [np.rint(lattice.places[i]).clip(0, mesh.grid.axes[i].cells) for i in order]
-        self._nodes = np.ix_(*(own.astype(np.intp) for own in nodes))
+        self._nodes = np.ix_(*(index.astype(np.intp) for index in nodes))
         strides = (math.prod(mesh.shape[a + 1 :]) for a in range(len(order)))
         sources = np.concatenate([n * s for n, s in zip(nodes, strides, strict=True)]).astype(
             np.intp
@@ -49,9 +49,9 @@ class Convolver:
         """Of the layer of step k, on the padded grid. It lasts until the next call."""
         if not np.iscomplexobj(layer):
             return self._mean(pool, layer, k)
-        found = self._mean(pool, np.ascontiguousarray(layer.real), k).astype(layer.dtype)
-        found.imag = self._worst(layer.imag)
-        return found
+        mean = self._mean(pool, np.ascontiguousarray(layer.real), k).astype(layer.dtype)
+        mean.imag = self._worst(layer.imag)
+        return mean
 
     def _worst(self, margins: np.ndarray) -> np.ndarray:
         """A constraint must hold for every value of the noise."""
@@ -81,10 +81,10 @@ class Convolver:
 def _share_fields(lattice: Lattice, mesh: Mesh, k: int) -> Fields:
     known = vars(lattice).setdefault("_shares", {})
     if (key := (mesh.order, mesh.value_dtype, k)) not in known:
-        found = [share.transpose(mesh.order) for share in lattice.shares(k)]
-        shape = (*found[0].shape[:-1], len(lattice.places[mesh.order[-1]]))
+        fractions = [share.transpose(mesh.order) for share in lattice.shares(k)]
+        shape = (*fractions[0].shape[:-1], len(lattice.places[mesh.order[-1]]))
         lost, going = (
-            np.ascontiguousarray(np.broadcast_to(v, shape), mesh.value_dtype) for v in found
+            np.ascontiguousarray(np.broadcast_to(v, shape), mesh.value_dtype) for v in fractions
         )
         strides = tuple(math.prod(shape[a + 1 :]) * (n > 1) for a, n in enumerate(shape))
         known = vars(lattice)["_shares"] = {

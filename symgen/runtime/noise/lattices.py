@@ -33,16 +33,18 @@ class Lattice:
     def padded(self) -> Grid:
         axes = list(self.probe.grid)
         for i, pad in enumerate(self.pads):
-            if own := pad and axes[i]:
+            if narrow := pad and axes[i]:
                 axes[i] = Axis(
-                    own.lo - pad * own.spacing, own.hi + pad * own.spacing, own.n + 2 * pad
+                    narrow.lo - pad * narrow.spacing,
+                    narrow.hi + pad * narrow.spacing,
+                    narrow.n + 2 * pad,
                 )
         return Grid(*axes)
 
     @cached_property
     def places(self) -> list[np.ndarray]:
         """Of the nodes that are read, in cells. Those of an angle are in the grid's turn."""
-        found = []
+        lines = []
         for i, axis in enumerate(self.probe.grid):
             reach = self.pads[i] + len(self.stencils.get(i, ())) // 2
             places = np.arange(-reach, axis.cells + reach + 1.0)
@@ -55,17 +57,17 @@ class Lattice:
                     start + (places - start) % turn,
                     places,
                 )
-            found.append(places.clip(*self.limits.get(i, (-math.inf, math.inf))))
-        return found
+            lines.append(places.clip(*self.limits.get(i, (-math.inf, math.inf))))
+        return lines
 
     def shares(self, k: int) -> list[np.ndarray]:
         """Of each node's cell, the share that is lost at step k and the share that goes on. They
         have one entry along each axis that the sets do not use."""
         used = axes_of(*self._settled_fates)
-        places = [own if i in used else own[:1] for i, own in enumerate(self.places)]
+        places = [line if i in used else line[:1] for i, line in enumerate(self.places)]
         nodes = math.prod(map(len, places))
         check_memory(100 * nodes, f"a test of the sets on {nodes:,} nodes", "Use fewer nodes.")
-        *found, is_near = self._shares_at(k, np.ix_(*places))
+        *coarse, is_near = self._shares_at(k, np.ix_(*places))
         blurred, near = [i for i in used if i in self.stencils], np.nonzero(is_near)
         # A cell may hold a thin part of a set, or a jump of its formula. So it is divided.
         parts = int((SHARE_POINTS / max(len(near[0]), 1)) ** (1 / max(len(blurred), 1)))
@@ -74,9 +76,9 @@ class Lattice:
             within = np.ix_(*(steps if i in blurred else [0.0] for i in range(len(places))))
             points = [np.add.outer(places[i][at], within[i]) for i, at in enumerate(near)]
             *finer, _ = self._shares_at(k, points)
-            for share, own in zip(found, finer, strict=True):
-                share[near] = own.reshape(len(own), -1).mean(axis=1)
-        return found
+            for share, line in zip(coarse, finer, strict=True):
+                share[near] = line.reshape(len(line), -1).mean(axis=1)
+        return coarse
 
     @cached_property
     def _settled_fates(self) -> Fates:
@@ -85,7 +87,7 @@ class Lattice:
     @np.errstate(all="ignore")
     def _shares_at(self, k: int, places: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The same around evenly spaced places, and whether a boundary may be near each."""
-        probe, shape = self.probe, np.broadcast_shapes(*(own.shape for own in places))
+        probe, shape = self.probe, np.broadcast_shapes(*(part.shape for part in places))
         point = probe.constants | probe.geometry | {"k": [float(k)], "z": probe.states(places)}
         comparisons: dict[Node, Node] = {}
         roots = [
@@ -107,7 +109,7 @@ class Lattice:
             shares.append(truth)
         allowed, goal = interpret(roots, point | {"share": shares})
         found = 1 - allowed, np.minimum(allowed, 1 - goal)
-        return [*(np.broadcast_to(own, shape).astype(float) for own in found), is_near]
+        return [*(np.broadcast_to(part, shape).astype(float) for part in found), is_near]
 
     def trimmed(self) -> "Lattice":
         """Far beyond the sets all plays have ended alike, and a clamp reads the same."""
@@ -117,7 +119,7 @@ class Lattice:
         for i, weights in self.stencils.items():
             ends = [(going > 0) | (lost != lost.take([end], i)) for end in (0, -1)]
             others = tuple(j for j in range(lost.ndim) if j != i)
-            below, above = (np.flatnonzero(own.any(axis=others)) for own in ends)
+            below, above = (np.flatnonzero(flags.any(axis=others)) for flags in ends)
             if lost.shape[i] > 1 and len(below) and len(above):
                 spare = min(below[0], lost.shape[i] - 1 - above[-1]) - len(weights)
                 pads[i] -= int(np.clip(spare, 0, pads[i]))
@@ -144,16 +146,16 @@ def lattice_of(probe: Probe) -> Lattice:
     stencils, pads = {}, [0] * len(probe.grid)
     for i in program.noisy_axes:
         axis = probe.grid.axes[i]
-        stencils[i] = stencil(tuple(own.law for own in draws.added if own.axis == i), axis)
+        stencils[i] = stencil(tuple(noise.law for noise in draws.added if noise.axis == i), axis)
         # With no sets to test, the expectation is the same from a stencil beyond the grid on.
         farthest = MOST_OVERSHOOT * axis.cells if program.stops else 0
         farthest = max(farthest, len(stencils[i]) // 2)
         if not (axis.is_periodic or axis.is_discrete or program.is_constrained):
             pads[i] = math.ceil(min(overshoot(probe, i, held), farthest)) + 2
     limits = {}
-    for own in draws.added:
-        if own.bound is not None:
-            axis, (least, most) = probe.grid.axes[own.axis], own.law.support
-            place = (own.bound - axis.lo) / axis.spacing
-            limits[own.axis] = (-math.inf, place) if most > -least else (place, math.inf)
+    for noise in draws.added:
+        if noise.bound is not None:
+            axis, (least, most) = probe.grid.axes[noise.axis], noise.law.support
+            place = (noise.bound - axis.lo) / axis.spacing
+            limits[noise.axis] = (-math.inf, place) if most > -least else (place, math.inf)
     return Lattice(probe, stencils, tuple(pads), limits).trimmed()

@@ -25,13 +25,13 @@ def overshoot(probe: Probe, axis: int, held: Mapping[int, float]) -> float:
         edges = np.linspace(lo, hi, parts + 1).reshape(-1, *[1] * place)
         boxes[variable] = edges[:-1], edges[1:]
     ((lo, hi),) = ranges_of([successor], boxes, probe.constants)
-    own = probe.grid.axes[axis]
-    return max(own.lo - float(np.min(lo)), float(np.max(hi)) - own.hi, 0) / own.spacing
+    line = probe.grid.axes[axis]
+    return max(line.lo - float(np.min(lo)), float(np.max(hi)) - line.hi, 0) / line.spacing
 
 
 def stays_on_axis(probe: Probe, axis: int, held: Mapping[int, float]) -> bool:
     """Whether it is proved that no admissible step from a node lands beyond the ends of an axis."""
-    graphs, own = probe.program.graphs, probe.grid.axes[axis]
+    graphs, line = probe.program.graphs, probe.grid.axes[axis]
     roots = [graphs.successor[axis], graphs.admissible.truth]
     used, controls = axes_of(*roots), distinct_rows(probe.program.controls, probe.parameters)
     if len(controls) * math.prod(probe.grid.axes[i].n for i in used) > 64 * OVERSHOOT_BOXES:
@@ -40,8 +40,10 @@ def stays_on_axis(probe: Probe, axis: int, held: Mapping[int, float]) -> bool:
     boxes |= {("z", i): (z[..., None], z[..., None]) for i, z in zip(used, nodes, strict=True)}
     boxes |= {("u", i): (u, u) for i, u in enumerate(controls.T)}
     (lo, hi), (_, may_be_admissible) = ranges_of(roots, boxes, probe.constants)
-    room = probe.noise[axis] * own.spacing
-    return bool(np.all((may_be_admissible <= 0) | ((lo >= own.lo - room) & (hi <= own.hi + room))))
+    room = probe.noise[axis] * line.spacing
+    return bool(
+        np.all((may_be_admissible <= 0) | ((lo >= line.lo - room) & (hi <= line.hi + room)))
+    )
 
 
 def _ends(probe: Probe, held: Mapping[int, float]) -> dict[Variable, tuple]:

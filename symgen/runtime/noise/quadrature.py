@@ -41,14 +41,14 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
     held, added = _convolved(probe, laws) if convolves else Convolved()
 
     def rule(spacing: float, most: float) -> Draws | None:
-        found = lattice(probe.program, laws, spacing, most, held)
-        return found and replace(found, added=added)
+        candidate = lattice(probe.program, laws, spacing, most, held)
+        return candidate and replace(candidate, added=added)
 
     # No trial of one step shows how the value bends at a boundary, so a Chance starts finer.
-    fine = [(own, CHEAP_DRAWS) for own in FINE_SPACINGS * probe.program.stops]
-    usual = [(own, USUAL_DRAWS) for own in SPACINGS[::-1] if own >= USUAL_SPACING]
-    rules = ((SPACINGS.index(own), rule(own, most)) for own, most in fine + usual)
-    start, best = next((found for found in rules if found[1]), (0, None))
+    fine = [(entry, CHEAP_DRAWS) for entry in FINE_SPACINGS * probe.program.stops]
+    usual = [(entry, USUAL_DRAWS) for entry in SPACINGS[::-1] if entry >= USUAL_SPACING]
+    rules = ((SPACINGS.index(entry), rule(entry, most)) for entry, most in fine + usual)
+    start, best = next((candidate for candidate in rules if candidate[1]), (0, None))
     if not (best := best or rule(SPACINGS[0], MOST_DRAWS)):
         names = [probe.program.disturbances.names[c] for c in laws if c not in held]
         raise ModelError(
@@ -58,16 +58,18 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
         )
     if not (best.smooth and refines):
         return best
-    others = (rule(own, max(REFERENCE_DRAWS, 6 * len(best.rows))) for own in SPACINGS[start + 1 :])
+    others = (
+        rule(entry, max(REFERENCE_DRAWS, 6 * len(best.rows))) for entry in SPACINGS[start + 1 :]
+    )
     finer = list(filter(None, itertools.takewhile(bool, others)))
     if not finer:
         return best
     trial = Trial(probe, best, _with_tails(finer.pop(), laws))
-    for own in [best, *(own for own in finer if len(own.rows) <= USUAL_DRAWS)]:
-        excess, error = trial.misses(own)
+    for entry in [best, *(entry for entry in finer if len(entry.rows) <= USUAL_DRAWS)]:
+        excess, error = trial.misses(entry)
         if excess <= 1:
             break
-    return replace(own, error=round(error, 3) * (excess > DRAW_WARNING))
+    return replace(entry, error=round(error, 3) * (excess > DRAW_WARNING))
 
 
 def _convolved(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
@@ -102,10 +104,10 @@ def lattice(
     tables = []
     for chosen in itertools.product(*pieces):
         values, cells = np.zeros((len(scores), len(laws))), np.zeros((len(scores), 2 * len(smooth)))
-        for i, (column, (_, law), own) in enumerate(zip(smooth, chosen, scores.T, strict=True)):
-            slope = (law.at(own + spacing / 2) - law.at(own - spacing / 2)) / spacing
-            values[:, list(laws).index(column)] = law.at(own)
-            cells[:, 2 * i] = (math.sqrt(1 - spacing**2 / 4) - 1) * own * slope
+        for i, (column, (_, law), row) in enumerate(zip(smooth, chosen, scores.T, strict=True)):
+            slope = (law.at(row + spacing / 2) - law.at(row - spacing / 2)) / spacing
+            values[:, list(laws).index(column)] = law.at(row)
+            cells[:, 2 * i] = (math.sqrt(1 - spacing**2 / 4) - 1) * row * slope
             cells[:, 2 * i + 1] = spacing * slope
         tables.append(np.c_[values, cells, weights * math.prod(mass for mass, _ in chosen)])
     table = np.concatenate(tables)
@@ -130,8 +132,8 @@ def _with_tails(draws: Draws, laws: Mapping[int, Law]) -> Draws:
     scores = np.arange(FARTHEST_SCORE + 2 * step, SCORES[-1], step)
     scores = np.r_[-scores, scores]
     rows = np.tile(draws.rows[middle], (len(draws.smooth), len(scores), 1))
-    for own, column in zip(rows, draws.smooth, strict=True):
-        own[:, list(laws).index(column)] = laws[column].at(scores)
+    for block, column in zip(rows, draws.smooth, strict=True):
+        block[:, list(laws).index(column)] = laws[column].at(scores)
     weights = step * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
     return replace(
         draws,

@@ -28,13 +28,13 @@ def shifting_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
         is_even = np.allclose(np.diff(axis.nodes), axis.spacing, 1e-9, 0)
         if not is_even or axis.is_periodic or program.angles[i] or i in tested:
             continue
-        found = {c: own for c, law in laws.items() if (own := _shift(probe, i, c, law))}
-        values = {column: value for column, (value, _) in found.items()}
+        shifts = {c: shift for c, law in laws.items() if (shift := _shift(probe, i, c, law))}
+        values = {column: value for column, (value, _) in shifts.items()}
         # The convolution knows nothing of what a constraint makes of the states beyond the grid.
         may_leave = program.is_constrained and not axis.is_discrete
-        if found and not (may_leave and not stays_on_axis(probe, i, values)):
+        if shifts and not (may_leave and not stays_on_axis(probe, i, values)):
             held |= values
-            added += [own for _, own in found.values()]
+            added += [shift for _, shift in shifts.values()]
     return Convolved(held, tuple(added))
 
 

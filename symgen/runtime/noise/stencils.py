@@ -31,7 +31,7 @@ def _of_one(law: Law, spacing: float, farthest: int) -> np.ndarray:
         return np.bincount(cells + (last := abs(cells).max()), weights, 2 * last + 1)
     reach = abs(law.at([-FARTHEST_SCORE, FARTHEST_SCORE])).max() / spacing
     offsets = np.arange(-(last := min(math.ceil(reach) + 1, farthest)), last + 1)
-    values, density = (own[:, abs(SCORES) <= FARTHEST_SCORE] for own in law.samples())
+    values, density = (table[:, abs(SCORES) <= FARTHEST_SCORE] for table in law.samples())
     values = (values / spacing).clip(-last, last)
     mean, square = (np.average(values**power, weights=density) for power in (1, 2))
 

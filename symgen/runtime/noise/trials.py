@@ -55,16 +55,16 @@ class Trial:
         )
 
     def _moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        own, point = self.chosen, dict(self.point)
-        point |= {kind: [row[own, None] for row in point[kind]] for kind in ("u", "w", "k")}
+        chosen, point = self.chosen, dict(self.point)
+        point |= {kind: [row[chosen, None] for row in point[kind]] for kind in ("u", "w", "k")}
         noisy = self.probe.program.disturbances.noisy
         for column, values in zip(noisy, np.transpose(draws.rows), strict=True):
             point["w"][column] = values
         point["cell"], point["z"] = (
             np.transpose(draws.cells),
-            self.probe.states(self.places[:, own, None]),
+            self.probe.states(self.places[:, chosen, None]),
         )
-        shape, weights = (len(own), len(draws.rows)), np.array(draws.weights)
+        shape, weights = (len(chosen), len(draws.rows)), np.array(draws.weights)
         found = np.array([np.broadcast_to(v, shape) for v in interpret(self.roots, point)])
         found = np.where(abs(found) < 1e29, found, 0)
         means = (found * weights).sum(axis=-1)
@@ -113,7 +113,9 @@ def _later_outcomes(probe: Probe, draws: Draws) -> tuple[list[Node], list[Node]]
             allowed, goal = (_softened(truth, state, blur) for truth in fates(program))
             lost, going = lost + going * (1 - allowed), going * allowed * (1 - goal)
         if has_cases:
-            cost += sum((_softened(own, state, blur) for own in substitute(paid, centres)), ZERO)
+            cost += sum(
+                (_softened(formula, state, blur) for formula in substitute(paid, centres)), ZERO
+            )
     # One step is taken with the draws, and they decide where these start.
     first = centres | {var("z", i): z for i, z in enumerate(graphs.successor)}
     cost, risk = substitute([cost, lost + going * int(program.has_goal)], first)
@@ -128,7 +130,7 @@ def _spreads(probe: Probe, draws: Draws, laws: Mapping[int, Law]) -> dict[Node, 
 
     spreads = {var("w", c): spread(law) for c, law in laws.items() if not law.is_discrete}
     for i, axis in enumerate(probe.grid):
-        added = (spread(own.law) for own in draws.added if own.axis == i)
+        added = (spread(noise.law) for noise in draws.added if noise.axis == i)
         # To interpolate blurs a leap as a noise that is uniform over a cell would.
         spreads[var("z", i)] = math.hypot(axis.spacing / math.sqrt(12), *added)
     return spreads

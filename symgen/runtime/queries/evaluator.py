@@ -144,18 +144,18 @@ class Evaluator(Plant):
         steps = [to_go] * (depth + 1) if job.horizon is None else range(to_go, -1, -1)[: depth + 1]
         if any(j not in self.result.layers for j in steps):
             raise ModelError(f"depth={depth} reads later layers; solve with keep='all'")
-        found = np.full((*x.shape[:-1], 1 + len(job.program.controls.names)), np.nan)
-        found[..., :1] = self.read(Question.VALUE, k, x, 1)
-        if (is_open := found[..., 0] == Verdict.UNDECIDED).any():
+        answers = np.full((*x.shape[:-1], 1 + len(job.program.controls.names)), np.nan)
+        answers[..., :1] = self.read(Question.VALUE, k, x, 1)
+        if (is_open := answers[..., 0] == Verdict.UNDECIDED).any():
             layers = {j: self.result.layer(j) for j in set(steps)}
             table = LayerTable([layers[j] for j in steps], steps)
-            rows, width = np.ascontiguousarray(x[is_open]), found.shape[-1]
+            rows, width = np.ascontiguousarray(x[is_open]), answers.shape[-1]
             out = np.empty((len(rows), width))
             # One at a time, so that Ctrl-C is seen.
             for row, answer in zip(rows[:, None], out, strict=True):
                 answer[:] = self.ask(Question.SEARCH, k, row, width, None, len(steps) - 1, table)
-            found[is_open] = out
-        return found[..., 0], found[..., 1:]
+            answers[is_open] = out
+        return answers[..., 0], answers[..., 1:]
 
     def least_steps(self, x: object) -> np.ndarray:
         """For Reach: the fewest steps with which each state wins; or inf."""

@@ -22,15 +22,15 @@ def hull_rows(inputs: Inputs, parameters: Sequence[float], but: Collection[int] 
     The columns in `but` get none.
     """
     count, bounds = len(inputs.names), []
-    for i, (table, own) in enumerate(
+    for i, (table, columns) in enumerate(
         zip(factor_tables(inputs, parameters), inputs.columns, strict=True)
     ):
-        if own.start in but:
+        if columns.start in but:
             continue
         if i in inputs.balls:
-            bounds.append(_row(count, own, 0, 1, ((1 + CONTROL_ROOM) * radius_of(table)) ** 2))
+            bounds.append(_row(count, columns, 0, 1, ((1 + CONTROL_ROOM) * radius_of(table)) ** 2))
         for normal, most in () if i in inputs.balls else _faces(table / _sizes(table)):
-            bounds.append(_row(count, own, normal / _sizes(table), 0, most + CONTROL_ROOM))
+            bounds.append(_row(count, columns, normal / _sizes(table), 0, most + CONTROL_ROOM))
     return np.reshape(bounds, (-1, 2 * count + 1))
 
 
@@ -55,8 +55,8 @@ def limit_fields(program: Program, parameters: Sequence[float]) -> Fields:
     is_free = free_columns(program)
     listed = np.unique(rows * ~is_free, axis=0) if program.needs_listed else rows[:0]
     rooms = np.broadcast_to(np.where(is_free, np.inf, 1e-13 * _sizes(rows)), listed.shape)
-    found = {"bounds": np.array(bounds), "bound_count": len(bounds), "kinds": kinds}
-    return found | {
+    fields = {"bounds": np.array(bounds), "bound_count": len(bounds), "kinds": kinds}
+    return fields | {
         "listed": np.ascontiguousarray(np.c_[listed, rooms]),
         "listed_count": len(listed),
     }
@@ -64,10 +64,10 @@ def limit_fields(program: Program, parameters: Sequence[float]) -> Fields:
 
 def free_columns(program: Program) -> np.ndarray:
     """Those that may take any value between the listed ones."""
-    inputs, found = program.controls, np.zeros(len(program.controls.names), bool)
+    inputs, is_free = program.controls, np.zeros(len(program.controls.names), bool)
     for i, columns in enumerate(inputs.columns):
-        found[columns] = inputs.continuous[i] or i in inputs.balls
-    return found
+        is_free[columns] = inputs.continuous[i] or i in inputs.balls
+    return is_free
 
 
 def _faces(points: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:

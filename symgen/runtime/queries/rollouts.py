@@ -93,9 +93,9 @@ def roll_out(
         both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
         x[goes_on] = plant.ask(Question.STEP, k, x[goes_on], x.shape[-1], both)
         inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
-    found = Rollout(states, inputs[..., :nu], inputs[..., nu:])
-    vars(found)["_score"] = plant.scorer
-    return found
+    rollout = Rollout(states, inputs[..., :nu], inputs[..., nu:])
+    vars(rollout)["_score"] = plant.scorer
+    return rollout
 
 
 def as_reply(
@@ -165,8 +165,8 @@ def _at_random(plant: Plant, random: np.random.Generator) -> Reply:
 
     def draw(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:
         w = np.empty((*x.shape[:-1], len(inputs.names)))
-        for columns, table, own in zip(inputs.columns, tables, rows(x, u, k), strict=True):
-            w[..., columns] = table[own]
+        for columns, table, number in zip(inputs.columns, tables, rows(x, u, k), strict=True):
+            w[..., columns] = table[number]
         if inputs.noisy:
             w[..., inputs.noisy] = drawn_noise(inputs, parameters, random, x.shape[:-1])
         return plant.ask(Question.TURN_DISTURBANCE, k, x, w.shape[-1], w)

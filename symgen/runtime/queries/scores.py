@@ -24,8 +24,8 @@ class Referee:
         self, roots: list[Node], x: np.ndarray, k: int, inputs: Point | None = None
     ) -> list[np.ndarray]:
         point = self.constants | {"x": x, "k": [float(k)]} | (inputs or {})
-        found = interpret([*in_grid_turn(roots, self.graphs.reduce), self.graphs.scale], point)
-        return [np.broadcast_to(value, x.shape[1:]) for value in found]
+        values = interpret([*in_grid_turn(roots, self.graphs.reduce), self.graphs.scale], point)
+        return [np.broadcast_to(value, x.shape[1:]) for value in values]
 
     def sets(self, x: np.ndarray, k: int, is_last: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Where a play is lost, and where it has arrived."""
@@ -37,9 +37,9 @@ class Referee:
         """The frame's disturbance is the one that turns back to w, by Newton's method."""
         graphs, seen = self.graphs, w.copy()
 
-        def turned(own: np.ndarray) -> np.ndarray:
+        def turned(reply: np.ndarray) -> np.ndarray:
             return np.array(
-                np.broadcast_arrays(*interpret(graphs.world_disturbance, {"x": x, "w": own}))
+                np.broadcast_arrays(*interpret(graphs.world_disturbance, {"x": x, "w": reply}))
             )
 
         is_turned = len(w) > 0 and any(node.op != "var" for node in graphs.world_disturbance)

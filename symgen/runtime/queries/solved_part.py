@@ -191,8 +191,10 @@ class SolvedPart:
             return safe
 
         u = nearest_safe(wanted, self._controls, is_safe)
-        found = np.isfinite(u).all(axis=-1)
-        best[found] = self.plant.ask(Question.TURN_CONTROL, k, x[found], u.shape[-1], u[found])
+        is_found = np.isfinite(u).all(axis=-1)
+        best[is_found] = self.plant.ask(
+            Question.TURN_CONTROL, k, x[is_found], u.shape[-1], u[is_found]
+        )
         return best
 
     @cached_property

@@ -24,15 +24,15 @@ def near_boundaries(engine: Engine) -> np.ndarray:
     graphs, count = program.graphs, len(program.reduced)
     values, tables = checked_parameters(engine, None)
     point = {"p": np.array(values), "table": tables, "k": [0.0], "span": np.full(count, 1e12)}
-    found = [np.zeros((count, 0))]
+    points = [np.zeros((count, 0))]
     for _, gap in graphs.comparisons:
         roots = [gap, *(derivative([gap], {var("z", i): ONE})[0] for i in range(count))]
         z = random.uniform(-1, 1, (count, 64))
         for _ in range(20):
             own, *slopes = np.broadcast_arrays(z[0], *interpret(roots, point | {"z": z}))[1:]
             z = z - own * np.array(slopes) / np.square(slopes).sum(axis=0)
-        found.append(z[:, abs(own) < 1e-6 * (1 + abs(z).max(axis=0))])
-    z = np.hstack(found)
+        points.append(z[:, abs(own) < 1e-6 * (1 + abs(z).max(axis=0))])
+    z = np.hstack(points)
     for i, successor in enumerate(graphs.successor):
         z[i] = np.rint(z[i]).clip(0) if is_mode(successor, i) else z[i]
     if not z.size:

@@ -48,7 +48,9 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
     if found.error <= now.judge.accuracy:
         # Plays show only a part of what more controls gain, as the value that steers them knows
         # only the listed ones. So a hint is enough to try them.
-        gains = (own.gain_of_controls for own in (now.box, now.given) if own is not None)
+        gains = (
+            estimate.gain_of_controls for estimate in (now.box, now.given) if estimate is not None
+        )
         if now.is_accurate and max(gains) > now.judge.accuracy / 4:
             yield Change("controls", with_pieces(job, "controls"), False)
         if now.is_accurate and (much_finer := _if_cheap_and_different(now)):
@@ -149,12 +151,12 @@ def finer(now: Round, is_stalled: bool, fits: Callable[[Job], bool]) -> Job | No
 
 def _factors(now: Round, is_stalled: bool) -> dict[int, float]:
     """Each axis is to have an equal part in the error."""
-    found, axes = now.leading, continuous_axes(now.job)
-    if found.panel.pointwise and now.job.probe.interpolated:
+    estimate, axes = now.leading, continuous_axes(now.job)
+    if estimate.panel.pointwise and now.job.probe.interpolated:
         axes = now.job.probe.interpolated
     parts = _parts(now, axes) if axes[1:] else np.ones(len(axes))
     shares = (parts / parts.max()) ** (0.25 if is_stalled else 0.5) if parts.any() else parts + 1
-    wanted = np.clip((found.error / (LEAST_GAIN * now.judge.accuracy)) ** 0.75, 1.5, 3)
+    wanted = np.clip((estimate.error / (LEAST_GAIN * now.judge.accuracy)) ** 0.75, 1.5, 3)
     factors = np.maximum(wanted * shares, 1)
     # With many axes, the few that err most get all that one round may add.
     while np.prod(factors) > MOST_GROWTH:
@@ -174,10 +176,10 @@ def _parts(now: Round, axes: list[int]) -> np.ndarray:
         asked = now.leading.panel.states
         states = np.r_[states[:500], np.resize(asked, (1000, asked.shape[1]))]
 
-    def values(own: Job) -> np.ndarray | None:
-        if own is job:
+    def values(variant: Job) -> np.ndarray | None:
+        if variant is job:
             return now.box.simulator.values(states)
-        return first_values(own, steps, effort.threads, states)
+        return first_values(variant, steps, effort.threads, states)
 
     parts, before = np.full(len(axes), np.nan), values(base)
     for place, i in enumerate(axes):

@@ -54,14 +54,14 @@ def _shortfall(last: Round, stop: Stop, reason: str) -> str:
     is_at_states = not last.is_settled and (
         stop != Stop.COSTLY or last.leading.error > MATERIAL_ERROR
     )
-    found = last.leading if is_at_states else last.box
-    if found.error > accuracy:
-        verb, evidence = "reached", in_words(job, found.misfit)
+    estimate = last.leading if is_at_states else last.box
+    if estimate.error > accuracy:
+        verb, evidence = "reached", in_words(job, estimate.misfit)
     elif last.thin:
         axes = " and ".join(map(job.program.describe_axis, last.thin))
         verb, evidence = "checked", f"a part of a set is not resolved along {axes}"
     else:
-        verb, evidence = "checked", found.unknown or "no coarser grid could be compared"
+        verb, evidence = "checked", estimate.unknown or "no coarser grid could be compared"
     box = "the box" if last.given is None else "the box around the given states"
     where = "the given states" if is_at_states else box
     return (

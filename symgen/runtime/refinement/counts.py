@@ -46,7 +46,8 @@ def _with_neighbour(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
         there = np.where(np.arange(len(z)) == i, other, z[:, 0])[:, None]
         point = probe.point(np.random.default_rng(0), 8) | {"z": there}
         if all(
-            np.isfinite(own).all() for own in interpret([*graphs.successor, *graphs.cost], point)
+            np.isfinite(values).all()
+            for values in interpret([*graphs.successor, *graphs.cost], point)
         ):
             return np.union1d([value], [other])
     return np.zeros(0)

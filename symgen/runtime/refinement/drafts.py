@@ -108,17 +108,19 @@ class Drafter:
 
     def _mirrored(self, group: Sequence[Reflection], wishes: Sequence[Wish]) -> list[Wish]:
         """Each covers its images too, and is as fine as they are."""
-        found = list(wishes)
+        mirrored = list(wishes)
         for mirror in group:
             for i, source in enumerate(wishes[j] for j in mirror.sources):
-                if (own := found[i]).modes or source.modes:
+                if (wish := mirrored[i]).modes or source.modes:
                     continue
-                lo, hi = self._image(mirror, i, source.lo, source.hi, own)
-                lo, hi = (own.lo, own.hi) if own.is_periodic else (min(lo, own.lo), max(hi, own.hi))
-                keeps_nodes = own.keeps_nodes and source.keeps_nodes
-                spacing = min(own.spacing, source.spacing)
-                found[i] = replace(own, lo=lo, hi=hi, spacing=spacing, keeps_nodes=keeps_nodes)
-        return found
+                lo, hi = self._image(mirror, i, source.lo, source.hi, wish)
+                lo, hi = (
+                    (wish.lo, wish.hi) if wish.is_periodic else (min(lo, wish.lo), max(hi, wish.hi))
+                )
+                keeps_nodes = wish.keeps_nodes and source.keeps_nodes
+                spacing = min(wish.spacing, source.spacing)
+                mirrored[i] = replace(wish, lo=lo, hi=hi, spacing=spacing, keeps_nodes=keeps_nodes)
+        return mirrored
 
     def _is_worth(self, mirror: Reflection, wishes: Sequence[Wish]) -> bool:
         """A mirror saves half of the work, so a box that symgen chose may double for it."""

@@ -18,11 +18,11 @@ def bounds_along(arena: Arena, axis: int, box: np.ndarray) -> list[float]:
     """Where the comparisons of the sets that use this axis alone change, from near the box on."""
     middle, span = box[axis].mean(), np.ptp(box[axis])
     places = middle + span * np.sinh(np.linspace(-1, 1, 4001) * math.asinh(FAR_MARK[1] + 0.5))
-    found: list[float] = []
+    bounds: list[float] = []
     for truth, _ in arena.probe.graphs.comparisons:
         if axes_of(truth) == [axis] and not truth.depends_on("k"):
-            found += _changes(arena, truth, places, len(box))
-    return sorted(set(found), key=lambda bound: (abs(bound - middle), bound))
+            bounds += _changes(arena, truth, places, len(box))
+    return sorted(set(bounds), key=lambda bound: (abs(bound - middle), bound))
 
 
 def _changes(arena: Arena, truth: Node, places: np.ndarray, axes: int) -> list[float]:
@@ -101,10 +101,10 @@ def near_target(arena: Arena, start: np.ndarray, spans: np.ndarray) -> np.ndarra
         distance = np.linalg.norm((z - start[:, None]) / spans[:, None], axis=0)
         return np.where(truth > 0, -1 / (1 + distance), np.nan_to_num(margin, nan=np.inf))
 
-    found = lowest_point(height, start, spans / 2)[:, None]
+    point = lowest_point(height, start, spans / 2)[:, None]
     # It has not to move along the axes that the target does not use.
-    found = np.where(np.isin(range(len(start)), axes_of(*goal))[:, None], found, start[:, None])
-    return found[:, height(found) < 0]
+    point = np.where(np.isin(range(len(start)), axes_of(*goal))[:, None], point, start[:, None])
+    return point[:, height(point) < 0]
 
 
 def limits_along(arena: Arena, axis: int, box: np.ndarray, z: np.ndarray) -> tuple[float, float]:

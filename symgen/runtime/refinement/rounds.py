@@ -139,9 +139,9 @@ def _has_gained(before: Round, after: Round) -> bool:
 
 def _differs(before: Round, after: Round) -> bool:
     """Whether the values have changed by more than half of the accuracy."""
-    for found in (before.box, before.given) if before.is_accurate else (before.leading,):
-        if found is not None:
-            panel = found.panel
+    for estimate in (before.box, before.given) if before.is_accurate else (before.leading,):
+        if estimate is not None:
+            panel = estimate.panel
             change = panel.change(panel.values, after.box.simulator.values(panel.states))
             if panel.measure(change).misfit.size > before.judge.accuracy / 2:
                 return True

@@ -118,7 +118,9 @@ class Arena:
         k = 1.0 * (np.arange(z.shape[1]) // substeps)[:, None]
         rows = max(CHUNK // z.shape[2], 1)
         chunks = (np.s_[i : i + rows] for i in range(0, len(k), rows))
-        values = np.hstack([self.at(self._set_roots, z[:, own], k=[k[own]]) for own in chunks])
+        values = np.hstack(
+            [self.at(self._set_roots, z[:, chunk], k=[k[chunk]]) for chunk in chunks]
+        )
         objective = self.probe.program.objective
         is_broken, has_arrived, allowed_margin, goal_margin, terminal = values
         if has_horizon and not objective.must_arrive:
@@ -165,8 +167,8 @@ class Arena:
         """A control must be so against every disturbance."""
         truth = self.probe.graphs.admissible.truth
         point = {"z": z[..., None], "u": u[..., None], "w": self._listed_replies, "k": [float(k)]}
-        (found,) = interpret([truth], self._constants | point)
-        return np.broadcast_to((np.atleast_1d(found) > 0).all(axis=-1), z.shape[1:])
+        (truths,) = interpret([truth], self._constants | point)
+        return np.broadcast_to((np.atleast_1d(truths) > 0).all(axis=-1), z.shape[1:])
 
     @cached_property
     def _listed_replies(self) -> np.ndarray:

@@ -60,8 +60,15 @@ class Job:
 
     @cached_property
     def probe(self) -> Probe:
-        own = self.program, self.grid, self.parameters, self.horizon, self.tables, self.is_legacy
-        return _shared(Probe(*own))
+        settings = (
+            self.program,
+            self.grid,
+            self.parameters,
+            self.horizon,
+            self.tables,
+            self.is_legacy,
+        )
+        return _shared(Probe(*settings))
 
     @cached_property
     def _mirroring(self) -> tuple[list[NodeMap], list[str]]:

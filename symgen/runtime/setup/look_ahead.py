@@ -41,17 +41,17 @@ class Expectations:
     def followed(self, to_go: int) -> np.ndarray:
         job = self.job
         with self._lock:
-            if (found := self._held.pop(to_go, None)) is None:
+            if (joined := self._held.pop(to_go, None)) is None:
                 pool, layer = (
                     Pool(backup_kernel_of(job), [job.mesh.whole], 1),
                     self.result.layer(to_go),
                 )
                 k = 0 if job.horizon is None else job.horizon - to_go
-                found = np.r_[layer.ravel(), self._convolver.expected(pool, layer, k).ravel()]
-            self._held[to_go] = found
-            if len(self._held) > max(4 * HELD_BYTES // found.nbytes, 2):
+                joined = np.r_[layer.ravel(), self._convolver.expected(pool, layer, k).ravel()]
+            self._held[to_go] = joined
+            if len(self._held) > max(4 * HELD_BYTES // joined.nbytes, 2):
                 self._held.popitem(last=False)
-        return found
+        return joined
 
 
 @dataclass

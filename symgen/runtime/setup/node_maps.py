@@ -54,11 +54,11 @@ def _fit(mirror: Reflection, probe: Probe, rules: Rules) -> NodeMap | str:
             both = name + f" and {other}" * (i != j)
             return f"give outside= the same rule for the sides of {both} that it swaps"
         tables.append(table)
-    found = NodeMap(mirror.sources, tuple(tables))
+    node_map = NodeMap(mirror.sources, tuple(tables))
     wraps = any(axis.is_periodic for axis in axes) or any(program.angles)
-    if wraps and not _wraps_alike(mirror, found, probe):
+    if wraps and not _wraps_alike(mirror, node_map, probe):
         return "along a periodic axis, a formula is not periodic or has a jump exactly on a node"
-    return found
+    return node_map
 
 
 def _indices(images: np.ndarray, axis: Axis, source: Axis, is_angle: bool) -> np.ndarray | None:

@@ -54,14 +54,14 @@ def _data_of(table: object) -> TableData | None:
 
 
 def _table_name(engine: Engine, table: Any) -> str:
-    own, named = _data_of(table), list(zip(engine.program.tables, engine.tables, strict=True))
-    found = [form for form, data in named if data is own]
+    wanted, named = _data_of(table), list(zip(engine.program.tables, engine.tables, strict=True))
+    matches = [form for form, data in named if data is wanted]
     # In another process it is only an equal one.
-    found = found or [f for f, data in named if data == own and table.name in (None, f.name)]
-    if len(found) != 1:
+    matches = matches or [f for f, data in named if data == wanted and table.name in (None, f.name)]
+    if len(matches) != 1:
         known = ", ".join(form.name for form, _ in named) or "none"
         raise ModelError(f"{shown(table)} is not one of the problem's tables (it has: {known})")
-    return found[0].name
+    return matches[0].name
 
 
 def _named(engine: Engine, name: str) -> TableData:

@@ -41,7 +41,9 @@ def make_job(
     grid = _checked_grid(program, grid)
     rules = as_rules(program, grid, outside)
     if program.is_chance:
-        faces = tuple((0, 0) if a.is_periodic else own for a, own in zip(grid, rules, strict=True))
+        faces = tuple(
+            (0, 0) if a.is_periodic else sides for a, sides in zip(grid, rules, strict=True)
+        )
         engine = engine.changed(faces=faces * any(map(any, faces)))
     elif program.is_cost and common_rule(rules) != Outside.CLAMP:
         ends = (i for i, axis in enumerate(grid) if any(rules[i]) and not axis.is_periodic)

@@ -72,18 +72,18 @@ def _iterate(
         to_go = state.steps + 1
         k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)
-        found = _by_policies(job, backend, previous, state, max_steps)
+        by_policies = _by_policies(job, backend, previous, state, max_steps)
         # Unless the problem depends on the time, all steps have the successors of the first.
         watch = to_go == 1 or varies
-        if found:
-            layer, report, taken = found
+        if by_policies:
+            layer, report, taken = by_policies
         elif previous is not None and (leap := tail.leap(previous, state.steps)) is not None:
             (layer, report), taken = backend.fresh_layer(previous := backend.adopt(leap)), 1
         else:
             (layer, report), taken = backend.layer(k, previous, older, watch), 1
         to_go = state.steps + taken
         dropped = _record(job, state, report, k, to_go, tail.most_steps(max_steps))
-        if found or (
+        if by_policies or (
             previous is not None
             and not state.converged
             and is_final(job, backend, previous, layer, report, to_go, worth=1)

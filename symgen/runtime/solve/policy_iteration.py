@@ -89,7 +89,7 @@ def _evaluate(
     for direction in directions:
         if taken and taken % CYCLE == 0:
             if start is not None:
-                numbers = (own.view(job.engine.dtype) for own in (start, layer))
+                numbers = (array.view(job.engine.dtype) for array in (start, layer))
                 changes.append(job.fit.relative_change(*numbers).max())
                 if not changes[-1] > max(changes[0] / FALL, job.tolerance / 2):
                     break

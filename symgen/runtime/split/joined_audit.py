@@ -32,9 +32,9 @@ def cost_weights(parts: Sequence[Evaluator]) -> np.ndarray:
     """The size of each part's cost over that of the sum. Costs that cancel have more than 1."""
     random, values = np.random.default_rng(0), []
     for part in parts:
-        own = Simulator(part.job, part.result).values(usual_samples(part.job.probe))
-        own = own[np.isfinite(own)]
-        values.append(random.choice(own if len(own) else np.zeros(1), AUDIT_STATES))
+        costs = Simulator(part.job, part.result).values(usual_samples(part.job.probe))
+        costs = costs[np.isfinite(costs)]
+        values.append(random.choice(costs if len(costs) else np.zeros(1), AUDIT_STATES))
     total = abs(np.sum(values, axis=0)).mean()
     return np.abs(values).mean(axis=1) / total if total else np.ones(len(parts)) / len(parts)
 
@@ -54,17 +54,17 @@ def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
     best, states, lines = np.zeros(len(plant.program.state)), [], []
     for part, at in zip(plant.parts, plant.places, strict=True):
         best[at.x] = _best_state(part)
-    for part, at, own in zip(plant.parts, plant.places, audits, strict=True):
-        states.append(np.tile(best, (len(own.states), 1)))
-        states[-1][:, at.x] = own.states
-        lines.append(f"The part ({', '.join(part.program.state)}): {own}")
-    error = joined_error(plant.parts, [own.error for own in audits])
+    for part, at, audit in zip(plant.parts, plant.places, audits, strict=True):
+        states.append(np.tile(best, (len(audit.states), 1)))
+        states[-1][:, at.x] = audit.states
+        lines.append(f"The part ({', '.join(part.program.state)}): {audit}")
+    error = joined_error(plant.parts, [audit.error for audit in audits])
     total = "error is unknown" if error is None else f"estimated error is {percent(error)}"
     is_chance = plant.program.is_chance
     return Audit(
-        None if is_chance else joined_share([own.false_wins for own in audits], True),
-        None if is_chance else joined_share([own.false_losses for own in audits], False),
-        joined_share([own.cost_gap for own in audits], False),
+        None if is_chance else joined_share([audit.false_wins for audit in audits], True),
+        None if is_chance else joined_share([audit.false_losses for audit in audits], False),
+        joined_share([audit.cost_gap for audit in audits], False),
         np.vstack(states),
         error,
         "\n".join([*lines, f"In all, the {total}."]),

@@ -64,13 +64,13 @@ class JoinedParts:
     @property
     def outside(self) -> str | dict[str, tuple[str, ...]]:
         rules = [part.outside for part in self.parts]
-        if all(own == rules[0] and (isinstance(own, str) or not rules[1:]) for own in rules):
+        if all(rule == rules[0] and (isinstance(rule, str) or not rules[1:]) for rule in rules):
             return rules[0]
-        found: dict[str, tuple[str, ...]] = {}
-        for program, own in zip((p.job.program for p in self.parts), rules, strict=True):
-            own = own if isinstance(own, dict) else dict.fromkeys(program.free, (own, own))
-            found |= {program.free[program.axis_of(key)]: sides for key, sides in own.items()}
-        return {name: sides for name, sides in found.items() if set(sides) != {"clamp"}}
+        by_state: dict[str, tuple[str, ...]] = {}
+        for program, rule in zip((p.job.program for p in self.parts), rules, strict=True):
+            rule = rule if isinstance(rule, dict) else dict.fromkeys(program.free, (rule, rule))
+            by_state |= {program.free[program.axis_of(key)]: sides for key, sides in rule.items()}
+        return {name: sides for name, sides in by_state.items() if set(sides) != {"clamp"}}
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -93,9 +93,9 @@ class JoinedParts:
         return self._only("values").values
 
     def policy(self, k: int = 0) -> np.ndarray:
-        own = self._only("policy").policy(k)
-        nodes = np.empty((*own.shape[:-1], 0))
-        return self._joined(nodes, lambda *_: own)
+        controls = self._only("policy").policy(k)
+        nodes = np.empty((*controls.shape[:-1], 0))
+        return self._joined(nodes, lambda *_: controls)
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
         x = self.plant.states(x)
@@ -104,12 +104,16 @@ class JoinedParts:
     def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
         if (program := self.whole.program).at_least is not None:
             return program.at_least - self.probability(x, k)
-        values = self._each(lambda part, own: part.value(own, k), x)
+        values = self._each(lambda part, state: part.value(state, k), x)
         return values.sum(axis=0) if program.is_cost else values.max(axis=0)
 
     def _chances(self, x: ArrayLike, k: int) -> np.ndarray:
-        def chance(part: SolvedPart, own: np.ndarray) -> Numbers:
-            return part.probability(own, k) if part.job.program.is_chance else part.contains(own, k)
+        def chance(part: SolvedPart, state: np.ndarray) -> Numbers:
+            return (
+                part.probability(state, k)
+                if part.job.program.is_chance
+                else part.contains(state, k)
+            )
 
         return 1.0 * self._each(chance, x)
 
@@ -127,13 +131,13 @@ class JoinedParts:
                 for i, part in enumerate(self.parts)
             ]
         else:
-            worst = self._each(lambda part, own: part.value(own, k), x).argmax(axis=0)
+            worst = self._each(lambda part, factor: part.value(factor, k), x).argmax(axis=0)
             weights = [(worst == i) | program.is_cost for i in range(count)]
         out = np.zeros(x.shape)
         for (part, at), weight in zip(self._placed(), weights, strict=True):
             # A part that does not count may have no slope, as at the centre of a rotation.
-            own, slopes = np.expand_dims(weight, -1), part.gradient(x[..., at.x], k)
-            out[..., at.x] += np.where(own != 0, own * slopes, 0)
+            factor, slopes = np.expand_dims(weight, -1), part.gradient(x[..., at.x], k)
+            out[..., at.x] += np.where(factor != 0, factor * slopes, 0)
         out[np.isinf(self.value(x, k))] = np.nan
         return out
 
@@ -141,14 +145,14 @@ class JoinedParts:
         return self._each(SolvedPart.time_to_reach, x)[0]
 
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
-        found = self._each(lambda part, own: part.contains(own, k, depth), x).all(axis=0)
-        found = np.less_equal(self.value(x, k), 0) if self.whole.program.is_chance else found
-        return as_verdicts(found)
+        verdicts = self._each(lambda part, state: part.contains(state, k, depth), x).all(axis=0)
+        verdicts = np.less_equal(self.value(x, k), 0) if self.whole.program.is_chance else verdicts
+        return as_verdicts(verdicts)
 
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
-        found = self._each(lambda part, own: part.excludes(own, k, depth), x).any(axis=0)
-        found = np.greater(self.value(x, k), 0) if self.whole.program.is_chance else found
-        return as_verdicts(found)
+        verdicts = self._each(lambda part, state: part.excludes(state, k, depth), x).any(axis=0)
+        verdicts = np.greater(self.value(x, k), 0) if self.whole.program.is_chance else verdicts
+        return as_verdicts(verdicts)
 
     def control(
         self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
@@ -215,8 +219,8 @@ class JoinedParts:
 
         def declared(part: SolvedPart, at: Place) -> np.ndarray:
             part.plant.limit_controls()
-            own = x[..., at.x], len(at.u), u.take(at.u, -1)
-            return part.plant.look_ahead(Question.FILTER, k, *own, -math.inf)
+            query = x[..., at.x], len(at.u), u.take(at.u, -1)
+            return part.plant.look_ahead(Question.FILTER, k, *query, -math.inf)
 
         kept = self._joined(x, declared)
         outcomes = self._outcomes(x, np.nan_to_num(kept), k)

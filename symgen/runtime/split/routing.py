@@ -44,10 +44,10 @@ def grids_of(
             f"the grid has {len(grid)} axes, but the parts need one for each of {', '.join(wanted)}"
         )
     axes = by_part(whole, parts, list(zip(names, grid, strict=True)), "the grid")
-    for part, own in zip(parts, axes, strict=True):
-        if missing := [x for i, x in enumerate(part.free) if i not in own]:
+    for part, chosen in zip(parts, axes, strict=True):
+        if missing := [x for i, x in enumerate(part.free) if i not in chosen]:
             raise ModelError(f"the grid has no entry for {', '.join(missing)}")
-    return [Grid([own[i] for i in sorted(own)]) for own in axes]
+    return [Grid([chosen[i] for i in sorted(chosen)]) for chosen in axes]
 
 
 def rules_of(whole: Program, parts: Sequence[Program], given: object) -> list[Any]:
@@ -60,7 +60,7 @@ def by_part(
     whole: Program, parts: Sequence[Program], entries: Sequence[tuple[Any, Any]], what: str
 ) -> list[dict[int, Any]]:
     """For each part, the entries of its axes by their indices."""
-    found: list[dict[int, Any]] = [{} for _ in parts]
+    entries_of: list[dict[int, Any]] = [{} for _ in parts]
     kept = {x for part in parts for x in part.state}
     for key, entry in entries:
         if (name := name_of(key)) in whole.state and name not in kept:
@@ -73,10 +73,10 @@ def by_part(
                 f"{what} names {name}, which has no axis{cause}. The parts have {axes}"
             )
         for i in owners:
-            if (index := parts[i].axis_of(key)) in found[i]:
+            if (index := parts[i].axis_of(key)) in entries_of[i]:
                 raise ModelError(f"{what} names {name} twice")
-            found[i][index] = entry
-    return found
+            entries_of[i][index] = entry
+    return entries_of
 
 
 def parameters_of(whole: Whole, part: Program) -> dict[str, Any]:

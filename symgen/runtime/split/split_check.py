@@ -33,7 +33,7 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
     is_random = is_sum and program.is_random and program.opponents == 1
 
     def values(
-        own: Probe | Whole,
+        piece: Probe | Whole,
         graphs: Graphs,
         x: np.ndarray,
         u: np.ndarray,
@@ -41,8 +41,8 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
         last: Callable[[np.ndarray], Numbers],
     ) -> np.ndarray:
         rows = Rows(u, w, np.full(len(w), 1 / len(w)) if is_random else None)
-        objective = own.program.objective
-        return Tree(replace(graphs, chances=()), own.constants, rows, objective, last).values(
+        objective = piece.program.objective
+        return Tree(replace(graphs, chances=()), piece.constants, rows, objective, last).values(
             x, k, 1
         )
 
@@ -55,15 +55,15 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
         w = _some_rows(program.disturbances, whole, random, is_random or not is_sum)
         last = partial(_joined_waves, join, [at.x for at in places])
         stated = values(whole, program.settled("float64").graphs, x, u, w, last)
-        own = [
+        piece = [
             values(probe, graphs, x[at.x], u[:, at.u], w[:, at.w], _waves)
             for (probe, graphs), at in zip(parts, places, strict=True)
         ]
-        found = join.reduce(own, axis=0)
+        joined = join.reduce(piece, axis=0)
         if program.is_chance:
-            stated[0], found[0] = stated[0] > 0, found[0] > 0
-        room = CHECK_TOLERANCE * np.nan_to_num(np.abs(own), posinf=0).sum(axis=0)
-        for i in np.flatnonzero((abs(stated - found) > room).any(axis=0))[:1]:
+            stated[0], joined[0] = stated[0] > 0, joined[0] > 0
+        room = CHECK_TOLERANCE * np.nan_to_num(np.abs(piece), posinf=0).sum(axis=0)
+        for i in np.flatnonzero((abs(stated - joined) > room).any(axis=0))[:1]:
             where = ", ".join(f"{n} = {v:.9g}" for n, v in zip(program.state, x[:, i], strict=True))
             raise NotInvariantError(
                 f"the parts are not the problem that was stated: at {where}, a game of one step "
@@ -92,4 +92,4 @@ def _waves(x: np.ndarray) -> Numbers:
 
 
 def _joined_waves(join: np.ufunc, columns: Sequence[list[int]], x: np.ndarray) -> np.ndarray:
-    return join.reduce(np.array([_waves(x[own]) for own in columns]), axis=0)
+    return join.reduce(np.array([_waves(x[rows]) for rows in columns]), axis=0)

@@ -118,10 +118,10 @@ def part_stores(
     folder, manifest = Path(path).expanduser().absolute(), _manifest(whole, parts, sources)
     if (folder / MANIFEST).exists():
         with reading(folder / MANIFEST):
-            found = json.loads((folder / MANIFEST).read_text())
-            check_version(found["format_version"])
+            saved = json.loads((folder / MANIFEST).read_text())
+            check_version(saved["format_version"])
             different = [
-                key for key in manifest if key != "format_version" and found[key] != manifest[key]
+                key for key in manifest if key != "format_version" and saved[key] != manifest[key]
             ]
         if different:
             raise SymgenError(

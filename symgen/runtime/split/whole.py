@@ -35,12 +35,12 @@ class Whole(NamedTuple):
 
     def resting(self, inputs: Inputs) -> np.ndarray:
         """The least value of each input, for those that no part has."""
-        found = np.empty(len(inputs.names))
+        values = np.empty(len(inputs.names))
         for i, table in enumerate(factor_tables(inputs, self.parameters)):
             least = table[np.argmin((table**2).sum(axis=1))]
             has_zero = inputs.continuous[i] and table.min() <= 0 <= table.max()
-            found[inputs.columns[i]] = 0 if has_zero else least
-        return found
+            values[inputs.columns[i]] = 0 if has_zero else least
+        return values
 
 
 class Place(NamedTuple):
@@ -53,7 +53,9 @@ class Place(NamedTuple):
 
 def place_of(part: Program, whole: Program) -> Place:
     ours, all_names = ((p.state, p.controls.names, p.disturbances.names) for p in (part, whole))
-    return Place(*(list(map(names.index, own)) for own, names in zip(ours, all_names, strict=True)))
+    return Place(
+        *(list(map(names.index, symbols)) for symbols, names in zip(ours, all_names, strict=True))
+    )
 
 
 def sources_of(results: Iterable[Result]) -> list[int]:
@@ -105,10 +107,10 @@ class JoinedPlant(Plant):
             return np.asarray(given)
         graphs, count = self.program.settled("float64").graphs, len(self.program.controls.names)
         u, w, out = given[..., :count], given[..., count:], np.empty((*x.shape[:-1], width))
-        own = {
+        variables = {
             kind: np.moveaxis(rows, -1, 0) for kind, rows in zip("xzuw", (x, x, u, w), strict=True)
         }
-        point = self.whole.constants | own | {"k": [float(k)]}
+        point = self.whole.constants | variables | {"k": [float(k)]}
         if question == Question.CHANCES:
             chances = np.broadcast_arrays(x[..., 0], *interpret(graphs.chances, point))[1:]
             return np.stack(chances, axis=-1) * self.program.probabilities
@@ -126,16 +128,16 @@ class JoinedPlant(Plant):
         return partial(_scores, [part.scorer for part in self.parts], self.places)
 
     def sets(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = [part.sets(x[at.x]) for part, at in zip(self.parts, self.places, strict=True)]
-        lost, arrived = np.any(found, axis=0)
+        flags = [part.sets(x[at.x]) for part, at in zip(self.parts, self.places, strict=True)]
+        lost, arrived = np.any(flags, axis=0)
         return lost, arrived
 
 
 def _scores(scorers: Sequence[Scorer], places: Sequence[Place], *play: np.ndarray) -> Scores:
-    found = (
+    results = (
         score(*(rows[..., columns] for rows, columns in zip(play, at, strict=True)))
         for score, at in zip(scorers, places, strict=True)
     )
-    costs, wins = zip(*found, strict=True)
+    costs, wins = zip(*results, strict=True)
     won = np.all(wins, axis=0)
     return None if costs[0] is None else sum(costs), as_verdicts(won)

@@ -57,16 +57,16 @@ def check_version(version: object) -> None:
         )
 
 
-def differences(found: Json, job: Job) -> list[str]:
+def differences(saved: Json, job: Job) -> list[str]:
     """The entries in which a manifest describes another solve than `job`."""
-    check_version(found["format_version"])
-    wanted, found = write_manifest(job), old_formats.upgraded(found)
-    program = replace(parse_program(found["problem"]), needs_listed=job.program.needs_listed)
-    skipped = ("format_version", *_BY_CELL, *["problem"] * (found["format_version"] == 1))
-    current = found | {"problem": program_text(program)}
+    check_version(saved["format_version"])
+    wanted, saved = write_manifest(job), old_formats.upgraded(saved)
+    program = replace(parse_program(saved["problem"]), needs_listed=job.program.needs_listed)
+    skipped = ("format_version", *_BY_CELL, *["problem"] * (saved["format_version"] == 1))
+    current = saved | {"problem": program_text(program)}
     different = [key for key in wanted if key not in skipped and current[key] != wanted[key]]
-    is_old = old_formats.is_legacy(found) and not different
-    return old_formats.mismatches(found, job) if is_old else different
+    is_old = old_formats.is_legacy(saved) and not different
+    return old_formats.mismatches(saved, job) if is_old else different
 
 
 def read_manifest(

@@ -236,9 +236,9 @@ def _check_values(job: Job, values: np.ndarray, *parts: np.ndarray) -> None:
 
 def _places(file: h5netcdf.Group, name: str, wanted: np.ndarray) -> np.ndarray | None:
     """Where the file has each of an axis's coordinates, or None if it has them in their order."""
-    found = file[name][...]
-    places, room = np.argsort(found), 1e-3 * np.diff(wanted).min(initial=1)
-    if found.shape != wanted.shape or not (abs(found[places] - wanted) <= room).all():
+    stored = file[name][...]
+    places, room = np.argsort(stored), 1e-3 * np.diff(wanted).min(initial=1)
+    if stored.shape != wanted.shape or not (abs(stored[places] - wanted) <= room).all():
         raise ValueError(f"its coordinates along {name} are not those of the grid that was solved")
     return None if (np.diff(places) == 1).all() else places
 
@@ -262,8 +262,8 @@ def _reader(
         values = variable[index].transpose(order)
         if is_filled(values, attributes, "its values").any():
             raise ValueError("some of its values are missing: they hold the fill value")
-        for axis, own in enumerate(places):
-            values = values if own is None else values.take(own, axis)
+        for axis, indices in enumerate(places):
+            values = values if indices is None else values.take(indices, axis)
         return values
 
     return read

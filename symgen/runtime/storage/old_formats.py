@@ -36,8 +36,8 @@ def upgraded(manifest: Json) -> Json:
 
 def upgraded_progress(data: Json) -> Json:
     """Version 1 has more findings, on the grid's faces."""
-    found = {key: value for key, value in data["findings"].items() if key in vars(Findings())}
-    return data | {"findings": found}
+    findings = {key: value for key, value in data["findings"].items() if key in vars(Findings())}
+    return data | {"findings": findings}
 
 
 def needs_more_steps(converged: bool | None, findings: Findings) -> bool:
@@ -82,5 +82,5 @@ def _is_same_problem(old: Program, job: Job) -> bool:
     random, probe, steps = np.random.default_rng(0), job.probe, np.arange((old.horizon or -1) + 1)
     places, point = probe.anywhere(random, 500 * len(steps)), probe.point(random, 500 * len(steps))
     point["k"] = [steps.repeat(500).astype(float)]
-    first, second = (probe.at([own.margin for own in some], places, point) for some in sets)
+    first, second = (probe.at([region.margin for region in some], places, point) for some in sets)
     return bool(len(steps)) and np.allclose(first, second, 1e-9, 1e-12, equal_nan=True)

@@ -18,10 +18,10 @@ class Runs:
 
     @classmethod
     def of(cls, numbers: Iterable[int]) -> "Runs":
-        found = cls()
+        runs = cls()
         for number in numbers:
-            found.append(number)
-        return found
+            runs.append(number)
+        return runs
 
     def append(self, number: int) -> None:
         if self.runs and self.runs[-1][1] == number:

@@ -101,18 +101,18 @@ def open_store(path: str | os.PathLike[str], job: Job) -> Iterator[Store]:
                 stack.enter_context(lock_on(folder / ".lock", waits=False))
             except TimeoutError:
                 raise SymgenError(f"another solve is writing to the store {folder}") from None
-        found = _check_match(folder, job)
+        saved = _check_match(folder, job)
         with writing(folder):
             for leftover in folder.glob(f".*{PARTIAL}"):
                 leftover.unlink(missing_ok=True)
-            if found is None:
+            if saved is None:
                 with atomically(folder / "problem.json") as temporary:
                     temporary.write_text(json.dumps(manifest))
             if job.tables and not _has_tables(folder, job):
                 with atomically(folder / "tables.npz") as temporary:
                     write_tables(temporary, job.tables)
         try:
-            store = Store(folder, job, found or manifest)
+            store = Store(folder, job, saved or manifest)
         except DamagedError as error:
             raise SymgenError(f"{error}. Delete that file to solve from the start") from error
         yield store
@@ -128,8 +128,8 @@ def _check_match(folder: Path, job: Job) -> Json | None:
     """The folder's manifest, if it has one."""
     if (path := folder / "problem.json").exists():
         with reading(path):
-            found = json.loads(path.read_text())
-            different = differences(found, job)
+            saved = json.loads(path.read_text())
+            different = differences(saved, job)
         if different == ["margin"]:
             raise SymgenError(
                 f"the store {folder} is from an earlier symgen, whose margins are wrong for this "
@@ -141,7 +141,7 @@ def _check_match(folder: Path, job: Job) -> Json | None:
                 f"the store {folder} was made by a solve with another {', '.join(different)}, and "
                 "was left untouched. Give store= another folder"
             )
-        return found
+        return saved
     check_empty(folder, "a symgen store")
     return None
 

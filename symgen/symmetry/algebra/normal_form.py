@@ -102,8 +102,8 @@ class Algebra:
         numerator, _ = self._quotient(expression)
         if not numerator:
             return None
-        found = (factor for factor, _ in factor_list(numerator)[1])
-        return [self._decode(factor) for factor in found if not factor.as_expr().is_positive]
+        factors = (factor for factor, _ in factor_list(numerator)[1])
+        return [self._decode(factor) for factor in factors if not factor.as_expr().is_positive]
 
     def tidy(self, expression: sp.Expr) -> sp.Expr:
         """The normal form as one would print it."""

@@ -45,9 +45,9 @@ _MPMATH_NAMES = {"Add": "fsum", "Mul": "fprod", "ceiling": "ceil", "conjugate": 
 
 @cache
 def context(digits: int) -> MPContext:
-    own = mpmath.MPContext()
-    own.dps = digits
-    return own
+    precise = mpmath.MPContext()
+    precise.dps = digits
+    return precise
 
 
 def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> list[mpf] | None:
@@ -146,14 +146,14 @@ class Sampler:
 
     def matrices(self, matrix: sp.Matrix, count: int) -> list[np.ndarray]:
         """The matrix at up to `count` random points where it is defined."""
-        found = []
+        matrices = []
         for _ in range(40 * count):
             value = evaluate_matrix(matrix, self.point(ordered_symbols([matrix])))
             if value is not None:
-                found.append(value)
-            if len(found) == count:
+                matrices.append(value)
+            if len(matrices) == count:
                 break
-        return found
+        return matrices
 
     def share(self, condition: sp.Basic, given: sp.Basic = sp.true) -> float:
         """How often the condition holds, among random points where `given` does."""

@@ -19,7 +19,7 @@ def fields(
     # Short rows first, and each state's together, keep the elimination sparse.
     motions = sorted(conditions.motions, key=lambda m: (len(m.row), state.index(m.state)))
     rows = [*(row for row in fixed if len(row) <= 2), *(m.row for m in motions), *fixed]
-    found = null_space(rows, [*entries, *conditions.rates], tolerance)[: len(entries)].T
+    basis = null_space(rows, [*entries, *conditions.rates], tolerance)[: len(entries)].T
     offsets = [(y, x) for y, x in entries if x == 1 and y in state]
     shifts = np.zeros((0, len(offsets)), object)
     while True:
@@ -34,17 +34,17 @@ def fields(
         shifts = more
     boosts = np.zeros((len(shifts), len(entries)), object)
     boosts[:, [entries.index(offset) for offset in offsets]] = shifts
-    return echelon(np.vstack([found, boosts]), tolerance)
+    return echelon(np.vstack([basis, boosts]), tolerance)
 
 
 def _drifting(conditions: Conditions, offsets: list[sp.Expr], shifts: np.ndarray) -> Iterator[Row]:
     """The dynamics' rows for a translation that a step may add one of the `shifts` to."""
     for row, y, draw, unit in conditions.motions:
         sizes = shifts[:, offsets.index((y, 1))] if (y, 1) in offsets else ()
-        own = {key: row[key] for key in offsets if key in row}
-        own |= {("drift", i, draw): -size * unit >> BITS for i, size in enumerate(sizes)}
-        largest = max(ONE, *map(abs, own.values()), 0)
-        yield {key: value * ONE // largest for key, value in own.items()}
+        terms = {key: row[key] for key in offsets if key in row}
+        terms |= {("drift", i, draw): -size * unit >> BITS for i, size in enumerate(sizes)}
+        largest = max(ONE, *map(abs, terms.values()), 0)
+        yield {key: value * ONE // largest for key, value in terms.items()}
 
 
 def exact_generators(conditions: Conditions) -> list[sp.Matrix]:

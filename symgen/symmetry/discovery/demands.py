@@ -29,20 +29,20 @@ class Demand:
 
 
 def demands(system: System, objective: Objective) -> list[Demand]:
-    found = [Demand(h, None, "") for attitude in system.attitudes for h in constraints(attitude)]
-    found += _of_switches(list(system.equations.values()), "")
-    found += _of_set(system.admissible, "the admissible inputs")
+    needs = [Demand(h, None, "") for attitude in system.attitudes for h in constraints(attitude)]
+    needs += _of_switches(list(system.equations.values()), "")
+    needs += _of_set(system.admissible, "the admissible inputs")
     for part in objective.parts():
         title = part._replace(step=None).title if part.is_set else part.title
         if part.is_set:
-            found += _of_set(part.formula, title)
+            needs += _of_set(part.formula, title)
             continue
         cost, is_finite = finite_part(part.formula, title)
         rate = "value" if part.is_paid else None
-        found += [Demand(cost, rate, title), *_of_switches([cost, is_finite], title)]
+        needs += [Demand(cost, rate, title), *_of_switches([cost, is_finite], title)]
     return [
         d
-        for d in dict.fromkeys(found)
+        for d in dict.fromkeys(needs)
         if d.h.has(*system.state, *system.inputs) or (d.rate == "value" and d.h != 0)
     ]
 

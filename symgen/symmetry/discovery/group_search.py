@@ -65,7 +65,7 @@ def find_group(statement: Statement, signed: Collection[Attitude]) -> Found | No
         return trials[key]
 
     def is_proved(basis: Basis) -> bool:
-        return (own := trial(basis)) is not None and own.is_proved
+        return (attempt := trial(basis)) is not None and attempt.is_proved
 
     for _ in range(SEARCH_ROUNDS):
         basis = plain_basis(exact_generators(conditions))
@@ -129,8 +129,8 @@ def _frame(trial: _Trial, statement: Statement, signed: Collection[Attitude]) ->
     symmetry, factor = replace(trial.symmetry, cross_section=section), trial.factor or sp.S.One
     domain = Domain(statement.system, symmetry.moved_inputs)
     try:
-        found = itertools.islice(frames(symmetry, trial.group, signed, adapted=True), 8)
-        frame = next(found) if section else best_frame(found, domain)
+        candidates = itertools.islice(frames(symmetry, trial.group, signed, adapted=True), 8)
+        frame = next(candidates) if section else best_frame(candidates, domain)
         return frame and with_scale(frame, factor, trial.group.family)
     except FrameError:
         if section:

@@ -133,21 +133,21 @@ class Conditions:
         self._add_gaussians(normal)
         for factor in (f for f in self.domain.factors if f.symbols[0] not in normal):
             kind = "distribution" if factor.law else "set of values"
-            own, source = factor.symbols, f"the {kind} of {names(factor.symbols)}"
+            symbols, source = factor.symbols, f"the {kind} of {names(factor.symbols)}"
             defaults = dict(system.parameters)
             for y, x in self.entries:
-                if y in own and factor.radius is not None:
+                if y in symbols and factor.radius is not None:
                     self.rows[source].append(
-                        {(y, x): ONE, (x, y): ONE} if x in own else {(y, x): ONE}
+                        {(y, x): ONE, (x, y): ONE} if x in symbols else {(y, x): ONE}
                     )
-                elif y in own and x not in own and x != 1:
+                elif y in symbols and x not in symbols and x != 1:
                     self.rows[source].append({(y, x): ONE})
             for row in factor.rows[:50] if factor.radius is None else ():
                 values = dict(
-                    zip(own, evaluate(map(exact, row), defaults, DIGITS) or (), strict=False)
+                    zip(symbols, evaluate(map(exact, row), defaults, DIGITS) or (), strict=False)
                 )
                 self.rows[source] += [
-                    _row([((y, x), values.get(x, 1)) for x in (*own, 1)])[0] for y in own
+                    _row([((y, x), values.get(x, 1)) for x in (*symbols, 1)])[0] for y in symbols
                 ]
         for y, x in self.entries:
             if x != y and (y.is_nonnegative or y.is_nonpositive):
@@ -160,8 +160,8 @@ def _entries(system: System) -> Iterator[tuple[sp.Symbol, Any]]:
     plain = [x for x in system.state if x not in system.angles and x not in homes]
     kinds = [plain, *system.attitudes, system.controls.symbols, system.disturbances.symbols]
     for y in system.state + system.inputs:
-        own = next((kind for kind in kinds if y in kind and not y.is_integer), ())
-        yield from ((y, x) for x in own)
+        peers = next((kind for kind in kinds if y in kind and not y.is_integer), ())
+        yield from ((y, x) for x in peers)
     yield from ((y, 1) for y in system.state + system.inputs if y not in homes and not y.is_integer)
 
 

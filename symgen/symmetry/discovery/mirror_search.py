@@ -30,7 +30,7 @@ def find_mirrors(statement: Statement, reducer: ReducedMirrors) -> list[tuple[Mi
     budgeted(MIRROR_WORK, lambda: any(map(guesses.append, _Guesses(statement).all())))
     state = set(statement.system.state)
     guesses.sort(key=lambda m: (len(state & set(m)), sp.count_ops(list(m.values()))))
-    found: list[tuple[Mirror, Reflection]] = []
+    mirrors: list[tuple[Mirror, Reflection]] = []
 
     def sift(z: Any) -> None:
         known = [z]
@@ -44,13 +44,15 @@ def find_mirrors(statement: Statement, reducer: ReducedMirrors) -> list[tuple[Mi
                 and all(claim.verdict == PROVED for claim in claims)
                 and reducer.keeps_framed_inputs(mirror)
             ):
-                found.append((mirror, reflection))
-                products = all_products([own for _, own in found], reducer.is_angle.tolist())
+                mirrors.append((mirror, reflection))
+                products = all_products(
+                    [reflection_found for _, reflection_found in mirrors], reducer.is_angle.tolist()
+                )
                 known = [product(z) for product in products]
 
     if reducer.points:
         budgeted(MIRROR_PROOF_WORK, lambda: sift(reducer.points[0]))
-    return found
+    return mirrors
 
 
 class _Guesses:
@@ -177,4 +179,6 @@ def _centres(formulas: list[sp.Basic]) -> dict[sp.Symbol, list[sp.Expr]]:
             (x,) = line.free_symbols
             if line.is_polynomial() and (slope := line.diff(x)).is_number and slope != 0:
                 roots.setdefault(x, []).append(x - sp.expand(line / slope))
-    return {x: sorted({a + b for a in own[:6] for b in own[:6]}) for x, own in roots.items()}
+    return {
+        x: sorted({a + b for a in places[:6] for b in places[:6]}) for x, places in roots.items()
+    }

@@ -45,35 +45,36 @@ def obstacles(statement: Statement, used: int) -> Iterator[str]:
     system = statement.system
     wanted = demands(system, statement.objective)
     conditions = Conditions(system, wanted)
-    found, nearly = dimension(conditions), dimension(conditions, tolerance=NEARLY)
+    exactly, nearly = dimension(conditions), dimension(conditions, tolerance=NEARLY)
 
     def more(count: int) -> str:
         word = "more " * bool(used)
         return counted(count, f"{word}symmetry", f"{word}symmetries")
 
-    if found > used:
+    if exactly > used:
         yield (
-            f"{more(found - used)} of the sampled equations went unused, for want of a proof, of "
+            f"{more(exactly - used)} of the sampled equations went unused, for want of a proof, of "
             "an axis to leave, or of a frame that the dynamics stay in."
         )
-    if nearly > found:
+    if nearly > exactly:
         yield (
-            f"Only the rounding of some coefficients stands in the way of {more(nearly - found)}. "
+            f"Only the rounding of some coefficients stands in the way of "
+            f"{more(nearly - exactly)}. "
             "Write them as exact numbers, or give that group as symmetry=."
         )
-    gains = {key: dimension(conditions, [key]) - found for key in conditions.rows if key}
+    gains = {key: dimension(conditions, [key]) - exactly for key in conditions.rows if key}
     for demand in (d for d in wanted if d.rate == "value" and d.h.is_Add and gains.get(d.source)):
-        own = {}
+        blockers = {}
         for term in demand.h.args[:12]:
             rest = [replace(d, h=d.h - term) if d is demand else d for d in wanted]
             term_name = f"the term {short(term)} in {demand.source}"
-            own[term_name] = dimension(Conditions(system, rest)) - found
-        if max(own.values()) > 0:
-            gains = {key: gain for key, gain in gains.items() if key != demand.source} | own
+            blockers[term_name] = dimension(Conditions(system, rest)) - exactly
+        if max(blockers.values()) > 0:
+            gains = {key: gain for key, gain in gains.items() if key != demand.source} | blockers
     for source, gain in gains.items():
         if gain > 0:
             yield f"{source} stands in the way of {more(gain)} of the dynamics."
     sources = list(dict.fromkeys(demand.source for demand in wanted if demand.source))
     is_unexplained = not any(gains.get(source, 1) > 0 for source in sources)
-    if is_unexplained and (gain := dimension(conditions, sources) - found) > 0:
+    if is_unexplained and (gain := dimension(conditions, sources) - exactly) > 0:
         yield f"{_listed(sources)} together stand in the way of {more(gain)} of the dynamics."

@@ -93,5 +93,5 @@ def _is_gamma(gamma: tuple[sp.Expr, ...], frame: Frame, symmetry: Symmetry) -> b
     element = dict(zip(action.parameters, gamma, strict=True))
     gaps = [action.image(x).xreplace(element) - frame.lift[x].xreplace(rho) for x in frame.state]
     points = (sampler.point(frame.state) | sampler.attitudes(symmetry.attitudes) for _ in range(12))
-    found = [values for point in points if (values := evaluate(gaps, point))]
-    return bool(found) and all(abs(gap) < 1e-20 for values in found for gap in values)
+    residuals = [values for point in points if (values := evaluate(gaps, point))]
+    return bool(residuals) and all(abs(gap) < 1e-20 for values in residuals for gap in values)

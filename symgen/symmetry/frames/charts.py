@@ -63,9 +63,9 @@ def polar_chart(symmetry: Symmetry) -> Chart | None:
     for x, y in itertools.combinations(scaled, 2):
         if factors[x] == factors[y]:
             radius, angle = chart_coordinate(x, positive=True), chart_coordinate(y)
-            own = {x: (radius, sp.sqrt(x**2 + y**2)), y: (angle, sp.atan2(y, x))}
+            coordinates = {x: (radius, sp.sqrt(x**2 + y**2)), y: (angle, sp.atan2(y, x))}
             back = {x: radius * sp.cos(angle), y: radius * sp.sin(angle)}
-            to = dict(own.get(z, (z, z)) for z in symmetry.state)
+            to = dict(coordinates.get(z, (z, z)) for z in symmetry.state)
             return Chart(to, {z: back.get(z, z) for z in symmetry.state}, (angle,))
     return None
 
@@ -96,9 +96,11 @@ def adapted_chart(
     for row, j in enumerate(kept):
         change[j, :] = basis[row, :] * differences
     values = dict(zip(point[:-1], change * point, strict=False))
-    own = {x: x if values.get(x, x) == x else chart_coordinate(x) for x in state}
-    back = dict(zip(point[:-1], change.inv() * point.xreplace(own), strict=False))
-    return Chart({own[x]: values.get(x, x) for x in state}, {x: back.get(x, x) for x in state})
+    coordinates = {x: x if values.get(x, x) == x else chart_coordinate(x) for x in state}
+    back = dict(zip(point[:-1], change.inv() * point.xreplace(coordinates), strict=False))
+    return Chart(
+        {coordinates[x]: values.get(x, x) for x in state}, {x: back.get(x, x) for x in state}
+    )
 
 
 def _adapted_basis(mixing: Sequence[sp.Matrix], size: int) -> sp.Matrix:

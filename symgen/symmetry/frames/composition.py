@@ -82,16 +82,16 @@ def _read_parameters(
 ) -> list[sp.Expr] | None:
     """The user's parameters of the product of the moves."""
     if len(moves) == 1 and set(elements[0]) == set(family.parameters):
-        found = dict(elements[0])
-    elif not (found := _shifts_and_one_more(family, moves, elements)):
+        parameters = dict(elements[0])
+    elif not (parameters := _shifts_and_one_more(family, moves, elements)):
         matched = _match_coefficients(family, moves, elements)
         if matched is None:
             return None
         values, known = matched
         needed = set().union(*(value.free_symbols for value in values.values()))
         known = {m: _substitute(value, {}, algebra) for m, value in known.items() if m in needed}
-        found = {t: _substitute(value, known, algebra) for t, value in values.items()}
-    return [value.xreplace(found) for value in family.original.values()]
+        parameters = {t: _substitute(value, known, algebra) for t, value in values.items()}
+    return [value.xreplace(parameters) for value in family.original.values()]
 
 
 def _shifts_and_one_more(

@@ -27,11 +27,11 @@ def newton_frame(symmetry: Symmetry, group: LieGroup, sections: Iterable[Section
     """On the first of the sections that most states reach, or None if none draws half of them."""
     best, best_share = None, 0.45
     for section in sections:
-        if (found := _iteration(symmetry, group, section)) is None:
+        if (iteration := _iteration(symmetry, group, section)) is None:
             continue
-        count, share = _convergence(found[0], symmetry, section)
+        count, share = _convergence(iteration[0], symmetry, section)
         if share > best_share + 0.05:
-            best, best_share = (section, *found, count), share
+            best, best_share = (section, *iteration, count), share
     if best is None:
         return None
     section, step, bound, count = best

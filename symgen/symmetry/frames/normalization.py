@@ -160,8 +160,8 @@ def _subgroup(field: Mapping[sp.Symbol, sp.Expr]) -> Family | None:
 
 def coefficients(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
     """The expression as {function of the symbols: its coefficient}."""
-    found: dict[sp.Expr, sp.Expr] = {}
+    by_monomial: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand(expression)):
         size, shape = term.as_independent(*symbols, as_Add=False)
-        found[shape] = found.get(shape, 0) + size
-    return {shape: size for shape, size in found.items() if size != 0}
+        by_monomial[shape] = by_monomial.get(shape, 0) + size
+    return {shape: size for shape, size in by_monomial.items() if size != 0}

@@ -51,5 +51,5 @@ def shortest(formula: sp.Expr, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp
     # Clearing the denominators of long decimals would fill the formula with huge integers.
     decimals = any(number.q > 10**6 for number in formula.atoms(sp.Rational))
     is_rough = decimals or formula.has(Relational, sp.Heaviside)
-    found = None if is_rough else budgeted(TIDY_WORK, tidied)
-    return formula if found is None else found
+    short = None if is_rough else budgeted(TIDY_WORK, tidied)
+    return formula if short is None else short

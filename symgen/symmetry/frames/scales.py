@@ -25,8 +25,8 @@ def with_scale(frame: Frame, factor: sp.Expr, family: Family) -> Frame:
         start, identity = sp.S.One, dict.fromkeys(family.parameters, sp.S.Zero)
 
         def scaling(step: Step) -> Step:
-            own = factor.xreplace({t: v for t, v in identity.items() if t not in step.values})
-            return replace(step, images={**step.images, SCALE: SCALE / own})
+            size = factor.xreplace({t: v for t, v in identity.items() if t not in step.values})
+            return replace(step, images={**step.images, SCALE: SCALE / size})
 
         steps = tuple(map(scaling, steps))
     elif scale.has(Implicit):

@@ -92,17 +92,17 @@ def _plain_frames(symmetry: Symmetry, group: LieGroup, adapted: bool) -> Iterato
         yield _on_given_section(symmetry, group, section)
     else:
         ways = (way for way, *serves in STRATEGIES if serves[adapted])
-        found = (frame for way in ways for frame in _while_affordable(way(symmetry, group)))
-        if (first := next(found, None)) is None:
+        candidates = (frame for way in ways for frame in _while_affordable(way(symmetry, group)))
+        if (first := next(candidates, None)) is None:
             raise FrameError(
                 "no closed form was found for the normalization equations of any cross-section, "
                 "and Newton's method fails on them. Give the frame by hand with gamma="
             )
-        yield from itertools.chain([first], found)
+        yield from itertools.chain([first], candidates)
 
 
-def _while_affordable(found: Iterator[Frame]) -> Iterator[Frame]:
-    while frame := budgeted(STRATEGY_WORK, lambda: next(found, None)):
+def _while_affordable(candidates: Iterator[Frame]) -> Iterator[Frame]:
+    while frame := budgeted(STRATEGY_WORK, lambda: next(candidates, None)):
         yield frame
 
 
@@ -152,10 +152,10 @@ def _in_adapted_chart(
 
 
 def _in_plainest_chart(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
-    found = None
-    for found in itertools.islice(_in_adapted_chart(symmetry, group), 5):
-        yield found
-    if found is None:
+    frame = None
+    for frame in itertools.islice(_in_adapted_chart(symmetry, group), 5):
+        yield frame
+    if frame is None:
         yield from itertools.islice(frames_in_closed_form(symmetry, group), 5)
 
 

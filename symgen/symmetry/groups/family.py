@@ -27,12 +27,14 @@ class Family:
 
     def in_original(self, formula: sp.Basic) -> sp.Basic:
         """The formula in the user's parameters."""
-        own = {}
+        renaming = {}
         for t, (g, value) in zip(self.parameters, self.original.items(), strict=True):
             identity, slope = value.subs(t, 0), value.diff(t).subs(t, 0)
             is_scale = value.has(sp.exp(slope / identity * t)) if identity != 0 else False
-            own[t] = sp.log(g / identity) * identity / slope if is_scale else (g - identity) / slope
-        return formula.xreplace(own)
+            renaming[t] = (
+                sp.log(g / identity) * identity / slope if is_scale else (g - identity) / slope
+            )
+        return formula.xreplace(renaming)
 
     def translations(self) -> tuple[sp.Symbol, ...]:
         """The parameters that shift all points alike, whatever the others are."""

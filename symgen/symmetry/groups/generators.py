@@ -57,8 +57,8 @@ def translations_of(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
     """A basis of the combinations that are translations."""
     linear = stacked([generator[:, :-1] for generator in generators])
     weights = linear.nullspace() if linear.rows else sp.eye(len(generators)).columnspace()
-    found = [combined(weight, generators) for weight in weights]
-    return independent([shift for shift in found if not is_zero(shift)])
+    shifts = [combined(weight, generators) for weight in weights]
+    return independent([shift for shift in shifts if not is_zero(shift)])
 
 
 def minimal_polynomial(matrix: sp.Matrix) -> tuple[sp.Poly, list[sp.Matrix]]:

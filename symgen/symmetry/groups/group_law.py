@@ -69,9 +69,9 @@ def _check_dimension(family: Family, velocities: sp.Matrix, jacobian: sp.Matrix)
                 raise NotAGroupError(_closure_failure(family, element))
     if not fields:
         raise NotAGroupError("not a group action: the maps are undefined or cannot be inverted")
-    if (found := rank(np.hstack(fields))) < count:
+    if (motions := rank(np.hstack(fields))) < count:
         raise FrameError(
-            f"the action is not free: its {count} parameters move points in only {found} "
+            f"the action is not free: its {count} parameters move points in only {motions} "
             "independent ways. Drop the redundant parameters"
         )
 

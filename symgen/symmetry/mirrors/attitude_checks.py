@@ -23,8 +23,8 @@ def check_attitudes(system: System) -> None:
         else:
             gaps = [h.xreplace(dict(system.equations)) for h in constraints(attitude)]
         points = (domain.draw(sampler, 0.3) | dict(system.parameters) for _ in range(9))
-        found = filter(None, (evaluate(gaps, domain.with_inputs(p, sampler)) for p in points))
-        sizes = [float(max(map(abs, values))) for values in found]
+        residuals = filter(None, (evaluate(gaps, domain.with_inputs(p, sampler)) for p in points))
+        sizes = [float(max(map(abs, values))) for values in residuals]
         if sizes and statistics.median(sizes) > (1e-9 if system.method else ATTITUDE_DRIFT):
             kind = "a unit quaternion" if len(attitude) == 4 else "a rotation matrix"
             raise ModelError(

@@ -48,10 +48,10 @@ def mirror_claims(
     yield from formula_claims(objective, prover, sp.S.One)
 
 
-def summed(chances: Sequence[Value], own: list[int], moved: list[int]) -> list[list[sp.Expr]]:
+def summed(chances: Sequence[Value], classes: list[int], moved: list[int]) -> list[list[sp.Expr]]:
     """For each distinct value: its probability, and that of the values whose image it is."""
-    sums = {value: [sp.S.Zero, sp.S.Zero] for value in own}
-    for chance, *values in zip(map(exact, chances), own, moved, strict=True):
+    sums = {value: [sp.S.Zero, sp.S.Zero] for value in classes}
+    for chance, *values in zip(map(exact, chances), classes, moved, strict=True):
         for side, value in enumerate(values):
             sums[value][side] += chance
     return list(sums.values())
@@ -117,9 +117,9 @@ def row_classes(factors: Sequence[Factor], images: Mirror) -> tuple[list[int], l
     # A row is known by the ranks of its entries, where those within `room` share one.
     both = np.vstack([table, mirrored])
     ranks = np.empty(both.shape, int)
-    for column, own in zip(both.T, ranks.T, strict=True):
+    for column, rank in zip(both.T, ranks.T, strict=True):
         order = np.argsort(column)
-        own[order] = np.r_[0, np.cumsum(~(np.diff(column[order]) <= room))]
+        rank[order] = np.r_[0, np.cumsum(~(np.diff(column[order]) <= room))]
     keys = list(map(tuple, ranks.tolist()))
     return _numbered(keys[: len(table)], keys[len(table) :])
 

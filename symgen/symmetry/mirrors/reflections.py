@@ -72,21 +72,21 @@ class ReducedMirrors:
         base, size, nudge = self.points[0], len(self.frame.free), 2.0**-12
         states = [base, *(base + nudge * np.eye(size)), *self.points]
         images = [self.image(mirror, z) for z in states]
-        found = np.array([image for image in images if image is not None])
-        if len(found) < len(images):
+        mirrored = np.array([image for image in images if image is not None])
+        if len(mirrored) < len(images):
             return None
-        slopes = np.rint(self._wrapped(found[1 : size + 1] - found[0]).T / nudge)
+        slopes = np.rint(self._wrapped(mirrored[1 : size + 1] - mirrored[0]).T / nudge)
         if not (slopes @ slopes.T == np.eye(size)).all():
             return None
-        offsets = self._wrapped(found[0] - slopes @ base)
+        offsets = self._wrapped(mirrored[0] - slopes @ base)
         offsets[abs(offsets) < 1e-13] = 0
-        pairs = zip(self.points, found[size + 1 :], strict=True)
+        pairs = zip(self.points, mirrored[size + 1 :], strict=True)
         if not all(self.agree(image, slopes @ z + offsets) for z, image in pairs):
             return None
         sources, signs = abs(slopes).argmax(axis=1), slopes.sum(axis=1).astype(int)
         rounded = tuple(float(f"{offset:.14g}") for offset in offsets)
-        own = tuple(sources.tolist()), tuple(signs.tolist()), rounded
-        reflection = Reflection(*own, as_text(mirror))
+        terms = tuple(sources.tolist()), tuple(signs.tolist()), rounded
+        reflection = Reflection(*terms, as_text(mirror))
         holds = self._holds_off_section(mirror, reflection) and self._holds_far(mirror, reflection)
         return reflection if holds else None
 
@@ -158,8 +158,8 @@ def _keeps(inputs: InputSet, chances: Sequence[Value] | None, matrix: np.ndarray
     """Whether u -> matrix (u, 1) maps the inputs onto themselves, with their probabilities."""
     for ball in (factor for factor in inputs.factors if factor.radius is not None):
         rows = matrix[[inputs.symbols.index(u) for u in ball.symbols]]
-        own = np.diag([u in ball.symbols for u in (*inputs.symbols, 1)])
-        if not np.allclose(rows.T @ rows, own, rtol=0, atol=1e-9):
+        projection = np.diag([u in ball.symbols for u in (*inputs.symbols, 1)])
+        if not np.allclose(rows.T @ rows, projection, rtol=0, atol=1e-9):
             return False
     rounded = sp.Matrix(np.where(abs(matrix) < 1e-13, 0, matrix)).applyfunc(exact_number)
     images = dict(zip(inputs.symbols, rounded * sp.Matrix([*inputs.symbols, 1]), strict=True))

@@ -103,12 +103,12 @@ class Search:
 
 
 def _switches(formula: sp.Basic) -> list[sp.Expr]:
-    found = []
+    switches = []
     for part in subexpressions([formula]):
         if isinstance(part, Relational):
-            found.append(part.lhs - part.rhs)
+            switches.append(part.lhs - part.rhs)
         elif isinstance(part, sp.Min | sp.Max):
-            found += [a - b for a, b in itertools.combinations(part.args, 2)]
+            switches += [a - b for a, b in itertools.combinations(part.args, 2)]
         elif isinstance(part, sp.Expr) and part.is_Function and not part.is_Piecewise:
-            found += [] if isinstance(part, TrigonometricFunction) else [part.args[0]]
-    return [switch for switch in dict.fromkeys(found) if switch.free_symbols]
+            switches += [] if isinstance(part, TrigonometricFunction) else [part.args[0]]
+    return [switch for switch in dict.fromkeys(switches) if switch.free_symbols]

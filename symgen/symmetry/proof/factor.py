@@ -33,7 +33,7 @@ def _ratio(formula: sp.Expr, prover: Prover) -> sp.Expr | None:
     # Translations and rotations that are symmetries drop out, and are slow to cancel.
     alone = ((t, family.restricted([t])) for t in family.parameters)
     provers = [(t, replace(prover, family=one)) for t, one in alone]
-    changing = [t for t, own in provers if own.differs(own.compare(formula))]
+    changing = [t for t, single in provers if single.differs(single.compare(formula))]
     for some in (family.restricted(changing), family):
         ratio = Algebra().normal(formula.xreplace(some.images) / formula)
         known = {*family.parameters, *prover.system.parameters}

@@ -107,11 +107,11 @@ def _table_claims(formulas: Sequence[sp.Basic], prover: Prover) -> Iterator[Clai
     """Data can be swapped, so a read is invariant only if each of its arguments is."""
     reads = [part for part in subexpressions(formulas) if isinstance(part, Lookup)]
     for table in dict.fromkeys(read.func for read in reads):
-        own = (zip(r.args, r.turns, strict=True) for r in reads if r.func is table)
+        arguments = (zip(r.args, r.turns, strict=True) for r in reads if r.func is table)
         subject = f"the arguments of the table {table.label}"
         yield weakest(
             prover.decide(subject, prover.compare(x, turns=turns))
-            for x, turns in dict.fromkeys(axis for axes in own for axis in axes)
+            for x, turns in dict.fromkeys(axis for axes in arguments for axis in axes)
         )
 
 

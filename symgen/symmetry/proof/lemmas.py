@@ -38,11 +38,11 @@ class Lemmas:
         forms = {}
         for call in sorted(calls, key=sp.default_sort_key):
             self._extend(call.number + 1)
-            own = self.glossary.definitions[call.number]
-            if call.args == own.variables:
-                forms[call] = self._still[own.symbol]
-            elif call.args == tuple(x.xreplace(self.family.images) for x in own.variables):
-                forms[call] = self._moved[own.symbol]
+            definition = self.glossary.definitions[call.number]
+            if call.args == definition.variables:
+                forms[call] = self._still[definition.symbol]
+            elif call.args == tuple(x.xreplace(self.family.images) for x in definition.variables):
+                forms[call] = self._moved[definition.symbol]
         return comparison.where(forms)
 
     def _extend(self, count: int) -> None:

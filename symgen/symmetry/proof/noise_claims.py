@@ -57,17 +57,17 @@ def noise_fault(factors: Sequence[Factor], images: Mapping[sp.Expr, sp.Expr]) ->
     return ""
 
 
-def _is_alike(own: Law, other: Law, image: sp.Expr, source: sp.Symbol) -> bool:
-    """Whether the image has the `own` law, if its source has the `other`."""
+def _is_alike(law: Law, other: Law, image: sp.Expr, source: sp.Symbol) -> bool:
+    """Whether the image has the `law`, if its source has the `other`."""
     loc, scale = image.subs(source, exact(other.loc)), image.diff(source) * exact(other.scale)
-    if own.family == other.family == ATOMS:
-        return _atoms(own, exact(own.loc), exact(own.scale)) == _atoms(other, loc, scale)
-    if own.standard != other.standard:
+    if law.family == other.family == ATOMS:
+        return _atoms(law, exact(law.loc), exact(law.scale)) == _atoms(other, loc, scale)
+    if law.standard != other.standard:
         return False
     forms = [(loc, scale)]
-    if (middle := _middle(own.standard)) is not None:
+    if (middle := _middle(law.standard)) is not None:
         forms.append((loc + 2 * middle * scale, -scale))
-    wanted = exact(own.loc), exact(own.scale)
+    wanted = exact(law.loc), exact(law.scale)
     return any(all(sp.expand(a - b) == 0 for a, b in zip(f, wanted, strict=True)) for f in forms)
 
 

@@ -127,8 +127,8 @@ class Prover:
             return search.residual
         gaps = (part.lhs - part.rhs for part in comparison.still.atoms(sp.Rel))
         searches = [Search(self.compare(gap), self.domain) for gap in gaps]
-        long = [own for own in searches if own.comparison.has_rounding]
-        return max((own.residual for own in long if own.nearby() is None), default=0.0)
+        long = [each for each in searches if each.comparison.has_rounding]
+        return max((each.residual for each in long if each.nearby() is None), default=0.0)
 
     def _refutation(self, comparison: Comparison, point: Sample) -> str:
         moved, still, family = comparison.moved, comparison.still, self.family

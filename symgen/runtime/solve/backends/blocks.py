@@ -97,11 +97,11 @@ def compute(
 
 def _assemble(mesh: Mesh, box: Box, parts: Sequence[tuple[Box, Region, np.ndarray]]) -> np.ndarray:
     """A sparse layer with each part in its place. One of the parts is the box's own block."""
-    own = next(values for home, _, values in parts if home == box)
+    block = next(values for home, _, values in parts if home == box)
     halo = sum(math.prod(region_shape(region)) for home, region, _ in parts if home != box)
-    layer: Any = own.base
+    layer: Any = block.base
     # What is laid around the block stays for as long as the block does, so it must be little.
-    if not (isinstance(getattr(layer, "base", None), _Pages) and 4 * halo <= own.size):
+    if not (isinstance(getattr(layer, "base", None), _Pages) and 4 * halo <= block.size):
         layer = sparse_layer(mesh, box)
     for home, region, values in parts:
         if values.base is not layer:

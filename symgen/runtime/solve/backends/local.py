@@ -104,8 +104,8 @@ class Threads(Backend):
 
     def fresh_layer(self, previous: object) -> tuple[np.ndarray, Report]:
         self.changed = None
-        found, self.changed = self.layer(0, previous, None, False), None
-        return found
+        step, self.changed = self.layer(0, previous, None, False), None
+        return step
 
     def close(self) -> None:
         if self.pool is not None:

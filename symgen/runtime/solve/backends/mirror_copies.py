@@ -25,8 +25,8 @@ def boxes_and_copies(mesh: Mesh, maps: tuple[NodeMap, ...]) -> tuple[list[Box], 
         return [mesh.whole], []
     sizes = [mesh.shape[mesh.order.index(i)] for i in axes]
     index = dict(zip(axes, np.indices(sizes, sparse=True), strict=True))
-    own = np.arange(math.prod(sizes)).reshape(sizes)
-    least, labels = own, np.full(sizes, -1)
+    numbering = np.arange(math.prod(sizes)).reshape(sizes)
+    least, labels = numbering, np.full(sizes, -1)
     for number, image in enumerate(maps):
         flat = np.ravel_multi_index([image.tables[i][index[image.sources[i]]] for i in axes], sizes)
         least, labels = np.minimum(least, flat), np.where(flat < least, number, labels)
@@ -34,8 +34,10 @@ def boxes_and_copies(mesh: Mesh, maps: tuple[NodeMap, ...]) -> tuple[list[Box], 
     boxes, copies = [], []
 
     def widened(ranges: Box) -> Box:
-        own = dict(zip(axes, ranges, strict=True))
-        return tuple(own.get(i, whole) for i, whole in zip(mesh.order, mesh.whole, strict=True))
+        numbering = dict(zip(axes, ranges, strict=True))
+        return tuple(
+            numbering.get(i, whole) for i, whole in zip(mesh.order, mesh.whole, strict=True)
+        )
 
     for ranges, label in _runs(labels):
         box = widened(ranges)

@@ -51,12 +51,12 @@ class RemoteLayer:
         asked = []
         for box, block in zip(self.boxes, self.blocks, strict=True):
             start, stop = np.array([(part.start, part.stop) for part in box]).T[..., None]
-            if (own := index[:, ((start <= index) & (index < stop)).all(axis=0)]).size:
+            if (wanted := index[:, ((start <= index) & (index < stop)).all(axis=0)]).size:
                 asked.append(
-                    (own, block.client.submit(pick, block, tuple(own - start), pure=False))
+                    (wanted, block.client.submit(pick, block, tuple(wanted - start), pure=False))
                 )
-        for own, values in asked:
-            layer[tuple(own)] = values.result()
+        for wanted, values in asked:
+            layer[tuple(wanted)] = values.result()
         return layer
 
     def _entries(self, z: np.ndarray) -> np.ndarray:

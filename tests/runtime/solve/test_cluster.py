@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import sympy as sp
 from distributed import Client, LocalCluster
+from lowering.test_margins import PLANE, two_boxes
+from lowering.test_objectives import reach
 from support import LINE, a, resized, small_grid, u, walker, x, y
-from test_margins import PLANE, two_boxes
-from test_objectives import reach
 
 import symgen as sg
 from symgen.runtime.solve import iteration

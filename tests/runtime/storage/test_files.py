@@ -6,6 +6,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray
+from lowering.test_objectives import reach
 from support import (
     DATA,
     LINE,
@@ -16,7 +17,6 @@ from support import (
     start_python,
     walker,
 )
-from test_objectives import reach
 
 import symgen as sg
 from symgen.ir.encoding import parse_program, program_text

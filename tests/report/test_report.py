@@ -5,8 +5,8 @@ import re
 import dubins
 import pytest
 import sympy as sp
+from codegen.test_expressions import awkward_problem
 from support import ROOT, run, tool
-from test_expressions import awkward_problem
 
 import symgen as sg
 from symgen.report.names import tex_name

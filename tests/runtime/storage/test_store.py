@@ -7,8 +7,8 @@ import time
 import dubins
 import numpy as np
 import pytest
+from lowering.test_objectives import reach
 from support import DATA, LINE, interrupted, resized, small_grid, start_python, u, w, walker, x, y
-from test_objectives import reach
 
 import symgen as sg
 from symgen.runtime.solve import iteration
@@ -54,7 +54,7 @@ problem.solve(resized(grid, 83), 150, outside="safe", keep="first", store={str(f
     monkeypatch.setattr(
         iteration, "_record", lambda *given: steps.append(given[3]) or record(*given)
     )
-    resumed = solver.solve(grid, 150, outside="safe", keep="first", store=folder)
+    resumed = solver.solve(grid, 150, outside="safe", keep="first", store=folder, audit=False)
     np.testing.assert_array_equal(resumed.values, expected.values)
     assert 0 < len(steps) <= 141
     assert len(list(folder.glob("*.npy"))) <= 3

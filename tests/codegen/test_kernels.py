@@ -182,7 +182,7 @@ def test_under_address_sanitizer():
         " or read_as_scipy or (plain_recursion and cubic) or shortcuts"
     )
     names = ("kernels", "certified", "cubic", "tables", "constraints", "shortcuts", "memos")
-    files = [ROOT / "tests" / f"test_{name}.py" for name in names]
+    files = [next((ROOT / "tests").rglob(f"test_{name}.py")) for name in names]
     assert " passed" in run(
         sys.executable, "-m", "pytest", "-q", "-k", chosen, *files, env=environment
     )

@@ -7,8 +7,8 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+from lowering.test_objectives import reach
 from support import DATA, LINE, output_of, resized, small_grid, start_python, walker
-from test_objectives import reach
 
 import symgen as sg
 from symgen.runtime.solve import iteration

@@ -8,8 +8,8 @@ import pytest
 import scipy.stats
 import sympy as sp
 import xarray
+from api.test_exports import check_in_c
 from support import a, beyond_grid, run, tool, u, w, x, y
-from test_exports import check_in_c
 
 import symgen as sg
 from symgen.model.parts import grouping

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import reference
 import sympy as sp
+from codegen.test_kernels import bowl, relative_step, round_game, smooth_map
 from support import a, beyond_grid, reference_table, resized, u, w, x, y
-from test_kernels import bowl, relative_step, round_game, smooth_map
 
 import symgen as sg
 from symgen.codegen.processor import available_paths
