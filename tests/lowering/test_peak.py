@@ -63,8 +63,8 @@ def test_the_tracking_bound_of_a_cart_and_its_error_beyond_the_grid():
 
 def test_a_peak_between_the_steps_counts_and_scales():
     swing = sg.System.from_ode({x: y, y: -x}, sp.pi, substeps=40)
-    problem = sg.Problem(swing, sg.Peak(x**2), sg.groups.scaling([x, y]), {y: 1})
-    solution = problem.solve(sg.Grid(sg.Axis(-2, 2, 201)), 1, audit=False)
+    problem = sg.Problem(swing, sg.Peak(x**2), "auto")
+    solution = problem.solve(sg.Grid(sg.Axis.periodic(-np.pi, np.pi, 400)), 1, audit=False)
     assert solution.value([1, 3]) == pytest.approx(10, 0.01)
 
 

@@ -191,8 +191,7 @@ def _all_clear(estimate: Estimate) -> list[str]:
         change = estimate.widening and f"changed the answer by {percent(estimate.widening.size)}"
         sentences.append(
             f"plays crossed {name_sides(estimate.job, sorted(estimate.widths))}, where the grid "
-            "may be "
-            f"too small; a wider one {change or 'could not be tried'}"
+            f"may be too small; a wider one {change or 'could not be tried'}"
         )
     return sentences
 
