@@ -6,7 +6,7 @@ import sympy as sp
 
 import symgen as sg
 
-x, y, x2, u, w, a = sp.symbols("x y x_2 u w a")
+x, y, x2, u, w, a, k = sp.symbols("x y x_2 u w a k")
 
 
 def mirrored_game():
@@ -62,6 +62,32 @@ def split_game():
     return problem, sg.Grid([sg.Axis(-3, 3, 25)] * 2), 3, {"parameters": {a: -2}}
 
 
+def queues():
+    """Its arrivals are convolved up to a capacity."""
+    arrivals = {
+        w: scipy.stats.poisson(9),
+        x2: scipy.stats.poisson(8),
+        a: scipy.stats.bernoulli(0.7),
+    }
+    step = {x: sp.Min(sp.Max(x - 20 * u * a, 0) + w, 30), y: sp.Min(y * u + x2, 30)}
+    arrivals[k] = scipy.stats.binom(3, 0.5)
+    problem = sg.Problem(sg.System(step, {u: [0, 1]}, arrivals), sg.Minimize(k * x + y))
+    return problem, sg.Grid([sg.Axis(0, 30, 31)] * 2), 3, {}
+
+
+def peak():
+    system = sg.System.from_ode({x: y - w, y: u}, 0.4, {u: [-2, 2]}, {w: [-1, 1]}, substeps=2)
+    return sg.Problem(system, sg.Peak(abs(x))), sg.Grid([sg.Axis(-3, 3, 25)] * 2), 3, {}
+
+
+def gap():
+    law = scipy.stats.rv_histogram(([1, 0, 0, 3], np.linspace(-1, 1, 5)), density=False)()
+    system = sg.System({x: x + u + w, y: y / 2}, {u: [-0.3, 0.2]}, {w: law})
+    problem = sg.Problem(system, sg.Chance(sg.Stay(abs(x + y) <= 2)))
+    return problem, sg.Grid(sg.Axis(-3, 3, 31), sg.Axis(-3, 3, 7)), 3, {}
+
+
+SOLVES_4 = [queues, peak, gap, split_game]
 SOLVES_3 = [chance, split_game]
 SOLVES = [mirrored_game, certified, constrained_cost, long_axis, scaled_fixed_point]
 
@@ -78,6 +104,8 @@ def answers(solve, solution):
     )
     if solve is constrained_cost:
         states[:, 1] = states[:, 1] > 0
+    if solve is queues:
+        states = 10 * abs(states)
     if solve is scaled_fixed_point:
         states[:, 0] = 1 + abs(states[:, 0])
     return np.c_[solution.value(states), solution.control(states)]

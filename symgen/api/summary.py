@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from textwrap import shorten
 
 import sympy as sp
 
@@ -15,6 +16,7 @@ from ..model.expressions import names
 from ..model.mirror_maps import Mirror, as_text
 from ..model.parts.subproblems import Split
 from ..model.statement import Statement
+from ..symmetry.discovery.demands import short
 from ..symmetry.discovery.words import counted, headline, motions, obstacles
 from .analysis import Analysis, analyze
 
@@ -70,10 +72,11 @@ class SymmetrySummary:
         symmetry, frame, system = self.found.symmetry, self.found.frame, self.statement.system
         lines = [f"{s}." for s in motions(symmetry.action, self.found.verbs)] if symmetry else []
         if frame.scale != 1:
-            lines.append(f"The value is {frame.scale} times that on the cross-section.")
+            lines.append(f"The value is {short(frame.scale)} times that on the cross-section.")
         if frame.domain != sp.true:
-            lines.append(f"The reduction holds where {frame.domain}.")
-        lines += [*frame.notes, *(f"A mirror: {as_text(mirror)}." for mirror in self.mirrors)]
+            lines.append(f"The reduction holds where {short(frame.domain)}.")
+        texts = (shorten(as_text(maps), 120, placeholder=" and so on") for maps in self.mirrors)
+        lines += [*frame.notes, *(f"A mirror: {text}." for text in texts)]
         axes = freedoms(system.state, system.attitudes)
         return [*lines, *obstacles(self.statement.as_played, axes - len(frame.free))]
 

@@ -194,7 +194,7 @@ def _beyond(job: Job, z: list[sp.Expr], rule: Outside) -> sp.Basic:
 
 
 def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
-    """As in read_constrained.h."""
+    """Return the cost as constrained_cost in point_lookup.h reads it."""
     is_feasible, cost = entries.imag <= 0, Table(job.grid, entries.real)(*z)
     if is_feasible.all() or not job.scheme.interpolates:
         return cost

@@ -54,7 +54,7 @@ class Labelled(NamedTuple):
 
 
 def is_array(given: object) -> bool:
-    """Of any library but SymPy, whose matrices hold formulas."""
+    """Return whether it is an array of any library but SymPy, whose matrices hold formulas."""
     is_scalar = isinstance(given, np.generic)
     return hasattr(type(given), "__array__") and not (is_scalar or hasattr(given, "free_symbols"))
 

@@ -104,7 +104,7 @@ class Law:
 
     @property
     def _quantiles(self) -> np.ndarray:
-        """Of a law in one piece, at the SCORES."""
+        """The quantiles of a law in one piece, at the SCORES."""
         table = SCORES if self.family == NORMAL else np.array(self.shapes)
         return (self.loc + self.scale * table)[:: -1 if self.scale < 0 else 1]
 

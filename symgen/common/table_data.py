@@ -45,13 +45,13 @@ class TableData:
 
     @property
     def periods(self) -> tuple[float, ...]:
-        """Of each axis, or 0."""
+        """The period of each axis, or 0."""
         axes = zip(self.nodes, self.periodic, strict=True)
         return tuple(float(nodes[-1] - nodes[0]) * wraps for nodes, wraps in axes)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the values as they were given."""
+        """The shape of the values as they were given."""
         return tuple(n - wraps for n, wraps in zip(self.values.shape, self.periodic, strict=True))
 
     @property

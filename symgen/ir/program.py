@@ -80,7 +80,7 @@ class Inputs:
 
     @property
     def columns(self) -> list[slice]:
-        """Of each factor, in a row of the product."""
+        """The columns of each factor, in a row of the product."""
         ends = [0, *itertools.accumulate(len(rows[0]) for rows in self.factors)]
         return [slice(*pair) for pair in itertools.pairwise(ends)]
 
@@ -187,7 +187,7 @@ class Program:
 
     @cached_property
     def weights(self) -> tuple[float, ...] | None:
-        """Of the disturbances' rows, if a step averages over some of them."""
+        """The weights of the disturbances' rows, if a step averages over some of them."""
         inputs = self.disturbances
         if inputs.draws is None or inputs.draw_count == 1:
             return self.probabilities
@@ -201,7 +201,7 @@ class Program:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        """Of the states, the inputs and the parameters."""
+        """The names of the states, the inputs and the parameters."""
         inputs = self.controls.names + self.disturbances.names
         return frozenset(self.state + inputs + self.parameters)
 
@@ -280,7 +280,7 @@ class Original:
 
 
 def needs_margin(program: Program) -> bool:
-    """Of a cost that has sets. Under noise, a goal alone needs none: a draw meets it in part."""
+    """Return whether a cost that has sets needs a margin. Under noise, a goal alone needs none."""
     graphs = program.graphs
     has_limits = {graphs.allowed, graphs.final, graphs.admissible} != {EVERYWHERE}
     return has_limits or not (program.averages_noise and program.has_goal)

@@ -115,7 +115,7 @@ def _constants(statement: Statement) -> Bindings:
 
 
 def _weights(objective: Objective) -> tuple[float, ...] | None:
-    """Of the disturbances. A probability that is a formula multiplies the weight 1."""
+    """Return the disturbances' weights. A probability that is a formula multiplies the weight 1."""
     given = objective.probabilities
     return given and tuple(chance if isinstance(chance, float) else 1.0 for chance in given)
 

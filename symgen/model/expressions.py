@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 SUPPORTED = (
     *(getattr(sp, name) for operation in OPERATIONS.values() for name in operation.sympy),
-    # lowering/translate.py writes the rest with those.
+    # translate.py writes the rest with those.
     *(sp.Add, sp.Mul, sp.Pow, sp.sinc, sp.cot, sp.sec, sp.csc, sp.atan, sp.acot, sp.coth, sp.sech),
     *(sp.csch, sp.sign, sp.Heaviside, sp.ceiling, sp.frac, sp.Mod, sp.Min, sp.Max),
     *(sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.re, sp.im, sp.conjugate),

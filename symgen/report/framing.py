@@ -34,7 +34,7 @@ class Contours:
     def nodes(
         self, shown: list[int], spreads: dict[int, list[int]]
     ) -> tuple[int, list[int], dict[int, int]]:
-        """Of the other axes: the one that goes from panel to panel, its nodes, and a node of each.
+        """Return the axis that goes from panel to panel, its nodes, and a node of each other axis.
 
         `spreads` has evenly spaced nodes of each, which are kept if they serve.
         """

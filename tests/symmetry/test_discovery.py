@@ -223,3 +223,10 @@ def test_the_code_that_discover_prints_is_a_symmetry(tmp_path, capsys):
         model["system"], model["problem"].objective, model["symmetry"], mirrors=model["mirrors"]
     )
     assert len(problem.frame.rho) == 2 and len(problem.mirrors) == 1 and problem.invariance.proved
+
+
+def test_a_long_list_of_obstacles_is_cut_short():
+    system = sg.System({x: x + u, y: y + w}, {u: [-1, 1], w: [-1, 1]})
+    discs = (((x - i) ** 2 + (y - i * i / 7) ** 2 <= 0.3) for i in range(1, 15))
+    text = str(sg.Problem(system, sg.Avoid(sp.Or(*discs)), "auto"))
+    assert "more together stand in the way" in text and max(map(len, text.splitlines())) < 200

@@ -52,7 +52,7 @@ def is_narrow(estimate: Estimate) -> bool:
 
 
 def narrow_sides(estimate: Estimate) -> dict[Side, float]:
-    """Of the sides whose widening changes the answer, those that do so by themselves."""
+    """Return the sides whose widening alone changes the answer."""
     widths, effort = estimate.widths, estimate.effort
     if len(widths) == 1 or estimate.widening is None:
         return widths

@@ -58,7 +58,7 @@ def follow_drift(
 
 
 def _edges(job: Job) -> np.ndarray:
-    """Of what the policy sees: the lower and the upper ones, each just past where a wall may be."""
+    """Return the lower and upper edges of what the policy sees, just past any wall."""
     room = (WALL_DISTANCE + 0.5) * job.probe.spacing
     return np.array([(axis.lo, axis.hi) for axis in job.grid]).T + np.array([-room, room])
 

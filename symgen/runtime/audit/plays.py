@@ -135,7 +135,7 @@ class Simulator:
 
     @property
     def play_work(self) -> float:
-        """Of one that goes on to the end."""
+        """The work of a play that goes on to the end."""
         replies = len(self.replies)
         if self.job.program.averages_noise:
             replies = PLAY_DRAWS + (self._opposed.fields["disturbances"] if self._opposed else 0)

@@ -116,7 +116,7 @@ class _Search:
 
     @property
     def work(self) -> float:
-        """Of one generation."""
+        """The work of one generation."""
         job, steps = self.job, self.simulator.steps
         controls, replies = (
             (len(job.controls), 1) if self.is_opponent else (1, len(job.disturbances))

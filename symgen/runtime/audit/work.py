@@ -34,7 +34,7 @@ def solve_work(job: Job, steps: int) -> float:
 
 
 def step_work(job: Job, controls: int, replies: int, looks_ahead: bool = True) -> float:
-    """Of one step of a play."""
+    """Return the work of one step of a play."""
     pair = 60 + _operations(job.program) + 2.5 * job.scheme.reads(len(job.grid))
     tried = (controls > 1) * controls * (1 + len(job.disturbances)) / 2
     tried *= 2 if job.program.averages_noise and job.program.weights else 1
@@ -45,7 +45,7 @@ def step_work(job: Job, controls: int, replies: int, looks_ahead: bool = True) -
 
 
 def fitting_work(job: Job) -> float:
-    """Of fitting the margins to a new grid."""
+    """Return the work of fitting the margins to a new grid."""
     return FITTING_EFFORT * set_operations(job.program)
 
 

@@ -21,7 +21,7 @@ def broken(fact: Fact, how: str) -> str:
 
 
 def broken_by_values(probe: Probe) -> Iterator[str]:
-    """Of inputs and the time, whose values are all known."""
+    """Warn of assumptions that the inputs or the time break. Their values are all known."""
     program = probe.program
     for fact in program.facts:
         if fact.kind == "k":
@@ -47,7 +47,7 @@ def _is_continuous(inputs: Inputs, column: int) -> bool:
 
 
 def broken_by_steps(probe: Probe) -> Iterator[str]:
-    """Of states, from nodes that are as declared and at which the game goes on."""
+    """Warn of assumptions on states that a step breaks, from a node that keeps them."""
     program = probe.program
     facts = [fact for fact in program.facts if fact.kind == "x"]
     if all(fact.is_kept for fact in facts) or probe.horizon == 0:

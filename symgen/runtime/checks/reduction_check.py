@@ -243,6 +243,6 @@ def _symmetric(waves: Sequence[tuple[int, float, float]], z: np.ndarray) -> Numb
 
 
 def _spread(values: np.ndarray) -> np.ndarray:
-    """Of the finite ones along the last axis."""
+    """Return the spread of the finite values along the last axis."""
     finite = np.where(np.isfinite(values), values, np.nan)
     return np.nan_to_num(np.fmax.reduce(finite, -1) - np.fmin.reduce(finite, -1))[..., None]

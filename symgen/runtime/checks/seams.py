@@ -49,7 +49,7 @@ def misses_a_part(probe: Probe, index: int) -> bool:
 
 
 def folded_turns(probe: Probe) -> Iterator[str]:
-    """Of the angles whose axes go on past a turn, where a formula is not as it is a turn away."""
+    """Warn of each angle whose axis goes on past a turn, if a formula differs between turns."""
     for index, axis in enumerate(probe.grid):
         # A cell or two of overlap only closes the circle.
         if not probe.program.angles[index] or axis.hi - axis.lo <= TURN + 4 * axis.spacing:

@@ -100,7 +100,7 @@ def portable(report: Report) -> Report:
 
 
 def combined(parts: Sequence[Report]) -> Report:
-    """Of portable reports on the parts of a layer."""
+    """Join the portable reports on the parts of a layer."""
     total = {name: sum(getattr(part, name) for part in parts) for name in SUMMED}
     total |= {name: max(getattr(part, name) for part in parts) for name in LARGEST}
     for flag, names in LOCATED.items():

@@ -28,13 +28,13 @@ class Distances:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        """Of one table. It has one node along each axis that the sets do not use."""
+        """The shape of one table. It has one node along each axis that the sets do not use."""
         cells = self.probe.cells.tolist()
         return tuple(n + 1 if i in self.axes else 1 for i, n in enumerate(cells))
 
     @cached_property
     def lengths(self) -> np.ndarray:
-        """Of a cell along each axis: its own, unless its units make it tiny or it holds modes."""
+        """The length of a cell along each axis, unless it is tiny in its units or holds modes."""
         probe, smooth = self.probe, self._smooth
         lengths = probe.spacing * gains(probe, smooth or self.axes)
         modes = [i for i in self.axes if i not in smooth]

@@ -44,7 +44,7 @@ def gains(probe: Probe, among: list[int]) -> np.ndarray:
 
 
 def _cell_changes(probe: Probe, gaps: np.ndarray, is_smooth: list[bool]) -> np.ndarray:
-    """Of each gap, across a cell at its boundary. The length of an axis has no part in it."""
+    """Return the change of each gap across one cell at its boundary."""
     if len(gaps) == 1:
         return np.ones(1)
     changes = []

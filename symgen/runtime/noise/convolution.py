@@ -46,7 +46,7 @@ class Convolver:
         self._tasks: list[tuple[int, object]] = []
 
     def expected(self, pool: Pool, layer: np.ndarray, k: int) -> np.ndarray:
-        """Of the layer of step k, on the padded grid. It lasts until the next call."""
+        """Return the layer's expectation on the padded grid. It lasts until the next call."""
         if not np.iscomplexobj(layer):
             return self._mean(pool, layer, k)
         mean = self._mean(pool, np.ascontiguousarray(layer.real), k).astype(layer.dtype)

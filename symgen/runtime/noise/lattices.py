@@ -43,7 +43,7 @@ class Lattice:
 
     @cached_property
     def places(self) -> list[np.ndarray]:
-        """Of the nodes that are read, in cells. Those of an angle are in the grid's turn."""
+        """The places of the nodes that are read, in cells. An angle is in the grid's turn."""
         lines = []
         for i, axis in enumerate(self.probe.grid):
             reach = self.pads[i] + len(self.stencils.get(i, ())) // 2
@@ -61,7 +61,7 @@ class Lattice:
         return lines
 
     def shares(self, k: int) -> list[np.ndarray]:
-        """Of each node's cell, the share that is lost at step k and the share that goes on. They
+        """Return the shares of each node's cell that are lost at step k, and that go on. They
         have one entry along each axis that the sets do not use."""
         used = axes_of(*self._settled_fates)
         places = [line if i in used else line[:1] for i, line in enumerate(self.places)]

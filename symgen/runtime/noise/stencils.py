@@ -13,7 +13,7 @@ from ...common.laws import SCORES, Law
 
 @lru_cache(maxsize=32)
 def stencil(laws: Sequence[Law], axis: Axis) -> np.ndarray:
-    """Of their sum, with its own node in the middle. It reaches no farther than is of any use."""
+    """Return the weights of the sum of the laws, with its own node in the middle."""
     farthest = 16 * axis.cells if axis.is_periodic else 2 * axis.cells
     weights = reduce(np.convolve, (_of_one(law, axis.spacing, farthest) for law in laws))
     offsets, half = np.arange(len(weights)) - len(weights) // 2, axis.cells // 2

@@ -130,7 +130,7 @@ class Evaluator(Plant):
         return out
 
     def read(self, question: Question, k: int, x: object, width: int) -> np.ndarray:
-        """Of the layer of step k."""
+        """Ask the layer of step k."""
         self.to_go(k)
         return self.ask(question, k, x, width, layers=self._layers)
 
@@ -224,7 +224,7 @@ def _beyond(job: Job, rows: np.ndarray, is_chosen: bool) -> str:
 
 
 def _place_beyond(job: Job, rows: np.ndarray) -> str:
-    """Of the state that is the most cells beyond."""
+    """Describe the state that is the most cells beyond the grid."""
     z = reduced(job.probe, rows)
     places, wraps = job.probe.places(z), [[axis.is_periodic] for axis in job.grid]
     past = np.where(wraps, 0, np.maximum(-places, places - job.probe.cells[:, None]))

@@ -71,7 +71,7 @@ def free_columns(program: Program) -> np.ndarray:
 
 
 def _faces(points: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-    """Of their convex hull, which may be flat: each as normal . u <= most."""
+    """Yield the faces of their convex hull, which may be flat, as normal . u <= most."""
     offsets = points - points.mean(axis=0)
     spreads, ways = np.linalg.eigh(offsets.T @ offsets / len(points))
     normals = [*ways.T, *-ways.T]

@@ -151,7 +151,7 @@ def _at_random(plant: Plant, random: np.random.Generator) -> Reply:
     counts = [len(table) for table in tables]
 
     def rows(x: np.ndarray, u: np.ndarray, k: int) -> Sequence[np.ndarray]:
-        """Of each factor."""
+        """Return the rows that are drawn from each factor."""
         if not counts or inputs.size >= 2**62:
             return [random.choice(count, x.shape[:-1]) for count in counts]
         if program.graphs.chances:

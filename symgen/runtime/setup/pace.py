@@ -52,7 +52,7 @@ def sweep_work(job: Job) -> float:
 
 
 def expected_steps(job: Job) -> int:
-    """Of plain iteration, where policy iteration could take its place; or else 0."""
+    """Return the steps of plain iteration, if policy iteration could replace it; or else 0."""
     if job.horizon is not None or not job.program.is_cost:
         return 0
     if job.fit.discount < 1:

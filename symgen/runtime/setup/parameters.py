@@ -48,7 +48,7 @@ def checked_parameters(
 
 
 def _data_of(table: object) -> TableData | None:
-    """Of the model's Table, which the runtime cannot import."""
+    """Return the data of the model's Table, which the runtime cannot import."""
     data = getattr(table, "_data", table)
     return data if isinstance(data, TableData) else None
 

@@ -59,7 +59,7 @@ class LayerFiles:
             self._sound[to_go] = _stamp(self.path(to_go).stat())
 
     def _digest(self, to_go: int, file: BinaryIO, size: int) -> bytes:
-        """Of the first `size` bytes. The file is left at their end."""
+        """Return the digest of the first `size` bytes. The file is left at their end."""
         digest = hashlib.sha256(self.identity + b"%d\n" % to_go)
         file.seek(0)
         while block := file.read(min(size - file.tell(), 2**20)):

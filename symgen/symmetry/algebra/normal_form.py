@@ -262,7 +262,7 @@ class Algebra:
         return self._generator(part.func(*map(self.normal, part.args), evaluate=False))
 
     def _argument(self, x: sp.Expr, is_angle: bool) -> sp.Expr:
-        """Of a table. A bearing is known only by its direction."""
+        """Encode an argument of a table. A bearing is known only by its direction."""
         x = without_turns(x) if is_angle else x
         if is_angle and x.has(sp.atan2):
             sine, cosine = (self.normal(f(x, evaluate=False)) for f in (sp.sin, sp.cos))

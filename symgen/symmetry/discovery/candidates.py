@@ -62,7 +62,7 @@ def exact_generators(conditions: Conditions) -> list[sp.Matrix]:
 def dimension(
     conditions: Conditions, without: Collection[str] = (), tolerance: float = EXACTLY
 ) -> int:
-    """Of the orbits of the fields."""
+    """Return the dimension of the orbits of the fields."""
     state, point = conditions.system.state, conditions.domain.draw(Sampler())
     values = np.zeros((len(conditions.entries), len(state)))
     for row, (y, x) in zip(values, conditions.entries, strict=True):

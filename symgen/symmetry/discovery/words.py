@@ -13,8 +13,13 @@ from .demands import demands, short
 from .linear_conditions import Conditions
 from .null_space import NEARLY
 
+LONGEST_LIST = 80  # characters
+
 
 def _listed(items: Sequence[object]) -> str:
+    fitting = sum(len(names(items[: i + 1])) <= LONGEST_LIST for i in range(len(items)))
+    if len(items) > (shown := max(fitting, 1)) + 1:
+        return f"{names(items[:shown])} and {len(items) - shown} more"
     return f"{names(items[:-1])} and {items[-1]}" if len(items) > 1 else str(items[0])
 
 

@@ -45,7 +45,7 @@ def lie_group(family: Family) -> LieGroup:
 
 
 def known_group(family: Family, is_proved: bool = True) -> LieGroup:
-    """Of a family that is a group by its construction, with no parameter idle at the identity."""
+    """Return the group of a family that is one by construction, and has no idle parameter."""
     velocities = sp.Matrix(list(family.images.values())).jacobian(family.parameters)
     at_identity = velocities.xreplace(dict.fromkeys(family.parameters, sp.S.Zero))
     return LieGroup(family, at_identity, is_proved)

@@ -165,6 +165,17 @@ def test_version_3_gives_the_answers_that_it_gave(solve):
         np.testing.assert_allclose(saved.answers(solve, sg.load(path)), expected, atol=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("solve", saved.SOLVES_4)
+def test_version_4_gives_the_answers_that_it_gave(solve):
+    name, folder = solve.__name__, DATA / "version_4"
+    expected = np.load(folder / "answers.npz")[name]
+    for path in (folder / f"{name}.nc", folder / f"{name}.store"):
+        answers = saved.answers(solve, sg.load(path))
+        np.testing.assert_allclose(answers[:, 0], expected[:, 0], 1e-6, 1e-6)
+        assert (answers[:, 1:] == expected[:, 1:]).mean() > 0.95  # rounding decides a tie
+
+
 @pytest.mark.parametrize("solve", saved.SOLVES)
 def test_version_2_gives_the_answers_that_it_gave(solve, tmp_path):
     name, folder = solve.__name__, DATA / "version_2"
