@@ -30,6 +30,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -276,8 +277,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double product_0 = 0.1 * u[0]
     cdef double cos_1 = cos(product_0)
     cdef double sum_2 = z[2] + 0.1 * w[0]
@@ -298,33 +299,34 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double difference_17 = z[1] + 0.016666666666666666 * sum_14 - 0.016666666666666666 * sum_16
     cdef double sum_18 = cos_1 * difference_10 + sin_11 * difference_17
     cdef double difference_19 = cos_1 * difference_17 - sin_11 * difference_10
-    out[0] = sum_18
-    out[1] = difference_19
-    out[2] = sum_2 - product_0
-    out[3] = 0.0
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = -1e+30
-    out[7] = 1e+30
-    out[8] = 1.0
+    out.z[0] = sum_18
+    out.z[1] = difference_19
+    out.z[2] = sum_2 - product_0
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
     cdef double product_3 = s_abs(2.0 * z[1]) * s_abs(z[1])
     cdef double sum_4 = s_abs(square_z_x_2) + product_2 + (s_abs(square_z_y_2) + product_3)
     cdef double at_most_5 = s_le(square_z_x_2 + square_z_y_2 - 25.0, 1.7763568394002505e-15 * (sum_4 + 25.0))
-    out[0] = 1.0 - at_most_5
-    out[1] = 1.0 - at_most_5
-    out[2] = 0.0
-    out[3] = 0.0
+    cdef double difference_6 = 1.0 - s_positive(1.0 - at_most_5)
+    out.has_arrived = 0.0
+    out.is_broken = difference_6
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double difference_2 = square_z_x_2 + square_z_y_2 - 25.0

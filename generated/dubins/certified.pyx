@@ -32,6 +32,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -204,8 +205,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double ratio_0 = w[0] * sin(w[1]) / p[0]
     cdef double sin_1 = sin(ratio_0)
     cdef double sum_2 = z[1] + u[0] * sin(z[2])
@@ -215,31 +216,32 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double sum_6 = sin_1 * sum_2 + cos_3 * difference_5
     cdef double difference_7 = cos_3 * sum_2 - sin_1 * difference_5
     cdef double ratio_8 = u[0] * sin(u[1]) / p[0]
-    out[0] = sum_6
-    out[1] = difference_7
-    out[2] = ratio_8 + z[2] - ratio_0
-    out[3] = 0.0
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = -1e+30
-    out[7] = 1e+30
-    out[8] = 1.0
+    out.z[0] = sum_6
+    out.z[1] = difference_7
+    out.z[2] = ratio_8 + z[2] - ratio_0
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double sum_0 = s_square(z[1]) + s_square(z[0])
     cdef double sqrt_1 = sqrt(sum_0)
     cdef double sum_2 = 0.25 * sqrt(2.0) + 0.25 * sqrt(6.0)
     cdef double min_3 = s_min(s_le(sqrt_1, 0.5), s_le(sum_2, z[0] / sqrt_1))
-    out[0] = 1.0 - min_3
-    out[1] = 1.0 - min_3
-    out[2] = 0.0
-    out[3] = 0.0
+    cdef double difference_4 = 1.0 - s_positive(1.0 - min_3)
+    out.has_arrived = 0.0
+    out.is_broken = difference_4
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double sum_0 = s_square(z[1]) + s_square(z[0])
     cdef double sqrt_1 = sqrt(sum_0)
     cdef double sum_2 = 0.25 * sqrt(2.0) + 0.25 * sqrt(6.0)

@@ -31,6 +31,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 1
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -343,8 +344,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double product_0 = 0.2 * (u[1] * u[0])
     cdef double cos_1 = cos(product_0)
     cdef double product_2 = 0.2 * (u[2] * cos(z[2]))
@@ -355,19 +356,19 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double sum_7 = cos_1 * difference_3 + sin_4 * sum_6
     cdef double difference_8 = cos_1 * sum_6 - sin_4 * difference_3
     cdef double sum_9 = z[2] + 0.2 * (u[3] * u[2])
-    out[0] = sum_7
-    out[1] = difference_8
-    out[2] = sum_9 - product_0
-    out[3] = 0.0
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = -1e+30
-    out[7] = 1e+30
-    out[8] = 1.0
+    out.z[0] = sum_7
+    out.z[1] = difference_8
+    out.z[2] = sum_9 - product_0
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -376,20 +377,23 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     cdef double product_5 = s_abs(2.0 * z[1]) * abs_z_y_2
     cdef double sum_6 = sum_3 + (s_abs(square_z_y_2) + product_5)
     cdef double at_most_7 = s_le(square_z_x_2 + square_z_y_2 - 0.25, 1.7763568394002505e-15 * (sum_6 + 0.25))
-    cdef double sum_8 = -1.0 + z[1]
-    cdef double square_9 = s_square(sum_8)
-    cdef double product_10 = s_abs(2.0 * sum_8) * (1.0 + abs_z_y_2)
-    cdef double sum_11 = sum_3 + (s_abs(square_9) + product_10)
-    cdef double at_most_12 = s_le(square_z_x_2 + square_9 - 0.09, 1.7763568394002505e-15 * (sum_11 + 0.09))
-    cdef double min_13 = s_min(s_le(0.955336489125606, cos(z[2])), at_most_12)
-    out[0] = 1.0 - at_most_7
-    out[1] = min_13
-    out[2] = 0.0
-    out[3] = 0.0
+    cdef double positive_8 = s_positive(1.0 - at_most_7)
+    cdef double sum_9 = -1.0 + z[1]
+    cdef double square_10 = s_square(sum_9)
+    cdef double product_11 = s_abs(2.0 * sum_9) * (1.0 + abs_z_y_2)
+    cdef double sum_12 = sum_3 + (s_abs(square_10) + product_11)
+    cdef double at_most_13 = s_le(square_z_x_2 + square_10 - 0.09, 1.7763568394002505e-15 * (sum_12 + 0.09))
+    cdef double min_14 = s_min(s_le(0.955336489125606, cos(z[2])), at_most_13)
+    cdef double positive_15 = s_positive(min_14)
+    cdef double min_16 = s_min(s_min(is_last, positive_8), 1.0 - positive_15)
+    out.has_arrived = s_min(positive_8, positive_15)
+    out.is_broken = 1.0 - positive_8
+    out.is_late = min_16
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double difference_2 = square_z_x_2 + square_z_y_2 - 0.25

@@ -24,6 +24,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -271,8 +272,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double sum_0 = u[0] - s_table1(setup.tables + 0, k) + 0.99 * z[0]
     cdef double min_1 = s_min(s_le(u[0], 0.0), s_le(0.0, u[0]))
     cdef double choice_2 = s_select(min_1, 0.0, 1.0 + 0.22 * u[0])
@@ -314,41 +315,29 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double positive_38 = s_positive(s_abs(choice_30) + 1.0)
     cdef double choice_39 = s_select(s_le(setup.horizon, k + 1.0), s_select(positive_37, max_36, setup.unit), s_select(positive_38, choice_30, setup.unit))
     cdef double max_40 = s_max(s_select(positive_16, choice_15, setup.unit), s_select(s_le(choice_39, 0.0), -1e+30, choice_39))
-    out[0] = sum_0
-    out[1] = u[0]
-    out[2] = choice_2 + choice_4
-    out[3] = 1.0
-    out[4] = 1.0
-    out[5] = max_40
-    out[6] = 1e+30
-    out[7] = s_positive(at_most_8)
+    out.z[0] = sum_0
+    out.z[1] = u[0]
+    out.stage = choice_2 + choice_4
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = max_40
+    out.arrival = 1e+30
+    out.is_admissible = s_positive(at_most_8)
 
 
-cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The same, up to the tests of the sets."""
-    cdef double sum_0 = u[0] - s_table1(setup.tables + 0, k) + 0.99 * z[0]
-    cdef double min_1 = s_min(s_le(u[0], 0.0), s_le(0.0, u[0]))
-    cdef double choice_2 = s_select(min_1, 0.0, 1.0 + 0.22 * u[0])
-    cdef double min_3 = s_min(s_le(z[1], 0.0), s_le(0.0, z[1]))
-    cdef double choice_4 = s_select(s_min(min_3, s_lt(0.0, u[0])), 1.5, 0.0)
-    out[0] = sum_0
-    out[1] = u[0]
-    out[2] = choice_2 + choice_4
-    out[3] = 1.0
-    out[4] = 1.0
-
-
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double min_0 = s_min(s_le(2.0, z[0]), s_le(z[0], 20.0))
-    out[0] = min_0
-    out[1] = 0.0
-    out[2] = s_min(min_0, s_le(10.0, z[0]))
-    out[3] = 0.0
+    cdef double positive_1 = s_positive(s_min(min_0, s_le(10.0, z[0])))
+    cdef double difference_2 = 1.0 - s_select(is_last, positive_1, s_positive(min_0))
+    out.has_arrived = 0.0
+    out.is_broken = difference_2
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double at_most_0 = s_le(2.0, z[0])
     cdef double at_most_1 = s_le(z[0], 20.0)
     cdef double sqrt_2 = sqrt(1.0)
@@ -383,3 +372,17 @@ cdef public void world_control(const double *x, const double *u, double *out) no
 
 cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
+
+
+cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """A step that tests no set."""
+    cdef double sum_0 = u[0] - s_table1(setup.tables + 0, k) + 0.99 * z[0]
+    cdef double min_1 = s_min(s_le(u[0], 0.0), s_le(0.0, u[0]))
+    cdef double choice_2 = s_select(min_1, 0.0, 1.0 + 0.22 * u[0])
+    cdef double min_3 = s_min(s_le(z[1], 0.0), s_le(0.0, z[1]))
+    cdef double choice_4 = s_select(s_min(min_3, s_lt(0.0, u[0])), 1.5, 0.0)
+    out.z[0] = sum_0
+    out.z[1] = u[0]
+    out.stage = choice_2 + choice_4
+    out.discount = 1.0
+    out.chance = 1.0

@@ -25,6 +25,7 @@ cdef extern from *:
     #define HAS_SETS 0
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -169,32 +170,32 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = s_pow(x[0], 1.0 - p[0])
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double sum_0 = 1.02 + u[0] * (-0.02 + w[0])
     cdef double product_1 = (1.0 - u[1]) * sum_0 * z[0]
     cdef double difference_2 = 1.0 - p[0]
     cdef double ratio_3 = s_pow(u[1] * z[0], difference_2) / (-1.0 + p[0])
-    out[0] = (1.0 + product_1) / 1.01
-    out[1] = ratio_3
-    out[2] = 0.96 * s_pow(1.01, difference_2)
-    out[3] = 1.0
-    out[4] = -1e+30
-    out[5] = 1e+30
-    out[6] = 1.0
+    out.z[0] = (1.0 + product_1) / 1.01
+    out.stage = ratio_3
+    out.discount = 0.96 * s_pow(1.01, difference_2)
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double ratio_0 = s_pow(z[0], 1.0 - p[0]) / (-1.0 + p[0])
-    out[0] = 1.0
-    out[1] = 0.0
-    out[2] = 1.0
-    out[3] = ratio_0
+    out.has_arrived = 0.0
+    out.is_broken = 0.0
+    out.is_late = 0.0
+    out.terminal = ratio_0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     out[0] = -1e+30
 
 

@@ -38,6 +38,7 @@ cdef extern from *:
     #define HAS_SETS 0
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -299,8 +300,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double product_0 = 0.7451888170134805 * u[2]
     cdef double product_1 = 0.10836802322189586 * u[1]
     cdef double sum_2 = product_0 * z[1] + product_1 * z[0]
@@ -325,30 +326,30 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double sum_21 = -1.0 + u[8] * z[1] + product_7 * z[4]
     cdef double sum_22 = sum_21 + 0.10836802322189586 * u[6] * z[2]
     cdef double difference_23 = -s_square(z[2]) - s_square(z[3])
-    out[0] = sqrt(sum_6)
-    out[1] = sum_9
-    out[2] = sum_19
-    out[3] = difference_20
-    out[4] = sum_22 + product_8 * z[3]
-    out[5] = difference_23
-    out[6] = 1.0
-    out[7] = 1.0
-    out[8] = -1e+30
-    out[9] = 1e+30
-    out[10] = 1.0
+    out.z[0] = sqrt(sum_6)
+    out.z[1] = sum_9
+    out.z[2] = sum_19
+    out.z[3] = difference_20
+    out.z[4] = sum_22 + product_8 * z[3]
+    out.stage = difference_23
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double difference_0 = -s_square(z[2]) - s_square(z[3])
-    out[0] = 1.0
-    out[1] = 0.0
-    out[2] = 1.0
-    out[3] = difference_0
+    out.has_arrived = 0.0
+    out.is_broken = 0.0
+    out.is_late = 0.0
+    out.terminal = difference_0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     out[0] = -1e+30
 
 

@@ -35,6 +35,7 @@ cdef extern from *:
     #define HAS_SETS 0
     #define HAS_GOAL 0
     #define CHANCE 1
+    #define PEAK 0
     #define STOPS 1
     #define HAS_NOISE 1
     #define ADDS_NOISE 1
@@ -228,8 +229,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double product_0 = 0.5 * u[1]
     cdef double sin_1 = sin(product_0)
     cdef double sum_2 = w[3] + z[1] + 0.5 * sin(z[2])
@@ -239,19 +240,19 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double difference_6 = sum_5 - (w[0] + 0.5 * u[0])
     cdef double sum_7 = sin_1 * difference_3 + cos_4 * difference_6
     cdef double difference_8 = cos_4 * difference_3 - sin_1 * difference_6
-    out[0] = sum_7
-    out[1] = difference_8
-    out[2] = w[4] + z[2] - product_0
-    out[3] = 0.0
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = -1e+30
-    out[7] = 1e+30
-    out[8] = 1.0
+    out.z[0] = sum_7
+    out.z[1] = difference_8
+    out.z[2] = w[4] + z[2] - product_0
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double sum_2 = square_z_x_2 + square_z_y_2
@@ -260,15 +261,15 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     cdef double sum_5 = s_abs(square_z_x_2) + product_3 + (s_abs(square_z_y_2) + product_4)
     cdef double at_most_6 = s_le(1.0 - sum_2, 1.7763568394002505e-15 * (1.0 + sum_5))
     cdef double at_most_7 = s_le(sum_2 - 9.0, 1.7763568394002505e-15 * (sum_5 + 9.0))
-    cdef double min_8 = s_min(at_most_6, at_most_7)
-    out[0] = s_select(s_positive(min_8), min_8, 0.0)
-    out[1] = 0.0
-    out[2] = 1.0
-    out[3] = 0.0
+    cdef double difference_8 = 1.0 - s_positive(s_min(at_most_6, at_most_7))
+    out.has_arrived = 0.0
+    out.is_broken = difference_8
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double sum_2 = square_z_x_2 + square_z_y_2

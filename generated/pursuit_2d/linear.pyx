@@ -29,6 +29,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -281,8 +282,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double sum_0 = u[0] + z[0]
     cdef double sum_1 = s_square(u[1]) + s_square(sum_0)
     cdef double sum_2 = w[0] + z[1]
@@ -291,19 +292,19 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double unit_sin_5 = s_unit_sin(u[1], sum_0)
     cdef double sum_6 = sum_2 * unit_cos_3 + sum_4 * unit_sin_5
     cdef double difference_7 = sum_4 * unit_cos_3 - sum_2 * unit_sin_5
-    out[0] = sqrt(sum_1)
-    out[1] = sum_6
-    out[2] = difference_7
-    out[3] = 0.0
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = -1e+30
-    out[7] = 1e+30
-    out[8] = 1.0
+    out.z[0] = sqrt(sum_1)
+    out.z[1] = sum_6
+    out.z[2] = difference_7
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double square_z_x = s_square(z[0])
     cdef double abs_z_x = s_abs(z[0])
     cdef double product_2 = s_abs(2.0 * z[0]) * abs_z_x
@@ -317,14 +318,15 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     cdef double sum_10 = s_abs(square_z_y_2) + product_8 + (s_abs(square_7) + product_9)
     cdef double minus_11 = -(1.7763568394002505e-15 * (0.16 + sum_10))
     cdef double below_12 = s_lt(0.16 - (square_z_y_2 + square_7), minus_11)
-    out[0] = s_min(at_most_4, below_12)
-    out[1] = s_min(at_most_4, below_12)
-    out[2] = 0.0
-    out[3] = 0.0
+    cdef double difference_13 = 1.0 - s_positive(s_min(at_most_4, below_12))
+    out.has_arrived = 0.0
+    out.is_broken = difference_13
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double square_z_x = s_square(z[0])
     cdef double difference_1 = square_z_x - 4.0
     cdef double product_2 = 2.0 * z[0]

@@ -39,6 +39,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -321,8 +322,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double difference_0 = w[2] - u[2]
     cdef double difference_1 = w[1] - u[1]
     cdef double difference_2 = w[0] + z[0] - u[0]
@@ -342,19 +343,19 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double difference_16 = difference_10 * unit_cos_9 - difference_8 * unit_sin_11
     cdef double sum_17 = difference_13 * unit_cos_7 + unit_sin_14 * sum_12
     cdef double sum_18 = s_square(difference_16) + s_square(sum_17)
-    out[0] = sqrt(sum_5)
-    out[1] = difference_15
-    out[2] = sqrt(sum_18)
-    out[3] = 0.0
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = -1e+30
-    out[7] = 1e+30
-    out[8] = 1.0
+    out.z[0] = sqrt(sum_5)
+    out.z[1] = difference_15
+    out.z[2] = sqrt(sum_18)
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double square_z_p_1 = s_square(z[0])
     cdef double product_1 = s_abs(2.0 * z[0]) * s_abs(z[0])
     cdef double sum_2 = s_abs(square_z_p_1) + product_1 + 0.25
@@ -365,14 +366,15 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     cdef double product_7 = s_abs(2.0 * z[2]) * s_abs(z[2])
     cdef double sum_8 = s_abs(square_z_q_1) + product_6 + (s_abs(square_z_q_2) + product_7)
     cdef double at_most_9 = s_le(square_z_q_1 + square_z_q_2 - 0.25, 1.7763568394002505e-15 * (sum_8 + 0.25))
-    out[0] = 1.0 - s_max(at_most_3, at_most_9)
-    out[1] = 1.0 - s_max(at_most_3, at_most_9)
-    out[2] = 0.0
-    out[3] = 0.0
+    cdef double positive_10 = s_positive(1.0 - s_max(at_most_3, at_most_9))
+    out.has_arrived = 0.0
+    out.is_broken = 1.0 - positive_10
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double square_z_p_1 = s_square(z[0])
     cdef double difference_1 = square_z_p_1 - 0.25
     cdef double product_2 = 2.0 * z[0]

@@ -26,6 +26,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -203,8 +204,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double sum_0 = 1.0 + w[1]
     cdef double minus_1 = -sum_0
     cdef double product_2 = 1.7763568394002505e-15 * (1.0 + s_abs(w[1]))
@@ -213,28 +214,28 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double ratio_5 = 0.0 / 0.0
     cdef double choice_6 = s_select(min_3, product_4 * z[0] / sum_0, ratio_5)
     cdef double sum_7 = z[1] + 0.98 * u[0] * z[0]
-    out[0] = choice_6
-    out[1] = s_select(min_3, sum_7 / sum_0, ratio_5)
-    out[2] = 0.0
-    out[3] = 1.0
-    out[4] = 1.0
-    out[5] = -1e+30
-    out[6] = 1e+30
-    out[7] = 1.0
+    out.z[0] = choice_6
+    out.z[1] = s_select(min_3, sum_7 / sum_0, ratio_5)
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double sum_0 = s_abs(z[1]) + s_abs(z[0])
     cdef double at_most_1 = s_le(1.0 - (z[1] + z[0]), 1.7763568394002505e-15 * (1.0 + sum_0))
-    out[0] = at_most_1
-    out[1] = at_most_1
-    out[2] = 0.0
-    out[3] = 0.0
+    out.has_arrived = 0.0
+    out.is_broken = 1.0 - s_positive(at_most_1)
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double sum_0 = z[1] + z[0]
     cdef double sum_1 = s_abs(z[1]) + s_abs(z[0])
     cdef double at_most_2 = s_le(1.0 - sum_0, 1.7763568394002505e-15 * (1.0 + sum_1))

@@ -35,6 +35,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 1
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -360,8 +361,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double product_0 = 0.25 * u[0]
     cdef double product_1 = 0.25 * u[1]
     cdef double sum_2 = 1.0 + s_square(product_0) + s_square(product_1)
@@ -411,33 +412,34 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double sqrt_46 = sqrt(sum_45)
     cdef double choice_47 = s_select(s_lt(sum_39, 0.0), -sqrt_46, sqrt_46)
     cdef double sum_48 = sum_39 + choice_47
-    out[0] = difference_37 / sum_48
-    out[1] = difference_42 / sum_48
-    out[2] = difference_44 / sum_48
-    out[3] = 0.0
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = -1e+30
-    out[7] = 1e+30
-    out[8] = 1.0
+    out.z[0] = difference_37 / sum_48
+    out.z[1] = difference_42 / sum_48
+    out.z[2] = difference_44 / sum_48
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double square_z_q_1 = s_square(z[0])
     cdef double square_z_q_2 = s_square(z[1])
     cdef double square_z_q_3 = s_square(z[2])
     cdef double difference_3 = 1.0 - square_z_q_1 - square_z_q_2 - square_z_q_3
     cdef double sum_4 = 1.0 + square_z_q_1 + square_z_q_2 + square_z_q_3
     cdef double at_most_5 = s_le(cos(0.05555555555555555 * M_PI), s_abs(difference_3 / sum_4))
-    out[0] = 1.0
-    out[1] = at_most_5
-    out[2] = 0.0
-    out[3] = 0.0
+    cdef double min_6 = s_min(is_last, 1.0 - s_positive(at_most_5))
+    out.has_arrived = s_positive(at_most_5)
+    out.is_broken = 0.0
+    out.is_late = min_6
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double cos_0 = cos(0.05555555555555555 * M_PI)
     cdef double square_z_q_1 = s_square(z[0])
     cdef double square_z_q_2 = s_square(z[1])

@@ -36,6 +36,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 0
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -331,8 +332,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double product_0 = 0.25 * u[0]
     cdef double cos_1 = cos(product_0)
     cdef double sum_2 = z[0] + 0.2 * cos(z[2])
@@ -348,22 +349,22 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double sum_12 = cos_1 * sum_10 + sin_4 * sum_11
     cdef double difference_13 = cos_1 * sum_11 - sin_4 * sum_10
     cdef double difference_14 = z[5] + 0.25 * w[1] - product_0
-    out[0] = sum_6
-    out[1] = difference_7
-    out[2] = difference_8
-    out[3] = sum_12
-    out[4] = difference_13
-    out[5] = difference_14
-    out[6] = 0.0
-    out[7] = 1.0
-    out[8] = 1.0
-    out[9] = -1e+30
-    out[10] = 1e+30
-    out[11] = 1.0
+    out.z[0] = sum_6
+    out.z[1] = difference_7
+    out.z[2] = difference_8
+    out.z[3] = sum_12
+    out.z[4] = difference_13
+    out.z[5] = difference_14
+    out.stage = 0.0
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = -1e+30
+    out.arrival = 1e+30
+    out.is_admissible = 1.0
 
 
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double product_2 = s_abs(2.0 * z[0]) * s_abs(z[0])
@@ -376,14 +377,15 @@ cdef public void truths(const Setup *setup, const double *z, const double *p, do
     cdef double product_9 = s_abs(2.0 * z[4]) * s_abs(z[4])
     cdef double sum_10 = s_abs(square_z_x_3) + product_8 + (s_abs(square_z_y_3) + product_9)
     cdef double at_most_11 = s_le(square_z_x_3 + square_z_y_3 - 1.0, 1.7763568394002505e-15 * (sum_10 + 1.0))
-    out[0] = 1.0 - s_max(at_most_5, at_most_11)
-    out[1] = 1.0 - s_max(at_most_5, at_most_11)
-    out[2] = 0.0
-    out[3] = 0.0
+    cdef double positive_12 = s_positive(1.0 - s_max(at_most_5, at_most_11))
+    out.has_arrived = 0.0
+    out.is_broken = 1.0 - positive_12
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double square_z_x_2 = s_square(z[0])
     cdef double square_z_y_2 = s_square(z[1])
     cdef double difference_2 = square_z_x_2 + square_z_y_2 - 1.0

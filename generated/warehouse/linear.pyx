@@ -26,6 +26,7 @@ cdef extern from *:
     #define HAS_SETS 1
     #define HAS_GOAL 1
     #define CHANCE 0
+    #define PEAK 0
     #define STOPS 0
     #define HAS_NOISE 0
     #define ADDS_NOISE 0
@@ -88,6 +89,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double minus_22, positive_23, sum_49, product_50, minus_51, ratio_56, minus_64
+    cdef double difference_105
     cdef vec z_x, z_theta, z_y, cos_z_theta, product_1, sum_2, product_3, sum_4, cos_5
     cdef vec sum_6, sum_7, position_z_x, position_z_theta, sin_z_theta, sin_11, sum_12
     cdef vec product_13, product_14, floor_15, difference_16, sum_17, floor_18
@@ -120,6 +122,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     minus_51 = -product_50
     ratio_56 = 1.0 / sqrt(2.0)
     minus_64 = -setup.sink[1]
+    difference_105 = 1.0 - s_select(s_lt(setup.horizon, 1e+29), 0.0, 4.76837158203125e-07)
     for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_1 = splat(0.1) * get(row, SLOT_U_U)
@@ -282,7 +285,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                 place = enter_row(&s)
                 while next_lanes(&s, &place):
                     best = best_of(&s, nodes)
-                    leave_lanes(&s, nodes, &place, best)
+                    leave_lanes(&s, nodes, &place, v_max(best, best * splat(difference_105)))
                     nodes += 1
     end(&s)
     return True
@@ -375,8 +378,8 @@ cdef public void value_scale(const double *x, const double *p, double *out) noex
     out[0] = 1.0
 
 
-cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The reduced dynamics, and then the other fields of a Pair."""
+cdef public void successor(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """One step of the reduced dynamics."""
     cdef double sum_0 = z[2] + 0.1 * u[0]
     cdef double sum_1 = cos(z[2]) + cos(sum_0)
     cdef double sum_2 = z[2] + 0.05 * u[0]
@@ -434,56 +437,40 @@ cdef public void successor(const Setup *setup, const double *z, const double *u,
     cdef double choice_54 = s_select(s_le(setup.axes[2].safe_from, difference_13), s_select(s_le(difference_11, setup.axes[0].safe_to), choice_53, 1e+30), 1e+30)
     cdef double choice_55 = s_select(s_le(setup.axes[1].safe_from, difference_24), s_select(s_le(difference_13, setup.axes[2].safe_to), choice_54, 1e+30), 1e+30)
     cdef double max_56 = s_max(max_22, s_select(s_le(difference_24, setup.axes[1].safe_to), choice_55, 1e+30))
-    out[0] = sum_5
-    out[1] = sum_9
-    out[2] = sum_0
-    out[3] = 0.1
-    out[4] = 1.0
-    out[5] = 1.0
-    out[6] = max_22
-    out[7] = s_min(1e+30, max_56)
-    out[8] = 1.0
+    out.z[0] = sum_5
+    out.z[1] = sum_9
+    out.z[2] = sum_0
+    out.stage = 0.1
+    out.discount = 1.0
+    out.chance = 1.0
+    out.passage = max_22
+    out.arrival = s_min(1e+30, max_56)
+    out.is_admissible = 1.0
 
 
-cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, double *out) noexcept nogil:
-    """The same, up to the tests of the sets."""
-    cdef double sum_0 = z[2] + 0.1 * u[0]
-    cdef double sum_1 = cos(z[2]) + cos(sum_0)
-    cdef double sum_2 = z[2] + 0.05 * u[0]
-    cdef double cos_3 = cos(sum_2)
-    cdef double sum_4 = sum_1 + 2.0 * (cos_3 + cos_3)
-    cdef double sum_5 = sin(z[2]) + sin(sum_0)
-    cdef double sin_6 = sin(sum_2)
-    cdef double sum_7 = sum_5 + 2.0 * (sin_6 + sin_6)
-    out[0] = z[0] + 0.016666666666666666 * sum_4
-    out[1] = z[1] + 0.016666666666666666 * sum_7
-    out[2] = sum_0
-    out[3] = 0.1
-    out[4] = 1.0
-    out[5] = 1.0
-
-
-cdef public void truths(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """Whether z is in each set; of a cost, then its last one."""
-    cdef double sum_0 = -9.0 + z[0]
-    cdef double square_1 = s_square(sum_0)
-    cdef double sum_2 = -5.0 + z[1]
-    cdef double square_3 = s_square(sum_2)
-    cdef double product_4 = s_abs(2.0 * sum_0) * (9.0 + s_abs(z[0]))
-    cdef double product_5 = s_abs(2.0 * sum_2) * (5.0 + s_abs(z[1]))
-    cdef double sum_6 = s_abs(square_1) + product_4 + (s_abs(square_3) + product_5)
-    cdef double at_most_7 = s_le(square_1 + square_3 - 0.09, 1.7763568394002505e-15 * (sum_6 + 0.09))
-    cdef double choice_8 = s_select(s_le(z[0], setup.axes[0].safe_to), s_select(s_le(setup.axes[0].safe_from, z[0]), at_most_7, 0.0), 0.0)
-    cdef double choice_9 = s_select(s_le(z[1], setup.axes[2].safe_to), s_select(s_le(setup.axes[2].safe_from, z[1]), choice_8, 0.0), 0.0)
-    cdef double choice_10 = s_select(s_le(z[2], setup.axes[1].safe_to), s_select(s_le(setup.axes[1].safe_from, z[2]), choice_9, 0.0), 0.0)
-    out[0] = s_le(0.2, s_table2(setup.tables + 0, z[0], z[1]))
-    out[1] = choice_10
-    out[2] = s_le(0.2, s_table2(setup.tables + 0, z[0], z[1]))
-    out[3] = 0.0
+cdef public void stand(const Setup *setup, const double *z, const double *p, double k, double is_last, Standing *out) noexcept nogil:
+    """How a play stands at z."""
+    cdef double positive_0 = s_positive(s_le(0.2, s_table2(setup.tables + 0, z[0], z[1])))
+    cdef double sum_1 = -9.0 + z[0]
+    cdef double square_2 = s_square(sum_1)
+    cdef double sum_3 = -5.0 + z[1]
+    cdef double square_4 = s_square(sum_3)
+    cdef double product_5 = s_abs(2.0 * sum_1) * (9.0 + s_abs(z[0]))
+    cdef double product_6 = s_abs(2.0 * sum_3) * (5.0 + s_abs(z[1]))
+    cdef double sum_7 = s_abs(square_2) + product_5 + (s_abs(square_4) + product_6)
+    cdef double at_most_8 = s_le(square_2 + square_4 - 0.09, 1.7763568394002505e-15 * (sum_7 + 0.09))
+    cdef double choice_9 = s_select(s_le(z[0], setup.axes[0].safe_to), s_select(s_le(setup.axes[0].safe_from, z[0]), at_most_8, 0.0), 0.0)
+    cdef double choice_10 = s_select(s_le(z[1], setup.axes[2].safe_to), s_select(s_le(setup.axes[2].safe_from, z[1]), choice_9, 0.0), 0.0)
+    cdef double choice_11 = s_select(s_le(z[2], setup.axes[1].safe_to), s_select(s_le(setup.axes[1].safe_from, z[2]), choice_10, 0.0), 0.0)
+    cdef double max_12 = s_max(positive_0, s_min(positive_0, s_positive(choice_11)))
+    out.has_arrived = s_min(positive_0, s_positive(choice_11))
+    out.is_broken = 1.0 - max_12
+    out.is_late = 0.0
+    out.terminal = 0.0
 
 
 cdef public void own_margin(const Setup *setup, const double *z, const double *p, double k, double *out) noexcept nogil:
-    """That of the sets at z, with no step."""
+    """The margin of the sets at z, with no step."""
     cdef double entry_0 = s_table2(setup.tables + 0, z[0], z[1])
     cdef double at_most_1 = s_le(0.2, entry_0)
     cdef double difference_2 = entry_0 - 0.2
@@ -523,3 +510,21 @@ cdef public void world_control(const double *x, const double *u, double *out) no
 
 cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
+
+
+cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
+    """A step that tests no set."""
+    cdef double sum_0 = z[2] + 0.1 * u[0]
+    cdef double sum_1 = cos(z[2]) + cos(sum_0)
+    cdef double sum_2 = z[2] + 0.05 * u[0]
+    cdef double cos_3 = cos(sum_2)
+    cdef double sum_4 = sum_1 + 2.0 * (cos_3 + cos_3)
+    cdef double sum_5 = sin(z[2]) + sin(sum_0)
+    cdef double sin_6 = sin(sum_2)
+    cdef double sum_7 = sum_5 + 2.0 * (sin_6 + sin_6)
+    out.z[0] = z[0] + 0.016666666666666666 * sum_4
+    out.z[1] = z[1] + 0.016666666666666666 * sum_7
+    out.z[2] = sum_0
+    out.stage = 0.1
+    out.discount = 1.0
+    out.chance = 1.0

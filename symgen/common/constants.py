@@ -32,6 +32,7 @@ CELL_PARTS = 16  # along an axis, of a cell on a boundary: what is thinner may b
 SHARE_POINTS = 2**17  # those parts in all, so that they take no longer than a few steps
 OVERSHOOT_BOXES = 2**14  # over which the reach of a step is bounded
 MOST_OVERSHOOT = 8  # lengths of an axis: steps that may land farther out take a quadrature
+LONGEST_STENCIL = 16  # the same, for a noise that may reach farther and still meet a boundary
 MOST_ATOMS = 10_000  # of one law, as each is a row of the search
 SPACINGS = (1.5, 1.1, *(0.75, 0.5, 0.35), *(0.25 / 2 ** (i / 2) for i in range(15)))  # of scores
 USUAL_SPACING = 0.75  # the widest that gets a risk of 1e-4 to within a tenth

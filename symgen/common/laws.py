@@ -165,16 +165,21 @@ def cut_at_gaps(
     table: np.ndarray, lower: Inverse, upper: Inverse
 ) -> list[tuple[float, np.ndarray]]:
     """Return the probability and the quantiles of each piece, given the `table` of the whole."""
-    table = _filled(table)
-    if not len(gaps := _gaps(table, lower)):
-        return [(1.0, table)]
-    shares = np.r_[0, gaps.ravel(), 1].reshape(-1, 2)
-    ends = np.r_[table[0], lower(gaps.ravel()), table[-1]].reshape(-1, 2)
-    return [
-        (float(stop - start), _filled(tabled(lower, upper, start, stop)).clip(lo, hi))
-        for (start, stop), (lo, hi) in zip(shares, ends, strict=True)
-        if stop > start
-    ]
+    whole = _filled(table)
+    pieces, gaps = [(0.0, 1.0, whole)], np.zeros((0, 2))
+    # The table of a piece is finer than that of the whole, and may show more gaps.
+    while len(
+        more := np.vstack([_gaps(*piece, lower) for piece in pieces])[: MOST_GAPS - len(gaps)]
+    ):
+        gaps = np.sort(np.r_[gaps, more], axis=0)
+        shares = np.r_[0, gaps.ravel(), 1].reshape(-1, 2)
+        ends = np.r_[whole[0], lower(gaps.ravel()), whole[-1]].reshape(-1, 2)
+        pieces = [
+            (start, stop, _filled(tabled(lower, upper, start, stop)).clip(lo, hi))
+            for (start, stop), (lo, hi) in zip(shares, ends, strict=True)
+            if stop > start
+        ]
+    return [(float(stop - start), quantiles) for start, stop, quantiles in pieces]
 
 
 def _filled(table: np.ndarray) -> np.ndarray:
@@ -182,8 +187,8 @@ def _filled(table: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.interp(SCORES, SCORES[is_known], table[is_known]))
 
 
-def _gaps(table: np.ndarray, lower: Inverse) -> np.ndarray:
-    """The shares just below and just above each place where the quantiles leap."""
+def _gaps(start: float, stop: float, table: np.ndarray, lower: Inverse) -> np.ndarray:
+    """Return the shares just below and above each leap of some quantiles, the largest first."""
     rises, cells = np.diff(table), np.flatnonzero(abs(SCORES) <= 5)
     around = (
         np.minimum(rises[cells - 2], rises[cells - 3]),
@@ -191,15 +196,15 @@ def _gaps(table: np.ndarray, lower: Inverse) -> np.ndarray:
     )
     is_steep = rises[cells] > GAP_RATIO * np.maximum(*around) + 1e-9 * np.ptp(table[cells])
     cells = cells[is_steep]
-    cells = np.sort(
-        cells[np.argsort(-rises[cells] * np.exp(-(SCORES[cells] ** 2) / 2))[:MOST_GAPS]]
-    )
-    gaps, rows = normal_share(SCORES[np.c_[cells, cells + 1]]), np.arange(len(cells))
+    cells = cells[np.argsort(-rises[cells] * np.exp(-(SCORES[cells] ** 2) / 2))[:MOST_GAPS]]
+    gaps = start + (stop - start) * normal_share(SCORES[np.c_[cells, cells + 1]])
+    rows = np.arange(len(cells))
     for _ in range(36 * bool(len(cells))):  # which leaves a probability of 1e-13 between the two
         shares = np.linspace(gaps[:, 0], gaps[:, 1], 3, axis=1)
         steeper = np.diff(np.reshape(lower(shares.ravel()), shares.shape)).argmax(axis=1)
         gaps = np.c_[shares[rows, steeper], shares[rows, steeper + 1]]
-    return gaps
+    leaps = np.diff(np.reshape(lower(gaps.ravel()), gaps.shape))[:, 0] if len(cells) else 0
+    return gaps[leaps > rises[cells] / 1000]  # where the density is only low, no leap is left
 
 
 def _invalid(law: Law) -> ModelError:

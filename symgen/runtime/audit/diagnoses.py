@@ -138,11 +138,13 @@ def _too_small(job: Job, widths: dict[Side, float]) -> str:
 def _too_narrow(estimate: Estimate) -> tuple[str, str]:
     job, widths = estimate.job, narrow_sides(estimate)
     assert estimate.widening is not None
-    rules = "'safe' or 'unsafe'" if "safe" in job.program.objective.outside else "'unsafe'"
+    rules = " or ".join(repr(rule) for rule in job.program.objective.outside if rule != "clamp")
     return (
         _too_small(job, widths),
         f"A wider one changed a small solve by {percent(estimate.widening.size)}. Use "
-        f"{widened(job, widths).grid}, or say what lies beyond it with outside={rules}",
+        f"{widened(job, widths).grid}"
+        + f", or say what lies beyond it with outside={rules}"
+        * bool(rules),
     )
 
 

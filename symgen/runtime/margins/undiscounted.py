@@ -1,11 +1,13 @@
 """What a cost is like at a fixed point, where its sum may have no end."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import NEARLY_FREE, RARE_SAMPLES
+from ...ir.graph import Node, apply
 from ..core.probe import Probe
 
 
@@ -18,14 +20,17 @@ class Undiscounted:
 
 
 @kept_on_first
+def _discount(probe: Probe) -> Node:
+    """A cost on a state that shrinks dies away, like a discounted one."""
+    return probe.graphs.cost.discount if probe.is_legacy else probe.graphs.step_discount
+
+
 def _steps(probe: Probe) -> np.ndarray:
     """The stage cost, the discount and the margin at samples from which a play goes on."""
     random = np.random.default_rng(0)
     places, point = probe.nodes(random, RARE_SAMPLES), probe.point(random, RARE_SAMPLES)
-    # A cost on a state that shrinks dies away, like a discounted one.
-    stage, _, discount = probe.graphs.cost
-    discount = discount if probe.is_legacy else probe.graphs.step_discount
-    values = probe.at([stage, discount, probe.graphs.allowed.margin], places, point)
+    roots = [probe.graphs.cost.stage, _discount(probe), probe.graphs.allowed.margin]
+    values = probe.at(roots, places, point)
     return values[:, probe.goes_on(places, point)]
 
 
@@ -37,16 +42,16 @@ def largest_discount(probe: Probe) -> float:
     return largest if largest < 1 - 1e-12 else 1.0
 
 
-def _has_free_step(probe: Probe) -> bool:
-    """Samples can miss it, but a play may rest on a single node."""
+def _may_happen(probe: Probe, truth: Node) -> bool:
+    """Return whether it holds for a step that is taken. Samples can miss a single node."""
     graphs = probe.graphs
-    if not (values := probe.everywhere(graphs.cost.stage)) or not (values[0] <= 0).any():
+    if not (values := probe.everywhere(truth)) or not (values[0] > 0).any():
         return False
     truths = (region.truth for region in (graphs.allowed, graphs.admissible, graphs.goal))
-    if not (values := probe.everywhere(graphs.cost.stage, *truths)):
+    if not (values := probe.everywhere(truth, *truths)):
         return False
-    stage, allowed, admissible, goal = values
-    return bool(((stage <= 0) & (allowed > 0) & (admissible > 0) & ~(goal > 0)).any())
+    holds, allowed, admissible, goal = values
+    return bool(((holds > 0) & (allowed > 0) & (admissible > 0) & ~(goal > 0)).any())
 
 
 def least_stage(probe: Probe) -> float:
@@ -66,7 +71,10 @@ def undiscounted(probe: Probe, face_slope: float) -> Undiscounted:
         is_sure and probe.program.has_goal and stages.min() > NEARLY_FREE * abs(np.median(stages))
     ):
         return Undiscounted(True)
-    if _has_free_step(probe):
+    # A play may rest on one node, at which it pays nothing or its cost fades.
+    is_free = apply("le", probe.graphs.cost.stage, 0)
+    fades = apply("lt", _discount(probe), 1 - Fraction(1, 10**12))
+    if _may_happen(probe, is_free) or _may_happen(probe, fades):
         return Undiscounted(True)
     deepest = face_slope * probe.cells.max() / 4
     return Undiscounted(True, float(np.clip(-np.median(margins), face_slope, deepest + face_slope)))

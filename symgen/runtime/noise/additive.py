@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.constants import MOST_OVERSHOOT
+from ...common.constants import FARTHEST_SCORE, LONGEST_STENCIL, MOST_OVERSHOOT
 from ...common.laws import NORMAL, Law
 from ...ir.constancy import constant_of
 from ...ir.derivative import derivative
@@ -18,7 +18,7 @@ from ...ir.graphs import flattened
 from ...ir.interpret import interpret
 from ...ir.program import Added, Program
 from ..core.probe import Probe
-from .overshoot import overshoot
+from .overshoot import overshoot, useful_reach
 
 
 class Convolved(NamedTuple):
@@ -56,7 +56,12 @@ def added_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
     # The convolution tests the sets wherever a step lands, and so must reach that far.
     tested = {entry.axis for entry in added if not probe.grid.axes[entry.axis].is_periodic}
     for i in tested if probe.program.stops else ():
-        if overshoot(probe, i, held) > MOST_OVERSHOOT * probe.cells[i]:
+        ends = (
+            noise.law.at([-FARTHEST_SCORE, FARTHEST_SCORE]) for noise in added if noise.axis == i
+        )
+        reach = min(np.abs(list(ends)).max() / probe.spacing[i], useful_reach(probe, i, held))
+        is_wide = reach > LONGEST_STENCIL * probe.cells[i]
+        if is_wide or overshoot(probe, i, held) > MOST_OVERSHOOT * probe.cells[i]:
             return Convolved()
     return Convolved(held, tuple(added))
 

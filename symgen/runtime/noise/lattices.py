@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.concurrency import cached_property, kept_on_first
-from ...common.constants import CELL_PARTS, MOST_OVERSHOOT, SHARE_POINTS
+from ...common.constants import CELL_PARTS, LONGEST_STENCIL, MOST_OVERSHOOT, SHARE_POINTS
 from ...common.grid import Axis, Grid
 from ...common.machine import check_memory
 from ...ir.graph import Node, axes_of, var
@@ -15,7 +15,7 @@ from ...ir.interpret import interpret
 from ...ir.risks import Fates, shared_out, softened
 from ..core.mesh import TURN
 from ..core.probe import Probe
-from .overshoot import overshoot
+from .overshoot import overshoot, useful_reach
 from .stencils import stencil
 
 
@@ -146,7 +146,8 @@ def lattice_of(probe: Probe) -> Lattice:
     stencils, pads = {}, [0] * len(probe.grid)
     for i in program.noisy_axes:
         axis = probe.grid.axes[i]
-        stencils[i] = stencil(tuple(noise.law for noise in draws.added if noise.axis == i), axis)
+        reach = math.ceil(min(useful_reach(probe, i, held), LONGEST_STENCIL * axis.cells))
+        stencils[i] = stencil(tuple(n.law for n in draws.added if n.axis == i), axis, reach)
         # With no sets to test, the expectation is the same from a stencil beyond the grid on.
         farthest = MOST_OVERSHOOT * axis.cells if program.stops else 0
         farthest = max(farthest, len(stencils[i]) // 2)
@@ -154,7 +155,7 @@ def lattice_of(probe: Probe) -> Lattice:
             pads[i] = math.ceil(min(overshoot(probe, i, held), farthest)) + 2
     limits = {}
     for noise in draws.added:
-        if noise.bound is not None:
+        if noise.bound is not None and any(noise.law.support):
             axis, (least, most) = probe.grid.axes[noise.axis], noise.law.support
             place = (noise.bound - axis.lo) / axis.spacing
             limits[noise.axis] = (-math.inf, place) if most > -least else (place, math.inf)

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...common.constants import FARTHEST_SCORE, OVERSHOOT_BOXES
-from ...ir.graph import Variable, axes_of
+from ...common.constants import FARTHEST_SCORE, MOST_OVERSHOOT, OVERSHOOT_BOXES
+from ...ir.graph import Variable, axes_of, walk
 from ...ir.input_tables import distinct_rows, laws_of
 from ...ir.ranges import ranges_of
+from ...ir.risks import fates
 from ..core.probe import Probe
 
 
@@ -27,6 +28,29 @@ def overshoot(probe: Probe, axis: int, held: Mapping[int, float]) -> float:
     ((lo, hi),) = ranges_of([successor], boxes, probe.constants)
     line = probe.grid.axes[axis]
     return max(line.lo - float(np.min(lo)), float(np.max(hi)) - line.hi, 0) / line.spacing
+
+
+def useful_reach(probe: Probe, axis: int, held: Mapping[int, float]) -> float:
+    """Return the cells from which on a larger noise is proved to make no difference, or inf.
+
+    From any successor, it then leads past the grid and past every boundary of the sets.
+    """
+    cells = probe.cells[axis]
+    if probe.grid.axes[axis].is_periodic:
+        return math.inf
+    lengths = (n for n in range(MOST_OVERSHOOT) if _sets_are_settled(probe, axis, n))
+    return cells * (1 + next(lengths, math.inf)) + max(overshoot(probe, axis, held), cells)
+
+
+def _sets_are_settled(probe: Probe, axis: int, lengths: int) -> bool:
+    """Return whether no comparison of the sets changes, from so many lengths beyond an axis on."""
+    nodes = walk(fates(probe.program)) if probe.program.stops else []
+    comparisons = [n for n in nodes if n.op in ("lt", "le") and axis in axes_of(n)]
+    line, boxes = probe.grid.axes[axis], _ends(probe, {})
+    room = (lengths + 1e-3) * (line.hi - line.lo)
+    boxes["z", axis] = np.array([-1e30, line.hi + room]), np.array([line.lo - room, 1e30])
+    truths = ranges_of(comparisons, boxes, probe.constants | probe.geometry)
+    return all(np.all(least == most) for least, most in truths)
 
 
 def stays_on_axis(probe: Probe, axis: int, held: Mapping[int, float]) -> bool:

@@ -14,6 +14,7 @@ from ...ir.derivative import derivative
 from ...ir.graph import ONE, Node, axes_of, var, walk
 from ...ir.interpret import interpret
 from ...ir.program import Added
+from ...ir.risks import fates
 from ..core.probe import Probe
 from .additive import Convolved, only_moves
 from .overshoot import stays_on_axis
@@ -21,7 +22,8 @@ from .overshoot import stays_on_axis
 
 def shifting_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
     program = probe.program
-    tested = axes_of(*(region.truth for region in program.regions.values()))
+    truths = fates(program) if program.stops else (s.truth for s in program.regions.values())
+    tested = axes_of(*truths)
     held: dict[int, float] = {}
     added = []
     for i, axis in enumerate(probe.grid):

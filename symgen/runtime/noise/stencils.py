@@ -12,9 +12,11 @@ from ...common.laws import SCORES, Law
 
 
 @lru_cache(maxsize=32)
-def stencil(laws: Sequence[Law], axis: Axis) -> np.ndarray:
-    """Return the weights of the sum of the laws, with its own node in the middle."""
-    farthest = 16 * axis.cells if axis.is_periodic else 2 * axis.cells
+def stencil(laws: Sequence[Law], axis: Axis, farthest: int) -> np.ndarray:
+    """Return the weights of the sum of the laws, with its own node in the middle.
+
+    What a continuous law has beyond the `farthest` cell counts at that cell.
+    """
     weights = reduce(np.convolve, (_of_one(law, axis.spacing, farthest) for law in laws))
     offsets, half = np.arange(len(weights)) - len(weights) // 2, axis.cells // 2
     if axis.is_periodic and offsets[-1] > half:

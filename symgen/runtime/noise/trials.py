@@ -86,7 +86,10 @@ def _outcomes(program: Program) -> tuple[list[Node], list[Node]]:
     graphs = program.graphs
     after = {var("z", i): z for i, z in enumerate(graphs.successor)}
     stage, terminal, goal = substitute([*graphs.cost[:2], graphs.goal.truth], after)
-    return [graphs.cost.stage + stage, terminal], [step_risk(program)[1] if program.stops else goal]
+    # A cost for all time is about its stage over what the discount takes away.
+    costs = [graphs.cost.stage + stage, terminal]
+    costs += [1 - graphs.cost.discount] * graphs.cost.discount.depends_on("w")
+    return costs, [step_risk(program)[1] if program.stops else goal]
 
 
 def _later_outcomes(probe: Probe, draws: Draws) -> tuple[list[Node], list[Node]]:
@@ -98,7 +101,9 @@ def _later_outcomes(probe: Probe, draws: Draws) -> tuple[list[Node], list[Node]]
     program, graphs = probe.program, probe.program.graphs
     steps = TRIAL_STEPS if probe.horizon is None else min(TRIAL_STEPS, probe.horizon - 1)
     paid = [] if program.is_chance else list(graphs.cost[:2])
-    has_cases = any(node.op in ("lt", "le") for node in walk(paid))
+    noisy = (node for node in walk(graphs.successor) if node.depends_on("w"))
+    leaps = (node.op in ("lt", "le", "floor") for node in (*walk(paid), *noisy))
+    has_cases = bool(paid) and any(leaps)
     if not (steps > 0 and (program.stops or has_cases)):
         return [], []
     laws = laws_of(program.disturbances, probe.parameters)

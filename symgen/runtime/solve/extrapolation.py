@@ -30,11 +30,11 @@ class Extrapolation:
         self.applies = job.horizon is None and job.program.is_random
         self.applies &= job.mesh.nbytes <= LARGEST_LAYER
         self.marks: list[np.ndarray] = []
-        self.has_leapt = False
+        self.is_converging = False
 
     def most_steps(self, max_steps: int) -> int:
-        """The default is meant for an iteration that gets nowhere, and one that leaps does not."""
-        return LONG_MAX_STEPS if self.has_leapt and max_steps == MAX_STEPS else max_steps
+        """The default is meant for an iteration that gets nowhere, and not for a slow one."""
+        return LONG_MAX_STEPS if self.is_converging and max_steps == MAX_STEPS else max_steps
 
     def leap(self, layer: Layer, steps: int) -> np.ndarray | None:
         """Return a layer nearer to the limit, if one is due after so many steps."""
@@ -46,6 +46,11 @@ class Extrapolation:
             self.marks, self.stride = [], round(STRIDE_GROWTH * stride)
         self.due = steps + self.stride
         return self._toward_limit(marks, stride) if len(marks) == 3 else None
+
+    @property
+    def _is_discounted(self) -> bool:
+        """Then there is only one fixed point, which no leap can miss."""
+        return self.job.fit.discount < 1
 
     @np.errstate(all="ignore")
     def _toward_limit(self, marks: list[np.ndarray], stride: int) -> np.ndarray | None:
@@ -60,8 +65,12 @@ class Extrapolation:
         longest = MOST_ROUNDING / (HASTE_ROUNDINGS * eps)
         if not 0 < ratio < math.exp(-stride / longest):
             return None
+        self.is_converging = True
+        # An opponent may cap a value on its way, and a free wait would keep what went past that.
+        if self.job.program.opponents > 1 and not self._is_discounted:
+            return None
         tell(f"the values approach their limit by {1 - ratio:.2g} in {stride} steps, and leap on")
-        self.has_leapt, ratios = True, np.nan_to_num(ratios).clip(0, ratio)
+        ratios = np.nan_to_num(ratios).clip(0, ratio)
         last += later * ratios / (1 - ratios)
         marks[-1].real = last.clip(0, 1) if self.job.program.is_chance else last
         return marks[-1]

@@ -8,6 +8,7 @@ from scipy.stats import norm, poisson
 from support import u, w, x, y
 
 import symgen as sg
+from symgen.model.distributions import as_law
 
 v, w2, d1, d2 = sp.symbols("v w_2 d_1 d_2")
 
@@ -154,3 +155,60 @@ def test_a_discount_that_noise_takes_out_of_range_is_refused():
         sg.Problem(system, sg.Minimize(x**2, discount=0.9 + w)).solve(
             sg.Grid(sg.Axis(-1, 1, 21)), 3
         )
+
+
+def test_no_leap_passes_what_an_opponent_can_force():
+    """At 0 the controller may wait. At 1 the opponent picks a slow lottery, or a chance of 0.3."""
+    a, b, c = sp.symbols("a b c")
+    lottery = (1 + a * (2 - c), (x < 1.5) & (w < 0.5))
+    step = sp.Piecewise((u, x < 0.5), lottery, (3 - b, x < 1.5), (x, True))
+    coins = {coin: scipy.stats.bernoulli(p) for coin, p in {a: 0.0005, b: 0.3, c: 0.95}.items()}
+    system = sg.System({x: step}, {u: [0, 1]}, {w: [0, 1]} | coins)
+    problem = sg.Problem(system, sg.Chance(sg.Reach(sp.Eq(x, 2), avoid=x > 2.5)))
+    solution = problem.solve(sg.Grid(sg.Axis.discrete(range(4))), None, dtype="float64")
+    assert solution.probability([0]) == pytest.approx(0.3, 1e-4)
+
+
+def test_the_draws_resolve_a_discount_with_cases():
+    cost = sg.Minimize(1, discount=sp.Piecewise((1, w < 1.8), (0, True)))
+    problem = sg.Problem(sg.System({x: x / 2}, {}, {w: norm()}), cost)
+    solution = problem.solve(sg.Grid(sg.Axis(-1, 1, 11)), None)
+    assert solution.value([0]) == pytest.approx(1 / norm.sf(1.8), 0.01)
+
+
+def test_a_noise_that_is_wider_than_the_grid_meets_the_sets_beyond_it():
+    problem = sg.Problem(
+        sg.System({x: x + w}, {}, {w: norm(0, 3)}), sg.Chance(sg.Stay(abs(x) <= 6))
+    )
+    solution = problem.solve(sg.Grid(sg.Axis(-1, 1, 41)), 1)
+    assert solution.probability([0]) == pytest.approx(1 - 2 * norm.sf(2), abs=1e-3)
+
+
+def test_arrivals_up_to_a_capacity_with_a_gain_of_zero_or_an_unsafe_face():
+    arrivals = dict.fromkeys((w, w2, d1), scipy.stats.binom(20, 0.5))
+    step = {x: sp.Min(x + w + w2 + v * d1, 50), y: y / 2}
+    system, grid = (
+        sg.System(step, {}, arrivals, {v: 0}),
+        sg.Grid(sg.Axis(0, 50, 51), sg.Axis(-1, 1, 5)),
+    )
+    mean = sg.Problem(system, sg.Minimize(terminal=x)).solve(grid, 1)
+    assert mean.value([0, 0]) == pytest.approx(20)
+    kept = sg.Problem(system, sg.Chance(sg.Stay(y <= 0.9))).solve(grid, 3, outside="unsafe")
+    assert kept.probability([45, 0]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("outside", "chance"), [("unsafe", 0.25), ("safe", 1)])
+def test_a_chance_may_leave_a_discrete_axis(outside, chance):
+    system = sg.System({x: x - w}, {}, {w: scipy.stats.bernoulli(0.5)})
+    problem = sg.Problem(system, sg.Chance(sg.Stay(x <= 5)))
+    solution = problem.solve(sg.Grid(sg.Axis.discrete([0, 1, 2])), 2, outside=outside)
+    assert solution.probability([0]) == pytest.approx(chance)
+
+
+def test_the_gaps_of_uneven_histograms_get_next_to_no_mass():
+    random = np.random.default_rng(0)
+    for _ in range(6):
+        heights = random.random(100) ** 4 * (random.random(100) < 0.5) + 1e-3 * np.eye(100)[0]
+        edges = np.arange(101) + 0.1
+        law = as_law(scipy.stats.rv_histogram((heights, edges), density=False)(), "w")
+        assert np.diff(law.share_below(edges))[heights == 0].sum() < 1e-5

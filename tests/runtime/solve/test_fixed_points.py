@@ -59,3 +59,12 @@ def test_leaving_by_an_unsafe_face_does_not_wear_the_feasible_set_away():
     is_clear = abs(abs(line.nodes) - 1) > 3 * line.spacing
     assert solution.converged
     assert (np.isfinite(solution.values[0]) == (abs(line.nodes) < 1))[is_clear].all()
+
+
+def test_one_discounted_node_among_many_is_not_missed():
+    p, q = sp.symbols("p q")
+    here = sp.Eq(p, 7) & sp.Eq(q, 11)
+    system = sg.System({p: sp.Piecewise((p, here), (0, True)), q: q})
+    cost = sg.Minimize(1, discount=sp.Piecewise((0.5, here), (1, True)), until=p <= 0.5)
+    solution = sg.Problem(system, cost).solve(sg.Grid([sg.Axis(0, 500, 501)] * 2), None)
+    assert solution.value([7, 11]) == pytest.approx(2, 1e-4)
