@@ -99,7 +99,10 @@ class _Chance(_Minimize):
 
     name, outside = "chance", ObjectiveKind.outside
     legend = ("lost at the last step", "too unlikely to win")
-    endless_remedy = "A risk that is taken for ever adds up to 1, so give a horizon"
+    endless_remedy = (
+        "A risk that is taken for ever adds up to 1, so give a horizon; or outside='safe' for a "
+        "side from which plays do not come back"
+    )
 
 
 class _Peak(_Minimize):

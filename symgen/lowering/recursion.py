@@ -20,7 +20,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ..common.constants import HASTE_ROUNDINGS, SHARE_ROOM
-from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, make, substitute, var
+from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, const, make, substitute, var
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.risks import step_risk
@@ -74,15 +74,20 @@ def recursion(program: Program, scheme: Scheme, layout: Layout, dtype: str) -> R
 
 
 def _with_haste(program: Program, dtype: str) -> Node:
-    """The best cost, made a little worse for each step before a goal that may be put off for ever.
+    """Return the best cost, made a little worse for each step at a fixed point.
 
-    To wait would tie with the best control, and rounding would decide between the two.
+    To put off a goal or a reward would tie with the best control, and rounding would decide.
     """
-    best = var("best")
-    if not program.has_goal:
+    best, discount = var("best"), program.graphs.step_discount
+    is_fixed = not program.is_chance and all(kind == "p" for kind, _ in discount.uses)
+    if program.is_peak or not (program.has_goal or is_fixed):
         return best
-    share = Fraction(HASTE_ROUNDINGS * float(np.finfo(dtype).eps))
-    haste = apply("select", apply("lt", var("horizon"), 10**29), 0, share)
+    haste = const(Fraction(HASTE_ROUNDINGS * float(np.finfo(dtype).eps)))
+    if is_fixed:  # a discount is haste enough
+        haste = apply("select", apply("lt", discount, 1), 0, haste)
+    if haste is ZERO:
+        return best
+    haste = apply("select", apply("lt", var("horizon"), 10**29), 0, haste)
     # Of other costs, only a reward promises an arrival.
     return best * (ONE + haste) if program.is_chance else apply("max", best, best * (ONE - haste))
 

@@ -21,7 +21,7 @@ from ..common.constants import (
 from .expressions import glossary_of, readers, subexpressions
 from .infinite_costs import finite_part
 from .inputs import Factor
-from .objectives import Minimize, Objective
+from .objectives import Minimize, Objective, Peak
 from .system import System
 
 
@@ -65,6 +65,8 @@ def _pieces(
     )
     if is_control and is_limited and is_cost:
         return MOST_CURVED_PIECES  # to miss the limit by a piece costs in proportion, at every step
+    if is_control and isinstance(objective, Peak) and not system.method:
+        return MOST_CURVED_PIECES  # the least peak grows by what a piece misses
     if curved := _bends(factor, formulas):
         return _enough_chords(factor, curved, system)
     if is_limited:

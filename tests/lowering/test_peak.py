@@ -86,3 +86,10 @@ def test_what_is_refused(words, more, outside):
     system = sg.System({x: x + u + w, v: v}, {u: [-1, 1]}, **({"disturbances": {w: [0]}} | more))
     with pytest.raises(sg.ModelError, match=words):
         sg.Problem(system, sg.Peak(x + v)).solve(WHOLE, 1, outside=outside)
+
+
+def test_the_bound_of_an_unstable_plant():
+    system = sg.System({x: 1.2 * x + u + w}, {u: sg.Interval(-1, 1)}, {w: sg.Interval(-0.3, 0.3)})
+    problem, states = sg.Problem(system, sg.Peak(abs(x))), [[0], [2]]
+    for grid, horizon in (sg.Grid(sg.Axis(-3, 3, 601)), 60), (sg.Around(states), 10):
+        assert problem.solve(grid, horizon).value(states) == pytest.approx([0.3, 2], 0.04)

@@ -45,7 +45,7 @@ class GridFit:
 
     @property
     def discount(self) -> float:
-        """The largest discount that a step applies."""
+        """The largest discount that a step applies, on average over the noise."""
         return largest_discount(self.probe)
 
     @cached_property

@@ -38,6 +38,14 @@ def _steps(probe: Probe) -> np.ndarray:
 def largest_discount(probe: Probe) -> float:
     """It is 1 if it is not known. One node that keeps its cost allows other fixed points."""
     (discounts,) = probe.everywhere(probe.graphs.step_discount) or [np.ones(1)]
+    program = probe.program
+    if (
+        program.averages_noise
+        and program.weights
+        and discounts.shape[-1:] == (len(program.weights),)
+    ):
+        weighted = discounts * np.array(program.weights)
+        discounts = weighted.reshape(*weighted.shape[:-1], program.opponents, -1).sum(axis=-1)
     largest = float(np.max(discounts, initial=0, where=np.isfinite(discounts)))
     return largest if largest < 1 - 1e-12 else 1.0
 
@@ -52,6 +60,12 @@ def _may_happen(probe: Probe, truth: Node) -> bool:
         return False
     holds, allowed, admissible, goal = values
     return bool(((holds > 0) & (allowed > 0) & (admissible > 0) & ~(goal > 0)).any())
+
+
+def may_cost(probe: Probe) -> bool:
+    """Return False only if no step from a node has a positive cost."""
+    stages = probe.everywhere(probe.graphs.cost.stage)
+    return stages is None or bool((stages[0] > 0).any())
 
 
 def least_stage(probe: Probe) -> float:

@@ -83,6 +83,16 @@ def _first_near_peak(values: np.ndarray) -> np.ndarray:
     return first(values >= peak - NEAR_PEAK * rise).clip(0, len(values) - 1)
 
 
+def _early_turn(values: np.ndarray) -> np.ndarray:
+    """Return where each column turns for the second time, or the first, or else its end.
+
+    A plan has no feedback, so what an unstable plant does later says nothing of the policy.
+    """
+    rises = np.diff(values, axis=0, append=values[-1:]) > 0
+    turns = (rises != np.r_[rises[:1], rises[:-1]]).cumsum(axis=0)
+    return first(turns >= turns[:-1].max(axis=0, initial=1).clip(1, 2)).clip(0, len(values) - 1)
+
+
 @np.errstate(all="ignore")
 def judged(z: np.ndarray, looks: Looks, payments: Payments | None, has_goal: bool) -> Courses:
     steps, count = len(z) - 1, len(looks.is_allowed)
@@ -108,7 +118,7 @@ def judged(z: np.ndarray, looks: Looks, payments: Payments | None, has_goal: boo
         cost, weight = levels.max(axis=0), weights[-1] * (not payments.has_horizon)
         is_void |= ~np.isfinite(cost)
         merit = np.where(np.isfinite(cost), cost, np.inf)
-        critical = _first_near_peak(np.nan_to_num(levels).clip(-1e30, 1e30))
+        critical = _early_turn(levels)
     elif payments is not None:
         weights = np.cumprod(np.r_[np.ones((1, len(end))), payments.discount], axis=0)
         is_paid = np.arange(steps)[:, None] < np.where(has_arrived, end, steps)

@@ -15,6 +15,7 @@ from ...common.constants import (
     MAX_STEPS,
     MOST_ROUNDING,
     STRIDE_GROWTH,
+    TOLERANCE,
 )
 from ...common.stages import tell
 from ..core.layers import Layer, fetched
@@ -25,20 +26,21 @@ from .final_sets import LARGEST_LAYER
 class Extrapolation:
     """It takes three strides of steps: one for the last leap to settle, and two to measure."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.stride, self.due = job, FIRST_STRIDE, 2 * FIRST_STRIDE
+    def __init__(self, job: Job, steps: int = 0) -> None:
+        self.job, self.stride, self.due = job, FIRST_STRIDE, steps + 2 * FIRST_STRIDE
         self.applies = job.horizon is None and job.program.is_random
         self.applies &= job.mesh.nbytes <= LARGEST_LAYER
         self.marks: list[np.ndarray] = []
-        self.is_converging = False
+        self.is_converging = steps > 0
+        self.has_settled = False  # over two strides, though rounding may swing from step to step
 
     def most_steps(self, max_steps: int) -> int:
         """The default is meant for an iteration that gets nowhere, and not for a slow one."""
         return LONG_MAX_STEPS if self.is_converging and max_steps == MAX_STEPS else max_steps
 
-    def leap(self, layer: Layer, steps: int) -> np.ndarray | None:
+    def leap(self, layer: Layer | None, steps: int) -> np.ndarray | None:
         """Return a layer nearer to the limit, if one is due after so many steps."""
-        if not self.applies or steps < self.due:
+        if layer is None or not self.applies or steps < self.due:
             return None
         self.marks.append(fetched(layer).copy())
         marks, stride = self.marks, self.stride
@@ -55,6 +57,10 @@ class Extrapolation:
     @np.errstate(all="ignore")
     def _toward_limit(self, marks: list[np.ndarray], stride: int) -> np.ndarray | None:
         first, second, last = (layer.real.astype(float) for layer in marks)
+        moved = self.job.fit.relative_change(marks[0], marks[-1]).max()
+        if moved <= min(self.job.tolerance, TOLERANCE):
+            self.has_settled = True
+            return None
         is_feasible, eps = marks[-1].imag <= 0, float(np.finfo(self.job.engine.dtype).eps)
         earlier, later = (second - first) * is_feasible, (last - second) * is_feasible
         rounding = eps * math.sqrt(stride) * abs(last)
@@ -63,7 +69,10 @@ class Extrapolation:
         ratio = ratios.min(initial=1, where=is_clear)
         # Over a longer play the rounding adds up, and the limit would be a wrong one.
         longest = MOST_ROUNDING / (HASTE_ROUNDINGS * eps)
-        if not 0 < ratio < math.exp(-stride / longest):
+        if ratio >= math.exp(-stride / longest):
+            self.is_converging &= not is_clear.any()
+            return None
+        if not ratio > 0:
             return None
         self.is_converging = True
         # An opponent may cap a value on its way, and a free wait would keep what went past that.

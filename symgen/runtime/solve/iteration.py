@@ -24,6 +24,7 @@ from .extrapolation import Extrapolation
 from .final_sets import is_final
 from .policy_iteration import iterate_policies
 from .progress_bar import Bar
+from .restarts import Restarts
 
 
 def run(
@@ -66,7 +67,7 @@ def _iterate(
         previous = backend.adopt(store.files.read(state.steps))
     varies, horizon = job.program.depends_on_time, job.horizon
     can_skip = job.mesh.history > 1 and not varies
-    tail = Extrapolation(job)
+    tail, restarts, restart = Extrapolation(job), Restarts(job), None
     while not state.finished:
         check_time()
         to_go = state.steps + 1
@@ -77,18 +78,27 @@ def _iterate(
         watch = to_go == 1 or varies
         if by_policies:
             layer, report, taken = by_policies
-        elif previous is not None and (leap := tail.leap(previous, state.steps)) is not None:
-            (layer, report), taken = backend.fresh_layer(previous := backend.adopt(leap)), 1
+        elif (
+            start := tail.leap(previous, state.steps) if restart is None else restart
+        ) is not None:
+            (layer, report), taken = backend.fresh_layer(previous := backend.adopt(start)), 1
         else:
             (layer, report), taken = backend.layer(k, previous, older, watch), 1
         to_go = state.steps + taken
         dropped = _record(job, state, report, k, to_go, tail.most_steps(max_steps))
-        if by_policies or (
-            previous is not None
-            and not state.converged
-            and is_final(job, backend, previous, layer, report, to_go, worth=1)
+        if (
+            by_policies
+            or tail.has_settled
+            or (
+                previous is not None
+                and not state.converged
+                and is_final(job, backend, previous, layer, report, to_go, worth=1)
+            )
         ):
             state.converged = state.finished = True
+        restart = restarts.after(layer) if state.converged else None
+        if restart is not None:
+            state.converged, state.finished, tail = False, False, Extrapolation(job, to_go)
         previous, older = layer, previous if can_skip else None
         for j in dropped:
             del layers[j]

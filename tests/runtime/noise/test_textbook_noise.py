@@ -212,3 +212,48 @@ def test_the_gaps_of_uneven_histograms_get_next_to_no_mass():
         edges = np.arange(101) + 0.1
         law = as_law(scipy.stats.rv_histogram((heights, edges), density=False)(), "w")
         assert np.diff(law.share_below(edges))[heights == 0].sum() < 1e-5
+
+
+def test_a_free_wait_keeps_no_reward_whose_costs_would_come_later():
+    """At 0 one may wait, or take 10 and go to 1. That costs 1 for 5 steps on average."""
+    step = sp.Piecewise((u, x < 0.5), (1 + w, x < 1.5), (2, True))
+    system = sg.System({x: step}, {u: [0, 1]}, {w: scipy.stats.bernoulli(0.2)})
+    cost = sg.Minimize(sp.Piecewise((-10 * u, x < 0.5), (1, True)), until=x >= 1.5)
+    solution = sg.Problem(system, cost).solve(sg.Grid(sg.Axis(0, 2, 3)), None)
+    assert solution.value([0]) == pytest.approx(-5, 1e-4) and solution.control([0]) == 1
+
+
+def test_a_gambler_with_absorbing_ends_and_no_target_plays_on():
+    after = x + u * (2 * w - 1)
+    coin = {w: scipy.stats.bernoulli(0.4)}
+    system = sg.System({x: after}, {u: range(26)}, coin, admissible=u <= sp.Min(x, 50 - x))
+    reward = sg.Minimize(-sp.Piecewise((1, (x < 50) & (after >= 50)), (0, True)))
+    solution = sg.Problem(system, reward).solve(sg.Grid(sg.Axis(0, 50, 51)), None)
+    assert solution.value([25]) == pytest.approx(-0.4, 1e-4)
+    assert (solution.control(np.arange(1, 50)[:, None]) > 0).all()
+
+
+def test_rounding_that_swings_does_not_keep_a_chance_from_converging():
+    coin = {w: scipy.stats.bernoulli(0.55)}
+    limit = u <= sp.Min(x, 50 - x)
+    system = sg.System({x: x + u * (2 * w - 1)}, {u: range(26)}, coin, admissible=limit)
+    problem = sg.Problem(system, sg.Chance(sg.Reach(x >= 50, avoid=x <= 0)))
+    solution = problem.solve(sg.Grid(sg.Axis(0, 50, 51)), None)
+    assert solution.converged
+    assert solution.probability([5]) == pytest.approx(
+        (1 - (9 / 11) ** 5) / (1 - (9 / 11) ** 50), 1e-4
+    )
+
+
+def test_a_random_sojourn_discounts_by_its_mean():
+    system = sg.System({x: x / 2}, {}, {w: scipy.stats.expon(scale=2)})
+    problem = sg.Problem(system, sg.Minimize(1, discount=sp.exp(-0.02 * w)))
+    solution = problem.solve(sg.Grid(sg.Axis(-1, 1, 11)), None)
+    assert solution.value([0]) == pytest.approx(1 / (1 - 1 / 1.04), 3e-3)
+
+
+def test_a_surplus_that_drifts_to_a_safe_side_survives_for_ever():
+    system = sg.System({x: x + 2 * w - 1}, {}, {w: scipy.stats.bernoulli(0.6)})
+    problem, grid = sg.Problem(system, sg.Chance(sg.Stay(x > 0))), sg.Grid(sg.Axis(0, 40, 41))
+    solution = problem.solve(grid, None, outside={x: ("clamp", "safe")})
+    assert solution.probability([3]) == pytest.approx(1 - (2 / 3) ** 3, 1e-3)
