@@ -18,7 +18,7 @@ for q, omega in ((chaser, spin), (target, tumble)):
 system = sg.System.from_ode(
     rates,
     dt=0.5,
-    controls={spin: sg.Ball(0.3, points=64)},
+    controls={spin: sg.Ball(0.3, points=256)},
     disturbances={tumble: sg.Ball(0.1, points=14)},
     attitudes=[chaser, target],
     method="euler",

@@ -22,7 +22,7 @@ PRINTS = {
     "formation": "can be reached: True",
     "galilean": "safe: True filtered u = 2: [-2.]",
     "merton": "value: 0.725, and in closed form: 0.724",
-    "spacecraft": "from 75 degrees, and exactly: 77",
+    "spacecraft": "from 76 degrees, and exactly: 77",
     "mpc": "clear of the wall: True",
     "noisy_escort": "keeping station: 0.9",
     "mri": "promised: 14.7, and gathered: 14.",

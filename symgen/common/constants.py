@@ -152,6 +152,7 @@ STEADY_DRIFT = 0.9  # of its first length: a drift that gains less in the next o
 NEAR_WIDTH = 4  # lengths of an axis: what lies farther beyond it takes a trial of its own
 COARSER = 1.5  # the cells of a grid for comparison: at second order, it differs by the error
 FURTHER = 2  # times that difference is what is left of an error of first order
+FEW_RUNS = 16  # across a set, that cannot tell its width; more lines are then drawn near them
 FEATURE_LINES = 96  # along each axis, on which the parts of a set are measured
 FEATURE_SAMPLES = 256, 2048  # the least and the most on each line
 UNSEEN_WIDTH = 1  # in cells: a thinner part of a set may hold no node

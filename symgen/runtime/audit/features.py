@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.concurrency import kept_on_first
-from ...common.constants import FEATURE_LINES, FEATURE_SAMPLES, FITTING_WORK
+from ...common.constants import FEATURE_LINES, FEATURE_SAMPLES, FEW_RUNS, FITTING_WORK
 from ...ir.graph import Node, axes_of, walk
 from ...ir.interpret import interpret
 from ..core.probe import Probe
@@ -27,11 +27,23 @@ def usual_widths(probe: Probe) -> np.ndarray:
     )
     for truth in dict.fromkeys(region.truth for region in probe.sets.values()):
         for i in set(axes_of(truth)) & set(probe.interpolated):
-            _, starts, stops, is_inside = _runs(probe, truth, i, places, steps, counts[i])
+            met, starts, stops, is_inside = _runs(probe, truth, i, places, steps, counts[i])
+            if 0 < len(met) < FEW_RUNS:
+                met = np.resize(met, lines)
+                near = _scattered(probe, places[:, met], random)
+                _, starts, stops, is_inside = _runs(probe, truth, i, near, steps[met], counts[i])
             for lengths in ((stops - starts)[is_inside], (stops - starts)[~is_inside]):
                 if len(lengths):
                     widths[i] = min(widths[i], np.quantile(lengths, 0.25))
     return widths
+
+
+def _scattered(probe: Probe, places: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Return places a few cells from those. The few lines that met a small set may all graze it."""
+    moved, smooth = places.copy(), probe.interpolated
+    moved[smooth] += random.uniform(-3, 3, moved[smooth].shape)
+    moved[:, 0] = places[:, 0]  # so that the set is met at all
+    return moved.clip(0, probe.cells[:, None])
 
 
 def extents(probe: Probe, truth: Node, i: int, z: np.ndarray, steps: np.ndarray) -> np.ndarray:

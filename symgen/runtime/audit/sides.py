@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...common.constants import NEAR_WIDTH
+from ...ir.graph import Variable
 from ...ir.interface import Outside, Verdict
+from ...ir.ranges import Range, ranges_of
 from ..search.arena import Arena
 from ..setup.job import Job
 from .misfits import Panel
@@ -42,13 +44,30 @@ def suspect_sides(
     for position, i in enumerate(job.mesh.order):
         axis = job.grid.axes[i]
         for side in (0, 1):
-            is_crossed = sides >> (2 * position + side) & 1 or (i, side) in searched
+            is_crossed = bool(sides >> (2 * position + side) & 1) or (i, side) in searched
             is_suspect = is_crossed if job.rules[i][side] == Outside.CLAMP else moves_faces
-            if is_suspect and not (axis.is_periodic or axis.is_discrete):
+            is_suspect &= not (axis.is_periodic or axis.is_discrete)
+            if is_suspect and not _is_lost_beyond(job, i, side):
                 farthest = max(ended.get((i, side), 0), searched.get((i, side), 0))
                 span = axis.hi - axis.lo
                 widths[i, side] = max(1.25 * farthest, least * span)
     return widths
+
+
+def _is_lost_beyond(job: Job, i: int, side: int) -> bool:
+    """Return whether it is proved that the sets allow no state on a side, or beyond it.
+
+    A wider grid would then change only how much interpolation blurs their boundary.
+    """
+    graphs, axis = job.program.graphs, job.grid.axes[i]
+    if job.rules[i][side] == Outside.SAFE or job.program.angles[i]:
+        return False
+    boxes: dict[Variable, Range] = {("z", j): (-1e30, 1e30) for j in range(len(job.grid))}
+    boxes["z", i] = (axis.hi, 1e30) if side else (-1e30, axis.lo)
+    boxes["k", 0] = 0.0, float(job.horizon or 0)
+    ends = [graphs.final.truth] * (not job.program.objective.must_arrive)
+    truths = ranges_of([graphs.allowed.truth, *ends], boxes, job.probe.constants)
+    return all(most <= 0 for _, most in truths)
 
 
 def beyond(job: Job, z: np.ndarray) -> dict[Side, float]:

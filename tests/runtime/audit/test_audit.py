@@ -10,7 +10,10 @@ from support import LINE, a, b, k, u, w, walker, x, y
 
 import symgen as sg
 from symgen.api import kernels
+from symgen.api.problem import engine_of
 from symgen.runtime.audit import evidence
+from symgen.runtime.audit.features import usual_widths
+from symgen.runtime.core.probe import Probe
 
 
 def warning_of(solve):
@@ -158,3 +161,12 @@ def test_a_discount_that_rounding_changes_is_warned_of():
     with pytest.warns(sg.SymgenWarning) as caught:
         problem.solve(LINE, None, max_steps=5, audit=False)
     assert re.search("discount of 1 - 1e-07.*float64", str(caught[0].message))
+
+
+def test_a_small_round_target_is_not_taken_for_a_thin_one():
+    p, q, r = sp.symbols("p q r")
+    system = sg.System({p: 0.9 * p, q: 0.9 * q, r: 0.9 * r})
+    program = engine_of(sg.Problem(system, sg.Reach(p**2 + q**2 + r**2 <= 0.09**2))).program
+    for nodes in range(29, 41):
+        probe = Probe(program, sg.Grid([sg.Axis(-0.5, 0.5, nodes)] * 3), (), 5, ())
+        assert usual_widths(probe).min() > 1.5

@@ -145,7 +145,7 @@ def test_dropped_tables_are_freed(monkeypatch):
     system, nodes = sg.System({x: x + u, y: y}, {u: [-1, 1]}), np.linspace(-3, 3, 200)
     grid, arrays = sg.Grid(*[sg.Axis(-3, 3, 7)] * 2), []
     for i in range(20):
-        table = sg.Table([nodes, nodes], np.add.outer(nodes, nodes) + i)
+        table = sg.Table([nodes, nodes], np.add.outer(nodes, nodes) + i / 10)
         arrays.append(weakref.ref(table.values.base))
         problem = sg.Problem(system, sg.Stay((table(x, y) <= 0) | sp.Eq(table(x, y), 99)))
         problem.solve(grid, 1).contains([0, 0])
