@@ -207,8 +207,12 @@ def _usual_gap(gaps: np.ndarray, chosen: np.ndarray) -> tuple[float, float, floa
     """Its least size that luck leaves, its likely one, and its most. Two plays from one state share
     its error, but not their luck. The mean shows a cost that is rarely paid."""
     products = (gaps * np.roll(gaps, -1))[_is_pair(chosen)]
-    if len(products) < 2:
+    if len(gaps) < 3:
         return 0, 0, math.inf
+    if len(products) < 2:
+        # So few plays say little of their spread: Student's t asks for three times the margin.
+        mean = abs(gaps.mean())
+        return mean - 3 * LUCK * gaps.std(ddof=1) / len(gaps) ** 0.5, mean, math.inf
     square, mean = products.mean(), abs(gaps.mean())
     luck = [LUCK * sample.std(ddof=1) / len(sample) ** 0.5 for sample in (products, gaps)]
     likely = max(max(square, 0) ** 0.5, mean)

@@ -180,3 +180,21 @@ def test_a_proof_of_next_to_nothing_says_why():
     with pytest.warns(sg.SymgenWarning, match="next to nothing.* too short"):
         problem.solve(sg.Grid(Axis(-1, 1, 101)), None, scheme="certified")
     assert problem.solve(sg.Grid(Axis(-1, 1, 10001)), None, scheme="certified").contains([0.9])
+
+
+def test_a_few_costly_plays_that_agree_show_that_the_pieces_are_too_few():
+    """The hydro-thermal problem of SDDP.jl, whose least cost is 119.167."""
+    level, weather, coming, turbine, spill = sp.symbols("level weather coming turbine spill")
+    demand, step = (
+        7.5 - 2.5 * weather,
+        {level: level + 5 * weather - turbine - spill, weather: coming},
+    )
+    controls = {turbine: sg.Interval(0, 7.5), spill: sg.Interval(0, 10)}
+    dam = sg.System(step, controls, {coming: [0, 1, 2]}, admissible=turbine <= demand)
+    cost = sg.Minimize(10 * spill + demand - turbine, 0, 0.9, [1 / 3] * 3, abs(level - 10) <= 5)
+    with pytest.warns(sg.SymgenWarning, match="between the listed values"):
+        solution = sg.Problem(dam, cost).solve(
+            sg.Grid(sg.Axis(5, 15, 41), sg.Axis.discrete(range(3))), None
+        )
+    true_error = solution.value([[10, 0], [10, 1], [10, 2]]).mean() / 119.167 - 1
+    assert solution.error == pytest.approx(true_error, 0.5)
