@@ -85,6 +85,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef const double *p = setup.parameters
     cdef double k = task.k
     cdef double entry_0, at_most_21, minus_26, sqrt_27, positive_28, minus_33, minus_37
+    cdef double difference_62
     cdef vec z_q, z_P, difference_1, product_2, sum_3, position_z_q, position_z_P
     cdef vec difference_6, difference_7, abs_z_P, abs_u_u, product_10, at_most_11
     cdef vec admissible, product_13, sqrt_14, choice_15, abs_16, choice_17, sum_18
@@ -111,6 +112,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     positive_28 = s_positive(sqrt_27)
     minus_33 = -setup.sink[1]
     minus_37 = -setup.sink[2]
+    difference_62 = 1.0 - s_select(s_lt(setup.horizon, 1e+29), 0.0, 4.76837158203125e-07)
     for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         difference_1 = get(row, SLOT_U_U) - splat(entry_0)
@@ -205,7 +207,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
             place = enter_row(&s)
             while next_lanes(&s, &place):
                 best = best_of(&s, nodes)
-                leave_lanes(&s, nodes, &place, best)
+                leave_lanes(&s, nodes, &place, v_max(best, best * splat(difference_62)))
                 nodes += 1
     end(&s)
     return True

@@ -84,7 +84,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
-    cdef double product_3, difference_5, sum_6, product_8
+    cdef double product_3, difference_5, sum_6, product_8, choice_9, difference_10
     cdef vec z_W, sum_0, ratio_1, product_2, position_z_W, stage_cost
     cdef MinMax search
     cdef Line line
@@ -99,6 +99,8 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     difference_5 = 1.0 - p[0]
     sum_6 = -1.0 + p[0]
     product_8 = 0.96 * s_pow(1.01, difference_5)
+    choice_9 = s_select(s_lt(setup.horizon, 1e+29), 0.0, s_select(s_lt(product_8, 1.0), 0.0, 4.76837158203125e-07))
+    difference_10 = 1.0 - choice_9
     for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         sum_0 = splat(1.02) + get(row, SLOT_U_S) * (splat(-0.02) + get(row, SLOT_W_R))
@@ -127,7 +129,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
         place = enter_row(&s)
         while next_lanes(&s, &place):
             best = best_of(&s, nodes)
-            leave_lanes(&s, nodes, &place, best)
+            leave_lanes(&s, nodes, &place, v_max(best, best * splat(difference_10)))
             nodes += 1
     end(&s)
     return True

@@ -103,6 +103,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef Nodes *nodes
     cdef const double *p = setup.parameters
     cdef double k = task.k
+    cdef double difference_45
     cdef vec z_m_y, z_m_z, z_q_z, z_q_x, z_q_y, product_0, product_1, product_2, sum_3
     cdef vec product_4, product_5, product_6, sum_7, sum_8, position_z_m_y, product_10
     cdef vec product_11, product_12, sum_13, position_z_m_z, product_15, sum_16, sum_17
@@ -121,6 +122,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
     cdef vec position[AXES]
     if not begin(&s, setup, task, report):
         return False
+    difference_45 = 1.0 - s_select(s_lt(setup.horizon, 1e+29), 0.0, 4.76837158203125e-07)
     for block in range(BLOCKS):
         row = row_of(&s, block * LANES)
         product_0 = splat(0.7451888170134805) * get(row, SLOT_U_U_13)
@@ -241,7 +243,7 @@ cdef public bint backup(const Setup *setup, const Task *task, Report *report) no
                         place = enter_row(&s)
                         while next_lanes(&s, &place):
                             best = best_of(&s, nodes)
-                            leave_lanes(&s, nodes, &place, best)
+                            leave_lanes(&s, nodes, &place, v_max(best, best * splat(difference_45)))
                             nodes += 1
     end(&s)
     return True

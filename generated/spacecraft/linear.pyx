@@ -44,7 +44,7 @@ cdef extern from *:
     #define DISTURBANCES 3
     #define STENCIL 2
     #define PLANE_AXES 0
-    #define CONTROL_ROWS 65
+    #define CONTROL_ROWS 257
     #define DISTURBANCE_ROWS 15
     #define GUARDS 0
     #define SLOTS 16
