@@ -91,6 +91,12 @@ def test_an_operation_from_libm_stands_in_its_row_alone():
     assert [path.name for path in files if "erfc" in path.read_text()] == ["operations.py"]
 
 
+def test_few_files_ask_which_kind_of_objective_they_have():
+    asks = r"\bis_(cost|chance|minimize|peak)\b|isinstance\([^)]*(Minimize|Chance|Reach|Stay|Peak)"
+    files = [*SOURCES, *(ROOT / "templates").rglob("*.*")]
+    assert len([path for path in files if re.search(asks, path.read_text())]) <= 15
+
+
 def test_public_arguments_have_types():
     public = [getattr(sg, name) for name in sg.__all__] + [
         vars(sg.groups)[n] for n in sg.groups.__all__

@@ -6,7 +6,7 @@ from ..common.options import PathLike
 from ..errors import SymgenError
 from ..runtime.queries.solved_part import SolvedPart
 from ..runtime.split import split_files
-from ..runtime.split.joined_parts import JoinedParts
+from ..runtime.split.joined_chances import joined_parts
 from .kernels import build_kernel
 from .solution import Solution
 
@@ -27,4 +27,4 @@ def load(path: PathLike) -> Solution:
         raise SymgenError(f"there is no file or folder {path}")
     whole, solved = split_files.load(path, build_kernel)
     parts = [SolvedPart(job, result) for job, result in solved]
-    return Solution(parts[0] if whole is None else JoinedParts(whole, parts))
+    return Solution(parts[0] if whole is None else joined_parts(whole, parts))

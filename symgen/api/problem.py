@@ -15,7 +15,7 @@ from ..common.grid import Around, Grid
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
 from ..errors import ModelError, shown, warn
 from ..model.action import GroupAction
-from ..model.objectives import Chance, Objective, Reach
+from ..model.objectives import Chance, Objective
 from ..model.parts.subproblems import Split
 from ..model.spellings import Assignments, GroupElement
 from ..model.system import System
@@ -71,8 +71,8 @@ class Problem(metaclass=Documented):
     ) -> None:
         mirrors = list(mirrors) if isinstance(mirrors, Iterator) else mirrors
         given = Given(system, objective, symmetry, cross_section, gamma, mirrors)
-        _ = given.checked
-        if system._is_reversed and isinstance(objective, Reach) and system.disturbances.symbols:
+        must_arrive = given.checked[0].kind.must_arrive
+        if system._is_reversed and must_arrive and system.disturbances.symbols:
             warn(
                 "Reach on a reversed system treats the disturbance as an opponent, so this is not "
                 "the forward reachable tube: it lacks the states to which a disturbance pushes. "

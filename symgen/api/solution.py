@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 import sympy as sp
 
 from ..common.concurrency import cached_property
@@ -176,8 +175,7 @@ class Solution(BaseSolution):
         from ..report import page
 
         part = self._shown(axes, at)
-        count = 2 if part.job.program.is_cost else 3
-        page.write(View(part.job, part.values, axes, at, count), path)
+        page.write(View(part.job, part.values, axes, at, None), path)
 
     def plot_rollout(
         self, rollout: Rollout, points: Points, path: PathLike | None = None
@@ -202,19 +200,5 @@ def summary(solution: Solution) -> str:
 
 
 def _summary_of(part: SolvedPart) -> str:
-    job, values = part.job, part.values[0]
-    if job.program.is_chance:
-        return f"the chance is high enough from {np.mean(values <= 0):.1%} of the nodes"
-    if job.program.is_cost:
-        finite = values[np.isfinite(values)]
-        if not finite.size:
-            return "no node is feasible"
-        share = f" on the {finite.size / values.size:.1%} of the nodes that are feasible"
-        return (
-            f"J_0 runs from {finite.min():.6g} to {finite.max():.6g}"
-            + share * job.program.is_constrained
-        )
-    won, lost = np.mean(values <= 0), np.mean(values > job.scheme.levels[-1])
-    if job.scheme.proves:
-        return f"of the cells, {won:.1%} are proved won and {lost:.1%} lost"
-    return f"the controller wins from {won:.1%} of the nodes"
+    program, levels = part.job.program, part.job.scheme.levels
+    return program.objective.summary(part.values[0], levels, program.is_constrained)

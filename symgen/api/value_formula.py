@@ -1,23 +1,35 @@
 """One layer of a solution as a SymPy expression: a table, read at the invariants."""
 
-import itertools
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial, reduce
 
 import numpy as np
 import sympy as sp
 
-from ..common.constants import NOT_PROVED, TIDY_WORK, WALL_DEPTH
+from ..common.constants import NOT_PROVED, TIDY_WORK
 from ..common.grid import Axis
 from ..common.labels import by_name
 from ..common.table_data import table_data
 from ..errors import ModelError
-from ..ir.graph import ONE, ZERO, Node, const, substitute, var
+from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, const, substitute, var
 from ..ir.interface import Outside, Verdict
 from ..ir.program import Program
+from ..ir.reading import (
+    fallen_value,
+    meets_falling_wall,
+    meets_rising_wall,
+    risen_value,
+    signed_value,
+    stated_value,
+    stopped_value,
+    stranded_value,
+    walled_value,
+)
 from ..ir.risks import standing_of
-from ..ir.rules import is_beyond
+from ..ir.rules import Standing, all_of, any_of, is_beyond, negated
 from ..ir.turns import in_grid_turn
 from ..lowering.reverse import as_sympy
 from ..model.expressions import as_list, as_scalar
@@ -29,13 +41,8 @@ from ..runtime.setup.job import Job
 from ..symmetry.algebra.budgets import budgeted
 from ..symmetry.algebra.normal_form import Algebra
 
-FAR = sp.Float(1e30)
-
-Branch = tuple[sp.Expr, sp.Basic]
-
 
 def value_formula(queries: Evaluator, k: int, state: object) -> sp.Expr:
-    """It follows read_state in queries.h, and beyond.h."""
     job, layer = queries.job, queries.result.layer(queries.to_go(k))
     if job.program.is_numeric:
         raise ModelError("expression() needs a moving frame in closed form, not a numerical one")
@@ -48,107 +55,151 @@ def value_formula(queries: Evaluator, k: int, state: object) -> sp.Expr:
 
 def reduced_formula(job: Job, layer: np.ndarray, k: int, z: list[sp.Expr]) -> sp.Expr:
     form = _stopped if job.program.stops else _cost if job.program.is_constrained else _value
-    return form(job, job.mesh.entries(layer), z, k)
+    return form(_Reader(job, k, z), job.mesh.entries(layer))
 
 
-def _stopped(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
-    has_arrived, is_broken, _ = _standing(job, z, k)
-    best = sp.Float(job.program.value_of(0.0))
-    going_on = best + Table(job.grid, entries)(*z)
-    return sp.Piecewise((best + 1, is_broken), (best, has_arrived), (going_on, True))
+class _Reader:
+    """The rules of ir/reading.py for one layer, as graphs of the variables "at" and "read"."""
+
+    def __init__(self, job: Job, k: int, z: list[sp.Expr]) -> None:
+        self.job, self.k, self.z = job, k, z
+        self.at = [var("at", i) for i in range(len(z))]
+        self.symbols: dict[Node, sp.Basic] = dict(zip(self.at, z, strict=True))
+        for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
+            self.symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
+        # NumPy cannot take such integers.
+        self.symbols |= {node: sp.Float(node.value) for node in (FAR, -FAR, TINY)}
+        self.is_last = ONE if k == job.horizon else ZERO
+        self.standing = Standing(*self.placed(standing_of(job.program, self.is_last)))
+        self.unit = self.named(sp.Float(min(axis.spacing for axis in job.grid)))
+        self.diameter = self.named(sp.Float(job.fit.diameter if job.scheme.interpolates else 1))
+
+    def named(self, formula: sp.Expr) -> Node:
+        """Return a variable that stands for the formula."""
+        node = var("read", len(self.symbols))
+        self.symbols[node] = formula
+        return node
+
+    def placed(self, nodes: Sequence[Node]) -> tuple[Node, ...]:
+        """Return graphs of z at the state, with each angle in the grid's turn."""
+        return substitute(in_grid_turn(nodes, self.at), self._known)
+
+    @property
+    def _known(self) -> dict[Node, Node]:
+        known = {var("k"): const(self.k)}
+        known |= {var("p", i): _exact(value) for i, value in enumerate(self.job.parameters)}
+        for kind, values in self.job.probe.geometry.items():
+            known |= {var(kind, i): _exact(value) for i, value in enumerate(values)}
+        return known
+
+    def formula(self, node: Node) -> sp.Expr:
+        return as_sympy([node], self.symbols, undefined_is_zero=True)[0]
+
+    def is_beyond(self, rule: Outside) -> Node:
+        truth = is_beyond(faces_of(self.job.grid, self.job.rules), rule)
+        plain = {var("z", i): z for i, z in enumerate(self.at)}
+        return substitute([truth], self._known | plain)[0]
+
+    def walls(self, edge: Node, way: str) -> list[tuple[Node, Node]]:
+        """Return for each wall that "rises" or "falls" whether the state is behind it, and the
+        value there."""
+        walls, behind = self.job.fit.margins.walls, []
+        for i, side, _ in (key for key in walls if key[2] == way):
+            level, slope = (self.named(sp.Float(number)) for number in walls[i, side, way])
+            axis = self.job.grid.axes[i]
+            end = self.named(sp.Float(axis.hi if side else axis.lo))
+            inner, outer = (end, self.at[i]) if side else (self.at[i], end)
+            cells = (outer - inner) / self.named(sp.Float(axis.spacing))
+            if way == "rises":
+                also_falls = const((i, side, "falls") in walls)
+                meets = meets_rising_wall(edge, level, slope, also_falls)
+            else:
+                meets = meets_falling_wall(edge, level, slope)
+            value = (risen_value if way == "rises" else fallen_value)(edge, slope, cells)
+            behind.append((all_of([apply("lt", inner, outer), meets]), value))
+        return behind
+
+    def past_walls(self, edge: Node, value: Node) -> Node:
+        if not self.job.fit.margins.walls:
+            return value
+        rises, falls = self.walls(edge, "rises"), self.walls(edge, "falls")
+        rise = reduce(partial(apply, "max"), (apply("select", *r, -FAR) for r in rises), -FAR)
+        fall = reduce(partial(apply, "min"), (apply("select", *f, FAR) for f in falls), FAR)
+        has_risen = any_of(is_behind for is_behind, _ in rises)
+        return walled_value(value, self.is_beyond(Outside.UNSAFE), has_risen, rise, fall)
+
+    @property
+    def is_stranded(self) -> Node:
+        """Whether the state is beyond a clamped face, with no admissible control."""
+        job, truth = self.job, self.job.program.graphs.admissible.truth
+        if self.is_last is ONE or job.scheme.proves or not truth.depends_on("z"):
+            return ZERO
+
+        def at(kind: str, row: np.ndarray) -> dict[Node, Node]:
+            return {var(kind, i): _exact(number) for i, number in enumerate(row)}
+
+        def is_admissible(u: np.ndarray) -> Node:
+            truths = [substitute([truth], at("u", u) | at("w", w))[0] for w in job.disturbances]
+            return all_of(self.placed(truths))
+
+        ways_out = [*map(is_admissible, job.controls), self.standing.has_arrived]
+        ways_out.append(self.is_beyond(Outside.SAFE))
+        return all_of([self.is_beyond(Outside.CLAMP), negated(any_of(ways_out))])
 
 
-def _cost(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
-    cost = _blended_cost(job, entries, z)
-    margin = reader(table_data(job.grid, entries.imag.clip(-1e30, 1e30)), "", "margin")(*z)
-    has_arrived, is_broken, _ = _standing(job, z, k)
-    rises, falls = _walls(job, z, margin)
-    is_lost = margin > (0 if job.scheme.interpolates else sp.S.Half)
-    is_lost &= ~sp.Or(*(holds & (value <= 0) for value, holds in falls))
-    is_lost |= sp.Or(*(holds & (value > 0) for value, holds in rises))
-    is_lost = is_broken if k == job.horizon else is_lost | is_broken
-    has_left = _beyond(job, z, Outside.UNSAFE)
-    is_lost |= has_left | _past_dead_end(job, z, k)
-    return sp.Piecewise((0, has_arrived & ~has_left), (sp.oo, is_lost), (cost, True))
+def _stopped(read: _Reader, entries: np.ndarray) -> sp.Expr:
+    has_arrived, is_broken, _ = read.standing
+    going_on = read.named(Table(read.job.grid, entries)(*read.z))
+    best = read.named(sp.Float(read.job.program.value_of(0.0)))
+    return read.formula(best + stopped_value(going_on, has_arrived, is_broken))
 
 
-def _value(job: Job, entries: np.ndarray, z: list[sp.Expr], k: int) -> sp.Expr:
-    lost, won = _beyond(job, z, Outside.UNSAFE), _beyond(job, z, Outside.SAFE)
-    clamped = _beyond(job, z, Outside.CLAMP)
-    if job.scheme.proves:
-        entries, lost = _proved_won(job, entries), lost | clamped
-    elif not (job.scheme.interpolates or job.program.is_cost):
-        entries = np.minimum(entries, 1) - job.scheme.levels[0]
-    edge = Table(job.grid, entries)(*z)
-    size = sp.Abs(edge)
-    if job.scheme.interpolates and abs(entries).max() > job.fit.diameter:
-        size = sp.Min(size, job.fit.diameter)
-    unit = min(axis.spacing for axis in job.grid)
-    value = sp.Piecewise((sp.Max(size, unit), lost), (-size, won), (edge, True))
-    branches, (rises, falls) = [], _walls(job, z, edge)
-    if rises or falls:
-        fallen = sp.Min(value, *(sp.Piecewise(wall, (FAR, True)) for wall in falls))
-        risen = sp.Max(fallen, *(sp.Piecewise(wall, (-FAR, True)) for wall in rises))
-        branches.append((risen, sp.Or(*(holds for _, holds in rises + falls))))
-    if job.fit.margins.is_shaped:
-        (has_arrived, is_broken, is_late), inside = _standing(job, z, k), ~(lost | won | clamped)
-        branches.append((sp.Max(edge, 1 / FAR), inside & (is_broken | is_late)))
-        branches.append((sp.Min(edge, 0), inside if k == job.horizon else inside & has_arrived))
-    value = sp.Piecewise(*branches, (value, True))
-    if (is_stuck := _past_dead_end(job, z, k)) == sp.false:
-        return value
-    stranded = sp.Piecewise(
-        (value, value > 0), (sp.Max(sp.Min(-value, job.fit.diameter), unit), True)
+def _cost(read: _Reader, entries: np.ndarray) -> sp.Expr:
+    job, (has_arrived, is_broken, _) = read.job, read.standing
+    margins = table_data(job.grid, entries.imag.clip(-1e30, 1e30))
+    margin = read.named(reader(margins, "", "margin")(*read.z))
+    is_saved = any_of(
+        all_of([is_behind, apply("le", value, 0)])
+        for is_behind, value in read.walls(margin, "falls")
     )
-    return sp.Piecewise((stranded, is_stuck), (value, True))
+    is_walled_off = any_of(
+        all_of([is_behind, apply("lt", 0, value)])
+        for is_behind, value in read.walls(margin, "rises")
+    )
+    is_infeasible = apply("lt", 0 if job.scheme.interpolates else Fraction(1, 2), margin)
+    is_lost = any_of([all_of([is_infeasible, negated(is_saved)]), is_walled_off])
+    has_left = read.is_beyond(Outside.UNSAFE)
+    is_lost = all_of([is_lost, negated(read.is_last)])
+    is_lost = any_of([is_lost, is_broken, has_left, read.is_stranded])
+    going_on = apply(
+        "select", is_lost, read.named(sp.oo), read.named(_blended_cost(job, entries, read.z))
+    )
+    return read.formula(apply("select", all_of([has_arrived, negated(has_left)]), 0, going_on))
 
 
-def _standing(job: Job, z: list[sp.Expr], k: int) -> list[sp.Basic]:
-    """Return the fields of a Standing, which have the last word on a value's sign."""
-    rules = standing_of(job.program, ONE if k == job.horizon else ZERO)
-    return _conditions(job, list(rules), z, k)
-
-
-def _conditions(
-    job: Job, truths: list[Node], z: list[sp.Expr], k: int, turns: bool = True
-) -> list[sp.Basic]:
-    """Return the truths at z. If it `turns`, each angle is first put in the grid's turn."""
-    known = {var("k"): const(k)}
-    known |= {var("p", i): _exact(value) for i, value in enumerate(job.parameters)}
-    for kind, values in job.probe.geometry.items():
-        known |= {var(kind, i): _exact(value) for i, value in enumerate(values)}
-    coordinates = [var("x", i) for i in range(len(z))]
-    plain = {var("z", i): x for i, x in enumerate(coordinates)}
-    turned = in_grid_turn(truths, coordinates) if turns else substitute(truths, plain)
-    symbols: dict[Node, sp.Basic] = dict(zip(coordinates, z, strict=True))
-    for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
-        symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
-    return as_sympy(substitute(turned, known), symbols, as_truths=True)
+def _value(read: _Reader, entries: np.ndarray) -> sp.Expr:
+    job = read.job
+    is_unsafe, is_safe, is_clamped = map(
+        read.is_beyond, (Outside.UNSAFE, Outside.SAFE, Outside.CLAMP)
+    )
+    if job.scheme.proves:
+        entries, is_unsafe = _proved_won(job, entries), any_of([is_unsafe, is_clamped])
+    elif job.program.sets and not job.scheme.interpolates:
+        entries = np.minimum(entries, 1) - job.scheme.levels[0]  # which makes them signed
+    edge = read.named(Table(job.grid, entries)(*read.z))
+    value = stated_value(edge, is_unsafe, is_safe, ONE, read.unit, read.diameter)
+    value = read.past_walls(edge, value)
+    value = apply(
+        "select", read.is_stranded, stranded_value(value, read.unit, read.diameter), value
+    )
+    if job.fit.margins.is_shaped:
+        within = signed_value(edge, *read.standing, read.is_last)
+        value = apply("select", any_of([is_unsafe, is_safe, is_clamped]), value, within)
+    return read.formula(value)
 
 
 def _exact(number: float) -> Node:
     return const(Fraction(repr(float(number))))
-
-
-def _walls(job: Job, z: list[sp.Expr], edge: sp.Expr) -> tuple[list[Branch], list[Branch]]:
-    """Where the value rises behind a wall, and where it falls, as in past_walls of task.h."""
-    rises: list[Branch] = []
-    falls: list[Branch] = []
-    for i, side in itertools.product(job.mesh.order, (0, 1)):
-        axis, walls = job.grid.axes[i], job.fit.margins.walls
-        past = z[i] - axis.hi if side else axis.lo - z[i]
-        is_past, cells = z[i] > axis.hi if side else z[i] < axis.lo, past / axis.spacing
-        if (i, side, "rises") in walls:
-            level, slope = map(float, walls[i, side, "rises"])
-            holds = is_past & (edge >= level - slope / 64)
-            holds &= edge > 0 if (i, side, "falls") in walls else sp.true
-            rises.append((sp.Min(edge + slope * cells, sp.Max(edge, WALL_DEPTH * slope)), holds))
-        if (i, side, "falls") in walls:
-            level, slope = map(float, walls[i, side, "falls"])
-            ruled_out = sp.Or(_beyond(job, z, Outside.UNSAFE), *(holds for _, holds in rises))
-            holds = is_past & (edge <= level - slope / 64) & ~ruled_out
-            falls.append((sp.Max(edge + slope * cells, sp.Min(edge, WALL_DEPTH * slope)), holds))
-    return rises, falls
 
 
 def state_symbols(program: Program, given: object) -> list[sp.Basic]:
@@ -189,10 +240,6 @@ def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
     return formula
 
 
-def _beyond(job: Job, z: list[sp.Expr], rule: Outside) -> sp.Basic:
-    return _conditions(job, [is_beyond(faces_of(job.grid, job.rules), rule)], z, 0, False)[0]
-
-
 def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
     """Return the cost as constrained_cost in point_lookup.h reads it."""
     is_feasible, cost = entries.imag <= 0, Table(job.grid, entries.real)(*z)
@@ -206,23 +253,6 @@ def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
     if job.fit.undiscounted.is_undiscounted:
         return blend
     return sp.Piecewise((sp.Max(cost, blend), share > 0), (cost, True))
-
-
-def _past_dead_end(job: Job, z: list[sp.Expr], k: int) -> sp.Basic:
-    """As in formulas.h."""
-    truth = job.program.graphs.admissible.truth
-    if k == job.horizon or job.scheme.proves or not truth.depends_on("z"):
-        return sp.false
-
-    def at(kind: str, row: np.ndarray) -> dict[Node, Node]:
-        return {var(kind, i): _exact(number) for i, number in enumerate(row)}
-
-    pairs = [at("u", u) | at("w", w) for u in job.controls for w in job.disturbances]
-    truths = _conditions(job, [substitute([truth], pair)[0] for pair in pairs], z, k)
-    count = len(job.disturbances)
-    is_stuck = ~sp.Or(*(sp.And(*truths[i : i + count]) for i in range(0, len(truths), count)))
-    has_arrived, _, _ = _standing(job, z, k)
-    return _beyond(job, z, Outside.CLAMP) & ~_beyond(job, z, Outside.SAFE) & is_stuck & ~has_arrived
 
 
 def _proved_won(job: Job, verdicts: np.ndarray) -> np.ndarray:

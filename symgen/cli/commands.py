@@ -74,7 +74,7 @@ def generate(arguments: Namespace) -> None:
     kernel = options.get("scheme", "linear"), options.get("dtype", "float32")
     engine = engine_of(model["problem"], *kernel)
     if engine.program.objective is MINIMIZE and options.get("outside", "clamp") != "clamp":
-        engine = engine.constrained
+        engine = engine.changed(is_constrained=True)
     name = arguments.name or f"{arguments.model.stem.replace('-', '_').replace(' ', '_')}_solver"
     folder = arguments.output or Path(name)
     write_package(engine, derivation_of(model["problem"]).original, folder, name)

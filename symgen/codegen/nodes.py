@@ -219,8 +219,8 @@ def node_context(
         cells = backup.text(plan.shift, Stage(planes, True))
         backup.loops[planes].paired.append(f"shift_by(&s, block, {cells})")
     told = {f"position[{axis}]": position for axis, position in enumerate(along)}
-    told |= {"search.step.stage": step.cost} if program.is_cost else {}
-    if program.is_cost or step.discount is not ONE:
+    told |= {"search.step.stage": step.cost} if step.has_stage else {}
+    if step.has_stage or step.discount is not ONE:
         told["search.step.discount"] = step.discount
     told |= {f"search.step.{name}": node for name, node in zip(BETWEEN, plan.between, strict=False)}
     backup.loops[-1].paired += [f"{to} = {backup.text(n, innermost)}" for to, n in told.items()]
@@ -256,8 +256,7 @@ def node_context(
             "HAS_STEMS": int(plan.has_stems),
             **_memo_sizes(plan.memo, len(layout.order)),
             "AFFINE_AXES": bin(sum(1 << depth for depth in affine)),
-            "COSTS": int(program.is_cost),
-            "SCALED_SETS": int(not program.is_cost and step.discount is not ONE),
+            "SCALED_SETS": int(not step.has_stage and step.discount is not ONE),
             "DISCOUNT_VARIES": int(step.discount.depends_on("z", "u", "w", "reply", "cell")),
             "NUMBERS_REPLIES": int(backup.numbers_replies),
             "EXPECTATION": int(program.weights is not None),

@@ -86,7 +86,7 @@ def named(program: Program, name: str) -> Context:
     return {
         "name": name,
         "prefix": name.upper(),
-        "is_cost": program.is_minimize,
+        "decides": program.objective.decides,
     }
 
 
@@ -162,12 +162,6 @@ def _legend(program: Program) -> list[tuple[str, list[str]]]:
 
 
 def _meaning(program: Program, scheme: Scheme) -> str:
-    if program.is_chance:
-        return f"{program.at_least} less the probability of winning."
-    if program.is_cost:
-        return "The cost from step k on, or INFINITY where the constraints cannot be kept."
-    return (
-        "0 is proved won, 1 undecided and 2 proved lost."
-        if scheme.proves
-        else "At most 0 is a win."
-    )
+    if scheme.proves:
+        return "0 is proved won, 1 undecided and 2 proved lost."
+    return program.objective.meaning.format(at_least=program.at_least)

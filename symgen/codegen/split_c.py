@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..ir.joins import SUM
 from ..ir.program import Program
 from .plain_c import Solved, Unit, named, unit_of
 from .resources import render
@@ -47,6 +48,7 @@ def joined_unit(
         **named(program, name),
         units=[_scoped(unit.code, f"{name}_part{i}") for i, unit in units.items()],
         parts=[{"name": f"{name}_part{i}", "x": x, "u": u} for i, x, u in places],
+        is_sum=program.objective.split is SUM,
         resting=resting.tolist(),
         left_out=[f"chosen[{i}] = proposed[{i}]" for i in range(count) if i not in taken],
         limits=limits,

@@ -101,6 +101,8 @@ SMALL_TABLE = 10**5  # a table of distances with more nodes is cut off, for spee
 FARTHEST = 24  # where it is cut off
 WALL_DISTANCE = 1.5  # a boundary this near a face of the grid is a wall
 WALL_SAMPLES = 128  # on each face
+WALL_ROOM = 64  # an edge this part of a cell short of a wall still lies on it
+FACE_ROOM = 10**6  # a state that is past a face by this part of the axis is only rounded off it
 WALL_DEPTH = 16  # a value changes this far behind a wall, so that it can settle
 LEAST_JUMP = 0.5  # of a step at a guard; a smaller one is lost in interpolation anyway
 MOST_GUARDS = 16  # each takes a backup of its own
@@ -197,17 +199,11 @@ PART_OF_TURN = 0.75  # an angle that needs more gets the whole turn
 FEATURE_CELLS = 2  # across a target, a passage or an obstacle, so that some cell is wholly in it
 SMALL_COST = 1e-3  # of its mean on the box: the error of a cost of 0 is a share of this
 MOST_MODES = 64  # an axis that takes more values is continuous
-ROUND_PLAYS = 120  # the least in each round, and a quarter of that for a cost
-TOLERABLE_ERROR = 0.04, 0.15  # by default, of a cost and of a risk that would take long to mend
-SPARE_WORK = (
-    5e8,
-    1.2e9,
-)  # the most for a solve after that, and if the error would still be warned of
+ROUND_PLAYS, COST_ROUND_PLAYS = 120, 30  # the least in each round: each play shows a cost
+TOLERABLE_COST, TOLERABLE_RISK = 0.04, 0.15  # by default, errors that would take long to mend
+SPARE_WORK = 5e8, 1.2e9  # the most for a solve after that, and if it would still be warned of
 MOST_GROWTH = 8  # of the nodes in one round, so that little work is wasted beyond the goal
 MOST_WASTE = 6  # if so many times the nodes gain less than LEAST_GAIN, refining does not help
 MOST_ROUNDS = 40  # for a box that has to grow without end
-FEW_INPUTS, MOST_INPUTS = (
-    300,
-    40_000,
-)  # of a player: more grow in smaller steps, or not at all
+FEW_INPUTS, MOST_INPUTS = 300, 40_000  # of a player: more grow in smaller steps, or not at all
 LONG_SEARCH = 60  # seconds: a search that will take longer says so

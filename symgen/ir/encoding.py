@@ -187,7 +187,7 @@ def _signatures(program: Program) -> dict[str, tuple[int, str]]:
     signatures = dict.fromkeys(program.regions, (2, "z span p k gain sink lift"))
     optional = {
         "comparisons": (program.regions, 2 * len(graphs.comparisons), "z span p k"),
-        "cost": (program.is_cost, 3, "z u w p k"),
+        "cost": (program.objective.costs, 3, "z u w p k"),
         "offered": (program.limits_inputs, 2, "z u w p k extent unit diameter"),
         "chances": (graphs.chances, len(program.probabilities or ()), "z u p k"),
         "scale": (graphs.growth, 1, "x p"),

@@ -31,7 +31,7 @@ def check_bounded_noise(program: Program, unsafe_axes: Iterable[int] = ()) -> No
         return
     graphs, inputs = program.graphs, program.disturbances
     used = set(graphs.admissible.truth.uses)
-    if not program.is_chance:
+    if math.isinf(program.objective.limits[1]):  # no chance of a loss is small enough
         sets = (graphs.allowed.truth, graphs.final.truth)
         used |= influences(graphs, [*sets, *(var("z", i) for i in unsafe_axes)])
     for column, law in laws_of(inputs, program.defaults).items():

@@ -310,7 +310,6 @@ STRUCTS = {
             Field(INDEX, "steps", "that each play has taken at the end"),
             Field(INDEX, "most_steps", "of all plays together; those after that are void"),
             Field(INDEX, "horizon", "or -1 at a fixed point"),
-            Field("int", "is_cost"),
             Field(DOUBLES, "replies", "the listed disturbances, and then some between them"),
             Field(INDEX, "reply_count", "under noise: the true draws for each opponent's reply"),
             Field("const Setup *", "opposed", "under noise: with all of those replies; or NULL"),

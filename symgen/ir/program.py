@@ -10,8 +10,8 @@ from ..common.concurrency import cached_property, kept_on_first
 from ..common.laws import Law
 from ..common.numbers import name_of
 from ..errors import ModelError
-from .graph import Node, substitute, var
-from .graphs import EVERYWHERE, NOWHERE, Graphs, Region
+from .graph import ONE, Node, substitute, var
+from .graphs import EVERYWHERE, NOWHERE, Cost, Graphs, Region
 from .objective_kinds import ObjectiveKind
 from .reflection import Reflection
 from .ties import settle_ties
@@ -158,9 +158,14 @@ class Program:
         return self.objective.joins == "max"
 
     @property
-    def is_minimize(self) -> bool:
-        """A cost as users see one. A Chance is a cost only to the recursion."""
-        return self.is_cost and not self.is_chance
+    def paid(self) -> Cost | None:
+        """The cost that a play pays. It is None if a play only wins or loses, as under Chance."""
+        return None if self.objective.decides else self.settled("float64").graphs.cost
+
+    @property
+    def discount(self) -> Node:
+        """What a step toward a fixed point multiplies the next value by."""
+        return self.graphs.step_discount if self.is_cost else ONE
 
     @property
     def averages_noise(self) -> bool:
@@ -209,6 +214,12 @@ class Program:
     def constrained(self) -> "Program":
         """The same cost, with constraints that hold everywhere if it has none."""
         return self if self.is_constrained else replace(self, is_constrained=True)
+
+    def under_rules(self, faces: tuple[tuple[int, ...], ...]) -> dict[str, object]:
+        """Return the fields that change if some faces of the grid have these rules."""
+        if self.is_chance:
+            return {"faces": faces * any(map(any, faces))}
+        return {"is_constrained": True} if self.is_cost else {}
 
     @property
     def has_goal(self) -> bool:

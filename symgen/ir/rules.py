@@ -7,12 +7,11 @@ from collections.abc import Iterable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
+from ..common.constants import FACE_ROOM
 from .graph import ONE, ZERO, Node, apply, var
 from .graphs import Graphs
 from .interface import Outside
 from .objective_kinds import ObjectiveKind
-
-FACE_ROOM = 10**6  # a state that is past a face by this part of the axis is only rounded off it
 
 
 class Standing(NamedTuple):

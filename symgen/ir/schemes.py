@@ -44,7 +44,7 @@ class Scheme:
 
     def value_scale(self, program: Program) -> Node:
         """The value at x over that at rho(x). Counts and verdicts have no units."""
-        has_units = program.is_cost or self.interpolates
+        has_units = program.paid or self.interpolates
         return program.graphs.scale if has_units else ONE
 
     def check_program(self, program: Program) -> None:

@@ -12,7 +12,7 @@ from ..ir.program import Inputs, Original, Program, TableForm, needs_margin
 from ..ir.ties import settle_ties
 from ..model.attitudes import constraints
 from ..model.inputs import Factor, InputSet
-from ..model.objectives import Minimize, Objective
+from ..model.objectives import Objective
 from ..model.shortening import check_operations
 from ..model.statement import Statement
 from ..model.step_graphs import Bindings, bind
@@ -80,13 +80,12 @@ def compose(
         facts=trust.facts(statement),
         doubts=tuple(trust.doubts(statement, invariance)),
         tables=tuple(TableForm(table.label, table.data.periods) for table in statement.tables),
-        needs_horizon=isinstance(objective, Minimize)
-        and (objective.final is not None or objective.terminal.has(sp.oo)),
+        needs_horizon=objective._needs_horizon,
         is_numeric=frame.is_numeric,
         needs_listed=any(claim.needs_listed for claim in invariance),
         at_least=statement.at_least,
     )
-    has_sets = objective._kind.is_cost and "allowed" in parts
+    has_sets = program.paid and "allowed" in parts
     return program.constrained if has_sets and needs_margin(program) else program
 
 
@@ -185,8 +184,7 @@ def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basi
         if factor.spread is not None:
             name = f"the scale {factor.spread} of the distribution of {factor.symbols[0]}"
             yield f"{name} must not be negative", factor.spread >= 0
-    if isinstance(objective, Minimize) and objective.discount.free_symbols <= set(
-        system.parameters
-    ):
-        discount = objective.discount
-        yield f"the discount {discount} must be between 0 and 1", (discount >= 0) & (discount <= 1)
+    for role, discount, _ in objective.parts():
+        if role == "discount" and discount.free_symbols <= set(system.parameters):
+            is_valid = (discount >= 0) & (discount <= 1)
+            yield f"the discount {discount} must be between 0 and 1", is_valid

@@ -20,7 +20,8 @@ from .recursion import growth, step_cost
 
 def has_passage(program: Program) -> bool:
     has_substeps = bool(program.sets and program.graphs.between)
-    return has_substeps or program.is_constrained or program.limits_inputs or program.is_peak
+    is_limited = program.is_constrained or program.limits_inputs
+    return has_substeps or is_limited or program.objective.passage(program.graphs) is not None
 
 
 def truths_between(program: Program) -> tuple[Node, Node]:
@@ -43,8 +44,8 @@ def penalties_between(
         is_defined = apply("positive", apply("abs", value) + 1)
         return apply("select", is_defined, value, var("unit")) if value.uses else value
 
-    if program.is_peak:
-        return program.graphs.cost.stage, FAR
+    if (least := program.objective.passage(program.graphs)) is not None:
+        return least, FAR
     passage, arrival = -FAR, FAR
     if program.limits_inputs:
         passage = penalty(*program.graphs.admissible)
@@ -52,10 +53,11 @@ def penalties_between(
         # What cannot happen breaks no constraint.
         arrival = apply("select", apply("positive", step_cost(program, scheme)[2]), FAR, passage)
     looks = _sets_between(program, penalty)
-    if not program.is_cost:
+    if program.is_constrained:
+        looks.append(_at_successor(program, penalty))
+    else:
         scaled = zip(growth(program, scheme), looks, strict=False)
         looks = [(_times(f, allowed), goal and _times(f, goal)) for f, (allowed, goal) in scaled]
-    looks += [_at_successor(program, penalty)] if program.is_constrained else []
     for allowed, goal in looks:
         passage = apply("max", passage, allowed)
         arrival = arrival if goal is None else apply("min", arrival, apply("max", passage, goal))

@@ -38,6 +38,7 @@ class Recursion:
     finish: Node = var("best")  # noqa: RUF009
     chance: Node = ONE  # of the pair's disturbance, if the layout averages over those
     last_sets: tuple[Node, ...] = ()  # of a constrained cost: the margins that its last layer needs
+    has_stage: bool = False  # a step adds its cost to the next value, and does not only scale that
 
 
 def recursion(program: Program, scheme: Scheme, layout: Layout, dtype: str) -> Recursion:
@@ -52,14 +53,14 @@ def recursion(program: Program, scheme: Scheme, layout: Layout, dtype: str) -> R
     # If the winning set only shrinks or only grows, the last value bounds the new one. That saves
     # evaluating the set, and lets the search over inputs stop sooner. A read that can overshoot
     # would have its errors kept for good, so it does without.
-    own = var("own") if program.is_monotone and scheme.is_monotone else None
-    terminal, floor, ceiling = program.objective.bounds(graphs, margins, own)
+    last = var("own") if program.is_monotone and scheme.is_monotone else None
+    terminal, floor, ceiling = program.objective.bounds(graphs, margins, last)
     stage, discount, chance = step_cost(program, scheme)
     step = Recursion(terminal, positions, floor, ceiling, chance * stage, chance * discount)
     if layout.averages:
         step = replace(step, cost=stage, discount=discount, chance=chance)
     if program.is_cost:
-        step = replace(step, finish=_with_haste(program, dtype))
+        step = replace(step, finish=_with_haste(program, dtype), has_stage=True)
     if program.is_constrained:
         return replace(step, last_sets=tuple(margins.values()))
     if program.is_chance:

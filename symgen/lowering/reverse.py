@@ -23,11 +23,11 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 
 
 def as_sympy(
-    roots: Sequence[Node], bindings: Mapping[Node, sp.Basic], as_truths: bool = False
+    roots: Sequence[Node], bindings: Mapping[Node, sp.Basic], undefined_is_zero: bool = False
 ) -> list[sp.Basic]:
-    """`bindings` has the symbol of each variable, and the function that reads each table.
+    """Return the roots as expressions.
 
-    `as_truths` gives Booleans, within which what is undefined counts as 0.
+    `bindings` has the symbol of each variable, and the function that reads each table.
     """
     known: dict[Node, sp.Basic] = dict(bindings)
 
@@ -57,8 +57,8 @@ def as_sympy(
             known[node] = (sp.And if node.op == "min" else sp.Or)(*map(truth, node.args))
         elif node.op == "select":
             condition, yes, no = node.args
-            rest = [] if no is UNDEFINED and not as_truths else [(number(no), True)]
+            rest = [] if no is UNDEFINED and not undefined_is_zero else [(number(no), True)]
             known[node] = sp.Piecewise((number(yes), truth(condition)), *rest)
         else:
             known[node] = _FUNCTIONS[node.op](*map(number, node.args))
-    return list(map(truth if as_truths else number, roots))
+    return list(map(number, roots))

@@ -59,10 +59,8 @@ def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
 
 
 def uncertifiable(statement: Statement, frame: Frame, invariance: Invariance) -> str:
-    if statement.at_least is not None:
-        return "it decides sets (Stay, Avoid and Reach) under bounded noise, not a Chance"
-    if statement.objective._kind.is_cost:
-        return "it decides sets (Stay, Avoid and Reach), not costs"
+    if statement.kind.uncertifiable:
+        return statement.kind.uncertifiable
     if frame.is_numeric:
         return "it needs a moving frame in closed form, and this one is solved for numerically"
     if statement.system.attitudes:

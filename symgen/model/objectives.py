@@ -13,7 +13,7 @@ import sympy as sp
 from ..common.documented import Documented
 from ..common.numbers import as_float
 from ..errors import ModelError, shown
-from ..ir.objective_kinds import MINIMIZE, PEAK, REACH, STAY, ObjectiveKind
+from ..ir.objective_kinds import CHANCE, MINIMIZE, PEAK, REACH, STAY, ObjectiveKind
 from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
 from .infinite_costs import finite_part
 from .probabilities import as_probabilities
@@ -63,11 +63,14 @@ class Objective(metaclass=Documented):
     probabilities: tuple[float | sp.Expr, ...] | None = None
 
     def valued_parts(self) -> dict[Part, sp.Expr]:
-        """The formulas that the value is made of: the scalar sets, or a cost's finite parts."""
-        if not self._kind.is_cost:
-            return {p: p.formula for p in self.parts() if isinstance(p.formula, sp.Expr)}
-        costs = (part for part in self.parts() if part.is_paid)
-        return {p: sp.Piecewise(finite_part(p.formula, p.title), (0, True)) for p in costs}
+        """Return the formulas that the value is made of: a cost's finite parts, or scalar sets."""
+        if costs := [part for part in self.parts() if part.is_paid]:
+            return {p: sp.Piecewise(finite_part(p.formula, p.title), (0, True)) for p in costs}
+        return {p: p.formula for p in self.parts() if isinstance(p.formula, sp.Expr)}
+
+    @property
+    def _needs_horizon(self) -> bool:
+        return False
 
     def parts(self) -> list[Part]:
         return [
@@ -223,6 +226,10 @@ class Minimize(Objective):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, read(given, _TITLES[name]))
 
+    @property
+    def _needs_horizon(self) -> bool:
+        return self.final is not None or self.terminal.has(sp.oo)
+
 
 @dataclass(frozen=True)
 class Peak(Objective):
@@ -261,6 +268,7 @@ class Chance(metaclass=Documented):
 
     objective: Stay | Avoid | Reach
     at_least: float = 0.5
+    _kind = CHANCE
 
     def __post_init__(self) -> None:
         if not isinstance(self.objective, Stay | Avoid | Reach):

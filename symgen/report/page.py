@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.files import atomically
+from ..common.files import saving
 from ..common.options import PathLike
 from ..errors import SymgenError
 from .view import COMPUTED, View
@@ -48,7 +48,7 @@ def write(view: View, path: PathLike) -> None:
         sliders=[{"steps": stops, "currentvalue": {"prefix": "k = "}, "pad": {"t": 40}}],
     )
     try:
-        with atomically(Path(path).expanduser()) as temporary:
+        with saving(Path(path).expanduser()) as temporary:
             figure.write_html(temporary, include_plotlyjs=True, auto_play=False)
     except OSError as error:
         raise SymgenError(f"the page cannot be written to {path}: {error.strerror}") from error

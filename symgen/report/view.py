@@ -32,9 +32,10 @@ class View:
         layers: np.ndarray | LazyValues,
         axes: object,
         at: object,
-        count: int,
+        count: int | None,
         k: int = 0,
     ) -> None:
+        """At most `count` axes are shown. None stands for as many as can be drawn."""
         self.program, self.mesh, self.scheme = job.program, job.mesh, job.scheme
         self.grid, self.horizon, self.layers = job.grid, job.horizon, layers
         if not isinstance(at, Mapping | None):
@@ -47,6 +48,7 @@ class View:
         if not rest:
             raise ModelError("a picture needs an axis that is not fixed by at=")
         self.is_set, self.at_least = not self.program.is_cost, self.program.at_least
+        count = count or (3 if self.is_set else 2)
         contours = Contours(self._slice(k, self.held), self.scheme.levels * self.is_set, rest)
         if axes is None:
             # Modes are better shown side by side than along an axis.

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from ..common.constants import ACCURACY, CHANCE_ACCURACY
 from ..common.grid import Around
 from ..common.numbers import as_float
 from ..common.options import ParameterValues
@@ -134,7 +133,7 @@ def checked_accuracy(engine: Engine, accuracy: object) -> float:
             "with a number of nodes for each axis. Let a linear solve choose one to start from"
         )
     if accuracy is None:
-        return CHANCE_ACCURACY if engine.program.is_chance else ACCURACY
+        return engine.program.objective.accuracy
     if not 0 < (share := as_float(accuracy, "accuracy")) < 1:
         raise ModelError(
             f"accuracy is a share between 0 and 1, such as 0.02, not {shown(accuracy)}"

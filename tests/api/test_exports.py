@@ -41,7 +41,7 @@ def check_in_c(solution, states, folder, *commands):
     (folder / "main.c").write_text(DRIVER)
     best, value = solution.control(states), solution.value(states)
     proposed = np.nan_to_num(np.roll(best, 1, axis=0)) * np.linspace(0.5, 1.2, len(best))[:, None]
-    is_set = solution._solved.plant.program.is_chance or not solution._solved.plant.program.is_cost
+    is_set = solution._solved.plant.program.objective.decides
     filtered = solution.filter(states, proposed) if is_set else best * np.nan
     wanted = np.c_[value, value <= 0 if is_set else np.isfinite(value), best, filtered]
     for command in commands or [["cc", "-std=c99"]]:

@@ -39,7 +39,7 @@ def solved_of(queries: Evaluator) -> Solved:
     check_memory(
         12 * len(table) * job.mesh.nbytes, "the text of this export", "Solve with keep='first'."
     )
-    if not job.program.is_minimize:
+    if job.program.objective.decides:
         queries.limit_controls()  # only a filter needs them, and their hull may be large
     setup = dict(kernel_of(job).fields)
     if "padded" in setup:

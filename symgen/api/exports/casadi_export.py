@@ -7,9 +7,10 @@ import numpy as np
 from ...common.constants import WALL_DEPTH
 from ...common.table_data import table_data
 from ...errors import ModelError
-from ...ir.graph import FAR, ZERO
+from ...ir.graph import FAR, ZERO, var
 from ...ir.interface import Question
 from ...ir.libraries import Casadi, Traced
+from ...ir.reading import stopped_value
 from ...ir.risks import standing_of
 from ...runtime.queries.evaluator import Evaluator
 from ...runtime.setup.job import Job
@@ -61,9 +62,10 @@ def in_casadi(queries: Evaluator, k: int) -> Traced:
     value, rho = spline(point), casadi.vertsplit(rho)
     if job.program.stops:
         constants, best = job.probe.constants | job.probe.geometry, job.program.value_of(0.0)
-        rules, point = standing_of(job.program, ZERO), constants | {"k": [float(k)]}
-        has_arrived, is_broken, _ = library.evaluate(rules, {"z": rho}, point)
-        value = library.do_select(is_broken, best + 1, library.do_select(has_arrived, best, value))
+        has_arrived, is_broken, _ = standing_of(job.program, ZERO)
+        root = stopped_value(var("held"), has_arrived, is_broken)
+        point = {"z": rho, "held": [value - best]}
+        value = best + library.evaluate([root], point, constants | {"k": [float(k)]})[0]
     value = unless_invalid(job, library, casadi.vertsplit(state), rho, factor * value)
     function = casadi.Function("value", [state], [value], ["x"], ["value"])
     function.distance = float(bound)

@@ -60,8 +60,7 @@ class Parts:
     @cached_property
     def claims(self) -> list[Claim]:
         """They follow from the symbols that the formulas read."""
-        is_sum, claims = self.program.is_minimize, []
-        joined = "sum" if is_sum else "product" if self.program.is_chance else "conjunction"
+        joined, claims = self.program.objective.split.name, []
         if self.states[1:]:
             listed = ", ".join(f"({names(state)})" for state in self.states)
             detail = f"the objective is a {joined} over parts with their own controls"
@@ -101,8 +100,7 @@ class Parts:
 
     def solver(self, scheme: str, dtype: DTypeLike) -> SplitSolver:
         chosen, statement = scheme_named(scheme), self.statement
-        if self.program.is_chance:
-            chosen.check_program(self.program)
+        chosen.check(self.program.objective.uncertifiable)
         solvers = [
             self.firsts[source].solver(scheme, dtype, self._names(source, renaming))
             for source, renaming in self.twins

@@ -1,6 +1,5 @@
 """The exports of the parts, joined as their values are."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 
@@ -10,6 +9,7 @@ import sympy as sp
 from ...codegen.plain_c import c_files
 from ...codegen.split_c import joined_unit
 from ...errors import ModelError
+from ...ir.joins import Operators
 from ...ir.libraries import Casadi, Jax, Traced
 from ...model.expressions import readers, replaced
 from ...model.lookup import reader
@@ -20,17 +20,14 @@ from ..exports.jax_export import as_state, in_jax
 from ..value_formula import state_symbols, value_formula
 
 
-def _joined(
-    plant: JoinedPlant,
-    values: Sequence[Traced],
-    largest: Callable[..., Traced],
-    is_won: Callable[[Traced], Traced],
-) -> Traced:
-    """`is_won` turns the value of a part that has no noise into its probability."""
-    if (level := plant.program.at_least) is None:
-        return sum(values) if plant.program.is_cost else largest(*values)
-    pairs = zip(plant.parts, values, strict=True)
-    return level - math.prod(level - v if p.program.is_chance else is_won(v) for p, v in pairs)
+def _joined(plant: JoinedPlant, values: Sequence[Traced], operators: Operators) -> Traced:
+    return plant.program.objective.split.value(values, plant.levels, operators)
+
+
+def _has_certain_part(plant: JoinedPlant) -> bool:
+    """Return whether some part of a Chance has no noise."""
+    whole, parts = plant.levels
+    return whole is not None and None in parts
 
 
 def as_formula(plant: JoinedPlant, k: int, state: object) -> sp.Expr:
@@ -47,25 +44,25 @@ def as_formula(plant: JoinedPlant, k: int, state: object) -> sp.Expr:
         )
         for i, value in enumerate(values)
     ]
-    return _joined(plant, values, largest, lambda value: sp.Piecewise((1, value <= 0), (0, True)))
+    operators = Operators(largest, lambda value: sp.Piecewise((1, value <= 0), (0, True)))
+    return _joined(plant, values, operators)
 
 
 def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Traced], Traced]:
     parts, jax = [in_jax(part, k) for part in plant.parts], Jax()
+    operators = Operators(lambda *terms: reduce(jax.np.maximum, terms), lambda v: (v <= 0) + 0 * v)
 
     def value(x: Traced) -> Traced:
         x = as_state(jax, x, len(plant.program.state))
         values = [part(x[np.array(at.x)]) for part, at in zip(parts, plant.places, strict=True)]
-        return _joined(
-            plant, values, lambda *terms: reduce(jax.np.maximum, terms), lambda v: (v <= 0) + 0 * v
-        )
+        return _joined(plant, values, operators)
 
     return value
 
 
 def joined_casadi(plant: JoinedPlant, k: int) -> Traced:
     """The largest of the values is smoothed over their distance, and only upward."""
-    if plant.program.is_chance and not all(part.program.is_chance for part in plant.parts):
+    if _has_certain_part(plant):
         raise ModelError(
             "to_casadi needs a smooth value, and the probability of a part with no noise is 0 or "
             "1. Export each of solution.parts"
@@ -78,18 +75,15 @@ def joined_casadi(plant: JoinedPlant, k: int) -> Traced:
         return width * casadi.logsumexp(casadi.vertcat(*terms) / width)
 
     values = [part(x[at.x]) for part, at in zip(parts, plant.places, strict=True)]
-    function = casadi.Function(
-        "value", [x], [_joined(plant, values, largest, lambda value: value <= 0)], ["x"], ["value"]
-    )
-    function.distance = (
-        sum(distances) if plant.program.is_cost else width * (1 + math.log(len(parts)))
-    )
+    joined = _joined(plant, values, Operators(largest, lambda value: value <= 0))
+    function = casadi.Function("value", [x], [joined], ["x"], ["value"])
+    function.distance = plant.program.objective.split.distance(distances, width)
     return function
 
 
 def joined_c(plant: JoinedPlant, name: str, error: float | None) -> dict[str, str]:
     parts, program = plant.parts, plant.program
-    if program.is_chance and (parts[1:] or not parts[0].program.is_chance):
+    if _has_certain_part(plant) or (program.at_least and parts[1:]):
         raise ModelError(
             "to_c cannot share out the risk of a Chance among parts; export each of solution.parts"
         )

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ...errors import shown
+from ...ir.joins import Join
 from ..action import GroupAction
 from ..expressions import names, variables
-from ..objectives import Minimize, Objective, Reach
+from ..objectives import Objective
 from ..system import System
 from .terms import Term, terms_of
 
@@ -29,19 +30,17 @@ class Bundle:
 
 
 class Grouping:
-    def __init__(
-        self, system: System, objective: Objective, is_chance: bool, symmetry: object
-    ) -> None:
+    def __init__(self, system: System, objective: Objective, join: Join, symmetry: object) -> None:
         self.system, self.objective, self.symmetry = system, objective, symmetry
         self.terms, self.known = terms_of(system, objective), {*system.state, *system.inputs}
         self.needs = self._needs()
         # What two parts cannot share, and why.
         self.owned = {u: f"the control {u} acts on both %s" for u in system.controls.symbols}
-        is_sum, laws = isinstance(objective, Minimize), system.disturbances.laws
         for w in system.disturbances.symbols:
-            if is_chance and w in laws:
+            is_random = w in system.disturbances.laws or objective.probabilities is not None
+            if is_random and not join.shares_noise:
                 self.owned[w] = f"the noise {w} acts on both %s, so they are not independent"
-            elif is_chance or (is_sum and w not in laws and objective.probabilities is None):
+            elif not (is_random or join.shares_opponent):
                 self.owned[w] = f"the opponent {w} acts on both %s, and must choose between them"
 
     def _needs(self) -> dict[sp.Expr, set[sp.Expr]]:
@@ -71,7 +70,7 @@ class Grouping:
 
     @property
     def _single_end(self) -> str:
-        if isinstance(self.objective, Reach):
+        if self.objective._kind.must_arrive:
             return "Reach does not split, as the parts must arrive at one time"
         has_end = getattr(self.objective, "until", None) is not None
         return "until= does not split, as the parts must stop at one time" * has_end

@@ -32,8 +32,9 @@ class Subproblem:
     @property
     def arguments(self) -> tuple[Any, ...]:
         """Of a Chance, a part that has no noise is won or lost."""
-        is_chance = self.at_least is not None and self.system.disturbances.laws
-        objective = Chance(self.objective, self.at_least or 1) if is_chance else self.objective
+        objective = self.objective
+        if self.at_least is not None and self.system.disturbances.laws:
+            objective = Chance(objective, self.at_least)
         return self.system, objective, self.symmetry, self.cross_section or None, None, self.mirrors
 
     @property
@@ -75,8 +76,9 @@ def split_of(
 ) -> Split:
     """The arguments are those of a Problem, and have been checked."""
     at_least = getattr(objective, "at_least", None)
+    join = objective._kind.split
     objective = objective if at_least is None else objective.objective
-    grouping = Grouping(system, objective, at_least is not None, symmetry)
+    grouping = Grouping(system, objective, join, symmetry)
     bundles = grouping.bundles()
     section = {} if cross_section is None else as_assignments(cross_section, "cross_section")
 

@@ -17,6 +17,8 @@ _JOINS: dict[type, dict[str, Any]] = {
     Minimize: {"stage": sp.Add, "terminal": sp.Add, "within": sp.And, "final": sp.And},
 }
 
+_OPTIONAL = {(Minimize, "within"), (Minimize, "final")}  # None means the same as true
+
 
 class Term(NamedTuple):
     """`role` and `step` say which formula it is from."""
@@ -97,6 +99,6 @@ def of_terms(
             changes[role] = tuple(kept(role, k, entry, join) for k, entry in enumerate(given))
         elif given is not None:
             changes[role] = kept(role, None, given, join)
-            if isinstance(objective, Minimize) and changes[role] == sp.true != given:
+            if changes[role] == sp.true != given and (type(objective), role) in _OPTIONAL:
                 changes[role] = None
     return replace(objective, **changes), kept("admissible", None, system.admissible, sp.And)  # type: ignore[type-var]

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.constants import COARSER, FITTING_WORK, FURTHER
+from ...common.constants import COARSER, FITTING_WORK
 from ..setup.job import Job
 from .effort import Effort
-from .misfits import Misfit, Panel, is_won
+from .misfits import Misfit
+from .panels import Panel
 from .variants import Side, coarsened, first_values
 from .work import LAYER_WORK, fitting_work, solve_work
 
@@ -30,10 +31,8 @@ def coarsening(panel: Panel, steps: int, effort: Effort, proved: np.ndarray) -> 
         return None
     outcomes = panel.change(panel.values, before)
     is_wrong, chosen = outcomes.is_wrong, outcomes.chosen
-    if panel.pointwise and not job.program.is_cost:
-        # The verdict must also last if the margin goes on changing as it has.
-        further = panel.values + FURTHER * (panel.values - before)
-        is_wrong = is_wrong | (is_won(job, further) != is_won(job, panel.values))[chosen]
+    if panel.pointwise:
+        is_wrong = is_wrong | panel.is_unsteady(before)[chosen]
     is_wrong = is_wrong & ~np.isin(chosen, proved) & panel.is_open[chosen]
     return panel.measure(replace(outcomes, is_wrong=is_wrong, gaps=-outcomes.gaps)).misfit
 

@@ -28,7 +28,7 @@ from .causes import (
 )
 from .estimate import Estimate, examine
 from .features import usual_widths
-from .misfits import COST_WAYS, Misfit, Way
+from .misfits import COST_WAYS
 from .plays import Simulator
 from .sides import near_part
 from .tally import panel_of
@@ -54,21 +54,19 @@ def diagnosis(estimate: Estimate, tries_remedies: bool) -> str:
         is_blind = not all(estimate.simulator.trusts) and estimate.job.keep == "first"
         return (
             f"the error is unknown, as {estimate.unknown}, but it may be large: "
-            f"{in_words(estimate.job, estimate.misfit)}. Pass "
+            f"{in_words(estimate)}. Pass "
             + "keep='all' to measure it, or " * is_blind
             + "accuracy=0.02 to bring it down"
         )
     cause, remedy = _cause_and_remedy(estimate, tries_remedies)
-    return f"{cause}: {in_words(estimate.job, estimate.misfit)}. {remedy}"
+    return f"{cause}: {in_words(estimate)}. {remedy}"
 
 
-def in_words(job: Job, misfit: Misfit) -> str:
+def in_words(estimate: Estimate) -> str:
+    misfit = estimate.misfit
     assert misfit.way is not None and misfit.state is not None
-    way = misfit.way.value
-    if job.program.is_chance:  # whose value falls as the probability rises
-        way = (Way.LOW if misfit.way == Way.HIGH else Way.HIGH).value
-        way = way.replace("value", "probability").replace("{}", "{} of itself or of the risk")
-    return f"{way.format(percent(misfit.size))}, as at {name_state(job, misfit.state)}"
+    way = estimate.panel.wording(misfit.way).format(percent(misfit.size))
+    return f"{way}, as at {name_state(estimate.job, misfit.state)}"
 
 
 def name_state(job: Job, state: np.ndarray) -> str:

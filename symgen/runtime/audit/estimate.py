@@ -19,7 +19,8 @@ from ..setup.job import Job
 from .comparisons import coarsening, widenings
 from .effort import Effort
 from .features import usual_widths
-from .misfits import Misfit, Panel, Way, is_won
+from .misfits import Misfit, Way
+from .panels import Panel
 from .plays import Simulator
 from .sides import near_part, suspect_sides
 from .tally import Tally, played
@@ -47,6 +48,11 @@ class Estimate:
     @property
     def result(self) -> Result:
         return self.simulator.result
+
+    @property
+    def is_premature(self) -> bool:
+        """Whether the values are those of an unfinished iteration, which no endless play pays."""
+        return self.panel.needs_convergence and self.result.converged is False
 
     @property
     def gain_of_controls(self) -> float:
@@ -123,9 +129,10 @@ class Estimate:
     @property
     def nothing_wins(self) -> bool:
         job, layer = self.job, self.result.layers[self.result.steps]
-        if not job.program.sets or is_won(job, self.panel.values).any():
+        if not job.program.sets or self.panel.is_won.any():
             return False
-        return isinstance(layer, Remote) or not is_won(job, job.mesh.values(fetched(layer))).any()
+        is_won = job.program.objective.is_won
+        return isinstance(layer, Remote) or not is_won(job.mesh.values(fetched(layer))).any()
 
 
 def examine(

@@ -9,11 +9,9 @@ from ...common.constants import (
     AUDIT_GENERATIONS,
     AUDIT_SHARE,
     AUDIT_STATES,
-    LUCK,
     MATERIAL_ERROR,
     MOST_GENERATIONS,
     PLAY_WORK,
-    REPLAYS,
     SEARCH_WORK,
     SUSPECT_ERROR,
     SUSPECT_WORK,
@@ -22,7 +20,6 @@ from ...common.constants import (
     USUAL_PLAYS,
 )
 from ...common.documented import Documented
-from ...ir.interface import Verdict
 from ..core.layers import Result
 from ..setup.job import Job
 from .barren import barren_proof, empty_set
@@ -31,7 +28,8 @@ from .effort import Effort
 from .estimate import Estimate, examine
 from .plays import Simulator
 from .samples import draw_samples, usual_samples
-from .tally import fails, pays, sampled_panel
+from .summaries import summary
+from .tally import sampled_panel
 from .variants import solved
 from .work import solve_work
 
@@ -87,8 +85,7 @@ def small_audit(job: Job, result: Result, threads: int) -> None:
         again = solved(whole := replace(job, keep="all"), result.steps, threads)
         estimate = estimate if again is None else _small_estimate(whole, again, threads)
     record(estimate, result)
-    # A cost that is still growing is that of its horizon, which no endless play pays.
-    if not (job.program.is_cost and result.converged is False):
+    if not estimate.is_premature:
         result.warnings += _findings(estimate, tries_remedies=False)
 
 
@@ -126,29 +123,12 @@ def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audi
     simulator = Simulator(job, result).thorough
     draw = partial(draw_samples, job.probe, seed=seed)
     panel = sampled_panel(simulator, draw, max(4 * count, AUDIT_STATES))
-    states, values = panel.states[:count], panel.values[:count]
-    if job.program.is_cost:
-        states, values = states[np.isfinite(values)], values[np.isfinite(values)]
-    plays, _ = simulator.play(states, values)
-    wrong, counts = fails(simulator, plays), plays["is_void"] == 0
-    shares: Shares
-    if job.program.is_chance:
-        shares, summary, clarity = (None, None, None), _of_a_chance(plays, values), 0 * values
-    elif job.program.is_cost:
-        gaps = np.where(pays(simulator, plays), plays["gap"], 0)
-        shares, summary = _of_a_cost(job, plays, values, gaps, wrong)
-        least = MATERIAL_ERROR * abs(values).sum() / max(len(values), 1)
-        gaps = _beyond_luck(simulator, states, values, gaps, least)
-        clarity = np.where(wrong, np.inf, abs(gaps) * (abs(gaps) > least))
-    else:
-        shares, summary = _of_a_set(plays, wrong)
-        clarity = (1 + abs(values)) * wrong
-    order = np.argsort(-clarity, kind="stable")[: np.count_nonzero(clarity > 0)]
+    played = summary(panel, simulator, count)
     work = max(solve_work(job, result.steps), THOROUGH_WORK)
     effort = Effort(8 * work, 0, work, work, MOST_GENERATIONS, work, threads, count // 2 + 1)
     estimate = examine(simulator, panel, effort)
     sentences = [
-        f"the policy was played from {counts.sum()} sampled states: {summary}",
+        f"the policy was played from {played.finished} sampled states: {played.text}",
         *(_findings(estimate, tries_remedies=True) or _all_clear(estimate)),
     ]
     if not simulator.is_true:
@@ -157,30 +137,14 @@ def audit(job: Job, result: Result, count: int, seed: int, threads: int) -> Audi
             "them are counted in those shares"
         )
     text = " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
-    counterexamples = states[order]
+    counterexamples = played.counterexamples
     if (
         witnessed := estimate.witnesses.misfit
     ).state is not None and witnessed.size > MATERIAL_ERROR:
         counterexamples = np.vstack([counterexamples, witnessed.state])
     # The steps that an unfinished iteration has taken can still be judged.
     is_unknown = estimate.unknown and result.converged is not False
-    return Audit(*shares, counterexamples, None if is_unknown else estimate.error, text)
-
-
-def _beyond_luck(
-    simulator: Simulator, states: np.ndarray, values: np.ndarray, gaps: np.ndarray, least: float
-) -> np.ndarray:
-    """One random play is no counterexample. The worst are played again, and keep what luck leaves
-    of their mean gap."""
-    if not simulator.job.program.is_random:
-        return gaps
-    suspects = np.argsort(-abs(gaps), kind="stable")[: min((abs(gaps) > least).sum(), REPLAYS)]
-    again = suspects.repeat(REPLAYS)
-    plays, _ = simulator.play(states[again], values[again])
-    repeated = np.where(pays(simulator, plays), plays["gap"], 0).reshape(-1, REPLAYS)
-    luck, sure = LUCK * repeated.std(axis=1) / REPLAYS**0.5, np.zeros(len(gaps))
-    sure[suspects] = np.maximum(abs(repeated.mean(axis=1)) - luck, 0)
-    return sure
+    return Audit(*played.shares, counterexamples, None if is_unknown else estimate.error, text)
 
 
 def _all_clear(estimate: Estimate) -> list[str]:
@@ -194,49 +158,3 @@ def _all_clear(estimate: Estimate) -> list[str]:
             f"may be too small; a wider one {change or 'could not be tried'}"
         )
     return sentences
-
-
-Shares = tuple[float | None, float | None, float | None]
-
-
-def _of_a_set(plays: np.ndarray, wrong: np.ndarray) -> tuple[Shares, str]:
-    shares, parts = [], []
-    for verdict, verb in ((Verdict.WON, "lost"), (Verdict.LOST, "won")):
-        called = (plays["is_void"] == 0) & (plays["promise"] == verdict)
-        shares.append(share := float(wrong[called].mean()) if called.any() else 0.0)
-        parts.append(
-            f"of the {called.sum()} called {verdict.name.lower()}, {share:.1%} were {verb}"
-        )
-    return (shares[0], shares[1], None), "; ".join(parts)
-
-
-def _of_a_chance(plays: np.ndarray, risks: np.ndarray) -> str:
-    counts = plays["is_void"] == 0
-    if not counts.any():
-        return "none could be played"
-    risks, lost = risks[counts], plays["result"][counts] == Verdict.LOST
-    # One that goes on after its last step has the risk of where it is.
-    lost = np.where(plays["result"][counts] == Verdict.UNDECIDED, plays["value"][counts], lost)
-    luck = 2 * np.sqrt((risks * (1 - risks)).sum()) / len(risks)
-    return (
-        f"{1 - lost.mean():.1%} of the plays were won, where the solution expects "
-        f"{1 - risks.mean():.1%}, give or take {luck:.1%} for luck"
-    )
-
-
-def _of_a_cost(
-    job: Job, plays: np.ndarray, values: np.ndarray, gaps: np.ndarray, wrong: np.ndarray
-) -> tuple[Shares, str]:
-    counts = plays["is_void"] == 0
-    paid = counts & (plays["result"] != Verdict.LOST)
-    size = np.maximum(abs(values), abs(values + gaps))[paid].sum()
-    gap = float(abs(gaps[paid]).sum() / size) if size else 0.0
-    summary = f"the cost paid differs from the value by {gap:.2%} of their size"
-    if not job.program.is_constrained:
-        return (None, None, gap), summary
-    share = float(wrong[counts].mean()) if counts.any() else 0.0
-    return (
-        share,
-        None,
-        gap,
-    ), f"{share:.1%} broke a constraint or never arrived; for the rest, {summary}"

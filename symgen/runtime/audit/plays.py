@@ -154,7 +154,7 @@ class Simulator:
 
     def shorten(self, work: float) -> None:
         """Fit the plays of a discounted cost to the work."""
-        if not (self.result.converged and self.job.program.is_cost):
+        if not self.result.converged:
             return
         steps = max(int(self.steps * work / (FEWEST_PLAYS * self.play_work)), SHORTEST_PLAY)
         if steps < self.steps and self.job.fit.discount < 1:
@@ -200,8 +200,7 @@ class Simulator:
                 trial = self._trial | {"steps": steps, "most_steps": most - taken}
                 taken += self._kernel.play(layers, trial, plays[start:][:size], x[start:][:size])
         if job.horizon is None and job.program.sets and takes_steps:
-            must_arrive = job.program.objective.must_arrive or job.fit.undiscounted.depth
-            end = Verdict.LOST if must_arrive else Verdict.WON
+            end = Verdict.LOST if job.must_arrive else Verdict.WON
             plays["result"][plays["result"] == Verdict.UNDECIDED] = end
         return plays, x
 
@@ -219,7 +218,6 @@ class Simulator:
         return {
             "leeway": tuple(1e-6 * job.grid.axes[i].spacing * (i in exact) for i in job.mesh.order),
             "horizon": -1 if job.horizon is None else job.horizon,
-            "is_cost": program.is_cost,
             "replies": self.replies,
             "reply_count": self.reply_count,
             "opposed": self._opposed and self._opposed.address,

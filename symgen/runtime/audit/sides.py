@@ -8,7 +8,7 @@ from ...ir.interface import Outside, Verdict
 from ...ir.ranges import Range, ranges_of
 from ..search.arena import Arena
 from ..setup.job import Job
-from .misfits import Panel
+from .panels import Panel
 from .plays import Simulator
 from .samples import reduced
 from .tally import Tally
@@ -25,7 +25,7 @@ def suspect_sides(
     """
     job, plays = simulator.job, tally.plays
     is_wrong = tally.wrong > tally.wrong.max(initial=0) / 10
-    is_open = is_wrong | (plays["result"] != plays["promise"]) | job.program.is_cost
+    is_open = panel.in_question(is_wrong | (plays["result"] != plays["promise"]))
     if len(simulator.controls) > 1:
         is_open |= plays["promise"] == Verdict.LOST
     if len(simulator.replies) > 1:
@@ -36,7 +36,7 @@ def suspect_sides(
         sides = -1  # nothing leads those plays to a way that begins beyond the grid
     if job.program.averages_noise or job.program.probabilities is not None:
         sides |= -bool(panel.pointwise)  # a tail that no play meets may make up a mean
-    ends = reduced(job.probe, tally.ends[(is_wrong | job.program.is_cost) & (plays["sides"] != 0)])
+    ends = reduced(job.probe, tally.ends[panel.in_question(is_wrong) & (plays["sides"] != 0)])
     searched = beyond(job, np.c_[witnesses.points, witnesses.hints, _landings(panel)])
     ended = beyond(job, ends)
     least = 2 if job.program.has_goal and is_lost.all() else 0.5  # the target may be far away

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from ...ir.objective_kinds import STAY
 from ..margins.change_scales import change_scales
 from ..setup.pace import plain_steps
 from .drift import follow_drift
-from .misfits import Misfit, Outcomes, Panel, Pointwise, Way, is_won
+from .misfits import Misfit, Outcomes, Pointwise, Way
+from .panels import Panel, panel_type
 from .plays import Simulator
 
 
@@ -33,12 +33,11 @@ def panel_of(simulator: Simulator, states: np.ndarray, pointwise: Pointwise | No
     values = simulator.values(states)
     first, _ = simulator.play(states, values, 0)
     is_open = (first["result"] == Verdict.UNDECIDED) & (first["is_void"] == 0)
-    order = np.arange(len(states))
-    if not simulator.job.program.is_cost:
-        order = np.argsort(abs(values), kind="stable")
+    kind = panel_type(simulator.job)
+    order = kind.most_telling(values)
     promises = np.where(is_open, simulator.verdicts(values), Verdict.UNDECIDED)[order]
     groups = {v: order[promises == v] for v in (Verdict.WON, Verdict.LOST) if v in promises}
-    return Panel(simulator.job, states, values, is_open, fails(simulator, first), groups, pointwise)
+    return kind(simulator.job, states, values, is_open, fails(simulator, first), groups, pointwise)
 
 
 def sampled_panel(
@@ -46,29 +45,9 @@ def sampled_panel(
 ) -> Panel:
     """With more samples if few win or few lose, so that a small set is judged by its own size."""
     panel = panel_of(simulator, draw(count))
-    won = is_won(simulator.job, panel.values)
-    program = simulator.job.program
-    lost = len(won) if program.is_cost or program.has_goal else (~won).sum()
-    if program.sets and lost and min(won.sum(), lost) < LEAST_CLASS:
+    if panel.rarest is not None and panel.rarest < LEAST_CLASS:
         return panel_of(simulator, draw(max(count, MOST_AUDIT_STATES)))
     return panel
-
-
-def telling(panel: Panel, verdict: Verdict, most: int) -> np.ndarray:
-    """Choose states of one verdict. Most errors of a set are near its boundary, so most are there.
-
-    However few of the first are taken, they are spread over all.
-    """
-    group = panel.groups[verdict]
-    if panel.job.program.is_cost or (panel.pointwise and len(group) <= most):
-        return group[:most]
-    ranks = (len(group) * _spread(4 * most) ** 2.5).astype(int)
-    return group[ranks[np.sort(np.unique(ranks, return_index=True)[1])][:most]]
-
-
-@lru_cache(maxsize=8)
-def _spread(count: int) -> np.ndarray:
-    return (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
 
 
 def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
@@ -76,16 +55,14 @@ def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
     job, is_random = simulator.job, simulator.job.program.is_random
     none, _ = simulator.play(panel.states[:0], panel.values[:0], 0)
     batches, is_scant = [(np.zeros(0, int), none, panel.states[:0])], False
-    # More controls cannot improve on a set that is won.
-    is_idle = simulator.is_rich and not job.program.is_cost
-    verdicts = [verdict for verdict in panel.groups if verdict == Verdict.LOST or not is_idle]
+    verdicts = [v for v in panel.groups if v in panel.improvable or not simulator.is_rich]
     for verdict in verdicts:
-        chosen = telling(panel, verdict, most)
+        chosen = panel.telling(verdict, most)
         if is_random and verdict == Verdict.WON:
             is_repeated = job.program.averages_noise or panel.pointwise
             chosen = np.resize(chosen, most if is_repeated else len(chosen)).repeat(2)
-        own = simulator.patient if verdict == Verdict.LOST else simulator
-        plays, ends = own.play(panel.states[chosen], panel.values[chosen], work / len(verdicts))
+        player = simulator.patient if verdict == Verdict.LOST else simulator
+        plays, ends = player.play(panel.states[chosen], panel.values[chosen], work / len(verdicts))
         if verdict == Verdict.WON and not simulator.is_rich:
             follow_drift(simulator, panel.states[chosen], plays, ends, work)
         is_whole = plays["is_void"] == 0
@@ -94,7 +71,7 @@ def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
     chosen, plays, ends = map(np.concatenate, zip(*batches, strict=True))
 
     def outcomes(trusts: tuple[bool, bool]) -> Outcomes:
-        gaps = _gaps(simulator, plays, trusts)
+        gaps = panel.priced(_gaps(simulator, plays, trusts))
         is_wrong = fails(simulator, plays, trusts)
         if simulator.is_rich:
             is_wrong &= plays["promise"] == Verdict.LOST
@@ -103,20 +80,17 @@ def played(simulator: Simulator, panel: Panel, work: float, most: int) -> Tally:
 
     misfit, wrong, doubt = panel.measure(outcomes(simulator.trusts))
     if simulator.is_rich:
-        misfit, doubt = (Misfit() if own.way == Way.LOW else own for own in (misfit, doubt))
+        misfit, doubt = (Misfit() if m.way == Way.LOW else m for m in (misfit, doubt))
     elif not all(simulator.trusts):
         doubt = max(doubt, panel.measure(outcomes((True, True))).misfit)
     # The optimum may still be below the value, if the policy is poor.
-    if misfit.way == Way.LOW and job.program.is_minimize and len(simulator.controls) > 1:
-        misfit = replace(misfit, way=Way.OVERRUN)
+    if misfit.way == Way.LOW and len(simulator.controls) > 1:
+        misfit = replace(misfit, way=panel.overrun)
     misfit = replace(misfit, size=misfit.size / simulator.paid)
     return Tally(misfit, chosen, plays, ends, wrong, doubt, is_scant)
 
 
 def _gaps(simulator: Simulator, plays: np.ndarray, trusts: tuple[bool, bool]) -> np.ndarray:
-    job = simulator.job
-    if not job.program.is_cost:
-        return np.full(len(plays), np.nan)
     gaps = np.where(pays(simulator, plays, trusts), plays["gap"], 0)
     sizes = np.maximum(abs(gaps) - unsettled(simulator), 0)
     return np.where(plays["promise"] == Verdict.LOST, np.nan, np.sign(gaps) * sizes)
@@ -135,7 +109,9 @@ def pays(
 ) -> np.ndarray:
     """The plays whose cost counts, as a weak policy cannot explain it."""
     is_whole = np.isfinite(plays["gap"]) & (plays["is_void"] == 0)
-    is_whole &= (plays["result"] != Verdict.LOST) | simulator.job.program.is_chance
+    is_whole &= (plays["result"] != Verdict.LOST) | np.isfinite(
+        simulator.job.program.objective.limits[1]
+    )
     return np.where(plays["gap"] > 0, *(trusts or simulator.trusts)) & is_whole
 
 
@@ -148,8 +124,8 @@ def fails(
     foreseen = job.program.is_monotone and job.program.objective is STAY
     is_sudden = (plays["was_surprised"] != 0) & (foreseen | (plays["steps"] == 1))
     promise, result = plays["promise"], plays["result"]
-    is_own = trusts_control | is_sudden | (plays["steps"] == 0)
-    false_wins = (promise == Verdict.WON) & (result == Verdict.LOST) & is_own
+    is_to_blame = trusts_control | is_sudden | (plays["steps"] == 0)
+    false_wins = (promise == Verdict.WON) & (result == Verdict.LOST) & is_to_blame
     false_losses = (promise == Verdict.LOST) & (result == Verdict.WON) & trusts_reply
     if job.program.is_random and len(job.disturbances) > 1:
         false_losses &= False  # one draw does not show that all are feasible

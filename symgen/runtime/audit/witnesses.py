@@ -15,10 +15,11 @@ from ...ir.interface import Verdict
 from ..search.arena import Arena
 from ..search.courses import Courses
 from ..search.evolution import best_courses, best_on_average
-from .misfits import Misfit, Outcomes, Panel
+from .misfits import Misfit, Outcomes
+from .panels import Panel
 from .plays import Simulator
 from .samples import lifted, reduced
-from .tally import telling, unsettled
+from .tally import unsettled
 from .work import step_work
 
 # Some states of a panel, and the best play that an earlier search has found from each.
@@ -38,31 +39,31 @@ def find_witnesses(
 ) -> Witnesses:
     """A search that does not fit in the `work` is left out."""
     job, nowhere = simulator.job, np.zeros((len(simulator.job.grid), 0))
-    arena, found = Arena(job.probe, job.rules), [Witnesses(Misfit(), nowhere, nowhere)]
+    arena, searched = Arena(job.probe, job.rules), [Witnesses(Misfit(), nowhere, nowhere)]
     if job.program.is_random:
-        found += _under_noise(simulator, arena, panel, work)
+        searched += _under_noise(simulator, arena, panel, work)
     elif not job.scheme.proves:
         searches = [_Search(simulator, arena, panel, is_opponent) for is_opponent in (False, True)]
         if known and searches[0].is_alone:
-            found.append(searches[0].witnesses(*known))
+            searched.append(searches[0].witnesses(*known))
         searches = [search for search in searches if search.is_possible]
         for search in searches:
             if count := min(int(work / len(searches) / search.work), generations):
-                found.append(search.witnesses(search.chosen, search.best(count)))
-    clearest = max(found, key=lambda witnesses: witnesses.misfit)
-    points, hints = np.hstack([w.points for w in found]), np.hstack([w.hints for w in found])
+                searched.append(search.witnesses(search.chosen, search.best(count)))
+    clearest = max(searched, key=lambda witnesses: witnesses.misfit)
+    points, hints = np.hstack([w.points for w in searched]), np.hstack([w.hints for w in searched])
     return replace(clearest, points=points, hints=hints)
 
 
 def _under_noise(simulator: Simulator, arena: Arena, panel: Panel, work: float) -> list[Witnesses]:
     """One play shows nothing, but the mean of many that follow one plan bounds an expected cost."""
     job, program, steps = simulator.job, simulator.job.program, simulator.steps
-    is_bound = program.is_minimize and not program.is_constrained and program.opponents == 1
+    is_bound = program.paid and not program.is_constrained and program.opponents == 1
     if not (is_bound and arena.controls.has_choice and steps and Verdict.WON in panel.groups):
         return []
     size, draws = NOISY_PLANS
     most = int(np.clip(work / (2 * arena.work(steps, size * draws)), 0, SEARCH_STARTS // 2))
-    if not len(chosen := telling(panel, Verdict.WON, most)):
+    if not len(chosen := panel.telling(Verdict.WON, most)):
         return []
     courses = best_on_average(arena, reduced(job.probe, panel.states[chosen]), steps, size, draws)
     totals = np.where(courses.is_void, np.inf, _totals(simulator, courses)).reshape(len(chosen), -1)
@@ -94,12 +95,12 @@ class _Search:
         self.simulator, self.arena, self.panel = simulator, arena, panel
         self.job, self.is_opponent = simulator.job, is_opponent
         self.menu, other = arena.controls, arena.disturbances
-        verdicts = [Verdict.LOST, *[Verdict.WON] * self.job.program.is_cost]
+        verdicts = list(panel.improvable)
         if is_opponent:
             self.menu, other, verdicts = other, self.menu, [Verdict.WON]
         self.is_alone = not other.has_choice
         verdicts = [verdict for verdict in verdicts if verdict in panel.groups]
-        starts = [telling(panel, verdict, SEARCH_STARTS // len(verdicts)) for verdict in verdicts]
+        starts = [panel.telling(verdict, SEARCH_STARTS // len(verdicts)) for verdict in verdicts]
         self.chosen = np.concatenate([np.zeros(0, int), *starts])
         self.size = SEARCH_PLAYS // max(len(self.chosen), 1)
 
@@ -152,7 +153,7 @@ class _Search:
         outcomes = Outcomes(chosen, is_wrong & ~is_blind, gaps * ~is_blind)
         misfit, parts, _ = self.panel.measure(outcomes)
         counts = parts > parts.max() / 10
-        last = courses.end if self.job.program.is_cost else courses.critical
+        last = self.panel.deciding_steps(courses)
         points, hints = (
             self.job.probe.into_turn(courses.points(np.where(is_shown, last, -1)))
             for is_shown in (counts, contradicts & is_blind)
@@ -165,21 +166,18 @@ class _Search:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which plays refute their verdict, and by how much each beats its cost."""
         job, is_short = self.job, len(courses.z) <= self.simulator.steps
-        must_arrive = job.program.objective.must_arrive or bool(job.fit.undiscounted.depth)
-        wins = courses.has_arrived | ~(courses.is_broken | must_arrive)
+        wins = courses.has_arrived | ~(courses.is_broken | job.must_arrive)
         is_called_won = self.simulator.verdicts(values) == Verdict.WON
         lasts = courses.has_arrived | (not is_short)
         # A play that ends as the discount fades may yet break a constraint.
         survives = courses.has_arrived | (lasts & (self.simulator.patient is self.simulator))
         is_wrong = is_called_won & ~wins if self.is_opponent else ~is_called_won & wins & survives
         is_wrong &= ~courses.is_void
-        if not job.program.is_cost:
-            return is_wrong, np.full(len(values), np.nan)
         sign = 1 if self.is_opponent else -1
         gains = sign * (_totals(self.simulator, courses) - values) - unsettled(self.simulator)
         is_whole = wins & ~courses.is_void & (lasts | (job.horizon is None))
         gains = np.where(is_whole & np.isfinite(gains), gains.clip(0), 0)
-        return is_wrong, np.where(is_called_won, sign * gains, np.nan)
+        return is_wrong, self.panel.priced(np.where(is_called_won, sign * gains, np.nan))
 
     def _leaves_the_grid(self, courses: Courses) -> np.ndarray:
         lo, hi = np.transpose([(axis.lo, axis.hi) for axis in self.job.grid])[..., None]

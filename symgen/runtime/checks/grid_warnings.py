@@ -42,7 +42,7 @@ def _warnings(
 
 def _lost_discount(probe: Probe, dtype: str) -> Iterator[str]:
     """A cost for all time is about its stage over 1 - discount, and as far off as that is."""
-    if probe.horizon is None and probe.program.is_minimize:
+    if probe.horizon is None:
         loss = 1 - largest_discount(probe)
         if 0 < MATERIAL_ERROR * loss < np.finfo(dtype).eps:
             remedy = "Use dtype='float64'" if dtype != "float64" else "Use a smaller discount"

@@ -30,6 +30,7 @@ from ...common.stages import stage
 from ...errors import NotInvariantError
 from ...ir.input_tables import all_rows, distinct_rows, drawn_noise, laws_of, with_noise
 from ...ir.interpret import interpret
+from ...ir.objective_kinds import MINIMIZE
 from ...ir.program import Original
 from ...ir.reflection import MOST_PRODUCTS, Reflection, all_products
 from ..core.probe import Point, Probe
@@ -227,8 +228,7 @@ class _Check:
         program = self.probe.program
         pairs = zip(program.state + program.parameters, [*x, *self.probe.parameters], strict=True)
         where = ", ".join(f"{name} = {value:.9g}" for name, value in pairs)
-        is_set = not (game or program.is_cost)
-        stated, reduced = (("lost" if v else "won") if is_set else f"worth {v:.7g}" for v in values)
+        stated, reduced = map((MINIMIZE if game else program.objective).in_words, values)
         through = "the mirror " + mirror.name if mirror else "the reduction"
         return (
             f"the reduced problem is not the one that was stated. At {where}, a game of {depth} "

@@ -33,12 +33,6 @@ class Engine:
     build: Build
     tables: tuple[TableData, ...]  # the data that a solve has unless it is given other
 
-    @cached_property
-    def constrained(self) -> "Engine":
-        """For a cost that the grid's faces constrain."""
-        program = self.program
-        return self if program.is_constrained else replace(self, program=program.constrained)
-
     def changed(self, **fields: Any) -> "Engine":
         """With these fields in its program. The same change gives the same engine for a while."""
         is_same = all(getattr(self.program, name) == value for name, value in fields.items())

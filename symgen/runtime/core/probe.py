@@ -41,9 +41,6 @@ class Probe:
     parameters: tuple[float, ...]
     horizon: int | None
     tables: tuple[TableData, ...]
-    # Layers whose manifest has no "margins" are read by the rules that they were computed with:
-    # margins are compared across the whole grid, and a scale does not count as a discount.
-    is_legacy: bool = False
 
     @cached_property
     def constants(self) -> Point:
@@ -78,7 +75,12 @@ class Probe:
     @property
     def yardstick(self) -> np.ndarray:
         """The cells along each axis across which margins are compared."""
-        return self.cells if self.is_legacy else np.ones_like(self.cells)
+        return np.ones_like(self.cells)
+
+    @property
+    def discount(self) -> Node:
+        """What makes a cost fade. One on a state that shrinks dies away, like a discounted one."""
+        return self.graphs.step_discount
 
     def nodes(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> np.ndarray:
         return np.array([random.integers(0, axis.n, count) for axis in self.grid], float)

@@ -12,7 +12,7 @@ from ...ir.program import SHAPES
 from ..core.probe import Point, Probe
 from .cracks import is_lopsided, trace
 from .distances import Distances
-from .shapes import choose_shapes
+from .shapes import Weigh, choose_shapes
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ _fits: WeakValueDictionary[tuple[object, ...], Margins] = WeakValueDictionary()
 
 
 @kept_on_first
-def fitted_margins(probe: Probe) -> Margins:
+def fitted_margins(probe: Probe, weigh: Weigh) -> Margins:
     uses = {use for pair in probe.program.sets.values() for node in pair for use in node.uses}
     values = [value for i, value in enumerate(probe.parameters) if ("p", i) in uses]
-    shapes = choose_shapes(probe)
-    key = (probe.program, probe.grid, probe.is_legacy, probe.horizon if ("k", 0) in uses else 0)
+    shapes = choose_shapes(probe, weigh)
+    key = (probe.program, probe.grid, type(probe), probe.horizon if ("k", 0) in uses else 0)
     more = (*probe.interpolated, None, *values, *(t.digest for t in probe.tables), shapes.tobytes())
     return _fits.get(key + more) or _fits.setdefault(key + more, _fitted(probe, shapes))
 
@@ -68,15 +68,15 @@ def _fitted(probe: Probe, shapes: np.ndarray) -> Margins:
     pairs = [(truth, margin) for truth, margin in sets if truth.depends_on("z")]
     if pairs and probe.interpolated and not _is_simple(probe):
         traces = [trace(probe, truth, margin, variables) for truth, margin in pairs]
-        if any(found.is_cracked for found in traces) or is_lopsided(probe, traces):
+        if any(each.is_cracked for each in traces) or is_lopsided(probe, traces):
             distances = Distances(probe)
     walls = {}
     for _, margin in pairs:
         axes = ((i, probe.grid.axes[i]) for i in axes_of(margin))
         ends = (i for i, axis in axes if not (axis.is_periodic or axis.is_discrete))
         faces = [(i, side) for i in ends for side in (0, 1)]
-        for (i, side), found in zip(faces, _across(probe, margin, faces, variables), strict=True):
-            for way, (offset, slope) in _walls(found).items():
+        for (i, side), samples in zip(faces, _across(probe, margin, faces, variables), strict=True):
+            for way, (offset, slope) in _walls(samples).items():
                 slope = slope if distances is None else np.sign(slope) * distances.lengths[i]
                 walls[i, side, way] = offset * slope, slope
     return Margins(shapes, walls, distances)

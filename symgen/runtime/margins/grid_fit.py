@@ -15,7 +15,7 @@ from .change_scales import change_scales, least_slope
 from .distances import Distances
 from .fitting import Margins, fitted_margins, plain_margins
 from .jumping_guards import jumping_guards
-from .shapes import gains
+from .shapes import gains, weigh_by_cell
 from .undiscounted import Undiscounted, largest_discount, undiscounted
 
 
@@ -24,6 +24,8 @@ class GridFit:
     probe: Probe
     engine: Engine
     tolerance: float
+
+    weigh = staticmethod(weigh_by_cell)
 
     @cached_property
     def change_scales(self) -> tuple[float, float]:
@@ -53,7 +55,7 @@ class GridFit:
         if not (self.engine.scheme.interpolates and self.probe.program.sets):
             return plain_margins(self.probe)
         with stage("fit the margins to the grid"):
-            return fitted_margins(self.probe)
+            return fitted_margins(self.probe, self.weigh)
 
     @property
     def jumps(self) -> int:
@@ -67,11 +69,14 @@ class GridFit:
 
     @cached_property
     def extents(self) -> np.ndarray:
-        """They make a set's bound from admissible= a distance. A cost's is a share of the box."""
-        smooth, lengths = self.probe.interpolated, np.array([a.hi - a.lo for a in self.probe.grid])
-        if not (self.probe.is_legacy or self.probe.program.is_cost):
-            lengths = self.diameter / gains(self.probe, smooth)
-        return lengths * np.isin(range(len(self.probe.grid)), smooth)
+        """For each axis, the length by which a bound from admissible= becomes a margin."""
+        return self._lengths() * np.isin(range(len(self.probe.grid)), self.probe.interpolated)
+
+    def _lengths(self) -> np.ndarray:
+        """Return those that make a set's bound a distance, and a cost's a share of the box."""
+        if self.probe.program.is_cost:
+            return self.probe.cells * self.probe.spacing
+        return self.diameter / gains(self.probe, self.probe.interpolated)
 
     @cached_property
     def margin_changes(self) -> list[str]:

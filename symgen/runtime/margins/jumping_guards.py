@@ -15,7 +15,7 @@ from ..core.probe import Probe
 def jumping_guards(probe: Probe, dtype: str) -> int:
     """As bits. Newton's method takes samples onto each guard, to compare its branches there."""
     program, smooth = probe.program.settled(dtype), probe.interpolated
-    if probe.is_legacy or not smooth or not (guards := guards_of(program)):
+    if not smooth or not (guards := guards_of(program)):
         return 0
     random, bits = np.random.default_rng(0), 0
     successor = with_flips(program, guards).graphs.successor

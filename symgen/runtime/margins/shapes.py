@@ -5,27 +5,28 @@ scaled up if its units make it tiny beside the others, and set off from zero if 
 on its boundary.
 """
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 from ...common.constants import BETWEEN_MODES, LOPSIDED, STEP_SAMPLES, STOP_DEPTH
 from ...ir.graph import Node, axes_of
 from ..core.probe import Point, Probe
 
+# From each comparison's samples, and whether it is interpolated: its gain and its size.
+Weigh: TypeAlias = Callable[[Probe, np.ndarray, list[bool]], tuple[np.ndarray, np.ndarray]]
 
-def choose_shapes(probe: Probe) -> np.ndarray:
-    """A row (gain, sink, lift) for each comparison."""
+
+def choose_shapes(probe: Probe, weigh: Weigh) -> np.ndarray:
+    """Return a row (gain, sink, lift) for each comparison."""
     comparisons, moves = probe.graphs.comparisons, probe.moves
     shapes = np.tile([1.0, 0, 0], (len(comparisons), 1))
     if not comparisons or not probe.interpolated:
         return shapes
     gaps = probe.at([gap for _, gap in comparisons], moves.places, moves.point)
-    sizes = np.array([_size(row) for row in gaps])
     is_smooth = [bool(set(axes_of(gap)) & set(probe.interpolated)) for _, gap in comparisons]
-    changes = sizes if probe.is_legacy else _cell_changes(probe, gaps, is_smooth)
-    most = changes[is_smooth].max(initial=0) or changes.max()
-    is_small = (changes > 0) & (LOPSIDED * changes < most)
-    shapes[is_small, 0] = most / changes[is_small]
-    sizes = sizes if probe.is_legacy else shapes[:, 0] * sizes
+    shapes[:, 0], sizes = weigh(probe, gaps, is_smooth)
     size = sizes[is_smooth].max(initial=0) or sizes.max()
     for i, (truth, gap) in enumerate(comparisons):
         if not is_smooth[i]:
@@ -34,6 +35,25 @@ def choose_shapes(probe: Probe) -> np.ndarray:
         elif len(axes_of(gap)) == 1 and not gap.depends_on("k"):
             shapes[i, 1:] = _at_a_stop(probe, i, shapes[i, 0], size)
     return shapes
+
+
+def weigh_by_cell(
+    probe: Probe, gaps: np.ndarray, is_smooth: list[bool]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weigh each comparison by its change across one cell at its boundary."""
+    factors = evened_out(_cell_changes(probe, gaps, is_smooth), is_smooth)
+    return factors, factors * sizes_of(gaps)
+
+
+def evened_out(changes: np.ndarray, is_smooth: list[bool]) -> np.ndarray:
+    """Return the factors that bring the far smaller changes up to the largest."""
+    most = changes[is_smooth].max(initial=0) or changes.max()
+    is_small = (changes > 0) & (LOPSIDED * changes < most)
+    return np.divide(most, changes, out=np.ones(len(changes)), where=is_small)
+
+
+def sizes_of(gaps: np.ndarray) -> np.ndarray:
+    return np.array([_size(row) for row in gaps])
 
 
 def gains(probe: Probe, among: list[int]) -> np.ndarray:
@@ -52,7 +72,7 @@ def _cell_changes(probe: Probe, gaps: np.ndarray, is_smooth: list[bool]) -> np.n
         finite = row[abs(row) < 1e29]
         across_modes = np.ptp(finite) / BETWEEN_MODES if len(finite) else 0
         changes.append(_change_at_boundary(probe, gap, row) if smooth else across_modes)
-    return np.array(changes) if any(is_smooth) else np.array(list(map(_size, gaps)))
+    return np.array(changes) if any(is_smooth) else sizes_of(gaps)
 
 
 @np.errstate(all="ignore")

@@ -19,17 +19,11 @@ class Undiscounted:
     depth: float = 0
 
 
-@kept_on_first
-def _discount(probe: Probe) -> Node:
-    """A cost on a state that shrinks dies away, like a discounted one."""
-    return probe.graphs.cost.discount if probe.is_legacy else probe.graphs.step_discount
-
-
 def _steps(probe: Probe) -> np.ndarray:
     """The stage cost, the discount and the margin at samples from which a play goes on."""
     random = np.random.default_rng(0)
     places, point = probe.nodes(random, RARE_SAMPLES), probe.point(random, RARE_SAMPLES)
-    roots = [probe.graphs.cost.stage, _discount(probe), probe.graphs.allowed.margin]
+    roots = [probe.graphs.cost.stage, probe.discount, probe.graphs.allowed.margin]
     values = probe.at(roots, places, point)
     return values[:, probe.goes_on(places, point)]
 
@@ -37,7 +31,7 @@ def _steps(probe: Probe) -> np.ndarray:
 @kept_on_first
 def largest_discount(probe: Probe) -> float:
     """It is 1 if it is not known. One node that keeps its cost allows other fixed points."""
-    (discounts,) = probe.everywhere(probe.graphs.step_discount) or [np.ones(1)]
+    (discounts,) = probe.everywhere(probe.program.settled("float64").discount) or [np.ones(1)]
     program = probe.program
     if (
         program.averages_noise
@@ -87,7 +81,7 @@ def undiscounted(probe: Probe, face_slope: float) -> Undiscounted:
         return Undiscounted(True)
     # A play may rest on one node, at which it pays nothing or its cost fades.
     is_free = apply("le", probe.graphs.cost.stage, 0)
-    fades = apply("lt", _discount(probe), 1 - Fraction(1, 10**12))
+    fades = apply("lt", probe.discount, 1 - Fraction(1, 10**12))
     if _may_happen(probe, is_free) or _may_happen(probe, fades):
         return Undiscounted(True)
     deepest = face_slope * probe.cells.max() / 4

@@ -30,7 +30,7 @@ class Trial:
         costs, chances = _outcomes(program)
         later_costs, later_chances = _later_outcomes(probe, first)
         costs, chances = costs + later_costs, chances + later_chances
-        self.roots, self.is_chance = (
+        self.roots, self.is_share = (
             costs + chances,
             np.arange(len(costs + chances))[:, None] >= len(costs),
         )
@@ -41,7 +41,7 @@ class Trial:
         self.chosen = np.flatnonzero(probe.goes_on(self.places, self.point))
         means, spreads = self._moments(first)
         usual = abs(means).sum(axis=1, keepdims=True) / max(len(self.chosen), 1) + 1e-300
-        spreads = (spreads / np.where(self.is_chance, 1, usual)).max(axis=0)
+        spreads = (spreads / np.where(self.is_share, 1, usual)).max(axis=0)
         order = np.argsort(-spreads, kind="stable")[
             : max(np.sum(spreads > LEAST_RISK), DRAW_SAMPLES)
         ]
@@ -49,9 +49,9 @@ class Trial:
         self.chosen = self.chosen[order[np.unique(ranks)]] if len(order) else self.chosen
         self.truth = self._moments(reference)[0]
         rarer = np.minimum(self.truth, 1 - self.truth) + LEAST_RISK
-        self.sizes = np.where(self.is_chance, rarer, np.maximum(usual, abs(self.truth)))
+        self.sizes = np.where(self.is_share, rarer, np.maximum(usual, abs(self.truth)))
         self.room = np.where(
-            self.is_chance, np.minimum(RISK_ERROR * rarer, DRAW_ERROR), DRAW_ERROR * self.sizes
+            self.is_share, np.minimum(RISK_ERROR * rarer, DRAW_ERROR), DRAW_ERROR * self.sizes
         )
 
     def _moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
@@ -65,10 +65,10 @@ class Trial:
             self.probe.states(self.places[:, chosen, None]),
         )
         shape, weights = (len(chosen), len(draws.rows)), np.array(draws.weights)
-        found = np.array([np.broadcast_to(v, shape) for v in interpret(self.roots, point)])
-        found = np.where(abs(found) < 1e29, found, 0)
-        means = (found * weights).sum(axis=-1)
-        return means, (abs(found - means[..., None]) * weights).sum(axis=-1)
+        outcomes = np.array([np.broadcast_to(v, shape) for v in interpret(self.roots, point)])
+        outcomes = np.where(abs(outcomes) < 1e29, outcomes, 0)
+        means = (outcomes * weights).sum(axis=-1)
+        return means, (abs(outcomes - means[..., None]) * weights).sum(axis=-1)
 
     def misses(self, draws: Draws) -> tuple[float, float]:
         """The worst error over what is allowed, and that error as a share."""
@@ -81,7 +81,7 @@ class Trial:
 
 def _outcomes(program: Program) -> tuple[list[Node], list[Node]]:
     """Costs and chances. The next step's costs stand in for its value."""
-    if program.is_chance:
+    if program.paid is None:
         return [], list(step_risk(program))
     graphs = program.graphs
     after = {var("z", i): z for i, z in enumerate(graphs.successor)}
@@ -100,7 +100,7 @@ def _later_outcomes(probe: Probe, draws: Draws) -> tuple[list[Node], list[Node]]
     """
     program, graphs = probe.program, probe.program.graphs
     steps = TRIAL_STEPS if probe.horizon is None else min(TRIAL_STEPS, probe.horizon - 1)
-    paid = [] if program.is_chance else list(graphs.cost[:2])
+    paid = list(graphs.cost[:2]) if program.paid else []
     noisy = (node for node in walk(graphs.successor) if node.depends_on("w"))
     leaps = (node.op in ("lt", "le", "floor") for node in (*walk(paid), *noisy))
     has_cases = bool(paid) and any(leaps)

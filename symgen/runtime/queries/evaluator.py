@@ -165,9 +165,8 @@ class Evaluator(Plant):
     def _need_times(self, purpose: str) -> None:
         job = self.job
         if not job.program.objective.must_arrive:
-            raise ModelError(
-                f"{purpose} is for Reach" + ", not for a Chance" * job.program.is_chance
-            )
+            other = ", not for a Chance" if job.program.at_least else ""
+            raise ModelError(f"{purpose} is for Reach{other}")
         if job.keep == "first":
             raise ModelError(f"{purpose} needs keep='all'")
         if job.program.depends_on_time:

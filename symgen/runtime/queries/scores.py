@@ -110,10 +110,8 @@ def scores(
     if last == probe.horizon or join.identity is None:  # the last state is part of any peak
         terminal, scale = referee.at([graphs.cost.terminal], x[last], last)
         paid = np.where(is_open, join(paid, weight * scale * terminal), paid)
-    is_cost = program.is_minimize
-    must_arrive = program.objective.must_arrive or (
-        program.has_goal and not (is_cost and probe.horizon is not None)
-    )
-    won = (has_arrived if must_arrive else ~is_lost).reshape(batch)
-    cost = np.where(is_lost, np.inf, paid).reshape(batch)[()] if is_cost else None
+    # A cost that has a horizon may end with its terminal cost in place of its goal.
+    must_arrive = program.has_goal and not (program.paid and probe.horizon is not None)
+    won = (has_arrived if must_arrive or program.objective.must_arrive else ~is_lost).reshape(batch)
+    cost = np.where(is_lost, np.inf, paid).reshape(batch)[()] if program.paid else None
     return cost, won if batch else bool(won)

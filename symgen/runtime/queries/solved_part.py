@@ -95,7 +95,7 @@ class SolvedPart:
         return self.plant.read(Question.VALUE, k, x, 1)[..., 0][()]
 
     def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        if not self.job.program.is_chance:
+        if self.job.program.at_least is None:
             raise ModelError("probability is for a Chance, as in Chance(Stay(...), at_least=0.9)")
         return 1 - self._read(x, k)
 
@@ -129,7 +129,7 @@ class SolvedPart:
 
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         self._need_sets("excludes")
-        level = 0 if self.job.program.is_chance else self.job.scheme.levels[-1]
+        level = self.job.program.objective.lost_above(self.job.scheme.levels)
         return as_verdicts(self._verdict(x, k, depth) > level)
 
     def _verdict(self, x: ArrayLike, k: int, depth: int) -> float | np.ndarray:
@@ -206,7 +206,7 @@ class SolvedPart:
         return audit(self.job, self.result, count, as_count(seed, "seed", 0), default_threads())
 
     def _need_sets(self, name: str) -> None:
-        if self.job.program.is_minimize:
+        if not self.job.program.objective.decides:
             raise ModelError(
                 f"{name} is for Stay, Avoid and Reach; for Minimize and Peak, ask for the value"
             )

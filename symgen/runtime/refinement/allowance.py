@@ -11,7 +11,7 @@ from enum import Enum
 from functools import partial
 
 from ...common.alarms import alarm_at
-from ...common.constants import LONG_SEARCH, MATERIAL_ERROR, SPARE_WORK, TOLERABLE_ERROR
+from ...common.constants import LONG_SEARCH, MATERIAL_ERROR, SPARE_WORK
 from ...common.machine import available_memory
 from ...errors import warn
 from ..audit.work import solve_work
@@ -87,9 +87,7 @@ class Allowance:
         time, does not wait long once the answers there are good."""
         if now.given is None or not self.is_default or self.time_limit is not None:
             return math.inf
-        program = now.job.program
-        tolerable = TOLERABLE_ERROR[program.is_chance]
-        if not (now.is_settled or (program.is_cost and now.is_within(tolerable))):
+        if not (now.is_settled or now.is_within(now.given.panel.tolerable)):
             return math.inf
         return SPARE_WORK[not now.is_settled or now.box.error > MATERIAL_ERROR]
 

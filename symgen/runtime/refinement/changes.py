@@ -10,7 +10,6 @@ import numpy as np
 from ...common.constants import (
     COARSER,
     FIRST_WORK,
-    LEAST_CHANCE,
     LEAST_GAIN,
     MOST_GROWTH,
     NEAR_WIDTH,
@@ -44,8 +43,8 @@ class Change(NamedTuple):
 
 def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change]:
     """If none of these helps, the round gets more nodes."""
-    found, job = now.leading, now.job
-    if found.error <= now.judge.accuracy:
+    leading, job = now.leading, now.job
+    if leading.error <= now.judge.accuracy:
         # Plays show only a part of what more controls gain, as the value that steers them knows
         # only the listed ones. So a hint is enough to try them.
         gains = (
@@ -56,38 +55,38 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         if now.is_accurate and (much_finer := _if_cheap_and_different(now)):
             yield Change("nodes", much_finer, True)
         return
-    if widths := witnessed(found):
+    if widths := witnessed(leading):
         spans = [axis.hi - axis.lo for axis in job.grid]
         widths = {(i, side): far + PADDING * spans[i] for (i, side), far in widths.items()}
         yield Change("box", _in_full(now, widths), True)
     if now.thin:
         return
     # A coarse copy shows only a part of what the edge does to the plays.
-    least = max(now.judge.accuracy, found.error / 8)
-    if is_narrow(found) or (found.widening is not None and found.widening.size > least):
-        widths = narrow_sides(found)
+    least = max(now.judge.accuracy, leading.error / 8)
+    if is_narrow(leading) or (leading.widening is not None and leading.widening.size > least):
+        widths = narrow_sides(leading)
         widened = _in_part if widths == near_part(job, widths) else _in_full
         yield Change("box", widened(now, widths), True)
     # Plays may cross a side for no reason of its own.
-    is_suspect = is_mostly(found, "sides") or is_stalled or not job.probe.interpolated
-    if is_suspect and (widths := crossed(found)):
+    is_suspect = is_mostly(leading, "sides") or is_stalled or not job.probe.interpolated
+    if is_suspect and (widths := crossed(leading)):
         near = near_part(job, widths)
         # A play that was lost beyond the grid shows just how far the box must go.
-        is_shown = widths != near or is_mostly(found, "sides")
-        if is_shown and found.misfit.way not in COST_WAYS:
+        is_shown = widths != near or is_mostly(leading, "sides")
+        if is_shown and leading.misfit.way not in COST_WAYS:
             yield Change("far sides", _in_full(now, widths), False)
         yield Change("sides", _in_part(now, near), False)
     # A value that is too high, and that more nodes have not mended, may want values of the inputs
     # that only a search has found.
-    is_beaten = is_stalled and found.misfit.way in (Way.HIGH, Way.MISSED, Way.FALSE_LOSSES)
-    if lacks_controls(found) or (is_beaten and can_divide(job, "controls")):
+    is_beaten = is_stalled and leading.misfit.way in (Way.HIGH, Way.MISSED, Way.FALSE_LOSSES)
+    if lacks_controls(leading) or (is_beaten and can_divide(job, "controls")):
         more = with_pieces(job, "controls")
         # Each number of pieces takes a kernel, so one that is far too small is not merely doubled.
         is_far = (
-            found.gain_of_controls > 4 * now.judge.accuracy and parts_of(job.program.controls) < 4
+            leading.gain_of_controls > 4 * now.judge.accuracy and parts_of(job.program.controls) < 4
         )
         yield Change("controls", with_pieces(more, "controls") if is_far else more, False)
-    if lacks_disturbances(found):
+    if lacks_disturbances(leading):
         yield Change("disturbances", with_pieces(job, "disturbances"), False)
     if picks_scheme and job.scheme.sharper and job.probe.interpolated:
         yield Change("scheme", with_kernel(job, job.scheme.sharper), False)
@@ -170,7 +169,7 @@ def _parts(now: Round, axes: list[int]) -> np.ndarray:
     base = coarsened(job, steps, max(now.work / 3, SUSPECT_WORK), effort.rescaled) or job
     # The verdicts of a set rest on its values near the boundary.
     near = np.flatnonzero(panel.is_open)
-    near = near if job.program.is_cost else near[np.argsort(abs(panel.values[near]))]
+    near = near[panel.most_telling(panel.values[near])]
     states = panel.states[near[: 1 + len(near) // 4]]
     if now.leading.panel.pointwise:
         asked = now.leading.panel.states
@@ -186,16 +185,7 @@ def _parts(now: Round, axes: list[int]) -> np.ndarray:
         coarse = effort.rescaled(base, {i: 1 / COARSER})
         ratio = coarse.grid.axes[i].spacing / base.grid.axes[i].spacing
         if before is not None and ratio > 1.05 and (after := values(coarse)) is not None:
-            parts[place] = _difference(job, before, after) / (ratio**1.5 - 1)
+            with np.errstate(all="ignore"):
+                parts[place] = np.nansum(panel.difference(before, after)) / (ratio**1.5 - 1)
     # An axis that could have no fewer nodes may err as much as any.
     return np.nan_to_num(parts, nan=np.fmax.reduce(parts, initial=0))
-
-
-@np.errstate(all="ignore")
-def _difference(job: Job, before: np.ndarray, after: np.ndarray) -> float:
-    gaps = abs(after - before)
-    if job.program.is_chance:
-        gaps /= np.minimum(before, 1 - before).clip(LEAST_CHANCE)
-    elif job.program.is_cost:
-        gaps = np.where(np.isinf(gaps), 1, gaps / (abs(before) + abs(after)))
-    return float(np.nansum(gaps))

@@ -11,6 +11,7 @@ from ...common.constants import MATERIAL_ERROR
 from ..audit.barren import empty_set
 from ..audit.diagnoses import in_words, more_substeps
 from ..audit.evidence import record
+from ..audit.misfits import Way
 from ..core.layers import Layer, Result
 from ..setup.job import Job
 from .allowance import Allowance, Stop
@@ -40,7 +41,7 @@ def concluded(last: Round, stop: Stop, allowance: Allowance, refusal: str) -> tu
 
 
 def _falls_short(last: Round, stop: Stop, allowance: Allowance) -> bool:
-    if last.is_accurate or (last.job.program.is_cost and last.result.converged is False):
+    if last.is_accurate or last.box.is_premature:
         return False  # a cost that still grows has its own warning, which names the cause
     # Who gives states and no accuracy asks about those, and is warned as after any other solve.
     is_good = last.given is not None and (last.is_settled or stop == Stop.COSTLY)
@@ -56,7 +57,7 @@ def _shortfall(last: Round, stop: Stop, reason: str) -> str:
     )
     estimate = last.leading if is_at_states else last.box
     if estimate.error > accuracy:
-        verb, evidence = "reached", in_words(job, estimate.misfit)
+        verb, evidence = "reached", in_words(estimate)
     elif last.thin:
         axes = " and ".join(map(job.program.describe_axis, last.thin))
         verb, evidence = "checked", f"a part of a set is not resolved along {axes}"
@@ -88,7 +89,7 @@ def _remedy(last: Round, stop: Stop, allowance: Allowance) -> str:
         return "pass dtype='float64', as rounding may be the cause"
     if settled:
         return f"{settled}Add any others that you will ask about to Around"
-    if not last.is_settled and not job.program.is_cost and error > 0:
+    if not last.is_settled and last.leading.misfit.way in (Way.FALSE_WINS, Way.FALSE_LOSSES):
         return "do not rely on that verdict, as the state may be on a boundary, or on a thin part"
     if error > 0 and (enough := math.ceil(110 * error) / 100) < 0.5:
         return f"pass accuracy={enough:g} if that is enough"

@@ -105,7 +105,7 @@ def _with_far_marks(arena: Arena, plays: Survey) -> np.ndarray:
         start = np.nan_to_num(best.z[best.critical[nearest], :, nearest])
         z = arena.probe.into_turn(near_target(arena, start, spans))
         far.append(z[:, (abs(z.T - start) <= FAR_MARK[0] * spans).all(axis=1)])
-    elif arena.probe.horizon is None and not (program.has_goal or program.is_minimize):
+    elif arena.probe.horizon is None and not (program.has_goal or program.paid):
         for i in (i for i, is_angle in enumerate(program.angles) if not is_angle):
             bounds = bounds_along(arena, i, box)
             far.append(np.repeat(needed[:, :1], len(bounds), axis=1))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from ...common.constants import (
     SEARCH_WORK,
     SMALL_COST,
     SUSPECT_WORK,
-    TOLERABLE_ERROR,
     TRIAL_WORK,
 )
 from ..audit.diagnoses import percent
@@ -25,6 +24,7 @@ from ..audit.effort import Effort
 from ..audit.estimate import Estimate, examine
 from ..audit.features import usual_widths
 from ..audit.misfits import Pointwise
+from ..audit.panels import panel_type
 from ..audit.plays import Simulator
 from ..audit.samples import true_states
 from ..audit.tally import panel_of, sampled_panel
@@ -90,7 +90,7 @@ class Round:
     @cached_property
     def _effort(self) -> Effort:
         judge, work, drafter = self.judge, self.work, self.judge.start.drafter
-        plays = ROUND_PLAYS * self._simulator.play_work / (1 + 3 * self.job.program.is_cost)
+        plays = panel_type(self.job).round_plays * self._simulator.play_work
         return Effort(
             plays=max(work / 8, plays),
             suspect=0,
@@ -119,15 +119,14 @@ class Round:
         if (asked := self.judge.asked) is None:
             return None
         spared = math.floor(self.judge.accuracy * len(asked))
-        panel = panel_of(self._simulator, asked, Pointwise(spared, self._least_costs(asked)))
+        least_costs = cache(partial(self._least_costs, asked))
+        panel = panel_of(self._simulator, asked, Pointwise(spared, least_costs))
         # Each of a few states must be played, however long that takes.
         least = min(len(asked), ROUND_PLAYS) * self._simulator.play_work * len(panel.groups)
         if self.job.program.is_random:
             least = max(least, min(2 * MOST_PLAYS * self._simulator.play_work, self._effort.luck))
         effort = replace(self._effort, plays=max(self._effort.plays, 2 * least))
-        effort = replace(
-            effort, least=max(TOLERABLE_ERROR[self.job.program.is_chance], effort.least)
-        )
+        effort = replace(effort, least=max(panel.tolerable, effort.least))
         effort = replace(effort, trial=2 * effort.trial, search=2 * effort.search)
         return examine(self._simulator, panel, effort, self.judge.known)
 
@@ -135,8 +134,6 @@ class Round:
     def _least_costs(self, asked: np.ndarray) -> np.ndarray:
         """No grid gets a cost of 0 right as a share of itself, nor a small difference of costs."""
         simulator = self._simulator
-        if not self.job.program.is_minimize:
-            return np.zeros(len(asked))
         values = simulator.values(self.judge.samples(4 * AUDIT_STATES))
         values = values[np.isfinite(values)]
         least = SMALL_COST * abs(values).sum() / max(len(values), 1)
@@ -170,8 +167,8 @@ class Round:
             return True
         if given.error > error or given.coarsening is None:
             return False
-        is_proved = np.isin(np.flatnonzero(given.panel.is_open), given.proved).all()
-        return not self.thin or (bool(is_proved) and not self.job.program.is_cost)
+        is_unproved = ~np.isin(np.flatnonzero(given.panel.is_open), given.proved)
+        return not (self.thin and given.panel.in_question(is_unproved).any())
 
     @property
     def is_accurate(self) -> bool:

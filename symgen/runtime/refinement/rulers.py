@@ -78,7 +78,7 @@ def _box_of(probe: Probe) -> np.ndarray:
 
 def _needs_rest(probe: Probe) -> bool:
     program = probe.program
-    return program.is_minimize and probe.horizon is None and not program.has_goal
+    return bool(program.paid) and probe.horizon is None and not program.has_goal
 
 
 def _ruler(arena: Arena, i: int, box: np.ndarray, z: np.ndarray, centres: Centres) -> Ruler:
@@ -100,9 +100,9 @@ def _centres(arena: Arena, way: np.ndarray, arrivals: np.ndarray, steps: np.ndar
             arrivals = near_target(arena, box.mean(axis=1), np.ptp(box, axis=1))
             steps = np.full(arrivals.shape[1], probe.horizon or 0)
         return _middle_of_target(probe, arrivals, steps) if arrivals.size else {}
-    if not probe.program.is_minimize:
+    if (cost := probe.program.paid) is None:
         return {}
-    point, cost = probe.point(np.random.default_rng(0), 1), probe.graphs.cost
+    point = probe.point(np.random.default_rng(0), 1)
     (costs,) = arena.at([cost.stage + cost.terminal], way, u=point["u"], w=point["w"])
     rest = resting_point(arena, way[:, np.argmin(np.nan_to_num(costs, nan=np.inf))], box)
     return {i: (place, math.inf) for i, place in rest.items()}

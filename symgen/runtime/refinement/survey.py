@@ -69,7 +69,7 @@ def survey(probe: Probe, starts: np.ndarray) -> Survey:
     # A play that has time left and gets no nearer to its target may have missed a detour.
     if program.has_goal and (~best.has_arrived & ~best.is_broken & (best.critical < steps)).any():
         needed = np.c_[needed, _detours(tried, needed, steps)]
-    if program.is_minimize:
+    if program.paid:
         needed = np.c_[needed, _forced(best, tried, chosen, starts)]
     if arena.disturbances.has_choice and not (program.is_chance or program.has_goal):
         needed = np.c_[needed, _first_crashes(tried, starts.shape[1])]
@@ -82,7 +82,7 @@ def _usual_lengths(
     program: Program, starts: np.ndarray, best: Courses, tried: Courses
 ) -> np.ndarray:
     """The steps of each random play that the box is to hold."""
-    shows_way = best.has_arrived.all() if program.has_goal else program.is_minimize
+    shows_way = best.has_arrived.all() if program.has_goal else bool(program.paid)
     if program.is_chance or not shows_way:
         # It is the bad plays that decide, or no good one is known. Each counts to its closest call.
         return np.maximum(tried.critical, np.minimum(tried.end, FIRST_STEPS))
@@ -108,7 +108,7 @@ def _lengths(arena: Arena, starts: np.ndarray) -> list[int]:
     most = max(int(4 * SURVEY_WORK / arena.work(1, SEARCH_PLAYS)), SURVEY_STEPS[0])
     if probe.horizon is not None:
         return [min(probe.horizon, most)]
-    if probe.program.is_minimize and not probe.program.has_goal:
+    if probe.program.paid and not probe.program.has_goal:
         point = probe.point(np.random.default_rng(0), starts.shape[1])
         (discounts,) = arena.at([probe.graphs.step_discount], starts, u=point["u"], w=point["w"])
         discount = float(np.nan_to_num(discounts, nan=1).max().clip(0.5, 0.99))
@@ -125,7 +125,7 @@ def _searched(arena: Arena, starts: np.ndarray, steps: int) -> Courses:
     generations = max(int(SURVEY_WORK / arena.work(max(steps, 1), SEARCH_PLAYS)), 2)
     size = SEARCH_PLAYS // starts.shape[1]
     best, plans = best_courses(play, arena.controls, starts, steps, size, generations)
-    if not (arena.probe.program.is_random and arena.probe.program.is_minimize):
+    if not (arena.probe.program.is_random and arena.probe.program.paid):
         return best
     # A plan that has known its luck goes where no policy can, so each is played with other luck.
     reply = arena.random_reply(np.random.default_rng(2), steps, starts.shape[1])

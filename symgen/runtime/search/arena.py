@@ -72,7 +72,7 @@ class Arena:
     @cached_property
     def _step_roots(self) -> list[Node]:
         graphs = self.probe.graphs
-        costs = [graphs.cost.stage, graphs.step_discount] * self.probe.program.is_minimize
+        costs = [paid.stage, graphs.step_discount] if (paid := self.probe.program.paid) else []
         return [*(node for z in (*graphs.between, graphs.successor) for node in z), *costs]
 
     @cached_property
@@ -97,7 +97,7 @@ class Arena:
             values = self.at(self._step_roots, here, u=u, w=reply(k, here, u), k=[float(k)])
             z[after] = values[: substeps * axes].reshape(substeps, axes, count)
             probe.into_turn(z[after].swapaxes(0, 1))
-            if probe.program.is_minimize:
+            if probe.program.paid:
                 paid[:, k] = values[-2:]
             if probe.program.limits_inputs:
                 is_stuck[after] = np.isnan(u).any(axis=0)
@@ -106,9 +106,7 @@ class Arena:
         payments = Payments(
             paid[0], paid[1], terminal[::substeps], has_horizon, program.objective.join
         )
-        return judged(
-            z[::substeps], looks, payments if program.is_minimize else None, program.has_goal
-        )
+        return judged(z[::substeps], looks, payments if program.paid else None, program.has_goal)
 
     def _looks(
         self, z: np.ndarray, is_stuck: np.ndarray, substeps: int, has_horizon: bool

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, fields
+from typing import ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -34,7 +35,9 @@ class Job:
     tolerance: float
     max_steps: int
     decided_tolerance: float  # once no node can change sides any more
-    is_legacy: bool = False  # see Probe
+
+    probe_type: ClassVar[type[Probe]] = Probe
+    fit_type: ClassVar[type[GridFit]] = GridFit
 
     @property
     def program(self) -> Program:
@@ -60,15 +63,8 @@ class Job:
 
     @cached_property
     def probe(self) -> Probe:
-        settings = (
-            self.program,
-            self.grid,
-            self.parameters,
-            self.horizon,
-            self.tables,
-            self.is_legacy,
-        )
-        return _shared(Probe(*settings))
+        settings = self.program, self.grid, self.parameters, self.horizon, self.tables
+        return _shared(self.probe_type(*settings))
 
     @cached_property
     def _mirroring(self) -> tuple[list[NodeMap], list[str]]:
@@ -86,14 +82,19 @@ class Job:
 
     @cached_property
     def fit(self) -> GridFit:
-        return GridFit(self.probe, self.engine, self.tolerance)
+        return self.fit_type(self.probe, self.engine, self.tolerance)
+
+    @property
+    def must_arrive(self) -> bool:
+        """Whether a play that never reaches the goal is lost, or pays without end."""
+        return self.program.objective.must_arrive or bool(self.fit.undiscounted.depth)
 
     @cached_property
     def lattice(self) -> Lattice | None:
         return lattice_of(self.probe) if self.program.noisy_axes else None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Job, tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
 
 _probes: WeakValueDictionary[tuple[object, ...], Probe] = WeakValueDictionary()
@@ -104,7 +105,7 @@ _latest: dict[bool, deque[Probe]] = {False: deque(maxlen=32), True: deque(maxlen
 def _shared(probe: Probe) -> Probe:
     """An earlier probe that is equal, with what it has found."""
     digests = tuple(table.digest for table in probe.tables)
-    key = (probe.program, probe.grid, probe.parameters, probe.horizon, probe.is_legacy, digests)
+    key = (probe.program, probe.grid, probe.parameters, probe.horizon, type(probe), digests)
     if (shared := _probes.setdefault(key, probe)) is probe:
         _latest[bool(digests)].append(probe)
     return shared

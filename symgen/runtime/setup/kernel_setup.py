@@ -36,8 +36,8 @@ def backup_kernel_of(job: Job) -> Kernel:
 def _setup(job: Job) -> Fields:
     program, draws = job.program, job.program.disturbances.draws
     rules = job.rules
-    if program.is_chance:
-        # It has the rules in its formulas. A discrete axis needs them to know what may leave it.
+    if program.faces:
+        # The rules are in its formulas. A discrete axis needs them to know what may leave it.
         pairs = zip(job.grid, rules, as_rules(program, job.grid, "clamp"), strict=True)
         rules = tuple(given if axis.is_discrete else clamp for axis, given, clamp in pairs)
     axes = [job.mesh.axis_fields(position) for position in range(len(job.grid))]

@@ -53,7 +53,7 @@ def sweep_work(job: Job) -> float:
 
 def expected_steps(job: Job) -> int:
     """Return the steps of plain iteration, if policy iteration could replace it; or else 0."""
-    if job.horizon is not None or not job.program.is_cost:
+    if job.horizon is not None:
         return 0
     if job.fit.discount < 1:
         tolerance = max(job.tolerance, float(np.finfo(job.engine.dtype).eps))

@@ -33,22 +33,18 @@ def make_job(
     keep: str,
     tolerance: object,
     max_steps: object,
-    is_legacy: bool = False,
     convolves: bool = True,
 ) -> Job:
     """Unless it `convolves`, added noise takes a quadrature like any other."""
     program = engine.program
     grid = _checked_grid(program, grid)
     rules = as_rules(program, grid, outside)
-    if program.is_chance:
-        faces = tuple(
-            (0, 0) if a.is_periodic else sides for a, sides in zip(grid, rules, strict=True)
-        )
-        engine = engine.changed(faces=faces * any(map(any, faces)))
-    elif program.is_cost and common_rule(rules) != Outside.CLAMP:
-        ends = (i for i, axis in enumerate(grid) if any(rules[i]) and not axis.is_periodic)
-        check_bounded_noise(program, ends)
-        engine = engine.constrained
+    if common_rule(rules) != Outside.CLAMP:
+        faces = tuple((0, 0) if a.is_periodic else r for a, r in zip(grid, rules, strict=True))
+        check_bounded_noise(program, (i for i, sides in enumerate(faces) if any(sides)))
+        engine = engine.changed(**program.under_rules(faces))
+    else:
+        engine = engine.changed(faces=())
     check_choice("keep", keep, ("all", "first"))
     is_default = tolerance is None
     if (tolerance := as_float(TOLERANCE if is_default else tolerance, "tolerance")) < 0:
@@ -63,7 +59,6 @@ def make_job(
         tolerance,
         as_count(max_steps, "max_steps", 1),
         DECIDED_TOLERANCE if is_default else tolerance,
-        is_legacy,
     )
     for index, axis in enumerate(job.grid):
         if axis.n > (most := most_nodes(engine.dtype)):

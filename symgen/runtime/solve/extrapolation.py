@@ -81,5 +81,5 @@ class Extrapolation:
         tell(f"the values approach their limit by {1 - ratio:.2g} in {stride} steps, and leap on")
         ratios = np.nan_to_num(ratios).clip(0, ratio)
         last += later * ratios / (1 - ratios)
-        marks[-1].real = last.clip(0, 1) if self.job.program.is_chance else last
+        marks[-1].real = last.clip(*self.job.program.objective.limits)
         return marks[-1]

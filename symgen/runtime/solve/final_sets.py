@@ -30,7 +30,7 @@ def is_final(
     fits = job.scheme.stencil == 2 and job.mesh.nbytes <= LARGEST_LAYER
     if not (is_due and fits and not report.flips and report.change > job.tolerance):
         return False
-    if is_cost := job.program.is_cost:
+    if is_constrained := job.program.is_constrained:
         depth = _creeping_depth(job, before, layer)
     else:
         # Deep and shallow levels take turns.
@@ -39,7 +39,7 @@ def is_final(
         return False
     level = -(2.0 ** math.floor(math.log2(depth)))  # which is interpolated without rounding
     raised = (values := fetched(layer)).copy()
-    margins = raised.imag if is_cost else raised
+    margins = raised.imag if is_constrained else raised
     np.maximum(margins, level, out=margins)
     if is_proved := _settles(job, backend, raised, values, steps * worth // 2):
         tell(f"the set is final after {steps} steps; margins below {level:g} may still rise")
@@ -69,9 +69,9 @@ def _settles(job: Job, backend: Backend, raised: np.ndarray, values: np.ndarray,
         before, (above, report) = above, backend.fresh_layer(above)
         if report.flips:
             return False
-        if not job.program.is_cost and not report.change:
+        if not job.program.is_constrained and not report.change:
             return True
-        if job.program.is_cost and np.array_equal(fetched(above).imag, fetched(before).imag):
+        if job.program.is_constrained and np.array_equal(fetched(above).imag, fetched(before).imag):
             # The tolerance leaves the costs so many steps' worth from their limit.
             return _has_costs_of(job, above, values, max(steps, 1 / (1 - job.fit.discount)))
     return False

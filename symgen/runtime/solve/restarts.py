@@ -23,12 +23,14 @@ class Restarts:
     def after(self, fixed_point: Layer) -> np.ndarray | None:
         """Return the layer with its rewards taken out, unless that has made no difference."""
         job, program = self.job, self.job.program
-        is_sum = program.is_minimize and not program.is_peak
+        is_sum = program.paid and program.objective.joins == "add"
         if not (is_sum and job.fit.discount == 1 and program.graphs.cost.terminal is ZERO):
+            return None
+        if not may_cost(job.probe):
             return None
         layer = fetched(fixed_point).copy()
         last, costs = self._last, np.where(layer.imag <= 0, layer.real, 0)
-        if not ((costs < 0).any() and may_cost(job.probe)):
+        if not (costs < 0).any():
             return None
         if last is not None and job.fit.relative_change(last, costs).max() <= DECIDED_TOLERANCE:
             return None

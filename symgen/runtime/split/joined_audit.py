@@ -19,7 +19,7 @@ from .whole import JoinedPlant
 
 def errors_add(parts: Iterable[Program]) -> bool:
     """A state is misjudged if any part misjudges it."""
-    return any(p.is_chance or p.is_constrained or not p.is_cost for p in parts)
+    return any(p.objective.decides or p.is_constrained for p in parts)
 
 
 def joined_share(shares: Sequence[float | None], adds: bool) -> float | None:
@@ -43,10 +43,8 @@ def joined_error(parts: Sequence[Evaluator], errors: Sequence[float | None]) -> 
     if None in errors:
         return None
     misjudged = joined_share(errors, True) if errors_add(p.program for p in parts) else 0
-    is_sum = parts[0].program.is_minimize
-    return max(
-        misjudged or 0, min(float(cost_weights(parts) @ np.array(errors)), 1) if is_sum else 0
-    )
+    overpaid = float(cost_weights(parts) @ np.array(errors)) if parts[0].program.paid else 0
+    return max(misjudged or 0, min(overpaid, 1))
 
 
 def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
@@ -60,10 +58,9 @@ def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
         lines.append(f"The part ({', '.join(part.program.state)}): {audit}")
     error = joined_error(plant.parts, [audit.error for audit in audits])
     total = "error is unknown" if error is None else f"estimated error is {percent(error)}"
-    is_chance = plant.program.is_chance
     return Audit(
-        None if is_chance else joined_share([audit.false_wins for audit in audits], True),
-        None if is_chance else joined_share([audit.false_losses for audit in audits], False),
+        joined_share([audit.false_wins for audit in audits], True),
+        joined_share([audit.false_losses for audit in audits], False),
         joined_share([audit.cost_gap for audit in audits], False),
         np.vstack(states),
         error,

@@ -1,6 +1,5 @@
 """The queries of a split problem, answered by its parts."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from ...common.grid import Grid
 from ...common.numbers import Numbers, as_float
 from ...errors import ModelError
 from ...ir.interface import Question
+from ...ir.joins import ON_ARRAYS
 from ..audit.evidence import Audit
 from ..core.layers import LazyValues
 from ..queries.solved_part import SolvedPart, as_verdicts, error_notes
@@ -24,9 +24,10 @@ class JoinedParts:
     def __init__(self, whole: Whole, parts: Sequence[SolvedPart]) -> None:
         self.whole, self.parts = whole, list(parts)
         self.plant = JoinedPlant(whole, [part.plant for part in parts])
+        self._join = whole.program.objective.split
 
     def __reduce__(self) -> tuple[object, ...]:
-        return JoinedParts, (self.whole, self.parts)
+        return type(self), (self.whole, self.parts)
 
     def _placed(self) -> Iterator[tuple[SolvedPart, Place]]:
         return zip(self.parts, self.plant.places, strict=True)
@@ -102,37 +103,17 @@ class JoinedParts:
         return np.concatenate([part.reduce(x[..., at.x]) for part, at in self._placed()], axis=-1)
 
     def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        if (program := self.whole.program).at_least is not None:
-            return program.at_least - self.probability(x, k)
-        values = self._each(lambda part, state: part.value(state, k), x)
-        return values.sum(axis=0) if program.is_cost else values.max(axis=0)
+        return self._join.value(list(self._values(x, k)), self.plant.levels, ON_ARRAYS)
 
-    def _chances(self, x: ArrayLike, k: int) -> np.ndarray:
-        def chance(part: SolvedPart, state: np.ndarray) -> Numbers:
-            return (
-                part.probability(state, k)
-                if part.job.program.is_chance
-                else part.contains(state, k)
-            )
-
-        return 1.0 * self._each(chance, x)
+    def _values(self, x: ArrayLike, k: int) -> np.ndarray:
+        return self._each(lambda part, state: part.value(state, k), x)
 
     def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        if not self.whole.program.is_chance:
-            return self.parts[0].probability(x, k)  # which says why not
-        return self._chances(x, k).prod(axis=0)
+        return self.parts[0].probability(x, k)  # which says why there is none
 
     def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
-        x, program, count = self.plant.states(x), self.whole.program, len(self.parts)
-        if program.is_chance:
-            chances = self._chances(x, k)
-            weights = [
-                np.delete(chances, i, 0).prod(axis=0) * part.job.program.is_chance
-                for i, part in enumerate(self.parts)
-            ]
-        else:
-            worst = self._each(lambda part, factor: part.value(factor, k), x).argmax(axis=0)
-            weights = [(worst == i) | program.is_cost for i in range(count)]
+        x = self.plant.states(x)
+        weights = self._join.weights(self._values(x, k), self.plant.levels)
         out = np.zeros(x.shape)
         for (part, at), weight in zip(self._placed(), weights, strict=True):
             # A part that does not count may have no slope, as at the centre of a rotation.
@@ -146,12 +127,10 @@ class JoinedParts:
 
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         verdicts = self._each(lambda part, state: part.contains(state, k, depth), x).all(axis=0)
-        verdicts = np.less_equal(self.value(x, k), 0) if self.whole.program.is_chance else verdicts
         return as_verdicts(verdicts)
 
     def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         verdicts = self._each(lambda part, state: part.excludes(state, k, depth), x).any(axis=0)
-        verdicts = np.greater(self.value(x, k), 0) if self.whole.program.is_chance else verdicts
         return as_verdicts(verdicts)
 
     def control(
@@ -196,40 +175,19 @@ class JoinedParts:
         plant, (x, u) = self.plant, self.plant.paired(x, u)
         if not np.isfinite(u).all():
             raise ModelError("the query holds NaN or infinity in the proposed control")
-        if plant.program.is_chance and self.parts[1:]:
-            out = self._filter_chance(x, u, k, as_float(margin, "margin"), nearest)
-        else:
-            out = self._joined(
-                x, lambda part, at: part.filter(x[..., at.x], u[..., at.u], k, margin, nearest)
-            )
+        out = self._filtered(x, u, k, as_float(margin, "margin"), nearest)
         sums = np.concatenate([u, u**2], axis=-1) @ plant.hull[:, :-1].T
         passes = (sums <= plant.hull[:, -1]).all(axis=-1) & ~np.isnan(out).any(axis=-1)
         free = plant.left_out.u
         out[..., free] = np.where(passes[..., None], u[..., free], out[..., free])
         return out
 
-    def _filter_chance(
+    def _filtered(
         self, x: np.ndarray, u: np.ndarray, k: int, margin: float, nearest: bool
     ) -> np.ndarray:
-        """The parts share one budget of risk, so they pass or are overruled together."""
-        if nearest:
-            raise ModelError(
-                "nearest=True cannot share out the risk of a Chance among several parts"
-            )
-
-        def declared(part: SolvedPart, at: Place) -> np.ndarray:
-            part.plant.limit_controls()
-            query = x[..., at.x], len(at.u), u.take(at.u, -1)
-            return part.plant.look_ahead(Question.FILTER, k, *query, -math.inf)
-
-        kept = self._joined(x, declared)
-        outcomes = self._outcomes(x, np.nan_to_num(kept), k)
-        chance = math.prod(
-            1 - outcome if part.job.program.is_chance else outcome <= 0
-            for part, outcome in zip(self.parts, outcomes, strict=True)
+        return self._joined(
+            x, lambda part, at: part.filter(x[..., at.x], u[..., at.u], k, margin, nearest)
         )
-        passes = np.asarray(chance >= (self.whole.program.at_least or 0) + margin)
-        return np.where(passes[..., None], kept, self.control(x, k))
 
     def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
         sources = sources_of(part.result for part in self.parts)

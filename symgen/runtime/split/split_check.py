@@ -16,6 +16,7 @@ from ...common.stages import stage
 from ...errors import NotInvariantError
 from ...ir.graphs import Graphs
 from ...ir.input_tables import drawn_noise, factor_tables, product_of
+from ...ir.joins import PRODUCT, SUM
 from ...ir.program import Inputs
 from ..checks.game_tree import Rows, Tree
 from ..core.probe import Probe
@@ -28,8 +29,8 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
     """Each part comes with its stated formulas. Raises NotInvariantError where they disagree."""
     program, random, count = whole.program, np.random.default_rng(0), CHECK_STATES // SPLIT_GAMES
     places = [place_of(probe.program, program) for probe, _ in parts]
-    is_sum = program.is_minimize
-    join = np.add if program.is_cost else np.maximum  # a product splits only where a sum does
+    split = program.objective.split
+    is_sum, join = split is SUM, split.operation  # a product splits only where a sum does
     is_random = is_sum and program.is_random and program.opponents == 1
 
     def values(
@@ -60,7 +61,7 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
             for (probe, graphs), at in zip(parts, places, strict=True)
         ]
         joined = join.reduce(piece, axis=0)
-        if program.is_chance:
+        if split is PRODUCT:
             stated[0], joined[0] = stated[0] > 0, joined[0] > 0
         room = CHECK_TOLERANCE * np.nan_to_num(np.abs(piece), posinf=0).sum(axis=0)
         for i in np.flatnonzero((abs(stated - joined) > room).any(axis=0))[:1]:

@@ -20,6 +20,7 @@ from ..refinement.allowance import Allowance
 from ..setup.parameters import checked_parameters
 from ..setup.request import Request, checked_time_limit
 from .joined_audit import cost_weights, errors_add
+from .joined_chances import joined_parts
 from .joined_parts import JoinedParts
 from .routing import grids_of, parameters_of, rules_of
 from .split_check import check_split
@@ -74,7 +75,7 @@ class SplitSolver:
 
         # Where the parts' errors add up, each gets an equal share.
         share = 1 / len(tasks) if errors_add(self._programs) else 1
-        if any(chooses.values()) and whole.program.is_minimize and tasks[1:]:
+        if any(chooses.values()) and whole.program.paid and tasks[1:]:
             # Only a first solve shows how far the costs cancel.
             trial = solve_parts(share, is_trial=True)
             weight = cost_weights(trial.plant.parts).sum()
@@ -117,7 +118,7 @@ class SplitSolver:
             parts.append(SolvedPart(twin_of(part.job, names), part.result) if is_twin else part)
         probes = (part.job.probe for part in parts)
         check_split(whole, list(zip(probes, self.stated, strict=True)))
-        return JoinedParts(whole, parts)
+        return joined_parts(whole, parts)
 
 
 def _with_warning(solution: JoinedParts) -> JoinedParts:

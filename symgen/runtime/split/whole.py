@@ -72,6 +72,7 @@ class JoinedPlant(Plant):
     def __post_init__(self) -> None:
         self.program, self.parameters = self.whole.program, self.whole.parameters
         self.places = [place_of(part.program, self.program) for part in self.parts]
+        self.levels = self.program.at_least, [part.program.at_least for part in self.parts]
 
     def states(self, x: object) -> np.ndarray:
         """The parts refuse what is not finite in their own states."""

@@ -38,7 +38,7 @@ def write_manifest(job: Job) -> Json:
         "outside": json.loads(json.dumps(in_words(job.program, job.rules))),
     }
     manifest |= {name: getattr(job, name) for name in _PLAIN}
-    return manifest | ({} if job.is_legacy else _BY_CELL)
+    return manifest | ({} if isinstance(job, old_formats.LegacyJob) else _BY_CELL)
 
 
 def identity_of(manifest: Json) -> bytes:
@@ -85,14 +85,14 @@ def read_manifest(
         Axis(lo, hi, n, is_periodic=bool(wraps), values=tuple(map(float, values)))
         for lo, hi, n, wraps, *values in manifest["grid"]
     )
-    return make_job(
+    job = make_job(
         make_engine(program, manifest["scheme"], manifest["dtype"], build, tables),
         Grid(*axes),
         outside=manifest["outside"],
-        is_legacy=old_formats.is_legacy(manifest),
         parameters=dict(zip(program.parameters, manifest["parameters"], strict=True)),
         **{name: manifest[name] for name in _PLAIN},
     )
+    return old_formats.as_legacy(job) if old_formats.is_legacy(manifest) else job
 
 
 @contextmanager

@@ -99,8 +99,8 @@ def write(
 ) -> None:
     mesh, names = job.mesh, _dimension_names(job)
     kept, meaning = sorted(result.layers, reverse=True), job.scheme.meaning
-    if job.program.is_chance:
-        meaning = f"{job.program.at_least!r} less the probability of winning"
+    if (at_least := job.program.at_least) is not None:
+        meaning = f"{at_least!r} less the probability of winning"
     manifest = write_manifest(job)
     manifest |= {"steps": result.steps, "converged": result.converged, "layers": len(kept)}
     manifest |= result.notes

@@ -3,25 +3,67 @@
 Version 3 has the full system of a split solution at the file's root: see `split_files.load`.
 Version 2 has no noise. Version 1 has fewer entries still, no digests, and margins in another form.
 A manifest of version 2 with no "margins" entry is of a solve that fitted them across the whole
-grid: see `Probe.is_legacy`.
+grid: see `LegacyJob`.
 """
 
 import json
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from ...ir.encoding import Json, parse_program
+from ...ir.graph import Node
 from ...ir.program import Program
 from ..checks.findings import Findings
+from ..core.probe import Probe
+from ..margins.grid_fit import GridFit
+from ..margins.shapes import evened_out, sizes_of
 from ..setup.job import Job
 
 _LATER = ["facts", "doubts", "tables", "mirrors", "needs_horizon", "is_numeric", "wants_mirrors"]
 _LATER += ["needs_listed", "faces"]
 
 
+class LegacyProbe(Probe):
+    @property
+    def yardstick(self) -> np.ndarray:
+        return self.cells
+
+    @property
+    def discount(self) -> Node:
+        return self.graphs.cost.discount
+
+
+class LegacyFit(GridFit):
+    @staticmethod
+    def weigh(
+        probe: Probe, gaps: np.ndarray, is_smooth: list[bool]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return evened_out(sizes := sizes_of(gaps), is_smooth), sizes
+
+    @property
+    def jumps(self) -> int:
+        return 0
+
+    def _lengths(self) -> np.ndarray:
+        return self.probe.cells * self.probe.spacing
+
+
+class LegacyJob(Job):
+    """Its layers are read by the rules that they were computed with.
+
+    Margins are compared across the whole grid, no step jumps, and a scale is no discount.
+    """
+
+    probe_type, fit_type = LegacyProbe, LegacyFit
+
+
 def is_legacy(manifest: Json) -> bool:
     return "margins" not in manifest
+
+
+def as_legacy(job: Job) -> LegacyJob:
+    return LegacyJob(*(getattr(job, field.name) for field in fields(job)))
 
 
 def upgraded(manifest: Json) -> Json:
@@ -52,11 +94,11 @@ def mismatches(manifest: Json, job: Job) -> list[str]:
             return ["problem"]
         if not job.fit.margins.is_plain:
             return ["margin"]
-    return ["margin"] * (_fit(job) != _fit(replace(job, is_legacy=True)))
+    return ["margin"] * (_fit(job) != _fit(as_legacy(job)))
 
 
 def _fit(job: Job) -> list[object]:
-    """All that depends on `is_legacy`."""
+    """Return all that a LegacyJob may fit in another way."""
     margins, distances = job.fit.margins, job.fit.margins.distances
     lengths = distances and distances.lengths.tolist()
     matters = job.scheme.interpolates and job.program.limits_inputs

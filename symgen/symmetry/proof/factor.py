@@ -23,7 +23,8 @@ def value_factor(objective: Objective, prover: Prover) -> sp.Expr | None:
         factor = budgeted(PROOF_WORK, lambda: _ratio(changed[0], prover))
         if factor and not any(prover.differs(prover.compare(f, factor)) for f in formulas):
             # A set can do without its factor, and a cost's is refuted by a claim.
-            drifted = None if objective._kind.is_cost else drifted_factor(prover, factor)
+            is_paid = any(part.is_paid for part in objective.parts())
+            drifted = None if is_paid else drifted_factor(prover, factor)
             return factor if drifted is None or prover.proves(drifted) else None
     return None
 

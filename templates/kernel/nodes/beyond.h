@@ -1,13 +1,34 @@
 /* What lies beyond the grid, at one point. `edge` was read where that point is clamped. */
 #pragma once
+#include "reading.h"
 #include "stencil.h"
 
-/* The edge's value mirrored to the stated side puts the boundary half way to the next node. */
+/* Clamping would hide what lies behind a wall, so there the value goes on as the margin does. */
+static inline double past_walls(const Setup *setup, const double *past, double edge, double value) {
+    if (!setup->has_walls) return value;
+    int has_risen = 0;
+    double rise = -INFINITY;
+    double fall = INFINITY;
+    for (int a = 0; a < AXES; a++) {
+        const Wall *rises = &setup->axes[a].faces[past[a] > 0].rises;
+        const Wall *falls = &setup->axes[a].faces[past[a] > 0].falls;
+        if (!past[a]) continue;
+        if (rises->slope &&
+            meets_rising_wall(edge, rises->level, rises->slope, falls->slope != 0) > 0) {
+            rise = s_max(rise, risen_value(edge, rises->slope, fabs(past[a])));
+            has_risen = 1;
+        }
+        if (falls->slope && meets_falling_wall(edge, falls->level, falls->slope) > 0)
+            fall = s_min(fall, fallen_value(edge, falls->slope, fabs(past[a])));
+    }
+    return walled_value(value, rule_beyond(setup, past) == UNSAFE, has_risen, rise, fall);
+}
+
 static MAY_BE_UNUSED double value_beyond(const Setup *setup, const double *past, double edge) {
     int rule = rule_beyond(setup, past);
-    double size = fmin(fabs(edge), setup->diameter);
-    double stated = rule == UNSAFE ? fmax(size, setup->unit) : INTERPOLATES ? -size : 0;
-    return past_walls(setup, past, edge, rule == CLAMP ? edge : stated);
+    double stated = stated_value(edge, rule == UNSAFE, rule == SAFE, INTERPOLATES, setup->unit,
+                                 setup->diameter);
+    return past_walls(setup, past, edge, stated);
 }
 
 /* A constrained cost's margin is 0 on an unsafe face, and goes on rising behind it. It stops at the

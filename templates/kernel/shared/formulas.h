@@ -1,6 +1,6 @@
 /* A problem's own functions. The rest of a kernel is compiled apart from them, and only once. */
 #pragma once
-#include "scalar_math.h"
+#include "reading.h"
 #include "task.h"
 
 #ifndef EXPORTED
@@ -49,5 +49,5 @@ static inline int is_dead_end(const Setup *setup, const double *z, double k) {
 static inline double past_dead_end(const Setup *setup, const double *z, double k, double margin) {
     if (margin > 0 || k >= setup->horizon || !is_dead_end(setup, z, k)) return margin;
     if (standing_at(setup, z, k, 0).has_arrived) return margin;
-    return fmax(fmin(-margin, setup->diameter), setup->unit);
+    return stranded_value(margin, setup->unit, setup->diameter);
 }

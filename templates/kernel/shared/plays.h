@@ -125,13 +125,12 @@ static double worst_reply(Query *q, const Trial *trial, Play *play, const double
     ptrdiff_t choice = 0;
     ptrdiff_t listed = q->setup->disturbances;
     ptrdiff_t first = draw(play) * listed;
-    for (ptrdiff_t i = 0; i < trial->reply_count && (trial->reply_count > 1 || trial->is_cost);
-         i++) {
+    for (ptrdiff_t i = 0; i < trial->reply_count && (trial->reply_count > 1 || COSTS); i++) {
         ptrdiff_t j = i < listed ? (i + first) % listed
                                  : i; /* of equally bad ones, each listed one gets its turn */
         double value = pair_value(q, u, trial->replies + j * DISTURBANCES, j);
         double bad = badness(q, value);
-        if (!trial->is_cost && bad >= worst - tie) {
+        if (!COSTS && bad >= worst - tie) {
             /* Where the value is flat, as it is beyond the grid, the sets show the way. */
             own_margin(q->setup, q->pair.z, q->setup->parameters, q->k + 1, &margin);
             if (bad > worst + tie || margin > most) {
@@ -192,7 +191,7 @@ static void take_stock(Query *q, const Trial *trial, Play *play, double before, 
     play->value = read_state(q, q->z, play->steps, &q->beyond);
     if (PEAK) {
         note_peak(q, play, before, is_last);
-    } else if (trial->is_cost) {
+    } else if (COSTS) {
         play->gap += play->weight * (expected - before);
         play->weight *= q->pair.discount;
     }
@@ -205,10 +204,10 @@ static void take_stock(Query *q, const Trial *trial, Play *play, double before, 
         if (past && setup->axes[a].faces[past > 0].rule == CLAMP)
             play->sides |= 1u << (2 * a + (past > 0));
     }
-    if (trial->is_cost && !PEAK && is_last && play->result == UNDECIDED) {
+    if (COSTS && !PEAK && is_last && play->result == UNDECIDED) {
         Standing standing = standing_at(setup, q->z, play->steps, 1);
         play->gap += play->weight * (standing.has_arrived ? 0 : standing.terminal - play->value);
-    } else if (!trial->is_cost && face >= 0) {
+    } else if (!COSTS && face >= 0) {
         own_margin(setup, q->z, setup->parameters, play->steps, &margin);
         play->is_strained |= margin > play->value + 1e-3 * fabs(play->value);
     }

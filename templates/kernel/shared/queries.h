@@ -174,7 +174,7 @@ static double read_state(Query *q, double *z, double k, int *beyond) {
     Standing standing = standing_at(setup, z, k, q->is_last);
     if (STOPS) {
         q->has_ended = standing.is_broken || standing.has_arrived;
-        return q->has_ended ? standing.is_broken : value;
+        return stopped_value(value, standing.has_arrived, standing.is_broken);
     }
     if (CONSTRAINED) {
         if (standing.has_arrived) {
@@ -187,8 +187,8 @@ static double read_state(Query *q, double *z, double k, int *beyond) {
             q->margin = fmin(q->margin, 0);
         return value;
     }
-    if (standing.is_broken || standing.is_late) return fmax(value, 1e-30);
-    return standing.has_arrived || q->is_last ? fmin(value, 0) : value;
+    return signed_value(value, standing.has_arrived, standing.is_broken, standing.is_late,
+                        q->is_last);
 }
 
 /* For Reach: the steps at which the margin passes 0. It is `margin` in the current layer. Without

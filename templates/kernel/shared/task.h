@@ -5,13 +5,14 @@
 #include "table.h"
 
 #define LAST (AXES - 1)
+#define COSTS (CONSTRAINED || !HAS_SETS) /* a layer holds costs or risks, and not margins alone */
 
 /* `past` is how many cells beyond the grid a point is along each axis, and negative below it. */
 static inline int rule_beyond(const Setup *setup, const double *past) {
     int rule = CLAMP;
     for (int a = 0; a < AXES; a++) {
-        int own = setup->axes[a].faces[past[a] > 0].rule;
-        if (past[a] && own > rule) rule = own;
+        int of_face = setup->axes[a].faces[past[a] > 0].rule;
+        if (past[a] && of_face > rule) rule = of_face;
     }
     return rule;
 }
@@ -30,30 +31,6 @@ static MAY_BE_UNUSED double mode_of(const Axis *axis, double z) {
         if (fabs(z - axis->edges[i]) <= axis->tolerance) return i;
     if (z < axis->edges[0] && axis->faces[0].rule != CLAMP) return -1;
     return z > axis->edges[axis->modes - 1] && axis->faces[1].rule != CLAMP ? axis->modes : NAN;
-}
-
-/* Clamping would hide what lies behind a wall, so there the value goes on as the margin does.
- * `edge` is the value at the face. */
-static inline double past_walls(const Setup *setup, const double *past, double edge, double value) {
-    int has_risen = 0;
-    for (int a = 0; a < AXES; a++) {
-        const Face *face = setup->axes[a].faces + (past[a] > 0);
-        const Wall *rises = &face->rises;
-        const Wall *falls = &face->falls;
-        double cells = fabs(past[a]);
-        if (!cells) continue;
-        if (rises->slope && edge >= rises->level - rises->slope / 64 &&
-            (edge > 0 || !falls->slope)) {
-            double risen = fmin(edge + rises->slope * cells, fmax(edge, rises->slope * WALL_DEPTH));
-            value = fmax(value, risen);
-            has_risen = 1;
-        } else if (falls->slope && edge <= falls->level - falls->slope / 64 &&
-                   rule_beyond(setup, past) != UNSAFE && !has_risen) {
-            value = fmin(value,
-                         fmax(edge + falls->slope * cells, fmin(edge, falls->slope * WALL_DEPTH)));
-        }
-    }
-    return value;
 }
 
 /* Step `index` through the box from `first` to `last`, in its first `axes` axes. */

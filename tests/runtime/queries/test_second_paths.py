@@ -71,6 +71,19 @@ def test_an_expression_is_the_value(system, objective, outside):
         np.testing.assert_array_equal(found <= 0, values <= 0)
 
 
+@pytest.mark.parametrize("outside", ["clamp", "safe", "unsafe", {x: "safe", y: "unsafe"}])
+@pytest.mark.parametrize("allowed", [abs(x) <= 1, x**2 + (y - 1) ** 2 <= 1.5, abs(x) >= 1])
+def test_the_vector_code_reads_beyond_the_grid_as_the_graphs_do(allowed, outside):
+    step = {x: 1.37 * x + 0.01, y: 1.29 * y - 0.33}
+    grid = sg.Grid(sg.Axis(-1, 1, 21), sg.Axis(0, 2.5, 26))
+    solution = sg.Problem(sg.System(step), sg.Stay(allowed)).solve(
+        grid, 2, outside=outside, audit=False
+    )
+    after = sp.lambdify([x, y], solution.expression(1, list(step.values())), "math")
+    read = np.vectorize(after, [float])(*np.meshgrid(*(a.nodes for a in grid), indexing="ij"))
+    np.testing.assert_allclose(solution.values[0], np.maximum(solution.values[1], read), atol=1e-4)
+
+
 @pytest.mark.slow
 def test_the_next_problem_knows_of_a_wall_and_keeps_the_symmetry():
     x2 = sp.Symbol("x_2")
