@@ -1,4 +1,7 @@
-"""Budgets of counted work, by which a search ends alike on every machine; and of processor time."""
+"""Budgets of counted work, and limits on processor time.
+
+Counting work makes a search end at the same place on every machine.
+"""
 
 import ctypes
 import sys
@@ -19,7 +22,7 @@ T = TypeVar("T")
 
 
 class _Exhausted(BaseException):
-    """It passes through the handlers of SymPy's own failures."""
+    """A spent budget. As a BaseException, it is not caught where SymPy's failures are."""
 
 
 _left: ContextVar[tuple[list[float], ...]] = ContextVar("budgets", default=())
@@ -35,7 +38,7 @@ def spend(units: float) -> None:
 
 
 def budgeted(units: float, work: Callable[[], T]) -> T | None:
-    """The result of `work`, or None if it spends more than `units`."""
+    """Return the result of `work`, or None if it spends more than `units`."""
     budget = [units]
     token = _left.set((*_left.get(), budget))
     try:
@@ -53,13 +56,13 @@ TRACING = 30
 
 
 def within(seconds: float, work: Callable[[], T]) -> T | None:
-    """The result of `work`, or None if it takes more than `seconds` of processor time.
+    """Return the result of `work`, or None if it takes more than `seconds` of processor time.
 
     Signals reach only the main thread, so a watcher thread raises an exception in this one.
     """
 
     class Expired(BaseException):
-        """One class for each call, so that nested limits stay apart."""
+        """A time-out. Each call has its own class, so that nested limits stay apart."""
 
     worker, clock = ctypes.c_ulong(threading.get_ident()), _own_clock()
     trace, profile = sys.gettrace(), sys.getprofile()
@@ -97,7 +100,10 @@ def within(seconds: float, work: Callable[[], T]) -> T | None:
 
 
 def in_time(task: str, work: Callable[[], T]) -> T:
-    """The result of `work`. A time-out is an error, so that it never picks another result."""
+    """Return the result of `work`, or raise FrameError if it times out.
+
+    A time-out is an error so that the machine's speed never selects a different result.
+    """
     done = within(LAST_RESORT_SECONDS, lambda: [work()])
     if done is None:
         raise FrameError(
@@ -109,7 +115,10 @@ def in_time(task: str, work: Callable[[], T]) -> T:
 
 
 def _own_clock() -> Callable[[], float]:
-    """The processor time of this thread, as another can read it; or else that of the process."""
+    """Return a clock of this thread's processor time that another thread can read.
+
+    Where the platform has none, return the clock of the whole process.
+    """
     if hasattr(time, "pthread_getcpuclockid"):
         return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
     return time.process_time

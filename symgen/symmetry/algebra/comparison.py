@@ -25,7 +25,7 @@ class Comparison:
         return replace(self, moved=self.moved.xreplace(values), still=self.still.xreplace(values))
 
     def gap(self, point: Point) -> mpf:
-        """How far the sides differ at the point: 0 if they agree, None if that is undefined."""
+        """Return the difference of the sides at the point: 0 if they agree, None if undefined."""
         gaps = []
         for digits in (50, 100):
             if (gap := self._difference(point, digits)) is None or gap == 0:
@@ -40,7 +40,7 @@ class Comparison:
         return wrapped(sides[0] - sides[1]) if self.modulo_turns else sides[0] - sides[1]
 
     def is_rounding(self, point: Point, gap: mpf) -> bool:
-        """Whether the last digits of the coefficients can move the sides by as much as `gap`."""
+        """Return whether rounding in the coefficients can move the sides by as much as `gap`."""
         draw, sides = random.Random(0), [self.moved, self.still]
         exact = evaluate(sides, point) if self._doubts else None
         values = list(zip(self._doubts.items(), evaluate(self._doubts, {}) or [], strict=False))
@@ -57,7 +57,7 @@ class Comparison:
 
     @cached_property
     def _doubts(self) -> dict[sp.Rational, float]:
-        """How far each coefficient with all of a float's digits may be from what was meant."""
+        """Return the rounding error to allow in each coefficient with all of a float's digits."""
         sides = self.moved, self.still
         numbers = sorted(sp.Tuple(*sides, *bodies(sides)).atoms(sp.Rational))
         long = [abs(float(c)) for c in numbers if abs(c.p) > 10**12 and c.q > 1]

@@ -36,7 +36,10 @@ _ODD = (sp.atan, sp.asin, sp.asinh, sp.atanh, sp.erf, sp.sign)
 
 
 def _clip_by_abs(part: sp.Expr) -> sp.Expr | None:
-    """A saturation in a form that shows it to be odd about its middle."""
+    """Return a saturation rewritten with absolute values, or None if `part` is not one.
+
+    That form shows it to be odd about its midpoint.
+    """
     if isinstance(part, sp.Min | sp.Max) and len(part.args) == 2:
         outer, inner = sorted(part.args, key=lambda argument: not argument.is_number)
         dual = sp.Max if isinstance(part, sp.Min) else sp.Min
@@ -49,12 +52,12 @@ def _clip_by_abs(part: sp.Expr) -> sp.Expr | None:
 
 
 def without_positive_factors(h: sp.Expr) -> sp.Expr:
-    """What decides the sign of a product."""
+    """Return the product without its positive factors, which do not affect its sign."""
     return sp.Mul(*(factor for factor in sp.Mul.make_args(h) if not factor.is_positive))
 
 
 def without_turns(angle: sp.Expr) -> sp.Expr:
-    """The same angle, less any Mod by whole turns."""
+    """Return the same angle without any Mod by whole turns."""
     terms = []
     for term in sp.Add.make_args(angle):
         factor, rest = term.as_coeff_Mul()
@@ -89,7 +92,7 @@ class Algebra:
         return not self._quotient(expression, cancel=False)[0]
 
     def leading_sign(self, expression: sp.Expr) -> int:
-        """The sign of the coefficient of the earliest symbol."""
+        """Return the sign of the leading coefficient, with the earliest symbol leading."""
         numerator, denominator = self._quotient(expression)
         return 1 if numerator.LC * denominator.LC > 0 else -1
 
@@ -98,7 +101,7 @@ class Algebra:
         return self._decode(numerator) / self._decode(denominator)
 
     def factors(self, expression: sp.Expr) -> list[sp.Expr] | None:
-        """The numerator's factors that can vanish, or None if the expression is zero."""
+        """Return the numerator's factors that can vanish, or None if the expression is zero."""
         numerator, _ = self._quotient(expression)
         if not numerator:
             return None
@@ -106,7 +109,7 @@ class Algebra:
         return [self._decode(factor) for factor in factors if not factor.as_expr().is_positive]
 
     def tidy(self, expression: sp.Expr) -> sp.Expr:
-        """The normal form as one would print it."""
+        """Return the normal form, factored or rationalized where that makes it shorter."""
         quotient = self._quotient(expression)
         forms = []
         for numerator, denominator in filter(None, (quotient, self._rationalized(*quotient))):
@@ -115,7 +118,7 @@ class Algebra:
         return min(forms, key=sp.count_ops)
 
     def _rationalized(self, numerator: PolyElement, denominator: PolyElement) -> Quotient | None:
-        """The quotient with a denominator a + b sqrt(c) multiplied out, if it has one."""
+        """Return the quotient with its denominator a + b sqrt(c) rationalized, or else None."""
         above, below = numerator.as_expr(), denominator.as_expr()
         for root in denominator.ring.symbols:
             if self._meanings.get(root, root).is_Pow and below.has(root):
@@ -125,7 +128,7 @@ class Algebra:
         return None
 
     def direction(self, y: sp.Expr, x: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """The vector (y, x) times what clears its nonnegative denominators."""
+        """Return the vector (y, x) scaled to clear its denominators of known sign."""
         vector = [y, x]
         for index in range(2):
             scale = sp.S.One
@@ -136,7 +139,10 @@ class Algebra:
         return vector[0], vector[1]
 
     def condition(self, condition: sp.Basic) -> sp.Basic:
-        """The Boolean with each comparison as h < 0 or h > 0, h free of positive factors."""
+        """Return the Boolean with each comparison in terms of h < 0 and h > 0.
+
+        Each h is free of positive factors.
+        """
         if not isinstance(condition, Relational):
             parts = condition.args
             return condition.func(*map(self.condition, parts)) if parts else condition
@@ -151,7 +157,7 @@ class Algebra:
         return (cases | {"==": ~below & ~above})[condition.rel_op]
 
     def exclusions(self) -> sp.Basic:
-        """That no h in the conditions so far is both below and above zero."""
+        """Return the constraint that no h in the conditions so far is both < 0 and > 0."""
         shapes = [meaning.lhs for meaning in self._generators if isinstance(meaning, sp.Lt)]
         return sp.And(*(~(self._proposition(h, "<") & self._proposition(h, ">")) for h in shapes))
 
@@ -194,13 +200,16 @@ class Algebra:
         return self._function(part)
 
     def _unsigned(self, x: sp.Expr) -> sp.Expr:
-        """The size of a bearing is the same on both sides."""
+        """Return `x` or `-x`, so that atan2(y, z) and atan2(-y, z) get one absolute value."""
         if isinstance(x, sp.atan2) and self._leads_negative(x.args[0]):
             return sp.atan2(-x.args[0], x.args[1], evaluate=False)
         return x
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-        """With an exponent that is no short fraction. What scales the base comes out of it."""
+        """Encode a power whose exponent is not a simple fraction.
+
+        Positive factors of the base are split off.
+        """
         scale, (shape,) = self._common_scale([base])
         factor = self._exponential(exponent * sp.expand_log(sp.log(scale.xreplace(self._meanings))))
         if shape == 1:
@@ -214,13 +223,16 @@ class Algebra:
         return factor
 
     def _fractional(self, base: sp.Expr, exponent: sp.Rational) -> sp.Expr:
-        """A power of a stand-in, so that SymPy adds the exponents in a product. See `_settled`."""
+        """Return the power with a stand-in symbol for its base.
+
+        SymPy then adds the exponents in a product. See `_settled`.
+        """
         if base not in self._stand_ins:
             self._stand_ins[base] = sp.Dummy(positive=True)
         return self._stand_ins[base] ** exponent
 
     def _settled(self, encoded: sp.Expr) -> sp.Expr:
-        """With generators in place of the powers of stand-ins, once those are multiplied out."""
+        """Expand the expression, and replace the powers of stand-ins by generators."""
         bases = {stand_in: base for base, stand_in in self._stand_ins.items()}
         if not bases or bases.keys().isdisjoint(encoded.free_symbols):
             return encoded
@@ -379,7 +391,7 @@ class Algebra:
     def _common_scale(
         self, parts: Iterable[sp.Expr], signed: bool = False
     ) -> tuple[sp.Expr, list[sp.Expr]]:
-        """A product of positive generators that all parts share, and the parts without it."""
+        """Return the product of positive generators common to all parts, and the parts over it."""
         quotients = [self._quotient(part) for part in parts]
         present = [quotient for quotient in quotients if quotient[0]]
         scale = sp.S.One
@@ -445,7 +457,7 @@ class Algebra:
         return numerator, denominator
 
     def _sign(self, polynomial: PolyElement) -> int:
-        """+1 or -1 if the polynomial never takes the other sign; 0 if that is not known."""
+        """Return +1 or -1 if the polynomial never takes the other sign, or 0 if that is unknown."""
         plain = [g.is_nonnegative or g in self._nonnegative for g in polynomial.ring.symbols]
         for sign in (1, -1):
             signed = sign * polynomial

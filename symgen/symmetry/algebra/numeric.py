@@ -51,16 +51,19 @@ def context(digits: int) -> MPContext:
 
 
 def evaluate(formulas: Iterable[sp.Basic], point: Point, digits: int = 40) -> list[mpf] | None:
-    """The formulas' values at the point, or None if one of them is undefined or not real there."""
+    """Return the formulas' values at the point, or None if one is undefined or not real there."""
     mp = context(digits)
     known: dict[sp.Basic, mpf] = {x: None if v is None else mp.mpf(v) for x, v in point.items()}
     known |= {sp.true: True, sp.false: False}
     definitions: dict[Hashable, mpf] = {}
 
-    def value_of_body(body: sp.Expr, own: Point) -> mpf:
-        """None if it is undefined, which does not matter in a branch that is not taken."""
+    def value_of_body(body: sp.Expr, bindings: Point) -> mpf:
+        """Return the value of an abbreviation's body, or None if it is undefined.
+
+        Being undefined does not matter in a branch that is not taken.
+        """
         shaken = {c: value for c, value in point.items() if c.is_number}
-        return (evaluate([body], {**shaken, **own}, digits) or [None])[0]
+        return (evaluate([body], {**shaken, **bindings}, digits) or [None])[0]
 
     def value_of(part: sp.Basic) -> mpf:
         if (value := known.get(part)) is None:
@@ -121,7 +124,7 @@ def rank(matrix: np.ndarray) -> int:
 
 
 def wrapped(angle: mpf) -> mpf:
-    """The angle's representative in [-pi, pi]."""
+    """Return the angle's representative in [-pi, pi]."""
     mp = angle.context
     return angle - 2 * mp.pi * mp.nint(angle / (2 * mp.pi))
 
@@ -136,7 +139,7 @@ class Sampler:
         return {x: as_declared(x, self.random.gauss(0, scale)) for x in symbols}
 
     def attitudes(self, attitudes: Iterable[Attitude]) -> dict[sp.Symbol, mpf]:
-        """True ones, to more digits than are ever evaluated."""
+        """Return random valid attitudes, to more digits than any evaluation uses."""
         mp = context(120)
         point: dict[sp.Symbol, mpf] = {}
         for attitude in attitudes:
@@ -145,7 +148,7 @@ class Sampler:
         return point
 
     def matrices(self, matrix: sp.Matrix, count: int) -> list[np.ndarray]:
-        """The matrix at up to `count` random points where it is defined."""
+        """Return the matrix's values at up to `count` random points where it is defined."""
         matrices = []
         for _ in range(40 * count):
             value = evaluate_matrix(matrix, self.point(ordered_symbols([matrix])))
@@ -156,7 +159,7 @@ class Sampler:
         return matrices
 
     def share(self, condition: sp.Basic, given: sp.Basic = sp.true) -> float:
-        """How often the condition holds, among random points where `given` does."""
+        """Return how often the condition holds, among random points where `given` does."""
         symbols = ordered_symbols([condition, given])
         points = [self.point(symbols) for _ in range(60 if symbols else 1)]
         points = [p for p in points if evaluate([given], p, 15) == [True]]

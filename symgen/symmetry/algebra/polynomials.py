@@ -20,7 +20,7 @@ def reduced(polynomial: PolyElement, relations: list[tuple[int, int, PolyElement
 
 
 def weight(polynomial: PolyElement) -> float:
-    """About the work of a greatest common divisor with it."""
+    """Return the approximate work of a greatest common divisor with the polynomial."""
     return 10 * polynomial.ring.ngens * len(polynomial) ** 1.3
 
 
@@ -34,13 +34,13 @@ def primitive(polynomial: PolyElement) -> PolyElement:
 
 
 def valuation(polynomial: PolyElement, generator: sp.Symbol) -> int:
-    """The highest power of the generator that divides the polynomial."""
+    """Return the exponent of the highest power of the generator that divides the polynomial."""
     symbols = polynomial.ring.symbols
     return min(t[symbols.index(generator)] for t in polynomial) if generator in symbols else 0
 
 
 def as_squares(polynomial: sp.Expr) -> sp.Expr:
-    """The polynomial as a sum of squares of binomials, such as |a x b|^2, if it is one."""
+    """Return the polynomial as a sum of squares of binomials, such as |a x b|^2, if it is one."""
     terms = set(sp.Add.make_args(polynomial))
     if not 3 <= len(terms) <= 40:
         return polynomial

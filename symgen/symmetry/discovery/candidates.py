@@ -13,7 +13,10 @@ from .null_space import BITS, EXACTLY, ONE, Row, echelon, null_space, recognized
 def fields(
     conditions: Conditions, without: Collection[str] = (), tolerance: float = EXACTLY
 ) -> np.ndarray:
-    """A row of coefficients for each, in the order of the conditions' `entries`."""
+    """Return a basis of the affine vector fields that meet the conditions.
+
+    Each row has one field's coefficients, in the order of the conditions' `entries`.
+    """
     entries, state = conditions.entries, conditions.system.state
     fixed = [row for key, rows in conditions.rows.items() if key not in without for row in rows]
     # Short rows first, and each state's together, keep the elimination sparse.
@@ -38,7 +41,7 @@ def fields(
 
 
 def _drifting(conditions: Conditions, offsets: list[sp.Expr], shifts: np.ndarray) -> Iterator[Row]:
-    """The dynamics' rows for a translation that a step may add one of the `shifts` to."""
+    """Yield the dynamics' rows for a translation that may drift by the `shifts` in a step."""
     for row, y, draw, unit in conditions.motions:
         sizes = shifts[:, offsets.index((y, 1))] if (y, 1) in offsets else ()
         terms = {key: row[key] for key in offsets if key in row}
@@ -48,7 +51,10 @@ def _drifting(conditions: Conditions, offsets: list[sp.Expr], shifts: np.ndarray
 
 
 def exact_generators(conditions: Conditions) -> list[sp.Matrix]:
-    """On the states and then the inputs. One whose coefficients have no short form is left out."""
+    """Return the generators as exact matrices, acting on the states and then the inputs.
+
+    A generator whose coefficients have no short closed form is left out.
+    """
     coordinates: list[sp.Expr] = [*conditions.system.state, *conditions.system.inputs, 1]
     generators = []
     for field in fields(conditions):

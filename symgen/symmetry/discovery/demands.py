@@ -18,9 +18,10 @@ from ..algebra.normal_form import without_positive_factors
 
 @dataclass(frozen=True)
 class Demand:
-    """v . grad h = c h. Demands with one `rate` share the number c, and without one it is 0.
+    """The condition v . grad h = c h on a generator v.
 
-    `source` names the term for the user. It is empty for a part of the dynamics.
+    Demands with the same `rate` share the number c, which is 0 if there is no `rate`. `source`
+    names the term for the user. It is empty for a part of the dynamics.
     """
 
     h: sp.Expr
@@ -55,7 +56,10 @@ def _of_set(formula: sp.Basic, title: str) -> Iterator[Demand]:
 
 
 def _of_switches(formulas: Sequence[sp.Basic], title: str) -> Iterator[Demand]:
-    """Slopes show nothing of where a formula jumps, or of data that can be swapped."""
+    """Yield the demands of the formulas' discontinuities and table lookups.
+
+    Derivatives show neither where a formula jumps, nor that a table's data can be replaced.
+    """
 
     def source(part: sp.Basic) -> str:
         return title and f"{short(part)} in {title}"
@@ -77,7 +81,9 @@ def short(term: sp.Basic) -> str:
 
 
 def with_free_branches(formulas: Sequence[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Symbol]]:
-    """With new symbols that pick each branch, and stand for each table's entry.
+    """Return the formulas with new symbols that pick each branch and stand for each lookup.
+
+    The new symbols are returned too.
 
     A group moves no point from one branch to another, so each must have the symmetry by itself.
     Random values of the new symbols then show all branches, however far out they begin.

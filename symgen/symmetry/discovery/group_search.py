@@ -1,4 +1,4 @@
-"""The largest group that is found, proved, and has a frame that the dynamics stay within."""
+"""The search for the largest proved group with a frame whose domain the dynamics stay in."""
 
 import itertools
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -41,7 +41,7 @@ class Found:
 
 @dataclass(frozen=True)
 class _Trial:
-    """The claims go as far as the first that is not proved."""
+    """A candidate group, with its claims up to the first that is not proved."""
 
     symmetry: Symmetry
     verbs: tuple[str, ...]
@@ -83,7 +83,10 @@ def find_group(statement: Statement, signed: Collection[Attitude]) -> Found | No
 
 
 def _subgroups(basis: Basis, statement: Statement, accepts: Callable[[Basis], bool]) -> list[Basis]:
-    """Ever larger subalgebras. Each has larger orbits than the last, and leaves an axis."""
+    """Return an increasing chain of subalgebras that `accepts` passes.
+
+    Each has larger orbits than the one before, and leaves at least one reduced coordinate.
+    """
     system, sampler = statement.system, Sampler()
     point = sampler.point(system.state) | sampler.attitudes(system.attitudes)
     x = np.array([*(point[y] for y in system.state), *[0] * len(system.inputs), 1], float)
@@ -139,7 +142,10 @@ def _frame(trial: _Trial, statement: Statement, signed: Collection[Attitude]) ->
 
 
 def best_frame(frames: Iterable[Frame], domain: Domain) -> Frame | None:
-    """The first that no step leaves; or else one that positive states stay positive in."""
+    """Return the first frame whose domain no sampled step leaves.
+
+    Failing that, return one in which positive states stay positive, or None.
+    """
     for_positive = None
     for frame in frames:
         if for_positive and (frame.angles or frame.is_numeric):

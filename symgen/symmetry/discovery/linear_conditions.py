@@ -25,7 +25,7 @@ DRAWS = 3
 
 
 class MotionRow(NamedTuple):
-    """A row of the dynamics of `state`, and what 1 is in its units."""
+    """One linear condition from the dynamics of `state`. `unit` is 1 in the row's scale."""
 
     row: Row
     state: sp.Symbol
@@ -34,7 +34,10 @@ class MotionRow(NamedTuple):
 
 
 class Conditions:
-    """A draw is one value for each parameter and the time. `rows` are by their term's name."""
+    """The linear conditions on a generator, sampled at random points.
+
+    A draw is one value for each parameter and the time. `rows` is keyed by the name of the term.
+    """
 
     def __init__(self, system: System, demands: Sequence[Demand]) -> None:
         self.system, self.demands, self.sampler = system, demands, Sampler()
@@ -61,7 +64,10 @@ class Conditions:
             self.add_draw(point | {p: v for p, v in near.items() if not p.is_integer}, size + 8)
 
     def add_draw(self, centre: Sample, count: int, spread: float | None = None) -> None:
-        """With the parameters of `centre`: at points anywhere, or within `spread` of it."""
+        """Add the conditions at random points with the parameters of `centre`.
+
+        The points lie within `spread` of `centre`, or anywhere if it is None.
+        """
         system, missing = self.system, [count] * (len(self._equations) + len(self._scalars))
         for trial in range(30 * count):
             if not any(missing):
@@ -103,7 +109,7 @@ class Conditions:
     def _along(
         self, formula: sp.Expr, value: object, point: Sample
     ) -> list[tuple[Hashable, mpf]] | None:
-        """The terms of v . grad(formula)."""
+        """Return the terms of v . grad(formula), or None if the gradient is undefined."""
         terms: list[tuple[Hashable, mpf]] = []
         nudge = context(DIGITS).mpf(NUDGE)
         for y in (y for y in self._columns if y in formula.free_symbols):
@@ -114,7 +120,7 @@ class Conditions:
         return terms
 
     def _add_gaussians(self, laws: Mapping[sp.Symbol, Law]) -> None:
-        """The generator A w + b must keep their mean and their covariance."""
+        """Add the conditions that the generator A w + b keeps the noise's mean and covariance."""
         rows, defaults = self.rows[f"the distribution of {names(laws)}"] if laws else [], {}
         for w, law in laws.items():
             numbers = evaluate(map(exact, law.numbers), dict(self.system.parameters), DIGITS)
@@ -128,7 +134,10 @@ class Conditions:
                 rows.append({(y, x): ONE})
 
     def _add_sets(self) -> None:
-        """A group may only turn a ball or Gaussian noise, or scale a signed state."""
+        """Add the conditions from the input sets and the declared signs.
+
+        A group may only rotate a ball or Gaussian noise, and only scale a state of declared sign.
+        """
         system, normal = self.system, gaussians(self.domain.factors)
         self._add_gaussians(normal)
         for factor in (f for f in self.domain.factors if f.symbols[0] not in normal):
@@ -155,7 +164,10 @@ class Conditions:
 
 
 def _entries(system: System) -> Iterator[tuple[sp.Symbol, Any]]:
-    """The unknowns, slopes first. An angle can only be shifted, and an attitude only turned."""
+    """Yield the unknown coefficients of a generator, slopes first.
+
+    An angle can only be shifted, and an attitude only rotated.
+    """
     homes: Mapping[sp.Symbol, Sequence[sp.Symbol]] = {x: a for a in system.attitudes for x in a}
     plain = [x for x in system.state if x not in system.angles and x not in homes]
     kinds = [plain, *system.attitudes, system.controls.symbols, system.disturbances.symbols]

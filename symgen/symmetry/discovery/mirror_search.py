@@ -25,7 +25,10 @@ Chosen = dict[sp.Symbol, Image]
 
 
 def find_mirrors(statement: Statement, reducer: ReducedMirrors) -> list[tuple[Mirror, Reflection]]:
-    """Proved ones that swap and flip the reduced coordinates. None is a product of the others."""
+    """Return proved mirrors that permute and flip the reduced coordinates.
+
+    No mirror is a product of the others.
+    """
     guesses: list[Mirror] = []
     budgeted(MIRROR_WORK, lambda: any(map(guesses.append, _Guesses(statement).all())))
     state = set(statement.system.state)
@@ -46,7 +49,7 @@ def find_mirrors(statement: Statement, reducer: ReducedMirrors) -> list[tuple[Mi
             ):
                 mirrors.append((mirror, reflection))
                 products = all_products(
-                    [reflection_found for _, reflection_found in mirrors], reducer.is_angle.tolist()
+                    [accepted for _, accepted in mirrors], reducer.is_angle.tolist()
                 )
                 known = [product(z) for product in products]
 
@@ -56,7 +59,10 @@ def find_mirrors(statement: Statement, reducer: ReducedMirrors) -> list[tuple[Mi
 
 
 class _Guesses:
-    """Each formula is tested at two points, as soon as all its symbols have their images."""
+    """A backtracking search for candidate mirrors.
+
+    Each formula is tested at two points, as soon as all its symbols have their images.
+    """
 
     def __init__(self, statement: Statement) -> None:
         self.system = system = statement.system
@@ -170,7 +176,10 @@ class _Guesses:
 
 
 def _centres(formulas: list[sp.Basic]) -> dict[sp.Symbol, list[sp.Expr]]:
-    """For each state, the sums of two numbers that it is compared with: twice a mirror's place."""
+    """Return each state's candidate offsets c for a mirror x -> c - x.
+
+    They are the sums of two numbers that the state is compared with.
+    """
     roots: dict[sp.Symbol, list[sp.Expr]] = {}
     for part in subexpressions(formulas):
         line = part.lhs - part.rhs if isinstance(part, Relational) else part

@@ -1,4 +1,4 @@
-"""Null spaces to some 60 digits, in fixed point, and the exact numbers that their entries are.
+"""Null spaces in fixed point to about 60 digits, and recognition of their exact entries.
 
 Doubles could not tell a symmetry from one that a term of 1e-12 breaks.
 """
@@ -21,7 +21,10 @@ Row: TypeAlias = Mapping[Hashable, int]
 
 
 def null_space(rows: Iterable[Row], unknowns: Sequence[Hashable], tolerance: float) -> np.ndarray:
-    """A basis, in columns. A key that is not among the unknowns counts as zero."""
+    """Return a basis of the rows' null space, as columns.
+
+    A key that is not among the unknowns counts as zero.
+    """
     place = {unknown: i for i, unknown in enumerate(unknowns)}
     basis, least = np.eye(len(unknowns), dtype=object) * ONE, int(tolerance * ONE)
     for row in rows:
@@ -41,7 +44,7 @@ def null_space(rows: Iterable[Row], unknowns: Sequence[Hashable], tolerance: flo
 
 
 def echelon(vectors: np.ndarray, tolerance: float) -> np.ndarray:
-    """The reduced row echelon form of the rows, which is the same for any basis of their span."""
+    """Return the reduced row echelon form, which is the same for any basis of the rows' span."""
     rows, done, least = vectors.copy(), 0, int(tolerance**0.75 * ONE)
     for column in range(rows.shape[1]):
         if done == len(rows):
@@ -56,7 +59,10 @@ def echelon(vectors: np.ndarray, tolerance: float) -> np.ndarray:
 
 
 def recognized(entry: int) -> sp.Expr | None:
-    """A fraction, perhaps times a power of pi; or the square root of one."""
+    """Return the exact number that a fixed-point entry stands for, or None.
+
+    It may be a fraction, a fraction times or over pi, or a signed square root of a fraction.
+    """
     if entry == 0:
         return sp.S.Zero
     for unit in (sp.S.One, sp.pi, 1 / sp.pi):

@@ -34,7 +34,10 @@ def verb_of(generator: sp.Matrix, system: System) -> str:
 def tidy_action(
     generators: Sequence[sp.Matrix], system: System
 ) -> tuple[GroupAction, tuple[str, ...]] | None:
-    """The product of the generators' flows, and a verb for each of its parameters."""
+    """Return the product of the generators' flows, and a verb for each of its parameters.
+
+    Return None if a flow has no closed form.
+    """
     taken = {symbol.name for symbol in system.symbols}
     verbs = [verb_of(generator, system) for generator in generators]
     order = sorted(range(len(verbs)), key=lambda i: list(STEMS).index(verbs[i]))

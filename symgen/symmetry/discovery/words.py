@@ -46,7 +46,10 @@ def motions(action: GroupAction, verbs: Sequence[str]) -> Iterator[str]:
 
 
 def obstacles(statement: Statement, used: int) -> Iterator[str]:
-    """`used` is the dimension of the orbits of the group that was found."""
+    """Yield a sentence for each thing that stands in the way of a larger group.
+
+    `used` is the dimension of the orbits of the group that was found.
+    """
     system = statement.system
     wanted = demands(system, statement.objective)
     conditions = Conditions(system, wanted)

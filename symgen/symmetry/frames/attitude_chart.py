@@ -17,14 +17,14 @@ from .steps import Step
 
 
 def all_charted(frame: Frame, attitudes: Iterable[Attitude], signed: Collection[Attitude]) -> Frame:
-    """The frame with three axes for each attitude. Those in `signed` tell q from -q."""
+    """Return the frame with three axes for each attitude. Those in `signed` tell q from -q."""
     for attitude in attitudes:
         frame = charted(frame, attitude, attitude not in signed)
     return frame
 
 
 def charted(frame: Frame, attitude: Attitude, is_even: bool, zero: int | None = None) -> Frame:
-    """The frame with the attitude's free entries on three axes, or two if part `zero` is 0.
+    """Return the frame with the attitude on three axes, or on two if component `zero` is 0.
 
     `is_even` says that the quaternions q and -q count as the same.
     """
@@ -78,7 +78,10 @@ def charted(frame: Frame, attitude: Attitude, is_even: bool, zero: int | None = 
 
 
 def _quaternion(matrix: Attitude) -> tuple[dict[sp.Symbol, sp.Expr], Attitude]:
-    """A multiple of the matrix's quaternion: the row of q q^T that is safely far from zero."""
+    """Return formulas for a multiple of the matrix's quaternion, and their symbols.
+
+    The multiple is a row of q q^T that is safely far from zero.
+    """
     table, q = products(matrix), sp.symbols("q:4", cls=sp.Dummy, real=True)
     holds = [*(table[i, i] >= sp.Rational(1, 5) for i in range(3)), sp.true]
     return {q[j]: sp.Piecewise(*zip(table[:, j], holds, strict=True)) for j in range(4)}, q

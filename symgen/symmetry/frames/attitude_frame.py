@@ -25,7 +25,10 @@ def attitude_frame(
     signed: Collection[Attitude],
     derive: Callable[[Symmetry], Frame],
 ) -> Frame | None:
-    """`derive` finds the frame of the rest of the group. The `signed` attitudes tell q from -q."""
+    """Return a frame whose rotations normalize the attitude `first`, or None if none is found.
+
+    `derive` finds the frame of the rest of the group. The `signed` attitudes tell q from -q.
+    """
     family, state, is_unit = group.family, symmetry.state, first in symmetry.attitudes
     if symmetry.gamma is not None:
         raise FrameError("gamma= cannot be given for a group that turns attitudes; leave it out")
@@ -81,7 +84,7 @@ def attitude_frame(
 
 
 def _gathered(invariant: sp.Expr, attitude: Attitude) -> sp.Expr:
-    """With differences of positions kept together, if that is shorter."""
+    """Return the invariant with differences of positions kept together, if that is shorter."""
     if not invariant.is_polynomial():
         return invariant
     by_attitude = sp.collect(sp.expand(invariant), attitude, sp.factor)

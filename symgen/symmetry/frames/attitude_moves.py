@@ -20,7 +20,10 @@ IDENTITY = (sp.S.One, sp.S.Zero, sp.S.Zero, sp.S.Zero)
 
 
 class Turn(NamedTuple):
-    """`normal` is each state's image, and `elements` are guesses at the family's parameters."""
+    """The rotation that normalizes an attitude.
+
+    `normal` has each state's image, and `elements` are guesses at the family's parameters.
+    """
 
     step: Step
     normal: Mapping[sp.Symbol, sp.Expr]
@@ -29,7 +32,7 @@ class Turn(NamedTuple):
 
 
 def spinors(generators: Sequence[sp.Matrix], state: Sequence[sp.Symbol]) -> Iterator[Attitude]:
-    """Four states that the group turns as it would a quaternion."""
+    """Yield each set of four states that the group rotates as it would a quaternion."""
     turns = [g[: len(state), : len(state)] for g in generators]
     pattern = sum((g.applyfunc(abs) for g in turns), sp.zeros(len(state)))
     for block in (sorted(b) for b in pattern.connected_components() if len(b) == 4):
@@ -43,7 +46,10 @@ def spinors(generators: Sequence[sp.Matrix], state: Sequence[sp.Symbol]) -> Iter
 def turn_of(
     family: Family, attitude: Attitude, state: Sequence[sp.Symbol], is_unit: bool
 ) -> Turn | None:
-    """`family` has the parameters that move the attitude."""
+    """Return the rotation that normalizes the attitude, or None if none is found.
+
+    `family` has only the parameters that move the attitude.
+    """
     coordinates = list(family.images)
     fields = known_group(family).generators
     # Twice the rate of the quaternion's vector part is the angular velocity.
@@ -80,7 +86,10 @@ def turn_of(
 
 
 def _representation(about_axes: Sequence[sp.Matrix], q: Sequence[sp.Expr]) -> sp.Matrix | None:
-    """The member of the group at a unit quaternion, if it acts on scalars, spinors and vectors."""
+    """Return the matrix of the group element at the unit quaternion `q`.
+
+    Return None unless the group acts only on scalars, spinors and vectors.
+    """
     one = sp.eye(about_axes[0].rows)
     casimir = -sum((x * x for x in about_axes[1:]), about_axes[0] ** 2)
     spins = (sp.S.Zero, sp.Rational(3, 4), sp.Integer(2))
@@ -99,7 +108,7 @@ def _representation(about_axes: Sequence[sp.Matrix], q: Sequence[sp.Expr]) -> sp
 def _euler_angles(
     family: Family, attitude: Attitude, spins: sp.Matrix
 ) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-    """The parameters of the inverse of the attitude, for each order of three turns about axes."""
+    """Yield the Euler angles of the attitude's inverse, for each order of the three axes."""
     if len(places := spins.todok()) != 3:
         return
     about = {axis + 1: (family.parameters[j], rate) for (axis, j), rate in places.items()}

@@ -10,9 +10,10 @@ from .steps import Step
 
 @dataclass(frozen=True)
 class Frame:
-    """`steps` compute the same map as `rho`, and stay right at singular points.
+    """A moving frame `gamma`, with its cross-section and its invariants `rho`.
 
-    `free` are the reduced coordinates: the states that the cross-section leaves, or a chart's own.
+    `steps` compute the same map as `rho`, and stay right at singular points. `free` are the reduced
+    coordinates: the states that the cross-section leaves, or a chart's own.
     """
 
     state: tuple[sp.Symbol, ...]
@@ -45,7 +46,10 @@ def coordinate_frame(
     bounds: Sequence[sp.Expr],
     steps: Sequence[Step],
 ) -> Frame:
-    """On a section that fixes some states. `normal` is each state's image there."""
+    """Return the frame of a cross-section that fixes some of the states.
+
+    `normal` has each state's image on the cross-section.
+    """
     free = tuple(x for x in state if x not in section)
     rho = tuple(normal[x] for x in free)
     on_section = (sp.factor_terms(b.xreplace(section)).as_content_primitive()[1] for b in bounds)

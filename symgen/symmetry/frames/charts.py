@@ -16,14 +16,17 @@ from .steps import Step
 
 @dataclass(frozen=True)
 class Chart:
-    """`to` has each of its coordinates in the state, and `back` each state in its coordinates."""
+    """A change of coordinates.
+
+    `to` gives each new coordinate in terms of the state, and `back` is its inverse.
+    """
 
     to: Mapping[sp.Symbol, sp.Expr]
     back: Mapping[sp.Symbol, sp.Expr]
     angles: tuple[sp.Symbol, ...] = ()
 
     def view_of(self, symmetry: Symmetry) -> Symmetry:
-        """The same group with the same parameters, acting on the chart's coordinates."""
+        """Return the same group with the same parameters, acting on the chart's coordinates."""
         action = symmetry.action
         moved = {x: action.image(x).xreplace(self.back) for x in symmetry.state}
         maps = {y: f.xreplace(moved).expand(power_exp=False) for y, f in self.to.items()}
@@ -35,7 +38,7 @@ class Chart:
         return Symmetry(action, tuple(self.to), symmetry.angles + self.angles)
 
     def pulled_back(self, frame: Frame) -> Frame:
-        """A frame on the chart's coordinates, as one on the state."""
+        """Return a frame on the chart's coordinates as a frame on the state."""
         changed = {y: f for y, f in self.to.items() if y != f}
         return replace(
             frame,
@@ -51,12 +54,15 @@ class Chart:
 
 
 def chart_coordinate(symbol: sp.Symbol, **facts: bool) -> sp.Dummy:
-    """A chart's coordinate, by whose name a user finds its axis."""
+    """Return a new coordinate with the symbol's name, by which a user finds its axis."""
     return sp.Dummy(symbol.name, real=True, **facts)
 
 
 def polar_chart(symmetry: Symmetry) -> Chart | None:
-    """For the first two states that are only scaled, and alike. Its section is a whole circle."""
+    """Return polar coordinates for the first two states that are only scaled, and by one factor.
+
+    The cross-section is then a whole circle. Return None if there is no such pair.
+    """
     algebra, group = Algebra(symmetry.state), set(symmetry.action.parameters)
     factors = {x: algebra.normal(symmetry.action.image(x) / x) for x in symmetry.state}
     scaled = [x for x, factor in factors.items() if factor != 1 and factor.free_symbols <= group]
@@ -73,9 +79,10 @@ def polar_chart(symmetry: Symmetry) -> Chart | None:
 def adapted_chart(
     symmetry: Symmetry, generators: Sequence[sp.Matrix], always: bool = False
 ) -> Chart | None:
-    """Affine coordinates that the group turns in pairs or triples, or scales one by one.
+    """Return affine coordinates that the group rotates in pairs or triples, or scales singly.
 
-    It is None if the states are such coordinates, up to translations, unless it is `always` wanted.
+    Return None if the states already are such coordinates, up to translations. With `always`,
+    return None only if there are no translations to remove either.
     """
     state = symmetry.state
     plain = [i for i, x in enumerate(state) if x not in symmetry.angles]
@@ -104,7 +111,10 @@ def adapted_chart(
 
 
 def _adapted_basis(mixing: Sequence[sp.Matrix], size: int) -> sp.Matrix:
-    """Row j has a 1 in column j if it can. The last row is the constant function."""
+    """Return the adapted coordinates as the rows of a matrix.
+
+    Row j has a 1 in column j if it can. The last row is the constant function.
+    """
     rows = sp.eye(size)[-1, :]
     for seed in _seeds(mixing, size):
         queue = [seed]
@@ -121,7 +131,7 @@ def _adapted_basis(mixing: Sequence[sp.Matrix], size: int) -> sp.Matrix:
 
 
 def _seeds(mixing: Sequence[sp.Matrix], size: int) -> Iterator[sp.Matrix]:
-    """Functions that each lie in one primary component of as many generators as commute."""
+    """Yield affine functions that each lie in one primary component of commuting generators."""
     commuting: list[sp.Matrix] = []
     casimir = sum((m * m for m in mixing if (m * m).trace() < 0), sp.zeros(size))
     for matrix in [*mixing, casimir]:

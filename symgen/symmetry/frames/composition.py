@@ -1,4 +1,4 @@
-"""gamma, rho and their domain, from a sequence of moves."""
+"""The closed forms of gamma, rho and their domain, composed from a sequence of moves."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -12,7 +12,11 @@ from .normalization import Move, coefficients
 
 
 class ClosedForm(NamedTuple):
-    """`normal` is each state's image on the section. In the domain, all of `positive` are."""
+    """The formulas of a frame.
+
+    `normal` has each state's image on the cross-section. The domain is where every quantity in
+    `positive` is positive.
+    """
 
     gamma: tuple[sp.Expr, ...]
     normal: Mapping[sp.Symbol, sp.Expr]
@@ -55,7 +59,7 @@ def closed_form(
 
 
 def _substitute(value: sp.Expr, point: Mapping[sp.Symbol, sp.Expr], algebra: Algebra) -> sp.Expr:
-    """The value at the point, with the arguments of its functions tidied."""
+    """Return the value at the point, with the arguments of its functions tidied."""
 
     def tidied(call: sp.Expr) -> sp.Expr:
         arguments = [algebra.tidy(argument) for argument in call.args]
@@ -80,7 +84,7 @@ def _read_parameters(
     elements: Sequence[Mapping[sp.Symbol, sp.Expr]],
     algebra: Algebra,
 ) -> list[sp.Expr] | None:
-    """The user's parameters of the product of the moves."""
+    """Return the user's parameters of the product of the moves, or None if none are found."""
     if len(moves) == 1 and set(elements[0]) == set(family.parameters):
         parameters = dict(elements[0])
     elif not (parameters := _shifts_and_one_more(family, moves, elements)):
@@ -97,7 +101,11 @@ def _read_parameters(
 def _shifts_and_one_more(
     family: Family, moves: Sequence[Move], elements: Sequence[Mapping[sp.Symbol, sp.Expr]]
 ) -> dict[sp.Symbol, sp.Expr]:
-    """If a heading gives the one other parameter, which matching would know only modulo a turn."""
+    """Return the parameters of a group of translations and one more motion, or else {}.
+
+    This applies if a heading gives that last parameter, which matching coefficients would determine
+    only modulo a turn.
+    """
     shifts, first = family.translations(), moves[0].reaches
     others = [t for t in family.parameters if t not in shifts]
     if len(others) != 1 or len(moves) != 2 or len(first) != len(shifts):
@@ -119,9 +127,11 @@ def _match_coefficients(
     product = {x: x for x in coordinates}
     chosen: dict[sp.Symbol, sp.Expr] = {}
     for move, element in zip(moves, elements, strict=True):
-        own = {t: sp.Dummy(real=True) if value != 0 else value for t, value in element.items()}
-        chosen |= {own[t]: value for t, value in element.items()}
-        product = {x: move.family.images[x].xreplace(product | own) for x in coordinates}
+        stand_ins = {
+            t: sp.Dummy(real=True) if value != 0 else value for t, value in element.items()
+        }
+        chosen |= {stand_ins[t]: value for t, value in element.items()}
+        product = {x: move.family.images[x].xreplace(product | stand_ins) for x in coordinates}
     algebra = Algebra(coordinates)
     equations: dict[sp.Expr, sp.Expr] = {}
     for x in coordinates:
@@ -150,7 +160,7 @@ def _match_coefficients(
 def _paired_coefficients(
     left: sp.Expr, right: sp.Expr, coordinates: Sequence[sp.Symbol], algebra: Algebra
 ) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Pairs of quantities that are equal if left = right at all points."""
+    """Return pairs of quantities that are equal if left = right at all points."""
     pairs: list[tuple[sp.Expr, sp.Expr]] = []
     for _ in range(3):
         sides = [coefficients(algebra.normal(side), coordinates) for side in (left, right)]

@@ -19,7 +19,7 @@ _ROTATIONS = ((sp.cos, sp.sin, 1), (sp.cosh, sp.sinh, -1))
 
 @dataclass
 class Root:
-    """Parameter values in the order of evaluation: each may use the ones before it.
+    """A solution for the parameters, in the order of evaluation: each may use earlier ones.
 
     They exist where all of `requires` are positive, and `radicands` are not negative. One that is
     in both may be zero: the two roots meet there. `branches` are the quantities, on the
@@ -39,7 +39,7 @@ class Root:
 
 
 class Equations:
-    """`residuals` = 0, for `unknowns` that are zero at the identity."""
+    """The equations `residuals` = 0, in `unknowns` that are zero at the identity."""
 
     def __init__(
         self,
@@ -52,12 +52,12 @@ class Equations:
         self.section, self.algebra = section, algebra
 
     def solve(self) -> Root | None:
-        """A root of all the equations, or None if the rules find none."""
+        """Return a root of all the equations, or None if the rules find none."""
         rules = (self._shift, self._linear_block, self._single, self._scale)
         return self._eliminate(rules, consistent=False)
 
     def read_off(self) -> Root | None:
-        """The root of redundant equations that are known to have one."""
+        """Return the root of redundant equations that are known to have one, or else None."""
         rules = (self._polar, self._shift, self._linear_block, self._single, self._scale)
         return self._eliminate(rules, consistent=True)
 
@@ -103,13 +103,13 @@ class Equations:
         return ((e, t) for e in self.residuals for t in self.unknowns if e.has(t))
 
     def _shift(self) -> Iterator[Root]:
-        """k t + rest = 0, with a number k."""
+        """Yield the roots of equations k t + rest = 0, where k is a number."""
         for equation, t in self._pairs():
             if (slope := equation.diff(t)).is_number and slope != 0:
                 yield Root({t: -equation.xreplace({t: sp.S.Zero}) / slope})
 
     def _linear_block(self) -> Iterator[Root]:
-        """A t + b = 0 for several unknowns at once, where det A has no other unknown."""
+        """Yield the roots of systems A t + b = 0 whose det A is positive or has no unknown."""
         present = [t for t in self.unknowns if any(e.has(t) for e in self.residuals)]
         linear = [t for t in present if not any(e.diff(t).has(t) for e in self.residuals)]
         for size in range(len(linear), 0, -1):
@@ -140,7 +140,7 @@ class Equations:
             yield from self._exponential(equation, t)
 
     def _circular(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
-        """a cos t + b sin t + d = 0."""
+        """Yield a root if the equation is a cos t + b sin t + d = 0."""
         for a, b, d, branch in self._harmonic(equation, t, sp.cos, sp.sin):
             if d == 0:
                 yield Root({t: -sp.atan2(a, b)}, branches=[branch])
@@ -150,7 +150,7 @@ class Equations:
                 yield Root({t: value}, [room], [branch], [room])
 
     def _hyperbolic(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
-        """a cosh t + b sinh t = 0."""
+        """Yield a root if the equation is a cosh t + b sinh t = 0."""
         for a, b, d, branch in self._harmonic(equation, t, sp.cosh, sp.sinh):
             if d == 0:
                 interval = sp.expand(b**2 - a**2)
@@ -167,14 +167,14 @@ class Equations:
                 yield sign * a, sign * b, sign * d, branch
 
     def _orientation(self, slope: sp.Expr) -> Iterator[tuple[int, sp.Expr]]:
-        """The sign that makes `slope`, on the cross-section, lead with a plus."""
+        """Yield the leading sign of `slope` on the cross-section, and the slope there times it."""
         on_section = self.algebra.normal(slope.xreplace(self.section))
         if on_section != 0:
             sign = self.algebra.leading_sign(on_section)
             yield sign, sign * on_section
 
     def _exponential(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
-        """a exp(m t) + b exp(n t) = 0."""
+        """Yield a root if the equation is a exp(m t) + b exp(n t) = 0."""
         base = sp.Dummy(positive=True)
         terms: dict[sp.Expr, sp.Expr] = {}
         for term in sp.Add.make_args(sp.expand(equation.xreplace({t: sp.log(base)}))):
@@ -196,7 +196,7 @@ class Equations:
                 )
 
     def _quadratic(self, equation: sp.Expr, t: sp.Symbol) -> Iterator[Root]:
-        """a t^2 + b t + c = 0, in the form that stays regular as c goes to zero."""
+        """Yield a root of a t^2 + b t + c = 0, in the form that stays regular as c goes to 0."""
         polynomial = equation.as_poly(t)
         if polynomial is not None and polynomial.degree() == 2:
             a, b, c = polynomial.all_coeffs()
@@ -209,7 +209,10 @@ class Equations:
         return any(equation.has(t) and not equation.diff(t).has(t) for t in self.unknowns)
 
     def _polar(self) -> Iterator[Root]:
-        """K cos t = p and K sin t = q, or the same with cosh and sinh, where K >= 0."""
+        """Yield the roots of pairs K cos t = p and K sin t = q, where K >= 0.
+
+        The same goes for cosh and sinh.
+        """
         sides = []
         for equation in self.residuals:
             known, unknown = sp.expand(equation).as_independent(*self.unknowns, as_Add=True)

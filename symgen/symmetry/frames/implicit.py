@@ -17,7 +17,7 @@ NOTE = "gamma has no closed form in the group's own parameters, and is evaluated
 
 
 class Implicit(sp.Function):
-    """Entry `index` of gamma(x). Each has a subclass."""
+    """Entry `index` of gamma(x), evaluated numerically. Each entry has its own subclass."""
 
     finder: ClassVar["GammaFinder"]
     index: ClassVar[int]
@@ -52,7 +52,7 @@ class GammaFinder:
         return sp.lambdify([action.parameters, state], list(map(action.image, state)), dummify=True)
 
     def at(self, *x: float) -> np.ndarray:
-        """The element that takes x where the frame's steps do; NaN if none is found."""
+        """Return the group element that takes x where the frame's steps do, or NaN on failure."""
         from scipy.optimize import least_squares
 
         frame, identity = self.frame, np.array(self.symmetry.action.identity, float)

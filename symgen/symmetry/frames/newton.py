@@ -24,7 +24,11 @@ from .steps import Step, inverse_maps
 
 
 def newton_frame(symmetry: Symmetry, group: LieGroup, sections: Iterable[Section]) -> Frame | None:
-    """On the first of the sections that most states reach, or None if none draws half of them."""
+    """Return a numerical frame on the section that Newton's method reaches most often.
+
+    A later section must do clearly better than an earlier one. Return None if no section is reached
+    from more than half of the sampled states.
+    """
     best, best_share = None, 0.45
     for section in sections:
         if (iteration := _iteration(symmetry, group, section)) is None:
@@ -54,7 +58,10 @@ def newton_frame(symmetry: Symmetry, group: LieGroup, sections: Iterable[Section
 def _iteration(
     symmetry: Symmetry, group: LieGroup, section: Section
 ) -> tuple[Step, sp.Expr] | None:
-    """One step, and what is positive on the side of the section that it leads to."""
+    """Return one Newton step, and a quantity that is positive on the side it converges to.
+
+    Return None if no choice of parameters has a regular Jacobian on the section.
+    """
     whole = group.family
     rows = [list(whole.images).index(x) for x in section]
     slopes = known_group(whole).generators[rows, :]
@@ -89,14 +96,17 @@ def _iteration(
 
 
 def _turning_rate(family: Family, t: sp.Symbol) -> sp.Expr:
-    """Steps are measured in radians, so that none goes more than half way around."""
+    """Return the highest angular frequency of the parameter `t`, or 1 if it has none.
+
+    Steps are measured in radians, so that none goes more than half way around.
+    """
     waves = sp.Tuple(*family.images.values()).atoms(sp.sin, sp.cos)
     rates = (abs(wave.args[0].diff(t)) for wave in waves)
     return max((rate for rate in rates if rate.is_number and rate != 0), default=sp.S.One)
 
 
 def _convergence(step: Step, symmetry: Symmetry, section: Section) -> tuple[int, float]:
-    """How many iterations are enough, and for what share of random states."""
+    """Return how many iterations are enough, and the share of random states that converge."""
     sampler, state = Sampler(), symmetry.state
     samples = [sampler.point(state, (0.2, 1, 10)[i % 3]) for i in range(NEWTON_SAMPLES)]
     point = {x: np.array([sample[x] for sample in samples]) for x in state}

@@ -23,7 +23,7 @@ from .section import Section
 
 @dataclass(frozen=True)
 class Move:
-    """The member of `family` that `root` picks. It sets the coordinates in `reaches`."""
+    """The member of `family` that `root` picks, which sets the coordinates in `reaches`."""
 
     family: Family
     root: Root
@@ -35,7 +35,7 @@ class Move:
 def normalizing_moves(
     group: LieGroup, section: Section, dead_ends: set[frozenset[sp.Symbol]]
 ) -> Iterator[list[Move]]:
-    """Sequences of moves that take any state to the section, the simplest first.
+    """Yield sequences of moves that take any state to the section, the simplest first.
 
     `dead_ends` gathers the sets of fixed coordinates from which no sequence goes on.
     """
@@ -75,7 +75,10 @@ def normalizing_moves(
 
 
 def _by_inverse(family: Family, section: Section) -> Iterator[list[Move]]:
-    """Where some states are a copy of a curved group, as Rodrigues parameters are: t = -x."""
+    """Yield the single move t = -x, if it reaches the section.
+
+    It does where some states are a copy of a curved group, as Rodrigues parameters are.
+    """
     images = sp.Matrix([family.images[x] for x in section])
     if len(section) == len(family.parameters) > 1 and images.jacobian(list(section)).has(*section):
         values = {t: -x for t, x in zip(family.parameters, section, strict=True)}
@@ -86,13 +89,13 @@ def _by_inverse(family: Family, section: Section) -> Iterator[list[Move]]:
 
 
 def _keepers(family: Family, fixed: Section) -> int:
-    """How many of the parameters, each on its own, leave the fixed coordinates as they are."""
+    """Return how many of the parameters, each on its own, leave the fixed coordinates alone."""
     alone = (family.restricted([t]).images for t in family.parameters)
     return sum(all(images[x].xreplace(fixed) == c for x, c in fixed.items()) for images in alone)
 
 
 def _families(group: LieGroup, fixed: Section, pending: int) -> Iterator[tuple[Family, int]]:
-    """Families to try next, each with the number of new coordinates that it is to fix."""
+    """Yield the families to try next, each with the number of new coordinates it is to fix."""
     whole = group.family
     shifts = whole.translations()
     others = [t for t in whole.parameters if t not in shifts]
@@ -118,7 +121,10 @@ def _solve_move(family: Family, fixed: Section, target: Section) -> Move | None:
 
 
 def _stabilizer_flows(group: LieGroup, fixed: Section) -> Iterator[Family]:
-    """One-parameter subgroups that keep the fixed coordinates, if no parameter alone does so."""
+    """Yield one-parameter subgroups that keep the fixed coordinates.
+
+    They serve where no single parameter does so.
+    """
     coordinates = list(group.family.images)
     rows = [sp.zeros(1, group.generators.cols)]
     for x in fixed:
@@ -133,7 +139,10 @@ def _stabilizer_flows(group: LieGroup, fixed: Section) -> Iterator[Family]:
 
 
 def _subgroup(field: Mapping[sp.Symbol, sp.Expr]) -> Family | None:
-    """The field's flow, if each coordinate's Lie series is that of a shear, rotation or scaling."""
+    """Return the flow of the vector field, or None if it is not of a simple kind.
+
+    Each coordinate's Lie series must be that of a shear, a rotation or a scaling.
+    """
     t = sp.Symbol("<flow>", real=True)
 
     def rate(f: sp.Expr) -> sp.Expr:
@@ -159,7 +168,7 @@ def _subgroup(field: Mapping[sp.Symbol, sp.Expr]) -> Family | None:
 
 
 def coefficients(expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
-    """The expression as {function of the symbols: its coefficient}."""
+    """Return the expression as {function of the symbols: its coefficient}."""
     by_monomial: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand(expression)):
         size, shape = term.as_independent(*symbols, as_Add=False)

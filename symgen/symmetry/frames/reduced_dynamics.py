@@ -15,13 +15,16 @@ from .cartan_frame import Frame
 
 
 def on_section(formula: sp.Basic, frame: Frame, reduced: Sequence[sp.Symbol]) -> sp.Basic:
-    """The formula at rho_bar_inv(reduced)."""
+    """Return the formula evaluated at rho_bar_inv(reduced)."""
     named = dict(zip(frame.free, reduced, strict=True))
     return replaced(formula, {x: f.xreplace(named) for x, f in frame.lift.items()} | named)
 
 
 def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """rho o f o rho_bar_inv. Runge-Kutta stages are not tidied, which would swell them."""
+    """Return rho o f o rho_bar_inv.
+
+    Runge-Kutta stages are not tidied, because that would swell them.
+    """
     following = {x: on_section(f, frame, reduced) for x, f in system.dynamics.items()}
     composed = [invariant.xreplace(following) for invariant in frame.rho]
     has_stages = system.method == "rk4" or system.substeps > 1
@@ -29,7 +32,7 @@ def reduced_dynamics(system: System, frame: Frame, reduced: Sequence[sp.Symbol])
 
 
 def reduced_rates(system: System, frame: Frame, reduced: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """The rates of change of the invariants, for a system that is given as an ODE."""
+    """Return the rates of change of the invariants, for a system that is given as an ODE."""
     # Inside the unit ball, a quaternion needs no change of sign.
     invariants = (
         rho.replace(sp.Piecewise, lambda *cases: cases[-1][0]) if frame.balls else rho

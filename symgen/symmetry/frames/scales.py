@@ -14,7 +14,7 @@ SCALE = sp.Symbol("<scale>", positive=True)
 
 
 def with_scale(frame: Frame, factor: sp.Expr, family: Family) -> Frame:
-    """The frame with steps that also compute its scale, as the image of SCALE."""
+    """Return the frame with steps that also compute its scale, as the image of SCALE."""
     if factor == 1:
         return frame
     element = dict(zip(family.original, frame.gamma, strict=True))
@@ -39,7 +39,10 @@ def with_scale(frame: Frame, factor: sp.Expr, family: Family) -> Frame:
 
 
 def _where_positive(frame: Frame) -> Frame:
-    """A negative factor swaps a set for its complement, and the least cost for the greatest."""
+    """Return the frame restricted to the states where its scale is positive.
+
+    A negative factor would swap a set for its complement, and the least cost for the greatest.
+    """
     state, parts = set(frame.state), sp.Mul.make_args(frame.scale)
     # The domain serves all values of the parameters, and so of an exponent that has them.
     needs = [sp.Mul(*(part for part in parts if part.free_symbols <= state))]

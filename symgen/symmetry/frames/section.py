@@ -16,7 +16,10 @@ def _generators(group: LieGroup, rows: Sequence[sp.Symbol]) -> sp.Matrix:
 
 
 def orbit_dimension(group: LieGroup, state: Sequence[sp.Symbol]) -> int:
-    """It is less than the group's if some motions leave every state where it is."""
+    """Return the dimension of a generic orbit.
+
+    It is less than the group's if some motions leave a generic state where it is.
+    """
     return Sampler().generic_rank(_generators(group, state))
 
 
@@ -26,7 +29,7 @@ def is_transversal(group: LieGroup, section: Section) -> bool:
 
 
 def candidate_sections(group: LieGroup, state: Sequence[sp.Symbol]) -> Iterator[Section]:
-    """Transversal sections, the most promising first.
+    """Yield transversal cross-sections, the most promising first.
 
     States that the group shifts at a constant rate come first, as they give a global frame. Of two
     states that rotate into each other, the earlier one is left to be the radius.
@@ -62,7 +65,7 @@ def _preference(
 def _rates(
     group: LieGroup, state: Sequence[sp.Symbol], section: Section
 ) -> dict[sp.Symbol, sp.Matrix]:
-    """How the other states move under the generators that keep the section's states fixed."""
+    """Return the other states' rates under the generators that fix the section's states."""
     fixed = _generators(group, list(section)).xreplace(section)
     keeping = sp.Matrix.hstack(*fixed.nullspace(simplify=sp.cancel))
     rows = {x: _generators(group, [x]).xreplace(section) for x in state if x not in section}

@@ -22,7 +22,7 @@ from .verification import find_flaw
 
 
 def frames_in_closed_form(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
-    """The frames that exist for almost every state come first."""
+    """Yield frames in closed form, starting with one that exists almost everywhere if found."""
 
     dead_ends: dict[str, set[frozenset[sp.Symbol]]] = defaultdict(set)
 

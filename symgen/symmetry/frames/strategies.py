@@ -38,14 +38,20 @@ def group_of(symmetry: Symmetry) -> LieGroup:
 
 
 def derive_frame(symmetry: Symmetry, group: LieGroup, signed: Collection[Attitude] = ()) -> Frame:
-    """The `signed` attitudes are quaternions whose problem tells q from -q."""
+    """Return the best frame for the symmetry.
+
+    The `signed` attitudes are quaternions whose problem tells q from -q.
+    """
     return next(frames(symmetry, group, signed))
 
 
 def frames(
     symmetry: Symmetry, group: LieGroup, signed: Collection[Attitude] = (), adapted: bool = False
 ) -> Iterator[Frame]:
-    """At least one frame, the best first. `adapted` is for a group that a search found."""
+    """Yield at least one frame, the best first, or raise FrameError.
+
+    `adapted` is for a group that a search found.
+    """
     if not orbit_dimension(group, symmetry.state):
         raise FrameError(f"the group moves none of the states {names(symmetry.state)}")
     generators = as_matrices(group.generators, list(group.family.images))
@@ -169,7 +175,10 @@ def _in_polar_chart(symmetry: Symmetry, group: LieGroup) -> Iterator[Frame]:
 
 
 def _as_flows(symmetry: Symmetry, group: LieGroup) -> Symmetry | None:
-    """An affine group in angles and logarithms, whatever its own parameters are."""
+    """Return an affine group as a product of flows, or None if that fails.
+
+    The new parameters are angles and logarithms, whatever the group's own are.
+    """
     coordinates = list(group.family.images)
     if not (generators := plain_basis(as_matrices(group.generators, coordinates) or [])):
         return None

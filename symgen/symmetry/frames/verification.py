@@ -16,7 +16,7 @@ DIGITS = 80
 
 
 def find_flaw(frame: Frame, symmetry: Symmetry, family: Family) -> str | None:
-    """What is wrong with the frame and where, or None."""
+    """Return a description of what is wrong with the frame and where, or None."""
     state, action, sampler = frame.state, symmetry.action, Sampler()
     free = dict(zip(frame.free, frame.rho, strict=True))
     normal_form = {x: frame.lift[x].xreplace(free) for x in state}
@@ -65,7 +65,10 @@ def _apply(formulas: Mapping[sp.Symbol, sp.Expr], point: Point) -> dict[sp.Symbo
 
 
 def run_steps(steps: Sequence[Step], start: Point) -> Point | None:
-    """The point after the steps, or None outside their domain. It need not have the inputs."""
+    """Return the point after the steps, or None outside their domain.
+
+    The point need not include the inputs.
+    """
     point: dict[sp.Symbol, mpf] | None = dict(start)
     for step in steps:
         for parameter, formula in step.values.items():

@@ -13,20 +13,23 @@ MOST_MULTIPLE = 24
 
 @dataclass(frozen=True)
 class Family:
-    """`images` has an entry for every coordinate. `original` gives the user's parameters."""
+    """A family of maps with the identity at zero.
+
+    `images` has an entry for every coordinate. `original` gives the user's parameters.
+    """
 
     parameters: tuple[sp.Symbol, ...]
     images: Mapping[sp.Symbol, sp.Expr]
     original: Mapping[sp.Symbol, sp.Expr]
 
     def restricted(self, free: Iterable[sp.Symbol]) -> "Family":
-        """The members whose other parameters are at the identity."""
+        """Return the subfamily with all parameters but `free` at the identity."""
         free = tuple(free)
         rest = {t: sp.S.Zero for t in self.parameters if t not in free}
         return Family(free, {x: image.xreplace(rest) for x, image in self.images.items()}, {})
 
     def in_original(self, formula: sp.Basic) -> sp.Basic:
-        """The formula in the user's parameters."""
+        """Return the formula in terms of the user's parameters."""
         renaming = {}
         for t, (g, value) in zip(self.parameters, self.original.items(), strict=True):
             identity, slope = value.subs(t, 0), value.diff(t).subs(t, 0)
@@ -37,7 +40,7 @@ class Family:
         return formula.xreplace(renaming)
 
     def translations(self) -> tuple[sp.Symbol, ...]:
-        """The parameters that shift all points alike, whatever the others are."""
+        """Return the parameters that shift all points alike, whatever the others are."""
 
         def shifts(t: sp.Symbol) -> bool:
             return not any(image.diff(t).has(t, *self.images) for image in self.images.values())
@@ -71,7 +74,10 @@ def _collapses_at_zero(images: Mapping[sp.Symbol, sp.Expr], g: sp.Symbol) -> boo
 
 
 def _frequency(images: Iterable[sp.Expr], g: sp.Symbol, value: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    """The largest k such that t enters every sin, cos, sinh, cosh and exp as a multiple of k t."""
+    """Return the largest k such that t enters sin, cos, sinh, cosh and exp as multiples of k t.
+
+    If the multiples would be large, return 1 or the highest rate instead.
+    """
     forms = [_exponential_form(image.xreplace({g: value})) for image in images]
     calls = sp.Tuple(*forms).atoms(sp.sin, sp.cos, sp.sinh, sp.cosh, sp.exp)
     rates = {abs(call.args[0].diff(t)) for call in calls} - {sp.S.Zero}

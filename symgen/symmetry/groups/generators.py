@@ -10,7 +10,7 @@ import sympy as sp
 
 
 def as_matrices(fields: sp.Matrix, coordinates: Sequence[sp.Symbol]) -> list[sp.Matrix] | None:
-    """Each column of `fields`, or None if one of them is not affine."""
+    """Return the matrix of each column of `fields`, or None if one of them is not affine."""
     matrices, origin = [], dict.fromkeys(coordinates, sp.S.Zero)
     for column in range(fields.cols):
         field = fields[:, column].expand()
@@ -38,13 +38,13 @@ def is_translation(generator: sp.Matrix) -> bool:
 
 
 def stacked(matrices: Sequence[sp.Matrix]) -> sp.Matrix:
-    """A column for each matrix, without the entries that are zero in all."""
+    """Return the matrices flattened into columns, without the entries that are zero in all."""
     places = sorted({place for matrix in matrices for place in matrix.todok()})
     return sp.Matrix(len(places), len(matrices), lambda i, j: matrices[j][places[i]])
 
 
 def independent(matrices: Sequence[sp.Matrix]) -> list[sp.Matrix]:
-    """Each that is no combination of those before it."""
+    """Return the matrices that are not linear combinations of those before them."""
     return [matrices[j] for j in stacked(matrices).rref()[1]]
 
 
@@ -54,7 +54,7 @@ def combined(weights: sp.Matrix, matrices: Sequence[sp.Matrix]) -> sp.Matrix:
 
 
 def translations_of(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
-    """A basis of the combinations that are translations."""
+    """Return a basis of the linear combinations that are translations."""
     linear = stacked([generator[:, :-1] for generator in generators])
     weights = linear.nullspace() if linear.rows else sp.eye(len(generators)).columnspace()
     shifts = [combined(weight, generators) for weight in weights]
@@ -62,7 +62,7 @@ def translations_of(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
 
 
 def minimal_polynomial(matrix: sp.Matrix) -> tuple[sp.Poly, list[sp.Matrix]]:
-    """And the matrix's powers below its degree."""
+    """Return the matrix's minimal polynomial, and its powers below that degree."""
     return _minimal_polynomial(sp.ImmutableMatrix(matrix))
 
 
@@ -76,7 +76,7 @@ def _minimal_polynomial(matrix: sp.ImmutableMatrix) -> tuple[sp.Poly, list[sp.Ma
 
 
 def eigenvalues(polynomial: sp.Poly) -> Mapping[sp.Expr, int] | None:
-    """With their multiplicities; or None if one needs more than a square root."""
+    """Return the roots with their multiplicities, or None if one needs more than square roots."""
     roots = sp.roots(polynomial, cubics=False, quartics=False)
     is_simple = all(part.exp.q <= 2 for root in roots for part in root.atoms(sp.Pow))
     return roots if is_simple and sum(roots.values()) == polynomial.degree() else None
@@ -84,7 +84,7 @@ def eigenvalues(polynomial: sp.Poly) -> Mapping[sp.Expr, int] | None:
 
 @lru_cache(maxsize=256)
 def flow(generator: sp.ImmutableMatrix, t: sp.Symbol) -> sp.Matrix | None:
-    """exp(t generator) in real functions, if its eigenvalues can be written down."""
+    """Return exp(t generator) in real functions, or None if an eigenvalue has no simple form."""
     polynomial, powers = minimal_polynomial(generator)
     if (roots := eigenvalues(polynomial)) is None:
         return None
@@ -102,7 +102,10 @@ def flow(generator: sp.ImmutableMatrix, t: sp.Symbol) -> sp.Matrix | None:
 def product_of_flows(
     generators: Sequence[sp.Matrix], parameters: Sequence[sp.Symbol]
 ) -> sp.Matrix | None:
-    """The first generator's flow is applied last."""
+    """Return the product of the generators' flows, or None if one has no closed form.
+
+    The first generator's flow is applied last.
+    """
     product = sp.eye(generators[0].rows)
     for generator, t in zip(generators, parameters, strict=True):
         if (one := flow(sp.ImmutableMatrix(generator), t)) is None:

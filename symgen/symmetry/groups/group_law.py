@@ -22,7 +22,10 @@ from .family import Family
 
 @dataclass(frozen=True)
 class LieGroup:
-    """`generators` has a row for each coordinate of `family` and a column for each generator."""
+    """A family of maps that is a Lie group, with its infinitesimal generators.
+
+    `generators` has a row for each coordinate of `family` and a column for each generator.
+    """
 
     family: Family
     generators: sp.Matrix
@@ -87,9 +90,9 @@ def _closure_failure(family: Family, element: dict[sp.Symbol, float]) -> str:
 
 
 def _follows(family: Family, velocities: sp.Matrix) -> bool:
-    """Whether the velocities are the generators at the image, mixed as they are at the origin.
+    """Return whether the velocities are the generators at the image, mixed as at the origin.
 
-    This is the same theorem seen from the other end, and needs no inverse of a curved map.
+    This is Lie's first theorem seen from the other end, and needs no inverse of a curved map.
     """
     algebra = Algebra([*family.images, *family.parameters])
     origin = dict.fromkeys(family.images, sp.S.Zero)
@@ -110,7 +113,10 @@ def _follows(family: Family, velocities: sp.Matrix) -> bool:
 
 
 def _solved(matrix: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
-    """By Cramer's rule. Fractions get names, as SymPy would take for ever to simplify them."""
+    """Return the solution X of matrix X = right, by Cramer's rule.
+
+    Fractions are replaced by symbols meanwhile, as SymPy would take too long to simplify them.
+    """
     has_fractions = any(part.exp < 0 for part in matrix.atoms(sp.Pow) if part.exp.is_number)
     names = {entry: sp.Dummy() for entry in matrix if has_fractions and not entry.is_Atom}
     named = matrix.applyfunc(lambda entry: names.get(entry, entry))
@@ -120,7 +126,10 @@ def _solved(matrix: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
 
 
 def _span(family: Family, velocities: sp.Matrix, jacobian: sp.Matrix) -> sp.Matrix | None:
-    """A basis of the pulled-back fields, if each is a sum of (function of t) (field in x)."""
+    """Return a basis of the pulled-back vector fields.
+
+    Return None unless each is a sum of terms (function of t) (field in x).
+    """
     algebra = Algebra([*family.images, *family.parameters])
     pulled = sp.zeros(*velocities.shape)
     for block in jacobian.connected_components():

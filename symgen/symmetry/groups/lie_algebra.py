@@ -19,7 +19,7 @@ from .generators import (
 
 
 class Motion(IntEnum):
-    """In the order in which they are preferred."""
+    """The kinds of motion that a generator can be, in order of preference."""
 
     TRANSLATION, ROTATION, SCALING, SHEAR, SPIRAL, OTHER = range(6)
 
@@ -36,7 +36,10 @@ def motion_of(generator: sp.Matrix) -> Motion:
 
 
 def plain_basis(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
-    """Translations first. Rotations are at right angles to each other, and by 1 radian a unit."""
+    """Return a basis of the same span in which each generator is one kind of motion, if it can.
+
+    Translations come first. Rotations are orthogonal to each other, and turn by 1 radian per unit.
+    """
     if not generators:
         return []
     shifts = _in_echelon(translations_of(generators))
@@ -48,17 +51,17 @@ def plain_basis(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
     parts = [part for part in parts if len(independent([*shifts, *others, part])) == size]
     commutators = [bracket(a, b) for a, b in itertools.combinations(others[:7], 2)]
     commutators = [c for c in commutators if len(independent([*shifts, *others, c])) == size]
-    found = [_less(g, shifts) for g in [*parts, *commutators, *_from_the_end(others), *others]]
-    kinds = {id(generator): motion_of(generator) for generator in found}
-    found.sort(key=lambda g: (kinds[id(g)], _has_roots(g), len(g.values())))
-    basis = independent([*shifts, *found])[len(shifts) :]
+    candidates = [_less(g, shifts) for g in [*parts, *commutators, *_from_the_end(others), *others]]
+    kinds = {id(generator): motion_of(generator) for generator in candidates}
+    candidates.sort(key=lambda g: (kinds[id(g)], _has_roots(g), len(g.values())))
+    basis = independent([*shifts, *candidates])[len(shifts) :]
     turns = [generator for generator in basis if kinds[id(generator)] == Motion.ROTATION]
     rest = [generator for generator in basis if kinds[id(generator)] != Motion.ROTATION]
     return [*shifts, *map(_normalized, [*_at_right_angles(turns), *rest])]
 
 
 def closure(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
-    """The generators, and what their brackets add."""
+    """Return a basis of the Lie algebra that the generators and their brackets span."""
     basis = list(generators)
     while True:
         brackets = (bracket(a, b) for a, b in itertools.combinations(basis, 2))
@@ -77,7 +80,10 @@ def _in_echelon(shifts: Sequence[sp.Matrix]) -> list[sp.Matrix]:
 
 
 def _from_the_end(generators: Sequence[sp.Matrix]) -> list[sp.Matrix]:
-    """The echelon basis by the last entries. Those of the inputs are often the plainest."""
+    """Return the echelon basis with pivots taken from the last entries.
+
+    Those belong to the inputs, and are often the simplest.
+    """
     if len(generators) < 2:
         return []
     table = stacked(generators)[::-1, :].T
@@ -90,14 +96,14 @@ def _has_roots(generator: sp.Matrix) -> bool:
 
 
 def _less(generator: sp.Matrix, shifts: Sequence[sp.Matrix]) -> sp.Matrix:
-    """Less the translations that it holds."""
+    """Return the generator minus its components along the translations `shifts`."""
     for shift in shifts:
         generator = generator - generator[min(shift.todok())] * shift
     return generator.expand()
 
 
 def _jordan_parts(generator: sp.Matrix) -> list[sp.Matrix]:
-    """Its scaling, and the rest of it."""
+    """Return the generator split into its scaling part and the rest, if it has both."""
     polynomial, powers = minimal_polynomial(generator)
     roots, z = eigenvalues(polynomial) or {}, polynomial.gen
     if not any(map(sp.re, roots)) or not (any(map(sp.im, roots)) or max(roots.values()) > 1):
@@ -111,7 +117,10 @@ def _jordan_parts(generator: sp.Matrix) -> list[sp.Matrix]:
 
 
 def _at_right_angles(turns: Sequence[sp.Matrix]) -> list[sp.Matrix]:
-    """By Gram and Schmidt, for those that do not commute. The turn about the last axis leads."""
+    """Return the rotations with those that do not commute made orthogonal, by Gram-Schmidt.
+
+    The rotation about the last axis comes first.
+    """
     done: list[sp.Matrix] = []
     for turn in sorted(turns, key=lambda turn: sorted(turn.todok())):
         for earlier in done:

@@ -1,4 +1,4 @@
-"""What the dynamics and the objective make of the states that were declared attitudes."""
+"""Checks of how the dynamics and the objective treat the states declared as attitudes."""
 
 import statistics
 
@@ -34,7 +34,7 @@ def check_attitudes(system: System) -> None:
 
 
 def signed_attitudes(statement: Statement) -> list[Attitude]:
-    """The quaternions for which it is not proved that q and -q count as the same."""
+    """Return the quaternions for which it is not proved that q and -q count as the same."""
 
     def is_even(q: Attitude) -> bool:
         claims = mirror_claims({x: -x for x in q}, statement.system, statement.objective, True)

@@ -1,4 +1,4 @@
-"""That a mirror is its own inverse, and a symmetry of the dynamics, inputs and objective."""
+"""The claims that a mirror is an involution and a symmetry of dynamics, inputs and objective."""
 
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
@@ -49,7 +49,7 @@ def mirror_claims(
 
 
 def summed(chances: Sequence[Value], classes: list[int], moved: list[int]) -> list[list[sp.Expr]]:
-    """For each distinct value: its probability, and that of the values whose image it is."""
+    """Return each distinct value's probability, paired with that of its preimage."""
     sums = {value: [sp.S.Zero, sp.S.Zero] for value in classes}
     for chance, *values in zip(map(exact, chances), classes, moved, strict=True):
         for side, value in enumerate(values):
@@ -58,7 +58,7 @@ def summed(chances: Sequence[Value], classes: list[int], moved: list[int]) -> li
 
 
 def _linked(inputs: InputSet, images: Mirror) -> Iterator[list[Factor]]:
-    """The factors, in groups that the mirror does not mix."""
+    """Yield the factors that the mirror moves, in groups that it does not mix with each other."""
     factors = inputs.factors
 
     def mixes(i: int, j: int) -> int:
@@ -97,9 +97,9 @@ def _fault(factors: Sequence[Factor], images: Mirror, is_strict: bool) -> str:
 
 
 def row_classes(factors: Sequence[Factor], images: Mirror) -> tuple[list[int], list[int]] | None:
-    """A number for each row of the factors' product, and for each row's image. Equal rows have one
-    number. It is None unless the mirror maps the set of rows onto itself.
+    """Return a class number for each row of the factors' product, and for each row's image.
 
+    Equal rows share a number. Return None unless the mirror maps the set of rows onto itself.
     Listed floats count as equal up to their rounding, as those of `linspace` are.
     """
     symbols = [u for factor in factors for u in factor.symbols]

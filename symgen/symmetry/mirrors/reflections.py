@@ -27,7 +27,7 @@ CASES = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.sign, sp.Heaviside, sp.floor, 
 
 
 class ReducedMirrors:
-    """rho o mirror o rho_bar_inv, at `points` of the reduced domain."""
+    """The maps rho o mirror o rho_bar_inv, sampled at `points` of the reduced domain."""
 
     def __init__(self, frame: Frame, statement: Statement) -> None:
         self.frame, self.system = frame, (system := statement.system)
@@ -60,7 +60,10 @@ class ReducedMirrors:
         return None if landed is None else {x: float(value) for x, value in landed.items()}
 
     def image(self, mirror: Mirror, z: np.ndarray) -> np.ndarray | None:
-        """None if it is undefined, or if the value there is in other units."""
+        """Return the mirror image of the reduced state `z`.
+
+        Return None if it is undefined, or if the value there has another scale.
+        """
         landed = self._landing(mirror, z, {})
         if landed is None or abs(landed.get(SCALE, 1) - 1) > 1e-10:
             return None
@@ -91,7 +94,10 @@ class ReducedMirrors:
         return reflection if holds else None
 
     def _holds_far(self, mirror: Mirror, reflection: Reflection) -> bool:
-        """Samples say nothing about the other cases of a mirror that has some, so prove it."""
+        """Return whether the reflection also holds away from the sampled points.
+
+        Samples say nothing about the other branches of a piecewise mirror, so that needs a proof.
+        """
         if not sp.Tuple(*mirror.values()).has(*CASES):
             return True
         frame = self.frame
@@ -103,7 +109,10 @@ class ReducedMirrors:
         )
 
     def _keeps_scale(self, mirror: Mirror) -> bool:
-        """For all values of the parameters. `image` tests it at their defaults."""
+        """Return whether the mirror keeps the value's scale for all values of the parameters.
+
+        `image` tests it at their defaults.
+        """
         frame = self.frame
         if not frame.scale.has(*self.system.parameters):
             return True
@@ -111,7 +120,7 @@ class ReducedMirrors:
         return self._are_zero(frame.scale.xreplace(point) - 1)
 
     def _are_zero(self, *residuals: sp.Expr) -> bool:
-        """Whether that is proved on the whole reduced domain."""
+        """Return whether the residuals are proved to be zero on the whole reduced domain."""
 
         def prove() -> bool:
             algebra = Algebra(self.frame.free)
@@ -124,7 +133,10 @@ class ReducedMirrors:
         return False
 
     def _holds_off_section(self, mirror: Mirror, reflection: Reflection) -> bool:
-        """Whether it maps orbits to orbits. A numerical frame may meet one in several places."""
+        """Return whether the mirror maps orbits to orbits as the reflection says, at samples.
+
+        A numerical frame is not tested, as it may meet one orbit in several places.
+        """
         frame, sampler, defaults = self.frame, Sampler(), dict(self.system.parameters)
         for _ in range(3 * (bool(frame.cross_section) and not frame.is_numeric)):
             x = sampler.point(frame.state) | sampler.attitudes(self.system.attitudes)
@@ -137,7 +149,7 @@ class ReducedMirrors:
         return True
 
     def keeps_framed_inputs(self, mirror: Mirror) -> bool:
-        """Whether the values in an InFrame, seen from the mirrored state's frame, are the same."""
+        """Return whether the values in an InFrame are the same in the mirrored state's frame."""
         system, origin = self.system, dict.fromkeys(self.system.inputs, 0.0)
         for inputs, chances in ((system.controls, None), (system.disturbances, self.chances)):
             maps = {}
@@ -155,7 +167,7 @@ class ReducedMirrors:
 
 
 def _keeps(inputs: InputSet, chances: Sequence[Value] | None, matrix: np.ndarray) -> bool:
-    """Whether u -> matrix (u, 1) maps the inputs onto themselves, with their probabilities."""
+    """Return whether u -> matrix (u, 1) preserves the input set and its probabilities."""
     for ball in (factor for factor in inputs.factors if factor.radius is not None):
         rows = matrix[[inputs.symbols.index(u) for u in ball.symbols]]
         projection = np.diag([u in ball.symbols for u in (*inputs.symbols, 1)])
@@ -166,8 +178,8 @@ def _keeps(inputs: InputSet, chances: Sequence[Value] | None, matrix: np.ndarray
     if inputs.laws and noise_fault(inputs.factors, images):
         return False
     listed = [factor for factor in inputs.factors if factor.radius is None and not factor.law]
-    own_symbols = {u for factor in listed for u in factor.symbols}
-    if not all(images[u].free_symbols <= own_symbols for u in own_symbols):
+    listed_symbols = {u for factor in listed for u in factor.symbols}
+    if not all(images[u].free_symbols <= listed_symbols for u in listed_symbols):
         return False
     if (classes := row_classes(listed, images)) is None:
         return False

@@ -10,7 +10,10 @@ APPROXIMATE = "approximate"
 
 @dataclass(frozen=True)
 class Claim:
-    """`verdict` is "proved", "checked numerically", "approximate" or "refuted"."""
+    """A statement that the reduction rests on, with its verdict.
+
+    `verdict` is "proved", "checked numerically", "approximate" or "refuted".
+    """
 
     subject: str
     verdict: str
@@ -32,7 +35,10 @@ class Invariance(Sequence[Claim]):
 
     @property
     def exact(self) -> bool:
-        """False where a vector field is invariant but its numerical steps are not."""
+        """Return whether no claim is approximate.
+
+        One is approximate where a vector field is invariant but its numerical steps are not.
+        """
         return all(claim.verdict != APPROXIMATE for claim in self.claims)
 
     @property

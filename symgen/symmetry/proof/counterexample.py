@@ -19,7 +19,10 @@ from .domain import Domain, Sample
 
 
 class Search:
-    """`residual` is the largest gap so far that the rounding of the coefficients explains."""
+    """A search for a counterexample to one comparison.
+
+    `residual` is the largest gap so far that the rounding of the coefficients explains.
+    """
 
     def __init__(self, comparison: Comparison, domain: Domain) -> None:
         self.comparison, self.domain = comparison, domain
@@ -31,14 +34,17 @@ class Search:
         ).has(*domain.system.inputs)
 
     def nearby(self) -> Sample | None:
-        """A counterexample among a few random points, with the parameters' defaults if one has."""
+        """Return a counterexample among a few random points, or None.
+
+        Points with the parameters' defaults are tried first.
+        """
         points = [self._draw(scale) for scale in (1, 1, 0.3, 3) * 3]
         defaults = dict(self.domain.system.parameters)
         points[:4] = (self.domain.with_inputs(p | defaults, self.sampler) for p in points[:4])
         return self._first(iter(points))
 
     def everywhere(self) -> Sample | None:
-        """A counterexample at any scale, or next to a switch."""
+        """Return a counterexample at any scale or next to a switch, or None."""
         scales = [10.0**power for power in (-6, -3, -2, -1, 0, 0, 0, 1, 2, 3, 4, 6, 9)] * 8
         return self._first(itertools.chain(map(self._draw, scales), self._near_switches()))
 
@@ -82,7 +88,7 @@ class Search:
         return [x for x in ordered_symbols(formulas) if x not in fixed]
 
     def _project(self, switches: Sequence[sp.Expr], point: Sample) -> Sample:
-        """Gauss-Newton steps towards the common zeros of the switches."""
+        """Return the point after Gauss-Newton steps towards the common zeros of the switches."""
         free = self._free(switches)
         point = self.sampler.point(self.comparison.parameters) | point
         for _ in range(40 if free else 0):

@@ -28,7 +28,7 @@ def is_listed(factor: Factor) -> bool:
 
 
 def stepped(system: System, point: Sample) -> Sample | None:
-    """The next state, or None if it is undefined."""
+    """Return the next state, or None if it is undefined."""
 
     def equations_at(x: Sequence[float]) -> list[float]:
         here = point | dict(zip(system.state, x, strict=True))
@@ -43,7 +43,9 @@ def stepped(system: System, point: Sample) -> Sample | None:
 
 @dataclass(frozen=True)
 class Domain:
-    """The inputs in an InFrame that are `moved` can have any value.
+    """The states and inputs on which a claim must hold.
+
+    The inputs in an InFrame that are `moved` can have any value.
 
     With `between`, controls are drawn from between their listed values, as a filter may pass them.
     """
@@ -67,7 +69,7 @@ class Domain:
 
     @cached_property
     def rigid(self) -> set[sp.Symbol]:
-        """The symbols that cannot be nudged."""
+        """Return the symbols that cannot be perturbed: listed inputs and attitudes."""
         listed = (factor.symbols for factor in self.factors if is_listed(factor))
         return set(itertools.chain(*listed, *self.attitudes))
 
@@ -78,7 +80,10 @@ class Domain:
         return self.with_inputs(point, sampler, anew=True)
 
     def with_inputs(self, point: Sample, sampler: Sampler, anew: bool = False) -> Sample:
-        """The point with each input in its set. Unless `anew`, one that is there stays."""
+        """Return the point with each input in its set.
+
+        Unless `anew`, an input that is already in its set stays.
+        """
         point, random = dict(point), sampler.random
         for factor in self.factors:
             given = [point[u] for u in factor.symbols]
@@ -106,9 +111,9 @@ class Domain:
         return evaluate([as_condition(self.system.admissible)], point) == [True]
 
     def cases(self, formula: sp.Basic, with_controls: bool) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-        """Each combination of the listed inputs in the formula, unless there are too many.
+        """Yield each combination of the formula's listed inputs, or none if there are too many.
 
-        Only `with_controls` are those among them that have more than one value.
+        Controls with more than one value are included only if `with_controls` is true.
         """
         used = [f for f in self.factors if is_listed(f) and formula.has(*f.symbols)]
         chosen = [f for f in used if f in self.system.controls.factors and len(f.rows) > 1]

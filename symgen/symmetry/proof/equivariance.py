@@ -1,4 +1,4 @@
-"""That a step of the moved state is the moved step, up to the drift of a moving observer."""
+"""The claims that the dynamics are equivariant, up to the drift of a moving observer."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -19,7 +19,10 @@ Drift = Mapping[sp.Symbol, sp.Expr]
 
 
 def motion_claims(prover: Prover, factor: sp.Expr | None) -> Iterator[Claim]:
-    """`factor` is that by which the group scales the value."""
+    """Yield the claims that the dynamics are equivariant.
+
+    `factor` is the factor by which the group scales the value.
+    """
     drift = _drift(prover.system, prover.family)
     yield from _equation_claims(prover, drift, "rate" if prover.system.method else "dynamics")
     if prover.system.method:
@@ -31,7 +34,11 @@ def motion_claims(prover: Prover, factor: sp.Expr | None) -> Iterator[Claim]:
 
 
 def drifted_factor(prover: Prover, factor: sp.Expr) -> Comparison | None:
-    """The costs before and after a step must have one factor, though the element has drifted."""
+    """Return the comparison of the value's factor before and after a step's drift.
+
+    The costs before and after a step must have the same factor, though the group element has
+    drifted. Return None if the drift does not change the factor.
+    """
     change = _along(factor, _drift(prover.system, prover.family))
     return None if change == 0 else Comparison(factor + change, factor, prover.family.parameters)
 
@@ -43,7 +50,7 @@ def _equation_claims(prover: Prover, drift: Drift, noun: str) -> Iterator[Claim]
 
 
 def _step_claims(prover: Prover, drift: Drift) -> Iterator[Claim]:
-    """What is left to show of an ODE's step, once its vector field is invariant.
+    """Yield the claims left to show of an ODE's step, once its vector field is invariant.
 
     An affine map takes each stage of a step to the same stage of the moved step. A drift adds a
     translation to each stage, which must leave the inputs alone, as they are held.
@@ -83,7 +90,10 @@ def _along(image: sp.Expr, drift: Drift) -> sp.Expr:
 
 
 def _dynamics(system: System, family: Family, drift: Drift) -> dict[sp.Symbol, Comparison]:
-    """f(phi(x), chi(u), psi(w)) against phi(f(x, u, w)), or against D phi f for a vector field."""
+    """Return each state's comparison of f(phi(x), chi(u), psi(w)) with phi(f(x, u, w)).
+
+    For a vector field, the second side is D phi f.
+    """
     comparisons = {}
     for x, equation in system.equations.items():
         image = family.images[x]
@@ -103,7 +113,7 @@ def _drift(system: System, family: Family) -> Drift:
 
 
 def _galilean_drift(system: System, family: Family) -> Drift:
-    """What one step adds to the group's translations, if that is a shear of them.
+    """Return what one step adds to the group's translations if that is a shear, or else {}.
 
     An observer who moves at speed b has shifted by b dt one step later. So f o phi_(a, b) is
     phi_(a + b dt, b) o f: orbits still go to orbits, which is all that the reduction needs.
@@ -128,6 +138,9 @@ def _galilean_drift(system: System, family: Family) -> Drift:
 
 
 def _without_specks(formula: sp.Expr) -> sp.Expr:
-    """Less the terms that may be rounding. The drift is a guess, and the claims test it."""
+    """Return the formula without the terms that are small enough to be rounding.
+
+    This is safe because the drift is only a guess, which the claims test.
+    """
     terms = sp.Add.make_args(formula.expand() if formula.is_polynomial() else formula)
     return sp.Add(*(term for term in terms if abs(term.as_coeff_Mul()[0]) > COEFFICIENT_ROUNDING))

@@ -14,13 +14,17 @@ from .domain import Domain
 
 
 class Proof(IntEnum):
-    """For which controls it holds. A filter may pass others than the listed ones."""
+    """The controls for which a proof holds. A filter may pass others than the listed ones."""
 
     NONE, LISTED_CONTROLS, ALL_CONTROLS = range(3)
 
 
 def prove(comparison: Comparison, domain: Domain, one_by_one: bool = False) -> Proof:
-    """`one_by_one` is for parameters whose curves through the identity generate the group."""
+    """Try to prove the comparison, and return for which controls that succeeded.
+
+    `one_by_one` takes each parameter separately, which is valid if their curves through the
+    identity generate the group.
+    """
     used = [t for t in comparison.parameters if sp.Tuple(comparison.moved, comparison.still).has(t)]
     if one_by_one and len(used) > 1:
         proof = Proof.ALL_CONTROLS
@@ -62,7 +66,7 @@ def _holds(comparison: Comparison, attitudes: Sequence[Attitude]) -> bool:
 
 
 def _phases_as_coordinates(comparison: Comparison) -> dict[sp.Symbol, sp.Expr]:
-    """An invertible substitution after which each long sum in a sine is one symbol.
+    """Return an invertible substitution after which each long sum in a sine is one symbol.
 
     Multiplied out, the sine of a sum has exponentially many terms.
     """

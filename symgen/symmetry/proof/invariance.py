@@ -23,16 +23,16 @@ from .prover import Prover
 
 
 def unrefuted(claims: Iterable[Claim], under: str = "the group") -> Invariance:
-    """Raises at the first claim that is refuted."""
-    found = []
+    """Return the claims as an Invariance, or raise NotInvariantError at the first refuted one."""
+    standing = []
     for claim in claims:
         if claim.verdict == REFUTED:
             raise NotInvariantError(
                 f"the problem is not invariant under {under}. Refuted for {claim.subject}: "
                 f"{claim.detail}"
             )
-        found.append(claim)
-    return Invariance(tuple(found))
+        standing.append(claim)
+    return Invariance(tuple(standing))
 
 
 def law_claim(group: LieGroup) -> Claim:
@@ -40,7 +40,10 @@ def law_claim(group: LieGroup) -> Claim:
 
 
 def group_claims(objective: Objective, prover: Prover, factor: sp.Expr | None) -> Iterator[Claim]:
-    """`factor` is that of factor.py."""
+    """Yield the claims that the problem is invariant under the group.
+
+    `factor` is the factor by which the group scales the value; see factor.py.
+    """
     system, family = prover.system, prover.family
     for kind, inputs in (("controls", system.controls), ("disturbances", system.disturbances)):
         if any(u in family.images for u in inputs.symbols):
@@ -63,7 +66,7 @@ def group_claims(objective: Objective, prover: Prover, factor: sp.Expr | None) -
 
 
 def formula_claims(objective: Objective, prover: Prover, factor: sp.Expr | None) -> Iterator[Claim]:
-    """What a group and a mirror must both leave as it is."""
+    """Yield the claims about the problem's formulas, which groups and mirrors have in common."""
     system = prover.system
     for attitude in system.attitudes:
         if any(prover.family.images[x] != x for x in attitude):
@@ -104,7 +107,10 @@ def _objective_claims(
 
 
 def _table_claims(formulas: Sequence[sp.Basic], prover: Prover) -> Iterator[Claim]:
-    """Data can be swapped, so a read is invariant only if each of its arguments is."""
+    """Yield the claim, for each table, that the arguments of its lookups are invariant.
+
+    A table's data can be replaced, so a lookup is invariant only if each of its arguments is.
+    """
     reads = [part for part in subexpressions(formulas) if isinstance(part, Lookup)]
     for table in dict.fromkeys(read.func for read in reads):
         arguments = (zip(r.args, r.turns, strict=True) for r in reads if r.func is table)
@@ -154,6 +160,6 @@ def _mixes_noise(w: sp.Symbol, inputs: InputSet, family: Family) -> bool:
 
 
 def _is_turned(factor: Factor, family: Family, algebra: Algebra) -> bool:
-    """Whether it is a ball, and the group keeps the length of each of its vectors."""
+    """Return whether the factor is a ball, and the group keeps the length of its vectors."""
     squares = sp.Add(*(u**2 for u in factor.symbols))
     return factor.radius is not None and algebra.is_zero(squares.xreplace(family.images) - squares)

@@ -15,9 +15,10 @@ LONGEST = 5000  # operations, of a part that is written out again
 
 
 class Lemmas:
-    """A part that is invariant, or only changes its sign, stays a symbol. Others are written out.
+    """The image of each abbreviation under a family of maps.
 
-    One that is too long for that becomes two unrelated symbols, of which nothing can be proved.
+    A part that is invariant, or only changes its sign, stays a symbol. Others are written out. One
+    that is too long for that becomes two unrelated symbols, of which nothing can be proved.
     """
 
     def __init__(
@@ -51,8 +52,8 @@ class Lemmas:
             moved = still = symbol
             if any(images.get(x, x) != x for x in variables):
                 body = self._with_still_sums(body)
-                own = {s: self._moved[s] for s in body.free_symbols if s in self._moved}
-                sides = body.xreplace({**images, **own}), body.xreplace(self._still)
+                moved_parts = {s: self._moved[s] for s in body.free_symbols if s in self._moved}
+                sides = body.xreplace({**images, **moved_parts}), body.xreplace(self._still)
                 if sign := self._sign(Comparison(*sides, self.family.parameters)):
                     moved = sign * symbol
                 elif sp.count_ops(sides[0]) <= LONGEST:
@@ -62,7 +63,10 @@ class Lemmas:
             self._moved[symbol], self._still[symbol] = moved, still
 
     def _with_still_sums(self, body: sp.Expr) -> sp.Expr:
-        """The terms that stay become one symbol, as the sine of a long sum swells."""
+        """Return the body with the invariant terms of each long sum replaced by one symbol.
+
+        The sine of a long sum would swell when it is expanded.
+        """
 
         def stays(term: sp.Expr) -> bool:
             images = self.family.images

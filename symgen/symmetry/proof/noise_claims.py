@@ -36,7 +36,10 @@ def gaussians(factors: Sequence[Factor]) -> dict[sp.Symbol, Law]:
 
 
 def noise_fault(factors: Sequence[Factor], images: Mapping[sp.Expr, sp.Expr]) -> str:
-    """Only Gaussian noises can be mixed. Any other can be flipped, or swapped with its like."""
+    """Return how the map changes the distribution of the noise, or "" if it does not.
+
+    Only Gaussian noises can be mixed. Any other can be flipped, or swapped with its like.
+    """
     laws, normal = {f.symbols[0]: f.law for f in factors if f.law}, gaussians(factors)
     every, algebra = [w for f in factors for w in f.symbols], Algebra()
     moved = {w: images[w] for w in every if w in images and not algebra.is_zero(images[w] - w)}
@@ -58,7 +61,7 @@ def noise_fault(factors: Sequence[Factor], images: Mapping[sp.Expr, sp.Expr]) ->
 
 
 def _is_alike(law: Law, other: Law, image: sp.Expr, source: sp.Symbol) -> bool:
-    """Whether the image has the `law`, if its source has the `other`."""
+    """Return whether `image` has the distribution `law`, given that `source` has `other`."""
     loc, scale = image.subs(source, exact(other.loc)), image.diff(source) * exact(other.scale)
     if law.family == other.family == ATOMS:
         return _atoms(law, exact(law.loc), exact(law.scale)) == _atoms(other, loc, scale)
@@ -79,8 +82,10 @@ def _atoms(law: Law, loc: sp.Expr, scale: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 
 def _middle(law: Law) -> sp.Expr | None:
-    """The point about which it is symmetric, whatever the parameters are. It is known of a family,
-    or else checked on every value of a finite or a tabled law."""
+    """Return the distribution's centre of symmetry for all values of the parameters, or None.
+
+    It is known for some families, or else checked on every value of a finite or a tabulated law.
+    """
     if law.family in _MIDDLES:
         return _MIDDLES[law.family](*map(exact, law.shapes))
     if not all(isinstance(shape, float) for shape in law.shapes):

@@ -27,7 +27,10 @@ from .lemmas import Lemmas
 
 @dataclass(frozen=True)
 class Prover:
-    """If `is_strict`, the verdicts choose a group, so nothing that has a time limit is tried."""
+    """A judge of claims about one system and one family of maps.
+
+    If `is_strict`, the verdicts choose a group, so nothing that has a time limit is tried.
+    """
 
     system: System
     family: Family
@@ -71,7 +74,10 @@ class Prover:
 
     @cached_property
     def _is_generated(self) -> bool:
-        """Whether no parameter is idle at the identity, as one of three Euler angles can be."""
+        """Return whether the parameters' generators at the identity are linearly independent.
+
+        They need not be: one of three Euler angles can be redundant there.
+        """
         fields = known_group(self.family).generators if self.family.parameters else sp.Matrix()
         samples = Sampler().matrices(fields, fields.cols)
         return bool(samples) and rank(np.vstack(samples)) == fields.cols
@@ -83,7 +89,7 @@ class Prover:
         return self.qualified(claim, fails)
 
     def qualified(self, claim: Claim, needs_listed: bool = False) -> Claim:
-        """It says so if one of the proofs since the last claim needed the listed controls."""
+        """Return the claim, marked if a proof since the last claim needed the listed controls."""
         needs_listed |= Proof.LISTED_CONTROLS in self._proofs
         self._proofs.clear()
         if claim.verdict == REFUTED or not needs_listed:
@@ -122,7 +128,10 @@ class Prover:
         return Claim(subject, CHECKED, where)
 
     def _rounding(self, comparison: Comparison, search: Search) -> float:
-        """The residual at points of size 1, if that is rounding. A set has that of its formulas."""
+        """Return the residual that rounding explains at points of size 1, or 0.
+
+        The residual of a set is that of the formulas in its inequalities.
+        """
         if isinstance(comparison.still, sp.Expr):
             return search.residual
         gaps = (part.lhs - part.rhs for part in comparison.still.atoms(sp.Rel))
@@ -152,7 +161,7 @@ class Prover:
         return text
 
     def _residual(self, residual: sp.Expr) -> str:
-        """The residual, tidied if that is quick, in the user's parameters."""
+        """Return the residual as text in the user's parameters, tidied if that is quick."""
         with suppress(ZeroDivisionError):
             if not (self.is_strict or residual.has(sp.Piecewise, sp.Heaviside)):
                 residual = budgeted(2 * SECOND, lambda: Algebra().tidy(residual)) or residual
