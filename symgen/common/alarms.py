@@ -11,7 +11,10 @@ _alarm: ContextVar[tuple[float, Callable[[], None]]] = ContextVar("alarm")
 
 @contextmanager
 def alarm_at(due: float, ring: Callable[[], None]) -> Iterator[None]:
-    """The time is on the clock of `time.monotonic`. To end the work, `ring` may raise."""
+    """Make `check_time` call `ring` once the time `due` has passed, within the context.
+
+    `due` is on the clock of `time.monotonic`. `ring` may raise to end the work.
+    """
     token = _alarm.set((due, ring))
     try:
         yield

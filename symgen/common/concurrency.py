@@ -1,4 +1,4 @@
-"""What stays sound among threads, across a fork, and while the interpreter exits."""
+"""Helpers that are safe among threads, across a fork, and while the interpreter exits."""
 
 import functools
 import os
@@ -13,9 +13,10 @@ T = TypeVar("T")
 
 
 class cached_property(functools.cached_property[T]):  # noqa: TID251
-    """Threads that race for a value all get the first one, so none is left with a stale pointer.
+    """A cached property that gives all racing threads the first value computed.
 
-    Python's own keeps the last from 3.12 on, and before that takes a lock that a fork can strand.
+    No thread is then left with a stale pointer. Python's own keeps the last value from 3.12 on, and
+    before that takes a lock that a fork can strand.
     """
 
     def _first(self, instance: Any, owner: object = None) -> Any:
@@ -27,7 +28,10 @@ class cached_property(functools.cached_property[T]):  # noqa: TID251
 
 
 def kept_on_first(function: Callable[..., T]) -> Callable[..., T]:
-    """Caches the results on the first argument, so that they keep nothing alive beyond it."""
+    """Return the function with its results cached on its first argument.
+
+    The cache then keeps nothing alive for longer than that argument.
+    """
 
     @functools.wraps(function)
     def cached(first: object, *rest: object) -> T:
@@ -63,13 +67,19 @@ os.register_at_fork(after_in_child=_free_locks)
 
 
 def in_this_process(clean_up: Callable[[], object]) -> Callable[[], object]:
-    """A forked child must not free what its parent still uses."""
+    """Return `clean_up` wrapped so that it does nothing in a forked child.
+
+    A child must not free what its parent still uses.
+    """
     owner = os.getpid()
     return lambda: clean_up() if os.getpid() == owner else None
 
 
 def started(work: Callable[[], object]) -> threading.Thread | None:
-    """A daemon thread, or None where Python starts none, as 3.12 after the main thread's end."""
+    """Start `work` in a daemon thread and return it, or None if no thread can be started.
+
+    Python 3.12 starts none after the main thread has ended.
+    """
     thread = threading.Thread(target=work, daemon=True)
     try:
         thread.start()
@@ -79,7 +89,10 @@ def started(work: Callable[[], object]) -> threading.Thread | None:
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:
-    """An executor would refuse new work once the main thread has ended."""
+    """Return a future of `work`, run in a thread if one can be started.
+
+    An executor would refuse new work once the main thread has ended.
+    """
     future: Future[T] = Future()
 
     def run() -> None:
@@ -95,7 +108,10 @@ def in_background(work: Callable[[], T]) -> Future[T]:
 
 @contextmanager
 def quiet_at_exit() -> Iterator[None]:
-    """The exit takes folders and processes away from a daemon thread, which then ends silently."""
+    """End a daemon thread silently if it fails while the interpreter exits.
+
+    The exit removes the folders and processes that the thread uses.
+    """
     try:
         yield
     except Exception as error:
@@ -108,5 +124,8 @@ def quiet_at_exit() -> Iterator[None]:
 
 
 def tree_workers() -> int:
-    """For SciPy's KDTree, which starts threads of its own."""
+    """Return the `workers` for SciPy's KDTree: all cores, or 1 once the main thread has ended.
+
+    KDTree starts threads of its own, which may then be refused.
+    """
     return -1 if threading.main_thread().is_alive() else 1

@@ -20,7 +20,10 @@ NETCDF_FILL = 9.969209968386869e36
 
 
 class Dimension(NamedTuple):
-    """`is_numbering` if the labels may be no more than the numbers that pandas gives to rows."""
+    """The name and labels of one dimension of an array.
+
+    `is_numbering` says that the labels may be just the row numbers that pandas gives.
+    """
 
     name: str | None = None
     labels: np.ndarray | None = None
@@ -28,7 +31,7 @@ class Dimension(NamedTuple):
 
     @property
     def is_shuffled(self) -> bool:
-        """Whether the labels are the row numbers 0, 1, 2, ... in another order."""
+        """Return whether the labels are the row numbers 0, 1, 2, ... in another order."""
         if self.labels is None or not self.is_numbering:
             return False
         numbers = np.arange(len(self.labels))
@@ -41,7 +44,7 @@ class Labelled(NamedTuple):
     name: str | None = None
 
     def taken(self, order: Any, axis: int) -> "Labelled":
-        """With the entries along one axis in another order."""
+        """Return the array with the entries and labels along one axis taken in `order`."""
         dimensions, dimension = list(self.dimensions), self.dimensions[axis]
         dimensions[axis] = dimension._replace(
             labels=None if dimension.labels is None else dimension.labels[order]
@@ -60,7 +63,7 @@ def is_array(given: object) -> bool:
 
 
 def unlabelled(given: object, what: str) -> Any:
-    """The same with each array, also within lists, as a plain one of NumPy's."""
+    """Return `given` with each array, also within lists, as a plain NumPy array."""
     if isinstance(given, list | tuple):
         is_plain = PLAIN_TYPES.issuperset(map(type, given))
         return given if is_plain else [unlabelled(entry, what) for entry in given]
@@ -92,7 +95,7 @@ def _entries(given: Any, what: str) -> np.ndarray:
 
 
 def is_filled(values: np.ndarray, attributes: Mapping[str, Any], what: str) -> Any:
-    """Where a NetCDF variable with these attributes has no data."""
+    """Return a mask of where a NetCDF variable with these attributes has no data."""
     if attributes.get("scale_factor", 1) != 1 or attributes.get("add_offset", 0) != 0:
         raise ModelError(f"{what} must not be packed with a scale_factor or an add_offset")
     if values.dtype.kind not in "fiu":
@@ -105,7 +108,7 @@ def is_filled(values: np.ndarray, attributes: Mapping[str, Any], what: str) -> A
 
 
 def labelled(given: object, what: str) -> Labelled:
-    """Raises ModelError if it is no rectangular array."""
+    """Return the array with its labels, or raise ModelError if it is not rectangular."""
     try:
         values = np.asarray(unlabelled(given, what))
     except (TypeError, ValueError):
@@ -148,7 +151,7 @@ def _of_index(index: Any) -> Dimension:
 
 
 def _of_array(array: Any, dimension: Any) -> np.ndarray | None:
-    """Its index, or else the one coordinate of text that runs along it."""
+    """Return an xarray dimension's index, or else its only text coordinate, or None."""
     texts = [c for c in array.coords.values() if c.dims == (dimension,) and c.dtype.kind in "OUST"]
     coordinates = [array.coords[dimension]] if dimension in array.coords else texts
     return np.asarray(coordinates[0]) if len(coordinates) == 1 else None
@@ -161,7 +164,7 @@ def is_same(first: Dimension, second: Dimension) -> bool:
 
 
 def common_order(present: Dimension, wanted: Dimension) -> np.ndarray | None:
-    """Where `present` has each of the labels of `wanted`, if the two have the same labels."""
+    """Return the position in `present` of each label of `wanted`, or None if they differ."""
     if present.labels is None or wanted.labels is None:
         if (
             present.is_numbering
@@ -183,7 +186,7 @@ def common_order(present: Dimension, wanted: Dimension) -> np.ndarray | None:
 
 
 def as_reals(given: object, what: str, copy: bool | None = None) -> np.ndarray | None:
-    """Contiguous doubles, or None if it is no rectangular array of real numbers."""
+    """Return contiguous doubles, or None if `given` is not a rectangular array of reals."""
     try:
         array = np.asarray(unlabelled(given, what))
         if array.dtype.kind not in "fiubO":
@@ -196,6 +199,6 @@ def as_reals(given: object, what: str, copy: bool | None = None) -> np.ndarray |
 
 
 def check_size(count: int, what: str) -> None:
-    """Doubles, with room for one pass over them."""
+    """Raise if the memory cannot hold `count` doubles, with room for one pass over them."""
     if count > 2**20:
         check_memory(10 * count, f"holding {what} ({count:,} numbers)", "Give fewer at a time.")

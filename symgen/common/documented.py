@@ -4,7 +4,7 @@ from inspect import Signature
 
 
 class Documented(type):
-    """Leaves out Python's own members, and those that a class names in `_internal`."""
+    """A metaclass that hides private members, and those named in `_internal`, from help()."""
 
     def __dir__(cls) -> list[str]:
         hidden = [name for base in cls.__mro__ for name in vars(base).get("_internal", "").split()]
@@ -12,5 +12,5 @@ class Documented(type):
 
     @property
     def __signature__(cls) -> Signature | None:
-        """An empty one for a class that only symgen makes."""
+        """Return an empty signature for a class that only symgen instantiates, or else None."""
         return Signature() if "__init__" in getattr(cls, "_internal", "") else None

@@ -26,6 +26,6 @@ FACTS = SIGNS | WHOLE
 
 
 def declared(symbol: object) -> list[str]:
-    """The strongest fact of each sort."""
-    found = ([fact for fact in sort if getattr(symbol, f"is_{fact}")] for sort in (SIGNS, WHOLE))
-    return [facts[0] for facts in found if facts]
+    """Return the strongest facts declared about the symbol's sign and its integrality."""
+    by_sort = ([fact for fact in sort if getattr(symbol, f"is_{fact}")] for sort in (SIGNS, WHOLE))
+    return [facts[0] for facts in by_sort if facts]

@@ -18,7 +18,7 @@ PARTIAL = ".partial"
 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
-    """A temporary path to write to, which takes the place of `path` if all goes well."""
+    """Yield a temporary path to write to, which replaces `path` if no error is raised."""
     temporary = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
     try:
         old = path.stat() if path.exists() else None
@@ -34,7 +34,10 @@ def atomically(path: Path) -> Iterator[Path]:
 
 
 def _take_after(path: Path, old: os.stat_result) -> None:
-    """Only root may give a file away, and some file systems have neither owners nor modes."""
+    """Give the file the owner and mode of `old`, as far as that is allowed.
+
+    Only root may give a file away, and some file systems have neither owners nor modes.
+    """
     for owner in ((-1, old.st_gid), (old.st_uid, -1)):
         with suppress(OSError):
             os.chown(path, *owner)
@@ -44,7 +47,10 @@ def _take_after(path: Path, old: os.stat_result) -> None:
 
 @contextmanager
 def saving(path: Path) -> Iterator[Path]:
-    """The same for a path that the user names. A link, a pipe or a device stays what it is."""
+    """Yield a temporary path whose content is saved to the user's `path` if no error is raised.
+
+    Unlike with `atomically`, a link, a pipe or a device stays what it is.
+    """
     try:
         old = path.stat()
     except FileNotFoundError:
@@ -64,7 +70,7 @@ def saving(path: Path) -> Iterator[Path]:
 
 
 def _reserve(descriptor: int, size: int, wanted: int) -> None:
-    """So that a full disk shows before the old content is touched."""
+    """Extend the file to `wanted` bytes, so that a full disk fails before the old content goes."""
     try:
         end = size
         while end < wanted:
@@ -75,7 +81,7 @@ def _reserve(descriptor: int, size: int, wanted: int) -> None:
 
 
 class ScratchFolder:
-    """Like tempfile's, which a forked child would delete as it exits."""
+    """A temporary folder that, unlike tempfile's, a forked child does not delete as it exits."""
 
     def __init__(self) -> None:
         self.path = Path(tempfile.mkdtemp(prefix="symgen-"))

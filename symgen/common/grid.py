@@ -50,12 +50,12 @@ class Axis(metaclass=Documented):
 
     @classmethod
     def periodic(cls, lo: float, hi: float, n: int | None = None) -> "Axis":
-        """`n` nodes around a circle: `hi` is the same point as `lo`, and is left out."""
+        """Return an axis of `n` nodes on a circle. `hi` is the same point as `lo`, not a node."""
         return cls(lo, hi, n, is_periodic=True)  # type: ignore[arg-type]
 
     @classmethod
     def discrete(cls, values: Iterable[SupportsFloat]) -> "Axis":
-        """Modes or gears, in increasing order. Nothing is interpolated between them."""
+        """Return an axis of modes or gears, sorted. Nothing is interpolated between them."""
         if is_array(values):
             values = np.squeeze(unlabelled(values, "the values of a discrete axis"))
         if isinstance(values, str) or not np.iterable(values):
@@ -84,7 +84,7 @@ class Axis(metaclass=Documented):
 
     @property
     def edges(self) -> np.ndarray:
-        """The ends of the cells, from `lo` to `hi`."""
+        """Return the ends of the cells, from `lo` to `hi`."""
         if self.values:
             return np.array(self.values)
         edges = _even_edges(self.lo, self.hi, self.cells).copy()
@@ -106,7 +106,10 @@ class Axis(metaclass=Documented):
 
 @lru_cache(maxsize=16)
 def _even_edges(lo: float, hi: float, cells: int) -> np.ndarray:
-    """Whole numbers and one division put a node that should be 0 or 0.3 on that very float."""
+    """Return `cells + 1` evenly spaced points from `lo` to `hi`, each correctly rounded.
+
+    Integer arithmetic and one division put a node that should be 0 or 0.3 on exactly that float.
+    """
     start = Fraction(repr(lo))
     step = (Fraction(repr(hi)) - start) / cells
     unit = math.lcm(start.denominator, step.denominator)
@@ -158,7 +161,7 @@ class Grid(metaclass=Documented):
         return len(self.axes)
 
     def __repr__(self) -> str:
-        """It can be pasted."""
+        """Return code that can be pasted to rebuild the grid."""
         if self.names:
             return f"Grid({dict(zip(self.names, self.axes, strict=True))})"
         return f"Grid({', '.join(map(repr, self.axes))})"

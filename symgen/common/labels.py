@@ -12,15 +12,16 @@ from .numbers import name_of
 
 
 def is_labelled(given: object) -> bool:
-    """Whether it is of a type that may have labels."""
+    """Return whether `given` is of a type that may have labels."""
     is_plain = type(given) in (list, np.ndarray)
     return not is_plain and (isinstance(given, Mapping) or is_array(given))
 
 
 def by_name(given: object, names: Sequence[str], what: str, others: Collection[str] = ()) -> Any:
-    """Rows with an entry for each of the `names`, in their order. `others` are the other symbols.
+    """Return the data with its last axis in the order of `names`.
 
-    Data whose labels are none of the names stay in their own order.
+    `others` are the problem's other symbols. Data whose labels are none of the names stay in their
+    own order.
     """
     if type(given) is np.ndarray and not given.dtype.names:
         return given
@@ -56,9 +57,9 @@ def rows_by_name(given: Any, names: Sequence[str], what: str, others: Collection
 def _places(
     labels: Any, names: Sequence[str], what: str, others: Collection[str] | None
 ) -> list[int] | None:
-    """Where the labels have each name, or None if they are to be read by position.
+    """Return the position of each name in the labels, or None to read the data by position.
 
-    With no `others` they never are, unless they have none of the names.
+    If `others` is None, data are read by position only if the labels have none of the names.
     """
     aliases = {re.sub(r"\(\w+\)$", "", name): name for name in names} | {n: n for n in names}
     texts = [_text(label, aliases) for label in labels]
@@ -121,7 +122,7 @@ def aligned_with(array: Labelled, other: Labelled, what: str, spared: int = 0) -
 def on_axes(
     array: Labelled, axes: Sequence[Labelled], periods: Sequence[float], what: str
 ) -> Labelled:
-    """A table's values, such that index i runs along the nodes `axes[i]`."""
+    """Return a table's values, reordered so that index i runs along the nodes `axes[i]`."""
     if array.values.ndim != len(axes):
         return array
 
@@ -158,7 +159,7 @@ def on_axes(
 def _order_along(
     dimension: Dimension, size: int, axis: Labelled, period: float
 ) -> np.ndarray | str:
-    """Where the dimension has each node of the axis; or in words, why it does not fit."""
+    """Return the position of each node along the dimension, or words for why it does not fit."""
     as_it_is, nodes = np.arange(size), axis.values
     if (shared := common_order(dimension, axis.dimensions[0])) is not None:
         return shared

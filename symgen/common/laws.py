@@ -27,7 +27,9 @@ Inverse = Callable[[Numbers], Numbers]  # of a tail's probability
 
 @dataclass(frozen=True)
 class Law:
-    """That of loc + scale X. Its numbers may be formulas in the parameters, until a solve.
+    """The distribution of loc + scale X.
+
+    Until a solve, its numbers may be formulas in the parameters.
 
     X is of a `family` in scipy.stats, with these `shapes`. Or the shapes are the values and then
     the probabilities of its ATOMS, or its QUANTILES at the SCORES, or for each of its PIECES the
@@ -44,7 +46,7 @@ class Law:
         return *self.shapes, self.loc, self.scale
 
     def mapped(self, new: Callable[[Any], Any]) -> "Law":
-        """With each formula replaced."""
+        """Return the law with `new` applied to each of its numbers that is not a float."""
         *shapes, loc, scale = (v if isinstance(v, float) else new(v) for v in self.numbers)
         return Law(self.family, tuple(shapes), loc, scale)
 
@@ -60,7 +62,7 @@ class Law:
 
     @property
     def pieces(self) -> list[tuple[float, "Law"]]:
-        """The parts between the gaps of its density, from the lowest, with their probabilities."""
+        """Return the probability and law of each part between gaps in the density, lowest first."""
         if self.family in (NORMAL, QUANTILES) or self.is_discrete:
             return [(1.0, self)]
         pieces = _pieces(self.standard)[:: -1 if self.scale < 0 else 1]
@@ -76,20 +78,20 @@ class Law:
             return np.interp(scores, SCORES, pieces[0][1]._quantiles)
         from scipy.special import ndtri
 
-        found, below, above = np.zeros(np.shape(scores)), 0.0, 1.0
+        quantiles, below, above = np.zeros(np.shape(scores)), 0.0, 1.0
         for mass, piece in pieces:
             above = max(above - mass, 0)
             lower = ((normal_share(scores) - below) / mass).clip(0, 1)
             upper = ((normal_share(np.negative(scores)) - above) / mass).clip(0, 1)
             in_piece = np.where(lower < 0.5, ndtri(lower), -ndtri(upper)).clip(*SCORES[[1, -2]])
-            found, below = (
-                np.where((lower > 0) | (below == 0), piece.at(in_piece), found),
+            quantiles, below = (
+                np.where((lower > 0) | (below == 0), piece.at(in_piece), quantiles),
                 below + mass,
             )
-        return found
+        return quantiles
 
     def share_below(self, x: np.ndarray) -> np.ndarray:
-        """The distribution function of a continuous law."""
+        """Return the cumulative distribution function of a continuous law at `x`."""
         shares = [
             mass * normal_share(np.interp(x, piece._quantiles, SCORES, -np.inf, np.inf))
             for mass, piece in self.pieces
@@ -97,20 +99,20 @@ class Law:
         return np.sum(shares, axis=0)
 
     def samples(self) -> tuple[np.ndarray, np.ndarray]:
-        """Many values of a continuous law, and weights with which they make up its moments."""
+        """Return quadrature nodes and weights for the moments of a continuous law."""
         density = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
         values = np.array([piece._quantiles for _, piece in self.pieces])
         return values, np.array([mass * density for mass, _ in self.pieces])
 
     @property
     def _quantiles(self) -> np.ndarray:
-        """The quantiles of a law in one piece, at the SCORES."""
+        """Return the quantiles at the SCORES of a law that is in one piece."""
         table = SCORES if self.family == NORMAL else np.array(self.shapes)
         return (self.loc + self.scale * table)[:: -1 if self.scale < 0 else 1]
 
     @property
     def atoms(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values that can occur, and their probabilities."""
+        """Return the values that a discrete law can take, and their probabilities."""
         values, weights = _atoms(self.standard)
         return self.loc + self.scale * values, weights
 
@@ -128,7 +130,7 @@ class Law:
 
     @property
     def centre(self) -> float:
-        """The mean; or the median, if the tails decide the mean."""
+        """Return the mean, or the median if the law is discrete or its tails dominate the mean."""
         if self.family == NORMAL or self.is_discrete:
             return float(self.at(0))
         values, weights = self.samples()
@@ -154,7 +156,10 @@ def scipy_family(name: str) -> Any:
 
 
 def tabled(lower: Inverse, upper: Inverse, start: float = 0, stop: float = 1) -> np.ndarray:
-    """The quantiles of the part between two shares, from the inverses of the two tails."""
+    """Return the quantiles of the part between the cumulative probabilities `start` and `stop`.
+
+    `lower` and `upper` are the inverses of the distribution function and the survival function.
+    """
     tail = (stop - start) * normal_share(SCORES[SCORES <= 0])
     # SciPy may give up far out in a tail. What is missing there is filled in later.
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):

@@ -11,7 +11,7 @@ from .files import PARTIAL
 
 
 def lock_on(path: Path, waits: bool) -> AbstractContextManager[object]:
-    """Raises TimeoutError if it is taken and we do not wait.
+    """Return a lock on `path`. Unless it `waits`, entering it raises TimeoutError if it is held.
 
     Where the file system has no locks, as on some NFS and Lustre mounts, we go without: each file
     appears whole, so a race only repeats work. filelock would wait for ever, or leave a stale file.

@@ -35,13 +35,16 @@ def _entry(path: Path, name: str) -> int | None:
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
-    """No limit is written as "max" or -1, and left out."""
+    """Return the integers in the files, leaving out "max" and -1, which mean no limit."""
     words = (word for name in names for word in _read(folder / name).split())
     return [int(word) for word in words if word.isdecimal()]
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
-    """This process's own, and all above it: SLURM and systemd set their limits on those."""
+    """Yield the folders of this process's cgroup and of all its ancestors.
+
+    SLURM and systemd set their limits on the ancestors.
+    """
     for line in _read(PROC / "self/cgroup").splitlines() or ["0::/"]:
         _, controllers, group = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
@@ -91,7 +94,10 @@ def default_threads() -> int:
 
 @lru_cache(maxsize=1)
 def _quotas(*key: object) -> list[int]:
-    """They are read at most once a second, as that takes as long as a small solve."""
+    """Return the cgroups' CPU quotas, in whole processors.
+
+    `key` lets them be read at most once a second, as that takes as long as a small solve.
+    """
     files = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
     limits = (_numbers(folder, *names) for folder in _cgroups("cpu") for names in files)
     return [math.ceil(quota[0] / quota[1]) for quota in limits if len(quota) == 2]

@@ -1,4 +1,4 @@
-"""Plain numbers from what people type, and sizes as they read them."""
+"""Conversion of user input to plain numbers, and of sizes in bytes to text."""
 
 import math
 from typing import Any, TypeAlias
@@ -12,12 +12,15 @@ Numbers: TypeAlias = float | np.ndarray
 
 
 def name_of(key: Any) -> str:
-    """The name by which a program knows a symbol."""
+    """Return the name by which a program knows a symbol."""
     return key.name if getattr(key, "is_Symbol", False) else str(key)
 
 
 def check_no_units(given: Any, what: str) -> None:
-    """Those of pint, Astropy or unyt. A NetCDF attribute called "units" is only a remark."""
+    """Raise ModelError if `given` is a NumPy time, or has units of pint, Astropy or unyt.
+
+    A NetCDF attribute called "units" is only a remark, and is allowed.
+    """
     kind = type(given)
     if isinstance(given, np.ndarray | np.generic) and given.dtype.kind in "mM":
         raise ModelError(

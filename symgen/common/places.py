@@ -24,6 +24,6 @@ def state_at(axis: Axis, place: Any) -> Any:
 
 
 def mode_tolerance(axis: Axis) -> float:
-    """How near a value of a discrete axis a number must be to count as that value."""
+    """Return how near a number must be to a value of a discrete axis to count as that value."""
     reach = max(abs(axis.lo), abs(axis.hi))
     return min(2e-6 * reach, 0.1 * float(np.diff(axis.values).min()))

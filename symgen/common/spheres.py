@@ -15,7 +15,7 @@ def usual_count(size: int) -> int:
 
 @cache
 def directions(size: int, count: int) -> tuple[tuple[float, ...], ...]:
-    """Unit vectors that are spread evenly, and start with the first axis."""
+    """Return evenly spread unit vectors, starting with the first axis."""
     if size == 1:
         return (1.0,), (-1.0,)
     if size == 2:
@@ -29,7 +29,10 @@ def directions(size: int, count: int) -> tuple[tuple[float, ...], ...]:
 
 
 def _farthest_first(size: int, count: int) -> np.ndarray:
-    """The axes, and then in turn the direction that is farthest from all so far; each both ways."""
+    """Return the axes, and then in turn the direction that is farthest from all so far.
+
+    Each direction is followed by its opposite.
+    """
     candidates = np.random.default_rng(0).normal(size=(200 * count, size))
     candidates /= np.linalg.norm(candidates, axis=1, keepdims=True)
     chosen, nearness = list(np.eye(size)), abs(candidates).max(axis=1)

@@ -19,7 +19,10 @@ from .labels import on_axes
 
 @dataclass(frozen=True, eq=False)
 class TableData:
-    """A periodic axis repeats its first node, and the values there, at its end."""
+    """The nodes and values of a table.
+
+    A periodic axis repeats its first node, and the values there, at its end.
+    """
 
     nodes: tuple[np.ndarray, ...]
     periodic: tuple[bool, ...]
@@ -40,18 +43,18 @@ class TableData:
         return isinstance(other, TableData) and (self is other or self.digest == other.digest)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Without what was cached on it."""
+        """Pickle the fields only, without the cached results."""
         return TableData, tuple(getattr(self, field.name) for field in fields(self))
 
     @property
     def periods(self) -> tuple[float, ...]:
-        """The period of each axis, or 0."""
+        """Return the period of each axis, or 0 for one that is not periodic."""
         axes = zip(self.nodes, self.periodic, strict=True)
         return tuple(float(nodes[-1] - nodes[0]) * wraps for nodes, wraps in axes)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of the values as they were given."""
+        """Return the shape of the values as they were given."""
         return tuple(n - wraps for n, wraps in zip(self.values.shape, self.periodic, strict=True))
 
     @property
@@ -65,7 +68,10 @@ class TableData:
         return _filled(given, self.nodes, self.periodic, values, what)
 
     def at(self, *point: Any) -> Any:
-        """Constant past the ends, and undefined where a coordinate is not finite."""
+        """Return the multilinear interpolant at the point.
+
+        It is constant past the ends, and undefined where a coordinate is not finite.
+        """
         cells, weights, total = [], [], 0 * sum(point)
         for x, nodes, period in zip(point, self.nodes, self.periods, strict=True):
             x = nodes[0] + (x - nodes[0]) % period if period else np.clip(x, nodes[0], nodes[-1])
@@ -163,7 +169,7 @@ def _filled(
 
 
 def as_arrays(tables: Sequence[TableData]) -> dict[str, np.ndarray]:
-    """By the names that files give them."""
+    """Return the tables' nodes and values, keyed by the names that they have in files."""
     arrays: dict[str, np.ndarray] = {}
     for number, table in enumerate(tables):
         arrays |= {f"table_{number}_axis_{i}": nodes for i, nodes in enumerate(table.nodes)}
@@ -174,7 +180,7 @@ def as_arrays(tables: Sequence[TableData]) -> dict[str, np.ndarray]:
 def from_arrays(
     arrays: Mapping[str, Any], periods: Sequence[Sequence[float]]
 ) -> tuple[TableData, ...]:
-    """The inverse of `as_arrays`, for tables whose axes have these periods."""
+    """Return the tables that `as_arrays` stored, given the periods of their axes."""
     tables = []
     for number, axis_periods in enumerate(periods):
         name, values = f"table_{number}", labelled(arrays[f"table_{number}"], "a table")
