@@ -208,7 +208,10 @@ def _solved(arguments: Namespace) -> Solution:
 
 
 def _anywhere(problem: Problem) -> Around:
-    """With no state to go by, the box starts where the objective's sets have their boundaries."""
+    """Return states near the boundaries of the objective's sets, to start a box around.
+
+    They serve where the user gives no state to go by.
+    """
     states = near_boundaries(engine_of(problem))
     if not len(states):
         raise ModelError("the objective has no set to choose a box by; give --around or --axis")

@@ -12,7 +12,7 @@ from ..errors import ModelError, SymgenError
 
 
 def read_model(path: Path) -> dict[str, Any]:
-    """The file's variables: `problem`, and perhaps `grid`, `horizon` and `options`."""
+    """Run the file, and return its variables: `problem`, and any `grid`, `horizon`, `options`."""
     if not path.is_file():
         raise ModelError(f"there is no model file {path}")
     with path.open("rb") as file:

@@ -31,7 +31,10 @@ class _CodePrinter(StrPrinter):
 
 
 def symmetry_code(problem: Problem) -> str:
-    """It takes the symbols from `problem`, as their names in the model's file may be others."""
+    """Return Python code that defines the problem's group and mirrors.
+
+    The code takes the symbols from `problem`, as the model's file may have other names for them.
+    """
     action, system = problem.symmetry, problem.system
     maps = [*([action.maps] if action else []), *problem.mirrors]
     kinds = {"state": system.state, "inputs": system.inputs}

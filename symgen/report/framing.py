@@ -9,7 +9,10 @@ MOST_NODES = 4_000_000
 
 
 class Contours:
-    """Where a layer crosses the `levels`, among its `free` axes. A cost has levels of its own."""
+    """The places where a layer crosses the `levels`, over its `free` axes.
+
+    If there are no levels, as for a cost, evenly spaced ones are chosen.
+    """
 
     def __init__(self, values: np.ndarray, levels: tuple[float, ...], free: list[int]) -> None:
         # A very large layer is thinned, which is enough to choose by.
@@ -21,14 +24,14 @@ class Contours:
         self.classes = np.searchsorted(levels, thinned).astype(np.int8)
 
     def lengths(self, shown: list[int]) -> np.ndarray:
-        """In each slice over the shown axes, the pairs of neighbours that differ."""
+        """Return the number of neighbouring pairs that differ, in each slice over `shown`."""
         columns = tuple(map(self.free.index, shown))
         return np.sum(
             [(np.diff(self.classes, axis=a) != 0).sum(axis=columns) for a in columns], axis=0
         )
 
     def axes(self, count: int, among: list[int]) -> list[int]:
-        """The first axes, in order, along which anything changes."""
+        """Return the first `count` axes, preferring those along which anything changes."""
         return sorted(sorted(among, key=lambda axis: not self.lengths([axis]).any())[:count])
 
     def nodes(

@@ -22,7 +22,7 @@ def problem_latex(sections: Sequence[Section], document: bool) -> str:
 
 
 def notebook_latex(sections: Sequence[Section]) -> str:
-    """One formula, since Jupyter sets mathematics but not LaTeX's running text."""
+    """Return the sections as one formula, since Jupyter sets mathematics but not LaTeX's text."""
     rows = []
     for section in _set(sections):
         rows.append(rf"&\textbf{{{section['title']}}}")

@@ -20,7 +20,10 @@ _TYPED = re.compile(rf"{_BASE}(?:_{_SCRIPT})?(?:\^{_SCRIPT})?'*")
 
 
 def tex_name(name: str, dots: int = 0) -> str:
-    """The name, or its derivative of order `dots`. A function of time drops its argument."""
+    """Return the TeX of the name, or of its derivative of order `dots`.
+
+    A function of time drops its argument.
+    """
     if derivative := re.fullmatch(r"Derivative\((.+\(\w+\)), (?:\w+|\(\w+, (\d+)\))\)", name):
         return tex_name(derivative[1], dots + int(derivative[2] or 1))
     if function := re.fullmatch(r"(.+)\(\w+\)", name):
@@ -52,7 +55,7 @@ def _undotted(name: str) -> str:
 
 
 def _spelled(character: str) -> str:
-    """A Greek letter's TeX name without its backslash, and any other character as it is."""
+    """Return a Greek letter's TeX name without its backslash, and any other character as it is."""
     match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
     if match is None:
         return character
@@ -74,7 +77,7 @@ def _escaped(character: str) -> str:
 
 
 def plot_name(name: str) -> str:
-    """For Matplotlib, which knows only a part of TeX. Beyond that, the name is plain text."""
+    """Return the name as TeX for Matplotlib, or as plain text if Matplotlib cannot parse that."""
     from matplotlib.mathtext import MathTextParser
 
     try:

@@ -47,7 +47,7 @@ def draw(plant: Plant, rollout: Rollout, points: object, path: PathLike | None) 
 
 
 def _runs(program: Program, rollout: Rollout) -> list[np.ndarray]:
-    """The states, controls and disturbances, each by play, step and coordinate."""
+    """Return the states, controls and disturbances, each indexed by play, step and coordinate."""
     if not isinstance(rollout, Rollout) or rollout.states.shape[-1] != len(program.state):
         raise ModelError(f"this needs a Rollout of the same system, not {shown(rollout)}")
     parts, count = (
@@ -60,7 +60,10 @@ def _runs(program: Program, rollout: Rollout) -> list[np.ndarray]:
 
 
 def _draw_sets(panel: Axes, plant: Plant, start: np.ndarray, pair: list[int]) -> list[Patch]:
-    """At step 0, in the plane of the first pair, with the other states where they start."""
+    """Draw the sets at step 0 in the plane of `pair`, and return their legend entries.
+
+    The other states are held at their values in `start`.
+    """
     if not plant.program.regions:
         return []
     panel.margins(0.2)

@@ -16,7 +16,7 @@ FEW = 9  # values of a control, which then get a colour each
 
 
 def draw(view: View, queries: Evaluator, path: PathLike | None, k: int) -> Figure:
-    """A row for each control, and a column for each slice."""
+    """Draw the policy at step `k`, with a row for each control and a column for each slice."""
     if not (names := view.program.controls.names):
         raise ModelError("the system has no controls, so there is no policy to draw")
     places, aspect = list(map(view.held_at, view.panels)), view.aspect or 0.75

@@ -29,7 +29,10 @@ _LABELS["probabilities"] = "probability"
 
 @dataclass
 class Section:
-    """`text` is TeX. Each of `claims` is a subject and a verdict, in TeX too."""
+    """A section of the report.
+
+    `text` is TeX. Each of `claims` is a subject and a verdict, in TeX too.
+    """
 
     title: str
     text: str
@@ -38,12 +41,12 @@ class Section:
 
 
 def _listed(symbols: Iterable[sp.Basic]) -> str:
-    """As separate formulas, so that a line can break between them."""
+    """Return the symbols as separate TeX formulas, so that a line can break between them."""
     return ", ".join(f"${tex(symbol)}$" for symbol in symbols)
 
 
 def _prose(text: str, symbols: Iterable[sp.Basic]) -> str:
-    """Plain text as TeX, in which the symbols' names are set as formulas."""
+    """Return plain text as TeX, with the symbols' names set as formulas."""
     # "a" is more often the article.
     spellings = {x.name: f"${tex(x)}$" for x in symbols if x.name != "a" or text.endswith(" a")}
     spellings |= {"gamma": r"$\gamma$", "rho": r"$\rho$"}
@@ -74,7 +77,7 @@ def _evolution(
 
 
 def _state_letter(symbols: Iterable[sp.Basic]) -> str:
-    """The whole state is x, and in bold if one of the symbols is."""
+    """Return the TeX for the whole state: x, in bold if one of the symbols is also called x."""
     return r"\mathbf{x}" if "x" in map(tex, symbols) else "x"
 
 
@@ -175,7 +178,10 @@ def split_sections(
     claims: Sequence[Claim],
     parts: Mapping[int, Sequence[Section]],
 ) -> list[Section]:
-    """`parts` has the sections of each distinct part, by its number."""
+    """Return the sections of a split problem.
+
+    `parts` has the sections of each distinct part, keyed by its number.
+    """
     listed = " ".join(f"Part {i} has {_listed(entry)}." for i, entry in enumerate(states, 1))
     verdicts = _verdicts(statement, claims)
     first = Section("Parts", f"{listed} The split rests on these claims.", claims=verdicts)

@@ -53,7 +53,10 @@ def draw(view: View, path: PathLike | None, k: int, title: str, caption: str = "
 
 
 def _laid_out(view: View, path: PathLike | None) -> tuple[Figure, list[Axes]]:
-    """All lengths are in inches. An automatic layout takes longer than the solve."""
+    """Return a figure and its panels, laid out explicitly in inches.
+
+    An automatic layout takes longer than the solve.
+    """
     count, aspect = len(view.panels), view.aspect or 0.7
     columns = 1 if aspect < 0.3 else 2 if count == 4 and aspect < 1.3 else count
     rows, gap, left, bottom = count // columns, 0.5, 0.9, 0.6

@@ -63,7 +63,7 @@ def tex(formula: sp.Basic) -> str:
 
 
 def terms_of(total: sp.Expr) -> list[sp.Expr]:
-    """The terms in SymPy's order, but led by a positive one: x4 - x1, not -x1 + x4."""
+    """Return the terms in SymPy's order, but led by a positive one: x4 - x1, not -x1 + x4."""
     terms = total.as_ordered_terms()
     first = next((t for t in terms if not t.could_extract_minus_sign()), terms[0])
     return [first, *(term for term in terms if term is not first)]
@@ -74,7 +74,7 @@ def _joined(signed_terms: Sequence[str]) -> str:
 
 
 def _length(text: str) -> float:
-    """About how wide the TeX sets. A fraction counts as its longer half."""
+    """Return the approximate typeset width, in characters. A fraction counts as its longer half."""
     text = re.sub(r"\\(left|right|operatorname|mathrm|text|bar|dot|begin|end)\b", "", text)
     while match := re.search(r"\\frac\{((?:(?!\\frac).)*?)\}\{((?:(?!\\frac).)*)", text):
         above, below, rest = _halves(text[match.start() + len(r"\frac") :])
@@ -86,7 +86,7 @@ def _length(text: str) -> float:
 
 
 def _halves(text: str) -> tuple[str, str, str]:
-    """`{a}{b}rest` as (a, b, rest)."""
+    """Split `{a}{b}rest` into `{a}`, `{b}` and `rest`."""
     depth, ends = 0, []
     for brace in re.finditer(r"(?<!\\)[{}]", text):
         depth += 1 if brace[0] == "{" else -1
@@ -97,7 +97,7 @@ def _halves(text: str) -> tuple[str, str, str]:
 
 
 class Typesetter:
-    """Sets groups of equations. The names that it gives to parts are unique within a report."""
+    """A typesetter of groups of equations. Its names for parts are unique within a report."""
 
     def __init__(self, taken: set[str]) -> None:
         stems = (*"qhmnd", "kappa", "zeta")
@@ -107,7 +107,10 @@ class Typesetter:
         self._pending: list[tuple[str, sp.Basic]] = []
 
     def rows(self, equations: Sequence[tuple[str, sp.Basic]]) -> list[str]:
-        """The rows of an aligned environment. Each left side ends with `&` and its relation."""
+        """Return the rows of an aligned environment.
+
+        Each equation's left side must end with `&` and its relation.
+        """
         equations = [(left, _without_ite(formula)) for left, formula in equations]
         formulas = [formula for _, formula in equations]
         parts = subexpressions(formulas)
@@ -169,12 +172,15 @@ class Typesetter:
 
 
 def _without_ite(formula: sp.Basic) -> sp.Basic:
-    """SymPy makes an if-then-else of a comparison with a Piecewise, and has no notation for it."""
+    """Return the formula with each ITE rewritten with And and Or.
+
+    SymPy makes an ITE of a comparison with a Piecewise, and has no notation for it.
+    """
     return formula.replace(sp.ITE, lambda test, yes, no: (test & yes) | (~test & no))
 
 
 def _pieces(formula: sp.Basic) -> list[str]:
-    """The formula's TeX, cut wherever a line may break."""
+    """Return the formula's TeX, cut wherever a line may break."""
     if formula.is_Add:
         return [_Printer()._term(term) for term in terms_of(formula)]
     if isinstance(formula, sp.And | sp.Or):
