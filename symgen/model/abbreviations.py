@@ -13,7 +13,10 @@ T = TypeVar("T", bound=Hashable)
 
 
 class Definition(NamedTuple):
-    """`body` is in `variables`, and in the symbols of the earlier definitions that it `uses`."""
+    """A named part of a formula.
+
+    `body` is in terms of `variables`, and of the symbols of the earlier definitions that it `uses`.
+    """
 
     symbol: sp.Symbol
     body: sp.Expr
@@ -22,7 +25,7 @@ class Definition(NamedTuple):
 
 
 class Abbreviation(sp.Function):
-    """One definition, as a function of its variables. Each has a subclass."""
+    """A definition as a SymPy function of its variables. Each definition has its own subclass."""
 
     glossary: ClassVar["Glossary"]
     number: ClassVar[int]
@@ -48,7 +51,10 @@ class Abbreviation(sp.Function):
         compute: Callable[[sp.Expr, dict[sp.Symbol, T]], T],
         known: dict[sp.Basic, T],
     ) -> T:
-        """In any arithmetic, with no recursion. `known` may be shared with other calls."""
+        """Return the value at `args`, in the arithmetic of `compute` and without recursion.
+
+        `known` caches the definitions' values, and may be shared with other calls.
+        """
         definitions = self.glossary.definitions
         point = dict(zip(definitions[self.number].variables, args, strict=True))
 
@@ -111,7 +117,10 @@ class Glossary:
         return formula.xreplace({s: self.call(self.numbers[s]) for s in named})
 
     def with_symbols(self, formula: sp.Basic) -> sp.Basic:
-        """The inverse of `with_calls`. Calls at other arguments stay."""
+        """Return the formula with calls replaced by their symbols, undoing `with_calls`.
+
+        Calls at other arguments than the definition's variables stay.
+        """
         calls = ((call, self.definitions[call.number]) for call in formula.atoms(Abbreviation))
         symbols = {
             call: definition.symbol

@@ -110,7 +110,7 @@ class GroupAction(metaclass=Documented):
 
 
 def as_group_element(given: object, group: tuple[sp.Expr, ...], what: str) -> tuple[sp.Expr, ...]:
-    """One expression for each of the group's parameters, from a list or a dict."""
+    """Return one expression for each of the group's parameters, from a list or a dict."""
     if isinstance(given, Mapping):
         if set(given) != set(group):
             raise ModelError(f"{what} must have the keys {names(group)}, not {names(given)}")
@@ -125,7 +125,7 @@ def as_group_element(given: object, group: tuple[sp.Expr, ...], what: str) -> tu
 
 
 def _candidates(motion: sp.Matrix, group: list[sp.Symbol]) -> Iterator[tuple[sp.Expr, ...]]:
-    """Zeros and ones, the fewest ones first; then what Newton's method finds."""
+    """Yield guesses at the identity: zeros and ones, fewest ones first, then Newton's roots."""
     for count in range(min(len(group), 4) + 1):
         for ones in itertools.combinations(group, count):
             yield tuple(sp.Integer(symbol in ones) for symbol in group)

@@ -35,17 +35,17 @@ def _as_attitude(given: object) -> Attitude:
 
 
 def joined(*lists: Iterable[Attitude]) -> tuple[Attitude, ...]:
-    """Each attitude once. Two that share only some states are an error."""
+    """Return each attitude once, or raise ModelError if two share only some of their states."""
     return as_attitudes(list(dict.fromkeys(attitude for some in lists for attitude in some)))
 
 
 def freedoms(state: Sequence[sp.Expr], attitudes: Iterable[Attitude]) -> int:
-    """The dimension of the state space: an attitude has three, however many its entries."""
+    """Return the dimension of the state space, to which each attitude contributes three."""
     return len(state) - sum(len(attitude) - 3 for attitude in attitudes)
 
 
 def rotation_entries(q: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """The matrix of a unit quaternion, row by row, in any arithmetic."""
+    """Return the rotation matrix of a unit quaternion, row by row, in any arithmetic."""
     w, x, y, z = q
     return [
         *(w * w + x * x - y * y - z * z, 2 * (x * y - w * z), 2 * (x * z + w * y)),
@@ -55,12 +55,12 @@ def rotation_entries(q: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 def spelt_as(attitude: Attitude, q: Sequence[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
-    """The attitude's entries at a unit quaternion."""
+    """Return the values of the attitude's entries at the unit quaternion `q`."""
     return dict(zip(attitude, q if len(attitude) == 4 else rotation_entries(q), strict=True))
 
 
 def products(attitude: Attitude) -> sp.Matrix:
-    """q q^T of its quaternion, which is linear in a rotation matrix."""
+    """Return q q^T for the attitude's quaternion q. It is affine in a rotation matrix's entries."""
     if len(attitude) == 4:
         return sp.Matrix(attitude) * sp.Matrix(attitude).T
     R = sp.Matrix(3, 3, attitude)
@@ -70,7 +70,7 @@ def products(attitude: Attitude) -> sp.Matrix:
 
 
 def constraints(attitude: Attitude) -> list[sp.Expr]:
-    """What is zero for every true attitude."""
+    """Return the expressions that are zero for every valid attitude."""
     if len(attitude) == 4:
         return [sum(q**2 for q in attitude) - 1]
     R = sp.Matrix(3, 3, attitude)

@@ -48,7 +48,7 @@ _FAMILIES: dict[str, Callable[..., Law]] = {
 
 
 def as_law(given: Any, what: str) -> Law | None:
-    """None if it is no distribution at all."""
+    """Return the Law of a SymPy or SciPy distribution, or None if `given` is not a distribution."""
     law = None
     if isinstance(given, sp.Basic) and "sympy.stats" in sys.modules:
         law = _of_sympy(given, what)
@@ -97,7 +97,10 @@ def _of_sympy(given: sp.Basic, what: str) -> Law | None:
 
 
 def spread_of(given: object) -> sp.Expr | None:
-    """The scale of a SymPy variable before any factor, if parameters could make it negative."""
+    """Return the scale of a SymPy random variable if it uses parameters, or else None.
+
+    The parameters could make it negative. A factor that multiplies the variable is not included.
+    """
     if not isinstance(given, sp.Basic):
         return None
     from sympy.stats.rv import random_symbols
@@ -160,7 +163,10 @@ def is_bounded(law: Law) -> bool:
 
 
 def spanning_values(law: Law) -> list[float | sp.Expr]:
-    """Those of a finite law. Of any other, the ends of its range, or far out in its tails."""
+    """Return all the values of a finite law, or the ends of the support of any other.
+
+    An infinite end is replaced by a quantile far out in that tail.
+    """
     if law.family == ATOMS:
         pairs = zip(law.shapes, law.shapes[len(law.shapes) // 2 :], strict=False)
         values = [value for value, chance in pairs if chance != 0]
@@ -173,5 +179,8 @@ def spanning_values(law: Law) -> list[float | sp.Expr]:
 
 
 def _typical(law: Law) -> Law:
-    """Where a shape uses a parameter, the range does not depend on it."""
+    """Return the standard law with 0.5 for each shape that uses a parameter.
+
+    The support is taken not to depend on such a shape.
+    """
     return law.standard.mapped(lambda _: 0.5)

@@ -36,7 +36,7 @@ SUPPORTED = (
 
 
 def is_variable(item: object) -> bool:
-    """A symbol, a dynamic symbol such as x(t), the derivative of one, or an entry such as x[0]."""
+    """Return whether it is a symbol, a function such as x(t), its derivative, or an entry x[0]."""
     if isinstance(item, sp.Indexed | MatrixElement):
         base, *indices = item.args
         return isinstance(base, sp.IndexedBase | sp.MatrixSymbol) and all(
@@ -50,7 +50,7 @@ def is_variable(item: object) -> bool:
 
 
 def subexpressions(expressions: Iterable[sp.Basic]) -> list[sp.Basic]:
-    """Each distinct part once, in reading order. Variables are not looked into."""
+    """Return each distinct subexpression once, in reading order, without entering variables."""
     seen: dict[sp.Basic, None] = {}
     stack = list(expressions)[::-1]
     while stack:
@@ -65,7 +65,7 @@ def subexpressions(expressions: Iterable[sp.Basic]) -> list[sp.Basic]:
 def from_the_leaves(
     expressions: Iterable[sp.Basic], combine: Callable[[sp.Basic, list[T]], T]
 ) -> dict[sp.Basic, T]:
-    """For each distinct part, what `combine` makes of it and of its arguments' results."""
+    """Return `combine(part, its arguments' results)` for each distinct part, from the leaves up."""
     results: dict[sp.Basic, T] = {}
     stack = [(part, False) for part in list(expressions)[::-1]]
     while stack:
@@ -80,10 +80,13 @@ def from_the_leaves(
 
 
 def replaced(expression: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """Like xreplace, but it visits a shared part once, and `rule` may also replace functions."""
+    """Return the expression with `rule` applied, as by xreplace.
+
+    Unlike xreplace, it visits a shared part once, and `rule` may also replace functions.
+    """
 
     def rebuilt(part: sp.Basic, args: list[sp.Basic | None]) -> sp.Basic | None:
-        """None if it stays as it is."""
+        """Return the new part, or None if it is unchanged."""
         if part in rule:
             return rule[part]
         if part.func not in rule and all(new is None for new in args):
@@ -101,7 +104,7 @@ def glossary_of(expressions: Iterable[sp.Basic]) -> Glossary | None:
 
 
 def bodies(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
-    """What the abbreviations of the expressions' problem stand for."""
+    """Return the bodies of all the abbreviations in the expressions' glossary."""
     glossary = glossary_of(expressions)
     return [definition.body for definition in glossary.definitions] if glossary else []
 
@@ -111,7 +114,7 @@ def variables(expressions: Iterable[sp.Basic]) -> list[sp.Expr]:
 
 
 def readers(expressions: Iterable[sp.Basic]) -> list[type[Lookup]]:
-    """The functions by which the expressions read tables."""
+    """Return the Lookup functions by which the expressions read tables."""
     expressions = list(expressions)
     parts = subexpressions([*expressions, *bodies(expressions)])
     return list(dict.fromkeys(part.func for part in parts if isinstance(part, Lookup)))
@@ -128,7 +131,7 @@ def _explicit(value: object, what: str) -> Any:
 
 
 def _entries(values: object, what: str) -> list[Any]:
-    """A matrix gives its entries row by row, as `tuple(matrix)` does."""
+    """Return the entries as a list. A matrix gives them row by row, as `tuple(matrix)` does."""
     values = _explicit(values, what)
     if isinstance(values, sp.MatrixBase | sp.NDimArray):
         return sp.flatten(values.tolist())
@@ -149,7 +152,7 @@ def as_list(values: object, what: str) -> list[Any]:
 
 
 def in_order_of(symbols: Iterable[Any], given: object, what: str) -> Any:
-    """Data that are labelled by the symbols, with those along their last axis."""
+    """Return data that are labelled by the symbols with their last axis in the symbols' order."""
     return by_name(given, [name_of(symbol) for symbol in symbols], what)
 
 
@@ -173,7 +176,7 @@ def as_mapping(mapping: Any, what: str) -> dict[Any, Any]:
 
 
 def as_formula(value: object, what: str, may_be_infinite: bool = False) -> sp.Basic:
-    """A scalar or a Boolean that is made of supported functions."""
+    """Return the value as a SymPy scalar or Boolean, or raise ModelError if it is unsupported."""
     value = _explicit(value, what)
     if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
         value = value[0]
@@ -221,7 +224,7 @@ def as_scalar(value: object, what: str, may_be_infinite: bool = False) -> sp.Exp
 
 
 def as_set(given: object, what: str) -> sp.Basic:
-    """A Boolean, or a scalar h for {h <= 0}."""
+    """Return the formula of a set: a Boolean, or a scalar h that stands for {h <= 0}."""
     if given is False:
         raise ModelError(
             f"{what} is Python's False, which is what == gives on SymPy expressions. Write "
@@ -232,7 +235,7 @@ def as_set(given: object, what: str) -> sp.Basic:
 
 
 def as_condition(formula: sp.Basic) -> sp.Basic:
-    """A set as a Boolean."""
+    """Return a set's formula as a Boolean: a scalar h becomes h <= 0."""
     is_scalar = isinstance(formula, sp.Expr)
     return sp.Le(formula, 0, evaluate=formula.is_number) if is_scalar else formula
 
@@ -247,7 +250,7 @@ def check_not_data(given: Any, what: str) -> None:
 
 
 def as_assignments(mapping: object, what: str) -> dict[sp.Expr, sp.Expr]:
-    """`{symbol: expression}`. A tuple or Matrix of symbols as a key takes as many expressions."""
+    """Return `{symbol: expression}`. A key that is a tuple or Matrix takes as many expressions."""
     keys: list[Any] = []
     values: list[Any] = []
     for key, value in as_mapping(mapping, what).items():
@@ -283,7 +286,7 @@ def check_bound(
 
 
 def exact_number(value: sp.Float) -> sp.Expr:
-    """The number that was meant: 0.1 * 0.1 is 1/100, and 2 * math.pi is 2 pi."""
+    """Return the exact number that was meant: 0.1 * 0.1 is 1/100, and 2 * math.pi is 2 pi."""
     number = float(value)
     for unit, largest in ((sp.S.One, 10_000), (sp.pi, 360)):
         ratio = Fraction(number / float(unit)).limit_denominator(largest)
@@ -295,7 +298,7 @@ def exact_number(value: sp.Float) -> sp.Expr:
 
 
 class RealForm:
-    """Turns the user's variables into real symbols and floats into exact numbers, and back.
+    """A reversible map of the user's variables to real symbols, and of floats to exact numbers.
 
     It also gives a name to each of the `tables` that has none.
     """

@@ -7,7 +7,7 @@ from .expressions import subexpressions
 
 
 def finite_part(cost: sp.Expr, what: str) -> tuple[sp.Expr, sp.Basic]:
-    """A finite cost, and the condition under which it is the given one.
+    """Return a finite cost, and the condition under which it equals the given one.
 
     Elsewhere it goes on as its last finite branch does, so that it can be interpolated.
     """

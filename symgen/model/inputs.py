@@ -126,17 +126,17 @@ class Factor:
     spread: sp.Expr | None = None  # of the law, which the parameters must not make negative
 
     def filled(self, spheres: int) -> "Factor":
-        """The same ball with evenly spaced spheres inside its own."""
+        """Return the same ball with evenly spaced inner spheres added, for `spheres` in all."""
         sizes, outer = range(spheres - 1, 0, -1), self.rows[1:]
         inner = (tuple(value * i / spheres for value in row) for i in sizes for row in outer)
         return replace(self, rows=(*self.rows, *inner))
 
     def listed(self) -> "Factor":
-        """Just its rows."""
+        """Return the factor as the finite set of its rows."""
         return replace(self, continuous=False, radius=None)
 
     def divided(self, pieces: int) -> "Factor":
-        """The same interval in equal pieces."""
+        """Return the same interval divided into equal pieces."""
         (lo,), (hi,) = self.rows[0], self.rows[-1]
         inner = ((lo * (pieces - i) + hi * i) / pieces for i in range(1, pieces))
         return replace(self, rows=tuple((end,) for end in (lo, *inner, hi)))

@@ -17,7 +17,10 @@ _unreleased = 0
 
 
 class Lookup(sp.Function):
-    """Each table has a subclass. A read is never taken for a number, as its data can be swapped."""
+    """A read of a table. Each table has its own subclass.
+
+    A read is never taken for a number, as its data can be replaced.
+    """
 
     data: ClassVar[TableData]
     label: ClassVar[str]  # empty until a problem names a table that was given no name
@@ -26,7 +29,7 @@ class Lookup(sp.Function):
 
     @property
     def turns(self) -> list[bool]:
-        """For each argument, whether it counts modulo 2 pi."""
+        """Return, for each argument, whether it counts modulo 2 pi."""
         return [abs(period - math.tau) < 1e-12 for period in self.data.periods]
 
     def _eval_evalf(self, precision: int) -> sp.Float | None:
@@ -47,7 +50,7 @@ class Lookup(sp.Function):
 
 @kept_on_first
 def reader(data: TableData, label: str, tag: str = "") -> type[Lookup]:
-    """The one function that reads this very data under this name.
+    """Return the unique Lookup function that reads this data object under this label.
 
     A `tag` tells tables with no name apart for lambdify.
     """
@@ -57,7 +60,10 @@ def reader(data: TableData, label: str, tag: str = "") -> type[Lookup]:
 
 
 def _release_old_tables(size: int) -> None:
-    """SymPy's caches hold on to functions, and so to their data; those of dispatchers for ever."""
+    """Clear SymPy's caches, so that tables that are no longer used can be freed.
+
+    The caches hold on to functions, and so to their data; those of dispatchers do so for ever.
+    """
     global _unreleased
     for dispatcher in list(global_namespace.values()):
         getattr(dispatcher, "_cache", {}).clear()

@@ -29,7 +29,7 @@ def signed_distance(data: TableData) -> np.ndarray:
 
 
 def _touched(cells: np.ndarray) -> np.ndarray:
-    """The points of the lattice of nodes and faces that belong to these closed cells."""
+    """Return a mask of the points of the lattice of nodes and faces in these closed cells."""
     for axis, size in enumerate(cells.shape):
         places = np.arange(2 * size - 1)
         cells = cells.take(places // 2, axis) | cells.take((places + 1) // 2, axis)

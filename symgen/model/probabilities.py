@@ -18,7 +18,7 @@ Key = tuple[Any, ...]
 
 
 class Probabilities(tuple[float | sp.Expr, ...]):
-    """All floats, or else all formulas, which a solve checks at each node."""
+    """Probabilities with their labels: all floats, or all formulas that a solve checks by node."""
 
     keys: Sequence[Key] = ()  # their labels, if they came with any
     levels: Sequence[str] = ()  # what the entries of a key are called
@@ -34,12 +34,12 @@ def as_probabilities(given: object) -> Probabilities:
         labels, given = {"keys": list(map(_as_key, given)), "is_dict": True}, list(given.values())
     elif is_labelled(given):
         values, dimensions, _ = labelled(given, "probabilities")
-        own = [d for d, size in zip(dimensions, values.shape, strict=True) if size > 1]
-        if own and all(dimension.labels is not None for dimension in own):
-            labels = _labels(own)
-        given = values.ravel() if labels or len(own) < 2 else values
-        if own and all(dimension.is_numbering for dimension in own):
-            labels["rows"] = own[0]
+        varying = [d for d, size in zip(dimensions, values.shape, strict=True) if size > 1]
+        if varying and all(dimension.labels is not None for dimension in varying):
+            labels = _labels(varying)
+        given = values.ravel() if labels or len(varying) < 2 else values
+        if varying and all(dimension.is_numbering for dimension in varying):
+            labels["rows"] = varying[0]
     listed, what = as_list(given, "probabilities"), "each of the probabilities"
     if any(isinstance(entry, sp.Basic) and not entry.is_number for entry in listed):
         probabilities = Probabilities(as_scalar(entry, what) for entry in listed)
@@ -66,7 +66,7 @@ def _labels(dimensions: Sequence[Dimension]) -> dict[str, Any]:
 
 
 def by_value(given: Probabilities, inputs: InputSet) -> tuple[float | sp.Expr, ...]:
-    """One for each row of the inputs' product.
+    """Return one probability for each row of the inputs' product, in the order of the rows.
 
     Their labels may be those that the values were given with, or the values themselves.
     """
@@ -107,7 +107,10 @@ def by_value(given: Probabilities, inputs: InputSet) -> tuple[float | sp.Expr, .
 
 
 def _order(keys: Sequence[Key], wanted: Sequence[Key]) -> list[int | None]:
-    """The place of each wanted key. None is taken twice, and numbers may have been rounded."""
+    """Return the position in `keys` of each wanted key, or None for one that is missing.
+
+    No position is used twice, and numbers match even if they have been rounded.
+    """
 
     places: dict[Key, list[int]] = {}
     for i in sorted(range(len(keys)), key=lambda i: _size(keys[i]))[::-1]:
@@ -127,5 +130,5 @@ def _rounded(label: Any) -> object:
 
 
 def _size(key: Key) -> list[float]:
-    """It pairs off keys that round alike."""
+    """Return the numbers in the key, by whose order keys that round alike are paired off."""
     return [x for x in key if isinstance(x, int | float)]

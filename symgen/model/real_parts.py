@@ -6,7 +6,7 @@ import sympy as sp
 
 
 def without_i(formula: sp.Basic, symbols: Sequence[sp.Expr]) -> sp.Basic:
-    """The formula for real values of its symbols. I is left only in a part that is not real."""
+    """Return the formula for real values of its symbols, with I left only in nonreal parts."""
     real = {symbol: sp.Dummy(real=True) for symbol in symbols}
     back = {dummy: symbol for symbol, dummy in real.items()}
 

@@ -40,7 +40,7 @@ def check_operations(count: int) -> None:
 
 
 def shortening(formulas: Iterable[sp.Basic], real: RealForm) -> Rewrite:
-    """Like `real`, with abbreviations if any of the formulas needs them."""
+    """Return a rewrite like `real` that also abbreviates, if any of the formulas is too long."""
     formulas = list(formulas)
     shapes = from_the_leaves(formulas, _shape)
     check_operations(sum(shape.depth > 0 for shape in shapes.values()))
@@ -51,15 +51,15 @@ def shortening(formulas: Iterable[sp.Basic], real: RealForm) -> Rewrite:
     stems = (letter * count for count in range(1, 99) for letter in "seg")
     glossary = Glossary(next(s for s in stems if not any(n.startswith(f"{s}_") for n in taken)))
     long = [f for f in formulas if shapes[f].size > PART_SIZE]
-    found = from_the_leaves(long, _namer(glossary, real))
-    for _, shape in found.values():
+    named_parts = from_the_leaves(long, _namer(glossary, real))
+    for _, shape in named_parts.values():
         if shape.depth > MOST_DEPTH or shape.size > 100 * longest:
             raise ModelError(
                 f"And, Or, Min and Max are nested in one another more than {MOST_DEPTH} deep, or "
                 "repeat their parts too often to be written out. Make them one flat And or Or, or "
                 "give the set as a Table"
             )
-    short = {f: glossary.with_calls(found[f][0]) for f in long}
+    short = {f: glossary.with_calls(named_parts[f][0]) for f in long}
     return lambda formula: short[formula] if formula in short else real(formula)
 
 
@@ -68,7 +68,10 @@ def _namer(glossary: Glossary, real: RealForm) -> Callable[..., tuple[sp.Basic, 
         return max(glossary.numbers.get(symbol, -1) for symbol in term.free_symbols or [None])
 
     def in_batches(total: sp.Expr) -> sp.Expr:
-        """SymPy flattens a running sum, so each substep would add up all the earlier ones."""
+        """Return the sum with its oldest named terms abbreviated in batches.
+
+        SymPy flattens a running sum, so each substep would otherwise add up all the earlier ones.
+        """
         terms = sorted(((latest(term), term) for term in total.args), key=lambda pair: pair[0])
         plain, rest = ([t for age, t in terms if (age >= 0) == named] for named in (False, True))
         while len(rest) > TERMS:
@@ -95,7 +98,7 @@ def _namer(glossary: Glossary, real: RealForm) -> Callable[..., tuple[sp.Basic, 
 
 
 def written_out(formula: sp.Basic, what: str) -> sp.Basic:
-    """With no abbreviations."""
+    """Return the formula with its abbreviations written out, or raise ModelError if too long."""
     shapes: dict[Hashable, _Shape] = {}
     forms: dict[Hashable, sp.Basic] = {}
 

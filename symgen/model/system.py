@@ -180,7 +180,7 @@ class System(metaclass=Documented):
         return jax_step(_step_graph(self))
 
     def to_casadi(self) -> Traced:
-        """Return the same as a casadi.Function. It needs the `casadi` extra."""
+        """Return the step as a casadi.Function, like `to_jax`. It needs the `casadi` extra."""
         return casadi_step(_step_graph(self))
 
     @property
@@ -197,7 +197,7 @@ class System(metaclass=Documented):
 
     @property
     def constants(self) -> tuple[sp.Expr, ...]:
-        """What stays the same over one step of a sweep: the parameters and the time."""
+        """Return the symbols that are constant over one step: the parameters and the time."""
         return (*self.parameters, *([] if self.time is None else [self.time]))
 
     @property
@@ -206,7 +206,7 @@ class System(metaclass=Documented):
 
     @cached_property
     def dynamics(self) -> Mapping[sp.Expr, sp.Expr]:
-        """Each state's next value. For an ODE this writes the stages out."""
+        """Return each state's next value. For an ODE, the integrator's stages are written out."""
 
         def equations_at(x: Sequence[sp.Expr]) -> list[sp.Expr]:
             point = dict(zip(self.state, x, strict=True))
@@ -216,7 +216,7 @@ class System(metaclass=Documented):
         return dict(zip(self.state, following, strict=True))
 
     def stepped(self) -> "System":
-        """The same system as a discrete-time map."""
+        """Return the same system as a discrete-time map."""
         return self._with(equations=self.dynamics, dt=None, method=None, substeps=1)
 
     def one_substep(self) -> "System":
@@ -232,17 +232,20 @@ class System(metaclass=Documented):
     def restricted(
         self, symbols: Collection[sp.Expr], admissible: sp.Basic, others: Iterable[sp.Basic]
     ) -> "System":
-        """To these states and inputs, with the parameters that they or the `others` use."""
+        """Return the subsystem of the states and inputs in `symbols`.
 
-        def own(inputs: InputSet) -> InputSet:
+        It keeps only the parameters that it or the formulas in `others` use.
+        """
+
+        def kept(inputs: InputSet) -> InputSet:
             return replace(
                 inputs, factors=tuple(f for f in inputs.factors if f.symbols[0] in symbols)
             )
 
         part = self._with(
             equations={x: f for x, f in self.equations.items() if x in symbols},
-            controls=own(self.controls),
-            disturbances=own(self.disturbances),
+            controls=kept(self.controls),
+            disturbances=kept(self.disturbances),
             angles=tuple(x for x in self.angles if x in symbols),
             attitudes=tuple(a for a in self.attitudes if a[0] in symbols),
             admissible=admissible,
@@ -266,7 +269,10 @@ class System(metaclass=Documented):
     def path(
         self, x: Sequence[T], equations_at: Callable[[Sequence[T]], list[T]], dt: T | None
     ) -> list[Sequence[T]]:
-        """The state after each substep, in any arithmetic, so that a graph can share the stages."""
+        """Return the state after each substep.
+
+        It works in any arithmetic, so that a graph can share the stages.
+        """
         length, states = None if dt is None else Fraction(1, self.substeps) * dt, [x]
         for _ in range(self.substeps):
             states.append(self.advance(states[-1], equations_at, length))
@@ -275,7 +281,7 @@ class System(metaclass=Documented):
     def advance(
         self, x: Sequence[T], equations_at: Callable[[Sequence[T]], list[T]], dt: T | None
     ) -> list[T]:
-        """One step of the map, or of the integrator."""
+        """Return the state after one step of the map, or of the integrator."""
         k1 = equations_at(x)
         if dt is None:
             return k1

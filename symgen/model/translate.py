@@ -73,7 +73,7 @@ _ATAN2: dict[str, Callable[..., Node]] = {
 
 
 class Translator:
-    """Translates expressions whose symbols and tables stand for the nodes in `bindings`."""
+    """A translator of expressions whose symbols and tables stand for the nodes in `bindings`."""
 
     def __init__(self, bindings: Mapping[sp.Basic, Node], role: str = "dynamics") -> None:
         self._known = {sp.true: ONE, sp.false: ZERO, sp.pi: PI, sp.E: apply("exp", 1), **bindings}
@@ -87,7 +87,10 @@ class Translator:
         return self._known[part]
 
     def symbol_for(self, node: Node) -> sp.Symbol:
-        """A new one. Its name fixes its place in a sum, so that each run writes the same kernel."""
+        """Return a new symbol that stands for the node.
+
+        Its name fixes its place in a sum, so that each run writes the same kernel.
+        """
         self._known[symbol := sp.Symbol(f"<{len(self._known)}>", real=True)] = node
         return symbol
 
