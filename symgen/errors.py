@@ -60,7 +60,7 @@ def warn(message: str) -> None:
 
 
 def shown(value: object) -> str:
-    """Its repr, cut to fit in a message."""
+    """Return the value's repr, cut to fit in a message."""
     short = reprlib.Repr()
     short.maxlevel, short.maxstring, short.maxother = 3, 100, 200
     text = short.repr(value)

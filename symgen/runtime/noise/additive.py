@@ -22,7 +22,11 @@ from .overshoot import overshoot, useful_reach
 
 
 class Convolved(NamedTuple):
-    """Noises that the search holds at one value each, by column, and what they add to that."""
+    """The noises that a convolution adds.
+
+    `held` has, by column, the one value at which the search holds each. `added` is what they add to
+    the axes from there.
+    """
 
     held: Mapping[int, float] = {}
     added: tuple[Added, ...] = ()
@@ -67,7 +71,7 @@ def added_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
 
 
 def only_moves(program: Program, column: int) -> bool:
-    """Whether a noise enters nothing but the successor."""
+    """Return whether the noise in `column` enters nothing but the successor."""
     graphs = program.graphs
     between = graphs.between * bool(program.regions)
     others = flattened((graphs.cost, graphs.admissible, graphs.growth, between))
@@ -79,28 +83,32 @@ def _rounded(number: float | Fraction) -> float:
 
 
 def _affine(probe: Probe, laws: Mapping[int, Law]) -> dict[int, list[Node]]:
-    """The successor's slopes in each noise that enters it linearly, and enters nothing else."""
+    """Return the successor's slopes in each continuous noise that enters only it, and linearly."""
     program, graphs = probe.program, probe.program.graphs
     nodes, linear = walk(graphs.successor), {}
     for column, law in laws.items():
-        own = "w", column
+        noise = "w", column
         if program.is_constrained or law.is_discrete or not only_moves(program, column):
             continue
-        slopes = derivative(graphs.successor, {var(*own): ONE})
+        slopes = derivative(graphs.successor, {var(*noise): ONE})
         moved = (a for a, slope in zip(probe.grid, slopes, strict=True) if slope is not ZERO)
         if (
-            all(node.is_smooth for node in nodes if own in node.uses)
-            and not any(own in slope.uses for slope in slopes)
+            all(node.is_smooth for node in nodes if noise in node.uses)
+            and not any(noise in slope.uses for slope in slopes)
             and not any(axis.is_discrete for axis in moved)
         ):
             linear[column] = slopes
     rivals = {("w", column) for column in linear}
-    return {c: own for c, own in linear.items() if not any(rivals & slope.uses for slope in own)}
+    return {
+        c: gains for c, gains in linear.items() if not any(rivals & slope.uses for slope in gains)
+    }
 
 
 def _variances(probe: Probe, noises: list[tuple[list[Node], float]]) -> list[Fraction] | None:
-    """Along each axis, from the slopes and the size of each noise. It is None unless the covariance
-    is proved to be the same everywhere, and is diagonal."""
+    """Return the variance along each axis, from the slopes and the scale of each noise.
+
+    Return None unless the covariance is proved to be the same everywhere, and is diagonal.
+    """
     axes, nodes = range(len(probe.grid)), walk(slope for slopes, _ in noises for slope in slopes)
     fixed = [node for node in nodes if all(kind == "p" for kind, _ in node.uses)]
     fixed = [node for node in fixed if node.op != "const"]

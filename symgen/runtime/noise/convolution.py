@@ -14,7 +14,7 @@ from .lattices import Lattice
 
 
 class Convolver:
-    """It has room of its own, so it serves one thread."""
+    """A convolution of layers with added noise. It has its own buffers, so it serves one thread."""
 
     def __init__(self, lattice: Lattice, mesh: Mesh) -> None:
         self.lattice, self.mesh, order = lattice, mesh, mesh.order
@@ -54,7 +54,7 @@ class Convolver:
         return mean
 
     def _worst(self, margins: np.ndarray) -> np.ndarray:
-        """A constraint must hold for every value of the noise."""
+        """Return the worst margins over the noise, as a constraint must hold for all its values."""
         margins = margins[self._nodes]
         for i, weights in self.lattice.stencils.items():
             windows = sliding_window_view(margins, len(weights), self.mesh.order.index(i))
@@ -72,8 +72,8 @@ class Convolver:
         if self.lattice.fates != Fates():
             first |= _share_fields(self.lattice, self.mesh, k)
         passes = (
-            own | {"source": self.rooms[i % 2], "to": self.rooms[1 - i % 2]}
-            for i, own in enumerate(self.passes)
+            pass_fields | {"source": self.rooms[i % 2], "to": self.rooms[1 - i % 2]}
+            for i, pass_fields in enumerate(self.passes)
         )
         return [pool.convolution(fields) for fields in (first, *passes)]
 

@@ -21,8 +21,11 @@ from .stencils import stencil
 
 @dataclass(frozen=True)
 class Lattice:
-    """The expectation is needed where steps land, which is up to `pads` nodes beyond the grid. It
-    reads as far again as the stencils reach."""
+    """The grid, extended for a convolution.
+
+    The expectation is needed where steps land, which is up to `pads` nodes beyond the grid. It
+    reads farther still, by the reach of the stencils.
+    """
 
     probe: Probe
     stencils: dict[int, np.ndarray]
@@ -43,7 +46,10 @@ class Lattice:
 
     @cached_property
     def places(self) -> list[np.ndarray]:
-        """The places of the nodes that are read, in cells. An angle is in the grid's turn."""
+        """Return the positions of the nodes that are read along each axis, in cells.
+
+        An angle is wrapped into the turn that the grid covers.
+        """
         lines = []
         for i, axis in enumerate(self.probe.grid):
             reach = self.pads[i] + len(self.stencils.get(i, ())) // 2
@@ -61,8 +67,10 @@ class Lattice:
         return lines
 
     def shares(self, k: int) -> list[np.ndarray]:
-        """Return the shares of each node's cell that are lost at step k, and that go on. They
-        have one entry along each axis that the sets do not use."""
+        """Return the shares of each node's cell that are lost at step k, and that go on.
+
+        They have one entry along each axis that the sets do not use.
+        """
         used = axes_of(*self._settled_fates)
         places = [line if i in used else line[:1] for i, line in enumerate(self.places)]
         nodes = math.prod(map(len, places))
@@ -86,7 +94,7 @@ class Lattice:
 
     @np.errstate(all="ignore")
     def _shares_at(self, k: int, places: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """The same around evenly spaced places, and whether a boundary may be near each."""
+        """Return the `shares` around evenly spaced places, and whether a boundary may be near."""
         probe, shape = self.probe, np.broadcast_shapes(*(part.shape for part in places))
         point = probe.constants | probe.geometry | {"k": [float(k)], "z": probe.states(places)}
         comparisons: dict[Node, Node] = {}
@@ -108,11 +116,14 @@ class Lattice:
                 is_near |= abs(gap) < sum(np.fmax(a, b) for a, b in changes) * 0.6
             shares.append(truth)
         allowed, goal = interpret(roots, point | {"share": shares})
-        found = 1 - allowed, np.minimum(allowed, 1 - goal)
-        return [*(np.broadcast_to(part, shape).astype(float) for part in found), is_near]
+        lost_and_going = 1 - allowed, np.minimum(allowed, 1 - goal)
+        return [*(np.broadcast_to(part, shape).astype(float) for part in lost_and_going), is_near]
 
     def trimmed(self) -> "Lattice":
-        """Far beyond the sets all plays have ended alike, and a clamp reads the same."""
+        """Return the lattice without the padding that lies far beyond the sets.
+
+        There all plays have ended alike, so clamping reads the same values.
+        """
         if self.fates == Fates() or any(truth.depends_on("k") for truth in self.fates):
             return self
         (lost, going), pads = self.shares(0), list(self.pads)
@@ -131,7 +142,7 @@ class Lattice:
 
 
 def _changes(gap: np.ndarray, axis: int) -> list[np.ndarray]:
-    """To the next place, and from the last one."""
+    """Return the absolute forward and backward differences of `gap` along the axis."""
     steps = abs(np.diff(gap, axis=axis))
     first, last = (steps.take([end], axis) for end in (0, -1))
     return [np.concatenate([steps, last], axis), np.concatenate([first, steps], axis)]

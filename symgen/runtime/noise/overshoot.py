@@ -14,7 +14,10 @@ from ..core.probe import Probe
 
 
 def overshoot(probe: Probe, axis: int, held: Mapping[int, float]) -> float:
-    """Return it in cells. The noises in some columns are `held` at one value."""
+    """Return a bound, in cells, on how far beyond the axis a step can land.
+
+    The noises in some columns are `held` at one value.
+    """
     successor, ends = probe.program.graphs.successor[axis], _ends(probe, held)
     used = sorted(successor.uses & ends.keys())
     wide = [variable for variable in used if ends[variable][0] < ends[variable][1]]
@@ -54,7 +57,7 @@ def _sets_are_settled(probe: Probe, axis: int, lengths: int) -> bool:
 
 
 def stays_on_axis(probe: Probe, axis: int, held: Mapping[int, float]) -> bool:
-    """Whether it is proved that no admissible step from a node lands beyond the ends of an axis."""
+    """Return whether it is proved that no admissible step from a node leaves the axis's range."""
     graphs, line = probe.program.graphs, probe.grid.axes[axis]
     roots = [graphs.successor[axis], graphs.admissible.truth]
     used, controls = axes_of(*roots), distinct_rows(probe.program.controls, probe.parameters)

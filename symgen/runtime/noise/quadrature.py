@@ -73,7 +73,10 @@ def chosen_draws(probe: Probe, convolves: bool, refines: bool = True) -> Draws:
 
 
 def _convolved(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
-    """Discrete noises are convolved too if their values are too many to go through together."""
+    """Return the noises to convolve.
+
+    Discrete noises are included only if they have too many joint values to enumerate.
+    """
     continuous = added_noise(probe, laws)
     left = (law for column, law in laws.items() if column not in continuous.held)
     usual = 2 * FARTHEST_SCORE / USUAL_SPACING
@@ -90,7 +93,10 @@ def lattice(
     most: float,
     held: Mapping[int, float],
 ) -> Draws | None:
-    """None if it has more than `most` rows. The noises in some columns are `held` at one value."""
+    """Return the draws on a lattice of normal scores, or None if it has more than `most` rows.
+
+    The noises in some columns are `held` at one value.
+    """
     smooth = [c for c, law in laws.items() if c not in held and not law.is_discrete]
     reach = math.ceil(FARTHEST_SCORE / spacing - 0.5)
     scores, pieces = np.zeros((1, 0)), [laws[column].pieces for column in smooth]
@@ -127,7 +133,10 @@ def lattice(
 
 
 def _with_tails(draws: Draws, laws: Mapping[int, Law]) -> Draws:
-    """With rows far out along each noise, which show whether a cost is made in its tails."""
+    """Return the draws with extra rows far out along each noise.
+
+    Those rows show whether a cost comes from the tails.
+    """
     step, middle = 1 / 8, int(np.argmax(draws.weights))
     scores = np.arange(FARTHEST_SCORE + 2 * step, SCORES[-1], step)
     scores = np.r_[-scores, scores]

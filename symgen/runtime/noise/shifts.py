@@ -41,7 +41,10 @@ def shifting_noise(probe: Probe, laws: Mapping[int, Law]) -> Convolved:
 
 
 def _shift(probe: Probe, i: int, column: int, law: Law) -> tuple[float, Added] | None:
-    """The value at which the search holds a noise, and what it adds to axis i from there."""
+    """Return the value at which the search holds a noise, and what it adds to axis i from there.
+
+    Return None unless the noise only shifts that axis, by whole cells.
+    """
     program, axis, noise = probe.program, probe.grid.axes[i], var("w", column)
     moved = [j for j, z in enumerate(program.graphs.successor) if noise.uses <= z.uses]
     if not (law.is_discrete and moved == [i] and only_moves(program, column)):
@@ -68,7 +71,10 @@ def _shift(probe: Probe, i: int, column: int, law: Law) -> tuple[float, Added] |
 
 
 def _unsaturated(probe: Probe, successor: Node) -> tuple[Node, int, float | None]:
-    """Take Min(inner, bound) apart, whose side is 1; or Max, whose side is -1."""
+    """Return (inner, side, bound) of Min(inner, bound), with side 1, or of Max, with side -1.
+
+    Any other successor is returned whole, with side 0 and no bound.
+    """
     if successor.op in ("min", "max"):
         inner, bound = sorted(successor.args, key=_is_fixed)
         if _is_fixed(bound):

@@ -13,7 +13,7 @@ from ...common.laws import SCORES, Law
 
 @lru_cache(maxsize=32)
 def stencil(laws: Sequence[Law], axis: Axis, farthest: int) -> np.ndarray:
-    """Return the weights of the sum of the laws, with its own node in the middle.
+    """Return the weights of the sum of the laws, with the offset 0 in the middle.
 
     What a continuous law has beyond the `farthest` cell counts at that cell.
     """
@@ -25,8 +25,11 @@ def stencil(laws: Sequence[Law], axis: Axis, farthest: int) -> np.ndarray:
 
 
 def _of_one(law: Law, spacing: float, farthest: int) -> np.ndarray:
-    """The mass of each node's cell. To round to nodes changes the variance, so the law is scaled
-    until the weights have its own."""
+    """Return the probability of each node's cell under one law.
+
+    Rounding to nodes changes the variance, so a continuous law is scaled until the weights have its
+    true variance.
+    """
     if law.is_discrete:  # its values are whole cells
         values, weights = law.atoms
         cells = np.rint(values / spacing).astype(int)
@@ -38,9 +41,9 @@ def _of_one(law: Law, spacing: float, farthest: int) -> np.ndarray:
     mean, square = (np.average(values**power, weights=density) for power in (1, 2))
 
     def masses(scale: float) -> np.ndarray:
-        found = np.diff(np.r_[0, law.share_below((offsets[1:] - 0.5) * spacing / scale), 1])
-        drift = np.clip(mean - found @ offsets, -1, 1)
-        moved = np.convolve(found, [max(-drift, 0), 1 - abs(drift), max(drift, 0)])
+        cell_masses = np.diff(np.r_[0, law.share_below((offsets[1:] - 0.5) * spacing / scale), 1])
+        drift = np.clip(mean - cell_masses @ offsets, -1, 1)
+        moved = np.convolve(cell_masses, [max(-drift, 0), 1 - abs(drift), max(drift, 0)])
         return np.r_[moved[:2].sum(), moved[2:-2], moved[-2:].sum()]
 
     if reach > farthest:
