@@ -104,7 +104,10 @@ class Derivation:
 
     @cached_property
     def original(self) -> Original | None:
-        """None if nothing is reduced, or if a warning says that the reduction is inexact."""
+        """The unreduced problem, against which the reduction is checked.
+
+        It is None if nothing is reduced, or if a warning says that the reduction is inexact.
+        """
         program, frame = self.program, self.analysis.frame
         if program.doubts or not (program.mirrors or frame.free != frame.state):
             return None
@@ -117,7 +120,10 @@ class Derivation:
             return make_engine(self.program, scheme, dtype, build_kernel, tables)
 
     def solver(self, scheme: str, dtype: DTypeLike, names: Sequence[str] = ()) -> PartSolver:
-        """As a part, it takes the `names` that the whole has for it."""
+        """Return a solver for the scheme and dtype.
+
+        A part takes the `names` that the whole problem has for it.
+        """
         engine = self.engine(scheme, dtype)
         engine = engine.renamed(names) if names else engine
         return PartSolver(engine, self.original, self.summary.with_advice)

@@ -46,7 +46,7 @@ class MovingFrame(metaclass=Documented):
         self.reduced_domain = real.back(sp.And(*(b.xreplace(lift) >= 0 for b in frame.bounds)))
 
     def latex(self) -> str:
-        """The frame and its invariants as displayed equations. They need amsmath."""
+        """Return the frame and its invariants as displayed equations. They need amsmath."""
         return frame_latex(frame_sections(self._frame, self._symmetry, self._reduced))
 
     def _repr_latex_(self) -> str:

@@ -16,7 +16,10 @@ from ..runtime.noise.quadrature import chosen_draws
 
 
 def usual_engine(engine: Engine) -> Engine:
-    """Under noise, each solve chooses its draws. This one has those that most will choose."""
+    """Return the engine with the noise draws that most solves will choose.
+
+    Under noise, each solve chooses its draws.
+    """
     program = engine.program
     if not program.averages_noise or program.disturbances.draws:
         return engine

@@ -114,12 +114,15 @@ class Problem(metaclass=Documented):
 
     @property
     def frame(self) -> MovingFrame:
-        """Its `rho` are the coordinates of the grid."""
+        """The moving frame, whose `rho` are the coordinates of the grid."""
         return self._only("frame").frame
 
     @property
     def reduced_dynamics(self) -> sp.Matrix:
-        """rho(f(rho_bar_inv(reduced_state), u, w)), with the inputs in the moving frame."""
+        """The dynamics of the reduced state, with the inputs in the moving frame.
+
+        They are rho(f(rho_bar_inv(reduced_state), u, w)).
+        """
         return self._only("reduced_dynamics").reduced_dynamics
 
     def compile(self, scheme: SchemeName = "linear", dtype: DTypeLike = "float32") -> Solver:
@@ -155,7 +158,7 @@ class Problem(metaclass=Documented):
         accuracy: float | None = None,
         time_limit: float | None = None,
     ) -> Solution:
-        """`compile(scheme, dtype)`, and then `Solver.solve`, which returns a Solution.
+        """Call `compile(scheme, dtype)` and then `Solver.solve`, and return the Solution.
 
         Without a `scheme` it is "linear", unless `accuracy` is better served by "cubic".
         """

@@ -23,7 +23,7 @@ from .analysis import Analysis, analyze
 
 @contextmanager
 def with_split_advice(find_split: Callable[[], Split] | None) -> Iterator[None]:
-    """Adds what a split would save to a refusal for size."""
+    """Add what a split would save to any TooLargeError raised in the context."""
     try:
         yield
     except TooLargeError as error:
@@ -85,7 +85,7 @@ class SymmetrySummary:
 
     @contextmanager
     def with_advice(self) -> Iterator[None]:
-        """Adds what a search or a split would save to a refusal for size."""
+        """Add what a symmetry or a split would save to any TooLargeError raised in the context."""
         with with_split_advice(self.find_split):
             try:
                 yield

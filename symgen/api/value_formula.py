@@ -212,7 +212,7 @@ def state_symbols(program: Program, given: object) -> list[sp.Basic]:
 
 
 def _invariants(job: Job, given: object) -> list[sp.Expr]:
-    """rho of the state, with each angle in the turn that its axis has; then the value's scale."""
+    """Return rho of the state, with each angle in its axis's turn, and then the value's scale."""
     state = state_symbols(job.program, given)
     real = [sp.Dummy(real=True) for _ in state]
     symbols = {var("x", i): x for i, x in enumerate(real)}
@@ -231,7 +231,10 @@ def _invariants(job: Job, given: object) -> list[sp.Expr]:
 
 
 def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
-    """The frame's steps divide by lengths that cancel, and that would be 0 at its centre."""
+    """Return the formula simplified, if that can be done within a budget.
+
+    The frame's steps divide by lengths that cancel, and that would be 0 at its centre.
+    """
     if formula.is_Piecewise:
         return sp.Piecewise(*((_tidied(branch, symbols), holds) for branch, holds in formula.args))
     with suppress(ZeroDivisionError):
@@ -256,7 +259,7 @@ def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
 
 
 def _proved_won(job: Job, verdicts: np.ndarray) -> np.ndarray:
-    """Values at the nodes, which interpolate to at most 0 only in cells that are proved won."""
+    """Return node values that interpolate to at most 0 only in cells that are proved won."""
     won = verdicts == Verdict.WON
     for i, axis in enumerate(job.grid):
         won = won if axis.is_discrete else _at_nodes(won, i, axis)
@@ -264,7 +267,7 @@ def _proved_won(job: Job, verdicts: np.ndarray) -> np.ndarray:
 
 
 def _at_nodes(cells: np.ndarray, index: int, axis: Axis) -> np.ndarray:
-    """Whether the cells on both sides of each node hold."""
+    """Return whether `cells` is true on both sides of each node along the axis."""
     if axis.is_periodic:
         return cells & np.roll(cells, 1, index)
     nodes = np.arange(axis.n)

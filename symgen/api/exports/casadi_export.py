@@ -18,7 +18,10 @@ from .traced import check_slopes, reduced_state, unless_invalid
 
 
 def in_casadi(queries: Evaluator, k: int) -> Traced:
-    """A cubic B-spline whose coefficients are the values at the nodes, and some cells beyond."""
+    """Return the value at step k as a CasADi function.
+
+    It is a cubic B-spline whose coefficients are the values at the nodes, and some cells beyond.
+    """
     job = queries.job
     check_slopes(job, "to_casadi")
     if job.program.is_constrained:
@@ -73,7 +76,10 @@ def in_casadi(queries: Evaluator, k: int) -> Traced:
 
 
 def _coefficients(queries: Evaluator, k: int, places: Sequence[np.ndarray]) -> np.ndarray:
-    """Where sets end the plays, the value jumps. So the spline is of a play that goes on."""
+    """Return the coefficients of the spline at step k.
+
+    Where sets end the plays, the value jumps. So the spline is that of a play that goes on.
+    """
     job = queries.job
     if not job.program.stops:
         return queries.at_nodes(Question.VALUE_IN_FRAME, k, places, 1)[..., 0]

@@ -81,7 +81,7 @@ class _CubicJax(Jax):
     def _terms(
         self, axes: Sequence[int], cells: list[Traced], t: list[Traced]
     ) -> tuple[dict[int, Traced], Traced, Traced]:
-        """Each term's node along each axis, its weight, and the corners' multilinear weights."""
+        """Return each term's node along each axis, its weight, and the multilinear weights."""
         corners = list(itertools.product((0, 1), repeat=len(axes)))
         offsets, shares = (
             list(corners),

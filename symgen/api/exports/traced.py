@@ -19,7 +19,7 @@ def check_slopes(job: Job, what: str) -> None:
 
 
 def reduced_state(job: Job, library: Library, x: Traced) -> tuple[list[Traced], Traced]:
-    """rho(x) with each angle in its axis's turn, and the value's scale."""
+    """Return rho(x) with each angle in its axis's turn, and the value's scale."""
     roots = [*job.program.graphs.reduce, job.scheme.value_scale(job.program)]
     *z, scale = library.evaluate(roots, {"x": x}, job.probe.constants)
     geometry = job.probe.geometry
@@ -31,7 +31,10 @@ def reduced_state(job: Job, library: Library, x: Traced) -> tuple[list[Traced], 
 def unless_invalid(
     job: Job, library: Library, x: Sequence[Traced], z: Sequence[Traced], value: Traced
 ) -> Traced:
-    """NaN where Python's queries raise an error: outside the frame's domain, or at no mode."""
+    """Return the value, or NaN where Python's queries raise an error.
+
+    That is outside the frame's domain, or at no mode.
+    """
     is_valid = library.apply(
         "lt", sum(library.apply("abs", coordinate) for coordinate in (*x, *z)), math.inf
     )

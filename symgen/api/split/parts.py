@@ -59,7 +59,7 @@ class Parts:
 
     @cached_property
     def claims(self) -> list[Claim]:
-        """They follow from the symbols that the formulas read."""
+        """The claims that justify the split, proved from the symbols that the formulas read."""
         joined, claims = self.program.objective.split.name, []
         if self.states[1:]:
             listed = ", ".join(f"({names(state)})" for state in self.states)
@@ -110,7 +110,7 @@ class Parts:
         return SplitSolver(engine, solvers, self.sources, [self._stated[i] for i in self.sources])
 
     def _names(self, source: int, renaming: dict[sp.Expr, sp.Expr]) -> list[str]:
-        """What the whole calls the symbols and the tables of a part."""
+        """Return the whole problem's names for the symbols and the tables of a part."""
         first, real = self.firsts[source], self.real
         given = {named: table for table, named in first.real.tables.items()}
         symbols: Iterable[sp.Expr] = (

@@ -61,7 +61,10 @@ def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Traced], Traced]:
 
 
 def joined_casadi(plant: JoinedPlant, k: int) -> Traced:
-    """The largest of the values is smoothed over their distance, and only upward."""
+    """Return the joined value of the parts as a CasADi function.
+
+    The largest of the values is smoothed over their distance, and only upward.
+    """
     if _has_certain_part(plant):
         raise ModelError(
             "to_casadi needs a smooth value, and the probability of a part with no noise is 0 or "
