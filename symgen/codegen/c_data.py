@@ -19,7 +19,10 @@ class Data:
         self._known: dict[tuple[str, bytes], str] = {}
 
     def assignments(self, target: str, fields: Fields) -> Iterator[str]:
-        """A field that is 0 is left out, and text is taken as code."""
+        """Yield the C statements that assign the fields of `target`.
+
+        A field that is 0 is left out, and text is taken as code.
+        """
         for name, value in fields.items():
             if isinstance(value, dict):
                 yield from self.assignments(f"{target}.{name}", value)
@@ -33,7 +36,10 @@ class Data:
                 yield f"{target}.{name} = {value if isinstance(value, str) else _number(value)};"
 
     def array(self, role: str, values: np.ndarray) -> str:
-        """What to call it. An empty one has a spare entry."""
+        """Define a C array of the values, unless there is one, and return its name.
+
+        An empty array has a spare entry.
+        """
         values = values.ravel() if values.size else np.zeros(1, values.dtype)
         values = values.view(values.real.dtype)
         kind = {"f4": "float", "f8": "double", "u8": "uint64_t"}.get(

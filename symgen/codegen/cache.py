@@ -33,7 +33,7 @@ def digest(*parts: str | bytes) -> str:
 
 
 def find(folder: Path, key: str, suffix: str) -> Path | None:
-    """A sound file whose key starts with `key`."""
+    """Return an undamaged file whose key starts with `key`, or None. Delete damaged ones."""
     for path in sorted(folder.glob(f"{key}*_*{suffix}")):
         with suppress(OSError):
             if path.name.endswith(f"_{digest(path.read_bytes())}{suffix}"):
@@ -51,7 +51,10 @@ def put(folder: Path, key: str, suffix: str, content: bytes) -> Path:
 
 
 def fetch_file(section: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
-    """The cached file. Of several processes that miss it, one makes it and the others wait."""
+    """Return the path of the cached file, and make the file if it is missing.
+
+    Of several processes that miss it, one makes it and the others wait.
+    """
 
     @cache
     def content() -> bytes:

@@ -43,7 +43,10 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source
 
 
 def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Context:
-    """The macros of all but the formulas. Only a cubic read depends on which axes span a plane."""
+    """Return the macros of all the code but the formulas.
+
+    Only a cubic read depends on which axes span a plane.
+    """
     return {
         "DOUBLE": int(dtype == "float64"),
         "AXES": len(program.reduced),
@@ -68,7 +71,10 @@ def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -
 
 
 def _legend(identifiers: Identifiers) -> list[str]:
-    """The user's names appear in full in this comment alone, escaped."""
+    """Return the comment lines that give the user's name for each variable.
+
+    The user's names appear in full in this comment alone, escaped.
+    """
     return [
         f"{kind}[{index}] = {name!a}" + (", in the moving frame" if kind == "z" else "")
         for kind, names in identifiers.groups.items()

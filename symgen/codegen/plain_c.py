@@ -64,7 +64,10 @@ class Unit(NamedTuple):
 def c_files(
     program: Program, solved: Solved, unit: Unit, name: str, notes: list[str]
 ) -> dict[str, str]:
-    """The text of each, by its name. `program` is that of the full system."""
+    """Return the text of the header and of the C file, by file name.
+
+    `program` is that of the full system.
+    """
     summary = " ".join([*notes, f"The data take {format_bytes(unit.size)}."])
     header = {
         "summary": textwrap.wrap(_commented(summary), 96),
@@ -91,7 +94,10 @@ def named(program: Program, name: str) -> Context:
 
 
 def unit_of(solved: Solved, name: str, part: str = "") -> Unit:
-    """The functions of a `part` are static, and have that name."""
+    """Return the C code and data of one solution.
+
+    The functions of a `part` are static, and have that name.
+    """
     program, scheme, dtype, layout = solved[:4]
     identifiers, data = Identifiers(program), Data()
     sizes = shared_sizes(program, scheme, dtype, layout)
@@ -126,7 +132,7 @@ def unit_of(solved: Solved, name: str, part: str = "") -> Unit:
 
 
 def _included(name: str, seen: set[str]) -> str:
-    """A header with those that it includes written in, and without what only a kernel needs."""
+    """Return a header with its includes inlined, and without what only a kernel needs."""
     if name in seen:
         return ""
     seen.add(name)
@@ -136,7 +142,10 @@ def _included(name: str, seen: set[str]) -> str:
 
 
 def _in_c(function: Function) -> Function:
-    """Its lines are assignments and simple blocks, which Cython spells almost as C does."""
+    """Return the function translated from Cython to C.
+
+    Its lines are assignments and simple blocks, which Cython spells almost as C does.
+    """
     lines: list[str] = []
     for text, following in itertools.pairwise([*function.lines, ""]):
         for cython, c in _SPELLINGS:
@@ -148,7 +157,7 @@ def _in_c(function: Function) -> Function:
 
 
 def _commented(text: str) -> str:
-    """Nothing in it can end a comment, or join two lines."""
+    """Return the text made safe for a C comment: it cannot end one, or join two lines."""
     text = text.replace("*/", "* /").replace("/*", "/ *").replace("??", "? ?")
     return "".join(c if c.isprintable() else " " for c in text)
 

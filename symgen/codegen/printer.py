@@ -51,13 +51,13 @@ def function_name(operation: Operation, kind: str) -> str:
 
 
 def is_called(operation: Operation, kind: str) -> bool:
-    """Whether the operation is a function for this kind of number, and not one of C's operators."""
+    """Return whether the operation is a function, not a C operator, for this kind of number."""
     is_operator = operation.infix or operation.name in ("neg", "pi")
     return kind in operation.kinds and (kind == INTERVAL or not is_operator)
 
 
 def expression(node: Node, kind: str, lookup: Lookup) -> str:
-    """The operation at `node`, written for one kind of number."""
+    """Return the operation at `node`, written for one kind of number."""
 
     def operand(part: Node, binding: int = 0) -> str:
         if (text := lookup(part)) is not None:
@@ -84,7 +84,7 @@ def expression(node: Node, kind: str, lookup: Lookup) -> str:
 def straight_line(
     outputs: Mapping[str, Node], kind: str, lookup: Lookup, identifiers: Identifiers
 ) -> list[str]:
-    """The body of a function that assigns each output."""
+    """Return the body of a function that assigns each output."""
     names = identifiers.of(name_shared(_needed(list(outputs.values()), lookup), set()))
 
     def find(node: Node) -> str | None:
@@ -95,7 +95,7 @@ def straight_line(
 
 
 def _needed(roots: Sequence[Node], lookup: Lookup) -> list[Node]:
-    """The nodes that have to be computed to get the roots."""
+    """Return the nodes that have to be computed to get the roots."""
     needed, order = set(roots), walk(roots)
     for node in reversed(order):
         if node in needed and lookup(node) is None:
@@ -113,7 +113,7 @@ def scalar_leaf(node: Node) -> str | None:
 
 
 def setup_leaf(node: Node, order: Sequence[int]) -> str | None:
-    """A number or a variable, of which some are in the struct Setup."""
+    """Return the code for a number or a variable, which may be a field of the struct Setup."""
     kind, index = node.value if node.op == "var" else (None, 0)
     if kind in _OF_AXES:
         return f"setup.axes[{order.index(index)}].{kind}"

@@ -29,7 +29,7 @@ def features() -> list[str]:
 
 
 def available_paths() -> list[str]:
-    """The vector paths that this machine can run, the fastest first."""
+    """Return the vector paths that this machine can run, the fastest first."""
     present = set(features())
     return [path for path, needs in PATHS.items() if present.issuperset(needs)]
 
@@ -43,7 +43,7 @@ def vector_path() -> str:
 
 
 def buildable_paths() -> list[str]:
-    """Those of any processor of this machine's kind."""
+    """Return the vector paths of any processor of this machine's architecture."""
     return list(PATHS) if platform.machine().lower() in ("x86_64", "amd64") else ["portable"]
 
 

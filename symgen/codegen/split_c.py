@@ -28,7 +28,9 @@ def joined_unit(
     hull: np.ndarray,
     name: str,
 ) -> Unit:
-    """`places` has for each part its key in `solved`, and its columns of the state and the control.
+    """Return the C code and data of a split solution.
+
+    `places` has for each part its key in `solved`, and its columns of the state and the control.
 
     `hull` has the limits of the controls that no part has, and `resting` their values.
     """
@@ -57,7 +59,10 @@ def joined_unit(
 
 
 def _scoped(code: str, name: str) -> dict[str, object]:
-    """C has no namespaces, so macros give each part's names a prefix."""
+    """Return a part's code with the names and the macros that it defines.
+
+    C has no namespaces, so macros give each part's names a prefix.
+    """
     plain = re.sub(r"/\*.*?\*/", "", code, flags=re.DOTALL)
     macros = set(re.findall(r"#define (\w+)", plain))
     defined = ",".join(text for pattern in _DEFINITIONS for text in re.findall(pattern, plain))

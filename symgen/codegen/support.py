@@ -18,7 +18,10 @@ _CONSTANTS += ["PLAN_CONTROLS", "PLAY_DRAWS"]
 
 @cache
 def support_files() -> dict[str, str]:
-    """Each one's text by its name. Those that repeat a table of the IR are rendered from it."""
+    """Return the text of each support file, by name.
+
+    Those that repeat a table of the IR are rendered from it.
+    """
     rows = OPERATIONS.values()
     declarations = {
         kind: [

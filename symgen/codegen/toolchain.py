@@ -64,7 +64,10 @@ def _given(*names: str) -> list[str]:
 
 
 def _located(command: list[str]) -> list[str]:
-    """A build runs in a folder of its own, from which a relative path leads nowhere."""
+    """Return the command with the paths of its files made absolute.
+
+    A build runs in a folder of its own, from which a relative path leads nowhere.
+    """
     return [os.path.abspath(w) if os.sep in w and os.path.isfile(w) else w for w in command]
 
 
@@ -88,7 +91,7 @@ def find_toolchain() -> Toolchain:
 
 
 def find_target() -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The flags and the environment: all that is known of a build without the compiler."""
+    """Return the flags and the environment: all that is known of a build without the compiler."""
     try:
         flags = tuple(compiler_flags())
     except ValueError as error:

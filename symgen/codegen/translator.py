@@ -46,7 +46,10 @@ def warm_up() -> subprocess.Popen[str] | None:
 
 
 def translated(path: Path, module: str) -> bool:
-    """False if the server is busy or fails. The caller then runs Cython itself, and sees why."""
+    """Have the server translate a Cython file, and return whether it did.
+
+    If the server is busy or fails, the caller runs Cython itself, and sees why.
+    """
     if not _lock.acquire(blocking=False):
         return False
     answer = ""
