@@ -7,7 +7,7 @@ from .operations import OPERATIONS
 
 
 def derivative(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:
-    """The roots' rates of change when each variable changes at its rate in `direction`."""
+    """Return the directional derivatives of the roots, with the variables' rates in `direction`."""
     roots, rates = list(roots), dict(direction)
     for node in walk(roots):
         given = [rates.get(a, ZERO) for a in node.args]

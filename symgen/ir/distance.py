@@ -7,7 +7,9 @@ from .graph import FAR, ONE, ZERO, Node, apply, const, var
 
 
 def distance(h: Node) -> Node:
-    """How far {h = 0} is along the gradient, by the parabola through h, its slope and its bend.
+    """Return an estimate of the signed distance to {h = 0} along the gradient.
+
+    It uses the parabola with the value, the slope and the curvature of h.
 
     This is exact for half-spaces, balls and true distances, whatever their scale.
     """

@@ -62,7 +62,7 @@ def _text(data: Json, more: Iterable[Node]) -> str:
 
 
 def parse_program(text: str) -> Program:
-    """The inverse of `program_text`. Raises ValueError for anything else.
+    """Return the program that `program_text` wrote. Raise ValueError for any other text.
 
     A kernel is generated from the result, so only numbers and known operations are let through.
     """
@@ -181,7 +181,7 @@ def _integer(item: object) -> int:
 
 
 def _signatures(program: Program) -> dict[str, tuple[int, str]]:
-    """For each graph that the program has: its size, and the kinds of variable that it may use."""
+    """Return the size of each of the program's graphs, and the kinds of variable it may use."""
     n, d, graphs = len(program.state), len(program.reduced), program.graphs
     nu, nw = len(program.controls.names), len(program.disturbances.names)
     signatures = dict.fromkeys(program.regions, (2, "z span p k gain sink lift"))
@@ -210,7 +210,7 @@ def _signatures(program: Program) -> dict[str, tuple[int, str]]:
 
 
 def _check_shapes(program: Program, flat: Mapping[str, Nodes]) -> None:
-    """Every index that a kernel would use is within its array."""
+    """Raise ValueError unless every index that a kernel would use is within its array."""
     d, signatures = len(program.reduced), _signatures(program)
     counts = {"x": len(program.state), "z": d, "span": d, "extent": d, "p": len(program.parameters)}
     counts |= {"u": len(program.controls.names), "w": len(program.disturbances.names)}

@@ -69,7 +69,7 @@ _lock = Lock()
 
 
 def make(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
-    """The node exactly as described, with no folding."""
+    """Return the node exactly as described, with no folding."""
     with _lock:
         node = _nodes.get((op, args, value))
         if node is None:
@@ -94,7 +94,7 @@ FAR, TINY = const(10**30), const(Fraction(1, 10**30))
 
 
 def apply(op: str, *operands: Operand) -> Node:
-    """The operation's node, or a simpler one with the same value."""
+    """Return the operation's node, or a simpler one with the same value."""
     args = tuple(a if isinstance(a, Node) else const(a) for a in operands)
     if (exact := OPERATIONS[op].exact) and all(a.op == "const" for a in args):
         return const(exact(*(a.value for a in args)))
@@ -147,7 +147,7 @@ def _fold_product(a: Node, b: Node) -> Node | None:
 
 
 def holds(fact: str, x: Node) -> Node:
-    """The truth of a fact about x's sign. It is undefined unless x is finite."""
+    """Return the truth of a fact about x's sign. It is undefined unless x is finite."""
     return {
         "positive": apply("lt", 0, x),
         "negative": apply("lt", x, 0),
@@ -159,7 +159,7 @@ def holds(fact: str, x: Node) -> Node:
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:
-    """Every node under the roots once, arguments before their users."""
+    """Return every node under the roots once, arguments before their users."""
     order: dict[Node, None] = {}
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:

@@ -66,7 +66,7 @@ class Graphs:
 
     @property
     def step_discount(self) -> Node:
-        """What a step multiplies the next value by."""
+        """The factor by which a step multiplies the next value."""
         return self.cost.discount * (self.growth or (ONE,))[-1]
 
 

@@ -11,7 +11,7 @@ from .program import Program
 
 
 def influences(graphs: Graphs, roots: Iterable[Node]) -> set[Variable]:
-    """The variables that the roots use, or that reach them through the dynamics."""
+    """Return the variables that the roots use, or that reach them through the dynamics."""
     variables = {use for root in roots for use in root.uses}
     waiting = list(variables)
     while waiting:
@@ -23,7 +23,7 @@ def influences(graphs: Graphs, roots: Iterable[Node]) -> set[Variable]:
 
 
 def check_bounded_noise(program: Program, unsafe_axes: Iterable[int] = ()) -> None:
-    """A constraint holds for all the noise, so none with no bound may reach it.
+    """Raise ModelError if unbounded noise reaches a constraint, which must hold for all noise.
 
     It may reach the states on which admissible= depends, as the controller sees those first.
     """

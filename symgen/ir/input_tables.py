@@ -25,14 +25,14 @@ def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
 
 
 def with_noise(inputs: Inputs, rows: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Each of the rows with each row of the noise."""
+    """Return every combination of one of the rows with a row of the noise."""
     repeated = rows.repeat(len(noise), axis=0)
     repeated[:, inputs.noisy] = np.tile(noise, (len(rows), 1))
     return repeated
 
 
 def laws_of(inputs: Inputs, parameters: Sequence[float]) -> dict[int, Law]:
-    """By column, in numbers."""
+    """Return the distribution of each noisy column, evaluated at the parameters."""
 
     def number(node: Node) -> float:
         if not math.isfinite(value := interpret([node], {"p": np.array(parameters)})[0]):
@@ -45,7 +45,7 @@ def laws_of(inputs: Inputs, parameters: Sequence[float]) -> dict[int, Law]:
 def drawn_noise(
     inputs: Inputs, parameters: Sequence[float], random: np.random.Generator, shape: tuple[int, ...]
 ) -> np.ndarray:
-    """From the true distributions, along a new last axis."""
+    """Return samples of the noise from its true distributions, along a new last axis."""
     laws = laws_of(inputs, parameters).values()
     return np.stack([law.at(random.normal(size=shape)) for law in laws], axis=-1)
 
@@ -56,7 +56,10 @@ def distinct_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
 
 
 def enclose(values: np.ndarray) -> np.ndarray:
-    """Intervals, along a new last axis, that hold each float and the decimal that it stands for."""
+    """Return intervals that hold each float and the decimal that it stands for.
+
+    Their ends are along a new last axis.
+    """
     unique, where = np.unique(values, return_inverse=True)
     exact = np.array([Fraction(repr(value)) == value for value in unique.tolist()], bool)
     slack = np.where(exact, 0, abs(np.spacing(unique)))[where].reshape(values.shape)
@@ -66,7 +69,7 @@ def enclose(values: np.ndarray) -> np.ndarray:
 def games(
     controls: Inputs, disturbances: Inputs, parameters: Sequence[float]
 ) -> tuple[np.ndarray, dict[str, int], dict[str, int]]:
-    """The intervals of each pair of inputs, and where in that table the two games are.
+    """Return the intervals of each pair of inputs, and where in that table the two games are.
 
     To prove a win, one listed control must beat every piece of the disturbances' intervals. To
     prove a loss, every piece of the controls' intervals must be beaten by one listed disturbance.
@@ -102,7 +105,7 @@ def radius_of(ball: np.ndarray) -> float:
 
 
 def _around_ball(radius: float, size: int) -> np.ndarray:
-    """Boxes that cover a ball: those of a lattice, each cut down to its own part of the ball."""
+    """Return boxes that cover a ball: those of a lattice, each cut down to its part of the ball."""
     edges = np.linspace(-1, 1, 2 * max(1, round(BALL_BOXES ** (1 / size) / 2)) + 1)
     boxes = product_of([np.stack([edges[:-1], edges[1:]], axis=-1)[:, None]] * size)
     nearest = abs(boxes).min(axis=-1) ** 2
@@ -123,7 +126,7 @@ def factor_tables(inputs: Inputs, parameters: Sequence[float]) -> list[np.ndarra
 
 
 def product_of(tables: Sequence[np.ndarray]) -> np.ndarray:
-    """Every combination of the tables' rows, side by side, the last table changing fastest."""
+    """Return the Cartesian product of the tables' rows, with the last table changing fastest."""
     if not tables:
         return np.zeros((1, 0))
     counts = [len(table) for table in tables]
@@ -135,8 +138,11 @@ def product_of(tables: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def parts_of(inputs: Inputs) -> int:
-    """Into how many `divided` cuts each piece: four, or two if there are many. It is 1 if there is
-    no Interval or Ball, or if there would be too many values."""
+    """Return the number of parts into which `divided` cuts each piece.
+
+    It is four, or two if there are many values. It is 1 if there is no Interval or Ball, or if
+    there would be too many values.
+    """
     ranges, size = sum(inputs.continuous) + len(inputs.balls), inputs.size // inputs.draw_count
     if not ranges or size * 2**ranges > MOST_INPUTS:
         return 1
@@ -144,7 +150,7 @@ def parts_of(inputs: Inputs) -> int:
 
 
 def divided(inputs: Inputs) -> Inputs:
-    """With each piece of each Interval cut into parts. Balls grow alike."""
+    """Return the inputs with each piece of each Interval cut into parts. Balls grow alike."""
     if (parts := parts_of(inputs)) == 1:
         return inputs
     factors = list(inputs.factors)
@@ -161,7 +167,7 @@ def _divided(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
 
 
 def _filled(rows: Sequence[tuple[Any, ...]], parts: int) -> tuple:
-    """More directions on a ball's sphere, and half as many points inside it."""
+    """Return a ball's rows with more points on its sphere, and half as many more inside it."""
     radius, size, count = rows[1][0], len(rows[0]), 8 * math.ceil((parts - 1) * len(rows) / 12)
     lengths = (np.arange(1, count // 2 + 1) * (5**0.5 - 1) / 2 % 1) ** (1 / size)
     inner = np.resize(directions(size, count // 2), (count // 2, size)) * lengths[:, None]

@@ -331,7 +331,7 @@ _SCALARS |= {"unsigned": ctypes.c_uint, INDEX: ctypes.c_ssize_t}
 
 @cache
 def structure(name: str, axes: int) -> Any:
-    """The struct as a ctypes class, for a kernel with that many axes."""
+    """Return the struct as a ctypes class, for a kernel with that many axes."""
 
     def type_of(field: Field) -> Any:
         if field.type in STRUCTS:

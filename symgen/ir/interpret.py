@@ -13,7 +13,7 @@ from .operations import OPERATIONS
 def interpret(
     roots: Iterable[Node], variables: Mapping[str, Any], given: Mapping[Node, Any] | None = None
 ) -> list[Any]:
-    """The roots' values, where variable (kind, i) is `variables[kind][i]`, unless `given`."""
+    """Evaluate the roots, where variable (kind, i) is `variables[kind][i]`, unless `given`."""
     constants, leaves, steps = _plan(roots := tuple(roots))
     values: dict[Node, Any] = constants | dict(given or {})
     for node in leaves:
@@ -27,7 +27,10 @@ def interpret(
 
 @lru_cache(maxsize=256)
 def _plan(roots: tuple[Node, ...]) -> tuple[dict[Node, Any], list[Node], list[tuple[Node, Any]]]:
-    """The constants, the variables and the operations. To walk takes longer than to evaluate."""
+    """Return the constants, the variables and the operations under the roots.
+
+    To walk a graph takes longer than to evaluate it.
+    """
     nodes = walk(roots)
     return (
         {node: np.float64(node.value) for node in nodes if node.op == "const"},

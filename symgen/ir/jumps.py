@@ -22,7 +22,10 @@ from .program import Program
 
 @kept_on_first
 def guards_of(program: Program) -> tuple[Region, ...]:
-    """A guard's margin is far from 0 unless it can switch along an axis that has an "extent"."""
+    """Return the conditions on the state at which the dynamics switch, with their margins.
+
+    A guard's margin is far from 0 unless it can switch along an axis that has an "extent".
+    """
     if program.is_ode or not program.sets:
         return ()
     conditions = (node.args[0] for node in walk(program.graphs.successor) if node.op == "select")

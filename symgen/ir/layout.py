@@ -30,7 +30,7 @@ def choose_layout(program: Program, scheme: Scheme) -> Layout:
     nodes = walk(successor)
 
     def work(axis: int) -> int:
-        """The operations that are left in the innermost loop if the lanes run along `axis`."""
+        """Return the work that is left in the innermost loop if the lanes run along `axis`."""
         inner = (n for n in nodes if n.args and ("z", axis) in n.uses and n.depends_on("u", "w"))
         return sum(node.cost for node in inner)
 
@@ -53,7 +53,7 @@ def choose_layout(program: Program, scheme: Scheme) -> Layout:
 
 
 def chain_axes(program: Program) -> set[int]:
-    """The axes that a random disturbance moves, if they are a Markov chain by themselves.
+    """Return the axes that a random disturbance moves, if they are a Markov chain by themselves.
 
     The expectation is then the same for every control, and can be taken before the search.
     """
@@ -81,7 +81,10 @@ def chain_axes(program: Program) -> set[int]:
 
 
 def is_mode(successor: Node, axis: int) -> bool:
-    """Whether it only switches among a few values, which would leave most lanes empty."""
+    """Return whether the axis only switches among a few values.
+
+    Such an axis would leave most lanes empty.
+    """
     coordinate = var("z", axis)
     is_listed: dict[Node, bool] = {}
     for node in walk([successor]):

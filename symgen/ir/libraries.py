@@ -36,7 +36,10 @@ class Library(ABC):
     def evaluate(
         self, roots: Iterable[Node], traced: Mapping[str, Traced], constants: Mapping[str, object]
     ) -> list[Traced]:
-        """What depends on the `constants` alone is worked out with NumPy."""
+        """Return the roots as expressions of the library.
+
+        What depends on the `constants` alone is worked out with NumPy.
+        """
         roots = list(roots)
         nodes = [node for node in walk(roots) if node.depends_on(*traced)]
         used = dict.fromkeys([*roots, *(a for node in nodes for a in node.args)])
@@ -54,7 +57,7 @@ class Library(ABC):
         return [values[root] for root in roots]
 
     def apply_in_branch(self, op: str, *arguments: Traced) -> Traced:
-        """It may be undefined where its branch is not taken."""
+        """Apply an operation that may be undefined where its branch is not taken."""
         return self.apply(op, *arguments)
 
     def apply(self, op: str, *arguments: Traced) -> Traced:
@@ -101,7 +104,10 @@ class Jax(Library):
         self.frozen = imported("jax.lax").stop_gradient
 
     def apply_in_branch(self, op: str, *arguments: Traced) -> Traced:
-        """No gradient passes through what is not finite, as 0 times its slope would be NaN."""
+        """Apply an operation so that no gradient passes through a result that is not finite.
+
+        Otherwise 0 times its slope would be NaN.
+        """
         is_finite = self.np.isfinite(self.apply(op, *map(self.frozen, arguments)))
         return self.apply(op, *(self.np.where(is_finite, a, self.frozen(a)) for a in arguments))
 
@@ -109,12 +115,15 @@ class Jax(Library):
         return self.np.where(condition > 0, a, b)
 
     def do_div(self, a: Traced, b: Traced) -> Traced:
-        """As for the root."""
+        """Return a / b, guarded so that b = 0 does not make a gradient NaN."""
         endless = self.np.where(a > 0, np.inf, self.np.where(a < 0, -np.inf, np.nan))
         return self.np.where(b == 0, endless, a / self.np.where(b == 0, 1, b))
 
     def do_sqrt(self, x: Traced) -> Traced:
-        """Its slope at 0 would make a gradient NaN, even from a branch that is not taken."""
+        """Return the square root, guarded at 0.
+
+        Its slope at 0 would make a gradient NaN, even from a branch that is not taken.
+        """
         root = self.np.sqrt(self.np.where(x > 0, x, 1))
         return self.np.where(x > 0, root, self.np.where(x == 0, 0, np.nan))
 
@@ -124,7 +133,7 @@ class Jax(Library):
     def located(
         self, table: TableData, point: Sequence[Traced]
     ) -> tuple[list[Traced], list[Traced]]:
-        """The cell along each axis, and the weight of its upper node."""
+        """Return the cell along each axis, and the weight of its upper node."""
         cells, weights = [], []
         for x, listed in zip(self.within_table(table, point), table.nodes, strict=True):
             nodes = self.np.asarray(listed)
@@ -154,7 +163,10 @@ class Casadi(Library):
         return self.module.if_else(condition > 0, a, b)
 
     def do_sqrt(self, x: Traced) -> Traced:
-        """As in JAX, its slope at 0 must not reach a formula that is constant there."""
+        """Return the square root, guarded at 0.
+
+        As in JAX, its slope at 0 must not reach a formula that is constant there.
+        """
         choose = self.module.if_else
         return choose(x == 0, 0, self.module.sqrt(choose(x == 0, 1, x)))
 

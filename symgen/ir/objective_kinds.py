@@ -166,7 +166,10 @@ class _Peak(_Minimize):
     endless_remedy = "A Peak may creep upward for ever, so give a horizon"
 
     def completed(self, graphs: Graphs) -> Graphs:
-        """A step's stage is the largest h from its start to its last substep but one."""
+        """Return the graphs with a stage cost: the largest h within a step.
+
+        That is from the step's start to its last substep but one.
+        """
         stage = h = graphs.cost.terminal
         for number, state in enumerate(graphs.between):
             (there,) = substitute([h], {var("z", i): z for i, z in enumerate(state)})

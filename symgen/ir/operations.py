@@ -50,7 +50,7 @@ class Operation:
 def _libm(
     name: str, evaluate: Callable[..., Any], slope: Callable[..., Any], **more: Any
 ) -> Operation:
-    """A function of one argument that SymPy and libm both know by this name."""
+    """Return the operation for a unary function that SymPy and libm both know by this name."""
     return Operation(
         name, 1, evaluate, lambda f, y, x: (slope(f, y, x),), (name,), in_libm=True, **more
     )

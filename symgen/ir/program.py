@@ -90,7 +90,7 @@ class Inputs:
 
     @property
     def count(self) -> int:
-        """The rows that a kernel tries."""
+        """The number of rows that a kernel tries."""
         return self.size if self.distinct is None else len(self.distinct)
 
 
@@ -164,7 +164,7 @@ class Program:
 
     @property
     def discount(self) -> Node:
-        """What a step toward a fixed point multiplies the next value by."""
+        """The factor by which a step toward a fixed point multiplies the next value."""
         return self.graphs.step_discount if self.is_cost else ONE
 
     @property
@@ -172,7 +172,10 @@ class Program:
         return self.objective.averages and bool(self.disturbances.noisy)
 
     def value_of(self, held: Any) -> Any:
-        """What a layer holds, as users see it. That of a Chance is a risk."""
+        """Return the value that users see for the entries of a layer.
+
+        A Chance's layer holds a risk.
+        """
         return held if self.at_least is None else self.at_least - (1 - held)
 
     @property
@@ -186,7 +189,7 @@ class Program:
 
     @cached_property
     def noisy_axes(self) -> list[int]:
-        """Those along which a layer is convolved."""
+        """The axes along which a layer is convolved."""
         draws = self.disturbances.draws
         return sorted({noise.axis for noise in draws.added}) if draws else []
 
@@ -200,7 +203,7 @@ class Program:
 
     @property
     def opponents(self) -> int:
-        """The replies to a control. Each is a run of rows, over which the step averages."""
+        """The number of replies to a control. Each is a run of rows, over which a step averages."""
         inputs = self.disturbances
         return 1 if self.probabilities else inputs.count // inputs.draw_count
 
@@ -240,7 +243,7 @@ class Program:
 
     @cached_property
     def following(self) -> tuple[Node, ...]:
-        """f(rho_bar_inv(z), u, w): the successor before the frame takes it back."""
+        """The successor f(rho_bar_inv(z), u, w), before the frame takes it back."""
         lifted = {var("x", i): node for i, node in enumerate(self.graphs.lift)}
         return substitute(self.graphs.step, lifted)
 
@@ -251,7 +254,7 @@ class Program:
 
     @cached_property
     def regions(self) -> dict[str, Region]:
-        """Where to stay, and then what to reach or where to end."""
+        """The set to stay in, and then the set to reach or to end in, by name."""
         names = self.objective.sets * (self.is_constrained or self.stops or not self.is_cost)
         return {name: getattr(self.graphs, name) for name in names}
 
@@ -261,11 +264,11 @@ class Program:
 
     @kept_on_first
     def settled(self, precision: str | None) -> "Program":
-        """The program with ties in its comparisons settled, as kernels and probes evaluate it."""
+        """Return the program with its ties settled, as kernels and probes evaluate it."""
         return replace(self, graphs=settle_ties(self.graphs, precision))
 
     def axis_of(self, key: object) -> int:
-        """From its index, its reduced symbol, or the state that it comes from."""
+        """Return the axis given by its index, its reduced symbol, or the state it comes from."""
         if isinstance(key, Integral) and 0 <= int(key) < len(self.reduced):
             return int(key)
         for names in (self.reduced, self.free):

@@ -33,7 +33,7 @@ class Reflection:
 
 
 def all_products(mirrors: Sequence[Reflection], angles: Sequence[bool]) -> list[Reflection]:
-    """The group that they generate, from the identity on; or a part of it, if it is huge."""
+    """Return the group that the mirrors generate, identity first, or a part of it if it is huge."""
 
     def key(element: Reflection) -> tuple[object, ...]:
         pairs = zip(element.offsets, angles, strict=True)

@@ -15,7 +15,7 @@ def all_names(program: Program) -> tuple[str, ...]:
 def renamed(program: Program, names: Mapping[str, str]) -> Program:
     words = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
 
-    def own(old: Iterable[str]) -> tuple[str, ...]:
+    def new_names(old: Iterable[str]) -> tuple[str, ...]:
         return tuple(names.get(name, name) for name in old)
 
     def text(old: str) -> str:
@@ -23,12 +23,12 @@ def renamed(program: Program, names: Mapping[str, str]) -> Program:
 
     return replace(
         program,
-        state=own(program.state),
-        reduced=own(program.reduced),
-        free=own(program.free),
-        controls=replace(program.controls, names=own(program.controls.names)),
-        disturbances=replace(program.disturbances, names=own(program.disturbances.names)),
-        parameters=own(program.parameters),
+        state=new_names(program.state),
+        reduced=new_names(program.reduced),
+        free=new_names(program.free),
+        controls=replace(program.controls, names=new_names(program.controls.names)),
+        disturbances=replace(program.disturbances, names=new_names(program.disturbances.names)),
+        parameters=new_names(program.parameters),
         checks=tuple(map(text, program.checks)),
         facts=tuple(replace(f, name=names.get(f.name, f.name)) for f in program.facts),
         tables=tuple(replace(t, name=names.get(t.name, t.name)) for t in program.tables),

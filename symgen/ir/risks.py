@@ -37,7 +37,10 @@ class Fates(NamedTuple):
 
 @kept_on_first
 def fates(program: Program, before_last: bool = False) -> Fates:
-    """With the faces of the grid that have a rule. What is undefined counts against the player."""
+    """Return where a play is allowed and where it has arrived, given the grid's faces too.
+
+    Only the faces that have a rule count. What is undefined counts against the player.
+    """
     graphs = program.graphs
     allowed, goal = graphs.allowed.truth, graphs.goal.truth
     if graphs.final != graphs.allowed and not before_last:
@@ -66,7 +69,7 @@ def _conjuncts(truth: Node, holds: bool = True) -> list[Node]:
 
 @kept_on_first
 def shared_out(program: Program) -> tuple[Fates, Fates]:
-    """What is tested at the successor, and what is left to the convolution."""
+    """Return the fates that are tested at the successor, and those left to the convolution."""
     (allowed, goal), blurred = fates(program), set(program.noisy_axes)
     if not blurred:
         return Fates(allowed, goal), Fates()
@@ -79,7 +82,10 @@ def shared_out(program: Program) -> tuple[Fates, Fates]:
 
 
 def softened(truth: Node, share: Callable[[Node], Node]) -> Node:
-    """With each comparison of its And, Or and Not replaced by the `share` for which it holds."""
+    """Return the truth with each comparison replaced by the `share` for which it holds.
+
+    Only the comparisons of its And, Or and Not are replaced.
+    """
     known: dict[Node, Node] = {}
 
     def soft(node: Node) -> Node:
@@ -96,7 +102,10 @@ def softened(truth: Node, share: Callable[[Node], Node]) -> Node:
 
 
 def _share_of_cell(smooth: tuple[int, ...], comparison: Node) -> Node:
-    """The gap is taken as linear in the noise, and the cell as a quadratic B-spline."""
+    """Return the share of a draw's cell in which the comparison holds.
+
+    The gap is taken as linear in the noise, and the cell as a quadratic B-spline.
+    """
     gap = comparison.args[0] - comparison.args[1]
     slopes = [derivative([gap], {var("w", column): ONE})[0] for column in smooth]
     if all(slope is ZERO for slope in slopes):
@@ -123,7 +132,7 @@ def _share_of_cell(smooth: tuple[int, ...], comparison: Node) -> Node:
 
 @kept_on_first
 def step_risk(program: Program) -> tuple[Node, Node]:
-    """The shares of one pair of inputs that are lost within the step, and that go on."""
+    """Return the shares of one pair of inputs that are lost within the step, and that go on."""
     graphs, draws = program.graphs, program.disturbances.draws
     share = partial(_share_of_cell, draws.smooth if draws else ())
     looks = [in_grid_turn(fates(program, True), z) for z in graphs.between]

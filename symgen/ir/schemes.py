@@ -25,7 +25,7 @@ class Scheme:
 
     @property
     def interpolates(self) -> bool:
-        """If so a set is a signed margin, and otherwise 0 inside and 1 outside."""
+        """Whether a set is held as a signed margin, and not as 0 inside and 1 outside."""
         return self.stencil > 1
 
     @property
@@ -34,7 +34,7 @@ class Scheme:
         return self.stencil <= 2
 
     def reads(self, axes: int) -> int:
-        """About how many entries of a layer one read takes."""
+        """Return about how many entries of a layer one read takes."""
         return 2**axes * (axes + 1 if self.stencil > 2 else 1)
 
     def check(self, *doubts: str) -> None:
@@ -43,7 +43,7 @@ class Scheme:
             raise ModelError(f"the {self.name} scheme cannot be used: {doubt}")
 
     def value_scale(self, program: Program) -> Node:
-        """The value at x over that at rho(x). Counts and verdicts have no units."""
+        """Return the value at x over that at rho(x). Counts and verdicts have no units."""
         has_units = program.paid or self.interpolates
         return program.graphs.scale if has_units else ONE
 

@@ -20,7 +20,10 @@ _SHORT = 16
 
 
 def settle_ties(graphs: Graphs, precision: str | None) -> Graphs:
-    """`precision` is that of the states and inputs, or None to leave what uses them as it is."""
+    """Return the graphs with comparisons and floors made robust to rounding at ties.
+
+    `precision` is that of the states and inputs, or None to leave what uses them as it is.
+    """
     # A margin has comparisons of its own, on which no verdict rests.
     switches = set(walk(graphs.roots(margins=False)))
     new: dict[Node, Node] = {}
@@ -51,7 +54,7 @@ def _settled(op: str, args: tuple[Node, ...], rounding: Fraction) -> Node:
 
 
 def _error(roots: Sequence[Node]) -> Node:
-    """The sum of the roots' first-order rounding errors, in units of the precision."""
+    """Return the sum of the roots' first-order rounding errors, in units of the precision."""
     errors: dict[Node, Node] = {}
     for node in walk(roots):
         if node.op in ("lt", "le", "floor", "positive"):
@@ -66,7 +69,7 @@ def _error(roots: Sequence[Node]) -> Node:
 
 
 def _carried(node: Node, errors: Mapping[Node, Node]) -> list[Node]:
-    """What each argument's error becomes in the result."""
+    """Return the error that each argument contributes to the node's result."""
     parts = []
     for position, argument in enumerate(node.args):
         free = var("free")

@@ -10,7 +10,10 @@ from .graph import Node, apply, substitute, var, walk
 
 
 def in_grid_turn(roots: Sequence[Node], z: Sequence[Node]) -> tuple[Node, ...]:
-    """The roots at the reduced state z, which is put in the grid's turn unless a wave takes it."""
+    """Return the roots at the reduced state z, with each angle put in the grid's turn.
+
+    The argument of a sine, cosine or tangent is left as it is.
+    """
     plain = {var("z", i): zi for i, zi in enumerate(z)}
     waves = [node for node in walk(roots) if node.op in ("sin", "cos", "tan")]
     turned = {
