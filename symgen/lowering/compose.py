@@ -128,7 +128,7 @@ def _has_sign(symbol: sp.Symbol) -> bool:
 
 
 def _run_frame(frame: Frame, start: Bindings) -> tuple[Bindings, Bindings]:
-    """`start` moved by gamma, and its inputs moved by the inverse of gamma."""
+    """Return `start` moved by gamma, and its inputs moved by the inverse of gamma."""
     point, elements = start, []
     # A state that was declared positive has been simplified as such.
     needs = [
@@ -167,7 +167,7 @@ def _inputs(inputs: InputSet, translate: Translator, averages_noise: bool = Fals
 
 
 def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basic]]:
-    """What the simplifications and proofs have assumed of the parameters."""
+    """Yield what simplifications and proofs have assumed of the parameters, each with its text."""
     for p in system.parameters:
         signs = {"positive": sp.Gt, "negative": sp.Lt, "nonnegative": sp.Ge, "nonpositive": sp.Le}
         for fact, relation in signs.items():

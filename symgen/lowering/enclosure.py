@@ -41,7 +41,10 @@ def tighten_comparisons(truths: Sequence[Node]) -> tuple[Node, ...]:
 
 
 def within_signs(program: Program, successor: list[Node]) -> list[Node]:
-    """Undefined where a state may lose its declared sign, as the formulas then say nothing."""
+    """Return the successor, made undefined where a state may lose its declared sign.
+
+    The formulas say nothing there.
+    """
     for fact in program.facts:
         if fact.kind == "x" and fact.fact in SIGNS and not fact.is_kept:
             is_kept = holds(fact.fact, program.following[fact.index])

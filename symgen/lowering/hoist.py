@@ -47,7 +47,7 @@ def hoist(roots: Sequence[Node], order: Sequence[int]) -> Schedule:
 
 
 def cheapest_loops(roots: Sequence[Node], outer: Sequence[int], inner: int) -> list[int]:
-    """The outer axes, such that those on which the least work depends are nested deepest."""
+    """Return the outer axes, ordered so that those with the least work are nested deepest."""
     hoisted = [node for node in walk(roots) if ("z", inner) not in node.uses]
 
     def work(axis: int) -> int:
@@ -57,7 +57,7 @@ def cheapest_loops(roots: Sequence[Node], outer: Sequence[int], inner: int) -> l
 
 
 def name_shared(nodes: Sequence[Node], forced: set[Node]) -> list[Node]:
-    """The nodes that get a variable: those forced, used twice, or too long to write in place."""
+    """Return the nodes that get a variable: those forced, used twice, or too long to inline."""
     users = Counter(a for node in nodes for a in node.args)
     length: dict[Node, int] = {}
     named = []

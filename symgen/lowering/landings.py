@@ -33,7 +33,10 @@ def shared_landings(program: Program, positions: Sequence[Node]) -> Landings:
 
 
 def _distinct(inputs: Inputs, columns: Sequence[int]) -> int:
-    """Values are told apart as they are written, since a solve may change the parameters."""
+    """Return the number of distinct values that the inputs take in these columns.
+
+    Values are told apart as they are written, since a solve may change the parameters.
+    """
     rows = [sum(parts, ()) for parts in itertools.product(*inputs.factors)]
     tried = rows if inputs.distinct is None else [rows[i] for i in inputs.distinct]
     return len({tuple(row[i] for i in columns) for row in tried})

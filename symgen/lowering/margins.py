@@ -79,7 +79,7 @@ class Truths(Regions):
 
 
 def barrier(formula: sp.Basic, translate: Translator) -> Region:
-    """A condition on a state and its inputs, with a margin that is never near zero.
+    """Return the region of a condition on a state and its inputs, with a margin never near zero.
 
     Along the axes that are interpolated it is about the distance to where the condition switches,
     with ("extent", i) counting as the "diameter". So a value that it bounds crosses zero there, and

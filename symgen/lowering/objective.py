@@ -48,7 +48,10 @@ def _sets(objective: Objective, region: Regions) -> Parts:
 def _cost(
     system: System, objective: Minimize, translate: Translator, region: Regions
 ) -> tuple[Parts, sp.Basic]:
-    """The graphs, and the inputs that are admissible. An infinite cost becomes a constraint."""
+    """Return the graphs of a cost, and the condition for an input to be admissible.
+
+    An infinite cost becomes a constraint.
+    """
     stage, may_go_on = finite_part(objective.stage, "the stage cost")
     terminal, may_end = finite_part(objective.terminal, "the terminal cost")
     graphs: Parts = {"cost": Cost(*map(translate, (stage, terminal, objective.discount)))}

@@ -25,7 +25,7 @@ def has_passage(program: Program) -> bool:
 
 
 def truths_between(program: Program) -> tuple[Node, Node]:
-    """(passage, arrival), which are 1 where they hold."""
+    """Return the truths (passage, arrival) of a step, which are 1 where they hold."""
     passage, arrival = ONE, ZERO
     for allowed, goal in _sets_between(program, lambda truth, margin: truth):
         passage = apply("min", passage, allowed)
@@ -37,7 +37,7 @@ def truths_between(program: Program) -> tuple[Node, Node]:
 def penalties_between(
     program: Program, scheme: Scheme, averages: bool = False
 ) -> tuple[Node, Node]:
-    """(passage, arrival) as the scheme's values, which are at most 0 where they hold."""
+    """Return (passage, arrival) as the scheme's values, which are at most 0 where they hold."""
 
     def penalty(truth: Node, margin: Node) -> Node:
         value = margin if scheme.interpolates else (1 - truth) * round(scheme.levels[-1] + 0.5)
@@ -65,13 +65,16 @@ def penalties_between(
 
 
 def _times(factor: Node, margin: Node) -> Node:
-    """A margin above 0 stays so, however small the factor."""
+    """Return the margin times the factor. A positive margin stays so, however small the factor."""
     least = apply("select", apply("le", margin, 0), -FAR, TINY)
     return margin if factor is ONE else apply("max", factor * margin, least)
 
 
 def only_on_the_grid(program: Program, goal: Node, otherwise: Node) -> Node:
-    """An unsafe face is a constraint on a cost, so no play arrives beyond one."""
+    """Return the goal, with `otherwise` in its place beyond an unsafe face.
+
+    An unsafe face is a constraint on a cost, so no play arrives beyond one.
+    """
     if not (program.is_constrained and program.has_goal):
         return goal
     for i in range(len(program.reduced)):
@@ -81,7 +84,10 @@ def only_on_the_grid(program: Program, goal: Node, otherwise: Node) -> Node:
 
 
 def _at_successor(program: Program, form: Callable[[Node, Node], Node]) -> tuple[Node, Node | None]:
-    """The next layer has the margins. Here they count only where it could miss their sign."""
+    """Return the constraint's and the goal's margins at the successor.
+
+    The next layer has the margins. Here they count only where it could miss their sign.
+    """
     later = {var("k"): var("k") + 1}
     allowed, goal, final = substitute([form(*pair) for pair in program.sets.values()], later)
     goal = only_on_the_grid(program, goal, FAR)

@@ -94,7 +94,7 @@ def _with_haste(program: Program, dtype: str) -> Node:
 
 
 def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
-    """What the value after each substep is multiplied by, to be in the units of z.
+    """Return the factors that bring the value after each substep into the units of z.
 
     Counts and verdicts have no units. At a fixed point, a set's worst margin would be infinite or
     zero along a path that grows or shrinks, so there each margin stays in its own state's units.
@@ -106,7 +106,10 @@ def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
 
 
 def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
-    """(stage, discount, chance) of a pair. The stage is undefined if another is out of range."""
+    """Return (stage, discount, chance) for a pair of inputs.
+
+    The stage is undefined if the discount or a chance is out of range.
+    """
     if program.is_chance:
         return *step_risk(program), ONE
     if program.is_peak:
@@ -127,7 +130,7 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
 
 
 def _rise_beyond(program: Program) -> Node:
-    """How much higher h is at the successor than at the nearest point of the grid.
+    """Return how much higher h is at the successor than at the nearest point of the grid.
 
     Beyond the grid, the value of a Peak is taken to rise as h does.
     """

@@ -42,7 +42,10 @@ def memo_stages(axes: int) -> dict[str, Stage]:
 
 
 def tabulate(roots: Sequence[Node], order: Sequence[int], landing: Sequence[Node] = ()) -> Memo:
-    """In place of the positions of a `landing`, the kernel can keep its cells and weights."""
+    """Return which values a kernel keeps in its memo, as they are the same in all steps.
+
+    In place of the positions of a `landing`, the kernel can keep its cells and weights.
+    """
     stages, memo = stages_of(roots, order), Memo()
     varying = ("k", "node", "own")
     for kind, stage in memo_stages(len(order)).items():

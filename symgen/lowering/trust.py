@@ -14,7 +14,7 @@ from ..symmetry.proof.claims import CHECKED, Invariance
 
 
 def facts(statement: Statement) -> tuple[Fact, ...]:
-    """The declarations that a solve can check."""
+    """Return the declarations that a solve can check."""
     system, broken = statement.system, _broken_by_the_group(statement)
     kinds = {"x": system.state, "u": system.controls.symbols, "w": system.disturbances.symbols}
     kinds |= {"p": tuple(system.parameters), "k": (system.time,)}
@@ -43,7 +43,7 @@ def _broken_by_the_group(statement: Statement) -> list[tuple[sp.Symbol, str]]:
 
 
 def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
-    """Why the reduced problem may not be the one that was meant."""
+    """Yield each reason why the reduced problem may not be the one that was meant."""
     if not invariance.exact:
         yield (
             "the steps of from_ode keep only a symmetry that is affine in the state. The solution "

@@ -43,7 +43,7 @@ def _pattern(part: sp.Basic, is_fixed: bool = False) -> _Pattern:
 
 
 def by_step(nodes: dict[int, Node]) -> Node:
-    """nodes[k], for the steps k that are listed, in their order."""
+    """Return a node that selects nodes[k] at step k. The steps must be listed in order."""
     steps = list(nodes)
     result = nodes[steps[-1]]
     for k, following in reversed(list(itertools.pairwise(steps))):
@@ -53,13 +53,13 @@ def by_step(nodes: dict[int, Node]) -> Node:
 
 
 def merged(sets: Sequence[sp.Basic], translate: Translator) -> list[sp.Basic]:
-    """A set for each step, in symbols that `translate` is taught."""
+    """Return a set for each step, in symbols that `translate` is taught."""
     if len(set(sets)) <= MOST_APART:
         return list(sets)
     kinds: dict[str, dict[int, _Pattern]] = {}
     for k, pattern in enumerate(map(_pattern, sets)):
         kinds.setdefault(pattern.text, {})[k] = pattern
-    found: dict[int, sp.Basic] = {}
+    set_at: dict[int, sp.Basic] = {}
     for kind in kinds.values():
         numbers = [
             column[0]
@@ -67,5 +67,5 @@ def merged(sets: Sequence[sp.Basic], translate: Translator) -> list[sp.Basic]:
             else translate.symbol_for(by_step(dict(zip(kind, map(translate, column), strict=True))))
             for column in zip(*(pattern.numbers for pattern in kind.values()), strict=True)
         ]
-        found |= dict.fromkeys(kind, next(iter(kind.values())).filled(iter(numbers)))
-    return [found[k] for k in range(len(sets))]
+        set_at |= dict.fromkeys(kind, next(iter(kind.values())).filled(iter(numbers)))
+    return [set_at[k] for k in range(len(sets))]
