@@ -82,7 +82,10 @@ class BaseSolution(metaclass=Documented):
 
     @property
     def values(self) -> np.ndarray | LazyValues:
-        """`values[k]` is J_k on the grid. For the certified scheme: 0 won, 1 undecided, 2 lost."""
+        """The values on the grid: `values[k]` is J_k.
+
+        For the certified scheme, 0 is won, 1 undecided and 2 lost.
+        """
         return self._solved.values
 
     def reduce(self, x: ArrayLike) -> np.ndarray:
@@ -98,7 +101,7 @@ class BaseSolution(metaclass=Documented):
         return self._solved.value(x, k)
 
     def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
-        """For a Chance: return the probability of winning from x, with the best policy."""
+        """Return the probability of winning a Chance from x, with the best policy."""
         return self._solved.probability(x, k)
 
     def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
@@ -109,7 +112,7 @@ class BaseSolution(metaclass=Documented):
         return self._solved.gradient(x, k)
 
     def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
-        """For Reach: return the least number of steps in which the controller wins, or `inf`."""
+        """Return the least number of steps in which the controller wins a Reach, or `inf`."""
         return self._solved.time_to_reach(x)
 
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:

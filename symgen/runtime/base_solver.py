@@ -110,7 +110,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
 
 
 def _combinations(parameters: Any) -> list[Any]:
-    """The parameters of each solve of a sweep."""
+    """Return the parameters of each solve of a sweep."""
     try:
         if hasattr(parameters, "iterrows"):
             parameters = [row for _, row in parameters.iterrows()]
@@ -123,7 +123,7 @@ def _combinations(parameters: Any) -> list[Any]:
 
 
 def _swept(values: Any) -> Any:
-    """The values of one parameter. Those of a table keep their coordinates."""
+    """Return the values that one parameter takes in a sweep. Tables keep their coordinates."""
     is_flat = is_array(values) and (np.ndim(values) == 1 or hasattr(values, "columns"))
     plain = unlabelled(values, "the values of a sweep") if is_flat else values
     return plain[:, 0] if is_flat and plain.shape[1:] == (1,) else plain

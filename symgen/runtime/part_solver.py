@@ -62,7 +62,10 @@ class PartSolver:
         return _announced(job, result)
 
     def sweep(self, request: Request, parameters: Iterable[ParameterValues]) -> list[SolvedPart]:
-        """With a client, each solve is a task of its own, and runs as it would here."""
+        """Return a solution for each set of parameters.
+
+        With a client, each solve is a task of its own, and runs as it would here.
+        """
         requests = (replace(request, parameters=values, client=None) for values in parameters)
         jobs = [self._job(each, each.grid) for each in requests]
         if (client := request.client) is None:
@@ -99,7 +102,10 @@ class PartSolver:
         return job
 
     def _refined(self, request: Request, time_limit: float | None) -> tuple[Job, Result]:
-        """The rounds run here and in memory. A store or a cluster then gets the chosen grid."""
+        """Return the job and the result that refinement arrives at.
+
+        The rounds run here and in memory. A store or a cluster then gets the chosen grid.
+        """
         wanted = request.share * checked_accuracy(self.engine, request.accuracy)
         is_elsewhere = request.store is not None or request.client is not None
         allowance = Allowance(time_limit, request.accuracy is None, reserve=2 * is_elsewhere)

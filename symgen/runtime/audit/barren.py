@@ -11,7 +11,7 @@ from .plays import Simulator
 
 
 def empty_set(estimate: Estimate) -> str | None:
-    """A warning if every sample is outside the set to stay in, so that none could be played."""
+    """Return a warning if every sample is outside the set to stay in, so none could be played."""
     job, panel = estimate.job, estimate.panel
     if job.program.objective is not STAY or panel.is_open.any() or (panel.values <= 0).any():
         return None
@@ -25,7 +25,7 @@ def empty_set(estimate: Estimate) -> str | None:
 
 
 def barren_proof(estimate: Estimate) -> str | None:
-    """Why the certified scheme has proved next to nothing, if it has."""
+    """Return why the certified scheme has proved next to nothing, if it has."""
     job, states = estimate.job, estimate.panel.states
     simulator = Simulator(job, estimate.result)
     values = simulator.values(states)

@@ -12,7 +12,7 @@ from .variants import Side, can_divide
 
 
 def is_mostly(estimate: Estimate, flag: str) -> bool:
-    """Whether half of the error comes from plays that have this field set."""
+    """Return whether half of the error comes from plays that have this field set."""
     tally = estimate.tally
     share = tally.wrong[tally.plays[flag] != 0].sum()
     is_same = _direction(tally.misfit) == _direction(estimate.misfit) and _has_part(
@@ -30,17 +30,19 @@ def _has_part(estimate: Estimate, size: float) -> bool:
 
 
 def crossed(estimate: Estimate) -> dict[Side, float]:
-    """The widths of the sides that have much of a part in the error of the plays."""
+    """Return the widths of the sides that account for much of the error of the plays."""
     tally, order = estimate.tally, estimate.job.mesh.order
 
     def part(i: int, side: int) -> float:
         return tally.wrong[tally.plays["sides"] >> (2 * order.index(i) + side) & 1 > 0].sum()
 
-    return {own: width for own, width in estimate.far.items() if part(*own) > tally.wrong.sum() / 8}
+    return {
+        face: width for face, width in estimate.far.items() if part(*face) > tally.wrong.sum() / 8
+    }
 
 
 def witnessed(estimate: Estimate) -> dict[Side, float]:
-    """How far witnesses go beyond the grid, if they have much of a part in the error."""
+    """Return how far the witnesses go beyond the grid, if they account for much of the error."""
     witnesses = estimate.witnesses
     return (
         beyond(estimate.job, witnesses.points) if _has_part(estimate, witnesses.misfit.size) else {}
@@ -75,7 +77,7 @@ def lacks_controls(estimate: Estimate) -> bool:
 
 
 def meets_unlisted(estimate: Estimate) -> bool:
-    """Whether the opponent does better with values between its listed ones."""
+    """Return whether the opponent does better with values between its listed ones."""
     witnesses = estimate.witnesses
     is_beaten = witnesses.is_opponent and _has_part(estimate, witnesses.misfit.size)
     is_too_good = _direction(estimate.misfit) in (Way.LOW, Way.FALSE_WINS, Way.BROKEN)
@@ -87,5 +89,5 @@ def lacks_disturbances(estimate: Estimate) -> bool:
 
 
 def thin_axes(estimate: Estimate, cells: float) -> list[int]:
-    """Those along which an obstacle, a passage or a target is less than so many cells wide."""
+    """Return the axes along which an obstacle, a passage or a target is thinner than `cells`."""
     return np.flatnonzero(usual_widths(estimate.job.probe) < cells).tolist()

@@ -15,7 +15,7 @@ from .work import LAYER_WORK, fitting_work, solve_work
 
 
 def coarsening(panel: Panel, steps: int, effort: Effort, proved: np.ndarray) -> Misfit | None:
-    """The change from a grid with fewer nodes, taken as the error that is left.
+    """Return the change from a grid with fewer nodes, taken as the error that is left.
 
     `steps` are those of the solve. The verdicts of the `proved` states need no comparison.
     """
@@ -40,7 +40,7 @@ def coarsening(panel: Panel, steps: int, effort: Effort, proved: np.ndarray) -> 
 def widenings(
     panel: Panel, steps: int, effort: Effort, choices: list[dict[Side, float]]
 ) -> list[Misfit | None]:
-    """The change that each wider grid makes, to a copy of the solve that is coarse enough.
+    """Return the change that each wider grid makes, to a copy of the solve that is coarse enough.
 
     It is None where that would take too long.
     """
@@ -76,6 +76,6 @@ def widenings(
 
 
 def growths(job: Job, widths: dict[Side, float]) -> list[float]:
-    """The factor by which each axis becomes longer."""
+    """Return the factor by which each axis becomes longer."""
     added = (widths.get((i, 0), 0) + widths.get((i, 1), 0) for i in range(len(job.grid)))
     return [1 + length / (axis.hi - axis.lo) for length, axis in zip(added, job.grid, strict=True)]

@@ -49,7 +49,10 @@ def percent(share: float) -> str:
 
 
 def diagnosis(estimate: Estimate, tries_remedies: bool) -> str:
-    """To try a remedy takes small solves, and may take another kernel."""
+    """Return a message that gives the error, its likely cause and a remedy.
+
+    To try a remedy takes small solves, and may take another kernel.
+    """
     if estimate.shown.size <= MATERIAL_ERROR and estimate.unknown:
         is_blind = not all(estimate.simulator.trusts) and estimate.job.keep == "first"
         return (
@@ -81,7 +84,7 @@ def name_sides(job: Job, sides: list[Side]) -> str:
 
 
 def more_substeps(job: Job) -> str:
-    """Enough to test the sets about once in each cell, as the plays did."""
+    """Return advice on enough substeps to test the sets about once a cell, as the plays did."""
     cells = np.nan_to_num(abs(job.probe.moves.by), posinf=0).max(axis=0)
     substeps = max(2 * (len(job.program.graphs.between) + 1), math.ceil(np.median(cells)))
     return f"Give from_ode substeps={substeps}, to test the sets along each step"
@@ -147,7 +150,7 @@ def _too_narrow(estimate: Estimate) -> tuple[str, str]:
 
 
 def _remedies(estimate: Estimate) -> Iterator[Remedy]:
-    """The likeliest come first."""
+    """Yield the possible remedies for the error, the likeliest first."""
     job = estimate.job
     is_cleared = estimate.widening is not None and estimate.misfit.way in COST_WAYS
     is_crossed = is_mostly(estimate, "sides") and not is_cleared
@@ -201,7 +204,7 @@ def _more_nodes(job: Job, cause: str, factors: dict[int, float]) -> Remedy:
 
 
 def _tried(estimate: Estimate, remedy: Remedy) -> tuple[float, float] | None:
-    """The error of a small copy of the solve, and its error with the remedy."""
+    """Return the error of a small copy of the solve, and its error with the remedy."""
     steps, work = estimate.result.steps, estimate.effort.trial / 2
     if (small := coarsened(estimate.job, steps, 4 * work / remedy.growth)) is None:
         return None

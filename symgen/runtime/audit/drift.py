@@ -69,7 +69,7 @@ def _is_unseen(job: Job, z: np.ndarray) -> np.ndarray:
 
 
 def _toward_open_sides(job: Job, z: np.ndarray, leg: np.ndarray) -> np.ndarray:
-    """The leg along the axes on which it meets no wall."""
+    """Return the leg, with 0 along the axes on which it meets a wall."""
     (lo, hi), outward = _edges(job), np.zeros_like(leg)
     for i, axis in enumerate(job.grid):
         if not (axis.is_periodic or axis.is_discrete or job.program.angles[i]):
@@ -83,7 +83,10 @@ def _toward_open_sides(job: Job, z: np.ndarray, leg: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _first_hits(job: Job, z: np.ndarray, leg: np.ndarray) -> np.ndarray:
-    """After how many legs each state meets one beyond the grid that is not allowed, if ever."""
+    """Return the number of legs after which each state meets a forbidden one beyond the grid.
+
+    It is infinite if that never happens.
+    """
     arena, graphs = Arena(job.probe), job.probe.graphs
     hits, rows = np.full(z.shape[1], np.inf), np.flatnonzero(leg.any(axis=0))
     lengths = np.tile(LENGTHS, (len(rows), 1))
@@ -102,7 +105,10 @@ def _first_hits(job: Job, z: np.ndarray, leg: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _goes_on(simulator: Simulator, z: np.ndarray, way: np.ndarray) -> np.ndarray:
-    """Whether some inputs move a state onward, all along its way. If none do, it comes to rest."""
+    """Return whether some inputs move each state onward, all along its way.
+
+    If none do, it comes to rest.
+    """
     probe, random = simulator.job.probe, np.random.default_rng(0)
     rays = (z[..., None] + way[..., None] * np.linspace(0, 1, 32, endpoint=False))[..., None]
     u, w = (random.choice(rows, 32).T for rows in (simulator.controls, simulator.replies))

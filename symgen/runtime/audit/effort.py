@@ -30,7 +30,7 @@ class Effort:
 
     @property
     def halved(self) -> "Effort":
-        """For further plays, beside those of the policy."""
+        """Half of the effort, for further plays beside those of the policy."""
         return replace(
             self, plays=self.plays / 2, suspect=self.suspect / 2, luck=self.luck / 2, confirming=0
         )

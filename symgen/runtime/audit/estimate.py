@@ -64,7 +64,7 @@ class Estimate:
 
     @property
     def shown(self) -> Misfit:
-        """What the evidence shows for certain."""
+        """The misfit that the evidence shows for certain."""
         rich = self.rich.misfit if self.rich else Misfit()
         if self.gain_of_controls and rich.way == Way.HIGH:
             # Each further division would gain a share of the last.
@@ -74,7 +74,7 @@ class Estimate:
 
     @property
     def doubt(self) -> Misfit:
-        """What it leaves possible."""
+        """The misfit that the evidence leaves possible."""
         if self.coarsening is None:
             return self.tally.doubt
         if self.tally.is_scant or self.panel.pointwise:
@@ -164,7 +164,7 @@ def examine(
 
 
 def _enough_plays(simulator: Simulator, panel: Panel, effort: Effort) -> Tally:
-    """More are played where the first show an error, or where luck may hide one."""
+    """Return a tally of plays, with more if the first show an error or luck may hide one."""
     program, work = simulator.job.program, effort.plays
     if program.averages_noise:
         work = max(work, min(NOISE_PLAYS[0] * simulator.play_work, effort.luck / 4))

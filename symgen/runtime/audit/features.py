@@ -11,7 +11,7 @@ from ..core.probe import Probe
 
 @kept_on_first
 def usual_widths(probe: Probe) -> np.ndarray:
-    """For each axis, the cells across the thinner parts of the sets, or inf.
+    """Return for each axis the width in cells of the thinner parts of the sets, or inf.
 
     Lines along the axis are cut into runs, inside and outside each set. A quarter of the runs of
     some kind are shorter than this. So a line that only grazes a round obstacle does not count.
@@ -47,7 +47,7 @@ def _scattered(probe: Probe, places: np.ndarray, random: np.random.Generator) ->
 
 
 def extents(probe: Probe, truth: Node, i: int, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """For each state, the two ends along one axis of the run of the set that it is in, or NaN."""
+    """Return the two ends, along one axis, of the run of the set that each state is in, or NaN."""
     places, axis, ends = probe.places(z), probe.grid.axes[i], np.full((2, z.shape[1]), np.nan)
     if i in axes_of(truth) and not axis.is_discrete:
         lines, starts, stops, is_inside = _runs(probe, truth, i, places, steps, FEATURE_SAMPLES[1])
@@ -59,7 +59,7 @@ def extents(probe: Probe, truth: Node, i: int, z: np.ndarray, steps: np.ndarray)
 def _runs(
     probe: Probe, truth: Node, axis: int, places: np.ndarray, steps: np.ndarray, count: int
 ) -> tuple[np.ndarray, ...]:
-    """On the lines through the places, the runs that end within the grid on both sides.
+    """Return the runs on the lines through the places that end within the grid on both sides.
 
     Returns the line of each, its two ends in cells, and whether it is inside the set.
     """

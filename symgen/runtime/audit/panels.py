@@ -67,7 +67,7 @@ class Panel(ABC):
     @property
     @abstractmethod
     def rarest(self) -> int | None:
-        """The states in the smallest class of which an error is a share, if there is one."""
+        """The number of states in the smallest class of which an error is a share, if any."""
 
     @abstractmethod
     def in_question(self, has_doubtful_verdict: np.ndarray) -> np.ndarray:
@@ -93,7 +93,7 @@ class Panel(ABC):
         return way.value
 
     def change(self, before: np.ndarray, after: np.ndarray) -> Outcomes:
-        """Take the change between two other solves as one that the values would undergo."""
+        """Return the outcomes if the values changed as they do between two other solves."""
         known = np.flatnonzero(~np.isnan(self.values) & ~np.isnan(before) & ~np.isnan(after))
         is_won = self.job.program.objective.is_won
         now, old, new = (is_won(values[known]) for values in (self.values, before, after))

@@ -67,13 +67,13 @@ class Simulator:
 
     @cached_property
     def thorough(self) -> "Simulator":
-        """One whose policy looks as far ahead as the solution's own."""
+        """A simulator whose policy looks as far ahead as the solution's own."""
         must_fetch = self.is_sparse and self.job.program.is_constrained
         return Simulator(self.job, self.result, True) if must_fetch and not self.is_rich else self
 
     @cached_property
     def patient(self) -> "Simulator":
-        """One whose plays last until a loss must show, though a discount has long faded."""
+        """A simulator whose plays last until a loss must show, though a discount has long faded."""
         if self.job.horizon is not None or self.steps >= self.result.steps:
             return self
         patient = Simulator(self.job, self.result, not self.is_sparse, self.is_rich)
@@ -81,7 +81,7 @@ class Simulator:
         return patient
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """J_0 at the states."""
+        """Return J_0 at the states."""
         rows, out = x.reshape(-1, x.shape[-1]), np.full(x.shape[:-1], np.nan)
         # On the grid alone: it is the layers that are on trial.
         layers = self._near(0, rows, False) if self.is_sparse else self._first
@@ -89,17 +89,20 @@ class Simulator:
         return out
 
     def control(self, k: int, z: np.ndarray) -> np.ndarray:
-        """The policy at reduced states, as a player of a search. It looks one step ahead."""
+        """Return the policy's controls at reduced states, for a search. It looks one step ahead."""
         return self._answers(Question.CONTROL_IN_FRAME, k, z, z, self.controls.shape[1])
 
     def reply(self, k: int, z: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """The worst listed disturbance, likewise."""
+        """Return the worst listed disturbances at reduced states, looking one step ahead."""
         return self._answers(Question.DISTURBANCE, k, z, u, self.replies.shape[1])
 
     def _answers(
         self, question: Question, k: int, z: np.ndarray, given: np.ndarray, width: int
     ) -> np.ndarray:
-        """On the cross-section, the frame's inputs are the world's. What has no answer is NaN."""
+        """Return the kernel's answers to a question at reduced states, or NaN where it has none.
+
+        On the cross-section, the frame's inputs are the world's.
+        """
         x = np.array(np.broadcast_arrays(z[0], *interpret(self.job.probe.graphs.lift, {"z": z})))[
             1:
         ]
@@ -145,7 +148,7 @@ class Simulator:
 
     @cached_property
     def _opposed(self) -> Kernel | None:
-        """One that takes the expectation after the opponent's unlisted replies too."""
+        """A kernel that takes the expectation after the opponent's unlisted replies too."""
         program, rows = self.job.program, _opponents(self.job.probe)
         if not (draws := program.disturbances.draws) or len(rows) == program.opponents:
             return None
@@ -166,7 +169,7 @@ class Simulator:
     def play(
         self, states: np.ndarray, values: np.ndarray, work: float = math.inf
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A struct Play for each state, and the state at which it ended.
+        """Return a struct Play for each state, and the state at which it ended.
 
         Those that do not fit in the `work` are void. With 0, no step is taken.
         """
@@ -231,7 +234,10 @@ class Simulator:
     def _stretches(
         self, x: np.ndarray, plays: np.ndarray, most_steps: int
     ) -> Iterator[tuple[LayerTable, int]]:
-        """Layers, and the step up to which to play. Unless they are in memory, all keep in step."""
+        """Yield the layers to play with, and the step up to which to play.
+
+        Unless the layers are in memory, all plays keep in step.
+        """
         if self._is_resident or not most_steps:
             yield self._layers, self.steps if most_steps else 0
             return
@@ -243,7 +249,7 @@ class Simulator:
             yield self._near(k, x[going], True) if self.is_sparse else self._layers, k + 1
 
     def _near(self, k: int, x: np.ndarray, ahead: bool) -> LayerTable:
-        """A layer that is right around the states at step k, or else around their successors."""
+        """Return a layer valid near the states at step k, or with `ahead` their successors."""
         job, graphs, result = self.job, self.job.probe.graphs, self.result
         z = np.broadcast_arrays(x[:, 0], *interpret(graphs.reduce, {"x": x.T}))[1:]
         to_go = result.steps
@@ -272,7 +278,7 @@ def _replies(probe: Probe) -> np.ndarray:
 
 @kept_on_first
 def _opponents(probe: Probe) -> np.ndarray:
-    """The listed replies, and then some between them."""
+    """Return the listed replies, and then some between them."""
     inputs = replace(probe.program.disturbances, draws=None)
     listed = distinct_rows(inputs, probe.parameters)
     if inputs.is_finite or (probe.program.averages_noise and probe.program.opponents == 1):
@@ -291,7 +297,10 @@ def _opponents(probe: Probe) -> np.ndarray:
 
 
 def _even_draws(laws: Collection[Law]) -> np.ndarray:
-    """Blocks of true draws. Each is a lattice with a random shift, so its mean varies little."""
+    """Return blocks of draws from the true distributions.
+
+    Each is a lattice with a random shift, so its mean varies little.
+    """
     from scipy.special import ndtri
 
     random = np.random.default_rng(0)

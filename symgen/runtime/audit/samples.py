@@ -13,7 +13,7 @@ from ..core.probe import Probe
 
 @kept_on_first
 def usual_samples(probe: Probe, count: int = AUDIT_STATES) -> np.ndarray:
-    """Those of the audit after a solve."""
+    """Return the sampled states of the audit that follows a solve."""
     return draw_samples(probe, count, 0)
 
 
@@ -39,7 +39,7 @@ def reduced(probe: Probe, x: np.ndarray) -> np.ndarray:
 
 
 def lifted(probe: Probe, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The full states, and whether each is in the frame's domain and has the declared signs."""
+    """Return the full states, and whether each is in the frame's domain with its declared signs."""
 
     def at(roots: tuple, point: dict[str, np.ndarray]) -> np.ndarray:
         return np.array(np.broadcast_arrays(z[0], *interpret(roots, probe.constants | point)))[1:]

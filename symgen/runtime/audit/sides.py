@@ -71,7 +71,7 @@ def _is_lost_beyond(job: Job, i: int, side: int) -> bool:
 
 
 def beyond(job: Job, z: np.ndarray) -> dict[Side, float]:
-    """How far the reduced states go past each side that they cross."""
+    """Return how far the reduced states go past each side that they cross."""
     widths = {}
     for i, (axis, row) in enumerate(zip(job.grid, z, strict=True)):
         for side, past in enumerate((axis.lo - row, row - axis.hi)):
@@ -82,13 +82,19 @@ def beyond(job: Job, z: np.ndarray) -> dict[Side, float]:
 
 
 def near_part(job: Job, widths: dict[Side, float]) -> dict[Side, float]:
-    """A play that runs away must not hide what a modest widening would show."""
+    """Return the widths, each limited to a modest share of its axis.
+
+    A play that runs away must not hide what a modest widening would show.
+    """
     spans = [axis.hi - axis.lo for axis in job.grid]
     return {(i, side): min(width, NEAR_WIDTH * spans[i]) for (i, side), width in widths.items()}
 
 
 def _landings(panel: Panel) -> np.ndarray:
-    """Where plays go on after one step of the extreme draws, which may be too rare to be met."""
+    """Return the states from which plays go on after one step with extreme draws.
+
+    Such draws may be too rare for plays to meet.
+    """
     job, random = panel.job, np.random.default_rng(0)
     graphs, states = job.probe.graphs, panel.states[panel.is_open][:32]
     if not (job.program.is_random and len(states)):

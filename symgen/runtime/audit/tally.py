@@ -43,7 +43,10 @@ def panel_of(simulator: Simulator, states: np.ndarray, pointwise: Pointwise | No
 def sampled_panel(
     simulator: Simulator, draw: Callable[[int], np.ndarray], count: int = AUDIT_STATES
 ) -> Panel:
-    """With more samples if few win or few lose, so that a small set is judged by its own size."""
+    """Return a panel of sampled states, with more of them if few win or few lose.
+
+    So a small set is judged by its own size.
+    """
     panel = panel_of(simulator, draw(count))
     if panel.rarest is not None and panel.rarest < LEAST_CLASS:
         return panel_of(simulator, draw(max(count, MOST_AUDIT_STATES)))
@@ -97,7 +100,7 @@ def _gaps(simulator: Simulator, plays: np.ndarray, trusts: tuple[bool, bool]) ->
 
 
 def unsettled(simulator: Simulator) -> float:
-    """About what the tolerance leaves of a cost that dies away."""
+    """Return about how much the tolerance leaves of a cost that dies away."""
     if (job := simulator.job).horizon is not None:
         return 0
     least, _ = change_scales(job.probe, job.scheme, job.engine.dtype, job.tolerance)
@@ -107,7 +110,7 @@ def unsettled(simulator: Simulator) -> float:
 def pays(
     simulator: Simulator, plays: np.ndarray, trusts: tuple[bool, bool] | None = None
 ) -> np.ndarray:
-    """The plays whose cost counts, as a weak policy cannot explain it."""
+    """Return which plays have a cost that counts, as a weak policy cannot explain it."""
     is_whole = np.isfinite(plays["gap"]) & (plays["is_void"] == 0)
     is_whole &= (plays["result"] != Verdict.LOST) | np.isfinite(
         simulator.job.program.objective.limits[1]
@@ -118,7 +121,7 @@ def pays(
 def fails(
     simulator: Simulator, plays: np.ndarray, trusts: tuple[bool, bool] | None = None
 ) -> np.ndarray:
-    """The plays that went against their verdict, in a way that a weak policy cannot explain."""
+    """Return which plays went against their verdict in a way that a weak policy cannot explain."""
     job, (trusts_control, trusts_reply) = simulator.job, trusts or simulator.trusts
     # One step from a state that the steering layer itself calls won needs no other layer.
     foreseen = job.program.is_monotone and job.program.objective is STAY

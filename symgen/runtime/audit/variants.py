@@ -25,7 +25,9 @@ Side = tuple[int, int]  # an axis, and 0 for its lower end or 1 for its upper on
 
 
 def solved(job: Job, steps: int, threads: int) -> Result | None:
-    """None if the change makes a formula undefined, or needs a kernel that cannot be built.
+    """Return the result of a trial solve of a changed job.
+
+    It is None if the change makes a formula undefined, or needs a kernel that cannot be built.
 
     `steps` are those of the unchanged solve.
     """
@@ -46,7 +48,7 @@ def first_values(job: Job, steps: int, threads: int, states: np.ndarray) -> np.n
 
 
 def with_nodes(job: Job, factors: Mapping[int, float]) -> Job:
-    """So many times the cells along some axes."""
+    """Return the job with the number of cells along some axes multiplied by their factors."""
     axes = list(job.grid)
     for i, factor in factors.items():
         least = min(axes[i].n, FEWEST_NODES)
@@ -58,7 +60,7 @@ def with_nodes(job: Job, factors: Mapping[int, float]) -> Job:
 def coarsened(
     job: Job, steps: int, work: float, rescaled: Callable[[Job, dict[int, float]], Job] = with_nodes
 ) -> Job | None:
-    """With few enough nodes to take no more than `work`, if that can be."""
+    """Return the job with few enough nodes to take at most `work`, or None if that cannot be."""
     if (full_work := solve_work(job, steps)) <= work:
         return job
     axes = job.probe.interpolated
@@ -69,7 +71,7 @@ def coarsened(
 
 
 def widened(job: Job, lengths: Mapping[Side, float]) -> Job:
-    """By whole cells, and no farther than there are states."""
+    """Return the job with its grid widened by whole cells, no farther than there are states."""
     axes = list(job.grid)
     for (i, side), length in lengths.items():
         axis, way = axes[i], 1 if side else -1
@@ -91,7 +93,7 @@ def with_kernel(job: Job, scheme: str = "", dtype: str = "") -> Job:
 
 
 def can_divide(job: Job, kind: str) -> bool:
-    """Whether the "controls" or the "disturbances" have an Interval or a Ball to divide."""
+    """Return whether the "controls" or the "disturbances" have an Interval or a Ball to divide."""
     inputs = getattr(job.program, kind)
     is_fixed = job.program.needs_listed or (kind != "controls" and job.program.probabilities)
     return not is_fixed and parts_of(inputs) > 1

@@ -37,7 +37,10 @@ class Witnesses:
 def find_witnesses(
     simulator: Simulator, panel: Panel, work: float, generations: int, known: Known | None
 ) -> Witnesses:
-    """A search that does not fit in the `work` is left out."""
+    """Return the clearest plays that a search finds to contradict the solution.
+
+    A search that does not fit in the `work` is left out.
+    """
     job, nowhere = simulator.job, np.zeros((len(simulator.job.grid), 0))
     arena, searched = Arena(job.probe, job.rules), [Witnesses(Misfit(), nowhere, nowhere)]
     if job.program.is_random:
@@ -56,7 +59,10 @@ def find_witnesses(
 
 
 def _under_noise(simulator: Simulator, arena: Arena, panel: Panel, work: float) -> list[Witnesses]:
-    """One play shows nothing, but the mean of many that follow one plan bounds an expected cost."""
+    """Return the witnesses against an expected cost.
+
+    One play shows nothing, but the mean of many that follow one plan bounds an expected cost.
+    """
     job, program, steps = simulator.job, simulator.job.program, simulator.steps
     is_bound = program.paid and not program.is_constrained and program.opponents == 1
     if not (is_bound and arena.controls.has_choice and steps and Verdict.WON in panel.groups):
@@ -78,7 +84,7 @@ def _under_noise(simulator: Simulator, arena: Arena, panel: Panel, work: float) 
 
 
 def _totals(simulator: Simulator, courses: Courses) -> np.ndarray:
-    """What each play has paid, and the value of where it is if it goes on for ever."""
+    """Return what each play has paid, and the value of where it is if it goes on for ever."""
     goes_on = ~courses.is_broken & (courses.weight > 0) & np.isfinite(courses.z[-1]).all(axis=0)
     totals = courses.cost.copy()
     if goes_on.any():
@@ -164,7 +170,7 @@ class _Search:
     def _contradictions(
         self, values: np.ndarray, courses: Courses
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Which plays refute their verdict, and by how much each beats its cost."""
+        """Return which plays refute their verdict, and by how much each beats its cost."""
         job, is_short = self.job, len(courses.z) <= self.simulator.steps
         wins = courses.has_arrived | ~(courses.is_broken | job.must_arrive)
         is_called_won = self.simulator.verdicts(values) == Verdict.WON

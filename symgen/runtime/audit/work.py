@@ -56,6 +56,6 @@ def set_operations(program: Program) -> int:
 
 @kept_on_first
 def _operations(program: Program) -> int:
-    """Those of one pair of inputs at one state."""
+    """Return the number of operations for one pair of inputs at one state."""
     nodes = walk(program.graphs.successor + program.graphs.cost)
     return sum(node.cost for node in nodes) + set_operations(program) * len(program.graphs.between)

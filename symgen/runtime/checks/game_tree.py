@@ -40,7 +40,7 @@ class Tree:
     turned: Callable[[Point], Point] = dict  # the point, with its inputs as they are at its state
 
     def values(self, z: np.ndarray, k: np.ndarray, depth: int) -> np.ndarray:
-        """Two rows: the value of the game, and that of one which pays only `last_cost`.
+        """Return two rows: the value of the game, and that of one which pays only `last_cost`.
 
         It is NaN where a step is undefined.
         """

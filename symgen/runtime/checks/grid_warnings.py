@@ -41,7 +41,10 @@ def _warnings(
 
 
 def _lost_discount(probe: Probe, dtype: str) -> Iterator[str]:
-    """A cost for all time is about its stage over 1 - discount, and as far off as that is."""
+    """Yield a warning if the discount is so near 1 that rounding loses it.
+
+    A cost for all time is about its stage over 1 - discount, and as far off as that is.
+    """
     if probe.horizon is None:
         loss = 1 - largest_discount(probe)
         if 0 < MATERIAL_ERROR * loss < np.finfo(dtype).eps:

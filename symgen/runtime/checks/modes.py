@@ -14,7 +14,10 @@ from ..core.probe import Probe
 def is_off_modes(
     probe: Probe, rules: tuple[Outside, Outside], index: int, z: np.ndarray
 ) -> np.ndarray:
-    """Beyond an end that has a rule, a number need not be one of the values."""
+    """Return where z is none of the values of a discrete axis.
+
+    Beyond an end that has a rule, a number need not be one of the values.
+    """
     axis = probe.grid.axes[index]
     nearest = axis.nodes[np.rint(np.nan_to_num(place_of(axis, z))).clip(0, axis.cells).astype(int)]
     is_ruled = np.where(z < axis.lo, rules[0], np.where(z > axis.hi, rules[1], Outside.CLAMP))
@@ -32,7 +35,10 @@ def off_modes(probe: Probe, index: int, z: float) -> str:
 
 @kept_on_first
 def check_modes(probe: Probe, rules: Rules) -> None:
-    """At sampled states, between the nodes too, where no backup looks."""
+    """Raise ModelError if a step leads off the values of a discrete axis.
+
+    It tests sampled states, between the nodes too, where no backup looks.
+    """
     if probe.horizon == 0 or not any(axis.is_discrete for axis in probe.grid):
         return
     random = np.random.default_rng(0)

@@ -41,7 +41,7 @@ from .game_tree import Rows, Tree
 @stage("check the reduction")
 @np.errstate(all="ignore")
 def check_reduction(probe: Probe, original: Original) -> None:
-    """Raises NotInvariantError at a state where the two disagree."""
+    """Raise NotInvariantError at a state where the reduced and the stated problem disagree."""
     program, random = probe.program, np.random.default_rng(0)
     check = _Check(probe, original, program.mirrors)
     x, k = check.draw(random)
@@ -56,8 +56,8 @@ def check_reduction(probe: Probe, original: Original) -> None:
     if program.mirrors and (any(check.balls) or program.averages_noise):
         has_centres = not any(law and law.is_discrete for law in program.disturbances.laws)
         checks = [replace(check, mirrors=()), *[replace(check, at_centres=True)] * has_centres]
-    for own in checks:
-        own.compare(x[:, chosen], k[chosen], depth, random)
+    for variant in checks:
+        variant.compare(x[:, chosen], k[chosen], depth, random)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class _Check:
     at_centres: bool = False
 
     def draw(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """States from the grid's box, each moved along its orbit; and a step for each."""
+        """Return random states of the grid's box, moved along their orbits, and a step for each."""
         probe, moved = self.probe, self.original.moved
         lifted = probe.at(probe.graphs.lift, probe.anywhere(random, CHECK_STATES), {})
         size = 1 + max((i for node in moved for kind, i in node.uses if kind == "g"), default=0)
@@ -83,7 +83,7 @@ class _Check:
         return x[:, is_state], steps[is_state]
 
     def reduced(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """rho(x), and the value's scale."""
+        """Return rho(x) and the value's scale."""
         roots = [*self.probe.graphs.reduce, self.probe.graphs.scale]
         _, *z, scale = np.broadcast_arrays(x[0], *interpret(roots, self.probe.constants | {"x": x}))
         return np.array(z), scale
@@ -106,7 +106,7 @@ class _Check:
                 raise NotInvariantError(self._message(x[:, i], depth, game, mirror, values))
 
     def _values(self, x: np.ndarray, k: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
-        """By game, mirror and state: as stated, and by the reduction."""
+        """Return the stated and the reduced problem's values, indexed by game, mirror and state."""
         z, scale = self.reduced(x)
         views = np.hstack([z, *(mirror(z) for mirror in self.mirrors)])
         reduced = self.reduction.values(views, np.resize(k, views.shape[1]), depth)
@@ -117,8 +117,11 @@ class _Check:
         return abs(stated - reduced) > room + tolerance * np.minimum(abs(stated), abs(reduced))
 
     def _nudged(self, x: np.ndarray, k: float, random: np.random.Generator) -> np.ndarray:
-        """Also by as much as an attitude drifts, which only the reduction takes out; and by whole
-        turns, as a formula that is not periodic is read in the grid's turn alone."""
+        """Return copies of a state, all but the first perturbed at random.
+
+        They also move by as much as an attitude drifts, which only the reduction takes out; and by
+        whole turns, as a formula that is not periodic is read in the grid's turn alone.
+        """
         u, w, _ = self.stated.rows
         point = self.probe.constants | {"z": x[:, None, None], "k": [k]}
         point = self._turned(point | {"u": u.T[..., None], "w": w.T})
@@ -131,8 +134,10 @@ class _Check:
 
     @cached_property
     def balls(self) -> list[list[slice]]:
-        """The columns of each, among the controls and the disturbances. One with probabilities
-        is only a list of points."""
+        """The columns of each Ball, among the controls and among the disturbances.
+
+        One with probabilities is only a list of points.
+        """
         program = self.probe.program
         columns = [
             [i.columns[b] for b in i.balls] for i in (program.controls, program.disturbances)
@@ -175,26 +180,29 @@ class _Check:
         return replace(self.reduction, turned=self._turned, **changes)  # type: ignore[arg-type]
 
     def _turned(self, point: Point) -> Point:
-        """An InFrame turns with the state, like noise. So does a Ball, at its own length."""
-        found, names = dict(point), ("world_control", "world_disturbance")
+        """Return the point with its inputs turned into the world's frame where they turn.
+
+        An InFrame turns with the state, like noise. So does a Ball, at its own length.
+        """
+        in_world, names = dict(point), ("world_control", "world_disturbance")
         players = zip("uw", names, self.original.in_frame, self.balls, strict=True)
         for kind, name, in_frame, balls in players:
             program = self.probe.program
             noisy = program.disturbances.noisy * (kind == "w" and program.averages_noise)
             if in_frame or balls or noisy:
                 world = interpret(getattr(self.probe.graphs, name), point | {"x": point["z"]})
-                found[kind] = world if in_frame else list(point[kind])
+                in_world[kind] = world if in_frame else list(point[kind])
                 for column in noisy:
-                    found[kind][column] = world[column]
+                    in_world[kind][column] = world[column]
                 for ball in [] if in_frame else balls:
                     listed, turned = (sum(v**2 for v in u[ball]) for u in (point[kind], world))
                     ratio = np.sqrt(listed / np.where(turned == 0, 1, turned))
-                    found[kind][ball] = [v * ratio for v in world[ball]]
-        return found
+                    in_world[kind][ball] = [v * ratio for v in world[ball]]
+        return in_world
 
     @cached_property
     def _waves(self) -> list[tuple[int, float, float]]:
-        """(axis, frequency, phase) of sines whose sum each mirror leaves as it is.
+        """The (axis, frequency, phase) of sines whose sum is invariant under each mirror.
 
         There are none for a numerical frame, which may meet an orbit in several places.
         """

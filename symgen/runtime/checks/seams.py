@@ -74,7 +74,7 @@ def folded_turns(probe: Probe) -> Iterator[str]:
 
 
 def _formulas(probe: Probe, index: int) -> list[tuple[Node, float]]:
-    """Those that use the axis, each with the period of its own values or 0."""
+    """Return the formulas that use the axis, each with the period of its own values or 0."""
     periods = [
         TURN if angle else (axis.hi - axis.lo) * axis.is_periodic
         for axis, angle in zip(probe.grid, probe.program.angles, strict=True)
@@ -89,7 +89,10 @@ def _formulas(probe: Probe, index: int) -> list[tuple[Node, float]]:
 def _not_periodic(
     probe: Probe, index: int, period: float, formulas: list[tuple[Node, float]]
 ) -> list[tuple[Node, float]]:
-    """A first look, which goes by the sides of each comparison and so misses no small part."""
+    """Return the formulas that may not be periodic along the axis.
+
+    This is a first look, which goes by the sides of each comparison and so misses no small part.
+    """
     moves = probe.moves
     z = probe.states(moves.places)
     z[index] = z[index] + 0.1234 + period * np.array([[0], [-1], [1]])
@@ -98,18 +101,21 @@ def _not_periodic(
         + [(part.args[0] - part.args[1], 0.0) for part in walk([node]) if part.op in ("lt", "le")]
         for node, turn in formulas
     }
-    parts = list(dict.fromkeys(part for found in sides.values() for part in found))
+    parts = list(dict.fromkeys(part for group in sides.values() for part in group))
     differs = {}
-    found = interpret([node for node, _ in parts], moves.point | {"z": z})
-    for (node, turn), values in zip(parts, found, strict=True):
+    evaluated = interpret([node for node, _ in parts], moves.point | {"z": z})
+    for (node, turn), values in zip(parts, evaluated, strict=True):
         if ("z", index) in node.uses:
             values = np.exp(2j * math.pi / turn * values) if turn else values
             differs[node, turn] = (abs(values[1:] - values[0]) > 1e-7 * abs(values[0]).max()).any()
-    return [key for key, found in sides.items() if any(differs.get(part) for part in found)]
+    return [key for key, group in sides.items() if any(differs.get(part) for part in group)]
 
 
 def _coins(node: Node, index: int, random: np.random.Generator) -> dict[Node, np.ndarray]:
-    """Random truths for the comparisons of other states, which samples would seldom all meet."""
+    """Return random truths for the comparisons of other states.
+
+    Samples would seldom meet them all.
+    """
     others = (part for part in walk([node]) if part.op in ("lt", "le") and part.depends_on("z"))
     return {
         p: 1.0 * (random.random(SEAM_SAMPLES) < 0.7) for p in others if ("z", index) not in p.uses
@@ -119,10 +125,10 @@ def _coins(node: Node, index: int, random: np.random.Generator) -> dict[Node, np
 def _values(
     node: Node, turn: float, point: Point, coins: dict[Node, np.ndarray]
 ) -> list[np.ndarray]:
-    found = [interpret([node], point, given)[0] for given in [{}, coins][: 1 + bool(coins)]]
+    samples = [interpret([node], point, given)[0] for given in [{}, coins][: 1 + bool(coins)]]
     if not turn:
-        return found
-    return [wave(2 * math.pi / turn * values) for values in found for wave in (np.cos, np.sin)]
+        return samples
+    return [wave(2 * math.pi / turn * values) for values in samples for wave in (np.cos, np.sin)]
 
 
 def _misses(values: np.ndarray, closes: bool, is_set: bool) -> bool:

@@ -34,7 +34,10 @@ class Engine:
     tables: tuple[TableData, ...]  # the data that a solve has unless it is given other
 
     def changed(self, **fields: Any) -> "Engine":
-        """With these fields in its program. The same change gives the same engine for a while."""
+        """Return the engine with these fields changed in its program.
+
+        The same change gives the same engine for a while.
+        """
         is_same = all(getattr(self.program, name) == value for name, value in fields.items())
         return self if is_same else _changed(self, tuple(fields.items()))
 
@@ -42,7 +45,7 @@ class Engine:
         return self.changed(disturbances=replace(self.program.disturbances, draws=draws))
 
     def renamed(self, names: Sequence[str]) -> "Engine":
-        """With these in place of `all_names`, and still with the same kernel."""
+        """Return the engine with these names in place of `all_names`, and the same kernel."""
         if tuple(names) == (old := all_names(self.program)):
             return self
         program = renamed(self.program, dict(zip(old, names, strict=True)))

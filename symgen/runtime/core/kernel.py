@@ -40,12 +40,18 @@ class Kernel:
         _filled(self._setup.limits, self.fields.setdefault("limits", limits))
 
     def with_controls(self, controls: np.ndarray) -> "Kernel":
-        """For queries alone, as a backup is compiled for its own number of controls."""
+        """Return a kernel with other controls.
+
+        It is for queries alone, as a backup is compiled for its own number of controls.
+        """
         changes = {"control_values": controls, "controls": len(controls)}
         return Kernel(self.module, {**self.fields, **changes})
 
     def with_opponents(self, rows: np.ndarray) -> "Kernel":
-        """Likewise. The rows have all the draws of the noise for each reply."""
+        """Return a kernel with other disturbances, for queries alone.
+
+        The rows have all the draws of the noise for each reply.
+        """
         chances = self.fields["probabilities"]
         chances = None if chances is None else np.resize(chances, len(rows))
         changes = {"disturbance_values": rows, "disturbances": len(rows), "probabilities": chances}
@@ -82,7 +88,7 @@ def _address(array: np.ndarray | None) -> int | None:
 
 @kept_on_first
 def table_fields(table: TableData, dtype: str) -> Fields:
-    """Those of the struct Table."""
+    """Return the fields of the struct Table."""
     axes = []
     for a, (nodes, period) in enumerate(zip(table.nodes, table.periods, strict=True)):
         scale = (len(nodes) - 1) / (nodes[-1] - nodes[0])
@@ -94,7 +100,7 @@ def table_fields(table: TableData, dtype: str) -> Fields:
 
 
 def portable(report: Report) -> Report:
-    """One that can be pickled."""
+    """Return a copy of the report that can be pickled."""
     pairs = ((field, getattr(report, field.name)) for field in STRUCTS["Report"].fields)
     return SimpleNamespace(**{field.name: v[:] if field.length else v for field, v in pairs})
 
@@ -165,7 +171,7 @@ class Pool:
         return report
 
     def convolution(self, fields: Fields) -> tuple[int, object]:
-        """The address of such a struct, and what must live as long as that is used."""
+        """Return the address of a struct Convolution, and the objects that must outlive its use."""
         struct = _filled(structure("Convolution", self._kernel.axes)(), fields)
         return ctypes.addressof(struct), (struct, fields)
 
@@ -173,11 +179,11 @@ class Pool:
         self._kernel.module.convolve_layer(self.address, [task[0] for task in tasks], layer)
 
     def tell_choices(self, choices: np.ndarray | None) -> None:
-        """Have the backups write each node's best controls there."""
+        """Have the backups write each node's best controls into `choices`."""
         self._choices, self._task.choices = choices, _address(choices)
 
     def mark(self, k: int, marks: np.ndarray, block: Sequence[int]) -> None:
-        """Only record what a backup would read of each block of the previous layer."""
+        """Record what a backup would read of each block of the previous layer, and do no more."""
         task = self._task
         task.k, task.watch, task.marks, task.block = k, True, _address(marks), tuple(block)
         self._compute(*[None] * 7)

@@ -42,7 +42,7 @@ class LayerTable:
         return len(self._layers)
 
     def fields(self) -> Fields:
-        """Those of a struct that holds all the layers in one array."""
+        """Return the fields of a struct that holds all the layers in one array."""
         stack = np.stack([fetched(layer) for layer in self._layers])
         sizes = {"bytes": stack[0].nbytes, "count": len(stack), "budget": self._struct.budget}
         return {"first": stack, "to_go": self._to_go, "is_soonest": self._struct.is_soonest} | sizes

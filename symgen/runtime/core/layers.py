@@ -27,7 +27,7 @@ class Remote(Distant, Protocol):
     """One that takes long to fetch."""
 
     def near(self, z: np.ndarray) -> np.ndarray:
-        """A layer that is right around the reduced states, and is not held on to."""
+        """Return a layer that is valid near the reduced states, without holding on to it."""
 
 
 Layer = np.ndarray | Distant
@@ -55,7 +55,7 @@ class Result:
 
     @property
     def notes(self) -> dict[str, Any]:
-        """What files keep of the audit. One that is missing has its default."""
+        """The audit's results, as files keep them. One that is missing has its default."""
         notes = {
             "error": self.error,
             "remark": self.remark or None,
@@ -69,7 +69,7 @@ class Result:
         return self
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Layers that are views of the stack go as their rows in it."""
+        """Pickle the layers that are views of the stack as their rows in it."""
         layers: dict[int, Layer | int] = dict(self.layers)
         if (stack := self.stack) is not None:
             for to_go in layers:
@@ -87,7 +87,7 @@ def _restored(layers: dict[int, Any], *rest: Any) -> Result:
 
 
 def write_layer(file: BinaryIO, mesh: Mesh, layer: Layer) -> None:
-    """In NumPy's .npy format, one piece at a time."""
+    """Write a layer in NumPy's .npy format, one piece at a time."""
     header = io.BytesIO()
     description = {"descr": mesh.dtype.str, "fortran_order": False, "shape": mesh.shape}
     np.lib.format.write_array_header_1_0(header, description)

@@ -41,15 +41,15 @@ class Mesh(ABC):
 
     @abstractmethod
     def coordinates(self, axis: int) -> np.ndarray:
-        """Where the values are along one of the grid's axes."""
+        """Return the positions of the values along one of the grid's axes."""
 
     @abstractmethod
     def layer(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `entries`."""
+        """Return the layer that has these entries. This is the inverse of `entries`."""
 
     @abstractmethod
     def _ends(self, axis: Axis, is_angle: bool) -> tuple[bool, np.ndarray]:
-        """Whether the kernel takes the axis as periodic, and its edges."""
+        """Return whether the kernel takes the axis as periodic, and its edges."""
 
     def _unpacked(self, layers: np.ndarray) -> np.ndarray:
         return layers
@@ -71,18 +71,18 @@ class Mesh(ABC):
         return self.grid.shape
 
     def node(self, index: list[int]) -> list[float]:
-        """The reduced state at an index into a layer."""
+        """Return the reduced state at an index into a layer."""
         return [float(axis.edges[index[self.order.index(i)]]) for i, axis in enumerate(self.grid)]
 
     def cells(self, axis: Axis) -> int:
         return axis.cells
 
     def values(self, layers: np.ndarray) -> np.ndarray:
-        """What users see of the `entries`."""
+        """Return the `entries` as users see them."""
         return self.entries(layers)
 
     def entries(self, layers: np.ndarray) -> np.ndarray:
-        """A layer, or a stack of them, with the grid's own shape and order of axes."""
+        """Return a layer, or a stack of them, with the grid's own shape and order of axes."""
         layers = self._unpacked(layers)
         extra = layers.ndim - len(self.order)
         layers = layers.transpose(*range(extra), *(extra + np.argsort(self.order)))
@@ -91,7 +91,7 @@ class Mesh(ABC):
         return values
 
     def axis_fields(self, position: int) -> Fields:
-        """What the kernel's struct Axis is told of the layer."""
+        """Return the fields of the kernel's struct Axis that describe the layer."""
         i = self.order[position]
         axis = self.grid.axes[i]
         span, (periodic, edges) = axis.hi - axis.lo, self._ends(axis, self.angles[i])
@@ -115,7 +115,7 @@ class Mesh(ABC):
         }
 
     def rounding(self, index: int) -> float:
-        """How far, in cells, rounding can move a position along one of the grid's axes."""
+        """Return how far, in cells, rounding can move a position along one of the grid's axes."""
         axis = self.grid.axes[index]
         reach = max(abs(axis.lo), abs(axis.hi), axis.hi - axis.lo)
         return float(np.finfo(self.precision).eps) * 4 * reach / axis.spacing
@@ -236,7 +236,10 @@ def volume(box: Box) -> int:
 
 
 def split(box: Box, pieces: int) -> list[Box]:
-    """At least `pieces` boxes of about equal size (or single entries), cut along the outer axes."""
+    """Return at least `pieces` boxes of about equal size, cut along the outer axes.
+
+    There are fewer if they come down to single entries.
+    """
     if pieces <= 1 or not box:
         return [box]
     start, size = box[0].start, box[0].stop - box[0].start

@@ -52,7 +52,7 @@ def common_rule(rules: Rules) -> Outside:
 
 
 def in_words(program: Program, rules: Rules) -> str | dict[str, tuple[str, ...]]:
-    """As `outside=` takes them."""
+    """Return the rules in the form that `outside=` takes."""
     if (rule := common_rule(rules)) != Outside.MIXED:
         return OUTSIDE[rule]
     axes = zip(program.reduced, rules, strict=True)

@@ -79,14 +79,17 @@ class Probe:
 
     @property
     def discount(self) -> Node:
-        """What makes a cost fade. One on a state that shrinks dies away, like a discounted one."""
+        """The factor by which a cost fades.
+
+        A cost on a state that shrinks dies away, like a discounted one.
+        """
         return self.graphs.step_discount
 
     def nodes(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> np.ndarray:
         return np.array([random.integers(0, axis.n, count) for axis in self.grid], float)
 
     def anywhere(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> np.ndarray:
-        """Between the nodes too, except along the axes where no step leaves them."""
+        """Return random places, between the nodes too along the axes where steps land there."""
         places = self.nodes(random, count)
         for i in self.interpolated:
             places[i] = random.uniform(0, self.cells[i], count)
@@ -110,7 +113,7 @@ class Probe:
         return np.array([place_of(axis, z) for axis, z in zip(self.grid, states, strict=True)])
 
     def point(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> Point:
-        """All variables but the state: random inputs and steps, and margins that are not shaped."""
+        """Return all variables but the state: random inputs and steps, and unshaped margins."""
         program, ones = self.program, np.ones(len(self.graphs.comparisons))
         u, w = (distinct_rows(i, self.parameters) for i in (program.controls, program.disturbances))
         pair = random.integers(0, len(u) * len(w), count)
@@ -131,11 +134,11 @@ class Probe:
         }
 
     def before_last(self, point: Point) -> Point:
-        """No step is taken at k = horizon."""
+        """Return the point with k kept below the horizon, at which no step is taken."""
         return point | {"k": [np.minimum(point["k"][0], max((self.horizon or 0) - 1, 0))]}
 
     def at(self, roots: Iterable[Node], places: np.ndarray, point: Point) -> np.ndarray:
-        """The roots' values, with a row for each."""
+        """Return the roots' values, with a row for each."""
         values = interpret(roots, point | {"z": self.states(places)})
         out = np.empty((len(values), *places.shape[1:]))
         for row, value in zip(out, values, strict=True):
@@ -143,7 +146,10 @@ class Probe:
         return out
 
     def everywhere(self, *formulas: Node) -> list[np.ndarray] | None:
-        """Their values at all the nodes and inputs that they use, unless those are too many."""
+        """Return the formulas' values at all the nodes and inputs that they use.
+
+        Return None if those are too many.
+        """
         used, program = axes_of(*formulas), self.program
         sizes = [axis.n if i in used else 1 for i, axis in enumerate(self.grid)]
         u, w = (
@@ -162,13 +168,13 @@ class Probe:
         return [np.asarray(values) for values in interpret(formulas, self.constants | point)]
 
     def successors(self, places: np.ndarray, point: Point) -> np.ndarray:
-        """Where a pair is not admissible, the state stays."""
+        """Return the places after one step. Where a pair is not admissible, the state stays."""
         after = self.places(self.at(self.graphs.successor, places, point))
         is_admissible = self.at([self.graphs.admissible.truth], places, point)[0] > 0
         return np.where(is_admissible, after, places)
 
     def goes_on(self, places: np.ndarray, point: Point) -> np.ndarray:
-        """Where a step is taken: its pair is admissible, and the sets have not ended the play."""
+        """Return where a step is taken: its pair is admissible, and no set has ended the play."""
         regions = (self.graphs.admissible, self.graphs.allowed, self.graphs.goal)
         admissible, allowed, goal = self.at([region.truth for region in regions], places, point)
         return (admissible > 0) & (allowed == 1) & (goal == 0)
@@ -194,7 +200,10 @@ class Probe:
 
     @np.errstate(invalid="ignore")
     def _rarely_lands_between(self, i: int) -> bool:
-        """Samples can miss that, so all steps are tried, if they are few enough."""
+        """Return whether any step lands between the nodes of axis i.
+
+        Samples can miss that, so all steps are tried, if they are few enough.
+        """
         steps = self.everywhere(self.graphs.successor[i], self.graphs.admissible.truth)
         if steps is None or self.horizon == 0:
             return False

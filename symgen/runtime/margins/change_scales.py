@@ -12,7 +12,9 @@ from ..core.probe import Probe
 def change_scales(
     probe: Probe, scheme: Scheme, dtype: str, tolerance: float
 ) -> tuple[float, float]:
-    """A node's change is measured against its own size, kept between these two.
+    """Return the least and the greatest size against which a node's change is measured.
+
+    Between them, it is measured against the node's own size.
 
     Below the first, a value that dies away would never settle. Above the second, it could hide a
     whole stage cost.
@@ -40,7 +42,7 @@ def change_scales(
 
 @kept_on_first
 def least_slope(probe: Probe) -> float:
-    """About the least that a margin changes over a cell, along any axis that it depends on."""
+    """Return about the least change of a margin over a cell, along any axis that it depends on."""
     moves, slopes = probe.moves, []
     offsets = np.c_[np.zeros(len(probe.grid)), np.eye(len(probe.grid))][..., None]
     gaps = [gap for _, gap in probe.graphs.comparisons]

@@ -40,13 +40,13 @@ class _Samples:
         self.point = probe.point(self.random, CRACK_SAMPLES) | shapes
 
     def around(self, root: Node, which: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """The root at `offsets` (by axis, offset and sample) from some of the samples."""
+        """Return the root at `offsets` (by axis, offset and sample) from some of the samples."""
         places = np.repeat(self.places[:, None, which], offsets.shape[1], axis=1)
         places[self.axes] += offsets
         return self.probe.at([root], places, self.point | {"k": [self.point["k"][0][which]]})[0]
 
     def slope(self, which: np.ndarray, offset: Numbers = 0) -> tuple[np.ndarray, np.ndarray]:
-        """The margin and its gradient."""
+        """Return the margin and its gradient."""
         nudges = NUDGE * np.eye(len(self.axes), len(self.axes) + 1, 1)[..., None]
         values = self.around(self.margin, which, nudges + offset)
         return values[0], (values[1:] - values[0]) / NUDGE
@@ -60,7 +60,7 @@ class _Samples:
         self.places[np.ix_(self.axes, which)] = moved.clip(0, self.probe.cells[self.axes, None])
 
     def is_valley(self, which: np.ndarray, across: np.ndarray) -> np.ndarray:
-        """Whether the margin's slopes on the two sides are opposed, unlike those at a corner."""
+        """Return whether the margin's slopes on the two sides are opposed, unlike at a corner."""
         first, second = (self.slope(which, way * across[:, None])[1] for way in (1, -1))
         return (first * second).sum(axis=0) < -CRACK_COSINE * _length(first) * _length(second)
 
@@ -123,7 +123,7 @@ def _is_inside(probe: Probe, places: np.ndarray) -> np.ndarray:
 
 
 def is_lopsided(probe: Probe, traces: list[Trace]) -> bool:
-    """Whether one part of the boundary is far steeper than another, measured across a cell."""
+    """Return whether one part of the boundary is far steeper than another, across a cell."""
     slopes = np.hstack([trace.slopes for trace in traces]) * probe.yardstick[:, None]
     sizes = np.sort(_length(slopes))
     tenth = len(sizes) // 10

@@ -46,7 +46,7 @@ class Distances:
         return [i for i in self.axes if i in self.probe.interpolated]
 
     def tables(self, k: int) -> np.ndarray:
-        """For each of the program's sets, its margin at step k."""
+        """Return the margin of each of the program's sets at step k."""
         size = math.prod(self.shape)
         what = "the table of distances for a set whose margin is zero where it has no boundary"
         remedy = "Write the set without parts that only touch, or use fewer nodes."
@@ -103,7 +103,7 @@ class Distances:
         return np.array([row % axis.cells if axis.is_periodic else row for row, axis in rows])
 
     def _around(self, points: np.ndarray) -> np.ndarray:
-        """The points, and their copies a turn away along each periodic axis."""
+        """Return the points, and their copies a turn away along each periodic axis."""
         for i, axis in enumerate(self.probe.grid):
             if axis.is_periodic and i in self.axes:
                 turn = axis.cells * np.eye(len(points))[i, :, None]

@@ -83,7 +83,10 @@ def _fitted(probe: Probe, shapes: np.ndarray) -> Margins:
 
 
 def _is_simple(probe: Probe) -> bool:
-    """One smooth comparison, on axes with like cells, has a sound margin."""
+    """Return whether the sets are one smooth comparison, on axes with like cells.
+
+    Such a comparison has a sound margin.
+    """
     truths = [truth for truth, _ in probe.program.graphs.comparisons]
     if len(truths) != 1 or not all(part.is_smooth for part in walk(truths[0].args)):
         return False
@@ -92,7 +95,7 @@ def _is_simple(probe: Probe) -> bool:
 
 
 def _across(probe: Probe, margin: Node, faces: list[tuple[int, int]], shapes: Point) -> np.ndarray:
-    """For each face, the margin at samples on it, and WALL_DISTANCE to either side."""
+    """Return the margin at samples on each face, and at WALL_DISTANCE to either side."""
     random = np.random.default_rng(0)
     places = np.tile(probe.anywhere(random, WALL_SAMPLES)[:, None, None], (1, len(faces), 3, 1))
     for number, (axis, side) in enumerate(faces):
@@ -102,7 +105,7 @@ def _across(probe: Probe, margin: Node, faces: list[tuple[int, int]], shapes: Po
 
 
 def _walls(margins: np.ndarray) -> dict[str, tuple[float, float]]:
-    """For each way: the cells from the boundary to the face, and the slope."""
+    """Return the cells from the boundary to the face, and the slope, for each way of crossing."""
     walls = {}
     inner, face, outer = margins
     with np.errstate(invalid="ignore"):

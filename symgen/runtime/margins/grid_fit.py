@@ -91,7 +91,7 @@ class GridFit:
         return changes + [units] * (is_scaled and self.probe.horizon is None)
 
     def margin_tables(self, k: int) -> np.ndarray | None:
-        """The tables that take the place of the sets' margins at step k, in memory order."""
+        """Return the tables that replace the sets' margins at step k, in memory order."""
         if (distances := self.margins.distances) is None:
             return None
         varies = any(truth.depends_on("k") for truth, _ in self.probe.program.sets.values())

@@ -13,7 +13,10 @@ from ..core.probe import Probe
 @kept_on_first
 @np.errstate(all="ignore")
 def jumping_guards(probe: Probe, dtype: str) -> int:
-    """As bits. Newton's method takes samples onto each guard, to compare its branches there."""
+    """Return a bit mask of the guards at which the dynamics jump.
+
+    Newton's method takes samples onto each guard, to compare its branches there.
+    """
     program, smooth = probe.program.settled(dtype), probe.interpolated
     if not smooth or not (guards := guards_of(program)):
         return 0

@@ -57,7 +57,7 @@ def sizes_of(gaps: np.ndarray) -> np.ndarray:
 
 
 def gains(probe: Probe, among: list[int]) -> np.ndarray:
-    """For each axis, what its lengths are multiplied by if they are tiny beside those of others."""
+    """Return for each axis the factor that enlarges its lengths, if they are tiny beside others."""
     lengths = probe.yardstick * probe.spacing
     ratios = lengths[among].max(initial=0) / lengths
     return np.where(ratios > LOPSIDED, ratios, 1)
@@ -77,7 +77,10 @@ def _cell_changes(probe: Probe, gaps: np.ndarray, is_smooth: list[bool]) -> np.n
 
 @np.errstate(all="ignore")
 def _change_at_boundary(probe: Probe, gap: Node, samples: np.ndarray) -> float:
-    """Newton's method takes the samples that are nearest to the boundary to within a cell of it."""
+    """Return the median change of a gap across one cell at its boundary.
+
+    Newton's method takes the samples that are nearest to the boundary to within a cell of it.
+    """
     near = np.argsort(abs(samples), kind="stable")[:32]
     places, point = probe.moves.places[:, near], dict(probe.moves.point)
     point["k"] = [point["k"][0][near]]
@@ -114,7 +117,10 @@ def _has_nodes_on_boundary(gaps: np.ndarray) -> bool:
 
 
 def _ends_the_grid(probe: Probe, truth: Node, gap: Node) -> bool:
-    """Whether steps cross the boundary as they leave the grid. A wall there must keep its 0."""
+    """Return whether steps cross the boundary as they leave the grid.
+
+    A wall there must keep its 0.
+    """
     moves, axes = probe.moves, axes_of(gap)
     after = moves.places + moves.by
     clamped = np.clip(after, 0, probe.cells[:, None])
@@ -124,7 +130,10 @@ def _ends_the_grid(probe: Probe, truth: Node, gap: Node) -> bool:
 
 
 def _at_a_stop(probe: Probe, index: int, gain: float, size: float) -> tuple[float, float]:
-    """(sink, lift) for a comparison on one axis, if steps stop at its boundary and do not cross."""
+    """Return (sink, lift) for a comparison on one axis.
+
+    Both are 0 unless steps stop at its boundary and do not cross it.
+    """
     _, gap = probe.graphs.comparisons[index]
     (axis,), random = axes_of(gap), np.random.default_rng(0)
     cells = probe.cells[axis]
@@ -151,7 +160,7 @@ def _at_a_stop(probe: Probe, index: int, gain: float, size: float) -> tuple[floa
 
 
 def _roots(probe: Probe, gap: Node, axis: int) -> tuple[np.ndarray, float]:
-    """The nodes on the comparison's boundary, and the gap's change over a cell next to them."""
+    """Return the nodes on the comparison's boundary, and the gap's change over a cell there."""
     places = np.zeros((len(probe.grid), probe.cells[axis] + 1))
     places[axis] = np.arange(places.shape[1])
     gaps = abs(probe.at([gap], places, probe.moves.point)[0])
@@ -161,7 +170,7 @@ def _roots(probe: Probe, gap: Node, axis: int) -> tuple[np.ndarray, float]:
 
 
 def _may_stop(probe: Probe, axis: int, roots: np.ndarray) -> bool:
-    """A quick first look: whether some step from the boundary stays on it."""
+    """Return whether some step from the boundary stays on it, as a quick first test."""
     places = probe.moves.places.copy()
     places[axis] = np.resize(roots, STEP_SAMPLES)
     (after,) = probe.at(probe.graphs.successor[axis : axis + 1], places, probe.moves.point)
@@ -169,7 +178,7 @@ def _may_stop(probe: Probe, axis: int, roots: np.ndarray) -> bool:
 
 
 def _only_allows(probe: Probe, index: int, places: np.ndarray, point: Point) -> bool:
-    """Whether the comparison's closed side is where to stay, and no part of a target."""
+    """Return whether the comparison's closed side is where to stay, and no part of a target."""
     if ("sink", index) in probe.graphs.goal.margin.uses:
         return False
     sink = point["sink"].copy()

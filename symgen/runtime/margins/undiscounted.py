@@ -20,7 +20,7 @@ class Undiscounted:
 
 
 def _steps(probe: Probe) -> np.ndarray:
-    """The stage cost, the discount and the margin at samples from which a play goes on."""
+    """Return the stage cost, the discount and the margin at samples from which a play goes on."""
     random = np.random.default_rng(0)
     places, point = probe.nodes(random, RARE_SAMPLES), probe.point(random, RARE_SAMPLES)
     roots = [probe.graphs.cost.stage, probe.discount, probe.graphs.allowed.margin]
@@ -30,7 +30,10 @@ def _steps(probe: Probe) -> np.ndarray:
 
 @kept_on_first
 def largest_discount(probe: Probe) -> float:
-    """It is 1 if it is not known. One node that keeps its cost allows other fixed points."""
+    """Return the largest discount at any node, or 1 if it is not known.
+
+    One node that keeps its cost allows other fixed points.
+    """
     (discounts,) = probe.everywhere(probe.program.settled("float64").discount) or [np.ones(1)]
     program = probe.program
     if (

@@ -71,7 +71,7 @@ class Trial:
         return means, (abs(outcomes - means[..., None]) * weights).sum(axis=-1)
 
     def misses(self, draws: Draws) -> tuple[float, float]:
-        """The worst error over what is allowed, and that error as a share."""
+        """Return the worst ratio of an error to what is allowed, and that error as a share."""
         gaps = abs(self._moments(draws)[0] - self.truth)
         if not gaps.size:
             return 0, 0
@@ -80,7 +80,7 @@ class Trial:
 
 
 def _outcomes(program: Program) -> tuple[list[Node], list[Node]]:
-    """Costs and chances. The next step's costs stand in for its value."""
+    """Return the costs and the chances of a step. The next step's costs stand in for its value."""
     if program.paid is None:
         return [], list(step_risk(program))
     graphs = program.graphs
@@ -93,7 +93,7 @@ def _outcomes(program: Program) -> tuple[list[Node], list[Node]]:
 
 
 def _later_outcomes(probe: Probe, draws: Draws) -> tuple[list[Node], list[Node]]:
-    """Costs and chances of the next few steps, which show where the next layer leaps.
+    """Return the costs and chances of the next few steps, which show where the next layer jumps.
 
     Noise on a speed meets a set of places only a step later. The inputs are held, and the later
     noise stays at its centre, and only blurs each comparison that it can move.
@@ -128,7 +128,7 @@ def _later_outcomes(probe: Probe, draws: Draws) -> tuple[list[Node], list[Node]]
 
 
 def _spreads(probe: Probe, draws: Draws, laws: Mapping[int, Law]) -> dict[Node, float]:
-    """How far each axis and each noise is blurred, as a standard deviation."""
+    """Return how far each axis and each noise is blurred, as a standard deviation."""
 
     def spread(law: Law) -> float:
         return float(np.ptp(law.at([-1, 1]))) / 2
@@ -142,7 +142,10 @@ def _spreads(probe: Probe, draws: Draws, laws: Mapping[int, Law]) -> dict[Node, 
 
 
 def _blurred(spreads: Mapping[Node, float], gap: Node) -> Node:
-    """The chance that the gap is negative. The logistic law stands in for the normal one."""
+    """Return the probability that the gap is negative.
+
+    The logistic distribution stands in for the normal one.
+    """
     moves = [derivative([gap], {x: const(Fraction(size))})[0] for x, size in spreads.items()]
     width = norm([ZERO, *(move for move in moves if move is not ZERO)])
     share = (1 - apply("tanh", Fraction(17, 20) * gap / width)) / 2
@@ -150,7 +153,7 @@ def _blurred(spreads: Mapping[Node, float], gap: Node) -> Node:
 
 
 def _softened(formula: Node, state: tuple[Node, ...], blur: Callable[[Node], Node]) -> Node:
-    """The formula at a state, with a chance in place of each truth, and its cases mixed."""
+    """Return the formula at a state, with a chance in place of each truth, and its cases mixed."""
     moved: dict[Node, Node] = {}
     nodes = walk([formula])
     for node, there in zip(nodes, in_grid_turn(nodes, state), strict=True):

@@ -13,7 +13,9 @@ from ...errors import ModelError, shown
 def as_rows(
     given: object, names: tuple[str, ...], what: str, others: Collection[str], bare: bool = False
 ) -> np.ndarray:
-    """An array (..., len(names)). With `bare`, a flat list is a column if there is one name.
+    """Return the input as an array of shape (..., len(names)).
+
+    With `bare`, a flat list is a column if there is one name.
 
     `others` are the names of the problem's other symbols.
     """
@@ -59,6 +61,9 @@ def spread(rows: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
 
 
 def together(x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One state with many inputs, or many states with one input, as equally many of both."""
+    """Return the states and the inputs broadcast to equally many of both.
+
+    There may be one state with many inputs, or many states with one input.
+    """
     batch = (u if x.ndim == 1 else x).shape[:-1]
     return spread(x, batch), spread(u, batch)

@@ -107,14 +107,17 @@ class Evaluator(Plant):
         return self._soonest
 
     def limit_controls(self) -> None:
-        """A filter needs this first. It may take a convex hull, so no solve does it."""
+        """Give the kernel the limits of the controls, which a filter needs.
+
+        This may take a convex hull, so no solve does it.
+        """
         if "limits" not in (kernel := self._kernel).fields:
             kernel.limit_controls(limit_fields(self.job.program, self.job.parameters))
 
     def at_nodes(
         self, question: Question, k: int, nodes: Sequence[np.ndarray], width: int
     ) -> np.ndarray:
-        """One that is asked in the moving frame, at each point of the lattice of these nodes."""
+        """Return the answers to a question in the moving frame, on the lattice of these nodes."""
         job, shape = self.job, tuple(map(len, nodes))
         is_control = question == Question.CONTROL_IN_FRAME
         self._need_choice(k) if is_control else self.to_go(k)
@@ -135,7 +138,7 @@ class Evaluator(Plant):
         return self.ask(question, k, x, width, layers=self._layers)
 
     def search(self, x: np.ndarray, k: int, depth: object) -> tuple[np.ndarray, np.ndarray]:
-        """Each state's verdict; and its control if it took a search to win, or else NaN."""
+        """Return each state's verdict, and its control if it took a search to win, or else NaN."""
         job, to_go, depth = self.job, self.to_go(k), as_count(depth, "depth", 0)
         if not job.scheme.proves:
             raise ModelError("depth= searches for a proof, and is for scheme='certified'")
@@ -158,7 +161,7 @@ class Evaluator(Plant):
         return answers[..., 0], answers[..., 1:]
 
     def least_steps(self, x: object) -> np.ndarray:
-        """For Reach: the fewest steps with which each state wins; or inf."""
+        """Return the fewest steps in which each state wins a Reach, or inf."""
         self._need_times("time_to_reach")
         return self.read(Question.LEAST_STEPS, 0, x, 1)[..., 0]
 

@@ -17,7 +17,9 @@ _SIGNS = {"positive": -1, "nonnegative": -1, "negative": 1, "nonpositive": 1}
 
 
 def hull_rows(inputs: Inputs, parameters: Sequence[float], but: Collection[int] = ()) -> np.ndarray:
-    """Each is (a, b, c), for a . u + b . u^2 <= c. Between joint values lies their convex hull.
+    """Return the rows (a, b, c) of the limits a . u + b . u^2 <= c on the inputs.
+
+    Between joint values lies their convex hull.
 
     The columns in `but` get none.
     """
@@ -45,7 +47,10 @@ def _row(count: int, columns: slice, linear: Numbers, square: float, most: float
 
 
 def limit_fields(program: Program, parameters: Sequence[float]) -> Fields:
-    """Where the symmetry holds only for the listed values, the reduced problem knows no others."""
+    """Return the kernel's fields that say which controls a filter may pass.
+
+    Where the symmetry holds only for the listed values, the reduced problem knows no others.
+    """
     rows, count = all_rows(program.controls, parameters), len(program.controls.names)
     bounds, kinds = list(hull_rows(program.controls, parameters)), np.zeros((count, 3))
     for fact in (fact for fact in program.facts if fact.kind == "u"):
@@ -63,7 +68,7 @@ def limit_fields(program: Program, parameters: Sequence[float]) -> Fields:
 
 
 def free_columns(program: Program) -> np.ndarray:
-    """Those that may take any value between the listed ones."""
+    """Return which controls may take any value between the listed ones."""
     inputs, is_free = program.controls, np.zeros(len(program.controls.names), bool)
     for i, columns in enumerate(inputs.columns):
         is_free[columns] = inputs.continuous[i] or i in inputs.balls

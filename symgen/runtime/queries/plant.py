@@ -25,16 +25,19 @@ class Plant(ABC):
     def ask(
         self, question: Question, k: int, x: np.ndarray, width: int, given: np.ndarray | None = None
     ) -> np.ndarray:
-        """At least STEP, CHANCES and TURN_DISTURBANCE."""
+        """Answer a question. At least STEP, CHANCES and TURN_DISTURBANCE are supported."""
 
     @property
     @abstractmethod
     def scorer(self) -> Scorer:
-        """It keeps no layer alive."""
+        """The function that scores rollouts. It keeps no layer alive."""
 
     @abstractmethod
     def sets(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where a play is lost at step 0, and where it has arrived. x has a row for each state."""
+        """Return where a play is lost at step 0, and where it has arrived.
+
+        x has a row for each state.
+        """
 
     def states(self, x: object) -> np.ndarray:
         program = self.program
@@ -49,7 +52,7 @@ class Plant(ABC):
         return as_rows(w, program.disturbances.names, "a disturbance", program.names, bare)
 
     def paired(self, x: object, u: object) -> tuple[np.ndarray, np.ndarray]:
-        """Equally many states and controls. Rows that have the same labels go together."""
+        """Return equally many states and controls. Rows that have the same labels go together."""
         if is_labelled(x) and is_labelled(u):
             program = self.program
             states = rows_by_name(x, program.state, "a state", program.names)

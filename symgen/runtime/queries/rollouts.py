@@ -58,7 +58,7 @@ class Rollout(metaclass=Documented):
         return self._scores[1]
 
     def __getstate__(self) -> dict[str, object]:
-        """Its scores go along, in place of the problem."""
+        """Return the state to pickle, with the scores in place of the problem."""
         scored = {"_scores": self._scores} if "_score" in vars(self) else {}
         return {name: part for name, part in vars(self).items() if name != "_score"} | scored
 
@@ -134,7 +134,10 @@ def _with_noise(plant: Plant, worst: Reply, at_random: Reply) -> Reply:
 
 
 def _filled_in(plant: Plant, given: Reply, at_random: Reply) -> Reply:
-    """Solution.disturbance leaves the noise NaN, to be drawn."""
+    """Return the given reply, with random draws where it leaves the noise NaN.
+
+    Solution.disturbance does so.
+    """
     noisy = plant.program.disturbances.noisy
 
     def reply(x: np.ndarray, u: np.ndarray, k: int) -> np.ndarray:

@@ -25,7 +25,7 @@ class ControlRange:
         self.balls = [(inputs.columns[i], radius_of(tables[i])) for i in inputs.balls]
 
     def projected(self, controls: np.ndarray) -> np.ndarray:
-        """The nearest point of each Interval and Ball. The other columns are left as they are."""
+        """Return the controls projected onto each Interval and Ball. Other columns are kept."""
         clipped = controls.clip(self.rows.min(axis=0), self.rows.max(axis=0))
         nearest = np.where(self.is_free, clipped, controls)
         for columns, radius in self.balls:
@@ -40,7 +40,7 @@ Test = Callable[[np.ndarray], np.ndarray]
 
 
 def nearest_safe(wanted: np.ndarray, controls: ControlRange, is_safe: Test) -> np.ndarray:
-    """A row for each row of `wanted`, which is NaN if no safe control was found.
+    """Return a safe control near each row of `wanted`, or NaN if none was found.
 
     It halves the way from the nearest safe values toward the proposal. With several free inputs it
     then slides along the boundary of the safe ones. Each result has itself passed the test.
@@ -56,7 +56,7 @@ def nearest_safe(wanted: np.ndarray, controls: ControlRange, is_safe: Test) -> n
         return controls.projected(np.where(controls.is_free, wanted, points))
 
     def drawn_in(points: np.ndarray) -> np.ndarray:
-        """Safe points, moved toward the proposal for as long as they stay safe."""
+        """Move safe points toward the proposal while they stay safe, and return the nearest."""
         far = aims(points)
         for _ in range(NEAREST_HALVINGS if controls.is_free.any() else 0):
             middle = (points + far) / 2

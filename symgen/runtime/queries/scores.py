@@ -28,13 +28,16 @@ class Referee:
         return [np.broadcast_to(value, x.shape[1:]) for value in values]
 
     def sets(self, x: np.ndarray, k: int, is_last: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Where a play is lost, and where it has arrived."""
+        """Return where a play is lost, and where it has arrived."""
         rules = standing(self.probe.program.objective, self.graphs, ONE if is_last else ZERO)
         has_arrived, is_broken, _ = self.at([rules.has_arrived, rules.is_broken], x, k)
         return (is_broken > 0) | np.isnan(x).any(axis=0), has_arrived > 0
 
     def in_frame(self, x: np.ndarray, u: np.ndarray, w: np.ndarray) -> Point:
-        """The frame's disturbance is the one that turns back to w, by Newton's method."""
+        """Return the inputs in the moving frame.
+
+        The frame's disturbance is the one that turns back to w, by Newton's method.
+        """
         graphs, seen = self.graphs, w.copy()
 
         def turned(reply: np.ndarray) -> np.ndarray:
@@ -59,7 +62,10 @@ def scores(
     controls: np.ndarray,
     disturbances: np.ndarray,
 ) -> Scores:
-    """The cost, or None if there is none; and whether it was won. `axes` are those of the Setup."""
+    """Return each play's cost, or None if there is none, and whether it was won.
+
+    `axes` are those of the Setup.
+    """
     referee, program, graphs, batch = Referee(probe), probe.program, probe.graphs, states.shape[:-2]
     count, steps = int(np.prod(batch)), controls.shape[-2]
     x, u, w = (

@@ -34,7 +34,7 @@ class SolvedPart:
         self.plant = Evaluator(job, result)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """What was worked out from the layers is left behind."""
+        """Pickle the job and the result, without what was worked out from the layers."""
         return SolvedPart, (self.job, self.result)
 
     @property
@@ -223,7 +223,7 @@ class SolvedPart:
 def error_notes(
     error: float | None, remark: str, converged: bool | None, proves: bool
 ) -> list[str]:
-    """What a `repr` says of the error."""
+    """Return what a `repr` says of the error."""
     if converged is False:
         return ["not converged"]
     if error is None:

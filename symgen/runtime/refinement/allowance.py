@@ -83,8 +83,11 @@ class Allowance:
         )
 
     def _worth(self, now: Round) -> float:
-        """The most work for the next solve. Who has given states, and neither an accuracy nor a
-        time, does not wait long once the answers there are good."""
+        """Return the most work that the next solve is worth.
+
+        A user who has given states, and neither an accuracy nor a time, does not wait long once the
+        answers there are good.
+        """
         if now.given is None or not self.is_default or self.time_limit is not None:
             return math.inf
         if not (now.is_settled or now.is_within(now.given.panel.tolerable)):
@@ -92,7 +95,10 @@ class Allowance:
         return SPARE_WORK[not now.is_settled or now.box.error > MATERIAL_ERROR]
 
     def watching(self, now: Round) -> AbstractContextManager[None]:
-        """End the work at the deadline. With none, warn if it takes longer than was foreseen."""
+        """Return a context that ends the work at the deadline.
+
+        With no deadline, it warns if the work takes longer than was foreseen.
+        """
         if self.time_limit is None:
             return alarm_at(self.start + LATEST_WARNING * LONG_SEARCH, partial(self._warn, now))
         return alarm_at(self.deadline, _give_up)
@@ -122,7 +128,7 @@ def _give_up() -> None:
 
 
 def has_room(job: Job, steps: int, keep: str) -> bool:
-    """With as much memory to spare."""
+    """Return whether the solve fits in memory with as much to spare, and no axis is too long."""
     keeps_all = keep == "all" and (job.horizon is not None or job.program.objective.must_arrive)
     size = job.mesh.nbytes * ((job.horizon or steps) + 1 if keeps_all else 3)
     return 2 * size <= available_memory() and max(job.grid.shape) <= most_nodes(job.engine.dtype)

@@ -19,7 +19,10 @@ class Boundaries(Around):
 
 @np.errstate(all="ignore")
 def near_boundaries(engine: Engine) -> np.ndarray:
-    """Full states on the boundaries of the sets, found by Newton's method from near the origin."""
+    """Return full states on the boundaries of the sets.
+
+    They are found by Newton's method from near the origin.
+    """
     program, random = engine.program, np.random.default_rng(0)
     graphs, count = program.graphs, len(program.reduced)
     values, tables = checked_parameters(engine, None)
@@ -29,9 +32,9 @@ def near_boundaries(engine: Engine) -> np.ndarray:
         roots = [gap, *(derivative([gap], {var("z", i): ONE})[0] for i in range(count))]
         z = random.uniform(-1, 1, (count, 64))
         for _ in range(20):
-            own, *slopes = np.broadcast_arrays(z[0], *interpret(roots, point | {"z": z}))[1:]
-            z = z - own * np.array(slopes) / np.square(slopes).sum(axis=0)
-        points.append(z[:, abs(own) < 1e-6 * (1 + abs(z).max(axis=0))])
+            residual, *slopes = np.broadcast_arrays(z[0], *interpret(roots, point | {"z": z}))[1:]
+            z = z - residual * np.array(slopes) / np.square(slopes).sum(axis=0)
+        points.append(z[:, abs(residual) < 1e-6 * (1 + abs(z).max(axis=0))])
     z = np.hstack(points)
     for i, successor in enumerate(graphs.successor):
         z[i] = np.rint(z[i]).clip(0) if is_mode(successor, i) else z[i]

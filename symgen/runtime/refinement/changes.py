@@ -42,7 +42,7 @@ class Change(NamedTuple):
 
 
 def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change]:
-    """If none of these helps, the round gets more nodes."""
+    """Yield the changes to try. If none of them helps, the round gets more nodes."""
     leading, job = now.leading, now.job
     if leading.error <= now.judge.accuracy:
         # Plays show only a part of what more controls gain, as the value that steers them knows
@@ -93,7 +93,10 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
 
 
 def _if_cheap_and_different(now: Round) -> Job | None:
-    """Two coarse grids can agree by chance. So a much finer one has a say, if it costs little."""
+    """Return the job on a much finer grid, if that costs little and gives other answers.
+
+    Two coarse grids can agree by chance.
+    """
     job, given = now.job, now.given
     if given is None or not (axes := job.probe.interpolated):
         return None
@@ -109,7 +112,10 @@ def _if_cheap_and_different(now: Round) -> Job | None:
 
 
 def _in_part(now: Round, widths: dict[Side, float]) -> Job:
-    """A play beyond the grid has no guide, so how far it ran says little of what is needed."""
+    """Return the job widened by as large a share of the widths as keeps its growth modest.
+
+    A play beyond the grid has no guide, so how far it ran says little of what is needed.
+    """
     widened, most = now.judge.start.drafter.widened, MOST_GROWTH / 2 * math.prod(now.job.grid.shape)
     for share in 0.8 ** np.arange(20):
         job = widened(now.job, {side: share * width for side, width in widths.items()})
@@ -119,7 +125,10 @@ def _in_part(now: Round, widths: dict[Side, float]) -> Job:
 
 
 def _in_full(now: Round, widths: dict[Side, float]) -> Job:
-    """An axis that grows many times over had the wrong scale, so it gets longer cells too."""
+    """Return the job widened by the full widths.
+
+    An axis that grows many times over had the wrong scale, so it gets longer cells too.
+    """
     job, drafter = now.job, now.judge.start.drafter
     most, grown = 1 + NEAR_WIDTH, growths(job, widths)
     factors = {i: most / grown[i] for i in continuous_axes(job) if grown[i] > most}
@@ -149,7 +158,7 @@ def finer(now: Round, is_stalled: bool, fits: Callable[[Job], bool]) -> Job | No
 
 
 def _factors(now: Round, is_stalled: bool) -> dict[int, float]:
-    """Each axis is to have an equal part in the error."""
+    """Return the factor by which to refine each axis, so that all have equal parts in the error."""
     estimate, axes = now.leading, continuous_axes(now.job)
     if estimate.panel.pointwise and now.job.probe.interpolated:
         axes = now.job.probe.interpolated
@@ -164,7 +173,10 @@ def _factors(now: Round, is_stalled: bool) -> dict[int, float]:
 
 
 def _parts(now: Round, axes: list[int]) -> np.ndarray:
-    """The change in the value as each axis alone gets fewer nodes. It is 0 if none can be told."""
+    """Return the change in the value as each axis alone gets fewer nodes.
+
+    It is 0 if none can be told.
+    """
     job, steps, effort, panel = now.job, now.result.steps, now.leading.effort, now.box.panel
     base = coarsened(job, steps, max(now.work / 3, SUSPECT_WORK), effort.rescaled) or job
     # The verdicts of a set rest on its values near the boundary.

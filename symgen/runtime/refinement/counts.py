@@ -11,7 +11,10 @@ from ..core.probe import Probe
 
 @np.errstate(all="ignore")
 def modes_of(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
-    """The values that an axis can take, if they are few. The other states may switch it at will."""
+    """Return the values that an axis can take, if they are few.
+
+    The other states may switch it at will.
+    """
     program, random = probe.program, np.random.default_rng(0)
     successor, point = program.graphs.successor[i], probe.point(random) | {"k": [0.0]}
     inputs = {"u": program.controls, "w": program.disturbances}
@@ -40,7 +43,10 @@ def modes_of(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
 
 
 def _with_neighbour(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
-    """An axis needs two values. The second is nearer to 0, unless a formula is undefined there."""
+    """Return the one value of an axis together with a neighbour, as an axis needs two.
+
+    The neighbour is on the side of 0, unless a formula is undefined there.
+    """
     value, graphs = z[i, 0], probe.graphs
     for other in (value + 1, value - 1)[:: 1 if value <= 0 else -1]:
         there = np.where(np.arange(len(z)) == i, other, z[:, 0])[:, None]
@@ -54,7 +60,7 @@ def _with_neighbour(probe: Probe, i: int, z: np.ndarray) -> np.ndarray:
 
 
 def unit_of(values: np.ndarray) -> float:
-    """The spacing of a lattice that holds all the values, or 0. It is 1 for whole numbers.
+    """Return the spacing of a lattice that holds all the values, or 0. It is 1 for integers.
 
     Samples cannot show that no step leaves it. One that does is interpolated, like any other.
     """

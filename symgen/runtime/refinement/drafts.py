@@ -93,8 +93,10 @@ class Drafter:
         return Grid(*axes)
 
     def _around(self, i: int, wish: Wish) -> Wish:
-        """An angle that needs most of a turn gets all of it. So does one whose formulas would be
-        read beyond pi, if they are not periodic."""
+        """Return the wish, extended to a whole turn for an angle that needs most of one.
+
+        So is that of an angle whose formulas would be read beyond pi, if they are not periodic.
+        """
         is_most = wish.hi - wish.lo > PART_OF_TURN * TURN
         is_past = self.rulers[i].has_seam and max(-wish.lo, wish.hi) + wish.spacing > math.pi
         if self.angles[i] and self.is_free and (is_most or is_past) and not wish.is_periodic:
@@ -107,7 +109,7 @@ class Drafter:
         return ends - TURN * turns * self.angles[i] + 0.0
 
     def _mirrored(self, group: Sequence[Reflection], wishes: Sequence[Wish]) -> list[Wish]:
-        """Each covers its images too, and is as fine as they are."""
+        """Return the wishes, each made to cover its mirror images and to be as fine as they are."""
         mirrored = list(wishes)
         for mirror in group:
             for i, source in enumerate(wishes[j] for j in mirror.sources):
@@ -123,14 +125,20 @@ class Drafter:
         return mirrored
 
     def _is_worth(self, mirror: Reflection, wishes: Sequence[Wish]) -> bool:
-        """A mirror saves half of the work, so a box that symgen chose may double for it."""
+        """Return whether a mirror is worth the growth of the box that it needs.
+
+        A mirror saves half of the work, so a box that symgen chose may double for it.
+        """
         pairs = zip(self._mirrored([mirror], wishes), wishes, strict=True)
         growth = math.prod((new.hi - new.lo) / (old.hi - old.lo) for new, old in pairs)
         return growth <= (2.5 if self.is_free else 1 + 1e-9)
 
 
 def _fitted(wish: Wish, ruler: Ruler, centre: list[float]) -> Axis:
-    """Where a limit leaves no room for the last cell that is needed, the axis ends on it."""
+    """Return an axis that meets the wish, within the ruler's limits and with nodes on its marks.
+
+    Where a limit leaves no room for the last cell that is needed, the axis ends on it.
+    """
     (base, unit), (least, most) = ruler.lattice, ruler.limits
     lo, hi = max(wish.lo, least), min(wish.hi, most)
     marks = [*centre, *(mark for mark in ruler.marks if lo <= mark <= hi)] or [lo]
@@ -154,7 +162,7 @@ def _fitted(wish: Wish, ruler: Ruler, centre: list[float]) -> Axis:
 
 
 def _spacing(marks: Sequence[float], wanted: float) -> float:
-    """One near the wanted, with which the first mark has a node, and as many others as can."""
+    """Return a spacing near `wanted` with nodes on the first mark and as many others as can be."""
     unit = 0.0
     for mark in marks[1:]:
         distance = common = abs(mark - marks[0])
@@ -171,6 +179,6 @@ def _part_of(unit: float, wanted: float) -> float:
 
 
 def _rounded(end: float, spacing: float) -> float:
-    """Without the digits that only rounding has put there."""
+    """Return the end of an axis without the digits that only rounding has put there."""
     short = round(end, 6 - math.floor(math.log10(spacing))) + 0.0
     return short if abs(short - end) < 1e-9 * spacing else end

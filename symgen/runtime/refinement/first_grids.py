@@ -32,7 +32,10 @@ class Start:
 
 
 def start_on(grid: Grid, job_on: Callable[[Grid], Job]) -> Start:
-    """From the user's box. An axis that has a number of nodes keeps it at first."""
+    """Return the start of a refinement from the user's box.
+
+    An axis that has a number of nodes keeps it at first.
+    """
     count = _first_nodes(sum(not axis.is_discrete for axis in grid))
     axes = [replace(a, n=count - a.is_periodic) if a.n is None else a for a in grid]
     job = job_on(Grid(dict(zip(grid.names, axes, strict=True)) if grid.names else axes))
@@ -46,7 +49,7 @@ def start_on(grid: Grid, job_on: Callable[[Grid], Job]) -> Start:
 
 
 def start_around(probe: Probe, x: np.ndarray, clamps: bool, job_on: Callable[[Grid], Job]) -> Start:
-    """From the user's states. The `probe` has no grid yet."""
+    """Return the start of a refinement from the user's states. The `probe` has no grid yet."""
     program, starts = probe.program, reduced(probe, x)
     if not x.size or not np.isfinite(x).all() or not np.isfinite(starts).all():
         raise ModelError("Around needs finite states, in the domain of the moving frame")
@@ -65,7 +68,10 @@ def start_around(probe: Probe, x: np.ndarray, clamps: bool, job_on: Callable[[Gr
 
 
 def _wishes(probe: Probe, box: np.ndarray, starts: np.ndarray, clamps: bool) -> list[Wish]:
-    """Unless the solve `clamps`, an angle gets the whole turn, so that no rule applies to it."""
+    """Return the range and the spacing that are wanted for each axis of the first grid.
+
+    Unless the solve `clamps`, an angle gets the whole turn, so that no rule applies to it.
+    """
     angles = probe.program.angles
     modes = [() if is_angle else modes_of(probe, i, starts) for i, is_angle in enumerate(angles)]
     count, wishes = _first_nodes(sum(len(values) < 2 for values in modes)), []
@@ -83,7 +89,10 @@ def _first_nodes(axes: int) -> int:
 
 
 def _hull(angles: tuple[bool, ...], z: np.ndarray) -> np.ndarray:
-    """The least box that holds the states. That of an angle is the turn less its widest gap."""
+    """Return the least box that holds the states.
+
+    The range of an angle is the turn less its widest gap.
+    """
     box = np.c_[z.min(axis=1), z.max(axis=1)]
     for i, (lo, hi) in enumerate(box):
         if angles[i]:
@@ -96,7 +105,10 @@ def _hull(angles: tuple[bool, ...], z: np.ndarray) -> np.ndarray:
 
 
 def _with_far_marks(arena: Arena, plays: Survey) -> np.ndarray:
-    """A target that no play reaches, and bounds toward which a policy may drift for ever."""
+    """Return the states that the plays need, and some far ones that the box should hold too.
+
+    Those are a target that no play reaches, and bounds toward which a policy may drift for ever.
+    """
     program, needed, best = arena.probe.program, plays.needed, plays.best
     box = _hull(program.angles, needed)
     spans, far = np.ptp(box, axis=1), []
@@ -114,7 +126,7 @@ def _with_far_marks(arena: Arena, plays: Survey) -> np.ndarray:
 
 
 def _on_lattices(job: Job, drafter: Drafter, wishes: list[Wish]) -> Grid:
-    """With a node wherever a step can land, along each axis on which that costs little."""
+    """Return the grid with a node wherever a step can land, on each axis where that is cheap."""
     grid = job.grid
     for i, ruler in enumerate(drafter.rulers):
         unit, wish = ruler.lattice[1], wishes[i]

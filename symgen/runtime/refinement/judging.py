@@ -35,7 +35,7 @@ from .first_grids import Start
 
 
 def continuous_axes(job: Job) -> list[int]:
-    """Those that hold neither modes nor counts."""
+    """Return the axes that hold neither modes nor counts."""
     return [
         i
         for i, axis in enumerate(job.grid)
@@ -59,7 +59,7 @@ class Judge:
             self.known = np.array([rows.index(row) for row in chosen]), start.survey.best
 
     def _samples(self, count: int) -> np.ndarray:
-        """They are in the user's box, or in that of the plays from the user's states."""
+        """Return random states in the user's box, or in that of the plays from given states."""
         job, random = self.start.job, np.random.default_rng(0)
         z = np.array(job.probe.states(job.probe.nodes(random, count)))
         for i, (axis, ruler) in enumerate(zip(job.grid, self.start.drafter.rulers, strict=True)):
@@ -132,7 +132,10 @@ class Round:
 
     @np.errstate(invalid="ignore")
     def _least_costs(self, asked: np.ndarray) -> np.ndarray:
-        """No grid gets a cost of 0 right as a share of itself, nor a small difference of costs."""
+        """Return for each state the least cost against which its error is measured.
+
+        No grid gets a cost of 0 right as a share of itself, nor a small difference of costs.
+        """
         simulator = self._simulator
         values = simulator.values(self.judge.samples(4 * AUDIT_STATES))
         values = values[np.isfinite(values)]

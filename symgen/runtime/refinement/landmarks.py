@@ -15,7 +15,7 @@ from ..search.evolution import lowest_point
 
 
 def bounds_along(arena: Arena, axis: int, box: np.ndarray) -> list[float]:
-    """Where the comparisons of the sets that use this axis alone change, from near the box on."""
+    """Return the places where the sets' comparisons on this axis alone change, nearest first."""
     middle, span = box[axis].mean(), np.ptp(box[axis])
     places = middle + span * np.sinh(np.linspace(-1, 1, 4001) * math.asinh(FAR_MARK[1] + 0.5))
     bounds: list[float] = []
@@ -38,7 +38,7 @@ def _changes(arena: Arena, truth: Node, places: np.ndarray, axes: int) -> list[f
 
 
 def tidy(number: float, room: float) -> float:
-    """The number with the fewest digits within the room."""
+    """Return the number with the fewest digits within the room."""
     digits = -math.ceil(math.log10(max(abs(number), room))) - 1
     while abs(round(float(number), digits) - number) > room:
         digits += 1
@@ -46,12 +46,12 @@ def tidy(number: float, room: float) -> float:
 
 
 def stops_along(values: np.ndarray) -> list[float]:
-    """The ends of the range at which many plays stand, as a state that saturates does."""
+    """Return the ends of the range at which many plays stand, as a saturating state does."""
     return [float(end) for end in (values.min(), values.max()) if (values == end).mean() > 0.02]
 
 
 def resting_point(arena: Arena, start: np.ndarray, box: np.ndarray) -> dict[int, float]:
-    """The cheapest state in which a cost can stay, by axis; or else where its formula is least.
+    """Return the cheapest state in which a play can stay, by axis, or else the cost's minimizer.
 
     With no node there, interpolation makes a play pay for ever.
     """
@@ -65,7 +65,7 @@ def resting_point(arena: Arena, start: np.ndarray, box: np.ndarray) -> dict[int,
     u = u[np.lexsort((abs(u).sum(axis=1), stages))[:4]].T[..., None]
 
     def walk(z: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """What each of those controls pays if it is held, and where it ends."""
+        """Return what each of those controls pays if it is held, and where it ends."""
         z, paid = np.broadcast_to(z[:, None], (len(z), u.shape[1], z.shape[1])), 0
         for _ in range(steps):
             rows = arena.at(
@@ -93,7 +93,7 @@ def resting_point(arena: Arena, start: np.ndarray, box: np.ndarray) -> dict[int,
 
 
 def near_target(arena: Arena, start: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """A state of the target near the start, as a column; or no column if none is found."""
+    """Return a state of the target near the start, as a column; or no column if none is found."""
     goal, k = arena.probe.graphs.goal, [float(arena.probe.horizon or 0)]
 
     def height(z: np.ndarray) -> np.ndarray:
@@ -108,7 +108,7 @@ def near_target(arena: Arena, start: np.ndarray, spans: np.ndarray) -> np.ndarra
 
 
 def limits_along(arena: Arena, axis: int, box: np.ndarray, z: np.ndarray) -> tuple[float, float]:
-    """How far beyond the box there are states, at which the formulas are defined.
+    """Return the limits along an axis within which there are states and the formulas are defined.
 
     `z` are some states in the box.
     """

@@ -35,7 +35,7 @@ class Refinement:
     refusal: str = ""
 
     def solve(self) -> tuple[Job, Result]:
-        """The result has its error, and a warning if that is too large."""
+        """Return the last job and its result, with its error and a warning if that is too large."""
         tell(f"the first grid is {self.judge.start.job.grid}")
         now = self._round(self.judge.start.job)  # whatever the time, as there must be an answer
         try:
@@ -49,7 +49,7 @@ class Refinement:
         return concluded(now, self.stop, self.allowance, self.refusal)
 
     def _next(self, now: Round) -> Round | None:
-        """The round after the first change that helps; or None if the search is over."""
+        """Return the round after the first change that helps; or None if the search is over."""
         self.stop = Stop.JUMPS if is_mostly(now.leading, "has_jumped") else Stop.STALLED
         if (self.stop == Stop.JUMPS and not now.is_accurate) or self.rounds >= MOST_ROUNDS:
             return None
@@ -102,7 +102,10 @@ class Refinement:
         return after
 
     def _round(self, job: Job, most_steps: int | None = None) -> Round:
-        """Its plays need all the layers, so it keeps them if it can."""
+        """Solve and judge one job, and return the round.
+
+        Its plays need all the layers, so it keeps them if it can.
+        """
         job = with_own_draws(job, self.convolves)
         keep = "all" if has_room(job, most_steps or 100, "all") else self.judge.start.job.keep
         job, started = replace(job, keep=keep), time.monotonic()
@@ -138,7 +141,7 @@ def _has_gained(before: Round, after: Round) -> bool:
 
 
 def _differs(before: Round, after: Round) -> bool:
-    """Whether the values have changed by more than half of the accuracy."""
+    """Return whether the values have changed by more than half of the accuracy."""
     for estimate in (before.box, before.given) if before.is_accurate else (before.leading,):
         if estimate is not None:
             panel = estimate.panel

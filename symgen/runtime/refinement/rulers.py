@@ -21,7 +21,10 @@ Centres = dict[int, tuple[float, float]]
 
 
 def rulers_on(job: Job) -> list[Ruler]:
-    """The ends of the user's box keep their nodes. One with a rule is part of the problem."""
+    """Return a ruler for each axis of the user's box.
+
+    The ends of the user's box keep their nodes. One with a rule is part of the problem.
+    """
     probe, arena, box = job.probe, Arena(job.probe), _box_of(job.probe)
     z = np.array(probe.states(probe.nodes(np.random.default_rng(0))))
     centres, rulers = _centres(arena, z, z[:, :0], np.zeros(0)), []
@@ -34,7 +37,10 @@ def rulers_on(job: Job) -> list[Ruler]:
 
 
 def rulers_around(probe: Probe, box: np.ndarray, survey: Survey) -> list[Ruler]:
-    """The probe has a provisional grid around the box, with each angle in the right turn."""
+    """Return a ruler for each axis of a box around the surveyed plays.
+
+    The probe has a provisional grid around the box, with each angle in the right turn.
+    """
     arena, best = Arena(probe), survey.best
     way, met = probe.into_turn(best.points(best.critical)), probe.into_turn(survey.met.copy())
     arrived = np.flatnonzero(best.has_arrived)
@@ -57,7 +63,7 @@ def rulers_around(probe: Probe, box: np.ndarray, survey: Survey) -> list[Ruler]:
 
 
 def has_seam(probe: Probe, i: int) -> bool:
-    """Whether an axis is an angle that some formula may tell from itself a turn later."""
+    """Return whether an axis is an angle that some formula may tell from itself a turn later."""
     graphs, angle = probe.program.graphs, var("z", i)
     regions = (graphs.allowed, graphs.goal, graphs.final, graphs.admissible)
     roots = [
@@ -82,7 +88,7 @@ def _needs_rest(probe: Probe) -> bool:
 
 
 def _ruler(arena: Arena, i: int, box: np.ndarray, z: np.ndarray, centres: Centres) -> Ruler:
-    """`z` are some states in the box."""
+    """Return the ruler of axis i. `z` are some states in the box."""
     centre, width = ([centres[i][0]], centres[i][1]) if i in centres else ([], math.inf)
     bounds = bounds_along(arena, i, box)
     # The best plays of a cost run along its constraints.
@@ -93,7 +99,7 @@ def _ruler(arena: Arena, i: int, box: np.ndarray, z: np.ndarray, centres: Centre
 
 
 def _centres(arena: Arena, way: np.ndarray, arrivals: np.ndarray, steps: np.ndarray) -> Centres:
-    """The middle of the target, or else a cost's resting point, which is sought from the `way`."""
+    """Return the middle of the target, or else a cost's resting point, sought from the `way`."""
     probe, box = arena.probe, _box_of(arena.probe)
     if probe.program.has_goal:
         if not arrivals.size:
@@ -109,7 +115,10 @@ def _centres(arena: Arena, way: np.ndarray, arrivals: np.ndarray, steps: np.ndar
 
 
 def _middle_of_target(probe: Probe, inside: np.ndarray, steps: np.ndarray) -> Centres:
-    """A play enters a target at its edge, so only the second lines pass through its middle."""
+    """Return the middle and the width of the target along each axis on which it is bounded.
+
+    A play enters a target at its edge, so only the second lines pass through its middle.
+    """
     centres = {}
     for i in [*range(len(inside))] * 2:
         lo, hi = extents(probe, probe.graphs.goal.truth, i, inside, steps)
@@ -121,7 +130,7 @@ def _middle_of_target(probe: Probe, inside: np.ndarray, steps: np.ndarray) -> Ce
 
 
 def _passage_width(probe: Probe, axis: int, way: np.ndarray) -> float:
-    """Along one axis, of the narrowest place on the way."""
+    """Return the width, along one axis, of the narrowest place on the way."""
     if probe.graphs.allowed.truth.depends_on("k"):
         return math.inf
     way = way[:, :: 1 + way.shape[1] // 256]

@@ -41,7 +41,7 @@ def gridless(
     horizon: int | None,
     tables: tuple[TableData, ...],
 ) -> Probe:
-    """A probe whose grid says no more than that an angle is taken from -pi to pi."""
+    """Return a probe whose grid says no more than that an angle is taken from -pi to pi."""
     turn, line = Axis.periodic(-math.pi, math.pi, 4), Axis(0, 1, 2)
     grid = Grid(*(turn if is_angle else line for is_angle in program.angles))
     return Probe(program, grid, parameters, horizon, tables)
@@ -81,7 +81,7 @@ def survey(probe: Probe, starts: np.ndarray) -> Survey:
 def _usual_lengths(
     program: Program, starts: np.ndarray, best: Courses, tried: Courses
 ) -> np.ndarray:
-    """The steps of each random play that the box is to hold."""
+    """Return the number of steps of each random play that the box is to hold."""
     shows_way = best.has_arrived.all() if program.has_goal else bool(program.paid)
     if program.is_chance or not shows_way:
         # It is the bad plays that decide, or no good one is known. Each counts to its closest call.
@@ -96,14 +96,20 @@ def _usual_lengths(
 
 
 def _spread_over(starts: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """The outermost states come first. Few are searched more than once, with other luck."""
+    """Return the indices of the starts to search from, the outermost first.
+
+    If there are few, each is searched more than once, with other luck.
+    """
     outermost = np.r_[starts.argmin(axis=1), starts.argmax(axis=1)]
     chosen = list(dict.fromkeys([*outermost, *random.permutation(starts.shape[1])]))[:SEARCH_STARTS]
     return np.resize(chosen, len(chosen) * max(SEARCH_STARTS // 2 // len(chosen), 1))
 
 
 def _lengths(arena: Arena, starts: np.ndarray) -> list[int]:
-    """Those of the plays, to be tried in turn. A cost shows no slope toward a far optimum."""
+    """Return the lengths of the plays, to be tried in turn.
+
+    A cost shows no slope toward a far optimum.
+    """
     probe = arena.probe
     most = max(int(4 * SURVEY_WORK / arena.work(1, SEARCH_PLAYS)), SURVEY_STEPS[0])
     if probe.horizon is not None:
@@ -133,7 +139,7 @@ def _searched(arena: Arena, starts: np.ndarray, steps: int) -> Courses:
 
 
 def _tried(arena: Arena, starts: np.ndarray, steps: int, random: np.random.Generator) -> Courses:
-    """Random plans of both players, from each of the states in turn."""
+    """Return the plays of random plans of both players, from each of the states in turn."""
     count = 2 * SEARCH_PLAYS
     control = arena.planned_control(random_plans(random, steps, len(arena.controls.tables), count))
     z = starts[:, np.arange(count) % starts.shape[1]]
@@ -141,14 +147,17 @@ def _tried(arena: Arena, starts: np.ndarray, steps: int, random: np.random.Gener
 
 
 def _gets_on(program: Program, best: Courses, tried: Courses, steps: int) -> bool:
-    """Whether longer plays may yet reach a target, or meet an obstacle that these approach."""
+    """Return whether longer plays may yet reach a target, or meet an obstacle that these near."""
     if program.has_goal:
         return not best.has_arrived.all()
     return bool((best.critical > 0.9 * steps).any() or (tried.critical > 0.9 * steps).mean() > 0.05)
 
 
 def _forced(best: Courses, tried: Courses, chosen: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """As far as every play goes along each axis, the best ones too. No input stops such a drift."""
+    """Return how far every play goes along each axis, the best ones too.
+
+    No input stops such a drift.
+    """
     owners, corners = np.arange(len(tried.end)) % starts.shape[1], []
     ways = best.until(best.end), tried.until(tried.end)
     for start in np.unique(chosen):
@@ -158,7 +167,10 @@ def _forced(best: Courses, tried: Courses, chosen: np.ndarray, starts: np.ndarra
 
 
 def _detours(tried: Courses, needed: np.ndarray, steps: int) -> np.ndarray:
-    """Where plays get to in half of the time, unless they run away as an unstable state does."""
+    """Return the states that plays reach in half of the time.
+
+    Those that run away, as an unstable state does, are clipped.
+    """
     z = tried.usual_points(np.minimum(tried.end, steps // 2), STRAY_SHARE[0])
     lo, hi = needed.min(axis=1, keepdims=True), needed.max(axis=1, keepdims=True)
     reach = FAR_MARK[1] * (hi - lo)
@@ -166,7 +178,10 @@ def _detours(tried: Courses, needed: np.ndarray, steps: int) -> np.ndarray:
 
 
 def _first_crashes(tried: Courses, starts: int) -> np.ndarray:
-    """However few of the opponent's plans lead to a crash, the quickest of them matter."""
+    """Return the states of the quickest play from each start that crashes.
+
+    However few of the opponent's plans lead to a crash, the quickest of them matter.
+    """
     owners, steps = np.arange(len(tried.end)) % starts, np.full(len(tried.end), -1)
     order = np.lexsort((tried.end, ~tried.is_broken, owners))
     quickest = order[np.unique(owners[order], return_index=True)[1]]

@@ -46,7 +46,7 @@ class Arena:
 
     @cached_property
     def _constants(self) -> Point:
-        """Margins are not shaped, and do not level off at the size of a box."""
+        """The constants, with margins that are not shaped and do not level off at a box's size."""
         ones = np.ones(len(self.probe.graphs.comparisons))
         shapes = {"gain": ones, "sink": 0 * ones, "lift": 0 * ones}
         return self.probe.constants | shapes | {"span": np.full(len(self.probe.grid), 1e12)}
@@ -84,7 +84,10 @@ class Arena:
 
     @np.errstate(all="ignore")
     def play(self, starts: np.ndarray, steps: int, control: Control, reply: Reply) -> Courses:
-        """A control that is NaN loses the play, as none is admissible."""
+        """Play from the starts, and return the judged courses.
+
+        A control that is NaN loses the play, as none is admissible.
+        """
         probe, (axes, count) = self.probe, starts.shape
         substeps = 1 + len(probe.graphs.between)
         z, paid = np.empty((steps * substeps + 1, axes, count)), np.empty((2, steps, count))
@@ -111,7 +114,7 @@ class Arena:
     def _looks(
         self, z: np.ndarray, is_stuck: np.ndarray, substeps: int, has_horizon: bool
     ) -> tuple[Looks, np.ndarray]:
-        """The sets at each of the states, and the terminal cost."""
+        """Return the sets at each of the states, and the terminal cost."""
         graphs, z = self.probe.graphs, z.swapaxes(0, 1)
         k = 1.0 * (np.arange(z.shape[1]) // substeps)[:, None]
         rows = max(CHUNK // z.shape[2], 1)
@@ -143,7 +146,10 @@ class Arena:
         return self.at([truth], z, **self.probe.geometry)[0] > 0
 
     def planned_control(self, plans: np.ndarray) -> Control:
-        """Where a planned control is not admissible, it takes the nearest spare one that is."""
+        """Return a policy that follows the plans.
+
+        Where a planned control is not admissible, it takes the nearest spare one that is.
+        """
         planned, menu = self.controls.values(plans), self.controls
         if not self.probe.program.limits_inputs:
             return lambda k, z: planned[k]
@@ -162,7 +168,7 @@ class Arena:
         return control
 
     def _is_admissible(self, k: int, z: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """A control must be so against every disturbance."""
+        """Return whether each control is admissible against every disturbance."""
         truth = self.probe.graphs.admissible.truth
         point = {"z": z[..., None], "u": u[..., None], "w": self._listed_replies, "k": [float(k)]}
         (truths,) = interpret([truth], self._constants | point)
@@ -177,7 +183,7 @@ class Arena:
         return lambda k, z, u: planned[k]
 
     def random_reply(self, random: np.random.Generator, steps: int, groups: int) -> Reply:
-        """An opponent follows a random plan, and what is random is drawn.
+        """Return a reply in which an opponent follows a random plan, and what is random is drawn.
 
         The plays are in so many equal groups, one after another. Those of a group have one luck.
         """

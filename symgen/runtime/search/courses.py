@@ -77,7 +77,10 @@ def first(flags: np.ndarray) -> np.ndarray:
 
 
 def _first_near_peak(values: np.ndarray) -> np.ndarray:
-    """A play that comes back from a long way off to do a little better has not needed that way."""
+    """Return the first step at which each play is near its peak.
+
+    A play that comes back from a long way off to do a little better has not needed that way.
+    """
     peak, is_before = values.max(axis=0), np.arange(len(values))[:, None] <= values.argmax(axis=0)
     rise = peak - values.min(axis=0, initial=np.inf, where=is_before)
     return first(values >= peak - NEAR_PEAK * rise).clip(0, len(values) - 1)

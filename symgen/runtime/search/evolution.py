@@ -68,7 +68,7 @@ def best_on_average(arena: Arena, starts: np.ndarray, steps: int, size: int, dra
 
 
 def _ranked(courses: Courses, owners: np.ndarray, count: int, is_opponent: bool) -> np.ndarray:
-    """The plays of each start in a row, with the best first."""
+    """Return the indices of the plays, in a row for each start, with the best first."""
     sign = -1 if is_opponent else 1
     order = np.lexsort((sign * courses.merit, sign * courses.flaw, courses.is_void, owners))
     return order.reshape(count, -1)

@@ -43,7 +43,10 @@ class Menu:
 
 
 def menu_of(inputs: Inputs, parameters: Sequence[float], is_listed: bool) -> Menu:
-    """Unless the player keeps to the listed values, an Interval or a Ball has many more."""
+    """Return the input values that a search may choose from.
+
+    Unless the player keeps to the listed values, an Interval or a Ball has many more.
+    """
     inputs = replace(inputs, draws=None)
     if is_listed:
         return Menu(factor_tables(inputs, parameters))
@@ -60,7 +63,7 @@ def menu_of(inputs: Inputs, parameters: Sequence[float], is_listed: bool) -> Men
 
 
 def random_plans(random: np.random.Generator, steps: int, factors: int, count: int) -> np.ndarray:
-    """Most have few switches, and early ones."""
+    """Return random piecewise constant plans. Most have few switches, and early ones."""
     switches = np.floor((MOST_SWITCHES + 2) ** random.random(count)) - 1
     times = steps * random.random((MOST_SWITCHES, count)) ** random.choice([1, 1, 3], count)
     times[np.arange(MOST_SWITCHES)[:, None] >= switches] = steps
@@ -70,7 +73,10 @@ def random_plans(random: np.random.Generator, steps: int, factors: int, count: i
 
 
 def _held(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    """The ends and the middle of a range are the likeliest to be best."""
+    """Return random shares of a range, which favour its ends and its middle.
+
+    Those are the likeliest to be best.
+    """
     usual = random.integers(0, 3, shape) / 2
     return np.where(random.random(shape) < 0.3, usual, random.random(shape)).astype(np.float32)
 
@@ -85,7 +91,10 @@ def mutated(random: np.random.Generator, plans: np.ndarray, ends: np.ndarray) ->
 
 
 def _changed(random: np.random.Generator, plans: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The stretch is held at a new input, or nudged, or all that follows is moved in time."""
+    """Return the plans with one random stretch of each changed.
+
+    The stretch is held at a new input, or nudged, or all that follows is moved in time.
+    """
     steps, factors, count = plans.shape
     kind, now = random.integers(0, 3, count), np.arange(steps)[:, None]
     length = np.floor((2.0 * steps) ** random.random(count)).astype(int)

@@ -103,7 +103,7 @@ _latest: dict[bool, deque[Probe]] = {False: deque(maxlen=32), True: deque(maxlen
 
 
 def _shared(probe: Probe) -> Probe:
-    """An earlier probe that is equal, with what it has found."""
+    """Return an equal earlier probe, with its cached results, or else this one."""
     digests = tuple(table.digest for table in probe.tables)
     key = (probe.program, probe.grid, probe.parameters, probe.horizon, type(probe), digests)
     if (shared := _probes.setdefault(key, probe)) is probe:

@@ -23,7 +23,10 @@ def kernel_of(job: Job) -> Kernel:
 
 @kept_on_first
 def backup_kernel_of(job: Job) -> Kernel:
-    """With added noise, it computes the grid's nodes from an expectation on a padded grid."""
+    """Return the kernel for the job's backups.
+
+    With added noise, it computes the grid's nodes from an expectation on a padded grid.
+    """
     if job.lattice is None:
         return kernel_of(job)
     setup, mesh = _setup(job), replace(job.mesh, grid=job.lattice.padded)

@@ -23,7 +23,7 @@ class NodeMap:
 
 @kept_on_first
 def node_maps(probe: Probe, rules: Rules) -> tuple[list[NodeMap], list[str]]:
-    """Those that fit, from the identity on; and why each mirror that does not fit does not."""
+    """Return the node maps that fit the grid, identity first, and why any mirror does not fit."""
     program = probe.program
     elements = all_products(program.mirrors, program.angles)
     fits = [_fit(element, probe, rules) for element in elements]
@@ -79,7 +79,7 @@ def _indices(images: np.ndarray, axis: Axis, source: Axis, is_angle: bool) -> np
 
 
 def _wraps_alike(mirror: Reflection, fit: NodeMap, probe: Probe) -> bool:
-    """Whether the formulas are the same at a node's image and at the node that it wraps to."""
+    """Return whether the formulas agree at a node's image and at the node that it wraps to."""
     moves, graphs, axes = probe.moves, probe.graphs, probe.grid.axes
     nodes = moves.places.astype(np.intp)
     image = mirror(probe.states(moves.places))

@@ -19,7 +19,10 @@ LONGEST = 20_000  # steps of a play
 
 
 def searched_pairs(job: Job) -> int:
-    """Those that a backup reads at a node. It prunes its search far more than one query can."""
+    """Return the number of pairs of inputs that a backup reads at a node.
+
+    It prunes its search far more than one query can.
+    """
     controls, replies = job.program.controls.count, job.program.disturbances.count
     if job.program.weights is None:
         return controls + replies - 1
@@ -27,7 +30,7 @@ def searched_pairs(job: Job) -> int:
 
 
 def convolution_taps(job: Job) -> float:
-    """About the products for each node."""
+    """Return about how many products the convolution takes for each node."""
     if (lattice := job.lattice) is None:
         return 0
     growth = math.prod(map(len, lattice.places)) / math.prod(job.grid.shape)
@@ -63,7 +66,7 @@ def expected_steps(job: Job) -> int:
 
 @kept_on_first
 def policy_start(job: Job) -> int | None:
-    """The plain steps after which policy iteration is tried, or None if it does not apply.
+    """Return the plain steps after which policy iteration is tried, or None if it does not apply.
 
     That is at once if it looks quicker, and else when plain iteration has taken twice its time.
     """
@@ -76,12 +79,12 @@ def policy_start(job: Job) -> int | None:
 
 
 def plain_steps(job: Job, steps: int) -> int:
-    """About those of plain iteration, for a solve that took `steps` in whatever way."""
+    """Return about how many steps plain iteration needs, for a solve that took `steps`."""
     return max(steps, expected_steps(job))
 
 
 def play_length(job: Job, result: Result) -> int:
-    """The steps after which a play toward a fixed point has shown what it will."""
+    """Return the steps after which a play toward a fixed point has shown what it will."""
     if not result.converged:
         return result.steps
     if expected_steps(job) and job.fit.discount < 1:

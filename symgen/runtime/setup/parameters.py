@@ -65,7 +65,10 @@ def _table_name(engine: Engine, table: Any) -> str:
 
 
 def _named(engine: Engine, name: str) -> TableData:
-    """A table whose axes have no names takes those of the states at which it is read."""
+    """Return the table of that name.
+
+    If its axes have no names, they take those of the states at which it is read.
+    """
     program = engine.program
     number = [form.name for form in program.tables].index(name)
     data, states = engine.tables[number], {var("z", i): x for i, x in enumerate(program.free)}

@@ -35,7 +35,10 @@ def make_job(
     max_steps: object,
     convolves: bool = True,
 ) -> Job:
-    """Unless it `convolves`, added noise takes a quadrature like any other."""
+    """Check the settings of a solve, and return its job.
+
+    Unless it `convolves`, added noise takes a quadrature like any other.
+    """
     program = engine.program
     grid = _checked_grid(program, grid)
     rules = as_rules(program, grid, outside)
@@ -90,7 +93,10 @@ def with_own_draws(job: Job, convolves: bool) -> Job:
 
 
 def most_nodes(dtype: str) -> int:
-    """The kernel counts the nodes of one axis in its own floats, with bits to spare."""
+    """Return the most nodes that one axis may have.
+
+    The kernel counts the nodes of one axis in its own floats, with bits to spare.
+    """
     return 2**20 if dtype == "float32" else 2**30
 
 

@@ -35,7 +35,10 @@ class Extrapolation:
         self.has_settled = False  # over two strides, though rounding may swing from step to step
 
     def most_steps(self, max_steps: int) -> int:
-        """The default is meant for an iteration that gets nowhere, and not for a slow one."""
+        """Return the limit on the steps, with the default raised if the iteration is converging.
+
+        The default is meant for an iteration that gets nowhere, and not for a slow one.
+        """
         return LONG_MAX_STEPS if self.is_converging and max_steps == MAX_STEPS else max_steps
 
     def leap(self, layer: Layer | None, steps: int) -> np.ndarray | None:
@@ -51,7 +54,7 @@ class Extrapolation:
 
     @property
     def _is_discounted(self) -> bool:
-        """Then there is only one fixed point, which no leap can miss."""
+        """Whether the discount is below 1, so that no leap can miss the only fixed point."""
         return self.job.fit.discount < 1
 
     @np.errstate(all="ignore")

@@ -22,7 +22,9 @@ LARGEST_LAYER = 2**30  # bytes, as it passes through this process
 def is_final(
     job: Job, backend: Backend, before: Layer, layer: Layer, report: Report, steps: int, worth: int
 ) -> bool:
-    """It is tried each time that the steps have doubled, for at most half as long again.
+    """Return whether the set is proved final, though some margins may still rise.
+
+    It is tried each time that the steps have doubled, for at most half as long again.
 
     The report is on the step from `before` to `layer`. Each step is `worth` so many plain ones.
     """
@@ -52,7 +54,10 @@ def _stay_depth(job: Job, layer: Layer, report: Report) -> float:
 
 
 def _creeping_depth(job: Job, before: Layer, layer: Layer) -> float:
-    """Somewhat less than that of all margins that still move, once the costs have settled."""
+    """Return a depth a little less than that of any margin that still moves.
+
+    It is 0 until the costs have settled.
+    """
     if not (job.program.is_constrained and job.fit.discount < 1):
         return 0
     old, new = fetched(before), fetched(layer)
@@ -62,7 +67,7 @@ def _creeping_depth(job: Job, before: Layer, layer: Layer) -> float:
 
 
 def _settles(job: Job, backend: Backend, raised: np.ndarray, values: np.ndarray, most: int) -> bool:
-    """Whether its margins come to rest, with the set and the costs of the `values`."""
+    """Return whether the raised margins come to rest, with the set and costs of the `values`."""
     above = backend.adopt(raised)
     for steps in range(1, most + 1):
         check_time()
@@ -78,6 +83,9 @@ def _settles(job: Job, backend: Backend, raised: np.ndarray, values: np.ndarray,
 
 
 def _has_costs_of(job: Job, layer: Layer, values: np.ndarray, steps: float) -> bool:
-    """At the feasible nodes, to the tolerance for each of the steps."""
+    """Return whether the layer has the costs of `values` at the feasible nodes.
+
+    They may differ by the tolerance for each of the steps.
+    """
     change = job.fit.relative_change(values.real, fetched(layer).real)
     return bool(change.max(initial=0, where=values.imag <= 0) <= steps * job.tolerance)

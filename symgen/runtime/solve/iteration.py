@@ -51,7 +51,7 @@ def run(
 
 
 def run_trial(job: Job, threads: int, max_steps: int) -> Result:
-    """A solve for symgen's own use, which shows and says nothing."""
+    """Return the result of a solve for symgen's own use, which shows and says nothing."""
     with closing(choose_backend(job, threads, False, None, None, None)) as backend:
         backend.prepare()
         return _iterate(job, backend, None, Bar(job.horizon, False), max_steps)[0]
@@ -112,7 +112,10 @@ def _iterate(
 def _by_policies(
     job: Job, backend: Backend, layer: Layer | None, state: Progress, max_steps: int
 ) -> tuple[Layer, Report, int] | None:
-    """It is tried once, as a whole. So a store holds either its result or a plain iterate."""
+    """Return the outcome of policy iteration if it is due and succeeds, or else None.
+
+    It is tried once, as a whole. So a store holds either its result or a plain iterate.
+    """
     if layer is None or not isinstance(backend, Threads) or state.steps != policy_start(job):
         return None
     is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
@@ -122,7 +125,7 @@ def _by_policies(
 def _record(
     job: Job, state: Progress, report: Report, k: int, to_go: int, max_steps: int
 ) -> list[int]:
-    """Take the state on to a new layer. Returns the layers that are no longer kept."""
+    """Advance the state to a new layer, and return the layers that are no longer kept."""
     kept = state.kept
     state.findings.add(job, report, k, terminal=to_go == 0)
     if job.horizon is not None:

@@ -29,7 +29,9 @@ MEMORY_SHARE = 1 / 2  # of what the layers leave
 def iterate_policies(
     job: Job, backend: Threads, layer: np.ndarray, most: int, is_fixed: Callable[[Report], bool]
 ) -> tuple[np.ndarray, Report, int] | None:
-    """A layer that a plain backup has confirmed, its report, and how many backups it took.
+    """Run policy iteration, and return a layer, its report and the number of backups.
+
+    A plain backup has confirmed the layer.
 
     It gives up after `most` backups, or if it stalls after twice the time of plain iteration.
     """
@@ -66,7 +68,10 @@ def iterate_policies(
 
 
 def _lift(job: Job, before: np.ndarray, layer: np.ndarray) -> float:
-    """The most that the costs can still rise. From above, each gain travels as far as a sweep."""
+    """Return the most that the costs can still rise.
+
+    From above, each gain travels as far as a sweep.
+    """
     if job.fit.discount >= 1:
         return 0
     return (
@@ -75,7 +80,7 @@ def _lift(job: Job, before: np.ndarray, layer: np.ndarray) -> float:
 
 
 def _directions(axes: int) -> Iterator[int]:
-    """Each is followed by its opposite."""
+    """Yield the directions of the sweeps without end, each followed by its opposite."""
     for direction in itertools.cycle(range(2 ** (axes - 1))):
         yield from (direction, 2**axes - 1 - direction)
 
@@ -106,7 +111,10 @@ def _evaluate(
 def _extrapolate(
     costs: np.ndarray, last: np.ndarray | None, step: np.ndarray, boldness: float
 ) -> np.ndarray | None:
-    """If each step is the same multiple of the last, take all the rest at once (Aitken)."""
+    """Apply Aitken's extrapolation to the costs if each step is the same multiple of the last.
+
+    Return None if it was applied, and else the step.
+    """
     if last is None:
         return step
     ratio = (step * last).sum() / max((last * last).sum(), 1e-300)

@@ -18,7 +18,7 @@ from .whole import JoinedPlant
 
 
 def errors_add(parts: Iterable[Program]) -> bool:
-    """A state is misjudged if any part misjudges it."""
+    """Return whether the parts' errors add up, as a state is misjudged if any part misjudges it."""
     return any(p.objective.decides or p.is_constrained for p in parts)
 
 
@@ -29,7 +29,10 @@ def joined_share(shares: Sequence[float | None], adds: bool) -> float | None:
 
 
 def cost_weights(parts: Sequence[Evaluator]) -> np.ndarray:
-    """The size of each part's cost over that of the sum. Costs that cancel have more than 1."""
+    """Return the size of each part's cost over that of the sum.
+
+    Costs that cancel have more than 1.
+    """
     random, values = np.random.default_rng(0), []
     for part in parts:
         costs = Simulator(part.job, part.result).values(usual_samples(part.job.probe))
@@ -48,7 +51,10 @@ def joined_error(parts: Sequence[Evaluator], errors: Sequence[float | None]) -> 
 
 
 def joined_audit(plant: JoinedPlant, audits: Sequence[Audit]) -> Audit:
-    """A counterexample of one part has each other part at its best node."""
+    """Return the audit of the whole problem, from those of its parts.
+
+    A counterexample of one part has each other part at its best node.
+    """
     best, states, lines = np.zeros(len(plant.program.state)), [], []
     for part, at in zip(plant.parts, plant.places, strict=True):
         best[at.x] = _best_state(part)

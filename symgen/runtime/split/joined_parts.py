@@ -33,7 +33,7 @@ class JoinedParts:
         return zip(self.parts, self.plant.places, strict=True)
 
     def _each(self, ask: Callable[[SolvedPart, np.ndarray], Numbers], x: ArrayLike) -> np.ndarray:
-        """The parts' answers, along a first axis."""
+        """Return the parts' answers, along a first axis."""
         x = self.plant.states(x)
         return np.array([ask(part, x[..., at.x]) for part, at in self._placed()])
 
@@ -149,14 +149,17 @@ class JoinedParts:
         return out
 
     def _outcomes(self, x: np.ndarray, u: np.ndarray, k: int) -> list[np.ndarray]:
-        """What each part's layer holds after its worst reply to u."""
+        """Return what each part's layer holds after its worst reply to u."""
         return [
             part.plant.look_ahead(Question.OUTCOME, k, x[..., at.x], 1, u.take(at.u, -1))[..., 0]
             for part, at in self._placed()
         ]
 
     def worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
-        """An opponent that parts share plays against the one that it hurts most."""
+        """Return the worst disturbances against u.
+
+        An opponent that parts share plays against the one that it hurts most.
+        """
         (x, u), places = self.plant.paired(x, u), self.plant.places
         out = np.tile(self.plant.resting[1], (*x.shape[:-1], 1))
         harm = np.full(out.shape, -np.inf)

@@ -17,7 +17,10 @@ from .whole import Whole, place_of
 def grids_of(
     whole: Program, parts: Sequence[Program], sources: Sequence[int], given: object
 ) -> list[Grid | Around]:
-    """Equal parts get one Around, with the states of them all, so that one solve serves."""
+    """Return the grid or the Around of each part.
+
+    Equal parts get one Around, with the states of them all, so that one solve serves.
+    """
     if isinstance(given, Around):
         x = as_rows(given.states, whole.state, "a state of Around", whole.names)
         rows = [x.reshape(-1, len(whole.state))[:, place_of(part, whole).x] for part in parts]
@@ -59,7 +62,7 @@ def rules_of(whole: Program, parts: Sequence[Program], given: object) -> list[An
 def by_part(
     whole: Program, parts: Sequence[Program], entries: Sequence[tuple[Any, Any]], what: str
 ) -> list[dict[int, Any]]:
-    """For each part, the entries of its axes by their indices."""
+    """Return for each part the entries of its axes, by their indices."""
     entries_of: list[dict[int, Any]] = [{} for _ in parts]
     kept = {x for part in parts for x in part.state}
     for key, entry in entries:

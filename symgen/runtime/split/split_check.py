@@ -26,7 +26,10 @@ from .whole import Whole, place_of
 @stage("check the split")
 @np.errstate(all="ignore")
 def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
-    """Each part comes with its stated formulas. Raises NotInvariantError where they disagree."""
+    """Raise NotInvariantError where the parts disagree with the stated problem.
+
+    Each part comes with its stated formulas.
+    """
     program, random, count = whole.program, np.random.default_rng(0), CHECK_STATES // SPLIT_GAMES
     places = [place_of(probe.program, program) for probe, _ in parts]
     split = program.objective.split
@@ -75,7 +78,7 @@ def check_split(whole: Whole, parts: Sequence[tuple[Probe, Graphs]]) -> None:
 def _some_rows(
     inputs: Inputs, whole: Whole, random: np.random.Generator, varies_noise: bool
 ) -> np.ndarray:
-    """Two values of each of three factors, and one of each other."""
+    """Return random rows of the inputs: two values each of three factors, and one of each other."""
     tables = factor_tables(inputs, whole.parameters)
     varied = random.permutation(len(tables))[:3]
     for i, (table, columns) in enumerate(zip(tables, inputs.columns, strict=True)):

@@ -33,7 +33,10 @@ def twin_of(job: Job, names: Sequence[str]) -> Job:
 
 
 def _manifest(whole: Whole, parts: Sequence[Program], sources: Sequence[int]) -> Json:
-    """A part has the layers of its `source`, which is itself or an earlier one."""
+    """Return the manifest of a split solution.
+
+    A part has the layers of its `source`, which is itself or an earlier one.
+    """
     listed = zip(sources, parts, strict=True)
     return {
         "format_version": FORMAT_VERSION,
@@ -69,7 +72,7 @@ def _read(
 def save(
     path: Path, whole: Whole | None, parts: Sequence[Solved], policies: Sequence[Policy | None]
 ) -> None:
-    """A solution that is not split has no Whole, and one part."""
+    """Write a solution to a NetCDF file. One that is not split has no Whole, and one part."""
     from ..storage import netcdf
 
     with netcdf.creating(path) as file:
@@ -85,7 +88,10 @@ def save(
 
 
 def load(path: Path, build: Build) -> tuple[Whole | None, list[Solved]]:
-    """Any file or store. One that is not split has no Whole, and one part."""
+    """Return the Whole and the parts from any file or store.
+
+    A solution that is not split has no Whole, and one part.
+    """
     if path.is_dir():
         if not (path / MANIFEST).exists():
             return None, [load_store(path, build)]
@@ -114,7 +120,10 @@ def _stored(folder: Path, build: Build, name: str) -> Solved:
 def part_stores(
     path: str | os.PathLike[str], whole: Whole, parts: Sequence[Program], sources: Sequence[int]
 ) -> list[Path]:
-    """Begin the store, or check that it is this solve's. Each part's own store checks the rest."""
+    """Begin the store, or check that it is this solve's, and return each part's folder.
+
+    Each part's own store checks the rest.
+    """
     folder, manifest = Path(path).expanduser().absolute(), _manifest(whole, parts, sources)
     if (folder / MANIFEST).exists():
         with reading(folder / MANIFEST):

@@ -63,7 +63,10 @@ class SplitSolver:
         allowance = Allowance(checked_time_limit(request.time_limit, any(chooses.values())))
 
         def solve_parts(share: float, is_trial: bool = False) -> JoinedParts:
-            """A trial runs here and in memory, and leaves half of the time."""
+            """Solve each distinct part, and return the parts joined.
+
+            A trial runs here and in memory, and leaves half of the time.
+            """
             solved, searches = {}, (1 + is_trial) * sum(chooses.values())
             for i, is_chosen in chooses.items():
                 limit = allowance.share(searches) if is_chosen else None

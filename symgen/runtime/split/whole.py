@@ -34,7 +34,7 @@ class Whole(NamedTuple):
         return {"p": np.array(self.parameters), "table": self.tables}
 
     def resting(self, inputs: Inputs) -> np.ndarray:
-        """The least value of each input, for those that no part has."""
+        """Return the value nearest to 0 of each input, for those that no part has."""
         values = np.empty(len(inputs.names))
         for i, table in enumerate(factor_tables(inputs, self.parameters)):
             least = table[np.argmin((table**2).sum(axis=1))]
@@ -59,7 +59,7 @@ def place_of(part: Program, whole: Program) -> Place:
 
 
 def sources_of(results: Iterable[Result]) -> list[int]:
-    """For each part, the first one that has the very same layers."""
+    """Return for each part the first part that has the very same layers."""
     firsts: dict[int, int] = {}
     return [firsts.setdefault(id(result), i) for i, result in enumerate(results)]
 
@@ -75,7 +75,10 @@ class JoinedPlant(Plant):
         self.levels = self.program.at_least, [part.program.at_least for part in self.parts]
 
     def states(self, x: object) -> np.ndarray:
-        """The parts refuse what is not finite in their own states."""
+        """Return the states as rows. Raise ModelError if one that is left out is not finite.
+
+        The parts refuse what is not finite in their own states.
+        """
         rows = super().states(x)
         for i in self.left_out.x:
             if not np.isfinite(rows[..., i]).all():

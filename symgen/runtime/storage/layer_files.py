@@ -98,7 +98,10 @@ class LayerFiles:
         return layer
 
     def _was_overwritten(self, to_go: int) -> bool:
-        """A mapping shows what is written into its file, but not a file that takes its name."""
+        """Return whether a layer's file has been written in place since it was found sound.
+
+        A mapping shows what is written into its file, but not a file that takes its name.
+        """
         if (old := self._sound.get(to_go)) is None:
             return False
         try:

@@ -58,7 +58,7 @@ def check_version(version: object) -> None:
 
 
 def differences(saved: Json, job: Job) -> list[str]:
-    """The entries in which a manifest describes another solve than `job`."""
+    """Return the entries in which a manifest describes another solve than `job`."""
     check_version(saved["format_version"])
     wanted, saved = write_manifest(job), old_formats.upgraded(saved)
     program = replace(parse_program(saved["problem"]), needs_listed=job.program.needs_listed)
@@ -74,7 +74,10 @@ def read_manifest(
     build: Build,
     read_tables: Callable[[Sequence[Sequence[float]]], tuple[TableData, ...]],
 ) -> Job:
-    """`read_tables` gives the data, from the periods of each table's axes."""
+    """Return the job that a manifest describes.
+
+    `read_tables` gives the data, from the periods of each table's axes.
+    """
     check_version(manifest["format_version"])
     manifest = old_formats.upgraded(manifest)
     program = parse_program(manifest["problem"])
@@ -97,7 +100,7 @@ def read_manifest(
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turns each way in which a file can be unreadable into one clear error."""
+    """Turn each way in which a file can be unreadable into one clear error."""
     try:
         yield
     except (*_DAMAGE, ArithmeticError, ModelError) as error:

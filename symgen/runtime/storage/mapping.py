@@ -18,7 +18,7 @@ _libc.munmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t]
 
 
 def file_bytes(file: BinaryIO) -> np.ndarray:
-    """The whole file, read-only."""
+    """Return the bytes of the whole file, as a read-only array."""
     size = file.seek(0, os.SEEK_END)
     if size < LEAST_MAPPED:
         file.seek(0)

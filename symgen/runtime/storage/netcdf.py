@@ -31,14 +31,14 @@ _RESERVED = ("k", "value", "problem", "problem_byte")
 
 
 def _parts(job: Job) -> tuple[str, ...]:
-    """The numbers of a layer, unless they are the value itself."""
+    """Return the names of the numbers that a layer holds, unless it holds the value itself."""
     if job.program.stops:
         return ("going_on",)
     return ("finite_cost", "feasibility_margin") * job.program.is_constrained
 
 
 def _dimension_names(job: Job) -> list[str]:
-    """Names that NetCDF and MATLAB both take."""
+    """Return names for the axes that NetCDF and MATLAB both accept."""
     names: list[str] = []
     for given in job.program.reduced:
         name = re.sub(r"\W+", "_", given, flags=re.ASCII).strip("_")[:60]
@@ -138,7 +138,7 @@ def write(
 def _write_policy(
     file: h5netcdf.Group, job: Job, steps: list[int], policy: Callable[[int], np.ndarray]
 ) -> None:
-    """It is NaN at the steps at which the solution chooses no control."""
+    """Write the policy, which is NaN at the steps at which the solution chooses no control."""
     dimensions, shape = ("k", *_dimension_names(job)), job.mesh.value_shape
     options = {
         "chunks": _chunk(shape),
@@ -235,7 +235,7 @@ def _check_values(job: Job, values: np.ndarray, *parts: np.ndarray) -> None:
 
 
 def _places(file: h5netcdf.Group, name: str, wanted: np.ndarray) -> np.ndarray | None:
-    """Where the file has each of an axis's coordinates, or None if it has them in their order."""
+    """Return where the file has each of an axis's coordinates, or None if they are in order."""
     stored = file[name][...]
     places, room = np.argsort(stored), 1e-3 * np.diff(wanted).min(initial=1)
     if stored.shape != wanted.shape or not (abs(stored[places] - wanted) <= room).all():
@@ -249,7 +249,10 @@ def _reader(
     places: list[np.ndarray | None],
     shape: tuple[int, ...],
 ) -> Callable[[int], np.ndarray]:
-    """One step's values, however another program has sorted or transposed them."""
+    """Return a function that reads one step's values.
+
+    It does so however another program has sorted or transposed them.
+    """
     dimensions = variable.dimensions
     sizes = dict(zip(["k", *names], shape, strict=True))
     if dict(zip(dimensions, variable.shape, strict=True)) != sizes:

@@ -67,7 +67,7 @@ def as_legacy(job: Job) -> LegacyJob:
 
 
 def upgraded(manifest: Json) -> Json:
-    """With the entries that later releases added."""
+    """Return the manifest with the entries that later releases added."""
     data = dict.fromkeys(_LATER, ()) | json.loads(manifest["problem"])
     graphs = {"substep": data["graphs"]["step"], "between": []} | data["graphs"]
     data["graphs"] = ({"comparisons": []} if "allowed" in graphs else {}) | graphs
@@ -77,18 +77,18 @@ def upgraded(manifest: Json) -> Json:
 
 
 def upgraded_progress(data: Json) -> Json:
-    """Version 1 has more findings, on the grid's faces."""
+    """Return the progress without the findings on the grid's faces that version 1 has."""
     findings = {key: value for key, value in data["findings"].items() if key in vars(Findings())}
     return data | {"findings": findings}
 
 
 def needs_more_steps(converged: bool | None, findings: Findings) -> bool:
-    """Version 1 stopped by a weaker rule, so its fixed point is judged again."""
+    """Return whether a fixed point must be judged again, as version 1 stopped by a weaker rule."""
     return bool(converged and findings.change and not findings.first_change)
 
 
 def mismatches(manifest: Json, job: Job) -> list[str]:
-    """What keeps the solve from resuming an old store, which has all its other settings."""
+    """Return what keeps the solve from resuming an old store that has all its other settings."""
     if manifest["format_version"] == 1:
         if not _is_same_problem(parse_program(manifest["problem"]), job):
             return ["problem"]

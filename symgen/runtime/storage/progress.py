@@ -30,7 +30,7 @@ class Runs:
             self.runs.append([number, number + 1])
 
     def pop(self, end: int) -> int:
-        """The first number if `end` is 0, and the last if it is -1."""
+        """Remove and return the first number if `end` is 0, and the last if it is -1."""
         run = self.runs[end]
         number = run[end] + end
         run[end] += -1 if end else 1
@@ -52,7 +52,10 @@ class Progress:
     grew: bool = False  # whether the last layer changed the winning set
 
     def text(self, identity: bytes | None) -> str:
-        """`identity` is that of the solve, or None for a format that has no digests."""
+        """Return the progress as JSON.
+
+        `identity` is that of the solve, or None for a format that has no digests.
+        """
         data = asdict(self)
         if identity is None:
             return json.dumps(data | {"kept": list(self.kept)})
@@ -81,7 +84,7 @@ def parse_progress(text: str, identity: bytes | None, job: Job) -> Progress:
 
 
 def check_kept(job: Job, steps: int, kept: list[int]) -> None:
-    """Raises ValueError unless a solve may hold these layers after so many steps."""
+    """Raise ValueError unless a solve may hold these layers after so many steps."""
     if job.horizon is None:
         fits = kept == sorted(set(kept)) and kept[-1:] == [steps] and kept[0] >= 0
     else:

@@ -49,7 +49,7 @@ class Store:
                 self.progress = parse_progress(path.read_text(), self._seal, job)
 
     def resumed(self) -> Progress:
-        """Where a solve goes on."""
+        """Return the progress from which a solve goes on, set back if a layer is damaged."""
         state = self.progress
         if needs_more_steps(state.converged, state.findings):
             state.finished = False
@@ -125,7 +125,7 @@ def _has_tables(folder: Path, job: Job) -> bool:
 
 
 def _check_match(folder: Path, job: Job) -> Json | None:
-    """The folder's manifest, if it has one."""
+    """Return the folder's manifest, if it has one. Raise SymgenError if it is another solve's."""
     if (path := folder / "problem.json").exists():
         with reading(path):
             saved = json.loads(path.read_text())

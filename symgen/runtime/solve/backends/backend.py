@@ -13,21 +13,24 @@ class Backend(ABC):
 
     @abstractmethod
     def layer(self, k: int, previous: object, older: object, watch: bool) -> tuple[Layer, Report]:
-        """J_k from its own J_{k+1} and J_{k+2}, or the terminal layer if `previous` is None."""
+        """Return J_k and its report, from the backend's own J_{k+1} and J_{k+2}.
+
+        The layer is the terminal one if `previous` is None.
+        """
 
     def fresh_layer(self, previous: object) -> tuple[Layer, Report]:
-        """One step toward a fixed point, outside the solve's own sequence of layers."""
+        """Take one step toward a fixed point, outside the solve's own sequence of layers."""
         return self.layer(0, previous, None, False)
 
     def prepare(self) -> None:  # noqa: B027
         """Build what the first layer needs, once it is known that the solve is to run."""
 
     def adopt(self, layer: np.ndarray) -> Layer:
-        """A stored layer, made ready to be `previous`."""
+        """Return a stored layer, made ready to be `previous`."""
         return layer
 
     def settle(self, layers: dict[int, Layer]) -> dict[int, Layer]:
-        """The finished layers, where they are to stay."""
+        """Return the finished layers, moved to where they are to stay."""
         return layers
 
     def close(self) -> None:  # noqa: B027

@@ -41,12 +41,18 @@ def region_shape(region: Region | Box) -> tuple[int, ...]:
 
 @lru_cache(maxsize=4)
 def _job(packed: bytes) -> Job:
-    """Unpacking makes the worker build the kernel for its own processor, once."""
+    """Return the unpickled job.
+
+    Unpacking makes the worker build the kernel for its own processor, once.
+    """
     return pickle.loads(packed)
 
 
 def footprint(packed: bytes, box: Box, k: int, extents: Sequence[int]) -> dict[int, Region]:
-    """What the box's successors read of each block, found by the kernel's own arithmetic."""
+    """Return the region of each block that the box's successors read.
+
+    It is found by the kernel's own arithmetic.
+    """
     job = _job(packed)
     count = math.prod(-(-size // e) for size, e in zip(job.mesh.shape, extents, strict=True))
     marks = np.zeros((count, sum(extents)), np.uint8)
@@ -83,7 +89,10 @@ def compute(
     places: Sequence[tuple[Box, Region]],
     *sources: Block,
 ) -> Block:
-    """One block of J_k. A source is a block of J_{k+1}, or just the region that is read of it."""
+    """Return one block of J_k, and its report.
+
+    A source is a block of J_{k+1}, or just the region that is read of it.
+    """
     job = _job(packed)
     mesh, shape = job.mesh, region_shape(box)
     # A large slab is computed in place in a sparse layer, so that the next step need not copy it.
@@ -96,7 +105,7 @@ def compute(
 
 
 def _assemble(mesh: Mesh, box: Box, parts: Sequence[tuple[Box, Region, np.ndarray]]) -> np.ndarray:
-    """A sparse layer with each part in its place. One of the parts is the box's own block."""
+    """Return a sparse layer with each part in its place. One part is the box's own block."""
     block = next(values for home, _, values in parts if home == box)
     halo = sum(math.prod(region_shape(region)) for home, region, _ in parts if home != box)
     layer: Any = block.base
@@ -119,7 +128,7 @@ def _is_slab(mesh: Mesh, box: Box) -> bool:
 
 
 def sparse_layer(mesh: Mesh, box: Box | None = None) -> np.ndarray:
-    """A whole layer's addresses, of which only the pages that are written take memory.
+    """Return an array for a whole layer, of which only the pages that are written take memory.
 
     With it the kernel needs no notion of blocks or halos, however far its successors jump.
     """

@@ -77,7 +77,10 @@ class Cluster(Backend):
             )
 
     def _homes(self) -> list[dict[str, Any]]:
-        """Neighbouring blocks prefer one worker, so that most of what they read is at hand."""
+        """Return the options with which each block's task is submitted.
+
+        Neighbouring blocks prefer one worker, so that most of what they read is at hand.
+        """
         seats = [w for w, threads in sorted(self.client.nthreads().items()) for _ in range(threads)]
         count = len(self.boxes)
         if not seats:
@@ -131,7 +134,7 @@ class Cluster(Backend):
 
 
 def even_extents(mesh: Mesh, count: int) -> tuple[int, ...]:
-    """The size of a block, such that there are about `count` of them, cut along the outer axes."""
+    """Return the shape of a block, for about `count` blocks cut along the outer axes."""
     extents = []
     for size in mesh.shape:
         extents.append(math.ceil(size / min(size, count)))

@@ -113,7 +113,10 @@ class Threads(Backend):
 
 
 def memo_for(job: Job, wanted: int, reserved: int) -> np.ndarray | None:
-    """Room for what is the same in all steps. `reserved` bytes are still to go to layers."""
+    """Return room for what is the same in all steps, or None.
+
+    `reserved` bytes are still to go to layers.
+    """
     size = wanted
     if wanted and wanted + reserved > 2**26:  # to look the limit up takes as long as a small solve
         size = min(wanted, MEMO_BYTES, int(MEMO_SHARE * (available_memory() - reserved)))

@@ -20,7 +20,10 @@ CACHED = 2**13  # nodes that are worth a copy of their own
 
 @lru_cache(maxsize=32)
 def boxes_and_copies(mesh: Mesh, maps: tuple[NodeMap, ...]) -> tuple[list[Box], list[Copy]]:
-    """Orbits are taken along as few outer axes as tell the maps apart, so planes stay whole."""
+    """Return the boxes to compute, and the copies that fill the rest from their mirror images.
+
+    Orbits are taken along as few outer axes as tell the maps apart, so planes stay whole.
+    """
     if not (axes := _telling_axes(mesh, maps)):
         return [mesh.whole], []
     sizes = [mesh.shape[mesh.order.index(i)] for i in axes]
@@ -77,7 +80,7 @@ def _telling_axes(mesh: Mesh, maps: Sequence[NodeMap]) -> list[int]:
 
 
 def _runs(labels: np.ndarray) -> Iterator[tuple[Box, int]]:
-    """Boxes of equal labels."""
+    """Yield boxes in which the labels are equal, each with its label."""
     if not labels.ndim:
         yield (), int(labels)
         return

@@ -40,11 +40,11 @@ class RemoteLayer:
         return self.copy
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A pickle outlives the cluster, and so holds the values."""
+        """Pickle the values themselves, as a pickle outlives the cluster."""
         return np.asarray, (self.fetch(),)
 
     def near(self, z: np.ndarray) -> np.ndarray:
-        """Only the entries that a read at the states takes are fetched."""
+        """Return a layer in which only the entries that a read at the states takes are fetched."""
         if self.copy is not None or self.blocks[0].client.status != "running":
             return self.fetch()
         index, layer = self._entries(z), sparse_layer(self.mesh)
