@@ -82,7 +82,7 @@ class Objective(metaclass=Documented):
         ]
 
     def formulas(self) -> dict[str, sp.Basic]:
-        """Each set or cost under the name that messages call it by."""
+        """Return each set or cost under the name that messages call it by."""
         return {part.title: part.formula for part in self.parts()}
 
     @property

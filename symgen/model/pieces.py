@@ -78,7 +78,10 @@ def _pieces(
 
 
 def _meets_disturbance(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> bool:
-    """Whether one multiplies the other. The worst case of u w is |u|, which is least inside."""
+    """Return whether the input multiplies a disturbance in some formula.
+
+    The worst case of u w is abs(u), which is least inside the range.
+    """
     both = factor.symbols + system.disturbances.symbols
     return any(
         _degree(part, both) > _degree(part, system.disturbances.symbols) > 0
@@ -95,12 +98,12 @@ def _spheres(ball: Factor, formulas: Sequence[sp.Expr], system: System) -> int:
 
 
 def _bends(factor: Factor, formulas: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """The formulas that are not affine in the input."""
+    """Return the formulas that are not affine in the input."""
     return [f for f in formulas if any(_degree(f, [symbol]) > 1 for symbol in factor.symbols)]
 
 
 def _degree(part: sp.Basic, symbols: Sequence[sp.Expr]) -> float:
-    """In all the symbols together."""
+    """Return the total degree in the symbols, which is infinite if it is no polynomial."""
     if part in symbols or not (symbols and part.has(*symbols)):
         return int(part in symbols)
     if part.is_Add or part.is_Mul:
@@ -118,7 +121,7 @@ def _on_arrays(
     if (glossary := glossary_of(formulas)) is None:
         return sp.lambdify(symbols, formulas, modules, dummify=True)
     plain = {x: sp.Symbol(f"x{i}", real=True) for i, x in enumerate(symbols)}
-    lines = [(own.symbol, own.body.xreplace(plain)) for own in glossary.definitions]
+    lines = [(entry.symbol, entry.body.xreplace(plain)) for entry in glossary.definitions]
     results = [glossary.with_symbols(formula).xreplace(plain) for formula in formulas]
     tables = {table.__name__: table.data.at for table in readers(formulas)}
     arguments = list(plain.values())

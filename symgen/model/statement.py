@@ -75,8 +75,11 @@ class Statement:
 
     @property
     def as_played(self) -> "Statement":
-        """Probabilities belong to points, so a Ball or an Interval that has them is a list. And
-        where a set must hold for all the noise, only its range counts."""
+        """The statement with its disturbances as the game uses them.
+
+        Probabilities belong to points, so a Ball or an Interval that has them is a list. And where
+        a set must hold for all the noise, only its range counts.
+        """
         if self.objective.probabilities is not None:
             return replace(self, system=self.system.with_disturbances(Factor.listed))
         if self.averages_noise or not self.system.disturbances.laws:

@@ -44,7 +44,7 @@ class Grouping:
                 self.owned[w] = f"the opponent {w} acts on both %s, and must choose between them"
 
     def _needs(self) -> dict[sp.Expr, set[sp.Expr]]:
-        """What a part must have along with each symbol."""
+        """Return for each symbol the symbols that a part must have along with it."""
         system, needs = self.system, defaultdict(set)
         formulas = [*system.equations.items()]
         if isinstance(self.symmetry, GroupAction):
@@ -93,7 +93,10 @@ class Grouping:
         return merged
 
     def bundles(self) -> list[Bundle]:
-        """In the order of their states. One that has every symbol means that nothing splits."""
+        """Return the groups of terms and symbols that make the parts, in the order of their states.
+
+        One that has every symbol means that nothing splits.
+        """
         state, alone = self.system.state, self._alone()
         if self._one_frame or not any(member.symbols & set(state) for member in alone):
             return [Bundle(self.terms, self.known)]
@@ -111,7 +114,7 @@ class Grouping:
         return kept
 
     def obstacles(self, bundles: list[Bundle]) -> list[str]:
-        """What keeps each from falling apart further."""
+        """Return sentences that say what keeps the bundles from splitting further."""
         if self._one_frame:
             return ["InFrame values turn with the frame of the whole problem, so it is not split."]
         texts = dict.fromkeys(text for bundle in bundles for text in self._obstacles(bundle))

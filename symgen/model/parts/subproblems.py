@@ -31,7 +31,7 @@ class Subproblem:
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        """Of a Chance, a part that has no noise is won or lost."""
+        """The arguments of the part's Problem. Under a Chance, one with no noise is won or lost."""
         objective = self.objective
         if self.at_least is not None and self.system.disturbances.laws:
             objective = Chance(objective, self.at_least)
@@ -74,7 +74,10 @@ def split_of(
     cross_section: Any = None,
     mirrors: Any = None,
 ) -> Split:
-    """The arguments are those of a Problem, and have been checked."""
+    """Return the independent parts of a problem, and the obstacles to splitting it further.
+
+    The arguments are those of a Problem, and have been checked.
+    """
     at_least = getattr(objective, "at_least", None)
     join = objective._kind.split
     objective = objective if at_least is None else objective.objective
@@ -118,7 +121,7 @@ def _restricted(action: GroupAction, symbols: set[sp.Expr]) -> GroupAction | Non
 
 
 def _marginal(given: Any, inputs: InputSet, symbols: set[sp.Expr]) -> list[Any] | None:
-    """The probabilities of the values of these disturbances, whatever the others are."""
+    """Return the marginal probabilities of the disturbances in `symbols`, if it has any."""
     table = np.array(by_value(as_probabilities(given), inputs), object)
     others = tuple(i for i, factor in enumerate(inputs.factors) if factor.symbols[0] not in symbols)
     if len(others) == len(inputs.factors):

@@ -29,7 +29,10 @@ class Term(NamedTuple):
 
 
 def terms_of(system: System, objective: Objective) -> list[Term]:
-    """A state with no admissible control is lost, so `admissible` has terms too."""
+    """Return the terms of the objective and of `admissible`.
+
+    A state with no admissible control is lost, so `admissible` has terms too.
+    """
     joins = _JOINS.get(type(objective), {}) | {"admissible": sp.And}
     parts = [p for p in objective.parts() if p.role not in ("discount", "probabilities")]
     return [
@@ -63,7 +66,7 @@ def _operands(formula: sp.Basic, join: Any) -> list[sp.Basic]:
 
 
 def _branches(h: sp.Expr, extreme: Any) -> list[sp.Expr]:
-    """The formulas of which h is the Max, or the Min."""
+    """Return the formulas of which h is the Max, or the Min."""
     if isinstance(h, extreme):
         return [branch for argument in h.args for branch in _branches(argument, extreme)]
     if h.is_Mul and (pair := h.as_coeff_Mul())[0] != 1:
@@ -82,7 +85,10 @@ def _branches(h: sp.Expr, extreme: Any) -> list[sp.Expr]:
 def of_terms(
     system: System, objective: Objective, everything: Collection[Term], chosen: Collection[Term]
 ) -> tuple[Any, sp.Basic]:
-    """The objective and the admissible inputs. A formula that is kept whole stays as written."""
+    """Return the objective and the admissible inputs that the chosen terms make.
+
+    A formula that is kept whole stays as written.
+    """
 
     def kept(role: str, step: int | None, formula: sp.Basic, join: Any) -> sp.Basic:
         ours, all_terms = (

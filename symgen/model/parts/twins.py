@@ -13,8 +13,8 @@ _UNORDERED = (sp.Add, sp.Mul, sp.And, sp.Or, sp.Max, sp.Min)
 
 
 def twins(parts: Sequence[Subproblem]) -> list[tuple[int, dict[sp.Expr, sp.Expr]]]:
-    """For each, the first part that equals it, and its own symbol for each of that one's."""
-    shapes, first, found = _Shapes(), {}, []  # type: ignore[var-annotated]
+    """Return for each part the first part that equals it, and the map from that one's symbols."""
+    shapes, first, matches = _Shapes(), {}, []  # type: ignore[var-annotated]
     sizes = Counter(len(part.symbols) for part in parts)
     for number, part in enumerate(parts):
         order, key = part.symbols, -1 - number
@@ -22,12 +22,12 @@ def twins(parts: Sequence[Subproblem]) -> list[tuple[int, dict[sp.Expr, sp.Expr]
             order = shapes.order(outline := _outline(part), order)
             key = shapes.of(outline, {x: i for i, x in enumerate(order)})
         source, theirs = first.setdefault(key, (number, order))
-        found.append((source, dict(zip(theirs, order, strict=True))))
-    return found
+        matches.append((source, dict(zip(theirs, order, strict=True))))
+    return matches
 
 
 def _outline(part: Subproblem) -> tuple[object, ...]:
-    """All that defines it, in tuples, and in lists where the order does not matter."""
+    """Return all that defines a part, in tuples, and in lists where the order does not matter."""
     system, action, mirrors = part.system, part.symmetry, part.mirrors
     factors = [
         (
@@ -69,8 +69,8 @@ class _Shapes:
         def combine(part: sp.Basic, args: list[int]) -> int:
             if part in labels:
                 return self.number("symbol", labels[part])
-            own = sorted(args) if isinstance(part, _UNORDERED) else args
-            return self.number(part.func, *own) if args else self.number(type(part), part)
+            operands = sorted(args) if isinstance(part, _UNORDERED) else args
+            return self.number(part.func, *operands) if args else self.number(type(part), part)
 
         if isinstance(item, sp.Basic):
             return from_the_leaves([item], combine)[item]
@@ -80,7 +80,10 @@ class _Shapes:
         return self.number("entries", *(sorted(entries) if isinstance(item, list) else entries))
 
     def order(self, outline: object, symbols: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-        """By where each occurs. Those that cannot be told apart stay as they were declared."""
+        """Return the symbols ordered by where each occurs in the outline.
+
+        Those that cannot be told apart stay in the order of their declaration.
+        """
         labels = dict.fromkeys(symbols, 0)
         while (count := len(set(labels.values()))) < len(symbols):
             labels = {
