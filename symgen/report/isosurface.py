@@ -28,7 +28,7 @@ class Surface(NamedTuple):
 
 
 def surfaces(view: View, k: int) -> Iterator[Surface]:
-    """The given set, solid; then the computed set at step k, transparent."""
+    """Yield the given set, solid; then the computed set at step k, transparent."""
     held = view.held_at()
     side = 1 if view.program.objective.must_arrive else -1
     given, computed = view.program.objective.legend
@@ -44,7 +44,7 @@ def surfaces(view: View, k: int) -> Iterator[Surface]:
 
 
 def _boundary(view: View, margin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The triangles around {margin < 0}, closed off at the edges of the grid."""
+    """Return the triangles around {margin < 0}, closed off at the edges of the grid."""
     picks = [np.linspace(0, n - 1, min(n, RESOLUTION)).round().astype(int) for n in margin.shape]
     margin = np.pad(margin[np.ix_(*picks)].clip(-1e6, 1e6), 1, constant_values=1e6)
     if margin.min() >= 0:

@@ -35,7 +35,7 @@ class View:
         count: int | None,
         k: int = 0,
     ) -> None:
-        """At most `count` axes are shown. None stands for as many as can be drawn."""
+        """Choose the axes to show, at most `count`. None stands for as many as can be drawn."""
         self.program, self.mesh, self.scheme = job.program, job.mesh, job.scheme
         self.grid, self.horizon, self.layers = job.grid, job.horizon, layers
         if not isinstance(at, Mapping | None):
@@ -97,7 +97,7 @@ class View:
         return [self.mesh.coordinates(i) for i in self.shown]
 
     def held_at(self, chosen: Mapping[int, int] | None = None) -> dict[int, int]:
-        """The node of each axis that is not shown."""
+        """Return the node of each axis that is not shown."""
         return dict(sorted((self._resting | self.held | dict(chosen or {})).items()))
 
     def _slice(self, k: int, held: Mapping[int, int]) -> np.ndarray:
@@ -106,20 +106,23 @@ class View:
         return self.layers[int(k)][tuple(held.get(i, slice(None)) for i in range(len(self.grid)))]
 
     def values(self, k: int, held: Mapping[int, int]) -> np.ndarray:
-        """An infeasible node is NaN, which is left blank. A Chance shows its probability."""
+        """Return the values to draw at step k.
+
+        An infeasible node is NaN, which is left blank. A Chance shows its probability.
+        """
         values = np.array(self._slice(k, held), float).transpose(np.argsort(np.argsort(self.shown)))
         if self.at_least is not None:
             return (self.at_least - values).clip(0, 1)
         return np.where(np.isinf(values), np.nan, values)
 
     def margin(self, values: np.ndarray) -> np.ndarray:
-        """The values shifted so that the winning set ends where they cross zero."""
+        """Return the values shifted so that the winning set ends where they cross zero."""
         if self.at_least is not None:
             return self.at_least - values
         return values if self.scheme.interpolates else np.minimum(values, 1) - self.scheme.levels[0]
 
     def verdicts(self, values: np.ndarray) -> np.ndarray:
-        """For each value, the index of its class among the scheme's verdicts."""
+        """Return for each value the index of its class among the scheme's verdicts."""
         return np.searchsorted(self.scheme.levels, values)
 
     @property
@@ -127,7 +130,7 @@ class View:
         return [WON, *[UNDECIDED] * (len(self.scheme.levels) - 1), LOST]
 
     def terminal(self, held: Mapping[int, int]) -> np.ndarray | None:
-        """The margin of the given set, if the solution has kept its last layer."""
+        """Return the margin of the given set, if the solution has kept its last layer."""
         last = len(self.layers) - 1
         return (
             self.margin(self.values(last, held))
@@ -150,7 +153,7 @@ class View:
 def new_figure(
     path: PathLike | None, size: tuple[float, float], layout: Any = "constrained"
 ) -> "Figure":
-    """A figure for a file, or one that pyplot knows and so can show."""
+    """Return a figure for a file, or one that pyplot knows and so can show."""
     if path is not None:
         from matplotlib.figure import Figure
 

@@ -14,7 +14,10 @@ from .prover import Prover
 
 
 def value_factor(objective: Objective, prover: Prover) -> sp.Expr | None:
-    """What the group multiplies them all by. It is None if they have no common factor."""
+    """Return the factor by which the group multiplies all the objective's valued formulas.
+
+    It is None if they have no common factor.
+    """
     formulas = [formula for formula in objective.valued_parts().values() if formula != 0]
     changed = [formula for formula in formulas if prover.differs(prover.compare(formula))]
     if not changed:
