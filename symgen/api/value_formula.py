@@ -68,7 +68,7 @@ class _Reader:
         for i, data in enumerate(job.tables):  # copies, which the next solve does not swap
             self.symbols[var("table", i)] = reader(replace(data), "", f"set_{i}")
         # NumPy cannot take such integers.
-        self.symbols |= {node: sp.Float(node.value) for node in (FAR, -FAR, TINY)}
+        self.symbols |= {node: sp.Float(float(node.value)) for node in (FAR, -FAR, TINY)}
         self.is_last = ONE if k == job.horizon else ZERO
         self.standing = Standing(*self.placed(standing_of(job.program, self.is_last)))
         self.unit = self.named(sp.Float(min(axis.spacing for axis in job.grid)))
@@ -252,7 +252,7 @@ def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
         reader(table_data(job.grid, values), "", role)(*z)
         for role, values in (("feasible", entries.real * is_feasible), ("share", 1.0 * is_feasible))
     )
-    blend = part / sp.Max(share, 1 / FAR)
+    blend = part / sp.Max(share, 1e-30)
     if job.fit.undiscounted.is_undiscounted:
         return blend
     return sp.Piecewise((sp.Max(cost, blend), share > 0), (cost, True))
