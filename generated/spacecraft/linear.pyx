@@ -63,7 +63,6 @@ cdef extern from *:
     #define MEMO_OF_ROWS 0
     #define ROW_SAVING 0
     #define AFFINE_AXES 0b0
-    #define COSTS 0
     #define SCALED_SETS 0
     #define DISCOUNT_VARIES 0
     #define NUMBERS_REPLIES 0
