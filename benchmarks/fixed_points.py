@@ -110,7 +110,7 @@ def pendulum() -> SimpleNamespace:
 
 
 def _plainly(solve: Callable[[], sg.Solution]) -> sg.Solution:
-    with mock.patch.object(iteration, "policy_start", return_value=None):
+    with mock.patch.object(iteration, "method_of", return_value=iteration.Method.PLAIN):
         return solve()
 
 

@@ -19,6 +19,7 @@ from ..ir.interface import Outside, Verdict
 from ..ir.program import Program
 from ..ir.reading import (
     fallen_value,
+    fitted_cost,
     meets_falling_wall,
     meets_rising_wall,
     risen_value,
@@ -171,9 +172,7 @@ def _cost(read: _Reader, entries: np.ndarray) -> sp.Expr:
     has_left = read.is_beyond(Outside.UNSAFE)
     is_lost = all_of([is_lost, negated(read.is_last)])
     is_lost = any_of([is_lost, is_broken, has_left, read.is_stranded])
-    going_on = apply(
-        "select", is_lost, read.named(sp.oo), read.named(_blended_cost(job, entries, read.z))
-    )
+    going_on = apply("select", is_lost, read.named(sp.oo), _fitted_cost(read, entries, margin))
     return read.formula(apply("select", all_of([has_arrived, negated(has_left)]), 0, going_on))
 
 
@@ -243,19 +242,18 @@ def _tidied(formula: sp.Expr, symbols: list[sp.Dummy]) -> sp.Expr:
     return formula
 
 
-def _blended_cost(job: Job, entries: np.ndarray, z: list[sp.Expr]) -> sp.Expr:
-    """Return the cost as constrained_cost in point_lookup.h reads it."""
-    is_feasible, cost = entries.imag <= 0, Table(job.grid, entries.real)(*z)
-    if is_feasible.all() or not job.scheme.interpolates:
-        return cost
-    part, share = (
-        reader(table_data(job.grid, values), "", role)(*z)
-        for role, values in (("feasible", entries.real * is_feasible), ("share", 1.0 * is_feasible))
+def _fitted_cost(read: _Reader, entries: np.ndarray, margin: Node) -> Node:
+    job, is_outer = read.job, entries.imag > 0
+    linear = read.named(Table(job.grid, entries.real)(*read.z))
+    if not (is_outer.any() and job.scheme.interpolates):
+        return linear
+    channels = {"cost": entries.real, "share": 1.0 * is_outer, "margin": entries.imag.clip(0, 1e30)}
+    cost, share, outer_margin = (
+        read.named(reader(table_data(job.grid, is_outer * values), "", f"outer_{name}")(*read.z))
+        for name, values in channels.items()
     )
-    blend = part / sp.Max(share, 1e-30)
-    if job.fit.undiscounted.is_undiscounted:
-        return blend
-    return sp.Piecewise((sp.Max(cost, blend), share > 0), (cost, True))
+    comes_back = const(job.fit.undiscounted.hopeless < np.inf)
+    return fitted_cost(linear, margin, cost, share, outer_margin, comes_back)
 
 
 def _proved_won(job: Job, verdicts: np.ndarray) -> np.ndarray:

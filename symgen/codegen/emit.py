@@ -30,7 +30,7 @@ def emit(program: Program, scheme: Scheme, dtype: str, layout: Layout) -> Source
     identifiers = Identifiers(program)
     context = _FAMILIES[scheme.family](program, scheme, dtype, layout, identifiers)
     context["sizes"] = shared_sizes(program, scheme, dtype, layout) | context["sizes"]
-    context["functions"] += point_functions(program, scheme, layout, identifiers, for_sweeps=True)
+    context["functions"] += point_functions(program, scheme, layout, identifiers)
     text = render(
         "kernel/shared/kernel.pyx.j2",
         title=f"objective {program.objective.name}, scheme {scheme.name}, {dtype}",
@@ -87,7 +87,6 @@ def point_functions(
     scheme: Scheme,
     layout: Layout,
     identifiers: Identifiers,
-    for_sweeps: bool = False,
 ) -> list[Function]:
     program = program.settled("float64")
     graphs, leaf = program.graphs, partial(setup_leaf, order=layout.order)
@@ -114,14 +113,14 @@ def point_functions(
     margin = graphs.allowed.margin if scheme.interpolates else 1 - graphs.allowed.truth
     if scheme.interpolates and program.objective.must_arrive:
         margin = apply("max", margin, graphs.goal.margin)
-    (motion, tests), of_pair = plan_pair(program, scheme), "setup z u w reply p k"
+    pair, of_pair = plan_pair(program, scheme), "setup z u w reply p k"
     standing = plan_standing(program)
-    functions = [
+    return [
         array("reduce", "x", "rho(x)."),
         array(
             "value_scale", "x p", "The value at x over that at rho(x).", scheme.value_scale(program)
         ),
-        struct("successor", of_pair, "One step of the reduced dynamics.", motion | tests),
+        struct("successor", of_pair, "One step of the reduced dynamics.", pair),
         struct("stand", "setup z p k is_last", "How a play stands at z.", standing, "Standing"),
         array("own_margin", "setup z p k", "The margin of the sets at z, with no step.", margin),
         array("substep", "setup x u w p k share", "The dynamics in the original coordinates."),
@@ -129,6 +128,3 @@ def point_functions(
         array("world_control", "x u", "The control turned back from the moving frame."),
         array("world_disturbance", "x w", "The disturbance turned back from the moving frame."),
     ]
-    if for_sweeps and program.is_constrained:
-        functions.append(struct("motion", of_pair, "A step that tests no set.", motion))
-    return functions

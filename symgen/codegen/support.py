@@ -13,7 +13,7 @@ from .printer import Function, expression, function_name, is_called, scalar_lite
 from .resources import TEMPLATES, render
 
 _CONSTANTS = ["WALL_DEPTH", "EXPECTED_ERROR", "BEND_GROWTH", "LOOK_STEPS", "PLAN_SPAN"]
-_CONSTANTS += ["PLAN_CONTROLS", "PLAY_DRAWS"]
+_CONSTANTS += ["PLAN_CONTROLS", "PLAY_DRAWS", "INNER_PARTS"]
 
 
 @cache
@@ -52,7 +52,7 @@ def _printed(rule: Callable[..., Node]) -> Function:
 
     signature = f"{rule.__name__}({', '.join(f'double {name}' for name in names)})"
     result = expression(rule(*map(var, names)), DOUBLE, leaf)
-    return Function(signature, (rule.__doc__ or "").strip(), [result])
+    return Function(signature, (rule.__doc__ or "").splitlines()[0], [result])
 
 
 def _arguments(operation: Operation, kind: str) -> list[str]:

@@ -178,9 +178,7 @@ STRUCTS = {
             Field("double", "at_least", "of a Chance"),
             Field("int", "outside", "the rule of all faces"),
             Field("double", "horizon", "or a huge number at a fixed point"),
-            Field(
-                "int", "is_undiscounted", "a constrained cost whose sum has no end and no discount"
-            ),
+            Field("double", "hopeless", "of a constrained cost: see lasting_share; or infinity"),
             Field("double", "depth", "if its plays must arrive: the size of that margin; else 0"),
             Field(
                 "double", "face_slope", "its margin's change for each cell toward an unsafe face"
@@ -241,10 +239,15 @@ STRUCTS = {
             Field(INDEX, "entry_size", "in bytes"),
             Field("int", "flipped", "1 more than the guard whose truth is flipped, or 0"),
             Field("const void *", "branches", "the box's results with each guard flipped, or NULL"),
+            Field("int", "is_in_place", "`out` lies in `previous`, and one thread does all tasks"),
+            Field("unsigned", "direction", "bit a: a backup in place goes down plane axis a"),
             Field("int", "watch", "look at every successor, and report the bad ones"),
             Field("uint64_t *", "changed", "for each plane, where this step changes it; or NULL"),
-            Field("const uint64_t *", "changed_before", "the same of the last step, or NULL"),
-            Field("void *", "choices", "room for each node's best controls: see sweeps.h; or NULL"),
+            Field("uint64_t *", "changed_before", "the same of the last step, or NULL"),
+            Field("void *", "choices", "room for each node's best control, or NULL"),
+            Field(
+                "void *", "stations", "the table of moves.h, which a dry run is to fill; or NULL"
+            ),
             Field("void *", "memo", "what a solve works out once, for all its steps; or NULL"),
             Field(INDEX, "memo_size", "in bytes"),
             Field(INDEX, "lanes_before", "those of the earlier boxes, whose memos come first"),
@@ -267,6 +270,7 @@ STRUCTS = {
             Field("int", "is_open", "toward a fixed point: a node is not yet on the growing side"),
             Field("int", "can_flip", "and a later step could put it there"),
             Field("double", "change", "the largest, relative to its node's own size"),
+            Field("double", "margin_change", "the same of the margins of a constrained cost"),
             Field("double", "size", "of the largest value"),
         ],
     ),

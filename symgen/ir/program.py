@@ -229,6 +229,11 @@ class Program:
         return self.graphs.goal != NOWHERE
 
     @property
+    def has_limits(self) -> bool:
+        """Whether a play can break a set, or run out of admissible controls."""
+        return {self.graphs.allowed, self.graphs.final, self.graphs.admissible} != {EVERYWHERE}
+
+    @property
     def limits_inputs(self) -> bool:
         return self.graphs.admissible != EVERYWHERE
 
@@ -295,6 +300,4 @@ class Original:
 
 def needs_margin(program: Program) -> bool:
     """Return whether a cost that has sets needs a margin. Under noise, a goal alone needs none."""
-    graphs = program.graphs
-    has_limits = {graphs.allowed, graphs.final, graphs.admissible} != {EVERYWHERE}
-    return has_limits or not (program.averages_noise and program.has_goal)
+    return program.has_limits or not (program.averages_noise and program.has_goal)

@@ -2,10 +2,12 @@
 
 `edge` is the value at the nearest point of the grid, and `cells` is the distance from there. The
 rules are printed as reading.h for the kernel and the C export, and are composed for the other
-exports. Only `beyond_grid` in lookup.h repeats one by hand, for vectors.
+exports. Only the vector code repeats some by hand, and says which.
 """
 
-from ..common.constants import WALL_DEPTH, WALL_ROOM
+from fractions import Fraction
+
+from ..common.constants import INNER_PARTS, WALL_DEPTH, WALL_ROOM
 from .graph import TINY, Node, apply
 from .rules import all_of, any_of, negated
 
@@ -65,6 +67,41 @@ def signed_value(
     return apply("select", any_of([is_broken, is_late]), apply("max", value, TINY), unless_lost)
 
 
+def linear_factor(
+    linear: Node, outer: Node, margin: Node, share: Node, outer_margin: Node, comes_back: Node
+) -> Node:
+    """Return the weight of the linear cost in fitted_cost. The `outer` cost has the rest."""
+    inner_alone = 1 / apply("max", 1 - share, Fraction(1, INNER_PARTS))
+    fitted = margin / apply("min", margin - outer_margin, -TINY)
+    factor = apply("select", apply("lt", outer, linear), inner_alone, fitted)
+    return apply("select", apply("le", margin, 0), factor, comes_back)
+
+
+def fitted_cost(
+    linear: Node, margin: Node, outer_cost: Node, share: Node, outer_margin: Node, comes_back: Node
+) -> Node:
+    """Return a constrained cost at a point, from the linear reads of its cell.
+
+    The outer corners are the infeasible ones. Their `share` of the weight carries `outer_cost` and
+    `outer_margin`. They stand for the boundary, as in Shortley and Weller's finite differences:
+    weight moves to them until the feasible corners alone give the margin. So no play gains by
+    keeping next to the boundary. If the outer corners are the cheaper ones, they are left out.
+    Every weight is at least 0, so a dearer layer never reads cheaper.
+
+    An infeasible point reads only the outer corners. If its play must end for its cost to be
+    finite, it `comes_back`, and reads them all.
+    """
+    outer = outer_cost / apply("max", share, TINY)
+    factor = linear_factor(linear, outer, margin, share, outer_margin, comes_back)
+    return apply("select", apply("lt", 0, outer_margin), outer + factor * (linear - outer), linear)
+
+
+def lasting_share(margin: Node, hopeless: Node) -> Node:
+    """Return what is left of a node's cost, so that an infeasible play without end has a sum."""
+    lost = apply("min", apply("max", margin, 0) / hopeless, 1)
+    return 1 - lost * lost
+
+
 READING_RULES = (
     stated_value,
     meets_rising_wall,
@@ -75,4 +112,7 @@ READING_RULES = (
     stranded_value,
     stopped_value,
     signed_value,
+    linear_factor,
+    fitted_cost,
+    lasting_share,
 )

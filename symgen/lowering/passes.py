@@ -126,13 +126,12 @@ def plan_cells(program: Program, layout: Layout) -> CellPlan:
     return CellPlan(program.graphs.reduce, tight, loose, sets, loops, schedule)
 
 
-def plan_pair(program: Program, scheme: Scheme) -> tuple[dict[str, Node], dict[str, Node]]:
-    """Return the fields of the struct Pair: those of the motion, and those that test the sets."""
-    motion = {f"z[{i}]": z for i, z in enumerate(program.graphs.successor)}
-    motion |= zip(("stage", "discount", "chance"), step_cost(program, scheme), strict=True)
-    passage, arrival = penalties_between(program, scheme)
-    is_admissible = program.graphs.admissible.truth
-    return motion, {"passage": passage, "arrival": arrival, "is_admissible": is_admissible}
+def plan_pair(program: Program, scheme: Scheme) -> dict[str, Node]:
+    """Return the fields of the struct Pair."""
+    fields = {f"z[{i}]": z for i, z in enumerate(program.graphs.successor)}
+    fields |= zip(("stage", "discount", "chance"), step_cost(program, scheme), strict=True)
+    fields |= zip(("passage", "arrival"), penalties_between(program, scheme), strict=True)
+    return fields | {"is_admissible": program.graphs.admissible.truth}
 
 
 def plan_standing(program: Program) -> dict[str, Node]:

@@ -79,7 +79,7 @@ def docking():
 def test_the_values_are_those_of_the_plain_recursion(case, monkeypatch):
     problem, grid, horizon, options = case()
     made = []
-    monkeypatch.setattr(iteration, "policy_start", lambda job: None)
+    monkeypatch.setattr(iteration, "method_of", lambda job: iteration.Method.PLAIN)
 
     def values(threads):
         return np.asarray(

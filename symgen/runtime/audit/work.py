@@ -9,28 +9,32 @@ from ...common.concurrency import kept_on_first
 from ...ir.graph import walk
 from ...ir.program import Program
 from ..setup.job import Job
-from ..setup.pace import (
-    LAYER_WORK,
-    SWEEPS,
-    convolution_taps,
-    policy_start,
-    searched_pairs,
-    sweep_work,
-)
+from ..setup.pace import Method, convolution_taps, method_of
 
+LAYER_WORK = 12_000  # of Python, however few nodes there are
+HOWARD_SWEEPS = 5  # for each backup, as is usual
 PROOF_EFFORT = 12
 FITTING_EFFORT = 15_000  # for each operation of the margins
 
 
 def solve_work(job: Job, steps: int) -> float:
     nodes, reads = math.prod(job.grid.shape), job.scheme.reads(len(job.grid))
-    searched = searched_pairs(job) * (1 + job.program.is_constrained)
+    channels = 1 + job.program.is_constrained
+    step = _searched_pairs(job) * channels * (0.3 + reads / 24) + convolution_taps(job) / 50
+    moves = len(job.disturbances) * channels * (1 + reads / 4)
+    swept = {Method.NODES: len(job.controls) * moves, Method.HOWARD: step + HOWARD_SWEEPS * moves}
+    step = swept.get(method_of(job), step)
     # After the first few steps, a proof only reads the covers that it has tabled.
     effort = PROOF_EFFORT * min(steps, 10) if job.scheme.proves else steps
-    sweeps = min(SWEEPS, 5 * steps) * sweep_work(job) if policy_start(job) == 1 else 0
-    return LAYER_WORK * steps + nodes * (
-        effort * (searched * (0.3 + reads / 24) + convolution_taps(job) / 50) + sweeps
-    )
+    return LAYER_WORK * steps + nodes * effort * step
+
+
+def _searched_pairs(job: Job) -> int:
+    """Return how many a backup reads at a node. It prunes far more than one query can."""
+    controls, replies = job.program.controls.count, job.program.disturbances.count
+    if job.program.weights is None:
+        return controls + replies - 1
+    return controls * (1 if job.engine.layout.averages else replies)
 
 
 def step_work(job: Job, controls: int, replies: int, looks_ahead: bool = True) -> float:

@@ -22,6 +22,7 @@ class Findings:
     undefined_at: list[float] = field(default_factory=list)
     change: float = 0  # the largest of the last step, each relative to its node's own size
     first_change: float = 0
+    settled_depth: float = 0  # if the set was proved final: see final_sets.py
 
     def add(self, job: Job, report: Report, k: int, terminal: bool) -> None:
         if report.invalid:
@@ -34,7 +35,7 @@ class Findings:
             self.undefined, self.undefined_at = report.undefined, job.mesh.node(report.undefined_at)
         if self.undefined and not job.program.sets:
             raise ModelError(f"the terminal cost is undefined at {_node(job, self.undefined_at)}")
-        self.change = 0 if terminal else report.change
+        self.change = 0 if terminal else max(report.change, report.margin_change)
         self.first_change = self.first_change or self.change
 
     def warnings(self, job: Job) -> Iterator[str]:

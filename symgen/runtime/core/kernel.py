@@ -3,7 +3,8 @@
 import ctypes
 import math
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -35,6 +36,10 @@ class Kernel:
         self.address = ctypes.addressof(self._setup)
         self.ask = partial(module.ask, self.address)
         vars(self.ask)["memory"] = self.fields, self._tables, self._setup
+
+    def station_size(self, has_one_control: bool) -> int:
+        """Return the bytes that a table of moves takes for each node."""
+        return self.module.station_size(self.address, has_one_control)
 
     def limit_controls(self, limits: Fields) -> None:
         _filled(self._setup.limits, self.fields.setdefault("limits", limits))
@@ -178,9 +183,20 @@ class Pool:
     def convolve(self, tasks: Sequence[tuple[int, object]], layer: np.ndarray) -> None:
         self._kernel.module.convolve_layer(self.address, [task[0] for task in tasks], layer)
 
-    def tell_choices(self, choices: np.ndarray | None) -> None:
-        """Have the backups write each node's best controls into `choices`."""
-        self._choices, self._task.choices = choices, _address(choices)
+    @contextmanager
+    def setting(self, **fields: np.ndarray | int | None) -> Iterator[None]:
+        """Set these fields of the task for a while."""
+        _filled(self._task, fields)
+        try:
+            yield
+        finally:
+            _filled(self._task, dict.fromkeys(fields, 0))
+
+    def record(self, stations: np.ndarray, choices: np.ndarray | None) -> None:
+        """Only record where each pair of inputs takes each node."""
+        self._task.watch = True
+        with self.setting(stations=stations, choices=choices):
+            self._compute(*[None] * 7)
 
     def mark(self, k: int, marks: np.ndarray, block: Sequence[int]) -> None:
         """Record what a backup would read of each block of the previous layer, and do no more."""
@@ -197,19 +213,24 @@ class Pool:
 
 
 class Sweeps:
-    """Passes in place over a whole layer, along the controls that the pool's backups choose."""
+    """A table of moves, and the passes in place that follow it: see moves.h and sweeps.h."""
 
-    def __init__(self, kernel: Kernel, pool: Pool, choices: np.ndarray) -> None:
-        self._kernel, self._pool = kernel, pool
-        address = kernel.module.open_sweeps(kernel.address, choices)
-        if not address:
-            raise MemoryError("no memory for the sweeps")
-        self._free = weakref.finalize(self, kernel.module.close_sweeps, address)
-        self._free.atexit = False
-        self.follow = partial(kernel.module.follow, address, pool.address)
-        self.sweep = partial(kernel.module.sweep_once, address, pool.address)
-        pool.tell_choices(choices)
+    def __init__(self, kernel: Kernel, pool: Pool, nodes: int, has_one_control: bool) -> None:
+        self._kernel, self._pool, self._has_one_control = kernel, pool, has_one_control
+        self._stations = np.zeros((nodes, kernel.station_size(has_one_control)), np.uint8)
 
-    def close(self) -> None:
-        self._pool.tell_choices(None)
-        self._free()
+    def record(self, choices: np.ndarray | None = None) -> None:
+        """Fill the table. If it has one control, that is the one in `choices`."""
+        self._pool.record(self._stations, choices)
+
+    def match(self, before: np.ndarray, after: np.ndarray) -> None:
+        """Make the table agree with the backup that made `after` from `before`."""
+        self._kernel.module.match(self._kernel.address, self._stations, before, after)
+
+    def sweep(self, layer: np.ndarray, direction: int, has_margins: bool) -> Report:
+        """Solve for each node in turn, going down along axis a if `direction` has bit a."""
+        kernel = self._kernel
+        report, table = structure("Report", kernel.axes)(), (self._stations, self._has_one_control)
+        way = direction, has_margins, ctypes.addressof(report)
+        kernel.module.sweep_once(kernel.address, self._pool.address, *table, layer, *way)
+        return report

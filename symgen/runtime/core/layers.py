@@ -49,6 +49,7 @@ class Result:
     error: float | None = None  # as its audit has estimated it
     remark: str = ""  # why the audit gave no error
     is_chosen: bool = False  # symgen chose the grid, so no advice on it is due
+    settled_depth: float = 0  # if the set is final while values farther than this from 0 are not
 
     def layer(self, to_go: int) -> np.ndarray:
         return fetched(self.layers[to_go])
@@ -60,12 +61,14 @@ class Result:
             "error": self.error,
             "remark": self.remark or None,
             "is_chosen": self.is_chosen or None,
+            "settled_depth": self.settled_depth or None,
         }
         return {name: note for name, note in notes.items() if note is not None}
 
     def take_notes(self, notes: Mapping[str, Any]) -> "Result":
         self.error = float(notes["error"]) if "error" in notes else None
         self.remark, self.is_chosen = str(notes.get("remark", "")), bool(notes.get("is_chosen"))
+        self.settled_depth = float(notes.get("settled_depth", 0))
         return self
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -75,7 +78,7 @@ class Result:
             for to_go in layers:
                 offset = self.layer(to_go).ctypes.data - stack.ctypes.data
                 layers[to_go] = offset // stack.strides[0]
-        notes = self.error, self.remark, self.is_chosen
+        notes = self.error, self.remark, self.is_chosen, self.settled_depth
         return _restored, (layers, self.steps, self.converged, self.warnings, stack, *notes)
 
 

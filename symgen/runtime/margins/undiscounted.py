@@ -1,19 +1,20 @@
 """What a cost is like at a fixed point, where its sum may have no end."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from ...common.concurrency import kept_on_first
-from ...common.constants import NEARLY_FREE, RARE_SAMPLES
+from ...common.constants import HOPELESS, NEARLY_FREE, RARE_SAMPLES
 from ...ir.graph import Node, apply
 from ..core.probe import Probe
 
 
 @dataclass(frozen=True)
 class Undiscounted:
-    is_undiscounted: bool = False  # the sum is not discounted
+    hopeless: float = math.inf  # if the sum is not discounted: see lasting_share
     # If every step costs something, a play that never stops costs infinity. It is then ruled out
     # like a broken constraint, by a margin of this size.
     depth: float = 0
@@ -81,11 +82,12 @@ def undiscounted(probe: Probe, face_slope: float) -> Undiscounted:
     if not (
         is_sure and probe.program.has_goal and stages.min() > NEARLY_FREE * abs(np.median(stages))
     ):
-        return Undiscounted(True)
+        return Undiscounted(HOPELESS * face_slope)
     # A play may rest on one node, at which it pays nothing or its cost fades.
     is_free = apply("le", probe.graphs.cost.stage, 0)
     fades = apply("lt", probe.discount, 1 - Fraction(1, 10**12))
     if _may_happen(probe, is_free) or _may_happen(probe, fades):
-        return Undiscounted(True)
+        return Undiscounted(HOPELESS * face_slope)
     deepest = face_slope * probe.cells.max() / 4
-    return Undiscounted(True, float(np.clip(-np.median(margins), face_slope, deepest + face_slope)))
+    depth = float(np.clip(-np.median(margins), face_slope, deepest + face_slope))
+    return Undiscounted(depth, depth)

@@ -12,11 +12,12 @@ from ...common.grid import Grid
 from ...common.table_data import TableData
 from ...ir import encoding  # noqa: F401  (it lets a program be pickled)
 from ...ir.input_tables import distinct_rows
+from ...ir.interface import Outside
 from ...ir.program import Program
 from ...ir.schemes import Scheme
 from ..core.engine import Engine
 from ..core.mesh import MESHES, ConstrainedMesh, Mesh
-from ..core.outside import Rules
+from ..core.outside import Rules, common_rule
 from ..core.probe import Probe
 from ..margins.grid_fit import GridFit
 from ..noise.lattices import Lattice, lattice_of
@@ -88,6 +89,12 @@ class Job:
     def must_arrive(self) -> bool:
         """Whether a play that never reaches the goal is lost, or pays without end."""
         return self.program.objective.must_arrive or bool(self.fit.undiscounted.depth)
+
+    @cached_property
+    def may_be_infeasible(self) -> bool:
+        """Whether the margins of a cost matter. A goal that it need not reach is no constraint."""
+        has_faces = common_rule(self.rules) != Outside.CLAMP
+        return self.program.has_limits or has_faces or self.must_arrive
 
     @cached_property
     def lattice(self) -> Lattice | None:

@@ -1,32 +1,17 @@
-"""How long the ways to a fixed point take, in nanoseconds for each node on two cores.
-
-The time is counted and not measured, so that every run makes the same choices.
-"""
+"""How many steps an iteration toward a fixed point takes, and how long its plays are."""
 
 import math
+from enum import Enum
 
 import numpy as np
 
-from ...common.concurrency import kept_on_first
+from ...common.constants import FEW_STEPS, MANY_CONTROLS, MOST_OWN_ROW
 from ..core.layers import Remote, Result, fetched
 from ..margins.undiscounted import least_stage
 from .job import Job
 
-LAYER_WORK = 12_000  # of Python, however few nodes there are
-BACKUPS, SWEEPS = 15, 75  # that policy iteration usually takes
 FADED = 1e-4  # the discount at which a play ends
 LONGEST = 20_000  # steps of a play
-
-
-def searched_pairs(job: Job) -> int:
-    """Return the number of pairs of inputs that a backup reads at a node.
-
-    It prunes its search far more than one query can.
-    """
-    controls, replies = job.program.controls.count, job.program.disturbances.count
-    if job.program.weights is None:
-        return controls + replies - 1
-    return controls * (1 if job.engine.layout.averages else replies)
 
 
 def convolution_taps(job: Job) -> float:
@@ -37,25 +22,8 @@ def convolution_taps(job: Job) -> float:
     return sum(map(len, lattice.stencils.values())) * math.sqrt(growth)
 
 
-def backup_work(job: Job) -> float:
-    pairs = searched_pairs(job)
-    python = LAYER_WORK / math.prod(job.grid.shape)
-    read = (0.25 + job.scheme.reads(len(job.grid)) / 12) * job.mesh.dtype.itemsize / 4
-    # Rows that move as a whole are read quickest. With a depth, their settled parts are skipped.
-    moves_rows = 0 < job.engine.layout.planes == len(job.grid) - 1
-    skips = moves_rows and job.fit.undiscounted.depth
-    effort = (1 if moves_rows else 2) * (1.6 if job.program.is_constrained and not skips else 1)
-    return python + effort * (1 + pairs) * read
-
-
-def sweep_work(job: Job) -> float:
-    # With a depth the margin is swept too.
-    effort = 2.5 if job.fit.undiscounted.depth else 1.4 if job.program.is_constrained else 1
-    return effort * len(job.disturbances) * (4 + job.scheme.reads(len(job.grid)))
-
-
 def expected_steps(job: Job) -> int:
-    """Return the steps of plain iteration, if policy iteration could replace it; or else 0."""
+    """Return the steps of plain iteration, if that has only one fixed point; or else 0."""
     if job.horizon is not None:
         return 0
     if job.fit.discount < 1:
@@ -64,18 +32,37 @@ def expected_steps(job: Job) -> int:
     return sum(job.grid.shape) if job.fit.undiscounted.depth else 0
 
 
-@kept_on_first
-def policy_start(job: Job) -> int | None:
-    """Return the plain steps after which policy iteration is tried, or None if it does not apply.
+class Method(Enum):
+    """A way to a fixed point. Its value is its name in the log."""
 
-    That is at once if it looks quicker, and else when plain iteration has taken twice its time.
-    """
-    if not (steps := expected_steps(job)) or not job.scheme.is_monotone or job.fit.jumps:
-        return None
-    if job.lattice or (job.program.weights and job.program.opponents > 1):
-        return None
-    rival = BACKUPS + SWEEPS * sweep_work(job) / backup_work(job)
-    return 1 if steps > rival else math.ceil(2 * rival)
+    PLAIN = "plain iteration"
+    NODES = "Gauss-Seidel by nodes"
+    ROWS = "Gauss-Seidel by rows"
+    HOWARD = "Howard's iteration"
+
+
+def method_of(job: Job) -> Method:
+    """Return the quickest method that has the same fixed point as plain iteration."""
+    steps, axes = expected_steps(job), len(job.grid)
+    is_tabled = job.scheme.is_monotone and not (job.lattice or job.program.objective.joins == "max")
+    if not (steps and is_tabled) or job.fit.jumps:
+        return Method.PLAIN
+    has_many_controls = len(job.controls) >= MANY_CONTROLS
+    if job.must_arrive:  # Howard's iteration would find the way to the goal a step at a time
+        is_large = has_many_controls or axes > 2
+        return Method.ROWS if is_large and _steps_leave_their_rows(job) else Method.NODES
+    if steps <= FEW_STEPS:
+        return Method.PLAIN
+    return Method.HOWARD if has_many_controls else Method.NODES
+
+
+def _steps_leave_their_rows(job: Job) -> bool:
+    """Return whether rows move as a whole, and steps mostly read other rows than their own."""
+    layout = job.engine.layout
+    if not 0 < layout.planes == len(job.grid) - 1:
+        return False
+    cells = np.nan_to_num(abs(job.probe.moves.by[list(layout.order[:-1])]))
+    return bool((1 - cells).clip(0).prod(axis=0).mean() < MOST_OWN_ROW)
 
 
 def plain_steps(job: Job, steps: int) -> int:

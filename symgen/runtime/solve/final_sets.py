@@ -1,91 +1,95 @@
-"""Whether a Stay set, or the feasible set of a cost, is final while margins deep inside creep up.
+"""Whether a set, or the feasible set of a cost, is final while margins far from its boundary creep.
 
-The margins only rise. So any fixed point above them bounds their limit, and if it has the same
-set and the same costs, so has the limit. One is sought by raising the deepest to a common level.
+The margins of Stay, and of a cost that need not arrive, only rise. So any fixed point above them
+bounds their limit, and if it has the same set, so has the limit. One is sought by cutting the
+deepest off at a level. The margins of Reach only fall, and all is mirrored.
 """
 
+import itertools
 import math
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
 from ...common.alarms import check_time
+from ...common.constants import DECIDED_TOLERANCE, PATIENT_NODES, PATIENT_STEPS
 from ...common.stages import tell
 from ..core.kernel import Report
 from ..core.layers import Layer, fetched
 from ..setup.job import Job
-from .backends.backend import Backend
 
-FIRST_STEP = 256  # a plain iteration that ends sooner is not cut short
+Steps: TypeAlias = Iterator[tuple[Layer, Report]]
+
 LARGEST_LAYER = 2**30  # bytes, as it passes through this process
+FIRST_TRY = 16  # steps
 
 
-def is_final(
-    job: Job, backend: Backend, before: Layer, layer: Layer, report: Report, steps: int, worth: int
-) -> bool:
-    """Return whether the set is proved final, though some margins may still rise.
+def settled_depth(
+    job: Job,
+    steps_from: Callable[[np.ndarray], Steps],
+    layer: Layer,
+    report: Report,
+    steps: int,
+    is_fixed: Callable[[Report], bool],
+) -> float:
+    """Return how far from 0 the margins are settled, if the set is proved final; or else 0.
 
-    It is tried each time that the steps have doubled, for at most half as long again.
-
-    The report is on the step from `before` to `layer`. Each step is `worth` so many plain ones.
+    The `report` is on the step that made the layer. `steps_from` goes on from any other one.
     """
-    is_due = job.horizon is None and steps * worth >= FIRST_STEP and steps.bit_count() == 1
-    fits = job.scheme.stencil == 2 and job.mesh.nbytes <= LARGEST_LAYER
-    if not (is_due and fits and not report.flips and report.change > job.tolerance):
-        return False
-    if is_constrained := job.program.is_constrained:
-        depth = _creeping_depth(job, before, layer)
-    else:
-        # Deep and shallow levels take turns.
-        depth = _stay_depth(job, layer, report) / (4 if steps.bit_length() % 2 else 16)
-    if depth <= 0:
-        return False
-    level = -(2.0 ** math.floor(math.log2(depth)))  # which is interpolated without rounding
-    raised = (values := fetched(layer)).copy()
-    margins = raised.imag if is_constrained else raised
-    np.maximum(margins, level, out=margins)
-    if is_proved := _settles(job, backend, raised, values, steps * worth // 2):
-        tell(f"the set is final after {steps} steps; margins below {level:g} may still rise")
-    return is_proved
-
-
-def _stay_depth(job: Job, layer: Layer, report: Report) -> float:
-    is_stay = job.program.is_monotone and not job.program.objective.must_arrive
-    return -float(fetched(layer).min()) if is_stay and report.change <= job.decided_tolerance else 0
-
-
-def _creeping_depth(job: Job, before: Layer, layer: Layer) -> float:
-    """Return a depth a little less than that of any margin that still moves.
-
-    It is 0 until the costs have settled.
-    """
-    if not (job.program.is_constrained and job.fit.discount < 1):
+    if not _is_due(job, report, steps):
         return 0
-    old, new = fetched(before), fetched(layer)
-    moves = abs(new.imag - old.imag) > job.tolerance * np.maximum(-old.imag, job.fit.face_slope)
-    is_settled = moves.any() and _has_costs_of(job, new, old, 1)
-    return -0.75 * float(new.imag[moves].max()) if is_settled else 0
-
-
-def _settles(job: Job, backend: Backend, raised: np.ndarray, values: np.ndarray, most: int) -> bool:
-    """Return whether the raised margins come to rest, with the set and costs of the `values`."""
-    above = backend.adopt(raised)
-    for steps in range(1, most + 1):
+    values = fetched(layer)
+    depths = _depths(job, values)
+    changes = depths - _depths(job, next(steps_from(values.copy()))[0])
+    room = max(DECIDED_TOLERANCE * changes.max(), job.tolerance * job.fit.face_slope)
+    if not (moving := _shallowest(depths, changes > room)) < 1e29:
+        return 0
+    # Somewhat less than the depth of all that still move. Few bits interpolate without rounding.
+    fraction, exponent = math.frexp(0.9 * moving)
+    level = math.ldexp(math.floor(8 * fraction) / 8, exponent)
+    bound = values.copy()
+    margins = _margins(job, bound)
+    margins.clip(*((None, level) if job.must_arrive else (-level, None)), out=margins)
+    for limit, trial in itertools.islice(steps_from(bound), steps // 2):
         check_time()
-        before, (above, report) = above, backend.fresh_layer(above)
-        if report.flips:
-            return False
-        if not job.program.is_constrained and not report.change:
-            return True
-        if job.program.is_constrained and np.array_equal(fetched(above).imag, fetched(before).imag):
-            # The tolerance leaves the costs so many steps' worth from their limit.
-            return _has_costs_of(job, above, values, max(steps, 1 / (1 - job.fit.discount)))
-    return False
+        if trial.flips:
+            break
+        if job.program.is_constrained:
+            trial.change = 0
+        if is_fixed(trial):
+            may_move = depths - _depths(job, limit) > DECIDED_TOLERANCE * job.fit.face_slope
+            depth = min(level, _shallowest(depths, may_move))
+            tell(f"the set is final after {steps} steps, and its margins are so up to {depth:g}")
+            return depth
+    return 0
 
 
-def _has_costs_of(job: Job, layer: Layer, values: np.ndarray, steps: float) -> bool:
-    """Return whether the layer has the costs of `values` at the feasible nodes.
+def _is_due(job: Job, report: Report, steps: int) -> bool:
+    """Return whether to try a proof, which takes at most half of the steps so far.
 
-    They may differ by the tolerance for each of the steps.
+    It is tried after 16, 24, 32, 48, ... steps. A user sees the values of a set, and so those are
+    not cut short if the solve is quick, or was given a tolerance.
     """
-    change = job.fit.relative_change(values.real, fetched(layer).real)
-    return bool(change.max(initial=0, where=values.imag <= 0) <= steps * job.tolerance)
+    program, odd_part = job.program, steps // (steps & -steps or 1)
+    fits = job.scheme.stencil == 2 and job.mesh.nbytes <= LARGEST_LAYER
+    if not (job.horizon is None and fits and steps >= FIRST_TRY and odd_part <= 3) or report.flips:
+        return False
+    if program.is_constrained:
+        return not job.must_arrive and report.change <= job.tolerance < report.margin_change
+    is_long = steps >= PATIENT_STEPS or steps * math.prod(job.grid.shape) >= PATIENT_NODES
+    return program.is_monotone and is_long and job.tolerance < job.decided_tolerance
+
+
+def _margins(job: Job, layer: np.ndarray) -> np.ndarray:
+    return layer.imag if job.program.is_constrained else layer
+
+
+def _depths(job: Job, layer: Layer) -> np.ndarray:
+    """Return how far each node is from leaving the side that only loses nodes."""
+    margins = _margins(job, fetched(layer))
+    return margins.copy() if job.must_arrive else -margins
+
+
+def _shallowest(depths: np.ndarray, among: np.ndarray) -> float:
+    return float(depths[among & (depths > 0)].min(initial=math.inf))

@@ -1,6 +1,6 @@
 """The backward recursion: which layers to compute, which to keep, and when to stop."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
@@ -14,17 +14,17 @@ from ..checks.grid_warnings import grid_warnings
 from ..core.kernel import Report
 from ..core.layers import Layer, Result, fetched
 from ..setup.job import Job
-from ..setup.pace import expected_steps, policy_start
+from ..setup.pace import Method, expected_steps, method_of
 from ..storage.progress import Progress
 from ..storage.store import Store, open_store
 from .backends import choose_backend
 from .backends.backend import Backend
 from .backends.local import Threads
 from .extrapolation import Extrapolation
-from .final_sets import is_final
-from .policy_iteration import iterate_policies
+from .final_sets import settled_depth
 from .progress_bar import Bar
 from .restarts import Restarts
+from .sweeping import Swept, swept
 
 
 def run(
@@ -62,6 +62,7 @@ def _iterate(
 ) -> tuple[Result, Progress]:
     state = Progress() if store is None else store.resumed()
     layers: dict[int, Layer] = {} if store is None else store.layers()
+    layer: Layer
     previous = older = None
     if store is not None and layers and not state.finished:
         previous = backend.adopt(store.files.read(state.steps))
@@ -73,28 +74,21 @@ def _iterate(
         to_go = state.steps + 1
         k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)
-        by_policies = _by_policies(job, backend, previous, state, max_steps)
-        # Unless the problem depends on the time, all steps have the successors of the first.
-        watch = to_go == 1 or varies
-        if by_policies:
-            layer, report, taken = by_policies
-        elif (
-            start := tail.leap(previous, state.steps) if restart is None else restart
-        ) is not None:
-            (layer, report), taken = backend.fresh_layer(previous := backend.adopt(start)), 1
+        is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
+        by_sweeps = _by_sweeps(job, backend, previous, state.steps, max_steps, is_fixed)
+        start = tail.leap(previous, state.steps) if restart is None else restart
+        if by_sweeps:
+            layer, report, to_go = by_sweeps.layer, by_sweeps.report, state.steps + by_sweeps.steps
+        elif start is not None:
+            layer, report = backend.fresh_layer(previous := backend.adopt(start))
         else:
-            (layer, report), taken = backend.layer(k, previous, older, watch), 1
-        to_go = state.steps + taken
+            # Unless the problem depends on the time, all steps have the successors of the first.
+            layer, report = backend.layer(k, previous, older, to_go == 1 or varies)
         dropped = _record(job, state, report, k, to_go, tail.most_steps(max_steps))
-        if (
-            by_policies
-            or tail.has_settled
-            or (
-                previous is not None
-                and not state.converged
-                and is_final(job, backend, previous, layer, report, to_go, worth=1)
-            )
-        ):
+        if not (state.converged or by_sweeps):
+            depth = settled_depth(job, backend.steps_from, layer, report, to_go, is_fixed)
+            state.findings.settled_depth = depth
+        if by_sweeps or tail.has_settled or state.findings.settled_depth:
             state.converged = state.finished = True
         restart = restarts.after(layer) if state.converged else None
         if restart is not None:
@@ -106,20 +100,25 @@ def _iterate(
     bar.begin_layer(state.steps + 1)
     if store is None:
         layers = backend.settle(layers)
-    return Result(layers, state.steps, state.converged, [], backend.stack), state
+    result = Result(layers, state.steps, state.converged, [], backend.stack)
+    result.settled_depth = 0 if job.program.is_constrained else state.findings.settled_depth
+    return result, state
 
 
-def _by_policies(
-    job: Job, backend: Backend, layer: Layer | None, state: Progress, max_steps: int
-) -> tuple[Layer, Report, int] | None:
-    """Return the outcome of policy iteration if it is due and succeeds, or else None.
-
-    It is tried once, as a whole. So a store holds either its result or a plain iterate.
-    """
-    if layer is None or not isinstance(backend, Threads) or state.steps != policy_start(job):
+def _by_sweeps(
+    job: Job,
+    backend: Backend,
+    layer: Layer | None,
+    steps: int,
+    max_steps: int,
+    is_fixed: Callable[[Report], bool],
+) -> Swept | None:
+    """Try them once, as a whole, so that a store holds either their result or a plain iterate."""
+    if layer is None or steps != 1 or not isinstance(backend, Threads):
         return None
-    is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
-    return iterate_policies(job, backend, fetched(layer), max_steps - state.steps, is_fixed)
+    if (method := method_of(job)) == Method.PLAIN:
+        return None
+    return swept(method, backend, fetched(layer), max_steps - steps, is_fixed)
 
 
 def _record(
@@ -152,7 +151,8 @@ def _is_fixed(job: Job, report: Report, first_change: float) -> bool:
     rounding = 4 * float(np.finfo(job.engine.dtype).eps)
     if job.program.is_chance and job.tolerance != job.decided_tolerance and job.scheme.is_monotone:
         return report.change <= 2**-23  # a rare arrival changes a risk near 1 by little more
-    return report.change <= min(job.tolerance, max(rounding, 0.9 * first_change))
+    change = max(report.change, report.margin_change * job.may_be_infeasible)
+    return change <= min(job.tolerance, max(rounding, 0.9 * first_change))
 
 
 def _warnings(job: Job, state: Progress) -> list[str]:

@@ -32,7 +32,7 @@
      (INTERPOLATES && PLANE_AXES && !SHIFTS && (FREE_AXES > 1 || PLANE_AXES > 1 || STENCIL == 4)))
 
 /* What is interpolated. A constrained cost has more than its value: see channels.h. */
-#define CHANNELS (CONSTRAINED ? STENCIL == 2 ? 4 : 2 : 1)
+#define CHANNELS (CONSTRAINED ? STENCIL == 2 ? 5 : 2 : 1)
 typedef struct {
     vec of[CHANNELS];
 } Reading;
@@ -105,10 +105,10 @@ typedef struct {
     vec stage, discount, passage, arrival, admissible;
 } Step;
 
-/* What a control comes to. Under constraints, `stage` is a part of `cost`. */
+/* What a control comes to. */
 #if CONSTRAINED
 typedef struct {
-    vec cost, stage, margin;
+    vec cost, margin;
 } Outcome;
 #else
 typedef vec Outcome;
@@ -129,12 +129,13 @@ typedef struct {
     Outcome worst; /* of the control that is being tried */
     Outcome opposed[IS_NESTED]; /* the worst of its expectations so far */
 #if CONSTRAINED
-    vec goal, clearance; /* the second is above 0 while no successor has met a set */
-    Outcome safest, cheapest;
+    vec goal;
+    vec excess; /* of the best control: see constrained.h */
+    vec safest; /* the least margin of the controls so far */
 #else
     vec bar; /* a control is refuted where its worst case is at least this */
 #endif
-    vec choice[COSTS * ENTRY];          /* the controls with the least cost and the least margin */
+    vec choice;                         /* the number of the best control */
     vec carried[CARRIED], gaps[GUARDS]; /* what the formulas need again, and see jumps.h */
     Step step;                          /* of the pair that is being tried */
     Landing landings[LANDINGS + !LANDINGS];
@@ -200,7 +201,7 @@ typedef struct {
 
 /* See changes.h. */
 typedef struct {
-    vec most;                /* in each lane, for the report */
+    vec most, of_margins;    /* in each lane, for the report */
     words size;              /* the same of the values' bits, among which NaN is the largest */
     vec farthest;            /* of the shifts of the current row */
     uint64_t unsettled, own; /* the groups of the current plane that may change, and that have */
@@ -245,6 +246,10 @@ enum { CELL, WEIGHT, PAST, PLACINGS };
 INLINE real *placing(const Backup *s, ptrdiff_t pair, int axis, int column) {
     return s->placings + (axis * PLACINGS + column) * COLUMN + pair;
 }
+
+/* Where each row is a plane, a backup may overwrite the layer that it reads, row by row. */
+#define CAN_GO_IN_PLACE (CONSTRAINED && HAS_GOAL && !HAS_ROWS)
+INLINE int is_in_place(const Backup *s) { return CAN_GO_IN_PLACE && s->task->is_in_place; }
 
 INLINE ptrdiff_t index_of(const Backup *s, Place place, int axis) {
     return axis == LAST ? place.node : HAS_ROWS && axis == LAST - 1 ? place.row : s->index[axis];

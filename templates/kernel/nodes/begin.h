@@ -153,7 +153,7 @@ static void fill_tables(Backup *s) {
 
 /* A position that wraps is not affine. That matters only for marks. */
 static int affine_axes(const Backup *s) {
-    if (MEMO_BY_NODE && s->fills) return 0;
+    if ((MEMO_BY_NODE && s->fills) || s->task->stations) return 0;
     for (int a = 0; a < AXES; a++)
         if (s->rulers[a].discrete) return 0;
     return !s->task->marks  ? AFFINE_AXES
@@ -203,6 +203,7 @@ RARE int begin(Backup *s, const Setup *setup, const Task *task, Report *report) 
 RARE void end(Backup *s) {
     vec size = (vec)s->changes.size;
     s->report->change = greatest_lane(s->changes.most);
+    s->report->margin_change = greatest_lane(s->changes.of_margins);
     s->report->size = greatest_lane(choose(is_number(size), size, splat(INFINITY)));
     free(s->memory);
 }

@@ -1,6 +1,6 @@
 /* What lies beyond the grid, at one point. `edge` was read where that point is clamped. */
 #pragma once
-#include "reading.h"
+#include "formulas.h"
 #include "stencil.h"
 
 /* Clamping would hide what lies behind a wall, so there the value goes on as the margin does. */
@@ -46,3 +46,21 @@ static MAY_BE_UNUSED double margin_beyond(const Setup *setup, const double *past
     }
     return past_walls(setup, past, edge, margin);
 }
+
+#ifndef EXPORTED
+/* The value or the margin at step k, after all the rules, at a position in cells beyond the grid.
+ */
+static inline double ruled_value(const Setup *setup, const double *position, const double *past,
+                                 double k, double edge) {
+    double value = (CONSTRAINED ? margin_beyond : value_beyond)(setup, past, edge);
+    double z[AXES];
+    if (!LIMITS_INPUTS || value > 0 || rule_beyond(setup, past) != CLAMP) return value;
+    for (int a = 0; a < AXES; a++) {
+        const Axis *axis = setup->axes + a;
+        ptrdiff_t nearest_mode = fmin(fmax(position[a], 0), axis->modes - 1);
+        z[axis->coordinate] =
+            axis->modes ? axis->edges[nearest_mode] : axis->lo + position[a] / axis->scale;
+    }
+    return past_dead_end(setup, z, k, value);
+}
+#endif

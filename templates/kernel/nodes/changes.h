@@ -66,6 +66,7 @@ INLINE void tell_changes(Backup *s) {
     uint64_t own = s->changes.own;
     if (!SKIPS || !own || !task->changed) return;
     uint64_t *word = task->changed + s->changes.plane;
+    if (is_in_place(s) && task->changed_before) task->changed_before[s->changes.plane] |= own;
     if (!HAS_ROWS && task->stop[LAST] - task->start[LAST] == s->shape.plane_size)
         *word |= own;
     else if (own & ~__atomic_load_n(word, __ATOMIC_RELAXED))

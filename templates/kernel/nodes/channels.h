@@ -1,15 +1,14 @@
 /* The numbers that are interpolated at each node.
  *
- * A constrained cost lies beside its margin. A cost that would be read from an infeasible node is
- * at least the blend of the feasible corners alone. An undiscounted sum has no finite cost at an
- * infeasible node, so there that blend is all. It is the ratio of two more channels, the cost and
- * the number 1 where a node is feasible, so it can be blended one axis at a time like any value.
+ * A constrained cost lies beside its margin. To be read by the rule `fitted_cost`, it needs three
+ * more channels, which are 0 at the feasible nodes. So it can be blended one axis at a time like
+ * any value.
  */
 #pragma once
 #include "positions.h"
 
 #define EACH_CHANNEL                                                                               \
-    _Pragma("GCC unroll 4")                                                                        \
+    _Pragma("GCC unroll 5")                                                                        \
     for (int channel = 0; channel < CHANNELS; channel++)
 
 /* Adjacent nodes of a layer. */
@@ -32,22 +31,33 @@ INLINE Reading gather_entries(const real *from, const ptrdiff_t *at) {
     return nodes;
 }
 
-#if CHANNELS == 4
-enum { FEASIBLE_COST = ENTRY, FEASIBLE_SHARE };
+/* This is fitted_cost for vectors. */
+INLINE vec fitted_costs(const Backup *s, vec linear, vec margin, vec outer_cost, vec outer_share,
+                        vec outer_margin) {
+    vec outer = outer_cost / outer_share;
+    mask is_cheaper = below(outer, linear);
+    vec inner_share = greater(1 - outer_share, splat(1.0 / INNER_PARTS));
+    vec factor = choose(is_cheaper, splat(1), margin) /
+                 choose(is_cheaper, inner_share, margin - outer_margin);
+    factor = choose(at_most(margin, splat(0)), factor, splat(comes_back(s->setup)));
+    return choose(below(splat(0), outer_margin), madd(factor, linear - outer, outer), linear);
+}
+
+#if CHANNELS == 5
+enum { OUTER_COST = ENTRY, OUTER_SHARE, OUTER_MARGIN };
 
 INLINE Reading with_shares(Reading nodes) {
-    mask feasible = at_most(nodes.of[MARGIN], splat(0));
-    nodes.of[FEASIBLE_COST] = choose(feasible, nodes.of[COST], splat(0));
-    nodes.of[FEASIBLE_SHARE] = choose(feasible, splat(1), splat(0));
+    mask is_outer = below(splat(0), nodes.of[MARGIN]);
+    nodes.of[OUTER_COST] = choose(is_outer, nodes.of[COST], splat(0));
+    nodes.of[OUTER_SHARE] = choose(is_outer, splat(1), splat(0));
+    nodes.of[OUTER_MARGIN] = greater(nodes.of[MARGIN], splat(0));
     return nodes;
 }
 
 INLINE Reading by_shares(const Backup *s, Reading blend) {
-    vec share = blend.of[FEASIBLE_SHARE];
-    vec linear = blend.of[COST];
-    vec cost = blend.of[FEASIBLE_COST] / share;
-    blend.of[COST] = choose(below(splat(0), share),
-                            s->setup->is_undiscounted ? cost : greater(linear, cost), linear);
+    if (!bits(below(splat(0), blend.of[OUTER_MARGIN]))) return blend;
+    blend.of[COST] = fitted_costs(s, blend.of[COST], blend.of[MARGIN], blend.of[OUTER_COST],
+                                  blend.of[OUTER_SHARE], blend.of[OUTER_MARGIN]);
     return blend;
 }
 #else

@@ -20,7 +20,7 @@ INLINE ptrdiff_t box_strides(const Task *task, ptrdiff_t *strides) {
 
 static MAY_BE_UNUSED int back_up_branches(Branch branch, const Setup *setup, const Task *task,
                                           Report *report) {
-    Task own = *task;
+    Task plain = *task;
     Task other = *task;
     ptrdiff_t size = ENTRY * box_strides(task, other.out_stride);
     ptrdiff_t count = 0;
@@ -38,8 +38,8 @@ static MAY_BE_UNUSED int back_up_branches(Branch branch, const Setup *setup, con
         other.out = results ? results + count++ * size : NULL;
         has_room = branch(setup, &other, &ignored);
     }
-    own.branches = results;
-    has_room = has_room && branch(setup, &own, report);
+    plain.branches = results;
+    has_room = has_room && branch(setup, &plain, report);
     free(results);
     return has_room;
 }

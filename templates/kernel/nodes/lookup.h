@@ -172,35 +172,23 @@ INLINE Reading look_up(const Backup *s, const MinMax *search, const Landing *lan
     return read_plane(s, search->plane, landing);
 }
 
-/* The successor of one lane. Along a discrete axis, it is the nearest mode. */
-static void lane_state(const Backup *s, const Plane *plane, const vec *placed, int lane,
-                       double *z) {
-    for (int a = 0; a < AXES; a++) {
-        const Axis *axis = s->setup->axes + a;
-        double position = a < PLANE_AXES ? plane->cell[a] + plane->weight[a] + plane->past[a]
-                                         : placed[a - PLANE_AXES][lane];
-        z[axis->coordinate] = axis->modes
-                                  ? axis->edges[(ptrdiff_t)fmin(fmax(position, 0), axis->modes - 1)]
-                                  : axis->lo + position / axis->scale;
-    }
-}
-
 RARE vec beyond_by_lanes(const Backup *s, const Plane *plane, const vec *placed, unsigned lanes,
                          vec edge) {
-    double past[AXES], z[AXES];
+    double past[AXES], position[AXES];
     vec free_past[FREE_AXES];
-    for (int a = 0; a < PLANE_AXES; a++)
+    for (int a = 0; a < PLANE_AXES; a++) {
         past[a] = plane->past[a];
+        position[a] = plane->cell[a] + plane->weight[a] + plane->past[a];
+    }
     for (int b = 0; b < FREE_AXES; b++)
         free_past[b] = past_edge(s->rulers + PLANE_AXES + b, placed[b]);
     for (; lanes; lanes &= lanes - 1) {
         int lane = __builtin_ctz(lanes);
-        for (int b = 0; b < FREE_AXES; b++)
+        for (int b = 0; b < FREE_AXES; b++) {
             past[PLANE_AXES + b] = free_past[b][lane];
-        edge[lane] = (CONSTRAINED ? margin_beyond : value_beyond)(s->setup, past, edge[lane]);
-        if (!LIMITS_INPUTS || edge[lane] > 0 || rule_beyond(s->setup, past) != CLAMP) continue;
-        lane_state(s, plane, placed, lane, z);
-        edge[lane] = past_dead_end(s->setup, z, s->task->k + 1, edge[lane]);
+            position[PLANE_AXES + b] = placed[b][lane];
+        }
+        edge[lane] = ruled_value(s->setup, position, past, s->task->k + 1, edge[lane]);
     }
     return edge;
 }

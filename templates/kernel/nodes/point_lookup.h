@@ -55,17 +55,17 @@ static inline double read_cell(const Axis *axes, const real *corner, const ptrdi
 }
 #endif
 
-/* Next to infeasible nodes: see channels.h. */
+/* Next to infeasible nodes, the cubic scheme too reads the cost by `fitted_cost`. */
 static double constrained_cost(const Setup *setup, const real *corner, const ptrdiff_t *cell,
                                const double *t, double *margin) {
     const Axis *axes = setup->axes;
     double shares[1 << AXES];
     double linear = 0;
     double linear_margin = 0;
-    double cost = 0;
-    double share = 0;
+    double outer_cost = 0;
+    double outer_share = 0;
+    double outer_margin = 0;
     ptrdiff_t offsets[1 << AXES];
-    int is_sound = 1;
     shares[0] = 1;
     offsets[0] = 0;
     EVERY
@@ -81,13 +81,12 @@ static double constrained_cost(const Setup *setup, const real *corner, const ptr
     for (int c = 0; c < 1 << AXES; c++) {
         linear += shares[c] * corner[offsets[c]];
         linear_margin += shares[c] * corner[offsets[c] + 1];
-        if (corner[offsets[c] + 1] <= 0) {
-            cost += shares[c] * corner[offsets[c]];
-            share += shares[c];
-        } else {
-            is_sound &= !shares[c];
-        }
+        if (corner[offsets[c] + 1] <= 0) continue;
+        outer_cost += shares[c] * corner[offsets[c]];
+        outer_margin += shares[c] * corner[offsets[c] + 1];
+        outer_share += shares[c];
     }
+    int is_sound = !outer_share;
     *margin = STENCIL == 4 ? read_cell(axes, corner + 1, cell, t) : linear_margin;
     if (STENCIL == 4 && is_sound) {
         Term terms[TERMS(AXES)];
@@ -96,8 +95,9 @@ static double constrained_cost(const Setup *setup, const real *corner, const ptr
             is_sound &= !terms[c].weight || corner[ENTRY * terms[c].offset + 1] <= 0;
     }
     if (is_sound) return STENCIL == 4 ? read_cell(axes, corner, cell, t) : linear;
-    if (setup->is_undiscounted) return share ? cost / share : 0;
-    return share && cost / share > linear ? cost / share : linear;
+    if (*margin <= 0 && linear_margin > 0) linear_margin = 0;
+    return fitted_cost(linear, linear_margin, outer_cost, outer_share, outer_margin,
+                       comes_back(setup));
 }
 
 /* The cell around z, the weights of its upper nodes, and how many cells z is past the grid. Returns

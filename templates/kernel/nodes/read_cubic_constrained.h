@@ -1,6 +1,6 @@
 /* Cubic reads of a constrained cost and its margin, by the rule of stencil.h.
  *
- * A cost that would be read from an infeasible node is read linearly, by the rule of channels.h.
+ * A cost that would be read from an infeasible node is read linearly, by `fitted_cost`.
  */
 #pragma once
 #include "channels.h"
@@ -64,8 +64,8 @@ INLINE Entry read_entries(const Backup *s, const Landing *landing) {
     ptrdiff_t at[LANES];
     ptrdiff_t offsets[CORNERS] = {0};
     vec shares[CORNERS] = {splat(1)};
-    vec feasible_cost = splat(0);
-    vec feasible_share = splat(0);
+    Entry outer = {{0}, {0}};
+    vec outer_share = splat(0);
     Entry corners[CORNERS];
     Entry sum = {{0}, {0}};
     Entry least = {splat(-INFINITY), splat(-INFINITY)};
@@ -84,27 +84,29 @@ INLINE Entry read_entries(const Backup *s, const Landing *landing) {
     _Pragma("GCC unroll 4")
     for (int c = 0; c < CORNERS; c++) {
         Entry corner = corners[c] = entries_at(s, offsets[c], at);
-        vec share = choose(at_most(corner.margin, splat(0)), shares[c], splat(0));
+        vec share = choose(below(splat(0), corner.margin), shares[c], splat(0));
         sum.cost = madd(shares[c], corner.cost, sum.cost);
         sum.margin = madd(shares[c], corner.margin, sum.margin);
-        feasible_cost = madd(share, corner.cost, feasible_cost);
-        feasible_share += share;
+        outer.cost = madd(share, corner.cost, outer.cost);
+        outer.margin = madd(share, corner.margin, outer.margin);
+        outer_share += share;
         most.margin = worst_of(most.margin, shares[c], corner.margin);
         most.cost = worst_of(most.cost, shares[c], corner.cost);
         least = (Entry){worst_of(least.cost, shares[c], -corner.cost),
                         worst_of(least.margin, shares[c], -corner.margin)};
     }
     vec worst = most.margin;
-    vec linear = sum.cost;
+    Entry linear = sum;
     worst = greater(worst, add_bends(s, landing, at, offsets, shares, corners, &sum));
     sum.cost = lesser(greater(sum.cost, -least.cost), most.cost);
     sum.margin = lesser(greater(sum.margin, -least.margin), most.margin);
     mask is_sound = at_most(worst, splat(0));
     if (bits(is_sound) == ALL_LANES) return sum;
-    vec blended = choose(below(splat(0), feasible_share), feasible_cost / feasible_share,
-                         s->setup->is_undiscounted ? splat(0) : linear);
-    sum.cost =
-        choose(is_sound, sum.cost, s->setup->is_undiscounted ? blended : greater(linear, blended));
+    /* The cubic margin decides whether the point is feasible. */
+    vec margin =
+        choose(at_most(sum.margin, splat(0)), lesser(linear.margin, splat(0)), linear.margin);
+    sum.cost = choose(is_sound, sum.cost,
+                      fitted_costs(s, linear.cost, margin, outer.cost, outer_share, outer.margin));
     return sum;
 }
 

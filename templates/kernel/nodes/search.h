@@ -30,6 +30,7 @@ INLINE void open_lanes(Backup *s, Nodes *nodes, const Place *place, vec floor, v
     s->strip.open |=
         (unsigned)(begin_lanes(s, nodes, place, floor, ceiling) & needs_search(s, nodes))
         << s->strip.width++;
+    if (follows_choices(s)) load_choices(s, nodes, place);
 }
 
 INLINE void begin_search(Backup *s, MinMax *search) {
@@ -100,6 +101,8 @@ INLINE void try_pair(Backup *s, MinMax *search, const vec *positions) {
             watch_landing(s, search->pair, search->vector, nodes->landings + search->landing,
                           step->stage, unwatched);
         }
+        if (records(s))
+            record_moves(s, search->pair, search->vector, nodes->landings + search->landing, *step);
         if (!s->previous) return;
     }
     if (SHIFTS) return meet(s, search, step, windows_of(s, search));
@@ -160,6 +163,7 @@ INLINE int next_control(const Backup *s, MinMax *search) {
         ptrdiff_t u = turn < CONTROL_ROWS ? turn : turn - CONTROL_ROWS;
         search->working =
             vectors & (turn < CONTROL_ROWS ? s->agenda->favoured[u] : ~s->agenda->favoured[u]);
+        if (follows_choices(s)) search->working = vectors_choosing(s, u);
         if (!search->working) continue;
         search->pair = u * REPLIES + (PRUNES && REPLIES > 1 ? s->agenda->retorts[u] : 0);
         search->tried = 1;

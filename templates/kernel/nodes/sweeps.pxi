@@ -1,41 +1,27 @@
 # sweeps.h as symgen/runtime/core/kernel.py sees it. The pool copies the mirror images afterwards.
 
 cdef extern from "sweeps.h" nogil:
-    ctypedef struct Sweeps:
-        pass
-
-    double sweeps_bytes(const Setup *)
-    Sweeps *new_sweeps(const Setup *, const void *choices)
-    void free_sweeps(Sweeps *)
-    ptrdiff_t follow_choices(Sweeps *, const void *before, void *layer, double lift, bint is_settling)
-    void sweep(Sweeps *, void *layer, unsigned direction)
+    ptrdiff_t station_bytes(const Setup *, bint has_one_control)
+    void sweep(const Setup *, void *stations, bint has_one_control, void *layer, unsigned direction, bint has_margins, Report *)
+    void match_backup(const Setup *, void *stations, void *before, void *after)
     void copy_images(const Pool *, void *layer)
 
 
-def sweeps_size(size_t setup):
-    return sweeps_bytes(<const Setup *> setup)
+def station_size(size_t setup, bint has_one_control):
+    return station_bytes(<const Setup *> setup, has_one_control)
 
 
-def open_sweeps(size_t setup, choices):
-    return <size_t> new_sweeps(<const Setup *> setup, address(choices))
-
-
-def close_sweeps(size_t sweeps):
-    free_sweeps(<Sweeps *> sweeps)
-
-
-def follow(size_t sweeps, size_t pool, before, layer, double lift, bint is_settling):
+def match(size_t setup, stations, before, after):
+    cdef void *table = address(stations)
     cdef void *old = address(before)
-    cdef void *new = address(layer)
-    cdef ptrdiff_t changed
+    cdef void *new = address(after)
     with nogil:
-        changed = follow_choices(<Sweeps *> sweeps, old, new, lift, is_settling)
-        copy_images(<const Pool *> pool, new)
-    return changed
+        match_backup(<const Setup *> setup, table, old, new)
 
 
-def sweep_once(size_t sweeps, size_t pool, layer, unsigned direction):
+def sweep_once(size_t setup, size_t pool, stations, bint has_one_control, layer, unsigned direction, bint has_margins, size_t report):
+    cdef void *table = address(stations)
     cdef void *values = address(layer)
     with nogil:
-        sweep(<Sweeps *> sweeps, values, direction)
+        sweep(<const Setup *> setup, table, has_one_control, values, direction, has_margins, <Report *> report)
         copy_images(<const Pool *> pool, values)

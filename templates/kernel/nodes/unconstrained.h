@@ -1,7 +1,7 @@
 /* What the search compares, for a set or for a cost with no constraints: one number at each node.
  */
 #pragma once
-#include "lookup.h"
+#include "recording.h"
 
 /* Returns whether a control could still improve on `best`. */
 INLINE int set_best(Nodes *nodes, vec best) {
@@ -14,7 +14,7 @@ INLINE int set_best(Nodes *nodes, vec best) {
 INLINE int begin_lanes(const Backup *s, Nodes *nodes, const Place *place, vec floor, vec ceiling) {
     nodes->floor = floor;
 #if COSTS
-    nodes->choice[0] = splat(-1);
+    nodes->choice = splat(-1);
 #endif
     if (stays(s)) {
         nodes->best = own_value(s, place);
@@ -59,7 +59,7 @@ INLINE int may_improve(const Backup *s, const Nodes *nodes, Outcome outcome) {
 INLINE int take_control(const Backup *s, Nodes *nodes, Outcome outcome, ptrdiff_t control) {
 #if COSTS
     if (s->task->choices)
-        nodes->choice[0] = choose(below(outcome, nodes->best), splat(control), nodes->choice[0]);
+        nodes->choice = choose(below(outcome, nodes->best), splat(control), nodes->choice);
 #endif
     return set_best(nodes, lesser(nodes->best, outcome));
 }
@@ -86,6 +86,6 @@ INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec v
     if (s->setup->most) measure_change(s, value, own, nodes->floor, place->live);
 #if COSTS
     if (s->task->choices)
-        store_some((real *)s->task->choices + place->at, nodes->choice[0], place->live);
+        store_some((real *)s->task->choices + place->at, nodes->choice, place->live);
 #endif
 }

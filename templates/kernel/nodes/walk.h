@@ -4,6 +4,8 @@
 #include "planes.h"
 
 INLINE vec enter_axis(Backup *s, int axis, ptrdiff_t index) {
+    if (CAN_GO_IN_PLACE && s->task->direction >> axis & 1)
+        index = s->task->start[axis] + s->task->stop[axis] - 1 - index;
     return splat(s->setup->axes[axis].edges[s->index[axis] = index]);
 }
 
@@ -47,7 +49,7 @@ INLINE void trim_rows(Backup *s, ptrdiff_t length) {
                    length);
     }
     if (lo < LANES && hi == length) return;
-    for (ptrdiff_t row = strip->first_row; row < strip->stop_row; row++) {
+    for (ptrdiff_t row = strip->first_row; row < strip->stop_row && !is_in_place(s); row++) {
         if (HAS_ROWS) s->index[LAST - HAS_ROWS] = row;
         Place before = enter_row(s);
         memcpy((real *)s->task->out + ENTRY * (before.out_at + LANES),
@@ -55,6 +57,15 @@ INLINE void trim_rows(Backup *s, ptrdiff_t length) {
     }
     strip->first = lo < hi ? (size_t)lo / LANES : 0;
     strip->end = lo < hi ? (size_t)(hi + LANES - 1) / LANES : 0;
+}
+
+/* Within the task's box, in whatever order the rows are visited. */
+INLINE ptrdiff_t row_number(const Backup *s) {
+    ptrdiff_t number = 0;
+    UNROLLED
+    for (int a = 0; a < LAST; a++)
+        number = number * (s->task->stop[a] - s->task->start[a]) + s->index[a] - s->task->start[a];
+    return number;
 }
 
 /* A strip is some whole rows that follow each other, or a part of one. Returns 0 after the last. */
@@ -79,7 +90,8 @@ INLINE int next_strip(Backup *s) {
             fewer(strip->first_row +
                       (HAS_ROWS ? more(fewer(STRIP / (unsigned)strip->end, STRIP_ROWS), 1) : 1),
                   last_row);
-        strip->before += strip->span;
+        strip->before = CAN_GO_IN_PLACE && MEMO_BY_NODE ? row_number(s) * strip->end
+                                                        : strip->before + strip->span;
         strip->span = (strip->stop_row - strip->first_row) * strip->end;
         if (SKIPS && s->changes.unsettled != ALL_GROUPS && can_copy(s)) trim_rows(s, length);
     }

@@ -75,7 +75,7 @@ def compute(size_t pool, size_t task, size_t report, tell, out, previous, older,
     cdef Task *whole = <Task *> task
     whole.out, whole.previous, whole.older, whole.margins = address(out), address(previous), address(older), address(margins)
     whole.changed_before, whole.changed, whole.own = <uint64_t *> address(changed_before), <uint64_t *> address(changed), address(own)
-    has_room = do_round(<Pool *> pool, backup if whole.previous or whole.marks else terminal, whole, tell)
+    has_room = do_round(<Pool *> pool, backup if whole.previous or whole.marks or whole.stations else terminal, whole, tell)
     combine_reports(<Pool *> pool, <Report *> report)
     return has_room
 

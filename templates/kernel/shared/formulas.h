@@ -8,8 +8,6 @@ int backup(const Setup *, const Task *, Report *);
 int terminal(const Setup *, const Task *, Report *);
 ptrdiff_t memo_bytes(const Setup *,
                      ptrdiff_t lanes); /* the most that a solve with so many can use */
-void motion(const Setup *, const double *z, const double *u, const double *w, double reply,
-            const double *p, double k, Pair *out);
 #endif
 FORMULA void reduce(const double *x, double *out);
 FORMULA void value_scale(const double *x, const double *p, double *out);

@@ -1,6 +1,7 @@
 """What the iteration needs of a place where layers are computed."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,6 +22,13 @@ class Backend(ABC):
     def fresh_layer(self, previous: object) -> tuple[Layer, Report]:
         """Take one step toward a fixed point, outside the solve's own sequence of layers."""
         return self.layer(0, previous, None, False)
+
+    def steps_from(self, layer: np.ndarray) -> Iterator[tuple[Layer, Report]]:
+        """Yield such steps without end."""
+        now = self.adopt(layer)
+        while True:
+            now, report = self.fresh_layer(now)
+            yield now, report
 
     def prepare(self) -> None:  # noqa: B027
         """Build what the first layer needs, once it is known that the solve is to run."""

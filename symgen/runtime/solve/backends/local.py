@@ -1,6 +1,8 @@
 """Layers computed by the threads of this process."""
 
 import math
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,8 @@ from .mirror_copies import boxes_and_copies
 LEAST_WORK, MOST_WORK = 2**21, 2**30
 # A memo takes at most so many bytes, and this share of the memory that the layers leave.
 MEMO_BYTES, MEMO_SHARE = 2**30, 1 / 4
+# A table of moves takes at most this share of the memory, and has offsets of 31 bits.
+TABLE_SHARE, MOST_SWEPT = 1 / 2, 2**30
 
 
 class Threads(Backend):
@@ -82,30 +86,70 @@ class Threads(Backend):
 
     def layer(self, k: int, previous: Any, older: Any, watch: bool) -> tuple[np.ndarray, Report]:
         mesh = self.job.mesh
-        assert self.pool is not None
         if self.stack is None:
             self._check_room(1)
             out = np.empty(mesh.shape, mesh.dtype)
         else:
             out = self.stack[k % len(self.stack)]
+        return out, self._fill(out, k, previous, older, watch)
+
+    def _fill(self, out: np.ndarray, k: int, previous: Any, older: Any, watch: bool) -> Report:
+        assert self.pool is not None
         before = self.changed
         self.changed = None if previous is None or self.unchanged is None else self.unchanged.copy()
         read = previous
         if self.convolver and previous is not None:
             read = self.convolver.expected(self.pool, previous, k + 1)
         arrays = read, older, self.job.fit.margin_tables(k), before, self.changed, previous
-        return out, self.pool.backup(k, watch, self.tell, out, *arrays)
+        return self.pool.backup(k, watch, self.tell, out, *arrays)
 
-    def sweeps(self) -> Sweeps:
+    def sweeps(self, has_one_control: bool) -> Sweeps | None:
+        """Return an empty table of moves, unless there is no room for it."""
         assert self.pool is not None
-        # For a constrained cost: see tell_choices in constrained.h.
-        shape = (4 if self.job.program.is_constrained else 1, *self.job.mesh.shape)
-        return Sweeps(kernel_of(self.job), self.pool, np.full(shape, -1, self.job.engine.dtype))
+        kernel, mesh = kernel_of(self.job), self.job.mesh
+        nodes = math.prod(mesh.shape)
+        size = nodes * kernel.station_size(has_one_control) + 3 * mesh.nbytes
+        if nodes >= MOST_SWEPT or (size > 2**26 and size > TABLE_SHARE * available_memory()):
+            return None
+        return Sweeps(kernel, self.pool, nodes, has_one_control)
+
+    def choosing_layer(
+        self, previous: np.ndarray, choices: np.ndarray
+    ) -> tuple[np.ndarray, Report]:
+        """Take a step as `fresh_layer` does, and write each node's best control into `choices`."""
+        assert self.pool is not None
+        with self.pool.setting(choices=choices):
+            return self.fresh_layer(previous)
 
     def fresh_layer(self, previous: object) -> tuple[np.ndarray, Report]:
         self.changed = None
         step, self.changed = self.layer(0, previous, None, False), None
         return step
+
+    def steps_from(self, layer: np.ndarray) -> Iterator[tuple[np.ndarray, Report]]:
+        changed = None
+        while True:
+            self.changed = changed
+            layer, report = self.layer(0, layer, None, False)
+            changed, self.changed = self.changed, None
+            yield layer, report
+
+    def steps_in_place(
+        self, layer: np.ndarray, directions: Iterator[int]
+    ) -> Iterator[tuple[np.ndarray, Report]]:
+        """Yield steps that overwrite the layer row by row. Their order needs a single thread."""
+        alone = self if self.threads == 1 else Threads(self.job, 1, False, self.tell)
+        with ExitStack() as stack:
+            if alone is not self:
+                stack.enter_context(closing(alone)).prepare()
+            assert alone.pool is not None
+            changed = None
+            for direction in directions:
+                alone.changed = changed
+                with alone.pool.setting(is_in_place=True, direction=direction):
+                    report = alone._fill(layer, 0, layer, None, False)
+                changed, alone.changed = alone.changed, None
+                yield layer, report
 
     def close(self) -> None:
         if self.pool is not None:
