@@ -48,10 +48,13 @@ def value_formula(queries: Evaluator, k: int, state: object) -> sp.Expr:
     if job.program.is_numeric:
         raise ModelError("expression() needs a moving frame in closed form, not a numerical one")
     *z, scale = _invariants(job, state)
-    value = reduced_formula(job, layer, int(k), z)
-    if scale == 1 or not value.is_Piecewise:
-        return scale * value
-    return sp.Piecewise(*((f if f == sp.oo else scale * f, holds) for f, holds in value.args))
+    # SymPy allows no gaps in a condition, so the frame's domain goes around the whole.
+    gaps = {part for each in z for part in each.atoms(sp.Piecewise) if len(part.args) == 1}
+    inside = {part: part.args[0].expr for part in gaps}
+    value = reduced_formula(job, layer, int(k), [each.xreplace(inside) for each in z])
+    domain = sp.And(*(part.args[0].cond for part in gaps))
+    cases = value.args if value.is_Piecewise else [(value, sp.true)]
+    return sp.Piecewise(*((f if f == sp.oo else scale * f, holds & domain) for f, holds in cases))
 
 
 def reduced_formula(job: Job, layer: np.ndarray, k: int, z: list[sp.Expr]) -> sp.Expr:

@@ -114,6 +114,7 @@ NOT_PROVED = 0.01  # expression() at unproved cells; small, to spare the won one
 TOLERANCE = 1e-6  # of a node's own size: a few roundings of float32
 DECIDED_TOLERANCE = 1e-3  # the default once no node can change sides: the set is final
 PATIENT_STEPS, PATIENT_NODES = 256, 10**8  # backed up in all: before either, no set is cut short
+SETTLED_CELLS = 0.1  # a margin of a final set that can move by no more is called settled
 MAX_STEPS = 10_000  # the default
 LONG_MAX_STEPS = 100_000  # in its place, for an expected value that is seen to converge
 FEW_STEPS = 100  # of plain iteration: if it needs no more, sweeps do not pay for their table
@@ -122,6 +123,7 @@ MOST_OWN_ROW = 2 / 3  # of a read: with more, sweeps by rows gain too little on 
 PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's change
 FIRST_STRIDE, STRIDE_GROWTH = 128, 1.25  # the steps over which the rate of convergence is measured
 MOST_ROUNDING = 0.02  # of a value, that the roundings along a mean play may add up to
+FREE_HALVINGS = 16  # of each axis, to prove that no step is free
 NEARLY_FREE = 1e-2  # a stage cost this small beside its median may be zero somewhere
 
 # The policy. It trusts the value where it is smooth over EXPECTED_ERROR cells.

@@ -39,6 +39,7 @@ class ObjectiveKind(ABC):
     noun = "a set"  # in messages
     meaning = "At most 0 is a win."  # of the value, in an export
     uncertifiable = ""  # why the certified scheme does not apply
+    creeps = False  # interpolation may raise its value for ever, which no play can show
     endless_remedy = ""  # for an iteration that may have no fixed point
 
     def completed(self, graphs: Graphs) -> Graphs:
@@ -163,7 +164,7 @@ class _Peak(_Minimize):
     """A cost whose stages are not added up: the largest counts. Its terminal cost is h."""
 
     name, outside, averages, joins, noun = "peak", ("clamp",), False, "max", "a Peak"
-    endless_remedy = "A Peak may creep upward for ever, so give a horizon"
+    creeps, endless_remedy = True, "A Peak may creep upward for ever, so give a horizon"
 
     def completed(self, graphs: Graphs) -> Graphs:
         """Return the graphs with a stage cost: the largest h within a step.

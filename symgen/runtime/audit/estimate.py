@@ -10,6 +10,7 @@ from ...common.constants import (
     MATERIAL_ERROR,
     NOISE_PLAYS,
     SUSPECT_ERROR,
+    TOLERANCE,
     UNSEEN_WIDTH,
 )
 from ...ir.input_tables import parts_of
@@ -97,6 +98,8 @@ class Estimate:
             return "the solve has not converged"
         if job.scheme.proves:
             return ""
+        if job.horizon is None and job.program.objective.creeps and job.tolerance > TOLERANCE:
+            return "the tolerance may have stopped a value that creeps upward"
         if self.doubt.size > max(2 * shown, MATERIAL_ERROR) and not self.panel.pointwise:
             if not all(self.simulator.trusts):
                 return "the layers of the policy were not all at hand"

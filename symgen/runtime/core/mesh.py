@@ -1,7 +1,9 @@
 """How a layer lies in memory, for each family of schemes. Axes are in the kernel's order."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -247,3 +249,12 @@ def split(box: Box, pieces: int) -> list[Box]:
     cuts = [start + size * i // count for i in range(count + 1)]
     rests = split(box[1:], -(-pieces // count))
     return [(slice(cuts[i], cuts[i + 1]), *rest) for i in range(count) for rest in rests]
+
+
+def directions(axes: int) -> Iterator[int]:
+    """Yield the directions of sweeps without end: bit a is for going down axis a.
+
+    Each is followed by its opposite.
+    """
+    for direction in itertools.cycle(range(max(2**axes // 2, 1))):
+        yield from (direction, 2**axes - 1 - direction)

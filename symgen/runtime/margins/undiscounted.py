@@ -7,8 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from ...common.concurrency import kept_on_first
-from ...common.constants import HOPELESS, NEARLY_FREE, RARE_SAMPLES
-from ...ir.graph import Node, apply
+from ...common.constants import FREE_HALVINGS, HOPELESS, MOST_POINTS, NEARLY_FREE, RARE_SAMPLES
+from ...ir.graph import Node, Variable, apply, axes_of
+from ...ir.input_tables import distinct_rows
+from ...ir.ranges import Range, ranges_of
 from ..core.probe import Probe
 
 
@@ -60,6 +62,42 @@ def _may_happen(probe: Probe, truth: Node) -> bool:
     return bool(((holds > 0) & (allowed > 0) & (admissible > 0) & ~(goal > 0)).any())
 
 
+def _may_be_free(probe: Probe) -> bool:
+    """Return False only if every step is proved to cost something, between the nodes too.
+
+    The box is halved along one axis after another, and the parts that are in doubt are kept.
+    """
+    graphs, smooth = probe.graphs, probe.interpolated
+    roots = [graphs.cost.stage, graphs.allowed.truth, graphs.admissible.truth, graphs.goal.truth]
+    program, axes = probe.program, axes_of(*roots)
+    if not set(axes_of(roots[0])) & set(smooth):
+        return _may_happen(probe, apply("le", roots[0], 0))
+    u, w = (distinct_rows(i, probe.parameters) for i in (program.controls, program.disturbances))
+    inputs = {"u": u.T[..., None, None], "w": w.T[..., None], "k": [0.0]}
+    lo, hi = np.zeros((len(probe.grid), 1)), 1.0 * probe.cells[:, None]
+    for halvings in range(FREE_HALVINGS * len(axes)):
+        ends = zip(probe.states(lo), probe.states(hi), strict=True)
+        boxes: dict[Variable, Range] = {("z", i): pair for i, pair in enumerate(ends)}
+        stage, allowed, admissible, goal = ranges_of(roots, boxes, probe.constants | inputs)
+        may_be = (stage[0] <= 0) & (allowed[1] > 0) & (admissible[1] > 0) & ~(goal[0] > 0)
+        in_doubt = may_be.reshape(-1, lo.shape[1]).any(axis=0)
+        if not in_doubt.any() or in_doubt.sum() * len(u) * len(w) > MOST_POINTS / 8:
+            return bool(in_doubt.any())
+        lo, hi, i = lo[:, in_doubt], hi[:, in_doubt], axes[halvings % len(axes)]
+        lo, hi = _halved(lo, hi, i, i in smooth)
+    return True
+
+
+def _halved(
+    lo: np.ndarray, hi: np.ndarray, axis: int, is_smooth: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return both halves of the boxes. Unless the axis `is_smooth`, they end at nodes."""
+    middle, lower_hi, upper_lo = (lo[axis] + hi[axis]) / 2, hi.copy(), lo.copy()
+    lower_hi[axis] = middle if is_smooth else np.floor(middle)
+    upper_lo[axis] = middle if is_smooth else np.minimum(np.floor(middle) + 1, hi[axis])
+    return np.c_[lo, upper_lo], np.c_[lower_hi, hi]
+
+
 def may_cost(probe: Probe) -> bool:
     """Return False only if no step from a node has a positive cost."""
     stages = probe.everywhere(probe.graphs.cost.stage)
@@ -83,10 +121,9 @@ def undiscounted(probe: Probe, face_slope: float) -> Undiscounted:
         is_sure and probe.program.has_goal and stages.min() > NEARLY_FREE * abs(np.median(stages))
     ):
         return Undiscounted(HOPELESS * face_slope)
-    # A play may rest on one node, at which it pays nothing or its cost fades.
-    is_free = apply("le", probe.graphs.cost.stage, 0)
+    # A play may rest at one state, at which it pays nothing or its cost fades.
     fades = apply("lt", probe.discount, 1 - Fraction(1, 10**12))
-    if _may_happen(probe, is_free) or _may_happen(probe, fades):
+    if _may_be_free(probe) or _may_happen(probe, fades):
         return Undiscounted(HOPELESS * face_slope)
     deepest = face_slope * probe.cells.max() / 4
     depth = float(np.clip(-np.median(margins), face_slope, deepest + face_slope))

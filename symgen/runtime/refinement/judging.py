@@ -17,6 +17,7 @@ from ...common.constants import (
     SEARCH_WORK,
     SMALL_COST,
     SUSPECT_WORK,
+    TOLERABLE_COST,
     TRIAL_WORK,
 )
 from ..audit.diagnoses import percent
@@ -126,7 +127,7 @@ class Round:
         if self.job.program.is_random:
             least = max(least, min(2 * MOST_PLAYS * self._simulator.play_work, self._effort.luck))
         effort = replace(self._effort, plays=max(self._effort.plays, 2 * least))
-        effort = replace(effort, least=max(panel.tolerable, effort.least))
+        effort = replace(effort, least=max(TOLERABLE_COST, panel.tolerable, effort.least))
         effort = replace(effort, trial=2 * effort.trial, search=2 * effort.search)
         return examine(self._simulator, panel, effort, self.judge.known)
 

@@ -23,6 +23,11 @@ from ..setup.job import Job
 from .final_sets import LARGEST_LAYER
 
 
+def longest_play(dtype: str) -> float:
+    """Return the steps over which rounding adds up so far that the limit would be a wrong one."""
+    return MOST_ROUNDING / (HASTE_ROUNDINGS * float(np.finfo(dtype).eps))
+
+
 class Extrapolation:
     """It takes three strides of steps: one for the last leap to settle, and two to measure."""
 
@@ -70,9 +75,7 @@ class Extrapolation:
         ratios = (later * np.sign(earlier) - rounding) / (abs(earlier) + rounding)
         is_clear = (abs(earlier) > 100 * rounding) & (abs(earlier) > eps * abs(earlier).max())
         ratio = ratios.min(initial=1, where=is_clear)
-        # Over a longer play the rounding adds up, and the limit would be a wrong one.
-        longest = MOST_ROUNDING / (HASTE_ROUNDINGS * eps)
-        if ratio >= math.exp(-stride / longest):
+        if ratio >= math.exp(-stride / longest_play(self.job.engine.dtype)):
             self.is_converging &= not is_clear.any()
             return None
         if not ratio > 0:

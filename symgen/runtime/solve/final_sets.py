@@ -5,7 +5,6 @@ bounds their limit, and if it has the same set, so has the limit. One is sought 
 deepest off at a level. The margins of Reach only fall, and all is mirrored.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
@@ -13,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...common.alarms import check_time
-from ...common.constants import DECIDED_TOLERANCE, PATIENT_NODES, PATIENT_STEPS
+from ...common.constants import PATIENT_NODES, PATIENT_STEPS, SETTLED_CELLS
 from ...common.stages import tell
 from ..core.kernel import Report
 from ..core.layers import Layer, fetched
@@ -23,6 +22,7 @@ Steps: TypeAlias = Iterator[tuple[Layer, Report]]
 
 LARGEST_LAYER = 2**30  # bytes, as it passes through this process
 FIRST_TRY = 16  # steps
+FIRST_LEVEL, DEEPEST_LEVEL = 4, 256  # in the least change of a margin over a cell; and times that
 
 
 def settled_depth(
@@ -35,38 +35,44 @@ def settled_depth(
 ) -> float:
     """Return how far from 0 the margins are settled, if the set is proved final; or else 0.
 
-    The `report` is on the step that made the layer. `steps_from` goes on from any other one.
+    The `report` is on the step that made the layer. `steps_from` goes on from another one, which
+    it may overwrite.
     """
     if not _is_due(job, report, steps):
         return 0
-    values = fetched(layer)
+    values, left = fetched(layer), steps
     depths = _depths(job, values)
-    changes = depths - _depths(job, next(steps_from(values.copy()))[0])
-    room = max(DECIDED_TOLERANCE * changes.max(), job.tolerance * job.fit.face_slope)
-    if not (moving := _shallowest(depths, changes > room)) < 1e29:
-        return 0
-    # Somewhat less than the depth of all that still move. Few bits interpolate without rounding.
-    fraction, exponent = math.frexp(0.9 * moving)
-    level = math.ldexp(math.floor(8 * fraction) / 8, exponent)
-    bound = values.copy()
-    margins = _margins(job, bound)
-    margins.clip(*((None, level) if job.must_arrive else (-level, None)), out=margins)
-    for limit, trial in itertools.islice(steps_from(bound), steps // 2):
-        check_time()
-        if trial.flips:
-            break
-        if job.program.is_constrained:
-            trial.change = 0
-        if is_fixed(trial):
-            may_move = depths - _depths(job, limit) > DECIDED_TOLERANCE * job.fit.face_slope
-            depth = min(level, _shallowest(depths, may_move))
-            tell(f"the set is final after {steps} steps, and its margins are so up to {depth:g}")
-            return depth
+    # A level that is too shallow soon moves the boundary. One that is too deep never settles.
+    for level in _levels(FIRST_LEVEL * job.fit.face_slope, depths):
+        bound = values.copy()
+        margins = _margins(job, bound)
+        margins.clip(*((None, level) if job.must_arrive else (-level, None)), out=margins)
+        for limit, trial in steps_from(bound):
+            check_time()
+            if not (left := left - 1):
+                return 0
+            if trial.flips:
+                break
+            if job.program.is_constrained:
+                trial.change = 0  # its costs are of no interest
+            if is_fixed(trial):
+                may_move = depths - _depths(job, limit) > SETTLED_CELLS * job.fit.face_slope
+                depth = float(depths[may_move & (depths > 0)].min(initial=level))
+                tell(f"the set is final after {steps} steps, and its margins up to {depth:g} are")
+                return depth
     return 0
 
 
+def _levels(least: float, depths: np.ndarray) -> Iterator[float]:
+    """Yield rising levels that cut something off. They have so few bits as not to be rounded."""
+    most, power = min(depths.max(), DEEPEST_LEVEL * least), 2.0 ** math.floor(math.log2(least))
+    while power < most:
+        yield from (power, 1.5 * power)
+        power *= 2
+
+
 def _is_due(job: Job, report: Report, steps: int) -> bool:
-    """Return whether to try a proof, which takes at most half of the steps so far.
+    """Return whether to try a proof, which takes at most as many steps again.
 
     It is tried after 16, 24, 32, 48, ... steps. A user sees the values of a set, and so those are
     not cut short if the solve is quick, or was given a tolerance.
@@ -89,7 +95,3 @@ def _depths(job: Job, layer: Layer) -> np.ndarray:
     """Return how far each node is from leaving the side that only loses nodes."""
     margins = _margins(job, fetched(layer))
     return margins.copy() if job.must_arrive else -margins
-
-
-def _shallowest(depths: np.ndarray, among: np.ndarray) -> float:
-    return float(depths[among & (depths > 0)].min(initial=math.inf))

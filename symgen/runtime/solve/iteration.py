@@ -20,7 +20,7 @@ from ..storage.store import Store, open_store
 from .backends import choose_backend
 from .backends.backend import Backend
 from .backends.local import Threads
-from .extrapolation import Extrapolation
+from .extrapolation import Extrapolation, longest_play
 from .final_sets import settled_depth
 from .progress_bar import Bar
 from .restarts import Restarts
@@ -171,14 +171,16 @@ def _warnings(job: Job, state: Progress) -> list[str]:
             cause = (
                 "still moved the set's boundary" if state.grew else "changed as much as the first"
             )
-        remedy = "Raise max_steps" + " or tolerance" * (change > job.tolerance)
         may_end = expected_steps(job) or (job.program.stops and job.program.has_goal)
-        if (endless := job.program.objective.endless_remedy) and not may_end:
+        endless = "" if may_end else job.program.objective.endless_remedy
+        remedy = "Raise max_steps" + " or tolerance" * (change > job.tolerance and not endless)
+        if endless:
             remedy += f". {endless}"
         elif job.program.is_constrained and job.fit.discount < 1 and job.scheme.stencil == 2:
             remedy += ". If interpolation is wearing the feasible set away, use scheme='cubic'"
         if job.program.is_random and job.engine.dtype == "float32":
-            remedy += ". Plays of more than 40,000 steps need dtype='float64'"
+            steps = round(longest_play("float32"), -4)
+            remedy += f". Plays of more than {steps:,.0f} steps need dtype='float64'"
         effect = "is not final" if job.program.is_random else "holds for that horizon only"
         messages.append(f"{text} (the last one {cause}), so the result {effect}. {remedy}")
     return messages

@@ -5,7 +5,7 @@ carries that gain along a whole path. From below, a cheap cycle would rise only 
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from ...common.alarms import check_time
 from ...common.constants import DECIDED_TOLERANCE, MANY_CONTROLS
 from ...common.stages import tell
 from ..core.kernel import Report, Sweeps
+from ..core.mesh import directions
 from ..setup.job import Job
 from ..setup.pace import Method
 from .backends.local import Threads
@@ -79,16 +80,10 @@ def _rest_of_rise(job: Job, before: np.ndarray, after: np.ndarray) -> float:
     return min(rise * discount / (1 - discount), 1e30) if discount < 1 else 0
 
 
-def _directions(axes: int) -> Iterator[int]:
-    """Yield the directions of the sweeps without end, each followed by its opposite."""
-    for direction in itertools.cycle(range(2 ** (axes - 1))):
-        yield from (direction, 2**axes - 1 - direction)
-
-
 def _gauss_seidel(job: Job, sweeps: Sweeps, layer: np.ndarray) -> Steps:
     """Sweep the layer in place, over all controls."""
     has_margins = job.program.is_constrained
-    for direction in _directions(len(job.grid)):
+    for direction in directions(len(job.grid)):
         yield layer, (report := sweeps.sweep(layer, direction, has_margins))
         is_loose = report.flips or report.margin_change > job.tolerance / 4
         has_margins = job.may_be_infeasible and bool(is_loose)
@@ -97,7 +92,7 @@ def _gauss_seidel(job: Job, sweeps: Sweeps, layer: np.ndarray) -> Steps:
 def _by_rows(job: Job, backend: Threads, layer: np.ndarray) -> Steps:
     """Back up in place. With many controls, that only finds the first policy that arrives."""
     sweeps = backend.sweeps(has_one_control=True) if len(job.controls) >= MANY_CONTROLS else None
-    for _, report in backend.steps_in_place(layer, _directions(len(job.grid) - 1)):
+    for _, report in backend.steps_from(layer):
         yield layer, report
         if sweeps and not report.flips and report.margin_change <= DECIDED_TOLERANCE:
             break
@@ -107,7 +102,7 @@ def _by_rows(job: Job, backend: Threads, layer: np.ndarray) -> Steps:
 
 def _howard(job: Job, backend: Threads, sweeps: Sweeps, layer: np.ndarray) -> Steps:
     """Choose a control for each node by a backup, and evaluate that policy by sweeps."""
-    directions = _directions(len(job.grid))
+    ways = directions(len(job.grid))
     choices = np.full(layer.shape, -1, job.engine.dtype)
     while True:
         before, (layer, report) = layer, backend.choosing_layer(layer, choices)
@@ -116,7 +111,7 @@ def _howard(job: Job, backend: Threads, sweeps: Sweeps, layer: np.ndarray) -> St
         sweeps.match(before, layer)
         layer.real += _rest_of_rise(job, before, layer)
         enough = job.tolerance / 4
-        for count, direction in enumerate(itertools.islice(directions, len(job.controls))):
+        for count, direction in enumerate(itertools.islice(ways, len(job.controls))):
             check_time()
             if (change := sweeps.sweep(layer, direction, False).change) <= enough:
                 break

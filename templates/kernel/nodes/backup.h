@@ -248,7 +248,7 @@ INLINE real *placing(const Backup *s, ptrdiff_t pair, int axis, int column) {
 }
 
 /* Where each row is a plane, a backup may overwrite the layer that it reads, row by row. */
-#define CAN_GO_IN_PLACE (CONSTRAINED && HAS_GOAL && !HAS_ROWS)
+#define CAN_GO_IN_PLACE (HAS_SETS && !HAS_ROWS && !ADDS_NOISE)
 INLINE int is_in_place(const Backup *s) { return CAN_GO_IN_PLACE && s->task->is_in_place; }
 
 INLINE ptrdiff_t index_of(const Backup *s, Place place, int axis) {

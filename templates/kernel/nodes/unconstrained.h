@@ -71,6 +71,7 @@ INLINE vec best_of(const Backup *s, const Nodes *nodes) {
 INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec value) {
     if (!s->task->out) return;
     real *to = (real *)s->task->out + place->out_at;
+    vec own = own_value(s, place);
     value = across_jumps(s, nodes, place, value) +
             splat(0); /* no negative zero, whose presence would depend on the search's order */
     if (VECTOR_BYTES < 64 && place->live == ALL_LANES) {
@@ -80,7 +81,6 @@ INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec v
         value = choose(first_lanes(place->live), value, splat(0));
     }
     if (!s->previous) return;
-    vec own = own_value(s, place);
     note_size(s, value);
     note_changes(s, place, equal(value, own));
     if (s->setup->most) measure_change(s, value, own, nodes->floor, place->live);

@@ -26,7 +26,9 @@ static inline double scale_at(const Query *q) {
 /* Of a Chance, this is the risk. */
 static double tell_value(Query *q) {
     double value = value_at(q);
-    return CONSTRAINED && q->margin > 0 ? hidden_cost(q) : value;
+    if (!CONSTRAINED || q->margin <= 0) return value;
+    /* Only a horizon narrows the feasible set down to less than a cell along a whole play. */
+    return q->setup->horizon < 1e29 ? hidden_cost(q) : INFINITY;
 }
 
 static inline double value_of_risk(const Setup *setup, double risk) {

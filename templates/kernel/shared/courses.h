@@ -100,21 +100,24 @@ static Surroundings look_around(Query *q, const double *z) {
 /* Whether after the control u the safest ones lead to where the margin is beyond doubt. */
 static int can_escape(Query *q, Course course, ptrdiff_t u) {
     int was_soonest = q->is_soonest;
+    int is_at_rest = 0;
     double earlier = 0;
     q->is_soonest = 0;
     q->is_careful = 1;
     advance(q, &course, u);
     for (ptrdiff_t steps = 0; course.fate == UNSURE; steps++) {
         double doubt = look_around(q, course.z).doubt;
-        /* A narrow set has no such place. There it must do that the margin holds. */
-        if (course.margin + doubt <= 0 ||
-            (steps && steps % LOOK_STEPS == 0 && course.margin <= earlier)) {
+        /* A narrow set has no such place. There it must do that the margin holds for long enough.
+         */
+        int is_long = steps && (steps % LOOK_STEPS == 0 || is_at_rest || !may_look(q));
+        if (course.margin + doubt <= 0 || (is_long && course.margin <= earlier)) {
             course.fate = ARRIVES;
         } else if (course.margin > doubt || !may_look(q)) {
             course.fate = BREAKS;
         } else {
             earlier = steps % LOOK_STEPS ? earlier : smaller(course.margin, 0);
             advance(q, &course, BY_RANK);
+            is_at_rest = q->setup->horizon > 1e29 && !memcmp(course.z, q->z, sizeof q->z);
         }
     }
     q->is_soonest = was_soonest;

@@ -11,7 +11,8 @@ from ....common.machine import available_memory, check_memory
 from ....ir.graph import walk
 from ....ir.interface import MOST_LANES
 from ...core.kernel import Pool, Report, Sweeps, Tell
-from ...core.mesh import Box, split, volume
+from ...core.layers import Layer
+from ...core.mesh import Box, directions, split, volume
 from ...noise.convolution import Convolver
 from ...setup.job import Job
 from ...setup.kernel_setup import backup_kernel_of, kernel_of
@@ -126,25 +127,19 @@ class Threads(Backend):
         step, self.changed = self.layer(0, previous, None, False), None
         return step
 
-    def steps_from(self, layer: np.ndarray) -> Iterator[tuple[np.ndarray, Report]]:
-        changed = None
-        while True:
-            self.changed = changed
-            layer, report = self.layer(0, layer, None, False)
-            changed, self.changed = self.changed, None
-            yield layer, report
-
-    def steps_in_place(
-        self, layer: np.ndarray, directions: Iterator[int]
-    ) -> Iterator[tuple[np.ndarray, Report]]:
-        """Yield steps that overwrite the layer row by row. Their order needs a single thread."""
+    def steps_from(self, layer: np.ndarray) -> Iterator[tuple[Layer, Report]]:
+        """Where each row is a plane, go in place, row by row. That order needs a single thread."""
+        planes = self.job.engine.layout.planes
+        if planes < len(self.job.grid) - 1 or self.convolver or not self.job.program.sets:
+            yield from super().steps_from(layer)
+            return
         alone = self if self.threads == 1 else Threads(self.job, 1, False, self.tell)
         with ExitStack() as stack:
             if alone is not self:
                 stack.enter_context(closing(alone)).prepare()
             assert alone.pool is not None
             changed = None
-            for direction in directions:
+            for direction in directions(planes):
                 alone.changed = changed
                 with alone.pool.setting(is_in_place=True, direction=direction):
                     report = alone._fill(layer, 0, layer, None, False)
