@@ -12,6 +12,7 @@ typedef struct {
     real t[AXES];   /* the weights of the upper nodes; beyond the grid, not clamped */
     real away;      /* the weight of all nodes but the one that moves */
     real stage, discount;
+    real gain; /* 1 over what is `leaving` in solving.h, if there is no expectation */
 #if CONSTRAINED
     real passage; /* or, if the play ends, its margin */
 #endif

@@ -42,7 +42,7 @@ INLINE unsigned vectors_choosing(const Backup *s, ptrdiff_t control) {
 /* A Move in each lane. */
 typedef struct {
     unsigned_ints corner;
-    vec t[AXES], away;
+    vec t[AXES], away, gain;
     mask is_beyond;
 } Moves;
 
@@ -80,6 +80,7 @@ INLINE Move lane_move(const Backup *s, const Moves *moves, const Step *step, rea
     Move move = {moves->corner[lane], .away = moves->away[lane]};
     move.stage = chance * step->stage[lane];
     move.discount = chance * step->discount[lane];
+    move.gain = moves->gain[lane];
     UNROLLED
     for (int a = 0; a < AXES; a++)
         move.t[a] = moves->t[a][lane];
@@ -108,6 +109,7 @@ RARE void record_moves(Backup *s, ptrdiff_t pair, int vector, const Landing *lan
         ptrdiff_t reply = AVERAGES ? i : pair % REPLIES;
         ptrdiff_t slot = (s->task->choices ? 0 : control) * DISTURBANCE_ROWS + reply;
         Moves moves = moves_to(s, place, planes + i, landing);
+        moves.gain = 1 / madd(step.discount, moves.away, 1 - step.discount);
         real chance = EXPECTATION ? s->setup->probabilities[reply] : 1;
         if (AVERAGES) chance *= *placing(s, reply, PLANE_AXES, WEIGHT);
         for (unsigned lanes = recorded; lanes; lanes &= lanes - 1) {

@@ -13,6 +13,8 @@
 
 typedef struct {
     const Setup *setup;
+    char *stations;
+    ptrdiff_t station_bytes;
     real *layer;
     ptrdiff_t controls, replies; /* of each station */
     ptrdiff_t draws;             /* the replies of one expectation, or 1 */
@@ -30,6 +32,7 @@ HOT ptrdiff_t to_corner(const Chain *chain, int c) {
 #define FUSED(a, b, c) ((a) * (b) + (c))
 #endif
 
+HOT real size_of(real a) { return BY_PRECISION(fabsf, fabs)(a); }
 HOT real lower(real a, real b) { return a < b ? a : b; }
 HOT real higher(real a, real b) { return a > b ? a : b; }
 
@@ -78,13 +81,13 @@ HOT Equation clear_equation(const Chain *chain, const Move *moves, const ptrdiff
 
 HOT real clear_cost(const Chain *chain, const Move *move, const int is_plain) {
     const ptrdiff_t replies = is_plain ? 1 : chain->replies;
-    const ptrdiff_t draws = is_plain ? 1 : chain->draws;
     real least = INFINITY;
     for (const Move *stop = move + chain->controls * replies; move < stop; move += replies) {
-        real worst = solution_of(clear_equation(chain, move, draws));
-        for (ptrdiff_t reply = draws; reply < replies; reply += draws)
-            worst = higher(worst, solution_of(clear_equation(chain, move + reply, draws)));
-        least = lower(least, worst);
+        real worst = -INFINITY;
+        if (is_plain) worst = clear_equation(chain, move, 1).paid * move->gain;
+        for (ptrdiff_t reply = 0; reply < replies && !is_plain; reply += chain->draws)
+            worst = higher(worst, solution_of(clear_equation(chain, move + reply, chain->draws)));
+        least = lower(worst, least);
     }
     return least;
 }
