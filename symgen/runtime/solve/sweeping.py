@@ -22,6 +22,7 @@ from .backends.local import Threads
 from .final_sets import Steps, settled_depth
 
 EVALUATION_GAIN = 0.1  # a policy's sweeps end once one changes this share of what the first did
+STALLED_ROUNDINGS = 100  # a change of so few, which does not fall, is the rounding of the sweeps
 
 
 class Swept(NamedTuple):
@@ -47,7 +48,7 @@ def swept(
         tell("a table of moves would take too much memory, so plain iteration goes on")
         return None
     elif method == Method.HOWARD:
-        steps = _howard(job, backend, sweeps, layer)
+        steps = _howard(job, backend, sweeps, _from_above(job, backend, layer))
     else:
         sweeps.record()
         steps_from = partial(_gauss_seidel, job, sweeps)
@@ -104,12 +105,18 @@ def _howard(job: Job, backend: Threads, sweeps: Sweeps, layer: np.ndarray) -> St
     """Choose a control for each node by a backup, and evaluate that policy by sweeps."""
     ways = directions(len(job.grid))
     choices = np.full(layer.shape, -1, job.engine.dtype)
+    rounding, last_change = STALLED_ROUNDINGS * np.finfo(job.engine.dtype).eps, np.inf
     while True:
         before, (layer, report) = layer, backend.choosing_layer(layer, choices)
         yield layer, report
+        if last_change <= report.change < rounding and report.change > job.tolerance:
+            yield from backend.steps_from(layer)  # which round in only one way
+        if (last_change := report.change) <= job.tolerance:
+            continue  # only margins still change
         sweeps.record(choices)
         sweeps.match(before, layer)
-        layer.real += _rest_of_rise(job, before, layer)
+        # Once it is above the fixed point, a rise is only rounding, which the bound would multiply.
+        layer.real += min(_rest_of_rise(job, before, layer), 0)
         enough = job.tolerance / 4
         for count, direction in enumerate(itertools.islice(ways, len(job.controls))):
             check_time()
