@@ -60,18 +60,26 @@ INLINE void find_unsettled(Backup *s) {
     changes->unsettled = read | changed[changes->plane];
 }
 
+/* Those of the current plane. In a shifted row, all from the first change to the last count. */
+INLINE uint64_t changed_groups(const Backup *s) {
+    const Changes *changes = &s->changes;
+    if (!SHIFTS || !changes->last) return changes->groups;
+    return groups_of(s, (changes->first >> LANES) + __builtin_ctz(changes->first),
+                     (changes->last >> LANES) + 31 - __builtin_clz(changes->last & ALL_LANES));
+}
+
 /* Other tasks may have other parts of the plane. */
 INLINE void tell_changes(Backup *s) {
     const Task *task = s->task;
-    uint64_t own = s->changes.own;
-    if (!SKIPS || !own || !task->changed) return;
+    uint64_t groups = SKIPS ? changed_groups(s) : 0;
+    if (!groups || !task->changed) return;
     uint64_t *word = task->changed + s->changes.plane;
-    if (is_in_place(s) && task->changed_before) task->changed_before[s->changes.plane] |= own;
+    if (is_in_place(s) && task->changed_before) task->changed_before[s->changes.plane] |= groups;
     if (!HAS_ROWS && task->stop[LAST] - task->start[LAST] == s->shape.plane_size)
-        *word |= own;
-    else if (own & ~__atomic_load_n(word, __ATOMIC_RELAXED))
-        __atomic_fetch_or(word, own, __ATOMIC_RELAXED);
-    s->changes.own = 0;
+        *word |= groups;
+    else if (groups & ~__atomic_load_n(word, __ATOMIC_RELAXED))
+        __atomic_fetch_or(word, groups, __ATOMIC_RELAXED);
+    s->changes.groups = s->changes.first = s->changes.last = 0;
 }
 
 INLINE void note_size(Backup *s, vec value) {
@@ -103,11 +111,11 @@ INLINE int can_copy(const Backup *s) { return COSTS || !s->setup->most || s->rep
 /* The `kept` lanes have their old values. */
 INLINE void note_changes(Backup *s, const Place *place, mask kept) {
     unsigned changed = bits(kept) ^ ALL_LANES;
-    if (SKIPS && !SHIFTS) s->changes.own |= changed;
+    if (SKIPS && !SHIFTS) s->changes.groups |= changed;
     if (!SKIPS || !SHIFTS) return;
-    ptrdiff_t first = place->node + __builtin_ctz(changed | 1 << (LANES - 1));
-    ptrdiff_t last = place->node + 31 - __builtin_clz(changed | 1);
-    s->changes.own |= groups_of(s, first, last) & -(uint64_t)any(changed);
+    uint64_t vector = (uint64_t)place->node << LANES | changed;
+    s->changes.last = changed ? vector : s->changes.last;
+    s->changes.first = s->changes.first ? s->changes.first : s->changes.last;
 }
 
 /* Whether the current plane keeps its values. */

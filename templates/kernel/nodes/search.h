@@ -15,7 +15,9 @@
 #include "unconstrained.h"
 #endif
 
-#define PRUNES (REPLIES > 1 ? !EXPECTATION : !COSTS)
+/* To leave out vectors, each pair must wait for the one before. For shifts, only a game gains. */
+#define CLOSES (!COSTS && (REPLIES > 1 || !SHIFTS || LIMITS_INPUTS))
+#define PRUNES (REPLIES > 1 ? !EXPECTATION : CLOSES)
 
 INLINE unsigned control_of(const MinMax *search) { return (size_t)search->pair / REPLIES; }
 
@@ -148,7 +150,7 @@ INLINE void end_pair(Backup *s, MinMax *search) {
         search->most_refuted = refuted;
         agenda->retorts[control] = (size_t)search->pair % REPLIES;
     }
-    if (search->tried == REPLIES && !COSTS) s->strip.open &= search->open;
+    if (search->tried == REPLIES && CLOSES) s->strip.open &= search->open;
     if (search->tried == REPLIES && has_favourites(s) && hopes)
         for (unsigned u = 0; u < CONTROL_ROOM; u++)
             agenda->won[u] = u == control ? agenda->won[u] | hopes : agenda->won[u] & ~hopes;
