@@ -373,17 +373,3 @@ cdef public void world_control(const double *x, const double *u, double *out) no
 
 cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
-
-
-cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
-    """A step that tests no set."""
-    cdef double sum_0 = u[0] - s_table1(setup.tables + 0, k) + 0.99 * z[0]
-    cdef double min_1 = s_min(s_le(u[0], 0.0), s_le(0.0, u[0]))
-    cdef double choice_2 = s_select(min_1, 0.0, 1.0 + 0.22 * u[0])
-    cdef double min_3 = s_min(s_le(z[1], 0.0), s_le(0.0, z[1]))
-    cdef double choice_4 = s_select(s_min(min_3, s_lt(0.0, u[0])), 1.5, 0.0)
-    out.z[0] = sum_0
-    out.z[1] = u[0]
-    out.stage = choice_2 + choice_4
-    out.discount = 1.0
-    out.chance = 1.0

@@ -509,21 +509,3 @@ cdef public void world_control(const double *x, const double *u, double *out) no
 
 cdef public void world_disturbance(const double *x, const double *w, double *out) noexcept nogil:
     """The disturbance turned back from the moving frame."""
-
-
-cdef public void motion(const Setup *setup, const double *z, const double *u, const double *w, double reply, const double *p, double k, Pair *out) noexcept nogil:
-    """A step that tests no set."""
-    cdef double sum_0 = z[2] + 0.1 * u[0]
-    cdef double sum_1 = cos(z[2]) + cos(sum_0)
-    cdef double sum_2 = z[2] + 0.05 * u[0]
-    cdef double cos_3 = cos(sum_2)
-    cdef double sum_4 = sum_1 + 2.0 * (cos_3 + cos_3)
-    cdef double sum_5 = sin(z[2]) + sin(sum_0)
-    cdef double sin_6 = sin(sum_2)
-    cdef double sum_7 = sum_5 + 2.0 * (sin_6 + sin_6)
-    out.z[0] = z[0] + 0.016666666666666666 * sum_4
-    out.z[1] = z[1] + 0.016666666666666666 * sum_7
-    out.z[2] = sum_0
-    out.stage = 0.1
-    out.discount = 1.0
-    out.chance = 1.0

@@ -201,13 +201,14 @@ typedef struct {
 
 /* See changes.h. */
 typedef struct {
-    vec most, of_margins;    /* in each lane, for the report */
-    words size;              /* the same of the values' bits, among which NaN is the largest */
-    vec farthest;            /* of the shifts of the current row */
+    vec most, of_margins;       /* in each lane, for the report */
+    words size;                 /* the same of the values' bits, among which NaN is the largest */
+    vec farthest;               /* of the shifts of the current row */
     uint64_t unsettled, groups; /* those of the current plane that may change, and that have */
-    uint64_t first, last; /* a shifted row's vectors that have: the first node, and then the lanes */
-    ptrdiff_t plane;         /* its number */
-    int group_bits;          /* a group has 2 to this many nodes */
+    /* Of a shifted row's vectors that have changed: a first node, and below it those lanes. */
+    uint64_t first, last;
+    ptrdiff_t plane; /* its number */
+    int group_bits;  /* a group has 2 to this many nodes */
 } Changes;
 
 typedef struct {

@@ -84,6 +84,13 @@ def test_the_vector_code_reads_beyond_the_grid_as_the_graphs_do(allowed, outside
     np.testing.assert_allclose(solution.values[0], np.maximum(solution.values[1], read), atol=1e-4)
 
 
+def test_an_expression_has_the_domain_of_its_frame_around_it():
+    problem = sg.Problem(HALVING, sg.Stay(y <= 2 * x), sg.groups.scaling([x, y]))
+    solution = problem.solve(sg.Grid(sg.Axis(-3, 3, 23)), 3, outside="unsafe", audit=False)
+    formula = sp.lambdify([x, y], solution.expression())
+    assert formula(1.0, 0.5) == pytest.approx(solution.value([1, 0.5]), abs=1e-5)
+
+
 @pytest.mark.slow
 def test_the_next_problem_knows_of_a_wall_and_keeps_the_symmetry():
     x2 = sp.Symbol("x_2")

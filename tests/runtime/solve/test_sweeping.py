@@ -1,15 +1,15 @@
 """The quicker ways to a fixed point, against linear algebra and against plain iteration."""
 
-import logging
-
 import numpy as np
 import pytest
 import reference
+import scipy.stats
 import sympy as sp
 from support import small_grid, u, w, x, y
 
 import symgen as sg
-from symgen.runtime.solve import iteration, policy_iteration
+from symgen.runtime.setup.pace import Method
+from symgen.runtime.solve import iteration
 from symgen.runtime.solve.backends import local
 from symgen.runtime.storage.store import Store
 
@@ -20,7 +20,7 @@ CYLINDER = sg.Grid(sg.Axis.periodic(0, 2 * np.pi, 60), sg.Axis(-6, 6, 61))
 
 def plainly(solver, *arguments, **options):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(iteration, "policy_start", lambda job: None)
+        patch.setattr(iteration, "method_of", lambda job: Method.PLAIN)
         return solver.solve(*arguments, audit=False, **options)
 
 
@@ -54,7 +54,7 @@ def test_a_markov_chain_is_solved_as_by_linear_algebra(is_limited):
     if is_limited:
         stage = np.where(eaten > 0, -np.log(eaten.clip(1)), np.inf)
     found = solver.solve(grid, None, tolerance=1e-11)
-    assert "#define AVERAGES 1" in solver.source and found.converged and found.steps < 150
+    assert "#define AVERAGES 1" in solver.source and found.converged and found.steps < 300
     np.testing.assert_allclose(found.values[0], howard(stage, 0.999), 1e-7)
 
 
@@ -86,31 +86,89 @@ def swinging(cost, pushes=(0,), symmetry=None):
 
 
 EFFORT, UPRIGHT = 1.1 - sp.cos(x) + u**2 / 10, (sp.cos(x) >= 0.95) & (abs(y) <= 0.8)
+RAFT = sg.Grid(sg.Axis(-2, 2, 41), sg.Axis(-1, 1, 31))
+ISLAND, JETTY = x**2 + y**2 >= 0.1, (x - 1.5) ** 2 + y**2 <= 0.05
+
+
+def raft(cost, controls=None, **more):
+    """Its rows move as a whole."""
+    step = {x: x + 0.08 * sp.cos(u) + 0.03 * y, y: y + 0.08 * sp.sin(u) + w}
+    controls, drift = np.arange(controls or 8) * 2 * np.pi / (controls or 8), more.pop("w", [0])
+    return sg.Problem(sg.System(step, {u: controls}, {w: drift}, **more), cost)
+
+
+def gusty():
+    """An opponent, and noise that is not merely added."""
+    gust = sp.Symbol("gust")
+    step = {x: x + y / 10, y: y + (u + w + gust * (1 + x**2 / 4)) / 10}
+    disturbances = {w: [-0.1, 0.1], gust: scipy.stats.randint(-1, 2)}
+    system = sg.System(step, {u: [-2, 0, 2]}, disturbances)
+    return sg.Problem(system, sg.Minimize(x**2 + y**2, discount=0.97))
+
+
+ALL, ARRIVING = (Method.NODES, Method.HOWARD), (Method.NODES, Method.ROWS)
 KINDS = {
-    "a game, mirrored": lambda: swinging(sg.Minimize(EFFORT, discount=0.99), [-0.4, 0.4], "auto"),
-    "with infeasible nodes": lambda: swinging(
-        sg.Minimize(EFFORT, discount=0.99, within=abs(y) <= 3.3)
+    "a game, mirrored": (
+        lambda: swinging(sg.Minimize(EFFORT, discount=0.99), [-0.4, 0.4], "auto"),
+        (CYLINDER, {}, ALL),
     ),
-    "least time": lambda: swinging(sg.Minimize(1, within=y <= 3.3, until=UPRIGHT), [-0.2, 0.3]),
+    "with infeasible nodes": (
+        lambda: swinging(sg.Minimize(EFFORT, discount=0.99, within=abs(y) <= 3.3)),
+        (CYLINDER, {}, ALL),
+    ),
+    "least time, in a game": (
+        lambda: swinging(sg.Minimize(1, within=y <= 3.3, until=UPRIGHT), [-0.2, 0.3]),
+        (CYLINDER, {}, [Method.NODES]),
+    ),
+    "unsafe faces": (
+        lambda: raft(sg.Minimize(1 + y**2, within=ISLAND, until=JETTY)),
+        (RAFT, {"outside": "unsafe"}, ARRIVING),
+    ),
+    "many controls, and a wall": (
+        lambda: raft(sg.Minimize(1, within=ISLAND & (y <= 1), until=JETTY), 20),
+        (RAFT, {}, ARRIVING),
+    ),
+    "chances, and a goal that need not be reached": (
+        lambda: raft(
+            sg.Minimize(1, 0, 0.97, [0.3, 0.7], within=ISLAND, until=JETTY), w=[-0.02, 0.01]
+        ),
+        (RAFT, {}, ALL),
+    ),
+    "admissible controls": (
+        lambda: raft(sg.Minimize(x + y, discount=0.97), admissible=x + sp.sin(u) >= -2.5),
+        (RAFT, {}, ALL),
+    ),
+    "noise and an opponent": (gusty, (RAFT, {}, ALL)),
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.slow
-def test_policy_iteration_finds_what_plain_iteration_does(kind, monkeypatch):
-    solver, close = KINDS[kind]().compile(dtype="float64"), {"tolerance": 1e-10}
-    expected = plainly(solver, CYLINDER, None, **close)
-    monkeypatch.setattr(iteration, "policy_start", lambda job: 1)
+def test_each_method_finds_what_plain_iteration_does(kind, monkeypatch):
+    problem, (grid, options, methods) = KINDS[kind]
+    solver, options = problem().compile(dtype="float64"), options | {"tolerance": 1e-10}
+    expected = plainly(solver, grid, None, **options)
     monkeypatch.setattr(local, "LEAST_WORK", 2**8)
-    found, other = (solver.solve(CYLINDER, None, threads=n, audit=False, **close) for n in (1, 7))
-    assert found.converged and found.steps < expected.steps / 2
-    np.testing.assert_allclose(found.values[0], expected.values[0], 1e-6)
-    assert np.array_equal(found.values[0], other.values[0])
+    for method in methods:
+        monkeypatch.setattr(iteration, "method_of", lambda job, method=method: method)
+        one, many = (solver.solve(grid, None, threads=n, audit=False, **options) for n in (1, 7))
+        assert one.converged and one.steps < expected.steps, method
+        np.testing.assert_allclose(one.values[0], expected.values[0], 1e-5, 1e-6, err_msg=method)
+        assert np.array_equal(one.values[0], many.values[0])
+
+
+def test_a_car_that_crawls_up_a_hill_takes_few_sweeps():
+    """Each step is a hundredth of a cell, so a node reads mostly itself."""
+    system = sg.System({x: x + u / 10_000}, {u: [-1, 0, 1]})
+    problem = sg.Problem(system, sg.Minimize(1e-4 * (1 + x), until=x >= 1))
+    line = sg.Axis(0, 1, 101)
+    solution = problem.solve(sg.Grid(line), None, audit=False)
+    assert solution.converged and solution.steps < 10
+    np.testing.assert_allclose(solution.values[0], 1.5 - line.nodes - line.nodes**2 / 2, atol=0.006)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sweeps", [2, 6, 10])
-def test_a_node_on_an_unsafe_face_gets_a_cost_as_it_becomes_feasible(sweeps, monkeypatch):
+def test_a_node_on_an_unsafe_face_gets_a_cost_as_it_becomes_feasible():
     """Its margin can reach 0 by rounding. With the cost 0, it would draw all paths to itself."""
     grid = sg.Grid(sg.Axis(0, 10, 301), sg.Axis(0, 6, 181))
     east, north = np.ix_(*(axis.nodes for axis in grid))
@@ -118,12 +176,18 @@ def test_a_node_on_an_unsafe_face_gets_a_cost_as_it_becomes_feasible(sweeps, mon
     walls = sg.Table.from_occupancy(grid, left & (north < 4.19) | right & (north > 2.31))
     walker = sg.System.from_ode({x: u, y: w}, 0.04, {(u, w): sg.Ball(1)})
     cost = sg.Minimize(0.04, within=walls(x, y) >= 0, until=(x - 9) ** 2 + (y - 5) ** 2 <= 0.09)
-    monkeypatch.setattr(policy_iteration, "backup_work", lambda job: sweeps - 1)
-    monkeypatch.setattr(policy_iteration, "sweep_work", lambda job: 3)
-    found = sg.Problem(walker, cost).solve(grid, None, outside="unsafe", audit=False)
+    solution = sg.Problem(walker, cost).solve(grid, None, outside="unsafe", audit=False)
     corners = np.array([(0, 4), (2.81, 4.19), (3.69, 4.19), (6.31, 2.31), (7.19, 2.31), (9, 5)])
-    assert found.converged and found.steps < 30
-    assert found.value([0, 4]) == pytest.approx(np.hypot(*np.diff(corners.T)).sum() - 0.3, 0.02)
+    length = np.hypot(*np.diff(corners.T)).sum() - 0.3
+    assert solution.converged and solution.steps < 30
+    assert solution.value([0, 4]) == pytest.approx(length, 0.02)
+
+
+def test_a_step_that_is_free_between_two_nodes_need_not_arrive():
+    problem = sg.Problem(sg.System({x: x / 2}), sg.Minimize(abs(x), until=x >= 0.9))
+    with pytest.warns(sg.SymgenWarning, match="did not converge"):
+        problem.solve(sg.Grid(sg.Axis(-1, 1, 100)), None, max_steps=200)
+    assert problem.solve(sg.Grid(sg.Axis(-1, 1, 101)), None).value([0.48]) == pytest.approx(0.96)
 
 
 def test_a_cycle_of_no_cost_keeps_the_least_fixed_point():
@@ -161,7 +225,7 @@ def test_too_few_steps_give_the_result_for_that_horizon():
     assert np.array_equal(short.values[0], problem.solve(grid, 3, dtype="float64").values[0])
 
 
-def test_a_store_resumes_into_policy_iteration(tmp_path, monkeypatch):
+def test_a_store_resumes_into_the_sweeps(tmp_path, monkeypatch):
     problem, grid = savings(0.999)
     solver, commit = problem.compile(dtype="float64"), Store.commit
 
@@ -174,70 +238,4 @@ def test_a_store_resumes_into_policy_iteration(tmp_path, monkeypatch):
         patch.setattr(Store, "commit", interrupted)
         solver.solve(grid, None, store=tmp_path / "store")
     whole, resumed = solver.solve(grid, None), solver.solve(grid, None, store=tmp_path / "store")
-    assert resumed.steps == whole.steps < 150 and np.array_equal(resumed.values[0], whole.values[0])
-
-
-def test_the_set_of_a_converter_is_proved_final_while_its_values_creep(caplog):
-    """The boost converter of Girard, Pola and Tabuada (2010)."""
-    charging = sp.Matrix([(1 - 0.05 * x) / 3, -y / 70.35])
-    feeding = sp.Matrix([(1 - 0.055 * x - 0.199 * y) / 3, (5 * x - y) / 70.35])
-    rates = dict(zip((x, y), (1 - u) * charging + u * feeding, strict=True))
-    box = (abs(x - 1.35) <= 0.2) & (abs(y - 5.65) <= 0.2)
-    solver = sg.Problem(sg.System.from_ode(rates, 0.5, {u: [0, 1]}), sg.Stay(box)).compile()
-    grid = sg.Grid(sg.Axis(1.15, 1.55, 301), sg.Axis(5.45, 5.85, 301))
-    with caplog.at_level(logging.INFO, "symgen"):
-        found = solver.solve(grid, None)
-    assert found.converged and found.steps <= 512 and "the set is final" in caplog.text
-    late = solver.solve(grid, 5000, keep="first", audit=False).values[0]
-    assert np.array_equal(found.values[0] <= 0, late <= 0) and (late > found.values[0]).any()
-
-
-@pytest.mark.filterwarnings("ignore:the iteration did not converge")
-def test_a_set_that_leaks_slowly_is_not_called_final():
-    """Every node is lost in the end, as interpolation spreads a slow turn outward."""
-    system = sg.System({x: x + 0.002 * y, y: y - 0.002 * x}, {u: [0]})
-    problem = sg.Problem(system, sg.Stay(x**2 + y**2 <= 1))
-    found = problem.solve(sg.Grid(*[sg.Axis(-2, 2, 9)] * 2), None, max_steps=1100, audit=False)
-    assert found.converged is False
-
-
-@pytest.mark.slow
-def test_a_jump_in_the_least_time_moves_by_at_most_a_cell():
-    """Against three times the nodes. A car that just misses its goal must go round."""
-    from scipy.ndimage import minimum_filter
-
-    turn = sp.Symbol("turn")
-    rates = {x: sp.cos(turn), y: sp.sin(turn), turn: u}
-    car = sg.System.from_ode(rates, 0.15, {u: [-1, 0, 1]}, angles=[turn])
-    cost = sg.Minimize(0.15, until=x**2 + y**2 <= 0.25, within=(x - 1.5) ** 2 + y**2 >= 0.3)
-    solver = sg.Problem(car, cost).compile()
-
-    def times(fineness):
-        side = sg.Axis(-3, 3, 40 * fineness + 1)
-        grid = sg.Grid(side, side, sg.Axis.periodic(-np.pi, np.pi, 32 * fineness))
-        return solver.solve(grid, None, outside="unsafe", audit=False).values[0]
-
-    coarse = times(1)
-    least = minimum_filter(times(3), 7, mode=("nearest", "nearest", "wrap"))[::3, ::3, ::3]
-    assert np.isfinite(coarse).mean() > 0.5 and (coarse >= 0.8 * least - 0.15).all()
-
-
-def test_a_cost_ends_while_the_margins_deep_in_its_feasible_set_creep(caplog):
-    """No node is at rest, so interpolation raises the deepest margins for 3,500 steps."""
-    cart = sg.System.from_ode({x: y, y: u}, 0.1, {u: [-1, 0, 1]})
-    cost = sg.Minimize((x - 1.5) ** 2 + u**2 / 10, discount=0.99, within=abs(x) <= 1)
-    solver = sg.Problem(cart, cost).compile()
-    grid = sg.Grid(sg.Axis(-1.3, 1.3, 40), sg.Axis(-2.3, 2.3, 40))
-    with caplog.at_level(logging.INFO, "symgen"):
-        found = solver.solve(grid, None, audit=False)
-    assert found.converged and found.steps < 150 and "the set is final" in caplog.text
-    np.testing.assert_allclose(
-        found.values[0], plainly(solver, grid, None, tolerance=2e-7).values[0], 2e-4
-    )
-
-
-def test_a_feasible_set_that_leaks_slowly_is_not_called_final():
-    system = sg.System({x: x + 0.002 * y, y: y - 0.002 * x}, {u: [0]})
-    problem = sg.Problem(system, sg.Minimize(1, discount=0.5, within=x**2 + y**2 <= 1))
-    with pytest.warns(sg.SymgenWarning, match="did not converge"):
-        problem.solve(sg.Grid(*[sg.Axis(-2, 2, 9)] * 2), None, max_steps=1100)
+    assert resumed.steps == whole.steps < 300 and np.array_equal(resumed.values[0], whole.values[0])

@@ -1,0 +1,130 @@
+"""Costs next to infeasible nodes, against the epigraph form and against what the policy pays."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from support import beyond_grid, small_grid, u, w, x, y
+
+import symgen as sg
+
+pytestmark = [small_grid, beyond_grid]
+BUDGET = sp.Symbol("budget")
+
+
+def epigraph(step, controls, cost, grid, horizon, most, states):
+    """The least budget with which a play keeps the constraints, and does not overdraw it."""
+    system = sg.System(step | {BUDGET: (BUDGET - cost.stage) / cost.discount}, {u: controls})
+    allowed = sp.true if cost.within is None else cost.within
+    final = allowed & (BUDGET >= 0) & (sp.true if cost.final is None else cost.final)
+    budgets = sg.Axis(-most / 4, most, 126)
+    solution = sg.Problem(system, sg.Stay(allowed & (-most / 8 <= BUDGET), final)).solve(
+        sg.Grid(*grid, budgets), horizon, scheme="cubic", keep="first", audit=False
+    )
+    tried = np.linspace(0, most, 2001)
+    wins = [solution.contains(np.c_[np.tile(state, (2001, 1)), tried]) for state in states]
+    assert np.any(wins, axis=1).all()
+    return tried[np.argmax(wins, axis=1)]
+
+
+CASES = {
+    "a drift toward a wall between nodes": (
+        ({x: x + (1 + u) / 50}, np.linspace(-2, 0, 21), sg.Minimize(u**2 / 50, within=x <= 1)),
+        (sg.Grid(sg.Axis(-1, 1.5, 134)), 100, 3, [[0], [0.5], [0.9]]),
+    ),
+    "a final set, at a linear cost": (
+        ({x: x + u / 20}, np.linspace(0, 1, 5), sg.Minimize(u / 20, final=x >= 3)),
+        (sg.Grid(sg.Axis(-4, 6, 78)), 100, 6, [[0], [1], [-1.5]]),
+    ),
+    "a cart that must brake": (
+        (
+            {x: x + y / 5 + u / 50, y: y + u / 5},
+            np.linspace(-1, 1, 11),
+            sg.Minimize(u**2 / 5 + y**2 / 5, discount=0.95, within=abs(x) <= 1),
+        ),
+        (sg.Grid(sg.Axis(-1.2, 1.2, 90), sg.Axis(-2, 2, 101)), 12, 3, [[0.5, 0.8], [0, 1.2]]),
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_the_value_is_that_of_the_epigraph_form_and_the_policy_pays_it(case):
+    (step, controls, cost), (grid, horizon, most, states) = CASES[case]
+    solution = sg.Problem(sg.System(step, {u: controls}), cost).solve(grid, horizon, audit=False)
+    least = epigraph(step, controls, cost, grid, horizon, most, states)
+    values, paid = solution.value(states), solution.rollout(states).cost
+    np.testing.assert_allclose(values, least, rtol=0.06)
+    assert (paid <= 1.02 * values).all()
+
+
+CART = sg.System.from_ode({x: y, y: u}, 0.05, {u: [-1, -0.5, 0, 0.5, 1]})
+BOX = (abs(x) <= 1) & (abs(y) <= 1)
+
+
+def test_a_dearer_end_makes_no_node_cheaper_and_the_value_does_not_swing():
+    a = sp.Symbol("a")
+    cart = sg.System.from_ode({x: y, y: u}, 0.05, {u: [-1, -0.5, 0, 0.5, 1]}, parameters={a: 0})
+    cost = sg.Minimize(10 * u**2 + y**2 / 10, a * (1 + sp.sin(9 * x + 7 * y)), 0.9, within=BOX)
+    solver, grid = sg.Problem(cart, cost).compile(), sg.Grid(*[sg.Axis(-2, 2, 81)] * 2)
+    cheap, dear = (solver.solve(grid, 8, {a: price}, audit=False).values for price in (0, 20))
+    assert (np.asarray(dear) >= np.asarray(cheap) - 1e-4).all()
+    late = solver.solve(grid, 300, audit=False).values
+    np.testing.assert_allclose(late[0], late[1], 1e-4, 1e-5)
+
+
+def test_a_regulator_for_all_time_gains_nothing_at_its_constraint():
+    """It has no discount. Over 400 steps it comes to rest, and so has the same cost."""
+    stage = u**2 + sp.Max(0, x**2 + y**2 - 0.05) / 20
+    solver = sg.Problem(CART, sg.Minimize(stage, within=BOX)).compile()
+    grid, states = sg.Grid(*[sg.Axis(-1.3, 1.3, 81)] * 2), [[0.5, 0.8], [0.2, 0.9], [0.8, 0.5]]
+    endless, long = (solver.solve(grid, n, audit=False) for n in (None, 400))
+    assert endless.converged
+    np.testing.assert_allclose(endless.value(states), long.value(states), 0.1)
+
+
+def test_a_car_that_misses_its_goal_is_not_promised_a_hit():
+    turn = sp.Symbol("turn")
+    rates = {x: sp.cos(turn), y: sp.sin(turn), turn: u}
+    car = sg.System.from_ode(rates, 0.1, {u: [-1, 0, 1]}, angles=[turn])
+    time = sg.Minimize(0.1, within=(x - 1.5) ** 2 + y**2 >= 0.25, until=x**2 + y**2 <= 0.25)
+    grid = sg.Grid(*[sg.Axis(-3, 3, 41)] * 2, sg.Axis.periodic(-np.pi, np.pi, 32))
+    solution = sg.Problem(car, time).solve(grid, None, outside="unsafe", audit=False)
+    start = [0.45, -0.45, np.pi / 4]
+    assert solution.value(start) == pytest.approx(solution.rollout(start).cost, 0.2)
+
+
+@pytest.mark.slow
+def test_the_policy_of_a_reservoir_uses_its_water_down_to_the_limit():
+    """A long drought keeps it there, and so no simulation ever gets clear of the limit."""
+    spill, demand = sp.Symbol("spill"), 7.5 - 2.5 * y
+    controls = {u: sg.Interval(0, 7.5), spill: sg.Interval(0, 10)}
+    dam = sg.System(
+        {x: x + 5 * y - u - spill, y: w}, controls, {w: range(3)}, admissible=u <= demand
+    )
+    cost = sg.Minimize(10 * spill + demand - u, 0, 0.9, [1 / 3] * 3, within=(x >= 5) & (x <= 15))
+    grid = sg.Grid(sg.Axis(5, 15, 41), sg.Axis.discrete([0, 1, 2]))
+    solution = sg.Problem(dam, cost).solve(grid, None, audit=False)
+    np.testing.assert_allclose(
+        solution.control([[12.5, 0], [10, 0]]), [[7.5, 0], [5, 0]], atol=0.06
+    )
+
+
+@pytest.mark.slow
+def test_a_jump_in_the_least_time_moves_by_at_most_a_cell():
+    """Against three times the nodes. A car that just misses its goal must go round."""
+    from scipy.ndimage import minimum_filter
+
+    turn = sp.Symbol("turn")
+    rates = {x: sp.cos(turn), y: sp.sin(turn), turn: u}
+    car = sg.System.from_ode(rates, 0.15, {u: [-1, 0, 1]}, angles=[turn])
+    cost = sg.Minimize(0.15, until=x**2 + y**2 <= 0.25, within=(x - 1.5) ** 2 + y**2 >= 0.3)
+    solver = sg.Problem(car, cost).compile()
+
+    def times(fineness):
+        side = sg.Axis(-3, 3, 40 * fineness + 1)
+        grid = sg.Grid(side, side, sg.Axis.periodic(-np.pi, np.pi, 32 * fineness))
+        return solver.solve(grid, None, outside="unsafe", audit=False).values[0]
+
+    coarse = times(1)
+    least = minimum_filter(times(3), 7, mode=("nearest", "nearest", "wrap"))[::3, ::3, ::3]
+    assert np.isfinite(coarse).mean() > 0.5 and (coarse >= 0.8 * least - 0.15).all()
