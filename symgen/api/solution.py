@@ -88,7 +88,8 @@ class Solution(BaseSolution):
     def to_jax(self, k: int = 0) -> Callable[[Traced], Traced]:
         """Return J_k as a JAX function of one full state, for jit, vmap and grad.
 
-        It needs the `jax` extra. Raises ModelError unless the scheme is linear or cubic.
+        It needs the `jax` extra. Raises ModelError unless the scheme is linear or cubic. Warns if
+        it is infinite at states from which `value` finds a plan that the nodes miss.
         """
         if isinstance(solved := self._solved, SolvedPart):
             return in_jax(solved.plant, k)
