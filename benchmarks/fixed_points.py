@@ -1,7 +1,7 @@
 """Fixed points and constrained costs, beside the specialists' methods. All on one thread."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from types import SimpleNamespace
 from unittest import mock
@@ -76,37 +76,56 @@ def _gauss_seidel(values, cells, weights, costs, down, across):  # noqa: ANN001,
                 for corner in range(4):
                     total += weights[i, j, c, corner] * flat[cells[i, j, c, corner]]
                 best = min(best, total)
-            most = max(most, abs(best - values[i, j]) / best)
+            most = max(most, abs(best - values[i, j]) / max(best, 1e-9))
             values[i, j] = best
     return most
 
 
-def pendulum() -> SimpleNamespace:
+def _against_sweeps(
+    grid: sg.Grid, step: dict, controls: Sequence[int], cost: sg.Minimize
+) -> SimpleNamespace:
     """The peer's tables are made beforehand, and that is not timed."""
-    grid, torques = sg.Grid(sg.Axis.periodic(0, 2 * np.pi, 200), sg.Axis(-8, 8, 201)), range(-3, 4)
-    step = {x: x + 0.02 * y, y: y + 0.02 * (9.8 * sp.sin(x) - 0.1 * y + u)}
-    stage, discount = 0.02 * (1.1 - sp.cos(x) + y**2 / 100), 0.998
-    system = sg.System(step, {u: torques}, angles=[x])
-    points = np.meshgrid(*(axis.nodes for axis in grid), torques, indexing="ij")
-    angle, speed, paid = sp.lambdify([x, y, u], [*step.values(), stage])(*points)
-    i, s = np.divmod(angle / grid.axes[0].spacing % 200, 1)
-    j, t = np.divmod(((speed + 8) / grid.axes[1].spacing).clip(0, 200 - 1e-9), 1)
-    cells = np.stack([(i + a) % 200 * 201 + j + b for a in (0, 1) for b in (0, 1)], -1)
-    weights = discount * np.stack([a * b for a in (1 - s, s) for b in (1 - t, t)], -1)
-    is_own = cells == np.arange(200 * 201).reshape(200, 201, 1, 1)
+    goal = sp.false if cost.until is None else cost.until
+    points = np.meshgrid(*(axis.nodes for axis in grid), controls, indexing="ij")
+    *after, paid, has_arrived = sp.lambdify([x, y, u], [*step.values(), cost.stage, goal])(*points)
+    (i, s), (j, t) = (
+        np.divmod(place % axis.n if axis.is_periodic else place.clip(0, axis.n - 1 - 1e-9), 1)
+        for axis, place in ((a, (z - a.lo) / a.spacing) for a, z in zip(grid, after, strict=True))
+    )
+    rows, columns = grid.shape
+    cells = np.stack([(i + a) % rows * columns + j + b for a in (0, 1) for b in (0, 1)], -1)
+    goes_on = ~np.broadcast_to(has_arrived, s.shape)
+    discount = float(cost.discount)
+    weights = np.stack([discount * goes_on * a * b for a in (1 - s, s) for b in (1 - t, t)], -1)
+    is_own = cells == np.arange(rows * columns).reshape(rows, columns, 1, 1)
     leaving = 1 - (weights * is_own).sum(-1)
     weights = np.float32(weights * ~is_own / leaving[..., None])
-    tables = np.int32(cells), weights, np.float32(paid / leaving)
+    tables = np.int32(cells), weights, np.float32(paid * goes_on / leaving)
 
     def peer() -> np.ndarray:
-        values = np.full(grid.shape, paid.max() / (1 - discount), np.float32)
+        values = np.full(grid.shape, np.max(paid) / (1 - discount), np.float32)
         ways = itertools.cycle([(False, False), (True, True), (False, True), (True, False)])
         while _gauss_seidel(values, *tables, *next(ways)) > 1e-6:
             pass
         return values
 
-    solver = sg.Problem(system, sg.Minimize(stage, discount=discount)).compile()
+    system = sg.System(step, {u: controls}, angles=[x] * grid.axes[0].is_periodic)
+    solver = sg.Problem(system, cost).compile()
     return SimpleNamespace(solve=partial(solver.solve, grid), peer=peer, name="Numba sweeps")
+
+
+def pendulum() -> SimpleNamespace:
+    grid = sg.Grid(sg.Axis.periodic(0, 2 * np.pi, 200), sg.Axis(-8, 8, 201))
+    step = {x: x + 0.02 * y, y: y + 0.02 * (9.8 * sp.sin(x) - 0.1 * y + u)}
+    cost = sg.Minimize(0.02 * (1.1 - sp.cos(x) + y**2 / 100), discount=0.998)
+    return _against_sweeps(grid, step, range(-3, 4), cost)
+
+
+def hill_car() -> SimpleNamespace:
+    grid = sg.Grid(sg.Axis(-1.2, 0.6, 301), sg.Axis(-0.07, 0.07, 301))
+    step = {x: x + y / 4, y: y + (0.001 * u - 0.0025 * sp.cos(3 * x)) / 4}
+    cost = sg.Minimize(0.25, discount=0.999, until=x >= 0.497)
+    return _against_sweeps(grid, step, [-1, 0, 1], cost)
 
 
 def _plainly(solve: Callable[[], sg.Solution]) -> sg.Solution:
@@ -117,7 +136,7 @@ def _plainly(solve: Callable[[], sg.Solution]) -> sg.Solution:
 def fixed_points() -> None:
     columns = "problem", "steps", "symgen", "plain iteration", "peer", "ratio", "mean difference"
     table("Costs at a fixed point", *columns)
-    for make in (savings, shortest_path, pendulum):
+    for make in (savings, shortest_path, pendulum, hill_car):
         race = make()
         ours = partial(race.solve, None, **BARE)
         ours(), race.peer()

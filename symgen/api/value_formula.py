@@ -9,13 +9,14 @@ from functools import partial, reduce
 import numpy as np
 import sympy as sp
 
-from ..common.constants import NOT_PROVED, TIDY_WORK
+from ..common.constants import MISSED_PLANS, NOT_PROVED, TIDY_WORK
 from ..common.grid import Axis
 from ..common.labels import by_name
 from ..common.table_data import table_data
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from ..ir.graph import FAR, ONE, TINY, ZERO, Node, apply, const, substitute, var
-from ..ir.interface import Outside, Verdict
+from ..ir.interface import Outside, Question, Verdict
+from ..ir.interpret import interpret
 from ..ir.program import Program
 from ..ir.reading import (
     fallen_value,
@@ -33,14 +34,21 @@ from ..ir.risks import standing_of
 from ..ir.rules import Standing, all_of, any_of, is_beyond, negated
 from ..ir.turns import in_grid_turn
 from ..lowering.reverse import as_sympy
-from ..model.expressions import as_list, as_scalar
+from ..model.expressions import as_list, as_scalar, readers, replaced
 from ..model.lookup import reader
+from ..model.step_graphs import bind
 from ..model.table import Table
+from ..model.translate import Translator
+from ..runtime.audit.samples import draw_samples, reduced
 from ..runtime.core.outside import faces_of
+from ..runtime.core.probe import Point
 from ..runtime.queries.evaluator import Evaluator
 from ..runtime.setup.job import Job
 from ..symmetry.algebra.budgets import budgeted
 from ..symmetry.algebra.normal_form import Algebra
+
+INFEASIBLE = 10**36  # stands for an infinite cost in a graph
+PLAN_SAMPLES = 400  # states at which an export is compared with `value`
 
 
 def value_formula(queries: Evaluator, k: int, state: object) -> sp.Expr:
@@ -48,6 +56,7 @@ def value_formula(queries: Evaluator, k: int, state: object) -> sp.Expr:
     if job.program.is_numeric:
         raise ModelError("expression() needs a moving frame in closed form, not a numerical one")
     *z, scale = _invariants(job, state)
+    warn_of_missed_plans(queries, k, "expression()")
     # SymPy allows no gaps in a condition, so the frame's domain goes around the whole.
     gaps = {part for each in z for part in each.atoms(sp.Piecewise) if len(part.args) == 1}
     inside = {part: part.args[0].expr for part in gaps}
@@ -60,6 +69,35 @@ def value_formula(queries: Evaluator, k: int, state: object) -> sp.Expr:
 def reduced_formula(job: Job, layer: np.ndarray, k: int, z: list[sp.Expr]) -> sp.Expr:
     form = _stopped if job.program.stops else _cost if job.program.is_constrained else _value
     return form(_Reader(job, k, z), job.mesh.entries(layer))
+
+
+def reduced_graph(job: Job, layer: np.ndarray, k: int) -> tuple[Node, Point]:
+    """Return the same as a graph of "z", and the data of its tables."""
+    z = sp.symbols(f"z:{len(job.grid)}", real=True)
+    formula = reduced_formula(job, layer, k, list(z))
+    exact = {number: sp.Rational(float(number)) for number in formula.atoms(sp.Float)}
+    formula = replaced(formula, exact | {sp.oo: sp.Integer(INFEASIBLE)})
+    tables = readers([formula])
+    root = Translator(bind("z", z) | bind("table", tables))(formula)
+    return root, {"table": [table.data for table in tables]}
+
+
+def warn_of_missed_plans(queries: Evaluator, k: int, export: str) -> None:
+    """Say where the nodes are infeasible although `value` finds a plan, which no formula can."""
+    job = queries.job
+    if not job.program.is_constrained or job.horizon is None:
+        return
+    root, tables = reduced_graph(job, queries.result.layer(queries.to_go(k)), int(k))
+    x = draw_samples(job.probe, PLAN_SAMPLES, 0)
+    (read,) = interpret([root], tables | {"z": reduced(job.probe, x)})
+    lost = x[np.broadcast_to(read > INFEASIBLE / 2, len(x))]
+    missed = lost[np.isfinite(queries.read(Question.VALUE, k, lost, 1)[:, 0])]
+    if len(missed) > MISSED_PLANS * len(x):
+        warn(
+            f"{export} is infinite at {len(missed) / len(x):.0%} of the states, such as "
+            f"{missed[0].round(4).tolist()}, from which `value` finds a feasible plan that the "
+            "nodes miss. Use a finer grid, or to_c, which finds those plans too"
+        )
 
 
 class _Reader:

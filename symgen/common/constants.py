@@ -113,6 +113,7 @@ NOT_PROVED = 0.01  # expression() at unproved cells; small, to spare the won one
 # Fixed points.
 TOLERANCE = 1e-6  # of a node's own size: a few roundings of float32
 DECIDED_TOLERANCE = 1e-3  # the default once no node can change sides: the set is final
+MISSED_PLANS = 0.02  # of the states: an export warns if it calls more infeasible than `value` does
 PATIENT_STEPS, PATIENT_NODES = 256, 10**8  # backed up in all: before either, no set is cut short
 SETTLED_CELLS = 0.1  # a margin of a final set that can move by no more is called settled
 MAX_STEPS = 10_000  # the default

@@ -5,20 +5,14 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import sympy as sp
 
 from ...common.table_data import TableData
 from ...errors import ModelError
 from ...ir.libraries import Jax, Traced
-from ...model.expressions import readers, replaced
-from ...model.step_graphs import bind
-from ...model.translate import Translator
 from ...runtime.queries.evaluator import Evaluator
 from ...runtime.setup.job import Job
-from ..value_formula import reduced_formula
+from ..value_formula import INFEASIBLE, reduced_graph, warn_of_missed_plans
 from .traced import check_slopes, reduced_state, unless_invalid
-
-INFEASIBLE = 10**36  # stands for an infinite cost in the graph
 
 
 def as_state(jax: Jax, given: Traced, size: int) -> Traced:
@@ -33,13 +27,8 @@ def in_jax(queries: Evaluator, k: int) -> Callable[[Traced], Traced]:
     check_slopes(job, "to_jax")
     if job.program.is_constrained and job.scheme.stencil > 2:
         raise ModelError("to_jax cannot read a cost with constraints or until= by the cubic scheme")
-    z = sp.symbols(f"z:{len(job.grid)}", real=True)
-    formula = reduced_formula(job, layer, int(k), list(z))
-    exact = {number: sp.Rational(float(number)) for number in formula.atoms(sp.Float)}
-    formula = replaced(formula, exact | {sp.oo: sp.Integer(INFEASIBLE)})
-    tables = readers([formula])
-    root = Translator(bind("z", z) | bind("table", tables))(formula)
-    constants = {"table": [table.data for table in tables]}
+    warn_of_missed_plans(queries, k, "to_jax")
+    root, constants = reduced_graph(job, layer, int(k))
     jax = Jax() if job.scheme.stencil == 2 else _CubicJax(job)
 
     def value(x: Traced) -> Traced:

@@ -128,3 +128,15 @@ def test_a_jump_in_the_least_time_moves_by_at_most_a_cell():
     coarse = times(1)
     least = minimum_filter(times(3), 7, mode=("nearest", "nearest", "wrap"))[::3, ::3, ::3]
     assert np.isfinite(coarse).mean() > 0.5 and (coarse >= 0.8 * least - 0.15).all()
+
+
+def test_a_formula_says_that_it_misses_plans_which_the_value_finds():
+    """The final set lies between two nodes."""
+    cart = sg.System({x: x + u / 4}, {u: np.linspace(-1, 1, 21)})
+    solver = sg.Problem(cart, sg.Minimize(u**2, final=abs(x - 0.25) <= 0.03)).compile()
+    solution = solver.solve(sg.Grid(sg.Axis(-1, 1, 5)), 4, audit=False)
+    assert np.isfinite(solution.value([0.0]))
+    with pytest.warns(sg.SymgenWarning, match="finds a feasible plan"):
+        assert sp.lambdify(x, solution.expression())(0.0) == np.inf
+    finer = solver.solve(sg.Grid(sg.Axis(-1, 1, 161)), 4, audit=False)
+    assert sp.lambdify(x, finer.expression())(0.0) == pytest.approx(finer.value([0.0]), 1e-4)
