@@ -19,6 +19,7 @@ from ..core.mesh import directions
 from ..setup.job import Job
 from ..setup.pace import Method
 from .backends.local import Threads
+from .extrapolation import Extrapolation
 from .final_sets import Steps, settled_depth
 
 EVALUATION_GAIN = 0.1  # a policy's sweeps end once one changes this share of what the first did
@@ -83,8 +84,10 @@ def _rest_of_rise(job: Job, before: np.ndarray, after: np.ndarray) -> float:
 
 def _gauss_seidel(job: Job, sweeps: Sweeps, layer: np.ndarray) -> Steps:
     """Sweep the layer in place, over all controls."""
-    has_margins = job.program.is_constrained
-    for direction in directions(len(job.grid)):
+    has_margins, tail = job.program.is_constrained, Extrapolation(job)
+    for count, direction in enumerate(directions(len(job.grid))):
+        if (nearer := tail.leap(layer, count)) is not None:  # noise can make long cycles
+            layer[...] = nearer
         yield layer, (report := sweeps.sweep(layer, direction, has_margins))
         is_loose = report.flips or report.margin_change > job.tolerance / 4
         has_margins = job.may_be_infeasible and bool(is_loose)

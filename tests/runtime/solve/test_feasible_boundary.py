@@ -135,8 +135,10 @@ def test_a_formula_says_that_it_misses_plans_which_the_value_finds():
     cart = sg.System({x: x + u / 4}, {u: np.linspace(-1, 1, 21)})
     solver = sg.Problem(cart, sg.Minimize(u**2, final=abs(x - 0.25) <= 0.03)).compile()
     solution = solver.solve(sg.Grid(sg.Axis(-1, 1, 5)), 4, audit=False)
-    assert np.isfinite(solution.value([0.0]))
+    states = np.linspace(-0.2, 0.6, 9)
+    assert np.isfinite(solution.value(states[:, None])).all()
     with pytest.warns(sg.SymgenWarning, match="finds a feasible plan"):
-        assert sp.lambdify(x, solution.expression())(0.0) == np.inf
+        assert np.isinf(sp.lambdify(x, solution.expression())(states)).any()
     finer = solver.solve(sg.Grid(sg.Axis(-1, 1, 161)), 4, audit=False)
-    assert sp.lambdify(x, finer.expression())(0.0) == pytest.approx(finer.value([0.0]), 1e-4)
+    exported = sp.lambdify(x, finer.expression())(states)
+    np.testing.assert_allclose(exported, finer.value(states[:, None]), 1e-4, 1e-6)
