@@ -293,7 +293,7 @@ def _fitted_cost(read: _Reader, entries: np.ndarray, margin: Node) -> Node:
         read.named(reader(table_data(job.grid, is_outer * values), "", f"outer_{name}")(*read.z))
         for name, values in channels.items()
     )
-    comes_back = const(job.fit.undiscounted.hopeless < np.inf)
+    comes_back = const(job.program.comes_back)
     return fitted_cost(linear, margin, cost, share, outer_margin, comes_back)
 
 

@@ -119,6 +119,10 @@ SETTLED_CELLS = 0.1  # a margin of a final set that can move by no more is calle
 MAX_STEPS = 10_000  # the default
 LONG_MAX_STEPS = 100_000  # in its place, for an expected value that is seen to converge
 FEW_STEPS = 100  # of plain iteration: if it needs no more, sweeps do not pay for their table
+FADING_SHARE = 0.01  # of 1 - discount: sweeps go on while they change more, whatever the tolerance
+# An infeasible node's cost may change this many times the tolerance. Its neighbours read it, but
+# its play may be stuck outside the feasible set, and then has no finite sum.
+OUTER_LENIENCE = 1000
 MANY_CONTROLS = 16  # from which Howard's iteration is quicker than sweeps over all of them
 MOST_OWN_ROW = 2 / 3  # of a read: with more, sweeps by rows gain too little on plain iteration
 PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's change

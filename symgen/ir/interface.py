@@ -179,6 +179,7 @@ STRUCTS = {
             Field("int", "outside", "the rule of all faces"),
             Field("double", "horizon", "or a huge number at a fixed point"),
             Field("double", "hopeless", "of a constrained cost: see lasting_share; or infinity"),
+            Field("int", "comes_back", "see fitted_cost"),
             Field("double", "depth", "if its plays must arrive: the size of that margin; else 0"),
             Field(
                 "double", "face_slope", "its margin's change for each cell toward an unsafe face"

@@ -234,6 +234,11 @@ class Program:
         return {self.graphs.allowed, self.graphs.final, self.graphs.admissible} != {EVERYWHERE}
 
     @property
+    def comes_back(self) -> bool:
+        """Whether the play of an infeasible node may go on among feasible ones: see fitted_cost."""
+        return not self.needs_horizon
+
+    @property
     def limits_inputs(self) -> bool:
         return self.graphs.admissible != EVERYWHERE
 

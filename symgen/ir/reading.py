@@ -67,12 +67,17 @@ def signed_value(
     return apply("select", any_of([is_broken, is_late]), apply("max", value, TINY), unless_lost)
 
 
+def _or_one(divisor: Node) -> Node:
+    """Return it if it is positive. A tiny number in place of 1 would overflow in a gradient."""
+    return apply("select", apply("lt", 0, divisor), divisor, 1)
+
+
 def linear_factor(
     linear: Node, outer: Node, margin: Node, share: Node, outer_margin: Node, comes_back: Node
 ) -> Node:
     """Return the weight of the linear cost in fitted_cost. The `outer` cost has the rest."""
     inner_alone = 1 / apply("max", 1 - share, Fraction(1, INNER_PARTS))
-    fitted = margin / apply("min", margin - outer_margin, -TINY)
+    fitted = -margin / _or_one(outer_margin - margin)
     factor = apply("select", apply("lt", outer, linear), inner_alone, fitted)
     return apply("select", apply("le", margin, 0), factor, comes_back)
 
@@ -88,17 +93,20 @@ def fitted_cost(
     keeping next to the boundary. If the outer corners are the cheaper ones, they are left out.
     Every weight is at least 0, so a dearer layer never reads cheaper.
 
-    An infeasible point reads only the outer corners. If its play must end for its cost to be
-    finite, it `comes_back`, and reads them all.
+    An infeasible point reads all corners, so that its play `comes_back`. But one that is late for
+    a final set cannot catch up, and reads only the outer ones.
     """
-    outer = outer_cost / apply("max", share, TINY)
+    outer = outer_cost / _or_one(share)
     factor = linear_factor(linear, outer, margin, share, outer_margin, comes_back)
     return apply("select", apply("lt", 0, outer_margin), outer + factor * (linear - outer), linear)
 
 
 def lasting_share(margin: Node, hopeless: Node) -> Node:
-    """Return what is left of a node's cost, so that an infeasible play without end has a sum."""
-    lost = apply("min", apply("max", margin, 0) / hopeless, 1)
+    """Return what is left of a node's cost, so that an infeasible play without end has a sum.
+
+    Nothing is lost near the boundary, along which feasible plays may run for long.
+    """
+    lost = apply("min", apply("max", 2 * margin / hopeless - 1, 0), 1)
     return 1 - lost * lost
 
 

@@ -192,11 +192,13 @@ class Pool:
         finally:
             _filled(self._task, dict.fromkeys(fields, 0))
 
-    def record(self, stations: np.ndarray, choices: np.ndarray | None) -> None:
+    def record(
+        self, stations: np.ndarray, choices: np.ndarray | None, margins: np.ndarray | None
+    ) -> None:
         """Only record where each pair of inputs takes each node."""
         self._task.watch = True
         with self.setting(stations=stations, choices=choices):
-            self._compute(*[None] * 7)
+            self._compute(None, None, None, None, margins, None, None)
 
     def mark(self, k: int, marks: np.ndarray, block: Sequence[int]) -> None:
         """Record what a backup would read of each block of the previous layer, and do no more."""
@@ -219,9 +221,12 @@ class Sweeps:
         self._kernel, self._pool, self._has_one_control = kernel, pool, has_one_control
         self._stations = np.zeros((nodes, kernel.station_size(has_one_control)), np.uint8)
 
-    def record(self, choices: np.ndarray | None = None) -> None:
-        """Fill the table. If it has one control, that is the one in `choices`."""
-        self._pool.record(self._stations, choices)
+    def record(self, margins: np.ndarray | None, choices: np.ndarray | None = None) -> None:
+        """Fill the table. If it has one control, that is the one in `choices`.
+
+        `margins` are the tables that stand in for the sets' formulas, if any do.
+        """
+        self._pool.record(self._stations, choices, margins)
 
     def match(self, before: np.ndarray, after: np.ndarray) -> None:
         """Make the table agree with the backup that made `after` from `before`."""

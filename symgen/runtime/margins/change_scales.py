@@ -19,7 +19,7 @@ def change_scales(
     Below the first, a value that dies away would never settle. Above the second, it could hide a
     whole stage cost.
     """
-    moves, tiny = probe.moves, 1e-30
+    moves, tiny = probe.moves, 1e-30 if dtype == "float32" else 1e-300
     if probe.program.is_chance:
         # However small the risk of a step is, that of Stay may add up to 1.
         return SMALL_RISK if probe.program.has_goal else tiny, np.inf
@@ -40,14 +40,19 @@ def change_scales(
     return least, max(least, PENALTY_SIZE * np.median(paid)) if len(paid) else np.inf
 
 
-@kept_on_first
 def least_slope(probe: Probe) -> float:
     """Return about the least change of a margin over a cell, along any axis that it depends on."""
+    return min(slopes_of(probe))
+
+
+@kept_on_first
+def slopes_of(probe: Probe) -> list[float]:
+    """Return a small change over a cell, for each margin and each axis that it depends on."""
     moves, slopes = probe.moves, []
     offsets = np.c_[np.zeros(len(probe.grid)), np.eye(len(probe.grid))][..., None]
     gaps = [gap for _, gap in probe.graphs.comparisons]
     for here, *beside in probe.at(gaps, moves.places[:, None] + offsets, moves.point):
         for changes in abs(np.array(beside) - here):
             if len(changes := changes[(changes > 0) & (changes < 1e29)]):
-                slopes.append(np.quantile(changes, 0.1))
-    return float(min(slopes, default=probe.spacing.min()))
+                slopes.append(float(np.quantile(changes, 0.1)))
+    return slopes or [float(probe.spacing.min())]

@@ -12,6 +12,7 @@ from ...ir.graph import Node, Variable, apply, axes_of
 from ...ir.input_tables import distinct_rows
 from ...ir.ranges import Range, ranges_of
 from ..core.probe import Probe
+from .change_scales import slopes_of
 
 
 @dataclass(frozen=True)
@@ -116,15 +117,16 @@ def undiscounted(probe: Probe, face_slope: float) -> Undiscounted:
     is_kept = discounts >= 1 - 1e-12
     if not is_kept.any():
         return Undiscounted()
+    may_not_end = Undiscounted(HOPELESS * max(face_slope, *slopes_of(probe)))
     is_sure = not (probe.program.weights or probe.program.averages_noise) and is_kept.all()
     if not (
         is_sure and probe.program.has_goal and stages.min() > NEARLY_FREE * abs(np.median(stages))
     ):
-        return Undiscounted(HOPELESS * face_slope)
+        return may_not_end
     # A play may rest at one state, at which it pays nothing or its cost fades.
     fades = apply("lt", probe.discount, 1 - Fraction(1, 10**12))
     if _may_be_free(probe) or _may_happen(probe, fades):
-        return Undiscounted(HOPELESS * face_slope)
+        return may_not_end
     deepest = face_slope * probe.cells.max() / 4
     depth = float(np.clip(-np.median(margins), face_slope, deepest + face_slope))
     return Undiscounted(depth, depth)

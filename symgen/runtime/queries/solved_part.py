@@ -216,8 +216,7 @@ class SolvedPart:
         job, result = self.job, self.result
         notes = [*job.mirror_faults * (not result.is_chosen), *job.fit.margin_changes]
         if depth := result.settled_depth:
-            side = f"above {depth:.2g}" if job.must_arrive else f"below {-depth:.2g}"
-            notes.append(f"the set is final, but values {side} have not settled")
+            notes.append(f"the set is final, but values beyond ±{depth:.2g} have not settled")
         notes += error_notes(self.error, result.remark, self.converged, job.scheme.proves)
         text = "".join(f"; {note}" for note in notes)
         return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{text}>"

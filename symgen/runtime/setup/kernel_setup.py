@@ -101,6 +101,7 @@ def _for_nodes(job: Job, setup: Fields) -> dict[str, object]:
         setup["diameter"] = job.fit.diameter
     if job.program.is_constrained:
         setup |= vars(job.fit.undiscounted) | {"face_slope": job.fit.face_slope}
+        setup["comes_back"] = job.program.comes_back
     if job.horizon is None:
         least, most = job.fit.change_scales
         setup |= {"cap": 1, "least": least, "most": most}

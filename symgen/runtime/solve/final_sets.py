@@ -57,7 +57,7 @@ def settled_depth(
                 trial.change = 0  # its costs are of no interest
             if is_fixed(trial):
                 may_move = depths - _depths(job, limit) > SETTLED_CELLS * job.fit.face_slope
-                depth = float(depths[may_move & (depths > 0)].min(initial=level))
+                depth = max(float(abs(depths[may_move]).min(initial=level)), 1e-30)
                 tell(f"the set is final after {steps} steps, and its margins up to {depth:g} are")
                 return depth
     return 0

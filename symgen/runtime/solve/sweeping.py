@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.alarms import check_time
-from ...common.constants import DECIDED_TOLERANCE, MANY_CONTROLS
+from ...common.constants import DECIDED_TOLERANCE, FADING_SHARE, MANY_CONTROLS
 from ...common.stages import tell
 from ..core.kernel import Report, Sweeps
 from ..core.mesh import directions
@@ -51,14 +51,17 @@ def swept(
     elif method == Method.HOWARD:
         steps = _howard(job, backend, sweeps, _from_above(job, backend, layer))
     else:
-        sweeps.record()
+        sweeps.record(job.fit.margin_tables(0))
         steps_from = partial(_gauss_seidel, job, sweeps)
         steps = steps_from(_from_above(job, backend, layer))
+    # A cost that is far too high may fall by little more than the discount in each sweep.
+    fading = FADING_SHARE * (1 - job.fit.discount) or np.inf
+    fading = max(fading, 4 * float(np.finfo(job.engine.dtype).eps))
     for count, (now, report) in enumerate(itertools.islice(steps, most), 1):
         check_time()
         assert isinstance(now, np.ndarray)
-        if job.must_arrive and report.margin_change <= job.decided_tolerance:
-            report.margin_change = 0  # with no slow front, as in plain iteration, none will flip
+        if report.change > fading:
+            continue
         if is_fixed(report) or settled_depth(job, steps_from, now, report, count, is_fixed):
             tell(f"{name} has reached the fixed point in {count} steps")
             return Swept(now, report, count)
@@ -116,7 +119,7 @@ def _howard(job: Job, backend: Threads, sweeps: Sweeps, layer: np.ndarray) -> St
             yield from backend.steps_from(layer)  # which round in only one way
         if (last_change := report.change) <= job.tolerance:
             continue  # only margins still change
-        sweeps.record(choices)
+        sweeps.record(job.fit.margin_tables(0), choices)
         sweeps.match(before, layer)
         # Once it is above the fixed point, a rise is only rounding, which the bound would multiply.
         layer.real += min(_rest_of_rise(job, before, layer), 0)

@@ -39,7 +39,7 @@ INLINE vec fitted_costs(const Backup *s, vec linear, vec margin, vec outer_cost,
     vec inner_share = greater(1 - outer_share, splat(1.0 / INNER_PARTS));
     vec factor = choose(is_cheaper, splat(1), margin) /
                  choose(is_cheaper, inner_share, margin - outer_margin);
-    factor = choose(at_most(margin, splat(0)), factor, splat(comes_back(s->setup)));
+    factor = choose(at_most(margin, splat(0)), factor, splat(s->setup->comes_back));
     return choose(below(splat(0), outer_margin), madd(factor, linear - outer, outer), linear);
 }
 

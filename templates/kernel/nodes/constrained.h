@@ -107,7 +107,7 @@ INLINE vec excess_of(const Nodes *nodes, vec margin) {
     return greater(margin, greater(nodes->floor, splat(0)));
 }
 
-INLINE mask is_better(const Nodes *nodes, vec excess, vec cost) {
+INLINE mask is_preferred(const Nodes *nodes, vec excess, vec cost) {
     return below(excess, nodes->excess) | (equal(excess, nodes->excess) & below(cost, nodes->best));
 }
 
@@ -115,12 +115,12 @@ INLINE mask is_better(const Nodes *nodes, vec excess, vec cost) {
 INLINE int may_improve(const Backup *s, const Nodes *nodes, Outcome outcome) {
     vec cost = EXPECTATION ? splat(-INFINITY) : outcome.cost;
     mask is_safer = below(outcome.margin, nodes->safest) & below(nodes->floor, nodes->safest);
-    return any(bits(is_safer | is_better(nodes, excess_of(nodes, outcome.margin), cost)));
+    return any(bits(is_safer | is_preferred(nodes, excess_of(nodes, outcome.margin), cost)));
 }
 
 INLINE int take_control(const Backup *s, Nodes *nodes, Outcome outcome, ptrdiff_t control) {
     vec excess = excess_of(nodes, outcome.margin);
-    mask is_taken = is_better(nodes, excess, outcome.cost);
+    mask is_taken = is_preferred(nodes, excess, outcome.cost);
     nodes->best = choose(is_taken, outcome.cost, nodes->best);
     nodes->excess = lesser(nodes->excess, excess);
     nodes->safest = lesser(nodes->safest, outcome.margin);
@@ -138,8 +138,7 @@ INLINE void end_at(const Backup *s, Nodes *nodes, vec allowed, vec goal, vec fin
     nodes->safest = s->setup->depth ? splat(s->setup->depth) : final;
 }
 
-/* Toward a fixed point, both numbers must settle. The cost counts only where it is feasible. Where
- * plays must arrive, margins only fall, and so they count only where they are not. */
+/* Toward a fixed point, both numbers must settle. */
 INLINE void measure_entries(Backup *s, const Place *place, vec cost, vec margin) {
     const Levels *levels = &s->levels;
     Changes *changes = &s->changes;
@@ -150,9 +149,9 @@ INLINE void measure_entries(Backup *s, const Place *place, vec cost, vec margin)
     mask feasible = at_most(margin, splat(0));
     vec of_cost = relative_change(cost, old.of[COST], levels->least, levels->most);
     vec of_margin = relative_change(margin, old.of[MARGIN], levels->face_slope, splat(INFINITY));
-    mask counts = s->setup->depth ? is_live & (mask)~feasible : is_live;
-    changes->most = greater(changes->most, choose(feasible & is_live, of_cost, splat(0)));
-    changes->of_margins = greater(changes->of_margins, choose(counts, of_margin, splat(0)));
+    vec counted = choose(feasible, of_cost, of_cost / OUTER_LENIENCE);
+    changes->most = greater(changes->most, choose(is_live, counted, splat(0)));
+    changes->of_margins = greater(changes->of_margins, choose(is_live, of_margin, splat(0)));
     s->report->flips += __builtin_popcount(
         (bits(feasible) ^ bits(at_most(old.of[MARGIN], splat(0)))) & place->live);
     mask is_kept = equal(cost, old.of[COST]) & equal(margin, old.of[MARGIN]);
@@ -163,7 +162,7 @@ INLINE void measure_entries(Backup *s, const Place *place, vec cost, vec margin)
 
 /* This is lasting_share for a vector. */
 INLINE vec lasting_shares(const Backup *s, vec margin) {
-    vec lost = lesser(greater(margin, splat(0)) / (real)s->setup->hopeless, splat(1));
+    vec lost = lesser(greater(2 * margin / (real)s->setup->hopeless - 1, splat(0)), splat(1));
     return 1 - lost * lost;
 }
 
@@ -172,7 +171,7 @@ INLINE void leave_lanes(Backup *s, const Nodes *nodes, const Place *place, vec c
     if (!s->task->out) return;
     vec margin = greater(lesser(stop_of(s, nodes), nodes->safest), floor_of(s, nodes, place));
     margin = across_jumps(s, nodes, place, margin) + 0;
-    if (comes_back(setup)) cost *= lasting_shares(s, margin);
+    if (setup->hopeless < INFINITY) cost *= lasting_shares(s, margin);
     mask counts = (at_most(margin, splat(0)) | is_finite(cost)) & first_lanes(place->live);
     cost = choose(has_stopped(nodes), splat(0), choose(counts, cost, splat(0))) + 0;
     if (!s->previous && bits(is_finite(cost)) != ALL_LANES)

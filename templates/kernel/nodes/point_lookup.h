@@ -97,7 +97,7 @@ static double constrained_cost(const Setup *setup, const real *corner, const ptr
     if (is_sound) return STENCIL == 4 ? read_cell(axes, corner, cell, t) : linear;
     if (*margin <= 0 && linear_margin > 0) linear_margin = 0;
     return fitted_cost(linear, linear_margin, outer_cost, outer_share, outer_margin,
-                       comes_back(setup));
+                       setup->comes_back);
 }
 
 /* The cell around z, the weights of its upper nodes, and how many cells z is past the grid. Returns

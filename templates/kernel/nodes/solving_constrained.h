@@ -94,7 +94,7 @@ static Equation fitted_read(const Chain *chain, const Move *move, const real *en
     }
     if (!outer_share) return (Equation){paid[0], away[0]};
     double factor = linear_factor(linear, outer_cost / outer_share, margin, outer_share,
-                                  outer_margin, comes_back(chain->setup));
+                                  outer_margin, chain->setup->comes_back);
     double rest = (1 - factor) / outer_share;
     return (Equation){factor * paid[0] + rest * paid[1], factor * away[0] + rest * away[1]};
 }

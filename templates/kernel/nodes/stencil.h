@@ -15,9 +15,6 @@
     (1 + CONSTRAINED) /* the numbers at a node: its value, and a constrained cost's margin */
 enum { COST, MARGIN };
 
-/* Whether a play that is infeasible is taken to go on among feasible nodes too: see fitted_cost. */
-static inline int comes_back(const Setup *setup) { return setup->hopeless < INFINITY; }
-
 #define TERMS(axes) (((axes) + 1) << (axes))
 
 /* The value is the sum of weight times node. The first `corners` of the terms are the cell's. */

@@ -47,8 +47,7 @@ HOT void sweep_node(const Chain *chain, Station *station, real *entry, Tally *ta
         real before = entry[MARGIN];
         real margin = entry[MARGIN] = solved_margin(chain, station, before, is_plain);
         real change = change_of(margin, before, tally->face_slope, INFINITY);
-        if (margin > 0 || !chain->setup->depth)
-            tally->margin_change = higher(tally->margin_change, change);
+        tally->margin_change = higher(tally->margin_change, change);
         if ((margin <= 0) != (before <= 0)) {
             tally->flips++;
             /* What it cost as an infeasible node may be far too low, and would spread. */
@@ -64,9 +63,9 @@ HOT void sweep_node(const Chain *chain, Station *station, real *entry, Tally *ta
         cost = clear_cost(chain, station->moves, is_plain);
     }
     entry[COST] = cost < INFINITY ? cost : old;
-    if (!CONSTRAINED || entry[ENTRY - 1] <= 0)
-        tally->change =
-            higher(tally->change, change_of(entry[COST], old, tally->least, tally->most));
+    real change = change_of(entry[COST], old, tally->least, tally->most);
+    if (CONSTRAINED && entry[ENTRY - 1] > 0) change /= OUTER_LENIENCE;
+    tally->change = higher(tally->change, change);
 }
 
 /* The way of a sweep through one row: from `node` by steps of `way`, up to `stop`. */
