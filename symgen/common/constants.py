@@ -115,14 +115,18 @@ TOLERANCE = 1e-6  # of a node's own size: a few roundings of float32
 DECIDED_TOLERANCE = 1e-3  # the default once no node can change sides: the set is final
 MISSED_PLANS = 0.02  # of the states: an export warns if it calls more infeasible than `value` does
 PATIENT_STEPS, PATIENT_NODES = 256, 10**8  # backed up in all: before either, no set is cut short
+PATIENT_SWEEPS, PATIENT_SWEPT = 2000, 3 * 10**7  # the same for sweeps to a goal: about a second
 SETTLED_CELLS = 0.1  # a margin of a final set that can move by no more is called settled
 MAX_STEPS = 10_000  # the default
 LONG_MAX_STEPS = 100_000  # in its place, for an expected value that is seen to converge
 FEW_STEPS = 100  # of plain iteration: if it needs no more, sweeps do not pay for their table
 FADING_SHARE = 0.01  # of 1 - discount: sweeps go on while they change more, whatever the tolerance
-# An infeasible node's cost may change this many times the tolerance. Its neighbours read it, but
-# its play may be stuck outside the feasible set, and then has no finite sum.
-OUTER_LENIENCE = 1000
+# In a step's change, of an infeasible node's cost. Neighbours read it, but its play may be stuck
+# outside the feasible set, and have no finite sum. Where plays must arrive, it is not counted.
+OUTER_COST_WEIGHT = 1e-3
+# The same of a feasible node's margin, where plays must arrive. It only falls, and for long, but it
+# matters only while that can make a step next to the boundary feasible.
+INNER_MARGIN_WEIGHT = 0.05
 MANY_CONTROLS = 16  # from which Howard's iteration is quicker than sweeps over all of them
 MOST_OWN_ROW = 2 / 3  # of a read: with more, sweeps by rows gain too little on plain iteration
 PENALTY_SIZE = 1000  # in stage costs; a larger value must not hide a step's change

@@ -179,6 +179,10 @@ STRUCTS = {
             Field("int", "outside", "the rule of all faces"),
             Field("double", "horizon", "or a huge number at a fixed point"),
             Field("double", "hopeless", "of a constrained cost: see lasting_share; or infinity"),
+            Field(
+                "double", "outer_cost_weight", "in a step's change, of an infeasible node's cost"
+            ),
+            Field("double", "inner_margin_weight", "and of a feasible node's margin"),
             Field("int", "comes_back", "see fitted_cost"),
             Field("double", "depth", "if its plays must arrive: the size of that margin; else 0"),
             Field(

@@ -22,6 +22,7 @@ class Findings:
     undefined_at: list[float] = field(default_factory=list)
     change: float = 0  # the largest of the last step, each relative to its node's own size
     first_change: float = 0
+    is_cut_short: bool = False  # see Result
     settled_depth: float = 0  # if the set was proved final: see final_sets.py
 
     def add(self, job: Job, report: Report, k: int, terminal: bool) -> None:

@@ -50,6 +50,7 @@ class Result:
     remark: str = ""  # why the audit gave no error
     is_chosen: bool = False  # symgen chose the grid, so no advice on it is due
     settled_depth: float = 0  # if the set is final while values farther than this from 0 are not
+    is_cut_short: bool = False  # sweeps toward a goal ended while margins were still falling
 
     def layer(self, to_go: int) -> np.ndarray:
         return fetched(self.layers[to_go])
@@ -62,6 +63,7 @@ class Result:
             "remark": self.remark or None,
             "is_chosen": self.is_chosen or None,
             "settled_depth": self.settled_depth or None,
+            "is_cut_short": self.is_cut_short or None,
         }
         return {name: note for name, note in notes.items() if note is not None}
 
@@ -69,6 +71,7 @@ class Result:
         self.error = float(notes["error"]) if "error" in notes else None
         self.remark, self.is_chosen = str(notes.get("remark", "")), bool(notes.get("is_chosen"))
         self.settled_depth = float(notes.get("settled_depth", 0))
+        self.is_cut_short = bool(notes.get("is_cut_short"))
         return self
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -78,7 +81,7 @@ class Result:
             for to_go in layers:
                 offset = self.layer(to_go).ctypes.data - stack.ctypes.data
                 layers[to_go] = offset // stack.strides[0]
-        notes = self.error, self.remark, self.is_chosen, self.settled_depth
+        notes = self.error, self.remark, self.is_chosen, self.settled_depth, self.is_cut_short
         return _restored, (layers, self.steps, self.converged, self.warnings, stack, *notes)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.concurrency import kept_on_first
+from ...common.constants import INNER_MARGIN_WEIGHT, OUTER_COST_WEIGHT
 from ...ir.input_tables import enclose, games
 from ...ir.interface import MOST_LANES, Fields, Outside, Verdict
 from ...ir.program import SHAPES
@@ -102,6 +103,8 @@ def _for_nodes(job: Job, setup: Fields) -> dict[str, object]:
     if job.program.is_constrained:
         setup |= vars(job.fit.undiscounted) | {"face_slope": job.fit.face_slope}
         setup["comes_back"] = job.program.comes_back
+        setup["outer_cost_weight"] = 0 if job.must_arrive else OUTER_COST_WEIGHT
+        setup["inner_margin_weight"] = INNER_MARGIN_WEIGHT if job.must_arrive else 1
     if job.horizon is None:
         least, most = job.fit.change_scales
         setup |= {"cap": 1, "least": least, "most": most}

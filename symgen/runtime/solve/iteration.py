@@ -79,6 +79,7 @@ def _iterate(
         start = tail.leap(previous, state.steps) if restart is None else restart
         if by_sweeps:
             layer, report, to_go = by_sweeps.layer, by_sweeps.report, state.steps + by_sweeps.steps
+            state.findings.is_cut_short = by_sweeps.is_cut_short
         elif start is not None:
             layer, report = backend.fresh_layer(previous := backend.adopt(start))
         else:
@@ -102,6 +103,7 @@ def _iterate(
         layers = backend.settle(layers)
     result = Result(layers, state.steps, state.converged, [], backend.stack)
     result.settled_depth = 0 if job.program.is_constrained else state.findings.settled_depth
+    result.is_cut_short = state.findings.is_cut_short
     return result, state
 
 

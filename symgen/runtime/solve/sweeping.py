@@ -5,6 +5,7 @@ carries that gain along a whole path. From below, a cheap cycle would rise only 
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.alarms import check_time
-from ...common.constants import DECIDED_TOLERANCE, FADING_SHARE, MANY_CONTROLS
+from ...common.constants import (
+    DECIDED_TOLERANCE,
+    FADING_SHARE,
+    MANY_CONTROLS,
+    PATIENT_SWEEPS,
+    PATIENT_SWEPT,
+)
 from ...common.stages import tell
 from ..core.kernel import Report, Sweeps
 from ..core.mesh import directions
@@ -30,6 +37,7 @@ class Swept(NamedTuple):
     layer: np.ndarray
     report: Report
     steps: int
+    is_cut_short: bool = False
 
 
 def swept(
@@ -54,19 +62,38 @@ def swept(
         sweeps.record(job.fit.margin_tables(0))
         steps_from = partial(_gauss_seidel, job, sweeps)
         steps = steps_from(_from_above(job, backend, layer))
-    # A cost that is far too high may fall by little more than the discount in each sweep.
-    fading = FADING_SHARE * (1 - job.fit.discount) or np.inf
-    fading = max(fading, 4 * float(np.finfo(job.engine.dtype).eps))
+    fastest = 0.0
     for count, (now, report) in enumerate(itertools.islice(steps, most), 1):
         check_time()
         assert isinstance(now, np.ndarray)
-        if report.change > fading:
+        fastest = max(fastest, min(report.margin_change, 1))
+        if _may_be_fading(job, report):
             continue
         if is_fixed(report) or settled_depth(job, steps_from, now, report, count, is_fixed):
             tell(f"{name} has reached the fixed point in {count} steps")
             return Swept(now, report, count)
+        if _only_creeps(job, report, count, fastest):
+            tell(f"{name} has settled the costs in {count} steps, though some margins still creep")
+            return Swept(now, report, count, is_cut_short=True)
     tell(f"{name} has not settled, so plain iteration goes on")
     return None
+
+
+def _may_be_fading(job: Job, report: Report) -> bool:
+    """Return whether a cost may be far too high, and fall by little more than the discount."""
+    rounding, discount = 4 * float(np.finfo(job.engine.dtype).eps), job.fit.discount
+    return discount < 1 and report.change > max(FADING_SHARE * (1 - discount), rounding)
+
+
+def _only_creeps(job: Job, report: Report, steps: int, fastest: float) -> bool:
+    """Return whether to end long sweeps toward a goal, in which only margins change, and slowly.
+
+    Those margins only fall. So to go on could only find more feasible nodes, or cheaper ways.
+    """
+    is_long = steps >= PATIENT_SWEEPS or steps * math.prod(job.grid.shape) >= PATIENT_SWEPT
+    is_quiet = not report.flips and report.change <= job.tolerance
+    is_slow = report.margin_change <= job.decided_tolerance * fastest
+    return job.must_arrive and is_long and is_quiet and is_slow
 
 
 def _from_above(job: Job, backend: Threads, layer: np.ndarray) -> np.ndarray:

@@ -149,9 +149,11 @@ INLINE void measure_entries(Backup *s, const Place *place, vec cost, vec margin)
     mask feasible = at_most(margin, splat(0));
     vec of_cost = relative_change(cost, old.of[COST], levels->least, levels->most);
     vec of_margin = relative_change(margin, old.of[MARGIN], levels->face_slope, splat(INFINITY));
-    vec counted = choose(feasible, of_cost, of_cost / OUTER_LENIENCE);
-    changes->most = greater(changes->most, choose(is_live, counted, splat(0)));
-    changes->of_margins = greater(changes->of_margins, choose(is_live, of_margin, splat(0)));
+    vec cost_change = choose(feasible, of_cost, of_cost * (real)s->setup->outer_cost_weight);
+    vec margin_change =
+        choose(feasible, of_margin * (real)s->setup->inner_margin_weight, of_margin);
+    changes->most = greater(changes->most, choose(is_live, cost_change, splat(0)));
+    changes->of_margins = greater(changes->of_margins, choose(is_live, margin_change, splat(0)));
     s->report->flips += __builtin_popcount(
         (bits(feasible) ^ bits(at_most(old.of[MARGIN], splat(0)))) & place->live);
     mask is_kept = equal(cost, old.of[COST]) & equal(margin, old.of[MARGIN]);

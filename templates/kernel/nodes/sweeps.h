@@ -47,6 +47,7 @@ HOT void sweep_node(const Chain *chain, Station *station, real *entry, Tally *ta
         real before = entry[MARGIN];
         real margin = entry[MARGIN] = solved_margin(chain, station, before, is_plain);
         real change = change_of(margin, before, tally->face_slope, INFINITY);
+        if (margin <= 0) change *= chain->setup->inner_margin_weight;
         tally->margin_change = higher(tally->margin_change, change);
         if ((margin <= 0) != (before <= 0)) {
             tally->flips++;
@@ -64,7 +65,7 @@ HOT void sweep_node(const Chain *chain, Station *station, real *entry, Tally *ta
     }
     entry[COST] = cost < INFINITY ? cost : old;
     real change = change_of(entry[COST], old, tally->least, tally->most);
-    if (CONSTRAINED && entry[ENTRY - 1] > 0) change /= OUTER_LENIENCE;
+    if (CONSTRAINED && entry[ENTRY - 1] > 0) change *= chain->setup->outer_cost_weight;
     tally->change = higher(tally->change, change);
 }
 

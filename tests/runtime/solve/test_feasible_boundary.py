@@ -142,3 +142,35 @@ def test_a_formula_says_that_it_misses_plans_which_the_value_finds():
     finer = solver.solve(sg.Grid(sg.Axis(-1, 1, 161)), 4, audit=False)
     exported = sp.lambdify(x, finer.expression())(states)
     np.testing.assert_allclose(exported, finer.value(states[:, None]), 1e-4, 1e-6)
+
+
+HEATER = {x: x + (u - (x - 10) / 10) / 50}
+COOLING = np.log(9 / 8) / -np.log(0.998)  # the steps from 19 degrees to 18, which u = 0.8 holds
+
+
+@pytest.mark.parametrize("controls", [[0, 0.8, 2], np.linspace(0, 2, 21)], ids=["few", "many"])
+def test_a_cost_that_is_paid_only_at_the_boundary_is_waited_for(controls):
+    """The first step is free at every feasible node."""
+    cost = sg.Minimize(u / 50, discount=0.995, within=x >= 18)
+    solver = sg.Problem(sg.System(HEATER, {u: controls}), cost).compile()
+    solution = solver.solve(sg.Grid(sg.Axis(15, 25, 100)), None, audit=False)
+    assert solution.value([19]) == pytest.approx(3.2 * 0.995**COOLING, 0.03)
+
+
+def test_a_long_play_along_the_boundary_is_paid_in_full_without_a_discount():
+    fee = sp.Symbol("fee")
+    heater = sg.System(HEATER | {y: y + 0.02}, {u: [0, 0.8, 2]}, parameters={fee: 0.002})
+    solver = sg.Problem(heater, sg.Minimize(u / 50 + fee, within=x >= 18, until=y >= 10)).compile()
+    grid = sg.Grid(sg.Axis(15, 25, 100), sg.Axis(0, 10, 501))
+    for price in (0, 0.002):
+        value = solver.solve(grid, None, {fee: price}, audit=False).value([19, 0])
+        assert value == pytest.approx(500 * price + 0.016 * (500 - COOLING), 0.03)
+
+
+def test_a_constraint_along_the_grids_edge_costs_what_it_does_inside_the_grid():
+    solver = sg.Problem(CART, sg.Minimize(u**2, discount=0.995, within=abs(x) <= 1)).compile()
+    tight, wide = (
+        solver.solve(sg.Grid(axis, sg.Axis(-2.2, 2.2, 61)), None, audit=False).value([0.5, 0.8])
+        for axis in (sg.Axis(-1, 1, 61), sg.Axis(-2, 2, 121))
+    )
+    assert tight == pytest.approx(wide, 0.05)
