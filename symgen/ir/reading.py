@@ -69,7 +69,7 @@ def signed_value(
 
 def _or_one(divisor: Node) -> Node:
     """Return it if it is positive. A tiny number in place of 1 would overflow in a gradient."""
-    return apply("select", apply("lt", 0, divisor), divisor, 1)
+    return divisor + apply("select", apply("lt", 0, divisor), 0, 1 - divisor)
 
 
 def linear_factor(

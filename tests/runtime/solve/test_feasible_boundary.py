@@ -89,8 +89,11 @@ def test_a_car_that_misses_its_goal_is_not_promised_a_hit():
     time = sg.Minimize(0.1, within=(x - 1.5) ** 2 + y**2 >= 0.25, until=x**2 + y**2 <= 0.25)
     grid = sg.Grid(*[sg.Axis(-3, 3, 41)] * 2, sg.Axis.periodic(-np.pi, np.pi, 32))
     solution = sg.Problem(car, time).solve(grid, None, outside="unsafe", audit=False)
-    start = [0.45, -0.45, np.pi / 4]
-    assert solution.value(start) == pytest.approx(solution.rollout(start).cost, 0.2)
+    assert solution.value([0.45, -0.45, np.pi / 4]) > 4  # it must go round, which takes 5.7
+    states = np.random.default_rng(0).uniform(-3, 3, (400, 3))
+    states = states[np.isfinite(solution.value(states))]
+    paid = solution.rollout(states, steps=300).cost
+    assert (paid <= 1.1 * solution.value(states)).mean() > 0.9
 
 
 @pytest.mark.slow

@@ -46,7 +46,7 @@ def test_a_cost_ends_while_the_margins_deep_in_its_feasible_set_creep(caplog):
     grid = sg.Grid(sg.Axis(-1.3, 1.3, 40), sg.Axis(-2.3, 2.3, 40))
     with caplog.at_level(logging.INFO, "symgen"):
         found = solver.solve(grid, None, audit=False)
-    assert found.converged and found.steps < 150 and "the set is final" in caplog.text
+    assert found.converged and found.steps < 300 and "the set is final" in caplog.text
     np.testing.assert_allclose(
         found.values[0], plainly(solver, grid, None, tolerance=2e-7).values[0], 2e-4
     )

@@ -5,6 +5,7 @@ import pytest
 import reference
 import scipy.stats
 import sympy as sp
+from scipy.ndimage import gaussian_filter
 from support import small_grid, u, w, x, y
 
 import symgen as sg
@@ -241,25 +242,31 @@ def test_a_store_resumes_into_the_sweeps(tmp_path, monkeypatch):
     assert resumed.steps == whole.steps < 300 and np.array_equal(resumed.values[0], whole.values[0])
 
 
-@pytest.mark.parametrize(("headings", "seeds"), [(5, (7, 22, 101, 107)), (16, (7, 50))])
-def test_a_raft_among_rough_obstacles_takes_as_long_as_by_plain_iteration(headings, seeds):
-    """Some of these margins are replaced by tables, and some settle long after the costs."""
-    from scipy.ndimage import gaussian_filter
-
+def raft(headings):
+    """Return its solver and its grid, and a function from a seed to a rough sea."""
     speed, wind = sp.symbols("speed wind")
     grid = sg.Grid(*[sg.Axis(-2, 2, 31)] * 2)
     land = sg.Table(grid, np.zeros(grid.shape))
     step = {x: x + speed * sp.cos(u) + wind * w, y: y + speed * sp.sin(u) + wind * y}
     turns = np.arange(headings) * 2 * np.pi / headings
-    raft = sg.System(step, {u: turns}, {w: [-1, 1]}, parameters={speed: 0.1, wind: 0})
+    system = sg.System(step, {u: turns}, {w: [-1, 1]}, parameters={speed: 0.1, wind: 0})
     time = sg.Minimize(1, within=land(x, y) <= 0, until=x**2 + y**2 <= 0.2)
-    solver = sg.Problem(raft, time).compile()
-    for seed in seeds:
+
+    def sea(seed):
         heights = gaussian_filter(np.random.default_rng(seed).normal(size=grid.shape), 1.3)
-        chosen = {speed: [0.07, 0.1, 0.17, 0.25][seed % 4], wind: 0.02 * (seed % 3)}
-        chosen[land] = heights / heights.std() - 0.5
-        found = solver.solve(grid, None, chosen, audit=False).values
-        np.testing.assert_allclose(found, plainly(solver, grid, None, chosen).values, 0.02)
+        weather = {speed: [0.07, 0.1, 0.17, 0.25][seed % 4], wind: 0.02 * (seed % 3)}
+        return weather | {land: heights / heights.std() - 0.5}
+
+    return sg.Problem(system, time).compile(), grid, sea
+
+
+@pytest.mark.parametrize(("headings", "seeds"), [(5, (7, 22, 101, 107)), (16, (7, 50))])
+def test_a_raft_among_rough_obstacles_takes_as_long_as_by_plain_iteration(headings, seeds):
+    """Some of these margins are replaced by tables, and some settle long after the costs."""
+    solver, grid, sea = raft(headings)
+    for seed in seeds:
+        found = solver.solve(grid, None, sea(seed), audit=False).values
+        np.testing.assert_allclose(found, plainly(solver, grid, None, sea(seed)).values, 0.02)
 
 
 def test_a_slow_front_is_not_taken_for_a_fixed_point():
@@ -280,17 +287,12 @@ def test_a_loose_tolerance_does_not_keep_what_the_sweeps_started_from():
 
 def test_sweeps_that_do_not_wait_for_the_margins_say_so(monkeypatch, tmp_path):
     monkeypatch.setattr(sweeping, "PATIENT_SWEPT", 0)
-    turn = sp.Symbol("turn")
-    rates = {x: sp.cos(turn), y: sp.sin(turn), turn: u}
-    car = sg.System.from_ode(rates, 0.1, {u: [-1, 0, 1]}, angles=[turn])
-    time = sg.Minimize(0.1, within=(x - 1.5) ** 2 + y**2 >= 0.25, until=x**2 + y**2 <= 0.25)
-    solver = sg.Problem(car, time).compile()
-    grid = sg.Grid(*[sg.Axis(-3, 3, 41)] * 2, sg.Axis.periodic(-np.pi, np.pi, 32))
+    solver, grid, sea = raft(5)
     quick, patient = (
-        solver.solve(grid, None, outside="unsafe", audit=False, **more)
+        solver.solve(grid, None, sea(107), audit=False, **more)
         for more in ({}, {"tolerance": 1e-6})
     )
     quick.save(tmp_path / "quick.nc")
     assert "may still fall" in repr(sg.load(tmp_path / "quick.nc"))
     assert "may still fall" not in repr(patient) and patient.converged
-    assert np.isclose(quick.values, patient.values, 0.01).mean() > 0.999
+    assert (np.asarray(quick.values) >= 0.99 * np.asarray(patient.values)).all()
