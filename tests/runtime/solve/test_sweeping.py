@@ -242,7 +242,7 @@ def test_a_store_resumes_into_the_sweeps(tmp_path, monkeypatch):
     assert resumed.steps == whole.steps < 300 and np.array_equal(resumed.values[0], whole.values[0])
 
 
-def raft(headings):
+def rough_raft(headings):
     """Return its solver and its grid, and a function from a seed to a rough sea."""
     speed, wind = sp.symbols("speed wind")
     grid = sg.Grid(*[sg.Axis(-2, 2, 31)] * 2)
@@ -263,7 +263,7 @@ def raft(headings):
 @pytest.mark.parametrize(("headings", "seeds"), [(5, (7, 22, 101, 107)), (16, (7, 50))])
 def test_a_raft_among_rough_obstacles_takes_as_long_as_by_plain_iteration(headings, seeds):
     """Some of these margins are replaced by tables, and some settle long after the costs."""
-    solver, grid, sea = raft(headings)
+    solver, grid, sea = rough_raft(headings)
     for seed in seeds:
         found = solver.solve(grid, None, sea(seed), audit=False).values
         np.testing.assert_allclose(found, plainly(solver, grid, None, sea(seed)).values, 0.02)
@@ -287,7 +287,7 @@ def test_a_loose_tolerance_does_not_keep_what_the_sweeps_started_from():
 
 def test_sweeps_that_do_not_wait_for_the_margins_say_so(monkeypatch, tmp_path):
     monkeypatch.setattr(sweeping, "PATIENT_SWEPT", 0)
-    solver, grid, sea = raft(5)
+    solver, grid, sea = rough_raft(5)
     quick, patient = (
         solver.solve(grid, None, sea(107), audit=False, **more)
         for more in ({}, {"tolerance": 1e-6})
