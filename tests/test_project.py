@@ -17,7 +17,7 @@ PRINTS = {
     "cruise_filter": "gradient: [-1.  3.] and exactly: [-1, 3.0]\nthe barrier steps in at",
     "generator": "fuel: 21.82, and the least of all: 21.82",
     "tracking_bound": "bound is 0.54, and b^2 / a = 0.50",
-    "warehouse": "promised 11.8 s, and took 11.7 s\na point would take 11.4 s",
+    "warehouse": "promised 11.8 s, and took 11.6 s\na point would take 11.4 s",
     "dubins": r"\rho_{3}(x) &= \theta_{2} - \theta",
     "formation": "can be reached: True",
     "galilean": "safe: True filtered u = 2: [-2.]",

@@ -67,9 +67,9 @@ def signed_value(
     return apply("select", any_of([is_broken, is_late]), apply("max", value, TINY), unless_lost)
 
 
-def _or_one(divisor: Node) -> Node:
-    """Return it if it is positive. A tiny number in place of 1 would overflow in a gradient."""
-    return divisor + apply("select", apply("lt", 0, divisor), 0, 1 - divisor)
+def _positive(divisor: Node) -> Node:
+    """Keep it so far from 0 that its square, which a gradient divides by, fits in float32."""
+    return apply("max", divisor, Fraction(1, 10**18))
 
 
 def linear_factor(
@@ -77,7 +77,7 @@ def linear_factor(
 ) -> Node:
     """Return the weight of the linear cost in fitted_cost. The `outer` cost has the rest."""
     inner_alone = 1 / apply("max", 1 - share, Fraction(1, INNER_PARTS))
-    fitted = -margin / _or_one(outer_margin - margin)
+    fitted = -margin / _positive(outer_margin - margin)
     factor = apply("select", apply("lt", outer, linear), inner_alone, fitted)
     return apply("select", apply("le", margin, 0), factor, comes_back)
 
@@ -96,7 +96,7 @@ def fitted_cost(
     An infeasible point reads all corners, so that its play `comes_back`. But one that is late for
     a final set cannot catch up, and reads only the outer ones.
     """
-    outer = outer_cost / _or_one(share)
+    outer = outer_cost / _positive(share)
     factor = linear_factor(linear, outer, margin, share, outer_margin, comes_back)
     return apply("select", apply("lt", 0, outer_margin), outer + factor * (linear - outer), linear)
 
