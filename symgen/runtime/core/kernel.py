@@ -217,16 +217,21 @@ class Pool:
 class Sweeps:
     """A table of moves, and the passes in place that follow it: see moves.h and sweeps.h."""
 
-    def __init__(self, kernel: Kernel, pool: Pool, nodes: int, has_one_control: bool) -> None:
+    def __init__(
+        self,
+        kernel: Kernel,
+        pool: Pool,
+        nodes: int,
+        has_one_control: bool,
+        margins: np.ndarray | None,
+    ) -> None:
         self._kernel, self._pool, self._has_one_control = kernel, pool, has_one_control
+        self._margins = margins  # the tables that stand in for the sets' formulas, if any do
         self._stations = np.zeros((nodes, kernel.station_size(has_one_control)), np.uint8)
 
-    def record(self, margins: np.ndarray | None, choices: np.ndarray | None = None) -> None:
-        """Fill the table. If it has one control, that is the one in `choices`.
-
-        `margins` are the tables that stand in for the sets' formulas, if any do.
-        """
-        self._pool.record(self._stations, choices, margins)
+    def record(self, choices: np.ndarray | None = None) -> None:
+        """Fill the table. If it has one control, that is the one in `choices`."""
+        self._pool.record(self._stations, choices, self._margins)
 
     def match(self, before: np.ndarray, after: np.ndarray) -> None:
         """Make the table agree with the backup that made `after` from `before`."""

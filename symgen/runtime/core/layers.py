@@ -57,7 +57,7 @@ class Result:
 
     @property
     def notes(self) -> dict[str, Any]:
-        """The audit's results, as files keep them. One that is missing has its default."""
+        """What the solve and its audit found, as files keep it. A missing note has its default."""
         notes = {
             "error": self.error,
             "remark": self.remark or None,

@@ -90,6 +90,11 @@ class Job:
         """Whether a play that never reaches the goal is lost, or pays without end."""
         return self.program.objective.must_arrive or bool(self.fit.undiscounted.depth)
 
+    @property
+    def rounding(self) -> float:
+        """The relative change of a value that rounding alone can make in one step."""
+        return 4 * float(np.finfo(self.engine.dtype).eps)
+
     @cached_property
     def may_be_infeasible(self) -> bool:
         """Whether the margins of a cost matter. A goal that it need not reach is no constraint."""

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
-import numpy as np
-
 from ...common.alarms import check_time
 from ...common.options import DaskClient, PathLike
 from ...common.stages import stage, tell
@@ -150,11 +148,10 @@ def _is_fixed(job: Job, report: Report, first_change: float) -> bool:
     if not (job.program.is_cost or report.can_flip):
         return not report.is_open or report.change <= job.decided_tolerance
     # A steady drift, however slow, gets everywhere in the end. So the change must have fallen.
-    rounding = 4 * float(np.finfo(job.engine.dtype).eps)
     if job.program.is_chance and job.tolerance != job.decided_tolerance and job.scheme.is_monotone:
         return report.change <= 2**-23  # a rare arrival changes a risk near 1 by little more
     change = max(report.change, report.margin_change * job.may_be_infeasible)
-    return change <= min(job.tolerance, max(rounding, 0.9 * first_change))
+    return change <= min(job.tolerance, max(job.rounding, 0.9 * first_change))
 
 
 def _warnings(job: Job, state: Progress) -> list[str]:

@@ -59,7 +59,7 @@ def swept(
     elif method == Method.HOWARD:
         steps = _howard(job, backend, sweeps, _from_above(job, backend, layer))
     else:
-        sweeps.record(job.fit.margin_tables(0))
+        sweeps.record()
         steps_from = partial(_gauss_seidel, job, sweeps)
         steps = steps_from(_from_above(job, backend, layer))
     fastest = 0.0
@@ -81,8 +81,8 @@ def swept(
 
 def _may_be_fading(job: Job, report: Report) -> bool:
     """Return whether a cost may be far too high, and fall by little more than the discount."""
-    rounding, discount = 4 * float(np.finfo(job.engine.dtype).eps), job.fit.discount
-    return discount < 1 and report.change > max(FADING_SHARE * (1 - discount), rounding)
+    discount = job.fit.discount
+    return discount < 1 and report.change > max(FADING_SHARE * (1 - discount), job.rounding)
 
 
 def _only_creeps(job: Job, report: Report, steps: int, fastest: float) -> bool:
@@ -146,7 +146,7 @@ def _howard(job: Job, backend: Threads, sweeps: Sweeps, layer: np.ndarray) -> St
             yield from backend.steps_from(layer)  # which round in only one way
         if (last_change := report.change) <= job.tolerance:
             continue  # only margins still change
-        sweeps.record(job.fit.margin_tables(0), choices)
+        sweeps.record(choices)
         sweeps.match(before, layer)
         # Once it is above the fixed point, a rise is only rounding, which the bound would multiply.
         layer.real += min(_rest_of_rise(job, before, layer), 0)

@@ -112,7 +112,7 @@ class Threads(Backend):
         size = nodes * kernel.station_size(has_one_control) + 3 * mesh.nbytes
         if nodes >= MOST_SWEPT or (size > 2**26 and size > TABLE_SHARE * available_memory()):
             return None
-        return Sweeps(kernel, self.pool, nodes, has_one_control)
+        return Sweeps(kernel, self.pool, nodes, has_one_control, self.job.fit.margin_tables(0))
 
     def choosing_layer(
         self, previous: np.ndarray, choices: np.ndarray
