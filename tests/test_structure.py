@@ -31,7 +31,18 @@ LAYERS = [
 PARTS = {
     "symmetry": ["__init__", "algebra", "groups", "proof", "frames", "mirrors", "discovery"],
     "runtime": [
-        *("__init__", "core", "margins", "noise", "setup", "checks", "storage", "solve", "search"),
+        *(
+            "__init__",
+            "core",
+            "margins",
+            "noise",
+            "timing",
+            "setup",
+            "checks",
+            "storage",
+            "solve",
+            "search",
+        ),
         *("audit", "refinement", "queries", "part_solver", "split", "base_solution", "base_solver"),
     ],
 }

@@ -23,7 +23,8 @@ from ..model.system import System
 from ..report.sections import Section, problem_sections
 from ..runtime.core.engine import Engine, make_engine
 from ..runtime.part_solver import PartSolver
-from ..symmetry.frames.reduced_dynamics import reduced_dynamics
+from ..symmetry.frames.reduced_dynamics import reduced_dynamics, reduced_rates
+from ..symmetry.proof.equivariance import keeps_every_step
 from .analysis import analyze
 from .frame import MovingFrame, reduced_symbols
 from .kernels import build_kernel
@@ -99,19 +100,25 @@ class Derivation:
 
     @cached_property
     def reduced_dynamics(self) -> sp.Matrix:
-        following = reduced_dynamics(self.statement.system, self.analysis.frame, self.reduced)
+        system = self.statement.system
+        derive = reduced_rates if system.is_continuous else reduced_dynamics
+        following = derive(system, self.analysis.frame, self.reduced)
         return self.real.back(sp.Matrix([written_out(f, "reduced_dynamics") for f in following]))
 
     @cached_property
     def original(self) -> Original | None:
         """The unreduced problem, against which the reduction is checked.
 
-        It is None if nothing is reduced, or if a warning says that the reduction is inexact.
+        It is None if nothing is reduced, or if a warning says that the reduction is inexact. In
+        continuous time the flow has the symmetry, and a step may have it only up to its own error.
         """
         program, frame = self.program, self.analysis.frame
         if program.doubts or not (program.mirrors or frame.free != frame.state):
             return None
-        return original(self.statement, self.analysis.family)
+        system, family = self.statement.system, self.analysis.family
+        if system.is_continuous and family and not keeps_every_step(system, family):
+            return None
+        return original(self.statement, family)
 
     def engine(self, scheme: str = "linear", dtype: DTypeLike = "float32") -> Engine:
         """Return an engine whose kernel is built when it is first needed."""

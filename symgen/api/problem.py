@@ -121,7 +121,7 @@ class Problem(metaclass=Documented):
     def reduced_dynamics(self) -> sp.Matrix:
         """The dynamics of the reduced state, with the inputs in the moving frame.
 
-        They are rho(f(rho_bar_inv(reduced_state), u, w)).
+        They are rho(f(rho_bar_inv(reduced_state), u, w)), or the rates in continuous time.
         """
         return self._only("reduced_dynamics").reduced_dynamics
 
@@ -140,7 +140,7 @@ class Problem(metaclass=Documented):
     def solve(
         self,
         grid: Grid | Around,
-        horizon: int | None,
+        horizon: float | None,
         *,
         scheme: SchemeName | None = None,
         dtype: DTypeLike = "float32",

@@ -23,6 +23,21 @@ NEAREST_HALVINGS = 16  # toward the proposal, which leave 2e-5 of the way
 NEAREST_ROUNDS = 10  # of sliding along the boundary, with several free inputs
 NEAREST_WAYS = 8  # the directions that each round tries
 
+# The step in continuous time. Lengths are in cells, and n is the number of cells along an axis.
+SUBSTEPS = 4, 16, 64  # the sets are tested after each; more than the first are for stiff rates
+MOST_STEP_OPERATIONS = 6000  # of all substeps together, as each is compiled
+STABLE_SUBSTEP = 2  # times the rates' fastest time constant; Runge-Kutta is unstable from 2.8
+FEWEST_STEPS, MOST_STEPS = 8, 100_000  # in a horizon
+INPUT_CELLS = 0.5  # times the cube root of n: so far two inputs may take a state apart in one step
+INPUT_TURN = 1.5  # over the root of n: the angle by which an input's effect may turn in one step
+DRIFT_CELLS = 1.5  # times the root of n: so far a usual state may move in one step
+PATH_CELLS = 0.1  # the largest error of integrating one step
+STEP_ERROR = 0.05  # and its usual error, summed over a path across the grid
+COST_ERROR = 0.003  # of integrating a step's cost, as a share
+MISSED_CELLS = 0.2  # by which a path may enter a set between two tests
+SHORTEST_MOVE = 0.5  # of the fastest state: no trial makes a step shorter
+BRIEF_STEPS = 3  # into which the audit divides a step, so that both players can switch within it
+
 # Noise. A score is a number of standard deviations of a normal law.
 FARTHEST_SCORE = 5.0  # of a draw or a stencil: all that lies beyond has the chance 3e-7
 RAREST_ATOM = 1e-9  # the tail that is cut from a discrete law with no end

@@ -192,6 +192,10 @@ def _signatures(program: Program) -> dict[str, tuple[int, str]]:
         "chances": (graphs.chances, len(program.probabilities or ()), "z u p k"),
         "scale": (graphs.growth, 1, "x p"),
         "growth": (graphs.growth, len(graphs.between) + 1, "z u w p k"),
+        "duration": (graphs.duration or graphs.rates, 1, "p k"),
+        "rates": (graphs.rates or graphs.running, n, "x u w p k"),
+        "running": (graphs.running, 2, "x u w p k"),
+        "accrued": (graphs.accrued, len(graphs.between), "z u w p k"),
     }
     signatures |= {name: (size, kinds) for name, (has, size, kinds) in optional.items() if has}
     return signatures | {

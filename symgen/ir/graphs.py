@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .graph import FAR, ONE, ZERO, Node
@@ -49,6 +50,10 @@ class Graphs:
     growth: Nodes = ()  # if that is not 1: the scale of the state after each substep, from z
     bounds: Nodes = ()  # z is in the reduced domain where these are at least 0
     checks: Nodes = ()  # the truths that the parameters must have
+    duration: Nodes = ()  # of an ODE: the length of a step
+    rates: Nodes = ()  # of x, if the steps are made from them in integration.py
+    running: Nodes = ()  # in continuous time: the stage cost's rate at x, and the discount's log
+    accrued: Nodes = ()  # and what a cost has paid after each substep but the last
 
     def parts(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -63,6 +68,16 @@ class Graphs:
 
     def roots(self, margins: bool = True) -> list[Node]:
         return list(flattened(tuple(self.parts().values()), margins))
+
+    @property
+    def is_continuous(self) -> bool:
+        return bool(self.running)
+
+    @property
+    def phases(self) -> list[Fraction]:
+        """What is added to k at each state of `between`. Only continuous time passes in a step."""
+        count = len(self.between) + 1
+        return [Fraction(done * self.is_continuous, count) for done in range(1, count)]
 
     @property
     def step_discount(self) -> Node:

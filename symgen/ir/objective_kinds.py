@@ -173,7 +173,8 @@ class _Peak(_Minimize):
         """
         stage = h = graphs.cost.terminal
         for number, state in enumerate(graphs.between):
-            (there,) = substitute([h], {var("z", i): z for i, z in enumerate(state)})
+            moved = {var("z", i): z for i, z in enumerate(state)}
+            (there,) = substitute([h], moved | {var("k"): var("k") + graphs.phases[number]})
             stage = apply("max", stage, graphs.growth[number] * there if graphs.growth else there)
         return replace(graphs, cost=Cost(stage, h))
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -18,6 +19,8 @@ from .ties import settle_ties
 
 # The variables by which a solve shapes each comparison's part in a margin.
 SHAPES = ("gain", "sink", "lift")
+# In continuous time, the last parameter: the length of a step, which is 0 until a solve chooses it.
+STEP = "(step)"
 
 
 @dataclass(frozen=True)
@@ -271,6 +274,18 @@ class Program:
     @property
     def is_ode(self) -> bool:
         return any(node.depends_on("share") for node in self.graphs.substep)
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.graphs.is_continuous
+
+    @property
+    def substeps(self) -> int:
+        return len(self.graphs.between) + 1
+
+    def by_name(self, values: Iterable[float]) -> dict[str, float]:
+        """Return the values of the user's parameters, by their names."""
+        return {p: value for p, value in zip(self.parameters, values, strict=True) if p != STEP}
 
     @kept_on_first
     def settled(self, precision: str | None) -> "Program":

@@ -1,14 +1,17 @@
 """rho o f o rho_bar_inv and the objective on the cross-section, as a Program."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import sympy as sp
 
+from ..common.constants import SUBSTEPS
 from ..common.facts import declared
-from ..ir.graph import ONE, UNDEFINED, apply, holds, var, walk
+from ..ir.graph import ONE, UNDEFINED, Node, apply, holds, var, walk
 from ..ir.graphs import Graphs
-from ..ir.program import Inputs, Original, Program, TableForm, needs_margin
+from ..ir.integration import with_substeps
+from ..ir.program import STEP, Inputs, Original, Program, TableForm, needs_margin
 from ..ir.ties import settle_ties
 from ..model.attitudes import constraints
 from ..model.inputs import Factor, InputSet
@@ -18,13 +21,13 @@ from ..model.statement import Statement
 from ..model.step_graphs import Bindings, bind
 from ..model.system import System, path_of
 from ..model.translate import Translator
-from ..symmetry.frames.cartan_frame import Frame
+from ..symmetry.frames.cartan_frame import Frame, trivial_frame
 from ..symmetry.frames.scales import SCALE
 from ..symmetry.groups.family import Family
 from ..symmetry.proof.claims import Invariance
 from . import trust
 from .margins import Regions, Truths
-from .objective import objective_graphs
+from .objective import objective_graphs, running_cost
 
 
 def compose(
@@ -38,19 +41,14 @@ def compose(
 
     others = inputs | constants
     normal, turned_back = _run_frame(frame, state | others)
-    *passed, landed = (_run_frame(frame, x | others)[0] for x in path_of(system, lifted, others))
     bounds = [*frame.bounds, *(x if x.is_nonnegative else -x for x in frame.free if _has_sign(x))]
     checks = dict(_checks(system, objective))
     parts = objective_graphs(statement, Regions(Translator(lifted | others, "set")))
-    if frame.scale != 1:
-        parts |= {"scale": normal[SCALE], "growth": tuple(x[SCALE] for x in (*passed, landed))}
     graphs = Graphs(
-        step=tuple(path_of(system, state, others)[-1].values()),
-        substep=tuple(path_of(system.one_substep(), state, others, var("share"))[-1].values()),
-        between=tuple(tuple(point[x] for x in frame.free) for point in passed),
+        successor=(),
         reduce=tuple(normal[x] for x in frame.free),
         lift=tuple(lifted.values()),
-        successor=tuple(landed[x] for x in frame.free),
+        scale=ONE if frame.scale == 1 else normal[SCALE],
         frame_control=tuple(normal[u] for u in controls),
         world_control=tuple(turned_back[u] for u in controls),
         world_disturbance=tuple(turned_back[w] for w in disturbances),
@@ -58,6 +56,7 @@ def compose(
         checks=tuple(map(Translator(constants), checks.values())),
         **parts,
     )
+    graphs = _with_steps(graphs, statement, frame, others)
     operations = walk([*graphs.successor, *graphs.cost, *graphs.allowed, *graphs.goal])
     check_operations(sum(bool(node.args) for node in operations))
     names = dict(zip(frame.free, reduced, strict=True))
@@ -69,9 +68,9 @@ def compose(
         angles=tuple(x in system.angles + frame.angles for x in frame.free),
         controls=_inputs(system.controls, Translator(constants)),
         disturbances=_inputs(system.disturbances, Translator(constants), statement.averages_noise),
-        parameters=_names(system.parameters),
-        defaults=tuple(system.parameters.values()),
-        graphs=statement.kind.completed(graphs),
+        parameters=_names(system.parameters) + (STEP,) * system.is_continuous,
+        defaults=tuple(system.parameters.values()) + (0.0,) * system.is_continuous,
+        graphs=graphs,
         bounds=tuple(f"{bound.xreplace(names)} >= 0" for bound in bounds),
         checks=tuple(checks),
         probabilities=_weights(objective),
@@ -93,13 +92,15 @@ def original(statement: Statement, family: Family | None) -> Original:
     system, group = statement.system, family.parameters if family else ()
     state, others = bind("z", system.state), _constants(statement)
     others |= bind("u", system.controls.symbols) | bind("w", system.disturbances.symbols)
-    *passed, landed = path_of(system, state, others)
     images = (family.images[x] if family else x for x in system.state)
     gaps = (h for attitude in system.attitudes for h in constraints(attitude))
     parts = objective_graphs(statement, Truths(Translator(state | others, "set")))
-    graphs = Graphs(tuple(landed.values()), tuple(tuple(x.values()) for x in passed), **parts)
+    full = tuple(bind("x", system.state).values())
+    graphs = Graphs((), reduce=full, lift=tuple(state.values()), **parts)
+    graphs = _with_steps(graphs, statement, trivial_frame(system.state), others)
+    landed = dict(zip(system.state, graphs.successor, strict=True))
     return Original(
-        settle_ties(statement.kind.completed(graphs), "float64"),
+        settle_ties(replace(graphs, step=(), substep=()), "float64"),
         tuple(map(Translator(state | bind("g", group)), images)),
         tuple(map(Translator(landed), gaps)),
         tuple(x in system.angles for x in system.state),
@@ -107,9 +108,40 @@ def original(statement: Statement, family: Family | None) -> Original:
     )
 
 
+def _with_steps(graphs: Graphs, statement: Statement, frame: Frame, others: Bindings) -> Graphs:
+    """Return the graphs with the system's steps, in both kinds of coordinates."""
+    system, state = statement.system, bind("x", statement.system.state)
+    if system.is_continuous:
+        translate = Translator(state | others)
+        flow = replace(
+            graphs,
+            duration=(_step_length(system),),
+            rates=tuple(map(translate, system.equations.values())),
+            running=tuple(map(translate, running_cost(statement.objective))),
+        )
+        return with_substeps(flow, statement.kind, SUBSTEPS[0])
+    lifted = dict(zip(system.state, graphs.lift, strict=True))
+    *passed, landed = (_run_frame(frame, x | others)[0] for x in path_of(system, lifted, others))
+    graphs = replace(
+        graphs,
+        duration=() if system.dt is None else (Translator(others)(system.dt),),
+        step=tuple(path_of(system, state, others)[-1].values()),
+        substep=tuple(path_of(system.one_substep(), state, others, var("share"))[-1].values()),
+        between=tuple(tuple(point[x] for x in frame.free) for point in passed),
+        successor=tuple(landed[x] for x in frame.free),
+        growth=() if frame.scale == 1 else tuple(x[SCALE] for x in (*passed, landed)),
+    )
+    return statement.kind.completed(graphs)
+
+
+def _step_length(system: System) -> Node:
+    return var("p", len(system.parameters))
+
+
 def _constants(statement: Statement) -> Bindings:
     system = statement.system
-    time = bind("k", [] if system.time is None else [system.time])
+    now = var("k") * _step_length(system) if system.is_continuous else var("k")
+    time = {} if system.time is None else {system.time: now}
     return bind("p", system.parameters) | time | bind("table", statement.tables)
 
 
@@ -186,5 +218,5 @@ def _checks(system: System, objective: Objective) -> Iterator[tuple[str, sp.Basi
             yield f"{name} must not be negative", factor.spread >= 0
     for role, discount, _ in objective.parts():
         if role == "discount" and discount.free_symbols <= set(system.parameters):
-            is_valid = (discount >= 0) & (discount <= 1)
+            is_valid = (discount > 0 if system.is_continuous else discount >= 0) & (discount <= 1)
             yield f"the discount {discount} must be between 0 and 1", is_valid

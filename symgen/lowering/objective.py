@@ -34,6 +34,13 @@ def objective_graphs(statement: Statement, region: Regions) -> Parts:
     return parts | {"admissible": barrier(admissible, region.translate)}
 
 
+def running_cost(objective: Objective) -> tuple[sp.Expr, sp.Expr]:
+    """Return what is integrated in continuous time: the stage cost, and the log of the discount."""
+    if not isinstance(objective, Minimize):
+        return sp.S.Zero, sp.S.Zero
+    return finite_part(objective.stage, "the stage cost")[0], sp.log(objective.discount)
+
+
 def _sets(objective: Objective, region: Regions) -> Parts:
     if isinstance(objective, Reach):
         avoid = objective.avoid

@@ -104,5 +104,9 @@ def _sets_between(
 ) -> list[tuple[Node, Node | None]]:
     names = ["allowed", *["goal"] * program.has_goal] if program.sets else []
     sets = [form(*program.sets[name]) for name in names]
-    looks = [in_grid_turn(sets, z) for z in program.graphs.between if sets]
+    looks = [
+        in_grid_turn(substitute(sets, {var("k"): var("k") + phase}), z)
+        for z, phase in zip(program.graphs.between, program.graphs.phases, strict=True)
+        if sets
+    ]
     return [(allowed, goal[0] if goal else None) for allowed, *goal in looks]

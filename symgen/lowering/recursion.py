@@ -21,6 +21,7 @@ import numpy as np
 
 from ..common.constants import HASTE_ROUNDINGS, SHARE_ROOM
 from ..ir.graph import ONE, UNDEFINED, ZERO, Node, apply, const, make, substitute, var
+from ..ir.integration import stage_paid
 from ..ir.layout import Layout
 from ..ir.program import Program
 from ..ir.risks import step_risk
@@ -114,7 +115,7 @@ def step_cost(program: Program, scheme: Scheme) -> tuple[Node, Node, Node]:
         return *step_risk(program), ONE
     if program.is_peak:
         return (discount := program.graphs.step_discount) * _rise_beyond(program), discount, ONE
-    stage, _, discount = program.graphs.cost
+    stage, discount = stage_paid(program.graphs), program.graphs.cost.discount
     chances = program.graphs.chances
     chance = chances[-1] if chances else ONE
     for number in reversed(range(len(chances) - 1)):

@@ -61,6 +61,11 @@ def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
 def uncertifiable(statement: Statement, frame: Frame, invariance: Invariance) -> str:
     if statement.kind.uncertifiable:
         return statement.kind.uncertifiable
+    if statement.system.is_continuous:
+        return (
+            "it proves what a controller can do that holds its control for a given time. Give "
+            "from_ode that time as dt"
+        )
     if frame.is_numeric:
         return "it needs a moving frame in closed form, and this one is solved for numerically"
     if statement.system.attitudes:

@@ -120,6 +120,8 @@ def state_problem(
             + shown(objective)
         )
     _check_objective(system, objective)
+    if system.is_continuous:
+        _check_continuous(objective, at_least is not None)
     _check_noise(system, objective, at_least is not None)
     if isinstance(objective, Minimize) and objective.probabilities is not None:
         ordered = by_value(as_probabilities(objective.probabilities), system.disturbances)
@@ -178,6 +180,22 @@ def _check_objective(system: System, objective: Objective) -> None:
             "Peak cannot go with admissible=. Limit the control in the dynamics, with Min and Max, "
             "or solve Stay(h <= bound) for each bound"
         )
+
+
+def _check_continuous(objective: Objective, is_chance: bool) -> None:
+    if is_chance or objective.probabilities is not None:
+        raise ModelError(
+            f"{'Chance' if is_chance else 'probabilities='} needs a dt. A random disturbance is "
+            "drawn once in each step, so it would average out as the steps get shorter. Give "
+            "from_ode the time between two draws"
+        )
+    if objective.horizon is not None:
+        raise ModelError(
+            "a list has one set for each step, and so needs a dt. In continuous time, write a set "
+            "with the symbol of time=. If all the sets are meant at once, join them with & or |"
+        )
+    if isinstance(objective, Minimize) and objective.discount.is_zero:
+        raise ModelError("in continuous time the discount must be above 0, or nothing is paid")
 
 
 def _check_noise(system: System, objective: Objective, is_chance: bool) -> None:

@@ -1,4 +1,4 @@
-"""Discrete-time control systems."""
+"""Control systems, in discrete or in continuous time."""
 
 import copy
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -16,6 +16,7 @@ from ..common.numbers import as_count, as_float
 from ..errors import ModelError, check_choice
 from ..ir.graph import ONE, Node
 from ..ir.graphs import Graphs
+from ..ir.integration import runge_kutta
 from ..ir.libraries import Traced
 from ..ir.ties import settle_ties
 from .attitudes import Attitude, as_attitudes
@@ -45,7 +46,7 @@ MOST_SUBSTEPS = 100
 
 @dataclass(frozen=True, init=False, eq=False)
 class System(metaclass=Documented):
-    """A discrete-time system x[k + 1] = f(x[k], u[k], w[k]). `System.from_ode` discretizes an ODE.
+    """A discrete-time system x[k + 1] = f(x[k], u[k], w[k]). `System.from_ode` takes an ODE.
 
     Args:
         dynamics: Each state's next value. The order of the keys is the order of the state.
@@ -81,8 +82,8 @@ class System(metaclass=Documented):
     admissible: sp.Basic
     attitudes: tuple[Attitude, ...]
     _is_reversed = False
-    _internal = """advance check_size constants formulas one_substep path restricted rewritten
-        stepped symbols with_attitudes with_disturbances"""
+    _internal = """advance check_size constants formulas is_continuous one_substep path restricted
+        rewritten stepped symbols with_attitudes with_disturbances"""
 
     def __init__(
         self,
@@ -119,7 +120,7 @@ class System(metaclass=Documented):
     def from_ode(
         cls,
         rates: Assignments,
-        dt: Formula,
+        dt: Formula | None = None,
         controls: InputValues | None = None,
         disturbances: InputValues | None = None,
         parameters: Mapping[Variable, float] | None = None,
@@ -130,14 +131,18 @@ class System(metaclass=Documented):
         admissible: sp.Basic | None = None,
         attitudes: Attitudes = (),
     ) -> "System":
-        """Return the System of steps of length `dt` along dx/dt = rates, with the inputs held.
+        """Return the System dx/dt = rates.
+
+        With no `dt` it is in continuous time, and the inputs may switch at any moment. The horizon
+        and `time` are then times, a stage cost is a rate, and a discount is for one unit of time.
 
         Args:
             rates: Each state's derivative. Its order is the order of the state.
-            dt: The length of a step. It may use parameters and the time.
+            dt: The length of a step, for which the inputs are held. It may use parameters and the
+                time, which then counts the steps.
             controls: As for System, like `disturbances`, `parameters`, `angles`, `time`,
                 `attitudes` and `admissible`, which is tested at the start of a step.
-            method: The integrator: classical Runge-Kutta, or Euler's.
+            method: With a `dt`, the integrator: classical Runge-Kutta, or Euler's.
             substeps: A step is this many steps of the integrator, with the inputs held. The sets
                 are tested after each, so that a step cannot jump a thin wall.
 
@@ -146,6 +151,9 @@ class System(metaclass=Documented):
         """
         check_choice("method", method, ("euler", "rk4"))
         system = cls(rates, controls, disturbances, parameters, angles, time, admissible, attitudes)
+        if dt is None:
+            system._check_continuous(method, substeps)
+            return system._with(method=method)
         step = as_scalar(dt, "dt")
         check_bound([step], system.constants, "dt", "parameters and the time")
         if step.subs(dict(system.parameters)).is_nonpositive:
@@ -157,6 +165,23 @@ class System(metaclass=Documented):
         vars(system).update(dt=step, method=method, substeps=count)
         return system
 
+    def _check_continuous(self, method: str, substeps: object) -> None:
+        if method != "rk4" or substeps != 1:
+            given = f"method={method!r}" if method != "rk4" else f"substeps={substeps!r}"
+            raise ModelError(
+                f"{given} needs a dt. In continuous time, symgen chooses how to integrate"
+            )
+        if laws := self.disturbances.laws:
+            raise ModelError(
+                f"the noise {names(laws)} needs a dt. It is drawn once in each step, so it would "
+                "average out as the steps get shorter. Give from_ode the time between two draws"
+            )
+        if self.time is not None and self.time.is_integer:
+            raise ModelError(
+                f"{self.time} was declared an integer, but with no dt it is the time, and not the "
+                "number of a step. Declare it with real=True alone, or give a dt"
+            )
+
     def reversed(self) -> "System":
         """Return the same ODE run backward, with which Reach gives forward reachable sets.
 
@@ -165,9 +190,10 @@ class System(metaclass=Documented):
         if self.method is None:
             raise ModelError("reversed() is for from_ode; a map need not have an inverse")
         if self.time is not None and self.time in variables(self.formulas):
+            last = "the horizon" if self.is_continuous else "N - 1"
             raise ModelError(
                 f"reversed() cannot know the step at which {self.time} starts; negate the rates "
-                f"and write N - 1 - {self.time} for it"
+                f"and write {last} - {self.time} for it"
             )
         rates = {x: -rate for x, rate in self.equations.items()}
         return self._with(equations=rates, _is_reversed=not self._is_reversed)
@@ -188,6 +214,10 @@ class System(metaclass=Documented):
         return [*self.equations.values(), self.admissible, *([] if self.dt is None else [self.dt])]
 
     @property
+    def is_continuous(self) -> bool:
+        return self.method is not None and self.dt is None
+
+    @property
     def state(self) -> tuple[sp.Expr, ...]:
         return tuple(self.equations)
 
@@ -206,7 +236,10 @@ class System(metaclass=Documented):
 
     @cached_property
     def dynamics(self) -> Mapping[sp.Expr, sp.Expr]:
-        """Return each state's next value. For an ODE, the integrator's stages are written out."""
+        """Return each state's next value, or its rate in continuous time.
+
+        For an ODE with a dt, the integrator's stages are written out.
+        """
 
         def equations_at(x: Sequence[sp.Expr]) -> list[sp.Expr]:
             point = dict(zip(self.state, x, strict=True))
@@ -282,22 +315,11 @@ class System(metaclass=Documented):
         self, x: Sequence[T], equations_at: Callable[[Sequence[T]], list[T]], dt: T | None
     ) -> list[T]:
         """Return the state after one step of the map, or of the integrator."""
-        k1 = equations_at(x)
         if dt is None:
-            return k1
-
-        def along(rate: Sequence[T], length: T) -> list[T]:
-            return [xi + length * ri for xi, ri in zip(x, rate, strict=True)]
-
+            return equations_at(x)
         if self.method == "euler":
-            return along(k1, dt)
-        half, sixth = Fraction(1, 2) * dt, Fraction(1, 6)
-        k2 = equations_at(along(k1, half))
-        k3 = equations_at(along(k2, half))
-        k4 = equations_at(along(k3, dt))
-        stages = zip(k1, k2, k3, k4, strict=True)
-        mean = [a if a == b == c == d else sixth * (a + d + 2 * (b + c)) for a, b, c, d in stages]
-        return along(mean, dt)
+            return [start + dt * rate for start, rate in zip(x, equations_at(x), strict=True)]
+        return runge_kutta(x, lambda point, _: equations_at(point), dt)
 
     def rewritten(self, rewrite: Rewrite) -> "System":
         system = System(
@@ -349,6 +371,11 @@ def path_of(system: System, start: Bindings, others: Bindings, share: Node = ONE
 
 
 def _step_graph(given: System) -> StepGraph:
+    if given.is_continuous:
+        raise ModelError(
+            "to_jax and to_casadi return one step, and a system in continuous time has none. Give "
+            "from_ode a dt, such as solution.dt"
+        )
     real = RealForm(given.symbols, readers(given.formulas))
     system = given.rewritten(shortening(given.equations.values(), real))
     tables = readers(system.formulas)

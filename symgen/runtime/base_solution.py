@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from ..common.documented import Documented
 from ..common.grid import Grid
 from ..common.numbers import as_count
+from ..errors import ModelError
 from .audit.evidence import Audit
 from .core.layers import LazyValues
 from .queries.rollouts import Opponent, Rollout, as_reply, roll_out
-from .queries.solved_part import SolvedPart
+from .queries.solved_part import SolvedPart, as_verdicts
+from .setup.job import Job
 from .split.joined_parts import JoinedParts
 
+T = TypeVar("T", bound=Any)
 # Either has a list of `parts`, and most often that is one.
 Solved: TypeAlias = SolvedPart | JoinedParts
 
@@ -24,10 +27,13 @@ class BaseSolution(metaclass=Documented):
     """Values, sets and policies, from `solve` or `load`. Queries use the original coordinates.
 
     Each query takes `x`, one full state or an array (..., n) of them, and returns one answer for
-    each. `k` is the step. Inputs are in the order of their declaration. A dict or a labelled array
-    is read by the symbols' names. A query raises ModelError if a state has the wrong size or is
-    outside the frame's domain, or if the layer of step k was not kept. So do `contains`,
-    `excludes` and `filter` for a cost, and `time_to_reach` for anything but Reach.
+    each. `k` is the step. For an ODE, a time `t` may take its place. Values are then interpolated
+    between two steps, and inputs are those of the step in which t lies.
+
+    Inputs are in the order of their declaration. A dict or a labelled array is read by the symbols'
+    names. A query raises ModelError if a state has the wrong size or is outside the frame's domain,
+    or if the layer of step k was not kept. So do `contains`, `excludes` and `filter` for a cost,
+    and `time_to_reach` for anything but Reach.
 
     >>> from sympy.abc import u, x
     >>> problem = sg.Problem(sg.System({x: 2 * x + u}, {u: [-1, 0, 1]}), sg.Stay(abs(x) <= 2))
@@ -46,8 +52,37 @@ class BaseSolution(metaclass=Documented):
         return self._solved.grid
 
     @property
-    def horizon(self) -> int | None:
+    def horizon(self) -> float | None:
         return self._solved.horizon
+
+    @property
+    def dt(self) -> float | None:
+        """The length of a step, as given or chosen. None for a map, or if it varies."""
+        return self._job.clock.dt
+
+    @property
+    def _job(self) -> Job:
+        """That of the first part. All parts have the same steps."""
+        return self._solved.parts[0].job
+
+    def _step_at(self, k: int, t: float | None) -> tuple[int, float]:
+        """Return the step that is meant, and the share of it that has passed."""
+        if t is None:
+            return k, 0
+        if k != 0:
+            raise ModelError(f"give the step k or the time t, not both (k = {k} and t = {t})")
+        k, share = self._job.clock.step_at(t)
+        if share and self._job.scheme.proves:
+            raise ModelError(
+                f"the certified scheme proves its verdicts at the steps, and t = {t:g} lies "
+                f"between the steps {k} and {k + 1}"
+            )
+        return k, share
+
+    def _interpolated(self, at_step: Callable[[int], T], k: int, t: float | None) -> T:
+        k, share = self._step_at(k, t)
+        now: Any = at_step(k)
+        return (1 - share) * now + share * at_step(k + 1) if share else now
 
     @property
     def scheme(self) -> str:
@@ -92,45 +127,65 @@ class BaseSolution(metaclass=Documented):
         """Return rho(x), the state's coordinates on the grid."""
         return self._solved.reduce(x)
 
-    def value(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
+    def value(self, x: ArrayLike, k: int = 0, *, t: float | None = None) -> float | np.ndarray:
         """Return J_k(x). For sets, a value of at most 0 means that the controller wins.
 
         A cost is `inf` where its constraints cannot be kept. For a Chance it is `at_least` less
         the probability.
         """
-        return self._solved.value(x, k)
+        return self._interpolated(partial(self._solved.value, x), k, t)
 
-    def probability(self, x: ArrayLike, k: int = 0) -> float | np.ndarray:
+    def probability(
+        self, x: ArrayLike, k: int = 0, *, t: float | None = None
+    ) -> float | np.ndarray:
         """Return the probability of winning a Chance from x, with the best policy."""
-        return self._solved.probability(x, k)
+        return self._interpolated(partial(self._solved.probability, x), k, t)
 
-    def gradient(self, x: ArrayLike, k: int = 0) -> np.ndarray:
+    def gradient(self, x: ArrayLike, k: int = 0, *, t: float | None = None) -> np.ndarray:
         """Return the gradient of J_k in the states, as a central difference over one cell.
 
         It is 0 along a discrete axis, and NaN where the value is `inf` or the frame has no slope.
         """
-        return self._solved.gradient(x, k)
+        return self._interpolated(partial(self._solved.gradient, x), k, t)
 
     def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
-        """Return the least number of steps in which the controller wins a Reach, or `inf`."""
+        """Return the least number of steps in which the controller wins a Reach, or `inf`.
+
+        In continuous time it is a time, interpolated between the steps.
+        """
         return self._solved.time_to_reach(x)
 
-    def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+    def contains(
+        self, x: ArrayLike, k: int = 0, depth: int = 0, *, t: float | None = None
+    ) -> bool | np.ndarray:
         """Return whether the controller wins from x. For the certified scheme, True is a proof.
 
         Args:
             x: The state, or an array of them.
             k: The step.
             depth: If x's cell is undecided, search up to so many steps ahead from x itself.
+            t: The time, in place of k.
         """
-        return self._solved.contains(x, k, depth)
+        k, share = self._step_at(k, t)
+        at_step = self._solved.contains(x, k, depth)
+        return as_verdicts(self.value(x, t=t) <= 0) if share else at_step
 
-    def excludes(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
+    def excludes(
+        self, x: ArrayLike, k: int = 0, depth: int = 0, *, t: float | None = None
+    ) -> bool | np.ndarray:
         """Return whether the controller loses from x. The arguments are those of `contains`."""
-        return self._solved.excludes(x, k, depth)
+        k, share = self._step_at(k, t)
+        at_step = self._solved.excludes(x, k, depth)
+        return as_verdicts(self.value(x, t=t) > 0) if share else at_step
 
     def control(
-        self, x: ArrayLike, k: int = 0, soonest: bool = False, depth: int = 0
+        self,
+        x: ArrayLike,
+        k: int = 0,
+        soonest: bool = False,
+        depth: int = 0,
+        *,
+        t: float | None = None,
     ) -> np.ndarray:
         """Return the best control. It is NaN if none is admissible.
 
@@ -139,24 +194,35 @@ class BaseSolution(metaclass=Documented):
             k: The step.
             soonest: For Reach, take the quickest way in, and not the deepest by the horizon.
             depth: As for `contains`. If the search proves a win, this is its first control.
+            t: The time, in place of k.
         """
-        return self._solved.control(x, k, soonest, depth)
+        return self._solved.control(x, self._step_at(k, t)[0], soonest, depth)
 
-    def policy(self, k: int = 0) -> np.ndarray:
+    def policy(self, k: int = 0, *, t: float | None = None) -> np.ndarray:
         """Return the best control at each node, in the moving frame, along a last axis.
 
         It is NaN where none is admissible. For the certified scheme, it is at the cells' centres.
         """
-        return self._solved.policy(k)
+        return self._solved.policy(self._step_at(k, t)[0])
 
-    def disturbance(self, x: ArrayLike, u: ArrayLike = (), k: int = 0) -> np.ndarray:
+    def disturbance(
+        self, x: ArrayLike, u: ArrayLike = (), k: int = 0, *, t: float | None = None
+    ) -> np.ndarray:
         """Return the worst disturbance against the control u. Noise that is drawn is NaN."""
+        k, _ = self._step_at(k, t)
         reply, program = self._solved.worst(x, u, k), self._solved.plant.program
         reply[..., program.disturbances.noisy * program.averages_noise] = np.nan
         return reply
 
     def filter(
-        self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
+        self,
+        x: ArrayLike,
+        u: ArrayLike,
+        k: int = 0,
+        margin: float = 0.0,
+        nearest: bool = False,
+        *,
+        t: float | None = None,
     ) -> np.ndarray:
         """Return u if it keeps the value at or below -margin; if not, the best control.
 
@@ -167,8 +233,9 @@ class BaseSolution(metaclass=Documented):
             margin: How far within the set the worst successor must be, in the value's units.
             nearest: Replace u by the safe control that is nearest to it, if there is one. That
                 may lie between the listed values of an Interval or a Ball.
+            t: The time, in place of k.
         """
-        return self._solved.filter(x, u, k, margin, nearest)
+        return self._solved.filter(x, u, self._step_at(k, t)[0], margin, nearest)
 
     def rollout(
         self,
@@ -192,7 +259,7 @@ class BaseSolution(metaclass=Documented):
             soonest: For Reach, take the quickest way in.
         """
         if steps is None:
-            steps = 100 if self.horizon is None else self.horizon
+            steps = 100 if self.horizon is None else self.steps
         steps, x = as_count(steps, "steps", 0), self._solved.plant.states(x0)
         reply = as_reply(
             self._solved.plant,
@@ -201,9 +268,8 @@ class BaseSolution(metaclass=Documented):
             steps,
             seed,
         )
-        return roll_out(
-            self._solved.plant, x, control or partial(self.control, soonest=soonest), reply, steps
-        )
+        policy = control or partial(self.control, soonest=soonest)
+        return roll_out(self._solved.plant, x, policy, reply, steps, self._job.clock)
 
     def audit(self, samples: int = 1000, seed: int = 0) -> Audit:
         """Simulate the policy on the true dynamics, and return an Audit of how wrong it is.

@@ -35,7 +35,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
     def solve(
         self,
         grid: Grid | Around,
-        horizon: int | None,
+        horizon: float | None,
         parameters: ParameterValues | None = None,
         outside: OutsideRule = "clamp",
         keep: Keep = "all",
@@ -56,7 +56,8 @@ class BaseSolver(Generic[S], metaclass=Documented):
         Args:
             grid: One axis for each reduced coordinate, in the order of `frame.rho` or by name.
                 Or Around(states), to have the box chosen.
-            horizon: The number of steps, or None to iterate to the fixed point.
+            horizon: The number of steps, or a time if the system is in continuous time. With None
+                it iterates to the fixed point.
             parameters: Values that replace the defaults, by symbol or name; and new data, by Table.
             outside: What lies beyond the grid: "clamp" (as at its edge), "safe" or "unsafe".
                 Or `{state: rule}`, or `{state: (lower, upper)}`; the others then clamp.
@@ -87,7 +88,7 @@ class BaseSolver(Generic[S], metaclass=Documented):
     def sweep(
         self,
         grid: Grid,
-        horizon: int | None,
+        horizon: float | None,
         parameters: Iterable[ParameterValues] | Mapping[Any, Iterable[float]],
         *,
         outside: OutsideRule = "clamp",

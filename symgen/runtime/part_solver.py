@@ -27,7 +27,7 @@ from .refinement.boundaries import Boundaries
 from .refinement.first_grids import Start, start_around, start_on
 from .refinement.judging import Judge
 from .refinement.rounds import Refinement
-from .refinement.survey import gridless
+from .refinement.survey import gridless, with_survey_step
 from .setup.job import Job
 from .setup.parameters import checked_parameters
 from .setup.request import Request, checked_time_limit
@@ -54,7 +54,7 @@ class PartSolver:
         if chooses:
             job, result = self._refined(request, time_limit)
         else:
-            job = self._job(request, request.grid)
+            job = self.job_of(request, request.grid)
             with self.with_advice():
                 result = _audited(job, _run(job, request), request.audit, threads)
         if request.store is not None and result.notes:
@@ -67,7 +67,7 @@ class PartSolver:
         With a client, each solve is a task of its own, and runs as it would here.
         """
         requests = (replace(request, parameters=values, client=None) for values in parameters)
-        jobs = [self._job(each, each.grid) for each in requests]
+        jobs = [self.job_of(each, each.grid) for each in requests]
         if (client := request.client) is None:
             with self.with_advice():
                 threads = request.thread_count
@@ -82,7 +82,7 @@ class PartSolver:
             results = client.gather(tasks)
         return [_announced(job, result) for job, result in zip(jobs, results, strict=True)]
 
-    def _job(self, request: Request, grid: object) -> Job:
+    def job_of(self, request: Request, grid: object) -> Job:
         job = make_job(
             self.engine,
             grid,
@@ -93,6 +93,7 @@ class PartSolver:
             request.tolerance,
             request.max_steps,
             convolves=request.client is None,
+            step=request.step,
         )
         check_modes(job.probe, job.rules)
         if job.scheme.proves:
@@ -120,13 +121,16 @@ class PartSolver:
         return job, result
 
     def _start(self, request: Request) -> Start:
-        grid, program, job_on = request.grid, self.engine.program, partial(self._job, request)
+        grid, program, job_on = request.grid, self.engine.program, partial(self.job_of, request)
         if not isinstance(grid, Around):
             return start_on(as_grid(grid), job_on)
         x = as_rows(grid.states, program.state, "a state of Around", program.names)
         x = np.ascontiguousarray(x.reshape(-1, x.shape[-1]))
         values, tables = checked_parameters(self.engine, request.parameters)
-        probe = gridless(program, values, checked_horizon(program, request.horizon), tables)
+        horizon = checked_horizon(program, request.horizon)
+        probe = gridless(program, values, None if horizon is None else int(horizon), tables)
+        if program.is_continuous and x.size:
+            probe = with_survey_step(probe, x, horizon)
         clamps = isinstance(request.outside, str) and request.outside == "clamp"
         start = start_around(probe, x, clamps, job_on)
         return replace(start, asked=None) if isinstance(grid, Boundaries) else start

@@ -10,6 +10,7 @@ from ...common.concurrency import cached_property
 from ...common.stages import stage
 from ...errors import ModelError
 from ...ir.graphs import Graphs
+from ...ir.program import STEP
 from ...ir.schemes import scheme_named
 from ...lowering.compose import compose, original
 from ...model.action import GroupAction
@@ -119,7 +120,8 @@ class Parts:
             *first.given.system.parameters,
         )
         tables = (real.tables[given[table]].label for table in first.statement.tables)
-        return [*(real.real[renaming[x]].name for x in symbols), *tables]
+        step = [STEP] * self.program.is_continuous
+        return [*(real.real[renaming[x]].name for x in symbols), *step, *tables]
 
     @property
     def sections(self) -> list[Section]:

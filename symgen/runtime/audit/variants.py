@@ -16,6 +16,7 @@ from ..core.layers import Result
 from ..core.mesh import TURN
 from ..setup.job import Job
 from ..setup.pace import plain_steps
+from ..setup.settings import with_own_step
 from ..solve.iteration import run_trial
 from .plays import Simulator
 from .samples import lifted
@@ -54,7 +55,9 @@ def with_nodes(job: Job, factors: Mapping[int, float]) -> Job:
         least = min(axes[i].n, FEWEST_NODES)
         cells = math.ceil(axes[i].cells * factor - 1e-9)
         axes[i] = replace(axes[i], n=max(least, cells + axes[i].n - axes[i].cells))
-    return job if axes == list(job.grid) else replace(job, grid=Grid(*axes))
+    if axes == list(job.grid):
+        return job
+    return with_own_step(replace(job, grid=Grid(*axes)), may_compile=False)
 
 
 def coarsened(

@@ -18,6 +18,8 @@ FITTING_EFFORT = 15_000  # for each operation of the margins
 
 
 def solve_work(job: Job, steps: int) -> float:
+    """Return the work of the job. With no horizon, it takes about so many steps."""
+    steps = steps if job.horizon is None else job.horizon
     nodes, reads = math.prod(job.grid.shape), job.scheme.reads(len(job.grid))
     channels = 1 + job.program.is_constrained
     step = _searched_pairs(job) * channels * (0.3 + reads / 24) + convolution_taps(job) / 50

@@ -84,8 +84,9 @@ class Tree:
         later = np.broadcast_to(k + 1, shape).ravel()
         value = self.values(landed.reshape(len(z), -1), later, depth - 1).reshape(2, *shape)
         value = np.where(np.isinf(value), value, factor * value)
-        for x in reversed(passed):
-            value = np.where(np.isfinite(x).all(axis=0), self._judged(x, k, value), np.nan)
+        for x, phase in zip(reversed(passed), reversed(graphs.phases), strict=True):
+            judged = self._judged(x, k + float(phase), value)
+            value = np.where(np.isfinite(x).all(axis=0), judged, np.nan)
         value[0] = self.objective.join(value[0], paid)
         if weights is not None:
             if chances:

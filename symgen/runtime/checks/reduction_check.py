@@ -29,6 +29,7 @@ from ...common.numbers import Numbers
 from ...common.stages import stage
 from ...errors import NotInvariantError
 from ...ir.input_tables import all_rows, distinct_rows, drawn_noise, laws_of, with_noise
+from ...ir.integration import with_substeps
 from ...ir.interpret import interpret
 from ...ir.objective_kinds import MINIMIZE
 from ...ir.program import Original
@@ -43,6 +44,9 @@ from .game_tree import Rows, Tree
 def check_reduction(probe: Probe, original: Original) -> None:
     """Raise NotInvariantError at a state where the reduced and the stated problem disagree."""
     program, random = probe.program, np.random.default_rng(0)
+    if program.substeps != len(original.graphs.between) + 1:
+        graphs = with_substeps(original.graphs, program.objective, program.substeps)
+        original = replace(original, graphs=graphs)
     check = _Check(probe, original, program.mirrors)
     x, k = check.draw(random)
     check.compare(x, k, 0, random)
@@ -234,7 +238,10 @@ class _Check:
         values: tuple[float, float],
     ) -> str:
         program = self.probe.program
-        pairs = zip(program.state + program.parameters, [*x, *self.probe.parameters], strict=True)
+        pairs = [
+            *zip(program.state, x, strict=True),
+            *program.by_name(self.probe.parameters).items(),
+        ]
         where = ", ".join(f"{name} = {value:.9g}" for name, value in pairs)
         stated, reduced = map((MINIMIZE if game else program.objective).in_words, values)
         through = "the mirror " + mirror.name if mirror else "the reduction"

@@ -13,6 +13,7 @@ from ...common.concurrency import cached_property
 from ...common.grid import MAX_AXES
 from ...common.table_data import TableData
 from ...errors import ModelError, TooLargeError, check_choice
+from ...ir.integration import with_substeps
 from ...ir.layout import Layout, choose_layout
 from ...ir.program import Draws, Program
 from ...ir.renaming import all_names, renamed
@@ -43,6 +44,12 @@ class Engine:
 
     def with_draws(self, draws: Draws | None) -> "Engine":
         return self.changed(disturbances=replace(self.program.disturbances, draws=draws))
+
+    def with_substeps(self, count: int) -> "Engine":
+        program = self.program
+        if count == program.substeps:
+            return self
+        return self.changed(graphs=with_substeps(program.graphs, program.objective, count))
 
     def renamed(self, names: Sequence[str]) -> "Engine":
         """Return the engine with these names in place of `all_names`, and the same kernel."""

@@ -65,6 +65,12 @@ class Probe:
         return fields | {"horizon": [1e30 if self.horizon is None else self.horizon]}
 
     @cached_property
+    def plain_shapes(self) -> Point:
+        """The variables that leave the margins as they are."""
+        ones = np.ones(len(self.graphs.comparisons))
+        return {"gain": ones, "sink": 0 * ones, "lift": 0 * ones}
+
+    @cached_property
     def cells(self) -> np.ndarray:
         return np.array([axis.cells for axis in self.grid])
 
@@ -114,24 +120,22 @@ class Probe:
 
     def point(self, random: np.random.Generator, count: int = STEP_SAMPLES) -> Point:
         """Return all variables but the state: random inputs and steps, and unshaped margins."""
-        program, ones = self.program, np.ones(len(self.graphs.comparisons))
+        program = self.program
         u, w = (distinct_rows(i, self.parameters) for i in (program.controls, program.disturbances))
         pair = random.integers(0, len(u) * len(w), count)
         replies = w[pair % len(w)]
         if program.averages_noise:
             inputs = program.disturbances
             replies[:, inputs.noisy] = drawn_noise(inputs, self.parameters, random, (count,))
-        return self.constants | {
+        drawn = {
             "pair": pair,
             "reply": [pair % len(w)],
             "u": u[pair // len(w)].T,
             "w": replies.T,
             "k": [random.integers(0, (self.horizon or 0) + 1, count).astype(float)],
             "span": self.cells * self.spacing,
-            "gain": ones,
-            "sink": 0 * ones,
-            "lift": 0 * ones,
         }
+        return self.constants | self.plain_shapes | drawn
 
     def before_last(self, point: Point) -> Point:
         """Return the point with k kept below the horizon, at which no step is taken."""
@@ -193,8 +197,10 @@ class Probe:
     @cached_property
     def interpolated(self) -> list[int]:
         """The axes along which some step lands between nodes. The others hold modes or counts."""
+        # In continuous time a state moves through all that is between, wherever a step ends.
+        whole = 0 if self.program.is_continuous else np.rint(self.moves.by)
         with np.errstate(invalid="ignore"):
-            between = abs(self.moves.by - np.rint(self.moves.by)) > self.noise[:, None]
+            between = abs(self.moves.by - whole) > self.noise[:, None]
         axes = (i for i, axis in enumerate(self.grid) if not axis.is_discrete)
         return [i for i in axes if between[i].any() or self._rarely_lands_between(i)]
 

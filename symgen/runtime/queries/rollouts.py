@@ -14,6 +14,7 @@ from ...common.machine import check_memory
 from ...errors import ModelError, shown
 from ...ir.input_tables import drawn_noise, factor_tables
 from ...ir.interface import Question
+from ..timing.clock import Clock
 from .batches import spread
 from .plant import Plant, Scores
 
@@ -28,6 +29,7 @@ class Rollout(metaclass=Documented):
     A simulation that comes to a state with no admissible control is NaN from there on.
 
     Attributes:
+        times: The time of each row of states. For a map, those are the numbers of the steps.
         cost: For Minimize, what each play paid; `inf` if it broke a constraint. One that stops
             before the horizon has paid no terminal cost. For Peak it is the largest h of the play,
             and for a set it is None.
@@ -42,6 +44,7 @@ class Rollout(metaclass=Documented):
     states: np.ndarray
     controls: np.ndarray
     disturbances: np.ndarray
+    times: np.ndarray | None = None
 
     @cached_property
     def _scores(self) -> Scores:
@@ -69,6 +72,7 @@ def roll_out(
     control: Callable[[np.ndarray, int], ArrayLike],
     reply: Reply,
     steps: int,
+    clock: Clock,
 ) -> Rollout:
     program, batch = plant.program, x.shape[:-1]
     nu, nw = len(program.controls.names), len(program.disturbances.names)
@@ -93,7 +97,7 @@ def roll_out(
         both, x = np.concatenate([u, w], axis=-1)[goes_on], x.copy()
         x[goes_on] = plant.ask(Question.STEP, k, x[goes_on], x.shape[-1], both)
         inputs[..., k, :][goes_on], states[..., k + 1, :][goes_on] = both, x[goes_on]
-    rollout = Rollout(states, inputs[..., :nu], inputs[..., nu:])
+    rollout = Rollout(states, inputs[..., :nu], inputs[..., nu:], clock.times(steps))
     vars(rollout)["_score"] = plant.scorer
     return rollout
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...ir.graph import ONE, ZERO, Node, var
+from ...ir.integration import stage_paid
 from ...ir.interface import Fields
 from ...ir.interpret import interpret
 from ...ir.rules import standing
@@ -18,16 +19,16 @@ class Referee:
 
     def __init__(self, probe: Probe) -> None:
         self.probe, self.graphs = probe, probe.graphs
-        self.constants = probe.constants | probe.geometry
+        self.constants = probe.constants | probe.geometry | probe.plain_shapes
 
     def at(
-        self, roots: list[Node], x: np.ndarray, k: int, inputs: Point | None = None
+        self, roots: list[Node], x: np.ndarray, k: float, inputs: Point | None = None
     ) -> list[np.ndarray]:
         point = self.constants | {"x": x, "k": [float(k)]} | (inputs or {})
         values = interpret([*in_grid_turn(roots, self.graphs.reduce), self.graphs.scale], point)
         return [np.broadcast_to(value, x.shape[1:]) for value in values]
 
-    def sets(self, x: np.ndarray, k: int, is_last: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def sets(self, x: np.ndarray, k: float, is_last: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Return where a play is lost, and where it has arrived."""
         rules = standing(self.probe.program.objective, self.graphs, ONE if is_last else ZERO)
         has_arrived, is_broken, _ = self.at([rules.has_arrived, rules.is_broken], x, k)
@@ -75,7 +76,7 @@ def scores(
     join = program.objective.join
     paid, weight = np.full(count, -np.inf if join.identity is None else 0.0), np.ones(count)
 
-    def visit(here: np.ndarray, k: int, is_last: bool = False) -> np.ndarray:
+    def visit(here: np.ndarray, k: float, is_last: bool = False) -> np.ndarray:
         lost, arrived = referee.sets(here, k, is_last)
         is_open = ~(is_lost | has_arrived)
         is_lost[is_open & lost], has_arrived[is_open & arrived] = True, True
@@ -89,10 +90,10 @@ def scores(
             is_lost[~has_arrived & ((z < axis["safe_from"]) | (z > axis["safe_to"]))] = True
 
     last = steps if probe.horizon is None else min(steps, probe.horizon)
+    roots = [stage_paid(graphs), graphs.cost.discount, graphs.admissible.truth]
     for k in range(last):
         keep_to_the_grid(x[k])
         is_open = visit(x[k], k)
-        roots = [graphs.cost.stage, graphs.cost.discount, graphs.admissible.truth]
         uses_w = any(root.depends_on("w") for root in roots)
         inputs = referee.in_frame(x[k], u[k], w[k] if uses_w else w[k][:0])
         stage, discount, admissible, scale = referee.at(roots, x[k], k, inputs)
@@ -106,11 +107,12 @@ def scores(
             "k": [float(k)],
             "share": [1.0],
         }
-        for _ in graphs.between:
+        for phase in graphs.phases:
             point["x"] = here = np.array(
                 np.broadcast_arrays(paid, *interpret(graphs.substep, point))
             )[1:]
-            visit(here, k)
+            point["k"] = [k + float(phase)]
+            visit(here, k + float(phase))
     keep_to_the_grid(x[last])
     is_open = visit(x[last], last, last == probe.horizon)
     if last == probe.horizon or join.identity is None:  # the last state is part of any peak

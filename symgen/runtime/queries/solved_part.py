@@ -46,8 +46,8 @@ class SolvedPart:
         return self.job.grid
 
     @property
-    def horizon(self) -> int | None:
-        return self.job.horizon
+    def horizon(self) -> float | None:
+        return self.job.stated_horizon
 
     @property
     def scheme(self) -> str:
@@ -59,7 +59,7 @@ class SolvedPart:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return dict(zip(self.job.program.parameters, self.job.parameters, strict=True))
+        return self.job.program.by_name(self.job.parameters)
 
     @property
     def steps(self) -> int:
@@ -121,7 +121,8 @@ class SolvedPart:
         return out
 
     def time_to_reach(self, x: ArrayLike) -> float | np.ndarray:
-        return self.plant.least_steps(x)[()]
+        steps = self.plant.least_steps(x)[()]
+        return steps if self.job.timing is None else steps * self.job.parameters[-1]
 
     def contains(self, x: ArrayLike, k: int = 0, depth: int = 0) -> bool | np.ndarray:
         self._need_sets("contains")
@@ -221,7 +222,14 @@ class SolvedPart:
             notes.append("a few costs may still fall; pass a tolerance to wait for that")
         notes += error_notes(self.error, result.remark, self.converged, job.scheme.proves)
         text = "".join(f"; {note}" for note in notes)
-        return f"<Solution: {self.scheme} scheme on {shape} nodes, horizon {self.horizon}{text}>"
+        return f"<Solution: {self.scheme} scheme on {shape} nodes, {horizon_note(job)}{text}>"
+
+
+def horizon_note(job: Job) -> str:
+    if job.timing is None:
+        return f"horizon {job.horizon}"
+    duration = "None" if job.horizon is None else f"{job.stated_horizon:g}"
+    return f"horizon {duration} in steps of {job.clock.dt:.3g}"
 
 
 def error_notes(

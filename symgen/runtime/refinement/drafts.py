@@ -13,6 +13,7 @@ from ...ir.reflection import Reflection, all_products
 from ..audit.variants import Side
 from ..core.mesh import TURN
 from ..setup.job import Job
+from ..setup.settings import with_own_step
 
 FINER = 1.5  # than was asked for: so much an axis may become, to have a node on one more mark
 
@@ -59,7 +60,7 @@ class Drafter:
         for i, factor in factors.items():
             spacing = min(wishes[i].spacing / factor, (wishes[i].hi - wishes[i].lo) / 2)
             wishes[i] = replace(wishes[i], spacing=spacing, keeps_nodes=False)
-        return replace(job, grid=self.grid(wishes))
+        return with_own_step(replace(job, grid=self.grid(wishes)), may_compile=False)
 
     def widened(self, job: Job, lengths: Mapping[Side, float]) -> Job:
         wishes = list(map(wish_of, job.grid))

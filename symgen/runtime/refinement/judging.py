@@ -57,7 +57,8 @@ class Judge:
             chosen = start.survey.chosen
             rows = list(dict.fromkeys([*chosen, *others]))[: 5 * MOST_PLAYS]
             self.asked = start.asked[rows]
-            self.known = np.array([rows.index(row) for row in chosen]), start.survey.best
+            if start.job.timing is None:  # or else the survey took steps that no grid has tried
+                self.known = np.array([rows.index(row) for row in chosen]), start.survey.best
 
     def _samples(self, count: int) -> np.ndarray:
         """Return random states in the user's box, or in that of the plays from given states."""

@@ -13,7 +13,7 @@ from ..audit.misfits import COST_WAYS
 from ..audit.variants import trial_steps
 from ..core.layers import Result
 from ..setup.job import Job
-from ..setup.settings import with_own_draws
+from ..setup.settings import with_own_draws, with_own_step
 from ..solve.iteration import run
 from .allowance import Allowance, OutOfTime, Stop, has_room
 from .changes import Change, changes, finer
@@ -106,7 +106,7 @@ class Refinement:
 
         Its plays need all the layers, so it keeps them if it can.
         """
-        job = with_own_draws(job, self.convolves)
+        job = with_own_draws(with_own_step(job), self.convolves)
         keep = "all" if has_room(job, most_steps or 100, "all") else self.judge.start.job.keep
         job, started = replace(job, keep=keep), time.monotonic()
         bounded = job if most_steps is None else replace(job, max_steps=most_steps)

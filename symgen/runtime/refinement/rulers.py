@@ -54,7 +54,7 @@ def rulers_around(probe: Probe, box: np.ndarray, survey: Survey) -> list[Ruler]:
             replace(
                 ruler,
                 marks=(*ruler.marks, *stops_along(values), *asked),
-                lattice=(asked[0], unit_of(values)),
+                lattice=(asked[0], 0 if probe.program.is_continuous else unit_of(values)),
                 width=min(ruler.width, passage),
                 has_seam=has_seam(probe, i),
             )

@@ -1,7 +1,7 @@
 """Where plays go from the user's states. It is all that is known before there is a grid."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from ...common.constants import (
 from ...common.grid import Axis, Grid
 from ...common.table_data import TableData
 from ...ir.program import Program
+from ..audit.samples import reduced
 from ..core.probe import Probe
 from ..search.arena import Arena
 from ..search.courses import Courses
 from ..search.evolution import best_courses
 from ..search.plans import random_plans
 from ..setup.pace import FADED
+from ..timing.step_choice import filling, gridless_step
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,12 @@ def gridless(
     turn, line = Axis.periodic(-math.pi, math.pi, 4), Axis(0, 1, 2)
     grid = Grid(*(turn if is_angle else line for is_angle in program.angles))
     return Probe(program, grid, parameters, horizon, tables)
+
+
+def with_survey_step(probe: Probe, x: np.ndarray, duration: float | None) -> Probe:
+    """Return a probe in continuous time with a step for the plays from these full states."""
+    horizon, step = filling(duration, gridless_step(probe, reduced(probe, x), duration))
+    return replace(probe, horizon=horizon, parameters=(*probe.parameters[:-1], step))
 
 
 def survey(probe: Probe, starts: np.ndarray) -> Survey:

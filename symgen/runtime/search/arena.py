@@ -10,6 +10,7 @@ from ...common.alarms import check_time
 from ...common.concurrency import cached_property
 from ...ir.graph import ONE, ZERO, Node, walk
 from ...ir.input_tables import distinct_rows, laws_of, product_of
+from ...ir.integration import stage_paid
 from ...ir.interface import Outside
 from ...ir.interpret import interpret
 from ...ir.rules import is_beyond, standing
@@ -47,9 +48,9 @@ class Arena:
     @cached_property
     def _constants(self) -> Point:
         """The constants, with margins that are not shaped and do not level off at a box's size."""
-        ones = np.ones(len(self.probe.graphs.comparisons))
-        shapes = {"gain": ones, "sink": 0 * ones, "lift": 0 * ones}
-        return self.probe.constants | shapes | {"span": np.full(len(self.probe.grid), 1e12)}
+        probe = self.probe
+        spans = {"span": np.full(len(probe.grid), 1e12)}
+        return probe.constants | probe.geometry | probe.plain_shapes | spans
 
     def at(self, roots: Sequence[Node], z: np.ndarray, **variables: object) -> np.ndarray:
         """Return a row of values for each root. The step k is 0 unless it is given."""
@@ -62,7 +63,7 @@ class Arena:
     def work(self, steps: int, count: int) -> float:
         """Return about the nanoseconds that so many plays take."""
         each, looks = walk(self._step_roots), walk(self._set_roots)
-        passes = 1 + len(self.probe.graphs.between)
+        passes = self.probe.program.substeps
         costs = sum(node.cost for node in each) + passes * sum(node.cost for node in looks)
         limits = self.probe.program.limits_inputs
         return steps * (
@@ -72,7 +73,7 @@ class Arena:
     @cached_property
     def _step_roots(self) -> list[Node]:
         graphs = self.probe.graphs
-        costs = [paid.stage, graphs.step_discount] if (paid := self.probe.program.paid) else []
+        costs = [stage_paid(graphs), graphs.step_discount] if self.probe.program.paid else []
         return [*(node for z in (*graphs.between, graphs.successor) for node in z), *costs]
 
     @cached_property
@@ -89,7 +90,7 @@ class Arena:
         A control that is NaN loses the play, as none is admissible.
         """
         probe, (axes, count) = self.probe, starts.shape
-        substeps = 1 + len(probe.graphs.between)
+        substeps = probe.program.substeps
         z, paid = np.empty((steps * substeps + 1, axes, count)), np.empty((2, steps, count))
         is_stuck = np.zeros((len(z), count), bool)
         z[0] = probe.into_turn(starts.copy())
@@ -116,7 +117,8 @@ class Arena:
     ) -> tuple[Looks, np.ndarray]:
         """Return the sets at each of the states, and the terminal cost."""
         graphs, z = self.probe.graphs, z.swapaxes(0, 1)
-        k = 1.0 * (np.arange(z.shape[1]) // substeps)[:, None]
+        steps, done = np.divmod(np.arange(z.shape[1]), substeps)
+        k = (steps + np.array([0, *graphs.phases], float)[done])[:, None]
         rows = max(CHUNK // z.shape[2], 1)
         chunks = (np.s_[i : i + rows] for i in range(0, len(k), rows))
         values = np.hstack(
@@ -129,7 +131,7 @@ class Arena:
             is_broken[-1], final_margin = self.at(roots, z[:, -1], k=[k[-1]])
             allowed_margin[-1] = np.where(has_arrived[-1] > 0, allowed_margin[-1], final_margin)
         is_safe, is_unsafe = (self._is_beyond(z, rule) for rule in (Outside.SAFE, Outside.UNSAFE))
-        is_step = (np.arange(len(k)) % substeps == 0)[:, None]
+        is_step = (done == 0)[:, None]
         is_safe, is_unsafe = is_safe & is_step, is_unsafe & is_step
         margins = np.nan_to_num([allowed_margin, goal_margin], nan=HUGE).clip(-HUGE, HUGE)
         looks = Looks(

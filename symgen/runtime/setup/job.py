@@ -21,6 +21,8 @@ from ..core.outside import Rules, common_rule
 from ..core.probe import Probe
 from ..margins.grid_fit import GridFit
 from ..noise.lattices import Lattice, lattice_of
+from ..timing.clock import Clock
+from ..timing.step_choice import Timing
 from .node_maps import NodeMap, node_maps
 
 
@@ -36,6 +38,7 @@ class Job:
     tolerance: float
     max_steps: int
     decided_tolerance: float  # once no node can change sides any more
+    timing: Timing | None = None  # in continuous time, where `horizon` counts the chosen steps
 
     probe_type: ClassVar[type[Probe]] = Probe
     fit_type: ClassVar[type[GridFit]] = GridFit
@@ -66,6 +69,15 @@ class Job:
     def probe(self) -> Probe:
         settings = self.program, self.grid, self.parameters, self.horizon, self.tables
         return _shared(self.probe_type(*settings))
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock(self.probe)
+
+    @property
+    def stated_horizon(self) -> float | None:
+        """The horizon as the user has given it: a number of steps, or a time."""
+        return self.horizon if self.timing is None else self.timing.duration
 
     @cached_property
     def _mirroring(self) -> tuple[list[NodeMap], list[str]]:

@@ -33,16 +33,17 @@ def checked_parameters(
         elif name in values:
             values[name] = as_float(value, f"parameter {name}")
         else:
-            known = ", ".join([*values, *tables]) or "none"
+            known = ", ".join([*program.by_name(program.defaults), *tables]) or "none"
             raise ModelError(f"{name} is not a parameter of the system (it has: {known})")
     point = {"p": np.array(list(values.values())), "table": list(tables.values())}
+    given = program.by_name(values.values())
     for check, held in zip(program.checks, interpret(program.graphs.checks, point), strict=True):
         if held != 1:
-            raise ModelError(f"{check}, but the parameters are {values}")
+            raise ModelError(f"{check}, but the parameters are {given}")
     for fact in program.facts:
         if fact.kind == "p" and not FACTS[fact.fact](values[fact.name]):
             raise ModelError(
-                f"{fact.name} was declared {fact.fact}, but the parameters are {values}"
+                f"{fact.name} was declared {fact.fact}, but the parameters are {given}"
             )
     return tuple(values.values()), tuple(tables.values())
 

@@ -18,7 +18,7 @@ class Request:
     """BaseSolver.solve says what they mean."""
 
     grid: Grid | Around
-    horizon: int | None
+    horizon: float | None
     parameters: ParameterValues | None = None
     outside: OutsideRule = "clamp"
     keep: Keep = "all"
@@ -34,6 +34,7 @@ class Request:
     time_limit: float | None = None
     picks_scheme: bool = False  # whether the search for a grid may change the scheme
     share: float = 1.0  # of the accuracy, for one part of a split problem
+    step: float | None = None  # that its parts have in common, in continuous time
 
     def __post_init__(self) -> None:
         if not isinstance(self.store, str | os.PathLike | None):

@@ -20,6 +20,7 @@ from ..core.engine import Engine
 from ..core.mesh import TURN
 from ..core.outside import as_rules, common_rule
 from ..noise.quadrature import chosen_draws
+from ..timing.step_choice import Timing, chosen_steps, filling
 from .job import Job
 from .parameters import checked_parameters
 
@@ -34,10 +35,12 @@ def make_job(
     tolerance: object,
     max_steps: object,
     convolves: bool = True,
+    step: float | None = None,
 ) -> Job:
     """Check the settings of a solve, and return its job.
 
-    Unless it `convolves`, added noise takes a quadrature like any other.
+    Unless it `convolves`, added noise takes a quadrature like any other. In continuous time the
+    `step` is chosen, unless it is given here, or among the parameters of a saved solve.
     """
     program = engine.program
     grid = _checked_grid(program, grid)
@@ -52,16 +55,18 @@ def make_job(
     is_default = tolerance is None
     if (tolerance := as_float(TOLERANCE if is_default else tolerance, "tolerance")) < 0:
         raise ModelError(f"tolerance must not be negative, but is {tolerance}")
+    horizon = checked_horizon(program, horizon)
     job = Job(
         engine,
         grid,
-        checked_horizon(program, horizon),
+        None if horizon is None else int(horizon),
         *checked_parameters(engine, parameters),
         rules,
         keep,
         tolerance,
         as_count(max_steps, "max_steps", 1),
         DECIDED_TOLERANCE if is_default else tolerance,
+        Timing(horizon, step=step) if program.is_continuous else None,
     )
     for index, axis in enumerate(job.grid):
         if axis.n > (most := most_nodes(engine.dtype)):
@@ -69,6 +74,8 @@ def make_job(
                 f"{program.describe_axis(index)} has {axis.n:,} nodes, and {engine.dtype} allows "
                 f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"
             )
+    if job.timing is not None:
+        job = _with_step(job, job.parameters[-1]) if job.parameters[-1] else with_own_step(job)
     if program.disturbances.draws is None:
         job = with_own_draws(job, convolves)
     pairs = program.controls.size * job.program.disturbances.size
@@ -92,6 +99,25 @@ def with_own_draws(job: Job, convolves: bool) -> Job:
     return replace(job, engine=job.engine.with_draws(draws))
 
 
+def with_own_step(job: Job, may_compile: bool = True) -> Job:
+    """Choose the step for the job's grid, if its time is continuous.
+
+    Unless it `may_compile`, it keeps its number of substeps.
+    """
+    if (timing := job.timing) is None:
+        return job
+    # A probe that is the same for all steps, so that the choice is kept with it.
+    probe = replace(job, horizon=0, parameters=(*job.parameters[:-1], 1.0)).probe
+    steps = chosen_steps(probe, timing.duration, may_compile)
+    job = replace(job, engine=job.engine.with_substeps(steps.substeps))
+    return _with_step(job, timing.step or timing.share * steps.length)
+
+
+def _with_step(job: Job, longest: float) -> Job:
+    horizon, step = filling(job.stated_horizon, longest)
+    return replace(job, horizon=horizon, parameters=(*job.parameters[:-1], step))
+
+
 def most_nodes(dtype: str) -> int:
     """Return the most nodes that one axis may have.
 
@@ -100,9 +126,13 @@ def most_nodes(dtype: str) -> int:
     return 2**20 if dtype == "float32" else 2**30
 
 
-def checked_horizon(program: Program, horizon: object) -> int | None:
-    if horizon is not None:
-        horizon = as_count(horizon, "horizon", 0)
+def checked_horizon(program: Program, given: object) -> float | None:
+    """Return the number of steps, or in continuous time the duration; or None for no end."""
+    horizon: float | None = None
+    if given is not None and not program.is_continuous:
+        horizon = as_count(given, "horizon", 0)
+    elif given is not None and (horizon := as_float(given, "horizon")) < 0:
+        raise ModelError(f"the horizon is a time of at least 0, not {horizon:g}")
     if program.horizon is not None and horizon != program.horizon:
         raise ModelError(
             f"a list has one set for each step, so {program.horizon + 1} sets need "

@@ -13,7 +13,7 @@ from ...ir.interface import Question
 from ...ir.joins import ON_ARRAYS
 from ..audit.evidence import Audit
 from ..core.layers import LazyValues
-from ..queries.solved_part import SolvedPart, as_verdicts, error_notes
+from ..queries.solved_part import SolvedPart, as_verdicts, error_notes, horizon_note
 from .joined_audit import joined_audit, joined_error
 from .whole import JoinedPlant, Place, Whole, sources_of
 
@@ -55,7 +55,7 @@ class JoinedParts:
         return Grid(axes) if len(axes) == len(pairs) else self._only("grid").grid
 
     @property
-    def horizon(self) -> int | None:
+    def horizon(self) -> float | None:
         return self.parts[0].horizon
 
     @property
@@ -75,7 +75,7 @@ class JoinedParts:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return dict(zip(self.whole.program.parameters, self.whole.parameters, strict=True))
+        return self.whole.program.by_name(self.whole.parameters)
 
     @property
     def steps(self) -> int:
@@ -201,5 +201,5 @@ class JoinedParts:
         shapes = "; ".join(" x ".join(map(str, part.grid.shape)) for part in self.parts)
         remark = next(filter(None, (part.result.remark for part in self.parts)), "")
         told = error_notes(self.error, remark, self.converged, self.parts[0].job.scheme.proves)
-        notes = "; ".join([f"horizon {self.horizon}", *told])
+        notes = "; ".join([horizon_note(self.parts[0].job), *told])
         return f"<Solution: {self.scheme} scheme on parts of {shapes} nodes, {notes}>"

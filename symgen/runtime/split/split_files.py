@@ -20,6 +20,7 @@ from ..core.engine import Build
 from ..core.layers import Result
 from ..setup.job import Job
 from ..storage.manifest import FORMAT_VERSION, check_version, reading
+from ..storage.old_formats import as_written_now
 from ..storage.store import check_empty, load_store, writing
 from .whole import Whole, place_of, sources_of
 
@@ -129,6 +130,7 @@ def part_stores(
         with reading(folder / MANIFEST):
             saved = json.loads((folder / MANIFEST).read_text())
             check_version(saved["format_version"])
+            saved["problem"] = as_written_now(saved["problem"], whole.program)
             different = [
                 key for key in manifest if key != "format_version" and saved[key] != manifest[key]
             ]

@@ -5,7 +5,6 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from ...common.grid import Axis, Grid
@@ -37,7 +36,7 @@ def write_manifest(job: Job) -> Json:
         "tables": [table.digest for table in job.tables],
         "outside": json.loads(json.dumps(in_words(job.program, job.rules))),
     }
-    manifest |= {name: getattr(job, name) for name in _PLAIN}
+    manifest |= {name: getattr(job, name) for name in _PLAIN} | {"horizon": job.stated_horizon}
     return manifest | ({} if isinstance(job, old_formats.LegacyJob) else _BY_CELL)
 
 
@@ -61,9 +60,8 @@ def differences(saved: Json, job: Job) -> list[str]:
     """Return the entries in which a manifest describes another solve than `job`."""
     check_version(saved["format_version"])
     wanted, saved = write_manifest(job), old_formats.upgraded(saved)
-    program = replace(parse_program(saved["problem"]), needs_listed=job.program.needs_listed)
     skipped = ("format_version", *_BY_CELL, *["problem"] * (saved["format_version"] == 1))
-    current = saved | {"problem": program_text(program)}
+    current = saved | {"problem": old_formats.as_written_now(saved["problem"], job.program)}
     different = [key for key in wanted if key not in skipped and current[key] != wanted[key]]
     is_old = old_formats.is_legacy(saved) and not different
     return old_formats.mismatches(saved, job) if is_old else different

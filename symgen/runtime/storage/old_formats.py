@@ -1,6 +1,7 @@
 """All that earlier releases wrote in another way.
 
-Version 3 has the full system of a split solution at the file's root: see `split_files.load`.
+Version 3 does not have the length of a step. It has the full system of a split solution at the
+file's root: see `split_files.load`.
 Version 2 has no noise. Version 1 has fewer entries still, no digests, and margins in another form.
 A manifest of version 2 with no "margins" entry is of a solve that fitted them across the whole
 grid: see `LegacyJob`.
@@ -11,7 +12,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ...ir.encoding import Json, parse_program
+from ...ir.encoding import Json, parse_program, program_text
 from ...ir.graph import Node
 from ...ir.program import Program
 from ..checks.findings import Findings
@@ -74,6 +75,13 @@ def upgraded(manifest: Json) -> Json:
     for kind in ("controls", "disturbances"):
         data[kind] = {"balls": [], "laws": [], "draws": None} | data[kind]
     return {"tables": []} | manifest | {"problem": json.dumps(data)}
+
+
+def as_written_now(text: str, like: Program) -> str:
+    """Return a saved program's text, with what earlier releases left out taken from `like`."""
+    program = parse_program(text)
+    graphs = replace(program.graphs, duration=program.graphs.duration or like.graphs.duration)
+    return program_text(replace(program, graphs=graphs, needs_listed=like.needs_listed))
 
 
 def upgraded_progress(data: Json) -> Json:

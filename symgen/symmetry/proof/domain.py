@@ -35,7 +35,8 @@ def stepped(system: System, point: Sample) -> Sample | None:
         values = evaluate(system.equations.values(), here, 15)
         return list(map(float, values or [math.nan] * len(x)))
 
-    (dt,) = map(float, evaluate([system.dt], point) or [math.nan]) if system.method else [None]
+    length = sp.Rational(1, 100) if system.is_continuous else system.dt  # any short one will do
+    (dt,) = map(float, evaluate([length], point) or [math.nan]) if system.method else [None]
     following = system.path([float(point[x]) for x in system.state], equations_at, dt)[-1]
     is_finite = math.isfinite(sum(following))
     return dict(zip(system.state, following, strict=True)) if is_finite else None
@@ -75,7 +76,7 @@ class Domain:
 
     def draw(self, sampler: Sampler, scale: float = 1) -> Sample:
         point = sampler.point(self.system.symbols, scale) | sampler.attitudes(self.attitudes)
-        if self.system.time is not None:
+        if self.system.time is not None and not self.system.is_continuous:
             point[self.system.time] = round(abs(point[self.system.time]))
         return self.with_inputs(point, sampler, anew=True)
 

@@ -25,7 +25,7 @@ def motion_claims(prover: Prover, factor: sp.Expr | None) -> Iterator[Claim]:
     """
     drift = _drift(prover.system, prover.family)
     yield from _equation_claims(prover, drift, "rate" if prover.system.method else "dynamics")
-    if prover.system.method:
+    if prover.system.dt is not None:
         yield from _step_claims(prover, drift)
     if drift and factor not in (None, 1) and (drifted := drifted_factor(prover, factor)):
         claim = prover.decide("the value's factor under the drift of a moving observer", drifted)
@@ -49,18 +49,29 @@ def _equation_claims(prover: Prover, drift: Drift, noun: str) -> Iterator[Claim]
         yield prover.decide(f"the {noun} of {x}", comparison, note)
 
 
-def _step_claims(prover: Prover, drift: Drift) -> Iterator[Claim]:
-    """Yield the claims left to show of an ODE's step, once its vector field is invariant.
+def keeps_every_step(system: System, family: Family) -> bool:
+    """Return whether a symmetry of the rates is sure to be one of any Runge-Kutta step.
 
     An affine map takes each stage of a step to the same stage of the moved step. A drift adds a
     translation to each stage, which must leave the inputs alone, as they are held.
     """
-    system, family = prover.system, prover.family
-    inputs = [family.images[u] for u in system.inputs if u in family.images]
-    algebra = Algebra()
-    drags_inputs = not all(algebra.is_zero(_along(image, drift)) for image in inputs)
+    return _is_affine(system, family) and not _drags_inputs(system, family, _drift(system, family))
+
+
+def _is_affine(system: System, family: Family) -> bool:
     slopes = sp.Matrix([family.images[x] for x in system.state]).jacobian(system.state)
-    is_affine = not slopes.has(*system.state)
+    return not slopes.has(*system.state)
+
+
+def _drags_inputs(system: System, family: Family, drift: Drift) -> bool:
+    inputs, algebra = [family.images[u] for u in system.inputs if u in family.images], Algebra()
+    return not all(algebra.is_zero(_along(image, drift)) for image in inputs)
+
+
+def _step_claims(prover: Prover, drift: Drift) -> Iterator[Claim]:
+    """Yield the claims left to show of an ODE's step, once its vector field is invariant."""
+    system, family = prover.system, prover.family
+    is_affine, drags_inputs = _is_affine(system, family), _drags_inputs(system, family, drift)
     has_stages = system.method != "euler" or system.substeps > 1
     if is_affine and not (drags_inputs and has_stages):
         return

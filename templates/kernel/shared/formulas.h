@@ -22,6 +22,11 @@ FORMULA void frame_control(const double *x, const double *u, double *out);
 FORMULA void world_control(const double *x, const double *u, double *out);
 FORMULA void world_disturbance(const double *x, const double *w, double *out);
 
+/* The step k, once so many of its substeps are done. Only continuous time passes within a step. */
+static inline double within_step(double k, double done) {
+    return CONTINUOUS ? k + done / SUBSTEPS : k;
+}
+
 static inline Standing standing_at(const Setup *setup, const double *z, double k, int is_last) {
     Standing standing;
     stand(setup, z, setup->parameters, k, is_last, &standing);

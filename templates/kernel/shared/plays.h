@@ -43,11 +43,12 @@ static int meets_obstacle(const Query *q, const double *x, const double *u, cons
                           int looks, double phase, int a, double shift) {
     double there[STATES], z[AXES];
     for (int look = 0; look < looks; look++) {
-        substep(q->setup, x, u, w, q->setup->parameters, q->k, (look + phase) / looks, there);
+        double share = (look + phase) / looks;
+        substep(q->setup, x, u, w, q->setup->parameters, q->k, share, there);
         reduce(there, z);
         z[q->setup->axes[a].coordinate] += shift;
         into_turn(q->setup, z);
-        Standing standing = standing_at(q->setup, z, q->k, 0);
+        Standing standing = standing_at(q->setup, z, within_step(q->k, share), 0);
         if (standing.has_arrived) return 0;
         if (standing.is_broken) return 1;
     }
@@ -155,6 +156,7 @@ static double worst_reply(Query *q, const Trial *trial, Play *play, const double
 static int take_substeps(Query *q, const Trial *trial, Play *play, double *x, const double *control,
                          const double *disturbance) {
     double u[CONTROLS + 1], w[DISTURBANCES + 1], start[STATES], z[AXES];
+    double k = q->k;
     world_control(x, control, u);
     world_disturbance(x, disturbance, w);
     for (int j = 0; j < SUBSTEPS && play->result == UNDECIDED; j++) {
@@ -162,7 +164,9 @@ static int take_substeps(Query *q, const Trial *trial, Play *play, double *x, co
         memcpy(z, q->z, sizeof z);
         substep(q->setup, start, u, w, q->setup->parameters, q->k, 1, x);
         if (!enter_state(q, x) || q->faults) return 0;
-        if (play->promise == WON && jumps(q, trial, play, start, u, w, z)) {
+        int has_met = play->promise == WON && jumps(q, trial, play, start, u, w, z);
+        q->k = within_step(k, j + 1);
+        if (has_met) {
             play->result = LOST;
             play->has_jumped = !standing_near(q, trial, q->k, 0, 1).is_broken;
         } else if (HAS_PASSAGE && HAS_SETS && j < SUBSTEPS - 1) {

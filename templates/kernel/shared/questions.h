@@ -8,7 +8,7 @@ static void whole_step(const Query *q, const double *x, const double *u, const d
     memcpy(out, x, sizeof start);
     for (int j = 0; j < SUBSTEPS; j++) {
         memcpy(start, out, sizeof start);
-        substep(q->setup, start, u, w, q->setup->parameters, q->k, 1, out);
+        substep(q->setup, start, u, w, q->setup->parameters, within_step(q->k, j), 1, out);
     }
 }
 
@@ -77,8 +77,11 @@ static void answer_by_layers(Query *q, int question, const double *given, double
         *out = is_safe(q, given, level / scale_at(q));
         break;
     case LEAST_STEPS:
-        steps_to_win(q, NULL, value = value_at(q));
-        *out = value <= 0 ? (double)q->layers->to_go[q->aim] : INFINITY;
+        *out = larger(0, steps_to_win(q, NULL, value = value_at(q)));
+        if (value > 0)
+            *out = INFINITY;
+        else if (!CONTINUOUS)
+            *out = (double)q->layers->to_go[q->aim];
         break;
     case OUTCOME:
         frame_control(q->x, given, u);
