@@ -1,6 +1,7 @@
 """The runtime's solution, joined to the files and the pictures."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -19,10 +20,10 @@ from ..runtime.queries.rollouts import Rollout
 from ..runtime.queries.solved_part import SolvedPart
 from ..runtime.split import split_files
 from .exports.c_export import in_c, write_files
-from .exports.casadi_export import in_casadi
+from .exports.casadi_export import in_casadi, interpolated
 from .exports.jax_export import in_jax
 from .split import split_exports
-from .value_formula import value_formula
+from .value_formula import value_formula, with_distinct_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,18 +51,27 @@ class Solution(BaseSolution):
         states = (self._state and [self._state[i] for i in at.x] for at in solved.plant.places)
         return list(map(Solution, solved.parts, states))
 
-    def expression(self, k: int = 0, state: Iterable[Formula] | None = None) -> sp.Expr:
+    def expression(
+        self, k: int = 0, state: Iterable[Formula] | None = None, *, t: float | None = None
+    ) -> sp.Expr:
         """Return J_k as a SymPy expression: a set, or a terminal cost, for the next problem.
 
         Args:
             k: The step.
             state: What to write for each state. By default, the system's own symbols; for a loaded
                 solution, plain symbols with their names.
+            t: The time, in place of k.
         """
-        given = self._state if state is None else state
-        if isinstance(solved := self._solved, SolvedPart):
-            return value_formula(solved.plant, k, given)
-        return split_exports.as_formula(solved.plant, k, given)
+        given, solved = self._state if state is None else state, self._solved
+        if isinstance(solved, SolvedPart):
+            formula = partial(value_formula, solved.plant, state=given)
+        else:
+            formula = partial(split_exports.as_formula, solved.plant, state=given)
+        k, share = self._step_at(k, t)
+        if not share:
+            return formula(k)
+        before, after = with_distinct_tables([formula(k), formula(k + 1)])
+        return (1 - share) * before + share * after
 
     def save(self, path: PathLike, policy: bool = False) -> None:
         """Write a NetCDF-4 file that holds the values and the problem. `load` reads it.
@@ -85,28 +95,49 @@ class Solution(BaseSolution):
             files = split_exports.joined_c(solved.plant, name, self.error)
         write_files(Path(folder).expanduser(), files)
 
-    def to_jax(self, k: int = 0) -> Callable[[Traced], Traced]:
+    def to_jax(self, k: int = 0, *, t: float | None = None) -> Callable[[Traced], Traced]:
         """Return J_k as a JAX function of one full state, for jit, vmap and grad.
 
         It needs the `jax` extra. Raises ModelError unless the scheme is linear or cubic. Warns if
         it is infinite at states from which `value` finds a plan that the nodes miss.
         """
-        if isinstance(solved := self._solved, SolvedPart):
-            return in_jax(solved.plant, k)
-        return split_exports.joined_jax(solved.plant, k)
+        solved = self._solved
+        if isinstance(solved, SolvedPart):
+            export = partial(in_jax, solved.plant)
+        else:
+            export = partial(split_exports.joined_jax, solved.plant)
+        k, share = self._step_at(k, t)
+        if not share:
+            return export(k)
+        before, after = export(k), export(k + 1)
+        return lambda x: (1 - share) * before(x) + share * after(x)
 
-    def to_casadi(self, k: int = 0) -> Traced:
+    def to_casadi(self, k: int = 0, *, t: float | None = None) -> Traced:
         """Return a smooth casadi.Function of one full state, within its `.distance` of J_k.
 
         It needs the `casadi` extra. Raises ModelError as `to_jax` does, and for a cost with
         constraints.
         """
-        if isinstance(solved := self._solved, SolvedPart):
-            return in_casadi(solved.plant, k)
-        return split_exports.joined_casadi(solved.plant, k)
+        solved = self._solved
+        if isinstance(solved, SolvedPart):
+            export = partial(in_casadi, solved.plant)
+        else:
+            export = partial(split_exports.joined_casadi, solved.plant)
+        k, share = self._step_at(k, t)
+        return interpolated(export(k), export(k + 1), share) if share else export(k)
+
+    def _nearest_step(self, k: int, t: float | None) -> int:
+        k, share = self._step_at(k, t)
+        return k + 1 if share > 0.5 else k
 
     def plot(
-        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+        self,
+        path: PathLike | None = None,
+        *,
+        k: int = 0,
+        axes: Axes = None,
+        at: Fixed = None,
+        t: float | None = None,
     ) -> "Figure":
         """Draw slices of J_k, and return the Matplotlib figure.
 
@@ -116,15 +147,20 @@ class Solution(BaseSolution):
             axes: The one or two coordinates to draw. A coordinate is an index, a reduced symbol,
                 or the state that it comes from.
             at: `{coordinate: value}`, to fix others.
+            t: A time in place of k. The nearest step is drawn.
         """
         from ..report import slices
 
-        part = self._shown(axes, at)
-        titles = {None: f"from step {k} of {part.horizon}", True: "at the fixed point"}
+        part, k = self._shown(axes, at), self._nearest_step(k, t)
+        view = View(part.job, part.values, axes, at, 2, k)
+        titles = {
+            None: f"from {view.moment(k)} of {part.horizon or 0:g}",
+            True: "at the fixed point",
+        }
         title = titles.get(part.converged, f"after {part.steps} steps, not converged")
         names = ", ".join(map(plot_name, part.job.program.state))
         caption = f"the part ({names})" if self._solved.parts[1:] else ""
-        return slices.draw(View(part.job, part.values, axes, at, 2, k), path, k, title, caption)
+        return slices.draw(view, path, k, title, caption)
 
     def _shown(self, axes: Axes, at: Fixed) -> SolvedPart:
         """Return the first part that has the coordinates that are named."""
@@ -139,7 +175,13 @@ class Solution(BaseSolution):
         raise ModelError(f"a picture shows one part, and none has all of {listed}")
 
     def plot_policy(
-        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+        self,
+        path: PathLike | None = None,
+        *,
+        k: int = 0,
+        axes: Axes = None,
+        at: Fixed = None,
+        t: float | None = None,
     ) -> "Figure":
         """Draw each control of the policy, in the moving frame, on the slices of `plot`.
 
@@ -147,17 +189,23 @@ class Solution(BaseSolution):
         """
         from ..report import policies
 
-        part = self._shown(axes, at)
+        part, k = self._shown(axes, at), self._nearest_step(k, t)
         return policies.draw(View(part.job, part.values, axes, at, 2, k), part.plant, path, k)
 
     def plot_history(self, rollout: Rollout, path: PathLike | None = None) -> "Figure":
-        """Draw the states and inputs of a Rollout against the step, and return the figure."""
+        """Draw the states and inputs of a Rollout against the step or the time."""
         from ..report import paths
 
         return paths.history(self._solved.plant.program, rollout, path)
 
     def plot_3d(
-        self, path: PathLike | None = None, *, k: int = 0, axes: Axes = None, at: Fixed = None
+        self,
+        path: PathLike | None = None,
+        *,
+        k: int = 0,
+        axes: Axes = None,
+        at: Fixed = None,
+        t: float | None = None,
     ) -> "Figure":
         """Draw the given set solid, and the computed one transparent, over three `axes`.
 
@@ -165,7 +213,7 @@ class Solution(BaseSolution):
         """
         from ..report import surfaces
 
-        part = self._shown(axes, at)
+        part, k = self._shown(axes, at), self._nearest_step(k, t)
         return surfaces.draw(View(part.job, part.values, axes, at, 3, k), path, k)
 
     def plot_html(self, path: PathLike, *, axes: Axes = None, at: Fixed = None) -> None:

@@ -82,6 +82,17 @@ def reduced_graph(job: Job, layer: np.ndarray, k: int) -> tuple[Node, Point]:
     return root, {"table": [table.data for table in tables]}
 
 
+def with_distinct_tables(formulas: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """Return the formulas with their tables named apart, as lambdify knows a table by its name."""
+    return [
+        replaced(
+            formula,
+            {f: reader(f.data, f.label, f"_{i}_{j}") for j, f in enumerate(readers([formula]))},
+        )
+        for i, formula in enumerate(formulas)
+    ]
+
+
 def warn_of_missed_plans(queries: Evaluator, k: int, export: str) -> None:
     """Say where the nodes are infeasible although `value` finds a plan, which no formula can."""
     job = queries.job

@@ -83,6 +83,7 @@ def _parser() -> Parser:
     picture = "an image, or .html for an interactive page (default: MODEL.png)"
     plot = command("plot", commands.plot, picture, "a model file, a saved solution or a store")
     plot.add_argument("-k", type=int, default=0, help="the step to draw (default: 0)")
+    plot.add_argument("-t", type=float, help="the time to draw, for an ODE")
     plot.add_argument("--3d", dest="three_d", action="store_true", help="draw surfaces, not slices")
     plot.add_argument("--axes", nargs="+", metavar="NAME", help="the coordinates to draw")
     _assignments(plot, "--at", "fix a coordinate")
@@ -128,7 +129,7 @@ def _solve_flags(parser: Parser) -> None:
     )
     add("--accuracy", type=float, metavar="SHARE", help="refine until the error is below this")
     add("--time-limit", type=float, metavar="SECONDS", help="for the choice of a grid")
-    steps = "a number of steps, or inf for the fixed point"
+    steps = "a number of steps, a time if the model has no dt, or inf for the fixed point"
     add("--horizon", type=_horizon, default=argparse.SUPPRESS, help=steps)
     _assignments(flags, "--parameter", "set a parameter")
     _kernel_flags(flags)
@@ -174,9 +175,9 @@ def _axis(text: str) -> Axis:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _horizon(text: str) -> int | None:
+def _horizon(text: str) -> float | None:
     if text.lower() in ("inf", "none"):
         return None
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of steps, nor inf")
-    return int(text)
+    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text.lower()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of steps, a time, or inf")
+    return int(text) if text.isdecimal() else float(text)

@@ -105,7 +105,9 @@ def plot(arguments: Namespace) -> None:
     if output.suffix == ".html":
         solution.plot_html(output, **view)
     else:
-        (solution.plot_3d if arguments.three_d else solution.plot)(output, k=arguments.k, **view)
+        (solution.plot_3d if arguments.three_d else solution.plot)(
+            output, k=arguments.k, t=arguments.t, **view
+        )
     print(f"wrote {output}")
 
 

@@ -39,6 +39,7 @@ class Solved(NamedTuple):
     setup: Fields
     layers: Fields
     last_step: int
+    dt: float | None
 
 
 def _check_name(name: object, code: str) -> None:
@@ -74,6 +75,7 @@ def c_files(
         "legend": _legend(program),
         "meaning": _meaning(program, solved.scheme),
         "last_step": solved.last_step,
+        "dt": solved.dt,
         "size": unit.size,
         "sizes": {"STATES": len(program.state), "CONTROLS": len(program.controls.names)},
     }

@@ -73,8 +73,11 @@ def _pieces(
         return LEAST_CURVED_PIECES  # its ends may not be admissible
     if is_control and _meets_disturbance(factor, formulas, system):
         return LEAST_CURVED_PIECES
-    # Over a short time, the best and the worst value of an affine input are at its ends.
-    return 1 if system.method and not (is_control and is_cut) else PIECES_IN_A_MAP
+    if not system.method or (is_control and is_cut):
+        return PIECES_IN_A_MAP
+    # Over a short time, the best and the worst value of an affine input are at its ends. Chosen
+    # steps are long, so they also get the middle, which the ends would reach only by switching.
+    return 2 if system.is_continuous else 1
 
 
 def _meets_disturbance(factor: Factor, formulas: Sequence[sp.Expr], system: System) -> bool:

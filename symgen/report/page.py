@@ -26,7 +26,9 @@ def write(view: View, path: PathLike) -> None:
     frames = [go.Frame(data=_traces(view, k), name=str(k)) for k in steps]
     instant = {"duration": 0}
     jump = {"mode": "immediate", "frame": instant | {"redraw": True}, "transition": instant}
-    stops = [{"method": "animate", "label": str(k), "args": [[str(k)], jump]} for k in steps]
+    labels = {k: f"{k * view.step_length:.3g}" if view.step_length else str(k) for k in steps}
+    stops = [{"method": "animate", "label": labels[k], "args": [[str(k)], jump]} for k in steps]
+    prefix = "t = " if view.step_length else "k = "
     extents = [view.grid.axes[i] for i in view.shown]
     scene = {
         f"{letter}axis": {"title": _label(view, axis), "range": [extent.lo, extent.hi]}
@@ -45,7 +47,7 @@ def write(view: View, path: PathLike) -> None:
         template="plotly_white",
         title=", ".join(held),
         margin={"l": 40, "r": 20, "t": 50, "b": 20},
-        sliders=[{"steps": stops, "currentvalue": {"prefix": "k = "}, "pad": {"t": 40}}],
+        sliders=[{"steps": stops, "currentvalue": {"prefix": prefix}, "pad": {"t": 40}}],
     )
     try:
         with saving(Path(path).expanduser()) as temporary:

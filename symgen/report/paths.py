@@ -93,6 +93,7 @@ def history(program: Program, rollout: Rollout, path: PathLike | None) -> Figure
         for kind, (labels, runs) in enumerate(zip(names, _runs(program, rollout), strict=True))
         for i, name in enumerate(labels)
     ]
+    is_timed = program.is_continuous and rollout.times is not None
     columns = -(-len(curves) // 6)
     rows = -(-len(curves) // columns)
     figure = new_figure(path, (1.6 + 4.4 * columns, 0.8 + 1.15 * rows))
@@ -101,14 +102,15 @@ def history(program: Program, rollout: Rollout, path: PathLike | None) -> Figure
         # An input is held from its step to the next.
         values = np.c_[runs, runs[:, -1:]] if kind else runs
         style = {"drawstyle": "steps-post" if kind else "default", "alpha": len(runs) ** -0.4}
-        panel.plot(values.T, color=f"C{kind}", linewidth=1.3, **style)
+        times = rollout.times if is_timed else np.arange(values.shape[1])
+        panel.plot(times, values.T, color=f"C{kind}", linewidth=1.3, **style)
         panel.set_ylabel(plot_name(name))
     for number, panel in enumerate(panels):
         panel.set_visible(number < len(curves))
         if number % rows == rows - 1 or number == len(curves) - 1:
-            panel.set_xlabel("step $k$")
+            panel.set_xlabel("time $t$" if is_timed else "step $k$")
             panel.tick_params(labelbottom=True)
-            panel.locator_params(axis="x", integer=True)
+            panel.locator_params(axis="x", integer=not is_timed)
     figure.align_ylabels()
     figure.draw_without_rendering()  # the ticks must be known before room is made for the labels
     return finish(figure, path)

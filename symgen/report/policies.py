@@ -46,7 +46,7 @@ def draw(view: View, queries: Evaluator, path: PathLike | None, k: int) -> Figur
     has_line = (view.is_set or view.at_least) and len(view.shown) == 2
     keys = ["line: where the winning set ends"] * bool(has_line)
     keys += ["blank: infeasible, or no admissible control"] * any(np.isnan(s).any() for s in slices)
-    figure.suptitle(f"the policy at step {k}" + f"\n({'; '.join(keys)})" * bool(keys))
+    figure.suptitle(f"the policy at {view.moment(k)}" + f"\n({'; '.join(keys)})" * bool(keys))
     return finish(figure, path)
 
 

@@ -235,7 +235,9 @@ def _system_text(statement: Statement) -> str:
         shape = r" \times ".join(map(str, table.data.shape))
         name = tex(table(*[0] * len(table.data.nodes))).rpartition(r"\left(")[0]
         sentences.append(f"The table ${name}$ has ${shape}$ entries.")
-    if system.method:
+    if system.is_continuous:
+        sentences.append("Time is continuous, and the inputs may switch at any moment.")
+    elif system.method:
         method = "Euler's" if system.method == "euler" else "the classical Runge--Kutta"
         method += " method"
         parts = f", in {system.substeps} substeps" * (system.substeps > 1)
@@ -286,6 +288,8 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
         sign, formula = (":", as_condition(formula)) if part.is_set else ("=", formula)
         equations.append((rf"\text{{{label}}} &{sign}", formula))
     text = _distribution(statement.system.disturbances, chances)
+    if statement.system.is_continuous and any(p.role == "stage" for p in objective.parts()):
+        text += "The stage cost is a rate, and the discount is that of one unit of time. "
     text += _order_of_play(statement) + f"The controller is to {aim}, where"
     title = ": a chance" if statement.at_least is not None else ": an expected cost" * is_expected
     return Section(f"Objective{title}", text, equations)

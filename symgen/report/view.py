@@ -38,6 +38,7 @@ class View:
         """Choose the axes to show, at most `count`. None stands for as many as can be drawn."""
         self.program, self.mesh, self.scheme = job.program, job.mesh, job.scheme
         self.grid, self.horizon, self.layers = job.grid, job.horizon, layers
+        self.step_length = job.timing and job.clock.dt  # in continuous time
         if not isinstance(at, Mapping | None):
             raise ModelError(f"at must be a dict from coordinates to values, not {shown(at)}")
         self.held = {
@@ -138,7 +139,12 @@ class View:
             else None
         )
 
+    def moment(self, k: int) -> str:
+        return f"time {k * self.step_length:.3g}" if self.step_length else f"step {k}"
+
     def quantity(self, k: int) -> str:
+        if self.step_length:
+            return f"$J(t = {k * self.step_length:.3g})$"
         return f"$J_{{{k}}}$" if self.at_least is None else f"probability of winning from step {k}"
 
     def label(self, axis: int) -> str:

@@ -46,7 +46,7 @@ def solved_of(queries: Evaluator) -> Solved:
         setup["padded"] = setup["padded"].fields
     last = 2**31 - 1 if job.horizon is None else job.horizon * (job.keep == "all")
     kernel = job.program, job.scheme, job.engine.dtype, job.engine.layout
-    return Solved(*kernel, setup, table.fields(), last)
+    return Solved(*kernel, setup, table.fields(), last, job.clock.dt)
 
 
 def notes_on(queries: Evaluator) -> list[str]:
@@ -57,9 +57,11 @@ def notes_on(queries: Evaluator) -> list[str]:
     notes.append(
         f"Beyond the grid, outside={in_words(job.program, job.rules)!r} holds, with no warning."
     )
-    if values := ", ".join(
-        f"{p} = {v:g}" for p, v in zip(job.program.parameters, job.parameters, strict=True)
-    ):
+    if job.timing is not None:
+        notes.append(
+            "The time t lies in the step k = floor(t / DT). Choose a control once in each."
+        )
+    if values := ", ".join(f"{p} = {v:g}" for p, v in job.program.by_name(job.parameters).items()):
         notes.append(f"The parameters are {values}.")
     if result.converged is False:
         notes.append("THE ITERATION DID NOT CONVERGE.")

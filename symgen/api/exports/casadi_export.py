@@ -75,6 +75,16 @@ def in_casadi(queries: Evaluator, k: int) -> Traced:
     return function
 
 
+def interpolated(before: Traced, after: Traced, share: float) -> Traced:
+    """Return the function that lies by this share on the way from one export to another."""
+    casadi = Casadi().module
+    x = casadi.MX.sym("x", before.size1_in(0))
+    value = (1 - share) * before(x) + share * after(x)
+    function = casadi.Function("value", [x], [value], ["x"], ["value"])
+    function.distance = max(before.distance, after.distance)
+    return function
+
+
 def _coefficients(queries: Evaluator, k: int, places: Sequence[np.ndarray]) -> np.ndarray:
     """Return the coefficients of the spline at step k.
 

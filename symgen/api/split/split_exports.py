@@ -11,13 +11,11 @@ from ...codegen.split_c import joined_unit
 from ...errors import ModelError
 from ...ir.joins import Operators
 from ...ir.libraries import Casadi, Jax, Traced
-from ...model.expressions import readers, replaced
-from ...model.lookup import reader
 from ...runtime.split.whole import JoinedPlant, sources_of
 from ..exports.c_export import notes_on, solved_of
 from ..exports.casadi_export import in_casadi
 from ..exports.jax_export import as_state, in_jax
-from ..value_formula import state_symbols, value_formula
+from ..value_formula import state_symbols, value_formula, with_distinct_tables
 
 
 def _joined(plant: JoinedPlant, values: Sequence[Traced], operators: Operators) -> Traced:
@@ -37,15 +35,8 @@ def as_formula(plant: JoinedPlant, k: int, state: object) -> sp.Expr:
     def largest(*terms: sp.Expr) -> sp.Expr:
         return sp.Max(*terms, evaluate=False)
 
-    # lambdify knows a table by its name, which the parts' tables have in common.
-    values = [
-        replaced(
-            value, {f: reader(f.data, f.label, f"_{i}_{j}") for j, f in enumerate(readers([value]))}
-        )
-        for i, value in enumerate(values)
-    ]
     operators = Operators(largest, lambda value: sp.Piecewise((1, value <= 0), (0, True)))
-    return _joined(plant, values, operators)
+    return _joined(plant, with_distinct_tables(values), operators)
 
 
 def joined_jax(plant: JoinedPlant, k: int) -> Callable[[Traced], Traced]:

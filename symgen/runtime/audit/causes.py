@@ -76,6 +76,17 @@ def lacks_controls(estimate: Estimate) -> bool:
     return estimate.gain_of_controls > (1 - LEAST_GAIN) * estimate.error
 
 
+def lacks_steps(estimate: Estimate) -> bool:
+    """Return whether a step in continuous time is too long for the inputs, or for the sets."""
+    has_jumped = estimate.brisk is not None and is_mostly(estimate, "has_jumped")
+    return has_jumped or estimate.gain_of_switching > (1 - LEAST_GAIN) * estimate.error
+
+
+def jumps_for_good(estimate: Estimate) -> bool:
+    """Return whether the error is that of steps which jump over a set, and are the user's own."""
+    return estimate.brisk is None and is_mostly(estimate, "has_jumped")
+
+
 def meets_unlisted(estimate: Estimate) -> bool:
     """Return whether the opponent does better with values between its listed ones."""
     witnesses = estimate.witnesses

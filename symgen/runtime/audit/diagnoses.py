@@ -19,8 +19,10 @@ from .causes import (
     crossed,
     is_mostly,
     is_narrow,
+    jumps_for_good,
     lacks_controls,
     lacks_disturbances,
+    lacks_steps,
     meets_unlisted,
     narrow_sides,
     thin_axes,
@@ -92,7 +94,7 @@ def more_substeps(job: Job) -> str:
 
 def _cause_and_remedy(estimate: Estimate, tries_remedies: bool) -> tuple[str, str]:
     job = estimate.job
-    if is_mostly(estimate, "has_jumped"):
+    if jumps_for_good(estimate):
         cause = "a step jumps over a part of the set, which is tested only between steps"
         return cause, more_substeps(job)
     if is_narrow(estimate):
@@ -168,6 +170,8 @@ def _remedies(estimate: Estimate) -> Iterator[Remedy]:
             yield _more_pieces(job, kind)
     if job.scheme.proves or not (axes := job.probe.interpolated):
         return
+    if lacks_steps(estimate):  # a step is as short as the cells are
+        yield _more_nodes(job, "the steps are too long", dict.fromkeys(axes, 2))
     if thin := thin_axes(estimate, FEATURE_CELLS):
         factors = {i: min(1.5 * FEATURE_CELLS / usual_widths(job.probe)[i], 100) for i in thin}
         names = " and ".join(map(job.program.describe_axis, thin))

@@ -22,7 +22,7 @@ from .effort import Effort
 from .features import usual_widths
 from .misfits import Misfit, Way
 from .panels import Panel
-from .plays import Simulator
+from .plays import BriskSimulator, Simulator
 from .sides import near_part, suspect_sides
 from .tally import Tally, played
 from .variants import Side, can_divide
@@ -36,6 +36,7 @@ class Estimate:
     effort: Effort
     tally: Tally
     rich: Tally | None  # that of plays with more controls, as an Interval stands for all its values
+    brisk: Tally | None  # that of plays which switch within a step, in continuous time
     witnesses: Witnesses
     widths: dict[Side, float]  # by which the sides were widened at which clamping may mislead
     far: dict[Side, float]  # by which they would hold all the plays that cross them
@@ -58,10 +59,18 @@ class Estimate:
     @property
     def gain_of_controls(self) -> float:
         """The error that plays show only if they may use controls between the listed ones."""
-        if self.rich is None:
+        return self._gain(self.rich)
+
+    @property
+    def gain_of_switching(self) -> float:
+        """The error that plays show only if their inputs may switch within a step."""
+        return self._gain(self.brisk)
+
+    def _gain(self, freer: Tally | None) -> float:
+        if freer is None:
             return 0
-        rich, listed = self.rich.misfit, self.tally.misfit
-        return max(rich.size - listed.size * (listed.way == rich.way), 0)
+        free, usual = freer.misfit, self.tally.misfit
+        return max(free.size - usual.size * (usual.way == free.way), 0)
 
     @property
     def shown(self) -> Misfit:
@@ -71,7 +80,8 @@ class Estimate:
             # Each further division would gain a share of the last.
             rest = self.gain_of_controls / (parts_of(self.job.program.controls) - 1)
             rich = replace(rich, size=rich.size + rest)
-        return max(self.tally.misfit, rich, self.witnesses.misfit, self.widening or Misfit())
+        brisk = self.brisk.misfit if self.brisk else Misfit()
+        return max(self.tally.misfit, rich, brisk, self.witnesses.misfit, self.widening or Misfit())
 
     @property
     def doubt(self) -> Misfit:
@@ -144,11 +154,13 @@ def examine(
     tally = _enough_plays(simulator, panel, effort)
     has_more = can_divide(simulator.job, "controls") and not simulator.job.scheme.proves
     rich = _enough_plays(simulator.rich, panel, effort.halved) if has_more else None
+    is_continuous = simulator.job.program.is_continuous
+    brisk = _enough_plays(BriskSimulator(simulator), panel, effort) if is_continuous else None
     work = effort.search * (tally.misfit.size <= effort.enough)
     witnesses = find_witnesses(simulator, panel, work, effort.generations, known)
     far = suspect_sides(simulator, panel, tally, witnesses, effort.moves_faces)
     widths = near_part(simulator.job, far)
-    estimate = Estimate(simulator, panel, effort, tally, rich, witnesses, widths, far)
+    estimate = Estimate(simulator, panel, effort, tally, rich, brisk, witnesses, widths, far)
     if simulator.job.scheme.proves:
         return estimate
     steps = simulator.result.steps

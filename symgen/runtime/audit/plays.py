@@ -9,7 +9,14 @@ import numpy as np
 
 from ...common.alarms import check_time
 from ...common.concurrency import cached_property, kept_on_first
-from ...common.constants import FEWEST_PLAYS, FEWEST_WORK, MOST_REPLIES, PLAY_DRAWS, REPLIES_BETWEEN
+from ...common.constants import (
+    BRIEF_STEPS,
+    FEWEST_PLAYS,
+    FEWEST_WORK,
+    MOST_REPLIES,
+    PLAY_DRAWS,
+    REPLIES_BETWEEN,
+)
 from ...common.laws import Law
 from ...ir.graph import axes_of
 from ...ir.input_tables import distinct_rows, divided, factor_tables, laws_of, radius_of, with_noise
@@ -248,6 +255,11 @@ class Simulator:
                 return
             yield self._near(k, x[going], True) if self.is_sparse else self._layers, k + 1
 
+    def _ahead_of(self, k: int) -> int:
+        """Return the steps to go of the layer that steers step k."""
+        job = self.job
+        return self.result.steps - (0 if job.horizon is None else k + 1 if job.keep == "all" else 1)
+
     def _near(self, k: int, x: np.ndarray, ahead: bool) -> LayerTable:
         """Return a layer valid near the states at step k, or with `ahead` their successors."""
         job, graphs, result = self.job, self.job.probe.graphs, self.result
@@ -255,12 +267,43 @@ class Simulator:
         to_go = result.steps
         if ahead:
             point = job.probe.constants | {"z": z, "k": [float(k)]}
+            point["p"] = self._kernel.fields["parameters"]
             point |= {"u": self.controls.T[..., None, None], "w": self.replies.T[..., None]}
             z = np.broadcast_arrays(x[:, 0], *interpret(graphs.successor, point))[1:]
-            to_go -= 0 if job.horizon is None else k + 1 if job.keep == "all" else 1
+            to_go = self._ahead_of(k)
         layer = result.layers[to_go]
         assert isinstance(layer, Remote)
         return LayerTable([layer.near(np.reshape(z, (len(job.grid), -1)))], [to_go], budget=0)
+
+
+class BriskSimulator(Simulator):
+    """In continuous time: both players choose anew in each of BRIEF_STEPS parts of a step."""
+
+    def __init__(self, usual: Simulator) -> None:
+        super().__init__(usual.job, usual.result, not usual.is_sparse)
+        self.steps, self.paid = BRIEF_STEPS * usual.steps, usual.paid
+        self.thorough, self._usual = self, usual
+
+    @cached_property
+    def patient(self) -> Simulator:
+        usual = self._usual
+        return self if usual.patient is usual else BriskSimulator(usual.patient)
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return kernel_of(self.job).with_steps(BRIEF_STEPS)
+
+    @cached_property
+    def _layers(self) -> LayerTable:
+        layers = self._usual._layers
+        return layers if self.job.horizon is None else layers.with_steps(BRIEF_STEPS)
+
+    @cached_property
+    def _trial(self) -> dict[str, object]:
+        return self._usual._trial | {"horizon": -1 if self.job.horizon is None else self.steps}
+
+    def _ahead_of(self, k: int) -> int:
+        return self._usual._ahead_of((k + 1 + BRIEF_STEPS // 2) // BRIEF_STEPS - 1)
 
 
 @lru_cache(maxsize=1)

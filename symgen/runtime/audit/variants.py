@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.constants import FEWEST_NODES
+from ...common.constants import BRIEF_STEPS, FEWEST_NODES
 from ...common.grid import Axis, Grid
 from ...errors import SymgenError
 from ...ir.input_tables import divided, parts_of
@@ -93,6 +93,12 @@ def widened(job: Job, lengths: Mapping[Side, float]) -> Job:
 def with_kernel(job: Job, scheme: str = "", dtype: str = "") -> Job:
     chosen = scheme_named(scheme or job.scheme.name)
     return replace(job, engine=replace(job.engine, scheme=chosen, dtype=dtype or job.engine.dtype))
+
+
+def with_shorter_steps(job: Job) -> Job:
+    assert job.timing is not None
+    timing = job.timing._replace(share=job.timing.share / BRIEF_STEPS)
+    return with_own_step(replace(job, timing=timing), may_compile=False)
 
 
 def can_divide(job: Job, kind: str) -> bool:

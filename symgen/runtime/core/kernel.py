@@ -52,6 +52,14 @@ class Kernel:
         changes = {"control_values": controls, "controls": len(controls)}
         return Kernel(self.module, {**self.fields, **changes})
 
+    def with_steps(self, parts: int) -> "Kernel":
+        """Return a kernel in continuous time with each step cut into parts, for queries alone."""
+        *others, step = self.fields["parameters"]
+        changes = {"parameters": np.array([*others, step / parts])}
+        return Kernel(
+            self.module, self.fields | changes | {"horizon": self.fields["horizon"] * parts}
+        )
+
     def with_opponents(self, rows: np.ndarray) -> "Kernel":
         """Return a kernel with other disturbances, for queries alone.
 

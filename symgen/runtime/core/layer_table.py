@@ -47,6 +47,13 @@ class LayerTable:
         sizes = {"bytes": stack[0].nbytes, "count": len(stack), "budget": self._struct.budget}
         return {"first": stack, "to_go": self._to_go, "is_soonest": self._struct.is_soonest} | sizes
 
+    def with_steps(self, parts: int) -> "LayerTable":
+        """Return the table for steps that are cut into parts. Each reads the nearest layer."""
+        first, last = self._to_go[[0, -1]] * parts
+        nearest = (np.arange(last - first + 1) + parts // 2) // parts
+        layers = [self._layers[i] for i in nearest]
+        return LayerTable(layers, range(first, last + 1), *self._settings)
+
     def run(self, call: Callable[[int, int], Progress]) -> Progress:
         """Repeat `call(address, done)` until it misses no layer."""
         if self._is_resident:

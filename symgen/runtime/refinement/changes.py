@@ -23,13 +23,22 @@ from ..audit.causes import (
     is_narrow,
     lacks_controls,
     lacks_disturbances,
+    lacks_steps,
     narrow_sides,
     witnessed,
 )
 from ..audit.comparisons import growths
 from ..audit.misfits import COST_WAYS, Way
 from ..audit.sides import near_part
-from ..audit.variants import Side, can_divide, coarsened, first_values, with_kernel, with_pieces
+from ..audit.variants import (
+    Side,
+    can_divide,
+    coarsened,
+    first_values,
+    with_kernel,
+    with_pieces,
+    with_shorter_steps,
+)
 from ..audit.work import solve_work
 from ..setup.job import Job
 from .judging import Round, continuous_axes
@@ -88,6 +97,8 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         yield Change("controls", with_pieces(more, "controls") if is_far else more, False)
     if lacks_disturbances(leading):
         yield Change("disturbances", with_pieces(job, "disturbances"), False)
+    if lacks_steps(leading):
+        yield Change("steps", with_shorter_steps(job), False)
     if picks_scheme and job.scheme.sharper and job.probe.interpolated:
         yield Change("scheme", with_kernel(job, job.scheme.sharper), False)
 

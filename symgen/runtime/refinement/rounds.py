@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...common.constants import LEAST_GAIN, MOST_ROUNDS, MOST_WASTE
 from ...common.stages import tell
 from ...errors import SymgenError
-from ..audit.causes import is_mostly
+from ..audit.causes import jumps_for_good
 from ..audit.misfits import COST_WAYS
 from ..audit.variants import trial_steps
 from ..core.layers import Result
@@ -50,7 +50,7 @@ class Refinement:
 
     def _next(self, now: Round) -> Round | None:
         """Return the round after the first change that helps; or None if the search is over."""
-        self.stop = Stop.JUMPS if is_mostly(now.leading, "has_jumped") else Stop.STALLED
+        self.stop = Stop.JUMPS if jumps_for_good(now.leading) else Stop.STALLED
         if (self.stop == Stop.JUMPS and not now.is_accurate) or self.rounds >= MOST_ROUNDS:
             return None
         is_stalled = self.waste > 1
@@ -75,7 +75,12 @@ class Refinement:
 
     def _attempt(self, now: Round, change: Change) -> Round | None:
         job = change.job
-        if (job.grid == now.job.grid and job.engine is now.job.engine) or not self._fits(now, job):
+        is_same = (job.grid, job.engine, job.timing) == (
+            now.job.grid,
+            now.job.engine,
+            now.job.timing,
+        )
+        if is_same or not self._fits(now, job):
             return None
         self.allowance.warn_if_long(now, job)
         self.tried[change.name] = _nodes(now.job)

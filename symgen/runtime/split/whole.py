@@ -33,6 +33,11 @@ class Whole(NamedTuple):
     def constants(self) -> Point:
         return {"p": np.array(self.parameters), "table": self.tables}
 
+    def with_step(self, step: float | None) -> "Whole":
+        """Return it with the step that its parts have chosen, if its time is continuous."""
+        is_chosen = step is not None and self.program.is_continuous
+        return self._replace(parameters=(*self.parameters[:-1], step or 0)) if is_chosen else self
+
     def resting(self, inputs: Inputs) -> np.ndarray:
         """Return the value nearest to 0 of each input, for those that no part has."""
         values = np.empty(len(inputs.names))

@@ -28,7 +28,7 @@ class Motion:
         """Return a row for each root. With steps of length 1, the graphs' k is the time."""
         point: Point = self._constants | self.inputs | {"z": self.z, "k": [self.time]} | variables
         shape = np.broadcast_shapes(
-            np.shape(point["k"][0]), np.shape(point.get("x", point["z"]))[1:]
+            np.shape(point["k"][0]), np.shape(point["x" if "x" in point else "z"])[1:]
         )
         out = np.empty((len(roots), *shape))
         for row, value in zip(out, interpret(roots, point), strict=True):
