@@ -18,6 +18,7 @@ cdef extern from *:
     #define AXES 2
     #define REACH 0
     #define SUBSTEPS 1
+    #define CONTINUOUS 0
     #define HAS_PASSAGE 1
     #define LIMITS_INPUTS 1
     #define CONSTRAINED 1

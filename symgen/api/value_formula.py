@@ -98,17 +98,22 @@ def warn_of_missed_plans(queries: Evaluator, k: int, export: str) -> None:
     job = queries.job
     if not job.program.is_constrained or job.horizon is None:
         return
-    root, tables = reduced_graph(job, queries.result.layer(queries.to_go(k)), int(k))
+    root, tables = reduced_graph(job, layer := queries.result.layer(queries.to_go(k)), int(k))
     x = draw_samples(job.probe, PLAN_SAMPLES, 0)
     (read,) = interpret([root], tables | {"z": reduced(job.probe, x)})
     lost = x[np.broadcast_to(read > INFEASIBLE / 2, len(x))]
     missed = lost[np.isfinite(queries.read(Question.VALUE, k, lost, 1)[:, 0])]
-    if len(missed) > MISSED_PLANS * len(x):
-        warn(
-            f"{export} is infinite at {len(missed) / len(x):.0%} of the states, such as "
-            f"{missed[0].round(4).tolist()}, from which `value` finds a feasible plan that the "
-            "nodes miss. Use a finer grid, or to_c, which finds those plans too"
+    # A small feasible set may be missed for the most part, or lie wholly between the nodes.
+    if len(missed) > min(MISSED_PLANS * len(x), len(x) - len(lost)):
+        where = (
+            f"at {len(missed) / len(x):.0%} of the states, such as {missed[0].round(4).tolist()}, "
+            "from which `value` finds a feasible plan that the nodes miss"
         )
+    elif not np.isfinite(job.mesh.values(layer)).any():
+        where = "everywhere, as no node is feasible, though `value` may find plans between them"
+    else:
+        return
+    warn(f"{export} is infinite {where}. Use a finer grid, or to_c, which finds those plans too")
 
 
 class _Reader:

@@ -13,7 +13,7 @@ from .printer import Function, expression, function_name, is_called, scalar_lite
 from .resources import TEMPLATES, render
 
 _CONSTANTS = ["WALL_DEPTH", "EXPECTED_ERROR", "BEND_GROWTH", "LOOK_STEPS", "PLAN_SPAN"]
-_CONSTANTS += ["PLAN_CONTROLS", "PLAY_DRAWS", "INNER_PARTS"]
+_CONSTANTS += ["PLAN_CONTROLS", "PLAY_DRAWS", "INNER_PARTS", "FACE_DEPTH", "MOST_PLAY_LOOKS"]
 
 
 @cache

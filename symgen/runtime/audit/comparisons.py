@@ -1,16 +1,16 @@
-"""The evidence of other grids: a coarser one, and wider ones."""
+"""The evidence of other solves: on a coarser grid, on wider ones, and with shorter steps."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...common.constants import COARSER, FITTING_WORK
+from ...common.constants import BRIEF_STEPS, COARSER, FITTING_WORK
 from ..setup.job import Job
 from .effort import Effort
 from .misfits import Misfit
 from .panels import Panel
-from .variants import Side, coarsened, first_values
+from .variants import Side, coarsened, first_values, with_shorter_steps
 from .work import LAYER_WORK, fitting_work, solve_work
 
 
@@ -35,6 +35,27 @@ def coarsening(panel: Panel, steps: int, effort: Effort, proved: np.ndarray) -> 
         is_wrong = is_wrong | panel.is_unsteady(before)[chosen]
     is_wrong = is_wrong & ~np.isin(chosen, proved) & panel.is_open[chosen]
     return panel.measure(replace(outcomes, is_wrong=is_wrong, gaps=-outcomes.gaps)).misfit
+
+
+def shortening(panel: Panel, steps: int, effort: Effort) -> Misfit:
+    """Return the part of a cost that comes of holding the controls, by a solve with shorter steps.
+
+    No play shows that where a control must chatter, as the value which steers it is then flat. That
+    part is taken to be in proportion to the step.
+    """
+    job, work = panel.job, (effort.trial + 2 * LAYER_WORK * BRIEF_STEPS * steps) / BRIEF_STEPS
+    if (small := coarsened(job, steps, work, effort.rescaled)) is None:
+        return Misfit()
+    threads, states = effort.threads, panel.states
+    before = panel.values if small is job else first_values(small, steps, threads, states)
+    after = first_values(with_shorter_steps(small), BRIEF_STEPS * steps, threads, states)
+    if before is None or after is None:
+        return Misfit()
+    change = panel.change(before, after)
+    share = job.parameters[-1] / small.parameters[-1] / (1 - 1 / BRIEF_STEPS)
+    # More steps interpolate more often, which raises a cost. So only a fall counts.
+    gains = replace(change, is_wrong=change.is_wrong & False, gaps=share * change.gaps.clip(max=0))
+    return panel.measure(gains).misfit
 
 
 def widenings(

@@ -28,9 +28,7 @@ class Effort:
     widened: Callable[[Job, dict[Side, float]], Job] = widened
     moves_faces: bool = False  # the box is symgen's, so even a side with a rule may move
 
-    @property
-    def halved(self) -> "Effort":
-        """Half of the effort, for further plays beside those of the policy."""
-        return replace(
-            self, plays=self.plays / 2, suspect=self.suspect / 2, luck=self.luck / 2, confirming=0
-        )
+    def for_plays(self, factor: float) -> "Effort":
+        """Return the effort for further plays, with so many times the work of the policy's."""
+        plays, suspect, luck = (factor * work for work in (self.plays, self.suspect, self.luck))
+        return replace(self, plays=plays, suspect=suspect, luck=luck, confirming=0)

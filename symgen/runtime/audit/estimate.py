@@ -1,11 +1,12 @@
 """The error of a solution: by plays and witnesses, and by other grids where those cannot tell."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...common.concurrency import cached_property
 from ...common.constants import (
+    BRIEF_STEPS,
     FEWEST_PLAYS,
     MATERIAL_ERROR,
     NOISE_PLAYS,
@@ -17,7 +18,7 @@ from ...ir.input_tables import parts_of
 from ...ir.interface import Verdict
 from ..core.layers import Remote, Result, fetched
 from ..setup.job import Job
-from .comparisons import coarsening, widenings
+from .comparisons import coarsening, shortening, widenings
 from .effort import Effort
 from .features import usual_widths
 from .misfits import Misfit, Way
@@ -42,6 +43,7 @@ class Estimate:
     far: dict[Side, float]  # by which they would hold all the plays that cross them
     widening: Misfit | None = None  # what the wider grid changed, if it was tried
     coarsening: Misfit | None = None  # and what fewer nodes did
+    shortening: Misfit = field(default_factory=Misfit)  # and shorter steps, in continuous time
 
     @property
     def job(self) -> Job:
@@ -63,8 +65,8 @@ class Estimate:
 
     @property
     def gain_of_switching(self) -> float:
-        """The error that plays show only if their inputs may switch within a step."""
-        return self._gain(self.brisk)
+        """The error that shows only if the inputs may switch within a step."""
+        return max(self._gain(self.brisk), self.shortening.size)
 
     def _gain(self, freer: Tally | None) -> float:
         if freer is None:
@@ -81,7 +83,8 @@ class Estimate:
             rest = self.gain_of_controls / (parts_of(self.job.program.controls) - 1)
             rich = replace(rich, size=rich.size + rest)
         brisk = self.brisk.misfit if self.brisk else Misfit()
-        return max(self.tally.misfit, rich, brisk, self.witnesses.misfit, self.widening or Misfit())
+        changes = self.widening or Misfit(), self.shortening
+        return max(self.tally.misfit, rich, brisk, self.witnesses.misfit, *changes)
 
     @property
     def doubt(self) -> Misfit:
@@ -153,9 +156,10 @@ def examine(
 ) -> Estimate:
     tally = _enough_plays(simulator, panel, effort)
     has_more = can_divide(simulator.job, "controls") and not simulator.job.scheme.proves
-    rich = _enough_plays(simulator.rich, panel, effort.halved) if has_more else None
-    is_continuous = simulator.job.program.is_continuous
-    brisk = _enough_plays(BriskSimulator(simulator), panel, effort) if is_continuous else None
+    rich = _enough_plays(simulator.rich, panel, effort.for_plays(0.5)) if has_more else None
+    brisk = None
+    if simulator.job.program.is_continuous:
+        brisk = _enough_plays(BriskSimulator(simulator), panel, effort.for_plays(BRIEF_STEPS))
     work = effort.search * (tally.misfit.size <= effort.enough)
     witnesses = find_witnesses(simulator, panel, work, effort.generations, known)
     far = suspect_sides(simulator, panel, tally, witnesses, effort.moves_faces)
@@ -164,6 +168,8 @@ def examine(
     if simulator.job.scheme.proves:
         return estimate
     steps = simulator.result.steps
+    if brisk and simulator.job.program.paid and len(simulator.controls) > 1:
+        estimate = replace(estimate, shortening=shortening(panel, steps, effort))
     if widths:
         estimate = replace(estimate, widening=widenings(panel, steps, effort, [widths])[0])
     if far != widths and (near := estimate.widening or Misfit()).size <= effort.least:

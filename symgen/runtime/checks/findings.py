@@ -22,6 +22,7 @@ class Findings:
     undefined_at: list[float] = field(default_factory=list)
     change: float = 0  # the largest of the last step, each relative to its node's own size
     first_change: float = 0
+    first_margin_change: float = 0  # the same of a cost's margins alone
     is_cut_short: bool = False  # see Result
     settled_depth: float = 0  # if the set was proved final: see final_sets.py
 
@@ -38,6 +39,7 @@ class Findings:
             raise ModelError(f"the terminal cost is undefined at {_node(job, self.undefined_at)}")
         self.change = 0 if terminal else max(report.change, report.margin_change)
         self.first_change = self.first_change or self.change
+        self.first_margin_change = self.first_margin_change or report.margin_change * (not terminal)
 
     def warnings(self, job: Job) -> Iterator[str]:
         if self.undefined:

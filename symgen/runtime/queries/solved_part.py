@@ -219,7 +219,7 @@ class SolvedPart:
         if depth := result.settled_depth:
             notes.append(f"the set is final, but values beyond ±{depth:.2g} have not settled")
         if result.is_cut_short:
-            notes.append("a few costs may still fall; pass a tolerance to wait for that")
+            notes.append("more states may yet become feasible or cheaper; pass a tolerance to wait")
         notes += error_notes(self.error, result.remark, self.converged, job.scheme.proves)
         text = "".join(f"; {note}" for note in notes)
         return f"<Solution: {self.scheme} scheme on {shape} nodes, {horizon_note(job)}{text}>"

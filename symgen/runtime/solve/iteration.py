@@ -8,6 +8,7 @@ from ...common.alarms import check_time
 from ...common.options import DaskClient, PathLike
 from ...common.stages import stage, tell
 from ...errors import SymgenError
+from ..checks.findings import Findings
 from ..checks.grid_warnings import grid_warnings
 from ..core.kernel import Report
 from ..core.layers import Layer, Result, fetched
@@ -72,7 +73,7 @@ def _iterate(
         to_go = state.steps + 1
         k = 0 if horizon is None else horizon - to_go
         bar.begin_layer(to_go)
-        is_fixed = partial(_is_fixed, job, first_change=state.findings.first_change)
+        is_fixed = partial(_is_fixed, job, findings=state.findings)
         by_sweeps = _by_sweeps(job, backend, previous, state.steps, max_steps, is_fixed)
         start = tail.leap(previous, state.steps) if restart is None else restart
         if by_sweeps:
@@ -134,7 +135,7 @@ def _record(
         # Only the layers in which the winning set grew can steer a Reach policy toward the target.
         steers = job.program.objective.must_arrive and job.keep == "all"
         dropped = [kept.pop(-1)] if to_go and not (steers and state.grew) else []
-        state.converged = to_go > 0 and _is_fixed(job, report, state.findings.first_change)
+        state.converged = to_go > 0 and _is_fixed(job, report, state.findings)
         state.finished = state.converged or to_go >= max_steps
         state.grew = to_go == 0 or report.flips > 0
     state.steps = to_go
@@ -142,7 +143,7 @@ def _record(
     return dropped
 
 
-def _is_fixed(job: Job, report: Report, first_change: float) -> bool:
+def _is_fixed(job: Job, report: Report, findings: Findings) -> bool:
     if job.program.sets and (report.flips or job.scheme.proves):
         return not report.flips
     if not (job.program.is_cost or report.can_flip):
@@ -150,8 +151,12 @@ def _is_fixed(job: Job, report: Report, first_change: float) -> bool:
     # A steady drift, however slow, gets everywhere in the end. So the change must have fallen.
     if job.program.is_chance and job.tolerance != job.decided_tolerance and job.scheme.is_monotone:
         return report.change <= 2**-23  # a rare arrival changes a risk near 1 by little more
-    change = max(report.change, report.margin_change * job.may_be_infeasible)
-    return change <= min(job.tolerance, max(job.rounding, 0.9 * first_change))
+    changes = report.change, report.margin_change * job.may_be_infeasible
+    firsts = findings.first_change, findings.first_margin_change or findings.first_change
+    return all(
+        change <= min(job.tolerance, max(job.rounding, 0.9 * first))
+        for change, first in zip(changes, firsts, strict=True)
+    )
 
 
 def _warnings(job: Job, state: Progress) -> list[str]:

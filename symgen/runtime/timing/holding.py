@@ -99,6 +99,13 @@ class _Limits:
         fading = typical(-self.motion.at(reduced_flow(self.motion.probe.program)[-1:])[0])
         return fading + (size and typical(abs(self.bracket[:, -1])) / size)
 
+    @property
+    def chatter(self) -> float:
+        """From 1 for a control with many values, to 2 for one that must switch between two."""
+        controls = self.motion.probe.program.controls
+        values = controls.count ** (1 / max(len(controls.names), 1))
+        return 1 + 1 / max(values - 1, 1) if values > 1 else 1
+
     @cached_property
     def longest(self) -> float:
         """A share of the horizon, or of the time in which the slowest axis is crossed."""
@@ -123,7 +130,7 @@ class _Limits:
         effect = min(cells, 1000 * step * spread)
         turn = spread and lasting(self.bracket[:, :-1]) / spread * math.sqrt(effect)
         return max(
-            max(step * spread, watched) / (INPUT_CELLS * cells ** (1 / 3)),
+            self.chatter * max(step * spread, watched) / (INPUT_CELLS * cells ** (1 / 3)),
             step * max(turn, self.cost_turn * math.sqrt(cells)) / INPUT_TURN,
             step * lasting(self.rates[0][:, :-1]) / (DRIFT_CELLS * math.sqrt(cells)),
         )

@@ -100,7 +100,7 @@ def _shortened(motion: Motion, step: float, substeps: int) -> float:
     if probe.program.depends_on_time or not fastest:
         shortest = min(shortest or step, step) / 64
     while step > shortest and (excess := StepTrial(motion, step, substeps).excess()) > 1:
-        step = max(step * np.clip(0.9 / math.sqrt(excess), 0.25, 0.8), shortest)
+        step = max(step * np.clip(0.9 / excess ** (1 / 3), 0.25, 0.8), shortest)
     return float(step)
 
 

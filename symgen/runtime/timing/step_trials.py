@@ -57,6 +57,8 @@ class StepTrial:
         (coarse, _), (fine, _) = self._paths
         ends = coarse[:, self._last, samples], fine[:, 2 * self._last, samples]
         errors, moves = self._cells_apart(*ends), self._cells_apart(ends[1], fine[:, 0])
+        # A fast mode may be inaccurate on its way, if it has settled by the end of the step.
+        errors = np.fmin(errors, self._cells_apart(coarse[:, -1], fine[:, -1]))
         # Far beyond the grid, it only matters that a state is there.
         beyond = abs(probe.places(probe.into_turn(ends[1])).T - probe.cells / 2) - probe.cells / 2
         errors /= 1 + np.nan_to_num(beyond).max(axis=1).clip(0, probe.cells.max())

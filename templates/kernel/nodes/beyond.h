@@ -31,7 +31,7 @@ static MAY_BE_UNUSED double value_beyond(const Setup *setup, const double *past,
     return past_walls(setup, past, edge, stated);
 }
 
-/* A constrained cost's margin is 0 on an unsafe face, and goes on rising behind it. It stops at the
+/* A constrained cost's margin rises from 0 behind an unsafe face. It stops at the
  * axis's length, or it would rise at every step for ever, and interpolation would wear the feasible
  * set away. */
 static MAY_BE_UNUSED double margin_beyond(const Setup *setup, const double *past, double edge) {

@@ -20,7 +20,7 @@ INLINE vec face_margin(const Backup *s, const Place *place) {
         margin =
             greater(margin, greater(s->rulers[a].safe.lo - index, index - s->rulers[a].safe.hi));
     }
-    return margin * s->levels.face_slope;
+    return (margin - (real)FACE_DEPTH) * s->levels.face_slope;
 }
 
 INLINE mask has_stopped(const Nodes *nodes) { return at_most(nodes->goal, splat(0)); }

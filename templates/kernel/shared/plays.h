@@ -266,5 +266,6 @@ static void go_on(Query *q, const Trial *trial, Play *play, double *x) {
     while (play->steps < trial->steps && !play->is_void && play->result == UNDECIDED &&
            q->wanted < 0) {
         take_step(q, trial, play, x);
+        play->is_void |= play->looks > MOST_PLAY_LOOKS && play->result == UNDECIDED;
     }
 }

@@ -293,6 +293,25 @@ def test_sweeps_that_do_not_wait_for_the_margins_say_so(monkeypatch, tmp_path):
         for more in ({}, {"tolerance": 1e-6})
     )
     quick.save(tmp_path / "quick.nc")
-    assert "may still fall" in repr(sg.load(tmp_path / "quick.nc"))
-    assert "may still fall" not in repr(patient) and patient.converged
+    assert "may yet become" in repr(sg.load(tmp_path / "quick.nc"))
+    assert "may yet become" not in repr(patient) and patient.converged
     assert (np.asarray(quick.values) >= 0.99 * np.asarray(patient.values)).all()
+
+
+def test_a_play_may_come_to_rest_on_an_unsafe_face():
+    z = sp.Symbol("z")
+    system = sg.System(
+        {x: x + 0.04 * u, y: sp.Max(0, y - 0.1), z: z + 0.5}, {u: [-1, 0, 1]}, angles=[z]
+    )
+    grid = sg.Grid(sg.Axis(0, 10, 101), sg.Axis(0, 1, 11), sg.Axis.periodic(0, 2 * np.pi, 12))
+    problem = sg.Problem(system, sg.Minimize(1, until=x <= 1))
+    solution = problem.solve(grid, None, outside="unsafe", audit=False)
+    np.testing.assert_allclose(solution.value([[3, 0.5, 0], [9, 0.5, 0]]), [50, 200], 0.02)
+
+
+def test_a_slow_drift_into_a_constraint_is_no_fixed_point():
+    system = sg.System({x: x + 5e-5, y: y + 0.1 * u}, {u: [-1, 0, 1]})
+    problem = sg.Problem(system, sg.Minimize(y**2 + 1, within=x <= 9.05, discount=0.9))
+    grid, options = sg.Grid(sg.Axis(0, 10, 101), sg.Axis(-1, 1, 21)), {"max_steps": 500}
+    with pytest.warns(sg.SymgenWarning, match="did not converge"):
+        problem.solve(grid, None, dtype="float64", tolerance=1e-3, audit=False, **options)
