@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     )
     from .model.action import GroupAction
     from .model.inputs import Ball, InFrame, Interval
-    from .model.objectives import Avoid, Chance, Minimize, Peak, Reach, Stay
+    from .model.objectives import Avoid, Chance, Forward, Minimize, Peak, Reach, Stay
     from .model.system import System
     from .model.table import Table
     from .runtime.audit.evidence import Audit
@@ -39,6 +39,7 @@ __all__ = [
     "Ball",
     "Chance",
     "CompileError",
+    "Forward",
     "FrameError",
     "Grid",
     "GroupAction",

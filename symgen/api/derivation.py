@@ -101,7 +101,7 @@ class Derivation:
     @cached_property
     def reduced_dynamics(self) -> sp.Matrix:
         system = self.statement.system
-        derive = reduced_rates if system.is_continuous else reduced_dynamics
+        derive = reduced_rates if system.follows_flow else reduced_dynamics
         following = derive(system, self.analysis.frame, self.reduced)
         return self.real.back(sp.Matrix([written_out(f, "reduced_dynamics") for f in following]))
 
@@ -109,14 +109,14 @@ class Derivation:
     def original(self) -> Original | None:
         """The unreduced problem, against which the reduction is checked.
 
-        It is None if nothing is reduced, or if a warning says that the reduction is inexact. In
-        continuous time the flow has the symmetry, and a step may have it only up to its own error.
+        It is None if nothing is reduced, or if a warning says that the reduction is inexact. The
+        ODE's own flow has the symmetry, and a Runge-Kutta step may have it only up to its error.
         """
         program, frame = self.program, self.analysis.frame
         if program.doubts or not (program.mirrors or frame.free != frame.state):
             return None
         system, family = self.statement.system, self.analysis.family
-        if system.is_continuous and family and not keeps_every_step(system, family):
+        if system.follows_flow and family and not keeps_every_step(system, family):
             return None
         return original(self.statement, family)
 

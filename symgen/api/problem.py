@@ -15,7 +15,7 @@ from ..common.grid import Around, Grid
 from ..common.options import DaskClient, Keep, OutsideRule, ParameterValues, PathLike, SchemeName
 from ..errors import ModelError, shown, warn
 from ..model.action import GroupAction
-from ..model.objectives import Chance, Objective
+from ..model.objectives import Chance, Forward, Objective, WayBack
 from ..model.parts.subproblems import Split
 from ..model.spellings import Assignments, GroupElement
 from ..model.system import System
@@ -34,7 +34,7 @@ class Problem(metaclass=Documented):
 
     Args:
         system: The dynamics and the inputs.
-        objective: Stay, Avoid, Reach, Minimize, Peak or Chance.
+        objective: Stay, Avoid, Reach, Forward, Minimize, Peak or Chance.
         symmetry: A GroupAction, or "auto" to search for one. With None the full grid is solved.
         cross_section: `{state: constant}`, with one state for each dimension of the group's
             orbits. It is chosen if it is not given.
@@ -62,7 +62,7 @@ class Problem(metaclass=Documented):
     def __init__(
         self,
         system: System,
-        objective: Objective | Chance,
+        objective: Objective | Chance | Forward,
         symmetry: GroupAction | Literal["auto"] | None = None,
         cross_section: Assignments | None = None,
         gamma: GroupElement | None = None,
@@ -70,13 +70,17 @@ class Problem(metaclass=Documented):
         split: bool = False,
     ) -> None:
         mirrors = list(mirrors) if isinstance(mirrors, Iterator) else mirrors
+        self.system, self.objective = system, objective
+        if isinstance(objective, Forward):
+            system = system.backward() if isinstance(system, System) else system
+            objective = WayBack(objective.start)
         given = Given(system, objective, symmetry, cross_section, gamma, mirrors)
         must_arrive = given.checked[0].kind.must_arrive
         if system._is_reversed and must_arrive and system.disturbances.symbols:
             warn(
                 "Reach on a reversed system treats the disturbance as an opponent, so this is not "
                 "the forward reachable tube: it lacks the states to which a disturbance pushes. "
-                "For that tube, list the disturbances among the controls"
+                "For that tube, use Forward, or list the disturbances among the controls"
             )
         if not isinstance(split, bool | np.bool_):
             raise ModelError(f"split must be True or False, not {shown(split)}")
@@ -88,7 +92,6 @@ class Problem(metaclass=Documented):
 
     def _adopt(self, derived: Derivation | Parts, failed_split: Split | None = None) -> "Problem":
         self._derived, self._failed_split = derived, failed_split
-        self.system, self.objective = derived.given.system, derived.given.objective
         self.symmetry, self.mirrors = derived.symmetry, derived.mirrors
         self.invariance = derived.invariance
         return self
@@ -101,7 +104,10 @@ class Problem(metaclass=Documented):
     @cached_property
     def _parts(self) -> list["Problem"]:
         parts = self._derived.derivations if isinstance(self._derived, Parts) else []
-        return [Problem.__new__(Problem)._adopt(part) for part in parts]
+        problems = [Problem.__new__(Problem)._adopt(part) for part in parts]
+        for problem, part in zip(problems, parts, strict=True):
+            problem.system, problem.objective = part.given.system, part.given.objective
+        return problems
 
     def _only(self, name: str) -> Derivation:
         if isinstance(derived := self._derived, Derivation):
@@ -121,7 +127,8 @@ class Problem(metaclass=Documented):
     def reduced_dynamics(self) -> sp.Matrix:
         """The dynamics of the reduced state, with the inputs in the moving frame.
 
-        They are rho(f(rho_bar_inv(reduced_state), u, w)), or the rates in continuous time.
+        They are rho(f(rho_bar_inv(reduced_state), u, w)), or the rates if the ODE's own
+        flow is meant.
         """
         return self._only("reduced_dynamics").reduced_dynamics
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..ir.graph import Node
+from ..ir.graph import ZERO, Node, axes_of, var
 from ..ir.layout import Layout
 from ..ir.operations import INTERVAL
 from ..ir.program import Program
 from ..ir.schemes import Scheme
+from ..lowering.flows import FlowPlan
 from ..lowering.hoist import Stage
 from ..lowering.passes import plan_cells
 from .identifiers import Identifiers
@@ -15,6 +16,32 @@ from .resources import Context
 
 _LOCALS = ["cdef const double *p = s.setup.parameter_boxes"]
 _LOCALS += ["cdef Interval *z = s.z", "cdef Interval *r = s.r"]
+
+
+_OF_FLOW = {
+    "start": "Bound the cell's states, the admissibility of the inputs, and the length of a step.",
+    "rates": "Bound the rates, and whether they may switch.",
+    "taylor": "Bound the Taylor polynomial of the flow.",
+    "taylor_slopes": "Bound its Jacobian.",
+    "remainder": "Bound its remainder.",
+    "pushes": "Bound what the inputs add to the rates, and the Jacobian of the rates.",
+    "frame": "Bound rho(x).",
+    "frame_slopes": "Bound its Jacobian, and whether it may switch.",
+    "truths": "Bound the truth of being in each set, at a box of reduced states.",
+}
+
+
+def _traits(program: Program, flow: FlowPlan, layout: Layout) -> Iterator[str]:
+    """Yield the lines that tell flow.h what it must know of each state."""
+    positions = {var("z", axis): position for position, axis in enumerate(layout.order)}
+    lift = program.graphs.lift
+    for i, rate in enumerate(program.graphs.rates):
+        yield f"s.is_read[{i}] = {int(i in flow.read)}"
+        yield f"s.is_still[{i}] = {int(rate is ZERO)}"
+        yield f"s.axis_of[{i}] = {positions.get(lift[i], -1)}"
+    read = axes_of(*(lift[i] for i in flow.read))
+    yield f"s.has_frame = {int(program.free != program.state)}"
+    yield f"s.shares_flows = {int(layout.order[-1] not in read)}"
 
 
 def _by_depth(stages: list[tuple[list[str], list[str]]]) -> Iterator[str]:
@@ -72,7 +99,37 @@ def cell_context(
         for name, during, last in zip(("allowed", "goal"), stage, final, strict=True)
     ]
     loops = [layout.order.index(i) for i in plan.loops]
-    sizes = [f"s.slots = {len(slots)}", f"s.registers = {len(registers)}"]
+    sizes = [f"s.slots = {len(slots)} + FLOW_SLOTS", f"s.registers = {len(registers)}"]
+
+    def unhoisted(node: Node) -> str | None:
+        if node.op == "var" and node.value[0] in ("x", "z"):
+            return f"x[{node.value[1]}]"
+        return None if node.args else place(node)
+
+    if flow := plan.flow:
+        sizes += _traits(program, flow, layout)
+        arguments = "const Proof *s, const Interval *row, const Interval *x, Interval *box"
+        steps = [
+            Function(
+                f"enclose_{name}({arguments})",
+                purpose,
+                _LOCALS[:1] + boxed(getattr(flow, name), unhoisted),
+            )
+            for name, purpose in _OF_FLOW.items()
+        ]
+    else:
+        steps = [
+            Function(
+                "enclose(Proof *s, const Interval *row, Interval *box)",
+                "Bound the cell's successors under one pair of inputs.",
+                _LOCALS + boxed(plan.tight),
+            ),
+            Function(
+                "enclose_loosely(Proof *s, const Interval *row, Interval *box)",
+                "The same without the mean value form, so that a larger cell has a larger box.",
+                _LOCALS + boxed(plan.loose),
+            ),
+        ]
     functions = [
         Function(
             "describe(Proof *s)",
@@ -84,16 +141,7 @@ def cell_context(
             "Bound what depends on the axes of the first `depth` loops, for the cell s.z.",
             [*_LOCALS, "cdef Interval *row", "cdef Py_ssize_t pair", *_by_depth(stages)],
         ),
-        Function(
-            "enclose(Proof *s, const Interval *row, Interval *box)",
-            "Bound the cell's successors under one pair of inputs.",
-            _LOCALS + boxed(plan.tight),
-        ),
-        Function(
-            "enclose_loosely(Proof *s, const Interval *row, Interval *box)",
-            "The same without the mean value form, so that a larger cell has a larger box.",
-            _LOCALS + boxed(plan.loose),
-        ),
+        *steps,
         Function(
             "enclose_sets(Proof *s, bint final, Interval *allowed, Interval *goal)",
             "Bound the truth of being in each set.",

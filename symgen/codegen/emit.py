@@ -53,6 +53,7 @@ def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -
         "REACH": int(program.objective.must_arrive),
         "SUBSTEPS": program.substeps,
         "CONTINUOUS": int(program.is_continuous),
+        "FLOWS": int(program.is_exact and scheme.proves),
         "HAS_PASSAGE": int(has_passage(program)),
         "LIMITS_INPUTS": int(program.limits_inputs),
         "CONSTRAINED": int(program.is_constrained),

@@ -110,7 +110,7 @@ def unit_of(solved: Solved, name: str, part: str = "") -> Unit:
     if scheme.proves:
         context = cell_context(program, scheme, dtype, layout, identifiers)
         sizes["PROOF_ROOM"] = (
-            f"(AT_ONCE * {len(context['slots'])} + {len(context['registers']) + 1})"
+            f"(AT_ONCE * ({len(context['slots'])} + FLOW_SLOTS) + {len(context['registers']) + 1})"
         )
         queries += "".join(
             f"\nenum {{ {', '.join(members)} }};"

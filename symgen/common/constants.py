@@ -36,6 +36,8 @@ STEP_ERROR = 0.05  # and its usual error, summed over a path across the grid
 COST_ERROR = 0.003  # of integrating a step's cost, as a share
 MISSED_CELLS = 0.2  # by which a path may enter a set between two tests
 SHORTEST_MOVE = 0.5  # of the fastest state: no trial makes a step shorter
+UNRESOLVED_STEP = 5  # times those errors: method="exact" warns if its most substeps leave more
+SWITCHING_GAIN = 0.05  # of its reach in a step: it warns if a disturbance gains more by a switch
 BRIEF_STEPS = 3  # into which the audit divides a step, so that both players can switch within it
 
 # Noise. A score is a number of standard deviations of a normal law.

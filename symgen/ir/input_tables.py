@@ -14,7 +14,7 @@ from ..common.spheres import directions
 from ..errors import ModelError
 from .graph import Node
 from .interpret import interpret
-from .program import Inputs
+from .program import Inputs, Program
 
 
 def all_rows(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:
@@ -67,23 +67,33 @@ def enclose(values: np.ndarray) -> np.ndarray:
 
 
 def games(
-    controls: Inputs, disturbances: Inputs, parameters: Sequence[float]
+    program: Program, parameters: Sequence[float]
 ) -> tuple[np.ndarray, dict[str, int], dict[str, int]]:
     """Return the intervals of each pair of inputs, and where in that table the two games are.
 
     To prove a win, one listed control must beat every piece of the disturbances' intervals. To
     prove a loss, every piece of the controls' intervals must be beaten by one listed disturbance.
+
+    An input that may vary within a step can go from piece to piece, so it is one box around them.
     """
+    controls, disturbances = program.controls, program.disturbances
     u, w = (enclose(distinct_rows(inputs, parameters)) for inputs in (controls, disturbances))
 
     def game(first: int, ours: np.ndarray, theirs: np.ndarray) -> dict[str, int]:
         return {"first": first, "controls": len(ours), "disturbances": len(theirs)}
 
-    if controls.is_finite and disturbances.is_finite:
-        return product_of([u, w]), game(0, u, w), game(0, u, w)
     all_u, all_w = (_pieces(inputs, parameters) for inputs in (controls, disturbances))
+    if program.is_exact:
+        all_w = _around_all(all_w)
+        all_u = _around_all(all_u) if program.objective.controls_vary else all_u
+    if np.array_equal(u, all_u) and np.array_equal(w, all_w):
+        return product_of([u, w]), game(0, u, w), game(0, u, w)
     boxes = np.concatenate([product_of([u, all_w]), product_of([all_u, w])])
     return boxes, game(0, u, all_w), game(len(u) * len(all_w), all_u, w)
+
+
+def _around_all(boxes: np.ndarray) -> np.ndarray:
+    return np.stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)], axis=-1)[np.newaxis]
 
 
 def _pieces(inputs: Inputs, parameters: Sequence[float]) -> np.ndarray:

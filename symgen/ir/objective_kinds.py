@@ -30,6 +30,7 @@ class ObjectiveKind(ABC):
     outside: tuple[str, ...] = ("clamp", "safe", "unsafe")
     is_cost = False  # if not, a value of at most 0 is a win
     must_arrive = False  # a play that never reaches the goal is lost
+    controls_vary = False  # within a step of the ODE's own flow, as disturbances do
     averages = False  # over noise; if not, noise is an opponent within its range
     joins = "add"  # the operation that makes a cost of a step's own and that of the rest
     split: Join = CONJUNCTION  # and the value of a split problem, of those of its parts
@@ -112,6 +113,19 @@ class _Reach(ObjectiveKind):
         return True
 
 
+class _Forward(_Reach):
+    """A Reach of the start, backward in time, in which every input is a control."""
+
+    name, controls_vary = "forward", True
+    legend = ("start", "can be reached")
+    meaning = "At most 0 where the state can be reached from the start."
+
+    def summary(self, values: np.ndarray, levels: Sequence[float], has_sets: bool) -> str:
+        if len(levels) > 1:
+            return f"{np.mean(values > levels[-1]):.1%} of the cells are proved out of reach"
+        return f"{np.mean(values <= 0):.1%} of the nodes can be reached"
+
+
 class _Minimize(ObjectiveKind):
     """It has its sets only if it is constrained. They then bound a margin beside the cost."""
 
@@ -183,4 +197,5 @@ class _Peak(_Minimize):
 
 
 STAY, REACH, MINIMIZE, CHANCE, PEAK = _Stay(), _Reach(), _Minimize(), _Chance(), _Peak()
-KINDS = {kind.name: kind for kind in (STAY, REACH, MINIMIZE, CHANCE, PEAK)}
+FORWARD = _Forward()
+KINDS = {kind.name: kind for kind in (STAY, REACH, FORWARD, MINIMIZE, CHANCE, PEAK)}

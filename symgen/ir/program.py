@@ -280,6 +280,11 @@ class Program:
         return self.graphs.is_continuous
 
     @property
+    def is_exact(self) -> bool:
+        """Whether its steps have a given length, and stand for the ODE's own flow."""
+        return bool(self.graphs.rates) and not self.is_continuous
+
+    @property
     def substeps(self) -> int:
         return len(self.graphs.between) + 1
 

@@ -111,14 +111,14 @@ def original(statement: Statement, family: Family | None) -> Original:
 def _with_steps(graphs: Graphs, statement: Statement, frame: Frame, others: Bindings) -> Graphs:
     """Return the graphs with the system's steps, in both kinds of coordinates."""
     system, state = statement.system, bind("x", statement.system.state)
-    if system.is_continuous:
+    if system.follows_flow:
         translate = Translator(state | others)
-        flow = replace(
-            graphs,
-            duration=(_step_length(system),),
-            rates=tuple(map(translate, system.equations.values())),
-            running=tuple(map(translate, running_cost(statement.objective))),
-        )
+        flow = replace(graphs, rates=tuple(map(translate, system.equations.values())))
+        if system.is_continuous:
+            running = tuple(map(translate, running_cost(statement.objective)))
+            flow = replace(flow, duration=(_step_length(system),), running=running)
+        else:
+            flow = replace(flow, duration=(translate(system.dt),))
         return with_substeps(flow, statement.kind, SUBSTEPS[0])
     lifted = dict(zip(system.state, graphs.lift, strict=True))
     *passed, landed = (_run_frame(frame, x | others)[0] for x in path_of(system, lifted, others))

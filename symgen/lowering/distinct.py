@@ -15,7 +15,7 @@ BUDGET = 300_000
 def with_distinct_rows(program: Program) -> Program:
     graphs = program.graphs
     parts: tuple[object, ...] = (graphs.successor, graphs.between, graphs.chances, graphs.growth)
-    parts += (graphs.cost, (graphs.admissible,) * program.limits_inputs)
+    parts += (graphs.rates, graphs.cost, (graphs.admissible,) * program.limits_inputs)
     effects = tuple(flattened(parts))
     disturbances = program.disturbances
     if program.probabilities is None and not program.averages_noise:

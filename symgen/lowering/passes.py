@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ..ir.derivative import derivative
-from ..ir.graph import ONE, ZERO, Node, substitute, var, walk
+from ..ir.graph import ONE, ZERO, Node, axes_of, substitute, var, walk
 from ..ir.influence import check_bounded_noise
 from ..ir.jumps import guards_of, with_flips
 from ..ir.layout import Layout
@@ -23,6 +23,7 @@ from .affine import collect_linear, is_affine
 from .compose import compose
 from .distinct import with_distinct_rows
 from .enclosure import tighten, tighten_comparisons, within_signs
+from .flows import FlowPlan, plan_flow
 from .hoist import Schedule, cheapest_loops, hoist
 from .landings import Landings, shared_landings
 from .passage import has_passage, only_on_the_grid, penalties_between, truths_between
@@ -100,6 +101,7 @@ class CellPlan:
     """`sets` are the truths of where to stay and of the goal: before the last step, then at it.
 
     If there are a passage and an arrival, `tight` and `loose` have them after the successor.
+    Both are empty if a `flow` encloses the step.
     """
 
     reduce: Sequence[Node]
@@ -108,22 +110,29 @@ class CellPlan:
     sets: Sequence[Node]
     loops: Sequence[int]  # the coordinates from the outermost loop on
     schedule: Schedule
+    flow: FlowPlan | None = None
 
 
 def plan_cells(program: Program, layout: Layout) -> CellPlan:
     program = program.settled(None)
     successor, (allowed, other) = program.graphs.successor, (t for t, _ in program.sets.values())
+    is_reach = program.objective.must_arrive
+    sets = tighten_comparisons([allowed, other] * 2 if is_reach else [allowed, ZERO, other, ONE])
+    *outer, inner = layout.order
+    if program.is_exact:
+        flow = plan_flow(program)
+        # A flow is kept for the next cell, so the axes on which it depends go outermost.
+        read = axes_of(*(program.graphs.lift[i] for i in flow.read))
+        loops = (*sorted(outer, key=lambda axis: axis not in read), inner)
+        return CellPlan(program.graphs.reduce, (), (), sets, loops, hoist(sets, loops), flow)
     tight = within_signs(program, [tighten(node) for node in successor])
     loose = within_signs(program, list(successor))
     if has_passage(program):
         between = truths_between(program)
         tight, loose = [*tight, *tighten_comparisons(between)], [*loose, *between]
-    is_reach = program.objective.must_arrive
-    sets = tighten_comparisons([allowed, other] * 2 if is_reach else [allowed, ZERO, other, ONE])
     roots = [*tight, *loose, *sets]
-    loops = (*cheapest_loops(roots, layout.order[:-1], layout.order[-1]), layout.order[-1])
-    schedule = hoist(roots, loops)
-    return CellPlan(program.graphs.reduce, tight, loose, sets, loops, schedule)
+    loops = (*cheapest_loops(roots, outer, inner), inner)
+    return CellPlan(program.graphs.reduce, tight, loose, sets, loops, hoist(roots, loops))
 
 
 def plan_pair(program: Program, scheme: Scheme) -> dict[str, Node]:

@@ -66,6 +66,13 @@ def uncertifiable(statement: Statement, frame: Frame, invariance: Invariance) ->
             "it proves what a controller can do that holds its control for a given time. Give "
             "from_ode that time as dt"
         )
+    system, moved = statement.system, statement.symmetry.moved_inputs if statement.symmetry else ()
+    varying = system.controls if statement.kind.controls_vary else system.disturbances
+    if system.method == "exact" and varying.in_frame and set(moved) & set(varying.symbols):
+        return (
+            "with method='exact' an input may vary within a step, while the frame of its InFrame "
+            "turns. Use a Ball, or write the input in the body's own coordinates"
+        )
     if frame.is_numeric:
         return "it needs a moving frame in closed form, and this one is solved for numerically"
     if statement.system.attitudes:

@@ -13,7 +13,7 @@ import sympy as sp
 from ..common.documented import Documented
 from ..common.numbers import as_float
 from ..errors import ModelError, shown
-from ..ir.objective_kinds import CHANCE, MINIMIZE, PEAK, REACH, STAY, ObjectiveKind
+from ..ir.objective_kinds import CHANCE, FORWARD, MINIMIZE, PEAK, REACH, STAY, ObjectiveKind
 from .expressions import Rewrite, as_list, as_scalar, as_set, check_not_data
 from .infinite_costs import finite_part
 from .probabilities import as_probabilities
@@ -178,6 +178,32 @@ class Reach(Objective):
         object.__setattr__(self, "target", _as_tube(self.target, "the target"))
         if self.avoid is not None:
             object.__setattr__(self, "avoid", _as_tube(self.avoid, "the set to avoid"))
+
+
+@dataclass(frozen=True)
+class Forward(metaclass=Documented):
+    """Find the states to which some inputs, of both players, lead within the horizon.
+
+    It is for an ODE. `contains` is true at those states, and `time_to_reach` tells the earliest
+    time. Raises ModelError if `start` is no set.
+
+    Args:
+        start: The set of the first states: a SymPy Boolean, or a scalar h for {h <= 0}.
+
+    >>> from sympy.abc import x, y
+    >>> objective = sg.Forward(x**2 + y**2 <= 1)
+    """
+
+    start: sp.Basic
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", as_set(self.start, "the start"))
+
+
+class WayBack(Reach):
+    """What a Forward is solved as: see `System.backward`."""
+
+    _kind, _aim = FORWARD, "get back to the start, which is the target"
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,7 @@ def state_problem(
         at_least, objective = objective.at_least, objective.objective.rewritten(as_condition)
     if not isinstance(objective, Objective):
         raise ModelError(
-            "the objective must be Stay, Avoid, Reach, Minimize, Peak or Chance, not "
+            "the objective must be Stay, Avoid, Reach, Forward, Minimize, Peak or Chance, not "
             + shown(objective)
         )
     _check_objective(system, objective)

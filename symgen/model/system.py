@@ -82,8 +82,8 @@ class System(metaclass=Documented):
     admissible: sp.Basic
     attitudes: tuple[Attitude, ...]
     _is_reversed = False
-    _internal = """advance check_size constants formulas is_continuous one_substep path restricted
-        rewritten stepped symbols with_attitudes with_disturbances"""
+    _internal = """advance backward check_size constants follows_flow formulas is_continuous
+        one_substep path restricted rewritten stepped symbols with_attitudes with_disturbances"""
 
     def __init__(
         self,
@@ -126,7 +126,7 @@ class System(metaclass=Documented):
         parameters: Mapping[Variable, float] | None = None,
         angles: Variables = (),
         time: Variable | None = None,
-        method: Literal["rk4", "euler"] = "rk4",
+        method: Literal["rk4", "euler", "exact"] = "rk4",
         substeps: int = 1,
         admissible: sp.Basic | None = None,
         attitudes: Attitudes = (),
@@ -142,14 +142,16 @@ class System(metaclass=Documented):
                 time, which then counts the steps.
             controls: As for System, like `disturbances`, `parameters`, `angles`, `time`,
                 `attitudes` and `admissible`, which is tested at the start of a step.
-            method: With a `dt`, the integrator: classical Runge-Kutta, or Euler's.
+            method: With a `dt`, the integrator: classical Runge-Kutta, or Euler's. Or "exact"
+                for the ODE's own flow, with the sets tested at all times. The certified scheme then
+                also lets the disturbances vary within a step.
             substeps: A step is this many steps of the integrator, with the inputs held. The sets
                 are tested after each, so that a step cannot jump a thin wall.
 
         Raises:
             ModelError: As System does, and if `dt` is not positive.
         """
-        check_choice("method", method, ("euler", "rk4"))
+        check_choice("method", method, ("euler", "rk4", "exact"))
         system = cls(rates, controls, disturbances, parameters, angles, time, admissible, attitudes)
         if dt is None:
             system._check_continuous(method, substeps)
@@ -162,6 +164,8 @@ class System(metaclass=Documented):
             raise ModelError(
                 f"substeps may be at most {MOST_SUBSTEPS}, as each is compiled; use a smaller dt"
             )
+        if method == "exact" and count != 1:
+            raise ModelError("method='exact' chooses its own substeps; leave substeps= out")
         vars(system).update(dt=step, method=method, substeps=count)
         return system
 
@@ -183,9 +187,9 @@ class System(metaclass=Documented):
             )
 
     def reversed(self) -> "System":
-        """Return the same ODE run backward, with which Reach gives forward reachable sets.
+        """Return the same ODE run backward. A disturbance is still an opponent.
 
-        A disturbance is still an opponent. To have it push the state too, make it a control.
+        For forward reachable sets, use Forward.
         """
         if self.method is None:
             raise ModelError("reversed() is for from_ode; a map need not have an inverse")
@@ -197,6 +201,27 @@ class System(metaclass=Documented):
             )
         rates = {x: -rate for x, rate in self.equations.items()}
         return self._with(equations=rates, _is_reversed=not self._is_reversed)
+
+    def backward(self) -> "System":
+        """Return the ODE backward in time, with every input as a control, for a Forward."""
+        controls, disturbances = self.controls, self.disturbances
+        is_framed = {inputs.in_frame for inputs in (controls, disturbances) if inputs.factors}
+        obstacles = {
+            "a map, which need not have an inverse; use from_ode": self.method is None,
+            "rates that depend on the time; make the time a state with the rate 1": self.time
+            in variables(self.formulas),
+            "admissible=; limit the input in the rates, with Min and Max": self.admissible
+            != sp.true,
+            "noise; give its range as an Interval": bool(disturbances.laws),
+            "an InFrame for only one of the players": len(is_framed) > 1,
+        }
+        for obstacle in (text for text, applies in obstacles.items() if applies):
+            raise ModelError(f"Forward cannot go with {obstacle}")
+        inputs = InputSet(controls.factors + disturbances.factors, any(is_framed))
+        rates = {x: -rate for x, rate in self.equations.items()}
+        return self._with(
+            equations=rates, controls=inputs, disturbances=InputSet(), time=None, _is_reversed=False
+        )
 
     def to_jax(self) -> Callable[..., Traced]:
         """Return the step as a JAX function of (x, u, w), with the parameters at their defaults.
@@ -218,6 +243,11 @@ class System(metaclass=Documented):
         return self.method is not None and self.dt is None
 
     @property
+    def follows_flow(self) -> bool:
+        """Whether the ODE itself is meant, and not the steps of some integrator."""
+        return self.is_continuous or self.method == "exact"
+
+    @property
     def state(self) -> tuple[sp.Expr, ...]:
         return tuple(self.equations)
 
@@ -236,10 +266,12 @@ class System(metaclass=Documented):
 
     @cached_property
     def dynamics(self) -> Mapping[sp.Expr, sp.Expr]:
-        """Return each state's next value, or its rate in continuous time.
+        """Return each state's next value, or its rate if the ODE's own flow is meant.
 
-        For an ODE with a dt, the integrator's stages are written out.
+        For any other ODE, the integrator's stages are written out.
         """
+        if self.follows_flow:
+            return self.equations
 
         def equations_at(x: Sequence[sp.Expr]) -> list[sp.Expr]:
             point = dict(zip(self.state, x, strict=True))
@@ -371,10 +403,10 @@ def path_of(system: System, start: Bindings, others: Bindings, share: Node = ONE
 
 
 def _step_graph(given: System) -> StepGraph:
-    if given.is_continuous:
+    if given.follows_flow:
         raise ModelError(
-            "to_jax and to_casadi return one step, and a system in continuous time has none. Give "
-            "from_ode a dt, such as solution.dt"
+            "to_jax and to_casadi return the formula of a step, and an ODE's own flow has none. "
+            "Give from_ode a dt, such as solution.dt, and method='rk4'"
         )
     real = RealForm(given.symbols, readers(given.formulas))
     system = given.rewritten(shortening(given.equations.values(), real))

@@ -40,7 +40,7 @@ def test_the_points_lie_in_the_ball_and_the_boxes_cover_it(size):
     ways = np.random.default_rng(0).normal(size=(2000, size))
     ways *= 0.7 / np.linalg.norm(ways, axis=1, keepdims=True)
     assert (ways @ points.T).max(axis=1).min() > 0.49 * [1, 1, 0.995, 0.96, 0.9][size] - 1e-12
-    boxes, to_win, _ = games(program.controls, program.disturbances, ())
+    boxes, to_win, _ = games(program, ())
     boxes, inside = boxes[: to_win["disturbances"]], np.vstack([ways, 0.6 * ways])[:, None]
     assert ((boxes[..., 0] <= inside) & (inside <= boxes[..., 1])).all(axis=2).any(axis=1).all()
 

@@ -5,6 +5,7 @@ import numpy as np
 from ...common.constants import BARREN_PROOF, MOST_PLAYS
 from ...ir.interface import Verdict
 from ...ir.objective_kinds import STAY
+from ..timing.exact_steps import gains_by_switching
 from .diagnoses import percent
 from .estimate import Estimate
 from .plays import Simulator
@@ -27,6 +28,9 @@ def empty_set(estimate: Estimate) -> str | None:
 def barren_proof(estimate: Estimate) -> str | None:
     """Return why the certified scheme has proved next to nothing, if it has."""
     job, states = estimate.job, estimate.panel.states
+    # A Forward is asked for what it excludes. And plays hold a disturbance that a proof lets vary.
+    if job.program.objective.controls_vary or gains_by_switching(job.probe):
+        return None
     simulator = Simulator(job, estimate.result)
     values = simulator.values(states)
     is_open = simulator.play(states, values, 0)[0]["result"] == Verdict.UNDECIDED

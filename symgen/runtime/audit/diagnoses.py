@@ -87,6 +87,8 @@ def name_sides(job: Job, sides: list[Side]) -> str:
 
 def more_substeps(job: Job) -> str:
     """Return advice on enough substeps to test the sets about once a cell, as the plays did."""
+    if job.program.is_exact:
+        return "Give from_ode a shorter dt"
     cells = np.nan_to_num(abs(job.probe.moves.by), posinf=0).max(axis=0)
     substeps = max(2 * (len(job.program.graphs.between) + 1), math.ceil(np.median(cells)))
     return f"Give from_ode substeps={substeps}, to test the sets along each step"

@@ -12,6 +12,7 @@ from ..core.mesh import TURN
 from ..core.probe import Probe
 from ..margins.undiscounted import largest_discount
 from ..setup.job import Job
+from ..timing.exact_steps import inexact_steps
 from .declared import broken_by_steps, broken_by_values
 from .seams import folded_turns, misses_a_part
 
@@ -30,6 +31,8 @@ def _warnings(
         if not (scheme.proves or probe.grid.axes[index].is_discrete):
             messages += _lost_steps(probe, index, rounding, scheme, dtype)
         messages += _seam(probe, index)
+    if probe.program.is_exact and not scheme.proves:
+        messages += inexact_steps(probe)
     if (draws := probe.program.disturbances.draws) and draws.error:
         messages.append(
             f"with {len(draws.rows):,} draws of the noise, a chance or a cost of one step is off "

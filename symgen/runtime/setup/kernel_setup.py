@@ -112,6 +112,6 @@ def _for_nodes(job: Job, setup: Fields) -> dict[str, object]:
 
 
 def _for_cells(job: Job, setup: Fields) -> dict[str, object]:
-    boxes, to_win, to_lose = games(job.program.controls, job.program.disturbances, job.parameters)
+    boxes, to_win, to_lose = games(job.program, job.parameters)
     setup |= {"unit": Verdict.LOST, "parameter_boxes": enclose(setup["parameters"])}
     return setup | {"boxes": boxes, "pairs": len(boxes), "to_win": to_win, "to_lose": to_lose}

@@ -20,6 +20,7 @@ from ..core.engine import Engine
 from ..core.mesh import TURN
 from ..core.outside import as_rules, common_rule
 from ..noise.quadrature import chosen_draws
+from ..timing.exact_steps import chosen_substeps
 from ..timing.step_choice import Timing, chosen_steps, filling
 from .job import Job
 from .parameters import checked_parameters
@@ -76,6 +77,8 @@ def make_job(
             )
     if job.timing is not None:
         job = _with_step(job, job.parameters[-1]) if job.parameters[-1] else with_own_step(job)
+    elif program.is_exact:
+        job = with_own_step(job)
     if program.disturbances.draws is None:
         job = with_own_draws(job, convolves)
     pairs = program.controls.size * job.program.disturbances.size
@@ -100,10 +103,12 @@ def with_own_draws(job: Job, convolves: bool) -> Job:
 
 
 def with_own_step(job: Job, may_compile: bool = True) -> Job:
-    """Choose the step for the job's grid, if its time is continuous.
+    """Choose the step and the substeps for the job's grid, as far as they are not given.
 
     Unless it `may_compile`, it keeps its number of substeps.
     """
+    if job.program.is_exact and may_compile:
+        return replace(job, engine=job.engine.with_substeps(chosen_substeps(job.probe)))
     if (timing := job.timing) is None:
         return job
     # A probe that is the same for all steps, so that the choice is kept with it.

@@ -1,4 +1,4 @@
-"""Samples of how the state moves in continuous time. Lengths are in cells of the grid."""
+"""Samples of how the state moves along an ODE's own flow. Lengths are in cells of the grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from ...common.concurrency import cached_property, kept_on_first
 from ...common.constants import STEP_SAMPLES
 from ...ir.derivative import derivative
-from ...ir.graph import ONE, Node, axes_of, substitute, var
+from ...ir.graph import ONE, ZERO, Node, axes_of, substitute, var
 from ...ir.integration import substep
 from ...ir.interpret import interpret
 from ...ir.program import Program
@@ -25,7 +25,7 @@ class Motion:
     inputs: Point
 
     def at(self, roots: Sequence[Node], **variables: object) -> np.ndarray:
-        """Return a row for each root. With steps of length 1, the graphs' k is the time."""
+        """Return a row for each root."""
         point: Point = self._constants | self.inputs | {"z": self.z, "k": [self.time]} | variables
         shape = np.broadcast_shapes(
             np.shape(point["k"][0]), np.shape(point["x" if "x" in point else "z"])[1:]
@@ -38,8 +38,13 @@ class Motion:
     @cached_property
     def _constants(self) -> Point:
         probe = self.probe
-        unit_step = {"p": [*probe.parameters[:-1], 1.0], "table": probe.tables}
-        return probe.geometry | probe.plain_shapes | unit_step
+        constants = probe.constants | probe.geometry | probe.plain_shapes
+        unit_step = {"p": [*probe.parameters[:-1], 1.0]}  # so that k is the time
+        return constants | unit_step if probe.program.is_continuous else constants
+
+    def later(self, length: float | np.ndarray) -> np.ndarray:
+        """Return the times after so long. With a dt, lengths are in steps, and k stays as it is."""
+        return self.time + length * self.probe.program.is_continuous
 
     def taken(self, samples: np.ndarray | slice) -> "Motion":
         inputs = {kind: rows[:, samples] for kind, rows in self.inputs.items()}
@@ -57,14 +62,20 @@ class Motion:
         matrices = np.nan_to_num(slopes, posinf=0, neginf=0).T.reshape(-1, *[len(graphs.lift)] * 2)
         return abs(np.linalg.eigvals(matrices)).max(axis=1)
 
-    def path(self, length: float | np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the reduced states of so many substeps, from the start on, and what was paid."""
+    def path(
+        self, length: float | np.ndarray, count: int, switches: Sequence[np.ndarray] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the reduced states of so many substeps, from the start on, and what was paid.
+
+        `switches` are the disturbances of the substeps, if they are not held.
+        """
         graphs, each = self.probe.program.graphs, length / count
         x, roots = self.at(graphs.lift), _substep(self.probe.program)
         points = [np.r_[x, np.zeros((2, *x.shape[1:]))]]
         for done in range(count):
-            time = self.time + done * each
-            points.append(self.at(roots, x=points[-1], k=[time], share=[each]))
+            time = self.later(done * each)
+            w = switches[done] if switches else self.inputs["w"]
+            points.append(self.at(roots, x=points[-1], w=w, k=[time], share=[each]))
         return self.at(graphs.reduce, x=np.stack(points, axis=1)), points[-1][-2]
 
 
@@ -82,6 +93,7 @@ def going_on(probe: Probe, z: np.ndarray, duration: float | None) -> Motion:
     """Return the states with random times and inputs, but none at which a play has ended."""
     random, graphs = np.random.default_rng(1), probe.program.graphs
     point, time = probe.point(random, z.shape[1]), random.random(z.shape[1:]) * (duration or 0)
+    time = time if probe.program.is_continuous else probe.before_last(point)["k"][0]
     motion = Motion(probe, z, time, {"u": point["u"], "w": point["w"]})
     regions = graphs.admissible, graphs.allowed, graphs.goal
     admissible, allowed, goal = motion.at([region.truth for region in regions])
@@ -97,7 +109,7 @@ def reduced_flow(program: Program) -> tuple[Node, ...]:
     graphs = program.graphs
     rates = derivative(graphs.reduce, {var("x", i): rate for i, rate in enumerate(graphs.rates)})
     lifted = {var("x", i): node for i, node in enumerate(graphs.lift)}
-    return substitute([*rates, *graphs.running], lifted)
+    return substitute([*rates, *(graphs.running or (ZERO, ZERO))], lifted)
 
 
 def watched_axes(program: Program) -> list[int]:

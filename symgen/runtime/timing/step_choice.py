@@ -84,9 +84,14 @@ def _enough_substeps(program: Program, needed: float) -> int:
 
     Each number takes its own kernel, so only stiff rates get more than the first.
     """
+    counts = usual_substeps(program)
+    return next((count for count in counts if 4 * count >= needed), counts[-1])
+
+
+def usual_substeps(program: Program) -> list[int]:
+    """Return the numbers of substeps that are not too many to compile."""
     each = len(walk(program.graphs.successor)) / program.substeps
-    fitting = [count for count in SUBSTEPS if count * each <= MOST_STEP_OPERATIONS]
-    return next((count for count in fitting if 4 * count >= needed), max(fitting or SUBSTEPS[:1]))
+    return [n for n in SUBSTEPS if n <= program.substeps or n * each <= MOST_STEP_OPERATIONS]
 
 
 def _shortened(motion: Motion, step: float, substeps: int) -> float:

@@ -27,7 +27,7 @@ class StepTrial:
         """The states of the finer path, in the grid's turn, and their times."""
         shares = np.linspace(0, 1, 2 * self.substeps + 1)[:, None]
         z = self.motion.probe.into_turn(self._paths[1][0].copy())
-        return z, self.motion.time + self.step * shares
+        return z, self.motion.later(self.step * shares)
 
     @cached_property
     def _last(self) -> np.ndarray:

@@ -16,6 +16,10 @@ from .prover import Prover
 
 # What one step, or a unit of time, adds to each of the group's translations.
 Drift = Mapping[sp.Symbol, sp.Expr]
+_DRAGGED = (
+    ". An input is held over the step, while a moving observer sees it drift. Use an input that "
+    "the group leaves alone, such as an offset from the state"
+)
 
 
 def motion_claims(prover: Prover, factor: sp.Expr | None) -> Iterator[Claim]:
@@ -72,17 +76,17 @@ def _step_claims(prover: Prover, drift: Drift) -> Iterator[Claim]:
     """Yield the claims left to show of an ODE's step, once its vector field is invariant."""
     system, family = prover.system, prover.family
     is_affine, drags_inputs = _is_affine(system, family), _drags_inputs(system, family, drift)
+    if system.method == "exact":  # the flow has every symmetry of the rates
+        if drags_inputs:
+            yield Claim("the held inputs", REFUTED, f"they are not invariant{_DRAGGED}")
+        return
     has_stages = system.method != "euler" or system.substeps > 1
     if is_affine and not (drags_inputs and has_stages):
         return
     if drags_inputs and has_stages:
         step = system.stepped()
         for claim in _equation_claims(replace(prover, system=step), _drift(step, family), "step"):
-            hint = (
-                ". An input is held over the step, while a moving observer sees it drift. Use an "
-                "input that the group leaves alone, such as an offset from the state"
-            )
-            yield replace(claim, detail=claim.detail + hint * (claim.verdict == REFUTED))
+            yield replace(claim, detail=claim.detail + _DRAGGED * (claim.verdict == REFUTED))
         return
 
     def commutes() -> bool:

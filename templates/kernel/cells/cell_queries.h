@@ -3,7 +3,11 @@
 #include "cells.h"
 #include "answers.h"
 
-#define AT_ONCE 8 /* pairs, which bounds the stack */
+#if FLOWS
+#include "tube.h"
+#endif
+
+#define AT_ONCE (FLOWS ? 1 : 8) /* pairs, which bounds the stack */
 #ifndef PROOF_ROOM
 #define PROOF_ROOM (AT_ONCE * s.slots + s.registers + 1)
 #endif
@@ -18,13 +22,11 @@ static double value_at(Query *q) {
  * place. */
 static int wins_region(Proof *s, ptrdiff_t control, const double *u) {
     const ptrdiff_t replies = s->setup->to_win.disturbances;
-    const ptrdiff_t inputs = CONTROLS + DISTURBANCES;
     for (ptrdiff_t first = 0; first < replies; first += AT_ONCE) {
         s->pairs = least(replies - first, AT_ONCE);
         for (ptrdiff_t pair = 0; pair < s->pairs; pair++) {
             Interval *row = s->table + pair * s->slots;
-            memcpy(row, s->setup->boxes + 2 * (control * replies + first + pair) * inputs,
-                   inputs * sizeof *row);
+            begin_row(row, s->setup, control * replies + first + pair);
             for (int i = 0; i < CONTROLS && u; i++)
                 row[i] = point(u[i]);
         }
@@ -44,6 +46,7 @@ static ptrdiff_t repeat_proof(const Query *q, const double *u) {
     s.setup = q->setup;
     s.layer = q->layer;
     s.k = q->k;
+    s.is_word = 0;
     s.table = room;
     s.r = room + AT_ONCE * s.slots;
     enclose_reduced(q->x, box);

@@ -3,7 +3,7 @@
 include "interval.pxi"
 
 cdef extern from "proof.h" nogil:
-    enum: PASSAGE, ARRIVAL, STEP_BOXES
+    enum: PASSAGE, ARRIVAL, STEP_BOXES, FLOW_SLOTS
 
     ctypedef struct Proof:
         const Setup *setup
@@ -14,5 +14,10 @@ cdef extern from "proof.h" nogil:
         Interval *table
         Interval *r
         Interval z[AXES]
+        bint is_word, has_frame, shares_flows
+        int is_read[STATES]
+        int is_still[STATES]
+        int axis_of[STATES]
 
     Interval turn_of(const Axis *)
+    void begin_row(Interval *row, const Setup *, Py_ssize_t pair)

@@ -95,6 +95,12 @@ static inline void cover_anew(const Setup *setup, const Interval *box, Draft *dr
 
 static void draft_runs(Proof *s, ptrdiff_t word, Word *head, Draft *drafts) {
     const Axis *axis = s->setup->axes + LAST;
+    Interval whole[STEP_BOXES];
+    /* A flow remembers that it meets no set from the whole word, which spares its cells the test.
+     */
+    for (ptrdiff_t pair = 0; FLOWS && pair < s->pairs; pair++)
+        enclose_loosely(s, s->table + pair * s->slots, whole);
+    s->is_word = 0;
     for (int i = 0; i < WORD && word * WORD + i < axis->cells; i++) {
         Interval allowed, goal, box[STEP_BOXES];
         s->z[axis->coordinate] = cells_from(axis, word * WORD + i, word * WORD + i + 1);

@@ -17,7 +17,49 @@ typedef struct {
     int loops[AXES]; /* the axes from the outermost loop on. The costly ones come first. */
     Interval *table, *r;
     Interval z[AXES];
+    int is_word; /* z is several cells along the last axis */
+    /* With FLOWS, for each state: whether the rates read it, whether its own rate is 0, and the
+     * axis that it is on the cross-section, or -1. */
+    int is_read[STATES], is_still[STATES], axis_of[STATES];
+    int has_frame;    /* the reduced state is not the full one */
+    int shares_flows; /* the rates do not depend on the last axis */
 } Proof;
+
+/* Times within a step are counted in ticks. */
+enum { TICKS = 4096, PIECES = 32 };
+
+/* The states lie in `box`. They also lie within `error` of the centre plus a sum of the generators,
+ * each times a number from -1 to 1. That zonotope has the `radius` along each state. */
+typedef struct {
+    Interval box[STATES];
+    double centre[STATES], error[STATES], radius[STATES];
+    ptrdiff_t count;
+    double generators[(PIECES + 1) * STATES][STATES];
+} Zonotope;
+
+/* The enclosure of one step, in pieces. A row of the table keeps its last one, after its inputs. */
+typedef struct {
+    Interval at[PIECES + 1][STATES]; /* the states where the pieces meet */
+    Interval moved[PIECES][STATES];  /* the rates in each, times its length */
+    Interval passed[PIECES][STATES]; /* and the states */
+    Interval tube[STATES];           /* all of the step */
+    Interval harmless[STATES];       /* offsets with which it is known to meet no set */
+    Zonotope end;
+    double k;
+    int ticks[PIECES + 1];
+    int pieces; /* or -1 if it has not been computed */
+} Flow;
+
+enum { FLOW_SLOTS = FLOWS * (sizeof(Flow) / sizeof(Interval) + 1) };
+
+static inline Flow *flow_in(Interval *row) { return (Flow *)(row + CONTROLS + DISTURBANCES); }
+
+/* Give a row the inputs of a pair. */
+static inline void begin_row(Interval *row, const Setup *setup, ptrdiff_t pair) {
+    enum { COUNT = CONTROLS + DISTURBANCES };
+    memcpy(row, setup->boxes + 2 * pair * COUNT, COUNT * sizeof *row);
+    if (FLOWS) flow_in(row)->pieces = -1;
+}
 
 FORMULA void describe(Proof *);
 FORMULA void enter(Proof *, int depth);
@@ -25,6 +67,20 @@ FORMULA void enclose(Proof *, const Interval *row, Interval *box);
 FORMULA void enclose_loosely(Proof *, const Interval *row, Interval *box);
 FORMULA void enclose_sets(Proof *, int final, Interval *allowed, Interval *goal);
 FORMULA void enclose_reduced(const double *x, Interval *box);
+
+#if FLOWS
+/* The fields of FlowPlan, in flows.py. Each takes the inputs, and a box of states. */
+FORMULA void enclose_start(const Proof *, const Interval *, const Interval *, Interval *out);
+FORMULA void enclose_rates(const Proof *, const Interval *, const Interval *, Interval *out);
+FORMULA void enclose_taylor(const Proof *, const Interval *, const Interval *, Interval *out);
+FORMULA void enclose_taylor_slopes(const Proof *, const Interval *, const Interval *,
+                                   Interval *out);
+FORMULA void enclose_remainder(const Proof *, const Interval *, const Interval *, Interval *out);
+FORMULA void enclose_pushes(const Proof *, const Interval *, const Interval *, Interval *out);
+FORMULA void enclose_frame(const Proof *, const Interval *, const Interval *, Interval *out);
+FORMULA void enclose_frame_slopes(const Proof *, const Interval *, const Interval *, Interval *out);
+FORMULA void enclose_truths(const Proof *, const Interval *, const Interval *, Interval *out);
+#endif
 
 static inline Interval turn_of(const Axis *axis) {
     if (axis->period == 2 * M_PI) return i_add(i_pi(), i_pi());

@@ -26,13 +26,14 @@ cdef extern from "covers.h" nogil:
 
 
 cdef bint begin_proof(Proof *s, const Setup *setup, const void *layer, double k, Py_ssize_t pairs) noexcept nogil:
-    cdef Py_ssize_t pair, inputs = CONTROLS + DISTURBANCES
+    cdef Py_ssize_t pair
     s.setup, s.layer, s.k, s.pairs, s.first_control, s.first_reply = setup, layer, k, pairs, 0, 0
+    s.is_word = False
     describe(s)
     s.table = <Interval *> malloc((pairs * s.slots + s.registers + 1) * sizeof(Interval))
     s.r = s.table + pairs * s.slots
     for pair in range(pairs if s.table else 0):
-        memcpy(s.table + pair * s.slots, setup.boxes + 2 * pair * inputs, inputs * sizeof(Interval))
+        begin_row(s.table + pair * s.slots, setup, pair)
     return s.table != NULL
 
 
@@ -105,7 +106,7 @@ cdef bint wins_as_one(Proof *s, bint final) noexcept nogil:
 cdef inline Py_ssize_t enter_cells(Proof *s, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
     """Take cells along the last axis as the box, and return how many there are."""
     cdef const Axis *axis = &s.setup.axes[AXES - 1]
-    s.z[axis.coordinate] = cells_from(axis, first, first + count)
+    s.z[axis.coordinate], s.is_word = cells_from(axis, first, first + count), count > 1
     enter(s, AXES)
     return min(count, axis.cells - first)
 
@@ -114,7 +115,7 @@ cdef void mark_cells(Proof *s, const Task *task, Py_ssize_t first, Py_ssize_t co
     cdef Interval box[STEP_BOXES]
     cdef Py_ssize_t i
     cdef bint known = True
-    count = enter_cells(s, first, count)
+    count = enter_cells(s, first, min(count, s.setup.axes[AXES - 1].cells - first))
     for i in range(s.pairs):
         enclose_loosely(s, s.table + i * s.slots, box)
         known &= mark_box(s.setup, task, box)

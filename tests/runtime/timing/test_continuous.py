@@ -231,7 +231,7 @@ def test_a_sampled_ode_takes_times_too():
         (lambda: ode({x: 1}, method="euler"), "method='euler' needs a dt"),
         (lambda: ode({x: 1}, substeps=2), "substeps=2 needs a dt"),
         (lambda: ode({x: 1}, time=sp.Symbol("k", integer=True)), "it is the time"),
-        (lambda: ode({x: 1}).to_jax(), "continuous time has none"),
+        (lambda: ode({x: 1}).to_jax(), "own flow has none"),
         (lambda: sg.Problem(ode({x: 1}), sg.Stay([x <= 1, x <= 2])), "list .* needs a dt"),
         (lambda: sg.Problem(ode({x: 1}), sg.Minimize(x, discount=0)), "above 0"),
         (lambda: sg.Problem(ode({x: 1}), sg.Minimize(x, probabilities=[1])), "needs a dt"),

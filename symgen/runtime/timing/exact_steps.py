@@ -1,0 +1,70 @@
+"""The substeps with which method="exact" is integrated, and what they cannot show."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.concurrency import kept_on_first
+from ...common.constants import MISSED_CELLS, SWITCHING_GAIN, UNRESOLVED_STEP
+from ...common.stages import stage
+from ..core.probe import Probe
+from .motion import on_grid
+from .step_choice import usual_substeps
+from .step_trials import StepTrial
+
+
+@kept_on_first
+@stage("choose the substeps")
+def chosen_substeps(probe: Probe) -> int:
+    """Return the first number that passes its trial, or else the last. It is never reduced."""
+    *fewer, most = [n for n in usual_substeps(probe.program) if n >= probe.program.substeps]
+    return next((count for count in fewer if _excess(probe, count) <= 1), most)
+
+
+def _excess(probe: Probe, count: int) -> float:
+    motion = on_grid(probe, None)
+    return StepTrial(motion, 1, count).excess() if len(motion.time) else 0
+
+
+def inexact_steps(probe: Probe) -> Iterator[str]:
+    """Warn where the steps of a scheme that proves nothing are not the flow that was asked for."""
+    program, remedy = probe.program, "Use a shorter dt, or leave it out, or use scheme='certified'"
+    is_most = program.substeps == usual_substeps(program)[-1]
+    if is_most and _excess(probe, program.substeps) > UNRESOLVED_STEP:
+        yield (
+            f"even {program.substeps} substeps do not follow the flow to within a cell, or they "
+            f"jump over a part of a set. {remedy}"
+        )
+    if gains_by_switching(probe):
+        yield (
+            "a disturbance that switches within a step gets farther than any that is held, and "
+            f"this scheme tries only held ones. {remedy}"
+        )
+
+
+@np.errstate(all="ignore")
+def gains_by_switching(probe: Probe) -> bool:
+    """Return whether a step with one switch often ends well outside the box of the held ones."""
+    program = probe.program
+    if not program.is_exact or program.disturbances.count == 1 or program.is_random:
+        return False
+    motion, count = on_grid(probe, None), program.substeps
+    listed = np.unique(motion.inputs["w"], axis=1)
+    if not listed.size:
+        return False
+    listed = listed[:, np.unique(np.r_[listed.argmin(axis=1), listed.argmax(axis=1)])]
+    samples = min(len(motion.time), 64)
+    motion = motion.taken(np.arange(samples).repeat(listed.shape[1]))
+    first, random = np.tile(listed, samples), np.random.default_rng(0)
+    motion = replace(motion, inputs=motion.inputs | {"w": first})
+    second, moments = random.permutation(first, axis=1), random.integers(1, count, first.shape[1])
+    switches = [np.where(done < moments, first, second) for done in range(count)]
+    held, switched = (
+        motion.path(1, count, replies)[0][:, -1].reshape(len(probe.grid), samples, -1)
+        for replies in ((), switches)
+    )
+    lo, hi = held.min(axis=-1, keepdims=True), held.max(axis=-1, keepdims=True)
+    room = SWITCHING_GAIN * (hi - lo) + MISSED_CELLS * probe.spacing[:, None, None]
+    is_beyond = ((switched < lo - room) | (switched > hi + room)).any(axis=(0, 2))
+    return bool(is_beyond.mean() > 0.05)

@@ -1,0 +1,195 @@
+/* A step of the ODE's own flow: where it ends, and which sets it meets on its way.
+ *
+ * The rates read only some of the states. The others are integrated from 0, and their start is then
+ * added as an `offset`. So cells that differ only in those share one flow.
+ */
+#pragma once
+#include "cells.h"
+#include "flow.h"
+
+#define FINEST_LOOK (TICKS / 64)
+
+/* Each is about all the solutions, up to the time that has been looked at. */
+typedef struct {
+    int is_allowed;  /* they have kept to the allowed set */
+    int has_arrived; /* and they have been in the goal */
+    int is_broken;   /* they have been outside the allowed set */
+    int may_arrive;  /* some may have arrived before that */
+} Passing;
+
+/* State i at a share of one piece. It is near the chord, as the rates have only so wide a range. */
+static Interval within_piece(const Flow *flow, int piece, int i, double share) {
+    Interval first = flow->at[piece][i];
+    Interval last = flow->at[piece + 1][i];
+    Interval moved = flow->moved[piece][i];
+    if (share == 0 || share == 1) return share ? last : first;
+    Interval done = point(share);
+    Interval left = point(1 - share);
+    Interval chord = i_add(i_mul(left, first), i_mul(done, last));
+    Interval sag = i_mul(i_mul(done, left), i_sub(moved, moved));
+    return i_meet(i_add(first, i_mul(done, moved)), i_add(chord, sag));
+}
+
+/* Bound the states from one tick to another. Shares of a piece are exact, as all is by halves. */
+static void during(const Flow *flow, int from, int to, Interval *box) {
+    int is_first = 1;
+    for (int i = 0; i < STATES; i++)
+        box[i] = UNKNOWN;
+    if (to > flow->ticks[flow->pieces]) return;
+    for (int piece = 0; piece < flow->pieces; piece++) {
+        int begun = flow->ticks[piece];
+        int ended = flow->ticks[piece + 1];
+        if (from < to ? ended <= from : ended < from) continue;
+        double early = from <= begun ? 0 : (double)(from - begun) / (ended - begun);
+        double late = to >= ended ? 1 : (double)(to - begun) / (ended - begun);
+        for (int i = 0; i < STATES; i++) {
+            Interval x = flow->passed[piece][i];
+            if (late - early < 1) x = within_piece(flow, piece, i, early);
+            if (late - early < 1 && early < late) {
+                Interval moved = i_mul(span(0, late - early), flow->moved[piece][i]);
+                x = between(x, within_piece(flow, piece, i, late), moved);
+            }
+            box[i] = is_first ? x : hull(box[i], x);
+        }
+        if (to <= ended) return;
+        is_first = 0;
+    }
+}
+
+/* The truths of the allowed set and the goal. What lies beyond an unsafe face is not allowed. */
+static void look_at(const Proof *s, const Interval *box, const Interval *offset, Interval *truths) {
+    Interval x[STATES], z[AXES];
+    for (int i = 0; i < STATES; i++)
+        x[i] = i_add(box[i], offset[i]);
+    enclose_frame(s, NULL, x, z);
+    enclose_truths(s, NULL, z, truths);
+    if (any_unknown(x, STATES) || any_unknown(z, AXES)) truths[0] = UNKNOWN;
+    if (s->setup->outside == CLAMP || s->setup->outside == SAFE) return;
+    Cover cover;
+    find_cover(s->setup, z, &cover);
+    if (cover.empty >> UNSAFE & 1)
+        truths[0] = point(0);
+    else if (cover.beyond >> UNSAFE & 1)
+        truths[0] = span(0, truths[0].hi);
+}
+
+/* Whether half of the time would have a much smaller box than the whole has. */
+static int is_worth_halving(const Flow *flow, int from, int to, const Interval *box,
+                            const Interval *offset) {
+    Interval instant[STATES];
+    if (to - from <= FINEST_LOOK || from >= flow->ticks[flow->pieces]) return 0;
+    during(flow, from, from, instant);
+    for (int i = 0; i < STATES; i++) {
+        double least = instant[i].hi - instant[i].lo;
+        double gain = box[i].hi - box[i].lo - least;
+        if (!(gain <= (least + offset[i].hi - offset[i].lo) / 4)) return 1;
+    }
+    return 0;
+}
+
+static inline int is_over(const Passing *so_far) {
+    return so_far->has_arrived || so_far->is_broken || (so_far->may_arrive && !so_far->is_allowed);
+}
+
+/* Go on from one tick to another. The sets of a step do not hold at its very end, so no verdict
+ * rests on that instant alone. */
+static void pass_through(const Proof *s, const Flow *flow, const Interval *offset, int from, int to,
+                         Passing *so_far) {
+    Interval part[STATES], truths[2];
+    if (is_over(so_far)) return;
+    const Interval *box = to - from == TICKS ? flow->tube : part;
+    if (box == part) during(flow, from, to, part);
+    look_at(s, box, offset, truths);
+    int is_allowed = truths[0].lo > 0;
+    int is_broken = truths[0].hi <= 0;
+    int is_clear = is_broken || (is_allowed && (truths[1].lo > 0 || truths[1].hi <= 0));
+    if (!is_clear && is_worth_halving(flow, from, to, box, offset)) {
+        int middle = (from + to) / 2;
+        pass_through(s, flow, offset, from, middle, so_far);
+        pass_through(s, flow, offset, middle, middle, so_far);
+        pass_through(s, flow, offset, middle, to, so_far);
+        return;
+    }
+    so_far->is_allowed &= is_allowed;
+    so_far->has_arrived = so_far->is_allowed && truths[1].lo > 0;
+    so_far->is_broken = is_broken;
+    so_far->may_arrive |= !is_broken && !(truths[1].hi <= 0);
+}
+
+static inline int lies_within(const Interval *box, const Interval *other) {
+    for (int i = 0; i < STATES; i++)
+        if (!(box[i].lo >= other[i].lo && box[i].hi <= other[i].hi)) return 0;
+    return 1;
+}
+
+/* The row's flow from the cell s->z. It fills the offset, and then the admissibility. */
+static Flow *flow_from(const Proof *s, const Interval *row, Interval *offset) {
+    Flow *flow = flow_in((Interval *)row);
+    Interval start[STATES];
+    enclose_start(s, row, s->z, offset);
+    for (int i = 0; i < STATES; i++) {
+        start[i] = s->is_read[i] ? offset[i] : point(0);
+        if (s->is_read[i]) offset[i] = point(0);
+    }
+    if (flow->pieces < 0 || flow->k != s->k || memcmp(start, flow->at[0], sizeof start)) {
+        memcpy(flow->at[0], start, sizeof start);
+        flow->k = s->k;
+        flow->harmless[0] = UNKNOWN;
+        integrate(s, row, offset[STATES + 1], flow);
+        during(flow, 0, TICKS, flow->tube);
+    }
+    return flow;
+}
+
+/* Narrow the reduced successor by the mean value form of rho, which sees the zonotope's shape. */
+static void narrow_in_frame(const Proof *s, const Flow *flow, const Interval *offset, Interval *z) {
+    Interval centre[STATES], around_all[STATES], image[AXES], slopes[AXES * STATES + 1];
+    Zonotope set;
+    memcpy(&set, &flow->end, offsetof(Zonotope, generators) + flow->end.count * sizeof set.centre);
+    for (int i = 0; i < STATES; i++) {
+        Interval moved = i_add(point(set.centre[i]), offset[i]);
+        centre[i] = i_mid(moved);
+        double radius = radius_about(moved, set.centre[i] = centre[i].lo);
+        set.error[i] += radius;
+        set.radius[i] += radius;
+        set.box[i] = i_add(set.box[i], offset[i]);
+        around_all[i] = hull(set.box[i], centre[i]);
+    }
+    enclose_frame_slopes(s, NULL, around_all, slopes);
+    if (!(slopes[AXES * STATES].hi <= 0)) return;
+    enclose_frame(s, NULL, centre, image);
+    map_zonotope(&set, image, slopes, AXES);
+    for (int i = 0; i < AXES; i++)
+        z[i] = i_meet(z[i], range_of(&set, i));
+}
+
+static void enclose_step(Proof *s, const Interval *row, Interval *box, int is_tight) {
+    Interval offset[STATES + 2], end[STATES];
+    Flow *flow = flow_from(s, row, offset);
+    Passing all = {1, 0, 0, 0};
+    if (!lies_within(offset, flow->harmless)) {
+        pass_through(s, flow, offset, 0, TICKS, &all);
+        if (s->is_word && all.is_allowed && !all.may_arrive)
+            memcpy(flow->harmless, offset, sizeof flow->harmless);
+    }
+    box[PASSAGE] = i_select(offset[STATES], span(all.is_allowed, !all.is_broken), point(0));
+    box[ARRIVAL] = i_select(offset[STATES], span(all.has_arrived, all.may_arrive), point(0));
+    if (flow->ticks[flow->pieces] < TICKS) {
+        for (int i = 0; i < AXES; i++)
+            box[i] = UNKNOWN;
+        return;
+    }
+    for (int i = 0; i < STATES; i++)
+        end[i] = i_add(flow->end.box[i], offset[i]);
+    enclose_frame(s, NULL, end, box);
+    if (is_tight && s->has_frame && !is_over(&all)) narrow_in_frame(s, flow, offset, box);
+}
+
+FORMULA void enclose(Proof *s, const Interval *row, Interval *box) { enclose_step(s, row, box, 1); }
+
+/* A word's box holds those of its cells only if they all have the same flow. */
+FORMULA void enclose_loosely(Proof *s, const Interval *row, Interval *box) {
+    for (int i = 0; i < STEP_BOXES; i++)
+        box[i] = UNKNOWN;
+    if (!s->is_word || s->shares_flows) enclose_step(s, row, box, 0);
+}
