@@ -35,6 +35,9 @@ PATH_CELLS = 0.1  # the largest error of integrating one step
 STEP_ERROR = 0.05  # and its usual error, summed over a path across the grid
 COST_ERROR = 0.003  # of integrating a step's cost, as a share
 MISSED_CELLS = 0.2  # by which a path may enter a set between two tests
+FAST_POINTS, FAST_SAMPLES = 2**15, 8  # among which the fastest are sought, and how many are tried
+TIME_BINS = 2**16  # of the horizon, in which short events are sought
+EVENT_SUBSTEPS = 8  # in the shortest of those, so that its effect is integrated to a few percent
 SHORTEST_MOVE = 0.5  # of the fastest state: no trial makes a step shorter
 UNRESOLVED_STEP = 5  # times those errors: method="exact" warns if its most substeps leave more
 SWITCHING_GAIN = 0.05  # of its reach in a step: it warns if a disturbance gains more by a switch
@@ -120,7 +123,9 @@ WALL_DISTANCE = 1.5  # a boundary this near a face of the grid is a wall
 WALL_SAMPLES = 128  # on each face
 WALL_ROOM = 64  # an edge this part of a cell short of a wall still lies on it
 FACE_ROOM = 10**6  # a state that is past a face by this part of the axis is only rounded off it
-FACE_DEPTH = 1e-3  # of a node on an unsafe face: the margins of plays to it could only near a 0
+FACE_DEPTH = (
+    1e-3  # of a node on an unsafe face, where plays must arrive: so that they may rest there
+)
 WALL_DEPTH = 16  # a value changes this far behind a wall, so that it can settle
 INNER_PARTS = 1024  # a read divides by no less than this part of 1, or only rounding would be left
 HOPELESS = 16  # so far outside its feasible set, an undiscounted play is taken to be over

@@ -25,7 +25,7 @@ def objective_graphs(statement: Statement, region: Regions) -> Parts:
     if isinstance(objective, Minimize):
         parts, admissible = _cost(system, objective, region.translate, region)
     else:
-        parts, admissible = _sets(objective, region), system.admissible
+        parts, admissible = _sets(objective, region, system.is_continuous), system.admissible
     if statement.at_least is not None and isinstance(objective, Reach):
         parts |= {"final": parts["allowed"], "cost": Cost(terminal=ONE)}
     parts["comparisons"] = tuple(region.comparisons)
@@ -41,15 +41,20 @@ def running_cost(objective: Objective) -> tuple[sp.Expr, sp.Expr]:
     return finite_part(objective.stage, "the stage cost")[0], sp.log(objective.discount)
 
 
-def _sets(objective: Objective, region: Regions) -> Parts:
+def _sets(objective: Objective, region: Regions, is_continuous: bool) -> Parts:
     if isinstance(objective, Reach):
         avoid = objective.avoid
         free = EVERYWHERE if avoid is None else _tube(avoid, region, complement=True)
         return {"allowed": free, "goal": _tube(objective.target, region)}
     assert isinstance(objective, Stay | Avoid)
     allowed = _tube(objective.set, region, complement=isinstance(objective, Avoid))
-    final = getattr(objective, "final", None)
-    return {"allowed": allowed, "final": allowed if final is None else region(final)}
+    if (final := getattr(objective, "final", None)) is None:
+        return {"allowed": allowed, "final": allowed}
+    # A path that has kept to a set until the horizon ends in that set, too.
+    return {
+        "allowed": allowed,
+        "final": _both(allowed if is_continuous else EVERYWHERE, region(final)),
+    }
 
 
 def _cost(

@@ -279,10 +279,29 @@ class Simulator:
 class BriskSimulator(Simulator):
     """In continuous time: both players choose anew in each of BRIEF_STEPS parts of a step."""
 
-    def __init__(self, usual: Simulator) -> None:
+    def __init__(self, usual: Simulator, held: np.ndarray | None = None) -> None:
         super().__init__(usual.job, usual.result, not usual.is_sparse)
         self.steps, self.paid = BRIEF_STEPS * usual.steps, usual.paid
-        self.thorough, self._usual = self, usual
+        self.thorough, self._usual, self._held = self, usual, held
+        if held is not None:
+            self.replies = np.tile(held, (len(self.replies), 1))
+
+    def play(
+        self, states: np.ndarray, values: np.ndarray, work: float = math.inf
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A win against the verdict must also stand against each extreme disturbance, held.
+
+        Where long steps have lost every state, the value is flat, and cannot guide the opponent.
+        """
+        plays, ends = super().play(states, values, work)
+        rows = self.replies
+        extremes = rows[np.unique(np.r_[rows.argmin(axis=0), rows.argmax(axis=0)])]
+        for row in extremes if self._held is None and len(rows) > 1 else ():
+            wins = (plays["promise"] == Verdict.LOST) & (plays["result"] == Verdict.WON)
+            if len(chosen := np.flatnonzero(wins & (plays["is_void"] == 0))):
+                again, _ = BriskSimulator(self._usual, row).play(states[chosen], values[chosen])
+                plays["result"][chosen[again["result"] == Verdict.LOST]] = Verdict.LOST
+        return plays, ends
 
     @cached_property
     def patient(self) -> Simulator:
@@ -300,7 +319,10 @@ class BriskSimulator(Simulator):
 
     @cached_property
     def _trial(self) -> dict[str, object]:
-        return self._usual._trial | {"horizon": -1 if self.job.horizon is None else self.steps}
+        return self._usual._trial | {
+            "replies": self.replies,
+            "horizon": -1 if self.job.horizon is None else self.steps,
+        }
 
     def _ahead_of(self, k: int) -> int:
         return self._usual._ahead_of((k + 1 + BRIEF_STEPS // 2) // BRIEF_STEPS - 1)

@@ -76,7 +76,8 @@ def make_job(
                 f"{most:,}. One layer of this grid needs {format_bytes(job.mesh.nbytes)} of memory"
             )
     if job.timing is not None:
-        job = _with_step(job, job.parameters[-1]) if job.parameters[-1] else with_own_step(job)
+        saved = job.parameters[-1]
+        job = _with_step(job, saved) if saved > 0 else with_own_step(job)
     elif program.is_exact:
         job = with_own_step(job)
     if program.disturbances.draws is None:

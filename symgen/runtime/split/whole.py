@@ -20,6 +20,7 @@ from ..queries.evaluator import Evaluator
 from ..queries.limits import hull_rows
 from ..queries.plant import Plant, Scorer, Scores
 from ..queries.solved_part import as_verdicts
+from ..timing.motion import flow_of
 
 
 class Whole(NamedTuple):
@@ -123,8 +124,10 @@ class JoinedPlant(Plant):
         if question == Question.CHANCES:
             chances = np.broadcast_arrays(x[..., 0], *interpret(graphs.chances, point))[1:]
             return np.stack(chances, axis=-1) * self.program.probabilities
-        for i in self.left_out.x:
-            (out[..., i],) = interpret([graphs.step[i]], point)
+        if self.left_out.x:
+            ends = flow_of(self.program, point) if graphs.rates else interpret(graphs.step, point)
+            for i in self.left_out.x:
+                out[..., i] = ends[i]
         for part, at in zip(self.parts, self.places, strict=True):
             inputs = np.concatenate([u[..., at.u], w[..., at.w]], axis=-1)
             out[..., at.x] = part.ask(

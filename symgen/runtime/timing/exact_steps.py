@@ -9,9 +9,9 @@ from ...common.concurrency import kept_on_first
 from ...common.constants import MISSED_CELLS, SWITCHING_GAIN, UNRESOLVED_STEP
 from ...common.stages import stage
 from ..core.probe import Probe
-from .motion import on_grid
+from .hard_places import hard_places, on_grid
 from .step_choice import usual_substeps
-from .step_trials import StepTrial
+from .step_trials import excess_of
 
 
 @kept_on_first
@@ -23,8 +23,7 @@ def chosen_substeps(probe: Probe) -> int:
 
 
 def _excess(probe: Probe, count: int) -> float:
-    motion = on_grid(probe, None)
-    return StepTrial(motion, 1, count).excess() if len(motion.time) else 0
+    return excess_of(hard_places(probe, None), 1, count)
 
 
 def inexact_steps(probe: Probe) -> Iterator[str]:

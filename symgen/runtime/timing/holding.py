@@ -20,19 +20,23 @@ SLOPE_SAMPLES = 256
 
 
 @np.errstate(all="ignore")
-def longest_hold(motion: Motion, duration: float | None) -> float:
-    """Return the longest step within the limits on what holding the inputs can cost."""
-    limits = _Limits(motion.taken(slice(SLOPE_SAMPLES)), duration)
+def longest_hold(motion: Motion, duration: float | None, depth: float) -> float:
+    """Return the longest step within the limits on what holding the inputs can cost.
+
+    `depth` is how far the inputs may take a state without crossing the allowed set.
+    """
+    limits = _Limits(motion.taken(slice(SLOPE_SAMPLES)), duration, depth)
     longest, jacobian = limits.longest, limits.slopes[0][:, :-1, :-1]
     halvings = math.ceil(math.log2(1 + 30 * longest * abs(jacobian).max(initial=0)))
     step, held = longest / 2**halvings, 0.0
     identity = np.eye(jacobian.shape[1])
-    flow, response = identity + step * jacobian, step * limits.spread
+    flow, swing = identity + step * jacobian, abs(step * limits.spread)
     for _ in range(halvings + 1):
-        excess = limits.excess(step, flow, response)
+        excess = limits.excess(step, flow, swing)
         if excess <= 1 or not held:
             held = step / max(excess, 0.5)
-        step, response, flow = 2 * step, response + _times(flow, response), flow @ flow
+        effects = abs(_times(flow, limits.spread)), abs(_times(flow := flow @ flow, limits.spread))
+        step, swing = 2 * step, swing + step * np.mean(effects, axis=0)
     return min(held, longest)
 
 
@@ -50,6 +54,7 @@ class _Limits:
 
     motion: Motion
     duration: float | None
+    depth: float
 
     @cached_property
     def _pairs(self) -> tuple[Motion, Motion]:
@@ -114,23 +119,25 @@ class _Limits:
         span = max(crossings, default=self.duration or 1 / (self.cost_turn or 1))
         return min(span, self.duration or math.inf) / FEWEST_STEPS
 
-    def excess(self, step: float, flow: np.ndarray, response: np.ndarray) -> float:
+    def excess(self, step: float, flow: np.ndarray, swing: np.ndarray) -> float:
         """Return the factor by which a step is too long.
 
-        Its linearized `flow` carries a small change along, and its `response` is to the spread.
+        Its linearized `flow` carries a small change along. `swing` is how far the inputs can take
+        a state along each axis within it, if they switch at the right moments.
         """
 
         def lasting(vectors: np.ndarray) -> float:
             return typical(np.fmin(_size(vectors), _size(_times(flow, vectors))))
 
         cells, spread = usual_cells(self.motion.probe), lasting(self.spread)
-        watched = typical(_size(response[:, watched_axes(self.motion.probe.program)]))
+        watched = typical(_size(swing[:, watched_axes(self.motion.probe.program)]))
         # If the effect of an input turns by an angle a within a step, a held one loses about
         # a^2 / 24 of all that it can do. That is at most the grid, and less if the effect dies.
         effect = min(cells, 1000 * step * spread)
         turn = spread and lasting(self.bracket[:, :-1]) / spread * math.sqrt(effect)
         return max(
             self.chatter * max(step * spread, watched) / (INPUT_CELLS * cells ** (1 / 3)),
+            self.chatter * watched / self.depth,
             step * max(turn, self.cost_turn * math.sqrt(cells)) / INPUT_TURN,
             step * lasting(self.rates[0][:, :-1]) / (DRIFT_CELLS * math.sqrt(cells)),
         )

@@ -1,14 +1,13 @@
 """Samples of how the state moves along an ODE's own flow. Lengths are in cells of the grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...common.concurrency import cached_property, kept_on_first
-from ...common.constants import STEP_SAMPLES
 from ...ir.derivative import derivative
-from ...ir.graph import ONE, ZERO, Node, axes_of, substitute, var
+from ...ir.graph import ONE, ZERO, Node, axes_of, substitute, var, walk
 from ...ir.integration import substep
 from ...ir.interpret import interpret
 from ...ir.program import Program
@@ -23,6 +22,7 @@ class Motion:
     z: np.ndarray
     time: np.ndarray
     inputs: Point
+    lead: np.ndarray  # the share of a step by which each is to start earlier
 
     def at(self, roots: Sequence[Node], **variables: object) -> np.ndarray:
         """Return a row for each root."""
@@ -48,7 +48,38 @@ class Motion:
 
     def taken(self, samples: np.ndarray | slice) -> "Motion":
         inputs = {kind: rows[:, samples] for kind, rows in self.inputs.items()}
-        return Motion(self.probe, self.z[:, samples], self.time[samples], inputs)
+        return Motion(
+            self.probe, self.z[:, samples], self.time[samples], inputs, self.lead[samples]
+        )
+
+    def joined(self, *others: "Motion") -> "Motion":
+        every = self, *others
+        inputs = {kind: np.hstack([m.inputs[kind] for m in every]) for kind in self.inputs}
+        z, time, lead = (
+            np.hstack([vars(m)[name] for m in every]) for name in ("z", "time", "lead")
+        )
+        return Motion(self.probe, z, time, inputs, lead)
+
+    def where_defined(self) -> "Motion":
+        """Return the samples whose inputs are admissible, and whose rates are finite."""
+        (admissible,) = self.at([self.probe.program.graphs.admissible.truth])
+        return self.taken(np.isfinite(self.velocity).all(axis=0) & (admissible > 0))
+
+    def led_in(self, step: float) -> "Motion":
+        """Return the samples set back by their leads, as far as the box goes."""
+        probe, earlier = self.probe, step * self.lead
+        (duration,) = self.at(probe.program.graphs.duration)
+        lo, hi = np.transpose([(axis.lo, axis.hi) for axis in probe.grid])[..., None]
+        z = probe.into_turn(self.z - earlier * duration * self.velocity).clip(lo, hi)
+        return replace(self, z=z, time=self.later(-earlier).clip(0)).where_defined()
+
+    @cached_property
+    def goes_on(self) -> np.ndarray:
+        """Where no set has ended the play. If that is rare, the others stand in for those."""
+        graphs = self.probe.program.graphs
+        allowed, goal = self.at([graphs.allowed.truth, graphs.goal.truth])
+        goes_on = (allowed > 0) & ~(goal > 0)
+        return goes_on | (goes_on.sum() <= len(goes_on) / 8)
 
     @cached_property
     def velocity(self) -> np.ndarray:
@@ -65,7 +96,8 @@ class Motion:
     def path(
         self, length: float | np.ndarray, count: int, switches: Sequence[np.ndarray] = ()
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the reduced states of so many substeps, from the start on, and what was paid.
+        """Return the reduced states of so many substeps, from the start on; and what was paid,
+        with the value's scale at the end.
 
         `switches` are the disturbances of the substeps, if they are not held.
         """
@@ -76,31 +108,33 @@ class Motion:
             time = self.later(done * each)
             w = switches[done] if switches else self.inputs["w"]
             points.append(self.at(roots, x=points[-1], w=w, k=[time], share=[each]))
-        return self.at(graphs.reduce, x=np.stack(points, axis=1)), points[-1][-2]
+        return self.at(graphs.reduce, x=np.stack(points, axis=1)), np.r_[
+            points[-1][-2:-1], self.at([graphs.scale], x=points[-1])
+        ]
 
 
-def on_grid(probe: Probe, duration: float | None) -> Motion:
-    """Return samples of the probe's box, at which a play goes on."""
-    random = np.random.default_rng(0)
-    places = probe.nodes(random)
-    for row, axis in zip(places, probe.grid, strict=True):
-        if not axis.is_discrete:  # many are at its ends, where rates are largest
-            row[:] = (random.uniform(-0.05, 1.05, STEP_SAMPLES) * axis.cells).clip(0, axis.cells)
-    return going_on(probe, np.array(probe.states(places)), duration)
-
-
-def going_on(probe: Probe, z: np.ndarray, duration: float | None) -> Motion:
-    """Return the states with random times and inputs, but none at which a play has ended."""
-    random, graphs = np.random.default_rng(1), probe.program.graphs
+def with_inputs(probe: Probe, z: np.ndarray, duration: float | None) -> Motion:
+    """Return the states with random times and inputs."""
+    random = np.random.default_rng(1)
     point, time = probe.point(random, z.shape[1]), random.random(z.shape[1:]) * (duration or 0)
     time = time if probe.program.is_continuous else probe.before_last(point)["k"][0]
-    motion = Motion(probe, z, time, {"u": point["u"], "w": point["w"]})
-    regions = graphs.admissible, graphs.allowed, graphs.goal
-    admissible, allowed, goal = motion.at([region.truth for region in regions])
-    is_defined = np.isfinite(motion.velocity).all(axis=0) & (admissible > 0)
-    goes_on = is_defined & (allowed > 0) & ~(goal > 0)
-    # A set may be too small for the samples, and its plays then move as those around it do.
-    return motion.taken(goes_on if goes_on.sum() > len(time) / 8 else is_defined)
+    return Motion(probe, z, time, {"u": point["u"], "w": point["w"]}, 0 * time)
+
+
+@np.errstate(all="ignore")
+def flow_of(program: Program, point: Point) -> np.ndarray:
+    """Return the full state after a step, with as many substeps as it needs. No grid is asked."""
+    start = np.r_[point["x"], np.zeros((2, *point["x"].shape[1:]))]
+    end = np.full_like(start, np.nan)
+    for count in 4 ** np.arange(1, 7):
+        coarser, end = end, start
+        for done in range(count):
+            k = point["k"][0] + program.is_continuous * done / count
+            moved = point | {"x": end, "k": [k], "share": [1 / count]}
+            end = np.array(np.broadcast_arrays(*interpret(_substep(program), moved)))
+        if (abs(end - coarser) <= 1e-4 * (abs(end) + abs(start)))[:-2].all():
+            break
+    return end[:-2]
 
 
 @kept_on_first
@@ -112,12 +146,22 @@ def reduced_flow(program: Program) -> tuple[Node, ...]:
     return substitute([*rates, *(graphs.running or (ZERO, ZERO))], lifted)
 
 
+@kept_on_first
 def watched_axes(program: Program) -> list[int]:
-    """Return the axes that the objective, or a limit on the inputs, reads."""
-    graphs = program.graphs
+    """Return the axes whose path matters, and not only its mean over a step.
+
+    Those are read by the objective, by a limit on the inputs, or by a rate that is not affine in
+    them.
+    """
+    graphs, (*rates, cost, log_discount) = program.graphs, reduced_flow(program)
     regions = graphs.allowed, graphs.goal, graphs.final, graphs.admissible
-    costs = *reduced_flow(program)[-2:], graphs.cost.terminal
-    return axes_of(*costs, *(region.truth for region in regions))
+    switches = (node for node in walk(rates) if not node.is_smooth)
+    read = axes_of(cost, log_discount, graphs.cost.terminal, *switches, *(r.truth for r in regions))
+    for i in range(len(rates)):
+        slopes = derivative(rates, {var("z", i): ONE})
+        if i in axes_of(*slopes) or any(slope.depends_on("u", "w") for slope in slopes):
+            read.append(i)
+    return sorted(set(read))
 
 
 @kept_on_first

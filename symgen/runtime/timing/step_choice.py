@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import (
+    EVENT_SUBSTEPS,
     FEWEST_STEPS,
     MOST_STEP_OPERATIONS,
     MOST_STEPS,
@@ -21,9 +22,11 @@ from ...errors import ModelError
 from ...ir.graph import walk
 from ...ir.program import Program
 from ..core.probe import Probe
+from .events import shortest_event
+from .hard_places import hard_places, on_grid, usual_depth
 from .holding import longest_hold
-from .motion import Motion, going_on, on_grid, reduced_flow
-from .step_trials import StepTrial
+from .motion import Motion, reduced_flow, with_inputs
+from .step_trials import excess_of
 
 
 class Timing(NamedTuple):
@@ -57,18 +60,21 @@ def chosen_steps(probe: Probe, duration: float | None, may_compile: bool) -> Ste
     motion = on_grid(probe, duration)
     if not len(motion.time):  # the solve will say why no step is defined
         return Steps((duration or 1) / FEWEST_STEPS, probe.program.substeps)
-    held, stiffness = longest_hold(motion, duration), _usual_stiffness(motion)
+    motion = motion.taken(motion.goes_on)
+    held = longest_hold(motion, duration, usual_depth(probe, duration))
+    stiffness = _usual_stiffness(motion)
     substeps = probe.program.substeps
     if may_compile:
         substeps = _enough_substeps(probe.program, held * stiffness / STABLE_SUBSTEP)
-    step = _shortened(
-        motion, min(held, substeps * STABLE_SUBSTEP / (stiffness or 1e-300)), substeps
-    )
+    step = min(held, substeps * STABLE_SUBSTEP / (stiffness or 1e-300))
+    if duration and probe.program.depends_on_time:
+        step = min(step, substeps * shortest_event(motion, duration) / EVENT_SUBSTEPS)
+    step = _shortened(hard_places(probe, duration), step, substeps)
     if duration and duration / step > MOST_STEPS:
         raise ModelError(
             f"this grid needs steps of {step:.2g}, which is more than {MOST_STEPS:,} for the "
-            f"horizon {duration:g}. Use a shorter horizon, or None; or give from_ode a dt. If some "
-            "state is very fast, replace it by the value at which it settles"
+            f"horizon {duration:g}. Use a shorter horizon, or None; or give from_ode a dt. Replace "
+            "a very fast state by the value at which it settles, and a short event by a longer one"
         )
     # With few digits, every machine makes the same choice, and so can resume a store.
     return Steps(step if duration else float(f"{step:.2g}"), substeps)
@@ -103,8 +109,8 @@ def _shortened(motion: Motion, step: float, substeps: int) -> float:
     fastest = abs(motion.velocity.T / probe.spacing).max()
     shortest = SHORTEST_MOVE / fastest if fastest else 0
     if probe.program.depends_on_time or not fastest:
-        shortest = min(shortest or step, step) / 64
-    while step > shortest and (excess := StepTrial(motion, step, substeps).excess()) > 1:
+        shortest = min(shortest or step, step) / 256
+    while step > shortest and (excess := excess_of(motion, step, substeps)) > 1:
         step = max(step * np.clip(0.9 / excess ** (1 / 3), 0.25, 0.8), shortest)
     return float(step)
 
@@ -115,7 +121,8 @@ def gridless_step(probe: Probe, starts: np.ndarray, duration: float | None) -> f
 
     It is stable there. With no horizon, it changes the objective's formulas by a small share.
     """
-    motion = going_on(probe, np.resize(starts.T, (STEP_SAMPLES // 16, len(starts))).T, duration)
+    z = np.resize(starts.T, (STEP_SAMPLES // 16, len(starts))).T
+    motion = with_inputs(probe, z, duration).where_defined()
     substeps, step = probe.program.substeps, (duration or 1) / (SURVEY_STEPS[0] / 2)
     if not len(motion.time):
         return step

@@ -6,14 +6,18 @@ import numpy as np
 
 from ...common.concurrency import cached_property
 from ...common.constants import COST_ERROR, MISSED_CELLS, PATH_CELLS, STEP_ERROR
-from ...ir.graph import Node
+from ...ir.graph import Node, apply
 from .motion import Motion, typical, usual_cells
 
 
-@dataclass(frozen=True)
-class StepTrial:
-    """Each of its measures is an error over what is allowed."""
+def excess_of(samples: Motion, step: float, substeps: int) -> float:
+    """Return the largest of a step's errors, each over what is allowed."""
+    motion = samples.led_in(step)
+    return _Trial(motion, step, substeps).excess() if len(motion.time) else 0
 
+
+@dataclass(frozen=True)
+class _Trial:
     motion: Motion
     step: float
     substeps: int
@@ -41,7 +45,11 @@ class StepTrial:
     @np.errstate(all="ignore")
     def excess(self) -> float:
         graphs, objective = self.motion.probe.program.graphs, self.motion.probe.program.objective
-        misses = [self._missed(graphs.allowed.margin), self._missed(-graphs.goal.margin)]
+        allowed, goal = graphs.allowed.margin, graphs.goal.margin
+        misses = [
+            self._missed(allowed),
+            self._missed(-apply("max", goal, allowed) if goal.uses else goal),
+        ]
         if objective.joins == "max":
             misses.append(self._missed(graphs.cost.terminal, is_margin=False))
         return max(self._of_states(), self._of_cost(), *misses)
@@ -62,14 +70,25 @@ class StepTrial:
         # Far beyond the grid, it only matters that a state is there.
         beyond = abs(probe.places(probe.into_turn(ends[1])).T - probe.cells / 2) - probe.cells / 2
         errors /= 1 + np.nan_to_num(beyond).max(axis=1).clip(0, probe.cells.max())
+        errors, moves = errors[self.motion.goes_on], moves[self.motion.goes_on]
+        # A set's kernel takes a step from every node, even where the play has ended.
+        if not (probe.program.is_constrained or np.isfinite(coarse[:, -1]).all()):
+            return np.inf
         worst = np.nan_to_num(errors, nan=np.inf).max(initial=0) / PATH_CELLS
         usual = typical(errors) * usual_cells(probe) / (STEP_ERROR * (typical(moves) or 1))
         return max(float(worst), usual)
 
     def _of_cost(self) -> float:
-        coarse, fine = (paid[self._last == self.substeps] for _, paid in self._paths)
-        size = typical(abs(fine))
-        return size and typical(abs(coarse - fine)) / (COST_ERROR * size)
+        is_whole = (self._last == self.substeps) & self.motion.goes_on
+        (coarse, coarse_scale), (fine, scale) = (paid[:, is_whole] for _, paid in self._paths)
+        size, growth = typical(abs(fine)), typical(abs(np.log(scale)))
+        of_scale = typical(abs(np.log(coarse_scale / scale))) * max(
+            usual_cells(self.motion.probe), 1
+        )
+        return max(
+            size and float(np.nan_to_num(abs(coarse - fine)).mean()) / (COST_ERROR * size),
+            growth and of_scale / (STEP_ERROR * growth),
+        )
 
     def _missed(self, margin: Node, is_margin: bool = True) -> float:
         """Measure how much of the margin's peak lies between two tests of it.
@@ -87,4 +106,4 @@ class StepTrial:
         (beside,) = motion.at([margin], z=around, k=[times[where]])
         cell = np.fmax.reduce(abs(beside - peak))
         allowed = np.maximum(MISSED_CELLS * cell, is_margin * abs(peak) / 2)
-        return float(np.nan_to_num((peak - seen) / allowed).max(initial=0))
+        return float(np.nan_to_num((peak - seen) / allowed)[motion.goes_on].max(initial=0))

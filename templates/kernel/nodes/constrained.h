@@ -20,7 +20,8 @@ INLINE vec face_margin(const Backup *s, const Place *place) {
         margin =
             greater(margin, greater(s->rulers[a].safe.lo - index, index - s->rulers[a].safe.hi));
     }
-    return (margin - (real)FACE_DEPTH) * s->levels.face_slope;
+    /* Margins that start from above would only come ever nearer to a 0. */
+    return (margin - (real)(s->setup->depth ? FACE_DEPTH : 0)) * s->levels.face_slope;
 }
 
 INLINE mask has_stopped(const Nodes *nodes) { return at_most(nodes->goal, splat(0)); }

@@ -243,3 +243,47 @@ def test_a_sampled_ode_takes_times_too():
 def test_what_needs_a_step_is_refused(make, cause):
     with pytest.raises(sg.ModelError, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    ("stage", "horizon", "exact"),
+    [
+        (1 + sp.cos(2 * sp.pi * (t - x)), 384, 384),
+        (1 + 100 * sp.exp(-(((t - 7.3) / 0.01) ** 2)), 24, 24 + np.sqrt(np.pi)),
+    ],
+)
+def test_no_step_passes_over_a_wave_or_a_pulse(stage, horizon, exact):
+    problem = sg.Problem(ode({x: 0}, time=t), sg.Minimize(stage))
+    assert problem.solve(LINE, horizon, audit=False).value([0]) == pytest.approx(exact, 1e-3)
+
+
+def test_a_condition_of_an_instant_is_refused():
+    with pytest.raises(sg.ModelError, match="only an instant, near 1"):
+        sg.Problem(ode({x: 0}, time=t), sg.Avoid(sp.Eq(t, 1) & (x <= 0))).solve(LINE, 3)
+
+
+def test_a_narrow_jet_does_not_jump_over_a_wall():
+    rates = {x: 1 + 30 * sp.exp(-400 * (y**2 + v**2)), y: 0, v: 0}
+    grid = sg.Grid(sg.Axis(-1, 1, 101), *[sg.Axis(-1, 1, 41)] * 2)
+    solution = sg.Problem(ode(rates), sg.Avoid(abs(x) <= 0.06)).solve(grid, 1, keep="first")
+    assert not solution.contains(np.linspace([-0.9, 0, 0], [-0.1, 0, 0], 200)).any()
+
+
+def test_a_corridor_is_won_by_the_stronger_player():
+    system = ode({x: u + a * w}, None, {u: ONE}, {w: ONE}, {a: 0.5})
+    solver, grid = (
+        sg.Problem(system, sg.Stay(abs(x) <= 0.1)).compile(),
+        sg.Grid(sg.Axis(-2, 2, 101)),
+    )
+    assert solver.solve(grid, 5).contains([0]) and not solver.solve(grid, 5, {a: 1.1}).contains([0])
+
+
+@pytest.mark.slow
+def test_a_fast_mode_counts_if_its_swing_does():
+    """A push in resonance with the oscillator makes x rise, and no held one does."""
+    system = ode(
+        {x: y**2 - 1.5, y: 1000 * v, v: 1000 * (0.2 * w - y - 0.1 * v)}, None, {}, {w: ONE}
+    )
+    grid = sg.Grid(sg.Axis(-1, 1.5, 26), *[sg.Axis(-3.5, 3.5, 29)] * 2)
+    solution = sg.Problem(system, sg.Stay(x <= 1)).solve(grid, 1, scheme="cubic", audit=False)
+    assert not solution.contains([0, 0, 0])
