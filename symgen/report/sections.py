@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from ..common.laws import ATOMS, NORMAL, PIECES, QUANTILES, Law
+from ..ir.objective_kinds import FORWARD
+from ..lowering.trust import uncertifiable
 from ..model.expressions import as_condition, glossary_of
 from ..model.inputs import InputSet, Value
 from ..model.mirror_maps import Mirror
@@ -17,6 +19,7 @@ from ..symmetry.frames.cartan_frame import Frame
 from ..symmetry.frames.reduced_dynamics import on_section, reduced_dynamics, reduced_rates
 from ..symmetry.proof.claims import Claim, Invariance
 from .names import tex_name
+from .theorems import theorem
 from .typeset import tex
 
 Equation = tuple[str, sp.Basic]
@@ -169,7 +172,11 @@ def problem_sections(
         sections.append(Section(f"Mirror {number}", "The value is the same after", maps))
     claims = _verdicts(statement, invariance)
     last = Section("Invariance", "The reduction rests on these claims.", claims=claims)
-    return sections + [last] * bool(claims)
+    sections += [last] * bool(claims)
+    if system.method == "exact" and not uncertifiable(statement, frame, invariance):
+        text = theorem(statement, frame.free != frame.state)
+        sections.append(Section("What the certified scheme proves", text))
+    return sections
 
 
 def split_sections(
@@ -237,6 +244,8 @@ def _system_text(statement: Statement) -> str:
         sentences.append(f"The table ${name}$ has ${shape}$ entries.")
     if system.is_continuous:
         sentences.append("Time is continuous, and the inputs may switch at any moment.")
+    elif system.method == "exact":
+        sentences.append(f"A step follows the flow for the time ${tex(system.dt)}$.")
     elif system.method:
         method = "Euler's" if system.method == "euler" else "the classical Runge--Kutta"
         method += " method"
@@ -290,6 +299,11 @@ def _objective(statement: Statement, frame: Frame, reduced: Sequence[sp.Symbol])
     text = _distribution(statement.system.disturbances, chances)
     if statement.system.is_continuous and any(p.role == "stage" for p in objective.parts()):
         text += "The stage cost is a rate, and the discount is that of one unit of time. "
+    if statement.kind is FORWARD:
+        text += (
+            "The forward reachable set is sought. So the system above runs backward in time, and "
+            "has the inputs of both players as its controls. "
+        )
     text += _order_of_play(statement) + f"The controller is to {aim}, where"
     title = ": a chance" if statement.at_least is not None else ": an expected cost" * is_expected
     return Section(f"Objective{title}", text, equations)

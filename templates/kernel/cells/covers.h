@@ -96,7 +96,7 @@ static inline void cover_anew(const Setup *setup, const Interval *box, Draft *dr
 static void draft_runs(Proof *s, ptrdiff_t word, Word *head, Draft *drafts) {
     const Axis *axis = s->setup->axes + LAST;
     Interval whole[STEP_BOXES];
-    /* A flow remembers that it meets no set from the whole word, which spares its cells the test.
+    /* A flow remembers what it meets from the whole word, which can spare its cells the test.
      */
     for (ptrdiff_t pair = 0; FLOWS && pair < s->pairs; pair++)
         enclose_loosely(s, s->table + pair * s->slots, whole);

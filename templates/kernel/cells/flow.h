@@ -10,7 +10,8 @@
 #define INPUTS (CONTROLS + DISTURBANCES)
 #define SHORTEST_CHOICE (TICKS / 256) /* a substep is shorter only if it finds no enclosure */
 #define REMAINDER_SHARE 0.03          /* of a state's width: the remainders of a whole step */
-#define SAG_SHARE 0.5                 /* and the distance of a substep's path from its chord */
+#define PASSED_SHARE 0.15 /* the pushes of a step that are passed on within their substep */
+#define SAG_SHARE 0.5     /* and the distance of a substep's path from its chord */
 /* Sums of sizes are made in plain doubles, and then raised by far more than their rounding. */
 #define SLACK 1e-12
 #define SPECK 1e-150
@@ -29,6 +30,8 @@ typedef struct {
     Interval path[STATES + 1];  /* holds every solution in its interior; then the length */
     Interval rates[STATES + 1]; /* on the path; then a number that is 0 if they do not switch */
     Interval remainder[STATES];
+    double push[STATES];      /* how far the inputs can take a state from where their middle does */
+    double passed_on[STATES]; /* the part of that which comes through the other states */
     int is_smooth;
 } Substep;
 
@@ -90,15 +93,15 @@ static double coarseness(const Proof *s, const Zonotope *set, const Substep *ste
         double sag = length * (step->rates[i].hi - step->rates[i].lo) / 4;
         double remainder = step->remainder[i].hi - step->remainder[i].lo;
         worst = upper(worst, sag / (SAG_SHARE * width + way / 100));
+        worst = upper(worst, step->passed_on[i] / (PASSED_SHARE * share * width));
         worst = upper(worst, remainder / (REMAINDER_SHARE * share * width));
     }
     return worst;
 }
 
-/* Add how far a solution can get from the one with the same start and the middle inputs. Their gap
- * e has |e|' <= push + M |e|, and grows no faster than `speed`. Returns 0 if that has no bound. */
-static int add_pushes(const Proof *s, const Interval *inputs, const Substep *step,
-                      Interval *image) {
+/* Bound how far a solution can get from the one with the same start and the middle inputs. Their
+ * gap e has |e|' <= d + M |e|, and grows no faster than `speed`. Returns 0 if it finds no bound. */
+static int find_pushes(const Proof *s, const Interval *inputs, Substep *step) {
     Interval found[STATES + STATES * STATES];
     const Interval *slopes = found + STATES;
     double h = step->path[STATES].hi;
@@ -120,8 +123,9 @@ static int add_pushes(const Proof *s, const Interval *inputs, const Substep *ste
     for (int i = 0; i < STATES; i++) {
         /* With the damping a, a push adds up to (1 - exp(-a h)) / a, or less than this. */
         double damping = upper(-slopes[i * STATES + i].hi, 0);
-        double gap = size_of(found[i]) * h / (1 + damping * h / 2) + h * h / 2 * coupled[i];
-        if (!s->is_still[i]) image[i] = i_add(image[i], either_way(gap * (1 + SLACK) + SPECK));
+        double direct = size_of(found[i]) * h / (1 + damping * h / 2);
+        step->passed_on[i] = h * h / 2 * coupled[i];
+        step->push[i] = (direct + step->passed_on[i]) * (1 + SLACK) + SPECK;
     }
     return 1;
 }
@@ -163,8 +167,8 @@ static inline Interval range_of(const Zonotope *set, int i) {
 }
 
 /* The mean value form of the Taylor polynomial. Returns 0 if some part of it has no bound. */
-static int expand(const Proof *s, const Interval *inputs, const Interval *middle,
-                  const Zonotope *set, const Substep *step, Interval *image, Interval *slopes) {
+static int expand(const Proof *s, const Interval *middle, const Zonotope *set, const Substep *step,
+                  Interval *image, Interval *slopes) {
     Interval x[STATES + 1];
     x[STATES] = step->path[STATES];
     for (int i = 0; i < STATES; i++) {
@@ -174,21 +178,19 @@ static int expand(const Proof *s, const Interval *inputs, const Interval *middle
     }
     enclose_taylor(s, middle, x, image);
     for (int i = 0; i < STATES; i++) {
-        image[i] = i_add(image[i], step->remainder[i]);
+        image[i] = i_add(i_add(image[i], step->remainder[i]), either_way(step->push[i]));
         x[i] = hull(x[i], set->box[i]);
     }
     enclose_taylor_slopes(s, middle, x, slopes);
-    if (memcmp(inputs, middle, INPUTS * sizeof *inputs) && !add_pushes(s, inputs, step, image))
-        return 0;
     return !any_unknown(image, STATES) && !any_unknown(slopes, STATES * STATES);
 }
 
-static void take_substep(const Proof *s, const Interval *inputs, const Interval *middle,
-                         const Substep *step, Zonotope *set) {
+static void take_substep(const Proof *s, const Interval *middle, const Substep *step,
+                         Zonotope *set) {
     Interval image[STATES], slopes[STATES * STATES], moved[STATES];
     for (int i = 0; i < STATES; i++)
         moved[i] = i_mul(step->path[STATES], step->rates[i]);
-    if (!step->is_smooth || !expand(s, inputs, middle, set, step, image, slopes)) {
+    if (!step->is_smooth || !expand(s, middle, set, step, image, slopes)) {
         for (int i = 0; i < STATES; i++) {
             image[i] = i_add(point(set->centre[i]), moved[i]);
             for (int j = 0; j < STATES; j++)
@@ -201,18 +203,15 @@ static void take_substep(const Proof *s, const Interval *inputs, const Interval 
     }
 }
 
-/* A state on its way from `first` to `last`, which never moves by more than `moved`. */
-static inline Interval between(Interval first, Interval last, Interval moved) {
-    return i_meet(i_add(first, moved), i_sub(last, moved));
-}
-
 /* Fill the flow from flow->at[0] on. It ends early if no substep has an enclosure. */
 static void integrate(const Proof *s, const Interval *inputs, Interval duration, Flow *flow) {
     Interval middle[INPUTS + 1], rates[STATES];
     Zonotope *set = &flow->end;
     Substep step;
+    memset(&step, 0, sizeof step);
     for (int i = 0; i < INPUTS; i++)
         middle[i] = i_mid(inputs[i]);
+    int may_vary = memcmp(inputs, middle, INPUTS * sizeof *inputs) != 0;
     flow->pieces = flow->ticks[0] = 0;
     if (any_unknown(flow->at[0], STATES) || !(duration.lo > 0)) return;
     begin_zonotope(s, set, flow->at[0]);
@@ -225,14 +224,15 @@ static void integrate(const Proof *s, const Interval *inputs, Interval duration,
         }
         if ((step.is_smooth = step.rates[STATES].hi <= 0)) {
             enclose_remainder(s, middle, step.path, step.remainder);
-            step.is_smooth = !any_unknown(step.remainder, STATES);
+            step.is_smooth = !any_unknown(step.remainder, STATES) &&
+                             (!may_vary || find_pushes(s, inputs, &step));
         }
         double excess = coarseness(s, set, &step, share);
         if (excess > 1 && ticks > SHORTEST_CHOICE) {
             ticks /= 2;
             continue;
         }
-        take_substep(s, inputs, middle, &step, set);
+        take_substep(s, middle, &step, set);
         if (any_unknown(set->box, STATES)) return;
         int begun = flow->ticks[flow->pieces];
         for (int i = 0; i < STATES; i++)
@@ -240,11 +240,8 @@ static void integrate(const Proof *s, const Interval *inputs, Interval duration,
         now += ticks;
         if (now % (TICKS / PIECES) == 0) {
             Interval length = i_mul(point((double)(now - begun) / TICKS), duration);
-            for (int i = 0; i < STATES; i++) {
-                Interval moved = flow->moved[flow->pieces][i] = i_mul(length, rates[i]);
-                flow->passed[flow->pieces][i] =
-                    between(flow->at[flow->pieces][i], set->box[i], i_mul(span(0, 1), moved));
-            }
+            for (int i = 0; i < STATES; i++)
+                flow->moved[flow->pieces][i] = i_mul(length, rates[i]);
             flow->ticks[++flow->pieces] = now;
             memcpy(flow->at[flow->pieces], set->box, sizeof set->box);
             keep_error(s, set);

@@ -157,6 +157,8 @@ static inline int may_hold(Interval x, double offset, double period) {
 static inline Interval wave(double (*f)(double), Interval x, double crest) {
     Interval y = monotone(f, x, -1, 1);
     if (is_unknown(y) || x.lo == x.hi) return y;
+    /* A crest within 1/2 of an end would make that end's value larger than this. */
+    if (x.hi - x.lo < 1 && y.lo > -0.85 && y.hi < 0.85) return y;
     return span(may_hold(x, crest + 1, 2) ? -1 : y.lo, may_hold(x, crest, 2) ? 1 : y.hi);
 }
 static inline Interval i_sin(Interval x) { return wave(sin, x, 0.5); }

@@ -25,8 +25,14 @@ typedef struct {
     int shares_flows; /* the rates do not depend on the last axis */
 } Proof;
 
-/* Times within a step are counted in ticks. */
-enum { TICKS = 4096, PIECES = 32 };
+/* Times within a step are counted in ticks. The sets are looked at in up to LOOKS parts of it. */
+enum { TICKS = 4096, PIECES = 32, LOOKS = 64 };
+
+#ifdef EXPORTED
+#define KEPT_LOOKS 1 /* one state's proof has no use for more, and little stack */
+#else
+#define KEPT_LOOKS (3 * LOOKS + 1)
+#endif
 
 /* The states lie in `box`. They also lie within `error` of the centre plus a sum of the generators,
  * each times a number from -1 to 1. That zonotope has the `radius` along each state. */
@@ -37,17 +43,26 @@ typedef struct {
     double generators[(PIECES + 1) * STATES][STATES];
 } Zonotope;
 
+/* Each is about all the solutions, up to the time that has been looked at. */
+typedef struct {
+    int is_allowed;  /* they have kept to the allowed set */
+    int has_arrived; /* and they have been in the goal */
+    int is_broken;   /* they have been outside the allowed set */
+    int may_arrive;  /* some may have arrived before that */
+} Passing;
+
 /* The enclosure of one step, in pieces. A row of the table keeps its last one, after its inputs. */
 typedef struct {
+    int pieces; /* or -1 if it has not been computed */
+    double k;
+    Interval word[STATES]; /* the offsets of the last word whose cells all have one Passing */
+    Passing of_word;
+    int ticks[PIECES + 1];
     Interval at[PIECES + 1][STATES]; /* the states where the pieces meet */
     Interval moved[PIECES][STATES];  /* the rates in each, times its length */
-    Interval passed[PIECES][STATES]; /* and the states */
-    Interval tube[STATES];           /* all of the step */
-    Interval harmless[STATES];       /* offsets with which it is known to meet no set */
+    Interval looks[KEPT_LOOKS][STATES];
+    char has_look[KEPT_LOOKS];
     Zonotope end;
-    double k;
-    int ticks[PIECES + 1];
-    int pieces; /* or -1 if it has not been computed */
 } Flow;
 
 enum { FLOW_SLOTS = FLOWS * (sizeof(Flow) / sizeof(Interval) + 1) };

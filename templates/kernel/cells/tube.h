@@ -7,15 +7,7 @@
 #include "cells.h"
 #include "flow.h"
 
-#define FINEST_LOOK (TICKS / 64)
-
-/* Each is about all the solutions, up to the time that has been looked at. */
-typedef struct {
-    int is_allowed;  /* they have kept to the allowed set */
-    int has_arrived; /* and they have been in the goal */
-    int is_broken;   /* they have been outside the allowed set */
-    int may_arrive;  /* some may have arrived before that */
-} Passing;
+#define FINEST_LOOK (TICKS / LOOKS)
 
 /* State i at a share of one piece. It is near the chord, as the rates have only so wide a range. */
 static Interval within_piece(const Flow *flow, int piece, int i, double share) {
@@ -43,11 +35,10 @@ static void during(const Flow *flow, int from, int to, Interval *box) {
         double early = from <= begun ? 0 : (double)(from - begun) / (ended - begun);
         double late = to >= ended ? 1 : (double)(to - begun) / (ended - begun);
         for (int i = 0; i < STATES; i++) {
-            Interval x = flow->passed[piece][i];
-            if (late - early < 1) x = within_piece(flow, piece, i, early);
-            if (late - early < 1 && early < late) {
+            Interval x = within_piece(flow, piece, i, early);
+            if (early < late) {
                 Interval moved = i_mul(span(0, late - early), flow->moved[piece][i]);
-                x = between(x, within_piece(flow, piece, i, late), moved);
+                x = i_meet(i_add(x, moved), i_sub(within_piece(flow, piece, i, late), moved));
             }
             box[i] = is_first ? x : hull(box[i], x);
         }
@@ -56,11 +47,19 @@ static void during(const Flow *flow, int from, int to, Interval *box) {
     }
 }
 
+/* The same for one of the looks, which is an instant or a part that halving has made. */
+static const Interval *box_of(Flow *flow, int from, int to) {
+    int look = (from < to ? from + to : 2 * TICKS + from) / FINEST_LOOK % KEPT_LOOKS;
+    if (KEPT_LOOKS == 1 || !flow->has_look[look]) during(flow, from, to, flow->looks[look]);
+    flow->has_look[look] = 1;
+    return flow->looks[look];
+}
+
 /* The truths of the allowed set and the goal. What lies beyond an unsafe face is not allowed. */
 static void look_at(const Proof *s, const Interval *box, const Interval *offset, Interval *truths) {
     Interval x[STATES], z[AXES];
     for (int i = 0; i < STATES; i++)
-        x[i] = i_add(box[i], offset[i]);
+        x[i] = s->is_read[i] ? box[i] : i_add(box[i], offset[i]);
     enclose_frame(s, NULL, x, z);
     enclose_truths(s, NULL, z, truths);
     if (any_unknown(x, STATES) || any_unknown(z, AXES)) truths[0] = UNKNOWN;
@@ -74,11 +73,11 @@ static void look_at(const Proof *s, const Interval *box, const Interval *offset,
 }
 
 /* Whether half of the time would have a much smaller box than the whole has. */
-static int is_worth_halving(const Flow *flow, int from, int to, const Interval *box,
-                            const Interval *offset) {
-    Interval instant[STATES];
+static int is_worth_halving(Flow *flow, int from, int to, const Interval *offset) {
+    Interval box[STATES];
     if (to - from <= FINEST_LOOK || from >= flow->ticks[flow->pieces]) return 0;
-    during(flow, from, from, instant);
+    memcpy(box, box_of(flow, from, to), sizeof box);
+    const Interval *instant = box_of(flow, from, from);
     for (int i = 0; i < STATES; i++) {
         double least = instant[i].hi - instant[i].lo;
         double gain = box[i].hi - box[i].lo - least;
@@ -91,22 +90,31 @@ static inline int is_over(const Passing *so_far) {
     return so_far->has_arrived || so_far->is_broken || (so_far->may_arrive && !so_far->is_allowed);
 }
 
+/* Whether the step ends astride the allowed set's boundary, and meets no goal. It cannot be won
+ * then, and a closer look would seldom show that it is lost. */
+static int ends_badly(const Proof *s, Flow *flow, const Interval *offset, Interval goal) {
+    Interval truths[2];
+    if (!(goal.hi <= 0) || flow->ticks[flow->pieces] < TICKS) return 0;
+    look_at(s, flow->end.box, offset, truths);
+    return truths[0].lo == 0 && truths[0].hi > 0;
+}
+
 /* Go on from one tick to another. The sets of a step do not hold at its very end, so no verdict
  * rests on that instant alone. */
-static void pass_through(const Proof *s, const Flow *flow, const Interval *offset, int from, int to,
+static void pass_through(const Proof *s, Flow *flow, const Interval *offset, int from, int to,
                          Passing *so_far) {
-    Interval part[STATES], truths[2];
+    Interval truths[2];
     if (is_over(so_far)) return;
-    const Interval *box = to - from == TICKS ? flow->tube : part;
-    if (box == part) during(flow, from, to, part);
-    look_at(s, box, offset, truths);
+    look_at(s, box_of(flow, from, to), offset, truths);
     int is_allowed = truths[0].lo > 0;
     int is_broken = truths[0].hi <= 0;
     int is_clear = is_broken || (is_allowed && (truths[1].lo > 0 || truths[1].hi <= 0));
-    if (!is_clear && is_worth_halving(flow, from, to, box, offset)) {
+    if (!is_clear && is_worth_halving(flow, from, to, offset) &&
+        !(to - from == TICKS && ends_badly(s, flow, offset, truths[1]))) {
         int middle = (from + to) / 2;
         pass_through(s, flow, offset, from, middle, so_far);
-        pass_through(s, flow, offset, middle, middle, so_far);
+        if (!so_far->is_allowed || so_far->may_arrive)
+            pass_through(s, flow, offset, middle, middle, so_far);
         pass_through(s, flow, offset, middle, to, so_far);
         return;
     }
@@ -116,13 +124,22 @@ static void pass_through(const Proof *s, const Flow *flow, const Interval *offse
     so_far->may_arrive |= !is_broken && !(truths[1].hi <= 0);
 }
 
-static inline int lies_within(const Interval *box, const Interval *other) {
+/* What the solutions meet within the step. If that is settled for a word, it is for its cells. */
+static Passing passing_of(const Proof *s, Flow *flow, const Interval *offset) {
+    Passing all = {1, 0, 0, 0};
+    int is_known = 1;
     for (int i = 0; i < STATES; i++)
-        if (!(box[i].lo >= other[i].lo && box[i].hi <= other[i].hi)) return 0;
-    return 1;
+        is_known &= offset[i].lo >= flow->word[i].lo && offset[i].hi <= flow->word[i].hi;
+    if (is_known) return flow->of_word;
+    pass_through(s, flow, offset, 0, TICKS, &all);
+    if (s->is_word && (all.has_arrived || (!all.may_arrive && (all.is_allowed || all.is_broken)))) {
+        memcpy(flow->word, offset, sizeof flow->word);
+        flow->of_word = all;
+    }
+    return all;
 }
 
-/* The row's flow from the cell s->z. It fills the offset, and then the admissibility. */
+/* The row's flow from the cell s->z. It fills the offset, and then the admissibility and dt. */
 static Flow *flow_from(const Proof *s, const Interval *row, Interval *offset) {
     Flow *flow = flow_in((Interval *)row);
     Interval start[STATES];
@@ -133,10 +150,10 @@ static Flow *flow_from(const Proof *s, const Interval *row, Interval *offset) {
     }
     if (flow->pieces < 0 || flow->k != s->k || memcmp(start, flow->at[0], sizeof start)) {
         memcpy(flow->at[0], start, sizeof start);
+        memset(flow->has_look, 0, sizeof flow->has_look);
         flow->k = s->k;
-        flow->harmless[0] = UNKNOWN;
+        flow->word[0] = UNKNOWN;
         integrate(s, row, offset[STATES + 1], flow);
-        during(flow, 0, TICKS, flow->tube);
     }
     return flow;
 }
@@ -166,12 +183,7 @@ static void narrow_in_frame(const Proof *s, const Flow *flow, const Interval *of
 static void enclose_step(Proof *s, const Interval *row, Interval *box, int is_tight) {
     Interval offset[STATES + 2], end[STATES];
     Flow *flow = flow_from(s, row, offset);
-    Passing all = {1, 0, 0, 0};
-    if (!lies_within(offset, flow->harmless)) {
-        pass_through(s, flow, offset, 0, TICKS, &all);
-        if (s->is_word && all.is_allowed && !all.may_arrive)
-            memcpy(flow->harmless, offset, sizeof flow->harmless);
-    }
+    Passing all = passing_of(s, flow, offset);
     box[PASSAGE] = i_select(offset[STATES], span(all.is_allowed, !all.is_broken), point(0));
     box[ARRIVAL] = i_select(offset[STATES], span(all.has_arrived, all.may_arrive), point(0));
     if (flow->ticks[flow->pieces] < TICKS) {
@@ -180,7 +192,7 @@ static void enclose_step(Proof *s, const Interval *row, Interval *box, int is_ti
         return;
     }
     for (int i = 0; i < STATES; i++)
-        end[i] = i_add(flow->end.box[i], offset[i]);
+        end[i] = s->is_read[i] ? flow->end.box[i] : i_add(flow->end.box[i], offset[i]);
     enclose_frame(s, NULL, end, box);
     if (is_tight && s->has_frame && !is_over(&all)) narrow_in_frame(s, flow, offset, box);
 }

@@ -195,7 +195,10 @@ def test_exports_and_pictures(tmp_path):
     subprocess.run([tool("cc"), "main.c", "policy.c", "-lm"], cwd=tmp_path, check=True)
     printed = subprocess.check_output(tmp_path / "a.out")
     assert float(printed) == pytest.approx(solution.value(state, int(0.51 / solution.dt)), abs=1e-6)
-    assert "from time 0.5" in solution.plot(tmp_path / "set.png", t=0.51).axes[0].get_title()
+    assert (
+        "from time 0.5"
+        in solution.plot(tmp_path / "set.png", t=0.51).legends[0].get_title().get_text()
+    )
     history = solution.plot_history(solution.rollout(state), tmp_path / "history.png")
     assert history.axes[0].lines[0].get_xdata()[-1] == pytest.approx(1)
 
