@@ -49,6 +49,8 @@ def audit() -> None:
     table("The audit after a solve", *columns)
     runs = {}
     for path in sorted(EXAMPLES.glob("*.py")):
+        if path.stem == "landing":  # it has a table of its own
+            continue
         example = importlib.import_module(path.stem)
         runs[path.stem] = (
             example.problem,

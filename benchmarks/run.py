@@ -23,6 +23,7 @@ def main() -> None:
     import noise
     import overheads
     import parts as split
+    import proofs
     import scaling
     import shares
     import versus
@@ -32,7 +33,7 @@ def main() -> None:
         *(frontier.frontier, overheads.cubic, overheads.audit, overheads.refinement),
         *(fixed_points.fixed_points, fixed_points.constraints, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
-        *(noise.noise, exports.exports, split.parts, growth.growth),
+        *(noise.noise, exports.exports, split.parts, growth.growth, proofs.landing),
     )
     parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -33,7 +33,7 @@ grid = sg.Grid(sg.Axis(58, 83, 363), sg.Axis(-3 * degree, 0, 67), sg.Axis(0, 56,
 horizon, options = None, {"scheme": "certified", "outside": "unsafe"}
 
 if __name__ == "__main__":
-    solution = problem.solve(grid, horizon, **options)
+    solution = problem.solve(grid, horizon, **options)  # 8 million cells take some minutes
     start = [81, -np.radians(1), 55]
     print("proved to land:", solution.contains(start), "in", solution.time_to_reach(start), "steps")
     solution.plot("landing.png", axes=[speed, height])

@@ -32,9 +32,11 @@ PRINTS = {
     "solvency": "stays solvent: True",
     "three_cars": "oncoming cars: True",
 }
+# The landing takes minutes. The benchmarks solve it, and the tests of exports do on a coarse grid.
+EXAMPLES = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.stem != "landing"]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda p: p.stem)
 @pytest.mark.slow
 def test_an_example_runs(path, tmp_path):
     assert PRINTS[path.stem] in run(

@@ -20,6 +20,7 @@ def main() -> None:
             "pursuit_2d": [1, 2],
             "pursuit_3d": [1, 2],
             "mri": [2, 3],
+            "landing": [0, 2],
         }.get(path.stem)
         figure = solution.plot(axes=axes)
         figure.savefig(FOLDER / f"{path.stem}.png", dpi=130)

@@ -27,6 +27,7 @@ cdef extern from *:
     #define REACH 0
     #define SUBSTEPS 1
     #define CONTINUOUS 0
+    #define FLOWS 0
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
@@ -71,7 +72,7 @@ cdef enum:
 
 cdef public void describe(Proof *s) noexcept nogil:
     """Tell the sizes of the tables, and the order of the loops."""
-    s.slots = 25
+    s.slots = 25 + FLOW_SLOTS
     s.registers = 21
     s.loops[0] = 0
     s.loops[1] = 1

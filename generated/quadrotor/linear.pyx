@@ -23,6 +23,7 @@ cdef extern from *:
     #define REACH 0
     #define SUBSTEPS 1
     #define CONTINUOUS 0
+    #define FLOWS 0
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
@@ -384,6 +385,7 @@ cdef extern from *:
     #define REACH 0
     #define SUBSTEPS 1
     #define CONTINUOUS 0
+    #define FLOWS 0
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0

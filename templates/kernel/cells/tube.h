@@ -9,17 +9,21 @@
 
 #define FINEST_LOOK (TICKS / LOOKS)
 
+/* x times a number from 0 to 1. The room is for the rounding, which is quicker than to find it. */
+static inline Interval share_of(Interval x, double share) {
+    if (!size_of(x)) return x;
+    return ends(share * x.lo - ulp(x.lo), share * x.hi + ulp(x.hi));
+}
+
 /* State i at a share of one piece. It is near the chord, as the rates have only so wide a range. */
-static Interval within_piece(const Flow *flow, int piece, int i, double share) {
+static inline Interval within_piece(const Flow *flow, int piece, int i, double share) {
     Interval first = flow->at[piece][i];
     Interval last = flow->at[piece + 1][i];
     Interval moved = flow->moved[piece][i];
-    if (share == 0 || share == 1) return share ? last : first;
-    Interval done = point(share);
-    Interval left = point(1 - share);
-    Interval chord = i_add(i_mul(left, first), i_mul(done, last));
-    Interval sag = i_mul(i_mul(done, left), i_sub(moved, moved));
-    return i_meet(i_add(first, i_mul(done, moved)), i_add(chord, sag));
+    if (share == 0 || share == 1 || !size_of(moved)) return share == 1 ? last : first;
+    Interval chord = i_add(share_of(first, 1 - share), share_of(last, share));
+    Interval sag = share_of(i_sub(moved, moved), share * (1 - share));
+    return i_meet(i_add(first, share_of(moved, share)), i_add(chord, sag));
 }
 
 /* Bound the states from one tick to another. Shares of a piece are exact, as all is by halves. */
@@ -37,7 +41,7 @@ static void during(const Flow *flow, int from, int to, Interval *box) {
         for (int i = 0; i < STATES; i++) {
             Interval x = within_piece(flow, piece, i, early);
             if (early < late) {
-                Interval moved = i_mul(span(0, late - early), flow->moved[piece][i]);
+                Interval moved = hull(point(0), share_of(flow->moved[piece][i], late - early));
                 x = i_meet(i_add(x, moved), i_sub(within_piece(flow, piece, i, late), moved));
             }
             box[i] = is_first ? x : hull(box[i], x);
