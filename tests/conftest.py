@@ -15,7 +15,7 @@ def pytest_configure(config):
     if config.getoption("--no-compiler"):
         from symgen.runtime.core.engine import Engine
 
-        Engine.module = property(lambda _: pytest.skip("it needs a kernel"))
+        Engine.compiled = property(lambda _: pytest.skip("it needs a kernel"))
 
 
 @pytest.fixture(scope="session")

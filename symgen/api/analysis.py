@@ -1,9 +1,12 @@
 """The symbolic results for a statement, from the cache if it has them."""
 
 import pickle
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache as memoize
+from functools import partial
+from typing import Any, TypeVar
 
 import sympy as sp
 
@@ -13,6 +16,7 @@ from ..codegen.translator import warm_up
 from ..common.stages import stage
 from ..errors import NotInvariantError, warn
 from ..ir.reflection import Reflection
+from ..model.attitudes import Attitude
 from ..model.expressions import bodies
 from ..model.mirror_maps import Mirror, as_text
 from ..model.statement import Statement, Symmetry
@@ -22,8 +26,9 @@ from ..symmetry.discovery.mirror_search import find_mirrors
 from ..symmetry.frames.attitude_chart import all_charted
 from ..symmetry.frames.cartan_frame import Frame, trivial_frame
 from ..symmetry.frames.scales import with_scale
-from ..symmetry.frames.strategies import derive_frame, family_of, group_of
+from ..symmetry.frames.strategies import family_of, frames, group_of
 from ..symmetry.groups.family import Family
+from ..symmetry.groups.group_law import LieGroup
 from ..symmetry.mirrors.attitude_checks import check_attitudes, signed_attitudes
 from ..symmetry.mirrors.mirror_claims import mirror_claims
 from ..symmetry.mirrors.reflections import ReducedMirrors
@@ -31,6 +36,8 @@ from ..symmetry.proof.claims import CHECKED, PROVED, Claim, Invariance
 from ..symmetry.proof.factor import value_factor
 from ..symmetry.proof.invariance import group_claims, law_claim, unrefuted
 from ..symmetry.proof.prover import Prover
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -50,22 +57,49 @@ def analyze(statement: Statement) -> Analysis:
         statement.symmetry or statement.seeks_group or statement.mirrors != () or system.attitudes
     ):
         return Analysis(None, trivial_frame(system.state), Invariance())
-    folder, key, analysis = cache.cache_folder() / "derivations", _key(statement), None
-    # The cache is the user's own, and holds compiled code too, so pickle adds no risk here.
-    with stage("look in the cache"), suppress(OSError, pickle.UnpicklingError):
-        if path := cache.find(folder, key, ".pickle"):
-            analysis = pickle.loads(path.read_bytes())
+    with stage("look in the cache"):
+        analysis = _recalled(key := _key(statement))
     if analysis is None:
-        warm_up()  # a new model will need a new kernel
+        warm_up()  # a new model may need a new kernel
         analysis = in_time("the derivation", lambda: _with_mirrors(statement, _of_group(statement)))
         # A proof that only ran out of time must get another chance.
         if all(claim.verdict == PROVED or claim.is_rounding for claim in analysis.invariance):
-            with suppress(OSError):
-                cache.put(folder, key, ".pickle", pickle.dumps(analysis))
+            _remember(key, analysis)
     doubtful = (c for c in analysis.invariance if c.verdict == CHECKED and not c.is_rounding)
     if subjects := ", ".join(claim.subject for claim in doubtful):
         warn(f"the invariance of {subjects} could not be proved, and was only {CHECKED}")
     return analysis
+
+
+def _recalled(key: str) -> Any:
+    # The cache is the user's own, and holds compiled code too, so pickle adds no risk here.
+    with suppress(OSError, pickle.UnpicklingError):
+        if path := cache.find(cache.cache_folder() / "derivations", key, ".pickle"):
+            return pickle.loads(path.read_bytes())
+    return None
+
+
+def _remember(key: str, result: T) -> T:
+    with suppress(OSError):
+        cache.put(cache.cache_folder() / "derivations", key, ".pickle", pickle.dumps(result))
+    return result
+
+
+def _of_symmetry(name: str, symmetry: Symmetry, work: Callable[[], T], *more: object) -> T:
+    """Return what follows from the symmetry alone, and so outlasts an edit of the equations."""
+    section = list((symmetry.cross_section or {}).items())
+    key = _digest([name, *_parts(symmetry), symmetry.state, symmetry.angles, section, *more])
+    return _recalled(key) or _remember(key, work())
+
+
+def _frames(
+    symmetry: Symmetry, group: LieGroup, signed: Collection[Attitude], adapted: bool = True
+) -> Iterator[Frame]:
+    """Yield the symmetry's frames. The first, which is seldom passed over, may be in the cache."""
+    every = enumerate(frames(symmetry, group, signed, adapted))
+    signs = [(attitude, attitude in signed) for attitude in symmetry.attitudes]
+    yield _of_symmetry("frame", symmetry, lambda: next(every)[1], signs, adapted)
+    yield from (frame for number, frame in every if number)
 
 
 def _of_group(statement: Statement) -> Analysis:
@@ -74,20 +108,21 @@ def _of_group(statement: Statement) -> Analysis:
     signed = signed_attitudes(statement)
     if statement.seeks_group:
         with stage("search for the group"):
-            if search := find_group(statement, signed):
+            if search := find_group(statement, partial(_frames, signed=signed)):
                 of_group = search.symmetry, search.frame, search.invariance, search.verbs
                 return Analysis(*of_group, family=family_of(search.symmetry))
     if symmetry is None:
         frame = all_charted(trivial_frame(system.state), system.attitudes, signed)
         return Analysis(None, frame, Invariance())
     with stage("check the group law"):
-        group = group_of(symmetry)
+        group = _of_symmetry("group", symmetry, partial(group_of, symmetry))
     with stage("prove the invariance"):
         prover = Prover(system, group.family)
         factor = value_factor(objective, prover)
         claims = unrefuted(group_claims(objective, prover, factor))
     with stage("derive the moving frame"):
-        frame = with_scale(derive_frame(symmetry, group, signed), factor or sp.S.One, group.family)
+        frame = next(_frames(symmetry, group, signed, adapted=False))
+        frame = with_scale(frame, factor or sp.S.One, group.family)
     return Analysis(symmetry, frame, Invariance((law_claim(group), *claims)), family=group.family)
 
 
@@ -145,9 +180,16 @@ def _key(statement: Statement) -> str:
         [statement.seeks_group, list((statement.cross_section or {}).items())],
         statement.mirrors and [list(mirror.items()) for mirror in statement.mirrors],
     ]
-    if symmetry is not None:
-        action = symmetry.action
-        parts.append([action.parameters, [*action.maps.items()], action.identity, symmetry.gamma])
+    return _digest([*parts, *([] if symmetry is None else _parts(symmetry))])
+
+
+def _parts(symmetry: Symmetry) -> list[object]:
+    action = symmetry.action
+    maps = [*action.maps.items()]
+    return [action.parameters, maps, action.identity, action.attitudes, symmetry.gamma]
+
+
+def _digest(parts: list[object]) -> str:
     return cache.digest(sp.srepr(parts, order="none"), sp.__version__, _code_digest())
 
 

@@ -1,7 +1,6 @@
 """The code generator, joined to the runtime's engines."""
 
 from pathlib import Path
-from types import ModuleType
 
 from ..codegen.build import load_kernel
 from ..codegen.emit import Source, emit
@@ -9,6 +8,7 @@ from ..codegen.package import export
 from ..common.grid import Axis, Grid
 from ..common.stages import stage
 from ..errors import ModelError
+from ..ir.interface import Compiled
 from ..ir.program import Original
 from ..runtime.core.engine import Engine
 from ..runtime.core.probe import Probe
@@ -34,7 +34,7 @@ def kernel_source(engine: Engine) -> Source:
     return emit(engine.program, engine.scheme, engine.dtype, engine.layout)
 
 
-def build_kernel(engine: Engine) -> ModuleType:
+def build_kernel(engine: Engine) -> Compiled:
     return load_kernel(kernel_source(engine))
 
 

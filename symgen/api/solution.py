@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import sympy as sp
 
@@ -38,6 +38,9 @@ class Solution(BaseSolution):
     def __init__(self, solved: Solved, state: Sequence[sp.Expr] | None = None) -> None:
         super().__init__(solved)
         self._state = state
+
+    def _like(self, solved: Solved) -> Self:
+        return type(self)(solved, self._state)
 
     @property
     def parts(self) -> list["Solution"]:

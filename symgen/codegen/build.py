@@ -15,8 +15,10 @@ from ..common.concurrency import in_background, quiet_at_exit
 from ..common.files import ScratchFolder
 from ..common.stages import stage
 from ..errors import CompileError
+from ..ir.interface import Compiled
 from . import cache
 from .emit import Source
+from .numbers import without_numbers
 from .resources import render
 from .support import support_files
 from .toolchain import Toolchain, find_target, find_toolchain
@@ -25,8 +27,13 @@ from .translator import translated
 _loaded: dict[str, ModuleType] = {}
 
 
+def load_kernel(source: Source) -> Compiled:
+    text, numbers = without_numbers(source.text)
+    return Compiled(_module(source._replace(text=text)), numbers)
+
+
 @quiet_at_exit()
-def load_kernel(source: Source) -> ModuleType:
+def _module(source: Source) -> ModuleType:
     try:
         with cache.building():
             toolchain = find_toolchain()

@@ -40,6 +40,7 @@ class Solved(NamedTuple):
     layers: Fields
     last_step: int
     dt: float | None
+    auto_margin: float | None
 
 
 def _check_name(name: object, code: str) -> None:
@@ -129,6 +130,7 @@ def unit_of(solved: Solved, name: str, part: str = "") -> Unit:
     assignments += data.assignments("c->layers", solved.layers)
     source: Context = {"queries": queries, "functions": functions, "arrays": data.arrays}
     source |= {"assignments": assignments, "tables": len(tables), "sizes": sizes}
+    source["auto_margin"] = "NAN" if solved.auto_margin is None else repr(float(solved.auto_margin))
     source |= named(program, name) | {"name": part or name, "linkage": "static " * bool(part)}
     return Unit(render("export/solution.c.j2", **source), data.size)
 

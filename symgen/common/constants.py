@@ -166,6 +166,17 @@ PLAN_SPAN = 3  # times those cells: a plan must get so far, which is past the va
 PLAN_CONTROLS = 12  # about how many a plan switches between
 LOOK_BUDGET = 2**17  # successors in one query: some milliseconds
 
+# Simulations of a filter.
+FILTER_HORIZONS, FILTER_STEPS = 3, 200  # an episode lasts so many horizons, and at least so long
+FILTER_EPISODES = 12, 300  # the least and the most in one trial
+FILTER_WORK = 2e7, 4e8  # in counted nanoseconds: to check margin=0, and for a trial of "auto"
+FIRST_MARGIN = 1 / 64  # of a margin's change over a cell: less would make no difference
+MARGIN_GROWTH = 1.4  # from one trial to the next, and then once more for what trials miss
+MARGIN_STARTS = 10  # of the sampled states: a margin that leaves fewer is not tried
+
+# An update solves again once its repair has taken this share of the work of the old solve.
+REPAIR_SHARE = 0.5
+
 # Warnings and the audit.
 RARE_SAMPLES = 20_000  # for what holds at few states, such as a broken sign
 SEAM_SAMPLES = 60_000  # for a part of a set in another turn of an angle

@@ -7,6 +7,7 @@ so the two sides meet by name. Axes are in memory order throughout.
 import ctypes
 from enum import IntEnum
 from functools import cache
+from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
 from ..common.grid import MAX_AXES
@@ -14,6 +15,7 @@ from ..common.grid import MAX_AXES
 WORD = 32  # the cells whose verdicts share one entry of a layer
 GREEDY = -1  # in place of a budget: the policy takes the control that ranks first
 MOST_LANES = 16  # of a vector, on any processor
+PROPOSALS = 3  # among which an agent chooses, in a simulation of the filter
 
 
 class Outside(IntEnum):
@@ -30,6 +32,13 @@ class Question(IntEnum):
     REDUCE, VALUE, CONTROL, DISTURBANCE, FILTER, STEP, TURN_DISTURBANCE, FRAME_CONTROL = range(8)
     TURN_CONTROL, WINS, SLOPES, CHANCES, SEARCH, LEAST_STEPS = range(8, 14)
     IS_COVERED, VALUE_IN_FRAME, CONTROL_IN_FRAME, OUTCOME = range(14, 18)
+    ACTION_VALUE, SHIELDED_STEP = range(18, 20)
+
+
+class Episode(IntEnum):
+    """How a step leaves a simulation of the filter."""
+
+    GOES_ON, IS_OVER, LEAKS = range(3)
 
 
 class Fault(IntEnum):
@@ -38,7 +47,14 @@ class Fault(IntEnum):
     BEYOND, NOT_FINITE, OFF_DOMAIN, UNDEFINED_STEP, OFF_MODES = 1, 2, 4, 8, 16
 
 
-ENUMS = (Outside, Verdict, Question, Fault)
+ENUMS = (Outside, Verdict, Question, Episode, Fault)
+
+
+class Compiled(NamedTuple):
+    """A kernel, and the `numbers` of its struct Setup. Other formulas may share the module."""
+
+    module: ModuleType
+    numbers: tuple[float, ...] = ()
 
 
 # The values for a struct, by field. Those of a nested struct are again Fields.
@@ -164,6 +180,7 @@ STRUCTS = {
                 "const void *", "row", "the last axis's nodes as reals, and a vector of its last"
             ),
             Field(DOUBLES, "parameters"),
+            Field(DOUBLES, "numbers", "of the formulas, unless their source has them"),
             Field("const Table *", "tables"),
             Field(DOUBLES, "control_values", "a row of CONTROLS numbers for each control"),
             Field(DOUBLES, "disturbance_values"),
@@ -238,6 +255,7 @@ STRUCTS = {
             Field(
                 "const void *", "own", "the box in the last layer, if `previous` is its expectation"
             ),
+            Field("const void *", "floor", "a layer to be taken for each node's own last value"),
             Field("const Convolution *", "convolution", "a task of its own, with no box"),
             Field(INDEX, "part", "of that"),
             Field(INDEX, "parts"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from ..common.documented import Documented
 from ..common.grid import Grid
 from ..common.numbers import as_count
-from ..errors import ModelError
+from ..common.options import ParameterValues
+from ..errors import ModelError, shown
 from .audit.evidence import Audit
 from .core.layers import LazyValues
 from .queries.rollouts import Opponent, Rollout, as_reply, roll_out
 from .queries.solved_part import SolvedPart, as_verdicts
 from .setup.job import Job
 from .split.joined_parts import JoinedParts
+from .updates import updated
 
 T = TypeVar("T", bound=Any)
 # Either has a list of `parts`, and most often that is one.
@@ -219,7 +221,7 @@ class BaseSolution(metaclass=Documented):
         x: ArrayLike,
         u: ArrayLike,
         k: int = 0,
-        margin: float = 0.0,
+        margin: float | Literal["auto"] = 0.0,
         nearest: bool = False,
         *,
         t: float | None = None,
@@ -231,11 +233,51 @@ class BaseSolution(metaclass=Documented):
             u: The proposed control. One beyond the range of the declared ones is never kept.
             k: The step.
             margin: How far within the set the worst successor must be, in the value's units.
+                "auto" is `auto_margin`. With 0, the first call warns if a simulation leaks.
             nearest: Replace u by the safe control that is nearest to it, if there is one. That
                 may lie between the listed values of an Interval or a Ball.
             t: The time, in place of k.
         """
-        return self._solved.filter(x, u, self._step_at(k, t)[0], margin, nearest)
+        k, _ = self._step_at(k, t)
+        if isinstance(margin, str) and margin != "auto":
+            raise ModelError(f"margin must be a number or 'auto', not {shown(margin)}")
+        return self._solved.filter(x, u, k, margin, nearest)
+
+    @property
+    def auto_margin(self) -> float:
+        """The least margin with which the filter has held in simulations, with some to spare.
+
+        It is found when it is first needed, which takes up to some seconds. Warns if none holds.
+        """
+        return max(part.auto_margin for part in self._solved.parts)
+
+    def action_value(
+        self, x: ArrayLike, u: ArrayLike, k: int = 0, *, t: float | None = None
+    ) -> float | np.ndarray:
+        """Return the value if u is applied now, the disturbance replies, and the policy takes over.
+
+        It includes the stage cost, and is `inf` if u is not admissible. For the certified scheme it
+        is 0 if u is proved to win, and otherwise 1. The leading axes of x and u broadcast.
+        """
+        return self._solved.action_value(x, u, self._step_at(k, t)[0])
+
+    def update(
+        self, parameters: ParameterValues, *, threads: int | None = None, audit: bool = True
+    ) -> Self:
+        """Return the solution for new numbers or tables, on the same grid. This one stays valid.
+
+        If only the sets of a Stay or an Avoid with horizon=None change, it recomputes only what the
+        change reaches. Otherwise it solves again, in this process's memory.
+
+        Args:
+            parameters: As for `solve`. Those that it does not name stay as they are.
+            threads: By default, all processors are used.
+            audit: Whether to estimate the error.
+        """
+        return self._like(updated(self._solved, parameters, threads, audit))
+
+    def _like(self, solved: Solved) -> Self:
+        return type(self)(solved)
 
     def rollout(
         self,

@@ -33,6 +33,7 @@ from .setup.parameters import checked_parameters
 from .setup.request import Request, checked_time_limit
 from .setup.settings import as_grid, checked_horizon, make_job
 from .solve.iteration import run
+from .solve.repair import repaired
 from .storage.store import keep_notes
 
 
@@ -60,6 +61,12 @@ class PartSolver:
         if request.store is not None and result.notes:
             keep_notes(request.store, result)
         return _announced(job, result)
+
+    def update(self, old: SolvedPart, request: Request) -> SolvedPart:
+        """Solve on a fixed grid, from the old solution if that saves work."""
+        job, threads = self.job_of(request, request.grid), request.thread_count
+        result = repaired(old.job, old.result, job, threads) or _run(job, request)
+        return _announced(job, _audited(job, result, request.audit, threads))
 
     def sweep(self, request: Request, parameters: Iterable[ParameterValues]) -> list[SolvedPart]:
         """Return a solution for each set of parameters.

@@ -10,6 +10,7 @@ from ...common.machine import check_memory
 from ...errors import SymgenError
 from ...runtime.core.outside import in_words
 from ...runtime.queries.evaluator import Evaluator
+from ...runtime.queries.filter_margins import Margin, least_margin, obstacle
 from ...runtime.setup.kernel_setup import kernel_of
 
 
@@ -42,11 +43,18 @@ def solved_of(queries: Evaluator) -> Solved:
     if job.program.objective.decides:
         queries.limit_controls()  # only a filter needs them, and their hull may be large
     setup = dict(kernel_of(job).fields)
+    del setup["numbers"]  # its formulas have them
     if "padded" in setup:
         setup["padded"] = setup["padded"].fields
     last = 2**31 - 1 if job.horizon is None else job.horizon * (job.keep == "all")
     kernel = job.program, job.scheme, job.engine.dtype, job.engine.layout
-    return Solved(*kernel, setup, table.fields(), last, job.clock.dt)
+    margin = _margin(queries)
+    return Solved(*kernel, setup, table.fields(), last, job.clock.dt, margin and margin.size)
+
+
+def _margin(queries: Evaluator) -> Margin | None:
+    has_one = queries.program.objective.decides and not obstacle(queries.job)
+    return least_margin(queries) if has_one else None
 
 
 def notes_on(queries: Evaluator) -> list[str]:
@@ -63,6 +71,9 @@ def notes_on(queries: Evaluator) -> list[str]:
         )
     if values := ", ".join(f"{p} = {v:g}" for p, v in job.program.by_name(job.parameters).items()):
         notes.append(f"The parameters are {values}.")
+    if (margin := _margin(queries)) and not job.scheme.proves:
+        doubt = f" BUT {margin.doubt}." * bool(margin.doubt)
+        notes.append(f"The filter's AUTO margin is {margin.size:.3g}.{doubt}")
     if result.converged is False:
         notes.append("THE ITERATION DID NOT CONVERGE.")
     if result.error is not None and not job.scheme.proves:

@@ -14,6 +14,7 @@ from ...common.grid import MAX_AXES
 from ...common.table_data import TableData
 from ...errors import ModelError, TooLargeError, check_choice
 from ...ir.integration import with_substeps
+from ...ir.interface import Compiled
 from ...ir.layout import Layout, choose_layout
 from ...ir.program import Draws, Program
 from ...ir.renaming import all_names, renamed
@@ -21,7 +22,7 @@ from ...ir.schemes import Scheme, scheme_named
 
 DTYPES = ("float32", "float64")
 
-Build = Callable[["Engine"], ModuleType]
+Build = Callable[["Engine"], Compiled]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +64,18 @@ class Engine:
         return choose_layout(self.program, self.scheme)
 
     @cached_property
-    def module(self) -> ModuleType:
+    def compiled(self) -> Compiled:
         return self.build(self)
+
+    @property
+    def module(self) -> ModuleType:
+        return self.compiled.module
 
     def __reduce__(self) -> tuple[object, ...]:
         return Engine, (self.program, self.scheme, self.dtype, self.build, self.tables)
 
 
-def _build_as(names: Sequence[str], build: Build, engine: Engine) -> ModuleType:
+def _build_as(names: Sequence[str], build: Build, engine: Engine) -> Compiled:
     return build(engine.renamed(names))
 
 

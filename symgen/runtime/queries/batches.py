@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 
@@ -63,7 +64,10 @@ def spread(rows: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
 def together(x: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the states and the inputs broadcast to equally many of both.
 
-    There may be one state with many inputs, or many states with one input.
+    Their leading axes broadcast as in NumPy.
     """
-    batch = (u if x.ndim == 1 else x).shape[:-1]
+    batch = x.shape[:-1]
+    if batch != u.shape[:-1]:
+        with suppress(ValueError):  # `spread` says what does not fit
+            batch = np.broadcast_shapes(batch, u.shape[:-1])
     return spread(x, batch), spread(u, batch)

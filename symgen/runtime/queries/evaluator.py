@@ -95,6 +95,13 @@ class Evaluator(Plant):
         self._need_choice(k)
         return self.ask(question, k, x, width, u, margin, self.policy_table(soonest))
 
+    def step_ahead(
+        self, question: Question, k: int, x: np.ndarray, u: np.ndarray
+    ) -> float | np.ndarray:
+        """Ask the layer after step k for one number about u, in the units of the value."""
+        self._need_choice(k)
+        return self.ask(question, k, x, 1, u, layers=self._ahead)[..., 0][()]
+
     def _need_choice(self, k: int) -> None:
         if self.to_go(k) == 0 and self.job.horizon is not None:
             raise ModelError(f"no input is chosen at the last step, k = {k}")

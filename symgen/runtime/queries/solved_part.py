@@ -21,6 +21,7 @@ from ..core.outside import in_words
 from ..setup.job import Job
 from ..setup.shown_values import shown_values
 from .evaluator import Evaluator
+from .filter_margins import leaks_with_no_margin, least_margin
 from .safety_filter import ControlRange, nearest_safe
 
 
@@ -32,6 +33,7 @@ class SolvedPart:
     def __init__(self, job: Job, result: Result) -> None:
         self.job, self.result = job, result
         self.plant = Evaluator(job, result)
+        self._has_tried_no_margin = False
 
     def __reduce__(self) -> tuple[object, ...]:
         """Pickle the job and the result, without what was worked out from the layers."""
@@ -155,26 +157,64 @@ class SolvedPart:
 
     def worst(self, x: ArrayLike, u: ArrayLike, k: int, soonest: bool = False) -> np.ndarray:
         width, (x, u) = len(self.job.program.disturbances.names), self.plant.paired(x, u)
-        if width and self.job.program.needs_listed:
+        if width:
+            self._check_listed(x, u, k)
+        return self.plant.look_ahead(Question.DISTURBANCE, k, x, width, u, soonest=soonest)
+
+    def _check_listed(self, x: np.ndarray, u: np.ndarray, k: int) -> None:
+        if self.job.program.needs_listed:
             self.plant.limit_controls()
             if not self.plant.ask(Question.IS_COVERED, k, x, 1, u).all():
                 warn(
                     "the symmetry holds only for the listed controls, so the reply to another one "
                     "may not be the worst. List that control, or solve with no symmetry"
                 )
-        return self.plant.look_ahead(Question.DISTURBANCE, k, x, width, u, soonest=soonest)
 
-    def filter(
-        self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
-    ) -> np.ndarray:
+    def action_value(self, x: ArrayLike, u: ArrayLike, k: int = 0) -> float | np.ndarray:
+        plant, (x, u) = self.plant, self.plant.paired(x, u)
+        self._check_listed(x, u, k)
+        if self.job.scheme.proves:
+            framed = plant.ask(Question.FRAME_CONTROL, k, x, u.shape[-1], u)
+            return 1 - plant.step_ahead(Question.WINS, k, x, framed)
+        return self.job.program.value_of(plant.step_ahead(Question.ACTION_VALUE, k, x, u))
+
+    @cached_property
+    def auto_margin(self) -> float:
         self._need_sets("filter")
-        x, u = self.plant.paired(x, u)
-        width, margin = u.shape[-1], as_float(margin, "margin")
+        margin = least_margin(self.plant)
+        if margin.doubt:
+            warn(margin.doubt)
+        return margin.size
+
+    def _margin(self, given: float | str) -> float:
+        if isinstance(given, str):
+            return self.auto_margin
+        margin = as_float(given, "margin")
         if margin and (changes := "; ".join(self.job.fit.margin_changes)):
             warn(
                 f"margin={margin:g} is in the units of the value, and those are not the set's own: "
-                f"{changes}. Write the margin into the set, and filter with margin=0"
+                f"{changes}. Write the margin into the set, and filter with margin='auto'"
             )
+        if not margin and not self._has_tried_no_margin:
+            self._has_tried_no_margin = True
+            if leaks_with_no_margin(self.plant):
+                warn(
+                    "with margin=0 this filter lets a simulated agent lose, because of the grid's "
+                    "error. Pass margin='auto'"
+                )
+        return margin
+
+    def filter(
+        self,
+        x: ArrayLike,
+        u: ArrayLike,
+        k: int = 0,
+        margin: float | str = 0.0,
+        nearest: bool = False,
+    ) -> np.ndarray:
+        self._need_sets("filter")
+        x, u = self.plant.paired(x, u)
+        width, margin = u.shape[-1], self._margin(margin)
         self.plant.limit_controls()
         out = self.plant.look_ahead(Question.FILTER, k, x, width, u, margin)
         if nearest and (changed := (out != u).any(axis=-1)).any():

@@ -52,6 +52,7 @@ def _setup(job: Job) -> Fields:
         "tables": [table_fields(table, job.engine.dtype) for table in job.tables],
         "horizon": 1e30 if job.horizon is None else job.horizon,
         "parameters": np.array(job.parameters, float),
+        "numbers": np.array(job.engine.compiled.numbers, float),
         "control_values": job.controls,
         "disturbance_values": job.disturbances,
         "probabilities": program.weights and np.array(program.weights),

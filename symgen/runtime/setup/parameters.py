@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,23 +13,26 @@ from ...common.table_data import TableData
 from ...errors import ModelError, shown, warn
 from ...ir.graph import var, walk
 from ...ir.interpret import interpret
+from ...ir.program import Program
 from ..core.engine import Engine
 
+Values: TypeAlias = tuple[tuple[float, ...], tuple[TableData, ...]]
 
-def checked_parameters(
-    engine: Engine, given: Any
-) -> tuple[tuple[float, ...], tuple[TableData, ...]]:
+
+def checked_parameters(engine: Engine, given: Any, others: Values | None = None) -> Values:
+    """Return all parameters and tables. Those not given are the `others`, or else the defaults."""
     if hasattr(given, "iloc") and given.ndim == 1:
         given = dict(given.items())
     if given is not None and not isinstance(given, Mapping):
         raise ModelError(f"parameters must be a dict from symbols to numbers, not {shown(given)}")
     program = engine.program
-    values = dict(zip(program.parameters, program.defaults, strict=True))
-    tables = {form.name: data for form, data in zip(program.tables, engine.tables, strict=True)}
+    numbers, data = others or (program.defaults, engine.tables)
+    values = dict(zip(program.parameters, numbers, strict=True))
+    tables = {form.name: table for form, table in zip(program.tables, data, strict=True)}
     for key, value in (given or {}).items():
         name = _table_name(engine, key) if _data_of(key) else name_of(key)
         if name in tables:
-            tables[name] = _swapped(_named(engine, name), value, f"the table {name}")
+            tables[name] = _swapped(_named(program, name, tables[name]), value, f"the table {name}")
         elif name in values:
             values[name] = as_float(value, f"parameter {name}")
         else:
@@ -65,14 +68,13 @@ def _table_name(engine: Engine, table: Any) -> str:
     return matches[0].name
 
 
-def _named(engine: Engine, name: str) -> TableData:
+def _named(program: Program, name: str, data: TableData) -> TableData:
     """Return the table of that name.
 
     If its axes have no names, they take those of the states at which it is read.
     """
-    program = engine.program
     number = [form.name for form in program.tables].index(name)
-    data, states = engine.tables[number], {var("z", i): x for i, x in enumerate(program.free)}
+    states = {var("z", i): x for i, x in enumerate(program.free)}
     nodes = walk([*program.graphs.roots(margins=False)])
     table = var("table", number)
     reads = {tuple(map(states.get, n.args[1:])) for n in nodes if n.args[:1] == (table,)}

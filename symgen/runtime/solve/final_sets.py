@@ -7,7 +7,7 @@ deepest off at a level. The margins of Reach only fall, and all is mirrored.
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,21 +25,26 @@ FIRST_TRY = 16  # steps
 FIRST_LEVEL, DEEPEST_LEVEL = 4, 256  # in the least change of a margin over a cell; and times that
 
 
-def settled_depth(
+class Final(NamedTuple):
+    depth: float  # how far from 0 the margins are settled
+    bound: Layer  # the fixed point that proves it
+
+
+def final_set(
     job: Job,
     steps_from: Callable[[np.ndarray], Steps],
     layer: Layer,
     report: Report,
     steps: int,
     is_fixed: Callable[[Report], bool],
-) -> float:
-    """Return how far from 0 the margins are settled, if the set is proved final; or else 0.
+) -> Final | None:
+    """Return the proof that the set is final, if one is found.
 
     The `report` is on the step that made the layer. `steps_from` goes on from another one, which
     it may overwrite.
     """
     if not _is_due(job, report, steps):
-        return 0
+        return None
     values, left = fetched(layer), steps
     depths = _depths(job, values)
     # A level that is too shallow soon moves the boundary. One that is too deep never settles.
@@ -50,7 +55,7 @@ def settled_depth(
         for limit, trial in steps_from(bound):
             check_time()
             if not (left := left - 1):
-                return 0
+                return None
             if trial.flips:
                 break
             if job.program.is_constrained:
@@ -59,8 +64,8 @@ def settled_depth(
                 may_move = depths - _depths(job, limit) > SETTLED_CELLS * job.fit.face_slope
                 depth = max(float(abs(depths[may_move]).min(initial=level)), 1e-30)
                 tell(f"the set is final after {steps} steps, and its margins up to {depth:g} are")
-                return depth
-    return 0
+                return Final(depth, limit)
+    return None
 
 
 def _levels(least: float, depths: np.ndarray) -> Iterator[float]:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
+import numpy as np
+
 from ...common.alarms import check_time
 from ...common.options import DaskClient, PathLike
 from ...common.stages import stage, tell
@@ -20,8 +22,9 @@ from .backends import choose_backend
 from .backends.backend import Backend
 from .backends.local import Threads
 from .extrapolation import Extrapolation, longest_play
-from .final_sets import settled_depth
+from .final_sets import Final, final_set
 from .progress_bar import Bar
+from .repair import is_repairable
 from .restarts import Restarts
 from .sweeping import Swept, swept
 
@@ -62,6 +65,7 @@ def _iterate(
     state = Progress() if store is None else store.resumed()
     layers: dict[int, Layer] = {} if store is None else store.layers()
     layer: Layer
+    final: Final | None = None
     previous = older = None
     if store is not None and layers and not state.finished:
         previous = backend.adopt(store.files.read(state.steps))
@@ -86,8 +90,8 @@ def _iterate(
             layer, report = backend.layer(k, previous, older, to_go == 1 or varies)
         dropped = _record(job, state, report, k, to_go, tail.most_steps(max_steps))
         if not (state.converged or by_sweeps):
-            depth = settled_depth(job, backend.steps_from, layer, report, to_go, is_fixed)
-            state.findings.settled_depth = depth
+            final = final_set(job, backend.steps_from, layer, report, to_go, is_fixed)
+            state.findings.settled_depth = final.depth if final else 0
         if by_sweeps or tail.has_settled or state.findings.settled_depth:
             state.converged = state.finished = True
         restart = restarts.after(layer) if state.converged else None
@@ -102,6 +106,8 @@ def _iterate(
         layers = backend.settle(layers)
     result = Result(layers, state.steps, state.converged, [], backend.stack)
     result.settled_depth = 0 if job.program.is_constrained else state.findings.settled_depth
+    if final and is_repairable(job) and store is None and isinstance(final.bound, np.ndarray):
+        result.bound = final.bound
     result.is_cut_short = state.findings.is_cut_short
     return result, state
 

@@ -27,7 +27,7 @@ from ..setup.job import Job
 from ..setup.pace import Method
 from .backends.local import Threads
 from .extrapolation import Extrapolation
-from .final_sets import Steps, settled_depth
+from .final_sets import Steps, final_set
 
 EVALUATION_GAIN = 0.1  # a policy's sweeps end once one changes this share of what the first did
 STALLED_ROUNDINGS = 100  # a change of so few, which does not fall, is the rounding of the sweeps
@@ -69,7 +69,7 @@ def swept(
         fastest = max(fastest, min(report.margin_change, 1))
         if _may_be_fading(job, report):
             continue
-        if is_fixed(report) or settled_depth(job, steps_from, now, report, count, is_fixed):
+        if is_fixed(report) or final_set(job, steps_from, now, report, count, is_fixed):
             tell(f"{name} has reached the fixed point in {count} steps")
             return Swept(now, report, count)
         if _only_creeps(job, report, count, fastest):

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.numbers import Numbers
+from ...common.numbers import Numbers, as_float
 from ...errors import ModelError
 from ...ir.interface import Question
 from ...ir.joins import PRODUCT
 from ..audit.evidence import Audit
+from ..queries.filter_margins import OF_A_CHANCE
 from ..queries.solved_part import SolvedPart, as_verdicts
 from .joined_parts import JoinedParts
 from .whole import Place, Whole
@@ -41,7 +42,7 @@ class JoinedChances(JoinedParts):
         return as_verdicts(super().excludes(x, k, depth) | np.greater(self.value(x, k), 0))
 
     def _filtered(
-        self, x: np.ndarray, u: np.ndarray, k: int, margin: float, nearest: bool
+        self, x: np.ndarray, u: np.ndarray, k: int, margin: float | str, nearest: bool
     ) -> np.ndarray:
         """Pass the controls of all the parts, or overrule them all."""
         if len(self.parts) == 1:
@@ -50,6 +51,9 @@ class JoinedChances(JoinedParts):
             raise ModelError(
                 "nearest=True cannot share out the risk of a Chance among several parts"
             )
+        if isinstance(margin, str):
+            raise ModelError(f"margin='auto' does not apply: {OF_A_CHANCE}")
+        margin = as_float(margin, "margin")
 
         def declared(part: SolvedPart, at: Place) -> np.ndarray:
             part.plant.limit_controls()

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...common.concurrency import cached_property
 from ...common.grid import Grid
-from ...common.numbers import Numbers, as_float
+from ...common.numbers import Numbers
 from ...errors import ModelError
 from ...ir.interface import Question
 from ...ir.joins import ON_ARRAYS
@@ -172,13 +172,23 @@ class JoinedParts:
             harm[..., at.w] = np.maximum(outcome[..., None], harm[..., at.w])
         return out
 
+    def action_value(self, x: ArrayLike, u: ArrayLike, k: int = 0) -> float | np.ndarray:
+        x, u = self.plant.paired(x, u)
+        values = [p.action_value(x[..., at.x], u[..., at.u], k) for p, at in self._placed()]
+        return self._join.value(values, self.plant.levels, ON_ARRAYS)
+
     def filter(
-        self, x: ArrayLike, u: ArrayLike, k: int = 0, margin: float = 0.0, nearest: bool = False
+        self,
+        x: ArrayLike,
+        u: ArrayLike,
+        k: int = 0,
+        margin: float | str = 0.0,
+        nearest: bool = False,
     ) -> np.ndarray:
         plant, (x, u) = self.plant, self.plant.paired(x, u)
         if not np.isfinite(u).all():
             raise ModelError("the query holds NaN or infinity in the proposed control")
-        out = self._filtered(x, u, k, as_float(margin, "margin"), nearest)
+        out = self._filtered(x, u, k, margin, nearest)
         sums = np.concatenate([u, u**2], axis=-1) @ plant.hull[:, :-1].T
         passes = (sums <= plant.hull[:, -1]).all(axis=-1) & ~np.isnan(out).any(axis=-1)
         free = plant.left_out.u
@@ -186,7 +196,7 @@ class JoinedParts:
         return out
 
     def _filtered(
-        self, x: np.ndarray, u: np.ndarray, k: int, margin: float, nearest: bool
+        self, x: np.ndarray, u: np.ndarray, k: int, margin: float | str, nearest: bool
     ) -> np.ndarray:
         return self._joined(
             x, lambda part, at: part.filter(x[..., at.x], u[..., at.u], k, margin, nearest)

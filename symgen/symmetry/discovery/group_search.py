@@ -1,7 +1,7 @@
 """The search for the largest proved group with a frame whose domain the dynamics stay in."""
 
 import itertools
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +9,12 @@ import sympy as sp
 
 from ...common.constants import DOMAIN_SAMPLES, SEARCH_ROUNDS
 from ...errors import FrameError
-from ...model.attitudes import Attitude, freedoms
+from ...model.attitudes import freedoms
 from ...model.statement import Statement, Symmetry
 from ..algebra.numeric import Sampler, evaluate, rank
 from ..frames.cartan_frame import Frame
 from ..frames.scales import with_scale
-from ..frames.strategies import family_of, frames
+from ..frames.strategies import family_of
 from ..frames.verification import run_steps
 from ..groups.group_law import LieGroup, known_group
 from ..groups.lie_algebra import Motion, closure, motion_of, plain_basis
@@ -29,6 +29,7 @@ from .linear_conditions import Conditions
 from .tidy_action import tidy_action
 
 Basis = Sequence[sp.Matrix]
+Frames = Callable[[Symmetry, LieGroup], Iterator[Frame]]  # the best first
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class _Trial:
         return self.claims[-1].verdict == PROVED
 
 
-def find_group(statement: Statement, signed: Collection[Attitude]) -> Found | None:
+def find_group(statement: Statement, frames: Frames) -> Found | None:
     system = statement.system
     conditions = Conditions(system, demands(system, statement.objective))
     trials: dict[tuple[sp.ImmutableMatrix, ...], _Trial | None] = {}
@@ -77,7 +78,7 @@ def find_group(statement: Statement, signed: Collection[Attitude]) -> Found | No
     if chain and not is_proved(chain[-1]):
         chain = _subgroups(basis, statement, is_proved)
     for best in (trial(basis) for basis in reversed(chain)):
-        if best is not None and best.is_proved and (frame := _frame(best, statement, signed)):
+        if best is not None and best.is_proved and (frame := _frame(best, statement, frames)):
             return Found(best.symmetry, best.verbs, frame, Invariance(tuple(best.claims)))
     return None
 
@@ -127,12 +128,12 @@ def _try(basis: Basis, statement: Statement) -> _Trial | None:
     return _Trial(symmetry, tidy[1], group, factor, claims)
 
 
-def _frame(trial: _Trial, statement: Statement, signed: Collection[Attitude]) -> Frame | None:
+def _frame(trial: _Trial, statement: Statement, frames: Frames) -> Frame | None:
     section = statement.cross_section
     symmetry, factor = replace(trial.symmetry, cross_section=section), trial.factor or sp.S.One
     domain = Domain(statement.system, symmetry.moved_inputs)
     try:
-        candidates = itertools.islice(frames(symmetry, trial.group, signed, adapted=True), 8)
+        candidates = itertools.islice(frames(symmetry, trial.group), 8)
         frame = next(candidates) if section else best_frame(candidates, domain)
         return frame and with_scale(frame, factor, trial.group.family)
     except FrameError:

@@ -218,6 +218,7 @@ typedef struct {
     const Task *task;
     Report *report;
     const real *previous;  /* the task's */
+    const real *own;       /* the same, or the task's floor */
     ptrdiff_t index[AXES]; /* of the current row */
     ptrdiff_t visit;       /* counts the planes */
     int has_rules;         /* whether anything but a clamp holds beyond the grid */

@@ -179,6 +179,7 @@ RARE int begin(Backup *s, const Setup *setup, const Task *task, Report *report) 
     s->task = task;
     s->report = report;
     s->previous = task->previous;
+    s->own = task->floor ? task->floor : task->previous;
     s->has_rules = has_rules(setup);
     s->memo = HAS_MEMO && task->previous ? aligned(task->memo) : NULL;
     if (s->memo) {

@@ -131,7 +131,7 @@ INLINE vec coordinates_at(const Backup *s, const Place *place) {
 }
 INLINE vec own_value(const Backup *s, const Place *place) {
     return s->previous ? load_some(ADDS_NOISE ? (const real *)s->task->own + place->out_at
-                                              : s->previous + place->at,
+                                              : s->own + place->at,
                                    place->live)
                        : splat(0);
 }

@@ -1,6 +1,6 @@
 /* Each of the questions in symgen/ir/interface.py, at one state. */
 #pragma once
-#include "answers.h"
+#include "shielded.h"
 
 static void whole_step(const Query *q, const double *x, const double *u, const double *w,
                        double *out) {
@@ -57,6 +57,28 @@ static void answer_in_frame(Query *q, int question, const double *x, const doubl
     q->faults = 0;
 }
 
+/* A cost's play may have ended before u counts. Of a Chance, this is the risk. */
+static double action_value(Query *q, const double *u) {
+    if (STOPS && q->has_ended) return value_at(q);
+    if (CONSTRAINED) {
+        Standing standing = standing_at(q->setup, q->z, q->k, 0);
+        if (standing.has_arrived || standing.is_broken) return standing.has_arrived ? 0 : INFINITY;
+    }
+    double value = outcome(q, u, INFINITY);
+    return CONSTRAINED && q->margin > 0 ? INFINITY : value;
+}
+
+/* The next state, and then an Episode. A fault ends that episode, and not the batch. */
+static void shielded_step(Query *q, const double *x, const double *proposals, double margin,
+                          double *out) {
+    double u[CONTROLS + 1], w[DISTURBANCES + 1];
+    int is_ready = enter_state(q, x) && get_ready(q, 1);
+    out[STATES] = is_ready ? shielded_inputs(q, proposals, margin, u, w) : IS_OVER;
+    if (out[STATES] == GOES_ON) whole_step(q, x, u, w, out);
+    if (out[STATES] == GOES_ON && !all_finite(out, STATES)) out[STATES] = IS_OVER;
+    q->faults = 0;
+}
+
 static void answer_by_layers(Query *q, int question, const double *given, double level,
                              double *out) {
     double u[CONTROLS + 1], value;
@@ -87,6 +109,10 @@ static void answer_by_layers(Query *q, int question, const double *given, double
         frame_control(q->x, given, u);
         *out = scaled(scale_at(q), outcome(q, u, INFINITY));
         break;
+    case ACTION_VALUE:
+        frame_control(q->x, given, u);
+        *out = scaled(scale_at(q), action_value(q, u));
+        break;
     case DISTURBANCE:
         frame_control(q->x, given, u);
         q->worst_disturbance = 0;
@@ -102,6 +128,7 @@ static void answer(Query *q, int question, const double *x, const double *given,
     double u[CONTROLS + 1];
     if (question == VALUE_IN_FRAME || question == CONTROL_IN_FRAME)
         return answer_in_frame(q, question, x, given, out);
+    if (question == SHIELDED_STEP) return shielded_step(q, x, given, level, out);
     if (question == STEP) {
         whole_step(q, x, given, given + CONTROLS, out);
         q->faults |= all_finite(out, STATES) ? 0 : UNDEFINED_STEP;
