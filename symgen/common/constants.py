@@ -174,8 +174,9 @@ FIRST_MARGIN = 1 / 64  # of a margin's change over a cell: less would make no di
 MARGIN_GROWTH = 1.4  # from one trial to the next, and then once more for what trials miss
 MARGIN_STARTS = 10  # of the sampled states: a margin that leaves fewer is not tried
 
-# An update solves again once its repair has taken this share of the work of the old solve.
-REPAIR_SHARE = 0.5
+# An update.
+REPAIR_SHARE = 0.4  # of the old solve's work: after so much, it solves again
+LEAST_FALL = 1e-4  # of a margin's change over a cell: a value may stay too high by such steps
 
 # Warnings and the audit.
 RARE_SAMPLES = 20_000  # for what holds at few states, such as a broken sign

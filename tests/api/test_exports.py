@@ -108,7 +108,8 @@ def test_c_cpp_and_jax_answer_as_python_does(case, tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_an_example_in_c_under_the_sanitizers_and_for_a_cortex_m(path, tmp_path):
     model = runpy.run_path(str(path))
-    grid, options = model["grid"], model.get("options", {}) | {"audit": False, "keep": "first"}
+    grid, options = model["grid"], model.get("options", {}) | {"audit": False}
+    options["keep"] = "all" if path.stem == "landing" else "first"  # its policy reads all layers
     if len(grid) > 2 and not grid.names and not any(axis.is_discrete for axis in grid):
         grid = resized(grid, 21 if len(grid) == 3 else 9)
     with warnings.catch_warnings():

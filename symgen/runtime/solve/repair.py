@@ -1,10 +1,10 @@
 """The fixed point of a Stay after its sets have changed, from the one before.
 
 The new one is the least layer that is above the sets' margins, and that a backup does not raise.
-Where a margin has fallen, the node starts again from that margin, and so does each node that a
-backup would then lower. What is left cannot be held up by the old sets, not even around a cycle.
-From there, backups raise the layer to the fixed point. All of it happens in windows around the
-change, and a backup of the whole layer confirms the result.
+A node whose margin has fallen is held at that margin, while backups lower the others. What is left
+cannot be held up by the old sets, not even around a cycle. From there, backups raise the layer to
+the fixed point. All of it happens in windows around the change, and a backup of the whole layer
+confirms the result.
 """
 
 import itertools
@@ -13,9 +13,9 @@ from contextlib import closing
 
 import numpy as np
 
-from ...common.constants import REPAIR_SHARE
+from ...common.constants import LEAST_FALL, REPAIR_SHARE
 from ...common.stages import stage, tell
-from ...ir.graph import Node
+from ...ir.graph import Node, axes_of
 from ..checks.findings import Findings
 from ..checks.grid_warnings import grid_warnings
 from ..core.kernel import Pool, Report
@@ -40,15 +40,14 @@ def repaired(old: Job, result: Result, job: Job, threads: int) -> Result | None:
     layer = result.bound if result.settled_depth else result.layers[result.steps]
     if not isinstance(layer, np.ndarray):
         return None
-    repair = _Repair(job, layer, result, threads)
     try:
-        repair.run(_floor(old, repair.level, threads, Findings()))
+        repair = _Repair(job, layer, result, threads)
+        repair.run(_margins(old, repair.level))
     except _NoGain as cause:
         tell(f"{cause}, so it is solved again")
         return None
     tell(f"the repair took the work of {repair.nodes / layer.size:.1f} steps")
-    warnings = [*grid_warnings(job), *repair.findings.warnings(job)]
-    new = Result({result.steps: repair.layer}, result.steps, True, warnings)
+    new = Result({result.steps: repair.layer}, result.steps, True, [*grid_warnings(job)])
     if result.settled_depth:
         new.settled_depth, new.bound = result.settled_depth, repair.layer
     return new
@@ -85,10 +84,16 @@ def _backup(
         return out, pool.backup(0, box == job.mesh.whole, None, out, *arrays)
 
 
-def _floor(job: Job, level: float, threads: int, findings: Findings) -> np.ndarray:
-    """Return the margins of the set, cut off at the level."""
-    margins, report = _backup(job, job.mesh.whole, threads, None)
-    findings.add(job, report, 0, terminal=True)
+def _margins(job: Job, level: float) -> np.ndarray:
+    """Return the set's margins, cut off at the level. Axes that they ignore have one node."""
+    fitted, box = job.fit.margins, job.mesh.whole
+    if fitted.distances is None and not fitted.walls:
+        used = axes_of(job.program.graphs.allowed.margin)
+        pairs = zip(box, job.mesh.order, strict=True)
+        box = tuple(part if i in used else slice(0, 1) for part, i in pairs)
+    margins, report = _backup(job, box, 1, None)
+    if report.undefined:
+        raise _NoGain("a set is undefined at some nodes")
     return np.maximum(margins, level, out=margins)
 
 
@@ -97,34 +102,26 @@ class _Repair:
         self.job, self.threads, self.layer = job, threads, layer.copy()
         # Where only the set was final, the old fixed point is cut off: see final_sets.py.
         self.level = float(layer.min()) if result.settled_depth else -np.inf
-        self.findings = Findings()
-        self.floor = _floor(job, self.level, threads, self.findings)
+        self.margins = _margins(job, self.level)
+        self.floor = np.ascontiguousarray(np.broadcast_to(self.margins, layer.shape))
         self.nodes, self.most_nodes = 0, REPAIR_SHARE * max(result.steps, 16) * layer.size
-        # From samples. What lies beyond it is found by the backup of the whole layer.
-        moves = np.nan_to_num(job.probe.moves.by)[list(job.mesh.order)]
-        turns = job.probe.geometry["period"] / job.probe.spacing
-        pairs = zip(moves, turns[list(job.mesh.order)], strict=True)
-        self.reach = [
-            1 + int(abs(by - turn * np.rint(by / turn) if turn else by).max()) for by, turn in pairs
-        ]
+        self.reach = _reach(job)
 
-    def run(self, old_floor: np.ndarray) -> None:
-        windows = list(_clusters(self.floor != old_floor, self.job.mesh.whole))
+    def run(self, old_margins: np.ndarray) -> None:
+        whole, shape = self.job.mesh.whole, self.layer.shape
+        has_fallen = np.broadcast_to(self.margins < old_margins, shape)
+        has_changed = np.broadcast_to(self.margins != old_margins, shape).copy()
+        windows = list(_clusters(has_changed, whole))
         for box in windows:
             layer, floor = self.layer[box], self.floor[box]
-            np.copyto(layer, floor, where=(floor < old_floor[box]) | (floor > layer))
-        windows = [self._settle(self._restart, box) for box in windows]
+            np.copyto(layer, floor, where=has_fallen[box] | (floor > layer))
+        windows = [self._settle(self._lower, box) for box in windows]
         while True:
             for box in windows:
                 self._settle(self._raise, box)
-            whole = self.job.mesh.whole
             following = self._step(whole)
-            windows = list(_clusters(self._differs(self.layer, following), whole))
-            if not windows:
+            if not (windows := list(_clusters(self._is_unsettled(following), whole))):
                 return
-            for box in windows:
-                if self._restart(box, following[box]).any():
-                    raise _NoGain("the change reaches farther than the sets' margins show")
 
     def _settle(self, change: Callable[[Box, np.ndarray], np.ndarray], box: Box) -> Box:
         """Repeat the change around what it has changed, and return a box around all of that."""
@@ -140,29 +137,36 @@ class _Repair:
         if self.nodes > self.most_nodes:
             raise _NoGain("the change reaches much of the grid")
         following, report = _backup(self.job, box, self.threads, self.layer, self.floor)
-        self.findings.add(self.job, report, 0, terminal=False)
+        Findings().add(self.job, report, 0, terminal=False)  # it raises the errors of a solve
         return following
 
-    def _restart(self, box: Box, following: np.ndarray) -> np.ndarray:
+    def _lower(self, box: Box, following: np.ndarray) -> np.ndarray:
         layer = self.layer[box]
-        falls = (following < layer) & self._differs(layer, following)
-        np.copyto(layer, self.floor[box], where=falls)
+        falls = layer - following > LEAST_FALL * self.job.fit.face_slope
+        np.minimum(layer, following, out=layer)
         return falls
 
     def _raise(self, box: Box, following: np.ndarray) -> np.ndarray:
         layer = self.layer[box]
-        rises = (following > layer) & self._differs(layer, following)
-        np.copyto(layer, following, where=rises)
+        rises = self._rises(layer, following, self.job.tolerance)
+        np.maximum(layer, following, out=layer)
         return rises
 
-    def _differs(self, before: np.ndarray, now: np.ndarray) -> np.ndarray:
-        """Return where a value has changed by more than a solve would let it, or changed sides."""
-        differs = before != now
-        before, now = before[differs], now[differs]
+    def _rises(self, before: np.ndarray, now: np.ndarray, tolerance: float) -> np.ndarray:
+        """Return where the change is too large for a solve to stop, or loses a node."""
+        room = np.maximum(abs(before), float(self.job.fit.change_scales[0]))
+        room *= max(tolerance, self.job.rounding)
+        return (now - before > room) | ((before <= 0) & (now > 0))
+
+    def _is_unsettled(self, following: np.ndarray) -> np.ndarray:
+        marks = following != self.layer
+        places = np.flatnonzero(marks)
+        before, now = self.layer.take(places), following.take(places)
+        if (before - now > 8 * LEAST_FALL * self.job.fit.face_slope).any():
+            raise _NoGain("the change reaches farther than the sets' margins show")
         # Twice, as the old layer may still change by the tolerance itself.
-        is_large = self.job.fit.relative_change(before, now) > 2 * self.job.tolerance
-        differs[differs] = is_large | ((before <= 0) != (now <= 0))
-        return differs
+        marks.put(places, self._rises(before, now, 2 * self.job.tolerance))
+        return marks
 
     def _around(self, box: Box) -> Box:
         """Return a box with the nodes that read this one."""
@@ -175,27 +179,35 @@ class _Repair:
         return tuple(parts)
 
 
-def _shadow(marks: np.ndarray, axis: int) -> np.ndarray:
-    """Return the indices along the axis at which something is marked."""
-    return np.flatnonzero(marks.any(axis=tuple(a for a in range(marks.ndim) if a != axis)))
+def _reach(job: Job) -> list[int]:
+    """Return the nodes along each axis that a sampled step may cross, in memory order."""
+    by = np.nan_to_num(job.probe.moves.by)
+    for row, turn in zip(by, job.probe.geometry["period"] / job.probe.spacing, strict=True):
+        row -= turn * np.rint(row / turn) if turn else 0
+    return [1 + int(abs(by[i]).max()) for i in job.mesh.order]
+
+
+def _shadows(marks: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield for each axis the indices at which something is marked."""
+    while marks.ndim:
+        yield np.flatnonzero(marks.reshape(len(marks), -1).any(axis=1))
+        marks = marks.any(axis=0)
 
 
 def _hull(marks: np.ndarray, box: Box) -> Box | None:
     """Return the least box around the marks, which are those of `box`."""
     if not marks.any():
         return None
-    ends = (part.start + _shadow(marks, a)[[0, -1]] for a, part in enumerate(box))
-    return tuple(slice(int(first), int(last) + 1) for first, last in ends)
+    ends = (part.start + shadow for part, shadow in zip(box, _shadows(marks), strict=True))
+    return tuple(slice(int(shadow[0]), int(shadow[-1]) + 1) for shadow in ends)
 
 
 def _clusters(marks: np.ndarray, box: Box) -> Iterator[Box]:
     """Yield boxes around the marks within `box`, which is cut wherever a wide slab has none."""
     if (hull := _hull(marks[box], box)) is None:
         return
-    for a, part in enumerate(hull):
-        shadow = part.start + _shadow(marks[hull], a)
-        cuts = shadow[1:][np.diff(shadow) > GAP].tolist()
-        if cuts:
+    for a, (part, shadow) in enumerate(zip(hull, _shadows(marks[hull]), strict=True)):
+        if cuts := (part.start + shadow[1:][np.diff(shadow) > GAP]).tolist():
             for ends in itertools.pairwise([part.start, *cuts, part.stop]):
                 yield from _clusters(marks, (*hull[:a], slice(*ends), *hull[a + 1 :]))
             return
