@@ -22,7 +22,7 @@ int main(void) {
     double x[PILOT_STATES] = {0, 0, 0, 19.5, 4, 3.14}, wanted = 0, turn, nearest = INFINITY;
     int overruled = 0;
     for (int step = 0; step < 100; step++) {
-        int code = pilot_filter(x, &wanted, 0, 0.3, &turn);
+        int code = pilot_filter(x, &wanted, 0, PILOT_AUTO, &turn);
         if (code != PILOT_OK) return code;
         double bearing = atan2(x[1] - x[4], x[0] - x[3]) - x[5];
         fly(x, turn);

@@ -32,7 +32,7 @@ if __name__ == "__main__":
     filters = {
         "the barrier": lambda state, k: [barrier_filter(solution, state, throttle)],
         "nearest=True": lambda state, k: solution.filter(
-            state, [throttle], margin=0.1, nearest=True
+            state, [throttle], margin="auto", nearest=True
         ),
     }
     for name, control in filters.items():

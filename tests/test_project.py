@@ -21,6 +21,7 @@ PRINTS = {
     "dubins": r"\rho_{3}(x) &= \theta_{2} - \theta",
     "formation": "can be reached: True",
     "galilean": "safe: True filtered u = 2: [-2.]",
+    "intruders": "clear: False\nwith the filter",
     "merton": "value: 0.725, and in closed form: 0.724",
     "spacecraft": "from 76 degrees, and exactly: 77",
     "mpc": "clear of the wall: True",

@@ -54,6 +54,7 @@ def shared_sizes(program: Program, scheme: Scheme, dtype: str, layout: Layout) -
         "SUBSTEPS": program.substeps,
         "CONTINUOUS": int(program.is_continuous),
         "FLOWS": int(program.is_exact and scheme.proves),
+        "TESTS_STEP_END": int(program.tests_step_end),
         "HAS_PASSAGE": int(has_passage(program)),
         "LIMITS_INPUTS": int(program.limits_inputs),
         "CONSTRAINED": int(program.is_constrained),

@@ -171,7 +171,7 @@ FILTER_HORIZONS, FILTER_STEPS = 3, 200  # an episode lasts so many horizons, and
 FILTER_EPISODES = 12, 300  # the least and the most in one trial
 FILTER_WORK = 2e7, 4e8  # in counted nanoseconds: to check margin=0, and for a trial of "auto"
 FIRST_MARGIN = 1 / 64  # of a margin's change over a cell: less would make no difference
-MARGIN_GROWTH = 1.4  # from one trial to the next, and then once more for what trials miss
+MARGIN_GROWTH = 1.4  # from one trial to the next, and once more, up to a cell, to spare
 MARGIN_STARTS = 10  # of the sampled states: a margin that leaves fewer is not tried
 
 # An update.

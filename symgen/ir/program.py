@@ -288,6 +288,13 @@ class Program:
     def substeps(self) -> int:
         return len(self.graphs.between) + 1
 
+    @property
+    def tests_step_end(self) -> bool:
+        """Whether a step's allowed set holds up to its end, where the next one may be larger."""
+        allowed, final = self.graphs.allowed, self.graphs.final
+        has_final = "final" in self.objective.sets and final != allowed
+        return self.is_exact and (has_final or allowed.truth.depends_on("k"))
+
     def by_name(self, values: Iterable[float]) -> dict[str, float]:
         """Return the values of the user's parameters, by their names."""
         return {p: value for p, value in zip(self.parameters, values, strict=True) if p != STEP}

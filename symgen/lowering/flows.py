@@ -94,7 +94,8 @@ def _switching(roots: Sequence[Node]) -> Node:
             continue
         a, b = (*node.args, ZERO)[:2]
         if node.op in ("abs", "min", "max"):
-            node = apply("lt", a, b)
+            # Even to touch the tie counts, as the derivative may take the other branch there.
+            node = apply("lt", a, b) + apply("le", a, b)
         elif node.op == "select":
             node = a
         elif node.op in ("unit_cos", "unit_sin"):  # their slopes have no bound at the origin

@@ -109,4 +109,6 @@ def _sets_between(
         for z, phase in zip(program.graphs.between, program.graphs.phases, strict=True)
         if sets
     ]
+    if sets and program.tests_step_end:
+        looks.append(in_grid_turn(sets[:1], program.graphs.successor))
     return [(allowed, goal[0] if goal else None) for allowed, *goal in looks]

@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..common.facts import SIGNS
 from ..ir.program import Fact
+from ..model.lookup import Lookup
 from ..model.statement import Statement
 from ..model.system import System
 from ..symmetry.frames.cartan_frame import Frame
@@ -50,12 +51,41 @@ def doubts(statement: Statement, invariance: Invariance) -> Iterator[str]:
             "holds for steps taken on the cross-section, and a rollout far from it may differ. Use "
             "a smaller dt, or states on which the group acts affinely"
         )
+    if statement.system.method == "exact":
+        yield from _of_the_flow(statement)
     if broken := _broken_by_the_group(statement):
         listed = ", ".join(f"{symbol} was declared {fact}" for symbol, fact in broken)
         yield (
             f"{listed}, which the group does not preserve, and SymPy may have simplified a formula "
             "on that trust. Declare such a symbol with real=True alone"
         )
+
+
+def _of_the_flow(statement: Statement) -> Iterator[str]:
+    """Yield what holds at the steps, and not between them."""
+    rates = statement.system.equations
+    for x, fact in statement.facts:
+        if fact in ("integer", "even", "odd") and rates.get(x, 0) != 0:
+            yield (
+                f"{x} was declared {fact}, but with method='exact' it moves through all the values "
+                "between two steps. Declare it with real=True alone"
+            )
+    for angle in statement.system.angles:
+        if not all(_is_periodic(rate, angle) for rate in rates.values()):
+            yield (
+                f"the rates may not be periodic in {angle}, and method='exact' does not wrap an "
+                f"angle within a step. Write Mod({angle}, 2 * pi), or leave it out of angles="
+            )
+
+
+def _is_periodic(rate: sp.Expr, angle: sp.Symbol) -> bool:
+    def unwound(read: Lookup) -> sp.Expr:
+        pairs = zip(read.args, read.turns, strict=True)
+        return read.func(*(sp.sin(a) if is_turn else a for a, is_turn in pairs))
+
+    rate = rate.replace(lambda part: isinstance(part, Lookup), unwound)
+    turned = rate.subs(angle, angle + 2 * sp.pi)
+    return turned == rate or sp.expand(turned - rate) == 0
 
 
 def uncertifiable(statement: Statement, frame: Frame, invariance: Invariance) -> str:

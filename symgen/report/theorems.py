@@ -19,6 +19,10 @@ def theorem(statement: Statement, has_frame: bool) -> str:
     step = rf"\tau = {tex(statement.system.dt)}"
     assumptions = "; ".join([*_ASSUMPTIONS, *[_OF_SYMMETRY] * has_frame])
     claims = _forward() if statement.kind is FORWARD else _game(statement)
+    if (time := statement.system.time) is not None:
+        claims += (
+            f" Throughout, ${tex(time)}$ is the number of the step, and is constant within it."
+        )
     paragraphs = [
         rf"Let ${step}$. Let a solve with the certified scheme have the horizon $N$, which may be "
         r"infinite, and so cover the times from $0$ to $T = N\tau$. A \emph{solution} is an "

@@ -229,3 +229,51 @@ def test_forward_excludes_no_state_that_switching_inputs_reach():
 def test_refusals(make, cause):
     with pytest.raises(sg.ModelError, match=cause):
         make()
+
+
+@pytest.mark.slow
+def test_a_rate_that_touches_a_tie_keeps_its_branch():
+    """x' = exp(-x^2) takes 0 to 0.4639 in half a second, and the rate 1 would take it to 0.5."""
+    system = exact({x: sp.Min(1, sp.exp(-(x**2)))}, 0.5)
+    solution = proved(system, sg.Stay(sp.true, final=x >= 0.4645), [sg.Axis(-1, 1, 202)], 1)
+    assert not solution.contains([0], depth=1) and solution.contains([0.1])
+
+
+@pytest.mark.slow
+def test_a_set_holds_to_the_end_of_its_step():
+    problem = sg.Problem(exact({x: 1}, 1), sg.Stay(x <= 1.5, final=x >= 0))
+    for scheme in ("linear", "certified"):
+        solution = problem.solve(sg.Grid(sg.Axis(-1, 4, 501)), 1, scheme=scheme)
+        assert solution.contains([[0.45], [0.55]]).tolist() == [True, False]
+        assert solution.rollout([[0.45], [0.55]]).won.tolist() == [True, False]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("system", "objective", "scheme", "cause"),
+    [
+        (exact({x: sp.sin(t), v: 0}, 1, time=t), sg.Stay(x <= 1), "linear", "stands still"),
+        (
+            exact({x: v, v: u}, 1, {u: [-1, 1]}),
+            sg.Forward(x**2 + v**2 <= 0.01),
+            "linear",
+            "switches",
+        ),
+        (sg.System.from_ode({x: -x, v: 0}, 0.5), sg.Forward(x >= 1), "certified", "do not undo"),
+    ],
+)
+def test_steps_that_are_not_the_flow_warn(system, objective, scheme, cause):
+    with pytest.warns(sg.SymgenWarning, match=cause):
+        grid = sg.Grid(*[sg.Axis(-2, 2, 101)] * 2)
+        sg.Problem(system, objective).solve(grid, 1, scheme=scheme, audit=False)
+
+
+def test_what_holds_only_at_the_steps_is_not_certified():
+    n = sp.Symbol("n", integer=True)
+    causes = {
+        "declared integer": exact({n: 1, x: 1}, 1),
+        "periodic": exact({v: 1, x: v}, 1, angles=[v]),
+    }
+    for cause, system in causes.items():
+        with pytest.raises(sg.ModelError, match=cause):
+            sg.Problem(system, sg.Stay(x <= 1)).compile("certified")

@@ -31,8 +31,7 @@ def _warnings(
         if not (scheme.proves or probe.grid.axes[index].is_discrete):
             messages += _lost_steps(probe, index, rounding, scheme, dtype)
         messages += _seam(probe, index)
-    if probe.program.is_exact and not scheme.proves:
-        messages += inexact_steps(probe)
+    messages += inexact_steps(probe, scheme.proves)
     if (draws := probe.program.disturbances.draws) and draws.error:
         messages.append(
             f"with {len(draws.rows):,} draws of the noise, a chance or a cost of one step is off "

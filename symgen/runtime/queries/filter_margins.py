@@ -54,24 +54,28 @@ def leaks_with_no_margin(plant: Evaluator) -> bool:
     """Return whether a short trial, which a first query can wait for, shows a leak."""
     if plant.job.scheme.proves or obstacle(plant.job):
         return False
-    loop = _Loop(plant, FILTER_WORK[0])
-    return loop.leaks(0, loop.starts(0))
+    return _Loop(plant, FILTER_WORK[0]).leaks(0)
 
 
 @kept_on_first
 @stage("find the filter's margin")
 def least_margin(plant: Evaluator) -> Margin:
-    """Return the margin one rung above the first that holds, as no trial meets every case."""
+    """Return a little more than the least margin that holds, as no trial meets every case."""
     if cause := obstacle(plant.job):
         raise ModelError(f"margin='auto' does not apply: {cause}")
     if plant.job.scheme.proves:
         return Margin(0)
     loop, margin, tried = _Loop(plant, FILTER_WORK[1]), 0.0, None
-    while len(starts := loop.starts(margin)) >= MARGIN_STARTS:
-        if not loop.leaks(margin, starts):
+    cell = plant.job.fit.face_slope
+    while len(loop.starts(margin)) >= MARGIN_STARTS:
+        if not loop.leaks(margin):
+            if tried and margin - tried > cell and not loop.leaks(middle := (tried + margin) / 2):
+                margin = middle
             tell(f"the filter holds in {loop.episodes} episodes with the margin {margin:.3g}")
-            return Margin(MARGIN_GROWTH * margin)
-        tried, margin = margin, MARGIN_GROWTH * margin or FIRST_MARGIN * plant.job.fit.face_slope
+            spare = np.clip((MARGIN_GROWTH - 1) * margin, FIRST_MARGIN * cell, cell)
+            # Steps from node to node have no error to allow for.
+            return Margin(margin + float(spare) * bool(plant.job.probe.interpolated))
+        tried, margin = margin, MARGIN_GROWTH * margin or FIRST_MARGIN * cell
     if tried is None:
         return Margin(0, "too few states win for the filter to be simulated. Use a tighter grid")
     remedy = "a longer horizon or None, " * (plant.job.horizon is not None and loop.is_endless)
@@ -100,8 +104,8 @@ class _Loop:
         is_open = ~self.plant.sets(self.states.T)[1]
         return self.states[(self.values <= -margin) & is_open]
 
-    def leaks(self, margin: float, starts: np.ndarray) -> bool:
-        if not len(starts):
+    def leaks(self, margin: float) -> bool:
+        if not len(starts := self.starts(margin)):
             return False
         random, count = np.random.default_rng(0), self.episodes
         x = starts[random.integers(len(starts), size=count)]

@@ -113,6 +113,8 @@ def scores(
             )[1:]
             point["k"] = [k + float(phase)]
             visit(here, k + float(phase))
+        if program.tests_step_end:
+            visit(x[k + 1], k)
     keep_to_the_grid(x[last])
     is_open = visit(x[last], last, last == probe.horizon)
     if last == probe.horizon or join.identity is None:  # the last state is part of any peak

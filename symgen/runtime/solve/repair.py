@@ -191,7 +191,7 @@ def _shadows(marks: np.ndarray) -> Iterator[np.ndarray]:
     """Yield for each axis the indices at which something is marked."""
     while marks.ndim:
         yield np.flatnonzero(marks.reshape(len(marks), -1).any(axis=1))
-        marks = marks.any(axis=0)
+        marks = np.asarray(marks.any(axis=0))
 
 
 def _hull(marks: np.ndarray, box: Box) -> Box | None:

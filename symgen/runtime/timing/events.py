@@ -4,9 +4,11 @@ import numpy as np
 
 from ...common.constants import TIME_BINS
 from ...errors import ModelError
-from ...ir.graph import walk
+from ...ir.graph import Node, walk
 from ...ir.ranges import ranges_of
 from .motion import Motion
+
+HALVINGS = 14  # of a bin: switches that are nearer than that differ only by rounding
 
 
 @np.errstate(all="ignore")
@@ -17,9 +19,8 @@ def shortest_event(motion: Motion, duration: float) -> float:
     """
     probe, graphs = motion.probe, motion.probe.program.graphs
     truths = (region.truth for region in (graphs.allowed, graphs.goal, graphs.admissible))
-    timed = [
-        node for node in walk([*graphs.rates, *graphs.running, *truths]) if node.depends_on("k")
-    ]
+    formulas = [*graphs.rates, *graphs.running, *truths]
+    timed = [node for node in walk(formulas) if node.depends_on("k")]
     signals = [node for node in timed if not node.depends_on("x", "z", "u", "w")]
     waves = [node for node in timed if node.op in ("sin", "cos")]  # these are seen from one state
     times, shortest = (np.arange(TIME_BINS) + 0.5) * duration / TIME_BINS, TIME_BINS
@@ -35,7 +36,25 @@ def shortest_event(motion: Motion, duration: float) -> float:
     conditions = [signal for signal in signals if signal.op in ("lt", "le", "min", "max")]
     for least, most in ranges_of(conditions, bins, probe.constants):
         _refuse_instants(times, *np.broadcast_arrays(times[1:], least, most)[1:])
-    return float(shortest * duration / TIME_BINS)
+    gaps = (_least_gap(one, formula, times) for formula in formulas if formula.depends_on("k"))
+    return float(min([shortest * duration / TIME_BINS, *gaps]))
+
+
+def _least_gap(motion: Motion, formula: Node, times: np.ndarray) -> float:
+    """Return the least time between two switches of any of the formula's conditions on the time."""
+    moments = [np.empty(0)]
+    for node in walk([formula]):
+        if node.op in ("lt", "le") and node.depends_on("k") and not node.depends_on(*"xzuw"):
+            (truths,) = motion.at([node], z=motion.z[:, 0], k=[times])
+            bins = np.flatnonzero(truths[1:] != truths[:-1])
+            early, late = times[bins], times[bins + 1]
+            for _ in range(HALVINGS):
+                middle = (early + late) / 2
+                is_before = motion.at([node], z=motion.z[:, 0], k=[middle])[0] == truths[bins]
+                early, late = np.where(is_before, middle, early), np.where(is_before, late, middle)
+            moments.append(late)
+    gaps = np.diff(np.sort(np.concatenate(moments)))
+    return gaps[gaps > 4 * (times[1] - times[0]) / 2**HALVINGS].min(initial=np.inf)
 
 
 def _refuse_instants(times: np.ndarray, least: np.ndarray, most: np.ndarray) -> None:

@@ -26,9 +26,22 @@ def _excess(probe: Probe, count: int) -> float:
     return excess_of(hard_places(probe, None), 1, count)
 
 
-def inexact_steps(probe: Probe) -> Iterator[str]:
-    """Warn where the steps of a scheme that proves nothing are not the flow that was asked for."""
+def inexact_steps(probe: Probe, proves: bool) -> Iterator[str]:
+    """Warn where the steps are not the flow that was likely meant."""
     program, remedy = probe.program, "Use a shorter dt, or leave it out, or use scheme='certified'"
+    if proves and program.objective.controls_vary and not program.is_exact:
+        yield (
+            "this proves what the integrator's steps do backward in time, and those do not undo "
+            "its steps forward. For a proved forward tube, give from_ode method='exact'"
+        )
+    counts = any(fact.kind == "k" and fact.fact == "integer" for fact in program.facts)
+    if program.is_exact and program.depends_on_time and not (counts or program.horizon):
+        yield (
+            "the symbol of time= counts the steps, and stands still within one. For a time that "
+            "runs on, add a state with the rate 1. If steps are meant, declare it integer=True"
+        )
+    if proves or not program.is_exact:
+        return
     is_most = program.substeps == usual_substeps(program)[-1]
     if is_most and _excess(probe, program.substeps) > UNRESOLVED_STEP:
         yield (
@@ -37,7 +50,7 @@ def inexact_steps(probe: Probe) -> Iterator[str]:
         )
     if gains_by_switching(probe):
         yield (
-            "a disturbance that switches within a step gets farther than any that is held, and "
+            "an input that switches within a step gets farther than any that is held, and "
             f"this scheme tries only held ones. {remedy}"
         )
 
@@ -46,19 +59,20 @@ def inexact_steps(probe: Probe) -> Iterator[str]:
 def gains_by_switching(probe: Probe) -> bool:
     """Return whether a step with one switch often ends well outside the box of the held ones."""
     program = probe.program
-    if not program.is_exact or program.disturbances.count == 1 or program.is_random:
+    kind = "u" if program.objective.controls_vary else "w"
+    if not program.is_exact or program.is_random:
         return False
     motion, count = on_grid(probe, None), program.substeps
-    listed = np.unique(motion.inputs["w"], axis=1)
-    if not listed.size:
+    listed = np.unique(motion.inputs[kind], axis=1)
+    if not listed.size or listed.shape[1] == 1:
         return False
     listed = listed[:, np.unique(np.r_[listed.argmin(axis=1), listed.argmax(axis=1)])]
     samples = min(len(motion.time), 64)
     motion = motion.taken(np.arange(samples).repeat(listed.shape[1]))
     first, random = np.tile(listed, samples), np.random.default_rng(0)
-    motion = replace(motion, inputs=motion.inputs | {"w": first})
+    motion = replace(motion, inputs=motion.inputs | {kind: first})
     second, moments = random.permutation(first, axis=1), random.integers(1, count, first.shape[1])
-    switches = [np.where(done < moments, first, second) for done in range(count)]
+    switches = [{kind: np.where(done < moments, first, second)} for done in range(count)]
     held, switched = (
         motion.path(1, count, replies)[0][:, -1].reshape(len(probe.grid), samples, -1)
         for replies in ((), switches)

@@ -94,20 +94,20 @@ class Motion:
         return abs(np.linalg.eigvals(matrices)).max(axis=1)
 
     def path(
-        self, length: float | np.ndarray, count: int, switches: Sequence[np.ndarray] = ()
+        self, length: float | np.ndarray, count: int, switches: Sequence[Point] = ()
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the reduced states of so many substeps, from the start on; and what was paid,
         with the value's scale at the end.
 
-        `switches` are the disturbances of the substeps, if they are not held.
+        `switches` are the inputs of the substeps, if they are not held.
         """
         graphs, each = self.probe.program.graphs, length / count
         x, roots = self.at(graphs.lift), _substep(self.probe.program)
         points = [np.r_[x, np.zeros((2, *x.shape[1:]))]]
         for done in range(count):
             time = self.later(done * each)
-            w = switches[done] if switches else self.inputs["w"]
-            points.append(self.at(roots, x=points[-1], w=w, k=[time], share=[each]))
+            inputs = switches[done] if switches else {}
+            points.append(self.at(roots, x=points[-1], k=[time], share=[each], **inputs))
         return self.at(graphs.reduce, x=np.stack(points, axis=1)), np.r_[
             points[-1][-2:-1], self.at([graphs.scale], x=points[-1])
         ]

@@ -169,7 +169,7 @@ static int take_substeps(Query *q, const Trial *trial, Play *play, double *x, co
         if (has_met) {
             play->result = LOST;
             play->has_jumped = !standing_near(q, trial, q->k, 0, 1).is_broken;
-        } else if (HAS_PASSAGE && HAS_SETS && j < SUBSTEPS - 1) {
+        } else if (HAS_PASSAGE && HAS_SETS && (j < SUBSTEPS - 1 || TESTS_STEP_END)) {
             judge(q, trial, play, q->k, 0);
         }
     }

@@ -290,3 +290,12 @@ def test_a_fast_mode_counts_if_its_swing_does():
     grid = sg.Grid(sg.Axis(-1, 1.5, 26), *[sg.Axis(-3.5, 3.5, 29)] * 2)
     solution = sg.Problem(system, sg.Stay(x <= 1)).solve(grid, 1, scheme="cubic", audit=False)
     assert not solution.contains([0, 0, 0])
+
+
+@pytest.mark.slow
+def test_a_pulse_between_two_conditions_is_met():
+    """It multiplies x by e."""
+    rate = sp.Piecewise((0, t < 0.51), (x / 0.003, t < 0.513), (0, True))
+    problem = sg.Problem(sg.System.from_ode({x: rate}, time=t), sg.Stay(x <= 2))
+    solution = problem.solve(sg.Grid(sg.Axis(0, 3, 61)), 1, audit=False)
+    assert solution.contains([[0.6], [0.9]]).tolist() == [True, False]
