@@ -72,7 +72,7 @@ class Problem(metaclass=Documented):
         mirrors = list(mirrors) if isinstance(mirrors, Iterator) else mirrors
         self.system, self.objective = system, objective
         if isinstance(objective, Forward):
-            system = system.backward() if isinstance(system, System) else system
+            system = system.backward(objective.start) if isinstance(system, System) else system
             objective = WayBack(objective.start)
         given = Given(system, objective, symmetry, cross_section, gamma, mirrors)
         must_arrive = given.checked[0].kind.must_arrive

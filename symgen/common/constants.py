@@ -209,6 +209,7 @@ FURTHER = 2  # times that difference is what is left of an error of first order
 FEW_RUNS = 16  # across a set, that cannot tell its width; more lines are then drawn near them
 FEATURE_LINES = 96  # along each axis, on which the parts of a set are measured
 FEATURE_SAMPLES = 256, 2048  # the least and the most on each line
+FORWARD_PATHS, FORWARD_SUBSTEPS = 256, 400  # from the start of a Forward, and their most substeps
 UNSEEN_WIDTH = 1  # in cells: a thinner part of a set may hold no node
 
 # The work of an audit, in counted nanoseconds. Together they keep it within half a second and half

@@ -202,7 +202,7 @@ class System(metaclass=Documented):
         rates = {x: -rate for x, rate in self.equations.items()}
         return self._with(equations=rates, _is_reversed=not self._is_reversed)
 
-    def backward(self) -> "System":
+    def backward(self, start: sp.Basic) -> "System":
         """Return the ODE backward in time, with every input as a control, for a Forward."""
         controls, disturbances = self.controls, self.disturbances
         is_framed = {inputs.in_frame for inputs in (controls, disturbances) if inputs.factors}
@@ -210,6 +210,7 @@ class System(metaclass=Documented):
             "a map, which need not have an inverse; use from_ode": self.method is None,
             "rates that depend on the time; make the time a state with the rate 1": self.time
             in variables(self.formulas),
+            "a start that depends on the time": self.time in variables([start]),
             "admissible=; limit the input in the rates, with Min and Max": self.admissible
             != sp.true,
             "noise; give its range as an Interval": bool(disturbances.laws),

@@ -253,12 +253,7 @@ def test_a_set_holds_to_the_end_of_its_step():
     ("system", "objective", "scheme", "cause"),
     [
         (exact({x: sp.sin(t), v: 0}, 1, time=t), sg.Stay(x <= 1), "linear", "stands still"),
-        (
-            exact({x: v, v: u}, 1, {u: [-1, 1]}),
-            sg.Forward(x**2 + v**2 <= 0.01),
-            "linear",
-            "switches",
-        ),
+        (exact({x: u, v: 0}, 1, {u: [-1, 1]}), sg.Forward(sp.Eq(x, 0)), "linear", "no thickness"),
         (sg.System.from_ode({x: -x, v: 0}, 0.5), sg.Forward(x >= 1), "certified", "do not undo"),
     ],
 )
@@ -277,3 +272,14 @@ def test_what_holds_only_at_the_steps_is_not_certified():
     for cause, system in causes.items():
         with pytest.raises(sg.ModelError, match=cause):
             sg.Problem(system, sg.Stay(x <= 1)).compile("certified")
+
+
+@pytest.mark.slow
+def test_paths_from_the_start_show_what_a_forward_misses():
+    start = sg.Forward((x - 1) ** 2 + v**2 <= 0.04)
+    with pytest.warns(sg.SymgenWarning, match="holds the whole tube"):
+        axes = sg.Axis(-1.5, 1.5, 91), sg.Axis(-0.6, 0.6, 41)
+        proved(exact({x: -v, v: x}, 0.25), start, axes, 14, outside="unsafe")
+    problem = sg.Problem(exact({x: 1, y: -(y**2)}, 1), sg.Forward(x <= 0), split=True)
+    with pytest.raises(sg.ModelError, match="may blow up"):
+        problem.compile("certified")

@@ -99,9 +99,21 @@ class Parts:
     def _stated(self) -> dict[int, Graphs]:
         return {i: original(part.statement, None).graphs for i, part in self.firsts.items()}
 
+    @property
+    def _may_blow_up(self) -> str:
+        """Why a proof for the flow cannot leave states out, unless their rates grow linearly."""
+        system, gone = self.statement.system, {self.real.real[x] for x in self.left_out}
+        states = [x for x in system.state if x in gone and system.method == "exact"]
+        for x in states:
+            rate = system.equations[x]
+            rate = rate.xreplace({f: sp.Dummy() for f in rate.atoms(sp.sin, sp.cos, sp.tanh)})
+            if not rate.is_polynomial(*system.state) or sp.total_degree(rate, *states) > 1:
+                return f"the split leaves {x} out, whose solutions may blow up. Pass split=False"
+        return ""
+
     def solver(self, scheme: str, dtype: DTypeLike) -> SplitSolver:
         chosen, statement = scheme_named(scheme), self.statement
-        chosen.check(self.program.objective.uncertifiable)
+        chosen.check(self.program.objective.uncertifiable, self._may_blow_up)
         solvers = [
             self.firsts[source].solver(scheme, dtype, self._names(source, renaming))
             for source, renaming in self.twins

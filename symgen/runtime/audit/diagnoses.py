@@ -96,6 +96,10 @@ def more_substeps(job: Job) -> str:
 
 def _cause_and_remedy(estimate: Estimate, tries_remedies: bool) -> tuple[str, str]:
     job = estimate.job
+    if estimate.misfit is estimate.forward:
+        wider = "a grid that holds the whole tube"
+        finer = "more nodes, scheme='cubic' or a shorter dt, and " * (not job.scheme.proves)
+        return "paths from the start reach states that are excluded", f"Use {finer}{wider}"
     if jumps_for_good(estimate):
         cause = "a step jumps over a part of the set, which is tested only between steps"
         return cause, more_substeps(job)

@@ -21,6 +21,7 @@ from ..setup.job import Job
 from .comparisons import coarsening, shortening, widenings
 from .effort import Effort
 from .features import usual_widths
+from .forward_paths import missed_by_paths
 from .misfits import Misfit, Way
 from .panels import Panel
 from .plays import BriskSimulator, Simulator
@@ -44,6 +45,7 @@ class Estimate:
     widening: Misfit | None = None  # what the wider grid changed, if it was tried
     coarsening: Misfit | None = None  # and what fewer nodes did
     shortening: Misfit = field(default_factory=Misfit)  # and shorter steps, in continuous time
+    forward: Misfit = field(default_factory=Misfit)  # what paths from the start of a Forward show
 
     @property
     def job(self) -> Job:
@@ -83,7 +85,7 @@ class Estimate:
             rest = self.gain_of_controls / (parts_of(self.job.program.controls) - 1)
             rich = replace(rich, size=rich.size + rest)
         brisk = self.brisk.misfit if self.brisk else Misfit()
-        changes = self.widening or Misfit(), self.shortening
+        changes = self.widening or Misfit(), self.shortening, self.forward
         return max(self.tally.misfit, rich, brisk, self.witnesses.misfit, *changes)
 
     @property
@@ -165,6 +167,8 @@ def examine(
     far = suspect_sides(simulator, panel, tally, witnesses, effort.moves_faces)
     widths = near_part(simulator.job, far)
     estimate = Estimate(simulator, panel, effort, tally, rich, brisk, witnesses, widths, far)
+    if simulator.job.program.objective.controls_vary and not panel.pointwise:
+        estimate = replace(estimate, forward=missed_by_paths(simulator))
     if simulator.job.scheme.proves:
         return estimate
     steps = simulator.result.steps

@@ -114,6 +114,7 @@ def _findings(estimate: Estimate, tries_remedies: bool) -> list[str]:
     if estimate.unknown and estimate.shown.size <= MATERIAL_ERROR:
         # Only two signs of such an error are a reason to warn, and both overrate it.
         is_wrong = estimate.coarsening is not None and estimate.error > 2 * MATERIAL_ERROR
+    is_wrong |= estimate.job.scheme.proves and estimate.forward.size > SUSPECT_ERROR / 2
     findings = [diagnosis(estimate, tries_remedies)] if is_wrong else []
     barren = barren_proof(estimate) if estimate.job.scheme.proves else empty_set(estimate)
     return [*findings, *filter(None, [barren])]

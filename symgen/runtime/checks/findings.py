@@ -69,6 +69,8 @@ def _invalid(job: Job, report: Report, k: int, terminal: bool) -> ModelError:
     where = _assignments(program.reduced + inputs, [*z, *point["u"], *point["w"]])
     where += f", step {k}" * program.depends_on_time
     cause, _, remedy = _fault(job, point | {"k": [k]}).partition(". ")
+    if program.objective.controls_vary and not remedy:
+        remedy = "A Forward runs them backward in time, where they may blow up: use a shorter dt"
     return ModelError(f"{cause} at {where}" + f". {remedy}" * bool(remedy))
 
 

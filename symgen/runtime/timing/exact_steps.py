@@ -8,8 +8,10 @@ import numpy as np
 from ...common.concurrency import kept_on_first
 from ...common.constants import MISSED_CELLS, SWITCHING_GAIN, UNRESOLVED_STEP
 from ...common.stages import stage
+from ...ir.graph import ZERO, axes_of, walk
 from ..core.probe import Probe
 from .hard_places import hard_places, on_grid
+from .motion import reduced_flow
 from .step_choice import usual_substeps
 from .step_trials import excess_of
 
@@ -40,6 +42,11 @@ def inexact_steps(probe: Probe, proves: bool) -> Iterator[str]:
             "the symbol of time= counts the steps, and stands still within one. For a time that "
             "runs on, add a state with the rate 1. If steps are meant, declare it integer=True"
         )
+    if not proves and (program.is_exact or program.is_continuous) and _has_equation(probe):
+        yield (
+            "a set is an equation in a state that moves. It has no thickness, so the tests along "
+            "a path pass over it. Write it as abs(x - a) <= r, with r about as large as a cell"
+        )
     if proves or not program.is_exact:
         return
     is_most = program.substeps == usual_substeps(program)[-1]
@@ -53,6 +60,15 @@ def inexact_steps(probe: Probe, proves: bool) -> Iterator[str]:
             "an input that switches within a step gets farther than any that is held, and "
             f"this scheme tries only held ones. {remedy}"
         )
+
+
+def _has_equation(probe: Probe) -> bool:
+    graphs = probe.program.graphs
+    tests = {
+        node.args for node in walk([graphs.goal.truth, graphs.allowed.truth]) if node.op == "le"
+    }
+    moving = {i for i, rate in enumerate(reduced_flow(probe.program)[:-2]) if rate is not ZERO}
+    return any((b, a) in tests and moving.intersection(axes_of(a, b)) for a, b in tests)
 
 
 @np.errstate(all="ignore")
