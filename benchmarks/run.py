@@ -26,6 +26,7 @@ def main() -> None:
     import proofs
     import scaling
     import shares
+    import updates
     import versus
 
     everything = (
@@ -34,6 +35,7 @@ def main() -> None:
         *(fixed_points.fixed_points, fixed_points.constraints, scaling.mirrors),
         *(scaling.timing_table, scaling.size, scaling.start_up, scaling.queries, scaling.dask),
         *(noise.noise, exports.exports, split.parts, growth.growth, proofs.landing),
+        updates.updates,
     )
     parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

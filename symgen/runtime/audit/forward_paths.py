@@ -21,20 +21,20 @@ def missed_by_paths(simulator: Simulator) -> Misfit:
     """Return the share of the volume that random paths fill and that the solution excludes."""
     job, random = simulator.job, np.random.default_rng(0)
     probe, count = job.probe, job.program.substeps
-    if not (starts := _starts(probe, random)).size:
+    if not probe.graphs.rates or not (starts := _starts(probe, random)).size:
         return Misfit()
     motion, visited = with_inputs(probe, starts, None), [starts]
-    may_switch = job.program.is_exact or job.program.is_continuous
     rates, u = np.resize([0, 0.1, 0.5, 2], starts.shape[1]), motion.inputs["u"]
     listed = job.controls.T
     # In continuous time the length is a time, and otherwise a number of steps.
     length = job.parameters[-1] if job.program.is_continuous else 1
     for _ in range(min(simulator.result.steps, max(FORWARD_SUBSTEPS // count, 1))):
         inputs = []
-        for done in range(count):
-            chance = rates / count if may_switch else rates * (done == 0)
+        for _ in range(count):
             others = listed[:, random.integers(listed.shape[1], size=len(rates))]
-            inputs.append({"u": (u := np.where(random.random(len(rates)) < chance, others, u))})
+            inputs.append(
+                {"u": (u := np.where(random.random(len(rates)) < rates / count, others, u))}
+            )
         path = motion.path(-length, count, inputs)[0]
         visited.append(path[:, 1:].reshape(len(path), -1))
         motion = replace(motion, z=path[:, -1])

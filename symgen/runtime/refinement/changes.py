@@ -85,6 +85,12 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         if is_shown and leading.misfit.way not in COST_WAYS:
             yield Change("far sides", _in_full(now, widths), False)
         yield Change("sides", _in_part(now, near), False)
+    sharper = []
+    if picks_scheme and job.scheme.sharper and job.probe.interpolated:
+        sharper = [Change("scheme", with_kernel(job, job.scheme.sharper), False)]
+    # Each of the next changes takes a kernel. The inputs that decide a set are mostly extreme ones.
+    if not job.program.is_cost:
+        yield from sharper
     # A value that is too high, and that more nodes have not mended, may want values of the inputs
     # that only a search has found.
     is_beaten = is_stalled and leading.misfit.way in (Way.HIGH, Way.MISSED, Way.FALSE_LOSSES)
@@ -99,8 +105,8 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         yield Change("disturbances", with_pieces(job, "disturbances"), False)
     if lacks_steps(leading):
         yield Change("steps", with_shorter_steps(job), False)
-    if picks_scheme and job.scheme.sharper and job.probe.interpolated:
-        yield Change("scheme", with_kernel(job, job.scheme.sharper), False)
+    if job.program.is_cost:
+        yield from sharper
 
 
 def _if_cheap_and_different(now: Round) -> Job | None:

@@ -112,7 +112,8 @@ def row_classes(factors: Sequence[Factor], images: Mirror) -> tuple[list[int], l
     if not symbols:
         return [0], [0]
     table = np.array(rows)
-    columns = sp.lambdify(symbols, [images[u] for u in symbols], dummify=True)(*table.T)
+    # By default it would import SciPy, which takes longer than the whole search.
+    columns = sp.lambdify(symbols, [images[u] for u in symbols], "numpy", dummify=True)(*table.T)
     mirrored, room = np.column_stack(np.broadcast_arrays(*columns)), 1e-14 * abs(table).max()
     # A row is known by the ranks of its entries, where those within `room` share one.
     both = np.vstack([table, mirrored])
