@@ -19,6 +19,7 @@ cdef extern from *:
     #define SUBSTEPS 1
     #define CONTINUOUS 0
     #define FLOWS 0
+    #define TESTS_STEP_END 0
     #define HAS_PASSAGE 0
     #define LIMITS_INPUTS 0
     #define CONSTRAINED 0
