@@ -19,6 +19,7 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 
 small_grid = pytest.mark.filterwarnings("ignore:the grid may be too small")
+no_margin = pytest.mark.filterwarnings("ignore:with margin=0")
 beyond_grid = pytest.mark.filterwarnings("ignore:a state lies beyond the grid")
 
 x, y, u, w, a, b, k = sp.symbols("x y u w a b k")

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 import scipy.stats
 import sympy as sp
-from support import LINE, ROOT, a, beyond_grid, k, resized, run, tool, u, w, walker, x, y
+from support import LINE, ROOT, a, beyond_grid, k, no_margin, resized, run, tool, u, w, walker, x, y
 
 import symgen as sg
 from symgen.runtime.audit.samples import draw_samples
 
-pytestmark = beyond_grid
+pytestmark = [beyond_grid, no_margin]
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 PLANE = sg.Grid(sg.Axis(-2, 2, 41), sg.Axis(-2, 2, 37))
 STATES = np.random.default_rng(0).uniform(-2.6, 2.6, (300, 2))

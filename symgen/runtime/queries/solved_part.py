@@ -200,7 +200,7 @@ class SolvedPart:
             if leaks_with_no_margin(self.plant):
                 warn(
                     "with margin=0 this filter lets a simulated agent lose, because of the grid's "
-                    "error. Pass margin='auto'"
+                    "error or a short horizon. Pass margin='auto'"
                 )
         return margin
 
