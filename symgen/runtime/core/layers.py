@@ -51,7 +51,8 @@ class Result:
     is_chosen: bool = False  # symgen chose the grid, so no advice on it is due
     settled_depth: float = 0  # if the set is final while values farther than this from 0 are not
     is_cut_short: bool = False  # sweeps toward a goal ended while margins were still falling
-    bound: np.ndarray | None = None  # the fixed point that proves the set final, for an update
+    # For an update: the fixed point that proves the set final, and the level that cuts it off.
+    bound: tuple[np.ndarray, float] | None = None
 
     def layer(self, to_go: int) -> np.ndarray:
         return fetched(self.layers[to_go])

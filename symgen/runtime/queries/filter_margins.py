@@ -80,7 +80,7 @@ def least_margin(plant: Evaluator) -> Margin:
         return Margin(0, "too few states win for the filter to be simulated. Use a tighter grid")
     remedy = "a longer horizon or None, " * (plant.job.horizon is not None and loop.is_endless)
     doubt = f"the filter leaks in simulation with every margin up to {tried:.3g}, which is used"
-    return Margin(tried, f"{doubt}. Solve with {remedy}more nodes or scheme='cubic'")
+    return Margin(tried, f"{doubt}. Solve with {remedy}a wider grid, more nodes or scheme='cubic'")
 
 
 class _Loop:

@@ -23,6 +23,7 @@ from ..setup.shown_values import shown_values
 from .evaluator import Evaluator
 from .filter_margins import leaks_with_no_margin, least_margin
 from .safety_filter import ControlRange, nearest_safe
+from .scores import Referee
 
 
 class SolvedPart:
@@ -173,10 +174,19 @@ class SolvedPart:
     def action_value(self, x: ArrayLike, u: ArrayLike, k: int = 0) -> float | np.ndarray:
         plant, (x, u) = self.plant, self.plant.paired(x, u)
         self._check_listed(x, u, k)
-        if self.job.scheme.proves:
+        program, proves = self.job.program, self.job.scheme.proves
+        if proves:
             framed = plant.ask(Question.FRAME_CONTROL, k, x, u.shape[-1], u)
-            return 1 - plant.step_ahead(Question.WINS, k, x, framed)
-        return self.job.program.value_of(plant.step_ahead(Question.ACTION_VALUE, k, x, u))
+            after = 1 - plant.step_ahead(Question.WINS, k, x, framed)
+        else:
+            after = program.value_of(plant.step_ahead(Question.ACTION_VALUE, k, x, u))
+        if program.is_cost:
+            return after
+        # Where a set has already ended the play, no control changes that.
+        is_lost, has_arrived = Referee(self.job.probe).sets(np.moveaxis(x, -1, 0), k)
+        if not (has_ended := is_lost | has_arrived).any():
+            return after
+        return np.where(has_ended, 1.0 * is_lost if proves else self.value(x, k), after)[()]
 
     @cached_property
     def auto_margin(self) -> float:

@@ -28,6 +28,7 @@ FIRST_LEVEL, DEEPEST_LEVEL = 4, 256  # in the least change of a margin over a ce
 class Final(NamedTuple):
     depth: float  # how far from 0 the margins are settled
     bound: Layer  # the fixed point that proves it
+    level: float  # the depth at which that is cut off
 
 
 def final_set(
@@ -64,7 +65,7 @@ def final_set(
                 may_move = depths - _depths(job, limit) > SETTLED_CELLS * job.fit.face_slope
                 depth = max(float(abs(depths[may_move]).min(initial=level)), 1e-30)
                 tell(f"the set is final after {steps} steps, and its margins up to {depth:g} are")
-                return Final(depth, limit)
+                return Final(depth, limit, level)
     return None
 
 

@@ -107,7 +107,7 @@ def _iterate(
     result = Result(layers, state.steps, state.converged, [], backend.stack)
     result.settled_depth = 0 if job.program.is_constrained else state.findings.settled_depth
     if final and is_repairable(job) and store is None and isinstance(final.bound, np.ndarray):
-        result.bound = final.bound
+        result.bound = final.bound, -final.level
     result.is_cut_short = state.findings.is_cut_short
     return result, state
 

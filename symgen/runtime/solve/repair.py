@@ -2,18 +2,20 @@
 
 The new one is the least layer that is above the sets' margins, and that a backup does not raise.
 A node whose margin has fallen is held at that margin, while backups lower the others. What is left
-cannot be held up by the old sets, not even around a cycle. From there, backups raise the layer to
-the fixed point. All of it happens in windows around the change, and a backup of the whole layer
-confirms the result.
+cannot be held up by the old sets, not even around a cycle. But an opponent may stay on a cycle and
+only threaten to leave it, so in a game every node that may have been raised starts again. From
+there, backups raise the layer to the fixed point. All of it happens in windows around the change,
+and a backup of the whole layer confirms the result.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
-from ...common.constants import LEAST_FALL, REPAIR_SHARE
+from ...common.constants import LEAST_FALL, REPAIR_SHARE, TOLERANCE
 from ...common.stages import stage, tell
 from ...ir.graph import Node, axes_of
 from ..checks.findings import Findings
@@ -37,26 +39,33 @@ def repaired(old: Job, result: Result, job: Job, threads: int) -> Result | None:
     """Return the result of `job`, or None if that of the old job is of no use for it."""
     if not (is_repairable(job) and result.converged and _only_sets_differ(old, job)):
         return None
-    layer = result.bound if result.settled_depth else result.layers[result.steps]
+    layer, level = result.layers[result.steps], -np.inf
+    if result.settled_depth:
+        # Only the set was final, and the fixed point is cut off at a level: see final_sets.py.
+        if result.bound is None or job.fit.face_slope > 1.25 * old.fit.face_slope:
+            return None
+        layer, level = result.bound
     if not isinstance(layer, np.ndarray):
         return None
     try:
-        repair = _Repair(job, layer, result, threads)
-        repair.run(_margins(old, repair.level))
+        repair = _Repair(job, layer, level, result.steps, threads)
+        repair.run(_margins(old, level))
     except _NoGain as cause:
         tell(f"{cause}, so it is solved again")
         return None
     tell(f"the repair took the work of {repair.nodes / layer.size:.1f} steps")
     new = Result({result.steps: repair.layer}, result.steps, True, [*grid_warnings(job)])
     if result.settled_depth:
-        new.settled_depth, new.bound = result.settled_depth, repair.layer
+        new.settled_depth, new.bound = result.settled_depth, (repair.layer, level)
     return new
 
 
 def is_repairable(job: Job) -> bool:
     program = job.program
     is_stay = program.is_monotone and not (program.is_cost or program.objective.must_arrive)
-    return is_stay and job.horizon is None and job.scheme.stencil == 2
+    # With a looser tolerance, the verdicts depend on where a solve happens to stop.
+    is_strict = job.tolerance <= TOLERANCE
+    return is_stay and is_strict and job.horizon is None and job.scheme.stencil == 2
 
 
 def _only_sets_differ(old: Job, job: Job) -> bool:
@@ -98,13 +107,11 @@ def _margins(job: Job, level: float) -> np.ndarray:
 
 
 class _Repair:
-    def __init__(self, job: Job, layer: np.ndarray, result: Result, threads: int) -> None:
+    def __init__(self, job: Job, layer: np.ndarray, level: float, steps: int, threads: int) -> None:
         self.job, self.threads, self.layer = job, threads, layer.copy()
-        # Where only the set was final, the old fixed point is cut off: see final_sets.py.
-        self.level = float(layer.min()) if result.settled_depth else -np.inf
-        self.margins = _margins(job, self.level)
+        self.margins, self.tolerance = _margins(job, level), job.tolerance
         self.floor = np.ascontiguousarray(np.broadcast_to(self.margins, layer.shape))
-        self.nodes, self.most_nodes = 0, REPAIR_SHARE * max(result.steps, 16) * layer.size
+        self.nodes, self.most_nodes = 0, REPAIR_SHARE * max(steps, 16) * layer.size
         self.reach = _reach(job)
 
     def run(self, old_margins: np.ndarray) -> None:
@@ -115,7 +122,10 @@ class _Repair:
         for box in windows:
             layer, floor = self.layer[box], self.floor[box]
             np.copyto(layer, floor, where=has_fallen[box] | (floor > layer))
-        windows = [self._settle(self._lower, box) for box in windows]
+        is_game = len(self.job.disturbances) > 1
+        lower = partial(self._restart, has_fallen.copy()) if is_game else self._lower
+        windows = [self._settle(lower, box) for box in windows]
+        self._heed_drift(windows)
         while True:
             for box in windows:
                 self._settle(self._raise, box)
@@ -123,32 +133,55 @@ class _Repair:
             if not (windows := list(_clusters(self._is_unsettled(following), whole))):
                 return
 
-    def _settle(self, change: Callable[[Box, np.ndarray], np.ndarray], box: Box) -> Box:
+    def _settle(self, change: Callable[[Box], np.ndarray], box: Box) -> Box:
         """Repeat the change around what it has changed, and return a box around all of that."""
         hull, window = box, self._around(box)
-        while (changed := _hull(change(window, self._step(window)), window)) is not None:
+        while (changed := _hull(change(window), window)) is not None:
             pairs = zip(hull, changed, strict=True)
             hull = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
             window = self._around(changed)
         return hull
 
-    def _step(self, box: Box) -> np.ndarray:
+    def _count(self, box: Box) -> None:
         self.nodes += max(volume(box), 2**12)
         if self.nodes > self.most_nodes:
             raise _NoGain("the change reaches much of the grid")
+
+    def _step(self, box: Box) -> np.ndarray:
+        self._count(box)
         following, report = _backup(self.job, box, self.threads, self.layer, self.floor)
         Findings().add(self.job, report, 0, terminal=False)  # it raises the errors of a solve
         return following
 
-    def _lower(self, box: Box, following: np.ndarray) -> np.ndarray:
-        layer = self.layer[box]
+    def _restart(self, has_restarted: np.ndarray, box: Box) -> np.ndarray:
+        """Put each node that is within a step of a restarted one back on its margin."""
+        from scipy.ndimage import maximum_filter
+
+        self._count(box)
+        periods = self.job.probe.geometry["period"]
+        modes = ["wrap" if periods[i] else "constant" for i in self.job.mesh.order]
+        is_near = maximum_filter(has_restarted[box], [2 * r + 1 for r in self.reach], mode=modes)
+        restarts = is_near & (self.layer[box] > self.floor[box])
+        np.copyto(self.layer[box], self.floor[box], where=restarts)
+        has_restarted[box] |= restarts
+        return restarts
+
+    def _heed_drift(self, windows: list[Box]) -> None:
+        """As in a solve, the change must have fallen: a steady drift gets everywhere in the end."""
+        pairs = ((self.layer[box], self._step(box)) for box in map(self._around, windows))
+        changes = (self.job.fit.relative_change(old, np.maximum(old, new)) for old, new in pairs)
+        if first := max((float(change.max()) for change in changes), default=0):
+            self.tolerance = min(self.tolerance, first / 4)
+
+    def _lower(self, box: Box) -> np.ndarray:
+        layer, following = self.layer[box], self._step(box)
         falls = layer - following > LEAST_FALL * self.job.fit.face_slope
         np.minimum(layer, following, out=layer)
         return falls
 
-    def _raise(self, box: Box, following: np.ndarray) -> np.ndarray:
-        layer = self.layer[box]
-        rises = self._rises(layer, following, self.job.tolerance)
+    def _raise(self, box: Box) -> np.ndarray:
+        layer, following = self.layer[box], self._step(box)
+        rises = self._rises(layer, following, self.tolerance)
         np.maximum(layer, following, out=layer)
         return rises
 
@@ -165,7 +198,7 @@ class _Repair:
         if (before - now > 8 * LEAST_FALL * self.job.fit.face_slope).any():
             raise _NoGain("the change reaches farther than the sets' margins show")
         # Twice, as the old layer may still change by the tolerance itself.
-        marks.put(places, self._rises(before, now, 2 * self.job.tolerance))
+        marks.put(places, self._rises(before, now, 2 * self.tolerance))
         return marks
 
     def _around(self, box: Box) -> Box:

@@ -18,7 +18,7 @@ def shortest_event(motion: Motion, duration: float) -> float:
     Raises ModelError for a condition that holds for only an instant.
     """
     probe, graphs = motion.probe, motion.probe.program.graphs
-    truths = (region.truth for region in (graphs.allowed, graphs.goal, graphs.admissible))
+    truths = [region.truth for region in (graphs.allowed, graphs.goal, graphs.admissible)]
     formulas = [*graphs.rates, *graphs.running, *truths]
     timed = [node for node in walk(formulas) if node.depends_on("k")]
     signals = [node for node in timed if not node.depends_on("x", "z", "u", "w")]
@@ -33,7 +33,9 @@ def shortest_event(motion: Motion, duration: float) -> float:
         ends = switches if len(switches) > 1 else np.r_[0, switches, TIME_BINS]
         shortest = min(shortest, np.diff(ends).min())
     bins = {("k", 0): (times[:-1], times[1:])}
-    conditions = [signal for signal in signals if signal.op in ("lt", "le", "min", "max")]
+    # What a rate is for an instant has no effect, as at the jump of a Heaviside.
+    of_sets = set(signals).intersection(walk(truths))
+    conditions = [s for s in signals if s in of_sets and s.op in ("lt", "le", "min", "max")]
     for least, most in ranges_of(conditions, bins, probe.constants):
         _refuse_instants(times, *np.broadcast_arrays(times[1:], least, most)[1:])
     gaps = (_least_gap(one, formula, times) for formula in formulas if formula.depends_on("k"))
@@ -44,7 +46,11 @@ def _least_gap(motion: Motion, formula: Node, times: np.ndarray) -> float:
     """Return the least time between two switches of any of the formula's conditions on the time."""
     moments = [np.empty(0)]
     for node in walk([formula]):
-        if node.op in ("lt", "le") and node.depends_on("k") and not node.depends_on(*"xzuw"):
+        if (
+            node.op in ("lt", "le", "floor")
+            and node.depends_on("k")
+            and not node.depends_on(*"xzuw")
+        ):
             (truths,) = motion.at([node], z=motion.z[:, 0], k=[times])
             bins = np.flatnonzero(truths[1:] != truths[:-1])
             early, late = times[bins], times[bins + 1]

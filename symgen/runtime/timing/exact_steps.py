@@ -64,11 +64,12 @@ def inexact_steps(probe: Probe, proves: bool) -> Iterator[str]:
 
 def _has_equation(probe: Probe) -> bool:
     graphs = probe.program.graphs
-    tests = {
-        node.args for node in walk([graphs.goal.truth, graphs.allowed.truth]) if node.op == "le"
-    }
     moving = {i for i, rate in enumerate(reduced_flow(probe.program)[:-2]) if rate is not ZERO}
-    return any((b, a) in tests and moving.intersection(axes_of(a, b)) for a, b in tests)
+    both = (n.args for n in walk([graphs.goal.truth, graphs.allowed.truth]) if n.op == "min")
+    return any(
+        a.op == b.op == "le" and a.args == b.args[::-1] and moving.intersection(axes_of(a))
+        for a, b in both
+    )
 
 
 @np.errstate(all="ignore")

@@ -34,8 +34,7 @@ static int reply_to(Query *q, const double *u, double *w) {
 
 /* Put the inputs of the step in u and w. `proposals` are in the moving frame. */
 static int shielded_inputs(Query *q, const double *proposals, double margin, double *u, double *w) {
-    /* Beyond the grid no margin can help, and the user's own query would warn. */
-    if (q->beyond) return IS_OVER;
+    if (rule_of(q->setup, face_beyond(q->setup, q->z)) == SAFE) return IS_OVER;
     const double *chosen = boldest(q, proposals, margin / scale_at(q));
     if (!chosen) chosen = policy(q);
     if (!chosen) return q->faults & ~BEYOND ? IS_OVER : LEAKS;

@@ -80,3 +80,8 @@ def test_action_values_of_a_cost_know_its_constraints():
     solution = problem.solve(LINE, None, audit=False)
     found = solution.action_value([[[3]], [[4]], [[5]], [[0]]], [[-1], [0], [1]])
     assert found.tolist() == [[6, 7, 10], [8, 9, np.inf], [np.inf] * 3, [0] * 3]
+
+
+def test_no_action_wins_once_the_set_is_left():
+    solution = sg.Problem(sg.System({x: x + u}, {u: [-1, 1]}), sg.Stay(x <= 4)).solve(LINE, 1)
+    assert solution.action_value([[4], [5]], [-1]).tolist() == [-1, 1]

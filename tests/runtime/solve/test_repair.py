@@ -70,3 +70,14 @@ def test_equal_parts_may_part_ways(dt):
     assert old.contains(states).all()
     assert old.update({b: 0.7}, audit=False).contains(states).tolist() == [True, False]
     assert old.action_value(states, [[-1, 1], [1, -1]]).shape == (2,)
+
+
+@pytest.mark.slow
+def test_an_opponent_who_may_wait_holds_up_no_old_value():
+    """It pushes to the right when it likes, so the lane to the left of an obstacle is lost."""
+    system = sg.System({x: x + w, y: y}, {}, {w: [0, 1]}, {a: 20})
+    problem = sg.Problem(system, sg.Avoid(sp.Max(abs(x - 50), abs(y - a)) <= 3))
+    grid, states = sg.Grid(sg.Axis(0, 100, 101), sg.Axis(0, 400, 401)), [[10, 20], [10, 40]]
+    old = problem.solve(grid, None, audit=False)
+    assert old.contains(states).tolist() == [False, True]
+    assert old.update({a: 40}, audit=False).contains(states).tolist() == [True, False]
