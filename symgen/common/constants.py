@@ -168,10 +168,11 @@ LOOK_BUDGET = 2**17  # successors in one query: some milliseconds
 
 # Simulations of a filter.
 FILTER_HORIZONS, FILTER_STEPS = 3, 200  # an episode lasts so many horizons, and at least so long
-FILTER_EPISODES = 12, 300  # the least and the most in one trial
 FILTER_WORK = 2e7, 4e8  # in counted nanoseconds: to check margin=0, and for a trial of "auto"
+FEWEST_EPISODES, MOST_EPISODES = (12, 48), 300  # long ones, in those two; there are more short ones
 FIRST_MARGIN = 1 / 64  # of a margin's change over a cell: less would make no difference
-MARGIN_GROWTH = 1.4  # from one trial to the next, and once more, up to a cell, to spare
+MARGIN_GROWTH = 1.4  # from one trial to the next, and once more to spare
+SPARE_CELLS = 1 / 8, 1  # the least and the most that is spared, in such changes over a cell
 MARGIN_STARTS = 10  # of the sampled states: a margin that leaves fewer is not tried
 
 # An update.

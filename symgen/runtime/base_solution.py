@@ -248,6 +248,7 @@ class BaseSolution(metaclass=Documented):
         """The least margin with which the filter has held in simulations, with some to spare.
 
         It is found when it is first needed, which takes up to some seconds. Warns if none holds.
+        The parts of a split problem each use their own, and this is the largest.
         """
         return max(part.auto_margin for part in self._solved.parts)
 

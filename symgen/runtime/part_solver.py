@@ -66,6 +66,8 @@ class PartSolver:
         """Solve on a fixed grid, from the old solution if that saves work."""
         job, threads = self.job_of(request, request.grid), request.thread_count
         result = repaired(old.job, old.result, job, threads) or _run(job, request)
+        if result.converged is False:
+            result.warnings[-1] += ". An update has the settings of its first solve"
         return _announced(job, _audited(job, result, request.audit, threads))
 
     def sweep(self, request: Request, parameters: Iterable[ParameterValues]) -> list[SolvedPart]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import cast
 
+from ..common.constants import TOLERANCE
 from ..common.options import OutsideRule, ParameterValues
 from ..ir.program import STEP
 from ..ir.renaming import all_names
@@ -63,13 +64,12 @@ def _request(part: SolvedPart, whole: Whole) -> Request:
     job = part.job
     parameters = parameters_of(whole, job.program)
     parameters.pop(STEP, None)
-    is_default = job.tolerance != job.decided_tolerance
     return Request(
         job.grid,
         job.stated_horizon,
         parameters,
         cast(OutsideRule, in_words(job.program, job.rules)),
         "all" if job.keep == "all" else "first",
-        tolerance=None if is_default else job.tolerance,
+        tolerance=None if job.tolerance == TOLERANCE else job.tolerance,
         max_steps=job.max_steps,
     )

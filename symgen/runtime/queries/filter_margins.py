@@ -6,13 +6,15 @@ import numpy as np
 
 from ...common.concurrency import kept_on_first
 from ...common.constants import (
-    FILTER_EPISODES,
+    FEWEST_EPISODES,
     FILTER_HORIZONS,
     FILTER_STEPS,
     FILTER_WORK,
     FIRST_MARGIN,
     MARGIN_GROWTH,
     MARGIN_STARTS,
+    MOST_EPISODES,
+    SPARE_CELLS,
 )
 from ...common.stages import stage, tell
 from ...errors import ModelError
@@ -54,7 +56,7 @@ def leaks_with_no_margin(plant: Evaluator) -> bool:
     """Return whether a short trial, which a first query can wait for, shows a leak."""
     if plant.job.scheme.proves or obstacle(plant.job):
         return False
-    return _Loop(plant, FILTER_WORK[0]).leaks(0)
+    return _Loop(plant, is_thorough=False).leaks(0)
 
 
 @kept_on_first
@@ -65,14 +67,14 @@ def least_margin(plant: Evaluator) -> Margin:
         raise ModelError(f"margin='auto' does not apply: {cause}")
     if plant.job.scheme.proves:
         return Margin(0)
-    loop, margin, tried = _Loop(plant, FILTER_WORK[1]), 0.0, None
+    loop, margin, tried = _Loop(plant, is_thorough=True), 0.0, None
     cell = plant.job.fit.face_slope
     while len(loop.starts(margin)) >= MARGIN_STARTS:
         if not loop.leaks(margin):
             if tried and margin - tried > cell and not loop.leaks(middle := (tried + margin) / 2):
                 margin = middle
             tell(f"the filter holds in {loop.episodes} episodes with the margin {margin:.3g}")
-            spare = np.clip((MARGIN_GROWTH - 1) * margin, FIRST_MARGIN * cell, cell)
+            spare = np.clip((MARGIN_GROWTH - 1) * margin, *np.multiply(SPARE_CELLS, cell))
             # Steps from node to node have no error to allow for.
             return Margin(margin + float(spare) * bool(plant.job.probe.interpolated))
         tried, margin = margin, MARGIN_GROWTH * margin or FIRST_MARGIN * cell
@@ -84,17 +86,21 @@ def least_margin(plant: Evaluator) -> Margin:
 
 
 class _Loop:
-    """Episodes of the filtered loop, as many as the `work` allows."""
+    """Episodes of the filtered loop, as many as a budget of work allows."""
 
-    def __init__(self, plant: Evaluator, work: float) -> None:
+    def __init__(self, plant: Evaluator, is_thorough: bool) -> None:
         self.plant, job = plant, plant.job
         self.is_endless, self.steps = _is_endless(job), plant.result.steps
         if self.is_endless:
             self.steps = max(FILTER_HORIZONS * self.steps, FILTER_STEPS)
         looks = (PROPOSALS + 2 + len(job.controls)) * len(job.disturbances)
         each = self.steps * looks * (60 * job.program.substeps + job.scheme.reads(len(job.grid)))
-        self.episodes = int(np.clip(work / each, *FILTER_EPISODES))
-        self.controls = all_rows(job.program.controls, job.parameters)
+        affordable = int(FILTER_WORK[is_thorough] / max(each, 1))
+        self.episodes = min(max(affordable, FEWEST_EPISODES[is_thorough]), MOST_EPISODES)
+        rows = all_rows(job.program.controls, job.parameters)
+        # Half of the proposals are at the ends of the controls' ranges, where most harm is done.
+        ends = rows[((rows == rows.min(axis=0)) | (rows == rows.max(axis=0))).all(axis=1)]
+        self.controls = np.vstack([rows, np.resize(ends, rows.shape) if ends.size else rows])
         self.states = usual_samples(job.probe)
         self.values = plant.read(Question.VALUE, 0, self.states, 1)[:, 0]
         plant.limit_controls()
@@ -105,15 +111,28 @@ class _Loop:
         return self.states[(self.values <= -margin) & is_open]
 
     def leaks(self, margin: float) -> bool:
+        """Play from many starts for a horizon, and then from fewer for long."""
         if not len(starts := self.starts(margin)):
             return False
-        random, count = np.random.default_rng(0), self.episodes
-        x = starts[random.integers(len(starts), size=count)]
+        random, brief = np.random.default_rng(0), min(self.plant.result.steps, self.steps)
+        brief = max(brief, self.steps // FILTER_HORIZONS**2)
+        for steps in dict.fromkeys((brief, self.steps)):
+            x = np.resize(
+                random.permutation(starts), (self.episodes * self.steps // steps, len(starts.T))
+            )
+            if self._leaks_from(x, margin, steps, random):
+                return True
+        return False
+
+    def _leaks_from(
+        self, x: np.ndarray, margin: float, steps: int, random: np.random.Generator
+    ) -> bool:
+        count = len(x)
         # Agents keep their proposals for one step or for many. Half have several to choose from.
-        changing = np.resize([1, 1, 0.2, 0.2, 0.03, 0.03], count)
+        changing = np.resize([0, 0, 1, 1, 0.03, 0.03, 0, 0.2], count)
         has_choice = np.resize([True, False], count)[:, None, None]
         held, left = self._proposals(random, count), np.arange(count)
-        for step in range(self.steps):
+        for step in range(steps):
             if (changes := random.random(count) < changing).any():
                 held[changes] = self._proposals(random, changes.sum())
             proposals = np.where(has_choice, held, held[:, :1])[left].reshape(len(left), -1)

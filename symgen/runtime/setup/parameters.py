@@ -64,7 +64,10 @@ def _table_name(engine: Engine, table: Any) -> str:
     matches = matches or [f for f, data in named if data == wanted and table.name in (None, f.name)]
     if len(matches) != 1:
         known = ", ".join(form.name for form, _ in named) or "none"
-        raise ModelError(f"{shown(table)} is not one of the problem's tables (it has: {known})")
+        raise ModelError(
+            f"{shown(table)} is not one of the problem's tables (it has: {known}). A table's name "
+            "serves as a key too"
+        )
     return matches[0].name
 
 

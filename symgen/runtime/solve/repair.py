@@ -48,8 +48,9 @@ def repaired(old: Job, result: Result, job: Job, threads: int) -> Result | None:
     if not isinstance(layer, np.ndarray):
         return None
     try:
-        repair = _Repair(job, layer, level, result.steps, threads)
-        repair.run(_margins(old, level))
+        before, margins = _margins(old), _margins(job)
+        repair = _Repair(job, layer, np.maximum(margins, level), result.steps, threads)
+        repair.run(np.maximum(before, level))
     except _NoGain as cause:
         tell(f"{cause}, so it is solved again")
         return None
@@ -57,6 +58,11 @@ def repaired(old: Job, result: Result, job: Job, threads: int) -> Result | None:
     new = Result({result.steps: repair.layer}, result.steps, True, [*grid_warnings(job)])
     if result.settled_depth:
         new.settled_depth, new.bound = result.settled_depth, (repair.layer, level)
+        # A gradient or a filter needs values beyond the cut too. They move with the margins.
+        values = result.layer(result.steps) + (margins - before)
+        np.minimum(np.maximum(values, margins, out=values), level, out=values)
+        np.copyto(values, repair.layer, where=repair.layer > level)
+        new.layers[result.steps] = values
     return new
 
 
@@ -93,8 +99,8 @@ def _backup(
         return out, pool.backup(0, box == job.mesh.whole, None, out, *arrays)
 
 
-def _margins(job: Job, level: float) -> np.ndarray:
-    """Return the set's margins, cut off at the level. Axes that they ignore have one node."""
+def _margins(job: Job) -> np.ndarray:
+    """Return the set's margins. Axes that they ignore have one node."""
     fitted, box = job.fit.margins, job.mesh.whole
     if fitted.distances is None and not fitted.walls:
         used = axes_of(job.program.graphs.allowed.margin)
@@ -103,13 +109,15 @@ def _margins(job: Job, level: float) -> np.ndarray:
     margins, report = _backup(job, box, 1, None)
     if report.undefined:
         raise _NoGain("a set is undefined at some nodes")
-    return np.maximum(margins, level, out=margins)
+    return margins
 
 
 class _Repair:
-    def __init__(self, job: Job, layer: np.ndarray, level: float, steps: int, threads: int) -> None:
+    def __init__(
+        self, job: Job, layer: np.ndarray, margins: np.ndarray, steps: int, threads: int
+    ) -> None:
         self.job, self.threads, self.layer = job, threads, layer.copy()
-        self.margins, self.tolerance = _margins(job, level), job.tolerance
+        self.margins, self.tolerance = margins, job.tolerance
         self.floor = np.ascontiguousarray(np.broadcast_to(self.margins, layer.shape))
         self.nodes, self.most_nodes = 0, REPAIR_SHARE * max(steps, 16) * layer.size
         self.reach = _reach(job)
