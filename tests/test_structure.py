@@ -43,7 +43,16 @@ PARTS = {
             "solve",
             "search",
         ),
-        *("audit", "refinement", "queries", "part_solver", "split", "base_solution", "base_solver"),
+        *(
+            "audit",
+            "refinement",
+            "queries",
+            "part_solver",
+            "split",
+            "updates",
+            "base_solution",
+            "base_solver",
+        ),
     ],
 }
 WITHOUT_SYMPY = {"errors", "common", "ir", "runtime"}

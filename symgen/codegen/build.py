@@ -18,7 +18,7 @@ from ..errors import CompileError
 from ..ir.interface import Compiled
 from . import cache
 from .emit import Source
-from .numbers import without_numbers
+from .literals import without_numbers
 from .resources import render
 from .support import support_files
 from .toolchain import Toolchain, find_target, find_toolchain

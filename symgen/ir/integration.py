@@ -54,7 +54,7 @@ def with_substeps(graphs: Graphs, objective: ObjectiveKind, count: int) -> Graph
     if graphs.scale is not ONE:
         growth = (substitute([graphs.scale], place)[0] for place in places)
         graphs = replace(graphs, growth=tuple(growth))
-    if graphs.is_continuous and objective.is_cost:
+    if graphs.is_continuous and objective.costs:
         *_, paid, log_weight = path[-1]
         cost = graphs.cost._replace(stage=paid, discount=apply("exp", log_weight))
         graphs = replace(graphs, cost=cost, accrued=tuple(point[-2] for point in path[:-1]))

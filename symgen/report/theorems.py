@@ -1,7 +1,6 @@
 """What the certified scheme proves about an ODE's own flow, in a form that can be cited."""
 
 from ..ir.objective_kinds import FORWARD
-from ..model.objectives import Reach
 from ..model.statement import Statement
 from .typeset import tex
 
@@ -39,7 +38,7 @@ def theorem(statement: Statement, has_frame: bool) -> str:
 
 def _game(statement: Statement) -> str:
     aim = "exists and keeps to the allowed states at all times up to $T$"
-    if isinstance(statement.objective, Reach):
+    if statement.kind.must_arrive:
         aim = "enters the target by the time $T$, and keeps to the allowed states until then"
     elif getattr(statement.objective, "final", None) is not None:
         aim = (

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from support import LINE, small_grid, u, w, walker, x, y
+from support import LINE, no_margin, small_grid, u, w, walker, x, y
 
 import symgen as sg
 
@@ -40,6 +40,7 @@ def test_pieces_follow_how_the_input_enters():
     assert 3**6 <= tried(sg.System({x: x + sum(many)}, dict.fromkeys(many, unit)))[0] <= 2000
 
 
+@no_margin
 def test_the_filter_keeps_to_the_range_of_the_controls():
     solution = walker().solve(LINE, 1)
     assert solution.contains([5]) and solution.filter([5], [-1]).tolist() == [-1]

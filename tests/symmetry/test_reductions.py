@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from support import a, small_grid, u, w, x, y
+from support import a, no_margin, small_grid, u, w, x, y
 
 import symgen as sg
 from symgen.model.statement import Statement
@@ -198,6 +198,7 @@ HEADINGS = {(c, s): [(1, 0), (0, 1), (-1, 0), (0, -1)]}
 
 @pytest.mark.parametrize("scheme", ["linear", "certified"])
 @pytest.mark.slow
+@no_margin
 def test_a_filter_keeps_only_controls_that_the_proof_covers(scheme, tmp_path):
     near, shifts = (x - p) ** 2 + (y - q) ** 2 <= 1, sg.groups.translations([(x, y), (p, q)])
     problem = sg.Problem(sg.System(MOVES, HEADINGS), sg.Stay(near), shifts)

@@ -36,7 +36,7 @@ def obstacle(job: Job) -> str:
     """Return why the job's filter has no margin to find, or nothing if it has one."""
     if job.scheme.proves:
         return ""
-    if job.program.is_chance:
+    if job.program.at_least is not None:
         return OF_A_CHANCE
     if not job.scheme.interpolates:
         return f"the {job.scheme.name} scheme's value has no depth. Use 'linear' or 'cubic'"

@@ -180,7 +180,7 @@ class SolvedPart:
             after = 1 - plant.step_ahead(Question.WINS, k, x, framed)
         else:
             after = program.value_of(plant.step_ahead(Question.ACTION_VALUE, k, x, u))
-        if program.is_cost:
+        if program.objective.costs:
             return after
         # Where a set has already ended the play, no control changes that.
         is_lost, has_arrived = Referee(self.job.probe).sets(np.moveaxis(x, -1, 0), k)

@@ -89,7 +89,7 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
     if picks_scheme and job.scheme.sharper and job.probe.interpolated:
         sharper = [Change("scheme", with_kernel(job, job.scheme.sharper), False)]
     # Each of the next changes takes a kernel. The inputs that decide a set are mostly extreme ones.
-    if not job.program.is_cost:
+    if not job.program.objective.costs:
         yield from sharper
     # A value that is too high, and that more nodes have not mended, may want values of the inputs
     # that only a search has found.
@@ -105,7 +105,7 @@ def changes(now: Round, picks_scheme: bool, is_stalled: bool) -> Iterator[Change
         yield Change("disturbances", with_pieces(job, "disturbances"), False)
     if lacks_steps(leading):
         yield Change("steps", with_shorter_steps(job), False)
-    if job.program.is_cost:
+    if job.program.objective.costs:
         yield from sharper
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from ...common.constants import LEAST_FALL, REPAIR_SHARE, TOLERANCE
 from ...common.stages import stage, tell
 from ...ir.graph import Node, axes_of
+from ...ir.objective_kinds import STAY
 from ..checks.findings import Findings
 from ..checks.grid_warnings import grid_warnings
 from ..core.kernel import Pool, Report
@@ -68,7 +69,7 @@ def repaired(old: Job, result: Result, job: Job, threads: int) -> Result | None:
 
 def is_repairable(job: Job) -> bool:
     program = job.program
-    is_stay = program.is_monotone and not (program.is_cost or program.objective.must_arrive)
+    is_stay = program.objective is STAY and program.is_monotone
     # With a looser tolerance, the verdicts depend on where a solve happens to stop.
     is_strict = job.tolerance <= TOLERANCE
     return is_stay and is_strict and job.horizon is None and job.scheme.stencil == 2

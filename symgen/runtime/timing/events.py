@@ -6,13 +6,13 @@ from ...common.constants import TIME_BINS
 from ...errors import ModelError
 from ...ir.graph import Node, walk
 from ...ir.ranges import ranges_of
-from .motion import Motion
+from .motion import FlowSamples
 
 HALVINGS = 14  # of a bin: switches that are nearer than that differ only by rounding
 
 
 @np.errstate(all="ignore")
-def shortest_event(motion: Motion, duration: float) -> float:
+def shortest_event(motion: FlowSamples, duration: float) -> float:
     """Return the shortest time for which a formula in the time stays in one half of its range.
 
     Raises ModelError for a condition that holds for only an instant.
@@ -42,7 +42,7 @@ def shortest_event(motion: Motion, duration: float) -> float:
     return float(min([shortest * duration / TIME_BINS, *gaps]))
 
 
-def _least_gap(motion: Motion, formula: Node, times: np.ndarray) -> float:
+def _least_gap(motion: FlowSamples, formula: Node, times: np.ndarray) -> float:
     """Return the least time between two switches of any of the formula's conditions on the time."""
     moments = [np.empty(0)]
     for node in walk([formula]):

@@ -8,14 +8,14 @@ from ...common.concurrency import kept_on_first
 from ...common.constants import FAST_POINTS, FAST_SAMPLES, STEP_SAMPLES
 from ...ir.graph import Node, axes_of
 from ..core.probe import Probe
-from .motion import Motion, reduced_flow, usual_cells, with_inputs
+from .motion import FlowSamples, reduced_flow, usual_cells, with_inputs
 
 NEWTON_ROUNDS = 3
 DEEPEST = 12  # cells: a set that is deeper limits no step
 
 
 @kept_on_first
-def on_grid(probe: Probe, duration: float | None) -> Motion:
+def on_grid(probe: Probe, duration: float | None) -> FlowSamples:
     """Return random samples of the probe's box."""
     return with_inputs(probe, _random_states(probe, STEP_SAMPLES), duration).where_defined()
 
@@ -31,7 +31,7 @@ def _random_states(probe: Probe, count: int) -> np.ndarray:
 
 @kept_on_first
 @np.errstate(all="ignore")
-def hard_places(probe: Probe, duration: float | None) -> Motion:
+def hard_places(probe: Probe, duration: float | None) -> FlowSamples:
     """Return samples that a small obstacle, or a small region of fast motion, does not escape."""
     usual, fast = on_grid(probe, duration), _fastest(probe, duration)
     seeds = usual.taken(slice(STEP_SAMPLES // 4)).joined(fast)
@@ -42,7 +42,7 @@ def hard_places(probe: Probe, duration: float | None) -> Motion:
     return samples.where_defined()
 
 
-def _fastest(probe: Probe, duration: float | None) -> Motion:
+def _fastest(probe: Probe, duration: float | None) -> FlowSamples:
     """Return for each axis the samples that move fastest along it, each a few times over.
 
     They are sought at all the nodes that its rate depends on, or else at many random states.
@@ -87,7 +87,7 @@ def _cell_sizes(probe: Probe) -> np.ndarray:
 
 
 def _with_slopes(
-    motion: Motion, margin: Node, point: np.ndarray, cells: np.ndarray
+    motion: FlowSamples, margin: Node, point: np.ndarray, cells: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the margin and its change in a cell, at points whose last row is the time."""
     around = point[:, None] + np.c_[0 * cells, np.diag(cells) / 100][..., None]
@@ -95,7 +95,7 @@ def _with_slopes(
     return here, 100 * (np.array(beside) - here)
 
 
-def _at_boundary(seeds: Motion, margin: Node, duration: float | None) -> Motion:
+def _at_boundary(seeds: FlowSamples, margin: Node, duration: float | None) -> FlowSamples:
     """Return the samples moved to where the margin is zero, by Newton's method within the box.
 
     Continuous time is one more axis, as a set may cross the box only for a moment.

@@ -14,13 +14,13 @@ import numpy as np
 
 from ...common.concurrency import cached_property
 from ...common.constants import DRIFT_CELLS, FEWEST_STEPS, INPUT_CELLS, INPUT_TURN
-from .motion import Motion, reduced_flow, typical, usual_cells, watched_axes
+from .motion import FlowSamples, reduced_flow, typical, usual_cells, watched_axes
 
 SLOPE_SAMPLES = 256
 
 
 @np.errstate(all="ignore")
-def longest_hold(motion: Motion, duration: float | None, depth: float) -> float:
+def longest_hold(motion: FlowSamples, duration: float | None, depth: float) -> float:
     """Return the longest step within the limits on what holding the inputs can cost.
 
     `depth` is how far the inputs may take a state without crossing the allowed set.
@@ -52,16 +52,16 @@ def _size(vectors: np.ndarray) -> np.ndarray:
 class _Limits:
     """Each sample has two pairs of inputs. Arrays have the samples along their first axis."""
 
-    motion: Motion
+    motion: FlowSamples
     duration: float | None
     depth: float
 
     @cached_property
-    def _pairs(self) -> tuple[Motion, Motion]:
+    def _pairs(self) -> tuple[FlowSamples, FlowSamples]:
         others = {kind: np.roll(rows, 1, axis=1) for kind, rows in self.motion.inputs.items()}
         return self.motion, replace(self.motion, inputs=others)
 
-    def _rates(self, motion: Motion, **moved: object) -> np.ndarray:
+    def _rates(self, motion: FlowSamples, **moved: object) -> np.ndarray:
         """Return the rates of the axes in cells, and then that of the cost, along a last axis."""
         probe = motion.probe
         rates = np.moveaxis(motion.at(reduced_flow(probe.program)[:-1], **moved), 0, -1)

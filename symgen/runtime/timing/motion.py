@@ -15,7 +15,7 @@ from ..core.probe import Point, Probe
 
 
 @dataclass(frozen=True)
-class Motion:
+class FlowSamples:
     """Reduced states `z` with a time and a pair of inputs each, along the last axis."""
 
     probe: Probe
@@ -46,26 +46,26 @@ class Motion:
         """Return the times after so long. With a dt, lengths are in steps, and k stays as it is."""
         return self.time + length * self.probe.program.is_continuous
 
-    def taken(self, samples: np.ndarray | slice) -> "Motion":
+    def taken(self, samples: np.ndarray | slice) -> "FlowSamples":
         inputs = {kind: rows[:, samples] for kind, rows in self.inputs.items()}
-        return Motion(
+        return FlowSamples(
             self.probe, self.z[:, samples], self.time[samples], inputs, self.lead[samples]
         )
 
-    def joined(self, *others: "Motion") -> "Motion":
+    def joined(self, *others: "FlowSamples") -> "FlowSamples":
         every = self, *others
         inputs = {kind: np.hstack([m.inputs[kind] for m in every]) for kind in self.inputs}
         z, time, lead = (
             np.hstack([vars(m)[name] for m in every]) for name in ("z", "time", "lead")
         )
-        return Motion(self.probe, z, time, inputs, lead)
+        return FlowSamples(self.probe, z, time, inputs, lead)
 
-    def where_defined(self) -> "Motion":
+    def where_defined(self) -> "FlowSamples":
         """Return the samples whose inputs are admissible, and whose rates are finite."""
         (admissible,) = self.at([self.probe.program.graphs.admissible.truth])
         return self.taken(np.isfinite(self.velocity).all(axis=0) & (admissible > 0))
 
-    def led_in(self, step: float) -> "Motion":
+    def led_in(self, step: float) -> "FlowSamples":
         """Return the samples set back by their leads, as far as the box goes."""
         probe, earlier = self.probe, step * self.lead
         (duration,) = self.at(probe.program.graphs.duration)
@@ -113,12 +113,12 @@ class Motion:
         ]
 
 
-def with_inputs(probe: Probe, z: np.ndarray, duration: float | None) -> Motion:
+def with_inputs(probe: Probe, z: np.ndarray, duration: float | None) -> FlowSamples:
     """Return the states with random times and inputs."""
     random = np.random.default_rng(1)
     point, time = probe.point(random, z.shape[1]), random.random(z.shape[1:]) * (duration or 0)
     time = time if probe.program.is_continuous else probe.before_last(point)["k"][0]
-    return Motion(probe, z, time, {"u": point["u"], "w": point["w"]}, 0 * time)
+    return FlowSamples(probe, z, time, {"u": point["u"], "w": point["w"]}, 0 * time)
 
 
 @np.errstate(all="ignore")

@@ -25,7 +25,7 @@ from ..core.probe import Probe
 from .events import shortest_event
 from .hard_places import hard_places, on_grid, usual_depth
 from .holding import longest_hold
-from .motion import Motion, reduced_flow, with_inputs
+from .motion import FlowSamples, reduced_flow, with_inputs
 from .step_trials import excess_of
 
 
@@ -80,7 +80,7 @@ def chosen_steps(probe: Probe, duration: float | None, may_compile: bool) -> Ste
     return Steps(step if duration else float(f"{step:.2g}"), substeps)
 
 
-def _usual_stiffness(motion: Motion) -> float:
+def _usual_stiffness(motion: FlowSamples) -> float:
     """Return that of most samples. The trial of the step looks after the rest."""
     return float(np.quantile(motion.taken(slice(128)).stiffness, 0.95))
 
@@ -100,7 +100,7 @@ def usual_substeps(program: Program) -> list[int]:
     return [n for n in SUBSTEPS if n <= program.substeps or n * each <= MOST_STEP_OPERATIONS]
 
 
-def _shortened(motion: Motion, step: float, substeps: int) -> float:
+def _shortened(motion: FlowSamples, step: float, substeps: int) -> float:
     """Return the step, made shorter until it passes its trial, or no state moves far in it.
 
     A formula that jumps may never pass.
@@ -131,7 +131,7 @@ def gridless_step(probe: Probe, starts: np.ndarray, duration: float | None) -> f
     return min(step, substeps / 2 / (_usual_stiffness(motion) or 1e-300))
 
 
-def _time_scale(motion: Motion) -> float:
+def _time_scale(motion: FlowSamples) -> float:
     """Return about how long it takes a margin, a cost or a discount to change by its own size."""
     program, lengths = motion.probe.program, 2.0 ** np.arange(-40, 41)
     graphs, (*_, cost, log_discount) = program.graphs, reduced_flow(program)

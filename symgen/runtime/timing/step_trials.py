@@ -7,18 +7,18 @@ import numpy as np
 from ...common.concurrency import cached_property
 from ...common.constants import COST_ERROR, MISSED_CELLS, PATH_CELLS, STEP_ERROR
 from ...ir.graph import Node, apply
-from .motion import Motion, typical, usual_cells
+from .motion import FlowSamples, typical, usual_cells
 
 
-def excess_of(samples: Motion, step: float, substeps: int) -> float:
+def excess_of(samples: FlowSamples, step: float, substeps: int) -> float:
     """Return the largest of a step's errors, each over what is allowed."""
     motion = samples.led_in(step)
-    return _Trial(motion, step, substeps).excess() if len(motion.time) else 0
+    return _StepTrial(motion, step, substeps).excess() if len(motion.time) else 0
 
 
 @dataclass(frozen=True)
-class _Trial:
-    motion: Motion
+class _StepTrial:
+    motion: FlowSamples
     step: float
     substeps: int
 

@@ -21,10 +21,11 @@ def cart():
 
 
 def farthest(solution, margin):
-    """Drivers who head for the wall, each with another throttle, for five times the horizon."""
-    z, most = np.random.default_rng(1).uniform(-0.5, 0.5, (400, 2)), 0
+    """Drivers who head for the wall from all over the set, for five times the horizon."""
+    z, most = np.random.default_rng(1).uniform([-1, -2], [1, 2], (3000, 2)), 0
+    z = z[solution.value(z) <= -(margin and solution.auto_margin)]
     for _ in range(400):
-        push = solution.filter(z, np.linspace(0.05, 1, 400)[:, None], margin=margin)[:, 0]
+        push = solution.filter(z, [1], margin=margin)[:, 0]
         z = z + np.c_[0.05 * z[:, 1] + 0.00125 * push, 0.05 * push]
         most = max(most, abs(z[:, 0]).max())
     return most

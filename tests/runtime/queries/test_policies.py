@@ -5,7 +5,7 @@ import pursuit_2d
 import pytest
 import sympy as sp
 from scipy import ndimage
-from support import LINE, at_random_poses, beyond_grid, small_grid, walker
+from support import LINE, at_random_poses, beyond_grid, no_margin, small_grid, walker
 
 import symgen as sg
 
@@ -96,6 +96,7 @@ def test_the_mri_policy_gathers_more_than_any_constant_pulse():
     assert played > 1.2 * constant
 
 
+@no_margin
 def test_the_filter_keeps_safe_controls_and_replaces_the_others():
     solution = walker().solve(LINE, 3)
     assert solution.filter([0], [1]).tolist() == [1]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import saved
 import sympy as sp
-from support import DATA, beyond_grid, small_grid, u, x, y
+from support import DATA, beyond_grid, no_margin, small_grid, u, x, y
 
 import symgen as sg
 
@@ -165,6 +165,7 @@ def test_a_longer_axis_leaves_the_value_as_it_is(system, region, value):
         assert solution.filter([0.8, 0], [1], margin=0.4)[0] != 1 and "margin" not in repr(solution)
 
 
+@no_margin
 def test_a_changed_margin_is_told():
     system = sg.System({x: x + u, y: 0.99 * y}, {u: [-3, 6]})
     problem = sg.Problem(system, sg.Stay((abs(x - 700) <= 150) & (abs(y) <= 0.3)))

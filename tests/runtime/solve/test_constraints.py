@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy as sp
-from support import a, u, w, x, y
+from support import a, no_margin, u, w, x, y
 
 import symgen as sg
 
@@ -119,6 +119,7 @@ def test_a_cost_without_constraints_gets_them_from_the_grid():
 
 
 @pytest.mark.parametrize("scheme", ["linear", "certified"])
+@no_margin
 def test_a_control_that_is_not_offered_may_be_undefined(scheme):
     """Braking needs charge, which drains. With none left, no control is offered at all."""
     steps = {x: x + 0.3 + u * sp.sqrt(y - 1) / sp.sqrt(y - 1), y: y - 0.13}

@@ -9,7 +9,7 @@ import scipy.stats
 import sympy as sp
 import xarray
 from api.test_exports import check_in_c
-from support import a, beyond_grid, run, tool, u, w, x, y
+from support import a, beyond_grid, no_margin, run, tool, u, w, x, y
 
 import symgen as sg
 from symgen.model.parts import grouping
@@ -52,6 +52,7 @@ def test_equal_parts_are_compiled_and_solved_once(monkeypatch):
     assert len(calls) == 3 and other.outside == {"q": ("unsafe", "unsafe")}
 
 
+@no_margin
 def test_queries_and_plays_are_in_the_full_state(solution):
     part = solution.parts[0]
     own = np.array([part.value(STATES[:, columns]) for columns in ([0, 1], [4, 3])])
@@ -128,6 +129,7 @@ def test_xarray_opens_the_file_as_a_tree(engine, tmp_path):
 
 
 @pytest.mark.slow
+@no_margin
 def test_exports_and_pictures(solution, tmp_path):
     import jax
 
