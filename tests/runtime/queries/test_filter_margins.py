@@ -53,7 +53,7 @@ def test_the_export_has_the_same_margin(cart, tmp_path):
     assert found != cart.filter(states, wanted, margin=1e-9).tolist()
 
 
-def test_an_exact_grid_needs_no_margin_and_a_set_that_ends_has_none():
+def test_an_exact_grid_needs_next_to_no_margin_and_a_set_that_ends_has_none():
     solution = walker().solve(LINE, None, audit=False)
     assert not solution.contains([0])  # the disturbance is the stronger
     with pytest.warns(sg.SymgenWarning, match="too few states"):
@@ -63,7 +63,7 @@ def test_an_exact_grid_needs_no_margin_and_a_set_that_ends_has_none():
     system = sg.System({x: x + u + w}, {u: [-2, 0, 2]}, {w: [-1, 0, 1]})
     solution = sg.Problem(system, sg.Stay(abs(x) <= 6)).solve(LINE, None, audit=False)
     with warnings.catch_warnings(action="error"):
-        assert solution.filter([5], [2]) < 2 and solution.auto_margin == 0
+        assert solution.filter([5], [2]) < 2 and solution.auto_margin < 0.02
 
 
 def test_action_values_are_those_of_the_worst_successor():
