@@ -177,7 +177,7 @@ MARGIN_STARTS = 10  # of the sampled states: a margin that leaves fewer is not t
 
 # An update.
 REPAIR_SHARE = 0.4  # of the old solve's work: after so much, it solves again
-LEAST_FALL = 1e-4  # of a margin's change over a cell: a value may stay too high by such steps
+LEAST_FALL = 5e-4  # of a margin's change over a cell: a value may stay too high by such steps
 
 # Warnings and the audit.
 RARE_SAMPLES = 20_000  # for what holds at few states, such as a broken sign
