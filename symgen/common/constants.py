@@ -171,6 +171,7 @@ FILTER_HORIZONS, FILTER_STEPS = 3, 200  # an episode lasts so many horizons, and
 FILTER_WORK = 2e7, 4e8  # in counted nanoseconds: to check margin=0, and for a trial of "auto"
 FEWEST_EPISODES, MOST_EPISODES = (12, 48), 300  # long ones, in those two; there are more short ones
 FIRST_MARGIN = 1 / 64  # of a margin's change over a cell: less would make no difference
+ROUNDING_MARGIN = 1e-3  # the same: a leak that this would close is rounding, and gets no warning
 MARGIN_GROWTH = 1.4  # from one trial to the next, and once more to spare
 SPARE_CELLS = 1 / 8, 1  # the least and the most that is spared, in such changes over a cell
 MARGIN_STARTS = 10  # of the sampled states: a margin that leaves fewer is not tried

@@ -13,7 +13,7 @@ import pint
 import pytest
 import sympy as sp
 import xarray as xr
-from support import LINE, a, small_grid, u, w, x, y
+from support import LINE, a, no_margin, small_grid, u, w, x, y
 
 import symgen as sg
 
@@ -60,6 +60,7 @@ def test_a_state_is_read_by_its_labels(state):
     assert solution.rollout(state).states[..., 0, :].ravel().tolist() == [2.2, 0.5]
 
 
+@no_margin
 def test_inputs_and_rows_go_by_their_labels():
     solution, rows = solved(), pd.DataFrame({"x": [0, 1.9], "y": [0, 0]}, index=["far", "near"])
     proposed = pd.DataFrame({"v": [0, 1], "u": [-1, 1]}, index=["near", "far"])

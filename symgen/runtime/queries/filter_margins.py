@@ -14,6 +14,7 @@ from ...common.constants import (
     MARGIN_GROWTH,
     MARGIN_STARTS,
     MOST_EPISODES,
+    ROUNDING_MARGIN,
     SPARE_CELLS,
 )
 from ...common.stages import stage, tell
@@ -56,7 +57,7 @@ def leaks_with_no_margin(plant: Evaluator) -> bool:
     """Return whether a short trial, which a first query can wait for, shows a leak."""
     if plant.job.scheme.proves or obstacle(plant.job):
         return False
-    return _Loop(plant, is_thorough=False).leaks(0)
+    return _Loop(plant, is_thorough=False).leaks(ROUNDING_MARGIN * plant.job.fit.face_slope)
 
 
 @kept_on_first
