@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from support import LINE, k, u, x, y
+from support import LINE, k, no_margin, u, x, y
 
 import symgen as sg
 
@@ -63,6 +63,7 @@ def test_the_formula_of_a_proof_holds_only_where_that_does():
         solution.time_to_reach([0])
 
 
+@no_margin
 def test_the_nearest_safe_control_is_the_projection():
     system = sg.System({x: x + U[0], y: y + U[1]}, {U: sg.Ball(1)})
     grid = sg.Grid(*[sg.Axis(-4, 4, 81)] * 2)
