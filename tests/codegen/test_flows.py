@@ -281,3 +281,10 @@ def test_paths_from_the_start_show_what_a_forward_misses():
     problem = sg.Problem(exact({x: 1, y: -(y**2)}, 1), sg.Forward(x <= 0), split=True)
     with pytest.raises(sg.ModelError, match="may blow up"):
         problem.compile("certified")
+
+
+@pytest.mark.slow
+def test_a_wall_that_the_substeps_may_miss_warns():
+    problem = sg.Problem(exact({x: 1}, 1), sg.Avoid(abs(x - 1.2345) <= 0.001))
+    with pytest.warns(sg.SymgenWarning, match="between the nodes"):
+        problem.solve(sg.Grid(sg.Axis(-1, 4, 51)), 2)
