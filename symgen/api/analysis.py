@@ -1,7 +1,7 @@
 """The symbolic results for a statement, from the cache if it has them."""
 
 import pickle
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache as memoize
@@ -85,11 +85,18 @@ def _remember(key: str, result: T) -> T:
     return result
 
 
-def _of_symmetry(name: str, symmetry: Symmetry, work: Callable[[], T], *more: object) -> T:
-    """Return what follows from the symmetry alone, and so outlasts an edit of the equations."""
+def _symmetry_key(name: str, symmetry: Symmetry, *more: object) -> str:
+    """Return the key of what follows from the symmetry alone, and so outlasts an edit of the equations."""
     section = list((symmetry.cross_section or {}).items())
-    key = _digest([name, *_parts(symmetry), symmetry.state, symmetry.angles, section, *more])
-    return _recalled(key) or _remember(key, work())
+    return _digest([name, *_parts(symmetry), symmetry.state, symmetry.angles, section, *more])
+
+
+def _group(symmetry: Symmetry) -> LieGroup:
+    if (group := _recalled(key := _symmetry_key("group", symmetry))) is not None:
+        return group
+    # A law that was only checked must get another chance of a proof, like any claim.
+    group = group_of(symmetry)
+    return _remember(key, group) if group.is_proved else group
 
 
 def _frames(
@@ -98,7 +105,8 @@ def _frames(
     """Yield the symmetry's frames. The first, which is seldom passed over, may be in the cache."""
     every = enumerate(frames(symmetry, group, signed, adapted))
     signs = [(attitude, attitude in signed) for attitude in symmetry.attitudes]
-    yield _of_symmetry("frame", symmetry, lambda: next(every)[1], signs, adapted)
+    key = _symmetry_key("frame", symmetry, signs, adapted)
+    yield _recalled(key) or _remember(key, next(every)[1])
     yield from (frame for number, frame in every if number)
 
 
@@ -115,7 +123,7 @@ def _of_group(statement: Statement) -> Analysis:
         frame = all_charted(trivial_frame(system.state), system.attitudes, signed)
         return Analysis(None, frame, Invariance())
     with stage("check the group law"):
-        group = _of_symmetry("group", symmetry, partial(group_of, symmetry))
+        group = _group(symmetry)
     with stage("prove the invariance"):
         prover = Prover(system, group.family)
         factor = value_factor(objective, prover)
