@@ -280,9 +280,14 @@ class Program:
         return self.graphs.is_continuous
 
     @property
+    def follows_flow(self) -> bool:
+        """Whether its steps stand for the ODE's own flow, with a given length or a chosen one."""
+        return bool(self.graphs.rates)
+
+    @property
     def is_exact(self) -> bool:
         """Whether its steps have a given length, and stand for the ODE's own flow."""
-        return bool(self.graphs.rates) and not self.is_continuous
+        return self.follows_flow and not self.is_continuous
 
     @property
     def substeps(self) -> int:

@@ -101,7 +101,7 @@ def growth(program: Program, scheme: Scheme) -> Sequence[Node]:
     zero along a path that grows or shrinks, so there each margin stays in its own state's units.
     """
     if not program.graphs.growth or not (program.is_cost or scheme.interpolates):
-        return [ONE] * (len(program.graphs.between) + 1)
+        return [ONE] * program.substeps
     has_end = ONE if program.is_cost else apply("lt", var("horizon"), 10**29)
     return [apply("select", has_end, factor, 1) for factor in program.graphs.growth]
 

@@ -90,7 +90,7 @@ def more_substeps(job: Job) -> str:
     if job.program.is_exact:
         return "Give from_ode a shorter dt"
     cells = np.nan_to_num(abs(job.probe.moves.by), posinf=0).max(axis=0)
-    substeps = max(2 * (len(job.program.graphs.between) + 1), math.ceil(np.median(cells)))
+    substeps = max(2 * job.program.substeps, math.ceil(np.median(cells)))
     return f"Give from_ode substeps={substeps}, to test the sets along each step"
 
 

@@ -21,7 +21,7 @@ def missed_by_paths(simulator: Simulator) -> Misfit:
     """Return the share of the volume that random paths fill and that the solution excludes."""
     job, random = simulator.job, np.random.default_rng(0)
     probe, count = job.probe, job.program.substeps
-    if not probe.graphs.rates or not (starts := _starts(probe, random)).size:
+    if not job.program.follows_flow or not (starts := _starts(probe, random)).size:
         return Misfit()
     motion, visited = with_inputs(probe, starts, None), [starts]
     rates, u = np.resize([0, 0.1, 0.5, 2], starts.shape[1]), motion.inputs["u"]

@@ -295,8 +295,9 @@ class BriskSimulator(Simulator):
         """
         plays, ends = super().play(states, values, work)
         rows = self.replies
-        extremes = rows[np.unique(np.r_[rows.argmin(axis=0), rows.argmax(axis=0)])]
-        for row in extremes if self._held is None and len(rows) > 1 else ():
+        if self._held is not None or len(rows) == 1:
+            return plays, ends
+        for row in rows[np.unique(np.r_[rows.argmin(axis=0), rows.argmax(axis=0)])]:
             wins = (plays["promise"] == Verdict.LOST) & (plays["result"] == Verdict.WON)
             if len(chosen := np.flatnonzero(wins & (plays["is_void"] == 0))):
                 again, _ = BriskSimulator(self._usual, row).play(states[chosen], values[chosen])

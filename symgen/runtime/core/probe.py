@@ -198,8 +198,7 @@ class Probe:
     def interpolated(self) -> list[int]:
         """The axes along which some step lands between nodes. The others hold modes or counts."""
         # Along a flow a state moves through all that is between, wherever a step ends.
-        follows_flow = self.program.is_continuous or self.program.is_exact
-        whole = 0 if follows_flow else np.rint(self.moves.by)
+        whole = 0 if self.program.follows_flow else np.rint(self.moves.by)
         with np.errstate(invalid="ignore"):
             between = abs(self.moves.by - whole) > self.noise[:, None]
         axes = (i for i, axis in enumerate(self.grid) if not axis.is_discrete)

@@ -98,13 +98,9 @@ class SplitSolver:
         if is_sum:
             parts = self._parts(tasks, trial)
             plants = [part.plant for part in parts]
-            error, weight = (
-                joined_error(plants, [p.error for p in parts]),
-                cost_weights(plants).sum(),
-            )
-            if (error or 0) > checked_accuracy(
-                self.engine, request.accuracy
-            ) and weight * share > 1:
+            error = joined_error(plants, [part.error for part in parts]) or 0
+            weight = cost_weights(plants).sum()
+            if error > checked_accuracy(self.engine, request.accuracy) and weight * share > 1:
                 share, kept = 1 / weight, {}
         return _with_warning(self._joined(whole, tasks, solve_parts(share, step, kept)))
 

@@ -42,7 +42,7 @@ def inexact_steps(probe: Probe, proves: bool) -> Iterator[str]:
             "the symbol of time= counts the steps, and stands still within one. For a time that "
             "runs on, add a state with the rate 1. If steps are meant, declare it integer=True"
         )
-    if not proves and (program.is_exact or program.is_continuous) and _has_equation(probe):
+    if not proves and program.follows_flow and _has_equation(probe):
         yield (
             "a set is an equation in a state that moves. It has no thickness, so the tests along "
             "a path pass over it. Write it as abs(x - a) <= r, with r about as large as a cell"
