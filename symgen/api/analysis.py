@@ -86,7 +86,7 @@ def _remember(key: str, result: T) -> T:
 
 
 def _symmetry_key(name: str, symmetry: Symmetry, *more: object) -> str:
-    """Return the key of what follows from the symmetry alone, and so outlasts an edit of the equations."""
+    """Return the key of what follows from the symmetry alone, and so outlasts an edit."""
     section = list((symmetry.cross_section or {}).items())
     return _digest([name, *_parts(symmetry), symmetry.state, symmetry.angles, section, *more])
 
